@@ -1,0 +1,98 @@
+"""Dense arithmetic on one front. Its panel starts at `panel` and has `width` entries in a row.
+
+Tiles may reach up to three rows past the panel's end. What they read there belongs to a later
+front or to the factor's padding, and what they make of it is never used.
+"""
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.cholesky.symbolic import TILE
+from pmlmc.lanes.compiler import inlined
+from pmlmc.lanes.quad import Quad, fma4, load4, store4, zeros4
+from pmlmc.lanes.vector import fma, load, splat, sqrt, store
+
+
+@inlined
+def _tile_product(
+    factor: Floats, left: int, right: int, width: int, terms: int
+) -> tuple[Quad, Quad, Quad, Quad]:
+    """Dot products of four rows from `left` with four rows from `right`."""
+    row0 = row1 = row2 = row3 = zeros4()
+    for term in range(terms):
+        a, b = load4(factor, left + term, width), load4(factor, right + term, width)
+        row0, row1 = fma4(a[0], b, row0), fma4(a[1], b, row1)
+        row2, row3 = fma4(a[2], b, row2), fma4(a[3], b, row3)
+    return row0, row1, row2, row3
+
+
+@inlined
+def _subtract(factor: Floats, first: int, count: int, quad: Quad) -> None:
+    store(factor, first, load(factor, first) - quad[0])
+    if count > 1:
+        store(factor, first + 1, load(factor, first + 1) - quad[1])
+    if count > 2:
+        store(factor, first + 2, load(factor, first + 2) - quad[2])
+    if count > 3:
+        store(factor, first + 3, load(factor, first + 3) - quad[3])
+
+
+@inlined
+def _finish_row(factor: Floats, row: int, corner: int, width: int, count: int) -> None:
+    """Solve up to four entries of a row against the finished triangle at `corner`."""
+    x0 = load(factor, row) * load(factor, corner)
+    store(factor, row, x0)
+    if count > 1:
+        at = corner + width
+        x1 = (load(factor, row + 1) - x0 * load(factor, at)) * load(factor, at + 1)
+        store(factor, row + 1, x1)
+        if count > 2:
+            at += width
+            known = fma(x1, load(factor, at + 1), x0 * load(factor, at))
+            x2 = (load(factor, row + 2) - known) * load(factor, at + 2)
+            store(factor, row + 2, x2)
+            if count > 3:
+                at += width
+                known = fma(x1, load(factor, at + 1), x0 * load(factor, at))
+                known = fma(x2, load(factor, at + 2), known)
+                store(factor, row + 3, (load(factor, row + 3) - known) * load(factor, at + 3))
+
+
+@inlined
+def factorise_panel(factor: Floats, panel: int, width: int, height: int) -> None:
+    """Cholesky in place, four columns at a time. The diagonal is left as its reciprocal."""
+    for column in range(0, width, TILE):
+        count = min(TILE, width - column)
+        pivot_rows = panel + column * width
+        if column:
+            for row in range(column, height, TILE):
+                left = panel + row * width
+                tile = _tile_product(factor, left, pivot_rows, width, column)
+                _subtract(factor, left + column, count, tile[0])
+                _subtract(factor, left + column + width, count, tile[1])
+                _subtract(factor, left + column + 2 * width, count, tile[2])
+                _subtract(factor, left + column + 3 * width, count, tile[3])
+        corner = pivot_rows + column
+        for step in range(count):
+            first = corner + step * width
+            if step:
+                _finish_row(factor, first, corner, width, step)
+            pivot = load(factor, first + step)
+            for entry in range(first, first + step):
+                pivot = pivot - load(factor, entry) * load(factor, entry)
+            store(factor, first + step, splat(1.0) / sqrt(pivot))
+        for row in range(count, height - column):
+            _finish_row(factor, corner + row * width, corner, width, count)
+
+
+@inlined
+def form_update(
+    factor: Floats, first: int, width: int, size: int, stack: Floats, update: int, row_at: Ints
+) -> None:
+    """Write L L^T for the `size` rows from `first`. The parent subtracts it."""
+    for row in range(0, size, TILE):
+        target, stride = update + row_at[row], row + TILE
+        for column in range(0, row + 1, TILE):
+            tile = _tile_product(factor, first + row * width, first + column * width, width, width)
+            store4(stack, target + column, tile[0])
+            store4(stack, target + column + stride, tile[1])
+            store4(stack, target + column + 2 * stride, tile[2])
+            store4(stack, target + column + 3 * stride, tile[3])

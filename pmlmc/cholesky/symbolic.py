@@ -1,0 +1,133 @@
+"""Everything about a factorisation that depends on the pattern alone."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Ints, Sparse
+from pmlmc.cholesky import tree
+from pmlmc.lanes.compiler import Indices
+from pmlmc.lanes.sparse import compressed
+
+TILE = 4  # updates are computed in tiles of this many rows and columns
+
+
+class Fronts(NamedTuple):
+    """Fronts in elimination order. Each `*_start` array has a closing entry after the last."""
+
+    pivot_start: Indices
+    row_start: Indices
+    rows: Indices  # for each front: its pivots, the rows below, and the right-hand side's row
+    rows_in_parent: Indices  # where each of those rows below stands among the parent's rows
+    child_start: Indices
+    children: Indices
+    panel_start: Indices
+    update_at: Indices  # on the stack
+    update_row: Indices  # where each row starts within any update
+    entry_start: Indices
+    entry_at: Indices  # where each of the matrix's entries goes within the factor
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The fronts, and the order in which `numeric` takes entries and gives unknowns."""
+
+    fronts: Fronts
+    position: Ints  # of each of the pattern's unknowns in the elimination order
+    entry_keys: Ints
+    stack_size: int
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.position)
+
+    def entry(self, rows: Ints, columns: Ints) -> Ints:
+        """Where the values of these entries go. Row `unknowns` is the right-hand side."""
+        position = np.append(self.position, self.unknowns)
+        i, j = position[rows], position[columns]
+        keys = np.minimum(i, j) * (self.unknowns + 1) + np.maximum(i, j)
+        return np.searchsorted(self.entry_keys, keys)
+
+
+def analyse(graph: Sparse, order: Ints) -> Analysis:
+    """Plan the elimination of a symmetric graph's vertices, with the fill of the given order."""
+    unknowns = len(order)
+    order, front_of, parent, depth, below = _group_into_fronts(graph, order)
+    lower = _lower_triangle(graph, order)
+    pivots = np.bincount(front_of, minlength=len(parent))
+    pivot_start, row_start = _starts(pivots), _starts(pivots + below + 1)
+
+    rows = np.full(row_start[-1], unknowns, np.int32)
+    rows[np.arange(unknowns) + (row_start - pivot_start)[front_of]] = np.arange(unknowns)
+    cursor = _int32(row_start[:-1] + pivots)
+    tree.list_rows(*compressed(lower)[:2], front_of, parent, cursor, rows)
+    owner = np.repeat(np.arange(len(parent)), np.diff(row_start))
+    row_keys = owner * (unknowns + 1) + rows
+
+    def place(front: Ints, row: Ints) -> Ints:
+        keys = front.astype(np.int64) * (unknowns + 1) + row
+        return np.searchsorted(row_keys, keys) - row_start[front]
+
+    augmented = sparse.vstack([lower + sparse.eye_array(unknowns), np.ones((1, unknowns))]).tocsc()
+    augmented.sort_indices()
+    column = np.repeat(np.arange(unknowns), np.diff(augmented.indptr))
+    front = front_of[column]
+    panel_start = _starts(pivots * (pivots + below + 1))
+    in_panel = place(front, augmented.indices) * pivots[front] + column - pivot_start[front]
+
+    update_row = _starts(TILE * (np.arange(below.max(initial=0) + 1 + TILE) // TILE + 1))
+    update_at, stack_size = _place_updates(parent, depth, update_row[(below // TILE + 1) * TILE])
+    fronts = Fronts(
+        pivot_start=pivot_start,
+        row_start=row_start,
+        rows=rows,
+        rows_in_parent=_int32(place(parent[owner], rows)),
+        child_start=_starts(np.bincount(parent[parent >= 0], minlength=len(parent))),
+        children=_int32(np.argsort(parent, kind="stable")[np.sum(parent < 0) :]),
+        panel_start=panel_start,
+        update_at=update_at,
+        update_row=update_row,
+        entry_start=_int32(augmented.indptr[pivot_start]),
+        entry_at=_int32(panel_start[front] + in_panel),
+    )
+    entry_keys = column * (unknowns + 1) + augmented.indices
+    return Analysis(fronts, np.argsort(order), entry_keys, stack_size)
+
+
+def _group_into_fronts(graph: Sparse, order: Ints) -> tuple[Ints, Indices, Indices, Indices, Ints]:
+    """The new order, each column's front, and each front's parent, depth and rows below."""
+    parent, below, scratch, top = np.empty((4, len(order)), np.int32)
+    tree.grow_tree(*compressed(_lower_triangle(graph, order))[:2], parent, below, scratch)
+    tree.merge_columns(parent, below, np.ones_like(parent), top)
+
+    tops, front_of = np.unique(top, return_inverse=True)
+    front_parent = _int32(np.append(front_of, -1)[parent[tops]])
+    rank, depth = np.empty((2, len(tops)), np.int32)
+    tree.postorder(front_parent, np.ones_like(rank), rank, depth)
+
+    by_rank, regrouped = np.argsort(rank), np.argsort(rank[front_of], kind="stable")
+    ranked_parent = _int32(np.append(rank, -1)[front_parent[by_rank]])
+    ranked_front = rank[front_of[regrouped]]
+    return order[regrouped], ranked_front, ranked_parent, depth[by_rank], below[tops[by_rank]]
+
+
+def _place_updates(parent: Indices, depth: Indices, size: Indices) -> tuple[Indices, int]:
+    start = np.zeros_like(parent)
+    tree.stack_updates(parent, depth, size, start)
+    odd = depth % 2 == 1
+    start[odd] += (start + size)[~odd].max(initial=0)
+    return start, int((start + size).max(initial=0))
+
+
+def _lower_triangle(graph: Sparse, order: Ints) -> Sparse:
+    return sparse.tril(graph[order][:, order], k=-1, format="csr")
+
+
+def _starts(counts: Ints) -> Indices:
+    return _int32(np.concatenate([[0], np.cumsum(counts)]))
+
+
+def _int32(array: Ints) -> Indices:
+    return np.ascontiguousarray(array, dtype=np.int32)

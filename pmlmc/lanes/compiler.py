@@ -1,0 +1,101 @@
+"""Compiling kernels, and caching them where concurrent jobs on unlike machines can share them.
+
+Numba's cache is unsafe when two processors or two signatures race for one index file, and it
+misses edits to inlined code. So each kernel has one signature, read from its annotations, and each
+combination of processor, Numba and kernel source has a folder of its own. Jobs that race then
+write the same bytes, and Numba writes by rename.
+"""
+
+import functools
+import hashlib
+import inspect
+import os
+import pickle
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import binding
+from numba import types
+from numpy.typing import NDArray
+
+from pmlmc.arrays import Floats
+
+Values = Annotated[Floats, types.float64[::1]]
+Table = Annotated[Floats, types.float64[:, ::1]]
+Group = Table  # (entries, LANES)
+Batch = Annotated[Floats, types.float64[:, :, ::1]]
+Indices = Annotated[NDArray[np.int32], types.int32[::1]]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they can do without reference counting (_nrt).
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inlined(function: Function) -> Function:
+    """A step that kernels call, compiled into them."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on import, so that no timed sample pays for it."""
+    parameters = inspect.signature(function).parameters.values()
+    signature = tuple(_numba_type(parameter.annotation) for parameter in parameters)
+    folder = _cache_folder(Path(inspect.getfile(function)))
+    if folder is not None:
+        default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            return numba.njit(signature, cache=True, **_OPTIONS)(function)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            shutil.rmtree(folder, ignore_errors=True)  # damaged, or the disk is full
+        finally:
+            numba.config.CACHE_DIR = default
+    return numba.njit(signature, **_OPTIONS)(function)
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation is int:
+        return types.intp
+    if hasattr(annotation, "_fields"):
+        members = [_numba_type(member) for member in annotation.__annotations__.values()]
+        return types.BaseTuple.from_types(members, annotation)
+    return annotation.__metadata__[0]
+
+
+@functools.cache
+def _cache_folder(source: Path) -> Path | None:
+    """The first writable place, never inside the installation."""
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    places = [
+        Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache) / "pmlmc",
+        Path(tempfile.gettempdir()) / f"pmlmc-{os.getuid()}",
+    ]
+    for place in places:
+        folder = place / f"{source.stem}-{_fingerprint(source)}"
+        try:
+            place.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if place.stat().st_uid == os.getuid():  # cached kernels are code: trust only our own
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+def _fingerprint(source: Path) -> str:
+    processor = (
+        numba.config.CPU_NAME or binding.get_host_cpu_name(),
+        numba.config.CPU_FEATURES,
+        binding.get_host_cpu_features().flatten(),
+    )
+    digest = hashlib.sha256(repr((processor, numba.__version__, sys.version)).encode())
+    for path in sorted({*Path(__file__).parent.glob("*.py"), *source.parent.glob("*.py")}):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]

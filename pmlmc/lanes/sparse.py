@@ -1,0 +1,40 @@
+"""One sparse matrix applied to every sample of a batch."""
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Sparse
+from pmlmc.lanes.compiler import Batch, Indices, Values, kernel
+from pmlmc.lanes.layout import Buffer
+from pmlmc.lanes.vector import fma, load, splat, store
+
+
+class SparseMap:
+    """x -> matrix @ x + offset. The result is overwritten by the next call."""
+
+    def __init__(self, matrix: Sparse, offset: Floats | None = None) -> None:
+        self._rows = compressed(matrix.tocsr())
+        self._offset = np.zeros(matrix.shape[0]) if offset is None else offset
+        self._result = Buffer(matrix.shape[0])
+
+    def __call__(self, batch: Floats) -> Floats:
+        result = self._result(len(batch))
+        _multiply(*self._rows, self._offset, batch, result)
+        return result
+
+
+def compressed(matrix: Sparse) -> tuple[Indices, Indices, Values]:
+    """The three arrays of a CSR or CSC matrix, in the types that kernels take."""
+    return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data * 1.0
+
+
+@kernel
+def _multiply(
+    starts: Indices, columns: Indices, weights: Values, offset: Values, batch: Batch, result: Batch
+) -> None:
+    for group in range(len(batch)):
+        source, target = batch[group], result[group]
+        for row in range(len(offset)):
+            value = splat(offset[row])
+            for entry in range(starts[row], starts[row + 1]):
+                value = fma(splat(weights[entry]), load(source, columns[entry]), value)
+            store(target, row, value)

@@ -1,0 +1,122 @@
+"""A Numba type for LLVM's <8 x double>, which LLVM lowers to whatever the processor has.
+
+`load` and `store` see any C-contiguous array as a flat run of vectors, and check no bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from pmlmc.lanes.layout import LANES
+
+Vector: TypeAlias = Any  # exists only inside compiled code
+
+_LLVM_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_LLVM_INDEX = ir.IntType(32)
+
+
+class VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Vector")
+
+
+@register_model(VectorType)
+class VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _LLVM_VECTOR)
+
+
+_VECTOR = VectorType()
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(builder.bitcast(data, _LLVM_VECTOR.as_pointer()), [arguments[1]])
+
+
+def _call(builder: Any, name: str, result: Any, arguments: Any, **options: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, arguments, **options)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _VECTOR(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.intp, _VECTOR), emit
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """The same number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_LLVM_VECTOR(None), arguments[0], _LLVM_INDEX(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_LLVM_INDEX, LANES)(None))
+
+    return _VECTOR(types.float64), emit
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in one instruction where there is one."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "fmuladd", _LLVM_VECTOR, arguments)
+
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "sqrt", _LLVM_VECTOR, arguments)
+
+    return _VECTOR(_VECTOR), emit
+
+
+@intrinsic
+def total(_: Any, a: Any) -> Any:
+    """The sum over the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = [ir.DoubleType()(-0.0), arguments[0]]
+        return _call(builder, "vector.reduce.fadd", ir.DoubleType(), operands, fastmath=["reassoc"])
+
+    return types.float64(_VECTOR), emit
+
+
+def _define(python_operator: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments)
+
+        return _VECTOR(_VECTOR, _VECTOR), emit
+
+    def select(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        # Numba compares this signature with the lambda's, annotations included.
+        return (lambda a, b: apply(a, b)) if a == b == _VECTOR else None
+
+    overload(python_operator)(select)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
