@@ -1,0 +1,68 @@
+"""A whole study file, checked key by key."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ValidationError
+
+from pmlmc.study.document import Document
+from pmlmc.study.physics import FieldSettings, FlowSettings, MeshSettings
+from pmlmc.study.requests import (
+    ComparisonSettings,
+    ComplexitySettings,
+    EstimateSettings,
+    RealisationSettings,
+    TheorySettings,
+)
+from pmlmc.study.values import Complaint, Count, FileName, Section, whole
+
+STUDY_FORMAT = 1
+
+_WORDING = {
+    "missing": "is missing; add it",
+    "model_type": "must hold 'key: value' pairs",
+    "dict_type": "must hold 'name: value' pairs",
+    "tuple_type": "must be a list, as in [a, b]",
+    "string_type": "must be text",
+}
+
+
+def _known_format(given: Any) -> int:
+    if whole(1, 999)(given) > STUDY_FORMAT:
+        raise ValueError("this study is for a newer pmlmc; upgrade it")
+    return STUDY_FORMAT
+
+
+class Settings(Section):
+    format: Annotated[int, BeforeValidator(_known_format)] = STUDY_FORMAT
+    description: str = ""
+    seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
+    chunk_size: Count | None = None
+    mesh: MeshSettings = MeshSettings()
+    field: FieldSettings = FieldSettings()
+    flow: FlowSettings = FlowSettings()
+    estimates: dict[FileName, EstimateSettings] = {}  # noqa: RUF012 (pydantic copies defaults)
+    realisations: RealisationSettings | None = None
+    comparison: ComparisonSettings | None = None
+    theory: TheorySettings | None = None
+    complexity: ComplexitySettings | None = None
+
+    def goals(self) -> dict[tuple[str, ...], EstimateSettings]:
+        """Each estimate by the keys that lead to it. The first stands for a complexity sweep."""
+        goals: dict[tuple[str, ...], EstimateSettings]
+        goals = {("estimates", name): estimate for name, estimate in self.estimates.items()}
+        if self.complexity:
+            goals["complexity",] = self.complexity.estimates()[0]
+        return goals
+
+
+def parse_settings(document: Document) -> Settings:
+    try:
+        return Settings.model_validate(document.data)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        cause = error.get("ctx", {}).get("error")
+        keys = tuple(key for key in error["loc"] if key != "[key]")
+        if isinstance(cause, Complaint):
+            keys += (cause.key,)
+        message = str(cause) if cause else _WORDING.get(error["type"], error["msg"])
+        raise document.error(keys, message) from None

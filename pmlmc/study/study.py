@@ -1,0 +1,75 @@
+"""A study that has passed every check, with what its input files said."""
+
+from pydantic import BaseModel, ConfigDict
+
+from pmlmc import limits
+from pmlmc.study.measurements import Measurement
+from pmlmc.study.requests import Goal
+from pmlmc.study.settings import Settings
+
+DEFAULT_MAX_LEVEL = 7
+DEFAULT_MAX_CELLS = 1_000_000
+
+
+class Domain(BaseModel):
+    """Enough about the level 1 mesh to plan a run without building it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    extent: tuple[float, ...]  # of the bounding box
+    cells: int  # for DistMesh, a prediction
+    nodes: int
+    digest: str  # of a mesh file's nodes, cells and groups
+
+    @property
+    def dimension(self) -> int:
+        return len(self.extent)
+
+    def cells_on(self, level: int) -> int:
+        return self.cells << self.dimension * (level - 1)
+
+    def nodes_on(self, level: int) -> int:
+        """By Euler's formula, which misses one node for each hole and refinement."""
+        nodes = self.nodes
+        for coarser in range(1, level):
+            nodes += self.cells_on(coarser) + (nodes - 1) * (self.dimension - 1)
+        return nodes
+
+    def fits(self, level: int) -> bool:
+        return self.nodes_on(level) <= limits.UNKNOWNS
+
+
+class Study(BaseModel):
+    """What `load_study` returns. Its attributes are not part of the public interface."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
+
+    name: str
+    folder: str  # that the paths in the settings start from
+    settings: Settings
+    domain: Domain
+    measurements: tuple[Measurement, ...]
+    notices: tuple[str, ...]
+
+    def max_level(self, goal: Goal) -> int:
+        """The finest level that a run to a tolerance may add."""
+        if goal.max_level:
+            return goal.max_level
+        levels = range(1, DEFAULT_MAX_LEVEL + 1)
+        affordable = sum(self.domain.cells_on(level) <= DEFAULT_MAX_CELLS for level in levels)
+        return max(affordable, 1 + self.domain.fits(2))
+
+    def fixed_levels(self) -> dict[tuple[str, ...], int]:
+        """The finest level of everything that states its levels, by the keys that lead to it."""
+        settings = self.settings
+        levels = {
+            keys: goal.given_levels for keys, goal in settings.goals().items() if goal.samples
+        }
+        levels["mesh",] = 1
+        if settings.realisations:
+            levels["realisations",] = settings.realisations.level
+        if settings.comparison:
+            levels["comparison",] = 2
+        if settings.theory:
+            levels["theory",] = len(settings.theory.samples)
+        return levels

@@ -1,0 +1,58 @@
+"""Reading users' text files, however their editor or spreadsheet saved them."""
+
+import codecs
+import os
+from pathlib import Path
+
+from pmlmc.errors import PmlmcError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def beside(folder: Path | str, given: str) -> Path:
+    """A path from a study file, which may have been written on Windows."""
+    return Path(folder, os.path.expanduser(given.replace("\\", "/")))  # noqa: PTH111 (never raises)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.stat().st_size > limit:
+            raise PmlmcError(f"{path}: larger than the limit of {limit:,} bytes for such a file")
+        return path.read_bytes()
+    except OSError as error:
+        raise PmlmcError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text, with plain line ends and plain spaces."""
+    data = read_bytes(path, limit)
+    if data.startswith(_WORKBOOKS):
+        raise PmlmcError(f"{path}: a workbook or document, not text; save it as CSV or plain text")
+    text = decode(data).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise PmlmcError(f"{path}: not a text file; save it as UTF-8 text")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def decode(data: bytes) -> str:
+    """Unicode where the bytes say so, and otherwise Windows' western code page.
+
+    Digits and punctuation are the same in every code page, so a wrong guess can garble a name but
+    not a number.
+    """
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    for parity, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if data[parity::2].count(0) > len(data) / 4:
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")

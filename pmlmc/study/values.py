@@ -1,0 +1,123 @@
+"""The kinds of value that a study file holds, each with its own plain complaint."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from pmlmc import limits
+from pmlmc.errors import suggest
+
+
+class Complaint(ValueError):
+    """A fault in the key named `key`, found while checking the section that holds it."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys. A key left empty takes its default."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        for key, value in given.items():
+            if value is None and key[:1].isdigit():
+                raise Complaint(key, "unknown key; write decimals with a point, not a comma")
+            if key not in cls.model_fields:
+                raise Complaint(key, f"unknown key; {suggest(key, cls.model_fields, 'keys')}")
+        return {key: value for key, value in given.items() if value is not None}
+
+
+def number(given: Any) -> float:
+    """A finite number, written as 0.001, 1e-3 or 1/1000."""
+    text = str(given).replace("\N{MINUS SIGN}", "-")
+    numerator, slash, denominator = text.partition("/")
+    try:
+        value = float(numerator) / (float(denominator) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        comma = re.fullmatch(r"[-+\d.]+,[-+\deE.,]+", text)
+        mend = "; write a decimal point and no commas" if comma else ""
+        raise ValueError(f"must be a number, not '{text[:40]}'{mend}") from None
+    if not math.isfinite(value):
+        raise ValueError(f"must be a finite number, not '{text[:40]}'")
+    return value
+
+
+def bounded(allowed: Callable[[float], bool], wording: str) -> Callable[[Any], float]:
+    def check(given: Any) -> float:
+        if not allowed(value := number(given)):
+            raise ValueError(f"must be {wording}, not {given}")
+        return value
+
+    return check
+
+
+def whole(least: int, most: int) -> Callable[[Any], int]:
+    def check(given: Any) -> int:
+        if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(given)):
+            raise ValueError(f"must be a whole number, not {given}; write it without a point")
+        value = int(given) if re.fullmatch(r"\d{1,30}", str(given)) else number(given)
+        if value != int(value):
+            raise ValueError(f"must be a whole number, not {given}")
+        if value > most:
+            raise ValueError(f"{given} is above the limit of {most:,}")
+        if value < least:
+            raise ValueError(f"must be at least {least}, not {given}")
+        return int(value)
+
+    return check
+
+
+def one_of(*choices: str) -> Callable[[Any], str]:
+    def check(given: Any) -> str:
+        if given not in choices:
+            raise ValueError(f"unknown value '{given}'; {suggest(str(given), choices, 'values')}")
+        return given
+
+    return check
+
+
+def one_or_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _number_or_by_zone(given: Any) -> Any:
+    if isinstance(given, dict):
+        return {zone: number(value) for zone, value in given.items()}
+    return number(given)
+
+
+def _norm_exponent(given: Any) -> float:
+    if str(given).lower() in ("inf", ".inf", "infinity"):
+        return math.inf
+    return bounded(lambda p: p >= 1, "at least 1, or inf")(given)
+
+
+def _file_name(given: Any) -> str:
+    if not re.fullmatch(r"\w[\w .+-]{0,99}", str(given)):
+        raise ValueError("this becomes a file name, so use letters, digits, '-', '_' and '.'")
+    return str(given)
+
+
+Number = Annotated[float, BeforeValidator(number)]
+Positive = Annotated[float, BeforeValidator(bounded(lambda x: x > 0, "above 0"))]
+NotNegative = Annotated[float, BeforeValidator(bounded(lambda x: x >= 0, "0 or more"))]
+Share = Annotated[float, BeforeValidator(bounded(lambda x: 0 < x < 1, "between 0 and 1"))]
+Count = Annotated[int, BeforeValidator(whole(1, limits.SAMPLES))]
+Counts = Annotated[tuple[Count, ...], BeforeValidator(one_or_list)]
+Level = Annotated[int, BeforeValidator(whole(1, limits.LEVELS))]
+Point = Annotated[tuple[Number, ...], BeforeValidator(one_or_list)]
+ByZone = Annotated[float | dict[str, float], BeforeValidator(_number_or_by_zone)]
+NormExponent = Annotated[float, BeforeValidator(_norm_exponent)]
+FileName = Annotated[str, BeforeValidator(_file_name)]
