@@ -1,0 +1,1 @@
+"""Meshes of intervals and triangles: building, reading, refining and writing them."""

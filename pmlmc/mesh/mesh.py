@@ -1,0 +1,142 @@
+"""A mesh of simplices with named boundaries and zones."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.errors import PmlmcError, suggest
+from pmlmc.mesh.frame import Frame
+
+_ON_THE_EDGE = 1e-7  # in barycentric coordinates
+
+
+@dataclass(frozen=True)
+class Mesh:
+    points: Floats  # (nodes, dimension), in the frame's coordinates
+    cells: Ints  # (cells, dimension + 1)
+    frame: Frame
+    boundaries: dict[str, Ints]  # (facets, dimension) nodes for each name
+    zones: dict[str, Ints] = field(default_factory=dict)  # cells for each name
+    boundary_numbers: dict[str, str] = field(default_factory=dict)  # a group's number -> its name
+    zone_numbers: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def extent(self) -> Floats:
+        return np.ptp(self.points, axis=0)
+
+    @cached_property
+    def centroids(self) -> Floats:
+        return self.points[self.cells].mean(axis=1)
+
+    @cached_property
+    def _spans(self) -> Floats:
+        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return abs(np.linalg.det(self._spans)) / math.factorial(self.dimension)
+
+    @cached_property
+    def gradients(self) -> Floats:
+        """Of each cell's barycentric coordinates: (cells, corners, dimension)."""
+        others = np.linalg.inv(self._spans).transpose(0, 2, 1)
+        return np.concatenate([-others.sum(axis=1, keepdims=True), others], axis=1)
+
+    @cached_property
+    def edges(self) -> Ints:
+        """Pairs of nodes (i, j) with i < j, sorted."""
+        corners = list(combinations(range(self.dimension + 1), 2))
+        keys = np.sort(self.facet_keys(self.cells[:, corners]), axis=None)
+        return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(self.points)))
+
+    @property
+    def edge_lengths(self) -> Floats:
+        return np.linalg.norm(np.diff(self.points[self.edges], axis=1)[:, 0], axis=1)
+
+    def edge_index(self, pairs: Ints) -> Ints:
+        return np.searchsorted(self.facet_keys(self.edges), self.facet_keys(pairs))
+
+    def facet_keys(self, facets: Ints) -> Ints:
+        """One integer for each node or pair of nodes, whatever their order."""
+        first, last = facets[..., 0].astype(np.int64), facets[..., -1]
+        return np.minimum(first, last) * len(self.points) + np.maximum(first, last)
+
+    def facet_sizes(self, facets: Ints) -> Floats:
+        if self.dimension == 1:
+            return np.ones(len(facets))
+        return np.linalg.norm(self.points[facets[:, 1]] - self.points[facets[:, 0]], axis=1)
+
+    def on_edges(self, values: Floats) -> Sparse:
+        """The symmetric matrix with these values for the edges, and a zero diagonal."""
+        from scipy import sparse  # jobs that only draw or copy meshes start faster without it
+
+        upper = sparse.csr_array((values, self.edges.T), shape=(len(self.points),) * 2)
+        return upper + upper.T
+
+    @property
+    def graph(self) -> Sparse:
+        return self.on_edges(np.ones(len(self.edges)))
+
+    def nearest_cell(self, point: Floats) -> tuple[int, Floats]:
+        """The cell that holds a point, or most nearly does, and the barycentric weights."""
+        offsets = point - self.points[self.cells[:, 0]]
+        weights = np.einsum("cid,cd->ci", self.gradients, offsets)
+        weights[:, 0] += 1
+        cell = int(np.argmax(weights.min(axis=1)))
+        return cell, weights[cell]
+
+    def locate(self, user_point: tuple[float, ...]) -> tuple[Ints, Floats]:
+        """The nodes and weights that interpolate at a point in the user's coordinates."""
+        cell, weights = self.nearest_cell(self.frame.from_user(user_point))
+        if weights.min() < -_ON_THE_EDGE:
+            raise PmlmcError(f"{list(user_point)} lies outside the domain; {self.describe_span()}")
+        return self.cells[cell], weights
+
+    def describe_span(self) -> str:
+        user = self.frame.to_user(self.points)
+        spans = (f"{axis.min():.10g} to {axis.max():.10g}" for axis in user.T)
+        return f"the mesh spans {' by '.join(spans)}"
+
+    def describe_point(self, local: Floats) -> str:
+        return f"[{', '.join(f'{x:.10g}' for x in self.frame.to_user(local))}]"
+
+    def boundary_name(self, given: str) -> str:
+        return _resolve(given, self.boundaries, self.boundary_numbers, "boundary", "boundaries")
+
+    def cell_values(self, given: float | dict[str, float], default: float | None = None) -> Floats:
+        """Spread one value, or a value for each zone, over the cells."""
+        if not isinstance(given, dict):
+            return np.full(len(self.cells), given)
+        values = np.full(len(self.cells), np.nan)
+        for zone, value in given.items():
+            cells = self.zones[_resolve(zone, self.zones, self.zone_numbers, "zone", "zones")]
+            if np.any(~np.isnan(values[cells]) & (values[cells] != value)):
+                raise PmlmcError(f"zone '{zone}' overlaps a zone with another value; drop one")
+            values[cells] = value
+        unset = np.isnan(values)
+        if default is None and unset.any():
+            zones = [name for name, cells in self.zones.items() if unset[cells].any()]
+            mend = f"add {', '.join(zones)}" if zones else "put them in a zone, or give one number"
+            raise PmlmcError(f"{unset.sum()} cells have no value; {mend}")
+        return np.where(unset, default or 0.0, values)
+
+
+def _resolve(
+    given: str, groups: dict[str, Ints], numbers: dict[str, str], kind: str, plural: str
+) -> str:
+    if given in groups:
+        return given
+    if given in numbers:
+        return numbers[given]
+    hint = suggest(given, groups, plural)
+    listing = f"its {plural} are {', '.join(groups)}" if groups else f"it names no {plural}"
+    nearest = f"; {hint}" if hint.endswith("?") else ""
+    raise PmlmcError(f"the mesh has no {kind} '{given}'; {listing}{nearest}")
