@@ -1,0 +1,1 @@
+"""The Gaussian field ln k: covariances, their eigenpairs, conditioning and fast evaluation."""
