@@ -45,7 +45,10 @@ def _take_in_pivot_columns(
     columns = 0
     for row in range(child_height - child_width):
         columns += places[row] < width
-        source, target = fronts.update_at[child] + fronts.update_row[row], panel + places[row] * width
+        source, target = (
+            fronts.update_at[child] + fronts.update_row[row],
+            panel + places[row] * width,
+        )
         for column in range(columns):
             at = target + places[column]
             store(factor, at, load(factor, at) - load(stack, source + column))
