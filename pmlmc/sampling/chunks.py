@@ -1,0 +1,94 @@
+"""Where a series is cut. The cuts never move, so more samples only add chunks."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+from pmlmc.sampling.costs import seconds_per_sample
+from pmlmc.sampling.series import REPLICATES, Series, Span
+from pmlmc.study.study import Study
+
+_CHUNK_SECONDS = 8.0  # at most, and at least half of it
+_LEAD_SHARE = 8  # a short first chunk serves a pilot run
+_CHUNKS_PER_DOUBLING = 64
+
+
+def first_rung(stream: str) -> int:
+    return 2 * REPLICATES if stream == "sobol" else 25
+
+
+def next_rung(stream: str, count: int) -> int:
+    """The next of the counts that a run to a tolerance may stop at. Each ends a piece.
+
+    >>> [next_rung("random", count) for count in (0, 25, 37, 50, 400, 12800)]
+    [25, 37, 50, 75, 500, 14400]
+    >>> next_rung("sobol", 64)
+    128
+    """
+    if count < (first := first_rung(stream)):
+        return first
+    octave = first << ((count // first).bit_length() - 1)
+    steps = 1 if stream == "sobol" else 2 if octave < 400 else 4 if octave < 12800 else 8
+    rungs = (octave + octave * step // steps for step in range(1, steps + 1))
+    return next(rung for rung in rungs if rung > count)
+
+
+def balanced(stream: str, count: int) -> int:
+    """The least count, from this one up, that gives every scrambling the same power of 2."""
+    return max(REPLICATES, 1 << (count - 1).bit_length()) if stream == "sobol" else count
+
+
+def chunk_edges(study: Study, series: Series) -> Iterator[int]:
+    """Without end. Chunks grow in a very long run, to keep the number of jobs down."""
+    yield 0
+    if size := study.settings.chunk_size:
+        size += -size % REPLICATES if series.stream == "sobol" else 0
+        yield from range(size, 2**63, size)
+    unit = 2 * first_rung(series.stream)
+    doublings = math.floor(math.log2(_CHUNK_SECONDS / seconds_per_sample(study, series) / unit))
+    edge = size = unit << max(doublings, 1)
+    yield max(size // _LEAD_SHARE, unit)
+    while True:
+        yield edge
+        size *= 2 if edge >= 2 * _CHUNKS_PER_DOUBLING * size else 1
+        edge += size
+
+
+def whole_chunks(study: Study, span: Span) -> Iterator[Span]:
+    """Those that the span touches."""
+    for start, stop in pairwise(chunk_edges(study, span.series)):
+        if start >= span.stop or not span.samples:
+            return
+        if stop > span.start:
+            yield Span(span.series, start, stop)
+
+
+def clipped_chunks(study: Study, span: Span) -> Iterator[Span]:
+    """Those that hold the span's samples and no others."""
+    for series, start, stop in whole_chunks(study, span):
+        yield Span(series, max(start, span.start), min(stop, span.stop))
+
+
+def pieces(chunk: Span) -> Iterator[Span]:
+    series, start, stop = chunk
+    while start < stop:
+        end = min(next_rung(series.stream, start), stop)
+        yield Span(series, start, end)
+        start = end
+
+
+def span_pieces(study: Study, span: Span) -> Iterator[Span]:
+    for chunk in clipped_chunks(study, span):
+        yield from pieces(chunk)
+
+
+def chunks_for(study: Study, spans: list[Span]) -> list[Span]:
+    """Few chunks that hold every piece of the spans, when these are prefixes of one another."""
+    chunks: list[Span] = []
+    held: set[Span] = set()
+    for span in sorted(set(spans), key=lambda span: (-span.samples, span)):
+        for chunk in clipped_chunks(study, span):
+            if missing := [piece for piece in pieces(chunk) if piece not in held]:
+                chunks.append(Span(span.series, missing[0].start, missing[-1].stop))
+                held.update(missing)
+    return chunks

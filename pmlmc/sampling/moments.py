@@ -1,0 +1,58 @@
+"""Central moments that can be merged (Chan, Golub and LeVeque; Pébay, SAND2008-6212)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums of powers of deviations from the mean.
+
+    `means` and `m2` cover a state's entries and then its edges, as a spread does. The rest cover
+    the entries alone.
+    """
+
+    count: int
+    means: Floats
+    m2: Floats
+    m3: Floats
+    m4: Floats
+    replicate_sums: Floats  # a row for each scrambling, and none for random samples
+
+    @property
+    def mean(self) -> Floats:
+        return self.means[: len(self.m3)]
+
+    @property
+    def spread(self) -> Floats:
+        """Unbiased, and unknown for a single sample."""
+        return self.m2 / (self.count - 1 or np.nan)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        count, entries = self.count + other.count, len(self.m3)
+        a, b, step = self.count / count, other.count / count, other.means - self.means
+        d, m2_a, m2_b = step[:entries], self.m2[:entries], other.m2[:entries]
+        between = count * a * b * step * step
+        cross = between[:entries]
+        m3 = self.m3 + other.m3 + d * (cross * (a - b) + 3 * (a * m2_b - b * m2_a))
+        m4 = self.m4 + other.m4 + 4 * d * (a * other.m3 - b * self.m3)
+        m4 += d * d * (cross * (a * a - a * b + b * b) + 6 * (a * a * m2_b + b * b * m2_a))
+        sums = self.replicate_sums + other.replicate_sums
+        return Moments(count, self.means + b * step, self.m2 + other.m2 + between, m3, m4, sums)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """All that is kept of a run of samples."""
+
+    outputs: dict[str, Moments]
+    seconds: float  # of CPU time
+
+    def __add__(self, other: "Tally") -> "Tally":
+        """Of the outputs that both have."""
+        shared = (name for name in self.outputs if name in other.outputs)
+        outputs = {name: self.outputs[name] + other.outputs[name] for name in shared}
+        return Tally(outputs, self.seconds + other.seconds)
