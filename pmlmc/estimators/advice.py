@@ -1,0 +1,104 @@
+"""Warnings, in plain words, about what an estimate's error does and does not cover."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from pmlmc.estimators.allocation import model_seconds
+from pmlmc.estimators.bias import Bias
+from pmlmc.estimators.terms import Terms
+from pmlmc.estimators.tolerance import Outcome
+from pmlmc.flow.problem import Problem
+
+_LEAST_SHARE_KEPT = 0.8
+_WIDEST_CELL = 2.0  # correlation lengths
+_MOST_KURTOSIS = 100
+
+
+def warnings_for(
+    outcome: Outcome, bias: Bias, rmse: float, levels: list[dict[str, Any]]
+) -> list[str]:
+    terms = outcome.terms
+    return [
+        *_about_the_tolerance(outcome, bias, rmse),
+        *_about_the_settings(terms),
+        *_about_the_levels(levels),
+        *_about_the_field(terms.quantity.problem, levels[0]["level"]),
+    ]
+
+
+def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[str]:
+    terms, settings, study = (
+        outcome.terms,
+        outcome.terms.settings,
+        outcome.terms.quantity.problem.study,
+    )
+    if not settings.tolerance or rmse <= settings.tolerance:
+        return
+    if math.isnan(rmse):
+        yield "Not converged: one level cannot show the discretisation bias. Raise max_level."
+        return
+    reached = f"Not converged: the error reached is {rmse:.2g}, above the tolerance of {settings.tolerance:g}."
+    discretisation = bias.discretisation(terms.finest)
+    if bias.projection > min(discretisation, settings.tolerance):
+        alone = (
+            "alone is too large" if bias.projection > settings.tolerance else "is the larger part"
+        )
+        yield (
+            f"{reached} The projection bias of {bias.projection:.2g} {alone}, and no number of "
+            "samples or levels lowers it. Use method: pmlmc-corrected."
+        )
+    elif outcome.wanted:
+        yield (
+            f"{reached} It would take {model_seconds(study, settings, outcome.wanted):.2g} CPU seconds "
+            f"or more, and the budget is {settings.budget:g}. Raise the budget or the tolerance."
+        )
+    else:
+        limit = "max_level" if terms.finest == study.max_level(settings) else "the budget"
+        yield (
+            f"{reached} The discretisation bias on level {terms.finest} is {discretisation:.2g}. "
+            f"Raise {limit} or the tolerance."
+        )
+
+
+def _about_the_settings(terms: Terms) -> Iterator[str]:
+    settings = terms.settings
+    given = {*(settings.samples or ()), *(settings.coupled_samples or ())}
+    if given - set(terms.counts.values()):
+        yield "The sample counts were rounded up to powers of 2, which keeps Sobol' points balanced."
+    if math.isnan(Bias(terms).projection):
+        yield "The projection bias was not measured. Give coupled_samples, or use pmlmc-corrected."
+    has_wells = terms.quantity.problem.study.settings.flow.wells
+    if has_wells and terms.quantity.best_rate < 2 and terms.quantity.problem.mesh(1).dimension > 1:
+        yield "The pressure at a point well has no finite H1 norm, so no mesh is fine enough. Use norm: l2."
+
+
+def _about_the_levels(levels: list[dict[str, Any]]) -> Iterator[str]:
+    for row in levels:
+        if (row["kurtosis"] or 0) > _MOST_KURTOSIS:
+            yield (
+                f"A few samples dominate level {row['level']} (kurtosis {row['kurtosis']:.0f}), so "
+                "its variance, and with it the sampling error, may be underrated."
+            )
+        if (row["consistency"] or 0) > 1:
+            yield (
+                f"Levels {row['level'] - 1} and {row['level']} disagree on the mean that they share "
+                "by more than chance allows. Take more samples before you trust this estimate."
+            )
+
+
+def _about_the_field(problem: Problem, base: int) -> Iterator[str]:
+    field = problem.study.settings.field
+    if not field.variance:
+        return
+    width, length = problem.mesh(base).edge_lengths.mean(), min(field.correlation_length or ())
+    if width > _WIDEST_CELL * length:
+        yield (
+            f"The cells on level {base} are {width / length:.2g} correlation lengths wide and cannot "
+            "show the field. The bias may be underrated, and coarse levels save little. Start finer."
+        )
+    if (share := problem.expansion.share_kept) < _LEAST_SHARE_KEPT:
+        yield (
+            f"The modes keep only {share:.0%} of the field's variance. No tolerance covers the "
+            "rest. Raise field.modes."
+        )

@@ -1,0 +1,75 @@
+"""How far an estimator's expectation lies from the true mean."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmlmc.estimators.methods import Slot
+from pmlmc.estimators.terms import Terms
+
+_SLOWEST_RATE = 0.5
+_ASSUMED_RATE = 1.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """What the mean changes by from the level below, as measured."""
+
+    slots: list[Slot]
+    size: float
+    error: float
+
+
+class Bias:
+    """After Giles: the steps fall by 2 ** rate with each level, so those not taken sum to
+    (the last step) / (2 ** rate - 1). Where nothing was measured, a bias is nan."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self.steps: dict[int, Step] = {}
+        for level in range(2, max(terms.counts).level + 1):
+            slots = terms.method.slots_on(level)
+            if all(slot in terms.counts for slot in slots):
+                self.steps[level] = Step(slots, terms.size(slots), math.sqrt(terms.noise(slots)))
+        self.gaps = [
+            slot for slot in terms.counts if slot.output == "gap" and slot not in terms.added
+        ]
+        self.rate = self._fit_rate()
+
+    def discretisation(self, level: int) -> float:
+        if not self.steps:
+            return math.nan
+        sizes, factor = [step.size for step in self.steps.values()], 2**self.rate
+        # The step before guards against a last step that is small by chance.
+        last = float(np.max([sizes[-1], sizes[-2] / factor])) if len(sizes) > 1 else sizes[-1]
+        return last / (factor - 1) + sum(s.size for finer, s in self.steps.items() if finer > level)
+
+    @property
+    def projection(self) -> float:
+        if self.gaps:
+            return self._terms.size(self.gaps)
+        outputs = {slot.output for slot in self._terms.added}
+        return math.nan if "detail" in outputs and "gap" not in outputs else 0.0
+
+    def _fit_rate(self) -> float:
+        """To the last three steps, less any leading ones that are lost in their noise."""
+        steps = list(self.steps.values())[-3:]
+        while steps and not steps[0].size > 2 * steps[0].error:
+            steps.pop(0)
+        if len(steps) < 2:
+            return _ASSUMED_RATE
+        rate = falling_rate([max(step.size, step.error) for step in steps])
+        best = self._terms.quantity.best_rate
+        return best if math.isnan(rate) else min(max(rate, _SLOWEST_RATE), best)
+
+
+def falling_rate(values: list[float]) -> float:
+    """The r that fits values[l] ~ 2 ** (-r l), or nan.
+
+    >>> round(falling_rate([1.0, 0.25, 0.0625]), 9)
+    2.0
+    """
+    if len(values) < 2 or not all(value > 0 for value in values):
+        return math.nan
+    return -float(np.polyfit(range(len(values)), np.log2(values), 1)[0])

@@ -1,0 +1,107 @@
+"""The sample means of one estimate, and what is known of their noise."""
+
+import math
+import operator
+from collections.abc import Iterable
+from functools import reduce
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.estimators.methods import METHODS, Counts, Slot, all_spans, slot_spans
+from pmlmc.flow.quantities import Quantity
+from pmlmc.sampling.moments import Moments, Tally
+from pmlmc.sampling.series import REPLICATES
+from pmlmc.sampling.source import Source
+from pmlmc.study.requests import EstimateSettings
+
+# Each output is the first of these less the second, which lies on the level below.
+_ENDS = {"difference": "coarse", "detail": "projected"}
+
+
+class Terms:
+    """A *noise* is the variance of a mean: the square of its sampling error."""
+
+    def __init__(
+        self, source: Source, quantity: Quantity, settings: EstimateSettings, counts: Counts
+    ) -> None:
+        self.quantity, self.settings, self.counts = quantity, settings, counts
+        self.method = METHODS[settings.method]
+        source.require(spans := all_spans(settings, counts))
+        tallies = {span: source.tally(span) for span in spans}
+        self.seconds = sum(tally.seconds for tally in tallies.values())
+        self.tallies: dict[Slot, Tally] = {
+            slot: reduce(operator.add, map(tallies.__getitem__, slot_spans(settings, counts, slot)))
+            for slot in counts
+        }
+        self.added = sorted(filter(self.method.adds, counts))
+        self.finest = self.added[-1].level
+
+    def __getitem__(self, slot: Slot) -> Moments:
+        return self.tallies[slot].outputs[slot.output]
+
+    def mean(self, slots: Iterable[Slot], onto: int) -> Floats:
+        return np.sum([self.quantity.values(s.level, self[s].mean, onto) for s in slots], axis=0)
+
+    def variance(self, slot: Slot) -> float:
+        """Of one sample."""
+        return _at_least_0(self.quantity.variance(slot.level, self[slot].spread))
+
+    def noise(self, slots: list[Slot]) -> float:
+        """Of the sum of these means."""
+        spreads = self._noise_spreads(slots).items()
+        return sum(_at_least_0(self.quantity.variance(level, spread)) for level, spread in spreads)
+
+    def pointwise_noise(self, slots: list[Slot], onto: int) -> Floats:
+        spreads = self._noise_spreads(slots).items()
+        parts = [self.quantity.variances(level, spread, onto) for level, spread in spreads]
+        return np.maximum(parts, 0).sum(axis=0)
+
+    def size(self, slots: list[Slot]) -> float:
+        """The norm of these means' sum. A field's is inflated by the noise, which is taken out."""
+        level = max(slots).level
+        square = self.quantity.square(level, self.mean(slots, level))
+        inflation = 0.0 if self.quantity.is_scalar else self.noise(slots)
+        return math.sqrt(_at_least_0(square - inflation))
+
+    def solution_variance(self) -> Floats:
+        """Of the quantity on the finest level, by the same telescoping sum as its mean."""
+
+        def variances(slot: Slot, output: str) -> Floats:
+            spread = self.tallies[slot].outputs[output].spread
+            return self.quantity.variances(slot.level - (output != "fine"), spread, self.finest)
+
+        parts = []
+        for slot in self.added:
+            if slot.output == "gap":
+                parts += [variances(slot, "projected"), -variances(slot, "coarse")]
+            else:
+                parts.append(variances(slot, "fine"))
+                parts += [-variances(slot, _ENDS[slot.output])] if slot.output in _ENDS else []
+        return np.maximum(np.sum(parts, axis=0), 0)
+
+    def _noise_spreads(self, slots: list[Slot]) -> dict[int, Floats]:
+        """Levels are independent. A level's detail and gap share samples, and are not."""
+        spreads = {}
+        for level in sorted({slot.level for slot in slots}):
+            own = sorted(slot for slot in slots if slot.level == level)
+            if self.settings.sampling == "sobol":
+                spreads[level] = self._spread_of_replicates(own)
+                continue
+            spreads[level] = sum(self[slot].spread / self[slot].count for slot in own)
+            if len(own) == 2:
+                detail, shared = own[0], self.tallies[own[1]].outputs
+                twice = shared["difference"].spread - shared["detail"].spread - shared["gap"].spread
+                spreads[level] = spreads[level] + twice / self[detail].count
+        return spreads
+
+    def _spread_of_replicates(self, slots: list[Slot]) -> Floats:
+        means = np.sum([self[s].replicate_sums * REPLICATES / self[s].count for s in slots], axis=0)
+        first, second = self.quantity.problem.mesh(slots[0].level).edges.T
+        spreads = [np.var(x, axis=0, ddof=1) for x in (means, means[:, first] - means[:, second])]
+        return np.concatenate(spreads) / REPLICATES
+
+
+def _at_least_0(value: float) -> float:
+    """An unknown value stays unknown."""
+    return 0.0 if value < 0 else value
