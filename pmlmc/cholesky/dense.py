@@ -7,21 +7,19 @@ front or to the factor's padding, and what they make of it is never used.
 from pmlmc.arrays import Floats, Ints
 from pmlmc.cholesky.symbolic import TILE
 from pmlmc.lanes.compiler import inlined
-from pmlmc.lanes.quad import Quad, fma4, load4, store4, zeros4
-from pmlmc.lanes.vector import fma, load, splat, sqrt, store
+from pmlmc.lanes.quad import Quad, Tile, add_outer, load4, store4, store_tile, zero_tile
+from pmlmc.lanes.vector import fma, item, load, splat, sqrt, store
 
 
 @inlined
 def _tile_product(
     factor: Floats, left: int, right: int, width: int, terms: int
-) -> tuple[Quad, Quad, Quad, Quad]:
+) -> Tile:
     """Dot products of four rows from `left` with four rows from `right`."""
-    row0 = row1 = row2 = row3 = zeros4()
+    tile = zero_tile()
     for term in range(terms):
-        a, b = load4(factor, left + term, width), load4(factor, right + term, width)
-        row0, row1 = fma4(a[0], b, row0), fma4(a[1], b, row1)
-        row2, row3 = fma4(a[2], b, row2), fma4(a[3], b, row3)
-    return row0, row1, row2, row3
+        tile = add_outer(load4(factor, left + term, width), load4(factor, right + term, width), tile)
+    return tile
 
 
 @inlined
@@ -84,15 +82,33 @@ def factorise_panel(factor: Floats, panel: int, width: int, height: int) -> None
 
 
 @inlined
+def _store_triangle(stack: Floats, corner: int, stride: int, tile: Tile) -> None:
+    store(stack, corner, tile[0][0])
+    store(stack, corner + stride, tile[1][0])
+    store(stack, corner + stride + 1, tile[1][1])
+    store(stack, corner + 2 * stride, tile[2][0])
+    store(stack, corner + 2 * stride + 1, tile[2][1])
+    store(stack, corner + 2 * stride + 2, tile[2][2])
+    store4(stack, corner + 3 * stride, tile[3])
+
+
+@inlined
 def form_update(
     factor: Floats, first: int, width: int, size: int, stack: Floats, update: int, row_at: Ints
 ) -> None:
-    """Write L L^T for the `size` rows from `first`. The parent subtracts it."""
+    """Write L L^T for the `size` rows from `first`. The parent subtracts it.
+
+    The compiler drops the arithmetic of whatever part of a tile is not stored.
+    """
     for row in range(0, size, TILE):
-        target, stride = update + row_at[row], row + TILE
-        for column in range(0, row + 1, TILE):
-            tile = _tile_product(factor, first + row * width, first + column * width, width, width)
-            store4(stack, target + column, tile[0])
-            store4(stack, target + column + stride, tile[1])
-            store4(stack, target + column + 2 * stride, tile[2])
-            store4(stack, target + column + 3 * stride, tile[3])
+        left, target, stride = first + row * width, update + item(row_at, row), row + TILE
+        if size - row <= 2:
+            for column in range(0, row + 1, TILE):
+                tile = _tile_product(factor, left, first + column * width, width, width)
+                store4(stack, target + column, tile[0])
+                store4(stack, target + column + stride, tile[1])
+            break
+        for column in range(0, row, TILE):
+            tile = _tile_product(factor, left, first + column * width, width, width)
+            store_tile(stack, target + column, stride, tile)
+        _store_triangle(stack, target + row, stride, _tile_product(factor, left, left, width, width))

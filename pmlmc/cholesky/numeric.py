@@ -5,7 +5,9 @@ from pmlmc.cholesky.dense import factorise_panel, form_update
 from pmlmc.cholesky.symbolic import TILE, Analysis, Fronts
 from pmlmc.lanes.compiler import Batch, Group, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
-from pmlmc.lanes.vector import Vector, fma, load, splat, store
+from pmlmc.lanes.vector import Vector, fma, item, load, prefetch, splat, store
+
+_LOOK_BACK = 128  # vectors: processors do not foresee the substitution's backward zigzag
 
 
 class Cholesky:
@@ -44,13 +46,13 @@ def _take_in_pivot_columns(
     places = fronts.rows_in_parent[fronts.row_start[child] + child_width :]
     columns = 0
     for row in range(child_height - child_width):
-        columns += places[row] < width
+        columns += item(places, row) < width
         source, target = (
-            fronts.update_at[child] + fronts.update_row[row],
-            panel + places[row] * width,
+            fronts.update_at[child] + item(fronts.update_row, row),
+            panel + item(places, row) * width,
         )
         for column in range(columns):
-            at = target + places[column]
+            at = target + item(places, column)
             store(factor, at, load(factor, at) - load(stack, source + column))
 
 
@@ -63,10 +65,10 @@ def _pass_on_the_rest(fronts: Fronts, child: int, stack: Floats, update: int, wi
     while places[first] < width:
         first += 1
     for row in range(first, child_height - child_width):
-        source = fronts.update_at[child] + fronts.update_row[row]
-        target = update + fronts.update_row[places[row] - width] - width
+        source = fronts.update_at[child] + item(fronts.update_row, row)
+        target = update + item(fronts.update_row, item(places, row) - width) - width
         for column in range(first, row + 1):
-            at = target + places[column]
+            at = target + item(places, column)
             store(stack, at, load(stack, at) + load(stack, source + column))
 
 
@@ -82,7 +84,7 @@ def _eliminate(
     for at in range(panel, panel + width * height):
         store(factor, at, splat(0.0))
     for entry in range(fronts.entry_start[front], fronts.entry_start[front + 1]):
-        store(factor, fronts.entry_at[entry], load(entries, entry))
+        store(factor, item(fronts.entry_at, entry), load(entries, entry))
     for pivot in range(width):
         store(diagonal, pivot, load(factor, panel + pivot * (width + 1)))
     for child in children:
@@ -109,13 +111,14 @@ def _substitute_back(fronts: Fronts, front: int, factor: Floats, solution: Float
     for pivot in range(width):
         store(solution, first + pivot, load(factor, panel + (height - 1) * width + pivot))
     for row in range(height - 2, -1, -1):
-        source, known = panel + row * width, load(solution, rows[row])
+        source, known = panel + row * width, load(solution, item(rows, row))
         if row < width:
             known = known * load(factor, source + row)
             store(solution, first + row, known)
         known = splat(0.0) - known
         for pivot in range(min(row, width)):
             at = first + pivot
+            prefetch(factor, source + pivot - _LOOK_BACK)
             store(solution, at, fma(known, load(factor, source + pivot), load(solution, at)))
 
 

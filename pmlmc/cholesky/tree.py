@@ -26,9 +26,9 @@ def grow_tree(
 
 @inlined
 def _front_cost(pivots: int, below: int) -> float:
-    """In multiply-adds. The weights of moving an entry and of starting a front are measured."""
+    """In multiply-adds, with tuned weights for moving an entry and for starting a front."""
     arithmetic = pivots * (pivots * pivots / 6 + pivots * below / 2 + below * below / 2)
-    return arithmetic + 6.0 * pivots * (pivots / 2 + below) + 5.0 * below * below / 2 + 200.0
+    return arithmetic + 12.0 * pivots * (pivots / 2 + below) + 5.0 * below * below / 2 + 100.0
 
 
 @kernel

@@ -42,7 +42,7 @@ class Waves:
     def grid_shape(self, dimension: int) -> tuple[int, int]:
         """The number of grid points, and of those in one stencil."""
         oversampling, width = _WINDOWS[dimension]
-        return int(oversampling * self.frequencies.max() * self.length / np.pi) + 1 + width, width
+        return int(oversampling * self.frequencies.max() * self.length / np.pi) + width, width
 
     def stencil(self, x: Floats, dimension: int) -> Stencil:
         """The non-uniform FFT's identity: a wave sampled on a grid and smoothed by a window is the
@@ -51,7 +51,7 @@ class Waves:
         The window is Barnett, Magland and af Klinteberg's exponential of a semicircle.
         """
         size, width = self.grid_shape(dimension)
-        step = self.length / (size - width)
+        step = self.length / (size - width + 1)  # the grid is symmetric about the middle
         sharpness = 0.976 * np.pi * width * (1 - 0.5 / _WINDOWS[dimension][0])
 
         def window(steps: Floats) -> Floats:

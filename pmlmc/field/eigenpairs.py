@@ -42,7 +42,7 @@ class Eigenproblem:
                     f"field.variance_kept: the limit of {modes:,} modes keeps only "
                     f"{expansion.share_kept:.4f} of the variance; ask for less"
                 )
-            modes = min(4 * modes, self.most_modes)
+            modes = min(2 * modes, self.most_modes)
         shares = np.cumsum(expansion.eigenvalues) / np.prod(self.extent)
         count = int(np.searchsorted(shares, self.share)) + 1
         if expansion.mixing is None:

@@ -1,25 +1,41 @@
 """The kernel that takes a field from its tensor grid to the points."""
 
-from pmlmc.lanes.compiler import Batch, Indices, Table, kernel
-from pmlmc.lanes.quad import fma4, load4, zeros4
-from pmlmc.lanes.vector import fma, splat, store
+from pmlmc.arrays import Floats
+from pmlmc.lanes.compiler import Batch, Indices, Table, inlined, kernel
+from pmlmc.lanes.quad import Quad, fma4, load4, splat4, zeros4
+from pmlmc.lanes.vector import Vector, fma, item, splat, store
+
+
+@inlined
+def _dot(weights: Floats, first: int, sums: Quad) -> Vector:
+    w = splat4(weights, first)
+    return fma(w[0], sums[0], w[1] * sums[1]) + fma(w[2], sums[2], w[3] * sums[3])
 
 
 @kernel
 def apply_stencils(
     grid: Batch, columns: int, points: Indices, corners: Indices, x: Table, y: Table, values: Batch
 ) -> None:
-    """Sum x[i] y[j] grid[corner + i * columns + j]. The width in x must be a multiple of 4."""
+    """Sum x[i] y[j] grid[corner + i * columns + j]. The width in y must be a multiple of 4.
+
+    Loads are the limit, so up to twelve columns share the load of each weight in x.
+    """
+    height, width = x.shape[1], y.shape[1]
     for group in range(len(grid)):
         source, target = grid[group], values[group]
         for point in range(len(points)):
-            value = splat(0.0)
-            for quad in range(x.shape[1] // 4):
-                i, sums = 4 * quad, zeros4()
-                first = corners[point] + i * columns
-                for j in range(y.shape[1]):
-                    sums = fma4(splat(y[point, j]), load4(source, first + j, columns), sums)
-                upper = fma(splat(x[point, i]), sums[0], splat(x[point, i + 1]) * sums[1])
-                lower = fma(splat(x[point, i + 2]), sums[2], splat(x[point, i + 3]) * sums[3])
-                value = value + (upper + lower)
+            value, j = splat(0.0), 0
+            while j < width:
+                first, at, wide = corners[point] + j, point * width + j, j + 12 <= width
+                left = middle = right = zeros4()
+                for i in range(height):
+                    weight, row = splat(item(x, point * height + i)), first + i * columns
+                    left = fma4(weight, load4(source, row, 1), left)
+                    if wide:
+                        middle = fma4(weight, load4(source, row + 4, 1), middle)
+                        right = fma4(weight, load4(source, row + 8, 1), right)
+                value = value + _dot(y, at, left)
+                if wide:
+                    value = value + (_dot(y, at + 4, middle) + _dot(y, at + 8, right))
+                j += 12 if wide else 4
             store(target, points[point], value)

@@ -5,7 +5,7 @@ import numpy as np
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.lanes.compiler import Batch, Indices, Values, kernel
 from pmlmc.lanes.layout import Buffer
-from pmlmc.lanes.vector import fma, load, splat, store
+from pmlmc.lanes.vector import fma, item, load, splat, store
 
 
 class SparseMap:
@@ -36,5 +36,5 @@ def _multiply(
         for row in range(len(offset)):
             value = splat(offset[row])
             for entry in range(starts[row], starts[row + 1]):
-                value = fma(splat(weights[entry]), load(source, columns[entry]), value)
+                value = fma(splat(item(weights, entry)), load(source, item(columns, entry)), value)
             store(target, row, value)

@@ -34,8 +34,12 @@ class VectorModel(models.PrimitiveModel):
 _VECTOR = VectorType()
 
 
+def _data(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.make_array(signature.args[0])(context, builder, arguments[0]).data
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = _data(context, builder, signature, arguments)
     return builder.gep(builder.bitcast(data, _LLVM_VECTOR.as_pointer()), [arguments[1]])
 
 
@@ -59,6 +63,29 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
     return types.void(array, types.intp, _VECTOR), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start bringing a vector into the second-level cache. Any index is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        operands = [address, _LLVM_INDEX(0), _LLVM_INDEX(2), _LLVM_INDEX(1)]  # read, L2, data
+        kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands)
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """One number of an array seen as flat, without the cost of allowing for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.gep(_data(context, builder, signature, arguments), [arguments[1]]))
+
+    return array.dtype(array, types.intp), emit
 
 
 @intrinsic

@@ -63,12 +63,6 @@ def whole_chunks(study: Study, span: Span) -> Iterator[Span]:
             yield Span(span.series, start, stop)
 
 
-def clipped_chunks(study: Study, span: Span) -> Iterator[Span]:
-    """Those that hold the span's samples and no others."""
-    for series, start, stop in whole_chunks(study, span):
-        yield Span(series, max(start, span.start), min(stop, span.stop))
-
-
 def pieces(chunk: Span) -> Iterator[Span]:
     series, start, stop = chunk
     while start < stop:
@@ -78,17 +72,5 @@ def pieces(chunk: Span) -> Iterator[Span]:
 
 
 def span_pieces(study: Study, span: Span) -> Iterator[Span]:
-    for chunk in clipped_chunks(study, span):
-        yield from pieces(chunk)
-
-
-def chunks_for(study: Study, spans: list[Span]) -> list[Span]:
-    """Few chunks that hold every piece of the spans, when these are prefixes of one another."""
-    chunks: list[Span] = []
-    held: set[Span] = set()
-    for span in sorted(set(spans), key=lambda span: (-span.samples, span)):
-        for chunk in clipped_chunks(study, span):
-            if missing := [piece for piece in pieces(chunk) if piece not in held]:
-                chunks.append(Span(span.series, missing[0].start, missing[-1].stop))
-                held.update(missing)
-    return chunks
+    for series, start, stop in whole_chunks(study, span):
+        yield from pieces(Span(series, max(start, span.start), min(stop, span.stop)))

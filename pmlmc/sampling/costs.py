@@ -8,14 +8,14 @@ from pmlmc.study.physics import DEFAULT_MODES
 from pmlmc.study.study import Study
 
 START_UP_SECONDS = 1.0
-_NORMAL_SECONDS = {"random": 12e-9, "reference": 12e-9, "sobol": 20e-9}
+_NORMAL_SECONDS = {"random": 10e-9, "reference": 10e-9, "sobol": 18e-9}
 
 
 def seconds_per_sample(study: Study, series: Series) -> float:
     domain, modes = study.domain, study.settings.field.modes or DEFAULT_MODES
     solved = [series.level - 1, series.level] if series.coupled else [series.level]
     cells = sum(map(domain.cells_on, solved))
-    field = min(5e-11 * cells * modes, 15e-9 * cells + 40e-9 * modes)
+    field = min(5e-11 * cells * modes, (5e-9 * cells + 25e-9 * modes) * domain.dimension)
     solves = sum(_solve_seconds(study, level) for level in solved)
     nodes = domain.nodes_on(series.level)
     sums = 1e-9 * nodes * domain.dimension * (1 + 2 * series.coupled + 4 * bool(series.projection))
@@ -24,7 +24,7 @@ def seconds_per_sample(study: Study, series: Series) -> float:
 
 def _solve_seconds(study: Study, level: int) -> float:
     nodes = study.domain.nodes_on(level)
-    return 3e-9 * nodes if study.domain.dimension == 1 else 14e-9 * nodes + 0.8e-9 * nodes**1.5
+    return 1e-9 * nodes if study.domain.dimension == 1 else 12e-9 * nodes + 0.65e-9 * nodes**1.5
 
 
 def megabytes(study: Study, level: int) -> int:

@@ -51,8 +51,8 @@ class Sampler:
             self._lifts = [SparseMap(sparse.block_diag(blocks)) for _ in range(2)]
             self._gap = Buffer(problem.entries(level))
 
-        fitting = max(_BATCH_VALUES // len(points[0]), self._field.smallest_batch)
-        self._batch = min(fitting // LANES * LANES, _LARGEST_BATCH)
+        values = _BATCH_VALUES * (4 if self._field.uses_a_matrix else 1)  # products like it wide
+        self._batch = min(max(values // len(points[0]) // LANES, 1) * LANES, _LARGEST_BATCH)
         self._normals = normals_of(settings.seed, series, self._field.normals)
         self._rows = np.zeros((self._batch, self._field.normals))
         if len(points[0]) <= _BATCH_VALUES:  # so that no timed sample pays for fresh memory

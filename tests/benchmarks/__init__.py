@@ -1,0 +1,1 @@
+"""Benchmarks and the validation table: `python -m tests.benchmarks --help`."""
