@@ -1,0 +1,37 @@
+# A pmlmc study. `pmlmc check FILE` says what it will cost, and `pmlmc run FILE` runs it.
+# Every key is optional. Paths are relative to this file.
+format: 1
+description: Flow across a unit square of random rock.
+seed: 1
+
+# Level 1. Each further level splits every cell of the one before.
+mesh:
+  shape: square # or interval; or, in place of these three keys, file: aquifer.msh
+  generator: structured # or distmesh
+  size: 1/8
+
+# The natural logarithm of the conductivity, a Gaussian random field.
+field:
+  covariance: exponential # or gaussian; or matern, with smoothness: 1.5
+  correlation_length: 0.3 # or one for each axis, as in [0.5, 0.1]
+  variance: 1.0
+  mean: 0.0 # or by zone, as in {sand: -7, silt: -10}
+  modes: 200 # or variance_kept: 0.95
+  # measurements: boreholes.csv # columns x, y, conductivity
+
+# Boundaries that are not listed are closed.
+flow:
+  boundaries:
+    left: {pressure: 1}
+    right: {pressure: 0} # or {inflow: 0.1}, for each unit of length
+  source: 0.0 # for each unit of area
+  # wells: [{at: [0.5, 0.5], rate: -0.2}] # a negative rate pumps water out
+
+# Methods: mc, mlmc, pmlmc, pmlmc-corrected. Give each a `tolerance` (a root mean square error),
+# or `samples` (a count for each level).
+estimates:
+  mean-field: {method: mlmc, tolerance: 0.003, norm: l2}
+  k-eff: {method: mlmc, quantity: effective_conductivity, tolerance: 0.003, sampling: sobol}
+
+# Single samples to look at.
+realisations: {level: 3, count: 1}

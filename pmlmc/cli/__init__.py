@@ -1,0 +1,1 @@
+"""The `pmlmc` command: a file for each of its verbs."""

@@ -1,0 +1,12 @@
+"""`pmlmc cache`: what the cache holds."""
+
+from pmlmc.reporting.table import Table
+from pmlmc.stages.keys import CACHE
+from pmlmc.stages.pruning import cached_files, megabytes_of
+
+
+def main() -> None:
+    groups = cached_files()
+    groups["total"] = [path for paths in groups.values() for path in paths]
+    rows = [{"stage": name, "files": len(paths), "MB": megabytes_of(paths)} for name, paths in groups.items()]
+    print(f"{CACHE.absolute()}\n{Table('', '', list(rows[0]), rows).as_text()}")

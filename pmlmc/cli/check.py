@@ -1,0 +1,61 @@
+"""`pmlmc check`: is a study sound, and what will it cost?"""
+
+from pmlmc.estimators.needs import fixed_spans
+from pmlmc.reporting.table import Table
+from pmlmc.sampling.costs import START_UP_SECONDS, megabytes, seconds_per_sample
+from pmlmc.sampling.series import Series
+from pmlmc.stages.catalogue import Catalogue
+from pmlmc.stages.keys import Keys
+from pmlmc.stages.listing import listed_studies
+from pmlmc.stages.plans import planned_goals
+from pmlmc.study.study import Study
+
+_CLOSING_JOBS = 4  # eigenpairs, tables, figures and the report
+
+
+def main(studies: list[str]) -> None:
+    for study in listed_studies(studies):
+        print(f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n")
+        _print_costs(study)
+
+
+def _print_costs(study: Study) -> None:
+    keys, fixed = Keys(study), max(study.fixed_levels().values())
+    chunks = Catalogue(keys).order(keys, fixed_spans(study))
+    goals = [goal for runs in planned_goals(keys).values() for goal in runs]
+    rows = []
+    for level in range(1, max([fixed, *map(study.max_level, goals)]) + 1):
+        own = [chunk for chunk in chunks if chunk.series.level == level]
+        rows.append(
+            {
+                "level": level,
+                "cells": study.domain.cells_on(level),
+                "unknowns": study.domain.nodes_on(level),
+                "ms_per_sample": 1e3 * seconds_per_sample(study, Series("random", level)),
+                "memory_MB": megabytes(study, level),
+                "samples": sum(chunk.samples for chunk in own) or None,
+                "sample_jobs": len(own) or None,
+            }
+        )
+    print(f"\n{Table('', '', list(rows[0]), rows).as_text()}\n")
+
+    settings = study.settings
+    jobs = len(chunks) + 2 * fixed + len(settings.estimates) + bool(settings.realisations) + _CLOSING_JOBS
+    work = sum(chunk.samples * seconds_per_sample(study, chunk.series) for chunk in chunks)
+    cached = sum(keys.chunk_file(chunk).exists() for chunk in chunks)
+    print(f"  Planned ahead: {jobs:,} jobs, and a rough CPU time of {_duration(work + jobs * START_UP_SECONDS)}.")
+    if cached:
+        print(f"  Of those jobs, {cached:,} chunks of samples are in the cache already.")
+    if goals:
+        budget = _duration(sum(goal.budget for goal in goals))
+        print(f"  Runs to a tolerance: {len(goals)}. They add samples and levels as needed, within {budget} of CPU time.")
+
+
+def _duration(seconds: float) -> str:
+    """
+    >>> _duration(45), _duration(600), _duration(9000)
+    ('45 s', '10 min', '2.5 h')
+    """
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

@@ -1,0 +1,28 @@
+"""`pmlmc init`: a study to start from."""
+
+import re
+import shlex
+from pathlib import Path
+
+from pmlmc.errors import PmlmcError
+from pmlmc.stages.files import draft_of
+from pmlmc.stages.listing import DEFAULT_STUDY, study_path
+
+_DATA_FOLDER = "../data/"
+
+
+def main(file: str | None, example: str | None) -> None:
+    source = study_path(example or "starter")
+    target = Path(file or (source.name if example else DEFAULT_STUDY))
+    target = target if target.suffix else target.with_name(f"{target.name}.yaml")
+    text = source.read_text("utf-8")
+    contents = {target: text.replace(_DATA_FOLDER, "").encode()}
+    for name in re.findall(rf"{re.escape(_DATA_FOLDER)}([\w.-]+)", text):
+        contents[target.with_name(name)] = (source.parent / _DATA_FOLDER / name).read_bytes()
+    for path, content in contents.items():
+        if path.exists() and (path == target or path.read_bytes() != content):
+            raise PmlmcError(f"{path} exists already; give another name or folder")
+    for path, content in contents.items():
+        with draft_of(path) as draft:
+            draft.write_bytes(content)
+    print(f"Wrote {', '.join(map(str, contents))}. Next: pmlmc run {shlex.quote(str(target))}")

@@ -1,0 +1,49 @@
+"""The command line's grammar."""
+
+import argparse
+import sys
+from importlib import import_module
+from typing import Any
+
+from pmlmc.errors import PmlmcError
+from pmlmc.version import __version__
+
+_STUDIES: dict[str, Any] = {"metavar": "STUDY", "help": "a YAML file, or the name of an example"}
+
+
+def main() -> int:
+    parser = _parser()
+    words = sys.argv[1:]
+    if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
+        verb, arguments = "run", {"words": words[1:]}  # Snakemake's options pass untouched
+    else:
+        arguments = vars(parser.parse_args(words))
+        verb = arguments.pop("verb")
+    try:
+        import_module(f"pmlmc.cli.{verb}").main(**arguments)
+    except PmlmcError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("pmlmc", description="Uncertainty in groundwater flow.")
+    parser.add_argument("--version", action="version", version=f"pmlmc {__version__}")
+    verbs = parser.add_subparsers(dest="verb", required=True)
+
+    def verb(name: str, text: str) -> argparse.ArgumentParser:
+        return verbs.add_parser(name, help=text, description=text)
+
+    init = verb("init", "Write a commented study to start from.")
+    init.add_argument("file", nargs="?", help="default: study.yaml, or the example's name")
+    init.add_argument("--example", help="copy an example and its data instead, such as aquifer")
+    verb("check", "Validate studies and say what they will cost.").add_argument("studies", nargs="+", **_STUDIES)
+    run = verb("run", "Run studies into ./results.")
+    run.usage = "pmlmc run [STUDY ...] [STAGE or RESULT ...] [--cores N] [Snakemake's options]"
+    run.epilog = "STUDY defaults to study.yaml. --profile also takes slurm and cluster-generic."
+    verb("cache", "Show the size of ./results/cache.")
+    prune = verb("prune", "Remove from ./results/cache what none of these studies needs.")
+    prune.add_argument("studies", nargs="+", **_STUDIES)
+    prune.add_argument("-n", "--dry-run", action="store_true", help="only say what would go")
+    return parser

@@ -1,0 +1,16 @@
+"""`pmlmc prune`: free the space that the listed studies do not need."""
+
+from pmlmc.stages import session
+from pmlmc.stages.listing import listed_studies
+from pmlmc.stages.pruning import megabytes_of, remove, unneeded_files
+
+
+def main(studies: list[str], dry_run: bool) -> None:
+    listed = listed_studies(studies)
+    if not dry_run:
+        session.claim_folder()
+    files = unneeded_files(listed)
+    amount = f"{len(files):,} files, {megabytes_of(files):,.1f} MB"
+    if not dry_run:
+        remove(files)
+    print(f"{'Would remove' if dry_run else 'Removed'} {amount}.")

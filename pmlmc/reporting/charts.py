@@ -1,0 +1,104 @@
+"""Line charts of the tables."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pmlmc.reporting.canvas import label, panels
+from pmlmc.reporting.table import Table
+from pmlmc.study.requests import METHODS
+
+_MARKERS = "osv^"
+
+
+def eigenvalues(table: Table) -> Figure:
+    figure, (axes,) = panels()
+    drawn = _line(axes, table.rows, "mode", "eigenvalue", marker=".", markersize=3)
+    label(axes, "mode", "eigenvalue", "xy" if drawn else "")
+    return figure
+
+
+def errors(table: Table) -> Figure:
+    schedules = table.distinct("schedule")
+    figure, all_axes = panels(len(schedules))
+    for axes, schedule in zip(all_axes, schedules, strict=True):
+        drawn = False
+        for method in table.distinct("method"):
+            rows, look = table.where(schedule=schedule, method=method), _look(method)
+            drawn |= _line(axes, rows, "samples", "error", label=method, **look)
+            _line(axes, rows, "samples", "predicted", color=look["color"], linestyle="--", linewidth=0.8)
+            _line(axes, rows, "samples", "published", **look, linestyle=":", alpha=0.45)
+        axes.plot([], [], "--", color="grey", linewidth=0.8, label="predicted")
+        if any(row["published"] for row in table.rows):
+            axes.plot([], [], ":", color="grey", label="published")
+        axes.set_title(f"Schedule: {schedule}")
+        axes.legend(loc="lower left")
+        label(axes, "samples", "H1 error", "xy" if drawn else "")
+    return figure
+
+
+def times(table: Table) -> Figure:
+    """The published times get a panel of their own, since they are thousands of times longer."""
+    titles = {"cpu_seconds": "Measured here", "published": "Published by Kim and Sim"}
+    columns = [column for column in titles if any(row[column] for row in table.rows)]
+    figure, all_axes = panels(len(columns))
+    for axes, column in zip(all_axes, columns, strict=True):
+        for method in table.distinct("method"):
+            _line(axes, table.where(method=method), "samples", column, label=method, **_look(method))
+        axes.set_title(titles[column])
+        axes.legend(loc="upper left")
+        label(axes, "samples", "CPU seconds")
+    return figure
+
+
+def levels(table: Table) -> Figure:
+    """Each estimate has its own units, so each is scaled by its first level."""
+    figure, all_axes = panels(3)
+    figure.set_size_inches(10.4, 3.2)
+    for axes, column in zip(all_axes, ("mean", "variance", "seconds_per_sample"), strict=True):
+        drawn = False
+        for name in table.distinct("estimate"):
+            rows = table.where(estimate=name)
+            first = rows[0][column] or 1
+            scaled = [{"level": row["level"], "y": abs((row[column] or 0) / first)} for row in rows]
+            drawn |= _line(axes, scaled, "level", "y", marker="o", label=f" {name}")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        label(axes, "level", f"{column.replace('_', ' ')}, over the first level's", "y" * drawn)
+    all_axes[-1].legend(loc="upper left")
+    return figure
+
+
+def complexity(table: Table) -> Figure:
+    samplings = table.distinct("sampling")
+    figure, all_axes = panels(len(samplings), height=4.2)
+    for axes, sampling in zip(all_axes, samplings, strict=True):
+        axes.sharex(all_axes[0])
+        axes.sharey(all_axes[0])
+        for method in table.distinct("method"):
+            rows, look = table.where(sampling=sampling, method=method), _look(method)
+            reached = [row for row in rows if row["cost"] != "out of reach"]
+            measured = [row for row in rows if row["cost"] == "measured"]
+            _line(axes, reached, "tolerance", "cpu_seconds", **look, linestyle=":", markerfacecolor="white")
+            _line(axes, measured, "tolerance", "cpu_seconds", **look, label=method)
+            if floor := rows[-1]["projection_bias"]:
+                axes.axvline(floor, color=look["color"], linestyle="--", label=f"{method}'s bias floor")
+        axes.plot([], [], ":o", color="grey", markerfacecolor="white", label="predicted, not run")
+        axes.set_title(f"Sampling: {sampling}")
+        axes.legend(loc="upper right")
+    for axes in all_axes:
+        label(axes, "tolerance", "CPU seconds", "xy")
+    return figure
+
+
+def _look(method: str) -> dict[str, Any]:
+    index = METHODS.index(method)
+    return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 5}
+
+
+def _line(axes: Axes, rows: list[dict[str, Any]], x: str, y: str, **look: Any) -> bool:
+    """Leaves out zeros and unknowns, and tells whether anything is left."""
+    rows = [row for row in rows if row[y]]
+    axes.plot([row[x] for row in rows], [row[y] for row in rows], **look)
+    return bool(rows)

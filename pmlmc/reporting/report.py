@@ -1,0 +1,34 @@
+"""One page that holds a study's results and needs no network."""
+
+import base64
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import yaml
+
+from pmlmc.reporting.table import Table, shown
+from pmlmc.study.study import Study
+
+_MOST_EIGENVALUES = 5
+
+
+def report_page(
+    study: Study,
+    tables: dict[str, Table],
+    pictures: dict[str, tuple[str, bytes]],
+    warnings: list[str],
+    provenance: dict[str, Any],
+) -> str:
+    """`pictures` holds a title and a PNG file for each name."""
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    return environment.from_string(template).render(
+        study=study,
+        tables=tables,
+        pictures={name: (title, base64.b64encode(png).decode()) for name, (title, png) in pictures.items()},
+        warnings=warnings,
+        provenance=yaml.safe_dump(provenance, sort_keys=False, allow_unicode=True),
+        most_rows={"eigenvalues": _MOST_EIGENVALUES},
+        shown=shown,
+    )

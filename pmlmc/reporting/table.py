@@ -1,0 +1,91 @@
+"""A table, and its forms as CSV, LaTeX and plain text."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from typing import Any
+
+_FORMULA = re.compile(r"\s*[=+\-@]")
+_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    note: str
+    columns: list[str]
+    rows: list[dict[str, Any]]
+
+    def where(self, **wanted: Any) -> list[dict[str, Any]]:
+        return [row for row in self.rows if all(row[key] == value for key, value in wanted.items())]
+
+    def distinct(self, column: str) -> list[Any]:
+        return list(dict.fromkeys(row[column] for row in self.rows))
+
+    def is_text(self, column: str) -> bool:
+        return any(isinstance(row.get(column), str) for row in self.rows)
+
+    def filled_columns(self) -> list[str]:
+        """People are shown only these. A CSV file always has them all."""
+        return [name for name in self.columns if any(row.get(name) is not None for row in self.rows)]
+
+    def as_csv(self) -> str:
+        """Numbers keep all their digits."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(self.columns)
+        writer.writerows([_csv_cell(row.get(column)) for column in self.columns] for row in self.rows)
+        return text.getvalue()
+
+    def as_latex(self) -> str:
+        header, *body = (
+            " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in line) + r" \\"
+            for line in self._lines()
+        )
+        alignment = "".join("l" if self.is_text(column) else "r" for column in self.filled_columns())
+        lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *body]
+        return "\n".join([f"% {self.title}", *lines, r"\hline", r"\end{tabular}", ""])
+
+    def as_text(self) -> str:
+        lines = self._lines()
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        sides = ["<" if self.is_text(column) else ">" for column in self.filled_columns()]
+        layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
+        return "\n".join(f"  {layout.format(*line)}".rstrip() for line in lines)
+
+    def _lines(self) -> list[list[str]]:
+        columns = self.filled_columns()
+        cells = [[shown(row.get(column), column) for column in columns] for row in self.rows]
+        return [[column.replace("_", " ") for column in columns], *cells]
+
+
+def shown(value: Any, column: str = "") -> str:
+    """A value as people read it. An estimate itself gets more digits than its errors.
+
+    >>> [shown(value) for value in (None, True, 12800, 0.0123456, 262352.0)]
+    ['', 'yes', '12,800', '0.0123', '262,352']
+    """
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if column in ("value", "lower_95", "upper_95"):
+        return f"{value:.6g}"
+    return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def _csv_cell(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value

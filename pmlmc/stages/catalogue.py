@@ -1,0 +1,48 @@
+"""Which chunk holds which piece, so that no piece is computed twice."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from pmlmc.sampling.chunks import pieces, span_pieces, whole_chunks
+from pmlmc.sampling.series import Series, Span
+from pmlmc.stages.keys import Keys
+
+
+class Catalogue:
+    """Of one random problem's samples: the chunks on disk, and those ordered since."""
+
+    def __init__(self, keys: Keys) -> None:
+        self._keys = keys
+        self._holders: dict[Series, dict[Span, Span]] = {}
+
+    def holder(self, piece: Span) -> Span | None:
+        return self._of(piece.series).get(piece)
+
+    def order(self, keys: Keys, spans: Iterable[Span], whole: bool = False) -> list[Span]:
+        """The chunks that hold these spans, with new ones for the pieces that none holds yet.
+
+        With `whole`, a new chunk runs on to its usual end, since a later round may want the rest.
+        """
+        study, spans = keys.study, sorted(set(spans), key=lambda span: (-span.samples, span))
+        for span in spans:
+            for series, start, stop in whole_chunks(study, span):
+                needed = Span(series, max(start, span.start), min(stop, span.stop))
+                if missing := [piece for piece in pieces(needed) if not self.holder(piece)]:
+                    rest = pieces(Span(series, needed.stop, stop if whole else 0))
+                    missing += [piece for piece in rest if not self.holder(piece)]
+                    self._enter(Span(series, missing[0].start, missing[-1].stop))
+        return sorted({self._of(s.series)[piece] for s in spans for piece in span_pieces(study, s)})
+
+    def _of(self, series: Series) -> dict[Span, Span]:
+        if series not in self._holders:
+            self._holders[series], found = {}, []
+            for path in self._keys.series_folder(series).glob("*-*.npz"):
+                with suppress(ValueError, TypeError):  # not one of ours
+                    found.append(Span.parse(f"{series}/{path.stem}"))
+            for chunk in sorted(found, key=lambda chunk: (-chunk.samples, chunk)):
+                self._enter(chunk)
+        return self._holders[series]
+
+    def _enter(self, chunk: Span) -> None:
+        for piece in pieces(chunk):
+            self._holders[chunk.series].setdefault(piece, chunk)

@@ -1,0 +1,26 @@
+"""What a result was made from."""
+
+import json
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from pmlmc.stages.keys import VERSIONS
+from pmlmc.study.study import Study
+from pmlmc.version import __version__
+
+_PACKAGES = "numpy", "scipy", "numba", "pymetis", "meshio", "snakemake"
+_PHYSICS = "format", "seed", "chunk_size", "mesh", "field", "flow"
+
+
+def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
+    """With the study resolved to its defaults, and cut down to one estimate if that is given."""
+    parts: Any = {**dict.fromkeys(_PHYSICS, True), "estimates": {estimate}} if estimate else None
+    return {
+        "seed": study.settings.seed,
+        "study": json.loads(study.settings.model_dump_json(include=parts, exclude_none=True)),
+        "mesh_digest": study.domain.digest or None,
+        "measurements": [[*each.at, each.conductivity, each.error] for each in study.measurements],
+        "versions": {"pmlmc": __version__, "python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "stage_versions": VERSIONS,
+    }
