@@ -11,9 +11,9 @@ include: "workflow/rules/common.smk"
 
 rule all:
     default_target: True
-    localrule: True
     input:
         WIRING.targets("report"),
+    localrule: True
 
 
 for stage in STAGES:
@@ -21,9 +21,9 @@ for stage in STAGES:
     rule:
         name:
             stage
-        localrule: True
         input:
             WIRING.targets(stage),
+        localrule: True
 
 
 include: "workflow/rules/eigenpairs.smk"

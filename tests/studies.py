@@ -32,3 +32,13 @@ def estimate_of(estimate, **settings):
 
 def example(name):
     return pmlmc.load_study(ROOT / "config" / "studies" / f"{name}.yaml")
+
+
+def aquifer(file=DATA / "aquifer.msh", **field):
+    """The made-up aquifer, without randomness unless `field` adds it."""
+    boundaries = {"upstream": {"pressure": 52}, "river": {"pressure": 48}, "well": {"pressure": 45}}
+    return {
+        "mesh": {"file": str(file)},
+        "field": {"variance": 0, "mean": {"sand": -7, "silt": -10}, "modes": 30} | field,
+        "flow": {"boundaries": boundaries | {"north": {"inflow": 2e-7}}, "source": 1e-9},
+    }

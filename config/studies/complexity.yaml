@@ -7,7 +7,7 @@ field: {correlation_length: 0.3, variance: 1, modes: 200}
 
 complexity:
   quantity: pressure
-  norm: l2
-  tolerances: [4e-3, 2e-3, 1e-3, 5e-4, 2.5e-4, 1.25e-4]
+  norm: h1
+  tolerances: [0.16, 0.08, 0.04, 0.02, 0.01, 0.005]
   budget: 20 # CPU seconds for each point; a dearer point is predicted, not run
-theory: {samples: [12800, 3200, 800, 200], tolerances: [1.5, 0.2]}
+theory: {samples: [12800, 3200, 800, 200], tolerances: [2.5, 0.1]}

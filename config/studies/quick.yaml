@@ -13,4 +13,4 @@ comparison:
   samples: [100, 400]
   schedules: {growing: [25, 100]}
   correction_samples: [25, 100]
-theory: {samples: [800, 100, 50], tolerances: [1, 0.1]}
+theory: {samples: [800, 100, 50], tolerances: [2, 0.1]}

@@ -12,13 +12,13 @@ from pmlmc.lanes.vector import fma, item, load, splat, sqrt, store
 
 
 @inlined
-def _tile_product(
-    factor: Floats, left: int, right: int, width: int, terms: int
-) -> Tile:
+def _tile_product(factor: Floats, left: int, right: int, width: int, terms: int) -> Tile:
     """Dot products of four rows from `left` with four rows from `right`."""
     tile = zero_tile()
     for term in range(terms):
-        tile = add_outer(load4(factor, left + term, width), load4(factor, right + term, width), tile)
+        tile = add_outer(
+            load4(factor, left + term, width), load4(factor, right + term, width), tile
+        )
     return tile
 
 
@@ -111,4 +111,6 @@ def form_update(
         for column in range(0, row, TILE):
             tile = _tile_product(factor, left, first + column * width, width, width)
             store_tile(stack, target + column, stride, tile)
-        _store_triangle(stack, target + row, stride, _tile_product(factor, left, left, width, width))
+        _store_triangle(
+            stack, target + row, stride, _tile_product(factor, left, left, width, width)
+        )

@@ -8,5 +8,8 @@ from pmlmc.stages.pruning import cached_files, megabytes_of
 def main() -> None:
     groups = cached_files()
     groups["total"] = [path for paths in groups.values() for path in paths]
-    rows = [{"stage": name, "files": len(paths), "MB": megabytes_of(paths)} for name, paths in groups.items()]
+    rows = [
+        {"stage": name, "files": len(paths), "MB": megabytes_of(paths)}
+        for name, paths in groups.items()
+    ]
     print(f"{CACHE.absolute()}\n{Table('', '', list(rows[0]), rows).as_text()}")

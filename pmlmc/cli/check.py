@@ -15,7 +15,9 @@ _CLOSING_JOBS = 4  # eigenpairs, tables, figures and the report
 
 def main(studies: list[str]) -> None:
     for study in listed_studies(studies):
-        print(f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n")
+        print(
+            f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
+        )
         _print_costs(study)
 
 
@@ -40,15 +42,25 @@ def _print_costs(study: Study) -> None:
     print(f"\n{Table('', '', list(rows[0]), rows).as_text()}\n")
 
     settings = study.settings
-    jobs = len(chunks) + 2 * fixed + len(settings.estimates) + bool(settings.realisations) + _CLOSING_JOBS
+    jobs = (
+        len(chunks)
+        + 2 * fixed
+        + len(settings.estimates)
+        + bool(settings.realisations)
+        + _CLOSING_JOBS
+    )
     work = sum(chunk.samples * seconds_per_sample(study, chunk.series) for chunk in chunks)
+    time = _duration(work + jobs * START_UP_SECONDS)
     cached = sum(keys.chunk_file(chunk).exists() for chunk in chunks)
-    print(f"  Planned ahead: {jobs:,} jobs, and a rough CPU time of {_duration(work + jobs * START_UP_SECONDS)}.")
+    print(f"  Planned ahead: {jobs:,} jobs, and a rough CPU time of {time}.")
     if cached:
         print(f"  Of those jobs, {cached:,} chunks of samples are in the cache already.")
     if goals:
         budget = _duration(sum(goal.budget for goal in goals))
-        print(f"  Runs to a tolerance: {len(goals)}. They add samples and levels as needed, within {budget} of CPU time.")
+        print(
+            f"  Runs to a tolerance: {len(goals)}. They add samples and levels as needed, "
+            f"within {budget} of CPU time."
+        )
 
 
 def _duration(seconds: float) -> str:

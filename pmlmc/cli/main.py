@@ -14,6 +14,7 @@ _STUDIES: dict[str, Any] = {"metavar": "STUDY", "help": "a YAML file, or the nam
 def main() -> int:
     parser = _parser()
     words = sys.argv[1:]
+    arguments: dict[str, Any]
     if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
         verb, arguments = "run", {"words": words[1:]}  # Snakemake's options pass untouched
     else:
@@ -38,7 +39,9 @@ def _parser() -> argparse.ArgumentParser:
     init = verb("init", "Write a commented study to start from.")
     init.add_argument("file", nargs="?", help="default: study.yaml, or the example's name")
     init.add_argument("--example", help="copy an example and its data instead, such as aquifer")
-    verb("check", "Validate studies and say what they will cost.").add_argument("studies", nargs="+", **_STUDIES)
+    verb("check", "Validate studies and say what they will cost.").add_argument(
+        "studies", nargs="+", **_STUDIES
+    )
     run = verb("run", "Run studies into ./results.")
     run.usage = "pmlmc run [STUDY ...] [STAGE or RESULT ...] [--cores N] [Snakemake's options]"
     run.epilog = "STUDY defaults to study.yaml. --profile also takes slurm and cluster-generic."

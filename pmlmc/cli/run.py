@@ -14,13 +14,21 @@ _SETS_CORES = "--cores", "-c", "--jobs", "-j", "--profile"
 
 def main(words: list[str]) -> None:
     leading = list(takewhile(lambda word: not word.startswith("-"), words))
-    options = [_with_bundled_profile(*pair) for pair in zip(["", *words], words, strict=False)][len(leading) :]
+    options = [_with_bundled_profile(*pair) for pair in zip(["", *words], words, strict=False)][
+        len(leading) :
+    ]
     # A study may also come last, as in `pmlmc run --cores 4 study.yaml`.
-    while options and _is_study_file(options[-1]) and options[-2:-1] not in (["--configfile"], ["--profile"]):
+    while (
+        options
+        and _is_study_file(options[-1])
+        and options[-2:-1] not in (["--configfile"], ["--profile"])
+    ):
         leading.append(options.pop())
     targets = [word for word in leading if word in STAGES or _is_result(word)]
     given = [word for word in leading if word not in targets] or [DEFAULT_STUDY]
-    studies = "studies=" + json.dumps([str(study_path(word).absolute()) for word in given], ensure_ascii=False)
+    studies = "studies=" + json.dumps(
+        [str(study_path(word).absolute()) for word in given], ensure_ascii=False
+    )
 
     if not any(option.startswith(_SETS_CORES) for option in options):
         options += ["--cores", "all"]
@@ -29,7 +37,15 @@ def main(words: list[str]) -> None:
         options.insert(configs[-1] + 1, studies)
     else:
         options += ["--config", studies]
-    command = [sys.executable, "-P", "-m", "snakemake", *targets, "--snakefile", str(BUNDLE / "Snakefile")]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "snakemake",
+        *targets,
+        "--snakefile",
+        str(BUNDLE / "Snakefile"),
+    ]
     os.execv(sys.executable, command + options)
 
 

@@ -21,7 +21,7 @@ def warnings_for(
     terms = outcome.terms
     return [
         *_about_the_tolerance(outcome, bias, rmse),
-        *_about_the_settings(terms),
+        *_about_the_settings(terms, bias),
         *_about_the_levels(levels),
         *_about_the_field(terms.quantity.problem, levels[0]["level"]),
     ]
@@ -38,7 +38,7 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
     if math.isnan(rmse):
         yield "Not converged: one level cannot show the discretisation bias. Raise max_level."
         return
-    reached = f"Not converged: the error reached is {rmse:.2g}, above the tolerance of {settings.tolerance:g}."
+    reached = f"Not converged: the error reached is {rmse:.2g}, not {settings.tolerance:g}."
     discretisation = bias.discretisation(terms.finest)
     if bias.projection > min(discretisation, settings.tolerance):
         alone = (
@@ -49,9 +49,10 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
             "samples or levels lowers it. Use method: pmlmc-corrected."
         )
     elif outcome.wanted:
+        seconds = model_seconds(study, settings, outcome.wanted)
         yield (
-            f"{reached} It would take {model_seconds(study, settings, outcome.wanted):.2g} CPU seconds "
-            f"or more, and the budget is {settings.budget:g}. Raise the budget or the tolerance."
+            f"{reached} It would take {seconds:,.0f} CPU seconds or more, and the budget is "
+            f"{settings.budget:g}. Raise the budget or the tolerance."
         )
     else:
         limit = "max_level" if terms.finest == study.max_level(settings) else "the budget"
@@ -61,16 +62,16 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         )
 
 
-def _about_the_settings(terms: Terms) -> Iterator[str]:
+def _about_the_settings(terms: Terms, bias: Bias) -> Iterator[str]:
     settings = terms.settings
     given = {*(settings.samples or ()), *(settings.coupled_samples or ())}
     if given - set(terms.counts.values()):
-        yield "The sample counts were rounded up to powers of 2, which keeps Sobol' points balanced."
-    if math.isnan(Bias(terms).projection):
+        yield "The sample counts were rounded up to powers of 2, to keep Sobol' points balanced."
+    if math.isnan(bias.projection):
         yield "The projection bias was not measured. Give coupled_samples, or use pmlmc-corrected."
     has_wells = terms.quantity.problem.study.settings.flow.wells
     if has_wells and terms.quantity.best_rate < 2 and terms.quantity.problem.mesh(1).dimension > 1:
-        yield "The pressure at a point well has no finite H1 norm, so no mesh is fine enough. Use norm: l2."
+        yield "Pressure at a point well has no finite H1 norm, so it cannot converge. Use norm: l2."
 
 
 def _about_the_levels(levels: list[dict[str, Any]]) -> Iterator[str]:
@@ -82,8 +83,8 @@ def _about_the_levels(levels: list[dict[str, Any]]) -> Iterator[str]:
             )
         if (row["consistency"] or 0) > 1:
             yield (
-                f"Levels {row['level'] - 1} and {row['level']} disagree on the mean that they share "
-                "by more than chance allows. Take more samples before you trust this estimate."
+                f"Levels {row['level'] - 1} and {row['level']} disagree on the mean that they "
+                "share by more than chance allows. Take more samples before you trust this."
             )
 
 
@@ -94,8 +95,8 @@ def _about_the_field(problem: Problem, base: int) -> Iterator[str]:
     width, length = problem.mesh(base).edge_lengths.mean(), min(field.correlation_length or ())
     if width > _WIDEST_CELL * length:
         yield (
-            f"The cells on level {base} are {width / length:.2g} correlation lengths wide and cannot "
-            "show the field. The bias may be underrated, and coarse levels save little. Start finer."
+            f"The cells on level {base} are {width / length:.2g} correlation lengths wide and "
+            "cannot show the field, so the bias may be underrated. Start from a finer mesh."
         )
     if (share := problem.expansion.share_kept) < _LEAST_SHARE_KEPT:
         yield (

@@ -54,7 +54,7 @@ def with_count(counts: Counts, slot: Slot, count: int) -> Counts:
 
 def _noise_shares(terms: Terms, slots: list[Slot]) -> dict[Slot, float]:
     """Each level's noise, shared among its means so that their covariance is counted."""
-    shares = {}
+    shares: dict[Slot, float] = {}
     for level in {slot.level for slot in slots}:
         own = {slot: terms.noise([slot]) for slot in slots if slot.level == level}
         scale = terms.noise(list(own)) / (sum(own.values()) or 1)

@@ -88,7 +88,7 @@ class Terms:
             if self.settings.sampling == "sobol":
                 spreads[level] = self._spread_of_replicates(own)
                 continue
-            spreads[level] = sum(self[slot].spread / self[slot].count for slot in own)
+            spreads[level] = np.sum([self[slot].spread / self[slot].count for slot in own], axis=0)
             if len(own) == 2:
                 detail, shared = own[0], self.tallies[own[1]].outputs
                 twice = shared["difference"].spread - shared["detail"].spread - shared["gap"].spread

@@ -113,10 +113,10 @@ class _Theory:
         case, note = f"tolerance {tolerance:g}", "; ".join(notes)
         if tolerance > min(floor, self.total_bias):
             for level, counts in enumerate(zip(theory, measured, strict=True), 1):
-                yield "Theorem 3", f"{case}: samples on level {level}", *counts, ""
+                yield "Theorem 3", f"{case}: N{level}", *counts, ""
         yield (
             "Theorem 3",
-            f"{case}: model seconds",
+            f"{case}: seconds",
             theory @ self.costs,
             measured @ self.costs,
             note,

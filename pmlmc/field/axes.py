@@ -59,7 +59,7 @@ class Waves:
 
         nodes, weights = np.multiply(np.polynomial.legendre.leggauss(4 * width), width / 2)
         transform = np.cos(np.outer(self.frequencies * step, nodes)) @ (weights * window(nodes))
-        offsets = np.arange(size) - (width // 2 - 1)
+        offsets = np.arange(size, dtype=float) - (width // 2 - 1)
         first = np.clip((x / step).astype(np.int32), 0, size - width)
         distances = (x / step - first)[:, None] - offsets[:width]
         return Stencil(self(offsets * step) / transform, first, window(distances))

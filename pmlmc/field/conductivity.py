@@ -23,7 +23,7 @@ class Conductivity:
         means: list[Floats],
     ) -> None:
         self._modes, deviation = len(expansion.eigenvalues), np.sqrt(variance)
-        self.normals = self._modes + (np.count_nonzero(kriging.errors) if kriging else 0)
+        self.normals = self._modes + (int(np.sum(kriging.errors > 0)) if kriging else 0)
         self._grid: GridSum | None = None
         self._dense: list[DenseSum] = []
         self._corrections: list[DenseSum] = []
@@ -31,7 +31,9 @@ class Conductivity:
             self._grid = GridSum(expansion, deviation, point_sets)
         else:
             self._dense = [DenseSum(deviation * expansion.scaled_modes(p)) for p in point_sets]
-        self.uses_a_matrix = self._grid is None or expansion.mixing is not None or len(expansion.axes) == 1
+        self.uses_a_matrix = (
+            self._grid is None or expansion.mixing is not None or len(expansion.axes) == 1
+        )
         if kriging:
             noise = np.diag(kriging.errors)[:, kriging.errors > 0]
             self._measured = np.hstack([deviation * expansion.scaled_modes(kriging.points), noise])

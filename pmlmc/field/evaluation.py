@@ -7,6 +7,7 @@ themselves. Each result is overwritten by the next call.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -61,26 +62,35 @@ class GridSum:
         self._on_grid: Callable[[Floats], Floats]
         if others:
             x, plane = others[0], PlaneSum(others[0].grid, y.grid, expansion.products)
-            mix = DenseSum(mixing * scale) if mixing is not None else lambda rows: as_batch(rows * scale).copy()
+            mix = (
+                DenseSum(mixing * scale)
+                if mixing is not None
+                else lambda rows: as_batch(rows * scale).copy()
+            )
             self._on_grid, self._columns = lambda rows: plane(mix(rows)), plane.row_length
         else:  # a grid of one row
             x, self._columns = Stencil(np.ones((1, 1)), 0 * y.first, np.ones((len(points), 1))), 0
-            self._on_grid = MirroredSum(y.grid * scale) if mixing is None else DenseSum(y.grid @ mixing * scale)
+            self._on_grid = (
+                MirroredSum(y.grid * scale) if mixing is None else DenseSum(y.grid @ mixing * scale)
+            )
 
         corner = (x.first * self._columns + y.first).astype(np.int32)
-        self._stencils, self._values, start = [], [], 0
+        self._stencils: list[Any] = []
+        self._values, start = [], 0
         for size in map(len, point_sets):
             own = slice(start, start + size)
             order = np.lexsort((y.first[own], x.first[own] // _BAND)).astype(np.int32)
-            self._stencils.append((order, *(part[own][order] for part in (corner, x.weights, y.weights))))
+            self._stencils.append(
+                (order, *(part[own][order] for part in (corner, x.weights, y.weights)))
+            )
             self._values.append(Buffer(size))
             start += size
 
     def __call__(self, coefficients: Floats) -> list[Floats]:
         grid = self._on_grid(coefficients)
         batches = [values(len(grid)) for values in self._values]
-        for stencils, batch in zip(self._stencils, batches, strict=True):
-            apply_stencils(grid, self._columns, *stencils, batch)
+        for (order, corners, x, y), batch in zip(self._stencils, batches, strict=True):
+            apply_stencils(grid, self._columns, order, corners, x, y, batch)
         return batches
 
 

@@ -63,6 +63,8 @@ class _Axis:
 
 
 def galerkin_expansion(covariance: Covariance, extent: tuple[float, ...], modes: int) -> Expansion:
+    products: Ints
+    matrix: Floats
     if len(extent) == 1:
         axis = _Axis(covariance, np.ones(1), extent[0], max(2 * modes, 100))
         axes, products = [axis], np.arange(axis.values.shape[1])[:, None]

@@ -11,7 +11,17 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Batch, Group, Indices, Table, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
-from pmlmc.lanes.quad import Tile, add_outer, fma4, load4, splat4, store4, store_tile, zero_tile, zeros4
+from pmlmc.lanes.quad import (
+    Tile,
+    add_outer,
+    fma4,
+    load4,
+    splat4,
+    store4,
+    store_tile,
+    zero_tile,
+    zeros4,
+)
 from pmlmc.lanes.vector import load
 
 

@@ -57,7 +57,12 @@ def zero_tile() -> Tile:
 @inlined
 def add_outer(a: Quad, b: Quad, tile: Tile) -> Tile:
     """tile[i][j] + a[i] * b[j]: sixteen multiply-adds for eight loads."""
-    return fma4(a[0], b, tile[0]), fma4(a[1], b, tile[1]), fma4(a[2], b, tile[2]), fma4(a[3], b, tile[3])
+    return (
+        fma4(a[0], b, tile[0]),
+        fma4(a[1], b, tile[1]),
+        fma4(a[2], b, tile[2]),
+        fma4(a[3], b, tile[3]),
+    )
 
 
 @inlined

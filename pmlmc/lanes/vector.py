@@ -73,7 +73,9 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         address = _address(context, builder, signature, arguments)
         operands = [address, _LLVM_INDEX(0), _LLVM_INDEX(2), _LLVM_INDEX(1)]  # read, L2, data
         kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands)
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands
+        )
 
     return types.void(array, types.intp), emit
 
@@ -83,7 +85,9 @@ def item(_: Any, array: Any, index: Any) -> Any:
     """One number of an array seen as flat, without the cost of allowing for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(builder.gep(_data(context, builder, signature, arguments), [arguments[1]]))
+        return builder.load(
+            builder.gep(_data(context, builder, signature, arguments), [arguments[1]])
+        )
 
     return array.dtype(array, types.intp), emit
 

@@ -20,5 +20,5 @@ def check_sizes(document: Document, study: Study) -> None:
         if chunks > limits.CHUNKS:
             raise document.error(
                 ("chunk_size",),
-                f"makes {chunks:,} chunks, above the limit of {limits.CHUNKS:,}; raise it or leave it out",
+                f"makes {chunks:,} chunks, above the limit of {limits.CHUNKS:,}; raise it",
             )

@@ -27,7 +27,7 @@ def structured_square(divisions: int) -> Mesh:
 
 def square_with_sides(points: Floats, cells: Ints) -> Mesh:
     """Name the sides of a triangulation of the unit square."""
-    boundaries = {}
+    boundaries: dict[str, Ints] = {}
     for name, (axis, value) in _SIDES.items():
         nodes = np.flatnonzero(points[:, axis] == value)
         nodes = nodes[np.argsort(points[nodes, 1 - axis])]

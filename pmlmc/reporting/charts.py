@@ -28,7 +28,15 @@ def errors(table: Table) -> Figure:
         for method in table.distinct("method"):
             rows, look = table.where(schedule=schedule, method=method), _look(method)
             drawn |= _line(axes, rows, "samples", "error", label=method, **look)
-            _line(axes, rows, "samples", "predicted", color=look["color"], linestyle="--", linewidth=0.8)
+            _line(
+                axes,
+                rows,
+                "samples",
+                "predicted",
+                color=look["color"],
+                linestyle="--",
+                linewidth=0.8,
+            )
             _line(axes, rows, "samples", "published", **look, linestyle=":", alpha=0.45)
         axes.plot([], [], "--", color="grey", linewidth=0.8, label="predicted")
         if any(row["published"] for row in table.rows):
@@ -46,7 +54,9 @@ def times(table: Table) -> Figure:
     figure, all_axes = panels(len(columns))
     for axes, column in zip(all_axes, columns, strict=True):
         for method in table.distinct("method"):
-            _line(axes, table.where(method=method), "samples", column, label=method, **_look(method))
+            _line(
+                axes, table.where(method=method), "samples", column, label=method, **_look(method)
+            )
         axes.set_title(titles[column])
         axes.legend(loc="upper left")
         label(axes, "samples", "CPU seconds")
@@ -80,13 +90,23 @@ def complexity(table: Table) -> Figure:
             rows, look = table.where(sampling=sampling, method=method), _look(method)
             reached = [row for row in rows if row["cost"] != "out of reach"]
             measured = [row for row in rows if row["cost"] == "measured"]
-            _line(axes, reached, "tolerance", "cpu_seconds", **look, linestyle=":", markerfacecolor="white")
+            _line(
+                axes,
+                reached,
+                "tolerance",
+                "cpu_seconds",
+                **look,
+                linestyle=":",
+                markerfacecolor="white",
+            )
             _line(axes, measured, "tolerance", "cpu_seconds", **look, label=method)
             if floor := rows[-1]["projection_bias"]:
-                axes.axvline(floor, color=look["color"], linestyle="--", label=f"{method}'s bias floor")
+                axes.axvline(
+                    floor, color=look["color"], linestyle="--", label=f"{method}'s bias floor"
+                )
         axes.plot([], [], ":o", color="grey", markerfacecolor="white", label="predicted, not run")
         axes.set_title(f"Sampling: {sampling}")
-        axes.legend(loc="upper right")
+        axes.legend(loc="upper right", frameon=True, framealpha=1)
     for axes in all_axes:
         label(axes, "tolerance", "CPU seconds", "xy")
     return figure

@@ -36,7 +36,10 @@ class FieldData(NamedTuple):
 
 
 def study_figures(
-    problem: Problem, tables: dict[str, Table], means: dict[str, FieldData], sample: FieldData | None
+    problem: Problem,
+    tables: dict[str, Table],
+    means: dict[str, FieldData],
+    sample: FieldData | None,
 ) -> Iterator[Picture]:
     study = problem.study
     for name, (level, arrays) in means.items():
@@ -44,19 +47,34 @@ def study_figures(
         layers = [Layer("Mean pressure", arrays["mean"], "viridis")]
         if np.isfinite(arrays["variance"]).all():
             layers.append(Layer("Standard deviation of the pressure", np.sqrt(variance), "magma"))
-        yield Picture(f"mean-{name}", f"{name}: the pressure and its spread", maps.fields(study, mesh, layers))
+        yield Picture(
+            f"mean-{name}", f"{name}: the pressure and its spread", maps.fields(study, mesh, layers)
+        )
         if np.isfinite(arrays["standard_error"]).all():
             layers = [Layer("Variance of the pressure", variance, "magma")]
             layers.append(Layer("Standard error of the mean", arrays["standard_error"], "cividis"))
-            yield Picture(f"variance-{name}", f"{name}: variance and standard error", maps.fields(study, mesh, layers))
+            yield Picture(
+                f"variance-{name}",
+                f"{name}: variance and standard error",
+                maps.fields(study, mesh, layers),
+            )
     levels = [problem.mesh(level) for level in (1, 2) if study.domain.fits(level)]
     yield Picture("meshes", "The first meshes", maps.meshes(study, levels))
     if sample:
         layers = [
-            Layer("log10 of the conductivity", np.log10(sample.arrays["conductivity"]), "YlGnBu_r", True),
+            Layer(
+                "log10 of the conductivity",
+                np.log10(sample.arrays["conductivity"]),
+                "YlGnBu_r",
+                True,
+            ),
             Layer("Pressure", sample.arrays["pressure"], "viridis"),
         ]
-        yield Picture("realisation", f"One sample on level {sample.level}", maps.fields(study, problem.mesh(sample.level), layers))
+        yield Picture(
+            "realisation",
+            f"One sample on level {sample.level}",
+            maps.fields(study, problem.mesh(sample.level), layers),
+        )
     for name, chart in _CHARTS.items():
         if name in tables:
             yield Picture(name, tables[name].title, chart(tables[name]))

@@ -1,6 +1,6 @@
 """Pictures of meshes, and of fields on them, in the user's coordinates."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,11 +33,15 @@ def meshes(study: Study, levels: list[Mesh]) -> Figure:
         points = mesh.frame.to_user(mesh.points)
         for index, (name, cells) in enumerate(mesh.zones.items()):
             colour, corners = _ZONE_COLOURS[index % len(_ZONE_COLOURS)], points[mesh.cells[cells]]
-            axes.add_collection(PolyCollection(corners, color=colour, label=f"zone {name}"))
-        axes.triplot(_triangles(mesh), color="#555555", linewidth=min(0.5, 14 / len(mesh.cells) ** 0.5))
+            axes.add_collection(PolyCollection(list(corners), color=colour, label=f"zone {name}"))
+        axes.triplot(
+            _triangles(mesh), color="#555555", linewidth=min(0.5, 14 / len(mesh.cells) ** 0.5)
+        )
         for index, (name, facets) in enumerate(mesh.boundaries.items()):
             lines = list(points[facets])
-            axes.add_collection(LineCollection(lines, color=f"C{index}", linewidth=2.5, label=f" {name}"))
+            axes.add_collection(
+                LineCollection(lines, color=f"C{index}", linewidth=2.5, label=f" {name}")
+            )
         axes.set_title(f"Level {level}: {len(mesh.points):,} nodes, {len(mesh.cells):,} cells")
         _mark_places(axes, study, named=level == 1)
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=8)
@@ -45,7 +49,9 @@ def meshes(study: Study, levels: list[Mesh]) -> Figure:
 
 
 def fields(study: Study, mesh: Mesh, layers: list[Layer]) -> Figure:
-    figure, all_axes = panels(len(layers)) if mesh.dimension == 1 else _map_panels(mesh, len(layers))
+    figure, all_axes = (
+        panels(len(layers)) if mesh.dimension == 1 else _map_panels(mesh, len(layers))
+    )
     for axes, layer in zip(all_axes, layers, strict=True):
         if mesh.dimension == 1:
             x = (mesh.centroids if layer.on_cells else mesh.points)[:, 0]
@@ -60,13 +66,14 @@ def fields(study: Study, mesh: Mesh, layers: list[Layer]) -> Figure:
 
 def _paint(figure: Figure, axes: Axes, triangles: Triangulation, layer: Layer) -> None:
     values, colours = layer.values, layer.colours
+    painted: Any
     if layer.on_cells:
         painted = axes.tripcolor(triangles, facecolors=values, cmap=colours, rasterized=True)
     elif np.ptp(values) <= 1e-12 * abs(values).max():
         painted = axes.tripcolor(triangles, 0 * values + values[0], cmap=colours, rasterized=True)
     else:
         painted = axes.tricontourf(triangles, values, levels=14, cmap=colours)
-        axes.tricontour(painted, colors="black", linewidths=0.3)
+        axes.tricontour(triangles, values, painted.levels, colors="black", linewidths=0.3)
     figure.colorbar(painted, cax=axes.inset_axes((1.03, 0, 0.035, 1)))
 
 
@@ -86,12 +93,23 @@ def _triangles(mesh: Mesh) -> Triangulation:
 
 
 def _mark_places(axes: Axes, study: Study, named: bool) -> None:
-    for kind, marker, places in ("borehole", "o", study.measurements), ("point well", "v", study.settings.flow.wells):
+    for kind, marker, places in (
+        ("borehole", "o", study.measurements),
+        ("point well", "v", study.settings.flow.wells),
+    ):
         if places:
             x, y = np.transpose([place.at for place in places])
-            axes.plot(x, y, marker, color="white", markeredgecolor="black", markersize=4.5, label=kind)
+            axes.plot(
+                x, y, marker, color="white", markeredgecolor="black", markersize=4.5, label=kind
+            )
         for place in places if named and len(places) <= _MOST_NAMED_MARKS else ():
-            axes.annotate(place.name, (place.at[0], place.at[1]), (4, 3), textcoords="offset points", fontsize=7)
+            axes.annotate(
+                place.name,
+                (place.at[0], place.at[1]),
+                (4, 3),
+                textcoords="offset points",
+                fontsize=7,
+            )
 
 
 def _line_meshes(levels: list[Mesh]) -> Figure:

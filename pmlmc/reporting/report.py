@@ -26,7 +26,9 @@ def report_page(
     return environment.from_string(template).render(
         study=study,
         tables=tables,
-        pictures={name: (title, base64.b64encode(png).decode()) for name, (title, png) in pictures.items()},
+        pictures={
+            name: (title, base64.b64encode(png).decode()) for name, (title, png) in pictures.items()
+        },
         warnings=warnings,
         provenance=yaml.safe_dump(provenance, sort_keys=False, allow_unicode=True),
         most_rows={"eigenvalues": _MOST_EIGENVALUES},

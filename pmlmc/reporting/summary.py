@@ -4,17 +4,20 @@ from dataclasses import replace
 
 from pmlmc.reporting.table import Table
 
+# The tables that are shown, and the column whose last value picks the rows.
+_SHOWN = {
+    "estimates": "",
+    "error": "samples",
+    "correction-time": "samples",
+    "complexity": "tolerance",
+}
+
 
 def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     parts = []
-    if "estimates" in tables:
-        parts.append(tables["estimates"].as_text())
-    if "error" in tables:
-        errors = tables["error"]
-        parts.append(replace(errors, rows=errors.where(samples=max(errors.distinct("samples")))).as_text())
-        parts.append(f"  {tables['correction-time'].note}")
-    if "complexity" in tables:
-        costs = tables["complexity"]
-        parts.append(replace(costs, rows=costs.where(tolerance=min(costs.distinct("tolerance")))).as_text())
-    parts.append("\n".join([f"  {tables['eigenvalues'].note}", *(f"  Warning: {text}" for text in warnings)]))
-    return "\n\n".join(parts)
+    for name, column in _SHOWN.items():
+        if table := tables.get(name):
+            rows = table.where(**{column: table.rows[-1][column]}) if column else table.rows
+            parts.append(f"  {table.title}\n{replace(table, rows=rows).as_text()}")
+    notes = [tables["eigenvalues"].note, *(f"Warning: {text}" for text in warnings)]
+    return "\n\n".join([*parts, "\n".join(f"  {note}" for note in notes)])

@@ -37,14 +37,18 @@ class Table:
 
     def filled_columns(self) -> list[str]:
         """People are shown only these. A CSV file always has them all."""
-        return [name for name in self.columns if any(row.get(name) is not None for row in self.rows)]
+        return [
+            name for name in self.columns if any(row.get(name) is not None for row in self.rows)
+        ]
 
     def as_csv(self) -> str:
         """Numbers keep all their digits."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(self.columns)
-        writer.writerows([_csv_cell(row.get(column)) for column in self.columns] for row in self.rows)
+        writer.writerows(
+            [_csv_cell(row.get(column)) for column in self.columns] for row in self.rows
+        )
         return text.getvalue()
 
     def as_latex(self) -> str:
@@ -52,7 +56,9 @@ class Table:
             " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in line) + r" \\"
             for line in self._lines()
         )
-        alignment = "".join("l" if self.is_text(column) else "r" for column in self.filled_columns())
+        alignment = "".join(
+            "l" if self.is_text(column) else "r" for column in self.filled_columns()
+        )
         lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *body]
         return "\n".join([f"% {self.title}", *lines, r"\hline", r"\end{tabular}", ""])
 

@@ -26,10 +26,17 @@ def study_tables(source: Source, estimates: dict[str, dict[str, Any]]) -> dict[s
             "A predicted cost was not run: it is the sample counts that the measured variances ask "
             "for, at the measured cost of a sample. Out of reach: a bias exceeds the tolerance."
         )
-        tables["complexity"] = _table("Cost against tolerance", note, complexity_rows(source, settings.complexity))
+        tables["complexity"] = _table(
+            "Cost against tolerance", note, complexity_rows(source, settings.complexity)
+        )
     if settings.theory:
-        note = "Kim and Sim's bounds for the nodal projection, beside what the samples show."
-        tables["theory"] = _table("Theory and measurement", note, theory_rows(source, settings.theory))
+        note = (
+            "Kim and Sim's bounds for the nodal projection, beside what the samples show. "
+            "Nl is the sample count on level l, and seconds are the cost model's."
+        )
+        tables["theory"] = _table(
+            "Theory and measurement", note, theory_rows(source, settings.theory)
+        )
     return tables | {"eigenvalues": _of_eigenvalues(source.problem)}
 
 
@@ -43,10 +50,16 @@ def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, T
         lower, upper = estimate["confidence_interval"] or (None, None)
         results.append(
             {"estimate": name, **_pick(estimate, "quantity", "method", "value")}
-            | {"lower_95": lower, "upper_95": upper, **_pick(estimate, "variance", "rmse", "converged")}
+            | {
+                "lower_95": lower,
+                "upper_95": upper,
+                **_pick(estimate, "variance", "rmse", "converged"),
+            }
         )
         parts = "sampling_error", "discretisation_bias", "projection_bias", "rmse", "tolerance"
-        errors.append({"estimate": name, **_pick(estimate, "sampling", "norm", *parts, "cpu_seconds")})
+        errors.append(
+            {"estimate": name, **_pick(estimate, "sampling", "norm", *parts, "cpu_seconds")}
+        )
         levels += [{"estimate": name, **level} for level in estimate["levels"]]
         rates.append({"estimate": name, **estimate["rates"]})
     note = "The 95% interval covers the sampling error. The rmse also counts the biases."
@@ -58,7 +71,10 @@ def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, T
         "doubtful. Consistency above 1 means that two levels disagree on the mean they share."
     )
     yield "diagnostics", _table("Levels", note, levels)
-    note = "The corrections' mean falls as h^alpha, their variance as h^beta, and cost grows as h^-gamma. A fit needs three levels."
+    note = (
+        "The corrections' mean falls as h^alpha, their variance as h^beta, and cost grows as "
+        "h^-gamma. A fit needs three levels."
+    )
     yield "rates", _table("Fitted rates", note, rates)
 
 
@@ -72,7 +88,9 @@ def _of_comparison(source: Source, settings: ComparisonSettings) -> dict[str, Ta
     for name, rows in tables.items():
         theirs = published[settings.published][name] if settings.published else {}
         for row in rows:
-            figures = dict(zip(theirs.get("samples", ()), theirs.get(row["method"], ()), strict=True))
+            figures = dict(
+                zip(theirs.get("samples", ()), theirs.get(row["method"], ()), strict=True)
+            )
             row["published"] = figures.get(row["samples"])
     words = {
         "error": (
@@ -80,26 +98,33 @@ def _of_comparison(source: Source, settings: ComparisonSettings) -> dict[str, Ta
             f"In the H1 norm, against {settings.reference_samples:,} other samples on level 2. "
             "The prediction comes from the variances, and includes the reference's own noise.",
         ),
-        "correction-time": ("CPU time of the correction step", saving(tables["correction-time"])),
+        "correction-time": ("CPU time of the correction step", "Without start-up or compilation."),
         "total-time": ("Total CPU time", f"For the schedule '{list(settings.schedules)[-1]}'."),
     }
+    tables["correction-time"] = _with_savings(tables["correction-time"])
     credit = _PUBLISHED if settings.published else ""
-    return {name: _table(title, note + credit, tables[name]) for name, (title, note) in words.items()}
+    return {
+        name: _table(title, note + credit, tables[name]) for name, (title, note) in words.items()
+    }
 
 
-def saving(corrections: Rows) -> str:
-    most = max(row["samples"] for row in corrections)
-    rows = {row["method"]: row for row in corrections if row["samples"] == most}
-
-    def saved(column: str) -> str:
-        return f"{1 - rows['pmlmc'][column] / rows['mlmc'][column]:.0%}"
-
-    theirs = f" (published: {saved('published')})" if rows["mlmc"]["published"] else ""
-    return f"On {most:,} corrections, PMLMC's saving over MLMC is {saved('cpu_seconds')}{theirs}."
+def _with_savings(rows: Rows) -> Rows:
+    mlmc = {row["samples"]: row for row in rows if row["method"] == "mlmc"}
+    for row in rows:
+        for column, time in (
+            ("saving_percent", "cpu_seconds"),
+            ("published_saving_percent", "published"),
+        ):
+            saves = row["method"] == "pmlmc" and row[time]
+            row[column] = 100 * (1 - row[time] / mlmc[row["samples"]][time]) if saves else None
+    return rows
 
 
 def _of_eigenvalues(problem: Problem) -> Table:
     expansion, variance = problem.expansion, problem.study.settings.field.variance
-    rows = [{"mode": n, "eigenvalue": variance * value} for n, value in enumerate(expansion.eigenvalues.tolist(), 1)]
+    rows = [
+        {"mode": n, "eigenvalue": variance * value}
+        for n, value in enumerate(expansion.eigenvalues.tolist(), 1)
+    ]
     note = f"The {len(rows):,} modes keep {expansion.share_kept:.1%} of the variance of ln k."
     return _table("Eigenvalues", note, rows)

@@ -22,7 +22,7 @@ class Accumulator:
     def add(self, batch: Floats, count: int) -> None:
         """The first `count` samples, which reach into the last group. Overwrites the rest."""
         if not self._count:
-            self._shift = batch[0, :, 0].copy()
+            self._shift[:] = batch[0, :, 0]
         if count % LANES:
             batch[-1, :, count % LANES :] = self._shift[:, None]
         _add_powers(batch, self._shift, *self._ends, self._powers, self._edge_squares)

@@ -3,7 +3,6 @@
 import gc
 import logging
 import os
-import resource
 import sys
 import time
 from contextlib import suppress
@@ -34,9 +33,16 @@ def main(log: str, name: str, job: str, *arguments: str) -> int:
     except Exception:
         logger.exception("%s failed, through a fault in pmlmc", job)
         return 1
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    logger.info("%s: %.2f CPU seconds, %.0f MB", " ".join([job, *arguments]), time.process_time(), peak)
+    logger.info("%s: %.2f CPU seconds%s", " ".join([job, *arguments]), time.process_time(), _peak())
     return 0
+
+
+def _peak() -> str:
+    """From Linux's own figure, since getrusage would count Snakemake's memory too."""
+    with suppress(OSError, IndexError):
+        kilobytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+        return f", {int(kilobytes) // 1000} MB"
+    return ""
 
 
 def _logger(log: Path) -> logging.Logger:
@@ -53,5 +59,5 @@ def _logger(log: Path) -> logging.Logger:
 
 
 if __name__ == "__main__":
-    gc.disable()  # it would scan the libraries' many objects again and again while they load
+    gc.set_threshold(200_000)  # or it scans the libraries' objects again and again as they load
     os._exit(main(*sys.argv[1:]))  # all is written and closed, and unloading Numba is slow

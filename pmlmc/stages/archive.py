@@ -38,7 +38,9 @@ def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts:
             np.save(content := io.BytesIO(), array, allow_pickle=False)
             archive.writestr(f"{name}.npy", content.getvalue())
             digests[name] = _digest(content.getvalue())
-        header = json.dumps({"format": FORMAT, "place": _place(path), "digests": digests, "facts": facts})
+        header = json.dumps(
+            {"format": FORMAT, "place": _place(path), "digests": digests, "facts": facts}
+        )
         archive.writestr(_HEADER, header)
         archive.comment = _digest(header.encode()).encode()
 

@@ -38,10 +38,14 @@ class StoredProblem(Problem):
         self.keys = Keys(study)
 
     def make_mesh(self, level: int) -> Mesh:
-        return _fetch(self.keys.mesh_file(level), records.read_mesh, partial(self.store_mesh, level))
+        return _fetch(
+            self.keys.mesh_file(level), records.read_mesh, partial(self.store_mesh, level)
+        )
 
     def order(self, level: int) -> Ints:
-        return _fetch(self.keys.mesh_file(level), lambda file: file["order"], partial(self.store_mesh, level))
+        return _fetch(
+            self.keys.mesh_file(level), lambda file: file["order"], partial(self.store_mesh, level)
+        )
 
     @cached_property
     def expansion(self) -> Expansion:

@@ -30,7 +30,9 @@ def draft_of(path: Path) -> Iterator[Path]:
 
 def cannot_write(path: Path, error: OSError) -> PmlmcError:
     cause = os.strerror(error.errno) if error.errno else error
-    return PmlmcError(f"{path}: cannot be written ({cause}); check free space and rights, and run again")
+    return PmlmcError(
+        f"{path}: cannot be written ({cause}); check free space and rights, and run again"
+    )
 
 
 def as_json(content: Any) -> str:

@@ -57,7 +57,9 @@ def draw_realisations(problem: StoredProblem) -> None:
         write_vtu(path, mesh, {"pressure": pressure}, {"conductivity": conductivity})
 
     names = [products.realisation_name(wanted.level, sample) for sample in range(wanted.count)]
-    Products(problem.keys).write(names[0], {name: partial(write, n) for n, name in enumerate(names)})
+    Products(problem.keys).write(
+        names[0], {name: partial(write, n) for n, name in enumerate(names)}
+    )
 
 
 def aggregate_estimate(problem: StoredProblem, name: str) -> None:
@@ -73,7 +75,9 @@ def aggregate_estimate(problem: StoredProblem, name: str) -> None:
 
         arrays = {key: getattr(estimate, key) for key in ("mean", "standard_error", "variance")}
         mesh = problem.mesh(estimate.levels[-1]["level"])
-        files[products.estimate_name(name, "vtu")] = partial(write_vtu, mesh=mesh, point_data=arrays)
+        files[products.estimate_name(name, "vtu")] = partial(
+            write_vtu, mesh=mesh, point_data=arrays
+        )
     Products(problem.keys).write(main, files)
 
 
@@ -99,19 +103,26 @@ def draw_figures(problem: StoredProblem) -> None:
 
     study, own = problem.study, Products(problem.keys)
     means = {
-        name: FieldData(estimate["levels"][-1]["level"], read_data(own.folder / products.estimate_name(name, "vtu")))
+        name: FieldData(
+            estimate["levels"][-1]["level"],
+            read_data(own.folder / products.estimate_name(name, "vtu")),
+        )
         for name, estimate in results.estimates(study).items()
         if estimate["norm"]
     }
     sample = None
     if wanted := study.settings.realisations:
-        sample = FieldData(wanted.level, read_data(own.folder / products.realisation_name(wanted.level)))
+        sample = FieldData(
+            wanted.level, read_data(own.folder / products.realisation_name(wanted.level))
+        )
     with matplotlib.rc_context(STYLE):
         pictures = list(study_figures(problem, results.tables(study), means, sample))
         titles = {picture.name: picture.title for picture in pictures}
         files: dict[str, Content] = {products.FIGURES: versioned_json({"titles": titles})}
         for name, _, figure in pictures:
-            files |= {f"figures/{name}.{kind}": partial(save, figure, kind) for kind in ("png", "pdf")}
+            files |= {
+                f"figures/{name}.{kind}": partial(save, figure, kind) for kind in ("png", "pdf")
+            }
         own.write(products.FIGURES, files)
 
 
@@ -120,11 +131,28 @@ def write_report(problem: StoredProblem) -> None:
     from pmlmc.stages.provenance import provenance
 
     study = problem.study
-    page = report_page(study, results.tables(study), results.pictures(study), results.warnings(study), provenance(study))
+    page = report_page(
+        study,
+        results.tables(study),
+        results.pictures(study),
+        results.warnings(study),
+        provenance(study),
+    )
     Products(problem.keys).write(products.REPORT, {products.REPORT: page})
 
 
 JOBS: dict[str, Callable[..., None]] = {
     job.__name__: job
-    for job in (solve_eigenpairs, make_mesh, sample_chunk, plan_round, export_mesh, draw_realisations, aggregate_estimate, write_tables, draw_figures, write_report,)
+    for job in (
+        solve_eigenpairs,
+        make_mesh,
+        sample_chunk,
+        plan_round,
+        export_mesh,
+        draw_realisations,
+        aggregate_estimate,
+        write_tables,
+        draw_figures,
+        write_report,
+    )
 }

@@ -36,12 +36,17 @@ class Keys:
     @cached_property
     def mesh(self) -> str:
         mesh = self.study.settings.mesh
-        return key_of(VERSIONS["meshes"], self.study.domain.digest or (mesh.shape, mesh.generator, mesh.divisions))
+        return key_of(
+            VERSIONS["meshes"],
+            self.study.domain.digest or (mesh.shape, mesh.generator, mesh.divisions),
+        )
 
     @cached_property
     def samples(self) -> str:
         settings, field = self.study.settings, self.study.settings.field
-        flow = settings.flow.model_dump(exclude_defaults=True, exclude={"wells": {"__all__": {"name"}}})
+        flow = settings.flow.model_dump(
+            exclude_defaults=True, exclude={"wells": {"__all__": {"name"}}}
+        )
         measured = [(each.at, each.conductivity, each.error) for each in self.study.measurements]
         physics = field.variance, field.mean, measured, flow
         return key_of(VERSIONS["samples"], self.eigenpairs, self.mesh, settings.seed, physics)

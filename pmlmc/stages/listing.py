@@ -23,7 +23,7 @@ def study_path(given: str, bundle: Path = BUNDLE) -> Path:
     if path.is_file() or (path.suffix and given not in examples):
         return path
     if given not in examples:
-        raise PmlmcError(f"no study '{given}'; give the path of a YAML file; {suggest(given, examples, 'examples')}")
+        raise PmlmcError(f"no file or example '{given}'; {suggest(given, examples, 'examples')}")
     return examples[given]
 
 

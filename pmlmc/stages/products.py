@@ -50,7 +50,11 @@ def owner_of(name: str) -> Owner:
         return Owner(estimate_name(path.stem), ["aggregate_estimate", path.stem])
     if path.parent.name == "realisations":
         return Owner(re.sub(r"sample\d+", "sample0", name), ["draw_realisations"])
-    return Owner(FIGURES, ["draw_figures"]) if path.parent.name == "figures" else Owner(TABLES, ["write_tables"])
+    return (
+        Owner(FIGURES, ["draw_figures"])
+        if path.parent.name == "figures"
+        else Owner(TABLES, ["write_tables"])
+    )
 
 
 def versioned_json(content: dict[str, Any]) -> str:
@@ -70,7 +74,9 @@ class Products:
         for name, estimate in settings.estimates.items():
             self._keys[estimate_name(name)] = key_of(keys.goal(estimate), __version__)
         everything = study.model_dump_json(exclude={"folder"})
-        self._keys |= dict.fromkeys((TABLES, FIGURES, REPORT), key_of(everything, VERSIONS, __version__))
+        self._keys |= dict.fromkeys(
+            (TABLES, FIGURES, REPORT), key_of(everything, VERSIONS, __version__)
+        )
 
     def write(self, main: str, files: dict[str, Content]) -> None:
         """The main file comes last and the receipt first, so a kill leaves nothing unlisted."""
@@ -78,7 +84,12 @@ class Products:
             for name in sorted(files, key=lambda name: name != main):
                 draft, content = drafts.enter_context(draft_of(self.folder / name)), files[name]
                 draft.write_text(content, "utf-8") if isinstance(content, str) else content(draft)
-            receipt = {"format": FORMAT, "main": main, "key": self._keys[main], "files": list(files)}
+            receipt = {
+                "format": FORMAT,
+                "main": main,
+                "key": self._keys[main],
+                "files": list(files),
+            }
             write_json(self._receipts / f"{key_of(main)}.json", receipt)
 
     def stale(self) -> set[Path]:
@@ -91,7 +102,11 @@ class Products:
                 is_current = self._keys.get(receipt["main"]) == receipt["key"]
             except (PmlmcError, KeyError, TypeError):
                 continue
-            stale = stale - files if is_current and all(map(Path.exists, files)) else stale | files | {path}
+            stale = (
+                stale - files
+                if is_current and all(map(Path.exists, files))
+                else stale | files | {path}
+            )
         return set(filter(Path.exists, stale))
 
 

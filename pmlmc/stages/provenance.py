@@ -21,6 +21,7 @@ def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
         "study": json.loads(study.settings.model_dump_json(include=parts, exclude_none=True)),
         "mesh_digest": study.domain.digest or None,
         "measurements": [[*each.at, each.conductivity, each.error] for each in study.measurements],
-        "versions": {"pmlmc": __version__, "python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "versions": {"pmlmc": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in _PACKAGES},
         "stage_versions": VERSIONS,
     }

@@ -23,7 +23,9 @@ _GROUPS, _NUMBERS = ("boundaries", "zones"), ("boundary_numbers", "zone_numbers"
 def write_mesh(path: Path, mesh: Mesh, order: Ints) -> None:
     arrays = {"points": mesh.points, "cells": mesh.cells, "order": order, **vars(mesh.frame)}
     for kind in _GROUPS:
-        arrays |= {f"{kind}{index}": group for index, group in enumerate(getattr(mesh, kind).values())}
+        arrays |= {
+            f"{kind}{index}": group for index, group in enumerate(getattr(mesh, kind).values())
+        }
     facts = {kind: list(getattr(mesh, kind)) for kind in _GROUPS}
     write_archive(path, arrays.items(), facts | {kind: getattr(mesh, kind) for kind in _NUMBERS})
 
@@ -31,8 +33,12 @@ def write_mesh(path: Path, mesh: Mesh, order: Ints) -> None:
 def read_mesh(archive: Archive) -> Mesh:
     parts = {kind: archive.facts[kind] for kind in _NUMBERS}
     for kind in _GROUPS:
-        parts[kind] = {name: archive[f"{kind}{index}"] for index, name in enumerate(archive.facts[kind])}
-    return Mesh(archive["points"], archive["cells"], Frame(archive["origin"], archive["axes"]), **parts)
+        parts[kind] = {
+            name: archive[f"{kind}{index}"] for index, name in enumerate(archive.facts[kind])
+        }
+    return Mesh(
+        archive["points"], archive["cells"], Frame(archive["origin"], archive["axes"]), **parts
+    )
 
 
 def write_expansion(path: Path, expansion: Expansion) -> None:
@@ -62,7 +68,10 @@ def write_chunk(path: Path, tallies: Iterable[tuple[Span, Tally]]) -> None:
             sizes = {name: (len(m.m2), len(m.m3)) for name, m in tally.outputs.items()}
             facts[str(piece.start)] = {"seconds": tally.seconds, "sizes": sizes}
             for name, m in tally.outputs.items():
-                yield f"{piece.start}-{name}", np.concatenate([m.means, m.m2, m.m3, m.m4, *m.replicate_sums])
+                yield (
+                    f"{piece.start}-{name}",
+                    np.concatenate([m.means, m.m2, m.m3, m.m4, *m.replicate_sums]),
+                )
 
     write_archive(path, arrays(), facts)
 

@@ -22,7 +22,9 @@ def tables(study: Study) -> dict[str, Table]:
 def pictures(study: Study) -> dict[str, tuple[str, bytes]]:
     index = RESULTS / study.name / products.FIGURES
     titles = read_json(index)["titles"]
-    return {name: (title, index.with_name(f"{name}.png").read_bytes()) for name, title in titles.items()}
+    return {
+        name: (title, index.with_name(f"{name}.png").read_bytes()) for name, title in titles.items()
+    }
 
 
 def warnings(study: Study) -> list[str]:

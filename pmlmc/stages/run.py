@@ -28,7 +28,9 @@ class Run:
         self._workflow, self._stale = workflow, set[Path]()
         try:
             if workflow.is_main_process:
-                self._studies = listed_studies(workflow.config.get("studies"), Path(workflow.basedir))
+                self._studies = listed_studies(
+                    workflow.config.get("studies"), Path(workflow.basedir)
+                )
                 self._begin()
             else:
                 self._studies = session.frozen_studies()
@@ -39,7 +41,10 @@ class Run:
     def _begin(self) -> None:
         for notice in (notice for study in self._studies for notice in study.notices):
             print(f"Notice: {notice}", file=sys.stderr)
-        all_keys, is_dry = [Keys(study) for study in self._studies], self._workflow.output_settings.dryrun
+        all_keys, is_dry = (
+            [Keys(study) for study in self._studies],
+            self._workflow.output_settings.dryrun,
+        )
         if not is_dry:
             session.claim_folder()
             session.freeze(self._studies)
@@ -52,7 +57,9 @@ class Run:
         for goal in (goal for keys in all_keys for goal in planned_goals(keys)):
             drop_unsound_plans(goal)
 
-    def inputs(self, output: str, reads: Callable[[Wildcards], list[Path]]) -> Callable[[Wildcards], list[str]]:
+    def inputs(
+        self, output: str, reads: Callable[[Wildcards], list[Path]]
+    ) -> Callable[[Wildcards], list[str]]:
         """An input function for the rule with this output pattern.
 
         A file that exists is current, by its key or its receipt. So unless the user forces it,

@@ -22,7 +22,9 @@ _STUDIES = CACHE / "studies.npz"
 def claim_folder() -> None:
     """For as long as this process lives."""
     if _lock("run", fcntl.LOCK_EX | fcntl.LOCK_NB) is None:
-        raise PmlmcError(f"another run is using {RESULTS.absolute()}; wait for it to end, or stop it")
+        raise PmlmcError(
+            f"another run is using {RESULTS.absolute()}; wait for it to end, or stop it"
+        )
     if (jobs := _lock("jobs", fcntl.LOCK_EX | fcntl.LOCK_NB)) is None:
         print("Waiting for the jobs that a killed run left behind.", file=sys.stderr)
         jobs = _lock("jobs", fcntl.LOCK_EX)
@@ -61,5 +63,7 @@ def _lock(name: str, kind: int) -> int | None:
             os.close(descriptor)
             return None
         if name == "run":
-            print("This file system has no locks: start only one run here at a time.", file=sys.stderr)
+            print(
+                "This file system has no locks: start only one run here at a time.", file=sys.stderr
+            )
     return descriptor

@@ -35,7 +35,9 @@ class Wiring:
             self._chunks(keys, fixed_spans(keys.study))
 
     def keys(self, wildcards: Wildcards) -> Keys:
-        return self._by_key[wildcards.key] if wildcards.get("key") else self._by_name[wildcards.study]
+        return (
+            self._by_key[wildcards.key] if wildcards.get("key") else self._by_name[wildcards.study]
+        )
 
     def study_name(self, wildcards: Wildcards) -> str:
         return self.keys(wildcards).study.name
@@ -76,7 +78,11 @@ class Wiring:
 
     def for_figures(self, wildcards: Wildcards) -> list[Path]:
         study = self.keys(wildcards).study
-        return [_product(study, products.TABLES), self.keys(wildcards).mesh_file(1), *_realisations(study)]
+        return [
+            _product(study, products.TABLES),
+            self.keys(wildcards).mesh_file(1),
+            *_realisations(study),
+        ]
 
     def for_report(self, wildcards: Wildcards) -> list[Path]:
         return [_product(self.keys(wildcards).study, products.FIGURES)]
@@ -99,8 +105,10 @@ class Wiring:
             estimates = [*meshes, *_realisations(study), *_estimates(study)]
             tables = [*estimates, _product(study, products.TABLES)]
             figures = [*tables, _product(study, products.FIGURES)]
-            plans = [lambda _, goal=goal: names(self.finished_plan(goal)) for goal in planned_goals(keys)]
-            targets += {
+            plans = [
+                lambda _, goal=goal: names(self.finished_plan(goal)) for goal in planned_goals(keys)
+            ]
+            by_stage: dict[str, list[Any]] = {
                 "eigenpairs": [keys.eigenpairs_file],
                 "meshes": meshes,
                 "samples": [*meshes, *self._chunks(keys, fixed_spans(study)), *plans],
@@ -108,7 +116,8 @@ class Wiring:
                 "tables": tables,
                 "figures": figures,
                 "report": [*figures, _product(study, products.REPORT)],
-            }[stage]
+            }
+            targets += by_stage[stage]
         return [target if callable(target) else str(target) for target in targets]
 
     # Resources. A retry gets more of both.
@@ -132,7 +141,10 @@ class Wiring:
         return [plan_file(goal, round_number), *self._chunks(self._by_key[goal], spans, whole=True)]
 
     def _chunks(self, keys: Keys, spans: Iterable[Span], whole: bool = False) -> list[Path]:
-        return [keys.chunk_file(chunk) for chunk in self._catalogues[keys.samples].order(keys, spans, whole)]
+        return [
+            keys.chunk_file(chunk)
+            for chunk in self._catalogues[keys.samples].order(keys, spans, whole)
+        ]
 
 
 def names(paths: Iterable[Path]) -> list[str]:

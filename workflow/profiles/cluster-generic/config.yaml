@@ -1,10 +1,9 @@
-# Any scheduler with a submit command. docs/cluster.md gives the commands for SGE and Slurm.
-# These are for PBS.
+# PBS, SGE or Slurm, whichever is found. For another scheduler, copy this folder and add a case to
+# each script. Options in PMLMC_SUBMIT_OPTIONS, such as a queue, go to the submit command.
 executor: cluster-generic
-cluster-generic-submit-cmd: >-
-  qsub -V -j oe -o results/cache/logs
-  -l select=1:ncpus=1:mem={resources.mem_mb}mb,walltime=$(({resources.runtime} * 60))
-cluster-generic-cancel-cmd: qdel
+cluster-generic-submit-cmd: submit.sh
+cluster-generic-status-cmd: status.sh
+cluster-generic-cancel-cmd: cancel.sh
 jobs: 200
 local-cores: 2
 retries: 2

@@ -5,4 +5,6 @@ jobs: 200
 local-cores: 2
 retries: 2
 latency-wait: 60
+# The default, sacct, waits for ever on a cluster without accounting.
+slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10

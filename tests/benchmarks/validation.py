@@ -1,0 +1,143 @@
+"""Do runs to a tolerance meet it, and do their intervals cover? Many seeds against the truth."""
+
+import json
+import math
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.estimators import estimate as estimates
+from pmlmc.estimators.methods import Slot, given_counts
+from pmlmc.estimators.terms import Terms
+from pmlmc.flow.problem import Problem
+from pmlmc.flow.quantities import PressureAt, quantity_of
+from pmlmc.sampling.source import LiveSource
+from pmlmc.study.requests import EstimateSettings, Goal
+from tests.benchmarks.timing import print_table
+from tests.studies import study_of
+
+# 201 modes end on a whole pair of equal eigenvalues, which duality needs.
+SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
+INTERVAL = {"mesh": {"shape": "interval", "size": 1 / 16}, "field": {"correlation_length": 0.1}}
+PROBE = 0.25, 0.5  # where a field's interval is checked
+
+
+class Case(NamedTuple):
+    name: str
+    physics: dict
+    goal: dict
+    exact: float | None = None
+
+
+class Verdict(NamedTuple):
+    error_over_tolerance: float
+    covered: int
+    converged: int
+    seconds: float
+
+
+CASES = [
+    Case(
+        "ln k_eff, 2D", SQUARE, {"quantity": "log_effective_conductivity", "tolerance": 4e-3}, 0.0
+    ),
+    Case("k_eff, 1D", INTERVAL, {"quantity": "effective_conductivity", "tolerance": 4e-3}),
+    Case("Mean field, H1", SQUARE, {"norm": "h1", "tolerance": 0.015}),
+    Case("Mean field, L2", SQUARE, {"norm": "l2", "tolerance": 1.5e-3}),
+    Case("Mean field, H1", SQUARE, {"method": "pmlmc-corrected", "tolerance": 0.015}),
+    Case("Mean field, H1", SQUARE, {"method": "pmlmc", "tolerance": 0.03}),
+    Case("Mean field, H1", SQUARE, {"method": "mc", "tolerance": 0.02}),
+]
+REFERENCE_COUNTS = {
+    1: [2**18, 2**16, 2**16, 2**15, 2**14, 2**13, 2**12, 2**11],
+    2: [2**20, 2**18, 2**16, 2**14, 2**12, 2**10],
+}
+
+
+def run(seeds=100):
+    header = [
+        "Quantity",
+        "Method",
+        "Sampling",
+        "Tolerance",
+        "RMSE / tolerance",
+        "Covered",
+        "Converged",
+        "CPU s",
+    ]
+    print_table(header, _rows(seeds))
+
+
+def _rows(seeds):
+    for case in CASES:
+        for sampling in ("random", "sobol"):
+            ratio, covered, converged, seconds = judge(case, sampling, seeds)
+            method, tolerance = case.goal.get("method", "mlmc"), case.goal["tolerance"]
+            yield (
+                case.name,
+                f"`{method}`",
+                sampling,
+                tolerance,
+                f"{ratio:.2f}",
+                covered,
+                converged,
+                f"{seconds:.2f}",
+            )
+
+
+def judge(case, sampling, seeds, thinning=1):
+    """`thinning` divides the reference's sample counts."""
+    _reference(case, thinning)  # before the workers are forked, so that they inherit it
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
+        trials = list(pool.map(partial(_trial, case, sampling, thinning), range(1, seeds + 1)))
+    squares, covered, converged, seconds = np.sum(trials, axis=0)
+    ratio = math.sqrt(squares / seeds) / case.goal["tolerance"]
+    return Verdict(ratio, int(covered), int(converged), seconds / seeds)
+
+
+def _trial(case, sampling, thinning, seed):
+    study = study_of(
+        seed=seed, estimates={"it": case.goal | {"sampling": sampling}}, **case.physics
+    )
+    outcome = estimates.run(LiveSource(Problem(study)), study.settings.estimates["it"])
+    terms, estimate, truth = outcome.terms, estimates.summarise(outcome), _reference(case, thinning)
+
+    quantity, finest = truth.quantity, truth.finest
+    ours = sum(quantity.values(slot.level, terms[slot].mean, finest) for slot in terms.added)
+    error = ours - (truth.mean(truth.added, finest) if case.exact is None else case.exact)
+
+    # The interval is for the sampling error, so it must cover the estimator's own expectation.
+    if not quantity.is_scalar:
+        terms.quantity = quantity = PressureAt(quantity.problem, PROBE)
+    step = "detail" if estimate.method == "pmlmc" else "difference"
+    expected = quantity.values(1, truth[Slot(1, "fine")].mean, 1)[0]
+    for level in range(2, min(terms.finest, finest) + 1):
+        expected += quantity.values(
+            level, truth.tallies[Slot(level, "gap")].outputs[step].mean, level
+        )[0]
+    reach = estimates.student_factor(terms) * math.sqrt(terms.noise(terms.added))
+    covered = abs(terms.mean(terms.added, terms.finest)[0] - expected) <= reach
+    return truth.quantity.square(finest, error), covered, estimate.converged, estimate.cpu_seconds
+
+
+def _reference(case, thinning):
+    """A much finer run with far more samples, from a seed that no trial has."""
+    source = _reference_source(json.dumps(case.physics))
+    counts = [
+        max(count // thinning, 64)
+        for count in REFERENCE_COUNTS[source.problem.study.domain.dimension]
+    ]
+    asked = {key: case.goal[key] for key in ("quantity", "norm") if key in case.goal}
+    # Every sample is coupled and projected, so that it holds each method's terms.
+    settings = EstimateSettings(
+        method="pmlmc-corrected", sampling="sobol", samples=counts, coupled_samples=counts[1:]
+    )
+    quantity = quantity_of(source.problem, Goal(**asked))
+    return Terms(source, quantity, settings, given_counts(settings))
+
+
+@cache
+def _reference_source(physics):
+    return LiveSource(Problem(study_of(seed=0, **json.loads(physics))))

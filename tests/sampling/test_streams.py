@@ -1,0 +1,61 @@
+from itertools import combinations, islice, pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from pmlmc.sampling.chunks import chunk_edges, span_pieces
+from pmlmc.sampling.series import Series, Span
+from pmlmc.sampling.streams import normals_of
+from tests.studies import example
+
+PAPER = example("paper-2d")
+streams = st.sampled_from(["random", "sobol"])
+
+
+def draw(series, start, count, seed=5):
+    rows = np.empty((count, 3))
+    normals_of(seed, series, 3).fill(rows, start)
+    return rows
+
+
+@given(streams, st.lists(st.tuples(st.integers(0, 1500), st.integers(1, 500)), max_size=3))
+def test_a_sample_does_not_depend_on_what_was_drawn_before(stream, spans):
+    everything, normals = (
+        draw(Series(stream, 2), 0, 2000),
+        normals_of(5, Series(stream, 2, True, "h1"), 3),
+    )
+    for start, count in spans:
+        normals.fill(rows := np.empty((count, 3)), start)
+        np.testing.assert_array_equal(rows, everything[start : start + count])
+
+
+def test_seeds_levels_and_the_reference_are_independent_and_normal():
+    series = Series("random", 1), Series("random", 2), Series("reference", 2)
+    draws = [draw(each, 0, 5000).ravel() for each in series] + [
+        draw(series[0], 0, 5000, seed=6).ravel()
+    ]
+    assert all(stats.kstest(each, "norm").pvalue > 0.001 for each in draws)
+    assert all(stats.pearsonr(*pair).pvalue > 0.001 for pair in combinations(draws, 2))
+
+
+def test_each_scrambling_puts_one_point_in_every_stratum():
+    strata = (
+        (64 * stats.norm.cdf(draw(Series("sobol", 1), 0, 1024))).astype(int).reshape(64, 16 * 3)
+    )
+    assert (np.sort(strata, axis=0) == np.arange(64)[:, None]).all()
+    assert len(np.unique(strata.T, axis=0)) == 16 * 3
+
+
+@given(st.integers(0, 10**5), st.integers(1, 10**6))
+def test_pieces_cover_a_span_once(start, count):
+    pieces = list(span_pieces(PAPER, Span(Series("random", 2), start, start + count)))
+    assert (pieces[0].start, pieces[-1].stop) == (start, start + count)
+    assert all(one.start < one.stop == other.start for one, other in pairwise(pieces))
+
+
+@pytest.mark.parametrize("level", [1, 3, 5])
+def test_even_the_largest_run_takes_under_two_thousand_chunks(level):
+    assert next(islice(chunk_edges(PAPER, Series("random", level)), 2000, None)) > 2**32

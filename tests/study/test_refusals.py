@@ -1,0 +1,137 @@
+"""Each fault gets one line that names the file, the place and the mend."""
+
+import shutil
+
+import meshio
+import numpy as np
+import pytest
+
+import pmlmc
+from tests.studies import DATA
+
+AQUIFER = "mesh: {file: aquifer.msh}\n"
+WET = AQUIFER + "flow: {boundaries: {river: {pressure: 1}}}\n"
+TRIANGLES = [[0, 1, 2], [3, 4, 5]]
+APART = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [2, 0, 0], [3, 0, 0], [2, 1, 0]]
+
+
+@pytest.fixture
+def refusal(tmp_path):
+    shutil.copy(DATA / "aquifer.msh", tmp_path)
+
+    def refusal(text):
+        (tmp_path / "study.yaml").write_text(text)
+        with pytest.raises(pmlmc.PmlmcError) as caught:
+            pmlmc.load_study(tmp_path / "study.yaml")
+        message = str(caught.value)
+        assert message.startswith(str(tmp_path / "study.yaml"))
+        assert "\n" not in message
+        return message
+
+    return refusal
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "seed: 1\nfield: {varience: 1}",
+            "line 2: field.varience: unknown key; did you mean 'variance'?",
+        ),
+        ("field: {variance: -1}", "field.variance: must be 0 or more"),
+        ("field: {variance: 1,5}", "write decimals with a point"),
+        ("estimates: {a: {samples: [10.5]}}", "estimates.a.samples: must be a whole number"),
+        ("estimates: {a: {method: mlcm, samples: 1}}", "did you mean 'mlmc'?"),
+        ("estimates: {a: {method: mc}}", "give either `samples` or `tolerance`"),
+        ("estimates: {../a: {samples: 1}}", "becomes a file name"),
+        (
+            "estimates: {a: {method: pmlmc, tolerance: 1, quantity: {outflow: left}}}",
+            "no balanced flux",
+        ),
+        ("seed: 1\nseed: 2", "line 2: seed: given twice"),
+        ("field:\n\tmodes: 3", "use spaces in place of tabs"),
+        ("format: 2", "for a newer pmlmc"),
+        ("field: {correlation_length: [1, 2, 3]}", "one for each axis"),
+        ("field: {modes: 1e9}", "above the limit of 20,000"),
+        ("field: {covariance: gaussian, modes: 5000}", "above the limit of 4,000"),
+        ("mesh: {size: 1e-5}", "above the limit of 5,000,000"),
+        ("estimates: {a: {method: mc, level: 12, samples: 1}}", "above the limit of 5,000,000"),
+        ("estimates: {a: {method: mc, level: 99, samples: 1}}", "above the limit of 12"),
+        ("chunk_size: 1\nestimates: {a: {samples: 1e9}}", "above the limit of 50,000"),
+        pytest.param("seed: " + "[" * 5000, "nested more than", id="deep"),
+        pytest.param("#" * 2_000_000, "larger than the limit", id="large"),
+        pytest.param(
+            "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(9)),
+            "more than the limit",
+            id="aliases",
+        ),
+        ("mesh: {file: absent.msh}", "absent.msh: cannot be read"),
+        (
+            AQUIFER + "flow: {boundaries: {rivr: {pressure: 1}}}",
+            "boundaries are upstream, river, well, north",
+        ),
+        (WET + "field: {mean: {clay: 1}}", "no zone 'clay'; its zones are sand, silt"),
+        (WET + "field: {mean: {sand: 1}}", "add silt"),
+        (AQUIFER, "no pressure is fixed anywhere"),
+        ("flow: {boundaries: {left: {inflow: 1}}}", "no pressure is fixed anywhere"),
+        (
+            "flow: {wells: [{at: [2, 0.5], rate: 1}]}",
+            "flow.wells.at: [2.0, 0.5] lies outside the domain",
+        ),
+        (
+            WET + "estimates: {a: {samples: 9, quantity: {pressure_at: [600, 550]}}}",
+            "outside the domain",
+        ),
+        (WET + "estimates: {a: {samples: 9, quantity: {outflow: sea}}}", "no boundary 'sea'"),
+        (
+            WET + "estimates: {a: {samples: 9, quantity: effective_conductivity}}",
+            "needs a flow cell",
+        ),
+        (
+            "flow: {source: 1}\nestimates: {a: {samples: 9, quantity: effective_conductivity}}",
+            "needs a flow cell",
+        ),
+    ],
+)
+def test_a_faulty_study(refusal, text, expected):
+    assert expected in refusal(text)
+
+
+@pytest.mark.parametrize(
+    ("points", "cells", "expected"),
+    [
+        (APART, ("triangle", TRIANGLES), "disconnected part of the mesh at [2, 0]"),
+        (APART, ("triangle", [[0, 1, 2], [0, 1, 3]]), "has zero area"),
+        ([*APART[:3], [0, 0, 1]], ("tetra", [[0, 1, 2, 3]]), "is a 3D mesh"),
+    ],
+)
+def test_a_faulty_mesh(refusal, tmp_path, points, cells, expected):
+    tags = {"tag": [np.array([1]), np.full(len(cells[1]), 2)]}
+    meshio.Mesh(np.array(points, float), [("line", [[0, 1]]), cells], cell_data=tags).write(
+        tmp_path / "m.vtu"
+    )
+    assert expected in refusal("mesh: {file: m.vtu}\nflow: {boundaries: {1: {pressure: 0}}}")
+
+
+@pytest.mark.parametrize("kept", [0, 0.01, 0.3, 0.7, 0.995])
+def test_a_truncated_mesh(refusal, tmp_path, kept):
+    content = (DATA / "aquifer.msh").read_bytes()
+    (tmp_path / "aquifer.msh").write_bytes(content[: int(kept * len(content))])
+    assert "aquifer.msh: " in refusal(WET)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("100,300,0", "line 2: conductivity must be above 0"),
+        ("100,300,1\n200,300,-7", "line 3: conductivity must be above 0"),
+        ("100,300,1\n100,300,2", "lines 2 and 3: two exact measurements disagree"),
+        ("100,300,n/a", "must be a plain number"),
+        ("100,,1", "y is empty"),
+        ("100,5,300,5,1", "separate the columns with semicolons"),
+        ("500100,300,1", "lies outside"),
+    ],
+)
+def test_faulty_boreholes(refusal, tmp_path, rows, expected):
+    (tmp_path / "holes.csv").write_text(f"x,y,conductivity\n{rows}\n")
+    assert expected in refusal(WET + "field: {measurements: holes.csv}")

@@ -1,0 +1,43 @@
+"""Files as spreadsheets and Windows editors save them give the clean file's result."""
+
+import pytest
+
+import pmlmc
+from pmlmc.study.measurements import read_measurements
+from tests.studies import DATA, ROOT
+
+CLEAN = (DATA / "boreholes.csv").read_text().replace("BH-01", "Brunnen Süd")
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]
+DIALECTS = {
+    "plain": lambda text: text,
+    "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "a title row": lambda text: "Boreholes, 2026,,\n" + text,
+    "empty rows": lambda text: text.replace("\n", "\n,,,\n\n"),
+    "another letter case": lambda text: text.replace(
+        "x,y,conductivity", "X, Y, Conductivity (m/s)"
+    ),
+    "quotes": lambda text: "".join(
+        '"' + line.replace(",", '","') + '"\n' for line in text.splitlines()
+    ),
+}
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_boreholes(dialect, encoding, tmp_path):
+    (path := tmp_path / "holes.csv").write_text(DIALECTS[dialect](CLEAN), encoding, newline="\r\n")
+    rows = [line.split(",") for line in CLEAN.splitlines()[1:]]
+    expected = [(name, (float(x), float(y)), float(k)) for name, x, y, k in rows]
+    assert [
+        (row.name, row.at, row.conductivity) for row in read_measurements(path, 2, 0)
+    ] == expected
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_a_study(encoding, tmp_path):
+    clean = ROOT / "config" / "studies" / "starter.yaml"
+    (path := tmp_path / "saved.yaml").write_text(
+        "# Süd\n" + clean.read_text(), encoding, newline="\r\n"
+    )
+    assert pmlmc.load_study(path).settings == pmlmc.load_study(clean).settings

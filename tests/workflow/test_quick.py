@@ -1,0 +1,105 @@
+import csv
+import json
+import re
+import shlex
+import shutil
+
+import meshio
+import numpy as np
+import pytest
+
+from pmlmc.flow.problem import Problem
+from pmlmc.stages.listing import STAGES
+from tests import oracles
+from tests.studies import DATA, ROOT, aquifer, example, write_study
+from tests.workflow.runs import clean_numbers, numbers, pmlmc
+
+RECIPES = re.findall(
+    r"^\| [^|]+ \| `pmlmc (run quick .*)` \| (.*) \|$",
+    (ROOT / "docs" / "recipes.md").read_text(),
+    re.M,
+)
+
+
+def test_every_stage_runs_and_gives_the_numbers_of_the_library(quick):
+    folder, run = quick
+    rules = re.findall(
+        r"^(?:rule|checkpoint) (\w+)",
+        "".join(path.read_text() for path in (ROOT / "workflow" / "rules").iterdir()),
+        re.M,
+    )
+    assert set(run.jobs) == {"all", *rules} - {"remake_file"}
+    assert numbers(folder, "quick") == clean_numbers(ROOT / "config" / "studies" / "quick.yaml")
+    assert "Report: results/quick/report.html" in run.output
+
+
+def test_a_second_run_does_nothing(quick):
+    assert "Nothing to be done" in pmlmc(quick[0], "run", "quick").output
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("eigenvalues", "mode eigenvalue"),
+        ("error", "schedule method samples fine_samples error predicted published"),
+        ("correction-time", "method samples cpu_seconds published"),
+        ("total-time", "method samples cpu_seconds published"),
+    ],
+)
+def test_tables_have_their_columns_and_figures(quick, name, columns):
+    results = quick[0] / "results" / "quick"
+    header = next(csv.reader((results / "tables" / f"{name}.csv").read_text().splitlines()))
+    assert set(columns.split()) <= set(header)
+    assert r"\begin{tabular}" in (results / "tables" / f"{name}.tex").read_text()
+    assert (results / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert (results / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_report_needs_nothing_else(quick):
+    sources = re.findall(
+        r'(?:src|href)="(.{5})', (quick[0] / "results" / "quick" / "report.html").read_text()
+    )
+    assert set(sources) == {"data:"}
+
+
+def test_a_realisation_solves_its_own_conductivity(quick):
+    saved = meshio.read(quick[0] / "results" / "quick" / "realisations" / "level2-sample0.vtu")
+    expected = oracles.left_to_right(
+        Problem(example("quick")).mesh(2), saved.cell_data["conductivity"][0]
+    )
+    np.testing.assert_allclose(saved.point_data["pressure"], expected, atol=1e-11)
+
+
+def test_provenance_is_a_study_that_gives_the_same_estimate(quick, tmp_path):
+    origin = json.loads((quick[0] / "results" / "quick" / "estimates" / "k-eff.json").read_text())[
+        "provenance"
+    ]
+    assert origin["versions"]["numpy"] == np.__version__
+    assert clean_numbers(write_study(tmp_path / "again.yaml", **origin["study"])) == {
+        "k-eff": numbers(quick[0], "quick")["k-eff"]
+    }
+
+
+@pytest.mark.parametrize(("command", "reruns"), RECIPES, ids=[command for command, _ in RECIPES])
+def test_each_recipe_reruns_what_the_docs_say(quick, tmp_path, command, reruns):
+    shutil.copytree(quick[0] / "results", tmp_path / "results")
+    assert set(pmlmc(tmp_path, *shlex.split(command)).jobs) - {"all", *STAGES} == set(
+        re.findall(r"`(\w+)`", reruns)
+    )
+    assert numbers(tmp_path, "quick") == numbers(quick[0], "quick")
+
+
+def test_a_groups_name_stays_text(tmp_path):
+    name, settings = "<b>=1+1", aquifer("odd.msh")
+    (tmp_path / "odd.msh").write_text(
+        (DATA / "aquifer.msh").read_text().replace('"well"', f'"{name}"')
+    )
+    settings["flow"]["boundaries"][name] = settings["flow"]["boundaries"].pop("well")
+    goals = {"the yield": {"samples": 1, "quantity": {"outflow": name}}, "flat": {"samples": 1}}
+    pmlmc(tmp_path, "run", write_study(tmp_path / "it's $odd.yaml", estimates=goals, **settings))
+
+    results = tmp_path / "results" / "it's $odd"
+    assert "&lt;b&gt;=1+1" in (page := (results / "report.html").read_text())
+    assert "<b>" not in page
+    assert f",outflow through {name}," in (results / "tables" / "estimates.csv").read_text()
+    assert f"boundary:{name}" in meshio.read(results / "meshes" / "level1.vtu").point_data
