@@ -75,12 +75,12 @@ def galerkin_expansion(covariance: Covariance, extent: tuple[float, ...], modes:
         axes = [_Axis(covariance, *axis) for axis in zip(np.eye(2), extent, counts, strict=True)]
         products, matrix = _project(covariance, axes[0], axes[1], size)
     eigenvalues, vectors = _solve_by_symmetry(matrix, products, bool(covariance.rotation))
-    kept = falling_order(eigenvalues)[:modes]
+    order = falling_order(eigenvalues)
     splines = tuple(
         replace(axis.splines, coefficients=axis.splines.coefficients[:, : used + 1].copy())
         for axis, used in zip(axes, products.max(axis=0), strict=True)
     )
-    return Expansion(eigenvalues[kept], splines, products, vectors[:, kept])
+    return Expansion(eigenvalues[order], splines, products, vectors[:, order]).settled(modes)
 
 
 def _functions_per_axis(covariance: Covariance, extent: tuple[float, ...], size: int) -> list[int]:

@@ -3,6 +3,7 @@ import math
 import gstools
 import numpy as np
 import pytest
+from scipy import linalg
 
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.eigenpairs import Eigenproblem
@@ -97,3 +98,19 @@ def test_a_share_of_the_variance_takes_the_fewest_modes_that_reach_it(norm):
     expansion = Eigenproblem(Covariance("exponential", (0.5, 0.5), norm), BOX, None, 0.8).solve()
     shares = np.cumsum(expansion.eigenvalues) / math.prod(BOX)
     assert shares[-2] < 0.8 <= shares[-1]
+
+
+@pytest.mark.parametrize("profile", ["gaussian", "exponential"])
+def test_numerical_modes_do_not_depend_on_rounding(profile, monkeypatch):
+    """On a square, many eigenvalues are equal."""
+    eigh, generator = linalg.eigh, np.random.default_rng(0)
+
+    def as_on_another_processor(matrix, *others, **options):
+        noise = 1e-16 * abs(matrix).max() * generator.standard_normal(matrix.shape)
+        values, vectors = eigh(matrix + noise, *others, **options)
+        return values, vectors * generator.choice([-1, 1], len(values))
+
+    problem = Eigenproblem(Covariance(profile, (0.2, 0.2)), (1.0, 1.0), 61)
+    here = problem.solve().scaled_modes(points := generator.random((50, 2)))
+    monkeypatch.setattr(linalg, "eigh", as_on_another_processor)
+    np.testing.assert_allclose(problem.solve().scaled_modes(points), here, atol=1e-9)

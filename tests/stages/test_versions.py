@@ -52,7 +52,7 @@ def samples():
         problem_of(**SQUARE), 20, 2, stream="sobol", coupled=True, projection="h1"
     )[1]
     conditioned = oracles.samples(problem_of(**AQUIFER), 70)[1]
-    return [sobol["detail"][19, 60], sobol["coarse"][19, -1], conditioned["fine"][69, 200]]
+    return [sobol["detail"][19, 70], sobol["coarse"][19, -1], conditioned["fine"][69, 200]]
 
 
 def estimates():
@@ -61,9 +61,9 @@ def estimates():
 
 
 PINNED = {
-    eigenpairs: (1, [-0.183922587, 0.664932303]),
+    eigenpairs: (1, [-0.183922587, 0.992354267]),
     meshes: (1, [0.361929234, 0.859216849, 414.898335, 608.099033]),
-    samples: (1, [0.0, -0.150537915, 50.932487]),
+    samples: (1, [-0.0130302236, -0.150537915, 51.1338956]),
     estimates: (1, [0.0270674279, 1000, 300, 50]),
 }
 
