@@ -4,9 +4,14 @@ import numpy as np
 import skfem
 from skfem.helpers import dot, grad
 
-from pmlmc.lanes.layout import as_rows
+from pmlmc.lanes.processor import LANES
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
+
+
+def as_rows(batch):
+    """As (samples, entries)."""
+    return batch.transpose(0, 2, 1).reshape(-1, batch.shape[1])
 
 
 def basis_on(mesh, order=2):
@@ -45,10 +50,10 @@ def samples(problem, count, level=1, **kind):
     sampler = Sampler(problem, Series(kind.pop("stream", "random"), level, **kind))
     batches = [
         (
-            [as_rows(k).copy() for k in sampler.conductivities(start, 8)],
-            {name: as_rows(batch).copy() for name, batch in sampler.outputs(start, 8).items()},
+            [as_rows(k).copy() for k in sampler.conductivities(start, LANES)],
+            {name: as_rows(batch).copy() for name, batch in sampler.outputs(start, LANES).items()},
         )
-        for start in range(0, count, 8)
+        for start in range(0, count, LANES)
     ]
     fields, outputs = zip(*batches, strict=True)
     stacked = {name: np.vstack([each[name] for each in outputs])[:count] for name in outputs[0]}

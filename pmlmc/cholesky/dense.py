@@ -7,11 +7,20 @@ front or to the factor's padding, and what they make of it is never used.
 from pmlmc.arrays import Floats, Ints
 from pmlmc.cholesky.symbolic import TILE
 from pmlmc.lanes.compiler import inlined
-from pmlmc.lanes.quad import Quad, Tile, add_outer, load4, store4, store_tile, zero_tile
+from pmlmc.lanes.quad import (
+    Quad,
+    Tile,
+    add_outer,
+    in_registers,
+    load4,
+    store4,
+    store_tile,
+    zero_tile,
+)
 from pmlmc.lanes.vector import fma, item, load, splat, sqrt, store
 
 
-@inlined
+@in_registers
 def _tile_product(factor: Floats, left: int, right: int, width: int, terms: int) -> Tile:
     """Dot products of four rows from `left` with four rows from `right`."""
     tile = zero_tile()

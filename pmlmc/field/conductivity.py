@@ -6,6 +6,7 @@ from pmlmc.arrays import Floats
 from pmlmc.field.evaluation import DenseSum, GridSum, grid_is_better
 from pmlmc.field.expansion import Expansion
 from pmlmc.field.kriging import Kriging
+from pmlmc.lanes.exponential import exponentiate
 
 
 class Conductivity:
@@ -39,7 +40,7 @@ class Conductivity:
             self._measured = np.hstack([deviation * expansion.scaled_modes(kriging.points), noise])
             self._residuals = kriging.residuals
             self._corrections = [DenseSum(kriging.weights(points)) for points in point_sets]
-        self._means = [mean[:, None] if mean.any() else None for mean in means]
+        self._means = means
 
     def __call__(self, normals: Floats) -> list[Floats]:
         """A batch for each set of points, which the next call overwrites."""
@@ -50,8 +51,5 @@ class Conductivity:
             for field, correction in zip(fields, self._corrections, strict=True):
                 field += correction(misfits)
         for field, mean in zip(fields, self._means, strict=True):
-            if mean is not None:
-                field += mean
-            with np.errstate(over="ignore"):  # the solver reports it, with the sample's number
-                np.exp(field, out=field)
+            exponentiate(field, mean)  # the solver reports an overflow, with the sample's number
         return fields

@@ -16,10 +16,12 @@ from pmlmc.field.axes import Stencil
 from pmlmc.field.expansion import Expansion
 from pmlmc.field.plane_sum import PlaneSum, thinnest_cross
 from pmlmc.field.stencil import apply_stencils
-from pmlmc.lanes.layout import LANES, Buffer, as_batch
+from pmlmc.lanes.layout import Buffer, as_batch
+from pmlmc.lanes.processor import LANES
 
 _STENCIL_PENALTY = 1.6  # a stencil's multiply-add against a matrix product's
 _LARGEST_DENSE = 30_000_000  # entries
+_OPAQUE_VECTOR = f"V{8 * LANES}"
 _BAND = 8  # rows of the grid whose points are visited together, so that it stays in cache
 
 
@@ -34,7 +36,7 @@ class DenseSum:
         np.matmul(self._matrix, coefficients.T, out=product)
         batch = self._batch(groups)
         # Moving whole vectors as opaque items is several times faster than moving their numbers.
-        batch.view("V64")[..., 0] = product.view("V64").T
+        batch.view(_OPAQUE_VECTOR)[..., 0] = product.view(_OPAQUE_VECTOR).T
         return batch
 
 

@@ -15,6 +15,7 @@ from pmlmc.lanes.quad import (
     Tile,
     add_outer,
     fma4,
+    in_registers,
     load4,
     splat4,
     store4,
@@ -75,7 +76,7 @@ def _sum_lines(coefficients: Floats, lines: _Lines) -> None:
             store4(lines.sums, line * length + point, sums)
 
 
-@inlined
+@in_registers
 def _tile(rows: _Lines, columns: _Lines, i: int, j: int) -> Tile:
     """Grid points i to i + 3 by j to j + 3."""
     height, length = rows.across.shape[1], rows.along.shape[1]

@@ -20,11 +20,11 @@ from typing import Annotated, Any, TypeVar
 
 import numba
 import numpy as np
-from llvmlite import binding
 from numba import types
 from numpy.typing import NDArray
 
 from pmlmc.arrays import Floats
+from pmlmc.lanes import processor
 
 Values = Annotated[Floats, types.float64[::1]]
 Table = Annotated[Floats, types.float64[:, ::1]]
@@ -90,12 +90,8 @@ def _cache_folder(source: Path) -> Path | None:
 
 
 def _fingerprint(source: Path) -> str:
-    processor = (
-        numba.config.CPU_NAME or binding.get_host_cpu_name(),
-        numba.config.CPU_FEATURES,
-        binding.get_host_cpu_features().flatten(),
-    )
-    digest = hashlib.sha256(repr((processor, numba.__version__, sys.version)).encode())
+    target = processor.NAME, processor.FEATURES, processor.LANES
+    digest = hashlib.sha256(repr((target, numba.__version__, sys.version)).encode())
     for path in sorted({*Path(__file__).parent.glob("*.py"), *source.parent.glob("*.py")}):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

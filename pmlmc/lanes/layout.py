@@ -1,12 +1,11 @@
-"""Allocating batches, and converting them to and from one row for each sample."""
+"""Allocating batches, and filling them from one row for each sample."""
 
 import math
 
 import numpy as np
 
 from pmlmc.arrays import Floats
-
-LANES = 8
+from pmlmc.lanes.processor import LANES
 
 
 def aligned_zeros(*shape: int) -> Floats:
@@ -33,8 +32,3 @@ class Buffer:
 def as_batch(rows: Floats) -> Floats:
     """View (samples, entries) as a batch. The samples must fill whole groups."""
     return rows.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1)
-
-
-def as_rows(batch: Floats) -> Floats:
-    """Copy a batch to (samples, entries)."""
-    return batch.transpose(0, 2, 1).reshape(-1, batch.shape[1])

@@ -1,9 +1,11 @@
 """Four vectors, or four by four, held in registers: independent sums hide each other's latency."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import inlined
+from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import Vector, fma, item, load, splat, store
 
 Quad: TypeAlias = tuple[Vector, Vector, Vector, Vector]
@@ -63,6 +65,21 @@ def add_outer(a: Quad, b: Quad, tile: Tile) -> Tile:
         fma4(a[2], b, tile[2]),
         fma4(a[3], b, tile[3]),
     )
+
+
+def in_registers(make_tile: Callable[..., Tile]) -> Callable[..., Tile]:
+    """As `inlined`, for a loop that sums a tile.
+
+    Only AVX-512 has the registers for a whole one. Elsewhere the loop runs twice, and the compiler
+    drops the half of each run that is not used.
+    """
+    whole = inlined(make_tile)
+
+    def in_halves(*arguments: Any) -> Tile:
+        upper, lower = whole(*arguments), whole(*arguments)
+        return upper[0], upper[1], lower[2], lower[3]
+
+    return whole if LANES == 8 else inlined(in_halves)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""A Numba type for LLVM's <8 x double>, which LLVM lowers to whatever the processor has.
+"""A Numba type for LLVM's <LANES x double>, which LLVM lowers to whatever the processor has.
 
 `load` and `store` see any C-contiguous array as a flat run of vectors, and check no bounds.
 """
@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from pmlmc.lanes.layout import LANES
+from pmlmc.lanes.processor import LANES
 
 Vector: TypeAlias = Any  # exists only inside compiled code
 
@@ -117,6 +117,31 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 def sqrt(_: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "sqrt", _LLVM_VECTOR, arguments)
+
+    return _VECTOR(_VECTOR), emit
+
+
+@intrinsic
+def clip(_: Any, a: Any, low: Any, high: Any) -> Any:
+    """nan stays nan."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, *bounds = arguments
+        for beyond, bound in zip("<>", bounds, strict=True):
+            value = builder.select(builder.fcmp_ordered(beyond, value, bound), bound, value)
+        return value
+
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
+
+
+@intrinsic
+def as_exponent(_: Any, a: Any) -> Any:
+    """The power of 2 whose exponent bits are a's lowest bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = ir.VectorType(ir.IntType(64), LANES)
+        shifted = builder.shl(builder.bitcast(arguments[0], bits), bits([52] * LANES))
+        return builder.bitcast(shifted, _LLVM_VECTOR)
 
     return _VECTOR(_VECTOR), emit
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Batch, Indices, Table, Values, kernel
-from pmlmc.lanes.layout import LANES
+from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import fma, load, splat, total
 from pmlmc.sampling.moments import Moments
 

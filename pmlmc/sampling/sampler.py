@@ -12,7 +12,8 @@ from pmlmc.flow.elements import prolongation
 from pmlmc.flow.problem import Problem
 from pmlmc.flow.projection import PROJECTIONS
 from pmlmc.flow.solver import Solver
-from pmlmc.lanes.layout import LANES, Buffer
+from pmlmc.lanes.layout import Buffer
+from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.sampling.accumulator import Accumulator
 from pmlmc.sampling.moments import Tally

@@ -4,12 +4,12 @@ import numpy as np
 
 import pmlmc
 from pmlmc.flow.problem import Problem
-from pmlmc.lanes.layout import as_rows
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
 from tests.benchmarks import baselines
 from tests.benchmarks.timing import median_seconds, print_table
+from tests.oracles import as_rows
 from tests.studies import example, problem_of
 
 

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from pmlmc.cholesky.tree import grow_tree
 from pmlmc.flow.solver import Solver
-from pmlmc.lanes.layout import LANES, aligned_zeros
+from pmlmc.lanes.layout import aligned_zeros
+from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import compressed
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series

@@ -6,7 +6,8 @@ from scipy import sparse
 from pmlmc.cholesky.fixed import FixedFactor
 from pmlmc.cholesky.numeric import Cholesky
 from pmlmc.cholesky.symbolic import analyse
-from pmlmc.lanes.layout import as_batch, as_rows
+from pmlmc.lanes.layout import as_batch
+from tests.oracles import as_rows
 
 patterns = given(st.integers(1, 70), st.floats(0, 1), st.integers(0, 2**32))
 

@@ -7,7 +7,7 @@ from pmlmc.field.covariance import Covariance
 from pmlmc.field.eigenpairs import Eigenproblem
 from pmlmc.field.evaluation import GridSum
 from pmlmc.field.kriging import Kriging
-from pmlmc.lanes.layout import as_rows
+from tests.oracles import as_rows
 
 
 @pytest.mark.parametrize("modes", [1, 2, 151, 1000])

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pmlmc.lanes.layout import as_batch
+from pmlmc.lanes.processor import LANES
 from pmlmc.sampling.accumulator import Accumulator
 
 EDGES = np.array([[0, 1], [1, 2]])
@@ -14,7 +15,7 @@ EDGES = np.array([[0, 1], [1, 2]])
 def moments_of(rows, replicates=0, batch=24):
     accumulator = Accumulator(3, EDGES, replicates)
     for part in np.split(rows, range(batch, len(rows), batch)):
-        padded = np.pad(part, [(0, -len(part) % 8), (0, 0)], constant_values=np.nan)
+        padded = np.pad(part, [(0, -len(part) % LANES), (0, 0)], constant_values=np.nan)
         accumulator.add(as_batch(padded).copy(), len(part))
     return accumulator.moments()
 

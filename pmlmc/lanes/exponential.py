@@ -1,0 +1,35 @@
+"""exp for whole batches. Without AVX-512, NumPy's takes one number at a time."""
+
+import math
+
+from pmlmc.lanes.compiler import Batch, Values, inlined, kernel
+from pmlmc.lanes.vector import Vector, as_exponent, clip, fma, item, load, splat, store
+
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n times the first is exact
+_ROUNDER = (
+    2.0**52 + 1023
+)  # adding it leaves a whole number in the low bits, as an exponent
+
+
+@inlined
+def _exp(x: Vector) -> Vector:
+    """exp(x / 2) = 2^n exp(r) for a small r. Its square overflows and underflows as it should."""
+    half = clip(x * splat(0.5), splat(-700.0), splat(700.0))
+    rounded = fma(half, splat(1 / math.log(2)), splat(_ROUNDER))
+    minus_n = splat(_ROUNDER) - rounded
+    r = fma(minus_n, splat(_LN2_LOW), fma(minus_n, splat(_LN2_HIGH), half))
+    series = splat(_TAYLOR[0])
+    for coefficient in _TAYLOR[1:]:
+        series = fma(series, r, splat(coefficient))
+    root = series * as_exponent(rounded)
+    return root * root
+
+
+@kernel
+def exponentiate(batch: Batch, offsets: Values) -> None:
+    """x -> exp(x + offset) in place, to about two units in the last place."""
+    for group in range(len(batch)):
+        values = batch[group]
+        for entry in range(len(offsets)):
+            store(values, entry, _exp(load(values, entry) + splat(item(offsets, entry))))
