@@ -17,7 +17,7 @@ from pmlmc.lanes.quad import (
     store_tile,
     zero_tile,
 )
-from pmlmc.lanes.vector import fma, item, load, splat, sqrt, store
+from pmlmc.lanes.vector import item, load, splat, sqrt, store
 
 
 @in_registers
@@ -43,24 +43,25 @@ def _subtract(factor: Floats, first: int, count: int, quad: Quad) -> None:
 
 
 @inlined
-def _finish_row(factor: Floats, row: int, corner: int, width: int, count: int) -> None:
-    """Solve up to four entries of a row against the finished triangle at `corner`."""
-    x0 = load(factor, row) * load(factor, corner)
-    store(factor, row, x0)
-    if count > 1:
-        at = corner + width
-        x1 = (load(factor, row + 1) - x0 * load(factor, at)) * load(factor, at + 1)
-        store(factor, row + 1, x1)
-        if count > 2:
-            at += width
-            known = fma(x1, load(factor, at + 1), x0 * load(factor, at))
-            x2 = (load(factor, row + 2) - known) * load(factor, at + 2)
-            store(factor, row + 2, x2)
-            if count > 3:
-                at += width
-                known = fma(x1, load(factor, at + 1), x0 * load(factor, at))
-                known = fma(x2, load(factor, at + 2), known)
-                store(factor, row + 3, (load(factor, row + 3) - known) * load(factor, at + 3))
+def _finish_rows(
+    factor: Floats, first: int, rows: int, corner: int, width: int, count: int
+) -> None:
+    """Solve up to four entries of each row against the finished triangle at `corner`."""
+    a, b = load4(factor, corner, 1), load4(factor, corner + width, 1)
+    c, d = load4(factor, corner + 2 * width, 1), load4(factor, corner + 3 * width, 1)
+    for row in range(rows):
+        at = first + row * width
+        x0 = load(factor, at) * a[0]
+        store(factor, at, x0)
+        if count > 1:
+            x1 = (load(factor, at + 1) - x0 * b[0]) * b[1]
+            store(factor, at + 1, x1)
+            if count > 2:
+                x2 = (load(factor, at + 2) - x0 * c[0] - x1 * c[1]) * c[2]
+                store(factor, at + 2, x2)
+                if count > 3:
+                    x3 = (load(factor, at + 3) - x0 * d[0] - x1 * d[1] - x2 * d[2]) * d[3]
+                    store(factor, at + 3, x3)
 
 
 @inlined
@@ -81,13 +82,12 @@ def factorise_panel(factor: Floats, panel: int, width: int, height: int) -> None
         for step in range(count):
             first = corner + step * width
             if step:
-                _finish_row(factor, first, corner, width, step)
+                _finish_rows(factor, first, 1, corner, width, step)
             pivot = load(factor, first + step)
             for entry in range(first, first + step):
                 pivot = pivot - load(factor, entry) * load(factor, entry)
             store(factor, first + step, splat(1.0) / sqrt(pivot))
-        for row in range(count, height - column):
-            _finish_row(factor, corner + row * width, corner, width, count)
+        _finish_rows(factor, corner + count * width, height - column - count, corner, width, count)
 
 
 @inlined

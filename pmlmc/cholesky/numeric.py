@@ -7,7 +7,7 @@ from pmlmc.lanes.compiler import Batch, Group, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.lanes.vector import Vector, fma, item, load, prefetch, splat, store
 
-_LOOK_BACK = 128  # vectors: processors do not foresee the substitution's backward zigzag
+_LOOK_BACK = 256  # vectors: processors do not foresee the substitution's backward zigzag
 
 
 class Cholesky:

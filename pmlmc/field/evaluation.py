@@ -20,9 +20,10 @@ from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
 
 _STENCIL_PENALTY = 1.6  # a stencil's multiply-add against a matrix product's
+_MIRRORING = 6  # multiply-adds that take as long as mirroring a grid point
 _LARGEST_DENSE = 30_000_000  # entries
 _OPAQUE_VECTOR = f"V{8 * LANES}"
-_BAND = 8  # rows of the grid whose points are visited together, so that it stays in cache
+_BAND = 4  # rows of the grid whose points are visited together, so that it stays in cache
 
 
 class DenseSum:
@@ -69,7 +70,7 @@ class GridSum:
                 if mixing is not None
                 else lambda rows: as_batch(rows * scale).copy()
             )
-            self._on_grid, self._columns = lambda rows: plane(mix(rows)), plane.row_length
+            self._on_grid, self._columns = lambda rows: plane(mix(rows)), len(y.grid)
         else:  # a grid of one row
             x, self._columns = Stencil(np.ones((1, 1)), 0 * y.first, np.ones((len(points), 1))), 0
             self._on_grid = (
@@ -104,7 +105,7 @@ def grid_is_better(expansion: Expansion, points: int) -> bool:
     if dimension == 1:
         cost += sizes[0] * modes / (2 if expansion.mixing is None else 1)
     else:
-        cost += math.prod(sizes) * sum(thinnest_cross(expansion.products))
-        cost += max(sizes) * len(expansion.products)
+        cost += math.prod(sizes) * (sum(thinnest_cross(expansion.products)) / 2 + _MIRRORING)
+        cost += max(sizes) * len(expansion.products) / 2
         cost += 0 if expansion.mixing is None else expansion.mixing.size
     return cost < points * modes or (points * modes > _LARGEST_DENSE and points > sizes[0])

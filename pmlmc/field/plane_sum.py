@@ -1,7 +1,10 @@
 """X C Y^T: the field on a tensor grid, from the matrix C of the products' coefficients.
 
-The products in use hug the two axes, so a few rows and a few columns of C cover them all. Each
-such *line* is first summed along its length. A grid point then costs one term for each line.
+The products in use hug the two axes, so a *cross* of a few rows and columns of C covers them all.
+Each such *line* is first summed along its length. A grid point then costs one term for each line.
+
+An axis's functions are alternately even and odd about its middle. So each of the four pairs of
+parities has a cross of half the lines, summed on a quarter of the grid and then mirrored.
 """
 
 from typing import NamedTuple
@@ -23,7 +26,7 @@ from pmlmc.lanes.quad import (
     zero_tile,
     zeros4,
 )
-from pmlmc.lanes.vector import load
+from pmlmc.lanes.vector import load, store
 
 
 class _Lines(NamedTuple):
@@ -36,25 +39,55 @@ class _Lines(NamedTuple):
     sums: Group  # (lines x grid points along them)
 
 
+class _Cross(NamedTuple):
+    rows: _Lines
+    columns: _Lines
+
+
+class _Crosses(NamedTuple):
+    """By parity in x and then in y."""
+
+    even_even: _Cross
+    even_odd: _Cross
+    odd_even: _Cross
+    odd_odd: _Cross
+
+
 class PlaneSum:
     def __init__(self, x: Floats, y: Floats, products: Ints) -> None:
-        x, y = (np.pad(axis, [(0, -len(axis) % 4), (0, 0)]) for axis in (x, y))  # whole tiles
-        (rows, columns), (p, q) = thinnest_cross(products), products.T
-        self._rows = _lines(np.flatnonzero(p < rows), p, x[:, :rows], y, q)
-        self._columns = _lines(np.flatnonzero(p >= rows), q, y[:, :columns], x, p)
-        self.row_length, self._grid = len(y), Buffer(len(x) * len(y))
+        self._shape, self._grid = (len(x), len(y)), Buffer(len(x) * len(y))
+        x, y = _first_half(x), _first_half(y)
+        parities = ((a, b) for a in (0, 1) for b in (0, 1))
+        self._crosses = _Crosses(*(_cross(x, y, products, *parity) for parity in parities))
+        self._bands = aligned_zeros(len(self._crosses) * 4 * len(y))
 
     def __call__(self, coefficients: Floats) -> Floats:
         grid = self._grid(len(coefficients))
-        _sum_on_grid(coefficients, self._rows, self._columns, grid)
+        _sum_on_grid(coefficients, self._crosses, self._bands, *self._shape, grid)
         return grid
 
 
 def thinnest_cross(products: Ints) -> tuple[int, int]:
     """The fewest leading rows and columns that together cover the products."""
     p, q = products.T
-    crosses = [(rows, int(q[p >= rows].max(initial=-1)) + 1) for rows in range(1, p.max() + 2)]
-    return min(crosses, key=sum)
+    counts = range(p.max(initial=0) + 2)
+    return min(((rows, int(q[p >= rows].max(initial=-1)) + 1) for rows in counts), key=sum)
+
+
+def _first_half(axis: Floats) -> Floats:
+    """Padded to whole tiles."""
+    half = axis[: (len(axis) + 1) // 2]
+    return np.pad(half, [(0, -len(half) % 4), (0, 0)])
+
+
+def _cross(x: Floats, y: Floats, products: Ints, x_parity: int, y_parity: int) -> _Cross:
+    own = np.all(products % 2 == (x_parity, y_parity), axis=1)
+    x, y, (p, q) = x[:, x_parity::2], y[:, y_parity::2], products.T // 2
+    rows, columns = thinnest_cross(products[own] // 2)
+    return _Cross(
+        _lines(np.flatnonzero(own & (p < rows)), p, x[:, :rows], y, q),
+        _lines(np.flatnonzero(own & (p >= rows)), q, y[:, :columns], x, p),
+    )
 
 
 def _lines(chosen: Ints, line: Ints, across: Floats, along: Floats, function: Ints) -> _Lines:
@@ -90,13 +123,33 @@ def _tile(rows: _Lines, columns: _Lines, i: int, j: int) -> Tile:
     return tile
 
 
+@inlined
+def _mirror(bands: Floats, first: int, grid: Floats, row: int, height: int, length: int) -> None:
+    """Fill a row of the grid and its mirror image from that row of the four crosses' sums."""
+    near, far = row * length, (height - 1 - row) * length
+    for j in range((length + 1) // 2):
+        even_even, even_odd, odd_even, odd_odd = load4(bands, first + j, len(bands) // 4)
+        even, odd = even_even + odd_even, even_odd + odd_odd
+        store(grid, near + j, even + odd)
+        store(grid, near + length - 1 - j, even - odd)
+        even, odd = even_even - odd_even, even_odd - odd_odd
+        store(grid, far + j, even + odd)
+        store(grid, far + length - 1 - j, even - odd)
+
+
 @kernel
-def _sum_on_grid(coefficients: Batch, rows: _Lines, columns: _Lines, grids: Batch) -> None:
-    height, length = rows.across.shape[1], rows.along.shape[1]
+def _sum_on_grid(
+    coefficients: Batch, crosses: _Crosses, bands: Group, height: int, length: int, grids: Batch
+) -> None:
+    """`bands` holds four rows of each cross's sum."""
+    upper, stride = (height + 1) // 2, crosses.even_even.rows.along.shape[1]
     for group in range(len(grids)):
-        grid = grids[group]
-        _sum_lines(coefficients[group], rows)
-        _sum_lines(coefficients[group], columns)
-        for i in range(0, height, 4):
-            for j in range(0, length, 4):
-                store_tile(grid, i * length + j, length, _tile(rows, columns, i, j))
+        for rows, columns in crosses:
+            _sum_lines(coefficients[group], rows)
+            _sum_lines(coefficients[group], columns)
+        for i in range(0, upper, 4):
+            for band, (rows, columns) in enumerate(crosses):
+                for j in range(0, stride, 4):
+                    store_tile(bands, 4 * band * stride + j, stride, _tile(rows, columns, i, j))
+            for row in range(i, min(i + 4, upper)):
+                _mirror(bands, (row - i) * stride, grids[group], row, height, length)
