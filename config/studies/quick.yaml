@@ -4,7 +4,7 @@ mesh: {shape: square, generator: distmesh, size: 1/6}
 field: {correlation_length: 0.5, modes: 50}
 
 estimates:
-  mean-field: {method: pmlmc, samples: [800, 100]}
+  mean-field: {method: pmlmc, samples: [800, 100], coupled_samples: 100, projection: nodal}
   k-eff: {method: mlmc, quantity: effective_conductivity, tolerance: 0.02}
 realisations: {level: 2, count: 1}
 

@@ -47,10 +47,8 @@ def _take_in_pivot_columns(
     columns = 0
     for row in range(child_height - child_width):
         columns += item(places, row) < width
-        source, target = (
-            fronts.update_at[child] + item(fronts.update_row, row),
-            panel + item(places, row) * width,
-        )
+        source = fronts.update_at[child] + item(fronts.update_row, row)
+        target = panel + item(places, row) * width
         for column in range(columns):
             at = target + item(places, column)
             store(factor, at, load(factor, at) - load(stack, source + column))

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 from pmlmc.stages.keys import RESULTS
@@ -14,9 +14,7 @@ _SETS_CORES = "--cores", "-c", "--jobs", "-j", "--profile"
 
 def main(words: list[str]) -> None:
     leading = list(takewhile(lambda word: not word.startswith("-"), words))
-    options = [_with_bundled_profile(*pair) for pair in zip(["", *words], words, strict=False)][
-        len(leading) :
-    ]
+    options = [_with_bundled_profile(*pair) for pair in pairwise(["", *words[len(leading) :]])]
     # A study may also come last, as in `pmlmc run --cores 4 study.yaml`.
     while (
         options
@@ -26,9 +24,8 @@ def main(words: list[str]) -> None:
         leading.append(options.pop())
     targets = [word for word in leading if word in STAGES or _is_result(word)]
     given = [word for word in leading if word not in targets] or [DEFAULT_STUDY]
-    studies = "studies=" + json.dumps(
-        [str(study_path(word).absolute()) for word in given], ensure_ascii=False
-    )
+    paths = [str(study_path(word).absolute()) for word in given]
+    studies = f"studies={json.dumps(paths, ensure_ascii=False)}"
 
     if not any(option.startswith(_SETS_CORES) for option in options):
         options += ["--cores", "all"]
@@ -37,16 +34,8 @@ def main(words: list[str]) -> None:
         options.insert(configs[-1] + 1, studies)
     else:
         options += ["--config", studies]
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "snakemake",
-        *targets,
-        "--snakefile",
-        str(BUNDLE / "Snakefile"),
-    ]
-    os.execv(sys.executable, command + options)
+    snakemake = [sys.executable, "-P", "-m", "snakemake", *targets]
+    os.execv(sys.executable, [*snakemake, "--snakefile", str(BUNDLE / "Snakefile"), *options])
 
 
 def _is_study_file(word: str) -> bool:

@@ -28,11 +28,8 @@ def warnings_for(
 
 
 def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[str]:
-    terms, settings, study = (
-        outcome.terms,
-        outcome.terms.settings,
-        outcome.terms.quantity.problem.study,
-    )
+    terms = outcome.terms
+    settings, study = terms.settings, terms.quantity.problem.study
     if not settings.tolerance or rmse <= settings.tolerance:
         return
     if math.isnan(rmse):

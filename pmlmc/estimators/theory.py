@@ -68,17 +68,10 @@ class _Theory:
                 sides = coarse.edge_lengths[edges]
                 shape = np.max(sides.max(axis=1) * sides.sum(axis=1) / (4 * coarse.volumes))
                 midpoints = self.terms[slot].spread[len(coarse.points) + edges].sum()
-                bound, note = (
-                    6 * shape * (sides.max() ** 2 + 1) * midpoints / coarse.volumes.sum(),
-                    "",
-                )
-            yield (
-                "Lemma 1",
-                f"V[u - Pu] on level {slot.level}",
-                bound,
-                self.terms.variance(slot),
-                note,
-            )
+                bound = 6 * shape * (sides.max() ** 2 + 1) * midpoints / coarse.volumes.sum()
+                note = ""
+            case = f"V[u - Pu] on level {slot.level}"
+            yield "Lemma 1", case, bound, self.terms.variance(slot), note
 
     def theorem_2(self) -> _Row:
         roots = np.array([self.terms.counts[slot] for slot in self.terms.added]) ** -0.5
@@ -86,13 +79,8 @@ class _Theory:
         weights = _first_once(np.ones(len(roots))) + own + np.append(own[1:], 0)
         bound = own.sum() * self.solution + weights @ self.errors
         error = math.hypot(math.sqrt(self.terms.noise(self.terms.added)), self.total_bias)
-        return (
-            "Theorem 2",
-            "error of pmlmc",
-            bound,
-            error,
-            "measured: sampling error and both biases",
-        )
+        note = "measured: sampling error and both biases"
+        return "Theorem 2", "error of pmlmc", bound, error, note
 
     def theorem_3(self, tolerance: float) -> Iterator[_Row]:
         floor, unknown = _first_once(self.errors).sum(), np.full(len(self.costs), np.nan)
@@ -114,13 +102,7 @@ class _Theory:
         if tolerance > min(floor, self.total_bias):
             for level, counts in enumerate(zip(theory, measured, strict=True), 1):
                 yield "Theorem 3", f"{case}: N{level}", *counts, ""
-        yield (
-            "Theorem 3",
-            f"{case}: seconds",
-            theory @ self.costs,
-            measured @ self.costs,
-            note,
-        )
+        yield "Theorem 3", f"{case}: seconds", theory @ self.costs, measured @ self.costs, note
 
     def corollary(self) -> _Row:
         alpha = falling_rate([step.size for step in self.bias.steps.values()])
@@ -130,11 +112,8 @@ class _Theory:
         return "Corollary", "cost exponent", 2 + 2 * self.problem.mesh(1).dimension, measured, note
 
     def _mean_square(self, slot: Slot, output: str) -> float:
-        field, level, moments = (
-            self.terms.quantity,
-            slot.level,
-            self.terms.tallies[slot].outputs[output],
-        )
+        field, level = self.terms.quantity, slot.level
+        moments = self.terms.tallies[slot].outputs[output]
         mean = field.values(level, moments.mean, level)
         return abs(field.square(level, mean) + field.variance(level, moments.m2 / moments.count))
 

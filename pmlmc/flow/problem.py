@@ -17,6 +17,15 @@ from pmlmc.mesh.refine import refine
 from pmlmc.study.study import Study
 
 
+def elimination_order(mesh: Mesh) -> Ints:
+    """Of all the nodes. It suits any choice of fixed nodes, and an interval needs none."""
+    if mesh.dimension == 1:
+        return np.zeros(0, int)
+    from pmlmc.cholesky.ordering import nested_dissection
+
+    return nested_dissection(mesh.graph)
+
+
 class Problem:
     """The workflow overrides `make_mesh`, `order` and `expansion` to read them from its cache."""
 
@@ -29,10 +38,7 @@ class Problem:
         return refine(self.mesh(level - 1)) if level > 1 else build_mesh(self.study)
 
     def order(self, level: int) -> Ints:
-        """Of all the nodes, for elimination. It suits any choice of fixed nodes."""
-        from pmlmc.cholesky.ordering import nested_dissection
-
-        return nested_dissection(self.mesh(level).graph)
+        return elimination_order(self.mesh(level))
 
     @cached_property
     def expansion(self) -> Expansion:

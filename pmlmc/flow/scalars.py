@@ -43,10 +43,8 @@ def outflow_weights(conditions: Conditions) -> tuple[Floats, Floats]:
     """
     mesh, fixed = conditions.mesh, conditions.fixed
     lengths = sum(conditions.nodal_lengths(mesh.boundaries[name]) for name in conditions.pressures)
-    weights, constants = (
-        np.zeros((len(mesh.boundaries), len(fixed))),
-        np.zeros(len(mesh.boundaries)),
-    )
+    weights = np.zeros((len(mesh.boundaries), len(fixed)))
+    constants = np.zeros(len(mesh.boundaries))
     for row, name in enumerate(mesh.boundaries):
         for other in conditions.pressures:
             weights[row] += conditions.nodal_lengths(conditions.shared_facets(name, other))[fixed]

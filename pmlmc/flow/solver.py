@@ -27,10 +27,8 @@ class Solver:
             self._solve = PlaneSolver(conditions, problem.order(level), entries)
         weights, constants = outflow_weights(conditions)
         self._outflows = SparseMap(sparse.csr_array(weights), constants)
-        self._nodes, self._boundaries = (
-            len(conditions.mesh.points),
-            list(conditions.mesh.boundaries),
-        )
+        self._nodes = len(conditions.mesh.points)
+        self._boundaries = list(conditions.mesh.boundaries)
         self._cell = flow_cell(problem.conditions(1))
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Mask]:

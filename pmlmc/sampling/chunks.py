@@ -9,7 +9,7 @@ from pmlmc.sampling.series import REPLICATES, Series, Span
 from pmlmc.study.study import Study
 
 _CHUNK_SECONDS = 8.0  # at most, and at least half of it
-_LEAD_SHARE = 8  # a short first chunk serves a pilot run
+_PILOT_SHARE = 16  # this part of a first chunk serves a pilot run
 _CHUNKS_PER_DOUBLING = 64
 
 
@@ -47,7 +47,6 @@ def chunk_edges(study: Study, series: Series) -> Iterator[int]:
     unit = 2 * first_rung(series.stream)
     doublings = math.floor(math.log2(_CHUNK_SECONDS / seconds_per_sample(study, series) / unit))
     edge = size = unit << max(doublings, 1)
-    yield max(size // _LEAD_SHARE, unit)
     while True:
         yield edge
         size *= 2 if edge >= 2 * _CHUNKS_PER_DOUBLING * size else 1
@@ -61,6 +60,16 @@ def whole_chunks(study: Study, span: Span) -> Iterator[Span]:
             return
         if stop > span.start:
             yield Span(span.series, start, stop)
+
+
+def worthwhile_stop(chunk: Span, needed: int) -> int:
+    """Where a round's job stops within a chunk: past what is needed, as a later round may want it.
+
+    >>> [worthwhile_stop(Span(Series("random", 1), 0, 6400), needed) for needed in (25, 500)]
+    [400, 6400]
+    """
+    pilot = next_rung(chunk.series.stream, chunk.stop // _PILOT_SHARE - 1)
+    return min(pilot, chunk.stop) if needed <= pilot else chunk.stop
 
 
 def pieces(chunk: Span) -> Iterator[Span]:

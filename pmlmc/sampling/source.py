@@ -28,11 +28,8 @@ class Source(ABC):
         series, start, stop = span
         latest, tally = self._latest.get(series, (span, None))
         ends_a_piece = next_rung(series.stream, latest.stop - 1) == latest.stop
-        if (
-            tally
-            and latest.start == start
-            and (latest.stop == stop or (latest.stop < stop and ends_a_piece))
-        ):
+        leads_here = latest.stop == stop or (latest.stop < stop and ends_a_piece)
+        if tally and latest.start == start and leads_here:
             start = latest.stop
         else:
             tally = None

@@ -9,13 +9,11 @@ from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.field.eigenpairs import Eigenproblem
 from pmlmc.field.expansion import Expansion
-from pmlmc.flow.problem import Problem
+from pmlmc.flow.problem import Problem, elimination_order
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.sampling.chunks import pieces, span_pieces
 from pmlmc.sampling.moments import Tally
@@ -52,12 +50,8 @@ class StoredProblem(Problem):
         return _fetch(self.keys.eigenpairs_file, records.read_expansion, self.store_eigenpairs)
 
     def store_mesh(self, level: int) -> None:
-        mesh, order = super().make_mesh(level), np.zeros(0, int)
-        if mesh.dimension > 1:
-            from pmlmc.cholesky.ordering import nested_dissection
-
-            order = nested_dissection(mesh.graph)
-        records.write_mesh(self.keys.mesh_file(level), mesh, order)
+        mesh = super().make_mesh(level)
+        records.write_mesh(self.keys.mesh_file(level), mesh, elimination_order(mesh))
 
     def store_eigenpairs(self) -> None:
         records.write_expansion(self.keys.eigenpairs_file, Eigenproblem.of(self.study).solve())

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from pmlmc.sampling.chunks import pieces, span_pieces, whole_chunks
+from pmlmc.sampling.chunks import pieces, span_pieces, whole_chunks, worthwhile_stop
 from pmlmc.sampling.series import Series, Span
 from pmlmc.stages.keys import Keys
 
@@ -18,17 +18,19 @@ class Catalogue:
     def holder(self, piece: Span) -> Span | None:
         return self._of(piece.series).get(piece)
 
-    def order(self, keys: Keys, spans: Iterable[Span], whole: bool = False) -> list[Span]:
+    def order(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Span]:
         """The chunks that hold these spans, with new ones for the pieces that none holds yet.
 
-        With `whole`, a new chunk runs on to its usual end, since a later round may want the rest.
+        With `run_on`, a new chunk also takes some of what a later round may want.
         """
         study, spans = keys.study, sorted(set(spans), key=lambda span: (-span.samples, span))
         for span in spans:
-            for series, start, stop in whole_chunks(study, span):
-                needed = Span(series, max(start, span.start), min(stop, span.stop))
+            for chunk in whole_chunks(study, span):
+                series = chunk.series
+                needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))
                 if missing := [piece for piece in pieces(needed) if not self.holder(piece)]:
-                    rest = pieces(Span(series, needed.stop, stop if whole else 0))
+                    stop = worthwhile_stop(chunk, needed.stop) if run_on else needed.stop
+                    rest = pieces(Span(series, needed.stop, stop))
                     missing += [piece for piece in rest if not self.holder(piece)]
                     self._enter(Span(series, missing[0].start, missing[-1].stop))
         return sorted({self._of(s.series)[piece] for s in spans for piece in span_pieces(study, s)})

@@ -50,11 +50,9 @@ def owner_of(name: str) -> Owner:
         return Owner(estimate_name(path.stem), ["aggregate_estimate", path.stem])
     if path.parent.name == "realisations":
         return Owner(re.sub(r"sample\d+", "sample0", name), ["draw_realisations"])
-    return (
-        Owner(FIGURES, ["draw_figures"])
-        if path.parent.name == "figures"
-        else Owner(TABLES, ["write_tables"])
-    )
+    if path.parent.name == "figures":
+        return Owner(FIGURES, ["draw_figures"])
+    return Owner(TABLES, ["write_tables"])
 
 
 def versioned_json(content: dict[str, Any]) -> str:
@@ -83,7 +81,10 @@ class Products:
         with ExitStack() as drafts:
             for name in sorted(files, key=lambda name: name != main):
                 draft, content = drafts.enter_context(draft_of(self.folder / name)), files[name]
-                draft.write_text(content, "utf-8") if isinstance(content, str) else content(draft)
+                if isinstance(content, str):
+                    draft.write_text(content, "utf-8")
+                else:
+                    content(draft)
             receipt = {
                 "format": FORMAT,
                 "main": main,
@@ -102,11 +103,10 @@ class Products:
                 is_current = self._keys.get(receipt["main"]) == receipt["key"]
             except (PmlmcError, KeyError, TypeError):
                 continue
-            stale = (
-                stale - files
-                if is_current and all(map(Path.exists, files))
-                else stale | files | {path}
-            )
+            if is_current and all(map(Path.exists, files)):
+                stale -= files
+            else:
+                stale |= files | {path}
         return set(filter(Path.exists, stale))
 
 

@@ -41,10 +41,8 @@ class Run:
     def _begin(self) -> None:
         for notice in (notice for study in self._studies for notice in study.notices):
             print(f"Notice: {notice}", file=sys.stderr)
-        all_keys, is_dry = (
-            [Keys(study) for study in self._studies],
-            self._workflow.output_settings.dryrun,
-        )
+        all_keys = [Keys(study) for study in self._studies]
+        is_dry = self._workflow.output_settings.dryrun
         if not is_dry:
             session.claim_folder()
             session.freeze(self._studies)

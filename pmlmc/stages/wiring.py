@@ -138,12 +138,15 @@ class Wiring:
 
     def _planned(self, goal: str, round_number: int) -> list[Path]:
         spans = read_plan(goal, round_number).spans
-        return [plan_file(goal, round_number), *self._chunks(self._by_key[goal], spans, whole=True)]
+        return [
+            plan_file(goal, round_number),
+            *self._chunks(self._by_key[goal], spans, run_on=True),
+        ]
 
-    def _chunks(self, keys: Keys, spans: Iterable[Span], whole: bool = False) -> list[Path]:
+    def _chunks(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Path]:
         return [
             keys.chunk_file(chunk)
-            for chunk in self._catalogues[keys.samples].order(keys, spans, whole)
+            for chunk in self._catalogues[keys.samples].order(keys, spans, run_on)
         ]
 
 

@@ -1,3 +1,12 @@
+OTHER_FILES = [
+    r"tables/.+\.(csv|tex)",
+    r"figures/.+\.(png|pdf)",
+    r"estimates/.+\.vtu",
+    r"realisations/.+-sample[1-9]\d*\.vtu",
+    r"provenance\.json",
+]
+
+
 rule remake_file:
     """Any other file by name: the job that writes it runs again."""
     input:
@@ -7,7 +16,7 @@ rule remake_file:
     log:
         "results/{study}/logs/{file}.log",
     wildcard_constraints:
-        file=r"tables/.+\.(csv|tex)|figures/.+\.(png|pdf)|estimates/.+\.vtu|realisations/.+-sample[1-9]\d*\.vtu|provenance\.json",
+        file="|".join(OTHER_FILES),
     localrule: True
     params:
         study=WIRING.study_name,
