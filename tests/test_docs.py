@@ -1,0 +1,42 @@
+"""The manual's examples are real. tests/workflow runs the recipes."""
+
+import re
+import shutil
+
+import pmlmc
+from pmlmc.stages.keys import Keys
+from pmlmc.study.values import Section
+from tests.studies import DATA, ROOT, example
+
+
+def blocks(page, language):
+    return "".join(
+        re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+    )
+
+
+def test_the_tutorial_builds_up_the_example(tmp_path):
+    shutil.copytree(DATA, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "site.yaml").write_text(blocks("tutorial.md", "yaml"))
+    site, aquifer = pmlmc.load_study(tmp_path / "site.yaml"), example("aquifer")
+    assert Keys(site).samples == Keys(aquifer).samples
+    assert site.settings.estimates.items() <= aquifer.settings.estimates.items()
+
+
+def test_the_python_example_runs_on_the_starter(tmp_path, monkeypatch):
+    shutil.copy(ROOT / "config" / "studies" / "starter.yaml", tmp_path / "study.yaml")
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("outputs.md", "python"), names := {})
+    assert names["k_eff"].converged
+    assert names["field"].converged
+
+
+def test_every_key_is_in_the_manual():
+    def keys(section):
+        yield from section.model_fields
+        for kind in section.__subclasses__():
+            yield from keys(kind)
+
+    example("quick")  # imports every section
+    code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / "study.md").read_text()))
+    assert set(keys(Section)) - set(re.findall(r"\w+", code)) == set()
