@@ -7,7 +7,9 @@ from pmlmc.lanes.compiler import Batch, Group, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.lanes.vector import Vector, fma, item, load, prefetch, splat, store
 
-_LOOK_BACK = 256  # vectors: processors do not foresee the substitution's backward zigzag
+# In vectors. The factor outgrows the cache, and processors foresee neither the short bursts that
+# write it nor the substitution's backward zigzag.
+_LOOK_AHEAD, _LOOK_BACK = 384, 256
 
 
 class Cholesky:
@@ -80,6 +82,7 @@ def _eliminate(
     children = fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]
 
     for at in range(panel, panel + width * height):
+        prefetch(factor, at + _LOOK_AHEAD)
         store(factor, at, splat(0.0))
     for entry in range(fronts.entry_start[front], fronts.entry_start[front + 1]):
         store(factor, item(fronts.entry_at, entry), load(entries, entry))

@@ -39,7 +39,7 @@ def main(words: list[str]) -> None:
 
 
 def _is_study_file(word: str) -> bool:
-    return Path(word).suffix in (".yaml", ".yml") and Path(word).is_file()
+    return Path(word).suffix.lower() in (".yaml", ".yml") and Path(word).is_file()
 
 
 def _is_result(word: str) -> bool:

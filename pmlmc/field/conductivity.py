@@ -32,9 +32,6 @@ class Conductivity:
             self._grid = GridSum(expansion, deviation, point_sets)
         else:
             self._dense = [DenseSum(deviation * expansion.scaled_modes(p)) for p in point_sets]
-        self.uses_a_matrix = (
-            self._grid is None or expansion.mixing is not None or len(expansion.axes) == 1
-        )
         if kriging:
             noise = np.diag(kriging.errors)[:, kriging.errors > 0]
             self._measured = np.hstack([deviation * expansion.scaled_modes(kriging.points), noise])

@@ -21,7 +21,7 @@ from pmlmc.sampling.series import REPLICATES, Series
 from pmlmc.sampling.streams import normals_of
 
 _ON_THE_LEVEL_BELOW = ("coarse", "projected")
-_BATCH_VALUES = 2**17  # of k: a batch stays in the processor's cache
+_BATCH_VALUES = 2**19  # of k: each step runs long enough to warm the caches, yet stays in them
 _LARGEST_BATCH = 256
 _MEND = (
     "the conductivity spans too many orders of magnitude; lower field.variance, or check field.mean"
@@ -52,8 +52,8 @@ class Sampler:
             self._lifts = [SparseMap(sparse.block_diag(blocks)) for _ in range(2)]
             self._gap = Buffer(problem.entries(level))
 
-        values = _BATCH_VALUES * (4 if self._field.uses_a_matrix else 1)  # products like it wide
-        self._batch = min(max(values // len(points[0]) // LANES, 1) * LANES, _LARGEST_BATCH)
+        groups = max(_BATCH_VALUES // len(points[0]) // LANES, 1)
+        self._batch = min(groups * LANES, _LARGEST_BATCH)
         self._normals = normals_of(settings.seed, series, self._field.normals)
         self._rows = np.zeros((self._batch, self._field.normals))
         if len(points[0]) <= _BATCH_VALUES:  # so that no timed sample pays for fresh memory
