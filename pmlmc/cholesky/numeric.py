@@ -7,9 +7,9 @@ from pmlmc.lanes.compiler import Batch, Group, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.lanes.vector import Vector, fma, item, load, prefetch, splat, store
 
-# In vectors. The factor outgrows the cache, and processors foresee neither the short bursts that
-# write it nor the substitution's backward zigzag.
-_LOOK_AHEAD, _LOOK_BACK = 384, 256
+# How many vectors away to prefetch. A factor outgrows the cache, and processors foresee neither the
+# short bursts that fill it nor the substitution's backward zigzag.
+_NEXT_ENTRIES, _NEXT_PANELS, _EARLIER_PANELS = 64, 384, 256
 
 
 class Cholesky:
@@ -82,9 +82,10 @@ def _eliminate(
     children = fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]
 
     for at in range(panel, panel + width * height):
-        prefetch(factor, at + _LOOK_AHEAD)
+        prefetch(factor, at + _NEXT_PANELS)
         store(factor, at, splat(0.0))
     for entry in range(fronts.entry_start[front], fronts.entry_start[front + 1]):
+        prefetch(entries, entry + _NEXT_ENTRIES)
         store(factor, item(fronts.entry_at, entry), load(entries, entry))
     for pivot in range(width):
         store(diagonal, pivot, load(factor, panel + pivot * (width + 1)))
@@ -119,7 +120,7 @@ def _substitute_back(fronts: Fronts, front: int, factor: Floats, solution: Float
         known = splat(0.0) - known
         for pivot in range(min(row, width)):
             at = first + pivot
-            prefetch(factor, source + pivot - _LOOK_BACK)
+            prefetch(factor, source + pivot - _EARLIER_PANELS)
             store(solution, at, fma(known, load(factor, source + pivot), load(solution, at)))
 
 

@@ -3,7 +3,9 @@
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Batch, Indices, Table, inlined, kernel
 from pmlmc.lanes.quad import Quad, fma4, load4, splat4, zeros4
-from pmlmc.lanes.vector import Vector, fma, item, splat, store
+from pmlmc.lanes.vector import Vector, fma, item, prefetch, splat, store
+
+_LOOK_AHEAD = 4  # points: they come in the grid's order, so their values land all over the mesh
 
 
 @inlined
@@ -24,6 +26,7 @@ def apply_stencils(
     for group in range(len(grid)):
         source, target = grid[group], values[group]
         for point in range(len(points)):
+            prefetch(target, points[min(point + _LOOK_AHEAD, len(points) - 1)])
             value, j = splat(0.0), 0
             while j < width:
                 first, at, wide = corners[point] + j, point * width + j, j + 12 <= width
