@@ -20,6 +20,8 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 def estimate(study: Study, name: str) -> Estimate:
     """Compute one of the study's `estimates` on one core. No cache is read or written."""
+    if not isinstance(study, Study):
+        raise PmlmcError("estimate takes a loaded study; pass it pmlmc.load_study(path)")
     estimates = study.settings.estimates
     if name not in estimates:
         mend = suggest(name, estimates, "estimates") if estimates else "add one under `estimates:`"

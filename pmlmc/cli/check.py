@@ -1,6 +1,8 @@
 """`pmlmc check`: is a study sound, and what will it cost?"""
 
+from pmlmc.estimators.advice import foreseeable
 from pmlmc.estimators.needs import fixed_spans
+from pmlmc.flow.problem import Problem
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.costs import START_UP_SECONDS, megabytes, seconds_per_sample
 from pmlmc.sampling.series import Series
@@ -18,7 +20,14 @@ def main(studies: list[str]) -> None:
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
         )
+        _print_warnings(study)
         _print_costs(study)
+
+
+def _print_warnings(study: Study) -> None:
+    problem, goals = Problem(study), study.settings.goals().values()
+    for warning in dict.fromkeys(text for goal in goals for text in foreseeable(problem, goal)):
+        print(f"Warning: {warning}")
 
 
 def _print_costs(study: Study) -> None:
@@ -58,8 +67,8 @@ def _print_costs(study: Study) -> None:
     if goals:
         budget = _duration(sum(goal.budget for goal in goals))
         print(
-            f"  Runs to a tolerance: {len(goals)}. They add samples and levels as needed, "
-            f"within {budget} of CPU time."
+            f"  Runs to a tolerance: {len(goals)}. Their cost depends on variances not yet known.\n"
+            f"  Their budgets stop them at {budget} of CPU time in all; most need far less."
         )
 
 

@@ -4,27 +4,47 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
 from pmlmc.flow.problem import Problem
+from pmlmc.study.requests import Goal
 
 _LEAST_SHARE_KEPT = 0.8
 _WIDEST_CELL = 2.0  # correlation lengths
 _MOST_KURTOSIS = 100
+_MOST_SURPRISE = 4  # standard deviations of a borehole from the mean
 
 
 def warnings_for(
     outcome: Outcome, bias: Bias, rmse: float, levels: list[dict[str, Any]]
 ) -> list[str]:
-    terms = outcome.terms
+    terms, problem = outcome.terms, outcome.terms.quantity.problem
     return [
+        *foreseeable(problem, terms.settings),
         *_about_the_tolerance(outcome, bias, rmse),
         *_about_the_settings(terms, bias),
         *_about_the_levels(levels),
-        *_about_the_field(terms.quantity.problem, levels[0]["level"]),
+        *_about_the_probe(problem, terms.settings, terms.finest),
+        *_about_the_field(problem, levels[0]["level"]),
     ]
+
+
+def foreseeable(problem: Problem, goal: Goal) -> Iterator[str]:
+    """The warnings that need no samples."""
+    if problem.study.point_wells and goal.quantity == "pressure" and goal.norm == "h1":
+        yield "Pressure at a point well has no finite H1 norm, so it cannot converge. Use norm: l2."
+    if (kriging := problem.kriging) and kriging.variance:
+        surprises = abs(kriging.residuals) / np.sqrt(kriging.variance + kriging.errors**2)
+        if surprises.max() > _MOST_SURPRISE:
+            line = problem.study.measurements[surprises.argmax()].line
+            yield (
+                f"The borehole on line {line} lies {surprises.max():.0f} standard deviations from "
+                "field.mean. Check that the mean is the natural logarithm of k, in the same units."
+            )
 
 
 def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[str]:
@@ -66,9 +86,18 @@ def _about_the_settings(terms: Terms, bias: Bias) -> Iterator[str]:
         yield "The sample counts were rounded up to powers of 2, to keep Sobol' points balanced."
     if math.isnan(bias.projection):
         yield "The projection bias was not measured. Give coupled_samples, or use pmlmc-corrected."
-    has_wells = terms.quantity.problem.study.settings.flow.wells
-    if has_wells and terms.quantity.best_rate < 2 and terms.quantity.problem.mesh(1).dimension > 1:
-        yield "Pressure at a point well has no finite H1 norm, so it cannot converge. Use norm: l2."
+
+
+def _about_the_probe(problem: Problem, goal: Goal, finest: int) -> Iterator[str]:
+    if not (probe := getattr(goal.quantity, "pressure_at", None)):
+        return
+    mesh = problem.mesh(finest)
+    for well in problem.study.point_wells:
+        if set(mesh.locate(probe)[0]) & set(mesh.locate(well.at)[0]):
+            yield (
+                f"Level {finest} cannot tell the probe from the well at {list(well.at)}, so the "
+                "bias may be underrated. Refine the mesh there."
+            )
 
 
 def _about_the_levels(levels: list[dict[str, Any]]) -> Iterator[str]:

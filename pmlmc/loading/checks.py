@@ -77,5 +77,10 @@ def _check_quantity(problem: Problem, quantity: str | QuantityAt) -> None:
             )
     elif quantity.pressure_at is not None:
         problem.mesh(1).locate(quantity.pressure_at)
+        if any(well.at == quantity.pressure_at for well in problem.study.point_wells):
+            raise PmlmcError(
+                "the pressure at a point well is infinite; for the head in the well, move the "
+                "probe away by the well's radius, or mesh its rim as a hole"
+            )
     else:
         problem.mesh(1).boundary_name(str(quantity.outflow))

@@ -1,6 +1,7 @@
 """The boreholes file: measured conductivities at points."""
 
 import math
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ class Measurement(NamedTuple):
 def read_measurements(path: Path, dimension: int, default_error: float) -> list[Measurement]:
     required = (*_AXES[:dimension], "conductivity")
     sheet = Sheet(path, required, _COLUMNS)
+    if re.search(r"\b(log|ln|lg)", heading := sheet.headings["conductivity"], re.IGNORECASE):
+        raise PmlmcError(f"{path}: the column '{heading}' holds logarithms; give k itself")
     if not 0 < len(sheet.rows) <= limits.MEASUREMENTS:
         raise PmlmcError(
             f"{path}: holds {len(sheet.rows):,} measurements; "

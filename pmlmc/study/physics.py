@@ -53,14 +53,18 @@ class MeshSettings(ShapeSettings):
     file: str | None = None
     tags: str | None = None
 
-    @model_validator(mode="after")
-    def _check_source(self) -> Self:
-        for key in ShapeSettings.model_fields:
-            if self.file and getattr(self, key) != ShapeSettings.model_fields[key].default:
+    @model_validator(mode="before")
+    @classmethod
+    def _check_source(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        for key, field in ShapeSettings.model_fields.items():
+            # A resolved study, as in the provenance, spells out the defaults beside its file.
+            if given.get("file") and str(given.get(key) or field.default) != str(field.default):
                 raise Complaint(key, "does not apply to a mesh file; give one or the other")
-        if self.tags and not self.file:
+        if given.get("tags") and not given.get("file"):
             raise Complaint("tags", "applies to a mesh file only")
-        return self
+        return given
 
 
 class FieldSettings(Section):
@@ -94,8 +98,10 @@ class FieldSettings(Section):
             raise Complaint("variance_kept", "replaces `modes`; give one of the two")
         if self.covariance != "exponential" and self.norm != 2:
             raise Complaint("norm", f"must be 2 for the {self.covariance} covariance; leave it out")
-        if (self.covariance == "matern") != (self.smoothness is not None):
-            raise Complaint("smoothness", "give it with the matern covariance, and with no other")
+        if self.covariance == "matern" and self.smoothness is None:
+            raise Complaint("smoothness", "the matern covariance needs it; add one, such as 1.5")
+        if self.covariance != "matern" and self.smoothness is not None:
+            raise Complaint("smoothness", "applies to the matern covariance only; leave it out")
         return self
 
 

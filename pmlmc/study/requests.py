@@ -44,11 +44,11 @@ class QuantityAt(Section):
 
 
 def _quantity(given: Any) -> Any:
-    if given in tuple(QuantityAt.model_fields):
+    if not isinstance(given, str):
+        return QuantityAt.model_validate(given)
+    if one_of(*PLAIN_QUANTITIES, *QuantityAt.model_fields)(given) not in PLAIN_QUANTITIES:
         raise ValueError("needs a place, as in {outflow: right} or {pressure_at: [0.5, 0.5]}")
-    if isinstance(given, str):
-        return one_of(*PLAIN_QUANTITIES)(given)
-    return QuantityAt.model_validate(given)
+    return given
 
 
 Quantity = Annotated[str | QuantityAt, BeforeValidator(_quantity)]

@@ -33,9 +33,12 @@ class Sheet:
             lines = self._split(text, delimiter)
             for index, (_, cells) in enumerate(lines):
                 if set(required) <= set(self._column_names(cells)):
+                    self.headings = dict(zip(self._column_names(cells), cells, strict=True))
                     self.rows = self._name_cells(lines[index:])
                     return
-        raise PmlmcError(f"{path}: no header row; add one that names {', '.join(required)}")
+        raise PmlmcError(
+            f"{path}: no row names the columns {', '.join(required)}; give it that header"
+        )
 
     def error(self, row: Row, message: str) -> PmlmcError:
         return PmlmcError(f"{self.path}, line {row.line}: {message}")

@@ -4,6 +4,7 @@ from pydantic import BaseModel, ConfigDict
 
 from pmlmc import limits
 from pmlmc.study.measurements import Measurement
+from pmlmc.study.physics import Well
 from pmlmc.study.requests import Goal
 from pmlmc.study.settings import Settings
 
@@ -50,6 +51,13 @@ class Study(BaseModel):
     domain: Domain
     measurements: tuple[Measurement, ...]
     notices: tuple[str, ...]
+
+    @property
+    def point_wells(self) -> list[Well]:
+        """Those where the pressure is infinite. On an interval it never is."""
+        return [
+            well for well in self.settings.flow.wells if well.rate and self.domain.dimension > 1
+        ]
 
     def max_level(self, goal: Goal) -> int:
         """The finest level that a run to a tolerance may add."""

@@ -33,7 +33,9 @@ class Section(BaseModel):
             return given
         for key, value in given.items():
             if value is None and key[:1].isdigit():
-                raise Complaint(key, "unknown key; write decimals with a point, not a comma")
+                raise Complaint(key, "unknown key; write decimals with a point, and no commas")
+            if value is None and ":" in key:
+                raise Complaint(key, "unknown key; put a space after the colon")
             if key not in cls.model_fields:
                 raise Complaint(key, f"unknown key; {suggest(key, cls.model_fields, 'keys')}")
         return {key: value for key, value in given.items() if value is not None}

@@ -24,6 +24,12 @@ def test_check_counts_the_jobs_that_a_run_has(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+def test_check_warns_ahead_of_the_run(tmp_path):
+    flow, goal = {"wells": [{"at": [0.5, 0.5], "rate": -1}]}, {"tolerance": 0.1}
+    write_study(tmp_path / "study.yaml", flow=flow, estimates={"a": goal, "b": goal})
+    assert pmlmc(tmp_path, "check", "study.yaml").output.count("Use norm: l2") == 1
+
+
 def test_a_bad_study_gets_one_line_from_every_entrance(tmp_path):
     write_study(tmp_path / "bad.yaml", field={"varience": 1})
     command = [

@@ -70,12 +70,6 @@ def test_fitted_rates_of_a_smooth_field_are_those_of_linear_elements():
     assert all(level["consistency"] < 1 for level in estimate.levels[1:])
 
 
-def test_a_coarse_mesh_and_few_modes_get_warnings():
-    coarse, few = estimate_of({"samples": 9}, mesh={"size": 0.5}, field={"modes": 10}).warnings
-    assert "correlation lengths wide" in coarse
-    assert "No tolerance covers" in few
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
 @pytest.mark.parametrize("case", validation.CASES[:3], ids=lambda case: case.name)

@@ -40,6 +40,15 @@ def refusal(tmp_path):
         ),
         ("field: {variance: -1}", "field.variance: must be 0 or more"),
         ("field: {variance: 1,5}", "write decimals with a point"),
+        ("field: {variance:1}", "put a space after the colon"),
+        ("field: {covariance: matern}", "field.smoothness: the matern covariance needs it"),
+        ("mesh: {file: aquifer.msh, size: 50}", "mesh.size: does not apply to a mesh file"),
+        ("estimates: {a: {samples: 9, quantity: head}}", "outflow, pressure_at"),
+        (
+            "flow: {wells: [{at: [0.5, 0.5], rate: 1}]}\n"
+            "estimates: {a: {samples: 9, quantity: {pressure_at: [0.5, 0.5]}}}",
+            "the pressure at a point well is infinite",
+        ),
         ("estimates: {a: {samples: [10.5]}}", "estimates.a.samples: must be a whole number"),
         ("estimates: {a: {method: mlcm, samples: 1}}", "did you mean 'mlmc'?"),
         ("estimates: {a: {method: mc}}", "give either `samples` or `tolerance`"),
@@ -134,4 +143,13 @@ def test_a_truncated_mesh(refusal, tmp_path, kept):
 )
 def test_faulty_boreholes(refusal, tmp_path, rows, expected):
     (tmp_path / "holes.csv").write_text(f"x,y,conductivity\n{rows}\n")
+    assert expected in refusal(WET + "field: {measurements: holes.csv}")
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [("x,y,k (log10)", "holds logarithms"), ("east,north,k", "no row names the columns x, y")],
+)
+def test_a_faulty_header(refusal, tmp_path, header, expected):
+    (tmp_path / "holes.csv").write_text(f"{header}\n100,300,1.5\n")
     assert expected in refusal(WET + "field: {measurements: holes.csv}")
