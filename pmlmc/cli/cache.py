@@ -12,4 +12,4 @@ def main() -> None:
         {"stage": name, "files": len(paths), "MB": megabytes_of(paths)}
         for name, paths in groups.items()
     ]
-    print(f"{CACHE.absolute()}\n{Table('', '', list(rows[0]), rows).as_text()}")
+    print(f"{CACHE.absolute()}\n{Table.of('', '', rows).as_text()}")

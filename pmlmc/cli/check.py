@@ -48,7 +48,7 @@ def _print_costs(study: Study) -> None:
                 "sample_jobs": len(own) or None,
             }
         )
-    print(f"\n{Table('', '', list(rows[0]), rows).as_text()}\n")
+    print(f"\n{Table.of('', '', rows).as_text()}\n")
 
     settings = study.settings
     jobs = (

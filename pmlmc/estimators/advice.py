@@ -89,11 +89,12 @@ def _about_the_settings(terms: Terms, bias: Bias) -> Iterator[str]:
 
 
 def _about_the_probe(problem: Problem, goal: Goal, finest: int) -> Iterator[str]:
-    if not (probe := getattr(goal.quantity, "pressure_at", None)):
+    if not goal.probe:
         return
     mesh = problem.mesh(finest)
+    corners = set(mesh.locate(goal.probe)[0])
     for well in problem.study.point_wells:
-        if set(mesh.locate(probe)[0]) & set(mesh.locate(well.at)[0]):
+        if corners & set(mesh.locate(well.at)[0]):
             yield (
                 f"Level {finest} cannot tell the probe from the well at {list(well.at)}, so the "
                 "bias may be underrated. Refine the mesh there."

@@ -26,6 +26,11 @@ class Table:
     columns: list[str]
     rows: list[dict[str, Any]]
 
+    @classmethod
+    def of(cls, title: str, note: str, rows: list[dict[str, Any]]) -> "Table":
+        """With the first row's columns."""
+        return cls(title, note, list(rows[0]), rows)
+
     def where(self, **wanted: Any) -> list[dict[str, Any]]:
         return [row for row in self.rows if all(row[key] == value for key, value in wanted.items())]
 

@@ -26,7 +26,7 @@ def study_tables(source: Source, estimates: dict[str, dict[str, Any]]) -> dict[s
             "A predicted cost was not run: it is the sample counts that the measured variances ask "
             "for, at the measured cost of a sample. Out of reach: a bias exceeds the tolerance."
         )
-        tables["complexity"] = _table(
+        tables["complexity"] = Table.of(
             "Cost against tolerance", note, complexity_rows(source, settings.complexity)
         )
     if settings.theory:
@@ -34,14 +34,10 @@ def study_tables(source: Source, estimates: dict[str, dict[str, Any]]) -> dict[s
             "Kim and Sim's bounds for the nodal projection, beside what the samples show. "
             "Nl is the sample count on level l, and seconds are the cost model's."
         )
-        tables["theory"] = _table(
+        tables["theory"] = Table.of(
             "Theory and measurement", note, theory_rows(source, settings.theory)
         )
     return tables | {"eigenvalues": _of_eigenvalues(source.problem)}
-
-
-def _table(title: str, note: str, rows: Rows) -> Table:
-    return Table(title, note, list(rows[0]), rows)
 
 
 def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, Table]]:
@@ -63,19 +59,19 @@ def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, T
         levels += [{"estimate": name, **level} for level in estimate["levels"]]
         rates.append({"estimate": name, **estimate["rates"]})
     note = "The 95% interval covers the sampling error. The rmse also counts the biases."
-    yield "estimates", _table("Estimates", note, results)
+    yield "estimates", Table.of("Estimates", note, results)
     note = "For a field, errors are in its norm. A blank is unknown: no samples measured it."
-    yield "error-budget", _table("Where the error comes from", note, errors)
+    yield "error-budget", Table.of("Where the error comes from", note, errors)
     note = (
         "Mean, variance and cost of each level's term. Kurtosis above 100 makes a variance "
         "doubtful. Consistency above 1 means that two levels disagree on the mean they share."
     )
-    yield "diagnostics", _table("Levels", note, levels)
+    yield "diagnostics", Table.of("Levels", note, levels)
     note = (
         "The corrections' mean falls as h^alpha, their variance as h^beta, and cost grows as "
         "h^-gamma. A fit needs three levels."
     )
-    yield "rates", _table("Fitted rates", note, rates)
+    yield "rates", Table.of("Fitted rates", note, rates)
 
 
 def _pick(estimate: dict[str, Any], *keys: str) -> dict[str, Any]:
@@ -104,7 +100,7 @@ def _of_comparison(source: Source, settings: ComparisonSettings) -> dict[str, Ta
     tables["correction-time"] = _with_savings(tables["correction-time"])
     credit = _PUBLISHED if settings.published else ""
     return {
-        name: _table(title, note + credit, tables[name]) for name, (title, note) in words.items()
+        name: Table.of(title, note + credit, tables[name]) for name, (title, note) in words.items()
     }
 
 
@@ -127,4 +123,4 @@ def _of_eigenvalues(problem: Problem) -> Table:
         for n, value in enumerate(expansion.eigenvalues.tolist(), 1)
     ]
     note = f"The {len(rows):,} modes keep {expansion.share_kept:.1%} of the variance of ln k."
-    return _table("Eigenvalues", note, rows)
+    return Table.of("Eigenvalues", note, rows)

@@ -18,16 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmlmc.errors import PmlmcError
-from pmlmc.stages.files import draft_of
+from pmlmc.stages.files import Damaged, draft_of
 
 FORMAT = 1
 _HEADER = "header.json"
 _FAULTS = OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error
-
-
-class Damaged(PmlmcError):
-    def __init__(self, path: Path) -> None:
-        super().__init__(f"{path}: missing or damaged; delete it and run again")
 
 
 def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts: Any) -> None:

@@ -20,8 +20,9 @@ from pmlmc.sampling.moments import Tally
 from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
 from pmlmc.stages import records
-from pmlmc.stages.archive import Archive, Damaged
+from pmlmc.stages.archive import Archive
 from pmlmc.stages.catalogue import Catalogue
+from pmlmc.stages.files import Damaged
 from pmlmc.stages.keys import Keys
 from pmlmc.study.study import Study
 

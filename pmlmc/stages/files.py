@@ -13,6 +13,11 @@ from pmlmc.errors import PmlmcError
 DRAFTS = ".*.draft"
 
 
+class Damaged(PmlmcError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: missing or damaged; delete it and run again")
+
+
 @contextmanager
 def draft_of(path: Path) -> Iterator[Path]:
     """A file to write, which takes the place of `path` once all has gone well."""
@@ -48,4 +53,4 @@ def read_json(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):
-        raise PmlmcError(f"{path}: missing or damaged; delete it and run again") from None
+        raise Damaged(path) from None

@@ -9,7 +9,8 @@ from itertools import count
 from typing import NamedTuple
 
 from pmlmc.sampling.series import Span
-from pmlmc.stages.archive import Archive, Damaged, write_archive
+from pmlmc.stages.archive import Archive, write_archive
+from pmlmc.stages.files import Damaged
 from pmlmc.stages.keys import Keys, plan_file
 from pmlmc.study.requests import EstimateSettings
 

@@ -63,8 +63,12 @@ class Goal(Section):
     max_level: Level | None = None
     budget: Positive = 3600.0
 
+    @property
+    def probe(self) -> tuple[float, ...] | None:
+        return None if isinstance(self.quantity, str) else self.quantity.pressure_at
+
     def check_method(self, method: str) -> None:
-        of_pressure = self.quantity == "pressure" or getattr(self.quantity, "pressure_at", None)
+        of_pressure = self.quantity == "pressure" or self.probe
         if method in PROJECTED_METHODS and not of_pressure:
             raise Complaint(
                 "quantity",

@@ -3,7 +3,8 @@ import pytest
 
 from pmlmc.errors import PmlmcError
 from pmlmc.stages import archive
-from pmlmc.stages.archive import Archive, Damaged, write_archive
+from pmlmc.stages.archive import Archive, write_archive
+from pmlmc.stages.files import Damaged
 
 VALUES = np.arange(5.0)
 
