@@ -40,9 +40,10 @@ def foreseeable(problem: Problem, goal: Goal) -> Iterator[str]:
     if (kriging := problem.kriging) and kriging.variance:
         surprises = abs(kriging.residuals) / np.sqrt(kriging.variance + kriging.errors**2)
         if surprises.max() > _MOST_SURPRISE:
-            line = problem.study.measurements[surprises.argmax()].line
+            # By place: a row's line can move without outdating the stored estimate.
+            at = list(problem.study.measurements[surprises.argmax()].at)
             yield (
-                f"The borehole on line {line} lies {surprises.max():.0f} standard deviations from "
+                f"The borehole at {at} lies {surprises.max():.0f} standard deviations from "
                 "field.mean. Check that the mean is the natural logarithm of k, in the same units."
             )
 
