@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.study.study import Study
 
 
 def _exponential(distance: Floats, _: float) -> Floats:
@@ -43,14 +42,6 @@ class Covariance:
     norm: float = 2.0
     rotation: float = 0.0  # degrees, anticlockwise from the first axis
     smoothness: float = 0.0
-
-    @classmethod
-    def of(cls, study: Study) -> "Covariance":
-        field, dimension = study.settings.field, study.domain.dimension
-        assert field.correlation_length and field.norm  # filled in by loading
-        lengths = field.correlation_length * (dimension // len(field.correlation_length))
-        norm = field.norm if dimension > 1 else 1.0
-        return cls(field.covariance, lengths, norm, field.rotation % 180, field.smoothness or 0.0)
 
     @property
     def has_closed_form(self) -> bool:

@@ -9,7 +9,6 @@ from pmlmc.errors import PmlmcError
 from pmlmc.field.closed_form import closed_form_expansion
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.expansion import Expansion
-from pmlmc.study.study import Study
 
 
 @dataclass(frozen=True)
@@ -20,11 +19,6 @@ class Eigenproblem:
     extent: tuple[float, ...]
     modes: int | None
     share: float | None = None
-
-    @classmethod
-    def of(cls, study: Study) -> "Eigenproblem":
-        field = study.settings.field
-        return cls(Covariance.of(study), study.domain.extent, field.modes, field.variance_kept)
 
     @property
     def most_modes(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.study.physics import FlowSettings
+from pmlmc.study.flow import FlowSettings
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Sparse
-from pmlmc.cholesky.numeric import Cholesky
-from pmlmc.cholesky.symbolic import Analysis, analyse
 from pmlmc.flow.conditions import Conditions
 from pmlmc.flow.elements import cell_stiffness
 from pmlmc.lanes.sparse import SparseMap
+from pmlmc.solvers.cholesky.numeric import Cholesky
+from pmlmc.solvers.cholesky.symbolic import Analysis, analyse
 
 
 class PlaneSolver:

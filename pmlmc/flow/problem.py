@@ -5,13 +5,12 @@ from functools import cache, cached_property
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.field.covariance import Covariance
-from pmlmc.field.eigenpairs import Eigenproblem
 from pmlmc.field.expansion import Expansion
 from pmlmc.field.kriging import Kriging
 from pmlmc.flow.conditions import Conditions
 from pmlmc.flow.scalars import scalar_names
-from pmlmc.mesh.building import build_mesh
+from pmlmc.loading.domain import build_mesh
+from pmlmc.loading.field import covariance_of, eigenproblem_of
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.mesh.refine import refine
 from pmlmc.study.study import Study
@@ -21,7 +20,7 @@ def elimination_order(mesh: Mesh) -> Ints:
     """Of all the nodes. It suits any choice of fixed nodes, and an interval needs none."""
     if mesh.dimension == 1:
         return np.zeros(0, int)
-    from pmlmc.cholesky.ordering import nested_dissection
+    from pmlmc.solvers.cholesky.ordering import nested_dissection
 
     return nested_dissection(mesh.graph)
 
@@ -42,7 +41,7 @@ class Problem:
 
     @cached_property
     def expansion(self) -> Expansion:
-        return Eigenproblem.of(self.study).solve()
+        return eigenproblem_of(self.study).solve()
 
     @cached_property
     def scalars(self) -> list[str]:
@@ -66,4 +65,4 @@ class Problem:
         residuals = np.log([measurement.conductivity for measurement in measurements]) - means
         errors = np.array([measurement.error for measurement in measurements])
         variance = self.study.settings.field.variance
-        return Kriging(Covariance.of(self.study), variance, points, residuals, errors)
+        return Kriging(covariance_of(self.study), variance, points, residuals, errors)

@@ -27,7 +27,7 @@ class H1Projection:
     """The nodal projection, plus the H1-orthogonal projection of what that leaves."""
 
     def __init__(self, problem: Problem, level: int) -> None:
-        from pmlmc.cholesky.fixed import FixedFactor
+        from pmlmc.solvers.cholesky.fixed import FixedFactor
 
         coarse, fine = problem.mesh(level - 1), problem.mesh(level)
         self._nodes, free = len(coarse.points), problem.conditions(level - 1).free

@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 
 from pmlmc.errors import PmlmcError
-from pmlmc.field.eigenpairs import Eigenproblem
 from pmlmc.flow.conditions import Conditions
 from pmlmc.flow.problem import Problem
 from pmlmc.flow.scalars import OF_FLOW_CELL
+from pmlmc.loading.field import eigenproblem_of
 from pmlmc.study.document import Document
 from pmlmc.study.requests import QuantityAt
 
@@ -19,7 +19,7 @@ def check_field(document: Document, problem: Problem) -> None:
         raise document.error(("field", "correlation_length"), "give one, or one for each axis")
     if field.rotation and dimension == 1:
         raise document.error(("field", "rotation"), "does not apply to an interval; leave it out")
-    if (field.modes or 0) > (most := Eigenproblem.of(problem.study).most_modes):
+    if (field.modes or 0) > (most := eigenproblem_of(problem.study).most_modes):
         raise document.error(("field", "modes"), f"above the limit of {most:,} for this covariance")
     with document.blame("field", "mean"):
         problem.means(1)

@@ -11,7 +11,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.frame import Frame
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.mesh.tagged import TaggedMesh, read_tagged
+from pmlmc.readers.tagged import TaggedMesh, read_tagged
 
 _CORNERS = {"line": 2, "triangle": 3, "quad": 4}
 _FLAT_CELL = 1e-10  # area over the longest edge squared

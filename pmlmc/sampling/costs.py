@@ -4,7 +4,7 @@ The figures are fitted to one core of a recent server. Only their ratios steer t
 """
 
 from pmlmc.sampling.series import Series
-from pmlmc.study.physics import DEFAULT_MODES
+from pmlmc.study.field import DEFAULT_MODES
 from pmlmc.study.study import Study
 
 START_UP_SECONDS = 1.0

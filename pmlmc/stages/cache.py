@@ -11,9 +11,9 @@ from typing import TypeVar
 
 from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
-from pmlmc.field.eigenpairs import Eigenproblem
 from pmlmc.field.expansion import Expansion
 from pmlmc.flow.problem import Problem, elimination_order
+from pmlmc.loading.field import eigenproblem_of
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.sampling.chunks import pieces, span_pieces
 from pmlmc.sampling.moments import Tally
@@ -55,7 +55,7 @@ class StoredProblem(Problem):
         records.write_mesh(self.keys.mesh_file(level), mesh, elimination_order(mesh))
 
     def store_eigenpairs(self) -> None:
-        records.write_expansion(self.keys.eigenpairs_file, Eigenproblem.of(self.study).solve())
+        records.write_expansion(self.keys.eigenpairs_file, eigenproblem_of(self.study).solve())
 
     def store_chunk(self, chunk: Span) -> None:
         from pmlmc.sampling.sampler import Sampler

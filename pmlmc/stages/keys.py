@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pmlmc.field.eigenpairs import Eigenproblem
+from pmlmc.loading.field import eigenproblem_of
 from pmlmc.sampling.series import Series, Span
 from pmlmc.study.requests import ComplexitySettings, EstimateSettings
 from pmlmc.study.study import Study
@@ -31,7 +31,7 @@ class Keys:
 
     @cached_property
     def eigenpairs(self) -> str:
-        return key_of(VERSIONS["eigenpairs"], asdict(Eigenproblem.of(self.study)))
+        return key_of(VERSIONS["eigenpairs"], asdict(eigenproblem_of(self.study)))
 
     @cached_property
     def mesh(self) -> str:

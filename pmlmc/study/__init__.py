@@ -1,1 +1,1 @@
-"""What the user asks for: the study file's keys, and the text files that users write."""
+"""What the user asks for: the keys of a study file, and their validation."""

@@ -13,7 +13,7 @@ import yaml
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
-from pmlmc.study.text import read_text
+from pmlmc.readers.text import read_text
 
 KeyPath = tuple[str | int, ...]
 

@@ -5,7 +5,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ValidationError
 
 from pmlmc.study.document import Document
-from pmlmc.study.physics import FieldSettings, FlowSettings, MeshSettings
+from pmlmc.study.field import FieldSettings
+from pmlmc.study.flow import FlowSettings
+from pmlmc.study.mesh import MeshSettings
 from pmlmc.study.requests import (
     ComparisonSettings,
     ComplexitySettings,

@@ -2,42 +2,14 @@
 
 from pydantic import BaseModel, ConfigDict
 
-from pmlmc import limits
-from pmlmc.study.measurements import Measurement
-from pmlmc.study.physics import Well
+from pmlmc.readers.measurement import Measurement
+from pmlmc.study.domain import Domain
+from pmlmc.study.flow import Well
 from pmlmc.study.requests import Goal
 from pmlmc.study.settings import Settings
 
 DEFAULT_MAX_LEVEL = 7
 DEFAULT_MAX_CELLS = 1_000_000
-
-
-class Domain(BaseModel):
-    """Enough about the level 1 mesh to plan a run without building it."""
-
-    model_config = ConfigDict(frozen=True)
-
-    extent: tuple[float, ...]  # of the bounding box
-    cells: int  # for DistMesh, a prediction
-    nodes: int
-    digest: str  # of a mesh file's nodes, cells and groups
-
-    @property
-    def dimension(self) -> int:
-        return len(self.extent)
-
-    def cells_on(self, level: int) -> int:
-        return self.cells << self.dimension * (level - 1)
-
-    def nodes_on(self, level: int) -> int:
-        """By Euler's formula, which misses one node for each hole and refinement."""
-        nodes = self.nodes
-        for coarser in range(1, level):
-            nodes += self.cells_on(coarser) + (nodes - 1) * (self.dimension - 1)
-        return nodes
-
-    def fits(self, level: int) -> bool:
-        return self.nodes_on(level) <= limits.UNKNOWNS
 
 
 class Study(BaseModel):

@@ -13,8 +13,8 @@ from scipy.linalg.lapack import dptsv
 from scipy.sparse.linalg import cg
 from skfem.helpers import dot, grad
 
-from pmlmc.cholesky.ordering import nested_dissection
 from pmlmc.flow.elements import cell_stiffness, inner_product
+from pmlmc.solvers.cholesky.ordering import nested_dissection
 
 
 class Field:

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from pmlmc.cholesky.tree import grow_tree
 from pmlmc.flow.solver import Solver
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import compressed
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
+from pmlmc.solvers.cholesky.tree import grow_tree
 from tests.benchmarks.timing import median_seconds, print_table
 from tests.studies import problem_of, write_study
 from tests.workflow.runs import pmlmc

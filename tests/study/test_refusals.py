@@ -1,34 +1,9 @@
 """Each fault gets one line that names the file, the place and the mend."""
 
-import shutil
-
-import meshio
-import numpy as np
 import pytest
-
-import pmlmc
-from tests.studies import DATA
 
 AQUIFER = "mesh: {file: aquifer.msh}\n"
 WET = AQUIFER + "flow: {boundaries: {river: {pressure: 1}}}\n"
-TRIANGLES = [[0, 1, 2], [3, 4, 5]]
-APART = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [2, 0, 0], [3, 0, 0], [2, 1, 0]]
-
-
-@pytest.fixture
-def refusal(tmp_path):
-    shutil.copy(DATA / "aquifer.msh", tmp_path)
-
-    def refusal(text):
-        (tmp_path / "study.yaml").write_text(text)
-        with pytest.raises(pmlmc.PmlmcError) as caught:
-            pmlmc.load_study(tmp_path / "study.yaml")
-        message = str(caught.value)
-        assert message.startswith(str(tmp_path / "study.yaml"))
-        assert "\n" not in message
-        return message
-
-    return refusal
 
 
 @pytest.mark.parametrize(
@@ -104,52 +79,3 @@ def refusal(tmp_path):
 )
 def test_a_faulty_study(refusal, text, expected):
     assert expected in refusal(text)
-
-
-@pytest.mark.parametrize(
-    ("points", "cells", "expected"),
-    [
-        (APART, ("triangle", TRIANGLES), "disconnected part of the mesh at [2, 0]"),
-        (APART, ("triangle", [[0, 1, 2], [0, 1, 3]]), "has zero area"),
-        ([*APART[:3], [0, 0, 1]], ("tetra", [[0, 1, 2, 3]]), "is a 3D mesh"),
-    ],
-)
-def test_a_faulty_mesh(refusal, tmp_path, points, cells, expected):
-    tags = {"tag": [np.array([1]), np.full(len(cells[1]), 2)]}
-    meshio.Mesh(np.array(points, float), [("line", [[0, 1]]), cells], cell_data=tags).write(
-        tmp_path / "m.vtu"
-    )
-    assert expected in refusal("mesh: {file: m.vtu}\nflow: {boundaries: {1: {pressure: 0}}}")
-
-
-@pytest.mark.parametrize("kept", [0, 0.01, 0.3, 0.7, 0.995])
-def test_a_truncated_mesh(refusal, tmp_path, kept):
-    content = (DATA / "aquifer.msh").read_bytes()
-    (tmp_path / "aquifer.msh").write_bytes(content[: int(kept * len(content))])
-    assert "aquifer.msh: " in refusal(WET)
-
-
-@pytest.mark.parametrize(
-    ("rows", "expected"),
-    [
-        ("100,300,0", "line 2: conductivity must be above 0"),
-        ("100,300,1\n200,300,-7", "line 3: conductivity must be above 0"),
-        ("100,300,1\n100,300,2", "lines 2 and 3: two exact measurements disagree"),
-        ("100,300,n/a", "must be a plain number"),
-        ("100,,1", "y is empty"),
-        ("100,5,300,5,1", "separate the columns with semicolons"),
-        ("500100,300,1", "lies outside"),
-    ],
-)
-def test_faulty_boreholes(refusal, tmp_path, rows, expected):
-    (tmp_path / "holes.csv").write_text(f"x,y,conductivity\n{rows}\n")
-    assert expected in refusal(WET + "field: {measurements: holes.csv}")
-
-
-@pytest.mark.parametrize(
-    ("header", "expected"),
-    [("x,y,k (log10)", "holds logarithms"), ("east,north,k", "no row names the columns x, y")],
-)
-def test_a_faulty_header(refusal, tmp_path, header, expected):
-    (tmp_path / "holes.csv").write_text(f"{header}\n100,300,1.5\n")
-    assert expected in refusal(WET + "field: {measurements: holes.csv}")

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Ints, Sparse
-from pmlmc.cholesky import tree
 from pmlmc.lanes.compiler import Indices
 from pmlmc.lanes.sparse import compressed
+from pmlmc.solvers.cholesky import tree
 
 TILE = 4  # updates are computed in tiles of this many rows and columns
 

@@ -5,7 +5,6 @@ front or to the factor's padding, and what they make of it is never used.
 """
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.cholesky.symbolic import TILE
 from pmlmc.lanes.compiler import inlined
 from pmlmc.lanes.quad import (
     Quad,
@@ -18,6 +17,7 @@ from pmlmc.lanes.quad import (
     zero_tile,
 )
 from pmlmc.lanes.vector import item, load, splat, sqrt, store
+from pmlmc.solvers.cholesky.symbolic import TILE
 
 
 @in_registers

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
-from pmlmc.study.text import read_text
+from pmlmc.readers.text import read_text
 
 _DELIMITERS = ",;\t| "
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

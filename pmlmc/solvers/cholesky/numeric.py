@@ -1,11 +1,11 @@
 """The factorisation and the solve, front by front."""
 
 from pmlmc.arrays import Floats
-from pmlmc.cholesky.dense import factorise_panel, form_update
-from pmlmc.cholesky.symbolic import TILE, Analysis, Fronts
 from pmlmc.lanes.compiler import Batch, Group, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.lanes.vector import Vector, fma, item, load, prefetch, splat, store
+from pmlmc.solvers.cholesky.dense import factorise_panel, form_update
+from pmlmc.solvers.cholesky.symbolic import TILE, Analysis, Fronts
 
 # How many vectors away to prefetch. A factor outgrows the cache, and processors foresee neither the
 # short bursts that fill it nor the substitution's backward zigzag.

@@ -3,7 +3,7 @@
 import pytest
 
 import pmlmc
-from pmlmc.study.measurements import read_measurements
+from pmlmc.readers.boreholes import read_measurements
 from tests.studies import DATA, ROOT
 
 CLEAN = (DATA / "boreholes.csv").read_text().replace("BH-01", "Brunnen Süd")

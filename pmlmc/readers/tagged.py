@@ -16,7 +16,7 @@ import numpy as np
 from pmlmc import limits
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError, suggest
-from pmlmc.study.text import decode, read_bytes
+from pmlmc.readers.text import decode, read_bytes
 
 _USUAL_TAGS = ("gmsh:physical", "CellEntityIds", "name_to_read", "cell_tags", "MaterialIDs")
 

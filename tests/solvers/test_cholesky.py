@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from pmlmc.cholesky.fixed import FixedFactor
-from pmlmc.cholesky.numeric import Cholesky
-from pmlmc.cholesky.symbolic import analyse
 from pmlmc.lanes.layout import as_batch
+from pmlmc.solvers.cholesky.fixed import FixedFactor
+from pmlmc.solvers.cholesky.numeric import Cholesky
+from pmlmc.solvers.cholesky.symbolic import analyse
 from tests.oracles import as_rows
 
 patterns = given(st.integers(1, 70), st.floats(0, 1), st.integers(0, 2**32))

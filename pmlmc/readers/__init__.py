@@ -1,0 +1,1 @@
+"""Meshes and tables as users save them, into plain arrays."""

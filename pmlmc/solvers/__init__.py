@@ -1,0 +1,1 @@
+"""Many sparse systems with one pattern, a sample in each vector lane."""

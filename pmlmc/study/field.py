@@ -1,0 +1,65 @@
+"""The keys under `field`."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from pmlmc import limits
+from pmlmc.study.measurements import Measurements
+from pmlmc.study.values import (
+    ByZone,
+    Complaint,
+    NormExponent,
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    Share,
+    bounded,
+    one_of,
+    one_or_list,
+    whole,
+)
+
+COVARIANCES = ("exponential", "matern", "gaussian")
+DEFAULT_MODES = 1000
+
+Smoothness = Annotated[float, BeforeValidator(bounded(lambda x: 0.1 <= x <= 30, "from 0.1 to 30"))]
+
+
+class FieldSettings(Section):
+    covariance: Annotated[str, BeforeValidator(one_of(*COVARIANCES))] = "exponential"
+    norm: NormExponent | None = None
+    smoothness: Smoothness | None = None
+    correlation_length: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)] | None = None
+    rotation: Number = 0.0
+    variance: NotNegative = 1.0
+    mean: ByZone = 0.0
+    modes: Annotated[int, BeforeValidator(whole(1, limits.MODES))] | None = None
+    variance_kept: Share | None = None
+    measurements: Measurements | None = None
+    measurement_error: NotNegative = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        given = dict(given)
+        if given.get("norm") is None:
+            given["norm"] = 1 if given.get("covariance") in (None, "exponential") else 2
+        if given.get("modes") is None and given.get("variance_kept") is None:
+            given["modes"] = DEFAULT_MODES
+        return given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.modes and self.variance_kept:
+            raise Complaint("variance_kept", "replaces `modes`; give one of the two")
+        if self.covariance != "exponential" and self.norm != 2:
+            raise Complaint("norm", f"must be 2 for the {self.covariance} covariance; leave it out")
+        if self.covariance == "matern" and self.smoothness is None:
+            raise Complaint("smoothness", "the matern covariance needs it; add one, such as 1.5")
+        if self.covariance != "matern" and self.smoothness is not None:
+            raise Complaint("smoothness", "applies to the matern covariance only; leave it out")
+        return self
