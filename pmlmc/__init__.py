@@ -11,12 +11,14 @@ from pmlmc.version import __version__
 
 if TYPE_CHECKING:
     from pmlmc.api import estimate, load_study
+    from pmlmc.fitting import fit
 
-__all__ = ["PmlmcError", "__version__", "estimate", "load_study"]
+__all__ = ["PmlmcError", "__version__", "estimate", "fit", "load_study"]
+_HOMES = {"estimate": "pmlmc.api", "fit": "pmlmc.fitting", "load_study": "pmlmc.api"}
 
 
 def __getattr__(name: str) -> Any:
     # Every job imports this package, and most need little of it.
-    if name in __all__:
-        return getattr(import_module("pmlmc.api"), name)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'pmlmc' has no attribute '{name}'")

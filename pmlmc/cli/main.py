@@ -5,6 +5,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
+from pmlmc.cli import fit
 from pmlmc.errors import PmlmcError
 from pmlmc.version import __version__
 
@@ -39,6 +40,7 @@ def _parser() -> argparse.ArgumentParser:
     init = verb("init", "Write a commented study to start from.")
     init.add_argument("file", nargs="?", help="default: study.yaml, or the example's name")
     init.add_argument("--example", help="copy an example and its data instead, such as aquifer")
+    fit.add_arguments(verb("fit", "Fit a field to a table of boreholes, and print it as YAML."))
     verb("check", "Validate studies and say what they will cost.").add_argument(
         "studies", nargs="+", **_STUDIES
     )
