@@ -1,8 +1,16 @@
-"""The level 1 mesh that a study asks for."""
+"""The level 1 mesh that a study asks for.
+
+Readers and generators are imported where they are used, which spares the Snakefile and the sample
+jobs their start-up time.
+"""
+
+import hashlib
+from pathlib import Path
 
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh import shapes
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.mesh.simplices import distinct, opposite_facets
 from pmlmc.readers.text import beside
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
@@ -20,41 +28,50 @@ def build_mesh(study: Study) -> Mesh:
         if mesh_digest(mesh) != study.domain.digest:
             raise PmlmcError(f"{settings.file}: changed after the study was loaded; start again")
         return mesh
-    if settings.shape == "interval":
-        return shapes.interval(settings.divisions)
     if settings.generator == "distmesh":
         from pmlmc.mesh.distmesh import distmesh_square
 
         return distmesh_square(settings.divisions)
-    return shapes.structured_square(settings.divisions)
-
-
-def _read_mesh(document: Document, settings: MeshSettings) -> tuple[Mesh, Domain, list[str]]:
-    """For a built-in shape the mesh is its coarsest version, which serves every check."""
-    if settings.file:
-        from pmlmc.mesh.importing import import_mesh, mesh_digest
-
-        with document.blame("mesh", "file"):
-            mesh, notices = import_mesh(beside(document.path.parent, settings.file), settings.tags)
-        extent, digest = tuple(mesh.extent.tolist()), mesh_digest(mesh)
-        domain = Domain(extent=extent, cells=len(mesh.cells), nodes=len(mesh.points), digest=digest)
-        return mesh, domain, notices
-    divisions = settings.divisions
-    if settings.shape == "interval":
-        domain = Domain(extent=(1,), cells=divisions, nodes=divisions + 1, digest="")
-        return shapes.interval(1), domain, []
-    nodes = (divisions + 1) ** 2
-    if settings.generator == "distmesh":
-        from pmlmc.mesh.distmesh import distmesh_nodes
-
-        nodes = distmesh_nodes(divisions)
-    domain = Domain(extent=(1, 1), cells=2 * nodes - 4 * divisions - 2, nodes=nodes, digest="")
-    return shapes.structured_square(1), domain, []
+    return shapes.box(*settings.corners, settings.grid)
 
 
 def read_domain(
     document: Document, settings: MeshSettings, flow: FlowSettings
 ) -> tuple[Mesh, Domain, FlowSettings, list[str]]:
-    """A mesh for the checks, its sizes, `flow` with every well placed, and notices."""
-    mesh, domain, notices = _read_mesh(document, settings)
-    return mesh, domain, flow, notices
+    """A mesh for the checks, its sizes, `flow` with every well placed, and notices.
+
+    For a box or a shape the mesh is one cell wide, which serves every check.
+    """
+    if not settings.file:
+        mesh = shapes.box(*settings.corners, [1] * len(settings.grid))
+        return mesh, _generated(settings), flow, []
+    from pmlmc.mesh.importing import import_mesh, mesh_digest
+
+    with document.blame("mesh", "file"):
+        mesh, notices = import_mesh(
+            beside(Path(document.path).parent, settings.file), settings.tags
+        )
+    return mesh, _counted(mesh, mesh_digest(mesh)), flow, notices
+
+
+def _generated(settings: MeshSettings) -> Domain:
+    if settings.generator == "distmesh":
+        from pmlmc.mesh.distmesh import distmesh_nodes
+
+        nodes = distmesh_nodes(settings.divisions)
+        cells = 2 * nodes - 4 * settings.divisions - 2
+        return Domain(extent=settings.extent, cells=cells, nodes=nodes, digest="")
+    digest = hashlib.sha256(repr((settings.box, settings.grid)).encode()).hexdigest()
+    return Domain.of_grid(settings.extent, settings.grid, digest if settings.box else "")
+
+
+def _counted(mesh: Mesh, digest: str) -> Domain:
+    solid = mesh.dimension == 3
+    return Domain(
+        extent=tuple(mesh.extent.tolist()),
+        cells=len(mesh.cells),
+        nodes=len(mesh.points),
+        digest=digest,
+        edges=len(mesh.edges) if solid else 0,
+        faces=len(distinct(mesh.facet_keys(opposite_facets(mesh.cells)))) if solid else 0,
+    )

@@ -1,1 +1,1 @@
-"""Meshes of intervals and triangles: building, reading, refining and writing them."""
+"""Meshes of intervals, triangles and tetrahedra: building, reading, refining and writing them."""

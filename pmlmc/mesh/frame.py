@@ -25,8 +25,28 @@ class Frame:
         return cls(np.zeros(3), np.eye(3)[:dimension])
 
     @classmethod
-    def around(cls, points: Floats) -> "Frame":
-        """The frame of points that lie in one plane."""
+    def around(cls, points: Floats, dimension: int = 2) -> "Frame":
+        """The frame of points that lie on one line, in one plane, or anywhere."""
+        return (cls._of_line, cls._of_plane, cls._of_space)[dimension - 1](points)
+
+    @classmethod
+    def _of_space(cls, points: Floats) -> "Frame":
+        return cls(points.min(axis=0), np.eye(3))
+
+    @classmethod
+    def _of_line(cls, points: Floats) -> "Frame":
+        along = points[:, np.argmax(np.ptp(points, axis=0))]
+        start, span = points[along.argmin()], points[along.argmax()] - points[along.argmin()]
+        length = np.linalg.norm(span)
+        if np.linalg.norm(np.cross(points - start, span), axis=1).max() >= _FLATNESS * length**2:
+            raise PmlmcError(
+                "has no 2D cells, and its lines are not one straight line; "
+                "mesh the surfaces and put them in a physical group"
+            )
+        return cls(start, span[None] / length)
+
+    @classmethod
+    def _of_plane(cls, points: Floats) -> "Frame":
         centred = points - points.mean(axis=0)
         thickness = _FLATNESS * np.ptp(points, axis=0).max()
         flat = np.ptp(points, axis=0) <= thickness
@@ -35,8 +55,8 @@ class Frame:
             normal = np.eye(3)[np.flatnonzero(flat)[-1]]
         if np.ptp(centred @ normal) > thickness:
             raise PmlmcError(
-                "the nodes do not lie in one plane, and 3D meshes and curved surfaces are not "
-                "supported; for a plan view, set every z to 0"
+                "the nodes do not lie in one plane, and it has no 3D cells; for a plan view, set "
+                "every z to 0, and for a body, mesh the volumes and put them in a physical group"
             )
         first, second = np.delete(np.eye(3), np.argmax(abs(normal)), axis=0)
         first -= (first @ normal) * normal

@@ -11,9 +11,11 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.frame import Frame
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.mesh.refine import ready_to_refine
+from pmlmc.mesh.simplices import in_batches, longest_edges
 from pmlmc.readers.tagged import TaggedMesh, read_tagged
 
-_CORNERS = {"line": 2, "triangle": 3, "quad": 4}
+_CORNERS = {"line": 2, "triangle": 3, "quad": 4, "tetra": 4}
 _FLAT_CELL = 1e-10  # area over the longest edge squared
 
 
@@ -40,7 +42,8 @@ def mesh_digest(mesh: Mesh) -> str:
 
 def _convert(tagged: TaggedMesh) -> Mesh:
     points = np.pad(tagged.points.astype(float), [(0, 0), (0, 3 - tagged.points.shape[1])])
-    triangles, zones, lines = _gather(tagged, points)
+    dimension = max([2, *(block.dim for block in tagged.blocks)])
+    triangles, zones, lines = _gather(tagged, points, dimension)
     # Format 2.2 repeats a cell for each of its groups.
     _, first, same = np.unique(np.sort(triangles), axis=0, return_index=True, return_inverse=True)
     kept = np.sort(first)
@@ -51,13 +54,19 @@ def _convert(tagged: TaggedMesh) -> Mesh:
     new_node = np.full(len(points) + 1, -1)
     new_node[used] = np.arange(len(used))
 
-    frame = Frame.around(points[used])
+    frame = Frame.around(points[used], dimension)
     mesh = Mesh((points[used] - frame.origin) @ frame.axes.T, new_node[triangles[kept]], frame, {})
-    boundary_names = {str(number): tagged.names.get((1, number), str(number)) for number in lines}
-    zone_names = {str(number): tagged.names.get((2, number), str(number)) for number in zones}
+    if dimension == 3:
+        mesh = replace(mesh, cells=ready_to_refine(mesh.points, mesh.cells))
+    boundary_names = {
+        str(number): tagged.names.get((dimension - 1, number), str(number)) for number in lines
+    }
+    zone_names = {
+        str(number): tagged.names.get((dimension, number), str(number)) for number in zones
+    }
     facets = _by_name({n: np.sort(new_node[lines[n]]) for n in lines}, boundary_names)
     for name, pairs in facets.items():
-        if not np.isin(mesh.facet_keys(pairs), mesh.facet_keys(mesh.edges)).all():
+        if pairs.min() < 0 or not mesh.cells_beside(pairs).all():
             raise PmlmcError(
                 f"the lines of group '{name}' are not all edges of cells; embed them in the "
                 "surface, put every surface in a physical group, and mesh again"
@@ -71,27 +80,27 @@ def _convert(tagged: TaggedMesh) -> Mesh:
     )
 
 
-def _gather(tagged: TaggedMesh, points: Floats) -> tuple[Ints, dict[int, Ints], dict[int, Ints]]:
+def _gather(
+    tagged: TaggedMesh, points: Floats, dimension: int
+) -> tuple[Ints, dict[int, Ints], dict[int, Ints]]:
     """All triangles, each group's triangles by index, and each group's lines by their nodes."""
     triangles: list[Ints] = []
     zones, lines = defaultdict(list), defaultdict(list)
     for block, members in zip(tagged.blocks, tagged.members, strict=True):
         kind = block.type.rstrip("0123456789")
-        if block.dim == 3:
-            raise PmlmcError(f"is a 3D mesh ({kind} cells); only 2D meshes are supported")
-        if block.dim == 0:
+        if block.dim < dimension - 1:
             continue
         if kind not in _CORNERS:
             raise PmlmcError(f"has {block.type} cells; mesh it with triangles or quadrilaterals")
         cells = block.data[:, : _CORNERS[kind]].astype(np.int64)
         before = sum(map(len, triangles))
         for number, chosen in members.items():
-            if kind == "line":
+            if block.dim < dimension:
                 lines[number].append(cells[chosen])
             else:
                 halves = [chosen, chosen + len(cells)] if kind == "quad" else [chosen]
                 zones[number].append(before + np.concatenate(halves))
-        if kind != "line":
+        if block.dim == dimension:
             triangles.append(_split_quadrilaterals(cells, points) if kind == "quad" else cells)
     if not triangles:
         raise PmlmcError("has no 2D cells; mesh the surfaces and put them in a physical group")
@@ -121,8 +130,7 @@ def _by_name(groups: dict[int, Ints], names: dict[str, str]) -> dict[str, Ints]:
 
 
 def _check_cells(mesh: Mesh) -> None:
-    corners = mesh.points[mesh.cells]
-    longest = np.sum((corners - np.roll(corners, 1, axis=1)) ** 2, axis=2).max(axis=1)
+    longest = in_batches(longest_edges, mesh.points, mesh.cells) ** mesh.dimension
     flat = np.flatnonzero(mesh.volumes <= _FLAT_CELL * longest)
     if len(flat):
         where = mesh.describe_point(mesh.centroids[flat[0]])

@@ -1,14 +1,14 @@
 """A mesh of simplices with named boundaries and zones."""
 
-import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.errors import PmlmcError, suggest
+from pmlmc.mesh import simplices
 from pmlmc.mesh.frame import Frame
 
 _ON_THE_EDGE = 1e-7  # in barycentric coordinates
@@ -34,45 +34,62 @@ class Mesh:
 
     @cached_property
     def centroids(self) -> Floats:
-        return self.points[self.cells].mean(axis=1)
-
-    @cached_property
-    def _spans(self) -> Floats:
-        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+        return simplices.in_batches(simplices.centroids, self.points, self.cells)
 
     @cached_property
     def volumes(self) -> Floats:
-        return abs(np.linalg.det(self._spans)) / math.factorial(self.dimension)
+        return abs(simplices.in_batches(simplices.signed_volumes, self.points, self.cells))
 
     @cached_property
     def gradients(self) -> Floats:
         """Of each cell's barycentric coordinates: (cells, corners, dimension)."""
-        others = np.linalg.inv(self._spans).transpose(0, 2, 1)
-        return np.concatenate([-others.sum(axis=1, keepdims=True), others], axis=1)
+        return simplices.in_batches(simplices.gradients, self.points, self.cells)
+
+    @cached_property
+    def _edge_keys(self) -> Ints:
+        pairs = combinations(range(self.dimension + 1), 2)
+        keys = [simplices.distinct(self.facet_keys(self.cells[:, pair])) for pair in pairs]
+        return simplices.distinct(np.concatenate(keys))
 
     @cached_property
     def edges(self) -> Ints:
         """Pairs of nodes (i, j) with i < j, sorted."""
-        corners = list(combinations(range(self.dimension + 1), 2))
-        keys = np.sort(self.facet_keys(self.cells[:, corners]), axis=None)
-        return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(self.points)))
+        return np.column_stack(np.divmod(self._edge_keys, len(self.points)))
 
     @property
     def edge_lengths(self) -> Floats:
         return np.linalg.norm(np.diff(self.points[self.edges], axis=1)[:, 0], axis=1)
 
     def edge_index(self, pairs: Ints) -> Ints:
-        return np.searchsorted(self.facet_keys(self.edges), self.facet_keys(pairs))
+        return np.searchsorted(self._edge_keys, self.facet_keys(pairs))
 
     def facet_keys(self, facets: Ints) -> Ints:
-        """One integer for each node or pair of nodes, whatever their order."""
-        first, last = facets[..., 0].astype(np.int64), facets[..., -1]
-        return np.minimum(first, last) * len(self.points) + np.maximum(first, last)
+        """One integer for each node, edge or triangle of the mesh, whatever its nodes' order."""
+        nodes, first, last = len(self.points), facets[..., 0].astype(np.int64), facets[..., -1]
+        low, high = np.minimum(first, last), np.maximum(first, last)
+        if facets.shape[-1] < 3:
+            return low * nodes + high
+        third = facets[..., 1]
+        pair = np.minimum(low, third) * nodes + np.clip(third, low, high)
+        if nodes**3 >= 2**63:  # three nodes' numbers would overflow, but an edge's and one do not
+            pair = np.searchsorted(self._edge_keys, pair)
+        return pair * nodes + np.maximum(high, third)
 
     def facet_sizes(self, facets: Ints) -> Floats:
-        if self.dimension == 1:
-            return np.ones(len(facets))
-        return np.linalg.norm(self.points[facets[:, 1]] - self.points[facets[:, 0]], axis=1)
+        return simplices.in_batches(simplices.facet_sizes, self.points, facets)
+
+    def cells_beside(self, facets: Ints) -> Ints:
+        """How many cells each facet bounds: 1 on the domain's rim, and 2 inside it."""
+        touched = np.zeros(len(self.points), np.uint8)
+        touched[facets] = 1
+        near = self.cells[touched[self.cells].sum(axis=1) >= self.dimension]
+        keys = np.sort(self.facet_keys(simplices.opposite_facets(near)), axis=None)
+        asked = self.facet_keys(facets)
+        return np.searchsorted(keys, asked, "right") - np.searchsorted(keys, asked)
+
+    def is_inner(self, boundary: str) -> bool:
+        """Whether any of a named line or surface lies inside the domain."""
+        return bool(np.any(self.cells_beside(self.boundaries[boundary]) > 1))
 
     def on_edges(self, values: Floats) -> Sparse:
         """The symmetric matrix with these values for the edges, and a zero diagonal."""
@@ -87,11 +104,18 @@ class Mesh:
 
     def nearest_cell(self, point: Floats) -> tuple[int, Floats]:
         """The cell that holds a point, or most nearly does, and the barycentric weights."""
-        offsets = point - self.points[self.cells[:, 0]]
-        weights = np.einsum("cid,cd->ci", self.gradients, offsets)
-        weights[:, 0] += 1
-        cell = int(np.argmax(weights.min(axis=1)))
-        return cell, weights[cell]
+        margin = 10 * _ON_THE_EDGE * self.extent.max()
+        beyond = np.hstack([self.points < point - margin, self.points > point + margin])
+        sides = np.packbits(beyond, axis=1)[:, 0]
+        # A cell whose corners all lie to one side of the point cannot hold it.
+        near = np.flatnonzero(np.bitwise_and.reduce(sides[self.cells.T]) == 0)
+        weigh = partial(simplices.barycentric, points=point)
+        weights = simplices.in_batches(weigh, self.points, self.cells[near])
+        if not np.any(weights.min(axis=1) >= -_ON_THE_EDGE):
+            near = np.arange(len(self.cells))
+            weights = simplices.in_batches(weigh, self.points, self.cells)
+        best = np.argmax(weights.min(axis=1))
+        return int(near[best]), weights[best]
 
     def locate(self, user_point: tuple[float, ...]) -> tuple[Ints, Floats]:
         """The nodes and weights that interpolate at a point in the user's coordinates."""

@@ -1,11 +1,33 @@
-"""Midpoint refinement. The coarse nodes keep their numbers, and edge e gives node `nodes + e`."""
+"""Midpoint refinement.
+
+The coarse nodes keep their numbers, edge e gives node `nodes + e`, and cell c's children are
+2^d c to 2^d c + 2^d - 1, in its orientation. The first d + 1 of them lie at its corners.
+
+A tetrahedron's inner octahedron is cut from the middle of edge 02 to that of edge 13. With the
+children's corners in Bey's order (Computing 55, 1995), all its descendants have one of three
+shapes, and a Kuhn triangulation stays one.
+"""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
-from pmlmc.arrays import Ints
+from pmlmc.arrays import Floats, Ints
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.mesh.simplices import in_batches, signed_volumes
+
+# By the number of corners. "02" is the middle of the edge from corner 0 to corner 2.
+_CHILDREN = {
+    1: ["0"],
+    2: ["0 01", "01 1"],
+    3: ["0 01 02", "01 1 12", "02 12 2", "01 12 02"],
+    4: [
+        *("0 01 02 03", "01 1 12 13", "02 12 2 23", "03 13 23 3"),
+        *("01 02 03 13", "12 02 01 13", "02 03 13 23", "13 12 02 23"),
+    ],
+}
+_TURNS = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]])  # each diagonal in turn as 02-13
 
 
 def refine(mesh: Mesh) -> Mesh:
@@ -22,19 +44,26 @@ def refine(mesh: Mesh) -> Mesh:
     )
 
 
+def ready_to_refine(points: Floats, tetrahedra: Ints) -> Ints:
+    """Order the corners so that the volume is positive and the shortest diagonal is the one cut."""
+    turned = np.sort(tetrahedra)[:, _TURNS]
+    diagonals = [in_batches(_diagonals, points, turned[:, turn]) for turn in range(3)]
+    # Rounded, so that the last digits of a file's coordinates do not break a tie.
+    shortest = np.argmin(np.round(diagonals / np.maximum(np.max(diagonals, axis=0), 1e-300), 6), 0)
+    cells = turned[np.arange(len(turned)), shortest]
+    inverted = in_batches(signed_volumes, points, cells) < 0
+    cells[inverted] = cells[inverted][:, [2, 1, 0, 3]]
+    return cells
+
+
+def _diagonals(corners: Floats) -> Floats:
+    return np.linalg.norm(corners[:, 0] - corners[:, 1] + corners[:, 2] - corners[:, 3], axis=1)
+
+
 def _split(mesh: Mesh, simplices: Ints) -> Ints:
-    """Each point, line or triangle's children, next to each other and in its orientation."""
-
-    def midpoint(i: int, j: int) -> Ints:
-        return len(mesh.points) + mesh.edge_index(simplices[:, [i, j]])
-
     corners = simplices.shape[1]
-    if corners == 1:
-        return simplices
-    if corners == 2:
-        (a, b), ab = simplices.T, midpoint(0, 1)
-        children = [a, ab, ab, b]
-    else:
-        (a, b, c), ab, bc, ca = simplices.T, midpoint(0, 1), midpoint(1, 2), midpoint(2, 0)
-        children = [a, ab, ca, ab, b, bc, ca, bc, c, ab, bc, ca]
+    nodes = {str(i): simplices[:, i] for i in range(corners)}
+    for i, j in combinations(range(corners), 2):
+        nodes[f"{i}{j}"] = len(mesh.points) + mesh.edge_index(simplices[:, [i, j]])
+    children = [nodes[name] for child in _CHILDREN[corners] for name in child.split()]
     return np.column_stack(children).reshape(-1, corners)

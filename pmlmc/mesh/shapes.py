@@ -1,4 +1,7 @@
-"""The unit interval and the unit square."""
+"""Intervals, rectangles and boxes, cut into simplices."""
+
+from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -6,30 +9,62 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.mesh.frame import Frame
 from pmlmc.mesh.mesh import Mesh
 
-_SIDES = {"left": (0, 0.0), "right": (0, 1.0), "bottom": (1, 0.0), "top": (1, 1.0)}
+_ACROSS, _DEEP, _UP = ("left", "right"), ("front", "back"), ("bottom", "top")
+_SIDES = {1: [_ACROSS], 2: [_ACROSS, _UP], 3: [_ACROSS, _DEEP, _UP]}
+
+
+def box(low: Sequence[float], high: Sequence[float], divisions: Sequence[int]) -> Mesh:
+    """Kuhn's triangulation of a grid. Nodes are numbered along x first, then y, then z."""
+    dimension, shape = len(divisions), np.add(divisions, 1)
+    steps = np.indices(shape[::-1]).reshape(dimension, -1)[::-1].T
+    nodes = np.arange(len(steps)).reshape(shape[::-1])
+    sides = {
+        name: _kuhn(nodes.take(end, axis=dimension - 1 - axis))
+        for axis, names in enumerate(_SIDES[dimension])
+        for name, end in zip(names, (0, -1), strict=True)
+    }
+    points = np.ascontiguousarray(steps / divisions * np.subtract(high, low))
+    frame = Frame(np.pad(np.array(low, float), (0, 3 - dimension)), np.eye(3)[:dimension])
+    return Mesh(points, _kuhn(nodes), frame, sides)
 
 
 def interval(divisions: int) -> Mesh:
-    nodes = np.arange(divisions + 1)
-    ends: dict[str, Ints] = {"left": np.array([[0]]), "right": np.array([[divisions]])}
-    cells = np.column_stack([nodes[:-1], nodes[1:]])
-    return Mesh(nodes[:, None] / divisions, cells, Frame.standard(1), ends)
+    return box([0], [1], [divisions])
 
 
 def structured_square(divisions: int) -> Mesh:
     """Squares, each cut from its lower left corner to its upper right."""
-    side = divisions + 1
-    y, x = np.divmod(np.arange(side * side), side)
-    corner = np.flatnonzero((x < divisions) & (y < divisions))
-    cells = corner[:, None, None] + np.array([[0, 1, side + 1], [0, side + 1, side]])
-    return square_with_sides(np.column_stack([x, y]) / divisions, cells.reshape(-1, 3))
+    return box([0, 0], [1, 1], [divisions] * 2)
+
+
+def cube(divisions: int) -> Mesh:
+    """Cubes, each cut into six tetrahedra around its diagonal."""
+    return box([0, 0, 0], [1, 1, 1], [divisions] * 3)
 
 
 def square_with_sides(points: Floats, cells: Ints) -> Mesh:
     """Name the sides of a triangulation of the unit square."""
     boundaries: dict[str, Ints] = {}
-    for name, (axis, value) in _SIDES.items():
-        nodes = np.flatnonzero(points[:, axis] == value)
-        nodes = nodes[np.argsort(points[nodes, 1 - axis])]
-        boundaries[name] = np.column_stack([nodes[:-1], nodes[1:]])
+    for axis, names in enumerate(_SIDES[2]):
+        for value, name in enumerate(names):
+            nodes = np.flatnonzero(points[:, axis] == value)
+            nodes = nodes[np.argsort(points[nodes, 1 - axis])]
+            boundaries[name] = np.column_stack([nodes[:-1], nodes[1:]])
     return Mesh(points, cells, Frame.standard(2), boundaries)
+
+
+def _kuhn(grid: Ints) -> Ints:
+    """A simplex for each path along the axes from a grid cell's first corner to its last."""
+    grid = np.asarray(grid)
+    simplices = []
+    for order in permutations(reversed(range(grid.ndim))):
+        corner = [slice(None, -1)] * grid.ndim
+        path = [grid[tuple(corner)]]
+        for axis in order:
+            corner[axis] = slice(1, None)
+            path.append(grid[tuple(corner)])
+        if np.linalg.det(np.eye(grid.ndim)[list(order), ::-1]) < 0:
+            # Turn it the right way out, by the swap that keeps a tetrahedron's diagonal.
+            path[1], path[-1] = path[-1], path[1]
+        simplices += path
+    return np.stack(simplices, axis=-1).reshape(-1, grid.ndim + 1)

@@ -9,6 +9,8 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.mesh.mesh import Mesh
 
+_CELL_TYPES = {1: "line", 2: "triangle", 3: "tetra"}
+
 
 def write_vtu(
     path: Path,
@@ -18,7 +20,7 @@ def write_vtu(
 ) -> None:
     meshio.Mesh(
         mesh.frame.to_space(mesh.points),
-        [("line" if mesh.dimension == 1 else "triangle", mesh.cells)],
+        [(_CELL_TYPES[mesh.dimension], mesh.cells)],
         point_data={_attribute(name): data for name, data in point_data.items()},
         cell_data={_attribute(name): [data] for name, data in (cell_data or {}).items()},
     ).write(path, file_format="vtu")

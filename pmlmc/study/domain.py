@@ -1,5 +1,8 @@
 """The size of every level, by arithmetic alone."""
 
+import math
+from typing import Self
+
 from pydantic import BaseModel, ConfigDict
 
 from pmlmc import limits
@@ -13,7 +16,20 @@ class Domain(BaseModel):
     extent: tuple[float, ...]  # of the bounding box
     cells: int  # for DistMesh, a prediction
     nodes: int
-    digest: str  # of a mesh file's nodes, cells and groups
+    digest: str  # of a mesh file's nodes, cells and groups, or of a box's corners and grid
+    edges: int = 0  # these two in 3D only
+    faces: int = 0
+
+    @classmethod
+    def of_grid(cls, extent: tuple[float, ...], grid: tuple[int, ...], digest: str) -> Self:
+        """Of Kuhn's triangulation, with these numbers of edges along the axes."""
+        cells = math.factorial(len(grid)) * math.prod(grid)
+        nodes = math.prod(count + 1 for count in grid)
+        if len(grid) < 3:
+            return cls(extent=extent, cells=cells, nodes=nodes, digest=digest)
+        edges = math.prod(2 * count + 1 for count in grid) - nodes  # each gives the next a node
+        faces = 1 - nodes + edges + cells
+        return cls(extent=extent, cells=cells, nodes=nodes, digest=digest, edges=edges, faces=faces)
 
     @property
     def dimension(self) -> int:
@@ -23,10 +39,11 @@ class Domain(BaseModel):
         return self.cells << self.dimension * (level - 1)
 
     def nodes_on(self, level: int) -> int:
-        """By Euler's formula, which misses one node for each hole and refinement."""
-        nodes = self.nodes
-        for coarser in range(1, level):
-            nodes += self.cells_on(coarser) + (nodes - 1) * (self.dimension - 1)
+        """In 2D by Euler's formula, which misses one node for each hole and refinement."""
+        nodes, edges, faces = self.nodes, self.edges, self.faces
+        for cells in map(self.cells_on, range(1, level)):
+            nodes += (cells, cells + nodes - 1, edges)[self.dimension - 1]
+            edges, faces = 2 * edges + 3 * faces + cells, 4 * faces + 8 * cells
         return nodes
 
     def fits(self, level: int) -> bool:

@@ -6,49 +6,122 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from pmlmc import limits
-from pmlmc.study.values import (
-    Complaint,
-    Section,
-    bounded,
-    one_of,
-)
+from pmlmc.study.values import Complaint, Section, bounded, number, one_of, one_or_list
 
-Size = Annotated[float, BeforeValidator(bounded(lambda x: 1e-9 <= x <= 1, "from 1e-9 to 1"))]
+_DIMENSIONS = {"square": 2, "interval": 1, "cube": 3}
+_DEFAULT_SIZE = 1 / 8  # of the longest side
+_SMALLEST_SIZE = 1e-9  # of its side
+
+Corners = tuple[tuple[float, ...], tuple[float, ...]]
 
 
-class ShapeSettings(Section):
-    shape: Annotated[str, BeforeValidator(one_of("square", "interval"))] = "square"
-    generator: Annotated[str, BeforeValidator(one_of("structured", "distmesh"))] = "structured"
-    size: Size = 1 / 8
+def _corners(given: Any) -> Corners:
+    """Two opposite corners, as the lowest and the highest."""
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("must be two opposite corners, as in [[0, 0], [200, 100]]")
+    first, second = ([number(x) for x in one_or_list(corner)] for corner in given)
+    if len(first) != len(second) or len(first) not in _DIMENSIONS.values():
+        raise ValueError("give both corners the same number of coordinates: 1, 2 or 3")
+    if max(map(abs, first + second)) > 1e30:
+        raise ValueError("has a coordinate beyond 1e30; use larger units")
+    return tuple(map(min, first, second)), tuple(map(max, first, second))
 
-    @property
-    def divisions(self) -> int:
-        """Edges along a side. The slack lets 0.333 mean a third."""
-        return math.ceil(1 / self.size - 0.01)
+
+def _size(given: Any) -> float | tuple[float, ...]:
+    sizes = tuple(map(bounded(lambda x: x > 0, "above 0"), one_or_list(given)))
+    return sizes[0] if len(sizes) == 1 else sizes
+
+
+Box = Annotated[Corners, BeforeValidator(_corners)]
+
+
+class BoundaryPlace(Section):
+    """Where a boundary lies, for a mesh file that does not say."""
+
+    box: Box | None = None
+    file: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.generator == "distmesh" and self.shape != "square":
-            raise Complaint("generator", "distmesh makes squares only; leave this key out")
-        if self.generator == "distmesh" and self.divisions > limits.DISTMESH_DIVISIONS:
-            limit = f"1/{limits.DISTMESH_DIVISIONS}"
-            raise Complaint("size", f"below distmesh's limit of {limit}; use more levels instead")
+        if bool(self.box) == bool(self.file):
+            raise ValueError("give either a `box` around it, or a mesh `file` that holds it")
         return self
 
 
-class MeshSettings(ShapeSettings):
+class MeshSettings(Section):
+    shape: Annotated[str, BeforeValidator(one_of(*_DIMENSIONS))] = "square"
+    generator: Annotated[str, BeforeValidator(one_of("structured", "distmesh"))] = "structured"
+    size: Annotated[float | tuple[float, ...], BeforeValidator(_size)] = _DEFAULT_SIZE
+    box: Box | None = None
     file: str | None = None
     tags: str | None = None
+    boundaries: dict[str, BoundaryPlace] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    @property
+    def corners(self) -> Corners:
+        """Of the box or the shape."""
+        dimension = _DIMENSIONS[self.shape]
+        return self.box or ((0.0,) * dimension, (1.0,) * dimension)
+
+    @property
+    def extent(self) -> tuple[float, ...]:
+        return tuple(high - low for low, high in zip(*self.corners, strict=True))
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        """Edges along each axis. The slack lets 0.333 mean a third."""
+        return tuple(max(1, math.ceil(count - 0.01)) for count in self._sides_over_sizes())
+
+    @property
+    def divisions(self) -> int:
+        """Edges along a side of a shape."""
+        return self.grid[0]
+
+    def _sides_over_sizes(self) -> list[float]:
+        sizes = self.size if isinstance(self.size, tuple) else (self.size,) * len(self.extent)
+        return [side / size for side, size in zip(self.extent, sizes, strict=True)]
 
     @model_validator(mode="before")
     @classmethod
     def _check_source(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        for key, field in ShapeSettings.model_fields.items():
-            # A resolved study, as in the provenance, spells out the defaults beside its file.
-            if given.get("file") and str(given.get(key) or field.default) != str(field.default):
-                raise Complaint(key, "does not apply to a mesh file; give one or the other")
-        if given.get("tags") and not given.get("file"):
-            raise Complaint("tags", "applies to a mesh file only")
+        for source, wording, others in (
+            ("file", "a mesh file", ("shape", "generator", "size", "box")),
+            ("box", "a box", ("shape", "generator")),
+        ):
+            for key in others if given.get(source) else ():
+                # A resolved study, as in the provenance, spells out the defaults beside its file.
+                default = cls.model_fields[key].default
+                if str(given.get(key) or default) != str(default):
+                    raise Complaint(key, f"does not apply to {wording}; give one or the other")
+        for key in ("tags", "boundaries"):
+            if given.get(key) and not given.get("file"):
+                raise Complaint(key, "applies to a mesh file only")
+        if given.get("box") and given.get("size") is None:
+            try:
+                longest = max(b - a for a, b in zip(*_corners(given["box"]), strict=True))
+            except ValueError as error:
+                raise Complaint("box", str(error)) from None
+            return given | {"size": _DEFAULT_SIZE * longest or 1}
         return given
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if min(self.extent) <= max(_SMALLEST_SIZE * max(self.extent), 1e-30):
+            raise Complaint("box", "is flat; give two opposite corners, or fewer coordinates")
+        if isinstance(self.size, tuple):
+            if not self.box:
+                raise Complaint("size", "must be one number; for one on each axis, use `box`")
+            if len(self.size) != len(self.extent):
+                raise Complaint("size", "give one, or one for each axis")
+        elif not self.box and not _SMALLEST_SIZE <= self.size <= 1:
+            raise Complaint("size", f"must be from 1e-9 to 1, not {self.size:g}")
+        if max(self._sides_over_sizes()) * _SMALLEST_SIZE > 1.01:
+            raise Complaint("size", "is below 1e-9 of the box's side; raise it")
+        if self.generator == "distmesh" and self.shape != "square":
+            raise Complaint("generator", "distmesh makes squares only; leave this key out")
+        if self.generator == "distmesh" and self.divisions > limits.DISTMESH_DIVISIONS:
+            limit = f"1/{limits.DISTMESH_DIVISIONS}"
+            raise Complaint("size", f"below distmesh's limit of {limit}; use more levels instead")
+        return self

@@ -15,7 +15,6 @@ APART = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [2, 0, 0], [3, 0, 0], [2, 1, 0]]
     [
         (APART, ("triangle", TRIANGLES), "disconnected part of the mesh at [2, 0]"),
         (APART, ("triangle", [[0, 1, 2], [0, 1, 3]]), "has zero area"),
-        ([*APART[:3], [0, 0, 1]], ("tetra", [[0, 1, 2, 3]]), "is a 3D mesh"),
     ],
 )
 def test_a_faulty_mesh(refusal, tmp_path, points, cells, expected):
