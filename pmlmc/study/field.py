@@ -1,6 +1,6 @@
 """The keys under `field`."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -27,6 +27,15 @@ DEFAULT_MODES = 1000
 Smoothness = Annotated[float, BeforeValidator(bounded(lambda x: 0.1 <= x <= 30, "from 0.1 to 30"))]
 
 
+def _count_or_all(given: Any) -> int | str:
+    text = str(given).strip()
+    if text.lower() == "all":
+        return "all"
+    if text.isalpha():
+        raise ValueError(f"must be a whole number or 'all', not '{text[:40]}'")
+    return whole(1, limits.MODES)(given)
+
+
 class FieldSettings(Section):
     covariance: Annotated[str, BeforeValidator(one_of(*COVARIANCES))] = "exponential"
     norm: NormExponent | None = None
@@ -35,10 +44,19 @@ class FieldSettings(Section):
     rotation: Number = 0.0
     variance: NotNegative = 1.0
     mean: ByZone = 0.0
-    modes: Annotated[int, BeforeValidator(whole(1, limits.MODES))] | None = None
+    modes: Annotated[int | Literal["all"], BeforeValidator(_count_or_all)] | None = None
     variance_kept: Share | None = None
     measurements: Measurements | None = None
     measurement_error: NotNegative = 0.0
+
+    @property
+    def is_whole(self) -> bool:
+        return self.modes == "all"
+
+    @property
+    def mode_count(self) -> int | None:
+        """Where a number is given."""
+        return self.modes if isinstance(self.modes, int) else None
 
     @model_validator(mode="before")
     @classmethod
