@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from pmlmc.stages.listing import STAGES
+from pmlmc.jobs.listing import STAGES
 
 
 configfile: str(Path(workflow.basedir, "config", "config.yaml"))

@@ -6,8 +6,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from pmlmc.errors import PmlmcError, suggest
-from pmlmc.estimators.estimate import Estimate, run, summarise
-from pmlmc.flow.problem import Problem
+from pmlmc.estimators.estimate import Estimate
+from pmlmc.loading.cases import case_of, estimate_from
 from pmlmc.loading.load import read_study
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.study import Study
@@ -29,4 +29,5 @@ def estimate(study: Study, name: str) -> Estimate:
     import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 
     with threadpool_limits(1):  # as in the workflow, since the count changes the rounding
-        return summarise(run(LiveSource(Problem(study)), estimates[name]))
+        case, goal = case_of(study), estimates[name]
+        return estimate_from(LiveSource(case.ensemble(case.view(goal))), case, goal)

@@ -5,6 +5,7 @@ import skfem
 from skfem.helpers import dot, grad
 
 from pmlmc.lanes.processor import LANES
+from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 
@@ -15,11 +16,11 @@ def as_rows(batch):
 
 
 def basis_on(mesh, order=2):
-    kind, element = (
-        (skfem.MeshLine, skfem.ElementLineP1)
-        if mesh.dimension == 1
-        else (skfem.MeshTri, skfem.ElementTriP1)
-    )
+    kind, element = [
+        (skfem.MeshLine, skfem.ElementLineP1),
+        (skfem.MeshTri, skfem.ElementTriP1),
+        (skfem.MeshTet, skfem.ElementTetP1),
+    ][mesh.dimension - 1]
     return skfem.Basis(kind(mesh.points.T.copy(), mesh.cells.T.copy()), element(), intorder=order)
 
 
@@ -45,12 +46,13 @@ def interpolated(coarse, values, fine):
     return (basis_on(coarse).probes(fine.points.T) @ values.T).T
 
 
-def samples(problem, count, level=1, **kind):
+def samples(problem, count, level=1, seed=0, **kind):
     """The conductivities and the outputs of the first samples, a row for each."""
-    sampler = Sampler(problem, Series(kind.pop("stream", "random"), level, **kind))
+    series = Series(kind.pop("stream", "random"), level, **kind)
+    sampler, rock = Sampler(Ensemble(problem, seed), series), problem.rock.sampler(series.solved())
     batches = [
         (
-            [as_rows(k).copy() for k in sampler.conductivities(start, LANES)],
+            [as_rows(k).copy() for k in rock(sampler.normals(start, LANES))],
             {name: as_rows(batch).copy() for name, batch in sampler.outputs(start, LANES).items()},
         )
         for start in range(0, count, LANES)

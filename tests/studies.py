@@ -6,7 +6,7 @@ from pathlib import Path
 import yaml
 
 import pmlmc
-from pmlmc.flow.problem import Problem
+from pmlmc.loading.cases import case_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "config" / "data"
@@ -23,7 +23,8 @@ def study_of(**settings):
 
 
 def problem_of(**settings):
-    return Problem(study_of(**settings))
+    """The model of a study."""
+    return case_of(study_of(**settings)).model
 
 
 def estimate_of(estimate, **settings):

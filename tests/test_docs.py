@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pmlmc
-from pmlmc.stages.keys import Keys
+from pmlmc.cache.stored import keys_of
 from pmlmc.study.values import Section
 from tests.studies import DATA, ROOT, example
 
@@ -19,7 +19,7 @@ def test_the_tutorial_builds_up_the_example(tmp_path):
     shutil.copytree(DATA, tmp_path, dirs_exist_ok=True)
     (tmp_path / "site.yaml").write_text(blocks("tutorial.md", "yaml"))
     site, aquifer = pmlmc.load_study(tmp_path / "site.yaml"), example("aquifer")
-    assert Keys(site).samples == Keys(aquifer).samples
+    assert keys_of(site).samples == keys_of(aquifer).samples
     assert site.settings.estimates.items() <= aquifer.settings.estimates.items()
 
 
@@ -38,5 +38,7 @@ def test_every_key_is_in_the_manual():
             yield from keys(kind)
 
     example("quick")  # imports every section
-    code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / "study.md").read_text()))
+    code = " ".join(
+        re.findall(r"`([^`\n]+)`", "".join(page.read_text() for page in ROOT.glob("docs/*.md")))
+    )
     assert set(keys(Section)) - set(re.findall(r"\w+", code)) == set()

@@ -1,15 +1,14 @@
 """`pmlmc check`: is a study sound, and what will it cost?"""
 
-from pmlmc.estimators.advice import foreseeable
-from pmlmc.estimators.needs import fixed_spans
-from pmlmc.flow.problem import Problem
+from pmlmc.cache.catalogue import Catalogue
+from pmlmc.cache.keys import Keys
+from pmlmc.cache.plans import planned_goals
+from pmlmc.jobs.listing import listed_studies
+from pmlmc.jobs.wiring import START_UP_SECONDS
+from pmlmc.loading.cases import case_of
+from pmlmc.loading.needs import fixed_spans
 from pmlmc.reporting.table import Table
-from pmlmc.sampling.costs import START_UP_SECONDS, megabytes, seconds_per_sample
 from pmlmc.sampling.series import Series
-from pmlmc.stages.catalogue import Catalogue
-from pmlmc.stages.keys import Keys
-from pmlmc.stages.listing import listed_studies
-from pmlmc.stages.plans import planned_goals
 from pmlmc.study.study import Study
 
 _CLOSING_JOBS = 4  # eigenpairs, tables, figures and the report
@@ -25,14 +24,20 @@ def main(studies: list[str]) -> None:
 
 
 def _print_warnings(study: Study) -> None:
-    problem, goals = Problem(study), study.settings.goals().values()
-    for warning in dict.fromkeys(text for goal in goals for text in foreseeable(problem, goal)):
+    case, goals = case_of(study), study.settings.goals().values()
+    for warning in dict.fromkeys(text for goal in goals for text in case.foreseeable(goal)):
         print(f"Warning: {warning}")
 
 
 def _print_costs(study: Study) -> None:
-    keys, fixed = Keys(study), max(study.fixed_levels().values())
-    chunks = Catalogue(keys).order(keys, fixed_spans(study))
+    keys, fixed = Keys(case_of(study)), max(study.fixed_levels().values())
+    spans, model = fixed_spans(keys.case), keys.case.model
+    ordered = [
+        (own, chunk)
+        for own in keys.of_all_views()
+        for chunk in Catalogue(own).order(own, spans[own.view])
+    ]
+    chunks = [chunk for _, chunk in ordered]
     goals = [goal for runs in planned_goals(keys).values() for goal in runs]
     rows = []
     for level in range(1, max([fixed, *map(study.max_level, goals)]) + 1):
@@ -42,8 +47,8 @@ def _print_costs(study: Study) -> None:
                 "level": level,
                 "cells": study.domain.cells_on(level),
                 "unknowns": study.domain.nodes_on(level),
-                "ms_per_sample": 1e3 * seconds_per_sample(study, Series("random", level)),
-                "memory_MB": megabytes(study, level),
+                "ms_per_sample": 1e3 * model.seconds(Series("random", level)),
+                "memory_MB": model.megabytes(level),
                 "samples": sum(chunk.samples for chunk in own) or None,
                 "sample_jobs": len(own) or None,
             }
@@ -58,9 +63,9 @@ def _print_costs(study: Study) -> None:
         + bool(settings.realisations)
         + _CLOSING_JOBS
     )
-    work = sum(chunk.samples * seconds_per_sample(study, chunk.series) for chunk in chunks)
+    work = sum(chunk.samples * model.seconds(chunk.series) for chunk in chunks)
     time = _duration(work + jobs * START_UP_SECONDS)
-    cached = sum(keys.chunk_file(chunk).exists() for chunk in chunks)
+    cached = sum(own.chunk_file(chunk).exists() for own, chunk in ordered)
     print(f"  Planned ahead: {jobs:,} jobs, and a rough CPU time of {time}.")
     if cached:
         print(f"  Of those jobs, {cached:,} chunks of samples are in the cache already.")

@@ -4,9 +4,9 @@ import re
 import shlex
 from pathlib import Path
 
+from pmlmc.cache.files import draft_of
 from pmlmc.errors import PmlmcError
-from pmlmc.stages.files import draft_of
-from pmlmc.stages.listing import DEFAULT_STUDY, study_path
+from pmlmc.jobs.listing import DEFAULT_STUDY, study_path
 
 _DATA_FOLDER = "../data/"
 

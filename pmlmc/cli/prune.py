@@ -1,8 +1,8 @@
 """`pmlmc prune`: free the space that the listed studies do not need."""
 
-from pmlmc.stages import session
-from pmlmc.stages.listing import listed_studies
-from pmlmc.stages.pruning import megabytes_of, remove, unneeded_files
+from pmlmc.cache.pruning import megabytes_of, remove, unneeded_files
+from pmlmc.jobs import session
+from pmlmc.jobs.listing import listed_studies
 
 
 def main(studies: list[str], dry_run: bool) -> None:

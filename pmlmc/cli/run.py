@@ -6,8 +6,8 @@ import sys
 from itertools import pairwise, takewhile
 from pathlib import Path
 
-from pmlmc.stages.keys import RESULTS
-from pmlmc.stages.listing import BUNDLE, DEFAULT_STUDY, STAGES, study_path
+from pmlmc.cache.keys import RESULTS
+from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, STAGES, study_path
 
 _SETS_CORES = "--cores", "-c", "--jobs", "-j", "--profile"
 

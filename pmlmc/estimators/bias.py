@@ -10,6 +10,7 @@ from pmlmc.estimators.terms import Terms
 
 _SLOWEST_RATE = 0.5
 _ASSUMED_RATE = 1.0
+_STEPS_TO_COME = 8  # of the last one's size, where they have not yet begun to fall
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Bias:
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
         self.steps: dict[int, Step] = {}
-        for level in range(2, max(terms.counts).level + 1):
+        self._resolved = terms.model.first_resolved_level
+        for level in range((self._resolved or 1) + 1, max(terms.counts).level + 1):
             slots = terms.method.slots_on(level)
             if all(slot in terms.counts for slot in slots):
                 self.steps[level] = Step(slots, terms.size(slots), math.sqrt(terms.noise(slots)))
@@ -43,7 +45,13 @@ class Bias:
         sizes, factor = [step.size for step in self.steps.values()], 2**self.rate
         # The step before guards against a last step that is small by chance.
         last = float(np.max([sizes[-1], sizes[-2] / factor])) if len(sizes) > 1 else sizes[-1]
-        return last / (factor - 1) + sum(s.size for finer, s in self.steps.items() if finer > level)
+        rest = last * _STEPS_TO_COME if self._is_growing() else last / (factor - 1)
+        return rest + sum(step.size for finer, step in self.steps.items() if finer > level)
+
+    @property
+    def others(self) -> float:
+        """The biases that finer levels do not lower."""
+        return self.projection + self._terms.smoothing_bias
 
     @property
     def projection(self) -> float:
@@ -52,11 +60,19 @@ class Bias:
         outputs = {slot.output for slot in self._terms.added}
         return math.nan if "detail" in outputs and "gap" not in outputs else 0.0
 
+    def _is_growing(self) -> bool:
+        if not self._resolved or len(self.steps) < 2:
+            return False
+        before, last = list(self.steps.values())[-2:]
+        return last.size - before.size > 2 * math.hypot(last.error, before.error)
+
     def _fit_rate(self) -> float:
         """To the last three steps, less any leading ones that are lost in their noise."""
         steps = list(self.steps.values())[-3:]
         while steps and not steps[0].size > 2 * steps[0].error:
             steps.pop(0)
+        if len(self.steps) < 2 and (self._resolved or 1) > 1:
+            return _SLOWEST_RATE  # a lone step, on the first cells that resolve the model
         if len(steps) < 2:
             return _ASSUMED_RATE
         rate = falling_rate([max(step.size, step.error) for step in steps])

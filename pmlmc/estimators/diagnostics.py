@@ -5,25 +5,21 @@ from typing import Any
 
 from pmlmc.estimators.bias import falling_rate
 from pmlmc.estimators.methods import Slot
-from pmlmc.estimators.terms import Terms
-
-
-def known(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)
+from pmlmc.estimators.terms import Terms, known
 
 
 def describe_levels(terms: Terms) -> list[dict[str, Any]]:
     leading = [slot for slot in terms.added if slot.output != "gap"]
     rows = []
     for below, slot in zip([None, *leading], leading, strict=False):
-        mesh, gap = terms.quantity.problem.mesh(slot.level), slot._replace(output="gap")
+        facts, gap = terms.model.describe(slot.level), slot._replace(output="gap")
         own = [added for added in terms.added if added.level == slot.level]
         signed = terms.quantity.is_scalar
         rows.append(
             {
                 "level": slot.level,
-                "nodes": len(mesh.points),
-                "cells": len(mesh.cells),
+                "nodes": facts.nodes,
+                "cells": facts.cells,
                 "samples": terms.counts[slot],
                 "mean": known(terms.mean(own, slot.level)[0] if signed else terms.size(own)),
                 "variance": known(terms.variance(slot)),
@@ -32,6 +28,7 @@ def describe_levels(terms: Terms) -> list[dict[str, Any]]:
                 "consistency": known(_consistency(terms, below, slot)) if below else None,
                 "coupled_samples": terms.counts.get(gap),
                 "coupled_variance": known(terms.variance(gap)) if gap in terms.counts else None,
+                "variance_kept": facts.variance_kept,
             }
         )
     return rows
@@ -63,4 +60,8 @@ def _consistency(terms: Terms, below: Slot, slot: Slot) -> float:
     pair = terms.tallies[below].outputs["fine"], terms.tallies[coupled].outputs["coarse"]
     distance = quantity.square(level, quantity.values(level, pair[0].mean - pair[1].mean, level))
     errors = sum(math.sqrt(abs(quantity.variance(level, m.spread)) / m.count) for m in pair)
-    return math.sqrt(abs(distance)) / (3 * errors) if errors else math.nan
+    return (
+        math.sqrt(abs(distance)) / (3 * errors)
+        if errors and not terms.request.statistic
+        else math.nan
+    )

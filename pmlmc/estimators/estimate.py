@@ -1,25 +1,30 @@
 """An estimate with its errors, from given counts or to a tolerance."""
 
 import math
-from dataclasses import dataclass, fields
+from collections import deque
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.advice import warnings_for
 from pmlmc.estimators.bias import Bias
-from pmlmc.estimators.diagnostics import describe_levels, fitted_rates, known
+from pmlmc.estimators.diagnostics import describe_levels, fitted_rates
 from pmlmc.estimators.methods import given_counts
-from pmlmc.estimators.terms import Terms
-from pmlmc.estimators.tolerance import Outcome, run_to_tolerance
-from pmlmc.flow.quantities import quantity_of
+from pmlmc.estimators.request import Request
+from pmlmc.estimators.statistics import terms_of
+from pmlmc.estimators.terms import Terms, known
+from pmlmc.estimators.tolerance import Outcome, rounds
+from pmlmc.sampling.quantity import Field, Quantity
 from pmlmc.sampling.series import REPLICATES
 from pmlmc.sampling.source import Source
-from pmlmc.study.requests import EstimateSettings
+
+POINT_DATA = "mean", "standard_error", "variance", "probability", "probability_error"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Estimate:
     """The attributes are the keys of an estimate's JSON file and the arrays of its VTU file.
 
@@ -29,77 +34,92 @@ class Estimate:
     method: str
     sampling: str
     quantity: str
+    statistic: str | dict[str, float]
     norm: str | None
     tolerance: float | None
-    value: float | None
-    confidence_interval: list[float] | None
-    variance: float | Floats | None
-    sampling_error: float | None
-    discretisation_bias: float | None
-    projection_bias: float | None
-    rmse: float | None
+    value: float | None = None
+    confidence_interval: list[float] | None = None
+    variance: float | Floats | None = None
+    outcomes: dict[str, Any] | None = None
+    sampling_error: float | None = None
+    discretisation_bias: float | None = None
+    projection_bias: float | None = None
+    smoothing_bias: float | None = None
+    rmse: float | None = None
     converged: bool | None
     cpu_seconds: float
-    variance_kept: float
+    variance_kept: float | None
     levels: list[dict[str, Any]]
     rates: dict[str, float | None]
-    warnings: list[str]
+    warnings: list[str] = field(default_factory=list)
     mean: Floats | None = None
     standard_error: Floats | None = None
+    probability: Floats | None = None
+    probability_error: Floats | None = None
     points: Floats | None = None
     cells: Ints | None = None
 
+    def point_data(self) -> dict[str, Floats]:
+        """A field's arrays."""
+        arrays = {name: getattr(self, name) for name in POINT_DATA}
+        return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
+
     def as_dict(self) -> dict[str, Any]:
         """All but the arrays."""
-        arrays = {"mean", "standard_error", "points", "cells"}
-        arrays |= set() if self.mean is None else {"variance"}
+        arrays = {*POINT_DATA, "points", "cells"} - ({"variance"} if self.mean is None else set())
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in arrays}
 
 
-def run(source: Source, settings: EstimateSettings) -> Outcome:
-    quantity = quantity_of(source.problem, settings)
-    if settings.tolerance:
-        return run_to_tolerance(source, quantity, settings)
-    return Outcome(Terms(source, quantity, settings, given_counts(settings)))
+def run(source: Source, quantity: Quantity, request: Request) -> Outcome:
+    if request.tolerance:
+        return deque(rounds(source, quantity, request), maxlen=1)[0]
+    return Outcome(terms_of(source, quantity, request, given_counts(request)))
 
 
-def summarise(outcome: Outcome) -> Estimate:
-    terms, bias = outcome.terms, Bias(outcome.terms)
-    settings, quantity, level = terms.settings, terms.quantity, terms.finest
-    mean, variance = terms.mean(terms.added, level), terms.solution_variance()
-    error = math.sqrt(terms.noise(terms.added))
-    # The two biases may point the same way, so they add before they are squared.
-    rmse = math.hypot(error, bias.discretisation(level) + bias.projection)
-    converged = rmse <= settings.tolerance if settings.tolerance else None
+def errors_of(terms: Terms) -> dict[str, float]:
+    """rmse^2 = sampling error^2 + (the sum of the biases)^2, as they may point the same way."""
+    bias, error = Bias(terms), math.sqrt(terms.noise(terms.added))
+    discretisation = bias.discretisation(terms.finest)
+    errors = {
+        "sampling_error": error,
+        "discretisation_bias": discretisation,
+        "projection_bias": bias.projection,
+        "smoothing_bias": terms.smoothing_bias,
+        "rmse": math.hypot(error, discretisation + bias.others),
+    }
+    return dict.fromkeys(errors, math.nan) if terms.obstacle else errors
+
+
+def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
+    """`foreseen` are warnings that needed no samples."""
+    terms = outcome.terms
+    request, quantity, errors = terms.request, terms.quantity, errors_of(terms)
     levels = describe_levels(terms)
-
-    values: dict[str, Any] = {"value": None, "confidence_interval": None}
-    if quantity.is_scalar:
-        values |= {"value": float(mean[0]), "variance": known(variance[0])}
-        if not math.isnan(error):
-            reach = student_factor(terms) * error
-            values["confidence_interval"] = [float(mean[0] - reach), float(mean[0] + reach)]
+    values: dict[str, Any] = {name: known(error) for name, error in errors.items()}
+    if isinstance(quantity, Field):
+        values |= terms.arrays()
+        values["points"], values["cells"] = quantity.geometry(terms.finest) or (None, None)
     else:
-        mesh = quantity.problem.mesh(level)
-        values |= {"mean": mean, "variance": variance, "cells": mesh.cells}
-        values["standard_error"] = np.sqrt(terms.pointwise_noise(terms.added, level))
-        values["points"] = mesh.frame.to_space(mesh.points)
+        values |= {"outcomes": terms.outcomes(), "variance": known(terms.solution_variance()[0])}
+        values["value"] = None if terms.obstacle else terms.value()
+        if error := values["sampling_error"]:
+            error *= student_factor(terms)
+        if error is not None:
+            ends = terms.value() - error, terms.value() + error
+            values["confidence_interval"] = [terms.bounded(end) for end in ends]
     return Estimate(
-        method=settings.method,
-        sampling=settings.sampling,
+        method=request.method,
+        sampling=request.sampling,
         quantity=quantity.label,
-        norm=None if quantity.is_scalar else settings.norm,
-        tolerance=settings.tolerance,
-        sampling_error=known(error),
-        discretisation_bias=known(bias.discretisation(level)),
-        projection_bias=known(bias.projection),
-        rmse=known(rmse),
-        converged=converged,
+        statistic=dict([request.statistic]) if request.statistic else "mean",
+        norm=quantity.norm,
+        tolerance=request.tolerance,
+        converged=errors["rmse"] <= request.tolerance if request.tolerance else None,
         cpu_seconds=terms.seconds,
-        variance_kept=quantity.problem.expansion.share_kept,
+        variance_kept=levels[-1]["variance_kept"],
         levels=levels,
         rates=fitted_rates(levels),
-        warnings=warnings_for(outcome, bias, rmse, levels),
+        warnings=[*warnings_for(outcome, Bias(terms), errors["rmse"], levels), *foreseen],
         **values,
     )
 
@@ -109,11 +129,9 @@ def student_factor(terms: Terms) -> float:
 
     Sobol' points keep the fewest degrees of freedom: their replicates are far from normal.
     """
-    from scipy.special import stdtrit
-
     freedom = REPLICATES - 1.0
     noises = {slot: terms.noise([slot]) for slot in terms.added}
-    if terms.settings.sampling != "sobol" and (total := sum(noises.values())):
+    if terms.request.sampling != "sobol" and (total := sum(noises.values())):
         freedom = 1 / sum(
             (noise / total) ** 2 / (terms.counts[s] - 1) for s, noise in noises.items()
         )

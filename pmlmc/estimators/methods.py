@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from pmlmc.estimators.request import Request
 from pmlmc.sampling.chunks import balanced
 from pmlmc.sampling.series import Series, Span
-from pmlmc.study.requests import EstimateSettings
 
 
 class Slot(NamedTuple):
@@ -43,22 +43,22 @@ METHODS = {
 }
 
 
-def given_counts(settings: EstimateSettings) -> Counts:
-    assert settings.samples
-    method, (base, *finer) = METHODS[settings.method], settings.samples
-    counts = {Slot(1 if method.corrections else settings.given_levels, "fine"): base}
-    for index, given in enumerate((finer, settings.coupled_samples or ())):
+def given_counts(request: Request) -> Counts:
+    assert request.samples
+    method, (base, *finer) = METHODS[request.method], request.samples
+    counts = {Slot(1 if method.corrections else request.level, "fine"): base}
+    for index, given in enumerate((finer, request.coupled_samples)):
         for level, count in enumerate(given, 2):
             counts[method.slots_on(level)[index]] = count
-    return {slot: balanced(settings.sampling, count) for slot, count in counts.items()}
+    return {slot: balanced(request.sampling, count) for slot, count in counts.items()}
 
 
-def slot_spans(settings: EstimateSettings, counts: Counts, slot: Slot) -> list[Span]:
+def slot_spans(request: Request, counts: Counts, slot: Slot) -> list[Span]:
     """A level's gaps are its first samples, and they give their details too."""
     level, count = slot.level, counts[slot]
     if slot.output in ("fine", "difference"):
-        return [Span(Series(settings.sampling, level, slot.output == "difference"), 0, count)]
-    both = Series(settings.sampling, level, True, settings.projection)
+        return [Span(Series(request.sampling, level, slot.output == "difference"), 0, count)]
+    both = Series(request.sampling, level, True, request.projection)
     coupled = counts.get(Slot(level, "gap"), 0)
     spans = [Span(both, 0, coupled)]
     if slot.output == "detail":
@@ -66,5 +66,5 @@ def slot_spans(settings: EstimateSettings, counts: Counts, slot: Slot) -> list[S
     return [span for span in spans if span.samples]
 
 
-def all_spans(settings: EstimateSettings, counts: Counts) -> list[Span]:
-    return sorted({span for slot in counts for span in slot_spans(settings, counts, slot)})
+def all_spans(request: Request, counts: Counts) -> list[Span]:
+    return sorted({span for slot in counts for span in slot_spans(request, counts, slot)})

@@ -4,34 +4,36 @@ import math
 import operator
 from collections.abc import Iterable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import METHODS, Counts, Slot, all_spans, slot_spans
-from pmlmc.flow.quantities import Quantity
+from pmlmc.estimators.request import Request
 from pmlmc.sampling.moments import Moments, Tally
-from pmlmc.sampling.series import REPLICATES
+from pmlmc.sampling.quantity import Quantity
+from pmlmc.sampling.series import DIFFERENCES, REPLICATES
 from pmlmc.sampling.source import Source
-from pmlmc.study.requests import EstimateSettings
-
-# Each output is the first of these less the second, which lies on the level below.
-_ENDS = {"difference": "coarse", "detail": "projected"}
 
 
 class Terms:
     """A *noise* is the variance of a mean: the square of its sampling error."""
 
+    smoothing_bias = 0.0
+    obstacle = ""  # why there is no estimate, in plain words
+
     def __init__(
-        self, source: Source, quantity: Quantity, settings: EstimateSettings, counts: Counts
+        self, source: Source, quantity: Quantity, request: Request, counts: Counts
     ) -> None:
-        self.quantity, self.settings, self.counts = quantity, settings, counts
-        self.method = METHODS[settings.method]
-        source.require(spans := all_spans(settings, counts))
+        self.quantity, self.request, self.counts = quantity, request, counts
+        self.source, self.model, self.asked = source, source.ensemble.model, quantity
+        self.method = METHODS[request.method]
+        source.require(spans := all_spans(request, counts))
         tallies = {span: source.tally(span) for span in spans}
         self.seconds = sum(tally.seconds for tally in tallies.values())
         self.tallies: dict[Slot, Tally] = {
-            slot: reduce(operator.add, map(tallies.__getitem__, slot_spans(settings, counts, slot)))
+            slot: reduce(operator.add, map(tallies.__getitem__, slot_spans(request, counts, slot)))
             for slot in counts
         }
         self.added = sorted(filter(self.method.adds, counts))
@@ -49,8 +51,16 @@ class Terms:
 
     def noise(self, slots: list[Slot]) -> float:
         """Of the sum of these means."""
-        spreads = self._noise_spreads(slots).items()
-        return sum(_at_least_0(self.quantity.variance(level, spread)) for level, spread in spreads)
+        total = 0.0
+        for level, spread in self._noise_spreads(slots).items():
+            least = max(self.least_noise(slot) for slot in slots if slot.level == level)
+            measured = self.quantity.variance(level, spread)
+            total += least if measured < least else measured  # an unknown one stays unknown
+        return total
+
+    def least_noise(self, slot: Slot) -> float:
+        """Whatever the samples show."""
+        return 0.0
 
     def pointwise_noise(self, slots: list[Slot], onto: int) -> Floats:
         spreads = self._noise_spreads(slots).items()
@@ -63,6 +73,30 @@ class Terms:
         square = self.quantity.square(level, self.mean(slots, level))
         inflation = 0.0 if self.quantity.is_scalar else self.noise(slots)
         return math.sqrt(_at_least_0(square - inflation))
+
+    def value(self) -> float:
+        """Of a scalar."""
+        return float(self.mean(self.added, self.finest)[0])
+
+    def bounded(self, value: float) -> float:
+        """The nearest that the estimate could be."""
+        return value
+
+    def outcomes(self) -> dict[str, Any]:
+        """How a scalar itself varies, as opposed to how well it has been estimated."""
+        deviation = known(np.sqrt(self.solution_variance()[0]))
+        return {"mean": known(self.value()), "standard_deviation": deviation, "quantiles": None}
+
+    def arrays(self) -> dict[str, Floats]:
+        """Of a field."""
+        return {
+            "mean": self.mean(self.added, self.finest),
+            "standard_error": np.sqrt(self.pointwise_noise(self.added, self.finest)),
+            "variance": self.solution_variance(),
+        }
+
+    def warnings(self) -> Iterable[str]:
+        return ()
 
     def solution_variance(self) -> Floats:
         """Of the quantity on the finest level, by the same telescoping sum as its mean."""
@@ -77,7 +111,11 @@ class Terms:
                 parts += [variances(slot, "projected"), -variances(slot, "coarse")]
             else:
                 parts.append(variances(slot, "fine"))
-                parts += [-variances(slot, _ENDS[slot.output])] if slot.output in _ENDS else []
+                parts += (
+                    [-variances(slot, DIFFERENCES[slot.output])]
+                    if slot.output in DIFFERENCES
+                    else []
+                )
         return np.maximum(np.sum(parts, axis=0), 0)
 
     def _noise_spreads(self, slots: list[Slot]) -> dict[int, Floats]:
@@ -85,7 +123,7 @@ class Terms:
         spreads = {}
         for level in sorted({slot.level for slot in slots}):
             own = sorted(slot for slot in slots if slot.level == level)
-            if self.settings.sampling == "sobol":
+            if self.request.sampling == "sobol":
                 spreads[level] = self._spread_of_replicates(own)
                 continue
             spreads[level] = np.sum([self[slot].spread / self[slot].count for slot in own], axis=0)
@@ -97,9 +135,13 @@ class Terms:
 
     def _spread_of_replicates(self, slots: list[Slot]) -> Floats:
         means = np.sum([self[s].replicate_sums * REPLICATES / self[s].count for s in slots], axis=0)
-        first, second = self.quantity.problem.mesh(slots[0].level).edges.T
+        first, second = self.quantity.model.pairs(slots[0].level).T
         spreads = [np.var(x, axis=0, ddof=1) for x in (means, means[:, first] - means[:, second])]
         return np.concatenate(spreads) / REPLICATES
+
+
+def known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
 
 
 def _at_least_0(value: float) -> float:

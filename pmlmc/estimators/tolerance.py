@@ -4,22 +4,26 @@ A round's decision depends on the samples so far and on nothing else, so it can 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pmlmc import limits
 from pmlmc.estimators.allocation import allocate, model_seconds, with_count
 from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.methods import METHODS, Counts, Slot
+from pmlmc.estimators.request import Request
+from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
-from pmlmc.flow.quantities import Quantity
 from pmlmc.sampling.chunks import first_rung, next_rung
+from pmlmc.sampling.model import Model
+from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.source import Source
-from pmlmc.study.requests import EstimateSettings
 
-_PILOT_LEVELS = 3  # two steps are the fewest that give a rate
+_PILOT_STEPS = 2  # the fewest that give a rate
 _BIAS_SHARE = math.sqrt(0.5)
 _MOST_NOISE = 0.75  # of the tolerance squared: room for an underrated bias
-_HOPELESS_BIAS = 0.97  # of the tolerance
+_MOST_SMOOTHING = 0.25  # of the tolerance
+_HOPELESS_BIAS = 0.97  # likewise
 _HOPELESS_BUDGET = 0.1  # the share that is spent when all of it would not do
 
 
@@ -27,60 +31,112 @@ _HOPELESS_BUDGET = 0.1  # the share that is spent when all of it would not do
 class Outcome:
     terms: Terms
     wanted: Counts | None = None  # where the budget ended the run
+    following: Counts | None = None  # the next round's, and None after the last
+    forecast: Counts | None = None  # the final counts, as far as this round can tell
 
 
-def run_to_tolerance(source: Source, quantity: Quantity, settings: EstimateSettings) -> Outcome:
-    counts = {Slot(1, "fine"): first_rung(settings.sampling)}
-    for _ in range(1, min(_PILOT_LEVELS, source.problem.study.max_level(settings))):
-        counts = _with_another_level(settings, counts)
+def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Outcome]:
+    """The state of a run after each round. The last has no `following`."""
+    model, group = source.ensemble.model, request.group or (request,)
+    counts = _merged([pilot_counts(model, each) for each in group])
     while True:
-        terms = Terms(source, quantity, settings, counts)
-        following, wanted = _Round(terms).decide()
+        outcomes = [_Round(terms_of(source, quantity, each, counts)).decide() for each in group]
+        following = _merged([each.following or counts for each in outcomes])
+        asked = [(each.statistic, each.tolerance) for each in group]
+        own = outcomes[asked.index((request.statistic, request.tolerance))]
+        forecast = _merged([each.forecast or counts for each in outcomes])
+        yield Outcome(own.terms, own.wanted, None if following == counts else following, forecast)
         if following == counts:
-            return Outcome(terms, wanted)
+            return
         counts = following
 
 
-def _with_another_level(settings: EstimateSettings, counts: Counts) -> Counts:
-    slots = METHODS[settings.method].slots_on(max(counts).level + 1)
-    return counts | dict.fromkeys(slots, first_rung(settings.sampling))
+def pilot_counts(model: Model, request: Request) -> Counts:
+    """Three levels. Those too coarse for the model would cost variance and tell nothing."""
+
+    def ending_on(top: int) -> Counts:
+        base = Slot(max(top - _PILOT_STEPS, 1), "fine")
+        counts = {base: first_rung(request.sampling)}
+        for _ in range(base.level, top):
+            counts = _with_another_level(request, counts)
+        return counts
+
+    top = min((model.first_resolved_level or 1) + _PILOT_STEPS, request.max_level)
+    while model.first_resolved_level and top > 2:
+        if _affordable(model, request, ending_on(top)):
+            break
+        top -= 1
+    return _with_enough_events(model, request, ending_on(top))
+
+
+def _with_enough_events(model: Model, request: Request, counts: Counts) -> Counts:
+    base = next(slot for slot in counts if slot.output == "fine")
+    enough = counts | {base: next_rung(request.sampling, least_base_count(request) - 1)}
+    return enough if _affordable(model, request, enough) else counts
+
+
+def _with_another_level(request: Request, counts: Counts) -> Counts:
+    slots = METHODS[request.method].slots_on(max(counts).level + 1)
+    return counts | dict.fromkeys(slots, first_rung(request.sampling))
+
+
+def _merged(wishes: list[Counts]) -> Counts:
+    """The most that any wishes for, on the finest base."""
+    base = max(slot for counts in wishes for slot in counts if slot.output == "fine")
+    slots = (slot for counts in wishes for slot in counts if slot.output != "fine" or slot == base)
+    return {slot: max(counts.get(slot, 0) for counts in wishes) for slot in slots}
+
+
+def _affordable(model: Model, request: Request, counts: Counts) -> bool:
+    within = max(counts.values()) <= limits.SAMPLES
+    return within and model_seconds(model, request, counts) <= request.budget
 
 
 class _Round:
     def __init__(self, terms: Terms) -> None:
-        assert terms.settings.tolerance
-        self.terms, self.settings, self.tolerance = terms, terms.settings, terms.settings.tolerance
-        self.study, self.bias = terms.quantity.problem.study, Bias(terms)
+        assert terms.request.tolerance
+        self.terms, self.request, self.tolerance = terms, terms.request, terms.request.tolerance
+        self.model, self.bias = terms.model, Bias(terms)
         self.deepest = max(terms.counts).level
-        self.levels_left = self.study.max_level(self.settings) - self.deepest
-        # The discretisation bias may take what the projection's leaves of the biases' share.
-        projection, tolerance = self.bias.projection, self.tolerance
-        self.allowed = max(_BIAS_SHARE * tolerance - projection, (tolerance - projection) / 2)
-        if projection > _HOPELESS_BIAS * tolerance:
-            self.allowed = projection / 2
+        self.levels_left = self.request.max_level - self.deepest
+        # The discretisation bias may take what the others leave of the biases' share.
+        others, tolerance = self.bias.others, self.tolerance
+        self.allowed = max(_BIAS_SHARE * tolerance - others, (tolerance - others) / 2)
+        if others > _HOPELESS_BIAS * tolerance:
+            self.allowed = others / 2
 
-    def decide(self) -> tuple[Counts, Counts | None]:
-        """The next counts, and the counts that are wanted if the budget forbids them."""
+    def decide(self) -> Outcome:
+        terms = self.terms
+        if terms.obstacle or (self.model.first_resolved_level and not self.bias.steps):
+            return Outcome(terms)  # no number of samples would make this converge
+        if terms.smoothing_bias > _MOST_SMOOTHING * self.tolerance:  # the base sets its width
+            sharper = terms.counts | {terms.added[0]: 4 * terms.counts[terms.added[0]]}
+            if self._affordable(sharper):
+                return Outcome(terms, None, sharper, sharper)
         counts = self._sharpen_biases()
-        settled = counts == self.terms.counts
+        settled = counts == terms.counts
+        if self._is_out_of_reach():
+            self.levels_left = 0
         if settled and self.levels_left and self.bias.discretisation(self.deepest) > self.allowed:
-            deeper = _with_another_level(self.settings, counts)
+            deeper = _with_another_level(self.request, counts)
             if self._affordable(deeper):
                 counts, settled = deeper, False
             else:
                 self.levels_left = 0
-        if not self.terms.method.corrections:
+        if not terms.method.corrections:
             if not settled:
-                return counts, None
+                return Outcome(terms, None, counts, counts)
             if (base := self._cheapest_base()) not in counts:
-                probes = {slot: n for slot, n in counts.items() if slot not in self.terms.added}
-                return probes | {base: first_rung(self.settings.sampling)}, None
-        target, added = self._noise_target(), self.terms.added
-        wanted = allocate(self.terms, added, target, counts)
+                probes = {slot: n for slot, n in counts.items() if slot not in terms.added}
+                counts = probes | {base: first_rung(self.request.sampling)}
+                counts = _with_enough_events(self.model, self.request, counts)
+                return Outcome(terms, None, counts, counts)
+        target = self._noise_target()
+        wanted = allocate(terms, terms.added, target, counts)
         if self._affordable(wanted):
-            return self._held_back(wanted), None
-        budget = _HOPELESS_BUDGET * self.settings.budget
-        return self._held_back(allocate(self.terms, added, target, counts, budget)), wanted
+            return Outcome(terms, None, self._held_back(wanted), wanted)
+        spent = allocate(terms, terms.added, target, counts, _HOPELESS_BUDGET * self.request.budget)
+        return Outcome(terms, wanted, self._held_back(spent), spent)
 
     def _sharpen_biases(self) -> Counts:
         """More samples for the means that tell the biases, where their noise could mislead."""
@@ -92,11 +148,20 @@ class _Round:
             target = max(enough, terms.size(slots) / 4) ** 2
             # Only a little at a time: a size that emerges from the noise relaxes the target.
             target = max(target, terms.noise(slots) / 16)
-            counts = allocate(terms, slots, target, counts, self.settings.budget * _HOPELESS_BUDGET)
+            counts = allocate(terms, slots, target, counts, self.request.budget * _HOPELESS_BUDGET)
         return self._held_back(counts)
 
+    def _is_out_of_reach(self) -> bool:
+        """On resolved levels, a clear step bounds from below what the remaining levels leave."""
+        if not self.model.first_resolved_level:
+            return False
+        last, fall = self.bias.steps[self.deepest], 2**self.terms.quantity.best_rate
+        return (last.size - 3 * last.error) / (fall - 1) / fall**self.levels_left > self.tolerance
+
     def _cheapest_base(self) -> Slot:
-        levels = range(1, self.deepest)
+        # A group's base only rises, since each of its members must be content with it.
+        lowest = self.terms.finest if self.request.group else min(self.bias.steps, default=2) - 1
+        levels = range(lowest, self.deepest)
         fine_enough = (level for level in levels if self.bias.discretisation(level) <= self.allowed)
         return Slot(next(fine_enough, self.deepest), "fine")
 
@@ -106,19 +171,18 @@ class _Round:
         if math.isnan(discretisation):  # there is one level only
             discretisation = 0.0
         at_best = discretisation / 2 ** (self.terms.quantity.best_rate * self.levels_left)
-        bias = min(discretisation, max(self.allowed, at_best)) + self.bias.projection
+        bias = min(discretisation, max(self.allowed, at_best)) + self.bias.others
         if bias > _HOPELESS_BIAS * self.tolerance:
             return (bias / 3) ** 2
         return min(_MOST_NOISE * self.tolerance**2, self.tolerance**2 - bias**2)
 
     def _held_back(self, counts: Counts) -> Counts:
         """A variance from few samples may not order very many."""
-        stream, held = self.settings.sampling, dict(counts)
+        stream, held = self.request.sampling, dict(counts)
         for slot, drawn in sorted(self.terms.counts.items()):
             most = 8 * drawn if stream == "sobol" else next_rung(stream, drawn * drawn)
             held = with_count(held, slot, min(counts[slot], most))
         return held
 
     def _affordable(self, counts: Counts) -> bool:
-        within = max(counts.values()) <= limits.SAMPLES
-        return within and model_seconds(self.study, self.settings, counts) <= self.settings.budget
+        return _affordable(self.model, self.request, counts)

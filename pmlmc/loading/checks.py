@@ -3,84 +3,115 @@
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from pmlmc.errors import PmlmcError
-from pmlmc.flow.conditions import Conditions
-from pmlmc.flow.problem import Problem
-from pmlmc.flow.scalars import OF_FLOW_CELL
-from pmlmc.loading.field import eigenproblem_of
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.scalars import OF_FLOW_CELL
 from pmlmc.study.document import Document
-from pmlmc.study.requests import QuantityAt
+from pmlmc.study.requests import Goal
+from pmlmc.study.settings import Settings
+
+_TIGHTEST_LEAK = 1e7  # conductance * size / k: beyond it, rounding shows in the outflow
 
 
-def check_field(document: Document, problem: Problem) -> None:
-    field, dimension = problem.study.settings.field, problem.study.domain.dimension
-    if len(field.correlation_length or ()) not in (1, dimension):
-        raise document.error(("field", "correlation_length"), "give one, or one for each axis")
-    if field.rotation and dimension == 1:
-        raise document.error(("field", "rotation"), "does not apply to an interval; leave it out")
-    if (field.modes or 0) > (most := eigenproblem_of(problem.study).most_modes):
-        raise document.error(("field", "modes"), f"above the limit of {most:,} for this covariance")
-    with document.blame("field", "mean"):
-        problem.means(1)
-    with document.blame("field", "measurements"):
-        if problem.kriging:
-            problem.kriging.check()
-
-
-def check_flow(document: Document, problem: Problem) -> None:
-    mesh, flow, conditions = problem.mesh(1), problem.study.settings.flow, problem.conditions(1)
-    names = {}
+def check_flow(document: Document, model: Darcy, from_a_file: bool) -> None:
+    mesh, flow = model.mesh(1), model.flow
+    if flow.element == "crouzeix-raviart" and mesh.dimension != 2:
+        raise document.error(("flow", "element"), "is for triangles only; leave this key out")
+    system, names = model.system(1), {}
     for given in flow.boundaries or ():
         with document.blame("flow", "boundaries", given):
             names[given] = mesh.boundary_name(given)
     with document.blame("flow", "boundaries"):
         for first, second in combinations(names, 2):
-            if len(conditions.shared_facets(names[first], names[second])):
+            if len(system.shared_facets(names[first], names[second])):
                 raise PmlmcError(f"'{first}' and '{second}' overlap; give a condition to only one")
-        if not conditions.pressures:
-            listing = ", ".join(mesh.boundaries) or "none: name some curves as physical groups"
+        if not system.pressures and not system.leaks:
+            listing = ", ".join(mesh.boundaries) or "none: name some, or give `mesh.boundaries`"
             raise PmlmcError(f"no pressure is fixed anywhere; fix one on a boundary ({listing})")
-        if problem.study.settings.mesh.file:
-            _check_parts(conditions)
+        if from_a_file:
+            _check_parts(system)
+        _check_leaks(system, float(model.rock.means(1).max()))
     with document.blame("flow", "source"):
         mesh.cell_values(flow.source, 0.0)
+    with document.blame("flow", "porosity"):
+        mesh.cell_values(flow.porosity or 1.0)
+    with document.blame("flow", "anisotropy"):
+        _check_anisotropy(system)
     for index, well in enumerate(flow.wells):
         with document.blame("flow", "wells", index, "at"):
             mesh.locate(well.at)
 
 
-def _check_parts(conditions: Conditions) -> None:
-    from scipy.sparse.csgraph import connected_components
-
-    _, part = connected_components(conditions.mesh.graph, directed=False)
-    if (floating := ~np.isin(part, part[conditions.fixed])).any():
-        where = conditions.mesh.describe_point(conditions.mesh.points[floating.argmax()])
+def _check_parts(system: Discretisation) -> None:
+    element = system.element
+    _, part = connected_components(element.graph, directed=False)
+    held = np.concatenate([system.fixed, *map(system.unknowns_on, system.leaks)])
+    if (floating := ~np.isin(part, part[held])[element.unknowns]).any():
+        where = system.mesh.describe_point(system.mesh.points[system.mesh.cells[floating].min()])
         raise PmlmcError(
             f"no pressure is fixed on the disconnected part of the mesh at {where}; "
             "fix one there, or join it to the rest"
         )
 
 
-def check_quantities(document: Document, problem: Problem) -> None:
-    for keys, goal in problem.study.settings.goals().items():
+def _check_leaks(system: Discretisation, largest_mean: float) -> None:
+    for name, (conductance, _) in system.leaks.items():
+        if np.log(conductance * system.mesh.extent.max() / _TIGHTEST_LEAK) > largest_mean:
+            raise PmlmcError(
+                f"the conductance of '{name}' is so large that it fixes the pressure; leave it out"
+            )
+
+
+def _check_anisotropy(system: Discretisation) -> None:
+    given, dimension = system.flow.anisotropy, system.mesh.dimension
+    for factors in given.values() if isinstance(given, dict) else filter(None, [given]):
+        if len(factors) != dimension:
+            raise PmlmcError(f"needs a factor for each of {dimension} axes, not {len(factors)}")
+    _ = system.anisotropy  # which looks the zones up
+
+
+def check_quantities(document: Document, settings: Settings, model: Darcy) -> None:
+    for keys, goal in settings.goals().items():
         with document.blame(*keys, "quantity"):
-            _check_quantity(problem, goal.quantity)
+            _check_quantity(model, goal)
 
 
-def _check_quantity(problem: Problem, quantity: str | QuantityAt) -> None:
-    if isinstance(quantity, str):
-        if quantity in OF_FLOW_CELL and quantity not in problem.scalars:
+def _check_quantity(model: Darcy, goal: Goal) -> None:
+    match goal.subject:
+        case "output", _:
+            raise PmlmcError("`output` names a result of an own `model`, and this study has none")
+        case "pressure_at", point:
+            model.mesh(1).locate(point)
+            if any(well.at == point for well in model.flow.point_wells):
+                raise PmlmcError(
+                    "the pressure at a point well is infinite; for the head in the well, move the "
+                    "probe away by the well's radius, or mesh its rim as a hole"
+                )
+        case "travel_time", point:
+            model.mesh(1).locate(point)
+            if model.flow.porosity is None:
+                raise PmlmcError("a travel time needs `flow.porosity`; add one, such as 0.25")
+        case "outflow", boundary:
+            _check_outflow(model.system(1), model.mesh(1).boundary_name(boundary))
+        case name, _ if name in OF_FLOW_CELL and name not in model.scalars:
             raise PmlmcError(
-                f"{quantity} needs a flow cell: a rectangle with two pressures on opposite sides, "
-                "and no source, inflow or well; ask for {outflow: BOUNDARY} instead"
+                f"{name} needs a flow cell: a box with two pressures on opposite sides, "
+                "and no source, inflow, leak or well; ask for {outflow: BOUNDARY} instead"
             )
-    elif quantity.pressure_at is not None:
-        problem.mesh(1).locate(quantity.pressure_at)
-        if any(well.at == quantity.pressure_at for well in problem.study.point_wells):
-            raise PmlmcError(
-                "the pressure at a point well is infinite; for the head in the well, move the "
-                "probe away by the well's radius, or mesh its rim as a hole"
-            )
-    else:
-        problem.mesh(1).boundary_name(str(quantity.outflow))
+
+
+def _check_outflow(system: Discretisation, name: str) -> None:
+    """Water crosses a line inside the domain, but leaves only where that has a condition."""
+    mesh, own = system.mesh, system.mesh.boundaries[name]
+    inner = mesh.cells_beside(own) > 1
+    for other in system.boundaries:
+        inner &= ~np.isin(mesh.facet_keys(own), mesh.facet_keys(mesh.boundaries[other]))
+    if inner.any():
+        where = mesh.describe_point(mesh.points[own[inner.argmax()]].mean(axis=0))
+        raise PmlmcError(
+            f"'{name}' lies inside the domain, as at {where}, and no water leaves there; "
+            "ask for the outflow of an outer boundary, or give this one a pressure"
+        )

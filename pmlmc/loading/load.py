@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from pmlmc.flow.problem import Problem
 from pmlmc.loading import checks, sizes
 from pmlmc.loading.boreholes import read_boreholes
+from pmlmc.loading.darcy import DarcyCase
 from pmlmc.loading.domain import read_domain
-from pmlmc.mesh.mesh import Mesh
+from pmlmc.loading.field import check_field, eigenproblem_of
+from pmlmc.models.darcy.store import Store
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
@@ -15,15 +16,6 @@ from pmlmc.study.settings import Settings, parse_settings
 from pmlmc.study.study import Study
 
 _DEFAULT_LENGTH = 0.1  # of the longest side
-
-
-class _OnOneMesh(Problem):
-    def __init__(self, study: Study, mesh: Mesh) -> None:
-        super().__init__(study)
-        self._mesh = mesh
-
-    def make_mesh(self, level: int) -> Mesh:
-        return self._mesh
 
 
 def read_study(path: Path) -> Study:
@@ -44,11 +36,13 @@ def read_study(path: Path) -> Study:
         measurements=tuple(measurements),
         notices=tuple(notices),
     )
-    problem = _OnOneMesh(study, mesh)
-    checks.check_field(document, problem)
-    checks.check_flow(document, problem)
-    checks.check_quantities(document, problem)
-    sizes.check_sizes(document, study)
+    store = Store(lambda: mesh, lambda: eigenproblem_of(study).solve())
+    check_field(document, study, store)
+    case = DarcyCase(study, store)
+    checks.check_flow(document, case.model, from_a_file=bool(settings.mesh.file))
+    checks.check_quantities(document, settings, case.model)
+    sizes.check_levels(document, study)
+    sizes.check_chunks(document, case)
     return study
 
 

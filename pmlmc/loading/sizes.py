@@ -1,12 +1,13 @@
 """The limits on a study's size, checked by arithmetic alone."""
 
 from pmlmc import limits
-from pmlmc.estimators.needs import fixed_spans
+from pmlmc.loading.case import Case
+from pmlmc.loading.needs import fixed_spans
 from pmlmc.study.document import Document
 from pmlmc.study.study import Study
 
 
-def check_sizes(document: Document, study: Study) -> None:
+def check_levels(document: Document, study: Study) -> None:
     caps = {keys: goal.max_level for keys, goal in study.settings.goals().items() if goal.max_level}
     for keys, level in ({("mesh",): 1} | study.fixed_levels() | caps).items():
         if not study.domain.fits(level):
@@ -15,8 +16,11 @@ def check_sizes(document: Document, study: Study) -> None:
                 f"level {level} would have {study.domain.nodes_on(level):,} nodes, above the limit "
                 f"of {limits.UNKNOWNS:,}; use fewer levels or a coarser mesh",
             )
-    if size := study.settings.chunk_size:
-        chunks = sum(span.samples for span in fixed_spans(study)) // size
+
+
+def check_chunks(document: Document, case: Case) -> None:
+    if size := case.study.settings.chunk_size:
+        chunks = sum(span.samples for spans in fixed_spans(case).values() for span in spans) // size
         if chunks > limits.CHUNKS:
             raise document.error(
                 ("chunk_size",),

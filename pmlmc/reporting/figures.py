@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats
-from pmlmc.flow.problem import Problem
+from pmlmc.loading.case import Case
+from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting import charts, maps
 from pmlmc.reporting.maps import Layer
 from pmlmc.reporting.table import Table
+from pmlmc.study.study import Study
 
 _CHARTS = {
     "diagnostics": charts.levels,
@@ -36,14 +38,23 @@ class FieldData(NamedTuple):
 
 
 def study_figures(
-    problem: Problem,
+    case: Case,
     tables: dict[str, Table],
     means: dict[str, FieldData],
     sample: FieldData | None,
 ) -> Iterator[Picture]:
-    study = problem.study
+    if isinstance(case.model, Darcy):
+        yield from _maps(case.study, case.model, means, sample)
+    for name, chart in _CHARTS.items():
+        if name in tables:
+            yield Picture(name, tables[name].title, chart(tables[name]))
+
+
+def _maps(
+    study: Study, model: Darcy, means: dict[str, FieldData], sample: FieldData | None
+) -> Iterator[Picture]:
     for name, (level, arrays) in means.items():
-        mesh, variance = problem.mesh(level), np.nan_to_num(arrays["variance"])
+        mesh, variance = model.element(level).carrier, np.nan_to_num(arrays["variance"])
         layers = [Layer("Mean pressure", arrays["mean"], "viridis")]
         if np.isfinite(arrays["variance"]).all():
             layers.append(Layer("Standard deviation of the pressure", np.sqrt(variance), "magma"))
@@ -58,7 +69,7 @@ def study_figures(
                 f"{name}: variance and standard error",
                 maps.fields(study, mesh, layers),
             )
-    levels = [problem.mesh(level) for level in (1, 2) if study.domain.fits(level)]
+    levels = [model.mesh(level) for level in (1, 2) if study.domain.fits(level)]
     yield Picture("meshes", "The first meshes", maps.meshes(study, levels))
     if sample:
         layers = [
@@ -73,8 +84,5 @@ def study_figures(
         yield Picture(
             "realisation",
             f"One sample on level {sample.level}",
-            maps.fields(study, problem.mesh(sample.level), layers),
+            maps.fields(study, model.element(sample.level).carrier, layers),
         )
-    for name, chart in _CHARTS.items():
-        if name in tables:
-            yield Picture(name, tables[name].title, chart(tables[name]))

@@ -19,5 +19,6 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
         if table := tables.get(name):
             rows = table.where(**{column: table.rows[-1][column]}) if column else table.rows
             parts.append(f"  {table.title}\n{replace(table, rows=rows).as_text()}")
-    notes = [tables["eigenvalues"].note, *(f"Warning: {text}" for text in warnings)]
+    notes = [tables["eigenvalues"].note] if "eigenvalues" in tables else []
+    notes += [f"Warning: {text}" for text in warnings]
     return "\n\n".join([*parts, "\n".join(f"  {note}" for note in notes)])

@@ -1,43 +1,48 @@
 """What each of a study's tables holds, and the words that go with it."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from typing import Any
 
-from pmlmc.estimators.comparison import Rows, compare
-from pmlmc.estimators.complexity import complexity_rows
-from pmlmc.estimators.theory import theory_rows
-from pmlmc.flow.problem import Problem
+from pmlmc.experiments.comparison import Rows, compare
+from pmlmc.experiments.complexity import complexity_rows
+from pmlmc.experiments.theory import theory_rows
+from pmlmc.loading.case import Case, ViewName
+from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.quantities import Pressure
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.source import Source
-from pmlmc.study.requests import ComparisonSettings
+from pmlmc.study.experiments import ComparisonSettings
 
 _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
 
 
-def study_tables(source: Source, estimates: dict[str, dict[str, Any]]) -> dict[str, Table]:
-    settings = source.problem.study.settings
+def study_tables(
+    case: Case, source_of: Callable[[ViewName], Source], estimates: dict[str, dict[str, Any]]
+) -> dict[str, Table]:
+    settings, model = case.study.settings, case.model
     tables = dict(_of_estimates(estimates)) if estimates else {}
-    if settings.comparison:
-        tables |= _of_comparison(source, settings.comparison)
-    if settings.complexity:
+    if settings.comparison and isinstance(model, Darcy):
+        tables |= _of_comparison(source_of(()), model, settings.comparison)
+    if sweep := settings.complexity:
         note = (
             "A predicted cost was not run: it is the sample counts that the measured variances ask "
             "for, at the measured cost of a sample. Out of reach: a bias exceeds the tolerance."
         )
-        tables["complexity"] = Table.of(
-            "Cost against tolerance", note, complexity_rows(source, settings.complexity)
-        )
+        requests = [case.request(goal) for goal in sweep.estimates()]
+        rows = complexity_rows(source_of(case.view(sweep)), case.quantity(sweep), requests)
+        tables["complexity"] = Table.of("Cost against tolerance", note, rows)
+    if not isinstance(model, Darcy):
+        return tables
     if settings.theory:
         note = (
             "Kim and Sim's bounds for the nodal projection, beside what the samples show. "
             "Nl is the sample count on level l, and seconds are the cost model's."
         )
-        tables["theory"] = Table.of(
-            "Theory and measurement", note, theory_rows(source, settings.theory)
-        )
-    return tables | {"eigenvalues": _of_eigenvalues(source.problem)}
+        rows = theory_rows(source_of(()), model, settings.theory)
+        tables["theory"] = Table.of("Theory and measurement", note, rows)
+    return tables | {"eigenvalues": _of_eigenvalues(model)}
 
 
 def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, Table]]:
@@ -78,8 +83,8 @@ def _pick(estimate: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {key: estimate.get(key) for key in keys}
 
 
-def _of_comparison(source: Source, settings: ComparisonSettings) -> dict[str, Table]:
-    tables = compare(source, settings)
+def _of_comparison(source: Source, model: Darcy, settings: ComparisonSettings) -> dict[str, Table]:
+    tables = compare(source, Pressure(model, "h1"), settings)
     published = tomllib.loads(files(__package__).joinpath("published.toml").read_text("utf-8"))
     for name, rows in tables.items():
         theirs = published[settings.published][name] if settings.published else {}
@@ -116,11 +121,7 @@ def _with_savings(rows: Rows) -> Rows:
     return rows
 
 
-def _of_eigenvalues(problem: Problem) -> Table:
-    expansion, variance = problem.expansion, problem.study.settings.field.variance
-    rows = [
-        {"mode": n, "eigenvalue": variance * value}
-        for n, value in enumerate(expansion.eigenvalues.tolist(), 1)
-    ]
-    note = f"The {len(rows):,} modes keep {expansion.share_kept:.1%} of the variance of ln k."
+def _of_eigenvalues(model: Darcy) -> Table:
+    values, note = model.rock.eigenvalues()
+    rows = [{"mode": n, "eigenvalue": value} for n, value in enumerate(values.tolist(), 1)]
     return Table.of("Eigenvalues", note, rows)

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from pmlmc.sampling.costs import seconds_per_sample
+from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.series import REPLICATES, Series, Span
-from pmlmc.study.study import Study
 
 _CHUNK_SECONDS = 8.0  # at most, and at least half of it
 _PILOT_SHARE = 16  # this part of a first chunk serves a pilot run
 _CHUNKS_PER_DOUBLING = 64
+_MOST_KEPT = 2**20  # samples in a chunk whose values are kept, so that memory stays flat
 
 
 def first_rung(stream: str) -> int:
@@ -38,24 +38,25 @@ def balanced(stream: str, count: int) -> int:
     return max(REPLICATES, 1 << (count - 1).bit_length()) if stream == "sobol" else count
 
 
-def chunk_edges(study: Study, series: Series) -> Iterator[int]:
+def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
     """Without end. Chunks grow in a very long run, to keep the number of jobs down."""
     yield 0
-    if size := study.settings.chunk_size:
+    if size := ensemble.chunk_size:
         size += -size % REPLICATES if series.stream == "sobol" else 0
         yield from range(size, 2**63, size)
     unit = 2 * first_rung(series.stream)
-    doublings = math.floor(math.log2(_CHUNK_SECONDS / seconds_per_sample(study, series) / unit))
-    edge = size = unit << max(doublings, 1)
+    doublings = math.floor(math.log2(_CHUNK_SECONDS / ensemble.model.seconds(series) / unit))
+    most = (_MOST_KEPT // unit).bit_length() - 1 if ensemble.model.keeps_values else 62
+    edge = size = unit << min(max(doublings, 1), most)
     while True:
         yield edge
-        size *= 2 if edge >= 2 * _CHUNKS_PER_DOUBLING * size else 1
+        size *= 2 if edge >= 2 * _CHUNKS_PER_DOUBLING * size and size < unit << most else 1
         edge += size
 
 
-def whole_chunks(study: Study, span: Span) -> Iterator[Span]:
+def whole_chunks(ensemble: Ensemble, span: Span) -> Iterator[Span]:
     """Those that the span touches."""
-    for start, stop in pairwise(chunk_edges(study, span.series)):
+    for start, stop in pairwise(chunk_edges(ensemble, span.series)):
         if start >= span.stop or not span.samples:
             return
         if stop > span.start:
@@ -80,6 +81,6 @@ def pieces(chunk: Span) -> Iterator[Span]:
         start = end
 
 
-def span_pieces(study: Study, span: Span) -> Iterator[Span]:
-    for series, start, stop in whole_chunks(study, span):
+def span_pieces(ensemble: Ensemble, span: Span) -> Iterator[Span]:
+    for series, start, stop in whole_chunks(ensemble, span):
         yield from pieces(Span(series, max(start, span.start), min(stop, span.stop)))

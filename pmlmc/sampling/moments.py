@@ -1,6 +1,6 @@
 """Central moments that can be merged (Chan, Golub and LeVeque; Pébay, SAND2008-6212)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pmlmc.arrays import Floats
 class Moments:
     """Sums of powers of deviations from the mean.
 
-    `means` and `m2` cover a state's entries and then its edges, as a spread does. The rest cover
+    `means` and `m2` cover a state's entries and then its pairs, as a spread does. The rest cover
     the entries alone.
     """
 
@@ -50,6 +50,7 @@ class Tally:
 
     outputs: dict[str, Moments]
     seconds: float  # of CPU time
+    values: dict[str, Floats] = field(default_factory=dict)  # a row for each sample of one piece
 
     def __add__(self, other: "Tally") -> "Tally":
         """Of the outputs that both have."""

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 REPLICATES = 16  # independent scramblings of the Sobol' points
 
+# Each of these outputs is the fine state less a state on the level below.
+DIFFERENCES = {"difference": "coarse", "detail": "projected"}
+
 
 class Series(NamedTuple):
     """Every sample solves on `level`. It may also solve on the level below, and project onto it."""
@@ -20,6 +23,14 @@ class Series(NamedTuple):
         """
         parts = f"level{self.level}", self.stream, "coupled" * self.coupled, self.projection
         return "-".join(filter(None, parts))
+
+    def solved(self) -> list[int]:
+        return [self.level, self.level - 1] if self.coupled else [self.level]
+
+    def states(self) -> dict[str, int]:
+        """The level of each state that a sample has."""
+        below = {"coarse": self.coupled, "projected": self.projection}
+        return {"fine": self.level} | {name: self.level - 1 for name in below if below[name]}
 
     @classmethod
     def parse(cls, name: str) -> "Series":

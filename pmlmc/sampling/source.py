@@ -1,20 +1,26 @@
 """The contract between the samples and the estimators."""
 
+import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import IO, Any
 
-from pmlmc.flow.problem import Problem
+import numpy as np
+
+from pmlmc.arrays import Floats
 from pmlmc.sampling.chunks import next_rung, span_pieces
+from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.moments import Tally
 from pmlmc.sampling.series import Series, Span
 
 
 class Source(ABC):
-    """Gives the tally of any span."""
+    """Gives the tally of any span of an ensemble's samples."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, ensemble: Ensemble) -> None:
+        self.ensemble = ensemble
         self._latest: dict[Series, tuple[Span, Tally]] = {}
 
     @abstractmethod
@@ -33,28 +39,44 @@ class Source(ABC):
             start = latest.stop
         else:
             tally = None
-        for piece in span_pieces(self.problem.study, Span(series, start, stop)):
+        for piece in span_pieces(self.ensemble, Span(series, start, stop)):
             tally = tally + self.piece(piece) if tally else self.piece(piece)
         assert tally, "an empty span has no tally"
         self._latest[series] = span, tally
         return tally
 
+    def values(self, span: Span) -> Iterator[dict[str, Floats]]:
+        """Of a model that keeps them, a piece at a time."""
+        return (self.piece(piece).values for piece in span_pieces(self.ensemble, span))
+
 
 class LiveSource(Source):
-    """Solves the samples in this process."""
+    """Solves the samples in this process. Kept values wait in a temporary file."""
 
-    def __init__(self, problem: Problem) -> None:
-        from pmlmc.sampling.sampler import Sampler
+    def __init__(self, ensemble: Ensemble) -> None:
+        from pmlmc.sampling.sampler import Sampler  # other sources do without Numba
 
-        super().__init__(problem)
-        self._sampler = cache(lambda series: Sampler(problem, series))
-        self._kept: dict[Span, Tally] = {}
+        super().__init__(ensemble)
+        self._sampler = cache(lambda series: Sampler(ensemble, series))
+        self._kept: dict[Span, tuple[Tally, int]] = {}
 
     def piece(self, piece: Span) -> Tally:
-        if piece in self._kept:
-            return self._kept[piece]
         series = piece.series
+        if piece in self._kept:
+            tally, position = self._kept[piece]
+            if not self.ensemble.model.keeps_values:
+                return tally
+            self._file.seek(position)
+            return replace(tally, values={name: np.load(self._file) for name in series.states()})
         tally = self._sampler(series).tally(piece.start, piece.stop)
-        if series.projection and not series.coupled:  # the only spans whose start moves
-            self._kept[piece] = tally
+        if tally.values:
+            self._kept[piece] = replace(tally, values={}), self._file.seek(0, 2)
+            for name in series.states():
+                np.save(self._file, tally.values[name])
+        elif series.projection and not series.coupled:  # the only spans whose start moves
+            self._kept[piece] = tally, 0
         return tally
+
+    @cached_property
+    def _file(self) -> IO[Any]:
+        return tempfile.TemporaryFile()

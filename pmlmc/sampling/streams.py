@@ -1,83 +1,113 @@
 """The standard normal numbers of each sample."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
 from pmlmc.sampling.series import REPLICATES, Series
 
 _STREAMS = ("random", "reference", "sobol")
 _SOBOL_BITS = 30
+_SOBOL_POINTS = 32  # of each scrambling, in a block
 
 
 class Normals(ABC):
-    """Draws a block of samples at a time, since starting a generator is slow."""
+    """The `width` leading numbers are drawn a block of samples at a time, since starting a
+    generator is slow. Any further ones come from a generator of the sample's own."""
 
     block_size: int
 
     def __init__(self, seed: int, series: Series, width: int) -> None:
-        self._seed, self._series = seed, series
-        self._block, self._held = np.ones((self.block_size, width)), -1
+        self._seed, self._width, self._held = seed, width, -1
+        self._key = _STREAMS.index(series.stream), series.level
 
     def fill(self, rows: Floats, start: int) -> None:
         """With the samples from `start` on."""
+        if rows.shape[1] > self._width:
+            for sample, row in enumerate(rows, start):
+                _generator(self._seed, *self._key, sample, 1).standard_normal(
+                    out=row[self._width :]
+                )
         while len(rows):
             block, skipped = divmod(start, self.block_size)
             if block != self._held:
                 self._draw(block)
                 self._held = block
             count = min(self.block_size - skipped, len(rows))
-            self._deliver(self._block[skipped : skipped + count], rows[:count])
+            self._deliver(slice(skipped, skipped + count), rows[:count, : self._width])
             rows, start = rows[count:], start + count
 
     @abstractmethod
     def _draw(self, block: int) -> None: ...
 
-    def _deliver(self, drawn: Floats, rows: Floats) -> None:
-        rows[:] = drawn
-
-    def _generator(self, index: int) -> np.random.Generator:
-        key = _STREAMS.index(self._series.stream), self._series.level, index
-        return np.random.Generator(
-            np.random.SFC64(np.random.SeedSequence(self._seed, spawn_key=key))
-        )
+    @abstractmethod
+    def _deliver(self, samples: slice, rows: Floats) -> None: ...
 
 
 class RandomNormals(Normals):
     block_size = 64
 
+    def __init__(self, seed: int, series: Series, width: int) -> None:
+        super().__init__(seed, series, width)
+        self._block = np.ones((self.block_size, width))
+
     def _draw(self, block: int) -> None:
-        self._generator(block).standard_normal(out=self._block)
+        _generator(self._seed, *self._key, block).standard_normal(out=self._block)
+
+    def _deliver(self, samples: slice, rows: Floats) -> None:
+        rows[:] = self._block[samples]
 
 
 class SobolNormals(Normals):
-    """Sample n is point n // REPLICATES of scrambling n % REPLICATES."""
+    """Sample n is point n // REPLICATES of scrambling n % REPLICATES.
 
-    block_size = 32 * REPLICATES
+    Point i is the shift, XOR the direction numbers of the bits of i's Gray code. That is linear
+    in i, so any block is the first block XOR one row, and is reached at once.
+    """
+
+    block_size = _SOBOL_POINTS * REPLICATES
 
     def __init__(self, seed: int, series: Series, width: int) -> None:
-        from scipy.special import ndtri
-        from scipy.stats.qmc import Sobol
+        from scipy.special import ndtri  # random samples start a tenth of a second sooner
 
         super().__init__(seed, series, width)
-        generators = map(self._generator, range(REPLICATES))
-        self._engines = [Sobol(width, bits=_SOBOL_BITS, rng=generator) for generator in generators]
-        self._quantile = ndtri
+        self._directions, shifts = _scramblings(seed, self._key, width)
+        self._first = np.array([self._offset(point) ^ shifts for point in range(_SOBOL_POINTS)])
+        self._block, self._quantile = self._first.reshape(self.block_size, width).copy(), ndtri
+
+    def _offset(self, point: int) -> Ints:
+        gray = point ^ point >> 1
+        bits = [bit for bit in range(gray.bit_length()) if gray >> bit & 1]
+        return np.bitwise_xor.reduce(self._directions[bits], axis=0)
 
     def _draw(self, block: int) -> None:
-        points = self.block_size // REPLICATES
-        for replicate, engine in enumerate(self._engines):
-            if engine.num_generated > block * points:
-                engine.reset()
-            if engine.num_generated < block * points:
-                engine.fast_forward(block * points - engine.num_generated)
-            self._block[replicate::REPLICATES] = engine.random(points)
+        points = self._block.reshape(self._first.shape)
+        np.bitwise_xor(self._first, self._offset(block * _SOBOL_POINTS), out=points)
 
-    def _deliver(self, drawn: Floats, rows: Floats) -> None:
-        # The middle of each point's cell, since its corner may be 0.
-        self._quantile(np.add(drawn, 0.5 ** (_SOBOL_BITS + 1), out=rows), out=rows)
+    def _deliver(self, samples: slice, rows: Floats) -> None:
+        np.add(self._block[samples], 0.5, out=rows)  # a cell's middle, since its corner may be 0
+        self._quantile(np.multiply(rows, 0.5**_SOBOL_BITS, out=rows), out=rows)
 
 
 def normals_of(seed: int, series: Series, width: int) -> Normals:
     return (SobolNormals if series.stream == "sobol" else RandomNormals)(seed, series, width)
+
+
+def _generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+@lru_cache(maxsize=8)
+def _scramblings(seed: int, key: tuple[int, int], width: int) -> tuple[Ints, Ints]:
+    """SciPy's direction numbers as (bits, scramblings, width), and its shifts.
+
+    It has no public way to them, and its own `fast_forward` takes a step for each point skipped.
+    """
+    from scipy.stats.qmc import Sobol  # half a second
+
+    generators = (_generator(seed, *key, replicate) for replicate in range(REPLICATES))
+    engines = [Sobol(width, bits=_SOBOL_BITS, rng=generator) for generator in generators]
+    directions = np.array([engine._sv for engine in engines]).transpose(2, 0, 1)
+    return directions.copy(), np.array([engine._shift for engine in engines])

@@ -1,4 +1,4 @@
-"""The keys that say what to compute: estimates, realisations and the paper's experiments."""
+"""The keys that say what to compute: estimates and realisations."""
 
 from typing import Annotated, Any, Self
 
@@ -7,15 +7,14 @@ from pydantic import BeforeValidator, model_validator
 from pmlmc import limits
 from pmlmc.study.values import (
     Complaint,
-    Count,
     Counts,
-    FileName,
     Level,
+    Number,
     Point,
     Positive,
     Section,
+    Share,
     one_of,
-    one_or_list,
     whole,
 )
 
@@ -31,15 +30,29 @@ Norm = Annotated[str, BeforeValidator(one_of("h1", "l2"))]
 
 
 class QuantityAt(Section):
-    """A quantity that names a place."""
+    """A quantity that names a place, or an own model's output."""
 
     outflow: str | None = None
     pressure_at: Point | None = None
+    travel_time: Point | None = None
+    output: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.outflow is None) == (self.pressure_at is None):
-            raise ValueError("give either `outflow` or `pressure_at`")
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise ValueError(f"give just one of {', '.join(type(self).model_fields)}")
+        return self
+
+
+class StatisticSettings(Section):
+    quantile: Share | None = None
+    above: Number | None = None
+    below: Number | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise ValueError("give just one of quantile, above and below")
         return self
 
 
@@ -51,24 +64,66 @@ def _quantity(given: Any) -> Any:
     return given
 
 
+def _statistic(given: Any) -> Any:
+    if not isinstance(given, str):
+        return StatisticSettings.model_validate(given)
+    if given != "mean":
+        raise ValueError("give mean, {quantile: 0.5}, {above: X} or {below: X}")
+    return given
+
+
 Quantity = Annotated[str | QuantityAt, BeforeValidator(_quantity)]
+Statistic = Annotated[str | StatisticSettings, BeforeValidator(_statistic)]
+
+
+def _only_entry(choice: str | Section) -> tuple[str, Any]:
+    if isinstance(choice, str):
+        return choice, None
+    return next(iter(choice.model_dump(exclude_none=True).items()))
 
 
 class Goal(Section):
     """What is estimated, and how far a run to a tolerance may go."""
 
     quantity: Quantity = "pressure"
+    statistic: Statistic = "mean"
     norm: Norm = "h1"
     projection: Projection = "h1"
     max_level: Level | None = None
     budget: Positive = 3600.0
 
     @property
-    def probe(self) -> tuple[float, ...] | None:
-        return None if isinstance(self.quantity, str) else self.quantity.pressure_at
+    def subject(self) -> tuple[str, Any]:
+        """The kind of quantity, and its place or name."""
+        return _only_entry(self.quantity)
+
+    @property
+    def measure(self) -> tuple[str, Any]:
+        """The kind of statistic, and its probability or threshold."""
+        return _only_entry(self.statistic)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("statistic") in (None, "mean"):
+            return given
+        is_map = given.get("quantity") in (None, "pressure")
+        return given | {"norm": given.get("norm") or "l2"} if is_map else given
+
+    @model_validator(mode="after")
+    def _check_map(self) -> Self:
+        if self.quantity == "pressure" and self.measure[0] == "quantile":
+            raise Complaint(
+                "statistic",
+                "a whole field has no quantile; ask for {below: X} to get a map, or for a "
+                "quantile of {pressure_at: POINT}",
+            )
+        if self.quantity == "pressure" and self.statistic != "mean" and self.norm != "l2":
+            raise Complaint("norm", "must be l2 for a map of probability, whose samples jump")
+        return self
 
     def check_method(self, method: str) -> None:
-        of_pressure = self.quantity == "pressure" or self.probe
+        of_pressure = self.subject[0] in ("pressure", "pressure_at", "output")
         if method in PROJECTED_METHODS and not of_pressure:
             raise Complaint(
                 "quantity",
@@ -124,67 +179,3 @@ class EstimateSettings(Goal):
 class RealisationSettings(Section):
     level: Level = 1
     count: Annotated[int, BeforeValidator(whole(1, limits.REALISATIONS))] = 1
-
-
-class ComparisonSettings(Section):
-    """Kim and Sim's experiment on levels 1 and 2."""
-
-    reference_samples: Count
-    samples: Counts
-    schedules: dict[FileName, Counts]
-    correction_samples: Counts
-    projection: Projection = "h1"
-    published: Annotated[str, BeforeValidator(one_of("kim-sim-1d", "kim-sim-2d"))] | None = None
-
-    def rows(self, schedule: str) -> list[tuple[int, int]]:
-        """The total and the fine sample count of each row."""
-        fine = self.schedules[schedule]
-        return list(zip(self.samples, fine * (len(self.samples) // len(fine)), strict=True))
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for key in ("samples", "schedules", "correction_samples"):
-            if not getattr(self, key):
-                raise Complaint(key, "is empty; give at least one")
-        for name, fine in self.schedules.items():
-            if len(fine) not in (1, len(self.samples)):
-                raise Complaint(
-                    "schedules", f"{name} needs one count, or one for each of `samples`"
-                )
-            if any(total <= count for total, count in self.rows(name)):
-                raise Complaint("schedules", f"{name} leaves no coarse samples; lower its counts")
-        return self
-
-
-class TheorySettings(Section):
-    samples: Counts
-    tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not 3 <= len(self.samples) <= limits.LEVELS or min(self.samples) < 2:
-            raise Complaint("samples", f"give a count of 2 or more for 3 to {limits.LEVELS} levels")
-        return self
-
-
-class ComplexitySettings(Goal):
-    tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
-    methods: Annotated[tuple[Method, ...], BeforeValidator(one_or_list)] = METHODS
-    samplings: Annotated[tuple[Sampling, ...], BeforeValidator(one_or_list)] = SAMPLINGS
-
-    def estimates(self) -> list[EstimateSettings]:
-        goal = {key: getattr(self, key) for key in Goal.model_fields}
-        return [
-            EstimateSettings(method=method, sampling=sampling, tolerance=tolerance, **goal)
-            for sampling in self.samplings
-            for method in self.methods
-            for tolerance in sorted(self.tolerances, reverse=True)
-        ]
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not (self.tolerances and self.methods and self.samplings):
-            raise ValueError("give at least one tolerance, method and sampling")
-        for method in self.methods:
-            self.check_method(method)
-        return self

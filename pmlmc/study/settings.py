@@ -2,22 +2,20 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, ValidationError
+from pydantic import BeforeValidator, ValidationError, model_validator
 
 from pmlmc.study.document import Document
+from pmlmc.study.experiments import ComparisonSettings, ComplexitySettings, TheorySettings
 from pmlmc.study.field import FieldSettings
 from pmlmc.study.flow import FlowSettings
 from pmlmc.study.mesh import MeshSettings
-from pmlmc.study.requests import (
-    ComparisonSettings,
-    ComplexitySettings,
-    EstimateSettings,
-    RealisationSettings,
-    TheorySettings,
-)
+from pmlmc.study.model import ModelSettings
+from pmlmc.study.requests import EstimateSettings, RealisationSettings
 from pmlmc.study.values import Complaint, Count, FileName, Section, whole
 
 STUDY_FORMAT = 1
+
+DARCY_KEYS = "mesh", "field", "flow", "realisations", "comparison", "theory"
 
 _WORDING = {
     "missing": "is missing; add it",
@@ -39,6 +37,7 @@ class Settings(Section):
     description: str = ""
     seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
     chunk_size: Count | None = None
+    model: ModelSettings | None = None
     mesh: MeshSettings = MeshSettings()
     field: FieldSettings = FieldSettings()
     flow: FlowSettings = FlowSettings()
@@ -47,6 +46,34 @@ class Settings(Section):
     comparison: ComparisonSettings | None = None
     theory: TheorySettings | None = None
     complexity: ComplexitySettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_model(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("model"):
+            for key in filter(given.get, DARCY_KEYS):
+                raise Complaint(key, "does not apply to an own `model`; leave it out")
+        return given
+
+    def resolved(self, **parts: Any) -> str:
+        """As JSON, with the defaults filled in. It is itself a study."""
+        unused = set(DARCY_KEYS) if self.model else None
+        return self.model_dump_json(exclude=unused, exclude_none=True, **parts)
+
+    def fellow_quantiles(self, goal: EstimateSettings) -> list[EstimateSettings]:
+        """The quantiles that run to their tolerances together with this one, if it has any."""
+
+        def kind(each: EstimateSettings) -> Any:
+            return each.measure[0], each.model_dump(exclude={"statistic", "tolerance"})
+
+        fellows = {each for each in self.estimates.values() if kind(each) == kind(goal)}
+        if goal.measure[0] != "quantile" or not goal.tolerance or len(fellows) < 2:
+            return []
+        return (
+            sorted(fellows, key=lambda each: (each.measure, each.tolerance))
+            if goal in fellows
+            else []
+        )
 
     def goals(self) -> dict[tuple[str, ...], EstimateSettings]:
         """Each estimate by the keys that lead to it. The first stands for a complexity sweep."""

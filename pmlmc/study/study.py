@@ -1,12 +1,14 @@
 """A study that has passed every check, with what its input files said."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, field_serializer
 
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.domain import Domain
-from pmlmc.study.flow import Well
+from pmlmc.study.model import OwnFacts
 from pmlmc.study.requests import Goal
-from pmlmc.study.settings import Settings
+from pmlmc.study.settings import DARCY_KEYS, Settings
 
 DEFAULT_MAX_LEVEL = 7
 DEFAULT_MAX_CELLS = 1_000_000
@@ -20,21 +22,22 @@ class Study(BaseModel):
     name: str
     folder: str  # that the paths in the settings start from
     settings: Settings
-    domain: Domain
-    measurements: tuple[Measurement, ...]
-    notices: tuple[str, ...]
+    domain: Domain = Domain(extent=(), cells=0, nodes=0, digest="")  # an own model has none
+    own: OwnFacts | None = None
+    measurements: tuple[Measurement, ...] = ()
+    notices: tuple[str, ...] = ()
 
-    @property
-    def point_wells(self) -> list[Well]:
-        """Those where the pressure is infinite. On an interval it never is."""
-        return [
-            well for well in self.settings.flow.wells if well.rate and self.domain.dimension > 1
-        ]
+    @field_serializer("settings", mode="wrap")
+    def _without_unused_keys(self, settings: Settings, as_usual: Any) -> Any:
+        unused = DARCY_KEYS if settings.model else ()
+        return {key: value for key, value in as_usual(settings).items() if key not in unused}
 
     def max_level(self, goal: Goal) -> int:
         """The finest level that a run to a tolerance may add."""
         if goal.max_level:
             return goal.max_level
+        if self.own:
+            return min(DEFAULT_MAX_LEVEL, self.own.levels)
         levels = range(1, DEFAULT_MAX_LEVEL + 1)
         affordable = sum(self.domain.cells_on(level) <= DEFAULT_MAX_CELLS for level in levels)
         return max(affordable, 1 + self.domain.fits(2))

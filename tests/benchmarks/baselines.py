@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dptsv
 from scipy.sparse.linalg import cg
 from skfem.helpers import dot, grad
 
-from pmlmc.flow.elements import cell_stiffness, inner_product
+from pmlmc.models.darcy.elements import cell_stiffness, inner_product
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 
 

@@ -1,9 +1,9 @@
 """A whole sample on one core, beside the baselines."""
 
 import numpy as np
+from pmlmc.models.darcy.problem import Problem
 
 import pmlmc
-from pmlmc.flow.problem import Problem
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from pmlmc.flow.solver import Solver
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import compressed
+from pmlmc.models.darcy.solver import Solver
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from pmlmc.solvers.cholesky.tree import grow_tree

@@ -11,11 +11,12 @@ import numpy as np
 
 from pmlmc.estimators import estimate as estimates
 from pmlmc.estimators.methods import Slot, given_counts
+from pmlmc.estimators.request import Request
 from pmlmc.estimators.terms import Terms
-from pmlmc.flow.problem import Problem
-from pmlmc.flow.quantities import PressureAt, quantity_of
+from pmlmc.loading.cases import case_of
+from pmlmc.models.darcy.quantities import PressureAt
 from pmlmc.sampling.source import LiveSource
-from pmlmc.study.requests import EstimateSettings, Goal
+from pmlmc.study.requests import Goal
 from tests.benchmarks.timing import print_table
 from tests.studies import study_of
 
@@ -101,7 +102,8 @@ def _trial(case, sampling, thinning, seed):
     study = study_of(
         seed=seed, estimates={"it": case.goal | {"sampling": sampling}}, **case.physics
     )
-    outcome = estimates.run(LiveSource(Problem(study)), study.settings.estimates["it"])
+    ours, goal = case_of(study), study.settings.estimates["it"]
+    outcome = estimates.run(LiveSource(ours.ensemble()), ours.quantity(goal), ours.request(goal))
     terms, estimate, truth = outcome.terms, estimates.summarise(outcome), _reference(case, thinning)
 
     quantity, finest = truth.quantity, truth.finest
@@ -110,7 +112,7 @@ def _trial(case, sampling, thinning, seed):
 
     # The interval is for the sampling error, so it must cover the estimator's own expectation.
     if not quantity.is_scalar:
-        terms.quantity = quantity = PressureAt(quantity.problem, PROBE)
+        terms.quantity = quantity = PressureAt(quantity.model, PROBE)
     step = "detail" if estimate.method == "pmlmc" else "difference"
     expected = quantity.values(1, truth[Slot(1, "fine")].mean, 1)[0]
     for level in range(2, min(terms.finest, finest) + 1):
@@ -124,20 +126,20 @@ def _trial(case, sampling, thinning, seed):
 
 def _reference(case, thinning):
     """A much finer run with far more samples, from a seed that no trial has."""
-    source = _reference_source(json.dumps(case.physics))
+    theirs, source = _reference_source(json.dumps(case.physics))
     counts = [
-        max(count // thinning, 64)
-        for count in REFERENCE_COUNTS[source.problem.study.domain.dimension]
+        max(count // thinning, 64) for count in REFERENCE_COUNTS[theirs.study.domain.dimension]
     ]
     asked = {key: case.goal[key] for key in ("quantity", "norm") if key in case.goal}
     # Every sample is coupled and projected, so that it holds each method's terms.
-    settings = EstimateSettings(
+    settings = Request(
         method="pmlmc-corrected", sampling="sobol", samples=counts, coupled_samples=counts[1:]
     )
-    quantity = quantity_of(source.problem, Goal(**asked))
+    quantity = theirs.quantity(Goal(**asked))
     return Terms(source, quantity, settings, given_counts(settings))
 
 
 @cache
 def _reference_source(physics):
-    return LiveSource(Problem(study_of(seed=0, **json.loads(physics))))
+    case = case_of(study_of(seed=0, **json.loads(physics)))
+    return case, LiveSource(case.ensemble())

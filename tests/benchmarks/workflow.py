@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from pmlmc.stages.archive import Archive
+from pmlmc.cache.archive import Archive
 from tests.benchmarks.scaling import PAPER
 from tests.benchmarks.timing import print_table
 from tests.studies import write_study

@@ -8,7 +8,7 @@ PUMPED = {"field": {"variance": 0}, "flow": {"wells": [{"at": [0.5, 0.5], "rate"
 def test_a_coarse_mesh_and_few_modes_get_warnings():
     coarse, few = estimate_of({"samples": 9}, mesh={"size": 0.5}, field={"modes": 10}).warnings
     assert "correlation lengths wide" in coarse
-    assert "No tolerance covers" in few
+    assert "modes: all" in few
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,9 @@ def test_the_mean_resistance_in_1d_is_a_lognormal_sum():
         mesh={"shape": "interval", "size": 1 / 32}, field={"modes": 5, "mean": 0.4, "variance": 1.5}
     )
     resistances = 1 / oracles.samples(problem, 4096, stream="sobol")[1]["fine"][:, -2]
-    variances = 1.5 * np.sum(problem.expansion.scaled_modes(problem.mesh(1).centroids) ** 2, axis=1)
+    variances = 1.5 * np.sum(
+        problem.store.spectrum.scaled_modes(problem.mesh(1).centroids) ** 2, axis=1
+    )
     assert resistances.mean() == pytest.approx(np.mean(np.exp(variances / 2 - 0.4)), rel=0.01)
 
 

@@ -10,7 +10,7 @@ from tests.studies import ROOT
 
 @pytest.mark.slow
 def test_the_width_that_other_processors_use_passes_the_same_tests():
-    folders = "cholesky", "field", "flow", "lanes", "sampling", "stages"
+    folders = "solvers", "field", "darcy", "lanes", "sampling", "cache"
     subprocess.run(
         [sys.executable, "-m", "pytest", *(f"tests/{folder}" for folder in folders)],
         cwd=ROOT,

@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from pmlmc.loading.cases import case_of
 from pmlmc.sampling.chunks import chunk_edges, span_pieces
 from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.streams import normals_of
 from tests.studies import example
 
-PAPER = example("paper-2d")
+PAPER = case_of(example("paper-2d")).ensemble()
 streams = st.sampled_from(["random", "sobol"])
 
 
@@ -59,3 +60,21 @@ def test_pieces_cover_a_span_once(start, count):
 @pytest.mark.parametrize("level", [1, 3, 5])
 def test_even_the_largest_run_takes_under_two_thousand_chunks(level):
     assert next(islice(chunk_edges(PAPER, Series("random", level)), 2000, None)) > 2**32
+
+
+def test_sobol_points_are_scipys_however_far_ahead():
+    seeds = np.random.SeedSequence(5, spawn_key=(2, 1, 3))
+    engine = stats.qmc.Sobol(3, bits=30, rng=np.random.Generator(np.random.SFC64(seeds)))
+    expected = stats.norm.ppf(engine.fast_forward(1_000_003).random(40) + 0.5**31)
+    ours = draw(Series("sobol", 1), 16 * 1_000_003, 16 * 40)[3::16]
+    np.testing.assert_array_equal(ours, expected)
+
+
+@given(streams, st.integers(0, 600))
+def test_numbers_beyond_the_leading_ones_belong_to_their_sample_too(stream, start):
+    normals, rows = normals_of(5, Series(stream, 1), 3), np.empty((2, 4, 3000))
+    normals.fill(rows[0], start)
+    normals.fill(rows[1], start + 1)
+    np.testing.assert_array_equal(rows[0, 1:], rows[1, :-1])
+    np.testing.assert_array_equal(rows[0, :, :3], draw(Series(stream, 1), start, 4))
+    assert abs(np.cov(rows[0]) - np.eye(4)).max() < 0.15

@@ -63,9 +63,5 @@ def clean_numbers(path):
     for name in study.settings.estimates:
         estimate = package.estimate(study, name)
         found[name] = without_times(estimate.as_dict()) | {"format": 1}
-        if estimate.mean is not None:
-            found[name] |= {
-                key: getattr(estimate, key).tolist()
-                for key in ("mean", "standard_error", "variance")
-            }
+        found[name] |= {key: data.tolist() for key, data in estimate.point_data().items()}
     return found

@@ -1,7 +1,7 @@
 import sys
 
-from pmlmc.stages.products import owner_of
-from pmlmc.stages.run import Run
+from pmlmc.jobs.products import owner_of
+from pmlmc.jobs.run import Run
 
 RUN = Run(workflow, checkpoints)
 WIRING = RUN.wiring
@@ -10,7 +10,7 @@ PYTHON = sys.executable
 
 def job(command):
     """A job finds its own inputs, so its command line stays short however many they are."""
-    return "{PYTHON:q} -P -m pmlmc.stages {log:q} {params.study:q} " + command
+    return "{PYTHON:q} -P -m pmlmc.jobs {log:q} {params.study:q} " + command
 
 
 wildcard_constraints:

@@ -18,7 +18,7 @@ rule sample_chunk:
     message:
         "{params.study}: samples {wildcards.chunk}"
     shell:
-        job("sample_chunk {wildcards.chunk}")
+        job("sample_chunk {wildcards.key} {wildcards.chunk}")
 
 
 rule draw_realisations:

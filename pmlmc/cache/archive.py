@@ -1,0 +1,78 @@
+"""The format of every cache file: NumPy's .npz, with a header that vouches for it.
+
+The header holds the format version, the file's own place in the cache and a digest of each array.
+The archive's comment is the header's digest. So a file that was cut short, edited or put in
+another's place is found out.
+"""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmlmc.cache.files import Damaged, draft_of
+from pmlmc.errors import PmlmcError
+
+FORMAT = 1
+_HEADER = "header.json"
+_FAULTS = OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error
+
+
+def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts: Any) -> None:
+    """`facts` is saved as JSON after the last array is drawn, so an iterator may add to it."""
+    with draft_of(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+        digests = {}
+        for name, array in arrays:
+            np.save(content := io.BytesIO(), array, allow_pickle=False)
+            archive.writestr(f"{name}.npy", content.getvalue())
+            digests[name] = _digest(content.getvalue())
+        header = json.dumps(
+            {"format": FORMAT, "place": _place(path), "digests": digests, "facts": facts}
+        )
+        archive.writestr(_HEADER, header)
+        archive.comment = _digest(header.encode()).encode()
+
+
+class Archive:
+    """Reads one array at a time, so that memory does not grow with the file."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self._zip = zipfile.ZipFile(path)
+        except _FAULTS:
+            raise Damaged(path) from None
+        header = json.loads(self._read(_HEADER, self._zip.comment.decode("latin-1")))
+        if header["format"] > FORMAT:
+            raise PmlmcError(f"{path}: written by a newer pmlmc; upgrade it")
+        if header["place"] != _place(path):
+            raise Damaged(path)
+        self.facts, self._digests = header["facts"], header["digests"]
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return np.load(io.BytesIO(self._read(f"{name}.npy", self._digests[name])))
+
+    def _read(self, member: str, digest: str) -> bytes:
+        try:
+            content = self._zip.read(member)
+        except _FAULTS:
+            raise Damaged(self.path) from None
+        if _digest(content) != digest:
+            raise Damaged(self.path)
+        return content
+
+
+def _place(path: Path) -> str:
+    parts = path.parts[::-1]
+    return "/".join(parts[: parts.index("cache")][::-1])
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,96 @@
+"""Where a study's intermediates lie: each at a hash of just what it depends on.
+
+Settings that are left at their defaults are not hashed, so a new key keeps old caches.
+"""
+
+import hashlib
+import json
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pmlmc.loading.case import Case, ViewName
+from pmlmc.loading.field import eigenproblem_of
+from pmlmc.sampling.series import Series, Span
+from pmlmc.study.requests import EstimateSettings, Goal
+from pmlmc.study.study import Study
+
+RESULTS = Path("results")
+CACHE = RESULTS / "cache"
+
+# Raise one only when its stage's numbers change: it discards all that users cached downstream.
+VERSIONS = {"eigenpairs": 1, "meshes": 1, "samples": 1, "estimates": 1}
+
+
+def key_of(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class SharedKeys:
+    """Of the built-in model's eigenpairs and meshes."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+
+    @cached_property
+    def eigenpairs(self) -> str:
+        return key_of(VERSIONS["eigenpairs"], asdict(eigenproblem_of(self.study)))
+
+    @cached_property
+    def mesh(self) -> str:
+        mesh = self.study.settings.mesh
+        return key_of(
+            VERSIONS["meshes"],
+            self.study.domain.digest or (mesh.shape, mesh.generator, mesh.divisions),
+        )
+
+    @property
+    def eigenpairs_file(self) -> Path:
+        return CACHE / "eigenpairs" / f"{self.eigenpairs}.npz"
+
+    def mesh_file(self, level: int) -> Path:
+        return CACHE / "meshes" / self.mesh / f"level{level}.npz"
+
+
+class Keys(SharedKeys):
+    """Of the samples too, as one view records them."""
+
+    def __init__(self, case: Case, view: ViewName = ()) -> None:
+        super().__init__(case.study)
+        self.case, self.view, self.ensemble = case, view, case.ensemble(view)
+
+    def of(self, goal: Goal) -> "Keys":
+        return Keys(self.case, self.case.view(goal))
+
+    def of_all_views(self) -> list["Keys"]:
+        return [Keys(self.case, view) for view in self.case.views()]
+
+    @cached_property
+    def samples(self) -> str:
+        if self.view:
+            return key_of(Keys(self.case).samples, self.view)
+        settings, field = self.study.settings, self.study.settings.field
+        if self.study.own:
+            return key_of(VERSIONS["samples"], self.study.own.digest, settings.seed)
+        unused: Any = {"wells": {"__all__": {"name"}}, "porosity": True}
+        flow = settings.flow.model_dump(exclude_defaults=True, exclude=unused)
+        measured = [(each.at, each.conductivity, each.error) for each in self.study.measurements]
+        physics = field.variance, field.mean, measured, flow
+        return key_of(VERSIONS["samples"], self.eigenpairs, self.mesh, settings.seed, physics)
+
+    def goal(self, goal: Goal) -> str:
+        settings = self.study.settings
+        fellows = settings.fellow_quantiles(goal) if isinstance(goal, EstimateSettings) else []
+        asked = [each.model_dump(exclude_defaults=True) for each in (goal, *fellows)]
+        return key_of(VERSIONS["estimates"], self.of(goal).samples, settings.chunk_size, *asked)
+
+    def series_folder(self, series: Series) -> Path:
+        return CACHE / "samples" / self.samples / str(series)
+
+    def chunk_file(self, chunk: Span) -> Path:
+        return CACHE / "samples" / self.samples / f"{chunk}.npz"
+
+
+def plan_file(goal: str, round_number: int) -> Path:
+    return CACHE / "plans" / goal / f"round{round_number}.npz"

@@ -1,0 +1,53 @@
+"""What the cache holds, and what of that some studies can do without."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from pmlmc.cache.catalogue import Catalogue
+from pmlmc.cache.keys import CACHE, Keys, plan_file
+from pmlmc.cache.plans import planned_goals, sound_plans
+from pmlmc.cache.stored import keys_of
+from pmlmc.loading.needs import fixed_spans
+from pmlmc.study.study import Study
+
+_STAGES = "eigenpairs", "meshes", "samples", "plans"
+
+
+def cached_files() -> dict[str, list[Path]]:
+    return {stage: sorted((CACHE / stage).rglob("*.npz")) for stage in _STAGES}
+
+
+def megabytes_of(files: Iterable[Path]) -> float:
+    return sum(path.stat().st_size for path in files) / 1e6
+
+
+def unneeded_files(studies: list[Study]) -> list[Path]:
+    needed = {path for study in studies for path in _needed(keys_of(study))}
+    return [path for paths in cached_files().values() for path in paths if path not in needed]
+
+
+def remove(files: Iterable[Path]) -> None:
+    """With their logs, and the folders that are left empty."""
+    for file in files:
+        for path in file, (CACHE / "logs" / file.relative_to(CACHE)).with_suffix(".log"):
+            path.unlink(missing_ok=True)
+            with suppress(OSError):
+                os.removedirs(path.parent)
+
+
+def _needed(keys: Keys) -> Iterator[Path]:
+    if not keys.study.own:
+        yield keys.eigenpairs_file
+        yield from keys.mesh_file(1).parent.glob("*.npz")
+    spans = fixed_spans(keys.case)
+    for goal, (first, *_) in planned_goals(keys).items():
+        plans, own = list(sound_plans(goal)), keys.of(first)
+        yield from (plan_file(goal, number) for number in range(len(plans)))
+        if plans and plans[-1].finished:
+            spans[own.view] += plans[-1].spans
+        else:  # it may yet ask for any sample of this problem
+            yield from (CACHE / "samples" / own.samples).rglob("*.npz")
+    for own in keys.of_all_views():
+        yield from map(own.chunk_file, Catalogue(own).order(own, spans[own.view]))

@@ -1,0 +1,66 @@
+"""Meshes and tallies, to and from archives."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.cache.archive import Archive, write_archive
+from pmlmc.mesh.frame import Frame
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.sampling.moments import Moments, Tally
+from pmlmc.sampling.series import Span
+
+_GROUPS, _NUMBERS = ("boundaries", "zones"), ("boundary_numbers", "zone_numbers")
+
+
+def write_mesh(path: Path, mesh: Mesh, order: Ints) -> None:
+    arrays = {"points": mesh.points, "cells": mesh.cells, "order": order, **vars(mesh.frame)}
+    for kind in _GROUPS:
+        arrays |= {
+            f"{kind}{index}": group for index, group in enumerate(getattr(mesh, kind).values())
+        }
+    facts = {kind: list(getattr(mesh, kind)) for kind in _GROUPS}
+    write_archive(path, arrays.items(), facts | {kind: getattr(mesh, kind) for kind in _NUMBERS})
+
+
+def read_mesh(archive: Archive) -> Mesh:
+    parts = {kind: archive.facts[kind] for kind in _NUMBERS}
+    for kind in _GROUPS:
+        parts[kind] = {
+            name: archive[f"{kind}{index}"] for index, name in enumerate(archive.facts[kind])
+        }
+    return Mesh(
+        archive["points"], archive["cells"], Frame(archive["origin"], archive["axes"]), **parts
+    )
+
+
+def write_chunk(path: Path, tallies: Iterable[tuple[Span, Tally]]) -> None:
+    facts: dict[str, Any] = {}
+
+    def arrays() -> Iterator[tuple[str, Floats]]:
+        for piece, tally in tallies:
+            sizes = {name: (len(m.m2), len(m.m3)) for name, m in tally.outputs.items()}
+            facts[str(piece.start)] = {"seconds": tally.seconds, "sizes": sizes}
+            if tally.values:
+                facts[str(piece.start)]["values"] = list(tally.values)
+                yield f"{piece.start}-values", np.array(list(tally.values.values()))
+            for name, m in tally.outputs.items():
+                yield (
+                    f"{piece.start}-{name}",
+                    np.concatenate([m.means, m.m2, m.m3, m.m4, *m.replicate_sums]),
+                )
+
+    write_archive(path, arrays(), facts)
+
+
+def read_piece(archive: Archive, piece: Span) -> Tally:
+    facts, outputs = archive.facts[str(piece.start)], {}
+    for name, (spread, entries) in facts["sizes"].items():
+        cuts = np.cumsum([spread, spread, entries, entries])
+        means, m2, m3, m4, sums = np.split(archive[f"{piece.start}-{name}"], cuts)
+        outputs[name] = Moments(piece.samples, means, m2, m3, m4, sums.reshape(-1, entries))
+    kept = archive[f"{piece.start}-values"] if "values" in facts else ()
+    return Tally(outputs, facts["seconds"], dict(zip(facts.get("values", ()), kept, strict=True)))

@@ -1,0 +1,1 @@
+"""Kim and Sim's comparison, their bounds, and cost against tolerance."""

@@ -1,0 +1,32 @@
+"""What a result was made from."""
+
+import json
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from pmlmc.cache.keys import VERSIONS
+from pmlmc.study.study import Study
+from pmlmc.version import __version__
+
+_PACKAGES = "numpy", "scipy", "numba", "pymetis", "meshio", "snakemake"
+_PHYSICS = "format", "seed", "chunk_size", "model", "mesh", "field", "flow"
+
+
+def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
+    """With the study resolved to its defaults, and cut down to one estimate if that is given."""
+    settings, parts = study.settings, None
+    if estimate:
+        goal = settings.estimates[estimate]
+        fellows = settings.fellow_quantiles(goal)
+        names = {estimate, *(name for name, each in settings.estimates.items() if each in fellows)}
+        parts = {**dict.fromkeys(_PHYSICS, True), "estimates": names}
+    return {
+        "seed": study.settings.seed,
+        "study": json.loads(settings.resolved(include=parts)),
+        "mesh_digest": study.domain.digest or None,
+        "measurements": [[*each.at, each.conductivity, each.error] for each in study.measurements],
+        "versions": {"pmlmc": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in _PACKAGES},
+        "stage_versions": VERSIONS,
+    }

@@ -1,0 +1,54 @@
+"""From the keys under `mesh`, `field` and `flow` to the built-in model."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from pmlmc.loading.case import SCALARS, Case, ViewName
+from pmlmc.loading.domain import build_mesh
+from pmlmc.loading.field import eigenproblem_of, rock_of
+from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.quantities import Pressure, PressureAt, recorded
+from pmlmc.models.darcy.scalars import outflow_name
+from pmlmc.models.darcy.store import Store
+from pmlmc.sampling.quantity import Entry, Quantity
+from pmlmc.study.requests import EstimateSettings, Goal
+from pmlmc.study.study import Study
+
+
+class DarcyCase(Case):
+    model: Darcy
+
+    def __init__(self, study: Study, store: Store | None = None) -> None:
+        super().__init__(study)
+        store = store or Store(partial(build_mesh, study), eigenproblem_of(study).solve)
+        self.model = Darcy(store, study.domain, rock_of(study, store), study.settings.flow)
+        # A cut-off field's means stay with the moments that users have cached.
+        self.means_may_share = self.model.first_resolved_level is not None
+
+    def scalars(self) -> list[Entry]:
+        return [recorded(self.model, name) for name in self.model.scalars]
+
+    def is_field(self, goal: Goal) -> bool:
+        return goal.quantity == "pressure"
+
+    def of_the_state(self, goal: Goal) -> Quantity:
+        model = self.model
+        match goal.subject:
+            case "pressure", _:
+                return Pressure(model, goal.norm)
+            case "pressure_at", point:
+                return PressureAt(model, point)
+            case "outflow", boundary:
+                return recorded(model, outflow_name(model.mesh(1).boundary_name(boundary)))
+        return recorded(model, goal.subject[0])
+
+    def keeper(self, goal: Goal) -> ViewName:
+        return goal.subject if goal.subject[0] == "pressure_at" else SCALARS
+
+    def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
+        if self.model.flow.point_wells and self.is_field(goal) and goal.norm == "h1":
+            yield (
+                "Pressure at a point well has no finite H1 norm, so it cannot converge. "
+                "Use norm: l2."
+            )
+        yield from self.model.rock.foreseeable(has_tolerance=bool(goal.tolerance))

@@ -1,0 +1,135 @@
+"""What `flow:` prescribes, as numbers on an element's unknowns.
+
+The equations are (sum over cells of k * cell_stiffness + leakage) u = load, on the free unknowns.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy import forms
+from pmlmc.models.darcy.elements import Element
+from pmlmc.study.flow import Boundary, FlowSettings
+
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    element: Element
+    flow: FlowSettings
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.element.mesh
+
+    @cached_property
+    def boundaries(self) -> dict[str, Boundary]:
+        """By the mesh's own names."""
+        given = self.flow.boundaries or {}
+        return dict(sorted({self.mesh.boundary_name(name): given[name] for name in given}.items()))
+
+    @cached_property
+    def pressures(self) -> dict[str, float]:
+        return {
+            name: side.pressure
+            for name, side in self.boundaries.items()
+            if side.pressure is not None and not side.conductance
+        }
+
+    @cached_property
+    def inflows(self) -> dict[str, float]:
+        sides = self.boundaries.items()
+        return {name: side.inflow for name, side in sides if side.inflow is not None}
+
+    @cached_property
+    def leaks(self) -> dict[str, tuple[float, float]]:
+        """The conductance and the outside pressure of each leaky boundary."""
+        return {
+            name: (side.conductance, side.pressure)
+            for name, side in self.boundaries.items()
+            if side.pressure is not None and side.conductance
+        }
+
+    @property
+    def datum(self) -> float:
+        """Solvers measure from here: heads of 1000 m that differ by millimetres waste digits."""
+        return min([*self.pressures.values(), *(outside for _, outside in self.leaks.values())])
+
+    @cached_property
+    def fixed(self) -> Ints:
+        """The unknowns whose pressure is given."""
+        parts = [self.unknowns_on(name) for name in self.pressures]
+        return np.unique(np.concatenate([np.zeros(0, int), *parts]))
+
+    @cached_property
+    def free(self) -> Ints:
+        return np.delete(np.arange(self.element.size), self.fixed)
+
+    @cached_property
+    def fixed_pressure(self) -> Floats:
+        """At every unknown, and 0 at the free ones. Where boundaries meet, their mean."""
+        total, count = np.zeros((2, self.element.size))
+        for name, pressure in self.pressures.items():
+            total[self.unknowns_on(name)] += pressure
+            count[self.unknowns_on(name)] += 1
+        return total / np.maximum(count, 1)
+
+    @cached_property
+    def load(self) -> Floats:
+        """The water that sources, inflows and wells bring, and leaks would at pressure 0."""
+        mesh, element = self.mesh, self.element
+        load = np.zeros(element.size)
+        if self.flow.source:
+            sources = mesh.volumes * mesh.cell_values(self.flow.source, 0.0)
+            load += forms.spread(element.unknowns, sources, element.size)
+        for name, inflow in self.inflows.items():
+            load += inflow * self.shares(mesh.boundaries[name])
+        for name, (conductance, outside) in self.leaks.items():
+            load += conductance * outside * self.shares(mesh.boundaries[name])
+        for well in self.flow.wells:
+            nodes, weights = element.carrier.locate(well.at)
+            load += well.rate * (weights @ element.to_carrier[nodes])
+        return load
+
+    @cached_property
+    def leakage(self) -> Sparse:
+        """The integrals of conductance * phi_i * phi_j over the leaky boundaries."""
+        element = self.element
+        total = sparse.csr_array((element.size,) * 2)
+        for name, (conductance, _) in self.leaks.items():
+            facets, lift = self.mesh.boundaries[name], element.to_carrier
+            masses = forms.mass(conductance * self.mesh.facet_sizes(facets), facets.shape[1])
+            total += lift.T @ forms.assemble(element.carried(facets), masses, lift.shape[0]) @ lift
+        return total
+
+    @cached_property
+    def anisotropy(self) -> Floats:
+        """The factor on k along each axis, as (cells or 1, dimension)."""
+        given, axes = self.flow.anisotropy, range(self.mesh.dimension)
+        if not isinstance(given, dict):
+            return np.array([given or [1.0 for _ in axes]])
+        by_axis = ({zone: factors[axis] for zone, factors in given.items()} for axis in axes)
+        return np.column_stack([self.mesh.cell_values(values, 1.0) for values in by_axis])
+
+    def cell_stiffness(self, cells: Ints | slice = _ALL) -> Floats:
+        """For k = 1, as (cells, corners, corners)."""
+        factors = np.broadcast_to(self.anisotropy, (len(self.mesh.cells), self.mesh.dimension))
+        volumes, gradients = self.mesh.volumes[cells], self.element.gradients[cells]
+        return forms.stiffness(volumes, gradients, factors[cells, None, :])
+
+    def unknowns_on(self, boundary: str) -> Ints:
+        return np.unique(self.element.on_facets(self.mesh.boundaries[boundary]))
+
+    def shares(self, facets: Ints) -> Floats:
+        """The integral of each basis function over these facets."""
+        sizes = self.mesh.facet_sizes(facets)
+        return forms.spread(self.element.on_facets(facets), sizes, self.element.size)
+
+    def shared_facets(self, first: str, second: str) -> Ints:
+        ours, theirs = self.mesh.boundaries[first], self.mesh.boundaries[second]
+        return ours[np.isin(self.mesh.facet_keys(ours), self.mesh.facet_keys(theirs))]

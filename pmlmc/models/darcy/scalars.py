@@ -1,0 +1,83 @@
+"""The scalars that every solve records, so that one solve serves all of a study's quantities.
+
+All come from the residual at the fixed nodes, which is the water that leaves there. So they
+balance the sources to rounding error.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Sparse
+from pmlmc.models.darcy.discretisation import Discretisation
+
+# The quantities of a flow cell, as functions of its effective conductivity.
+OF_FLOW_CELL: dict[str, Callable[[Floats], Floats]] = {
+    "effective_conductivity": lambda conductivity: conductivity,
+    "log_effective_conductivity": np.log,
+}
+
+_SLACK = 1e-6  # of the extent
+
+
+class FlowCell(NamedTuple):
+    outlet: str
+    conductivity_per_outflow: float
+
+
+def outflow_name(boundary: str) -> str:
+    return f"outflow through {boundary}"
+
+
+def scalar_names(system: Discretisation) -> list[str]:
+    outflows = [outflow_name(boundary) for boundary in system.mesh.boundaries]
+    return outflows + (list(OF_FLOW_CELL) if flow_cell(system) else [])
+
+
+def outflow_weights(system: Discretisation) -> tuple[Floats, Sparse, Floats]:
+    """Each named boundary's outflow is A @ (the fixed unknowns' residuals) + B @ u + c.
+
+    An unknown where fixed boundaries meet shares its residual out by their facets' sizes. A leak
+    passes the integral of conductance * (u - its pressure).
+    """
+    mesh, fixed = system.mesh, system.fixed
+    sizes, weights = np.zeros(len(fixed)), np.zeros((len(mesh.boundaries), len(fixed)))
+    leaks, constants = np.zeros((len(weights), system.element.size)), np.zeros(len(weights))
+    for name in system.pressures:
+        sizes += system.shares(mesh.boundaries[name])[fixed]
+    for row, name in enumerate(mesh.boundaries):
+        for other in system.pressures:
+            weights[row] += system.shares(system.shared_facets(name, other))[fixed]
+        for other, inflow in system.inflows.items():
+            constants[row] -= inflow * mesh.facet_sizes(system.shared_facets(name, other)).sum()
+        for other, (conductance, outside) in system.leaks.items():
+            shares = conductance * system.shares(system.shared_facets(name, other))
+            leaks[row] += shares
+            constants[row] -= outside * shares.sum()
+    weights /= sizes
+    # A residual leaves out what leaks at its unknown.
+    of_pressures = sparse.csr_array(leaks) - sparse.csr_array(weights) @ system.leakage[fixed]
+    return weights, of_pressures, constants
+
+
+def flow_cell(system: Discretisation) -> FlowCell | None:
+    """A full box with two pressures on opposite sides, and no other water coming or going."""
+    mesh, extent = system.mesh, system.mesh.extent
+    is_box = math.isclose(mesh.volumes.sum(), extent.prod(), rel_tol=_SLACK)
+    if not is_box or len(set(system.pressures.values())) != 2:
+        return None
+    if len(system.pressures) != 2 or system.leaks or system.load.any():
+        return None
+    (outlet, low), (inlet, high) = sorted(system.pressures.items(), key=lambda side: side[1])
+    sides = [mesh.boundaries[name] for name in (outlet, inlet)]
+    for axis, length in enumerate(extent):
+        width = extent.prod() / length
+        first, second = (mesh.points[side.ravel(), axis] for side in sides)
+        distances = np.array([first.min() - second.max(), first.max() - second.min()])
+        whole = np.allclose([mesh.facet_sizes(side).sum() for side in sides], width, _SLACK, 0)
+        if whole and np.allclose(abs(distances), length, _SLACK, 0):
+            return FlowCell(outlet, length / (width * (high - low)))
+    return None

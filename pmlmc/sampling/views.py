@@ -1,0 +1,139 @@
+"""Models derived from another, for the questions that a state's moments cannot answer."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.sampling.model import LevelFacts, Model, Solver
+from pmlmc.sampling.quantity import Field, Quantity
+from pmlmc.sampling.series import Series
+
+
+class View(Model):
+    """The same samples as another model's, with other states."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.first_resolved_level = model.first_resolved_level
+
+    def inputs(self, level: int) -> int:
+        return self.model.inputs(level)
+
+    def leading_inputs(self, level: int) -> int:
+        return self.model.leading_inputs(level)
+
+    def seconds(self, series: Series) -> float:
+        return self.model.seconds(series)
+
+    def megabytes(self, level: int) -> int:
+        return self.model.megabytes(level)
+
+    def describe(self, level: int) -> LevelFacts:
+        return self.model.describe(level)
+
+    def warnings(self, base: int) -> Iterable[str]:
+        return self.model.warnings(base)
+
+
+class Kept(View):
+    """Some scalars of each sample, kept one by one. They are asked for only when first needed."""
+
+    keeps_values = True
+
+    def __init__(self, model: Model, scalars: Callable[[], Sequence[Quantity]]) -> None:
+        super().__init__(model)
+        self._scalars = scalars
+
+    def entries(self, level: int) -> int:
+        return len(self._scalars())
+
+    def prolongation(self, level: int) -> Sparse:
+        return sparse.eye_array(self.entries(level), format="csr")
+
+    def solver(self, series: Series) -> Solver:
+        from pmlmc.lanes.sparse import SparseMap  # planning does without Numba
+
+        def reader(level: int) -> SparseMap:
+            return SparseMap(sparse.vstack([each.reader(level, level) for each in self._scalars()]))
+
+        return _Mapped(self.model, series, reader)
+
+
+class WithEvent(View):
+    """The state, followed by 1 where a field lies beyond a threshold and 0 elsewhere."""
+
+    def __init__(self, field: Field, threshold: float, above: bool) -> None:
+        super().__init__(field.model)
+        self.field, self._threshold = field, threshold
+        self._beyond: np.ufunc = np.greater if above else np.less
+
+    def place(self, level: int) -> slice:
+        """Of the indicator."""
+        start, place = self.model.entries(level), self.field.place(level)
+        return slice(start, start + place.stop - place.start)
+
+    def entries(self, level: int) -> int:
+        return self.place(level).stop
+
+    def pairs(self, level: int) -> Ints:
+        pairs, place = self.model.pairs(level), self.field.place(level)
+        own = pairs[(pairs[:, 0] >= place.start) & (pairs[:, 1] < place.stop)]
+        return np.vstack([pairs, own - place.start + self.place(level).start])
+
+    def prolongation(self, level: int) -> Sparse:
+        whole = self.model.prolongation(level)
+        own = whole[self.field.place(level), self.field.place(level - 1)]
+        return sparse.block_diag([whole, own], format="csr")
+
+    def solver(self, series: Series) -> Solver:
+        def marker(level: int) -> Callable[[Floats], Floats]:
+            place = self.field.place(level)
+            return lambda states: np.concatenate(
+                [states, self._beyond(states[:, place], self._threshold)], axis=1
+            )
+
+        return _Mapped(self.model, series, marker)
+
+
+class EventField(Field):
+    """The indicator within a `WithEvent`. Its mean is the event's probability."""
+
+    def __init__(self, model: WithEvent) -> None:
+        super().__init__(model, model.field.label, str(model.field.norm))
+        self._view = model
+
+    def place(self, level: int) -> slice:
+        return self._view.place(level)
+
+    def make_metric(self, level: int) -> Sparse:
+        return self._view.field.metric(level)
+
+    def geometry(self, level: int) -> tuple[Floats, Ints] | None:
+        return self._view.field.geometry(level)
+
+    def underlying(self) -> Field:
+        """The field itself, in the same states."""
+        return _Underlying(self._view)
+
+
+class _Underlying(EventField):
+    def place(self, level: int) -> slice:
+        return self._view.field.place(level)
+
+
+class _Mapped(Solver):
+    def __init__(
+        self, model: Model, series: Series, map_on: Callable[[int], Callable[[Floats], Floats]]
+    ) -> None:
+        self._solver = model.solver(series)
+        self.batch_size, self.mend = self._solver.batch_size, self._solver.mend
+        self._maps = {name: map_on(level) for name, level in series.states().items()}
+
+    def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
+        states = self._solver(normals, count)
+        return {name: self._maps[name](batch) for name, batch in states.items()}
+
+    def seconds_elsewhere(self) -> float:
+        return self._solver.seconds_elsewhere()

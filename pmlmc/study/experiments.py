@@ -1,0 +1,90 @@
+"""The keys of the paper's experiments."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from pmlmc import limits
+from pmlmc.study.requests import (
+    METHODS,
+    SAMPLINGS,
+    EstimateSettings,
+    Goal,
+    Method,
+    Projection,
+    Sampling,
+)
+from pmlmc.study.values import (
+    Complaint,
+    Count,
+    Counts,
+    FileName,
+    Positive,
+    Section,
+    one_of,
+    one_or_list,
+)
+
+
+class ComparisonSettings(Section):
+    """Kim and Sim's experiment on levels 1 and 2."""
+
+    reference_samples: Count
+    samples: Counts
+    schedules: dict[FileName, Counts]
+    correction_samples: Counts
+    projection: Projection = "h1"
+    published: Annotated[str, BeforeValidator(one_of("kim-sim-1d", "kim-sim-2d"))] | None = None
+
+    def rows(self, schedule: str) -> list[tuple[int, int]]:
+        """The total and the fine sample count of each row."""
+        fine = self.schedules[schedule]
+        return list(zip(self.samples, fine * (len(self.samples) // len(fine)), strict=True))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("samples", "schedules", "correction_samples"):
+            if not getattr(self, key):
+                raise Complaint(key, "is empty; give at least one")
+        for name, fine in self.schedules.items():
+            if len(fine) not in (1, len(self.samples)):
+                raise Complaint(
+                    "schedules", f"{name} needs one count, or one for each of `samples`"
+                )
+            if any(total <= count for total, count in self.rows(name)):
+                raise Complaint("schedules", f"{name} leaves no coarse samples; lower its counts")
+        return self
+
+
+class TheorySettings(Section):
+    samples: Counts
+    tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 3 <= len(self.samples) <= limits.LEVELS or min(self.samples) < 2:
+            raise Complaint("samples", f"give a count of 2 or more for 3 to {limits.LEVELS} levels")
+        return self
+
+
+class ComplexitySettings(Goal):
+    tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
+    methods: Annotated[tuple[Method, ...], BeforeValidator(one_or_list)] = METHODS
+    samplings: Annotated[tuple[Sampling, ...], BeforeValidator(one_or_list)] = SAMPLINGS
+
+    def estimates(self) -> list[EstimateSettings]:
+        goal = {key: getattr(self, key) for key in Goal.model_fields}
+        return [
+            EstimateSettings(method=method, sampling=sampling, tolerance=tolerance, **goal)
+            for sampling in self.samplings
+            for method in self.methods
+            for tolerance in sorted(self.tolerances, reverse=True)
+        ]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.tolerances and self.methods and self.samplings):
+            raise ValueError("give at least one tolerance, method and sampling")
+        for method in self.methods:
+            self.check_method(method)
+        return self
