@@ -10,8 +10,9 @@ from pmlmc.cache.keys import RESULTS
 from pmlmc.cache.plans import drop_unsound_plans, planned_goals
 from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs import products, results, session
+from pmlmc.jobs import products, session
 from pmlmc.jobs.listing import listed_studies
+from pmlmc.jobs.outputs import results
 from pmlmc.jobs.products import Products
 from pmlmc.jobs.wiring import Wildcards, Wiring, names
 from pmlmc.reporting.summary import summary
