@@ -9,9 +9,8 @@ from pathlib import Path
 
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh import shapes
-from pmlmc.mesh.mesh import Mesh
+from pmlmc.mesh.mesh import Mesh, mesh_digest
 from pmlmc.mesh.simplices import distinct, opposite_facets
-from pmlmc.readers.text import beside
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
 from pmlmc.study.flow import FlowSettings
@@ -22,9 +21,9 @@ from pmlmc.study.study import Study
 def build_mesh(study: Study) -> Mesh:
     settings = study.settings.mesh
     if settings.file:
-        from pmlmc.mesh.importing import import_mesh, mesh_digest
+        from pmlmc.loading.mesh_file import read_mesh_file
 
-        mesh, _ = import_mesh(beside(study.folder, settings.file), settings.tags)
+        mesh = read_mesh_file(Path(study.folder), settings).mesh
         if mesh_digest(mesh) != study.domain.digest:
             raise PmlmcError(f"{settings.file}: changed after the study was loaded; start again")
         return mesh
@@ -43,15 +42,26 @@ def read_domain(
     For a box or a shape the mesh is one cell wide, which serves every check.
     """
     if not settings.file:
+        for index in (index for index, well in enumerate(flow.wells) if well.group):
+            message = "only a mesh file has groups of points; place the well with `at`"
+            raise document.error(("flow", "wells", index, "group"), message)
         mesh = shapes.box(*settings.corners, [1] * len(settings.grid))
         return mesh, _generated(settings), flow, []
-    from pmlmc.mesh.importing import import_mesh, mesh_digest
+    from pmlmc.loading.mesh_file import read_mesh_file, wells_of_group
 
-    with document.blame("mesh", "file"):
-        mesh, notices = import_mesh(
-            beside(Path(document.path).parent, settings.file), settings.tags
-        )
-    return mesh, _counted(mesh, mesh_digest(mesh)), flow, notices
+    imported = read_mesh_file(document.path.parent, settings, document.blame)
+    wells, notices = [], imported.notices
+    for index, well in enumerate(flow.wells):
+        with document.blame("flow", "wells", index, "group" if well.group else "at"):
+            placed = wells_of_group(well, imported) if well.group else [well]
+            for each in placed:  # here, while an error can still name the study's own line
+                imported.mesh.locate(each.at)
+        if len(placed) > 1:
+            count = f"group '{well.group}' has {len(placed)} points"
+            notices.append(f"{count}; each is a well of rate {well.rate:g}.")
+        wells += placed
+    flow = flow.model_copy(update={"wells": tuple(wells)})
+    return imported.mesh, _counted(imported.mesh), flow, notices
 
 
 def _generated(settings: MeshSettings) -> Domain:
@@ -65,13 +75,13 @@ def _generated(settings: MeshSettings) -> Domain:
     return Domain.of_grid(settings.extent, settings.grid, digest if settings.box else "")
 
 
-def _counted(mesh: Mesh, digest: str) -> Domain:
+def _counted(mesh: Mesh) -> Domain:
     solid = mesh.dimension == 3
     return Domain(
         extent=tuple(mesh.extent.tolist()),
         cells=len(mesh.cells),
         nodes=len(mesh.points),
-        digest=digest,
+        digest=mesh_digest(mesh),
         edges=len(mesh.edges) if solid else 0,
         faces=len(distinct(mesh.facet_keys(opposite_facets(mesh.cells)))) if solid else 0,
     )

@@ -1,5 +1,6 @@
 """A mesh of simplices with named boundaries and zones."""
 
+import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import combinations
@@ -7,9 +8,10 @@ from itertools import combinations
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Sparse
-from pmlmc.errors import PmlmcError, suggest
+from pmlmc.errors import PmlmcError
 from pmlmc.mesh import simplices
 from pmlmc.mesh.frame import Frame
+from pmlmc.mesh.names import resolve
 
 _ON_THE_EDGE = 1e-7  # in barycentric coordinates
 
@@ -133,7 +135,7 @@ class Mesh:
         return f"[{', '.join(f'{x:.10g}' for x in self.frame.to_user(local))}]"
 
     def boundary_name(self, given: str) -> str:
-        return _resolve(given, self.boundaries, self.boundary_numbers, "boundary", "boundaries")
+        return resolve(given, self.boundaries, self.boundary_numbers, "boundary", "boundaries")
 
     def cell_values(self, given: float | dict[str, float], default: float | None = None) -> Floats:
         """Spread one value, or a value for each zone, over the cells."""
@@ -141,7 +143,7 @@ class Mesh:
             return np.full(len(self.cells), given)
         values = np.full(len(self.cells), np.nan)
         for zone, value in given.items():
-            cells = self.zones[_resolve(zone, self.zones, self.zone_numbers, "zone", "zones")]
+            cells = self.zones[resolve(zone, self.zones, self.zone_numbers, "zone", "zones")]
             if np.any(~np.isnan(values[cells]) & (values[cells] != value)):
                 raise PmlmcError(f"zone '{zone}' overlaps a zone with another value; drop one")
             values[cells] = value
@@ -153,14 +155,11 @@ class Mesh:
         return np.where(unset, default or 0.0, values)
 
 
-def _resolve(
-    given: str, groups: dict[str, Ints], numbers: dict[str, str], kind: str, plural: str
-) -> str:
-    if given in groups:
-        return given
-    if given in numbers:
-        return numbers[given]
-    hint = suggest(given, groups, plural)
-    listing = f"its {plural} are {', '.join(groups)}" if groups else f"it names no {plural}"
-    nearest = f"; {hint}" if hint.endswith("?") else ""
-    raise PmlmcError(f"the mesh has no {kind} '{given}'; {listing}{nearest}")
+def mesh_digest(mesh: Mesh) -> str:
+    """The same for any two files that give the same mesh."""
+    names = (list(mesh.boundaries), list(mesh.zones), mesh.boundary_numbers, mesh.zone_numbers)
+    digest = hashlib.sha256(repr(names).encode())
+    arrays = mesh.points, mesh.cells, mesh.frame.origin, mesh.frame.axes
+    for array in (*arrays, *mesh.boundaries.values(), *mesh.zones.values()):
+        digest.update(repr(array.shape).encode() + array.tobytes())
+    return digest.hexdigest()

@@ -32,6 +32,12 @@ def _size(given: Any) -> float | tuple[float, ...]:
     return sizes[0] if len(sizes) == 1 else sizes
 
 
+def _tags(given: Any) -> Any:
+    if not all(isinstance(name, str) for name in one_or_list(given)):
+        raise ValueError("must be the name of a cell array, or a list of such names")
+    return given
+
+
 Box = Annotated[Corners, BeforeValidator(_corners)]
 
 
@@ -40,11 +46,14 @@ class BoundaryPlace(Section):
 
     box: Box | None = None
     file: str | None = None
+    group: str | None = None  # of that file, where it holds several
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if bool(self.box) == bool(self.file):
             raise ValueError("give either a `box` around it, or a mesh `file` that holds it")
+        if self.group and not self.file:
+            raise Complaint("group", "applies to a `file` only")
         return self
 
 
@@ -54,7 +63,7 @@ class MeshSettings(Section):
     size: Annotated[float | tuple[float, ...], BeforeValidator(_size)] = _DEFAULT_SIZE
     box: Box | None = None
     file: str | None = None
-    tags: str | None = None
+    tags: Annotated[str | tuple[str, ...] | None, BeforeValidator(_tags)] = None
     boundaries: dict[str, BoundaryPlace] = {}  # noqa: RUF012 (pydantic copies defaults)
 
     @property

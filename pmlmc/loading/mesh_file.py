@@ -1,0 +1,56 @@
+"""A study's mesh file, with the boundaries and wells that the study places on it."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+from pmlmc.errors import PmlmcError
+from pmlmc.mesh.importing import Imported, import_file
+from pmlmc.mesh.importing.boundaries import BoundaryFinder
+from pmlmc.mesh.names import resolve
+from pmlmc.readers.text import beside
+from pmlmc.study.flow import Well
+from pmlmc.study.mesh import MeshSettings
+from pmlmc.study.values import one_or_list
+
+Blame = Callable[..., AbstractContextManager[None]]
+
+
+def read_mesh_file(folder: Path, settings: MeshSettings, blame: Blame | None = None) -> Imported:
+    """`blame` puts errors down to the study's keys. Without it, the file was checked before."""
+    check, blame = blame is not None, blame or (lambda *keys: nullcontext())
+    path, tags = beside(folder, str(settings.file)), one_or_list(settings.tags or [])
+    with blame("mesh", "file"):
+        imported = import_file(path, tags, groups_needed=not settings.boundaries, check=check)
+        if not imported.mesh.boundaries and not settings.boundaries:
+            raise PmlmcError(
+                f"{path}: has no tags or groups that mark a boundary; place each under "
+                "`mesh.boundaries`, as in `west: {box: [corner, corner]}` or `river: {file: "
+                f"river.vtu}}`; {imported.mesh.describe_span()}"
+            )
+    mesh, notices = imported.mesh, list(imported.notices)
+    finder, boundaries = BoundaryFinder(mesh, imported.rounding), dict(mesh.boundaries)
+    for name, place in sorted(settings.boundaries.items()):
+        with blame("mesh", "boundaries", name):
+            if name in mesh.boundaries or name in mesh.boundary_numbers:
+                raise PmlmcError("the mesh file has a boundary of this name; choose another")
+            if place.box:
+                boundaries[name] = finder.in_box(*place.box)
+            else:
+                other = beside(folder, str(place.file))
+                boundaries[name], told = finder.in_file(other, name, place.group)
+                notices += told
+    return replace(imported, mesh=replace(mesh, boundaries=boundaries), notices=notices)
+
+
+def wells_of_group(well: Well, imported: Imported) -> list[Well]:
+    """One at each point of the group, each with the whole rate."""
+    groups, numbers = imported.point_groups, imported.point_numbers
+    group = resolve(str(well.group), groups, numbers, "group of points", "groups of points")
+    points, name = groups[group].tolist(), well.name or group
+    names = [f"{name} {n + 1}" for n in range(len(points))] if len(points) > 1 else [name]
+    return [
+        well.model_copy(update={"at": tuple(point), "group": None, "name": each})
+        for point, each in zip(points, names, strict=True)
+    ]

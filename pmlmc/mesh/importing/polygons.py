@@ -1,0 +1,104 @@
+"""Cutting quadrilaterals and polygons into triangles, with no new node."""
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.meshes.ragged import Ragged
+
+_STRAIGHT = 1e-6  # the sine of an angle that is no corner
+_MOST_CORNERS = 1_000
+
+
+def halve_quadrilaterals(points: Floats, quads: Ints) -> Ints:
+    """Cut along the shorter diagonal, unless it lies outside: (quads, 2, 3)."""
+    _, first, same = np.unique(np.sort(quads), axis=0, return_index=True, return_inverse=True)
+    quads = quads[first[same.ravel()]]  # a cell that is listed twice must be cut the same way
+    a, b, c, d = points[quads].transpose(1, 0, 2)
+    ac_inside = np.sum(np.cross(b - a, c - a) * np.cross(c - a, d - a), axis=1) > 0
+    bd_inside = np.sum(np.cross(c - b, d - b) * np.cross(d - b, a - b), axis=1) > 0
+    bd_shorter = np.linalg.norm(d - b, axis=1) < np.linalg.norm(c - a, axis=1)
+    turn = ~ac_inside | (bd_inside & bd_shorter)
+    quads = np.where(turn[:, None], np.roll(quads, -1, axis=1), quads)
+    return quads[:, [[0, 1, 2], [0, 2, 3]]]
+
+
+def triangulate(points: Floats, loops: Ragged, rank: Ints, fans: bool) -> tuple[Ints, Ints]:
+    """The triangles, and the loop of each. The cuts don't depend on where a loop starts.
+
+    With `fans`, they spread from a loop's lowest-ranking node wherever that is possible.
+    """
+    loops = _without_repeats(loops)
+    triangles, owners = [np.zeros((0, 3), np.int64)], [np.zeros(0, np.int64)]
+    for rows, table in loops.tables(np.flatnonzero(loops.sizes >= 3)):
+        corners = table.shape[1]
+        if corners > _MOST_CORNERS:
+            raise PmlmcError(f"has a polygon of over {_MOST_CORNERS:,} corners; mesh its inside")
+        table = _from_lowest(table, rank)
+        cut = table[:, [[0, i, i + 1] for i in range(1, corners - 1)]]
+        normals = _normals(points[table])
+        unfit = np.any(_sines(points[cut], normals[:, None]) < _STRAIGHT, axis=1) | (not fans)
+        cut[unfit] = _clip_ears(points, table[unfit], normals[unfit])
+        triangles.append(cut.reshape(-1, 3))
+        owners.append(np.repeat(rows, corners - 2))
+    return np.vstack(triangles), np.concatenate(owners)
+
+
+def _without_repeats(loops: Ragged) -> Ragged:
+    """A ring may be closed by its first node, and a side may have shrunk to a point."""
+    following = np.arange(1, len(loops.values) + 1)
+    following[loops.starts + loops.sizes - 1] = loops.starts
+    kept = loops.values != loops.values[following]
+    return Ragged(np.bincount(loops.rows[kept], minlength=len(loops.sizes)), loops.values[kept])
+
+
+def _from_lowest(table: Ints, rank: Ints) -> Ints:
+    steps = rank[table].argmin(axis=1)[:, None] + np.arange(table.shape[1])
+    table = np.take_along_axis(table, steps % table.shape[1], axis=1)
+    backwards = rank[table[:, -1]] < rank[table[:, 1]]
+    table[backwards, 1:] = table[backwards, :0:-1]
+    return table
+
+
+def _normals(corners: Floats) -> Floats:
+    spokes = corners - corners[:, :1]
+    normals = np.cross(spokes[:, :-1], spokes[:, 1:]).sum(axis=1)
+    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+
+
+def _sines(triangles: Floats, normals: Floats) -> Floats:
+    """Twice the area over the longest side squared; negative where a triangle is turned over."""
+    sides = np.roll(triangles, -1, axis=-2) - triangles
+    areas = np.sum(np.cross(sides[..., 0, :], sides[..., 1, :]) * normals, axis=-1)
+    return areas / np.maximum(np.sum(sides**2, axis=-1).max(axis=-1), 1e-300)
+
+
+def _clip_ears(points: Floats, table: Ints, normals: Floats) -> Ints:
+    """Cut off the best-shaped corner that holds no other node, again and again.
+
+    A loop that crosses itself runs out of such corners, and the checks find its cells overlapping.
+    """
+    rows, cut = np.arange(len(table)), []
+    while (count := table.shape[1]) > 3:
+        ears = np.stack([np.roll(table, 1, axis=1), table, np.roll(table, -1, axis=1)], axis=2)
+        merit = _sines(points[ears], normals[:, None]).round(9)
+        best, open_rows = merit.argmax(axis=1), rows
+        while len(open_rows):
+            ear = ears[open_rows, best[open_rows]]
+            blocked = _holds_a_node(points, ear, table[open_rows], normals[open_rows])
+            open_rows = open_rows[blocked & (merit[open_rows, best[open_rows]] > 0)]
+            merit[open_rows, best[open_rows]] = 0
+            best[open_rows] = merit[open_rows].argmax(axis=1)
+        cut.append(ears[rows, best])
+        table = table[np.arange(count) != best[:, None]].reshape(-1, count - 1)
+    return np.stack([*cut, table], axis=1)
+
+
+def _holds_a_node(points: Floats, ears: Ints, table: Ints, normals: Floats) -> Ints:
+    inside = np.all(table[:, :, None] != ears[:, None], axis=2)
+    for start, end in ((0, 1), (1, 2), (2, 0)):
+        side = points[ears[:, end]] - points[ears[:, start]]
+        offsets = points[table] - points[ears[:, start], None]
+        heights = np.einsum("pnd,pd->pn", offsets, np.cross(normals, side))
+        inside &= heights >= -_STRAIGHT * np.sum(side**2, axis=1, keepdims=True)
+    return inside.any(axis=1)

@@ -1,0 +1,108 @@
+"""What Gmsh's formats 2.2 and 4.1 share: sections, types of element, and numbered nodes."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.meshes.kinds import Kind, kinds_of, unsupported
+from pmlmc.readers.meshes.numbers import Stream
+from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.tagged import TaggedMesh
+from pmlmc.readers.text import decode
+
+# Each element type's number, and how many nodes it has.
+# fmt: off
+_TYPES = {
+    Kind.POINTS: {15: 1},
+    Kind.LINE: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
+    Kind.TRIANGLE: {
+        2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21, 42: 28, 43: 36, 44: 45, 45: 55,
+        46: 66, 52: 18, 53: 21, 54: 24, 55: 27, 56: 30,
+    },
+    Kind.QUADRILATERAL: {
+        3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20, 47: 49, 48: 64, 49: 81,
+        50: 100, 51: 121, 57: 24, 58: 28, 59: 32, 60: 36, 61: 40,
+    },
+    Kind.TETRAHEDRON: {
+        4: 4, 11: 10, 29: 20, 30: 35, 31: 56, 32: 22, 33: 28, 71: 84, 72: 120, 73: 165, 74: 220,
+        75: 286, 79: 34, 80: 40, 81: 46, 82: 52, 83: 58, 137: 16,
+    },
+    Kind.HEXAHEDRON: {
+        5: 8, 12: 27, 17: 20, 92: 64, 93: 125, 94: 216, 95: 343, 96: 512, 97: 729, 98: 1000, 99: 32,
+        100: 44, 101: 56, 102: 68, 103: 80, 104: 92, 105: 104,
+    },
+    Kind.PRISM: {
+        6: 6, 13: 18, 18: 15, 90: 40, 91: 75, 106: 126, 107: 196, 108: 288, 109: 405, 110: 550,
+        111: 24, 112: 33, 113: 42, 114: 51, 115: 60, 116: 69, 117: 78,
+    },
+    Kind.PYRAMID: {
+        7: 5, 14: 14, 19: 13, 118: 30, 119: 55, 120: 91, 121: 140, 122: 204, 123: 285, 124: 385,
+        125: 21, 126: 29, 127: 37, 128: 45, 129: 53, 130: 61, 131: 69,
+    },
+}
+# fmt: on
+KINDS = {number: kind for kind, types in _TYPES.items() for number in types}
+_NODES = {number: count for types in _TYPES.values() for number, count in types.items()}
+_START = re.compile(rb"\$(\w+)[ \t]*(?:\r*\n|\r)")
+
+ONE_PARTITION = (
+    "holds just one partition of a mesh; save them all in one file, "
+    "with Mesh.PartitionSplitMeshFiles = 0"
+)
+
+
+def nodes_of_type(number: int) -> int:
+    if number not in _NODES:
+        raise unsupported(number)
+    return _NODES[number]
+
+
+@dataclass(frozen=True)
+class Sections:
+    bodies: dict[str, list[bytes]]  # a section may come more than once
+    version: str
+    byte_order: str  # empty for text
+    size_bytes: int
+
+    @classmethod
+    def of(cls, data: bytes) -> "Sections":
+        if data[:1] != b"$" or data[1:2] == b"\0":
+            data = decode(data).lstrip("\ufeff \r\n").encode()
+        header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s+", data)
+        if header is None or header[1] not in (b"2", b"2.0", b"2.1", b"2.2", b"4.1"):
+            raise PmlmcError("is not a Gmsh file of format 2.2 or 4.1; export it as one of those")
+        bodies, position = defaultdict(list), 0
+        while start := _START.search(data, position):
+            name = start[1].decode()
+            if (end := data.find(b"$End" + start[1], start.end())) < 0:
+                raise PmlmcError(f"is truncated: it ends before $End{name}; export it again")
+            bodies[name].append(data[start.end() : end])
+            position = end + len("$End")
+        if "Elements" not in bodies:
+            raise PmlmcError("ends before $Elements: it is truncated, or was saved before meshing")
+        byte_order = ""
+        if header[2] == b"1":
+            orders = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
+            byte_order = orders[data[header.end() : header.end() + 4]]
+        return cls(dict(bodies), header[1].decode(), byte_order, int(header[3]))
+
+    def stream(self, body: bytes, text_as: type = float) -> Stream:
+        return Stream(body, self.byte_order, self.size_bytes, text_as)
+
+    def __getitem__(self, name: str) -> list[bytes]:
+        return self.bodies.get(name, [])
+
+
+def assemble(tags: Ints, points: Floats, types: Ints, blocks: Ints, cells: Ragged) -> TaggedMesh:
+    """Cells name their nodes by tags, which may have gaps and come in any order."""
+    known, first, same = np.unique(tags, return_index=True, return_inverse=True)
+    if not np.array_equal(points, points[first[same]], equal_nan=True):
+        raise ValueError("two nodes have the same number")
+    places = np.searchsorted(known, cells.values)
+    if np.any(places == len(known)) or np.any(known[places] != cells.values):
+        raise ValueError("a cell's node is missing")
+    return TaggedMesh.of(points, kinds_of(types, KINDS), blocks, Ragged(cells.sizes, first[places]))

@@ -1,0 +1,141 @@
+"""VTK's unstructured grids, and the files that list several of them."""
+
+from dataclasses import replace
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from pmlmc import limits
+from pmlmc.arrays import Ints
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.meshes.kinds import Kind, kinds_of
+from pmlmc.readers.meshes.markup import child
+from pmlmc.readers.meshes.numbers import expect, integers
+from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.tagged import TaggedMesh, stack
+from pmlmc.readers.meshes.tags import whole_numbers
+from pmlmc.readers.meshes.vtk_arrays import NUMBER_TYPES, VtkFile
+from pmlmc.readers.text import beside, read_bytes
+
+_PIXEL, _VOXEL, _POLYHEDRON = 8, 11, 42
+_TYPES = {  # linear first, then quadratic, Lagrange and Bezier
+    Kind.POINTS: (1, 2),
+    Kind.LINE: (3, 21, 35, 68, 75),
+    Kind.POLYLINE: (4,),
+    Kind.TRIANGLE: (5, 22, 34, 69, 76),
+    Kind.STRIP: (6,),
+    Kind.POLYGON: (7,),
+    Kind.QUADRILATERAL: (_PIXEL, 9, 23, 28, 30, 70, 77),
+    Kind.TETRAHEDRON: (10, 24, 71, 78),
+    Kind.HEXAHEDRON: (_VOXEL, 12, 25, 29, 33, 72, 79),
+    Kind.PRISM: (13, 26, 31, 32, 73, 80),
+    Kind.PYRAMID: (14, 27, 37, 74, 81),
+    Kind.POLYHEDRON: (_POLYHEDRON,),
+}
+_KINDS = {number: kind for kind, numbers in _TYPES.items() for number in numbers}
+_LISTS = ("PUnstructuredGrid", "Collection", "vtkMultiBlockDataSet", "vtkPartitionedDataSet")
+
+
+def read_vtk(path: Path, within: tuple[Path, ...] = ()) -> TaggedMesh:
+    """`within` holds the files that list this one."""
+    if path.resolve() in within:
+        raise ValueError("it lists itself as a piece")
+    file = VtkFile(read_bytes(path, limits.MESH_BYTES))
+    kind = file.root.attrib["type"]
+    if kind.startswith(_LISTS):
+        listed = [each for each in file.root.iter() if each.get("Source") or each.get("file")]
+        paths = dict.fromkeys(
+            beside(path.parent, each.get("Source") or each.attrib["file"])
+            for each in listed
+            if each.get("timestep") == listed[0].get("timestep")
+        )
+        return stack([read_vtk(each, (*within, path.resolve())) for each in paths])
+    if kind != "UnstructuredGrid":
+        raise PmlmcError(
+            f"holds {kind}, not an unstructured grid; in ParaView, apply Append Datasets "
+            "and save the result as .vtu"
+        )
+    grid = child(file.root, kind)
+    pieces = [piece for piece in grid.findall("Piece") if int(piece.attrib["NumberOfPoints"])]
+    return replace(stack([_piece(file, piece) for piece in pieces]), names=_names(file, grid))
+
+
+def _piece(file: VtkFile, piece: Element) -> TaggedMesh:
+    nodes, count = int(piece.attrib["NumberOfPoints"]), int(piece.get("NumberOfCells", 0))
+    coordinates = child(piece, "Points/DataArray")
+    points, width = file.read(coordinates), int(coordinates.get("NumberOfComponents", 3))
+    expect(len(points), nodes * width, "coordinates")
+    if not count and piece.find("Cells/DataArray") is None:
+        return TaggedMesh.of(points.reshape(nodes, width), Ragged().sizes, Ragged().sizes, Ragged())
+    lists = {a.attrib["Name"]: integers(file.read(a)) for a in piece.findall("Cells/DataArray")}
+    types, cells = lists["types"], _by_ends(lists["offsets"], lists["connectivity"], count)
+    expect(len(types), count, "cell types")
+    mesh = TaggedMesh.of(points.reshape(nodes, width), kinds_of(types, _KINDS), types, cells)
+    # Pixels and voxels number their corners row by row, not round each face.
+    for chosen, first in (((types == _PIXEL) | (types == _VOXEL), 2), (types == _VOXEL, 6)):
+        pair = mesh.corners.starts[chosen, None] + [first, first + 1]
+        mesh.corners.values[pair] = mesh.corners.values[pair[:, ::-1]]
+    if np.any(types == _POLYHEDRON):
+        faces, owners = _faces(lists, np.flatnonzero(types == _POLYHEDRON), count)
+        pairs = np.isin(
+            owners[faces.rows] * nodes + faces.values, cells.rows * nodes + cells.values
+        )
+        if not pairs.all() or np.any((faces.values < 0) | (faces.values >= nodes)):
+            raise ValueError("a polyhedron's face has a node that is not the cell's")
+        mesh = replace(mesh, faces=faces, face_cells=owners)
+    arrays = {a.get("Name", ""): file.read(a) for a in _scalars(piece, "CellData")}
+    for name, values in arrays.items():
+        expect(len(values), count, f"values of '{name}'")
+    return replace(mesh, arrays=whole_numbers(arrays))
+
+
+def _by_ends(ends: Ints, values: Ints, count: int) -> Ragged:
+    ends = ends[1:] if len(ends) == count + 1 and ends[0] == 0 else ends
+    expect(len(ends), count, "cells")
+    expect(len(values), int(ends[-1]) if count else 0, "nodes of cells")
+    if np.any(ends < 0) or np.any((sizes := np.diff(ends, prepend=0)) < 0):
+        raise ValueError("its cells' offsets are out of order")
+    return Ragged(sizes, values)
+
+
+def _faces(lists: dict[str, Ints], polyhedra: Ints, count: int) -> tuple[Ragged, Ints]:
+    """The polyhedra's faces, and the cell of each. VTK 9.4 changed how they are stored."""
+    if "face_offsets" in lists:
+        ends = lists["face_offsets"]
+        faces = _by_ends(ends, lists["face_connectivity"], np.count_nonzero(ends))
+        of_cells = _by_ends(lists["polyhedron_offsets"], lists["polyhedron_to_faces"], count)
+        of_cells = of_cells.take(polyhedra)
+        faces, owners = faces.take(of_cells.values), polyhedra[of_cells.rows]
+    else:
+        stream, position, found = lists["faces"].tolist(), 0, []
+        for cell in polyhedra.tolist():
+            number, position = stream[position], position + 1
+            for _ in range(number):
+                found.append((cell, position + 1, stream[position]))
+                position += 1 + max(stream[position], 0)
+        expect(len(stream), position, "numbers for faces")
+        owners, starts, sizes = np.array(found, np.int64).reshape(-1, 3).T
+        faces = Ragged.cut(lists["faces"], starts, sizes)
+    if np.any(faces.sizes < 3) or np.any(np.bincount(owners, minlength=count)[polyhedra] < 4):
+        raise ValueError("a polyhedron lacks faces")
+    return faces, owners
+
+
+def _scalars(parent: Element, section: str) -> list[Element]:
+    return [
+        array
+        for array in parent.findall(f"{section}/DataArray")
+        if array.get("type") in NUMBER_TYPES and int(array.get("NumberOfComponents") or 1) == 1
+    ]
+
+
+def _names(file: VtkFile, grid: Element) -> dict[tuple[int, int], str]:
+    """As meshio keeps Gmsh's names: each is a field of its group's number and dimension."""
+    plain = [array for array in _scalars(grid, "FieldData") if not array.get("NumberOfComponents")]
+    fields = whole_numbers({array.get("Name", ""): file.read(array) for array in plain})
+    return {
+        (int(v[1]), int(v[0])): name
+        for name, v in fields.items()
+        if np.isfinite(v).sum() == len(v) == 2
+    }

@@ -1,0 +1,159 @@
+"""XDMF 2 and 3: one grid, pieces, a series in time, or a mesh with grids of tags beside it."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.meshes.kinds import FEWEST_CORNERS, Kind, kinds_of, unsupported
+from pmlmc.readers.meshes.numbers import expect, integers, parse
+from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.tagged import TaggedMesh, stack
+from pmlmc.readers.meshes.tags import whole_numbers
+from pmlmc.readers.meshes.xdmf_data import XdmfFile
+
+_NAMES = {
+    "polyvertex": Kind.POINTS,
+    "polyline": Kind.POLYLINE,
+    "polygon": Kind.POLYGON,
+    "edge": Kind.LINE,
+    "tri": Kind.TRIANGLE,
+    "quad": Kind.QUADRILATERAL,
+    "tet": Kind.TETRAHEDRON,
+    "pyramid": Kind.PYRAMID,
+    "wedge": Kind.PRISM,
+    "hex": Kind.HEXAHEDRON,
+}
+# In a mixed topology: each type's number, and its nodes. With 0, their count follows the number.
+_MIXED = {
+    Kind.POINTS: {1: 0},
+    Kind.POLYLINE: {2: 0},
+    Kind.POLYGON: {3: 0},
+    Kind.LINE: {34: 3},
+    Kind.TRIANGLE: {4: 3, 36: 6},
+    Kind.QUADRILATERAL: {5: 4, 35: 9, 37: 8},
+    Kind.TETRAHEDRON: {6: 4, 38: 10},
+    Kind.PYRAMID: {7: 5, 39: 13},
+    Kind.PRISM: {8: 6, 40: 15, 41: 18},
+    Kind.HEXAHEDRON: {9: 8, 48: 20, 49: 24, 50: 27},
+}
+_KINDS = {number: kind for kind, types in _MIXED.items() for number in types}
+_NODES = {number: count for types in _MIXED.values() for number, count in types.items()}
+
+
+def read_xdmf(path: Path) -> TaggedMesh:
+    file = XdmfFile(path)
+    pieces: dict[bytes, list[TaggedMesh]] = {}  # the grids on each set of nodes
+    seen: set[Element] = set()
+    for domain in file.children(file.root, "Domain"):
+        for grid in _grids(file, domain, seen):
+            part = _grid(file, grid)
+            pieces.setdefault(part.points.tobytes(), []).append(part)
+    return stack([stack(parts, same_nodes=True) for parts in pieces.values()])
+
+
+def _grids(file: XdmfFile, parent: Element, seen: set[Element]) -> Iterator[Element]:
+    grids = list(file.children(parent, "Grid"))
+    for grid in grids[:1] if parent.get("CollectionType", "").lower() == "temporal" else grids:
+        if grid not in seen:
+            seen.add(grid)
+            if grid.get("GridType", "").lower() in ("collection", "tree"):
+                yield from _grids(file, grid, seen)
+            else:
+                yield grid
+
+
+def _grid(file: XdmfFile, grid: Element) -> TaggedMesh:
+    topology, geometry = (next(file.children(grid, tag), None) for tag in ("Topology", "Geometry"))
+    if topology is None or geometry is None:
+        raise PmlmcError(f"its grid '{grid.get('Name', '')}' lacks a Topology or a Geometry")
+    kinds, blocks, cells = _cells(file, topology)
+    mesh = TaggedMesh.of(_points(file, geometry), kinds, blocks, cells)
+    arrays = {}
+    for attribute in file.children(grid, "Attribute"):
+        if attribute.get("Center") == "Cell" and len(items := file.items(attribute)) == 1:
+            name = attribute.get("Name", "")
+            if items[0].size == len(kinds):
+                arrays[name] = items[0]
+            elif not len(kinds) or items[0].size % len(kinds):  # not a vector either
+                expect(items[0].size, len(kinds), f"values of '{name}'")
+    return replace(mesh, arrays=whole_numbers(arrays), names=_names(grid))
+
+
+def _points(file: XdmfFile, geometry: Element) -> Floats:
+    layout = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
+    if layout in ("X", "XY", "XYZ"):
+        points = file.items(geometry)[0]
+        return (
+            points if points.ndim == 2 and points.shape[1] <= 3 else points.reshape(-1, len(layout))
+        )
+    if layout in ("X_Y", "X_Y_Z"):
+        return np.column_stack([axis.ravel() for axis in file.items(geometry)])
+    raise PmlmcError(f"has a geometry of type {layout}; save it as an unstructured grid")
+
+
+def _cells(file: XdmfFile, topology: Element) -> tuple[Ints, Ints, Ragged]:
+    name = topology.get("TopologyType") or topology.attrib["Type"]
+    kind = next((kind for start, kind in _NAMES.items() if name.lower().startswith(start)), None)
+    if kind is None and name.lower() != "mixed":
+        raise unsupported(name)
+    table = integers(file.items(topology)[0])
+    declared = parse(topology.get("NumberOfElements") or topology.get("Dimensions", ""), np.int64)
+    base = int(topology.get("BaseOffset", 0))
+    if kind is None:
+        types, cells = _mixed(table.ravel(), declared)
+        return kinds_of(types, _KINDS), types, Ragged(cells.sizes, cells.values - base)
+    if table.ndim != 2:
+        in_name = re.search(r"\d+$", name)
+        width = in_name[0] if in_name else topology.get("NodesPerElement") or FEWEST_CORNERS[kind]
+        table = table.reshape(-1, int(width))
+    if len(declared):
+        expect(len(table), declared[0], "cells")
+    if not table.shape[1]:
+        raise ValueError("its cells have no nodes")
+    kinds = np.full(len(table), kind, np.int8)
+    return kinds, kinds, Ragged.of(table - base)
+
+
+def _mixed(stream: Ints, declared: Ints) -> tuple[Ints, Ragged]:
+    """meshio leaves out the count of a point's nodes, so the declared cells settle the reading."""
+    try:
+        return _walk(stream, _NODES, declared)
+    except (ValueError, IndexError, PmlmcError) as error:
+        try:
+            return _walk(stream, _NODES | {1: 1}, declared)
+        except (ValueError, IndexError, PmlmcError):
+            raise error from None
+
+
+def _walk(stream: Ints, nodes: dict[int, int], declared: Ints) -> tuple[Ints, Ragged]:
+    found, position, view = array("q"), 0, stream.data
+    while position < len(view):
+        if (number := view[position]) not in nodes:
+            raise unsupported(number)
+        start, size = position + 1 + (not nodes[number]), nodes[number] or view[position + 1]
+        found.extend((number, start, size))
+        position = start + max(size, 0)
+    types, starts, sizes = np.array(found, np.int64).reshape(-1, 3).T
+    if len(declared) and declared[0] != len(stream):  # some writers give the stream's length
+        expect(len(types), declared[0], "cells")
+    return types, Ragged.cut(stream, starts, sizes)
+
+
+def _names(grid: Element) -> dict[tuple[int, int], str]:
+    """As meshio kept Gmsh's names: in XML within an Information element."""
+    names = {}
+    for information in grid.findall("Information"):
+        try:
+            for entry in ElementTree.fromstring(information.text or ""):
+                names[int(entry.attrib["dim"]), int(entry.text or "")] = entry.attrib["key"]
+        except (ElementTree.ParseError, KeyError, ValueError):
+            continue  # some other program's note
+    return names

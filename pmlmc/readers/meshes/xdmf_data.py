@@ -1,0 +1,123 @@
+"""The arrays of an XDMF file, and the references between its elements."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from pmlmc import limits
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.meshes.markup import own_text, parse_xml
+from pmlmc.readers.meshes.numbers import expect, integers, parse
+from pmlmc.readers.text import beside, read_bytes
+
+_NUMBER_TYPES = {"float": "f", "int": "i", "uint": "u", "char": "i1", "uchar": "u1", "short": "i2"}
+
+
+class XdmfFile:
+    def __init__(self, path: Path) -> None:
+        self._folder = path.resolve().parent
+        self.root = parse_xml(read_bytes(path, limits.MESH_BYTES), "Xdmf")
+
+    def children(self, parent: Element, tag: str) -> Iterator[Element]:
+        """Its children of one tag, following each `Reference` and `xi:include`."""
+        for element in parent:
+            if element.tag == "include":
+                if element.get("href"):
+                    raise PmlmcError("includes another XML file; save the mesh as one .xdmf file")
+                yield from [e for e in self._find(element.attrib["xpointer"]) if e.tag == tag][:1]
+            elif element.tag == tag and (reference := element.get("Reference")):
+                yield self._find(own_text(element) if reference == "XML" else reference)[0]
+            elif element.tag == tag:
+                yield element
+
+    def items(self, parent: Element) -> list[NDArray[Any]]:
+        return [self._read(item) for item in self.children(parent, "DataItem")]
+
+    def _find(self, pointer: str) -> list[Element]:
+        path = re.sub(r"^xpointer\((.*)\)$", r"\1", pointer.strip())
+        if steps := re.fullmatch(r"element\(/1((?:/\d+)+)\)", path):
+            element = self.root
+            for step in steps[1].split("/")[1:]:
+                element = element[int(step) - 1]
+            return [element]
+        tags = re.findall(r"self::(\w+)", path)
+        path = re.sub(r"\[self::[^]]*]", "", path).removeprefix("/Xdmf")
+        try:
+            found = [e for e in self.root.findall(f".{path}") if e.tag in tags or not tags]
+        except (SyntaxError, TypeError, KeyError):
+            raise PmlmcError(f"has a reference that pmlmc cannot follow: {path}") from None
+        if not found:
+            raise ValueError(f"nothing lies at {pointer.strip()}")
+        return found
+
+    def _read(self, item: Element) -> NDArray[Any]:
+        kind, form = item.get("ItemType", "Uniform").lower(), item.get("Format", "XML").upper()
+        if kind == "hyperslab":
+            selection, whole = self.items(item)
+            values = whole[_slices(*integers(selection).reshape(3, -1))]
+        elif kind != "uniform" or form not in ("XML", "HDF", "BINARY"):
+            raise PmlmcError(f"has a {kind} {form} DataItem; save plain arrays, as XML or HDF")
+        elif form == "XML":
+            values = _from_text(item)
+        else:
+            values = self._from_hdf(item) if form == "HDF" else self._from_binary(item)
+        shape = parse(item.get("Dimensions", ""), np.int64).tolist() or values.shape
+        expect(values.size, math.prod(shape), "values in a DataItem")
+        return values.reshape(shape)
+
+    def _from_hdf(self, item: Element) -> NDArray[Any]:
+        address, _, selection = own_text(item).strip().partition("|")  # OpenGeoSys selects a time
+        name, _, key = address.rpartition(":")
+        path = beside(self._folder, name.strip())
+        if not path.is_file():
+            raise PmlmcError(f"keeps its arrays in {path}, which is missing; copy that file too")
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                data = file.get(key)
+                if not isinstance(data, h5py.Dataset) or data.dtype.kind not in "iufb":
+                    raise ValueError(f"{path.name} has no numbers at {key}")
+                ranges = [parse(part, np.int64) for part in selection.split(":")[:3]]
+                size = math.prod(ranges[2].tolist()) if selection else data.size
+                if size * data.dtype.itemsize > limits.MESH_BYTES:
+                    raise PmlmcError(f"{key} is above the limit of {limits.MESH_BYTES:,} bytes")
+                return np.asarray(data[_slices(*ranges) if selection else ()])
+        except (OSError, RuntimeError, TypeError) as error:
+            raise ValueError(f"{path.name}: {error}") from None
+
+    def _from_binary(self, item: Element) -> NDArray[Any]:
+        path = beside(self._folder, own_text(item).strip())
+        # meshio names the file from where it ran.
+        data = read_bytes(path if path.exists() else self._folder / path.name, limits.MESH_BYTES)
+        dtype = _dtype(item).newbyteorder(">" if item.get("Endian") == "Big" else "<")
+        count = math.prod(parse(item.attrib["Dimensions"], np.int64).tolist())
+        return np.frombuffer(data, dtype, count, int(item.get("Seek", 0)))
+
+
+def _dtype(item: Element) -> np.dtype[Any]:
+    code = _NUMBER_TYPES[(item.get("NumberType") or item.get("DataType") or "Float").lower()]
+    size = {"1": 1, "2": 2, "4": 4, "8": 8}[item.get("Precision", "4")]
+    return np.dtype(code if code[1:] else f"{code}{max(size, 2) if code == 'f' else size}")
+
+
+def _from_text(item: Element) -> NDArray[Any]:
+    """Single precision is XDMF's default, which writers leave in place even for map coordinates."""
+    values = parse(own_text(item))
+    if _dtype(item) != np.float32 or not len(values):
+        return values
+    single = values.astype(np.float32)
+    columns = parse(item.get("Dimensions", ""), np.int64)[1:].tolist() or [1]
+    span = np.ptp(values.reshape(-1, columns[-1]), axis=0).max()
+    error = abs(single - values).max()
+    return single if error <= 1e-6 * span and error < 0.5 else values
+
+
+def _slices(starts: NDArray[Any], strides: NDArray[Any], counts: NDArray[Any]) -> tuple[slice, ...]:
+    steps = zip(starts.tolist(), strides.tolist(), counts.tolist(), strict=True)
+    return tuple(slice(start, start + stride * count, stride) for start, stride, count in steps)
