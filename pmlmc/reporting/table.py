@@ -1,13 +1,11 @@
 """A table, and its forms as CSV, LaTeX and plain text."""
 
-import csv
-import io
 import re
 from dataclasses import dataclass
 from typing import Any
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+_ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -17,6 +15,7 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
+_LATEX = str.maketrans(_ESCAPES)
 
 
 @dataclass(frozen=True)
@@ -48,24 +47,23 @@ class Table:
 
     def as_csv(self) -> str:
         """Numbers keep all their digits."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(self.columns)
-        writer.writerows(
-            [_csv_cell(row.get(column)) for column in self.columns] for row in self.rows
-        )
-        return text.getvalue()
+        import pandas as pd  # here, since the Snakefile prints tables and must start quickly
+
+        cells = [[_csv_cell(row.get(column)) for column in self.columns] for row in self.rows]
+        frame = pd.DataFrame(cells, columns=self.columns, dtype=object)
+        return frame.to_csv(index=False, lineterminator="\n")
 
     def as_latex(self) -> str:
-        header, *body = (
-            " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in line) + r" \\"
-            for line in self._lines()
-        )
+        import pandas as pd
+
+        header, *body = ([cell.translate(_LATEX) for cell in line] for line in self._lines())
         alignment = "".join(
             "l" if self.is_text(column) else "r" for column in self.filled_columns()
         )
-        lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *body]
-        return "\n".join([f"% {self.title}", *lines, r"\hline", r"\end{tabular}", ""])
+        style = pd.DataFrame(body, columns=header, dtype=object).style.hide(axis="index")
+        rules = ("toprule", "midrule", "bottomrule")  # plain lines, which need no package
+        style.set_table_styles([{"selector": rule, "props": ":hline;"} for rule in rules])
+        return f"% {self.title}\n{style.to_latex(column_format=alignment)}"
 
     def as_text(self) -> str:
         lines = self._lines()
@@ -95,8 +93,10 @@ def shown(value: Any, column: str = "") -> str:
     return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
-def _csv_cell(value: Any) -> Any:
+def _csv_cell(value: Any) -> str:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) else value
     if isinstance(value, bool):
         return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+    return "" if value is None else str(value)
