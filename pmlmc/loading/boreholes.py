@@ -1,30 +1,108 @@
 """A study's measurements, placed on its mesh."""
 
-import math
+from dataclasses import replace
 from pathlib import Path
 
-from pmlmc.errors import PmlmcError
+import numpy as np
+
+from pmlmc.arrays import Floats
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.readers.boreholes import read_measurements, without_repeats
+from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.measurement import Measurement
+from pmlmc.readers.places import SAME_SPOT, by_place
+from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.text import beside
 from pmlmc.study.settings import Settings
 
-_SAME_SPOT = 1e-9  # of the longest side
-_MARGIN = 1e-6
+MISPLACED = "Check the boreholes' units and coordinates"  # starts a notice that is a warning
+
+_MARGIN = 1e-6  # of the longest side, as are the next two
+_SPECK = 2e-3  # kilometres taken for metres span less
+_SPRAWL = 100
+_REACH = 3  # correlation lengths, beyond which a borehole says next to nothing
 
 
 def read_boreholes(
     folder: Path, settings: Settings, mesh: Mesh
 ) -> tuple[list[Measurement], list[str]]:
     """With notices."""
-    path, size = beside(folder, str(settings.field.measurements)), mesh.extent.max()
-    measurements = read_measurements(path, mesh.dimension, settings.field.measurement_error)
-    for measurement in measurements:
-        point = mesh.frame.from_user(measurement.at)
-        if math.dist(point, point.clip(0, mesh.extent)) > _MARGIN * size:
-            raise PmlmcError(
-                f"{path}, line {measurement.line}: {list(measurement.at)} lies outside the mesh's "
-                f"bounding box; {mesh.describe_span()}. Mend the row or delete it"
+    field = settings.field
+    assert field.measurements
+    keys, axes = field.measurements.table_keys(), "".join("xyz"[n] for n in mesh.frame.named_axes)
+    across = {"xz": "y", "yz": "x"}.get(axes, "")
+    table = read_table(beside(folder, keys.file), keys, axes, field.measurement_error, across)
+    if table.axes != axes:
+        table = _onto_section(table, mesh)
+    _refuse_upside_down(table, mesh)
+    measurements, told = by_place(table, SAME_SPOT * mesh.extent.max())
+    reach = _REACH * max(field.correlation_length or [np.inf])
+    return measurements, table.notices + told + _outside(table.path.name, measurements, mesh, reach)
+
+
+def _onto_section(table: BoreholeTable, mesh: Mesh) -> BoreholeTable:
+    """Each row moves to the nearest point of the mesh's plane."""
+    frame, points = mesh.frame, _points(table.rows)
+    nearest = frame.to_space((points - frame.origin) @ frame.axes.T)
+    offsets = np.linalg.norm(points - nearest, axis=1)
+    off = offsets > _MARGIN * mesh.extent.max()
+    if np.count_nonzero(frame.axes) > len(frame.axes):  # oblique; otherwise keep every digit
+        points[off] = nearest[off]
+    places = points[:, frame.named_axes].tolist()
+    notice = (
+        f"{table.path.name}: {off.sum():,} of {len(off):,} rows lie off the section, by up to "
+        f"{offsets.max():.4g}, and were moved onto it."
+    )
+    return replace(
+        table,
+        axes="".join("xyz"[n] for n in frame.named_axes),
+        rows=[row._replace(at=tuple(at)) for row, at in zip(table.rows, places, strict=True)],
+        elsewhere=[(str(row.at),) for row in table.rows],
+        notices=table.notices + [notice] * bool(off.any()),
+    )
+
+
+def _refuse_upside_down(table: BoreholeTable, mesh: Mesh) -> None:
+    """A column called z often holds depths. The mesh shows it, by lying elsewhere."""
+    if "z" not in table.headings or table.keys.z:
+        return
+    points, heights = _points(table.rows), mesh.frame.to_user(mesh.points)[:, -1]
+    margin = _MARGIN * mesh.extent.max()
+
+    def within(z: Floats) -> float:
+        return float(np.mean((heights.min() - margin <= z) & (z <= heights.max() + margin)))
+
+    for surface in (0.0, float(heights.max())):
+        if within(points[:, -1]) < 0.5 < within(surface - points[:, -1]):
+            name = table.headings["z"].name
+            raise NeedsKeys(
+                f"{table.path}: most of '{name}' lies outside the mesh ({mesh.describe_span()}), "
+                "but would fit as depths. If it is z, name it with the key `z`; if it is a depth, "
+                "give the surface's z",
+                table.keys.block(depth=name, surface=surface),
             )
-    return without_repeats(path, measurements, _SAME_SPOT * size), []
+
+
+def _outside(file: str, measurements: list[Measurement], mesh: Mesh, reach: float) -> list[str]:
+    frame, points, size = mesh.frame, _points(measurements), mesh.extent.max()
+    named = frame.named_axes
+    local = np.linalg.solve(frame.axes[:, named].T, (points - frame.origin[named]).T).T
+    gaps = np.linalg.norm(local - local.clip(0, mesh.extent), axis=1)
+    beyond = np.maximum(-local, local - mesh.extent).min(axis=0) / mesh.extent
+    outside, spread = gaps > _MARGIN * size, np.ptp(points, axis=0).max()
+    spans = " by ".join(f"{axis.min():.10g} to {axis.max():.10g}" for axis in points.T)
+    where = f"they span {spans}, and {mesh.describe_span()}."
+    if gaps.min() > min(size, reach) or beyond.max() > 1:
+        return [f"{MISPLACED}: all in {file} lie far outside the mesh; {where}"]
+    if len(points) > 2 and (0 < spread < _SPECK * size or spread > _SPRAWL * size):
+        return [f"{MISPLACED}: those in {file} are on another scale than the mesh; {where}"]
+    if not outside.any():
+        return []
+    return [
+        f"{file}: {outside.sum():,} of {len(points):,} measurements lie outside the mesh's box, "
+        f"by up to {gaps.max():.4g} (line {measurements[gaps.argmax()].line}). They still "
+        "inform the field."
+    ]
+
+
+def _points(measurements: list[Measurement]) -> Floats:
+    return np.array([each.at for each in measurements])

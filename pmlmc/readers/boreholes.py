@@ -1,65 +1,142 @@
-"""The boreholes file: measured conductivities at points."""
+"""A table of boreholes: measured conductivities at points."""
 
-import math
-import re
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from pmlmc import limits
+from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.measurement import Measurement
-from pmlmc.readers.spreadsheet import Sheet
+from pmlmc.readers.table import doubts
+from pmlmc.readers.table.axes import coordinate_columns, own_axes
+from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.grid import Row
+from pmlmc.readers.table.header import find_sheet
+from pmlmc.readers.table.headings import Heading
+from pmlmc.readers.table.keys import TableKeys
+from pmlmc.readers.table.values import Values
 
-_AXES = ("x", "y")
-_COLUMNS = {
-    **{name: name for name in (*_AXES, "name", "conductivity", "error")},
-    "k": "conductivity",
-    "transmissivity": "conductivity",
-    "measurement_error": "error",
-}
+_LOGARITHMS = {None: "", "10": ", as its logarithm to base 10", "e": ", as its natural logarithm"}
+_LINES_LISTED = 5
 
 
-def read_measurements(path: Path, dimension: int, default_error: float) -> list[Measurement]:
-    required = (*_AXES[:dimension], "conductivity")
-    sheet = Sheet(path, required, _COLUMNS)
-    if re.search(r"\b(log|ln|lg)", heading := sheet.headings["conductivity"], re.IGNORECASE):
-        raise PmlmcError(f"{path}: the column '{heading}' holds logarithms; give k itself")
-    if not 0 < len(sheet.rows) <= limits.MEASUREMENTS:
-        raise PmlmcError(
-            f"{path}: holds {len(sheet.rows):,} measurements; "
-            f"give from 1 to the limit of {limits.MEASUREMENTS:,}"
+@dataclass(frozen=True)
+class BoreholeTable:
+    path: Path
+    keys: TableKeys
+    axes: str  # of each row's `at`
+    rows: list[Measurement]
+    elsewhere: list[tuple[str, ...]]  # each row's depth, or whatever else of its place `at` omits
+    headings: dict[str, Heading]  # of the columns that were taken, by their role
+    base: str | None  # of the logarithm that the table held
+    plain: bool  # it has the standard headings, and no key says how to read it
+    notices: list[str]
+
+
+def read_table(
+    path: Path, keys: TableKeys, axes: str | None, default_error: float, across: str = ""
+) -> BoreholeTable:
+    """`axes`, such as "xz", are the coordinates to read, or None for the table's own.
+
+    `across` is the axis that a section omits. It is read too, if the table has it.
+    """
+    sheet = find_sheet(path, keys)
+    if len(sheet.rows) > limits.TABLE_ROWS:
+        raise _count_error(path, len(sheet.rows))
+    columns = Columns(sheet, keys, len(axes or "xy"))
+    axes = axes or own_axes(columns)
+    places = coordinate_columns(columns, axes)
+    if across and across not in places and len(columns.candidates(across)) == 1:
+        axes, places = "xyz", coordinate_columns(columns, "xyz")
+    wanted = places | {"conductivity": columns.one("conductivity", axes)}
+    base = columns.base(wanted["conductivity"], axes)
+    if (error := columns.error(base, axes)) is not None:
+        wanted["error"] = error
+    if "depth" in places and "surface" in columns.named:
+        wanted["surface"] = columns.named["surface"]
+
+    values = Values(columns, wanted, base)
+    read = [(row, found) for row in sheet.rows if (found := values.of(row))]
+    if not read and values.skipped:
+        row, reason = values.skipped[0]
+        raise sheet.error(row, f"{reason}, and no other row holds a measurement; fill them in")
+    if not 0 < len(read) <= limits.MEASUREMENTS:
+        raise _count_error(path, len(read))
+    numbers = {
+        role: np.array([found[role] for _, found in read]) for role in (*places, "conductivity")
+    }
+    doubts.refuse_degrees(columns, wanted, numbers)
+    doubts.refuse_shifted_cells(columns, [row for row, _ in read])
+    doubts.refuse_dittos(columns, wanted, [row for row, _ in values.skipped])
+
+    omitted = [
+        column
+        for role in ("x", "y", "z", "depth")
+        for column in columns.candidates(role)
+        if column not in wanted.values() and len(axes) < 3
+    ]
+    return BoreholeTable(
+        path,
+        keys,
+        axes,
+        [_measurement(columns, row, found, list(places), default_error) for row, found in read],
+        [tuple(map(row.cell, omitted)) for row, _ in read],
+        {role: sheet.headings[column] for role, column in wanted.items()},
+        base,
+        columns.plain,
+        _notices(columns, wanted, axes, base, values.skipped, numbers),
+    )
+
+
+def _measurement(
+    columns: Columns, row: Row, found: dict[str, float], places: list[str], default_error: float
+) -> Measurement:
+    if "depth" in found:
+        surface = found.get("surface", columns.keys.surface)
+        assert isinstance(surface, float | int)
+        found = found | {"depth": surface - found["depth"]}
+    name = "" if columns.name is None else row.cell(columns.name)
+    at = tuple(found[role] for role in places)
+    return Measurement(name, row.line, at, found["conductivity"], found.get("error", default_error))
+
+
+def _notices(
+    columns: Columns,
+    wanted: dict[str, int],
+    axes: str,
+    base: str | None,
+    skipped: list[tuple[Row, str]],
+    numbers: dict[str, Floats],
+) -> list[str]:
+    sheet, said = columns.sheet, doubts.cautions(columns, wanted, numbers)
+    rivals = [] if columns.keys.conductivity else columns.rivals(wanted["conductivity"])
+    obvious = all(
+        role in columns.named
+        or sheet.headings[column].name.lower() == role
+        or sheet.headings[column].standard_role
+        for role, column in wanted.items()
+    )
+    renamed = "".join(wanted).replace("depth", "z")[: len(axes)] != axes
+    if not obvious or renamed or rivals or (base and not columns.keys.log):
+        roles = [*axes, *list(wanted)[len(axes) :]]
+        taken = (
+            f"'{sheet.headings[column]}' for {role}{_LOGARITHMS[base] * (role == 'conductivity')}"
+            for role, column in zip(roles, wanted.values(), strict=True)
         )
-    measurements = []
-    for row, values in zip(sheet.rows, sheet.numbers((*required, "error")), strict=True):
-        for column in required:
-            if column not in values:
-                raise sheet.error(row, f"{column} is empty; fill it in or delete the row")
-        conductivity, error = values["conductivity"], values.get("error", default_error)
-        if conductivity <= 0:
-            raise sheet.error(
-                row,
-                f"conductivity must be above 0, not {conductivity:g}; give k, not its logarithm",
-            )
-        if error < 0:
-            raise sheet.error(row, f"error must be 0 or more, not {error:g}")
-        at = tuple(values[axis] for axis in required[:-1])
-        measurements.append(
-            Measurement(row.cells.get("name", ""), row.line, at, conductivity, error)
-        )
-    return measurements
+        where = f" on the sheet {sheet.name!r}" if sheet.name else ""
+        others = f"; not {sheet.listed(rivals)}" if rivals else ""
+        said.insert(0, f"took {', '.join(taken)}{where}{others}")
+    if skipped:
+        some = "; ".join(f"line {row.line}: {why}" for row, why in skipped[:_LINES_LISTED])
+        more = "; ..." if len(skipped) > _LINES_LISTED else ""
+        rows = f"{len(skipped):,} rows" if len(skipped) > 1 else "1 row"
+        said.append(f"skipped {rows} with a blank or no-data cell ({some}{more})")
+    return [f"{sheet.path.name}: {text}." for text in said]
 
 
-def without_repeats(path: Path, measurements: list[Measurement], near: float) -> list[Measurement]:
-    """Drop exact measurements that repeat an earlier one, and refuse those that contradict it."""
-    kept: list[Measurement] = []
-    for new in measurements:
-        twins = [
-            old for old in kept if old.error == new.error == 0 and math.dist(old.at, new.at) <= near
-        ]
-        if not twins:
-            kept.append(new)
-        elif not math.isclose(twins[0].conductivity, new.conductivity):
-            raise PmlmcError(
-                f"{path}, lines {twins[0].line} and {new.line}: two exact measurements disagree at "
-                f"{list(new.at)}; remove one, or give them an `error`"
-            )
-    return kept
+def _count_error(path: Path, count: int) -> PmlmcError:
+    return PmlmcError(
+        f"{path}: holds {count:,} measurements; give from 1 to the limit of {limits.MEASUREMENTS:,}"
+    )

@@ -12,7 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def beside(folder: Path | str, given: str) -> Path:
@@ -32,7 +32,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def read_text(path: Path, limit: int) -> str:
     """The file's text, with plain line ends and plain spaces."""
     data = read_bytes(path, limit)
-    if data.startswith(_WORKBOOKS):
+    if data.startswith(WORKBOOKS):
         raise PmlmcError(f"{path}: a workbook or document, not text; save it as CSV or plain text")
     text = decode(data).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:

@@ -1,5 +1,67 @@
 """The keys under `field.measurements`."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Annotated, Any, Self
 
-Measurements: TypeAlias = str
+from pydantic import BeforeValidator, model_serializer, model_validator
+
+from pmlmc.readers.table.keys import TableKeys
+from pmlmc.study.values import Complaint, Section, number, one_of, one_or_list
+
+LOGARITHMS = ("10", "e", "none")
+AVERAGES = ("arithmetic", "geometric", "harmonic")
+
+
+def _number_or_text(given: Any) -> float | str:
+    try:
+        return number(given)
+    except ValueError:
+        if not isinstance(given, str):
+            raise ValueError("must be a number or text") from None
+        return given
+
+
+def _logarithm(given: Any) -> str:
+    return one_of(*LOGARITHMS)(str(given).lower().removesuffix(".0"))
+
+
+NumberOrText = Annotated[float | str, BeforeValidator(_number_or_text)]
+
+
+class MeasurementSettings(Section):
+    file: str
+    sheet: str | None = None
+    x: str | None = None
+    y: str | None = None
+    z: str | None = None
+    depth: str | None = None
+    surface: NumberOrText | None = None
+    conductivity: str | None = None
+    error: str | None = None
+    log: Annotated[str, BeforeValidator(_logarithm)] | None = None
+    no_data: Annotated[tuple[NumberOrText, ...], BeforeValidator(one_or_list)] | None = None
+    average: Annotated[str, BeforeValidator(one_of(*AVERAGES))] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.z and self.depth:
+            raise Complaint("depth", "replaces `z`; give one of the two")
+        if self.surface is not None and not self.depth:
+            raise Complaint("surface", "is where `depth` starts; name that column too")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, as_mapping: Callable[[Self], Any]) -> Any:
+        return self.file if self.table_keys() == TableKeys(self.file) else as_mapping(self)
+
+    def table_keys(self) -> TableKeys:
+        return TableKeys(**dict(self))
+
+
+def _path_or_block(given: Any) -> Any:
+    if isinstance(given, list):
+        raise ValueError("must be one file's path, or a block with `file`")
+    return {"file": given} if given and isinstance(given, str) else given or None
+
+
+Measurements = Annotated[MeasurementSettings | None, BeforeValidator(_path_or_block)]

@@ -3,7 +3,8 @@
 import pytest
 
 import pmlmc
-from pmlmc.readers.boreholes import read_measurements
+from pmlmc.readers.boreholes import read_table
+from pmlmc.readers.table.keys import TableKeys
 from tests.studies import DATA, ROOT
 
 CLEAN = (DATA / "boreholes.csv").read_text().replace("BH-01", "Brunnen Süd")
@@ -30,7 +31,8 @@ def test_boreholes(dialect, encoding, tmp_path):
     rows = [line.split(",") for line in CLEAN.splitlines()[1:]]
     expected = [(name, (float(x), float(y)), float(k)) for name, x, y, k in rows]
     assert [
-        (row.name, row.at, row.conductivity) for row in read_measurements(path, 2, 0)
+        (row.name, row.at, row.conductivity)
+        for row in read_table(path, TableKeys(path.name), "xy", 0).rows
     ] == expected
 
 

@@ -1,0 +1,113 @@
+"""Text as rows of cells, in each of the ways that it might be meant."""
+
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pmlmc import limits
+from pmlmc.readers.table.numbers import is_number
+
+_WIDEST = 20_000  # a spreadsheet may pad each row to its own 16,384 columns
+_QUOTED_INDEX = re.compile(r'\s*"\d+"[,;\s].*(?<=[,;\s])[-+]?\d')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # without the empty ones at the end
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    rows: list[Row]  # that hold anything
+    delimiter: str = ""  # a workbook has none
+    sheet: str = ""
+    quoted_index: bool = field(default=False, kw_only=True)  # the last row starts as R writes it
+
+
+def row_of(line: int, cells: list[str]) -> Row:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(line, cells)
+
+
+def text_grids(text: str) -> Iterator[Grid]:
+    """From the likeliest reading to the least likely."""
+    if gslib := _gslib(text):
+        yield gslib
+        return
+    for delimiter in ",;\t| ":
+        if delimiter in text:
+            yield _delimited(text, delimiter)
+    if "\t" in text:
+        yield _delimited(text.replace("\t", " "), " ")
+    if "  " in text:  # aligned columns, whose cells may hold single spaces
+        aligned = (re.sub(r"\s{2,}", "\t", line.strip()) for line in text.split("\n"))
+        yield Grid(_delimited("\n".join(aligned), "\t").rows, " ")
+
+
+def _delimited(text: str, delimiter: str) -> Grid:
+    text = text.rstrip(f"{delimiter} \n")
+    lines = text.split("\n")
+    width = 1 + max(_delimiters_in(line, delimiter) for line in lines)
+    if '"' in text:
+        width *= 2  # a quoted line break spreads a row over two lines
+    if not text or width > _WIDEST or width * len(lines) > limits.TABLE_CELLS:
+        return Grid([], delimiter)
+    # An unclosed quote runs to the end, where `header` can say on which line it began.
+    records = _records(text, delimiter, width) or _records(text + '"', delimiter, width)
+    rows, line = [], 1
+    for cells in records:
+        if any(cells) and (row := row_of(line, cells)).cells:
+            rows.append(row)
+        line += 1 + "".join(cells).count("\n")
+    return Grid(rows, delimiter, quoted_index=bool(_QUOTED_INDEX.match(lines[-1][:1000])))
+
+
+def _delimiters_in(line: str, delimiter: str) -> int:
+    return len(line.split()) if delimiter == " " else line.count(delimiter)
+
+
+def _records(text: str, delimiter: str, width: int) -> list[list[str]]:
+    import pandas as pd  # 0.3 s, which studies without a table are spared
+
+    # A first row of full width keeps pandas from taking a long row's first cells for an index.
+    ruler = delimiter.join("_" * width)
+    try:
+        frame = pd.read_csv(
+            io.StringIO(f"{ruler}\n{text}"),
+            sep=delimiter,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except pd.errors.ParserError:
+        return []
+    return frame.to_numpy()[1:].tolist()
+
+
+def _gslib(text: str) -> Grid | None:
+    """A title, the number of columns, a line for each column's name, and then the rows."""
+    lines = text.split("\n")
+    declared = re.fullmatch(r"\s*(\d{1,3})(\s.*)?", lines[1]) if len(lines) > 3 else None
+    if not declared:
+        return None
+    count = int(declared[1])
+    names = [line.strip() for line in lines[2 : 2 + count]]
+    if count < 2 or not all(name and not is_number(name.split()[0]) for name in names):
+        return None
+    body = "\n".join(lines[2 + count :]).replace("\t", " ")
+    rows = _delimited(body, " ").rows
+    if rows and len(rows[0].cells) == 1:
+        rows = _delimited(body, ",").rows
+    if not rows or len(rows[0].cells) != count or not any(map(is_number, rows[0].cells)):
+        return None
+    return Grid([Row(3, names), *(Row(row.line + 2 + count, row.cells) for row in rows)], " ")

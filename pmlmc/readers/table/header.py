@@ -1,0 +1,172 @@
+"""Finding the row that names the columns, among titles, notes, delimiters and sheets."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from pmlmc import limits
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.table.grid import Grid, Row, text_grids
+from pmlmc.readers.table.headings import Heading
+from pmlmc.readers.table.keys import NeedsKeys, TableKeys
+from pmlmc.readers.table.numbers import is_blank, is_number
+from pmlmc.readers.table.sheet import Sheet, sheet_under
+from pmlmc.readers.table.workbook import workbook_grids
+from pmlmc.readers.text import WORKBOOKS, read_bytes, read_text
+
+_CELLS_SEARCHED = 20_000  # from the top of each grid
+_ROWS_SAMPLED = 12
+_PLACES = {"x", "y", "z", "depth", "degrees", "east", "north"}
+
+
+class _Rank(NamedTuple):
+    """How much a row looks like the header, from the weightiest sign to the slightest."""
+
+    backed: int  # known columns with numbers below them
+    complete: bool  # it names a place and a conductivity
+    known: int
+    standard: int
+    figures: int  # numbers in a row below
+    aligned: bool
+    nearness: int  # to the first row of numbers
+
+
+class _Header(NamedTuple):
+    rank: _Rank
+    grid: Grid
+    headings: list[Heading]
+    body: int  # the first row below it
+
+
+def find_sheet(path: Path, keys: TableKeys) -> Sheet:
+    data = read_bytes(path, limits.MEASUREMENT_BYTES)
+    grids: Iterable[Grid]
+    if data.startswith(WORKBOOKS):
+        grids = workbook_grids(path, data, keys.sheet)
+    elif keys.sheet:
+        raise PmlmcError(f"{path}: is text, and has no sheets; leave `sheet` out")
+    else:
+        grids = text_grids(read_text(path, limits.MEASUREMENT_BYTES))
+    found = [header for grid in grids if (header := _best(_headers(grid, keys)))]
+    whole = [header for header in found if header.rank.complete and header.rank.backed]
+    sheets = [header.grid.sheet for header in whole if header.grid.sheet]
+    if len(sheets) > 1:
+        problem = f"{path}: the sheets {', '.join(map(repr, sheets))} each hold a table; choose one"
+        raise NeedsKeys(problem, keys.block(sheet=sheets[0]))
+    if not (best := _best(found)):
+        raise PmlmcError(
+            f"{path}: found no row of headings above rows of numbers, within the limit of "
+            f"{limits.TABLE_CELLS:,} cells; give it a header such as x,y,conductivity"
+        )
+    return sheet_under(path, best.headings, replace(best.grid, rows=best.grid.rows[best.body :]))
+
+
+def _best(headers: Iterable[_Header]) -> _Header | None:
+    return max(headers, key=lambda header: header.rank, default=None)
+
+
+def _headers(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
+    """Each row that might be the header. Below a whole table, only the standard one might."""
+    numeric, searched = [], 0
+    for row in grid.rows:
+        numeric.append([is_number(cell) for cell in row.cells])
+        if (searched := searched + len(row.cells)) > _CELLS_SEARCHED:
+            break
+    table: _Header | None = None
+    for index, numbers in enumerate(numeric):
+        if sum(map(bool, grid.rows[index].cells)) - sum(numbers) < max(2, sum(numbers)):
+            continue
+        body = index + 1
+        while body < min(len(numeric), index + 3) and _holds_units(grid.rows[body]):
+            body += 1
+        below = numeric[body : body + _ROWS_SAMPLED]
+        units = [_on_units(row.cells, grid) for row in grid.rows[index + 1 : body]]
+        for names in _spellings(grid, index, max(map(len, below), default=0)):
+            headings = [
+                Heading(_tidy(name), _tidy(" ".join(_unit(cells, column) for cells in units)))
+                for column, name in enumerate(names)
+            ]
+            rank = _rank(headings, keys, below, len(units))
+            header = _Header(rank, grid, headings, body)
+            if table and index >= table.body and rank.standard <= max(table.rank.standard, 2):
+                continue
+            if rank.complete or (rank.figures and not any(numbers)):
+                yield header
+            if rank.complete and rank.backed and sum(below[0]) > 1:
+                table = header
+
+
+def _rank(headings: list[Heading], keys: TableKeys, below: list[list[bool]], units: int) -> _Rank:
+    """`below` says which cells of the next rows hold numbers."""
+    roles = [_role(heading, keys) for heading in headings]
+    known = set(roles) & {*_PLACES, "conductivity"}
+    backed = {
+        role
+        for column, role in enumerate(roles)
+        if any(any(row[column : column + 2]) for row in below)  # row names shift them by one
+    }
+    return _Rank(
+        complete="conductivity" in known and len(known) > 1,
+        backed=len(backed & known),
+        known=len(known),
+        standard=len({heading.standard_role for heading in headings} & {"x", "y", "conductivity"}),
+        figures=round(sum(map(sum, below)) / max(len(below), 1)),
+        aligned=sum(len(row) == len(headings) for row in below) > len(below) / 2,
+        nearness=-units,
+    )
+
+
+def _spellings(grid: Grid, index: int, width: int) -> Iterator[list[str]]:
+    """The row itself, and then with its gaps filled from above, as merged cells leave them."""
+    names = _on_units(grid.rows[index].cells, grid)
+    if names[0] in ("#", "%", "//", "!") and len(names) > width:
+        names = names[1:]  # a comment's mark, not a column of numbers
+    yield names
+    if (
+        index
+        and grid.delimiter != " "
+        and sum(map(bool, (above := grid.rows[index - 1]).cells)) > 1
+    ):
+        own = [Row(0, names).cell(column) for column in range(max(len(names), len(above.cells)))]
+        yield [
+            name if Heading(name).role else f"{above.cell(column)} {name}"
+            for column, name in enumerate(own)
+        ]
+
+
+def _on_units(cells: list[str], grid: Grid) -> list[str]:
+    """Where spaces part the cells, a bracket belongs to the word before it: X (m) Y (m)."""
+    if grid.delimiter != " " or cells[0].startswith(("(", "[")):
+        return cells
+    joined: list[str] = []
+    for cell in cells:
+        if cell.startswith(("(", "[")):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _holds_units(row: Row) -> bool:
+    """Or a rule, or more words of the header: anything without a figure at a cell's start."""
+    filled = [cell for cell in row.cells if cell]
+    if len(filled) == 1 and row.cells[0]:
+        return False  # a note
+    return not any(re.match(r"\W*\d[^/]*$", cell) and cell[0] not in "([" for cell in filled)
+
+
+def _unit(cells: list[str], column: int) -> str:
+    cell = Row(0, cells).cell(column)
+    return "" if is_blank(cell.strip(":=")) else cell
+
+
+def _role(heading: Heading, keys: TableKeys) -> str | None:
+    named = (role for role, given in keys.headings.items() if heading.answers_to(given))
+    return next(named, heading.role)
+
+
+def _tidy(text: str) -> str:
+    """On one line, and safe to print."""
+    return " ".join("".join(char if char.isprintable() else " " for char in text[:200]).split())

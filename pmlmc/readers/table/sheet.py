@@ -1,0 +1,100 @@
+"""Rows under their headings, with a check that each cell stands under its own."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.table.grid import Grid, Row
+from pmlmc.readers.table.headings import Heading
+from pmlmc.readers.table.numbers import is_blank, is_number
+
+_MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    name: str  # in a workbook
+    headings: list[Heading]
+    rows: list[Row]
+    spaced: bool  # spaces part the cells, so an empty one leaves no trace
+
+    def error(self, row: Row, message: str) -> PmlmcError:
+        return PmlmcError(f"{self.place(row)}: {message}")
+
+    def place(self, row: Row) -> str:
+        return f"{self.path}, {f'sheet {self.name!r}, row' if self.name else 'line'} {row.line}"
+
+    def holds_numbers(self, column: int) -> bool:
+        return any(is_number(row.cell(column)) for row in self.rows)
+
+    def listed(self, columns: list[int] | None = None) -> str:
+        """These columns' headings, or all."""
+        chosen = self.headings if columns is None else [self.headings[each] for each in columns]
+        names = [f"'{heading.name}'" for heading in chosen if heading.name]
+        return ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
+
+
+def sheet_under(path: Path, headings: list[Heading], body: Grid) -> Sheet:
+    names = [heading.name for heading in headings]
+    rows = [row for row in body.rows if row.cells != names and not _is_comment(row)]
+    if body.delimiter and _has_row_names(headings, rows, body):
+        headings = [Heading(""), *headings]
+    sheet = Sheet(path, body.sheet, headings, rows, body.delimiter == " ")
+    if body.delimiter:
+        for row in rows:
+            _check_row(sheet, row, body.delimiter)
+    return sheet
+
+
+def _is_comment(row: Row) -> bool:
+    """A well may be called #3, so a row with numbers is none, unless the mark stands alone."""
+    first = row.cells[0]
+    if not first.startswith(("#", "%", "//")) or (is_blank(first) and first != "//"):
+        return False
+    words = sum(not is_number(cell) for cell in row.cells[1:] if cell)
+    return sum(map(is_number, row.cells)) < 2 or (first == "#" and words > 0)
+
+
+def _has_row_names(headings: list[Heading], rows: list[Row], grid: Grid) -> bool:
+    """R's `write.table` gives the row names no heading, so each row is one cell too long.
+
+    A decimal comma does that too, and so does a last column without a name. So the first cells
+    must be row names beyond doubt.
+    """
+    if not rows or any(len(row.cells) != len(headings) + 1 for row in rows):
+        return False
+    first, second = ([row.cells[column] for row in rows] for column in (0, 1))
+    if grid.quoted_index:
+        return True
+    numeric_start = headings[0].role in ("x", "y", "z", "east", "north", "conductivity")
+    if not any(map(is_number, first)):
+        return numeric_start
+    counted = any(first == [str(n + start) for n in range(len(rows))] for start in (0, 1))
+    split_decimal = grid.delimiter == "," and not any("." in "".join(row.cells) for row in rows)
+    if not counted or split_decimal or len(rows) < 3:
+        return False
+    return numeric_start or not any(map(is_number, second))
+
+
+def _check_row(sheet: Sheet, row: Row, delimiter: str) -> None:
+    if len(row.cells) > 1 and sheet.spaced and not any(map(is_number, row.cells)):
+        return  # a sentence, which counts as a row without a value
+    for column, cell in enumerate(row.cells):
+        if "\n" in cell and _holds_rows(cell, delimiter, len(sheet.headings)):
+            raise sheet.error(row, "a quoted cell runs over several lines; close the quotes")
+        if column >= len(sheet.headings) and cell and (delimiter in ", " or is_number(cell)):
+            mend = "if the decimals have commas, separate the columns with semicolons"
+            if sheet.spaced:
+                mend = "if a name has spaces, put it in quotes"
+            raise sheet.error(
+                row, f"a cell has no column name above it; name the column, or, {mend}"
+            )
+
+
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    lines = (line.split(delimiter.strip(" ") or None) for line in cell.split("\n")[1:])
+    return any(
+        len(parts) >= width - 1 and sum(is_number(part.strip(' "')) for part in parts) >= 2
+        for parts in lines
+    )
