@@ -1,14 +1,75 @@
 """`pmlmc fit`: a `field:` block from a table of boreholes."""
 
 import argparse
+import re
+import shlex
+import sys
+from pathlib import Path
 from typing import Any
 
 import pmlmc
 
+_KEYS = {
+    "x": ("HEADING", "the column of x"),
+    "y": ("HEADING", "the column of y"),
+    "z": ("HEADING", "the column of z, which counts up; it asks for a fit with z"),
+    "depth": ("HEADING", "the column of depths, which count down"),
+    "surface": ("Z", "the z at depth 0, as a number or a heading; it asks for a fit with z"),
+    "conductivity": ("HEADING", "the column of conductivity or transmissivity"),
+    "error": ("HEADING", "the column of standard deviations of ln k"),
+    "log": ("BASE", "10 or e, if the conductivity is a logarithm; none if it only seems so"),
+    "sheet": ("NAME", "the sheet of a workbook"),
+    "average": ("MEAN", "of the rows at one place: arithmetic (default), geometric or harmonic"),
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", metavar="TABLE", help="CSV, plain text, Excel or GSLIB")
+    field = parser.add_argument_group("the field")
+    field.add_argument(
+        "--covariance",
+        default="exponential",
+        metavar="NAME",
+        help="exponential (default), matern or gaussian",
+    )
+    field.add_argument("--smoothness", metavar="NU", help="of matern; default: 1.5")
+    field.add_argument(
+        "--anisotropic", action="store_true", help="fit a length for each axis, and a rotation"
+    )
+    field.add_argument("--axes", help="xy for plan view (default), xz for a section, xyz for 3D")
+    field.add_argument("--figure", metavar="FILE", help="default: TABLE-fit.png here; or none")
+    table = parser.add_argument_group("the table, as under `measurements`")
+    for key, (value, text) in _KEYS.items():
+        table.add_argument(f"--{key}", metavar=value, help=text)
+    table.add_argument(
+        "--no-data", "--no_data", action="append", metavar="VALUE", help="marks a gap; may repeat"
+    )
+    # Before Python 3.14, argparse takes a value such as -1e30 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
-def main(table: str, **options: Any) -> None:
-    print(pmlmc.fit(table, **options))
+def main(table: str, figure: str | None, **options: Any) -> None:
+    from pmlmc.readers.table.keys import NeedsKeys  # every verb loads this module
+
+    try:
+        result = pmlmc.fit(table, progress=True, **options)
+    except NeedsKeys as error:
+        raise pmlmc.PmlmcError(f"{error}, or here: {_as_options(error.block)}") from None
+    print(result, flush=True)
+    if figure != "none":
+        figure = figure or f"{Path(table).stem}-fit.png"
+        result.draw(figure)
+        print(f"The variogram and the leave-one-out check are in {figure}.", file=sys.stderr)
+
+
+def _as_options(block: dict[str, Any]) -> str:
+    """
+    >>> _as_options({"file": "a.csv", "x": "East (m)", "no_data": [-99.0, "<1"]})
+    "--x 'East (m)' --no-data -99.0 --no-data '<1'"
+    """
+    return " ".join(
+        f"--{key.replace('_', '-')} {shlex.quote(str(value))}"
+        for key, given in block.items()
+        if key != "file"
+        for value in (given if isinstance(given, list) else [given])
+    )

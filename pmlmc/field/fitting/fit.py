@@ -1,0 +1,130 @@
+"""The likeliest field, with an interval for each of its parameters."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.field.fitting import checks, search
+from pmlmc.field.fitting.family import LENGTHS, MEAN, NOISE, VARIANCE, Family
+from pmlmc.field.fitting.likelihood import Data, Likelihood
+from pmlmc.field.fitting.profiles import QUANTILE, interval_end
+from pmlmc.field.fitting.search import Bounds, descend
+
+EXACT_FIT = 3000  # rows up to which the fitted values come from the exact likelihood
+_EXACT_THROUGHOUT = 1200  # and the search and the intervals too
+_FEW = 400  # rows up to which the search can afford more starts
+_SEARCH = 0.25  # of the work, roughly
+_TOLERANCE = 1e-6  # in the deviance
+
+
+class Fitted(NamedTuple):
+    """With its 95% interval. An end that the data leave open is 0 or infinite."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class FieldFit:
+    mean: Fitted
+    variance: Fitted
+    error: Fitted  # a standard deviation
+    lengths: tuple[Fitted, ...]
+    rotation: Fitted | None  # in degrees
+    correlated: bool  # whether the data show any correlation at all
+    held: bool  # whether a length that had no best value was held at the data's width
+    variograms: list[checks.Variogram]
+    left_out: checks.LeftOut
+
+
+def fit_field(family: Family, given: Data, progress: Callable[[float], None]) -> FieldFit:
+    """`progress` is called often, with the share of the work that is done."""
+    centre, spread = given.values.mean(), given.values.std()
+    points = given.points - given.points.mean(axis=0)
+    data = Data(points, (given.values - centre) / spread, given.errors / spread)
+    done = 0.0
+
+    def tick() -> None:
+        nonlocal done
+        done += 0.01 * max(_SEARCH - done, 0)  # the search's length is not known ahead
+        progress(done)
+
+    likelihood, bounds, peak = _search(family, data, tick)
+    best = peak
+    if _EXACT_THROUGHOUT < len(points) <= EXACT_FIT:
+        best = descend(Likelihood(family, data, None, tick), peak, bounds, 1e-4)
+    ends = np.empty((family.size, 2))
+    for count, (index, side) in enumerate(np.ndindex(ends.shape)):
+        done = _SEARCH + (1 - _SEARCH) * count / ends.size
+        ends[index, side] = interval_end(likelihood, peak, bounds, index, 2 * side - 1)
+    is_open = np.isclose(ends, np.column_stack(bounds), rtol=1e-9, atol=1e-12)
+    ends = np.where(is_open, [-np.inf, np.inf], ends + (best - peak)[:, None])
+    held = _with_finite_lengths(family, likelihood, bounds, best)
+    best = best if held is None else held
+    ranges = np.column_stack([best, np.minimum(ends[:, 0], best), np.maximum(ends[:, 1], best)])
+
+    def fitted(numbers: Floats) -> Fitted:
+        return Fitted(*numbers.tolist())
+
+    noise = ranges[NOISE].clip(0) if bounds.high[NOISE] else np.zeros(3)
+    noise[0] *= noise[0] > 1e-9
+    return FieldFit(
+        fitted(centre + spread * ranges[MEAN]),
+        fitted(spread**2 * np.exp(ranges[VARIANCE])),
+        fitted(spread * np.sqrt(noise)),
+        tuple(fitted(np.exp(each)) for each in ranges[family.lengths]),
+        fitted(np.degrees(ranges[-1] - best[-1] // math.pi * math.pi)) if family.rotates else None,
+        not is_open[VARIANCE, 0] and not is_open[family.lengths, 0].all(),
+        held is not None,
+        checks.variograms(family, data, best, spread),
+        checks.left_out(family, data, best, len(points) <= EXACT_FIT).rescaled(centre, spread),
+    )
+
+
+def _search(
+    family: Family, data: Data, tick: Callable[[], None]
+) -> tuple[Likelihood, Bounds, Floats]:
+    exact, tries = len(data.values) <= _EXACT_THROUGHOUT, 6 if len(data.values) <= _FEW else 2
+
+    def best_of(starts: list[Floats]) -> Floats:
+        ends = [descend(likelihood, start, bounds, 1e-3) for start in starts[:tries]]
+        return min(ends, key=likelihood.deviance)
+
+    round_one = replace(family, anisotropic=False)
+    likelihood = Likelihood(round_one, data, None if exact else np.zeros(round_one.size), tick)
+    bounds = Bounds.around(round_one, data)
+    best = best_of(search.isotropic_starts(likelihood, bounds))
+    if family.rotates:
+        likelihood = Likelihood(family, data, None if exact else np.zeros(family.size), tick)
+        bounds = Bounds.around(family, data)
+        best = best_of(search.anisotropic_starts(likelihood, bounds, family, best))
+        if not exact:  # which points are nearest depends on the anisotropy
+            likelihood = Likelihood(family, data, best, tick)
+    best = descend(likelihood, best, bounds, _TOLERANCE)
+    if family.rotates:
+        if best[LENGTHS] < best[LENGTHS + 1]:  # the same field, with its longer axis first
+            best[[LENGTHS, LENGTHS + 1]] = best[[LENGTHS + 1, LENGTHS]]
+            best[-1] += math.pi / 2
+        bounds.low[-1], bounds.high[-1] = best[-1] - math.pi / 4, best[-1] + math.pi / 4
+    return likelihood, bounds, best
+
+
+def _with_finite_lengths(
+    family: Family, likelihood: Likelihood, bounds: Bounds, best: Floats
+) -> Floats | None:
+    """Where longer is always likelier, length and variance grow together without end.
+
+    A length as long as the data are wide then gives a more usable field, if the data allow it.
+    """
+    indices = range(family.size)[family.lengths]
+    endless = [index for index in indices if best[index] > bounds.high[index] - 1e-3]
+    for index in endless:
+        bounds = bounds.fixing(index, bounds.high[index] - math.log(search.LONGEST))
+    held = descend(likelihood, best, bounds, _TOLERANCE) if endless else best
+    allowed = likelihood.deviance(held) - likelihood.deviance(best) < QUANTILE**2
+    return held if endless and allowed else None

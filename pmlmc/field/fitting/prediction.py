@@ -1,0 +1,99 @@
+"""Each value's prediction from others, by simple kriging.
+
+A Gaussian density is the product of each value's density given the earlier ones. Given just the
+nearest of them, it is Vecchia's approximation (J. R. Stat. Soc. B 50, 1988), whose cost is linear.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial.distance import pdist, squareform
+
+from pmlmc.arrays import Floats, Ints
+
+Kernel = Callable[[Floats], Floats]  # the covariance at each distance
+
+_ENTRIES_AT_ONCE = 200_000
+_DOMINANT = 1e100
+
+
+class Innovations(NamedTuple):
+    """With K = L L^T, these are diag(L), L^-1 values and L^-1 ones."""
+
+    deviations: Floats
+    values: Floats
+    ones: Floats
+
+
+def from_all_earlier(
+    kernel: Kernel, points: Floats, variances: Floats, values: Floats
+) -> Innovations:
+    factor = _factor(kernel, points, variances)
+    sides = np.column_stack([values, np.ones(len(values))])
+    solved = linalg.solve_triangular(factor, sides, lower=True, check_finite=False)
+    return Innovations(factor.diagonal().copy(), *solved.T)
+
+
+def from_all_others(
+    kernel: Kernel, points: Floats, variances: Floats, values: Floats
+) -> tuple[Floats, Floats]:
+    """The errors (K^-1 values)_i / K^-1_ii, and their deviations 1 / sqrt(K^-1_ii)."""
+    inverse = linalg.cho_solve((_factor(kernel, points, variances), True), np.eye(len(values)))
+    return inverse @ values / inverse.diagonal(), inverse.diagonal() ** -0.5
+
+
+def _factor(kernel: Kernel, points: Floats, variances: Floats) -> Floats:
+    matrix = squareform(kernel(pdist(points)))
+    np.fill_diagonal(matrix, variances)
+    return linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+
+
+class Neighbourhoods:
+    """Predicts the last point of each row of `members` from the rest of that row."""
+
+    def __init__(self, members: Ints, count: int) -> None:
+        size = members.shape[1]
+        rows, columns = np.tril_indices(size, -1)
+        first, second = members[:, rows], members[:, columns]
+        keys = np.maximum(first, second) * count + np.minimum(first, second)
+        pairs, which = np.unique(keys, return_inverse=True)  # most recur in many neighbourhoods
+        self._pairs = np.divmod(pairs, count)
+        # Each matrix is gathered from one list. It has the values and the ones as two more rows,
+        # so that its Cholesky factor holds their solves.
+        variances, values, one = len(pairs) + count * np.arange(3)
+        self._entries = np.full((len(members), size + 2, size + 2), one, np.int32)
+        self._entries[:, rows, columns] = which.reshape(keys.shape)
+        self._entries[:, range(size), range(size)] = variances + members
+        self._entries[:, size, :size] = values + members
+        self._entries[:, [size, size + 1], [size, size + 1]] = one + 1
+
+    def __call__(
+        self, kernel: Kernel, points: Floats, variances: Floats, values: Floats
+    ) -> Innovations:
+        first, second = self._pairs
+        distances = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T.copy()))
+        listed = np.concatenate([kernel(distances), variances, values, [1, _DOMINANT]])
+        parts = np.array_split(self._entries, self._entries.size // _ENTRIES_AT_ONCE + 1)
+        ends = [np.linalg.cholesky(listed.take(part))[:, -3:, -3].copy() for part in parts]
+        return Innovations(*np.concatenate(ends).T)
+
+
+def spread_out(points: Floats, neighbours: int, head: int) -> tuple[Ints, Ints]:
+    """An order in which each point is the farthest from all before it.
+
+    Also, for each place in it from `head` on, the places of its nearest earlier points and itself.
+    Guinness (Technometrics 60, 2018) found that this order sharpens the approximation.
+    """
+    order, members = np.zeros(len(points), int), []
+    gaps, axes = np.full(len(points), np.inf), points.T.copy()
+    for place in range(len(points)):
+        order[place] = chosen = gaps.argmax()
+        squares = ((axes - axes[:, [chosen]]) ** 2).sum(axis=0)
+        if place >= head:
+            nearest = np.argpartition(squares[order[:place]], neighbours)[:neighbours]
+            members.append(np.append(nearest, place))
+        np.minimum(gaps, squares, out=gaps)
+        gaps[chosen] = -1
+    return order, np.array(members)
