@@ -9,21 +9,37 @@ import numpy as np
 from pmlmc.cache.archive import Archive, write_archive
 from pmlmc.field.axes import Splines, Waves
 from pmlmc.field.expansion import Expansion
+from pmlmc.field.whole.spectrum import WholeSpectrum
 
 _AXES: dict[str, Any] = {"Waves": Waves, "Splines": Splines}
 
 
-def write_spectrum(path: Path, expansion: Expansion) -> None:
-    arrays: dict[str, Any] = {"eigenvalues": expansion.eigenvalues, "products": expansion.products}
-    if expansion.mixing is not None:
-        arrays["mixing"] = expansion.mixing
-    for index, axis in enumerate(expansion.axes):
-        arrays |= {f"{name}{index}": np.asarray(value) for name, value in vars(axis).items()}
-    facts = {"axes": [type(axis).__name__ for axis in expansion.axes], "mixed": "mixing" in arrays}
+def write_spectrum(path: Path, spectrum: Expansion | WholeSpectrum) -> None:
+    arrays: dict[str, Any] = {}
+    facts: dict[str, Any] = {}
+    expansion = spectrum.long if isinstance(spectrum, WholeSpectrum) else spectrum
+    if isinstance(spectrum, WholeSpectrum):
+        arrays["embedding"], facts["whole"] = spectrum.eigenvalues, True
+    if expansion:
+        arrays |= {"eigenvalues": expansion.eigenvalues, "products": expansion.products}
+        if expansion.mixing is not None:
+            arrays["mixing"] = expansion.mixing
+        for index, axis in enumerate(expansion.axes):
+            arrays |= {f"{name}{index}": np.asarray(value) for name, value in vars(axis).items()}
+        facts["axes"] = [type(axis).__name__ for axis in expansion.axes]
+        facts["mixed"] = "mixing" in arrays
     write_archive(path, arrays.items(), facts)
 
 
-def read_spectrum(archive: Archive) -> Expansion:
+def read_spectrum(archive: Archive) -> Expansion | WholeSpectrum:
+    if "whole" not in archive.facts:
+        return _expansion(archive)
+    return WholeSpectrum(
+        _expansion(archive) if "axes" in archive.facts else None, archive["embedding"]
+    )
+
+
+def _expansion(archive: Archive) -> Expansion:
     axes = tuple(
         _AXES[kind](*(archive[f"{field.name}{index}"][()] for field in fields(_AXES[kind])))
         for index, kind in enumerate(archive.facts["axes"])

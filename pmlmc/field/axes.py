@@ -4,6 +4,7 @@ Each family can be evaluated directly, and also as a short weighted sum of value
 grid. The second form is what makes a field cheap on a large mesh.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,9 +14,9 @@ from pmlmc.arrays import Floats, Ints
 
 SPLINE_DEGREE = 7
 
-# Oversampling and window width by dimension. Each aliases less than about 1e-11 of a wave. A
+# Oversampling and window width by dimension. They alias about 1e-11 of a wave, and 1e-7 in 3D. A
 # window costs width ** dimension for each point, so 1D can afford a wider one and a coarser grid.
-_WINDOWS = {1: (1.25, 20), 2: (2.0, 12)}
+_WINDOWS = {1: (1.25, 20), 2: (2.0, 12), 3: (2.0, 8)}
 
 
 class Stencil(NamedTuple):
@@ -38,6 +39,10 @@ class Waves:
     def __call__(self, x: Floats) -> Floats:
         angles = np.outer(x - self.length / 2, self.frequencies) - self.phases
         return self.amplitudes * np.cos(angles)
+
+    def leading(self, count: int) -> "Waves":
+        parts = self.frequencies, self.phases, self.amplitudes
+        return Waves(self.length, *(part[:count] for part in parts))
 
     def grid_shape(self, dimension: int) -> tuple[int, int]:
         """The number of grid points, and of those in one stencil."""
@@ -76,6 +81,9 @@ class Splines:
         grid, first, weights = self.stencil(x, 1)
         return sum((w[:, None] * grid[first + k] for k, w in enumerate(weights.T)), np.zeros(1))
 
+    def leading(self, count: int) -> "Splines":
+        return Splines(self.length, self.coefficients[:, :count].copy())
+
     def grid_shape(self, dimension: int) -> tuple[int, int]:
         return len(self.coefficients), SPLINE_DEGREE + 1
 
@@ -89,3 +97,9 @@ class Splines:
             rising = weights * (within + np.arange(degree)[::-1]) / degree
             weights = np.pad(weights - rising, [(0, 0), (0, 1)]) + np.pad(rising, [(0, 0), (1, 0)])
         return Stencil(self.coefficients, first, weights)
+
+
+def axes_for(products: Ints, axes: Iterable[Waves | Splines]) -> tuple[Waves | Splines, ...]:
+    """Without the functions beyond those that the products use."""
+    used = products.max(axis=0) + 1
+    return tuple(axis.leading(count) for axis, count in zip(axes, used, strict=True))

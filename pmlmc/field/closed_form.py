@@ -1,11 +1,9 @@
 """Eigenpairs of exp(-|x - y|_1), which factors into one exponential for each axis."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from pmlmc.arrays import Floats
-from pmlmc.field.axes import Waves
+from pmlmc.arrays import Floats, Ints
+from pmlmc.field.axes import Waves, axes_for
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.expansion import Expansion, falling_order
 
@@ -14,15 +12,21 @@ def closed_form_expansion(
     covariance: Covariance, extent: tuple[float, ...], modes: int
 ) -> Expansion:
     pairs = [_on_an_interval(*axis, modes) for axis in zip(extent, covariance.lengths, strict=True)]
-    products = np.arange(modes)[:, None]
-    if len(extent) == 2:
-        # (i + 1)(j + 1) products are at least as large as product (i, j).
-        products = np.array([(i, j) for i in range(modes) for j in range(modes // (i + 1))])
+    products = _candidates(len(extent), modes)
     eigenvalues = np.prod([values[products[:, a]] for a, (values, _) in enumerate(pairs)], axis=0)
     kept = falling_order(eigenvalues)[:modes]
-    used = products[kept].max(axis=0) + 1
-    axes = tuple(_leading(waves, count) for (_, waves), count in zip(pairs, used, strict=True))
+    axes = axes_for(products[kept], (waves for _, waves in pairs))
     return Expansion(eigenvalues[kept], axes, products[kept])
+
+
+def _candidates(dimension: int, modes: int) -> Ints:
+    """(i + 1)(j + 1)... products are at least as large as product (i, j, ...)."""
+    products = np.zeros((1, 0), int)
+    for _ in range(dimension):
+        counts = modes // np.prod(products + 1, axis=1)
+        following = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        products = np.column_stack([np.repeat(products, counts, axis=0), following])
+    return products
 
 
 def _on_an_interval(length: float, correlation_length: float, count: int) -> tuple[Floats, Waves]:
@@ -39,12 +43,3 @@ def _on_an_interval(length: float, correlation_length: float, count: int) -> tup
     eigenvalues = 2 * correlation_length / (1 + (high * correlation_length) ** 2)
     amplitudes = np.sqrt(2 / (length + eigenvalues))
     return eigenvalues, Waves(length, high, n % 2 * np.pi / 2, amplitudes)
-
-
-def _leading(waves: Waves, count: int) -> Waves:
-    return replace(
-        waves,
-        frequencies=waves.frequencies[:count],
-        phases=waves.phases[:count],
-        amplitudes=waves.amplitudes[:count],
-    )

@@ -1,52 +1,78 @@
-"""Samples of k = exp(mean + field) at given points, from standard normal numbers."""
+"""Samples of k = exp(mean + field) on sets of points, from standard normal numbers.
+
+A call takes one row of normals for each sample, and gives a batch for each set of points, which
+the next call overwrites. The solver reports an overflow, with the sample's number.
+"""
+
+import math
 
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.field.evaluation import DenseSum, GridSum, grid_is_better
+from pmlmc.field.boreholes.conditioning import Conditioning
+from pmlmc.field.evaluation import mode_sum
 from pmlmc.field.expansion import Expansion
-from pmlmc.field.kriging import Kriging
+from pmlmc.field.whole.embedding import Embedding
+from pmlmc.field.whole.sampling import WholeField
 from pmlmc.lanes.exponential import exponentiate
 
 
-class Conductivity:
-    """One random field, seen on several sets of points at once.
-
-    A sample takes one normal number for each mode, and then one for each measurement with an error.
-    """
+class CutOffConductivity:
+    """One expansion for all sets. The modes' normals come first, and then the boreholes'."""
 
     def __init__(
         self,
         expansion: Expansion,
         variance: float,
-        kriging: Kriging | None,
+        conditioning: Conditioning | None,
         point_sets: list[Floats],
         means: list[Floats],
     ) -> None:
-        self._modes, deviation = len(expansion.eigenvalues), np.sqrt(variance)
-        self.normals = self._modes + (int(np.sum(kriging.errors > 0)) if kriging else 0)
-        self._grid: GridSum | None = None
-        self._dense: list[DenseSum] = []
-        self._corrections: list[DenseSum] = []
-        if grid_is_better(expansion, sum(map(len, point_sets))):
-            self._grid = GridSum(expansion, deviation, point_sets)
-        else:
-            self._dense = [DenseSum(deviation * expansion.scaled_modes(p)) for p in point_sets]
-        if kriging:
-            noise = np.diag(kriging.errors)[:, kriging.errors > 0]
-            self._measured = np.hstack([deviation * expansion.scaled_modes(kriging.points), noise])
-            self._residuals = kriging.residuals
-            self._corrections = [DenseSum(kriging.weights(points)) for points in point_sets]
-        self._means = means
+        self._modes, deviation = len(expansion.eigenvalues), math.sqrt(variance)
+        self._field = mode_sum(expansion, deviation, point_sets)
+        self._conditioning, self._means = conditioning, means
+        if conditioning:
+            self._at_probes = deviation * expansion.scaled_modes(conditioning.probes).T
+            self._corrections = list(map(conditioning.correction, point_sets))
 
     def __call__(self, normals: Floats) -> list[Floats]:
-        """A batch for each set of points, which the next call overwrites."""
-        coefficients = normals[:, : self._modes]
-        fields = self._grid(coefficients) if self._grid else [f(coefficients) for f in self._dense]
-        if self._corrections:
-            misfits = self._residuals - normals @ self._measured.T
+        coefficients, others = np.hsplit(normals, [self._modes])
+        fields = self._field(coefficients)
+        if self._conditioning:
+            misfits = self._conditioning.misfits(coefficients @ self._at_probes, others)
             for field, correction in zip(fields, self._corrections, strict=True):
                 field += correction(misfits)
         for field, mean in zip(fields, self._means, strict=True):
-            exponentiate(field, mean)  # the solver reports an overflow, with the sample's number
+            exponentiate(field, mean)
         return fields
+
+
+class WholeConductivity:
+    """On one level, and one set of points. The conditioning is in the grid's coordinates."""
+
+    def __init__(
+        self,
+        embedding: Embedding,
+        long: Expansion | None,
+        variance: float,
+        conditioning: Conditioning | None,
+        level: int,
+        points: Floats,
+        means: Floats,
+    ) -> None:
+        point_sets = [embedding.local(points)]
+        self._conditioning, self._extra, self._means = conditioning, embedding.extra_inputs, means
+        if conditioning:
+            self._correction = conditioning.correction(point_sets[0])
+            point_sets.append(conditioning.probes)
+        self._field = WholeField(embedding, long, level, math.sqrt(variance), point_sets)
+
+    def __call__(self, normals: Floats) -> Floats:
+        field, *probed = self._field(normals)
+        if self._conditioning:
+            at_probes = probed[0].transpose(0, 2, 1).reshape(len(normals), -1)
+            field += self._correction(
+                self._conditioning.misfits(at_probes, normals[:, self._extra])
+            )
+        exponentiate(field, self._means)
+        return field

@@ -40,19 +40,51 @@ class Covariance:
     profile: str
     lengths: tuple[float, ...]
     norm: float = 2.0
-    rotation: float = 0.0  # degrees, anticlockwise from the first axis
+    rotation: float = 0.0  # degrees, from the first axis towards the second
     smoothness: float = 0.0
 
     @property
     def has_closed_form(self) -> bool:
         return self.profile == "exponential" and self.norm == 1 and self.rotation == 0
 
+    @property
+    def is_elliptic(self) -> bool:
+        """Whether it depends on the Euclidean length of the scaled lag alone."""
+        return self.norm == 2 or len(self.lengths) == 1
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the field's samples have a gradient."""
+        return self.profile == "gaussian" or self.smoothness > 1
+
     def __call__(self, lags: Floats) -> Floats:
         """For lags of shape (..., dimension)."""
-        if self.rotation:
-            cos, sin = math.cos(math.radians(self.rotation)), math.sin(math.radians(self.rotation))
-            lags = lags @ np.array([[cos, -sin], [sin, cos]])
-        scaled = abs(lags / self.lengths)
+        scaled = abs(self.scaled(lags))
         largest = np.maximum(scaled.max(axis=-1), 1e-300)  # taken out so that no power overflows
         distance = largest * np.linalg.norm(scaled / largest[..., None], self.norm, axis=-1)
+        return self.at_distance(distance)
+
+    def at_distance(self, distance: Floats) -> Floats:
         return PROFILES[self.profile](distance, self.smoothness)
+
+    def between(self, points: Floats, others: Floats) -> Floats:
+        """The matrix of C(points[i] - others[j])."""
+        from scipy.spatial.distance import cdist
+
+        if self.norm not in (1, 2, math.inf):
+            return self(points[:, None] - others)
+        distance = cdist(self.scaled(points), self.scaled(others), "minkowski", p=self.norm)
+        return self.at_distance(distance)
+
+    def principal(self, points: Floats) -> Floats:
+        """Coordinates along the principal axes."""
+        if not self.rotation:
+            return points
+        cos, sin = math.cos(math.radians(self.rotation)), math.sin(math.radians(self.rotation))
+        turn = np.eye(len(self.lengths))
+        turn[:2, :2] = [[cos, -sin], [sin, cos]]
+        return points @ turn
+
+    def scaled(self, points: Floats) -> Floats:
+        """Principal coordinates, in correlation lengths."""
+        return self.principal(points) / self.lengths

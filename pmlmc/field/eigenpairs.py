@@ -34,7 +34,8 @@ class Eigenproblem:
             if modes == self.most_modes:
                 raise PmlmcError(
                     f"field.variance_kept: the limit of {modes:,} modes keeps only "
-                    f"{expansion.share_kept:.4f} of the variance; ask for less"
+                    f"{expansion.share_kept:.4f} of the variance; ask for less, or give "
+                    "`modes: all`"
                 )
             modes = min(2 * modes, self.most_modes)
         shares = np.cumsum(expansion.eigenvalues) / np.prod(self.extent)

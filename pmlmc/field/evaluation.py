@@ -16,6 +16,7 @@ from pmlmc.field.axes import Stencil
 from pmlmc.field.expansion import Expansion
 from pmlmc.field.plane_sum import PlaneSum, thinnest_cross
 from pmlmc.field.stencil import apply_stencils
+from pmlmc.field.volume_sum import VolumeSum
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
 
@@ -96,16 +97,28 @@ class GridSum:
             apply_stencils(grid, self._columns, order, corners, x, y, batch)
         return batches
 
-
-def grid_is_better(expansion: Expansion, points: int) -> bool:
-    """By counting multiply-adds."""
-    modes, dimension = len(expansion.eigenvalues), len(expansion.axes)
-    sizes, widths = zip(*(axis.grid_shape(dimension) for axis in expansion.axes), strict=True)
-    cost = _STENCIL_PENALTY * points * math.prod(widths)
-    if dimension == 1:
-        cost += sizes[0] * modes / (2 if expansion.mixing is None else 1)
-    else:
+    @staticmethod
+    def cost(expansion: Expansion, points: int) -> float:
+        """In multiply-adds."""
+        modes, dimension = len(expansion.eigenvalues), len(expansion.axes)
+        sizes, widths = zip(*(axis.grid_shape(dimension) for axis in expansion.axes), strict=True)
+        cost = _STENCIL_PENALTY * points * math.prod(widths)
+        if dimension == 1:
+            return cost + sizes[0] * modes / (2 if expansion.mixing is None else 1)
         cost += math.prod(sizes) * (sum(thinnest_cross(expansion.products)) / 2 + _MIRRORING)
         cost += max(sizes) * len(expansion.products) / 2
-        cost += 0 if expansion.mixing is None else expansion.mixing.size
-    return cost < points * modes or (points * modes > _LARGEST_DENSE and points > sizes[0])
+        return cost + (0 if expansion.mixing is None else expansion.mixing.size)
+
+
+def mode_sum(
+    expansion: Expansion, deviation: float, point_sets: list[Floats]
+) -> Callable[[Floats], list[Floats]]:
+    """From coefficients to a batch for each set of points, in whichever way costs less."""
+    points, dimension = sum(map(len, point_sets)), len(expansion.axes)
+    by_grid = (GridSum, GridSum, VolumeSum)[dimension - 1]
+    entries = points * len(expansion.eigenvalues)
+    too_large = entries > _LARGEST_DENSE and points > expansion.axes[0].grid_shape(dimension)[0]
+    if too_large or by_grid.cost(expansion, points) < entries:
+        return by_grid(expansion, deviation, point_sets)
+    sums = [DenseSum(deviation * expansion.scaled_modes(each)) for each in point_sets]
+    return lambda coefficients: [each(coefficients) for each in sums]

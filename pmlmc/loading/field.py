@@ -1,9 +1,19 @@
 """From the keys under `field` to the random field that they describe."""
 
+import math
+
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.eigenpairs import Eigenproblem
-from pmlmc.models.darcy.rock import CutOffRock, Rock
+from pmlmc.field.whole.footprint import Footprint
+from pmlmc.field.whole.spectrum import WholeProblem
+from pmlmc.loading.domain import build_mesh
+from pmlmc.mesh import shapes
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.cut_off_rock import CutOffRock
+from pmlmc.models.darcy.placing import places_of
+from pmlmc.models.darcy.rock import Rock
 from pmlmc.models.darcy.store import Store
+from pmlmc.models.darcy.whole_rock import WholeRock
 from pmlmc.study.document import Document
 from pmlmc.study.field import DEFAULT_MODES
 from pmlmc.study.study import Study
@@ -19,15 +29,36 @@ def covariance_of(study: Study) -> Covariance:
     )
 
 
-def eigenproblem_of(study: Study) -> Eigenproblem:
-    field = study.settings.field
-    return Eigenproblem(covariance_of(study), study.domain.extent, field.modes, field.variance_kept)
+def footprint_of(study: Study, mesh: Mesh) -> Footprint | None:
+    """For `modes: all`. A box or a shape may come as a mesh that is one cell wide."""
+    field, given, cells = study.settings.field, study.settings.mesh, study.domain.cells
+    if not field.is_whole or len(field.correlation_length or ()) not in (1, mesh.dimension):
+        return None
+    simplices = mesh.points[mesh.cells]
+    if not given.file:
+        simplices = simplices / given.grid
+        simplices *= (len(simplices) * math.prod(given.grid) / cells) ** (1 / mesh.dimension)
+    boreholes = places_of(study.measurements, mesh)
+    return Footprint.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
+
+
+def eigenproblem_of(study: Study) -> Eigenproblem | WholeProblem:
+    field, covariance = study.settings.field, covariance_of(study)
+    if not field.is_whole:
+        return Eigenproblem(covariance, study.domain.extent, field.mode_count, field.variance_kept)
+    if footprint := getattr(study, "footprint", None):
+        return WholeProblem(covariance, footprint)
+    given = study.settings.mesh
+    mesh = build_mesh(study) if given.file else shapes.box(*given.corners, [1] * len(given.grid))
+    return WholeProblem(covariance, footprint_of(study, mesh))  # type: ignore[arg-type]
 
 
 def rock_of(study: Study, store: Store) -> Rock:
-    field = study.settings.field
-    physics = covariance_of(study), field.variance, field.mean, study.measurements
-    return CutOffRock(store, study.domain, *physics, field.modes or DEFAULT_MODES)
+    field, problem = study.settings.field, eigenproblem_of(study)
+    physics = problem.covariance, field.variance, field.mean, study.measurements
+    if isinstance(problem, WholeProblem):
+        return WholeRock(store, study.domain, *physics, problem.footprint)
+    return CutOffRock(store, study.domain, *physics, field.mode_count or DEFAULT_MODES)
 
 
 def check_field(document: Document, study: Study, store: Store) -> None:
@@ -36,8 +67,12 @@ def check_field(document: Document, study: Study, store: Store) -> None:
         raise document.error(("field", "correlation_length"), "give one, or one for each axis")
     if field.rotation and dimension == 1:
         raise document.error(("field", "rotation"), "does not apply to an interval; leave it out")
-    if (field.modes or 0) > (most := eigenproblem_of(study).most_modes):
-        raise document.error(("field", "modes"), f"above the limit of {most:,} for this covariance")
+    if dimension == 3 and (field.norm or 0) > 2:
+        raise document.error(("field", "norm"), "above 2 gives no covariance in 3D; use 1 to 2")
+    problem = eigenproblem_of(study)
+    if isinstance(problem, Eigenproblem) and (problem.modes or 0) > problem.most_modes:
+        mend = f"above the limit of {problem.most_modes:,} for this covariance; give fewer, or all"
+        raise document.error(("field", "modes"), mend)
     rock = rock_of(study, store)
     with document.blame("field", "mean"):
         rock.means(1)

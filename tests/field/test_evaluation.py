@@ -2,7 +2,8 @@ import gstools
 import numpy as np
 import pytest
 
-from pmlmc.field.conductivity import Conductivity
+from pmlmc.field.boreholes.conditioning import Conditioning
+from pmlmc.field.conductivity import CutOffConductivity
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.eigenpairs import Eigenproblem
 from pmlmc.field.evaluation import GridSum
@@ -37,8 +38,10 @@ def conditioned_moments(covariance, modes, boreholes, values, errors, points):
     """ln k is affine in the normals, so unit vectors give its exact mean and variance."""
     expansion = Eigenproblem(covariance, (1.0, 1.0), modes).solve()
     kriging = Kriging(covariance, 2.0, boreholes, values + 7, errors)
-    field = Conductivity(expansion, 2.0, kriging, [points], [np.full(len(points), -7.0)])
-    normals = np.eye(field.normals // 8 * 8 + 8, field.normals, k=-1)
+    conditioning, means = Conditioning(kriging, np.ones(2)), np.full(len(points), -7.0)
+    field = CutOffConductivity(expansion, 2.0, conditioning, [points], [means])
+    inputs = modes + conditioning.inputs
+    normals = np.eye(inputs // 8 * 8 + 8, inputs, k=-1)
     mean, *others = np.log(as_rows(field(normals)[0]))
     return mean, np.sum((others - mean) ** 2, axis=0), 2.0 * (1 - expansion.share_kept)
 

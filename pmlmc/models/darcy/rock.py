@@ -7,18 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Mask
+from pmlmc.field import sizes
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.kriging import Kriging
+from pmlmc.models.darcy.placing import cells_at, places_of
 from pmlmc.models.darcy.store import Store
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.domain import Domain
 
-_NORMAL_SECONDS = {"random": 10e-9, "reference": 10e-9, "sobol": 18e-9}
-_SOBOL_DIMENSIONS = 21_201  # all that SciPy has
+NORMAL_SECONDS = {"random": 10e-9, "reference": 10e-9, "sobol": 18e-9}
 _WIDEST_CELL = 2.0  # correlation lengths
-_LEAST_SHARE_KEPT = 0.8
-_LEAST_SHARE_FOR_A_TOLERANCE = 0.99
 _MOST_SURPRISE = 4  # standard deviations of a borehole from the mean
 
 
@@ -70,11 +69,25 @@ class Rock(ABC):
         if not (measurements := self.measurements):
             return None
         mesh = self.store.mesh(1)
-        points = np.array([mesh.frame.from_user(measurement.at) for measurement in measurements])
-        means = self.means(1)[[mesh.nearest_cell(point)[0] for point in points]]
+        points = places_of(measurements, mesh)
+        means = self.means(1)[cells_at(points, mesh)] if isinstance(self.mean, dict) else self.mean
         residuals = np.log([measurement.conductivity for measurement in measurements]) - means
         errors = np.array([measurement.error for measurement in measurements])
         return Kriging(self.covariance, self.variance, points, residuals, errors)
+
+    def borehole_inputs(self, is_outside: Callable[[Floats], Mask]) -> int:
+        """A normal for each error, and for each borehole beyond where the field is sampled."""
+        if not (kriging := self.kriging):
+            return 0
+        return int(np.sum(kriging.errors > 0) + np.sum(is_outside(kriging.points)))
+
+    def kriging_seconds(self, levels: list[int]) -> float:
+        rows, cells = len(self.measurements), map(self.domain.cells_on, levels)
+        return sum(sizes.kriging_seconds(self.covariance, rows, count) for count in cells)
+
+    def kriging_megabytes(self, level: int) -> float:
+        rows, cells = len(self.measurements), self.domain.cells_on(level)
+        return sizes.kriging_megabytes(self.covariance, rows, cells)
 
     def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
         """The warnings that need no samples."""
@@ -105,49 +118,4 @@ class Rock(ABC):
             yield (
                 f"The cells on level {base} are {width:.2g} correlation lengths wide, too coarse "
                 "to show the field, so the bias may be underrated. Start from a finer mesh."
-            )
-
-
-@dataclass
-class CutOffRock(Rock):
-    """The leading Karhunen-Loève modes, the same on every level."""
-
-    planned_modes: int  # for the cost model, which must not wait for the eigenpairs
-
-    def inputs(self, level: int) -> int:
-        noisy = sum(measurement.error > 0 for measurement in self.measurements)
-        return len(self.store.spectrum.eigenvalues) + noisy
-
-    def leading_inputs(self, level: int) -> int:
-        return min(self.inputs(level), _SOBOL_DIMENSIONS)
-
-    def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
-        from pmlmc.field.conductivity import Conductivity  # planning does without Numba
-
-        points = [self.store.mesh(level).centroids for level in levels]
-        means = [self.means(level) for level in levels]
-        return Conductivity(self.store.spectrum, self.variance, self.kriging, points, means)
-
-    def seconds(self, levels: list[int], stream: str) -> float:
-        cells, modes = sum(map(self.domain.cells_on, levels)), self.planned_modes
-        on_a_grid = (5e-9 * cells + 25e-9 * modes) * self.domain.dimension
-        return modes * _NORMAL_SECONDS[stream] + min(5e-11 * cells * modes, on_a_grid)
-
-    def megabytes(self, level: int) -> float:
-        return self.planned_modes / 5 + self.domain.nodes_on(level) * len(self.measurements) * 24e-6
-
-    def share_kept(self, level: int) -> float:
-        return float(self.store.spectrum.share_kept)
-
-    def eigenvalues(self) -> tuple[Floats, str]:
-        values, share = self.variance * self.store.spectrum.eigenvalues, self.share_kept(1)
-        return values, f"The {len(values):,} modes keep {share:.1%} of the variance of ln k."
-
-    def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
-        yield from super().foreseeable(has_tolerance)
-        least = _LEAST_SHARE_FOR_A_TOLERANCE if has_tolerance else _LEAST_SHARE_KEPT
-        if self.variance and (share := self.share_kept(1)) < least:
-            yield (
-                f"The modes keep only {np.floor(1000 * share) / 10:g}% of the field's variance, "
-                "and the stated error leaves the rest out. To cover it, give `modes: all`."
             )

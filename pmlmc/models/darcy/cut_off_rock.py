@@ -1,0 +1,80 @@
+"""The rock of a field that is cut off after a number of modes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.field.sizes import outside_of
+from pmlmc.models.darcy.rock import NORMAL_SECONDS, Rock
+
+_SOBOL_DIMENSIONS = 21_201  # all that SciPy has
+_ALWAYS_DENSE = 1000  # boreholes
+_LEAST_SHARE_KEPT = 0.8
+_LEAST_SHARE_FOR_A_TOLERANCE = 0.99
+
+
+@dataclass
+class CutOffRock(Rock):
+    """The leading Karhunen-Loève modes, the same on every level."""
+
+    planned_modes: int  # for the cost model, which must not wait for the eigenpairs
+
+    def inputs(self, level: int) -> int:
+        boreholes = self.borehole_inputs(partial(outside_of, np.array(self.domain.extent)))
+        return len(self.store.spectrum.eigenvalues) + boreholes
+
+    def leading_inputs(self, level: int) -> int:
+        return min(self.inputs(level), _SOBOL_DIMENSIONS)
+
+    def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
+        from pmlmc.field.conductivity import CutOffConductivity  # planning does without Numba
+
+        points = [self.store.mesh(level).centroids for level in levels]
+        means = [self.means(level) for level in levels]
+        spectrum, conditioning = self.store.spectrum, self._conditioning
+        return CutOffConductivity(spectrum, self.variance, conditioning, points, means)
+
+    @cached_property
+    def _conditioning(self) -> Any:
+        from pmlmc.field.boreholes.conditioning import Conditioning
+
+        box = np.array(self.domain.extent)
+        return self.kriging and Conditioning(self.kriging, box, self._is_always_dense)
+
+    @property
+    def _is_always_dense(self) -> bool:
+        """Here the cache may hold samples that were kriged with a matrix, however large."""
+        return len(self.measurements) <= _ALWAYS_DENSE and self.domain.dimension < 3
+
+    def seconds(self, levels: list[int], stream: str) -> float:
+        cells, modes = sum(map(self.domain.cells_on, levels)), self.planned_modes
+        on_a_grid = (5e-9 * cells + 25e-9 * modes) * self.domain.dimension
+        field = modes * NORMAL_SECONDS[stream] + min(5e-11 * cells * modes, on_a_grid)
+        return field if self._is_always_dense else field + self.kriging_seconds(levels)
+
+    def megabytes(self, level: int) -> float:
+        modes, rows, domain = self.planned_modes, len(self.measurements), self.domain
+        if self._is_always_dense:
+            return modes / 5 + domain.nodes_on(level) * rows * 24e-6
+        stencils = domain.cells_on(level) * domain.dimension * 250e-6
+        return modes / 5 + stencils + modes * rows * 24e-6 + self.kriging_megabytes(level)
+
+    def share_kept(self, level: int) -> float:
+        return float(self.store.spectrum.share_kept)
+
+    def eigenvalues(self) -> tuple[Floats, str]:
+        values, share = self.variance * self.store.spectrum.eigenvalues, self.share_kept(1)
+        return values, f"The {len(values):,} modes keep {share:.1%} of the variance of ln k."
+
+    def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
+        yield from super().foreseeable(has_tolerance)
+        least = _LEAST_SHARE_FOR_A_TOLERANCE if has_tolerance else _LEAST_SHARE_KEPT
+        if self.variance and (share := self.share_kept(1)) < least:
+            yield (
+                f"The modes keep only {np.floor(1000 * share) / 10:g}% of the field's variance, "
+                "and the stated error leaves the rest out. To cover it, give `modes: all`."
+            )

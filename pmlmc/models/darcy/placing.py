@@ -1,0 +1,37 @@
+"""Where boreholes lie on a mesh."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.field.sizes import outside_of
+from pmlmc.mesh import simplices
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.readers.measurement import Measurement
+
+_CANDIDATES = 24  # cells, by the nearness of their centroids
+_CLEARLY_WITHIN = 1e-6  # in barycentric coordinates
+_MOST_SEARCHES = 1000  # of the whole mesh
+
+
+def places_of(measurements: Sequence[Measurement], mesh: Mesh) -> Floats:
+    """In the mesh's own coordinates."""
+    places = [mesh.frame.from_user(measurement.at) for measurement in measurements]
+    return np.reshape(places, (-1, mesh.dimension))
+
+
+def cells_at(points: Floats, mesh: Mesh) -> Ints:
+    """The cell that holds each point, or else one that lies nearest."""
+    from scipy.spatial import KDTree
+
+    nearest = range(1, min(_CANDIDATES, len(mesh.cells)) + 1)
+    candidates = KDTree(mesh.centroids).query(points, list(nearest))[1]
+    corners = mesh.points[mesh.cells[candidates.ravel()]]
+    weights = simplices.barycentric(corners, np.repeat(points, len(nearest), axis=0))
+    depths = weights.min(axis=1).reshape(candidates.shape)
+    within = depths.max(axis=1) > _CLEARLY_WITHIN
+    cells = candidates[np.arange(len(points)), np.where(within, depths.argmax(axis=1), 0)]
+    for doubtful in np.flatnonzero(~within & ~outside_of(mesh.extent, points))[:_MOST_SEARCHES]:
+        cells[doubtful] = mesh.nearest_cell(points[doubtful])[0]
+    return cells
