@@ -1,6 +1,7 @@
 """From the keys under `field` to the random field that they describe."""
 
 import math
+from dataclasses import asdict
 
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.eigenpairs import Eigenproblem
@@ -29,28 +30,31 @@ def covariance_of(study: Study) -> Covariance:
     )
 
 
-def footprint_of(study: Study, mesh: Mesh) -> Footprint | None:
+def with_footprint(study: Study, mesh: Mesh) -> Study:
     """For `modes: all`. A box or a shape may come as a mesh that is one cell wide."""
     field, given, cells = study.settings.field, study.settings.mesh, study.domain.cells
     if not field.is_whole or len(field.correlation_length or ()) not in (1, mesh.dimension):
-        return None
+        return study
     simplices = mesh.points[mesh.cells]
     if not given.file:
         simplices = simplices / given.grid
         simplices *= (len(simplices) * math.prod(given.grid) / cells) ** (1 / mesh.dimension)
     boreholes = places_of(study.measurements, mesh)
-    return Footprint.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
+    footprint = Footprint.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
+    return study.model_copy(update={"footprint": asdict(footprint)})
 
 
 def eigenproblem_of(study: Study) -> Eigenproblem | WholeProblem:
     field, covariance = study.settings.field, covariance_of(study)
     if not field.is_whole:
         return Eigenproblem(covariance, study.domain.extent, field.mode_count, field.variance_kept)
-    if footprint := getattr(study, "footprint", None):
-        return WholeProblem(covariance, footprint)
-    given = study.settings.mesh
-    mesh = build_mesh(study) if given.file else shapes.box(*given.corners, [1] * len(given.grid))
-    return WholeProblem(covariance, footprint_of(study, mesh))  # type: ignore[arg-type]
+    if not getattr(study, "footprint", None):
+        given = study.settings.mesh
+        mesh = (
+            build_mesh(study) if given.file else shapes.box(*given.corners, [1] * len(given.grid))
+        )
+        study = with_footprint(study, mesh)
+    return WholeProblem(covariance, Footprint.from_json(study.footprint))
 
 
 def rock_of(study: Study, store: Store) -> Rock:

@@ -15,7 +15,8 @@ from pmlmc.field.whole.torus import Torus, width_needed
 _MOST_POINTS = 48  # on the torus, for each point that the mesh needs
 _MODES_PER_POINT = 2
 _FEWEST_MODES = 32
-_WIDEST_CELL = 1.6  # in correlation lengths: where the steps between levels have begun to fall
+_LAYERED = 2.1  # the anisotropy, over that of the cells, from which a field counts as layered
+_WIDEST_CELL = 1.1  # correlation lengths; on wider ones, errors of opposite signs hide the bias
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,10 @@ class Embedding:
     def torus(self, level: int) -> Torus:
         return self.first.refined(level - 1)
 
+    def spacing(self, level: int) -> Floats:
+        """Of the grid or of the mesh, whichever is coarser."""
+        return np.maximum(self.first.spacing, self.footprint.cell) / 2 ** (level - 1)
+
     def modes(self, level: int) -> int:
         """Long ones. A coarse grid could not tell more of them apart."""
         if not level:
@@ -84,14 +89,14 @@ class Embedding:
         return slice(self.inputs(1) - self.extra, self.inputs(1))
 
     def share_kept(self, level: int) -> float:
-        """The variance of the field's mean over a cell of the grid, with sides h:
+        """The variance of the field's mean over a box whose sides h are the spacing:
 
         the integral of C(h t) times the product of 2 (1 - t_a), over the unit cube of t.
         """
         nodes, weights = np.polynomial.legendre.leggauss(24)
         root = (nodes + 1) / 2  # t is its fourth power, since C may die out at once
         lags, weights = root**4, 4 * root**3 * weights * (1 - root**4)
-        along = np.meshgrid(*np.outer(self.torus(level).spacing, lags), indexing="ij")
+        along = np.meshgrid(*np.outer(self.spacing(level), lags), indexing="ij")
         share = self.split.covariance(np.stack(along, axis=-1))
         for _ in along:
             share = share @ weights
@@ -100,7 +105,7 @@ class Embedding:
     @property
     def first_resolved_level(self) -> int:
         """Its grid is about as fine as the correlation lengths, and has several points."""
-        widest = max(self.first.spacing / self.covariance.lengths) / _WIDEST_CELL
+        widest = max(self.spacing(1) / self.covariance.lengths) / _WIDEST_CELL
         if self.coarsened > 1:
             widest = max(widest, 4 / self.first.inner.max())
         return 1 + max(math.ceil(math.log2(widest) - 1e-9), 0)
@@ -112,6 +117,7 @@ def _lay_out(covariance: Covariance, footprint: Footprint) -> tuple[Split, Torus
     gives way along the axis where the field changes least from cell to cell."""
     aligned, lengths = replace(covariance, rotation=0.0), np.array(covariance.lengths)
     spacing, box = np.array(footprint.cell), np.multiply(footprint.cell, footprint.cells)
+    spacing = _across_layers(spacing, lengths)
     width = width_needed(Split.of(aligned, box))
     while True:
         inner = np.ceil(box / spacing - 1e-6).astype(int)
@@ -121,3 +127,12 @@ def _lay_out(covariance: Covariance, footprint: Footprint) -> tuple[Split, Torus
             break
         spacing[np.argmin(np.where(torus.points > 2, spacing / lengths, np.inf))] *= 2
     return split.within(np.min(torus.margins / lengths)) if split.has_short_part else split, torus
+
+
+def _across_layers(cell: Floats, lengths: Floats) -> Floats:
+    """The centroids of a box's simplices lie at as many heights as it has dimensions. Where the
+    field is layered, giving each height its own value cuts the bias severalfold."""
+    spacing, steps = cell.copy(), cell / lengths
+    if np.sum(steps * _LAYERED >= steps.max()) == 1:
+        spacing[steps.argmax()] /= len(cell)
+    return spacing

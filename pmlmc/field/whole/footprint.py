@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class Footprint:
         cells = (cells + below + above).astype(int)
         filled = math.ceil(count / math.factorial(len(cell)))
         return cls(tuple(origin.tolist()), tuple(cell.tolist()), tuple(cells.tolist()), filled)
+
+    @classmethod
+    def from_json(cls, stored: Any) -> "Footprint":
+        origin, cell, cells = (tuple(stored[name]) for name in ("origin", "cell", "cells"))
+        return cls(origin, cell, cells, stored["filled"])
 
 
 def _typical_cell(simplices: Floats) -> Floats:

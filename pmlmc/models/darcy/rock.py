@@ -1,5 +1,6 @@
 """The random conductivity, on the cells of every level."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -59,6 +60,11 @@ class Rock(ABC):
     @property
     def first_resolved_level(self) -> int | None:
         return None
+
+    @property
+    def fastest_rate(self) -> float:
+        """At which the field lets a bias fall: by 2 ** rate with each level."""
+        return math.inf
 
     def means(self, level: int) -> Floats:
         """Of ln k on each cell, before conditioning."""

@@ -1,5 +1,6 @@
 """The rock of a field with no cut-off."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -36,6 +37,13 @@ class WholeRock(Rock):
     @property
     def first_resolved_level(self) -> int:
         return self._plan.first_resolved_level if self.variance else 1
+
+    @property
+    def fastest_rate(self) -> float:
+        """The variance within a cell falls as h ** (2 nu), and the bias with it."""
+        if self.covariance.is_smooth or not self.variance:
+            return math.inf
+        return 2 * max(self.covariance.smoothness or 0.5, _ROUGHEST)
 
     def inputs(self, level: int) -> int:
         return self.embedding.inputs(level)
