@@ -7,6 +7,8 @@ from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyCase
 from pmlmc.loading.domain import read_domain
 from pmlmc.loading.field import check_field, eigenproblem_of
+from pmlmc.loading.own import OwnCase
+from pmlmc.loading.own_study import read_own_study
 from pmlmc.models.darcy.store import Store
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.document import Document
@@ -20,6 +22,15 @@ _DEFAULT_LENGTH = 0.1  # of the longest side
 
 def read_study(path: Path) -> Study:
     document = Document(path)
+    if document.data.get("model") is None:
+        return _read_darcy_study(document)
+    study = read_own_study(document)
+    sizes.check_chunks(document, OwnCase(study))
+    return study
+
+
+def _read_darcy_study(document: Document) -> Study:
+    path = document.path
     settings = parse_settings(document)
     mesh, domain, flow, notices = read_domain(document, settings.mesh, settings.flow)
     settings = _with_defaults(settings.model_copy(update={"flow": flow}), domain)

@@ -1,13 +1,100 @@
 """The keys under `model`, and what loading learns of that model."""
 
-from pydantic import BaseModel, ConfigDict
+import re
+from typing import Annotated, Any, NamedTuple, Self
 
-from pmlmc.study.values import Section
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from pmlmc import limits
+from pmlmc.study.values import Complaint, Count, Point, Positive, Section, one_or_list
+
+_KEYS_OF = {
+    "python": ("options", "files"),
+    "umbridge": ("name", "version", "levels", "inputs", "outputs"),
+}
+_PARAMETERS = {
+    "normal": "[mean, standard deviation]",
+    "lognormal": "[mean, standard deviation] of the logarithm",
+    "uniform": "[least, most]",
+}
+
+Names = Annotated[tuple[str, ...], BeforeValidator(one_or_list)]
+
+
+class Distribution(Section):
+    """Of `count` independent inputs of a served model."""
+
+    normal: Point | None = None
+    lognormal: Point | None = None
+    uniform: Point | None = None
+    count: Count | None = None
+
+    @property
+    def law(self) -> tuple[str, float, float]:
+        kind = next(kind for kind in _PARAMETERS if getattr(self, kind) is not None)
+        return kind, *getattr(self, kind)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(getattr(self, kind) is not None for kind in _PARAMETERS) != 1:
+            raise ValueError(f"give just one of {', '.join(_PARAMETERS)}")
+        kind, *pair = self.law
+        if len(pair) != 2 or pair[1] < (pair[0] if kind == "uniform" else 0):
+            raise Complaint(kind, f"must be {_PARAMETERS[kind]}")
+        return self
+
+
+class ServedLevel(Section):
+    config: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+    cost: Positive
 
 
 class ModelSettings(Section):
     python: str | None = None
+    options: dict[str, Any] | None = None
+    files: Names | None = None
+
     umbridge: str | None = None
+    name: str | None = None
+    version: str | None = None
+    levels: Annotated[tuple[ServedLevel, ...], BeforeValidator(one_or_list)] | None = None
+    inputs: Annotated[tuple[Distribution, ...], BeforeValidator(one_or_list)] | None = None
+    outputs: Names | None = None
+
+    time_limit: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.python is None) == (self.umbridge is None):
+            raise ValueError("give either `python: file.py:Class` or `umbridge: URL`")
+        other = "umbridge" if self.umbridge is None else "python"
+        for key in _KEYS_OF[other]:
+            if getattr(self, key) is not None:
+                raise Complaint(key, f"applies only with `{other}`; leave it out")
+        if self.umbridge is not None:
+            self._check_server(self.umbridge)
+        elif not re.fullmatch(r".+\.py:\w+", str(self.python)):
+            raise Complaint("python", "must name a file and a class in it, as in beam.py:Beam")
+        return self
+
+    def _check_server(self, url: str) -> None:
+        if not re.fullmatch(r"https?://[^\s/]+\S*", url):
+            raise Complaint("umbridge", "must be an address such as http://localhost:4242")
+        if not 1 <= len(self.levels or ()) <= limits.LEVELS:
+            raise Complaint(
+                "levels",
+                f"list 1 to {limits.LEVELS} levels, coarsest first, each as "
+                "{config: {...}, cost: SECONDS}",
+            )
+        configs = [level.config for level in self.levels or ()]
+        if any(configs.count(config) > 1 for config in configs):
+            raise Complaint("levels", "two have the same `config`, which would hide the bias")
+
+
+class OwnLevel(NamedTuple):
+    inputs: int
+    cost: float
+    columns: tuple[int, ...]  # of each output
 
 
 class OwnFacts(BaseModel):
@@ -16,4 +103,14 @@ class OwnFacts(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     digest: str  # of all that its samples depend on
-    levels: int  # the finest that it has
+    recipe: str  # the JSON from which its process builds it
+    files: dict[str, str]  # the hash of each file that it is made of, by its path from the study
+    outputs: tuple[str, ...]
+    norms: dict[str, tuple[str, ...]]  # of each output that is a field
+    projects: bool
+    takes_batches: bool  # or else one sample at a time
+    by_level: tuple[OwnLevel, ...]  # as far as the study can reach
+
+    @property
+    def levels(self) -> int:
+        return len(self.by_level)

@@ -1,0 +1,31 @@
+"""From the keys under `model` to a user's own model."""
+
+from pathlib import Path
+
+from pmlmc.loading.case import Case
+from pmlmc.models.own.model import OwnModel
+from pmlmc.models.own.quantities import OutputField
+from pmlmc.sampling.quantity import Entry, Quantity
+from pmlmc.study.requests import Goal
+from pmlmc.study.study import Study
+
+
+class OwnCase(Case):
+    model: OwnModel
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        assert study.own and study.settings.model
+        self.model = OwnModel(study.own, Path(study.folder), study.settings.model.time_limit)
+
+    def scalars(self) -> list[Entry]:
+        return [Entry(self.model, name, index) for index, name in enumerate(self.model.scalars)]
+
+    def is_field(self, goal: Goal) -> bool:
+        return goal.subject[1] in self.model.fields
+
+    def of_the_state(self, goal: Goal) -> Quantity:
+        name = goal.subject[1]
+        if self.is_field(goal):
+            return OutputField(self.model, name, goal.norm)
+        return Entry(self.model, name, self.model.scalars.index(name))

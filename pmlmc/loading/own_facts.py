@@ -1,0 +1,139 @@
+"""Asking an own model, once, for all that planning needs."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from pmlmc import limits
+from pmlmc.errors import PmlmcError
+from pmlmc.models.own.faults import Fault, Unreachable
+from pmlmc.models.own.process import ModelProcess
+from pmlmc.models.own.sources import hash_of, hash_of_file
+from pmlmc.study.model import ModelSettings, OwnFacts, OwnLevel
+
+_MOST_INPUTS = 20_000_000
+_RESTART_SECONDS = 10.0  # that a job waits for a server to come back
+_REQUEST_SECONDS = 1e-3
+_MEMORY_FORMAT = 1
+
+
+def python_facts(model: ModelSettings, folder: Path, deepest: int) -> OwnFacts:
+    file, _, name = str(model.python).rpartition(":")
+    listed = {}
+    for each in (file, *(model.files or ())):
+        path = (folder / Path(each).expanduser()).resolve()
+        try:
+            listed[os.path.relpath(path, folder.resolve())] = hash_of_file(path)
+        except OSError as error:
+            raise PmlmcError(
+                f"cannot read {path} ({error.strerror}); paths start from the study's folder"
+            ) from None
+    recipe = {"kind": "python", "file": next(iter(listed)), "name": name}
+    recipe_and_options: dict[str, Any] = recipe | {"options": model.options or {}}
+    with closing(_process(recipe_and_options, folder, model, listed)) as process:
+        outline = _outline(process, deepest)
+        files = process.ask("files") | listed
+    contents = sorted((Path(path).name, content) for path, content in files.items())
+    return OwnFacts(
+        digest=_digest(Path(file).name, name, model.options or {}, contents),
+        recipe=json.dumps(recipe_and_options | {"known": list(files)}),
+        files=files,
+        takes_batches=True,
+        **outline,
+    )
+
+
+def served_facts(model: ModelSettings, folder: Path) -> tuple[OwnFacts, list[str]]:
+    """With notices. While the server is down, it is taken to be as it was last seen."""
+    levels = [level.model_dump() for level in model.levels or ()]
+    laws = [(each.count, *each.law) for each in model.inputs or ()] or [(None, "normal", 0.0, 1.0)]
+    recipe: dict[str, Any] = {"kind": "umbridge", "url": model.umbridge, "name": model.name}
+    recipe |= {"levels": levels, "laws": laws, "outputs": model.outputs}
+    memory, notices = _memory_of(_digest(recipe, model.version)), []
+    try:
+        with closing(_process(recipe, folder, model, {})) as process:
+            outline = _outline(process, limits.LEVELS)
+            patience = process.patience + 100 * levels[0]["cost"]
+            seen = {"outline": outline, "identity": process.ask("identity", seconds=patience)}
+        _remember(memory, seen)
+    except Unreachable as fault:
+        try:
+            seen = json.loads(memory.read_text("utf-8"))
+        except (OSError, ValueError):
+            raise fault from None
+        notices.append(f"{fault}. Until then, only samples that are in the cache can be used.")
+    if levels[0]["cost"] < _REQUEST_SECONDS / 10:
+        notices.append(
+            "A request to a server takes a millisecond or more. With a `cost` far below that, "
+            "jobs will run much longer than planned."
+        )
+    configs = [level["config"] for level in levels]
+    wait = min(_RESTART_SECONDS, (model.time_limit or float("inf")) / 2)
+    facts = OwnFacts(
+        digest=_digest(model.version or model.umbridge, configs, laws, seen["identity"]),
+        recipe=json.dumps(recipe | {"known": seen["identity"], "wait": wait}),
+        files={},
+        takes_batches=False,
+        **seen["outline"],
+    )
+    return facts, notices
+
+
+def _process(
+    recipe: Any, folder: Path, model: ModelSettings, files: dict[str, str]
+) -> ModelProcess:
+    return ModelProcess(json.dumps(recipe), folder, files, model.time_limit or 0)
+
+
+def _outline(process: ModelProcess, deepest: int) -> dict[str, Any]:
+    outline = process.ask("outline")
+    outline["by_level"] = by_level = list(_levels(process, min(outline.pop("levels"), deepest)))
+    for name, norms in outline["norms"].items():  # so that their faults show before any sample
+        process.ask("of_field", name, "mesh", 1)
+        for norm in norms:
+            process.ask("of_field", name, "metric", norm, min(len(by_level), 2))
+    return outline
+
+
+def _levels(process: ModelProcess, deepest: int) -> Iterator[OwnLevel]:
+    """Those within the limits."""
+    before = 0
+    for level in range(1, deepest + 1):
+        try:
+            facts = OwnLevel(*process.ask("level", level))
+        except Fault as fault:
+            mend = f". If it has no level {level}, give the class `levels = {level - 1}`"
+            raise PmlmcError(f"on level {level}, {fault}{mend * (level > 1)}") from None
+        if facts.inputs < before:
+            raise Fault(
+                f"has {facts.inputs} inputs on level {level} and {before} on the level below; a "
+                "finer level must never have fewer"
+            )
+        if facts.inputs > _MOST_INPUTS or sum(facts.columns) > limits.UNKNOWNS:
+            if level > 1:
+                return
+            raise Fault(
+                f"is above the limit of {_MOST_INPUTS:,} inputs or {limits.UNKNOWNS:,} outputs"
+            )
+        before = facts.inputs
+        yield facts
+
+
+def _digest(*parts: Any) -> str:
+    return hash_of(json.dumps(parts, sort_keys=True).encode())
+
+
+def _memory_of(key: str) -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(home, "pmlmc", "servers", f"{key[:32]}-{_MEMORY_FORMAT}.json")
+
+
+def _remember(memory: Path, seen: dict[str, Any]) -> None:
+    with suppress(OSError):
+        memory.parent.mkdir(parents=True, exist_ok=True)
+        draft = memory.with_suffix(f".{os.getpid()}")
+        draft.write_text(json.dumps(seen), "utf-8")
+        draft.replace(memory)

@@ -1,0 +1,116 @@
+"""Reading a study that has an own model, and checking its requests against that model."""
+
+from typing import Any
+
+from pmlmc.errors import suggest
+from pmlmc.loading.own_facts import python_facts, served_facts
+from pmlmc.study.document import Document, KeyPath
+from pmlmc.study.model import OwnFacts
+from pmlmc.study.options import with_types
+from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
+from pmlmc.study.settings import Settings, parse_settings
+from pmlmc.study.study import DEFAULT_MAX_LEVEL, Study
+
+
+def read_own_study(document: Document) -> Study:
+    document.data["model"] = with_types(document)
+    given = _given_goals(document.data)
+    for goal in given.values():  # which output is meant can be told only once the model is loaded
+        if isinstance(name := goal.get("quantity") or "", str):
+            goal["quantity"] = {"output": name}
+    settings, folder = parse_settings(document), document.path.parent.absolute()
+    assert settings.model
+    depths = {keys: goal.given_levels or goal.max_level for keys, goal in settings.goals().items()}
+    deepest = max((depth or DEFAULT_MAX_LEVEL for depth in depths.values()), default=1)
+    notices: list[str] = []
+    with document.blame("model"):
+        if settings.model.python:
+            facts = python_facts(settings.model, folder, deepest)
+        else:
+            facts, notices = served_facts(settings.model, folder)
+    for keys, depth in depths.items():
+        if depth and depth > facts.levels:
+            raise document.error(keys, f"needs level {depth}, but the model ends at {facts.levels}")
+    return Study(
+        name=document.path.stem,
+        folder=str(folder),
+        settings=_fitted(document, settings, facts, given),
+        own=facts,
+        notices=tuple(notices),
+    )
+
+
+def _given_goals(data: dict[str, Any]) -> dict[KeyPath, dict[str, Any]]:
+    estimates = data["estimates"] if isinstance(data.get("estimates"), dict) else {}
+    goals: dict[KeyPath, Any] = {("estimates", name): goal for name, goal in estimates.items()}
+    goals["complexity",] = data.get("complexity")
+    return {keys: goal for keys, goal in goals.items() if isinstance(goal, dict)}
+
+
+def _fitted(
+    document: Document, settings: Settings, facts: OwnFacts, given: dict[KeyPath, dict[str, Any]]
+) -> Settings:
+    """With each goal's output and norm filled in."""
+
+    def fitted(keys: KeyPath, goal: Goal, methods: tuple[str, ...]) -> Goal:
+        name = _output(document, keys, goal, facts)
+        if goal.projection != Goal().projection:
+            raise document.error(
+                (*keys, "projection"), "an own model has just its own; leave it out"
+            )
+        for method in set(methods) & set(PROJECTED_METHODS) if not facts.projects else ():
+            raise document.error(
+                (*keys, "method"),
+                f"{method} needs a Python model with a method project(level, outputs); add one, "
+                "or use mlmc",
+            )
+        update: dict[str, Any] = {"quantity": QuantityAt(output=name)}
+        if name in facts.norms:
+            update["norm"] = _norm(document, keys, goal, given[keys].get("norm"), facts.norms[name])
+        return goal.model_copy(update=update)
+
+    estimates = settings.estimates.items()
+    update: dict[str, Any] = {
+        "estimates": {name: fitted(("estimates", name), e, (e.method,)) for name, e in estimates}
+    }
+    if sweep := settings.complexity:
+        if not (facts.projects or given["complexity",].get("methods")):
+            methods = tuple(each for each in sweep.methods if each not in PROJECTED_METHODS)
+            sweep = sweep.model_copy(update={"methods": methods})
+        update["complexity"] = fitted(("complexity",), sweep, sweep.methods)
+    return settings.model_copy(update=update)
+
+
+def _output(document: Document, keys: KeyPath, goal: Goal, facts: OwnFacts) -> str:
+    kind, name = goal.subject
+    if kind == "output" and name in facts.outputs:
+        return name
+    if kind == "output" and name:
+        mend = suggest(name, facts.outputs, "outputs")
+        raise document.error((*keys, "quantity"), f"the model has no output '{name}'; {mend}")
+    if kind != "output" or len(facts.outputs) > 1:
+        raise document.error(
+            (*keys, "quantity"), f"give {{output: NAME}}, with one of {', '.join(facts.outputs)}"
+        )
+    return facts.outputs[0]
+
+
+def _norm(
+    document: Document, keys: KeyPath, goal: Goal, given: str | None, norms: tuple[str, ...]
+) -> str:
+    if goal.measure[0] == "quantile":
+        raise document.error(
+            (*keys, "statistic"),
+            "a whole field has no quantile; ask for {below: X} to get a map, or add a scalar",
+        )
+    norm = given or (norms[0] if goal.statistic == "mean" else "l2")
+    if goal.statistic != "mean" and norm != "l2":
+        raise document.error(
+            (*keys, "norm"), "must be l2 for a map of probability, whose samples jump"
+        )
+    if norm not in norms:
+        raise document.error(
+            (*keys, "norm"),
+            f"the field's space has no method {norm}(level); add one, or use {norms[0]}",
+        )
+    return norm
