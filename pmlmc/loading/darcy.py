@@ -10,6 +10,8 @@ from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities import Pressure, PressureAt, recorded
 from pmlmc.models.darcy.scalars import outflow_name
 from pmlmc.models.darcy.store import Store
+from pmlmc.models.darcy.travel.view import TRACKING_VERSION, Travel, TravelTime
+from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Entry, Quantity
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
@@ -43,7 +45,22 @@ class DarcyCase(Case):
         return recorded(model, goal.subject[0])
 
     def keeper(self, goal: Goal) -> ViewName:
+        if _is_travel(goal):  # the samples' own key leaves the porosity out
+            porosity = self.model.flow.porosity
+            by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
+            return (*goal.subject, by_zone, TRACKING_VERSION)
         return goal.subject if goal.subject[0] == "pressure_at" else SCALARS
+
+    def kept_model(self, goal: Goal) -> Model:
+        return Travel(self.model, goal.subject[1]) if _is_travel(goal) else super().kept_model(goal)
+
+    def kept_quantity(self, goal: Goal, model: Model) -> Quantity:
+        if isinstance(model, Travel):
+            return TravelTime(model)
+        return super().kept_quantity(goal, model)
+
+    def view(self, goal: Goal) -> ViewName:
+        return self.keeper(goal) if _is_travel(goal) else super().view(goal)
 
     def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
         if self.model.flow.point_wells and self.is_field(goal) and goal.norm == "h1":
@@ -52,3 +69,7 @@ class DarcyCase(Case):
                 "Use norm: l2."
             )
         yield from self.model.rock.foreseeable(has_tolerance=bool(goal.tolerance))
+
+
+def _is_travel(goal: Goal) -> bool:
+    return goal.subject[0] == "travel_time"

@@ -1,0 +1,45 @@
+"""Tracking through triangles and tetrahedra."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.lanes.layout import Buffer
+from pmlmc.lanes.processor import LANES
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.travel.marini import MariniFluxes
+from pmlmc.models.darcy.travel.patches import patches_of
+from pmlmc.models.darcy.travel.tables import cells_of, still_cells
+from pmlmc.models.darcy.travel.tracker import Start, Tracker
+from pmlmc.models.darcy.travel.trail import trail_for
+from pmlmc.models.darcy.travel.walk import Flow, track
+
+_NO_FLUXES = np.zeros((0, 0, LANES))
+
+
+class CellTracker(Tracker):
+    def __init__(self, system: Discretisation, starts: Sequence[Start]) -> None:
+        self._mesh, self.cells = system.mesh, cells_of(system)
+        self._patches, self.trail = patches_of(self.cells), trail_for(self.cells)
+        self._marini = None if system.element.is_conforming else MariniFluxes(system, self.cells)
+        first = np.array([start.cell for start in starts], np.int32)
+        first = np.where(still_cells(system, self.cells)[first], ~first, first)
+        self._starts = first, np.array([start.weights for start in starts])
+        self._conductivity = Buffer(len(system.mesh.cells))
+
+    def remember(self, conductivity: Floats) -> None:
+        self._conductivity(len(conductivity))[:] = conductivity
+
+    def times(self, states: Floats, samples: range) -> Floats:
+        k = self._conductivity(len(states))
+        flow = Flow(k, states, self._marini(k, states) if self._marini else _NO_FLUXES)
+        times = np.zeros((len(states), len(self._starts[0]), LANES))
+        tables = self.cells, self._patches, self.trail
+        track(*tables, flow, *self._starts, samples.start, samples.stop, times)
+        return times
+
+    def last_path(self) -> tuple[Floats, Floats]:
+        trail, steps = self.trail, slice(self.trail.length[0])
+        corners = self._mesh.points[self._mesh.cells[trail.cells[steps]]]
+        return np.einsum("si,sid->sd", trail.weights[steps], corners), trail.times[steps].copy()

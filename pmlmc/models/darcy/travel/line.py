@@ -1,0 +1,155 @@
+"""Tracking along an interval.
+
+Between two *stations* the porosity and the source are constant, so the flux is linear in x, and one
+cell's pressure drop gives it exactly. A sample's cost does not grow with the mesh.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.lanes.compiler import Batch, Indices, Table, Values, inlined, kernel
+from pmlmc.lanes.processor import LANES
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.travel.steps import slowing
+from pmlmc.models.darcy.travel.tracker import Start, Tracker
+
+_PASS, _LEAK, _STOP, _WALL = range(4)  # what a station does
+_ROUNDING = 1e-13  # of the pressure
+
+
+class Reaches(NamedTuple):
+    """From one station to the next. Pairs are for the left and the right."""
+
+    ends: Table
+    stations: Indices  # a pair for each reach
+    probes: Indices  # likewise: the nodes of the cell that gives the flux
+    conductances: Values  # of that cell, for k = 1
+    offsets: Values  # from that cell's mean flux to the flux at the reach's left end
+    sources: Values
+    porosities: Values
+
+
+class LineTracker(Tracker):
+    def __init__(self, system: Discretisation, starts: Sequence[Start]) -> None:
+        x, cells = system.mesh.points[:, 0], system.mesh.cells
+        self._reaches, self._probed = _reaches_of(system)
+        lefts, rights = x[cells[[start.cell for start in starts]]].T
+        shares = np.array([start.weights[1] for start in starts])
+        self._places = lefts + shares * (rights - lefts)
+        inside = np.clip(self._places, np.nextafter(lefts, rights), np.nextafter(rights, lefts))
+        self._first = np.searchsorted(self._reaches.ends[:, 0], inside, "right") - 1
+        self._path = np.zeros((len(self._probed) + 2, 2))
+
+    def remember(self, conductivity: Floats) -> None:
+        self._conductivity = conductivity.take(self._probed, axis=1)
+
+    def times(self, states: Floats, samples: range) -> Floats:
+        times = np.zeros((len(states), len(self._places), LANES))
+        starts = self._first.astype(np.int32), self._places
+        flow = self._conductivity, states
+        _track(self._reaches, *flow, *starts, samples.start, samples.stop, self._path, times)
+        return times
+
+    def last_path(self) -> tuple[Floats, Floats]:
+        path = self._path[: np.isnan(self._path[:, 0]).argmax()].copy()
+        return path[:, :1], path[:, 1]
+
+
+def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
+    """And the cell that each one probes."""
+    mesh, flow, x = system.mesh, system.flow, system.mesh.points[:, 0]
+    order = np.argsort(x[mesh.cells[:, 0]])
+    cells, widths = mesh.cells[order], mesh.volumes[order]
+    sources = mesh.cell_values(flow.source, 0.0)[order]
+    porosities = mesh.cell_values(flow.porosity or 1.0)[order]
+    kinds = np.where(np.bincount(cells.ravel(), minlength=len(x)) > 1, _PASS, _WALL)
+    is_station = kinds == _WALL
+    for name, side in system.boundaries.items():
+        nodes = mesh.boundaries[name].ravel()
+        takes = name in system.pressures or (side.inflow or 0) < 0
+        inner = _LEAK if side.conductance else _PASS
+        rim = _STOP if side.conductance else _WALL
+        kinds[nodes] = _STOP if takes else np.where(kinds[nodes] == _WALL, rim, inner)
+        is_station[nodes] = True
+    is_station[cells[1:, 0][(np.diff(sources) != 0) | (np.diff(porosities) != 0)]] = True
+
+    wells = []
+    for well in flow.wells:
+        nodes, weights = mesh.locate(well.at)
+        place = x[nodes[weights.argmax()]] if weights.min() < 1e-9 else weights @ x[nodes]
+        wells.append((place, well.rate, nodes[0], weights[0]))
+    places = np.unique(np.append(x[is_station], [place for place, *_ in wells]))
+    first = np.searchsorted(x[cells[:, 0]], places[:-1], "right") - 1
+    last = np.searchsorted(x[cells[:, 0]], places[1:]) - 1
+    is_meshed = places[:-1] < x[cells[first, 1]]
+    ends = np.column_stack([places[:-1], places[1:]])[is_meshed]
+    first, last = first[is_meshed], last[is_meshed]
+    outer = np.column_stack([cells[first, 0], cells[last, 1]])
+    stations = np.where(x[outer] == ends, kinds[outer], _PASS)
+    offsets = sources[first] * (ends[:, 0] - x[cells[first]].mean(axis=1))
+    for place, rate, left, weight in wells:
+        offsets += (cells[first, 0] == left) * rate * ((place <= ends[:, 0]) - weight)
+        stations[(ends == place) & (rate < 0)] = _STOP
+    factors = np.broadcast_to(system.anisotropy[:, 0], len(order))[order]
+    pairs = (each.astype(np.int32).ravel() for each in (stations, cells[first]))
+    along = (factors / widths)[first], offsets, sources[first], porosities[first]
+    return Reaches(ends, *pairs, *along), order[first]
+
+
+@inlined
+def _flux(reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float) -> float:
+    """Towards the right."""
+    group, lane = sample // LANES, sample % LANES
+    left = u[group, reaches.probes[2 * reach], lane]
+    right = u[group, reaches.probes[2 * reach + 1], lane]
+    conductance = k[group, reach, lane] * reaches.conductances[reach]
+    gained = reaches.offsets[reach] + reaches.sources[reach] * (x - reaches.ends[reach, 0])
+    flux = conductance * (left - right) + gained
+    return 0.0 if abs(flux) < _ROUNDING * (conductance * abs(left) + abs(gained)) else flux
+
+
+@inlined
+def _follow(
+    reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float, path: Table
+) -> float:
+    flux, time = _flux(reaches, k, u, sample, reach, x), 0.0
+    ahead, heading = (1, 1) if flux > 0 else (0, -1)
+    path[0, 0], path[0, 1] = x, time
+    for step in range(1, len(path) - 1):
+        path[step, 0] = math.nan  # marks the end
+        end, station = reaches.ends[reach, ahead], reaches.stations[2 * reach + ahead]
+        arriving = _flux(reaches, k, u, sample, reach, end)
+        if heading * flux <= 0 or heading * arriving <= 0 or station == _WALL:
+            return math.inf
+        growth = reaches.sources[reach] * (end - x) / flux
+        time += reaches.porosities[reach] * abs((end - x) / flux) * slowing(growth)
+        path[step, 0], path[step, 1], path[step + 1, 0] = end, time, math.nan
+        if station == _STOP:
+            return time
+        reach, x = reach + heading, end
+        flux = _flux(reaches, k, u, sample, reach, x)
+        if station == _LEAK and heading * flux < heading * arriving:
+            return time
+    return math.nan
+
+
+@kernel
+def _track(
+    reaches: Reaches,
+    k: Batch,
+    u: Batch,
+    start_reaches: Indices,
+    places: Values,
+    first: int,
+    stop: int,
+    path: Table,
+    times: Batch,
+) -> None:
+    for sample in range(first, stop):
+        for start, reach in enumerate(start_reaches):
+            time = _follow(reaches, k, u, sample, reach, places[start], path)
+            times[sample // LANES, start, sample % LANES] = time

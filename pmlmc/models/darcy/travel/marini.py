@@ -1,0 +1,51 @@
+"""Fluxes that balance in every cell, from a Crouzeix-Raviart pressure.
+
+An edge's equation says that its two cells agree on load - k * stiffness @ u there, so that is the
+flux (Marini's formula).
+"""
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Sparse
+from pmlmc.lanes.sparse import SparseMap
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.travel.tables import Cells
+
+
+class MariniFluxes:
+    """The carrier's nodes are numbered as the sides are."""
+
+    def __init__(self, system: Discretisation, cells: Cells) -> None:
+        sides, shape = np.arange(len(cells.across)), (len(cells.across),) * 2
+        stencils = np.repeat(sides, 3), np.repeat(sides.reshape(-1, 3), 3, axis=0).ravel()
+        self._pulls = SparseMap(sparse.csr_array((2 * cells.stiffness.ravel(), stencils), shape))
+        loads = cells.loads.reshape(-1, 3)
+        loads = (loads.sum(axis=1, keepdims=True) - 2 * loads).ravel()  # by 1 - 2 lambda
+        self._leaks = SparseMap(_uneven_leaks(system)) if system.leaks else None
+        # The mean of both sides makes them agree to the last bit, and walls are shut exactly.
+        plain = sides[(cells.across >= 0) & (cells.condition_of == 0)]
+        halves = sparse.csr_array((np.full(len(plain), 0.5), (plain, cells.across[plain])), shape)
+        agreed = sparse.diags_array(halves.sum(axis=1) + (cells.condition_of > 0)) - halves
+        self._loads, self._agreed = loads[:, None], SparseMap(agreed)
+
+    def __call__(self, conductivity: Floats, states: Floats) -> Floats:
+        """A batch with an entry for each side."""
+        fluxes = self._pulls(states)
+        fluxes.reshape(len(states), -1, 3, states.shape[2])[:] *= conductivity[:, :, None]
+        fluxes += self._loads
+        if self._leaks:
+            fluxes += self._leaks(states)
+        return self._agreed(fluxes)
+
+
+def _uneven_leaks(system: Discretisation) -> Sparse:
+    """A leak is stronger at one end of its edge, which draws on the cell's other two edges."""
+    mesh, total = system.mesh, sparse.csr_array((system.mesh.cells.size,) * 2)
+    for name, (conductance, _) in system.leaks.items():
+        facets = mesh.boundaries[name]
+        rows, signs = np.arange(2 * len(facets)) // 2, np.tile([1.0, -1.0], len(facets))
+        ends = rows, system.element.carried(facets).ravel()
+        rise = sparse.csr_array((signs, ends), (len(facets), mesh.cells.size))
+        total += rise.T @ sparse.diags_array(conductance * mesh.facet_sizes(facets) / 6) @ rise
+    return total

@@ -1,0 +1,44 @@
+"""Path lines, for drawing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.errors import PmlmcError
+from pmlmc.lanes.processor import LANES
+from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.travel.solver import TravelSolver
+from pmlmc.sampling.model import BadSample
+from pmlmc.sampling.series import Series
+from pmlmc.sampling.streams import normals_of
+
+
+class PathLine(NamedTuple):
+    """The path is straight between its points."""
+
+    points: Floats  # (points, dimension), in the user's coordinates
+    times: Floats  # at each point
+    time: float  # the last of them, or inf if the water never leaves
+
+
+def path_lines(
+    model: Darcy, point: tuple[float, ...], level: int, count: int, seed: int
+) -> list[PathLine]:
+    """From a point, in the first `count` random samples of a level."""
+    series, frame, lines = Series("random", level), model.mesh(1).frame, []
+    solver = TravelSolver(model, series, [point])
+    normals = normals_of(seed, series, model.leading_inputs(level))
+    rows = np.zeros((LANES, model.inputs(level)))
+    for first in range(0, count, LANES):
+        normals.fill(rows, first)
+        lanes = min(LANES, count - first)
+        try:
+            states = solver.flow_states(rows, lanes)
+            for lane in range(lanes):
+                time = solver.times("fine", states, range(lane, lane + 1))[0, 0, lane]
+                points, times = solver.trackers["fine"].last_path()
+                lines.append(PathLine(frame.to_user(points), times, float(time)))
+        except BadSample as bad:
+            raise PmlmcError(f"sample {first + bad.row} on level {level} {bad}") from None
+    return lines

@@ -1,0 +1,58 @@
+"""From a batch of normals to the travel times of a series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.models.darcy.batches import SeriesSolver
+from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.travel.tracker import Tracker, start_at
+from pmlmc.sampling.model import BadSample, Solver
+from pmlmc.sampling.series import Series
+
+_LOST = (
+    "has no travel time: its water gathers in a cell with no way out; look for parts of the mesh "
+    "that touch at a single node or edge, or lower field.variance"
+)
+
+
+class TravelSolver(Solver):
+    mend = "measure time in larger units, or lower field.variance"
+
+    def __init__(self, model: Darcy, series: Series, points: Sequence[tuple[float, ...]]) -> None:
+        flow = model.solver(series)
+        assert isinstance(flow, SeriesSolver)
+        self._flow, self.batch_size = flow, flow.batch_size
+        self.trackers = {
+            name: tracker_on(model, level, points) for name, level in series.states().items()
+        }
+
+    def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
+        states = self.flow_states(normals, count)
+        return {name: self.times(name, states, range(count)) for name in self.trackers}
+
+    def flow_states(self, normals: Floats, count: int) -> dict[str, Floats]:
+        fields = self._flow.fields(normals)
+        for tracker, field in zip(self.trackers.values(), fields, strict=True):
+            tracker.remember(field)
+        return self._flow.states(fields, count)
+
+    def times(self, name: str, states: dict[str, Floats], samples: range) -> Floats:
+        times = self.trackers[name].times(states[name], samples)
+        if (lost := np.isnan(times)).any():
+            raise BadSample(int(lost.any(axis=1).argmax()), _LOST)
+        return times
+
+
+def tracker_on(model: Darcy, level: int, points: Sequence[tuple[float, ...]]) -> Tracker:
+    """Importing a tracker loads or compiles its kernels, so only the chosen one is imported."""
+    system = model.system(level)
+    starts = [start_at(model.mesh(1), system.mesh, point) for point in points]
+    if system.mesh.dimension == 1:
+        from pmlmc.models.darcy.travel.line import LineTracker
+
+        return LineTracker(system, starts)
+    from pmlmc.models.darcy.travel.cells import CellTracker
+
+    return CellTracker(system, starts)

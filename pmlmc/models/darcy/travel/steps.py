@@ -1,0 +1,94 @@
+"""A particle's way across one cell.
+
+The velocity is that of Raviart and Thomas, v = sum of F_j (x - x_j) / (d * pores), for the fluxes
+F_j. With S for their sum, the weights move along the straight line w_j + r (w_j S - F_j), and reach
+r at the time d * pores * ln(1 + r S) / S.
+
+Each step writes the weights where it ends, and gives the side that it leaves by, and its time.
+"""
+
+import math
+
+from pmlmc.lanes.compiler import Values, inlined
+
+NO_SIDE, CAPTURED = -1, -2
+
+_STANDSTILL = 1e-11  # of the fluxes
+
+
+@inlined
+def cross(fluxes: Values, pores: float, weights: Values, end: Values) -> tuple[int, float]:
+    corners, gain, traffic, speed = len(fluxes), 0.0, 0.0, 0.0
+    for j in range(corners):
+        gain, traffic = gain + fluxes[j], traffic + abs(fluxes[j])
+    side, reach = NO_SIDE, math.inf
+    for j in range(corners):
+        approach = fluxes[j] - weights[j] * gain
+        speed += abs(approach)
+        if fluxes[j] > 0 and approach > 0 and weights[j] / approach < reach:
+            side, reach = j, weights[j] / approach
+    if side == NO_SIDE or speed < _STANDSTILL * traffic:
+        return NO_SIDE, math.inf
+    for j in range(corners):
+        end[j] = max(weights[j] + reach * (weights[j] * gain - fluxes[j]), 0.0)
+    end[side] = 0.0
+    growth = weights[side] * gain / fluxes[side]
+    return side, (corners - 1) * pores * weights[side] / fluxes[side] * slowing(-growth)
+
+
+@inlined
+def slowing(growth: float) -> float:
+    """ln(1 + x) / x: the time of a flux that changes evenly by the share x, over a steady one's."""
+    if abs(growth) < 1e-5:
+        return 1 - growth * (0.5 - growth / 3)
+    return math.log1p(growth) / growth
+
+
+@inlined
+def near_well(
+    fluxes: Values, pores: float, well: Values, weights: Values, entry: int, end: Values
+) -> tuple[int, float]:
+    """Straight to a pumping well or from an injecting one, or NO_SIDE for water that passes by.
+
+    At the share s of the way from the well to the cell's rim, s^d of the pores lie nearer.
+    """
+    corners, rate = len(fluxes), well[len(fluxes)]
+    facing, nearness, own, passing, swept = 0, math.inf, 0.0, 0.0, 0.0
+    for j in range(corners):
+        if well[j] > 0 and weights[j] / well[j] < nearness:
+            facing, nearness = j, weights[j] / well[j]
+        if fluxes[j] * rate > 0:
+            own, swept = own + abs(fluxes[j]), swept + well[j]
+        else:
+            passing += abs(fluxes[j])
+    share, way = abs(rate) / (abs(rate) + passing), max(1 - nearness, 0.0)
+    whole = pores * swept / max(own, abs(rate))
+    if rate < 0:
+        offset = way if entry < 0 else _offset(well, weights, entry, corners)
+        if passing > 0 and offset ** (corners - 2) > share:
+            return NO_SIDE, 0.0
+        for j in range(corners):
+            end[j] = well[j]
+        return CAPTURED, whole * way ** (corners - 1)
+    if fluxes[facing] <= 0 or way ** (corners - 2) > share:
+        return NO_SIDE, 0.0
+    total = 0.0
+    for j in range(corners):
+        end[j] = (j != facing) * max(weights[j] - nearness * well[j], 1e-30)
+        total += end[j]
+    for j in range(corners):
+        end[j] /= total
+    return facing, whole * (1 - way ** (corners - 1))
+
+
+@inlined
+def _offset(well: Values, weights: Values, entry: int, corners: int) -> float:
+    """On the side of entry: from 0 in front of the well, to 1 at that side's rim."""
+    total, nearness = 0.0, 1.0
+    for j in range(corners):
+        total += (j != entry) * well[j]
+    for j in range(corners):
+        front = well[j] / total if total else 1 / (corners - 1)
+        if j != entry and front > 0:
+            nearness = min(nearness, weights[j] / front)
+    return 1 - nearness

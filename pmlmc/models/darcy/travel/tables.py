@@ -1,0 +1,133 @@
+"""A level's mesh and conditions, in the arrays that the kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.lanes.compiler import Indices, Table, Values
+from pmlmc.mesh import simplices
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy import forms
+from pmlmc.models.darcy.discretisation import Discretisation
+
+# The columns of `conditions`. A facet takes CONSTANT + LEAK * (its mean pressure) of water.
+FIXED, LEAK, CONSTANT = range(3)
+
+_BATCH = 2**16  # cells at a time
+_ON_THE_FACET = 1e-9  # in barycentric weights
+
+
+class Cells(NamedTuple):
+    corners: int
+    nodes: Indices  # at each corner
+    pressure_at: Indices  # for each corner, its entry of the state
+    across: Indices  # for each side, the same facet's other side, or -1
+    condition_of: Indices  # for each side, a row of `conditions`; row 0 is no condition
+    conditions: Table
+    stiffness: Table  # of the linear element, for k = 1: (sides, corners)
+    loads: Values  # of sources and wells, for each corner
+    sources: Values  # for each cell, without its wells
+    pores: Values  # the volume of water in each cell
+    well_of: Indices  # for each cell, a row of `wells`; row 0 is no well
+    wells: Table  # the well's weights, and then its rate in that cell
+
+
+def cells_of(system: Discretisation) -> Cells:
+    mesh, flow, corners = system.mesh, system.flow, system.mesh.dimension + 1
+    keys = np.column_stack(
+        [mesh.facet_keys(np.delete(mesh.cells, j, axis=1)) for j in range(corners)]
+    ).ravel()
+    order = np.argsort(keys, kind="stable")
+    keys, across = keys[order], np.full(len(keys), -1, np.int32)
+    twins = np.flatnonzero(keys[1:] == keys[:-1])
+    across[order[twins]], across[order[twins + 1]] = order[twins + 1], order[twins]
+    sources = mesh.volumes * mesh.cell_values(flow.source, 0.0)
+    well_loads, well_of, wells = _wells(system)
+    return Cells(
+        corners,
+        mesh.cells.astype(np.int32).ravel(),
+        system.element.carrier.cells.astype(np.int32).ravel(),
+        across,
+        *_conditions(system, keys, order, across),
+        _stiffness(system),
+        (well_loads + sources[:, None] / corners).ravel(),
+        sources,
+        mesh.volumes * mesh.cell_values(flow.porosity or 1.0),
+        well_of,
+        wells,
+    )
+
+
+def still_cells(system: Discretisation, cells: Cells) -> Mask:
+    """Those in a part of the domain that only one pressure bounds, and that nothing feeds."""
+    owners, rows = np.arange(len(cells.across)) // cells.corners, cells.condition_of
+    joined = (cells.across >= 0) & (cells.conditions[rows, FIXED] == 0)
+    links = np.ones(joined.sum(), bool), (owners[joined], cells.across[joined] // cells.corners)
+    _, part = connected_components(sparse.csr_array(links, (len(cells.pores),) * 2), directed=False)
+    outside = np.concatenate(
+        [[np.nan]]
+        + [
+            np.full(len(system.mesh.boundaries[name]), side.pressure, float)
+            for name, side in system.boundaries.items()
+        ]
+    )
+    held = np.flatnonzero(~np.isnan(outside)[rows])
+    low, high = np.full((2, part.max() + 1), [[np.inf], [-np.inf]])
+    np.minimum.at(low, part[owners[held]], outside[rows[held]])
+    np.maximum.at(high, part[owners[held]], outside[rows[held]])
+    inflows = np.isnan(outside) & (cells.conditions[:, CONSTANT] != 0)
+    return (low == high)[part] & ~np.isin(part, part[owners[inflows[rows] | (cells.loads != 0)]])
+
+
+def _conditions(
+    system: Discretisation, keys: Ints, sides: Ints, across: Indices
+) -> tuple[Indices, Floats]:
+    """For sides in the order of their sorted keys."""
+    mesh, row_of, rows = system.mesh, np.zeros(len(sides), np.int32), [np.zeros((1, 3))]
+    for name, given in system.boundaries.items():
+        facets, leak = mesh.boundaries[name], given.conductance or 0.0
+        own = sides[np.searchsorted(keys, mesh.facet_keys(facets))]
+        row_of[own] = sum(map(len, rows)) + np.arange(len(own))
+        inner = own[across[own] >= 0]
+        row_of[across[inner]] = row_of[inner]
+        given_water = (given.inflow or 0.0) + leak * (given.pressure or 0.0)
+        rows.append(np.outer(mesh.facet_sizes(facets), [0, leak, -given_water]))
+        rows[-1][:, FIXED] = name in system.pressures
+    return row_of, np.vstack(rows)
+
+
+def _stiffness(system: Discretisation) -> Floats:
+    mesh, corners = system.mesh, system.mesh.dimension + 1
+    factors = np.broadcast_to(system.anisotropy, (len(mesh.cells), mesh.dimension))
+    stiffness = np.empty((len(mesh.cells), corners, corners))
+    for first in range(0, len(mesh.cells), _BATCH):
+        some = slice(first, first + _BATCH)
+        gradients = simplices.gradients(mesh.points[mesh.cells[some]])
+        stiffness[some] = forms.stiffness(mesh.volumes[some], gradients, factors[some, None])
+    return stiffness.reshape(-1, corners)
+
+
+def _wells(system: Discretisation) -> tuple[Floats, Indices, Floats]:
+    """A cell with several wells is known by the one that pumps most, or else injects most."""
+    mesh, carrier = system.mesh, system.element.carrier
+    loads, row_of = np.zeros(mesh.cells.shape), np.zeros(len(mesh.cells), np.int32)
+    rows = [np.zeros(mesh.dimension + 2)]
+    for well in sorted(system.flow.point_wells, key=lambda each: (each.rate < 0, abs(each.rate))):
+        around, weights = _cells_around(carrier, well.at)
+        rates = well.rate * mesh.volumes[around] / mesh.volumes[around].sum()
+        loads[around] += rates[:, None] * weights
+        earlier = np.array([rows[row][-1] for row in row_of[around]])
+        row_of[around] = len(rows) + np.arange(len(around))
+        rows += list(np.column_stack([weights, rates + earlier * (earlier * rates > 0)]))
+    return loads, row_of, np.array(rows)
+
+
+def _cells_around(mesh: Mesh, user_point: tuple[float, ...]) -> tuple[Ints, Floats]:
+    """All that hold a point, and its weights in each."""
+    nodes, weights = mesh.locate(user_point)
+    nodes, weights = nodes[weights > _ON_THE_FACET], weights[weights > _ON_THE_FACET]
+    around = np.flatnonzero(np.isin(mesh.cells, nodes).sum(axis=1) == len(nodes))
+    return around, (mesh.cells[around, :, None] == nodes) @ weights / weights.sum()

@@ -1,0 +1,55 @@
+"""What a tracker does, and where its particles start."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.mesh import simplices
+from pmlmc.mesh.mesh import Mesh
+
+_LOOK_AHEAD = 1e-7  # of the way into the coarse cell, to choose among the cells that meet
+_NUDGE = 1e-14
+
+
+class Start(NamedTuple):
+    cell: int
+    weights: Floats
+
+
+class Tracker(ABC):
+    """Follows particles from some starts, on one level."""
+
+    @abstractmethod
+    def remember(self, conductivity: Floats) -> None:
+        """Before the solve, which may overwrite it."""
+
+    @abstractmethod
+    def times(self, states: Floats, samples: range) -> Floats:
+        """A batch with an entry for each start: inf if it never leaves, and nan if it is lost."""
+
+    @abstractmethod
+    def last_path(self) -> tuple[Floats, Floats]:
+        """The points that the last particle passed, in the mesh's coordinates, and when."""
+
+
+def start_at(coarsest: Mesh, mesh: Mesh, user_point: tuple[float, ...]) -> Start:
+    """A point on a node, a facet or a wall starts just inside a cell.
+
+    It moves in the same direction on every level, so that all levels follow the same water.
+    """
+    parent, weights = coarsest.nearest_cell(coarsest.frame.from_user(user_point))
+    corners, weights = coarsest.points[coarsest.cells[parent]], np.maximum(weights, 0)
+    uneven = np.sqrt([2, 3, 5, 7])[: len(corners)]  # so that it heads along no finer cell's facet
+    point, inside = weights @ corners / weights.sum(), uneven @ corners / uneven.sum()
+    family = len(mesh.cells) // len(coarsest.cells)
+    children = mesh.cells[parent * family :][:family]
+    ahead = point + _LOOK_AHEAD * (inside - point)
+    depths = simplices.in_batches(
+        lambda each: simplices.barycentric(each, ahead).min(axis=1), mesh.points, children
+    )
+    own = mesh.points[children[[depths.argmax()]]]
+    weights, onward = (simplices.barycentric(own, each)[0] for each in (point, inside))
+    weights = np.where(weights < 10 * _NUDGE, _NUDGE * abs(onward), weights)
+    return Start(parent * family + int(depths.argmax()), weights / weights.sum())
