@@ -18,7 +18,7 @@ class Cholesky:
     def __init__(self, analysis: Analysis) -> None:
         self._fronts = fronts = analysis.fronts
         widest = (fronts.pivot_start[1:] - fronts.pivot_start[:-1]).max(initial=0)
-        self._factor = aligned_zeros(fronts.panel_start[-1] + TILE * widest)
+        self.factor = aligned_zeros(fronts.panel_start[-1] + TILE * widest)
         self._stack = aligned_zeros(analysis.stack_size)
         self._solution, self._cancellation = Buffer(analysis.unknowns), Buffer()
 
@@ -29,8 +29,14 @@ class Cholesky:
         that many rounding errors.
         """
         solution, cancellation = self._solution(len(entries)), self._cancellation(len(entries))
-        _solve(self._fronts, entries, self._factor, self._stack, solution, cancellation)
+        _solve(self._fronts, entries, self.factor, self._stack, solution, cancellation, True)
         return solution, cancellation
+
+    def factorise(self, entries: Floats) -> Floats:
+        """Leave one group's factors in `factor`, and return their cancellation."""
+        scratch, cancellation = self._solution(1), self._cancellation(1)
+        _solve(self._fronts, entries[None], self.factor, self._stack, scratch, cancellation, False)
+        return cancellation[0]
 
 
 @inlined
@@ -126,7 +132,13 @@ def _substitute_back(fronts: Fronts, front: int, factor: Floats, solution: Float
 
 @kernel
 def _solve(
-    fronts: Fronts, entries: Batch, factor: Group, stack: Group, solution: Batch, lost: Group
+    fronts: Fronts,
+    entries: Batch,
+    factor: Group,
+    stack: Group,
+    solution: Batch,
+    lost: Group,
+    substitute: int,
 ) -> None:
     count = len(fronts.update_at)
     for group in range(len(entries)):
@@ -135,6 +147,6 @@ def _solve(
         for front in range(count):
             # Until the substitution, the solution's memory is free to hold a front's diagonal.
             cancellation = cancellation + _eliminate(fronts, front, values, factor, stack, unknowns)
-        for front in range(count - 1, -1, -1):
+        for front in range(count - 1 if substitute else -1, -1, -1):
             _substitute_back(fronts, front, factor, unknowns)
         store(lost, group, cancellation)

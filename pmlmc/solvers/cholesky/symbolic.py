@@ -96,6 +96,27 @@ def analyse(graph: Sparse, order: Ints) -> Analysis:
     return Analysis(fronts, np.argsort(order), entry_keys, stack_size)
 
 
+def factor_columns(analysis: Analysis) -> tuple[Indices, Indices, Indices]:
+    """The factor's pattern as CSC, without the zeros that fronts carry, and each entry's place."""
+    fronts, unknowns = analysis.fronts, analysis.unknowns
+    columns, rows = np.divmod(analysis.entry_keys, unknowns + 1)
+    inner = (columns < rows) & (rows < unknowns)
+    lower = sparse.csr_array((np.ones(inner.sum()), (rows[inner], columns[inner])), (unknowns,) * 2)
+    pattern = compressed(lower)[:2]
+    parent, below, scratch = np.empty((3, unknowns), np.int32)
+    tree.grow_tree(*pattern, parent, below, scratch)
+    starts, each = _starts(below + 1), np.arange(unknowns, dtype=np.int32)
+    rows = np.repeat(each, below + 1)
+    tree.list_rows(*pattern, each, parent, _int32(starts[:-1] + 1), rows)
+
+    pivots, column = np.diff(fronts.pivot_start), np.repeat(each, below + 1)
+    front = np.repeat(np.arange(len(pivots)), pivots)[column]
+    owner = np.repeat(np.arange(len(pivots)), np.diff(fronts.row_start))
+    listed = np.searchsorted(owner * (unknowns + 1) + fronts.rows, front * (unknowns + 1) + rows)
+    in_panel = (listed - fronts.row_start[front]) * pivots[front] + column
+    return starts, rows, _int32(fronts.panel_start[front] + in_panel - fronts.pivot_start[front])
+
+
 def _group_into_fronts(graph: Sparse, order: Ints) -> tuple[Ints, Indices, Indices, Indices, Ints]:
     """The new order, each column's front, and each front's parent, depth and rows below."""
     parent, below, scratch, top = np.empty((4, len(order)), np.int32)

@@ -1,0 +1,136 @@
+"""Everything about the levels that depends on the pattern alone.
+
+All levels share one numbering: the ground, the finest level's nodes, and so on down. A link is
+stored once, in the row of its higher end. The *values* of a set of samples are the links' weights,
+then the entries that the coarsest level's factorisation takes, and then the right-hand side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.lanes.compiler import Indices
+from pmlmc.solvers.cholesky.ordering import nested_dissection
+from pmlmc.solvers.cholesky.symbolic import Analysis, analyse
+from pmlmc.solvers.multigrid.network import GROUND, Network, coarsen, matrix_of, merge
+from pmlmc.solvers.multigrid.numbering import nearby_orders, smoothing_order
+
+
+class Levels(NamedTuple):
+    """Each `*_start` array has a closing entry. The coarsest level has no lines and no parents."""
+
+    node_start: Indices  # for each level
+    first_line: Indices  # for each level
+    line_start: Indices
+    link_start: Indices  # for each node; a link within a line comes last
+    lower_end: Indices
+    parents: Indices  # two for each node
+
+
+class Hierarchy:
+    """`refinements` holds, from the coarsest mesh up, the edges whose midpoints the next adds."""
+
+    def __init__(self, network: Network, refinements: list[Ints]) -> None:
+        labels = network.labels
+        parents = _parents(labels, refinements)
+        nearby = nearby_orders(parents)
+        links, linking = _finest_links(network)
+        typical = np.append(network.weights.sum(axis=0), 0 * network.leak) @ linking
+
+        numbers, rows, lengths, maps = [], [], [], [linking]
+        node_start = np.cumsum([1, *map(len, nearby[::-1])])
+        for first in node_start[:-1]:
+            if level := len(parents) - len(numbers):
+                order, lines = smoothing_order(links, typical, nearby[level])
+                lengths.append(lines)
+            else:
+                self.analysis = _analysis(links, len(nearby[0]))
+                order = np.argsort(self.analysis.position) + 1
+            numbers.append(np.zeros(len(order) + 1, np.int32))
+            numbers[-1][order] = first + np.arange(len(order))
+            renumbered, place = merge(numbers[-1][links])
+            rows.append(renumbered)
+            maps[-1].indices = place[maps[-1].indices]
+            if level:
+                by_place = np.argsort(place)
+                links, galerkin = coarsen(links[by_place], parents[level - 1])
+                typical = typical[by_place] @ galerkin
+                maps.append(galerkin)
+        maps.append(_factor_entries(self.analysis, rows[-1], node_start[-2]))
+
+        parent_numbers = np.zeros((node_start[-2], 2), np.int32)
+        for own, below, pairs in zip(numbers, numbers[1:], parents[::-1], strict=False):
+            parent_numbers[own] = below[pairs]
+        higher, lower = np.vstack(rows).T
+        arrays = (
+            node_start,
+            np.cumsum([0, *map(len, lengths)]),
+            np.cumsum(np.concatenate([[1], *lengths])),
+            np.cumsum(np.bincount(higher + 1, minlength=node_start[-1] + 1)),
+            lower,
+            parent_numbers.ravel(),
+        )
+        self.levels = Levels(*(np.ascontiguousarray(array, np.int32) for array in arrays))
+        self.number = numbers[0][labels]  # of each of the network's nodes
+
+        # From each link's weight to the values that it adds to.
+        finest = sparse.csr_array((0, len(rows[0])))
+        self.coarsening = sparse.block_diag([finest, *maps[1:]], format="csr")
+        self.right_side = self.coarsening.shape[1]  # where the ground's entry stands in the values
+        self.assembly, self.constants = _assembly(network, linking, self.number, self.right_side)
+
+
+def _parents(labels: Ints, refinements: list[Ints]) -> list[Ints]:
+    """For each finer level, the two parents of each label. An old node is both of its own."""
+    nodes, parents = len(labels), []
+    for edges in refinements[::-1]:
+        own, nodes = labels[:nodes], nodes - len(edges)
+        pairs = np.vstack([np.column_stack([own[:nodes]] * 2), own[edges]])
+        parents.append(np.pad(pairs[own != GROUND], [(1, 0), (0, 0)]))
+    return parents[::-1]
+
+
+def _finest_links(network: Network) -> tuple[Ints, Sparse]:
+    """The links, and the matrix that takes the edges' weights and then the leaks to theirs."""
+    labels = network.labels
+    pairs = np.vstack([labels[network.edges], np.column_stack([labels, 0 * labels])])
+    used = np.append(network.constant_weights, network.leak) != 0
+    used[network.weights.indices] = True
+    kept = np.flatnonzero(used & (pairs[:, 0] != pairs[:, 1]))
+    links, link = merge(pairs[kept])
+    return links, matrix_of(np.ones(len(kept)), kept, link, (len(pairs), len(links)))
+
+
+def _analysis(links: Ints, unknowns: int) -> Analysis:
+    higher, lower = links[links[:, 1] != GROUND].T - 1
+    half = matrix_of(np.ones(len(higher)), higher, lower, (unknowns, unknowns))
+    graph = half + half.T
+    return analyse(graph, nested_dissection(graph))
+
+
+def _factor_entries(analysis: Analysis, links: Ints, first: int) -> Sparse:
+    """From the coarsest level's weights to its matrix."""
+    unknown = np.argsort(analysis.position)
+    every, inner = np.arange(len(links)), np.flatnonzero(links[:, 1] != GROUND)
+    higher, lower = unknown[links[:, 0] - first], unknown[links[inner, 1] - first]
+    entries = analysis.entry(np.r_[higher, lower, higher[inner]], np.r_[higher, lower, lower])
+    signs = np.repeat([1.0, -1.0], [len(every) + len(inner), len(inner)])
+    shape = len(links), len(analysis.entry_keys)
+    return matrix_of(signs, np.r_[every, inner, inner], entries, shape)
+
+
+def _assembly(
+    network: Network, linking: Sparse, number: Ints, right_side: int
+) -> tuple[Sparse, Floats]:
+    """values = parameters @ matrix + constants, before coarsening."""
+    shape = linking.shape[0], right_side + int(number.max()) + 1
+    edge, end = np.nonzero(network.is_fixed[network.edges])
+    fixed, other = network.edges[edge, end], network.edges[edge, 1 - end]
+    pulls = network.fixed_values[fixed] * ~network.is_fixed[other]
+    linking.resize(shape)
+    spreading = linking + matrix_of(pulls, edge, right_side + number[other], shape)
+    constants = np.append(network.constant_weights, network.leak) @ spreading
+    constants[right_side + number[~network.is_fixed]] += network.load[~network.is_fixed]
+    return network.weights @ spreading[: len(network.edges)], constants

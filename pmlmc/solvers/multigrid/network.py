@@ -1,0 +1,73 @@
+"""Families of systems as networks, and their coarsening."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Ints, Mask, Sparse
+
+GROUND = 0
+# (a + b - c - d)^2 is the sum of these signs times the squared differences of these pairs.
+_PAIRS, _SIGNS = np.array([[0, 2], [0, 3], [1, 2], [1, 3], [0, 1], [2, 3]]), [1, 1, 1, 1, -1, -1]
+
+
+@dataclass(frozen=True)
+class Network:
+    """At each free node i: leak_i x_i + the sum over its edges of w_ij (x_i - x_j) = load_i.
+
+    A sample's weights are w = parameters @ weights + constant_weights.
+    """
+
+    edges: Ints  # (edges, 2)
+    weights: Sparse  # (parameters, edges)
+    constant_weights: Floats
+    leak: Floats
+    load: Floats
+    is_fixed: Mask
+    fixed_values: Floats  # at every node
+
+    @property
+    def labels(self) -> Ints:
+        """The free nodes count from 1, and the others are the ground."""
+        return np.where(self.is_fixed, GROUND, np.cumsum(~self.is_fixed)).astype(np.int32)
+
+
+def merge(pairs: Ints) -> tuple[Ints, Ints]:
+    """The distinct links among pairs of labels, as sorted (higher, lower), and each pair's link."""
+    first, second = pairs.T
+    keys = np.maximum(first, second).astype(np.int64) << 32 | np.minimum(first, second)
+    keys, link = np.unique(keys, return_inverse=True)
+    links = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+    return links.astype(np.int32), link.astype(np.int32)
+
+
+def matrix_of(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Sparse:
+    """With the small indices that kernels take, and no zeros."""
+    indices = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
+    matrix = sparse.csr_array((values, indices), shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def coarsen(links: Ints, parents: Ints) -> tuple[Ints, Sparse]:
+    """The links of P^T A P, and the matrix that takes the fine weights to theirs.
+
+    P gives each node the mean of its two parents. So a link between the children of (a, b) and of
+    (c, d) has the energy w (x_a + x_b - x_c - x_d)^2 / 4. Mostly, one parent is shared and cancels.
+    """
+    corners = parents[links].reshape(-1, 4)
+    a, b, c, d = corners.T
+    a_cancels, c_cancels = (a == c) | (a == d), (c == a) | (c == b)
+    is_simple = a_cancels | (b == c) | (b == d)
+    simple, others = np.flatnonzero(is_simple), np.flatnonzero(~is_simple)
+    left = np.column_stack([np.where(a_cancels, b, a), np.where(c_cancels, d, c)])
+
+    pairs = np.vstack([left[simple], corners[others][:, _PAIRS].reshape(-1, 2)])
+    fine = np.concatenate([simple, np.repeat(others, len(_PAIRS))])
+    shares = np.concatenate([np.ones(len(simple)), np.tile(_SIGNS, len(others))]) / 4
+    apart = pairs[:, 0] != pairs[:, 1]
+    coarse_links, coarse = merge(pairs[apart])
+    return coarse_links, matrix_of(
+        shares[apart], fine[apart], coarse, (len(links), len(coarse_links))
+    )

@@ -1,0 +1,103 @@
+"""The order in which the smoother visits a level's nodes.
+
+Nodes that are tied much more strongly to one or two neighbours than to the rest, as across flat
+cells, form *lines*, which the smoother solves for at once. Most lines are single nodes.
+Neighbours stay close in the order, and so in the cache.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.lanes.compiler import Indices, Values, inlined, kernel
+from pmlmc.lanes.sparse import compressed
+from pmlmc.solvers.multigrid.network import GROUND, matrix_of
+
+_STRONG = 2.0  # times a node's third strongest link
+
+
+def nearby_orders(parents: list[Ints]) -> list[Ints]:
+    """For each level from the coarsest, the labels in an order that keeps neighbours close."""
+    size = parents[0].max() + 1
+    pairs = parents[0][parents[0].min(axis=1) != GROUND]
+    graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), (size, size))
+    orders = [reverse_cuthill_mckee(graph)]
+    for pairs in parents:
+        rank = np.argsort(orders[-1])
+        rank[GROUND] = len(rank)
+        orders.append(np.argsort(rank[pairs].min(axis=1), kind="stable"))
+    return [order[order != GROUND].astype(np.int32) for order in orders]
+
+
+def smoothing_order(links: Ints, weights: Floats, nearby: Ints) -> tuple[Ints, Ints]:
+    """The labels in order, and the lengths of the lines that they form."""
+    size, inner = len(nearby) + 1, links[:, 1] != GROUND
+    higher, lower = links[inner].T
+    half = matrix_of(np.maximum(weights[inner], np.finfo(float).tiny), higher, lower, (size, size))
+    starts, neighbours, strengths = compressed(half + half.T)
+    partners, line = np.zeros(2 * size, np.int32), np.full(size, -1, np.int32)
+    order = np.empty_like(nearby)
+    _choose_partners(starts, neighbours, strengths, partners)
+    _trace_lines(starts, neighbours, partners, nearby, line, order)
+    return order, np.diff(np.flatnonzero(np.diff(line[order], prepend=-1, append=-1)))
+
+
+@kernel
+def _choose_partners(
+    starts: Indices, neighbours: Indices, strengths: Values, partners: Indices
+) -> None:
+    """Fill in up to two neighbours that each node would share a line with."""
+    for node in range(len(starts) - 1):
+        first = second = third = 0.0
+        best = next_best = GROUND
+        for entry in range(starts[node], starts[node + 1]):
+            strength = strengths[entry]
+            if strength > first:
+                first, second, third = strength, first, second
+                best, next_best = neighbours[entry], best
+            elif strength > second:
+                second, third, next_best = strength, second, neighbours[entry]
+            elif strength > third:
+                third = strength
+        partners[2 * node] = best if first > _STRONG * third else GROUND
+        partners[2 * node + 1] = next_best if second > _STRONG * third else GROUND
+
+
+@inlined
+def _onward(partners: Indices, line: Indices, node: int, previous: int) -> int:
+    """A partner that is willing and in no line yet, or else the ground."""
+    for entry in range(2 * node, 2 * node + 2):
+        other = partners[entry]
+        willing = partners[2 * other] == node or partners[2 * other + 1] == node
+        if willing and other != previous and line[other] < 0:
+            return other
+    return GROUND
+
+
+@kernel
+def _trace_lines(
+    starts: Indices,
+    neighbours: Indices,
+    partners: Indices,
+    nearby: Indices,
+    line: Indices,
+    order: Indices,
+) -> None:
+    """List the nodes line by line. A line is known by its first place in the list."""
+    count = 0
+    for seed in nearby:
+        while line[seed] < 0:
+            node, other = seed, _onward(partners, line, seed, GROUND)
+            while other != GROUND and other != seed:  # to one end of the chain
+                node, other = other, _onward(partners, line, other, node)
+            first = count
+            while node != GROUND:
+                touches = 0
+                for entry in range(starts[node], starts[node + 1]):
+                    touches += line[neighbours[entry]] == first
+                if touches > 1:  # the line's matrix would not be tridiagonal
+                    break
+                line[node], order[count] = first, node
+                count += 1
+                node = _onward(partners, line, node, GROUND)

@@ -1,0 +1,170 @@
+"""Numba types for eight numbers, one for each sample, in single or in double precision.
+
+An array's own precision decides what `load` gives. As in `lanes.vector`, no bounds are checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+from pmlmc.lanes.processor import LANES
+
+SAMPLES = 8
+
+Octet: TypeAlias = Any  # exists only inside compiled code
+Singles = Annotated[NDArray[np.float32], types.float32[:, ::1]]  # (entries, SAMPLES)
+Doubles = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+
+_INDEX = ir.IntType(32)
+
+
+class OctetType(types.Type):
+    def __init__(self, number: ir.Type, bits: int) -> None:
+        self.vector, self.bits = ir.VectorType(number, SAMPLES), bits
+        super().__init__(name=f"Octet{bits}")
+
+
+@register_model(OctetType)
+class OctetModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: OctetType) -> None:
+        super().__init__(manager, numba_type, numba_type.vector)
+
+
+_SINGLE, _DOUBLE = OctetType(ir.FloatType(), 32), OctetType(ir.DoubleType(), 64)
+_OF = {types.float32: _SINGLE, types.float64: _DOUBLE}
+_GROUP = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def zero_octets(entries: int, precision: type) -> NDArray[Any]:
+    """Zeros of shape (entries, SAMPLES), with no octet astride two cache lines."""
+    memory: NDArray[Any] = np.full((entries + 1) * SAMPLES, 0, precision)
+    skip = -(memory.ctypes.data // memory.itemsize) % SAMPLES
+    return memory[skip : skip + entries * SAMPLES].reshape(entries, SAMPLES)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any, vector: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [place])
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(lanes))(lanes))
+
+
+@intrinsic
+def load(_: Any, array: Any, place: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        at = _address(context, builder, array, *arguments, _OF[array.dtype].vector)
+        return builder.load(at, align=4)
+
+    return _OF[array.dtype](array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, place: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        at = _address(context, builder, array, *arguments[:2], value.vector)
+        builder.store(arguments[2], at, align=4)
+
+    return types.void(array, types.intp, _OF[array.dtype]), emit
+
+
+@intrinsic
+def index(_: Any, array: Any, place: Any) -> Any:
+    """An entry of `Indices`, widened at once so that loops count in whole registers.
+
+    It also keeps LLVM from unrolling the loop around it. Such loops run a few times each, and
+    would spend longer on choosing among the unrolled paths.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        builder.call(nothing, [], attrs=["convergent", "nounwind"])
+        at = _address(context, builder, array, *arguments, _INDEX)
+        return builder.zext(builder.load(at), cgutils.intp_t)
+
+    return types.intp(array, types.intp), emit
+
+
+@intrinsic
+def load_groups(_: Any, first: Any, last: Any, place: Any) -> Any:
+    """An entry of the groups that hold eight samples. With eight lanes, they are one group."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        places = (_address(context, builder, first, a, arguments[2], _GROUP) for a in arguments[:2])
+        low, high = (builder.load(at, align=8) for at in places)
+        return _pick(builder, low, high, list(range(SAMPLES)))
+
+    return _DOUBLE(first, last, types.intp), emit
+
+
+@intrinsic
+def store_groups(_: Any, first: Any, last: Any, place: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        *groups, entry, octet = arguments
+        for group, start in zip(groups, range(0, SAMPLES, LANES), strict=False):
+            part = _pick(builder, octet, octet, list(range(start, start + LANES)))
+            builder.store(part, _address(context, builder, first, group, entry, _GROUP), align=8)
+
+    return types.void(first, last, types.intp, _DOUBLE), emit
+
+
+def _conversion(target: OctetType, instruction: str) -> Any:
+    @intrinsic
+    def convert(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            octet = arguments[0]
+            if value == types.float64:
+                first = builder.insert_element(_DOUBLE.vector(None), octet, _INDEX(0))
+                octet = _pick(builder, first, first, [0] * SAMPLES)
+            return getattr(builder, instruction)(octet, target.vector)
+
+        return target(value), emit
+
+    return convert
+
+
+# Of an octet, or of one number for all the samples.
+single, double = _conversion(_SINGLE, "fptrunc"), _conversion(_DOUBLE, "fpext")
+
+
+@intrinsic
+def magnitude(_: Any, a: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, name = ir.FunctionType(a.vector, [a.vector]), f"llvm.fabs.v{SAMPLES}f{a.bits}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return a(a), emit
+
+
+@intrinsic
+def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """For each sample, `then if a > b else otherwise`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return then(a, a, then, then), emit
+
+
+def _define(python_operator: Callable[..., Any], instruction: str) -> None:
+    @type_callable(python_operator)
+    def result_type(_: Any) -> Any:
+        return lambda a, b: a if isinstance(a, OctetType) and a == b else None
+
+    @lower_builtin(python_operator, OctetType, OctetType)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract"])  # may fuse
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -1,0 +1,109 @@
+"""Solving a batch, eight samples at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints, Mask, Sparse
+from pmlmc.lanes.layout import Buffer
+from pmlmc.lanes.processor import LANES
+from pmlmc.solvers.multigrid import iteration
+from pmlmc.solvers.multigrid.coarsest import Coarsest, split_into_groups
+from pmlmc.solvers.multigrid.cycle import Smoother
+from pmlmc.solvers.multigrid.hierarchy import Hierarchy
+from pmlmc.solvers.multigrid.iteration import EXCESS, FIGURES, MOVING, SCALE, STEPS, Search
+from pmlmc.solvers.multigrid.network import Network
+from pmlmc.solvers.multigrid.octets import SAMPLES, zero_octets
+from pmlmc.solvers.multigrid.weights import Shares, assemble, prepare_smoother
+
+IMBALANCE = 1e-7  # the sum of |residual|, over all that enters and leaves the network
+LOCAL_ERROR = 1e-8  # the largest |residual| / diagonal, over the largest |x|
+MOST_STEPS = 500
+_STEPS_IN_SINGLE = 5
+# Samples that take longer are held up by the smoother, as under strong anisotropy.
+_EASY_STEPS, _MORE_SWEEPS = 15, 3
+
+
+class Solutions(NamedTuple):
+    """`x` is a batch, with 0 at the fixed nodes. The others are (groups, LANES)."""
+
+    x: Floats
+    converged: Mask
+    steps: Ints
+    cancellation: Floats  # in the coarsest level's factorisation
+
+
+class Multigrid:
+    """`refinements` holds, from the coarsest mesh up, the edges whose midpoints the next adds.
+
+    The coarsest mesh needs a free node, and a fixed midpoint needs fixed ends.
+    """
+
+    def __init__(self, network: Network, refinements: list[Ints]) -> None:
+        plan = Hierarchy(network, refinements)
+        del network  # its weights may be large
+        self._levels, self._number = plan.levels, plan.number
+        self._assembly = _shares(plan.assembly), plan.constants, _shares(plan.coarsening)
+        finest, smoothed, nodes = plan.levels.node_start[[1, -2, -1]]
+        self._coarsest = Coarsest(plan.analysis, smoothed)
+
+        self._values = zero_octets(len(plan.constants), np.float64)
+        self._coarsest_entries = self._values[len(plan.levels.lower_end) : plan.right_side]
+        self._right_side = self._values[plan.right_side :]
+        self._x, self._scratch = (zero_octets(finest, np.float64) for _ in range(2))
+        sizes = plan.levels.link_start[smoothed], smoothed, nodes, nodes, smoothed
+        self._smoother = Smoother(*(zero_octets(size, np.float32) for size in sizes))
+        direction, image, correction, inverse = (zero_octets(finest, np.float32) for _ in range(4))
+        self._search = Search(direction, image, correction, inverse, np.zeros((FIGURES, SAMPLES)))
+        self._tolerances = np.repeat([[IMBALANCE], [LOCAL_ERROR]], SAMPLES, axis=1)
+        self._solutions = Buffer(len(plan.number))
+
+    @np.errstate(all="ignore")
+    def solve(self, parameters: Floats) -> Solutions:
+        """The next call overwrites `x`."""
+        groups, together = len(parameters), SAMPLES // LANES
+        x, figures = self._solutions(groups), self._search.figures
+        reports = []
+        for first in range(0, groups, together):
+            last = min(first + together, groups) - 1  # an odd group is solved twice over
+            cancellation = self._prepare(parameters[first], parameters[last])
+            self._iterate()
+            split_into_groups(self._x, self._number, x[first], x[last])
+            reports.append(np.array([figures[EXCESS], figures[STEPS], cancellation]))
+        excess, steps, cancellation = np.hstack(reports).reshape(3, -1, LANES)[:, :groups]
+        return Solutions(x, excess <= 0, steps.astype(int), cancellation)
+
+    def _prepare(self, first: Floats, last: Floats) -> Floats:
+        assemble(first, last, *self._assembly, self._values)
+        figures = self._search.figures
+        figures.fill(0.0)
+        # A few of the coarsest entries tell the size of them all well enough.
+        some = self._coarsest_entries[:: len(self._coarsest_entries) // 200 + 1]
+        figures[SCALE] = 1 / np.maximum(abs(some).max(axis=0), self._coarsest_entries[0])
+        scale, inverse_diagonal = figures[SCALE:], self._search.inverse_diagonal
+        prepare_smoother(
+            self._levels, self._values, scale, self._scratch, self._smoother, inverse_diagonal
+        )
+        return self._coarsest.factorise(self._coarsest_entries, scale)
+
+    def _iterate(self) -> None:
+        levels, search, residual = self._levels, self._search, self._smoother.right_side
+        system, figures = (self._values, self._right_side), search.figures
+        iteration.begin(self._right_side, self._x, residual, search)
+        figures[MOVING] = 1
+        for taken in range(0, MOST_STEPS, _STEPS_IN_SINGLE):
+            sweeps = 1 if taken < _EASY_STEPS else _MORE_SWEEPS
+            iteration.advance(
+                levels, self._smoother, self._coarsest.factor, search, _STEPS_IN_SINGLE, sweeps
+            )
+            iteration.correct(
+                levels, *system, self._x, self._scratch, residual, search, self._tolerances
+            )
+            figures[MOVING] = figures[EXCESS] > 0
+            if not figures[MOVING].any():
+                break
+
+
+def _shares(matrix: Sparse) -> Shares:
+    indices = (each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices))
+    return Shares(next(indices), next(indices), matrix.data)
