@@ -38,7 +38,8 @@ class SeriesSolver(Solver):
             scalars = len(scalar_names(systems(1)))
             self._project = PROJECTIONS[series.projection](coarse, fine, scalars)
         cells = len(systems(series.level).mesh.cells)
-        self.batch_size = min(max(_BATCH_VALUES // cells // LANES, 1) * LANES, _LARGEST_BATCH)
+        unit = max(solver.samples_at_once for solver in self._solvers)
+        self.batch_size = min(max(_BATCH_VALUES // cells // unit, 1) * unit, _LARGEST_BATCH)
         if cells * LANES <= _BATCH_VALUES:  # so that no timed sample pays for fresh memory
             self._solve(fields(np.zeros((self.batch_size, inputs))))
 

@@ -6,6 +6,7 @@ from scipy import sparse
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.residuals import Residuals
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import Analysis, analyse
 
@@ -27,34 +28,13 @@ class DirectSolver:
         known[free] = system.datum
         placing = np.ones(len(free)), (free, analysis.position)
         self._place = SparseMap(sparse.csr_array(placing, shape=(room, len(free))), known)
-        self._residuals = Residuals(system, room)
+        self._residuals = Residuals(system, room, system.cell_stiffness)
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
         """The unknowns in `room` entries, the fixed ones' residuals, and the cancellation."""
         solution, cancellation = self._cholesky.solve(self._assemble(conductivity))
         pressures = self._place(solution)
         return pressures, self._residuals(conductivity, pressures), cancellation
-
-
-class Residuals:
-    """load - (sum over cells of k * cell_stiffness) u, at the fixed unknowns."""
-
-    def __init__(self, system: Discretisation, room: int) -> None:
-        element = system.element
-        self._cells, corners = np.nonzero(np.isin(element.unknowns, system.fixed))
-        unknowns, rows = element.unknowns[self._cells], np.arange(len(corners))
-        stencils = system.cell_stiffness(self._cells)[rows, corners].ravel(), unknowns.ravel()
-        starts = np.append(rows, len(rows)) * unknowns.shape[1]
-        self._pulls = SparseMap(sparse.csr_array((*stencils, starts), shape=(len(rows), room)))
-        owners = np.searchsorted(system.fixed, unknowns[rows, corners])
-        shape = len(system.fixed), len(rows)
-        gathering = sparse.csr_array((-np.ones(len(rows)), (owners, rows)), shape)
-        self._gather = SparseMap(gathering, system.load[system.fixed])
-
-    def __call__(self, conductivity: Floats, pressures: Floats) -> Floats:
-        pulls = self._pulls(pressures)
-        pulls *= conductivity.take(self._cells, axis=1)
-        return self._gather(pulls)
 
 
 def _assembly(

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, flow_cell, outflow_weights, scalar_names
-from pmlmc.models.darcy.solver_choice import is_one_run
+from pmlmc.models.darcy.solver_choice import coarsest_level, is_one_run
 
 _MOST_CANCELLATION = 1e11  # leaves about five digits
 
@@ -22,7 +23,7 @@ class LevelSolver:
     ) -> None:
         system, scalars = systems(level), len(scalar_names(systems(1)))
         element, room = system.element, system.element.size + scalars
-        self._solve = _solve_on(systems, orders, level, room)
+        self.solve, self.samples_at_once = _solve_on(systems, orders, level, room)
         self._nodes, self._carry = len(element.carrier.points), None
         if not element.is_conforming:
             blocks = element.to_carrier, sparse.eye_array(scalars)
@@ -38,7 +39,7 @@ class LevelSolver:
         The conductivities may be overwritten.
         """
         with np.errstate(all="ignore"):
-            pressures, residuals, cancellation = self._solve(conductivity)
+            pressures, residuals, cancellation = self.solve(conductivity)
             states = self._carry(pressures) if self._carry else pressures
             scalars, count = states[:, self._nodes :], len(self._boundaries)
             scalars[:, :count] = self._outflows(residuals)
@@ -53,12 +54,17 @@ class LevelSolver:
 
 def _solve_on(
     systems: Callable[[int], Discretisation], orders: Callable[[int], Ints], level: int, room: int
-) -> Solve:
+) -> tuple[Solve, int]:
     """Importing a solver loads or compiles its kernels, so only the chosen one is imported."""
     if is_one_run(systems(level)):
         from pmlmc.models.darcy.line import LineSolver
 
-        return LineSolver(systems(level), room)
+        return LineSolver(systems(level), room), LANES
+    if (coarsest := coarsest_level(systems, level)) < level:
+        from pmlmc.models.darcy.iterative import IterativeSolver
+        from pmlmc.solvers.multigrid.octets import SAMPLES
+
+        return IterativeSolver(systems, orders, range(coarsest, level + 1), room), SAMPLES
     from pmlmc.models.darcy.direct import DirectSolver
 
-    return DirectSolver(systems(level), orders(level), room)
+    return DirectSolver(systems(level), orders(level), room), LANES

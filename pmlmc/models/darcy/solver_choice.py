@@ -1,5 +1,8 @@
 """Which solver a level gets, and what it costs. None of this loads a kernel."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from pmlmc.arrays import Ints
@@ -8,6 +11,45 @@ from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.elements import Element
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.study.domain import Domain
+
+_MOST_FALLBACK_MEGABYTES = 2000
+_STRONG_ANISOTROPY = 10
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """By the number of nodes, in one dimension of space."""
+
+    iterates_from: float
+    iterates_from_if_anisotropic: float
+    coarsest_nodes: Callable[[int], float]  # at most, under a level of so many
+    direct_seconds: Callable[[int], float]
+    direct_megabytes: Callable[[int], float]  # with the meshes and the moments
+    multigrid_seconds: float | None  # for each node; see `solve_seconds`
+    multigrid_megabytes: float
+
+
+_RULES = {
+    1: _Rule(np.inf, np.inf, lambda n: 0, lambda n: 1e-9 * n, lambda n: 8e-3 * n, None, 0),
+    2: _Rule(
+        iterates_from=4500,
+        iterates_from_if_anisotropic=100_000,
+        coarsest_nodes=lambda n: max(1500, n / 50),
+        direct_seconds=lambda n: 12e-9 * n + 0.65e-9 * n**1.5,
+        direct_megabytes=lambda n: 8e-3 * n,
+        multigrid_seconds=None,
+        multigrid_megabytes=4e-3,
+    ),
+    3: _Rule(
+        iterates_from=2000,
+        iterates_from_if_anisotropic=2000,
+        coarsest_nodes=lambda n: max(1000, n / 400),
+        direct_seconds=lambda n: 60e-9 * n + 0.25e-9 * n**2,
+        direct_megabytes=lambda n: 8e-3 * n + 1e-3 * n ** (4 / 3),
+        multigrid_seconds=150e-9,
+        multigrid_megabytes=6e-3,
+    ),
+}
 
 
 def is_one_run(system: Discretisation) -> bool:
@@ -21,9 +63,32 @@ def is_one_run(system: Discretisation) -> bool:
     )
 
 
-def stored_order(mesh: Mesh) -> Ints:
+def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
+    """The level that is factorised: this one itself, or the last of its multigrid."""
+    system = systems(level)
+    rule, nodes = _RULES[system.mesh.dimension], len(system.mesh.points)
+    contrast = np.max(system.anisotropy.max(axis=1) / system.anisotropy.min(axis=1))
+    is_strong = contrast > _STRONG_ANISOTROPY
+    least = rule.iterates_from_if_anisotropic if is_strong else rule.iterates_from
+    if nodes < least or not system.element.is_conforming:
+        return level
+    while level > 1 and len(systems(level - 1).free):
+        level -= 1
+        if len(systems(level).mesh.points) <= rule.coarsest_nodes(nodes):
+            break
+    return level
+
+
+def can_fall_back(mesh: Mesh) -> bool:
+    """Whether the direct solver has room on a level that was not meant for it."""
+    return _RULES[mesh.dimension].direct_megabytes(len(mesh.points)) <= _MOST_FALLBACK_MEGABYTES
+
+
+def stored_order(mesh: Mesh, level: int | None = None) -> Ints:
     """The elimination order that is cached with a mesh. It is empty where few solves want one."""
-    return nested_dissection(mesh.graph) if mesh.dimension > 1 else np.zeros(0, int)
+    is_small = len(mesh.points) < 2 * _RULES[mesh.dimension].iterates_from
+    is_wanted = mesh.dimension > 1 and (is_small or level == 1)
+    return nested_dissection(mesh.graph) if is_wanted else np.zeros(0, int)
 
 
 def elimination_order(element: Element, stored: Ints) -> Ints:
@@ -32,12 +97,22 @@ def elimination_order(element: Element, stored: Ints) -> Ints:
 
 
 def solve_seconds(domain: Domain, level: int, is_conforming: bool) -> float:
-    nodes = domain.nodes_on(level)
-    if domain.dimension == 1:
-        return 1e-9 * nodes
-    return (12e-9 * nodes + 0.65e-9 * nodes**1.5) * (1 if is_conforming else 2)
+    """In 2D this is the direct solver's time on every level: it sets where stored chunks end."""
+    rule, nodes = _RULES[domain.dimension], domain.nodes_on(level)
+    if rule.multigrid_seconds and _iterates(domain, level):
+        return rule.multigrid_seconds * nodes + 2 * rule.direct_seconds(domain.nodes_on(1))
+    return rule.direct_seconds(nodes) * (1 if is_conforming else 2)
 
 
 def solve_megabytes(domain: Domain, level: int, is_conforming: bool) -> float:
-    """With the meshes and the moments."""
-    return domain.nodes_on(level) * 8e-3 * (1 if is_conforming else 3)
+    """With the meshes and the moments, and room to fall back."""
+    rule, nodes = _RULES[domain.dimension], domain.nodes_on(level)
+    direct = rule.direct_megabytes(nodes)
+    if not is_conforming or not _iterates(domain, level):
+        return direct * (1 if is_conforming else 3)
+    multigrid = rule.multigrid_megabytes * nodes + 2 * rule.direct_megabytes(domain.nodes_on(1))
+    return multigrid + min(direct, _MOST_FALLBACK_MEGABYTES)
+
+
+def _iterates(domain: Domain, level: int) -> bool:
+    return level > 1 and domain.nodes_on(level) >= _RULES[domain.dimension].iterates_from

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.lanes.compiler import Group, Indices, inlined, kernel
+from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.vector import item
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import Analysis, factor_columns
 from pmlmc.solvers.multigrid.octets import (
@@ -39,7 +40,8 @@ class Coarsest:
     def __init__(self, analysis: Analysis, first: int) -> None:
         self._groups = [Cholesky(analysis) for _ in range(SAMPLES // LANES)]
         self._entries = aligned_zeros(len(self._groups), len(analysis.entry_keys))
-        self._in_order = np.arange(len(analysis.entry_keys), dtype=np.int32)
+        count = len(analysis.entry_keys)
+        self._as_they_are = np.arange(count, dtype=np.int32), np.zeros(count)
         column_start, rows, self._places = factor_columns(analysis)
         self.factor = Factor(
             column_start, rows + np.int32(first), zero_octets(len(rows), np.float32)
@@ -47,16 +49,19 @@ class Coarsest:
 
     def factorise(self, entries: Doubles, scale: Doubles) -> Floats:
         """Of the matrices times `scale`. Returns how far each sample's pivots cancelled."""
-        split_into_groups(entries, self._in_order, self._entries[0], self._entries[-1])
+        split_into_groups(entries, *self._as_they_are, self._entries[0], self._entries[-1])
         lost = [each.factorise(own) for each, own in zip(self._groups, self._entries, strict=True)]
         _round(self._groups[0].factor, self._groups[-1].factor, self._places, scale, self.factor)
         return np.concatenate(lost)
 
 
 @kernel
-def split_into_groups(octets: Doubles, chosen: Indices, first: Group, last: Group) -> None:
+def split_into_groups(
+    octets: Doubles, chosen: Indices, offsets: Values, first: Group, last: Group
+) -> None:
     for entry in range(len(chosen)):
-        store_groups(first, last, entry, load(octets, index(chosen, entry)))
+        value = load(octets, index(chosen, entry)) + double(item(offsets, entry))
+        store_groups(first, last, entry, value)
 
 
 @kernel

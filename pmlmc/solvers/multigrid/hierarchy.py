@@ -12,7 +12,6 @@ from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.lanes.compiler import Indices
-from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.solvers.cholesky.symbolic import Analysis, analyse
 from pmlmc.solvers.multigrid.network import GROUND, Network, coarsen, matrix_of, merge
 from pmlmc.solvers.multigrid.numbering import nearby_orders, smoothing_order
@@ -30,9 +29,9 @@ class Levels(NamedTuple):
 
 
 class Hierarchy:
-    """`refinements` holds, from the coarsest mesh up, the edges whose midpoints the next adds."""
+    """See `Multigrid` for the arguments."""
 
-    def __init__(self, network: Network, refinements: list[Ints]) -> None:
+    def __init__(self, network: Network, refinements: list[Ints], coarsest_order: Ints) -> None:
         labels = network.labels
         parents = _parents(labels, refinements)
         nearby = nearby_orders(parents)
@@ -46,7 +45,7 @@ class Hierarchy:
                 order, lines = smoothing_order(links, typical, nearby[level])
                 lengths.append(lines)
             else:
-                self.analysis = _analysis(links, len(nearby[0]))
+                self.analysis = _analysis(links, labels[coarsest_order])
                 order = np.argsort(self.analysis.position) + 1
             numbers.append(np.zeros(len(order) + 1, np.int32))
             numbers[-1][order] = first + np.arange(len(order))
@@ -103,11 +102,11 @@ def _finest_links(network: Network) -> tuple[Ints, Sparse]:
     return links, matrix_of(np.ones(len(kept)), kept, link, (len(pairs), len(links)))
 
 
-def _analysis(links: Ints, unknowns: int) -> Analysis:
+def _analysis(links: Ints, order: Ints) -> Analysis:
+    order = order[order != GROUND] - 1
     higher, lower = links[links[:, 1] != GROUND].T - 1
-    half = matrix_of(np.ones(len(higher)), higher, lower, (unknowns, unknowns))
-    graph = half + half.T
-    return analyse(graph, nested_dissection(graph))
+    half = matrix_of(np.ones(len(higher)), higher, lower, (len(order), len(order)))
+    return analyse(half + half.T, order)
 
 
 def _factor_entries(analysis: Analysis, links: Ints, first: int) -> Sparse:

@@ -26,8 +26,8 @@ from pmlmc.solvers.multigrid.octets import (
 )
 
 # The rows of `Search.figures`, with a number for each sample.
-FIGURES = 8
-SCALE, GAIN, CURVATURE, MOVING, STEPS, ALLOWED_SUM, ALLOWED_PEAK, EXCESS = range(FIGURES)
+FIGURES = 9
+SCALE, GAIN, CURVATURE, MOVING, STEPS, ALLOWED_SUM, ALLOWED_PEAK, EXCESS, LOST = range(FIGURES)
 _ROUNDING = 1e-15  # of a node's own term: a residual that no solution in double precision avoids
 
 
@@ -140,7 +140,7 @@ def correct(
     figures, zero = search.figures, double(0.0)
     gain = load(figures, GAIN)
     loss, both = _ratio(double(1.0), gain), gain * load(figures, SCALE)
-    exchange = highest = zero
+    exchange = net = highest = zero
     for node in range(1, len(x)):
         own = load(x, node) + double(load(search.correction, node)) * loss
         store(x, node, own)
@@ -154,7 +154,9 @@ def correct(
             if other == GROUND:
                 outside = left
         store(exact, node, left)
-        exchange, highest = exchange + magnitude(outside), _larger(magnitude(own), highest)
+        exchange, net = exchange + magnitude(outside), net + outside
+        highest = _larger(magnitude(own), highest)
+    store(figures, LOST, _ratio(magnitude(net), exchange))
 
     total, peak, rounding = zero, single(0.0), gain * double(_ROUNDING)
     for node in range(1, len(x)):

@@ -11,7 +11,7 @@ from pmlmc.solvers.multigrid import iteration
 from pmlmc.solvers.multigrid.coarsest import Coarsest, split_into_groups
 from pmlmc.solvers.multigrid.cycle import Smoother
 from pmlmc.solvers.multigrid.hierarchy import Hierarchy
-from pmlmc.solvers.multigrid.iteration import EXCESS, FIGURES, MOVING, SCALE, STEPS, Search
+from pmlmc.solvers.multigrid.iteration import EXCESS, FIGURES, LOST, MOVING, SCALE, STEPS, Search
 from pmlmc.solvers.multigrid.network import Network
 from pmlmc.solvers.multigrid.octets import SAMPLES, zero_octets
 from pmlmc.solvers.multigrid.weights import Shares, assemble, prepare_smoother
@@ -19,13 +19,14 @@ from pmlmc.solvers.multigrid.weights import Shares, assemble, prepare_smoother
 IMBALANCE = 1e-7  # the sum of |residual|, over all that enters and leaves the network
 LOCAL_ERROR = 1e-8  # the largest |residual| / diagonal, over the largest |x|
 MOST_STEPS = 500
+_MOST_LOST = 1e-5  # the sum of the residual, whatever part of it is rounding
 _STEPS_IN_SINGLE = 5
 # Samples that take longer are held up by the smoother, as under strong anisotropy.
 _EASY_STEPS, _MORE_SWEEPS = 15, 3
 
 
 class Solutions(NamedTuple):
-    """`x` is a batch, with 0 at the fixed nodes. The others are (groups, LANES)."""
+    """`x` is a batch, with only the offsets at the fixed nodes. The others are (groups, LANES)."""
 
     x: Floats
     converged: Mask
@@ -36,13 +37,18 @@ class Solutions(NamedTuple):
 class Multigrid:
     """`refinements` holds, from the coarsest mesh up, the edges whose midpoints the next adds.
 
-    The coarsest mesh needs a free node, and a fixed midpoint needs fixed ends.
+    `coarsest_order` is an elimination order of the coarsest mesh's nodes. One of them must be free,
+    and a fixed midpoint must have fixed ends. `offsets` are added to each solution, and may be
+    more than the nodes.
     """
 
-    def __init__(self, network: Network, refinements: list[Ints]) -> None:
-        plan = Hierarchy(network, refinements)
+    def __init__(
+        self, network: Network, refinements: list[Ints], coarsest_order: Ints, offsets: Floats
+    ) -> None:
+        plan = Hierarchy(network, refinements, coarsest_order)
         del network  # its weights may be large
-        self._levels, self._number = plan.levels, plan.number
+        self._levels = plan.levels
+        self._placing = np.pad(plan.number, (0, len(offsets) - len(plan.number))), offsets
         self._assembly = _shares(plan.assembly), plan.constants, _shares(plan.coarsening)
         finest, smoothed, nodes = plan.levels.node_start[[1, -2, -1]]
         self._coarsest = Coarsest(plan.analysis, smoothed)
@@ -56,7 +62,7 @@ class Multigrid:
         direction, image, correction, inverse = (zero_octets(finest, np.float32) for _ in range(4))
         self._search = Search(direction, image, correction, inverse, np.zeros((FIGURES, SAMPLES)))
         self._tolerances = np.repeat([[IMBALANCE], [LOCAL_ERROR]], SAMPLES, axis=1)
-        self._solutions = Buffer(len(plan.number))
+        self._solutions = Buffer(len(offsets))
 
     @np.errstate(all="ignore")
     def solve(self, parameters: Floats) -> Solutions:
@@ -68,10 +74,10 @@ class Multigrid:
             last = min(first + together, groups) - 1  # an odd group is solved twice over
             cancellation = self._prepare(parameters[first], parameters[last])
             self._iterate()
-            split_into_groups(self._x, self._number, x[first], x[last])
-            reports.append(np.array([figures[EXCESS], figures[STEPS], cancellation]))
-        excess, steps, cancellation = np.hstack(reports).reshape(3, -1, LANES)[:, :groups]
-        return Solutions(x, excess <= 0, steps.astype(int), cancellation)
+            split_into_groups(self._x, *self._placing, x[first], x[last])
+            reports.append(np.array([figures[EXCESS], figures[LOST], figures[STEPS], cancellation]))
+        excess, lost, steps, cancellation = np.hstack(reports).reshape(4, -1, LANES)[:, :groups]
+        return Solutions(x, (excess <= 0) & (lost <= _MOST_LOST), steps.astype(int), cancellation)
 
     def _prepare(self, first: Floats, last: Floats) -> Floats:
         assemble(first, last, *self._assembly, self._values)
