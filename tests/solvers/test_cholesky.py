@@ -1,12 +1,16 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
 from pmlmc.lanes.layout import as_batch
+from pmlmc.mesh.refine import refine
+from pmlmc.mesh.shapes import cube, structured_square
+from pmlmc.solvers.cholesky import ordering
 from pmlmc.solvers.cholesky.fixed import FixedFactor
 from pmlmc.solvers.cholesky.numeric import Cholesky
-from pmlmc.solvers.cholesky.symbolic import analyse
+from pmlmc.solvers.cholesky.symbolic import analyse, factor_columns
 from tests.oracles import as_rows
 
 patterns = given(st.integers(1, 70), st.floats(0, 1), st.integers(0, 2**32))
@@ -44,3 +48,20 @@ def test_a_fixed_factor_solves_many_right_hand_sides(size, density, seed):
     solution = factor.solve_in_place(as_batch(right_sides[:, factor.order]).copy())
     expected = np.linalg.solve(matrices[0], right_sides.T).T[:, factor.order]
     np.testing.assert_allclose(as_rows(solution), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize(("mesh", "most"), [(structured_square(32), 0.45), (cube(6), 0.95)])
+def test_without_metis_the_factor_is_smaller_than_a_band(mesh, most, monkeypatch):
+    monkeypatch.setattr(ordering, "pymetis", None)
+    graph = refine(mesh).graph
+    order = ordering.nested_dissection(graph)
+    assert sorted(order) == list(range(len(order)))
+    band = len(order) ** (2 - 1 / mesh.dimension)
+    assert len(factor_columns(analyse(graph, order))[1]) < most * band
+
+
+@patterns
+def test_without_metis_any_pattern_has_an_order(size, density, seed):
+    pattern = random_systems(size, density, seed)[0]
+    order = ordering.minimum_degree(sparse.csr_array(1.0 * (pattern | pattern.T)))
+    assert sorted(order) == list(range(size))

@@ -17,6 +17,7 @@ from pmlmc.models.darcy.iterative import IterativeSolver
 from pmlmc.models.darcy.solver import LevelSolver
 from pmlmc.models.darcy.solver_choice import coarsest_level
 from pmlmc.sampling.model import BadSample
+from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.solvers.multigrid import solver as multigrid
 from tests.oracles import basis_on
 from tests.solvers.studies import BLOCK, block
@@ -155,9 +156,8 @@ def test_thin_layers_that_differ_by_a_million_take_at_most_50_steps():
     form = skfem.BilinearForm(lambda u, v, w: w.k * dot(factors * grad(u), grad(v)))
     matrix = sparse.csr_array(form.assemble(basis, k=k[0, :, None] * np.ones(basis.X.shape[1])))
     exact = system.fixed_pressure.copy()
-    factor = splu(
-        matrix[free][:, free].tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
-    )
+    free = free[nested_dissection(system.mesh.graph[free][:, free])]
+    factor = splu(matrix[free][:, free].tocsc(), "NATURAL", 0, options={"SymmetricMode": True})
     exact[free] = factor.solve((system.load - matrix @ exact)[free])
     residual = system.load - matrix @ exact
     expected = [residual[system.unknowns_on(name)].sum() for name in BLOCK]

@@ -13,7 +13,7 @@ from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.direct import DirectSolver
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.residuals import Residuals
-from pmlmc.models.darcy.solver_choice import can_fall_back
+from pmlmc.models.darcy.solver_choice import can_fall_back, local_error
 from pmlmc.sampling.model import BadSample
 from pmlmc.solvers.multigrid.network import Network
 from pmlmc.solvers.multigrid.solver import Multigrid
@@ -37,7 +37,8 @@ class IterativeSolver:
         known = np.pad(system.fixed_pressure, (0, room - system.element.size))
         known[system.free] = system.datum
         refinements = [systems(level).mesh.edges for level in levels[:-1]]
-        self._multigrid = Multigrid(_network(system), refinements, orders(levels[0]), known)
+        order, error = orders(levels[0]), local_error(system.mesh)
+        self._multigrid = Multigrid(_network(system), refinements, order, known, error)
         self._residuals = Residuals(system, room, partial(_stiffness, system))
         self.most_steps = self.fallbacks = 0  # so far
 

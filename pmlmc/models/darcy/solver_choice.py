@@ -27,6 +27,7 @@ class _Rule:
     direct_megabytes: Callable[[int], float]  # with the meshes and the moments
     multigrid_seconds: float | None  # for each node; see `solve_seconds`
     multigrid_megabytes: float
+    local_error: float = 1e-8  # where the iteration stops
 
 
 _RULES = {
@@ -39,6 +40,7 @@ _RULES = {
         direct_megabytes=lambda n: 8e-3 * n,
         multigrid_seconds=None,
         multigrid_megabytes=4e-3,
+        local_error=1e-10,  # caches hold direct solves of the same levels
     ),
     3: _Rule(
         iterates_from=2000,
@@ -82,6 +84,10 @@ def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
 def can_fall_back(mesh: Mesh) -> bool:
     """Whether the direct solver has room on a level that was not meant for it."""
     return _RULES[mesh.dimension].direct_megabytes(len(mesh.points)) <= _MOST_FALLBACK_MEGABYTES
+
+
+def local_error(mesh: Mesh) -> float:
+    return _RULES[mesh.dimension].local_error
 
 
 def stored_order(mesh: Mesh, level: int | None = None) -> Ints:

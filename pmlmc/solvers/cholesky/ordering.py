@@ -1,15 +1,44 @@
 """An elimination order that keeps the factor sparse."""
 
 import numpy as np
-import pymetis
+from scipy import sparse
 
 from pmlmc.arrays import Ints, Sparse
+
+try:
+    import pymetis
+except ImportError:  # it has no wheel for Linux on ARM
+    pymetis = None
 
 _TRIES = 4  # for each separator; more gain nothing
 
 
 def nested_dissection(graph: Sparse) -> Ints:
-    """METIS's order of the vertices of a symmetric CSR graph without loops."""
+    """METIS's order of the vertices of a symmetric CSR graph without loops.
+
+    Without METIS, it is the order of minimum degree.
+    """
+    if pymetis is None:
+        return minimum_degree(graph)
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
     order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(nseps=_TRIES))
     return np.asarray(order, dtype=np.int64)
+
+
+def minimum_degree(graph: Sparse) -> Ints:
+    """SuperLU's, which it tells only with a factor: so ask for one that drops every entry."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee  # most runs need neither
+    from scipy.sparse.linalg import spilu
+
+    # Ties go by number, and the numbers that refinement gives break them badly.
+    banded = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    matrix = (graph[banded][:, banded] != 0) + 1e6 * sparse.eye_array(len(banded))
+    factor = spilu(
+        matrix.tocsc(),
+        drop_tol=1,
+        fill_factor=1,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )
+    return banded[np.argsort(factor.perm_c)].astype(np.int64)

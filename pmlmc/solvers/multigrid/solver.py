@@ -17,7 +17,6 @@ from pmlmc.solvers.multigrid.octets import SAMPLES, zero_octets
 from pmlmc.solvers.multigrid.weights import Shares, assemble, prepare_smoother
 
 IMBALANCE = 1e-7  # the sum of |residual|, over all that enters and leaves the network
-LOCAL_ERROR = 1e-8  # the largest |residual| / diagonal, over the largest |x|
 MOST_STEPS = 500
 _MOST_LOST = 1e-5  # the sum of the residual, whatever part of it is rounding
 _STEPS_IN_SINGLE = 5
@@ -39,11 +38,17 @@ class Multigrid:
 
     `coarsest_order` is an elimination order of the coarsest mesh's nodes. One of them must be free,
     and a fixed midpoint must have fixed ends. `offsets` are added to each solution, and may be
-    more than the nodes.
+    more than the nodes. A solution must meet `IMBALANCE`, and at each node |residual| / diagonal
+    must be within `local_error` times the largest |x|.
     """
 
     def __init__(
-        self, network: Network, refinements: list[Ints], coarsest_order: Ints, offsets: Floats
+        self,
+        network: Network,
+        refinements: list[Ints],
+        coarsest_order: Ints,
+        offsets: Floats,
+        local_error: float,
     ) -> None:
         plan = Hierarchy(network, refinements, coarsest_order)
         del network  # its weights may be large
@@ -61,7 +66,7 @@ class Multigrid:
         self._smoother = Smoother(*(zero_octets(size, np.float32) for size in sizes))
         direction, image, correction, inverse = (zero_octets(finest, np.float32) for _ in range(4))
         self._search = Search(direction, image, correction, inverse, np.zeros((FIGURES, SAMPLES)))
-        self._tolerances = np.repeat([[IMBALANCE], [LOCAL_ERROR]], SAMPLES, axis=1)
+        self._tolerances = np.repeat([[IMBALANCE], [local_error]], SAMPLES, axis=1)
         self._solutions = Buffer(len(offsets))
 
     @np.errstate(all="ignore")
