@@ -37,6 +37,8 @@ class Bias:
         self.gaps = [
             slot for slot in terms.counts if slot.output == "gap" and slot not in terms.added
         ]
+        # Steps that fall faster than this do so by chance, or because two errors cancel.
+        self.best_rate = min(terms.quantity.best_rate, getattr(terms.model, "fastest_rate", 9))
         self.rate = self._fit_rate()
 
     def discretisation(self, level: int) -> float:
@@ -74,9 +76,9 @@ class Bias:
         if len(self.steps) < 2 and (self._resolved or 1) > 1:
             return _SLOWEST_RATE  # a lone step, on the first cells that resolve the model
         if len(steps) < 2:
-            return _ASSUMED_RATE
+            return min(_ASSUMED_RATE, self.best_rate)
         rate = falling_rate([max(step.size, step.error) for step in steps])
-        best = self._terms.quantity.best_rate
+        best = self.best_rate
         return best if math.isnan(rate) else min(max(rate, _SLOWEST_RATE), best)
 
 
