@@ -109,7 +109,9 @@ class _Round:
         terms = self.terms
         if terms.obstacle or (self.model.first_resolved_level and not self.bias.steps):
             return Outcome(terms)  # no number of samples would make this converge
-        if terms.smoothing_bias > _MOST_SMOOTHING * self.tolerance:  # the base sets its width
+        if terms.smoothing_bias > max(
+            _MOST_SMOOTHING * self.tolerance, math.sqrt(terms.noise(terms.added)) / 3
+        ):  # the base's count sets the width
             sharper = terms.counts | {terms.added[0]: 4 * terms.counts[terms.added[0]]}
             if self._affordable(sharper):
                 return Outcome(terms, None, sharper, sharper)
@@ -155,12 +157,13 @@ class _Round:
         """On resolved levels, a clear step bounds from below what the remaining levels leave."""
         if not self.model.first_resolved_level:
             return False
-        last, fall = self.bias.steps[self.deepest], 2**self.terms.quantity.best_rate
+        last, fall = self.bias.steps[self.deepest], 2**self.bias.best_rate
         return (last.size - 3 * last.error) / (fall - 1) / fall**self.levels_left > self.tolerance
 
     def _cheapest_base(self) -> Slot:
-        # A group's base only rises, since each of its members must be content with it.
-        lowest = self.terms.finest if self.request.group else min(self.bias.steps, default=2) - 1
+        # A statistic's steps depend on its base, which could swing for ever if it could fall.
+        lowest = min(self.bias.steps, default=2) - 1
+        lowest = max(lowest, self.terms.finest) if self.request.statistic else lowest
         levels = range(lowest, self.deepest)
         fine_enough = (level for level in levels if self.bias.discretisation(level) <= self.allowed)
         return Slot(next(fine_enough, self.deepest), "fine")
@@ -170,7 +173,7 @@ class _Round:
         discretisation = self.bias.discretisation(self.terms.finest)
         if math.isnan(discretisation):  # there is one level only
             discretisation = 0.0
-        at_best = discretisation / 2 ** (self.terms.quantity.best_rate * self.levels_left)
+        at_best = discretisation / 2 ** (self.bias.best_rate * self.levels_left)
         bias = min(discretisation, max(self.allowed, at_best)) + self.bias.others
         if bias > _HOPELESS_BIAS * self.tolerance:
             return (bias / 3) ** 2

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from pmlmc.loading.boreholes import MISPLACED
 from pmlmc.loading.case import SCALARS, Case, ViewName
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import eigenproblem_of, rock_of
@@ -68,6 +69,7 @@ class DarcyCase(Case):
                 "Pressure at a point well has no finite H1 norm, so it cannot converge. "
                 "Use norm: l2."
             )
+        yield from (text for text in self.study.notices if text.startswith(MISPLACED))
         yield from self.model.rock.foreseeable(has_tolerance=bool(goal.tolerance))
 
 

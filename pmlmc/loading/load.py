@@ -6,7 +6,7 @@ from pmlmc.loading import checks, sizes
 from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyCase
 from pmlmc.loading.domain import read_domain
-from pmlmc.loading.field import check_field, eigenproblem_of
+from pmlmc.loading.field import check_field, eigenproblem_of, with_footprint
 from pmlmc.loading.own import OwnCase
 from pmlmc.loading.own_study import read_own_study
 from pmlmc.models.darcy.store import Store
@@ -47,6 +47,7 @@ def _read_darcy_study(document: Document) -> Study:
         measurements=tuple(measurements),
         notices=tuple(notices),
     )
+    study = with_footprint(study, mesh)
     store = Store(lambda: mesh, lambda: eigenproblem_of(study).solve())
     check_field(document, study, store)
     case = DarcyCase(study, store)

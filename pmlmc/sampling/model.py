@@ -4,6 +4,7 @@ On each level a model maps standard normal numbers to a *state*, a vector that h
 that may be asked of that sample. Levels count from 1, the coarsest.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -52,6 +53,9 @@ class Model(ABC):
 
     # Differences between coarser levels than this say nothing of the bias. None makes no claim.
     first_resolved_level: int | None = None
+
+    # No quantity's bias falls by more than 2 ** fastest_rate with each level.
+    fastest_rate = math.inf
 
     @abstractmethod
     def inputs(self, level: int) -> int:

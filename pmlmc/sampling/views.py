@@ -17,6 +17,7 @@ class View(Model):
     def __init__(self, model: Model) -> None:
         self.model = model
         self.first_resolved_level = model.first_resolved_level
+        self.fastest_rate = model.fastest_rate
 
     def inputs(self, level: int) -> int:
         return self.model.inputs(level)

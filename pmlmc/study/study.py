@@ -23,6 +23,7 @@ class Study(BaseModel):
     folder: str  # that the paths in the settings start from
     settings: Settings
     domain: Domain = Domain(extent=(), cells=0, nodes=0, digest="")  # an own model has none
+    footprint: dict[str, Any] | None = None  # with `modes: all`, where the field's grid lies
     own: OwnFacts | None = None
     measurements: tuple[Measurement, ...] = ()
     notices: tuple[str, ...] = ()

@@ -2,8 +2,9 @@
 
     F(x) = mean of [Q_1 + c_1 <= x] + sum over l of mean of g(Q_l + c_l) - g(Q_(l-1) + c_(l-1)),
 
-where g(q) = G((x - q) / width) is a smooth step. The constants c_l bring each level's median
-change to 0, and cancel in the sum. Most of the smoothing's bias cancels too, as the base is sharp.
+where g(q) = G((x - q) / width) is a smooth step. The constants c_l take out any drift that
+all samples share, and cancel in the sum. Most of the smoothing's bias cancels too, since the base
+is sharp.
 """
 
 import numpy as np
@@ -42,7 +43,7 @@ class Distribution:
             if slot.output != "fine"
         }
         self.changes = {
-            slot.level: _median_change(pair)
+            slot.level: _common_change(pair)
             for slot, pair in self.pairs.items()
             if slot.output != "gap"
         }
@@ -132,6 +133,7 @@ class Distribution:
         return np.interp(self._knots, at, steps @ weights[used])
 
 
-def _median_change(pair: Floats) -> float:
+def _common_change(pair: Floats) -> float:
+    """What nearly every sample changes by, or more. A median would wreck a thin tail."""
     fine, coarse = pair[:, np.isfinite(pair).all(axis=0)]
-    return float(np.median(fine - coarse)) if len(fine) else 0.0
+    return float(np.clip(0, *np.quantile(fine - coarse, [0.02, 0.98]))) if len(fine) else 0.0

@@ -155,7 +155,9 @@ class StatisticTerms(KeptTerms):
 
     @cached_property
     def smoothing_bias(self) -> float:  # type: ignore[override]
-        return abs(float(self._other(_WIDER).mean(self.added, self.finest)[0])) / _RICHARDSON
+        """From the change that twice the width makes, as far as it stands out of its noise."""
+        wider = self._other(_WIDER)
+        return math.sqrt(max(wider.value() ** 2 - 4 * wider.noise(self.added), 0)) / _RICHARDSON
 
     def value(self) -> float:
         return self._threshold if self._is_quantile else self.bounded(super().value())

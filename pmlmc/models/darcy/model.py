@@ -25,6 +25,7 @@ class Darcy(Model):
         self.store, self.domain, self.rock, self.flow = store, domain, rock, flow
         self.mesh, self._element = store.mesh, ELEMENTS[flow.element]
         self.first_resolved_level = rock.first_resolved_level
+        self.fastest_rate = rock.fastest_rate
         self.system = cache(lambda level: Discretisation(self._element(self.mesh(level)), flow))
 
     def element(self, level: int) -> Element:
