@@ -8,9 +8,10 @@ from pathlib import Path
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.importing import Imported, import_file
 from pmlmc.mesh.importing.boundaries import BoundaryFinder
+from pmlmc.mesh.mesh import Mesh
 from pmlmc.mesh.names import resolve
 from pmlmc.readers.text import beside
-from pmlmc.study.flow import Well
+from pmlmc.study.flow import FlowSettings, Well
 from pmlmc.study.mesh import MeshSettings
 from pmlmc.study.values import one_or_list
 
@@ -42,6 +43,14 @@ def read_mesh_file(folder: Path, settings: MeshSettings, blame: Blame | None = N
                 boundaries[name], told = finder.in_file(other, name, place.group)
                 notices += told
     return replace(imported, mesh=replace(mesh, boundaries=boundaries), notices=notices)
+
+
+def check_ends(mesh: Mesh, flow: FlowSettings, blame: Blame) -> None:
+    """The solver for 1D marches from end to end, so it can hold no pressure on the way."""
+    for given, condition in (flow.boundaries or {}).items():
+        with blame("flow", "boundaries", given):
+            if condition.pressure is not None and mesh.is_inner(mesh.boundary_name(given)):
+                raise PmlmcError("lies inside the 1D mesh; fix pressures at its ends only")
 
 
 def wells_of_group(well: Well, imported: Imported) -> list[Well]:

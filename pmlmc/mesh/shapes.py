@@ -15,11 +15,11 @@ _SIDES = {1: [_ACROSS], 2: [_ACROSS, _UP], 3: [_ACROSS, _DEEP, _UP]}
 
 def box(low: Sequence[float], high: Sequence[float], divisions: Sequence[int]) -> Mesh:
     """Kuhn's triangulation of a grid. Nodes are numbered along x first, then y, then z."""
-    dimension, shape = len(divisions), np.add(divisions, 1)
+    dimension, shape = len(divisions), [count + 1 for count in divisions]
     steps = np.indices(shape[::-1]).reshape(dimension, -1)[::-1].T
     nodes = np.arange(len(steps)).reshape(shape[::-1])
     sides = {
-        name: _kuhn(nodes.take(end, axis=dimension - 1 - axis))
+        name: _kuhn(nodes.take([end], axis=-1 - axis).squeeze(-1 - axis))
         for axis, names in enumerate(_SIDES[dimension])
         for name, end in zip(names, (0, -1), strict=True)
     }
@@ -55,7 +55,6 @@ def square_with_sides(points: Floats, cells: Ints) -> Mesh:
 
 def _kuhn(grid: Ints) -> Ints:
     """A simplex for each path along the axes from a grid cell's first corner to its last."""
-    grid = np.asarray(grid)
     simplices = []
     for order in permutations(reversed(range(grid.ndim))):
         corner = [slice(None, -1)] * grid.ndim

@@ -50,5 +50,5 @@ def test_boundaries_and_zones_survive_refinement():
 @pytest.mark.parametrize("mesh", [{"shape": "interval"}, {"size": 0.2}, {"generator": "distmesh"}])
 def test_sizes_are_known_before_a_mesh_is_built(mesh):
     problem = problem_of(mesh=mesh)
-    domain, built = problem.study.domain, problem.mesh(3)
+    domain, built = problem.domain, problem.mesh(3)
     assert (domain.nodes_on(3), domain.cells_on(3)) == (len(built.points), len(built.cells))

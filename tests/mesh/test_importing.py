@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.oracles import samples
-from tests.studies import DATA, aquifer, estimate_of, problem_of
+from tests.studies import DATA, aquifer, estimate_of, problem_of, study_of
 
 SAVED = Path(__file__).parent.parent / "data"
 PLAIN = [-6.2095905199e-3, 6.2641408576e-4, 8.3403045305e-3, 52.1440059642]
@@ -15,6 +15,12 @@ EXPECTED = dict.fromkeys(["v22", "binary", "vertical", "second-order", "save-all
     "utm": [-6.2060845433e-3, 6.2651570685e-4, 8.3366969329e-3, 52.1443294241],
     "clockwise": [-6.2095766777e-3, 6.2641023701e-4, 8.3402945371e-3, 52.1439516521],
 }
+DIGESTS = {
+    "quads": "8d5ce243c993deda",
+    "second-order": "f059c43d0d83af89",
+    "utm": "4480e0d03543f3c9",
+    "v22": "f059c43d0d83af89",
+}  # from the first release
 
 
 def results(settings, names=("upstream", "river", "well")):
@@ -43,7 +49,7 @@ def test_quadrilaterals_are_split():
     ("way", "notice"), [("quads", "split into two"), ("second-order", "corner nodes")]
 )
 def test_a_changed_mesh_gets_a_notice(way, notice):
-    assert notice in problem_of(**aquifer(SAVED / f"aquifer-{way}.msh")).study.notices[0]
+    assert notice in study_of(**aquifer(SAVED / f"aquifer-{way}.msh")).notices[0]
 
 
 @pytest.mark.parametrize("suffix", ["msh", "vtu", "xdmf"])
@@ -69,3 +75,8 @@ def test_results_are_in_the_users_coordinates(way):
     path = SAVED / f"aquifer-{way}.msh"
     points = estimate_of({"method": "mc", "samples": 1}, **aquifer(path)).points
     np.testing.assert_allclose(points, meshio.read(path).points, rtol=1e-14, atol=1e-9)
+
+
+@pytest.mark.parametrize(("way", "digest"), DIGESTS.items())
+def test_a_file_keeps_the_digest_that_its_cached_samples_lie_under(way, digest):
+    assert study_of(**aquifer(SAVED / f"aquifer-{way}.msh")).domain.digest.startswith(digest)

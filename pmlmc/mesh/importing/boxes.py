@@ -32,6 +32,7 @@ def meeting(asked: Floats, boxes: Floats) -> Iterator[tuple[Ints, Ints]]:
     levels = [np.ascontiguousarray(level) for level in levels]
     limits = np.ascontiguousarray(-np.roll(asked, low.shape[1], axis=1).T)
 
+    waiting: list[tuple[int, Ints, Ints]]
     waiting = [(len(levels) - 1, np.arange(len(asked)), np.zeros(len(asked), np.int64))]
     while waiting:
         depth, i, j = waiting.pop()
@@ -42,6 +43,6 @@ def meeting(asked: Floats, boxes: Floats) -> Iterator[tuple[Ints, Ints]]:
         meet = np.all(levels[depth].take(j, axis=1) <= limits.take(i, axis=1), axis=0)
         i, j = i[meet], j[meet]
         if depth and len(i):
-            waiting.append((depth - 1, np.repeat(i, 2), (2 * j[:, None] + [0, 1]).ravel()))
+            waiting.append((depth - 1, np.repeat(i, 2), (2 * j[:, None] + np.arange(2)).ravel()))
         elif len(i):
             yield i, order[j]

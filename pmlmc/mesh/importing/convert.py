@@ -87,9 +87,11 @@ def _convert(splitting: Splitting) -> Imported:
     # Format 2.2 repeats a cell for each of its groups, and pieces repeat their neighbours' cells.
     first = first_of_equal_rows(np.sort(simplices))
     kept, used = distinct(first), distinct(simplices)
+    frame = Frame.around(points[used], dimension)
+    if dimension == 1:  # its solver takes the nodes, like the cells, from left to right
+        used = used[np.argsort(points[used] @ frame.axes[0], kind="stable")]
     new_node = np.full(len(points), -1)
     new_node[used] = np.arange(len(used))
-    frame = Frame.around(points[used], dimension)
     local = (points[used] - frame.origin) @ frame.axes.T
     cells, order = _arranged(local, new_node[simplices[kept]])
     new_cell = np.argsort(order)[np.searchsorted(kept, first)]
@@ -119,9 +121,8 @@ def _convert(splitting: Splitting) -> Imported:
 def _arranged(points: Floats, cells: Ints) -> tuple[Ints, Ints]:
     """The cells as solvers and refinement want them, and which of the given ones each is."""
     if cells.shape[1] == 2:
-        cells = np.take_along_axis(cells, np.argsort(points[cells, 0], kind="stable"), axis=1)
-        order = np.argsort(points[cells[:, 0], 0], kind="stable")
-        return cells[order], order
+        order = np.argsort(cells.min(axis=1), kind="stable")
+        return np.sort(cells[order]), order
     return ready_to_refine(points, cells) if cells.shape[1] == 4 else cells, np.arange(len(cells))
 
 

@@ -18,6 +18,7 @@ from pmlmc.mesh.simplices import barycentric, gradients, in_batches
 
 _TOUCHING = 1e-4  # of a cell's height, besides what the file's precision explains
 _MOST_SLACK = 0.02
+_NOTICEABLE = 0.01
 
 
 def check_geometry(mesh: Mesh, rounding: Floats) -> list[str]:
@@ -41,9 +42,12 @@ def check_geometry(mesh: Mesh, rounding: Floats) -> list[str]:
         _check_diagonals(mesh, sides.rim, slack)
     nodes = np.unique(sides.rim_facets)
     first = first_at_place(mesh.points[nodes], SAME_PLACE * mesh.edge_lengths.min())
+    notices = []
     if doubled := np.count_nonzero(first != np.arange(len(nodes))):
-        return [f"{doubled} nodes lie on other nodes; no water crosses such a seam."]
-    return []
+        notices.append(f"{doubled} nodes lie on other nodes; no water crosses such a seam.")
+    if noise.max() > _NOTICEABLE:
+        notices.append(f"single precision has moved its nodes by up to {rounding.max():.1g}.")
+    return notices
 
 
 def _overlap(mesh: Mesh, point: Floats) -> PmlmcError:

@@ -29,7 +29,8 @@ def triangulate(points: Floats, loops: Ragged, rank: Ints, fans: bool) -> tuple[
     With `fans`, they spread from a loop's lowest-ranking node wherever that is possible.
     """
     loops = _without_repeats(loops)
-    triangles, owners = [np.zeros((0, 3), np.int64)], [np.zeros(0, np.int64)]
+    triangles: list[Ints] = [np.zeros((0, 3), np.int64)]
+    owners: list[Ints] = [np.zeros(0, np.int64)]
     for rows, table in loops.tables(np.flatnonzero(loops.sizes >= 3)):
         corners = table.shape[1]
         if corners > _MOST_CORNERS:

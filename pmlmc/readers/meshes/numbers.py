@@ -24,7 +24,7 @@ def parse(text: str | bytes, dtype: Any = float) -> NDArray[Any]:
 def integers(values: NDArray[Any]) -> Ints:
     if values.dtype.kind == "f" and not np.all((values % 1 == 0) & (abs(values) < 2**53)):
         raise ValueError("a count or a node's number is not a whole number")
-    return values.astype(np.int64, copy=False)
+    return values.astype(np.int64)
 
 
 def expect(found: int, declared: int, what: str) -> None:

@@ -12,11 +12,11 @@ from pmlmc.readers.meshes.tags import with_groups, without_inactive_cells
 from pmlmc.readers.meshes.vtu import read_vtk
 from pmlmc.readers.meshes.xdmf import read_xdmf
 
-_WITH_ARRAYS = dict.fromkeys((".vtu", ".pvtu", ".pvd", ".vtm"), read_vtk) | dict.fromkeys(
-    (".xdmf", ".xmf"), read_xdmf
-)
+_WITH_ARRAYS = {
+    **dict.fromkeys((".vtu", ".pvtu", ".pvd", ".vtm", ".vtk"), read_vtk),  # FloPy's XML is .vtk
+    **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
+}
 _ADVICE = {
-    ".vtk": "is in VTK's legacy format; save it as .vtu (in FloPy, with xml=True)",
     ".geo": "is Gmsh's geometry, not yet a mesh; mesh it, and save that as .msh",
     ".h5": "holds arrays only; name the .xdmf file beside it",
 }
@@ -42,5 +42,5 @@ def read_mesh(path: Path, tags: Sequence[str] = (), groups_needed: bool = True) 
     except OSError as error:
         raise PmlmcError(f"cannot be read ({error.strerror}); check the paths in it") from None
     else:
-        return with_groups(without_inactive_cells(mesh), tags, groups_needed)
+        return with_groups(without_inactive_cells(mesh, tags), tags, groups_needed)
     raise PmlmcError(f"is truncated or damaged ({cause[:200]}); export it again")

@@ -7,7 +7,6 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError, suggest
-from pmlmc.readers.meshes.ragged import no_numbers
 from pmlmc.readers.meshes.tagged import TaggedMesh
 
 _USUAL = (
@@ -29,8 +28,9 @@ def whole_numbers(arrays: dict[str, Floats]) -> dict[str, Floats]:
     }
 
 
-def without_inactive_cells(mesh: TaggedMesh) -> TaggedMesh:
-    for name in mesh.arrays:
+def without_inactive_cells(mesh: TaggedMesh, tags: Sequence[str]) -> TaggedMesh:
+    """Unless the array that marks them is chosen for the zones."""
+    for name in [name for name in mesh.arrays if name not in tags]:
         if name.lower() in _ACTIVITY and (inactive := mesh.arrays[name] == 0).any():
             mesh = mesh.only(np.flatnonzero(~inactive))
             mesh = mesh.told(f"{inactive.sum():,} cells with {name} 0 are left out.")
@@ -62,5 +62,5 @@ def with_groups(mesh: TaggedMesh, tags: Sequence[str], needed: bool) -> TaggedMe
     members = np.flatnonzero(np.isfinite(numbers))
     if len(np.unique(numbers[members])) > _MOST_GROUPS:
         mesh = mesh.told(f"its tags have over {_MOST_GROUPS:,} values, so they make no groups.")
-        members = no_numbers()
+        members = members[:0]
     return replace(mesh, members=members, groups=numbers[members].astype(np.int64), arrays={})

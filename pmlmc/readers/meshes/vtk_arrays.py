@@ -39,6 +39,8 @@ class VtkFile:
     def __init__(self, data: bytes) -> None:
         if b"\0" in data[:4]:
             data = decode(data).encode()
+        if data.startswith(b"# vtk"):
+            raise PmlmcError("is in VTK's legacy format; save it as .vtu (in FloPy, with xml=True)")
         self._appended, self._raw = memoryview(b""), False
         if found := re.search(rb"<AppendedData([^<>]*)>\s*_", data):  # raw bytes are not XML
             self._raw = b"raw" in found[1]

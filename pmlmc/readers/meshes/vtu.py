@@ -74,7 +74,7 @@ def _piece(file: VtkFile, piece: Element) -> TaggedMesh:
     mesh = TaggedMesh.of(points.reshape(nodes, width), kinds_of(types, _KINDS), types, cells)
     # Pixels and voxels number their corners row by row, not round each face.
     for chosen, first in (((types == _PIXEL) | (types == _VOXEL), 2), (types == _VOXEL, 6)):
-        pair = mesh.corners.starts[chosen, None] + [first, first + 1]
+        pair = mesh.corners.starts[chosen, None] + np.arange(first, first + 2)
         mesh.corners.values[pair] = mesh.corners.values[pair[:, ::-1]]
     if np.any(types == _POLYHEDRON):
         faces, owners = _faces(lists, np.flatnonzero(types == _POLYHEDRON), count)
@@ -103,7 +103,7 @@ def _faces(lists: dict[str, Ints], polyhedra: Ints, count: int) -> tuple[Ragged,
     """The polyhedra's faces, and the cell of each. VTK 9.4 changed how they are stored."""
     if "face_offsets" in lists:
         ends = lists["face_offsets"]
-        faces = _by_ends(ends, lists["face_connectivity"], np.count_nonzero(ends))
+        faces = _by_ends(ends, lists["face_connectivity"], int(np.count_nonzero(ends)))
         of_cells = _by_ends(lists["polyhedron_offsets"], lists["polyhedron_to_faces"], count)
         of_cells = of_cells.take(polyhedra)
         faces, owners = faces.take(of_cells.values), polyhedra[of_cells.rows]

@@ -46,6 +46,8 @@ _MIXED = {
 }
 _KINDS = {number: kind for kind, types in _MIXED.items() for number in types}
 _NODES = {number: count for types in _MIXED.values() for number, count in types.items()}
+# meshio writes a point without its count of nodes, and VTK a quadrilateral as such a polygon.
+_DIALECTS: tuple[dict[int, int], ...] = ({}, {1: 1}, {3: 4})
 
 
 def read_xdmf(path: Path) -> TaggedMesh:
@@ -123,14 +125,14 @@ def _cells(file: XdmfFile, topology: Element) -> tuple[Ints, Ints, Ragged]:
 
 
 def _mixed(stream: Ints, declared: Ints) -> tuple[Ints, Ragged]:
-    """meshio leaves out the count of a point's nodes, so the declared cells settle the reading."""
-    try:
-        return _walk(stream, _NODES, declared)
-    except (ValueError, IndexError, PmlmcError) as error:
+    """The standard reading, or else a dialect that gives the declared number of cells."""
+    errors = []
+    for dialect in _DIALECTS if len(declared) else _DIALECTS[:1]:
         try:
-            return _walk(stream, _NODES | {1: 1}, declared)
-        except (ValueError, IndexError, PmlmcError):
-            raise error from None
+            return _walk(stream, _NODES | dialect, declared)
+        except (ValueError, IndexError, PmlmcError) as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _walk(stream: Ints, nodes: dict[int, int], declared: Ints) -> tuple[Ints, Ragged]:
