@@ -1,18 +1,23 @@
 from pathlib import Path
 
-from pmlmc.jobs.listing import STAGES
+from pmlmc.jobs.warm import SERVER
+
+BUNDLE = Path(str(workflow.current_basedir))
+
+# First of all, so that it loads while the rest does. It writes no results.
+if workflow.is_main_process and not workflow.output_settings.dryrun:
+    SERVER.start()
 
 
-configfile: str(Path(workflow.basedir, "config", "config.yaml"))
+configfile: str(BUNDLE / "config" / "config.yaml")
 
 
 include: "workflow/rules/common.smk"
 
 
 rule all:
-    default_target: True
     input:
-        WIRING.targets("report"),
+        *WIRING.stage("report"),
     localrule: True
 
 
@@ -22,7 +27,7 @@ for stage in STAGES:
         name:
             stage
         input:
-            WIRING.targets(stage),
+            *WIRING.stage(stage),
         localrule: True
 
 
@@ -34,11 +39,3 @@ include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/files.smk"
-
-
-onsuccess:
-    RUN.print_results()
-
-
-onerror:
-    RUN.print_failures()

@@ -1,8 +1,12 @@
 """Writing files whole or not at all."""
 
+import errno
 import json
 import os
+import socket
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,7 +14,7 @@ from typing import Any
 
 from pmlmc.errors import PmlmcError
 
-DRAFTS = ".*.draft"
+_DAY = 86_400
 
 
 class Damaged(PmlmcError):
@@ -19,18 +23,51 @@ class Damaged(PmlmcError):
 
 
 @contextmanager
-def draft_of(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` once all has gone well."""
-    draft = path.with_name(DRAFTS.replace("*", uuid.uuid4().hex))
+def draft_of(path: Path, durable: bool = True) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` once all has gone well.
+
+    A durable file outlasts a power cut: its bytes reach the disk before its name does, and its
+    name, with those of any new folders, before this returns.
+    """
+    draft = path.with_name(f".{_host_tag()}-{uuid.uuid4().hex}.draft")
     try:
+        new_folders = [folder for folder in path.parents if not folder.exists()]
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
+        if durable:
+            _flush(draft)
         draft.replace(path)
+        for entry in [path, *new_folders] if durable else []:
+            _flush(entry.parent)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def sweep_drafts(folder: Path) -> None:
+    """Those that killed jobs left. Another machine's may still be in use, unless they are old."""
+    for draft in folder.rglob(".*.draft"):
+        with suppress(OSError):
+            is_foreign = "-" in draft.name and not draft.name.startswith(f".{_host_tag()}-")
+            if not is_foreign or draft.stat().st_mtime < time.time() - _DAY:
+                draft.unlink()
+
+
+def _host_tag() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no flush
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def cannot_write(path: Path, error: OSError) -> PmlmcError:
@@ -44,8 +81,8 @@ def as_json(content: Any) -> str:
     return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
 
-def write_json(path: Path, content: Any) -> None:
-    with draft_of(path) as draft:
+def write_json(path: Path, content: Any, durable: bool = True) -> None:
+    with draft_of(path, durable) as draft:
         draft.write_text(as_json(content), "utf-8")
 
 

@@ -82,7 +82,9 @@ class Keys(SharedKeys):
     def goal(self, goal: Goal) -> str:
         settings = self.study.settings
         fellows = settings.fellow_quantiles(goal) if isinstance(goal, EstimateSettings) else []
-        asked = [each.model_dump(exclude_defaults=True) for each in (goal, *fellows)]
+        asked: list[Any] = [each.model_dump(exclude_defaults=True) for each in (goal, *fellows)]
+        if own := self.study.own:  # a server's costs steer the rounds, but not the samples
+            asked.append([[level.cost for level in own.by_level], self.study.max_level(goal)])
         return key_of(VERSIONS["estimates"], self.of(goal).samples, settings.chunk_size, *asked)
 
     def series_folder(self, series: Series) -> Path:

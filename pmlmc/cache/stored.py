@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pmlmc.arrays import Ints
 from pmlmc.cache import records, spectra
@@ -15,6 +15,7 @@ from pmlmc.cache.archive import Archive
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, SharedKeys
+from pmlmc.cache.streams import check_streams
 from pmlmc.errors import PmlmcError
 from pmlmc.loading.cases import case_of
 from pmlmc.loading.domain import build_mesh
@@ -27,6 +28,9 @@ from pmlmc.sampling.moments import Tally
 from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
 from pmlmc.study.study import Study
+
+if TYPE_CHECKING:
+    from pmlmc.sampling.sampler import Sampler
 
 Record = TypeVar("Record")
 
@@ -54,7 +58,7 @@ class CachedStore(Store):
 
     def store_mesh(self, level: int) -> None:
         mesh = super().make_mesh(level)
-        records.write_mesh(self.keys.mesh_file(level), mesh, stored_order(mesh))
+        records.write_mesh(self.keys.mesh_file(level), mesh, stored_order(mesh, level))
 
     def store_eigenpairs(self) -> None:
         spectra.write_spectrum(self.keys.eigenpairs_file, self.solve_spectrum())
@@ -65,10 +69,11 @@ def keys_of(study: Study) -> Keys:
     return Keys(case_of(study, CachedStore(study)))
 
 
-def store_chunk(keys: Keys, chunk: Span) -> None:
-    from pmlmc.sampling.sampler import Sampler  # only sample jobs load Numba
+def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler | None" = None) -> None:
+    from pmlmc.sampling.sampler import Sampler  # only jobs that sample load Numba
 
-    sampler = Sampler(keys.ensemble, chunk.series)
+    check_streams(keys, chunk.series)
+    sampler = sampler or Sampler(keys.ensemble, chunk.series)
     tallies = ((piece, sampler.tally(piece.start, piece.stop)) for piece in pieces(chunk))
     records.write_chunk(keys.chunk_file(chunk), tallies)
 
@@ -79,16 +84,22 @@ class NotYetSampled(PmlmcError):
 
 
 class StoredSource(Source):
-    def __init__(self, keys: Keys) -> None:
+    """Samples that are not cached are an error, unless there is a way to `solve` their chunks."""
+
+    def __init__(self, keys: Keys, solve: Callable[[list[Span]], None] | None = None) -> None:
         super().__init__(keys.ensemble)
-        self._keys, self._catalogue = keys, Catalogue(keys)
+        self._keys, self._catalogue, self._solve = keys, Catalogue(keys), solve
         self.required: set[Span] = set()
 
     def require(self, spans: Iterable[Span]) -> None:
         self.required.update(spans := list(spans))
         needed = (piece for span in spans for piece in span_pieces(self.ensemble, span))
-        if not all(map(self._catalogue.holder, needed)):
+        if all(map(self._catalogue.holder, needed)):
+            return
+        if not self._solve:
             raise NotYetSampled
+        self._solve(Catalogue(self._keys).order(self._keys, spans))
+        self._catalogue.refresh()
 
     def piece(self, piece: Span) -> Tally:
         if not (chunk := self._catalogue.holder(piece)):

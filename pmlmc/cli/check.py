@@ -1,87 +1,94 @@
-"""`pmlmc check`: is a study sound, and what will it cost?"""
+"""`pmlmc check`: is a study sound, and what will it cost? It writes no results."""
+
+from threadpoolctl import threadpool_limits
 
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.keys import Keys
-from pmlmc.cache.plans import planned_goals
+from pmlmc.cli.forecast import forecasts
+from pmlmc.cli.wording import duration
 from pmlmc.jobs.listing import listed_studies
-from pmlmc.jobs.wiring import START_UP_SECONDS
+from pmlmc.jobs.orders import Chunk
+from pmlmc.loading.case import Case
 from pmlmc.loading.cases import case_of
 from pmlmc.loading.needs import fixed_spans
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.series import Series
-from pmlmc.study.study import Study
-
-_CLOSING_JOBS = 4  # eigenpairs, tables, figures and the report
+from pmlmc.study.requests import EstimateSettings
 
 
-def main(studies: list[str]) -> None:
+def main(studies: list[str], no_pilot: bool) -> None:
     for study in listed_studies(studies):
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
         )
-        _print_warnings(study)
-        _print_costs(study)
+        case, settings = case_of(study), study.settings
+        goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}
+        if settings.complexity:
+            runs = settings.complexity.estimates()
+            goals |= {f"complexity {number}": run for number, run in enumerate(runs, 1)}
+        foreseen = (text for goal in settings.goals().values() for text in case.foreseeable(goal))
+        for warning in dict.fromkeys(foreseen):
+            print(f"Warning: {warning}")
+        chunks = _fixed_chunks(case)
+        _print_levels(case, chunks, list(goals.values()))
+        if chunks:
+            _print_fixed_cost(chunks)
+        if goals:
+            budget = duration(sum(goal.budget for goal in goals.values()))
+            print(
+                f"  Runs to a tolerance: {len(goals)}, with budgets of {budget} of CPU time in all."
+            )
+        if goals and not no_pilot:
+            _print_forecasts(case, goals)
 
 
-def _print_warnings(study: Study) -> None:
-    case, goals = case_of(study), study.settings.goals().values()
-    for warning in dict.fromkeys(text for goal in goals for text in case.foreseeable(goal)):
-        print(f"Warning: {warning}")
-
-
-def _print_costs(study: Study) -> None:
-    keys, fixed = Keys(case_of(study)), max(study.fixed_levels().values())
-    spans, model = fixed_spans(keys.case), keys.case.model
-    ordered = [
-        (own, chunk)
-        for own in keys.of_all_views()
-        for chunk in Catalogue(own).order(own, spans[own.view])
+def _fixed_chunks(case: Case) -> list[Chunk]:
+    spans, views = fixed_spans(case), Keys(case).of_all_views()
+    return [
+        Chunk(own, span) for own in views for span in Catalogue(own).order(own, spans[own.view])
     ]
-    chunks = [chunk for _, chunk in ordered]
-    goals = [goal for runs in planned_goals(keys).values() for goal in runs]
-    rows = []
-    for level in range(1, max([fixed, *map(study.max_level, goals)]) + 1):
-        own = [chunk for chunk in chunks if chunk.series.level == level]
+
+
+def _print_levels(case: Case, chunks: list[Chunk], goals: list[EstimateSettings]) -> None:
+    study, model, rows = case.study, case.model, []
+    finest = max([*study.fixed_levels().values(), *map(study.max_level, goals)])
+    for level in range(1, finest + 1):
+        if study.own:
+            sizes = {"inputs": model.inputs(level), "outputs": model.entries(level)}
+        else:
+            sizes = {"cells": study.domain.cells_on(level), "nodes": study.domain.nodes_on(level)}
+        spans = [chunk.span for chunk in chunks if chunk.span.series.level == level]
         rows.append(
             {
                 "level": level,
-                "cells": study.domain.cells_on(level),
-                "unknowns": study.domain.nodes_on(level),
+                **sizes,
                 "ms_per_sample": 1e3 * model.seconds(Series("random", level)),
-                "memory_MB": model.megabytes(level),
-                "samples": sum(chunk.samples for chunk in own) or None,
-                "sample_jobs": len(own) or None,
+                "memory_MB": None if study.own else model.megabytes(level),
+                "samples": sum(span.samples for span in spans) or None,
+                "chunks": len(spans) or None,
             }
         )
     print(f"\n{Table.of('', '', rows).as_text()}\n")
 
-    settings = study.settings
-    jobs = (
-        len(chunks)
-        + 2 * fixed
-        + len(settings.estimates)
-        + bool(settings.realisations)
-        + _CLOSING_JOBS
-    )
-    work = sum(chunk.samples * model.seconds(chunk.series) for chunk in chunks)
-    time = _duration(work + jobs * START_UP_SECONDS)
-    cached = sum(own.chunk_file(chunk).exists() for own, chunk in ordered)
-    print(f"  Planned ahead: {jobs:,} jobs, and a rough CPU time of {time}.")
-    if cached:
-        print(f"  Of those jobs, {cached:,} chunks of samples are in the cache already.")
-    if goals:
-        budget = _duration(sum(goal.budget for goal in goals))
+
+def _print_fixed_cost(chunks: list[Chunk]) -> None:
+    missing = [chunk for chunk in chunks if not chunk.path.exists()]
+    if missing:
+        time = duration(max(sum(chunk.seconds for chunk in missing), 1))
         print(
-            f"  Runs to a tolerance: {len(goals)}. Their cost depends on variances not yet known.\n"
-            f"  Their budgets stop them at {budget} of CPU time in all; most need far less."
+            f"  Planned ahead: {len(missing):,} chunks of samples, in roughly {time} of CPU time."
         )
+    if cached := len(chunks) - len(missing):
+        print(f"  In the cache already: {cached:,} chunks.")
 
 
-def _duration(seconds: float) -> str:
-    """
-    >>> _duration(45), _duration(600), _duration(9000)
-    ('45 s', '10 min', '2.5 h')
-    """
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+def _print_forecasts(case: Case, goals: dict[str, EstimateSettings]) -> None:
+    print("  Forecasts of their sampling, from a short pilot and with no cache:\n", flush=True)
+    with threadpool_limits(1):
+        rows = [
+            {"estimate": name, "tolerance": goal.tolerance, **forecast}
+            for (name, goal), forecast in zip(
+                goals.items(), forecasts(case, list(goals.values())), strict=True
+            )
+        ]
+    print(f"{Table.of('', '', rows).as_text()}\n")

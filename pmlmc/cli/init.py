@@ -8,7 +8,7 @@ from pmlmc.cache.files import draft_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.listing import DEFAULT_STUDY, study_path
 
-_DATA_FOLDER = "../data/"
+_BUNDLED_FILE = re.compile(r"\.\./(?:data|models)/([\w.-]*\w)")
 
 
 def main(file: str | None, example: str | None) -> None:
@@ -16,9 +16,9 @@ def main(file: str | None, example: str | None) -> None:
     target = Path(file or (source.name if example else DEFAULT_STUDY))
     target = target if target.suffix else target.with_name(f"{target.name}.yaml")
     text = source.read_text("utf-8")
-    contents = {target: text.replace(_DATA_FOLDER, "").encode()}
-    for name in re.findall(rf"{re.escape(_DATA_FOLDER)}([\w.-]+)", text):
-        contents[target.with_name(name)] = (source.parent / _DATA_FOLDER / name).read_bytes()
+    contents = {target: _BUNDLED_FILE.sub(r"\1", text).encode()}
+    for found in _BUNDLED_FILE.finditer(text):
+        contents[target.with_name(found[1])] = (source.parent / found[0]).read_bytes()
     for path, content in contents.items():
         if path.exists() and (path == target or path.read_bytes() != content):
             raise PmlmcError(f"{path} exists already; give another name or folder")

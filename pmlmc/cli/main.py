@@ -41,12 +41,15 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("file", nargs="?", help="default: study.yaml, or the example's name")
     init.add_argument("--example", help="copy an example and its data instead, such as aquifer")
     fit.add_arguments(verb("fit", "Fit a field to a table of boreholes, and print it as YAML."))
-    verb("check", "Validate studies and say what they will cost.").add_argument(
-        "studies", nargs="+", **_STUDIES
-    )
+    check = verb("check", "Validate studies and say what they will cost.")
+    check.add_argument("studies", nargs="+", **_STUDIES)
+    check.add_argument("--no-pilot", action="store_true", help="solve no samples for a forecast")
     run = verb("run", "Run studies into ./results.")
     run.usage = "pmlmc run [STUDY ...] [STAGE or RESULT ...] [--cores N] [Snakemake's options]"
-    run.epilog = "STUDY defaults to study.yaml. --profile also takes slurm and cluster-generic."
+    run.epilog = (
+        "STUDY defaults to study.yaml. --profile also takes slurm and cluster-generic. "
+        "--verbose shows Snakemake's log in place of the progress."
+    )
     verb("cache", "Show the size of ./results/cache.")
     prune = verb("prune", "Remove from ./results/cache what none of these studies needs.")
     prune.add_argument("studies", nargs="+", **_STUDIES)

@@ -1,16 +1,17 @@
 """`pmlmc prune`: free the space that the listed studies do not need."""
 
+from contextlib import nullcontext
+
+from pmlmc.cache.lock import claimed_folder
 from pmlmc.cache.pruning import megabytes_of, remove, unneeded_files
-from pmlmc.jobs import session
 from pmlmc.jobs.listing import listed_studies
 
 
 def main(studies: list[str], dry_run: bool) -> None:
     listed = listed_studies(studies)
-    if not dry_run:
-        session.claim_folder()
-    files = unneeded_files(listed)
-    amount = f"{len(files):,} files, {megabytes_of(files):,.1f} MB"
-    if not dry_run:
-        remove(files)
+    with nullcontext() if dry_run else claimed_folder():
+        files = unneeded_files(listed)
+        amount = f"{len(files):,} files, {megabytes_of(files):,.1f} MB"
+        if not dry_run:
+            remove(files)
     print(f"{'Would remove' if dry_run else 'Removed'} {amount}.")

@@ -1,5 +1,5 @@
-"""What each rule reads, calls and writes.
+"""What each rule reads, calls and writes. docs/cache.md tells how a run goes.
 
-*Products* are the files that users open, under results/STUDY. `wiring` tells the rules what each
-job needs.
+In Snakemake's process, `run` begins and ends a run, and `wiring` tells the rules what each job
+needs. A job's process enters at `job`. *Products* are the files that users open.
 """

@@ -2,11 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pmlmc.cache.keys import CACHE
 from pmlmc.errors import PmlmcError, suggest
-from pmlmc.study.study import Study
+
+if TYPE_CHECKING:
+    from pmlmc.study.study import Study
 
 DEFAULT_STUDY = "study.yaml"
 STAGES = "eigenpairs", "meshes", "samples", "estimates", "tables", "figures"
@@ -27,8 +28,10 @@ def study_path(given: str, bundle: Path = BUNDLE) -> Path:
     return examples[given]
 
 
-def listed_studies(listed: Any, bundle: Path = BUNDLE) -> list[Study]:
+def listed_studies(listed: Any, bundle: Path = BUNDLE) -> "list[Study]":
     """From a list, or from names with commas between them."""
+    # These take half a second, and `pmlmc run` starts its server first.
+    from pmlmc.cache.keys import CACHE
     from pmlmc.loading.load import read_study
 
     names = listed if isinstance(listed, list) else str(listed or "").split(",")

@@ -1,12 +1,14 @@
 """The files under results/STUDY, whose names carry no key and so could go stale.
 
 A product is the files that one job writes. Its receipt lists them, with the key of all that they
-were made from. Before a run, a product whose receipt does not match is removed.
+were made from. A product whose receipt does not match is stale.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from pmlmc import limits
 from pmlmc.cache.files import as_json, draft_of, read_json, write_json
 from pmlmc.cache.keys import RESULTS, VERSIONS, Keys, key_of
 from pmlmc.errors import PmlmcError
+from pmlmc.jobs.workers import share_out
 from pmlmc.version import __version__
 
 FORMAT = 1
@@ -79,19 +82,21 @@ class Products:
     def write(self, main: str, files: dict[str, Content]) -> None:
         """The main file comes last and the receipt first, so a kill leaves nothing unlisted."""
         with ExitStack() as drafts:
+            writers = defaultdict(list)  # the formats of one figure stay together
             for name in sorted(files, key=lambda name: name != main):
                 draft, content = drafts.enter_context(draft_of(self.folder / name)), files[name]
                 if isinstance(content, str):
                     draft.write_text(content, "utf-8")
                 else:
-                    content(draft)
+                    writers[Path(name).stem].append(partial(content, draft))
+            share_out(list(writers.values()))
             receipt = {
                 "format": FORMAT,
                 "main": main,
                 "key": self._keys[main],
                 "files": list(files),
             }
-            write_json(self._receipts / f"{key_of(main)}.json", receipt)
+            write_json(self._receipt(main), receipt)
 
     def stale(self) -> set[Path]:
         """Files that the study no longer gives, or whose product is not whole."""
@@ -108,6 +113,17 @@ class Products:
             else:
                 stale |= files | {path}
         return set(filter(Path.exists, stale))
+
+    def files(self, main: str) -> list[Path]:
+        """All that its receipt lists, and the receipt."""
+        try:
+            names = filter(_is_inside, read_json(self._receipt(main))["files"])
+            return [*(self.folder / name for name in names), self._receipt(main)]
+        except (PmlmcError, KeyError, TypeError):
+            return []
+
+    def _receipt(self, main: str) -> Path:
+        return self._receipts / f"{key_of(main)}.json"
 
 
 def _is_inside(name: str) -> bool:

@@ -1,98 +1,145 @@
-"""A run as the Snakefile sees it: its start, what it may skip, and its last words."""
+"""A run as the Snakefile sees it. Nothing on disk changes until Snakemake is to run jobs."""
 
+import shutil
 import sys
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from pmlmc.cache.keys import RESULTS
+from snakemake.exceptions import WorkflowError
+
+from pmlmc.cache.keys import CACHE
+from pmlmc.cache.lock import claimed_folder
 from pmlmc.cache.plans import drop_unsound_plans, planned_goals
 from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs import products, session
+from pmlmc.jobs import closing, news
+from pmlmc.jobs.engine import Engine
+from pmlmc.jobs.frozen import freeze, frozen_studies
+from pmlmc.jobs.job import HOMES
 from pmlmc.jobs.listing import listed_studies
-from pmlmc.jobs.outputs import results
 from pmlmc.jobs.products import Products
-from pmlmc.jobs.wiring import Wildcards, Wiring, names
-from pmlmc.reporting.summary import summary
+from pmlmc.jobs.progress import Progress
+from pmlmc.jobs.resources import Resources
+from pmlmc.jobs.warm import SERVER
+from pmlmc.jobs.wiring import Wiring
 
-# The cache's rules and folders, in the order that data flows through them. Products come last.
-_CACHE_STAGES = (
-    ("solve_eigenpairs", "build_mesh", "refine_mesh", "cache/eigenpairs/", "cache/meshes/"),
-    ("sample_chunk", "cache/samples/"),
-    ("plan_round", "cache/plans/"),
-)
+LOG = CACHE / "logs" / "run.log"
 
 
 class Run:
-    def __init__(self, workflow: Any, checkpoints: Any) -> None:
-        self._workflow, self._stale = workflow, set[Path]()
+    # `pmlmc run` sets this, to show progress and send Snakemake's output to the log.
+    display: ClassVar[Callable[[Progress, Path], AbstractContextManager[None]] | None] = None
+
+    @classmethod
+    def of(cls, workflow: Any, checkpoints: Any, listed: Any, bundle: Path) -> "Run":
+        """A host's workflow reads the Snakefile once for each `use rule`, but has one run."""
         try:
-            if workflow.is_main_process:
-                self._studies = listed_studies(
-                    workflow.config.get("studies"), Path(workflow.basedir)
-                )
+            workflow.pmlmc = getattr(workflow, "pmlmc", None) or cls(workflow, listed, bundle)
+        except PmlmcError as error:
+            sys.exit(f"Error: {error}")
+        workflow.pmlmc.engine.namespaces.append(checkpoints)
+        return workflow.pmlmc
+
+    def __init__(self, workflow: Any, listed: Any, bundle: Path) -> None:
+        self.engine = engine = Engine(workflow)
+        studies = listed_studies(listed, bundle) if engine.is_main_process else frozen_studies()
+        self._studies = [keys_of(study) for study in studies]
+        self.wiring = Wiring(self._studies, engine)
+        self.resources = Resources(self.wiring, engine)
+        if engine.is_main_process:
+            for notice in (notice for study in studies for notice in study.notices):
+                print(f"Notice: {notice}", file=sys.stderr)
+            engine.around("execute", self._executing)
+            engine.around("_build_dag", self._building_the_graph)
+            engine.around("delete_output", self._deleting)
+
+    @contextmanager
+    def _executing(self, executor_plugin: Any, **_: Any) -> Iterator[None]:
+        self.engine.settle(executor_plugin)
+        with self._running() if self.engine.is_real else nullcontext():
+            yield
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        display, losses = Run.display, list[PmlmcError]()
+        try:
+            with ExitStack() as stack:
+                losses = stack.enter_context(claimed_folder())
+                stack.callback(SERVER.stop)
                 self._begin()
-            else:
-                self._studies = session.frozen_studies()
-            self.wiring = Wiring(self._studies, checkpoints)
+                if display:
+                    stack.enter_context(display(Progress(self.wiring, self.engine), LOG))
+                yield
+        except PmlmcError as error:
+            sys.exit(f"Error: {error}")
+        except WorkflowError as error:
+            if not self.engine.is_from_jobs(error):
+                raise
+            causes = closing.failures(LOG.read_text("utf-8", "replace") if display else "")
+            advice = "Finished work is kept. The same command goes on from here."
+            lines = [f"Error: {losses[0]}" if losses else causes, advice]
+            print(
+                *filter(None, lines),
+                *([f"Log: {LOG}"] if display else []),
+                sep="\n",
+                file=sys.stderr,
+            )
+            if self.engine.is_module:
+                raise
+            sys.exit(1)
+        if not self.engine.is_module:
+            shutil.rmtree(news.SCRATCH, ignore_errors=True)
+            print(*map(closing.answers, self._studies), sep="\n")
+
+    def _begin(self) -> None:
+        shutil.rmtree(news.SCRATCH, ignore_errors=True)
+        freeze([keys.study for keys in self._studies])
+        for goal in (goal for keys in self._studies for goal in planned_goals(keys)):
+            drop_unsound_plans(goal)
+
+    @contextmanager
+    def _building_the_graph(self) -> Iterator[None]:
+        stale = {(own := Products(keys)).folder: own.stale() for keys in self._studies}
+        self.wiring.stale = set().union(*stale.values())
+        self.engine.prepare_graph(() if self.engine.is_touching else self.wiring.stale)
+        yield
+        if not self.engine.is_real:
+            return
+        due, asked = self.engine.due(), self.engine.outputs()
+        for folder, paths in stale.items():
+            # They all go together, so that a folder never mixes two versions of its study.
+            writes = any(path.is_relative_to(folder) for path in due)
+            if writes or any(path.is_relative_to(folder / "estimates") for path in asked):
+                for path in paths:
+                    path.unlink(missing_ok=True)
+        SERVER.preload(self._modules(set(due.values())))
+
+    def _modules(self, rules: set[str]) -> Iterator[str]:
+        goals = (goal for keys in self._studies for goal in keys.study.settings.goals().values())
+        samples_here = self.engine.is_local and rules & {"sample_chunk", "plan_round"}
+        if samples_here and any(goal.sampling == "sobol" for goal in goals):
+            yield "scipy.stats.qmc"
+        yield from (home for job, home in HOMES.items() if job in rules)
+
+    @contextmanager
+    def _deleting(self, only_temp: bool = False, dryrun: bool = False) -> Iterator[None]:
+        """Snakemake knows only a product's main file, and no chunk as any job's output."""
+        try:
+            with nullcontext() if only_temp or dryrun else claimed_folder():
+                yield
+                for path in [] if only_temp else self._undeclared():
+                    print(f"{'Would delete' if dryrun else 'Deleting'} {path}", file=sys.stderr)
+                    if not dryrun:
+                        path.unlink()
         except PmlmcError as error:
             sys.exit(f"Error: {error}")
 
-    def _begin(self) -> None:
-        for notice in (notice for study in self._studies for notice in study.notices):
-            print(f"Notice: {notice}", file=sys.stderr)
-        all_keys = [keys_of(study) for study in self._studies]
-        is_dry = self._workflow.output_settings.dryrun
-        if not is_dry:
-            session.claim_folder()
-            session.freeze(self._studies)
-        stale = {path for keys in all_keys for path in Products(keys).stale()}
-        if is_dry:  # it removes nothing, so it gives stale files an input that is newer
-            self._stale, self._newer = stale, tempfile.NamedTemporaryFile(prefix="study-changed-")  # noqa: SIM115
-            return
-        for path in stale:
-            path.unlink()
-        for goal in (goal for keys in all_keys for goal in planned_goals(keys)):
-            drop_unsound_plans(goal)
-
-    def inputs(
-        self, output: str, reads: Callable[[Wildcards], list[Path]]
-    ) -> Callable[[Wildcards], list[str]]:
-        """An input function for the rule with this output pattern.
-
-        A file that exists is current, by its key or its receipt. So unless the user forces it,
-        its job gets no inputs, and neither dates nor pruned intermediates can cause a rerun.
-        """
-
-        def function(wildcards: Wildcards) -> list[str]:
-            path = Path(output.format(**wildcards))
-            if path in self._stale:
-                return [*names(reads(wildcards)), self._newer.name]
-            return [] if path.exists() and not self._is_forced(path) else names(reads(wildcards))
-
-        return function
-
-    def _is_forced(self, path: Path) -> bool:
-        settings = self._workflow.dag_settings
-        forced = [*settings.forcerun, *(settings.targets if settings.forcetargets else ())]
-        return settings.forceall or any(_stage(str(name)) <= _stage(str(path)) for name in forced)
-
-    def print_results(self) -> None:
-        for study in self._studies:
-            folder = RESULTS / study.name
-            if (folder / products.REPORT).exists() and not self._workflow.output_settings.dryrun:
-                text = summary(results.tables(study), results.warnings(study))
-                print(f"\n{study.name}\n\n{text}\n  Report: {folder / products.REPORT}")
-
-    def print_failures(self) -> None:
-        causes = sorted({path.read_text("utf-8") for path in session.FAILURES.glob("*")} - {""})
-        for cause in causes[:3]:
-            print(f"Error: {cause}", file=sys.stderr)
-        print("Finished work is kept. The same command goes on from here.", file=sys.stderr)
-
-
-def _stage(rule_or_path: str) -> int:
-    found = [any(mark in rule_or_path for mark in marks) for marks in _CACHE_STAGES]
-    return [*found, True].index(True)
+    def _undeclared(self) -> list[Path]:
+        outputs = self.engine.outputs()
+        paths = {path for path in self.engine.inputs() if path.is_relative_to(CACHE / "samples")}
+        for own in map(Products, self._studies):
+            mains = (path.relative_to(own.folder) for path in outputs if own.folder in path.parents)
+            paths.update(path for main in mains for path in own.files(str(main)))
+        return sorted(filter(Path.exists, paths - outputs))

@@ -1,180 +1,168 @@
-"""What the rules need to know: each job's study, inputs and resources."""
+"""The functions that the rules call: each job's study, inputs and parameters."""
 
-import math
-from collections.abc import Iterable
-from itertools import count
+from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pmlmc.cache.catalogue import Catalogue
-from pmlmc.cache.keys import RESULTS, Keys, plan_file
-from pmlmc.cache.plans import planned_goals, read_plan
-from pmlmc.cache.stored import keys_of
-from pmlmc.jobs import products
-from pmlmc.loading.needs import fixed_spans, given_spans, table_spans
+from snakemake.io import ancient
+
+from pmlmc.cache.keys import RESULTS, Keys
+from pmlmc.cache.plans import planned_goals
+from pmlmc.jobs.engine import Engine
+from pmlmc.jobs.needs import Need, Needs, Round
+from pmlmc.jobs.orders import Chunk, Orders
+from pmlmc.jobs.products import owner_of
 from pmlmc.sampling.series import Span
-from pmlmc.study.study import Study
 
 Wildcards = Any
 
-START_UP_SECONDS = 1.0
-
-_SLOWDOWN = 5  # a node may be this much slower than the cost model
-_SPARE_MINUTES = 10  # for compiling the kernels and a slow file system
+# The cache's rules and folders, in the order that data flows through them. Products come last.
+_CACHE_STAGES = (
+    ("solve_eigenpairs", "build_mesh", "refine_mesh", "cache/eigenpairs/", "cache/meshes/"),
+    ("sample_chunk", "cache/samples/"),
+    ("plan_round", "cache/plans/"),
+)
 
 
 class Wiring:
-    def __init__(self, studies: list[Study], checkpoints: Any) -> None:
-        self.studies, self._checkpoints = [keys_of(study) for study in studies], checkpoints
-        self._by_name = {keys.study.name: keys for keys in self.studies}
+    def __init__(self, studies: list[Keys], engine: Engine) -> None:
+        self.studies, self.stale, self._engine = studies, set[Path](), engine
+        self.goals: dict[str, None] = {}  # that this run has to plan
+        self._by_name = {keys.study.name: keys for keys in studies}
         self._by_key: dict[str, Keys] = {}
-        self._catalogues: dict[str, Catalogue] = {}
-        for keys in self.studies:
+        for keys in studies:
             self._by_key |= {} if keys.study.own else {keys.eigenpairs: keys, keys.mesh: keys}
             self._by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
-            for own in keys.of_all_views():
-                self._by_key[own.samples], self._catalogues[own.samples] = own, Catalogue(own)
-        for keys in self.studies:  # all at once, so that a long span serves the short ones
-            self._fixed_chunks(keys)
+            self._by_key |= {own.samples: own for own in keys.of_all_views()}
+
+    @cached_property
+    def orders(self) -> Orders:
+        return Orders(self._engine.is_local, again=self._is_forced("sample_chunk"))
+
+    @cached_property
+    def _needs(self) -> Needs:
+        forced = self._is_forced("plan_round")
+        needs = Needs(self.orders, lambda due: forced and not self._engine.has_planned(*due))
+        for keys in self.studies if self._engine.is_main_process else ():
+            needs.fixed_chunks(keys)  # all at once, so that a long span serves the short ones
+        return needs
 
     def keys(self, wildcards: Wildcards) -> Keys:
-        return (
-            self._by_key[wildcards.key] if wildcards.get("key") else self._by_name[wildcards.study]
-        )
+        if not self.is_known(wildcards):
+            return self.studies[0]  # in which the job finds nothing to do
+        key = wildcards.get("key")
+        return self._by_key[key] if key else self._by_name[wildcards.study]
 
-    def study_name(self, wildcards: Wildcards) -> str:
+    def is_known(self, wildcards: Wildcards) -> bool:
+        """A sample job may wait in a queue until its study has changed."""
+        return not wildcards.get("chunks") or wildcards.key in self._by_key
+
+    # Parameters.
+
+    def study(self, wildcards: Wildcards) -> str:
         return self.keys(wildcards).study.name
 
-    # What each job reads.
+    def spans(self, wildcards: Wildcards) -> list[Span]:
+        return self.orders.spans(
+            f"{wildcards.mode}-{wildcards.run}", wildcards.key, wildcards.chunks
+        )
 
-    def for_mesh(self, wildcards: Wildcards) -> list[Path]:
+    def chunk_names(self, wildcards: Wildcards) -> list[str]:
+        return [str(span) for span in self.spans(wildcards)]
+
+    def goals_to_finish(self, wildcards: Wildcards) -> list[str]:
+        """None on a cluster, or where every chunk is to be solved again by its own job."""
+        if not self._engine.is_local or self._is_forced("sample_chunk"):
+            return []
+        wanted = {*self.goals, wildcards.key}
+        return [goal for goal in planned_goals(self.keys(wildcards)) if goal in wanted]
+
+    # Inputs.
+
+    def stage(self, name: str) -> list[Callable[[Wildcards], list[str]]]:
+        """What is known has a function of its own, so that it need not wait for any plan."""
+
+        def needs() -> list[Need]:
+            return [need for keys in self.studies for need in self._needs.stage(keys, name)]
+
+        def known(_: Wildcards) -> list[str]:
+            return self._files([need for need in needs() if not isinstance(need, Round)])
+
+        def awaited(_: Wildcards) -> list[str]:
+            return self._files([need for need in needs() if isinstance(need, Round)])
+
+        return [known, awaited]
+
+    def eigenpairs_and_meshes(self, wildcards: Wildcards) -> list[str]:
+        """Of a sample job."""
+        if not self.is_known(wildcards):
+            return []
+        level = max(span.series.level for span in self.spans(wildcards))
+        return self._files(self._needs.problem(self.keys(wildcards), level))
+
+    def coarser_mesh(self, wildcards: Wildcards) -> list[Need]:
         return [self.keys(wildcards).mesh_file(int(wildcards.level) - 1)]
 
-    def for_mesh_export(self, wildcards: Wildcards) -> list[Path]:
+    def mesh(self, wildcards: Wildcards) -> list[Need]:
         return [self.keys(wildcards).mesh_file(int(wildcards.level))]
 
-    def for_chunk(self, wildcards: Wildcards) -> list[Path]:
-        return _problem(self.keys(wildcards), Span.parse(wildcards.chunk).series.level)
+    def eigenpairs_and_mesh(self, wildcards: Wildcards) -> list[Need]:
+        return self._needs.problem(self.keys(wildcards), int(wildcards.level))
 
-    def for_realisations(self, wildcards: Wildcards) -> list[Path]:
-        return _problem(self.keys(wildcards), int(wildcards.level))
+    def last_plan_and_its_chunks(self, wildcards: Wildcards) -> list[Need]:
+        return self._needs.plan(self.keys(wildcards), wildcards.key, int(wildcards.round))
 
-    def for_plan(self, wildcards: Wildcards) -> list[Path]:
-        if (before := int(wildcards.round) - 1) < 0:
-            return _problem(self.keys(wildcards), 1)
-        self._checkpoints.plan_round.get(key=wildcards.key, round=before)
-        return self._planned(wildcards.key, before)
+    def chunks_of_estimate(self, wildcards: Wildcards) -> list[Need]:
+        return self._needs.estimate(self.keys(wildcards), wildcards.estimate)
 
-    def for_estimate(self, wildcards: Wildcards) -> list[Path]:
-        keys = self.keys(wildcards)
-        estimate = keys.study.settings.estimates[wildcards.estimate]
-        if estimate.tolerance:
-            return self.finished_plan(keys.goal(estimate))
-        return self._chunks(keys.of(estimate), given_spans(keys.case.request(estimate)))
+    def estimates_and_chunks(self, wildcards: Wildcards) -> list[Need]:
+        return self._needs.tables(self.keys(wildcards))
 
-    def for_tables(self, wildcards: Wildcards) -> list[Path]:
-        keys = self.keys(wildcards)
-        sweep = keys.study.settings.complexity
-        planned = self.finished_plan(keys.goal(sweep)) if sweep else []
-        chunks = self._chunks(keys, table_spans(keys.study.settings))
-        return [*_problem(keys, 1)[:1], *_estimates(keys.study), *chunks, *planned]
+    def tables_and_fields(self, wildcards: Wildcards) -> list[Need]:
+        return self._needs.figures(self.keys(wildcards))
 
-    def for_figures(self, wildcards: Wildcards) -> list[Path]:
-        study = self.keys(wildcards).study
-        return [
-            _product(study, products.TABLES),
-            *_problem(self.keys(wildcards), 1)[1:],
-            *_realisations(study),
-        ]
+    def tables_and_figures(self, wildcards: Wildcards) -> list[Need]:
+        return self._needs.report(self.keys(wildcards))
 
-    def for_report(self, wildcards: Wildcards) -> list[Path]:
-        return [_product(self.keys(wildcards).study, products.FIGURES)]
+    def main_file(self, wildcards: Wildcards) -> list[Need]:
+        return [RESULTS / wildcards.study / owner_of(wildcards.file).main]
 
-    def finished_plan(self, goal: str) -> list[Path]:
-        """Each round that is not yet planned interrupts this, and Snakemake asks again after it."""
-        for round_number in count():
-            self._checkpoints.plan_round.get(key=goal, round=round_number)
-            if read_plan(goal, round_number).finished:
-                break
-        return self._planned(goal, round_number)
+    def inputs(
+        self, output: str, reads: Callable[[Wildcards], list[Need]]
+    ) -> Callable[[Wildcards], list[str]]:
+        """An input function for the rule with this output pattern.
 
-    # What each stage asks for. Snakemake would not remake a missing file that no target names.
+        A file that exists and is not stale is current, by its key or its receipt. So unless the
+        user forces it or names a rule to stop at, it asks for no input that has been pruned.
+        """
 
-    def targets(self, stage: str) -> list[Any]:
-        targets: list[Any] = []
-        for keys in self.studies:
-            study, levels = keys.study, range(1, max(keys.study.fixed_levels().values()) + 1)
-            meshes = [
-                _product(study, products.mesh_name(level)) for level in levels if not study.own
-            ]
-            estimates = [*meshes, *_realisations(study), *_estimates(study)]
-            tables = [*estimates, _product(study, products.TABLES)]
-            figures = [*tables, _product(study, products.FIGURES)]
-            plans = [
-                lambda _, goal=goal: names(self.finished_plan(goal)) for goal in planned_goals(keys)
-            ]
-            by_stage: dict[str, list[Any]] = {
-                "eigenpairs": _problem(keys, 1)[:1],
-                "meshes": meshes,
-                "samples": [*meshes, *self._fixed_chunks(keys), *plans],
-                "estimates": estimates,
-                "tables": tables,
-                "figures": figures,
-                "report": [*figures, _product(study, products.REPORT)],
-            }
-            targets += by_stage[stage]
-        return [target if callable(target) else str(target) for target in targets]
+        def function(wildcards: Wildcards) -> list[str]:
+            path, needs = Path(output.format(**wildcards)), reads(wildcards)
+            is_current = path.exists() and path not in self.stale and not self._is_forced(path)
+            if is_current and not self._engine.stops_early():
+                paths = (need.path if isinstance(need, Chunk) else need for need in needs)
+                needs = [path for path in paths if isinstance(path, Path) and path.exists()]
+            return self._files(needs)
 
-    # Resources. A retry gets more of both.
+        return function
 
-    def megabytes(self, wildcards: Wildcards, attempt: int) -> int:
-        study = self.keys(wildcards).study
-        level = int(wildcards.get("level") or max(study.fixed_levels().values()))
-        if wildcards.get("chunk"):
-            level = Span.parse(wildcards.chunk).series.level
-        return attempt * self.keys(wildcards).ensemble.model.megabytes(level)
+    def _files(self, needs: list[Need]) -> list[str]:
+        """Dates mean nothing here, so a file is ancient unless the user forces it to change."""
+        rounds = [need for need in needs if isinstance(need, Round)]
+        self.goals |= dict.fromkeys(due.goal for due in rounds)
+        for due in rounds:
+            self._engine.await_plan(*due)
+        paths = [need for need in needs if isinstance(need, Path)]
+        paths += self.orders.place([need for need in needs if isinstance(need, Chunk)])
+        return [str(path) if self._is_forced(path) else ancient(str(path)) for path in paths]
 
-    def minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        seconds = START_UP_SECONDS
-        if wildcards.get("chunk"):
-            chunk = Span.parse(wildcards.chunk)
-            seconds += chunk.samples * self.keys(wildcards).ensemble.model.seconds(chunk.series)
-        return attempt * (_SPARE_MINUTES + math.ceil(_SLOWDOWN * seconds / 60))
-
-    def _planned(self, goal: str, round_number: int) -> list[Path]:
-        spans = read_plan(goal, round_number).spans
-        return [
-            plan_file(goal, round_number),
-            *self._chunks(self._by_key[goal], spans, run_on=True),
-        ]
-
-    def _fixed_chunks(self, keys: Keys) -> list[Path]:
-        spans = fixed_spans(keys.case)
-        return [path for own in keys.of_all_views() for path in self._chunks(own, spans[own.view])]
-
-    def _chunks(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Path]:
-        return [
-            keys.chunk_file(chunk)
-            for chunk in self._catalogues[keys.samples].order(keys, spans, run_on)
-        ]
+    def _is_forced(self, rule_or_path: str | Path) -> bool:
+        """Whether it lies in or after a stage that the user forces."""
+        forced = self._engine.forced()
+        return forced is None or any(_stage(name) <= _stage(str(rule_or_path)) for name in forced)
 
 
-def names(paths: Iterable[Path]) -> list[str]:
-    return [str(path) for path in paths]
-
-
-def _problem(keys: Keys, level: int) -> list[Path]:
-    return [] if keys.study.own else [keys.eigenpairs_file, keys.mesh_file(level)]
-
-
-def _product(study: Study, name: str) -> Path:
-    return RESULTS / study.name / name
-
-
-def _estimates(study: Study) -> list[Path]:
-    return [_product(study, products.estimate_name(name)) for name in study.settings.estimates]
-
-
-def _realisations(study: Study) -> list[Path]:
-    wanted = study.settings.realisations
-    return [_product(study, products.realisation_name(wanted.level))] if wanted else []
+def _stage(rule_or_path: str) -> int:
+    found = [any(mark in rule_or_path for mark in marks) for marks in _CACHE_STAGES]
+    return [*found, True].index(True)

@@ -1,7 +1,7 @@
 """Where a series is cut. The cuts never move, so more samples only add chunks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from pmlmc.sampling.model import Ensemble
@@ -79,6 +79,21 @@ def pieces(chunk: Span) -> Iterator[Span]:
         end = min(next_rung(series.stream, start), stop)
         yield Span(series, start, end)
         start = end
+
+
+def joined(parts: Iterable[Span], enough: float = math.inf) -> list[Span]:
+    """Each run of neighbours as one span, which ends once it has `enough` samples.
+
+    >>> whole = Span(Series("random", 1), 0, 200)
+    >>> [(each.start, each.stop) for each in joined(pieces(whole), 60)]
+    [(0, 75), (75, 150), (150, 200)]
+    """
+    spans: list[Span] = []
+    for part in parts:
+        if spans and spans[-1].stop == part.start and spans[-1].samples < enough:
+            part = part._replace(start=spans.pop().start)
+        spans.append(part)
+    return spans
 
 
 def span_pieces(ensemble: Ensemble, span: Span) -> Iterator[Span]:

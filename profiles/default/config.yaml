@@ -1,12 +1,5 @@
-# Snakemake reads this on every run, whatever --profile says.
+# Snakemake reads this unless you have a workflow profile of your own. No result depends on it.
 
-# pmlmc has a lock of its own, which a killed run cannot leave behind.
-nolock: true
-# Files are written by rename, so one that exists is whole.
-ignore-incomplete: true
-# Keys and receipts tell what is current, so nothing in .snakemake/ matters.
-drop-metadata: true
-rerun-triggers: [mtime]
-# Every job takes one core, so there is nothing to optimise.
+# Jobs are short and few, so solving for the best schedule costs more than it saves.
 scheduler: greedy
 quiet: [host, reason]

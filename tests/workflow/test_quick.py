@@ -30,11 +30,18 @@ def test_every_stage_runs_and_gives_the_numbers_of_the_library(quick):
     )
     assert set(run.jobs) == {"all", *rules} - {"remake_file"}
     assert numbers(folder, "quick") == clean_numbers(ROOT / "config" / "studies" / "quick.yaml")
-    assert "Report: results/quick/report.html" in run.output
+
+
+def test_a_piped_run_prints_a_few_plain_lines_and_then_the_answers(quick):
+    progress, answers = quick[1].output.split("\nquick\n")
+    assert all(re.fullmatch(r"[A-Z]\w+: [ -~]+", line) for line in progress.splitlines())
+    assert 1 <= len(progress.splitlines()) <= 12
+    assert f"{numbers(quick[0], 'quick')['k-eff']['value']:.6g}" in answers
+    assert answers.endswith("Report: results/quick/report.html\n")
 
 
 def test_a_second_run_does_nothing(quick):
-    assert "Nothing to be done" in pmlmc(quick[0], "run", "quick").output
+    assert "Nothing to be done" in pmlmc(quick[0], "run", "quick").log
 
 
 @pytest.mark.parametrize(

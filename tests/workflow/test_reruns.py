@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from tests.studies import DATA, ROOT, aquifer, write_study
-from tests.workflow.runs import SMALL, clean_numbers, numbers, pmlmc
+from tests.workflow.runs import SMALL, clean_numbers, numbers, pmlmc, solved_twice
 
-CACHED = "solve_eigenpairs", "build_mesh", "refine_mesh", "sample_chunk"
+CACHED = "solve_eigenpairs", "build_mesh", "refine_mesh"
 
 
 class Workplace:
@@ -34,7 +34,7 @@ class Workplace:
 
 
 def cached_jobs(run):
-    return [run.jobs[rule] for rule in CACHED]
+    return [run.jobs[rule] for rule in CACHED] + [len(run.chunks)]
 
 
 @pytest.fixture(
@@ -79,6 +79,7 @@ def test_a_halved_tolerance_repeats_no_chunk(place):
     loose, tight = place.run(**study(0.05)), place.run(**study(0.025))
     assert tight.chunks
     assert not set(loose.chunks) & set(tight.chunks)
+    assert not solved_twice(place.folder)
     assert place.run(**study(0.05)).jobs == {"aggregate_estimate": 1, "estimates": 1}
 
 
@@ -106,7 +107,7 @@ def test_a_dry_run_sees_a_change_and_touches_nothing(tmp_path):
     before = numbers(place.folder)
     write_study(place.folder / "study.yaml", **SMALL, estimates={"a": {"samples": 50}})
     target = "results/study/estimates/a.json"
-    assert pmlmc(place.folder, "run", target, "--dry-run").chunks == ["level1-random/25-50"]
+    assert "samples level1-random/25-50\n" in pmlmc(place.folder, "run", target, "-n").output
     assert numbers(place.folder) == before
     pmlmc(place.folder, "run", target)
     assert numbers(place.folder)["a"]["levels"][0]["samples"] == 50

@@ -9,10 +9,10 @@ rule solve_eigenpairs:
         "results/cache/logs/eigenpairs/{key}.log",
     localrule: True
     resources:
-        mem_mb=WIRING.megabytes,
-        runtime=WIRING.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     params:
-        study=WIRING.study_name,
+        study=WIRING.study,
     message:
         "{params.study}: eigenpairs"
     shell:

@@ -1,3 +1,4 @@
+OTHER_FILE = "results/{study}/{file}"
 OTHER_FILES = [
     r"tables/.+\.(csv|tex)",
     r"figures/.+\.(png|pdf)",
@@ -10,16 +11,16 @@ OTHER_FILES = [
 rule remake_file:
     """Any other file by name: the job that writes it runs again."""
     input:
-        lambda wildcards: f"results/{wildcards.study}/{owner_of(wildcards.file).main}",
+        WIRING.inputs(OTHER_FILE, WIRING.main_file),
     output:
-        "results/{study}/{file}",
+        OTHER_FILE,
     log:
         "results/{study}/logs/{file}.log",
     wildcard_constraints:
         file="|".join(OTHER_FILES),
     localrule: True
     params:
-        study=WIRING.study_name,
+        study=WIRING.study,
         job=lambda wildcards: owner_of(wildcards.file).job,
     shell:
         job("{params.job:q}")

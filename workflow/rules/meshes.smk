@@ -11,10 +11,10 @@ rule build_mesh:
         "results/cache/logs/meshes/{key}/level1.log",
     localrule: True
     resources:
-        mem_mb=WIRING.megabytes,
-        runtime=WIRING.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     params:
-        study=WIRING.study_name,
+        study=WIRING.study,
     message:
         "{params.study}: the mesh of level 1"
     shell:
@@ -24,7 +24,7 @@ rule build_mesh:
 rule refine_mesh:
     """Split the level below at its midpoints."""
     input:
-        RUN.inputs(FINER_MESH, WIRING.for_mesh),
+        WIRING.inputs(FINER_MESH, WIRING.coarser_mesh),
     output:
         FINER_MESH,
     log:
@@ -33,10 +33,10 @@ rule refine_mesh:
         level=r"[2-9]|1\d",
     localrule: True
     resources:
-        mem_mb=WIRING.megabytes,
-        runtime=WIRING.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     params:
-        study=WIRING.study_name,
+        study=WIRING.study,
     message:
         "{params.study}: the mesh of level {wildcards.level}"
     shell:
@@ -46,17 +46,17 @@ rule refine_mesh:
 rule export_mesh:
     """In the user's coordinates."""
     input:
-        RUN.inputs(MESH_VTU, WIRING.for_mesh_export),
+        WIRING.inputs(MESH_VTU, WIRING.mesh),
     output:
         MESH_VTU,
     log:
         "results/{study}/logs/mesh-level{level}.log",
     localrule: True
     resources:
-        mem_mb=WIRING.megabytes,
-        runtime=WIRING.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     params:
-        study=WIRING.study_name,
+        study=WIRING.study,
     message:
         "{params.study}: {output}"
     shell:

@@ -4,17 +4,17 @@ REPORT = "results/{study}/report.html"
 rule write_report:
     """One page that holds it all."""
     input:
-        RUN.inputs(REPORT, WIRING.for_report),
+        WIRING.inputs(REPORT, WIRING.tables_and_figures),
     output:
         REPORT,
     log:
         "results/{study}/logs/report.log",
     localrule: True
     resources:
-        mem_mb=WIRING.megabytes,
-        runtime=WIRING.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     params:
-        study=WIRING.study_name,
+        study=WIRING.study,
     message:
         "{params.study}: report"
     shell:

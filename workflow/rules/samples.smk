@@ -1,40 +1,48 @@
-CHUNK = "results/cache/samples/{key}/{chunk}.npz"
 REALISATION = "results/{study}/realisations/level{level}-sample0.vtu"
 
 
 rule sample_chunk:
-    """Solve a run of samples and keep their moments. The only rule that a cluster is given."""
+    """Solve chunks into results/cache/samples/KEY. The only rule that a cluster is given.
+
+    Its output is a marker, since Snakemake may delete an output that another job has finished.
+    """
     input:
-        RUN.inputs(CHUNK, WIRING.for_chunk),
+        WIRING.eigenpairs_and_meshes,
     output:
-        CHUNK,
+        "results/cache/jobs/{mode}-{run}/{key}/{chunks}.done",
     log:
-        "results/cache/logs/samples/{key}/{chunk}.log",
+        "results/cache/logs/samples/{key}/{chunks}-{mode}-{run}.log",
+    wildcard_constraints:
+        mode="new|again",
+        run=r"[0-9a-f]+",
+        chunks=r"batch\d+|[^/]+/\d+-\d+",
+    threads: RESOURCES.sampling_cores
     resources:
-        mem_mb=WIRING.megabytes,
-        runtime=WIRING.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     params:
-        study=WIRING.study_name,
+        study=WIRING.study,
+        chunks=WIRING.chunk_names,
     message:
-        "{params.study}: samples {wildcards.chunk}"
+        "{params.study}: samples {params.chunks}"
     shell:
-        job("sample_chunk {wildcards.key} {wildcards.chunk}")
+        job("sample_chunk {wildcards.key} {output} {wildcards.mode} {params.chunks}")
 
 
 rule draw_realisations:
     """Single samples to look at."""
     input:
-        RUN.inputs(REALISATION, WIRING.for_realisations),
+        WIRING.inputs(REALISATION, WIRING.eigenpairs_and_mesh),
     output:
         REALISATION,
     log:
         "results/{study}/logs/realisations-level{level}.log",
     localrule: True
     resources:
-        mem_mb=WIRING.megabytes,
-        runtime=WIRING.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     params:
-        study=WIRING.study_name,
+        study=WIRING.study,
     message:
         "{params.study}: realisations"
     shell:

@@ -1,0 +1,132 @@
+"""One run at a time in a folder.
+
+The locks are the kernel's, so they die with their holder and a killed run needs no unlocking.
+Some shared file systems keep a lock to one machine, and do not say so. So a run also renews a
+lease, which a run on another machine watches for signs of life.
+"""
+
+import errno
+import fcntl
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
+from typing import Any
+
+from pmlmc.cache.files import cannot_write, read_json, sweep_drafts, write_json
+from pmlmc.cache.keys import CACHE, RESULTS
+from pmlmc.errors import PmlmcError
+
+LEASE = CACHE / "run.owner"
+BEAT_SECONDS = 2.0
+_BEATS_MISSED = 7  # by a run that counts as dead
+
+
+@contextmanager
+def claimed_folder() -> Iterator[list[PmlmcError]]:
+    """If another run takes over, this one is interrupted, and the list then holds the reason."""
+    with ExitStack() as held:
+        try:
+            has_locks = held.enter_context(_locked("run", fcntl.LOCK_EX | fcntl.LOCK_NB))
+        except BlockingIOError:
+            raise _in_use() from None
+        if (owner := _owner()) and (owner["host"] != socket.gethostname() or not has_locks):
+            _wait_out(owner)
+        losses = held.enter_context(_leased())
+        try:
+            with _locked("jobs", fcntl.LOCK_EX | fcntl.LOCK_NB):
+                sweep_drafts(RESULTS)
+        except BlockingIOError:
+            print("Waiting for the jobs that a killed run left behind.", file=sys.stderr)
+            with _locked("jobs", fcntl.LOCK_EX):
+                sweep_drafts(RESULTS)
+        yield losses
+
+
+@contextmanager
+def as_job() -> Iterator[None]:
+    """The next run waits for such a job, if its own run is killed."""
+    with _locked("jobs", fcntl.LOCK_SH):
+        yield
+
+
+@contextmanager
+def _locked(name: str, kind: int) -> Iterator[bool]:
+    """Whether the file system has locks at all."""
+    path = CACHE / f"{name}.lock"
+    try:
+        CACHE.mkdir(parents=True, exist_ok=True)
+        file = path.open("a+")
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    with file:
+        try:
+            fcntl.flock(file, kind)
+            has_locks = True
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                raise BlockingIOError from None
+            has_locks = False
+        yield has_locks
+
+
+@contextmanager
+def _leased() -> Iterator[list[PmlmcError]]:
+    own = {"format": 1, "host": socket.gethostname(), "pid": os.getpid()}
+    ended, losses = threading.Event(), list[PmlmcError]()
+
+    def renew() -> None:
+        for beat in count(1):
+            if ended.wait(BEAT_SECONDS):
+                return
+            if (owner := _owner()) and not own.items() <= owner.items():
+                losses.append(_in_use(owner))  # two began at once, or this one was suspended
+                return os.kill(os.getpid(), signal.SIGINT)
+            with suppress(PmlmcError):  # a full disk is the jobs' to report
+                write_json(LEASE, own | {"beat": beat}, durable=False)
+
+    write_json(LEASE, own | {"beat": 0}, durable=False)
+    (heart := threading.Thread(target=renew, daemon=True)).start()
+    try:
+        yield losses
+    finally:
+        ended.set()
+        heart.join()
+        if not losses:
+            LEASE.unlink(missing_ok=True)
+
+
+def _owner() -> dict[str, Any] | None:
+    try:
+        owner = read_json(LEASE)
+    except PmlmcError:
+        return None
+    return owner if isinstance(owner, dict) and {"host", "pid"} <= owner.keys() else None
+
+
+def _wait_out(owner: dict[str, Any]) -> None:
+    """It compares contents and not dates, since the machines' clocks may differ."""
+    print(f"Checking whether the run on {owner['host']} is alive.", file=sys.stderr)
+    for _ in range(4 * _BEATS_MISSED):
+        time.sleep(BEAT_SECONDS / 4)
+        if not (latest := _owner()):
+            return
+        if latest != owner:
+            raise _in_use(latest)
+
+
+def _in_use(owner: dict[str, Any] | None = None) -> PmlmcError:
+    where = ""
+    if owner:
+        where = (
+            f", on {owner['host']} (process {owner['pid']}), "
+            "though this file system's locks hold on one node only"
+        )
+    return PmlmcError(
+        f"another run is using {RESULTS.absolute()}{where}; wait for it to end, or stop it"
+    )

@@ -1,0 +1,67 @@
+"""What runs to a tolerance will cost, from their own first rounds, solved in memory."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from typing import Any
+
+from pmlmc.cli.wording import duration
+from pmlmc.estimators.allocation import model_seconds, seconds_down_to
+from pmlmc.estimators.bias import Bias
+from pmlmc.estimators.estimate import errors_of
+from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
+from pmlmc.loading.case import Case
+from pmlmc.sampling.source import LiveSource
+from pmlmc.study.requests import EstimateSettings
+
+# By the cost model, and shared among a study's runs.
+_PILOT_SECONDS = 6.0
+_LONGEST_FIRST_ROUND = 20.0
+
+
+def forecasts(case: Case, goals: list[EstimateSettings]) -> Iterator[dict[str, Any]]:
+    """A table's row for each goal."""
+    source_of = cache(lambda view: LiveSource(case.ensemble(view)))
+    for goal in goals:
+        request, model = case.request(goal), case.ensemble(case.view(goal)).model
+        cost = partial(model_seconds, model, request)
+        if (first := cost(pilot_counts(model, request))) > _LONGEST_FIRST_ROUND:
+            yield _row(None, None, f"over {duration(first)}", "too slow for a pilot")
+            continue
+        for outcome in rounds(source_of(case.view(goal)), case.quantity(goal), request):
+            if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
+                break
+        yield _foreseen(outcome)
+
+
+def _foreseen(outcome: Outcome) -> dict[str, Any]:
+    terms, request = outcome.terms, outcome.terms.request
+    assert request.tolerance
+    counts, cost = outcome.forecast or terms.counts, partial(model_seconds, terms.model, request)
+    level, seconds = max(counts).level, cost(counts)
+    if not outcome.following:
+        outlook = "met" if errors_of(terms)["rmse"] <= request.tolerance else "not met"
+        outlook += " in the pilot"
+    else:
+        # The bias falls at best at the quantity's own rate, and may take 0.7 of the tolerance.
+        measured = max(terms.counts).level
+        bias = Bias(terms).discretisation(measured)
+
+        def is_too_coarse(level: int) -> bool:
+            fall = 2 ** (terms.quantity.best_rate * (level - measured))
+            return bool(bias / fall > 0.7 * (request.tolerance or 0))
+
+        while level < request.max_level and is_too_coarse(level):
+            level += 1
+        if level > measured and not outcome.wanted and request.sampling == "random":
+            seconds = max(seconds, min(seconds_down_to(terms, level), request.budget))
+        outlook = "within reach" if level == measured else "needs finer levels; may cost more"
+        if is_too_coarse(level):
+            outlook = "may need a higher max_level"
+    if outcome.wanted:
+        outlook = "beyond its budget"
+    pace = terms.seconds / cost(terms.counts)  # of this machine, against the cost model
+    return _row(level, sum(counts.values()), duration(max(pace * seconds, 1)), outlook)
+
+
+def _row(level: int | None, samples: int | None, time: str, outlook: str) -> dict[str, Any]:
+    return {"finest_level": level, "samples": samples, "CPU_time": time, "outlook": outlook}

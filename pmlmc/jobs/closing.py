@@ -1,0 +1,52 @@
+"""A run's last words."""
+
+from typing import Any
+
+from pmlmc.cache.files import read_json
+from pmlmc.cache.keys import Keys
+from pmlmc.jobs import news, products
+from pmlmc.jobs.outputs import results
+from pmlmc.jobs.products import Products
+from pmlmc.reporting.summary import summary
+
+_MOST_CAUSES = 3
+_LOG_LINES = 60
+_SCHEDULER = "pmlmc: job "  # begins a line that tells why a job ended without a word of its own
+
+
+def answers(keys: Keys) -> str:
+    """Of the results that are current, however far the run went."""
+    study, own = keys.study, Products(keys)
+    stale = own.stale()
+
+    def is_current(name: str) -> bool:
+        return (own.folder / name).exists() and own.folder / name not in stale
+
+    estimates = {name: products.estimate_name(name) for name in study.settings.estimates}
+    if all(map(is_current, [products.TABLES, *estimates.values()])):
+        lines = [summary(results.tables(study), results.warnings(study))]
+    else:
+        current = ((name, file) for name, file in estimates.items() if is_current(file))
+        lines = [
+            line for name, file in current for line in _brief(name, read_json(own.folder / file))
+        ]
+    if is_current(products.REPORT):
+        lines.append(f"  Report: {own.folder / products.REPORT}")
+    elif stale:
+        lines.append(f"  {own.folder} still holds results from before the study changed.")
+    return "\n".join([f"\n{study.name}\n", *lines]) if lines else f"{study.name}: done."
+
+
+def _brief(name: str, estimate: dict[str, Any]) -> list[str]:
+    facts = {key: estimate[key] for key in ("value", "rmse")}
+    figures = ", ".join(f"{key} {value:.6g}" for key, value in facts.items() if value is not None)
+    warnings = (f"  Warning: {name}: {text}" for text in estimate["warnings"])
+    return [f"  {name}: {figures or 'done'}", *warnings]
+
+
+def failures(log: str) -> str:
+    """What the jobs and the scheduler gave as causes. Failing that, the end of the log."""
+    lines = log.splitlines()
+    causes = [f"Error: {text}" for text in news.texts("errors")[:_MOST_CAUSES]]
+    told = list(dict.fromkeys(line for line in lines if line.startswith(_SCHEDULER)))
+    return "\n".join([*([] if causes else lines[-_LOG_LINES:]), *told, *causes])
