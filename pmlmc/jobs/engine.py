@@ -60,6 +60,12 @@ class Engine:
         for names in dag.untilrules, dag.omitrules:
             names.update([name.replace(_SAMPLING, _PLANNING) for name in names])
 
+    def remove(self, paths: Iterable[Path]) -> None:
+        """Once the graph is built, when Snakemake has noted which files exist."""
+        for path in paths:
+            path.unlink(missing_ok=True)
+        self._workflow.iocache.clear()
+
     def forced(self) -> list[str] | None:
         """The rules and files that the user forces, or None for all."""
         settings = self._workflow.dag_settings

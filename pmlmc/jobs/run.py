@@ -112,8 +112,7 @@ class Run:
             # They all go together, so that a folder never mixes two versions of its study.
             writes = any(path.is_relative_to(folder) for path in due)
             if writes or any(path.is_relative_to(folder / "estimates") for path in asked):
-                for path in paths:
-                    path.unlink(missing_ok=True)
+                self.engine.remove(paths)
         SERVER.preload(self._modules(set(due.values())))
 
     def _modules(self, rules: set[str]) -> Iterator[str]:
