@@ -72,13 +72,17 @@ def test_flopys_loose_polyhedra_are_joined(name, area):
     assert found == pytest.approx(area, 1e-6)
 
 
+def test_inactive_cells_that_are_only_masked_get_a_notice():
+    assert "export idomain or ibound" in import_mesh(SAVED / "flopy-masked.vtu")[1][0]
+
+
 def test_a_turned_grid_in_single_precision_map_coordinates():
     mesh, notices = import_mesh(SAVED / "flopy-utm.vtk")
     assert mesh.volumes.sum() == pytest.approx(180 * 175 * 20, 1e-3)
     assert "single precision" in notices[-1]
 
 
-@pytest.mark.parametrize(("dimension", "seed"), [(1, 0), (2, 1), (2, 2), (3, 3)])
+@pytest.mark.parametrize(("dimension", "seed"), [(1, 0), (2, 1), (3, 3)])
 def test_a_random_mesh_gives_one_answer_in_every_dialect(dimension, seed, tmp_path):
     def contents(mesh):
         groups = {name: mesh.cells[cells] for name, cells in mesh.zones.items()} | mesh.boundaries

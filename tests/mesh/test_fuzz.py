@@ -1,5 +1,6 @@
 """Whatever happens to a mesh file, reading it ends in a mesh or in a PmlmcError."""
 
+import contextlib
 import re
 import shutil
 import tracemalloc
@@ -10,8 +11,9 @@ import pytest
 
 from pmlmc import PmlmcError
 from pmlmc.mesh.importing import import_mesh
+from pmlmc.mesh.importing.boundaries import BoundaryFinder
 from tests.mesh.layers import SAVED, random_mesh
-from tests.mesh.writers import WRITERS
+from tests.mesh.writers import WRITERS, vtu
 
 ABSURD = [b"0", b"-1", b"1", b"7", b"2147483647", b"999999999999", b"9" * 30, b"1e308", b"nan"]
 
@@ -59,3 +61,17 @@ def test_a_spoiled_file_gives_a_mesh_or_a_message(trials, tmp_path):
         tracemalloc.stop()
     assert len(messages) > trials * len(paths) / 2
     assert all(message.startswith(str(tmp_path)) and "\n" not in message for message in messages)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_spoiled_second_file_gives_facets_of_the_mesh_or_a_message(dimension, tmp_path):
+    random, (points, blocks) = np.random.default_rng(dimension), random_mesh(dimension, 0)
+    mesh, _ = import_mesh(vtu(tmp_path / "bulk.vtu", (points, blocks)))
+    finder, found = BoundaryFinder(mesh, np.zeros(3)), []
+    sound = vtu(path := tmp_path / "side.vtu", (points, blocks[:1])).read_bytes()
+    for _ in range(80):
+        path.write_bytes(spoil(sound, random))
+        with contextlib.suppress(PmlmcError):
+            found.append(finder.in_file(path, "side", None)[0])
+    assert found
+    assert all(len(facets) and mesh.cells_beside(facets).all() for facets in found)

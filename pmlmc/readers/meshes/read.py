@@ -29,6 +29,8 @@ def read_mesh(path: Path, tags: Sequence[str] = (), groups_needed: bool = True) 
         unknown = "not a known kind of mesh file; save it as .msh, .vtu or .xdmf"
         raise PmlmcError(_ADVICE.get(suffix, unknown))
     try:
+        if path.is_file() and not path.stat().st_size:
+            raise PmlmcError("is empty; export it again")
         with np.errstate(all="ignore"):  # what is not a number is refused where it matters
             if suffix == ".msh":
                 return read_gmsh(path, groups_needed)

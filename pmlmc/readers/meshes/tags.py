@@ -13,8 +13,8 @@ _USUAL = (
     *("gmsh:physical", "CellEntityIds", "name_to_read", "cell_tags", "MaterialIDs"),
     *("facet_tags", "Cell tags", "Facet tags"),
 )
-_ACTIVITY = ("idomain", "ibound")  # MODFLOW's: 0 marks a cell that is no part of the model
-_BOOKKEEPING = ("vtk", "bulk_", "number_bulk_", *_ACTIVITY)  # how such arrays' names start
+ACTIVITY = ("idomain", "ibound")  # MODFLOW's: 0 marks a cell that is no part of the model
+_BOOKKEEPING = ("vtk", "bulk_", "number_bulk_", *ACTIVITY)  # how such arrays' names start
 _MOST_GROUPS = 10_000
 
 
@@ -24,14 +24,14 @@ def whole_numbers(arrays: dict[str, Floats]) -> dict[str, Floats]:
     return {
         name: np.where(abs(values) < 2**53, values, np.nan)
         for name, values in floats.items()
-        if np.all(values % 1 == 0) or name.lower() in _ACTIVITY
+        if np.all(values % 1 == 0) or name.lower() in ACTIVITY
     }
 
 
 def without_inactive_cells(mesh: TaggedMesh, tags: Sequence[str]) -> TaggedMesh:
     """Unless the array that marks them is chosen for the zones."""
     for name in [name for name in mesh.arrays if name not in tags]:
-        if name.lower() in _ACTIVITY and (inactive := mesh.arrays[name] == 0).any():
+        if name.lower() in ACTIVITY and (inactive := mesh.arrays[name] == 0).any():
             mesh = mesh.only(np.flatnonzero(~inactive))
             mesh = mesh.told(f"{inactive.sum():,} cells with {name} 0 are left out.")
     return mesh

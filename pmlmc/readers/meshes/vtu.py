@@ -14,7 +14,7 @@ from pmlmc.readers.meshes.markup import child
 from pmlmc.readers.meshes.numbers import expect, integers
 from pmlmc.readers.meshes.ragged import Ragged
 from pmlmc.readers.meshes.tagged import TaggedMesh, stack
-from pmlmc.readers.meshes.tags import whole_numbers
+from pmlmc.readers.meshes.tags import ACTIVITY, whole_numbers
 from pmlmc.readers.meshes.vtk_arrays import NUMBER_TYPES, VtkFile
 from pmlmc.readers.text import beside, read_bytes
 
@@ -87,6 +87,9 @@ def _piece(file: VtkFile, piece: Element) -> TaggedMesh:
     arrays = {a.get("Name", ""): file.read(a) for a in _scalars(piece, "CellData")}
     for name, values in arrays.items():
         expect(len(values), count, f"values of '{name}'")
+    masked = len(mesh.face_cells) and any(np.isnan(values).any() for values in arrays.values())
+    if masked and not any(name.lower() in ACTIVITY for name in arrays):  # as FloPy masks them
+        mesh = mesh.told("cells with no values are kept; to drop them, export idomain or ibound.")
     return replace(mesh, arrays=whole_numbers(arrays))
 
 
