@@ -53,7 +53,6 @@ def run():
             ["Ten times the cells: memory", f"{megabytes[1] / megabytes[0]:.1f}", "at most 13"],
         ],
     )
-    del fields, sampler
     cases = [("Square", small, 1), ("Square", large, 1)]
     cases += [("Cube, length 0.2", problem_of(**CUBE), level) for level in (4, 5)]
     cases += [(f"Square, {BOREHOLES:,} boreholes, p = {p}", _with_boreholes(p), 1) for p in (1, 2)]

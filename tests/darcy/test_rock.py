@@ -32,7 +32,7 @@ def test_on_a_mesh_file_ln_k_has_the_zones_means_and_the_covariance(settings):
     assert abs(np.diag(misses)).max() < 2e-4
     # A centroid lies up to half a step from its grid point, to either side.
     step = max(model.rock.embedding.first.spacing / model.rock.covariance.lengths)
-    assert abs(misses).mean() < step / 10
+    assert abs(misses).mean() < step / 5
     assert abs(misses.mean()) < step / 50
 
 

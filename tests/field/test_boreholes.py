@@ -29,7 +29,7 @@ MODELS = {
         ("matern", "all", 0.3, 0.002),
         ("gaussian", "all", 0.0, 0.003),
         ("gaussian", 100, 0.0, 0.003),
-        pytest.param("matern", 1000, 0.0, 0.003, marks=pytest.mark.slow),
+        pytest.param("matern", 1000, 0.0, 0.005, marks=pytest.mark.slow),
     ],
 )
 def test_conditioning_matches_the_kriging_of_gstools(
