@@ -71,12 +71,11 @@ class OwnModel(Model):
             series,
             {name: self._column_order(level) for name, level in series.states().items()},
             self._batch(series),
+            one_by_one=not self.facts.takes_batches,
         )
 
     def _batch(self, series: Series) -> int:
-        """How many samples the model is given at once."""
-        if not self.facts.takes_batches:
-            return 1
+        """In samples."""
         numbers = self.inputs(series.level) + self.entries(series.level)
         return max(
             1, int(min(_BATCH_SECONDS / self.seconds(series), _BATCH_NUMBERS / numbers, _BATCH))

@@ -22,11 +22,13 @@ class OwnSolver(Solver):
         solve: Callable[..., tuple[States, float]],
         series: Series,
         orders: dict[str, Ints],
-        at_once: int,
+        batch: int,
+        one_by_one: bool,
     ) -> None:
         """`orders` take each state's columns to its entries."""
-        self._solve, self._series, self._orders, self._at_once = solve, series, orders, at_once
-        self.batch_size = max(at_once - at_once % _WIDEST_LANES, _WIDEST_LANES)
+        self._solve, self._series, self._orders = solve, series, orders
+        self._at_once = 1 if one_by_one else batch
+        self.batch_size = max(batch - batch % _WIDEST_LANES, _WIDEST_LANES)
         self._buffers = {name: Buffer(len(order)) for name, order in orders.items()}
         self._seconds = 0.0
 

@@ -1,0 +1,99 @@
+"""The paper's two open problems, by mlmc, pmlmc and pmlmc-corrected."""
+
+from functools import cache
+
+import numpy as np
+
+from pmlmc.estimators import estimate
+from pmlmc.estimators.allocation import model_seconds
+from pmlmc.loading.cases import case_of
+from pmlmc.sampling.source import LiveSource
+from tests.benchmarks.timing import print_table
+from tests.own.examples import distance_from_the_plane_wave, example_model
+from tests.studies import example, study_of
+
+METHODS = "mlmc", "pmlmc", "pmlmc-corrected"
+ELEMENTS = {"linear": "helmholtz", "crouzeix-raviart": "helmholtz-cr"}
+PARTS = "real", "imaginary"
+PLAIN_SAMPLES = 400
+
+
+class Runs:
+    """A study's estimates, which share their samples as they do in the workflow."""
+
+    def __init__(self, study):
+        self.case, self.goals = case_of(study), study.settings.estimates
+        self._source = LiveSource(self.case.ensemble())
+        self._source.piece = cache(self._source.piece)
+
+    def __call__(self, name, **changes):
+        """The estimate, and its cost by the model's own `cost`."""
+        goal = self.goals[name].model_copy(update=changes)
+        request = self.case.request(goal)
+        outcome = estimate.run(self._source, self.case.quantity(goal), request)
+        seconds = model_seconds(self.case.model, request, outcome.terms.counts)
+        return estimate.summarise(outcome), seconds
+
+    def norm(self, name, level, values):
+        return np.sqrt(self.case.quantity(self.goals[name]).square(level, values))
+
+
+def listed(result, column):
+    return ", ".join(f"{row[column]:.2g}" for row in result.levels if row[column] is not None)
+
+
+def by_method(title, model, goal):
+    runs = Runs(study_of(model=model, estimates={m: goal | {"method": m} for m in METHODS}))
+    for method in METHODS:
+        result, seconds = runs(method)
+        variances = listed(result, "variance"), listed(result, "coupled_variance")
+        biases = f"{result.discretisation_bias:.2g}", f"{result.projection_bias:.2g}"
+        value = "" if result.value is None else f"{result.value:.4f}"
+        yield title, method, *variances, *biases, f"{result.rmse:.2g}", f"{seconds:.2g}", value
+
+
+def from_coarse_meshes():
+    rows = []
+    for projection in ("nodal", "l2"):
+        wave = example_model("wave.py", "Wave", projection=projection)
+        rows += by_method(f"square, {projection}", wave, {"quantity": "square", "tolerance": 1e-3})
+    plucked = example_model("wave.py", "Wave", pluck=1, projection="l2")
+    rows += by_method("plucked, l2", plucked, {"quantity": "displacement", "tolerance": 3e-3})
+    goal = {"quantity": "real", "norm": "l2", "tolerance": 0.0065, "max_level": 4}
+    for element in ELEMENTS:
+        rows += by_method(
+            element, example_model("helmholtz.py", "Helmholtz", element=element), goal
+        )
+    columns = ["Case", "Method", "Level variances", "Of the gaps", "Discretisation bias"]
+    print_table([*columns, "Projection bias", "RMSE", "Cost, s", "Value"], rows)
+
+
+def against_plain_monte_carlo(element):
+    """Both parts together, relative to the norm of the mean field."""
+    runs = Runs(example(ELEMENTS[element]))
+    plain = [runs(f"{part}-mc", samples=(PLAIN_SAMPLES,))[0] for part in PARTS]
+    size = np.hypot(*(runs.norm("real-mc", 2, each.mean) for each in plain))
+    noise = np.hypot(*(each.sampling_error for each in plain))
+    for method in METHODS:
+        own = [runs(f"{part}-{method}")[0] for part in PARTS]
+        apart = [runs.norm("real-mc", 2, a.mean - b.mean) for a, b in zip(own, plain, strict=True)]
+        figures = np.hypot(*(each.rmse for each in own)), np.hypot(*apart), noise
+        yield element, method, f"{size:.3f}", *(f"{x / size:.2%}" for x in figures)
+
+
+def run():
+    errors = {
+        e: [distance_from_the_plane_wave(e, level) for level in range(1, 6)] for e in ELEMENTS
+    }
+    print_table(
+        ["L2 error at variance 0", *(f"{8 << n} squares" for n in range(5)), "Last rate"],
+        [
+            (e, *(f"{each:.2g}" for each in x), f"{np.log2(x[-2] / x[-1]):.2f}")
+            for e, x in errors.items()
+        ],
+    )
+    from_coarse_meshes()
+    print_table(
+        ["Element", "Method", "Norm", "Stated RMSE", "Distance from mc", "mc's sampling error"],
+        [row for element in ELEMENTS for row in against_plain_monte_carlo(element)],
+    )
