@@ -1,6 +1,6 @@
 description: >
   A made-up aquifer of sand and silt, with made-up boreholes. Lengths are in metres and times in
-  seconds. Pressure is hydraulic head.
+  seconds, so 1e8 is about three years. Pressure is hydraulic head.
 seed: 2015
 mesh: {file: ../data/aquifer.msh}
 field:
@@ -10,7 +10,7 @@ field:
   rotation: 20
   variance: 0.5
   mean: {sand: -7, silt: -10}
-  variance_kept: 0.98
+  modes: all
   measurements: ../data/boreholes.csv
   measurement_error: 0.1
 flow:
@@ -20,10 +20,15 @@ flow:
     well: {pressure: 45} # the rim of a hole
     north: {inflow: 2e-7}
   source: 1e-9
+  porosity: 0.25 # times the thickness of 1 m
 
 estimates:
-  head: {method: mlmc, norm: l2, tolerance: 0.005}
   well-yield: {method: mlmc, quantity: {outflow: well}, tolerance: 4e-5}
+  safe-yield: {quantity: {outflow: well}, statistic: {quantile: 0.05}, tolerance: 6e-5}
+  short-of-demand: {quantity: {outflow: well}, statistic: {below: 7e-3}, tolerance: 0.01}
+  too-low: {quantity: pressure, statistic: {below: 49}, tolerance: 0.01}
+  arrival: {quantity: {travel_time: [900, 600]}, statistic: {quantile: 0.05}, tolerance: 4e5}
+  head: {method: mlmc, norm: l2, tolerance: 0.005}
   river-gain: {method: mlmc, quantity: {outflow: river}, tolerance: 2e-6}
   head-in-silt: {method: mlmc, quantity: {pressure_at: [1500, 600]}, tolerance: 0.01}
 realisations: {level: 3, count: 1}

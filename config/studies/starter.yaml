@@ -6,7 +6,7 @@ seed: 1
 
 # Level 1. Each further level splits every cell of the one before.
 mesh:
-  shape: square # or interval; or, in place of these three keys, file: aquifer.msh
+  shape: square # or interval, cube; or box: [[0, 0], [900, 400]]; or just file: aquifer.msh
   generator: structured # or distmesh
   size: 1/8
 
@@ -16,8 +16,8 @@ field:
   correlation_length: 0.3 # or one for each axis, as in [0.5, 0.1]
   variance: 1.0
   mean: 0.0 # or by zone, as in {sand: -7, silt: -10}
-  modes: 200 # or variance_kept: 0.95
-  # measurements: boreholes.csv # columns x, y, conductivity
+  modes: all # the whole field; or a number, to cut it off as Kim and Sim do
+  # measurements: boreholes.csv # `pmlmc fit boreholes.csv` writes this block for you
 
 # Boundaries that are not listed are closed.
 flow:
@@ -32,6 +32,7 @@ flow:
 estimates:
   mean-field: {method: mlmc, tolerance: 0.003, norm: l2}
   k-eff: {method: mlmc, quantity: effective_conductivity, tolerance: 0.003, sampling: sobol}
+  # low-flow: {quantity: {outflow: right}, statistic: {quantile: 0.05}, tolerance: 0.01}
 
 # Single samples to look at.
 realisations: {level: 3, count: 1}

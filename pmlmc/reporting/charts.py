@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pmlmc.reporting.answers import statistic_of
 from pmlmc.reporting.canvas import label, panels
 from pmlmc.reporting.table import Table
 from pmlmc.study.requests import METHODS
@@ -17,6 +19,32 @@ def eigenvalues(table: Table) -> Figure:
     figure, (axes,) = panels()
     drawn = _line(axes, table.rows, "mode", "eigenvalue", marker=".", markersize=3)
     label(axes, "mode", "eigenvalue", "xy" if drawn else "")
+    return figure
+
+
+def distribution(
+    quantiles: list[list[float]], what: str, estimates: dict[str, dict[str, Any]]
+) -> Figure:
+    """With each estimate of this scalar where it belongs on the curve."""
+    figure, (axes,) = panels(height=3.2)
+    figure.set_figwidth(6.4)
+    chances, values = np.transpose(quantiles)
+    axes.plot(values, 100 * chances, color="black", linewidth=1.2)
+    for name, estimate in estimates.items():
+        (kind, at), value = statistic_of(estimate), estimate["value"]
+        if value is not None:
+            on_the_curve = np.interp(value, values, chances)
+            x, y = {
+                "mean": (value, on_the_curve),
+                "quantile": (value, at),
+                "below": (at, value),
+                "above": (at, 1 - value),
+            }[kind]
+            axes.plot(x, 100 * y, "o", label=f" {name}")
+    axes.set(ylim=(-3, 103), title="Spread of outcomes")
+    if any(estimate["value"] is not None for estimate in estimates.values()):
+        axes.legend(loc="upper left")
+    label(axes, what, "chance of less than this, in %")
     return figure
 
 

@@ -1,18 +1,21 @@
-"""Which figures a study gets."""
+"""Which figures a study gets. Each is drawn only when it is saved."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
 from pmlmc.loading.case import Case
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.reporting import charts, maps
-from pmlmc.reporting.maps import Layer
+from pmlmc.reporting import charts
+from pmlmc.reporting.answers import event, noun
+from pmlmc.reporting.maps import painter_for
+from pmlmc.reporting.maps.scene import Layer, Scene
+from pmlmc.reporting.sites import PATH_LINES, Site
 from pmlmc.reporting.table import Table
-from pmlmc.study.study import Study
 
 _CHARTS = {
     "diagnostics": charts.levels,
@@ -22,67 +25,103 @@ _CHARTS = {
     "complexity": charts.complexity,
     "eigenvalues": charts.eigenvalues,
 }
+_PERCENTAGES = 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100
+
+Estimates = dict[str, dict[str, Any]]
 
 
 class Picture(NamedTuple):
-    """One that is named after a table belongs with it."""
+    """One that is named after a table, or as KIND-ESTIMATE, belongs with that."""
 
     name: str
     title: str
-    figure: Figure
+    draw: Callable[[], Figure]
 
 
 class FieldData(NamedTuple):
-    level: int
+    points: Floats
+    cells: Ints
     arrays: dict[str, Floats]
 
 
 def study_figures(
     case: Case,
     tables: dict[str, Table],
-    means: dict[str, FieldData],
+    estimates: Estimates,
+    fields: dict[str, FieldData],
     sample: FieldData | None,
 ) -> Iterator[Picture]:
-    if isinstance(case.model, Darcy):
-        yield from _maps(case.study, case.model, means, sample)
+    site = Site(case.study, case.model) if isinstance(case.model, Darcy) else None
+    for name, data in fields.items():
+        level = estimates[name]["levels"][-1]["level"]
+        scene = partial(site.scene, level) if site else partial(Scene.in_space, *data[:2])
+        for kind, title, layers in _maps(estimates[name], data.arrays):
+            yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, layers))
+    yield from _distributions(estimates)
+    if site:
+        yield from _of_the_site(case, site, estimates, sample)
     for name, chart in _CHARTS.items():
         if name in tables:
-            yield Picture(name, tables[name].title, chart(tables[name]))
+            yield Picture(name, tables[name].title, partial(chart, tables[name]))
+
+
+def _painted(scene: Callable[[], Scene], layers: list[Layer]) -> Figure:
+    return painter_for(scene()).fields(layers)
 
 
 def _maps(
-    study: Study, model: Darcy, means: dict[str, FieldData], sample: FieldData | None
+    estimate: dict[str, Any], arrays: dict[str, Floats]
+) -> Iterator[tuple[str, str, list[Layer]]]:
+    def layers(*shown: Layer) -> list[Layer]:
+        return [layer for layer in shown if np.isfinite(layer.values).all()]
+
+    what = noun(estimate)
+    if "probability" in arrays:
+        title, chance = f"Chance, in %, that {event(estimate)}", 100 * arrays["probability"]
+        error = Layer(
+            "Error of the estimate, in % points", 100 * arrays["probability_error"], "cividis"
+        )
+        yield (
+            "probability",
+            "a map of the chance",
+            layers(Layer(title, chance, "YlOrRd", steps=_PERCENTAGES), error),
+        )
+        return
+    mean = Layer(f"Mean {what}", arrays["mean"], "viridis")
+    spread = Layer("Spread of outcomes: standard deviation", np.sqrt(arrays["variance"]), "magma")
+    yield "mean", f"the {what} and its spread", layers(mean, spread)
+    variance = Layer("Spread of outcomes: variance", arrays["variance"], "magma")
+    error = Layer("Error of the estimate: standard error", arrays["standard_error"], "cividis")
+    if shown := layers(variance, error):
+        yield "variance", "variance and standard error", shown
+
+
+def _distributions(estimates: Estimates) -> Iterator[Picture]:
+    """One for each scalar, from the estimate of it that has the most samples."""
+    by_quantity: dict[str, Estimates] = {}
+    for name, estimate in estimates.items():
+        if (estimate["outcomes"] or {}).get("quantiles"):
+            by_quantity.setdefault(estimate["quantity"], {})[name] = estimate
+    for own in by_quantity.values():
+        best = max(own.values(), key=lambda estimate: estimate["levels"][-1]["samples"])
+        title = f"The spread of outcomes of the {noun(best)}"
+        draw = partial(charts.distribution, best["outcomes"]["quantiles"], noun(best), own)
+        yield Picture(f"distribution-{list(own)[-1]}", title, draw)
+
+
+def _of_the_site(
+    case: Case, site: Site, estimates: Estimates, sample: FieldData | None
 ) -> Iterator[Picture]:
-    for name, (level, arrays) in means.items():
-        mesh, variance = model.element(level).carrier, np.nan_to_num(arrays["variance"])
-        layers = [Layer("Mean pressure", arrays["mean"], "viridis")]
-        if np.isfinite(arrays["variance"]).all():
-            layers.append(Layer("Standard deviation of the pressure", np.sqrt(variance), "magma"))
-        yield Picture(
-            f"mean-{name}", f"{name}: the pressure and its spread", maps.fields(study, mesh, layers)
-        )
-        if np.isfinite(arrays["standard_error"]).all():
-            layers = [Layer("Variance of the pressure", variance, "magma")]
-            layers.append(Layer("Standard error of the mean", arrays["standard_error"], "cividis"))
-            yield Picture(
-                f"variance-{name}",
-                f"{name}: variance and standard error",
-                maps.fields(study, mesh, layers),
-            )
-    levels = [model.mesh(level) for level in (1, 2) if study.domain.fits(level)]
-    yield Picture("meshes", "The first meshes", maps.meshes(study, levels))
-    if sample:
-        layers = [
-            Layer(
-                "log10 of the conductivity",
-                np.log10(sample.arrays["conductivity"]),
-                "YlGnBu_r",
-                True,
-            ),
-            Layer("Pressure", sample.arrays["pressure"], "viridis"),
-        ]
-        yield Picture(
-            "realisation",
-            f"One sample on level {sample.level}",
-            maps.fields(study, model.element(sample.level).carrier, layers),
-        )
+    settings = case.study.settings
+    finest = {name: estimate["levels"][-1]["level"] for name, estimate in estimates.items()}
+    goals = ((name, goal.subject) for name, goal in settings.estimates.items())
+    for start, name in {at: name for name, (kind, at) in goals if kind == "travel_time"}.items():
+        title = f"The water's path in each of {PATH_LINES} samples"
+        yield Picture(f"paths-{name}", title, partial(site.paths, start, finest[name]))
+    if case.study.measurements:
+        draw = partial(site.conductivity, max(finest.values(), default=1))
+        yield Picture("conductivity", "The conductivity that the boreholes suggest", draw)
+    yield Picture("meshes", "The first meshes", site.meshes)
+    if sample and (wanted := settings.realisations):
+        draw = partial(site.realisation, wanted.level, sample.arrays)
+        yield Picture("realisation", f"One sample on level {wanted.level}", draw)

@@ -11,6 +11,18 @@ from pmlmc.reporting.table import Table, shown
 from pmlmc.study.study import Study
 
 _MOST_EIGENVALUES = 5
+_WITH_AN_ANSWER = "mean", "probability", "distribution", "paths"
+
+# Columns whose own names could be taken for a range of outcomes, or the other way round.
+_HEADINGS = {
+    "estimates": {
+        "lower_95": "95% interval of the estimate: from",
+        "upper_95": "to",
+        "variance": "variance of outcomes",
+        "rmse": "rmse of the estimate",
+        "standard_deviation": "standard deviation of outcomes",
+    }
+}
 
 
 def report_page(
@@ -29,7 +41,12 @@ def report_page(
         pictures={
             name: (title, base64.b64encode(png).decode()) for name, (title, png) in pictures.items()
         },
-        warnings=warnings,
+        warnings=[text for text in warnings if text not in study.notices],
+        attached={
+            name: [f"{kind}-{name}" for kind in _WITH_AN_ANSWER if f"{kind}-{name}" in pictures]
+            for name in study.settings.estimates
+        },
+        headings=_HEADINGS,
         provenance=yaml.safe_dump(provenance, sort_keys=False, allow_unicode=True),
         most_rows={"eigenvalues": _MOST_EIGENVALUES},
         shown=shown,

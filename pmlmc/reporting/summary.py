@@ -1,24 +1,34 @@
 """The main results, for the terminal."""
 
+import textwrap
 from dataclasses import replace
 
 from pmlmc.reporting.table import Table
 
+_WIDTH = 100
+
 # The tables that are shown, and the column whose last value picks the rows.
-_SHOWN = {
-    "estimates": "",
-    "error": "samples",
-    "correction-time": "samples",
-    "complexity": "tolerance",
-}
+_SHOWN = {"error": "samples", "correction-time": "samples", "complexity": "tolerance"}
 
 
 def summary(tables: dict[str, Table], warnings: list[str]) -> str:
-    parts = []
+    parts = [_answer(row) for row in tables["answers"].rows] if "answers" in tables else []
     for name, column in _SHOWN.items():
         if table := tables.get(name):
-            rows = table.where(**{column: table.rows[-1][column]}) if column else table.rows
+            rows = table.where(**{column: table.rows[-1][column]})
             parts.append(f"  {table.title}\n{replace(table, rows=rows).as_text()}")
     notes = [tables["eigenvalues"].note] if "eigenvalues" in tables else []
     notes += [f"Warning: {text}" for text in warnings]
     return "\n\n".join([*parts, "\n".join(f"  {note}" for note in notes)])
+
+
+def _answer(row: dict[str, str]) -> str:
+    lines = [_wrapped(f"{row['estimate']}: {row['answer']}", 2)]
+    for column in "spread_of_outcomes", "error_of_the_estimate":
+        if row[column]:
+            lines.append(_wrapped(f"{column.replace('_', ' ').capitalize()}: {row[column]}", 4))
+    return "\n".join(lines)
+
+
+def _wrapped(text: str, indent: int) -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent=" " * indent, subsequent_indent=" " * 6)

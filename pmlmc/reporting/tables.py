@@ -11,6 +11,7 @@ from pmlmc.experiments.theory import theory_rows
 from pmlmc.loading.case import Case, ViewName
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities import Pressure
+from pmlmc.reporting.answers import in_words, statistic_of
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.source import Source
 from pmlmc.study.experiments import ComparisonSettings
@@ -49,21 +50,30 @@ def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, T
     results, errors, levels, rates = [], [], [], []
     for name, estimate in estimates.items():
         lower, upper = estimate["confidence_interval"] or (None, None)
+        kind, at = statistic_of(estimate)
         results.append(
             {"estimate": name, **_pick(estimate, "quantity", "method", "value")}
             | {
                 "lower_95": lower,
                 "upper_95": upper,
                 **_pick(estimate, "variance", "rmse", "converged"),
+                "statistic": "mean" if kind == "mean" else f"{kind} {at:.10g}",
+                "standard_deviation": (estimate["outcomes"] or {}).get("standard_deviation"),
             }
         )
         parts = "sampling_error", "discretisation_bias", "projection_bias", "rmse", "tolerance"
         errors.append(
             {"estimate": name, **_pick(estimate, "sampling", "norm", *parts, "cpu_seconds")}
+            | {"smoothing_bias": estimate["smoothing_bias"] if kind != "mean" else None}
         )
         levels += [{"estimate": name, **level} for level in estimate["levels"]]
         rates.append({"estimate": name, **estimate["rates"]})
-    note = "The 95% interval covers the sampling error. The rmse also counts the biases."
+    answers = [in_words(name, estimate) for name, estimate in estimates.items()]
+    yield "answers", Table.of("Answers", "", answers)
+    note = (
+        "The 95% interval and the rmse say how well the value has been computed: the first covers "
+        "the sampling error, and the second the biases too. Neither is a range of outcomes."
+    )
     yield "estimates", Table.of("Estimates", note, results)
     note = "For a field, errors are in its norm. A blank is unknown: no samples measured it."
     yield "error-budget", Table.of("Where the error comes from", note, errors)

@@ -60,7 +60,7 @@ class KeptTerms(Terms):
         return Distribution(self._values, self.added)
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
-        return np.column_stack([values, values, np.zeros(len(values))])
+        return np.column_stack([_finite(values), _finite(values), np.zeros(len(values))])
 
     def _obstacle(self) -> str:
         if never := self._never():
@@ -117,7 +117,7 @@ class StatisticTerms(KeptTerms):
         if len(series.states()) > 1:
             event, wider = (smooth_step(distance, factor * law.width(x)) for factor in (1, 2))
         term = self._factor * event + self._offset(level)
-        return np.column_stack([term, values, self._factor * (wider - event)])
+        return np.column_stack([term, _finite(values), self._factor * (wider - event)])
 
     def _offset(self, level: int) -> float:
         """What the shift took out of a level's statistic. It cancels in the sum, but the bias is
@@ -190,3 +190,8 @@ class StatisticTerms(KeptTerms):
                 f"{self._events} had it. Its chance is below about {most:.2g}. To see more, "
                 "tighten the tolerance and allow the budget for it."
             )
+
+
+def _finite(values: Floats) -> Floats:
+    """An infinite sample leaves the scalar's moments unknown."""
+    return np.where(np.isinf(values), np.nan, values)

@@ -3,6 +3,7 @@
 import json
 import platform
 from importlib.metadata import version
+from importlib.util import find_spec
 from typing import Any
 
 from pmlmc.cache.keys import VERSIONS
@@ -25,8 +26,9 @@ def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
         "seed": study.settings.seed,
         "study": json.loads(settings.resolved(include=parts)),
         "mesh_digest": study.domain.digest or None,
+        "model_digest": study.own.digest if study.own else None,
         "measurements": [[*each.at, each.conductivity, each.error] for each in study.measurements],
         "versions": {"pmlmc": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in _PACKAGES},
+        | {name: version(name) for name in _PACKAGES if find_spec(name)},
         "stage_versions": VERSIONS,
     }

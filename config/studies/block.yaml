@@ -1,0 +1,26 @@
+description: >
+  A made-up block of sand over silt, with a well through both. Lengths are in metres and times in
+  seconds, so 1e7 is about four months. Pressure is hydraulic head.
+seed: 2015
+mesh: {file: ../data/block.msh}
+field:
+  covariance: matern
+  smoothness: 1.5
+  correlation_length: [150, 150, 40]
+  variance: 0.5
+  mean: {sand: -9, silt: -13}
+  modes: all
+flow:
+  anisotropy: [1, 1, 0.1]
+  porosity: {sand: 0.3, silt: 0.4}
+  boundaries:
+    upstream: {pressure: 52}
+    river: {pressure: 48}
+    well: {pressure: 45}
+    top: {inflow: 1e-8}
+estimates:
+  well-yield: {quantity: {outflow: well}, tolerance: 2e-3}
+  safe-yield: {quantity: {outflow: well}, statistic: {quantile: 0.05}, tolerance: 2e-3}
+  arrival: {quantity: {travel_time: [60, 150, 45]}, statistic: {quantile: 0.05}, tolerance: 5e5}
+  head: {norm: l2, tolerance: 0.05}
+realisations: {level: 2, count: 1}

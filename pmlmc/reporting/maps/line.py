@@ -1,0 +1,46 @@
+"""Graphs over an interval."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pmlmc.arrays import Floats
+from pmlmc.reporting.canvas import label, panels
+from pmlmc.reporting.maps.scene import Layer, Painter, Scene
+
+_NODES_SHOWN = 33
+
+
+class Line(Painter):
+    def fields(self, layers: list[Layer]) -> Figure:
+        figure, all_axes = panels(len(layers))
+        nodes = self.scene.points[:, 0]
+        for axes, layer in zip(all_axes, layers, strict=True):
+            x = nodes[self.scene.cells].mean(axis=1) if layer.on_cells else nodes
+            order = np.argsort(x, kind="stable")
+            axes.plot(x[order], layer.values[order], linewidth=0.9)
+            if layer.at_boreholes is not None:
+                axes.plot(self.scene.marks[0].points[:, 0], layer.at_boreholes, "o", markersize=4)
+            label(axes, self.scene.axes, "")
+            axes.set_title(layer.title)
+        return figure
+
+    def meshes(self, finer: Scene | None) -> Figure:
+        figure, (axes,) = panels(height=2.0)
+        levels, nodes = list(filter(None, [self.scene, finer])), np.sort(self.scene.points[:, 0])
+        end = nodes[:_NODES_SHOWN][-1]
+        for level, scene in enumerate(levels, 1):
+            x = np.sort(scene.points[scene.points <= end])
+            axes.plot(x, 0 * x + level, "-|", linewidth=0.8)
+        names = [f"level {n}: {len(scene.cells):,} cells" for n, scene in enumerate(levels, 1)]
+        axes.set_yticks(range(1, len(levels) + 1), names)
+        where = "" if end == nodes[-1] else ", near the left end"
+        axes.set(xlabel=self.scene.axes + where, ylim=(len(levels) + 0.6, 0.4))
+        axes.locator_params(axis="x", nbins=5)
+        return figure
+
+    def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
+        figure, (axes,) = panels()
+        for line, time in zip(lines, times, strict=True):
+            axes.plot(line[:, 0], time, color="C0", linewidth=0.6, alpha=0.5)
+        label(axes, self.scene.axes, "time")
+        return figure

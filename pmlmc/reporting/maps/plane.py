@@ -1,0 +1,143 @@
+"""Maps and sections."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import BoundaryNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from pmlmc.arrays import Floats
+from pmlmc.reporting.canvas import panels
+from pmlmc.reporting.maps.scene import Layer, Painter, Scene
+
+_ZONE_COLOURS = "#f3e2b3", "#c9d6df", "#d5e8c8", "#ecd0d9", "#dcd3ee", "#f5d3bc"
+_MOST_NAMED_MARKS = 30
+_MARGIN = 0.02  # of the longer side
+
+
+class Plane(Painter):
+    def fields(self, layers: list[Layer]) -> Figure:
+        scene, layers = self.scene.welded(layers)
+        figure, all_axes = panels(len(layers), height_for(scene))
+        for axes, layer in zip(all_axes, layers, strict=True):
+            paint(axes, scene, layer)
+            axes.set_title(layer.title)
+        add_legend(figure)
+        return figure
+
+    def meshes(self, finer: Scene | None) -> Figure:
+        levels = list(filter(None, [self.scene, finer]))
+        figure, all_axes = panels(len(levels), height_for(self.scene))
+        for level, (axes, scene) in enumerate(zip(all_axes, levels, strict=True), 1):
+            draw_cells(axes, scene)
+            furnish(axes, scene, named=level == 1)
+            axes.set_title(
+                f"Level {level}: {len(scene.points):,} nodes, {len(scene.cells):,} cells"
+            )
+        add_legend(figure)
+        return figure
+
+    def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
+        figure, (axes,) = panels(1, 1.3 * height_for(self.scene))
+        figure.set_figwidth(7.2)
+        draw_zones(axes, self.scene)
+        draw_paths(axes, lines, times)
+        furnish(axes, self.scene)
+        add_legend(figure)
+        return figure
+
+
+def height_for(scene: Scene) -> float:
+    width, height = np.ptp(scene.points, axis=0)
+    return float(1.15 + 3.7 * min(max(height / width, 0.3), 1))
+
+
+def paint(axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float] | None = None) -> None:
+    """`span` is that of the colours, where several panels share them."""
+    triangles, values = Triangulation(*scene.points.T, scene.cells), layer.values
+    low, high = span or (float(values.min()), float(values.max()))
+    look: dict[str, Any] = {"cmap": colormaps[layer.colours], "norm": Normalize(low, high)}
+    painted: Any
+    if layer.on_cells:
+        painted = axes.tripcolor(triangles, facecolors=values, rasterized=True, **look)
+    elif high - low <= 1e-12 * abs(high) and not layer.steps:
+        painted = axes.tripcolor(triangles, 0 * values + high, cmap=layer.colours, rasterized=True)
+    else:
+        steps = np.array(layer.steps or MaxNLocator(12).tick_values(low, high))
+        look["norm"] = BoundaryNorm(steps, look["cmap"].N)
+        inside = values.clip(np.nextafter(steps[0], np.inf), steps[-1])
+        painted = axes.tricontourf(triangles, inside, steps, **look)
+        axes.tricontour(triangles, inside, steps[1:-1], colors="black", linewidths=0.3)
+    ticks = list(layer.steps) or None
+    axes.figure.colorbar(painted, cax=axes.inset_axes((1.03, 0, 0.035, 1)), ticks=ticks)
+    furnish(axes, scene)
+    if layer.at_boreholes is not None:
+        x, y = scene.marks[0].points.T
+        size = (_mark_size(len(x)) + 1) ** 2
+        axes.scatter(x, y, size, layer.at_boreholes, edgecolors="black", lw=0.5, zorder=4, **look)
+
+
+def draw_zones(axes: Axes, scene: Scene) -> None:
+    corners = scene.points[scene.cells]
+    axes.add_collection(PolyCollection(corners, color="#f1f1f1"))  # type: ignore[arg-type]
+    for index, (name, cells) in enumerate(scene.zones.items()):
+        colour = _ZONE_COLOURS[index % len(_ZONE_COLOURS)]
+        axes.add_collection(
+            PolyCollection(list(corners[cells]), color=colour, label=f"zone {name}")
+        )
+
+
+def draw_cells(axes: Axes, scene: Scene) -> None:
+    draw_zones(axes, scene)
+    triangles = Triangulation(*scene.points.T, scene.cells)
+    axes.triplot(triangles, color="#555555", linewidth=min(0.5, 14 / len(scene.cells) ** 0.5))
+
+
+def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats]) -> None:
+    """Each takes the colour of its whole time, and the quickest lie on top."""
+    totals = np.array([time[-1] for time in times])
+    order = np.argsort(-totals)
+    bundle = LineCollection([lines[i] for i in order], array=totals[order], cmap="plasma", lw=0.8)
+    axes.add_collection(bundle)
+    axes.figure.colorbar(bundle, cax=axes.inset_axes((1.03, 0, 0.035, 1)), label="travel time")
+    axes.plot(*lines[0][0], "*", color="white", mec="black", ms=11, zorder=5, label="start")
+
+
+def furnish(axes: Axes, scene: Scene, named: bool = False) -> None:
+    """The boundaries, the marks and the axes. Marks far outside the mesh do not shrink it."""
+    for index, (name, facets) in enumerate(scene.boundaries.items()):
+        look = {"color": f"C{index}", "label": f" {name}", "capstyle": "round"}
+        axes.add_collection(LineCollection(list(facets), linewidth=2.5, zorder=3, **look))
+    for kind, marker, points, names in scene.marks:
+        size = _mark_size(len(points)) + 2 * (marker != "o")
+        axes.plot(*points.T, marker, c="white", mec="black", mew=0.6, ms=size, zorder=3, label=kind)
+        for point, name in zip(points, names, strict=False):
+            if len(points) <= _MOST_NAMED_MARKS and (named or marker != "o"):
+                axes.annotate(name, tuple(point), (5, 4), textcoords="offset points", fontsize=7)
+    low, high = scene.points.min(axis=0), scene.points.max(axis=0)
+    width, height = high - low
+    true_to_scale = 0.1 < height / width < 10
+    margin = _MARGIN * (max(width, height) if true_to_scale else high - low)
+    x_limits, y_limits = np.column_stack([low - margin, high + margin])
+    axes.set(xlabel=scene.axes[0], ylabel=scene.axes[1], xlim=x_limits, ylim=y_limits)
+    axes.set_aspect("equal" if true_to_scale else "auto")
+    axes.locator_params(nbins=5)
+
+
+def add_legend(figure: Figure) -> None:
+    entries = {}
+    for axes in figure.axes:
+        handles, names = axes.get_legend_handles_labels()
+        entries |= dict(zip(names, handles, strict=True))
+    if entries:
+        columns = max(int(figure.get_figwidth() / 2), 2)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def _mark_size(count: int) -> float:
+    return 4.5 if count <= 100 else 3.0 if count <= 1000 else 1.5
