@@ -4,7 +4,7 @@ from pmlmc.experiments.comparison import compare
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
 from pmlmc.loading.cases import case_of
-from pmlmc.models.darcy.quantities import Pressure
+from pmlmc.models.darcy.quantities.pressure import Pressure
 from pmlmc.sampling.source import LiveSource
 from tests.studies import study_of
 

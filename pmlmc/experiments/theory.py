@@ -15,7 +15,7 @@ from pmlmc.estimators.methods import Slot, given_counts
 from pmlmc.estimators.request import Request
 from pmlmc.estimators.terms import Terms, known
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities import Pressure
+from pmlmc.models.darcy.quantities.pressure import Pressure
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
 from pmlmc.study.experiments import TheorySettings

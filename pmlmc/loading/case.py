@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from pmlmc.estimators.request import Request, Statistic
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
-from pmlmc.sampling.views import EventField, Kept, WithEvent
+from pmlmc.sampling.views import EventField, Kept, KeptEntry, WithEvent
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
@@ -53,9 +53,7 @@ class Case(ABC):
     def kept_quantity(self, goal: Goal, model: Model) -> Quantity:
         whole = self.of_the_state(goal)
         labels = [each.label for each in self.scalars()]
-        kept = Entry(model, whole.label, labels.index(whole.label) if whole.label in labels else 0)
-        kept.best_rate, kept.warnings = whole.best_rate, whole.warnings  # type: ignore[method-assign]
-        return kept
+        return KeptEntry(model, whole, labels.index(whole.label) if whole.label in labels else 0)
 
     def view(self, goal: Goal) -> ViewName:
         if self.is_field(goal):

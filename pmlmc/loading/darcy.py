@@ -8,8 +8,9 @@ from pmlmc.loading.case import SCALARS, Case, ViewName
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import eigenproblem_of, rock_of
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities import Pressure, PressureAt, recorded
-from pmlmc.models.darcy.scalars import outflow_name
+from pmlmc.models.darcy.quantities import QUANTITIES, recorded
+from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
+from pmlmc.models.darcy.scalars import RECORDED, outflow_name
 from pmlmc.models.darcy.store import Store
 from pmlmc.models.darcy.travel.view import TRACKING_VERSION, Travel, TravelTime
 from pmlmc.sampling.model import Model
@@ -43,14 +44,14 @@ class DarcyCase(Case):
                 return PressureAt(model, point)
             case "outflow", boundary:
                 return recorded(model, outflow_name(model.mesh(1).boundary_name(boundary)))
-        return recorded(model, goal.subject[0])
+        return QUANTITIES[goal.subject[0]](model)
 
     def keeper(self, goal: Goal) -> ViewName:
         if _is_travel(goal):  # the samples' own key leaves the porosity out
             porosity = self.model.flow.porosity
             by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
             return (*goal.subject, by_zone, TRACKING_VERSION)
-        return goal.subject if goal.subject[0] == "pressure_at" else SCALARS
+        return SCALARS if goal.subject[0] in RECORDED else goal.subject
 
     def kept_model(self, goal: Goal) -> Model:
         return Travel(self.model, goal.subject[1]) if _is_travel(goal) else super().kept_model(goal)

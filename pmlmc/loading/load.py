@@ -9,6 +9,7 @@ from pmlmc.loading.domain import read_domain
 from pmlmc.loading.field import check_field, eigenproblem_of, with_footprint
 from pmlmc.loading.own import OwnCase
 from pmlmc.loading.own_study import read_own_study
+from pmlmc.loading.quantity_checks import check_quantities
 from pmlmc.models.darcy.store import Store
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.document import Document
@@ -50,9 +51,10 @@ def _read_darcy_study(document: Document) -> Study:
     study = with_footprint(study, mesh)
     store = Store(lambda: mesh, lambda: eigenproblem_of(study).solve())
     check_field(document, study, store)
+    checks.check_element(document, settings.flow.element, domain.dimension)
     case = DarcyCase(study, store)
     checks.check_flow(document, case.model, from_a_file=bool(settings.mesh.file))
-    checks.check_quantities(document, settings, case.model)
+    check_quantities(document, settings, case.model)
     sizes.check_levels(document, study)
     sizes.check_chunks(document, case)
     return study

@@ -10,7 +10,7 @@ from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
 from pmlmc.loading.case import Case, ViewName
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities import Pressure
+from pmlmc.models.darcy.quantities.pressure import Pressure
 from pmlmc.reporting.answers import in_words, statistic_of
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.source import Source

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.sampling.model import LevelFacts, Model, Solver
-from pmlmc.sampling.quantity import Field, Quantity
+from pmlmc.sampling.quantity import Entry, Field, Quantity
 from pmlmc.sampling.series import Series
 
 
@@ -60,6 +60,17 @@ class Kept(View):
             return SparseMap(sparse.vstack([each.reader(level, level) for each in self._scalars()]))
 
         return _Mapped(self.model, series, reader)
+
+
+class KeptEntry(Entry):
+    """A scalar of the whole state, as a `Kept` holds it."""
+
+    def __init__(self, model: Model, whole: Quantity, index: int) -> None:
+        super().__init__(model, whole.label, index)
+        self._whole, self.best_rate = whole, whole.best_rate
+
+    def warnings(self, finest: int) -> Iterable[str]:
+        return self._whole.warnings(finest)
 
 
 class WithEvent(View):

@@ -85,6 +85,4 @@ class ComplexitySettings(Goal):
     def _check(self) -> Self:
         if not (self.tolerances and self.methods and self.samplings):
             raise ValueError("give at least one tolerance, method and sampling")
-        for method in self.methods:
-            self.check_method(method)
         return self

@@ -12,11 +12,8 @@ from pmlmc.study.values import (
     Positive,
     Section,
     bounded,
-    one_of,
     one_or_list,
 )
-
-ELEMENTS = ("linear", "crouzeix-raviart")
 
 
 def _factors(given: Any) -> Any:
@@ -71,7 +68,7 @@ class FlowSettings(Section):
     boundaries: dict[str, Boundary] | None = None
     source: ByZone = 0.0
     wells: tuple[Well, ...] = ()
-    element: Annotated[str, BeforeValidator(one_of(*ELEMENTS))] = "linear"
+    element: str = "linear"
     anisotropy: Factors | None = None
     porosity: Annotated[float | dict[str, float], BeforeValidator(_porosity)] | None = None
 

@@ -21,7 +21,6 @@ from pmlmc.study.values import (
 METHODS = ("mc", "mlmc", "pmlmc", "pmlmc-corrected")
 PROJECTED_METHODS = ("pmlmc", "pmlmc-corrected")
 SAMPLINGS = ("random", "sobol")
-PLAIN_QUANTITIES = ("pressure", "effective_conductivity", "log_effective_conductivity")
 
 Method = Annotated[str, BeforeValidator(one_of(*METHODS))]
 Sampling = Annotated[str, BeforeValidator(one_of(*SAMPLINGS))]
@@ -59,7 +58,7 @@ class StatisticSettings(Section):
 def _quantity(given: Any) -> Any:
     if not isinstance(given, str):
         return QuantityAt.model_validate(given)
-    if one_of(*PLAIN_QUANTITIES, *QuantityAt.model_fields)(given) not in PLAIN_QUANTITIES:
+    if given in QuantityAt.model_fields:
         raise ValueError("needs a place, as in {outflow: right} or {pressure_at: [0.5, 0.5]}")
     return given
 
@@ -122,15 +121,6 @@ class Goal(Section):
             raise Complaint("norm", "must be l2 for a map of probability, whose samples jump")
         return self
 
-    def check_method(self, method: str) -> None:
-        of_pressure = self.subject[0] in ("pressure", "pressure_at", "output")
-        if method in PROJECTED_METHODS and not of_pressure:
-            raise Complaint(
-                "quantity",
-                f"{method} takes only pressure and pressure_at, because a projected pressure "
-                "solves no flow problem and so has no balanced flux; use mlmc",
-            )
-
 
 class EstimateSettings(Goal):
     method: Method = "mlmc"
@@ -147,7 +137,6 @@ class EstimateSettings(Goal):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.check_method(self.method)
         if (self.tolerance is None) == (not self.samples):
             raise ValueError("give either `samples` or `tolerance`")
         if self.samples:

@@ -14,7 +14,7 @@ from pmlmc.estimators.methods import Slot, given_counts
 from pmlmc.estimators.request import Request
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading.cases import case_of
-from pmlmc.models.darcy.quantities import PressureAt
+from pmlmc.models.darcy.quantities.pressure import PressureAt
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import Goal
 from tests.benchmarks.timing import print_table

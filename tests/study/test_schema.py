@@ -14,6 +14,8 @@ PATH = ROOT / "workflow" / "schemas" / "study.schema.json"
 
 def keys_only(schema, definitions):
     """Values may be written in many ways (1/32, 1e-3, one or a list), so pmlmc checks those."""
+    if schema is True:
+        return {}
     if "$ref" in schema:
         return keys_only(definitions[schema["$ref"].split("/")[-1]], definitions)
     if "anyOf" in schema:

@@ -119,7 +119,7 @@ class Discretisation:
     def cell_stiffness(self, cells: Ints | slice = _ALL) -> Floats:
         """For k = 1, as (cells, corners, corners)."""
         factors = np.broadcast_to(self.anisotropy, (len(self.mesh.cells), self.mesh.dimension))
-        volumes, gradients = self.mesh.volumes[cells], self.element.gradients[cells]
+        volumes, gradients = self.mesh.volumes[cells], self.element.gradients(cells)
         return forms.stiffness(volumes, gradients, factors[cells, None, :])
 
     def unknowns_on(self, boundary: str) -> Ints:

@@ -20,6 +20,8 @@ OF_FLOW_CELL: dict[str, Callable[[Floats], Floats]] = {
     "log_effective_conductivity": np.log,
 }
 
+RECORDED = "outflow", *OF_FLOW_CELL
+
 _SLACK = 1e-6  # of the extent
 
 

@@ -21,7 +21,7 @@ class Store:
         return refine(self.mesh(level - 1)) if level > 1 else self.first_mesh()
 
     def order(self, level: int) -> Ints:
-        return stored_order(self.mesh(level))
+        return stored_order(self.mesh(level), level)
 
     @cached_property
     def spectrum(self) -> Any:

@@ -4,7 +4,7 @@ from scipy import sparse
 
 from pmlmc.arrays import Sparse
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities import describe_place
+from pmlmc.models.darcy.quantities.pressure import describe_place
 from pmlmc.sampling.model import Solver
 from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.series import Series

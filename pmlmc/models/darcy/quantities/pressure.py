@@ -1,4 +1,4 @@
-"""What can be read off a state of Darcy's equation."""
+"""The pressure, as a field and at a point."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ from scipy import sparse
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.models.darcy.forms import inner_product
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.sampling.quantity import Entry, Field, Quantity
+from pmlmc.sampling.quantity import Field, Quantity
 
 
 class Pressure(Field):
@@ -47,11 +47,6 @@ class PressureAt(Quantity):
                     f"Level {finest} cannot tell the probe from the well at {list(well.at)}, so "
                     "the bias may be underrated. Refine the mesh there."
                 )
-
-
-def recorded(model: Darcy, name: str) -> Entry:
-    """One of the scalars that every solve records."""
-    return Entry(model, name, model.scalars.index(name) - len(model.scalars))
 
 
 def describe_place(point: tuple[float, ...]) -> str:

@@ -1,0 +1,44 @@
+"""The conforming element, in any dimension."""
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.elements.element import Element
+
+
+class Linear(Element):
+    """Continuous, with an unknown at each node."""
+
+    is_conforming, dimensions = True, (1, 2, 3)
+
+    def __init__(self, mesh: Mesh) -> None:
+        super().__init__(mesh)
+        self.carrier, self.unknowns, self.size = mesh, mesh.cells, len(mesh.points)
+
+    def basis_gradients(self, barycentric: Floats) -> Floats:
+        return barycentric
+
+    @property
+    def to_carrier(self) -> Sparse:
+        return sparse.eye_array(self.size, format="csr")
+
+    @property
+    def graph(self) -> Sparse:
+        return self.mesh.graph
+
+    def on_facets(self, facets: Ints) -> Ints:
+        return facets
+
+    def carried(self, facets: Ints) -> Ints:
+        return facets
+
+    def prolongation(self, fine: Element) -> Sparse:
+        edges = self.mesh.edges
+        entries = np.full(edges.size, 0.5), edges.ravel(), np.arange(0, edges.size + 1, 2)
+        midpoints = sparse.csr_array(entries, shape=(len(edges), self.size))
+        return sparse.vstack([self.to_carrier, midpoints], format="csr")
+
+    def interpolation(self, fine: Element) -> Sparse:
+        return sparse.eye_array(self.size, fine.size, format="csr")
