@@ -38,6 +38,7 @@ class Terms:
         }
         self.added = sorted(filter(self.method.adds, counts))
         self.finest = self.added[-1].level
+        self._noises: dict[tuple[Slot, ...], float] = {}
 
     def __getitem__(self, slot: Slot) -> Moments:
         return self.tallies[slot].outputs[slot.output]
@@ -51,6 +52,11 @@ class Terms:
 
     def noise(self, slots: list[Slot]) -> float:
         """Of the sum of these means."""
+        if (key := tuple(slots)) not in self._noises:
+            self._noises[key] = self._noise(slots)
+        return self._noises[key]
+
+    def _noise(self, slots: list[Slot]) -> float:
         total = 0.0
         for level, spread in self._noise_spreads(slots).items():
             least = max(self.least_noise(slot) for slot in slots if slot.level == level)

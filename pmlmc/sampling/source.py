@@ -15,6 +15,8 @@ from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.moments import Tally
 from pmlmc.sampling.series import Series, Span
 
+_VALUES_IN_MEMORY = 2**16  # samples of each series
+
 
 class Source(ABC):
     """Gives the tally of any span of an ensemble's samples."""
@@ -22,6 +24,7 @@ class Source(ABC):
     def __init__(self, ensemble: Ensemble) -> None:
         self.ensemble = ensemble
         self._latest: dict[Series, tuple[Span, Tally]] = {}
+        self._leading: dict[Span, Tally] = {}
 
     @abstractmethod
     def piece(self, piece: Span) -> Tally: ...
@@ -45,9 +48,17 @@ class Source(ABC):
         self._latest[series] = span, tally
         return tally
 
+    def kept(self, piece: Span) -> Tally:
+        """A piece with values. Each round reads them all again, so the many small ones stay."""
+        if piece.stop > _VALUES_IN_MEMORY:
+            return self.piece(piece)
+        if piece not in self._leading:
+            self._leading[piece] = self.piece(piece)
+        return self._leading[piece]
+
     def values(self, span: Span) -> Iterator[dict[str, Floats]]:
         """Of a model that keeps them, a piece at a time."""
-        return (self.piece(piece).values for piece in span_pieces(self.ensemble, span))
+        return (self.kept(piece).values for piece in span_pieces(self.ensemble, span))
 
 
 class LiveSource(Source):

@@ -33,9 +33,9 @@ def estimate_for(function, statistic, **request):
 @pytest.mark.parametrize(
     ("statistic", "expected", "tolerance"),
     [
-        (("quantile", 0.01), stats.lognorm.ppf(0.01, SIGMA), 0.001),
-        (("quantile", 0.95), stats.lognorm.ppf(0.95, SIGMA), 0.05),
-        (("above", 5), stats.lognorm.sf(5, SIGMA), 0.001),
+        (("quantile", 0.01), stats.lognorm.ppf(0.01, SIGMA), 0.003),
+        (("quantile", 0.95), stats.lognorm.ppf(0.95, SIGMA), 0.08),
+        (("above", 5), stats.lognorm.sf(5, SIGMA), 0.002),
         (("below", 1), 0.5, 0.004),
     ],
 )

@@ -53,7 +53,7 @@ class Through(Source):
 
     @np.errstate(all="ignore")
     def piece(self, piece: Span) -> Tally:
-        tally, series = self._source.piece(piece), piece.series
+        tally, series = self._source.kept(piece), piece.series
         values = {name: each[:, self._index] for name, each in tally.values.items()}
         self.endless[piece] = int(np.isinf(list(values.values())).any(axis=0).sum())
         rows = {

@@ -115,19 +115,24 @@ class StatisticTerms(KeptTerms):
         distance = (x - values - law.shift(level)) * (-1 if self._statistic[0] == "above" else 1)
         event = wider = 1.0 * (distance > 0)
         if len(series.states()) > 1:
-            event, wider = (smooth_step(distance, factor * law.width(x)) for factor in (1, 2))
-        term = self._factor * event + self._offset(level)
+            event, wider = (smooth_step(distance, factor * self._width) for factor in (1, 2))
+        term = self._factor * event + self._offsets[level]
         return np.column_stack([term, _finite(values), self._factor * (wider - event)])
 
-    def _offset(self, level: int) -> float:
-        """What the shift took out of a level's statistic. It cancels in the sum, but the bias is
-        read from the levels' steps."""
-        law, x = self.distribution, self._threshold
+    @cached_property
+    def _width(self) -> float:
+        return float(self.distribution.width(self._threshold))
+
+    @cached_property
+    def _offsets(self) -> list[float]:
+        """What the shift took out of each level's statistic. It cancels in the sum, but the bias
+        is read from the levels' steps."""
+        law, x, levels = self.distribution, self._threshold, range(max(self.counts).level + 1)
         if self._is_quantile:
-            return x - law.shift(level) - self._factor * self._statistic[1]
+            return [x - law.shift(level) - self._factor * self._statistic[1] for level in levels]
         finest, sign = self.added[-1].level, -1 if self._statistic[0] == "above" else 1
-        steps = {finer: law(x - change) - law(x) for finer, change in law.changes.items()}
-        return sign * sum(steps[n] * ((n <= level) - (n <= finest)) for n in steps)
+        steps = {finer: sign * (law(x - change) - law(x)) for finer, change in law.changes.items()}
+        return [sum(steps[n] * ((n <= level) - (n <= finest)) for n in steps) for level in levels]
 
     @cached_property
     def _events(self) -> float:
