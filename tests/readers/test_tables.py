@@ -66,6 +66,7 @@ def test_layouts(layout, tmp_path):
         "xcoord,ycoord,T (m²/s)",
         "X-Coordinate,Y-Coordinate,Hyd. cond. (m/d)",
         "Rechtswert,Hochwert,kf-Wert [m/s]",
+        "East,North,K (m/d at 10 °C)",
         "X..m.,Y..m.,K..m.s.",
         "x_utm32n,y_utm32n,transmissivity_m2_per_day",
         "Easting (NAD83),Northing (NAD83),Permeability (mD)",

@@ -27,7 +27,7 @@ def coordinate_columns(columns: Columns, axes: str) -> dict[str, int]:
         else:
             found[axis] = columns.one(axis, names)
     units = {columns.sheet.headings[each].length_unit for each in found.values()} - {None}
-    if len(units) > 1 and not found.keys() <= columns.named.keys():
+    if len(units) > 1 and not columns.plain and not found.keys() <= columns.named.keys():
         listed = columns.sheet.listed(list(found.values()))
         problem = f"the coordinates {listed} differ in their units; convert them, or confirm them"
         raise columns.needs_keys(problem, names)

@@ -57,6 +57,9 @@ def cautions(columns: Columns, wanted: dict[str, int], numbers: dict[str, Floats
     heading = sheet.headings[wanted["conductivity"]]
     if heading.has_factor:
         said.append(f"the values under '{heading}' are taken as they stand, without that factor")
+    places = [wanted[role] for role in numbers if role != "conductivity"]
+    if len({sheet.headings[each].length_unit for each in places} - {None}) > 1:
+        said.append(f"the coordinates {sheet.listed(places)} differ in units; none is converted")
     for role, values in numbers.items():
         suspect = np.array([abs(each) > 900 and looks_like_a_gap(each) for each in values.tolist()])
         if suspect.any() and not suspect.all():

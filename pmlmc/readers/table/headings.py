@@ -49,9 +49,10 @@ _ABOUT = _words(
     "flag ratio type quality rank code anisotropy"
 )
 _NOT_HYDRAULIC = re.compile(
-    r"electr|therm|fluid|specific cond|\bec\b|temp|[uμm]s/c?m|\bd?s/m|mho|[mμu]g/|meq|mmol|ppm|%"
-    r"|w/\(?m|°|\bdeg|^t\W+(c|f|k|s|d|h|min|sec|days?)\W*$"
+    r"electr|therm|fluid|specific cond|\bec\b|\btemp|[uμm]s/c?m|\bd?s/m|mho|[mμu]g/|meq|mmol|ppm|%"
+    r"|w/\(?m|^[^\d]*(°|\bdeg)|^t\W+(c|f|k|s|d|h|min|sec|days?)\W*$"
 )
+_HYDRAULIC = re.compile(r"hydraul|(?<![a-z])(c?m|ft|feet)\^?2? ?/ ?(s|d|h|min|y)")
 _LOGARITHM = re.compile(
     r"(?:(?<![a-z])|(?<=\b[kt]))(log|ln|lg)[ _(]?(10(?!\d)|e\b|e_)?"
     r"(?=[^a-z]|$|[kt]|perm|cond|hyd|arit)"
@@ -82,7 +83,7 @@ class Heading:
         """By the manual's own names: x, y, conductivity and the like."""
         name = re.sub(r"[(\[].*", "", self.name).strip("#' ").lower().replace(" ", "_")
         role = _STANDARD.get(name)
-        return None if role == "conductivity" and _NOT_HYDRAULIC.search(self._text) else role
+        return None if role == "conductivity" and self._is_another_quantity else role
 
     @cached_property
     def role(self) -> str | None:
@@ -99,7 +100,7 @@ class Heading:
             for role, words in _SHORT.items()
             if self.words & _words(words) and self.words <= _words(words) | _FILLERS
         ]
-        if not roles or (roles[0] == "conductivity" and _NOT_HYDRAULIC.search(self._text)):
+        if not roles or (roles[0] == "conductivity" and self._is_another_quantity):
             return None
         return roles[0]
 
@@ -142,6 +143,11 @@ class Heading:
     def has_factor(self) -> bool:
         """As in K (10^-5 m/s)."""
         return bool(re.search(r"(?<![g\d])10 ?(\^|\*\*|[-\u2212]) ?-?\d|\b1?e-?\d", self._text))
+
+    @property
+    def _is_another_quantity(self) -> bool:
+        """K is also potassium, T temperature, and conductivity electrical."""
+        return bool(_NOT_HYDRAULIC.search(self._text)) and not _HYDRAULIC.search(self._text)
 
     @cached_property
     def _text(self) -> str:
