@@ -55,7 +55,8 @@ def main(table: str, figure: str | None, **options: Any) -> None:
         result = pmlmc.fit(table, progress=True, **options)
     except NeedsKeys as error:
         raise pmlmc.PmlmcError(f"{error}, or here: {_as_options(error.block)}") from None
-    print(result, flush=True)
+    sys.stdout.buffer.write(f"{result}\n".encode())  # a study is UTF-8, whatever the locale
+    sys.stdout.flush()
     if figure != "none":
         figure = figure or f"{Path(table).stem}-fit.png"
         result.draw(figure)

@@ -43,8 +43,6 @@ def read_table(
     `across` is the axis that a section omits. It is read too, if the table has it.
     """
     sheet = find_sheet(path, keys)
-    if len(sheet.rows) > limits.TABLE_ROWS:
-        raise _count_error(path, len(sheet.rows))
     columns = Columns(sheet, keys, len(axes or "xy"))
     axes = axes or own_axes(columns)
     places = coordinate_columns(columns, axes)
@@ -63,7 +61,10 @@ def read_table(
         row, reason = values.skipped[0]
         raise sheet.error(row, f"{reason}, and no other row holds a measurement; fill them in")
     if not 0 < len(read) <= limits.MEASUREMENTS:
-        raise _count_error(path, len(read))
+        raise PmlmcError(
+            f"{path}: holds {len(read):,} measurements; "
+            f"give from 1 to the limit of {limits.MEASUREMENTS:,}"
+        )
     numbers = {
         role: np.array([found[role] for _, found in read]) for role in (*places, "conductivity")
     }
@@ -132,11 +133,5 @@ def _notices(
         some = "; ".join(f"line {row.line}: {why}" for row, why in skipped[:_LINES_LISTED])
         more = "; ..." if len(skipped) > _LINES_LISTED else ""
         rows = f"{len(skipped):,} rows" if len(skipped) > 1 else "1 row"
-        said.append(f"skipped {rows} with a blank or no-data cell ({some}{more})")
+        said.append(f"skipped {rows} with blank or no-data cells ({some}{more})")
     return [f"{sheet.path.name}: {text}." for text in said]
-
-
-def _count_error(path: Path, count: int) -> PmlmcError:
-    return PmlmcError(
-        f"{path}: holds {count:,} measurements; give from 1 to the limit of {limits.MEASUREMENTS:,}"
-    )

@@ -28,6 +28,8 @@ class Document:
             root = yaml.compose(text, yaml.SafeLoader)
         except yaml.YAMLError as error:
             raise self._syntax_error(error, text) from None
+        except (ValueError, OverflowError):
+            raise self.error((), "not valid YAML; write a path in single quotes") from None
         if not isinstance(root, yaml.MappingNode):
             raise PmlmcError(f"{path}: expected 'key: value' lines; `pmlmc init` writes an example")
         self.data = self._convert(root, ())

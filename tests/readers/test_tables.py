@@ -33,6 +33,8 @@ LAYOUTS = {
     "a preamble with numbers": "Site,Made up\nOrigin,100,200\n\nEast,North,T\n" + PLAIN,
     "merged headings": ",Place,,Transmissivity\nid,X,Y,m2/d\n" + lines("{n},{x},{y},{k}"),
     "comments": "# made up, in 2026\nx,y,k\n# first, the north\n" + PLAIN + "#0.1,0.1,7\n",
+    "a row of totals": "id,x,y,k\n" + lines("{n},{x},{y},{k}") + "Total,1.95,2.2,4.75\n",
+    "a long tail of gaps": "x,y,k\n" + "1,1," + "n/a\n1,1," * 13_000 + "\n" + PLAIN,
     "a footer": "x,y,k\n" + PLAIN + "Source: made up\n",
     "the header again": "x,y,k\n" + PLAIN.replace("\n", "\nx,y,k\n", 1),
     "a note of two lines": "x,y,k,note\n" + lines('{x},{y},{k},"dry\nhole"'),

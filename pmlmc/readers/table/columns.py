@@ -41,7 +41,7 @@ class Columns:
             found = self._with_role(_PAIRED[role])
         if len(found) > 1 and role != "name":
             found = [each for each in found if self.sheet.holds_numbers(each)] or found
-        return [each for each in found if not self._is_logarithm_of_another(each, found)]
+        return self._without_logarithms_of_others(found)
 
     def one(self, role: str, axes: str) -> int:
         """`axes` are those that the block to paste should name."""
@@ -127,13 +127,12 @@ class Columns:
     def _by_standard_name(self, role: str) -> list[int]:
         return [each for each in self._with_role(role) if self._headings[each].standard_role]
 
-    def _is_logarithm_of_another(self, column: int, others: list[int]) -> bool:
-        heading = self._headings[column]
-        return bool(heading.logarithm) and any(
-            heading.words - {"log", "ln", "lg"} <= self._headings[other].words
-            for other in others
-            if not self._headings[other].logarithm
-        )
+    def _without_logarithms_of_others(self, found: list[int]) -> list[int]:
+        """Beside K, a column log K says nothing new."""
+        logs = {each for each in found if self._headings[each].logarithm}
+        others = {word for each in set(found) - logs for word in self._headings[each].words}
+        stems = {each: self._headings[each].words - {"log", "ln", "lg"} for each in logs}
+        return [each for each in found if each not in logs or not stems[each] <= others]
 
     def _find(self, role: str, given: str) -> int:
         numbered = list(enumerate(self._headings))

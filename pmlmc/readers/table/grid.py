@@ -2,13 +2,15 @@
 
 import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from pmlmc import limits
 from pmlmc.readers.table.numbers import is_number
 
+_TOP = 100_000  # characters, in which the header is sought
 _WIDEST = 20_000  # a spreadsheet may pad each row to its own 16,384 columns
 _QUOTED_INDEX = re.compile(r'\s*"\d+"[,;\s].*(?<=[,;\s])[-+]?\d')
 
@@ -26,7 +28,8 @@ class Grid:
     rows: list[Row]  # that hold anything
     delimiter: str = ""  # a workbook has none
     sheet: str = ""
-    quoted_index: bool = field(default=False, kw_only=True)  # the last row starts as R writes it
+    quoted_index: bool = False  # the last row starts as R writes it
+    whole: Callable[[], "Grid"] | None = None  # reads all rows, if these are only the first
 
 
 def row_of(line: int, cells: list[str]) -> Row:
@@ -37,22 +40,32 @@ def row_of(line: int, cells: list[str]) -> Row:
 
 
 def text_grids(text: str) -> Iterator[Grid]:
-    """From the likeliest reading to the least likely."""
+    """From the likeliest reading to the least likely. Of a long text, each holds just the top."""
     if gslib := _gslib(text):
         yield gslib
         return
-    for delimiter in ",;\t| ":
-        if delimiter in text:
-            yield _delimited(text, delimiter)
-    if "\t" in text:
-        yield _delimited(text.replace("\t", " "), " ")
-    if "  " in text:  # aligned columns, whose cells may hold single spaces
-        aligned = (re.sub(r"\s{2,}", "\t", line.strip()) for line in text.split("\n"))
-        yield Grid(_delimited("\n".join(aligned), "\t").rows, " ")
+    top = text[:_TOP]
+    readings: list[Callable[[str], Grid]]
+    readings = [partial(_delimited, delimiter=each) for each in ",;\t| " if each in top]
+    readings += [_tabs_and_spaces] * ("\t" in top) + [_aligned] * ("  " in top)
+    for reading in readings:
+        yield replace(reading(top), whole=partial(reading, text) if top != text else None)
+
+
+def _tabs_and_spaces(text: str) -> Grid:
+    return _delimited(text.replace("\t", " "), " ")
+
+
+def _aligned(text: str) -> Grid:
+    """Two spaces or more part the cells, which may hold single ones."""
+    lines = (re.sub(r"\s{2,}", "\t", line.strip()) for line in text.split("\n"))
+    return Grid(_delimited("\n".join(lines), "\t").rows, " ")
 
 
 def _delimited(text: str, delimiter: str) -> Grid:
     text = text.rstrip(f"{delimiter} \n")
+    if text.count("\n") > limits.TABLE_ROWS:
+        return Grid([], delimiter)
     lines = text.split("\n")
     width = 1 + max(_delimiters_in(line, delimiter) for line in lines)
     if '"' in text:

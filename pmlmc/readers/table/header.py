@@ -16,8 +16,9 @@ from pmlmc.readers.table.sheet import Sheet, sheet_under
 from pmlmc.readers.table.workbook import workbook_grids
 from pmlmc.readers.text import WORKBOOKS, read_bytes, read_text
 
-_CELLS_SEARCHED = 20_000  # from the top of each grid
+_CELLS_SEARCHED = 5000  # from the top of each grid
 _ROWS_SAMPLED = 12
+_ROWS_PAST_A_TABLE = 50
 _PLACES = {"x", "y", "z", "depth", "degrees", "east", "north"}
 
 
@@ -57,10 +58,16 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
         raise NeedsKeys(problem, keys.block(sheet=sheets[0]))
     if not (best := _best(found)):
         raise PmlmcError(
-            f"{path}: found no row of headings above rows of numbers, within the limit of "
-            f"{limits.TABLE_CELLS:,} cells; give it a header such as x,y,conductivity"
+            f"{path}: found no row of headings above rows of numbers; give it a header such as "
+            "x,y,conductivity"
         )
-    return sheet_under(path, best.headings, replace(best.grid, rows=best.grid.rows[best.body :]))
+    grid = best.grid.whole() if best.grid.whole else best.grid
+    if not 0 < len(grid.rows) <= limits.TABLE_ROWS:
+        raise PmlmcError(
+            f"{path}: has more than the limit of {limits.TABLE_ROWS:,} lines or "
+            f"{limits.TABLE_CELLS:,} cells; keep up to {limits.MEASUREMENTS:,} measurements"
+        )
+    return sheet_under(path, best.headings, replace(grid, rows=grid.rows[best.body :]))
 
 
 def _best(headers: Iterable[_Header]) -> _Header | None:
@@ -72,10 +79,12 @@ def _headers(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
     numeric, searched = [], 0
     for row in grid.rows:
         numeric.append([is_number(cell) for cell in row.cells])
-        if (searched := searched + len(row.cells)) > _CELLS_SEARCHED:
+        if (searched := searched + len(row.cells)) > _CELLS_SEARCHED and len(numeric) > 3:
             break
     table: _Header | None = None
     for index, numbers in enumerate(numeric):
+        if table and index > table.body + _ROWS_PAST_A_TABLE:
+            return
         if sum(map(bool, grid.rows[index].cells)) - sum(numbers) < max(2, sum(numbers)):
             continue
         body = index + 1

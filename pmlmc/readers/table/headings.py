@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 
+@lru_cache(1024)
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
@@ -113,7 +114,7 @@ class Heading:
         text = _GLUED.sub(r"\1\2 ", re.sub(r"[\W\d_]+", " ", text))
         return _words(text)
 
-    @property
+    @cached_property
     def logarithm(self) -> str | None:
         """Its base, "10" or "e". It is "?" if the heading leaves that, or the sign, open.
 
@@ -156,5 +157,7 @@ class Heading:
 
 def _folded(text: str) -> str:
     """In lower case, without accents, and with superscripts on the line."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.replace("\xba", "°")).lower()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_SIGNS = str.maketrans("\u2212\u2013\u207b\u207a⁰¹²³⁴⁵⁶⁷⁸⁹", "---+0123456789")
+_SIGNS = str.maketrans("\u2212\u2013\u207b\u207a⁰¹²³⁴⁵⁶⁷⁸⁹\uff0e", "---+0123456789.")
 _POWER_OF_TEN = re.compile(
     r"(?: ?[*xX\xd7\xb7] ?10 ?(?:\^|\*\*|(?=[-+]))|(?<=[\d.])[dD])\(?([-+]?\d+)\)?$"
 )

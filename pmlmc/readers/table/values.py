@@ -10,6 +10,11 @@ from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.table.numbers import BadNumber, decimal_marks, is_blank, is_number, read_number
 
 _NINES = re.compile(r"9{2,}(\.(0|9+|25))?")
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum(me)?|(geo(metric)?\.? ?|arithmetic )?mean|average|avg|median"
+    r"|m(in|ax)(imum)?|st(d|dev)|standard deviation|count)[.:]?",
+    re.IGNORECASE,
+)
 _HUGE = 1e20  # programs mark a gap with 1e21, 1e30 or the largest single-precision number
 _LARGEST_LOGARITHM = 90
 _SMALLEST_MARK = 99  # for a coordinate: `no_data: 0` must not drop the boreholes on an axis
@@ -43,6 +48,9 @@ class Values:
         first = row.cells[0]
         if first.startswith("#") and is_number(first[1:].strip()) and 0 in self._wanted.values():
             self.skipped.append((row, "it is a comment"))
+            return None
+        if _SUMMARY.fullmatch(label := next(filter(None, row.cells))):
+            self.skipped.append((row, f"{label!r} sums up the others"))
             return None
         values = {}
         for role in ("conductivity", *self._places, *self._wanted.keys() & {"error"}):
