@@ -88,7 +88,7 @@ def _on_lengths(fitted: FieldFit, table: BoreholeTable) -> list[str]:
                 f"the data cannot fix the correlation length{which}: {reason}. Try several."
             )
     if fitted.held:
-        said[-1] += " A length with no best value is held at the width of the site."
+        said.append("a length with no best value is held at the width of the site.")
     return said
 
 

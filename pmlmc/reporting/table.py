@@ -56,7 +56,8 @@ class Table:
     def as_latex(self) -> str:
         import pandas as pd
 
-        header, *body = ([cell.translate(_LATEX) for cell in line] for line in self._lines())
+        lines = (line or [""] for line in self._lines())  # pandas drops rows without cells
+        header, *body = ([cell.translate(_LATEX) for cell in line] for line in lines)
         alignment = "".join(
             "l" if self.is_text(column) else "r" for column in self.filled_columns()
         )

@@ -123,8 +123,11 @@ def _with_finite_lengths(
     """
     indices = range(family.size)[family.lengths]
     endless = [index for index in indices if best[index] > bounds.high[index] - 1e-3]
+    width, high = bounds.high[LENGTHS] - math.log(search.LONGEST), bounds.high.copy()
+    high[family.lengths] = np.maximum(best[family.lengths], width)
+    bounds = Bounds(bounds.low, high)
     for index in endless:
-        bounds = bounds.fixing(index, bounds.high[index] - math.log(search.LONGEST))
+        bounds = bounds.fixing(index, width)
     held = descend(likelihood, best, bounds, _TOLERANCE) if endless else best
     allowed = likelihood.deviance(held) - likelihood.deviance(best) < QUANTILE**2
     return held if endless and allowed else None
