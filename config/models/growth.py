@@ -1,4 +1,4 @@
-"""A value that grows at a random rate: dS = rate S dt + volatility S dW, from S = 1 to t = 1."""
+"""dS = rate S dt + volatility S dW from S = 1 up to t = 1, by 2^level steps of Euler's method."""
 
 import numpy as np
 
@@ -10,15 +10,18 @@ class Growth:
         self.rate, self.volatility = rate, volatility
 
     def inputs(self, level: int) -> int:
-        return 2**level  # one for each of Euler's steps
+        return 2**level
 
     def cost(self, level: int) -> float:
-        return 5e-8 * 2**level
+        return 1e-7 * 2**level
 
     def evaluate(self, level: int, normals: np.ndarray) -> np.ndarray:
-        steps = normals[:, :1]  # W(1); each further block of normals halves the steps
-        while (n := steps.shape[1]) < 2**level:
+        path = self.path(level, normals)
+        return np.column_stack([path[:, -1], path.max(axis=1)])
+
+    def path(self, level: int, normals: np.ndarray) -> np.ndarray:
+        dw = normals[:, :1]  # W(1). Each further block of normals halves the steps.
+        while (n := dw.shape[1]) < 2**level:
             tilt = normals[:, n : 2 * n] / np.sqrt(n)
-            steps = np.stack([steps + tilt, steps - tilt], axis=2).reshape(-1, 2 * n) / 2
-        path = np.cumprod(1 + self.rate / n + self.volatility * steps, axis=1)
-        return np.column_stack([path[:, -1], path.max(axis=1, initial=1)])
+            dw = np.stack([dw + tilt, dw - tilt], axis=2).reshape(-1, 2 * n) / 2
+        return np.insert(1 + self.rate / n + self.volatility * dw, 0, 1, axis=1).cumprod(axis=1)

@@ -1,4 +1,4 @@
-# An own model of twenty lines. docs/models.md builds it up. The mean of `value` is exp(rate).
+# A small own model. docs/models.md builds it up. The mean of `value` is exp(rate).
 description: A value that grows at a random rate, by Euler's method.
 model:
   python: ../models/growth.py:Growth

@@ -1,12 +1,13 @@
 """From the keys under `model` to a user's own model."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from pmlmc.loading.case import Case
 from pmlmc.models.own.model import OwnModel
 from pmlmc.models.own.quantities import OutputField
 from pmlmc.sampling.quantity import Entry, Quantity
-from pmlmc.study.requests import Goal
+from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
 
@@ -29,3 +30,10 @@ class OwnCase(Case):
         if self.is_field(goal):
             return OutputField(self.model, name, goal.norm)
         return Entry(self.model, name, self.model.scalars.index(name))
+
+    def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
+        if goal.tolerance and not goal.max_level and self.model.facts.levels == 1:
+            yield (
+                "The model has one level, so its bias cannot be measured and no tolerance can be "
+                "met. Add a level, or give `samples` and read the sampling error."
+            )

@@ -32,11 +32,10 @@ _FROM_NORMALS: dict[str, Callable[[Floats, float, float], Floats]] = {
 }
 
 
-def host_of(**recipe: Any) -> Host:
-    return _ServedHost(Served(**recipe))
+class ServedHost(Host):
+    def __init__(self, **recipe: Any) -> None:
+        super().__init__(Served(**recipe))
 
-
-class _ServedHost(Host):
     def clock(self) -> float:
         return time.perf_counter()
 

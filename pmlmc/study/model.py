@@ -30,7 +30,8 @@ class Distribution(Section):
     count: Count | None = None
 
     @property
-    def law(self) -> tuple[str, float, float]:
+    def law(self) -> tuple[Any, ...]:
+        """Its kind, and then its parameters."""
         kind = next(kind for kind in _PARAMETERS if getattr(self, kind) is not None)
         return kind, *getattr(self, kind)
 

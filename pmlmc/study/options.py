@@ -31,6 +31,7 @@ def typed(text: str) -> Any:
 def with_types(document: Document) -> Any:
     """The section `model`, with numbers and truth values in `options` and in each `config`."""
     root = yaml.compose(read_text(document.path, limits.STUDY_BYTES), yaml.SafeLoader)
+    assert root
     return _convert(root, ())["model"]
 
 

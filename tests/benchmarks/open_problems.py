@@ -9,13 +9,13 @@ from pmlmc.estimators.allocation import model_seconds
 from pmlmc.loading.cases import case_of
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks.timing import print_table
-from tests.own.examples import distance_from_the_plane_wave, example_model
-from tests.studies import example, study_of
+from tests.own.examples import distance_from_the_plane_wave, example_model, study_with
+from tests.studies import example
 
 METHODS = "mlmc", "pmlmc", "pmlmc-corrected"
 ELEMENTS = {"linear": "helmholtz", "crouzeix-raviart": "helmholtz-cr"}
 PARTS = "real", "imaginary"
-PLAIN_SAMPLES = 400
+PLAIN_SAMPLES = 200
 
 
 class Runs:
@@ -43,7 +43,7 @@ def listed(result, column):
 
 
 def by_method(title, model, goal):
-    runs = Runs(study_of(model=model, estimates={m: goal | {"method": m} for m in METHODS}))
+    runs = Runs(study_with(model, {m: goal | {"method": m} for m in METHODS}))
     for method in METHODS:
         result, seconds = runs(method)
         variances = listed(result, "variance"), listed(result, "coupled_variance")
@@ -52,20 +52,23 @@ def by_method(title, model, goal):
         yield title, method, *variances, *biases, f"{result.rmse:.2g}", f"{seconds:.2g}", value
 
 
-def from_coarse_meshes():
-    rows = []
+def wave_rows():
     for projection in ("nodal", "l2"):
         wave = example_model("wave.py", "Wave", projection=projection)
-        rows += by_method(f"square, {projection}", wave, {"quantity": "square", "tolerance": 1e-3})
+        yield from by_method(
+            f"square, {projection}", wave, {"quantity": "square", "tolerance": 1e-3}
+        )
     plucked = example_model("wave.py", "Wave", pluck=1, projection="l2")
-    rows += by_method("plucked, l2", plucked, {"quantity": "displacement", "tolerance": 3e-3})
+    yield from by_method("plucked, l2", plucked, {"quantity": "displacement", "tolerance": 3e-3})
+
+
+def helmholtz_rows():
+    """From a coarse level 1."""
     goal = {"quantity": "real", "norm": "l2", "tolerance": 0.0065, "max_level": 4}
     for element in ELEMENTS:
-        rows += by_method(
+        yield from by_method(
             element, example_model("helmholtz.py", "Helmholtz", element=element), goal
         )
-    columns = ["Case", "Method", "Level variances", "Of the gaps", "Discretisation bias"]
-    print_table([*columns, "Projection bias", "RMSE", "Cost, s", "Value"], rows)
 
 
 def against_plain_monte_carlo(element):
@@ -92,7 +95,9 @@ def run():
             for e, x in errors.items()
         ],
     )
-    from_coarse_meshes()
+    columns = ["Case", "Method", "Level variances", "Of the gaps", "Discretisation bias"]
+    columns += ["Projection bias", "RMSE", "Cost, s", "Value"]
+    print_table(columns, [*wave_rows(), *helmholtz_rows()])
     print_table(
         ["Element", "Method", "Norm", "Stated RMSE", "Distance from mc", "mc's sampling error"],
         [row for element in ELEMENTS for row in against_plain_monte_carlo(element)],

@@ -11,9 +11,8 @@ from pmlmc.loading.cases import case_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks.timing import print_table
-from tests.own.examples import example_model
+from tests.own.examples import example_model, study_with
 from tests.own.models import MEAN, SERIES, write_own
-from tests.studies import study_of
 
 SEEDS, TOLERANCE = 100, 0.01
 GOALS = {
@@ -35,7 +34,7 @@ def rows(name, study, exact):
 
 
 def run():
-    growth = study_of(model=example_model("growth.py", "Growth"), estimates=GOALS)
+    growth = study_with(example_model("growth.py", "Growth"), GOALS)
     with tempfile.TemporaryDirectory() as folder:
         path = write_own(Path(folder), SERIES.replace("1e-3", "1e-7"), estimates=GOALS)
         print_table(

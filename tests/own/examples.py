@@ -2,13 +2,17 @@
 
 import runpy
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import skfem
 
-from tests.studies import ROOT
+import pmlmc
+from tests.studies import ROOT, write_study
 
 MODELS = ROOT / "config" / "models"
+_FOLDER = tempfile.TemporaryDirectory()
 
 
 def example_class(file, name):
@@ -17,6 +21,12 @@ def example_class(file, name):
         return runpy.run_path(str(MODELS / file))[name]
     finally:
         sys.path.remove(str(MODELS))
+
+
+def study_with(model, estimates):
+    """Its folder outlasts this call, since the model runs there."""
+    path = Path(_FOLDER.name, "study.yaml")
+    return pmlmc.load_study(write_study(path, model=model, estimates=estimates))
 
 
 def example_model(file, name, **options):

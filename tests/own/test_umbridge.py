@@ -77,7 +77,8 @@ def test_the_key_outlasts_the_server_but_not_its_model(tmp_path):
     with server:
         with pytest.raises(pmlmc.PmlmcError, match="answers a test input differently"):
             pmlmc.estimate(first, "it")
-        assert key(second := load(tmp_path, model)) != key(first)
+        second = load(tmp_path, model)
+        assert key(second) != key(first)
         with pytest.raises(pmlmc.PmlmcError, match=r"sample \d on level 2 failed: .* NaN"):
             pmlmc.estimate(second, "it")
 

@@ -47,6 +47,8 @@ class Watch:
 
     def check(self) -> None:
         for path in self._hashes:
+            if not path.exists():
+                raise PmlmcError(f"the model's file {path} has gone since the study was read")
             if not self._is_unchanged(path):
                 raise PmlmcError(
                     f"{os.path.normpath(path)} has changed since the study was read; run again "

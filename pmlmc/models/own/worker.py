@@ -5,14 +5,19 @@ import os
 import signal
 import sys
 import traceback
-from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from pmlmc.models.own.faults import Fault
 from pmlmc.models.own.sources import users_line
 
+# By name, since only a served model needs UM-Bridge's client.
+_HOSTS = {
+    "python": "pmlmc.models.python:PythonHost",
+    "umbridge": "pmlmc.models.umbridge:ServedHost",
+}
 _LONGEST_MESSAGE = 600
 
 
@@ -32,7 +37,7 @@ def main() -> None:
         answer: Any = None
         try:
             if host is None:
-                build = import_module(f"pmlmc.models.{message.pop('kind')}").host_of
+                build = resolve_name(_HOSTS[message.pop("kind")])
                 os.chdir(folder)
                 host = build(**message)
             else:
