@@ -1,3 +1,3 @@
 #!/bin/sh
 . "$(dirname "$0")/scheduler.sh"
-if [ "$scheduler" = slurm ]; then scancel "$@"; else qdel "$@"; fi
+cancel "$@"

@@ -1,10 +1,15 @@
-# PBS, SGE or Slurm, whichever is found. For another scheduler, copy this folder and add a case to
-# each script. Options in PMLMC_SUBMIT_OPTIONS, such as a queue, go to the submit command.
+# Slurm, Grid Engine or PBS, whichever is found. For another scheduler, copy this folder and add a
+# file to schedulers/. Options in PMLMC_SUBMIT_OPTIONS, such as a queue, go to the submit command.
 executor: cluster-generic
-cluster-generic-submit-cmd: submit.sh
-cluster-generic-status-cmd: status.sh
 cluster-generic-cancel-cmd: cancel.sh
+# Snakemake would not quote this folder's path for the shell. So submit.sh is found from cancel.sh,
+# and it leaves a link by which status.sh is found.
+cluster-generic-submit-cmd: '"$(dirname {workflow.executor_settings.cancel_cmd:q})"/submit.sh'
+cluster-generic-status-cmd: .snakemake/cluster-profile/status.sh
 jobs: 200
 local-cores: 2
 retries: 2
 latency-wait: 60
+# A check reads files. The scheduler is asked far less often.
+seconds-between-status-checks: 2
+max-status-checks-per-second: 100

@@ -1,18 +1,46 @@
 #!/bin/sh
-# Submits a job script with the memory and time that its rule declares, and prints the job's id.
+# Submits a job script with the resources that its rule declares, and prints the job's id.
 set -eu
 . "$(dirname "$0")/scheduler.sh"
 script=$1
-declared() { sed -n "s/^# properties = .*\"$1\": \([0-9]*\).*/\1/p" "$script"; }
+
+# A number or a string from the script's line of JSON.
+declared() {
+    sed -En 's/^# properties = .*"'"$1"'": (([0-9]+)|"(([^"\\]|\\.)*)").*/\2\3/p' "$script" |
+        sed 's/\\\(.\)/\1/g'
+}
+quoted() { printf "'%s'" "$(printf %s "$1" | sed "s/'/'\\\\''/g")"; }
+
+cores=$(declared threads)
 megabytes=$(declared mem_mb)
 minutes=$(declared runtime)
-logs=$PWD/results/cache/logs/cluster
-mkdir -p "$logs"
+mkdir -p "$logs" .snakemake
+[ "$(readlink .snakemake/cluster-profile)" = "$profile" ] ||
+    ln -sfn "$profile" .snakemake/cluster-profile
 
-# Unquoted, so that each option is a word of its own.
-set -- ${PMLMC_SUBMIT_OPTIONS:-} "$script"
-case $scheduler in
-    slurm) sbatch --parsable --mem="${megabytes}M" --time="$minutes" --output="$logs/%j.log" "$@" ;;
-    sge) qsub -terse -V -j y -o "$logs" -l "h_rss=${megabytes}M,h_rt=$((minutes * 60))" "$@" ;;
-    pbs) qsub -V -j oe -o "$logs" -l "mem=${megabytes}mb,walltime=$((minutes * 60))" "$@" ;;
-esac
+# The job records its exit status, which a scheduler may forget. The file is made here because NFS
+# shows new content at once, but a new name only after a while.
+record=$(mktemp "$logs/exit.XXXXXXXX")
+trap 'rm -f "$record.sh"' EXIT
+# Snakemake quotes a path's apostrophe as Python would, which the shell cannot read.
+commands=$(sed "s/\\\\'/'\\\\''/g" "$script")
+cat >"$record.sh" <<SCRIPT
+#!/bin/sh
+(
+$commands
+)
+status=\$?
+echo \$status >$(quoted "$PWD/$record")
+[ \$status = 0 ]
+SCRIPT
+
+# Unquoted, so that each option is a word of its own. Some sites print a greeting before the id.
+set -f
+reply=$(submit ${PMLMC_SUBMIT_OPTIONS:-} "$record.sh") &&
+    id=$(echo "$reply" | grep -E '^[0-9]+([.;][^ ]+)?$' | tail -n 1) && [ -n "$id" ] || {
+    echo "pmlmc: job not submitted: $scheduler refused it. $reply" >&2
+    rm "$record"
+    exit 1
+}
+ln -sf "${record##*/}" "$logs/$id.exit"
+echo "$id"

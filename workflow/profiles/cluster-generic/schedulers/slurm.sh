@@ -1,0 +1,46 @@
+# An id is NUMBER, or NUMBER;CLUSTER for a job that was sent to another cluster.
+
+submit() {
+    # The resources that Snakemake's Slurm plugin reads. Later options win.
+    eval "set -- $(declared slurm_extra)" '"$@"'
+    for pair in slurm_partition:partition slurm_account:account qos:qos constraint:constraint \
+        clusters:clusters; do
+        value=$(declared "${pair%:*}")
+        [ -z "$value" ] || set -- "--${pair#*:}=$value" "$@"
+    done
+    case " $* " in
+        *" --mem-per-"*) ;; # sbatch refuses two kinds of memory request
+        *) set -- --mem="${megabytes}M" "$@" ;;
+    esac
+    sbatch --parsable --job-name=pmlmc --export=ALL --cpus-per-task="$cores" --time="$minutes" \
+        --output="$logs/%j.log" "$@"
+}
+
+queue() {
+    # A user's own defaults could hide the job, as a hidden partition would without --all.
+    unset $(env | sed -n 's/^\(SQUEUE_[A-Z0-9_]*\)=.*/\1/p') SQUEUE_STATES
+    lines=$(squeue $(cluster_of "$1") --all --states=all --noheader --user="$user" \
+        --format='%i|%T|%r|%P') && echo "$lines" | verdicts
+}
+
+# Only for a job's end: the accounts may call a lost job running for ever.
+accounting() {
+    sacct $(cluster_of "$1") --jobs="${1%%;*}" --allocations --noheader --parsable2 \
+        --format=JobIDRaw,State 2>/dev/null | verdicts | grep -v '^[0-9]* running'
+}
+
+cancel() { for job; do scancel $(cluster_of "$job") "${job%%;*}"; done; }
+
+cluster_of() { case $1 in *\;*) echo "--clusters=${1#*;}" ;; esac; }
+
+# From NUMBER|STATE|REASON|PARTITIONS. With several partitions, a reason may hold for only one.
+verdicts() {
+    awk -F '|' '
+        $2 == "COMPLETED" { print $1, "success"; next }
+        $2 ~ /^(BOOT_FAIL|CANCELLED|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT)/ {
+            print $1, "failed", $2; next
+        }
+        $3 ~ /^(launch failed requeued held|PartitionTimeLimit|.*MaxWallDurationPerJobLimit)$/ &&
+            $4 !~ /,/ { print $1, "stuck", $3; next }
+        { print $1, "running" }'
+}
