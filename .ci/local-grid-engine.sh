@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Throw-away single-node Grid Engine for tests (Debian 12, run as root).
 #   apt-get install -y --no-install-recommends iproute2 libhwloc15 libjemalloc2 libmunge2 libtirpc3
-#   local-grid-engine.sh start | stop | status
-# Its commands are in $LOCAL_GRID_ENGINE_DIR/bin, which you put on the PATH.
+#   local-grid-engine.sh start | stop | status | commands
+# The last prints the folder of qsub and the rest, to put on the PATH.
 # Its daemons cannot be told which address to listen on, so they run in a network namespace that
 # has only loopback, and the commands enter it. Debian's packages are unpacked, not installed,
 # since installing them would start the daemons, and a mail server, on every address.
@@ -108,6 +108,7 @@ stop() {
 case ${1:-} in
     start) start ;;
     stop) stop ;;
+    commands) echo "$DIR/bin" ;;
     status) alive sge_qmaster && alive sge_execd || die "not running"; qstat -f ;;
-    *) die "usage: $0 start|stop|status" ;;
+    *) die "usage: $0 start|stop|status|commands" ;;
 esac
