@@ -3,6 +3,8 @@
 import re
 import shutil
 
+import pytest
+
 import pmlmc
 from pmlmc.cache.stored import keys_of
 from pmlmc.study.values import Section
@@ -18,9 +20,11 @@ def blocks(page, language):
 def test_the_tutorial_builds_up_the_example(tmp_path):
     shutil.copytree(DATA, tmp_path, dirs_exist_ok=True)
     (tmp_path / "site.yaml").write_text(blocks("tutorial.md", "yaml"))
-    site, aquifer = pmlmc.load_study(tmp_path / "site.yaml"), example("aquifer")
-    assert keys_of(site).samples == keys_of(aquifer).samples
-    assert site.settings.estimates.items() <= aquifer.settings.estimates.items()
+    site, shipped = pmlmc.load_study(tmp_path / "site.yaml"), example("wellfield")
+    assert keys_of(site).samples == keys_of(shipped).samples
+    assert site.settings.estimates == shipped.settings.estimates
+    fit = pmlmc.fit(tmp_path / "wells.csv")
+    assert fit.correlation_length == pytest.approx(site.settings.field.correlation_length[0], 1e-3)
 
 
 def test_the_python_example_runs_on_the_starter(tmp_path, monkeypatch):

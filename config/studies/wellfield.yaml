@@ -1,0 +1,25 @@
+description: >
+  A made-up well field, from a table of made-up pumping tests. Lengths are in metres and times in
+  days. Pressure is hydraulic head, and conductivity is transmissivity.
+field:
+  covariance: exponential
+  norm: 2
+  mean: 4.9633
+  variance: 0.88354
+  correlation_length: 359.35
+  measurement_error: 0.24141
+  modes: all
+  measurements: ../data/wells.csv
+mesh: {box: [[412000, 5630000], [416000, 5633000]], size: 250}
+flow:
+  boundaries:
+    left: {pressure: 40}
+    right: {pressure: 30, conductance: 2}
+  wells: [{at: [414500, 5631500], rate: -600, name: supply}]
+  porosity: 5 # 0.25, times a thickness of 20 m
+estimates:
+  head: {norm: l2, tolerance: 0.03}
+  river-gain: {quantity: {outflow: right}, tolerance: 8}
+  river-short: {quantity: {outflow: right}, statistic: {below: 500}, tolerance: 0.02}
+  too-low: {quantity: pressure, statistic: {below: 32}, tolerance: 0.015}
+  spill: {quantity: {travel_time: [413800, 5631500]}, statistic: {quantile: 0.05}, tolerance: 50}
