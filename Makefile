@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+DEV := .venv/ready-dev
 STUDIES ?= $$($(BIN)/python -c 'import yaml; print(*yaml.safe_load(open("config/config.yaml"))["studies"])')
 
 .PHONY: run test lint bench validate kills
@@ -8,27 +9,32 @@ STUDIES ?= $$($(BIN)/python -c 'import yaml; print(*yaml.safe_load(open("config/
 run: $(READY)
 	@$(BIN)/pmlmc run $(STUDIES)
 
-test: $(READY)
+test: $(DEV)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-lint: $(READY)
+lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 
-bench: $(READY)
+bench: $(DEV)
 	$(BIN)/python -m tests.benchmarks $(PARTS)
 
-validate: $(READY)
+validate: $(DEV)
 	$(BIN)/python -m tests.benchmarks validation
 
-kills: $(READY)
+kills: $(DEV)
 	$(BIN)/python -m tests.benchmarks kills
 
 $(READY): pyproject.toml requirements.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint requirements.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable .
 	$(BIN)/python -m pmlmc.jobs.kernels
+	touch $@
+
+# Apart, since some of these tools need a compiler on ARM Linux and macOS.
+$(DEV): $(READY)
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable '.[dev]'
 	touch $@

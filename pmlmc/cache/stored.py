@@ -4,6 +4,7 @@ A reader that meets a damaged file makes it again on the spot.
 """
 
 import logging
+import os
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 Record = TypeVar("Record")
 
 _open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
+os.register_at_fork(after_in_child=_open.cache_clear)  # or workers would share its position
 
 
 class CachedStore(Store):

@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -42,8 +43,11 @@ def display(progress: Progress, log: Path) -> Iterator[None]:
             warned.update(status.warnings)
 
         def watch() -> None:
-            while not ended.wait(_REFRESH_SECONDS):
+            spent = 0.0
+            while not ended.wait(max(_REFRESH_SECONDS, 20 * spent)):  # a cluster has much news
+                began = time.thread_time()
                 show()
+                spent = time.thread_time() - began
             show()
 
         (watcher := threading.Thread(target=watch, daemon=True)).start()

@@ -5,6 +5,7 @@ It imports next to nothing, so it starts in milliseconds.
 
 import marshal
 import os
+import signal
 import socket
 import sys
 
@@ -28,4 +29,5 @@ def main(address: str, *words: str) -> int:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os._exit(main(*sys.argv[1:]))

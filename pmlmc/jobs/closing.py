@@ -1,5 +1,6 @@
 """A run's last words."""
 
+from pathlib import Path
 from typing import Any
 
 from pmlmc.cache.files import read_json
@@ -8,6 +9,7 @@ from pmlmc.jobs import news, products
 from pmlmc.jobs.outputs import results
 from pmlmc.jobs.products import Products
 from pmlmc.reporting.summary import summary
+from pmlmc.reporting.table import Table
 
 _MOST_CAUSES = 3
 _LOG_LINES = 60
@@ -26,10 +28,8 @@ def answers(keys: Keys) -> str:
     if all(map(is_current, [products.TABLES, *estimates.values()])):
         lines = [summary(results.tables(study), results.warnings(study))]
     else:
-        current = ((name, file) for name, file in estimates.items() if is_current(file))
-        lines = [
-            line for name, file in current for line in _brief(name, read_json(own.folder / file))
-        ]
+        current = {name: file for name, file in estimates.items() if is_current(file)}
+        lines = _brief({name: read_json(own.folder / file) for name, file in current.items()})
     if is_current(products.REPORT):
         lines.append(f"  Report: {own.folder / products.REPORT}")
     elif stale:
@@ -37,16 +37,21 @@ def answers(keys: Keys) -> str:
     return "\n".join([f"\n{study.name}\n", *lines]) if lines else f"{study.name}: done."
 
 
-def _brief(name: str, estimate: dict[str, Any]) -> list[str]:
-    facts = {key: estimate[key] for key in ("value", "rmse")}
-    figures = ", ".join(f"{key} {value:.6g}" for key, value in facts.items() if value is not None)
-    warnings = (f"  Warning: {name}: {text}" for text in estimate["warnings"])
-    return [f"  {name}: {figures or 'done'}", *warnings]
+def _brief(estimates: dict[str, dict[str, Any]]) -> list[str]:
+    columns = "value", "sampling_error", "rmse", "converged"
+    rows = [
+        {"estimate": name, **{column: facts[column] for column in columns}}
+        for name, facts in estimates.items()
+    ]
+    warnings = dict.fromkeys(text for facts in estimates.values() for text in facts["warnings"])
+    table = [Table.of("", "", rows).as_text()] if rows else []
+    return [*table, *(f"  Warning: {text}" for text in warnings)]
 
 
-def failures(log: str) -> str:
+def failures(log: Path | None) -> str:
     """What the jobs and the scheduler gave as causes. Failing that, the end of the log."""
-    lines = log.splitlines()
+    lines = log.read_text("utf-8", "replace").splitlines() if log else []
     causes = [f"Error: {text}" for text in news.texts("errors")[:_MOST_CAUSES]]
     told = list(dict.fromkeys(line for line in lines if line.startswith(_SCHEDULER)))
-    return "\n".join([*([] if causes else lines[-_LOG_LINES:]), *told, *causes])
+    where = [f"Log: {log}"] if log else []
+    return "\n".join([*([] if causes else lines[-_LOG_LINES:]), *told, *where, *causes])

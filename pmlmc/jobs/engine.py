@@ -12,6 +12,8 @@ from typing import Any
 
 from snakemake.exceptions import IncompleteCheckpointException
 
+JOB_WORDS = "{log:q} {params.study:q} {threads}"  # in every command of pmlmc's rules
+
 # On one machine a round's job solves samples, so options that name the one rule mean both.
 _SAMPLING, _PLANNING = "sample_chunk", "plan_round"
 
@@ -59,6 +61,9 @@ class Engine:
         records.has_metadata = lambda job: not _is_ours(job) and has_metadata(job)
         for names in dag.untilrules, dag.omitrules:
             names.update([name.replace(_SAMPLING, _PLANNING) for name in names])
+        # Snakemake starts no job after one that `--until` names, not even the next `refine_mesh`.
+        in_until, dag.in_until = dag.in_until, lambda _: False
+        dag.until_jobs = lambda: filter(in_until, dag.jobs)
 
     def remove(self, paths: Iterable[Path]) -> None:
         """Once the graph is built, when Snakemake has noted which files exist."""
@@ -92,7 +97,7 @@ class Engine:
 
     def outputs(self) -> set[Path]:
         """Of pmlmc's jobs in the graph, whether or not they need to run."""
-        return {Path(str(job.output[0])) for job in filter(_is_ours, self._workflow.dag.jobs)}
+        return {Path(str(job.output[0])) for job in self._jobs()}
 
     def is_from_jobs(self, error: Exception) -> bool:
         """Whether it says no more than that some job failed, or was interrupted."""
@@ -100,7 +105,7 @@ class Engine:
 
     def due(self) -> dict[Path, str]:
         """The outputs that the run has yet to make, with their rules."""
-        jobs = filter(_is_ours, self._workflow.dag.needrun_jobs())
+        jobs = filter(self._workflow.dag.needrun, self._jobs())
         return {Path(str(job.output[0])): job.rule.name for job in jobs}
 
     def running(self) -> list[str]:
@@ -108,6 +113,11 @@ class Engine:
         scheduler = self._workflow.scheduler
         return [job.name for job in list(scheduler.running)] if scheduler else []
 
+    def _jobs(self) -> Iterable[Any]:
+        """Without those beyond `--until`, which Snakemake drops only later."""
+        dag = self._workflow.dag
+        return filter(_is_ours, dag.bfs(dag.dependencies, *dag.targetjobs))
+
 
 def _is_ours(job: Any) -> bool:
-    return (job.rule.shellcmd or "").startswith("{JOB} ")
+    return JOB_WORDS in (job.rule.shellcmd or "")

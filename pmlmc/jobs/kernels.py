@@ -1,9 +1,25 @@
-"""Compiles every kernel ahead of the first run: `python -m pmlmc.jobs.kernels`."""
+"""Loading kernels ahead of the jobs. `python -m pmlmc.jobs.kernels` compiles them all."""
 
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
+from pmlmc.cache.keys import Keys
+from pmlmc.jobs.job import HOMES
+
 _PACKAGE = Path(__file__).parent.parent
+
+
+def modules_for(studies: list[Keys], rules: set[str], is_local: bool) -> Iterator[str]:
+    """What the server should load once for these rules. A job loads whatever else it needs."""
+    if is_local and rules & {"sample_chunk", "plan_round"}:
+        for study in (keys.study for keys in studies):
+            if any(goal.sampling == "sobol" for goal in study.settings.goals().values()):
+                yield "scipy.stats.qmc"
+            if not study.own:
+                solver = "direct" if study.domain.dimension > 1 else "line"
+                yield from ("pmlmc.field.conductivity", f"pmlmc.models.darcy.{solver}")
+    yield from (home for job, home in HOMES.items() if job in rules and "inputs" not in home)
 
 
 def compile_all() -> None:

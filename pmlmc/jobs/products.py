@@ -82,7 +82,8 @@ class Products:
     def write(self, main: str, files: dict[str, Content]) -> None:
         """The main file comes last and the receipt first, so a kill leaves nothing unlisted."""
         with ExitStack() as drafts:
-            writers = defaultdict(list)  # the formats of one figure stay together
+            # The formats of one figure stay together.
+            writers = defaultdict[str, list[Callable[[], Any]]](list)
             for name in sorted(files, key=lambda name: name != main):
                 draft, content = drafts.enter_context(draft_of(self.folder / name)), files[name]
                 if isinstance(content, str):

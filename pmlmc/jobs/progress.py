@@ -43,6 +43,7 @@ class Status(NamedTuple):
 class Progress:
     def __init__(self, wiring: Wiring, engine: Engine) -> None:
         self._wiring, self._engine, self._stage = wiring, engine, "starting"
+        self._batches = wiring.orders.batches
         self._began = self._asked = time.monotonic()
         self._sampling = 0.0  # the wall time spent on it
         self._pace = 0.0, 0.0  # the work done by the cost model, and that wall time by then
@@ -64,7 +65,7 @@ class Progress:
         self._asked = now
 
         jobs, rounds = news.read("samples"), news.read("goals")
-        batches = dict(self._wiring.orders.batches)
+        batches = dict(self._batches)
         queued = batches.keys() - map(Path, jobs)
         done = sum(job["done"] for job in jobs.values())
         left = sum(job["left"] for job in jobs.values())

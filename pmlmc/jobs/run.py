@@ -1,10 +1,13 @@
 """A run as the Snakefile sees it. Nothing on disk changes until Snakemake is to run jobs."""
 
 import shutil
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any, ClassVar
 
 from snakemake.exceptions import WorkflowError
@@ -17,7 +20,7 @@ from pmlmc.errors import PmlmcError
 from pmlmc.jobs import closing, news
 from pmlmc.jobs.engine import Engine
 from pmlmc.jobs.frozen import freeze, frozen_studies
-from pmlmc.jobs.job import HOMES
+from pmlmc.jobs.kernels import modules_for
 from pmlmc.jobs.listing import listed_studies
 from pmlmc.jobs.products import Products
 from pmlmc.jobs.progress import Progress
@@ -46,6 +49,7 @@ class Run:
         self.engine = engine = Engine(workflow)
         studies = listed_studies(listed, bundle) if engine.is_main_process else frozen_studies()
         self._studies = [keys_of(study) for study in studies]
+        self._is_stopped = False
         self.wiring = Wiring(self._studies, engine)
         self.resources = Resources(self.wiring, engine)
         if engine.is_main_process:
@@ -69,6 +73,7 @@ class Run:
                 losses = stack.enter_context(claimed_folder())
                 stack.callback(SERVER.stop)
                 self._begin()
+                self.engine.around("_onstart", self._stopping_promptly)
                 if display:
                     stack.enter_context(display(Progress(self.wiring, self.engine), LOG))
                 yield
@@ -77,15 +82,12 @@ class Run:
         except WorkflowError as error:
             if not self.engine.is_from_jobs(error):
                 raise
-            causes = closing.failures(LOG.read_text("utf-8", "replace") if display else "")
+            if losses or self._is_stopped:
+                cause = f"Error: {losses[0]}" if losses else "Stopped."
+            else:
+                cause = closing.failures(LOG if display else None)
             advice = "Finished work is kept. The same command goes on from here."
-            lines = [f"Error: {losses[0]}" if losses else causes, advice]
-            print(
-                *filter(None, lines),
-                *([f"Log: {LOG}"] if display else []),
-                sep="\n",
-                file=sys.stderr,
-            )
+            print(*filter(None, [cause, advice]), sep="\n", file=sys.stderr)
             if self.engine.is_module:
                 raise
             sys.exit(1)
@@ -98,6 +100,20 @@ class Run:
         freeze([keys.study for keys in self._studies])
         for goal in (goal for keys in self._studies for goal in planned_goals(keys)):
             drop_unsound_plans(goal)
+
+    @contextmanager
+    def _stopping_promptly(self) -> Iterator[None]:
+        """On a signal Snakemake waits for its local jobs, and one may have hours to go."""
+
+        def stop(theirs: Callable[..., Any], *arguments: Any) -> None:
+            self._is_stopped = True
+            SERVER.interrupt()
+            theirs(*arguments)
+
+        for number in signal.SIGINT, signal.SIGTERM:
+            if callable(theirs := signal.getsignal(number)) and current_thread() is main_thread():
+                signal.signal(number, partial(stop, theirs))
+        yield
 
     @contextmanager
     def _building_the_graph(self) -> Iterator[None]:
@@ -113,14 +129,7 @@ class Run:
             writes = any(path.is_relative_to(folder) for path in due)
             if writes or any(path.is_relative_to(folder / "estimates") for path in asked):
                 self.engine.remove(paths)
-        SERVER.preload(self._modules(set(due.values())))
-
-    def _modules(self, rules: set[str]) -> Iterator[str]:
-        goals = (goal for keys in self._studies for goal in keys.study.settings.goals().values())
-        samples_here = self.engine.is_local and rules & {"sample_chunk", "plan_round"}
-        if samples_here and any(goal.sampling == "sobol" for goal in goals):
-            yield "scipy.stats.qmc"
-        yield from (home for job, home in HOMES.items() if job in rules)
+        SERVER.preload(modules_for(self._studies, set(due.values()), self.engine.is_local))
 
     @contextmanager
     def _deleting(self, only_temp: bool = False, dryrun: bool = False) -> Iterator[None]:

@@ -29,7 +29,8 @@ class _Server:
         signal.signal(signal.SIGTERM, self._end)
         signal.signal(signal.SIGINT, self._end)
         while True:
-            ready, _, _ = select.select([0, self._listener], [], [], 0 if self._modules else None)
+            watched = 0, self._listener.fileno()
+            ready, _, _ = select.select(watched, [], [], 0 if self._modules else None)
             if 0 in ready:
                 names = os.read(0, 1 << 16) or self._end()
                 self._modules += names.decode().split()
@@ -44,7 +45,10 @@ class _Server:
             with client.makefile("rb") as request:
                 folder, environment, words = marshal.loads(request.read())
             job = import_module(_FIRST[0])
-            _load(job.HOMES.get(words[3], ""))
+            home = job.HOMES[words[3]]
+            while home in self._modules:  # those that were named before it are for it too
+                _load(self._modules.pop(0))
+            _load(home)
             if not (child := os.fork()):
                 try:
                     self._become_job(outputs, folder, environment)

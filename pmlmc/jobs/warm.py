@@ -47,20 +47,24 @@ class Server:
             atexit.register(self.stop)
 
     def preload(self, modules: Iterable[str]) -> None:
-        """It imports them whenever no job is waiting."""
+        """It imports them in order, when it is idle or a job needs one of the later ones."""
         if self._process and self._process.stdin:
             with suppress(OSError):
                 self._process.stdin.write("".join(f"{name}\n" for name in modules).encode())
 
-    def stop(self) -> None:
-        """With any jobs that it still has."""
+    def interrupt(self) -> None:
+        """It ends, with any jobs that it still has."""
         if self._process:
             self._process.terminate()
+
+    def stop(self) -> None:
+        if self._process:
+            self.interrupt()
             self._process.communicate()
             self._folder.cleanup()
             self._process, self._address = None, ""
 
-    def __str__(self) -> str:
+    def launcher(self) -> str:
         """The shell command that runs a job."""
         client = "-I", "-S", str(Path(__file__).with_name("client.py")), self._address
         return shlex.join(

@@ -134,28 +134,33 @@ class Wiring:
         """An input function for the rule with this output pattern.
 
         A file that exists and is not stale is current, by its key or its receipt. So unless the
-        user forces it or names a rule to stop at, it asks for no input that has been pruned.
+        user forces it, its inputs' dates do not count, and only `--until` remakes pruned ones.
         """
 
         def function(wildcards: Wildcards) -> list[str]:
             path, needs = Path(output.format(**wildcards)), reads(wildcards)
-            is_current = path.exists() and path not in self.stale and not self._is_forced(path)
-            if is_current and not self._engine.stops_early():
+            if not path.exists() or path in self.stale or self._is_forced(path):
+                return self._files(needs)
+            if not self._engine.stops_early():
                 paths = (need.path if isinstance(need, Chunk) else need for need in needs)
                 needs = [path for path in paths if isinstance(path, Path) and path.exists()]
-            return self._files(needs)
+            files = self._files(needs)
+            return [file if self._may_change(Path(file)) else ancient(file) for file in files]
 
         return function
 
+    def _may_change(self, path: Path) -> bool:
+        """Snakemake overlooks a job, even a forced one, that a change reaches by ancient files."""
+        return self._is_forced(path) or any(path.parts[:2] == old.parts[:2] for old in self.stale)
+
     def _files(self, needs: list[Need]) -> list[str]:
-        """Dates mean nothing here, so a file is ancient unless the user forces it to change."""
         rounds = [need for need in needs if isinstance(need, Round)]
         self.goals |= dict.fromkeys(due.goal for due in rounds)
         for due in rounds:
             self._engine.await_plan(*due)
         paths = [need for need in needs if isinstance(need, Path)]
         paths += self.orders.place([need for need in needs if isinstance(need, Chunk)])
-        return [str(path) if self._is_forced(path) else ancient(str(path)) for path in paths]
+        return [str(path) for path in paths]
 
     def _is_forced(self, rule_or_path: str | Path) -> bool:
         """Whether it lies in or after a stage that the user forces."""

@@ -4,8 +4,9 @@ import multiprocessing
 import os
 import resource
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextvars import ContextVar
 from typing import Any, Generic, Self, TypeVar
@@ -23,7 +24,7 @@ class Workers(Generic[Task]):
     """They do `work` on each task. Only tasks are pickled, and what `work` keeps stays warm."""
 
     def __init__(self, work: Callable[[Task], None], count: int) -> None:
-        self._work, self._pool = work, None
+        self._work, self._count, self._pool = work, count, None
         if count > 1:
             self._pool = ProcessPoolExecutor(
                 count, multiprocessing.get_context("fork"), _begin, (work,)
@@ -36,11 +37,15 @@ class Workers(Generic[Task]):
                 self._work(task)
                 yield task
             return
+        waiting, running = deque(tasks), dict[Future[None], Task]()
         try:
-            futures: dict[Future[None], Task] = {self._pool.submit(_do, t): t for t in tasks}
-            for future in as_completed(futures):
-                future.result()
-                yield futures[future]
+            while waiting or running:
+                while waiting and len(running) < self._count:  # so none begins after a failure
+                    running[self._pool.submit(_do, waiting[0])] = waiting[0]
+                    waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    future.result()
+                    yield running.pop(future)
         except BrokenProcessPool:
             raise PmlmcError(
                 "a worker was killed, as when memory runs out; try fewer --cores"
@@ -52,7 +57,7 @@ class Workers(Generic[Task]):
     def __exit__(self, *_: object) -> None:
         """After a failure, the tasks under way are still finished, and so are kept."""
         if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+            self._pool.shutdown()
 
 
 def share_out(groups: list[list[Callable[[], Any]]]) -> None:
