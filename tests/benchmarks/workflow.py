@@ -1,93 +1,112 @@
-"""Whole runs on 2 cores from an empty results folder, with the kernels already compiled."""
+"""Whole runs on 2 cores, beside the first release, from empty results and with compiled kernels.
 
-import itertools
+RUNS picks rows by a word of their names. QMCPY_SECONDS caps the script, which then gives a bound.
+"""
+
+import json
 import os
-import re
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
 from pmlmc.cache.archive import Archive
-from tests.benchmarks.scaling import PAPER
 from tests.benchmarks.timing import print_table
-from tests.studies import write_study
-from tests.workflow.runs import pmlmc
+from tests.studies import ROOT, write_study
+from tests.workflow.runs import PMLMC
+
+RELEASE = "5c6c28f"
+SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
+SOBOL_TARGETS = {"2e-3": 1 / 3, "1e-4": 1 / 2}
+QMCPY_TARGETS = {"2e-3": "", "1e-4": 0.1}
 
 
 def run():
-    header = [
-        "Run",
-        "Jobs",
-        "Wall, s",
-        "Target",
-        "CPU s: samples",
-        "Aggregation",
-        "Rest of the jobs",
-        "Snakemake",
-        "Largest job, MB",
-    ]
-    print_table(header, _rows())
-
-
-def _rows():
     with tempfile.TemporaryDirectory() as name:
-        folders = (Path(tempfile.mkdtemp(dir=name)) for _ in itertools.count())
-        pmlmc(
-            next(folders),
-            "run",
-            "quick",
-            "paper-1d",
-            "results/paper-1d/realisations/level2-sample0.vtu",
-            "results/quick/report.html",
+        bench = _Bench(Path(name))
+        header = ["Run", "Release, s", "Now, s", "Ratio", "Target", "CPU s: samples", "All else"]
+        print_table(header, bench.beside_the_release())
+        header = ["Tolerance", "QMCPy's k_eff", "Ours", "QMCPy, s", "Ours, s", "Ratio", "Target"]
+        print_table(header, bench.beside_qmcpy())
+
+
+class _Bench:
+    def __init__(self, root):
+        self._root, self._release, self._sobol = root, root / "release", {}
+        self._release.mkdir()
+        tree = subprocess.run(
+            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
         )
-        yield _timed(
-            next(folders),
-            "Both paper studies",
-            ["paper-1d", "paper-2d"],
-            lambda cpu: 1.35 * cpu / 2 + 20,
+        subprocess.run(["tar", "-x"], cwd=self._release, input=tree.stdout, check=True)
+        # Both keep their bytecode, as an installed package does.
+        self._settings = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+
+    def beside_the_release(self):
+        shipped = self._release / "config" / "studies"
+        runs = {
+            "`quick`": ([shipped / "quick.yaml"], 0.5),
+            "`aquifer`": ([shipped / "aquifer.yaml"], 0.5),
+            "Both paper studies": ([shipped / "paper-1d.yaml", shipped / "paper-2d.yaml"], 0.75),
+        }
+        for tolerance, target in SOBOL_TARGETS.items():
+            goal = {"quantity": "effective_conductivity", "sampling": "sobol"}
+            goals = {"k-eff": goal | {"tolerance": float(tolerance)}}
+            study = write_study(self._root / f"{tolerance}.yaml", **SQUARE, estimates=goals)
+            runs[f"Sobol' k_eff to {tolerance}"] = [study], target
+        self._compile_kernels()
+        for name, (studies, target) in runs.items():
+            if not any(word in name for word in os.environ.get("RUNS", "").split() or [""]):
+                continue
+            before, _, _ = self._timed(self._release, studies)
+            wall, cpu, folder = self._timed(ROOT, studies)
+            chunks = map(Archive, folder.glob("results/cache/samples/*/*/*.npz"))
+            samples = sum(piece["seconds"] for chunk in chunks for piece in chunk.facts.values())
+            if (tolerance := studies[0].stem) in SOBOL_TARGETS:
+                answer = folder / "results" / tolerance / "estimates" / "k-eff.json"
+                self._sobol[tolerance] = wall, json.loads(answer.read_text())["value"]
+            times = f"{before:.1f}", f"{wall:.1f}", f"{wall / before:.2f}", f"{target:.2f}"
+            yield name, *times, f"{samples:.1f}", f"{cpu - samples:.1f}"
+
+    def beside_qmcpy(self):
+        cap = float(os.environ.get("QMCPY_SECONDS", 900))
+        for tolerance, (ours, value) in self._sobol.items():
+            script = [sys.executable, "-m", "tests.benchmarks.qmcpy_script", tolerance]
+            began = time.perf_counter()
+            try:
+                output = subprocess.check_output(script, cwd=ROOT, timeout=cap, text=True)
+                theirs, above, below = output.split()[0], "", ""
+            except subprocess.TimeoutExpired:
+                theirs, above, below = "stopped", "over ", "under "
+            wall = time.perf_counter() - began
+            times = f"{above}{wall:.1f}", f"{ours:.1f}", f"{below}{ours / wall:.3f}"
+            yield tolerance, theirs, f"{value:.5f}", *times, QMCPY_TARGETS[tolerance]
+
+    def _compile_kernels(self):
+        subprocess.run([sys.executable, "-m", "pmlmc.jobs.kernels"], cwd=ROOT, check=True)
+        goals = {"a": {"method": "pmlmc", "samples": [8, 8]}}
+        line = {"mesh": {"shape": "interval", "size": 1 / 8}, "field": {"modes": 8}}
+        studies = [
+            write_study(self._root / "line.yaml", **line, estimates=goals),
+            write_study(self._root / "square.yaml", **SQUARE, estimates=goals),
+            write_study(self._root / "smooth.yaml", field=_SMOOTH, estimates=goals),
+        ]
+        for tree in self._release, ROOT:
+            self._timed(tree, studies)
+
+    def _timed(self, tree, studies):
+        """Wall and CPU seconds, from the command to its end, and where it ran."""
+        folder = Path(tempfile.mkdtemp(dir=self._root))
+        began, spent = time.perf_counter(), sum(os.times()[2:4])
+        done = subprocess.run(
+            [*PMLMC, "run", *studies, "--cores", "2"],
+            cwd=folder,
+            env=self._settings | {"PYTHONPATH": str(tree)},
+            capture_output=True,
+            text=True,
         )
-        yield _timed(next(folders), "`quick`", ["quick"], lambda _: 30)
-        yield _timed(next(folders), "`aquifer`", ["aquifer"], lambda _: 120)
-        for samples in 10**6, 10**7:
-            folder, goal = next(folders), {"method": "mc", "samples": samples}
-            write_study(folder / "study.yaml", field={"modes": 201}, estimates={"a": goal})
-            yield _timed(folder, f"{samples:,} samples on 8 x 8", ["estimates"], None)
-
-        folder, goal = next(folders), {"method": "mc", "level": 2, "samples": 2500}
-        write_study(folder / "study.yaml", estimates={"a": goal}, chunk_size=25, **PAPER)
-        yield _timed(folder, "100 tiny fine 2D chunks", ["estimates"], None)
-
-        folder, goal = next(folders), goal | {"samples": 10**7}
-        write_study(folder / "study.yaml", estimates={"a": goal}, **PAPER)
-        began = time.perf_counter()
-        jobs = len(pmlmc(folder, "run", "--dry-run").chunks)
-        wall = f"{time.perf_counter() - began:.0f}"
-        yield "Dry run of 10,000,000 fine 2D samples", jobs, wall, 15, *[""] * 5
+        assert done.returncode == 0, done.stderr
+        return time.perf_counter() - began, sum(os.times()[2:4]) - spent, folder
 
 
-def _timed(folder, name, words, target):
-    began, before = time.perf_counter(), _children_seconds()
-    jobs = pmlmc(folder, "run", *words, "--cores", 2).jobs.total()
-    wall, everything = time.perf_counter() - began, _children_seconds() - before
-    chunks = map(Archive, folder.glob("results/cache/samples/*/*/*.npz"))
-    samples = sum(piece["seconds"] for chunk in chunks for piece in chunk.facts.values())
-
-    def logged(pattern, unit):
-        logs = "".join(path.read_text() for path in folder.glob(f"results/**/{pattern}.log"))
-        return [float(figure) for figure in re.findall(rf"([\d.]+) {unit}", logs)]
-
-    in_jobs, aggregation = sum(logged("*", "CPU")), sum(logged("estimate-*", "CPU"))
-    parts = samples, aggregation, in_jobs - samples - aggregation, everything - in_jobs
-    return (
-        name,
-        jobs,
-        f"{wall:.0f}",
-        f"{target(samples):.0f}" if target else "",
-        *(f"{seconds:.1f}" for seconds in parts),
-        f"{max(logged('*', 'MB')):.0f}",
-    )
-
-
-def _children_seconds():
-    times = os.times()
-    return times.children_user + times.children_system
+_SMOOTH = {"covariance": "matern", "smoothness": 1, "modes": 20}

@@ -1,8 +1,11 @@
+import re
 import subprocess
 import sys
 
 import pmlmc as package
-from tests.studies import ROOT, write_study
+from pmlmc.cli import forecast
+from pmlmc.loading.cases import case_of
+from tests.studies import ROOT, study_of, write_study
 from tests.workflow.runs import SMALL, clean_numbers, numbers, pmlmc
 
 
@@ -13,21 +16,34 @@ def test_version(tmp_path):
 def test_init_writes_a_valid_study_and_overwrites_nothing(tmp_path):
     pmlmc(tmp_path, "init")
     pmlmc(tmp_path, "init", "site/own.yaml", "--example", "aquifer")
-    assert pmlmc(tmp_path, "check", "study.yaml", "site/own.yaml").output.count("is valid") == 2
+    pmlmc(tmp_path, "init", "--example", "growth")
+    studies = "study.yaml", "site/own.yaml", "growth.yaml"
+    assert pmlmc(tmp_path, "check", *studies, "--no-pilot").output.count("is valid") == 3
     assert "exists already" in pmlmc(tmp_path, "init", fails=True).output
 
 
-def test_check_counts_the_jobs_that_a_run_has(tmp_path):
-    jobs = int(pmlmc(tmp_path, "check", "paper-2d").output.split("Planned ahead: ")[1].split()[0])
-    totals = pmlmc(tmp_path, "run", "paper-2d", "--dry-run").output.split("\ntotal")[1].split()
-    assert jobs + 1 == int(totals[0])  # Snakemake counts the target too
+def test_check_counts_the_chunks_that_a_run_has(tmp_path):
+    chunks = int(pmlmc(tmp_path, "check", "paper-2d").output.split("Planned ahead: ")[1].split()[0])
+    listed = re.findall(r"level\d[\w-]+/\d+-\d+", pmlmc(tmp_path, "run", "paper-2d", "-n").output)
+    assert chunks == len(set(listed))
     assert not (tmp_path / "results").exists()
+
+
+def test_check_forecasts_a_run_from_a_small_part_of_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(forecast, "_PILOT_SECONDS", 0.02)
+    goal = {"quantity": "effective_conductivity", "tolerance": 0.004}
+    study = study_of(**SMALL, estimates={"a": goal})
+    (row,) = forecast.forecasts(case_of(study), [study.settings.estimates["a"]])
+    levels = package.estimate(study, "a").levels
+    assert "pilot" not in row["outlook"]
+    assert abs(row["finest_level"] - levels[-1]["level"]) <= 1
+    assert 0.5 < row["samples"] / sum(level["samples"] for level in levels) < 2
 
 
 def test_check_warns_ahead_of_the_run(tmp_path):
     flow, goal = {"wells": [{"at": [0.5, 0.5], "rate": -1}]}, {"tolerance": 0.1}
     write_study(tmp_path / "study.yaml", flow=flow, estimates={"a": goal, "b": goal})
-    assert pmlmc(tmp_path, "check", "study.yaml").output.count("Use norm: l2") == 1
+    assert pmlmc(tmp_path, "check", "--no-pilot", "study.yaml").output.count("Use norm: l2") == 1
 
 
 def test_a_bad_study_gets_one_line_from_every_entrance(tmp_path):

@@ -1,72 +1,101 @@
 import os
-import random
 import resource
 import signal
 import subprocess
 import time
+from contextlib import contextmanager, suppress
 
+import psutil
 import pytest
 
+from tests.benchmarks import kills
 from tests.studies import write_study
-from tests.workflow.runs import PMLMC, SMALL, Run, clean_numbers, numbers, pmlmc
+from tests.workflow.runs import (
+    PMLMC,
+    SMALL,
+    SNAKEFILE,
+    clean_numbers,
+    finished_chunks,
+    numbers,
+    pmlmc,
+    snakemake,
+)
 
 GOALS = {"given": {"samples": [900, 300]}, "planned": {"tolerance": 0.04, "max_level": 3}}
 
 
-def start(folder, log):
-    """In a process group of its own, so that it can be killed with its jobs."""
-    with log.open("w") as output:
-        return subprocess.Popen(
-            [*PMLMC, "run", "--cores", "2"],
-            cwd=folder,
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
+ENDLESS = {"a": {"samples": 10**8}}
+BLIND_LOCKS = """
+import fcntl, socket
+fcntl.flock, socket.gethostname = lambda *_: None, lambda: "login2"
+"""
 
 
-def finished_chunks(folder):
-    return {
-        path: path.stat().st_mtime_ns for path in folder.glob("results/cache/samples/*/*/*.npz")
-    }
+@contextmanager
+def endless_run(folder):
+    """From when it has finished a chunk."""
+    write_study(folder / "study.yaml", **SMALL, chunk_size=100_000, estimates=ENDLESS)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    run = subprocess.Popen([*PMLMC, "run", "-c2"], cwd=folder, start_new_session=True, **quiet)
+    try:
+        while not finished_chunks(folder):
+            assert run.poll() is None
+            time.sleep(0.05)
+        yield run
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(run.pid, signal.SIGKILL)
+        run.wait()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
-def test_a_killed_run_resumes_and_repeats_no_finished_chunk(tmp_path, seed):
-    """The moments are spread over the run's jobs. Odd seeds leave the running jobs alive."""
-    study, log = (
-        write_study(tmp_path / "study.yaml", **SMALL, chunk_size=400, estimates=GOALS),
-        tmp_path / "log",
-    )
-    run = start(tmp_path, log)
-    while Run(log.read_text()).jobs.total() < seed and run.poll() is None:
-        time.sleep(0.01)
-    time.sleep(random.Random(seed).uniform(0, 0.8))
-    assert run.poll() is None, "the run ended before it could be killed"
-    (os.kill if seed % 2 else os.killpg)(run.pid, signal.SIGKILL)
-    run.wait()
-
-    finished = finished_chunks(tmp_path)
-    pmlmc(tmp_path, "run", "--cores", 2)
-    assert numbers(tmp_path) == clean_numbers(study)
-    assert finished.items() <= finished_chunks(tmp_path).items()
-    assert (tmp_path / "results/study/report.html").read_text().endswith("</html>")
-    assert not list(tmp_path.rglob("*.draft"))
+def test_killed_runs_resume_and_lose_no_chunk():
+    assert kills.survive(8).kills >= 8
 
 
-def test_a_second_run_is_refused_while_the_first_lives(tmp_path):
-    write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": 10**8}})
-    first = start(tmp_path, log := tmp_path / "log")
-    try:
-        while not Run(log.read_text()).jobs and first.poll() is None:
-            time.sleep(0.1)
-        for words in ("run",), ("prune", "quick"):
-            assert "another run is using" in pmlmc(tmp_path, *words, fails=True).output
+def test_a_run_keeps_others_out_and_takes_its_jobs_with_it(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(BLIND_LOCKS)
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    with endless_run(tmp_path) as first:
+        assert "another run is using" in pmlmc(tmp_path, "run", fails=True).output
+        elsewhere = pmlmc(
+            tmp_path, "prune", "quick", fails=True, env=os.environ | {"PYTHONPATH": path}
+        )
+        assert f"(process {first.pid}), though this file system's locks" in elsewhere.output
         assert first.poll() is None
-    finally:
-        os.killpg(first.pid, signal.SIGKILL)
-        first.wait()
+
+        jobs = psutil.Process(first.pid).children(recursive=True)
+        first.kill()
+        for _ in range(600):
+            with suppress(psutil.NoSuchProcess):
+                jobs = [job for job in jobs if job.is_running() and job.status() != "zombie"]
+            time.sleep(0.05 * bool(jobs))
+        assert not jobs
+
+
+def test_a_signal_stops_a_long_job_at_once(tmp_path):
+    with endless_run(tmp_path) as run:
+        run.terminate()
+        assert run.wait(60) == 1
+    assert len(finished_chunks(tmp_path)) < 500  # of 1,000
+
+
+def test_a_job_that_outlives_its_run_spares_the_finished_chunk(tmp_path):
+    """It is started as a cluster's node starts it."""
+
+    def leftover(key):
+        wildcards = f"mode=new,run=0,key={key},chunks=level1-random/0-25"
+        options = "--mode", "remote", "--force", "--nolock", "--allowed-rules", "sample_chunk"
+        snakemake(
+            tmp_path, "-s", SNAKEFILE, "-c1", "--target-jobs", f"sample_chunk:{wildcards}", *options
+        )
+
+    write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": 25}})
+    pmlmc(tmp_path, "run", "samples")
+    (chunk,) = finished = finished_chunks(tmp_path)
+    for key in chunk.parent.parent.name, "0123":  # the second is of a study since changed
+        leftover(key)
+        assert finished_chunks(tmp_path) == finished
 
 
 def test_damaged_cache_files_are_recomputed(tmp_path):

@@ -1,6 +1,7 @@
 """Each change reruns the least that it must, and gives a clean run's numbers."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -99,6 +100,13 @@ def test_edits_to_the_input_files(place):
     assert cached_jobs(place.run(**settings)) == [0, 0, 0, 1]
     shutil.copyfile(ROOT / "tests" / "data" / "aquifer-quads.msh", place.folder / "aquifer.msh")
     assert cached_jobs(place.run(**settings)) == [0, 1, 0, 1]
+
+
+def test_a_change_reaches_the_last_stage_that_is_asked_for(tmp_path):
+    for samples in 25, 37:
+        write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": samples}})
+        assert pmlmc(tmp_path, "run", "tables").jobs["write_tables"] == 1
+        assert f",{samples}," in "".join(map(Path.read_text, tmp_path.rglob("*.csv")))
 
 
 def test_a_dry_run_sees_a_change_and_touches_nothing(tmp_path):

@@ -1,0 +1,30 @@
+import os
+import pty
+import subprocess
+
+from tests.studies import write_study
+from tests.workflow.runs import PMLMC, SMALL, numbers
+
+
+def test_a_terminal_shows_each_error_against_its_tolerance(tmp_path):
+    goals = {"k-eff": {"quantity": "effective_conductivity", "tolerance": 0.05}}
+    write_study(tmp_path / "study.yaml", **SMALL, estimates=goals)
+    screen, terminal = pty.openpty()
+    settings = os.environ | {"TERM": "xterm", "COLUMNS": "100", "NO_COLOR": "1"}
+    run = subprocess.Popen(
+        [*PMLMC, "run", "estimates"], cwd=tmp_path, stdout=terminal, stderr=terminal, env=settings
+    )
+    os.close(terminal)
+    shown = b""
+    with os.fdopen(screen, "rb", buffering=0) as output:
+        try:
+            while part := output.read(4096):
+                shown += part
+        except OSError:  # how Linux says that the terminal has closed
+            pass
+    assert run.wait() == 0, shown.decode()
+    (estimate,) = numbers(tmp_path).values()
+    samples = sum(level["samples"] for level in estimate["levels"])
+    assert f"k-eff  error {estimate['rmse']:.3g}, tolerance 0.05, met" in shown.decode()
+    assert f"{samples:,} samples" in shown.decode()
+    assert b"jobid" not in shown
