@@ -38,7 +38,7 @@ class Bias:
             slot for slot in terms.counts if slot.output == "gap" and slot not in terms.added
         ]
         # Steps that fall faster than this do so by chance, or because two errors cancel.
-        self.best_rate = min(terms.quantity.best_rate, getattr(terms.model, "fastest_rate", 9))
+        self.best_rate = min(terms.quantity.best_rate, terms.model.fastest_rate)
         self.rate = self._fit_rate()
 
     def discretisation(self, level: int) -> float:

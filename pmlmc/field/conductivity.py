@@ -13,6 +13,7 @@ from pmlmc.field.boreholes.conditioning import Conditioning
 from pmlmc.field.evaluation import mode_sum
 from pmlmc.field.expansion import Expansion
 from pmlmc.field.whole.embedding import Embedding
+from pmlmc.field.whole.reading import borehole_reader, cell_reader
 from pmlmc.field.whole.sampling import WholeField
 from pmlmc.lanes.exponential import exponentiate
 
@@ -60,19 +61,20 @@ class WholeConductivity:
         points: Floats,
         means: Floats,
     ) -> None:
-        point_sets = [embedding.local(points)]
+        self._field = WholeField(embedding, long, level, math.sqrt(variance))
         self._conditioning, self._extra, self._means = conditioning, embedding.extra_inputs, means
+        grid, points = (embedding.split.covariance, embedding.torus(level)), embedding.local(points)
+        self._read = cell_reader(*grid, points)
         if conditioning:
-            self._correction = conditioning.correction(point_sets[0])
-            point_sets.append(conditioning.probes)
-        self._field = WholeField(embedding, long, level, math.sqrt(variance), point_sets)
+            self._probe, self._lacking = borehole_reader(*grid, conditioning.probes)
+            self._correction = conditioning.correction(points)
 
     def __call__(self, normals: Floats) -> Floats:
-        field, *probed = self._field(normals)
+        grid = self._field(normals)
+        field = self._read(grid)
         if self._conditioning:
-            at_probes = probed[0].transpose(0, 2, 1).reshape(len(normals), -1)
-            field += self._correction(
-                self._conditioning.misfits(at_probes, normals[:, self._extra])
-            )
+            at_probes = self._probe(grid).transpose(0, 2, 1).reshape(len(normals), -1)
+            misfits = self._conditioning.misfits(at_probes, normals[:, self._extra], self._lacking)
+            field += self._correction(misfits)
         exponentiate(field, self._means)
         return field

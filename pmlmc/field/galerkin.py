@@ -68,7 +68,7 @@ def _basis_size(modes: int) -> int:
 def _spans(covariance: Covariance, extent: tuple[float, ...]) -> list[float]:
     """How many correlation lengths each side spans. The functions are shared out by these."""
     return [
-        length / np.trapezoid(covariance(np.outer(lags, direction)), lags)
+        length / float(np.trapezoid(covariance(np.outer(lags, direction)), lags))
         for direction, length in zip(np.eye(len(extent)), extent, strict=True)
         for lags in [length * np.linspace(0, 1, 1000) ** 4]
     ]

@@ -45,9 +45,9 @@ class TensorSum:
 class StencilReader:
     """Each point's weighted sum over a small box of the grid."""
 
-    def __init__(self, shape: Sequence[int], stencils: Sequence[AxisStencil]) -> None:
+    def __init__(self, shape: Ints, stencils: Sequence[AxisStencil]) -> None:
         firsts, weights = zip(*stencils, strict=True)
-        self._corners = np.ravel_multi_index(firsts, shape).astype(np.int32)
+        self._corners = np.ravel_multi_index(firsts, tuple(shape)).astype(np.int32)
         self._strides = (1, 1, *map(int, shape))[-2:]
         absent = [np.ones((len(self._corners), 1))] * (3 - len(shape))
         self._weights = [*absent, *map(np.ascontiguousarray, weights)]
@@ -55,15 +55,16 @@ class StencilReader:
 
     def __call__(self, grid: Floats) -> Floats:
         values = self._values(len(grid))
-        apply_box_stencils(grid, *self._strides, self._corners, *self._weights, values)
+        (rows, columns), (x, y, z) = self._strides, self._weights
+        apply_box_stencils(grid, rows, columns, self._corners, x, y, z, values)
         return values
 
 
 class NearestReader:
     """Each point's value is that of one grid point."""
 
-    def __init__(self, shape: Sequence[int], indices: Ints) -> None:
-        self._entries = np.ravel_multi_index(tuple(indices.T), shape).astype(np.int32)
+    def __init__(self, shape: Ints, indices: Ints) -> None:
+        self._entries = np.ravel_multi_index(tuple(indices.T), tuple(shape)).astype(np.int32)
         self._values = Buffer(len(indices))
 
     def __call__(self, grid: Floats) -> Floats:
@@ -72,10 +73,10 @@ class NearestReader:
         return values
 
 
-def cubic_stencil(steps: Floats, size: int) -> AxisStencil:
-    """Lagrange's weights at `steps` on the grid 0, 1, ..., size - 1: one-sided near its ends."""
-    width = min(size, 4)
-    first = np.clip(np.floor(steps).astype(np.int32) - 1, 0, size - width)
+def lagrange_stencil(steps: Floats, size: int, width: int = 4) -> AxisStencil:
+    """Interpolation at `steps` on the grid 0, 1, ..., size - 1: one-sided near its ends."""
+    width = min(size, width)
+    first = np.clip(np.floor(steps).astype(np.int32) - (width - 1) // 2, 0, size - width)
     within, weights = steps - first, np.ones((len(steps), width))
     for node in range(width):
         for other in set(range(width)) - {node}:

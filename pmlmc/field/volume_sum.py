@@ -50,7 +50,7 @@ class _Arm:
         for points in point_sets:
             stencils = [axis.stencil(x, 3) for axis, x in zip(axes, points.T, strict=True)]
             tables = [stencil.grid for stencil in stencils]
-            shape = [len(table) for table in tables]
+            shape = np.array([len(table) for table in tables])
             self._readers.append(StencilReader(shape, [stencil[1:] for stencil in stencils]))
         self._on_grid = TensorSum(tables, products)
 

@@ -7,8 +7,6 @@ from pmlmc.field.covariance import Covariance
 from pmlmc.field.eigenpairs import Eigenproblem
 from pmlmc.field.whole.footprint import Footprint
 from pmlmc.field.whole.spectrum import WholeProblem
-from pmlmc.loading.domain import build_mesh
-from pmlmc.mesh import shapes
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.cut_off_rock import CutOffRock
 from pmlmc.models.darcy.placing import places_of
@@ -48,12 +46,6 @@ def eigenproblem_of(study: Study) -> Eigenproblem | WholeProblem:
     field, covariance = study.settings.field, covariance_of(study)
     if not field.is_whole:
         return Eigenproblem(covariance, study.domain.extent, field.mode_count, field.variance_kept)
-    if not getattr(study, "footprint", None):
-        given = study.settings.mesh
-        mesh = (
-            build_mesh(study) if given.file else shapes.box(*given.corners, [1] * len(given.grid))
-        )
-        study = with_footprint(study, mesh)
     return WholeProblem(covariance, Footprint.from_json(study.footprint))
 
 

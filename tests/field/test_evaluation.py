@@ -38,7 +38,7 @@ def conditioned_moments(covariance, modes, boreholes, values, errors, points):
     """ln k is affine in the normals, so unit vectors give its exact mean and variance."""
     expansion = Eigenproblem(covariance, (1.0, 1.0), modes).solve()
     kriging = Kriging(covariance, 2.0, boreholes, values + 7, errors)
-    conditioning, means = Conditioning(kriging, np.ones(2)), np.full(len(points), -7.0)
+    conditioning, means = Conditioning(kriging, np.ones(2), errors > 0), np.full(len(points), -7.0)
     field = CutOffConductivity(expansion, 2.0, conditioning, [points], [means])
     inputs = modes + conditioning.inputs
     normals = np.eye(inputs // 8 * 8 + 8, inputs, k=-1)

@@ -7,6 +7,7 @@ import pytest
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.whole.embedding import Embedding
 from pmlmc.field.whole.footprint import Footprint
+from pmlmc.field.whole.reading import cell_reader
 from pmlmc.field.whole.sampling import WholeField
 from pmlmc.field.whole.spectrum import WholeProblem
 from pmlmc.field.whole.torus import wavenumbers
@@ -23,9 +24,10 @@ def embedding_of(covariance, cells=4):
 
 def responses(embedding, level, points, inputs=None):
     long = WholeProblem(embedding.covariance, embedding.footprint).solve().long
-    field = WholeField(embedding, long, level, 1.0, [points])
+    field = WholeField(embedding, long, level, 1.0)
+    read = cell_reader(embedding.covariance, embedding.torus(level), points)
     inputs = inputs or embedding.inputs(level)
-    return mean_and_responses(lambda normals: as_rows(field(normals)[0]).copy(), inputs)[1]
+    return mean_and_responses(lambda normals: as_rows(read(field(normals))).copy(), inputs)[1]
 
 
 def grid_points(embedding, level):

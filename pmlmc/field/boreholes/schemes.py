@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.tensor import AxisStencil, cubic_stencil
+from pmlmc.field.tensor import AxisStencil, lagrange_stencil
 
 _NEAR = 4.0  # steps of the grid
 
@@ -46,7 +46,7 @@ class EllipticScheme(Scheme):
         self._radius = _NEAR * step
 
     def stencils(self, points: Floats) -> list[AxisStencil]:
-        return list(map(cubic_stencil, (points / self.spacing + 1).T, self.shape))
+        return list(map(lagrange_stencil, (points / self.spacing + 1).T, self.shape))
 
     def on_grid(self, lags: Sequence[Floats]) -> Floats:
         return self._rounded(np.sqrt(sum(lag**2 for lag in lags)))

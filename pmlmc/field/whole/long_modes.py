@@ -27,7 +27,9 @@ def long_modes(split: Split) -> Expansion:
         weight * reduce(np.multiply.outer, map(np.diag, matrices))
         for weight, *matrices in zip(weights, *factors, strict=True)
     )
-    products = leading_products(variances, math.ceil(_PRODUCTS_PER_MODE * split.modes) + 8)
+    products = leading_products(
+        np.asarray(variances), math.ceil(_PRODUCTS_PER_MODE * split.modes) + 8
+    )
     parities = products % 2
     rows, columns = np.nonzero(np.tril(np.all(parities[:, None] == parities, axis=-1)))
     pairs = (products[rows] * counts + products[columns]).T.copy()

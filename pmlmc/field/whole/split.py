@@ -94,7 +94,7 @@ class Split:
     @cached_property
     def _error(self) -> float:
         """Less where the field hardly varies across the box."""
-        drop = 1 - float(self.covariance.at_distance(np.linalg.norm(self.sides, keepdims=True))[0])
+        drop = 1 - float(self.covariance.at_distance(np.array([math.hypot(*self.sides)]))[0])
         return _ERROR * min(max(3 * drop, 1e-6), 1)
 
 

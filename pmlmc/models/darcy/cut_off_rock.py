@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,11 @@ class CutOffRock(Rock):
     planned_modes: int  # for the cost model, which must not wait for the eigenpairs
 
     def inputs(self, level: int) -> int:
-        boreholes = self.borehole_inputs(partial(outside_of, np.array(self.domain.extent)))
-        return len(self.store.spectrum.eigenvalues) + boreholes
+        inputs = len(self.store.spectrum.eigenvalues)
+        if kriging := self.kriging:
+            outside = outside_of(np.array(self.domain.extent), kriging.points)
+            inputs += int(np.sum(kriging.errors > 0) + outside.sum())
+        return inputs
 
     def leading_inputs(self, level: int) -> int:
         return min(self.inputs(level), _SOBOL_DIMENSIONS)
@@ -42,8 +45,10 @@ class CutOffRock(Rock):
     def _conditioning(self) -> Any:
         from pmlmc.field.boreholes.conditioning import Conditioning
 
+        if not (kriging := self.kriging):
+            return None
         box = np.array(self.domain.extent)
-        return self.kriging and Conditioning(self.kriging, box, self._is_always_dense)
+        return Conditioning(kriging, box, kriging.errors > 0, self._is_always_dense)
 
     @property
     def _is_always_dense(self) -> bool:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Mask
+from pmlmc.arrays import Floats
 from pmlmc.field import sizes
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.kriging import Kriging
@@ -80,12 +80,6 @@ class Rock(ABC):
         residuals = np.log([measurement.conductivity for measurement in measurements]) - means
         errors = np.array([measurement.error for measurement in measurements])
         return Kriging(self.covariance, self.variance, points, residuals, errors)
-
-    def borehole_inputs(self, is_outside: Callable[[Floats], Mask]) -> int:
-        """A normal for each error, and for each borehole beyond where the field is sampled."""
-        if not (kriging := self.kriging):
-            return 0
-        return int(np.sum(kriging.errors > 0) + np.sum(is_outside(kriging.points)))
 
     def kriging_seconds(self, levels: list[int]) -> float:
         rows, cells = len(self.measurements), map(self.domain.cells_on, levels)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from pmlmc.arrays import Floats
 from pmlmc.field.sizes import outside_of
 from pmlmc.field.whole.embedding import Embedding
@@ -30,9 +32,11 @@ class WholeRock(Rock):
 
     @cached_property
     def embedding(self) -> Embedding:
-        plan = self._plan
-        extra = self.borehole_inputs(lambda points: outside_of(plan.box, plan.local(points)))
-        return replace(plan, extra=extra)
+        plan, kriging = self._plan, self.kriging
+        if not kriging:
+            return plan
+        outside = outside_of(plan.box, plan.local(kriging.points))
+        return replace(plan, extra=len(outside) + int(outside.sum()))
 
     @property
     def first_resolved_level(self) -> int:
@@ -68,7 +72,8 @@ class WholeRock(Rock):
         if not (kriging := self.kriging):
             return None
         aligned, points = self._plan.split.covariance, self._plan.local(kriging.points)
-        return Conditioning(replace(kriging, covariance=aligned, points=points), self._plan.box)
+        kriging = replace(kriging, covariance=aligned, points=points)
+        return Conditioning(kriging, self._plan.box, noisy=np.ones(len(points), bool))
 
     def seconds(self, levels: list[int], stream: str) -> float:
         plan, dimension = self._plan, self.domain.dimension
