@@ -3,7 +3,7 @@
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Batch, Indices, Table, inlined, kernel
 from pmlmc.lanes.quad import Quad, fma4, load4, splat4, zeros4
-from pmlmc.lanes.vector import Vector, fma, item, load, prefetch, splat, store
+from pmlmc.lanes.vector import Vector, fma, index, item, load, prefetch, splat, store
 
 _LOOK_AHEAD = 4  # points: they come in the grid's order, so their values land all over the mesh
 
@@ -26,10 +26,10 @@ def apply_stencils(
     for group in range(len(grid)):
         source, target = grid[group], values[group]
         for point in range(len(points)):
-            prefetch(target, points[min(point + _LOOK_AHEAD, len(points) - 1)])
+            prefetch(target, index(points, min(point + _LOOK_AHEAD, len(points) - 1)))
             value, j = splat(0.0), 0
             while j < width:
-                first, at, wide = corners[point] + j, point * width + j, j + 12 <= width
+                first, at, wide = index(corners, point) + j, point * width + j, j + 12 <= width
                 left = middle = right = zeros4()
                 for i in range(height):
                     weight, row = splat(item(x, point * height + i)), first + i * columns
@@ -41,7 +41,7 @@ def apply_stencils(
                 if wide:
                     value = value + (_dot(y, at + 4, middle) + _dot(y, at + 8, right))
                 j += 12 if wide else 4
-            store(target, points[point], value)
+            store(target, index(points, point), value)
 
 
 @kernel

@@ -6,6 +6,8 @@ combination of processor, Numba and kernel source has a folder of its own. Jobs 
 write the same bytes, and Numba writes by rename.
 """
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import inspect
@@ -14,7 +16,7 @@ import pickle
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -51,12 +53,25 @@ def kernel(function: Function) -> Function:
     if folder is not None:
         default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            return numba.njit(signature, cache=True, **_OPTIONS)(function)
+            with _one_at_a_time(folder):
+                return numba.njit(signature, cache=True, **_OPTIONS)(function)
         except (OSError, EOFError, pickle.UnpicklingError):
             shutil.rmtree(folder, ignore_errors=True)  # damaged, or the disk is full
         finally:
             numba.config.CACHE_DIR = default
     return numba.njit(signature, **_OPTIONS)(function)
+
+
+@contextlib.contextmanager
+def _one_at_a_time(folder: Path) -> Iterator[None]:
+    """So that one job compiles and the others load its work. Without locks, they all compile."""
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)
 
 
 def _numba_type(annotation: Any) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.lanes.compiler import Batch, Indices, Values, kernel
 from pmlmc.lanes.layout import Buffer
-from pmlmc.lanes.vector import fma, item, load, splat, store
+from pmlmc.lanes.vector import fma, index, item, load, splat, store
 
 
 class SparseMap:
@@ -34,7 +34,7 @@ def _multiply(
     for group in range(len(batch)):
         source, target = batch[group], result[group]
         for row in range(len(offset)):
-            value = splat(offset[row])
-            for entry in range(starts[row], starts[row + 1]):
-                value = fma(splat(item(weights, entry)), load(source, item(columns, entry)), value)
+            value = splat(item(offset, row))
+            for entry in range(index(starts, row), index(starts, row + 1)):
+                value = fma(splat(item(weights, entry)), load(source, index(columns, entry)), value)
             store(target, row, value)

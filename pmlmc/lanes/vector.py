@@ -1,6 +1,7 @@
-"""A Numba type for LLVM's <LANES x double>, which LLVM lowers to whatever the processor has.
+"""Numba types for LLVM's vectors, which LLVM lowers to whatever the processor has.
 
-`load` and `store` see any C-contiguous array as a flat run of vectors, and check no bounds.
+`load` and `store` see any C-contiguous array as a flat run of vectors, and check no bounds. A
+vector has LANES numbers in double precision, and eight in single.
 """
 
 import operator
@@ -10,28 +11,30 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from pmlmc.lanes.processor import LANES
 
 Vector: TypeAlias = Any  # exists only inside compiled code
 
-_LLVM_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _LLVM_INDEX = ir.IntType(32)
 
 
 class VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Vector")
+    def __init__(self, lanes: int, bits: int) -> None:
+        self.llvm = ir.VectorType(ir.DoubleType() if bits == 64 else ir.FloatType(), lanes)
+        super().__init__(name=f"v{lanes}f{bits}")
 
 
 @register_model(VectorType)
 class VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _LLVM_VECTOR)
+        super().__init__(manager, numba_type, numba_type.llvm)
 
 
-_VECTOR = VectorType()
+_VECTOR = VectorType(LANES, 64)
+_LLVM_VECTOR = _VECTOR.llvm
+_VECTOR_OF = {types.float64: _VECTOR, types.float32: VectorType(8, 32)}
 
 
 def _data(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -40,13 +43,34 @@ def _data(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = _data(context, builder, signature, arguments)
-    return builder.gep(builder.bitcast(data, _LLVM_VECTOR.as_pointer()), [arguments[1]])
+    pointer = _VECTOR_OF[signature.args[0].dtype].llvm.as_pointer()
+    return builder.gep(builder.bitcast(data, pointer), [arguments[1]])
 
 
 def _call(builder: Any, name: str, result: Any, arguments: Any, **options: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    vector = arguments[-1].type
+    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
     return builder.call(function, arguments, **options)
+
+
+@intrinsic
+def keep_rolled(_: Any) -> Any:
+    """Stop LLVM from unrolling the loop around this call.
+
+    A loop that runs a few times would spend longer on choosing among the unrolled paths.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _forbid_unrolling(builder)
+
+    return types.void(), emit
+
+
+def _forbid_unrolling(builder: Any) -> None:
+    nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+    builder.call(nothing, [], attrs=["convergent", "nounwind"])
 
 
 @intrinsic
@@ -54,7 +78,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return _VECTOR(array, types.intp), emit
+    return _VECTOR_OF[array.dtype](array, types.intp), emit
 
 
 @intrinsic
@@ -62,7 +86,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
-    return types.void(array, types.intp, _VECTOR), emit
+    return types.void(array, types.intp, _VECTOR_OF[array.dtype]), emit
 
 
 @intrinsic
@@ -93,6 +117,18 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def index(_: Any, array: Any, place: Any) -> Any:
+    """As `item`, for an array of indices. It is widened at once, and its loop is kept rolled."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _forbid_unrolling(builder)
+        at = builder.gep(_data(context, builder, signature, arguments), [arguments[1]])
+        return builder.zext(builder.load(at), cgutils.intp_t)
+
+    return types.intp(array, types.intp), emit
+
+
+@intrinsic
 def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
 
@@ -108,17 +144,17 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where there is one."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "fmuladd", _LLVM_VECTOR, arguments)
+        return _call(builder, "fmuladd", a.llvm, arguments)
 
-    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
+    return a(a, a, a), emit
 
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "sqrt", _LLVM_VECTOR, arguments)
+        return _call(builder, "sqrt", a.llvm, arguments)
 
-    return _VECTOR(_VECTOR), emit
+    return a(a), emit
 
 
 @intrinsic
@@ -158,18 +194,13 @@ def total(_: Any, a: Any) -> Any:
 
 
 def _define(python_operator: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=["contract"])  # may fuse
+    @type_callable(python_operator)
+    def result_type(_: Any) -> Any:
+        return lambda a, b: a if isinstance(a, VectorType) and a == b else None
 
-        return _VECTOR(_VECTOR, _VECTOR), emit
-
-    def select(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        # Numba compares this signature with the lambda's, annotations included.
-        return (lambda a, b: apply(a, b)) if a == b == _VECTOR else None
-
-    overload(python_operator)(select)
+    @lower_builtin(python_operator, VectorType, VectorType)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract"])  # may fuse
 
 
 _define(operator.add, "fadd")

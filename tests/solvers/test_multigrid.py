@@ -13,7 +13,7 @@ from pmlmc.lanes.layout import as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy import iterative
 from pmlmc.models.darcy.direct import DirectSolver
-from pmlmc.models.darcy.iterative import IterativeSolver
+from pmlmc.models.darcy.iterative import MultigridSolver
 from pmlmc.models.darcy.solver import LevelSolver
 from pmlmc.models.darcy.solver_choice import coarsest_level
 from pmlmc.sampling.model import BadSample
@@ -46,7 +46,7 @@ def conductivities(problem, level, variance=1.0, count=8):
 
 def iterating(problem, level):
     room = problem.element(level).size
-    return IterativeSolver(problem.system, problem.order, range(1, level + 1), room)
+    return MultigridSolver(problem.system, problem.order, range(1, level + 1), room)
 
 
 def solved(solver, k):

@@ -3,7 +3,7 @@ import pytest
 import skfem
 
 from pmlmc.lanes.layout import aligned_zeros
-from pmlmc.models.darcy.iterative import IterativeSolver
+from pmlmc.models.darcy.iterative import MultigridSolver
 from pmlmc.models.darcy.solver import LevelSolver
 from tests.oracles import basis_on
 from tests.solvers.studies import BLOCK, block
@@ -51,7 +51,7 @@ def test_errors_fall_as_h_in_h1_and_as_h_squared_in_l2():
         mesh, basis = problem.mesh(level), basis_on(problem.mesh(level), order=3)
         problem.system(level).load[:] = source.assemble(basis)
         solver = LevelSolver(problem.system, problem.order, level)
-        assert isinstance(solver.solve, IterativeSolver)
+        assert isinstance(solver.solve, MultigridSolver)
         u = basis.interpolate(state_of(solver, np.exp(mesh.centroids @ SLOPES))[: basis.N])
         errors.append(np.sqrt([slope.assemble(basis, u=u), value.assemble(basis, u=u)]))
     np.testing.assert_allclose(np.log2(errors[0] / errors[1]), [1, 2], atol=0.07)

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.lanes.octets import SAMPLES
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, flow_cell, outflow_weights, scalar_names
-from pmlmc.models.darcy.solver_choice import coarsest_level, is_one_run
+from pmlmc.models.darcy.solver_choice import coarsest_level, is_one_run, is_worth_refining
 
 _MOST_CANCELLATION = 1e11  # leaves about five digits
 
@@ -61,10 +62,13 @@ def _solve_on(
 
         return LineSolver(systems(level), room), LANES
     if (coarsest := coarsest_level(systems, level)) < level:
-        from pmlmc.models.darcy.iterative import IterativeSolver
-        from pmlmc.solvers.multigrid.octets import SAMPLES
+        from pmlmc.models.darcy.iterative import MultigridSolver
 
-        return IterativeSolver(systems, orders, range(coarsest, level + 1), room), SAMPLES
+        return MultigridSolver(systems, orders, range(coarsest, level + 1), room), SAMPLES
+    if is_worth_refining(systems(level)):
+        from pmlmc.models.darcy.iterative import RefinedSolver
+
+        return RefinedSolver(systems(level), orders(level), room), SAMPLES
     from pmlmc.models.darcy.direct import DirectSolver
 
     return DirectSolver(systems(level), orders(level), room), LANES

@@ -20,6 +20,7 @@ _STRONG_ANISOTROPY = 10
 class _Rule:
     """By the number of nodes, in one dimension of space."""
 
+    refines_from: float
     iterates_from: float
     iterates_from_if_anisotropic: float
     coarsest_nodes: Callable[[int], float]  # at most, under a level of so many
@@ -31,9 +32,10 @@ class _Rule:
 
 
 _RULES = {
-    1: _Rule(np.inf, np.inf, lambda n: 0, lambda n: 1e-9 * n, lambda n: 8e-3 * n, None, 0),
+    1: _Rule(np.inf, np.inf, np.inf, lambda n: 0, lambda n: 1e-9 * n, lambda n: 8e-3 * n, None, 0),
     2: _Rule(
-        iterates_from=4500,
+        refines_from=4500,
+        iterates_from=12_000,
         iterates_from_if_anisotropic=100_000,
         coarsest_nodes=lambda n: max(1500, n / 50),
         direct_seconds=lambda n: 12e-9 * n + 0.65e-9 * n**1.5,
@@ -43,6 +45,7 @@ _RULES = {
         local_error=1e-10,  # caches hold direct solves of the same levels
     ),
     3: _Rule(
+        refines_from=1500,
         iterates_from=2000,
         iterates_from_if_anisotropic=2000,
         coarsest_nodes=lambda n: max(1000, n / 400),
@@ -81,6 +84,11 @@ def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
     return level
 
 
+def is_worth_refining(system: Discretisation) -> bool:
+    """Whether a factor in single precision saves more than its corrections cost."""
+    return len(system.free) >= _RULES[system.mesh.dimension].refines_from
+
+
 def can_fall_back(mesh: Mesh) -> bool:
     """Whether the direct solver has room on a level that was not meant for it."""
     return _RULES[mesh.dimension].direct_megabytes(len(mesh.points)) <= _MOST_FALLBACK_MEGABYTES
@@ -92,7 +100,7 @@ def local_error(mesh: Mesh) -> float:
 
 def stored_order(mesh: Mesh, level: int | None = None) -> Ints:
     """The elimination order that is cached with a mesh. It is empty where few solves want one."""
-    is_small = len(mesh.points) < 2 * _RULES[mesh.dimension].iterates_from
+    is_small = len(mesh.points) < _RULES[mesh.dimension].iterates_from
     is_wanted = mesh.dimension > 1 and (is_small or level == 1)
     return nested_dissection(mesh.graph) if is_wanted else np.zeros(0, int)
 

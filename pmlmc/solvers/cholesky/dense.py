@@ -6,6 +6,7 @@ front or to the factor's padding, and what they make of it is never used.
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import inlined
+from pmlmc.lanes.octets import filled
 from pmlmc.lanes.quad import (
     Quad,
     Tile,
@@ -14,17 +15,19 @@ from pmlmc.lanes.quad import (
     load4,
     store4,
     store_tile,
-    zero_tile,
 )
-from pmlmc.lanes.vector import item, load, splat, sqrt, store
+from pmlmc.lanes.vector import index, keep_rolled, load, sqrt, store
 from pmlmc.solvers.cholesky.symbolic import TILE
 
 
 @in_registers
 def _tile_product(factor: Floats, left: int, right: int, width: int, terms: int) -> Tile:
     """Dot products of four rows from `left` with four rows from `right`."""
-    tile = zero_tile()
+    zero = filled(factor, 0.0)
+    zeros = zero, zero, zero, zero
+    tile = zeros, zeros, zeros, zeros
     for term in range(terms):
+        keep_rolled()
         tile = add_outer(
             load4(factor, left + term, width), load4(factor, right + term, width), tile
         )
@@ -50,6 +53,7 @@ def _finish_rows(
     a, b = load4(factor, corner, 1), load4(factor, corner + width, 1)
     c, d = load4(factor, corner + 2 * width, 1), load4(factor, corner + 3 * width, 1)
     for row in range(rows):
+        keep_rolled()
         at = first + row * width
         x0 = load(factor, at) * a[0]
         store(factor, at, x0)
@@ -85,8 +89,9 @@ def factorise_panel(factor: Floats, panel: int, width: int, height: int) -> None
                 _finish_rows(factor, first, 1, corner, width, step)
             pivot = load(factor, first + step)
             for entry in range(first, first + step):
+                keep_rolled()
                 pivot = pivot - load(factor, entry) * load(factor, entry)
-            store(factor, first + step, splat(1.0) / sqrt(pivot))
+            store(factor, first + step, filled(factor, 1.0) / sqrt(pivot))
         _finish_rows(factor, corner + count * width, height - column - count, corner, width, count)
 
 
@@ -110,7 +115,7 @@ def form_update(
     The compiler drops the arithmetic of whatever part of a tile is not stored.
     """
     for row in range(0, size, TILE):
-        left, target, stride = first + row * width, update + item(row_at, row), row + TILE
+        left, target, stride = first + row * width, update + index(row_at, row), row + TILE
         if size - row <= 2:
             for column in range(0, row + 1, TILE):
                 tile = _tile_product(factor, left, first + column * width, width, width)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Ints, Sparse
+from pmlmc.errors import PmlmcError
 from pmlmc.lanes.compiler import Indices
 from pmlmc.lanes.sparse import compressed
 from pmlmc.solvers.cholesky import tree
@@ -42,6 +43,12 @@ class Analysis:
     @property
     def unknowns(self) -> int:
         return len(self.position)
+
+    @property
+    def factor_size(self) -> int:
+        """With padding for the last tiles."""
+        widest = np.diff(self.fronts.pivot_start).max(initial=0)
+        return int(self.fronts.panel_start[-1] + TILE * widest)
 
     def entry(self, rows: Ints, columns: Ints) -> Ints:
         """Where the values of these entries go. Row `unknowns` is the right-hand side."""
@@ -147,6 +154,10 @@ def _lower_triangle(graph: Sparse, order: Ints) -> Sparse:
 
 
 def _starts(counts: Ints) -> Indices:
+    if counts.sum() >= 2**31:
+        raise PmlmcError(
+            "the mesh is too large to factorise; start from a coarser one, and let levels refine it"
+        )
     return _int32(np.concatenate([[0], np.cumsum(counts)]))
 
 

@@ -5,25 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
+from pmlmc.lanes.compiler import Group, Indices, inlined, kernel
 from pmlmc.lanes.layout import aligned_zeros
-from pmlmc.lanes.processor import LANES
-from pmlmc.lanes.vector import item
-from pmlmc.solvers.cholesky.numeric import Cholesky
-from pmlmc.solvers.cholesky.symbolic import Analysis, factor_columns
-from pmlmc.solvers.multigrid.octets import (
+from pmlmc.lanes.octets import (
     SAMPLES,
     Doubles,
     Singles,
     double,
-    index,
     load,
     load_groups,
     single,
     store,
-    store_groups,
     zero_octets,
 )
+from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.vector import index
+from pmlmc.solvers.cholesky.numeric import Cholesky
+from pmlmc.solvers.cholesky.symbolic import Analysis, factor_columns
+from pmlmc.solvers.eights import split_into_groups
 
 
 class Factor(NamedTuple):
@@ -53,15 +52,6 @@ class Coarsest:
         lost = [each.factorise(own) for each, own in zip(self._groups, self._entries, strict=True)]
         _round(self._groups[0].factor, self._groups[-1].factor, self._places, scale, self.factor)
         return np.concatenate(lost)
-
-
-@kernel
-def split_into_groups(
-    octets: Doubles, chosen: Indices, offsets: Values, first: Group, last: Group
-) -> None:
-    for entry in range(len(chosen)):
-        value = load(octets, index(chosen, entry)) + double(item(offsets, entry))
-        store_groups(first, last, entry, value)
 
 
 @kernel

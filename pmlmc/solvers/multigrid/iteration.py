@@ -7,23 +7,24 @@ true one times `gain`, which keeps both far from the ends of single precision's 
 from typing import NamedTuple
 
 from pmlmc.lanes.compiler import inlined, kernel
-from pmlmc.solvers.multigrid.coarsest import Factor
-from pmlmc.solvers.multigrid.cycle import Smoother, v_cycle
-from pmlmc.solvers.multigrid.hierarchy import Levels
-from pmlmc.solvers.multigrid.network import GROUND
-from pmlmc.solvers.multigrid.octets import (
+from pmlmc.lanes.octets import (
     SAMPLES,
     Doubles,
     Octet,
     Singles,
     double,
     if_above,
-    index,
+    larger,
     load,
     magnitude,
     single,
     store,
 )
+from pmlmc.lanes.vector import index
+from pmlmc.solvers.multigrid.coarsest import Factor
+from pmlmc.solvers.multigrid.cycle import Smoother, v_cycle
+from pmlmc.solvers.multigrid.hierarchy import Levels
+from pmlmc.solvers.multigrid.network import GROUND
 
 # The rows of `Search.figures`, with a number for each sample.
 FIGURES = 9
@@ -42,11 +43,6 @@ class Search(NamedTuple):
 
 
 @inlined
-def _larger(a: Octet, b: Octet) -> Octet:
-    return if_above(a, b, a, b)
-
-
-@inlined
 def _ratio(a: Octet, b: Octet) -> Octet:
     return if_above(b, double(0.0), a / b, double(0.0))
 
@@ -57,7 +53,7 @@ def begin(right_side: Doubles, x: Doubles, residual: Singles, search: Search) ->
     figures, peak = search.figures, double(0.0)
     for node in range(1, len(x)):
         own = magnitude(load(right_side, node)) * double(load(search.inverse_diagonal, node))
-        peak = _larger(own, peak)
+        peak = larger(own, peak)
     both = _ratio(double(1.0), peak)
     store(figures, GAIN, both / load(figures, SCALE))
     for node in range(1, len(x)):
@@ -111,7 +107,7 @@ def advance(
             left = load(residual, node) - length * load(search.image, node)
             store(residual, node, left)
             total = total + magnitude(left)
-            peak = _larger(magnitude(left) * load(search.inverse_diagonal, node), peak)
+            peak = larger(magnitude(left) * load(search.inverse_diagonal, node), peak)
         store(figures, STEPS, load(figures, STEPS) + moving)
         for_peak = if_above(double(peak), load(figures, ALLOWED_PEAK), moving, zero)
         moving = if_above(double(total), load(figures, ALLOWED_SUM), moving, for_peak)
@@ -155,7 +151,7 @@ def correct(
                 outside = left
         store(exact, node, left)
         exchange, net = exchange + magnitude(outside), net + outside
-        highest = _larger(magnitude(own), highest)
+        highest = larger(magnitude(own), highest)
     store(figures, LOST, _ratio(magnitude(net), exchange))
 
     total, peak, rounding = zero, single(0.0), gain * double(_ROUNDING)
@@ -163,11 +159,11 @@ def correct(
         left, inverse = single(load(exact, node) * both), load(search.inverse_diagonal, node)
         store(residual, node, left)
         unavoidable = single(magnitude(load(x, node)) * rounding) / inverse
-        beyond = _larger(single(0.0), magnitude(left) - unavoidable)  # nan stays nan
-        total, peak = total + double(beyond), _larger(beyond * inverse, peak)
+        beyond = larger(single(0.0), magnitude(left) - unavoidable)  # nan stays nan
+        total, peak = total + double(beyond), larger(beyond * inverse, peak)
     allowed_sum = load(tolerances, 0) * exchange * both
     allowed_peak = load(tolerances, 1) * highest * gain
-    store(figures, EXCESS, _larger(double(peak) - allowed_peak, total - allowed_sum))
+    store(figures, EXCESS, larger(double(peak) - allowed_peak, total - allowed_sum))
     # The steps aim a little lower, since their own residual drifts from the true one.
     store(figures, ALLOWED_SUM, allowed_sum * double(0.9))
     store(figures, ALLOWED_PEAK, allowed_peak * double(0.9))

@@ -1,19 +1,17 @@
-"""Solving a batch, eight samples at a time."""
+"""Preparing the levels for eight samples, and iterating until each has converged."""
 
-from typing import NamedTuple
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
-from pmlmc.lanes.layout import Buffer
-from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.octets import SAMPLES, zero_octets
+from pmlmc.solvers.eights import ByEights
 from pmlmc.solvers.multigrid import iteration
-from pmlmc.solvers.multigrid.coarsest import Coarsest, split_into_groups
+from pmlmc.solvers.multigrid.coarsest import Coarsest
 from pmlmc.solvers.multigrid.cycle import Smoother
 from pmlmc.solvers.multigrid.hierarchy import Hierarchy
 from pmlmc.solvers.multigrid.iteration import EXCESS, FIGURES, LOST, MOVING, SCALE, STEPS, Search
 from pmlmc.solvers.multigrid.network import Network
-from pmlmc.solvers.multigrid.octets import SAMPLES, zero_octets
 from pmlmc.solvers.multigrid.weights import Shares, assemble, prepare_smoother
 
 IMBALANCE = 1e-7  # the sum of |residual|, over all that enters and leaves the network
@@ -21,19 +19,10 @@ MOST_STEPS = 500
 _MOST_LOST = 1e-5  # the sum of the residual, whatever part of it is rounding
 _STEPS_IN_SINGLE = 5
 # Samples that take longer are held up by the smoother, as under strong anisotropy.
-_EASY_STEPS, _MORE_SWEEPS = 15, 3
+_EASY_STEPS, _MORE_SWEEPS = 15, 4
 
 
-class Solutions(NamedTuple):
-    """`x` is a batch, with only the offsets at the fixed nodes. The others are (groups, LANES)."""
-
-    x: Floats
-    converged: Mask
-    steps: Ints
-    cancellation: Floats  # in the coarsest level's factorisation
-
-
-class Multigrid:
+class Multigrid(ByEights):
     """`refinements` holds, from the coarsest mesh up, the edges whose midpoints the next adds.
 
     `coarsest_order` is an elimination order of the coarsest mesh's nodes. One of them must be free,
@@ -53,7 +42,6 @@ class Multigrid:
         plan = Hierarchy(network, refinements, coarsest_order)
         del network  # its weights may be large
         self._levels = plan.levels
-        self._placing = np.pad(plan.number, (0, len(offsets) - len(plan.number))), offsets
         self._assembly = _shares(plan.assembly), plan.constants, _shares(plan.coarsening)
         finest, smoothed, nodes = plan.levels.node_start[[1, -2, -1]]
         self._coarsest = Coarsest(plan.analysis, smoothed)
@@ -67,22 +55,13 @@ class Multigrid:
         direction, image, correction, inverse = (zero_octets(finest, np.float32) for _ in range(4))
         self._search = Search(direction, image, correction, inverse, np.zeros((FIGURES, SAMPLES)))
         self._tolerances = np.repeat([[IMBALANCE], [local_error]], SAMPLES, axis=1)
-        self._solutions = Buffer(len(offsets))
+        places = np.pad(plan.number, (0, len(offsets) - len(plan.number)))
+        super().__init__(self._x, places, offsets)
 
-    @np.errstate(all="ignore")
-    def solve(self, parameters: Floats) -> Solutions:
-        """The next call overwrites `x`."""
-        groups, together = len(parameters), SAMPLES // LANES
-        x, figures = self._solutions(groups), self._search.figures
-        reports = []
-        for first in range(0, groups, together):
-            last = min(first + together, groups) - 1  # an odd group is solved twice over
-            cancellation = self._prepare(parameters[first], parameters[last])
-            self._iterate()
-            split_into_groups(self._x, *self._placing, x[first], x[last])
-            reports.append(np.array([figures[EXCESS], figures[LOST], figures[STEPS], cancellation]))
-        excess, lost, steps, cancellation = np.hstack(reports).reshape(4, -1, LANES)[:, :groups]
-        return Solutions(x, (excess <= 0) & (lost <= _MOST_LOST), steps.astype(int), cancellation)
+    def _solve_eight(self, first: Floats, last: Floats) -> tuple[Mask, Floats, Floats]:
+        cancellation, figures = self._prepare(first, last), self._search.figures
+        self._iterate()
+        return (figures[EXCESS] <= 0) & (figures[LOST] <= _MOST_LOST), figures[STEPS], cancellation
 
     def _prepare(self, first: Floats, last: Floats) -> Floats:
         assemble(first, last, *self._assembly, self._values)

@@ -3,20 +3,19 @@
 from typing import NamedTuple
 
 from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
-from pmlmc.lanes.vector import item
-from pmlmc.solvers.multigrid.cycle import Smoother
-from pmlmc.solvers.multigrid.hierarchy import Levels
-from pmlmc.solvers.multigrid.octets import (
+from pmlmc.lanes.octets import (
     Doubles,
     Octet,
     Singles,
     double,
-    index,
     load,
     load_groups,
     single,
     store,
 )
+from pmlmc.lanes.vector import index, item
+from pmlmc.solvers.multigrid.cycle import Smoother
+from pmlmc.solvers.multigrid.hierarchy import Levels
 
 
 class Shares(NamedTuple):

@@ -3,18 +3,18 @@
 An array's own precision decides what `load` gives. As in `lanes.vector`, no bounds are checked.
 """
 
-import operator
-from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from pmlmc.lanes.compiler import inlined
 from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.vector import VectorType
 
 SAMPLES = 8
 
@@ -25,19 +25,7 @@ Doubles = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 _INDEX = ir.IntType(32)
 
 
-class OctetType(types.Type):
-    def __init__(self, number: ir.Type, bits: int) -> None:
-        self.vector, self.bits = ir.VectorType(number, SAMPLES), bits
-        super().__init__(name=f"Octet{bits}")
-
-
-@register_model(OctetType)
-class OctetModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: OctetType) -> None:
-        super().__init__(manager, numba_type, numba_type.vector)
-
-
-_SINGLE, _DOUBLE = OctetType(ir.FloatType(), 32), OctetType(ir.DoubleType(), 64)
+_SINGLE, _DOUBLE = VectorType(SAMPLES, 32), VectorType(SAMPLES, 64)
 _OF = {types.float32: _SINGLE, types.float64: _DOUBLE}
 _GROUP = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -61,7 +49,7 @@ def _pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
 @intrinsic
 def load(_: Any, array: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        at = _address(context, builder, array, *arguments, _OF[array.dtype].vector)
+        at = _address(context, builder, array, *arguments, _OF[array.dtype].llvm)
         return builder.load(at, align=4)
 
     return _OF[array.dtype](array, types.intp), emit
@@ -70,27 +58,10 @@ def load(_: Any, array: Any, place: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, place: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        at = _address(context, builder, array, *arguments[:2], value.vector)
+        at = _address(context, builder, array, *arguments[:2], value.llvm)
         builder.store(arguments[2], at, align=4)
 
     return types.void(array, types.intp, _OF[array.dtype]), emit
-
-
-@intrinsic
-def index(_: Any, array: Any, place: Any) -> Any:
-    """An entry of `Indices`, widened at once so that loops count in whole registers.
-
-    It also keeps LLVM from unrolling the loop around it. Such loops run a few times each, and
-    would spend longer on choosing among the unrolled paths.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
-        builder.call(nothing, [], attrs=["convergent", "nounwind"])
-        at = _address(context, builder, array, *arguments, _INDEX)
-        return builder.zext(builder.load(at), cgutils.intp_t)
-
-    return types.intp(array, types.intp), emit
 
 
 @intrinsic
@@ -116,15 +87,15 @@ def store_groups(_: Any, first: Any, last: Any, place: Any, value: Any) -> Any:
     return types.void(first, last, types.intp, _DOUBLE), emit
 
 
-def _conversion(target: OctetType, instruction: str) -> Any:
+def _conversion(target: VectorType, instruction: str) -> Any:
     @intrinsic
     def convert(_: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             octet = arguments[0]
             if value == types.float64:
-                first = builder.insert_element(_DOUBLE.vector(None), octet, _INDEX(0))
+                first = builder.insert_element(_DOUBLE.llvm(None), octet, _INDEX(0))
                 octet = _pick(builder, first, first, [0] * SAMPLES)
-            return getattr(builder, instruction)(octet, target.vector)
+            return getattr(builder, instruction)(octet, target.llvm)
 
         return target(value), emit
 
@@ -136,9 +107,22 @@ single, double = _conversion(_SINGLE, "fptrunc"), _conversion(_DOUBLE, "fpext")
 
 
 @intrinsic
+def filled(_: Any, array: Any, number: Any) -> Any:
+    """The number in every lane of what `lanes.vector.load` gives from this array."""
+    kind = _SINGLE if array.dtype == types.float32 else VectorType(LANES, 64)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.fptrunc(arguments[1], kind.llvm.element)
+        vector = builder.insert_element(kind.llvm(None), first, _INDEX(0))
+        return _pick(builder, vector, vector, [0] * kind.llvm.count)
+
+    return kind(array, types.float64), emit
+
+
+@intrinsic
 def magnitude(_: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, name = ir.FunctionType(a.vector, [a.vector]), f"llvm.fabs.v{SAMPLES}f{a.bits}"
+        kind, name = ir.FunctionType(a.llvm, [a.llvm]), f"llvm.fabs.{a.name}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
     return a(a), emit
@@ -154,17 +138,7 @@ def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return then(a, a, then, then), emit
 
 
-def _define(python_operator: Callable[..., Any], instruction: str) -> None:
-    @type_callable(python_operator)
-    def result_type(_: Any) -> Any:
-        return lambda a, b: a if isinstance(a, OctetType) and a == b else None
-
-    @lower_builtin(python_operator, OctetType, OctetType)
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=["contract"])  # may fuse
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+@inlined
+def larger(a: Octet, b: Octet) -> Octet:
+    """b, where either is nan."""
+    return if_above(a, b, a, b)

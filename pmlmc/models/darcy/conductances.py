@@ -1,0 +1,73 @@
+"""Linear elements as a network: each edge conducts minus the stiffness between its ends.
+
+Levels may have millions of cells, so this goes through them in parts, and keeps no gradients.
+"""
+
+import math
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.solvers.multigrid.network import Network
+
+_CELLS_AT_ONCE = 2**12
+_RIGHT_ANGLE = 1e-14  # a cosine below this is rounding, and its edge carries nothing
+
+# By dimension: from the spans x_i - x_0, as (i, axis, cell), to det(spans) grad(lambda_i).
+_COFACTORS = {
+    2: lambda s: np.array([[s[1, 1], -s[1, 0]], [-s[0, 1], s[0, 0]]]),
+    3: lambda s: np.array([np.cross(s[i - 2], s[i - 1], axis=0) for i in range(3)]),
+}
+
+
+def network_of(system: Discretisation) -> Network:
+    """Pressures count from the datum."""
+    mesh, leakage = system.mesh, sparse.triu(system.leakage, k=1, format="coo")
+    leak, through_leaks = system.leakage.sum(axis=1), np.zeros(len(mesh.edges))
+    through_leaks[mesh.edge_index(np.column_stack(leakage.coords))] = -leakage.data
+    return Network(
+        mesh.edges,
+        _conductances(system),
+        through_leaks,
+        leak,
+        load=system.load - leak * system.datum,
+        is_fixed=np.isin(np.arange(len(mesh.points)), system.fixed),
+        fixed_values=system.fixed_pressure - system.datum,
+    )
+
+
+def stiffness_of(system: Discretisation, cells: Ints | slice) -> Floats:
+    """As `system.cell_stiffness`: volume * grad(lambda_i) . diag(anisotropy) grad(lambda_j)."""
+    mesh = system.mesh
+    corners = mesh.points.take(mesh.cells[cells].T, axis=0).transpose(0, 2, 1).copy()
+    spans = corners[1:] - corners[0]
+    others = _COFACTORS[mesh.dimension](spans)
+    normals = np.concatenate([-others.sum(axis=0, keepdims=True), others])
+    scale = abs(np.sum(spans[0] * others[0], axis=0)) * math.factorial(mesh.dimension)
+    factors = np.broadcast_to(system.anisotropy, (len(mesh.cells), mesh.dimension))[cells].T
+    return np.einsum("iac,jac->ijc", normals * (factors / scale), normals).transpose(2, 0, 1)
+
+
+def _conductances(system: Discretisation) -> Sparse:
+    """What k = 1 on each cell gives to each edge."""
+    mesh = system.mesh
+    i, j = np.transpose(list(combinations(range(mesh.dimension + 1), 2)))
+    numbers = np.arange(len(mesh.edges), dtype=np.int32), mesh.edges.T.astype(np.int32)
+    edge_between = sparse.csr_array(numbers, (len(mesh.points),) * 2)
+    weights = np.empty((len(mesh.cells), len(i)))
+    edges = np.empty(weights.shape, np.int32)
+    for first in range(0, len(mesh.cells), _CELLS_AT_ONCE):
+        cells = slice(first, first + _CELLS_AT_ONCE)
+        stiffness = stiffness_of(system, cells)
+        between, own = stiffness[:, i, j], np.sqrt(np.einsum("cii->ci", stiffness))
+        weights[cells] = np.where(abs(between) > _RIGHT_ANGLE * own[:, i] * own[:, j], -between, 0)
+        a, b = (mesh.cells[cells][:, corner].ravel() for corner in (i, j))
+        edges[cells] = edge_between[np.minimum(a, b), np.maximum(a, b)].reshape(-1, len(i))
+    starts = np.arange(0, weights.size + 1, len(i), dtype=np.int32)
+    shape = len(mesh.cells), len(mesh.edges)
+    matrix = sparse.csr_array((weights.ravel(), edges.ravel(), starts), shape)
+    matrix.eliminate_zeros()
+    return matrix
