@@ -1,21 +1,29 @@
 """Real schedulers. .ci/local-slurm.sh and .ci/local-grid-engine.sh start them."""
 
+import json
 import os
 import shutil
+import signal
 import subprocess
 import tempfile
-from contextlib import contextmanager
 
 import pytest
-import yaml
 
-from tests.workflow.runs import PMLMC, SMALL, clean_numbers, finished_chunks, numbers, solved_twice
+from tests.studies import ROOT
+from tests.workflow.held_runs import exit_status, running, starting_with, submitted
+from tests.workflow.runs import (
+    PMLMC,
+    SNAKEMAKE,
+    clean_numbers,
+    finished_chunks,
+    numbers,
+    pmlmc,
+    solved_twice,
+)
 from tests.workflow.schedulers import GridEngine, Scripts, Slurm, wait_for
 
 pytestmark = pytest.mark.cluster
 
-ESTIMATE = {"method": "mc", "quantity": "effective_conductivity", "samples": [300]}
-STUDY = SMALL | {"chunk_size": 100, "estimates": {"k": ESTIMATE}}
 SLURM, GRID_ENGINE = pytest.param(Slurm(), id="slurm"), pytest.param(GridEngine(), id="sge")
 on_both = pytest.mark.parametrize("scheduler", [SLURM, GRID_ENGINE])
 on_slurm = pytest.mark.parametrize("scheduler", [SLURM])
@@ -35,58 +43,19 @@ def folder(tmp_path):
     return folder
 
 
-def submitted(folder):
-    return {path.stem for path in folder.glob("results/cache/logs/cluster/*.exit")}
-
-
-def exit_status(folder, job):
-    return (folder / f"results/cache/logs/cluster/{job}.exit").read_text().strip()
-
-
-@contextmanager
-def running(folder, profile, scheduler):
-    """Its jobs are held until released. One dies as it starts if a file ID.doomed exists."""
-    doom = f"os.path.exists(os.environ.get({scheduler.job_variable!r}, '') + '.doomed')"
-    (site := folder.parent / "site").mkdir(exist_ok=True)
-    (site / "sitecustomize.py").write_text(f"import os\nif {doom}: os._exit(3)\n")
-    path = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
-    with (folder / "log").open("w") as log:
-        run = subprocess.Popen(
-            # A failure that was taken for a success would wait this long for its output.
-            [*PMLMC, "run", "study.yaml", "estimates", "--profile", profile, "--latency-wait=900"],
-            cwd=folder,
-            env=os.environ | {"PMLMC_SUBMIT_OPTIONS": scheduler.hold, "PYTHONPATH": path},
-            stdout=log,
-            stderr=log,
-        )
-
-    def next_jobs(count, known):
-        def are_queued():
-            assert run.poll() is None, (folder / "log").read_text()
-            return len(new := sorted(submitted(folder) - set(known))) >= count and new
-
-        return wait_for(are_queued)
-
-    try:
-        yield run, next_jobs
-    finally:
-        run.kill()
-        run.wait()
-
-
 @on_both
 def test_cancelled_failed_and_left_over_jobs_change_no_number_and_repeat_no_chunk(
     scheduler, folder
 ):
     profile = "slurm" if scheduler.name == "slurm" else "cluster-generic"
-    (folder / "study.yaml").write_text(yaml.safe_dump(STUDY))
-    with running(folder, profile, scheduler) as (_, next_jobs):
+    command = [*PMLMC, "run", "study.yaml", "estimates", "--profile", profile]
+    with running(command, folder, scheduler) as (_, next_jobs):
         early, *late = left_over = next_jobs(3, [])
     scheduler.release(early)
     wait_for(lambda: exit_status(folder, early))
     assert len(first := finished_chunks(folder)) == 1
 
-    with running(folder, profile, scheduler) as (run, next_jobs):
+    with running(command, folder, scheduler) as (run, next_jobs):
         cancelled, doomed = next_jobs(2, left_over)
         scheduler.cancel(cancelled)
         (folder / f"{doomed}.doomed").touch()
@@ -104,6 +73,27 @@ def test_cancelled_failed_and_left_over_jobs_change_no_number_and_repeat_no_chun
     assert [exit_status(folder, job) for job in late] == ["0", "0"]
     assert finished_chunks(folder) == finished and not solved_twice(folder)
     assert numbers(folder) == clean_numbers(folder / "study.yaml")
+
+
+@on_slurm
+@pytest.mark.parametrize("launcher", ["pmlmc", "snakemake"])
+def test_a_waiting_run_bars_another_node_and_cancels_its_jobs_on_ctrl_c(
+    launcher, scheduler, folder
+):
+    command, start_in = [*PMLMC, "run", "study.yaml", "--profile", "cluster-generic"], folder
+    if launcher == "snakemake":
+        command = [*SNAKEMAKE, "--profile", "workflow/profiles/slurm"]
+        studies = json.dumps([str(folder / "study.yaml")], ensure_ascii=False)
+        command, start_in = [*command, "-d", folder, "--config", f"studies={studies}"], ROOT
+    blind = "import fcntl, socket\nfcntl.flock = lambda *_: None\nsocket.gethostname = lambda: 'b'"
+    with running(command, folder, scheduler, start_in) as (run, next_jobs):
+        jobs = next_jobs(3, [])
+        other_node = starting_with(blind, folder.parent / "blind")
+        second = pmlmc(folder, "run", "study.yaml", fails=True, env=other_node)
+        assert "another run" in second.output and f"process {run.pid}" in second.output
+        run.send_signal(signal.SIGINT)
+        assert run.wait(timeout=120) != 0
+    wait_for(lambda: not any(map(scheduler.remembers, jobs)), 40)
 
 
 @on_both
