@@ -24,10 +24,10 @@ flow:
 
 estimates:
   well-yield: {method: mlmc, quantity: {outflow: well}, tolerance: 4e-5}
-  safe-yield: {quantity: {outflow: well}, statistic: {quantile: 0.05}, tolerance: 6e-5}
-  short-of-demand: {quantity: {outflow: well}, statistic: {below: 7e-3}, tolerance: 0.01}
+  safe-yield: {quantity: {outflow: well}, statistic: {quantile: 0.05}, tolerance: 2e-4}
+  short-of-demand: {quantity: {outflow: well}, statistic: {below: 7e-3}, tolerance: 0.02}
   too-low: {quantity: pressure, statistic: {below: 49}, tolerance: 0.01}
-  arrival: {quantity: {travel_time: [900, 600]}, statistic: {quantile: 0.05}, tolerance: 4e5}
+  arrival: {quantity: {travel_time: [900, 600]}, statistic: {quantile: 0.05}, tolerance: 1e6}
   head: {method: mlmc, norm: l2, tolerance: 0.005}
   river-gain: {method: mlmc, quantity: {outflow: river}, tolerance: 2e-6}
   head-in-silt: {method: mlmc, quantity: {pressure_at: [1500, 600]}, tolerance: 0.01}

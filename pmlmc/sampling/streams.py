@@ -101,13 +101,25 @@ def _generator(seed: int, *key: int) -> np.random.Generator:
 
 @lru_cache(maxsize=8)
 def _scramblings(seed: int, key: tuple[int, int], width: int) -> tuple[Ints, Ints]:
-    """SciPy's direction numbers as (bits, scramblings, width), and its shifts.
+    """Direction numbers as (bits, scramblings, width), and shifts: those of SciPy's Sobol'.
 
-    It has no public way to them, and its own `fast_forward` takes a step for each point skipped.
+    It has no public way to them, its `fast_forward` takes a step for each point skipped, and its
+    scrambling (a random unit triangular matrix over GF(2), then a shift) is three times as slow.
     """
     from scipy.stats.qmc import Sobol  # half a second
 
-    generators = (_generator(seed, *key, replicate) for replicate in range(REPLICATES))
-    engines = [Sobol(width, bits=_SOBOL_BITS, rng=generator) for generator in generators]
-    directions = np.array([engine._sv for engine in engines]).transpose(2, 0, 1)
-    return directions.copy(), np.array([engine._shift for engine in engines])
+    plain = Sobol(width, bits=_SOBOL_BITS, scramble=False)._sv.T
+    powers = 1 << np.arange(_SOBOL_BITS, dtype=np.uint32)
+    directions = np.zeros((_SOBOL_BITS, REPLICATES, width), np.uint32)
+    shifts = np.zeros((REPLICATES, width), np.uint32)
+    for replicate in range(REPLICATES):
+        (generator,) = _generator(seed, *key, replicate).spawn(1)
+        shifts[replicate] = (
+            generator.integers(2, size=(width, _SOBOL_BITS), dtype=np.uint32) @ powers
+        )
+        bits = generator.integers(2, size=(width, _SOBOL_BITS, _SOBOL_BITS), dtype=np.uint32)
+        falling = powers[::-1, None]
+        columns = np.einsum("drc,r->cd", bits, falling[:, 0]) & (falling - 1) | falling
+        for power, column in zip(falling, columns, strict=True):
+            directions[:, replicate] ^= (plain & power > 0) * column
+    return directions, shifts
