@@ -1,6 +1,7 @@
 """An estimate in plain words: the answer, how outcomes vary, and how well it was computed."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 Estimate = dict[str, Any]  # as in its JSON file
@@ -11,13 +12,28 @@ _NOUNS = {
 }
 
 
-def in_words(name: str, estimate: Estimate) -> dict[str, Any]:
+def in_words(name: str, estimates: dict[str, Estimate]) -> dict[str, Any]:
+    estimate = estimates[name]
+    fellows = [each for each in estimates.values() if each["quantity"] == estimate["quantity"]]
     return {
         "estimate": name,
         "answer": _answer(estimate),
-        "spread_of_outcomes": _spread(estimate),
+        "spread_of_outcomes": _spread(best_sampled(fellows)),
         "error_of_the_estimate": _error(estimate),
     }
+
+
+def best_sampled(estimates: Iterable[Estimate]) -> Estimate:
+    """Of one quantity. Its outcomes speak for all, so that a page gives one spread for each."""
+
+    def worth(estimate: Estimate) -> tuple[bool, int, int]:
+        has_quantiles, finest = (
+            (estimate["outcomes"] or {}).get("quantiles"),
+            estimate["levels"][-1],
+        )
+        return bool(has_quantiles), finest["level"], estimate["levels"][0]["samples"]
+
+    return max(estimates, key=worth)
 
 
 def noun(estimate: Estimate) -> str:
@@ -87,7 +103,10 @@ def _error(estimate: Estimate) -> str | None:
     is_chance = statistic_of(estimate)[0] in ("above", "below")
 
     def amount(error: float) -> str:
-        return f"{100 * error:.2g} percentage points" if is_chance else f"{error:.2g}"
+        if not is_chance:
+            return f"{error:.2g}"
+        points = f"{100 * error:.2g}"
+        return f"{points} percentage point{'s' * (points != '1')}"
 
     where = f", in the {estimate['norm'].upper()} norm" if estimate["norm"] else ""
     parts = []

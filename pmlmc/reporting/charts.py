@@ -44,6 +44,7 @@ def distribution(
     axes.set(ylim=(-3, 103), title="Spread of outcomes")
     if any(estimate["value"] is not None for estimate in estimates.values()):
         axes.legend(loc="upper left")
+    axes.ticklabel_format(axis="x", scilimits=(-3, 6))
     label(axes, what, "chance of less than this, in %")
     return figure
 

@@ -11,7 +11,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.loading.case import Case
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting import charts
-from pmlmc.reporting.answers import event, noun
+from pmlmc.reporting.answers import best_sampled, event, noun
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.sites import PATH_LINES, Site
@@ -79,7 +79,10 @@ def _maps(
     if "probability" in arrays:
         title, chance = f"Chance, in %, that {event(estimate)}", 100 * arrays["probability"]
         error = Layer(
-            "Error of the estimate, in % points", 100 * arrays["probability_error"], "cividis"
+            "Error of the estimate, in % points",
+            100 * arrays["probability_error"],
+            "cividis",
+            outlined=False,
         )
         yield (
             "probability",
@@ -91,19 +94,21 @@ def _maps(
     spread = Layer("Spread of outcomes: standard deviation", np.sqrt(arrays["variance"]), "magma")
     yield "mean", f"the {what} and its spread", layers(mean, spread)
     variance = Layer("Spread of outcomes: variance", arrays["variance"], "magma")
-    error = Layer("Error of the estimate: standard error", arrays["standard_error"], "cividis")
+    error = Layer(
+        "Error of the estimate: standard error", arrays["standard_error"], "cividis", outlined=False
+    )
     if shown := layers(variance, error):
         yield "variance", "variance and standard error", shown
 
 
 def _distributions(estimates: Estimates) -> Iterator[Picture]:
-    """One for each scalar, from the estimate of it that has the most samples."""
+    """One for each scalar."""
     by_quantity: dict[str, Estimates] = {}
     for name, estimate in estimates.items():
         if (estimate["outcomes"] or {}).get("quantiles"):
             by_quantity.setdefault(estimate["quantity"], {})[name] = estimate
     for own in by_quantity.values():
-        best = max(own.values(), key=lambda estimate: estimate["levels"][-1]["samples"])
+        best = best_sampled(own.values())
         title = f"The spread of outcomes of the {noun(best)}"
         draw = partial(charts.distribution, best["outcomes"]["quantiles"], noun(best), own)
         yield Picture(f"distribution-{list(own)[-1]}", title, draw)

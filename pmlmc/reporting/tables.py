@@ -68,7 +68,7 @@ def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, T
         )
         levels += [{"estimate": name, **level} for level in estimate["levels"]]
         rates.append({"estimate": name, **estimate["rates"]})
-    answers = [in_words(name, estimate) for name, estimate in estimates.items()]
+    answers = [in_words(name, estimates) for name in estimates]
     yield "answers", Table.of("Answers", "", answers)
     note = (
         "The 95% interval and the rmse say how well the value has been computed: the first covers "

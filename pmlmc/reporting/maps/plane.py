@@ -43,7 +43,7 @@ class Plane(Painter):
         return figure
 
     def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
-        figure, (axes,) = panels(1, 1.3 * height_for(self.scene))
+        figure, (axes,) = panels(1, 1.15 * height_for(self.scene))
         figure.set_figwidth(7.2)
         draw_zones(axes, self.scene)
         draw_paths(axes, lines, times)
@@ -54,7 +54,7 @@ class Plane(Painter):
 
 def height_for(scene: Scene) -> float:
     width, height = np.ptp(scene.points, axis=0)
-    return float(1.15 + 3.7 * min(max(height / width, 0.3), 1))
+    return float(1.55 + 3.9 * min(max(height / width, 0.3), 1))
 
 
 def paint(axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float] | None = None) -> None:
@@ -70,9 +70,10 @@ def paint(axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float] | No
     else:
         steps = np.array(layer.steps or MaxNLocator(12).tick_values(low, high))
         look["norm"] = BoundaryNorm(steps, look["cmap"].N)
-        inside = values.clip(np.nextafter(steps[0], np.inf), steps[-1])
+        inside = values.clip(*(steps[[0, -1]] + 1e-9 * np.ptp(steps) * np.array([1, -1])))
         painted = axes.tricontourf(triangles, inside, steps, **look)
-        axes.tricontour(triangles, inside, steps[1:-1], colors="black", linewidths=0.3)
+        if layer.outlined:
+            axes.tricontour(triangles, inside, steps[1:-1], colors="black", linewidths=0.3)
     ticks = list(layer.steps) or None
     axes.figure.colorbar(painted, cax=axes.inset_axes((1.03, 0, 0.035, 1)), ticks=ticks)
     furnish(axes, scene)
@@ -104,7 +105,8 @@ def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats]) -> None:
     order = np.argsort(-totals)
     bundle = LineCollection([lines[i] for i in order], array=totals[order], cmap="plasma", lw=0.8)
     axes.add_collection(bundle)
-    axes.figure.colorbar(bundle, cax=axes.inset_axes((1.03, 0, 0.035, 1)), label="travel time")
+    bar = axes.inset_axes((1.03, 0, 0.035, 1))
+    axes.figure.colorbar(bundle, cax=bar, label="travel time", format="%g")
     axes.plot(*lines[0][0], "*", color="white", mec="black", ms=11, zorder=5, label="start")
 
 

@@ -18,6 +18,7 @@ class Layer(NamedTuple):
     colours: str
     on_cells: bool = False
     steps: Sequence[float] = ()  # of the colours, where they are not to follow the values
+    outlined: bool = True  # with contour lines, which a noisy field is better without
     at_boreholes: Floats | None = None
 
 
