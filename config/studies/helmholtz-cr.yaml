@@ -3,7 +3,7 @@
 # Plain pmlmc keeps level 1's error in the phase, so that level is a fine one. See docs/models.md.
 description: A plane wave at wavenumber 10 in a medium that varies by 10%, on Crouzeix-Raviart elements.
 model:
-  python: ../models/helmholtz.py:Helmholtz
+  python: ../models/helmholtz.py:Helmholtz  # its elements are in ../models/triangles.py
   options: {element: crouzeix-raviart, wavenumber: 10, deviation: 0.1, squares: 40}
 estimates:
   real-mlmc: &goal

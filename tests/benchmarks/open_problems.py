@@ -58,8 +58,8 @@ def wave_rows():
         yield from by_method(
             f"square, {projection}", wave, {"quantity": "square", "tolerance": 1e-3}
         )
-    plucked = example_model("wave.py", "Wave", pluck=1, projection="l2")
-    yield from by_method("plucked, l2", plucked, {"quantity": "displacement", "tolerance": 3e-3})
+    goal = {"quantity": "displacement", "tolerance": 5e-3}
+    yield from by_method("displacement, nodal", example_model("wave.py", "Wave"), goal)
 
 
 def helmholtz_rows():

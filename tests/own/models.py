@@ -45,3 +45,8 @@ def write_own(folder, source=SERIES, goal=None, model=None, **settings):
 
 def estimate_own(folder, *arguments, **settings):
     return pmlmc.estimate(pmlmc.load_study(write_own(folder, *arguments, **settings)), "it")
+
+
+def chunks(folder):
+    files = folder.glob("results/cache/samples/*/*/[0-9]*.npz")
+    return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in files}

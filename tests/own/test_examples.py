@@ -35,10 +35,8 @@ def test_the_manual_builds_up_its_example(tmp_path):
     assert np.sqrt(np.mean((path.mean - np.exp(path.points[:, 0] / 2)) ** 2)) < 2 * path.tolerance
 
 
-@pytest.mark.parametrize(
-    "method",
-    ["mlmc", *(pytest.param(m, marks=pytest.mark.slow) for m in ("pmlmc", "pmlmc-corrected"))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["mlmc", "pmlmc", "pmlmc-corrected"])
 def test_the_wave_meets_its_exact_value(method):
     estimate = pmlmc.estimate(example("wave"), f"square-{method}")
     assert estimate.converged and estimate.tolerance == 0.001

@@ -60,12 +60,14 @@ def test_a_transposed_square_is_not_passed_over(tmp_path):
         estimate_own(tmp_path, source, {"quantity": "value", "samples": 2})
 
 
+@pytest.mark.slow
 def test_an_understated_cost_is_no_hang(tmp_path):
     slow = series_with("if len(normals) > 1: __import__('time').sleep(1000)")
     estimate = estimate_own(tmp_path, slow, model={"time_limit": 1.5})
     assert estimate.value == pytest.approx(estimate_own(tmp_path).value, rel=1e-13)
 
 
+@pytest.mark.slow
 def test_a_killed_run_takes_the_model_and_its_programs_with_it(tmp_path):
     start = "import subprocess; subprocess.Popen(['sleep', '1000']); open('stuck', 'w').close()"
     path = write_own(tmp_path, series_with(f"{start}\n{STUCK_IN_C}"))

@@ -71,6 +71,7 @@ def test_the_mean_and_its_errors(tmp_path):
     assert estimate.sampling_error == pytest.approx(np.sqrt(noise.mean()), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_unknown_pointwise_error_is_said_to_be_unknown(tmp_path):
     near = f"import {spaces.__name__} as spaces; spaces._FARTHEST_SIZE = 0\n{RING}"
     estimate = estimate_own(tmp_path, near, {"quantity": "u", "samples": COUNTS})

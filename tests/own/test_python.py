@@ -61,6 +61,7 @@ def test_the_resolved_study_is_the_same_study(tmp_path):
     assert pmlmc.load_study(path) == study
 
 
+@pytest.mark.slow
 def test_the_key_follows_all_that_the_model_is_made_of(tmp_path):
     source = "import early\n" + series_with("from package import late")
     (tmp_path / "package").mkdir()

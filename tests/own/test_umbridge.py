@@ -11,7 +11,7 @@ import pytest
 import pmlmc
 from pmlmc.cache.keys import Keys
 from pmlmc.loading.cases import case_of
-from tests.own.models import SERIES, estimate_own, series_with
+from tests.own.models import SERIES, chunks, estimate_own, series_with
 from tests.own.server import Server
 from tests.studies import write_study
 from tests.workflow import runs
@@ -89,10 +89,6 @@ def test_killing_and_restarting_the_server_loses_no_chunk(tmp_path, monkeypatch)
     monkeypatch.setenv("NUMBA_CACHE_DIR", os.environ.get("NUMBA_CACHE_DIR") or str(kernels))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))  # where servers are remembered
 
-    def chunks():
-        files = tmp_path.glob("results/cache/samples/*/*/[0-9]*.npz")
-        return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in files}
-
     # Level 2 waits for the gate, so the run cannot end before the server does.
     gate = tmp_path / "gate"
     wait = f"while level == 2 and not os.path.exists({str(gate)!r}):\n"
@@ -104,7 +100,7 @@ def test_killing_and_restarting_the_server_loses_no_chunk(tmp_path, monkeypatch)
     with server:
         write_study(tmp_path / "study.yaml", model=model, **first)
         runs.pmlmc(tmp_path, *command)
-        finished = chunks()
+        finished = chunks(tmp_path)
         write_study(tmp_path / "study.yaml", model=model, **settings)
         piped = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         run = subprocess.Popen([*runs.PMLMC, *command], cwd=tmp_path, **piped)
@@ -117,11 +113,11 @@ def test_killing_and_restarting_the_server_loses_no_chunk(tmp_path, monkeypatch)
     gate.touch()
     with server:
         runs.pmlmc(tmp_path, *command)
-    assert len(finished) == 2 and finished.items() < chunks().items()
+    assert len(finished) == 2 and finished.items() < chunks(tmp_path).items()
 
-    everything = chunks()
+    everything = chunks(tmp_path)
     (tmp_path / "results" / "study" / "estimates" / "it.json").unlink()
     runs.pmlmc(tmp_path, *command)  # with the server down
-    assert chunks() == everything
+    assert chunks(tmp_path) == everything
     local = estimate_own(tmp_path, chunk_size=50)
     assert runs.numbers(tmp_path)["it"]["value"] == local.value

@@ -14,7 +14,7 @@ NORMS = "h1", "l2"
 
 _MOST_GROWTH = 1.1  # of a squared norm under prolongation
 _MOST_PAIRS = 50_000_000
-_FARTHEST_SIZE = 300_000  # of a level that is built only to see which pairs it needs
+_FARTHEST_SIZE = 50_000  # of a level that is built only to see which pairs it needs
 
 
 def spaces_of(fields: Any, outputs: tuple[str, ...], levels: int) -> dict[str, "Space"]:
