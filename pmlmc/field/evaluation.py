@@ -7,15 +7,13 @@ themselves. Each result is overwritten by the next call.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.field.axes import Stencil
 from pmlmc.field.expansion import Expansion
 from pmlmc.field.plane_sum import PlaneSum, thinnest_cross
-from pmlmc.field.stencil import apply_stencils
+from pmlmc.field.point_reader import PointReader
 from pmlmc.field.volume_sum import VolumeSum
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
@@ -24,7 +22,6 @@ _STENCIL_PENALTY = 1.6  # a stencil's multiply-add against a matrix product's
 _MIRRORING = 6  # multiply-adds that take as long as mirroring a grid point
 _LARGEST_DENSE = 30_000_000  # entries
 _OPAQUE_VECTOR = f"V{8 * LANES}"
-_BAND = 4  # rows of the grid whose points are visited together, so that it stays in cache
 
 
 class DenseSum:
@@ -61,11 +58,11 @@ class MirroredSum:
 class GridSum:
     def __init__(self, expansion: Expansion, deviation: float, point_sets: list[Floats]) -> None:
         scale, mixing = deviation * np.sqrt(expansion.eigenvalues), expansion.mixing
-        points, axes = np.vstack(point_sets), expansion.axes
-        *others, y = (axis.stencil(at, len(axes)) for axis, at in zip(axes, points.T, strict=True))
+        axes = expansion.axes
+        *others, y = (axis.stencil(np.zeros(1), len(axes)) for axis in axes)
         self._on_grid: Callable[[Floats], Floats]
         if others:
-            x, plane = others[0], PlaneSum(others[0].grid, y.grid, expansion.products)
+            plane = PlaneSum(others[0].grid, y.grid, expansion.products)
             mix = (
                 DenseSum(mixing * scale)
                 if mixing is not None
@@ -73,29 +70,16 @@ class GridSum:
             )
             self._on_grid, self._columns = lambda rows: plane(mix(rows)), len(y.grid)
         else:  # a grid of one row
-            x, self._columns = Stencil(np.ones((1, 1)), 0 * y.first, np.ones((len(points), 1))), 0
+            self._columns = 0
             self._on_grid = (
                 MirroredSum(y.grid * scale) if mixing is None else DenseSum(y.grid @ mixing * scale)
             )
 
-        corner = (x.first * self._columns + y.first).astype(np.int32)
-        self._stencils: list[Any] = []
-        self._values, start = [], 0
-        for size in map(len, point_sets):
-            own = slice(start, start + size)
-            order = np.lexsort((y.first[own], x.first[own] // _BAND)).astype(np.int32)
-            self._stencils.append(
-                (order, *(part[own][order] for part in (corner, x.weights, y.weights)))
-            )
-            self._values.append(Buffer(size))
-            start += size
+        self._readers = [PointReader(axes, self._columns, points) for points in point_sets]
 
     def __call__(self, coefficients: Floats) -> list[Floats]:
         grid = self._on_grid(coefficients)
-        batches = [values(len(grid)) for values in self._values]
-        for (order, corners, x, y), batch in zip(self._stencils, batches, strict=True):
-            apply_stencils(grid, self._columns, order, corners, x, y, batch)
-        return batches
+        return [read(grid) for read in self._readers]
 
     @staticmethod
     def cost(expansion: Expansion, points: int) -> float:

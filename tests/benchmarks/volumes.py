@@ -11,16 +11,10 @@ from tests.benchmarks import baselines
 from tests.benchmarks.race import HEADER, Race
 from tests.benchmarks.timing import print_table
 from tests.oracles import as_rows
-from tests.solvers.studies import BLOCK, block
+from tests.solvers.studies import BLOCK, ROUGH, block, cube
 from tests.studies import problem_of
 
-ROUGH = {"covariance": "exponential", "norm": 2, "variance": 1, "modes": "all"}
 DIRECT = [("supernodal", "METIS")]
-
-
-def cube(divisions):
-    mesh = {"shape": "cube", "size": 1 / divisions}
-    return {"mesh": mesh, "field": ROUGH | {"correlation_length": 0.2}}
 
 
 def run():

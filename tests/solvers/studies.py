@@ -1,8 +1,14 @@
-"""The made-up block: sand over silt, with a well through both."""
+"""Studies in 3D: the cube, and a made-up block of sand over silt with a well through both."""
 
 from tests.studies import DATA
 
 BLOCK = {"upstream": {"pressure": 52}, "river": {"pressure": 48}, "well": {"pressure": 45}}
+ROUGH = {"covariance": "exponential", "norm": 2, "variance": 1, "modes": "all"}
+
+
+def cube(divisions):
+    mesh = {"shape": "cube", "size": 1 / divisions}
+    return {"mesh": mesh, "field": ROUGH | {"correlation_length": 0.2}}
 
 
 def block(silt=-13.0, field=None, **flow):

@@ -19,6 +19,7 @@ from pmlmc.models.darcy.solver_choice import coarsest_level
 from pmlmc.sampling.model import BadSample
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.solvers.multigrid import solver as multigrid
+from pmlmc.solvers.workspace import Workspace
 from tests.oracles import basis_on
 from tests.solvers.studies import BLOCK, block
 from tests.studies import aquifer, problem_of
@@ -44,9 +45,11 @@ def conductivities(problem, level, variance=1.0, count=8):
     return np.exp(np.sqrt(2 * variance / waves) * field + problem.rock.means(level))
 
 
-def iterating(problem, level):
+def iterating(problem, level, workspace=None):
     room = problem.element(level).size
-    return MultigridSolver(problem.system, problem.order, range(1, level + 1), room)
+    return MultigridSolver(
+        problem.system, problem.order, range(1, level + 1), room, workspace or Workspace()
+    )
 
 
 def solved(solver, k):
@@ -88,6 +91,15 @@ def test_a_sample_does_not_depend_on_its_neighbours_or_its_lane():
     among_others = solved(solver, others)[0]
     np.testing.assert_array_equal(among_others[[3, -1]], among_its_like[[1, 2]])
     np.testing.assert_array_equal(solved(solver, k)[0], among_its_like)
+
+
+def test_levels_that_share_their_memory_do_not_disturb_each_other():
+    problem, shared = problem_of(**CASES["square"]), Workspace()
+    solvers = {level: iterating(problem, level, shared) for level in (4, 3)}
+    for level in (4, 3, 4):
+        k = conductivities(problem, level)
+        alone = solved(iterating(problem, level), k)[0]
+        np.testing.assert_array_equal(solved(solvers[level], k)[0], alone)
 
 
 def test_equal_pressures_move_no_water():

@@ -12,6 +12,7 @@ from pmlmc.models.darcy.scalars import scalar_names
 from pmlmc.models.darcy.solver import LevelSolver
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
+from pmlmc.solvers.workspace import Workspace
 
 _BATCH_VALUES = 2**19  # of k: each step runs long enough to warm the caches, yet stays in them
 _LARGEST_BATCH = 256
@@ -32,7 +33,8 @@ class SeriesSolver(Solver):
         series: Series,
     ) -> None:
         self.fields, self._project = fields, None
-        self._solvers = [LevelSolver(systems, orders, level) for level in series.solved()]
+        shared = Workspace()
+        self._solvers = [LevelSolver(systems, orders, level, shared) for level in series.solved()]
         if series.projection:
             coarse, fine = systems(series.level - 1), systems(series.level)
             scalars = len(scalar_names(systems(1)))

@@ -39,8 +39,8 @@ def network_of(system: Discretisation) -> Network:
     )
 
 
-def stiffness_of(system: Discretisation, cells: Ints | slice) -> Floats:
-    """As `system.cell_stiffness`: volume * grad(lambda_i) . diag(anisotropy) grad(lambda_j)."""
+def _stiffness(system: Discretisation, cells: Ints | slice) -> Floats:
+    """As `system.cell_stiffness`, but by cofactors, which take a fraction of inverses' time."""
     mesh = system.mesh
     corners = mesh.points.take(mesh.cells[cells].T, axis=0).transpose(0, 2, 1).copy()
     spans = corners[1:] - corners[0]
@@ -61,7 +61,7 @@ def _conductances(system: Discretisation) -> Sparse:
     edges = np.empty(weights.shape, np.int32)
     for first in range(0, len(mesh.cells), _CELLS_AT_ONCE):
         cells = slice(first, first + _CELLS_AT_ONCE)
-        stiffness = stiffness_of(system, cells)
+        stiffness = _stiffness(system, cells)
         between, own = stiffness[:, i, j], np.sqrt(np.einsum("cii->ci", stiffness))
         weights[cells] = np.where(abs(between) > _RIGHT_ANGLE * own[:, i] * own[:, j], -between, 0)
         a, b = (mesh.cells[cells][:, corner].ravel() for corner in (i, j))

@@ -21,7 +21,7 @@ class DirectSolver:
         placing = np.ones(len(system.free)), (system.free, analysis.position)
         place = sparse.csr_array(placing, shape=(room, len(system.free)))
         self._place = SparseMap(place, known_pressures(system, system.datum, room))
-        self._residuals = Residuals(system, room, system.cell_stiffness)
+        self._residuals = Residuals(system, room)
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
         """The unknowns in `room` entries, the fixed ones' residuals, and the cancellation."""

@@ -16,6 +16,7 @@ from pmlmc.models.darcy.residuals import Residuals
 from pmlmc.models.darcy.solver_choice import can_fall_back, local_error
 from pmlmc.sampling.model import BadSample
 from pmlmc.solvers.eights import ByEights
+from pmlmc.solvers.workspace import Workspace
 
 _IMBALANCE = 1e-8  # of the water exchanged, beyond which a corrected solve is not trusted
 
@@ -70,8 +71,9 @@ class MultigridSolver(IterativeSolver):
         orders: Callable[[int], Ints],
         levels: range,
         room: int,
+        workspace: Workspace,
     ) -> None:
-        from pmlmc.models.darcy.conductances import network_of, stiffness_of
+        from pmlmc.models.darcy.conductances import network_of
         from pmlmc.solvers.multigrid.solver import Multigrid
 
         system = systems(levels[-1])
@@ -79,8 +81,8 @@ class MultigridSolver(IterativeSolver):
         refinements = [systems(level).mesh.edges for level in levels[:-1]]
         order, known = orders(levels[0]), known_pressures(system, system.datum, room)
         error = local_error(system.mesh)
-        self._solver = Multigrid(network_of(system), refinements, order, known, error)
-        self._residuals = Residuals(system, room, partial(stiffness_of, system))
+        self._solver = Multigrid(network_of(system), refinements, order, known, error, workspace)
+        self._residuals = Residuals(system, room)
 
     def _can_fall_back(self) -> bool:
         return can_fall_back(self._system.mesh)
@@ -97,7 +99,7 @@ class RefinedSolver(IterativeSolver):
         places, known = np.full(room, analysis.unknowns), known_pressures(system, datum, room)
         places[system.free] = analysis.position
         self._solver = RefinedCholesky(analysis, *assembly(system, analysis, datum), places, known)
-        self._residuals = Residuals(system, room, system.cell_stiffness)
+        self._residuals = Residuals(system, room)
         leakage, load = system.leakage[system.free], system.load[system.free]
         leaky = np.diff(leakage.indptr) > 0
         self._leaks = SparseMap(leakage[leaky], -load[leaky])

@@ -1,26 +1,23 @@
 """The water that leaves at the fixed unknowns."""
 
-from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Floats
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy.discretisation import Discretisation
 
 
 class Residuals:
-    """load - (sum over cells of k * stiffness) u, at the fixed unknowns."""
+    """load - (sum over cells of k * cell_stiffness) u, at the fixed unknowns."""
 
-    def __init__(
-        self, system: Discretisation, room: int, stiffness: Callable[[Ints], Floats]
-    ) -> None:
+    def __init__(self, system: Discretisation, room: int) -> None:
         element = system.element
         is_fixed = np.isin(np.arange(element.size), system.fixed)
         self._cells, corners = np.nonzero(is_fixed[element.unknowns])
         unknowns, rows = element.unknowns[self._cells], np.arange(len(corners))
-        stencils = stiffness(self._cells)[rows, corners].ravel(), unknowns.ravel()
+        stencils = system.cell_stiffness(self._cells)[rows, corners].ravel(), unknowns.ravel()
         starts = np.append(rows, len(rows)) * unknowns.shape[1]
         self._pulls = SparseMap(sparse.csr_array((*stencils, starts), shape=(len(rows), room)))
         owners = np.searchsorted(system.fixed, unknowns[rows, corners])

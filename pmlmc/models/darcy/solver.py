@@ -12,6 +12,7 @@ from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, flow_cell, outflow_weights, scalar_names
 from pmlmc.models.darcy.solver_choice import coarsest_level, is_one_run, is_worth_refining
+from pmlmc.solvers.workspace import Workspace
 
 _MOST_CANCELLATION = 1e11  # leaves about five digits
 
@@ -20,11 +21,17 @@ Solve = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 class LevelSolver:
     def __init__(
-        self, systems: Callable[[int], Discretisation], orders: Callable[[int], Ints], level: int
+        self,
+        systems: Callable[[int], Discretisation],
+        orders: Callable[[int], Ints],
+        level: int,
+        workspace: Workspace | None = None,
     ) -> None:
         system, scalars = systems(level), len(scalar_names(systems(1)))
         element, room = system.element, system.element.size + scalars
-        self.solve, self.samples_at_once = _solve_on(systems, orders, level, room)
+        self.solve, self.samples_at_once = _solve_on(
+            systems, orders, level, room, workspace or Workspace()
+        )
         self._nodes, self._carry = len(element.carrier.points), None
         if not element.is_conforming:
             blocks = element.to_carrier, sparse.eye_array(scalars)
@@ -54,7 +61,11 @@ class LevelSolver:
 
 
 def _solve_on(
-    systems: Callable[[int], Discretisation], orders: Callable[[int], Ints], level: int, room: int
+    systems: Callable[[int], Discretisation],
+    orders: Callable[[int], Ints],
+    level: int,
+    room: int,
+    workspace: Workspace,
 ) -> tuple[Solve, int]:
     """Importing a solver loads or compiles its kernels, so only the chosen one is imported."""
     if is_one_run(systems(level)):
@@ -64,7 +75,9 @@ def _solve_on(
     if (coarsest := coarsest_level(systems, level)) < level:
         from pmlmc.models.darcy.iterative import MultigridSolver
 
-        return MultigridSolver(systems, orders, range(coarsest, level + 1), room), SAMPLES
+        return MultigridSolver(
+            systems, orders, range(coarsest, level + 1), room, workspace
+        ), SAMPLES
     if is_worth_refining(systems(level)):
         from pmlmc.models.darcy.iterative import RefinedSolver
 

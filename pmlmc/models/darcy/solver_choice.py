@@ -98,7 +98,7 @@ def local_error(mesh: Mesh) -> float:
     return _RULES[mesh.dimension].local_error
 
 
-def stored_order(mesh: Mesh, level: int | None = None) -> Ints:
+def stored_order(mesh: Mesh, level: int) -> Ints:
     """The elimination order that is cached with a mesh. It is empty where few solves want one."""
     is_small = len(mesh.points) < _RULES[mesh.dimension].iterates_from
     is_wanted = mesh.dimension > 1 and (is_small or level == 1)

@@ -8,6 +8,7 @@ from pmlmc.lanes.octets import Octet, Singles, load, single, store
 from pmlmc.lanes.vector import index
 from pmlmc.solvers.multigrid.coarsest import Factor, substitute
 from pmlmc.solvers.multigrid.hierarchy import Levels
+from pmlmc.solvers.multigrid.network import GROUND
 
 
 class Smoother(NamedTuple):
@@ -76,6 +77,7 @@ def v_cycle(levels: Levels, smoother: Smoother, factor: Factor, sweeps: int) -> 
     """From the finest level's `right_side` to its `x`."""
     right_side, x, pushed = smoother.right_side, smoother.x, smoother.pushed
     node_start, first_line, parents = levels.node_start, levels.first_line, levels.parents
+    store(x, GROUND, single(0.0))
     for node in range(index(node_start, 1), len(x)):
         store(right_side, node, single(0.0))
     for level in range(len(first_line) - 1):

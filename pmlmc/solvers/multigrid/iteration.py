@@ -56,7 +56,8 @@ def begin(right_side: Doubles, x: Doubles, residual: Singles, search: Search) ->
         peak = larger(own, peak)
     both = _ratio(double(1.0), peak)
     store(figures, GAIN, both / load(figures, SCALE))
-    for node in range(1, len(x)):
+    for node in range(len(x)):
+        store(search.correction, node, single(0.0))
         store(residual, node, single(load(right_side, node) * both))
         store(x, node, double(0.0))
         store(search.direction, node, single(0.0))

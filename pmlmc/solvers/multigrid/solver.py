@@ -1,10 +1,9 @@
 """Preparing the levels for eight samples, and iterating until each has converged."""
 
-
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
-from pmlmc.lanes.octets import SAMPLES, zero_octets
+from pmlmc.lanes.octets import SAMPLES
 from pmlmc.solvers.eights import ByEights
 from pmlmc.solvers.multigrid import iteration
 from pmlmc.solvers.multigrid.coarsest import Coarsest
@@ -13,6 +12,7 @@ from pmlmc.solvers.multigrid.hierarchy import Hierarchy
 from pmlmc.solvers.multigrid.iteration import EXCESS, FIGURES, LOST, MOVING, SCALE, STEPS, Search
 from pmlmc.solvers.multigrid.network import Network
 from pmlmc.solvers.multigrid.weights import Shares, assemble, prepare_smoother
+from pmlmc.solvers.workspace import Workspace
 
 IMBALANCE = 1e-7  # the sum of |residual|, over all that enters and leaves the network
 MOST_STEPS = 500
@@ -38,6 +38,7 @@ class Multigrid(ByEights):
         coarsest_order: Ints,
         offsets: Floats,
         local_error: float,
+        workspace: Workspace,
     ) -> None:
         plan = Hierarchy(network, refinements, coarsest_order)
         del network  # its weights may be large
@@ -46,14 +47,16 @@ class Multigrid(ByEights):
         finest, smoothed, nodes = plan.levels.node_start[[1, -2, -1]]
         self._coarsest = Coarsest(plan.analysis, smoothed)
 
-        self._values = zero_octets(len(plan.constants), np.float64)
+        sizes = [smoothed, nodes, nodes, smoothed, plan.levels.link_start[smoothed], *[finest] * 4]
+        (self._values, self._x), singles = workspace.lay_out([len(plan.constants), finest], sizes)
         self._coarsest_entries = self._values[len(plan.levels.lower_end) : plan.right_side]
         self._right_side = self._values[plan.right_side :]
-        self._x, self._scratch = (zero_octets(finest, np.float64) for _ in range(2))
-        sizes = plan.levels.link_start[smoothed], smoothed, nodes, nodes, smoothed
-        self._smoother = Smoother(*(zero_octets(size, np.float32) for size in sizes))
-        direction, image, correction, inverse = (zero_octets(finest, np.float32) for _ in range(4))
+        pushed, x, right_side, pivots, weights, *search, _ = np.split(singles, np.cumsum(sizes))
+        self._smoother = Smoother(weights, pivots, right_side, x, pushed)
+        direction, image, correction, inverse = search
         self._search = Search(direction, image, correction, inverse, np.zeros((FIGURES, SAMPLES)))
+        # Between V-cycles, `pushed` and `x` hold nothing.
+        self._scratch = singles[: 2 * finest].reshape(finest, -1).view(np.float64)
         self._tolerances = np.repeat([[IMBALANCE], [local_error]], SAMPLES, axis=1)
         places = np.pad(plan.number, (0, len(offsets) - len(plan.number)))
         super().__init__(self._x, places, offsets)
