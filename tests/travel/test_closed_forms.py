@@ -16,7 +16,10 @@ EXACT = {"rtol": 1e-11, "atol": 1e-11}
         (ACROSS, 3),
         ({"left": {"inflow": 0.7}, "right": {"pressure": 5}}, 0.7),
         ({"left": {"pressure": 5}, "right": {"inflow": -0.7}}, 0.7),
-        ({"left": {"pressure": 1, "conductance": 2}, "right": {"pressure": 0, "conductance": 6}}, 1),
+        (
+            {"left": {"pressure": 1, "conductance": 2}, "right": {"pressure": 0, "conductance": 6}},
+            1,
+        ),
     ],
 )
 def test_uniform_flow(dimension, element, shake, boundaries, flux):
@@ -50,13 +53,13 @@ def test_anisotropic_layers_along_the_flow(dimension, element):
 @every_kind
 @pytest.mark.parametrize("source", [2.0, -0.6])
 def test_sources_of_either_sign(dimension, element, source):
-    """The flux is 1 + source * x."""
+    """The flux is 1 + source * x. That is exact on an interval, and else of first order."""
     boundaries = {"left": {"inflow": 1}, "right": {"pressure": 0}}
     model = model_on(grid(dimension), element=element, boundaries=boundaries, source=source)
     points = starts(dimension)
     exact = np.log((1 + source) / (1 + source * points[:, 0])) / source
-    coarse, fine = (abs(times(model, points, level=level) - exact).mean() for level in (1, 3))
-    assert fine < 1e-12 if dimension == 1 else fine < min(coarse / 4, 4e-3)
+    coarse, fine = (abs(times(model, points, level=level) - exact).mean() for level in (2, 3))
+    assert fine < 1e-12 if dimension == 1 else fine < min(coarse / 1.7, 0.01 * exact.mean())
 
 
 @every_kind

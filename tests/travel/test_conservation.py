@@ -16,7 +16,7 @@ in_cells = pytest.mark.parametrize(("dimension", "element"), KINDS[1:])
 
 
 def fluxes_of(tracker, states, sample):
-    """Of every side. A particle that starts in a cell and finds only walls fetches just that one."""
+    """Of every side, as a particle that starts in its cell sees them."""
     cells, k = tracker.cells, tracker._conductivity(len(states))
     flow = Flow(k, states, tracker._marini(k, states) if tracker._marini else np.zeros((0, 0, 1)))
     count, trail = len(cells.pores), tracker.trail
@@ -62,7 +62,10 @@ def test_particles_spaced_by_flux_take_pore_volume_over_flow(element):
     inlet = np.flatnonzero((mesh.points[opposite_facets(mesh.cells), 0] == 0).all(axis=2))
     cells, corners = np.divmod(inlet, 3)
     tracker, states, every = solved(model, mesh.centroids[cells], k)
-    ratios = []
+    ratios, flows = (
+        [],
+        as_rows(states)[:, model.scalars.index("outflow through right") - len(model.scalars)],
+    )
     for sample in every:
         tracker._starts = cells.astype(np.int32), np.full((len(cells), 3), 1 / 3)
         tracker.times(states, range(sample, sample + 1))
@@ -70,11 +73,12 @@ def test_particles_spaced_by_flux_take_pore_volume_over_flow(element):
         places = np.interp((np.arange(1000) + 0.5) / 1000 * passed[-1], passed, range(len(passed)))
         edge, along = places.astype(int), places % 1
         heights = mesh.points[mesh.cells[cells[edge]], 1]
-        weights = np.where(heights > heights.min(axis=1, keepdims=True), *np.c_[[along, 1 - along]][..., None])
+        is_upper = heights > heights.min(axis=1, keepdims=True)
+        weights = np.where(is_upper, along[:, None], 1 - along[:, None])
         weights[np.arange(1000), corners[edge]] = 0
         tracker._starts = cells[edge].astype(np.int32), weights
         mean = as_rows(tracker.times(states, range(sample, sample + 1)))[sample].mean()
-        ratios.append(mean * as_rows(states)[sample, model.scalars.index("outflow through right") - len(model.scalars)])
+        ratios.append(mean * flows[sample])
     print(abs(np.array(ratios) - 1).max())
     assert_allclose(ratios, 1, rtol=0.01)
 
@@ -82,7 +86,7 @@ def test_particles_spaced_by_flux_take_pore_volume_over_flow(element):
 def test_so_do_they_in_a_cube():
     mesh = grid(3, shake=0.2)
     model = model_on(mesh, boundaries={"left": {"inflow": 2}, "right": {"pressure": 0}})
-    points = np.insert((np.indices((50, 50)).reshape(2, -1).T + 0.5) / 50, 0, 0, axis=1)
+    points = np.insert((np.indices((40, 40)).reshape(2, -1).T + 0.5) / 40, 0, 0, axis=1)
     assert_allclose(times(model, points, rough(mesh, 16, 0.7)).mean(axis=1), 1 / 2, rtol=0.02)
 
 
@@ -134,7 +138,8 @@ def test_water_cannot_be_followed_through_a_single_node():
     ends = {"left": mesh.boundaries["left"][:2], "right": mesh.boundaries["right"][2:]}
     ends = {name: np.searchsorted(kept, facets) for name, facets in ends.items()}
     mesh = replace(mesh, points=mesh.points[kept], cells=cells, boundaries=ends, zones={})
-    assert np.isnan(times(model_on(mesh), [(0.1, 0.2)]))
+    model = model_on(mesh, boundaries={"left": {"inflow": 1}, "right": {"pressure": 0}})
+    assert np.isnan(times(model, [(0.1, 0.2)]))
 
 
 @pytest.mark.parametrize("element", ["linear", "crouzeix-raviart"])

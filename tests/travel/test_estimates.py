@@ -8,11 +8,11 @@ from pmlmc.cache.keys import Keys
 from pmlmc.loading.cases import case_of
 from pmlmc.models.darcy.travel.paths import path_lines
 from pmlmc.models.darcy.travel.view import Travel
-from tests.oracles import samples
-from tests.studies import DATA, ROOT, aquifer, estimate_of, problem_of, study_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
+from tests.oracles import samples
+from tests.studies import DATA, ROOT, aquifer, estimate_of, problem_of, study_of
 
 LINE = {"shape": "interval", "size": 1 / 16}
 

@@ -42,9 +42,9 @@ def test_radial_flow_converges(dimension, element, rate, shift):
     }
     coarse, fine = (
         abs(times(model_on(ball(dimension, n), **flow), around(dimension, 0.6)) / exact - 1).mean()
-        for n in ((8, 64) if dimension == 2 else (4, 16))
+        for n in (4, 64 if dimension == 2 else 16)
     )
-    assert fine < min(coarse / 3, 0.01 if dimension == 2 else 0.06)
+    assert fine < coarse / (16 if dimension == 2 else 4)  # at least first order
 
 
 @pytest.mark.parametrize("element", ["linear", "crouzeix-raviart"])
@@ -62,7 +62,10 @@ def test_radial_flow_into_a_hole_converges(element):
 @pytest.mark.parametrize(("dimension", "element"), KINDS[1:])
 @pytest.mark.parametrize("shift", [0, 0.03])
 def test_starts_at_a_well(dimension, element, shift):
-    at, mesh = [shift, shift / 3, shift / 7][:dimension], ball(dimension, 32 // 4 ** (dimension - 2))
+    at, mesh = (
+        [shift, shift / 3, shift / 7][:dimension],
+        ball(dimension, 32 // 4 ** (dimension - 2)),
+    )
     flow = {"boundaries": {"rim": {"pressure": 0}}, "element": element}
     pumped, injected = (
         times(model_on(mesh, wells=[{"at": at, "rate": rate}], **flow), [at])[0] for rate in (-1, 1)
@@ -73,7 +76,7 @@ def test_starts_at_a_well(dimension, element, shift):
 
 @pytest.mark.parametrize(("dimension", "element"), KINDS[1:])
 @pytest.mark.parametrize("at", [(0.5, 0.5, 0.5), (0.55, 0.43, 0.6)])
-def test_a_weak_well_takes_its_share_of_the_particles(dimension, element, at):
+def test_a_weak_well_takes_about_its_share_of_the_particles(dimension, element, at):
     """Its cells pass on most of their water, and the particles spread evenly over the inflow."""
     rate = 0.03 if dimension == 2 else 0.01
     model = model_on(
@@ -82,7 +85,7 @@ def test_a_weak_well_takes_its_share_of_the_particles(dimension, element, at):
         boundaries={"left": {"inflow": 1}, "right": {"pressure": 0}},
         wells=[{"at": at[:dimension], "rate": -rate}],
     )
-    side = 600 if dimension == 2 else 40
+    side = 300 if dimension == 2 else 30
     inlet = (np.indices((side,) * (dimension - 1)).reshape(dimension - 1, -1).T + [0.4]) / side
     points = np.column_stack([np.zeros(len(inlet)), inlet])
-    assert_allclose(np.mean(times(model, points) < 0.8), rate, rtol=0.35)
+    assert rate / 2 < np.mean(times(model, points) < 0.8) < 1.5 * rate

@@ -95,7 +95,7 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
         offsets += (cells[first, 0] == left) * rate * ((place <= ends[:, 0]) - weight)
         stations[(ends == place) & (rate < 0)] = _STOP
     factors = np.broadcast_to(system.anisotropy[:, 0], len(order))[order]
-    pairs = (each.astype(np.int32).ravel() for each in (stations, cells[first]))
+    pairs = stations.astype(np.int32).ravel(), cells[first].astype(np.int32).ravel()
     along = (factors / widths)[first], offsets, sources[first], porosities[first]
     return Reaches(ends, *pairs, *along), order[first]
 

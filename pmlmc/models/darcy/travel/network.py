@@ -25,9 +25,9 @@ class Network(NamedTuple):
 
 
 def network_for(room: int) -> Network:
-    vectors = (aligned_zeros(size) for size in (room, room, room**2))
-    indices = (np.zeros(size, np.int32) for size in (room**2, room**2, room))
-    return Network(room, *vectors, *indices)
+    supply, ground, links = (aligned_zeros(size) for size in (room, room, room**2))
+    is_linked, later, degree = (np.zeros(size, np.int32) for size in (room**2, room**2, room))
+    return Network(room, supply, ground, links, is_linked, later, degree)
 
 
 @inlined

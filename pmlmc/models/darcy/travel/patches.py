@@ -17,7 +17,8 @@ from pmlmc.lanes.compiler import Group, Indices, inlined
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.vector import Vector, fma, item, load, splat, store
 from pmlmc.models.darcy.travel.network import Network, add, link, network_for, solve
-from pmlmc.models.darcy.travel.tables import CONSTANT, FIXED, LEAK, Cells
+from pmlmc.models.darcy.travel.sides import beside, taken_from
+from pmlmc.models.darcy.travel.tables import FIXED, Cells
 
 # A slot holds these vectors for each of up to four corners.
 _PULL, _CONDUCTANCE, _POTENTIAL, _FLUX, _SLOT = 0, 4, 8, 12, 16
@@ -27,7 +28,9 @@ _SLOTS = 2**14
 
 class Patches(NamedTuple):
     starts: Indices  # of each node's run of `members`
-    members: Indices  # the cells around it
+    members: Indices  # the cells' corners at that node
+    side_starts: Indices  # of each node's run of `sides`
+    sides: Indices  # those at that node that water may cross, and just one of two that are joined
     network: Network
     vectors: Group
     used: Indices  # one number: how many slots are filled. Set it to 0 to forget them
@@ -38,13 +41,22 @@ class Patches(NamedTuple):
 
 
 def patches_of(cells: Cells) -> Patches:
-    counts = np.bincount(cells.nodes)
-    starts = np.append(0, counts.cumsum()).astype(np.int32)
-    members = (np.argsort(cells.nodes, kind="stable") // cells.corners).astype(np.int32)
-    room = int(counts.max())
+    every, rows = np.arange(len(cells.nodes), dtype=np.int32), cells.condition_of
+    is_alone = (cells.conditions[rows, FIXED] > 0) | ((cells.across < 0) & (rows > 0))
+    sides = np.repeat(every[is_alone | (cells.across > every)], cells.corners - 1)
+    turns = 1 + np.arange(len(sides), dtype=np.int32) % (cells.corners - 1)
+    ends = cells.nodes[sides - sides % cells.corners + (sides + turns) % cells.corners]
+    nodes = int(cells.nodes.max()) + 1
+    runs = *_by_node(every, cells.nodes, nodes), *_by_node(sides, ends, nodes)
+    room = int(np.diff(runs[0]).max())
     slots = min(len(cells.pores), _SLOTS) + cells.corners * room
     indices = (np.zeros(size, np.int32) for size in (1, len(cells.pores), slots, slots, slots))
-    return Patches(starts, members, network_for(room), aligned_zeros(slots * _SLOT), *indices)
+    return Patches(*runs, network_for(room), aligned_zeros(slots * _SLOT), *indices)
+
+
+def _by_node(things: Indices, nodes: Indices, count: int) -> tuple[Indices, Indices]:
+    starts = np.append(0, np.bincount(nodes, minlength=count).cumsum())
+    return starts.astype(np.int32), things[np.argsort(nodes, kind="stable")]
 
 
 @inlined
@@ -86,39 +98,36 @@ def _slot(cells: Cells, patches: Patches, k: Group, u: Group, cell: int) -> int:
 
 @inlined
 def _balance(cells: Cells, patches: Patches, k: Group, u: Group, node: int) -> None:
-    net, vectors, corners = patches.network, patches.vectors, cells.corners
+    net, vectors = patches.network, patches.vectors
     first, size = patches.starts[node], patches.starts[node + 1] - patches.starts[node]
     for vertex in range(size):
-        patches.vertex[_slot(cells, patches, k, u, item(patches.members, first + vertex))] = vertex
-        store(net.supply, vertex, splat(0.0))
+        member = item(patches.members, first + vertex)
+        cell, i = beside(cells, member)
+        slot = _slot(cells, patches, k, u, cell)
+        patches.vertex[slot] = vertex
+        pull = load(vectors, slot * _SLOT + _PULL + i)
+        store(net.supply, vertex, splat(item(cells.loads, member)) - pull)
         store(net.ground, vertex, splat(0.0))
-    for vertex in range(size):
-        cell = item(patches.members, first + vertex)
-        for j in range(corners):
-            side, at = cell * corners + j, item(patches.slot_of, cell) * _SLOT + j
-            other, row = item(cells.across, side), item(cells.condition_of, side)
+    for place in range(patches.side_starts[node], patches.side_starts[node + 1]):
+        side = item(patches.sides, place)
+        cell, j = beside(cells, side)
+        slot, row = item(patches.slot_of, cell), item(cells.condition_of, side)
+        at, vertex, other = slot * _SLOT + j, item(patches.vertex, slot), item(cells.across, side)
+        share = taken = taken_from(cells, u, cell, j, node)
+        if row and cells.conditions[row, FIXED]:
             share = load(vectors, at + _PULL)
-            if item(cells.nodes, side) == node:
-                share = share - splat(item(cells.loads, side))
-            elif row and cells.conditions[row, FIXED]:
-                add(net.ground, vertex, load(vectors, at + _CONDUCTANCE))
-            elif other < 0:
-                share = _taken(cells, u, cell, j, node)
-            elif other < side:
-                continue
-            else:
-                neighbour, facing = beside(cells, other)
-                slot, taken = item(patches.slot_of, neighbour), _taken(cells, u, cell, j, node)
-                share, conductance = _compromise(vectors, at, slot * _SLOT + facing, taken)
-                add(net.supply, item(patches.vertex, slot), share - taken)
-                link(net, vertex, item(patches.vertex, slot), conductance)
-            store(net.supply, vertex, load(net.supply, vertex) - share)
+            add(net.ground, vertex, load(vectors, at + _CONDUCTANCE))
+        elif other >= 0:
+            neighbour, facing = beside(cells, other)
+            slot = item(patches.slot_of, neighbour)
+            share, conductance = _compromise(vectors, at, slot * _SLOT + facing, taken)
+            add(net.supply, item(patches.vertex, slot), share - taken)
+            link(net, vertex, item(patches.vertex, slot), conductance)
+        store(net.supply, vertex, load(net.supply, vertex) - share)
     solve(net, size)
     for vertex in range(size):
-        cell = item(patches.members, first + vertex)
-        slot, i = item(patches.slot_of, cell), 0
-        for j in range(corners):
-            i += j * (item(cells.nodes, cell * corners + j) == node)
+        cell, i = beside(cells, item(patches.members, first + vertex))
+        slot = item(patches.slot_of, cell)
         store(vectors, slot * _SLOT + _POTENTIAL + i, load(net.supply, vertex))
         patches.progress[slot] |= 1 << i
 
@@ -132,7 +141,7 @@ def _flux(cells: Cells, patches: Patches, u: Group, cell: int, j: int) -> Vector
     if row and cells.conditions[row, FIXED]:
         push = load(vectors, at + _CONDUCTANCE + j) * _potential(cells, vectors, at, j)
         return fma(count, load(vectors, at + _PULL + j), push)
-    taken = count * _taken(cells, u, cell, j, -1)
+    taken = count * taken_from(cells, u, cell, j, -1)
     if other < 0:
         return taken
     neighbour, facing = beside(cells, other)
@@ -143,13 +152,6 @@ def _flux(cells: Cells, patches: Patches, u: Group, cell: int, j: int) -> Vector
     drop = _potential(cells, vectors, at, j) - _potential(cells, vectors, there, facing)
     flux = fma(count, share, conductance * drop)
     return taken - flux if other < side else flux
-
-
-@inlined
-def beside(cells: Cells, side: int) -> tuple[int, int]:
-    """A side's cell and corner. Dividing by a constant is several times faster."""
-    cell = side // 3 if cells.corners == 3 else side // 4
-    return cell, side - cell * cells.corners
 
 
 @inlined
@@ -169,17 +171,3 @@ def _potential(cells: Cells, vectors: Group, at: int, j: int) -> Vector:
         if i != j:
             total = total + load(vectors, at + _POTENTIAL + i)
     return total
-
-
-@inlined
-def _taken(cells: Cells, u: Group, cell: int, j: int, node: int) -> Vector:
-    """A node's share of what an inflow or a leak takes from side j. For node -1, the mean share."""
-    corners, row = cells.corners, item(cells.condition_of, cell * cells.corners + j)
-    if not row:
-        return splat(0.0)
-    pressure = load(u, node) if node >= 0 else splat(0.0)
-    for i in range(corners):
-        if i != j:
-            pressure = pressure + load(u, item(cells.nodes, cell * corners + i))
-    leak = cells.conditions[row, LEAK] / (corners - (node < 0))
-    return fma(splat(leak), pressure, splat(cells.conditions[row, CONSTANT])) / splat(corners - 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmlmc.lanes.compiler import Indices, Table, Values, inlined
 from pmlmc.lanes.vector import item
-from pmlmc.models.darcy.travel.patches import beside
+from pmlmc.models.darcy.travel.sides import beside
 from pmlmc.models.darcy.travel.tables import FIXED, Cells
 
 _ROUNDING = 1e-12

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from pmlmc.lanes.compiler import Batch, Group, Indices, Table, inlined, kernel
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import item
-from pmlmc.models.darcy.travel.patches import Patches, balanced_fluxes, beside
+from pmlmc.models.darcy.travel.patches import Patches, balanced_fluxes
+from pmlmc.models.darcy.travel.sides import beside
 from pmlmc.models.darcy.travel.steps import CAPTURED, NO_SIDE, cross, near_well
 from pmlmc.models.darcy.travel.tables import FIXED, Cells
 from pmlmc.models.darcy.travel.trail import Trail, cancel_loop, carry, open_sides, shut
