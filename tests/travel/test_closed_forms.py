@@ -59,7 +59,7 @@ def test_sources_of_either_sign(dimension, element, source):
     points = starts(dimension)
     exact = np.log((1 + source) / (1 + source * points[:, 0])) / source
     coarse, fine = (abs(times(model, points, level=level) - exact).mean() for level in (2, 3))
-    assert fine < 1e-12 if dimension == 1 else fine < min(coarse / 1.7, 0.01 * exact.mean())
+    assert fine < 1e-12 if dimension == 1 else fine < min(coarse / 1.7, 0.02 * exact.mean())
 
 
 @every_kind

@@ -79,7 +79,6 @@ def test_particles_spaced_by_flux_take_pore_volume_over_flow(element):
         tracker._starts = cells[edge].astype(np.int32), weights
         mean = as_rows(tracker.times(states, range(sample, sample + 1)))[sample].mean()
         ratios.append(mean * flows[sample])
-    print(abs(np.array(ratios) - 1).max())
     assert_allclose(ratios, 1, rtol=0.01)
 
 

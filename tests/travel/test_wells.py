@@ -85,7 +85,7 @@ def test_a_weak_well_takes_about_its_share_of_the_particles(dimension, element, 
         boundaries={"left": {"inflow": 1}, "right": {"pressure": 0}},
         wells=[{"at": at[:dimension], "rate": -rate}],
     )
-    side = 300 if dimension == 2 else 30
-    inlet = (np.indices((side,) * (dimension - 1)).reshape(dimension - 1, -1).T + [0.4]) / side
+    side = 300 if dimension == 2 else 40
+    inlet = (np.indices((side,) * (dimension - 1)).reshape(dimension - 1, -1).T + 0.4) / side
     points = np.column_stack([np.zeros(len(inlet)), inlet])
     assert rate / 2 < np.mean(times(model, points) < 0.8) < 1.5 * rate
