@@ -5,6 +5,8 @@ import json
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise, takewhile
 from pathlib import Path
 
@@ -41,13 +43,14 @@ def main(words: list[str]) -> None:
     is_verbose = "--verbose" in options
     if is_verbose:
         options.remove("--verbose")  # a second one reaches Snakemake
+    if not {"-n", "--dry-run", "--dryrun"}.intersection(options):
+        SERVER.start()
+        SERVER.preload(_slow_libraries(paths, has_figures=not targets))
     _snakemake([*targets, "--snakefile", str(BUNDLE / "Snakefile"), *options], is_verbose)
 
 
 def _snakemake(arguments: list[str], is_verbose: bool) -> None:
     """In this process, so that whatever ends the one ends the other."""
-    if not {"-n", "--dry-run", "--dryrun"}.intersection(arguments):
-        SERVER.start()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin as it loads
     gc.disable()
     # These take a second or two, which the server uses to load too.
@@ -64,6 +67,15 @@ def _snakemake(arguments: list[str], is_verbose: bool) -> None:
         snakemake.logging.logger.addFilter(lambda record: not _CHATTER.match(str(record.msg)))
     sys.argv = ["snakemake", *arguments]
     snakemake.cli.main(arguments)
+
+
+def _slow_libraries(paths: list[str], has_figures: bool) -> Iterator[str]:
+    """A guess, made before any study is read, so that they load while Snakemake does."""
+    with suppress(OSError):
+        if any(b"sobol" in Path(path).read_bytes() for path in paths):
+            yield "scipy.stats.qmc"
+    if has_figures:
+        yield "pmlmc.jobs.outputs.figures"
 
 
 def _gives(options: list[str], *flags: str) -> bool:

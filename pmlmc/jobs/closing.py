@@ -1,5 +1,6 @@
 """A run's last words."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,14 @@ _LOG_LINES = 60
 _SCHEDULER = "pmlmc: job "  # begins a line that tells why a job ended without a word of its own
 
 
-def answers(keys: Keys) -> str:
+def print_answers(studies: list[Keys]) -> None:
+    try:
+        print(*map(_answers, studies), sep="\n", flush=True)
+    except BrokenPipeError:  # as into `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def _answers(keys: Keys) -> str:
     """Of the results that are current, however far the run went."""
     study, own = keys.study, Products(keys)
     stale = own.stale()

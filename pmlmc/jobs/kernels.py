@@ -19,7 +19,9 @@ def modules_for(studies: list[Keys], rules: set[str], is_local: bool) -> Iterato
             if not study.own:
                 solver = "direct" if study.domain.dimension > 1 else "line"
                 yield from ("pmlmc.field.conductivity", f"pmlmc.models.darcy.{solver}")
-    yield from (home for job, home in HOMES.items() if job in rules and "inputs" not in home)
+    for job, home in HOMES.items():
+        if job in rules and job != "solve_eigenpairs":  # which must not wait for the kernels
+            yield from ("pandas", home) if job == "write_tables" else (home,)
 
 
 def compile_all() -> None:

@@ -60,6 +60,8 @@ class Progress:
     def status(self) -> Status:
         running, now = set(self._engine.running()), time.monotonic()
         stages = [stage for stage, rules in _STAGES.items() if running.intersection(rules)]
+        if self._sampling:  # a mesh that is made late is no step back
+            stages = [stage for stage in stages if stage not in ("eigenpairs", "meshes")]
         self._stage = stages[0] if stages else self._stage
         self._sampling += (now - self._asked) * ("samples" in stages)
         self._asked = now

@@ -93,7 +93,7 @@ class Run:
             sys.exit(1)
         if not self.engine.is_module:
             shutil.rmtree(news.SCRATCH, ignore_errors=True)
-            print(*map(closing.answers, self._studies), sep="\n")
+            closing.print_answers(self._studies)
 
     def _begin(self) -> None:
         shutil.rmtree(news.SCRATCH, ignore_errors=True)
