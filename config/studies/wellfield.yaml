@@ -20,6 +20,6 @@ flow:
 estimates:
   head: {norm: l2, tolerance: 0.03}
   river-gain: {quantity: {outflow: right}, tolerance: 20}
-  river-short: {quantity: {outflow: right}, statistic: {below: 500}, tolerance: 0.03}
+  river-short: {quantity: {outflow: right}, statistic: {below: 400}, tolerance: 0.03}
   too-low: {quantity: pressure, statistic: {below: 32}, tolerance: 0.02}
   spill: {quantity: {travel_time: [413800, 5631500]}, statistic: {quantile: 0.05}, tolerance: 100}

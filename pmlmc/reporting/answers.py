@@ -18,7 +18,7 @@ def in_words(name: str, estimates: dict[str, Estimate]) -> dict[str, Any]:
     return {
         "estimate": name,
         "answer": _answer(estimate),
-        "spread_of_outcomes": _spread(best_sampled(fellows)),
+        "spread_of_outcomes": _spread(fellows),
         "error_of_the_estimate": _error(estimate),
     }
 
@@ -63,6 +63,10 @@ def rounded(value: float, error: float | None) -> str:
     return f"{float(text):,.0f}" if 10 <= abs(value) < 1e7 and "e" in text else text
 
 
+def _two_digits(value: float) -> str:
+    return rounded(value, value) if 100 <= value < 1e6 else f"{value:.2g}"
+
+
 def _answer(estimate: Estimate) -> str:
     (kind, at), what = statistic_of(estimate), noun(estimate)
     value, error = estimate["value"], estimate["rmse"] or estimate["sampling_error"]
@@ -85,13 +89,14 @@ def _answer(estimate: Estimate) -> str:
     return f"The chance that {event(estimate)} is {rounded(100 * value, error and 100 * error)}%."
 
 
-def _spread(estimate: Estimate) -> str | None:
-    outcomes = estimate["outcomes"] or {}
+def _spread(estimates: list[Estimate]) -> str | None:
+    outcomes = best_sampled(estimates)["outcomes"] or {}
+    means = [each["value"] for each in estimates if each["statistic"] == "mean"]
     deviation, quantiles = outcomes.get("standard_deviation"), dict(outcomes.get("quantiles") or ())
     parts = []
     if deviation is not None:
-        mean = rounded(outcomes["mean"], deviation / 10)
-        parts.append(f"A standard deviation of {deviation:.2g} about a mean of {mean}.")
+        mean = rounded(next(filter(None, means), outcomes["mean"]), deviation / 10)
+        parts.append(f"A standard deviation of {_two_digits(deviation)} about a mean of {mean}.")
     if 0.05 in quantiles and 0.95 in quantiles:
         blur = (quantiles[0.95] - quantiles[0.05]) / 10
         low, high = (rounded(quantiles[chance], blur) for chance in (0.05, 0.95))
@@ -104,8 +109,8 @@ def _error(estimate: Estimate) -> str | None:
 
     def amount(error: float) -> str:
         if not is_chance:
-            return f"{error:.2g}"
-        points = f"{100 * error:.2g}"
+            return _two_digits(error)
+        points = _two_digits(100 * error)
         return f"{points} percentage point{'s' * (points != '1')}"
 
     where = f", in the {estimate['norm'].upper()} norm" if estimate["norm"] else ""

@@ -41,7 +41,7 @@ def report_page(
         pictures={
             name: (title, base64.b64encode(png).decode()) for name, (title, png) in pictures.items()
         },
-        warnings=[text for text in warnings if text not in study.notices],
+        warnings=warnings,
         attached={
             name: [f"{kind}-{name}" for kind in _WITH_AN_ANSWER if f"{kind}-{name}" in pictures]
             for name in study.settings.estimates

@@ -33,4 +33,4 @@ def warnings(study: Study) -> list[str]:
     for name, estimate in estimates(study).items():
         for warning in estimate["warnings"]:
             concerned.setdefault(warning, []).append(name)
-    return [*study.notices, *(f"{', '.join(names)}: {text}" for text, names in concerned.items())]
+    return [f"{', '.join(names)}: {text}" for text, names in concerned.items()]
