@@ -25,7 +25,7 @@ class PointReader:
         x, y = _stencils(axes, points, self._is_packed)
         order = np.lexsort((y.first, x.first // _BAND)).astype(np.int32)
         corners = (x.first * columns + y.first).astype(np.int32)
-        self._arrays = order, corners[order], x.weights[order], y.weights[order]
+        self._arrays: Any = order, corners[order], x.weights[order], y.weights[order]
 
     def __call__(self, grid: Floats) -> Floats:
         values, count = self._values(len(grid)), len(self._arrays[0])

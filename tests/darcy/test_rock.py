@@ -28,12 +28,14 @@ def test_on_a_mesh_file_ln_k_has_the_zones_means_and_the_covariance(settings):
     mean, rows = law_of_ln_k(model, [1], chosen)
     points = model.mesh(1).centroids[chosen]
     np.testing.assert_allclose(mean, model.rock.means(1)[chosen], atol=1e-12)
-    misses = rows.T @ rows / 1.5 - model.rock.covariance(points[:, None] - points)
-    assert abs(np.diag(misses)).max() < 2e-4
-    # A centroid lies up to half a step from its grid point, to either side.
-    step = max(model.rock.embedding.first.spacing / model.rock.covariance.lengths)
-    assert abs(misses).mean() < step / 5
-    assert abs(misses.mean()) < step / 50
+    # It is the formula's at points that lie within half of the grid's spacing of the centroids.
+    embedding = model.rock.embedding
+    spacing = embedding.first.spacing
+    moved = (np.floor(embedding.local(points) / spacing) + 0.5) * spacing
+    expected = embedding.split.covariance(moved[:, None] - moved)
+    np.testing.assert_allclose(rows.T @ rows / 1.5, expected, atol=3e-4)
+    misses = expected - model.rock.covariance(points[:, None] - points)
+    assert abs(misses).mean() < max(spacing / model.rock.covariance.lengths) / 5
 
 
 def test_a_coarse_partner_is_the_level_belows_own_sample_of_the_same_normals():
