@@ -60,7 +60,7 @@ def rounded(value: float, error: float | None) -> str:
         return f"{value:.6g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
     text = f"{value:#.{min(max(digits, 1), 10)}g}".replace(".e", "e").removesuffix(".")
-    return f"{float(text):,.0f}" if 10 <= abs(value) < 1e7 and "e" in text else text
+    return f"{float(text):,.0f}" if 10 <= abs(value) < 1e6 and "e" in text else text
 
 
 def _two_digits(value: float) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.figure import Figure
@@ -17,6 +18,7 @@ from pmlmc.reporting.maps.scene import Layer, Painter, Scene
 
 _ZONE_COLOURS = "#f3e2b3", "#c9d6df", "#d5e8c8", "#ecd0d9", "#dcd3ee", "#f5d3bc"
 _MOST_NAMED_MARKS = 30
+_SPIKE = 0.3  # of the range of nearly all values
 _MARGIN = 0.02  # of the longer side
 
 
@@ -25,7 +27,7 @@ class Plane(Painter):
         scene, layers = self.scene.welded(layers)
         figure, all_axes = panels(len(layers), height_for(scene))
         for axes, layer in zip(all_axes, layers, strict=True):
-            paint(axes, scene, layer)
+            paint(axes, scene, layer, span_of(layer.values))
             axes.set_title(layer.title)
         add_legend(figure)
         return figure
@@ -44,7 +46,7 @@ class Plane(Painter):
 
     def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
         figure, (axes,) = panels(1, 1.15 * height_for(self.scene))
-        figure.set_figwidth(7.2)
+        figure.set_figwidth(7.8)
         draw_zones(axes, self.scene)
         draw_paths(axes, lines, times)
         furnish(axes, self.scene)
@@ -57,10 +59,20 @@ def height_for(scene: Scene) -> float:
     return float(1.55 + 3.9 * min(max(height / width, 0.3), 1))
 
 
-def paint(axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float] | None = None) -> None:
-    """`span` is that of the colours, where several panels share them."""
+def span_of(values: Floats) -> tuple[float, float]:
+    """Of the colours. The spike at a point well would leave them to a few nodes."""
+    (low, high), (least, most) = np.quantile(values, [0.002, 0.998]), (values.min(), values.max())
+    reach = _SPIKE * (high - low) or np.inf
+    return float(low if low - least > reach else least), float(
+        high if most - high > reach else most
+    )
+
+
+def paint(
+    axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float], with_bar: bool = True
+) -> None:
     triangles, values = Triangulation(*scene.points.T, scene.cells), layer.values
-    low, high = span or (float(values.min()), float(values.max()))
+    low, high = span
     look: dict[str, Any] = {"cmap": colormaps[layer.colours], "norm": Normalize(low, high)}
     painted: Any
     if layer.on_cells:
@@ -68,14 +80,20 @@ def paint(axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float] | No
     elif high - low <= 1e-12 * abs(high) and not layer.steps:
         painted = axes.tripcolor(triangles, 0 * values + high, cmap=layer.colours, rasterized=True)
     else:
-        steps = np.array(layer.steps or MaxNLocator(12).tick_values(low, high))
+        steps = np.array(
+            layer.steps or MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        )
         look["norm"] = BoundaryNorm(steps, look["cmap"].N)
         inside = values.clip(*(steps[[0, -1]] + 1e-9 * np.ptp(steps) * np.array([1, -1])))
         painted = axes.tricontourf(triangles, inside, steps, **look)
         if layer.outlined:
             axes.tricontour(triangles, inside, steps[1:-1], colors="black", linewidths=0.3)
-    ticks = list(layer.steps) or None
-    axes.figure.colorbar(painted, cax=axes.inset_axes((1.03, 0, 0.035, 1)), ticks=ticks)
+    if with_bar:
+        beyond = int(values.min() < low) + 2 * int(values.max() > high)
+        extend = "neither" if layer.steps else ("neither", "min", "max", "both")[beyond]
+        bar = ScalarMappable(painted.norm, painted.cmap)
+        ticks, place = list(layer.steps) or None, axes.inset_axes((1.03, 0, 0.035, 1))
+        axes.figure.colorbar(bar, cax=place, ticks=ticks, extend=extend)
     furnish(axes, scene)
     if layer.at_boreholes is not None:
         x, y = scene.marks[0].points.T

@@ -75,7 +75,7 @@ class Solid(Painter):
             shown = [each.of(layer) for each in slices]
             values = np.concatenate([each.values for each in shown])
             for row, each, own in zip(rows, slices, shown, strict=True):
-                plane.paint(row[column], each.scene, own, (values.min(), values.max()))
+                plane.paint(row[column], each.scene, own, plane.span_of(values), row is rows[0])
                 row[column].set_title(f"{layer.title}, at {each.title}")
         plane.add_legend(figure)
         return figure
@@ -93,7 +93,7 @@ class Solid(Painter):
     def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
         slices = self._slices(lines[0][0])
         figure, rows = _grid(slices, 1)
-        figure.set_figwidth(7.2)
+        figure.set_figwidth(7.8)
         for (axes,), each, axis in zip(rows, slices, _ACROSS, strict=True):
             plane.draw_zones(axes, each.scene)
             plane.draw_paths(axes, [np.delete(line, axis, axis=1) for line in lines], times)
@@ -108,12 +108,17 @@ class Solid(Painter):
         low, high = scene.points.min(axis=0), scene.points.max(axis=0)
         if through is None:
             places = (each.points[0] for each in scene.marks if each.marker != "o")
-            corners = scene.points[scene.cells[:: len(scene.cells) // 1000 + 1]].mean(axis=1)
-            distances = np.linalg.norm((corners - (low + high) / 2) / (high - low), axis=1)
-            through = next(places, corners[distances.argmin()])
+            through = next(places, (low + high) / 2)
         nudge = _NUDGE * (high - low)
         at = np.clip(through + nudge, low + nudge, high - nudge)
-        return [cut(scene, axis, at[axis]) for axis in _ACROSS]
+        return [cut(scene, axis, _within_a_cell(scene, axis, at[axis])) for axis in _ACROSS]
+
+
+def _within_a_cell(scene: Scene, axis: int, at: float) -> float:
+    """A mesh in several parts may have a gap there."""
+    heights = scene.points[:, axis]
+    below = (heights < at)[scene.cells].sum(axis=1)
+    return at if np.any(below % 4) else float(heights[scene.cells[0]].mean())
 
 
 def _grid(slices: list[Slice], columns: int) -> tuple[Figure, list[list[Axes]]]:
