@@ -2,8 +2,9 @@
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Batch, Indices, Table, inlined, kernel
+from pmlmc.lanes.loops import index
 from pmlmc.lanes.quad import Quad, fma4, load4, splat4, zeros4
-from pmlmc.lanes.vector import Vector, fma, index, item, load, prefetch, splat, store
+from pmlmc.lanes.vector import Vector, fma, item, load, prefetch, splat, store
 
 _LOOK_AHEAD = 4  # points: they come in the grid's order, so their values land all over the mesh
 

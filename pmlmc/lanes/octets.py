@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import inlined
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import VectorType
@@ -19,8 +20,8 @@ from pmlmc.lanes.vector import VectorType
 SAMPLES = 8
 
 Octet: TypeAlias = Any  # exists only inside compiled code
-Singles = Annotated[NDArray[np.float32], types.float32[:, ::1]]  # (entries, SAMPLES)
-Doubles = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+Singles = Annotated[NDArray[Any], types.float32[:, ::1]]  # (entries, SAMPLES)
+Doubles = Annotated[Floats, types.float64[:, ::1]]
 
 _INDEX = ir.IntType(32)
 
@@ -49,7 +50,7 @@ def _pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
 @intrinsic
 def load(_: Any, array: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        at = _address(context, builder, array, *arguments, _OF[array.dtype].llvm)
+        at = _address(context, builder, array, arguments[0], arguments[1], _OF[array.dtype].llvm)
         return builder.load(at, align=4)
 
     return _OF[array.dtype](array, types.intp), emit
@@ -58,7 +59,7 @@ def load(_: Any, array: Any, place: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, place: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        at = _address(context, builder, array, *arguments[:2], value.llvm)
+        at = _address(context, builder, array, arguments[0], arguments[1], value.llvm)
         builder.store(arguments[2], at, align=4)
 
     return types.void(array, types.intp, _OF[array.dtype]), emit

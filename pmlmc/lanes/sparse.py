@@ -5,7 +5,8 @@ import numpy as np
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.lanes.compiler import Batch, Indices, Values, kernel
 from pmlmc.lanes.layout import Buffer
-from pmlmc.lanes.vector import fma, index, item, load, splat, store
+from pmlmc.lanes.loops import index
+from pmlmc.lanes.vector import fma, item, load, splat, store
 
 
 class SparseMap:

@@ -56,24 +56,6 @@ def _call(builder: Any, name: str, result: Any, arguments: Any, **options: Any) 
 
 
 @intrinsic
-def keep_rolled(_: Any) -> Any:
-    """Stop LLVM from unrolling the loop around this call.
-
-    A loop that runs a few times would spend longer on choosing among the unrolled paths.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        _forbid_unrolling(builder)
-
-    return types.void(), emit
-
-
-def _forbid_unrolling(builder: Any) -> None:
-    nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
-    builder.call(nothing, [], attrs=["convergent", "nounwind"])
-
-
-@intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -114,18 +96,6 @@ def item(_: Any, array: Any, index: Any) -> Any:
         )
 
     return array.dtype(array, types.intp), emit
-
-
-@intrinsic
-def index(_: Any, array: Any, place: Any) -> Any:
-    """As `item`, for an array of indices. It is widened at once, and its loop is kept rolled."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _forbid_unrolling(builder)
-        at = builder.gep(_data(context, builder, signature, arguments), [arguments[1]])
-        return builder.zext(builder.load(at), cgutils.intp_t)
-
-    return types.intp(array, types.intp), emit
 
 
 @intrinsic

@@ -8,9 +8,10 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.lanes.compiler import Group, Indices, Values, kernel
 from pmlmc.lanes.layout import Buffer
+from pmlmc.lanes.loops import index
 from pmlmc.lanes.octets import SAMPLES, Doubles, double, load, store_groups
 from pmlmc.lanes.processor import LANES
-from pmlmc.lanes.vector import index, item
+from pmlmc.lanes.vector import item
 
 
 class Solutions(NamedTuple):

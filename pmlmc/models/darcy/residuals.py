@@ -1,6 +1,5 @@
 """The water that leaves at the fixed unknowns."""
 
-
 import numpy as np
 from scipy import sparse
 

@@ -6,6 +6,7 @@ front or to the factor's padding, and what they make of it is never used.
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import inlined
+from pmlmc.lanes.loops import index, keep_rolled
 from pmlmc.lanes.octets import filled
 from pmlmc.lanes.quad import (
     Quad,
@@ -16,7 +17,7 @@ from pmlmc.lanes.quad import (
     store4,
     store_tile,
 )
-from pmlmc.lanes.vector import index, keep_rolled, load, sqrt, store
+from pmlmc.lanes.vector import load, sqrt, store
 from pmlmc.solvers.cholesky.symbolic import TILE
 
 

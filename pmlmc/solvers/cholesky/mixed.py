@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
+from pmlmc.lanes.loops import index
 from pmlmc.lanes.octets import (
     Doubles,
     Singles,
@@ -15,7 +16,7 @@ from pmlmc.lanes.octets import (
     single,
     store,
 )
-from pmlmc.lanes.vector import index, item
+from pmlmc.lanes.vector import item
 from pmlmc.solvers.cholesky.steps import eliminate, substitute_back, substitute_forward
 from pmlmc.solvers.cholesky.symbolic import Fronts
 

@@ -2,8 +2,9 @@
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import inlined
+from pmlmc.lanes.loops import index, keep_rolled
 from pmlmc.lanes.octets import filled
-from pmlmc.lanes.vector import Vector, fma, index, keep_rolled, load, prefetch, store
+from pmlmc.lanes.vector import Vector, fma, load, prefetch, store
 from pmlmc.solvers.cholesky.dense import factorise_panel, form_update
 from pmlmc.solvers.cholesky.symbolic import Fronts
 

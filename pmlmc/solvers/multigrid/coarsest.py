@@ -7,6 +7,7 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Group, Indices, inlined, kernel
 from pmlmc.lanes.layout import aligned_zeros
+from pmlmc.lanes.loops import index
 from pmlmc.lanes.octets import (
     SAMPLES,
     Doubles,
@@ -19,7 +20,6 @@ from pmlmc.lanes.octets import (
     zero_octets,
 )
 from pmlmc.lanes.processor import LANES
-from pmlmc.lanes.vector import index
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import Analysis, factor_columns
 from pmlmc.solvers.eights import split_into_groups

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from pmlmc.arrays import Ints
 from pmlmc.lanes.compiler import inlined
+from pmlmc.lanes.loops import index
 from pmlmc.lanes.octets import Octet, Singles, load, single, store
-from pmlmc.lanes.vector import index
 from pmlmc.solvers.multigrid.coarsest import Factor, substitute
 from pmlmc.solvers.multigrid.hierarchy import Levels
 from pmlmc.solvers.multigrid.network import GROUND

@@ -38,7 +38,8 @@ class Hierarchy:
         links, linking = _finest_links(network)
         typical = np.append(network.weights.sum(axis=0), 0 * network.leak) @ linking
 
-        numbers, rows, lengths, maps = [], [], [], [linking]
+        numbers: list[Ints] = []
+        rows, lengths, maps = [], [], [linking]
         node_start = np.cumsum([1, *map(len, nearby[::-1])])
         for first in node_start[:-1]:
             if level := len(parents) - len(numbers):

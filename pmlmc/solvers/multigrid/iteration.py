@@ -7,6 +7,7 @@ true one times `gain`, which keeps both far from the ends of single precision's 
 from typing import NamedTuple
 
 from pmlmc.lanes.compiler import inlined, kernel
+from pmlmc.lanes.loops import index
 from pmlmc.lanes.octets import (
     SAMPLES,
     Doubles,
@@ -20,7 +21,6 @@ from pmlmc.lanes.octets import (
     single,
     store,
 )
-from pmlmc.lanes.vector import index
 from pmlmc.solvers.multigrid.coarsest import Factor
 from pmlmc.solvers.multigrid.cycle import Smoother, v_cycle
 from pmlmc.solvers.multigrid.hierarchy import Levels

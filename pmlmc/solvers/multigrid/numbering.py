@@ -17,7 +17,7 @@ from pmlmc.solvers.multigrid.network import GROUND, matrix_of
 _STRONG = 2.0  # times a node's third strongest link
 
 
-def nearby_orders(parents: list[Ints]) -> list[Ints]:
+def nearby_orders(parents: list[Ints]) -> list[Indices]:
     """For each level from the coarsest, the labels in an order that keeps neighbours close."""
     size = parents[0].max() + 1
     pairs = parents[0][parents[0].min(axis=1) != GROUND]
@@ -30,7 +30,7 @@ def nearby_orders(parents: list[Ints]) -> list[Ints]:
     return [order[order != GROUND].astype(np.int32) for order in orders]
 
 
-def smoothing_order(links: Ints, weights: Floats, nearby: Ints) -> tuple[Ints, Ints]:
+def smoothing_order(links: Ints, weights: Floats, nearby: Indices) -> tuple[Ints, Ints]:
     """The labels in order, and the lengths of the lines that they form."""
     size, inner = len(nearby) + 1, links[:, 1] != GROUND
     higher, lower = links[inner].T

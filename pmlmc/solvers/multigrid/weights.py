@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
+from pmlmc.lanes.loops import index
 from pmlmc.lanes.octets import (
     Doubles,
     Octet,
@@ -13,7 +14,7 @@ from pmlmc.lanes.octets import (
     single,
     store,
 )
-from pmlmc.lanes.vector import index, item
+from pmlmc.lanes.vector import item
 from pmlmc.solvers.multigrid.cycle import Smoother
 from pmlmc.solvers.multigrid.hierarchy import Levels
 
