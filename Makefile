@@ -23,7 +23,7 @@ bench: $(DEV)
 	$(BIN)/python -m tests.benchmarks $(PARTS)
 
 validate: $(DEV)
-	$(BIN)/python -m tests.benchmarks validation
+	$(BIN)/python -m tests.benchmarks $(or $(PARTS),truth)
 
 kills: $(DEV)
 	$(BIN)/python -m tests.benchmarks kills

@@ -4,12 +4,21 @@ import argparse
 import os
 from importlib import import_module
 
-USUAL = ["sampler", "methods", "scaling", "workflow"]
+GROUPS = {
+    "speed": ["sampler", "volumes", "scaling", "field_speed", "travel", "methods", "workflow"],
+    "truth": [
+        *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),
+        *("elements", "own_models", "open_problems", "fitting"),
+    ],
+}
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy loads
-parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
-parser.add_argument("parts", nargs="*", default=USUAL, help=f"{', '.join(USUAL)}, or validation")
-for part in parser.parse_args().parts:
-    module = import_module(f"tests.benchmarks.{part}")
-    print(f"{module.__doc__}\n", flush=True)
-    module.run()
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
+    listing = "; ".join(f"{name} ({', '.join(parts)})" for name, parts in GROUPS.items())
+    parser.add_argument("parts", nargs="*", default=["speed"], help=f"{listing}; tables; kills")
+    for given in parser.parse_args().parts:
+        for part in GROUPS.get(given, [given]):
+            module = import_module(f"tests.benchmarks.{part}")
+            print(f"{module.__doc__}\n", flush=True)
+            module.run()
