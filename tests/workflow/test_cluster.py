@@ -83,6 +83,7 @@ def test_a_waiting_run_bars_another_node_and_cancels_its_jobs_on_ctrl_c(
     command, start_in = [*PMLMC, "run", "study.yaml", "--profile", "cluster-generic"], folder
     if launcher == "snakemake":
         command = [*SNAKEMAKE, "--profile", "workflow/profiles/slurm"]
+        command += ["--cluster-generic-cancel-cmd=true"]  # as when Snakemake misses its jobs
         studies = json.dumps([str(folder / "study.yaml")], ensure_ascii=False)
         command, start_in = [*command, "-d", folder, "--config", f"studies={studies}"], ROOT
     blind = "import fcntl, socket\nfcntl.flock = lambda *_: None\nsocket.gethostname = lambda: 'b'"

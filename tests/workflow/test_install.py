@@ -87,7 +87,7 @@ def test_the_wheel_runs_in_an_awkward_folder_without_metis(quick, tmp_path):
     for profile in ("slurm", "cluster-generic"):
         environment.pmlmc("run", "aquifer.yaml", "--profile", profile, "--dry-run")
     (scripts,) = environment.root.glob("lib/**/cluster-generic")
-    assert all(os.access(scripts / f"{name}.sh", os.X_OK) for name in ("submit", "status"))
+    assert all(os.access(scripts / f"{name}.sh", os.X_OK) for name in ("submit", "status", "sweep"))
     assert (scripts / "schedulers" / "slurm.sh").exists()
 
 

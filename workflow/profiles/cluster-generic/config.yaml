@@ -4,7 +4,8 @@ executor: cluster-generic
 cluster-generic-cancel-cmd: cancel.sh
 # Snakemake would not quote this folder's path for the shell. So submit.sh is found from cancel.sh,
 # and it leaves a link by which status.sh is found.
-cluster-generic-submit-cmd: '"$(dirname {workflow.executor_settings.cancel_cmd:q})"/submit.sh'
+cluster-generic-submit-cmd: >-
+  PMLMC_RUN_PID=$PPID "$(dirname {workflow.executor_settings.cancel_cmd:q})"/submit.sh
 cluster-generic-status-cmd: .snakemake/cluster-profile/status.sh
 jobs: 200
 local-cores: 2

@@ -43,4 +43,13 @@ reply=$(submit ${PMLMC_SUBMIT_OPTIONS:-} "$record.sh") &&
     exit 1
 }
 ln -sf "${record##*/}" "$logs/$id.exit"
+
+if [ -n "${PMLMC_RUN_PID:-}" ]; then
+    run=$(dirname "$script")
+    list=$logs/${run##*/}.jobs
+    if [ ! -e "$list" ]; then
+        "$profile/sweep.sh" "$PMLMC_RUN_PID" "$run" "$list" >/dev/null 2>&1 &
+    fi
+    echo "$id" >>"$list"
+fi
 echo "$id"

@@ -13,7 +13,8 @@ __definitions__:
   executor: slurm
 ?else:
   executor: cluster-generic
-cluster-generic-submit-cmd: ?"PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "submit.sh"))
+cluster-generic-submit-cmd: >-
+  ?"PMLMC_RUN_PID=$PPID PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "submit.sh"))
 cluster-generic-status-cmd: ?"PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "status.sh"))
 cluster-generic-cancel-cmd: ?str(scripts / "cancel.sh")
 slurm-status-command: squeue
