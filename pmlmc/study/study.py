@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, field_serializer
 
+from pmlmc import limits
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.domain import Domain
 from pmlmc.study.model import OwnFacts
@@ -12,6 +13,7 @@ from pmlmc.study.settings import DARCY_KEYS, Settings
 
 DEFAULT_MAX_LEVEL = 7
 DEFAULT_MAX_CELLS = 1_000_000
+DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD = 2_500_000  # a rough one's bias falls only as h
 
 
 class Study(BaseModel):
@@ -40,7 +42,10 @@ class Study(BaseModel):
         if self.own:
             return min(DEFAULT_MAX_LEVEL, self.own.levels)
         levels = range(1, DEFAULT_MAX_LEVEL + 1)
-        affordable = sum(self.domain.cells_on(level) <= DEFAULT_MAX_CELLS for level in levels)
+        most = DEFAULT_MAX_CELLS
+        if self.settings.field.modes == "all":
+            levels, most = range(1, limits.LEVELS + 1), DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD
+        affordable = sum(self.domain.cells_on(level) <= most for level in levels)
         return max(affordable, 1 + self.domain.fits(2))
 
     def fixed_levels(self) -> dict[tuple[str, ...], int]:

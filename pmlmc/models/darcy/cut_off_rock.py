@@ -80,6 +80,6 @@ class CutOffRock(Rock):
         least = _LEAST_SHARE_FOR_A_TOLERANCE if has_tolerance else _LEAST_SHARE_KEPT
         if self.variance and (share := self.share_kept(1)) < least:
             yield (
-                f"The modes keep only {np.floor(1000 * share) / 10:g}% of the field's variance, "
+                f"The modes keep only {min(share, 0.989):.1%} of the field's variance, "
                 "and the stated error leaves the rest out. To cover it, give `modes: all`."
             )
