@@ -13,6 +13,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
 from tests.benchmarks.timing import print_table
@@ -55,15 +56,16 @@ def survive(kills, seed=0):
         folder = Path(name)
         expected = clean_numbers(write_study(folder / "study.yaml", **SMALL, estimates=GOALS))
         clean = {}
-        for target in "all", "tables":
+        for target in "tables", "all", "tables":  # the first may have to compile
             shutil.rmtree(folder / "results", ignore_errors=True)
             clean[target] = _attempt(folder, target, float("inf"), os.kill), _products(folder)
         while record.kills < kills:
             shutil.rmtree(folder / "results")
             target = "tables" if (record.runs + 1) % _WITH_REPORT else "all"
             (seconds, products), finished = clean[target], {}
-            while True:
-                delay = chance.uniform(0, seconds) if record.kills < kills else float("inf")
+            for tenths in count(4):  # of a clean run's time; it grows, so that the run can end
+                delay = chance.uniform(0, seconds * tenths / 10)
+                delay = delay if record.kills < kills else float("inf")
                 ended = _attempt(folder, target, delay, (os.kill, os.killpg)[record.kills % 2])
                 assert finished.items() <= finished_chunks(folder).items(), "a chunk was lost"
                 if ended:

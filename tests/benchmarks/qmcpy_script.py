@@ -44,10 +44,12 @@ def _problem():
 
 
 class KEff(qmcpy.integrand.AbstractIntegrand):
-    def __init__(self, sampler, level=0):
-        self.sampler, self.level, self.cost = sampler, level, 4.0**level
+    def __init__(self, sampler, level=None):
+        """QMCPy spawns one for each level, from 0, which gives the coarse and the fine value."""
+        self.sampler, self.level, self.cost = sampler, level, 4.0 ** (level or 0)
         self.true_measure = qmcpy.Gaussian(sampler)
-        super().__init__(dimension_indv=(2,), dimension_comb=(2,), parallel=False)
+        shape = () if level is None else (2,)
+        super().__init__(dimension_indv=shape, dimension_comb=shape, parallel=False)
 
     def g(self, normals):
         rows = normals.reshape(-1, normals.shape[-1])
