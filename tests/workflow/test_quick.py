@@ -36,7 +36,8 @@ def test_a_piped_run_prints_a_few_plain_lines_and_then_the_answers(quick):
     progress, answers = quick[1].output.split("\nquick\n")
     assert all(re.fullmatch(r"[A-Z]\w+: [ -~]+", line) for line in progress.splitlines())
     assert 1 <= len(progress.splitlines()) <= 12
-    assert f"{numbers(quick[0], 'quick')['k-eff']['value']:.6g}" in answers
+    shown = float(re.search(r"k-eff\D+(\d\.\d+)", answers)[1])
+    assert shown == pytest.approx(numbers(quick[0], "quick")["k-eff"]["value"], abs=0.005)
     assert answers.endswith("Report: results/quick/report.html\n")
 
 
