@@ -78,6 +78,8 @@ class Bias:
         if len(steps) < 2:
             return min(_ASSUMED_RATE, self.best_rate)
         rate = falling_rate([max(step.size, step.error) for step in steps])
+        ends = (step.error / max(step.size, step.error, 1e-300) for step in (steps[0], steps[-1]))
+        rate -= self._terms.model.rate_margin * math.hypot(*ends) / math.log(2) / (len(steps) - 1)
         best = self.best_rate
         return best if math.isnan(rate) else min(max(rate, _SLOWEST_RATE), best)
 

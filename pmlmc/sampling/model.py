@@ -57,6 +57,9 @@ class Model(ABC):
     # No quantity's bias falls by more than 2 ** fastest_rate with each level.
     fastest_rate = math.inf
 
+    # Standard errors that are taken off a fitted rate, where no theory holds it near the truth.
+    rate_margin = 0.0
+
     @abstractmethod
     def inputs(self, level: int) -> int:
         """How many normals a sample takes. Its coarse partner takes the first of the same."""

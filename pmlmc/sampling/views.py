@@ -17,7 +17,7 @@ class View(Model):
     def __init__(self, model: Model) -> None:
         self.model = model
         self.first_resolved_level = model.first_resolved_level
-        self.fastest_rate = model.fastest_rate
+        self.fastest_rate, self.rate_margin = model.fastest_rate, model.rate_margin
 
     def inputs(self, level: int) -> int:
         return self.model.inputs(level)
