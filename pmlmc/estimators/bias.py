@@ -10,6 +10,7 @@ from pmlmc.estimators.terms import Terms
 
 _SLOWEST_RATE = 0.5
 _ASSUMED_RATE = 1.0
+_LEAST_ERROR = 0.1  # of a step: no geometric series fits more closely
 _STEPS_TO_COME = 8  # of the last one's size, where they have not yet begun to fall
 
 
@@ -40,6 +41,8 @@ class Bias:
         # Steps that fall faster than this do so by chance, or because two errors cancel.
         self.best_rate = min(terms.quantity.best_rate, terms.model.fastest_rate)
         self.rate = self._fit_rate()
+        if self._telling():
+            self.rate = max(self.rate, self._weighted_rate())
 
     def discretisation(self, level: int) -> float:
         if not self.steps:
@@ -47,6 +50,8 @@ class Bias:
         sizes, factor = [step.size for step in self.steps.values()], 2**self.rate
         # The step before guards against a last step that is small by chance.
         last = float(np.max([sizes[-1], sizes[-2] / factor])) if len(sizes) > 1 else sizes[-1]
+        if self._telling():
+            last = min(last, self._pooled_last(factor))
         rest = last * _STEPS_TO_COME if self._is_growing() else last / (factor - 1)
         return rest + sum(step.size for finer, step in self.steps.items() if finer > level)
 
@@ -61,6 +66,32 @@ class Bias:
             return self._terms.size(self.gaps)
         outputs = {slot.output for slot in self._terms.added}
         return math.nan if "detail" in outputs and "gap" not in outputs else 0.0
+
+    def _telling(self) -> list[Step]:
+        """The last four steps of a model that states its resolution, if the first stands clear.
+
+        Its finest steps have few samples. Taken alone, their noise would pass for slow decay.
+        """
+        steps = list(self.steps.values())[-4:]
+        is_clear = len(steps) > 2 and steps[0].size > 4 * steps[0].error
+        return steps if self._resolved and is_clear and all(s.error for s in steps) else []
+
+    def _pooled_last(self, factor: float) -> float:
+        """Each step, carried down to the last level, and weighted by its precision there."""
+        steps = self._telling()
+        scales = factor ** np.arange(1.0 - len(steps), 1)
+        sizes, errors = np.transpose([(step.size, step.error) for step in steps]) * scales
+        pooled = np.average(sizes, weights=np.maximum(errors, _LEAST_ERROR * sizes) ** -2)
+        return float(max(pooled, sizes[-1] - errors[-1]))
+
+    def _weighted_rate(self) -> float:
+        """Plus one standard error, since the rate rises towards its limit from level to level."""
+        sizes, errors = np.transpose([(max(s.size, s.error), s.error) for s in self._telling()])
+        weights = math.log(2) / np.maximum(errors / sizes, _LEAST_ERROR)
+        line, covariance = np.polyfit(
+            range(len(sizes)), np.log2(sizes), 1, w=weights, cov="unscaled"
+        )
+        return min(float(math.sqrt(covariance[0, 0]) - line[0]), self.best_rate)
 
     def _is_growing(self) -> bool:
         if not self._resolved or len(self.steps) < 2:
