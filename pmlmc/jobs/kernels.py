@@ -14,8 +14,6 @@ def modules_for(studies: list[Keys], rules: set[str], is_local: bool) -> Iterato
     """What the server should load once for these rules. A job loads whatever else it needs."""
     if is_local and rules & {"sample_chunk", "plan_round"}:
         for study in (keys.study for keys in studies):
-            if any(goal.sampling == "sobol" for goal in study.settings.goals().values()):
-                yield "scipy.stats.qmc"
             if not study.own:
                 solver = "direct" if study.domain.dimension > 1 else "line"
                 yield from ("pmlmc.field.conductivity", f"pmlmc.models.darcy.{solver}")

@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.sampling import sobol
 from pmlmc.sampling.series import REPLICATES, Series
 
 _STREAMS = ("random", "reference", "sobol")
-_SOBOL_BITS = 30
 _SOBOL_POINTS = 32  # of each scrambling, in a block
 
 
@@ -70,12 +71,10 @@ class SobolNormals(Normals):
     block_size = _SOBOL_POINTS * REPLICATES
 
     def __init__(self, seed: int, series: Series, width: int) -> None:
-        from scipy.special import ndtri  # random samples start a tenth of a second sooner
-
         super().__init__(seed, series, width)
         self._directions, shifts = _scramblings(seed, self._key, width)
         self._first = np.array([self._offset(point) ^ shifts for point in range(_SOBOL_POINTS)])
-        self._block, self._quantile = self._first.reshape(self.block_size, width).copy(), ndtri
+        self._block = self._first.reshape(self.block_size, width).copy()
 
     def _offset(self, point: int) -> Ints:
         gray = point ^ point >> 1
@@ -88,7 +87,7 @@ class SobolNormals(Normals):
 
     def _deliver(self, samples: slice, rows: Floats) -> None:
         np.add(self._block[samples], 0.5, out=rows)  # a cell's middle, since its corner may be 0
-        self._quantile(np.multiply(rows, 0.5**_SOBOL_BITS, out=rows), out=rows)
+        ndtri(np.multiply(rows, 0.5**sobol.BITS, out=rows), out=rows)
 
 
 def normals_of(seed: int, series: Series, width: int) -> Normals:
@@ -101,25 +100,7 @@ def _generator(seed: int, *key: int) -> np.random.Generator:
 
 @lru_cache(maxsize=8)
 def _scramblings(seed: int, key: tuple[int, int], width: int) -> tuple[Ints, Ints]:
-    """Direction numbers as (bits, scramblings, width), and shifts: those of SciPy's Sobol'.
-
-    It has no public way to them, its `fast_forward` takes a step for each point skipped, and its
-    scrambling (a random unit triangular matrix over GF(2), then a shift) is three times as slow.
-    """
-    from scipy.stats.qmc import Sobol  # half a second
-
-    plain = Sobol(width, bits=_SOBOL_BITS, scramble=False)._sv.T
-    powers = 1 << np.arange(_SOBOL_BITS, dtype=np.uint32)
-    directions = np.zeros((_SOBOL_BITS, REPLICATES, width), np.uint32)
-    shifts = np.zeros((REPLICATES, width), np.uint32)
-    for replicate in range(REPLICATES):
-        (generator,) = _generator(seed, *key, replicate).spawn(1)
-        shifts[replicate] = (
-            generator.integers(2, size=(width, _SOBOL_BITS), dtype=np.uint32) @ powers
-        )
-        bits = generator.integers(2, size=(width, _SOBOL_BITS, _SOBOL_BITS), dtype=np.uint32)
-        falling = powers[::-1, None]
-        columns = np.einsum("drc,r->cd", bits, falling[:, 0]) & (falling - 1) | falling
-        for power, column in zip(falling, columns, strict=True):
-            directions[:, replicate] ^= (plain & power > 0) * column
-    return directions, shifts
+    """Direction numbers as (bits, scramblings, width), and shifts."""
+    each = [sobol.scrambled(width, _generator(seed, *key, index)) for index in range(REPLICATES)]
+    directions, shifts = zip(*each, strict=True)
+    return np.stack(directions, axis=1), np.stack(shifts)

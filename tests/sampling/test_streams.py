@@ -62,12 +62,13 @@ def test_even_the_largest_run_takes_under_two_thousand_chunks(level):
     assert next(islice(chunk_edges(PAPER, Series("random", level)), 2000, None)) > 2**32
 
 
-def test_sobol_points_are_scipys_however_far_ahead():
+@pytest.mark.parametrize(("width", "skipped"), [(1, 7), (3, 1_000_003), (1500, 70_001)])
+def test_sobol_points_are_scipys_however_far_ahead(width, skipped):
     seeds = np.random.SeedSequence(5, spawn_key=(2, 1, 3))
-    engine = stats.qmc.Sobol(3, bits=30, rng=np.random.Generator(np.random.SFC64(seeds)))
-    expected = stats.norm.ppf(engine.fast_forward(1_000_003).random(40) + 0.5**31)
-    ours = draw(Series("sobol", 1), 16 * 1_000_003, 16 * 40)[3::16]
-    np.testing.assert_array_equal(ours, expected)
+    engine = stats.qmc.Sobol(width, bits=30, rng=np.random.Generator(np.random.SFC64(seeds)))
+    expected = stats.norm.ppf(engine.fast_forward(skipped).random(40) + 0.5**31)
+    normals_of(5, Series("sobol", 1), width).fill(rows := np.empty((16 * 40, width)), 16 * skipped)
+    np.testing.assert_array_equal(rows[3::16], expected)
 
 
 @given(streams, st.integers(0, 600))
