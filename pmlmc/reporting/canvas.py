@@ -1,8 +1,8 @@
 """The look that all figures share."""
 
-from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -17,7 +17,7 @@ STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 8),
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "figure.constrained_layout.wspace": 0.06,
+    "axes.titley": 1.0,  # or each drawing searches for room above the axes
     "savefig.dpi": 140,
     # Okabe and Ito's colours, which colour-blind readers can tell apart.
     "axes.prop_cycle": cycler(
@@ -26,9 +26,29 @@ STYLE: dict[Any, Any] = {
 }
 
 
-def panels(count: int = 1, height: float = 3.6) -> tuple[Figure, list[Axes]]:
-    figure = Figure((5.2 * count, height), layout="constrained")
-    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+# Margins of each panel, in inches. A layout engine would double the time that a figure takes.
+_LEFT, _RIGHT, _BAR, _BELOW, _ABOVE = 0.9, 0.15, 0.85, 0.5, 0.35
+
+
+def panels(count: int = 1, height: float = 2.75, width: float = 4.25) -> tuple[Figure, list[Axes]]:
+    """Charts side by side, each of this size in inches."""
+    figure, (row,) = grid(count, [height], width)
+    return figure, row
+
+
+def grid(
+    columns: int, heights: list[float], width: float, bars: bool = False, foot: float = 0.0
+) -> tuple[Figure, list[list[Axes]]]:
+    """With room for a colour bar beside each panel, and for a legend at the foot."""
+    across = _LEFT + width + (_BAR if bars else _RIGHT)
+    whole = columns * across, foot + sum(heights) + len(heights) * (_BELOW + _ABOVE)
+    figure, rows, top = Figure(whole), [], whole[1]
+    for height in heights:
+        bottom = top - _ABOVE - height
+        places = ((_LEFT + n * across, bottom, width, height) for n in range(columns))
+        rows.append([figure.add_axes(tuple(np.divide(place, 2 * whole))) for place in places])
+        top = bottom - _BELOW
+    return figure, rows
 
 
 def label(axes: Axes, x: str, y: str, logarithmic: str = "") -> None:
@@ -41,9 +61,3 @@ def label(axes: Axes, x: str, y: str, logarithmic: str = "") -> None:
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_locator(NullLocator())
     axes.grid(alpha=0.25)
-
-
-def save(figure: Figure, kind: str, path: Path) -> None:
-    """The layout is worked out for the first file only: it takes as long as the drawing."""
-    figure.savefig(path, format=kind)
-    figure.set_layout_engine(None)

@@ -26,8 +26,7 @@ def distribution(
     quantiles: list[list[float]], what: str, estimates: dict[str, dict[str, Any]]
 ) -> Figure:
     """With each estimate of this scalar where it belongs on the curve."""
-    figure, (axes,) = panels(height=3.2)
-    figure.set_figwidth(6.4)
+    figure, (axes,) = panels(height=2.3, width=5.4)
     chances, values = np.transpose(quantiles)
     axes.plot(values, 100 * chances, color="black", linewidth=1.2)
     for name, estimate in estimates.items():
@@ -94,8 +93,7 @@ def times(table: Table) -> Figure:
 
 def levels(table: Table) -> Figure:
     """Each estimate has its own units, so each is scaled by its first level."""
-    figure, all_axes = panels(3)
-    figure.set_size_inches(10.4, 3.2)
+    figure, all_axes = panels(3, height=2.5, width=2.5)
     for axes, column in zip(all_axes, ("mean", "variance", "seconds_per_sample"), strict=True):
         drawn = False
         for name in table.distinct("estimate"):
@@ -111,7 +109,7 @@ def levels(table: Table) -> Figure:
 
 def complexity(table: Table) -> Figure:
     samplings = table.distinct("sampling")
-    figure, all_axes = panels(len(samplings), height=4.2)
+    figure, all_axes = panels(len(samplings), height=3.35)
     for axes, sampling in zip(all_axes, samplings, strict=True):
         axes.sharex(all_axes[0])
         axes.sharey(all_axes[0])

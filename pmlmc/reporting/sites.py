@@ -58,9 +58,7 @@ class Site:
             _CONDUCTIVITY_COLOURS,
             True,
         )
-        figure = painter_for(self.scene(level)).fields([layer._replace(at_boreholes=measured)])
-        figure.set_size_inches(1.25 * figure.get_size_inches())
-        return figure
+        return painter_for(self.scene(level)).fields([layer._replace(at_boreholes=measured)])
 
     def paths(self, start: tuple[float, ...], finest: int) -> Figure:
         from pmlmc.models.darcy.travel.paths import path_lines  # it loads the tracking kernels

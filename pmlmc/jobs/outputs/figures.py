@@ -12,7 +12,7 @@ from pmlmc.cache.keys import Keys
 from pmlmc.jobs import products
 from pmlmc.jobs.outputs import results
 from pmlmc.jobs.products import Content, Products, versioned_json
-from pmlmc.reporting.canvas import STYLE, save
+from pmlmc.reporting.canvas import STYLE
 from pmlmc.reporting.figures import FieldData, study_figures
 
 
@@ -43,4 +43,4 @@ def _read(path: Path) -> FieldData:
 
 def _save(draw: Callable[[], Figure], kind: str, path: Path) -> None:
     with matplotlib.rc_context(STYLE):
-        save(draw(), kind, path)
+        draw().savefig(path, format=kind)

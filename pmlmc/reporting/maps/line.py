@@ -25,13 +25,13 @@ class Line(Painter):
         return figure
 
     def meshes(self, finer: Scene | None) -> Figure:
-        figure, (axes,) = panels(height=2.0)
+        figure, (axes,) = panels(height=1.15)
         levels, nodes = list(filter(None, [self.scene, finer])), np.sort(self.scene.points[:, 0])
         end = nodes[:_NODES_SHOWN][-1]
         for level, scene in enumerate(levels, 1):
             x = np.sort(scene.points[scene.points <= end])
             axes.plot(x, 0 * x + level, "-|", linewidth=0.8)
-        names = [f"level {n}: {len(scene.cells):,} cells" for n, scene in enumerate(levels, 1)]
+        names = [f"level {n}:\n{len(scene.cells):,} cells" for n, scene in enumerate(levels, 1)]
         axes.set_yticks(range(1, len(levels) + 1), names)
         where = "" if end == nodes[-1] else ", near the left end"
         axes.set(xlabel=self.scene.axes + where, ylim=(len(levels) + 0.6, 0.4))

@@ -1,5 +1,6 @@
 """Maps and sections."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from pmlmc.arrays import Floats
-from pmlmc.reporting.canvas import panels
+from pmlmc.reporting.canvas import grid
 from pmlmc.reporting.maps.scene import Layer, Painter, Scene
 
 _ZONE_COLOURS = "#f3e2b3", "#c9d6df", "#d5e8c8", "#ecd0d9", "#dcd3ee", "#f5d3bc"
@@ -25,7 +26,7 @@ _MARGIN = 0.02  # of the longer side
 class Plane(Painter):
     def fields(self, layers: list[Layer]) -> Figure:
         scene, layers = self.scene.welded(layers)
-        figure, all_axes = panels(len(layers), height_for(scene))
+        figure, (all_axes,) = map_grid([scene], len(layers))
         for axes, layer in zip(all_axes, layers, strict=True):
             paint(axes, scene, layer, span_of(layer.values))
             axes.set_title(layer.title)
@@ -34,7 +35,7 @@ class Plane(Painter):
 
     def meshes(self, finer: Scene | None) -> Figure:
         levels = list(filter(None, [self.scene, finer]))
-        figure, all_axes = panels(len(levels), height_for(self.scene))
+        figure, (all_axes,) = map_grid([self.scene], len(levels))
         for level, (axes, scene) in enumerate(zip(all_axes, levels, strict=True), 1):
             draw_cells(axes, scene)
             furnish(axes, scene, named=level == 1)
@@ -45,8 +46,7 @@ class Plane(Painter):
         return figure
 
     def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
-        figure, (axes,) = panels(1, 1.15 * height_for(self.scene))
-        figure.set_figwidth(7.8)
+        figure, ((axes,),) = map_grid([self.scene], 1)
         draw_zones(axes, self.scene)
         draw_paths(axes, lines, times)
         furnish(axes, self.scene)
@@ -54,9 +54,24 @@ class Plane(Painter):
         return figure
 
 
-def height_for(scene: Scene) -> float:
-    width, height = np.ptp(scene.points, axis=0)
-    return float(1.55 + 3.9 * min(max(height / width, 0.3), 1))
+def map_grid(scenes: list[Scene], columns: int) -> tuple[Figure, list[list[Axes]]]:
+    """A row for each scene, and room below for a legend of all that the first may show."""
+    width, first = (3.7 if columns > 1 else 5.2), scenes[0]
+    shapes = (np.ptp(scene.points, axis=0) for scene in scenes)
+    heights = [
+        width * (min(y / x + 0.04, 1) if _is_true_to_scale(x, y) else 0.4) for x, y in shapes
+    ]
+    entries = len(first.boundaries) + len(first.zones) + len(first.marks) + 1
+    lines = math.ceil(entries / _legend_columns(columns * (width + 1.55)))
+    return grid(columns, heights, width, bars=True, foot=0.05 + 0.18 * lines)
+
+
+def _is_true_to_scale(width: float, height: float) -> bool:
+    return bool(0.1 < height / width < 10)
+
+
+def _legend_columns(inches: float) -> int:
+    return max(round(inches / 2.1), 2)
 
 
 def span_of(values: Floats) -> tuple[float, float]:
@@ -71,7 +86,7 @@ def span_of(values: Floats) -> tuple[float, float]:
 def paint(
     axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float], with_bar: bool = True
 ) -> None:
-    triangles, values = Triangulation(*scene.points.T, scene.cells), layer.values
+    triangles, values = _triangles(scene), layer.values
     low, high = span
     look: dict[str, Any] = {"cmap": colormaps[layer.colours], "norm": Normalize(low, high)}
     painted: Any
@@ -92,7 +107,7 @@ def paint(
         beyond = int(values.min() < low) + 2 * int(values.max() > high)
         extend = "neither" if layer.steps else ("neither", "min", "max", "both")[beyond]
         bar = ScalarMappable(painted.norm, painted.cmap)
-        ticks, place = list(layer.steps) or None, axes.inset_axes((1.03, 0, 0.035, 1))
+        ticks, place = list(layer.steps) or None, axes.inset_axes((1.03, 0, 0.03, 1))
         axes.figure.colorbar(bar, cax=place, ticks=ticks, extend=extend)
     furnish(axes, scene)
     if layer.at_boreholes is not None:
@@ -113,7 +128,7 @@ def draw_zones(axes: Axes, scene: Scene) -> None:
 
 def draw_cells(axes: Axes, scene: Scene) -> None:
     draw_zones(axes, scene)
-    triangles = Triangulation(*scene.points.T, scene.cells)
+    triangles = _triangles(scene)
     axes.triplot(triangles, color="#555555", linewidth=min(0.5, 14 / len(scene.cells) ** 0.5))
 
 
@@ -123,8 +138,10 @@ def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats]) -> None:
     order = np.argsort(-totals)
     bundle = LineCollection([lines[i] for i in order], array=totals[order], cmap="plasma", lw=0.8)
     axes.add_collection(bundle)
-    bar = axes.inset_axes((1.03, 0, 0.035, 1))
-    axes.figure.colorbar(bundle, cax=bar, label="travel time", format="%g")
+    bar = axes.inset_axes((1.03, 0, 0.03, 1))
+    axes.figure.colorbar(bundle, cax=bar)
+    bar.ticklabel_format(axis="y", scilimits=(-3, 5))
+    axes.set_title("Travel time")
     axes.plot(*lines[0][0], "*", color="white", mec="black", ms=11, zorder=5, label="start")
 
 
@@ -141,7 +158,7 @@ def furnish(axes: Axes, scene: Scene, named: bool = False) -> None:
                 axes.annotate(name, tuple(point), (5, 4), textcoords="offset points", fontsize=7)
     low, high = scene.points.min(axis=0), scene.points.max(axis=0)
     width, height = high - low
-    true_to_scale = 0.1 < height / width < 10
+    true_to_scale = _is_true_to_scale(width, height)
     margin = _MARGIN * (max(width, height) if true_to_scale else high - low)
     x_limits, y_limits = np.column_stack([low - margin, high + margin])
     axes.set(xlabel=scene.axes[0], ylabel=scene.axes[1], xlim=x_limits, ylim=y_limits)
@@ -150,13 +167,18 @@ def furnish(axes: Axes, scene: Scene, named: bool = False) -> None:
 
 
 def add_legend(figure: Figure) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
     if entries:
-        columns = max(int(figure.get_figwidth() / 2), 2)
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        columns = _legend_columns(figure.get_figwidth())
+        figure.legend(list(entries.values()), list(entries), loc="lower center", ncols=columns)
+
+
+def _triangles(scene: Scene) -> Triangulation:
+    x, y = scene.points.T
+    return Triangulation(x, y, scene.cells)
 
 
 def _mark_size(count: int) -> float:

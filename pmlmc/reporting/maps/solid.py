@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats, Ints
@@ -70,7 +69,7 @@ def _cut_facets(facets: Floats, axis: int, at: float) -> Floats:
 class Solid(Painter):
     def fields(self, layers: list[Layer]) -> Figure:
         slices = self._slices()
-        figure, rows = _grid(slices, len(layers))
+        figure, rows = plane.map_grid([each.scene for each in slices], len(layers))
         for column, layer in enumerate(layers):
             shown = [each.of(layer) for each in slices]
             values = np.concatenate([each.values for each in shown])
@@ -82,7 +81,7 @@ class Solid(Painter):
 
     def meshes(self, finer: Scene | None) -> Figure:
         slices, scene = self._slices(), self.scene
-        figure, rows = _grid(slices, 1)
+        figure, rows = plane.map_grid([each.scene for each in slices], 1)
         for (axes,), each in zip(rows, slices, strict=True):
             plane.draw_cells(axes, each.scene)
             plane.furnish(axes, each.scene)
@@ -92,13 +91,14 @@ class Solid(Painter):
 
     def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
         slices = self._slices(lines[0][0])
-        figure, rows = _grid(slices, 1)
-        figure.set_figwidth(7.8)
+        figure, rows = plane.map_grid([each.scene for each in slices], 1)
         for (axes,), each, axis in zip(rows, slices, _ACROSS, strict=True):
             plane.draw_zones(axes, each.scene)
             plane.draw_paths(axes, [np.delete(line, axis, axis=1) for line in lines], times)
             plane.furnish(axes, each.scene)
-            axes.set_title(f"Seen along {self.scene.axes[axis]}, over the slice at {each.title}")
+            axes.set_title(
+                f"Travel time, seen along {self.scene.axes[axis]}, over the slice at {each.title}"
+            )
         plane.add_legend(figure)
         return figure
 
@@ -119,10 +119,3 @@ def _within_a_cell(scene: Scene, axis: int, at: float) -> float:
     heights = scene.points[:, axis]
     below = (heights < at)[scene.cells].sum(axis=1)
     return at if np.any(below % 4) else float(heights[scene.cells[0]].mean())
-
-
-def _grid(slices: list[Slice], columns: int) -> tuple[Figure, list[list[Axes]]]:
-    heights = [plane.height_for(each.scene) - 0.9 for each in slices]
-    figure = Figure((5.2 * columns, sum(heights) + 1.7), layout="constrained")
-    grid = figure.subplots(len(slices), columns, squeeze=False, height_ratios=heights)
-    return figure, grid.tolist()
