@@ -7,8 +7,10 @@ import pytest
 
 import pmlmc
 from pmlmc.cache.stored import keys_of
+from pmlmc.models.darcy.quantities import QUANTITIES
 from pmlmc.study.values import Section
-from tests.studies import DATA, ROOT, example
+from tests import oracles
+from tests.studies import DATA, ROOT, estimate_of, example, problem_of
 
 
 def blocks(page, language):
@@ -46,3 +48,14 @@ def test_every_key_is_in_the_manual():
         re.findall(r"`([^`\n]+)`", "".join(page.read_text() for page in ROOT.glob("docs/*.md")))
     )
     assert set(keys(Section)) - set(re.findall(r"\w+", code)) == set()
+
+
+def test_the_new_quantity_gets_its_mean_and_variance(monkeypatch):
+    exec(blocks("architecture.md", "python"), names := {})
+    monkeypatch.setitem(QUANTITIES, "average_pressure", names["AveragePressure"])
+    physics = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "modes": 12}}
+    estimate = estimate_of({"quantity": "average_pressure", "samples": 50}, **physics)
+    mesh = (problem := problem_of(**physics)).mesh(1)
+    averages = oracles.samples(problem, 50)[1]["fine"][:, mesh.cells].mean(axis=2) @ mesh.volumes
+    expected = averages.mean(), averages.var(ddof=1)
+    assert (estimate.value, estimate.variance) == pytest.approx(expected)

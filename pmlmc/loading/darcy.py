@@ -62,7 +62,9 @@ class DarcyCase(Case):
         return super().kept_quantity(goal, model)
 
     def view(self, goal: Goal) -> ViewName:
-        return self.keeper(goal) if _is_travel(goal) else super().view(goal)
+        """Moments hold the covariances of neighbours only, so other scalars are kept one by one."""
+        has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED)
+        return super().view(goal) if has_moments else self.keeper(goal)
 
     def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
         if self.model.flow.point_wells and self.is_field(goal) and goal.norm == "h1":

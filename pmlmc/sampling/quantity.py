@@ -33,7 +33,10 @@ class Quantity(ABC):
 
     @abstractmethod
     def make_reader(self, level: int, onto: int) -> Sparse:
-        """From a state on `level` to the values on `onto`. A row's entries must be pairs."""
+        """From a state on `level` to the values on `onto`, which a scalar ignores.
+
+        Unless its values are kept, any two entries of a row must be one of the model's pairs.
+        """
 
     def warnings(self, finest: int) -> Iterable[str]:
         return ()
