@@ -86,6 +86,12 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
 def _about_the_request(terms: Terms, bias: Bias) -> Iterator[str]:
     if {*terms.request.samples, *terms.request.coupled_samples} - set(terms.counts.values()):
         yield "The sample counts were rounded up to powers of 2, to keep Sobol' points balanced."
+    if terms.may_hide_outcomes:
+        base = terms.added[0]
+        yield (
+            f"All {terms.counts[base]:,} samples on level {base.level} gave the same value. The "
+            "stated error leaves out rarer outcomes; to look for them, give more `samples`."
+        )
     if math.isnan(bias.projection):
         yield "The projection bias was not measured. Give coupled_samples, or use pmlmc-corrected."
 

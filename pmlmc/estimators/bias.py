@@ -10,6 +10,7 @@ from pmlmc.estimators.terms import Terms
 
 _SLOWEST_RATE = 0.5
 _ASSUMED_RATE = 1.0
+_RATE_MARGIN = 1.5  # standard errors
 _LEAST_ERROR = 0.1  # of a step: no geometric series fits more closely
 _STEPS_TO_COME = 8  # of the last one's size, where they have not yet begun to fall
 
@@ -109,8 +110,9 @@ class Bias:
         if len(steps) < 2:
             return min(_ASSUMED_RATE, self.best_rate)
         rate = falling_rate([max(step.size, step.error) for step in steps])
-        ends = (step.error / max(step.size, step.error, 1e-300) for step in (steps[0], steps[-1]))
-        rate -= self._terms.model.rate_margin * math.hypot(*ends) / math.log(2) / (len(steps) - 1)
+        if self._terms.model.is_unknown:
+            ends = (s.error / max(s.size, s.error, 1e-300) for s in (steps[0], steps[-1]))
+            rate -= _RATE_MARGIN * math.hypot(*ends) / math.log(2) / (len(steps) - 1)
         best = self.best_rate
         return best if math.isnan(rate) else min(max(rate, _SLOWEST_RATE), best)
 

@@ -80,6 +80,13 @@ class Terms:
         inflation = 0.0 if self.quantity.is_scalar else self.noise(slots)
         return math.sqrt(_at_least_0(square - inflation))
 
+    @property
+    def may_hide_outcomes(self) -> bool:
+        """Every sample of an unknown model's mean has been the same. A statistic has its floors."""
+        base = self.added[0]
+        is_random = self.model.is_unknown and self.model.inputs(base.level) > 0
+        return is_random and not self.request.statistic and self.variance(base) == 0
+
     def value(self) -> float:
         """Of a scalar."""
         return float(self.mean(self.added, self.finest)[0])

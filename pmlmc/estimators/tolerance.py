@@ -23,7 +23,8 @@ _PILOT_STEPS = 2  # the fewest that give a rate
 _BIAS_SHARE = math.sqrt(0.5)
 _MOST_NOISE = 0.75  # of the tolerance squared: room for an underrated bias
 _MOST_SMOOTHING = 0.25  # of the tolerance
-_HOPELESS_BIAS = 0.97  # likewise
+_SEARCH_SAMPLES, _SEARCH_SECONDS = 2**17, 60.0  # at most, for an outcome unlike the others
+_HOPELESS_BIAS = 0.97  # of the tolerance
 _HOPELESS_BUDGET = 0.1  # the share that is spent when all of it would not do
 
 
@@ -109,12 +110,8 @@ class _Round:
         terms = self.terms
         if terms.obstacle or (self.model.first_resolved_level and not self.bias.steps):
             return Outcome(terms)  # no number of samples would make this converge
-        if terms.smoothing_bias > max(
-            _MOST_SMOOTHING * self.tolerance, math.sqrt(terms.noise(terms.added)) / 3
-        ):  # the base's count sets the width
-            sharper = terms.counts | {terms.added[0]: 4 * terms.counts[terms.added[0]]}
-            if self._affordable(sharper):
-                return Outcome(terms, None, sharper, sharper)
+        if larger := self._larger_base():
+            return Outcome(terms, None, larger, larger)
         counts = self._sharpen_biases()
         settled = counts == terms.counts
         if self._is_out_of_reach():
@@ -139,6 +136,16 @@ class _Round:
             return Outcome(terms, None, self._held_back(wanted), wanted)
         spent = allocate(terms, terms.added, target, counts, _HOPELESS_BUDGET * self.request.budget)
         return Outcome(terms, wanted, self._held_back(spent), spent)
+
+    def _larger_base(self) -> Counts | None:
+        """Its count narrows a statistic's smoothing, and may bring a rare outcome to light."""
+        terms, base = self.terms, self.terms.added[0]
+        larger = terms.counts | {base: 4 * terms.counts[base]}
+        bearable = max(_MOST_SMOOTHING * self.tolerance, math.sqrt(terms.noise(terms.added)) / 3)
+        seconds = model_seconds(self.model, self.request, larger)
+        may_search = larger[base] <= _SEARCH_SAMPLES and seconds <= _SEARCH_SECONDS
+        is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
+        return larger if is_needed and self._affordable(larger) else None
 
     def _sharpen_biases(self) -> Counts:
         """More samples for the means that tell the biases, where their noise could mislead."""

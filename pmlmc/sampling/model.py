@@ -57,8 +57,8 @@ class Model(ABC):
     # No quantity's bias falls by more than 2 ** fastest_rate with each level.
     fastest_rate = math.inf
 
-    # Standard errors that are taken off a fitted rate, where no theory holds it near the truth.
-    rate_margin = 0.0
+    # No theory tells its rates or its tails, so estimators trust a few samples less.
+    is_unknown = False
 
     @abstractmethod
     def inputs(self, level: int) -> int:

@@ -17,7 +17,7 @@ class View(Model):
     def __init__(self, model: Model) -> None:
         self.model = model
         self.first_resolved_level = model.first_resolved_level
-        self.fastest_rate, self.rate_margin = model.fastest_rate, model.rate_margin
+        self.fastest_rate, self.is_unknown = model.fastest_rate, model.is_unknown
 
     def inputs(self, level: int) -> int:
         return self.model.inputs(level)

@@ -135,3 +135,10 @@ def test_a_map_counts_the_samples_at_each_node():
     plain = estimate_of({"samples": [200, 50]}, **SMALL)
     np.testing.assert_allclose(estimate.mean, plain.mean, atol=1e-12)
     assert estimate.norm == "l2"
+
+
+def test_a_mean_looks_past_a_pilot_that_is_all_the_same():
+    rare = estimate_for(lambda level, x: 1000.0 * (x[:, 0] > 3), None, tolerance=0.2)
+    assert rare.value == pytest.approx(1000 * stats.norm.sf(3), abs=0.5)
+    constant = estimate_for(lambda level, x: 0 * x[:, 0] + 0.1, None, tolerance=0.2)
+    assert "gave the same value" in constant.warnings[0]

@@ -86,6 +86,8 @@ class Distribution:
         upper = int(np.searchsorted(self._heights, probability))
         if upper == len(self._heights):
             return np.inf
+        if self._has_atoms:
+            return float(self._knots[upper])
         near = slice(max(upper - 1, 0), upper + 1)
         return float(np.interp(probability, self._heights[near], self._knots[near]))
 

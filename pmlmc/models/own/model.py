@@ -21,7 +21,7 @@ _BATCH, _BATCH_SECONDS, _BATCH_NUMBERS = 4096, 0.25, 2**20  # at most
 
 
 class OwnModel(Model):
-    rate_margin = 1.5
+    is_unknown = True
 
     def __init__(self, facts: OwnFacts, folder: Path, time_limit: float | None = None) -> None:
         self.facts, self._time_limit = facts, time_limit
