@@ -20,6 +20,7 @@ lint: $(DEV)
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 
 bench: $(DEV)
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable '.[bench]'
 	$(BIN)/python -m tests.benchmarks $(PARTS)
 
 validate: $(DEV)
