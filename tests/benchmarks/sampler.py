@@ -35,7 +35,7 @@ def _rows():
 
     race = Race("The paper's fine 1D mesh", line, 2, batch=256, dense=True)
     yield race.row([("LAPACK", baselines.tridiagonal(race.system))], 256, target=2.5)
-    race = Race("`aquifer`, level 4", aquifer, 4, batch=32, dense=True)
+    race = Race("`aquifer`, level 4, with our field", aquifer, 4, batch=32, dense=False)
     yield race.row(baselines.cholmods(race.system, EVERY_KIND), 16, target=4)
     yield _coarse_level()
 
