@@ -5,6 +5,7 @@ from typing import NamedTuple
 from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
 from pmlmc.lanes.loops import index
 from pmlmc.lanes.octets import (
+    SAMPLES,
     Doubles,
     Singles,
     double,
@@ -16,8 +17,15 @@ from pmlmc.lanes.octets import (
     single,
     store,
 )
-from pmlmc.lanes.vector import item
-from pmlmc.solvers.cholesky.steps import eliminate, substitute_back, substitute_forward
+from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.vector import item, prefetch
+from pmlmc.solvers.cholesky.steps import (
+    NEXT_ENTRIES,
+    clear_panel,
+    eliminate,
+    substitute_back,
+    substitute_forward,
+)
 from pmlmc.solvers.cholesky.symbolic import Fronts
 
 # The rows of `Mixed.figures`, with a number for each sample.
@@ -30,7 +38,6 @@ class Mixed(NamedTuple):
 
     column_start: Indices  # of the entries: the diagonal, those below it, and the right-hand side
     rows: Indices
-    rounded: Singles
     factor: Singles
     stack: Singles
     change: Singles
@@ -50,38 +57,45 @@ def assemble(
     last: Group,
     work: Mixed,
 ) -> None:
-    """entries = matrix @ parameters + offset, in both precisions."""
+    """entries = matrix @ parameters + offset, with the right-hand side times the gain."""
     entries, diagonal, right_side = work.entries, double(0.0), double(0.0)
-    for entry in range(len(entries)):
-        value = double(item(offset, entry))
-        for term in range(index(starts, entry), index(starts, entry + 1)):
-            parameter = load_groups(first, last, index(sources, term))
-            value = value + double(item(weights, term)) * parameter
-        store(entries, entry, value)
     for column in range(len(work.x)):
         head, end = index(work.column_start, column), index(work.column_start, column + 1) - 1
+        for entry in range(head, end + 1):
+            value = double(item(offset, entry))
+            for term in range(index(starts, entry), index(starts, entry + 1)):
+                parameter = load_groups(first, last, index(sources, term))
+                value = value + double(item(weights, term)) * parameter
+            store(entries, entry, value)
         diagonal = larger(load(entries, head), diagonal)
         right_side = larger(magnitude(load(entries, end)), right_side)
-        store(work.x, column, double(0.0))
-    scale = double(1.0) / diagonal
     gain = if_above(right_side, double(0.0), diagonal / right_side, double(1.0))
     for column in range(len(work.x)):
         end = index(work.column_start, column + 1) - 1
-        for entry in range(index(work.column_start, column), end):
-            store(work.rounded, entry, single(load(entries, entry) * scale))
-        store(work.rounded, end, single(load(entries, end) * scale * gain))
-    store(work.figures, SCALE, scale)
+        store(entries, end, load(entries, end) * gain)
+        store(work.x, column, double(0.0))
+    store(work.figures, SCALE, double(1.0) / diagonal)
     store(work.figures, GAIN, gain)
     store(work.figures, WANTED, double(1.0))
 
 
 @inlined
+def _fill_panel(fronts: Fronts, front: int, work: Mixed) -> None:
+    clear_panel(fronts, front, work.factor)
+    scale = load(work.figures, SCALE)
+    for entry in range(index(fronts.entry_start, front), index(fronts.entry_start, front + 1)):
+        prefetch(work.entries, (entry + NEXT_ENTRIES) * (SAMPLES // LANES))
+        store(work.factor, index(fronts.entry_at, entry), single(load(work.entries, entry) * scale))
+
+
+@inlined
 def _round_residual(work: Mixed) -> None:
     entries, both = work.entries, load(work.figures, SCALE) * load(work.figures, GAIN)
+    loss = double(1.0) / load(work.figures, GAIN)
     for column in range(len(work.x)):
         head, end = index(work.column_start, column), index(work.column_start, column + 1) - 1
         own = load(work.x, column)
-        left = load(entries, end) - load(entries, head) * own
+        left = load(entries, end) * loss - load(entries, head) * own
         for entry in range(head + 1, end):
             row, value = index(work.rows, entry), load(entries, entry)
             left = left - value * load(work.x, row)
@@ -101,7 +115,8 @@ def step(fronts: Fronts, work: Mixed, corrects: int) -> None:
     else:
         lost = single(0.0)
         for front in range(count):
-            lost = lost + eliminate(fronts, front, work.rounded, factor, work.stack, change)
+            _fill_panel(fronts, front, work)
+            lost = lost + eliminate(fronts, front, factor, work.stack, change)
         store(work.figures, CANCELLATION, double(lost))
     for front in range(count - 1, -1, -1):
         substitute_back(fronts, front, factor, change)

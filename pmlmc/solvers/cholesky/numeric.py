@@ -1,10 +1,11 @@
 """The factorisation and the solve, in double precision."""
 
 from pmlmc.arrays import Floats
-from pmlmc.lanes.compiler import Batch, Group, kernel
+from pmlmc.lanes.compiler import Batch, Group, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
-from pmlmc.lanes.vector import splat, store
-from pmlmc.solvers.cholesky.steps import eliminate, substitute_back
+from pmlmc.lanes.loops import index
+from pmlmc.lanes.vector import load, prefetch, splat, store
+from pmlmc.solvers.cholesky.steps import NEXT_ENTRIES, clear_panel, eliminate, substitute_back
 from pmlmc.solvers.cholesky.symbolic import Analysis, Fronts
 
 
@@ -33,6 +34,14 @@ class Cholesky:
         return cancellation[0]
 
 
+@inlined
+def _fill_panel(fronts: Fronts, front: int, entries: Floats, factor: Floats) -> None:
+    clear_panel(fronts, front, factor)
+    for entry in range(index(fronts.entry_start, front), index(fronts.entry_start, front + 1)):
+        prefetch(entries, entry + NEXT_ENTRIES)
+        store(factor, index(fronts.entry_at, entry), load(entries, entry))
+
+
 @kernel
 def _solve(
     fronts: Fronts,
@@ -48,8 +57,9 @@ def _solve(
         values, unknowns = entries[group], solution[group]
         cancellation = splat(0.0)
         for front in range(count):
+            _fill_panel(fronts, front, values, factor)
             # Until the substitution, the solution's memory is free to hold a front's diagonal.
-            cancellation = cancellation + eliminate(fronts, front, values, factor, stack, unknowns)
+            cancellation = cancellation + eliminate(fronts, front, factor, stack, unknowns)
         for front in range(count - 1 if substitute else -1, -1, -1):
             substitute_back(fronts, front, factor, unknowns)
         store(lost, group, cancellation)

@@ -33,13 +33,12 @@ class RefinedCholesky(ByEights):
         unknowns = analysis.unknowns
         columns, rows = np.divmod(analysis.entry_keys, unknowns + 1)
         starts = np.searchsorted(columns, np.arange(unknowns + 1)).astype(np.int32)
-        sizes = len(rows), analysis.factor_size, analysis.stack_size, unknowns
-        rounded, factor, stack, change = (zero_octets(size, np.float32) for size in sizes)
-        sizes = len(rows), unknowns + 1, unknowns, FIGURES
-        entries, x, residual, figures = (zero_octets(size, np.float64) for size in sizes)
-        singles = rounded, factor, stack, change
+        singles = analysis.factor_size, analysis.stack_size, unknowns
+        factor, stack, change = (zero_octets(size, np.float32) for size in singles)
+        doubles = len(rows), unknowns + 1, unknowns, FIGURES
+        entries, x, residual, figures = (zero_octets(size, np.float64) for size in doubles)
         self._work = Mixed(
-            starts, rows.astype(np.int32), *singles, entries, x[:-1], residual, figures
+            starts, rows.astype(np.int32), factor, stack, change, entries, x[:-1], residual, figures
         )
         super().__init__(x, places, offsets)
 

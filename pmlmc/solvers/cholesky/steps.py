@@ -10,7 +10,7 @@ from pmlmc.solvers.cholesky.symbolic import Fronts
 
 # How many vectors away to prefetch. A factor outgrows the cache, and processors foresee neither the
 # short bursts that fill it nor the substitution's backward zigzag.
-_NEXT_ENTRIES, _NEXT_PANELS, _EARLIER_PANELS = 64, 384, 256
+NEXT_ENTRIES, _NEXT_PANELS, _EARLIER_PANELS = 64, 384, 256
 
 
 @inlined
@@ -53,23 +53,24 @@ def _pass_on_the_rest(fronts: Fronts, child: int, stack: Floats, update: int, wi
 
 
 @inlined
+def clear_panel(fronts: Fronts, front: int, factor: Floats) -> None:
+    for at in range(index(fronts.panel_start, front), index(fronts.panel_start, front + 1)):
+        keep_rolled()
+        prefetch(factor, at + _NEXT_PANELS)
+        store(factor, at, filled(factor, 0.0))
+
+
+@inlined
 def eliminate(
-    fronts: Fronts, front: int, entries: Floats, factor: Floats, stack: Floats, diagonal: Floats
+    fronts: Fronts, front: int, factor: Floats, stack: Floats, diagonal: Floats
 ) -> Vector:
-    """Assemble and factorise one front, and return its pivots' cancellation."""
+    """Factorise a front whose panel holds its entries, and return its pivots' cancellation."""
     width, height = _shape(fronts, front)
     panel, update = index(fronts.panel_start, front), index(fronts.update_at, front)
     children = fronts.children[
         index(fronts.child_start, front) : index(fronts.child_start, front + 1)
     ]
 
-    for at in range(panel, panel + width * height):
-        keep_rolled()
-        prefetch(factor, at + _NEXT_PANELS)
-        store(factor, at, filled(factor, 0.0))
-    for entry in range(index(fronts.entry_start, front), index(fronts.entry_start, front + 1)):
-        prefetch(entries, entry + _NEXT_ENTRIES)
-        store(factor, index(fronts.entry_at, entry), load(entries, entry))
     for pivot in range(width):
         keep_rolled()
         store(diagonal, pivot, load(factor, panel + pivot * (width + 1)))
