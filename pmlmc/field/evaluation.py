@@ -6,6 +6,7 @@ themselves. Each result is overwritten by the next call.
 """
 
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -21,6 +22,7 @@ from pmlmc.lanes.processor import LANES
 _STENCIL_PENALTY = 1.6  # a stencil's multiply-add against a matrix product's
 _MIRRORING = 6  # multiply-adds that take as long as mirroring a grid point
 _LARGEST_DENSE = 30_000_000  # entries
+_CACHED_VALUES = 2**17
 _OPAQUE_VECTOR = f"V{8 * LANES}"
 
 
@@ -60,26 +62,35 @@ class GridSum:
         scale, mixing = deviation * np.sqrt(expansion.eigenvalues), expansion.mixing
         axes = expansion.axes
         *others, y = (axis.stencil(np.zeros(1), len(axes)) for axis in axes)
-        self._on_grid: Callable[[Floats], Floats]
+        # One step takes the whole batch, and the next as many groups as stay in the cache.
+        self._mix: Callable[[Floats], Floats]
+        self._spread: Callable[[Floats], Floats]
         if others:
-            plane = PlaneSum(others[0].grid, y.grid, expansion.products)
-            mix = (
+            columns = len(y.grid)
+            self._mix = (
                 DenseSum(mixing * scale)
                 if mixing is not None
                 else lambda rows: as_batch(rows * scale).copy()
             )
-            self._on_grid, self._columns = lambda rows: plane(mix(rows)), len(y.grid)
+            self._spread = PlaneSum(others[0].grid, y.grid, expansion.products)
+            self._groups = max(_CACHED_VALUES // (len(others[0].grid) * columns * LANES), 1)
         else:  # a grid of one row
-            self._columns = 0
-            self._on_grid = (
+            columns, self._spread, self._groups = 0, lambda row: row, sys.maxsize
+            self._mix = (
                 MirroredSum(y.grid * scale) if mixing is None else DenseSum(y.grid @ mixing * scale)
             )
-
-        self._readers = [PointReader(axes, self._columns, points) for points in point_sets]
+        self._readers = [PointReader(axes, columns, points) for points in point_sets]
+        self._values = [Buffer(len(points)) for points in point_sets]
 
     def __call__(self, coefficients: Floats) -> list[Floats]:
-        grid = self._on_grid(coefficients)
-        return [read(grid) for read in self._readers]
+        mixed = self._mix(coefficients)
+        fields = [buffer(len(mixed)) for buffer in self._values]
+        for first in range(0, len(mixed), self._groups):
+            part = slice(first, first + self._groups)
+            grid = self._spread(mixed[part])
+            for read, field in zip(self._readers, fields, strict=True):
+                read(grid, field[part])
+        return fields
 
     @staticmethod
     def cost(expansion: Expansion, points: int) -> float:

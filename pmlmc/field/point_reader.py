@@ -8,7 +8,6 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.field.axes import Stencil
 from pmlmc.field.stencil import apply_stencils
-from pmlmc.lanes.layout import Buffer
 
 _BAND = 4  # rows of the grid whose points are visited together, so that it stays in cache
 # Beyond so many points, the weights would be much of a job's memory. They lie between 0 and 1, so
@@ -17,25 +16,22 @@ _PACKS_FROM, _PART, _UNIT = 100_000, 2048, 1 / (2**32 - 1)
 
 
 class PointReader:
-    """The result is overwritten by the next call."""
-
     def __init__(self, axes: Sequence[Any], columns: int, points: Floats) -> None:
-        self._columns, self._values = columns, Buffer(len(points))
+        self._columns = columns
         self._is_packed = len(axes) == 2 and len(points) >= _PACKS_FROM
         x, y = _stencils(axes, points, self._is_packed)
         order = np.lexsort((y.first, x.first // _BAND)).astype(np.int32)
         corners = (x.first * columns + y.first).astype(np.int32)
         self._arrays: Any = order, corners[order], x.weights[order], y.weights[order]
 
-    def __call__(self, grid: Floats) -> Floats:
-        values, count = self._values(len(grid)), len(self._arrays[0])
+    def __call__(self, grid: Floats, values: Floats) -> None:
+        count = len(self._arrays[0])
         step = _PART if self._is_packed else max(count, 1)
         for first in range(0, count, step):
             order, corners, x, y = (array[first : first + step] for array in self._arrays)
             if self._is_packed:
                 x, y = x * _UNIT, y * _UNIT
             apply_stencils(grid, self._columns, order, corners, x, y, values)
-        return values
 
 
 def _stencils(axes: Sequence[Any], points: Floats, is_packed: bool) -> list[Stencil]:

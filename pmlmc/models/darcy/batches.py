@@ -14,7 +14,7 @@ from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
 from pmlmc.solvers.workspace import Workspace
 
-_BATCH_VALUES = 2**19  # of k: each step runs long enough to warm the caches, yet stays in them
+_BATCH_VALUES = 2**20  # of k: each step runs long enough to warm the caches, yet stays in them
 _LARGEST_BATCH = 256
 
 
