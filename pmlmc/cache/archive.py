@@ -33,6 +33,7 @@ def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts:
             np.save(content := io.BytesIO(), array, allow_pickle=False)
             archive.writestr(f"{name}.npy", content.getvalue())
             digests[name] = _digest(content.getvalue())
+            del array, content  # making the next one may need the room
         header = json.dumps(
             {"format": FORMAT, "place": _place(path), "digests": digests, "facts": facts}
         )

@@ -1,6 +1,7 @@
 """Meshes and tallies, to and from archives."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Any
 
@@ -40,20 +41,18 @@ def read_mesh(archive: Archive) -> Mesh:
 def write_chunk(path: Path, tallies: Iterable[tuple[Span, Tally]]) -> None:
     facts: dict[str, Any] = {}
 
-    def arrays() -> Iterator[tuple[str, Floats]]:
-        for piece, tally in tallies:
-            sizes = {name: (len(m.m2), len(m.m3)) for name, m in tally.outputs.items()}
-            facts[str(piece.start)] = {"seconds": tally.seconds, "sizes": sizes}
-            if tally.values:
-                facts[str(piece.start)]["values"] = list(tally.values)
-                yield f"{piece.start}-values", np.array(list(tally.values.values()))
-            for name, m in tally.outputs.items():
-                yield (
-                    f"{piece.start}-{name}",
-                    np.concatenate([m.means, m.m2, m.m3, m.m4, *m.replicate_sums]),
-                )
+    def arrays(piece: Span, tally: Tally) -> Iterator[tuple[str, Floats]]:
+        sizes = {name: (len(m.m2), len(m.m3)) for name, m in tally.outputs.items()}
+        facts[str(piece.start)] = {"seconds": tally.seconds, "sizes": sizes}
+        if tally.values:
+            facts[str(piece.start)]["values"] = list(tally.values)
+            yield f"{piece.start}-values", np.array(list(tally.values.values()))
+        for name, m in tally.outputs.items():
+            parts = m.means, m.m2, m.m3, m.m4, *m.replicate_sums
+            yield f"{piece.start}-{name}", np.concatenate(parts)
 
-    write_archive(path, arrays(), facts)
+    # Unlike a loop's variable, this keeps no tally while the next is solved.
+    write_archive(path, chain.from_iterable(starmap(arrays, tallies)), facts)
 
 
 def read_piece(archive: Archive, piece: Span) -> Tally:
