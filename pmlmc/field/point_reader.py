@@ -40,9 +40,9 @@ def _stencils(axes: Sequence[Any], points: Floats, is_packed: bool) -> list[Sten
     for axis, coordinates in zip(axes, points.T, strict=True):
         firsts, weights = [], []
         for part in np.array_split(coordinates, len(points) // _PACKS_FROM + 1):
-            grid, first, own = axis.stencil(part, len(axes))
+            first, own = axis.stencil(part, len(axes))
             firsts.append(first)
             weights.append(np.rint(own.clip(0, 1) / _UNIT).astype(np.uint32) if is_packed else own)
-        stencils.append(Stencil(grid, np.concatenate(firsts), np.vstack(weights)))
-    one_row = Stencil(np.ones((1, 1)), np.zeros(len(points), np.int32), np.ones((len(points), 1)))
+        stencils.append(Stencil(np.concatenate(firsts), np.vstack(weights)))
+    one_row = Stencil(np.zeros(len(points), np.int32), np.ones((len(points), 1)))
     return [one_row, *stencils][-2:]

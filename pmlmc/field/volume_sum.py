@@ -47,11 +47,11 @@ class _Arm:
     def __init__(self, expansion: Expansion, chosen: Ints, point_sets: list[Floats]) -> None:
         self._chosen, products = chosen, expansion.products[chosen]
         axes, self._readers = axes_for(products, expansion.axes), []
+        tables = [axis.grid(3) for axis in axes]
+        shape = np.array([len(table) for table in tables])
         for points in point_sets:
             stencils = [axis.stencil(x, 3) for axis, x in zip(axes, points.T, strict=True)]
-            tables = [stencil.grid for stencil in stencils]
-            shape = np.array([len(table) for table in tables])
-            self._readers.append(StencilReader(shape, [stencil[1:] for stencil in stencils]))
+            self._readers.append(StencilReader(shape, stencils))
         self._on_grid = TensorSum(tables, products)
 
     def __call__(self, coefficients: Floats) -> list[Floats]:

@@ -11,7 +11,7 @@ from pmlmc.field.kriging import Kriging
 from tests.oracles import as_rows
 
 
-@pytest.mark.parametrize("modes", [1, 2, 151, 1000])
+@pytest.mark.parametrize("modes", [1, 2, 151, 601, 1000, 5000])
 @pytest.mark.parametrize(
     ("profile", "extent"),
     [
