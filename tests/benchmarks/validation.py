@@ -112,7 +112,8 @@ def _trial(case, sampling, thinning, seed):
 
     # The interval is for the sampling error, so it must cover the estimator's own expectation.
     if not quantity.is_scalar:
-        terms.quantity = quantity = PressureAt(quantity.model, PROBE)
+        quantity = PressureAt(quantity.model, PROBE)
+        terms = Terms(terms.source, quantity, terms.request, terms.counts)
     step = "detail" if estimate.method == "pmlmc" else "difference"
     expected = quantity.values(1, truth[Slot(1, "fine")].mean, 1)[0]
     for level in range(2, min(terms.finest, finest) + 1):
