@@ -23,6 +23,8 @@ WET = AQUIFER + "flow: {boundaries: {river: {pressure: 1}}}\n"
         ("100,5,300,5,1", "separate the columns with semicolons"),
         ("1,300,1,5\n2,300,2,5\n3,300,1,5", "separate the columns with semicolons"),
         ('100,300,"1,234"', "could be thousands"),
+        ("412.250,5.631.580,283", "x '412.250' could be thousands"),
+        ("412.250,5.631.580,42.1", "x '412.250' could be thousands"),
         ("1,1,1\n" * 10_001, "limit of 10,000"),
     ],
     ids=lambda text: text[:20],

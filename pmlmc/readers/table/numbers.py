@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_IN_MILLIONS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})+")
 _SIGNS = str.maketrans("\u2212\u2013\u207b\u207a⁰¹²³⁴⁵⁶⁷⁸⁹\uff0e", "---+0123456789.")
 _POWER_OF_TEN = re.compile(
     r"(?: ?[*xX\xd7\xb7] ?10 ?(?:\^|\*\*|(?=[-+]))|(?<=[\d.])[dD])\(?([-+]?\d+)\)?$"
@@ -80,8 +81,10 @@ def _decimal_mark(text: str) -> str:
     """The decimal mark, where this one number settles it.
 
     >>> [_decimal_mark(text) for text in ("1,5", "1.234,5", "1.234", "1,234,567", "12")]
-    [',', ',', '', '', '']
+    [',', ',', '', '.', '']
     """
+    if grouped := _IN_MILLIONS.fullmatch(text):
+        return ".,".replace(grouped[1], "")
     marks = re.findall(r"[.,]", text)
     if not marks or marks.count(marks[-1]) > 1 or _COULD_BE_THOUSANDS.fullmatch(text):
         return ""
