@@ -102,9 +102,8 @@ class WholeRock(Rock):
     def eigenvalues(self) -> tuple[Floats, str]:
         values = self.store.spectrum.eigenvalues
         return self.variance * values, (
-            f"The leading {len(values):,} of the embedding's spectrum, which hold "
-            f"{min(values.sum() / self._plan.box.prod(), 1):.1%} of the variance of ln k. "
-            "Samples are not cut off there: every level has the full variance."
+            f"Samples have the full variance of ln k. Its {len(values):,} largest modes hold "
+            f"{min(values.sum() / self._plan.box.prod(), 1):.1%} of it."
         )
 
     def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
