@@ -21,6 +21,8 @@ def main(address: str, *words: str) -> int:
         except OSError:
             has_begun = b""
         if not has_begun:
+            if not os.path.exists(address):  # noqa: PTH110
+                return 1  # the server removed it as the run ended, and no job may outlive that
             os.execv(sys.executable, [sys.executable, "-P", "-m", "pmlmc.jobs", *words])
         if status := server.recv(1):
             return status[0]

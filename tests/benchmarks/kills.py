@@ -67,7 +67,8 @@ def survive(kills, seed=0):
                 delay = chance.uniform(0, seconds * tenths / 10)
                 delay = delay if record.kills < kills else float("inf")
                 ended = _attempt(folder, target, delay, (os.kill, os.killpg)[record.kills % 2])
-                assert finished.items() <= finished_chunks(folder).items(), "a chunk was lost"
+                lost = finished.items() - finished_chunks(folder).items()
+                assert not lost, f"lost or written again, after kill {record.kills}: {lost}"
                 if ended:
                     break
                 finished = finished_chunks(folder)
