@@ -18,12 +18,24 @@ def _gaussian(distance: Floats, _: float) -> Floats:
 
 
 def _matern(distance: Floats, smoothness: float) -> Floats:
-    from scipy.special import kv
-
     scaled = np.clip(math.sqrt(2 * smoothness) * distance, 10 ** (-250 / max(smoothness, 1)), 1e4)
-    return (
-        2 ** (1 - smoothness) / math.gamma(smoothness) * scaled**smoothness * kv(smoothness, scaled)
-    )
+    factor = 2 ** (1 - smoothness) / math.gamma(smoothness)
+    return factor * scaled**smoothness * _bessel_k(smoothness, scaled)
+
+
+def _bessel_k(order: float, x: Floats) -> Floats:
+    """The usual orders, whole or half, go up a recurrence, which is several times faster."""
+    from scipy.special import k0, k1, kv
+
+    if order % 0.5:
+        return kv(order, x)
+    if order % 1:
+        below = value = np.sqrt(np.pi / (2 * x)) * np.exp(-x)
+    else:
+        below, value = k0(x) if order > 1 else 0 * x, k1(x)
+    for reached in np.arange(order % 1 or 1, order):
+        below, value = value, below + 2 * reached / x * value
+    return value
 
 
 PROFILES: dict[str, Callable[[Floats, float], Floats]] = {

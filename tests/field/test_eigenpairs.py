@@ -4,6 +4,7 @@ import gstools
 import numpy as np
 import pytest
 from scipy import linalg
+from scipy.special import gamma, kv
 
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.eigenpairs import Eigenproblem
@@ -114,3 +115,13 @@ def test_numerical_modes_do_not_depend_on_rounding(profile, monkeypatch):
     here = problem.solve().scaled_modes(points := generator.random((50, 2)))
     monkeypatch.setattr(linalg, "eigh", as_on_another_processor)
     np.testing.assert_allclose(problem.solve().scaled_modes(points), here, atol=1e-9)
+
+
+@pytest.mark.parametrize("smoothness", [0.5, 0.8, 1, 1.5, 2, 2.5, 7, 29.5, 30])
+def test_materns_profile_is_the_bessel_formula_at_every_distance(smoothness):
+    distances = np.geomspace(1e-6, 50, 200)
+    s = (2 * smoothness) ** 0.5 * distances
+    exact = 2 ** (1 - smoothness) / gamma(smoothness) * s**smoothness * kv(smoothness, s)
+    profile = Covariance("matern", (1.0,), smoothness=smoothness).at_distance
+    np.testing.assert_allclose(profile(distances), exact, rtol=1e-12)
+    np.testing.assert_allclose(profile(np.array([0, 1e9])), [1, 0], atol=1e-12)
