@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import meshio
@@ -14,6 +15,9 @@ from pmlmc.jobs.outputs import results
 from pmlmc.jobs.products import Content, Products, versioned_json
 from pmlmc.reporting.canvas import STYLE
 from pmlmc.reporting.figures import FieldData, study_figures
+
+# By format. The default compression takes twice as long, for files a little smaller.
+_OPTIONS: dict[str, Any] = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {}}
 
 
 def draw_figures(keys: Keys) -> None:
@@ -31,7 +35,7 @@ def draw_figures(keys: Keys) -> None:
     files: dict[str, Content] = {products.FIGURES: versioned_json({"titles": titles})}
     for name, _, draw in pictures:
         once = cache(draw)
-        files |= {f"figures/{name}.{kind}": partial(_save, once, kind) for kind in ("png", "pdf")}
+        files |= {f"figures/{name}.{kind}": partial(_save, once, kind) for kind in _OPTIONS}
     own.write(products.FIGURES, files)
 
 
@@ -43,4 +47,4 @@ def _read(path: Path) -> FieldData:
 
 def _save(draw: Callable[[], Figure], kind: str, path: Path) -> None:
     with matplotlib.rc_context(STYLE):
-        draw().savefig(path, format=kind)
+        draw().savefig(path, format=kind, **_OPTIONS[kind])

@@ -16,6 +16,7 @@ from pmlmc.solvers.workspace import Workspace
 
 _BATCH_VALUES = 2**20  # of k: each step runs long enough to warm the caches, yet stays in them
 _LARGEST_BATCH = 256
+_WARM_UP = 32  # samples: as many as the first pieces have
 
 
 class SeriesSolver(Solver):
@@ -42,8 +43,8 @@ class SeriesSolver(Solver):
         cells = len(systems(series.level).mesh.cells)
         unit = max(solver.samples_at_once for solver in self._solvers)
         self.batch_size = min(max(_BATCH_VALUES // cells // unit, 1) * unit, _LARGEST_BATCH)
-        if cells * LANES <= _BATCH_VALUES:  # so that no timed sample pays for fresh memory
-            self._solve(fields(np.zeros((self.batch_size, inputs))))
+        if cells * LANES <= _BATCH_VALUES:  # so that no short piece is timed on fresh memory
+            self._solve(fields(np.zeros((min(self.batch_size, _WARM_UP), inputs))))
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
         return self.states(self.fields(normals), count)
