@@ -1,6 +1,7 @@
 """Whole runs on 2 cores, beside the first release, from empty results and with compiled kernels.
 
-RUNS picks rows by a word of their names. QMCPY_SECONDS caps the script, which then gives a bound.
+Each time is the median of three runs, taken in turn. RUNS picks rows by a word of their names.
+QMCPY_SECONDS caps the script, which runs once and then gives a bound.
 """
 
 import json
@@ -10,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median_low
 
 from pmlmc.cache.archive import Archive
 from tests.benchmarks.timing import print_table
@@ -17,6 +19,7 @@ from tests.studies import ROOT, write_study
 from tests.workflow.runs import PMLMC
 
 RELEASE = "5c6c28f"
+ROUNDS = 3
 SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
 SOBOL_TARGETS = {"2e-3": 1 / 3, "1e-4": 1 / 2}
 QMCPY_TARGETS = {"2e-3": "", "1e-4": 0.1}
@@ -58,8 +61,11 @@ class _Bench:
         for name, (studies, target) in runs.items():
             if not any(word in name for word in os.environ.get("RUNS", "").split() or [""]):
                 continue
-            before, _, _ = self._timed(self._release, studies)
-            wall, cpu, folder = self._timed(ROOT, studies)
+            pairs = [
+                (self._timed(self._release, studies), self._timed(ROOT, studies))
+                for _ in range(ROUNDS)
+            ]
+            (before, _, _), (wall, cpu, folder) = map(median_low, zip(*pairs, strict=True))
             chunks = map(Archive, folder.glob("results/cache/samples/*/*/*.npz"))
             samples = sum(piece["seconds"] for chunk in chunks for piece in chunk.facts.values())
             if (tolerance := studies[0].stem) in SOBOL_TARGETS:
