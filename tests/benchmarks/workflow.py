@@ -1,6 +1,6 @@
 """Whole runs on 2 cores, beside the first release, from empty results and with compiled kernels.
 
-Each time is the median of three runs, taken in turn. RUNS picks rows by a word of their names.
+A row is the middle of three pairs of runs, by ratio. RUNS picks rows by a word of their names.
 QMCPY_SECONDS caps the script, which runs once and then gives a bound.
 """
 
@@ -11,7 +11,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median_low
 
 from pmlmc.cache.archive import Archive
 from tests.benchmarks.timing import print_table
@@ -65,7 +64,8 @@ class _Bench:
                 (self._timed(self._release, studies), self._timed(ROOT, studies))
                 for _ in range(ROUNDS)
             ]
-            (before, _, _), (wall, cpu, folder) = map(median_low, zip(*pairs, strict=True))
+            pairs.sort(key=lambda pair: pair[1][0] / pair[0][0])
+            (before, _, _), (wall, cpu, folder) = pairs[ROUNDS // 2]
             chunks = map(Archive, folder.glob("results/cache/samples/*/*/*.npz"))
             samples = sum(piece["seconds"] for chunk in chunks for piece in chunk.facts.values())
             if (tolerance := studies[0].stem) in SOBOL_TARGETS:
