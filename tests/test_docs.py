@@ -50,6 +50,18 @@ def test_every_key_is_in_the_manual():
     assert set(keys(Section)) - set(re.findall(r"\w+", code)) == set()
 
 
+def test_every_link_leads_to_a_file_and_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            assert not anchor or anchor in anchors(target), (page.name, name, anchor)
+
+
 def test_the_new_quantity_gets_its_mean_and_variance(monkeypatch):
     exec(blocks("architecture.md", "python"), names := {})
     monkeypatch.setitem(QUANTITIES, "average_pressure", names["AveragePressure"])
