@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.estimators.estimate import Estimate
-from pmlmc.loading.cases import case_of, estimate_from
 from pmlmc.loading.load import read_study
+from pmlmc.loading.problems import estimate_from, problem_of
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.study import Study
 
@@ -24,10 +24,12 @@ def estimate(study: Study, name: str) -> Estimate:
         raise PmlmcError("estimate takes a loaded study; pass it pmlmc.load_study(path)")
     estimates = study.settings.estimates
     if name not in estimates:
-        mend = suggest(name, estimates, "estimates") if estimates else "add one under `estimates:`"
-        raise PmlmcError(f"{study.name} has no estimate '{name}'; {mend}")
+        advice = (
+            suggest(name, estimates, "estimates") if estimates else "add one under `estimates:`"
+        )
+        raise PmlmcError(f"{study.name} has no estimate '{name}'; {advice}")
     import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 
     with threadpool_limits(1):  # as in the workflow, since the count changes the rounding
-        case, goal = case_of(study), estimates[name]
-        return estimate_from(LiveSource(case.ensemble(case.view(goal))), case, goal)
+        problem, goal = problem_of(study), estimates[name]
+        return estimate_from(LiveSource(problem.ensemble(problem.recording(goal))), problem, goal)

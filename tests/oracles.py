@@ -49,10 +49,13 @@ def interpolated(coarse, values, fine):
 def samples(problem, count, level=1, seed=0, **kind):
     """The conductivities and the outputs of the first samples, a row for each."""
     series = Series(kind.pop("stream", "random"), level, **kind)
-    sampler, rock = Sampler(Ensemble(problem, seed), series), problem.rock.sampler(series.solved())
+    sampler, conductivity = (
+        Sampler(Ensemble(problem, seed), series),
+        problem.conductivity.sampler(series.solved()),
+    )
     batches = [
         (
-            [as_rows(k).copy() for k in rock(sampler.normals(start, LANES))],
+            [as_rows(k).copy() for k in conductivity(sampler.normals(start, LANES))],
             {name: as_rows(batch).copy() for name, batch in sampler.outputs(start, LANES).items()},
         )
         for start in range(0, count, LANES)

@@ -6,7 +6,7 @@ from pathlib import Path
 import yaml
 
 import pmlmc
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "config" / "data"
@@ -22,9 +22,9 @@ def study_of(**settings):
         return pmlmc.load_study(write_study(Path(folder, "study.yaml"), **settings))
 
 
-def problem_of(**settings):
+def darcy_of(**settings):
     """The model of a study."""
-    return case_of(study_of(**settings)).model
+    return problem_of(study_of(**settings)).model
 
 
 def estimate_of(estimate, **settings):

@@ -10,7 +10,7 @@ from pmlmc.cache.stored import keys_of
 from pmlmc.models.darcy.quantities import QUANTITIES
 from pmlmc.study.values import Section
 from tests import oracles
-from tests.studies import DATA, ROOT, estimate_of, example, problem_of
+from tests.studies import DATA, ROOT, darcy_of, estimate_of, example
 
 
 def blocks(page, language):
@@ -67,7 +67,7 @@ def test_the_new_quantity_gets_its_mean_and_variance(monkeypatch):
     monkeypatch.setitem(QUANTITIES, "average_pressure", names["AveragePressure"])
     physics = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "modes": 12}}
     estimate = estimate_of({"quantity": "average_pressure", "samples": 50}, **physics)
-    mesh = (problem := problem_of(**physics)).mesh(1)
+    mesh = (problem := darcy_of(**physics)).mesh(1)
     averages = oracles.samples(problem, 50)[1]["fine"][:, mesh.cells].mean(axis=2) @ mesh.volumes
     expected = averages.mean(), averages.var(ddof=1)
     assert (estimate.value, estimate.variance) == pytest.approx(expected)

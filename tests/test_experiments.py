@@ -3,7 +3,7 @@ import pytest
 from pmlmc.experiments.comparison import compare
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.models.darcy.quantities.pressure import Pressure
 from pmlmc.sampling.source import LiveSource
 from tests.studies import study_of
@@ -18,7 +18,7 @@ def test_errors_are_near_their_predictions():
         "schedules": {"fixed": 50, "growing": [50, 200, 400]},
         "correction_samples": 50,
     }
-    case = case_of(study_of(mesh={"size": 1 / 16}, field=FIELD, comparison=comparison))
+    case = problem_of(study_of(mesh={"size": 1 / 16}, field=FIELD, comparison=comparison))
     rows = compare(
         LiveSource(case.ensemble()), Pressure(case.model, "h1"), case.study.settings.comparison
     )["error"]
@@ -27,7 +27,7 @@ def test_errors_are_near_their_predictions():
 
 
 def test_the_bounds_hold_and_theorem_3_admits_only_large_tolerances():
-    case = case_of(
+    case = problem_of(
         study_of(field=FIELD, theory={"samples": [400, 200, 100], "tolerances": [3, 0.1]})
     )
     rows = {
@@ -54,7 +54,7 @@ def test_a_sweep_marks_what_it_did_not_run():
         "samplings": "random",
         "budget": 2,
     }
-    case = case_of(study_of(mesh={"size": 1 / 4}, field=FIELD, complexity=sweep))
+    case = problem_of(study_of(mesh={"size": 1 / 4}, field=FIELD, complexity=sweep))
     goal = case.study.settings.complexity
     requests = list(map(case.request, goal.estimates()))
     rows = complexity_rows(LiveSource(case.ensemble()), case.quantity(goal), requests)

@@ -10,8 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pmlmc.loading.case import Case, ViewName
 from pmlmc.loading.field import eigenproblem_of
+from pmlmc.loading.problem import Problem, Recording
 from pmlmc.sampling.series import Series, Span
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
@@ -56,20 +56,24 @@ class SharedKeys:
 class Keys(SharedKeys):
     """Of the samples too, as one view records them."""
 
-    def __init__(self, case: Case, view: ViewName = ()) -> None:
-        super().__init__(case.study)
-        self.case, self.view, self.ensemble = case, view, case.ensemble(view)
+    def __init__(self, problem: Problem, recording: Recording = ()) -> None:
+        super().__init__(problem.study)
+        self.problem, self.recording, self.ensemble = (
+            problem,
+            recording,
+            problem.ensemble(recording),
+        )
 
     def of(self, goal: Goal) -> "Keys":
-        return Keys(self.case, self.case.view(goal))
+        return Keys(self.problem, self.problem.recording(goal))
 
-    def of_all_views(self) -> list["Keys"]:
-        return [Keys(self.case, view) for view in self.case.views()]
+    def of_all_recordings(self) -> list["Keys"]:
+        return [Keys(self.problem, recording) for recording in self.problem.recordings()]
 
     @cached_property
     def samples(self) -> str:
-        if self.view:
-            return key_of(Keys(self.case).samples, self.view)
+        if self.recording:
+            return key_of(Keys(self.problem).samples, self.recording)
         settings, field = self.study.settings, self.study.settings.field
         if self.study.own:
             return key_of(VERSIONS["samples"], self.study.own.digest, settings.seed)

@@ -9,7 +9,7 @@ from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.keys import CACHE, Keys, plan_file
 from pmlmc.cache.plans import planned_goals, sound_plans
 from pmlmc.cache.stored import keys_of
-from pmlmc.loading.needs import fixed_spans
+from pmlmc.loading.planned_samples import fixed_spans
 from pmlmc.study.study import Study
 
 _STAGES = "eigenpairs", "meshes", "samples", "plans"
@@ -41,13 +41,13 @@ def _needed(keys: Keys) -> Iterator[Path]:
     if not keys.study.own:
         yield keys.eigenpairs_file
         yield from keys.mesh_file(1).parent.glob("*.npz")
-    spans = fixed_spans(keys.case)
+    spans = fixed_spans(keys.problem)
     for goal, (first, *_) in planned_goals(keys).items():
         plans, own = list(sound_plans(goal)), keys.of(first)
         yield from (plan_file(goal, number) for number in range(len(plans)))
         if plans and plans[-1].finished:
-            spans[own.view] += plans[-1].spans
+            spans[own.recording] += plans[-1].spans
         else:  # it may yet ask for any sample of this problem
             yield from (CACHE / "samples" / own.samples).rglob("*.npz")
-    for own in keys.of_all_views():
-        yield from map(own.chunk_file, Catalogue(own).order(own, spans[own.view]))
+    for own in keys.of_all_recordings():
+        yield from map(own.chunk_file, Catalogue(own).order(own, spans[own.recording]))

@@ -11,7 +11,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.cache.archive import Archive, write_archive
 from pmlmc.mesh.frame import Frame
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.sampling.moments import Moments, Tally
+from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.series import Span
 
 _GROUPS, _NUMBERS = ("boundaries", "zones"), ("boundary_numbers", "zone_numbers")
@@ -38,28 +38,30 @@ def read_mesh(archive: Archive) -> Mesh:
     )
 
 
-def write_chunk(path: Path, tallies: Iterable[tuple[Span, Tally]]) -> None:
+def write_chunk(path: Path, summaries: Iterable[tuple[Span, SampleSummary]]) -> None:
     facts: dict[str, Any] = {}
 
-    def arrays(piece: Span, tally: Tally) -> Iterator[tuple[str, Floats]]:
-        sizes = {name: (len(m.m2), len(m.m3)) for name, m in tally.outputs.items()}
-        facts[str(piece.start)] = {"seconds": tally.seconds, "sizes": sizes}
-        if tally.values:
-            facts[str(piece.start)]["values"] = list(tally.values)
-            yield f"{piece.start}-values", np.array(list(tally.values.values()))
-        for name, m in tally.outputs.items():
+    def arrays(piece: Span, summary: SampleSummary) -> Iterator[tuple[str, Floats]]:
+        sizes = {name: (len(m.m2), len(m.m3)) for name, m in summary.outputs.items()}
+        facts[str(piece.start)] = {"seconds": summary.seconds, "sizes": sizes}
+        if summary.values:
+            facts[str(piece.start)]["values"] = list(summary.values)
+            yield f"{piece.start}-values", np.array(list(summary.values.values()))
+        for name, m in summary.outputs.items():
             parts = m.means, m.m2, m.m3, m.m4, *m.replicate_sums
             yield f"{piece.start}-{name}", np.concatenate(parts)
 
     # Unlike a loop's variable, this keeps no tally while the next is solved.
-    write_archive(path, chain.from_iterable(starmap(arrays, tallies)), facts)
+    write_archive(path, chain.from_iterable(starmap(arrays, summaries)), facts)
 
 
-def read_piece(archive: Archive, piece: Span) -> Tally:
+def read_piece(archive: Archive, piece: Span) -> SampleSummary:
     facts, outputs = archive.facts[str(piece.start)], {}
     for name, (spread, entries) in facts["sizes"].items():
         cuts = np.cumsum([spread, spread, entries, entries])
         means, m2, m3, m4, sums = np.split(archive[f"{piece.start}-{name}"], cuts)
         outputs[name] = Moments(piece.samples, means, m2, m3, m4, sums.reshape(-1, entries))
     kept = archive[f"{piece.start}-values"] if "values" in facts else ()
-    return Tally(outputs, facts["seconds"], dict(zip(facts.get("values", ()), kept, strict=True)))
+    return SampleSummary(
+        outputs, facts["seconds"], dict(zip(facts.get("values", ()), kept, strict=True))
+    )

@@ -18,14 +18,14 @@ from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, SharedKeys
 from pmlmc.cache.streams import check_streams
 from pmlmc.errors import PmlmcError
-from pmlmc.loading.cases import case_of
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import eigenproblem_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.solver_choice import stored_order
-from pmlmc.models.darcy.store import Store
 from pmlmc.sampling.chunks import pieces, span_pieces
-from pmlmc.sampling.moments import Tally
+from pmlmc.sampling.moments import SampleSummary
 from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
 from pmlmc.study.study import Study
@@ -39,7 +39,7 @@ _open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
 os.register_at_fork(after_in_child=_open.cache_clear)  # or workers would share its position
 
 
-class CachedStore(Store):
+class CachedPreprocessor(Preprocessor):
     def __init__(self, study: Study) -> None:
         super().__init__(partial(build_mesh, study), lambda: eigenproblem_of(study).solve())
         self.keys = SharedKeys(study)
@@ -68,7 +68,7 @@ class CachedStore(Store):
 
 def keys_of(study: Study) -> Keys:
     """With a case that reads its meshes and eigenpairs from the cache."""
-    return Keys(case_of(study, CachedStore(study)))
+    return Keys(problem_of(study, CachedPreprocessor(study)))
 
 
 def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler | None" = None) -> None:
@@ -76,8 +76,8 @@ def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler | None" = None) -> No
 
     check_streams(keys, chunk.series)
     sampler = sampler or Sampler(keys.ensemble, chunk.series)
-    tallies = ((piece, sampler.tally(piece.start, piece.stop)) for piece in pieces(chunk))
-    records.write_chunk(keys.chunk_file(chunk), tallies)
+    summaries = ((piece, sampler.summary(piece.start, piece.stop)) for piece in pieces(chunk))
+    records.write_chunk(keys.chunk_file(chunk), summaries)
 
 
 class NotYetSampled(PmlmcError):
@@ -103,7 +103,7 @@ class StoredSource(Source):
         self._solve(Catalogue(self._keys).order(self._keys, spans))
         self._catalogue.refresh()
 
-    def piece(self, piece: Span) -> Tally:
+    def piece(self, piece: Span) -> SampleSummary:
         if not (chunk := self._catalogue.holder(piece)):
             raise NotYetSampled
         path, remake = self._keys.chunk_file(chunk), partial(store_chunk, self._keys, chunk)

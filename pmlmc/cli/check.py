@@ -8,9 +8,9 @@ from pmlmc.cli.forecast import forecasts
 from pmlmc.cli.wording import duration
 from pmlmc.jobs.listing import listed_studies
 from pmlmc.jobs.orders import Chunk
-from pmlmc.loading.case import Case
-from pmlmc.loading.cases import case_of
-from pmlmc.loading.needs import fixed_spans
+from pmlmc.loading.planned_samples import fixed_spans
+from pmlmc.loading.problem import Problem
+from pmlmc.loading.problems import problem_of
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.series import Series
 from pmlmc.study.requests import EstimateSettings
@@ -21,16 +21,18 @@ def main(studies: list[str], no_pilot: bool) -> None:
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
         )
-        case, settings = case_of(study), study.settings
+        problem, settings = problem_of(study), study.settings
         goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}
         if settings.complexity:
             runs = settings.complexity.estimates()
             goals |= {f"complexity {number}": run for number, run in enumerate(runs, 1)}
-        foreseen = (text for goal in settings.goals().values() for text in case.foreseeable(goal))
+        foreseen = (
+            text for goal in settings.goals().values() for text in problem.foreseeable(goal)
+        )
         for warning in dict.fromkeys(foreseen):
             print(f"Warning: {warning}")
-        chunks = _fixed_chunks(case)
-        _print_levels(case, chunks, list(goals.values()))
+        chunks = _fixed_chunks(problem)
+        _print_levels(problem, chunks, list(goals.values()))
         if chunks:
             _print_fixed_cost(chunks)
         if goals:
@@ -39,18 +41,20 @@ def main(studies: list[str], no_pilot: bool) -> None:
                 f"  Runs to a tolerance: {len(goals)}, with budgets of {budget} of CPU time in all."
             )
         if goals and not no_pilot:
-            _print_forecasts(case, goals)
+            _print_forecasts(problem, goals)
 
 
-def _fixed_chunks(case: Case) -> list[Chunk]:
-    spans, views = fixed_spans(case), Keys(case).of_all_views()
+def _fixed_chunks(problem: Problem) -> list[Chunk]:
+    spans, recordings = fixed_spans(problem), Keys(problem).of_all_recordings()
     return [
-        Chunk(own, span) for own in views for span in Catalogue(own).order(own, spans[own.view])
+        Chunk(own, span)
+        for own in recordings
+        for span in Catalogue(own).order(own, spans[own.recording])
     ]
 
 
-def _print_levels(case: Case, chunks: list[Chunk], goals: list[EstimateSettings]) -> None:
-    study, model, rows = case.study, case.model, []
+def _print_levels(problem: Problem, chunks: list[Chunk], goals: list[EstimateSettings]) -> None:
+    study, model, rows = problem.study, problem.model, []
     finest = max([*study.fixed_levels().values(), *map(study.max_level, goals)])
     for level in range(1, finest + 1):
         if study.own:
@@ -82,13 +86,13 @@ def _print_fixed_cost(chunks: list[Chunk]) -> None:
         print(f"  In the cache already: {cached:,} chunks.")
 
 
-def _print_forecasts(case: Case, goals: dict[str, EstimateSettings]) -> None:
+def _print_forecasts(problem: Problem, goals: dict[str, EstimateSettings]) -> None:
     print("  Forecasts of their sampling, from a short pilot and with no cache:\n", flush=True)
     with threadpool_limits(1):
         rows = [
             {"estimate": name, "tolerance": goal.tolerance, **forecast}
             for (name, goal), forecast in zip(
-                goals.items(), forecasts(case, list(goals.values())), strict=True
+                goals.items(), forecasts(problem, list(goals.values())), strict=True
             )
         ]
     print(f"{Table.of('', '', rows).as_text()}\n")

@@ -9,7 +9,7 @@ from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
-from pmlmc.loading.case import Case
+from pmlmc.loading.problem import Problem
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import EstimateSettings
 
@@ -18,16 +18,16 @@ _PILOT_SECONDS = 6.0
 _LONGEST_FIRST_ROUND = 20.0
 
 
-def forecasts(case: Case, goals: list[EstimateSettings]) -> Iterator[dict[str, Any]]:
+def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[str, Any]]:
     """A table's row for each goal."""
-    source_of = cache(lambda view: LiveSource(case.ensemble(view)))
+    source_of = cache(lambda recording: LiveSource(problem.ensemble(recording)))
     for goal in goals:
-        request, model = case.request(goal), case.ensemble(case.view(goal)).model
+        request, model = problem.request(goal), problem.ensemble(problem.recording(goal)).model
         cost = partial(model_seconds, model, request)
         if (first := cost(pilot_counts(model, request))) > _LONGEST_FIRST_ROUND:
             yield _row(None, None, f"over {duration(first)}", "too slow for a pilot")
             continue
-        for outcome in rounds(source_of(case.view(goal)), case.quantity(goal), request):
+        for outcome in rounds(source_of(problem.recording(goal)), problem.quantity(goal), request):
             if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
                 break
         yield _foreseen(outcome)

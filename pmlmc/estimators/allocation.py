@@ -6,7 +6,7 @@ from pmlmc import limits
 from pmlmc.estimators.methods import Counts, Slot, all_spans, slot_spans
 from pmlmc.estimators.request import Request
 from pmlmc.estimators.terms import Terms
-from pmlmc.sampling.chunks import first_rung, next_rung
+from pmlmc.sampling.chunks import first_count, next_count
 from pmlmc.sampling.model import Model
 
 # A mean's variance falls as count ** -decay. For Sobol' points it lies between 1 and 2.
@@ -33,12 +33,12 @@ def allocate(
         return shares[slot] * (terms.counts[slot] / count) ** _DECAY[request.sampling]
 
     def worth(slot: Slot) -> float:
-        count, more = counts[slot], next_rung(request.sampling, counts[slot])
+        count, more = counts[slot], next_count(request.sampling, counts[slot])
         return (noise(slot, count) - noise(slot, more)) / ((more - count) * costs[slot])
 
     while sum(noise(slot, counts[slot]) for slot in slots) > target:
         slot = max(slots, key=worth)
-        raised = with_count(counts, slot, next_rung(request.sampling, counts[slot]))
+        raised = with_count(counts, slot, next_count(request.sampling, counts[slot]))
         if raised[slot] > limits.SAMPLES or model_seconds(model, request, raised) > budget:
             return counts if budget < math.inf else raised
         counts = raised
@@ -58,7 +58,7 @@ def seconds_down_to(terms: Terms, level: int) -> float:
     for _ in range(slots[-1].level, level):
         costs, variances = [*costs, costs[-1] * growth], [*variances, variances[-1] * fall]
     effort = sum(math.sqrt(v * c) for v, c in zip(variances, costs, strict=True))
-    pilots = first_rung(terms.request.sampling) * sum(costs)
+    pilots = first_count(terms.request.sampling) * sum(costs)
     return 2 * (effort / (terms.request.tolerance or math.inf)) ** 2 + pilots
 
 

@@ -23,7 +23,7 @@ def describe_levels(terms: Terms) -> list[dict[str, Any]]:
                 "samples": terms.counts[slot],
                 "mean": known(terms.mean(own, slot.level)[0] if signed else terms.size(own)),
                 "variance": known(terms.variance(slot)),
-                "seconds_per_sample": terms.tallies[slot].seconds / terms.counts[slot],
+                "seconds_per_sample": terms.summaries[slot].seconds / terms.counts[slot],
                 "kurtosis": known(_kurtosis(terms, slot)),
                 "consistency": known(_consistency(terms, below, slot)) if below else None,
                 "coupled_samples": terms.counts.get(gap),
@@ -57,7 +57,7 @@ def _consistency(terms: Terms, below: Slot, slot: Slot) -> float:
     if coupled not in terms.counts:
         return math.nan
     quantity, level = terms.quantity, below.level
-    pair = terms.tallies[below].outputs["fine"], terms.tallies[coupled].outputs["coarse"]
+    pair = terms.summaries[below].outputs["fine"], terms.summaries[coupled].outputs["coarse"]
     distance = quantity.square(level, quantity.values(level, pair[0].mean - pair[1].mean, level))
     errors = sum(math.sqrt(abs(quantity.variance(level, m.spread)) / m.count) for m in pair)
     return (

@@ -11,7 +11,7 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import METHODS, Counts, Slot, all_spans, slot_spans
 from pmlmc.estimators.request import Request
-from pmlmc.sampling.moments import Moments, Tally
+from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.series import DIFFERENCES, REPLICATES
 from pmlmc.sampling.source import Source
@@ -30,10 +30,12 @@ class Terms:
         self.source, self.model, self.asked = source, source.ensemble.model, quantity
         self.method = METHODS[request.method]
         source.require(spans := all_spans(request, counts))
-        tallies = {span: source.tally(span) for span in spans}
-        self.seconds = sum(tally.seconds for tally in tallies.values())
-        self.tallies: dict[Slot, Tally] = {
-            slot: reduce(operator.add, map(tallies.__getitem__, slot_spans(request, counts, slot)))
+        summaries = {span: source.summary(span) for span in spans}
+        self.seconds = sum(summary.seconds for summary in summaries.values())
+        self.summaries: dict[Slot, SampleSummary] = {
+            slot: reduce(
+                operator.add, map(summaries.__getitem__, slot_spans(request, counts, slot))
+            )
             for slot in counts
         }
         self.added = sorted(filter(self.method.adds, counts))
@@ -41,7 +43,7 @@ class Terms:
         self._noises: dict[tuple[Slot, ...], float] = {}
 
     def __getitem__(self, slot: Slot) -> Moments:
-        return self.tallies[slot].outputs[slot.output]
+        return self.summaries[slot].outputs[slot.output]
 
     def mean(self, slots: Iterable[Slot], onto: int) -> Floats:
         return np.sum([self.quantity.values(s.level, self[s].mean, onto) for s in slots], axis=0)
@@ -115,7 +117,7 @@ class Terms:
         """Of the quantity on the finest level, by the same telescoping sum as its mean."""
 
         def variances(slot: Slot, output: str) -> Floats:
-            spread = self.tallies[slot].outputs[output].spread
+            spread = self.summaries[slot].outputs[output].spread
             return self.quantity.variances(slot.level - (output != "fine"), spread, self.finest)
 
         parts = []
@@ -141,7 +143,7 @@ class Terms:
                 continue
             spreads[level] = np.sum([self[slot].spread / self[slot].count for slot in own], axis=0)
             if len(own) == 2:
-                detail, shared = own[0], self.tallies[own[1]].outputs
+                detail, shared = own[0], self.summaries[own[1]].outputs
                 twice = shared["difference"].spread - shared["detail"].spread - shared["gap"].spread
                 spreads[level] = spreads[level] + twice / self[detail].count
         return spreads

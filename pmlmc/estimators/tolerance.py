@@ -14,7 +14,7 @@ from pmlmc.estimators.methods import METHODS, Counts, Slot
 from pmlmc.estimators.request import Request
 from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
-from pmlmc.sampling.chunks import first_rung, next_rung
+from pmlmc.sampling.chunks import first_count, next_count
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.source import Source
@@ -57,7 +57,7 @@ def pilot_counts(model: Model, request: Request) -> Counts:
 
     def ending_on(top: int) -> Counts:
         base = Slot(max(top - _PILOT_STEPS, 1), "fine")
-        counts = {base: first_rung(request.sampling)}
+        counts = {base: first_count(request.sampling)}
         for _ in range(base.level, top):
             counts = _with_another_level(request, counts)
         return counts
@@ -72,13 +72,13 @@ def pilot_counts(model: Model, request: Request) -> Counts:
 
 def _with_enough_events(model: Model, request: Request, counts: Counts) -> Counts:
     base = next(slot for slot in counts if slot.output == "fine")
-    enough = counts | {base: next_rung(request.sampling, least_base_count(request) - 1)}
+    enough = counts | {base: next_count(request.sampling, least_base_count(request) - 1)}
     return enough if _affordable(model, request, enough) else counts
 
 
 def _with_another_level(request: Request, counts: Counts) -> Counts:
     slots = METHODS[request.method].slots_on(max(counts).level + 1)
-    return counts | dict.fromkeys(slots, first_rung(request.sampling))
+    return counts | dict.fromkeys(slots, first_count(request.sampling))
 
 
 def _merged(wishes: list[Counts]) -> Counts:
@@ -127,7 +127,7 @@ class _Round:
                 return Outcome(terms, None, counts, counts)
             if (base := self._cheapest_base()) not in counts:
                 probes = {slot: n for slot, n in counts.items() if slot not in terms.added}
-                counts = probes | {base: first_rung(self.request.sampling)}
+                counts = probes | {base: first_count(self.request.sampling)}
                 counts = _with_enough_events(self.model, self.request, counts)
                 return Outcome(terms, None, counts, counts)
         target = self._noise_target()
@@ -190,7 +190,7 @@ class _Round:
         """A variance from few samples may not order very many."""
         stream, held = self.request.sampling, dict(counts)
         for slot, drawn in sorted(self.terms.counts.items()):
-            most = 8 * drawn if stream == "sobol" else next_rung(stream, drawn * drawn)
+            most = 8 * drawn if stream == "sobol" else next_count(stream, drawn * drawn)
             held = with_count(held, slot, min(counts[slot], most))
         return held
 

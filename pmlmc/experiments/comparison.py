@@ -25,7 +25,7 @@ def comparison_spans(settings: ComparisonSettings) -> list[Span]:
 
 def compare(source: Source, field: Field, settings: ComparisonSettings) -> dict[str, Rows]:
     """The rows of the paper's three tables. Total times are for the last schedule."""
-    reference = source.tally(_reference(settings)).outputs["fine"]
+    reference = source.summary(_reference(settings)).outputs["fine"]
     exact = field.values(2, reference.mean, 2)
     reference_noise = field.variance(2, reference.spread) / reference.count
 
@@ -49,7 +49,7 @@ def compare(source: Source, field: Field, settings: ComparisonSettings) -> dict[
         row["predicted"] = math.sqrt(noise + reference_noise)
 
     corrections = [
-        {"method": method, "samples": span.samples, "cpu_seconds": source.tally(span).seconds}
+        {"method": method, "samples": span.samples, "cpu_seconds": source.summary(span).seconds}
         for method, span in _corrections(settings)
     ]
     return {"error": errors, "correction-time": corrections, "total-time": times}

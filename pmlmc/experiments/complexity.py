@@ -32,4 +32,4 @@ def predicted_seconds(outcome: Outcome) -> float:
     """For the counts that the budget forbade, at the measured cost of a sample."""
     terms, wanted = outcome.terms, outcome.wanted or outcome.terms.counts
     slots = [slot for slot in terms.counts if slot.output != "gap"]  # gaps are among the details
-    return sum(terms.tallies[slot].seconds * wanted[slot] / terms.counts[slot] for slot in slots)
+    return sum(terms.summaries[slot].seconds * wanted[slot] / terms.counts[slot] for slot in slots)

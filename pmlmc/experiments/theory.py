@@ -110,7 +110,7 @@ class _Theory:
 
     def _mean_square(self, slot: Slot, output: str) -> float:
         field, level = self.terms.quantity, slot.level
-        moments = self.terms.tallies[slot].outputs[output]
+        moments = self.terms.summaries[slot].outputs[output]
         mean = field.values(level, moments.mean, level)
         return abs(field.square(level, mean) + field.variance(level, moments.m2 / moments.count))
 

@@ -10,7 +10,7 @@ from pmlmc.cache.keys import RESULTS, Keys, plan_file
 from pmlmc.cache.plans import planned_goals, read_plan
 from pmlmc.jobs import products
 from pmlmc.jobs.orders import Chunk, Orders
-from pmlmc.loading.needs import fixed_spans, given_spans, table_spans
+from pmlmc.loading.planned_samples import fixed_spans, given_spans, table_spans
 
 
 class Round(NamedTuple):
@@ -38,7 +38,7 @@ class Needs:
         estimate = keys.study.settings.estimates[name]
         if estimate.tolerance:
             return self._last_plan(keys.of(estimate), keys.goal(estimate))
-        spans = given_spans(keys.case.request(estimate))
+        spans = given_spans(keys.problem.request(estimate))
         return self._with_meshes(keys, self._orders.chunks(keys.of(estimate), spans))
 
     def tables(self, keys: Keys) -> list[Need]:
@@ -55,8 +55,10 @@ class Needs:
         return [_product(keys, name) for name in (products.TABLES, products.FIGURES)]
 
     def fixed_chunks(self, keys: Keys) -> list[Chunk]:
-        spans, views = fixed_spans(keys.case), keys.of_all_views()
-        return [chunk for own in views for chunk in self._orders.chunks(own, spans[own.view])]
+        spans, recordings = fixed_spans(keys.problem), keys.of_all_recordings()
+        return [
+            chunk for own in recordings for chunk in self._orders.chunks(own, spans[own.recording])
+        ]
 
     def stage(self, keys: Keys, stage: str) -> list[Need]:
         """With the earlier stages' products: Snakemake remakes no file that no target names."""

@@ -40,12 +40,12 @@ def _finish(keys: Keys, goals: list[str]) -> None:
 
 
 def _follow(keys: Keys, goal: str, solve: Callable[[Keys, list[Span]], None] | None = None) -> Plan:
-    estimates, case, finished = planned_goals(keys)[goal], keys.case, 0
+    estimates, problem, finished = planned_goals(keys)[goal], keys.problem, 0
     own = keys.of(estimates[0])
     source = StoredSource(own, partial(solve, own) if solve else None)
     for estimate in estimates:
         with suppress(NotYetSampled):
-            for outcome in rounds(source, case.quantity(estimate), case.request(estimate)):
+            for outcome in rounds(source, problem.quantity(estimate), problem.request(estimate)):
                 _post(goal, estimate, outcome)
             finished += 1
     return Plan(finished == len(estimates), sorted(source.required))

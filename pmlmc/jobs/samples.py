@@ -26,7 +26,7 @@ def sample_chunk(keys: Keys, key: str, marker: str, mode: str, *names: str) -> N
 
     A job may outlive its run. If its study has changed since, no view has its key.
     """
-    for own in (own for own in keys.of_all_views() if own.samples == key):
+    for own in (own for own in keys.of_all_recordings() if own.samples == key):
         with Crew(keys, marker) as crew:
             crew.solve(own, [Span.parse(name) for name in names], again=mode == "again")
     with draft_of(Path(marker), durable=False) as draft:
@@ -37,7 +37,7 @@ class Crew:
     """Solves chunks of any of a study's views, and posts how far it is under its name."""
 
     def __init__(self, keys: Keys, name: str) -> None:
-        self._views, self._name = {own.samples: own for own in keys.of_all_views()}, name
+        self._recordings, self._name = {own.samples: own for own in keys.of_all_recordings()}, name
         self._samplers: dict[tuple[str, Series], Sampler] = {}
         self._workers = Workers(self._store, CORES.get())
         self._samples, self._seconds = 0, 0.0
@@ -82,7 +82,7 @@ class Crew:
 
     def _store(self, task: tuple[str, Span]) -> None:
         key, chunk = task
-        keys, series = self._views[key], chunk.series
+        keys, series = self._recordings[key], chunk.series
         if (key, series) not in self._samplers:
             if self._bulk(keys, series):
                 self._samplers.clear()

@@ -34,7 +34,7 @@ class Wiring:
         for keys in studies:
             self._by_key |= {} if keys.study.own else {keys.eigenpairs: keys, keys.mesh: keys}
             self._by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
-            self._by_key |= {own.samples: own for own in keys.of_all_views()}
+            self._by_key |= {own.samples: own for own in keys.of_all_recordings()}
 
     @cached_property
     def orders(self) -> Orders:

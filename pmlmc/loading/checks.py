@@ -37,7 +37,7 @@ def check_flow(document: Document, model: Darcy, from_a_file: bool) -> None:
             raise PmlmcError(f"no pressure is fixed anywhere; fix one on a boundary ({listing})")
         if from_a_file:
             _check_parts(system)
-        _check_leaks(system, float(model.rock.means(1).max()))
+        _check_leaks(system, float(model.conductivity.means(1).max()))
     with document.blame("flow", "source"):
         mesh.cell_values(flow.source, 0.0)
     with document.blame("flow", "porosity"):

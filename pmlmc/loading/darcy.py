@@ -4,28 +4,32 @@ from collections.abc import Iterator
 from functools import partial
 
 from pmlmc.loading.boreholes import MISPLACED
-from pmlmc.loading.case import SCALARS, Case, ViewName
 from pmlmc.loading.domain import build_mesh
-from pmlmc.loading.field import eigenproblem_of, rock_of
+from pmlmc.loading.field import conductivity_of, eigenproblem_of
+from pmlmc.loading.problem import SCALARS, Problem, Recording
 from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.quantities import QUANTITIES, recorded
 from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
 from pmlmc.models.darcy.scalars import RECORDED, outflow_name
-from pmlmc.models.darcy.store import Store
-from pmlmc.models.darcy.travel.view import TRACKING_VERSION, Travel, TravelTime
+from pmlmc.models.darcy.travel.model import TRACKING_VERSION, Travel, TravelTime
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Entry, Quantity
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
 
-class DarcyCase(Case):
+class DarcyProblem(Problem):
     model: Darcy
 
-    def __init__(self, study: Study, store: Store | None = None) -> None:
+    def __init__(self, study: Study, preprocessor: Preprocessor | None = None) -> None:
         super().__init__(study)
-        store = store or Store(partial(build_mesh, study), eigenproblem_of(study).solve)
-        self.model = Darcy(store, study.domain, rock_of(study, store), study.settings.flow)
+        preprocessor = preprocessor or Preprocessor(
+            partial(build_mesh, study), eigenproblem_of(study).solve
+        )
+        self.model = Darcy(
+            preprocessor, study.domain, conductivity_of(study, preprocessor), study.settings.flow
+        )
         # A cut-off field's means stay with the moments that users have cached.
         self.means_may_share = self.model.first_resolved_level is not None
 
@@ -46,7 +50,7 @@ class DarcyCase(Case):
                 return recorded(model, outflow_name(model.mesh(1).boundary_name(boundary)))
         return QUANTITIES[goal.subject[0]](model)
 
-    def keeper(self, goal: Goal) -> ViewName:
+    def keeper(self, goal: Goal) -> Recording:
         if _is_travel(goal):  # the samples' own key leaves the porosity out
             porosity = self.model.flow.porosity
             by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
@@ -61,10 +65,10 @@ class DarcyCase(Case):
             return TravelTime(model)
         return super().kept_quantity(goal, model)
 
-    def view(self, goal: Goal) -> ViewName:
+    def recording(self, goal: Goal) -> Recording:
         """Moments hold the covariances of neighbours only, so other scalars are kept one by one."""
         has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED)
-        return super().view(goal) if has_moments else self.keeper(goal)
+        return super().recording(goal) if has_moments else self.keeper(goal)
 
     def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
         if self.model.flow.point_wells and self.is_field(goal) and goal.norm == "h1":
@@ -73,7 +77,7 @@ class DarcyCase(Case):
                 "Use norm: l2."
             )
         yield from (text for text in self.study.notices if text.startswith(MISPLACED))
-        yield from self.model.rock.foreseeable(has_tolerance=bool(goal.tolerance))
+        yield from self.model.conductivity.foreseeable(has_tolerance=bool(goal.tolerance))
 
 
 def _is_travel(goal: Goal) -> bool:

@@ -8,11 +8,11 @@ from pmlmc.field.eigenpairs import Eigenproblem
 from pmlmc.field.whole.footprint import Footprint
 from pmlmc.field.whole.spectrum import WholeProblem
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.models.darcy.cut_off_rock import CutOffRock
+from pmlmc.models.darcy.circulant_conductivity import CirculantConductivity
+from pmlmc.models.darcy.conductivity import RandomConductivity
 from pmlmc.models.darcy.placing import places_of
-from pmlmc.models.darcy.rock import Rock
-from pmlmc.models.darcy.store import Store
-from pmlmc.models.darcy.whole_rock import WholeRock
+from pmlmc.models.darcy.preprocessor import Preprocessor
+from pmlmc.models.darcy.truncated_conductivity import TruncatedConductivity
 from pmlmc.study.document import Document
 from pmlmc.study.field import DEFAULT_MODES
 from pmlmc.study.study import Study
@@ -49,15 +49,17 @@ def eigenproblem_of(study: Study) -> Eigenproblem | WholeProblem:
     return WholeProblem(covariance, Footprint.from_json(study.footprint))
 
 
-def rock_of(study: Study, store: Store) -> Rock:
+def conductivity_of(study: Study, preprocessor: Preprocessor) -> RandomConductivity:
     field, problem = study.settings.field, eigenproblem_of(study)
     physics = problem.covariance, field.variance, field.mean, study.measurements
     if isinstance(problem, WholeProblem):
-        return WholeRock(store, study.domain, *physics, problem.footprint)
-    return CutOffRock(store, study.domain, *physics, field.mode_count or DEFAULT_MODES)
+        return CirculantConductivity(preprocessor, study.domain, *physics, problem.footprint)
+    return TruncatedConductivity(
+        preprocessor, study.domain, *physics, field.mode_count or DEFAULT_MODES
+    )
 
 
-def check_field(document: Document, study: Study, store: Store) -> None:
+def check_field(document: Document, study: Study, preprocessor: Preprocessor) -> None:
     field, dimension = study.settings.field, study.domain.dimension
     if len(field.correlation_length or ()) not in (1, dimension):
         raise document.error(("field", "correlation_length"), "give one, or one for each axis")
@@ -67,11 +69,13 @@ def check_field(document: Document, study: Study, store: Store) -> None:
         raise document.error(("field", "norm"), "above 2 gives no covariance in 3D; use 1 to 2")
     problem = eigenproblem_of(study)
     if isinstance(problem, Eigenproblem) and (problem.modes or 0) > problem.most_modes:
-        mend = f"above the limit of {problem.most_modes:,} for this covariance; give fewer, or all"
-        raise document.error(("field", "modes"), mend)
-    rock = rock_of(study, store)
+        advice = (
+            f"above the limit of {problem.most_modes:,} for this covariance; give fewer, or all"
+        )
+        raise document.error(("field", "modes"), advice)
+    conductivity = conductivity_of(study, preprocessor)
     with document.blame("field", "mean"):
-        rock.means(1)
+        conductivity.means(1)
     with document.blame("field", "measurements"):
-        if rock.kriging:
-            rock.kriging.check()
+        if conductivity.kriging:
+            conductivity.kriging.check()

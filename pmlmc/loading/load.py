@@ -4,13 +4,13 @@ from pathlib import Path
 
 from pmlmc.loading import checks, sizes
 from pmlmc.loading.boreholes import read_boreholes
-from pmlmc.loading.darcy import DarcyCase
+from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.domain import read_domain
 from pmlmc.loading.field import check_field, eigenproblem_of, with_footprint
-from pmlmc.loading.own import OwnCase
+from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
 from pmlmc.loading.quantity_checks import check_quantities
-from pmlmc.models.darcy.store import Store
+from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
@@ -26,7 +26,7 @@ def read_study(path: Path) -> Study:
     if document.data.get("model") is None:
         return _read_darcy_study(document)
     study = read_own_study(document)
-    sizes.check_chunks(document, OwnCase(study))
+    sizes.check_chunks(document, OwnProblem(study))
     return study
 
 
@@ -49,14 +49,14 @@ def _read_darcy_study(document: Document) -> Study:
         notices=tuple(notices),
     )
     study = with_footprint(study, mesh)
-    store = Store(lambda: mesh, lambda: eigenproblem_of(study).solve())
-    check_field(document, study, store)
+    preprocessor = Preprocessor(lambda: mesh, lambda: eigenproblem_of(study).solve())
+    check_field(document, study, preprocessor)
     checks.check_element(document, settings.flow.element, domain.dimension)
-    case = DarcyCase(study, store)
-    checks.check_flow(document, case.model, from_a_file=bool(settings.mesh.file))
-    check_quantities(document, settings, case.model)
+    problem = DarcyProblem(study, preprocessor)
+    checks.check_flow(document, problem.model, from_a_file=bool(settings.mesh.file))
+    check_quantities(document, settings, problem.model)
     sizes.check_levels(document, study)
-    sizes.check_chunks(document, case)
+    sizes.check_chunks(document, problem)
     return study
 
 

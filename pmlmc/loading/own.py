@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from pmlmc.loading.case import Case
+from pmlmc.loading.problem import Problem
 from pmlmc.models.own.model import OwnModel
 from pmlmc.models.own.quantities import OutputField
 from pmlmc.sampling.quantity import Entry, Quantity
@@ -11,7 +11,7 @@ from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
 
-class OwnCase(Case):
+class OwnProblem(Problem):
     model: OwnModel
 
     def __init__(self, study: Study) -> None:

@@ -105,8 +105,8 @@ def _levels(process: ModelProcess, deepest: int) -> Iterator[OwnLevel]:
         try:
             facts = OwnLevel(*process.ask("level", level))
         except Fault as fault:
-            mend = f". If it has no level {level}, give the class `levels = {level - 1}`"
-            raise PmlmcError(f"on level {level}, {fault}{mend * (level > 1)}") from None
+            advice = f". If it has no level {level}, give the class `levels = {level - 1}`"
+            raise PmlmcError(f"on level {level}, {fault}{advice * (level > 1)}") from None
         if facts.inputs < before:
             raise Fault(
                 f"has {facts.inputs} inputs on level {level} and {before} on the level below; a "

@@ -86,8 +86,8 @@ def _output(document: Document, keys: KeyPath, goal: Goal, facts: OwnFacts) -> s
     if kind == "output" and name in facts.outputs:
         return name
     if kind == "output" and name:
-        mend = suggest(name, facts.outputs, "outputs")
-        raise document.error((*keys, "quantity"), f"the model has no output '{name}'; {mend}")
+        advice = suggest(name, facts.outputs, "outputs")
+        raise document.error((*keys, "quantity"), f"the model has no output '{name}'; {advice}")
     if kind != "output" or len(facts.outputs) > 1:
         raise document.error(
             (*keys, "quantity"), f"give {{output: NAME}}, with one of {', '.join(facts.outputs)}"

@@ -1,8 +1,8 @@
 """The limits on a study's size, checked by arithmetic alone."""
 
 from pmlmc import limits
-from pmlmc.loading.case import Case
-from pmlmc.loading.needs import fixed_spans
+from pmlmc.loading.planned_samples import fixed_spans
+from pmlmc.loading.problem import Problem
 from pmlmc.study.document import Document
 from pmlmc.study.study import Study
 
@@ -18,9 +18,11 @@ def check_levels(document: Document, study: Study) -> None:
             )
 
 
-def check_chunks(document: Document, case: Case) -> None:
-    if size := case.study.settings.chunk_size:
-        chunks = sum(span.samples for spans in fixed_spans(case).values() for span in spans) // size
+def check_chunks(document: Document, problem: Problem) -> None:
+    if size := problem.study.settings.chunk_size:
+        chunks = (
+            sum(span.samples for spans in fixed_spans(problem).values() for span in spans) // size
+        )
         if chunks > limits.CHUNKS:
             raise document.error(
                 ("chunk_size",),

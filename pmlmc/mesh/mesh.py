@@ -150,8 +150,10 @@ class Mesh:
         unset = np.isnan(values)
         if default is None and unset.any():
             zones = [name for name, cells in self.zones.items() if unset[cells].any()]
-            mend = f"add {', '.join(zones)}" if zones else "put them in a zone, or give one number"
-            raise PmlmcError(f"{unset.sum()} cells have no value; {mend}")
+            advice = (
+                f"add {', '.join(zones)}" if zones else "put them in a zone, or give one number"
+            )
+            raise PmlmcError(f"{unset.sum()} cells have no value; {advice}")
         return np.where(unset, default or 0.0, values)
 
 

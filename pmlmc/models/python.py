@@ -33,8 +33,8 @@ def _class_in(path: Path, name: str) -> Any:
     spec.loader.exec_module(module)
     if not callable(found := getattr(module, name, None)):
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]
-        mend = suggest(name, classes, "classes") if classes else "it defines none"
-        raise Fault(f"file {path.name} has no class '{name}'; {mend}")
+        advice = suggest(name, classes, "classes") if classes else "it defines none"
+        raise Fault(f"file {path.name} has no class '{name}'; {advice}")
     return found
 
 
@@ -50,7 +50,7 @@ def _build(kind: Any, options: dict[str, Any]) -> Any:
             and takes.parameters
             and not any("**" in str(p) for p in takes.parameters.values())
         ):
-            mend = suggest(unknown[0], takes.parameters, "options")
-            raise Fault(f"takes no option '{unknown[0]}'; {mend}") from None
+            advice = suggest(unknown[0], takes.parameters, "options")
+            raise Fault(f"takes no option '{unknown[0]}'; {advice}") from None
         raise Fault(f"does not take these `options`: {error}") from None
     return kind(**options)

@@ -87,8 +87,8 @@ class Served:
     def _connect(self, name: str | None) -> None:
         names = self._request(umbridge.supported_models, self._url)
         if name not in names and (name or len(names) != 1):
-            mend = suggest(name or "", names, "models")
-            raise Fault(f"needs the `name` of one that {self._url} serves; {mend}")
+            advice = suggest(name or "", names, "models")
+            raise Fault(f"needs the `name` of one that {self._url} serves; {advice}")
         self._client = self._request(umbridge.HTTPModel, self._url, name or names[0])
         configs = [level["config"] for level in self._levels]
         self._sizes = [self._request(self._client.get_input_sizes, each) for each in configs]

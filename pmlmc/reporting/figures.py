@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.loading.case import Case
+from pmlmc.loading.problem import Problem
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting import charts
 from pmlmc.reporting.answers import best_sampled, event, noun
@@ -45,13 +45,13 @@ class FieldData(NamedTuple):
 
 
 def study_figures(
-    case: Case,
+    problem: Problem,
     tables: dict[str, Table],
     estimates: Estimates,
     fields: dict[str, FieldData],
     sample: FieldData | None,
 ) -> Iterator[Picture]:
-    site = Site(case.study, case.model) if isinstance(case.model, Darcy) else None
+    site = Site(problem.study, problem.model) if isinstance(problem.model, Darcy) else None
     for name, data in fields.items():
         level = estimates[name]["levels"][-1]["level"]
         scene = partial(site.scene, level) if site else partial(Scene.in_space, *data[:2])
@@ -59,7 +59,7 @@ def study_figures(
             yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, layers))
     yield from _distributions(estimates)
     if site:
-        yield from _of_the_site(case, site, estimates, sample)
+        yield from _of_the_site(problem, site, estimates, sample)
     for name, chart in _CHARTS.items():
         if name in tables:
             yield Picture(name, tables[name].title, partial(chart, tables[name]))
@@ -115,15 +115,15 @@ def _distributions(estimates: Estimates) -> Iterator[Picture]:
 
 
 def _of_the_site(
-    case: Case, site: Site, estimates: Estimates, sample: FieldData | None
+    problem: Problem, site: Site, estimates: Estimates, sample: FieldData | None
 ) -> Iterator[Picture]:
-    settings = case.study.settings
+    settings = problem.study.settings
     finest = {name: estimate["levels"][-1]["level"] for name, estimate in estimates.items()}
     goals = ((name, goal.subject) for name, goal in settings.estimates.items())
     for start, name in {at: name for name, (kind, at) in goals if kind == "travel_time"}.items():
         title = f"The water's path in each of {PATH_LINES} samples"
         yield Picture(f"paths-{name}", title, partial(site.paths, start, finest[name]))
-    if case.study.measurements:
+    if problem.study.measurements:
         draw = partial(site.conductivity, max(finest.values(), default=1))
         yield Picture("conductivity", "The conductivity that the boreholes suggest", draw)
     yield Picture("meshes", "The first meshes", site.meshes)

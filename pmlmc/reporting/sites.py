@@ -50,7 +50,7 @@ class Site:
     def conductivity(self, finest: int) -> Figure:
         """With every normal at 0, ln k is its conditioned mean."""
         model, level = self._model, self._level_for_a_picture(finest)
-        (fields,) = model.rock.sampler([level])(np.zeros((LANES, model.inputs(level))))
+        (fields,) = model.conductivity.sampler([level])(np.zeros((LANES, model.inputs(level))))
         measured = np.log10([each.conductivity for each in self._study.measurements])
         layer = Layer(
             "log10 of the median conductivity",

@@ -8,7 +8,7 @@ from typing import Any
 from pmlmc.experiments.comparison import Rows, compare
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
-from pmlmc.loading.case import Case, ViewName
+from pmlmc.loading.problem import Problem, Recording
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import Pressure
 from pmlmc.reporting.answers import in_words, statistic_of
@@ -20,9 +20,9 @@ _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
 
 
 def study_tables(
-    case: Case, source_of: Callable[[ViewName], Source], estimates: dict[str, dict[str, Any]]
+    problem: Problem, source_of: Callable[[Recording], Source], estimates: dict[str, dict[str, Any]]
 ) -> dict[str, Table]:
-    settings, model = case.study.settings, case.model
+    settings, model = problem.study.settings, problem.model
     tables = dict(_of_estimates(estimates)) if estimates else {}
     if settings.comparison and isinstance(model, Darcy):
         tables |= _of_comparison(source_of(()), model, settings.comparison)
@@ -31,8 +31,10 @@ def study_tables(
             "A predicted cost was not run: it is the sample counts that the measured variances ask "
             "for, at the measured cost of a sample. Out of reach: a bias exceeds the tolerance."
         )
-        requests = [case.request(goal) for goal in sweep.estimates()]
-        rows = complexity_rows(source_of(case.view(sweep)), case.quantity(sweep), requests)
+        requests = [problem.request(goal) for goal in sweep.estimates()]
+        rows = complexity_rows(
+            source_of(problem.recording(sweep)), problem.quantity(sweep), requests
+        )
         tables["complexity"] = Table.of("Cost against tolerance", note, rows)
     if not isinstance(model, Darcy):
         return tables
@@ -132,6 +134,6 @@ def _with_savings(rows: Rows) -> Rows:
 
 
 def _of_eigenvalues(model: Darcy) -> Table:
-    values, note = model.rock.eigenvalues()
+    values, note = model.conductivity.eigenvalues()
     rows = [{"mode": n, "eigenvalue": value} for n, value in enumerate(values.tolist(), 1)]
     return Table.of("Eigenvalues", note, rows)

@@ -13,19 +13,19 @@ _CHUNKS_PER_DOUBLING = 64
 _MOST_KEPT = 2**20  # samples in a chunk whose values are kept, so that memory stays flat
 
 
-def first_rung(stream: str) -> int:
+def first_count(stream: str) -> int:
     return 2 * REPLICATES if stream == "sobol" else 25
 
 
-def next_rung(stream: str, count: int) -> int:
+def next_count(stream: str, count: int) -> int:
     """The next of the counts that a run to a tolerance may stop at. Each ends a piece.
 
-    >>> [next_rung("random", count) for count in (0, 25, 37, 50, 400, 12800)]
+    >>> [next_count("random", count) for count in (0, 25, 37, 50, 400, 12800)]
     [25, 37, 50, 75, 500, 14400]
-    >>> next_rung("sobol", 64)
+    >>> next_count("sobol", 64)
     128
     """
-    if count < (first := first_rung(stream)):
+    if count < (first := first_count(stream)):
         return first
     octave = first << ((count // first).bit_length() - 1)
     steps = 1 if stream == "sobol" else 2 if octave < 400 else 4 if octave < 12800 else 8
@@ -44,7 +44,7 @@ def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
     if size := ensemble.chunk_size:
         size += -size % REPLICATES if series.stream == "sobol" else 0
         yield from range(size, 2**63, size)
-    unit = 2 * first_rung(series.stream)
+    unit = 2 * first_count(series.stream)
     doublings = math.floor(math.log2(_CHUNK_SECONDS / ensemble.model.seconds(series) / unit))
     most = (_MOST_KEPT // unit).bit_length() - 1 if ensemble.model.keeps_values else 62
     edge = size = unit << min(max(doublings, 1), most)
@@ -69,14 +69,14 @@ def worthwhile_stop(chunk: Span, needed: int) -> int:
     >>> [worthwhile_stop(Span(Series("random", 1), 0, 6400), needed) for needed in (25, 500)]
     [400, 6400]
     """
-    pilot = next_rung(chunk.series.stream, chunk.stop // _PILOT_SHARE - 1)
+    pilot = next_count(chunk.series.stream, chunk.stop // _PILOT_SHARE - 1)
     return min(pilot, chunk.stop) if needed <= pilot else chunk.stop
 
 
 def pieces(chunk: Span) -> Iterator[Span]:
     series, start, stop = chunk
     while start < stop:
-        end = min(next_rung(series.stream, start), stop)
+        end = min(next_count(series.stream, start), stop)
         yield Span(series, start, end)
         start = end
 

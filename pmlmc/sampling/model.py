@@ -32,7 +32,7 @@ class Solver(ABC):
     """Solves the samples of one series, a batch at a time. See `pmlmc.lanes` for batches."""
 
     batch_size: int  # in samples, a multiple of the lanes
-    mend = "scale the model's outputs down"  # for states whose fourth powers overflow
+    advice = "scale the model's outputs down"  # for states whose fourth powers overflow
 
     @abstractmethod
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:

@@ -45,15 +45,15 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Tally:
+class SampleSummary:
     """All that is kept of a run of samples."""
 
     outputs: dict[str, Moments]
     seconds: float  # of CPU time
     values: dict[str, Floats] = field(default_factory=dict)  # a row for each sample of one piece
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "SampleSummary") -> "SampleSummary":
         """Of the outputs that both have."""
         shared = (name for name in self.outputs if name in other.outputs)
         outputs = {name: self.outputs[name] + other.outputs[name] for name in shared}
-        return Tally(outputs, self.seconds + other.seconds)
+        return SampleSummary(outputs, self.seconds + other.seconds)

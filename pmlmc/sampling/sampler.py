@@ -12,7 +12,7 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.sampling.accumulator import Accumulator
 from pmlmc.sampling.model import BadSample, Ensemble
-from pmlmc.sampling.moments import Tally
+from pmlmc.sampling.moments import SampleSummary
 from pmlmc.sampling.series import DIFFERENCES, REPLICATES, Series
 from pmlmc.sampling.streams import normals_of
 
@@ -53,11 +53,11 @@ class Sampler:
                 outputs["gap"] = np.subtract(outputs["difference"], outputs["detail"], out=gap)
         return outputs
 
-    def tally(self, start: int, stop: int) -> Tally:
+    def summary(self, start: int, stop: int) -> SampleSummary:
         began = time.process_time()
         if self._model.keeps_values:
             values = self._values(start, stop)
-            return Tally({}, self._seconds_since(began), values)
+            return SampleSummary({}, self._seconds_since(began), values)
         accumulators: dict[str, Accumulator] = {}
         for first, count in self._batches(start, stop):
             for name, batch in self.outputs(first, count).items():
@@ -70,9 +70,9 @@ class Sampler:
         if not all(np.isfinite(moments.m4).all() for moments in outputs.values()):
             raise PmlmcError(
                 f"samples {start} to {stop} on level {self._series.level} are too large to sum: "
-                f"{self._solve.mend}"
+                f"{self._solve.advice}"
             )
-        return Tally(outputs, self._seconds_since(began))
+        return SampleSummary(outputs, self._seconds_since(began))
 
     def _seconds_since(self, began: float) -> float:
         return time.process_time() - began + self._solve.seconds_elsewhere()

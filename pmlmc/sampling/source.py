@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.sampling.chunks import next_rung, span_pieces
+from pmlmc.sampling.chunks import next_count, span_pieces
 from pmlmc.sampling.model import Ensemble
-from pmlmc.sampling.moments import Tally
+from pmlmc.sampling.moments import SampleSummary
 from pmlmc.sampling.series import Series, Span
 
 _VALUES_IN_MEMORY = 2**16  # samples of each series
@@ -23,32 +23,32 @@ class Source(ABC):
 
     def __init__(self, ensemble: Ensemble) -> None:
         self.ensemble = ensemble
-        self._latest: dict[Series, tuple[Span, Tally]] = {}
-        self._leading: dict[Span, Tally] = {}
+        self._latest: dict[Series, tuple[Span, SampleSummary]] = {}
+        self._leading: dict[Span, SampleSummary] = {}
 
     @abstractmethod
-    def piece(self, piece: Span) -> Tally: ...
+    def piece(self, piece: Span) -> SampleSummary: ...
 
     def require(self, spans: Iterable[Span]) -> None:  # noqa: B027
         """Told of a whole round's spans before any is asked for."""
 
-    def tally(self, span: Span) -> Tally:
+    def summary(self, span: Span) -> SampleSummary:
         """A span that extends the series' latest one costs only its new pieces."""
         series, start, stop = span
-        latest, tally = self._latest.get(series, (span, None))
-        ends_a_piece = next_rung(series.stream, latest.stop - 1) == latest.stop
+        latest, summary = self._latest.get(series, (span, None))
+        ends_a_piece = next_count(series.stream, latest.stop - 1) == latest.stop
         leads_here = latest.stop == stop or (latest.stop < stop and ends_a_piece)
-        if tally and latest.start == start and leads_here:
+        if summary and latest.start == start and leads_here:
             start = latest.stop
         else:
-            tally = None
+            summary = None
         for piece in span_pieces(self.ensemble, Span(series, start, stop)):
-            tally = tally + self.piece(piece) if tally else self.piece(piece)
-        assert tally, "an empty span has no tally"
-        self._latest[series] = span, tally
-        return tally
+            summary = summary + self.piece(piece) if summary else self.piece(piece)
+        assert summary, "an empty span has no tally"
+        self._latest[series] = span, summary
+        return summary
 
-    def kept(self, piece: Span) -> Tally:
+    def kept(self, piece: Span) -> SampleSummary:
         """A piece with values. Each round reads them all again, so the many small ones stay."""
         if piece.stop > _VALUES_IN_MEMORY:
             return self.piece(piece)
@@ -69,24 +69,24 @@ class LiveSource(Source):
 
         super().__init__(ensemble)
         self._sampler = cache(lambda series: Sampler(ensemble, series))
-        self._kept: dict[Span, tuple[Tally, int]] = {}
+        self._kept: dict[Span, tuple[SampleSummary, int]] = {}
 
-    def piece(self, piece: Span) -> Tally:
+    def piece(self, piece: Span) -> SampleSummary:
         series = piece.series
         if piece in self._kept:
-            tally, position = self._kept[piece]
+            summary, position = self._kept[piece]
             if not self.ensemble.model.keeps_values:
-                return tally
+                return summary
             self._file.seek(position)
-            return replace(tally, values={name: np.load(self._file) for name in series.states()})
-        tally = self._sampler(series).tally(piece.start, piece.stop)
-        if tally.values:
-            self._kept[piece] = replace(tally, values={}), self._file.seek(0, 2)
+            return replace(summary, values={name: np.load(self._file) for name in series.states()})
+        summary = self._sampler(series).summary(piece.start, piece.stop)
+        if summary.values:
+            self._kept[piece] = replace(summary, values={}), self._file.seek(0, 2)
             for name in series.states():
-                np.save(self._file, tally.values[name])
+                np.save(self._file, summary.values[name])
         elif series.projection and not series.coupled:  # the only spans whose start moves
-            self._kept[piece] = tally, 0
-        return tally
+            self._kept[piece] = summary, 0
+        return summary
 
     @cached_property
     def _file(self) -> IO[Any]:

@@ -90,8 +90,10 @@ class Document:
         mark = getattr(error, "problem_mark", None)
         if mark is None:
             return self.error((), "holds a control character; save it as plain UTF-8 text")
-        mend = "check the indentation, colons, quotes and brackets"
+        advice = "check the indentation, colons, quotes and brackets"
         if "\t" in "".join(text.split("\n")[mark.line : mark.line + 1]):
-            mend = "use spaces in place of tabs"
+            advice = "use spaces in place of tabs"
         problem = getattr(error, "problem", "")
-        return PmlmcError(f"{self.path}, line {mark.line + 1}: not valid YAML ({problem}); {mend}")
+        return PmlmcError(
+            f"{self.path}, line {mark.line + 1}: not valid YAML ({problem}); {advice}"
+        )

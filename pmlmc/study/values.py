@@ -49,8 +49,8 @@ def number(given: Any) -> float:
         value = float(numerator) / (float(denominator) if slash else 1)
     except (ValueError, ZeroDivisionError):
         comma = re.fullmatch(r"[-+\d.]+,[-+\deE.,]+", text)
-        mend = "; write a decimal point and no commas" if comma else ""
-        raise ValueError(f"must be a number, not '{text[:40]}'{mend}") from None
+        advice = "; write a decimal point and no commas" if comma else ""
+        raise ValueError(f"must be a number, not '{text[:40]}'{advice}") from None
     if not math.isfinite(value):
         raise ValueError(f"must be a finite number, not '{text[:40]}'")
     return value

@@ -23,7 +23,7 @@ AMG = {"classical": pyamg.ruge_stuben_solver, "aggregation": pyamg.smoothed_aggr
 
 def dense_field(problem, level):
     """exp(offset + matrix @ normals), with any conditioning folded in."""
-    sample, inputs = problem.rock.sampler([level]), problem.inputs(level)
+    sample, inputs = problem.conductivity.sampler([level]), problem.inputs(level)
     # ln k is affine in the normals, so its values at 0 and at the unit vectors give the matrix.
     parts = np.eye(inputs + 8 - inputs % 8, inputs).reshape(-1, 8, inputs)
     logs = np.vstack([np.log(np.hstack(sample(part)[0]).T) for part in parts])

@@ -15,7 +15,7 @@ from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
 from tests.benchmarks.timing import median_seconds, print_table
-from tests.studies import problem_of
+from tests.studies import darcy_of
 
 FIELD = {"modes": "all", "norm": 2, "correlation_length": 0.01}
 SIDES = 274, 867  # 150,152 cells, and ten times as many
@@ -24,7 +24,7 @@ BOREHOLES = 10_000
 
 
 def run():
-    small, large = (problem_of(mesh={"size": 1 / side}, field=FIELD) for side in SIDES)
+    small, large = (darcy_of(mesh={"size": 1 / side}, field=FIELD) for side in SIDES)
     fields, megabytes = zip(field_of(small), field_of(large), strict=True)
     sampler = Sampler(Ensemble(small, 0), Series("random", 1))
     theirs = gstools.SRF(gstools.Exponential(dim=2, len_scale=0.01), seed=0)
@@ -54,16 +54,16 @@ def run():
         ],
     )
     cases = [("Square", small, 1), ("Square", large, 1)]
-    cases += [("Cube, length 0.2", problem_of(**CUBE), level) for level in (4, 5)]
+    cases += [("Cube, length 0.2", darcy_of(**CUBE), level) for level in (4, 5)]
     cases += [(f"Square, {BOREHOLES:,} boreholes, p = {p}", _with_boreholes(p), 1) for p in (1, 2)]
     print_table(["Field", "Cells", "Set-up, s", "Sample, ms", "Peak MB"], map(_costs, cases))
 
 
 def field_of(model, level=1):
     """What draws a group's normals and its k, and the most memory that it took to make and run."""
-    _ = model.mesh(level).centroids, model.store.spectrum
+    _ = model.mesh(level).centroids, model.preprocessor.spectrum
     tracemalloc.start()
-    rows, sample = np.empty((LANES, model.inputs(level))), model.rock.sampler([level])
+    rows, sample = np.empty((LANES, model.inputs(level))), model.conductivity.sampler([level])
     normals = normals_of(0, Series("random", level), model.leading_inputs(level))
 
     def draw():
@@ -93,4 +93,4 @@ def _with_boreholes(norm):
         table = Path(folder, "boreholes.csv")
         np.savetxt(table, rows, delimiter=",", header="x,y,conductivity", comments="")
         field = FIELD | {"norm": norm, "measurements": str(table)}
-        return problem_of(mesh={"size": 1 / SIDES[0]}, field=field)
+        return darcy_of(mesh={"size": 1 / SIDES[0]}, field=field)

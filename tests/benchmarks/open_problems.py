@@ -6,7 +6,7 @@ import numpy as np
 
 from pmlmc.estimators import estimate
 from pmlmc.estimators.allocation import model_seconds
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks.timing import print_table
 from tests.own.examples import distance_from_the_plane_wave, example_model, study_with
@@ -22,7 +22,7 @@ class Runs:
     """A study's estimates, which share their samples as they do in the workflow."""
 
     def __init__(self, study):
-        self.case, self.goals = case_of(study), study.settings.estimates
+        self.case, self.goals = problem_of(study), study.settings.estimates
         self._source = LiveSource(self.case.ensemble())
         self._source.piece = cache(self._source.piece)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import pmlmc
 from pmlmc.estimators import estimate
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks.timing import print_table
@@ -22,7 +22,7 @@ GOALS = {
 
 
 def rows(name, study, exact):
-    case = case_of(study)
+    case = problem_of(study)
     for sampling, goal in study.settings.estimates.items():
         sources = (LiveSource(Ensemble(case.model, seed)) for seed in range(SEEDS))
         outcomes = (estimate.run(each, case.quantity(goal), case.request(goal)) for each in sources)

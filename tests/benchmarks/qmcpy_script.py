@@ -11,7 +11,7 @@ import numpy as np
 import qmcpy
 
 from tests.benchmarks import baselines
-from tests.studies import problem_of
+from tests.studies import darcy_of
 
 PROBLEM = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
 REPLICATES = 8
@@ -40,7 +40,7 @@ def k_eff_on(level):
 
 @cache
 def _problem():
-    return problem_of(**PROBLEM)
+    return darcy_of(**PROBLEM)
 
 
 class KEff(qmcpy.integrand.AbstractIntegrand):

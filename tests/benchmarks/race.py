@@ -20,7 +20,7 @@ class Race:
     def __init__(self, case, problem, level, batch, dense):
         self.case, self.system, self._batch = case, problem.system(level), batch
         self._sampler = Sampler(Ensemble(problem, 0), Series("random", level))
-        fields = problem.rock.sampler([level])
+        fields = problem.conductivity.sampler([level])
         self._field = baselines.dense_field(problem, level) if dense else fields
         self._normals = np.empty((batch, problem.inputs(level)))
         self._moments = baselines.moments(self.system.mesh)
@@ -53,7 +53,7 @@ class Race:
             {
                 "field": (draw, self._batch),
                 "rest": (lambda: self._moments(solve(k)), solves),
-                "ours": (lambda: self._sampler.tally(0, samples), samples),
+                "ours": (lambda: self._sampler.summary(0, samples), samples),
             },
             rounds,
         )

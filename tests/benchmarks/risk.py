@@ -10,7 +10,7 @@ from scipy import stats
 
 from pmlmc.estimators import estimate as estimates
 from pmlmc.estimators.request import Request, Statistic
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.source import LiveSource
@@ -27,7 +27,7 @@ ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "modes
 def one_mode():
     """k_eff of a uniform field, and the deviation of its logarithm on each level."""
     goal = {"quantity": "effective_conductivity", "statistic": {"above": 1}, "samples": 1}
-    case = case_of(study_of(estimates={"it": goal}, **ONE_MODE))
+    case = problem_of(study_of(estimates={"it": goal}, **ONE_MODE))
     return case.quantity(case.study.settings.estimates["it"]), lambda level: 1.0
 
 

@@ -4,14 +4,14 @@ from itertools import chain, product
 
 import numpy as np
 
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from tests.benchmarks import baselines
 from tests.benchmarks.race import HEADER, Race, row
 from tests.benchmarks.timing import median_seconds, print_table
-from tests.studies import example, problem_of
+from tests.studies import darcy_of, example
 
 EVERY_KIND = list(product(("simplicial", "supernodal"), ("AMD", "METIS")))
 
@@ -22,7 +22,7 @@ def run():
 
 def _rows():
     paper, line, aquifer = (
-        case_of(example(name)).model for name in ("paper-2d", "paper-1d", "aquifer")
+        problem_of(example(name)).model for name in ("paper-2d", "paper-1d", "aquifer")
     )
     race = Race("The paper's fine 2D mesh", paper, 2, batch=128, dense=True)
     yield race.row(baselines.cholmods(race.system, EVERY_KIND), 128, target=7, samples=1024)
@@ -41,9 +41,9 @@ def _rows():
 
 
 def _coarse_level(samples=100_000, batch=500):
-    problem = problem_of(mesh={"size": 1 / 8}, field={"correlation_length": 0.3, "modes": 201})
+    problem = darcy_of(mesh={"size": 1 / 8}, field={"correlation_length": 0.3, "modes": 201})
     sampler = Sampler(Ensemble(problem, 0), Series("random", 1))
-    modes = problem.store.spectrum.scaled_modes(problem.mesh(1).centroids).T
+    modes = problem.preprocessor.spectrum.scaled_modes(problem.mesh(1).centroids).T
     generator = np.random.Generator(np.random.SFC64(0))
     normals, values = np.empty((batch, len(modes))), np.empty((batch, modes.shape[1]))
 
@@ -51,7 +51,7 @@ def _coarse_level(samples=100_000, batch=500):
         for _ in range(samples // batch):
             np.matmul(generator.standard_normal(out=normals), modes, out=values)
 
-    ours = lambda: sampler.tally(0, samples)  # noqa: E731
+    ours = lambda: sampler.summary(0, samples)  # noqa: E731
     seconds = median_seconds({"ours": (ours, samples), "floor": (draw_and_multiply, samples)})
     return row(
         "8 x 8, 201 modes", seconds["ours"], "Normals and one product", seconds["floor"], 0.33

@@ -13,7 +13,7 @@ from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from tests.benchmarks.timing import median_seconds, print_table
 from tests.solvers.studies import cube
-from tests.studies import ROOT, problem_of, write_study
+from tests.studies import ROOT, darcy_of, write_study
 from tests.workflow.runs import pmlmc
 
 PAPER = {"mesh": {"generator": "distmesh", "size": 1 / 32}}
@@ -58,11 +58,11 @@ def _measured(study, level):
 
 def _measure(study, level):
     """Set-up is the meshes, the field's spectrum and the solver's plan, and loading the kernels."""
-    problem, began = problem_of(**study), time.process_time()
+    problem, began = darcy_of(**study), time.process_time()
     sampler = Sampler(Ensemble(problem, 0), Series("random", level))
     set_up, mesh = time.process_time() - began, problem.mesh(level)
     count = 8 * max(1, round(1e6 / len(mesh.cells)))
-    seconds = median_seconds({"sample": (lambda: sampler.tally(0, count), count)}, 3)["sample"]
+    seconds = median_seconds({"sample": (lambda: sampler.summary(0, count), count)}, 3)["sample"]
     kilobytes = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return len(mesh.points), len(mesh.cells), set_up, seconds, round(kilobytes * 1.024e-3)
 
@@ -74,7 +74,7 @@ def _job(level):
         pmlmc(folder, "run", study, "estimates", "--cores", 1)
         logs = "".join(log.read_text() for log in folder.glob("results/cache/logs/samples/*/*.log"))
     peak = max(map(int, re.findall(r"(\d+) MB", logs)))
-    return f"{problem_of(**PAPER).domain.cells_on(level):,}", f"{peak} MB", "1,000 MB"
+    return f"{darcy_of(**PAPER).domain.cells_on(level):,}", f"{peak} MB", "1,000 MB"
 
 
 if __name__ == "__main__":

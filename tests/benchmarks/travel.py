@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from pmlmc.models.darcy.travel.view import Travel
+from pmlmc.models.darcy.travel.model import Travel
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from tests.benchmarks.timing import median_seconds, print_table
-from tests.studies import aquifer, problem_of
+from tests.studies import aquifer, darcy_of
 
 _SECONDS = 0.05  # for each timing
 
@@ -27,11 +27,11 @@ def _rows():
             ("Cube", "cube", 1 / 2, "linear", (0.1, 0.5, 0.5), (1, 2, 3, 4)),
         ]:
             flow = {"porosity": 1, "element": element}
-            model = problem_of(mesh={"shape": shape, "size": size}, field=field, flow=flow)
+            model = darcy_of(mesh={"shape": shape, "size": size}, field=field, flow=flow)
             yield from (_race(name, model, point, level) for level in levels)
     study = aquifer(variance=0.5)
     study["flow"]["porosity"] = 0.25
-    yield from (_race("`aquifer`", problem_of(**study), (100, 200), level) for level in (1, 3))
+    yield from (_race("`aquifer`", darcy_of(**study), (100, 200), level) for level in (1, 3))
 
 
 def _race(name, model, point, level):
@@ -40,7 +40,7 @@ def _race(name, model, point, level):
     samplers = {"plain": model, "travel": Travel(model, point)}
     plain, travel = median_seconds(
         {
-            kind: (partial(Sampler(Ensemble(each, 0), series).tally, 0, count), count)
+            kind: (partial(Sampler(Ensemble(each, 0), series).summary, 0, count), count)
             for kind, each in samplers.items()
         }
     ).values()

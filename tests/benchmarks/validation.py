@@ -13,7 +13,7 @@ from pmlmc.estimators import estimate as estimates
 from pmlmc.estimators.methods import Slot, given_counts
 from pmlmc.estimators.request import Request
 from pmlmc.estimators.terms import Terms
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.models.darcy.quantities.pressure import PressureAt
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import Goal
@@ -26,7 +26,7 @@ INTERVAL = {"mesh": {"shape": "interval", "size": 1 / 16}, "field": {"correlatio
 PROBE = 0.25, 0.5  # where a field's interval is checked
 
 
-class Case(NamedTuple):
+class Problem(NamedTuple):
     name: str
     physics: dict
     goal: dict
@@ -41,15 +41,15 @@ class Verdict(NamedTuple):
 
 
 CASES = [
-    Case(
+    Problem(
         "ln k_eff, 2D", SQUARE, {"quantity": "log_effective_conductivity", "tolerance": 4e-3}, 0.0
     ),
-    Case("k_eff, 1D", INTERVAL, {"quantity": "effective_conductivity", "tolerance": 4e-3}),
-    Case("Mean field, H1", SQUARE, {"norm": "h1", "tolerance": 0.015}),
-    Case("Mean field, L2", SQUARE, {"norm": "l2", "tolerance": 1.5e-3}),
-    Case("Mean field, H1", SQUARE, {"method": "pmlmc-corrected", "tolerance": 0.015}),
-    Case("Mean field, H1", SQUARE, {"method": "pmlmc", "tolerance": 0.03}),
-    Case("Mean field, H1", SQUARE, {"method": "mc", "tolerance": 0.02}),
+    Problem("k_eff, 1D", INTERVAL, {"quantity": "effective_conductivity", "tolerance": 4e-3}),
+    Problem("Mean field, H1", SQUARE, {"norm": "h1", "tolerance": 0.015}),
+    Problem("Mean field, L2", SQUARE, {"norm": "l2", "tolerance": 1.5e-3}),
+    Problem("Mean field, H1", SQUARE, {"method": "pmlmc-corrected", "tolerance": 0.015}),
+    Problem("Mean field, H1", SQUARE, {"method": "pmlmc", "tolerance": 0.03}),
+    Problem("Mean field, H1", SQUARE, {"method": "mc", "tolerance": 0.02}),
 ]
 REFERENCE_COUNTS = {
     1: [2**18, 2**16, 2**16, 2**15, 2**14, 2**13, 2**12, 2**11],
@@ -102,7 +102,7 @@ def _trial(case, sampling, thinning, seed):
     study = study_of(
         seed=seed, estimates={"it": case.goal | {"sampling": sampling}}, **case.physics
     )
-    ours, goal = case_of(study), study.settings.estimates["it"]
+    ours, goal = problem_of(study), study.settings.estimates["it"]
     outcome = estimates.run(LiveSource(ours.ensemble()), ours.quantity(goal), ours.request(goal))
     terms, estimate, truth = outcome.terms, estimates.summarise(outcome), _reference(case, thinning)
 
@@ -118,7 +118,7 @@ def _trial(case, sampling, thinning, seed):
     expected = quantity.values(1, truth[Slot(1, "fine")].mean, 1)[0]
     for level in range(2, min(terms.finest, finest) + 1):
         expected += quantity.values(
-            level, truth.tallies[Slot(level, "gap")].outputs[step].mean, level
+            level, truth.summaries[Slot(level, "gap")].outputs[step].mean, level
         )[0]
     reach = estimates.student_factor(terms) * math.sqrt(terms.noise(terms.added))
     covered = abs(terms.mean(terms.added, terms.finest)[0] - expected) <= reach
@@ -142,5 +142,5 @@ def _reference(case, thinning):
 
 @cache
 def _reference_source(physics):
-    case = case_of(study_of(seed=0, **json.loads(physics)))
+    case = problem_of(study_of(seed=0, **json.loads(physics)))
     return case, LiveSource(case.ensemble())

@@ -12,7 +12,7 @@ from tests.benchmarks.race import HEADER, Race
 from tests.benchmarks.timing import print_table
 from tests.oracles import as_rows
 from tests.solvers.studies import BLOCK, ROUGH, block, cube
-from tests.studies import problem_of
+from tests.studies import darcy_of
 
 DIRECT = [("supernodal", "METIS")]
 
@@ -25,8 +25,8 @@ def run():
 
 
 def _rows():
-    problem = problem_of(**cube(4))
-    layers = problem_of(**block(field=ROUGH | {"correlation_length": 80}))
+    problem = darcy_of(**cube(4))
+    layers = darcy_of(**block(field=ROUGH | {"correlation_length": 80}))
     for case, model, level, target in [
         ("Cube, 35,937 nodes", problem, 4, 8),
         ("`block.msh` refined twice, 35,532 nodes", layers, 3, 6),
@@ -41,10 +41,10 @@ def _rows():
 
 def _hard_case(samples=8):
     field = ROUGH | {"correlation_length": 80, "variance": 4}
-    problem = problem_of(**block(-9 - math.log(1e6), field, anisotropy=[1, 1, 0.01]))
+    problem = darcy_of(**block(-9 - math.log(1e6), field, anisotropy=[1, 1, 0.01]))
     system, solver = problem.system(3), LevelSolver(problem.system, problem.order, 3)
     normals = Sampler(Ensemble(problem, 0), Series("random", 3)).normals(0, samples)
-    (k,) = problem.rock.sampler([3])(normals)
+    (k,) = problem.conductivity.sampler([3])(normals)
     states = as_rows(solver(k)[0])[:, system.element.size :]
     ours = states[:, [list(system.mesh.boundaries).index(name) for name in BLOCK]]
 

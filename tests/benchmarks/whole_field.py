@@ -11,7 +11,7 @@ from tests.benchmarks.timing import print_table
 from tests.studies import estimate_of
 
 
-class Case(NamedTuple):
+class Problem(NamedTuple):
     name: str
     physics: dict
     goal: dict
@@ -26,17 +26,19 @@ def column(length, variance, tolerance, size=1 / 16, max_level=11):
         "flow": {"boundaries": {"left": {"pressure": 0}, "right": {"inflow": 1}}},
     }
     goal = {"quantity": {"pressure_at": [1]}, "tolerance": tolerance, "max_level": max_level}
-    return Case(f"1D, length {length}, variance {variance}", physics, goal, math.exp(variance / 2))
+    return Problem(
+        f"1D, length {length}, variance {variance}", physics, goal, math.exp(variance / 2)
+    )
 
 
 def section(norm, tolerance=0.02):
     field = {"modes": "all", "norm": norm, "variance": 2, "correlation_length": [0.2, 0.02]}
     goal = {"quantity": "effective_conductivity", "tolerance": tolerance}
     physics = {"mesh": {"size": 1 / 16}, "field": field}
-    return Case(f"Layered section, p = {norm}", physics, goal, {1: 1.770, 2: 1.998}[norm])
+    return Problem(f"Layered section, p = {norm}", physics, goal, {1: 1.770, 2: 1.998}[norm])
 
 
-CUBE = Case(
+CUBE = Problem(
     "Cube, Gaussian, length 0.3",
     {
         "mesh": {"shape": "cube", "size": 1 / 4},

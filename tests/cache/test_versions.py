@@ -9,7 +9,7 @@ import pytest
 from pmlmc.cache.keys import VERSIONS
 from pmlmc.cache.stored import keys_of
 from tests import oracles
-from tests.studies import DATA, aquifer, estimate_of, example, problem_of
+from tests.studies import DATA, aquifer, darcy_of, estimate_of, example
 
 SQUARE = {
     "seed": 7,
@@ -26,8 +26,8 @@ AQUIFER = aquifer(
 
 def eigenpairs():
     problems = (
-        problem_of(**SQUARE),
-        problem_of(
+        darcy_of(**SQUARE),
+        darcy_of(
             field={
                 "covariance": "matern",
                 "smoothness": 1,
@@ -37,23 +37,23 @@ def eigenpairs():
         ),
     )
     return [
-        problem.store.spectrum.scaled_modes(problem.mesh(1).centroids)[5].sum()
+        problem.preprocessor.spectrum.scaled_modes(problem.mesh(1).centroids)[5].sum()
         for problem in problems
     ]
 
 
 def meshes():
     return [
-        *problem_of(**SQUARE).mesh(2).centroids[101],
-        *problem_of(**aquifer()).mesh(2).centroids[101],
+        *darcy_of(**SQUARE).mesh(2).centroids[101],
+        *darcy_of(**aquifer()).mesh(2).centroids[101],
     ]
 
 
 def samples():
     sobol = oracles.samples(
-        problem_of(**SQUARE), 20, 2, seed=7, stream="sobol", coupled=True, projection="h1"
+        darcy_of(**SQUARE), 20, 2, seed=7, stream="sobol", coupled=True, projection="h1"
     )[1]
-    conditioned = oracles.samples(problem_of(**AQUIFER), 70)[1]
+    conditioned = oracles.samples(darcy_of(**AQUIFER), 70)[1]
     return [sobol["detail"][19, 70], sobol["coarse"][19, -1], conditioned["fine"][69, 200]]
 
 

@@ -4,7 +4,7 @@ import sys
 
 import pmlmc as package
 from pmlmc.cli import forecast
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from tests.studies import ROOT, study_of, write_study
 from tests.workflow.runs import SMALL, clean_numbers, numbers, pmlmc
 
@@ -33,7 +33,7 @@ def test_check_forecasts_a_run_from_a_small_part_of_it(tmp_path, monkeypatch):
     monkeypatch.setattr(forecast, "_PILOT_SECONDS", 0.02)
     goal = {"quantity": "effective_conductivity", "tolerance": 0.004}
     study = study_of(**SMALL, estimates={"a": goal})
-    (row,) = forecast.forecasts(case_of(study), [study.settings.estimates["a"]])
+    (row,) = forecast.forecasts(problem_of(study), [study.settings.estimates["a"]])
     levels = package.estimate(study, "a").levels
     assert "pilot" not in row["outlook"]
     assert abs(row["finest_level"] - levels[-1]["level"]) <= 1

@@ -8,7 +8,7 @@ from skfem.helpers import dot, grad
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.models.darcy.solver import LevelSolver
 from tests import oracles
-from tests.studies import aquifer, estimate_of, problem_of
+from tests.studies import aquifer, darcy_of, estimate_of
 
 BROKEN = {"element": "crouzeix-raviart"}
 LEAKY_RIVER = {"river": {"pressure": 48, "conductance": 1e-7}}
@@ -32,7 +32,7 @@ def test_the_aquifers_outflows(flow, boundaries, expected):
     settings = aquifer()
     settings["flow"] |= flow
     settings["flow"]["boundaries"] |= boundaries
-    problem = problem_of(**settings)
+    problem = darcy_of(**settings)
     outflows = oracles.samples(problem, 1)[1]["fine"][0, -len(problem.scalars) :]
     np.testing.assert_allclose(outflows[:3], expected, rtol=1e-8)
 
@@ -43,7 +43,7 @@ def test_a_random_sample_with_every_condition_agrees_with_scikit_fem(element, le
     sides = {"left": left, "bottom": {"pressure": -1, "conductance": 2}, "top": {"inflow": 0.7}}
     flow = {"element": element, "boundaries": sides, "source": 2, "anisotropy": [2, 0.3]}
     flow["wells"] = [{"at": [0.33, 0.61], "rate": -0.9}]
-    problem = problem_of(mesh={"generator": "distmesh"}, field={"modes": 20}, flow=flow)
+    problem = darcy_of(mesh={"generator": "distmesh"}, field={"modes": 20}, flow=flow)
     (fields,), outputs = oracles.samples(problem, 1, level=2)
     basis = oracles.basis_on(problem.mesh(2)).with_element(ELEMENTS[element]())
 
@@ -83,7 +83,7 @@ def test_a_leak_is_a_resistance_in_series(mesh):
 
 def test_crouzeix_raviart_errors_fall_as_h_in_the_broken_h1_norm_and_as_h_squared_in_l2():
     """With k = exp(x), the pressure is (exp(-x) - 1/e) / (1 - 1/e)."""
-    problem = problem_of(mesh={"generator": "distmesh", "size": 1 / 6}, flow=BROKEN)
+    problem = darcy_of(mesh={"generator": "distmesh", "size": 1 / 6}, flow=BROKEN)
     scale, errors = 1 / (1 - np.exp(-1)), []
     value = skfem.Functional(lambda w: (w.u - scale * (np.exp(-w.x[0]) - np.exp(-1))) ** 2)
     slope = skfem.Functional(
@@ -102,7 +102,7 @@ def test_crouzeix_raviart_errors_fall_as_h_in_the_broken_h1_norm_and_as_h_square
 
 def test_a_broken_detail_is_orthogonal_to_the_coarse_space_and_is_measured_in_the_broken_norm():
     physics = {"mesh": {"generator": "distmesh", "size": 1 / 4}, "field": {"modes": 40}}
-    problem = problem_of(flow=BROKEN, **physics)
+    problem = darcy_of(flow=BROKEN, **physics)
     outputs = oracles.samples(problem, 12, level=2, coupled=True, projection="h1")[1]
     details, fine = outputs["detail"][:, : -len(problem.scalars)], problem.element(2).carrier
     coarse = oracles.basis_on(problem.mesh(1)).with_element(skfem.ElementTriCR())

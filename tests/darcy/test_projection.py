@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from tests import oracles
-from tests.studies import problem_of
+from tests.studies import darcy_of
 
 meshes = pytest.mark.parametrize("mesh", [{"shape": "interval"}, {"generator": "distmesh"}])
 
 
 def projected(mesh, projection):
-    problem = problem_of(mesh=mesh, field={"modes": 60})
+    problem = darcy_of(mesh=mesh, field={"modes": 60})
     outputs = oracles.samples(problem, 5, level=2, coupled=True, projection=projection)[1]
     return problem, {name: states[:, : -len(problem.scalars)] for name, states in outputs.items()}
 

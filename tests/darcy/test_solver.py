@@ -8,24 +8,22 @@ from pmlmc.models.darcy.solver import LevelSolver
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
 from tests import oracles
-from tests.studies import aquifer, estimate_of, problem_of
+from tests.studies import aquifer, darcy_of, estimate_of
 
 INTERVAL = {"shape": "interval", "size": 1 / 2048}
 
 
 def direct_field(problem, level, count):
     """k from the modes' formulas at the centroids, and the stream's own numbers."""
-    normals = np.empty((count, len(problem.store.spectrum.eigenvalues)))
+    normals = np.empty((count, len(problem.preprocessor.spectrum.eigenvalues)))
     normals_of(0, Series("random", 2), normals.shape[1]).fill(normals, 0)
-    modes = problem.store.spectrum.scaled_modes(problem.mesh(level).centroids)
-    return np.exp(problem.rock.variance**0.5 * normals @ modes.T)
+    modes = problem.preprocessor.spectrum.scaled_modes(problem.mesh(level).centroids)
+    return np.exp(problem.conductivity.variance**0.5 * normals @ modes.T)
 
 
 @pytest.mark.parametrize("variance", [1, 9])
 def test_samples_on_the_papers_2d_meshes_agree_with_scikit_fem(variance):
-    problem = problem_of(
-        mesh={"generator": "distmesh", "size": 1 / 32}, field={"variance": variance}
-    )
+    problem = darcy_of(mesh={"generator": "distmesh", "size": 1 / 32}, field={"variance": variance})
     _, outputs = oracles.samples(problem, 9, level=2, coupled=True)
     for level, name in (2, "fine"), (1, "coarse"):
         for conductivity, state in zip(direct_field(problem, level, 9), outputs[name], strict=True):
@@ -35,7 +33,7 @@ def test_samples_on_the_papers_2d_meshes_agree_with_scikit_fem(variance):
 
 @pytest.mark.parametrize("variance", [1, 9])
 def test_samples_on_the_papers_1d_mesh_agree_with_the_closed_form(variance):
-    problem = problem_of(mesh=INTERVAL, field={"variance": variance})
+    problem = darcy_of(mesh=INTERVAL, field={"variance": variance})
     states, mesh = oracles.samples(problem, 16, level=2)[1]["fine"], problem.mesh(2)
     resistances = 1 / 4096 / direct_field(problem, 2, 16)
     flux = 1 / resistances.sum(axis=1, keepdims=True)
@@ -56,7 +54,7 @@ def test_sources_inflows_and_wells_agree_with_scikit_fem(shape, left, mirrored):
         zip(("left", "right"), [left, {"pressure": -1}][:: -1 if mirrored else 1], strict=True)
     )
     flow = {"boundaries": sides, "source": 2, "wells": [{"at": at, "rate": -0.9}]}
-    problem = problem_of(mesh={"shape": shape}, field={"modes": 20}, flow=flow)
+    problem = darcy_of(mesh={"shape": shape}, field={"modes": 20}, flow=flow)
     (fields,), outputs = oracles.samples(problem, 1, level=2)
 
     mesh, basis = problem.mesh(2), oracles.basis_on(problem.mesh(2))
@@ -81,7 +79,7 @@ def test_sources_inflows_and_wells_agree_with_scikit_fem(shape, left, mirrored):
 def test_outflows_balance_the_sources_in_every_sample_of_the_aquifer():
     settings = aquifer(variance=4)
     settings["flow"] |= {"source": {"sand": 2e-9}, "wells": [{"at": [1500, 600], "rate": -4e-4}]}
-    problem = problem_of(**settings)
+    problem = darcy_of(**settings)
     mesh = problem.mesh(2)
     outflows = oracles.samples(problem, 40, level=2)[1]["fine"][:, len(mesh.points) :]
     supplied = 2e-9 * mesh.volumes[mesh.zones["sand"]].sum() - 4e-4
@@ -90,7 +88,7 @@ def test_outflows_balance_the_sources_in_every_sample_of_the_aquifer():
 
 def test_fixed_sides_that_meet_share_their_corner_and_still_balance():
     sides = {"left": {"pressure": 1}, "bottom": {"pressure": 0}}
-    problem = problem_of(field={"modes": 9}, flow={"boundaries": sides, "source": 3})
+    problem = darcy_of(field={"modes": 9}, flow={"boundaries": sides, "source": 3})
     states = oracles.samples(problem, 4)[1]["fine"]
     np.testing.assert_allclose(states[:, 0], 0.5)
     np.testing.assert_allclose(states[:, 81:].sum(axis=1), 3)
@@ -107,7 +105,7 @@ def test_a_mesh_without_free_nodes_is_solved_too():
 )
 def test_errors_fall_as_h_in_h1_and_as_h_squared_in_l2(mesh):
     """With k = exp(x), the pressure is (exp(-x) - 1/e) / (1 - 1/e)."""
-    problem, scale, errors = problem_of(mesh=mesh), 1 / (1 - np.exp(-1)), []
+    problem, scale, errors = darcy_of(mesh=mesh), 1 / (1 - np.exp(-1)), []
     value = skfem.Functional(lambda w: (w.u - scale * (np.exp(-w.x[0]) - np.exp(-1))) ** 2)
     slope = skfem.Functional(
         lambda w: (w.u.grad[0] + scale * np.exp(-w.x[0])) ** 2 + np.sum(w.u.grad[1:] ** 2, axis=0)

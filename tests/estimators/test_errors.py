@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from tests import oracles
-from tests.studies import estimate_of, problem_of
+from tests.studies import darcy_of, estimate_of
 
 PHYSICS = {"mesh": {"size": 1 / 3}, "field": {"correlation_length": 0.4, "modes": 12}}
 
@@ -22,7 +22,7 @@ def variance_in(norm, rows, mesh):
 @pytest.mark.parametrize("norm", ["h1", "l2"])
 @pytest.mark.parametrize(("method", "output"), [("mlmc", "difference"), ("pmlmc", "detail")])
 def test_a_multilevel_field_and_its_errors(method, output, norm):
-    problem, counts = problem_of(**PHYSICS), [90, 41, 13]
+    problem, counts = darcy_of(**PHYSICS), [90, 41, 13]
     estimate = estimate_of({"method": method, "samples": counts, "norm": norm}, **PHYSICS)
     terms = [on_level_3(problem, 90, 1, "fine")]
     terms += [
@@ -42,7 +42,7 @@ def test_a_multilevel_field_and_its_errors(method, output, norm):
 
 
 def test_the_pressures_variance_telescopes():
-    problem, estimate = problem_of(**PHYSICS), estimate_of({"samples": [90, 41, 13]}, **PHYSICS)
+    problem, estimate = darcy_of(**PHYSICS), estimate_of({"samples": [90, 41, 13]}, **PHYSICS)
     expected = on_level_3(problem, 90, 1, "fine").var(axis=0, ddof=1)
     for level, count in (2, 41), (3, 13):
         for sign, output in (1, "fine"), (-1, "coarse"):
@@ -53,7 +53,7 @@ def test_the_pressures_variance_telescopes():
 
 
 def test_a_probe_between_nodes_gets_its_mean_variance_and_interval():
-    problem, point = problem_of(**PHYSICS), [0.37, 0.58]
+    problem, point = darcy_of(**PHYSICS), [0.37, 0.58]
     estimate = estimate_of(
         {"method": "mc", "level": 3, "samples": 30, "quantity": {"pressure_at": point}}, **PHYSICS
     )
@@ -69,12 +69,12 @@ def test_a_scalar_gets_its_kurtosis():
     estimate = estimate_of(
         {"method": "mc", "samples": 300, "quantity": "effective_conductivity"}, **PHYSICS
     )
-    values = oracles.samples(problem_of(**PHYSICS), 300)[1]["fine"][:, -2]
+    values = oracles.samples(darcy_of(**PHYSICS), 300)[1]["fine"][:, -2]
     assert estimate.levels[0]["kurtosis"] == pytest.approx(stats.kurtosis(values, fisher=False))
 
 
 def test_the_sobol_error_is_the_spread_of_the_scramblings():
-    problem = problem_of(**PHYSICS)
+    problem = darcy_of(**PHYSICS)
     estimate = estimate_of(
         {"method": "mc", "level": 3, "samples": 100, "sampling": "sobol"}, **PHYSICS
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests import oracles
-from tests.studies import estimate_of, problem_of
+from tests.studies import darcy_of, estimate_of
 
 PAPER_1D = {"mesh": {"shape": "interval", "size": 1 / 2048}}
 PAPER_2D = {"mesh": {"generator": "distmesh", "size": 1 / 32}}
@@ -45,12 +45,12 @@ def test_means_in_1d(quantity, expected, margin):
 
 
 def test_the_mean_resistance_in_1d_is_a_lognormal_sum():
-    problem = problem_of(
+    problem = darcy_of(
         mesh={"shape": "interval", "size": 1 / 32}, field={"modes": 5, "mean": 0.4, "variance": 1.5}
     )
     resistances = 1 / oracles.samples(problem, 4096, stream="sobol")[1]["fine"][:, -2]
     variances = 1.5 * np.sum(
-        problem.store.spectrum.scaled_modes(problem.mesh(1).centroids) ** 2, axis=1
+        problem.preprocessor.spectrum.scaled_modes(problem.mesh(1).centroids) ** 2, axis=1
     )
     assert resistances.mean() == pytest.approx(np.mean(np.exp(variances / 2 - 0.4)), rel=0.01)
 
@@ -75,7 +75,7 @@ def test_the_corrected_method_agrees_with_mlmc_where_the_plain_one_does_not(proj
     corrected = estimate_of(
         shared | {"method": "pmlmc-corrected", "coupled_samples": [16384, 4096, 1024]}, **COARSE
     )
-    gram = oracles.gram_matrix(problem_of(**COARSE).mesh(4))
+    gram = oracles.gram_matrix(darcy_of(**COARSE).mesh(4))
 
     def distance_in_errors(other):
         gap = other.mean - mlmc.mean

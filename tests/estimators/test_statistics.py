@@ -14,7 +14,7 @@ from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.source import LiveSource
 from tests import oracles
 from tests.formulas import Formula, series_sum
-from tests.studies import estimate_of, problem_of, study_of
+from tests.studies import darcy_of, estimate_of, study_of
 
 ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "modes": 1}}
 SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "modes": 12}}
@@ -124,7 +124,7 @@ def test_the_pressure_in_the_middle_is_as_often_above_a_half_as_below(method):
 
 
 def test_a_map_counts_the_samples_at_each_node():
-    problem = problem_of(**SMALL)
+    problem = darcy_of(**SMALL)
     estimate = estimate_of({"statistic": {"below": 0.4}, "samples": [200, 50]}, **SMALL)
     base = oracles.samples(problem, 200)[1]["fine"][:, :25]
     pair = oracles.samples(problem, 50, 2, coupled=True)[1]

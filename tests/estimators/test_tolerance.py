@@ -38,17 +38,17 @@ def test_plain_pmlmc_owns_up_to_its_bias():
 
 
 @pytest.mark.parametrize(
-    ("limit", "mend"),
+    ("limit", "advice"),
     [
         ({"max_level": 2}, "max_level"),
         ({"max_level": 1, "budget": 0.1}, "max_level"),
         ({"budget": 2}, "budget"),
     ],
 )
-def test_a_hopeless_run_ends_and_says_why(limit, mend):
+def test_a_hopeless_run_ends_and_says_why(limit, advice):
     estimate = estimate_of(LOG_K | {"tolerance": 1e-7} | limit, **COARSE)
     assert estimate.converged is False
-    assert mend in estimate.warnings[0]
+    assert advice in estimate.warnings[0]
 
 
 @pytest.mark.parametrize("method", ["mc", "mlmc", "pmlmc", "pmlmc-corrected"])

@@ -14,7 +14,7 @@ def mean_and_responses(field, inputs):
 
 def law_of_ln_k(model, levels, chosen=slice(None)):
     """On the cells of the last of the levels."""
-    sample = model.rock.sampler(levels)
+    sample = model.conductivity.sampler(levels)
     return mean_and_responses(
         lambda normals: np.log(as_rows(sample(normals)[-1][:, chosen])), model.inputs(levels[0])
     )

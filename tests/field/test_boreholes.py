@@ -8,7 +8,7 @@ from pmlmc.field.covariance import Covariance
 from pmlmc.field.kriging import Kriging
 from tests.field.laws import law_of_ln_k
 from tests.oracles import as_rows
-from tests.studies import problem_of
+from tests.studies import darcy_of
 
 MODELS = {
     "exponential": ({"norm": 2}, gstools.Exponential, {"len_scale": [0.6, 0.4]}),
@@ -45,7 +45,7 @@ def test_conditioning_matches_the_kriging_of_gstools(
     keys, kind, options = MODELS[covariance]
     field = {"covariance": covariance, "modes": modes, "correlation_length": [0.6, 0.4]}
     field |= {"rotation": 25, "variance": 2, "mean": -7, "measurement_error": error}
-    model = problem_of(mesh={"size": 1 / 32}, field=field | keys | {"measurements": str(table)})
+    model = darcy_of(mesh={"size": 1 / 32}, field=field | keys | {"measurements": str(table)})
 
     chosen = slice(None, None, 7)
     mean, rows = law_of_ln_k(model, [1], chosen)

@@ -4,7 +4,7 @@ import pytest
 from pmlmc.mesh.distmesh import distmesh_square
 from pmlmc.mesh.refine import refine
 from pmlmc.mesh.shapes import structured_square
-from tests.studies import aquifer, problem_of
+from tests.studies import aquifer, darcy_of
 
 
 def smallest_angle(mesh):
@@ -35,7 +35,7 @@ def test_refining_a_structured_square_gives_the_finer_one():
 
 
 def test_boundaries_and_zones_survive_refinement():
-    problem = problem_of(**aquifer())
+    problem = darcy_of(**aquifer())
 
     def sizes(mesh):
         lengths = {name: mesh.facet_sizes(facets).sum() for name, facets in mesh.boundaries.items()}
@@ -49,6 +49,6 @@ def test_boundaries_and_zones_survive_refinement():
 
 @pytest.mark.parametrize("mesh", [{"shape": "interval"}, {"size": 0.2}, {"generator": "distmesh"}])
 def test_sizes_are_known_before_a_mesh_is_built(mesh):
-    problem = problem_of(mesh=mesh)
+    problem = darcy_of(mesh=mesh)
     domain, built = problem.domain, problem.mesh(3)
     assert (domain.nodes_on(3), domain.cells_on(3)) == (len(built.points), len(built.cells))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.oracles import samples
-from tests.studies import DATA, aquifer, estimate_of, problem_of, study_of
+from tests.studies import DATA, aquifer, darcy_of, estimate_of, study_of
 
 SAVED = Path(__file__).parent.parent / "data"
 PLAIN = [-6.2095905199e-3, 6.2641408576e-4, 8.3403045305e-3, 52.1440059642]
@@ -24,7 +24,7 @@ DIGESTS = {
 
 
 def results(settings, names=("upstream", "river", "well")):
-    problem = problem_of(**settings)
+    problem = darcy_of(**settings)
     state, nodes = samples(problem, 1)[1]["fine"][0], len(problem.mesh(1).points)
     scalars = dict(zip(problem.scalars, state[nodes:], strict=True))
     return [*(scalars[f"outflow through {name}"] for name in names), state[:nodes].max()]

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import pmlmc
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.sampling.series import Series
 from pmlmc.study.study import Study
 from tests.own.models import LOG_DEVIATION, MEAN, SERIES, estimate_own, series_with, write_own
@@ -18,7 +18,7 @@ CHEAP = SERIES.replace("1e-3", "1e-7")
 
 
 def key_of(path):
-    return Keys(case_of(pmlmc.load_study(path))).samples
+    return Keys(problem_of(pmlmc.load_study(path))).samples
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_the_key_follows_all_that_the_model_is_made_of(tmp_path):
 def test_planning_needs_no_model_and_sampling_needs_the_same_one(tmp_path):
     study = pmlmc.load_study(write_own(tmp_path))
     (tmp_path / "model.py").write_text("raise SystemExit")
-    model = case_of(study).model
+    model = problem_of(study).model
     assert model.seconds(Series("random", 2, coupled=True)) == pytest.approx(6e-3, rel=0.01)
     assert (model.inputs(2), model.entries(2), model.megabytes(2) > 0) == (4, 1, True)
     with pytest.raises(pmlmc.PmlmcError, match=r"model\.py has changed since the study was read"):

@@ -10,7 +10,7 @@ import pytest
 
 import pmlmc
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from tests.own.models import SERIES, chunks, estimate_own, series_with
 from tests.own.server import Server
 from tests.studies import write_study
@@ -62,7 +62,7 @@ def test_distributions_and_vectors_that_grow(tmp_path):
 @pytest.mark.slow
 def test_the_key_outlasts_the_server_but_not_its_model(tmp_path):
     def key(study):
-        return Keys(case_of(study)).samples
+        return Keys(problem_of(study)).samples
 
     with server_of(tmp_path) as server:
         first = load(tmp_path, model := server.settings(2))

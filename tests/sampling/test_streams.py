@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from pmlmc.sampling.chunks import chunk_edges, span_pieces
 from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.streams import normals_of
 from tests.studies import example
 
-PAPER = case_of(example("paper-2d")).ensemble()
+PAPER = problem_of(example("paper-2d")).ensemble()
 streams = st.sampled_from(["random", "sobol"])
 
 

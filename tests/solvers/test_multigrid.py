@@ -22,7 +22,7 @@ from pmlmc.solvers.multigrid import solver as multigrid
 from pmlmc.solvers.workspace import Workspace
 from tests.oracles import basis_on
 from tests.solvers.studies import BLOCK, block
-from tests.studies import aquifer, problem_of
+from tests.studies import aquifer, darcy_of
 
 LEAKS = {"left": {"pressure": 3, "conductance": 2}, "top": {"pressure": 1, "conductance": 50}}
 CASES = {
@@ -42,7 +42,7 @@ def conductivities(problem, level, variance=1.0, count=8):
     numbers = 5 * generator.normal(size=(waves, mesh.dimension)) / generator.normal(size=(waves, 1))
     angles = numbers @ mesh.centroids.T / mesh.extent.max() + generator.uniform(0, 7, (waves, 1))
     field = generator.normal(size=(count, waves)) @ np.cos(angles, dtype=np.float32)
-    return np.exp(np.sqrt(2 * variance / waves) * field + problem.rock.means(level))
+    return np.exp(np.sqrt(2 * variance / waves) * field + problem.conductivity.means(level))
 
 
 def iterating(problem, level, workspace=None):
@@ -64,7 +64,7 @@ def direct(problem, level):
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("variance", [1, 4])
 def test_the_iteration_agrees_with_the_direct_solve(case, variance):
-    problem = problem_of(**CASES[case])
+    problem = darcy_of(**CASES[case])
     solver, k = iterating(problem, 3), conductivities(problem, 3, variance)
     (pressures, residuals), (exact, outflows) = solved(solver, k), solved(direct(problem, 3), k)
     assert not solver.fallbacks
@@ -76,14 +76,14 @@ def test_the_iteration_agrees_with_the_direct_solve(case, variance):
 
 @pytest.mark.parametrize("scale", [1e-60, 1e60])
 def test_units_far_outside_single_precision_change_nothing(scale):
-    problem = problem_of(**CASES["square"])
+    problem = darcy_of(**CASES["square"])
     solver, k = iterating(problem, 3), conductivities(problem, 3)
     np.testing.assert_allclose(solved(solver, k * scale)[0], solved(solver, k)[0], atol=1e-9)
     assert not solver.fallbacks
 
 
 def test_a_sample_does_not_depend_on_its_neighbours_or_its_lane():
-    problem = problem_of(**CASES["square"])
+    problem = darcy_of(**CASES["square"])
     solver, k = iterating(problem, 4), conductivities(problem, 4, count=8 + LANES)
     among_its_like = solved(solver, k)[0]
     others = conductivities(problem, 4, variance=16, count=len(k))
@@ -94,7 +94,7 @@ def test_a_sample_does_not_depend_on_its_neighbours_or_its_lane():
 
 
 def test_levels_that_share_their_memory_do_not_disturb_each_other():
-    problem, shared = problem_of(**CASES["square"]), Workspace()
+    problem, shared = darcy_of(**CASES["square"]), Workspace()
     solvers = {level: iterating(problem, level, shared) for level in (4, 3)}
     for level in (4, 3, 4):
         k = conductivities(problem, level)
@@ -104,7 +104,7 @@ def test_levels_that_share_their_memory_do_not_disturb_each_other():
 
 def test_equal_pressures_move_no_water():
     sides = {"left": {"pressure": 7}, "right": {"pressure": 7}}
-    problem = problem_of(mesh={"size": 1 / 4}, flow={"boundaries": sides})
+    problem = darcy_of(mesh={"size": 1 / 4}, flow={"boundaries": sides})
     solver = iterating(problem, 2)
     assert np.all(solved(solver, conductivities(problem, 2))[0] == 7)
     assert not solver.fallbacks
@@ -113,7 +113,7 @@ def test_equal_pressures_move_no_water():
 @pytest.mark.parametrize("thickness", [1e-2, 1e-3])
 def test_flat_cells_take_few_steps(thickness):
     box = {"box": [[0, 0, 0], [1, 1, thickness]], "size": [1 / 4, 1 / 4, thickness / 2]}
-    problem = problem_of(mesh=box)
+    problem = darcy_of(mesh=box)
     solver, k = iterating(problem, 3), conductivities(problem, 3)
     np.testing.assert_allclose(solved(solver, k)[0], solved(direct(problem, 3), k)[0], atol=1e-7)
     assert not solver.fallbacks
@@ -122,7 +122,7 @@ def test_flat_cells_take_few_steps(thickness):
 
 @pytest.mark.parametrize("variance", [25, 100, 400])
 def test_wild_fields_are_solved_or_refused(variance):
-    problem = problem_of(mesh={"size": 1 / 4})
+    problem = darcy_of(mesh={"size": 1 / 4})
     k = as_batch(conductivities(problem, 4, variance, count=16)).copy()
     pressures, _, lost = iterating(problem, 4)(k)
     exact, _, lost_directly = direct(problem, 4)(k)
@@ -132,7 +132,7 @@ def test_wild_fields_are_solved_or_refused(variance):
 
 
 def test_a_solve_that_does_not_converge_falls_back_or_stops(monkeypatch):
-    problem = problem_of(**CASES["square"])
+    problem = darcy_of(**CASES["square"])
     monkeypatch.setattr(multigrid, "MOST_STEPS", 5)
     solver, k = iterating(problem, 3), conductivities(problem, 3, 4)
     np.testing.assert_array_equal(solved(solver, k)[0], solved(direct(problem, 3), k)[0])
@@ -144,7 +144,7 @@ def test_a_solve_that_does_not_converge_falls_back_or_stops(monkeypatch):
 
 def test_the_rule_gives_large_refined_levels_to_multigrid():
     def coarsest(**study):
-        problem = problem_of(**study)
+        problem = darcy_of(**study)
         return [coarsest_level(problem.system, level) for level in range(1, 5)]
 
     assert coarsest(mesh={"size": 1 / 16}) == [1, 2, 3, 2]
@@ -155,7 +155,7 @@ def test_the_rule_gives_large_refined_levels_to_multigrid():
 
 @pytest.mark.slow
 def test_thin_layers_that_differ_by_a_million_take_at_most_50_steps():
-    problem = problem_of(**block(silt=-9 - math.log(1e6), anisotropy=[1, 1, 0.01]))
+    problem = darcy_of(**block(silt=-9 - math.log(1e6), anisotropy=[1, 1, 0.01]))
     system, k = problem.system(3), conductivities(problem, 3, variance=4)
     solver = LevelSolver(problem.system, problem.order, 3)
     states, sound = solver(as_batch(k).copy())

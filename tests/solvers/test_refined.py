@@ -6,7 +6,7 @@ import pytest
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.iterative import RefinedSolver
 from tests.solvers.test_multigrid import CASES, conductivities, direct, solved
-from tests.studies import problem_of
+from tests.studies import darcy_of
 
 STUDIES = CASES | {"nonconforming": {"flow": {"element": "crouzeix-raviart"}}}
 
@@ -23,7 +23,7 @@ def assert_as_direct(solver, problem, level, k):
 
 @pytest.mark.parametrize("case", STUDIES)
 def test_corrections_give_the_solution_in_double_precision(case):
-    problem = problem_of(**STUDIES[case])
+    problem = darcy_of(**STUDIES[case])
     solver = refining(problem, 2)
     assert_as_direct(solver, problem, 2, conductivities(problem, 2, variance=4))
     assert not solver.fallbacks
@@ -32,14 +32,14 @@ def test_corrections_give_the_solution_in_double_precision(case):
 
 @pytest.mark.parametrize("contrast", [1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9])
 def test_a_wall_or_a_lens_of_any_contrast_keeps_its_outflows(contrast):
-    problem = problem_of(mesh={"size": 1 / 32})
+    problem = darcy_of(mesh={"size": 1 / 32})
     k = conductivities(problem, 1)
     k[:, abs(problem.mesh(1).centroids[:, 0] - 0.3) < 0.05] *= contrast
     assert_as_direct(refining(problem, 1), problem, 1, k)
 
 
 def test_a_sample_does_not_depend_on_its_neighbours_or_its_units():
-    problem = problem_of(mesh={"size": 1 / 32})
+    problem = darcy_of(mesh={"size": 1 / 32})
     solver, k = refining(problem, 1), conductivities(problem, 1, count=8 + LANES)
     among_its_like = solved(solver, k)[0]
     np.testing.assert_array_equal(solved(solver, k * 2.0**-200)[0], among_its_like)

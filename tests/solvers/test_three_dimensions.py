@@ -7,7 +7,7 @@ from pmlmc.models.darcy.iterative import MultigridSolver
 from pmlmc.models.darcy.solver import LevelSolver
 from tests.oracles import basis_on
 from tests.solvers.studies import BLOCK, block
-from tests.studies import problem_of
+from tests.studies import darcy_of
 
 SLOPES, FACTORS = np.array([1.0, 0.5, -1.0]), np.array([1.0, 2.0, 0.5])
 
@@ -26,8 +26,10 @@ def state_of(solver, conductivity):
     ],
 )
 def test_the_block_has_the_reference_outflows(flow, expected):
-    problem = problem_of(**block(**flow))
-    state = state_of(LevelSolver(problem.system, problem.order, 1), np.exp(problem.rock.means(1)))
+    problem = darcy_of(**block(**flow))
+    state = state_of(
+        LevelSolver(problem.system, problem.order, 1), np.exp(problem.conductivity.means(1))
+    )
     outflows = dict(zip(problem.mesh(1).boundaries, state[-len(problem.scalars) :], strict=True))
     np.testing.assert_allclose([outflows[name] for name in BLOCK], expected, rtol=1e-9)
 
@@ -42,7 +44,7 @@ def manufactured(x):
 
 
 def test_errors_fall_as_h_in_h1_and_as_h_squared_in_l2():
-    problem = problem_of(mesh={"shape": "cube", "size": 1 / 3}, flow={"anisotropy": [1, 2, 0.5]})
+    problem = darcy_of(mesh={"shape": "cube", "size": 1 / 3}, flow={"anisotropy": [1, 2, 0.5]})
     source = skfem.LinearForm(lambda v, w: manufactured(w.x)[2] * v)
     value = skfem.Functional(lambda w: (w.u - manufactured(w.x)[0]) ** 2)
     slope = skfem.Functional(lambda w: np.sum((w.u.grad - manufactured(w.x)[1]) ** 2, axis=0))

@@ -8,12 +8,12 @@ from pmlmc.lanes.layout import as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.mesh.shapes import box
 from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.solver import LevelSolver
-from pmlmc.models.darcy.store import Store
 from pmlmc.models.darcy.travel.solver import tracker_on
 from pmlmc.study.flow import FlowSettings
 from tests.oracles import as_rows
-from tests.studies import problem_of
+from tests.studies import darcy_of
 
 ACROSS = {"left": {"pressure": 1}, "right": {"pressure": 0}}
 KINDS = [(1, "linear"), (2, "linear"), (2, "crouzeix-raviart"), (3, "linear")]
@@ -35,9 +35,9 @@ def grid(dimension, divisions=4, shake=0.0):
 
 
 def model_on(mesh, **flow):
-    like = problem_of(mesh={"shape": ("interval", "square", "cube")[mesh.dimension - 1]})
+    like = darcy_of(mesh={"shape": ("interval", "square", "cube")[mesh.dimension - 1]})
     flow = FlowSettings.model_validate({"boundaries": ACROSS, "porosity": 1} | flow)
-    return Darcy(Store(lambda: mesh, None), like.domain, like.rock, flow)
+    return Darcy(Preprocessor(lambda: mesh, None), like.domain, like.conductivity, flow)
 
 
 def solved(model, points, k=1.0, level=1):

@@ -9,7 +9,7 @@ from pmlmc.mesh.simplices import opposite_facets
 from pmlmc.models.darcy.travel import patches
 from pmlmc.models.darcy.travel.walk import Flow, track
 from tests.oracles import as_rows, samples
-from tests.studies import aquifer, problem_of
+from tests.studies import aquifer, darcy_of
 from tests.travel.flows import ACROSS, KINDS, grid, model_on, rough, solved, starts, times
 
 in_cells = pytest.mark.parametrize(("dimension", "element"), KINDS[1:])
@@ -56,7 +56,7 @@ def test_every_cell_balances_and_boundaries_pass_the_solver_s_outflows(dimension
 @pytest.mark.parametrize("element", ["linear", "crouzeix-raviart"])
 def test_particles_spaced_by_flux_take_pore_volume_over_flow(element):
     field = {"correlation_length": 0.3, "modes": 201}
-    model = problem_of(mesh={"size": 1 / 16}, field=field, flow={"porosity": 1, "element": element})
+    model = darcy_of(mesh={"size": 1 / 16}, field=field, flow={"porosity": 1, "element": element})
     (k,), _ = samples(model, 100)
     mesh = model.mesh(1)
     inlet = np.flatnonzero((mesh.points[opposite_facets(mesh.cells), 0] == 0).all(axis=2))
@@ -144,7 +144,7 @@ def test_water_cannot_be_followed_through_a_single_node():
 @pytest.mark.parametrize("element", ["linear", "crouzeix-raviart"])
 def test_all_the_aquifer_s_water_leaves(element):
     study = aquifer(variance=2)
-    model = problem_of(**study | {"flow": study["flow"] | {"porosity": 0.2, "element": element}})
+    model = darcy_of(**study | {"flow": study["flow"] | {"porosity": 0.2, "element": element}})
     (k,), _ = samples(model, 16)
     mesh = model.mesh(1)
     assert np.isfinite(times(model, mesh.frame.to_user(mesh.centroids[::5]), k)).all()

@@ -5,24 +5,24 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
+from pmlmc.models.darcy.travel.model import Travel
 from pmlmc.models.darcy.travel.paths import path_lines
-from pmlmc.models.darcy.travel.view import Travel
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from tests.oracles import samples
-from tests.studies import DATA, ROOT, aquifer, estimate_of, problem_of, study_of
+from tests.studies import DATA, ROOT, aquifer, darcy_of, estimate_of, study_of
 
 LINE = {"shape": "interval", "size": 1 / 16}
 
 
 def sampled(model, point, series, count):
-    return Sampler(Ensemble(Travel(model, point), 0), series).tally(0, count).values
+    return Sampler(Ensemble(Travel(model, point), 0), series).summary(0, count).values
 
 
 def test_on_an_interval_each_level_s_time_is_pores_over_its_own_flow():
-    model = problem_of(mesh=LINE, flow={"porosity": 0.3})
+    model = darcy_of(mesh=LINE, flow={"porosity": 0.3})
     fields, _ = samples(model, 21, level=2, coupled=True)
     times = sampled(model, (0.2,), Series("random", 2, coupled=True), 21)
     for name, k in zip(("fine", "coarse"), fields, strict=True):
@@ -52,7 +52,7 @@ def test_samples_are_kept_by_point_and_porosity_and_shared_among_statistics():
         study["flow"]["porosity"] = porosity
         goal |= {"quantity": {"travel_time": list(point)}, "tolerance": 1e6}
         study = study_of(estimates={"it": goal}, **study)
-        plain = Keys(case_of(study))
+        plain = Keys(problem_of(study))
         return plain.samples, plain.of(study.settings.estimates["it"]).samples
 
     zoned = {"sand": 0.2, "silt": 0.3}
@@ -69,7 +69,7 @@ def test_samples_are_kept_by_point_and_porosity_and_shared_among_statistics():
 def test_path_lines_are_those_of_the_samples_in_the_user_s_coordinates(dimension):
     low = np.array([5e5, 4e6, -20])[:dimension]
     mesh = {"box": [low.tolist(), (low + 8).tolist()], "size": 2}
-    model = problem_of(mesh=mesh, field={"modes": 9, "correlation_length": 3}, flow={"porosity": 1})
+    model = darcy_of(mesh=mesh, field={"modes": 9, "correlation_length": 3}, flow={"porosity": 1})
     point = tuple(low + 3.0)
     lines = path_lines(model, point, level=2, count=11, seed=0)
     expected = sampled(model, point, Series("random", 2), 11)["fine"][:, 0]
@@ -85,7 +85,7 @@ def test_a_vertical_section_gives_the_plan_s_times():
     def first_times(file):
         study = aquifer(file)
         study["flow"]["porosity"] = 0.2
-        return sampled(problem_of(**study), (900, 600), Series("random", 2), 1)["fine"]
+        return sampled(darcy_of(**study), (900, 600), Series("random", 2), 1)["fine"]
 
     upright = first_times(ROOT / "tests" / "data" / "aquifer-vertical.msh")
     assert_allclose(upright, first_times(DATA / "aquifer.msh"), rtol=1e-8)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pmlmc.jobs.listing import STAGES
-from pmlmc.loading.cases import case_of
+from pmlmc.loading.problems import problem_of
 from tests import oracles
 from tests.studies import DATA, ROOT, aquifer, example, write_study
 from tests.workflow.runs import clean_numbers, numbers, pmlmc
@@ -73,7 +73,7 @@ def test_the_report_needs_nothing_else(quick):
 def test_a_realisation_solves_its_own_conductivity(quick):
     saved = meshio.read(quick[0] / "results" / "quick" / "realisations" / "level2-sample0.vtu")
     expected = oracles.left_to_right(
-        case_of(example("quick")).model.mesh(2), saved.cell_data["conductivity"][0]
+        problem_of(example("quick")).model.mesh(2), saved.cell_data["conductivity"][0]
     )
     np.testing.assert_allclose(saved.point_data["pressure"], expected, atol=1e-11)
 

@@ -11,7 +11,7 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import Slot
 from pmlmc.estimators.terms import Terms
-from pmlmc.sampling.views import EventField
+from pmlmc.sampling.derived import EventField
 
 _UNSEEN_EVENTS = 3  # among N samples that show none, 95 times in 100
 

@@ -7,7 +7,7 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import Counts, Slot, slot_spans
 from pmlmc.estimators.request import Request
-from pmlmc.sampling.moments import Moments, Tally
+from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.series import REPLICATES, Series, Span
 from pmlmc.sampling.source import Source
 
@@ -52,9 +52,9 @@ class Through(Source):
         self.endless: dict[Span, int] = {}  # how many samples are infinite
 
     @np.errstate(all="ignore")
-    def piece(self, piece: Span) -> Tally:
-        tally, series = self._source.kept(piece), piece.series
-        values = {name: each[:, self._index] for name, each in tally.values.items()}
+    def piece(self, piece: Span) -> SampleSummary:
+        summary, series = self._source.kept(piece), piece.series
+        values = {name: each[:, self._index] for name, each in summary.values.items()}
         self.endless[piece] = int(np.isinf(list(values.values())).any(axis=0).sum())
         rows = {
             name: self._functions(series, level, values[name])
@@ -64,7 +64,9 @@ class Through(Source):
             if first in rows and second in rows:
                 rows[name] = rows[first] - rows[second]
         replicates = REPLICATES if series.stream == "sobol" else 0
-        return Tally({name: _moments(rows[name], replicates) for name in rows}, tally.seconds)
+        return SampleSummary(
+            {name: _moments(rows[name], replicates) for name in rows}, summary.seconds
+        )
 
 
 def _moments(rows: Floats, replicates: int) -> Moments:

@@ -30,7 +30,7 @@ def draw_figures(keys: Keys) -> None:
     sample = None
     if wanted := study.settings.realisations:
         sample = _read(own.folder / products.realisation_name(wanted.level))
-    pictures = list(study_figures(keys.case, results.tables(study), estimates, fields, sample))
+    pictures = list(study_figures(keys.problem, results.tables(study), estimates, fields, sample))
     titles = {picture.name: picture.title for picture in pictures}
     files: dict[str, Content] = {products.FIGURES: versioned_json({"titles": titles})}
     for name, _, draw in pictures:

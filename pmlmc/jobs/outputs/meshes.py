@@ -3,7 +3,7 @@
 from functools import partial
 
 from pmlmc.cache.keys import Keys
-from pmlmc.cache.stored import CachedStore
+from pmlmc.cache.stored import CachedPreprocessor
 from pmlmc.jobs import products
 from pmlmc.jobs.products import Products
 from pmlmc.mesh.vtu import write_mesh
@@ -11,5 +11,5 @@ from pmlmc.mesh.vtu import write_mesh
 
 def export_mesh(keys: Keys, level: str) -> None:
     name = products.mesh_name(int(level))
-    mesh = CachedStore(keys.study).mesh(int(level))
+    mesh = CachedPreprocessor(keys.study).mesh(int(level))
     Products(keys).write(name, {name: partial(write_mesh, mesh=mesh)})

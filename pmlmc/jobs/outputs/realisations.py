@@ -13,9 +13,9 @@ from pmlmc.sampling.series import Series
 
 
 def draw_realisations(keys: Keys) -> None:
-    wanted, model = keys.study.settings.realisations, keys.case.model
+    wanted, model = keys.study.settings.realisations, keys.problem.model
     assert wanted and isinstance(model, Darcy)
-    mesh, fields = model.element(wanted.level).carrier, model.rock.sampler([wanted.level])
+    mesh, fields = model.element(wanted.level).carrier, model.conductivity.sampler([wanted.level])
     sampler = Sampler(keys.ensemble, Series("random", wanted.level))
 
     def write(sample: int, path: Path) -> None:

@@ -13,7 +13,9 @@ from pmlmc.reporting.tables import study_tables
 
 def write_tables(keys: Keys) -> None:
     tables = study_tables(
-        keys.case, lambda view: StoredSource(Keys(keys.case, view)), results.estimates(keys.study)
+        keys.problem,
+        lambda recording: StoredSource(Keys(keys.problem, recording)),
+        results.estimates(keys.study),
     )
     content = {"tables": {name: asdict(table) for name, table in tables.items()}}
     files: dict[str, Content] = {products.TABLES: versioned_json(content)}

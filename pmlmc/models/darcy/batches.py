@@ -20,7 +20,7 @@ _WARM_UP = 32  # samples: as many as the first pieces have
 
 
 class SeriesSolver(Solver):
-    mend = (
+    advice = (
         "the conductivity spans too many orders of magnitude; lower field.variance, or check "
         "field.mean"
     )
@@ -53,7 +53,7 @@ class SeriesSolver(Solver):
         """For k on the level and perhaps the one below, which may be overwritten."""
         states, sound = self._solve(conductivities)
         if not sound[:count].all():
-            raise BadSample(int(sound.argmin()), f"has no finite, accurate solution: {self.mend}")
+            raise BadSample(int(sound.argmin()), f"has no finite, accurate solution: {self.advice}")
         return states
 
     @np.errstate(all="ignore")

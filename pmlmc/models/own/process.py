@@ -110,8 +110,8 @@ class _Child:
         self.end()
         if code is None or code >= 0:
             return Fault(f"ended its process, with exit code {code}")
-        mend = "; it may have run out of memory" if code == -signal.SIGKILL else ""
-        return Fault(f"crashed ({signal.strsignal(-code)}){self._place()}{mend}")
+        advice = "; it may have run out of memory" if code == -signal.SIGKILL else ""
+        return Fault(f"crashed ({signal.strsignal(-code)}){self._place()}{advice}")
 
     def _settle(self) -> int | None:
         with suppress(subprocess.TimeoutExpired):

@@ -84,11 +84,11 @@ def _check_row(sheet: Sheet, row: Row, delimiter: str) -> None:
         if "\n" in cell and _holds_rows(cell, delimiter, len(sheet.headings)):
             raise sheet.error(row, "a quoted cell runs over several lines; close the quotes")
         if column >= len(sheet.headings) and cell and (delimiter in ", " or is_number(cell)):
-            mend = "if the decimals have commas, separate the columns with semicolons"
+            advice = "if the decimals have commas, separate the columns with semicolons"
             if sheet.spaced:
-                mend = "if a name has spaces, put it in quotes"
+                advice = "if a name has spaces, put it in quotes"
             raise sheet.error(
-                row, f"a cell has no column name above it; name the column, or, {mend}"
+                row, f"a cell has no column name above it; name the column, or, {advice}"
             )
 
 

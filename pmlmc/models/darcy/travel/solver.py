@@ -18,7 +18,7 @@ _LOST = (
 
 
 class TravelSolver(Solver):
-    mend = "measure time in larger units, or lower field.variance"
+    advice = "measure time in larger units, or lower field.variance"
 
     def __init__(self, model: Darcy, series: Series, points: Sequence[tuple[float, ...]]) -> None:
         flow = model.solver(series)

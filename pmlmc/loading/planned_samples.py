@@ -4,7 +4,7 @@ from pmlmc.estimators.methods import all_spans, given_counts
 from pmlmc.estimators.request import Request
 from pmlmc.experiments.comparison import comparison_spans
 from pmlmc.experiments.theory import theory_request
-from pmlmc.loading.case import Case, ViewName
+from pmlmc.loading.problem import Problem, Recording
 from pmlmc.sampling.series import Span
 from pmlmc.study.settings import Settings
 
@@ -19,9 +19,9 @@ def table_spans(settings: Settings) -> list[Span]:
     return spans + (given_spans(theory_request(settings.theory)) if settings.theory else [])
 
 
-def fixed_spans(case: Case) -> dict[ViewName, list[Span]]:
-    spans = {view: set[Span]() for view in case.views()}
-    spans[()].update(table_spans(case.study.settings))
-    for goal in case.study.settings.estimates.values():
-        spans[case.view(goal)].update(given_spans(case.request(goal)))
-    return {view: sorted(own) for view, own in spans.items()}
+def fixed_spans(problem: Problem) -> dict[Recording, list[Span]]:
+    spans = {recording: set[Span]() for recording in problem.recordings()}
+    spans[()].update(table_spans(problem.study.settings))
+    for goal in problem.study.settings.estimates.values():
+        spans[problem.recording(goal)].update(given_spans(problem.request(goal)))
+    return {recording: sorted(own) for recording, own in spans.items()}

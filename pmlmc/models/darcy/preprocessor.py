@@ -10,7 +10,7 @@ from pmlmc.mesh.refine import refine
 from pmlmc.models.darcy.solver_choice import stored_order
 
 
-class Store:
+class Preprocessor:
     """Makes each when it is first asked for. The workflow's reads them from its cache."""
 
     def __init__(self, first_mesh: Callable[[], Mesh], solve_spectrum: Callable[[], Any]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.field.sizes import outside_of
-from pmlmc.models.darcy.rock import NORMAL_SECONDS, Rock
+from pmlmc.models.darcy.conductivity import NORMAL_SECONDS, RandomConductivity
 
 _SOBOL_DIMENSIONS = 21_201  # all that SciPy has
 _ALWAYS_DENSE = 1000  # boreholes
@@ -18,13 +18,13 @@ _LEAST_SHARE_FOR_A_TOLERANCE = 0.99
 
 
 @dataclass
-class CutOffRock(Rock):
+class TruncatedConductivity(RandomConductivity):
     """The leading Karhunen-Loève modes, the same on every level."""
 
     planned_modes: int  # for the cost model, which must not wait for the eigenpairs
 
     def inputs(self, level: int) -> int:
-        inputs = len(self.store.spectrum.eigenvalues)
+        inputs = len(self.preprocessor.spectrum.eigenvalues)
         if kriging := self.kriging:
             outside = outside_of(np.array(self.domain.extent), kriging.points)
             inputs += int(np.sum(kriging.errors > 0) + outside.sum())
@@ -36,9 +36,9 @@ class CutOffRock(Rock):
     def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
         from pmlmc.field.conductivity import CutOffConductivity  # planning does without Numba
 
-        points = [self.store.mesh(level).centroids for level in levels]
+        points = [self.preprocessor.mesh(level).centroids for level in levels]
         means = [self.means(level) for level in levels]
-        spectrum, conditioning = self.store.spectrum, self._conditioning
+        spectrum, conditioning = self.preprocessor.spectrum, self._conditioning
         return CutOffConductivity(spectrum, self.variance, conditioning, points, means)
 
     @cached_property
@@ -69,10 +69,10 @@ class CutOffRock(Rock):
         return modes / 5 + stencils + modes * rows * 24e-6 + self.kriging_megabytes(level)
 
     def share_kept(self, level: int) -> float:
-        return float(self.store.spectrum.share_kept)
+        return float(self.preprocessor.spectrum.share_kept)
 
     def eigenvalues(self) -> tuple[Floats, str]:
-        values, share = self.variance * self.store.spectrum.eigenvalues, self.share_kept(1)
+        values, share = self.variance * self.preprocessor.spectrum.eigenvalues, self.share_kept(1)
         return values, f"The {len(values):,} modes keep {share:.1%} of the variance of ln k."
 
     def foreseeable(self, has_tolerance: bool) -> Iterator[str]:

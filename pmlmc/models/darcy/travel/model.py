@@ -5,10 +5,10 @@ from scipy import sparse
 from pmlmc.arrays import Sparse
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import describe_place
+from pmlmc.sampling.derived import DerivedModel
 from pmlmc.sampling.model import Solver
 from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.series import Series
-from pmlmc.sampling.views import View
 
 TRACKING_VERSION = 1  # raise it when the times change: it discards those that users have cached
 
@@ -17,7 +17,7 @@ _COPY_SECONDS = 0.5e-9  # of one cell's k
 _CELL_MEGABYTES = 400e-6
 
 
-class Travel(View):
+class Travel(DerivedModel):
     """The same samples, with the time from one point as their state."""
 
     keeps_values = True

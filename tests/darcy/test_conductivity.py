@@ -11,7 +11,7 @@ from pmlmc.field.whole.footprint import Footprint
 from pmlmc.models.darcy.placing import cells_at
 from tests.field.laws import law_of_ln_k
 from tests.oracles import samples
-from tests.studies import DATA, aquifer, estimate_of, problem_of, study_of
+from tests.studies import DATA, aquifer, darcy_of, estimate_of, study_of
 
 WHOLE = {"modes": "all", "variance": 1.5}
 AQUIFER = aquifer(correlation_length=[500, 300], rotation=20, norm=2, **WHOLE)
@@ -24,33 +24,33 @@ BLOCK = {
 
 @pytest.mark.parametrize("settings", [AQUIFER, pytest.param(BLOCK, marks=pytest.mark.slow)])
 def test_on_a_mesh_file_ln_k_has_the_zones_means_and_the_covariance(settings):
-    model, chosen = problem_of(**settings), slice(None, None, 9)
+    model, chosen = darcy_of(**settings), slice(None, None, 9)
     mean, rows = law_of_ln_k(model, [1], chosen)
     points = model.mesh(1).centroids[chosen]
-    np.testing.assert_allclose(mean, model.rock.means(1)[chosen], atol=1e-12)
+    np.testing.assert_allclose(mean, model.conductivity.means(1)[chosen], atol=1e-12)
     # It is the formula's at points that lie within half of the grid's spacing of the centroids.
-    embedding = model.rock.embedding
+    embedding = model.conductivity.embedding
     spacing = embedding.first.spacing
     moved = (np.floor(embedding.local(points) / spacing) + 0.5) * spacing
     expected = embedding.split.covariance(moved[:, None] - moved)
     np.testing.assert_allclose(rows.T @ rows / 1.5, expected, atol=3e-4)
-    misses = expected - model.rock.covariance(points[:, None] - points)
-    assert abs(misses).mean() < max(spacing / model.rock.covariance.lengths) / 5
+    misses = expected - model.conductivity.covariance(points[:, None] - points)
+    assert abs(misses).mean() < max(spacing / model.conductivity.covariance.lengths) / 5
 
 
 def test_a_coarse_partner_is_the_level_belows_own_sample_of_the_same_normals():
     field = AQUIFER["field"] | {"measurements": str(DATA / "boreholes.csv")}
-    model = problem_of(**AQUIFER | {"field": field | {"measurement_error": 0.2}})
+    model = darcy_of(**AQUIFER | {"field": field | {"measurement_error": 0.2}})
     normals = np.random.default_rng(0).normal(size=(8, model.inputs(2)))
-    partner = model.rock.sampler([2, 1])(normals)[1]
-    own = model.rock.sampler([1])(normals[:, : model.inputs(1)].copy())[0]
+    partner = model.conductivity.sampler([2, 1])(normals)[1]
+    own = model.conductivity.sampler([1])(normals[:, : model.inputs(1)].copy())[0]
     np.testing.assert_array_equal(partner, own)
 
 
 @pytest.mark.slow
 def test_drawn_samples_have_the_variance_of_an_integral_of_the_covariance():
     mesh = {"shape": "interval", "size": 1 / 2048}
-    model = problem_of(mesh=mesh, field=WHOLE | {"correlation_length": 0.002})
+    model = darcy_of(mesh=mesh, field=WHOLE | {"correlation_length": 0.002})
     for stream in ("random", "sobol"):
         ln_k = np.log(samples(model, 800, stream=stream)[0][0])
         assert ln_k.var() == pytest.approx(1.5, rel=0.01)
@@ -77,7 +77,9 @@ def test_small_cells_at_a_well_do_not_shrink_the_grid():
 
 @pytest.mark.parametrize("length", [0.001, 0.3])
 def test_the_spectrum_is_stored_whole(length, tmp_path):
-    spectrum = problem_of(field=WHOLE | {"norm": 2, "correlation_length": length}).store.spectrum
+    spectrum = darcy_of(
+        field=WHOLE | {"norm": 2, "correlation_length": length}
+    ).preprocessor.spectrum
     write_spectrum(path := tmp_path / "cache" / "spectrum.npz", spectrum)
     stored = read_spectrum(Archive(path))
     np.testing.assert_array_equal(stored.eigenvalues, spectrum.eigenvalues)
@@ -97,7 +99,7 @@ def test_the_spectrums_key_follows_the_cells_and_not_the_variance():
 
 
 def test_boreholes_are_placed_in_the_cells_that_hold_them():
-    mesh = problem_of(**AQUIFER).mesh(1)
+    mesh = darcy_of(**AQUIFER).mesh(1)
     points = np.random.default_rng(0).random((200, 2)) * mesh.extent
     assert list(cells_at(points, mesh)) == [mesh.nearest_cell(point)[0] for point in points]
 

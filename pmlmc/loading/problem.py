@@ -6,18 +6,18 @@ from functools import cache
 from typing import Any, TypeAlias
 
 from pmlmc.estimators.request import Request, Statistic
+from pmlmc.sampling.derived import EventField, Kept, KeptEntry, WithEvent
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
-from pmlmc.sampling.views import EventField, Kept, KeptEntry, WithEvent
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
 # Names what is recorded of each sample. The empty one is the moments of the model's own state.
-ViewName: TypeAlias = tuple[Any, ...]
-SCALARS: ViewName = ("scalars",)
+Recording: TypeAlias = tuple[Any, ...]
+SCALARS: Recording = ("scalars",)
 
 
-class Case(ABC):
+class Problem(ABC):
     """All but `quantity` and `foreseeable` are cheap: they build no mesh and run no model."""
 
     model: Model
@@ -41,7 +41,7 @@ class Case(ABC):
         """The warnings that need no samples."""
         return ()
 
-    def keeper(self, goal: Goal) -> ViewName:
+    def keeper(self, goal: Goal) -> Recording:
         """The view that keeps this scalar's values."""
         return SCALARS
 
@@ -55,7 +55,7 @@ class Case(ABC):
         labels = [each.label for each in self.scalars()]
         return KeptEntry(model, whole, labels.index(whole.label) if whole.label in labels else 0)
 
-    def view(self, goal: Goal) -> ViewName:
+    def recording(self, goal: Goal) -> Recording:
         if self.is_field(goal):
             return () if goal.statistic == "mean" else (*goal.subject, *goal.measure)
         fellows = self.study.settings.goals().values() if self.means_may_share else ()
@@ -63,16 +63,16 @@ class Case(ABC):
         kept = {self.keeper(each) for each in asked if not self.is_field(each)}
         return self.keeper(goal) if self.keeper(goal) in kept else ()
 
-    def views(self) -> list[ViewName]:
-        return list(dict.fromkeys([(), *map(self.view, self.study.settings.goals().values())]))
+    def recordings(self) -> list[Recording]:
+        return list(dict.fromkeys([(), *map(self.recording, self.study.settings.goals().values())]))
 
-    def ensemble(self, view: ViewName = ()) -> Ensemble:
+    def ensemble(self, recording: Recording = ()) -> Ensemble:
         settings = self.study.settings
-        return Ensemble(self._models(view), settings.seed, settings.chunk_size)
+        return Ensemble(self._models(recording), settings.seed, settings.chunk_size)
 
     def quantity(self, goal: Goal) -> Quantity:
         """As read off the states of the goal's view."""
-        model = self._models(self.view(goal))
+        model = self._models(self.recording(goal))
         if isinstance(model, WithEvent):
             return EventField(model)
         return self.kept_quantity(goal, model) if model.keeps_values else self.of_the_state(goal)
@@ -96,10 +96,12 @@ class Case(ABC):
             group=group,
         )
 
-    def _model_of(self, view: ViewName) -> Model:
-        if not view:
+    def _model_of(self, recording: Recording) -> Model:
+        if not recording:
             return self.model
-        goal = next(g for g in self.study.settings.goals().values() if self.view(g) == view)
+        goal = next(
+            g for g in self.study.settings.goals().values() if self.recording(g) == recording
+        )
         if not self.is_field(goal):
             return self.kept_model(goal)
         field, (side, threshold) = self.of_the_state(goal), goal.measure

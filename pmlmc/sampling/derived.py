@@ -11,7 +11,7 @@ from pmlmc.sampling.quantity import Entry, Field, Quantity
 from pmlmc.sampling.series import Series
 
 
-class View(Model):
+class DerivedModel(Model):
     """The same samples as another model's, with other states."""
 
     def __init__(self, model: Model) -> None:
@@ -38,7 +38,7 @@ class View(Model):
         return self.model.warnings(base)
 
 
-class Kept(View):
+class Kept(DerivedModel):
     """Some scalars of each sample, kept one by one. They are asked for only when first needed."""
 
     keeps_values = True
@@ -73,7 +73,7 @@ class KeptEntry(Entry):
         return self._whole.warnings(finest)
 
 
-class WithEvent(View):
+class WithEvent(DerivedModel):
     """The state, followed by 1 where a field lies beyond a threshold and 0 elsewhere."""
 
     def __init__(self, field: Field, threshold: float, above: bool) -> None:
@@ -140,7 +140,7 @@ class _Mapped(Solver):
         self, model: Model, series: Series, map_on: Callable[[int], Callable[[Floats], Floats]]
     ) -> None:
         self._solver = model.solver(series)
-        self.batch_size, self.mend = self._solver.batch_size, self._solver.mend
+        self.batch_size, self.advice = self._solver.batch_size, self._solver.advice
         self._maps = {name: map_on(level) for name, level in series.states().items()}
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:

@@ -13,7 +13,7 @@ from pmlmc.field import sizes
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.kriging import Kriging
 from pmlmc.models.darcy.placing import cells_at, places_of
-from pmlmc.models.darcy.store import Store
+from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.domain import Domain
 
@@ -23,10 +23,10 @@ _MOST_SURPRISE = 4  # standard deviations of a borehole from the mean
 
 
 @dataclass
-class Rock(ABC):
+class RandomConductivity(ABC):
     """ln k = mean + a Gaussian field, conditioned on the measurements."""
 
-    store: Store
+    preprocessor: Preprocessor
     domain: Domain
     covariance: Covariance
     variance: float
@@ -68,13 +68,13 @@ class Rock(ABC):
 
     def means(self, level: int) -> Floats:
         """Of ln k on each cell, before conditioning."""
-        return self.store.mesh(level).cell_values(self.mean)
+        return self.preprocessor.mesh(level).cell_values(self.mean)
 
     @cached_property
     def kriging(self) -> Kriging | None:
         if not (measurements := self.measurements):
             return None
-        mesh = self.store.mesh(1)
+        mesh = self.preprocessor.mesh(1)
         points = places_of(measurements, mesh)
         means = self.means(1)[cells_at(points, mesh)] if isinstance(self.mean, dict) else self.mean
         residuals = np.log([measurement.conductivity for measurement in measurements]) - means
@@ -113,7 +113,7 @@ class Rock(ABC):
         """About an estimate whose coarsest level is `base`."""
         if not self.variance and not any(not each.error for each in self.measurements):
             return
-        width = self.store.mesh(base).edge_lengths.mean() / min(self.covariance.lengths)
+        width = self.preprocessor.mesh(base).edge_lengths.mean() / min(self.covariance.lengths)
         if width > _WIDEST_CELL:
             yield (
                 f"The cells on level {base} are {width:.2g} correlation lengths wide, too coarse "

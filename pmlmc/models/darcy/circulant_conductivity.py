@@ -12,7 +12,7 @@ from pmlmc.arrays import Floats
 from pmlmc.field.sizes import outside_of
 from pmlmc.field.whole.embedding import Embedding
 from pmlmc.field.whole.footprint import Footprint
-from pmlmc.models.darcy.rock import NORMAL_SECONDS, Rock
+from pmlmc.models.darcy.conductivity import NORMAL_SECONDS, RandomConductivity
 
 _LEADING_INPUTS = 1024  # Sobol' points gain nothing on the rest
 _OWN_GENERATOR_SECONDS = 15e-6
@@ -20,7 +20,7 @@ _ROUGHEST = 0.25  # Matérn's smoothness
 
 
 @dataclass
-class WholeRock(Rock):
+class CirculantConductivity(RandomConductivity):
     """Each level has a grid of its own, and a coarse partner is a sample of the level below."""
 
     footprint: Footprint
@@ -58,9 +58,11 @@ class WholeRock(Rock):
     def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
         from pmlmc.field.conductivity import WholeConductivity  # planning does without Numba
 
-        shared = self.embedding, self.store.spectrum.long, self.variance, self._conditioning
+        shared = self.embedding, self.preprocessor.spectrum.long, self.variance, self._conditioning
         fields = [
-            WholeConductivity(*shared, level, self.store.mesh(level).centroids, self.means(level))
+            WholeConductivity(
+                *shared, level, self.preprocessor.mesh(level).centroids, self.means(level)
+            )
             for level in levels
         ]
         return lambda normals: [field(normals) for field in fields]
@@ -100,7 +102,7 @@ class WholeRock(Rock):
         return self._plan.share_kept(level)
 
     def eigenvalues(self) -> tuple[Floats, str]:
-        values = self.store.spectrum.eigenvalues
+        values = self.preprocessor.spectrum.eigenvalues
         return self.variance * values, (
             f"Samples have the full variance of ln k. Its {len(values):,} largest modes hold "
             f"{min(values.sum() / self._plan.box.prod(), 1):.1%} of it."
