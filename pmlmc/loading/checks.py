@@ -6,10 +6,13 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from pmlmc.errors import PmlmcError, suggest
+from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.elements import ELEMENTS
+from pmlmc.models.darcy.head_profile import position_along
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.study.document import Document
+from pmlmc.study.flow import HeadProfile
 
 _TIGHTEST_LEAK = 1e7  # conductance * size / k: beyond it, rounding shows in the outflow
 
@@ -25,9 +28,12 @@ def check_element(document: Document, name: str, dimension: int) -> None:
 def check_flow(document: Document, model: Darcy, from_a_file: bool) -> None:
     mesh, flow = model.mesh(1), model.flow
     system, names = model.system(1), {}
-    for given in flow.boundaries or ():
+    for given, side in (flow.boundaries or {}).items():
         with document.blame("flow", "boundaries", given):
             names[given] = mesh.boundary_name(given)
+        if isinstance(side.pressure, tuple):
+            with document.blame("flow", "boundaries", given, "pressure"):
+                _check_profile(side.pressure, mesh, names[given])
     with document.blame("flow", "boundaries"):
         for first, second in combinations(names, 2):
             if len(system.shared_facets(names[first], names[second])):
@@ -58,6 +64,19 @@ def _check_parts(system: Discretisation) -> None:
         raise PmlmcError(
             f"no pressure is fixed on the disconnected part of the mesh at {where}; "
             "fix one there, or join it to the rest"
+        )
+
+
+def _check_profile(profile: HeadProfile, mesh: Mesh, boundary: str) -> None:
+    if mesh.dimension == 1:
+        raise PmlmcError("cannot vary at the end of an interval; give one number")
+    if len(profile[0]) > mesh.dimension + 1:
+        raise PmlmcError(f"give each point {mesh.dimension} coordinates, and then its head")
+    nodes = mesh.frame.to_user(mesh.points[mesh.boundaries[boundary]])
+    if np.ptp(position_along(profile, nodes)) == 0:
+        raise PmlmcError(
+            f"these points do not run along the boundary, so its head would not vary; "
+            f"check their coordinates ({mesh.describe_span()})"
         )
 
 

@@ -1,20 +1,26 @@
 """From the keys under `mesh`, `field` and `flow` to the built-in model."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
+from pmlmc.estimators.estimate import Estimate
+from pmlmc.estimators.terms import Terms
 from pmlmc.loading.boreholes import MISPLACED
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import conductivity_of, eigenproblem_of
 from pmlmc.loading.problem import SCALARS, Problem, Recording
+from pmlmc.loading.water_budget import UNKNOWN, Flow, FlowEstimate, sampled_flow, water_budget
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.quantities import QUANTITIES, recorded
+from pmlmc.models.darcy.quantities.outflow import Outflow
 from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
 from pmlmc.models.darcy.scalars import RECORDED, outflow_name
 from pmlmc.models.darcy.travel.model import TRACKING_VERSION, Travel, TravelTime
+from pmlmc.sampling.derived import Kept
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Entry, Quantity
+from pmlmc.sampling.source import Source
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
@@ -46,6 +52,8 @@ class DarcyProblem(Problem):
                 return Pressure(model, goal.norm)
             case "pressure_at", point:
                 return PressureAt(model, point)
+            case "outflow", tuple(boundaries):
+                return Outflow(model, model, list(map(model.mesh(1).boundary_name, boundaries)))
             case "outflow", boundary:
                 return recorded(model, outflow_name(model.mesh(1).boundary_name(boundary)))
         return QUANTITIES[goal.subject[0]](model)
@@ -55,9 +63,11 @@ class DarcyProblem(Problem):
             porosity = self.model.flow.porosity
             by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
             return (*goal.subject, by_zone, TRACKING_VERSION)
-        return SCALARS if goal.subject[0] in RECORDED else goal.subject
+        return SCALARS if goal.subject[0] in RECORDED and not _is_sum(goal) else goal.subject
 
     def kept_model(self, goal: Goal) -> Model:
+        if _is_sum(goal):  # the single outflows follow it, for the water budget
+            return Kept(self.model, cache(lambda: [self.of_the_state(goal), *self.scalars()]))
         return Travel(self.model, goal.subject[1]) if _is_travel(goal) else super().kept_model(goal)
 
     def kept_quantity(self, goal: Goal, model: Model) -> Quantity:
@@ -67,8 +77,25 @@ class DarcyProblem(Problem):
 
     def recording(self, goal: Goal) -> Recording:
         """Moments hold the covariances of neighbours only, so other scalars are kept one by one."""
-        has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED)
+        has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(
+            goal
+        )
         return super().recording(goal) if has_moments else self.keeper(goal)
+
+    def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
+        """Return the estimate with the water budget of its samples."""
+        model = source.ensemble.model
+
+        def flow_through(boundary: str) -> Flow:
+            if not model.keeps_values:
+                return sampled_flow(source, terms, Outflow(model, self.model, [boundary]))
+            if goal.subject[0] not in RECORDED:  # only that one scalar was kept
+                return UNKNOWN
+            entry = recorded(self.model, outflow_name(boundary))  # it counts from the end
+            return sampled_flow(source, terms, Entry(model, entry.label, entry.index))
+
+        budget = water_budget(self.model.system(1), flow_through)
+        return FlowEstimate(**vars(estimate), water_budget=budget)
 
     def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
         if self.model.flow.point_wells and self.is_field(goal) and goal.norm == "h1":
@@ -78,6 +105,11 @@ class DarcyProblem(Problem):
             )
         yield from (text for text in self.study.notices if text.startswith(MISPLACED))
         yield from self.model.conductivity.foreseeable(has_tolerance=bool(goal.tolerance))
+
+
+def _is_sum(goal: Goal) -> bool:
+    """Tell whether the goal is the summed outflow of several boundaries."""
+    return goal.subject[0] == "outflow" and isinstance(goal.subject[1], tuple)
 
 
 def _is_travel(goal: Goal) -> bool:

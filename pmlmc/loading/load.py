@@ -10,6 +10,7 @@ from pmlmc.loading.field import check_field, eigenproblem_of, with_footprint
 from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
 from pmlmc.loading.quantity_checks import check_quantities
+from pmlmc.loading.site import with_site
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.readers.measurement import Measurement
 from pmlmc.study.document import Document
@@ -49,6 +50,7 @@ def _read_darcy_study(document: Document) -> Study:
         notices=tuple(notices),
     )
     study = with_footprint(study, mesh)
+    study = with_site(document, study, mesh)
     preprocessor = Preprocessor(lambda: mesh, lambda: eigenproblem_of(study).solve())
     check_field(document, study, preprocessor)
     checks.check_element(document, settings.flow.element, domain.dimension)

@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any, TypeAlias
 
+from pmlmc.estimators.estimate import Estimate, run, summarise
 from pmlmc.estimators.request import Request, Statistic
+from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.derived import EventField, Kept, KeptEntry, WithEvent
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
+from pmlmc.sampling.source import Source
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
@@ -40,6 +43,16 @@ class Problem(ABC):
     def foreseeable(self, goal: EstimateSettings) -> Iterable[str]:
         """The warnings that need no samples."""
         return ()
+
+    def estimate(self, source: Source, goal: EstimateSettings) -> Estimate:
+        """Compute a goal from a source of the samples of `ensemble(recording(goal))`."""
+        outcome = run(source, self.quantity(goal), self.request(goal))
+        estimate = summarise(outcome, tuple(self.foreseeable(goal)))
+        return self.with_extras(estimate, source, outcome.terms, goal)
+
+    def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
+        """Return the estimate with whatever else this kind of model reads from its samples."""
+        return estimate
 
     def keeper(self, goal: Goal) -> Recording:
         """The view that keeps this scalar's values."""

@@ -1,6 +1,6 @@
 """The case that a study describes, and its estimates."""
 
-from pmlmc.estimators.estimate import Estimate, run, summarise
+from pmlmc.estimators.estimate import Estimate
 from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.problem import Problem
@@ -18,8 +18,7 @@ def problem_of(study: Study, preprocessor: Preprocessor | None = None) -> Proble
 def estimate_from(source: Source, problem: Problem, goal: EstimateSettings) -> Estimate:
     """The source must be of `problem.ensemble(problem.recording(goal))`."""
     try:
-        outcome = run(source, problem.quantity(goal), problem.request(goal))
-        return summarise(outcome, tuple(problem.foreseeable(goal)))
+        return problem.estimate(source, goal)
     finally:
         if isinstance(problem, OwnProblem):
             problem.model.process.close()

@@ -1,5 +1,7 @@
 """Whether the built-in model has the quantities that a study asks for."""
 
+from itertools import combinations
+
 import numpy as np
 
 from pmlmc.errors import PmlmcError, suggest
@@ -10,6 +12,7 @@ from pmlmc.models.darcy.scalars import OF_FLOW_CELL, RECORDED
 from pmlmc.study.document import Document
 from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
 from pmlmc.study.settings import Settings
+from pmlmc.study.values import one_or_list
 
 
 def check_quantities(document: Document, settings: Settings, model: Darcy) -> None:
@@ -46,9 +49,20 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
             model.mesh(1).locate(point)
             if model.flow.porosity is None:
                 raise PmlmcError("a travel time needs `flow.porosity`; add one, such as 0.25")
-        case "outflow", boundary:
-            _check_outflow(model.system(1), model.mesh(1).boundary_name(boundary))
-        case name, _ if name not in (known := ("pressure", *QUANTITIES, *QuantityAt.model_fields)):
+            if any(len(side.heads) > 1 for side in model.system(1).boundaries.values()):
+                raise PmlmcError("a travel time needs one head on each boundary")
+        case "outflow", given:
+            names = [model.mesh(1).boundary_name(name) for name in one_or_list(given)]
+            for name in names:
+                _check_outflow(model.system(1), name)
+            for first, second in combinations(names, 2):
+                if len(model.system(1).shared_facets(first, second)):
+                    raise PmlmcError(
+                        f"'{first}' and '{second}' overlap, so their water would count twice; "
+                        "list only one"
+                    )
+        case name, _ if name not in ("pressure", *QUANTITIES):
+            known = "pressure", "head", *QUANTITIES, *QuantityAt.model_fields, "head_at"
             raise PmlmcError(f"unknown value '{name}'; {suggest(name, known, 'values')}")
         case name, _ if name in OF_FLOW_CELL and name not in model.scalars:
             raise PmlmcError(

@@ -14,6 +14,7 @@ import yaml
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.text import read_text
+from pmlmc.study.values import SYNONYMS
 
 KeyPath = tuple[str | int, ...]
 
@@ -34,8 +35,22 @@ class Document:
             raise PmlmcError(f"{path}: expected 'key: value' lines; `pmlmc init` writes an example")
         self.data = self._convert(root, ())
 
+    @property
+    def has_synonyms(self) -> bool:
+        """Whether the file says head or recharge, in place of pressure or source."""
+        estimates = (self.data.get("estimates") or {}).values()
+        words = [keys[-1] for keys in self._lines if keys[0] != "estimates" or len(keys) > 2]
+        return any(str(word) in SYNONYMS for word in words + [e.get("quantity") for e in estimates])
+
     def error(self, keys: KeyPath, message: str) -> PmlmcError:
-        """An error that names the file, the line and the key."""
+        """Return an error that names the file, the line, and the key as the user spelt it."""
+        for word, key in SYNONYMS.items():
+            if (
+                keys[-1:] == (key,)
+                and keys not in self._lines
+                and (*keys[:-1], word) in self._lines
+            ):
+                keys = (*keys[:-1], word)
         known = [
             self._lines[keys[:end]] for end in range(len(keys) + 1) if keys[:end] in self._lines
         ]

@@ -1,5 +1,6 @@
 """The keys under `flow`."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -12,8 +13,12 @@ from pmlmc.study.values import (
     Positive,
     Section,
     bounded,
+    number,
     one_or_list,
 )
+
+# The points of a polyline, each as its coordinates and then the head there.
+HeadProfile = tuple[tuple[float, ...], ...]
 
 
 def _factors(given: Any) -> Any:
@@ -32,20 +37,44 @@ def _porosity(given: Any) -> Any:
     return share(given)
 
 
+def _head(given: Any) -> float | HeadProfile:
+    if not isinstance(given, list | tuple):
+        return number(given)
+    if len(given) < 2 or not all(isinstance(row, list | tuple) and len(row) > 2 for row in given):
+        raise ValueError(
+            "must be one number, or two or more points with their heads, "
+            "as in [[0, 0, 48.2], [900, 150, 46.5]]"
+        )
+    rows = tuple(tuple(map(number, row)) for row in given)
+    for first, second in pairwise(rows):
+        if len(first) != len(second):
+            raise ValueError("give every point the same number of coordinates, and then its head")
+        if first[:-1] == second[:-1]:
+            raise ValueError(f"has the point {list(first[:-1])} twice in a row; keep one")
+    return rows
+
+
 Factors = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], BeforeValidator(_factors)]
 
 
 class Boundary(Section):
-    pressure: Number | None = None
+    pressure: Annotated[Any, BeforeValidator(_head)] = None  # a number, or a HeadProfile
     inflow: Number | None = None
     conductance: Positive | None = None
+
+    @property
+    def heads(self) -> list[float]:
+        """The heads that are given: none for an inflow, and several for a profile."""
+        if isinstance(self.pressure, tuple):
+            return [row[-1] for row in self.pressure]
+        return [] if self.pressure is None else [self.pressure]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.conductance and self.pressure is None:
-            raise Complaint("conductance", "needs the `pressure` outside the boundary; add it")
+            raise Complaint("conductance", "needs the `head` outside the boundary; add it")
         if (self.pressure is None) == (self.inflow is None):
-            raise ValueError("give either `pressure` or `inflow`")
+            raise ValueError("give either `pressure` or `inflow`; `head` means `pressure`")
         return self
 
 

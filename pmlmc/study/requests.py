@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, model_validator
 
 from pmlmc import limits
 from pmlmc.study.values import (
+    SYNONYMS,
     Complaint,
     Counts,
     Level,
@@ -28,10 +29,19 @@ Projection = Annotated[str, BeforeValidator(one_of("h1", "nodal"))]
 Norm = Annotated[str, BeforeValidator(one_of("h1", "l2"))]
 
 
+def _boundaries(given: Any) -> Any:
+    """Return one name as it is, and several in order, so that their order changes no cache key."""
+    if not isinstance(given, list | tuple):
+        return given
+    if not given or not all(isinstance(name, str) for name in given):
+        raise ValueError("must be a boundary's name, or a list of names, as in [river, drain]")
+    return tuple(sorted(given)) if len(given) > 1 else given[0]
+
+
 class QuantityAt(Section):
     """A quantity that names a place, or an own model's output."""
 
-    outflow: str | None = None
+    outflow: Annotated[str | tuple[str, ...], BeforeValidator(_boundaries)] | None = None
     pressure_at: Point | None = None
     travel_time: Point | None = None
     output: str | None = None
@@ -58,6 +68,7 @@ class StatisticSettings(Section):
 def _quantity(given: Any) -> Any:
     if not isinstance(given, str):
         return QuantityAt.model_validate(given)
+    given = SYNONYMS.get(given, given)
     if given in QuantityAt.model_fields:
         raise ValueError("needs a place, as in {outflow: right} or {pressure_at: [0.5, 0.5]}")
     return given
@@ -106,7 +117,7 @@ class Goal(Section):
     def _fill_in(cls, given: Any) -> Any:
         if not isinstance(given, dict) or given.get("statistic") in (None, "mean"):
             return given
-        is_map = given.get("quantity") in (None, "pressure")
+        is_map = given.get("quantity") in (None, "pressure", "head")
         return given | {"norm": given.get("norm") or "l2"} if is_map else given
 
     @model_validator(mode="after")

@@ -11,11 +11,12 @@ from pmlmc.study.flow import FlowSettings
 from pmlmc.study.mesh import MeshSettings
 from pmlmc.study.model import ModelSettings
 from pmlmc.study.requests import EstimateSettings, RealisationSettings
-from pmlmc.study.values import Complaint, Count, FileName, Section, whole
+from pmlmc.study.units import Units
+from pmlmc.study.values import Complaint, Count, FileName, Section, one_of, whole
 
 STUDY_FORMAT = 1
 
-DARCY_KEYS = "mesh", "field", "flow", "realisations", "comparison", "theory"
+DARCY_KEYS = "mesh", "field", "flow", "realisations", "comparison", "theory", "units", "view", "crs"
 
 _WORDING = {
     "missing": "is missing; add it",
@@ -37,6 +38,9 @@ class Settings(Section):
     description: str = ""
     seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
     chunk_size: Count | None = None
+    units: Units | None = None
+    view: Annotated[str, BeforeValidator(one_of("plan", "section"))] | None = None
+    crs: str | None = None
     model: ModelSettings | None = None
     mesh: MeshSettings = MeshSettings()
     field: FieldSettings = FieldSettings()

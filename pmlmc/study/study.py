@@ -29,6 +29,8 @@ class Study(BaseModel):
     own: OwnFacts | None = None
     measurements: tuple[Measurement, ...] = ()
     notices: tuple[str, ...] = ()
+    is_site: bool = False  # its results use a hydrogeologist's words, and not the paper's
+    is_plan_view: bool = False
 
     @field_serializer("settings", mode="wrap")
     def _without_unused_keys(self, settings: Settings, as_usual: Any) -> Any:

@@ -10,6 +10,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 from pmlmc import limits
 from pmlmc.errors import suggest
 
+# A hydrogeologist's words, and the keys that they stand for. Only the latter are stored or hashed.
+SYNONYMS = {"head": "pressure", "head_at": "pressure_at", "recharge": "source"}
+
 
 class Complaint(ValueError):
     """A fault in the key named `key`, found while checking the section that holds it."""
@@ -31,14 +34,22 @@ class Section(BaseModel):
     def _check_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        synonyms = cls.synonyms()
         for key, value in given.items():
+            if value is not None and key in synonyms and given.get(synonyms[key]) is not None:
+                raise Complaint(key, f"means the same as `{synonyms[key]}`; keep one")
             if value is None and key[:1].isdigit():
                 raise Complaint(key, "unknown key; write decimals with a point, and no commas")
             if value is None and ":" in key:
                 raise Complaint(key, "unknown key; put a space after the colon")
-            if key not in cls.model_fields:
-                raise Complaint(key, f"unknown key; {suggest(key, cls.model_fields, 'keys')}")
-        return {key: value for key, value in given.items() if value is not None}
+            if key not in (known := [*cls.model_fields, *synonyms]):
+                raise Complaint(key, f"unknown key; {suggest(key, known, 'keys')}")
+        return {synonyms.get(key, key): value for key, value in given.items() if value is not None}
+
+    @classmethod
+    def synonyms(cls) -> dict[str, str]:
+        """Return the other words that this section accepts, each with the key that it means."""
+        return {word: key for word, key in SYNONYMS.items() if key in cls.model_fields}
 
 
 def number(given: Any) -> float:

@@ -18,7 +18,7 @@ WET = AQUIFER + "flow: {boundaries: {river: {pressure: 1}}}\n"
         ("field: {variance:1}", "put a space after the colon"),
         ("field: {covariance: matern}", "field.smoothness: the matern covariance needs it"),
         ("mesh: {file: aquifer.msh, size: 50}", "mesh.size: does not apply to a mesh file"),
-        ("estimates: {a: {samples: 9, quantity: head}}", "outflow, pressure_at"),
+        ("estimates: {a: {samples: 9, quantity: speed}}", "outflow, pressure_at"),
         (
             "flow: {wells: [{at: [0.5, 0.5], rate: 1}]}\n"
             "estimates: {a: {samples: 9, quantity: {pressure_at: [0.5, 0.5]}}}",

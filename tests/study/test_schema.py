@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from pmlmc.study.settings import Settings
+from pmlmc.study.values import SYNONYMS
 from tests.studies import ROOT
 
 PATH = ROOT / "workflow" / "schemas" / "study.schema.json"
@@ -24,6 +25,7 @@ def keys_only(schema, definitions):
         properties = {
             key: keys_only(value, definitions) for key, value in schema["properties"].items()
         }
+        properties |= {word: properties[key] for word, key in SYNONYMS.items() if key in properties}
         return {"properties": properties, "additionalProperties": False}
     inner = {
         key: keys_only(schema[key], definitions)

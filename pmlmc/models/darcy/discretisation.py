@@ -13,7 +13,8 @@ from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.elements import Element
-from pmlmc.study.flow import Boundary, FlowSettings
+from pmlmc.models.darcy.head_profile import interpolate_head
+from pmlmc.study.flow import Boundary, FlowSettings, HeadProfile
 
 _ALL = slice(None)
 
@@ -34,7 +35,7 @@ class Discretisation:
         return dict(sorted({self.mesh.boundary_name(name): given[name] for name in given}.items()))
 
     @cached_property
-    def pressures(self) -> dict[str, float]:
+    def pressures(self) -> dict[str, float | HeadProfile]:
         return {
             name: side.pressure
             for name, side in self.boundaries.items()
@@ -47,7 +48,7 @@ class Discretisation:
         return {name: side.inflow for name, side in sides if side.inflow is not None}
 
     @cached_property
-    def leaks(self) -> dict[str, tuple[float, float]]:
+    def leaks(self) -> dict[str, tuple[float, float | HeadProfile]]:
         """The conductance and the outside pressure of each leaky boundary."""
         return {
             name: (side.conductance, side.pressure)
@@ -56,9 +57,14 @@ class Discretisation:
         }
 
     @property
+    def given_heads(self) -> list[float]:
+        """Every head that the study gives, on fixed and on leaky boundaries."""
+        return [head for side in self.boundaries.values() for head in side.heads]
+
+    @property
     def datum(self) -> float:
         """Solvers measure from here: heads of 1000 m that differ by millimetres waste digits."""
-        return min([*self.pressures.values(), *(outside for _, outside in self.leaks.values())])
+        return min(self.given_heads)
 
     @cached_property
     def fixed(self) -> Ints:
@@ -74,8 +80,12 @@ class Discretisation:
     def fixed_pressure(self) -> Floats:
         """At every unknown, and 0 at the free ones. Where boundaries meet, their mean."""
         total, count = np.zeros((2, self.element.size))
-        for name, pressure in self.pressures.items():
-            total[self.unknowns_on(name)] += pressure
+        for name in self.pressures:
+            facets = self.mesh.boundaries[name]
+            heads = self.heads_at(name, self.mesh.points[facets])
+            if not self.element.is_conforming:  # its unknown is the mean over the facet
+                heads = heads.mean(axis=1, keepdims=True)
+            total[self.element.on_facets(facets)] += heads  # a repeated index is added to once
             count[self.unknowns_on(name)] += 1
         return total / np.maximum(count, 1)
 
@@ -90,7 +100,10 @@ class Discretisation:
         for name, inflow in self.inflows.items():
             load += inflow * self.shares(mesh.boundaries[name])
         for name, (conductance, outside) in self.leaks.items():
-            load += conductance * outside * self.shares(mesh.boundaries[name])
+            if isinstance(outside, tuple):
+                load += conductance * self._profile_integrals(name)
+            else:
+                load += conductance * outside * self.shares(mesh.boundaries[name])
         for well in self.flow.wells:
             nodes, weights = element.carrier.locate(well.at)
             load += well.rate * (weights @ element.to_carrier[nodes])
@@ -121,6 +134,21 @@ class Discretisation:
         factors = np.broadcast_to(self.anisotropy, (len(self.mesh.cells), self.mesh.dimension))
         volumes, gradients = self.mesh.volumes[cells], self.element.gradients(cells)
         return forms.stiffness(volumes, gradients, factors[cells, None, :])
+
+    def heads_at(self, boundary: str, points: Floats) -> Floats:
+        """Return a boundary's given head at points (..., dimension) in the mesh's coordinates."""
+        given = self.boundaries[boundary].pressure
+        if isinstance(given, tuple):
+            return interpolate_head(given, self.mesh.frame.to_user(points))
+        return np.full(points.shape[:-1], given, float)
+
+    def _profile_integrals(self, boundary: str) -> Floats:
+        """Return the integral of head * phi_i over a boundary, the head linear on each facet."""
+        element, facets = self.element, self.mesh.boundaries[boundary]
+        nodes, points = element.carried(facets), element.carrier.points
+        masses = forms.mass(self.mesh.facet_sizes(facets), facets.shape[1])
+        integrals = masses @ self.heads_at(boundary, points[nodes])[..., None]
+        return np.bincount(nodes.ravel(), integrals.ravel(), len(points)) @ element.to_carrier
 
     def unknowns_on(self, boundary: str) -> Ints:
         return np.unique(self.element.on_facets(self.mesh.boundaries[boundary]))

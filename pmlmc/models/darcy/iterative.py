@@ -94,7 +94,7 @@ class RefinedSolver(IterativeSolver):
 
         super().__init__(system, lambda: order, room)
         # Rounding errors grow with the distance from the datum.
-        highest = max([*system.pressures.values(), *(side for _, side in system.leaks.values())])
+        highest = max(system.given_heads)
         datum, analysis = (system.datum + highest) / 2, analysis_of(system, order)
         places, known = np.full(room, analysis.unknowns), known_pressures(system, datum, room)
         places[system.free] = analysis.position

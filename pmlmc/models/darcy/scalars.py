@@ -56,9 +56,14 @@ def outflow_weights(system: Discretisation) -> tuple[Floats, Sparse, Floats]:
         for other, inflow in system.inflows.items():
             constants[row] -= inflow * mesh.facet_sizes(system.shared_facets(name, other)).sum()
         for other, (conductance, outside) in system.leaks.items():
-            shares = conductance * system.shares(system.shared_facets(name, other))
+            facets = system.shared_facets(name, other)
+            shares = conductance * system.shares(facets)
             leaks[row] += shares
-            constants[row] -= outside * shares.sum()
+            if isinstance(outside, tuple):
+                heads = system.heads_at(other, mesh.points[facets]).mean(axis=1)
+                constants[row] -= conductance * heads @ mesh.facet_sizes(facets)
+            else:
+                constants[row] -= outside * shares.sum()
     weights /= sizes
     # A residual leaves out what leaks at its unknown.
     of_pressures = sparse.csr_array(leaks) - sparse.csr_array(weights) @ system.leakage[fixed]
@@ -69,11 +74,12 @@ def flow_cell(system: Discretisation) -> FlowCell | None:
     """A full box with two pressures on opposite sides, and no other water coming or going."""
     mesh, extent = system.mesh, system.mesh.extent
     is_box = math.isclose(mesh.volumes.sum(), extent.prod(), rel_tol=_SLACK)
-    if not is_box or len(set(system.pressures.values())) != 2:
+    heads = {name: head for name, head in system.pressures.items() if not isinstance(head, tuple)}
+    if not is_box or len(set(heads.values())) != 2:
         return None
     if len(system.pressures) != 2 or system.leaks or system.load.any():
         return None
-    (outlet, low), (inlet, high) = sorted(system.pressures.items(), key=lambda side: side[1])
+    (outlet, low), (inlet, high) = sorted(heads.items(), key=lambda side: side[1])
     sides = [mesh.boundaries[name] for name in (outlet, inlet)]
     for axis, length in enumerate(extent):
         width = extent.prod() / length

@@ -1,0 +1,106 @@
+"""What a study says of its site: the view, the units and the coordinate reference system."""
+
+from typing import Any
+
+from pmlmc.errors import PmlmcError
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.study.document import Document
+from pmlmc.study.settings import Settings
+from pmlmc.study.study import Study
+from pmlmc.study.units import Units
+
+_METRES = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("km", "kilometre", "kilometres", "kilometer", "kilometers"), 1000.0),
+    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
+    "cm": 0.01,
+}
+
+
+def with_site(document: Document, study: Study, mesh: Mesh) -> Study:
+    """Check `view`, `units` and `crs`, and return the study with what follows from them."""
+    settings, notices = study.settings, list(study.notices)
+    if settings.view and mesh.dimension != 2:
+        raise document.error(("view",), "applies to a 2D mesh only; leave it out")
+    is_plan = mesh.frame.named_axes.tolist() == [0, 1] and settings.view != "section"
+    if settings.view == "plan" and not is_plan:
+        raise document.error(("view",), "the mesh is upright, so it is a section; leave this out")
+    with document.blame("units", "coordinates"):
+        _check_coordinate_unit(settings, is_plan)
+    if settings.crs and is_plan:
+        with document.blame("crs"):
+            notices.append(_describe_location(settings.crs, settings.units, mesh))
+    elif settings.crs:
+        notices.append("Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used.")
+    signs = settings.units, settings.crs, settings.view, study.measurements, document.has_synonyms
+    update = {"is_site": any(signs), "is_plan_view": is_plan, "notices": tuple(notices)}
+    return study.model_copy(update=update)
+
+
+def read_crs(given: str, units: Units | None) -> tuple[Any, float]:
+    """Return the rasterio CRS, and the factor from the study's coordinates to the CRS's own."""
+    try:
+        import rasterio
+        from rasterio.crs import CRS
+    except ImportError:
+        advice = "run `pip install rasterio`, or leave this key out"
+        raise PmlmcError(f"GeoTIFF maps need rasterio; {advice}") from None
+    try:
+        with rasterio.Env():  # outside it, GDAL prints its own errors
+            crs = CRS.from_epsg(int(given)) if given.isdecimal() else CRS.from_string(given)
+    except ValueError:
+        advice = "give its code, as in EPSG:32639"
+        raise PmlmcError(f"'{given[:40]}' is no known coordinate system; {advice}") from None
+    if not crs.is_projected:
+        raise PmlmcError(
+            f"'{given[:40]}' is not a projected system, and a mesh cannot be in degrees; "
+            "project the coordinates, for example to UTM, and give that code"
+        )
+    if not units or units.of_coordinates.lower() not in _METRES:
+        return crs, 1.0
+    factor = _METRES[units.of_coordinates.lower()] / crs.linear_units_factor[1]
+    return crs, 1.0 if abs(factor - 1) < 1e-4 else factor  # "ft" may mean the US survey foot
+
+
+def _describe_location(given: str, units: Units | None, mesh: Mesh) -> str:
+    """Return a notice of where on Earth the maps will lie, which shows up a wrong zone or unit."""
+    crs, factor = read_crs(given, units)
+    from rasterio.warp import transform
+
+    corners = mesh.frame.to_user(mesh.points)
+    x, y = factor * (corners.min(axis=0) + corners.max(axis=0)) / 2
+    try:
+        (east,), (north,) = transform(crs, "EPSG:4326", [x], [y])
+    except Exception:  # noqa: BLE001 (rasterio does not export the class of GDAL's errors)
+        advice = "check the code and `units`"
+        raise PmlmcError(f"the mesh lies outside this coordinate system; {advice}") from None
+    taken = f"are taken to be in its own unit, the {crs.linear_units}"
+    if factor != 1:
+        taken = f"are multiplied by {factor:g} to give its own unit, the {crs.linear_units}"
+    return (
+        f"In {given[:40]} the maps' centre lies at {abs(north):.2f}°{'NS'[north < 0]}, "
+        f"{abs(east):.2f}°{'EW'[east < 0]}. The coordinates {taken}."
+    )
+
+
+def _check_coordinate_unit(settings: Settings, is_plan: bool) -> None:
+    """Refuse coordinates in a unit of their own wherever that unit would change a result.
+
+    In plan view, heads and flows do not depend on the map's scale unless something is given for
+    each unit of length or area.
+    """
+    if not settings.units or settings.units.of_coordinates == settings.units.length:
+        return
+    sides, goals = (settings.flow.boundaries or {}).values(), settings.goals().values()
+    obstacles = {
+        "is not in plan view": not is_plan,
+        "has recharge": settings.flow.source,
+        "has an inflow or a conductance": any(side.inflow or side.conductance for side in sides),
+        "asks for a travel time": any(goal.subject[0] == "travel_time" for goal in goals),
+    }
+    for obstacle in filter(obstacles.get, obstacles):
+        raise PmlmcError(
+            f"nothing is converted, and this study {obstacle}, so its results depend on the "
+            f"coordinates' unit; give the coordinates in {settings.units.length}"
+        )

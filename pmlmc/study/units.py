@@ -1,0 +1,28 @@
+"""The keys under `units`."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from pmlmc.study.values import Section
+
+
+def _unit_name(given: Any) -> str:
+    if not isinstance(given, str) or not given.replace(" ", "").isalpha() or len(given) > 20:
+        raise ValueError("must be the name of a unit in letters alone, such as m, ft, s or d")
+    return given.strip()
+
+
+UnitName = Annotated[str, BeforeValidator(_unit_name)]
+
+
+class Units(Section):
+    """The labels of a study's numbers. No number is converted."""
+
+    length: UnitName
+    time: UnitName
+    coordinates: UnitName | None = None  # where they differ from heads, as km do from m
+
+    @property
+    def of_coordinates(self) -> str:
+        return self.coordinates or self.length
