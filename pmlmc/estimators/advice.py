@@ -8,6 +8,7 @@ from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
+from pmlmc.sampling.quantity import Field
 
 _MOST_KURTOSIS = 100
 
@@ -91,6 +92,14 @@ def _about_the_request(terms: Terms, bias: Bias) -> Iterator[str]:
         yield (
             f"All {terms.counts[base]:,} samples on level {base.level} gave the same value. The "
             "stated error leaves out rarer outcomes; to look for them, give more `samples`."
+        )
+    field = terms.quantity
+    if isinstance(field, Field) and field.norm == "max" and (balls := field.excluded_regions()):
+        radii = sorted({ball.radius for ball in balls})
+        reach = f"{radii[0]:g}" + (f" to {radii[-1]:g}" if radii[1:] else "")
+        yield (
+            "The head is infinite at a point well, so `norm: max` leaves out the nodes within "
+            f"{reach} of each. A finer level 1 mesh at a well leaves out less."
         )
     if math.isnan(bias.projection):
         yield "The projection bias was not measured. Give coupled_samples, or use pmlmc-corrected."

@@ -75,6 +75,9 @@ def _noise_shares(terms: Terms, slots: list[Slot]) -> dict[Slot, float]:
         own = {slot: terms.noise([slot]) for slot in slots if slot.level == level}
         scale = terms.noise(list(own)) / (sum(own.values()) or 1)
         shares |= {slot: noise * scale for slot, noise in own.items()}
+    if terms.quantity.norm == "max":  # the levels are noisiest at different nodes
+        scale = terms.noise(slots) / (sum(shares.values()) or 1)
+        return {slot: share * scale for slot, share in shares.items()}
     return shares
 
 

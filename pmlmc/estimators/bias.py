@@ -1,12 +1,15 @@
 """How far an estimator's expectation lies from the true mean."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import Slot
 from pmlmc.estimators.terms import Terms
+from pmlmc.sampling.quantity import Field
 
 _SLOWEST_RATE = 0.5
 _ASSUMED_RATE = 1.0
@@ -48,13 +51,41 @@ class Bias:
     def discretisation(self, level: int) -> float:
         if not self.steps:
             return math.nan
-        sizes, factor = [step.size for step in self.steps.values()], 2**self.rate
-        # The step before guards against a last step that is small by chance.
-        last = float(np.max([sizes[-1], sizes[-2] / factor])) if len(sizes) > 1 else sizes[-1]
+        return float(self._sum_above(level, {n: step.size for n, step in self.steps.items()}))
+
+    def at_nodes(self) -> Floats:
+        """Return the sum of the measured biases at each node of the estimate's finest level.
+
+        The terms must be in the max norm. Where finer levels were sampled to measure the bias, a
+        node takes the largest bias among the finer nodes in the cells around it.
+        """
+        terms, field, deepest = self._terms, self._terms.quantity, max(self._terms.counts).level
+        assert isinstance(field, Field)
+
+        def sizes(slots: list[Slot]) -> Floats:
+            level = max(slots).level
+            own = terms.node_sizes(slots) * field.counted_nodes(level)
+            return abs(field.interpolation(level, deepest)) @ own
+
+        bias = np.zeros(len(counted := field.counted_nodes(deepest)))
+        if self.steps:
+            needed = [n for n in self.steps if n > min(terms.finest, max(self.steps) - 2)]
+            bias += self._sum_above(terms.finest, {n: sizes(self.steps[n].slots) for n in needed})
+        if self.gaps:
+            bias += sizes(self.gaps)
+        around = field.interpolation(terms.finest, deepest) != 0
+        return np.ravel(around.multiply((bias * counted)[:, None]).max(axis=0).toarray())
+
+    def _sum_above(self, level: int, sizes: Mapping[int, float | Floats]) -> float | Floats:
+        """Return the sum of all steps above `level`: those in `sizes`, and those never taken."""
+        *earlier, last = sizes.values()
+        factor = 2**self.rate
+        if earlier:  # the step before guards against a last step that is small by chance
+            last = np.maximum(last, earlier[-1] / factor)
         if self._telling():
-            last = min(last, self._pooled_last(factor))
+            last = np.minimum(last, self._pooled_last(factor))
         rest = last * _STEPS_TO_COME if self._is_growing() else last / (factor - 1)
-        return rest + sum(step.size for finer, step in self.steps.items() if finer > level)
+        return rest + sum(size for finer, size in sizes.items() if finer > level)
 
     @property
     def others(self) -> float:

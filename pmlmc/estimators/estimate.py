@@ -46,6 +46,9 @@ class Estimate:
     projection_bias: float | None = None
     smoothing_bias: float | None = None
     rmse: float | None = None
+    worst_node_error: float | None = None
+    worst_node: list[float] | None = None
+    excluded_wells: list[dict[str, Any]] | None = None
     converged: bool | None
     cpu_seconds: float
     variance_kept: float | None
@@ -87,7 +90,21 @@ def errors_of(terms: Terms) -> dict[str, float]:
         "smoothing_bias": terms.smoothing_bias,
         "rmse": math.hypot(error, discretisation + bias.others),
     }
+    if terms.quantity.norm == "max" and not math.isnan(errors["rmse"]):
+        errors["rmse"] = worst_node(terms)[1]  # the noise and the bias may peak at different nodes
     return dict.fromkeys(errors, math.nan) if terms.obstacle else errors
+
+
+def worst_node(terms: Terms) -> tuple[int, float]:
+    """Return the node of a field with the largest root mean square error, and that error.
+
+    The error includes the biases that were measured. Nodes beside a singularity are left out.
+    """
+    terms = terms if terms.quantity.norm == "max" else terms.in_max_norm()
+    assert isinstance(terms.quantity, Field)
+    errors = np.sqrt(terms.node_noise(terms.added) + Bias(terms).at_nodes() ** 2)
+    node = int(np.where(terms.quantity.counted_nodes(terms.finest), errors, -1).argmax())
+    return node, float(errors[node])
 
 
 def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
@@ -99,6 +116,12 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
     if isinstance(quantity, Field):
         values |= terms.arrays()
         values["points"], values["cells"] = quantity.geometry(terms.finest) or (None, None)
+        node, worst = worst_node(terms)
+        if math.isfinite(worst):
+            values["worst_node_error"] = worst
+            values["worst_node"] = quantity.coordinates(terms.finest, node)
+        balls = quantity.excluded_regions()
+        values["excluded_wells"] = [{"at": list(at), "radius": radius} for at, radius in balls]
     else:
         values |= {"outcomes": terms.outcomes(), "variance": known(terms.solution_variance()[0])}
         values["value"] = None if terms.obstacle else terms.value()

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Iterable
+from copy import copy
 from functools import reduce
 from typing import Any
 
@@ -12,9 +13,13 @@ from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import METHODS, Counts, Slot, all_spans, slot_spans
 from pmlmc.estimators.request import Request
 from pmlmc.sampling.moments import Moments, SampleSummary
-from pmlmc.sampling.quantity import Quantity
+from pmlmc.sampling.quantity import Field, Quantity
 from pmlmc.sampling.series import DIFFERENCES, REPLICATES
 from pmlmc.sampling.source import Source
+
+# A step at a node counts as far as it exceeds this many standard errors. One would leave the
+# largest of many nodes' noise to pass for a bias.
+_NODE_STANDARD_ERRORS = 2
 
 
 class Terms:
@@ -59,6 +64,8 @@ class Terms:
         return self._noises[key]
 
     def _noise(self, slots: list[Slot]) -> float:
+        if isinstance(field := self.quantity, Field) and field.norm == "max":
+            return field.largest(max(slots).level, self.node_noise(slots))
         total = 0.0
         for level, spread in self._noise_spreads(slots).items():
             least = max(self.least_noise(slot) for slot in slots if slot.level == level)
@@ -75,9 +82,31 @@ class Terms:
         parts = [self.quantity.variances(level, spread, onto) for level, spread in spreads]
         return np.maximum(parts, 0).sum(axis=0)
 
+    def node_noise(self, slots: list[Slot]) -> Floats:
+        """Return the variance of these means' sum at each node of their finest level."""
+        field = self.quantity
+        assert isinstance(field, Field)
+        onto, spreads = max(slots).level, self._noise_spreads(slots).items()
+        parts = [field.variance_bounds(level, spread, onto) for level, spread in spreads]
+        return np.maximum(np.maximum(parts, 0).sum(axis=0), max(map(self.least_noise, slots)))
+
+    def node_sizes(self, slots: list[Slot]) -> Floats:
+        """Return the size of these means' sum at each node, less what its noise could explain."""
+        squares = self.mean(slots, max(slots).level) ** 2
+        return np.sqrt(np.maximum(squares - _NODE_STANDARD_ERRORS**2 * self.node_noise(slots), 0))
+
+    def in_max_norm(self) -> "Terms":
+        """Return the same sample means of a field, measured in the max norm."""
+        assert isinstance(self.quantity, Field)
+        terms = copy(self)
+        terms.quantity, terms._noises = self.quantity.in_max_norm(), {}
+        return terms
+
     def size(self, slots: list[Slot]) -> float:
         """The norm of these means' sum. A field's is inflated by the noise, which is taken out."""
         level = max(slots).level
+        if isinstance(field := self.quantity, Field) and field.norm == "max":
+            return field.largest(level, self.node_sizes(slots))
         square = self.quantity.square(level, self.mean(slots, level))
         inflation = 0.0 if self.quantity.is_scalar else self.noise(slots)
         return math.sqrt(_at_least_0(square - inflation))

@@ -150,8 +150,8 @@ class _Round:
     def _sharpen_biases(self) -> Counts:
         """More samples for the means that tell the biases, where their noise could mislead."""
         terms, counts = self.terms, self.terms.counts
-        # Noise shifts a scalar's size, but mostly averages out of a field's.
-        enough = self.tolerance / (4 if terms.quantity.is_scalar else 1)
+        # Noise shifts a scalar's size or a node's, but mostly averages out of an integral norm.
+        enough = self.tolerance / (4 if terms.quantity.norm in (None, "max") else 1)
         means = [step.slots for step in self.bias.steps.values()][-2:]
         for slots in filter(None, [*means, self.bias.gaps]):
             target = max(enough, terms.size(slots) / 4) ** 2

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.sampling.model import LevelFacts, Model, Solver
-from pmlmc.sampling.quantity import Entry, Field, Quantity
+from pmlmc.sampling.quantity import Ball, Entry, Field, Quantity
 from pmlmc.sampling.series import Series
 
 
@@ -112,8 +112,8 @@ class WithEvent(DerivedModel):
 class EventField(Field):
     """The indicator within a `WithEvent`. Its mean is the event's probability."""
 
-    def __init__(self, model: WithEvent) -> None:
-        super().__init__(model, model.field.label, str(model.field.norm))
+    def __init__(self, model: WithEvent, norm: str = "l2") -> None:
+        super().__init__(model, model.field.label, norm)
         self._view = model
 
     def place(self, level: int) -> slice:
@@ -125,9 +125,18 @@ class EventField(Field):
     def geometry(self, level: int) -> tuple[Floats, Ints] | None:
         return self._view.field.geometry(level)
 
+    def coordinates(self, level: int, node: int) -> list[float] | None:
+        return self._view.field.coordinates(level, node)
+
+    def excluded_regions(self) -> list[Ball]:
+        return self._view.field.excluded_regions()
+
+    def counted_nodes(self, level: int) -> Mask:
+        return self._view.field.counted_nodes(level)
+
     def underlying(self) -> Field:
         """The field itself, in the same states."""
-        return _Underlying(self._view)
+        return _Underlying(self._view, str(self.norm))
 
 
 class _Underlying(EventField):

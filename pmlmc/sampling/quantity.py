@@ -7,12 +7,14 @@ variance in any norm and at any point.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from copy import copy
 from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.sampling.model import Model
 
 
@@ -75,12 +77,23 @@ class Entry(Quantity):
         return sparse.eye_array(1, entries, k=self.index % entries, format="csr")
 
 
+class Ball(NamedTuple):
+    """The points within `radius` of the point `at`, in the user's coordinates."""
+
+    at: tuple[float, ...]
+    radius: float
+
+
 class Field(Quantity):
-    """A run of the state's entries, with the squared norm u . metric @ u."""
+    """A run of the state's entries, one for each node.
+
+    Its squared norm is u . metric @ u. The norm `max` has no metric: it is the largest value over
+    the `counted_nodes`.
+    """
 
     def __init__(self, model: Model, label: str, norm: str) -> None:
         super().__init__(model, label)
-        self.norm = norm
+        self.norm, self.best_rate = norm, 1.0 if norm == "h1" else 2.0
         self.metric, self._weights = cache(self.make_metric), cache(self._spread_weights)
 
     @abstractmethod
@@ -95,6 +108,42 @@ class Field(Quantity):
         """The points (x, y, z) that the values belong to, and the simplices between them."""
         return None
 
+    def coordinates(self, level: int, node: int) -> list[float] | None:
+        """Return where a node lies, or None if the field has no mesh."""
+        geometry = self.geometry(level)
+        return geometry[0][node].tolist() if geometry else None
+
+    def excluded_regions(self) -> list[Ball]:
+        """Return the balls around the field's singularities, which the max norm leaves out."""
+        return []
+
+    def counted_nodes(self, level: int) -> Mask:
+        """Return which nodes lie outside the `excluded_regions`."""
+        place = self.place(level)
+        return np.ones(place.stop - place.start, bool)
+
+    def in_max_norm(self) -> Self:
+        """Return the same field, measured in the max norm."""
+        field = copy(self)
+        field.norm, field.best_rate = "max", Quantity.best_rate
+        return field
+
+    def largest(self, level: int, values: Floats) -> float:
+        """Return the largest of the values at the counted nodes."""
+        return float(values[self.counted_nodes(level)].max())
+
+    def variance_bounds(self, level: int, spread: Floats, onto: int) -> Floats:
+        """Return `variances`, with each unknown one replaced by its bound (sum |w_i| sd_i)^2."""
+        variances = self.variances(level, spread, onto)
+        if not (unknown := np.isnan(variances)).any():
+            return variances
+        weights = abs(self.reader(level, onto))
+        return np.where(unknown, (weights @ np.sqrt(spread[: weights.shape[1]])) ** 2, variances)
+
+    def interpolation(self, level: int, onto: int) -> Sparse:
+        """Return the matrix that takes nodal values on `level` to those on the finer `onto`."""
+        return self.reader(level, onto)[:, self.place(level)]
+
     def make_reader(self, level: int, onto: int) -> Sparse:
         if onto > level:
             step = self.model.prolongation(onto)[self.place(onto), self.place(onto - 1)]
@@ -102,9 +151,13 @@ class Field(Quantity):
         return sparse.eye_array(self.model.entries(level), format="csr")[self.place(level)]
 
     def square(self, level: int, values: Floats) -> float:
+        if self.norm == "max":
+            return self.largest(level, values**2)
         return float(values @ (self.metric(level) @ values))
 
     def variance(self, level: int, spread: Floats) -> float:
+        if self.norm == "max":
+            return self.largest(level, self.variances(level, spread, level))
         return float(self._weights(level) @ spread)
 
     def _spread_weights(self, level: int) -> Floats:

@@ -13,10 +13,6 @@ from pmlmc.sampling.quantity import Field
 class OutputField(Field):
     model: OwnModel
 
-    def __init__(self, model: OwnModel, name: str, norm: str) -> None:
-        super().__init__(model, name, norm)
-        self.best_rate = 1.0 if norm == "h1" else 2.0
-
     def place(self, level: int) -> slice:
         return self.model.place(self.label, level)
 

@@ -1,13 +1,17 @@
 """The pressure, as a field and at a point."""
 
 from collections.abc import Iterator
+from functools import cache
 
+import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.models.darcy.forms import inner_product
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.sampling.quantity import Field, Quantity
+from pmlmc.sampling.quantity import Ball, Field, Quantity
+
+_WIDEST_WELL_RADIUS = 0.1  # of the domain's longest side
 
 
 class Pressure(Field):
@@ -15,7 +19,7 @@ class Pressure(Field):
 
     def __init__(self, model: Darcy, norm: str) -> None:
         super().__init__(model, "pressure", norm)
-        self.best_rate = 1.0 if norm == "h1" else 2.0
+        self._counted_nodes = cache(self._find_counted_nodes)
 
     def place(self, level: int) -> slice:
         return slice(0, len(self.model.element(level).carrier.points))
@@ -26,6 +30,34 @@ class Pressure(Field):
     def geometry(self, level: int) -> tuple[Floats, Ints]:
         carrier = self.model.element(level).carrier
         return carrier.frame.to_space(carrier.points), carrier.cells
+
+    def coordinates(self, level: int, node: int) -> list[float]:
+        carrier = self.model.element(level).carrier
+        return list(map(float, carrier.frame.to_user(carrier.points[node])))
+
+    def excluded_regions(self) -> list[Ball]:
+        """Return a ball around each point well, where the head is infinite.
+
+        Its radius is the longest edge of the level 1 cell that holds the well, and at most a tenth
+        of the domain's longest side. It is the same on all levels, so the rest can converge.
+        """
+        mesh, balls = self.model.mesh(1), []
+        for well in self.model.flow.point_wells:
+            corners = mesh.points[mesh.locate(well.at)[0]]
+            longest = np.linalg.norm(corners[:, None] - corners, axis=2).max()
+            radius = min(longest, _WIDEST_WELL_RADIUS * mesh.extent.max())
+            balls.append(Ball(well.at, float(f"{radius:.2g}")))
+        return balls
+
+    def counted_nodes(self, level: int) -> Mask:
+        return self._counted_nodes(level)
+
+    def _find_counted_nodes(self, level: int) -> Mask:
+        carrier = self.model.element(level).carrier
+        counted = np.ones(len(carrier.points), bool)
+        for at, radius in self.excluded_regions():
+            counted &= np.linalg.norm(carrier.points - carrier.frame.from_user(at), axis=1) > radius
+        return counted if counted.any() else ~counted  # a maximum over no nodes would prove nothing
 
 
 class PressureAt(Quantity):
