@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 
 from pmlmc.cache.archive import Archive, write_archive
-from pmlmc.field.axes import Splines, Waves
-from pmlmc.field.expansion import Expansion
-from pmlmc.field.whole.spectrum import WholeSpectrum
+from pmlmc.field.circulant.spectrum import CirculantSpectrum
+from pmlmc.field.karhunen_loeve.expansion import Expansion, Splines, Waves
 
 _AXES: dict[str, Any] = {"Waves": Waves, "Splines": Splines}
 
 
-def write_spectrum(path: Path, spectrum: Expansion | WholeSpectrum) -> None:
+def write_spectrum(path: Path, spectrum: Expansion | CirculantSpectrum) -> None:
     arrays: dict[str, Any] = {}
     facts: dict[str, Any] = {}
-    expansion = spectrum.long if isinstance(spectrum, WholeSpectrum) else spectrum
-    if isinstance(spectrum, WholeSpectrum):
+    expansion = spectrum.long if isinstance(spectrum, CirculantSpectrum) else spectrum
+    if isinstance(spectrum, CirculantSpectrum):
         arrays["embedding"], facts["whole"] = spectrum.eigenvalues, True
     if expansion:
         arrays |= {"eigenvalues": expansion.eigenvalues, "products": expansion.products}
@@ -31,10 +30,10 @@ def write_spectrum(path: Path, spectrum: Expansion | WholeSpectrum) -> None:
     write_archive(path, arrays.items(), facts)
 
 
-def read_spectrum(archive: Archive) -> Expansion | WholeSpectrum:
+def read_spectrum(archive: Archive) -> Expansion | CirculantSpectrum:
     if "whole" not in archive.facts:
         return _expansion(archive)
-    return WholeSpectrum(
+    return CirculantSpectrum(
         _expansion(archive) if "axes" in archive.facts else None, archive["embedding"]
     )
 

@@ -1,7 +1,7 @@
-"""Samples of k = exp(mean + field) on sets of points, from standard normal numbers.
+"""Samplers of k = exp(mean + Gaussian field) at sets of points, from standard normal numbers.
 
-A call takes one row of normals for each sample, and gives a batch for each set of points, which
-the next call overwrites. The solver reports an overflow, with the sample's number.
+A sampler takes one row of normals for each sample, and returns batches that its next call
+overwrites. An overflow is left for the flow solver to report, with the sample's number.
 """
 
 import math
@@ -10,16 +10,19 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.field.boreholes.conditioning import Conditioning
-from pmlmc.field.evaluation import mode_sum
-from pmlmc.field.expansion import Expansion
-from pmlmc.field.whole.embedding import Embedding
-from pmlmc.field.whole.reading import borehole_reader, cell_reader
-from pmlmc.field.whole.sampling import WholeField
+from pmlmc.field.circulant.embedding import Embedding
+from pmlmc.field.circulant.grid_field import CirculantField, borehole_reader, cell_reader
+from pmlmc.field.karhunen_loeve.evaluation import mode_sum
+from pmlmc.field.karhunen_loeve.expansion import Expansion
 from pmlmc.lanes.exponential import exponentiate
 
 
-class CutOffConductivity:
-    """One expansion for all sets. The modes' normals come first, and then the boreholes'."""
+class TruncatedSampler:
+    """Samples k from one Karhunen-Loève expansion at several sets of points.
+
+    `means` holds the mean of ln k at each set. In a row of normals, those of the modes come first,
+    and then those that the conditioning takes.
+    """
 
     def __init__(
         self,
@@ -37,6 +40,7 @@ class CutOffConductivity:
             self._corrections = list(map(conditioning.correction, point_sets))
 
     def __call__(self, normals: Floats) -> list[Floats]:
+        """Return a batch of k for each set of points, from normals of shape (samples, inputs)."""
         coefficients, others = np.hsplit(normals, [self._modes])
         fields = self._field(coefficients)
         if self._conditioning:
@@ -48,8 +52,12 @@ class CutOffConductivity:
         return fields
 
 
-class WholeConductivity:
-    """On one level, and one set of points. The conditioning is in the grid's coordinates."""
+class CirculantSampler:
+    """Samples k from the whole field on one level's grid, at one set of points.
+
+    `long` is the expansion of the covariance's long-range part. The conditioning must be given in
+    the grid's coordinates, and `points` in the mesh's.
+    """
 
     def __init__(
         self,
@@ -61,20 +69,21 @@ class WholeConductivity:
         points: Floats,
         means: Floats,
     ) -> None:
-        self._field = WholeField(embedding, long, level, math.sqrt(variance))
+        self._field = CirculantField(embedding, long, level, math.sqrt(variance))
         self._conditioning, self._extra, self._means = conditioning, embedding.extra_inputs, means
         grid, points = (embedding.split.covariance, embedding.torus(level)), embedding.local(points)
         self._read = cell_reader(*grid, points)
         if conditioning:
-            self._probe, self._lacking = borehole_reader(*grid, conditioning.probes)
+            self._probe, self._missing = borehole_reader(*grid, conditioning.probes)
             self._correction = conditioning.correction(points)
 
     def __call__(self, normals: Floats) -> Floats:
+        """Return a batch of k at the points, from normals of shape (samples, inputs)."""
         grid = self._field(normals)
         field = self._read(grid)
         if self._conditioning:
             at_probes = self._probe(grid).transpose(0, 2, 1).reshape(len(normals), -1)
-            misfits = self._conditioning.misfits(at_probes, normals[:, self._extra], self._lacking)
+            misfits = self._conditioning.misfits(at_probes, normals[:, self._extra], self._missing)
             field += self._correction(misfits)
         exponentiate(field, self._means)
         return field

@@ -18,13 +18,18 @@ def _gaussian(distance: Floats, _: float) -> Floats:
 
 
 def _matern(distance: Floats, smoothness: float) -> Floats:
+    """Return 2^(1 - nu) / Gamma(nu) s^nu K_nu(s), where s = sqrt(2 nu) distance."""
     scaled = np.clip(math.sqrt(2 * smoothness) * distance, 10 ** (-250 / max(smoothness, 1)), 1e4)
     factor = 2 ** (1 - smoothness) / math.gamma(smoothness)
     return factor * scaled**smoothness * _bessel_k(smoothness, scaled)
 
 
 def _bessel_k(order: float, x: Floats) -> Floats:
-    """The usual orders, whole or half, go up a recurrence, which is several times faster."""
+    """Return the modified Bessel function K of the given order at `x`.
+
+    Whole and half-integer orders use the upward recurrence, which is several times faster than
+    `kv`.
+    """
     from scipy.special import k0, k1, kv
 
     if order % 0.5:
@@ -47,7 +52,11 @@ PROFILES: dict[str, Callable[[Floats, float], Floats]] = {
 
 @dataclass(frozen=True)
 class Covariance:
-    """profile(|r|_p), where r is the lag along the principal axes, over their lengths."""
+    """A stationary covariance of unit variance, C(lag) = profile(|r|_p) with p = `norm`.
+
+    The components of r are those of the lag along the principal axes, each divided by its
+    correlation length. `smoothness` is Matérn's nu, and 0 for the other profiles.
+    """
 
     profile: str
     lengths: tuple[float, ...]
@@ -57,30 +66,32 @@ class Covariance:
 
     @property
     def has_closed_form(self) -> bool:
+        """Tell whether the Karhunen-Loève eigenpairs on a box are known in closed form."""
         return self.profile == "exponential" and self.norm == 1 and self.rotation == 0
 
     @property
     def is_elliptic(self) -> bool:
-        """Whether it depends on the Euclidean length of the scaled lag alone."""
+        """Tell whether the covariance depends only on the Euclidean length of the scaled lag."""
         return self.norm == 2 or len(self.lengths) == 1
 
     @property
     def is_smooth(self) -> bool:
-        """Whether the field's samples have a gradient."""
+        """Tell whether the field's samples are differentiable."""
         return self.profile == "gaussian" or self.smoothness > 1
 
     def __call__(self, lags: Floats) -> Floats:
-        """For lags of shape (..., dimension)."""
+        """Return the covariance at lags of shape (..., dimension)."""
         scaled = abs(self.scaled(lags))
         largest = np.maximum(scaled.max(axis=-1), 1e-300)  # taken out so that no power overflows
         distance = largest * np.linalg.norm(scaled / largest[..., None], self.norm, axis=-1)
         return self.at_distance(distance)
 
     def at_distance(self, distance: Floats) -> Floats:
+        """Return the covariance at distances that are measured in correlation lengths."""
         return PROFILES[self.profile](distance, self.smoothness)
 
     def between(self, points: Floats, others: Floats) -> Floats:
-        """The matrix of C(points[i] - others[j])."""
+        """Return the matrix of C(points[i] - others[j])."""
         from scipy.spatial.distance import cdist
 
         if self.norm not in (1, 2, math.inf):
@@ -89,7 +100,7 @@ class Covariance:
         return self.at_distance(distance)
 
     def principal(self, points: Floats) -> Floats:
-        """Coordinates along the principal axes."""
+        """Return the points' coordinates along the covariance's principal axes."""
         if not self.rotation:
             return points
         cos, sin = math.cos(math.radians(self.rotation)), math.sin(math.radians(self.rotation))
@@ -98,5 +109,5 @@ class Covariance:
         return points @ turn
 
     def scaled(self, points: Floats) -> Floats:
-        """Principal coordinates, in correlation lengths."""
+        """Return the points' coordinates along the principal axes, in correlation lengths."""
         return self.principal(points) / self.lengths

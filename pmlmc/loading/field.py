@@ -3,10 +3,10 @@
 import math
 from dataclasses import asdict
 
+from pmlmc.field.circulant.embedding import MeshBox
+from pmlmc.field.circulant.spectrum import CirculantEigenproblem
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.eigenpairs import Eigenproblem
-from pmlmc.field.whole.footprint import Footprint
-from pmlmc.field.whole.spectrum import WholeProblem
+from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.circulant_conductivity import CirculantConductivity
 from pmlmc.models.darcy.conductivity import RandomConductivity
@@ -38,21 +38,21 @@ def with_footprint(study: Study, mesh: Mesh) -> Study:
         simplices = simplices / given.grid
         simplices *= (len(simplices) * math.prod(given.grid) / cells) ** (1 / mesh.dimension)
     boreholes = places_of(study.measurements, mesh)
-    footprint = Footprint.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
+    footprint = MeshBox.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
     return study.model_copy(update={"footprint": asdict(footprint)})
 
 
-def eigenproblem_of(study: Study) -> Eigenproblem | WholeProblem:
+def eigenproblem_of(study: Study) -> Eigenproblem | CirculantEigenproblem:
     field, covariance = study.settings.field, covariance_of(study)
     if not field.is_whole:
         return Eigenproblem(covariance, study.domain.extent, field.mode_count, field.variance_kept)
-    return WholeProblem(covariance, Footprint.from_json(study.footprint))
+    return CirculantEigenproblem(covariance, MeshBox.from_json(study.footprint))
 
 
 def conductivity_of(study: Study, preprocessor: Preprocessor) -> RandomConductivity:
     field, problem = study.settings.field, eigenproblem_of(study)
     physics = problem.covariance, field.variance, field.mean, study.measurements
-    if isinstance(problem, WholeProblem):
+    if isinstance(problem, CirculantEigenproblem):
         return CirculantConductivity(preprocessor, study.domain, *physics, problem.footprint)
     return TruncatedConductivity(
         preprocessor, study.domain, *physics, field.mode_count or DEFAULT_MODES

@@ -6,8 +6,8 @@ import pytest
 from pmlmc.cache.archive import Archive
 from pmlmc.cache.keys import SharedKeys
 from pmlmc.cache.spectra import read_spectrum, write_spectrum
+from pmlmc.field.circulant.embedding import MeshBox
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.whole.footprint import Footprint
 from pmlmc.models.darcy.placing import cells_at
 from tests.field.laws import law_of_ln_k
 from tests.oracles import samples
@@ -71,8 +71,8 @@ def test_a_short_length_in_1d_gives_the_exact_mean():
 def test_small_cells_at_a_well_do_not_shrink_the_grid():
     ends = np.concatenate([np.linspace(0, 1e-6, 101), np.linspace(0.01, 1, 100)])[:, None]
     cells = np.stack([ends[:-1], ends[1:]], axis=1)
-    footprint = Footprint.of(Covariance("exponential", (0.1,)), ends, cells, 200, ends[:0])
-    assert footprint.cells == (200,)
+    mesh_box = MeshBox.of(Covariance("exponential", (0.1,)), ends, cells, 200, ends[:0])
+    assert mesh_box.cells == (200,)
 
 
 @pytest.mark.parametrize("length", [0.001, 0.3])

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from pmlmc.errors import PmlmcError
-from pmlmc.field.boreholes.spreading import spreading
+from pmlmc.field.boreholes.convolution import covariance_convolution
+from pmlmc.field.boreholes.kriging import Kriging
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.kriging import Kriging
 from tests.field.laws import law_of_ln_k
 from tests.oracles import as_rows
 from tests.studies import darcy_of
@@ -78,14 +78,14 @@ def test_kriging_by_grid_matches_kriging_by_matrix(covariance, slack):
     kriging = Kriging(covariance, 1.0, places, np.zeros(601), np.full(601, 0.1))
     root = np.linalg.cholesky(covariance.between(places, places) + 0.01 * np.eye(601))
     misfits = generator.normal(size=(8, 601)) @ root.T
-    by_grid = spreading(covariance, places, points)(kriging.solve(misfits.copy()))
+    by_grid = covariance_convolution(covariance, places, points)(kriging.solve(misfits.copy()))
     np.testing.assert_allclose(as_rows(by_grid), misfits @ kriging.weights(points).T, atol=slack)
 
 
 def test_boreholes_beyond_all_reach_spread_nothing():
     for norm in (1, 2):
         covariance, points = Covariance("exponential", (0.1, 0.1), norm), np.eye(2)
-        assert not spreading(covariance, points + 100, points)(np.ones((8, 2))).any()
+        assert not covariance_convolution(covariance, points + 100, points)(np.ones((8, 2))).any()
 
 
 def test_a_large_table_that_is_too_dense_for_its_covariance_is_refused():

@@ -7,8 +7,8 @@ from scipy import linalg
 from scipy.special import gamma, kv
 
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.eigenpairs import Eigenproblem
-from pmlmc.field.galerkin import galerkin_expansion
+from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
+from pmlmc.field.karhunen_loeve.galerkin import galerkin_expansion
 
 BOX = 2.0, 1.2
 TILTED = {"dim": 2, "angles": math.radians(30)}

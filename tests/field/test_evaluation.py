@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 from pmlmc.field.boreholes.conditioning import Conditioning
-from pmlmc.field.conductivity import CutOffConductivity
+from pmlmc.field.boreholes.kriging import Kriging
+from pmlmc.field.conductivity import TruncatedSampler
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.eigenpairs import Eigenproblem
-from pmlmc.field.evaluation import GridSum
-from pmlmc.field.kriging import Kriging
+from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
+from pmlmc.field.karhunen_loeve.evaluation import GridSum
 from tests.oracles import as_rows
 
 
@@ -39,7 +39,7 @@ def conditioned_moments(covariance, modes, boreholes, values, errors, points):
     expansion = Eigenproblem(covariance, (1.0, 1.0), modes).solve()
     kriging = Kriging(covariance, 2.0, boreholes, values + 7, errors)
     conditioning, means = Conditioning(kriging, np.ones(2), errors > 0), np.full(len(points), -7.0)
-    field = CutOffConductivity(expansion, 2.0, conditioning, [points], [means])
+    field = TruncatedSampler(expansion, 2.0, conditioning, [points], [means])
     inputs = modes + conditioning.inputs
     normals = np.eye(inputs // 8 * 8 + 8, inputs, k=-1)
     mean, *others = np.log(as_rows(field(normals)[0]))

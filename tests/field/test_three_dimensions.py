@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.eigenpairs import Eigenproblem
-from pmlmc.field.galerkin import galerkin_expansion
-from pmlmc.field.volume_sum import VolumeSum
+from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
+from pmlmc.field.karhunen_loeve.evaluation import VolumeSum
+from pmlmc.field.karhunen_loeve.galerkin import galerkin_expansion
 from tests.oracles import as_rows
 
 BOX = 1.2, 2.0, 0.5

@@ -4,14 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pmlmc.field.circulant.embedding import Embedding, MeshBox
+from pmlmc.field.circulant.grid_field import CirculantField, cell_reader, wave_inputs
+from pmlmc.field.circulant.spectrum import CirculantEigenproblem
+from pmlmc.field.circulant.torus import wavenumbers
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.whole.embedding import Embedding
-from pmlmc.field.whole.footprint import Footprint
-from pmlmc.field.whole.reading import cell_reader
-from pmlmc.field.whole.sampling import WholeField
-from pmlmc.field.whole.spectrum import WholeProblem
-from pmlmc.field.whole.torus import wavenumbers
-from pmlmc.field.whole.waves import wave_inputs
 from tests.field.laws import mean_and_responses
 from tests.oracles import as_rows
 
@@ -19,12 +16,12 @@ from tests.oracles import as_rows
 def embedding_of(covariance, cells=4):
     dimension = len(covariance.lengths)
     sides = (0.0,) * dimension, (1 / cells,) * dimension, (cells,) * dimension
-    return Embedding(covariance, Footprint(*sides, cells**dimension))
+    return Embedding(covariance, MeshBox(*sides, cells**dimension))
 
 
 def responses(embedding, level, points, inputs=None):
-    long = WholeProblem(embedding.covariance, embedding.footprint).solve().long
-    field = WholeField(embedding, long, level, 1.0)
+    long = CirculantEigenproblem(embedding.covariance, embedding.mesh_box).solve().long
+    field = CirculantField(embedding, long, level, 1.0)
     read = cell_reader(embedding.covariance, embedding.torus(level), points)
     inputs = inputs or embedding.inputs(level)
     return mean_and_responses(lambda normals: as_rows(read(field(normals))).copy(), inputs)[1]
@@ -125,5 +122,7 @@ def test_the_spectrum_of_a_short_field_is_its_spectral_density():
     embedding = embedding_of(Covariance("exponential", (0.001,), norm=1), cells=100)
     period = embedding.first.size / 100
     waves = np.arange(1, 1001) // 2 * 2 * np.pi / period
-    eigenvalues = WholeProblem(embedding.covariance, embedding.footprint).solve().eigenvalues
+    eigenvalues = (
+        CirculantEigenproblem(embedding.covariance, embedding.mesh_box).solve().eigenvalues
+    )
     np.testing.assert_allclose(eigenvalues, 0.002 / (1 + (0.001 * waves) ** 2) / period, rtol=1e-3)

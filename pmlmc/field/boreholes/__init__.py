@@ -1,7 +1,9 @@
-"""Conditioning samples on measurements.
+"""Conditioning samples of ln k on measurements at boreholes.
 
-A conditioned sample is an unconditioned one plus the kriged misfit at the boreholes. The weights
-come from the full covariance, not from what a sample resolves. So the mean is exactly simple
-kriging's, and close boreholes cannot make the field ring: their difference is put down to short
-scales, which the full covariance has.
+A conditioned sample is an unconditioned one plus the simple kriging of its misfit at the boreholes.
+The weights come from the full covariance, not from the scales that a sample resolves. So the mean
+is exactly simple kriging's, and close boreholes that differ do not make the field oscillate.
+
+Start at `conditioning.py`. `kriging.py` solves the kriging system, and `convolution.py` replaces
+the matrix of weights where that would be too large.
 """

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.field.sizes import outside_of
-from pmlmc.field.whole.embedding import Embedding
-from pmlmc.field.whole.footprint import Footprint
+from pmlmc.field.boreholes.kriging import outside_of
+from pmlmc.field.circulant.embedding import Embedding, MeshBox
 from pmlmc.models.darcy.conductivity import NORMAL_SECONDS, RandomConductivity
 
 _LEADING_INPUTS = 1024  # Sobol' points gain nothing on the rest
@@ -23,12 +22,12 @@ _ROUGHEST = 0.25  # Matérn's smoothness
 class CirculantConductivity(RandomConductivity):
     """Each level has a grid of its own, and a coarse partner is a sample of the level below."""
 
-    footprint: Footprint
+    mesh_box: MeshBox
 
     @cached_property
     def _plan(self) -> Embedding:
         """Without the boreholes' normals, whose count needs the mesh."""
-        return Embedding(self.covariance, self.footprint)
+        return Embedding(self.covariance, self.mesh_box)
 
     @cached_property
     def embedding(self) -> Embedding:
@@ -56,11 +55,11 @@ class CirculantConductivity(RandomConductivity):
         return min(self.inputs(level), _LEADING_INPUTS)
 
     def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
-        from pmlmc.field.conductivity import WholeConductivity  # planning does without Numba
+        from pmlmc.field.conductivity import CirculantSampler  # planning does without Numba
 
         shared = self.embedding, self.preprocessor.spectrum.long, self.variance, self._conditioning
         fields = [
-            WholeConductivity(
+            CirculantSampler(
                 *shared, level, self.preprocessor.mesh(level).centroids, self.means(level)
             )
             for level in levels

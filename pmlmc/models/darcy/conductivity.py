@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.field import sizes
+from pmlmc.field.boreholes.kriging import Kriging, kriging_megabytes, kriging_seconds
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.kriging import Kriging
 from pmlmc.models.darcy.placing import cells_at, places_of
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.readers.measurement import Measurement
@@ -83,11 +82,11 @@ class RandomConductivity(ABC):
 
     def kriging_seconds(self, levels: list[int]) -> float:
         rows, cells = len(self.measurements), map(self.domain.cells_on, levels)
-        return sum(sizes.kriging_seconds(self.covariance, rows, count) for count in cells)
+        return sum(kriging_seconds(self.covariance, rows, count) for count in cells)
 
     def kriging_megabytes(self, level: int) -> float:
         rows, cells = len(self.measurements), self.domain.cells_on(level)
-        return sizes.kriging_megabytes(self.covariance, rows, cells)
+        return kriging_megabytes(self.covariance, rows, cells)
 
     def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
         """The warnings that need no samples."""

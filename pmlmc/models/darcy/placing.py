@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.field.sizes import outside_of
+from pmlmc.field.boreholes.kriging import outside_of
 from pmlmc.mesh import simplices
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.readers.measurement import Measurement

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.field.sizes import outside_of
+from pmlmc.field.boreholes.kriging import outside_of
 from pmlmc.models.darcy.conductivity import NORMAL_SECONDS, RandomConductivity
 
 _SOBOL_DIMENSIONS = 21_201  # all that SciPy has
@@ -34,12 +34,12 @@ class TruncatedConductivity(RandomConductivity):
         return min(self.inputs(level), _SOBOL_DIMENSIONS)
 
     def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
-        from pmlmc.field.conductivity import CutOffConductivity  # planning does without Numba
+        from pmlmc.field.conductivity import TruncatedSampler  # planning does without Numba
 
         points = [self.preprocessor.mesh(level).centroids for level in levels]
         means = [self.means(level) for level in levels]
         spectrum, conditioning = self.preprocessor.spectrum, self._conditioning
-        return CutOffConductivity(spectrum, self.variance, conditioning, points, means)
+        return TruncatedSampler(spectrum, self.variance, conditioning, points, means)
 
     @cached_property
     def _conditioning(self) -> Any:

@@ -1,4 +1,4 @@
-"""A periodic grid around the box, and the short part's spectrum on it."""
+"""The periodic grid of the circulant embedding, and the short-range covariance's spectrum on it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,24 +6,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.field.whole.split import Split
+from pmlmc.field.circulant.split import CovarianceSplit
 
-_WIDTHS = (2.5, 3, 4, 6)  # in boxes: those to try for a norm with no better way
+_WIDTHS = (2.5, 3, 4, 6)  # torus widths to try, in boxes, for norms other than 1 and 2
 _NEGATIVE_SHARE = 2e-4
 _TRIAL_POINTS = 16
 
 
 @dataclass(frozen=True)
 class Torus:
-    """The box is the first `inner` of the `points` on each axis. They lie at (j + 1/2) spacing."""
+    """A periodic grid with `points` points on each axis, at (j + 1/2) * spacing.
+
+    The first `inner` of them cover the domain's box, and the rest are a margin against wrap-around.
+    """
 
     spacing: Floats
     inner: Ints
     points: Ints
 
     @classmethod
-    def around(cls, split: Split, spacing: Floats, inner: Ints, width: float) -> "Torus":
-        """With a margin of the short part's reach, or `width` boxes wide if that is less."""
+    def around(cls, split: CovarianceSplit, spacing: Floats, inner: Ints, width: float) -> "Torus":
+        """Return a torus whose margin is the short part's reach, but at most `width` boxes wide."""
         full = inner + split.reach * np.array(split.covariance.lengths) / spacing
         wanted = np.minimum(full, width * inner)
         return cls(spacing, inner, np.array([_fast_length(count) for count in wanted]))
@@ -34,16 +37,19 @@ class Torus:
 
     @property
     def margins(self) -> Floats:
+        """Return the length of the torus beyond the box, along each axis."""
         return (self.points - self.inner) * self.spacing
 
     def refined(self, times: int) -> "Torus":
+        """Return the same torus with its spacing halved this many times."""
         return Torus(self.spacing / 2**times, self.inner << times, self.points << times)
 
-    def spectrum(self, split: Split) -> Floats:
-        """The variance of each wave, for wavenumbers from 0 to points / 2 on each axis.
+    def spectrum(self, split: CovarianceSplit) -> Floats:
+        """Return the variance of each Fourier mode, for wavenumbers 0 to points / 2 on each axis.
 
-        It is the transform of the covariance at the grid's own lags. So it holds all of the
-        variance: that of the shorter waves is folded in.
+        These are the circulant matrix's eigenvalues over its size: the discrete Fourier transform
+        of the short part at the grid's lags. They hold all its variance, since shorter waves are
+        aliased into them.
         """
         reaches = split.reach * np.array(split.covariance.lengths)
         counts = np.minimum(reaches / self.spacing + 2, self.points).astype(int)
@@ -57,20 +63,24 @@ class Torus:
             table = np.moveaxis(table, -1, axis) / points
         return table
 
-    def variances(self, split: Split) -> Floats:
-        """The spectrum, less the trace of negative values that cutting off its table leaves."""
+    def variances(self, split: CovarianceSplit) -> Floats:
+        """Return the spectrum with its tiny negative values set to 0, and its total kept."""
         spectrum = self.spectrum(split)
         positive = np.maximum(spectrum, 0)
         return positive * (self.total(spectrum) / self.total(positive))
 
     def total(self, spectrum: Floats) -> float:
-        """The sum over waves of both signs."""
+        """Return the sum of a spectrum over the wavenumbers of both signs."""
         for points in self.points:
             spectrum = spectrum[abs(wavenumbers(points))].sum(axis=0)
         return float(spectrum)
 
     def _taper(self, axis: int, count: int, sharp: bool) -> Floats:
-        """1 for lags within the box, and with its mirror image it sums to 1."""
+        """Return factors that fade the covariance out over the first `count` lags of an axis.
+
+        They are 1 for lags within the box, and sum to 1 with their mirror image about the torus's
+        middle.
+        """
         points, inner = self.points[axis], self.inner[axis]
         beyond_middle = np.arange(count) - points / 2
         if sharp:
@@ -80,25 +90,26 @@ class Torus:
 
 
 def wavenumbers(points: int) -> Ints:
-    """In waves for each period, in the FFT's order."""
+    """Return the signed whole wavenumbers of a periodic axis, in the FFT's order."""
     return (np.arange(points) + points // 2) % points - points // 2
 
 
-def width_needed(split: Split) -> float:
-    """In boxes, for the short part to be itself at every lag within the box.
+def width_needed(split: CovarianceSplit) -> float:
+    """Return a torus width, in boxes, that embeds the short part, or inf if none is known.
 
-    A margin of its reach always does. Twice the box does for exp(-|r|_1), whose factors are
-    convex. Other norms are tapered, on the first width that is found to do.
+    A margin as wide as the short part's reach is always enough. For exp(-|r|_1), whose factors are
+    convex, so is twice the box. Other norms are tapered, on the first trial width whose spectrum is
+    positive.
     """
     if split.covariance.is_elliptic:
         return math.inf
     if split.covariance.norm == 1:
         return 2
-    return next((width for width in _WIDTHS if _will_do(split, width)), math.inf)
+    return next((width for width in _WIDTHS if _has_positive_spectrum(split, width)), math.inf)
 
 
-def _will_do(split: Split, width: float) -> bool:
-    """Whether the spectrum of a small trial grid is as good as positive."""
+def _has_positive_spectrum(split: CovarianceSplit, width: float) -> bool:
+    """Tell whether a coarse trial torus of this width has a negligible negative spectrum."""
     sides = np.minimum(split.sides, split.reach)
     inner = np.full(len(sides), _TRIAL_POINTS)
     points = np.ceil(inner * np.minimum(width, 1 + split.reach / sides)).astype(int)
@@ -108,7 +119,7 @@ def _will_do(split: Split, width: float) -> bool:
 
 
 def _fast_length(least: float) -> int:
-    """The next with no prime factor above 7."""
+    """Return the smallest FFT length from `least` on that has no prime factor above 7."""
     length = math.ceil(least - 1e-9)
     while pow(210, 64, length):
         length += 1

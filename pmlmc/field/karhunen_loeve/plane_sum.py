@@ -1,10 +1,11 @@
-"""X C Y^T: the field on a tensor grid, from the matrix C of the products' coefficients.
+"""The kernel that evaluates a 2D expansion on a tensor grid, as the matrix product X C Y^T.
 
-The products in use hug the two axes, so a *cross* of a few rows and columns of C covers them all.
-Each such *line* is first summed along its length. A grid point then costs one term for each line.
+X and Y hold each axis's functions on the grid, and C the coefficients of their products. The
+non-zero entries of C lie in its first few rows and columns, which we call a *cross* of *lines*.
+Each line is first summed along its length. A grid point then costs one term for each line.
 
 An axis's functions are alternately even and odd about its middle. So each of the four pairs of
-parities has a cross of half the lines, summed on a quarter of the grid and then mirrored.
+parities has a cross of half the lines, which is summed on a quarter of the grid and then mirrored.
 """
 
 from typing import NamedTuple
@@ -30,7 +31,7 @@ from pmlmc.lanes.vector import load, store
 
 
 class _Lines(NamedTuple):
-    """The rows of C, or its columns."""
+    """The rows of C that belong to a cross, or its columns, in compressed sparse form."""
 
     starts: Indices
     products: Indices  # in each line
@@ -45,7 +46,7 @@ class _Cross(NamedTuple):
 
 
 class _Crosses(NamedTuple):
-    """By parity in x and then in y."""
+    """The four crosses, named by their functions' parity in x and then in y."""
 
     even_even: _Cross
     even_odd: _Cross
@@ -54,6 +55,11 @@ class _Crosses(NamedTuple):
 
 
 class PlaneSum:
+    """Maps a batch of the products' coefficients to a batch on the grid.
+
+    `x` and `y` hold each axis's functions, with shape (grid points, functions).
+    """
+
     def __init__(self, x: Floats, y: Floats, products: Ints) -> None:
         self._shape, self._grid = (len(x), len(y)), Buffer(len(x) * len(y))
         x, y = _first_half(x), _first_half(y)
@@ -68,19 +74,20 @@ class PlaneSum:
 
 
 def thinnest_cross(products: Ints) -> tuple[int, int]:
-    """The fewest leading rows and columns that together cover the products."""
+    """Return the fewest leading rows and columns of C that together cover the products."""
     p, q = products.T
     counts = range(p.max(initial=0) + 2)
     return min(((rows, int(q[p >= rows].max(initial=-1)) + 1) for rows in counts), key=sum)
 
 
 def _first_half(axis: Floats) -> Floats:
-    """Padded to whole tiles."""
+    """Return the first half of a table's rows, padded with zeros to a multiple of 4."""
     half = axis[: (len(axis) + 1) // 2]
     return np.pad(half, [(0, -len(half) % 4), (0, 0)])
 
 
 def _cross(x: Floats, y: Floats, products: Ints, x_parity: int, y_parity: int) -> _Cross:
+    """Return the cross of the products that have these parities."""
     own = np.all(products % 2 == (x_parity, y_parity), axis=1)
     x, y, (p, q) = x[:, x_parity::2], y[:, y_parity::2], products.T // 2
     rows, columns = thinnest_cross(products[own] // 2)
@@ -91,6 +98,7 @@ def _cross(x: Floats, y: Floats, products: Ints, x_parity: int, y_parity: int) -
 
 
 def _lines(chosen: Ints, line: Ints, across: Floats, along: Floats, function: Ints) -> _Lines:
+    """Return the `chosen` products sorted into lines, where product j lies in `line[j]`."""
     chosen, count = chosen[np.argsort(line[chosen], kind="stable")], across.shape[1]
     starts = np.searchsorted(line[chosen], np.arange(count + 1)).astype(np.int32)
     tables = along.T[function[chosen]].copy(), across.T.copy()
@@ -99,6 +107,7 @@ def _lines(chosen: Ints, line: Ints, across: Floats, along: Floats, function: In
 
 @inlined
 def _sum_lines(coefficients: Floats, lines: _Lines) -> None:
+    """Sum each line's terms at the grid points along it, into `lines.sums`."""
     length = lines.along.shape[1]
     for line in range(len(lines.across)):
         for point in range(0, length, 4):
@@ -111,7 +120,7 @@ def _sum_lines(coefficients: Floats, lines: _Lines) -> None:
 
 @in_registers
 def _tile(rows: _Lines, columns: _Lines, i: int, j: int) -> Tile:
-    """Grid points i to i + 3 by j to j + 3."""
+    """Return one cross's sum at the 4 x 4 grid points from (i, j)."""
     height, length = rows.across.shape[1], rows.along.shape[1]
     tile = zero_tile()
     for line in range(len(rows.across)):
@@ -141,7 +150,7 @@ def _mirror(bands: Floats, first: int, grid: Floats, row: int, height: int, leng
 def _sum_on_grid(
     coefficients: Batch, crosses: _Crosses, bands: Group, height: int, length: int, grids: Batch
 ) -> None:
-    """`bands` holds four rows of each cross's sum."""
+    """Write X C Y^T into `grids`. `bands` is workspace for four rows of each cross's sum."""
     upper, stride = (height + 1) // 2, crosses.even_even.rows.along.shape[1]
     for group in range(len(grids)):
         for rows, columns in crosses:

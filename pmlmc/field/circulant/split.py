@@ -22,8 +22,12 @@ _SPARE_MODES = 2.5  # on each axis
 
 
 @dataclass(frozen=True)
-class Split:
-    """The long part is the sum of weight * exp(-(r / scale)^2) over the first `cut` terms."""
+class CovarianceSplit:
+    """A covariance, split into a smooth long-range part and a short-range rest.
+
+    The long part is the sum of weight * exp(-(r / scale)^2) over the first `cut` terms of the
+    mixture.
+    """
 
     covariance: Covariance
     sides: Floats  # of the box
@@ -32,8 +36,8 @@ class Split:
     cut: int = 0
 
     @classmethod
-    def of(cls, covariance: Covariance, box: Floats) -> "Split":
-        """With as much in the long part as a modest number of modes can carry."""
+    def of(cls, covariance: Covariance, box: Floats) -> "CovarianceSplit":
+        """Return the split with the largest long part that a modest number of modes can hold."""
         sides = box / covariance.lengths
         split = cls(covariance, sides, *_mixture(covariance, min(sides.max() / 200, 0.01)))
         while split.cut < len(split.scales):
@@ -43,8 +47,8 @@ class Split:
             split = wider
         return split
 
-    def within(self, margin: float) -> "Split":
-        """With as little in the long part as lets the short one die out within a margin."""
+    def within(self, margin: float) -> "CovarianceSplit":
+        """Return the split with the smallest long part whose short part decays within `margin`."""
         split = self
         while split.cut and (narrower := replace(split, cut=split.cut - 1)).reach <= margin:
             split = narrower
@@ -60,21 +64,26 @@ class Split:
 
     @cached_property
     def reach(self) -> float:
-        """The distance beyond which the short part is negligible."""
+        """Return the distance beyond which the short part is negligible, in correlation lengths."""
         if not self.covariance.is_elliptic:
             return -math.log(_ERROR)  # only the exponential has other norms
-        return _dies_out_at(self.weights[self.cut :], self.scales[self.cut :], self._error)
+        return _decay_distance(self.weights[self.cut :], self.scales[self.cut :], self._error)
 
     @cached_property
     def functions(self) -> Floats:
-        """How many the long part needs on each axis. A Gaussian's spectrum is a Gaussian."""
-        wavenumber = _dies_out_at(
+        """Return the number of basis functions that the long part needs along each axis.
+
+        It follows from the wavenumber at which the Gaussians' spectra, also Gaussians, become
+        negligible.
+        """
+        wavenumber = _decay_distance(
             self.weights[: self.cut], 2 / self.scales[: self.cut], self._error
         )
         return _SPARE_MODES + wavenumber * self.sides / math.pi
 
     @property
     def modes(self) -> int:
+        """Return the number of Karhunen-Loève modes that the long part needs."""
         if not self.cut:
             return 0
         if self.long_variance < self._error:
@@ -82,6 +91,7 @@ class Split:
         return math.ceil(_BALL_IN_A_CUBE[len(self.sides) - 1] * self.functions.prod())
 
     def long(self, lags: Floats) -> Floats:
+        """Return the long-range part of the covariance, at lags of shape (..., dimension)."""
         squares = np.sum(self.covariance.scaled(lags) ** 2, axis=-1)
         values = np.zeros_like(squares)
         for weight, scale in zip(self.weights[: self.cut], self.scales, strict=False):
@@ -89,16 +99,21 @@ class Split:
         return values
 
     def short(self, lags: Floats) -> Floats:
+        """Return the short-range part of the covariance, at lags of shape (..., dimension)."""
         return self.covariance(lags) - self.long(lags)
 
     @cached_property
     def _error(self) -> float:
-        """Less where the field hardly varies across the box."""
+        """Return the error allowed in the covariance: less where it hardly falls across the box."""
         drop = 1 - float(self.covariance.at_distance(np.array([math.hypot(*self.sides)]))[0])
         return _ERROR * min(max(3 * drop, 1e-6), 1)
 
 
 def _mixture(covariance: Covariance, narrowest: float) -> tuple[Floats, Floats]:
+    """Return the weights and scales of Gaussians that sum to the covariance, widest first.
+
+    They stop at about the scale `narrowest`. A covariance that is not elliptic has none.
+    """
     if not covariance.is_elliptic:
         return np.zeros(0), np.zeros(0)
     if covariance.profile == "gaussian":
@@ -110,8 +125,8 @@ def _mixture(covariance: Covariance, narrowest: float) -> tuple[Floats, Floats]:
     return weights, np.sqrt(2 * np.exp(logs) / shape)
 
 
-def _dies_out_at(weights: Floats, scales: Floats, error: float) -> float:
-    """The x at which the sum of weight * exp(-(x / scale)^2) falls below `error`."""
+def _decay_distance(weights: Floats, scales: Floats, error: float) -> float:
+    """Return the x at which the sum of weight * exp(-(x / scale)^2) falls below `error`."""
     if weights.sum() <= error:
         return 0.0
     low, high = 0.0, scales.max() * math.sqrt(-math.log(error))

@@ -1,0 +1,194 @@
+"""Sampling the whole field on one level's grid, and reading it at cells and boreholes.
+
+Points are in the grid's coordinates. Each result is a batch that the next call overwrites.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.field.circulant.embedding import Embedding
+from pmlmc.field.circulant.torus import Torus, wavenumbers
+from pmlmc.field.covariance import Covariance
+from pmlmc.field.grids import NearestReader, StencilReader, TensorSum, lagrange_stencil
+from pmlmc.field.karhunen_loeve.evaluation import DenseSum
+from pmlmc.field.karhunen_loeve.expansion import Expansion
+from pmlmc.lanes.layout import Buffer, as_batch
+from pmlmc.lanes.processor import LANES
+
+_SORTED = 4096  # waves sorted on each level; the rest are read faster in the grid's order
+_AT_ONCE = 2**15  # coefficients, so that a transform stays in the cache
+
+Reader = Callable[[Floats], Floats]
+
+_WIDEST_FOR_CUBICS = 0.5  # the grid's spacing, in correlation lengths
+
+
+class CirculantField:
+    """Samples the zero-mean field on one level's grid: its long-range plus short-range part."""
+
+    def __init__(
+        self, embedding: Embedding, long: Expansion | None, level: int, deviation: float
+    ) -> None:
+        self._long = _LongModeSum(embedding, long, level, deviation) if long else None
+        self._waves = WaveSum(embedding, level, deviation) if embedding.waves(level) else None
+        self._grid = Buffer(math.prod(embedding.torus(level).inner))
+
+    def __call__(self, normals: Floats) -> Floats:
+        """Return a batch on the grid points within the box. Normals of finer levels are ignored."""
+        if self._long:
+            grid = self._long(normals)
+            if self._waves:
+                grid += self._waves(normals)
+        elif self._waves:
+            grid = self._grid(len(normals) // LANES)
+            grid[:] = self._waves(normals)
+        return grid
+
+
+class _LongModeSum:
+    """Sums a level's long-range modes on its grid, scaled up to the long part's full variance."""
+
+    def __init__(self, embedding: Embedding, long: Expansion, level: int, deviation: float) -> None:
+        assert long.mixing is not None
+        self._inputs, torus = embedding.mode_inputs(level), embedding.torus(level)
+        count = len(self._inputs)
+        mixing = long.mixing[:, :count]
+        long = replace(long, eigenvalues=long.eigenvalues[:count], mixing=mixing)
+        deviation *= math.sqrt(embedding.split.long_variance / long.share_kept)
+        along = [(np.arange(n) + 0.5) * h for n, h in zip(torus.inner, torus.spacing, strict=True)]
+        self._steps: list[Callable[[Floats], Floats]]
+        if math.prod(torus.inner) <= len(long.products):
+            points = np.stack(np.meshgrid(*along, indexing="ij"), axis=-1).reshape(-1, len(along))
+            self._steps = [DenseSum(deviation * long.scaled_modes(points))]
+        else:
+            tables = [axis(x) for axis, x in zip(long.axes, along, strict=True)]
+            mix = DenseSum(mixing * (deviation * np.sqrt(long.eigenvalues)))
+            self._steps = [mix, TensorSum(tables, long.products)]
+
+    def __call__(self, normals: Floats) -> Floats:
+        values = np.take(normals, self._inputs, axis=1)
+        for step in self._steps:
+            values = step(values)
+        return values
+
+
+class WaveSum:
+    """Samples the short-range part on one level's grid, by FFT.
+
+    It is the sum over wave vectors w of a(w) xi(w) (cos w.x + sin w.x), where a^2 is the torus's
+    spectrum.
+    """
+
+    def __init__(self, embedding: Embedding, level: int, deviation: float) -> None:
+        self._torus = torus = embedding.torus(level)
+        *others, last = map(wavenumbers, torus.points)
+        half = [*others, last[: len(last) // 2 + 1]]  # a real sum needs only these
+        inputs = wave_inputs(embedding, level)
+        own, opposite = inputs[np.ix_(*half)], inputs[np.ix_(*(-k for k in half))]
+        self._pairs = np.stack([own, opposite], axis=-1).ravel()
+        variances = torus.variances(embedding.split)[np.ix_(*map(abs, half))]
+        shifts = reduce(np.multiply.outer, map(_half_step, half, torus.points))
+        self._factors = deviation * np.sqrt(variances) * shifts * (1 - 1j) / 2
+        self._work = np.zeros((max(_AT_ONCE // own.size, 1), self._pairs.size))
+        self._rows = Buffer(math.prod(torus.inner))
+
+    def __call__(self, normals: Floats) -> Floats:
+        """Return a batch on the grid points within the box, as a view that is not contiguous."""
+        rows = self._rows(len(normals) // LANES).reshape(len(normals), *self._torus.inner)
+        for start in range(0, len(normals), len(self._work)):
+            some = normals[start : start + len(self._work)]
+            pairs = np.take(some, self._pairs, axis=1, out=self._work[: len(some)], mode="clip")
+            coefficients = pairs.view(complex).reshape(len(some), *self._factors.shape)
+            coefficients *= self._factors
+            rows[start : start + len(some)] = _sum_in_box(coefficients, self._torus)
+        return as_batch(rows.reshape(len(normals), -1))
+
+
+def wave_inputs(embedding: Embedding, level: int) -> Ints:
+    """Return the index of each Fourier mode's normal, as an array over the torus in the FFT's
+    order.
+
+    Modes are numbered by the first level that has them, and then by rising wavenumber. So a mode
+    has the same index on every level.
+    """
+    torus = embedding.torus(level)
+    along = list(map(wavenumbers, torus.points))
+    periods = torus.points * torus.spacing / embedding.covariance.lengths
+    squares = reduce(np.add.outer, map(np.square, map(np.divide, along, periods))).ravel()
+    inputs, taken = np.empty(torus.size, np.intp), np.zeros(torus.size, bool)
+    for first in range(1, level + 1):
+        ranges = map(wavenumbers, embedding.torus(first).points)
+        present = reduce(np.logical_and.outer, map(np.isin, along, ranges)).ravel()
+        added, taken = np.flatnonzero(present & ~taken), present
+        keys = squares[added]
+        if len(keys) > _SORTED:
+            keys = np.minimum(keys, np.partition(keys, _SORTED)[_SORTED])
+        numbers = embedding.first_wave_input(first) + np.arange(len(added))
+        inputs[added[np.argsort(keys, kind="stable")]] = numbers
+    return inputs.reshape(torus.points)
+
+
+def _half_step(numbers: Ints, points: int) -> Floats:
+    """Return the phase factors that shift an axis by half a step, so that the levels' grids line
+    up.
+
+    The highest wavenumber is its own opposite, and must stay real.
+    """
+    return np.where(2 * abs(numbers) == points, 1, np.exp(1j * np.pi * numbers / points))
+
+
+def _sum_in_box(coefficients: Floats, torus: Torus) -> Floats:
+    """Return the inverse FFT within the box, dropping each axis's margin once it is done."""
+    *others, last = torus.inner
+    for axis, inner in enumerate(others, 1):
+        summed = fft.ifft(coefficients, axis=axis, norm="forward", overwrite_x=True)
+        coefficients = summed[(slice(None),) * axis + (slice(inner),)]
+    return fft.irfft(coefficients, torus.points[-1], norm="forward")[..., :last]
+
+
+def cell_reader(covariance: Covariance, torus: Torus, points: Floats) -> Reader:
+    """Return a function that maps a batch on the grid to its values at the cells' `points`.
+
+    Interpolating a rough field would lose variance, so there the nearest grid point is read. A
+    smooth field is interpolated by cubics, with the weights scaled to keep its variance along each
+    axis.
+    """
+    steps = points / torus.spacing
+    if not covariance.is_smooth or max(torus.spacing / covariance.lengths) > _WIDEST_FOR_CUBICS:
+        nearest = (steps + 1e-9).astype(np.int32)  # so that rounding settles no tie
+        return NearestReader(torus.inner, np.clip(nearest, 0, torus.inner - 1))
+    stencils = list(map(lagrange_stencil, steps.T - 0.5, torus.inner))
+    for (_, weights), step in zip(stencils, np.diag(torus.spacing), strict=True):
+        nodes = np.outer(range(weights.shape[1]), step)
+        weights /= np.sqrt(_variances(covariance, nodes, weights))[:, None]
+    return StencilReader(torus.inner, stencils)
+
+
+def borehole_reader(covariance: Covariance, torus: Torus, points: Floats) -> tuple[Reader, Floats]:
+    """Return a function that reads the grid at boreholes, and the share of variance each misses.
+
+    The conditioning adds that share back as noise. Kriging spreads a reading far, so it should
+    change little from level to level, and a multilinear one changes least. A field smoother than
+    the exponential is read as at the cells, because its kriging weights would magnify the noise.
+    """
+    if covariance.profile == "gaussian" or covariance.smoothness > 0.5:
+        return cell_reader(covariance, torus, points), np.zeros(len(points))
+    steps = np.clip(points / torus.spacing - 0.5, 0, torus.inner - 1)
+    stencils = [lagrange_stencil(x, size, 2) for x, size in zip(steps.T, torus.inner, strict=True)]
+    weights = reduce(
+        lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), (w for _, w in stencils)
+    )
+    corners = np.array(list(np.ndindex(*np.minimum(torus.inner, 2)))) * torus.spacing
+    missing = np.maximum(1 - _variances(covariance, corners, weights), 0)
+    return StencilReader(torus.inner, stencils), missing
+
+
+def _variances(covariance: Covariance, nodes: Floats, weights: Floats) -> Floats:
+    """Return the variance of the field's weighted sum over the nodes, for each row of weights."""
+    return np.einsum("pi,pi->p", weights @ covariance(nodes[:, None] - nodes), weights)
