@@ -11,6 +11,7 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.frame import Frame
+from pmlmc.mesh.importing.connectivity import separate_touching_cells
 from pmlmc.mesh.importing.geometry import check_geometry
 from pmlmc.mesh.importing.joining import joined
 from pmlmc.mesh.importing.sides import first_of_equal_rows
@@ -37,7 +38,8 @@ class Imported:
 def import_mesh(path: Path, tags: str | None = None) -> tuple[Mesh, list[str]]:
     """The mesh and its notices."""
     imported = import_file(path, [tags] if tags else [])
-    return imported.mesh, imported.notices
+    mesh, notices = separate_touching_cells(imported.mesh)
+    return mesh, imported.notices + [f"{path.name}: {notice}" for notice in notices]
 
 
 def import_file(

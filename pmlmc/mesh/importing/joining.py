@@ -34,10 +34,10 @@ def first_at_place(points: Floats, distance: float) -> Ints:
     places, first, same = np.unique(points, axis=0, return_index=True, return_inverse=True)
     near = first[KDTree(places).query_pairs(distance, output_type="ndarray")]
     copies = np.column_stack([np.arange(len(points)), first[same.ravel()]])
-    return _first_linked(len(points), np.vstack([near, copies]))
+    return first_linked(len(points), np.vstack([near, copies]))
 
 
-def _first_linked(count: int, links: Ints) -> Ints:
+def first_linked(count: int, links: Ints) -> Ints:
     graph = sparse.coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count))
     _, part = connected_components(graph, directed=False)
     return np.unique(part, return_index=True)[1][part]
@@ -74,4 +74,4 @@ def _along_walls(mesh: TaggedMesh, place: Ints, on_wall: Mask) -> Ints:
         if len({mesh.pieces[node] for node in nodes}) == len(nodes)  # not the wall's tip
         for node in nodes
     ]
-    return _first_linked(len(place), np.array(links, np.int64).reshape(-1, 2))
+    return first_linked(len(place), np.array(links, np.int64).reshape(-1, 2))

@@ -7,8 +7,9 @@ import numpy as np
 
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.gmsh import read_gmsh
+from pmlmc.readers.meshes.modflow import check_not_inverted, without_inactive_cells
 from pmlmc.readers.meshes.tagged import TaggedMesh
-from pmlmc.readers.meshes.tags import with_groups, without_inactive_cells
+from pmlmc.readers.meshes.tags import with_groups
 from pmlmc.readers.meshes.vtu import read_vtk
 from pmlmc.readers.meshes.xdmf import read_xdmf
 
@@ -44,5 +45,7 @@ def read_mesh(path: Path, tags: Sequence[str] = (), groups_needed: bool = True) 
     except OSError as error:
         raise PmlmcError(f"cannot be read ({error.strerror}); check the paths in it") from None
     else:
-        return with_groups(without_inactive_cells(mesh, tags), tags, groups_needed)
+        mesh = without_inactive_cells(mesh, tags)
+        check_not_inverted(mesh)
+        return with_groups(mesh, tags, groups_needed)
     raise PmlmcError(f"is truncated or damaged ({cause[:200]}); export it again")

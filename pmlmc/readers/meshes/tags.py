@@ -7,34 +7,36 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError, suggest
+from pmlmc.readers.meshes.modflow import ACTIVITY
 from pmlmc.readers.meshes.tagged import TaggedMesh
 
 _USUAL = (
     *("gmsh:physical", "CellEntityIds", "name_to_read", "cell_tags", "MaterialIDs"),
     *("facet_tags", "Cell tags", "Facet tags"),
 )
-ACTIVITY = ("idomain", "ibound")  # MODFLOW's: 0 marks a cell that is no part of the model
 _BOOKKEEPING = ("vtk", "bulk_", "number_bulk_", *ACTIVITY)  # how such arrays' names start
 _MOST_GROUPS = 10_000
 
 
 def whole_numbers(arrays: dict[str, Floats]) -> dict[str, Floats]:
-    """Those that could be tags. FEniCS marks untagged cells with the largest integer."""
+    """Return the arrays that hold only whole numbers, as floats with NaN for an untagged cell."""
     floats = {name: values.astype(float).ravel() for name, values in arrays.items()}
+    for name in floats:
+        if name.lower() in ACTIVITY:  # where the array is of floats, FloPy writes NaN for 0
+            floats[name] = np.nan_to_num(floats[name])
     return {
-        name: np.where(abs(values) < 2**53, values, np.nan)
+        name: np.where(abs(values) < 2**53, values, np.nan)  # FEniCS's "no tag" is the largest
         for name, values in floats.items()
         if np.all(values % 1 == 0) or name.lower() in ACTIVITY
     }
 
 
-def without_inactive_cells(mesh: TaggedMesh, tags: Sequence[str]) -> TaggedMesh:
-    """Unless the array that marks them is chosen for the zones."""
-    for name in [name for name in mesh.arrays if name not in tags]:
-        if name.lower() in ACTIVITY and (inactive := mesh.arrays[name] == 0).any():
-            mesh = mesh.only(np.flatnonzero(~inactive))
-            mesh = mesh.told(f"{inactive.sum():,} cells with {name} 0 are left out.")
-    return mesh
+def refers_to_bulk_mesh(name: str) -> bool:
+    """Return whether an array is OpenGeoSys's list of the bulk cells next to a subdomain's cells.
+
+    An inner line or a point has several such neighbours, so the list may be longer than the cells.
+    """
+    return name.lower().startswith("bulk_")
 
 
 def with_groups(mesh: TaggedMesh, tags: Sequence[str], needed: bool) -> TaggedMesh:

@@ -11,14 +11,16 @@ from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.kinds import Kind, kinds_of
 from pmlmc.readers.meshes.markup import child
+from pmlmc.readers.meshes.modflow import ACTIVITY
 from pmlmc.readers.meshes.numbers import expect, integers
 from pmlmc.readers.meshes.ragged import Ragged
 from pmlmc.readers.meshes.tagged import TaggedMesh, stack
-from pmlmc.readers.meshes.tags import ACTIVITY, whole_numbers
+from pmlmc.readers.meshes.tags import refers_to_bulk_mesh, whole_numbers
 from pmlmc.readers.meshes.vtk_arrays import NUMBER_TYPES, VtkFile
 from pmlmc.readers.text import beside, read_bytes
 
 _PIXEL, _VOXEL, _POLYHEDRON = 8, 11, 42
+_HIDDEN = 32  # the bit of vtkGhostType that blanks a cell
 _TYPES = {  # linear first, then quadratic, Lagrange and Bezier
     Kind.POINTS: (1, 2),
     Kind.LINE: (3, 21, 35, 68, 75),
@@ -84,13 +86,34 @@ def _piece(file: VtkFile, piece: Element) -> TaggedMesh:
         if not pairs.all() or np.any((faces.values < 0) | (faces.values >= nodes)):
             raise ValueError("a polyhedron's face has a node that is not the cell's")
         mesh = replace(mesh, faces=faces, face_cells=owners)
+    return _with_cell_data(file, piece, mesh)
+
+
+def _with_cell_data(file: VtkFile, piece: Element, mesh: TaggedMesh) -> TaggedMesh:
+    """Add a piece's whole-number cell arrays to its mesh, and leave out the cells that it hides."""
     arrays = {a.get("Name", ""): file.read(a) for a in _scalars(piece, "CellData")}
-    for name, values in arrays.items():
-        expect(len(values), count, f"values of '{name}'")
-    masked = len(mesh.face_cells) and any(np.isnan(values).any() for values in arrays.values())
-    if masked and not any(name.lower() in ACTIVITY for name in arrays):  # as FloPy masks them
-        mesh = mesh.told("cells with no values are kept; to drop them, export idomain or ibound.")
-    return replace(mesh, arrays=whole_numbers(arrays))
+    for name, values in list(arrays.items()):
+        if len(values) != len(mesh.kinds) and refers_to_bulk_mesh(name):
+            del arrays[name]
+        else:
+            expect(len(values), len(mesh.kinds), f"values of '{name}'")
+    if not any(name.lower() in ACTIVITY for name in arrays):
+        for array in _scalars(piece, "PointData"):
+            name = array.get("Name", "")
+            if name.lower() in ACTIVITY and not np.all(file.read(array) > 0):
+                raise PmlmcError(
+                    f"gives {name} at its nodes, which does not tell the inactive cells; "
+                    "export it from FloPy with point_scalars=False"
+                )
+        if len(mesh.face_cells) and any(np.isnan(values).any() for values in arrays.values()):
+            notice = "cells with no values are kept; to drop them, export idomain or ibound."
+            mesh = mesh.told(notice)
+    mesh = replace(mesh, arrays=whole_numbers(arrays))
+    hidden = integers(arrays.get("vtkGhostType", np.zeros(0))) & _HIDDEN > 0
+    if hidden.any():
+        mesh = mesh.only(np.flatnonzero(~hidden))
+        mesh = mesh.told("the cells that vtkGhostType marks as hidden are left out.")
+    return mesh
 
 
 def _by_ends(ends: Ints, values: Ints, count: int) -> Ragged:
@@ -140,5 +163,5 @@ def _names(file: VtkFile, grid: Element) -> dict[tuple[int, int], str]:
     return {
         (int(v[1]), int(v[0])): name
         for name, v in fields.items()
-        if np.isfinite(v).sum() == len(v) == 2
+        if np.isfinite(v).sum() == len(v) == 2 and not refers_to_bulk_mesh(name)
     }

@@ -16,8 +16,8 @@ from pmlmc.readers.meshes.kinds import FEWEST_CORNERS, Kind, kinds_of, unsupport
 from pmlmc.readers.meshes.numbers import expect, integers, parse
 from pmlmc.readers.meshes.ragged import Ragged
 from pmlmc.readers.meshes.tagged import TaggedMesh, stack
-from pmlmc.readers.meshes.tags import whole_numbers
-from pmlmc.readers.meshes.xdmf_data import XdmfFile
+from pmlmc.readers.meshes.tags import refers_to_bulk_mesh, whole_numbers
+from pmlmc.readers.meshes.xdmf_data import XdmfFile, attribute
 
 _NAMES = {
     "polyvertex": Kind.POINTS,
@@ -48,6 +48,15 @@ _KINDS = {number: kind for kind, types in _MIXED.items() for number in types}
 _NODES = {number: count for types in _MIXED.values() for number, count in types.items()}
 # meshio writes a point without its count of nodes, and VTK a quadrilateral as such a polygon.
 _DIALECTS: tuple[dict[int, int], ...] = ({}, {1: 1}, {3: 4})
+_EDGES = {  # as pairs of corners
+    Kind.LINE: "01",
+    Kind.TRIANGLE: "01 12 02",
+    Kind.QUADRILATERAL: "01 12 23 03",
+    Kind.TETRAHEDRON: "01 02 03 12 13 23",
+    Kind.PYRAMID: "01 12 23 03 04 14 24 34",
+    Kind.PRISM: "01 12 02 34 45 35 03 14 25",
+    Kind.HEXAHEDRON: "01 12 23 03 45 56 67 47 04 15 26 37",
+}
 
 
 def read_xdmf(path: Path) -> TaggedMesh:
@@ -63,10 +72,13 @@ def read_xdmf(path: Path) -> TaggedMesh:
 
 def _grids(file: XdmfFile, parent: Element, seen: set[Element]) -> Iterator[Element]:
     grids = list(file.children(parent, "Grid"))
-    for grid in grids[:1] if parent.get("CollectionType", "").lower() == "temporal" else grids:
+    for grid in grids[:1] if attribute(parent, "CollectionType") == "temporal" else grids:
         if grid not in seen:
             seen.add(grid)
-            if grid.get("GridType", "").lower() in ("collection", "tree"):
+            grid_type = attribute(grid, "GridType", "Type")
+            if grid_type == "subset":
+                raise PmlmcError('has a grid with GridType="Subset"; save its cells in full')
+            if grid_type in ("collection", "tree"):
                 yield from _grids(file, grid, seen)
             else:
                 yield grid
@@ -78,19 +90,29 @@ def _grid(file: XdmfFile, grid: Element) -> TaggedMesh:
         raise PmlmcError(f"its grid '{grid.get('Name', '')}' lacks a Topology or a Geometry")
     kinds, blocks, cells = _cells(file, topology)
     mesh = TaggedMesh.of(_points(file, geometry), kinds, blocks, cells)
+    origin = parse(attribute(geometry, "Origin").replace(",", " "))
+    if len(origin) > 3 or not np.all(abs(origin) < 1e30):
+        raise ValueError("its Origin is not a point")
+    if origin.any():  # added in double precision, whatever the precision of the nodes
+        mesh = replace(mesh, points=mesh.points + np.pad(origin, (0, 3 - len(origin))))
+        mesh = mesh.told(f"its Origin, {origin.tolist()}, is added to its coordinates.")
+    if units := attribute(geometry, "Units"):
+        mesh = mesh.told(f"its coordinates have Units of '{units}', and are not converted.")
     arrays = {}
-    for attribute in file.children(grid, "Attribute"):
-        if attribute.get("Center") == "Cell" and len(items := file.items(attribute)) == 1:
-            name = attribute.get("Name", "")
+    for data in file.children(grid, "Attribute"):
+        if attribute(data, "Center") == "cell" and len(items := file.items(data)) == 1:
+            name = data.get("Name", "")
             if items[0].size == len(kinds):
                 arrays[name] = items[0]
+            elif refers_to_bulk_mesh(name):
+                continue
             elif not len(kinds) or items[0].size % len(kinds):  # not a vector either
                 expect(items[0].size, len(kinds), f"values of '{name}'")
     return replace(mesh, arrays=whole_numbers(arrays), names=_names(grid))
 
 
 def _points(file: XdmfFile, geometry: Element) -> Floats:
-    layout = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
+    layout = attribute(geometry, "GeometryType", "Type", default="xyz").upper()
     if layout in ("X", "XY", "XYZ"):
         points = file.items(geometry)[0]
         return (
@@ -102,26 +124,59 @@ def _points(file: XdmfFile, geometry: Element) -> Floats:
 
 
 def _cells(file: XdmfFile, topology: Element) -> tuple[Ints, Ints, Ragged]:
-    name = topology.get("TopologyType") or topology.attrib["Type"]
-    kind = next((kind for start, kind in _NAMES.items() if name.lower().startswith(start)), None)
-    if kind is None and name.lower() != "mixed":
+    if not (name := attribute(topology, "TopologyType", "Type")):
+        raise ValueError("a Topology has no type")
+    kind = next((kind for start, kind in _NAMES.items() if name.startswith(start)), None)
+    if kind is None and name != "mixed":
         raise unsupported(name)
     table = integers(file.items(topology)[0])
-    declared = parse(topology.get("NumberOfElements") or topology.get("Dimensions", ""), np.int64)
-    base = int(topology.get("BaseOffset", 0))
+    declared = parse(attribute(topology, "NumberOfElements", "Dimensions"), np.int64)
+    base = int(attribute(topology, "BaseOffset", "Offset", default="0"))
+    order = parse(attribute(topology, "Order").replace(",", " "), np.int64)
     if kind is None:
+        if np.any(np.diff(order) != 1):
+            raise PmlmcError("has an Order on a mixed Topology; save the nodes in the usual order")
         types, cells = _mixed(table.ravel(), declared)
         return kinds_of(types, _KINDS), types, Ragged(cells.sizes, cells.values - base)
     if table.ndim != 2:
         in_name = re.search(r"\d+$", name)
-        width = in_name[0] if in_name else topology.get("NodesPerElement") or FEWEST_CORNERS[kind]
-        table = table.reshape(-1, int(width))
+        width = in_name[0] if in_name else attribute(topology, "NodesPerElement")
+        table = table.reshape(-1, int(width or FEWEST_CORNERS[kind]))
     if len(declared):
         expect(len(table), declared[0], "cells")
     if not table.shape[1]:
         raise ValueError("its cells have no nodes")
     kinds = np.full(len(table), kind, np.int8)
-    return kinds, kinds, Ragged.of(table - base)
+    return kinds, kinds, Ragged.of(_in_usual_order(table, kind, order) - base)
+
+
+def _in_usual_order(cells: Ints, kind: Kind, order: Ints) -> Ints:
+    """Apply a Topology's `Order`, a permutation of the nodes of each cell.
+
+    XDMF does not say whether it leads to the usual order or from it, so it is refused if the two
+    readings give different cells. One that only turns or mirrors the cells is not applied.
+    """
+    if len(order) < 2:
+        return cells
+    order, width = order - order.min(), cells.shape[1]
+    if kind in _EDGES:
+        edges = np.array([list(map(int, pair)) for pair in _EDGES[kind].split()])
+    else:  # a polygon is a ring, and a polyline is open
+        starts = np.arange(width - (kind != Kind.POLYGON))
+        edges = np.sort(np.column_stack([starts, (starts + 1) % width]))
+
+    def keeps_edges(permutation: Ints) -> bool:
+        return sorted(np.sort(permutation[edges]).tolist()) == sorted(edges.tolist())
+
+    if sorted(order) == list(range(width)) and edges.max(initial=0) < width:
+        if kind == Kind.POINTS or keeps_edges(order):
+            return cells
+        if keeps_edges(order[order]):
+            return cells[:, order]
+    raise PmlmcError(
+        "has a Topology whose Order does not settle which node is which corner; "
+        "save the nodes in the usual order, without Order"
+    )
 
 
 def _mixed(stream: Ints, declared: Ints) -> tuple[Ints, Ragged]:

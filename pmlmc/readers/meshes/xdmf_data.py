@@ -1,7 +1,9 @@
 """The arrays of an XDMF file, and the references between its elements."""
 
+import bz2
 import math
 import re
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,17 @@ from pmlmc.readers.meshes.markup import own_text, parse_xml
 from pmlmc.readers.meshes.numbers import expect, integers, parse
 from pmlmc.readers.text import beside, read_bytes
 
-_NUMBER_TYPES = {"float": "f", "int": "i", "uint": "u", "char": "i1", "uchar": "u1", "short": "i2"}
+_NUMBER_TYPES = {
+    **{"float": "f", "int": "i", "uint": "u"},
+    **{"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2"},
+}
+_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS  # XDMF's own library writes "Zlib" data with gzip's header
+
+
+def attribute(element: Element, *names: str, default: str = "") -> str:
+    """Return in lower case the first of these attributes that is set, in any letter case."""
+    given = {name.lower(): value.strip().lower() for name, value in element.attrib.items()}
+    return next(filter(None, (given.get(name.lower()) for name in names)), default)
 
 
 class XdmfFile:
@@ -58,7 +70,12 @@ class XdmfFile:
         return found
 
     def _read(self, item: Element) -> NDArray[Any]:
-        kind, form = item.get("ItemType", "Uniform").lower(), item.get("Format", "XML").upper()
+        kind = attribute(item, "ItemType", "Type", default="uniform")
+        form = attribute(item, "Format", default="xml").upper()
+        if kind in _NUMBER_TYPES:  # some writers give the type of number as `Type`
+            kind = "uniform"
+        if attribute(item, "Major") == "column" and len(_shape(item)) > 1:
+            raise PmlmcError('has a DataItem with Major="Column"; save its arrays row by row')
         if kind == "hyperslab":
             selection, whole = self.items(item)
             values = whole[_slices(*integers(selection).reshape(3, -1))]
@@ -68,7 +85,7 @@ class XdmfFile:
             values = _from_text(item)
         else:
             values = self._from_hdf(item) if form == "HDF" else self._from_binary(item)
-        shape = parse(item.get("Dimensions", ""), np.int64).tolist() or values.shape
+        shape = _shape(item) or values.shape
         expect(values.size, math.prod(shape), "values in a DataItem")
         return values.reshape(shape)
 
@@ -95,14 +112,34 @@ class XdmfFile:
         path = beside(self._folder, own_text(item).strip())
         # meshio names the file from where it ran.
         data = read_bytes(path if path.exists() else self._folder / path.name, limits.MESH_BYTES)
-        dtype = _dtype(item).newbyteorder(">" if item.get("Endian") == "Big" else "<")
-        count = math.prod(parse(item.attrib["Dimensions"], np.int64).tolist())
-        return np.frombuffer(data, dtype, count, int(item.get("Seek", 0)))
+        dtype = _dtype(item).newbyteorder(">" if attribute(item, "Endian") == "big" else "<")
+        count, start = math.prod(_shape(item) or [-1]), int(attribute(item, "Seek", default="0"))
+        data = _decompressed(data, attribute(item, "Compression", default="raw"))
+        return np.frombuffer(data, dtype, count, start)
+
+
+def _decompressed(data: bytes, compression: str) -> bytes:
+    if compression == "raw":
+        return data
+    if compression not in ("zlib", "bzip2"):
+        raise PmlmcError(f"has data with Compression={compression}; use Raw, Zlib or BZip2")
+    unpacker = zlib.decompressobj(_ZLIB_OR_GZIP) if compression == "zlib" else bz2.BZ2Decompressor()
+    try:
+        data = unpacker.decompress(data, limits.MESH_BYTES + 1)
+    except (zlib.error, OSError):
+        raise ValueError(f"its {compression} data cannot be unpacked") from None
+    if len(data) > limits.MESH_BYTES:
+        raise PmlmcError(f"has an array above the limit of {limits.MESH_BYTES:,} bytes")
+    return data
+
+
+def _shape(item: Element) -> list[int]:
+    return parse(attribute(item, "Dimensions"), np.int64).tolist()
 
 
 def _dtype(item: Element) -> np.dtype[Any]:
-    code = _NUMBER_TYPES[(item.get("NumberType") or item.get("DataType") or "Float").lower()]
-    size = {"1": 1, "2": 2, "4": 4, "8": 8}[item.get("Precision", "4")]
+    code = _NUMBER_TYPES[attribute(item, "NumberType", "DataType", default="float")]
+    size = {"1": 1, "2": 2, "4": 4, "8": 8}[attribute(item, "Precision", default="4")]
     return np.dtype(code if code[1:] else f"{code}{max(size, 2) if code == 'f' else size}")
 
 
@@ -112,7 +149,7 @@ def _from_text(item: Element) -> NDArray[Any]:
     if _dtype(item) != np.float32 or not len(values):
         return values
     single = values.astype(np.float32)
-    columns = parse(item.get("Dimensions", ""), np.int64)[1:].tolist() or [1]
+    columns = _shape(item)[1:] or [1]
     span = np.ptp(values.reshape(-1, columns[-1]), axis=0).max()
     error = abs(single - values).max()
     return single if error <= 1e-6 * span and error < 0.5 else values
