@@ -104,11 +104,11 @@ def _norm(
             "a whole field has no quantile; ask for {below: X} to get a map, or add a scalar",
         )
     norm = given or (norms[0] if goal.statistic == "mean" else "l2")
-    if goal.statistic != "mean" and norm != "l2":
+    if goal.statistic != "mean" and norm == "h1":
         raise document.error(
-            (*keys, "norm"), "must be l2 for a map of probability, whose samples jump"
+            (*keys, "norm"), "must be l2 or max for a map of probability, whose samples jump"
         )
-    if norm not in norms:
+    if norm not in (*norms, "max"):
         raise document.error(
             (*keys, "norm"),
             f"the field's space has no method {norm}(level); add one, or use {norms[0]}",

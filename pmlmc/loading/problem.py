@@ -87,7 +87,7 @@ class Problem(ABC):
         """As read off the states of the goal's view."""
         model = self._models(self.recording(goal))
         if isinstance(model, WithEvent):
-            return EventField(model)
+            return EventField(model, goal.norm)
         return self.kept_quantity(goal, model) if model.keeps_values else self.of_the_state(goal)
 
     def request(self, goal: EstimateSettings) -> Request:
@@ -117,6 +117,8 @@ class Problem(ABC):
         )
         if not self.is_field(goal):
             return self.kept_model(goal)
-        field, (side, threshold) = self.of_the_state(goal), goal.measure
+        # Maps of one event share their samples whatever their norms, and only l2 needs a metric.
+        field = self.of_the_state(goal.model_copy(update={"norm": "l2"}))
+        side, threshold = goal.measure
         assert isinstance(field, Field)
         return WithEvent(field, threshold, above=side == "above")

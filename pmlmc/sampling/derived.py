@@ -112,7 +112,7 @@ class WithEvent(DerivedModel):
 class EventField(Field):
     """The indicator within a `WithEvent`. Its mean is the event's probability."""
 
-    def __init__(self, model: WithEvent, norm: str = "l2") -> None:
+    def __init__(self, model: WithEvent, norm: str) -> None:
         super().__init__(model, model.field.label, norm)
         self._view = model
 

@@ -26,7 +26,7 @@ SAMPLINGS = ("random", "sobol")
 Method = Annotated[str, BeforeValidator(one_of(*METHODS))]
 Sampling = Annotated[str, BeforeValidator(one_of(*SAMPLINGS))]
 Projection = Annotated[str, BeforeValidator(one_of("h1", "nodal"))]
-Norm = Annotated[str, BeforeValidator(one_of("h1", "l2"))]
+Norm = Annotated[str, BeforeValidator(one_of("h1", "l2", "max"))]
 
 
 def _boundaries(given: Any) -> Any:
@@ -128,8 +128,10 @@ class Goal(Section):
                 "a whole field has no quantile; ask for {below: X} to get a map, or for a "
                 "quantile of {pressure_at: POINT}",
             )
-        if self.quantity == "pressure" and self.statistic != "mean" and self.norm != "l2":
-            raise Complaint("norm", "must be l2 for a map of probability, whose samples jump")
+        if self.quantity == "pressure" and self.statistic != "mean" and self.norm == "h1":
+            raise Complaint(
+                "norm", "must be l2 or max for a map of probability, whose samples jump"
+            )
         return self
 
 
