@@ -1,6 +1,6 @@
 import pytest
 
-from pmlmc.experiments.comparison import compare
+from pmlmc.experiments.comparison import compare, comparison_spans, time_corrections
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
 from pmlmc.loading.problems import problem_of
@@ -20,10 +20,26 @@ def test_errors_are_near_their_predictions():
     }
     case = problem_of(study_of(mesh={"size": 1 / 16}, field=FIELD, comparison=comparison))
     rows = compare(
-        LiveSource(case.ensemble()), Pressure(case.model, "h1"), case.study.settings.comparison
+        LiveSource(case.ensemble()), Pressure(case.model, "h1"), case.study.settings.comparison, []
     )["error"]
     assert len(rows) == 18
     assert all(0.5 < row["error"] / row["predicted"] < 2 for row in rows)
+
+
+def test_the_correction_steps_are_timed_apart_from_the_cached_samples():
+    comparison = {
+        "reference_samples": 50,
+        "samples": [100],
+        "schedules": {"fixed": 50},
+        "correction_samples": [50, 800],
+    }
+    case = problem_of(study_of(field=FIELD, comparison=comparison))
+    settings = case.study.settings.comparison
+    rows = time_corrections(case.ensemble(), settings)
+    times = {(row["method"], row["samples"]): row["cpu_seconds"] for row in rows}
+    assert len(times) == 4
+    assert all(0 < times[method, 50] < times[method, 800] for method in ("mlmc", "pmlmc"))
+    assert max(span.stop for span in comparison_spans(settings)) == 100
 
 
 def test_the_bounds_hold_and_theorem_3_admits_only_large_tolerances():

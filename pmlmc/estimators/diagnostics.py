@@ -46,7 +46,7 @@ def fitted_rates(levels: list[dict[str, Any]]) -> dict[str, float | None]:
 
 def _kurtosis(terms: Terms, slot: Slot) -> float:
     """For a field or a probe, pooled over the nodes that it reads."""
-    moments, reader = terms[slot], terms.quantity.reader(slot.level, slot.level)
+    moments, reader = terms.higher_moments(slot), terms.quantity.reader(slot.level, slot.level)
     squares = (reader @ moments.m2[: len(moments.m4)] ** 2).sum()
     return moments.count * (reader @ moments.m4).sum() / squares if squares else math.nan
 

@@ -50,12 +50,16 @@ class Terms:
     def __getitem__(self, slot: Slot) -> Moments:
         return self.summaries[slot].outputs[slot.output]
 
+    def higher_moments(self, slot: Slot) -> Moments:
+        """Return a term's moments over the samples that measure its variance."""
+        return self.summaries[slot].higher_moments[slot.output]
+
     def mean(self, slots: Iterable[Slot], onto: int) -> Floats:
         return np.sum([self.quantity.values(s.level, self[s].mean, onto) for s in slots], axis=0)
 
     def variance(self, slot: Slot) -> float:
         """Of one sample."""
-        return _at_least_0(self.quantity.variance(slot.level, self[slot].spread))
+        return _at_least_0(self.quantity.variance(slot.level, self.higher_moments(slot).spread))
 
     def noise(self, slots: list[Slot]) -> float:
         """Of the sum of these means."""
@@ -146,7 +150,7 @@ class Terms:
         """Of the quantity on the finest level, by the same telescoping sum as its mean."""
 
         def variances(slot: Slot, output: str) -> Floats:
-            spread = self.summaries[slot].outputs[output].spread
+            spread = self.summaries[slot].higher_moments[output].spread
             return self.quantity.variances(slot.level - (output != "fine"), spread, self.finest)
 
         parts = []
@@ -170,9 +174,11 @@ class Terms:
             if self.request.sampling == "sobol":
                 spreads[level] = self._spread_of_replicates(own)
                 continue
-            spreads[level] = np.sum([self[slot].spread / self[slot].count for slot in own], axis=0)
+            spreads[level] = np.sum(
+                [self.higher_moments(s).spread / self[s].count for s in own], axis=0
+            )
             if len(own) == 2:
-                detail, shared = own[0], self.summaries[own[1]].outputs
+                detail, shared = own[0], self.summaries[own[1]].higher_moments
                 twice = shared["difference"].spread - shared["detail"].spread - shared["gap"].spread
                 spreads[level] = spreads[level] + twice / self[detail].count
         return spreads

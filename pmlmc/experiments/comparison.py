@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from pmlmc.estimators.methods import Slot, all_spans, given_counts
+from pmlmc.estimators.methods import METHODS, Slot, all_spans, given_counts, slot_spans
 from pmlmc.estimators.request import Request
 from pmlmc.estimators.terms import Terms
+from pmlmc.sampling.chunks import span_pieces
+from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.quantity import Field
 from pmlmc.sampling.series import Series, Span
-from pmlmc.sampling.source import Source
+from pmlmc.sampling.source import LiveSource, Source
 from pmlmc.study.experiments import ComparisonSettings
 
 _TWO_LEVEL_METHODS = ("mlmc", "pmlmc")
@@ -20,10 +22,32 @@ Rows = list[dict[str, Any]]
 def comparison_spans(settings: ComparisonSettings) -> list[Span]:
     estimates = [estimate for *_, estimate in _estimates(settings)]
     spans = [span for each in estimates for span in all_spans(each, given_counts(each))]
-    return [_reference(settings), *spans, *(span for _, span in _corrections(settings))]
+    return [_reference(settings), *spans]
 
 
-def compare(source: Source, field: Field, settings: ComparisonSettings) -> dict[str, Rows]:
+def time_corrections(ensemble: Ensemble, settings: ComparisonSettings) -> Rows:
+    """Run MLMC's and PMLMC's correction steps, and return the CPU time of each sample count.
+
+    The samples are solved afresh, in the pieces and by the code that an estimate uses. The two
+    methods take turns piece by piece, so that a busy host slows both alike.
+    """
+    steps = {
+        (method, count): list(span_pieces(ensemble, _correction_span(settings, method, count)))
+        for method in _TWO_LEVEL_METHODS
+        for count in settings.correction_samples
+    }
+    in_turn = sorted(set().union(*steps.values()), key=lambda piece: (piece.start, piece))
+    source = LiveSource(ensemble)
+    seconds = {piece: source.piece(piece).seconds for piece in in_turn}
+    return [
+        {"method": method, "samples": count, "cpu_seconds": sum(seconds[each] for each in pieces)}
+        for (method, count), pieces in steps.items()
+    ]
+
+
+def compare(
+    source: Source, field: Field, settings: ComparisonSettings, correction_times: Rows | None = None
+) -> dict[str, Rows]:
     """The rows of the paper's three tables. Total times are for the last schedule."""
     reference = source.summary(_reference(settings)).outputs["fine"]
     exact = field.values(2, reference.mean, 2)
@@ -48,10 +72,9 @@ def compare(source: Source, field: Field, settings: ComparisonSettings) -> dict[
         noise = sum(variances[slot][1] / count for slot, count in used.items())
         row["predicted"] = math.sqrt(noise + reference_noise)
 
-    corrections = [
-        {"method": method, "samples": span.samples, "cpu_seconds": source.summary(span).seconds}
-        for method, span in _corrections(settings)
-    ]
+    if correction_times is None:
+        correction_times = time_corrections(source.ensemble, settings)
+    corrections = [dict(row) for row in correction_times]
     return {"error": errors, "correction-time": corrections, "total-time": times}
 
 
@@ -73,8 +96,8 @@ def _estimates(settings: ComparisonSettings) -> Iterator[tuple[str, int, Request
                 )
 
 
-def _corrections(settings: ComparisonSettings) -> Iterator[tuple[str, Span]]:
-    series = Series("random", 2, coupled=True), Series("random", 2, projection=settings.projection)
-    for method, own in zip(_TWO_LEVEL_METHODS, series, strict=True):
-        for count in settings.correction_samples:
-            yield method, Span(own, 0, count)
+def _correction_span(settings: ComparisonSettings, method: str, count: int) -> Span:
+    """Return the samples that a two-level estimate by this method takes on level 2."""
+    slot = METHODS[method].slots_on(2)[0]
+    (span,) = slot_spans(Request(method, projection=settings.projection), {slot: count}, slot)
+    return span

@@ -64,7 +64,7 @@ class _Theory:
                 edges = coarse.edge_index(coarse.cells[:, [[0, 1], [1, 2], [0, 2]]])
                 sides = coarse.edge_lengths[edges]
                 shape = np.max(sides.max(axis=1) * sides.sum(axis=1) / (4 * coarse.volumes))
-                midpoints = self.terms[slot].spread[len(coarse.points) + edges].sum()
+                midpoints = self.terms.higher_moments(slot).spread[len(coarse.points) + edges].sum()
                 bound = 6 * shape * (sides.max() ** 2 + 1) * midpoints / coarse.volumes.sum()
                 note = ""
             case = f"V[u - Pu] on level {slot.level}"
@@ -110,7 +110,7 @@ class _Theory:
 
     def _mean_square(self, slot: Slot, output: str) -> float:
         field, level = self.terms.quantity, slot.level
-        moments = self.terms.summaries[slot].outputs[output]
+        moments = self.terms.summaries[slot].higher_moments[output]
         mean = field.values(level, moments.mean, level)
         return abs(field.square(level, mean) + field.variance(level, moments.m2 / moments.count))
 

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from pmlmc.sampling.model import Ensemble
+from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.series import REPLICATES, Series, Span
 
 _CHUNK_SECONDS = 8.0  # at most, and at least half of it
 _PILOT_SHARE = 16  # this part of a first chunk serves a pilot run
 _CHUNKS_PER_DOUBLING = 64
 _MOST_KEPT = 2**20  # samples in a chunk whose values are kept, so that memory stays flat
+_SUBSAMPLE_HEAD, _SUBSAMPLE_STRIDE = 400, 8
 
 
 def first_count(stream: str) -> int:
@@ -36,6 +37,21 @@ def next_count(stream: str, count: int) -> int:
 def balanced(stream: str, count: int) -> int:
     """The least count, from this one up, that gives every scrambling the same power of 2."""
     return max(REPLICATES, 1 << (count - 1).bit_length()) if stream == "sobol" else count
+
+
+def is_in_subsample(model: Model, series: Series, sample: int) -> bool:
+    """Return whether a sample is one of those that give the variances of its series' outputs.
+
+    All are, unless the series has a linear projection. Then the subsample is the first 400 samples
+    (512 Sobol' points), and after them every eighth step from one allowed count to the next. So a
+    piece lies wholly inside it or wholly outside.
+    """
+    if not (series.projection and model.has_linear_projection):
+        return True
+    count, steps = next_count(series.stream, _SUBSAMPLE_HEAD - 1), 0
+    while count <= sample:
+        count, steps = next_count(series.stream, count), steps + 1
+    return steps % _SUBSAMPLE_STRIDE == 0
 
 
 def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:

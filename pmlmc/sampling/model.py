@@ -42,6 +42,14 @@ class Solver(ABC):
         `projected`, both on the level below. The next call may overwrite them.
         """
 
+    def unprojected(self, normals: Floats, count: int) -> dict[str, Floats]:
+        """Return the states of a call, without `projected`. Only a linear projection needs this."""
+        raise NotImplementedError
+
+    def project(self, states: Floats) -> Floats:
+        """Return a batch of fine states projected onto the level below, by a linear projection."""
+        raise NotImplementedError
+
     def seconds_elsewhere(self) -> float:
         """Spent in other processes since this was last asked."""
         return 0.0
@@ -59,6 +67,9 @@ class Model(ABC):
 
     # No theory tells its rates or its tails, so estimators trust a few samples less.
     is_unknown = False
+
+    # The mean of P u is P (the mean of u), and the solver has `unprojected` and `project`.
+    has_linear_projection = False
 
     @abstractmethod
     def inputs(self, level: int) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,15 @@ class Moments:
     m3: Floats
     m4: Floats
     replicate_sums: Floats  # a row for each scrambling, and none for random samples
+
+    @classmethod
+    def of_sums(cls, count: int, mean: Floats, replicate_sums: Floats, pairs: Ints) -> "Moments":
+        """Return moments of which only the first is known. The higher ones are NaN."""
+        means = np.concatenate([mean, mean[pairs[:, 0]] - mean[pairs[:, 1]]])
+        unknown = np.full(len(means), np.nan)
+        return cls(
+            count, means, unknown, unknown[: len(mean)], unknown[: len(mean)], replicate_sums
+        )
 
     @property
     def mean(self) -> Floats:
@@ -51,9 +60,22 @@ class SampleSummary:
     outputs: dict[str, Moments]
     seconds: float  # of CPU time
     values: dict[str, Floats] = field(default_factory=dict)  # a row for each sample of one piece
+    subsample: dict[str, Moments] | None = None  # None where it is all the samples
+
+    @property
+    def higher_moments(self) -> dict[str, Moments]:
+        """Return each output's moments over the subsample, from which variances are read."""
+        return self.outputs if self.subsample is None else self.subsample
 
     def __add__(self, other: "SampleSummary") -> "SampleSummary":
         """Of the outputs that both have."""
-        shared = (name for name in self.outputs if name in other.outputs)
-        outputs = {name: self.outputs[name] + other.outputs[name] for name in shared}
-        return SampleSummary(outputs, self.seconds + other.seconds)
+        outputs, subsample = _merged(self.outputs, other.outputs), None
+        if self.subsample is not None or other.subsample is not None:
+            subsample = _merged(self.higher_moments, other.higher_moments)
+        return SampleSummary(outputs, self.seconds + other.seconds, subsample=subsample)
+
+
+def _merged(first: dict[str, Moments], second: dict[str, Moments]) -> dict[str, Moments]:
+    if not (first and second):
+        return first or second
+    return {name: first[name] + second[name] for name in first if name in second}

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.sampling.chunks import next_count, span_pieces
+from pmlmc.sampling.chunks import is_in_subsample, next_count, span_pieces
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.moments import SampleSummary
 from pmlmc.sampling.series import Series, Span
@@ -43,7 +43,11 @@ class Source(ABC):
         else:
             summary = None
         for piece in span_pieces(self.ensemble, Span(series, start, stop)):
-            summary = summary + self.piece(piece) if summary else self.piece(piece)
+            own = self.piece(piece)
+            # Older caches have variances for these too, but results must not depend on the cache.
+            if not is_in_subsample(self.ensemble.model, series, piece.start):
+                own = replace(own, subsample={})
+            summary = summary + own if summary else own
         assert summary, "an empty span has no tally"
         self._latest[series] = span, summary
         return summary

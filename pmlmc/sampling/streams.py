@@ -103,4 +103,7 @@ def _scramblings(seed: int, key: tuple[int, int], width: int) -> tuple[Ints, Int
     """Direction numbers as (bits, scramblings, width), and shifts."""
     each = [sobol.scrambled(width, _generator(seed, *key, index)) for index in range(REPLICATES)]
     directions, shifts = zip(*each, strict=True)
-    return np.stack(directions, axis=1), np.stack(shifts)
+    arrays = np.stack(directions, axis=1), np.stack(shifts)
+    for array in arrays:
+        array.flags.writeable = False  # threads share them
+    return arrays

@@ -44,10 +44,21 @@ class SeriesSolver(Solver):
         unit = max(solver.samples_at_once for solver in self._solvers)
         self.batch_size = min(max(_BATCH_VALUES // cells // unit, 1) * unit, _LARGEST_BATCH)
         if cells * LANES <= _BATCH_VALUES:  # so that no short piece is timed on fresh memory
-            self._solve(fields(np.zeros((min(self.batch_size, _WARM_UP), inputs))))
+            states, _ = self._solve(fields(np.zeros((min(self.batch_size, _WARM_UP), inputs))))
+            if self._project:
+                self.project(states["fine"])
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
+        states = self.unprojected(normals, count)
+        return states | {"projected": self.project(states["fine"])} if self._project else states
+
+    def unprojected(self, normals: Floats, count: int) -> dict[str, Floats]:
         return self.states(self.fields(normals), count)
+
+    @np.errstate(all="ignore")
+    def project(self, states: Floats) -> Floats:
+        assert self._project
+        return self._project(states)
 
     def states(self, conductivities: list[Floats], count: int) -> dict[str, Floats]:
         """For k on the level and perhaps the one below, which may be overwritten."""
@@ -62,6 +73,4 @@ class SeriesSolver(Solver):
         for name, solver, field in zip(("fine", "coarse"), self._solvers, fields, strict=False):
             states[name], solved = solver(field)
             sound &= solved.ravel()
-        if self._project:
-            states["projected"] = self._project(states["fine"])
         return states, sound

@@ -21,6 +21,8 @@ _PYTHON_MEGABYTES = 600
 
 
 class Darcy(Model):
+    has_linear_projection = True
+
     def __init__(
         self,
         preprocessor: Preprocessor,
