@@ -45,7 +45,7 @@ def solved(model, points, k=1.0, level=1):
     rows = np.atleast_2d(k if np.ndim(k) else model.mesh(level).cell_values(k))
     batch = as_batch(np.resize(rows, (len(rows) + -len(rows) % LANES, rows.shape[1]))).copy()
     tracker = tracker_on(model, level, [tuple(point) for point in points])
-    tracker.remember(batch)
+    tracker.keep_conductivity(batch)
     states, sound = LevelSolver(model.system, model.order, level)(batch)
     assert sound.all()
     return tracker, states, range(len(rows))

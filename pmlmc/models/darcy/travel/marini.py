@@ -10,16 +10,21 @@ from scipy import sparse
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy.discretisation import Discretisation
-from pmlmc.models.darcy.travel.tables import Cells
+from pmlmc.models.darcy.travel.tables import CellTables
 
 
 class MariniFluxes:
-    """The carrier's nodes are numbered as the sides are."""
+    """Computes each side's flux from a Crouzeix-Raviart pressure.
 
-    def __init__(self, system: Discretisation, cells: Cells) -> None:
+    That element's carrier mesh has three nodes for each cell, numbered as the sides are.
+    """
+
+    def __init__(self, system: Discretisation, cells: CellTables) -> None:
         sides, shape = np.arange(len(cells.across)), (len(cells.across),) * 2
         stencils = np.repeat(sides, 3), np.repeat(sides.reshape(-1, 3), 3, axis=0).ravel()
-        self._pulls = SparseMap(sparse.csr_array((2 * cells.stiffness.ravel(), stencils), shape))
+        self._raw_fluxes = SparseMap(
+            sparse.csr_array((2 * cells.stiffness.ravel(), stencils), shape)
+        )
         loads = cells.loads.reshape(-1, 3)
         loads = (loads.sum(axis=1, keepdims=True) - 2 * loads).ravel()  # by 1 - 2 lambda
         self._leaks = SparseMap(_uneven_leaks(system)) if system.leaks else None
@@ -30,8 +35,8 @@ class MariniFluxes:
         self._loads, self._agreed = loads[:, None], SparseMap(agreed)
 
     def __call__(self, conductivity: Floats, states: Floats) -> Floats:
-        """A batch with an entry for each side."""
-        fluxes = self._pulls(states)
+        """Return a batch of fluxes, with one entry for each side."""
+        fluxes = self._raw_fluxes(states)
         fluxes.reshape(len(states), -1, 3, states.shape[2])[:] *= conductivity[:, :, None]
         fluxes += self._loads
         if self._leaks:
@@ -40,7 +45,10 @@ class MariniFluxes:
 
 
 def _uneven_leaks(system: Discretisation) -> Sparse:
-    """A leak is stronger at one end of its edge, which draws on the cell's other two edges."""
+    """Return the matrix that corrects the fluxes for leaks whose pressure varies along an edge.
+
+    Such a leak is stronger at one end, which draws on the cell's other two edges.
+    """
     mesh, total = system.mesh, sparse.csr_array((system.mesh.cells.size,) * 2)
     for name, (conductance, _) in system.leaks.items():
         facets = mesh.boundaries[name]

@@ -1,4 +1,4 @@
-"""The travel time as a model and as a quantity. None of this loads a kernel."""
+"""The travel time as a model and as a quantity. This module loads no kernel."""
 
 from scipy import sparse
 
@@ -12,13 +12,13 @@ from pmlmc.sampling.series import Series
 
 TRACKING_VERSION = 1  # raise it when the times change: it discards those that users have cached
 
-_STEP_SECONDS = {1: 0.0, 2: 0.2e-6, 3: 1e-6}  # for each cell's width of the way
-_COPY_SECONDS = 0.5e-9  # of one cell's k
+_STEP_SECONDS = {1: 0.0, 2: 0.2e-6, 3: 1e-6}  # for each cell's width that the path crosses
+_COPY_SECONDS = 0.5e-9  # to copy one cell's k
 _CELL_MEGABYTES = 400e-6
 
 
 class Travel(DerivedModel):
-    """The same samples, with the time from one point as their state."""
+    """A model with the same samples as `model`, whose state is the travel time from one point."""
 
     keeps_values = True
     model: Darcy
@@ -34,7 +34,7 @@ class Travel(DerivedModel):
         return sparse.eye_array(1, format="csr")
 
     def seconds(self, series: Series) -> float:
-        """As if the path crossed the whole mesh."""
+        """Return the modelled time of one sample, assuming that its path crosses the whole mesh."""
         dimension = self.model.domain.dimension
         return self.model.seconds(series) + sum(
             _STEP_SECONDS[dimension] * cells ** (1 / dimension) + _COPY_SECONDS * cells
@@ -52,6 +52,8 @@ class Travel(DerivedModel):
 
 
 class TravelTime(Entry):
+    """The quantity that reads the travel time from a state of `Travel`."""
+
     endless = "the water never reaches a boundary or a well"
 
     def __init__(self, model: Travel) -> None:

@@ -1,12 +1,14 @@
 """Fluxes that balance in every cell, from the pressure of linear elements.
 
-With a = k * stiffness @ u in a cell, -k grad u sends d * a_j through side j, and a_j of that
-belongs to each of the side's d nodes. Neighbours disagree on it. A node's equation says that the
-cells around it can each pass on load_i - a_i through their sides at that node. Of all such shares
-g, we take those with the least sum of (g - a_j)^2 / (k * stiffness_jj), by solving a network with
-a vertex for each cell. A side's flux is the sum of its nodes' shares.
+Let a = k * stiffness @ u be a cell's *raw* fluxes. Then -k grad u sends d * a_j through side j, and
+a_j of that belongs to each of the side's d nodes. Neighbouring cells disagree on it. A node's
+equation says that the cells around it (its *patch*) can each pass on load_i - a_i through their
+sides at that node. Of all such shares g, we take those with the least sum of (g - a_j)^2 / (k *
+stiffness_jj), by solving a network with a vertex for each cell. A side's flux is the sum of its
+nodes' shares.
 
-Only the nodes beside a path are solved, for all the samples of a group at once.
+Only the nodes beside a path are solved, for all the samples of a group at once. Start at
+`balanced_fluxes`.
 """
 
 from typing import NamedTuple
@@ -15,32 +17,111 @@ import numpy as np
 
 from pmlmc.lanes.compiler import Group, Indices, inlined
 from pmlmc.lanes.layout import aligned_zeros
+from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import Vector, fma, item, load, splat, store
-from pmlmc.models.darcy.travel.network import Network, add, link, network_for, solve
-from pmlmc.models.darcy.travel.sides import beside, taken_from
-from pmlmc.models.darcy.travel.tables import FIXED, Cells
+from pmlmc.models.darcy.travel.tables import FIXED, CellTables, boundary_outflow, cell_and_corner
 
-# A slot holds these vectors for each of up to four corners.
-_PULL, _CONDUCTANCE, _POTENTIAL, _FLUX, _SLOT = 0, 4, 8, 12, 16
+# A slot is one cell's entry in the cache. It holds these vectors for each of up to four corners.
+_RAW_FLUX, _CONDUCTANCE, _POTENTIAL, _FLUX, _SLOT = 0, 4, 8, 12, 16
 _HAS_FLUXES = 1 << 4  # the lower bits tell which corners' nodes are solved
 _SLOTS = 2**14
 
 
+class PatchNetwork(NamedTuple):
+    """Workspace for a small network of conductances, with one sample in each SIMD lane."""
+
+    capacity: int  # the largest number of vertices
+    supply: Group  # of each vertex; solving replaces it by the potential
+    ground: Group  # each vertex's conductance to potential 0
+    links: Group  # the conductance from vertex a to a later b, at a * capacity + b
+    is_linked: Indices  # indexed like `links`
+    later: Indices  # the later vertices that a is linked to, from a * capacity on
+    degree: Indices  # how many those are
+
+
+def network_for(capacity: int) -> PatchNetwork:
+    """Return an empty network for up to `capacity` vertices."""
+    supply, ground, links = (aligned_zeros(size) for size in (capacity, capacity, capacity**2))
+    is_linked, later, degree = (
+        np.zeros(size, np.int32) for size in (capacity**2, capacity**2, capacity)
+    )
+    return PatchNetwork(capacity, supply, ground, links, is_linked, later, degree)
+
+
+@inlined
+def add(vectors: Group, index: int, amount: Vector) -> None:
+    store(vectors, index, load(vectors, index) + amount)
+
+
+@inlined
+def link(net: PatchNetwork, one: int, other: int, conductance: Vector) -> None:
+    """Add a conductance between two vertices of the network."""
+    first, second = min(one, other), max(one, other)
+    at = first * net.capacity + second
+    if item(net.is_linked, at):
+        add(net.links, at, conductance)
+    else:
+        store(net.links, at, conductance)
+        net.is_linked[at] = 1
+        net.later[first * net.capacity + item(net.degree, first)] = second
+        net.degree[first] += 1
+
+
+@inlined
+def solve_network(net: PatchNetwork, size: int) -> None:
+    """Replace the supplies of the first `size` vertices by their potentials, and clear the links.
+
+    Vertices are eliminated in turn, and each pivot is a sum of the remaining conductances
+    (Grassmann, Taksar and Heyman, 1985), so nothing cancels however much they differ. A part that
+    is not grounded has potential 0 at its last vertex.
+    """
+    for vertex in range(size):
+        row, degree = vertex * net.capacity, item(net.degree, vertex)
+        pivot = ground = load(net.ground, vertex)
+        if degree == 0 and item(net.ground, vertex * LANES) == 0:
+            store(net.supply, vertex, splat(0.0))
+            continue
+        for n in range(degree):
+            pivot = pivot + load(net.links, row + item(net.later, row + n))
+        inverse, supply = splat(1.0) / pivot, load(net.supply, vertex)
+        for n in range(degree):
+            one = item(net.later, row + n)
+            share = load(net.links, row + one) * inverse
+            add(net.supply, one, share * supply)
+            add(net.ground, one, share * ground)
+            for m in range(n + 1, degree):
+                other = item(net.later, row + m)
+                link(net, one, other, share * load(net.links, row + other))
+            store(net.links, row + one, share)
+        store(net.supply, vertex, supply * inverse)
+    for vertex in range(size - 1, -1, -1):
+        row, potential = vertex * net.capacity, load(net.supply, vertex)
+        for n in range(item(net.degree, vertex)):
+            one = item(net.later, row + n)
+            potential = fma(load(net.links, row + one), load(net.supply, one), potential)
+            net.is_linked[row + one] = 0
+        store(net.supply, vertex, potential)
+        net.degree[vertex] = 0
+
+
 class Patches(NamedTuple):
+    """The cells and sides around each node, and a cache of the fluxes found so far."""
+
     starts: Indices  # of each node's run of `members`
     members: Indices  # the cells' corners at that node
     side_starts: Indices  # of each node's run of `sides`
-    sides: Indices  # those at that node that water may cross, and just one of two that are joined
-    network: Network
+    sides: Indices  # the sides at that node that water may cross, one for each facet
+    network: PatchNetwork
     vectors: Group
     used: Indices  # one number: how many slots are filled. Set it to 0 to forget them
-    slot_of: Indices  # for each cell; true only if `cell_in` agrees
+    slot_of: Indices  # for each cell; valid only if `cell_in` agrees
     cell_in: Indices  # for each slot, as are the next two
     progress: Indices
     vertex: Indices  # in the network
 
 
-def patches_of(cells: Cells) -> Patches:
+def patches_of(cells: CellTables) -> Patches:
+    """Return the patches of a mesh, with an empty cache."""
     every, rows = np.arange(len(cells.nodes), dtype=np.int32), cells.condition_of
     is_alone = (cells.conditions[rows, FIXED] > 0) | ((cells.across < 0) & (rows > 0))
     sides = np.repeat(every[is_alone | (cells.across > every)], cells.corners - 1)
@@ -48,27 +129,28 @@ def patches_of(cells: Cells) -> Patches:
     ends = cells.nodes[sides - sides % cells.corners + (sides + turns) % cells.corners]
     nodes = int(cells.nodes.max()) + 1
     runs = *_by_node(every, cells.nodes, nodes), *_by_node(sides, ends, nodes)
-    room = int(np.diff(runs[0]).max())
-    slots = min(len(cells.pores), _SLOTS) + cells.corners * room
+    capacity = int(np.diff(runs[0]).max())
+    slots = min(len(cells.pores), _SLOTS) + cells.corners * capacity
     indices = (np.zeros(size, np.int32) for size in (1, len(cells.pores), slots, slots, slots))
-    return Patches(*runs, network_for(room), aligned_zeros(slots * _SLOT), *indices)
+    return Patches(*runs, network_for(capacity), aligned_zeros(slots * _SLOT), *indices)
 
 
 def _by_node(things: Indices, nodes: Indices, count: int) -> tuple[Indices, Indices]:
+    """Sort `things` by their nodes. Return where each node's run starts, and the sorted things."""
     starts = np.append(0, np.bincount(nodes, minlength=count).cumsum())
     return starts.astype(np.int32), things[np.argsort(nodes, kind="stable")]
 
 
 @inlined
-def balanced_fluxes(cells: Cells, patches: Patches, k: Group, u: Group, cell: int) -> int:
-    """Where in `patches.vectors` the fluxes of a cell's sides begin."""
-    if patches.used[0] + cells.corners * patches.network.room > len(patches.cell_in):
+def balanced_fluxes(cells: CellTables, patches: Patches, k: Group, u: Group, cell: int) -> int:
+    """Balance a cell's fluxes if need be, and return their index in `patches.vectors`."""
+    if patches.used[0] + cells.corners * patches.network.capacity > len(patches.cell_in):
         patches.used[0] = 0
     slot = _slot(cells, patches, k, u, cell)
     if not item(patches.progress, slot) & _HAS_FLUXES:
         for i in range(cells.corners):
             if not item(patches.progress, slot) >> i & 1:
-                _balance(cells, patches, k, u, item(cells.nodes, cell * cells.corners + i))
+                _balance_node(cells, patches, k, u, item(cells.nodes, cell * cells.corners + i))
         for j in range(cells.corners):
             store(patches.vectors, slot * _SLOT + _FLUX + j, _flux(cells, patches, u, cell, j))
         patches.progress[slot] |= _HAS_FLUXES
@@ -76,7 +158,8 @@ def balanced_fluxes(cells: Cells, patches: Patches, k: Group, u: Group, cell: in
 
 
 @inlined
-def _slot(cells: Cells, patches: Patches, k: Group, u: Group, cell: int) -> int:
+def _slot(cells: CellTables, patches: Patches, k: Group, u: Group, cell: int) -> int:
+    """Return a cell's slot in the cache. A new slot gets the cell's raw fluxes and conductances."""
     slot, corners = item(patches.slot_of, cell), cells.corners
     if slot < patches.used[0] and item(patches.cell_in, slot) == cell:
         return slot
@@ -86,86 +169,93 @@ def _slot(cells: Cells, patches: Patches, k: Group, u: Group, cell: int) -> int:
     first, own = cell * corners, load(k, cell)
     datum = load(u, item(cells.nodes, first))
     for j in range(corners):
-        row, pull = (first + j) * corners, splat(0.0)
+        row, raw = (first + j) * corners, splat(0.0)
         for i in range(1, corners):
             rise = load(u, item(cells.nodes, first + i)) - datum
-            pull = fma(splat(item(cells.stiffness, row + i)), rise, pull)
-        store(patches.vectors, slot * _SLOT + _PULL + j, own * pull)
+            raw = fma(splat(item(cells.stiffness, row + i)), rise, raw)
+        store(patches.vectors, slot * _SLOT + _RAW_FLUX + j, own * raw)
         conductance = own * splat(item(cells.stiffness, row + j))
         store(patches.vectors, slot * _SLOT + _CONDUCTANCE + j, conductance)
     return slot
 
 
 @inlined
-def _balance(cells: Cells, patches: Patches, k: Group, u: Group, node: int) -> None:
+def _balance_node(cells: CellTables, patches: Patches, k: Group, u: Group, node: int) -> None:
+    """Solve the network of the cells around a node, and store their potentials in their slots."""
     net, vectors = patches.network, patches.vectors
     first, size = patches.starts[node], patches.starts[node + 1] - patches.starts[node]
     for vertex in range(size):
         member = item(patches.members, first + vertex)
-        cell, i = beside(cells, member)
+        cell, i = cell_and_corner(cells, member)
         slot = _slot(cells, patches, k, u, cell)
         patches.vertex[slot] = vertex
-        pull = load(vectors, slot * _SLOT + _PULL + i)
-        store(net.supply, vertex, splat(item(cells.loads, member)) - pull)
+        raw = load(vectors, slot * _SLOT + _RAW_FLUX + i)
+        store(net.supply, vertex, splat(item(cells.loads, member)) - raw)
         store(net.ground, vertex, splat(0.0))
     for place in range(patches.side_starts[node], patches.side_starts[node + 1]):
         side = item(patches.sides, place)
-        cell, j = beside(cells, side)
+        cell, j = cell_and_corner(cells, side)
         slot, row = item(patches.slot_of, cell), item(cells.condition_of, side)
         at, vertex, other = slot * _SLOT + j, item(patches.vertex, slot), item(cells.across, side)
-        share = taken = taken_from(cells, u, cell, j, node)
+        share = taken = boundary_outflow(cells, u, cell, j, node)
         if row and cells.conditions[row, FIXED]:
-            share = load(vectors, at + _PULL)
+            share = load(vectors, at + _RAW_FLUX)
             add(net.ground, vertex, load(vectors, at + _CONDUCTANCE))
         elif other >= 0:
-            neighbour, facing = beside(cells, other)
+            neighbour, facing = cell_and_corner(cells, other)
             slot = item(patches.slot_of, neighbour)
-            share, conductance = _compromise(vectors, at, slot * _SLOT + facing, taken)
+            share, conductance = _weighted_share(vectors, at, slot * _SLOT + facing, taken)
             add(net.supply, item(patches.vertex, slot), share - taken)
             link(net, vertex, item(patches.vertex, slot), conductance)
         store(net.supply, vertex, load(net.supply, vertex) - share)
-    solve(net, size)
+    solve_network(net, size)
     for vertex in range(size):
-        cell, i = beside(cells, item(patches.members, first + vertex))
+        cell, i = cell_and_corner(cells, item(patches.members, first + vertex))
         slot = item(patches.slot_of, cell)
         store(vectors, slot * _SLOT + _POTENTIAL + i, load(net.supply, vertex))
         patches.progress[slot] |= 1 << i
 
 
 @inlined
-def _flux(cells: Cells, patches: Patches, u: Group, cell: int, j: int) -> Vector:
-    """Both sides of a facet do the same sums, so that they agree to the last bit."""
+def _flux(cells: CellTables, patches: Patches, u: Group, cell: int, j: int) -> Vector:
+    """Return the balanced flux out through side j of a cell whose nodes are all solved.
+
+    Both sides of a facet do the same sums, so that they agree to the last bit.
+    """
     vectors, side, count = patches.vectors, cell * cells.corners + j, splat(cells.corners - 1.0)
     other, row = item(cells.across, side), item(cells.condition_of, side)
     at = item(patches.slot_of, cell) * _SLOT
     if row and cells.conditions[row, FIXED]:
         push = load(vectors, at + _CONDUCTANCE + j) * _potential(cells, vectors, at, j)
-        return fma(count, load(vectors, at + _PULL + j), push)
-    taken = count * taken_from(cells, u, cell, j, -1)
+        return fma(count, load(vectors, at + _RAW_FLUX + j), push)
+    taken = count * boundary_outflow(cells, u, cell, j, -1)
     if other < 0:
         return taken
-    neighbour, facing = beside(cells, other)
+    neighbour, facing = cell_and_corner(cells, other)
     there = item(patches.slot_of, neighbour) * _SLOT
     if other < side:
         at, j, there, facing = there, facing, at, j
-    share, conductance = _compromise(vectors, at + j, there + facing, taken / count)
+    share, conductance = _weighted_share(vectors, at + j, there + facing, taken / count)
     drop = _potential(cells, vectors, at, j) - _potential(cells, vectors, there, facing)
     flux = fma(count, share, conductance * drop)
     return taken - flux if other < side else flux
 
 
 @inlined
-def _compromise(vectors: Group, own: int, other: int, taken: Vector) -> tuple[Vector, Vector]:
-    """A share that leans towards the tighter cell's, and the two conductances in series."""
+def _weighted_share(vectors: Group, own: int, other: int, taken: Vector) -> tuple[Vector, Vector]:
+    """Return a facet's raw flux averaged over its two cells, and their conductance in series.
+
+    The average leans towards the less conductive cell.
+    """
     near, far = load(vectors, own + _CONDUCTANCE), load(vectors, other + _CONDUCTANCE)
     inverse = splat(1.0) / (near + far)
-    theirs = taken - load(vectors, other + _PULL)
-    return fma(far, load(vectors, own + _PULL), near * theirs) * inverse, near * inverse * far
+    theirs = taken - load(vectors, other + _RAW_FLUX)
+    return fma(far, load(vectors, own + _RAW_FLUX), near * theirs) * inverse, near * inverse * far
 
 
 @inlined
-def _potential(cells: Cells, vectors: Group, at: int, j: int) -> Vector:
-    """Summed over the nodes of side j."""
+def _potential(cells: CellTables, vectors: Group, at: int, j: int) -> Vector:
+    """Return the sum of a cell's potentials over the nodes of its side j."""
     total = splat(0.0)
     for i in range(cells.corners):
         if i != j:

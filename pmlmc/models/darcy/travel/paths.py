@@ -1,4 +1,4 @@
-"""Path lines, for drawing."""
+"""Path lines of single particles, for drawing on maps."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from pmlmc.sampling.streams import normals_of
 
 
 class PathLine(NamedTuple):
-    """The path is straight between its points."""
+    """A particle's path, which is straight between its points."""
 
     points: Floats  # (points, dimension), in the user's coordinates
     times: Floats  # at each point
@@ -25,7 +25,7 @@ class PathLine(NamedTuple):
 def path_lines(
     model: Darcy, point: tuple[float, ...], level: int, count: int, seed: int
 ) -> list[PathLine]:
-    """From a point, in the first `count` random samples of a level."""
+    """Return the paths from a point in the first `count` random samples of a level, for drawing."""
     series, frame, lines = Series("random", level), model.mesh(1).frame, []
     solver = TravelSolver(model, series, [point])
     normals = normals_of(seed, series, model.leading_inputs(level))

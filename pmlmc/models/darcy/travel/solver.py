@@ -1,4 +1,4 @@
-"""From a batch of normals to the travel times of a series."""
+"""The travel times of a series of samples, from a batch of normals."""
 
 from collections.abc import Sequence
 
@@ -18,6 +18,8 @@ _LOST = (
 
 
 class TravelSolver(Solver):
+    """Solves the flow for a series of samples, and tracks a particle from each of the points."""
+
     advice = "measure time in larger units, or lower field.variance"
 
     def __init__(self, model: Darcy, series: Series, points: Sequence[tuple[float, ...]]) -> None:
@@ -29,16 +31,19 @@ class TravelSolver(Solver):
         }
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
+        """Return a batch of travel times for each of the series' levels, by state name."""
         states = self.flow_states(normals, count)
         return {name: self.times(name, states, range(count)) for name in self.trackers}
 
     def flow_states(self, normals: Floats, count: int) -> dict[str, Floats]:
+        """Solve the flow and return its states. The trackers keep a copy of k."""
         fields = self._flow.fields(normals)
         for tracker, field in zip(self.trackers.values(), fields, strict=True):
-            tracker.remember(field)
+            tracker.keep_conductivity(field)
         return self._flow.states(fields, count)
 
     def times(self, name: str, states: dict[str, Floats], samples: range) -> Floats:
+        """Return these samples' times on the level `name`, or raise if a particle is lost."""
         times = self.trackers[name].times(states[name], samples)
         if (lost := np.isnan(times)).any():
             raise BadSample(int(lost.any(axis=1).argmax()), _LOST)
@@ -46,13 +51,16 @@ class TravelSolver(Solver):
 
 
 def tracker_on(model: Darcy, level: int, points: Sequence[tuple[float, ...]]) -> Tracker:
-    """Importing a tracker loads or compiles its kernels, so only the chosen one is imported."""
+    """Return the tracker for a level's mesh, with particles starting at the user's `points`.
+
+    Importing a tracker loads or compiles its kernels, so only the chosen one is imported.
+    """
     system = model.system(level)
     starts = [start_at(model.mesh(1), system.mesh, point) for point in points]
     if system.mesh.dimension == 1:
-        from pmlmc.models.darcy.travel.line import LineTracker
+        from pmlmc.models.darcy.travel.interval import IntervalTracker
 
-        return LineTracker(system, starts)
-    from pmlmc.models.darcy.travel.cells import CellTracker
+        return IntervalTracker(system, starts)
+    from pmlmc.models.darcy.travel.cell_tracker import CellTracker
 
     return CellTracker(system, starts)

@@ -1,10 +1,8 @@
-"""A particle's way across one cell.
+"""A particle's path across one cell.
 
 The velocity is that of Raviart and Thomas, v = sum of F_j (x - x_j) / (d * pores), for the fluxes
 F_j. With S for their sum, the weights move along the straight line w_j + r (w_j S - F_j), and reach
 r at the time d * pores * ln(1 + r S) / S.
-
-Each step writes the weights where it ends, and gives the side that it leaves by, and its time.
 """
 
 import math
@@ -17,28 +15,36 @@ _STANDSTILL = 1e-11  # of the fluxes
 
 
 @inlined
-def cross(fluxes: Values, pores: float, weights: Values, end: Values) -> tuple[int, float]:
-    corners, gain, traffic, speed = len(fluxes), 0.0, 0.0, 0.0
+def cross_cell(fluxes: Values, pores: float, weights: Values, end: Values) -> tuple[int, float]:
+    """Return the side by which a particle at `weights` leaves its cell, and the time it takes.
+
+    The weights of the exit point are written into `end`. A particle that stands still gets NO_SIDE.
+    """
+    corners, gain, gross, speed = len(fluxes), 0.0, 0.0, 0.0
     for j in range(corners):
-        gain, traffic = gain + fluxes[j], traffic + abs(fluxes[j])
+        gain, gross = gain + fluxes[j], gross + abs(fluxes[j])
     side, reach = NO_SIDE, math.inf
     for j in range(corners):
         approach = fluxes[j] - weights[j] * gain
         speed += abs(approach)
         if fluxes[j] > 0 and approach > 0 and weights[j] / approach < reach:
             side, reach = j, weights[j] / approach
-    if side == NO_SIDE or speed < _STANDSTILL * traffic:
+    if side == NO_SIDE or speed < _STANDSTILL * gross:
         return NO_SIDE, math.inf
     for j in range(corners):
         end[j] = max(weights[j] + reach * (weights[j] * gain - fluxes[j]), 0.0)
     end[side] = 0.0
     growth = weights[side] * gain / fluxes[side]
-    return side, (corners - 1) * pores * weights[side] / fluxes[side] * slowing(-growth)
+    return side, (corners - 1) * pores * weights[side] / fluxes[side] * time_factor(-growth)
 
 
 @inlined
-def slowing(growth: float) -> float:
-    """ln(1 + x) / x: the time of a flux that changes evenly by the share x, over a steady one's."""
+def time_factor(growth: float) -> float:
+    """Return ln(1 + x) / x for x = `growth`.
+
+    It is the travel time where the flux grows linearly by the share x, over that at a constant
+    flux.
+    """
     if abs(growth) < 1e-5:
         return 1 - growth * (0.5 - growth / 3)
     return math.log1p(growth) / growth
@@ -48,9 +54,11 @@ def slowing(growth: float) -> float:
 def near_well(
     fluxes: Values, pores: float, well: Values, weights: Values, entry: int, end: Values
 ) -> tuple[int, float]:
-    """Straight to a pumping well or from an injecting one, or NO_SIDE for water that passes by.
+    """Move a particle straight to a pumping well or away from an injecting one, within its cell.
 
-    At the share s of the way from the well to the cell's rim, s^d of the pores lie nearer.
+    Return the exit side or CAPTURED, and the time, and write the last weights into `end`. Water
+    that passes the well by gets NO_SIDE. At the share s of the way from the well to the cell's
+    boundary, s^d of the pore volume lies nearer to the well.
     """
     corners, rate = len(fluxes), well[len(fluxes)]
     facing, nearness, own, passing, swept = 0, math.inf, 0.0, 0.0, 0.0
@@ -83,7 +91,7 @@ def near_well(
 
 @inlined
 def _offset(well: Values, weights: Values, entry: int, corners: int) -> float:
-    """On the side of entry: from 0 in front of the well, to 1 at that side's rim."""
+    """Return how far off the well a particle enters: 0 in front of it, and 1 at the side's edge."""
     total, nearness = 0.0, 1.0
     for j in range(corners):
         total += (j != entry) * well[j]

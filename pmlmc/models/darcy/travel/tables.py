@@ -1,4 +1,4 @@
-"""A level's mesh and conditions, in the arrays that the kernels read."""
+"""A level's mesh and boundary conditions, as the flat arrays that the tracking kernels read."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pmlmc.arrays import Floats, Ints, Mask
-from pmlmc.lanes.compiler import Indices, Table, Values
+from pmlmc.lanes.compiler import Group, Indices, Table, Values, inlined
+from pmlmc.lanes.vector import Vector, fma, item, load, splat
 from pmlmc.mesh import simplices
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy import forms
@@ -20,7 +21,9 @@ _BATCH = 2**16  # cells at a time
 _ON_THE_FACET = 1e-9  # in barycentric weights
 
 
-class Cells(NamedTuple):
+class CellTables(NamedTuple):
+    """The connectivity, conditions, sources and wells of a mesh of triangles or tetrahedra."""
+
     corners: int
     nodes: Indices  # at each corner
     pressure_at: Indices  # for each corner, its entry of the state
@@ -35,7 +38,7 @@ class Cells(NamedTuple):
     wells: Table  # the well's weights, and then its rate in that cell
 
 
-def cells_of(system: Discretisation) -> Cells:
+def cell_tables(system: Discretisation) -> CellTables:
     mesh, flow, corners = system.mesh, system.flow, system.mesh.dimension + 1
     keys = np.column_stack(
         [mesh.facet_keys(np.delete(mesh.cells, j, axis=1)) for j in range(corners)]
@@ -46,7 +49,7 @@ def cells_of(system: Discretisation) -> Cells:
     across[order[twins]], across[order[twins + 1]] = order[twins + 1], order[twins]
     sources = mesh.volumes * mesh.cell_values(flow.source, 0.0)
     well_loads, well_of, wells = _wells(system)
-    return Cells(
+    return CellTables(
         corners,
         mesh.cells.astype(np.int32).ravel(),
         system.element.carrier.cells.astype(np.int32).ravel(),
@@ -61,8 +64,12 @@ def cells_of(system: Discretisation) -> Cells:
     )
 
 
-def still_cells(system: Discretisation, cells: Cells) -> Mask:
-    """Those in a part of the domain that only one pressure bounds, and that nothing feeds."""
+def still_cells(system: Discretisation, cells: CellTables) -> Mask:
+    """Return a mask of the cells in which water cannot move, whatever k is.
+
+    They lie in a connected part of the domain that has one boundary pressure and no source or
+    inflow.
+    """
     owners, rows = np.arange(len(cells.across)) // cells.corners, cells.condition_of
     joined = (cells.across >= 0) & (cells.conditions[rows, FIXED] == 0)
     links = np.ones(joined.sum(), bool), (owners[joined], cells.across[joined] // cells.corners)
@@ -85,7 +92,10 @@ def still_cells(system: Discretisation, cells: Cells) -> Mask:
 def _conditions(
     system: Discretisation, keys: Ints, sides: Ints, across: Indices
 ) -> tuple[Indices, Floats]:
-    """For sides in the order of their sorted keys."""
+    """Return each side's row in the table of boundary conditions, and that table.
+
+    `keys` are the sorted facet keys, and `sides` the sides that they belong to.
+    """
     mesh, row_of, rows = system.mesh, np.zeros(len(sides), np.int32), [np.zeros((1, 3))]
     for name, given in system.boundaries.items():
         facets, leak = mesh.boundaries[name], given.conductance or 0.0
@@ -100,6 +110,7 @@ def _conditions(
 
 
 def _stiffness(system: Discretisation) -> Floats:
+    """Return the linear element's stiffness matrices for k = 1, with shape (sides, corners)."""
     mesh, corners = system.mesh, system.mesh.dimension + 1
     factors = np.broadcast_to(system.anisotropy, (len(mesh.cells), mesh.dimension))
     stiffness = np.empty((len(mesh.cells), corners, corners))
@@ -111,7 +122,11 @@ def _stiffness(system: Discretisation) -> Floats:
 
 
 def _wells(system: Discretisation) -> tuple[Floats, Indices, Floats]:
-    """A cell with several wells is known by the one that pumps most, or else injects most."""
+    """Return the wells' loads on each cell's corners, each cell's row of the wells' table, and the
+    table.
+
+    A cell with several wells takes the position of the one that pumps most, or else injects most.
+    """
     mesh, carrier = system.mesh, system.element.carrier
     loads, row_of = np.zeros(mesh.cells.shape), np.zeros(len(mesh.cells), np.int32)
     rows = [np.zeros(mesh.dimension + 2)]
@@ -126,8 +141,32 @@ def _wells(system: Discretisation) -> tuple[Floats, Indices, Floats]:
 
 
 def _cells_around(mesh: Mesh, user_point: tuple[float, ...]) -> tuple[Ints, Floats]:
-    """All that hold a point, and its weights in each."""
+    """Return all the cells that contain a point, and its barycentric weights in each."""
     nodes, weights = mesh.locate(user_point)
     nodes, weights = nodes[weights > _ON_THE_FACET], weights[weights > _ON_THE_FACET]
     around = np.flatnonzero(np.isin(mesh.cells, nodes).sum(axis=1) == len(nodes))
     return around, (mesh.cells[around, :, None] == nodes) @ weights / weights.sum()
+
+
+@inlined
+def cell_and_corner(cells: CellTables, side: int) -> tuple[int, int]:
+    """Return a side's cell and opposite corner. Dividing by a constant is several times faster."""
+    cell = side // 3 if cells.corners == 3 else side // 4
+    return cell, side - cell * cells.corners
+
+
+@inlined
+def boundary_outflow(cells: CellTables, u: Group, cell: int, j: int, node: int) -> Vector:
+    """Return a node's share of the water that a leak or a given inflow takes out through side j.
+
+    With `node` -1, return the mean share of the side's nodes.
+    """
+    corners, row = cells.corners, item(cells.condition_of, cell * cells.corners + j)
+    if not row:
+        return splat(0.0)
+    pressure = load(u, node) if node >= 0 else splat(0.0)
+    for i in range(corners):
+        if i != j:
+            pressure = pressure + load(u, item(cells.nodes, cell * corners + i))
+    leak = cells.conditions[row, LEAK] / (corners - (node < 0))
+    return fma(splat(leak), pressure, splat(cells.conditions[row, CONSTANT])) / splat(corners - 1.0)

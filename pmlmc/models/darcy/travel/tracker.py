@@ -1,4 +1,4 @@
-"""What a tracker does, and where its particles start."""
+"""The interface of a particle tracker, and the placing of its starting points."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -14,30 +14,39 @@ _NUDGE = 1e-14
 
 
 class Start(NamedTuple):
+    """A starting point, given by its cell and its barycentric weights there."""
+
     cell: int
     weights: Floats
 
 
 class Tracker(ABC):
-    """Follows particles from some starts, on one level."""
+    """Follows particles from a list of starting points, on one level."""
 
     @abstractmethod
-    def remember(self, conductivity: Floats) -> None:
-        """Before the solve, which may overwrite it."""
+    def keep_conductivity(self, conductivity: Floats) -> None:
+        """Copy the batch of k. Call this before the flow solve, which may overwrite it."""
 
     @abstractmethod
     def times(self, states: Floats, samples: range) -> Floats:
-        """A batch with an entry for each start: inf if it never leaves, and nan if it is lost."""
+        """Return a batch of travel times with one entry for each start, filled in for `samples`.
+
+        A time is inf if the water never leaves, and nan if the particle is lost.
+        """
 
     @abstractmethod
     def last_path(self) -> tuple[Floats, Floats]:
-        """The points that the last particle passed, in the mesh's coordinates, and when."""
+        """Return the points of the last particle's path, in the mesh's coordinates, and their
+        times.
+        """
 
 
 def start_at(coarsest: Mesh, mesh: Mesh, user_point: tuple[float, ...]) -> Start:
-    """A point on a node, a facet or a wall starts just inside a cell.
+    """Return the start in `mesh`, a refinement of `coarsest`, for a point in the user's
+    coordinates.
 
-    It moves in the same direction on every level, so that all levels follow the same water.
+    A point on a node, a facet or a wall is moved just inside a cell. It moves in the same direction
+    on every level, so that all levels follow the same water.
     """
     parent, weights = coarsest.nearest_cell(coarsest.frame.from_user(user_point))
     corners, weights = coarsest.points[coarsest.cells[parent]], np.maximum(weights, 0)

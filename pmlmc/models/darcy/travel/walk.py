@@ -1,25 +1,130 @@
-"""A particle's way from cell to cell."""
+"""The kernel that follows a particle from cell to cell. Start at `track`.
+
+Discrete fluxes can have loops and dead ends that the true flow lacks. The particle keeps a `Trail`
+of the cells that it has passed, so that it can remove such a trap from its own copy of the fluxes
+and go back.
+"""
 
 import math
 from typing import NamedTuple
 
-from pmlmc.lanes.compiler import Batch, Group, Indices, Table, inlined, kernel
+import numpy as np
+
+from pmlmc.lanes.compiler import Batch, Group, Indices, Table, Values, inlined, kernel
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import item
 from pmlmc.models.darcy.travel.patches import Patches, balanced_fluxes
-from pmlmc.models.darcy.travel.sides import beside
-from pmlmc.models.darcy.travel.steps import CAPTURED, NO_SIDE, cross, near_well
-from pmlmc.models.darcy.travel.tables import FIXED, Cells
-from pmlmc.models.darcy.travel.trail import Trail, cancel_loop, carry, open_sides, shut
+from pmlmc.models.darcy.travel.steps import CAPTURED, NO_SIDE, cross_cell, near_well
+from pmlmc.models.darcy.travel.tables import FIXED, CellTables, cell_and_corner
+
+_CANCELLED = 1e-12  # a flux below this share of the one taken off it counts as 0
 
 _ROUNDING = 1e-14  # of the pressure
-_MOST_IMBALANCE = 1e-3  # of the greatest flux on the way: more is no error of the solver's
-_DEEPEST_NOOK = 12  # cells: water that is still for further than this is still in truth
-_INSIDE = 1e-9  # in weights
+_MOST_IMBALANCE = 1e-3  # of the largest flux on the path: the solver's error cannot explain more
+_DEEPEST_NOOK = 12  # cells searched for flow around a start, before the water counts as still
+_INSIDE = 1e-9  # how far a moved start lies within its cell, in barycentric weights
+
+
+class Trail(NamedTuple):
+    """The path of the current particle, with one step for each cell and no cell twice.
+
+    A step's entries say where and when the particle enters its cell.
+    """
+
+    cells: Indices
+    exits: Indices  # the side that each step leaves by
+    weights: Table
+    times: Values
+    length: Indices  # one number: the steps of the last particle, with its end
+    step_of: Indices  # for each cell; valid only if `cells` agrees
+    fluxes: Table  # of the cells that this particle has seen, with its loops and dead ends removed
+    seen: Values  # for each cell, the clock at the last visit
+    clock: Values  # one number, which counts the visits of all particles
+
+
+def trail_for(cells: CellTables) -> Trail:
+    """Return an empty trail. It is sized for the whole mesh, but only pages near a path are
+    touched.
+    """
+    count, steps = len(cells.pores), len(cells.pores) + 2
+    return Trail(
+        cells=np.zeros(steps, np.int32),
+        exits=np.zeros(steps, np.int32),
+        weights=np.zeros((steps, cells.corners)),
+        times=np.zeros(steps),
+        length=np.zeros(1, np.int32),
+        step_of=np.zeros(count, np.int32),
+        fluxes=np.zeros((count, cells.corners)),
+        seen=np.zeros(count),
+        clock=np.zeros(1),
+    )
+
+
+@inlined
+def transfer_weights(
+    cells: CellTables, cell: int, weights: Values, neighbour: int, theirs: Values
+) -> None:
+    """Convert a facet point's `weights` in one cell to those in its neighbour, `theirs`.
+
+    The two may be the same array.
+    """
+    corners, total = cells.corners, 0.0
+    ours = weights[0], weights[1], weights[2], weights[corners - 1]
+    for j in range(corners):
+        total += weights[j]
+    scale = 1 / total
+    for j in range(corners):
+        node, weight = item(cells.nodes, neighbour * corners + j), 0.0
+        for i in range(corners):
+            weight += ours[i] * (item(cells.nodes, cell * corners + i) == node)
+        theirs[j] = weight * scale
+
+
+@inlined
+def cancel_loop(cells: CellTables, trail: Trail, first: int, last: int) -> None:
+    """Subtract a loop's smallest flux from all its facets, from step `first` to step `last`.
+
+    That opens the loop, which Darcy flow cannot have, and every cell still balances.
+    """
+    least = np.inf
+    for step in range(first, last + 1):
+        least = min(least, item(trail.fluxes, trail.exits[step]))
+    for step in range(first, last + 1):
+        side = trail.exits[step]
+        for each, sign in ((side, 1.0), (cells.across[side], -1.0)):
+            cell, j = cell_and_corner(cells, each)
+            left = trail.fluxes[cell, j] - sign * least
+            trail.fluxes[cell, j] = left if abs(left) > _CANCELLED * least else 0.0
+
+
+@inlined
+def close_facet(cells: CellTables, trail: Trail, side: int) -> None:
+    """Set the flux through a facet to 0 on both its sides, for the current particle."""
+    for each in (side, cells.across[side]):
+        cell, j = cell_and_corner(cells, each)
+        trail.fluxes[cell, j] = 0.0
+
+
+@inlined
+def open_sides(cells: CellTables, trail: Trail, cell: int) -> tuple[int, int]:
+    """Return how many of a cell's sides water could cross, and the best side to move on by.
+
+    That is the one to the neighbour that was visited longest ago, or -1 if there is none.
+    """
+    count, best, oldest = 0, -1, np.inf
+    for j in range(cells.corners):
+        side = cell * cells.corners + j
+        other, row = cells.across[side], cells.condition_of[side]
+        count += other >= 0 or row > 0
+        if other >= 0 and not cells.conditions[row, FIXED]:
+            seen = trail.seen[cell_and_corner(cells, other)[0]]
+            if seen < oldest:
+                best, oldest = j, seen
+    return count, best
 
 
 class Flow(NamedTuple):
-    """Of a batch. Where `fluxes` is empty, they are balanced on patches."""
+    """A batch of solved flows. If `fluxes` is empty, they are computed on patches as needed."""
 
     conductivity: Batch
     states: Batch
@@ -27,7 +132,10 @@ class Flow(NamedTuple):
 
 
 @inlined
-def _fetch(cells: Cells, patches: Patches, flow: Flow, sample: int, cell: int, into: Table) -> None:
+def _load_fluxes(
+    cells: CellTables, patches: Patches, flow: Flow, sample: int, cell: int, into: Table
+) -> None:
+    """Copy one sample's balanced fluxes through a cell's sides to that cell's row of `into`."""
     group, lane = sample // LANES, sample % LANES
     if len(flow.fluxes):
         source, first = flow.fluxes[group], cell * cells.corners
@@ -39,23 +147,26 @@ def _fetch(cells: Cells, patches: Patches, flow: Flow, sample: int, cell: int, i
 
 
 @inlined
-def _noise(cells: Cells, k: Group, u: Group, lane: int, cell: int) -> float:
-    """The flux that rounding the pressure may cause."""
+def _rounding_flux(cells: CellTables, k: Group, u: Group, lane: int, cell: int) -> float:
+    """Return the size of the flux that rounding errors in the pressure may cause in a cell."""
     first = cell * cells.corners
     conductance = item(k, cell * LANES + lane) * item(cells.stiffness, first * cells.corners)
     return _ROUNDING * conductance * abs(item(u, item(cells.pressure_at, first) * LANES + lane))
 
 
 @inlined
-def _follow(cells: Cells, patches: Patches, flow: Flow, sample: int, trail: Trail) -> float:
-    """From step 0 of the trail. A cell is new, or a flux is shut for good, at every turn."""
+def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail: Trail) -> float:
+    """Return the travel time from step 0 of the trail: inf if it never ends, and nan if lost.
+
+    The loop ends because each pass either enters a new cell or sets a flux to 0 for good.
+    """
     k, u = flow.conductivity[sample // LANES], flow.states[sample // LANES]
-    corners, born = cells.corners, trail.clock[0]
+    corners, start_clock = cells.corners, trail.clock[0]
     step, hops, strongest, has_met_sink = 0, 0, 0.0, False
     while True:
         cell, weights, end = trail.cells[step], trail.weights[step], trail.weights[step + 1]
-        if trail.seen[cell] <= born:
-            _fetch(cells, patches, flow, sample, cell, trail.fluxes)
+        if trail.seen[cell] <= start_clock:
+            _load_fluxes(cells, patches, flow, sample, cell, trail.fluxes)
         trail.clock[0] += 1
         trail.seen[cell], trail.step_of[cell], trail.length[0] = trail.clock[0], step, step + 1
         fluxes, entry, inflow, outflow = trail.fluxes[cell], -1, 0.0, 0.0
@@ -74,8 +185,12 @@ def _follow(cells: Cells, patches: Patches, flow: Flow, sample: int, trail: Trai
         if well[corners]:
             side, time = near_well(fluxes, cells.pores[cell], well, weights, entry, end)
         is_fed = inflow > 0 or cells.sources[cell] > 0 or well[corners] > 0
-        if side == NO_SIDE and is_fed and outflow > _noise(cells, k, u, sample % LANES, cell):
-            side, time = cross(fluxes, cells.pores[cell], weights, end)
+        if (
+            side == NO_SIDE
+            and is_fed
+            and outflow > _rounding_flux(cells, k, u, sample % LANES, cell)
+        ):
+            side, time = cross_cell(fluxes, cells.pores[cell], weights, end)
             if side == NO_SIDE:
                 return math.inf  # on a divide
         if side == NO_SIDE:
@@ -88,15 +203,15 @@ def _follow(cells: Cells, patches: Patches, flow: Flow, sample: int, trail: Trai
                 if not is_sink and inflow > _MOST_IMBALANCE * strongest + outflow:
                     return math.nan
                 has_met_sink, step = is_sink and outflow == 0 and inflow > 0, step - 1
-                shut(cells, trail, trail.exits[step])
+                close_facet(cells, trail, trail.exits[step])
                 continue
             if way_out < 0 or hops == _DEEPEST_NOOK:
                 return math.inf
-            neighbour, facing = beside(cells, cells.across[cell * corners + way_out])
+            neighbour, facing = cell_and_corner(cells, cells.across[cell * corners + way_out])
             for j in range(corners):
                 weights[j] += _INSIDE
             weights[way_out] = 0.0
-            carry(cells, cell, weights, neighbour, weights)
+            transfer_weights(cells, cell, weights, neighbour, weights)
             trail.cells[0], weights[facing], hops = neighbour, _INSIDE, hops + 1
             continue
 
@@ -107,7 +222,7 @@ def _follow(cells: Cells, patches: Patches, flow: Flow, sample: int, trail: Trai
         side += cell * corners
         if cells.across[side] < 0 or cells.conditions[cells.condition_of[side], FIXED]:
             return time
-        neighbour, trail.exits[step] = beside(cells, cells.across[side])[0], side
+        neighbour, trail.exits[step] = cell_and_corner(cells, cells.across[side])[0], side
         earlier = trail.step_of[neighbour]
         if earlier <= step and trail.cells[earlier] == neighbour:
             back = item(trail.fluxes, cells.across[side])
@@ -116,14 +231,14 @@ def _follow(cells: Cells, patches: Patches, flow: Flow, sample: int, trail: Trai
             cancel_loop(cells, trail, earlier, step)
             step = earlier
         else:
-            carry(cells, cell, end, neighbour, end)
+            transfer_weights(cells, cell, end, neighbour, end)
             step += 1
             trail.cells[step], has_met_sink = neighbour, False
 
 
 @kernel
 def track(
-    cells: Cells,
+    cells: CellTables,
     patches: Patches,
     trail: Trail,
     flow: Flow,
@@ -133,7 +248,10 @@ def track(
     stop: int,
     times: Batch,
 ) -> None:
-    """The samples from `first` to `stop`. A start in cell ~c lies in still water in cell c."""
+    """Write the travel times from every start into `times`, for samples `first` to `stop`.
+
+    A negative start cell ~c stands for a start in still water in cell c.
+    """
     for sample in range(first, stop):
         if sample == first or sample % LANES == 0:
             patches.used[0] = 0

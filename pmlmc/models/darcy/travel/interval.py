@@ -14,26 +14,28 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Batch, Indices, Table, Values, inlined, kernel
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.discretisation import Discretisation
-from pmlmc.models.darcy.travel.steps import slowing
+from pmlmc.models.darcy.travel.steps import time_factor
 from pmlmc.models.darcy.travel.tracker import Start, Tracker
 
-_PASS, _LEAK, _STOP, _WALL = range(4)  # what a station does
+_PASS, _LEAK, _STOP, _WALL = range(4)  # what happens to a particle at a station
 _ROUNDING = 1e-13  # of the pressure
 
 
 class Reaches(NamedTuple):
-    """From one station to the next. Pairs are for the left and the right."""
+    """The stretches between neighbouring stations. Each pair is for the left and the right end."""
 
     ends: Table
     stations: Indices  # a pair for each reach
-    probes: Indices  # likewise: the nodes of the cell that gives the flux
+    probes: Indices  # a pair for each reach: the nodes of the cell that gives the flux
     conductances: Values  # of that cell, for k = 1
     offsets: Values  # from that cell's mean flux to the flux at the reach's left end
     sources: Values
     porosities: Values
 
 
-class LineTracker(Tracker):
+class IntervalTracker(Tracker):
+    """Tracks particles along a 1D mesh, from station to station."""
+
     def __init__(self, system: Discretisation, starts: Sequence[Start]) -> None:
         x, cells = system.mesh.points[:, 0], system.mesh.cells
         self._reaches, self._probed = _reaches_of(system)
@@ -44,7 +46,7 @@ class LineTracker(Tracker):
         self._first = np.searchsorted(self._reaches.ends[:, 0], inside, "right") - 1
         self._path = np.zeros((len(self._probed) + 2, 2))
 
-    def remember(self, conductivity: Floats) -> None:
+    def keep_conductivity(self, conductivity: Floats) -> None:
         self._conductivity = conductivity.take(self._probed, axis=1)
 
     def times(self, states: Floats, samples: range) -> Floats:
@@ -60,7 +62,10 @@ class LineTracker(Tracker):
 
 
 def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
-    """And the cell that each one probes."""
+    """Return the reaches of a 1D mesh, and for each the cell whose pressure drop gives its flux.
+
+    Stations lie at boundaries and wells, and wherever the porosity or the source changes.
+    """
     mesh, flow, x = system.mesh, system.flow, system.mesh.points[:, 0]
     order = np.argsort(x[mesh.cells[:, 0]])
     cells, widths = mesh.cells[order], mesh.volumes[order]
@@ -102,7 +107,7 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
 
 @inlined
 def _flux(reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float) -> float:
-    """Towards the right."""
+    """Return one sample's flux towards the right at x in a reach, or 0 if it is only rounding."""
     group, lane = sample // LANES, sample % LANES
     left = u[group, reaches.probes[2 * reach], lane]
     right = u[group, reaches.probes[2 * reach + 1], lane]
@@ -116,6 +121,7 @@ def _flux(reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: floa
 def _follow(
     reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float, path: Table
 ) -> float:
+    """Return one particle's travel time from x, and write its places and times into `path`."""
     flux, time = _flux(reaches, k, u, sample, reach, x), 0.0
     ahead, heading = (1, 1) if flux > 0 else (0, -1)
     path[0, 0], path[0, 1] = x, time
@@ -126,7 +132,7 @@ def _follow(
         if heading * flux <= 0 or heading * arriving <= 0 or station == _WALL:
             return math.inf
         growth = reaches.sources[reach] * (end - x) / flux
-        time += reaches.porosities[reach] * abs((end - x) / flux) * slowing(growth)
+        time += reaches.porosities[reach] * abs((end - x) / flux) * time_factor(growth)
         path[step, 0], path[step, 1], path[step + 1, 0] = end, time, math.nan
         if station == _STOP:
             return time
@@ -149,6 +155,7 @@ def _track(
     path: Table,
     times: Batch,
 ) -> None:
+    """Write the travel times from every start into `times`, for samples `first` to `stop`."""
     for sample in range(first, stop):
         for start, reach in enumerate(start_reaches):
             time = _follow(reaches, k, u, sample, reach, places[start], path)

@@ -10,17 +10,18 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.travel.marini import MariniFluxes
 from pmlmc.models.darcy.travel.patches import patches_of
-from pmlmc.models.darcy.travel.tables import cells_of, still_cells
+from pmlmc.models.darcy.travel.tables import cell_tables, still_cells
 from pmlmc.models.darcy.travel.tracker import Start, Tracker
-from pmlmc.models.darcy.travel.trail import trail_for
-from pmlmc.models.darcy.travel.walk import Flow, track
+from pmlmc.models.darcy.travel.walk import Flow, track, trail_for
 
 _NO_FLUXES = np.zeros((0, 0, LANES))
 
 
 class CellTracker(Tracker):
+    """Tracks particles through triangles or tetrahedra, on fluxes that balance in every cell."""
+
     def __init__(self, system: Discretisation, starts: Sequence[Start]) -> None:
-        self._mesh, self.cells = system.mesh, cells_of(system)
+        self._mesh, self.cells = system.mesh, cell_tables(system)
         self._patches, self.trail = patches_of(self.cells), trail_for(self.cells)
         self._marini = None if system.element.is_conforming else MariniFluxes(system, self.cells)
         first = np.array([start.cell for start in starts], np.int32)
@@ -28,7 +29,7 @@ class CellTracker(Tracker):
         self._starts = first, np.array([start.weights for start in starts])
         self._conductivity = Buffer(len(system.mesh.cells))
 
-    def remember(self, conductivity: Floats) -> None:
+    def keep_conductivity(self, conductivity: Floats) -> None:
         self._conductivity(len(conductivity))[:] = conductivity
 
     def times(self, states: Floats, samples: range) -> Floats:
