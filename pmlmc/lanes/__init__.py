@@ -1,7 +1,12 @@
-"""Several samples at a time, one in each lane of the processor's vectors.
+"""SIMD across samples: kernels that work on several samples at once, one in each vector lane.
 
-Every sample on a level takes the same arithmetic steps on different numbers. So a *batch* is an
-array of shape (groups, entries, LANES): sample LANES * g + l has its entries at `batch[g, :, l]`.
-One entry of one group fills one register: 8 lanes with AVX-512, and otherwise 4. A kernel is
-written as if for one sample, with `Vector` in place of `float`, and solves a whole group.
+Every sample on a level takes the same arithmetic steps on different numbers. So samples are stored
+in a *batch*, an array of shape (groups, entries, LANES), where sample LANES * g + l has its entries
+at `batch[g, :, l]`. One entry of one *group* fills one register: 8 lanes with AVX-512, and
+otherwise 4. A kernel is written as if for one sample, with `Vector` in place of `float`, and
+processes a whole group.
+
+Start with `sparse`, the shortest complete kernel. `layout` allocates batches, `vector` defines the
+vector type and its operations, and `compiler` compiles and caches kernels. `vector8` adds single
+precision, and `tiles` adds register blocking for matrix products.
 """

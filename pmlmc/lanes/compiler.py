@@ -41,12 +41,16 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def inlined(function: Function) -> Function:
-    """A step that kernels call, compiled into them."""
+    """Mark a helper function to be compiled into each kernel that calls it."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on import, so that no timed sample pays for it."""
+    """Compile a function with Numba, or load it from the disk cache, and return the result.
+
+    The signature is read from the annotations. This happens on import, so that compile time is
+    never counted as a sample's time.
+    """
     parameters = inspect.signature(function).parameters.values()
     signature = tuple(_numba_type(parameter.annotation) for parameter in parameters)
     folder = _cache_folder(Path(inspect.getfile(function)))
@@ -64,7 +68,10 @@ def kernel(function: Function) -> Function:
 
 @contextlib.contextmanager
 def _one_at_a_time(folder: Path) -> Iterator[None]:
-    """So that one job compiles and the others load its work. Without locks, they all compile."""
+    """Lock the folder, so that one job compiles a kernel and the others load the result.
+
+    On a file system without locks, every job compiles.
+    """
     handle = os.open(folder, os.O_RDONLY)
     try:
         with contextlib.suppress(OSError):
@@ -75,6 +82,7 @@ def _one_at_a_time(folder: Path) -> Iterator[None]:
 
 
 def _numba_type(annotation: Any) -> Any:
+    """Return the Numba type of an annotation: `int`, a NamedTuple, or one of the array types."""
     if annotation is int:
         return types.intp
     if hasattr(annotation, "_fields"):
@@ -85,7 +93,10 @@ def _numba_type(annotation: Any) -> Any:
 
 @functools.cache
 def _cache_folder(source: Path) -> Path | None:
-    """The first writable place, never inside the installation."""
+    """Return a writable folder for this source file's compiled kernels, or None if there is none.
+
+    The user's cache is tried first, and then the temporary folder. The installation is never used.
+    """
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
     places = [
         Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache) / "pmlmc",
@@ -105,6 +116,10 @@ def _cache_folder(source: Path) -> Path | None:
 
 
 def _fingerprint(source: Path) -> str:
+    """Return a hash of everything that the machine code of this source file depends on.
+
+    That is the processor, Numba, Python, and the source of this package and of the file's own.
+    """
     target = processor.NAME, processor.FEATURES, processor.LANES
     digest = hashlib.sha256(repr((target, numba.__version__, sys.version)).encode())
     for path in sorted({*Path(__file__).parent.glob("*.py"), *source.parent.glob("*.py")}):

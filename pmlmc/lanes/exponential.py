@@ -1,4 +1,4 @@
-"""exp for whole batches. Without AVX-512, NumPy's takes one number at a time."""
+"""A vectorised exponential for batches, since NumPy's is vectorised only with AVX-512."""
 
 import math
 
@@ -12,7 +12,11 @@ _ROUNDER = 2.0**52 + 1023  # adding it leaves a whole number in the low bits, as
 
 @inlined
 def _exp(x: Vector) -> Vector:
-    """exp(x / 2) = 2^n exp(r) for a small r. Its square overflows and underflows as it should."""
+    """Return exp(x) in each lane.
+
+    With x / 2 = n ln 2 + r and |r| <= ln 2 / 2, exp(x / 2) is 2^n times the Taylor series of
+    exp(r). Squaring that gives the right overflow and underflow with no special cases.
+    """
     half = clip(x * splat(0.5), splat(-700.0), splat(700.0))
     rounded = fma(half, splat(1 / math.log(2)), splat(_ROUNDER))
     minus_n = splat(_ROUNDER) - rounded
@@ -26,7 +30,7 @@ def _exp(x: Vector) -> Vector:
 
 @kernel
 def exponentiate(batch: Batch, offsets: Values) -> None:
-    """x -> exp(x + offset) in place, to about two units in the last place."""
+    """Replace each x of the batch by exp(x + its entry's offset), to about 2 ulp."""
     for group in range(len(batch)):
         values = batch[group]
         for entry in range(len(offsets)):

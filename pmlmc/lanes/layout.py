@@ -9,26 +9,27 @@ from pmlmc.lanes.processor import LANES
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """Zeros of shape (*shape, LANES), with no vector astride two cache lines."""
+    """Return zeros of shape (*shape, LANES), aligned so that no vector spans two cache lines."""
     size = math.prod(shape) * LANES
     memory = np.empty(size + LANES)
     skip = -(memory.ctypes.data // memory.itemsize) % LANES
-    memory.fill(0.0)  # unlike np.zeros, this pays for the pages now and not in a timed sample
+    memory.fill(0.0)  # unlike np.zeros, this maps the pages now and not during a timed sample
     return memory[skip : skip + size].reshape(*shape, LANES)
 
 
 class Buffer:
-    """Memory that is reused from batch to batch, since fresh pages cost as much as a solve."""
+    """A batch whose memory is reused between calls, since fresh pages cost as much as a solve."""
 
     def __init__(self, *shape: int) -> None:
         self._memory = aligned_zeros(0, *shape)
 
     def __call__(self, groups: int) -> Floats:
+        """Return an array of shape (groups, *shape, LANES), which may hold earlier values."""
         if groups > len(self._memory):
             self._memory = aligned_zeros(groups, *self._memory.shape[1:-1])
         return self._memory[:groups]
 
 
 def as_batch(rows: Floats) -> Floats:
-    """View (samples, entries) as a batch. The samples must fill whole groups."""
+    """Return a view of (samples, entries) as a batch. The samples must be a multiple of LANES."""
     return rows.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1)

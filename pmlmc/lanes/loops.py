@@ -1,4 +1,4 @@
-"""For the short loops of sparse kernels."""
+"""Intrinsics that keep the short loops of sparse kernels cheap."""
 
 from typing import Any
 
@@ -22,13 +22,17 @@ def keep_rolled(_: Any) -> Any:
 
 
 def _forbid_unrolling(builder: Any) -> None:
+    """Emit an empty assembly statement that LLVM will not duplicate when it unrolls loops."""
     nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
     builder.call(nothing, [], attrs=["convergent", "nounwind"])
 
 
 @intrinsic
 def index(_: Any, array: Any, place: Any) -> Any:
-    """An entry of an array of indices, unchecked and widened at once. Its loop is kept rolled."""
+    """Return array[place] as a 64-bit integer, with no bounds check.
+
+    Like `keep_rolled`, it stops LLVM from unrolling the loop around the call.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _forbid_unrolling(builder)

@@ -10,5 +10,5 @@ FEATURES = numba.config.CPU_FEATURES
 if FEATURES is None:
     FEATURES = binding.get_host_cpu_features().flatten()
 
-# A vector fills one register. The variable lets tests try the other width on any machine.
+# A vector fills one register. PMLMC_TEST_LANES lets tests try the other width on any machine.
 LANES = int(os.environ.get("PMLMC_TEST_LANES") or (8 if "+avx512f" in FEATURES else 4))

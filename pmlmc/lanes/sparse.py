@@ -10,7 +10,7 @@ from pmlmc.lanes.vector import fma, item, load, splat, store
 
 
 class SparseMap:
-    """x -> matrix @ x + offset. The result is overwritten by the next call."""
+    """The affine map x -> matrix @ x + offset, applied to every sample of a batch."""
 
     def __init__(self, matrix: Sparse, offset: Floats | None = None) -> None:
         self._rows = compressed(matrix.tocsr())
@@ -18,13 +18,14 @@ class SparseMap:
         self._result = Buffer(matrix.shape[0])
 
     def __call__(self, batch: Floats) -> Floats:
+        """Return the mapped batch, in memory that the next call overwrites."""
         result = self._result(len(batch))
         _multiply(*self._rows, self._offset, batch, result)
         return result
 
 
 def compressed(matrix: Sparse) -> tuple[Indices, Indices, Values]:
-    """The three arrays of a CSR or CSC matrix, in the types that kernels take."""
+    """Return (indptr, indices, data) of a CSR or CSC matrix, in the types that kernels take."""
     return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data * 1.0
 
 
@@ -32,6 +33,7 @@ def compressed(matrix: Sparse) -> tuple[Indices, Indices, Values]:
 def _multiply(
     starts: Indices, columns: Indices, weights: Values, offset: Values, batch: Batch, result: Batch
 ) -> None:
+    """Write matrix @ x + offset into `result` for each sample x, given the matrix's CSR arrays."""
     for group in range(len(batch)):
         source, target = batch[group], result[group]
         for row in range(len(offset)):

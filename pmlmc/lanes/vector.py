@@ -1,7 +1,8 @@
-"""Numba types for LLVM's vectors, which LLVM lowers to whatever the processor has.
+"""A SIMD vector type for Numba, with its arithmetic, which LLVM lowers to the processor's own.
 
-`load` and `store` see any C-contiguous array as a flat run of vectors, and check no bounds. A
-vector has LANES numbers in double precision, and eight in single.
+`load` and `store` treat any C-contiguous array as a flat sequence of vectors, and check no bounds.
+A vector has LANES numbers in double precision, and eight in single. Each `@intrinsic` takes Numba's
+typing context first; kernels call it without that argument.
 """
 
 import operator
@@ -21,6 +22,8 @@ _LLVM_INDEX = ir.IntType(32)
 
 
 class VectorType(types.Type):
+    """The Numba type of a vector of `lanes` floating-point numbers of `bits` bits each."""
+
     def __init__(self, lanes: int, bits: int) -> None:
         self.llvm = ir.VectorType(ir.DoubleType() if bits == 64 else ir.FloatType(), lanes)
         super().__init__(name=f"v{lanes}f{bits}")
@@ -28,6 +31,8 @@ class VectorType(types.Type):
 
 @register_model(VectorType)
 class VectorModel(models.PrimitiveModel):
+    """Tells Numba to represent a `VectorType` as a plain LLVM vector."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, numba_type.llvm)
 
@@ -38,16 +43,19 @@ _VECTOR_OF = {types.float64: _VECTOR, types.float32: VectorType(8, 32)}
 
 
 def _data(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the pointer to the data of an intrinsic's first argument, an array."""
     return context.make_array(signature.args[0])(context, builder, arguments[0]).data
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the address of the vector array[index], given an intrinsic's first two arguments."""
     data = _data(context, builder, signature, arguments)
     pointer = _VECTOR_OF[signature.args[0].dtype].llvm.as_pointer()
     return builder.gep(builder.bitcast(data, pointer), [arguments[1]])
 
 
 def _call(builder: Any, name: str, result: Any, arguments: Any, **options: Any) -> Any:
+    """Emit a call of the LLVM intrinsic `name`, for the vector type of the last argument."""
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     vector = arguments[-1].type
     name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
@@ -57,6 +65,8 @@ def _call(builder: Any, name: str, result: Any, arguments: Any, **options: Any) 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
+    """Return the array's vector number `index`."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
@@ -65,6 +75,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write `value` as the array's vector number `index`."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
@@ -88,7 +100,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def item(_: Any, array: Any, index: Any) -> Any:
-    """One number of an array seen as flat, without the cost of allowing for a negative index."""
+    """Return array.flat[index], with no check for bounds or for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(
@@ -100,7 +112,7 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
-    """The same number in every lane."""
+    """Return a vector with the same number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_LLVM_VECTOR(None), arguments[0], _LLVM_INDEX(0))
@@ -111,7 +123,7 @@ def splat(_: Any, number: Any) -> Any:
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c, in one instruction where there is one."""
+    """Return a * b + c, as a fused multiply-add where the processor has one."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "fmuladd", a.llvm, arguments)
@@ -129,7 +141,7 @@ def sqrt(_: Any, a: Any) -> Any:
 
 @intrinsic
 def clip(_: Any, a: Any, low: Any, high: Any) -> Any:
-    """nan stays nan."""
+    """Return `a` limited to [low, high] in each lane. NaN stays NaN."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, *bounds = arguments
@@ -142,7 +154,7 @@ def clip(_: Any, a: Any, low: Any, high: Any) -> Any:
 
 @intrinsic
 def as_exponent(_: Any, a: Any) -> Any:
-    """The power of 2 whose exponent bits are a's lowest bits."""
+    """Return the power of 2 whose biased exponent is held in the lowest bits of `a`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = ir.VectorType(ir.IntType(64), LANES)
@@ -154,7 +166,7 @@ def as_exponent(_: Any, a: Any) -> Any:
 
 @intrinsic
 def total(_: Any, a: Any) -> Any:
-    """The sum over the lanes."""
+    """Return the sum of a vector's lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = [ir.DoubleType()(-0.0), arguments[0]]
@@ -163,7 +175,9 @@ def total(_: Any, a: Any) -> Any:
     return types.float64(_VECTOR), emit
 
 
-def _define(python_operator: Callable[..., Any], instruction: str) -> None:
+def _define_operator(python_operator: Callable[..., Any], instruction: str) -> None:
+    """Make a Python operator work lane by lane on vectors, as the given LLVM instruction."""
+
     @type_callable(python_operator)
     def result_type(_: Any) -> Any:
         return lambda a, b: a if isinstance(a, VectorType) and a == b else None
@@ -173,7 +187,7 @@ def _define(python_operator: Callable[..., Any], instruction: str) -> None:
         return getattr(builder, instruction)(*arguments, flags=["contract"])  # may fuse
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

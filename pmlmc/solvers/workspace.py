@@ -1,22 +1,23 @@
-"""Memory for solvers that take turns, and keep nothing in it from one solve to the next."""
+"""Scratch memory shared by solvers that run in turn and keep nothing in it between solves."""
 
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.lanes.octets import SAMPLES, zero_octets
+from pmlmc.lanes.vector8 import SINGLE_LANES, zero_vectors
 
 
 class Workspace:
     def __init__(self) -> None:
-        self._memory = zero_octets(0, np.float64)
+        self._memory = zero_vectors(0, np.float64)
 
     def lay_out(self, doubles: list[int], singles: list[int]) -> tuple[list[Floats], Floats]:
-        """Arrays of so many octets in double precision, and one for all those in single.
+        """Return an (n, 8) array of doubles for each n in `doubles`, and one of sum(singles) rows
+        or one more in single precision.
 
-        They lie over those of earlier calls, if these were no smaller.
+        The arrays overlap those of earlier calls, unless the workspace has had to grow.
         """
         ends = np.cumsum([*doubles, (sum(singles) + 1) // 2])
         if ends[-1] > len(self._memory):
-            self._memory = zero_octets(ends[-1], np.float64)
+            self._memory = zero_vectors(ends[-1], np.float64)
         *arrays, rest, _ = np.split(self._memory, ends)
-        return arrays, rest.view(np.float32).reshape(-1, SAMPLES)
+        return arrays, rest.view(np.float32).reshape(-1, SINGLE_LANES)

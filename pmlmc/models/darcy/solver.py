@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask
-from pmlmc.lanes.octets import SAMPLES
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
+from pmlmc.lanes.vector8 import SINGLE_LANES
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, flow_cell, outflow_weights, scalar_names
 from pmlmc.models.darcy.solver_choice import coarsest_level, is_one_run, is_worth_refining
@@ -77,11 +77,11 @@ def _solve_on(
 
         return MultigridSolver(
             systems, orders, range(coarsest, level + 1), room, workspace
-        ), SAMPLES
+        ), SINGLE_LANES
     if is_worth_refining(systems(level)):
         from pmlmc.models.darcy.iterative import RefinedSolver
 
-        return RefinedSolver(systems(level), orders(level), room), SAMPLES
+        return RefinedSolver(systems(level), orders(level), room), SINGLE_LANES
     from pmlmc.models.darcy.direct import DirectSolver
 
     return DirectSolver(systems(level), orders(level), room), LANES

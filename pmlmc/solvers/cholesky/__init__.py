@@ -6,7 +6,8 @@ then the rows below that they touch, and last the right-hand side. Carrying the 
 a row makes forward substitution part of the factorisation. What the elimination adds to the rows
 below is the front's *update*, a lower triangle that waits on a stack until the parent takes it in.
 
-`ordering` and `symbolic` work all that out once for a pattern; `numeric` does the arithmetic,
-and `refined` does it faster for large factors, in single precision with corrections in double.
-`fixed` serves the other case: one matrix, many right-hand sides.
+`ordering`, `tree` and `symbolic` work all that out once for a pattern. Start reading at `numeric`,
+which does the arithmetic through `steps` and `dense`. `refined` is faster for large factors: it
+factorises in single precision and corrects in double. `fixed` solves with one matrix for many
+right-hand sides.
 """

@@ -1,16 +1,16 @@
-"""Dense arithmetic on one front. Its panel starts at `panel` and has `width` entries in a row.
+"""Dense Cholesky arithmetic on one front, in tiles of four by four.
 
-Tiles may reach up to three rows past the panel's end. What they read there belongs to a later
-front or to the factor's padding, and what they make of it is never used.
+A front's panel is stored by rows within `factor`. It starts at `panel`, and has `height` rows of
+`width` entries. Tiles may reach up to three rows past the panel's end. What they read there belongs
+to a later front or to the factor's padding, and the results from it are never used.
 """
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import inlined
 from pmlmc.lanes.loops import index, keep_rolled
-from pmlmc.lanes.octets import filled
-from pmlmc.lanes.quad import (
-    Quad,
+from pmlmc.lanes.tiles import (
     Tile,
+    TileRow,
     add_outer,
     in_registers,
     load4,
@@ -18,13 +18,17 @@ from pmlmc.lanes.quad import (
     store_tile,
 )
 from pmlmc.lanes.vector import load, sqrt, store
+from pmlmc.lanes.vector8 import splat_like
 from pmlmc.solvers.cholesky.symbolic import TILE
 
 
 @in_registers
 def _tile_product(factor: Floats, left: int, right: int, width: int, terms: int) -> Tile:
-    """Dot products of four rows from `left` with four rows from `right`."""
-    zero = filled(factor, 0.0)
+    """Return the dot products of four rows from `left` with four rows from `right`.
+
+    Only the first `terms` entries of each row are used.
+    """
+    zero = splat_like(factor, 0.0)
     zeros = zero, zero, zero, zero
     tile = zeros, zeros, zeros, zeros
     for term in range(terms):
@@ -36,21 +40,25 @@ def _tile_product(factor: Floats, left: int, right: int, width: int, terms: int)
 
 
 @inlined
-def _subtract(factor: Floats, first: int, count: int, quad: Quad) -> None:
-    store(factor, first, load(factor, first) - quad[0])
+def _subtract(factor: Floats, first: int, count: int, row: TileRow) -> None:
+    """Subtract the first `count` vectors of `row` from the factor's entries from `first`."""
+    store(factor, first, load(factor, first) - row[0])
     if count > 1:
-        store(factor, first + 1, load(factor, first + 1) - quad[1])
+        store(factor, first + 1, load(factor, first + 1) - row[1])
     if count > 2:
-        store(factor, first + 2, load(factor, first + 2) - quad[2])
+        store(factor, first + 2, load(factor, first + 2) - row[2])
     if count > 3:
-        store(factor, first + 3, load(factor, first + 3) - quad[3])
+        store(factor, first + 3, load(factor, first + 3) - row[3])
 
 
 @inlined
-def _finish_rows(
+def _solve_triangular(
     factor: Floats, first: int, rows: int, corner: int, width: int, count: int
 ) -> None:
-    """Solve up to four entries of each row against the finished triangle at `corner`."""
+    """Solve x L^T = b in place for `count` entries (at most four) of each of `rows` rows.
+
+    The first row's entries start at `first`. L is the factorised diagonal block at `corner`.
+    """
     a, b = load4(factor, corner, 1), load4(factor, corner + width, 1)
     c, d = load4(factor, corner + 2 * width, 1), load4(factor, corner + 3 * width, 1)
     for row in range(rows):
@@ -71,7 +79,10 @@ def _finish_rows(
 
 @inlined
 def factorise_panel(factor: Floats, panel: int, width: int, height: int) -> None:
-    """Cholesky in place, four columns at a time. The diagonal is left as its reciprocal."""
+    """Replace a panel by its columns of the Cholesky factor, four columns at a time.
+
+    Each diagonal entry is stored as its reciprocal.
+    """
     for column in range(0, width, TILE):
         count = min(TILE, width - column)
         pivot_rows = panel + column * width
@@ -87,17 +98,20 @@ def factorise_panel(factor: Floats, panel: int, width: int, height: int) -> None
         for step in range(count):
             first = corner + step * width
             if step:
-                _finish_rows(factor, first, 1, corner, width, step)
+                _solve_triangular(factor, first, 1, corner, width, step)
             pivot = load(factor, first + step)
             for entry in range(first, first + step):
                 keep_rolled()
                 pivot = pivot - load(factor, entry) * load(factor, entry)
-            store(factor, first + step, filled(factor, 1.0) / sqrt(pivot))
-        _finish_rows(factor, corner + count * width, height - column - count, corner, width, count)
+            store(factor, first + step, splat_like(factor, 1.0) / sqrt(pivot))
+        _solve_triangular(
+            factor, corner + count * width, height - column - count, corner, width, count
+        )
 
 
 @inlined
 def _store_triangle(stack: Floats, corner: int, stride: int, tile: Tile) -> None:
+    """Write a tile's lower triangle, with its diagonal, to the stack."""
     store(stack, corner, tile[0][0])
     store(stack, corner + stride, tile[1][0])
     store(stack, corner + stride + 1, tile[1][1])
@@ -111,9 +125,10 @@ def _store_triangle(stack: Floats, corner: int, stride: int, tile: Tile) -> None
 def form_update(
     factor: Floats, first: int, width: int, size: int, stack: Floats, update: int, row_at: Ints
 ) -> None:
-    """Write L L^T for the `size` rows from `first`. The parent subtracts it.
+    """Write a front's update, the lower triangle of L L^T, to the stack from `update`.
 
-    The compiler drops the arithmetic of whatever part of a tile is not stored.
+    L is the panel's `size` rows from `first`, those below the pivots. The parent subtracts the
+    update. The compiler drops the arithmetic of any part of a tile that is not stored.
     """
     for row in range(0, size, TILE):
         left, target, stride = first + row * width, update + index(row_at, row), row + TILE

@@ -11,7 +11,7 @@ from pmlmc.lanes.vector import fma, load, splat, store
 
 
 class FixedFactor:
-    """L D L^T of a matrix whose unknowns are taken in `order`."""
+    """The L D L^T factorisation of one matrix, with its unknowns permuted into `order`."""
 
     def __init__(self, matrix: Sparse) -> None:
         factors = splu(
@@ -22,7 +22,7 @@ class FixedFactor:
         self._reciprocals = 1 / factors.U.diagonal()
 
     def solve_in_place(self, batch: Floats) -> Floats:
-        """Both the right-hand sides and the solutions are in `order`."""
+        """Replace a batch of right-hand sides by the solutions, both in `order`, and return it."""
         _substitute(*self._columns, self._reciprocals, batch)
         return batch
 
@@ -31,6 +31,7 @@ class FixedFactor:
 def _substitute(
     starts: Indices, rows: Indices, minus_lower: Values, reciprocals: Values, batch: Batch
 ) -> None:
+    """Solve L D L^T x = b in place for each sample, given -L below its diagonal and 1 / D."""
     for group in range(len(batch)):
         x = batch[group]
         for column in range(len(reciprocals)):

@@ -18,17 +18,20 @@ class Cholesky:
         self._solution, self._cancellation = Buffer(analysis.unknowns), Buffer()
 
     def solve(self, entries: Floats) -> tuple[Floats, Floats]:
-        """The solutions in elimination order, and how far each sample's pivots cancelled.
+        """Return the solutions, in elimination order, and each sample's pivot cancellation.
 
-        The second is the sum of (diagonal entry / pivot). A solution's relative error is about
-        that many rounding errors.
+        `entries` is a batch of the matrices and right-hand sides, laid out as `Analysis.entry`
+        says. The *cancellation*, of shape (groups, LANES), is the sum of diagonal entry / pivot. A
+        solution's relative error is about that many rounding errors. The next call overwrites both.
         """
         solution, cancellation = self._solution(len(entries)), self._cancellation(len(entries))
         _solve(self._fronts, entries, self.factor, self._stack, solution, cancellation, True)
         return solution, cancellation
 
     def factorise(self, entries: Floats) -> Floats:
-        """Leave one group's factors in `factor`, and return their cancellation."""
+        """Factorise one group of samples into `self.factor`, and return their pivot
+        cancellation.
+        """
         scratch, cancellation = self._solution(1), self._cancellation(1)
         _solve(self._fronts, entries[None], self.factor, self._stack, scratch, cancellation, False)
         return cancellation[0]
@@ -36,6 +39,7 @@ class Cholesky:
 
 @inlined
 def _fill_panel(fronts: Fronts, front: int, entries: Floats, factor: Floats) -> None:
+    """Copy a front's entries of the matrix and right-hand side into its panel, zero elsewhere."""
     clear_panel(fronts, front, factor)
     for entry in range(index(fronts.entry_start, front), index(fronts.entry_start, front + 1)):
         prefetch(entries, entry + NEXT_ENTRIES)
@@ -49,9 +53,10 @@ def _solve(
     factor: Group,
     stack: Group,
     solution: Batch,
-    lost: Group,
+    cancelled: Group,
     substitute: int,
 ) -> None:
+    """Factorise each group's matrices and, if `substitute` is set, solve into `solution`."""
     count = len(fronts.update_at)
     for group in range(len(entries)):
         values, unknowns = entries[group], solution[group]
@@ -62,4 +67,4 @@ def _solve(
             cancellation = cancellation + eliminate(fronts, front, factor, stack, unknowns)
         for front in range(count - 1 if substitute else -1, -1, -1):
             substitute_back(fronts, front, factor, unknowns)
-        store(lost, group, cancellation)
+        store(cancelled, group, cancellation)

@@ -14,9 +14,9 @@ _TRIES = 4  # for each separator; more gain nothing
 
 
 def nested_dissection(graph: Sparse) -> Ints:
-    """METIS's order of the vertices of a symmetric CSR graph without loops.
+    """Return METIS's nested dissection order of a symmetric CSR graph without self-loops.
 
-    Without METIS, it is the order of minimum degree.
+    Where METIS is not installed, return the minimum degree order.
     """
     if pymetis is None:
         return minimum_degree(graph)
@@ -26,11 +26,14 @@ def nested_dissection(graph: Sparse) -> Ints:
 
 
 def minimum_degree(graph: Sparse) -> Ints:
-    """SuperLU's, which it tells only with a factor: so ask for one that drops every entry."""
+    """Return SuperLU's minimum degree order of a symmetric graph.
+
+    SciPy gives that order only with a factor, so this asks for one that drops every entry.
+    """
     from scipy.sparse.csgraph import reverse_cuthill_mckee  # most runs need neither
     from scipy.sparse.linalg import spilu
 
-    # Ties go by number, and the numbers that refinement gives break them badly.
+    # SuperLU breaks ties by node number, and a refined mesh's numbering gives much fill.
     banded = reverse_cuthill_mckee(graph, symmetric_mode=True)
     matrix = (graph[banded][:, banded] != 0) + 1e6 * sparse.eye_array(len(banded))
     factor = spilu(

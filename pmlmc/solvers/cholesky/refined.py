@@ -1,29 +1,77 @@
-"""Iterative refinement: a factor in single precision, and residuals in double.
+"""Iterative refinement: a Cholesky factor in single precision, and residuals in double.
 
-Each correction shrinks the error by about as much as it is smaller than the one before. One is
-mostly enough.
+The error left after a correction is estimated as its size times its ratio to the previous
+correction. One correction is usually enough.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
-from pmlmc.lanes.octets import SAMPLES, zero_octets
+from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
+from pmlmc.lanes.loops import index
+from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import compressed
-from pmlmc.solvers.cholesky import mixed
-from pmlmc.solvers.cholesky.mixed import CANCELLATION, FIGURES, SIZE, WANTED, Mixed
-from pmlmc.solvers.cholesky.symbolic import Analysis
-from pmlmc.solvers.eights import ByEights
+from pmlmc.lanes.vector import item, prefetch
+from pmlmc.lanes.vector8 import (
+    SINGLE_LANES,
+    Doubles,
+    Singles,
+    absolute,
+    double,
+    load,
+    load_groups,
+    maximum,
+    select_greater,
+    single,
+    store,
+    zero_vectors,
+)
+from pmlmc.solvers.cholesky.steps import (
+    NEXT_ENTRIES,
+    clear_panel,
+    eliminate,
+    substitute_back,
+    substitute_forward,
+)
+from pmlmc.solvers.cholesky.symbolic import Analysis, Fronts
+from pmlmc.solvers.mixed_precision import MixedPrecisionSolver
 
-_ERROR = 2e-10  # that is expected to be left, over the largest unknown
+_ERROR = 2e-10  # the estimated error at which to stop, relative to the largest unknown
 _MOST_CORRECTIONS = 4
-_LEAST_SHRINKING = 1e-10  # times the cancellation: one weak mode may hide behind the others
+_LEAST_SHRINKING = 1e-10  # times the cancellation; a slow mode may not show in the ratio
 _MOST_CANCELLATION = 1e7
 
+# The rows of `Refinement.scalars`, each with a number for each sample. ACTIVE is 1 while a sample
+# is still being corrected, and SIZE is the largest entry of its last correction.
+SCALARS = 5
+SCALE, GAIN, ACTIVE, SIZE, CANCELLATION = range(SCALARS)
 
-class RefinedCholesky(ByEights):
-    """A sample's entries are matrix @ parameters + offset.
 
-    `places` count in elimination order, and `analysis.unknowns` stands for a zero.
+class Refinement(NamedTuple):
+    """The working arrays of iterative refinement, for eight samples.
+
+    To stay within the range of single precision, the matrix is multiplied by SCALE and the unknowns
+    by GAIN.
+    """
+
+    column_start: Indices  # of the entries: the diagonal, those below it, and the right-hand side
+    rows: Indices
+    factor: Singles
+    stack: Singles
+    change: Singles
+    entries: Doubles
+    x: Doubles
+    residual: Doubles
+    scalars: Doubles
+
+
+class RefinedCholesky(MixedPrecisionSolver):
+    """Solves by iterative refinement, for systems whose entries are matrix @ parameters + offset.
+
+    A solution is returned as x[places] + offsets, where x is in elimination order, and the place
+    `analysis.unknowns` holds a zero.
     """
 
     def __init__(
@@ -34,28 +82,121 @@ class RefinedCholesky(ByEights):
         columns, rows = np.divmod(analysis.entry_keys, unknowns + 1)
         starts = np.searchsorted(columns, np.arange(unknowns + 1)).astype(np.int32)
         singles = analysis.factor_size, analysis.stack_size, unknowns
-        factor, stack, change = (zero_octets(size, np.float32) for size in singles)
-        doubles = len(rows), unknowns + 1, unknowns, FIGURES
-        entries, x, residual, figures = (zero_octets(size, np.float64) for size in doubles)
-        self._work = Mixed(
-            starts, rows.astype(np.int32), factor, stack, change, entries, x[:-1], residual, figures
+        factor, stack, change = (zero_vectors(size, np.float32) for size in singles)
+        doubles = len(rows), unknowns + 1, unknowns, SCALARS
+        entries, x, residual, scalars = (zero_vectors(size, np.float64) for size in doubles)
+        self._work = Refinement(
+            starts, rows.astype(np.int32), factor, stack, change, entries, x[:-1], residual, scalars
         )
         super().__init__(x, places, offsets)
 
     def _solve_eight(self, first: Floats, last: Floats) -> tuple[Mask, Floats, Floats]:
-        figures = self._work.figures
-        mixed.assemble(*self._assembly, first, last, self._work)
-        mixed.step(self._fronts, self._work, False)
-        largest = previous = figures[SIZE].copy()
-        cancellation, steps = figures[CANCELLATION], np.zeros(SAMPLES)
-        wanted, settled = cancellation < _MOST_CANCELLATION, np.zeros(SAMPLES, bool)
+        scalars = self._work.scalars
+        _assemble(*self._assembly, first, last, self._work)
+        _solve_or_correct(self._fronts, self._work, False)
+        largest = previous = scalars[SIZE].copy()
+        cancellation, steps = scalars[CANCELLATION], np.zeros(SINGLE_LANES)
+        active, converged = cancellation < _MOST_CANCELLATION, np.zeros(SINGLE_LANES, bool)
         for _ in range(_MOST_CORRECTIONS):
-            if not wanted.any():
+            if not active.any():
                 break
-            figures[WANTED] = wanted
-            mixed.step(self._fronts, self._work, True)
-            size, steps = figures[SIZE].copy(), steps + wanted
+            scalars[ACTIVE] = active
+            _solve_or_correct(self._fronts, self._work, True)
+            size, steps = scalars[SIZE].copy(), steps + active
             shrinking = np.fmax(size / previous, _LEAST_SHRINKING * cancellation)
-            settled |= wanted & (size * shrinking <= _ERROR * largest)
-            wanted, previous = wanted & ~settled, size
-        return settled, steps, cancellation
+            converged |= active & (size * shrinking <= _ERROR * largest)
+            active, previous = active & ~converged, size
+        return converged, steps, cancellation
+
+
+@kernel
+def _assemble(
+    starts: Indices,
+    sources: Indices,
+    weights: Values,
+    offset: Values,
+    first: Group,
+    last: Group,
+    work: Refinement,
+) -> None:
+    """Set work.entries to matrix @ parameters + offset, choose SCALE and GAIN, and set x to 0.
+
+    The matrix is given by its CSR arrays. The right-hand side is stored multiplied by GAIN.
+    """
+    entries, diagonal, right_side = work.entries, double(0.0), double(0.0)
+    for column in range(len(work.x)):
+        head, end = index(work.column_start, column), index(work.column_start, column + 1) - 1
+        for entry in range(head, end + 1):
+            value = double(item(offset, entry))
+            for term in range(index(starts, entry), index(starts, entry + 1)):
+                parameter = load_groups(first, last, index(sources, term))
+                value = value + double(item(weights, term)) * parameter
+            store(entries, entry, value)
+        diagonal = maximum(load(entries, head), diagonal)
+        right_side = maximum(absolute(load(entries, end)), right_side)
+    gain = select_greater(right_side, double(0.0), diagonal / right_side, double(1.0))
+    for column in range(len(work.x)):
+        end = index(work.column_start, column + 1) - 1
+        store(entries, end, load(entries, end) * gain)
+        store(work.x, column, double(0.0))
+    store(work.scalars, SCALE, double(1.0) / diagonal)
+    store(work.scalars, GAIN, gain)
+    store(work.scalars, ACTIVE, double(1.0))
+
+
+@inlined
+def _fill_panel(fronts: Fronts, front: int, work: Refinement) -> None:
+    """Copy a front's entries into its panel, scaled and rounded to single precision."""
+    clear_panel(fronts, front, work.factor)
+    scale = load(work.scalars, SCALE)
+    for entry in range(index(fronts.entry_start, front), index(fronts.entry_start, front + 1)):
+        prefetch(work.entries, (entry + NEXT_ENTRIES) * (SINGLE_LANES // LANES))
+        store(work.factor, index(fronts.entry_at, entry), single(load(work.entries, entry) * scale))
+
+
+@inlined
+def _round_residual(work: Refinement) -> None:
+    """Compute b - A x in double precision, and store it in work.change, scaled and rounded."""
+    entries, both = work.entries, load(work.scalars, SCALE) * load(work.scalars, GAIN)
+    inverse_gain = double(1.0) / load(work.scalars, GAIN)
+    for column in range(len(work.x)):
+        head, end = index(work.column_start, column), index(work.column_start, column + 1) - 1
+        own = load(work.x, column)
+        left = load(entries, end) * inverse_gain - load(entries, head) * own
+        for entry in range(head + 1, end):
+            row, value = index(work.rows, entry), load(entries, entry)
+            left = left - value * load(work.x, row)
+            store(work.residual, row, load(work.residual, row) - value * own)
+        store(work.change, column, single((left + load(work.residual, column)) * both))
+        store(work.residual, column, double(0.0))
+
+
+@kernel
+def _solve_or_correct(fronts: Fronts, work: Refinement, corrects: int) -> None:
+    """Factorise and solve, or, if `corrects` is set, add one correction to each active sample."""
+    count, factor, change = len(fronts.update_at), work.factor, work.change
+    if corrects:
+        _round_residual(work)
+        for front in range(count):
+            substitute_forward(fronts, front, factor, change)
+    else:
+        cancelled = single(0.0)
+        for front in range(count):
+            _fill_panel(fronts, front, work)
+            cancelled = cancelled + eliminate(fronts, front, factor, work.stack, change)
+        store(work.scalars, CANCELLATION, double(cancelled))
+    for front in range(count - 1, -1, -1):
+        substitute_back(fronts, front, factor, change)
+
+    active, zero = load(work.scalars, ACTIVE), double(0.0)
+    inverse_gain, size = double(1.0) / load(work.scalars, GAIN), single(0.0)
+    nan_if_not_finite = single(0.0)
+    for unknown in range(len(change)):
+        own = load(change, unknown)
+        size, nan_if_not_finite = (
+            maximum(absolute(own), size),
+            nan_if_not_finite + own * single(0.0),
+        )
+        added = select_greater(active, zero, double(own) * inverse_gain, zero)
+        store(work.x, unknown, load(work.x, unknown) + added)
+    store(work.scalars, SIZE, double(size + nan_if_not_finite))

@@ -3,27 +3,28 @@
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import inlined
 from pmlmc.lanes.loops import index, keep_rolled
-from pmlmc.lanes.octets import filled
 from pmlmc.lanes.vector import Vector, fma, load, prefetch, store
+from pmlmc.lanes.vector8 import splat_like
 from pmlmc.solvers.cholesky.dense import factorise_panel, form_update
 from pmlmc.solvers.cholesky.symbolic import Fronts
 
-# How many vectors away to prefetch. A factor outgrows the cache, and processors foresee neither the
-# short bursts that fill it nor the substitution's backward zigzag.
+# Prefetch distances, in vectors. A factor outgrows the cache, and hardware prefetchers predict
+# neither the short bursts that fill it nor the back substitution's access pattern.
 NEXT_ENTRIES, _NEXT_PANELS, _EARLIER_PANELS = 64, 384, 256
 
 
 @inlined
 def _shape(fronts: Fronts, front: int) -> tuple[int, int]:
+    """Return the width (pivots) and height (rows, with the right-hand side) of a front's panel."""
     width = index(fronts.pivot_start, front + 1) - index(fronts.pivot_start, front)
     return width, index(fronts.row_start, front + 1) - index(fronts.row_start, front)
 
 
 @inlined
-def _take_in_pivot_columns(
+def _extend_add_to_panel(
     fronts: Fronts, child: int, stack: Floats, factor: Floats, panel: int, width: int
 ) -> None:
-    """Subtract from the panel the columns of a child's update that are pivots here."""
+    """Subtract from the parent's panel those columns of a child's update that are its pivots."""
     child_width, child_height = _shape(fronts, child)
     places = fronts.rows_in_parent[index(fronts.row_start, child) + child_width :]
     columns = 0
@@ -37,8 +38,10 @@ def _take_in_pivot_columns(
 
 
 @inlined
-def _pass_on_the_rest(fronts: Fronts, child: int, stack: Floats, update: int, width: int) -> None:
-    """Add the other columns of a child's update to this front's update."""
+def _extend_add_to_update(
+    fronts: Fronts, child: int, stack: Floats, update: int, width: int
+) -> None:
+    """Add to the parent's update those columns of a child's update that are not its pivots."""
     child_width, child_height = _shape(fronts, child)
     places = fronts.rows_in_parent[index(fronts.row_start, child) + child_width :]
     first = 0
@@ -57,14 +60,17 @@ def clear_panel(fronts: Fronts, front: int, factor: Floats) -> None:
     for at in range(index(fronts.panel_start, front), index(fronts.panel_start, front + 1)):
         keep_rolled()
         prefetch(factor, at + _NEXT_PANELS)
-        store(factor, at, filled(factor, 0.0))
+        store(factor, at, splat_like(factor, 0.0))
 
 
 @inlined
 def eliminate(
     fronts: Fronts, front: int, factor: Floats, stack: Floats, diagonal: Floats
 ) -> Vector:
-    """Factorise a front whose panel holds its entries, and return its pivots' cancellation."""
+    """Factorise a front whose panel holds its entries, and put its update on the stack.
+
+    Return the sum of diagonal entry / pivot over its pivots. `diagonal` is scratch space.
+    """
     width, height = _shape(fronts, front)
     panel, update = index(fronts.panel_start, front), index(fronts.update_at, front)
     children = fronts.children[
@@ -75,15 +81,15 @@ def eliminate(
         keep_rolled()
         store(diagonal, pivot, load(factor, panel + pivot * (width + 1)))
     for child in children:
-        _take_in_pivot_columns(fronts, child, stack, factor, panel, width)
+        _extend_add_to_panel(fronts, child, stack, factor, panel, width)
 
     factorise_panel(factor, panel, width, height)
     below = panel + width * width
     form_update(factor, below, width, height - width, stack, update, fronts.update_row)
     for child in children:
-        _pass_on_the_rest(fronts, child, stack, update, width)
+        _extend_add_to_update(fronts, child, stack, update, width)
 
-    cancellation = filled(factor, 0.0)
+    cancellation = splat_like(factor, 0.0)
     for pivot in range(width):
         keep_rolled()
         reciprocal = load(factor, panel + pivot * (width + 1))
@@ -93,7 +99,10 @@ def eliminate(
 
 @inlined
 def substitute_forward(fronts: Fronts, front: int, factor: Floats, right_side: Floats) -> None:
-    """Put a further right-hand side in the first one's place, and overwrite it."""
+    """Do one front's part of solving L y = b for a new right-hand side b, which is overwritten.
+
+    The front's part of y goes into the last row of its panel, where `substitute_back` reads it.
+    """
     width, height = _shape(fronts, front)
     panel, rows = index(fronts.panel_start, front), fronts.rows[index(fronts.row_start, front) :]
     last_row = panel + (height - 1) * width
@@ -110,6 +119,10 @@ def substitute_forward(fronts: Fronts, front: int, factor: Floats, right_side: F
 
 @inlined
 def substitute_back(fronts: Fronts, front: int, factor: Floats, solution: Floats) -> None:
+    """Do one front's part of solving L^T x = y, with y in the last row of its panel.
+
+    Later fronts' unknowns must already be in `solution`.
+    """
     width, height = _shape(fronts, front)
     panel, first = index(fronts.panel_start, front), index(fronts.pivot_start, front)
     rows = fronts.rows[index(fronts.row_start, front) :]
@@ -121,7 +134,7 @@ def substitute_back(fronts: Fronts, front: int, factor: Floats, solution: Floats
         if row < width:
             known = known * load(factor, source + row)
             store(solution, first + row, known)
-        known = filled(factor, 0.0) - known
+        known = splat_like(factor, 0.0) - known
         for pivot in range(min(row, width)):
             keep_rolled()
             at = first + pivot

@@ -16,7 +16,10 @@ TILE = 4  # updates are computed in tiles of this many rows and columns
 
 
 class Fronts(NamedTuple):
-    """Fronts in elimination order. Each `*_start` array has a closing entry after the last."""
+    """The fronts in elimination order, as flat index arrays that kernels can read.
+
+    Front f has the range `x_start[f]:x_start[f + 1]` of each kind x.
+    """
 
     pivot_start: Indices
     row_start: Indices
@@ -33,11 +36,11 @@ class Fronts(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis:
-    """The fronts, and the order in which `numeric` takes entries and gives unknowns."""
+    """A symbolic factorisation: the fronts, and the order of the entries and of the unknowns."""
 
     fronts: Fronts
     position: Ints  # of each of the pattern's unknowns in the elimination order
-    entry_keys: Ints
+    entry_keys: Ints  # column * (unknowns + 1) + row of each entry, in elimination order
     stack_size: int
 
     @property
@@ -46,12 +49,15 @@ class Analysis:
 
     @property
     def factor_size(self) -> int:
-        """With padding for the last tiles."""
+        """Return the number of vectors that the factor takes, with padding for the last tiles."""
         widest = np.diff(self.fronts.pivot_start).max(initial=0)
         return int(self.fronts.panel_start[-1] + TILE * widest)
 
     def entry(self, rows: Ints, columns: Ints) -> Ints:
-        """Where the values of these entries go. Row `unknowns` is the right-hand side."""
+        """Return the positions of the given matrix entries among the values that a solver takes.
+
+        Row number `unknowns` stands for the right-hand side.
+        """
         position = np.append(self.position, self.unknowns)
         i, j = position[rows], position[columns]
         keys = np.minimum(i, j) * (self.unknowns + 1) + np.maximum(i, j)
@@ -59,7 +65,10 @@ class Analysis:
 
 
 def analyse(graph: Sparse, order: Ints) -> Analysis:
-    """Plan the elimination of a symmetric graph's vertices, with the fill of the given order."""
+    """Return the symbolic factorisation of a matrix with this symmetric graph.
+
+    The unknowns are regrouped into fronts, in an order equivalent to the given elimination order.
+    """
     unknowns = len(order)
     order, front_of, parent, depth, below = _group_into_fronts(graph, order)
     lower = _lower_triangle(graph, order)
@@ -74,6 +83,7 @@ def analyse(graph: Sparse, order: Ints) -> Analysis:
     row_keys = owner * (unknowns + 1) + rows
 
     def place(front: Ints, row: Ints) -> Ints:
+        """Return the position of each row within its front's list of rows."""
         keys = front.astype(np.int64) * (unknowns + 1) + row
         return np.searchsorted(row_keys, keys) - row_start[front]
 
@@ -104,14 +114,17 @@ def analyse(graph: Sparse, order: Ints) -> Analysis:
 
 
 def factor_columns(analysis: Analysis) -> tuple[Indices, Indices, Indices]:
-    """The factor's pattern as CSC, without the zeros that fronts carry, and each entry's place."""
+    """Return the factor's pattern as CSC (indptr, indices), and each entry's place in the panels.
+
+    The explicit zeros that merged fronts carry are left out.
+    """
     fronts, unknowns = analysis.fronts, analysis.unknowns
     columns, rows = np.divmod(analysis.entry_keys, unknowns + 1)
     inner = (columns < rows) & (rows < unknowns)
     lower = sparse.csr_array((np.ones(inner.sum()), (rows[inner], columns[inner])), (unknowns,) * 2)
     pattern = compressed(lower)[:2]
     parent, below, scratch = np.empty((3, unknowns), np.int32)
-    tree.grow_tree(*pattern, parent, below, scratch)
+    tree.elimination_tree(*pattern, parent, below, scratch)
     starts, each = _starts(below + 1), np.arange(unknowns, dtype=np.int32)
     rows = np.repeat(each, below + 1)
     tree.list_rows(*pattern, each, parent, _int32(starts[:-1] + 1), rows)
@@ -125,9 +138,13 @@ def factor_columns(analysis: Analysis) -> tuple[Indices, Indices, Indices]:
 
 
 def _group_into_fronts(graph: Sparse, order: Ints) -> tuple[Ints, Indices, Indices, Indices, Ints]:
-    """The new order, each column's front, and each front's parent, depth and rows below."""
+    """Group the columns into fronts, and number the fronts in postorder.
+
+    Return the new elimination order, each column's front, and each front's parent, depth and number
+    of rows below its pivots.
+    """
     parent, below, scratch, top = np.empty((4, len(order)), np.int32)
-    tree.grow_tree(*compressed(_lower_triangle(graph, order))[:2], parent, below, scratch)
+    tree.elimination_tree(*compressed(_lower_triangle(graph, order))[:2], parent, below, scratch)
     tree.merge_columns(parent, below, np.ones_like(parent), top)
 
     tops, front_of = np.unique(top, return_inverse=True)
@@ -142,6 +159,7 @@ def _group_into_fronts(graph: Sparse, order: Ints) -> tuple[Ints, Indices, Indic
 
 
 def _place_updates(parent: Indices, depth: Indices, size: Indices) -> tuple[Indices, int]:
+    """Return where each front's update starts on the stack, and the stack's size."""
     start = np.zeros_like(parent)
     tree.stack_updates(parent, depth, size, start)
     odd = depth % 2 == 1
@@ -150,10 +168,12 @@ def _place_updates(parent: Indices, depth: Indices, size: Indices) -> tuple[Indi
 
 
 def _lower_triangle(graph: Sparse, order: Ints) -> Sparse:
+    """Return the strict lower triangle of the graph's matrix, permuted into `order`, as CSR."""
     return sparse.tril(graph[order][:, order], k=-1, format="csr")
 
 
 def _starts(counts: Ints) -> Indices:
+    """Return where consecutive ranges of these lengths start, followed by their total."""
     if counts.sum() >= 2**31:
         raise PmlmcError(
             "the mesh is too large to factorise; start from a coarser one, and let levels refine it"

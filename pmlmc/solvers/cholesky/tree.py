@@ -7,10 +7,13 @@ from pmlmc.lanes.compiler import Indices, inlined, kernel
 
 
 @kernel
-def grow_tree(
+def elimination_tree(
     starts: Indices, columns: Indices, parent: Indices, below: Indices, seen: Indices
 ) -> None:
-    """Fill in each column's parent, and its count of the factor's entries below the diagonal."""
+    """Fill in each column's parent, and its number of the factor's entries below the diagonal.
+
+    `seen` is scratch space.
+    """
     for row in range(len(parent)):
         parent[row], below[row], seen[row] = -1, 0, row
         # A row of the factor is the union of the paths from its entries up to the diagonal.
@@ -26,16 +29,17 @@ def grow_tree(
 
 @inlined
 def _front_cost(pivots: int, below: int) -> float:
-    """In multiply-adds, with tuned weights for moving an entry and for starting a front."""
+    """Return the cost of a front in multiply-adds, with tuned terms for data moves and overhead."""
     arithmetic = pivots * (pivots * pivots / 6 + pivots * below / 2 + below * below / 2)
     return arithmetic + 12.0 * pivots * (pivots / 2 + below) + 5.0 * below * below / 2 + 100.0
 
 
 @kernel
 def merge_columns(parent: Indices, below: Indices, pivots: Indices, top: Indices) -> None:
-    """Join fronts to their parents where working on a few zeros is cheaper than an update.
+    """Merge each front into its parent where the added zeros cost less than a separate update.
 
-    Fills in `top`, the last column of each column's front. `pivots` comes in as ones.
+    This is relaxed supernode amalgamation. It fills in `top`, the last column of each column's
+    front. `pivots` must come in as ones.
     """
     for column in range(len(parent)):
         top[column] = column
@@ -52,9 +56,9 @@ def merge_columns(parent: Indices, below: Indices, pivots: Indices, top: Indices
 
 @kernel
 def postorder(parent: Indices, size: Indices, rank: Indices, depth: Indices) -> None:
-    """Rank a forest, whose parents follow their children, so that every subtree is a run.
+    """Fill in each node's rank in a postorder of the forest, and its depth.
 
-    `size` comes in as ones.
+    Parents must be numbered after their children, and `size` must come in as ones.
     """
     for node in range(len(parent)):
         if parent[node] >= 0:

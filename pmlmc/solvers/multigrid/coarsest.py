@@ -8,8 +8,9 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Group, Indices, inlined, kernel
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.loops import index
-from pmlmc.lanes.octets import (
-    SAMPLES,
+from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.vector8 import (
+    SINGLE_LANES,
     Doubles,
     Singles,
     double,
@@ -17,45 +18,56 @@ from pmlmc.lanes.octets import (
     load_groups,
     single,
     store,
-    zero_octets,
+    zero_vectors,
 )
-from pmlmc.lanes.processor import LANES
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import Analysis, factor_columns
-from pmlmc.solvers.eights import split_into_groups
+from pmlmc.solvers.mixed_precision import split_into_groups
 
 
 class Factor(NamedTuple):
-    """The columns of L, each headed by 1 / D in place of its 1."""
+    """An L D L^T factorisation stored by columns, with 1 / D in place of L's unit diagonal."""
 
     column_start: Indices
     rows: Indices
     entries: Singles
 
 
-class Coarsest:
-    """Its unknowns are numbered from `first`, in the order of their elimination."""
+class CoarseSolver:
+    """The direct solver of the coarsest level, whose nodes count from `first` in
+    elimination order.
+    """
 
     def __init__(self, analysis: Analysis, first: int) -> None:
-        self._groups = [Cholesky(analysis) for _ in range(SAMPLES // LANES)]
+        self._groups = [Cholesky(analysis) for _ in range(SINGLE_LANES // LANES)]
         self._entries = aligned_zeros(len(self._groups), len(analysis.entry_keys))
         count = len(analysis.entry_keys)
-        self._as_they_are = np.arange(count, dtype=np.int32), np.zeros(count)
+        self._identity = np.arange(count, dtype=np.int32), np.zeros(count)
         column_start, rows, self._places = factor_columns(analysis)
         self.factor = Factor(
-            column_start, rows + np.int32(first), zero_octets(len(rows), np.float32)
+            column_start, rows + np.int32(first), zero_vectors(len(rows), np.float32)
         )
 
     def factorise(self, entries: Doubles, scale: Doubles) -> Floats:
-        """Of the matrices times `scale`. Returns how far each sample's pivots cancelled."""
-        split_into_groups(entries, *self._as_they_are, self._entries[0], self._entries[-1])
-        lost = [each.factorise(own) for each, own in zip(self._groups, self._entries, strict=True)]
-        _round(self._groups[0].factor, self._groups[-1].factor, self._places, scale, self.factor)
-        return np.concatenate(lost)
+        """Factorise eight samples' matrices, times `scale`, into `self.factor`.
+
+        Return each sample's pivot cancellation.
+        """
+        split_into_groups(entries, *self._identity, self._entries[0], self._entries[-1])
+        cancelled = [
+            each.factorise(own) for each, own in zip(self._groups, self._entries, strict=True)
+        ]
+        _round_to_single(
+            self._groups[0].factor, self._groups[-1].factor, self._places, scale, self.factor
+        )
+        return np.concatenate(cancelled)
 
 
 @kernel
-def _round(first: Group, last: Group, places: Indices, scale: Doubles, factor: Factor) -> None:
+def _round_to_single(
+    first: Group, last: Group, places: Indices, scale: Doubles, factor: Factor
+) -> None:
+    """Convert the Cholesky factors of two groups to a scaled L D L^T in single precision."""
     unscale = double(1.0) / load(scale, 0)
     for column in range(len(factor.column_start) - 1):
         head = index(factor.column_start, column)
@@ -68,7 +80,7 @@ def _round(first: Group, last: Group, places: Indices, scale: Doubles, factor: F
 
 @inlined
 def substitute(factor: Factor, right_side: Singles, x: Singles) -> None:
-    """Overwrites the right-hand side."""
+    """Solve L D L^T x = b on the coarsest level's nodes. The right-hand side is overwritten."""
     starts, rows, entries = factor
     for column in range(len(starts) - 1):
         head = index(starts, column)

@@ -1,26 +1,67 @@
-"""The preconditioner: a V-cycle with sweeps of line Gauss-Seidel down, and their reverse up."""
+"""The preconditioner: a V-cycle with forward line Gauss-Seidel down, and backward up."""
 
 from typing import NamedTuple
 
 from pmlmc.arrays import Ints
-from pmlmc.lanes.compiler import inlined
+from pmlmc.lanes.compiler import inlined, kernel
 from pmlmc.lanes.loops import index
-from pmlmc.lanes.octets import Octet, Singles, load, single, store
+from pmlmc.lanes.vector8 import Doubles, Singles, Vector8, double, load, single, store
 from pmlmc.solvers.multigrid.coarsest import Factor, substitute
 from pmlmc.solvers.multigrid.hierarchy import Levels
 from pmlmc.solvers.multigrid.network import GROUND
 
 
 class Smoother(NamedTuple):
+    """The V-cycle's working arrays for all levels, each of shape (links or nodes, 8)."""
+
     weights: Singles
     inverse_pivots: Singles
     right_side: Singles
     x: Singles
-    pushed: Singles  # for each node, what the higher ends of its links have sent it
+    pushed: Singles  # for each node i, the sum of w_ij x_j over its higher-numbered neighbours
+
+
+@kernel
+def prepare_smoother(
+    levels: Levels,
+    values: Doubles,
+    scale: Doubles,
+    diagonal: Doubles,
+    smoother: Smoother,
+    inverse_diagonal: Singles,
+) -> None:
+    """Scale and round the links' weights, and factorise each line's tridiagonal matrix.
+
+    This also fills in the finest level's `inverse_diagonal`. `diagonal` is scratch space.
+    """
+    starts, factor = levels.link_start, load(scale, 0)
+    for level in range(len(levels.first_line) - 1):
+        before = levels.node_start[level] - 1
+        for node in range(before + 1, levels.node_start[level + 1]):
+            total = double(0.0)
+            for link in range(index(starts, node), index(starts, node + 1)):
+                weight = load(values, link) * factor
+                other = max(index(levels.lower_end, link) - before, 0)
+                store(smoother.weights, link, single(weight))
+                store(diagonal, other, load(diagonal, other) + weight)
+                total = total + weight
+            store(diagonal, node - before, total)
+        for line in range(levels.first_line[level], levels.first_line[level + 1]):
+            head, pivot = index(levels.line_start, line), double(1.0)
+            for node in range(head, index(levels.line_start, line + 1)):
+                own = load(diagonal, node - before)
+                if level == 0:
+                    store(inverse_diagonal, node, single(1.0) / single(own))
+                if node > head:
+                    weight = load(values, index(starts, node + 1) - 1) * factor
+                    own = own - weight * weight / pivot
+                pivot = own
+                store(smoother.inverse_pivots, node, single(1.0) / single(pivot))
 
 
 @inlined
-def _pull(total: Octet, start: int, stop: int, levels: Levels, smoother: Smoother) -> Octet:
+def _pull(total: Vector8, start: int, stop: int, levels: Levels, smoother: Smoother) -> Vector8:
+    """Return `total` plus the sum of weight * x at the lower end, over links `start` to `stop`."""
     for link in range(start, stop):
         total = total + load(smoother.weights, link) * load(
             smoother.x, index(levels.lower_end, link)
@@ -29,7 +70,8 @@ def _pull(total: Octet, start: int, stop: int, levels: Levels, smoother: Smoothe
 
 
 @inlined
-def _push(value: Octet, start: int, stop: int, levels: Levels, smoother: Smoother) -> None:
+def _push(value: Vector8, start: int, stop: int, levels: Levels, smoother: Smoother) -> None:
+    """Add weight * value to `pushed` at the lower end of each link from `start` to `stop`."""
     for link in range(start, stop):
         other = index(levels.lower_end, link)
         sent = load(smoother.pushed, other) + load(smoother.weights, link) * value
@@ -38,7 +80,10 @@ def _push(value: Octet, start: int, stop: int, levels: Levels, smoother: Smoothe
 
 @inlined
 def _relax(line: int, given: Singles, levels: Levels, smoother: Smoother) -> None:
-    """Solve for a line's nodes from `given` and their lower neighbours, and tell those."""
+    """Do one Gauss-Seidel step: solve for a line's nodes, and push them to their lower neighbours.
+
+    The line's right-hand side is `given`, plus the terms of its lower-numbered neighbours.
+    """
     starts, x, inverse_pivots = levels.link_start, smoother.x, smoother.inverse_pivots
     head, tail = index(levels.line_start, line), index(levels.line_start, line + 1) - 1
     start, stop = index(starts, head), index(starts, head + 1)
@@ -64,6 +109,7 @@ def _relax(line: int, given: Singles, levels: Levels, smoother: Smoother) -> Non
 
 @inlined
 def _restrict(share: float, nodes: range, parents: Ints, smoother: Smoother) -> None:
+    """Add `share` times each node's `pushed` to the right-hand sides of its two parents."""
     right_side = smoother.right_side
     for node in nodes:
         part = load(smoother.pushed, node) * single(share)
@@ -74,7 +120,10 @@ def _restrict(share: float, nodes: range, parents: Ints, smoother: Smoother) -> 
 
 @inlined
 def v_cycle(levels: Levels, smoother: Smoother, factor: Factor, sweeps: int) -> None:
-    """From the finest level's `right_side` to its `x`."""
+    """Apply one V-cycle to the finest level's `right_side`, and leave the result in its `x`.
+
+    Each level is smoothed `sweeps` times on the way down, and as often on the way up.
+    """
     right_side, x, pushed = smoother.right_side, smoother.x, smoother.pushed
     node_start, first_line, parents = levels.node_start, levels.first_line, levels.parents
     store(x, GROUND, single(0.0))

@@ -18,7 +18,11 @@ from pmlmc.solvers.multigrid.numbering import nearby_orders, smoothing_order
 
 
 class Levels(NamedTuple):
-    """Each `*_start` array has a closing entry. The coarsest level has no lines and no parents."""
+    """The nodes, lines and links of all levels, as flat index arrays that kernels can read.
+
+    Each `*_start` array ends with one entry past the last. The coarsest level has no lines and no
+    parents.
+    """
 
     node_start: Indices  # for each level
     first_line: Indices  # for each level
@@ -29,7 +33,10 @@ class Levels(NamedTuple):
 
 
 class Hierarchy:
-    """See `Multigrid` for the arguments."""
+    """The multigrid levels of a network, and the linear maps that give each level's weights.
+
+    `Multigrid` describes the arguments.
+    """
 
     def __init__(self, network: Network, refinements: list[Ints], coarsest_order: Ints) -> None:
         labels = network.labels
@@ -83,7 +90,10 @@ class Hierarchy:
 
 
 def _parents(labels: Ints, refinements: list[Ints]) -> list[Ints]:
-    """For each finer level, the two parents of each label. An old node is both of its own."""
+    """Return, for each level above the coarsest, the two parents of each free node's label.
+
+    A midpoint's parents are the ends of its edge. A node of the coarser mesh is both of its own.
+    """
     nodes, parents = len(labels), []
     for edges in refinements[::-1]:
         own, nodes = labels[:nodes], nodes - len(edges)
@@ -93,7 +103,9 @@ def _parents(labels: Ints, refinements: list[Ints]) -> list[Ints]:
 
 
 def _finest_links(network: Network) -> tuple[Ints, Sparse]:
-    """The links, and the matrix that takes the edges' weights and then the leaks to theirs."""
+    """Return the finest level's links, and the matrix from edge weights and leaks to link
+    weights.
+    """
     labels = network.labels
     pairs = np.vstack([labels[network.edges], np.column_stack([labels, 0 * labels])])
     used = np.append(network.constant_weights, network.leak) != 0
@@ -104,6 +116,9 @@ def _finest_links(network: Network) -> tuple[Ints, Sparse]:
 
 
 def _analysis(links: Ints, order: Ints) -> Analysis:
+    """Return the symbolic factorisation of the coarsest level, given its labels'
+    elimination order.
+    """
     order = order[order != GROUND] - 1
     higher, lower = links[links[:, 1] != GROUND].T - 1
     half = matrix_of(np.ones(len(higher)), higher, lower, (len(order), len(order)))
@@ -111,7 +126,7 @@ def _analysis(links: Ints, order: Ints) -> Analysis:
 
 
 def _factor_entries(analysis: Analysis, links: Ints, first: int) -> Sparse:
-    """From the coarsest level's weights to its matrix."""
+    """Return the matrix that takes the coarsest level's link weights to its matrix entries."""
     unknown = np.argsort(analysis.position)
     every, inner = np.arange(len(links)), np.flatnonzero(links[:, 1] != GROUND)
     higher, lower = unknown[links[:, 0] - first], unknown[links[inner, 1] - first]
@@ -124,7 +139,10 @@ def _factor_entries(analysis: Analysis, links: Ints, first: int) -> Sparse:
 def _assembly(
     network: Network, linking: Sparse, number: Ints, right_side: int
 ) -> tuple[Sparse, Floats]:
-    """values = parameters @ matrix + constants, before coarsening."""
+    """Return (matrix, constants) such that values = parameters @ matrix + constants.
+
+    This gives the finest level's weights and the right-hand side. Coarsening adds the other values.
+    """
     shape = linking.shape[0], right_side + int(number.max()) + 1
     edge, end = np.nonzero(network.is_fixed[network.edges])
     fixed, other = network.edges[edge, end], network.edges[edge, 1 - end]

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 from pmlmc.lanes.compiler import inlined, kernel
 from pmlmc.lanes.loops import index
-from pmlmc.lanes.octets import (
-    SAMPLES,
+from pmlmc.lanes.vector8 import (
+    SINGLE_LANES,
     Doubles,
-    Octet,
     Singles,
+    Vector8,
+    absolute,
     double,
-    if_above,
-    larger,
     load,
-    magnitude,
+    maximum,
+    select_greater,
     single,
     store,
 )
@@ -26,53 +26,66 @@ from pmlmc.solvers.multigrid.cycle import Smoother, v_cycle
 from pmlmc.solvers.multigrid.hierarchy import Levels
 from pmlmc.solvers.multigrid.network import GROUND
 
-# The rows of `Search.figures`, with a number for each sample.
-FIGURES = 9
-SCALE, GAIN, CURVATURE, MOVING, STEPS, ALLOWED_SUM, ALLOWED_PEAK, EXCESS, LOST = range(FIGURES)
-_ROUNDING = 1e-15  # of a node's own term: a residual that no solution in double precision avoids
+# The rows of `Iteration.scalars`, each with a number for each sample. CURVATURE is p . A p of the
+# last direction, ACTIVE is 1 until a sample converges, and EXCESS is above 0 while its residual is
+# too large. NET_IMBALANCE is the residual's sum, over all that enters and leaves.
+SCALARS = 9
+SCALE, GAIN, CURVATURE, ACTIVE, STEPS, ALLOWED_SUM, ALLOWED_PEAK, EXCESS, NET_IMBALANCE = range(
+    SCALARS
+)
+_ROUNDING = 1e-15  # the residual that rounding leaves, relative to a node's diagonal term
 
 
-class Search(NamedTuple):
-    """On the finest level. The residual is the smoother's right-hand side."""
+class Iteration(NamedTuple):
+    """The vectors of conjugate gradients, each of shape (nodes, 8) on the finest level.
+
+    The residual is not among them: it is kept as the smoother's right-hand side.
+    """
 
     direction: Singles
     image: Singles  # of the direction under the matrix
     correction: Singles
     inverse_diagonal: Singles
-    figures: Doubles
+    scalars: Doubles
 
 
 @inlined
-def _ratio(a: Octet, b: Octet) -> Octet:
-    return if_above(b, double(0.0), a / b, double(0.0))
+def _ratio(a: Vector8, b: Vector8) -> Vector8:
+    """Return a / b in the lanes where b > 0, and 0 in the others."""
+    return select_greater(b, double(0.0), a / b, double(0.0))
 
 
 @kernel
-def begin(right_side: Doubles, x: Doubles, residual: Singles, search: Search) -> None:
-    """Start from x = 0."""
-    figures, peak = search.figures, double(0.0)
+def begin(right_side: Doubles, x: Doubles, residual: Singles, state: Iteration) -> None:
+    """Start the iteration from x = 0: choose GAIN, and set the residual to the scaled right-hand
+    side.
+    """
+    scalars, peak = state.scalars, double(0.0)
     for node in range(1, len(x)):
-        own = magnitude(load(right_side, node)) * double(load(search.inverse_diagonal, node))
-        peak = larger(own, peak)
+        own = absolute(load(right_side, node)) * double(load(state.inverse_diagonal, node))
+        peak = maximum(own, peak)
     both = _ratio(double(1.0), peak)
-    store(figures, GAIN, both / load(figures, SCALE))
+    store(scalars, GAIN, both / load(scalars, SCALE))
     for node in range(len(x)):
-        store(search.correction, node, single(0.0))
+        store(state.correction, node, single(0.0))
         store(residual, node, single(load(right_side, node) * both))
         store(x, node, double(0.0))
-        store(search.direction, node, single(0.0))
+        store(state.direction, node, single(0.0))
 
 
 @inlined
-def _turn(levels: Levels, smoother: Smoother, search: Search) -> tuple[Octet, Octet]:
-    """Make the smoother's x conjugate to the last direction. Returns p . r and p . A p.
+def _next_direction(
+    levels: Levels, smoother: Smoother, state: Iteration
+) -> tuple[Vector8, Vector8]:
+    """Set the search direction p to the preconditioned residual, made conjugate to the last p.
 
-    Unlike the usual recurrences, these products stay right when the residual is replaced.
+    Return p . r and p . A p. Unlike the usual recurrences, these products stay right when the
+    residual is replaced.
     """
-    direction, image, overlap = search.direction, search.image, double(0.0)
+    direction, image, overlap = state.direction, state.image, double(0.0)
     for node in range(1, len(direction)):
         overlap = overlap + double(load(smoother.x, node) * load(image, node))
-    kept = single(_ratio(overlap, load(search.figures, CURVATURE)))
+    kept = single(_ratio(overlap, load(state.scalars, CURVATURE)))
     slope = curvature = double(0.0)
     for node in range(1, len(direction)):
         own = load(smoother.x, node) - kept * load(direction, node)
@@ -92,33 +105,36 @@ def _turn(levels: Levels, smoother: Smoother, search: Search) -> tuple[Octet, Oc
 
 @kernel
 def advance(
-    levels: Levels, smoother: Smoother, factor: Factor, search: Search, steps: int, sweeps: int
+    levels: Levels, smoother: Smoother, factor: Factor, state: Iteration, steps: int, sweeps: int
 ) -> None:
-    """A sample stands still once its residual is within what is allowed."""
-    figures, residual, correction = search.figures, smoother.right_side, search.correction
+    """Take up to `steps` steps of preconditioned conjugate gradients, in single precision.
+
+    A sample stops changing once its residual is within the allowed sum and peak.
+    """
+    scalars, residual, correction = state.scalars, smoother.right_side, state.correction
     zero = double(0.0)
     for _ in range(steps):
         v_cycle(levels, smoother, factor, sweeps)
-        slope, curvature = _turn(levels, smoother, search)
-        moving = load(figures, MOVING)
-        length = single(if_above(moving, zero, _ratio(slope, curvature), zero))
+        slope, curvature = _next_direction(levels, smoother, state)
+        active = load(scalars, ACTIVE)
+        length = single(select_greater(active, zero, _ratio(slope, curvature), zero))
         total = peak = single(0.0)
         for node in range(1, len(correction)):
-            store(correction, node, load(correction, node) + length * load(search.direction, node))
-            left = load(residual, node) - length * load(search.image, node)
+            store(correction, node, load(correction, node) + length * load(state.direction, node))
+            left = load(residual, node) - length * load(state.image, node)
             store(residual, node, left)
-            total = total + magnitude(left)
-            peak = larger(magnitude(left) * load(search.inverse_diagonal, node), peak)
-        store(figures, STEPS, load(figures, STEPS) + moving)
-        for_peak = if_above(double(peak), load(figures, ALLOWED_PEAK), moving, zero)
-        moving = if_above(double(total), load(figures, ALLOWED_SUM), moving, for_peak)
-        store(figures, MOVING, moving)
-        # Should it move again, it starts afresh: what it did meanwhile depends on the others.
-        store(figures, CURVATURE, curvature * moving)
-        still_moving = 0.0
-        for sample in range(SAMPLES):
-            still_moving += figures[MOVING, sample]
-        if not still_moving:
+            total = total + absolute(left)
+            peak = maximum(absolute(left) * load(state.inverse_diagonal, node), peak)
+        store(scalars, STEPS, load(scalars, STEPS) + active)
+        for_peak = select_greater(double(peak), load(scalars, ALLOWED_PEAK), active, zero)
+        active = select_greater(double(total), load(scalars, ALLOWED_SUM), active, for_peak)
+        store(scalars, ACTIVE, active)
+        # A stopped sample that resumes must restart, or it would depend on the other lanes.
+        store(scalars, CURVATURE, curvature * active)
+        still_active = 0.0
+        for sample in range(SINGLE_LANES):
+            still_active += scalars[ACTIVE, sample]
+        if not still_active:
             break
 
 
@@ -130,18 +146,21 @@ def correct(
     x: Doubles,
     exact: Doubles,
     residual: Singles,
-    search: Search,
+    state: Iteration,
     tolerances: Doubles,
 ) -> None:
-    """Add the correction to x, replace the residual, and set it against what is allowed."""
-    figures, zero = search.figures, double(0.0)
-    gain = load(figures, GAIN)
-    loss, both = _ratio(double(1.0), gain), gain * load(figures, SCALE)
+    """Add the correction to x, recompute the residual in double precision, and test convergence.
+
+    `tolerances` has the rows for the residual's sum and its peak. `exact` is scratch space.
+    """
+    scalars, zero = state.scalars, double(0.0)
+    gain = load(scalars, GAIN)
+    inverse_gain, both = _ratio(double(1.0), gain), gain * load(scalars, SCALE)
     exchange = net = highest = zero
     for node in range(1, len(x)):
-        own = load(x, node) + double(load(search.correction, node)) * loss
+        own = load(x, node) + double(load(state.correction, node)) * inverse_gain
         store(x, node, own)
-        store(search.correction, node, single(0.0))
+        store(state.correction, node, single(0.0))
         left = outside = load(right_side, node)
         for link in range(index(levels.link_start, node), index(levels.link_start, node + 1)):
             other = index(levels.lower_end, link)
@@ -151,20 +170,20 @@ def correct(
             if other == GROUND:
                 outside = left
         store(exact, node, left)
-        exchange, net = exchange + magnitude(outside), net + outside
-        highest = larger(magnitude(own), highest)
-    store(figures, LOST, _ratio(magnitude(net), exchange))
+        exchange, net = exchange + absolute(outside), net + outside
+        highest = maximum(absolute(own), highest)
+    store(scalars, NET_IMBALANCE, _ratio(absolute(net), exchange))
 
     total, peak, rounding = zero, single(0.0), gain * double(_ROUNDING)
     for node in range(1, len(x)):
-        left, inverse = single(load(exact, node) * both), load(search.inverse_diagonal, node)
+        left, inverse = single(load(exact, node) * both), load(state.inverse_diagonal, node)
         store(residual, node, left)
-        unavoidable = single(magnitude(load(x, node)) * rounding) / inverse
-        beyond = larger(single(0.0), magnitude(left) - unavoidable)  # nan stays nan
-        total, peak = total + double(beyond), larger(beyond * inverse, peak)
+        unavoidable = single(absolute(load(x, node)) * rounding) / inverse
+        beyond = maximum(single(0.0), absolute(left) - unavoidable)  # nan stays nan
+        total, peak = total + double(beyond), maximum(beyond * inverse, peak)
     allowed_sum = load(tolerances, 0) * exchange * both
     allowed_peak = load(tolerances, 1) * highest * gain
-    store(figures, EXCESS, larger(double(peak) - allowed_peak, total - allowed_sum))
+    store(scalars, EXCESS, maximum(double(peak) - allowed_peak, total - allowed_sum))
     # The steps aim a little lower, since their own residual drifts from the true one.
-    store(figures, ALLOWED_SUM, allowed_sum * double(0.9))
-    store(figures, ALLOWED_PEAK, allowed_peak * double(0.9))
+    store(scalars, ALLOWED_SUM, allowed_sum * double(0.9))
+    store(scalars, ALLOWED_PEAK, allowed_peak * double(0.9))

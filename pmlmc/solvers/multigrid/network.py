@@ -1,4 +1,4 @@
-"""Families of systems as networks, and their coarsening."""
+"""A family of linear systems seen as a network of conductances, and its Galerkin coarsening."""
 
 from dataclasses import dataclass
 
@@ -14,9 +14,10 @@ _PAIRS, _SIGNS = np.array([[0, 2], [0, 3], [1, 2], [1, 3], [0, 1], [2, 3]]), [1,
 
 @dataclass(frozen=True)
 class Network:
-    """At each free node i: leak_i x_i + the sum over its edges of w_ij (x_i - x_j) = load_i.
+    """A family of linear systems on one graph, whose edge weights depend on a sample's parameters.
 
-    A sample's weights are w = parameters @ weights + constant_weights.
+    At each free node i, leak_i x_i + the sum over its edges of w_ij (x_i - x_j) = load_i. A
+    sample's weights are w = parameters @ weights + constant_weights.
     """
 
     edges: Ints  # (edges, 2)
@@ -29,12 +30,12 @@ class Network:
 
     @property
     def labels(self) -> Ints:
-        """The free nodes count from 1, and the others are the ground."""
+        """Return each node's label: free nodes count from 1, and fixed nodes are the ground, 0."""
         return np.where(self.is_fixed, GROUND, np.cumsum(~self.is_fixed)).astype(np.int32)
 
 
 def merge(pairs: Ints) -> tuple[Ints, Ints]:
-    """The distinct links among pairs of labels, as sorted (higher, lower), and each pair's link."""
+    """Return the distinct pairs of labels, as sorted rows (higher, lower), and each pair's row."""
     first, second = pairs.T
     keys = np.maximum(first, second).astype(np.int64) << 32 | np.minimum(first, second)
     keys, link = np.unique(keys, return_inverse=True)
@@ -43,7 +44,7 @@ def merge(pairs: Ints) -> tuple[Ints, Ints]:
 
 
 def matrix_of(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Sparse:
-    """With the small indices that kernels take, and no zeros."""
+    """Return a CSR matrix of these entries, with 32-bit indices and no stored zeros."""
     indices = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
     matrix = sparse.csr_array((values, indices), shape)
     matrix.eliminate_zeros()
@@ -51,10 +52,10 @@ def matrix_of(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int])
 
 
 def coarsen(links: Ints, parents: Ints) -> tuple[Ints, Sparse]:
-    """The links of P^T A P, and the matrix that takes the fine weights to theirs.
+    """Return the links of the Galerkin matrix P^T A P, and the matrix from fine weights to theirs.
 
     P gives each node the mean of its two parents. So a link between the children of (a, b) and of
-    (c, d) has the energy w (x_a + x_b - x_c - x_d)^2 / 4. Mostly, one parent is shared and cancels.
+    (c, d) has the energy w (x_a + x_b - x_c - x_d)^2 / 4. Usually one parent is shared and cancels.
     """
     corners = parents[links].reshape(-1, 4)
     a, b, c, d = corners.T
@@ -65,9 +66,9 @@ def coarsen(links: Ints, parents: Ints) -> tuple[Ints, Sparse]:
 
     pairs = np.vstack([left[simple], corners[others][:, _PAIRS].reshape(-1, 2)])
     fine = np.concatenate([simple, np.repeat(others, len(_PAIRS))])
-    shares = np.concatenate([np.ones(len(simple)), np.tile(_SIGNS, len(others))]) / 4
+    coefficients = np.concatenate([np.ones(len(simple)), np.tile(_SIGNS, len(others))]) / 4
     apart = pairs[:, 0] != pairs[:, 1]
     coarse_links, coarse = merge(pairs[apart])
     return coarse_links, matrix_of(
-        shares[apart], fine[apart], coarse, (len(links), len(coarse_links))
+        coefficients[apart], fine[apart], coarse, (len(links), len(coarse_links))
     )

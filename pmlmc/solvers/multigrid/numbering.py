@@ -14,11 +14,13 @@ from pmlmc.lanes.compiler import Indices, Values, inlined, kernel
 from pmlmc.lanes.sparse import compressed
 from pmlmc.solvers.multigrid.network import GROUND, matrix_of
 
-_STRONG = 2.0  # times a node's third strongest link
+_STRONG = 2.0  # a link is strong above this multiple of its node's third strongest
 
 
 def nearby_orders(parents: list[Ints]) -> list[Indices]:
-    """For each level from the coarsest, the labels in an order that keeps neighbours close."""
+    """Return, for each level from the coarsest, its labels in an order that keeps
+    neighbours close.
+    """
     size = parents[0].max() + 1
     pairs = parents[0][parents[0].min(axis=1) != GROUND]
     graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), (size, size))
@@ -31,7 +33,9 @@ def nearby_orders(parents: list[Ints]) -> list[Indices]:
 
 
 def smoothing_order(links: Ints, weights: Floats, nearby: Indices) -> tuple[Ints, Ints]:
-    """The labels in order, and the lengths of the lines that they form."""
+    """Return a level's labels in the smoother's order, and the lengths of the lines that
+    they form.
+    """
     size, inner = len(nearby) + 1, links[:, 1] != GROUND
     higher, lower = links[inner].T
     half = matrix_of(np.maximum(weights[inner], np.finfo(float).tiny), higher, lower, (size, size))
@@ -47,7 +51,7 @@ def smoothing_order(links: Ints, weights: Floats, nearby: Indices) -> tuple[Ints
 def _choose_partners(
     starts: Indices, neighbours: Indices, strengths: Values, partners: Indices
 ) -> None:
-    """Fill in up to two neighbours that each node would share a line with."""
+    """Fill in each node's strongly tied neighbours, at most two, with the ground for none."""
     for node in range(len(starts) - 1):
         first = second = third = 0.0
         best = next_best = GROUND
@@ -65,8 +69,8 @@ def _choose_partners(
 
 
 @inlined
-def _onward(partners: Indices, line: Indices, node: int, previous: int) -> int:
-    """A partner that is willing and in no line yet, or else the ground."""
+def _next_in_line(partners: Indices, line: Indices, node: int, previous: int) -> int:
+    """Return a mutual partner of `node` that is not `previous` and is in no line, or the ground."""
     for entry in range(2 * node, 2 * node + 2):
         other = partners[entry]
         willing = partners[2 * other] == node or partners[2 * other + 1] == node
@@ -84,13 +88,13 @@ def _trace_lines(
     line: Indices,
     order: Indices,
 ) -> None:
-    """List the nodes line by line. A line is known by its first place in the list."""
+    """Fill `order` with the nodes line by line, and `line` with where each node's line starts."""
     count = 0
     for seed in nearby:
         while line[seed] < 0:
-            node, other = seed, _onward(partners, line, seed, GROUND)
+            node, other = seed, _next_in_line(partners, line, seed, GROUND)
             while other != GROUND and other != seed:  # to one end of the chain
-                node, other = other, _onward(partners, line, other, node)
+                node, other = other, _next_in_line(partners, line, other, node)
             first = count
             while node != GROUND:
                 touches = 0
@@ -100,4 +104,4 @@ def _trace_lines(
                     break
                 line[node], order[count] = first, node
                 count += 1
-                node = _onward(partners, line, node, GROUND)
+                node = _next_in_line(partners, line, node, GROUND)

@@ -1,4 +1,7 @@
-"""Four vectors, or four by four, held in registers: independent sums hide each other's latency."""
+"""Register blocking: rows of four vectors, and tiles of four by four, held in registers.
+
+Independent sums hide the latency of each other's multiply-adds.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -8,18 +11,19 @@ from pmlmc.lanes.compiler import inlined
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import Vector, fma, item, load, splat, store
 
-Quad: TypeAlias = tuple[Vector, Vector, Vector, Vector]
-Tile: TypeAlias = tuple[Quad, Quad, Quad, Quad]
+TileRow: TypeAlias = tuple[Vector, Vector, Vector, Vector]
+Tile: TypeAlias = tuple[TileRow, TileRow, TileRow, TileRow]
 
 
 @inlined
-def zeros4() -> Quad:
+def zeros4() -> TileRow:
     zero = splat(0.0)
     return zero, zero, zero, zero
 
 
 @inlined
-def load4(array: Floats, first: int, stride: int) -> Quad:
+def load4(array: Floats, first: int, stride: int) -> TileRow:
+    """Return the four vectors at `first`, `first + stride`, and so on."""
     return (
         load(array, first),
         load(array, first + stride),
@@ -29,7 +33,8 @@ def load4(array: Floats, first: int, stride: int) -> Quad:
 
 
 @inlined
-def splat4(array: Floats, first: int) -> Quad:
+def splat4(array: Floats, first: int) -> TileRow:
+    """Return four consecutive numbers from `first`, each repeated in all lanes of a vector."""
     return (
         splat(item(array, first)),
         splat(item(array, first + 1)),
@@ -39,15 +44,17 @@ def splat4(array: Floats, first: int) -> Quad:
 
 
 @inlined
-def store4(array: Floats, first: int, quad: Quad) -> None:
-    store(array, first, quad[0])
-    store(array, first + 1, quad[1])
-    store(array, first + 2, quad[2])
-    store(array, first + 3, quad[3])
+def store4(array: Floats, first: int, row: TileRow) -> None:
+    """Write four vectors to consecutive places from `first`."""
+    store(array, first, row[0])
+    store(array, first + 1, row[1])
+    store(array, first + 2, row[2])
+    store(array, first + 3, row[3])
 
 
 @inlined
-def fma4(a: Vector, b: Quad, c: Quad) -> Quad:
+def fma4(a: Vector, b: TileRow, c: TileRow) -> TileRow:
+    """Return a * b[i] + c[i] for i from 0 to 3."""
     return fma(a, b[0], c[0]), fma(a, b[1], c[1]), fma(a, b[2], c[2]), fma(a, b[3], c[3])
 
 
@@ -57,8 +64,8 @@ def zero_tile() -> Tile:
 
 
 @inlined
-def add_outer(a: Quad, b: Quad, tile: Tile) -> Tile:
-    """tile[i][j] + a[i] * b[j]: sixteen multiply-adds for eight loads."""
+def add_outer(a: TileRow, b: TileRow, tile: Tile) -> Tile:
+    """Return tile[i][j] + a[i] * b[j], which takes sixteen multiply-adds for eight loads."""
     return (
         fma4(a[0], b, tile[0]),
         fma4(a[1], b, tile[1]),
@@ -68,10 +75,10 @@ def add_outer(a: Quad, b: Quad, tile: Tile) -> Tile:
 
 
 def in_registers(make_tile: Callable[..., Tile]) -> Callable[..., Tile]:
-    """As `inlined`, for a loop that sums a tile.
+    """Inline a function that accumulates a tile, so that the sums stay in registers.
 
-    Only AVX-512 has the registers for a whole one. Elsewhere the loop runs twice, and the compiler
-    drops the half of each run that is not used.
+    Only AVX-512 has enough registers for a whole tile. Elsewhere the function runs twice, for the
+    upper and the lower half, and the compiler drops the unused half of each run.
     """
     whole = inlined(make_tile)
 
@@ -84,6 +91,7 @@ def in_registers(make_tile: Callable[..., Tile]) -> Callable[..., Tile]:
 
 @inlined
 def store_tile(array: Floats, corner: int, stride: int, tile: Tile) -> None:
+    """Write a tile with its first vector at `corner`, and its rows `stride` vectors apart."""
     store4(array, corner, tile[0])
     store4(array, corner + stride, tile[1])
     store4(array, corner + 2 * stride, tile[2])

@@ -1,0 +1,65 @@
+"""The interface of the solvers that work in single precision and correct in double."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.lanes.compiler import Group, Indices, Values, kernel
+from pmlmc.lanes.layout import Buffer
+from pmlmc.lanes.loops import index
+from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.vector import item
+from pmlmc.lanes.vector8 import SINGLE_LANES, Doubles, double, load, store_groups
+
+
+class Solutions(NamedTuple):
+    """The solutions `x` as a batch, and for each sample, in shape (groups, LANES), how it went."""
+
+    x: Floats
+    converged: Mask
+    steps: Ints
+    cancellation: Floats  # of the factorisation's pivots: see `Cholesky.solve`
+
+
+class MixedPrecisionSolver(ABC):
+    """A solver that takes eight samples at a time, as many as a single-precision vector holds.
+
+    A subclass solves into its own array `x`, of shape (unknowns, 8), and the caller gets x[places]
+    + offsets. No sample's result depends on the other seven, to the last bit.
+    """
+
+    def __init__(self, x: Floats, places: Ints, offsets: Floats) -> None:
+        self._placing, self._solutions = (x, places.astype(np.int32), offsets), Buffer(len(places))
+
+    @abstractmethod
+    def _solve_eight(self, first: Floats, last: Floats) -> tuple[Mask, Floats, Floats]:
+        """Solve into `x` for the eight samples whose parameters are in these two groups.
+
+        Return each sample's convergence, number of steps and pivot cancellation.
+        """
+
+    @np.errstate(all="ignore")
+    def solve(self, parameters: Floats) -> Solutions:
+        """Solve the system of each sample in a batch of parameters. The next call
+        overwrites `x`.
+        """
+        groups, together = len(parameters), SINGLE_LANES // LANES
+        x, reports = self._solutions(groups), []
+        for first in range(0, groups, together):
+            last = min(first + together, groups) - 1  # a lone last group fills both halves
+            reports.append(np.array(self._solve_eight(parameters[first], parameters[last])))
+            split_into_groups(*self._placing, x[first], x[last])
+        converged, steps, cancellation = np.hstack(reports).reshape(3, -1, LANES)[:, :groups]
+        return Solutions(x, converged > 0, steps.astype(int), cancellation)
+
+
+@kernel
+def split_into_groups(
+    vectors: Doubles, places: Indices, offsets: Values, first: Group, last: Group
+) -> None:
+    """Write vectors[places] + offsets, for eight samples, into the groups `first` and `last`."""
+    for entry in range(len(places)):
+        value = load(vectors, index(places, entry)) + double(item(offsets, entry))
+        store_groups(first, last, entry, value)
