@@ -15,6 +15,7 @@ from pmlmc.study.document import Document
 from pmlmc.study.flow import HeadProfile
 
 _TIGHTEST_LEAK = 1e7  # conductance * size / k: beyond it, rounding shows in the outflow
+_WEAKEST_LEAK = 1e-12  # a leak's conductance over a cell's: below it, rounding hides the leak
 
 
 def check_element(document: Document, name: str, dimension: int) -> None:
@@ -25,7 +26,7 @@ def check_element(document: Document, name: str, dimension: int) -> None:
             raise PmlmcError(f"{name} is not available in {dimension}D; leave this key out")
 
 
-def check_flow(document: Document, model: Darcy, from_a_file: bool) -> None:
+def check_flow(document: Document, model: Darcy) -> None:
     mesh, flow = model.mesh(1), model.flow
     system, names = model.system(1), {}
     for given, side in (flow.boundaries or {}).items():
@@ -41,8 +42,7 @@ def check_flow(document: Document, model: Darcy, from_a_file: bool) -> None:
         if not system.pressures and not system.leaks:
             listing = ", ".join(mesh.boundaries) or "none: name some, or give `mesh.boundaries`"
             raise PmlmcError(f"no pressure is fixed anywhere; fix one on a boundary ({listing})")
-        if from_a_file:
-            _check_parts(system)
+        _check_parts(system, float(model.conductivity.means(1).min()))
         _check_leaks(system, float(model.conductivity.means(1).max()))
     with document.blame("flow", "source"):
         mesh.cell_values(flow.source, 0.0)
@@ -55,16 +55,39 @@ def check_flow(document: Document, model: Darcy, from_a_file: bool) -> None:
             mesh.locate(well.at)
 
 
-def _check_parts(system: Discretisation) -> None:
-    element = system.element
-    _, part = connected_components(element.graph, directed=False)
-    held = np.concatenate([system.fixed, *map(system.unknowns_on, system.leaks)])
-    if (floating := ~np.isin(part, part[held])[element.unknowns]).any():
-        where = system.mesh.describe_point(system.mesh.points[system.mesh.cells[floating].min()])
-        raise PmlmcError(
-            f"no pressure is fixed on the disconnected part of the mesh at {where}; "
-            "fix one there, or join it to the rest"
+def _check_parts(system: Discretisation, smallest_mean: float) -> None:
+    """Refuse a connected part of the mesh whose pressure no boundary determines.
+
+    A part needs a fixed pressure, or leaks that are not lost in rounding beside its cells'
+    conductances. `smallest_mean` is the smallest mean of ln k.
+    """
+    mesh = system.mesh
+    parts, part = connected_components(mesh.graph, directed=False)
+    conductance = np.zeros(parts)  # between each part and the outside
+    for name in system.pressures:
+        conductance[part[mesh.boundaries[name]]] = np.inf
+    for name, (per_area, _) in system.leaks.items():
+        facets = mesh.boundaries[name]
+        conductance += np.bincount(part[facets[:, 0]], per_area * mesh.facet_sizes(facets), parts)
+    of_a_cell = np.exp(min(smallest_mean, 200)) * mesh.edge_lengths.min() ** (mesh.dimension - 2)
+    weakest = conductance.argmin()
+    # The solver for 1D adds resistances, so no leak is too weak for it.
+    if conductance[weakest] > _WEAKEST_LEAK * of_a_cell * (mesh.dimension > 1):
+        return
+    where = "the mesh"
+    if parts > 1:
+        node, cells = np.argmax(part == weakest), np.sum(part[mesh.cells[:, 0]] == weakest)
+        where = (
+            f"the disconnected part of the mesh at {mesh.describe_point(mesh.points[node])}, "
+            f"which has {cells:,} of its {len(mesh.cells):,} cells"
         )
+    advice = (
+        "its leaky boundaries are too weak to determine one, so raise their conductance"
+        if conductance[weakest]
+        else "fix one there, remove that part, or join it to the rest by whole sides (cells that "
+        "touch only at a corner or an edge are not joined)"
+    )
+    raise PmlmcError(f"no pressure (head) is fixed on {where}; {advice}")
 
 
 def _check_profile(profile: HeadProfile, mesh: Mesh, boundary: str) -> None:

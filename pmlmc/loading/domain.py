@@ -47,12 +47,11 @@ def read_domain(
             raise document.error(("flow", "wells", index, "group"), message)
         mesh = shapes.box(*settings.corners, [1] * len(settings.grid))
         return mesh, _generated(settings), flow, []
-    from pmlmc.loading.mesh_file import check_ends, check_parts, read_mesh_file, wells_of_group
+    from pmlmc.loading.mesh_file import check_ends, read_mesh_file, wells_of_group
 
     imported = read_mesh_file(document.path.parent, settings, document.blame)
     if imported.mesh.dimension == 1:
         check_ends(imported.mesh, flow, document.blame)
-    check_parts(imported.mesh, flow, document.blame)
     wells, notices = [], imported.notices
     for index, well in enumerate(flow.wells):
         with document.blame("flow", "wells", index, "group" if well.group else "at"):

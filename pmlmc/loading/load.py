@@ -55,7 +55,7 @@ def _read_darcy_study(document: Document) -> Study:
     check_field(document, study, preprocessor)
     checks.check_element(document, settings.flow.element, domain.dimension)
     problem = DarcyProblem(study, preprocessor)
-    checks.check_flow(document, problem.model, from_a_file=bool(settings.mesh.file))
+    checks.check_flow(document, problem.model)
     check_quantities(document, settings, problem.model)
     sizes.check_levels(document, study)
     sizes.check_chunks(document, problem)

@@ -5,12 +5,10 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.importing import Imported, import_file
 from pmlmc.mesh.importing.boundaries import BoundaryFinder
-from pmlmc.mesh.importing.connectivity import part_of_nodes, separate_touching_cells
+from pmlmc.mesh.importing.connectivity import separate_touching_cells
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.mesh.names import resolve
 from pmlmc.readers.text import beside
@@ -49,24 +47,6 @@ def read_mesh_file(folder: Path, settings: MeshSettings, blame: Blame | None = N
     mesh, connections = separate_touching_cells(replace(mesh, boundaries=boundaries))
     notices += [f"{path.name}: {notice}" for notice in connections]
     return replace(imported, mesh=mesh, notices=notices)
-
-
-def check_parts(mesh: Mesh, flow: FlowSettings, blame: Blame) -> None:
-    """Refuse a mesh with a separate part on which no boundary fixes the pressure."""
-    part, fixed = part_of_nodes(mesh), np.zeros(len(mesh.points), bool)
-    for given, condition in (flow.boundaries or {}).items():
-        with blame("flow", "boundaries", given):
-            fixed[mesh.boundaries[mesh.boundary_name(given)]] |= condition.pressure is not None
-    floating = np.flatnonzero(~np.isin(part, part[fixed]))
-    if fixed.any() and len(floating):  # with none fixed at all, the check of `flow` says so
-        cells = np.count_nonzero(part[mesh.cells[:, 0]] == part[floating[0]])
-        with blame("flow", "boundaries"):
-            raise PmlmcError(
-                "no pressure (head) is fixed on the disconnected part of the mesh at "
-                f"{mesh.describe_point(mesh.points[floating[0]])}, which has {cells:,} of its "
-                f"{len(mesh.cells):,} cells; fix one there, remove that part, or join it to the "
-                "rest by whole sides: cells that touch only at a corner or an edge are not joined"
-            )
 
 
 def check_ends(mesh: Mesh, flow: FlowSettings, blame: Blame) -> None:

@@ -104,8 +104,12 @@ def test_a_confining_bed_leaves_the_mesh_in_parts():
 
 
 @pytest.mark.parametrize("active", [[[1, 0], [0, 1]], [[[1], [0]], [[0], [1]]]])
-def test_a_part_that_only_touches_the_rest_needs_a_fixed_pressure(active, tmp_path):
+@pytest.mark.parametrize(
+    ("condition", "advice"),
+    [({"inflow": 1}, "are not joined"), ({"pressure": 0, "conductance": 1e-16}, "too weak")],
+)
+def test_a_part_that_only_touches_the_rest_needs_a_pressure(active, condition, advice, tmp_path):
     settings = settings_for(vtu(tmp_path / "m.vtu", blocks(active)), **ends(2, np.ndim(active)))
-    settings["flow"]["boundaries"]["east"] = {"inflow": 1}
-    with pytest.raises(PmlmcError, match=r"flow.boundaries: no pressure .* part of the mesh at \["):
+    settings["flow"]["boundaries"]["east"] = condition
+    with pytest.raises(PmlmcError, match=f"boundaries: no pressure .* part of the mesh .*{advice}"):
         study_of(**settings)
