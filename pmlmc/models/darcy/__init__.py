@@ -1,5 +1,14 @@
-"""Darcy's equation -div(k grad u) = f with a random k, as a model.
+"""Darcy's equation -div(k grad u) = f with a random k, as a model for the estimators.
 
-A state is the pressure at the nodes of its element's carrier, followed by the scalars that
-`scalars` names.
+Start at `Darcy` in `model.py`. Its `solver(series)` returns the `SeriesSolver` of `solver.py`,
+which takes a batch of normals through three steps:
+
+- A `RandomConductivity` turns the normals into k on each cell.
+- A `LevelSolver` solves the equations of `discretisation.py` on each level of the series, by
+  `line.py`, `direct.py` or `iterative.py`, as `solver_choice.py` decides.
+- For the projected methods, `projection.py` maps the fine pressure to the level below.
+
+A sample's *state* is the pressure at the nodes of its element's carrier mesh (see `Element`),
+followed by the outflows and other scalars of `scalars.py`. `quantities/` reads answers from states,
+and `travel/` tracks particles through them.
 """

@@ -1,4 +1,4 @@
-"""The rock of a field with no cut-off."""
+"""The conductivity of the whole field (`modes: all`), sampled by circulant embedding."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,30 +20,36 @@ _ROUGHEST = 0.25  # Matérn's smoothness
 
 @dataclass
 class CirculantConductivity(RandomConductivity):
-    """Each level has a grid of its own, and a coarse partner is a sample of the level below."""
+    """A conductivity from the whole field, on a grid that is refined with the mesh.
+
+    The coarse sample of a pair is the field on the level below's grid, for the same normals.
+    """
 
     mesh_box: MeshBox
 
     @cached_property
-    def _plan(self) -> Embedding:
-        """Without the boreholes' normals, whose count needs the mesh."""
+    def _layout(self) -> Embedding:
+        """Return the embedding without the boreholes' normals, which needs no mesh to be built."""
         return Embedding(self.covariance, self.mesh_box)
 
     @cached_property
     def embedding(self) -> Embedding:
-        plan, kriging = self._plan, self.kriging
+        """Return the embedding, with a normal for each borehole and another for each outside the
+        box.
+        """
+        layout, kriging = self._layout, self.kriging
         if not kriging:
-            return plan
-        outside = outside_of(plan.box, plan.local(kriging.points))
-        return replace(plan, extra=len(outside) + int(outside.sum()))
+            return layout
+        outside = outside_of(layout.box, layout.local(kriging.points))
+        return replace(layout, extra=len(outside) + int(outside.sum()))
 
     @property
     def first_resolved_level(self) -> int:
-        return self._plan.first_resolved_level if self.variance else 1
+        return self._layout.first_resolved_level if self.variance else 1
 
     @property
     def fastest_rate(self) -> float:
-        """The variance within a cell falls as h ** (2 nu), and the bias with it."""
+        """Return 2 nu for a rough field, since the variance within a cell falls as h ** (2 nu)."""
         if self.covariance.is_smooth or not self.variance:
             return math.inf
         return 2 * max(self.covariance.smoothness or 0.5, _ROUGHEST)
@@ -68,17 +74,18 @@ class CirculantConductivity(RandomConductivity):
 
     @cached_property
     def _conditioning(self) -> Any:
+        """Return the conditioning in the grid's coordinates, or None if there are no boreholes."""
         from pmlmc.field.boreholes.conditioning import Conditioning
 
         if not (kriging := self.kriging):
             return None
-        aligned, points = self._plan.split.covariance, self._plan.local(kriging.points)
+        aligned, points = self._layout.split.covariance, self._layout.local(kriging.points)
         kriging = replace(kriging, covariance=aligned, points=points)
-        return Conditioning(kriging, self._plan.box, noisy=np.ones(len(points), bool))
+        return Conditioning(kriging, self._layout.box, noisy=np.ones(len(points), bool))
 
     def seconds(self, levels: list[int], stream: str) -> float:
-        plan, dimension = self._plan, self.domain.dimension
-        inputs = plan.inputs(max(levels))
+        layout, dimension = self._layout, self.domain.dimension
+        inputs = layout.inputs(max(levels))
         seconds = min(inputs, _LEADING_INPUTS) * NORMAL_SECONDS[stream]
         if inputs > _LEADING_INPUTS:
             seconds += (
@@ -86,25 +93,24 @@ class CirculantConductivity(RandomConductivity):
             )
         reading = 1.5e-9 + 1e-10 * 4**dimension * self.covariance.is_smooth
         for level in levels:
-            seconds += 6e-9 * plan.waves(level) + 5e-11 * plan.modes(level) ** 2
+            seconds += 6e-9 * layout.waves(level) + 5e-11 * layout.modes(level) ** 2
             seconds += reading * self.domain.cells_on(level)
         return seconds + self.kriging_seconds(levels)
 
     def megabytes(self, level: int) -> float:
         per_cell = 120 + 60 * self.domain.dimension * self.covariance.is_smooth
-        field = 200e-6 * self._plan.torus(level).size + 1e-6 * per_cell * self.domain.cells_on(
-            level
-        )
+        cells = self.domain.cells_on(level)
+        field = 200e-6 * self._layout.torus(level).size + 1e-6 * per_cell * cells
         return 50 + field + self.kriging_megabytes(level)
 
     def share_kept(self, level: int) -> float:
-        return self._plan.share_kept(level)
+        return self._layout.share_kept(level)
 
     def eigenvalues(self) -> tuple[Floats, str]:
         values = self.preprocessor.spectrum.eigenvalues
         return self.variance * values, (
             f"Samples have the full variance of ln k. Its {len(values):,} largest modes hold "
-            f"{min(values.sum() / self._plan.box.prod(), 1):.1%} of it."
+            f"{min(values.sum() / self._layout.box.prod(), 1):.1%} of it."
         )
 
     def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
@@ -116,9 +122,12 @@ class CirculantConductivity(RandomConductivity):
             )
 
     def warnings(self, base: int) -> Iterator[str]:
-        """None about wide cells: the estimators heed `first_resolved_level`."""
-        if self.variance and self._plan.coarsened > 2 and not self.covariance.is_elliptic:
+        """Yield a warning if the grid is much coarser than the mesh.
+
+        Wide cells need none, since the estimators heed `first_resolved_level`.
+        """
+        if self.variance and self._layout.coarsened > 2 and not self.covariance.is_elliptic:
             yield (
-                f"The field is sampled on a grid {self._plan.coarsened} times as wide as the "
+                f"The field is sampled on a grid {self._layout.coarsened} times as wide as the "
                 "cells, since this norm and length need a very wide torus. Use norm 1 or 2."
             )

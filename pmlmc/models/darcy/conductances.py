@@ -1,6 +1,6 @@
-"""Linear elements as a network: each edge conducts minus the stiffness between its ends.
+"""Linear elements as a network, in which an edge's conductance is minus its stiffness entry.
 
-Levels may have millions of cells, so this goes through them in parts, and keeps no gradients.
+A level may have millions of cells, so they are taken in blocks, and no gradients are kept.
 """
 
 import math
@@ -24,7 +24,7 @@ _COFACTORS = {
 
 
 def network_of(system: Discretisation) -> Network:
-    """Pressures count from the datum."""
+    """Return the equations as the network that multigrid solves, with pressures above the datum."""
     mesh, leakage = system.mesh, sparse.triu(system.leakage, k=1, format="coo")
     leak, through_leaks = system.leakage.sum(axis=1), np.zeros(len(mesh.edges))
     through_leaks[mesh.edge_index(np.column_stack(leakage.coords))] = -leakage.data
@@ -40,7 +40,7 @@ def network_of(system: Discretisation) -> Network:
 
 
 def _stiffness(system: Discretisation, cells: Ints | slice) -> Floats:
-    """As `system.cell_stiffness`, but by cofactors, which take a fraction of inverses' time."""
+    """Return the same as `system.cell_stiffness`, by cofactors, which is faster than inverting."""
     mesh = system.mesh
     corners = mesh.points.take(mesh.cells[cells].T, axis=0).transpose(0, 2, 1).copy()
     spans = corners[1:] - corners[0]
@@ -52,7 +52,7 @@ def _stiffness(system: Discretisation, cells: Ints | slice) -> Floats:
 
 
 def _conductances(system: Discretisation) -> Sparse:
-    """What k = 1 on each cell gives to each edge."""
+    """Return the (cells, edges) matrix of the conductance that k = 1 in a cell gives each edge."""
     mesh = system.mesh
     i, j = np.transpose(list(combinations(range(mesh.dimension + 1), 2)))
     numbers = np.arange(len(mesh.edges), dtype=np.int32), mesh.edges.T.astype(np.int32)

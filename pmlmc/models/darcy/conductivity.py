@@ -1,4 +1,4 @@
-"""The random conductivity, on the cells of every level."""
+"""The random conductivity on the cells of every level, and the placing of boreholes on the mesh."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,12 +18,16 @@ from pmlmc.study.domain import Domain
 
 NORMAL_SECONDS = {"random": 10e-9, "reference": 10e-9, "sobol": 18e-9}
 _WIDEST_CELL = 2.0  # correlation lengths
-_MOST_SURPRISE = 4  # standard deviations of a borehole from the mean
+_MOST_DEVIATIONS = 4  # a borehole more standard deviations from the mean gets a warning
 
 
 @dataclass
 class RandomConductivity(ABC):
-    """ln k = mean + a Gaussian field, conditioned on the measurements."""
+    """k = exp(mean + a Gaussian field), conditioned on the measurements.
+
+    A subclass decides in `sampler` how each cell gets its k from the normals. The flow solvers see
+    only the resulting batches.
+    """
 
     preprocessor: Preprocessor
     domain: Domain
@@ -33,44 +37,53 @@ class RandomConductivity(ABC):
     measurements: Sequence[Measurement]
 
     @abstractmethod
-    def inputs(self, level: int) -> int: ...
+    def inputs(self, level: int) -> int:
+        """Return the number of normals that one sample takes on a level."""
 
     @abstractmethod
-    def leading_inputs(self, level: int) -> int: ...
+    def leading_inputs(self, level: int) -> int:
+        """Return how many of those normals Sobol' points supply."""
 
     @abstractmethod
     def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
-        """From rows of normals to a batch of k on each level, which the next call overwrites."""
+        """Return a function that maps rows of normals to a batch of k on the cells of each level.
+
+        Its next call overwrites the batches.
+        """
 
     @abstractmethod
     def seconds(self, levels: list[int], stream: str) -> float:
-        """For one sample, with the drawing of its normals."""
+        """Return the modelled time to draw one sample's normals and its k on these levels."""
 
     @abstractmethod
-    def megabytes(self, level: int) -> float: ...
+    def megabytes(self, level: int) -> float:
+        """Return the modelled memory needed to sample k on a level."""
 
     @abstractmethod
-    def share_kept(self, level: int) -> float: ...
+    def share_kept(self, level: int) -> float:
+        """Return the share of the variance of ln k that a level's samples resolve."""
 
     @abstractmethod
     def eigenvalues(self) -> tuple[Floats, str]:
-        """The leading ones, and a sentence about them."""
+        """Return the covariance's largest eigenvalues, and a sentence about them for the report."""
 
     @property
     def first_resolved_level(self) -> int | None:
+        """Return the first level that is fine enough to measure the bias, or None if not known."""
         return None
 
     @property
     def fastest_rate(self) -> float:
-        """At which the field lets a bias fall: by 2 ** rate with each level."""
+        """Return the largest r for which the field lets a bias fall by 2 ** r on each level."""
         return math.inf
 
     def means(self, level: int) -> Floats:
-        """Of ln k on each cell, before conditioning."""
+        """Return the mean of ln k on each cell of a level, before conditioning."""
         return self.preprocessor.mesh(level).cell_values(self.mean)
 
     @cached_property
     def kriging(self) -> Kriging | None:
+        """Return the kriging system of the measurements, or None if there are none."""
         if not (measurements := self.measurements):
             return None
         mesh = self.preprocessor.mesh(1)
@@ -89,7 +102,7 @@ class RandomConductivity(ABC):
         return kriging_megabytes(self.covariance, rows, cells)
 
     def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
-        """The warnings that need no samples."""
+        """Yield the warnings that can be given before any sampling."""
         if not (kriging := self.kriging):
             return
         if not self.variance:
@@ -99,17 +112,17 @@ class RandomConductivity(ABC):
                     "effect. Give field.variance, or set their error to 0."
                 )
             return
-        surprises = abs(kriging.residuals) / np.sqrt(self.variance + kriging.errors**2)
-        if surprises.max() > _MOST_SURPRISE:
-            # By place: a row's line can move without outdating the stored estimate.
-            at = list(self.measurements[surprises.argmax()].at)
+        deviations = abs(kriging.residuals) / np.sqrt(self.variance + kriging.errors**2)
+        if deviations.max() > _MOST_DEVIATIONS:
+            # Name its place: its line in the file can change without outdating the stored estimate.
+            at = list(self.measurements[deviations.argmax()].at)
             yield (
-                f"The borehole at {at} lies {surprises.max():.0f} standard deviations from "
+                f"The borehole at {at} lies {deviations.max():.0f} standard deviations from "
                 "field.mean. Check that the mean is the natural logarithm of k, in the same units."
             )
 
     def warnings(self, base: int) -> Iterator[str]:
-        """About an estimate whose coarsest level is `base`."""
+        """Yield the warnings about an estimate whose coarsest level is `base`."""
         if not self.variance and not any(not each.error for each in self.measurements):
             return
         width = self.preprocessor.mesh(base).edge_lengths.mean() / min(self.covariance.lengths)

@@ -12,47 +12,58 @@ from pmlmc.solvers.cholesky.symbolic import Analysis, analyse
 
 
 class DirectSolver:
-    """The matrix and the right-hand side are affine in k, so assembly is one sparse map."""
+    """Solves the flow by a sparse Cholesky factorisation for each sample.
 
-    def __init__(self, system: Discretisation, order: Ints, room: int) -> None:
+    The matrix and the right-hand side are affine in k, so assembly is one sparse product.
+    """
+
+    def __init__(self, system: Discretisation, order: Ints, state_size: int) -> None:
         analysis = analysis_of(system, order)
         self._assemble = SparseMap(*assembly(system, analysis, system.datum))
         self._cholesky = Cholesky(analysis)
         placing = np.ones(len(system.free)), (system.free, analysis.position)
-        place = sparse.csr_array(placing, shape=(room, len(system.free)))
-        self._place = SparseMap(place, known_pressures(system, system.datum, room))
-        self._residuals = Residuals(system, room)
+        place = sparse.csr_array(placing, shape=(state_size, len(system.free)))
+        self._place = SparseMap(place, known_pressures(system, system.datum, state_size))
+        self._residuals = Residuals(system, state_size)
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
-        """The unknowns in `room` entries, the fixed ones' residuals, and the cancellation."""
+        """Return the pressures, the residuals at the fixed unknowns, and the cancellation.
+
+        The pressures are a batch padded to `state_size` entries. A sample's cancellation is about
+        the size of its relative error, in rounding errors.
+        """
         solution, cancellation = self._cholesky.solve(self._assemble(conductivity))
         pressures = self._place(solution)
         return pressures, self._residuals(conductivity, pressures), cancellation
 
 
-def known_pressures(system: Discretisation, datum: float, room: int) -> Floats:
-    """The fixed pressures, and the datum that the free ones count from."""
-    known = np.pad(system.fixed_pressure, (0, room - system.element.size))
+def known_pressures(system: Discretisation, datum: float, state_size: int) -> Floats:
+    """Return the fixed pressures, with `datum` at the free unknowns, padded to `state_size`."""
+    known = np.pad(system.fixed_pressure, (0, state_size - system.element.size))
     known[system.free] = datum
     return known
 
 
 def analysis_of(system: Discretisation, order: Ints) -> Analysis:
-    free, in_order = system.free, _unknown(system)[order]
+    """Return the symbolic Cholesky analysis of the free unknowns, eliminated in this order."""
+    free, in_order = system.free, _free_numbers(system)[order]
     return analyse(system.element.graph[free][:, free], in_order[in_order >= 0])
 
 
-def _unknown(system: Discretisation) -> Ints:
-    """Each unknown's number among the free ones, or -1."""
+def _free_numbers(system: Discretisation) -> Ints:
+    """Return each unknown's number among the free ones, or -1 for a fixed one."""
     unknown = np.full(system.element.size, -1)
     unknown[system.free] = np.arange(len(system.free))
     return unknown
 
 
 def assembly(system: Discretisation, analysis: Analysis, datum: float) -> tuple[Sparse, Floats]:
-    """The map from k on the cells to the entries that the factorisation takes."""
+    """Return the matrix M and offset c for which M k + c holds the linear system's entries.
+
+    They are in the layout that the factorisation takes, with pressures measured from `datum`.
+    """
     cells, right_side = system.element.unknowns, np.array(analysis.unknowns)
-    stiffness, unknown = system.cell_stiffness(), _unknown(system)
+    stiffness, unknown = system.cell_stiffness(), _free_numbers(system)
     corner = unknown[cells]
     row, column = np.broadcast_arrays(corner[:, :, None], corner[:, None, :])
     inner, moved = (row >= column) & (column >= 0), (row >= 0) & (column < 0)

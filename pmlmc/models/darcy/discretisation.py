@@ -1,4 +1,4 @@
-"""What `flow:` prescribes, as numbers on an element's unknowns.
+"""The finite element equations on one level, from the boundary conditions and sources in `flow:`.
 
 The equations are (sum over cells of k * cell_stiffness + leakage) u = load, on the free unknowns.
 """
@@ -21,6 +21,8 @@ _ALL = slice(None)
 
 @dataclass(frozen=True)
 class Discretisation:
+    """The parts of one level's equations that do not depend on k."""
+
     element: Element
     flow: FlowSettings
 
@@ -30,12 +32,13 @@ class Discretisation:
 
     @cached_property
     def boundaries(self) -> dict[str, Boundary]:
-        """By the mesh's own names."""
+        """Return the boundary conditions, keyed and sorted by the mesh's own boundary names."""
         given = self.flow.boundaries or {}
         return dict(sorted({self.mesh.boundary_name(name): given[name] for name in given}.items()))
 
     @cached_property
     def pressures(self) -> dict[str, float | HeadProfile]:
+        """Return the given pressure of each fixed (Dirichlet) boundary."""
         return {
             name: side.pressure
             for name, side in self.boundaries.items()
@@ -44,12 +47,13 @@ class Discretisation:
 
     @cached_property
     def inflows(self) -> dict[str, float]:
+        """Return the given inflow of each flux (Neumann) boundary."""
         sides = self.boundaries.items()
         return {name: side.inflow for name, side in sides if side.inflow is not None}
 
     @cached_property
     def leaks(self) -> dict[str, tuple[float, float | HeadProfile]]:
-        """The conductance and the outside pressure of each leaky boundary."""
+        """Return the conductance and the outside pressure of each leaky (Robin) boundary."""
         return {
             name: (side.conductance, side.pressure)
             for name, side in self.boundaries.items()
@@ -58,27 +62,34 @@ class Discretisation:
 
     @property
     def given_heads(self) -> list[float]:
-        """Every head that the study gives, on fixed and on leaky boundaries."""
+        """Return every head that the study gives, on fixed and on leaky boundaries."""
         return [head for side in self.boundaries.values() for head in side.heads]
 
     @property
     def datum(self) -> float:
-        """Solvers measure from here: heads of 1000 m that differ by millimetres waste digits."""
+        """Return the lowest given head, from which the solvers measure pressures.
+
+        Heads of 1000 m that differ by millimetres would otherwise waste digits.
+        """
         return min(self.given_heads)
 
     @cached_property
     def fixed(self) -> Ints:
-        """The unknowns whose pressure is given."""
+        """Return the indices of the unknowns whose pressure is given."""
         parts = [self.unknowns_on(name) for name in self.pressures]
         return np.unique(np.concatenate([np.zeros(0, int), *parts]))
 
     @cached_property
     def free(self) -> Ints:
+        """Return the indices of the unknowns that are solved for."""
         return np.delete(np.arange(self.element.size), self.fixed)
 
     @cached_property
     def fixed_pressure(self) -> Floats:
-        """At every unknown, and 0 at the free ones. Where boundaries meet, their mean."""
+        """Return the given pressure at every unknown, and 0 at the free ones.
+
+        Where fixed boundaries meet, it is the mean of their pressures.
+        """
         total, count = np.zeros((2, self.element.size))
         for name in self.pressures:
             facets = self.mesh.boundaries[name]
@@ -91,7 +102,7 @@ class Discretisation:
 
     @cached_property
     def load(self) -> Floats:
-        """The water that sources, inflows and wells bring, and leaks would at pressure 0."""
+        """Return the right-hand side: water from sources, inflows, wells, and leaks at u = 0."""
         mesh, element = self.mesh, self.element
         load = np.zeros(element.size)
         if self.flow.source:
@@ -111,7 +122,7 @@ class Discretisation:
 
     @cached_property
     def leakage(self) -> Sparse:
-        """The integrals of conductance * phi_i * phi_j over the leaky boundaries."""
+        """Return the matrix of integrals of conductance * phi_i * phi_j over leaky boundaries."""
         element = self.element
         total = sparse.csr_array((element.size,) * 2)
         for name, (conductance, _) in self.leaks.items():
@@ -122,7 +133,7 @@ class Discretisation:
 
     @cached_property
     def anisotropy(self) -> Floats:
-        """The factor on k along each axis, as (cells or 1, dimension)."""
+        """Return the factor on k along each axis, with shape (cells or 1, dimension)."""
         given, axes = self.flow.anisotropy, range(self.mesh.dimension)
         if not isinstance(given, dict):
             return np.array([given or [1.0 for _ in axes]])
@@ -130,7 +141,7 @@ class Discretisation:
         return np.column_stack([self.mesh.cell_values(values, 1.0) for values in by_axis])
 
     def cell_stiffness(self, cells: Ints | slice = _ALL) -> Floats:
-        """For k = 1, as (cells, corners, corners)."""
+        """Return these cells' stiffness matrices for k = 1, as (cells, corners, corners)."""
         factors = np.broadcast_to(self.anisotropy, (len(self.mesh.cells), self.mesh.dimension))
         volumes, gradients = self.mesh.volumes[cells], self.element.gradients(cells)
         return forms.stiffness(volumes, gradients, factors[cells, None, :])
@@ -154,10 +165,11 @@ class Discretisation:
         return np.unique(self.element.on_facets(self.mesh.boundaries[boundary]))
 
     def shares(self, facets: Ints) -> Floats:
-        """The integral of each basis function over these facets."""
+        """Return the integral of each basis function over these facets."""
         sizes = self.mesh.facet_sizes(facets)
         return forms.spread(self.element.on_facets(facets), sizes, self.element.size)
 
     def shared_facets(self, first: str, second: str) -> Ints:
+        """Return the facets that belong to both of two named boundaries."""
         ours, theirs = self.mesh.boundaries[first], self.mesh.boundaries[second]
         return ours[np.isin(self.mesh.facet_keys(ours), self.mesh.facet_keys(theirs))]

@@ -14,7 +14,7 @@ from pmlmc.models.darcy.discretisation import Discretisation
 
 
 class LineSolver:
-    """For a mesh whose cells run from left to right."""
+    """Solves the flow on an unbroken interval whose cells run from left to right."""
 
     def __init__(self, system: Discretisation, entries: int) -> None:
         mesh = system.mesh
@@ -27,7 +27,10 @@ class LineSolver:
         self._states, self._sums = Buffer(entries), Buffer(3)
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
-        """As `DirectSolver`. Nothing cancels here, but k may be infinite. Overwrites k."""
+        """Return the same three arrays as `DirectSolver`, and overwrite k.
+
+        Nothing cancels here, so the third is 0, or nan where k has overflowed or is 0.
+        """
         states, sums = self._states(len(conductivity)), self._sums(len(conductivity))
         _to_resistances(self._widths, self._loads, conductivity, sums)
         resistance, drop_from_loads, total_conductivity = sums.transpose(1, 0, 2)
@@ -47,6 +50,7 @@ class LineSolver:
 
 @kernel
 def _to_resistances(widths: Values, loads: Values, batch: Batch, sums: Batch) -> None:
+    """Replace each k in `batch` by h / k, and write the sums of h / k, load * h / k and k."""
     for group in range(len(batch)):
         cells = batch[group]
         resistance = drop = conductivity = splat(0.0)
@@ -64,6 +68,7 @@ def _to_resistances(widths: Values, loads: Values, batch: Batch, sums: Batch) ->
 def _sum_drops(
     nodes: Indices, loads: Values, resistances: Batch, ends: Batch, states: Batch
 ) -> None:
+    """Write the pressures into `states`, from the inflow and the right-hand pressure in `ends`."""
     for group in range(len(states)):
         steps, state = resistances[group], states[group]
         inflow, pressure = load(ends[group], 0), load(ends[group], 1)

@@ -1,4 +1,4 @@
-"""The model: a rock, an element and the conditions of flow, on all levels."""
+"""The model of Darcy flow on all levels of a mesh hierarchy."""
 
 from collections.abc import Iterable
 from functools import cache, cached_property
@@ -21,6 +21,12 @@ _PYTHON_MEGABYTES = 600
 
 
 class Darcy(Model):
+    """Steady flow with a random conductivity, solved by finite elements.
+
+    `mesh(level)` and `system(level)` return a level's mesh and its `Discretisation`, each built
+    once.
+    """
+
     has_linear_projection = True
 
     def __init__(
@@ -30,12 +36,8 @@ class Darcy(Model):
         conductivity: RandomConductivity,
         flow: FlowSettings,
     ) -> None:
-        self.preprocessor, self.domain, self.conductivity, self.flow = (
-            preprocessor,
-            domain,
-            conductivity,
-            flow,
-        )
+        self.preprocessor, self.domain = preprocessor, domain
+        self.conductivity, self.flow = conductivity, flow
         self.mesh, self._element = preprocessor.mesh, ELEMENTS[flow.element]
         self.first_resolved_level = conductivity.first_resolved_level
         self.fastest_rate = conductivity.fastest_rate
@@ -45,10 +47,12 @@ class Darcy(Model):
         return self.system(level).element
 
     def order(self, level: int) -> Ints:
+        """Return a fill-reducing elimination order of all the unknowns on a level."""
         return elimination_order(self.element(level), self.preprocessor.order(level))
 
     @cached_property
     def scalars(self) -> list[str]:
+        """Return the names of the scalars that follow the pressures in a state."""
         return scalar_names(self.system(1))
 
     def inputs(self, level: int) -> int:
@@ -58,7 +62,11 @@ class Darcy(Model):
         return self.conductivity.leading_inputs(level)
 
     def seconds(self, series: Series) -> float:
-        """Fitted to one core of a recent server. Only the ratios steer the estimators."""
+        """Return the modelled CPU time of one sample of the series.
+
+        The constants are fitted to one core of a recent server. Only their ratios steer the
+        estimators.
+        """
         domain, conforming = self.domain, self._element.is_conforming
         solves = sum(solve_seconds(domain, level, conforming) for level in series.solved())
         values = domain.nodes_on(series.level) if conforming else 3 * domain.cells_on(series.level)
@@ -81,10 +89,10 @@ class Darcy(Model):
         return sparse.block_diag([pressures, sparse.eye_array(len(self.scalars))], format="csr")
 
     def solver(self, series: Series) -> Solver:
-        from pmlmc.models.darcy.batches import SeriesSolver  # planning does without Numba
+        from pmlmc.models.darcy.solver import SeriesSolver  # planning does without Numba
 
-        fields = self.conductivity.sampler(series.solved())
-        return SeriesSolver(fields, self.inputs(series.level), self.system, self.order, series)
+        sampler = self.conductivity.sampler(series.solved())
+        return SeriesSolver(sampler, self.inputs(series.level), self.system, self.order, series)
 
     def describe(self, level: int) -> LevelFacts:
         mesh = self.mesh(level)

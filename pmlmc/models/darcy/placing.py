@@ -10,19 +10,19 @@ from pmlmc.mesh import simplices
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.readers.measurement import Measurement
 
-_CANDIDATES = 24  # cells, by the nearness of their centroids
+_CANDIDATES = 24  # the cells with the nearest centroids are tried first
 _CLEARLY_WITHIN = 1e-6  # in barycentric coordinates
-_MOST_SEARCHES = 1000  # of the whole mesh
+_MOST_SEARCHES = 1000  # points for which the whole mesh may be searched
 
 
 def places_of(measurements: Sequence[Measurement], mesh: Mesh) -> Floats:
-    """In the mesh's own coordinates."""
+    """Return the measurements' positions in the mesh's coordinates, as (points, dimension)."""
     places = [mesh.frame.from_user(measurement.at) for measurement in measurements]
     return np.reshape(places, (-1, mesh.dimension))
 
 
 def cells_at(points: Floats, mesh: Mesh) -> Ints:
-    """The cell that holds each point, or else one that lies nearest."""
+    """Return the cell that contains each point, or a nearest cell for a point outside the mesh."""
     from scipy.spatial import KDTree
 
     nearest = range(1, min(_CANDIDATES, len(mesh.cells)) + 1)

@@ -1,4 +1,4 @@
-"""The intermediates that all samples share."""
+"""The meshes, elimination orders and eigenpairs that all of a study's samples share."""
 
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -11,19 +11,23 @@ from pmlmc.models.darcy.solver_choice import stored_order
 
 
 class Preprocessor:
-    """Makes each when it is first asked for. The workflow's reads them from its cache."""
+    """Computes each shared input when first needed. The workflow's subclass reads the cache."""
 
     def __init__(self, first_mesh: Callable[[], Mesh], solve_spectrum: Callable[[], Any]) -> None:
         self.first_mesh, self.solve_spectrum = first_mesh, solve_spectrum
         self.mesh = cache(self.make_mesh)
 
     def make_mesh(self, level: int) -> Mesh:
+        """Return a level's mesh by refining the one below. `mesh(level)` remembers the result."""
         return refine(self.mesh(level - 1)) if level > 1 else self.first_mesh()
 
     def order(self, level: int) -> Ints:
+        """Return the elimination order of a level's nodes, or an empty array if none is stored."""
         return stored_order(self.mesh(level), level)
 
     @cached_property
     def spectrum(self) -> Any:
-        """What the rock samples from."""
+        """Return the field's eigenpairs: an `Expansion`, or a `CirculantSpectrum` for the whole
+        field.
+        """
         return self.solve_spectrum()

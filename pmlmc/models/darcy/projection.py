@@ -1,6 +1,8 @@
-"""The two projections of a fine pressure onto the coarse element. Both keep the fixed values.
+"""The paper's two projections P of a fine pressure onto the coarse finite element space.
 
-A projected state's scalars are 0.
+The paper defines P both as the H1-orthogonal projection (`H1Projection`) and by the values at the
+coarse nodes (`NodalProjection`). They differ in 2D and 3D. Both keep the fixed pressures, and both
+give a state whose scalars are 0.
 """
 
 import numpy as np
@@ -13,18 +15,26 @@ from pmlmc.models.darcy.forms import inner_product
 
 
 class NodalProjection:
-    """I u: the values at the coarse nodes, or the means over the coarse edges."""
+    """The interpolant I u, which keeps the values at the coarse nodes.
+
+    For Crouzeix-Raviart elements, it keeps the means over the coarse edges.
+    """
 
     def __init__(self, coarse: Discretisation, fine: Discretisation, scalars: int) -> None:
         self.matrix = coarse.element.to_carrier @ coarse.element.interpolation(fine.element)
-        self._apply = SparseMap(_with_room(self.matrix, scalars))
+        self._apply = SparseMap(_with_scalar_rows(self.matrix, scalars))
 
     def __call__(self, states: Floats) -> Floats:
+        """Return a batch of coarse states from a batch of fine ones."""
         return self._apply(states)
 
 
 class H1Projection(NodalProjection):
-    """I u + c, where (c, v) = (u - I u, v) in H1 for every coarse v that is 0 where fixed."""
+    """The H1-orthogonal projection, computed as P u = I u + c.
+
+    The correction c solves (c, v) = (u - I u, v) in H1, for every coarse v that is 0 where the
+    pressure is fixed.
+    """
 
     def __init__(self, coarse: Discretisation, fine: Discretisation, scalars: int) -> None:
         from pmlmc.solvers.cholesky.fixed import FixedFactor  # it loads a kernel, and SuperLU
@@ -34,15 +44,15 @@ class H1Projection(NodalProjection):
         basis = basis[:, coarse.free]
         self._factor = FixedFactor(basis.T @ inner_product(coarse.element.carrier, "h1") @ basis)
         basis = basis[:, self._factor.order]
-        surplus = sparse.eye_array(lift.shape[0], format="csr") - lift @ self.matrix
-        left = np.flatnonzero(np.diff(surplus.indptr))  # I leaves nothing at a coarse node
-        self._surplus = SparseMap(surplus[left])
+        remainder = sparse.eye_array(lift.shape[0], format="csr") - lift @ self.matrix
+        left = np.flatnonzero(np.diff(remainder.indptr))  # u - I u is 0 at the coarse nodes
+        self._remainder = SparseMap(remainder[left])
         products = (lift @ basis).T @ inner_product(fine.element.carrier, "h1")
         self._restrict = SparseMap(products.tocsr()[:, left])
-        self._place = SparseMap(_with_room(basis, scalars))
+        self._place = SparseMap(_with_scalar_rows(basis, scalars))
 
     def __call__(self, states: Floats) -> Floats:
-        result = self._place(self._factor.solve_in_place(self._restrict(self._surplus(states))))
+        result = self._place(self._factor.solve_in_place(self._restrict(self._remainder(states))))
         result += super().__call__(states)
         return result
 
@@ -50,5 +60,6 @@ class H1Projection(NodalProjection):
 PROJECTIONS: dict[str, type[NodalProjection]] = {"h1": H1Projection, "nodal": NodalProjection}
 
 
-def _with_room(matrix: Sparse, scalars: int) -> Sparse:
+def _with_scalar_rows(matrix: Sparse, scalars: int) -> Sparse:
+    """Return the matrix with a row of zeros appended for each of a state's scalars."""
     return sparse.vstack([matrix, sparse.csr_array((scalars, matrix.shape[1]))], format="csr")

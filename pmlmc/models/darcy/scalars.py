@@ -26,6 +26,8 @@ _SLACK = 1e-6  # of the extent
 
 
 class FlowCell(NamedTuple):
+    """A permeameter-like problem, whose effective conductivity is a multiple of its outflow."""
+
     outlet: str
     conductivity_per_outflow: float
 
@@ -35,15 +37,17 @@ def outflow_name(boundary: str) -> str:
 
 
 def scalar_names(system: Discretisation) -> list[str]:
+    """Return the names of the scalars that follow the pressures in a state, in order."""
     outflows = [outflow_name(boundary) for boundary in system.mesh.boundaries]
     return outflows + (list(OF_FLOW_CELL) if flow_cell(system) else [])
 
 
 def outflow_weights(system: Discretisation) -> tuple[Floats, Sparse, Floats]:
-    """Each named boundary's outflow is A @ (the fixed unknowns' residuals) + B @ u + c.
+    """Return A, B and c such that the named boundaries' outflows are A r + B u + c.
 
-    An unknown where fixed boundaries meet shares its residual out by their facets' sizes. A leak
-    passes the integral of conductance * (u - its pressure).
+    Here r holds the residuals at the fixed unknowns. An unknown where fixed boundaries meet shares
+    its residual among them by their facets' sizes. A leak passes the integral of conductance * (u -
+    its outside pressure).
     """
     mesh, fixed = system.mesh, system.fixed
     sizes, weights = np.zeros(len(fixed)), np.zeros((len(mesh.boundaries), len(fixed)))
@@ -71,7 +75,11 @@ def outflow_weights(system: Discretisation) -> tuple[Floats, Sparse, Floats]:
 
 
 def flow_cell(system: Discretisation) -> FlowCell | None:
-    """A full box with two pressures on opposite sides, and no other water coming or going."""
+    """Return the problem as a flow cell, or None if it is not one.
+
+    A flow cell is a full box with different constant pressures on two opposite sides, and no other
+    water coming or going.
+    """
     mesh, extent = system.mesh, system.mesh.extent
     is_box = math.isclose(mesh.volumes.sum(), extent.prod(), rel_tol=_SLACK)
     heads = {name: head for name, head in system.pressures.items() if not isinstance(head, tuple)}

@@ -1,4 +1,4 @@
-"""From a batch of conductivities to a batch of states, on one level."""
+"""Solving a batch of samples: from normals to k, from k to states, and the projection."""
 
 from collections.abc import Callable
 
@@ -10,16 +10,96 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.lanes.vector8 import SINGLE_LANES
 from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.projection import PROJECTIONS
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, flow_cell, outflow_weights, scalar_names
-from pmlmc.models.darcy.solver_choice import coarsest_level, is_one_run, is_worth_refining
+from pmlmc.models.darcy.solver_choice import coarsest_level, is_simple_interval, is_worth_refining
+from pmlmc.sampling.model import BadSample, Solver
+from pmlmc.sampling.series import Series
 from pmlmc.solvers.workspace import Workspace
+
+_BATCH_VALUES = 2**20  # values of k in a batch: few enough to stay in the processor's caches
+_LARGEST_BATCH = 256
+_WARM_UP = 32  # samples that are solved beforehand
 
 _MOST_CANCELLATION = 1e11  # leaves about five digits
 
 Solve = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 
+class SeriesSolver(Solver):
+    """Solves the samples of one series, on its level and, if it is coupled, on the one below.
+
+    `sample_conductivity` maps rows of `inputs` normals to a batch of k for each of those levels.
+    `systems` and `orders` give any level's discretisation and elimination order.
+    """
+
+    advice = (
+        "the conductivity spans too many orders of magnitude; lower field.variance, or check "
+        "field.mean"
+    )
+
+    def __init__(
+        self,
+        sample_conductivity: Callable[[Floats], list[Floats]],
+        inputs: int,
+        systems: Callable[[int], Discretisation],
+        orders: Callable[[int], Ints],
+        series: Series,
+    ) -> None:
+        self.sample_conductivity, self._projection = sample_conductivity, None
+        shared = Workspace()
+        self._solvers = [LevelSolver(systems, orders, level, shared) for level in series.solved()]
+        if series.projection:
+            coarse, fine = systems(series.level - 1), systems(series.level)
+            scalars = len(scalar_names(systems(1)))
+            self._projection = PROJECTIONS[series.projection](coarse, fine, scalars)
+        cells = len(systems(series.level).mesh.cells)
+        unit = max(solver.samples_at_once for solver in self._solvers)
+        self.batch_size = min(max(_BATCH_VALUES // cells // unit, 1) * unit, _LARGEST_BATCH)
+        if cells * LANES <= _BATCH_VALUES:  # touch the buffers, so that no timed sample pays for it
+            normals = np.zeros((min(self.batch_size, _WARM_UP), inputs))
+            states, _ = self._solve(sample_conductivity(normals))
+            if self._projection:
+                self.project(states["fine"])
+
+    def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
+        states = self.unprojected(normals, count)
+        return states | {"projected": self.project(states["fine"])} if self._projection else states
+
+    def unprojected(self, normals: Floats, count: int) -> dict[str, Floats]:
+        return self.states(self.sample_conductivity(normals), count)
+
+    @np.errstate(all="ignore")
+    def project(self, states: Floats) -> Floats:
+        assert self._projection
+        return self._projection(states)
+
+    def states(self, conductivities: list[Floats], count: int) -> dict[str, Floats]:
+        """Return the `fine` and any `coarse` states for these batches of k, which it may
+        overwrite.
+
+        Raise BadSample if one of the first `count` samples has no accurate solution.
+        """
+        states, is_accurate = self._solve(conductivities)
+        if not is_accurate[:count].all():
+            raise BadSample(
+                int(is_accurate.argmin()), f"has no finite, accurate solution: {self.advice}"
+            )
+        return states
+
+    @np.errstate(all="ignore")
+    def _solve(self, fields: list[Floats]) -> tuple[dict[str, Floats], Mask]:
+        """Return the states by name, and a mask of the samples that are accurate on every level."""
+        states, is_accurate = {}, np.ones(len(fields[0]) * LANES, bool)
+        for name, solver, field in zip(("fine", "coarse"), self._solvers, fields, strict=False):
+            states[name], solved = solver(field)
+            is_accurate &= solved.ravel()
+        return states, is_accurate
+
+
 class LevelSolver:
+    """Solves for the pressure on one level, and appends the outflows and other scalars."""
+
     def __init__(
         self,
         systems: Callable[[int], Discretisation],
@@ -28,27 +108,27 @@ class LevelSolver:
         workspace: Workspace | None = None,
     ) -> None:
         system, scalars = systems(level), len(scalar_names(systems(1)))
-        element, room = system.element, system.element.size + scalars
-        self.solve, self.samples_at_once = _solve_on(
-            systems, orders, level, room, workspace or Workspace()
+        element, state_size = system.element, system.element.size + scalars
+        self.solve, self.samples_at_once = _choose_solver(
+            systems, orders, level, state_size, workspace or Workspace()
         )
-        self._nodes, self._carry = len(element.carrier.points), None
+        self._nodes, self._to_carrier = len(element.carrier.points), None
         if not element.is_conforming:
             blocks = element.to_carrier, sparse.eye_array(scalars)
-            self._carry = SparseMap(sparse.block_diag(blocks))
+            self._to_carrier = SparseMap(sparse.block_diag(blocks))
         of_residuals, of_pressures, constants = outflow_weights(system)
         self._outflows = SparseMap(sparse.csr_array(of_residuals), constants)
         self._leaks = SparseMap(of_pressures) if system.leaks else None
         self._boundaries, self._cell = list(system.mesh.boundaries), flow_cell(systems(1))
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Mask]:
-        """The states, which the next call overwrites, and which of them are sound.
+        """Return a batch of states for a batch of k, and a mask of those that are accurate.
 
-        The conductivities may be overwritten.
+        The conductivities may be overwritten, and the next call overwrites the states.
         """
         with np.errstate(all="ignore"):
             pressures, residuals, cancellation = self.solve(conductivity)
-            states = self._carry(pressures) if self._carry else pressures
+            states = self._to_carrier(pressures) if self._to_carrier else pressures
             scalars, count = states[:, self._nodes :], len(self._boundaries)
             scalars[:, :count] = self._outflows(residuals)
             if self._leaks:
@@ -60,28 +140,31 @@ class LevelSolver:
         return states, (cancellation < _MOST_CANCELLATION) & np.isfinite(scalars).all(axis=1)
 
 
-def _solve_on(
+def _choose_solver(
     systems: Callable[[int], Discretisation],
     orders: Callable[[int], Ints],
     level: int,
-    room: int,
+    state_size: int,
     workspace: Workspace,
 ) -> tuple[Solve, int]:
-    """Importing a solver loads or compiles its kernels, so only the chosen one is imported."""
-    if is_one_run(systems(level)):
+    """Return the linear solver for a level, and the number of samples that it solves at once.
+
+    Importing a solver loads or compiles its kernels, so only the chosen one is imported.
+    """
+    if is_simple_interval(systems(level)):
         from pmlmc.models.darcy.line import LineSolver
 
-        return LineSolver(systems(level), room), LANES
+        return LineSolver(systems(level), state_size), LANES
     if (coarsest := coarsest_level(systems, level)) < level:
         from pmlmc.models.darcy.iterative import MultigridSolver
 
         return MultigridSolver(
-            systems, orders, range(coarsest, level + 1), room, workspace
+            systems, orders, range(coarsest, level + 1), state_size, workspace
         ), SINGLE_LANES
     if is_worth_refining(systems(level)):
         from pmlmc.models.darcy.iterative import RefinedSolver
 
-        return RefinedSolver(systems(level), orders(level), room), SINGLE_LANES
+        return RefinedSolver(systems(level), orders(level), state_size), SINGLE_LANES
     from pmlmc.models.darcy.direct import DirectSolver
 
-    return DirectSolver(systems(level), orders(level), room), LANES
+    return DirectSolver(systems(level), orders(level), state_size), LANES

@@ -1,4 +1,4 @@
-"""Which solver a level gets, and what it costs. None of this loads a kernel."""
+"""The choice of each level's linear solver, and models of its cost. This loads no kernel."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,13 +17,13 @@ _STRONG_ANISOTROPY = 10
 
 
 @dataclass(frozen=True)
-class _Rule:
-    """By the number of nodes, in one dimension of space."""
+class _SolverRule:
+    """The sizes at which solvers change, and their costs by node count, for one dimension."""
 
     refines_from: float
     iterates_from: float
     iterates_from_if_anisotropic: float
-    coarsest_nodes: Callable[[int], float]  # at most, under a level of so many
+    coarsest_nodes: Callable[[int], float]  # the most on multigrid's last level, given the first's
     direct_seconds: Callable[[int], float]
     direct_megabytes: Callable[[int], float]  # with the meshes and the moments
     multigrid_seconds: float | None  # for each node; see `solve_seconds`
@@ -32,8 +32,10 @@ class _Rule:
 
 
 _RULES = {
-    1: _Rule(np.inf, np.inf, np.inf, lambda n: 0, lambda n: 1e-9 * n, lambda n: 8e-3 * n, None, 0),
-    2: _Rule(
+    1: _SolverRule(
+        np.inf, np.inf, np.inf, lambda n: 0, lambda n: 1e-9 * n, lambda n: 8e-3 * n, None, 0
+    ),
+    2: _SolverRule(
         refines_from=4500,
         iterates_from=12_000,
         iterates_from_if_anisotropic=100_000,
@@ -44,7 +46,7 @@ _RULES = {
         multigrid_megabytes=4e-3,
         local_error=1e-10,  # caches hold direct solves of the same levels
     ),
-    3: _Rule(
+    3: _SolverRule(
         refines_from=1500,
         iterates_from=2000,
         iterates_from_if_anisotropic=2000,
@@ -57,8 +59,8 @@ _RULES = {
 }
 
 
-def is_one_run(system: Discretisation) -> bool:
-    """An unbroken interval, with pressures at its ends alone and no leak."""
+def is_simple_interval(system: Discretisation) -> bool:
+    """Tell whether the mesh is an unbroken interval with no leak, fixed only at its ends."""
     cells = system.mesh.cells
     return (
         system.mesh.dimension == 1
@@ -69,7 +71,7 @@ def is_one_run(system: Discretisation) -> bool:
 
 
 def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
-    """The level that is factorised: this one itself, or the last of its multigrid."""
+    """Return the coarsest level of this level's multigrid, or the level itself if it has none."""
     system = systems(level)
     rule, nodes = _RULES[system.mesh.dimension], len(system.mesh.points)
     contrast = np.max(system.anisotropy.max(axis=1) / system.anisotropy.min(axis=1))
@@ -85,33 +87,41 @@ def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
 
 
 def is_worth_refining(system: Discretisation) -> bool:
-    """Whether a factor in single precision saves more than its corrections cost."""
+    """Tell whether a factor in single precision saves more than its corrections cost."""
     return len(system.free) >= _RULES[system.mesh.dimension].refines_from
 
 
 def can_fall_back(mesh: Mesh) -> bool:
-    """Whether the direct solver has room on a level that was not meant for it."""
+    """Tell whether the direct solver fits in memory on a level that is meant for multigrid."""
     return _RULES[mesh.dimension].direct_megabytes(len(mesh.points)) <= _MOST_FALLBACK_MEGABYTES
 
 
 def local_error(mesh: Mesh) -> float:
+    """Return the tolerance at which multigrid stops iterating on this mesh."""
     return _RULES[mesh.dimension].local_error
 
 
 def stored_order(mesh: Mesh, level: int) -> Ints:
-    """The elimination order that is cached with a mesh. It is empty where few solves want one."""
+    """Return the elimination order to cache with a mesh: empty if it is rarely factorised."""
     is_small = len(mesh.points) < _RULES[mesh.dimension].iterates_from
     is_wanted = mesh.dimension > 1 and (is_small or level == 1)
     return nested_dissection(mesh.graph) if is_wanted else np.zeros(0, int)
 
 
 def elimination_order(element: Element, stored: Ints) -> Ints:
-    """Of all the unknowns, so that it suits any choice of fixed ones."""
+    """Return an elimination order of all the unknowns, which suits any choice of fixed ones.
+
+    It is the `stored` order of the nodes where that applies.
+    """
     return stored if element.is_conforming and len(stored) else nested_dissection(element.graph)
 
 
 def solve_seconds(domain: Domain, level: int, is_conforming: bool) -> float:
-    """In 2D this is the direct solver's time on every level: it sets where stored chunks end."""
+    """Return the modelled time of one solve on a level.
+
+    In 2D it is the direct solver's time on every level. Changing it would move the ends of cached
+    chunks.
+    """
     rule, nodes = _RULES[domain.dimension], domain.nodes_on(level)
     if rule.multigrid_seconds and _iterates(domain, level):
         return rule.multigrid_seconds * nodes + 2 * rule.direct_seconds(domain.nodes_on(1))
@@ -119,7 +129,7 @@ def solve_seconds(domain: Domain, level: int, is_conforming: bool) -> float:
 
 
 def solve_megabytes(domain: Domain, level: int, is_conforming: bool) -> float:
-    """With the meshes and the moments, and room to fall back."""
+    """Return the modelled memory of a level's solver, meshes and moments, and of any fallback."""
     rule, nodes = _RULES[domain.dimension], domain.nodes_on(level)
     direct = rule.direct_megabytes(nodes)
     if not is_conforming or not _iterates(domain, level):
@@ -129,4 +139,5 @@ def solve_megabytes(domain: Domain, level: int, is_conforming: bool) -> float:
 
 
 def _iterates(domain: Domain, level: int) -> bool:
+    """Tell from its size alone whether a level is expected to use multigrid."""
     return level > 1 and domain.nodes_on(level) >= _RULES[domain.dimension].iterates_from

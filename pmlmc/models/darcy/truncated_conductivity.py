@@ -1,4 +1,4 @@
-"""The rock of a field that is cut off after a number of modes."""
+"""The conductivity of a truncated Karhunen-Loève expansion, as in the paper."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ _LEAST_SHARE_FOR_A_TOLERANCE = 0.99
 
 @dataclass
 class TruncatedConductivity(RandomConductivity):
-    """The leading Karhunen-Loève modes, the same on every level."""
+    """A conductivity from the leading Karhunen-Loève modes, read at each cell's centroid.
+
+    All levels use the same modes.
+    """
 
     planned_modes: int  # for the cost model, which must not wait for the eigenpairs
 
@@ -52,7 +55,11 @@ class TruncatedConductivity(RandomConductivity):
 
     @property
     def _is_always_dense(self) -> bool:
-        """Here the cache may hold samples that were kriged with a matrix, however large."""
+        """Tell whether the kriging weights are kept as a matrix, however fine the mesh.
+
+        Users' caches may hold such studies' samples that were kriged that way, and new ones must
+        match.
+        """
         return len(self.measurements) <= _ALWAYS_DENSE and self.domain.dimension < 3
 
     def seconds(self, levels: list[int], stream: str) -> float:

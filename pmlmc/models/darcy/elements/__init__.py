@@ -1,4 +1,7 @@
-"""Finite elements on simplices. Each is linear on a cell, and they differ in how cells join."""
+"""Finite elements on simplices. Each is linear on a cell, and they differ in how cells join.
+
+Start at `Element` in `element.py`, which lists what the solvers, norms and projections need.
+"""
 
 from pmlmc.models.darcy.elements import crouzeix_raviart, linear
 from pmlmc.models.darcy.elements.element import Element

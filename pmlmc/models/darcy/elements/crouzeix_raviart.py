@@ -11,10 +11,10 @@ from pmlmc.models.darcy.elements.element import Element
 
 
 class CrouzeixRaviart(Element):
-    """Continuous only at the midpoints of a triangle's edges, which hold the unknowns.
+    """The piecewise linear element that is continuous only at the midpoints of edges.
 
-    The basis function of the edge opposite corner i is 1 - 2 lambda_i. The carrier is the mesh
-    broken into single cells, so norms on it are broken norms.
+    Those midpoints hold the unknowns. The basis function of the edge opposite corner i is 1 - 2
+    lambda_i. The carrier is the mesh broken into single cells, so norms on it are broken norms.
     """
 
     is_conforming, dimensions = False, (2,)
@@ -50,13 +50,14 @@ class CrouzeixRaviart(Element):
         return _by_rows(meets.mean(axis=1), self.carrier.cells[parents], self.mesh.cells.size)
 
     def interpolation(self, fine: Element) -> Sparse:
-        """The mean over each edge, which is that of its halves' means."""
+        """Return the matrix that takes a fine function's mean over each coarse edge."""
         middles = len(self.mesh.points) + np.arange(self.size)
         halves = [fine.carried(np.column_stack([end, middles])) for end in self.mesh.edges.T]
         return _by_rows(np.full((self.size, 4), 0.25), np.hstack(halves), fine.mesh.cells.size)
 
 
 def _by_rows(weights: Floats, columns: Ints, width: int) -> Sparse:
+    """Return the sparse matrix whose row i has `weights[i]` in the columns `columns[i]`."""
     starts = np.arange(0, weights.size + 1, weights.shape[1])
     matrix = sparse.csr_array((weights.flatten(), columns.flatten(), starts), (len(weights), width))
     matrix.eliminate_zeros()

@@ -12,53 +12,57 @@ from pmlmc.mesh.mesh import Mesh
 
 
 class Element(ABC):
-    """The unknowns on one mesh.
+    """A finite element space on one mesh.
 
     States hold a function by its values at the nodes of the `carrier`, a mesh on which it is
-    continuous and piecewise linear. Carriers' spaces are nested even where the elements' are not.
+    continuous and piecewise linear. The carriers' spaces are nested from level to level, even where
+    the elements' are not.
     """
 
     carrier: Mesh
-    unknowns: Ints  # of each cell
-    size: int
-    dimensions: tuple[int, ...]  # that it exists in
+    unknowns: Ints  # the numbers of each cell's unknowns, as (cells, corners)
+    size: int  # the number of unknowns
+    dimensions: tuple[int, ...]  # the dimensions of space in which the element exists
     is_conforming: bool  # the carrier is the mesh, and the unknowns are its nodes' values
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
 
     def gradients(self, cells: Ints | slice) -> Floats:
-        """Of these cells' basis functions, as (cells, corners, dimension)."""
+        """Return the gradients of these cells' basis functions, as (cells, corners, dimension)."""
         return self.basis_gradients(simplices.gradients(self.mesh.points[self.mesh.cells[cells]]))
 
     @abstractmethod
     def basis_gradients(self, barycentric: Floats) -> Floats:
-        """From those of the barycentric coordinates."""
+        """Return the basis functions' gradients, given those of the barycentric coordinates."""
 
     @property
     @abstractmethod
     def to_carrier(self) -> Sparse:
-        """From the unknowns to the values at the carrier's nodes."""
+        """Return the matrix that maps the unknowns to the values at the carrier's nodes."""
 
     @abstractmethod
     def on_facets(self, facets: Ints) -> Ints:
-        """The unknowns that a pressure on these facets fixes, a row for each facet."""
+        """Return the unknowns that a pressure on these facets fixes, a row for each facet."""
 
     @abstractmethod
     def carried(self, facets: Ints) -> Ints:
-        """The same facets in the carrier."""
+        """Return the same facets, as rows of the carrier's nodes."""
 
     @abstractmethod
     def prolongation(self, fine: "Element") -> Sparse:
-        """From this carrier's values to the refined one's."""
+        """Return the matrix that maps values on this carrier to values on the `fine` one."""
 
     @abstractmethod
     def interpolation(self, fine: "Element") -> Sparse:
-        """From the refined carrier's values to these unknowns. It keeps fixed pressures."""
+        """Return the matrix that maps values on the `fine` carrier to this element's unknowns.
+
+        It keeps fixed pressures.
+        """
 
     @property
     def graph(self) -> Sparse:
-        """Which unknowns share a cell."""
+        """Return the symmetric adjacency matrix of the unknowns that share a cell."""
         pairs = self.unknowns[:, list(combinations(range(self.unknowns.shape[1]), 2))]
         entries = np.ones(pairs.size // 2), pairs.reshape(-1, 2).T
         upper = sparse.csr_array(entries, shape=(self.size,) * 2)

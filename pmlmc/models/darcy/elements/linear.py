@@ -9,7 +9,7 @@ from pmlmc.models.darcy.elements.element import Element
 
 
 class Linear(Element):
-    """Continuous, with an unknown at each node."""
+    """The continuous piecewise linear (P1) element, with an unknown at each node."""
 
     is_conforming, dimensions = True, (1, 2, 3)
 

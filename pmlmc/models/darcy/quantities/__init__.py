@@ -1,4 +1,7 @@
-"""What can be read off a state of Darcy's equation."""
+"""The quantities that can be read from a state of Darcy's equation.
+
+`pressure.py` has the pressure as a field and at a point, and `outflow.py` the boundaries' flows.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +12,7 @@ from pmlmc.sampling.quantity import Entry, Quantity
 
 
 def recorded(model: Darcy, name: str) -> Entry:
-    """One of the scalars that every solve records."""
+    """Return the quantity that reads one of the scalars that every solve records, by name."""
     return Entry(model, name, model.scalars.index(name) - len(model.scalars))
 
 

@@ -15,6 +15,8 @@ _WIDEST_WELL_RADIUS = 0.1  # of the domain's longest side
 
 
 class Pressure(Field):
+    """The pressure at every node, with errors measured in the given norm."""
+
     model: Darcy
 
     def __init__(self, model: Darcy, norm: str) -> None:
@@ -61,6 +63,8 @@ class Pressure(Field):
 
 
 class PressureAt(Quantity):
+    """The pressure at one point, interpolated within its cell."""
+
     model: Darcy
 
     def __init__(self, model: Darcy, point: tuple[float, ...]) -> None:
@@ -82,4 +86,5 @@ class PressureAt(Quantity):
 
 
 def describe_place(point: tuple[float, ...]) -> str:
+    """Return a point as text for labels, such as `[0.5, 2]`."""
     return f"[{', '.join(f'{x:.10g}' for x in point)}]"

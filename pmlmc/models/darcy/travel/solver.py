@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.models.darcy.batches import SeriesSolver
 from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.solver import SeriesSolver
 from pmlmc.models.darcy.travel.tracker import Tracker, start_at
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
@@ -37,7 +37,7 @@ class TravelSolver(Solver):
 
     def flow_states(self, normals: Floats, count: int) -> dict[str, Floats]:
         """Solve the flow and return its states. The trackers keep a copy of k."""
-        fields = self._flow.fields(normals)
+        fields = self._flow.sample_conductivity(normals)
         for tracker, field in zip(self.trackers.values(), fields, strict=True):
             tracker.keep_conductivity(field)
         return self._flow.states(fields, count)
