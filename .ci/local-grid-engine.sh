@@ -30,7 +30,7 @@ unpack() {
 }
 
 write_commands() {
-    for name in qacct qalter qconf qdel qhold qmod qrls qstat qsub; do
+    for name in qacct qalter qconf qdel qhold qmod qrls qselect qstat qsub; do
         printf '#!/bin/sh\nexec env %s %s %s "$@"\n' \
             "$SETTINGS" "${inside[*]}" "$PROGRAMS/$name" >"$DIR/bin/$name"
         chmod +x "$DIR/bin/$name"
@@ -60,14 +60,27 @@ write_cell() {
     "$PROGRAMS/spooldefaults.bin" managers root
 }
 
+# Of the three parallel environments, only the last is both on one node and offered by the queue.
+add_environment() {
+    printf '%s\n' "pe_name $1" "slots 999" "user_lists NONE" "xuser_lists NONE" \
+        "start_proc_args NONE" "stop_proc_args NONE" "allocation_rule $2" "control_slaves FALSE" \
+        "job_is_first_task TRUE" "urgency_slots min" "accounting_summary FALSE" \
+        "qsort_args NONE" >"$SGE_ROOT/environment"
+    qconf -Ap "$SGE_ROOT/environment"
+}
+
 # The queue's shell cannot read a script, as csh, the usual one, cannot read Snakemake's.
 add_queue() {
     qconf -as localhost
     qconf -ssconf | sed -e 's|^schedule_interval .*|schedule_interval 0:0:1|' >"$SGE_ROOT/scheduler"
     qconf -Msconf "$SGE_ROOT/scheduler"
+    add_environment across '$round_robin'
+    add_environment idle '$pe_slots'
+    add_environment threads '$pe_slots'
     qconf -sq | sed -e 's|^qname .*|qname all.q|' -e 's|^hostlist .*|hostlist localhost|' \
         -e "s|^slots .*|slots $(nproc)|" -e 's|^load_thresholds .*|load_thresholds NONE|' \
-        -e 's|^pe_list .*|pe_list NONE|' -e 's|^shell  .*|shell /bin/false|' >"$SGE_ROOT/queue"
+        -e 's|^pe_list .*|pe_list across threads|' \
+        -e 's|^shell  .*|shell /bin/false|' >"$SGE_ROOT/queue"
     qconf -Aq "$SGE_ROOT/queue"
 }
 

@@ -1,5 +1,6 @@
 # Loads the scheduler's file from schedulers/, which defines:
-#   submit OPTION... SCRIPT   queues a job of $cores, $megabytes and $minutes, and prints its id
+#   submit OPTION... SCRIPT   queues a job of $cores, $megabytes and $minutes, and prints its id.
+#                             The last two are empty if the job does not declare them
 #   queue ID                  prints "NUMBER VERDICT CAUSE" for the user's jobs, where that job is
 #   cancel ID...
 # A verdict is running, success, failed or stuck. The file may also redefine:

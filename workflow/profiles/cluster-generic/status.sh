@@ -3,7 +3,7 @@
 # the accounts. A job that none of them knows has failed, so nothing waits for ever.
 . "$(dirname "$0")/scheduler.sh"
 id=$1
-listing=$logs/queue
+listing=$logs/queue${id#"${id%%[.;]*}"} # one for each server, since each numbers its own jobs
 fresh_seconds=10
 
 fail() {

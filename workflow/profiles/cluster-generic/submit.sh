@@ -4,16 +4,31 @@ set -eu
 . "$(dirname "$0")/scheduler.sh"
 script=$1
 
-# A number or a string from the script's line of JSON.
+# Single jobs and group jobs both end their line of JSON with their threads and resources. What
+# comes before that, such as a rule's params, may use the same names for other things.
+properties=$(sed -En 's/^# properties = .*("threads": [0-9]+, "resources": .*)/\1/p' "$script")
+is_group() { grep -q '^# properties = {"type": "group"' "$script"; }
+
+# Prints a resource's whole number or string, or nothing if the job does not declare it.
 declared() {
-    sed -En 's/^# properties = .*"'"$1"'": (([0-9]+)|"(([^"\\]|\\.)*)").*/\2\3/p' "$script" |
-        sed 's/\\\(.\)/\1/g'
+    printf '%s\n' "$properties" |
+        sed -En 's/.*"'"$1"'": (([0-9]+)|"(([^"\\]|\\.)*)").*/\2\3/p' |
+        sed -e 's/\\\(.\)/\1/g' -e '/^<TBD>$/d'
 }
+per_core() { echo $((($1 + cores - 1) / cores)); }
 quoted() { printf "'%s'" "$(printf %s "$1" | sed "s/'/'\\\\''/g")"; }
 
 cores=$(declared threads)
+[ "${cores:-0}" -gt 0 ] || cores=1
 megabytes=$(declared mem_mb)
 minutes=$(declared runtime)
+# Snakemake adds up every number over the jobs that a group runs side by side, this one too. Each of
+# those jobs has one core.
+megabytes_per_core=$(declared mem_mb_per_cpu)
+if [ -n "$megabytes_per_core" ]; then
+    if is_group; then megabytes_per_core=$(per_core "$megabytes_per_core"); fi
+    megabytes=$((megabytes_per_core * cores))
+fi
 mkdir -p "$logs" .snakemake
 [ "$(readlink .snakemake/cluster-profile)" = "$profile" ] ||
     ln -sfn "$profile" .snakemake/cluster-profile

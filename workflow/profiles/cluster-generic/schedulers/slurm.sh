@@ -4,16 +4,20 @@ submit() {
     # The resources that Snakemake's Slurm plugin reads. Later options win.
     eval "set -- $(declared slurm_extra)" '"$@"'
     for pair in slurm_partition:partition slurm_account:account qos:qos constraint:constraint \
-        clusters:clusters; do
+        clusters:clusters cpus_per_task:cpus-per-task; do
         value=$(declared "${pair%:*}")
         [ -z "$value" ] || set -- "--${pair#*:}=$value" "$@"
     done
     case " $* " in
-        *" --mem-per-"*) ;; # sbatch refuses two kinds of memory request
-        *) set -- --mem="${megabytes}M" "$@" ;;
+        *" --mem"[=\ ]* | *" --mem-per-"*) ;; # the user's own: sbatch refuses two kinds
+        *) if [ -n "$megabytes_per_core" ]; then
+            set -- --mem-per-cpu="${megabytes_per_core}M" "$@"
+        else
+            set -- ${megabytes:+"--mem=${megabytes}M"} "$@"
+        fi ;;
     esac
-    sbatch --parsable --job-name=pmlmc --export=ALL --cpus-per-task="$cores" --time="$minutes" \
-        --output="$logs/%j.log" "$@"
+    sbatch --parsable --job-name=pmlmc --export=ALL --cpus-per-task="$cores" \
+        ${minutes:+"--time=$minutes"} --output="$logs/%j.log" "$@"
 }
 
 queue() {
