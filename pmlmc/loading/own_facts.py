@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -53,11 +54,12 @@ def served_facts(model: ModelSettings, folder: Path) -> tuple[OwnFacts, list[str
     recipe: dict[str, Any] = {"kind": "umbridge", "url": model.umbridge, "name": model.name}
     recipe |= {"levels": levels, "laws": laws, "outputs": model.outputs}
     memory, notices = _memory_of(_digest(recipe, model.version)), []
+    if model.time_limit:
+        recipe["time_limit"] = model.time_limit
     try:
         with closing(_process(recipe, folder, model, {})) as process:
             outline = _outline(process, limits.LEVELS)
-            patience = process.patience + 100 * levels[0]["cost"]
-            seen = {"outline": outline, "identity": process.ask("identity", seconds=patience)}
+            seen = {"outline": outline, "identity": process.ask("identity")}
         _remember(memory, seen)
     except Unreachable as fault:
         try:
@@ -134,6 +136,6 @@ def _memory_of(key: str) -> Path:
 def _remember(memory: Path, seen: dict[str, Any]) -> None:
     with suppress(OSError):
         memory.parent.mkdir(parents=True, exist_ok=True)
-        draft = memory.with_suffix(f".{os.getpid()}")
+        draft = memory.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
         draft.write_text(json.dumps(seen), "utf-8")
         draft.replace(memory)

@@ -1,29 +1,26 @@
-"""`model: {umbridge: URL}`: a UM-Bridge server as a plain class.
+"""`model: {umbridge: URL}`: a UM-Bridge server behind the interface of a user's Python class.
 
-This runs in the model's own process, since the client library sets no time limit on a request.
+This runs in the model's worker process.
 """
 
-import os
 import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any
-from urllib.parse import urlsplit
 
 import numpy as np
 from scipy.special import ndtr
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import suggest
-from pmlmc.models.own.faults import Fault, Unreachable
+from pmlmc.models.own.faults import Fault
 from pmlmc.models.own.host import Host
+from pmlmc.models.own.process import LOAD_SECONDS, default_time_limit
+from pmlmc.models.umbridge_client import Client
 
-try:
-    import umbridge
-except ImportError:
-    raise Fault("needs UM-Bridge's client; pip install 'pmlmc[umbridge]'") from None
-
-_RETRY_SECONDS = 0.5
+# A server may take one request at a time, and the protocol cannot tell a queued request from a hung
+# one. So the default time limit leaves room for other clients, and for a cluster's worth of jobs.
+_QUEUE_SECONDS, _QUEUED_REQUESTS = 600.0, 400
 
 _FROM_NORMALS: dict[str, Callable[[Floats, float, float], Floats]] = {
     "normal": lambda z, mean, deviation: mean + deviation * z,
@@ -53,14 +50,21 @@ class Served:
         outputs: list[str] | None,
         wait: float = 0,
         known: dict[str, Any] | None = None,
+        time_limit: float | None = None,
     ) -> None:
-        """`known` is the identity that the samples' key was made from, once there is one."""
-        self._url, self._levels, self._wait, self._known = url.rstrip("/"), levels, wait, known
-        if (host := urlsplit(url).hostname) in ("localhost", "127.0.0.1", "::1"):
-            os.environ["no_proxy"] = str(host)  # to a proxy, that would be the proxy itself
+        """Connect to the server, and check its model against the study.
+
+        `laws` holds (count, distribution, and its two parameters) for each run of inputs. `wait` is
+        how many seconds a lost server is retried for. `known` is the identity that the samples'
+        key was made from, once there is one.
+        """
+        self._client, self._levels, self._known = Client(url, wait), levels, known
         self.levels, self._places = len(levels), cache(self._make_places)
         self._laws, self.outputs = laws, outputs
-        self._persist(lambda: self._connect(known["name"] if known else name))
+        queue = _QUEUE_SECONDS + _QUEUED_REQUESTS * max(level["cost"] for level in levels)
+        self._sample_limit = time_limit or queue
+        self._load_limit = max(LOAD_SECONDS, self._sample_limit)
+        self._connect(known["name"] if known else name)
 
     def inputs(self, level: int) -> int:
         return sum(self._sizes[level - 1])
@@ -69,35 +73,44 @@ class Served:
         return self._levels[level - 1]["cost"]
 
     def evaluate(self, level: int, normals: Floats) -> Any:
-        def again() -> Any:
-            self._connect(self._client.name)  # what has come back may be another model
-            return [self._one(level, row) for row in normals]
-
-        return self._persist(lambda: [self._one(level, row) for row in normals], again)
+        """Return the outputs for each row of normals, from one request each."""
+        rows = [self._one(level, row, self._sample_limit) for row in normals]
+        if self._client.was_interrupted:
+            self._connect(self._name)  # the server that came back may serve another model
+        return rows
 
     def identity(self) -> dict[str, Any]:
-        """The protocol tells no version, so a model is known by its answer to one fixed input."""
-        answer = self._one(1, np.sin(np.arange(1, self.inputs(1) + 1)))
+        """Return the model's name, its input sizes, and its answer to one fixed input on level 1.
+
+        These stand in for a version, which the protocol does not give.
+        """
+        answer = self._one(1, np.sin(np.arange(1, self.inputs(1) + 1)), self._load_limit)
         return {
-            "name": self._client.name,
+            "name": self._name,
             "sizes": self._sizes,
             "answer": [f"{x:.8g}" for x in answer],
         }
 
     def _connect(self, name: str | None) -> None:
-        names = self._request(umbridge.supported_models, self._url)
+        """Read the served model's sizes, and check them, and its identity if that is known."""
+        url = self._client.url
+        if (version := self._ask("Info", None, "protocolVersion")) != 1.0:
+            raise Fault(f"at {url} speaks version {version} of UM-Bridge's protocol, and not 1.0")
+        names = self._ask("Info", None, "models")
         if name not in names and (name or len(names) != 1):
             advice = suggest(name or "", names, "models")
-            raise Fault(f"needs the `name` of one that {self._url} serves; {advice}")
-        self._client = self._request(umbridge.HTTPModel, self._url, name or names[0])
-        configs = [level["config"] for level in self._levels]
-        self._sizes = [self._request(self._client.get_input_sizes, each) for each in configs]
+            raise Fault(f"needs the `name` of one that {url} serves; {advice}")
+        self._name: str = name or names[0]
+        if not self._ask("ModelInfo", {"name": self._name}, "support").get("Evaluate"):
+            raise Fault(f"at {url} does not support Evaluate; turn that on in the server")
+        bodies = [{"name": self._name, "config": level["config"]} for level in self._levels]
+        self._sizes = [self._ask("InputSizes", body, "inputSizes") for body in bodies]
         if (
             len({len(sizes) for sizes in self._sizes}) > 1
             or (np.diff(self._sizes, axis=0) < 0).any()
         ):
             raise Fault(f"has the input sizes {self._sizes}; none may shrink on a finer level")
-        counts = [sum(self._request(self._client.get_output_sizes, each)) for each in configs]
+        counts = [sum(self._ask("OutputSizes", body, "outputSizes")) for body in bodies]
         self.outputs = self.outputs or [f"output{n + 1}" for n in range(counts[0])]
         if set(counts) != {len(self.outputs)}:
             raise Fault(
@@ -107,9 +120,14 @@ class Served:
         self._spans = self._spans_of_laws(self.inputs(self.levels))
         if self._known and self.identity() != self._known:
             raise Fault(
-                f"at {self._url} answers a test input differently than when the study was read; "
+                f"at {url} answers a test input differently than when the study was read; "
                 "if it was changed, run again, and otherwise make it deterministic"
             )
+        self._client.was_interrupted = False
+
+    def _ask(self, endpoint: str, body: dict[str, Any] | None, key: str) -> Any:
+        """Return the entry `key` of the answer to a request that evaluates nothing."""
+        return self._client.ask(endpoint, body, key, LOAD_SECONDS, self._load_limit)
 
     def _spans_of_laws(self, inputs: int) -> list[slice]:
         counts = [count or (inputs if len(self._laws) == 1 else 1) for count, *_ in self._laws]
@@ -127,36 +145,15 @@ class Served:
         earlier = [self._places(level - 1)] if level > 1 else []
         return np.concatenate([*earlier, *(np.arange(*each) for each in ranges)])
 
-    def _one(self, level: int, normals: Floats) -> list[float]:
+    def _one(self, level: int, normals: Floats, limit: float) -> list[float]:
         values = np.zeros(self.inputs(self.levels))
         values[self._places(level)] = normals
         for span, (_, kind, first, second) in zip(self._spans, self._laws, strict=True):
             values[span] = _FROM_NORMALS[kind](values[span], first, second)
         whole = np.split(values, np.cumsum(self._sizes[-1])[:-1])
         vectors = [v[:size].tolist() for v, size in zip(whole, self._sizes[level - 1], strict=True)]
-        answer = self._request(self._client, vectors, self._levels[level - 1]["config"])
+        body = {"name": self._name, "input": vectors, "config": self._levels[level - 1]["config"]}
+        usual = default_time_limit(self.cost(level))
+        answer = self._client.ask("Evaluate", body, "output", usual, limit)
         # JSON has no NaN, and servers in C++ write null for it.
         return [np.nan if number is None else number for vector in answer for number in vector]
-
-    def _request(self, call: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return call(*arguments)
-        except (ValueError, KeyError, TypeError):
-            raise Fault(
-                f"at {self._url} sent no UM-Bridge answer, as when it raises an error or returns "
-                "NaN; see the server's own log"
-            ) from None
-        except OSError:
-            raise Unreachable(f"at {self._url} cannot be reached; start its server") from None
-        except Exception as error:  # noqa: BLE001 (the client raises nothing narrower)
-            raise Fault(f"at {self._url} refused: {error!s:.600}") from None
-
-    def _persist(self, attempt: Callable[[], Any], again: Callable[[], Any] | None = None) -> Any:
-        """Outlast a quick restart of the server."""
-        for _ in range(int(self._wait / _RETRY_SECONDS)):
-            try:
-                return attempt()
-            except Unreachable:
-                time.sleep(_RETRY_SECONDS)
-                attempt = again or attempt
-        return attempt()

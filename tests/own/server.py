@@ -1,11 +1,14 @@
-"""A Python model behind UM-Bridge's own server, on loopback only."""
+"""A stand-in for a UM-Bridge server, on loopback only. UM-Bridge's own takes every address."""
 
+import json
 import runpy
 import socket
 import subprocess
 import sys
+import threading
 import time
-from functools import partial
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -41,28 +44,56 @@ class Server:
         return {"umbridge": self.url, "levels": listed} | more
 
 
-def serve(file, port):
-    import umbridge  # only the server's process needs these
-    from aiohttp import web
+def answer(model, path, body):
+    if path == "/Info":
+        return {"protocolVersion": 1.0, "models": ["forward"]}
+    if path == "/ModelInfo":
+        return {"support": {"Evaluate": True}}
+    level = body["config"]["level"]
+    if path == "/InputSizes":
+        return {"inputSizes": np.atleast_1d(model.inputs(level)).tolist()}
+    if path == "/OutputSizes":
+        return {"outputSizes": [len(model.outputs)]}
+    return {"output": model.evaluate(level, np.concatenate(body["input"])[None]).tolist()}
 
-    model = runpy.run_path(file)["Model"]()
 
-    class Served(umbridge.Model):
-        def get_input_sizes(self, config):
-            return np.atleast_1d(model.inputs(config["level"])).tolist()
+def http_server(file, port=0, intercept=lambda path, body: None):
+    """`intercept` sees each request first, and may return (status, text, *headers) to send."""
+    model = runpy.run_path(str(file))["Model"]()
 
-        def get_output_sizes(self, config):
-            return [len(model.outputs)]
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or "null")
+            status, text, *headers = intercept(self.path, body) or (
+                200,
+                json.dumps(answer(model, self.path, body)).replace("NaN", "nan"),  # as UM-Bridge's
+            )
+            with suppress(ConnectionError):  # the client may have given up
+                self.send_response(status)
+                for header in headers:
+                    self.send_header(*header)
+                self.end_headers()
+                self.wfile.write(text.encode())
 
-        def supports_evaluate(self):
-            return True
+        def do_POST(self):
+            self.do_GET()
 
-        def __call__(self, vectors, config):
-            return model.evaluate(config["level"], np.concatenate(vectors)[None]).tolist()
+        def log_message(self, *_):
+            pass
 
-    web.run_app = partial(web.run_app, host="127.0.0.1", print=None)  # or it takes every address
-    umbridge.serve_models([Served("forward")], port)
+    return ThreadingHTTPServer(("127.0.0.1", port), Handler)
+
+
+@contextmanager
+def serving(file, intercept):
+    """Serve from a thread of this process, and yield the address."""
+    with http_server(file, 0, intercept) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
 
 
 if __name__ == "__main__":
-    serve(str(Path(sys.argv[1])), int(sys.argv[2]))
+    http_server(Path(sys.argv[1]), int(sys.argv[2])).serve_forever()

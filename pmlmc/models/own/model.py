@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Ints, Sparse
-from pmlmc.models.own.process import ModelProcess
+from pmlmc.models.own.process import ModelProcess, default_time_limit
 from pmlmc.sampling.model import NO_PAIRS, Model, Solver
 from pmlmc.sampling.series import Series
 from pmlmc.study.model import OwnFacts, OwnLevel
@@ -16,7 +16,6 @@ from pmlmc.study.model import OwnFacts, OwnLevel
 _SECONDS_PER_NUMBER = 2e-8  # to draw it or to sum it, and to pass it between the processes
 _PYTHON_MEGABYTES = 2000  # most of it for the user's code, of which nothing is known
 _MEGABYTES_PER_NUMBER = 2e-3
-_SPARE_SECONDS, _SLOWDOWN = 30.0, 100  # make the default time limit
 _BATCH, _BATCH_SECONDS, _BATCH_NUMBERS = 4096, 0.25, 2**20  # at most
 
 
@@ -40,7 +39,7 @@ class OwnModel(Model):
 
     def time_limit(self, series: Series) -> float:
         """For one sample, with its coarse partner."""
-        return self._time_limit or _SPARE_SECONDS + _SLOWDOWN * self.seconds(series)
+        return self._time_limit or default_time_limit(self.seconds(series))
 
     def megabytes(self, level: int) -> int:
         numbers = self.entries(level) + self.inputs(level) / 10

@@ -1,6 +1,7 @@
 """The process that a user's model runs in, as seen from outside."""
 
 import json
+import math
 import os
 import re
 import signal
@@ -17,7 +18,7 @@ from typing import Any
 from pmlmc.models.own.faults import Fault, Overdue
 from pmlmc.models.own.sources import Watch, users_line
 
-_START_SECONDS = 60.0  # at least, to import the model and build it
+LOAD_SECONDS = 60.0  # at least, to import the model and build it
 _GLANCE_SECONDS = 0.2
 _ONE_THREAD = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 
@@ -30,22 +31,30 @@ _WORKER = (
 _GUARD = "/bin/sh", "-c", "read _; kill -s KILL 0"
 
 
+def default_time_limit(cost: float) -> float:
+    """Return the seconds after which work of this stated cost, in seconds, is overdue."""
+    return 30.0 + 100 * cost
+
+
 class ModelProcess:
     """It starts when it is first asked, and again after it has been closed or has died."""
 
     def __init__(self, recipe: str, folder: Path, files: dict[str, str], limit: float = 0) -> None:
         self._recipe, self._folder, self._watch = json.loads(recipe), folder, Watch(folder, files)
-        self.patience = max(_START_SECONDS, limit)
+        self.patience = max(LOAD_SECONDS, limit)
         self._child: _Child | None = None
 
     def ask(self, request: str, *arguments: Any, seconds: float | None = None) -> Any:
         """Call a method of the model's host."""
+        to_load, to_answer = self.patience, seconds or self.patience
+        if self._recipe["kind"] == "umbridge":  # its client limits each request itself
+            to_load = to_answer = math.inf
         self._watch.check()
         try:
             if not (self._child and self._child.is_usable()):
                 self._child = _Child(self._folder)
-                self._child.exchange(self._recipe, self.patience)
-            return self._child.exchange((request, arguments), seconds or self.patience)
+                self._child.exchange(self._recipe, to_load)
+            return self._child.exchange((request, arguments), to_answer)
         finally:
             self._watch.check()  # an edit voids the answer, and explains a fault
 
