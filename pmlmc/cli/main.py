@@ -1,6 +1,9 @@
-"""The command line's grammar."""
+"""The `pmlmc` command: its verbs and their arguments."""
 
 import argparse
+import os
+import select
+import signal
 import sys
 from importlib import import_module
 from typing import Any
@@ -13,6 +16,33 @@ _STUDIES: dict[str, Any] = {"metavar": "STUDY", "help": "a YAML file, or the nam
 
 
 def main() -> int:
+    """Run the command and return its exit status. If its output is cut off, end quietly."""
+    try:
+        try:
+            return _run_verb()
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()  # at exit, a failure to flush could no longer be caught
+    except BrokenPipeError:
+        closed = _closed_outputs()
+        if not closed:
+            raise  # some other pipe broke, which must not pass unnoticed
+        for descriptor in closed:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        return 128 + signal.SIGPIPE  # what a shell reports for any other tool
+
+
+def _closed_outputs() -> list[int]:
+    """Return the descriptors of standard output and standard error that have lost their reader."""
+    outputs = select.poll()
+    for descriptor in (1, 2):
+        outputs.register(descriptor, select.POLLOUT)
+    broken = select.POLLERR | select.POLLHUP
+    return [descriptor for descriptor, events in outputs.poll(0) if events & broken]
+
+
+def _run_verb() -> int:
+    """Parse the arguments and run their verb. A user's error is printed without a traceback."""
     parser = _parser()
     words = sys.argv[1:]
     arguments: dict[str, Any]
