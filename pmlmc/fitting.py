@@ -21,6 +21,7 @@ from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.keys import TableKeys
 from pmlmc.reporting.fit import Fit
+from pmlmc.reporting.fit_notes import thickness_notices
 from pmlmc.study.field import FieldSettings
 from pmlmc.study.measurements import MeasurementSettings
 from pmlmc.study.values import Complaint, Section
@@ -64,6 +65,7 @@ def fit(
     family = Family(field.covariance, field.smoothness or 0.0, len(read.axes), anisotropic)
     with _bar(progress) as advance, threadpool_limits(1):
         fitted = fit_field(family, data, advance)
+    notices += thickness_notices(read)
     result = Fit(family, fitted, read, _keys_as_read(read), tuple(read.notices + notices))
     if figure is not None:
         result.draw(figure)
@@ -85,7 +87,9 @@ def _data(table: BoreholeTable) -> tuple[Data, list[str]]:
     rows, notices = by_place(table, SAME_SPOT * np.ptp(corners, axis=0).max())
     points, values = np.array([row.at for row in rows]), np.log([row.conductivity for row in rows])
     if (places := len(np.unique(points, axis=0))) < _FEWEST:
-        deeper = "; to count each depth, fit along other `axes`" * any(map(any, table.elsewhere))
+        deeper = "; to count each depth, fit along other `axes`" * any(
+            map(any, table.omitted_coordinates)
+        )
         raise PmlmcError(
             f"{table.path}: has measurements at {places} place{'s' * (places > 1)} in "
             f"{table.axes}, and a fit needs at least {_FEWEST}{deeper}"
@@ -102,7 +106,7 @@ def _keys_as_read(table: BoreholeTable) -> TableKeys:
     names: dict[str, Any] = {role: heading.name for role, heading in table.headings.items()}
     if not table.keys.z:
         names.pop("z", None)  # left unnamed, a study checks it against the mesh for a depth
-    return replace(table.keys, **names, log=table.base or table.keys.log)
+    return replace(table.keys, **names, log=table.logarithm or table.keys.log)
 
 
 @contextmanager

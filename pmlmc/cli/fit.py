@@ -16,8 +16,8 @@ _KEYS = {
     "depth": ("HEADING", "the column of depths, which count down"),
     "surface": ("Z", "the z at depth 0, as a number or a heading; it asks for a fit with z"),
     "conductivity": ("HEADING", "the column of conductivity or transmissivity"),
-    "error": ("HEADING", "the column of standard deviations of ln k"),
-    "log": ("BASE", "10 or e, if the conductivity is a logarithm; none if it only seems so"),
+    "error": ("HEADING", "the column of errors: of ln k, unless its heading says otherwise"),
+    "log": ("BASE", "10 or e for log k, -10 or -e for -log k, none if it only seems so"),
     "sheet": ("NAME", "the sheet of a workbook"),
     "average": ("MEAN", "of the rows at one place: arithmetic (default), geometric or harmonic"),
 }
@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     table.add_argument(
         "--no-data", "--no_data", action="append", metavar="VALUE", help="marks a gap; may repeat"
     )
-    # Before Python 3.14, argparse takes a value such as -1e30 for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    # Before Python 3.14, argparse takes a value such as -1e30 or -e for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d|-[eE]$")
 
 
 def main(table: str, figure: str | None, **options: Any) -> None:

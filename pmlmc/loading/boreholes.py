@@ -10,9 +10,11 @@ from pmlmc.mesh.mesh import Mesh
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.places import SAME_SPOT, by_place
+from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.text import beside
 from pmlmc.study.settings import Settings
+from pmlmc.study.units import Units
 
 MISPLACED = "Check the boreholes' units and coordinates"  # starts a notice that is a warning
 
@@ -35,8 +37,28 @@ def read_boreholes(
         table = _onto_section(table, mesh)
     _refuse_upside_down(table, mesh)
     measurements, told = by_place(table, SAME_SPOT * mesh.extent.max())
+    if settings.units:
+        told += _unit_notices(table, settings.units)
     reach = _REACH * max(field.correlation_length or [np.inf])
     return measurements, table.notices + told + _outside(table.path.name, measurements, mesh, reach)
+
+
+def _unit_notices(table: BoreholeTable, units: Units) -> list[str]:
+    """Return a notice if a heading gives another unit than the study's `units` do."""
+    length = Heading(units.of_coordinates).length_unit
+    rate = Heading(f"{units.length}/{units.time}").conductivity_unit
+    differing = []
+    for role, heading in table.headings.items():
+        own, expected = heading.length_unit, length
+        if role == "conductivity":  # a transmissivity's unit is the same, times a length
+            own, expected = (heading.conductivity_unit or "").replace("2/", "/"), rate
+        if own and expected and own != expected and role != "error":
+            differing.append(f"'{heading}'")
+    notice = (
+        f"{table.path.name}: the unit of {', '.join(differing)} differs from the study's `units`, "
+        "and nothing is converted. Convert the table, or correct `units`."
+    )
+    return [notice] if differing else []
 
 
 def _onto_section(table: BoreholeTable, mesh: Mesh) -> BoreholeTable:
@@ -56,7 +78,7 @@ def _onto_section(table: BoreholeTable, mesh: Mesh) -> BoreholeTable:
         table,
         axes="".join("xyz"[n] for n in frame.named_axes),
         rows=[row._replace(at=tuple(at)) for row, at in zip(table.rows, places, strict=True)],
-        elsewhere=[(str(row.at),) for row in table.rows],
+        omitted_coordinates=[(str(row.at),) for row in table.rows],
         notices=table.notices + [notice] * bool(off.any()),
     )
 

@@ -1,46 +1,48 @@
-"""A table of boreholes: measured conductivities at points."""
+"""Reading a table of boreholes: conductivities measured at points."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from pmlmc import limits
-from pmlmc.arrays import Floats
-from pmlmc.errors import PmlmcError
+from pmlmc.readers.conductivity import ErrorColumn, conductivity_of, logarithm_of
 from pmlmc.readers.measurement import Measurement
-from pmlmc.readers.table import doubts
-from pmlmc.readers.table.axes import coordinate_columns, own_axes
+from pmlmc.readers.table.axes import coordinate_columns, own_axes, refuse_degrees
 from pmlmc.readers.table.columns import Columns
-from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import TableKeys
-from pmlmc.readers.table.values import Values
+from pmlmc.readers.table.values import Record, Values
 
-_LOGARITHMS = {None: "", "10": ", as its logarithm to base 10", "e": ", as its natural logarithm"}
-_LINES_LISTED = 5
+_LOGARITHMS = {
+    None: "",
+    "10": ", as its logarithm to base 10",
+    "e": ", as its natural logarithm",
+    "-10": ", as minus its logarithm to base 10",
+    "-e": ", as minus its natural logarithm",
+}
 
 
 @dataclass(frozen=True)
 class BoreholeTable:
+    """A table's measurements, one for each row, and a record of how they were read."""
+
     path: Path
     keys: TableKeys
-    axes: str  # of each row's `at`
+    axes: str  # the axes of each measurement's coordinates, such as "xz"
     rows: list[Measurement]
-    elsewhere: list[tuple[str, ...]]  # each row's depth, or whatever else of its place `at` omits
-    headings: dict[str, Heading]  # of the columns that were taken, by their role
-    base: str | None  # of the logarithm that the table held
-    plain: bool  # it has the standard headings, and no key says how to read it
+    omitted_coordinates: list[tuple[str, ...]]  # for each row; in plan view, its depth
+    headings: dict[str, Heading]  # of the columns that were used, by their role
+    logarithm: str | None  # that the conductivity's column held, as the key `log` names it
+    plain: bool  # the table has the standard headings, and no key says how to read it
     notices: list[str]
 
 
 def read_table(
     path: Path, keys: TableKeys, axes: str | None, default_error: float, across: str = ""
 ) -> BoreholeTable:
-    """`axes`, such as "xz", are the coordinates to read, or None for the table's own.
+    """Read a table of boreholes. Rows that give no error of ln k get `default_error`.
 
-    `across` is the axis that a section omits. It is read too, if the table has it.
+    `axes`, such as "xz", are the coordinates to read, or None to let the table decide. `across` is
+    the axis that a vertical section omits, which is read too if the table has it.
     """
     sheet = find_sheet(path, keys)
     columns = Columns(sheet, keys, len(axes or "xy"))
@@ -49,28 +51,23 @@ def read_table(
     if across and across not in places and len(columns.candidates(across)) == 1:
         axes, places = "xyz", coordinate_columns(columns, "xyz")
     wanted = places | {"conductivity": columns.one("conductivity", axes)}
-    base = columns.base(wanted["conductivity"], axes)
-    if (error := columns.error(base, axes)) is not None:
-        wanted["error"] = error
+    logarithm, errors = logarithm_of(columns, wanted["conductivity"], axes), None
+    if columns.candidates("error"):
+        wanted["error"] = columns.one("error", axes)
+        errors = ErrorColumn(columns, wanted, logarithm, axes)
     if "depth" in places and "surface" in columns.named:
         wanted["surface"] = columns.named["surface"]
+    columns.refuse_arithmetic(wanted, axes)
+    values = Values(columns, wanted, bool(logarithm))
+    refuse_degrees(columns, wanted, values.records, axes)
 
-    values = Values(columns, wanted, base)
-    read = [(row, found) for row in sheet.rows if (found := values.of(row))]
-    if not read and values.skipped:
-        row, reason = values.skipped[0]
-        raise sheet.error(row, f"{reason}, and no other row holds a measurement; fill them in")
-    if not 0 < len(read) <= limits.MEASUREMENTS:
-        raise PmlmcError(
-            f"{path}: holds {len(read):,} measurements; "
-            f"give from 1 to the limit of {limits.MEASUREMENTS:,}"
-        )
-    numbers = {
-        role: np.array([found[role] for _, found in read]) for role in (*places, "conductivity")
-    }
-    doubts.refuse_degrees(columns, wanted, numbers)
-    doubts.refuse_shifted_cells(columns, [row for row, _ in read])
-    doubts.refuse_dittos(columns, wanted, [row for row, _ in values.skipped])
+    def measurement(record: Record) -> Measurement:
+        row, numbers = record
+        k = conductivity_of(columns, record, logarithm)
+        error = errors.deviation(record, k) if errors and "error" in numbers else default_error
+        name = "" if columns.name is None else row.cell(columns.name)
+        at = tuple(_coordinate(role, numbers, keys) for role in places)
+        return Measurement(name, row.line, at, k, error)
 
     omitted = [
         column
@@ -78,40 +75,39 @@ def read_table(
         for column in columns.candidates(role)
         if column not in wanted.values() and len(axes) < 3
     ]
+    notices = [
+        *_on_chosen_columns(columns, wanted, axes, logarithm),
+        *columns.notices(wanted),
+        *(errors.notices(values.records) if errors else []),
+        *values.notices(),
+    ]
     return BoreholeTable(
         path,
         keys,
         axes,
-        [_measurement(columns, row, found, list(places), default_error) for row, found in read],
-        [tuple(map(row.cell, omitted)) for row, _ in read],
+        [*map(measurement, values.records)],
+        [tuple(map(row.cell, omitted)) for row, _ in values.records],
         {role: sheet.headings[column] for role, column in wanted.items()},
-        base,
+        logarithm,
         columns.plain,
-        _notices(columns, wanted, axes, base, values.skipped, numbers),
+        [f"{path.name}: {text}." for text in notices],
     )
 
 
-def _measurement(
-    columns: Columns, row: Row, found: dict[str, float], places: list[str], default_error: float
-) -> Measurement:
-    if "depth" in found:
-        surface = found.get("surface", columns.keys.surface)
-        assert isinstance(surface, float | int)
-        found = found | {"depth": surface - found["depth"]}
-    name = "" if columns.name is None else row.cell(columns.name)
-    at = tuple(found[role] for role in places)
-    return Measurement(name, row.line, at, found["conductivity"], found.get("error", default_error))
+def _coordinate(role: str, numbers: dict[str, float], keys: TableKeys) -> float:
+    """Return one of a row's coordinates. A depth becomes z, the surface's z less the depth."""
+    if role != "depth":
+        return numbers[role]
+    surface = numbers.get("surface", keys.surface)
+    assert isinstance(surface, float | int)
+    return surface - numbers["depth"]
 
 
-def _notices(
-    columns: Columns,
-    wanted: dict[str, int],
-    axes: str,
-    base: str | None,
-    skipped: list[tuple[Row, str]],
-    numbers: dict[str, Floats],
+def _on_chosen_columns(
+    columns: Columns, wanted: dict[str, int], axes: str, logarithm: str | None
 ) -> list[str]:
-    sheet, said = columns.sheet, doubts.cautions(columns, wanted, numbers)
+    """Return a notice of which column was taken for what, unless that is obvious."""
+    sheet = columns.sheet
     rivals = [] if columns.keys.conductivity else columns.rivals(wanted["conductivity"])
     obvious = all(
         role in columns.named
@@ -120,18 +116,13 @@ def _notices(
         for role, column in wanted.items()
     )
     renamed = "".join(wanted).replace("depth", "z")[: len(axes)] != axes
-    if not obvious or renamed or rivals or (base and not columns.keys.log):
-        roles = [*axes, *list(wanted)[len(axes) :]]
-        taken = (
-            f"'{sheet.headings[column]}' for {role}{_LOGARITHMS[base] * (role == 'conductivity')}"
-            for role, column in zip(roles, wanted.values(), strict=True)
-        )
-        where = f" on the sheet {sheet.name!r}" if sheet.name else ""
-        others = f"; not {sheet.listed(rivals)}" if rivals else ""
-        said.insert(0, f"took {', '.join(taken)}{where}{others}")
-    if skipped:
-        some = "; ".join(f"line {row.line}: {why}" for row, why in skipped[:_LINES_LISTED])
-        more = "; ..." if len(skipped) > _LINES_LISTED else ""
-        rows = f"{len(skipped):,} rows" if len(skipped) > 1 else "1 row"
-        said.append(f"skipped {rows} with blank or no-data cells ({some}{more})")
-    return [f"{sheet.path.name}: {text}." for text in said]
+    if obvious and not renamed and not rivals and (columns.keys.log or not logarithm):
+        return []
+    roles = [*axes, *list(wanted)[len(axes) :]]
+    taken = (
+        f"'{sheet.headings[column]}' for {role}{_LOGARITHMS[logarithm] * (role == 'conductivity')}"
+        for role, column in zip(roles, wanted.values(), strict=True)
+    )
+    where = f" on the sheet {sheet.name!r}" if sheet.name else ""
+    others = f"; not {sheet.listed(rivals)}" if rivals else ""
+    return [f"took {', '.join(taken)}{where}{others}"]

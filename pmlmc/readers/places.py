@@ -28,7 +28,9 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
     kept, clash = _without_exact_repeats(rows, places)
     if table.plain and not clash:
         said = _repeats(len(rows) - len(kept))
-        if any(len({table.elsewhere[n] for n in own}) > 1 for own in _groups(kept, places)):
+        if any(
+            len({table.omitted_coordinates[n] for n in own}) > 1 for own in _groups(kept, places)
+        ):
             said.append(
                 "rows at several depths of one place count as separate measurements there; to "
                 "combine them, add `average: arithmetic` under `measurements`"
@@ -37,11 +39,15 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
 
     firsts: dict[object, int] = {}
     for n, row in enumerate(rows):
-        firsts.setdefault((places[n], table.elsewhere[n], row.conductivity, repr(row.error)), n)
+        firsts.setdefault(
+            (places[n], table.omitted_coordinates[n], row.conductivity, repr(row.error)), n
+        )
     said = _repeats(len(rows) - len(firsts))
     average, merged, cores, depths = table.keys.average or "arithmetic", {}, 0, 0
     for own in _groups(list(firsts.values()), places):
-        if len({table.elsewhere[n] for n in own}) > 1 or (table.keys.average and len(own) > 1):
+        if len({table.omitted_coordinates[n] for n in own}) > 1 or (
+            table.keys.average and len(own) > 1
+        ):
             merged[own[0]] = _combined([rows[n] for n in own], average)
             cores, depths = cores + 1, depths + len(own)
         else:

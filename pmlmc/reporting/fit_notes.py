@@ -21,13 +21,30 @@ def summary(family: Family, fitted: FieldFit, table: BoreholeTable) -> list[str]
     said = [f"Fitted to {count:,} values of ln k {view}, by {method}."]
     if unit := next(iter(table.headings.values())).length_unit:
         said[0] += f" Lengths are in {unit}."
-    if table.axes == "xy" and count < len(table.rows) and len(set(table.elsewhere)) > 1:
+    if table.axes == "xy" and count < len(table.rows) and len(set(table.omitted_coordinates)) > 1:
         said.append("For a fit in 3D, in which every depth counts, add --axes xyz --anisotropic.")
     if len(table.axes) > 1 and "z" in table.axes and not family.anisotropic:
         said.append("Layered ground has a shorter length in z; --anisotropic fits that.")
     if "error" in table.headings:
         said.append("Rows with an error of their own keep it; measurement_error is for any others.")
     return said
+
+
+def thickness_notices(table: BoreholeTable) -> list[str]:
+    """Return a notice if a plan view was fitted to conductivities, or 3D to transmissivities."""
+    heading = table.headings["conductivity"]
+    if table.axes == "xy" and not heading.is_transmissivity:
+        return [
+            f"'{heading}' seems to be a conductivity K, but a model in plan view needs the "
+            "transmissivity, K times the saturated thickness. Multiply the column by the thickness "
+            "and fit again; otherwise flows, recharge and pumping rates are per unit of thickness."
+        ]
+    if "z" in table.axes and heading.is_transmissivity:
+        return [
+            f"'{heading}' seems to be a transmissivity, but a section or a 3D model needs the "
+            "conductivity K. Divide the column by the thickness tested, and fit again."
+        ]
+    return []
 
 
 def check(fitted: FieldFit) -> str:

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, model_serializer, model_validator
 from pmlmc.readers.table.keys import TableKeys
 from pmlmc.study.values import Complaint, Section, number, one_of, one_or_list
 
-LOGARITHMS = ("10", "e", "none")
+LOGARITHMS = ("10", "e", "-10", "-e", "none")
 AVERAGES = ("arithmetic", "geometric", "harmonic")
 
 

@@ -126,3 +126,19 @@ def test_the_keys_survive_being_stored(given):
     assert Settings.model_validate_json(settings.model_dump_json()) == settings
     stored = settings.model_dump(exclude_none=True)["field"]["measurements"]
     assert isinstance(stored, str) == isinstance(given, str)
+
+
+@pytest.mark.parametrize(
+    ("header", "differing"),
+    [
+        ("x (m),y (m),T (m2/day)", None),
+        ("x,y,k", None),
+        ("x (m),y (m),K (m/s)", "'K (m/s)'"),
+        ("x (km),y (km),T (m2/d)", "'x (km)', 'y (km)'"),
+    ],
+)
+def test_a_unit_that_differs_from_the_studys_is_named(header, differing, tmp_path):
+    written(tmp_path, f"{header}\n" + lines("{x},{y},{k}"))
+    settings = Settings(field={"measurements": "holes.csv"}, units={"length": "m", "time": "d"})
+    notices = " ".join(read_boreholes(tmp_path, settings, structured_square(2))[1])
+    assert f"the unit of {differing} differs" in notices if differing else "unit" not in notices

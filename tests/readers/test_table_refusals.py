@@ -39,6 +39,7 @@ def test_faulty_rows(refusal, tmp_path, rows, expected):
     [
         ("x,y,logK\n1,2,3", "", "'logK' holds logarithms"),
         ("x,y,-log10 K\n1,2,3", "", "holds logarithms"),
+        ("x,y,-ln K\n1,2,3", "log: e", "with a minus sign; confirm that"),
         ("x,y,k\nm,m,log m/s\n1,2,3", "", "holds logarithms"),
         ("x,y,lnK\n1,2,3", "log: 10", "says otherwise"),
         ("x,y,k\n1,2,300", "log: 10", "too large for a logarithm"),

@@ -4,6 +4,9 @@ from collections import defaultdict
 
 from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.numbers import is_number
+from pmlmc.readers.table.values import Record
+
+_FULL_TURN = 360
 
 
 def own_axes(columns: Columns) -> str:
@@ -32,6 +35,30 @@ def coordinate_columns(columns: Columns, axes: str) -> dict[str, int]:
         problem = f"the coordinates {listed} differ in their units; convert them, or confirm them"
         raise columns.needs_keys(problem, names)
     return found
+
+
+def refuse_degrees(
+    columns: Columns, wanted: dict[str, int], records: list[Record], axes: str
+) -> None:
+    """Refuse coordinates headed as longitude and latitude, unless they are clearly lengths.
+
+    That takes two of three signs: a unit of length, values above 360, and keys that name them.
+    """
+    headings = columns.sheet.headings
+    angles = {n: wanted[n] for n in "xy" if n in wanted and headings[wanted[n]].in_degrees}
+    if not angles:
+        return
+    projected = all(headings[column].is_projected for column in angles.values())
+    large = any(abs(numbers[axis]) > _FULL_TURN for _, numbers in records for axis in angles)
+    if projected + large + (angles.keys() <= columns.named.keys()) >= 2:
+        return
+    if not projected and not large:
+        raise columns.in_degrees(list(angles.values()))
+    problem = (
+        f"the coordinates {columns.sheet.listed(list(angles.values()))} could be angles or "
+        "lengths. If they are angles, project them first; if they are lengths, confirm them"
+    )
+    raise columns.needs_keys(problem, axes, **{n: headings[angles[n]].name for n in angles})
 
 
 def _held(columns: Columns) -> str:

@@ -6,9 +6,13 @@ from typing import Any
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import NeedsKeys, TableKeys
+from pmlmc.readers.table.numbers import is_blank
 from pmlmc.readers.table.sheet import Sheet
 
 _PAIRED = {"x": "east", "y": "north"}  # E and N, which mean other things alone
+_GEOGRAPHIC = {"x": ("lon", "lng", "laenge"), "y": ("lat", "breite")}  # how such words start
+_UNIT_WORDS = {"unit", "units"}
+_ERROR_WORDS = {"error", "err", "std", "sd", "stdev", "sigma", "uncertainty"}
 
 
 class Columns:
@@ -24,7 +28,7 @@ class Columns:
         self.named = {role: self._find(role, given) for role, given in keys.headings.items()}
         if len(set(self.named.values())) < len(self.named):
             raise PmlmcError(f"{sheet.path}: two keys name one column; give each its own")
-        needed = (*"xy"[:dimension], "conductivity")
+        needed = (*"xy"[:dimension], keys.measured)
         self._standard = all(self._by_standard_name(role) for role in needed)
         self.plain = self._standard and not self.named and not keys.log and not keys.average
 
@@ -33,7 +37,7 @@ class Columns:
         if role in self.named:
             return [self.named[role]]
         found = self._with_role(role)
-        if role == "conductivity" and self.keys.log in ("10", "e"):
+        if role == self.keys.measured and self.keys.log not in (None, "none"):
             found = [each for each in found if self._headings[each].logarithm] or found
         if self._standard and (standard := set(self._by_standard_name(role)) & set(found)):
             return sorted(standard)
@@ -51,6 +55,8 @@ class Columns:
         if found:
             problem = f"the columns {self.sheet.listed(found)} could each give {role}; choose one"
         elif role in "xy" and (degrees := self.candidates("degrees")):
+            if (column := self._geographic(role)) is not None:
+                return column  # `refuse_degrees` decides, once the values are known
             raise self.in_degrees(degrees)
         else:
             problem = (
@@ -61,11 +67,15 @@ class Columns:
     def needs_keys(self, problem: str, axes: str, **changes: Any) -> NeedsKeys:
         likeliest = {
             role: next((self._headings[each].name for each in self.candidates(role)), "HEADING")
-            for role in (*axes, "conductivity")
+            for role in (*axes, self.keys.measured)
             if role != "z" or not self.keys.depth
         }
-        if not self.keys.log and Heading(likeliest["conductivity"]).logarithm == "?":
-            likeliest["log"] = "10 or e"
+        measured = Heading(likeliest[self.keys.measured])
+        if not self.keys.log and measured.logarithm == "?":
+            likeliest["log"] = "-10 or -e" if measured.is_negated else "10 or e"
+        for axis in likeliest.keys() & set("xy"):
+            if likeliest[axis] == "HEADING" and (column := self._geographic(axis)) is not None:
+                likeliest[axis] = self._headings[column].name
         return NeedsKeys(f"{self.sheet.path}: {problem}", self.keys.block(**likeliest | changes))
 
     def in_degrees(self, columns: list[int]) -> PmlmcError:
@@ -74,31 +84,45 @@ class Columns:
             "lengths; project them first, to UTM for example"
         )
 
-    def base(self, column: int, axes: str) -> str | None:
-        """Of the logarithm that the conductivity's column holds, if it holds one."""
-        heading, given = self._headings[column], self.keys.log
-        if given is None and heading.logarithm == "?":
-            problem = f"the column '{heading}' holds logarithms; say to which base"
-            raise self.needs_keys(problem, axes, log="10 or e")
-        if given and heading.logarithm in {"10", "e"} - {given}:
-            problem = f"`log` is {given}, but the heading '{heading}' says otherwise; mend one"
-            raise self.needs_keys(problem, axes, log=heading.logarithm)
-        return None if given == "none" else given or heading.logarithm
+    def refuse_arithmetic(self, wanted: dict[str, int], axes: str) -> None:
+        """Refuse a heading such as "-z" or "1/K", unless a key names its column."""
+        for role, column in wanted.items():
+            heading = self._headings[column]
+            if heading.arithmetic and role != "error" and role not in self.named:
+                problem = (
+                    f"the heading '{heading}' has a {heading.arithmetic}, so its values may not be "
+                    f"{role} itself; convert them, or confirm that they can be used as they stand"
+                )
+                raise self.needs_keys(problem, axes, **{role: heading.name})
 
-    def error(self, base: str | None, axes: str) -> int | None:
-        """The column of standard deviations in ln k, if there is one."""
-        if not self.candidates("error"):
-            return None
-        heading = self._headings[column := self.one("error", axes)]
-        if self.plain or "error" in self.named:
-            return column
-        if base == "10" or heading.unit or "(" in heading.name or "[" in heading.name:
-            problem = (
-                f"the column '{heading}' may not be a standard deviation of ln k; rename it to "
-                "leave it out, or else confirm it"
-            )
-            raise self.needs_keys(problem, axes, error=heading.name)
-        return column
+    def notices(self, wanted: dict[str, int]) -> list[str]:
+        """Return notices of what the headings say that was not applied: factors, units, errors."""
+        sheet, notices = self.sheet, []
+        for heading in (self._headings[each] for role, each in wanted.items() if role != "error"):
+            if dropped := "factor" if heading.has_factor else heading.arithmetic:
+                notices.append(
+                    f"the values under '{heading}' are taken as they stand, without that {dropped}"
+                )
+        measured = self._headings[wanted[self.keys.measured]]
+        if measured.logarithm == "?" and " - " in measured.text and self.keys.log in ("10", "e"):
+            notices.append(f"the dash in '{measured}' is not taken for a minus sign")
+        places = [wanted[role] for role in wanted if role not in (self.keys.measured, "error")]
+        if len({self._headings[each].length_unit for each in places} - {None}) > 1:
+            listed = sheet.listed(places)
+            notices.append(f"the coordinates {listed} differ in units; none is converted")
+        for column, other in enumerate(self._headings):
+            if other.words & _UNIT_WORDS and other.words <= _UNIT_WORDS | measured.words:
+                units = {cell for row in sheet.rows if "/" in (cell := row.cell(column))}
+                if len({unit for unit in units if not is_blank(unit)}) > 1:
+                    notices.append(
+                        f"the column '{other}' lists several units, and none is converted"
+                    )
+            elif other.words & _ERROR_WORDS and "error" not in wanted:
+                notices.append(
+                    f"the column '{other}' is not used; if it holds the measurements' errors, "
+                    "name it with the key `error`"
+                )
+        return notices
 
     @cached_property
     def name(self) -> int | None:
@@ -118,7 +142,17 @@ class Columns:
 
     def rivals(self, column: int) -> list[int]:
         """Other columns that might have been the conductivity."""
-        return [each for each in self._with_role("conductivity") if each != column]
+        return [each for each in self._with_role(self.keys.measured) if each != column]
+
+    def _geographic(self, axis: str) -> int | None:
+        """Return the column of longitude for x, or of latitude for y. One in metres comes first."""
+        found = [
+            column
+            for column in self._with_role("degrees")
+            if self._headings[column].is_projected or self.sheet.holds_numbers(column)
+            if any(word.startswith(_GEOGRAPHIC[axis]) for word in self._headings[column].words)
+        ]
+        return max(found, key=lambda each: self._headings[each].is_projected, default=None)
 
     def _with_role(self, role: str) -> list[int]:
         taken = self.named.values()

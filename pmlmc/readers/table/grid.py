@@ -18,6 +18,8 @@ _QUOTED_INDEX = re.compile(r'\s*"\d+"[,;\s].*(?<=[,;\s])[-+]?\d')
 class Row(NamedTuple):
     line: int
     cells: list[str]  # without the empty ones at the end
+    hidden: bool = False  # in a workbook, by its author or by a filter
+    uncalculated: tuple[int, ...] = ()  # the columns that hold a formula without its result
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -28,6 +30,7 @@ class Grid:
     rows: list[Row]  # that hold anything
     delimiter: str = ""  # a workbook has none
     sheet: str = ""
+    hidden_columns: frozenset[int] = frozenset()
     quoted_index: bool = False  # the last row starts as R writes it
     whole: Callable[[], "Grid"] | None = None  # reads all rows, if these are only the first
 

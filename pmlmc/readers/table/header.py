@@ -44,8 +44,9 @@ class _Header(NamedTuple):
 def find_sheet(path: Path, keys: TableKeys) -> Sheet:
     data = read_bytes(path, limits.MEASUREMENT_BYTES)
     grids: Iterable[Grid]
+    hidden: list[str] = []
     if data.startswith(WORKBOOKS):
-        grids = workbook_grids(path, data, keys.sheet)
+        grids, hidden = workbook_grids(path, data, keys.sheet)
     elif keys.sheet:
         raise PmlmcError(f"{path}: is text, and has no sheets; leave `sheet` out")
     else:
@@ -56,10 +57,13 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
     if len(sheets) > 1:
         problem = f"{path}: the sheets {', '.join(map(repr, sheets))} each hold a table; choose one"
         raise NeedsKeys(problem, keys.block(sheet=sheets[0]))
+    if hidden and not any(header.rank.known for header in found):
+        problem = f"{path}: no visible sheet holds a table; to read a hidden one, name it"
+        raise NeedsKeys(problem, keys.block(sheet=hidden[0]))
     if not (best := _best(found)):
         raise PmlmcError(
             f"{path}: found no row of headings above rows of numbers; give it a header such as "
-            "x,y,conductivity"
+            f"x,y,{keys.measured}"
         )
     grid = best.grid.whole() if best.grid.whole else best.grid
     if not 0 < len(grid.rows) <= limits.TABLE_ROWS:
@@ -67,7 +71,8 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
             f"{path}: has more than the limit of {limits.TABLE_ROWS:,} lines or "
             f"{limits.TABLE_CELLS:,} cells; keep up to {limits.MEASUREMENTS:,} measurements"
         )
-    return sheet_under(path, best.headings, replace(grid, rows=grid.rows[best.body :]))
+    sheet = sheet_under(path, best.headings, replace(grid, rows=grid.rows[best.body :]))
+    return replace(sheet, hidden_sheets=tuple(hidden))
 
 
 def _best(headers: Iterable[_Header]) -> _Header | None:
@@ -110,17 +115,17 @@ def _headers(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
 def _rank(headings: list[Heading], keys: TableKeys, below: list[list[bool]], units: int) -> _Rank:
     """`below` says which cells of the next rows hold numbers."""
     roles = [_role(heading, keys) for heading in headings]
-    known = set(roles) & {*_PLACES, "conductivity"}
+    known = set(roles) & {*_PLACES, keys.measured}
     backed = {
         role
         for column, role in enumerate(roles)
         if any(any(row[column : column + 2]) for row in below)  # row names shift them by one
     }
     return _Rank(
-        complete="conductivity" in known and len(known) > 1,
+        complete=keys.measured in known and len(known) > 1,
         backed=len(backed & known),
         known=len(known),
-        standard=len({heading.standard_role for heading in headings} & {"x", "y", "conductivity"}),
+        standard=len({heading.standard_role for heading in headings} & {"x", "y", keys.measured}),
         figures=round(sum(map(sum, below)) / max(len(below), 1)),
         aligned=sum(len(row) == len(headings) for row in below) > len(below) / 2,
         nearness=-units,

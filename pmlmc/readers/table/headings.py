@@ -61,6 +61,24 @@ _LOGARITHM = re.compile(
 _GLUED = re.compile(
     r"\b(utm|coord|log|ln|lg)(?=[xyzenkt]\b|perm|trans|cond)|\b([xyzkt])(?=coord|lo[cg]|pos|utm)"
 )
+_MINUS = re.compile(
+    r"^[#'\s]*-\s*\(?[a-z]|[\s(\[=_]-\(?(log|ln|lg)|[(\[=]\s*-\s+(log|ln|lg)"
+    r"|-1 ?[*x\xd7] ?\(?l[ogn]"
+    r"|(?<![a-z])(neg(ative|ated)?|minus)(?![a-z])|(?<![a-z])(neg|minus)(log|ln|lg)"
+)
+_RECIPROCAL = re.compile(
+    r"(?<![\d.])1 ?/ ?\(?([kt]|cond|perm|trans|hyd)|\b[kt] ?(\^|\*\*) ?\(?-1|invers|reciproc"
+)
+_RATIO = re.compile(r"(?<![a-z])[kt]\w{0,3} ?/ ?([kt]\w{0,4}|b)\b")
+_POWER = re.compile(r"sqrt|\u221a|\broot\b|squared|\b[kt] ?(\^|\*\*) ?\(?\d")
+_FACTOR = re.compile(
+    r"(?<![g\d])10 ?(\^|\*\*|-) ?\(?[-+]?\d|\b1?e[-+]?\d|(?<![a-z])[x\xd7] ?(10|0\.0*1|1e)"
+    r"|[*/] ?10+\b|[(\[] ?(10+|0\.0*1) ?(c?m|km|ft|\*|x)\b|^10+ ?[*x\xd7]|thousand|million"
+)
+_RATE = re.compile(
+    r"(?<![a-z])([cmuk\u03bc]?m|ft|feet|in)(\^?2)?"
+    r"(?:[ _]?(?:/|per)[ _]?(s|d|h|min|y|a)|[ .*\xb7]?(s|d|h|day)\^?-1)"
+)
 _LENGTHS = {"m": "m meter meters metre metres", "km": "km", "cm": "cm", "ft": "ft feet foot"}
 
 
@@ -74,7 +92,7 @@ class Heading:
 
     def answers_to(self, given: str) -> bool:
         """Whatever the letter case and the spaces, and with or without the unit."""
-        spellings = self.name, str(self), re.sub(r"[(\[].*", "", self.name)
+        spellings = self.name, str(self), re.sub(r"[(\[\uff08\uff3b].*", "", self.name)
         return "".join(given.casefold().split()) in {
             "".join(spelling.casefold().split()) for spelling in spellings if spelling
         }
@@ -82,7 +100,7 @@ class Heading:
     @cached_property
     def standard_role(self) -> str | None:
         """By the manual's own names: x, y, conductivity and the like."""
-        name = re.sub(r"[(\[].*", "", self.name).strip("#' ").lower().replace(" ", "_")
+        name = re.sub(r"[(\[].*", "", _folded(self.name)).strip("#' ").replace(" ", "_")
         role = _STANDARD.get(name)
         return None if role == "conductivity" and self._is_another_quantity else role
 
@@ -116,42 +134,106 @@ class Heading:
 
     @cached_property
     def logarithm(self) -> str | None:
-        """Its base, "10" or "e". It is "?" if the heading leaves that, or the sign, open.
+        """Return the base of the logarithm that the heading names: "10", "e", "?" or None.
 
-        >>> [Heading(name).logarithm for name in ("K", "lnK", "log10(T)", "logK", "-log10 K")]
+        It is "?" if the base is not given, or a dash or a power of ten leaves the meaning open.
+
+        >>> [Heading(name).logarithm for name in ("K", "lnK", "log10(T)", "logK", "K - ln")]
         [None, 'e', '10', '?', '?']
         """
-        found = _LOGARITHM.search(self._text)
+        found = _LOGARITHM.search(self.text)
         if not found:
             return "?" if "log" in self.words or self.words == {"pk"} else None
-        if re.search(r"(^|[\s(\[])[-\u2212]\s*l[ogn]|neg|minus|10 ?\^", self._text):
+        if re.search(r"\s-\s+l[ogn]|10 ?\^", self.text):
             return "?"
         if found[1] == "ln" or (found[2] or "").startswith("e"):
             return "e"
         return "10" if found[2] else "?"
 
     @property
+    def is_negated(self) -> bool:
+        """Return whether the column holds minus its quantity.
+
+        >>> [Heading(name).is_negated for name in ("-ln K", "ln(1/K)", "pK", "K (-)", "log-K")]
+        [True, True, True, False, False]
+        """
+        minus = bool(_MINUS.search(self.text)) or self.words == {"pk"}
+        return minus != bool(self.logarithm and _RECIPROCAL.search(self.text))
+
+    @property
+    def arithmetic(self) -> str | None:
+        """Return the name of an operation in the heading that the reader cannot undo, if any.
+
+        >>> [Heading(name).arithmetic for name in ("-z", "1/K", "Kh/Kv", "-ln K", "T m^2/d")]
+        ['minus sign', 'division', 'division', None, None]
+        """
+        if self.is_negated and not self.logarithm:
+            return "minus sign"
+        if _RATIO.search(self.text) or (_RECIPROCAL.search(self.text) and not self.logarithm):
+            return "division"
+        if _POWER.search(self.text):
+            return "power or root"
+        return "per cent sign" if self.is_per_cent else None
+
+    @property
+    def is_per_cent(self) -> bool:
+        """Return whether the unit is per cent. A comment's mark, or "95%", is no unit."""
+        return bool(re.search(r"(?<=[^\d\s]) ?%|(?<![a-z])(per ?cent(age)?|pct)\b", self.text))
+
+    @property
+    def bracketed(self) -> str:
+        """Return the heading from its first bracket on, with any unit from a row of units."""
+        return re.sub(r"^[^(\[]*", "", self.text)
+
+    @property
+    def conductivity_unit(self) -> str | None:
+        """Return the heading's unit of conductivity or transmissivity, in a standard spelling.
+
+        >>> [Heading(name).conductivity_unit for name in ("K_m/sec", "T (m² d-1)", "K (mD)", "K")]
+        ['m/s', 'm2/d', 'md', None]
+        """
+        if found := _RATE.search(self.text):
+            length, squared, time = found[1].replace("feet", "ft"), found[2], found[3] or found[4]
+            return f"{length}{'2' * bool(squared)}/{'min' if time == 'min' else time[0]}"
+        found = re.search(r"(?<![a-z])(md|(milli)?darcy|gpd/ft2?|c?m2)(?![a-z])", self.text)
+        return found[1] if found else None
+
+    @property
+    def is_transmissivity(self) -> bool:
+        """Return whether the unit, or else the name, is that of a transmissivity."""
+        if unit := self.conductivity_unit:
+            return "2/" in unit or unit == "gpd/ft"
+        return any(word in ("t", "kd") or word.startswith("trans") for word in self.words)
+
+    @property
     def in_degrees(self) -> bool:
-        spelled = re.search(r"°|(?<![a-z])(deg(rees?)?|dd|lat|long?)(itude)?(?![a-z])", self._text)
+        spelled = re.search(r"°|(?<![a-z])(deg(rees?)?|dd|lat|long?)(itude)?(?![a-z])", self.text)
         return self.role == "degrees" or bool(spelled)
 
     @property
+    def is_projected(self) -> bool:
+        """Return whether the heading names a unit of length or UTM, and no unit of angle."""
+        angular = re.search(r"°|(?<![a-z])(deg|dd|dms|d m s)", self.text)
+        return bool(self.length_unit or "utm" in self.text) and not angular
+
+    @property
     def length_unit(self) -> str | None:
-        words = set(re.findall("[a-z]+", self._text))
+        words = set(re.findall("[a-z]+", self.text))
         return next((unit for unit, names in _LENGTHS.items() if words & _words(names)), None)
 
     @property
     def has_factor(self) -> bool:
-        """As in K (10^-5 m/s)."""
-        return bool(re.search(r"(?<![g\d])10 ?(\^|\*\*|[-\u2212]) ?-?\d|\b1?e-?\d", self._text))
+        """Return whether the heading scales its values, as "K (10^-5 m/s)" or "T x 1000" do."""
+        return bool(_FACTOR.search(self.text))
 
     @property
     def _is_another_quantity(self) -> bool:
         """K is also potassium, T temperature, and conductivity electrical."""
-        return bool(_NOT_HYDRAULIC.search(self._text)) and not _HYDRAULIC.search(self._text)
+        return bool(_NOT_HYDRAULIC.search(self.text)) and not _HYDRAULIC.search(self.text)
 
     @cached_property
-    def _text(self) -> str:
+    def text(self) -> str:
+        """Return the name and the unit in lower case, without accents."""
         return _folded(str(self)[:200])
 
 
@@ -159,5 +241,6 @@ def _folded(text: str) -> str:
     """In lower case, without accents, and with superscripts on the line."""
     if text.isascii():
         return text.lower()
-    letters = unicodedata.normalize("NFKD", text.replace("\xba", "°")).lower()
+    text = re.sub("(?<=10)(?=[\u2070\xb9\xb2\xb3\u2074-\u2079])", "^", text.replace("\xba", "°"))
+    letters = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKD", text)).lower()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))

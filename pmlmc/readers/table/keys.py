@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import yaml
 
 from pmlmc.errors import PmlmcError
 
-_COLUMN_KEYS = "x", "y", "z", "depth", "surface", "conductivity", "error"
-
 
 @dataclass(frozen=True)
 class TableKeys:
-    """As under `field.measurements`."""
+    """The keys under `field.measurements`, which say how to read a table.
+
+    `measured` is the role of the column of measured values, and also the key that names it. A
+    table of another quantity needs a subclass that changes it, and its words in `headings.py`.
+    """
+
+    measured: ClassVar[str] = "conductivity"
 
     file: str
     sheet: str | None = None
@@ -31,16 +35,21 @@ class TableKeys:
     @property
     def headings(self) -> dict[str, str]:
         """Of the columns that are named, by their role."""
-        return {key: name for key in _COLUMN_KEYS if isinstance(name := getattr(self, key), str)}
+        roles = "x", "y", "z", "depth", "surface", self.measured, "error"
+        return {key: name for key in roles if isinstance(name := getattr(self, key), str)}
 
     def block(self, **changes: Any) -> dict[str, Any]:
         """The keys that are set, as a study would hold them."""
         block = {each.name: getattr(self, each.name) for each in fields(self)} | changes
-        if block["log"] == "10":
-            block["log"] = 10
+        if block["log"] in ("10", "-10"):
+            block["log"] = int(block["log"])
         if isinstance(marks := block["no_data"], tuple):
             block["no_data"] = marks[0] if len(marks) == 1 else list(marks)
         return {key: value for key, value in block.items() if value is not None}
+
+    def needs_no_data(self, problem: str, mark: float | str) -> "NeedsKeys":
+        """Return an error that suggests adding `mark` to the key `no_data`."""
+        return NeedsKeys(problem, self.block(no_data=(*(self.no_data or ()), mark)))
 
 
 class NeedsKeys(PmlmcError):

@@ -18,6 +18,8 @@ class Sheet:
     headings: list[Heading]
     rows: list[Row]
     spaced: bool  # spaces part the cells, so an empty one leaves no trace
+    hidden_columns: frozenset[int] = frozenset()
+    hidden_sheets: tuple[str, ...] = ()  # the workbook's other sheets that were not searched
 
     def error(self, row: Row, message: str) -> PmlmcError:
         return PmlmcError(f"{self.place(row)}: {message}")
@@ -40,7 +42,7 @@ def sheet_under(path: Path, headings: list[Heading], body: Grid) -> Sheet:
     rows = [row for row in body.rows if row.cells != names and not _is_comment(row)]
     if body.delimiter and _has_row_names(headings, rows, body):
         headings = [Heading(""), *headings]
-    sheet = Sheet(path, body.sheet, headings, rows, body.delimiter == " ")
+    sheet = Sheet(path, body.sheet, headings, rows, body.delimiter == " ", body.hidden_columns)
     if body.delimiter:
         for row in rows:
             _check_row(sheet, row, body.delimiter)

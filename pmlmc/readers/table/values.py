@@ -1,12 +1,15 @@
-"""The numbers in the chosen columns, without the rows that hold no measurement."""
+"""The numbers in a table's chosen columns, without the rows that hold no measurement."""
 
-import math
 import re
+from typing import NamedTuple
 
+import numpy as np
+
+from pmlmc import limits
+from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.headings import Heading
-from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.table.numbers import BadNumber, decimal_marks, is_blank, is_number, read_number
 
 _NINES = re.compile(r"9{2,}(\.(0|9+|25))?")
@@ -16,12 +19,20 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _HUGE = 1e20  # programs mark a gap with 1e21, 1e30 or the largest single-precision number
-_LARGEST_LOGARITHM = 90
 _SMALLEST_MARK = 99  # for a coordinate: `no_data: 0` must not drop the boreholes on an axis
+_LINES_LISTED = 5
+
+
+class Record(NamedTuple):
+    """A row with its numbers, by their role. `error` is absent where the row gives none."""
+
+    row: Row
+    numbers: dict[str, float]
 
 
 def looks_like_a_gap(value: float) -> bool:
-    """
+    """Return whether a number is one that programs commonly write in place of a missing value.
+
     >>> [looks_like_a_gap(value) for value in (-999.25, 9999.0, 1e30, -7.0, 99.5)]
     [True, True, True, False, False]
     """
@@ -29,22 +40,41 @@ def looks_like_a_gap(value: float) -> bool:
 
 
 class Values:
-    """Reads the `wanted` columns, which are given by their roles."""
+    """Reads the `wanted` columns, given by role, into `records`, and lists the `skipped` rows.
 
-    def __init__(self, columns: Columns, wanted: dict[str, int], base: str | None) -> None:
-        self._sheet, self._keys = columns.sheet, columns.keys
-        self._wanted, self._base = wanted, base
-        self._places = [role for role in wanted if role not in ("conductivity", "error")]
+    With `logarithmic`, the measured value is a logarithm, so that even 999 marks a gap.
+    """
+
+    def __init__(self, columns: Columns, wanted: dict[str, int], logarithmic: bool) -> None:
+        self._columns, self._sheet, self._keys = columns, columns.sheet, columns.keys
+        self._wanted, self._logarithmic = wanted, logarithmic
+        self._measured = self._keys.measured
+        self._places = [role for role in wanted if role not in (self._measured, "error")]
         self._no_data = {
             mark.casefold() if isinstance(mark, str) else mark for mark in self._keys.no_data or ()
         }
         self._marks = decimal_marks(
-            row.cell(column) for row in self._sheet.rows for column in wanted.values()
+            row.cell(column).rstrip("% ") for row in self._sheet.rows for column in wanted.values()
         )
-        self.skipped: list[tuple[Row, str]] = []  # with the reason
+        self.skipped: list[tuple[Row, str]] = []  # each with the reason
+        self.records = [
+            Record(row, found) for row in self._sheet.rows if (found := self._read(row))
+        ]
+        self._check_count()
+        self._refuse_shifted_cells()
+        self._refuse_rows_without_a_place()
 
-    def of(self, row: Row) -> dict[str, float] | None:
-        """With k itself, and without `error` where the row gives none."""
+    def notices(self) -> list[str]:
+        """Return notices of what was hidden or skipped, and of what may have been misread."""
+        notices = self._on_likely_gaps() + self._on_hidden_cells()
+        if self.skipped:
+            listed = _first_few([f"line {row.line}: {why}" for row, why in self.skipped], "; ")
+            rows = counted(len(self.skipped), "row")
+            notices.append(f"skipped {rows} with blank or no-data cells ({listed})")
+        return notices
+
+    def _read(self, row: Row) -> dict[str, float] | None:
+        """Return a row's numbers by role, or else add the row to `skipped` and return None."""
         first = row.cells[0]
         if first.startswith("#") and is_number(first[1:].strip()) and 0 in self._wanted.values():
             self.skipped.append((row, "it is a comment"))
@@ -52,41 +82,44 @@ class Values:
         if _SUMMARY.fullmatch(label := next(filter(None, row.cells))):
             self.skipped.append((row, f"{label!r} sums up the others"))
             return None
-        values = {}
-        for role in ("conductivity", *self._places, *self._wanted.keys() & {"error"}):
+        self._refuse_uncalculated(row)
+        numbers = {}
+        for role in (self._measured, *self._places, *self._wanted.keys() & {"error"}):
             value = self._number(row, role)
             if value is not None:
-                values[role] = value
+                numbers[role] = value
             elif role != "error":
                 cell = row.cell(self._wanted[role])
                 self.skipped.append((row, f"{role} is {repr(cell[:40]) if cell else 'empty'}"))
                 return None
-        if values.get("error", 0) < 0:
-            raise self._sheet.error(row, f"error must be 0 or more, not {values['error']:g}")
-        return values | {"conductivity": self._conductivity(row, values["conductivity"])}
+        if numbers.get("error", 0) < 0:
+            raise self._sheet.error(row, f"error must be 0 or more, not {numbers['error']:g}")
+        return numbers
 
     def _number(self, row: Row, role: str) -> float | None:
+        """Return the number in one cell, or None if the cell marks a gap."""
         cell = row.cell(self._wanted[role])
         if is_blank(cell) or cell.casefold() in self._no_data:
             return None
         try:
-            value = read_number(cell, self._marks)
+            value = read_number(cell.rstrip("% ") if role == "error" else cell, self._marks)
         except BadNumber as error:
             if self._is_a_note(row):
                 return None
             if role in self._places and "°" in cell:
                 raise self._sheet.error(row, f"{role} is in degrees; project it first") from None
-            if role != "conductivity" or "could be" in str(error):
+            if role != self._measured or "could be" in str(error):
                 raise self._sheet.error(row, f"{role} {error}") from None
-            problem = f"{self._sheet.place(row)}: {role} {error}; mend it, or skip such cells"
-            raise self._needs_no_data(problem, cell[:40]) from None
+            problem = f"{self._sheet.place(row)}: {role} {error}; correct it, or skip such cells"
+            raise self._keys.needs_no_data(problem, cell[:40]) from None
         if role in self._places:
             marked = value in self._no_data and abs(value) >= _SMALLEST_MARK
             return None if marked or abs(value) >= _HUGE else value
-        impossible = value < 0 or value >= _HUGE or (role == "conductivity" and self._base)
+        impossible = value < 0 or value >= _HUGE or (role == self._measured and self._logarithmic)
         return None if value in self._no_data or (impossible and looks_like_a_gap(value)) else value
 
     def _is_a_note(self, row: Row) -> bool:
+        """Return whether a row has no digit in any wanted column. A second header is refused."""
         cells = {role: row.cell(column) for role, column in self._wanted.items()}
         if any(char.isdigit() for cell in cells.values() for char in cell):
             return False
@@ -94,20 +127,94 @@ class Values:
             raise self._sheet.error(row, "another header starts here; keep one table in the file")
         return True
 
-    def _conductivity(self, row: Row, value: float) -> float:
-        place = self._sheet.place(row)
-        if self._base and abs(value) > _LARGEST_LOGARITHM:
-            problem = f"{place}: {value:g} is too large for a logarithm; check `log`, or skip it"
-            raise self._needs_no_data(problem, value)
-        if self._base:
-            return 10**value if self._base == "10" else math.exp(value)
-        if value <= 0:
-            raise self._needs_no_data(
-                f"{place}: conductivity must be above 0, not {value:g}. If the column holds "
-                "logarithms, give their base with `log`; if this marks a gap, say so",
-                value,
+    def _refuse_uncalculated(self, row: Row) -> None:
+        """Refuse a measurement that depends on a formula whose result the workbook lacks."""
+        columns = [each for each in row.uncalculated if each in self._wanted.values()]
+        if columns and all(
+            row.cell(self._wanted[role]) for role in (self._measured, *self._places)
+        ):
+            raise self._sheet.error(
+                row,
+                f"the formula under {self._sheet.listed(columns[:1])} was never calculated, so the "
+                "file holds no result for it. Open the workbook in a spreadsheet, recalculate it "
+                "and save it again, or replace the formulas with their values",
             )
-        return value
 
-    def _needs_no_data(self, problem: str, mark: float | str) -> NeedsKeys:
-        return NeedsKeys(problem, self._keys.block(no_data=(*(self._keys.no_data or ()), mark)))
+    def _check_count(self) -> None:
+        """Refuse a table with no measurement, or with more than the limit."""
+        if not self.records and self.skipped:
+            row, reason = self.skipped[0]
+            problem = f"{reason}, and no other row holds a measurement; fill them in"
+            raise self._sheet.error(row, problem)
+        if not 0 < len(self.records) <= limits.MEASUREMENTS:
+            raise PmlmcError(
+                f"{self._sheet.path}: holds {len(self.records):,} measurements; "
+                f"give from 1 to the limit of {limits.MEASUREMENTS:,}"
+            )
+
+    def _refuse_shifted_cells(self) -> None:
+        """Refuse a short row of a space-separated table, in which any cell may be the empty one."""
+        sheet, width = self._sheet, len(self._sheet.headings)
+        if not sheet.spaced or self._columns.plain:
+            return
+        longest = max(len(row.cells) for row, _ in self.records)
+        last_numeric = max(filter(sheet.holds_numbers, range(width)), default=0)
+        for row, _ in self.records:
+            if len(row.cells) <= last_numeric or longest < width:
+                raise sheet.error(
+                    row,
+                    f"{len(row.cells)} cells stand under the {width} headings {sheet.listed()}; "
+                    "write NA in empty cells and quote headings with spaces, or save it as CSV",
+                )
+
+    def _refuse_rows_without_a_place(self) -> None:
+        """Refuse a borehole log that gives x and y only once, above its other depths."""
+        plan = [self._wanted[axis] for axis in "xy" if axis in self._wanted]
+        depths = self._columns.candidates("z") + self._columns.candidates("depth")
+        for row, _ in self.skipped:
+            has_value = is_number(row.cell(self._wanted[self._measured]))
+            if plan and has_value and not any(map(row.cell, plan)) and any(map(row.cell, depths)):
+                raise self._sheet.error(
+                    row, "has a depth and a value but no place; repeat the coordinates on every row"
+                )
+
+    def _on_likely_gaps(self) -> list[str]:
+        """Return a notice for each column in which a number like 9999 lies far from the rest."""
+        notices = []
+        for role in (*self._places, self._measured):
+            values = np.array([numbers[role] for _, numbers in self.records])
+            suspect = np.array([abs(x) > 900 and looks_like_a_gap(x) for x in values.tolist()])
+            if suspect.any() and not suspect.all():
+                others, marks = values[~suspect], values[suspect]
+                apart = marks[abs(marks - np.median(others)) > 2 * np.ptp(others)]
+                if apart.size:
+                    notices.append(
+                        f"{role} is {apart[0]:g} in places; if that marks a gap, set `no_data`"
+                    )
+        return notices
+
+    def _on_hidden_cells(self) -> list[str]:
+        """Return notices of a workbook's hidden rows and columns that were used, and its sheets."""
+        sheet, notices = self._sheet, []
+        if lines := [str(row.line) for row, _ in self.records if row.hidden]:
+            notices.append(
+                f"used {counted(len(lines), 'hidden or filtered row')} ({_first_few(lines, ', ')})"
+                "; to leave a row out, delete it"
+            )
+        if hidden := [each for each in self._wanted.values() if each in sheet.hidden_columns]:
+            notices.append(f"used {counted(len(hidden), 'hidden column')} ({sheet.listed(hidden)})")
+        if names := [*map(repr, sheet.hidden_sheets)]:
+            notices.append(
+                f"ignored {counted(len(names), 'hidden sheet')} ({_first_few(names, ', ')}); "
+                "to read one, name it with `sheet`"
+            )
+        return notices
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _first_few(items: list[str], separator: str) -> str:
+    return separator.join(items[:_LINES_LISTED] + ["..."] * (len(items) > _LINES_LISTED))

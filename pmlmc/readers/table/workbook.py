@@ -1,42 +1,66 @@
-"""The sheets of an Excel workbook, as grids.
+"""The sheets of an Excel workbook, as grids of text.
 
-They are read row by row. `pandas.read_excel` fills the rectangle up to the last cell, so that one
-stray cell far down and to the right would take gigabytes.
+Sheets are read row by row, because `pandas.read_excel` fills the rectangle up to the last cell, so
+that one stray cell far down and to the right would take gigabytes. In that mode openpyxl does not
+say which rows are hidden or which values come from formulas, so `_layout` reads that from the XML.
 """
 
 import io
+import posixpath
+import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from xml.etree import ElementTree
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.readers.table.grid import Grid, row_of
 
-_ROWS, _COLUMNS = 2**20, 256  # Excel's own limit; as many columns as are looked at
+_MOST_ROWS = 2**20  # Excel's own limit
+_MOST_COLUMNS = 256  # any further to the right are ignored
+_WORKBOOK = "xl/workbook.xml"
+_TRUE = "1", "true"
+_STRICT_NAMESPACE = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 
-_Sheets = Iterator[tuple[str, bool, Iterable[Sequence[Any]]]]  # name, whether it is shown, rows
+_Rows = Iterator[tuple[int, list[str]]]  # each row's number, from 1, and its cells
 
 
-def workbook_grids(path: Path, data: bytes, wanted: str | None) -> list[Grid]:
-    """The wanted sheet, or else all that are not hidden."""
-    grids, names, cells = [], [], 0
+@dataclass
+class _Layout:
+    """What a sheet holds besides its values. Rows count from 1, and columns from 0."""
+
+    filled_rows: set[int] = field(default_factory=set)
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    uncalculated: dict[int, list[int]] = field(default_factory=dict)  # columns, by their row
+
+
+# Each sheet's name, whether it is visible, and a function that reads it.
+_Sheets = Iterator[tuple[str, bool, Callable[[], tuple[_Rows, _Layout]]]]
+
+
+def workbook_grids(path: Path, data: bytes, wanted: str | None) -> tuple[list[Grid], list[str]]:
+    """Return a grid for the wanted sheet, or else for each visible one.
+
+    Also return the names of the sheets that were left out because they are hidden.
+    """
+    grids, names, hidden = [], [], []
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions
-            for name, shown, rows in _xlsx(path, data) if data.startswith(b"PK") else _xls(data):
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles and extensions
+            sheets = _xlsx_sheets(path, data) if data.startswith(b"PK") else _xls_sheets(data)
+            for name, visible, read in sheets:
                 names.append(name)
-                if not (name.casefold() == wanted.casefold() if wanted else shown):
-                    continue
-                grids.append(Grid([], sheet=name))
-                for line, values in enumerate(islice(rows, _ROWS), 1):
-                    if values.count(None) < len(values):
-                        row = row_of(line, [_text(value) for value in values])
-                        grids[-1].rows.extend([row] if row.cells else [])
-                        if (cells := cells + len(values)) > 10 * limits.TABLE_CELLS:
-                            raise _too_large(path)
+                if name.casefold() == wanted.casefold() if wanted else visible:
+                    grids.append(_grid(path, name, *read()))
+                elif not wanted:
+                    hidden.append(name)
     except PmlmcError:
         raise
     except Exception as error:  # noqa: BLE001 (the libraries raise every kind on a damaged file)
@@ -46,41 +70,175 @@ def workbook_grids(path: Path, data: bytes, wanted: str | None) -> list[Grid]:
         ) from None
     if wanted and not grids:
         raise PmlmcError(f"{path}: has no sheet '{wanted}'; {suggest(wanted, names, 'sheets')}")
-    return grids
+    return grids, hidden
 
 
-def _xlsx(path: Path, data: bytes) -> _Sheets:
+def _grid(path: Path, name: str, rows: _Rows, layout: _Layout) -> Grid:
+    """Return a sheet's grid, in which each row says whether it is hidden or uncalculated."""
+    kept, size = [], 0
+    for line, cells in rows:
+        uncalculated = tuple(n for n in layout.uncalculated.get(line, ()) if n < len(cells))
+        for column in uncalculated:
+            cells[column] = "0"  # so that the search for the header sees a column of numbers
+        if (row := row_of(line, cells)).cells:
+            kept.append(row._replace(hidden=line in layout.hidden_rows, uncalculated=uncalculated))
+            if (size := size + len(cells)) > 10 * limits.TABLE_CELLS:
+                raise _too_large(path)
+    return Grid(kept, sheet=name, hidden_columns=frozenset(layout.hidden_columns))
+
+
+def _xlsx_sheets(path: Path, data: bytes) -> _Sheets:
+    """Yield the sheets of an .xlsx file, in either the transitional or the strict format."""
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = {part.filename: part.file_size for part in archive.infolist()}
-    if "xl/workbook.xml" not in parts:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if _WORKBOOK not in archive.namelist():
         raise PmlmcError(f"{path}: an archive or document, not an .xlsx workbook; save it as CSV")
-    if sum(parts.values()) > limits.WORKBOOK_BYTES:
+    if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_BYTES:
         raise _too_large(path)
+    if _STRICT_NAMESPACE.search(archive.read(_WORKBOOK)):
+        data = _as_transitional(archive)
+    workbook = ElementTree.fromstring(archive.read(_WORKBOOK))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    parts = {
+        sheet.get("name"): posixpath.normpath(posixpath.join("/xl", targets[value]))[1:]
+        for sheet in workbook.iterfind(".//{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id") and value in targets
+    }
+    stale = any(each.get("fullCalcOnLoad") in _TRUE for each in workbook.iterfind("{*}calcPr"))
+
+    def read(sheet: Any) -> tuple[_Rows, _Layout]:
+        with archive.open(parts[sheet.title]) as xml:
+            layout = _layout(xml, stale)
+        sheet.reset_dimensions()  # some programs declare too few rows
+        rows = (
+            (line, [_text(cell.value, cell.number_format) for cell in cells])
+            for line, cells in enumerate(
+                islice(sheet.iter_rows(max_col=_MOST_COLUMNS), _MOST_ROWS), 1
+            )
+            if line in layout.filled_rows
+        )
+        return rows, layout
+
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs declare too few rows
-        rows = sheet.iter_rows(max_col=_COLUMNS, values_only=True)
-        yield sheet.title, sheet.sheet_state == "visible", rows
+        yield sheet.title, sheet.sheet_state == "visible", partial(read, sheet)
 
 
-def _xls(data: bytes) -> _Sheets:
+def _as_transitional(archive: zipfile.ZipFile) -> bytes:
+    """Return a Strict Open XML workbook with the usual namespaces, which openpyxl needs."""
+    usual = rb"http://schemas.openxmlformats.org/\1/2006/"
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as new:
+        for name in set(archive.namelist()):
+            new.writestr(name, _STRICT_NAMESPACE.sub(usual, archive.read(name)))
+    return copy.getvalue()
+
+
+def _layout(xml: IO[bytes], stale: bool) -> _Layout:
+    """Find the hidden rows and columns and the uncalculated formulas in a sheet's XML.
+
+    `stale` says that the workbook asks to be recalculated when it is opened.
+    """
+    from openpyxl.utils.cell import coordinate_to_tuple
+
+    layout, line = _Layout(), 0
+    results: dict[int, dict[int, str | None]] = defaultdict(dict)  # of formulas, by column and row
+    for _, element in ElementTree.iterparse(xml):
+        tag = element.tag.rpartition("}")[2]
+        if tag == "col" and _is_hidden(element, "width"):
+            first, last = int(element.get("min", 1)), int(element.get("max", 0))
+            layout.hidden_columns.update(range(max(first - 1, 0), min(last, _MOST_COLUMNS)))
+        elif tag == "row":
+            line, column = int(float(element.get("r", line + 1))), -1
+            if _is_hidden(element, "ht"):
+                layout.hidden_rows.add(line)
+            for cell in filter(lambda child: child.tag.endswith("}c"), element):
+                place = cell.get("r")
+                column = coordinate_to_tuple(place)[1] - 1 if place else column + 1
+                if len(cell):
+                    layout.filled_rows.add(line)
+                if len(cell) and cell[0].tag.endswith("}f"):
+                    no_result = "" if cell.get("t") == "str" else None
+                    results[column][line] = cell.findtext("{*}v") or no_result
+            element.clear()
+    layout.uncalculated = _uncalculated(results, stale)
+    return layout
+
+
+def _is_hidden(element: ElementTree.Element, size: str) -> bool:
+    """Return whether a row or column is marked as hidden, or its attribute `size` is zero."""
+    return element.get("hidden") in _TRUE or float(element.get(size) or 1) == 0
+
+
+def _uncalculated(results: dict[int, dict[int, str | None]], stale: bool) -> dict[int, list[int]]:
+    """Return, by row, the columns of the formulas whose saved result was never calculated.
+
+    Libraries that write formulas save no result, or 0. So a column of formulas that all give 0 is
+    uncalculated if the workbook is `stale`, or if no formula on the sheet gives anything else.
+    """
+    placeholders = {None, "0", "0.0"}
+    everything = [result for column in results.values() for result in column.values()]
+    suspect = stale or (len(everything) > 1 and placeholders.issuperset(everything))
+    found = defaultdict(list)
+    for column, by_row in results.items():
+        all_placeholders = suspect and placeholders.issuperset(by_row.values())
+        for line, result in by_row.items():
+            if result is None or all_placeholders:
+                found[line].append(column)
+    return found
+
+
+def _xls_sheets(data: bytes) -> _Sheets:
+    """Yield the sheets of a workbook in Excel's old binary format."""
     import xlrd
 
-    def value(cell: Any) -> Any:
-        # Errors, dates and truth values are stored as numbers, and must not pass for them.
-        kinds = {xlrd.XL_CELL_ERROR: "#N/A", xlrd.XL_CELL_DATE: "a date", xlrd.XL_CELL_BOOLEAN: "?"}
-        return kinds.get(cell.ctype, cell.value)
+    book = xlrd.open_workbook(
+        file_contents=data, logfile=io.StringIO(), ragged_rows=True, formatting_info=True
+    )
+    # Errors, dates and truth values are stored as numbers, and must not pass for them.
+    words = {xlrd.XL_CELL_ERROR: "#N/A", xlrd.XL_CELL_DATE: "a date", xlrd.XL_CELL_BOOLEAN: "?"}
+    formats = {key: each.format_str for key, each in book.format_map.items()}
 
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+    def text(cell: Any) -> str:
+        style = formats.get(book.xf_list[cell.xf_index].format_key)
+        return words.get(cell.ctype) or _text(cell.value, style)
+
+    def read(sheet: Any) -> tuple[_Rows, _Layout]:
+        rows = list(enumerate(sheet.get_rows(), 1))
+        # xlrd shows no formulas, but one that has no result reads as an empty text.
+        numeric = {
+            n for _, row in rows for n, cell in enumerate(row) if cell.ctype == xlrd.XL_CELL_NUMBER
+        }
+        layout = _Layout(
+            hidden_rows={n + 1 for n, row in sheet.rowinfo_map.items() if row.hidden},
+            hidden_columns={n for n, column in sheet.colinfo_map.items() if column.hidden},
+        )
+        for line, row in rows:
+            layout.uncalculated[line] = [
+                n
+                for n, cell in enumerate(row)
+                if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and n not in numeric
+            ]
+        return ((line, [*map(text, row)]) for line, row in rows), layout
+
     for sheet in book.sheets():
-        yield sheet.name, not sheet.visibility, ([*map(value, row)] for row in sheet.get_rows())
+        yield sheet.name, not sheet.visibility, partial(read, sheet)
 
 
-def _text(value: Any) -> str:
-    return "" if value is None else str(value).replace("\xa0", " ")
+def _text(value: Any, number_format: str | None) -> str:
+    """Return a cell's value as text. A percentage is written as the spreadsheet shows it.
+
+    >>> _text(0.1, "0%"), _text(10, '0"%"'), _text(None, None)
+    ('10%', '10', '')
+    """
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and "%" in re.sub(r'".*?"|[\\_*].', "", number_format or ""):
+        return f"{100 * value:.15g}%"
+    return str(value).replace("\xa0", " ")
 
 
 def _too_large(path: Path) -> PmlmcError:
-    return PmlmcError(f"{path}: too large a workbook; save the boreholes' sheet alone, as CSV")
+    return PmlmcError(f"{path}: too large a workbook; save the table's sheet alone, as CSV")

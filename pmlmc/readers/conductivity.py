@@ -1,0 +1,143 @@
+"""From the numbers in a table of boreholes to k, and to the standard deviation of ln k."""
+
+import math
+import re
+import statistics
+
+from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.headings import Heading
+from pmlmc.readers.table.values import Record
+
+_LARGEST_LOGARITHM = 90
+_USUAL_ERRORS = 1e-3, 3  # of ln k; a typical error outside this range is probably something else
+# What may stand in the brackets of an error's heading, and still mean a standard deviation.
+_PLAIN_ERROR = re.compile(
+    r"(?:\b(?:1|one|s\.?d|std?|st?dev|standard|dev(?:iation)?|sigma|of|in|as|k|t|units?|none"
+    r"|dimensionless)\b|1?\u03c3|[-\s.,_+/\xb1\u2013\u2212()\[\]])*"
+)
+_RELATIVE = "read as a relative error r, which gives ln k the standard deviation sqrt(ln(1 + r^2))"
+_ERROR_NOTICES = {
+    "per cent": f"is in per cent, and was {_RELATIVE}",
+    "fraction": f"was {_RELATIVE}",
+    "k": f"is in the units of k. It was divided by k and {_RELATIVE}",
+    "log10": "is an error of log10 k, and was multiplied by ln 10 to give that of ln k",
+    "unknown": "was taken as it stands, as the standard deviation of ln k",
+}
+
+
+def logarithm_of(columns: Columns, column: int, axes: str) -> str | None:
+    """Return which logarithm of k a column holds: "10", "e", "-10", "-e", or None for k itself.
+
+    The key `log` must agree with the heading, and must settle a missing base or a minus sign.
+    """
+    heading, given = columns.sheet.headings[column], columns.keys.log
+    base, sign = heading.logarithm, "-" * heading.is_negated
+    advice = f"{sign}10 or {sign}e" if base == "?" else f"{sign}{base}"
+    if base and sign and not (given or "").startswith("-") and (base, given) != ("?", "none"):
+        problem = f"the column '{heading}' holds logarithms with a minus sign; confirm that"
+    elif base == "?" and not given:
+        problem = f"the column '{heading}' holds logarithms; say to which base"
+    elif given and base in {"10", "e"} - {given.lstrip("-")}:
+        problem = f"`log` is {given}, but the heading '{heading}' says otherwise; correct one"
+    else:
+        return None if given == "none" else given or base
+    raise columns.needs_keys(problem, axes, log=advice)
+
+
+def conductivity_of(columns: Columns, record: Record, logarithm: str | None) -> float:
+    """Return a row's k, undoing the `logarithm` that its column holds, if any."""
+    value, place = record.numbers["conductivity"], columns.sheet.place(record.row)
+    if not logarithm:
+        if value <= 0:
+            raise columns.keys.needs_no_data(
+                f"{place}: conductivity must be above 0, not {value:g}. If the column holds "
+                "logarithms, give their base with `log`; if this marks a gap, say so",
+                value,
+            )
+        return value
+    if abs(value) > _LARGEST_LOGARITHM:
+        problem = f"{place}: {value:g} is too large for a logarithm; check `log`, or skip it"
+        raise columns.keys.needs_no_data(problem, value)
+    exponent = -value if logarithm.startswith("-") else value
+    return 10**exponent if logarithm.endswith("10") else math.exp(exponent)
+
+
+class ErrorColumn:
+    """Converts a column of errors to standard deviations of ln k, by what its heading says.
+
+    Its scale is "ln", "log10", "per cent", "fraction", "k" (the units of k) or "unknown".
+    An unknown one is refused, unless the key `error` names the column.
+    """
+
+    def __init__(
+        self, columns: Columns, wanted: dict[str, int], logarithm: str | None, axes: str
+    ) -> None:
+        self._sheet, self._column = columns.sheet, wanted["error"]
+        self._heading = heading = columns.sheet.headings[self._column]
+        self._logarithm = logarithm
+        self._scale = _scale_of(heading, columns.sheet.headings[wanted["conductivity"]], logarithm)
+        is_standard = columns.plain and not heading.bracketed
+        if self._scale == "unknown" and "error" not in columns.named and not is_standard:
+            problem = (
+                f"the column '{heading}' may not be a standard deviation of ln k; rename it to "
+                "leave it out, or else confirm it"
+            )
+            raise columns.needs_keys(problem, axes, error=heading.name)
+
+    def deviation(self, record: Record, conductivity: float) -> float:
+        """Return the standard deviation of ln k for a row that gives an error.
+
+        A relative error r is the coefficient of variation of a lognormal k, so that ln k has the
+        variance ln(1 + r^2).
+        """
+        value, scale = record.numbers["error"], self._scale_in(record)
+        if scale == "per cent" and self._logarithm:
+            raise self._sheet.error(
+                record.row,
+                "an error in per cent beside a logarithm could be relative to k or to the "
+                "logarithm; give the standard deviation of ln k instead",
+            )
+        if whole := {"per cent": 100, "fraction": 1, "k": conductivity}.get(scale):
+            return math.sqrt(math.log1p(min(value / whole, 1e100) ** 2))
+        return value * math.log(10) if scale == "log10" else value
+
+    def notices(self, records: list[Record]) -> list[str]:
+        """Return notices of how the errors were converted, or that they look unlike ln k's."""
+        given = [record for record in records if record.numbers.get("error")]
+        scales = set(map(self._scale_in, given))
+        said = [text for scale, text in _ERROR_NOTICES.items() if scale in scales]
+        if "ln" in scales:
+            typical = statistics.median(record.numbers["error"] for record in given)
+            if said or not _USUAL_ERRORS[0] <= typical <= _USUAL_ERRORS[1]:
+                said.append(
+                    f"holds numbers such as {typical:.3g}, which were taken as standard deviations "
+                    "of ln k. If they are in per cent or in the units of k, say so in the heading"
+                )
+        return [f"the column '{self._heading}' {text}" for text in said]
+
+    def _scale_in(self, record: Record) -> str:
+        """Return the scale of one row's error, whose cell may have a per cent sign of its own."""
+        return "per cent" if record.row.cell(self._column).endswith("%") else self._scale
+
+
+def _scale_of(error: Heading, conductivity: Heading, logarithm: str | None) -> str:
+    """Return the scale of a column of errors, from its heading and the conductivity's.
+
+    >>> names = "error", "Error (%)", "error (m/s)", "error (m/d)", "sd log10 K", "error (95%)"
+    >>> [_scale_of(Heading(name), Heading("K (m/s)"), None) for name in names]
+    ['ln', 'per cent', 'k', 'unknown', 'log10', 'unknown']
+    """
+    not_a_deviation = r"\d ?%|\b[2-9] ?(s|\u03c3)|\bvar(iance)?\b|\bci\b|factor|range"
+    if error.has_factor or re.search(not_a_deviation, error.text.replace("_", " ")):
+        return "unknown"
+    if error.is_per_cent:
+        return "per cent"
+    if error.logarithm:
+        return {"e": "ln", "10": "log10"}.get(error.logarithm, "unknown")
+    if unit := error.conductivity_unit:
+        same = conductivity.conductivity_unit in (unit, None) and not conductivity.has_factor
+        return "k" if same and not logarithm else "unknown"
+    if re.search(r"(?<![a-z])(rel(ative)?|fraction(al)?|cv)(?![a-z])", error.text):
+        return "unknown" if logarithm else "fraction"
+    is_plain = _PLAIN_ERROR.fullmatch(error.bracketed) and logarithm not in ("10", "-10")
+    return "ln" if is_plain else "unknown"
