@@ -8,6 +8,7 @@ from pmlmc.estimators.terms import Terms
 from pmlmc.loading.boreholes import MISPLACED
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import conductivity_of, eigenproblem_of
+from pmlmc.loading.overshoot import overshoot_warnings
 from pmlmc.loading.problem import SCALARS, Problem, Recording
 from pmlmc.loading.water_budget import UNKNOWN, Flow, FlowEstimate, sampled_flow, water_budget
 from pmlmc.models.darcy.model import Darcy
@@ -104,6 +105,7 @@ class DarcyProblem(Problem):
                 "Use norm: l2."
             )
         yield from (text for text in self.study.notices if text.startswith(MISPLACED))
+        yield from overshoot_warnings(self.study.notices)
         yield from self.model.conductivity.foreseeable(has_tolerance=bool(goal.tolerance))
 
 

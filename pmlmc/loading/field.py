@@ -7,6 +7,7 @@ from pmlmc.field.circulant.embedding import MeshBox
 from pmlmc.field.circulant.spectrum import CirculantEigenproblem
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
+from pmlmc.loading.overshoot import check_kriging
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.circulant_conductivity import CirculantConductivity
 from pmlmc.models.darcy.conductivity import RandomConductivity
@@ -59,7 +60,8 @@ def conductivity_of(study: Study, preprocessor: Preprocessor) -> RandomConductiv
     )
 
 
-def check_field(document: Document, study: Study, preprocessor: Preprocessor) -> None:
+def check_field(document: Document, study: Study, preprocessor: Preprocessor) -> list[str]:
+    """Check the keys under `field` against the mesh and the boreholes, and return any notices."""
     field, dimension = study.settings.field, study.domain.dimension
     if len(field.correlation_length or ()) not in (1, dimension):
         raise document.error(("field", "correlation_length"), "give one, or one for each axis")
@@ -77,5 +79,5 @@ def check_field(document: Document, study: Study, preprocessor: Preprocessor) ->
     with document.blame("field", "mean"):
         conductivity.means(1)
     with document.blame("field", "measurements"):
-        if conductivity.kriging:
-            conductivity.kriging.check()
+        kriging = conductivity.kriging
+        return check_kriging(kriging, study.measurements, preprocessor.mesh(1)) if kriging else []
