@@ -19,6 +19,7 @@ from pmlmc.study.study import Study
 
 
 def build_mesh(study: Study) -> Mesh:
+    """Generate or read a loaded study's level 1 mesh. Refuse a file that has changed since."""
     settings = study.settings.mesh
     if settings.file:
         from pmlmc.loading.mesh_file import read_mesh_file
@@ -37,16 +38,18 @@ def build_mesh(study: Study) -> Mesh:
 def read_domain(
     document: Document, settings: MeshSettings, flow: FlowSettings
 ) -> tuple[Mesh, Domain, FlowSettings, list[str]]:
-    """A mesh for the checks, its sizes, `flow` with every well placed, and notices.
+    """Check a study's `mesh` block, and return what the rest of loading needs from it.
 
-    For a box or a shape the mesh is one cell wide, which serves every check.
+    That is a mesh for further checks, the level 1 sizes, `flow` with coordinates for every well,
+    and the notices. For a box or a shape the mesh is only one cell wide, which is enough for the
+    checks.
     """
     if not settings.file:
         for index in (index for index, well in enumerate(flow.wells) if well.group):
             message = "only a mesh file has groups of points; place the well with `at`"
             raise document.error(("flow", "wells", index, "group"), message)
         mesh = shapes.box(*settings.corners, [1] * len(settings.grid))
-        return mesh, _generated(settings), flow, []
+        return mesh, _domain_of_settings(settings), flow, []
     from pmlmc.loading.mesh_file import check_ends, read_mesh_file, wells_of_group
 
     imported = read_mesh_file(document.path.parent, settings, document.blame)
@@ -63,10 +66,11 @@ def read_domain(
             notices.append(f"{count}; each is a well of rate {well.rate:g}.")
         wells += placed
     flow = flow.model_copy(update={"wells": tuple(wells)})
-    return imported.mesh, _counted(imported.mesh), flow, notices
+    return imported.mesh, _domain_of_mesh(imported.mesh), flow, notices
 
 
-def _generated(settings: MeshSettings) -> Domain:
+def _domain_of_settings(settings: MeshSettings) -> Domain:
+    """Return the sizes of a generated mesh, without generating it."""
     if settings.generator == "distmesh":
         from pmlmc.mesh.distmesh import distmesh_nodes
 
@@ -77,7 +81,8 @@ def _generated(settings: MeshSettings) -> Domain:
     return Domain.of_grid(settings.extent, settings.grid, digest if settings.box else "")
 
 
-def _counted(mesh: Mesh) -> Domain:
+def _domain_of_mesh(mesh: Mesh) -> Domain:
+    """Return the sizes and the digest of a mesh that was read from a file."""
     solid = mesh.dimension == 3
     return Domain(
         extent=tuple(mesh.extent.tolist()),

@@ -6,11 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from pmlmc.errors import PmlmcError
-from pmlmc.mesh.importing import Imported, import_file
+from pmlmc.mesh.importing import ImportedMesh, import_file
 from pmlmc.mesh.importing.boundaries import BoundaryFinder
 from pmlmc.mesh.importing.connectivity import separate_touching_cells
-from pmlmc.mesh.mesh import Mesh
-from pmlmc.mesh.names import resolve
+from pmlmc.mesh.mesh import Mesh, group_name
 from pmlmc.readers.text import beside
 from pmlmc.study.flow import FlowSettings, Well
 from pmlmc.study.mesh import MeshSettings
@@ -19,8 +18,14 @@ from pmlmc.study.values import one_or_list
 Blame = Callable[..., AbstractContextManager[None]]
 
 
-def read_mesh_file(folder: Path, settings: MeshSettings, blame: Blame | None = None) -> Imported:
-    """`blame` puts errors down to the study's keys. Without it, the file was checked before."""
+def read_mesh_file(
+    folder: Path, settings: MeshSettings, blame: Blame | None = None
+) -> ImportedMesh:
+    """Import a study's mesh file, add its `mesh.boundaries`, and separate cells that only touch.
+
+    `blame` is `Document.blame`, which adds a study's key and line to an error. Leave it out for a
+    file that was checked when the study was loaded, to skip the checks of its geometry.
+    """
     check, blame = blame is not None, blame or (lambda *keys: nullcontext())
     path, tags = beside(folder, str(settings.file)), one_or_list(settings.tags or [])
     with blame("mesh", "file"):
@@ -41,8 +46,8 @@ def read_mesh_file(folder: Path, settings: MeshSettings, blame: Blame | None = N
                 boundaries[name] = finder.in_box(*place.box)
             else:
                 other = beside(folder, str(place.file))
-                boundaries[name], told = finder.in_file(other, name, place.group)
-                notices += told
+                boundaries[name], file_notices = finder.in_file(other, name, place.group)
+                notices += file_notices
     # This comes last, since it may add nodes that a boundary's own file does not have.
     mesh, connections = separate_touching_cells(replace(mesh, boundaries=boundaries))
     notices += [f"{path.name}: {notice}" for notice in connections]
@@ -50,17 +55,17 @@ def read_mesh_file(folder: Path, settings: MeshSettings, blame: Blame | None = N
 
 
 def check_ends(mesh: Mesh, flow: FlowSettings, blame: Blame) -> None:
-    """The solver for 1D marches from end to end, so it can hold no pressure on the way."""
+    """Refuse a pressure fixed inside a 1D mesh, since its solver marches from end to end."""
     for given, condition in (flow.boundaries or {}).items():
         with blame("flow", "boundaries", given):
             if condition.pressure is not None and mesh.is_inner(mesh.boundary_name(given)):
                 raise PmlmcError("lies inside the 1D mesh; fix pressures at its ends only")
 
 
-def wells_of_group(well: Well, imported: Imported) -> list[Well]:
-    """One at each point of the group, each with the whole rate."""
+def wells_of_group(well: Well, imported: ImportedMesh) -> list[Well]:
+    """Return a well at each point of the group that `well` names, each with the whole rate."""
     groups, numbers = imported.point_groups, imported.point_numbers
-    group = resolve(str(well.group), groups, numbers, "group of points", "groups of points")
+    group = group_name(str(well.group), groups, numbers, "group of points", "groups of points")
     points, name = groups[group].tolist(), well.name or group
     names = [f"{name} {n + 1}" for n in range(len(points))] if len(points) > 1 else [name]
     return [

@@ -20,8 +20,9 @@ _MARGIN = 0.4  # in edge lengths: inner nodes keep this far from the sides
 
 
 def distmesh_square(divisions: int) -> Mesh:
-    rim, inner = _rim(divisions), _lattice(divisions)
-    points, margin = np.vstack([rim, inner]), _MARGIN / divisions
+    """Return a near-equilateral mesh of the unit square with `divisions` edges along each side."""
+    boundary, inner = _boundary_nodes(divisions), _inner_nodes(divisions)
+    points, margin = np.vstack([boundary, inner]), _MARGIN / divisions
     for _ in range(_TRIANGULATIONS):
         bars = _triangulate(points).edges
         for _ in range(_STEPS_BETWEEN):
@@ -32,23 +33,25 @@ def distmesh_square(divisions: int) -> Mesh:
             force = np.zeros_like(points)
             np.add.at(force, bars[:, 0], pushes)
             np.subtract.at(force, bars[:, 1], pushes)
-            moved = (points + _TIME_STEP * force)[len(rim) :]
-            points[len(rim) :] = np.clip(moved, margin, 1 - margin)
+            moved = (points + _TIME_STEP * force)[len(boundary) :]
+            points[len(boundary) :] = np.clip(moved, margin, 1 - margin)
     return _triangulate(points.round(12))
 
 
 def distmesh_nodes(divisions: int) -> int:
-    """The node count, which the moving does not change."""
-    return 4 * divisions + len(_lattice(divisions))
+    """Return the number of nodes of `distmesh_square(divisions)`, without building the mesh."""
+    return 4 * divisions + len(_inner_nodes(divisions))
 
 
-def _rim(divisions: int) -> Floats:
+def _boundary_nodes(divisions: int) -> Floats:
+    """Return equally spaced points around the unit square, anticlockwise from the origin."""
     up, zero = np.arange(divisions), np.zeros(divisions, int)
     x = np.concatenate([up, zero + divisions, divisions - up, zero])
     return np.column_stack([x, np.roll(x, divisions)]) / divisions
 
 
-def _lattice(divisions: int) -> Floats:
+def _inner_nodes(divisions: int) -> Floats:
+    """Return the inner nodes' starting positions, on a slightly perturbed triangular lattice."""
     rows = round(divisions * 2 / np.sqrt(3))
     lattice = [
         ((column + row % 2 / 2) / divisions, row / rows)
@@ -61,6 +64,7 @@ def _lattice(divisions: int) -> Floats:
 
 
 def _triangulate(points: Floats) -> Mesh:
+    """Return the Delaunay mesh of points in the unit square, with every cell anticlockwise."""
     cells = np.unique(np.sort(Delaunay(points).simplices, axis=1), axis=0).astype(np.int64)
     spans = points[cells[:, 1:]] - points[cells[:, :1]]
     clockwise = np.linalg.det(spans) < 0

@@ -12,9 +12,11 @@ _FLATNESS = 1e-6  # thickness over width
 
 @dataclass(frozen=True)
 class Frame:
-    """The mesh's coordinates start at a corner of its bounding box, and lie in its plane.
+    """A frame is the mesh's own system of coordinates, with one axis for each of its dimensions.
 
-    This keeps the digits that map coordinates in the millions would lose.
+    Its origin is a corner of the mesh's bounding box, which keeps the digits that map coordinates
+    in the millions would lose. "Space" coordinates are x, y and z. "User" coordinates are those of
+    x, y and z that a study gives for a point, such as (y, z) in a vertical section.
     """
 
     origin: Floats  # (3,)
@@ -22,19 +24,19 @@ class Frame:
 
     @classmethod
     def standard(cls, dimension: int) -> "Frame":
+        """Return the frame whose coordinates are plain x, (x, y) or (x, y, z)."""
         return cls(np.zeros(3), np.eye(3)[:dimension])
 
     @classmethod
     def around(cls, points: Floats, dimension: int = 2) -> "Frame":
-        """The frame of points that lie on one line, in one plane, or anywhere."""
-        return (cls._of_line, cls._of_plane, cls._of_space)[dimension - 1](points)
-
-    @classmethod
-    def _of_space(cls, points: Floats) -> "Frame":
-        return cls(points.min(axis=0), np.eye(3))
+        """Return the frame of 3D points, which must be collinear in 1D, coplanar in 2D."""
+        if dimension == 3:
+            return cls(points.min(axis=0), np.eye(3))
+        return cls._of_line(points) if dimension == 1 else cls._of_plane(points)
 
     @classmethod
     def _of_line(cls, points: Floats) -> "Frame":
+        """Return the frame that runs along these points, which must be collinear."""
         along = points[:, np.argmax(np.ptp(points, axis=0))]
         start, span = points[along.argmin()], points[along.argmax()] - points[along.argmin()]
         length = np.linalg.norm(span)
@@ -47,6 +49,7 @@ class Frame:
 
     @classmethod
     def _of_plane(cls, points: Floats) -> "Frame":
+        """Return a frame in the plane of these points, or refuse them if they are not coplanar."""
         centred = points - points.mean(axis=0)
         thickness = _FLATNESS * np.ptp(points, axis=0).max()
         flat = np.ptp(points, axis=0) <= thickness
@@ -69,17 +72,20 @@ class Frame:
 
     @property
     def named_axes(self) -> Ints:
-        """Which of x, y and z users give for a point: those that lie nearest to the plane."""
+        """Return the indices of the user's coordinates: those of x, y and z nearest the mesh."""
         nearness = np.sum(self.axes**2, axis=0)
         return np.sort(np.argsort(-nearness.round(9), kind="stable")[: len(self.axes)])
 
     def to_space(self, local: Floats) -> Floats:
+        """Convert points from the mesh's coordinates to x, y and z."""
         return self.origin + local @ self.axes
 
     def to_user(self, local: Floats) -> Floats:
+        """Convert points from the mesh's coordinates to the user's."""
         return self.to_space(local)[..., self.named_axes]
 
     def from_user(self, point: tuple[float, ...]) -> Floats:
+        """Convert one point from the user's coordinates to the mesh's."""
         if len(point) != len(self.axes):
             raise PmlmcError(f"needs {len(self.axes)} coordinates on this mesh, not {len(point)}")
         named = self.named_axes

@@ -17,7 +17,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.mesh.simplices import in_batches, signed_volumes
 
-# By the number of corners. "02" is the middle of the edge from corner 0 to corner 2.
+# The children of a simplex, by its number of corners. "02" is the middle of the edge from 0 to 2.
 _CHILDREN = {
     1: ["0"],
     2: ["0 01", "01 1"],
@@ -27,16 +27,18 @@ _CHILDREN = {
         *("01 02 03 13", "12 02 01 13", "02 03 13 23", "13 12 02 23"),
     ],
 }
-_TURNS = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]])  # each diagonal in turn as 02-13
+# Each of these makes a different one of the three inner diagonals run from edge 02 to edge 13.
+_CORNER_ORDERS = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]])
 
 
 def refine(mesh: Mesh) -> Mesh:
+    """Return the next level's mesh, in which every cell is split at its edges' midpoints."""
     children = np.arange(2**mesh.dimension)
     return replace(
         mesh,
         points=np.vstack([mesh.points, mesh.points[mesh.edges].mean(axis=1)]),
-        cells=_split(mesh, mesh.cells),
-        boundaries={name: _split(mesh, facets) for name, facets in mesh.boundaries.items()},
+        cells=_children(mesh, mesh.cells),
+        boundaries={name: _children(mesh, facets) for name, facets in mesh.boundaries.items()},
         zones={
             name: (cells[:, None] * len(children) + children).ravel()
             for name, cells in mesh.zones.items()
@@ -44,10 +46,13 @@ def refine(mesh: Mesh) -> Mesh:
     )
 
 
-def ready_to_refine(points: Floats, tetrahedra: Ints) -> Ints:
-    """Order the corners so that the volume is positive and the shortest diagonal is the one cut."""
-    turned = np.sort(tetrahedra)[:, _TURNS]
-    diagonals = [in_batches(_diagonals, points, turned[:, turn]) for turn in range(3)]
+def order_for_refinement(points: Floats, tetrahedra: Ints) -> Ints:
+    """Reorder each tetrahedron's corners so that `refine` cuts its shortest inner diagonal.
+
+    The returned tetrahedra all have positive volume.
+    """
+    turned = np.sort(tetrahedra)[:, _CORNER_ORDERS]
+    diagonals = [in_batches(_inner_diagonal_lengths, points, turned[:, turn]) for turn in range(3)]
     # Rounded, so that the last digits of a file's coordinates do not break a tie.
     shortest = np.argmin(np.round(diagonals / np.maximum(np.max(diagonals, axis=0), 1e-300), 6), 0)
     cells = turned[np.arange(len(turned)), shortest]
@@ -56,11 +61,13 @@ def ready_to_refine(points: Floats, tetrahedra: Ints) -> Ints:
     return cells
 
 
-def _diagonals(corners: Floats) -> Floats:
+def _inner_diagonal_lengths(corners: Floats) -> Floats:
+    """Return twice the distance from the middle of edge 02 to that of edge 13, by tetrahedron."""
     return np.linalg.norm(corners[:, 0] - corners[:, 1] + corners[:, 2] - corners[:, 3], axis=1)
 
 
-def _split(mesh: Mesh, simplices: Ints) -> Ints:
+def _children(mesh: Mesh, simplices: Ints) -> Ints:
+    """Return the children of cells or facets, as rows of the refined mesh's node numbers."""
     corners = simplices.shape[1]
     nodes = {str(i): simplices[:, i] for i in range(corners)}
     for i, j in combinations(range(corners), 2):

@@ -14,18 +14,21 @@ _SIDES = {1: [_ACROSS], 2: [_ACROSS, _UP], 3: [_ACROSS, _DEEP, _UP]}
 
 
 def box(low: Sequence[float], high: Sequence[float], divisions: Sequence[int]) -> Mesh:
-    """Kuhn's triangulation of a grid. Nodes are numbered along x first, then y, then z."""
+    """Return Kuhn's triangulation of a box with `divisions` grid cells along each axis.
+
+    Nodes are numbered along x first, then y, then z. The box's sides are the named boundaries.
+    """
     dimension, shape = len(divisions), [count + 1 for count in divisions]
     steps = np.indices(shape[::-1]).reshape(dimension, -1)[::-1].T
     nodes = np.arange(len(steps)).reshape(shape[::-1])
     sides = {
-        name: _kuhn(nodes.take([end], axis=-1 - axis).squeeze(-1 - axis))
+        name: _kuhn_simplices(nodes.take([end], axis=-1 - axis).squeeze(-1 - axis))
         for axis, names in enumerate(_SIDES[dimension])
         for name, end in zip(names, (0, -1), strict=True)
     }
     points = np.ascontiguousarray(steps / divisions * np.subtract(high, low))
     frame = Frame(np.pad(np.array(low, float), (0, 3 - dimension)), np.eye(3)[:dimension])
-    return Mesh(points, _kuhn(nodes), frame, sides)
+    return Mesh(points, _kuhn_simplices(nodes), frame, sides)
 
 
 def interval(divisions: int) -> Mesh:
@@ -33,17 +36,17 @@ def interval(divisions: int) -> Mesh:
 
 
 def structured_square(divisions: int) -> Mesh:
-    """Squares, each cut from its lower left corner to its upper right."""
+    """Return the unit square as a grid of squares, each cut from lower left to upper right."""
     return box([0, 0], [1, 1], [divisions] * 2)
 
 
 def cube(divisions: int) -> Mesh:
-    """Cubes, each cut into six tetrahedra around its diagonal."""
+    """Return the unit cube as a grid of cubes, each cut into six tetrahedra around its diagonal."""
     return box([0, 0, 0], [1, 1, 1], [divisions] * 3)
 
 
 def square_with_sides(points: Floats, cells: Ints) -> Mesh:
-    """Name the sides of a triangulation of the unit square."""
+    """Return a triangulation of the unit square as a mesh whose four sides are named."""
     boundaries: dict[str, Ints] = {}
     for axis, names in enumerate(_SIDES[2]):
         for value, name in enumerate(names):
@@ -53,8 +56,11 @@ def square_with_sides(points: Floats, cells: Ints) -> Mesh:
     return Mesh(points, cells, Frame.standard(2), boundaries)
 
 
-def _kuhn(grid: Ints) -> Ints:
-    """A simplex for each path along the axes from a grid cell's first corner to its last."""
+def _kuhn_simplices(grid: Ints) -> Ints:
+    """Cut a grid of node numbers into positively oriented simplices.
+
+    Each grid cell gives one simplex for each path along the axes from its first corner to its last.
+    """
     simplices = []
     for order in permutations(reversed(range(grid.ndim))):
         corner = [slice(None, -1)] * grid.ndim
@@ -63,7 +69,7 @@ def _kuhn(grid: Ints) -> Ints:
             corner[axis] = slice(1, None)
             path.append(grid[tuple(corner)])
         if np.linalg.det(np.eye(grid.ndim)[list(order), ::-1]) < 0:
-            # Turn it the right way out, by the swap that keeps a tetrahedron's diagonal.
+            # Make the volume positive, by a swap that keeps the diagonal that refinement cuts.
             path[1], path[-1] = path[-1], path[1]
         simplices += path
     return np.stack(simplices, axis=-1).reshape(-1, grid.ndim + 1)

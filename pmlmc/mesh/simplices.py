@@ -1,4 +1,8 @@
-"""The geometry of intervals, triangles and tetrahedra, as rows of node numbers."""
+"""The geometry of intervals, triangles and tetrahedra.
+
+An argument named `corners` holds coordinates, with shape (simplices, corners, dimension). Arguments
+named `cells` or `simplices` hold a row of node numbers for each simplex.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,7 +16,7 @@ _BATCH = 2**16  # cells at a time, so that temporaries stay small beside the res
 
 
 def in_batches(formula: Callable[[Floats], Floats], points: Floats, simplices: Ints) -> Floats:
-    """Apply a formula to the corners' coordinates, of shape (simplices, corners, dimension)."""
+    """Return `formula(points[simplices])`, computed a batch at a time to save memory."""
     first = formula(points[simplices[:_BATCH]])
     result = np.empty((len(simplices), *first.shape[1:]))
     result[:_BATCH] = first
@@ -26,25 +30,25 @@ def centroids(corners: Floats) -> Floats:
 
 
 def signed_volumes(corners: Floats) -> Floats:
-    """det(x_1 - x_0, ..., x_d - x_0) / d!"""
+    """Return each simplex's signed volume, det(x_1 - x_0, ..., x_d - x_0) / d!."""
     return np.linalg.det(corners[:, 1:] - corners[:, :1]) / math.factorial(corners.shape[2])
 
 
 def gradients(corners: Floats) -> Floats:
-    """Of the barycentric coordinates: (cells, corners, dimension)."""
+    """Return the gradients of the barycentric coordinates, as (cells, corners, dimension)."""
     others = np.linalg.inv(corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
     return np.concatenate([-others.sum(axis=1, keepdims=True), others], axis=1)
 
 
 def barycentric(corners: Floats, points: Floats) -> Floats:
-    """Of one point in every cell, or of one point for each cell."""
+    """Return barycentric coordinates as (cells, corners), of one point or of a point per cell."""
     weights = np.einsum("cid,cd->ci", gradients(corners), points - corners[:, 0])
     weights[:, 0] += 1
     return weights
 
 
 def facet_sizes(corners: Floats) -> Floats:
-    """1 for a point, a line's length, and a triangle's area."""
+    """Return the size of each facet: 1 for a point, a line's length, or a triangle's area."""
     spans = (corners[:, 1:] - corners[:, :1]).transpose(1, 0, 2)
     if len(spans) == 2:
         return np.linalg.norm(np.cross(spans[0], spans[1]), axis=1) / 2
@@ -52,17 +56,18 @@ def facet_sizes(corners: Floats) -> Floats:
 
 
 def longest_edges(corners: Floats) -> Floats:
+    """Return the length of each simplex's longest edge."""
     pairs = combinations(corners.transpose(1, 0, 2), 2)
     return np.sqrt(np.max([np.sum((a - b) ** 2, axis=1) for a, b in pairs], axis=0))
 
 
 def opposite_facets(cells: Ints) -> Ints:
-    """The facet opposite each corner: (cells, corners, corners - 1)."""
+    """Return the nodes of the facet opposite each corner, as (cells, corners, corners - 1)."""
     corners = np.arange(cells.shape[1])
     return cells[:, [np.delete(corners, corner) for corner in corners]]
 
 
 def distinct(keys: Ints) -> Ints:
-    """As np.unique, which is many times slower on millions of integers."""
+    """Return the sorted distinct values, like np.unique but many times faster on large arrays."""
     keys = np.sort(keys, axis=None)
     return keys[np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)]]

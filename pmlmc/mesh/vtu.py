@@ -1,4 +1,4 @@
-"""VTU files for ParaView and the like, in the user's coordinates."""
+"""Writing VTU files for ParaView and similar programs, in the user's coordinates."""
 
 from pathlib import Path
 from xml.sax.saxutils import escape
@@ -21,13 +21,16 @@ def write_vtu(
     meshio.Mesh(
         mesh.frame.to_space(mesh.points),
         [(_CELL_TYPES[mesh.dimension], mesh.cells)],
-        point_data={_attribute(name): data for name, data in point_data.items()},
-        cell_data={_attribute(name): [data] for name, data in (cell_data or {}).items()},
+        point_data={_escape_name(name): data for name, data in point_data.items()},
+        cell_data={_escape_name(name): [data] for name, data in (cell_data or {}).items()},
     ).write(path, file_format="vtu")
 
 
 def write_mesh(path: Path, mesh: Mesh) -> None:
-    """Groups may overlap, so each is an array of its own: 1 inside, 0 outside."""
+    """Write a mesh as VTU, with an array for each boundary and zone that is 1 in it and 0 outside.
+
+    One array of group numbers would not do, since groups may overlap.
+    """
     nodes, cells = np.arange(len(mesh.points)), np.arange(len(mesh.cells))
     boundaries = {f"boundary:{k}": np.isin(nodes, v) * 1.0 for k, v in mesh.boundaries.items()}
     zones = {f"zone:{k}": np.isin(cells, v) * 1.0 for k, v in mesh.zones.items()}
@@ -35,11 +38,11 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
 
 
 def read_data(path: Path) -> dict[str, Floats]:
-    """The point and cell data of a file written here."""
+    """Return by name the point and cell arrays of a file that `write_vtu` wrote."""
     mesh = meshio.vtu.read(path)
     return {**mesh.point_data, **{name: data[0] for name, data in mesh.cell_data.items()}}
 
 
-def _attribute(name: str) -> str:
-    """meshio writes names into the XML as they are."""
+def _escape_name(name: str) -> str:
+    """Escape an array's name for XML, which meshio does not do itself."""
     return escape(name, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()

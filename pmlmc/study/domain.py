@@ -1,4 +1,4 @@
-"""The size of every level, by arithmetic alone."""
+"""The numbers of cells and nodes on every level, found without building a mesh."""
 
 import math
 from typing import Self
@@ -9,7 +9,7 @@ from pmlmc import limits
 
 
 class Domain(BaseModel):
-    """Enough about the level 1 mesh to plan a run without building it."""
+    """A domain records the level 1 mesh's sizes, which are enough to plan a run."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -17,17 +17,17 @@ class Domain(BaseModel):
     cells: int  # for DistMesh, a prediction
     nodes: int
     digest: str  # of a mesh file's nodes, cells and groups, or of a box's corners and grid
-    edges: int = 0  # these two in 3D only
+    edges: int = 0  # edges and faces are counted in 3D only
     faces: int = 0
 
     @classmethod
     def of_grid(cls, extent: tuple[float, ...], grid: tuple[int, ...], digest: str) -> Self:
-        """Of Kuhn's triangulation, with these numbers of edges along the axes."""
+        """Return the sizes of Kuhn's triangulation of a box with `grid` cells along its axes."""
         cells = math.factorial(len(grid)) * math.prod(grid)
         nodes = math.prod(count + 1 for count in grid)
         if len(grid) < 3:
             return cls(extent=extent, cells=cells, nodes=nodes, digest=digest)
-        edges = math.prod(2 * count + 1 for count in grid) - nodes  # each gives the next a node
+        edges = math.prod(2 * count + 1 for count in grid) - nodes  # each edge adds a node
         faces = 1 - nodes + edges + cells
         return cls(extent=extent, cells=cells, nodes=nodes, digest=digest, edges=edges, faces=faces)
 
@@ -39,7 +39,10 @@ class Domain(BaseModel):
         return self.cells << self.dimension * (level - 1)
 
     def nodes_on(self, level: int) -> int:
-        """In 2D by Euler's formula, which misses one node for each hole and refinement."""
+        """Return the number of nodes on a level. Each refinement adds one for each edge.
+
+        In 2D, the edges are counted by Euler's formula, which misses one for each hole.
+        """
         nodes, edges, faces = self.nodes, self.edges, self.faces
         for cells in map(self.cells_on, range(1, level)):
             nodes += (cells, cells + nodes - 1, edges)[self.dimension - 1]
@@ -47,4 +50,5 @@ class Domain(BaseModel):
         return nodes
 
     def fits(self, level: int) -> bool:
+        """Return whether a level's number of nodes is within the limit on unknowns."""
         return self.nodes_on(level) <= limits.UNKNOWNS

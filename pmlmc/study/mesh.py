@@ -16,7 +16,7 @@ Corners = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 def _corners(given: Any) -> Corners:
-    """Two opposite corners, as the lowest and the highest."""
+    """Parse two opposite corners of a box, and return its lowest and its highest corner."""
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise ValueError("must be two opposite corners, as in [[0, 0], [200, 100]]")
     first, second = ([number(x) for x in one_or_list(corner)] for corner in given)
@@ -28,11 +28,13 @@ def _corners(given: Any) -> Corners:
 
 
 def _size(given: Any) -> float | tuple[float, ...]:
+    """Parse `size`: one positive length, or one for each axis."""
     sizes = tuple(map(bounded(lambda x: x > 0, "above 0"), one_or_list(given)))
     return sizes[0] if len(sizes) == 1 else sizes
 
 
 def _tags(given: Any) -> Any:
+    """Check that `tags` is an array's name or a list of names, and return it unchanged."""
     if not all(isinstance(name, str) for name in one_or_list(given)):
         raise ValueError("must be the name of a cell array, or a list of such names")
     return given
@@ -42,7 +44,7 @@ Box = Annotated[Corners, BeforeValidator(_corners)]
 
 
 class BoundaryPlace(Section):
-    """Where a boundary lies, for a mesh file that does not say."""
+    """An entry of `mesh.boundaries` says where a boundary lies: in a box, or in a second file."""
 
     box: Box | None = None
     file: str | None = None
@@ -58,6 +60,8 @@ class BoundaryPlace(Section):
 
 
 class MeshSettings(Section):
+    """The `mesh` block describes level 1 as a unit shape, a box or a file."""
+
     shape: Annotated[str, BeforeValidator(one_of(*_DIMENSIONS))] = "square"
     generator: Annotated[str, BeforeValidator(one_of("structured", "distmesh"))] = "structured"
     size: Annotated[float | tuple[float, ...], BeforeValidator(_size)] = _DEFAULT_SIZE
@@ -68,31 +72,34 @@ class MeshSettings(Section):
 
     @property
     def corners(self) -> Corners:
-        """Of the box or the shape."""
+        """Return the lowest and the highest corner of the box or the unit shape."""
         dimension = _DIMENSIONS[self.shape]
         return self.box or ((0.0,) * dimension, (1.0,) * dimension)
 
     @property
     def extent(self) -> tuple[float, ...]:
+        """Return the lengths of the sides of the box or the unit shape."""
         return tuple(high - low for low, high in zip(*self.corners, strict=True))
 
     @property
     def grid(self) -> tuple[int, ...]:
-        """Edges along each axis. The slack lets 0.333 mean a third."""
+        """Return the number of grid cells along each axis. A `size` of 0.333 counts as a third."""
         return tuple(max(1, math.ceil(count - 0.01)) for count in self._sides_over_sizes())
 
     @property
     def divisions(self) -> int:
-        """Edges along a side of a shape."""
+        """Return the number of grid cells along a side of a unit shape."""
         return self.grid[0]
 
     def _sides_over_sizes(self) -> list[float]:
+        """Return each side's length divided by the cell size along it, before rounding."""
         sizes = self.size if isinstance(self.size, tuple) else (self.size,) * len(self.extent)
         return [side / size for side, size in zip(self.extent, sizes, strict=True)]
 
     @model_validator(mode="before")
     @classmethod
     def _check_source(cls, given: Any) -> Any:
+        """Refuse keys that do not apply to a file or a box, and give a box its default `size`."""
         if not isinstance(given, dict):
             return given
         for source, wording, others in (
@@ -117,6 +124,7 @@ class MeshSettings(Section):
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
+        """Refuse a flat box, or a `size` that does not suit the shape or the generator."""
         if min(self.extent) <= max(_SMALLEST_SIZE * max(self.extent), 1e-30):
             raise Complaint("box", "is flat; give two opposite corners, or fewer coordinates")
         if isinstance(self.size, tuple):

@@ -6,7 +6,7 @@ import pytest
 
 from pmlmc import PmlmcError
 from pmlmc.mesh.importing import import_mesh
-from pmlmc.mesh.importing.boxes import bounds, meeting
+from pmlmc.mesh.importing.geometry import bounding_boxes, intersecting_boxes
 from pmlmc.mesh.shapes import box
 from pmlmc.mesh.simplices import opposite_facets
 from tests.mesh.layers import KINDS
@@ -138,5 +138,10 @@ def test_the_tree_finds_the_boxes_that_meet():
     random = np.random.default_rng(0)
     asked, boxes = (random.random((n, 1, 3)) + random.random((n, 2, 3)) ** 4 for n in (300, 1001))
     meet = (asked.min(1)[:, None] <= boxes.max(1)) & (asked.max(1)[:, None] >= boxes.min(1))
-    found = np.vstack([np.column_stack(pairs) for pairs in meeting(bounds(asked), bounds(boxes))])
+    found = np.vstack(
+        [
+            np.column_stack(pairs)
+            for pairs in intersecting_boxes(bounding_boxes(asked), bounding_boxes(boxes))
+        ]
+    )
     assert sorted(found.tolist()) == np.argwhere(meet.all(axis=2)).tolist()

@@ -1,6 +1,11 @@
-"""Turning a user's mesh file into a checked mesh of simplices."""
+"""This package turns a user's mesh file into a checked mesh of simplices.
 
-from pmlmc.mesh.importing.convert import Imported, import_file, import_mesh
-from pmlmc.mesh.mesh import mesh_digest
+Start with `import_file` in `convert.py`. It reads the file, joins its pieces (`joining.py`), cuts
+its cells into simplices (`splitting.py`), and checks that they fit together (`geometry.py`). The
+study's own boundaries are then added (`boundaries.py`), and cells that only touch are separated
+(`connectivity.py`). An outer facet is one that belongs to only one cell.
+"""
 
-__all__ = ["Imported", "import_file", "import_mesh", "mesh_digest"]
+from pmlmc.mesh.importing.convert import ImportedMesh, import_file, import_mesh
+
+__all__ = ["ImportedMesh", "import_file", "import_mesh"]

@@ -1,4 +1,4 @@
-"""Boundaries for a mesh whose file names none: by position, or from a second file."""
+"""Boundaries that a study adds to a mesh file, by position or from a second file."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,27 +11,29 @@ from scipy.spatial import KDTree
 
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.errors import PmlmcError
-from pmlmc.mesh.importing.convert import named_groups, naming
-from pmlmc.mesh.importing.joining import SAME_PLACE, first_at_place
-from pmlmc.mesh.importing.sides import Sides
-from pmlmc.mesh.importing.splitting import Splitting
-from pmlmc.mesh.mesh import Mesh
-from pmlmc.mesh.names import resolve
+from pmlmc.mesh.importing.adjacency import Adjacency
+from pmlmc.mesh.importing.convert import errors_naming_file, named_groups
+from pmlmc.mesh.importing.joining import SAME_PLACE, first_coincident
+from pmlmc.mesh.importing.splitting import CellSplitter
+from pmlmc.mesh.mesh import Mesh, group_name
 from pmlmc.mesh.simplices import opposite_facets
+from pmlmc.readers.meshes.parsing import format_point
 from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.raw_mesh import RawMesh
 from pmlmc.readers.meshes.read import read_mesh
-from pmlmc.readers.meshes.tagged import TaggedMesh
 
 _ON_THE_BOX = 1e-9  # of the mesh's width
 
 
 @dataclass(frozen=True)
 class BoundaryFinder:
+    """This finds the facets of a mesh that lie within a box, or that a second file holds."""
+
     mesh: Mesh
-    rounding: Floats  # of the mesh file's coordinates
+    rounding: Floats  # how far the mesh file's precision may have moved a node
 
     def in_box(self, low: Sequence[float], high: Sequence[float]) -> Ints:
-        """The rim's facets that lie wholly within a box, given in the user's coordinates."""
+        """Return the outer facets that lie wholly within a box in the user's coordinates."""
         mesh = self.mesh
         if len(low) not in (mesh.dimension, 3):
             raise PmlmcError(f"needs {mesh.dimension} coordinates on this mesh, not {len(low)}")
@@ -39,46 +41,54 @@ class BoundaryFinder:
         points = mesh.frame.to_space(mesh.points)[:, axes]
         slack = _ON_THE_BOX * mesh.extent.max() + 4 * self.rounding[axes]
         within = np.all((points >= low - slack) & (points <= high + slack), axis=1)
-        facets = self._rim[within[self._rim].all(axis=1)]
+        facets = self._outer_facets[within[self._outer_facets].all(axis=1)]
         if not len(facets):
             raise PmlmcError(
-                f"holds no whole side of a cell on the mesh's rim; widen it: {mesh.describe_span()}"
+                f"holds no whole side of a cell on the outside of the mesh; "
+                f"widen it: {mesh.describe_span()}"
             )
         return facets
 
     def in_file(self, path: Path, name: str, group: str | None) -> tuple[Ints, list[str]]:
-        """The facets that a second file holds, or the rim's between its points; and notices."""
-        with naming(path):
+        """Return the mesh's facets that a second file holds for boundary `name`, and notices.
+
+        If the file holds only points, or only lines in 3D, the result is the outer facets between
+        them.
+        """
+        with errors_naming_file(path):
             other = read_mesh(path, groups_needed=bool(group))
             dimension = self.mesh.dimension - 1
             if dimension not in other.dimensions:
                 if other.dimension > dimension:
                     raise PmlmcError("holds cells of the domain; give just the boundary's own")
                 dimension = other.dimension
-            cells, notices = _chosen(other, dimension, name, group)
+            cells, notices = _chosen_cells(other, dimension, name, group)
             if dimension < self.mesh.dimension - 1 or not len(other.kinds):
                 nodes = (
                     other.corners.take(cells).values if len(cells) else np.arange(len(other.points))
                 )
-                facets = self._between(self._matched(other, nodes))
+                facets = self._facets_between(self._matching_nodes(other, nodes))
             else:
                 rows = other.corners.take(cells)
-                if dimension < 2:  # a polyline's chords are no part of it
-                    simplices, parents = Splitting(other).simplices(dimension)
+                if dimension < 2:  # take a polyline segment by segment, or its chords would match
+                    simplices, parents = CellSplitter(other).simplices(dimension)
                     rows = Ragged.of(simplices[np.isin(parents, cells)])
-                facets = self._covered(Ragged(rows.sizes, self._matched(other, rows.values)))
+                facets = self._facets_within(
+                    Ragged(rows.sizes, self._matching_nodes(other, rows.values))
+                )
         return facets, [f"{path.name}: {notice}" for notice in notices]
 
     @cached_property
-    def _rim(self) -> Ints:
-        return np.unique(Sides.of(self.mesh.points, self.mesh.cells).rim_facets, axis=0)
+    def _outer_facets(self) -> Ints:
+        return np.unique(Adjacency.of(self.mesh.points, self.mesh.cells).outer_facets, axis=0)
 
     @cached_property
-    def _place(self) -> Ints:
-        """One node for each place, so that a line along a seam takes both its sides."""
-        return first_at_place(self.mesh.points, SAME_PLACE * self.mesh.edge_lengths.min())
+    def _node_at_place(self) -> Ints:
+        """Return for each node the first at its place, so that a wall's two sides match alike."""
+        return first_coincident(self.mesh.points, SAME_PLACE * self.mesh.edge_lengths.min())
 
-    def _matched(self, other: TaggedMesh, nodes: Ints) -> Ints:
+    def _matching_nodes(self, other: RawMesh, nodes: Ints) -> Ints:
+        """Return the mesh's node at each of these nodes of the other file; refuse any with none."""
         mesh, points = self.mesh, other.points[nodes]
         if not len(points):
             raise PmlmcError("holds no lines and no points")
@@ -87,29 +97,33 @@ class BoundaryFinder:
         np.minimum.at(shortest, mesh.edges.ravel(), np.repeat(mesh.edge_lengths, 2))
         reach = SAME_PLACE * shortest[nearest] + np.linalg.norm(self.rounding + other.rounding)
         for stray in points[distances > reach][:1]:
-            where = ", ".join(f"{x:.10g}" for x in stray)
             raise PmlmcError(
-                f"its node at [{where}] is not a node of the mesh; extract it from the same mesh, "
-                "or give a `box`"
+                f"its node at {format_point(stray)} is not a node of the mesh; "
+                "extract it from the same mesh, or give a `box`"
             )
-        return self._place[nearest]
+        return self._node_at_place[nearest]
 
-    def _between(self, nodes: Ints) -> Ints:
-        facets = self._rim[np.isin(self._place[self._rim], nodes).all(axis=1)]
-        for lone in np.setdiff1d(nodes, self._place[facets])[:1]:
+    def _facets_between(self, nodes: Ints) -> Ints:
+        """Return the outer facets whose nodes are all among these; refuse a node left over."""
+        facets = self._outer_facets[
+            np.isin(self._node_at_place[self._outer_facets], nodes).all(axis=1)
+        ]
+        for lone in np.setdiff1d(nodes, self._node_at_place[facets])[:1]:
             raise PmlmcError(
                 f"its point at {self.mesh.describe_point(self.mesh.points[lone])} bounds no side "
-                "on the mesh's rim with the others; give the boundary's own cells, not points"
+                "on the outside of the mesh with the others; give its own cells, not points"
             )
         return facets
 
-    def _covered(self, rows: Ragged) -> Ints:
-        """The mesh's facets whose nodes all belong to one of these rows."""
+    def _facets_within(self, rows: Ragged) -> Ints:
+        """Return the facets whose nodes all lie in one of these rows; refuse a row with none."""
         mesh = self.mesh
-        touched = np.isin(self._place, rows.values)
+        touched = np.isin(self._node_at_place, rows.values)
         near = opposite_facets(mesh.cells[touched[mesh.cells].sum(axis=1) >= mesh.dimension])
         facets = np.unique(np.sort(near[touched[near].all(axis=2)]), axis=0)
-        common = (self._incidence(Ragged.of(self._place[facets])) @ self._incidence(rows).T).tocoo()
+        common = (
+            self._incidence(Ragged.of(self._node_at_place[facets])) @ self._incidence(rows).T
+        ).tocoo()
         whole = common.data == mesh.dimension
         for stray in np.setdiff1d(np.arange(len(rows.sizes)), common.col[whole])[:1]:
             where = mesh.describe_point(mesh.points[rows.take(stray[None]).values].mean(axis=0))
@@ -120,17 +134,21 @@ class BoundaryFinder:
         return facets[np.unique(common.row[whole])]
 
     def _incidence(self, rows: Ragged) -> Sparse:
+        """Return the matrix with a 1 at (row, node) for each node of each row."""
         shape = len(rows.sizes), len(self.mesh.points)
         return sparse.csr_array((np.ones(len(rows.values)), (rows.rows, rows.values)), shape).sign()
 
 
-def _chosen(
-    other: TaggedMesh, dimension: int, name: str, group: str | None
+def _chosen_cells(
+    other: RawMesh, dimension: int, name: str, group: str | None
 ) -> tuple[Ints, list[str]]:
-    """The group that is asked for, or else the one with the boundary's name, or else all."""
+    """Return the cells of a second file that make up boundary `name`, and any notice.
+
+    They are those of `group` if it is given, or else of the group called `name`, or else all.
+    """
     groups, numbers = named_groups(other, dimension)
     if group or name in groups or name in numbers:
-        return groups[resolve(group or name, groups, numbers, "group", "groups")], []
+        return groups[group_name(group or name, groups, numbers, "group", "groups")], []
     listing = ", ".join(list(groups)[:10])
     notice = f"'{name}' takes all its groups ({listing}); to take one, name it with `group`."
     return np.flatnonzero(other.dimensions == dimension), [notice] * (len(groups) > 1)

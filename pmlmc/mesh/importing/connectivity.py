@@ -11,10 +11,10 @@ from itertools import combinations
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.mesh.importing.joining import first_linked
-from pmlmc.mesh.importing.sides import first_of_equal_rows
+from pmlmc.mesh.importing.adjacency import Adjacency, first_of_equal_rows
+from pmlmc.mesh.importing.joining import lowest_connected
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.mesh.refine import ready_to_refine
+from pmlmc.mesh.refine import order_for_refinement
 from pmlmc.mesh.simplices import distinct, opposite_facets
 
 _PLACES_LISTED = 3
@@ -27,11 +27,11 @@ def separate_touching_cells(mesh: Mesh) -> tuple[Mesh, list[str]]:
     """
     if mesh.dimension == 1:  # the check of its geometry has found it to be one unbroken line
         return mesh, []
-    nodes, outer = len(mesh.points), _outer_facets(mesh)
+    nodes, outer = len(mesh.points), Adjacency.of(mesh.points, mesh.cells).outer_facets
     separated = _with_corners_separated(mesh, distinct(outer))
     if mesh.dimension == 3:
         if separated is not mesh:
-            outer = _outer_facets(separated)
+            outer = Adjacency.of(separated.points, separated.cells).outer_facets
         # Two cells may still share an edge whose ends are rightly joined through other cells.
         # Refinement would give them a common node in its middle, so they get one each now.
         if len(edges := _pinched_edges(separated, outer)):
@@ -57,19 +57,13 @@ def separate_touching_cells(mesh: Mesh) -> tuple[Mesh, list[str]]:
 
 def part_of_nodes(mesh: Mesh) -> Ints:
     """Return for each node the lowest node of the connected part of the mesh that it lies in."""
-    return first_linked(len(mesh.points), mesh.edges)
+    return lowest_connected(len(mesh.points), mesh.edges)
 
 
 def _list_places(mesh: Mesh, points: Floats) -> str:
     listed = ", ".join(map(mesh.describe_point, points[:_PLACES_LISTED]))
     more = len(points) - _PLACES_LISTED
     return f"{listed} and {more:,} more" if more > 0 else listed
-
-
-def _outer_facets(mesh: Mesh) -> Ints:
-    """Return the facets that belong to only one cell, as rows of sorted nodes."""
-    facets = opposite_facets(np.sort(mesh.cells)).reshape(-1, mesh.dimension)
-    return facets[np.bincount(first_of_equal_rows(facets), minlength=len(facets)) == 1]
 
 
 def _with_corners_separated(mesh: Mesh, nodes: Ints) -> Mesh:
@@ -85,7 +79,7 @@ def _with_corners_separated(mesh: Mesh, nodes: Ints) -> Mesh:
     facets = opposite_facets(corners).reshape(-1, mesh.dimension)
     twins = facets[first_of_equal_rows(node_at[facets])]
     links = np.column_stack([facets.ravel(), twins.ravel()])
-    group = first_linked(len(node_at), links[chosen[node_at[links[:, 0]]]])
+    group = lowest_connected(len(node_at), links[chosen[node_at[links[:, 0]]]])
     groups = distinct(group[chosen[node_at]])
     extra = np.delete(groups, np.unique(node_at[groups], return_index=True)[1])
     if not len(extra):
@@ -119,7 +113,7 @@ def _bisected(mesh: Mesh, edges: Ints) -> Mesh:
     return replace(
         mesh,
         points=points,
-        cells=ready_to_refine(points, cells),
+        cells=order_for_refinement(points, cells),
         boundaries={
             name: _halves(facets, edges, len(mesh.points))[0]
             for name, facets in mesh.boundaries.items()

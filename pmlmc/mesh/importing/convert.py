@@ -1,4 +1,4 @@
-"""From what a file holds to a mesh of simplices with named boundaries and zones."""
+"""Converting what a mesh file holds to a mesh of simplices with named boundaries and zones."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,32 +11,34 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.frame import Frame
+from pmlmc.mesh.importing.adjacency import first_of_equal_rows
 from pmlmc.mesh.importing.connectivity import separate_touching_cells
 from pmlmc.mesh.importing.geometry import check_geometry
-from pmlmc.mesh.importing.joining import joined
-from pmlmc.mesh.importing.sides import first_of_equal_rows
-from pmlmc.mesh.importing.splitting import Splitting
+from pmlmc.mesh.importing.joining import join_pieces
+from pmlmc.mesh.importing.splitting import CellSplitter
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.mesh.refine import ready_to_refine
+from pmlmc.mesh.refine import order_for_refinement
 from pmlmc.mesh.simplices import distinct
 from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.raw_mesh import RawMesh
 from pmlmc.readers.meshes.read import read_mesh
-from pmlmc.readers.meshes.tagged import TaggedMesh
 
 _FACETS = {1: ("points", "ends"), 2: ("lines", "edges"), 3: ("surfaces", "faces")}
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedMesh:
+    """An imported mesh comes with the file's groups of points and the notices for the user."""
+
     mesh: Mesh
     rounding: Floats  # how far the file's precision may have moved a node along x, y and z
     point_groups: dict[str, Floats]  # in the user's coordinates
-    point_numbers: dict[str, str]
-    notices: list[str]  # of what was changed on the way
+    point_numbers: dict[str, str]  # a group's number -> its name
+    notices: list[str]  # what the import changed or left out
 
 
 def import_mesh(path: Path, tags: str | None = None) -> tuple[Mesh, list[str]]:
-    """The mesh and its notices."""
+    """Return a file's mesh as a study without `mesh.boundaries` would use it, and the notices."""
     imported = import_file(path, [tags] if tags else [])
     mesh, notices = separate_touching_cells(imported.mesh)
     return mesh, imported.notices + [f"{path.name}: {notice}" for notice in notices]
@@ -44,12 +46,18 @@ def import_mesh(path: Path, tags: str | None = None) -> tuple[Mesh, list[str]]:
 
 def import_file(
     path: Path, tags: Sequence[str] = (), groups_needed: bool = True, check: bool = True
-) -> Imported:
-    with naming(path):
-        tagged = read_mesh(path, tags, groups_needed)
-        if not tagged.dimension:
+) -> ImportedMesh:
+    """Read a mesh file and convert it to simplices. Cells that only touch are not yet separated.
+
+    `tags` names the cell arrays that hold group numbers. `groups_needed` says whether the
+    boundaries must come from this file. `check=False` skips the checks of a file that has passed
+    them before.
+    """
+    with errors_naming_file(path):
+        raw = read_mesh(path, tags, groups_needed)
+        if not raw.dimension:
             raise PmlmcError("has no cells; mesh the domain and put it in a physical group")
-        imported = _convert(Splitting(joined(tagged)))
+        imported = _to_simplex_mesh(CellSplitter(join_pieces(raw)))
         notices = imported.notices
         if check:
             notices += check_geometry(imported.mesh, imported.rounding)
@@ -58,8 +66,8 @@ def import_file(
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Start any error's message with the file, and keep it to a line."""
+def errors_naming_file(path: Path) -> Iterator[None]:
+    """Put the file's path before the message of any PmlmcError raised within, on one line."""
     try:
         yield
     except PmlmcError as error:
@@ -67,23 +75,22 @@ def naming(path: Path) -> Iterator[None]:
         raise PmlmcError(f"{path}: {message}") from None
 
 
-def named_groups(tagged: TaggedMesh, dimension: int) -> tuple[dict[str, Ints], dict[str, str]]:
-    """The file's cells in each group of one dimension, and the name of each group's number."""
-    chosen = np.flatnonzero(tagged.dimensions[tagged.members] == dimension)
-    chosen = chosen[np.argsort(tagged.groups[chosen], kind="stable")]
-    numbers, starts = np.unique(tagged.groups[chosen], return_index=True)
-    names = {str(n): tagged.names.get((dimension, n), str(n)) for n in numbers.tolist()}
+def named_groups(raw: RawMesh, dimension: int) -> tuple[dict[str, Ints], dict[str, str]]:
+    """Return the groups of one dimension: each name's cells, and each group number's name."""
+    chosen = np.flatnonzero(raw.dimensions[raw.members] == dimension)
+    chosen = chosen[np.argsort(raw.groups[chosen], kind="stable")]
+    numbers, starts = np.unique(raw.groups[chosen], return_index=True)
+    names = {str(n): raw.names.get((dimension, n), str(n)) for n in numbers.tolist()}
     parts = defaultdict(list)
-    for name, cells in zip(
-        names.values(), np.split(tagged.members[chosen], starts)[1:], strict=True
-    ):
+    for name, cells in zip(names.values(), np.split(raw.members[chosen], starts)[1:], strict=True):
         parts[name].append(cells)
     return {name: np.concatenate(cells) for name, cells in parts.items()}, names
 
 
-def _convert(splitting: Splitting) -> Imported:
-    tagged, points, dimension = splitting.mesh, splitting.points, splitting.mesh.dimension
-    simplices, parents = splitting.simplices(dimension)
+def _to_simplex_mesh(splitter: CellSplitter) -> ImportedMesh:
+    """Build the mesh from the split cells, without repeated cells or unused nodes."""
+    raw, points, dimension = splitter.mesh, splitter.points, splitter.mesh.dimension
+    simplices, parents = splitter.simplices(dimension)
     if not len(simplices):
         raise PmlmcError("all its cells have shrunk to nothing; mesh it again")
     # Format 2.2 repeats a cell for each of its groups, and pieces repeat their neighbours' cells.
@@ -95,14 +102,14 @@ def _convert(splitting: Splitting) -> Imported:
     new_node = np.full(len(points), -1)
     new_node[used] = np.arange(len(used))
     local = (points[used] - frame.origin) @ frame.axes.T
-    cells, order = _arranged(local, new_node[simplices[kept]])
+    cells, order = _ordered_cells(local, new_node[simplices[kept]])
     new_cell = np.argsort(order)[np.searchsorted(kept, first)]
 
-    zones, zone_numbers = _grouped(tagged, dimension, parents)
-    facets, facet_parents = splitting.simplices(dimension - 1)
-    boundaries, boundary_numbers = _grouped(tagged, dimension - 1, facet_parents)
-    nodes, node_parents = splitting.simplices(0)
-    point_groups, point_numbers = _grouped(tagged, 0, node_parents)
+    zones, zone_numbers = _simplex_groups(raw, dimension, parents)
+    facets, facet_parents = splitter.simplices(dimension - 1)
+    boundaries, boundary_numbers = _simplex_groups(raw, dimension - 1, facet_parents)
+    nodes, node_parents = splitter.simplices(0)
+    point_groups, point_numbers = _simplex_groups(raw, 0, node_parents)
     mesh = Mesh(
         local,
         cells,
@@ -114,30 +121,39 @@ def _convert(splitting: Splitting) -> Imported:
     )
     user = points[:, frame.named_axes]
     placed = {name: np.unique(user[nodes[rows, 0]], axis=0) for name, rows in point_groups.items()}
-    notices = [*tagged.notices, *splitting.notices]
-    if dimension == 3 and (lines := named_groups(tagged, 1)[0]):
+    notices = [*raw.notices, *splitter.notices]
+    if dimension == 3 and (lines := named_groups(raw, 1)[0]):
         notices.append(f"in 3D, its groups of lines are not used ({', '.join(lines)}).")
-    return Imported(mesh, tagged.rounding, placed, point_numbers, notices)
+    return ImportedMesh(mesh, raw.rounding, placed, point_numbers, notices)
 
 
-def _arranged(points: Floats, cells: Ints) -> tuple[Ints, Ints]:
-    """The cells as solvers and refinement want them, and which of the given ones each is."""
+def _ordered_cells(points: Floats, cells: Ints) -> tuple[Ints, Ints]:
+    """Return the cells in the order that solvers and refinement need, and their old indices.
+
+    Intervals are sorted from left to right, and a tetrahedron's corners are reordered.
+    """
     if cells.shape[1] == 2:
         order = np.argsort(cells.min(axis=1), kind="stable")
         return np.sort(cells[order]), order
-    return ready_to_refine(points, cells) if cells.shape[1] == 4 else cells, np.arange(len(cells))
+    return order_for_refinement(points, cells) if cells.shape[1] == 4 else cells, np.arange(
+        len(cells)
+    )
 
 
-def _grouped(
-    tagged: TaggedMesh, dimension: int, parents: Ints
+def _simplex_groups(
+    raw: RawMesh, dimension: int, parents: Ints
 ) -> tuple[dict[str, Ints], dict[str, str]]:
-    """As `named_groups`, with the simplices that were cut from those cells."""
-    groups, numbers = named_groups(tagged, dimension)
-    children = Ragged(np.bincount(parents, minlength=len(tagged.kinds)), np.argsort(parents))
+    """Return the groups of one dimension: each name's simplices, and each group number's name.
+
+    `parents` gives the file's cell that each simplex was cut from.
+    """
+    groups, numbers = named_groups(raw, dimension)
+    children = Ragged(np.bincount(parents, minlength=len(raw.kinds)), np.argsort(parents))
     return {name: children.take(cells).values for name, cells in groups.items()}, numbers
 
 
 def _check_boundaries(mesh: Mesh) -> None:
+    """Refuse a boundary that has a facet which is not a side of any cell."""
     if not mesh.boundaries:
         return
     facets = np.vstack(list(mesh.boundaries.values()))

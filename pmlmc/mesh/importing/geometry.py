@@ -1,81 +1,97 @@
 """Checking that the cells tile their domain: no flat cell, no overlap and no hanging node.
 
 If every inner facet has one cell on each side, then any region that is covered twice is bounded by
-the rim. So only the rim's facets need to be tried against the cells near them.
+outer facets. So only those need to be tested against the cells near them.
+
+Below, `outer` is `Adjacency.outer`, and `slack` is the tolerance for each of its rows, in
+barycentric coordinates.
 """
 
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.errors import PmlmcError
-from pmlmc.mesh.importing.boxes import bounds, meeting
-from pmlmc.mesh.importing.joining import SAME_PLACE, first_at_place
-from pmlmc.mesh.importing.sides import Sides, flat_cells
+from pmlmc.mesh.importing.adjacency import Adjacency, flat_cells
+from pmlmc.mesh.importing.joining import SAME_PLACE, first_coincident
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.mesh.simplices import barycentric, gradients, in_batches
 
-_TOUCHING = 1e-4  # of a cell's height, besides what the file's precision explains
+_TOUCHING = 1e-4  # the least slack, as a fraction of a cell's height
 _MOST_SLACK = 0.02
-_NOTICEABLE = 0.01
+_NOTICEABLE_ROUNDING = 0.01  # as a fraction of a cell's height
+_PAIRS_AT_A_TIME = 2**15  # in the search for intersecting boxes
 
 
 def check_geometry(mesh: Mesh, rounding: Floats) -> list[str]:
-    """Refuse a faulty mesh with the fault's place, and give notice of any seam."""
+    """Refuse a mesh whose cells do not fit together, and return notices of walls and rounding.
+
+    `rounding` is how far the file's precision may have moved a node along x, y and z.
+    """
     if len(flat := flat_cells(mesh.points, mesh.cells)):
         where = mesh.describe_point(mesh.centroids[flat[0]])
         size = ("length", "area", "volume")[mesh.dimension - 1]
         raise PmlmcError(f"the cell at {where} has zero {size}; remove it or mesh that part again")
-    sides = Sides.of(mesh.points, mesh.cells)
-    if len(sides.folded):
-        raise _overlap(mesh, mesh.centroids[sides.folded[0]])
+    adjacency = Adjacency.of(mesh.points, mesh.cells)
+    if len(adjacency.folded):
+        raise _overlap_error(mesh, mesh.centroids[adjacency.folded[0]])
     if mesh.dimension == 1:
-        _check_chain(mesh)
+        _check_unbroken_line(mesh)
         return []
-    slopes = abs(gradients(mesh.points[sides.rim]))
+    slopes = abs(gradients(mesh.points[adjacency.outer]))
     noise = np.max(slopes @ (2 * abs(mesh.frame.axes) @ rounding), axis=1)
     slack = np.minimum(_TOUCHING + noise, _MOST_SLACK)
-    _check_overlaps(mesh, sides.rim, slack)
-    _check_hanging_nodes(mesh, sides.rim, slack)
+    _check_overlaps(mesh, adjacency.outer, slack)
+    _check_hanging_nodes(mesh, adjacency.outer, slack)
     if mesh.dimension == 3:
-        _check_diagonals(mesh, sides.rim, slack)
-    nodes = np.unique(sides.rim_facets)
-    first = first_at_place(mesh.points[nodes], SAME_PLACE * mesh.edge_lengths.min())
+        _check_diagonals(mesh, adjacency.outer, slack)
+    nodes = np.unique(adjacency.outer_facets)
+    first = first_coincident(mesh.points[nodes], SAME_PLACE * mesh.edge_lengths.min())
     notices = []
     if doubled := np.count_nonzero(first != np.arange(len(nodes))):
-        notices.append(f"{doubled} nodes lie on other nodes; no water crosses such a seam.")
-    if noise.max() > _NOTICEABLE:
+        notices.append(
+            f"{doubled} nodes lie on other nodes; they form a wall that no water crosses."
+        )
+    if noise.max() > _NOTICEABLE_ROUNDING:
         notices.append(f"single precision has moved its nodes by up to {rounding.max():.1g}.")
     return notices
 
 
-def _overlap(mesh: Mesh, point: Floats) -> PmlmcError:
+def _overlap_error(mesh: Mesh, point: Floats) -> PmlmcError:
     return PmlmcError(
         f"its cells overlap at {mesh.describe_point(point)}; subtract each inclusion from what "
         "surrounds it (in Gmsh, with BooleanFragments), and mesh again"
     )
 
 
-def _check_chain(mesh: Mesh) -> None:
+def _check_unbroken_line(mesh: Mesh) -> None:
+    """Refuse a 1D mesh in which a cell does not start where the one before it ends."""
     ends, starts = mesh.cells[:-1, 1], mesh.cells[1:, 0]
     for cell in np.flatnonzero(ends != starts)[:1]:
         if mesh.points[starts[cell], 0] < mesh.points[ends[cell], 0]:
-            raise _overlap(mesh, mesh.points[starts[cell]])
+            raise _overlap_error(mesh, mesh.points[starts[cell]])
         raise PmlmcError(
             f"has lines only, and they break at {mesh.describe_point(mesh.points[ends[cell]])}; "
             "join them for a 1D mesh, or mesh the surfaces and put them in a physical group"
         )
 
 
-def _check_overlaps(mesh: Mesh, rim: Ints, slack: Floats) -> None:
-    """Draw each rim facet a little way into its own cell. No other cell may then meet its edges."""
-    corners = mesh.points[rim]
+def _check_overlaps(mesh: Mesh, outer: Ints, slack: Floats) -> None:
+    """Refuse cells that overlap.
+
+    Each outer facet is moved a little way into its own cell. No other cell may then meet its edges.
+    """
+    corners = mesh.points[outer]
     inwards = corners.mean(axis=1, keepdims=True) - corners[:, :-1]
-    probes = corners[:, :-1] + 2 * rim.shape[1] * slack[:, None, None] * inwards
-    own = np.sort(rim)
-    for facet, cell in meeting(bounds(probes), in_batches(bounds, mesh.points, mesh.cells)):
-        # Two cells with a common facet were seen to lie on either side of it.
+    probes = corners[:, :-1] + 2 * outer.shape[1] * slack[:, None, None] * inwards
+    own = np.sort(outer)
+    for facet, cell in intersecting_boxes(
+        bounding_boxes(probes), in_batches(bounding_boxes, mesh.points, mesh.cells)
+    ):
+        # Skip cells with a common facet: they are already known to lie on either side of it.
         shared = np.sum(own[facet, :, None] == mesh.cells[cell, None], axis=(1, 2))
         facet, cell = facet[shared < mesh.dimension], cell[shared < mesh.dimension]
         cells, which = np.unique(cell, return_inverse=True)
@@ -85,25 +101,35 @@ def _check_overlaps(mesh: Mesh, rim: Ints, slack: Floats) -> None:
         close = np.all(np.any(weights > 0, axis=1), axis=1)
         facet, weights = facet[close], weights[close]
         for a, b in combinations(range(mesh.dimension), 2):
-            enters, leaves = _clip(weights[:, a], weights[:, b])
+            enters, leaves = _part_inside_cell(weights[:, a], weights[:, b])
             for hit in np.flatnonzero(enters < leaves)[:1]:
                 start, end = probes[facet[hit], [a, b]]
-                raise _overlap(mesh, start + (enters[hit] + leaves[hit]) / 2 * (end - start))
+                raise _overlap_error(mesh, start + (enters[hit] + leaves[hit]) / 2 * (end - start))
 
 
-def _clip(start: Floats, end: Floats) -> tuple[Floats, Floats]:
-    """From where to where along a segment no barycentric coordinate is negative."""
+def _part_inside_cell(start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """Return the fractions of a segment's length at which it enters and leaves a cell.
+
+    The ends are in barycentric coordinates. A segment that misses the cell leaves before it enters.
+    """
     crossing = start / np.where(start == end, 1, start - end)
     enters = np.where(start < 0, np.where(end < 0, 1, crossing), 0).max(axis=1)
     return enters, np.where(end < 0, np.where(start < 0, 0, crossing), 1).min(axis=1)
 
 
-def _on_facets(mesh: Mesh, rim: Ints, slack: Floats, points: Floats) -> tuple[Ints, Ints, Floats]:
-    """The points that lie on rim facets, those facets, and the weights of their corners."""
-    corners = mesh.points[rim]
-    margins = rim.shape[1] * slack[:, None] * np.tile(np.ptp(corners, axis=1), 2)
+def _points_on_facets(
+    mesh: Mesh, outer: Ints, slack: Floats, points: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Return the pairs of a point and an outer facet that it lies on, and its weights there.
+
+    The three arrays are the points' indices, the rows of `outer`, and the barycentric coordinates.
+    """
+    corners = mesh.points[outer]
+    margins = outer.shape[1] * slack[:, None] * np.tile(np.ptp(corners, axis=1), 2)
     found = []
-    for point, facet in meeting(bounds(points[:, None]), bounds(corners[:, :-1]) - margins):
+    for point, facet in intersecting_boxes(
+        bounding_boxes(points[:, None]), bounding_boxes(corners[:, :-1]) - margins
+    ):
         weights = barycentric(corners[facet], points[point])
         on: Mask = (weights.min(axis=1) >= -slack[facet]) & (weights[:, -1] <= slack[facet])
         found.append((point[on], facet[on], weights[on, :-1]))
@@ -111,9 +137,10 @@ def _on_facets(mesh: Mesh, rim: Ints, slack: Floats, points: Floats) -> tuple[In
     return on_points, facets, all_weights
 
 
-def _check_hanging_nodes(mesh: Mesh, rim: Ints, slack: Floats) -> None:
-    points = mesh.points[np.unique(rim[:, :-1])]
-    point, facet, weights = _on_facets(mesh, rim, slack, points)
+def _check_hanging_nodes(mesh: Mesh, outer: Ints, slack: Floats) -> None:
+    """Refuse a node that lies on an outer facet without being one of its corners."""
+    points = mesh.points[np.unique(outer[:, :-1])]
+    point, facet, weights = _points_on_facets(mesh, outer, slack, points)
     for hanging in point[weights.max(axis=1) < 1 - 10 * slack[facet]][:1]:
         flopy = " (from FloPy, export with smooth=True)" if mesh.dimension == 3 else ""
         raise PmlmcError(
@@ -122,11 +149,11 @@ def _check_hanging_nodes(mesh: Mesh, rim: Ints, slack: Floats) -> None:
         )
 
 
-def _check_diagonals(mesh: Mesh, rim: Ints, slack: Floats) -> None:
-    """Two cells may share a quadrilateral's nodes, and yet cut it along different diagonals."""
-    facets = rim[:, :-1]
+def _check_diagonals(mesh: Mesh, outer: Ints, slack: Floats) -> None:
+    """Refuse two cells that cut a common quadrilateral face along different diagonals."""
+    facets = outer[:, :-1]
     points = np.einsum("c,fcd->fd", [0.5, 0.3, 0.2], mesh.points[facets])
-    first, second, _ = _on_facets(mesh, rim, slack, points)
+    first, second, _ = _points_on_facets(mesh, outer, slack, points)
     shared = np.sum(facets[first, :, None] == facets[second, None], axis=(1, 2))
     apart = np.linalg.norm(
         np.mean(mesh.points[facets[first]] - mesh.points[facets[second]], 1), axis=1
@@ -136,3 +163,45 @@ def _check_diagonals(mesh: Mesh, rim: Ints, slack: Floats) -> None:
             f"the faces of its cells do not match at {mesh.describe_point(points[crossed])}; "
             "save the prisms or hexahedra that they were cut from, or mesh again"
         )
+
+
+def bounding_boxes(corners: Floats) -> Floats:
+    """Return each simplex's bounding box as a row: its lowest coordinates, then minus its highest.
+
+    With that sign, the box around two boxes is their elementwise minimum.
+    """
+    by_corner = np.ascontiguousarray(corners.transpose(1, 0, 2))
+    return np.hstack([by_corner.min(axis=0), -by_corner.max(axis=0)])
+
+
+def intersecting_boxes(asked: Floats, boxes: Floats) -> Iterator[tuple[Ints, Ints]]:
+    """Yield batches of the index pairs (i, j) for which box `asked[i]` intersects `boxes[j]`.
+
+    Both come from `bounding_boxes`. The search descends a binary tree in which each node bounds its
+    two children, so it copes with millions of boxes of any size and shape.
+    """
+    low, high = np.hsplit(boxes, 2)
+    typical = np.maximum(np.median(-high - low, axis=0), 1e-100)
+    order = KDTree((low - high) / typical, leafsize=2).indices  # neighbours end up side by side
+    levels = [boxes[order].T]
+    while levels[-1].shape[1] > 1:
+        if levels[-1].shape[1] % 2:
+            levels[-1] = np.pad(levels[-1], [(0, 0), (0, 1)], constant_values=np.inf)
+        levels.append(np.minimum(levels[-1][:, ::2], levels[-1][:, 1::2]))
+    levels = [np.ascontiguousarray(level) for level in levels]
+    limits = np.ascontiguousarray(-np.roll(asked, low.shape[1], axis=1).T)
+
+    waiting: list[tuple[int, Ints, Ints]]
+    waiting = [(len(levels) - 1, np.arange(len(asked)), np.zeros(len(asked), np.int64))]
+    while waiting:
+        depth, i, j = waiting.pop()
+        if len(i) > _PAIRS_AT_A_TIME:
+            middle = len(i) // 2
+            waiting += [(depth, i[middle:], j[middle:]), (depth, i[:middle], j[:middle])]
+            continue
+        meet = np.all(levels[depth].take(j, axis=1) <= limits.take(i, axis=1), axis=0)
+        i, j = i[meet], j[meet]
+        if depth and len(i):
+            waiting.append((depth - 1, np.repeat(i, 2), (2 * j[:, None] + np.arange(2)).ravel()))
+        elif len(i):
+            yield i, order[j]

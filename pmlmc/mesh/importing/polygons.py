@@ -1,4 +1,7 @@
-"""Cutting quadrilaterals and polygons into triangles, with no new node."""
+"""Cutting quadrilaterals and polygons into triangles, without adding nodes.
+
+A loop is a polygon's nodes in order around it. A table holds loops of equal length, one to a row.
+"""
 
 import numpy as np
 
@@ -6,12 +9,15 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.ragged import Ragged
 
-_STRAIGHT = 1e-6  # the sine of an angle that is no corner
+_STRAIGHT = 1e-6  # an angle whose sine is below this counts as straight
 _MOST_CORNERS = 1_000
 
 
 def halve_quadrilaterals(points: Floats, quads: Ints) -> Ints:
-    """Cut along the shorter diagonal, unless it lies outside: (quads, 2, 3)."""
+    """Return two triangles for each quadrilateral, as (quads, 2, 3) nodes.
+
+    The cut follows the shorter diagonal, unless that lies outside the quadrilateral.
+    """
     _, first, same = np.unique(np.sort(quads), axis=0, return_index=True, return_inverse=True)
     quads = quads[first[same.ravel()]]  # a cell that is listed twice must be cut the same way
     a, b, c, d = points[quads].transpose(1, 0, 2)
@@ -24,9 +30,10 @@ def halve_quadrilaterals(points: Floats, quads: Ints) -> Ints:
 
 
 def triangulate(points: Floats, loops: Ragged, rank: Ints, fans: bool) -> tuple[Ints, Ints]:
-    """The triangles, and the loop of each. The cuts don't depend on where a loop starts.
+    """Cut polygons into triangles, and return these and the index of each one's polygon.
 
-    With `fans`, they spread from a loop's lowest-ranking node wherever that is possible.
+    The cuts depend on the nodes' `rank`, and not on where a loop starts. With `fans`, they spread
+    from a polygon's lowest-ranking node wherever that is possible.
     """
     loops = _without_repeats(loops)
     triangles: list[Ints] = [np.zeros((0, 3), np.int64)]
@@ -35,10 +42,12 @@ def triangulate(points: Floats, loops: Ragged, rank: Ints, fans: bool) -> tuple[
         corners = table.shape[1]
         if corners > _MOST_CORNERS:
             raise PmlmcError(f"has a polygon of over {_MOST_CORNERS:,} corners; mesh its inside")
-        table = _from_lowest(table, rank)
+        table = _start_at_lowest(table, rank)
         cut = table[:, [[0, i, i + 1] for i in range(1, corners - 1)]]
         normals = _normals(points[table])
-        unfit = np.any(_sines(points[cut], normals[:, None]) < _STRAIGHT, axis=1) | (not fans)
+        unfit = np.any(_shape_quality(points[cut], normals[:, None]) < _STRAIGHT, axis=1) | (
+            not fans
+        )
         cut[unfit] = _clip_ears(points, table[unfit], normals[unfit])
         triangles.append(cut.reshape(-1, 3))
         owners.append(np.repeat(rows, corners - 2))
@@ -46,14 +55,15 @@ def triangulate(points: Floats, loops: Ragged, rank: Ints, fans: bool) -> tuple[
 
 
 def _without_repeats(loops: Ragged) -> Ragged:
-    """A ring may be closed by its first node, and a side may have shrunk to a point."""
+    """Drop each node that equals the next in its loop, as when a ring repeats its first node."""
     following = np.arange(1, len(loops.values) + 1)
     following[loops.starts + loops.sizes - 1] = loops.starts
     kept = loops.values != loops.values[following]
     return Ragged(np.bincount(loops.rows[kept], minlength=len(loops.sizes)), loops.values[kept])
 
 
-def _from_lowest(table: Ints, rank: Ints) -> Ints:
+def _start_at_lowest(table: Ints, rank: Ints) -> Ints:
+    """Reorder each loop to start at its lowest-ranking node and go on to the lower neighbour."""
     steps = rank[table].argmin(axis=1)[:, None] + np.arange(table.shape[1])
     table = np.take_along_axis(table, steps % table.shape[1], axis=1)
     backwards = rank[table[:, -1]] < rank[table[:, 1]]
@@ -62,27 +72,29 @@ def _from_lowest(table: Ints, rank: Ints) -> Ints:
 
 
 def _normals(corners: Floats) -> Floats:
+    """Return the unit normal of each polygon, from coordinates of shape (polygons, corners, 3)."""
     spokes = corners - corners[:, :1]
     normals = np.cross(spokes[:, :-1], spokes[:, 1:]).sum(axis=1)
     return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
 
 
-def _sines(triangles: Floats, normals: Floats) -> Floats:
-    """Twice the area over the longest side squared; negative where a triangle is turned over."""
+def _shape_quality(triangles: Floats, normals: Floats) -> Floats:
+    """Return twice each triangle's area over its longest side squared, negative if flipped."""
     sides = np.roll(triangles, -1, axis=-2) - triangles
     areas = np.sum(np.cross(sides[..., 0, :], sides[..., 1, :]) * normals, axis=-1)
     return areas / np.maximum(np.sum(sides**2, axis=-1).max(axis=-1), 1e-300)
 
 
 def _clip_ears(points: Floats, table: Ints, normals: Floats) -> Ints:
-    """Cut off the best-shaped corner that holds no other node, again and again.
+    """Triangulate polygons by ear clipping, and return (polygons, corners - 2, 3) nodes.
 
-    A loop that crosses itself runs out of such corners, and the checks find its cells overlapping.
+    Each step cuts off the best-shaped corner that holds no other node. A loop that crosses itself
+    runs out of such corners, and `check_geometry` then finds that its triangles overlap.
     """
     rows, cut = np.arange(len(table)), []
     while (count := table.shape[1]) > 3:
         ears = np.stack([np.roll(table, 1, axis=1), table, np.roll(table, -1, axis=1)], axis=2)
-        merit = _sines(points[ears], normals[:, None]).round(9)
+        merit = _shape_quality(points[ears], normals[:, None]).round(9)
         best, open_rows = merit.argmax(axis=1), rows
         while len(open_rows):
             ear = ears[open_rows, best[open_rows]]
@@ -96,6 +108,7 @@ def _clip_ears(points: Floats, table: Ints, normals: Floats) -> Ints:
 
 
 def _holds_a_node(points: Floats, ears: Ints, table: Ints, normals: Floats) -> Ints:
+    """Return for each polygon whether another of its nodes lies in or on the triangle `ears`."""
     inside = np.all(table[:, :, None] != ears[:, None], axis=2)
     for start, end in ((0, 1), (1, 2), (2, 0)):
         side = points[ears[:, end]] - points[ears[:, start]]

@@ -1,4 +1,10 @@
-"""Cutting a file's cells into simplices."""
+"""Cutting a file's cells into simplices whose facets match.
+
+For pyramids, prisms, hexahedra and polyhedra, all nodes are ranked. A face is cut from its lowest
+node, so both its cells cut it alike. A cell is then the cone from its own lowest node over the
+faces that do not touch that node (Dompierre, Labbé, Vallet and Camarero, 1999). Where the cone
+folds or goes flat, a new node in the middle of the cell becomes its apex.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,10 +14,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.mesh.importing.adjacency import Adjacency, first_of_equal_rows, flat_cells
+from pmlmc.mesh.importing.joining import first_coincident
 from pmlmc.mesh.importing.polygons import halve_quadrilaterals, triangulate
-from pmlmc.mesh.importing.solids import split_solids
-from pmlmc.readers.meshes.kinds import DIMENSIONS, Kind
-from pmlmc.readers.meshes.tagged import TaggedMesh
+from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.raw_mesh import DIMENSIONS, Kind, RawMesh
 
 _NOTICES = {
     Kind.QUADRILATERAL: "each quadrilateral is split into two triangles.",
@@ -21,42 +28,52 @@ _NOTICES = {
     Kind.HEXAHEDRON: "each hexahedron is split into tetrahedra.",
     Kind.POLYHEDRON: "each polyhedron is split into tetrahedra.",
 }
+# In these kinds, every run of dimension + 1 consecutive nodes is a simplex.
 _CHAINS = (Kind.POINTS, Kind.LINE, Kind.POLYLINE, Kind.TRIANGLE, Kind.STRIP, Kind.TETRAHEDRON)
+_FACES = {
+    Kind.PYRAMID: ("0123", "014", "124", "234", "304"),
+    Kind.PRISM: ("012", "345", "0143", "1254", "2035"),
+    Kind.HEXAHEDRON: ("0123", "4567", "0154", "1265", "2376", "3047"),
+}
 
 
 @dataclass(frozen=True)
-class Splitting:
-    mesh: TaggedMesh
+class CellSplitter:
+    """This cuts the cells of a raw mesh into simplices, one dimension at a time."""
+
+    mesh: RawMesh
 
     @property
     def points(self) -> Floats:
-        """The file's nodes, and then any new ones."""
+        """Return the file's nodes, followed by any that were added in the middle of cells."""
         return self._solids[0]
 
     @property
     def notices(self) -> list[str]:
+        """Return a notice for each kind of cell of the domain that is split."""
         kinds = np.unique(self.mesh.kinds[self.mesh.dimensions == self.mesh.dimension])
         return [notice for kind, notice in _NOTICES.items() if kind in kinds]
 
     def simplices(self, dimension: int) -> tuple[Ints, Ints]:
-        """Those of one dimension, and the cell that each came from.
+        """Return the simplices of one dimension, and the file's cell that each came from.
 
-        Their order enters the cache's keys. It is the file's, but for a block of quadrilaterals,
-        whose first halves all come before the second.
+        Their order enters the cache's keys. It is the file's order, except that in a block of
+        quadrilaterals all the first halves come before the second halves.
         """
         nothing = np.zeros((0, dimension + 1), np.int64), np.zeros(0, np.int64), 0
-        parts = [nothing, *self._parts(dimension)]
+        parts = [nothing, *self._simplex_batches(dimension)]
         simplices, cells = (np.concatenate([part[i] for part in parts]) for i in (0, 1))
         half = np.repeat([part[2] for part in parts], [len(part[1]) for part in parts])
         block = np.cumsum(np.diff(self.mesh.blocks, prepend=0) != 0)
         order = np.lexsort((cells, half, block[cells]))
-        # A strip turns, and a quadrilateral stands for a triangle, by repeating a node.
+        # A node is repeated where a strip turns or a quadrilateral is really a triangle.
         repeats = np.any(np.diff(np.sort(simplices)) == 0, axis=1)
         dropped = repeats & np.isin(self.mesh.kinds[cells], (Kind.STRIP, Kind.QUADRILATERAL))
         order = order[~dropped[order]]
         return simplices[order], cells[order]
 
-    def _parts(self, dimension: int) -> Iterator[tuple[Ints, Ints, int]]:
+    def _simplex_batches(self, dimension: int) -> Iterator[tuple[Ints, Ints, int]]:
+        """Yield batches of simplices, their cells, and 1 for quadrilaterals' second halves or 0."""
         mesh = self.mesh
         chains = [kind for kind in _CHAINS if DIMENSIONS[kind] == dimension]
         for rows, table in mesh.corners.tables(np.flatnonzero(np.isin(mesh.kinds, chains))):
@@ -78,13 +95,60 @@ class Splitting:
 
     @cached_property
     def _solids(self) -> tuple[Floats, Ints, Ints]:
+        """Return the result of `split_solids`, or no tetrahedra if no solid needs splitting."""
         if np.any(self.mesh.kinds > Kind.TETRAHEDRON):
             return split_solids(self.mesh, self._rank)
         return self.mesh.points, np.zeros((0, 4), np.int64), np.zeros(0, np.int64)
 
     @cached_property
     def _rank(self) -> Ints:
-        """By x, then y, then z: the top and the bottom of a thin layer are then cut alike."""
+        """Rank the nodes by x, y and z, so that a thin layer's top and bottom are cut alike."""
         points = self.mesh.points - self.mesh.points[self.mesh.corners.values].min(axis=0)
         steps = np.round(points / max(points[self.mesh.corners.values].max(), 1e-100) * 3**14)
         return np.argsort(np.lexsort(steps.T[::-1]))
+
+
+def split_solids(mesh: RawMesh, rank: Ints) -> tuple[Floats, Ints, Ints]:
+    """Cut pyramids, prisms, hexahedra and polyhedra into tetrahedra.
+
+    Return the nodes with any new ones appended, the tetrahedra, and the cell that each came from.
+    """
+    faces, face_cells = _all_faces(mesh)
+    triangles, face = triangulate(mesh.points, faces, rank, fans=True)
+    cells = face_cells[face]
+    lowest = np.minimum.reduceat(rank[mesh.corners.values], mesh.corners.starts)
+    apex = np.argsort(rank)[lowest][cells]
+    away = np.all(triangles != apex[:, None], axis=1)
+    cones, owners = np.column_stack([apex, triangles])[away], cells[away]
+
+    unfit = np.zeros(len(mesh.kinds), bool)
+    unfit[cells[away & np.isin(face, face[~away])]] = True  # a face at the apex was not cut from it
+    unfit[owners[flat_cells(mesh.points, cones)]] = True
+    first = first_of_equal_rows(np.sort(cones))  # a cell may be listed twice
+    once = np.unique(first)
+    unfit[owners[np.isin(first, once[Adjacency.of(mesh.points, cones[once]).folded])]] = True
+
+    corners = mesh.corners.take(np.flatnonzero(unfit))
+    centres = np.zeros((len(corners.sizes), 3))
+    np.add.at(centres, corners.rows, mesh.points[corners.values])
+    centres /= corners.sizes[:, None]
+    centre = np.zeros(len(unfit), np.int64)
+    if unfit.any():
+        reach = 1e-12 * abs(centres).max()
+        centre[unfit] = len(mesh.points) + first_coincident(centres, reach)
+    stars = np.column_stack([centre[cells], triangles])[unfit[cells]]
+    return (
+        np.vstack([mesh.points, centres]),
+        np.vstack([cones[~unfit[owners]], stars]),
+        np.concatenate([owners[~unfit[owners]], cells[unfit[cells]]]),
+    )
+
+
+def _all_faces(mesh: RawMesh) -> tuple[Ragged, Ints]:
+    """Return the faces of every solid that is not a tetrahedron, and the cell of each face."""
+    faces, cells = [mesh.faces], [mesh.face_cells]
+    for kind, patterns in _FACES.items():
+        for rows, table in mesh.corners.tables(np.flatnonzero(mesh.kinds == kind)):
+            faces += [Ragged.of(table[:, list(map(int, pattern))]) for pattern in patterns]
+            cells += [rows] * len(patterns)
+    return Ragged.stack(faces), np.concatenate(cells)

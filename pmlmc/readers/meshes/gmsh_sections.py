@@ -3,15 +3,16 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.meshes.kinds import Kind, kinds_of, unsupported
-from pmlmc.readers.meshes.numbers import Stream
+from pmlmc.readers.meshes.parsing import integers, parse_numbers
 from pmlmc.readers.meshes.ragged import Ragged
-from pmlmc.readers.meshes.tagged import TaggedMesh
+from pmlmc.readers.meshes.raw_mesh import Kind, RawMesh, kinds_of, unsupported_cell_error
 from pmlmc.readers.text import decode
 
 # Each element type's number, and how many nodes it has.
@@ -56,13 +57,59 @@ ONE_PARTITION = (
 
 
 def nodes_of_type(number: int) -> int:
+    """Return how many nodes an element of this Gmsh type has, or refuse an unknown type."""
     if number not in _NODES:
-        raise unsupported(number)
+        raise unsupported_cell_error(number)
     return _NODES[number]
+
+
+class SectionReader:
+    """This reads the numbers of one section of a Gmsh file in order, from text or binary.
+
+    `byte_order` is "<" or ">", or empty for text, which is parsed as the type `text_as`.
+    """
+
+    def __init__(self, data: bytes, byte_order: str, size_bytes: int, text_as: type) -> None:
+        self._data = np.frombuffer(data, np.uint8) if byte_order else parse_numbers(data, text_as)
+        self._byte_order, self._size_bytes, self._position = byte_order, size_bytes, 0
+
+    def ints(self, count: int) -> Ints:
+        return integers(self._take(count, "i4"))
+
+    def sizes(self, count: int) -> Ints:
+        """Read the next `count` values of Gmsh's size_t, which it uses for counts and tags."""
+        return integers(self._take(count, f"u{self._size_bytes}"))
+
+    def size(self) -> int:
+        """Read the next count or tag."""
+        return int(self.sizes(1)[0])
+
+    def floats(self, count: int) -> NDArray[Any]:
+        return self._take(count, "f8").astype(float)
+
+    def remaining_ints(self) -> Ints:
+        return self.ints((len(self._data) - self._position) // (4 if self._byte_order else 1))
+
+    def finish(self) -> None:
+        """Raise a ValueError if anything in the section is left unread."""
+        rest = self._data[self._position :]
+        if rest.tobytes().strip() if self._byte_order else len(rest):
+            raise ValueError("a section holds more than it declares")
+
+    def _take(self, count: int, kind: str) -> NDArray[Any]:
+        """Read the next `count` numbers. In a binary file, `kind` is their NumPy type code."""
+        length = int(count) * (int(kind[1]) if self._byte_order else 1)
+        if not 0 <= length <= len(self._data) - self._position:
+            raise ValueError("a section holds less than it declares")
+        self._position += length
+        taken = self._data[self._position - length : self._position]
+        return taken.view(self._byte_order + kind) if self._byte_order else taken
 
 
 @dataclass(frozen=True)
 class Sections:
+    """This holds a Gmsh file's sections by name, and how their numbers are encoded."""
+
     bodies: dict[str, list[bytes]]  # a section may come more than once
     version: str
     byte_order: str  # empty for text
@@ -70,6 +117,7 @@ class Sections:
 
     @classmethod
     def of(cls, data: bytes) -> "Sections":
+        """Split a Gmsh file's bytes into sections, and refuse a version other than 2.2 or 4.1."""
         if data[:1] != b"$" or data[1:2] == b"\0":
             data = decode(data).lstrip("\ufeff \r\n").encode()
         header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s+", data)
@@ -90,19 +138,25 @@ class Sections:
             byte_order = orders[data[header.end() : header.end() + 4]]
         return cls(dict(bodies), header[1].decode(), byte_order, int(header[3]))
 
-    def stream(self, body: bytes, text_as: type = float) -> Stream:
-        return Stream(body, self.byte_order, self.size_bytes, text_as)
+    def stream(self, body: bytes, text_as: type = float) -> SectionReader:
+        """Return a reader of the numbers in one section's body."""
+        return SectionReader(body, self.byte_order, self.size_bytes, text_as)
 
     def __getitem__(self, name: str) -> list[bytes]:
+        """Return the bodies of all the sections of this name, which may be none."""
         return self.bodies.get(name, [])
 
 
-def assemble(tags: Ints, points: Floats, types: Ints, blocks: Ints, cells: Ragged) -> TaggedMesh:
-    """Cells name their nodes by tags, which may have gaps and come in any order."""
+def assemble(tags: Ints, points: Floats, types: Ints, blocks: Ints, cells: Ragged) -> RawMesh:
+    """Build a raw mesh from Gmsh's nodes and elements.
+
+    `cells` refer to nodes by their `tags`, which may have gaps and come in any order. `types` holds
+    Gmsh's number for each cell's type, and `blocks` becomes `RawMesh.blocks`.
+    """
     known, first, same = np.unique(tags, return_index=True, return_inverse=True)
     if not np.array_equal(points, points[first[same]], equal_nan=True):
         raise ValueError("two nodes have the same number")
     places = np.searchsorted(known, cells.values)
     if np.any(places == len(known)) or np.any(known[places] != cells.values):
         raise ValueError("a cell's node is missing")
-    return TaggedMesh.of(points, kinds_of(types, KINDS), blocks, Ragged(cells.sizes, first[places]))
+    return RawMesh.of(points, kinds_of(types, KINDS), blocks, Ragged(cells.sizes, first[places]))

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.meshes.kinds import Kind
-from pmlmc.readers.meshes.tagged import TaggedMesh
+from pmlmc.readers.meshes.parsing import format_point
+from pmlmc.readers.meshes.raw_mesh import Kind, RawMesh
 
 ACTIVITY = ("idomain", "ibound")  # the arrays in which 0 marks a cell that is no part of the model
 
 
-def without_inactive_cells(mesh: TaggedMesh, tags: Sequence[str]) -> TaggedMesh:
+def without_inactive_cells(mesh: RawMesh, tags: Sequence[str]) -> RawMesh:
     """Leave out the cells that hold no water in MODFLOW, unless their array is among the `tags`.
 
     An `idomain` below 0 marks a pass-through cell, and an `ibound` below 0 one of constant head.
@@ -21,27 +21,27 @@ def without_inactive_cells(mesh: TaggedMesh, tags: Sequence[str]) -> TaggedMesh:
         values = mesh.arrays[name]
         inactive, negative = values == 0, values < 0
         if negative.any() and name.lower() == "ibound":
-            mesh = mesh.told(
+            mesh = mesh.with_notice(
                 f"{negative.sum():,} cells with {name} below 0 have a constant head in MODFLOW, "
                 "but not here; fix heads under `flow.boundaries`."
             )
         elif negative.any() and name not in tags:
             _check_pass_through(mesh, name)
-            mesh = mesh.told(
+            mesh = mesh.with_notice(
                 f"{negative.sum():,} pass-through cells, with {name} below 0, are left out."
             )
             inactive |= negative
         if name in tags:
             if np.any(values <= 0):
-                mesh = mesh.told(f"{name} gives the zones, so cells of 0 or below are kept.")
+                mesh = mesh.with_notice(f"{name} gives the zones, so cells of 0 or below are kept.")
         elif inactive.any():
             if count := np.count_nonzero(values == 0):
-                mesh = mesh.told(f"{count:,} cells with {name} 0 are left out.")
-            mesh = mesh.only(np.flatnonzero(~inactive))
+                mesh = mesh.with_notice(f"{count:,} cells with {name} 0 are left out.")
+            mesh = mesh.select_cells(np.flatnonzero(~inactive))
     return mesh
 
 
-def _check_pass_through(mesh: TaggedMesh, name: str) -> None:
+def _check_pass_through(mesh: RawMesh, name: str) -> None:
     """Refuse a pass-through cell whose removal would leave a gap between two active cells.
 
     MODFLOW joins the cells above and below it, which a mesh can do only if it has no thickness.
@@ -66,13 +66,13 @@ def _check_pass_through(mesh: TaggedMesh, name: str) -> None:
     if thick.any():
         raise PmlmcError(
             f"has {thick.sum():,} pass-through cells ({name} below 0) between active layers, as at "
-            f"{_describe(centres[between[thick][0]])}; a mesh cannot join layers across a gap, so "
-            f"give these cells no thickness, or keep them as a zone with `mesh.tags: {name}` and "
-            "give that zone a high vertical and a low horizontal conductivity (`flow.anisotropy`)"
+            f"{format_point(centres[between[thick][0]])}; a mesh cannot join layers across a gap, "
+            f"so give these cells no thickness, or keep them as a zone with `mesh.tags: {name}` "
+            "and give it a high vertical and a low horizontal conductivity (`flow.anisotropy`)"
         )
 
 
-def check_not_inverted(mesh: TaggedMesh) -> None:
+def check_not_inverted(mesh: RawMesh) -> None:
     """Refuse FloPy's polyhedra where a bottom lies above its top, unless all are upside down."""
     if (faces := _tops_and_bottoms(mesh)) is None:
         return
@@ -81,13 +81,13 @@ def check_not_inverted(mesh: TaggedMesh) -> None:
     if np.any(thickness < 0) and np.any(thickness > 0):
         top, bottom = tops[thickness.argmin()], bottoms[thickness.argmin()]
         raise PmlmcError(
-            f"has inverted cells: at {_describe(top[:2])}, a cell's bottom ({bottom[2]:.7g}) lies "
-            f"above its top ({top[2]:.7g}); correct `top` and `botm`, in inactive cells too, since "
-            "FloPy's smooth=True averages them into their neighbours"
+            f"has inverted cells: at {format_point(top[:2])}, a cell's bottom ({bottom[2]:.7g}) "
+            f"lies above its top ({top[2]:.7g}); correct `top` and `botm`, in inactive cells too, "
+            "since FloPy's smooth=True averages them into their neighbours"
         )
 
 
-def _tops_and_bottoms(mesh: TaggedMesh) -> tuple[Ints, Ints] | None:
+def _tops_and_bottoms(mesh: RawMesh) -> tuple[Ints, Ints] | None:
     """Return the nodes of the cells' tops and of their bottoms, or None if not from FloPy.
 
     FloPy lists a cell's top face first and then its bottom, whose nodes' numbers are larger by the
@@ -100,7 +100,3 @@ def _tops_and_bottoms(mesh: TaggedMesh) -> tuple[Ints, Ints] | None:
     if len(tops) != len(bottoms) or np.ptp(bottoms - tops):
         return None
     return (tops, bottoms) if np.all(mesh.points[tops, :2] == mesh.points[bottoms, :2]) else None
-
-
-def _describe(point: Floats) -> str:
-    return f"[{', '.join(f'{x:.10g}' for x in point)}]"

@@ -9,18 +9,20 @@ import numpy as np
 from pmlmc.arrays import Ints
 
 
-def no_numbers() -> Ints:
+def empty_ints() -> Ints:
     return np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
 class Ragged:
-    sizes: Ints = field(default_factory=no_numbers)
-    values: Ints = field(default_factory=no_numbers)  # the rows, end to end
+    """A ragged array holds rows of integers that may differ in length, such as cells' nodes."""
+
+    sizes: Ints = field(default_factory=empty_ints)
+    values: Ints = field(default_factory=empty_ints)  # the rows, end to end
 
     @classmethod
     def cut(cls, stream: Ints, starts: Ints, sizes: Ints) -> "Ragged":
-        """Rows from a stream that may hold other numbers between them."""
+        """Return the rows `stream[start : start + size]`, for each of these starts and sizes."""
         if np.any((sizes < 0) | (starts < 0) | (sizes > len(stream) - starts)):
             raise ValueError("a cell runs past the end of the cells' nodes")
         shifts = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
@@ -28,32 +30,37 @@ class Ragged:
 
     @classmethod
     def of(cls, table: Ints) -> "Ragged":
+        """Return the rows of a two-dimensional array."""
         return cls(np.full(len(table), table.shape[1]), table.ravel())
 
     @classmethod
     def stack(cls, parts: Sequence["Ragged"]) -> "Ragged":
+        """Return the rows of all the parts, one part after another."""
         return cls(
-            np.concatenate([no_numbers(), *(part.sizes for part in parts)]),
-            np.concatenate([no_numbers(), *(part.values for part in parts)]),
+            np.concatenate([empty_ints(), *(part.sizes for part in parts)]),
+            np.concatenate([empty_ints(), *(part.values for part in parts)]),
         )
 
     @cached_property
     def starts(self) -> Ints:
+        """Return the index in `values` at which each row starts."""
         return np.cumsum(self.sizes) - self.sizes
 
     @property
     def rows(self) -> Ints:
-        """The row of each value."""
+        """Return the index of the row that each entry of `values` belongs to."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     def take(self, rows: Ints) -> "Ragged":
+        """Return the rows with these indices."""
         return Ragged.cut(self.values, self.starts[rows], self.sizes[rows])
 
     def renumbered(self, new_number: Ints) -> "Ragged":
+        """Return a copy in which each value v is replaced by `new_number[v]`."""
         return Ragged(self.sizes, new_number[self.values])
 
     def tables(self, rows: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """For each length among these rows: those that have it, and their values as a table."""
+        """Group these rows by length, and yield each group's row indices and its 2D array."""
         for size in np.unique(self.sizes[rows]):
             chosen = rows[self.sizes[rows] == size]
             yield chosen, self.values[self.starts[chosen, None] + np.arange(size)]

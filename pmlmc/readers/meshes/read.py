@@ -8,9 +8,9 @@ import numpy as np
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.gmsh import read_gmsh
 from pmlmc.readers.meshes.modflow import check_not_inverted, without_inactive_cells
-from pmlmc.readers.meshes.tagged import TaggedMesh
+from pmlmc.readers.meshes.raw_mesh import RawMesh
 from pmlmc.readers.meshes.tags import with_groups
-from pmlmc.readers.meshes.vtu import read_vtk
+from pmlmc.readers.meshes.vtk import read_vtk
 from pmlmc.readers.meshes.xdmf import read_xdmf
 
 _WITH_ARRAYS = {
@@ -23,8 +23,12 @@ _ADVICE = {
 }
 
 
-def read_mesh(path: Path, tags: Sequence[str] = (), groups_needed: bool = True) -> TaggedMesh:
-    """`groups_needed` says whether the boundaries must come from this file."""
+def read_mesh(path: Path, tags: Sequence[str] = (), groups_needed: bool = True) -> RawMesh:
+    """Read a Gmsh, VTK or XDMF file, with its groups and without MODFLOW's inactive cells.
+
+    `tags` names the cell arrays that hold group numbers. `groups_needed` says whether the
+    boundaries must come from this file. Any fault in the file is raised as a PmlmcError.
+    """
     suffix = path.suffix.lower()
     if suffix != ".msh" and suffix not in _WITH_ARRAYS:
         unknown = "not a known kind of mesh file; save it as .msh, .vtu or .xdmf"

@@ -1,4 +1,4 @@
-"""Which cell array of a VTU or XDMF file holds the groups' numbers."""
+"""Choosing the cell array of a VTU or XDMF file that holds the groups' numbers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,24 +8,24 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.readers.meshes.modflow import ACTIVITY
-from pmlmc.readers.meshes.tagged import TaggedMesh
+from pmlmc.readers.meshes.raw_mesh import RawMesh
 
 _USUAL = (
     *("gmsh:physical", "CellEntityIds", "name_to_read", "cell_tags", "MaterialIDs"),
     *("facet_tags", "Cell tags", "Facet tags"),
 )
-_BOOKKEEPING = ("vtk", "bulk_", "number_bulk_", *ACTIVITY)  # how such arrays' names start
+_BOOKKEEPING = ("vtk", "bulk_", "number_bulk_", *ACTIVITY)  # never tags by default
 _MOST_GROUPS = 10_000
 
 
-def whole_numbers(arrays: dict[str, Floats]) -> dict[str, Floats]:
+def whole_number_arrays(arrays: dict[str, Floats]) -> dict[str, Floats]:
     """Return the arrays that hold only whole numbers, as floats with NaN for an untagged cell."""
     floats = {name: values.astype(float).ravel() for name, values in arrays.items()}
     for name in floats:
         if name.lower() in ACTIVITY:  # where the array is of floats, FloPy writes NaN for 0
             floats[name] = np.nan_to_num(floats[name])
     return {
-        name: np.where(abs(values) < 2**53, values, np.nan)  # FEniCS's "no tag" is the largest
+        name: np.where(abs(values) < 2**53, values, np.nan)  # FEniCS: largest integer = no tag
         for name, values in floats.items()
         if np.all(values % 1 == 0) or name.lower() in ACTIVITY
     }
@@ -39,8 +39,13 @@ def refers_to_bulk_mesh(name: str) -> bool:
     return name.lower().startswith("bulk_")
 
 
-def with_groups(mesh: TaggedMesh, tags: Sequence[str], needed: bool) -> TaggedMesh:
-    """Choose for each dimension apart, since FEniCS tags cells and facets in different arrays."""
+def with_groups(mesh: RawMesh, tags: Sequence[str], needed: bool) -> RawMesh:
+    """Return the mesh with its cells put in groups by the values of a cell array.
+
+    The array is the first of `tags`, or else one with a usual name, or else the only one. It is
+    chosen for each dimension separately, since FEniCS tags cells and facets in different arrays. If
+    boundaries are `needed` from this file, an ambiguous choice for them is refused.
+    """
     for name in tags:
         if name not in mesh.arrays:
             hint = suggest(name, mesh.arrays, "arrays") if mesh.arrays else "it has none at all"
@@ -58,11 +63,13 @@ def with_groups(mesh: TaggedMesh, tags: Sequence[str], needed: bool) -> TaggedMe
             several = f"has several cell tags ({', '.join(chosen)})"
             if needed and dimension < mesh.dimension:
                 raise PmlmcError(f"{several}; pick one with `mesh.tags`")
-            mesh = mesh.told(
+            mesh = mesh.with_notice(
                 f"it {several}, and none is used; for zones, pick one with `mesh.tags`."
             )
     members = np.flatnonzero(np.isfinite(numbers))
     if len(np.unique(numbers[members])) > _MOST_GROUPS:
-        mesh = mesh.told(f"its tags have over {_MOST_GROUPS:,} values, so they make no groups.")
+        mesh = mesh.with_notice(
+            f"its tags have over {_MOST_GROUPS:,} values, so they make no groups."
+        )
         members = members[:0]
     return replace(mesh, members=members, groups=numbers[members].astype(np.int64), arrays={})

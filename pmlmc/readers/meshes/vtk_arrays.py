@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.meshes.markup import own_text, parse_xml
-from pmlmc.readers.meshes.numbers import expect, parse
+from pmlmc.readers.meshes.parsing import check_count, own_text, parse_numbers, parse_xml
 from pmlmc.readers.text import decode
 
 NUMBER_TYPES = {
@@ -25,7 +24,7 @@ NUMBER_TYPES = {
     for bits in (8, 16, 32, 64)
     if name != "Float" or bits >= 32
 }
-_EXPANDERS: dict[str, Callable[[bytes, int], bytes]] = {
+_DECOMPRESSORS: dict[str, Callable[[bytes, int], bytes]] = {
     "vtkZLibDataCompressor": lambda data, size: zlib.decompressobj().decompress(data, size + 1),
     "vtkLZMADataCompressor": lambda data, size: lzma.LZMADecompressor().decompress(data, size + 1),
     # LZ4 reserves the room first, and never packs more than 255 bytes into one.
@@ -36,6 +35,8 @@ _EXPANDERS: dict[str, Callable[[bytes, int], bytes]] = {
 
 
 class VtkFile:
+    """This holds the XML of a VTK file and its appended data, and decodes its arrays."""
+
     def __init__(self, data: bytes) -> None:
         if b"\0" in data[:4]:
             data = decode(data).encode()
@@ -53,10 +54,10 @@ class VtkFile:
         self._offsets = sorted(offsets | {len(self._appended)})
 
     def read(self, array: Element) -> NDArray[Any]:
-        """Its numbers, in one row."""
+        """Return the numbers of a DataArray element as a flat array."""
         dtype, form = np.dtype(NUMBER_TYPES[array.attrib["type"]]), array.get("format", "ascii")
         if form == "ascii":
-            return parse(own_text(array), dtype if dtype.kind == "f" else np.int64)
+            return parse_numbers(own_text(array), dtype if dtype.kind == "f" else np.int64)
         if form == "appended":
             start = int(array.attrib["offset"])
             data = bytes(self._appended[start : self._offsets[bisect_right(self._offsets, start)]])
@@ -66,14 +67,15 @@ class VtkFile:
         return np.frombuffer(self._unpack(data), dtype.newbyteorder(self._order)).astype(dtype)  # type: ignore[arg-type]
 
     def _unpack(self, data: bytes) -> bytes:
+        """Return a binary array's bytes, without their header and decompressed if need be."""
         width, compressor = self._header.itemsize, self.root.get("compressor")
         if not data:
             return data
         first = int(np.frombuffer(data, self._header, 1)[0])
         if not compressor:
-            expect(min(len(data) - width, first), first, "bytes in an array")
+            check_count(min(len(data) - width, first), first, "bytes in an array")
             return data[width : width + first]
-        if compressor not in _EXPANDERS:
+        if compressor not in _DECOMPRESSORS:
             raise PmlmcError(f"is packed by {compressor}; save it with ZLib, LZ4, LZMA or none")
         _, full, last, *packed = np.frombuffer(data, self._header, 3 + first).tolist()
         if (first - 1) * full + (last or full) > limits.MESH_BYTES:
@@ -82,16 +84,16 @@ class VtkFile:
         for index, length in enumerate(packed, 1):
             size = last if last and index == first else full
             try:
-                blocks.append(_EXPANDERS[compressor](data[position : position + length], size))
+                blocks.append(_DECOMPRESSORS[compressor](data[position : position + length], size))
             except (zlib.error, lzma.LZMAError, lz4.block.LZ4BlockError):
                 raise ValueError("a compressed array cannot be unpacked") from None
-            expect(len(blocks[-1]), size, "bytes in a compressed block")
+            check_count(len(blocks[-1]), size, "bytes in a compressed block")
             position += length
         return b"".join(blocks)
 
 
 def _from_base64(text: bytes) -> bytes:
-    """Some writers encode an array's header apart from its data, so padding may lie within."""
+    """Decode base64 with padding in its middle, as when a header is encoded apart from its data."""
     parts = b"".join(text.split()).split(b"=")
     padded = (part + b"=" * (-len(part) % 4) for part in parts if part)
     return b"".join(binascii.a2b_base64(part, strict_mode=True) for part in padded)

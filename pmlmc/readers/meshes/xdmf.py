@@ -1,4 +1,4 @@
-"""XDMF 2 and 3: one grid, pieces, a series in time, or a mesh with grids of tags beside it."""
+"""Reading XDMF 2 and 3: one grid, pieces, a time series, or a mesh with grids of tags beside it."""
 
 import re
 from array import array
@@ -12,14 +12,20 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.meshes.kinds import FEWEST_CORNERS, Kind, kinds_of, unsupported
-from pmlmc.readers.meshes.numbers import expect, integers, parse
+from pmlmc.readers.meshes.parsing import check_count, integers, parse_numbers
 from pmlmc.readers.meshes.ragged import Ragged
-from pmlmc.readers.meshes.tagged import TaggedMesh, stack
-from pmlmc.readers.meshes.tags import refers_to_bulk_mesh, whole_numbers
+from pmlmc.readers.meshes.raw_mesh import (
+    FEWEST_CORNERS,
+    Kind,
+    RawMesh,
+    kinds_of,
+    stack_meshes,
+    unsupported_cell_error,
+)
+from pmlmc.readers.meshes.tags import refers_to_bulk_mesh, whole_number_arrays
 from pmlmc.readers.meshes.xdmf_data import XdmfFile, attribute
 
-_NAMES = {
+_TOPOLOGY_TYPES = {
     "polyvertex": Kind.POINTS,
     "polyline": Kind.POLYLINE,
     "polygon": Kind.POLYGON,
@@ -31,7 +37,7 @@ _NAMES = {
     "wedge": Kind.PRISM,
     "hex": Kind.HEXAHEDRON,
 }
-# In a mixed topology: each type's number, and its nodes. With 0, their count follows the number.
+# A mixed topology's type numbers, and their counts of nodes. 0 means that the file gives the count.
 _MIXED = {
     Kind.POINTS: {1: 0},
     Kind.POLYLINE: {2: 0},
@@ -59,18 +65,20 @@ _EDGES = {  # as pairs of corners
 }
 
 
-def read_xdmf(path: Path) -> TaggedMesh:
+def read_xdmf(path: Path) -> RawMesh:
+    """Read all the grids of an XDMF file. Grids that have the same nodes make up one piece."""
     file = XdmfFile(path)
-    pieces: dict[bytes, list[TaggedMesh]] = {}  # the grids on each set of nodes
+    pieces: dict[bytes, list[RawMesh]] = {}  # the grids on each set of nodes
     seen: set[Element] = set()
     for domain in file.children(file.root, "Domain"):
-        for grid in _grids(file, domain, seen):
-            part = _grid(file, grid)
+        for grid in _leaf_grids(file, domain, seen):
+            part = _read_grid(file, grid)
             pieces.setdefault(part.points.tobytes(), []).append(part)
-    return stack([stack(parts, same_nodes=True) for parts in pieces.values()])
+    return stack_meshes([stack_meshes(parts, same_nodes=True) for parts in pieces.values()])
 
 
-def _grids(file: XdmfFile, parent: Element, seen: set[Element]) -> Iterator[Element]:
+def _leaf_grids(file: XdmfFile, parent: Element, seen: set[Element]) -> Iterator[Element]:
+    """Yield each grid below `parent` that holds cells, once. A time series gives its first step."""
     grids = list(file.children(parent, "Grid"))
     for grid in grids[:1] if attribute(parent, "CollectionType") == "temporal" else grids:
         if grid not in seen:
@@ -79,39 +87,40 @@ def _grids(file: XdmfFile, parent: Element, seen: set[Element]) -> Iterator[Elem
             if grid_type == "subset":
                 raise PmlmcError('has a grid with GridType="Subset"; save its cells in full')
             if grid_type in ("collection", "tree"):
-                yield from _grids(file, grid, seen)
+                yield from _leaf_grids(file, grid, seen)
             else:
                 yield grid
 
 
-def _grid(file: XdmfFile, grid: Element) -> TaggedMesh:
+def _read_grid(file: XdmfFile, grid: Element) -> RawMesh:
+    """Read the nodes, cells, cell arrays and group names of one Grid element."""
     topology, geometry = (next(file.children(grid, tag), None) for tag in ("Topology", "Geometry"))
     if topology is None or geometry is None:
         raise PmlmcError(f"its grid '{grid.get('Name', '')}' lacks a Topology or a Geometry")
-    kinds, blocks, cells = _cells(file, topology)
-    mesh = TaggedMesh.of(_points(file, geometry), kinds, blocks, cells)
-    origin = parse(attribute(geometry, "Origin").replace(",", " "))
+    kinds, blocks, cells = _read_cells(file, topology)
+    mesh = RawMesh.of(_read_points(file, geometry), kinds, blocks, cells)
+    origin = parse_numbers(attribute(geometry, "Origin").replace(",", " "))
     if len(origin) > 3 or not np.all(abs(origin) < 1e30):
         raise ValueError("its Origin is not a point")
     if origin.any():  # added in double precision, whatever the precision of the nodes
         mesh = replace(mesh, points=mesh.points + np.pad(origin, (0, 3 - len(origin))))
-        mesh = mesh.told(f"its Origin, {origin.tolist()}, is added to its coordinates.")
+        mesh = mesh.with_notice(f"its Origin, {origin.tolist()}, is added to its coordinates.")
     if units := attribute(geometry, "Units"):
-        mesh = mesh.told(f"its coordinates have Units of '{units}', and are not converted.")
+        mesh = mesh.with_notice(f"its coordinates have Units of '{units}', and are not converted.")
     arrays = {}
     for data in file.children(grid, "Attribute"):
         if attribute(data, "Center") == "cell" and len(items := file.items(data)) == 1:
             name = data.get("Name", "")
             if items[0].size == len(kinds):
                 arrays[name] = items[0]
-            elif refers_to_bulk_mesh(name):
-                continue
-            elif not len(kinds) or items[0].size % len(kinds):  # not a vector either
-                expect(items[0].size, len(kinds), f"values of '{name}'")
-    return replace(mesh, arrays=whole_numbers(arrays), names=_names(grid))
+            elif not refers_to_bulk_mesh(name) and (not len(kinds) or items[0].size % len(kinds)):
+                # It holds neither one value nor one vector for each cell.
+                check_count(items[0].size, len(kinds), f"values of '{name}'")
+    return replace(mesh, arrays=whole_number_arrays(arrays), names=_group_names(grid))
 
 
-def _points(file: XdmfFile, geometry: Element) -> Floats:
+def _read_points(file: XdmfFile, geometry: Element) -> Floats:
+    """Return the coordinates in a Geometry element, a row for each node, without its Origin."""
     layout = attribute(geometry, "GeometryType", "Type", default="xyz").upper()
     if layout in ("X", "XY", "XYZ"):
         points = file.items(geometry)[0]
@@ -123,27 +132,28 @@ def _points(file: XdmfFile, geometry: Element) -> Floats:
     raise PmlmcError(f"has a geometry of type {layout}; save it as an unstructured grid")
 
 
-def _cells(file: XdmfFile, topology: Element) -> tuple[Ints, Ints, Ragged]:
+def _read_cells(file: XdmfFile, topology: Element) -> tuple[Ints, Ints, Ragged]:
+    """Return the kind, the block label and the nodes of each cell of a Topology element."""
     if not (name := attribute(topology, "TopologyType", "Type")):
         raise ValueError("a Topology has no type")
-    kind = next((kind for start, kind in _NAMES.items() if name.startswith(start)), None)
+    kind = next((kind for start, kind in _TOPOLOGY_TYPES.items() if name.startswith(start)), None)
     if kind is None and name != "mixed":
-        raise unsupported(name)
+        raise unsupported_cell_error(name)
     table = integers(file.items(topology)[0])
-    declared = parse(attribute(topology, "NumberOfElements", "Dimensions"), np.int64)
+    declared = parse_numbers(attribute(topology, "NumberOfElements", "Dimensions"), np.int64)
     base = int(attribute(topology, "BaseOffset", "Offset", default="0"))
-    order = parse(attribute(topology, "Order").replace(",", " "), np.int64)
+    order = parse_numbers(attribute(topology, "Order").replace(",", " "), np.int64)
     if kind is None:
         if np.any(np.diff(order) != 1):
             raise PmlmcError("has an Order on a mixed Topology; save the nodes in the usual order")
-        types, cells = _mixed(table.ravel(), declared)
+        types, cells = _read_mixed(table.ravel(), declared)
         return kinds_of(types, _KINDS), types, Ragged(cells.sizes, cells.values - base)
     if table.ndim != 2:
         in_name = re.search(r"\d+$", name)
         width = in_name[0] if in_name else attribute(topology, "NodesPerElement")
         table = table.reshape(-1, int(width or FEWEST_CORNERS[kind]))
     if len(declared):
-        expect(len(table), declared[0], "cells")
+        check_count(len(table), declared[0], "cells")
     if not table.shape[1]:
         raise ValueError("its cells have no nodes")
     kinds = np.full(len(table), kind, np.int8)
@@ -179,33 +189,37 @@ def _in_usual_order(cells: Ints, kind: Kind, order: Ints) -> Ints:
     )
 
 
-def _mixed(stream: Ints, declared: Ints) -> tuple[Ints, Ragged]:
-    """The standard reading, or else a dialect that gives the declared number of cells."""
+def _read_mixed(stream: Ints, declared: Ints) -> tuple[Ints, Ragged]:
+    """Return the type numbers and the nodes of a mixed topology's cells.
+
+    The standard reading is tried first, and then each dialect, until one gives the declared count.
+    """
     errors = []
     for dialect in _DIALECTS if len(declared) else _DIALECTS[:1]:
         try:
-            return _walk(stream, _NODES | dialect, declared)
+            return _split_mixed(stream, _NODES | dialect, declared)
         except (ValueError, IndexError, PmlmcError) as error:
             errors.append(error)
     raise errors[0]
 
 
-def _walk(stream: Ints, nodes: dict[int, int], declared: Ints) -> tuple[Ints, Ragged]:
+def _split_mixed(stream: Ints, nodes: dict[int, int], declared: Ints) -> tuple[Ints, Ragged]:
+    """Split a mixed topology into type numbers and cells, given each type's number of `nodes`."""
     found, position, view = array("q"), 0, stream.data
     while position < len(view):
         if (number := view[position]) not in nodes:
-            raise unsupported(number)
+            raise unsupported_cell_error(number)
         start, size = position + 1 + (not nodes[number]), nodes[number] or view[position + 1]
         found.extend((number, start, size))
         position = start + max(size, 0)
     types, starts, sizes = np.array(found, np.int64).reshape(-1, 3).T
     if len(declared) and declared[0] != len(stream):  # some writers give the stream's length
-        expect(len(types), declared[0], "cells")
+        check_count(len(types), declared[0], "cells")
     return types, Ragged.cut(stream, starts, sizes)
 
 
-def _names(grid: Element) -> dict[tuple[int, int], str]:
-    """As meshio kept Gmsh's names: in XML within an Information element."""
+def _group_names(grid: Element) -> dict[tuple[int, int], str]:
+    """Return the group names that meshio stores as Information, by (dimension, number)."""
     names = {}
     for information in grid.findall("Information"):
         try:

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.meshes.markup import own_text, parse_xml
-from pmlmc.readers.meshes.numbers import expect, integers, parse
+from pmlmc.readers.meshes.parsing import check_count, integers, own_text, parse_numbers, parse_xml
 from pmlmc.readers.text import beside, read_bytes
 
 _NUMBER_TYPES = {
@@ -33,12 +32,14 @@ def attribute(element: Element, *names: str, default: str = "") -> str:
 
 
 class XdmfFile:
+    """This holds the XML of an XDMF file, follows its references, and reads its arrays."""
+
     def __init__(self, path: Path) -> None:
         self._folder = path.resolve().parent
         self.root = parse_xml(read_bytes(path, limits.MESH_BYTES), "Xdmf")
 
     def children(self, parent: Element, tag: str) -> Iterator[Element]:
-        """Its children of one tag, following each `Reference` and `xi:include`."""
+        """Yield an element's children with this tag, following `Reference` and `xi:include`."""
         for element in parent:
             if element.tag == "include":
                 if element.get("href"):
@@ -50,9 +51,11 @@ class XdmfFile:
                 yield element
 
     def items(self, parent: Element) -> list[NDArray[Any]]:
+        """Return the array of each DataItem of an element."""
         return [self._read(item) for item in self.children(parent, "DataItem")]
 
     def _find(self, pointer: str) -> list[Element]:
+        """Return the elements that an XPath or XPointer expression refers to."""
         path = re.sub(r"^xpointer\((.*)\)$", r"\1", pointer.strip())
         if steps := re.fullmatch(r"element\(/1((?:/\d+)+)\)", path):
             element = self.root
@@ -70,6 +73,7 @@ class XdmfFile:
         return found
 
     def _read(self, item: Element) -> NDArray[Any]:
+        """Return a DataItem's array in its declared shape, from text, HDF5 or a binary file."""
         kind = attribute(item, "ItemType", "Type", default="uniform")
         form = attribute(item, "Format", default="xml").upper()
         if kind in _NUMBER_TYPES:  # some writers give the type of number as `Type`
@@ -86,10 +90,11 @@ class XdmfFile:
         else:
             values = self._from_hdf(item) if form == "HDF" else self._from_binary(item)
         shape = _shape(item) or values.shape
-        expect(values.size, math.prod(shape), "values in a DataItem")
+        check_count(values.size, math.prod(shape), "values in a DataItem")
         return values.reshape(shape)
 
     def _from_hdf(self, item: Element) -> NDArray[Any]:
+        """Read the HDF5 dataset, or the slice of it, that a DataItem names."""
         address, _, selection = own_text(item).strip().partition("|")  # OpenGeoSys selects a time
         name, _, key = address.rpartition(":")
         path = beside(self._folder, name.strip())
@@ -100,7 +105,7 @@ class XdmfFile:
                 data = file.get(key)
                 if not isinstance(data, h5py.Dataset) or data.dtype.kind not in "iufb":
                     raise ValueError(f"{path.name} has no numbers at {key}")
-                ranges = [parse(part, np.int64) for part in selection.split(":")[:3]]
+                ranges = [parse_numbers(part, np.int64) for part in selection.split(":")[:3]]
                 size = math.prod(ranges[2].tolist()) if selection else data.size
                 if size * data.dtype.itemsize > limits.MESH_BYTES:
                     raise PmlmcError(f"{key} is above the limit of {limits.MESH_BYTES:,} bytes")
@@ -109,6 +114,7 @@ class XdmfFile:
             raise ValueError(f"{path.name}: {error}") from None
 
     def _from_binary(self, item: Element) -> NDArray[Any]:
+        """Read a DataItem's values from the binary file that it names, as a flat array."""
         path = beside(self._folder, own_text(item).strip())
         # meshio names the file from where it ran.
         data = read_bytes(path if path.exists() else self._folder / path.name, limits.MESH_BYTES)
@@ -119,6 +125,7 @@ class XdmfFile:
 
 
 def _decompressed(data: bytes, compression: str) -> bytes:
+    """Undo a binary DataItem's `Compression`, which is raw, zlib or bzip2."""
     if compression == "raw":
         return data
     if compression not in ("zlib", "bzip2"):
@@ -134,18 +141,23 @@ def _decompressed(data: bytes, compression: str) -> bytes:
 
 
 def _shape(item: Element) -> list[int]:
-    return parse(attribute(item, "Dimensions"), np.int64).tolist()
+    """Return a DataItem's declared `Dimensions`, or an empty list if it has none."""
+    return parse_numbers(attribute(item, "Dimensions"), np.int64).tolist()
 
 
 def _dtype(item: Element) -> np.dtype[Any]:
+    """Return the NumPy type that a DataItem's `NumberType` and `Precision` declare."""
     code = _NUMBER_TYPES[attribute(item, "NumberType", "DataType", default="float")]
     size = {"1": 1, "2": 2, "4": 4, "8": 8}[attribute(item, "Precision", default="4")]
     return np.dtype(code if code[1:] else f"{code}{max(size, 2) if code == 'f' else size}")
 
 
 def _from_text(item: Element) -> NDArray[Any]:
-    """Single precision is XDMF's default, which writers leave in place even for map coordinates."""
-    values = parse(own_text(item))
+    """Return the numbers in a DataItem's text, in single precision only where that is harmless.
+
+    Single precision is XDMF's default, which writers leave in place even for map coordinates.
+    """
+    values = parse_numbers(own_text(item))
     if _dtype(item) != np.float32 or not len(values):
         return values
     single = values.astype(np.float32)
@@ -156,5 +168,6 @@ def _from_text(item: Element) -> NDArray[Any]:
 
 
 def _slices(starts: NDArray[Any], strides: NDArray[Any], counts: NDArray[Any]) -> tuple[slice, ...]:
+    """Convert the starts, strides and counts of a hyperslab to a slice for each axis."""
     steps = zip(starts.tolist(), strides.tolist(), counts.tolist(), strict=True)
     return tuple(slice(start, start + stride * count, stride) for start, stride, count in steps)

@@ -1,43 +1,95 @@
 """What a mesh file holds: nodes, cells of any kind, and the groups that they belong to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.readers.meshes.kinds import DIMENSIONS, FEWEST_CORNERS, IS_FIXED
-from pmlmc.readers.meshes.ragged import Ragged, no_numbers
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.meshes.ragged import Ragged, empty_ints
 
 _LARGEST_COORDINATE = 1e30
 
 
+class Kind(IntEnum):
+    """A cell's kind is its shape, whatever its polynomial order and whatever a format calls it.
+
+    Corners come in VTK's order, which is also Gmsh's and XDMF's.
+    """
+
+    POINTS = 0
+    LINE = 1
+    POLYLINE = 2
+    TRIANGLE = 3
+    QUADRILATERAL = 4
+    POLYGON = 5
+    STRIP = 6
+    TETRAHEDRON = 7
+    PYRAMID = 8
+    PRISM = 9
+    HEXAHEDRON = 10
+    POLYHEDRON = 11
+
+
+# These are indexed by kind. If a kind has no fixed number of corners, all its nodes are corners.
+DIMENSIONS = np.array([0, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3, 3])
+FEWEST_CORNERS = np.array([1, 2, 2, 3, 4, 3, 3, 4, 5, 6, 8, 4])
+HAS_FIXED_CORNERS = np.array([0, 1, 0, 1, 1, 0, 0, 1, 1, 1, 1, 0], bool)
+
+
+def unsupported_cell_error(cell_type: object) -> PmlmcError:
+    """Return the error that refuses a type of cell."""
+    return PmlmcError(
+        f"has cells of type {cell_type}, which pmlmc does not read; "
+        "mesh it with triangles, quadrilaterals, tetrahedra, prisms or hexahedra"
+    )
+
+
+def kinds_of(types: Ints, table: Mapping[int, Kind]) -> Ints:
+    """Translate a format's cell type numbers to kinds by `table`, and refuse any not in it."""
+    present, which = np.unique(types, return_inverse=True)
+    for number in present:
+        if number not in table:
+            raise unsupported_cell_error(number)
+    return np.array([table[number] for number in present], np.int8)[which]
+
+
 @dataclass(frozen=True)
-class TaggedMesh:
+class RawMesh:
+    """A raw mesh holds a file's cells of every kind and dimension, before they become simplices.
+
+    A piece is a part of the file with its own list of nodes, such as one process's partition.
+    """
+
     points: Floats  # (nodes, 3)
     rounding: Floats  # (3,): how far the file's precision may have moved a node
-    pieces: Ints  # of each node
-    kinds: Ints  # of each cell
+    pieces: Ints  # the piece that each node belongs to
+    kinds: Ints  # each cell's Kind
     blocks: Ints  # for each cell, a label that changes where a new block of the file starts
-    corners: Ragged  # of each cell
-    faces: Ragged = field(default_factory=Ragged)  # of the polyhedra
-    face_cells: Ints = field(default_factory=no_numbers)
+    corners: Ragged  # each cell's corner nodes
+    faces: Ragged = field(default_factory=Ragged)  # the nodes of each face of the polyhedra
+    face_cells: Ints = field(default_factory=empty_ints)  # the cell of each of those faces
     arrays: dict[str, Floats] = field(default_factory=dict)  # whole numbers by cell, or NaN
-    members: Ints = field(default_factory=no_numbers)  # cells, once for each of their groups
-    groups: Ints = field(default_factory=no_numbers)  # the number of each member's group
+    members: Ints = field(default_factory=empty_ints)  # cells, once for each of their groups
+    groups: Ints = field(default_factory=empty_ints)  # the number of each member's group
     names: dict[tuple[int, int], str] = field(default_factory=dict)  # by (dimension, number)
     notices: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, points: Floats, kinds: Ints, blocks: Ints, nodes: Ragged) -> "TaggedMesh":
-        """One piece, from all its cells' nodes, in the precision of the file."""
+    def of(cls, points: Floats, kinds: Ints, blocks: Ints, nodes: Ragged) -> "RawMesh":
+        """Check one piece's nodes and cells, and return it with only the cells' corner nodes.
+
+        `points` must still have the file's own type of float, from which the rounding is found.
+        """
         if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
             raise ValueError("its nodes do not have 1, 2 or 3 coordinates")
         if np.any(nodes.sizes < FEWEST_CORNERS[kinds]):
             raise ValueError("a cell has too few nodes for its type")
         corners, notices = nodes, []
-        if np.any(IS_FIXED[kinds] & (nodes.sizes > FEWEST_CORNERS[kinds])):
-            sizes = np.where(IS_FIXED[kinds], FEWEST_CORNERS[kinds], nodes.sizes)
+        if np.any(HAS_FIXED_CORNERS[kinds] & (nodes.sizes > FEWEST_CORNERS[kinds])):
+            sizes = np.where(HAS_FIXED_CORNERS[kinds], FEWEST_CORNERS[kinds], nodes.sizes)
             corners = Ragged.cut(nodes.values, nodes.starts, sizes)
             notices.append("only the corner nodes of its higher-order cells are used.")
         if np.any((corners.values < 0) | (corners.values >= len(points))):
@@ -54,21 +106,25 @@ class TaggedMesh:
 
     @property
     def dimensions(self) -> Ints:
+        """Return the dimension of each cell."""
         return DIMENSIONS[self.kinds]
 
     @property
     def dimension(self) -> int:
+        """Return the highest dimension of any cell."""
         return int(self.dimensions.max(initial=0))
 
-    def told(self, notice: str) -> "TaggedMesh":
+    def with_notice(self, notice: str) -> "RawMesh":
+        """Return a copy with one more notice for the user."""
         return replace(self, notices=(*self.notices, notice))
 
-    def renumbered(self, new_node: Ints) -> "TaggedMesh":
+    def renumbered(self, new_node: Ints) -> "RawMesh":
+        """Return a copy whose cells and faces refer to `new_node[n]` in place of node n."""
         corners, faces = self.corners.renumbered(new_node), self.faces.renumbered(new_node)
         return replace(self, corners=corners, faces=faces)
 
-    def only(self, cells: Ints) -> "TaggedMesh":
-        """With these cells alone, before any group has members."""
+    def select_cells(self, cells: Ints) -> "RawMesh":
+        """Return a copy with only these cells, given in order. Call it before groups are set."""
         faces = np.flatnonzero(np.isin(self.face_cells, cells))
         return replace(
             self,
@@ -81,11 +137,14 @@ class TaggedMesh:
         )
 
 
-def stack(parts: Sequence[TaggedMesh], same_nodes: bool = False) -> TaggedMesh:
-    """All the parts' cells. Each part is a piece of its own, unless they have the same nodes."""
+def stack_meshes(parts: Sequence[RawMesh], same_nodes: bool = False) -> RawMesh:
+    """Combine raw meshes into one, in which each is a piece of its own.
+
+    With `same_nodes`, they all refer to one list of nodes, and make up a single piece.
+    """
     if not parts:
         nothing = np.zeros(0, np.int8)
-        return TaggedMesh.of(np.zeros((0, 3)), nothing, nothing, Ragged())
+        return RawMesh.of(np.zeros((0, 3)), nothing, nothing, Ragged())
     if len(parts) == 1:
         return parts[0]
     with_nodes = parts[:1] if same_nodes else parts
@@ -96,7 +155,7 @@ def stack(parts: Sequence[TaggedMesh], same_nodes: bool = False) -> TaggedMesh:
         part.renumbered(first + np.arange(len(part.points)))
         for part, first in zip(parts, nodes, strict=True)
     ]
-    return TaggedMesh(
+    return RawMesh(
         points=np.vstack([part.points for part in with_nodes]),
         rounding=np.max([part.rounding for part in parts], axis=0),
         pieces=np.concatenate([p.pieces + n for p, n in zip(with_nodes, pieces, strict=True)]),

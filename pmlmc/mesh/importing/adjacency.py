@@ -1,4 +1,4 @@
-"""Which cells lie on either side of each facet."""
+"""Finding which cells lie on either side of each facet."""
 
 from dataclasses import dataclass
 
@@ -11,43 +11,48 @@ _FLAT = 1e-10  # a cell's size, over that of a cube on its longest edge
 
 
 def flat_cells(points: Floats, cells: Ints) -> Ints:
+    """Return the indices of the cells whose volume is negligible for their longest edge."""
     cubes = in_batches(longest_edges, points, cells) ** points.shape[1]
     return np.flatnonzero(abs(in_batches(signed_volumes, points, cells)) <= _FLAT * cubes)
 
 
 def first_of_equal_rows(rows: Ints) -> Ints:
-    """For each row of node numbers, the first that has the same numbers in the same order."""
-    order, new = _sorted(rows)
+    """Return for each row of node numbers the index of the first row that equals it."""
+    order, new = _sort_rows(rows)
     first = np.empty(len(rows), np.int64)
     first[order] = order[new][np.cumsum(new) - 1]
     return first
 
 
-def _sorted(rows: Ints) -> tuple[Ints, Ints]:
-    """A stable order, and which rows in it differ from the one before."""
+def _sort_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """Return a stable lexicographic order of the rows, and where in it each new row starts."""
     keys = [rows[:, i] << 32 | rows[:, i : i + 2][:, -1] for i in range(0, rows.shape[1], 2)]
     order = np.lexsort(keys[::-1])
     return order, np.any([np.diff(key[order], prepend=-1) != 0 for key in keys], axis=0)
 
 
 @dataclass(frozen=True)
-class Sides:
-    rim: Ints  # the cells that have a facet to themselves, each with that facet's corners first
+class Adjacency:
+    """This records a mesh's outer facets, and the cells that fold over a neighbour."""
+
+    outer: Ints  # a row for each outer facet: its nodes, and then the other corner of its cell
     folded: Ints  # cells that lie on the same side of a facet as another
 
     @property
-    def rim_facets(self) -> Ints:
-        return self.rim[:, :-1]
+    def outer_facets(self) -> Ints:
+        """Return the facets that belong to only one cell, as rows of sorted nodes."""
+        return self.outer[:, :-1]
 
     @classmethod
-    def of(cls, points: Floats, cells: Ints) -> "Sides":
+    def of(cls, points: Floats, cells: Ints) -> "Adjacency":
+        """Match up the facets of these cells, to find the outer ones and the folded cells."""
         cells = np.sort(cells)
         corners = cells.shape[1]
         facets = opposite_facets(cells).reshape(-1, corners - 1)
         # Leaving out each sorted corner in turn flips the side that the cell is on.
         positive = in_batches(signed_volumes, points, cells) > 0
         side = (positive[:, None] ^ (np.arange(corners) % 2 == 1)).ravel()
-        order, new = _sorted(facets)
+        order, new = _sort_rows(facets)
         facet = np.cumsum(new) - 1
         lone = np.sort(order[np.bincount(facet)[facet] == 1])
         half = 2 * facet + side[order]

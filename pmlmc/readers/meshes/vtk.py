@@ -1,4 +1,4 @@
-"""VTK's unstructured grids, and the files that list several of them."""
+"""Reading VTK's unstructured grids, and the files that list several of them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,13 +9,11 @@ import numpy as np
 from pmlmc import limits
 from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.meshes.kinds import Kind, kinds_of
-from pmlmc.readers.meshes.markup import child
 from pmlmc.readers.meshes.modflow import ACTIVITY
-from pmlmc.readers.meshes.numbers import expect, integers
+from pmlmc.readers.meshes.parsing import check_count, child, integers
 from pmlmc.readers.meshes.ragged import Ragged
-from pmlmc.readers.meshes.tagged import TaggedMesh, stack
-from pmlmc.readers.meshes.tags import refers_to_bulk_mesh, whole_numbers
+from pmlmc.readers.meshes.raw_mesh import Kind, RawMesh, kinds_of, stack_meshes
+from pmlmc.readers.meshes.tags import refers_to_bulk_mesh, whole_number_arrays
 from pmlmc.readers.meshes.vtk_arrays import NUMBER_TYPES, VtkFile
 from pmlmc.readers.text import beside, read_bytes
 
@@ -36,23 +34,26 @@ _TYPES = {  # linear first, then quadratic, Lagrange and Bezier
     Kind.POLYHEDRON: (_POLYHEDRON,),
 }
 _KINDS = {number: kind for kind, numbers in _TYPES.items() for number in numbers}
-_LISTS = ("PUnstructuredGrid", "Collection", "vtkMultiBlockDataSet", "vtkPartitionedDataSet")
+_COLLECTIONS = ("PUnstructuredGrid", "Collection", "vtkMultiBlockDataSet", "vtkPartitionedDataSet")
 
 
-def read_vtk(path: Path, within: tuple[Path, ...] = ()) -> TaggedMesh:
-    """`within` holds the files that list this one."""
+def read_vtk(path: Path, within: tuple[Path, ...] = ()) -> RawMesh:
+    """Read a .vtu file, or all the pieces that a .pvtu, .pvd or .vtm file lists.
+
+    `within` holds the files that list this one, so that a file that lists itself is caught.
+    """
     if path.resolve() in within:
         raise ValueError("it lists itself as a piece")
     file = VtkFile(read_bytes(path, limits.MESH_BYTES))
     kind = file.root.attrib["type"]
-    if kind.startswith(_LISTS):
+    if kind.startswith(_COLLECTIONS):
         listed = [each for each in file.root.iter() if each.get("Source") or each.get("file")]
         paths = dict.fromkeys(
             beside(path.parent, each.get("Source") or each.attrib["file"])
             for each in listed
             if each.get("timestep") == listed[0].get("timestep")
         )
-        return stack([read_vtk(each, (*within, path.resolve())) for each in paths])
+        return stack_meshes([read_vtk(each, (*within, path.resolve())) for each in paths])
     if kind != "UnstructuredGrid":
         raise PmlmcError(
             f"holds {kind}, not an unstructured grid; in ParaView, apply Append Datasets "
@@ -60,26 +61,32 @@ def read_vtk(path: Path, within: tuple[Path, ...] = ()) -> TaggedMesh:
         )
     grid = child(file.root, kind)
     pieces = [piece for piece in grid.findall("Piece") if int(piece.attrib["NumberOfPoints"])]
-    return replace(stack([_piece(file, piece) for piece in pieces]), names=_names(file, grid))
+    return replace(
+        stack_meshes([_read_piece(file, piece) for piece in pieces]), names=_group_names(file, grid)
+    )
 
 
-def _piece(file: VtkFile, piece: Element) -> TaggedMesh:
+def _read_piece(file: VtkFile, piece: Element) -> RawMesh:
+    """Read the nodes, cells and cell arrays of one Piece element."""
     nodes, count = int(piece.attrib["NumberOfPoints"]), int(piece.get("NumberOfCells", 0))
     coordinates = child(piece, "Points/DataArray")
     points, width = file.read(coordinates), int(coordinates.get("NumberOfComponents", 3))
-    expect(len(points), nodes * width, "coordinates")
+    check_count(len(points), nodes * width, "coordinates")
     if not count and piece.find("Cells/DataArray") is None:
-        return TaggedMesh.of(points.reshape(nodes, width), Ragged().sizes, Ragged().sizes, Ragged())
+        return RawMesh.of(points.reshape(nodes, width), Ragged().sizes, Ragged().sizes, Ragged())
     lists = {a.attrib["Name"]: integers(file.read(a)) for a in piece.findall("Cells/DataArray")}
-    types, cells = lists["types"], _by_ends(lists["offsets"], lists["connectivity"], count)
-    expect(len(types), count, "cell types")
-    mesh = TaggedMesh.of(points.reshape(nodes, width), kinds_of(types, _KINDS), types, cells)
+    types, cells = (
+        lists["types"],
+        _rows_from_offsets(lists["offsets"], lists["connectivity"], count),
+    )
+    check_count(len(types), count, "cell types")
+    mesh = RawMesh.of(points.reshape(nodes, width), kinds_of(types, _KINDS), types, cells)
     # Pixels and voxels number their corners row by row, not round each face.
     for chosen, first in (((types == _PIXEL) | (types == _VOXEL), 2), (types == _VOXEL, 6)):
         pair = mesh.corners.starts[chosen, None] + np.arange(first, first + 2)
         mesh.corners.values[pair] = mesh.corners.values[pair[:, ::-1]]
     if np.any(types == _POLYHEDRON):
-        faces, owners = _faces(lists, np.flatnonzero(types == _POLYHEDRON), count)
+        faces, owners = _polyhedron_faces(lists, np.flatnonzero(types == _POLYHEDRON), count)
         pairs = np.isin(
             owners[faces.rows] * nodes + faces.values, cells.rows * nodes + cells.values
         )
@@ -89,16 +96,16 @@ def _piece(file: VtkFile, piece: Element) -> TaggedMesh:
     return _with_cell_data(file, piece, mesh)
 
 
-def _with_cell_data(file: VtkFile, piece: Element, mesh: TaggedMesh) -> TaggedMesh:
+def _with_cell_data(file: VtkFile, piece: Element, mesh: RawMesh) -> RawMesh:
     """Add a piece's whole-number cell arrays to its mesh, and leave out the cells that it hides."""
-    arrays = {a.get("Name", ""): file.read(a) for a in _scalars(piece, "CellData")}
+    arrays = {a.get("Name", ""): file.read(a) for a in _scalar_arrays(piece, "CellData")}
     for name, values in list(arrays.items()):
         if len(values) != len(mesh.kinds) and refers_to_bulk_mesh(name):
             del arrays[name]
         else:
-            expect(len(values), len(mesh.kinds), f"values of '{name}'")
+            check_count(len(values), len(mesh.kinds), f"values of '{name}'")
     if not any(name.lower() in ACTIVITY for name in arrays):
-        for array in _scalars(piece, "PointData"):
+        for array in _scalar_arrays(piece, "PointData"):
             name = array.get("Name", "")
             if name.lower() in ACTIVITY and not np.all(file.read(array) > 0):
                 raise PmlmcError(
@@ -107,30 +114,33 @@ def _with_cell_data(file: VtkFile, piece: Element, mesh: TaggedMesh) -> TaggedMe
                 )
         if len(mesh.face_cells) and any(np.isnan(values).any() for values in arrays.values()):
             notice = "cells with no values are kept; to drop them, export idomain or ibound."
-            mesh = mesh.told(notice)
-    mesh = replace(mesh, arrays=whole_numbers(arrays))
+            mesh = mesh.with_notice(notice)
+    mesh = replace(mesh, arrays=whole_number_arrays(arrays))
     hidden = integers(arrays.get("vtkGhostType", np.zeros(0))) & _HIDDEN > 0
     if hidden.any():
-        mesh = mesh.only(np.flatnonzero(~hidden))
-        mesh = mesh.told("the cells that vtkGhostType marks as hidden are left out.")
+        mesh = mesh.select_cells(np.flatnonzero(~hidden))
+        mesh = mesh.with_notice("the cells that vtkGhostType marks as hidden are left out.")
     return mesh
 
 
-def _by_ends(ends: Ints, values: Ints, count: int) -> Ragged:
+def _rows_from_offsets(ends: Ints, values: Ints, count: int) -> Ragged:
+    """Split `values` into `count` rows, given VTK's offsets of the end of each row."""
     ends = ends[1:] if len(ends) == count + 1 and ends[0] == 0 else ends
-    expect(len(ends), count, "cells")
-    expect(len(values), int(ends[-1]) if count else 0, "nodes of cells")
+    check_count(len(ends), count, "cells")
+    check_count(len(values), int(ends[-1]) if count else 0, "nodes of cells")
     if np.any(ends < 0) or np.any((sizes := np.diff(ends, prepend=0)) < 0):
         raise ValueError("its cells' offsets are out of order")
     return Ragged(sizes, values)
 
 
-def _faces(lists: dict[str, Ints], polyhedra: Ints, count: int) -> tuple[Ragged, Ints]:
-    """The polyhedra's faces, and the cell of each. VTK 9.4 changed how they are stored."""
+def _polyhedron_faces(lists: dict[str, Ints], polyhedra: Ints, count: int) -> tuple[Ragged, Ints]:
+    """Return the polyhedra's faces and each face's cell, as stored before or since VTK 9.4."""
     if "face_offsets" in lists:
         ends = lists["face_offsets"]
-        faces = _by_ends(ends, lists["face_connectivity"], int(np.count_nonzero(ends)))
-        of_cells = _by_ends(lists["polyhedron_offsets"], lists["polyhedron_to_faces"], count)
+        faces = _rows_from_offsets(ends, lists["face_connectivity"], int(np.count_nonzero(ends)))
+        of_cells = _rows_from_offsets(
+            lists["polyhedron_offsets"], lists["polyhedron_to_faces"], count
+        )
         of_cells = of_cells.take(polyhedra)
         faces, owners = faces.take(of_cells.values), polyhedra[of_cells.rows]
     else:
@@ -140,7 +150,7 @@ def _faces(lists: dict[str, Ints], polyhedra: Ints, count: int) -> tuple[Ragged,
             for _ in range(number):
                 found.append((cell, position + 1, stream[position]))
                 position += 1 + max(stream[position], 0)
-        expect(len(stream), position, "numbers for faces")
+        check_count(len(stream), position, "numbers for faces")
         owners, starts, sizes = np.array(found, np.int64).reshape(-1, 3).T
         faces = Ragged.cut(lists["faces"], starts, sizes)
     if np.any(faces.sizes < 3) or np.any(np.bincount(owners, minlength=count)[polyhedra] < 4):
@@ -148,7 +158,8 @@ def _faces(lists: dict[str, Ints], polyhedra: Ints, count: int) -> tuple[Ragged,
     return faces, owners
 
 
-def _scalars(parent: Element, section: str) -> list[Element]:
+def _scalar_arrays(parent: Element, section: str) -> list[Element]:
+    """Return the numeric DataArray elements of one component in a section such as CellData."""
     return [
         array
         for array in parent.findall(f"{section}/DataArray")
@@ -156,10 +167,12 @@ def _scalars(parent: Element, section: str) -> list[Element]:
     ]
 
 
-def _names(file: VtkFile, grid: Element) -> dict[tuple[int, int], str]:
-    """As meshio keeps Gmsh's names: each is a field of its group's number and dimension."""
-    plain = [array for array in _scalars(grid, "FieldData") if not array.get("NumberOfComponents")]
-    fields = whole_numbers({array.get("Name", ""): file.read(array) for array in plain})
+def _group_names(file: VtkFile, grid: Element) -> dict[tuple[int, int], str]:
+    """Return the group names that meshio stores as field data, by (dimension, number)."""
+    plain = [
+        array for array in _scalar_arrays(grid, "FieldData") if not array.get("NumberOfComponents")
+    ]
+    fields = whole_number_arrays({array.get("Name", ""): file.read(array) for array in plain})
     return {
         (int(v[1]), int(v[0])): name
         for name, v in fields.items()
