@@ -15,7 +15,7 @@ from pmlmc.study.document import Document
 from pmlmc.study.flow import HeadProfile
 
 _TIGHTEST_LEAK = 1e7  # conductance * size / k: beyond it, rounding shows in the outflow
-_WEAKEST_LEAK = 1e-12  # a leak's conductance over a cell's: below it, rounding hides the leak
+_WEAKEST_LEAK = 1e-11  # a leak's conductance over a cell's: below it, rounding hides the leak
 
 
 def check_element(document: Document, name: str, dimension: int) -> None:
@@ -71,8 +71,7 @@ def _check_parts(system: Discretisation, smallest_mean: float) -> None:
         conductance += np.bincount(part[facets[:, 0]], per_area * mesh.facet_sizes(facets), parts)
     of_a_cell = np.exp(min(smallest_mean, 200)) * mesh.edge_lengths.min() ** (mesh.dimension - 2)
     weakest = conductance.argmin()
-    # The solver for 1D adds resistances, so no leak is too weak for it.
-    if conductance[weakest] > _WEAKEST_LEAK * of_a_cell * (mesh.dimension > 1):
+    if conductance[weakest] > _WEAKEST_LEAK * of_a_cell:
         return
     where = "the mesh"
     if parts > 1:

@@ -113,3 +113,10 @@ def test_a_part_that_only_touches_the_rest_needs_a_pressure(active, condition, a
     settings["flow"]["boundaries"]["east"] = condition
     with pytest.raises(PmlmcError, match=f"boundaries: no pressure .* part of the mesh .*{advice}"):
         study_of(**settings)
+
+
+@pytest.mark.parametrize("shape", ["interval", "square", "cube"])
+def test_a_whole_mesh_needs_more_than_a_negligible_leak(shape):
+    flow = {"boundaries": {"left": {"pressure": 1, "conductance": 1e-16}}}
+    with pytest.raises(PmlmcError, match="fixed on the mesh; its leaky boundaries are too weak"):
+        study_of(mesh={"shape": shape}, flow=flow)
