@@ -49,8 +49,6 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
             model.mesh(1).locate(point)
             if model.flow.porosity is None:
                 raise PmlmcError("a travel time needs `flow.porosity`; add one, such as 0.25")
-            if any(len(side.heads) > 1 for side in model.system(1).boundaries.values()):
-                raise PmlmcError("a travel time needs one head on each boundary")
         case "outflow", given:
             names = [model.mesh(1).boundary_name(name) for name in one_or_list(given)]
             for name in names:

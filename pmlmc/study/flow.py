@@ -58,7 +58,7 @@ Factors = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], BeforeVali
 
 
 class Boundary(Section):
-    pressure: Annotated[Any, BeforeValidator(_head)] = None  # a number, or a HeadProfile
+    pressure: Annotated[float | HeadProfile, BeforeValidator(_head)] | None = None
     inflow: Number | None = None
     conductance: Positive | None = None
 

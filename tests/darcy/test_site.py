@@ -41,14 +41,14 @@ def test_a_sites_words_and_labels_change_no_key():
     assert keys_of(**study("head", "recharge"), **labels) == keys_of(**study("pressure", "source"))
 
 
-def sloping_sides(low, high, slope, conductance):
+def sloping_sides(low, high, slope, conductance, reach=100):
     """The conditions of u = 50 + slope . (x - low) with k = 1. The right side may leak."""
     sides, slope = {}, np.array(slope)
     names = [("left", "right"), *[("front", "back")] * (len(low) == 3), ("bottom", "top")]
     for axis, pair in enumerate(names):
         for name, corner in zip(pair, (low, high), strict=True):
             along = np.where(np.arange(len(low)) == axis, 0, slope)
-            ends = np.array(corner) + 100 * np.outer([-1, 1], along)
+            ends = np.array(corner) + reach * np.outer([-1, 1], along)
             heads = 50 + (ends - low) @ slope
             leaks = conductance and name == "right"
             rows = np.column_stack([ends, heads + (slope[0] / conductance if leaks else 0)])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.darcy.test_site import sloping_sides
 from tests.travel.flows import ACROSS, KINDS, grid, model_on, starts, times
 
 every_kind = pytest.mark.parametrize(("dimension", "element"), KINDS)
@@ -27,6 +28,16 @@ def test_uniform_flow(dimension, element, shake, boundaries, flux):
     model = model_on(mesh, element=element, boundaries=boundaries, porosity=0.25)
     for level in (1, 2):
         assert_allclose(times(model, points, 3.0, level), 0.25 * (1 - points[:, 0]) / flux, **EXACT)
+
+
+@pytest.mark.parametrize(("dimension", "element"), KINDS[1:])
+@pytest.mark.parametrize("conductance", [None, 3])
+def test_oblique_flow_under_sloping_heads(dimension, element, conductance):
+    velocity = np.array([1, 0.4, 0.2][:dimension])
+    sides = sloping_sides([0] * dimension, [1] * dimension, -velocity, conductance)
+    model = model_on(grid(dimension, shake=0.2), element=element, boundaries=sides)
+    points = starts(dimension)[-20:]
+    assert_allclose(times(model, points), ((1 - points) / velocity).min(axis=1), 1e-9, 1e-10)
 
 
 @every_kind

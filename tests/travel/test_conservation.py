@@ -30,7 +30,8 @@ def fluxes_of(tracker, states, sample):
 
 
 @in_cells
-def test_every_cell_balances_and_boundaries_pass_the_solver_s_outflows(dimension, element):
+@pytest.mark.parametrize("slope", [0, 0.3])
+def test_every_cell_balances_and_boundaries_pass_the_solver_s_outflows(dimension, element, slope):
     mesh, at = grid(dimension, shake=0.2), (0.3, 0.6, 0.4)[:dimension]
     boundaries = {
         "left": {"pressure": 1},
@@ -38,6 +39,9 @@ def test_every_cell_balances_and_boundaries_pass_the_solver_s_outflows(dimension
         "middle": {"pressure": 0.2, "conductance": 1},
         "top": {"inflow": 0.4},
     }
+    for name in ("left", "right", "middle") if slope else ():
+        head = boundaries[name]["pressure"]
+        boundaries[name]["pressure"] = [[0, 0, head], [0, 0.6, head + slope], [0, 1, head]]
     flow = {"boundaries": boundaries, "source": {"a": 0.5, "b": 0.2}, "element": element}
     model = model_on(
         mesh, wells=[{"at": at, "rate": -0.3}], anisotropy=[1, 0.3, 2][:dimension], **flow

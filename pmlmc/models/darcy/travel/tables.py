@@ -31,7 +31,7 @@ class CellTables(NamedTuple):
     condition_of: Indices  # for each side, a row of `conditions`; row 0 is no condition
     conditions: Table
     stiffness: Table  # of the linear element, for k = 1: (sides, corners)
-    loads: Values  # of sources and wells, for each corner
+    loads: Values  # of sources, wells and sloping leaks, for each corner
     sources: Values  # for each cell, without its wells
     pores: Values  # the volume of water in each cell
     well_of: Indices  # for each cell, a row of `wells`; row 0 is no well
@@ -56,7 +56,7 @@ def cell_tables(system: Discretisation) -> CellTables:
         across,
         *_conditions(system, keys, order, across),
         _stiffness(system),
-        (well_loads + sources[:, None] / corners).ravel(),
+        (well_loads + sources[:, None] / corners + _sloping_leaks(system, keys, order)).ravel(),
         sources,
         mesh.volumes * mesh.cell_values(flow.porosity or 1.0),
         well_of,
@@ -74,18 +74,17 @@ def still_cells(system: Discretisation, cells: CellTables) -> Mask:
     joined = (cells.across >= 0) & (cells.conditions[rows, FIXED] == 0)
     links = np.ones(joined.sum(), bool), (owners[joined], cells.across[joined] // cells.corners)
     _, part = connected_components(sparse.csr_array(links, (len(cells.pores),) * 2), directed=False)
-    outside = np.concatenate(
-        [[np.nan]]
-        + [
-            np.full(len(system.mesh.boundaries[name]), side.pressure, float)
-            for name, side in system.boundaries.items()
-        ]
-    )
-    held = np.flatnonzero(~np.isnan(outside)[rows])
+    mesh = system.mesh
+    heads = [
+        system.heads_at(name, mesh.points[mesh.boundaries[name]]) for name in system.boundaries
+    ]
+    outside = np.vstack([np.full(mesh.dimension, np.nan), *heads])  # at each facet's corners
+    has_head = ~np.isnan(outside[:, 0])
+    held = np.flatnonzero(has_head[rows])
     low, high = np.full((2, part.max() + 1), [[np.inf], [-np.inf]])
-    np.minimum.at(low, part[owners[held]], outside[rows[held]])
-    np.maximum.at(high, part[owners[held]], outside[rows[held]])
-    inflows = np.isnan(outside) & (cells.conditions[:, CONSTANT] != 0)
+    np.minimum.at(low, part[owners[held]], outside[rows[held]].min(axis=1))
+    np.maximum.at(high, part[owners[held]], outside[rows[held]].max(axis=1))
+    inflows = ~has_head & (cells.conditions[:, CONSTANT] != 0)
     return (low == high)[part] & ~np.isin(part, part[owners[inflows[rows] | (cells.loads != 0)]])
 
 
@@ -103,10 +102,36 @@ def _conditions(
         row_of[own] = sum(map(len, rows)) + np.arange(len(own))
         inner = own[across[own] >= 0]
         row_of[across[inner]] = row_of[inner]
-        given_water = (given.inflow or 0.0) + leak * (given.pressure or 0.0)
-        rows.append(np.outer(mesh.facet_sizes(facets), [0, leak, -given_water]))
+        sizes, given_water = mesh.facet_sizes(facets), given.inflow or 0.0
+        if isinstance(given.pressure, tuple):
+            given_water = leak * system.heads_at(name, mesh.points[facets]).mean(axis=1)
+        elif given.pressure:
+            given_water = leak * given.pressure
+        rows.append(np.column_stack([0 * sizes, leak * sizes, -given_water * sizes]))
         rows[-1][:, FIXED] = name in system.pressures
     return row_of, np.vstack(rows)
+
+
+def _sloping_leaks(system: Discretisation, keys: Ints, sides: Ints) -> Floats:
+    """Return the loads, as (cells, corners), of outside heads that vary within a leaky facet.
+
+    The table of conditions holds a facet's mean head. With n nodes on the facet, the rest brings
+    conductance * size * (head - mean) / (n (n + 1)) to each, which sums to 0.
+    """
+    mesh, count = system.mesh, system.mesh.dimension
+    loads = np.zeros(mesh.cells.shape)
+    for name, (conductance, outside) in system.leaks.items():
+        if isinstance(outside, tuple):
+            facets = mesh.boundaries[name]
+            cells = sides[np.searchsorted(keys, mesh.facet_keys(facets))] // (count + 1)
+            if not system.element.is_conforming:  # of an inner facet's two cells, the solver's own
+                cells = system.element.carried(facets)[:, 0] // (count + 1)
+            corners = (facets[:, :, None] == mesh.cells[cells, None, :]).argmax(axis=2)
+            heads = system.heads_at(name, mesh.points[facets])
+            weights = conductance * mesh.facet_sizes(facets)[:, None] / (count * (count + 1))
+            excess = heads - heads.mean(axis=1, keepdims=True)
+            np.add.at(loads, (cells[:, None], corners), weights * excess)
+    return loads
 
 
 def _stiffness(system: Discretisation) -> Floats:
