@@ -1,5 +1,7 @@
 """`pmlmc check`: is a study sound, and what will it cost? It writes no results."""
 
+from typing import Any
+
 from threadpoolctl import threadpool_limits
 
 from pmlmc.cache.catalogue import Catalogue
@@ -31,17 +33,66 @@ def main(studies: list[str], no_pilot: bool) -> None:
         )
         for warning in dict.fromkeys(foreseen):
             print(f"Warning: {warning}")
-        chunks = _fixed_chunks(problem)
-        _print_levels(problem, chunks, list(goals.values()))
-        if chunks:
-            _print_fixed_cost(chunks)
-        if goals:
-            budget = duration(sum(goal.budget for goal in goals.values()))
-            print(
-                f"  Runs to a tolerance: {len(goals)}, with budgets of {budget} of CPU time in all."
-            )
-        if goals and not no_pilot:
-            _print_forecasts(problem, goals)
+        _print_cost(problem, goals, pilot=not no_pilot)
+
+
+def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: bool) -> None:
+    """Print what the run is likely to take, then where that comes from, and last its limits."""
+    study, chunks = problem.study, _fixed_chunks(problem)
+    missing = [chunk for chunk in chunks if not chunk.path.exists()]
+    planned = sum(chunk.seconds for chunk in missing)
+    with threadpool_limits(1):
+        rows = list(forecasts(problem, list(goals.values()))) if pilot else []
+    deepest = max([1, *map(study.max_level, goals.values())])
+    levels = [row["finest_level"] or 1 for row in rows] if pilot else [deepest]
+    finest = max([*study.fixed_levels().values(), *levels])
+    if rows or not goals:
+        _print_headline(problem, planned + _shared_seconds(problem, goals, rows), finest, rows)
+    else:
+        print("  Without a pilot, the time of a run to a tolerance cannot be foreseen.")
+    if rows:
+        shown = [
+            {"estimate": name, "tolerance": goal.tolerance}
+            | {key: row[key] for key in ("finest_level", "samples")}
+            | {"CPU_time": duration(max(row["seconds"], 1)), "outlook": row["outlook"]}
+            for (name, goal), row in zip(goals.items(), rows, strict=True)
+        ]
+        print("\n  Forecasts for each estimate alone, from a short pilot and with no cache:\n")
+        print(Table.of("", "", shown).as_text())
+    _print_levels(problem, chunks, finest)
+    if missing:
+        time = duration(max(planned, 1))
+        print(
+            f"  Planned ahead: {len(missing):,} chunks of samples, in roughly {time} of CPU time."
+        )
+    if cached := len(chunks) - len(missing):
+        print(f"  In the cache already: {cached:,} chunks.")
+    if goals:
+        budget = duration(max(goal.budget for goal in goals.values()))
+        print(f"  At the very most, an estimate stops at level {deepest}, or after {budget}.")
+
+
+def _shared_seconds(
+    problem: Problem, goals: dict[str, EstimateSettings], rows: list[dict[str, Any]]
+) -> float:
+    """Sum the forecasts. Of estimates that share their samples, only the dearest counts."""
+    dearest: dict[Any, float] = {}
+    for goal, row in zip(goals.values(), rows, strict=True):
+        samples = problem.recording(goal), goal.method, goal.sampling
+        dearest[samples] = max(dearest.get(samples, 0), row["seconds"])
+    return sum(dearest.values())
+
+
+def _print_headline(
+    problem: Problem, seconds: float, finest: int, rows: list[dict[str, Any]]
+) -> None:
+    is_open = any(row["finest_level"] is None or "may " in row["outlook"] for row in rows)
+    time = f"about {duration(max(seconds, 1))}{' or more' if is_open else ''}"
+    memory = f", and up to {problem.model.megabytes(finest):,} MB of memory for each core"
+    print(
+        f"  Its samples are likely to take {time} of CPU time{'' if problem.study.own else memory}."
+    )
+    print("  Cores share that time. Starting up and writing the report add some seconds.")
 
 
 def _fixed_chunks(problem: Problem) -> list[Chunk]:
@@ -53,9 +104,8 @@ def _fixed_chunks(problem: Problem) -> list[Chunk]:
     ]
 
 
-def _print_levels(problem: Problem, chunks: list[Chunk], goals: list[EstimateSettings]) -> None:
+def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:
     study, model, rows = problem.study, problem.model, []
-    finest = max([*study.fixed_levels().values(), *map(study.max_level, goals)])
     for level in range(1, finest + 1):
         if study.own:
             sizes = {"inputs": model.inputs(level), "outputs": model.entries(level)}
@@ -73,26 +123,3 @@ def _print_levels(problem: Problem, chunks: list[Chunk], goals: list[EstimateSet
             }
         )
     print(f"\n{Table.of('', '', rows).as_text()}\n")
-
-
-def _print_fixed_cost(chunks: list[Chunk]) -> None:
-    missing = [chunk for chunk in chunks if not chunk.path.exists()]
-    if missing:
-        time = duration(max(sum(chunk.seconds for chunk in missing), 1))
-        print(
-            f"  Planned ahead: {len(missing):,} chunks of samples, in roughly {time} of CPU time."
-        )
-    if cached := len(chunks) - len(missing):
-        print(f"  In the cache already: {cached:,} chunks.")
-
-
-def _print_forecasts(problem: Problem, goals: dict[str, EstimateSettings]) -> None:
-    print("  Forecasts of their sampling, from a short pilot and with no cache:\n", flush=True)
-    with threadpool_limits(1):
-        rows = [
-            {"estimate": name, "tolerance": goal.tolerance, **forecast}
-            for (name, goal), forecast in zip(
-                goals.items(), forecasts(problem, list(goals.values())), strict=True
-            )
-        ]
-    print(f"{Table.of('', '', rows).as_text()}\n")

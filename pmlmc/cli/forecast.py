@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
-from pmlmc.cli.wording import duration
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.estimate import errors_of
@@ -25,7 +24,7 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
         request, model = problem.request(goal), problem.ensemble(problem.recording(goal)).model
         cost = partial(model_seconds, model, request)
         if (first := cost(pilot_counts(model, request))) > _LONGEST_FIRST_ROUND:
-            yield _row(None, None, f"over {duration(first)}", "too slow for a pilot")
+            yield _row(None, None, first, "too slow for a pilot; at least this")
             continue
         for outcome in rounds(source_of(problem.recording(goal)), problem.quantity(goal), request):
             if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
@@ -60,8 +59,8 @@ def _foreseen(outcome: Outcome) -> dict[str, Any]:
     if outcome.wanted:
         outlook = "beyond its budget"
     pace = terms.seconds / cost(terms.counts)  # of this machine, against the cost model
-    return _row(level, sum(counts.values()), duration(max(pace * seconds, 1)), outlook)
+    return _row(level, sum(counts.values()), pace * seconds, outlook)
 
 
-def _row(level: int | None, samples: int | None, time: str, outlook: str) -> dict[str, Any]:
-    return {"finest_level": level, "samples": samples, "CPU_time": time, "outlook": outlook}
+def _row(level: int | None, samples: int | None, seconds: float, outlook: str) -> dict[str, Any]:
+    return {"finest_level": level, "samples": samples, "seconds": seconds, "outlook": outlook}
