@@ -1,6 +1,7 @@
 description: >
-  A made-up aquifer of sand and silt, with made-up boreholes. Lengths are in metres and times in
-  seconds, so 1e8 is about three years. Pressure is hydraulic head.
+  A made-up aquifer of sand and silt, with made-up boreholes. It is 1 m thick. Times are in seconds,
+  so 1e8 is about three years.
+units: {length: m, time: s}
 seed: 2015
 mesh: {file: ../data/aquifer.msh}
 field:
@@ -15,20 +16,20 @@ field:
   measurement_error: 0.1
 flow:
   boundaries:
-    upstream: {pressure: 52}
-    river: {pressure: 48}
-    well: {pressure: 45} # the rim of a hole
+    upstream: {head: 52}
+    river: {head: 48}
+    well: {head: 45} # the rim of a hole
     north: {inflow: 2e-7}
-  source: 1e-9
+  recharge: 1e-9
   porosity: 0.25 # times the thickness of 1 m
 
 estimates:
   well-yield: {method: mlmc, quantity: {outflow: well}, tolerance: 4e-5}
   safe-yield: {quantity: {outflow: well}, statistic: {quantile: 0.05}, tolerance: 2e-4}
   short-of-demand: {quantity: {outflow: well}, statistic: {below: 7e-3}, tolerance: 0.02}
-  too-low: {quantity: pressure, statistic: {below: 49}, tolerance: 0.01}
+  too-low: {quantity: head, statistic: {below: 49}, tolerance: 0.01}
   arrival: {quantity: {travel_time: [900, 600]}, statistic: {quantile: 0.05}, tolerance: 1e6}
-  head: {method: mlmc, norm: l2, tolerance: 0.005}
+  head: {method: mlmc, quantity: head, norm: l2, tolerance: 0.005}
   river-gain: {method: mlmc, quantity: {outflow: river}, tolerance: 2e-6}
-  head-in-silt: {method: mlmc, quantity: {pressure_at: [1500, 600]}, tolerance: 0.01}
+  head-in-silt: {method: mlmc, quantity: {head_at: [1500, 600]}, tolerance: 0.01}
 realisations: {level: 3, count: 1}

@@ -1,6 +1,7 @@
 description: >
-  A made-up block of sand over silt, with a well through both. Lengths are in metres and times in
-  seconds, so 1e7 is about four months. Pressure is hydraulic head.
+  A made-up block of sand over silt, with a well through both. Times are in seconds, so 1e7 is about
+  four months.
+units: {length: m, time: s}
 seed: 2015
 mesh: {file: ../data/block.msh}
 field:
@@ -14,13 +15,13 @@ flow:
   anisotropy: [1, 1, 0.1]
   porosity: {sand: 0.3, silt: 0.4}
   boundaries:
-    upstream: {pressure: 52}
-    river: {pressure: 48}
-    well: {pressure: 45}
+    upstream: {head: 52}
+    river: {head: 48}
+    well: {head: 45}
     top: {inflow: 1e-8}
 estimates:
   well-yield: {quantity: {outflow: well}, tolerance: 2e-3}
   safe-yield: {quantity: {outflow: well}, statistic: {quantile: 0.05}, tolerance: 2e-3}
   arrival: {quantity: {travel_time: [60, 150, 45]}, statistic: {quantile: 0.05}, tolerance: 5e5}
-  head: {norm: l2, tolerance: 0.05}
+  head: {quantity: head, norm: l2, tolerance: 0.05}
 realisations: {level: 2, count: 1}

@@ -3,6 +3,7 @@
 format: 1
 description: Flow across a unit square of random rock.
 seed: 1
+# units: {length: m, time: d} # for a site: they label the results, and nothing is converted
 
 # Level 1. Each further level splits every cell of the one before.
 mesh:
@@ -19,7 +20,7 @@ field:
   modes: all # the whole field; or a number, to cut it off as Kim and Sim do
   # measurements: boreholes.csv # `pmlmc fit boreholes.csv` writes this block for you
 
-# Boundaries that are not listed are closed.
+# Boundaries that are not listed are closed. `head` means `pressure`, and `recharge` `source`.
 flow:
   boundaries:
     left: {pressure: 1}

@@ -1,6 +1,6 @@
-description: >
-  A made-up well field, from a table of made-up pumping tests. Lengths are in metres and times in
-  days. Pressure is hydraulic head, and conductivity is transmissivity.
+description: A made-up well field, from a table of made-up pumping tests.
+units: {length: m, time: d}
+# crs: EPSG:32632 # with rasterio installed, this writes each map as a GeoTIFF too
 field:
   covariance: exponential
   norm: 2
@@ -13,13 +13,13 @@ field:
 mesh: {box: [[412000, 5630000], [416000, 5633000]], size: 250}
 flow:
   boundaries:
-    left: {pressure: 40}
-    right: {pressure: 30, conductance: 2}
+    left: {head: 40}
+    right: {head: 30, conductance: 2}
   wells: [{at: [414500, 5631500], rate: -600, name: supply}]
   porosity: 5 # 0.25, times a thickness of 20 m
 estimates:
-  head: {norm: l2, tolerance: 0.03}
+  head: {quantity: head, norm: l2, tolerance: 0.03}
   river-gain: {quantity: {outflow: right}, tolerance: 20}
   river-short: {quantity: {outflow: right}, statistic: {below: 400}, tolerance: 0.03}
-  too-low: {quantity: pressure, statistic: {below: 32}, tolerance: 0.02}
+  too-low: {quantity: head, statistic: {below: 32}, tolerance: 0.02}
   spill: {quantity: {travel_time: [413800, 5631500]}, statistic: {quantile: 0.05}, tolerance: 100}

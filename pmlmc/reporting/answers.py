@@ -4,54 +4,71 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-Estimate = dict[str, Any]  # as in its JSON file
+from pmlmc.reporting.wording import PAPER, Wording, with_unit
 
-_NOUNS = {
-    "effective_conductivity": "effective conductivity",
-    "log_effective_conductivity": "logarithm of the effective conductivity",
-}
+EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
+Estimates = dict[str, EstimateJson]  # by name
 
 
-def in_words(name: str, estimates: dict[str, Estimate]) -> dict[str, Any]:
+def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[str, Any]:
+    """Return the row of the table `answers` for one of a study's estimates."""
     estimate = estimates[name]
-    fellows = [each for each in estimates.values() if each["quantity"] == estimate["quantity"]]
     return {
         "estimate": name,
-        "answer": _answer(estimate),
-        "spread_of_outcomes": _spread(fellows),
-        "error_of_the_estimate": _error(estimate),
+        "answer": _answer(estimate, wording),
+        "spread_of_outcomes": _spread(of_quantity(estimates, estimate["quantity"]), wording),
+        "error_of_the_estimate": _error(estimate, wording),
     }
 
 
-def best_sampled(estimates: Iterable[Estimate]) -> Estimate:
-    """Of one quantity. Its outcomes speak for all, so that a page gives one spread for each."""
-
-    def worth(estimate: Estimate) -> tuple[bool, int, int]:
-        has_quantiles, finest = (
-            (estimate["outcomes"] or {}).get("quantiles"),
-            estimate["levels"][-1],
-        )
-        return bool(has_quantiles), finest["level"], estimate["levels"][0]["samples"]
-
-    return max(estimates, key=worth)
+def of_quantity(estimates: Estimates, quantity: str) -> list[EstimateJson]:
+    return [each for each in estimates.values() if each["quantity"] == quantity]
 
 
-def noun(estimate: Estimate) -> str:
-    return _NOUNS.get(estimate["quantity"], str(estimate["quantity"]))
+def best_sampled(estimates: Iterable[EstimateJson]) -> EstimateJson:
+    """Return the estimate that knows the spread of their common quantity best.
+
+    Every sentence, table and figure takes the spread from it, so that a report gives only one.
+    """
+
+    def merit(estimate: EstimateJson) -> tuple[bool, int, int]:
+        quantiles, levels = (estimate["outcomes"] or {}).get("quantiles"), estimate["levels"]
+        return bool(quantiles), levels[-1]["level"], levels[0]["samples"]
+
+    return max(estimates, key=merit)
 
 
-def statistic_of(estimate: Estimate) -> tuple[str, float]:
+def standard_deviation(estimates: list[EstimateJson]) -> float | None:
+    """Return the one standard deviation that a report gives for these estimates' quantity."""
+    return (best_sampled(estimates)["outcomes"] or {}).get("standard_deviation")
+
+
+def is_constant(estimate: EstimateJson) -> bool:
+    """Tell whether a scalar varies only by rounding, as a flow that the balance dictates does."""
+    outcomes = estimate["outcomes"] or {}
+    deviation, mean = outcomes.get("standard_deviation"), outcomes.get("mean")
+    return bool(deviation and mean and deviation < 1e-9 * abs(mean))
+
+
+def statistic_of(estimate: EstimateJson) -> tuple[str, float]:
+    """Return the kind of statistic, and its probability or threshold (0 for a mean)."""
     given = estimate["statistic"]
     return ("mean", 0.0) if given == "mean" else next(iter(given.items()))
 
 
-def event(estimate: Estimate) -> str:
-    side, threshold = statistic_of(estimate)
-    return f"the {noun(estimate)} is {side} {threshold:.10g}"
+def is_probability(estimate: EstimateJson) -> bool:
+    return statistic_of(estimate)[0] in ("above", "below")
+
+
+def event(estimate: EstimateJson, wording: Wording) -> str:
+    """Return the event whose probability is estimated, as in "the head is below 32 m"."""
+    (side, threshold), quantity = statistic_of(estimate), estimate["quantity"]
+    limit = with_unit(f"{threshold:.10g}", wording.unit(quantity))
+    return f"the {wording.noun(quantity)} is {side} {limit}"
 
 
 def rounded(value: float, error: float | None) -> str:
-    """To the second digit of its error.
+    """Return the value as text, rounded to the second digit of its error.
 
     >>> rounded(199.4512, 0.43), rounded(8.34031e-3, 4e-5), rounded(1.23456e8, 2e6)
     ('199.45', '0.008340', '1.235e+08')
@@ -60,67 +77,109 @@ def rounded(value: float, error: float | None) -> str:
         return f"{value:.6g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
     text = f"{value:#.{min(max(digits, 1), 10)}g}".replace(".e", "e").removesuffix(".")
-    return f"{float(text):,.0f}" if 10 <= abs(value) < 1e6 and "e" in text else text
+    if "e" in text:
+        return f"{float(text):,.0f}" if 10 <= abs(value) < 1e6 else text
+    return f"{float(text):,.{len(text.partition('.')[2])}f}"
 
 
-def _two_digits(value: float) -> str:
-    return rounded(value, value) if 100 <= value < 1e6 else f"{value:.2g}"
+def two_digits(value: float) -> str:
+    """Return an error or a standard deviation as text, with two significant digits."""
+    return rounded(value, value) if 99.5 <= value < 1e6 else f"{value:.2g}"
 
 
-def _answer(estimate: Estimate) -> str:
-    (kind, at), what = statistic_of(estimate), noun(estimate)
+def _answer(estimate: EstimateJson, wording: Wording) -> str:
+    (kind, at), quantity = statistic_of(estimate), estimate["quantity"]
+    noun, chance = wording.noun(quantity), f"chance that {event(estimate, wording)}"
     value, error = estimate["value"], estimate["rmse"] or estimate["sampling_error"]
     if estimate["norm"]:
-        shown = f"the mean {what}" if kind == "mean" else f"the chance that {event(estimate)}"
-        return f"A map of {shown}."
+        return f"A map of the mean {noun}." if kind == "mean" else f"A map of the {chance}."
     if value is None:
         return f"There is no number for this: {estimate['warnings'][0]}"
+    amount = with_unit(
+        rounded(value, None if is_constant(estimate) else error), wording.unit(quantity)
+    )
+    enters = wording != PAPER and quantity.startswith("outflow") and value < 0
+    sign = " A negative outflow is water that enters." if enters else ""
     if kind == "mean":
-        return f"The mean {what} is {rounded(value, error)}."
+        return f"The mean {noun} is {amount}.{sign}"
     if kind == "quantile":
         return (
-            f"The {what} is below {rounded(value, error)} with a chance of {100 * at:.6g}%, "
-            f"and above it with a chance of {100 * (1 - at):.6g}%."
+            f"The {noun} is below {amount} with a chance of {100 * at:.6g}%, "
+            f"and above it with a chance of {100 * (1 - at):.6g}%.{sign}"
         )
     if error and min(value, 1 - value) < error:
         side, bound = ("below", value + 2 * error) if value < 0.5 else ("above", value - 2 * error)
         limit = f"{side} about {rounded(100 * bound, 100 * error)}%"
-        return f"The chance that {event(estimate)} is {limit}. The samples cannot tell more."
-    return f"The chance that {event(estimate)} is {rounded(100 * value, error and 100 * error)}%."
+        return f"The {chance} is {limit}. The samples cannot tell more."
+    return f"The {chance} is {rounded(100 * value, error and 100 * error)}%."
 
 
-def _spread(estimates: list[Estimate]) -> str | None:
-    outcomes = best_sampled(estimates)["outcomes"] or {}
+def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
+    outcomes, unit = (
+        best_sampled(estimates)["outcomes"] or {},
+        wording.unit(estimates[0]["quantity"]),
+    )
+    if is_constant(best_sampled(estimates)):
+        return "None: every sample gives the same value, but for rounding."
     means = [each["value"] for each in estimates if each["statistic"] == "mean"]
-    deviation, quantiles = outcomes.get("standard_deviation"), dict(outcomes.get("quantiles") or ())
+    deviation, quantiles = standard_deviation(estimates), dict(outcomes.get("quantiles") or ())
     parts = []
     if deviation is not None:
-        mean = rounded(next(filter(None, means), outcomes["mean"]), deviation / 10)
-        parts.append(f"A standard deviation of {_two_digits(deviation)} about a mean of {mean}.")
+        mean = with_unit(rounded(next(filter(None, means), outcomes["mean"]), deviation / 10), unit)
+        amount = with_unit(two_digits(deviation), unit)
+        parts.append(f"A standard deviation of {amount} about a mean of {mean}.")
     if 0.05 in quantiles and 0.95 in quantiles:
-        blur = (quantiles[0.95] - quantiles[0.05]) / 10
-        low, high = (rounded(quantiles[chance], blur) for chance in (0.05, 0.95))
-        parts.append(f"About 9 outcomes in 10 lie between {low} and {high}.")
+        precision = (quantiles[0.95] - quantiles[0.05]) / 10
+        low, high = (rounded(quantiles[chance], precision) for chance in (0.05, 0.95))
+        parts.append(f"About 9 outcomes in 10 lie between {low} and {with_unit(high, unit)}.")
     return " ".join(parts) or None
 
 
-def _error(estimate: Estimate) -> str | None:
-    is_chance = statistic_of(estimate)[0] in ("above", "below")
+def _error(estimate: EstimateJson, wording: Wording) -> str | None:
+    norm, unit = estimate["norm"], wording.unit(estimate["quantity"])
 
-    def amount(error: float) -> str:
-        if not is_chance:
-            return _two_digits(error)
-        points = _two_digits(100 * error)
+    def amount(error: float, unit: str = "" if norm == "h1" else unit) -> str:
+        """An H1 norm adds values to gradients, so it has no one unit."""
+        if not is_probability(estimate):
+            return with_unit(two_digits(error), unit)
+        points = two_digits(100 * error)
         return f"{points} percentage point{'s' * (points != '1')}"
 
-    where = f", in the {estimate['norm'].upper()} norm" if estimate["norm"] else ""
+    node = estimate.get("worst_node")
+    worst_node = f"the worst node, {_point(node)}" if node else "the worst node"
+    measure = {
+        None: "",
+        "l2": " as a root mean square over the domain",
+        "h1": " in the H1 norm, a root mean square over the domain that includes the gradient",
+        "max": f" at {worst_node}",
+    }[norm]
     parts = []
     if estimate["rmse"] is not None:
-        parts.append(f"About {amount(estimate['rmse'])} (root mean square{where}).")
+        parts.append(f"About {amount(estimate['rmse'])}{measure or ' (root mean square)'}.")
     elif estimate["sampling_error"] is not None:
-        parts.append(f"About {amount(estimate['sampling_error'])} from sampling{where}.")
+        parts.append(
+            f"About {amount(estimate['sampling_error'])} from sampling{measure and ','}{measure}."
+        )
         parts.append("The bias was not measured.")
     if tolerance := estimate["tolerance"]:
         verdict = "That meets" if estimate["converged"] else "NOT CONVERGED to"
         parts.append(f"{verdict} the tolerance of {amount(tolerance)}.")
+    if norm != "max" and (worst := estimate.get("worst_node_error")) is not None:
+        parts.append(f"At {worst_node}, the error is about {amount(worst, unit)}.")
+        if tolerance and worst > tolerance and wording != PAPER:
+            parts.append("To hold the tolerance at every node, give `norm: max`.")
+    if parts and (wells := estimate.get("excluded_wells")):
+        within = ", ".join(
+            with_unit(f"{well['radius']:g}", wording.coordinate_unit) + f" of {_point(well['at'])}"
+            for well in wells[:3]
+        )
+        others = ", and likewise around the other wells" if len(wells) > 3 else ""
+        parts.append(
+            f"The {wording.head} is infinite at a point well, so the worst node leaves out those "
+            f"within {within}{others}."
+        )
     return " ".join(parts) or None
+
+
+def _point(coordinates: list[float]) -> str:
+    return f"[{', '.join(f'{x:.7g}' for x in coordinates)}]"

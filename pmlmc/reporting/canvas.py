@@ -27,7 +27,7 @@ STYLE: dict[Any, Any] = {
 
 
 # Margins of each panel, in inches. A layout engine would double the time that a figure takes.
-_LEFT, _RIGHT, _BAR, _BELOW, _ABOVE = 0.9, 0.15, 0.85, 0.5, 0.35
+_LEFT, _RIGHT, _BAR, _BELOW, _ABOVE = 0.9, 0.15, 0.95, 0.5, 0.35
 
 
 def panels(count: int = 1, height: float = 2.75, width: float = 4.25) -> tuple[Figure, list[Axes]]:

@@ -11,11 +11,12 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.loading.problem import Problem
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting import charts
-from pmlmc.reporting.answers import best_sampled, event, noun
+from pmlmc.reporting.answers import Estimates, best_sampled, event, is_constant
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.sites import PATH_LINES, Site
 from pmlmc.reporting.table import Table
+from pmlmc.reporting.wording import Wording, axis_label
 
 _CHARTS = {
     "diagnostics": charts.levels,
@@ -26,8 +27,6 @@ _CHARTS = {
     "eigenvalues": charts.eigenvalues,
 }
 _PERCENTAGES = 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100
-
-Estimates = dict[str, dict[str, Any]]
 
 
 class Picture(NamedTuple):
@@ -52,12 +51,13 @@ def study_figures(
     sample: FieldData | None,
 ) -> Iterator[Picture]:
     site = Site(problem.study, problem.model) if isinstance(problem.model, Darcy) else None
+    wording = Wording.of(problem.study)
     for name, data in fields.items():
         level = estimates[name]["levels"][-1]["level"]
         scene = partial(site.scene, level) if site else partial(Scene.in_space, *data[:2])
-        for kind, title, layers in _maps(estimates[name], data.arrays):
+        for kind, title, layers in _maps(estimates[name], data.arrays, wording):
             yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, layers))
-    yield from _distributions(estimates)
+    yield from _distributions(estimates, wording)
     if site:
         yield from _of_the_site(problem, site, estimates, sample)
     for name, chart in _CHARTS.items():
@@ -70,47 +70,59 @@ def _painted(scene: Callable[[], Scene], layers: list[Layer]) -> Figure:
 
 
 def _maps(
-    estimate: dict[str, Any], arrays: dict[str, Floats]
+    estimate: dict[str, Any], arrays: dict[str, Floats], wording: Wording
 ) -> Iterator[tuple[str, str, list[Layer]]]:
     def layers(*shown: Layer) -> list[Layer]:
         return [layer for layer in shown if np.isfinite(layer.values).all()]
 
-    what = noun(estimate)
+    what, unit = wording.noun(estimate["quantity"]), wording.unit(estimate["quantity"])
     if "probability" in arrays:
-        title, chance = f"Chance, in %, that {event(estimate)}", 100 * arrays["probability"]
+        title, chance = f"Chance that {event(estimate, wording)}", 100 * arrays["probability"]
         error = Layer(
-            "Error of the estimate, in % points",
+            "Error of the estimate: standard error",
             100 * arrays["probability_error"],
             "cividis",
             outlined=False,
+            unit="percentage points",
         )
         yield (
             "probability",
             "a map of the chance",
-            layers(Layer(title, chance, "YlOrRd", steps=_PERCENTAGES), error),
+            layers(Layer(title, chance, "YlOrRd", steps=_PERCENTAGES, unit="%"), error),
         )
         return
-    mean = Layer(f"Mean {what}", arrays["mean"], "viridis")
-    spread = Layer("Spread of outcomes: standard deviation", np.sqrt(arrays["variance"]), "magma")
+    mean = Layer(f"Mean {what}", arrays["mean"], "viridis", unit=unit)
+    spread = Layer(
+        "Spread of outcomes: standard deviation", np.sqrt(arrays["variance"]), "magma", unit=unit
+    )
     yield "mean", f"the {what} and its spread", layers(mean, spread)
-    variance = Layer("Spread of outcomes: variance", arrays["variance"], "magma")
+    variance = Layer(
+        "Spread of outcomes: variance", arrays["variance"], "magma", unit=unit and f"{unit}²"
+    )
     error = Layer(
-        "Error of the estimate: standard error", arrays["standard_error"], "cividis", outlined=False
+        "Error of the estimate: standard error",
+        arrays["standard_error"],
+        "cividis",
+        outlined=False,
+        unit=unit,
     )
     if shown := layers(variance, error):
         yield "variance", "variance and standard error", shown
 
 
-def _distributions(estimates: Estimates) -> Iterator[Picture]:
+def _distributions(estimates: Estimates, wording: Wording) -> Iterator[Picture]:
     """One for each scalar."""
     by_quantity: dict[str, Estimates] = {}
     for name, estimate in estimates.items():
-        if (estimate["outcomes"] or {}).get("quantiles"):
+        if (estimate["outcomes"] or {}).get("quantiles") and not is_constant(estimate):
             by_quantity.setdefault(estimate["quantity"], {})[name] = estimate
     for own in by_quantity.values():
         best = best_sampled(own.values())
-        title = f"The spread of outcomes of the {noun(best)}"
-        draw = partial(charts.distribution, best["outcomes"]["quantiles"], noun(best), own)
+        noun, unit = wording.noun(best["quantity"]), wording.unit(best["quantity"])
+        title = f"The spread of outcomes of the {noun}"
+        draw = partial(
+            charts.distribution, best["outcomes"]["quantiles"], axis_label(noun, unit), own
+        )
         yield Picture(f"distribution-{list(own)[-1]}", title, draw)
 
 
@@ -125,7 +137,8 @@ def _of_the_site(
         yield Picture(f"paths-{name}", title, partial(site.paths, start, finest[name]))
     if problem.study.measurements:
         draw = partial(site.conductivity, max(finest.values(), default=1))
-        yield Picture("conductivity", "The conductivity that the boreholes suggest", draw)
+        title = f"The {Wording.of(problem.study).conductivity} that the boreholes suggest"
+        yield Picture("conductivity", title, draw)
     yield Picture("meshes", "The first meshes", site.meshes)
     if sample and (wanted := settings.realisations):
         draw = partial(site.realisation, wanted.level, sample.arrays)

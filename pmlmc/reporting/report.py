@@ -1,6 +1,7 @@
 """One page that holds a study's results and needs no network."""
 
 import base64
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
@@ -8,6 +9,7 @@ import jinja2
 import yaml
 
 from pmlmc.reporting.table import Table, shown
+from pmlmc.reporting.wording import Wording
 from pmlmc.study.study import Study
 
 _MOST_EIGENVALUES = 5
@@ -21,7 +23,13 @@ _HEADINGS = {
         "variance": "variance of outcomes",
         "rmse": "rmse of the estimate",
         "standard_deviation": "standard deviation of outcomes",
-    }
+        "unit": "unit of the value",
+    },
+    "water-budget": {
+        "mean": "mean outflow",
+        "standard_deviation": "standard deviation of outcomes",
+        "standard_error": "standard error of the mean",
+    },
 }
 
 
@@ -35,8 +43,12 @@ def report_page(
     """`pictures` holds a title and a PNG file for each name."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    wording = Wording.of(study)
+    if study.is_site and "estimates" in tables:
+        tables = tables | {"estimates": _for_a_site(tables["estimates"], wording)}
     return environment.from_string(template).render(
         study=study,
+        wording=wording,
         tables=tables,
         pictures={
             name: (title, base64.b64encode(png).decode()) for name, (title, png) in pictures.items()
@@ -51,3 +63,11 @@ def report_page(
         most_rows={"eigenvalues": _MOST_EIGENVALUES},
         shown=shown,
     )
+
+
+def _for_a_site(estimates: Table, wording: Wording) -> Table:
+    """Return the table of estimates in a site's words, with each unit beside its numbers."""
+    columns = "estimate", "quantity", "statistic", "value", "lower_95", "upper_95", "rmse", "unit"
+    outcomes = "standard_deviation", "unit_of_outcomes"
+    rows = [row | {"quantity": wording.noun(row["quantity"])} for row in estimates.rows]
+    return replace(estimates, columns=[*columns, "converged", *outcomes], rows=rows)

@@ -7,9 +7,11 @@ from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.processor import LANES
+from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Marks, Scene
+from pmlmc.reporting.wording import Wording, with_unit
 from pmlmc.study.flow import Boundary
 from pmlmc.study.study import Study
 
@@ -21,7 +23,7 @@ _CONDUCTIVITY_COLOURS = "YlGnBu_r"
 
 class Site:
     def __init__(self, study: Study, model: Darcy) -> None:
-        self._study, self._model = study, model
+        self._study, self._model, self._wording = study, model, Wording.of(study)
 
     def scene(self, level: int, carried: bool = True) -> Scene:
         """Of the nodes that a level's pressures lie on, with the boundaries that pass water."""
@@ -29,35 +31,41 @@ class Site:
         first, sides = Scene.of(model.mesh(1)), {}
         for name, facets in first.boundaries.items():
             if side := model.system(1).boundaries.get(name):
-                sides[f"{name}: {_condition(side)}"] = facets
+                sides[f"{name}: {_condition(side, self._wording)}"] = facets
             elif not carried:
                 sides[f"{name}: closed"] = facets
         scene = Scene.of(model.element(level).carrier if carried else model.mesh(level))
-        return replace(scene, boundaries=sides, marks=self._marks())
+        return replace(
+            scene,
+            boundaries=sides,
+            marks=self._marks(),
+            unit=self._wording.coordinate_unit,
+            time_unit=self._wording.time_unit,
+        )
 
     def meshes(self) -> Figure:
         finer = self.scene(2, carried=False) if self._study.domain.cells_on(2) < 1e5 else None
         return painter_for(self.scene(1, carried=False)).meshes(finer)
 
     def realisation(self, level: int, arrays: dict[str, Floats]) -> Figure:
-        logarithms = np.log10(arrays["conductivity"])
+        wording = self._wording
         layers = [
-            Layer("log10 of the conductivity", logarithms, _CONDUCTIVITY_COLOURS, on_cells=True),
-            Layer("Pressure", arrays["pressure"], "viridis"),
+            self._conductivity_layer(wording.conductivity.capitalize(), arrays["conductivity"]),
+            Layer(wording.head.capitalize(), arrays["pressure"], "viridis", unit=wording.head_unit),
         ]
         return painter_for(self.scene(level)).fields(layers)
 
-    def conductivity(self, finest: int) -> Figure:
-        """With every normal at 0, ln k is its conditioned mean."""
+    def median_conductivity(self, finest: int) -> tuple[Mesh, Floats]:
+        """Return a mesh, and on its cells the k of the sample whose normals are all 0."""
         model, level = self._model, self._level_for_a_picture(finest)
         (fields,) = model.conductivity.sampler([level])(np.zeros((LANES, model.inputs(level))))
+        return model.mesh(level), fields[0, :, 0].copy()
+
+    def conductivity(self, finest: int) -> Figure:
+        """Draw the median conductivity, with each borehole in the colour of its measurement."""
+        level, (_, median) = self._level_for_a_picture(finest), self.median_conductivity(finest)
         measured = np.log10([each.conductivity for each in self._study.measurements])
-        layer = Layer(
-            "log10 of the median conductivity",
-            np.log10(fields[0, :, 0]),
-            _CONDUCTIVITY_COLOURS,
-            True,
-        )
+        layer = self._conductivity_layer(f"Median {self._wording.conductivity}", median)
         return painter_for(self.scene(level)).fields([layer._replace(at_boreholes=measured)])
 
     def paths(self, start: tuple[float, ...], finest: int) -> Figure:
@@ -67,6 +75,10 @@ class Site:
         lines = path_lines(self._model, start, level, PATH_LINES, seed)
         scene = replace(self.scene(1), zones=self._model.mesh(1).zones)
         return painter_for(scene).paths([x.points for x in lines], [x.times for x in lines])
+
+    def _conductivity_layer(self, title: str, values: Floats) -> Layer:
+        colours, unit = _CONDUCTIVITY_COLOURS, self._wording.conductivity_unit
+        return Layer(title, np.log10(values), colours, on_cells=True, unit=unit, is_log10=True)
 
     def _level_for_a_picture(self, finest: int) -> int:
         domain = self._study.domain
@@ -89,7 +101,9 @@ class Site:
         ]
 
 
-def _condition(side: Boundary) -> str:
+def _condition(side: Boundary, wording: Wording) -> str:
     if side.pressure is None:
-        return f"inflow {side.inflow:g}"
-    return f"{'leaks to ' if side.conductance else ''}pressure {side.pressure:g}"
+        return with_unit(f"inflow {side.inflow:g}", wording.inflow_unit)
+    heads = " to ".join(f"{head:g}" for head in sorted({min(side.heads), max(side.heads)}))
+    fixed = with_unit(f"{wording.head} {heads}", wording.head_unit)
+    return f"leaks to {fixed}" if side.conductance else fixed

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from pmlmc.reporting.answers import two_digits
+
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -89,6 +91,8 @@ def shown(value: Any, column: str = "") -> str:
         return value or ""
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if column == "standard_deviation":  # with the same digits as in the answers
+        return two_digits(value)
     if column in ("value", "lower_95", "upper_95"):
         return f"{value:.6g}"
     return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= abs(value) < 1e9 else f"{value:.3g}"

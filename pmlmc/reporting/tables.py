@@ -1,5 +1,6 @@
 """What each of a study's tables holds, and the words that go with it."""
 
+import math
 import tomllib
 from collections.abc import Callable, Iterator
 from importlib.resources import files
@@ -11,8 +12,19 @@ from pmlmc.experiments.theory import theory_rows
 from pmlmc.loading.problem import Problem, Recording
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import Pressure
-from pmlmc.reporting.answers import in_words, statistic_of
+from pmlmc.models.darcy.scalars import outflow_name
+from pmlmc.reporting.answers import (
+    Estimates,
+    best_sampled,
+    in_words,
+    is_probability,
+    of_quantity,
+    standard_deviation,
+    statistic_of,
+    two_digits,
+)
 from pmlmc.reporting.table import Table
+from pmlmc.reporting.wording import Wording, with_unit
 from pmlmc.sampling.source import Source
 from pmlmc.study.experiments import ComparisonSettings
 
@@ -23,7 +35,7 @@ def study_tables(
     problem: Problem, source_of: Callable[[Recording], Source], estimates: dict[str, dict[str, Any]]
 ) -> dict[str, Table]:
     settings, model = problem.study.settings, problem.model
-    tables = dict(_of_estimates(estimates)) if estimates else {}
+    tables = dict(_of_estimates(estimates, Wording.of(problem.study))) if estimates else {}
     if settings.comparison and isinstance(model, Darcy):
         tables |= _of_comparison(source_of(()), model, settings.comparison)
     if sweep := settings.complexity:
@@ -48,40 +60,55 @@ def study_tables(
     return tables | {"eigenvalues": _of_eigenvalues(model)}
 
 
-def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, Table]]:
+def _of_estimates(estimates: Estimates, wording: Wording) -> Iterator[tuple[str, Table]]:
     results, errors, levels, rates = [], [], [], []
     for name, estimate in estimates.items():
         lower, upper = estimate["confidence_interval"] or (None, None)
         kind, at = statistic_of(estimate)
+        unit, alike = (
+            wording.unit(estimate["quantity"]),
+            of_quantity(estimates, estimate["quantity"]),
+        )
+        own_unit = ("probability" if unit and is_probability(estimate) else unit) or None
         results.append(
             {"estimate": name, **_pick(estimate, "quantity", "method", "value")}
             | {
                 "lower_95": lower,
                 "upper_95": upper,
-                **_pick(estimate, "variance", "rmse", "converged"),
+                "variance": best_sampled(alike).get("variance"),
+                **_pick(estimate, "rmse", "converged"),
                 "statistic": "mean" if kind == "mean" else f"{kind} {at:.10g}",
-                "standard_deviation": (estimate["outcomes"] or {}).get("standard_deviation"),
+                "standard_deviation": standard_deviation(alike),
+                "unit": own_unit,
+                "unit_of_outcomes": unit or None,
             }
         )
         parts = "sampling_error", "discretisation_bias", "projection_bias", "rmse", "tolerance"
         errors.append(
             {"estimate": name, **_pick(estimate, "sampling", "norm", *parts, "cpu_seconds")}
             | {"smoothing_bias": estimate["smoothing_bias"] if kind != "mean" else None}
+            | {"worst_node_error": estimate.get("worst_node_error"), "unit": own_unit}
         )
-        levels += [{"estimate": name, **level} for level in estimate["levels"]]
+        levels += [{"estimate": name, **level, "unit": own_unit} for level in estimate["levels"]]
         rates.append({"estimate": name, **estimate["rates"]})
-    answers = [in_words(name, estimates) for name in estimates]
+    answers = [in_words(name, estimates, wording) for name in estimates]
     yield "answers", Table.of("Answers", "", answers)
+    if budgets := {name: each for name, each in estimates.items() if each.get("water_budget")}:
+        yield "water-budget", _water_budget(budgets, wording)
     note = (
         "The 95% interval and the rmse say how well the value has been computed: the first covers "
         "the sampling error, and the second the biases too. Neither is a range of outcomes."
     )
     yield "estimates", Table.of("Estimates", note, results)
-    note = "For a field, errors are in its norm. A blank is unknown: no samples measured it."
+    note = (
+        "A map's errors are in its norm: l2 is a root mean square over the domain, h1 includes the "
+        "gradient, and max is the worst node. A blank is unknown: no samples measured it."
+    )
     yield "error-budget", Table.of("Where the error comes from", note, errors)
     note = (
-        "Mean, variance and cost of each level's term. Kurtosis above 100 makes a variance "
-        "doubtful. Consistency above 1 means that two levels disagree on the mean they share."
+        "Mean, variance (in the mean's unit squared) and cost of each level's term. Kurtosis above "
+        "100 makes a variance doubtful. Consistency above 1 means that two levels disagree on the "
+        "mean they share."
     )
     yield "diagnostics", Table.of("Levels", note, levels)
     note = (
@@ -89,6 +116,46 @@ def _of_estimates(estimates: dict[str, dict[str, Any]]) -> Iterator[tuple[str, T
         "h^-gamma. A fit needs three levels."
     )
     yield "rates", Table.of("Fitted rates", note, rates)
+
+
+def _water_budget(estimates: Estimates, wording: Wording) -> Table:
+    """Return the budget of the estimate whose samples give the best one.
+
+    All rows come from one set of samples, or they would not close. A mean outflow is preferred,
+    since the budget then repeats that answer.
+    """
+
+    def merit(name: str) -> tuple[bool, bool, int, float]:
+        estimate, rows = estimates[name], estimates[name]["water_budget"]
+        errors = [row["standard_error"] for row in rows]
+        is_outflow = estimate["quantity"].startswith("outflow") and estimate["statistic"] == "mean"
+        noise = math.inf if None in errors else max(errors)
+        return rows[-1]["mean"] is not None, is_outflow, estimate["levels"][-1]["level"], -noise
+
+    name = max(estimates, key=merit)
+    rows = [row | {"unit": wording.flow_unit or None} for row in estimates[name]["water_budget"]]
+    for row in rows:
+        if row["kind"] == "boundary" and (
+            alike := of_quantity(estimates, outflow_name(row["name"]))
+        ):
+            row["standard_deviation"] = standard_deviation(alike)
+    note = "A positive flow leaves the domain, and a negative one enters it. "
+    if rows[-1]["mean"] is None:
+        note += (
+            f"The flow at a boundary with a given {wording.head} is blank, because this study's "
+            f"samples keep no outflows. To fill it in, add an estimate of the {wording.head} or of "
+            "an outflow."
+        )
+    else:
+        total = two_digits(sum(-row["mean"] for row in rows if row["mean"] < 0))
+        note += (
+            f"About {with_unit(total, wording.flow_unit)} passes through. The closure is the sum "
+            "of all rows: 0, but for rounding and the solver's tolerance. "
+            "The means come from the samples of "
+            f"'{name}', down to level {estimates[name]['levels'][-1]['level']}, so other estimates "
+            "may differ a little. Their standard errors leave out the mesh's bias."
+        )
+    return Table.of("Water budget", note, rows)
 
 
 def _pick(estimate: dict[str, Any], *keys: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from pmlmc.arrays import Floats
 from pmlmc.reporting.canvas import label, panels
 from pmlmc.reporting.maps.scene import Layer, Painter, Scene
+from pmlmc.reporting.wording import axis_label
 
 _NODES_SHOWN = 33
 
@@ -17,10 +18,16 @@ class Line(Painter):
         for axes, layer in zip(all_axes, layers, strict=True):
             x = nodes[self.scene.cells].mean(axis=1) if layer.on_cells else nodes
             order = np.argsort(x, kind="stable")
-            axes.plot(x[order], layer.values[order], linewidth=0.9)
+            unscaled = (lambda values: 10**values) if layer.is_log10 else np.asarray
+            axes.plot(x[order], unscaled(layer.values[order]), linewidth=0.9)
             if layer.at_boreholes is not None:
-                axes.plot(self.scene.marks[0].points[:, 0], layer.at_boreholes, "o", markersize=4)
-            label(axes, self.scene.axes, "")
+                axes.plot(
+                    self.scene.marks[0].points[:, 0],
+                    unscaled(layer.at_boreholes),
+                    "o",
+                    markersize=4,
+                )
+            label(axes, self.scene.label(0), layer.unit, "y" * layer.is_log10)
             axes.set_title(layer.title)
         return figure
 
@@ -34,7 +41,7 @@ class Line(Painter):
         names = [f"level {n}:\n{len(scene.cells):,} cells" for n, scene in enumerate(levels, 1)]
         axes.set_yticks(range(1, len(levels) + 1), names)
         where = "" if end == nodes[-1] else ", near the left end"
-        axes.set(xlabel=self.scene.axes + where, ylim=(len(levels) + 0.6, 0.4))
+        axes.set(xlabel=self.scene.label(0) + where, ylim=(len(levels) + 0.6, 0.4))
         axes.locator_params(axis="x", nbins=5)
         return figure
 
@@ -42,5 +49,5 @@ class Line(Painter):
         figure, (axes,) = panels()
         for line, time in zip(lines, times, strict=True):
             axes.plot(line[:, 0], time, color="C0", linewidth=0.6, alpha=0.5)
-        label(axes, self.scene.axes, "time")
+        label(axes, self.scene.label(0), axis_label("time", self.scene.time_unit))
         return figure

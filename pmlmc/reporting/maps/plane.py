@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 from matplotlib.tri import Triangulation
 
 from pmlmc.arrays import Floats
@@ -19,6 +19,11 @@ from pmlmc.reporting.maps.scene import Layer, Painter, Scene
 
 _ZONE_COLOURS = "#f3e2b3", "#c9d6df", "#d5e8c8", "#ecd0d9", "#dcd3ee", "#f5d3bc"
 _MOST_NAMED_MARKS = 30
+_NAME_LOOK: dict[str, Any] = {  # a white ground keeps a name readable on any colour
+    "fontsize": 7,
+    "zorder": 6,
+    "bbox": {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0},
+}
 _SPIKE = 0.3  # of the range of nearly all values
 _MARGIN = 0.02  # of the longer side
 
@@ -48,7 +53,7 @@ class Plane(Painter):
     def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
         figure, ((axes,),) = map_grid([self.scene], 1)
         draw_zones(axes, self.scene)
-        draw_paths(axes, lines, times)
+        draw_paths(axes, lines, times, self.scene.time_unit)
         furnish(axes, self.scene)
         add_legend(figure)
         return figure
@@ -108,12 +113,23 @@ def paint(
         extend = "neither" if layer.steps else ("neither", "min", "max", "both")[beyond]
         bar = ScalarMappable(painted.norm, painted.cmap)
         ticks, place = list(layer.steps) or None, axes.inset_axes((1.03, 0, 0.03, 1))
-        axes.figure.colorbar(bar, cax=place, ticks=ticks, extend=extend)
+        axes.figure.colorbar(bar, cax=place, ticks=ticks, extend=extend, label=layer.unit)
+        if layer.is_log10:
+            _label_powers_of_ten(place)
     furnish(axes, scene)
     if layer.at_boreholes is not None:
         x, y = scene.marks[0].points.T
         size = (_mark_size(len(x)) + 1) ** 2
         axes.scatter(x, y, size, layer.at_boreholes, edgecolors="black", lw=0.5, zorder=4, **look)
+
+
+def _label_powers_of_ten(bar: Axes) -> None:
+    """Label a colour bar of base 10 logarithms with the round values that they stand for."""
+    low, high = 10 ** np.array(bar.get_ylim())
+    locator = LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,), numticks=12)
+    ticks = (locator if high > 5 * low else MaxNLocator(6)).tick_values(low, high)
+    ticks = [tick for tick in ticks if low <= tick <= high]
+    bar.set_yticks(np.log10(ticks), [f"{tick:g}" for tick in ticks])
 
 
 def draw_zones(axes: Axes, scene: Scene) -> None:
@@ -132,14 +148,14 @@ def draw_cells(axes: Axes, scene: Scene) -> None:
     axes.triplot(triangles, color="#555555", linewidth=min(0.5, 14 / len(scene.cells) ** 0.5))
 
 
-def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats]) -> None:
+def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats], unit: str) -> None:
     """Each takes the colour of its whole time, and the quickest lie on top."""
     totals = np.array([time[-1] for time in times])
     order = np.argsort(-totals)
     bundle = LineCollection([lines[i] for i in order], array=totals[order], cmap="plasma", lw=0.8)
     axes.add_collection(bundle)
     bar = axes.inset_axes((1.03, 0, 0.03, 1))
-    axes.figure.colorbar(bundle, cax=bar)
+    axes.figure.colorbar(bundle, cax=bar, label=unit)
     bar.ticklabel_format(axis="y", scilimits=(-3, 5))
     axes.set_title("Travel time")
     axes.plot(*lines[0][0], "*", color="white", mec="black", ms=11, zorder=5, label="start")
@@ -151,17 +167,17 @@ def furnish(axes: Axes, scene: Scene, named: bool = False) -> None:
         look = {"color": f"C{index}", "label": f" {name}", "capstyle": "round"}
         axes.add_collection(LineCollection(list(facets), linewidth=2.5, zorder=3, **look))
     for kind, marker, points, names in scene.marks:
-        size = _mark_size(len(points)) + 2 * (marker != "o")
+        size = _mark_size(len(points)) + 3.5 * (marker != "o")
         axes.plot(*points.T, marker, c="white", mec="black", mew=0.6, ms=size, zorder=3, label=kind)
         for point, name in zip(points, names, strict=False):
-            if len(points) <= _MOST_NAMED_MARKS and (named or marker != "o"):
-                axes.annotate(name, tuple(point), (5, 4), textcoords="offset points", fontsize=7)
+            if name and len(points) <= _MOST_NAMED_MARKS and (named or marker != "o"):
+                axes.annotate(name, tuple(point), (7, 6), textcoords="offset points", **_NAME_LOOK)
     low, high = scene.points.min(axis=0), scene.points.max(axis=0)
     width, height = high - low
     true_to_scale = _is_true_to_scale(width, height)
     margin = _MARGIN * (max(width, height) if true_to_scale else high - low)
     x_limits, y_limits = np.column_stack([low - margin, high + margin])
-    axes.set(xlabel=scene.axes[0], ylabel=scene.axes[1], xlim=x_limits, ylim=y_limits)
+    axes.set(xlabel=scene.label(0), ylabel=scene.label(1), xlim=x_limits, ylim=y_limits)
     axes.set_aspect("equal" if true_to_scale else "auto")
     axes.locator_params(nbins=5)
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.reporting.wording import axis_label
 
 
 class Layer(NamedTuple):
@@ -20,6 +21,8 @@ class Layer(NamedTuple):
     steps: Sequence[float] = ()  # of the colours, where they are not to follow the values
     outlined: bool = True  # with contour lines, which a noisy field is better without
     at_boreholes: Floats | None = None
+    unit: str = ""
+    is_log10: bool = False  # the values are logarithms, and the scale shows their powers of 10
 
 
 class Marks(NamedTuple):
@@ -37,6 +40,11 @@ class Scene:
     boundaries: dict[str, Floats] = field(default_factory=dict)  # (facets, corners, axes)
     zones: dict[str, Ints] = field(default_factory=dict)
     marks: Sequence[Marks] = ()
+    unit: str = ""  # of the coordinates
+    time_unit: str = ""
+
+    def label(self, axis: int) -> str:
+        return axis_label(self.axes[axis], self.unit)
 
     @classmethod
     def of(cls, mesh: Mesh) -> "Scene":

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from pmlmc.arrays import Floats, Ints
 from pmlmc.reporting.maps import plane
 from pmlmc.reporting.maps.scene import Layer, Painter, Scene
+from pmlmc.reporting.wording import with_unit
 
 _ACROSS = 2, 1  # the axes that the plan and the section cut
 _NUDGE = 1e-6 * np.pi  # of the extent, so that no node lies on a slice
@@ -54,8 +55,9 @@ def cut(scene: Scene, axis: int, at: float) -> Slice:
         {name: _cut_facets(facets, axis, at) for name, facets in scene.boundaries.items()},
         {name: np.flatnonzero(np.isin(cells, own)) for name, own in scene.zones.items()},
         [each._replace(points=np.delete(each.points, axis, axis=1)) for each in scene.marks],
+        scene.unit,
     )
-    return Slice(f"{scene.axes[axis]} = {at:.5g}", flat, ends, shares, cells)
+    return Slice(with_unit(f"{scene.axes[axis]} = {at:.5g}", scene.unit), flat, ends, shares, cells)
 
 
 def _cut_facets(facets: Floats, axis: int, at: float) -> Floats:
@@ -94,7 +96,9 @@ class Solid(Painter):
         figure, rows = plane.map_grid([each.scene for each in slices], 1)
         for (axes,), each, axis in zip(rows, slices, _ACROSS, strict=True):
             plane.draw_zones(axes, each.scene)
-            plane.draw_paths(axes, [np.delete(line, axis, axis=1) for line in lines], times)
+            plane.draw_paths(
+                axes, [np.delete(line, axis, axis=1) for line in lines], times, self.scene.time_unit
+            )
             plane.furnish(axes, each.scene)
             axes.set_title(
                 f"Travel time, seen along {self.scene.axes[axis]}, over the slice at {each.title}"

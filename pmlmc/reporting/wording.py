@@ -1,0 +1,85 @@
+"""The words and units in which a study's results are given."""
+
+from dataclasses import dataclass
+
+from pmlmc.study.study import Study
+
+
+@dataclass(frozen=True)
+class Wording:
+    """By default the paper's words, with no units. A unit that is not known is empty."""
+
+    head: str = "pressure"
+    conductivity: str = "conductivity"
+    view: str = ""  # a sentence that says how the mesh is understood
+    head_unit: str = ""
+    time_unit: str = ""
+    flow_unit: str = ""
+    conductivity_unit: str = ""
+    inflow_unit: str = ""
+    coordinate_unit: str = ""
+
+    @classmethod
+    def of(cls, study: Study) -> "Wording":
+        if not study.is_site:
+            return cls()
+        units, dimension, is_plan = study.settings.units, study.domain.dimension, study.is_plan_view
+        view = {
+            1: "The model is a line, so flows are for each unit of its cross-section.",
+            2: "The model is a vertical section, so flows are for each unit of its width.",
+            3: "",
+        }[dimension]
+        if is_plan:
+            view = "The model is a plan view of a confined aquifer, so k is its transmissivity."
+        words = "head", "transmissivity" if is_plan else "conductivity", view
+        if not units:
+            return cls(*words)
+
+        def rate(power: int) -> str:
+            return f"{units.length}{('', '²', '³')[power - 1]}/{units.time}"
+
+        # A transmissivity includes the thickness, which adds one length to k and to every flow.
+        return cls(
+            *words,
+            head_unit=units.length,
+            time_unit=units.time,
+            flow_unit=rate(dimension + is_plan),
+            conductivity_unit=rate(1 + is_plan),
+            inflow_unit=rate(1 + is_plan),
+            coordinate_unit=units.of_coordinates,
+        )
+
+    def noun(self, quantity: str) -> str:
+        """Return what to call the `quantity` of an estimate's JSON file.
+
+        >>> Wording(head="head").noun("pressure at [3, 4]")
+        'head at [3, 4]'
+        """
+        if quantity == "effective_conductivity":
+            return f"effective {self.conductivity}"
+        if quantity == "log_effective_conductivity":
+            unit = f" in {self.conductivity_unit}" if self.conductivity_unit else ""
+            return f"logarithm of the effective {self.conductivity}{unit}"
+        is_head = quantity.startswith("pressure")
+        return quantity.replace("pressure", self.head, 1) if is_head else quantity
+
+    def unit(self, quantity: str) -> str:
+        """Return the unit of the `quantity` of an estimate's JSON file."""
+        by_first_word = {
+            "pressure": self.head_unit,
+            "outflow": self.flow_unit,
+            "travel": self.time_unit,
+            "effective_conductivity": self.conductivity_unit,
+        }
+        return by_first_word.get(quantity.split(" ")[0], "")
+
+
+PAPER = Wording()
+
+
+def with_unit(number: str, unit: str) -> str:
+    return f"{number} {unit}" if unit else number
+
+
+def axis_label(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
