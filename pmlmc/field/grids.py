@@ -15,7 +15,7 @@ from pmlmc.lanes.compiler import Batch, Indices, Table, inlined, kernel
 from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.loops import index
 from pmlmc.lanes.processor import LANES
-from pmlmc.lanes.quad import Quad, fma4, load4, splat4, zeros4
+from pmlmc.lanes.tiles import TileRow, fma4, load4, splat4, zeros4
 from pmlmc.lanes.vector import Vector, fma, item, load, prefetch, splat, store
 
 _LOOK_AHEAD = 4  # points: they come in the grid's order, so their values land all over the mesh
@@ -29,7 +29,7 @@ _PACKS_FROM, _PART, _UNIT = 100_000, 2048, 1 / (2**32 - 1)
 
 
 @inlined
-def _dot(weights: Floats, first: int, sums: Quad) -> Vector:
+def _dot(weights: Floats, first: int, sums: TileRow) -> Vector:
     """Return the sum of four vectors, weighted by the four `weights` from index `first`."""
     w = splat4(weights, first)
     return fma(w[0], sums[0], w[1] * sums[1]) + fma(w[2], sums[2], w[3] * sums[3])

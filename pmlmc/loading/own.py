@@ -1,11 +1,10 @@
-"""From the keys under `model` to a user's own model."""
+"""The `Problem` of a study that samples a user's own model."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from pmlmc.loading.problem import Problem
-from pmlmc.models.own.model import OwnModel
-from pmlmc.models.own.quantities import OutputField
+from pmlmc.models.own.model import OutputField, OwnModel
 from pmlmc.sampling.quantity import Entry, Quantity
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study

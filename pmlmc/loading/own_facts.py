@@ -1,4 +1,4 @@
-"""Asking an own model, once, for all that planning needs."""
+"""Loading an own model once, to learn what planning needs: its outputs, sizes, costs and digest."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from typing import Any
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
-from pmlmc.models.own.faults import Fault, Unreachable
+from pmlmc.models.own.errors import ModelError, ServerUnreachableError
 from pmlmc.models.own.process import ModelProcess
 from pmlmc.models.own.sources import hash_of, hash_of_file
 from pmlmc.study.model import ModelSettings, OwnFacts, OwnLevel
@@ -18,10 +18,11 @@ from pmlmc.study.model import ModelSettings, OwnFacts, OwnLevel
 _MOST_INPUTS = 20_000_000
 _RESTART_SECONDS = 10.0  # that a job waits for a server to come back
 _REQUEST_SECONDS = 1e-3
-_MEMORY_FORMAT = 1
+_RECORD_FORMAT = 1
 
 
 def python_facts(model: ModelSettings, folder: Path, deepest: int) -> OwnFacts:
+    """Load a user's class in a worker process, and return its facts for levels up to `deepest`."""
     file, _, name = str(model.python).rpartition(":")
     listed = {}
     for each in (file, *(model.files or ())):
@@ -48,25 +49,28 @@ def python_facts(model: ModelSettings, folder: Path, deepest: int) -> OwnFacts:
 
 
 def served_facts(model: ModelSettings, folder: Path) -> tuple[OwnFacts, list[str]]:
-    """With notices. While the server is down, it is taken to be as it was last seen."""
+    """Ask a UM-Bridge server for its model's facts, and return them with any notices for the user.
+
+    If the server is down, the facts that were last saved for it are used.
+    """
     levels = [level.model_dump() for level in model.levels or ()]
     laws = [(each.count, *each.law) for each in model.inputs or ()] or [(None, "normal", 0.0, 1.0)]
     recipe: dict[str, Any] = {"kind": "umbridge", "url": model.umbridge, "name": model.name}
     recipe |= {"levels": levels, "laws": laws, "outputs": model.outputs}
-    memory, notices = _memory_of(_digest(recipe, model.version)), []
+    record, notices = _server_record_path(_digest(recipe, model.version)), []
     if model.time_limit:
         recipe["time_limit"] = model.time_limit
     try:
         with closing(_process(recipe, folder, model, {})) as process:
             outline = _outline(process, limits.LEVELS)
             seen = {"outline": outline, "identity": process.ask("identity")}
-        _remember(memory, seen)
-    except Unreachable as fault:
+        _save_server_record(record, seen)
+    except ServerUnreachableError as error:
         try:
-            seen = json.loads(memory.read_text("utf-8"))
+            seen = json.loads(record.read_text("utf-8"))
         except (OSError, ValueError):
-            raise fault from None
-        notices.append(f"{fault}. Until then, only samples that are in the cache can be used.")
+            raise error from None
+        notices.append(f"{error}. Until then, only samples that are in the cache can be used.")
     if levels[0]["cost"] < _REQUEST_SECONDS / 10:
         notices.append(
             "A request to a server takes a millisecond or more. With a `cost` far below that, "
@@ -91,33 +95,36 @@ def _process(
 
 
 def _outline(process: ModelProcess, deepest: int) -> dict[str, Any]:
+    """Return the model's outputs, norms and levels, as keyword arguments of `OwnFacts`."""
     outline = process.ask("outline")
     outline["by_level"] = by_level = list(_levels(process, min(outline.pop("levels"), deepest)))
-    for name, norms in outline["norms"].items():  # so that their faults show before any sample
-        process.ask("of_field", name, "mesh", 1)
+    for name, norms in outline["norms"].items():  # so that their errors show before sampling
+        process.ask("ask_field_space", name, "mesh", 1)
         for norm in norms:
-            process.ask("of_field", name, "metric", norm, min(len(by_level), 2))
+            process.ask("ask_field_space", name, "metric", norm, min(len(by_level), 2))
     return outline
 
 
 def _levels(process: ModelProcess, deepest: int) -> Iterator[OwnLevel]:
-    """Those within the limits."""
+    """Yield the facts of each level up to `deepest`, stopping at one that exceeds the size
+    limits.
+    """
     before = 0
     for level in range(1, deepest + 1):
         try:
             facts = OwnLevel(*process.ask("level", level))
-        except Fault as fault:
+        except ModelError as error:
             advice = f". If it has no level {level}, give the class `levels = {level - 1}`"
-            raise PmlmcError(f"on level {level}, {fault}{advice * (level > 1)}") from None
+            raise PmlmcError(f"on level {level}, {error}{advice * (level > 1)}") from None
         if facts.inputs < before:
-            raise Fault(
+            raise ModelError(
                 f"has {facts.inputs} inputs on level {level} and {before} on the level below; a "
                 "finer level must never have fewer"
             )
         if facts.inputs > _MOST_INPUTS or sum(facts.columns) > limits.UNKNOWNS:
             if level > 1:
                 return
-            raise Fault(
+            raise ModelError(
                 f"is above the limit of {_MOST_INPUTS:,} inputs or {limits.UNKNOWNS:,} outputs"
             )
         before = facts.inputs
@@ -125,17 +132,20 @@ def _levels(process: ModelProcess, deepest: int) -> Iterator[OwnLevel]:
 
 
 def _digest(*parts: Any) -> str:
+    """Return the hash of the parts' JSON. Cached samples are keyed by it, so it must not change."""
     return hash_of(json.dumps(parts, sort_keys=True).encode())
 
 
-def _memory_of(key: str) -> Path:
+def _server_record_path(key: str) -> Path:
+    """Return the file in the user's cache that holds what a server last said about its model."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(home, "pmlmc", "servers", f"{key[:32]}-{_MEMORY_FORMAT}.json")
+    return Path(home, "pmlmc", "servers", f"{key[:32]}-{_RECORD_FORMAT}.json")
 
 
-def _remember(memory: Path, seen: dict[str, Any]) -> None:
+def _save_server_record(record: Path, seen: dict[str, Any]) -> None:
+    """Write a server's record atomically. A failure to write is ignored."""
     with suppress(OSError):
-        memory.parent.mkdir(parents=True, exist_ok=True)
-        draft = memory.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
+        record.parent.mkdir(parents=True, exist_ok=True)
+        draft = record.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
         draft.write_text(json.dumps(seen), "utf-8")
-        draft.replace(memory)
+        draft.replace(record)

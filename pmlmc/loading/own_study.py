@@ -5,14 +5,14 @@ from typing import Any
 from pmlmc.errors import suggest
 from pmlmc.loading.own_facts import python_facts, served_facts
 from pmlmc.study.document import Document, KeyPath
-from pmlmc.study.model import OwnFacts
-from pmlmc.study.options import with_types
+from pmlmc.study.model import OwnFacts, with_types
 from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
 from pmlmc.study.settings import Settings, parse_settings
 from pmlmc.study.study import DEFAULT_MAX_LEVEL, Study
 
 
 def read_own_study(document: Document) -> Study:
+    """Validate a study that has a `model` section, load that model, and return the `Study`."""
     document.data["model"] = with_types(document)
     given = _given_goals(document.data)
     for goal in given.values():  # which output is meant can be told only once the model is loaded
@@ -34,23 +34,26 @@ def read_own_study(document: Document) -> Study:
     return Study(
         name=document.path.stem,
         folder=str(folder),
-        settings=_fitted(document, settings, facts, given),
+        settings=_with_outputs_and_norms(document, settings, facts, given),
         own=facts,
         notices=tuple(notices),
     )
 
 
 def _given_goals(data: dict[str, Any]) -> dict[KeyPath, dict[str, Any]]:
+    """Return the unvalidated settings of each estimate and of `complexity`, by their key paths."""
     estimates = data["estimates"] if isinstance(data.get("estimates"), dict) else {}
     goals: dict[KeyPath, Any] = {("estimates", name): goal for name, goal in estimates.items()}
     goals["complexity",] = data.get("complexity")
     return {keys: goal for keys, goal in goals.items() if isinstance(goal, dict)}
 
 
-def _fitted(
+def _with_outputs_and_norms(
     document: Document, settings: Settings, facts: OwnFacts, given: dict[KeyPath, dict[str, Any]]
 ) -> Settings:
-    """With each goal's output and norm filled in."""
+    """Return the settings with each goal's output and norm filled in, and checked against the
+    model.
+    """
 
     def fitted(keys: KeyPath, goal: Goal, methods: tuple[str, ...]) -> Goal:
         name = _output(document, keys, goal, facts)
@@ -82,6 +85,7 @@ def _fitted(
 
 
 def _output(document: Document, keys: KeyPath, goal: Goal, facts: OwnFacts) -> str:
+    """Return the name of the output that a goal asks for. A model's only output is the default."""
     kind, name = goal.subject
     if kind == "output" and name in facts.outputs:
         return name
@@ -98,6 +102,9 @@ def _output(document: Document, keys: KeyPath, goal: Goal, facts: OwnFacts) -> s
 def _norm(
     document: Document, keys: KeyPath, goal: Goal, given: str | None, norms: tuple[str, ...]
 ) -> str:
+    """Return the norm for a goal on a field: the given one if it is allowed, or else the
+    default.
+    """
     if goal.measure[0] == "quantile":
         raise document.error(
             (*keys, "statistic"),

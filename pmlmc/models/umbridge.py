@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import suggest
-from pmlmc.models.own.faults import Fault
+from pmlmc.models.own.errors import ModelError
 from pmlmc.models.own.host import Host
 from pmlmc.models.own.process import LOAD_SECONDS, default_time_limit
 from pmlmc.models.umbridge_client import Client
@@ -30,17 +30,22 @@ _FROM_NORMALS: dict[str, Callable[[Floats, float, float], Floats]] = {
 
 
 class ServedHost(Host):
+    """The `Host` of a UM-Bridge model."""
+
     def __init__(self, **recipe: Any) -> None:
-        super().__init__(Served(**recipe))
+        super().__init__(ServedModel(**recipe))
 
     def clock(self) -> float:
+        """Return wall time in seconds, since the server's CPU time is unknown."""
         return time.perf_counter()
 
     def identity(self) -> dict[str, Any]:
         return self.model.identity()
 
 
-class Served:
+class ServedModel:
+    """Presents a UM-Bridge server as a class with `inputs`, `cost` and `evaluate`."""
+
     def __init__(
         self,
         url: str,
@@ -74,7 +79,7 @@ class Served:
 
     def evaluate(self, level: int, normals: Floats) -> Any:
         """Return the outputs for each row of normals, from one request each."""
-        rows = [self._one(level, row, self._sample_limit) for row in normals]
+        rows = [self._evaluate_sample(level, row, self._sample_limit) for row in normals]
         if self._client.was_interrupted:
             self._connect(self._name)  # the server that came back may serve another model
         return rows
@@ -84,7 +89,9 @@ class Served:
 
         These stand in for a version, which the protocol does not give.
         """
-        answer = self._one(1, np.sin(np.arange(1, self.inputs(1) + 1)), self._load_limit)
+        answer = self._evaluate_sample(
+            1, np.sin(np.arange(1, self.inputs(1) + 1)), self._load_limit
+        )
         return {
             "name": self._name,
             "sizes": self._sizes,
@@ -95,31 +102,33 @@ class Served:
         """Read the served model's sizes, and check them, and its identity if that is known."""
         url = self._client.url
         if (version := self._ask("Info", None, "protocolVersion")) != 1.0:
-            raise Fault(f"at {url} speaks version {version} of UM-Bridge's protocol, and not 1.0")
+            raise ModelError(
+                f"at {url} speaks version {version} of UM-Bridge's protocol, and not 1.0"
+            )
         names = self._ask("Info", None, "models")
         if name not in names and (name or len(names) != 1):
             advice = suggest(name or "", names, "models")
-            raise Fault(f"needs the `name` of one that {url} serves; {advice}")
+            raise ModelError(f"needs the `name` of one that {url} serves; {advice}")
         self._name: str = name or names[0]
         if not self._ask("ModelInfo", {"name": self._name}, "support").get("Evaluate"):
-            raise Fault(f"at {url} does not support Evaluate; turn that on in the server")
+            raise ModelError(f"at {url} does not support Evaluate; turn that on in the server")
         bodies = [{"name": self._name, "config": level["config"]} for level in self._levels]
         self._sizes = [self._ask("InputSizes", body, "inputSizes") for body in bodies]
         if (
             len({len(sizes) for sizes in self._sizes}) > 1
             or (np.diff(self._sizes, axis=0) < 0).any()
         ):
-            raise Fault(f"has the input sizes {self._sizes}; none may shrink on a finer level")
+            raise ModelError(f"has the input sizes {self._sizes}; none may shrink on a finer level")
         counts = [sum(self._ask("OutputSizes", body, "outputSizes")) for body in bodies]
         self.outputs = self.outputs or [f"output{n + 1}" for n in range(counts[0])]
         if set(counts) != {len(self.outputs)}:
-            raise Fault(
+            raise ModelError(
                 f"returns {counts} numbers on its levels; `outputs` must name each, and every "
                 "level must return as many"
             )
-        self._spans = self._spans_of_laws(self.inputs(self.levels))
+        self._spans = self._distribution_slices(self.inputs(self.levels))
         if self._known and self.identity() != self._known:
-            raise Fault(
+            raise ModelError(
                 f"at {url} answers a test input differently than when the study was read; "
                 "if it was changed, run again, and otherwise make it deterministic"
             )
@@ -129,23 +138,31 @@ class Served:
         """Return the entry `key` of the answer to a request that evaluates nothing."""
         return self._client.ask(endpoint, body, key, LOAD_SECONDS, self._load_limit)
 
-    def _spans_of_laws(self, inputs: int) -> list[slice]:
+    def _distribution_slices(self, inputs: int) -> list[slice]:
+        """Return the slice of the finest level's inputs that each distribution applies to."""
         counts = [count or (inputs if len(self._laws) == 1 else 1) for count, *_ in self._laws]
         if sum(counts) != inputs:
-            raise Fault(
+            raise ModelError(
                 f"takes {inputs} numbers on its finest level, but `inputs` describes {sum(counts)}"
             )
         return [slice(end - n, end) for n, end in zip(counts, np.cumsum(counts), strict=True)]
 
     def _make_places(self, level: int) -> Ints:
-        """Of each normal, among the finest level's inputs. A level's new ones come last."""
+        """Return the position of each of a level's normals among the finest level's inputs.
+
+        The inputs that a level adds take its last normals, so coarser levels share the leading
+        ones.
+        """
         starts = np.cumsum([0, *self._sizes[-1][:-1]])
         before = self._sizes[level - 2] if level > 1 else 0 * starts
         ranges = zip(starts + before, starts + self._sizes[level - 1], strict=True)
         earlier = [self._places(level - 1)] if level > 1 else []
         return np.concatenate([*earlier, *(np.arange(*each) for each in ranges)])
 
-    def _one(self, level: int, normals: Floats, limit: float) -> list[float]:
+    def _evaluate_sample(self, level: int, normals: Floats, limit: float) -> list[float]:
+        """Transform one sample's normals to the inputs' distributions, and return the server's
+        outputs.
+        """
         values = np.zeros(self.inputs(self.levels))
         values[self._places(level)] = normals
         for span, (_, kind, first, second) in zip(self._spans, self._laws, strict=True):

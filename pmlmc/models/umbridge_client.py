@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 
 import requests
 
-from pmlmc.models.own.faults import Fault, Overdue, Unreachable
+from pmlmc.models.own.errors import ModelError, ModelTimeoutError, ServerUnreachableError
 
 _TEMPORARY_STATUSES = 429, 502, 503, 504  # from a server or proxy that is overloaded or restarting
 _UNAVAILABLE_SECONDS = 60.0  # how long those are retried for
@@ -42,7 +42,7 @@ class Client:
     ) -> Any:
         """Return the entry `key` of the server's answer. With no `body`, the request is a GET.
 
-        A warning is printed if the answer takes more than `usual` seconds, and `Overdue` is raised
+        A warning is printed if the answer takes more than `usual` seconds, and an error is raised
         after `limit`.
         """
         warning = threading.Timer(usual, self._warn_of_delay, (usual, limit))
@@ -55,7 +55,7 @@ class Client:
         answer = _parse(response.text)
         if response.ok and key in answer and not answer.get("error"):
             return answer[key]
-        raise Fault(f"at {self.url} {_describe(endpoint, response)}; see the server's own log")
+        raise ModelError(f"at {self.url} {_describe(endpoint, response)}; see the server's own log")
 
     def _send_with_retries(self, endpoint: str, body: Any, limit: float) -> requests.Response:
         """Return the first response that is not a temporary failure, doubling each pause."""
@@ -75,7 +75,7 @@ class Client:
             else:
                 return response
             if waited >= allowed:
-                raise Unreachable(f"at {self.url} {cause}")
+                raise ServerUnreachableError(f"at {self.url} {cause}")
             time.sleep(min(pause, allowed - waited))
             pause, waited = min(2 * pause, _LONGEST_PAUSE), waited + pause
             self.was_interrupted = True
@@ -86,13 +86,13 @@ class Client:
         try:
             return requests.request(method, f"{self.url}/{endpoint}", json=body, timeout=limit)
         except requests.ReadTimeout:
-            raise Overdue(
+            raise ModelTimeoutError(
                 f"at {self.url} did not answer /{endpoint} within {limit:.3g} s. The server may be "
                 "busy with other requests, or the model slow or stuck; run fewer jobs at once, or "
                 "raise `time_limit` under `model`"
             ) from None
         except (requests.exceptions.SSLError, requests.exceptions.InvalidJSONError) as error:
-            raise Fault(f"at {self.url} could not be asked: {error}") from None
+            raise ModelError(f"at {self.url} could not be asked: {error}") from None
         except requests.RequestException:
             return None
 

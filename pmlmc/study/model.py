@@ -1,12 +1,16 @@
-"""The keys under `model`, and what loading learns of that model."""
+"""The study's `model` section, and the facts that loading learns about that model."""
 
 import re
+from contextlib import suppress
 from typing import Annotated, Any, NamedTuple, Self
 
+import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from pmlmc import limits
-from pmlmc.study.values import Complaint, Count, Point, Positive, Section, one_or_list
+from pmlmc.readers.text import read_text
+from pmlmc.study.document import Document
+from pmlmc.study.values import Complaint, Count, Point, Positive, Section, number, one_or_list
 
 _KEYS_OF = {
     "python": ("options", "files"),
@@ -17,12 +21,13 @@ _PARAMETERS = {
     "lognormal": "[mean, standard deviation] of the logarithm",
     "uniform": "[least, most]",
 }
+_WORDS = {"true": True, "false": False, ".inf": float("inf"), "-.inf": float("-inf")}
 
 Names = Annotated[tuple[str, ...], BeforeValidator(one_or_list)]
 
 
 class Distribution(Section):
-    """Of `count` independent inputs of a served model."""
+    """The distribution of `count` independent inputs of a UM-Bridge model."""
 
     normal: Point | None = None
     lognormal: Point | None = None
@@ -31,7 +36,7 @@ class Distribution(Section):
 
     @property
     def law(self) -> tuple[Any, ...]:
-        """Its kind, and then its parameters."""
+        """Return the distribution's name, followed by its two parameters."""
         kind = next(kind for kind in _PARAMETERS if getattr(self, kind) is not None)
         return kind, *getattr(self, kind)
 
@@ -46,11 +51,15 @@ class Distribution(Section):
 
 
 class ServedLevel(Section):
+    """One level of a UM-Bridge model: the `config` to send, and the seconds that a sample takes."""
+
     config: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
     cost: Positive
 
 
 class ModelSettings(Section):
+    """The keys under `model`, which name either a Python class or a UM-Bridge server."""
+
     python: str | None = None
     options: dict[str, Any] | None = None
     files: Names | None = None
@@ -93,25 +102,69 @@ class ModelSettings(Section):
 
 
 class OwnLevel(NamedTuple):
+    """An own model's number of normals, seconds per sample, and output sizes on one level."""
+
     inputs: int
     cost: float
     columns: tuple[int, ...]  # of each output
 
 
 class OwnFacts(BaseModel):
-    """Enough about an own model to plan a run without loading it."""
+    """What must be known about an own model to plan a run without loading the model again."""
 
     model_config = ConfigDict(frozen=True)
 
-    digest: str  # of all that its samples depend on
+    digest: str  # a hash of everything that its samples depend on
     recipe: str  # the JSON from which its process builds it
     files: dict[str, str]  # the hash of each file that it is made of, by its path from the study
     outputs: tuple[str, ...]
-    norms: dict[str, tuple[str, ...]]  # of each output that is a field
-    projects: bool
+    norms: dict[str, tuple[str, ...]]  # the norms available for each field output
+    projects: bool  # whether it has a method `project`
     takes_batches: bool  # or else one sample at a time
     by_level: tuple[OwnLevel, ...]  # as far as the study can reach
 
     @property
     def levels(self) -> int:
         return len(self.by_level)
+
+
+def typed(text: str) -> Any:
+    """Return the number or truth value that unquoted text stands for, or else the text.
+
+    >>> [typed(text) for text in ("010", "1e-3", "1/4", "True", "no", "1.2.3", "1_0")]
+    [10, 0.001, 0.25, True, 'no', '1.2.3', '1_0']
+    """
+    if re.fullmatch(r"[-+]?[0-9]{1,100}", text):
+        return int(text)
+    if "_" not in text:
+        with suppress(ValueError):
+            return number(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def with_types(document: Document) -> Any:
+    """Return the section `model`, with unquoted values in `options` and each `config` converted.
+
+    The schema cannot say what types those values have, so they are read as `typed` says.
+    """
+    root = yaml.compose(read_text(document.path, limits.STUDY_BYTES), yaml.SafeLoader)
+    assert root
+    return _convert(root, ())["model"]
+
+
+def _convert(node: yaml.Node, keys: tuple[str, ...]) -> Any:
+    """Return a YAML node as Python data. `keys` is the node's path in the study."""
+    if isinstance(node, yaml.MappingNode):
+        mapping = {}
+        for key, value in sorted(node.value, key=lambda item: item[0].value != "<<"):
+            if key.value == "<<" and isinstance(value, yaml.MappingNode):
+                mapping.update(_convert(value, keys))
+            else:
+                mapping[key.value] = _convert(value, (*keys, key.value))
+        return mapping
+    if isinstance(node, yaml.SequenceNode):
+        return [_convert(item, keys) for item in node.value]
+    if node.tag.endswith(":null"):
+        return None
+    is_free = keys[:2] == ("model", "options") or keys[:3] == ("model", "levels", "config")
+    return typed(node.value) if is_free and not getattr(node, "style", None) else node.value

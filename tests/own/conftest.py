@@ -5,4 +5,4 @@ from pmlmc.loading import own_facts
 
 @pytest.fixture(autouse=True)
 def _no_memory_of_other_servers(tmp_path, monkeypatch):
-    monkeypatch.setattr(own_facts, "_memory_of", lambda key: tmp_path / "servers" / key)
+    monkeypatch.setattr(own_facts, "_server_record_path", lambda key: tmp_path / "servers" / key)

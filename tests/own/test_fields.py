@@ -73,7 +73,7 @@ def test_the_mean_and_its_errors(tmp_path):
 
 @pytest.mark.slow
 def test_an_unknown_pointwise_error_is_said_to_be_unknown(tmp_path):
-    near = f"import {spaces.__name__} as spaces; spaces._FARTHEST_SIZE = 0\n{RING}"
+    near = f"import {spaces.__name__} as spaces; spaces._LARGEST_LOOKAHEAD = 0\n{RING}"
     estimate = estimate_own(tmp_path, near, {"quantity": "u", "samples": COUNTS})
     assert 0 < np.isnan(estimate.standard_error).sum() < len(estimate.mean)
     assert any("unknown, and given as NaN" in warning for warning in estimate.warnings)

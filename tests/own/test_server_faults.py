@@ -52,7 +52,7 @@ def delaying(seconds):
 def test_the_requests_are_those_of_um_bridge_s_own_client(file):
     seen = []
     with serving(file, lambda *request: seen.append(json.dumps(request, sort_keys=True))) as url:
-        assert served.Served(url, **RECIPE).evaluate(2, NORMALS) == [[6]]
+        assert served.ServedModel(url, **RECIPE).evaluate(2, NORMALS) == [[6]]
         ours = set(seen)
         del seen[:]
         theirs = umbridge.HTTPModel(url, "forward")
@@ -65,7 +65,7 @@ def test_the_requests_are_those_of_um_bridge_s_own_client(file):
 def test_the_identity_check_may_outlast_the_time_for_loading(file, monkeypatch):
     monkeypatch.setattr(process, "LOAD_SECONDS", 0.01)
     with serving(file, delaying(0.3)) as url:
-        known = served.Served(url, **RECIPE).identity()
+        known = served.ServedModel(url, **RECIPE).identity()
         recipe = json.dumps(RECIPE | {"kind": "umbridge", "url": url, "known": known})
         with closing(process.ModelProcess(recipe, file.parent, {})) as worker:
             states, _ = worker.ask("solve", 2, True, False, NORMALS, seconds=0.01)
@@ -75,23 +75,23 @@ def test_the_identity_check_may_outlast_the_time_for_loading(file, monkeypatch):
 def test_a_busy_server_is_waited_for_with_a_warning(file, monkeypatch, capsys):
     monkeypatch.setattr(served, "default_time_limit", lambda cost: 0.02)
     with serving(file, delaying(0.3)) as url:
-        assert served.Served(url, **RECIPE).evaluate(1, NORMALS) == [[3]]
+        assert served.ServedModel(url, **RECIPE).evaluate(1, NORMALS) == [[3]]
         assert "may be busy with other requests" in capsys.readouterr().err
         with pytest.raises(pmlmc.PmlmcError, match=r"within 0.05 s.* busy .* `time_limit`"):
-            served.Served(url, **RECIPE, time_limit=0.05).evaluate(1, NORMALS)
+            served.ServedModel(url, **RECIPE, time_limit=0.05).evaluate(1, NORMALS)
 
 
 @pytest.mark.parametrize("endpoint", ["/Info", "/InputSizes", "/Evaluate"])
 def test_temporary_failures_are_retried_with_back_off(endpoint, file, pauses):
     replies = [(503, "<h1>Unavailable</h1>"), (502, ""), (504, ""), (429, "", ("Retry-After", "5"))]
     with serving(file, replying(endpoint, replies)) as url:
-        assert served.Served(url, **RECIPE).evaluate(2, NORMALS) == [[6]]
+        assert served.ServedModel(url, **RECIPE).evaluate(2, NORMALS) == [[6]]
     assert pauses == [0.25, 0.5, 1, 5]
 
 
 def test_a_lasting_503_is_named_after_a_minute(file, pauses):
     with serving(file, replying("/Evaluate", [(503, "No backend")] * 99)) as url:
-        model = served.Served(url, **RECIPE)
+        model = served.ServedModel(url, **RECIPE)
         with pytest.raises(pmlmc.PmlmcError, match=r"HTTP 503 \(No backend\) after 60 s") as raised:
             model.evaluate(1, NORMALS)
     assert sum(pauses) == 60 and "NaN" not in str(raised.value)
@@ -99,7 +99,9 @@ def test_a_lasting_503_is_named_after_a_minute(file, pauses):
 
 def test_a_server_that_comes_back_with_another_model_is_refused(file, pauses):
     with serving(file, replying("/Evaluate", replies := [])) as url:
-        model = served.Served(url, **RECIPE, known=served.Served(url, **RECIPE).identity())
+        model = served.ServedModel(
+            url, **RECIPE, known=served.ServedModel(url, **RECIPE).identity()
+        )
         replies += [(503, ""), *[(200, '{"output": [[9]]}')] * 2]
         with pytest.raises(pmlmc.PmlmcError, match="answers a test input differently"):
             model.evaluate(1, NORMALS)
@@ -120,7 +122,7 @@ def test_the_server_s_own_words_are_kept(endpoint, status, text, told, file):
         serving(file, replying(endpoint, [(status, text)])) as url,
         pytest.raises(pmlmc.PmlmcError, match=f"{endpoint} with .*{told}"),
     ):
-        served.Served(url, **RECIPE).evaluate(1, NORMALS)
+        served.ServedModel(url, **RECIPE).evaluate(1, NORMALS)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Batch, Group, Indices, Table, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
-from pmlmc.lanes.quad import (
+from pmlmc.lanes.tiles import (
     Tile,
     add_outer,
     fma4,

@@ -15,7 +15,7 @@ from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.residuals import Residuals
 from pmlmc.models.darcy.solver_choice import can_fall_back, local_error
 from pmlmc.sampling.model import BadSample
-from pmlmc.solvers.eights import ByEights
+from pmlmc.solvers.mixed_precision import MixedPrecisionSolver
 from pmlmc.solvers.workspace import Workspace
 
 _IMBALANCE = 1e-8  # of the water exchanged, beyond which a corrected solve is not trusted
@@ -24,7 +24,7 @@ _IMBALANCE = 1e-8  # of the water exchanged, beyond which a corrected solve is n
 class IterativeSolver:
     """Samples that do not converge go to the direct solver."""
 
-    _solver: ByEights
+    _solver: MixedPrecisionSolver
     _residuals: Residuals
 
     def __init__(self, system: Discretisation, order: Callable[[], Ints], room: int) -> None:

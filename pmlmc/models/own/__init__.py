@@ -1,5 +1,7 @@
-"""What users' own models share, whether they are Python classes or UM-Bridge servers.
+"""Sampling a user's own model, whether it is a Python class or a UM-Bridge server.
 
-`model` and `quantities` implement the contract. The user's side runs in a `process` of its own,
-so that it can hang or crash: there, `worker` answers requests through a `host`.
+The user's code runs in a worker process, so that a hang or a crash there can be reported. Start
+reading at `model`, which implements the samplers' `Model` contract, and `solver`, which sends it
+samples. Both talk to the worker through `process`. Inside the worker, `worker` answers each request
+by calling a `host`, which calls the user's class and checks what it returns.
 """

@@ -1,4 +1,4 @@
-"""A plain class behind checks. All that leaves here is sound, and of NumPy's or SciPy's types."""
+"""Calling a user's model inside the worker process, and checking everything that it returns."""
 
 import math
 import os
@@ -13,8 +13,8 @@ import numpy as np
 
 from pmlmc import limits
 from pmlmc.arrays import Floats
-from pmlmc.models.own.faults import Fault
-from pmlmc.models.own.sources import users_line
+from pmlmc.models.own.errors import ModelError, checked_count
+from pmlmc.models.own.sources import user_location
 
 if TYPE_CHECKING:
     from pmlmc.models.own.spaces import Space
@@ -23,25 +23,36 @@ _REQUIRED = "inputs(level)", "cost(level)", "evaluate(level, normals)"
 
 
 class Host:
+    """Wraps a user's model object. Its public methods are the requests that the worker answers.
+
+    Every result has been validated, and is made only of built-in, NumPy and SciPy types, so the
+    main process can unpickle it without the user's code.
+    """
+
     def __init__(self, model: Any) -> None:
         self.model, self.level = model, cache(self._level)
         for signature in _REQUIRED:
             if not callable(getattr(model, signature.partition("(")[0], None)):
-                raise Fault(f"has no method {signature}; add it")
+                raise ModelError(f"has no method {signature}; add it")
         self.outputs = _names(getattr(model, "outputs", None))
         levels = getattr(model, "levels", None)
-        self.levels = limits.LEVELS if levels is None else counted(levels, "`levels`")
+        self.levels = limits.LEVELS if levels is None else checked_count(levels, "`levels`")
         self._spaces: dict[str, Space] = {}
         if fields := getattr(model, "fields", None):
-            from pmlmc.models.own.spaces import spaces_of  # scalar models start without SciPy
+            from pmlmc.models.own.spaces import field_spaces  # scalar models start without SciPy
 
-            self._spaces = spaces_of(fields, self.outputs, self.levels)
+            self._spaces = field_spaces(fields, self.outputs, self.levels)
 
     def clock(self) -> float:
-        """Seconds of work, with that of the programs which the model has run."""
+        """Return the CPU seconds used so far, including those of programs that the model
+        has run.
+        """
         return sum(os.times()[2:4]) + time.process_time()
 
     def outline(self) -> dict[str, Any]:
+        """Return the model's outputs, each field's norms, whether it projects, and its last
+        level.
+        """
         return {
             "outputs": self.outputs,
             "norms": {name: space.norms for name, space in self._spaces.items()},
@@ -49,18 +60,23 @@ class Host:
             "levels": self.levels,
         }
 
-    def of_field(self, name: str, request: str, *arguments: Any) -> Any:
+    def ask_field_space(self, name: str, request: str, *arguments: Any) -> Any:
+        """Call the method `request` of the `Space` of the field `name`, and return its result."""
         return getattr(self._spaces[name], request)(*arguments)
 
     def solve(
         self, level: int, coupled: bool, projected: bool, normals: Floats
     ) -> tuple[dict[str, Floats], float]:
-        """Each state's outputs, a row for each sample, and the seconds that they took."""
+        """Evaluate a batch of samples, and return their outputs and the seconds that this took.
+
+        The outputs have a row for each row of `normals`. They are keyed by "fine", and also by
+        "coarse" if `coupled` and by "projected" if `projected`.
+        """
         began, model, count = self.clock(), self.model, len(normals)
         if coupled and hasattr(model, "evaluate_pair"):
             pair = model.evaluate_pair(level, normals)
             if not isinstance(pair, tuple | list) or len(pair) != 2:
-                raise Fault(f"must return (fine, coarse) {_from(model.evaluate_pair)}", 0)
+                raise ModelError(f"must return (fine, coarse) {_origin(model.evaluate_pair)}", 0)
             states = {
                 "fine": self._checked(pair[0], model.evaluate_pair, level, count),
                 "coarse": self._checked(pair[1], model.evaluate_pair, level - 1, count),
@@ -77,10 +93,13 @@ class Host:
         return states, self.clock() - began
 
     def _level(self, level: int) -> tuple[int, float, tuple[int, ...]]:
-        """Its inputs, its cost, and each output's columns."""
-        inputs, cost = counted(self.model.inputs(level), f"inputs({level})"), self.model.cost(level)
+        """Return a level's number of inputs, its cost, and each output's number of columns."""
+        inputs, cost = (
+            checked_count(self.model.inputs(level), f"inputs({level})"),
+            self.model.cost(level),
+        )
         if not (isinstance(cost, Real) and 0 < float(cost) < math.inf):
-            raise Fault(f"gives {cost!r:.40} for cost({level}); it must be seconds, above 0")
+            raise ModelError(f"gives {cost!r:.40} for cost({level}); it must be seconds, above 0")
         sizes = {name: space.size(level) for name, space in self._spaces.items()}
         return inputs, float(cost), tuple(sizes.get(name, 1) for name in self.outputs)
 
@@ -89,19 +108,26 @@ class Host:
         return self._checked(evaluate(level, normals), evaluate, level, len(normals))
 
     def _checked(self, result: Any, method: Callable[..., Any], level: int, count: int) -> Floats:
+        """Return a method's result as finite floats of shape (count, columns), or raise
+        `ModelError`.
+        """
         columns = self.level(level)[2]
         try:
             values = np.asarray(result)
         except ValueError:
-            raise Fault(f"returned rows of unequal lengths {_from(method)}") from None
+            raise ModelError(f"returned rows of unequal lengths {_origin(method)}") from None
         if values.dtype.kind == "c":
-            raise Fault(f"returned complex numbers {_from(method)}; make each part an output", 0)
+            raise ModelError(
+                f"returned complex numbers {_origin(method)}; make each part an output", 0
+            )
         if values.dtype.kind not in "biuf":
-            raise Fault(f"returned {result!r:.60} {_from(method)}, and not an array of numbers")
+            raise ModelError(
+                f"returned {result!r:.60} {_origin(method)}, and not an array of numbers"
+            )
         shape = count, sum(columns)
         if values.shape != shape and (values.shape, 1) != ((count,), shape[1]):
-            raise Fault(
-                f"returned the shape {values.shape} {_from(method)}, where level {level} needs "
+            raise ModelError(
+                f"returned the shape {values.shape} {_origin(method)}, where level {level} needs "
                 f"{shape}: a row for each sample, and the columns of {', '.join(self.outputs)}"
             )
         values = values.reshape(shape).astype(float)
@@ -111,26 +137,24 @@ class Host:
             row, column = np.argwhere(~np.isfinite(values))[0]
             name = np.repeat(self.outputs, columns)[column]
             value = "NaN" if np.isnan(values[row, column]) else "infinity"
-            raise Fault(f"returned {value} for '{name}' of level {level} {_from(method)}", int(row))
+            raise ModelError(
+                f"returned {value} for '{name}' of level {level} {_origin(method)}", int(row)
+            )
         return values
 
 
-def counted(given: Any, what: str) -> int:
-    if not (isinstance(given, Real) and 1 <= float(given) < math.inf and float(given) % 1 == 0):
-        raise Fault(f"gives {given!r:.40} for {what}; it must be a whole number, at least 1")
-    return int(float(given))
-
-
 def _names(given: Any) -> tuple[str, ...]:
+    """Return the model's `outputs` as a tuple, after checking that they are distinct names."""
     names = tuple(given) if isinstance(given, list | tuple) else ()
     if not names or not all(isinstance(name, str) and name for name in names):
-        raise Fault('needs `outputs`, a list of names such as ["deflection", "stress"]')
+        raise ModelError('needs `outputs`, a list of names such as ["deflection", "stress"]')
     if len(set(names)) < len(names):
-        raise Fault("has the same name twice among its `outputs`; rename one")
+        raise ModelError("has the same name twice among its `outputs`; rename one")
     return tuple(map(str, names))
 
 
-def _from(method: Callable[..., Any]) -> str:
+def _origin(method: Callable[..., Any]) -> str:
+    """Return a phrase for messages that names a method of the model, and its file and line."""
     code = getattr(method, "__code__", None)
-    place = users_line([(code.co_filename, code.co_firstlineno)], Path.cwd()) if code else ""
+    place = user_location([(code.co_filename, code.co_firstlineno)], Path.cwd()) if code else ""
     return f"from {getattr(method, '__name__', 'evaluate')}{place}"

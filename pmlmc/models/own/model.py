@@ -1,5 +1,6 @@
-"""An own model as the samplers see it. A state holds the scalar outputs, and then the fields."""
+"""A user's own model, and its field outputs, as the samplers and estimators see them."""
 
+from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Ints, Sparse
+from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.models.own.process import ModelProcess, default_time_limit
 from pmlmc.sampling.model import NO_PAIRS, Model, Solver
+from pmlmc.sampling.quantity import Field
 from pmlmc.sampling.series import Series
 from pmlmc.study.model import OwnFacts, OwnLevel
 
@@ -20,6 +22,11 @@ _BATCH, _BATCH_SECONDS, _BATCH_NUMBERS = 4096, 0.25, 2**20  # at most
 
 
 class OwnModel(Model):
+    """The `Model` for a user's class or server. A state holds its scalar outputs, then its fields.
+
+    Sizes and costs come from `facts`, so planning does not start the worker process.
+    """
+
     is_unknown = True
 
     def __init__(self, facts: OwnFacts, folder: Path, time_limit: float | None = None) -> None:
@@ -30,15 +37,15 @@ class OwnModel(Model):
         self.pairs = cache(self._pairs)  # type: ignore[method-assign]
 
     def inputs(self, level: int) -> int:
-        return self._on(level).inputs
+        return self._facts_on(level).inputs
 
     def seconds(self, series: Series) -> float:
         numbers = self.inputs(series.level) + sum(map(self.entries, series.states().values()))
-        solves = sum(self._on(level).cost for level in series.solved())
+        solves = sum(self._facts_on(level).cost for level in series.solved())
         return solves + _SECONDS_PER_NUMBER * numbers
 
     def time_limit(self, series: Series) -> float:
-        """For one sample, with its coarse partner."""
+        """Return the seconds allowed for one sample of the series, including its coarse solve."""
         return self._time_limit or default_time_limit(self.seconds(series))
 
     def megabytes(self, level: int) -> int:
@@ -46,22 +53,23 @@ class OwnModel(Model):
         return round(_PYTHON_MEGABYTES + _MEGABYTES_PER_NUMBER * numbers)
 
     def entries(self, level: int) -> int:
-        return sum(self._on(level).columns)
+        return sum(self._facts_on(level).columns)
 
     def place(self, field: str, level: int) -> slice:
-        sizes = dict(zip(self.facts.outputs, self._on(level).columns, strict=True))
+        """Return the entries of a state that hold the given field."""
+        sizes = dict(zip(self.facts.outputs, self._facts_on(level).columns, strict=True))
         start = len(self.scalars) + sum(
             map(sizes.__getitem__, self.fields[: self.fields.index(field)])
         )
         return slice(start, start + sizes[field])
 
-    def of_field(self, name: str, request: str, *arguments: Any) -> Any:
-        """Ask the field's space. The last argument is a level."""
-        seconds = max(self.process.patience, self.time_limit(Series("random", arguments[-1])))
-        return self.process.ask("of_field", name, request, *arguments, seconds=seconds)
+    def ask_field_space(self, name: str, request: str, *arguments: Any) -> Any:
+        """Call a method of a field's `Space` in the worker. The last argument must be a level."""
+        seconds = max(self.process.load_seconds, self.time_limit(Series("random", arguments[-1])))
+        return self.process.ask("ask_field_space", name, request, *arguments, seconds=seconds)
 
     def prolongation(self, level: int) -> Sparse:
-        fields = [self.of_field(name, "prolongation", level) for name in self.fields]
+        fields = [self.ask_field_space(name, "prolongation", level) for name in self.fields]
         return sparse.block_diag([sparse.eye_array(len(self.scalars)), *fields], format="csr")
 
     def solver(self, series: Series) -> Solver:
@@ -76,20 +84,60 @@ class OwnModel(Model):
         )
 
     def _batch(self, series: Series) -> int:
-        """In samples."""
+        """Return how many samples to send to the model in one call."""
         numbers = self.inputs(series.level) + self.entries(series.level)
         return max(
             1, int(min(_BATCH_SECONDS / self.seconds(series), _BATCH_NUMBERS / numbers, _BATCH))
         )
 
     def _column_order(self, level: int) -> Ints:
-        """For each entry of a state, the column in which the model returns it."""
+        """Return, for each entry of a state, the column in which the model returns it."""
         is_field = [name in self.facts.norms for name in self.facts.outputs]
-        return np.argsort(np.repeat(is_field, self._on(level).columns), kind="stable")
+        return np.argsort(np.repeat(is_field, self._facts_on(level).columns), kind="stable")
 
     def _pairs(self, level: int) -> Ints:
-        own = (self.of_field(f, "pairs", level) + self.place(f, level).start for f in self.fields)
+        """Return the pairs of a state's entries whose covariance is kept, for all the fields."""
+        own = (
+            self.ask_field_space(f, "pairs", level) + self.place(f, level).start
+            for f in self.fields
+        )
         return np.vstack([NO_PAIRS, *own])
 
-    def _on(self, level: int) -> OwnLevel:
+    def _facts_on(self, level: int) -> OwnLevel:
         return self.facts.by_level[level - 1]
+
+
+class OutputField(Field):
+    """One field output of an own model, as a quantity to estimate."""
+
+    model: OwnModel
+
+    def place(self, level: int) -> slice:
+        return self.model.place(self.label, level)
+
+    def make_metric(self, level: int) -> Sparse:
+        return self.model.ask_field_space(self.label, "metric", self.norm, level)
+
+    def geometry(self, level: int) -> tuple[Floats, Ints] | None:
+        return self.model.ask_field_space(self.label, "mesh", level)
+
+    def variances(self, level: int, spread: Floats, onto: int) -> Floats:
+        return np.where(
+            self._lacks_a_pair(level, onto), np.nan, super().variances(level, spread, onto)
+        )
+
+    def warnings(self, finest: int) -> Iterator[str]:
+        if any(self._lacks_a_pair(level, finest).any() for level in range(1, finest)):
+            yield (
+                f"The prolongation of '{self.label}' reaches so far that some pointwise variances "
+                "and errors are unknown, and given as NaN. The errors in the norm are not affected."
+            )
+
+    def _lacks_a_pair(self, level: int, onto: int) -> Mask:
+        """Return which values on level `onto` depend on two entries whose covariance was
+        not kept.
+        """
+        reads, pairs = (self.reader(level, onto) != 0).astype(float), self.model.pairs(level)
+        kept = sparse.csr_array((np.ones(len(pairs)), pairs.T), (reads.shape[1],) * 2)
+        counts = reads.sum(axis=1)
+        return (reads @ kept).multiply(reads).sum(axis=1) < counts * (counts - 1) / 2

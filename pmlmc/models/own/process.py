@@ -1,4 +1,4 @@
-"""The process that a user's model runs in, as seen from outside."""
+"""Starting, calling and ending the worker process in which a user's model runs."""
 
 import json
 import math
@@ -15,19 +15,19 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
 
-from pmlmc.models.own.faults import Fault, Overdue
-from pmlmc.models.own.sources import Watch, users_line
+from pmlmc.models.own.errors import ModelError, ModelTimeoutError
+from pmlmc.models.own.sources import FileGuard, user_location
 
 LOAD_SECONDS = 60.0  # at least, to import the model and build it
-_GLANCE_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 _ONE_THREAD = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 
 _WORKER = (
     "import sys; sys.path.insert(0, sys.argv.pop()); "
     "from pmlmc.models.own.worker import main; del sys.path[0]; main()"
 )
-# Its input closes when this process ends, even by SIGKILL. It then kills its process group: the
-# worker, which may be stuck in C code, and any programs that the model has started.
+# The guard's input closes when this process ends, even by SIGKILL. It then kills its process group:
+# the worker, which may be stuck in C code, and any programs that the model has started.
 _GUARD = "/bin/sh", "-c", "read _; kill -s KILL 0"
 
 
@@ -37,33 +37,47 @@ def default_time_limit(cost: float) -> float:
 
 
 class ModelProcess:
-    """It starts when it is first asked, and again after it has been closed or has died."""
+    """A handle on a model's worker process, which is started on demand, and restarted if it ends.
+
+    `recipe` is the JSON from which the worker builds the model. `files` has the hash of each of the
+    model's files, by its path from `folder`. `limit` is the study's time limit, or 0. A handle
+    serves one thread at a time.
+    """
 
     def __init__(self, recipe: str, folder: Path, files: dict[str, str], limit: float = 0) -> None:
-        self._recipe, self._folder, self._watch = json.loads(recipe), folder, Watch(folder, files)
-        self.patience = max(LOAD_SECONDS, limit)
-        self._child: _Child | None = None
+        self._recipe, self._folder, self._file_guard = (
+            json.loads(recipe),
+            folder,
+            FileGuard(folder, files),
+        )
+        self.load_seconds = max(LOAD_SECONDS, limit)
+        self._worker: _Worker | None = None
 
     def ask(self, request: str, *arguments: Any, seconds: float | None = None) -> Any:
-        """Call a method of the model's host."""
-        to_load, to_answer = self.patience, seconds or self.patience
+        """Call the method `request` of the model's `Host` in the worker, and return its result.
+
+        Raise `ModelError` if the model fails or takes more than `seconds`.
+        """
+        to_load, to_answer = self.load_seconds, seconds or self.load_seconds
         if self._recipe["kind"] == "umbridge":  # its client limits each request itself
             to_load = to_answer = math.inf
-        self._watch.check()
+        self._file_guard.check()
         try:
-            if not (self._child and self._child.is_usable()):
-                self._child = _Child(self._folder)
-                self._child.exchange(self._recipe, to_load)
-            return self._child.exchange((request, arguments), to_answer)
+            if not (self._worker and self._worker.is_usable()):
+                self._worker = _Worker(self._folder)
+                self._worker.exchange(self._recipe, to_load)
+            return self._worker.exchange((request, arguments), to_answer)
         finally:
-            self._watch.check()  # an edit voids the answer, and explains a fault
+            self._file_guard.check()  # an edit invalidates the answer, and may explain an error
 
     def close(self) -> None:
-        if self._child:
-            self._child.end()
+        if self._worker:
+            self._worker.end()
 
 
-class _Child:
+class _Worker:
+    """One running worker process, with its connection and the guard that kills it if we die."""
+
     def __init__(self, folder: Path) -> None:
         self._folder, self._owner = folder, os.getpid()
         self._stacks = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the worker)
@@ -72,7 +86,7 @@ class _Child:
         shared = theirs.fileno(), self._stacks.fileno()
         package = Path(__file__).parents[3]
         with theirs:
-            self._worker = subprocess.Popen(
+            self._process = subprocess.Popen(
                 [sys.executable, "-BPuc", _WORKER, *map(str, (*shared, folder, package))],
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # what a model prints must not end up in a command's own output
@@ -80,62 +94,73 @@ class _Child:
                 process_group=guard.pid,
                 env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
             )
-        self.end = weakref.finalize(self, _end, self._owner, guard, self._worker)
+        self.end = weakref.finalize(self, _end, self._owner, guard, self._process)
         self._is_built = False
 
     def is_usable(self) -> bool:
+        """Return whether the worker has built its model, has not been ended, and is this
+        process's.
+        """
         return self._is_built and self.end.alive and self._owner == os.getpid()
 
     def exchange(self, message: Any, seconds: float) -> Any:
+        """Send a message, and return the worker's answer, or raise the error that it sends back."""
         try:
             self._connection.send(message)
             self._wait(seconds)
             answer = self._connection.recv()
         except (EOFError, OSError):
-            raise self._death() from None
+            raise self._exit_error() from None
         except BaseException:  # an answer that came later would be taken for the next one's
             self.end()
             raise
-        if isinstance(answer, Fault):
+        if isinstance(answer, ModelError):
             raise answer
         self._is_built = True
         return answer
 
     def _wait(self, seconds: float) -> None:
+        """Wait for an answer. Raise EOFError if the worker dies, and a timeout after `seconds`."""
         deadline = time.monotonic() + seconds
-        while not self._connection.poll(_GLANCE_SECONDS):
-            if self._worker.poll() is not None:
+        while not self._connection.poll(_POLL_SECONDS):
+            if self._process.poll() is not None:
                 raise EOFError
             if time.monotonic() > deadline:
-                self._worker.send_signal(signal.SIGUSR1)  # it writes its stack, and ends
-                self._settle()
-                raise Overdue(
+                self._process.send_signal(signal.SIGUSR1)  # it writes its stack, and ends
+                self._exit_code()
+                raise ModelTimeoutError(
                     f"gave no answer within {seconds:.3g} s{self._place()}; if it is slow and not "
                     "stuck, raise `time_limit` under `model`"
                 )
 
-    def _death(self) -> Fault:
-        code = self._settle()
+    def _exit_error(self) -> ModelError:
+        """Clean up after a worker that has died, and return the error that says how."""
+        code = self._exit_code()
         self.end()
         if code is None or code >= 0:
-            return Fault(f"ended its process, with exit code {code}")
+            return ModelError(f"ended its process, with exit code {code}")
         advice = "; it may have run out of memory" if code == -signal.SIGKILL else ""
-        return Fault(f"crashed ({signal.strsignal(-code)}){self._place()}{advice}")
+        return ModelError(f"crashed ({signal.strsignal(-code)}){self._place()}{advice}")
 
-    def _settle(self) -> int | None:
+    def _exit_code(self) -> int | None:
+        """Wait up to 2 seconds for the worker to end, and return its exit code or None."""
         with suppress(subprocess.TimeoutExpired):
-            return self._worker.wait(2)
+            return self._process.wait(2)
         return None
 
     def _place(self) -> str:
+        """Return the user's file and line in the stack that the worker dumped, as a phrase,
+        or "".
+        """
         self._stacks.seek(0)
         text = self._stacks.read().decode("unicode_escape", errors="replace")
         frames = re.findall(r'File "(.*)", line (\d+)', text)
-        return users_line([(file, int(line)) for file, line in frames], self._folder)
+        return user_location([(file, int(line)) for file, line in frames], self._folder)
 
 
 def _end(owner: int, guard: subprocess.Popen[bytes], worker: subprocess.Popen[bytes]) -> None:
-    if owner == os.getpid():  # and not a fork of it
+    """Kill the worker and every program that it started, unless this is a fork of their owner."""
+    if owner == os.getpid():
         with suppress(OSError):
             os.killpg(guard.pid, signal.SIGKILL)
         worker.kill()

@@ -1,4 +1,4 @@
-"""Handing samples to an own model, and finding the one at fault when it fails."""
+"""Sending samples to an own model, and finding which sample failed when a batch does."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
-from pmlmc.models.own.faults import Fault, Overdue
+from pmlmc.models.own.errors import ModelError, ModelTimeoutError
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
 
@@ -17,6 +17,8 @@ _WIDEST_LANES = 8  # so that the model is given the same batches on every machin
 
 
 class OwnSolver(Solver):
+    """The `Solver` of an own model: it sends rows of normals, and packs the results as batches."""
+
     def __init__(
         self,
         solve: Callable[..., tuple[States, float]],
@@ -25,7 +27,10 @@ class OwnSolver(Solver):
         batch: int,
         one_by_one: bool,
     ) -> None:
-        """`orders` take each state's columns to its entries."""
+        """Set up a solver that sends up to `batch` samples in one call of `solve`.
+
+        `orders` gives, for each state, the model's column for each of its entries.
+        """
         self._solve, self._series, self._orders = solve, series, orders
         self._at_once = 1 if one_by_one else batch
         self.batch_size = max(batch - batch % _WIDEST_LANES, _WIDEST_LANES)
@@ -37,8 +42,8 @@ class OwnSolver(Solver):
         while start < count:
             size = min(self._at_once, count - start)
             while size > 1 and any(size == len(order) for order in self._orders.values()):
-                size -= 1  # a square result could be transposed, and no shape would show it
-            parts += self._solved(normals, start, start + size)
+                size -= 1  # a transposed square result would pass the shape check
+            parts += self._solve_rows(normals, start, start + size)
             start += size
         batches = {}
         for name, order in self._orders.items():
@@ -52,20 +57,24 @@ class OwnSolver(Solver):
         seconds, self._seconds = self._seconds, 0.0
         return seconds
 
-    def _solved(self, normals: Floats, start: int, stop: int) -> list[States]:
+    def _solve_rows(self, normals: Floats, start: int, stop: int) -> list[States]:
+        """Return the states of rows `start` to `stop`, in one or more parts.
+
+        If the batch fails, its samples are retried singly, so that `BadSample` can name the cause.
+        """
         series = self._series
         try:
             states, seconds = self._solve(
                 series.level, series.coupled, bool(series.projection), normals[start:stop]
             )
-        except Fault as fault:
-            if fault.row is not None or stop - start == 1:
-                raise BadSample(start + (fault.row or 0), f"failed: {fault}") from None
-            alone = [self._solved(normals, row, row + 1)[0] for row in range(start, stop)]
-            if not isinstance(fault, Overdue):
+        except ModelError as error:
+            if error.row is not None or stop - start == 1:
+                raise BadSample(start + (error.row or 0), f"failed: {error}") from None
+            alone = [self._solve_rows(normals, row, row + 1)[0] for row in range(start, stop)]
+            if not isinstance(error, ModelTimeoutError):
                 together = f"together with the next {stop - start - 1}, though none fails alone"
-                raise BadSample(start, f"failed {together}: {fault}") from None
-            self._at_once = 1  # each sample kept to the limit: they only cost more than was said
+                raise BadSample(start, f"failed {together}: {error}") from None
+            self._at_once = 1  # no sample hangs, but each takes longer than its `cost`
             return alone
         self._seconds += seconds
         return [states]

@@ -1,4 +1,4 @@
-"""The files that a user's model is made of."""
+"""Recognising and hashing the files that a user's model is made of, and noticing edits to them."""
 
 import hashlib
 import os
@@ -21,8 +21,10 @@ def hash_of_file(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def is_users(path: Path) -> bool:
-    """As opposed to an installed library's. The examples that come with pmlmc count as users'."""
+def is_user_file(path: Path) -> bool:
+    """Return whether a file is the user's and not a library's. pmlmc's examples count as the
+    user's.
+    """
     path = path.resolve()
     if path.is_relative_to(_PMLMC):
         return path.is_relative_to(_PMLMC / "bundle")
@@ -30,22 +32,23 @@ def is_users(path: Path) -> bool:
     return not (is_installed or path.is_relative_to(_STANDARD_LIBRARY))
 
 
-def users_line(frames: Iterable[tuple[str, int]], folder: Path) -> str:
-    """The first of these files and lines that is the user's, as a phrase, or else nothing."""
+def user_location(frames: Iterable[tuple[str, int]], folder: Path) -> str:
+    """Return " at FILE, line N" for the first frame that is in a user's file, or "" if none is."""
     for file, line in frames:
-        if Path(file).is_absolute() and Path(file).exists() and is_users(Path(file)):
+        if Path(file).is_absolute() and Path(file).exists() and is_user_file(Path(file)):
             return f" at {os.path.relpath(file, folder.resolve())}, line {line}"
     return ""
 
 
-class Watch:
-    """Refuses to go on once a file no longer has the hash that the samples' key was made from."""
+class FileGuard:
+    """Checks that a model's files still have the hashes that the samples' key was made from."""
 
     def __init__(self, folder: Path, hashes: dict[str, str]) -> None:
         self._hashes = {folder / name: known for name, known in hashes.items()}
         self._stamps: dict[Path, tuple[int, ...]] = {}
 
     def check(self) -> None:
+        """Raise `PmlmcError` if any of the files has gone or changed."""
         for path in self._hashes:
             if not path.exists():
                 raise PmlmcError(f"the model's file {path} has gone since the study was read")
@@ -56,6 +59,7 @@ class Watch:
                 )
 
     def _is_unchanged(self, path: Path) -> bool:
+        """Return whether a file has its known hash. It is read only if its metadata has changed."""
         try:
             status = path.stat()
             stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -1,4 +1,4 @@
-"""The space that a user's field lies in, behind checks."""
+"""The discrete spaces of a user's field outputs: their sizes, norms and prolongations, checked."""
 
 from functools import cache
 from typing import Any
@@ -7,59 +7,70 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Sparse
-from pmlmc.models.own.faults import Fault
-from pmlmc.models.own.host import counted
+from pmlmc.models.own.errors import ModelError, checked_count
 
 NORMS = "h1", "l2"
 
-_MOST_GROWTH = 1.1  # of a squared norm under prolongation
+_MOST_GROWTH = 1.1  # the factor by which prolongation may enlarge a squared norm
 _MOST_PAIRS = 50_000_000
-_FARTHEST_SIZE = 50_000  # of a level that is built only to see which pairs it needs
+_LARGEST_LOOKAHEAD = 50_000  # the entries of a level that is built only to find pairs
 
 
-def spaces_of(fields: Any, outputs: tuple[str, ...], levels: int) -> dict[str, "Space"]:
+def field_spaces(fields: Any, outputs: tuple[str, ...], levels: int) -> dict[str, "Space"]:
+    """Return a checked `Space` for each of the model's `fields`, shared where the user's are."""
     if not isinstance(fields, dict) or not set(fields) <= set(outputs):
-        raise Fault("must give `fields` as a dict, from names among its `outputs` to their spaces")
+        raise ModelError(
+            "must give `fields` as a dict, from names among its `outputs` to their spaces"
+        )
     shared = {id(given): Space(name, given, levels) for name, given in reversed(fields.items())}
     return {name: shared[id(given)] for name, given in fields.items()}
 
 
 class Space:
+    """Wraps the object that describes a field's space, and validates what its methods return."""
+
     def __init__(self, name: str, given: Any, levels: int) -> None:
         self._name, self._given, self._levels = name, given, levels
         self.norms = tuple(norm for norm in NORMS if hasattr(given, norm))
         if not hasattr(given, "size"):
-            raise self._fault("no method size(level); add it")
+            raise self._error("no method size(level); add it")
         if not self.norms:
-            raise self._fault("no norm; add a method l2(level) or h1(level) that gives its matrix")
+            raise self._error("no norm; add a method l2(level) or h1(level) that gives its matrix")
         self.prolongation, self.pairs = cache(self._prolongation), cache(self._pairs)
         self._gram = cache(self._make_gram)
 
     def size(self, level: int) -> int:
-        return counted(self._given.size(level), f"size({level}) of '{self._name}'")
+        return checked_count(self._given.size(level), f"size({level}) of '{self._name}'")
 
     def metric(self, norm: str, level: int) -> Sparse:
-        """Each level's error is measured in its own norm, so prolonging must not enlarge it."""
+        """Return the matrix A of the squared norm u . A u on a level.
+
+        Each level's error is measured in that level's norm, so a norm that grows under prolongation
+        is refused.
+        """
         gram = self._gram(norm, level)
         if level > 1:
             coarse, lift = self._gram(norm, level - 1), self.prolongation(level)
             trials = np.random.default_rng(0).standard_normal((coarse.shape[0], 8))
             trials[:, 0] = 1
-            before, after = _squares(coarse, trials), _squares(gram, lift @ trials)
+            before, after = _squared_norms(coarse, trials), _squared_norms(gram, lift @ trials)
             if (after > _MOST_GROWTH * before + 1e-9 * before.max()).any():
-                raise self._fault(
+                raise self._error(
                     f"an {norm} norm that grows as a field is prolonged to level {level}, so the "
                     "error would be understated; weight each level's matrix by its cells' sizes"
                 )
         return gram
 
     def mesh(self, level: int) -> tuple[Floats, Ints] | None:
+        """Return the field's points, of shape (size, 3), and its cells, or None if it has
+        no mesh.
+        """
         if not hasattr(self._given, "mesh"):
             return None
         points, cells = map(np.asarray, self._given.mesh(level))
         points, size = points[:, None] if points.ndim == 1 else points, self.size(level)
         if points.shape not in [(size, axes) for axes in (1, 2, 3)]:
-            raise self._fault(
+            raise self._error(
                 f"points of shape {points.shape} in mesh({level}); give {size} rows of 1 to 3 "
                 "coordinates"
             )
@@ -67,28 +78,33 @@ class Space:
             cells.ndim == 2 and cells.size and cells.shape[1] <= 4 and cells.dtype.kind in "iu"
         )
         if not (is_table and cells.min() >= 0 and cells.max() < size):
-            raise self._fault(
+            raise self._error(
                 f"unusable cells in mesh({level}); give a row for each line, triangle or "
                 "tetrahedron, with its points' numbers from 0"
             )
         return np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])]), cells
 
     def _prolongation(self, level: int) -> Sparse:
+        """Return the matrix that interpolates a field from the level below to this level."""
         shape = self.size(level), self.size(level - 1)
         if hasattr(self._given, "prolongation"):
             return self._matrix("prolongation", level, shape)
         if shape[0] != shape[1]:
-            raise self._fault("no method prolongation(level), though its size changes; add it")
+            raise self._error("no method prolongation(level), though its size changes; add it")
         return sparse.eye_array(shape[0], format="csr")
 
     def _pairs(self, level: int) -> Ints:
-        """Those that a norm joins, and those that one finer value is interpolated from."""
+        """Return the pairs of entries whose covariance must be kept, with shape (pairs, 2).
+
+        These are the pairs that a norm couples, and those that one finer value is interpolated
+        from.
+        """
         joined = sparse.eye_array(self.size(level), format="csr")
         reach = joined.copy()
         for norm in self.norms:
             joined = joined + abs(self._gram(norm, level))
         for finer in range(level + 1, self._levels + 1):
-            if finer > level + 1 and self.size(finer) > _FARTHEST_SIZE:
+            if finer > level + 1 and self.size(finer) > _LARGEST_LOOKAHEAD:
                 break
             reach = abs(self.prolongation(finer)) @ reach
             if min((np.diff(reach.indptr) ** 2.0).sum(), reach.shape[1] ** 2) > _MOST_PAIRS:
@@ -99,18 +115,22 @@ class Space:
         return np.column_stack(sparse.triu(joined, 1, format="csr").sorted_indices().nonzero())
 
     def _make_gram(self, norm: str, level: int) -> Sparse:
+        """Return a norm's matrix, after checking its symmetry, and its sign on random vectors."""
         gram = self._matrix(norm, level, (self.size(level),) * 2)
         trials = np.random.default_rng(0).standard_normal((gram.shape[0], 4))
-        is_positive = gram.diagonal().min() >= 0 and _squares(gram, trials).min() > 0
+        is_positive = gram.diagonal().min() >= 0 and _squared_norms(gram, trials).min() > 0
         if not is_positive or abs(gram - gram.T).max() > 1e-9 * abs(gram).max():
-            raise self._fault(f"a matrix {norm}({level}) that is not symmetric and positive")
+            raise self._error(f"a matrix {norm}({level}) that is not symmetric and positive")
         return sparse.csr_array((gram + gram.T) / 2)
 
     def _matrix(self, method: str, level: int, shape: tuple[int, ...]) -> Sparse:
+        """Call one of the user's methods, and return its result as a finite CSR matrix of this
+        shape.
+        """
         given = getattr(self._given, method)(level)
         given = given if sparse.issparse(given) else np.asarray(given)
         if given.shape != shape or given.dtype.kind not in "biuf":
-            raise self._fault(
+            raise self._error(
                 f"the shape {given.shape} and type {given.dtype} for {method}({level}); it must be "
                 f"a real matrix of shape {shape}"
             )
@@ -118,12 +138,13 @@ class Space:
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         if not np.isfinite(matrix.data).all():
-            raise self._fault(f"NaN or infinity in {method}({level})")
+            raise self._error(f"NaN or infinity in {method}({level})")
         return matrix
 
-    def _fault(self, what: str) -> Fault:
-        return Fault(f"gives the field '{self._name}' {what}")
+    def _error(self, what: str) -> ModelError:
+        return ModelError(f"gives the field '{self._name}' {what}")
 
 
-def _squares(gram: Sparse, columns: Floats) -> Floats:
+def _squared_norms(gram: Sparse, columns: Floats) -> Floats:
+    """Return u . A u for each column u, where A is `gram`."""
     return (columns * (gram @ columns)).sum(axis=0)

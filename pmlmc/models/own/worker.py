@@ -1,4 +1,4 @@
-"""The process that a user's model runs in, as seen from inside."""
+"""The main loop of the worker process, in which a user's model runs."""
 
 import faulthandler
 import os
@@ -10,10 +10,10 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from pmlmc.models.own.faults import Fault
-from pmlmc.models.own.sources import users_line
+from pmlmc.models.own.errors import ModelError
+from pmlmc.models.own.sources import user_location
 
-# By name, since only a served model needs UM-Bridge's client.
+# Imported by name, so that a worker loads only the kind that it needs.
 _HOSTS = {
     "python": "pmlmc.models.python:PythonHost",
     "umbridge": "pmlmc.models.umbridge:ServedHost",
@@ -22,7 +22,11 @@ _LONGEST_MESSAGE = 600
 
 
 def main() -> None:
-    """The first message is the recipe. Each further one calls a method of the host."""
+    """Answer messages from the main process until it closes the connection.
+
+    The first message is the recipe from which the host is built. Each later one calls a method of
+    that host. An error is sent back in place of the result.
+    """
     line, stacks, folder = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
     del sys.argv[1:]
     os.set_inheritable(line, False)
@@ -42,21 +46,24 @@ def main() -> None:
                 host = build(**message)
             else:
                 answer = getattr(host, message[0])(*message[1])
-        except Fault as fault:
-            answer = fault
+        except ModelError as error:
+            answer = error
         except BaseException as error:  # noqa: BLE001 (a model may raise anything, or exit)
-            answer = Fault(_deed(error, Path(folder)))
+            answer = ModelError(_describe_error(error, Path(folder)))
         connection.send(answer)
 
 
-def _deed(error: BaseException, folder: Path) -> str:
+def _describe_error(error: BaseException, folder: Path) -> str:
+    """Return what the model raised, and at which of the user's lines, as a `ModelError`'s
+    reason.
+    """
     frames = [
         (each.filename, each.lineno or 0) for each in traceback.extract_tb(error.__traceback__)
     ]
     told = str(error)
     if isinstance(error, SyntaxError):
         frames, told = [*frames, (error.filename or "", error.lineno or 0)], error.msg
-    place = users_line(reversed(frames), folder)
+    place = user_location(reversed(frames), folder)
     if isinstance(error, SystemExit):
         return f"called exit({told}){place}"
     if isinstance(error, ModuleNotFoundError):
