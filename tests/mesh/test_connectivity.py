@@ -43,7 +43,7 @@ def test_no_water_passes_where_cells_only_touch(name, settings, place):
     touching, parts = loaded(SAVED / name, **settings).notices[-2:]
     assert "touch only at" in touching
     assert place in touching
-    assert "2 parts that are not connected" in parts
+    assert "2 parts that are not connected, so" in parts
 
 
 @pytest.mark.parametrize("name", ["ascii.vtu", "list.pvtu", "4.1-text.msh", "dolfinx.xdmf"])

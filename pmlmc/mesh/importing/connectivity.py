@@ -47,7 +47,8 @@ def separate_touching_cells(mesh: Mesh) -> tuple[Mesh, list[str]]:
         )
     parts, first_cells = np.unique(part_of_nodes(separated)[separated.cells[:, 0]], True)
     if len(parts) > 1:
-        bed = " (a quasi-3D confining bed leaves such a gap)" if mesh.dimension == 3 else ""
+        has_gap = mesh.dimension == 3 and separated is mesh
+        bed = " (a quasi-3D confining bed leaves such a gap)" if has_gap else ""
         notices.append(
             f"it falls into {len(parts):,} parts that are not connected{bed}, so no water passes "
             f"between them. They hold {_list_places(mesh, separated.centroids[first_cells])}."
