@@ -23,11 +23,6 @@ class Frame:
     axes: Floats  # (dimension, 3), orthonormal
 
     @classmethod
-    def standard(cls, dimension: int) -> "Frame":
-        """Return the frame whose coordinates are plain x, (x, y) or (x, y, z)."""
-        return cls(np.zeros(3), np.eye(3)[:dimension])
-
-    @classmethod
     def around(cls, points: Floats, dimension: int = 2) -> "Frame":
         """Return the frame of 3D points, which must be collinear in 1D, coplanar in 2D."""
         if dimension == 3:

@@ -99,17 +99,13 @@ class Mesh:
         """Return whether any facet of a named boundary lies inside the domain."""
         return bool(np.any(self.cells_beside(self.boundaries[boundary]) > 1))
 
-    def on_edges(self, values: Floats) -> Sparse:
-        """Return the symmetric matrix over the nodes with a value per edge and a zero diagonal."""
-        from scipy import sparse  # jobs that only draw or copy meshes start faster without it
-
-        upper = sparse.csr_array((values, self.edges.T), shape=(len(self.points),) * 2)
-        return upper + upper.T
-
     @property
     def graph(self) -> Sparse:
         """Return the adjacency matrix of the nodes, with 1 for each edge."""
-        return self.on_edges(np.ones(len(self.edges)))
+        from scipy import sparse  # jobs that only draw or copy meshes start faster without it
+
+        upper = sparse.csr_array((np.ones(len(self.edges)), self.edges.T), (len(self.points),) * 2)
+        return upper + upper.T
 
     def nearest_cell(self, point: Floats) -> tuple[int, Floats]:
         """Return the cell that holds a point, and the point's barycentric coordinates in it.

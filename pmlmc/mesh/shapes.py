@@ -53,7 +53,7 @@ def square_with_sides(points: Floats, cells: Ints) -> Mesh:
             nodes = np.flatnonzero(points[:, axis] == value)
             nodes = nodes[np.argsort(points[nodes, 1 - axis])]
             boundaries[name] = np.column_stack([nodes[:-1], nodes[1:]])
-    return Mesh(points, cells, Frame.standard(2), boundaries)
+    return Mesh(points, cells, Frame(np.zeros(3), np.eye(3)[:2]), boundaries)
 
 
 def _kuhn_simplices(grid: Ints) -> Ints:

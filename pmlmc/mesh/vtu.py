@@ -37,12 +37,6 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
     write_vtu(path, mesh, boundaries, zones)
 
 
-def read_data(path: Path) -> dict[str, Floats]:
-    """Return by name the point and cell arrays of a file that `write_vtu` wrote."""
-    mesh = meshio.vtu.read(path)
-    return {**mesh.point_data, **{name: data[0] for name, data in mesh.cell_data.items()}}
-
-
 def _escape_name(name: str) -> str:
     """Escape an array's name for XML, which meshio does not do itself."""
     return escape(name, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()

@@ -63,13 +63,11 @@ class BoundaryFinder:
                     raise PmlmcError("holds cells of the domain; give just the boundary's own")
                 dimension = other.dimension
             cells, notices = _chosen_cells(other, dimension, name, group)
+            rows = other.corners.take(cells)
             if dimension < self.mesh.dimension - 1 or not len(other.kinds):
-                nodes = (
-                    other.corners.take(cells).values if len(cells) else np.arange(len(other.points))
-                )
+                nodes = rows.values if len(cells) else np.arange(len(other.points))
                 facets = self._facets_between(self._matching_nodes(other, nodes))
             else:
-                rows = other.corners.take(cells)
                 if dimension < 2:  # take a polyline segment by segment, or its chords would match
                     simplices, parents = CellSplitter(other).simplices(dimension)
                     rows = Ragged.of(simplices[np.isin(parents, cells)])

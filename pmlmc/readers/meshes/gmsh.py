@@ -33,11 +33,7 @@ _EntityKey = tuple[int, int]  # an entity's dimension and number
 def read_gmsh(path: Path, groups_needed: bool) -> RawMesh:
     """Read a .msh file. `groups_needed` says whether the boundaries must come from it."""
     sections = Sections.of(read_bytes(path, limits.MESH_BYTES))
-    mesh = (
-        _read_version_4(sections)
-        if sections.version == "4.1"
-        else _read_version_2(sections, path.stem)
-    )
+    mesh = _read_v4(sections) if sections.version == "4.1" else _read_v2(sections, path.stem)
     text = decode(b"\n".join(sections["PhysicalNames"]))
     lines = re.findall(r'(?<!\d)(\d)\s+(\d{1,18})\s+"([^\r\n]*)"', text)
     names = {(int(dimension), int(number)): name for dimension, number, name in lines}
@@ -53,14 +49,14 @@ def read_gmsh(path: Path, groups_needed: bool) -> RawMesh:
     return replace(mesh, names=names)
 
 
-def _read_version_2(sections: Sections, stem: str) -> RawMesh:
+def _read_v2(sections: Sections, stem: str) -> RawMesh:
     """Read the nodes, cells and groups of format 2.2. `stem` is the file's name without suffix."""
-    nodes = [_nodes_2(sections, body) for body in sections["Nodes"]]
-    nodes += [_parametric_nodes_2(sections, body) for body in sections["ParametricNodes"]]
+    nodes = [_nodes_v2(sections, body) for body in sections["Nodes"]]
+    nodes += [_parametric_nodes_v2(sections, body) for body in sections["ParametricNodes"]]
     if not nodes:
         raise ValueError("it has no $Nodes")
     tags, points = map(np.concatenate, zip(*nodes, strict=True))
-    elements = [_elements_2(sections, body) for body in sections["Elements"]]
+    elements = [_elements_v2(sections, body) for body in sections["Elements"]]
     types, groups, partitions = np.hstack([columns for columns, _ in elements])
     if len(parts := np.unique(partitions[partitions > 0])) == 1 and stem.endswith(f"_{parts[0]}"):
         raise PmlmcError(ONE_PARTITION)
@@ -75,7 +71,7 @@ def _split_count(sections: Sections, body: bytes) -> tuple[int, bytes]:
     return int(count), rest if sections.byte_order else rest[:-1]
 
 
-def _nodes_2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
+def _nodes_v2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
     """Return the tags and coordinates in a $Nodes section of format 2.2."""
     count, rest = _split_count(sections, body)
     if order := sections.byte_order:
@@ -88,7 +84,7 @@ def _nodes_2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
     return integers(numbers[::4]), numbers.reshape(-1, 4)[:, 1:]
 
 
-def _parametric_nodes_2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
+def _parametric_nodes_v2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
     """Return the tags and coordinates in a $ParametricNodes section of format 2.2."""
     count, rest = _split_count(sections, body)
     stream, tags, points = sections.stream(rest), [], []
@@ -101,7 +97,7 @@ def _parametric_nodes_2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
     return np.array(tags, np.int64), np.reshape(points, (-1, 3))
 
 
-def _elements_2(sections: Sections, body: bytes) -> tuple[Ints, Ragged]:
+def _elements_v2(sections: Sections, body: bytes) -> tuple[Ints, Ragged]:
     """Read an $Elements section of format 2.2.
 
     Return a (3, elements) array of types, groups and partitions, and each element's node tags.
@@ -148,7 +144,7 @@ class _ElementBlock:
     nodes: Ints
 
 
-def _read_version_4(sections: Sections) -> RawMesh:
+def _read_v4(sections: Sections) -> RawMesh:
     """Read the nodes, cells and groups of format 4.1."""
     nodes = [block for body in sections["Nodes"] for block in _node_blocks(sections.stream(body))]
     tags, points = map(np.concatenate, zip((empty_ints(), np.zeros((0, 3))), *nodes, strict=True))
