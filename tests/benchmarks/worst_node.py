@@ -19,15 +19,18 @@ GOALS = {
     "Mean head": {"tolerance": 0.01},
     f"P(head < {THRESHOLD})": {"statistic": {"below": THRESHOLD}, "tolerance": 0.04},
 }
-SIDE, REFERENCE_SAMPLES, SCRAMBLINGS = 64, 1024, 4
+# The reference's squares along a side, twice the runs' usual, and its points in each scrambling.
+REFERENCES = dict(zip(GOALS, [(128, 128), (64, 2048)], strict=True))
+SCRAMBLINGS = 4
 
 
 def run(seeds=50):
-    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, SIDE + 1)] * 2)
-    heads = _reference_heads(mesh)
     rows = []
-    for (name, goal), samples in zip(GOALS.items(), (heads, heads < THRESHOLD), strict=True):
-        means = samples.mean(axis=1)
+    for name, goal in GOALS.items():
+        side, count = REFERENCES[name]
+        mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, side + 1)] * 2)
+        heads = _reference_heads(mesh, count)
+        means = (heads < THRESHOLD if "statistic" in goal else heads).mean(axis=1, dtype=float)
         own_error = means.std(axis=0, ddof=1) / np.sqrt(SCRAMBLINGS)
         for sampling in ("random", "sobol"):
             asked = goal | {"norm": "max", "sampling": sampling}
@@ -54,7 +57,7 @@ def _map_at(points, estimate):
     return LinearTriInterpolator(triangles, values)(*points).filled(np.nan)
 
 
-def _reference_heads(mesh):
+def _reference_heads(mesh, count):
     """Return heads as (scramblings, samples, nodes). Only the field's modes come from pmlmc."""
     basis = skfem.Basis(mesh, skfem.ElementTriP1())
     field = PHYSICS["field"]
@@ -79,7 +82,5 @@ def _reference_heads(mesh):
         heads[free] = solveh_banded(matrix, right[free], lower=True, check_finite=False)
         return heads.astype(np.float32)
 
-    points = (
-        qmc.Sobol(field["modes"], rng=n).random(REFERENCE_SAMPLES) for n in range(SCRAMBLINGS)
-    )
+    points = (qmc.Sobol(field["modes"], rng=n).random(count) for n in range(SCRAMBLINGS))
     return np.array([[solve(normals) for normals in norm.ppf(each)] for each in points])
