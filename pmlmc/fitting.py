@@ -1,4 +1,4 @@
-"""From a table of boreholes to the field that they suggest."""
+"""The public function `fit`, which estimates a field's statistics from a table of boreholes."""
 
 import math
 import os
@@ -14,14 +14,12 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from pmlmc.errors import PmlmcError, suggest
-from pmlmc.field.fitting.family import Family
-from pmlmc.field.fitting.fit import fit_field
-from pmlmc.field.fitting.likelihood import Data
+from pmlmc.field.reml.fit import fit_field
+from pmlmc.field.reml.likelihood import CovarianceFamily, Data
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.keys import TableKeys
 from pmlmc.reporting.fit import Fit
-from pmlmc.reporting.fit_notes import thickness_notices
 from pmlmc.study.field import FieldSettings
 from pmlmc.study.measurements import MeasurementSettings
 from pmlmc.study.values import Complaint, Section
@@ -44,35 +42,75 @@ def fit(
     progress: bool = False,
     **keys: str | float | Sequence[str | float] | None,
 ) -> Fit:
-    """Fit ln k's mean, variance, correlation length and measurement error to a table.
+    """Fit the mean, variance, correlation length and measurement error of ln k to a table.
 
-    They maximise the restricted likelihood, that is, they minimise
+    The values maximise the restricted likelihood. With y the measured ln k, C their correlation
+    matrix and K = variance C + error^2 I, that means that they minimise
 
-        ln det K + ln 1'K^-1 1 + (y - mean)'K^-1 (y - mean),   K = variance C + error^2 I.
+        ln det K + ln 1'K^-1 1 + (y - mean)'K^-1 (y - mean).
 
-    `keys` are those of `field.measurements`. `axes` is "xy" for plan view, "xz" for a section or
-    "xyz" for 3D. `figure` is a file for the variogram and the leave-one-out check, and `progress`
-    shows a bar on standard error. Printed, the result is a `field:` block for a study.
+    Args:
+        table: The path of a table of boreholes, as text, Excel or GSLIB, with at least 5 places.
+        covariance: "exponential", "gaussian" or "matern".
+        smoothness: The Matern covariance's smoothness, by default 1.5. It is not fitted.
+        anisotropic: Whether to fit a correlation length for each axis, and a rotation.
+        axes: "xy" for plan view, "xz" or "yz" for a section, "xyz" for 3D, or one axis for a line.
+            The default is plan view, unless the table lacks x or y, or `z` or `surface` is given.
+        figure: A PNG, PDF or SVG file in which to draw the variogram and the leave-one-out check.
+        progress: Whether to show a progress bar on standard error.
+        **keys: The keys of a study's `field.measurements` that say how to read the table, such as
+            `conductivity="logT"` and `log=10`.
+
+    Returns:
+        A result with `mean`, `variance`, `correlation_length`, `rotation`, `measurement_error`,
+        their 95% `intervals`, `notices` and `warnings`. Printing it gives a `field:` block for a
+        study, and its `field` is that block as a dictionary.
+
+    Raises:
+        PmlmcError: If an argument is invalid, or the table cannot be read or fitted.
+
+    Example:
+        This fits 80 made-up wells, drawn from a field with mean 5, variance 1 and length 200.
+
+        >>> import tempfile
+        >>> import numpy as np
+        >>> import pmlmc
+        >>> rng = np.random.default_rng(1)
+        >>> wells = rng.uniform(0, 1000, (80, 2))
+        >>> correlation = np.exp(-np.linalg.norm(wells[:, None] - wells, axis=2) / 200)
+        >>> ln_t = 5 + np.linalg.cholesky(correlation) @ rng.standard_normal(80)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     table = f"{folder}/wells.csv"
+        ...     np.savetxt(table, np.c_[wells, ln_t], delimiter=",", header="x,y,ln T")
+        ...     result = pmlmc.fit(table)
+        >>> low, high = result.intervals["correlation_length"]
+        >>> low < 200 < high
+        True
+        >>> result.field["covariance"], round(result.mean)
+        ('exponential', 5)
     """
     if covariance == "matern" and smoothness is None:
         smoothness = _SMOOTHNESS
-    field = _checked(FieldSettings, {"covariance": covariance, "smoothness": smoothness})
+    field = _validated(FieldSettings, {"covariance": covariance, "smoothness": smoothness})
     if axes is not None and axes not in AXES:
         raise PmlmcError(f"axes: unknown value '{axes}'; {suggest(str(axes), AXES, 'values')}")
-    given = _checked(MeasurementSettings, {**keys, "file": os.fspath(table)}).table_keys()
+    given = _validated(MeasurementSettings, {**keys, "file": os.fspath(table)}).table_keys()
     read = replace(read_table(Path(table).expanduser(), given, axes, math.nan), plain=False)
-    data, notices = _data(read)
-    family = Family(field.covariance, field.smoothness or 0.0, len(read.axes), anisotropic)
-    with _bar(progress) as advance, threadpool_limits(1):
+    data, notices = _data_to_fit(read)
+    family = CovarianceFamily(
+        field.covariance, field.smoothness or 0.0, len(read.axes), anisotropic
+    )
+    with _progress_bar(progress) as advance, threadpool_limits(1):
         fitted = fit_field(family, data, advance)
-    notices += thickness_notices(read)
+    notices += _thickness_notices(read)
     result = Fit(family, fitted, read, _keys_as_read(read), tuple(read.notices + notices))
     if figure is not None:
         result.draw(figure)
     return result
 
 
-def _checked(kind: type[_Keys], given: dict[str, Any]) -> _Keys:
+def _validated(kind: type[_Keys], given: dict[str, Any]) -> _Keys:
+    """Return keyword arguments validated as a section of a study, or raise a one-line error."""
     try:
         return kind.model_validate(given)
     except ValidationError as errors:
@@ -82,7 +120,8 @@ def _checked(kind: type[_Keys], given: dict[str, Any]) -> _Keys:
         raise PmlmcError(f"{key}: {cause or 'must be text'}") from None
 
 
-def _data(table: BoreholeTable) -> tuple[Data, list[str]]:
+def _data_to_fit(table: BoreholeTable) -> tuple[Data, list[str]]:
+    """Return the table's points, ln k and errors, with notices. Refuse too few or equal values."""
     corners = np.array([row.at for row in table.rows])
     rows, notices = by_place(table, SAME_SPOT * np.ptp(corners, axis=0).max())
     points, values = np.array([row.at for row in rows]), np.log([row.conductivity for row in rows])
@@ -102,7 +141,7 @@ def _data(table: BoreholeTable) -> tuple[Data, list[str]]:
 
 
 def _keys_as_read(table: BoreholeTable) -> TableKeys:
-    """With every column named, so that a study reads the table as the fit did."""
+    """Return keys that name the columns used, so that a study reads the table as the fit did."""
     names: dict[str, Any] = {role: heading.name for role, heading in table.headings.items()}
     if not table.keys.z:
         names.pop("z", None)  # left unnamed, a study checks it against the mesh for a depth
@@ -110,7 +149,8 @@ def _keys_as_read(table: BoreholeTable) -> TableKeys:
 
 
 @contextmanager
-def _bar(shown: bool) -> Iterator[Callable[[float], None]]:
+def _progress_bar(shown: bool) -> Iterator[Callable[[float], None]]:
+    """Yield a function that shows the share of the work done on standard error, if `shown`."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -119,3 +159,20 @@ def _bar(shown: bool) -> Iterator[Callable[[float], None]]:
         task = bar.add_task("Fitting", total=1)
         yield lambda share: bar.update(task, completed=share)
         bar.update(task, completed=1)
+
+
+def _thickness_notices(table: BoreholeTable) -> list[str]:
+    """Return a notice if a plan view was fitted to conductivities, or 3D to transmissivities."""
+    heading = table.headings["conductivity"]
+    if table.axes == "xy" and not heading.is_transmissivity:
+        return [
+            f"'{heading}' seems to be a conductivity K, but a model in plan view needs the "
+            "transmissivity, K times the saturated thickness. Multiply the column by the thickness "
+            "and fit again; otherwise flows, recharge and pumping rates are per unit of thickness."
+        ]
+    if "z" in table.axes and heading.is_transmissivity:
+        return [
+            f"'{heading}' seems to be a transmissivity, but a section or a 3D model needs the "
+            "conductivity K. Divide the column by the thickness tested, and fit again."
+        ]
+    return []

@@ -1,4 +1,4 @@
-"""`pmlmc fit`: a `field:` block from a table of boreholes."""
+"""`pmlmc fit`, which prints a `field:` block fitted to a table of boreholes."""
 
 import argparse
 import re
@@ -24,6 +24,7 @@ _KEYS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pmlmc fit` to its parser."""
     parser.add_argument("table", metavar="TABLE", help="CSV, plain text, Excel or GSLIB")
     field = parser.add_argument_group("the field")
     field.add_argument(
@@ -49,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(table: str, figure: str | None, **options: Any) -> None:
-    from pmlmc.readers.table.keys import NeedsKeys  # every verb loads this module
+    """Fit a field to the table, print it as YAML, and save the figure."""
+    from pmlmc.readers.table.keys import NeedsKeys  # here, so that other verbs start fast
 
     try:
         result = pmlmc.fit(table, progress=True, **options)
@@ -64,7 +66,8 @@ def main(table: str, figure: str | None, **options: Any) -> None:
 
 
 def _as_options(block: dict[str, Any]) -> str:
-    """
+    """Return a block of table keys as the equivalent command-line options.
+
     >>> _as_options({"file": "a.csv", "x": "East (m)", "no_data": [-99.0, "<1"]})
     "--x 'East (m)' --no-data -99.0 --no-data '<1'"
     """

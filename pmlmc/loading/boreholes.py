@@ -1,4 +1,4 @@
-"""A study's measurements, placed on its mesh."""
+"""Reading a study's boreholes, and checking where they lie relative to its mesh."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,16 +18,16 @@ from pmlmc.study.units import Units
 
 MISPLACED = "Check the boreholes' units and coordinates"  # starts a notice that is a warning
 
-_MARGIN = 1e-6  # of the longest side, as are the next two
-_SPECK = 2e-3  # kilometres taken for metres span less
-_SPRAWL = 100
+_MARGIN = 1e-6  # this and the next two are multiples of the mesh's longest side
+_SMALLEST_SPAN = 2e-3  # boreholes in kilometres on a mesh in metres span less than this
+_LARGEST_SPAN = 100
 _REACH = 3  # correlation lengths, beyond which a borehole says next to nothing
 
 
 def read_boreholes(
     folder: Path, settings: Settings, mesh: Mesh
 ) -> tuple[list[Measurement], list[str]]:
-    """With notices."""
+    """Return the study's measurements in the mesh's axes, and notices of how they were read."""
     field = settings.field
     assert field.measurements
     keys, axes = field.measurements.table_keys(), "".join("xyz"[n] for n in mesh.frame.named_axes)
@@ -35,12 +35,13 @@ def read_boreholes(
     table = read_table(beside(folder, keys.file), keys, axes, field.measurement_error, across)
     if table.axes != axes:
         table = _onto_section(table, mesh)
-    _refuse_upside_down(table, mesh)
-    measurements, told = by_place(table, SAME_SPOT * mesh.extent.max())
+    _refuse_depths_as_z(table, mesh)
+    measurements, notices = by_place(table, SAME_SPOT * mesh.extent.max())
     if settings.units:
-        told += _unit_notices(table, settings.units)
+        notices += _unit_notices(table, settings.units)
     reach = _REACH * max(field.correlation_length or [np.inf])
-    return measurements, table.notices + told + _outside(table.path.name, measurements, mesh, reach)
+    notices += _outside_notices(table.path.name, measurements, mesh, reach)
+    return measurements, table.notices + notices
 
 
 def _unit_notices(table: BoreholeTable, units: Units) -> list[str]:
@@ -62,7 +63,7 @@ def _unit_notices(table: BoreholeTable, units: Units) -> list[str]:
 
 
 def _onto_section(table: BoreholeTable, mesh: Mesh) -> BoreholeTable:
-    """Each row moves to the nearest point of the mesh's plane."""
+    """Return a 3D table with each row moved to the nearest point in the plane of a section."""
     frame, points = mesh.frame, _points(table.rows)
     nearest = frame.to_space((points - frame.origin) @ frame.axes.T)
     offsets = np.linalg.norm(points - nearest, axis=1)
@@ -83,8 +84,8 @@ def _onto_section(table: BoreholeTable, mesh: Mesh) -> BoreholeTable:
     )
 
 
-def _refuse_upside_down(table: BoreholeTable, mesh: Mesh) -> None:
-    """A column called z often holds depths. The mesh shows it, by lying elsewhere."""
+def _refuse_depths_as_z(table: BoreholeTable, mesh: Mesh) -> None:
+    """Refuse a column taken for z that lies outside the mesh, but would fit inside as depths."""
     if "z" not in table.headings or table.keys.z:
         return
     points, heights = _points(table.rows), mesh.frame.to_user(mesh.points)[:, -1]
@@ -104,7 +105,13 @@ def _refuse_upside_down(table: BoreholeTable, mesh: Mesh) -> None:
             )
 
 
-def _outside(file: str, measurements: list[Measurement], mesh: Mesh, reach: float) -> list[str]:
+def _outside_notices(
+    file: str, measurements: list[Measurement], mesh: Mesh, reach: float
+) -> list[str]:
+    """Return a notice if boreholes lie outside the mesh's box, or are on another scale.
+
+    `reach` is the distance beyond which a borehole has next to no influence on the field.
+    """
     frame, points, size = mesh.frame, _points(measurements), mesh.extent.max()
     named = frame.named_axes
     local = np.linalg.solve(frame.axes[:, named].T, (points - frame.origin[named]).T).T
@@ -115,7 +122,7 @@ def _outside(file: str, measurements: list[Measurement], mesh: Mesh, reach: floa
     where = f"they span {spans}, and {mesh.describe_span()}."
     if gaps.min() > min(size, reach) or beyond.max() > 1:
         return [f"{MISPLACED}: all in {file} lie far outside the mesh; {where}"]
-    if len(points) > 2 and (0 < spread < _SPECK * size or spread > _SPRAWL * size):
+    if len(points) > 2 and (0 < spread < _SMALLEST_SPAN * size or spread > _LARGEST_SPAN * size):
         return [f"{MISPLACED}: those in {file} are on another scale than the mesh; {where}"]
     if not outside.any():
         return []
@@ -127,4 +134,5 @@ def _outside(file: str, measurements: list[Measurement], mesh: Mesh, reach: floa
 
 
 def _points(measurements: list[Measurement]) -> Floats:
+    """Return the measurements' coordinates, as an array of shape (measurements, axes)."""
     return np.array([each.at for each in measurements])

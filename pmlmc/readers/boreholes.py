@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pmlmc.readers.conductivity import ErrorColumn, conductivity_of, logarithm_of
 from pmlmc.readers.measurement import Measurement
-from pmlmc.readers.table.axes import coordinate_columns, own_axes, refuse_degrees
+from pmlmc.readers.table.axes import coordinate_columns, default_axes, refuse_degrees
 from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.headings import Heading
@@ -46,7 +46,7 @@ def read_table(
     """
     sheet = find_sheet(path, keys)
     columns = Columns(sheet, keys, len(axes or "xy"))
-    axes = axes or own_axes(columns)
+    axes = axes or default_axes(columns)
     places = coordinate_columns(columns, axes)
     if across and across not in places and len(columns.candidates(across)) == 1:
         axes, places = "xyz", coordinate_columns(columns, "xyz")
@@ -108,7 +108,8 @@ def _on_chosen_columns(
 ) -> list[str]:
     """Return a notice of which column was taken for what, unless that is obvious."""
     sheet = columns.sheet
-    rivals = [] if columns.keys.conductivity else columns.rivals(wanted["conductivity"])
+    rivals = [] if columns.keys.conductivity else columns.with_role("conductivity")
+    rivals = [column for column in rivals if column != wanted["conductivity"]]
     obvious = all(
         role in columns.named
         or sheet.headings[column].name.lower() == role

@@ -105,15 +105,15 @@ class ErrorColumn:
         """Return notices of how the errors were converted, or that they look unlike ln k's."""
         given = [record for record in records if record.numbers.get("error")]
         scales = set(map(self._scale_in, given))
-        said = [text for scale, text in _ERROR_NOTICES.items() if scale in scales]
+        notices = [text for scale, text in _ERROR_NOTICES.items() if scale in scales]
         if "ln" in scales:
             typical = statistics.median(record.numbers["error"] for record in given)
-            if said or not _USUAL_ERRORS[0] <= typical <= _USUAL_ERRORS[1]:
-                said.append(
+            if notices or not _USUAL_ERRORS[0] <= typical <= _USUAL_ERRORS[1]:
+                notices.append(
                     f"holds numbers such as {typical:.3g}, which were taken as standard deviations "
                     "of ln k. If they are in per cent or in the units of k, say so in the heading"
                 )
-        return [f"the column '{self._heading}' {text}" for text in said]
+        return [f"the column '{self._heading}' {text}" for text in notices]
 
     def _scale_in(self, record: Record) -> str:
         """Return the scale of one row's error, whose cell may have a per cent sign of its own."""

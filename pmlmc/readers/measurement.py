@@ -1,9 +1,11 @@
-"""A measured conductivity. It stands apart so that jobs need not import a reader."""
+"""The record of one measurement, in a module of its own so that jobs need not import a reader."""
 
 from typing import NamedTuple
 
 
 class Measurement(NamedTuple):
+    """A conductivity measured at the point `at`, with the line of the table that gives it."""
+
     name: str
     line: int
     at: tuple[float, ...]

@@ -1,4 +1,4 @@
-"""Rows that share a place: repeats, and the depths of one borehole in plan view."""
+"""Combining the rows of a table that share a place: duplicates, and depths in plan view."""
 
 import math
 import statistics
@@ -10,8 +10,9 @@ import numpy as np
 from pmlmc.readers.boreholes import BoreholeTable
 from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.table.keys import NeedsKeys
+from pmlmc.readers.table.values import counted
 
-SAME_SPOT = 1e-9  # of the longest side
+SAME_SPOT = 1e-9  # rows closer than this share of the site's longest side are at one place
 _AVERAGES: dict[str, Callable[[Sequence[float]], float]] = {
     "arithmetic": statistics.fmean,
     "geometric": statistics.geometric_mean,
@@ -20,42 +21,38 @@ _AVERAGES: dict[str, Callable[[Sequence[float]], float]] = {
 
 
 def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list[str]]:
-    """The measurements, with notices. Rows within `near` of each other share a place.
+    """Return the measurements with duplicates dropped and depths averaged, and notices of that.
 
-    In a plain table, rows with an error all count as they stand, unless exact ones disagree.
+    Rows within the distance `near` of each other share a place. In a table with the standard
+    headings and no keys, rows with an error all count separately, unless exact rows disagree.
     """
-    rows, places = table.rows, _places(table.rows, near)
+    rows, places = table.rows, _first_row_at_place(table.rows, near)
+    omitted = table.omitted_coordinates
     kept, clash = _without_exact_repeats(rows, places)
     if table.plain and not clash:
-        said = _repeats(len(rows) - len(kept))
-        if any(
-            len({table.omitted_coordinates[n] for n in own}) > 1 for own in _groups(kept, places)
-        ):
-            said.append(
+        notices = _repeat_notices(len(rows) - len(kept))
+        if any(len({omitted[n] for n in own}) > 1 for own in _group_by_place(kept, places)):
+            notices.append(
                 "rows at several depths of one place count as separate measurements there; to "
                 "combine them, add `average: arithmetic` under `measurements`"
             )
-        return [rows[n] for n in kept], _told(table, said)
+        return [rows[n] for n in kept], _with_file_name(table, notices)
 
     firsts: dict[object, int] = {}
     for n, row in enumerate(rows):
-        firsts.setdefault(
-            (places[n], table.omitted_coordinates[n], row.conductivity, repr(row.error)), n
-        )
-    said = _repeats(len(rows) - len(firsts))
+        firsts.setdefault((places[n], omitted[n], row.conductivity, repr(row.error)), n)
+    notices = _repeat_notices(len(rows) - len(firsts))
     average, merged, cores, depths = table.keys.average or "arithmetic", {}, 0, 0
-    for own in _groups(list(firsts.values()), places):
-        if len({table.omitted_coordinates[n] for n in own}) > 1 or (
-            table.keys.average and len(own) > 1
-        ):
+    for own in _group_by_place(list(firsts.values()), places):
+        if len({omitted[n] for n in own}) > 1 or (table.keys.average and len(own) > 1):
             merged[own[0]] = _combined([rows[n] for n in own], average)
             cores, depths = cores + 1, depths + len(own)
         else:
             merged |= {n: rows[n] for n in own}
     if cores:
-        said.append(
-            f"combined {depths:,} rows at several depths into {cores:,} "
-            f"place{'s' * (cores > 1)}, each with the {average} mean of its conductivities"
+        notices.append(
+            f"combined {depths:,} rows at several depths into {counted(cores, 'place')}, "
+            f"each with the {average} mean of its conductivities"
         )
     order = sorted(merged)
     left = [merged[n] for n in order]
@@ -66,11 +63,11 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
             f"disagree at {list(clash[1].at)}; remove one, set `measurement_error`, or take a mean",
             table.keys.block(average=average),
         )
-    return [left[n] for n in kept], _told(table, said)
+    return [left[n] for n in kept], _with_file_name(table, notices)
 
 
-def _places(rows: list[Measurement], near: float) -> list[int]:
-    """For each row, the first row that lies at its place."""
+def _first_row_at_place(rows: list[Measurement], near: float) -> list[int]:
+    """Return, for each row, the index of the first row within the distance `near` of it."""
     from scipy.spatial import KDTree
 
     points, first, spot = np.unique(
@@ -86,7 +83,8 @@ def _places(rows: list[Measurement], near: float) -> list[int]:
     return place[spot.ravel()].tolist()
 
 
-def _groups(indices: list[int], places: list[int]) -> list[list[int]]:
+def _group_by_place(indices: list[int], places: list[int]) -> list[list[int]]:
+    """Return the row indices in groups that have the same entry in `places`."""
     groups = defaultdict(list)
     for index in indices:
         groups[places[index]].append(index)
@@ -96,7 +94,10 @@ def _groups(indices: list[int], places: list[int]) -> list[list[int]]:
 def _without_exact_repeats(
     rows: list[Measurement], places: list[int]
 ) -> tuple[list[int], tuple[Measurement, Measurement] | None]:
-    """The rows to keep, and the first two exact ones that contradict each other."""
+    """Return the indices of the rows to keep, with at most one exact measurement at each place.
+
+    Also return the first two exact measurements that disagree at one place, or None.
+    """
     exact: dict[int, int] = {}
     kept, clash = [], None
     for index, row in enumerate(rows):
@@ -109,16 +110,21 @@ def _without_exact_repeats(
 
 
 def _combined(rows: list[Measurement], average: str) -> Measurement:
-    """Errors down one borehole are seldom independent, so the mean keeps a typical row's."""
+    """Return one measurement with the rows' average conductivity and their median error.
+
+    Errors down one borehole are seldom independent, so averaging is not taken to reduce them.
+    """
     conductivity = _AVERAGES[average]([row.conductivity for row in rows])
     error = float(np.median([row.error for row in rows]))
     return rows[0]._replace(conductivity=conductivity, error=error)
 
 
-def _repeats(count: int) -> list[str]:
+def _repeat_notices(count: int) -> list[str]:
+    """Return a notice that `count` duplicate rows were dropped, if there were any."""
     rows = f"{count:,} rows that repeat" if count > 1 else "1 row that repeats"
     return [f"dropped {rows} an earlier one"] if count else []
 
 
-def _told(table: BoreholeTable, said: list[str]) -> list[str]:
-    return [f"{table.path.name}: {text}." for text in said]
+def _with_file_name(table: BoreholeTable, notices: list[str]) -> list[str]:
+    """Return the notices as sentences that start with the name of the table's file."""
+    return [f"{table.path.name}: {text}." for text in notices]

@@ -6,21 +6,22 @@ from pathlib import Path
 
 from pmlmc.errors import PmlmcError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of .xlsx and .xls files
 
 
 def beside(folder: Path | str, given: str) -> Path:
-    """A path from a study file, which may have been written on Windows."""
+    """Return a study's path relative to `folder`, allowing for `~` and for Windows' backslashes."""
     return Path(folder, os.path.expanduser(given.replace("\\", "/")))  # noqa: PTH111 (never raises)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's bytes. Refuse one that cannot be read or has more than `limit` bytes."""
     try:
         if path.stat().st_size > limit:
             raise PmlmcError(f"{path}: larger than the limit of {limit:,} bytes for such a file")
@@ -30,7 +31,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The file's text, with plain line ends and plain spaces."""
+    """Return a file's text in any usual encoding, with Unix line ends and ordinary spaces."""
     data = read_bytes(path, limit)
     if data.startswith(WORKBOOKS):
         raise PmlmcError(f"{path}: a workbook or document, not text; save it as CSV or plain text")
@@ -41,12 +42,12 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Unicode where the bytes say so, and otherwise Windows' western code page.
+    """Decode bytes as Unicode if they look like it, and otherwise as Windows' western code page.
 
     Digits and punctuation are the same in every code page, so a wrong guess can garble a name but
     not a number.
     """
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
     for parity, encoding in enumerate(("utf-16-be", "utf-16-le")):

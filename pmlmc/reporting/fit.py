@@ -1,4 +1,4 @@
-"""A fit, as Python values and as a block to paste into a study."""
+"""The result of `pmlmc.fit`: its values, its warnings, and the block to paste into a study."""
 
 import math
 import os
@@ -7,21 +7,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pmlmc.field.fitting.family import Family
-from pmlmc.field.fitting.fit import FieldFit, Fitted
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import ndtri
+
+from pmlmc.field.reml.fit import EXACT_FIT, FieldFit, FittedParameter
+from pmlmc.field.reml.likelihood import CovarianceFamily
 from pmlmc.readers.boreholes import BoreholeTable
 from pmlmc.readers.table.keys import TableKeys, one_line
-from pmlmc.reporting import fit_notes
 
 _DIGITS = 5
 _WIDTH = 100
+_VIEWS = {"xy": "in plan view", "xyz": "in 3D"}
+_FEW = 30  # values, below which the intervals are rough
+_OUTLIER_CHANCE = 0.01  # of a false warning about an outlier, if the fitted field is right
 
 
 @dataclass(frozen=True, repr=False)
 class Fit:
-    """What `pmlmc.fit` returns. Its values are those of ln k, and named as a study's keys are."""
+    """The statistics of ln k that `pmlmc.fit` found, named as the keys of a study are."""
 
-    _family: Family
+    _family: CovarianceFamily
     _fitted: FieldFit
     _table: BoreholeTable
     _keys: TableKeys
@@ -37,20 +43,22 @@ class Fit:
 
     @property
     def correlation_length(self) -> float | list[float]:
-        """With anisotropy, one for each principal axis."""
+        """Return the correlation length, or with anisotropy one for each principal axis."""
         return _one_or_all([length.value for length in self._fitted.lengths])
 
     @property
     def rotation(self) -> float:
+        """Return the angle from the first axis to the longer principal axis, in degrees."""
         return self._fitted.rotation.value if self._fitted.rotation else 0.0
 
     @property
     def measurement_error(self) -> float:
+        """Return the standard deviation of the error in ln k, for rows that give none."""
         return self._fitted.error.value
 
     @property
     def intervals(self) -> dict[str, Any]:
-        """Each value's 95% interval. An end that the data leave open is 0 or infinite."""
+        """Return each value's 95% interval. An end that the data leave open is 0 or infinite."""
         return {
             key: _one_or_all([(each.low, each.high) for each in values])
             for key, values in self._values().items()
@@ -58,11 +66,12 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        return fit_notes.warnings(self._fitted, self._table)
+        """Return the reasons to distrust the fit, such as an outlier or an undetermined length."""
+        return _warnings(self._fitted, self._table)
 
     @property
     def field(self) -> dict[str, Any]:
-        """The printed block's keys."""
+        """Return the printed `field:` block as a dictionary."""
         block: dict[str, Any] = {"covariance": self._family.profile, "norm": 2}
         if self._family.smoothness:
             block["smoothness"] = self._family.smoothness
@@ -78,20 +87,25 @@ class Fit:
         draw_fit(self._fitted, self._table.axes, unit, Path(path))
 
     def __repr__(self) -> str:
-        above = [*fit_notes.summary(self._family, self._fitted, self._table), *self.notices]
+        """Return the `field:` block as YAML, with the intervals and notices as comments."""
+        above = [*_summary(self._family, self._fitted, self._table), *self.notices]
         lines, values = [*_comments(above), "field:"], self._values()
         for key, value in self.field.items():
             if isinstance(value, dict):
                 lines += [f"  {key}:", *(f"    {k}: {one_line(v)}" for k, v in value.items())]
             elif key in values:
-                ranges = "; ".join(_interval(key, each) for each in values[key])
+                ranges = "; ".join(_format_interval(key, each) for each in values[key])
                 lines.append(f"{f'  {key}: {one_line(value)}':<32}  # 95%: {ranges}")
             else:
                 lines.append(f"  {key}: {value}")
-        below = [fit_notes.check(self._fitted), *(f"Warning: {text}" for text in self.warnings)]
+        below = [
+            _leave_one_out_summary(self._fitted),
+            *(f"Warning: {text}" for text in self.warnings),
+        ]
         return "\n".join(lines + _comments(below))
 
-    def _values(self) -> dict[str, tuple[Fitted, ...]]:
+    def _values(self) -> dict[str, tuple[FittedParameter, ...]]:
+        """Return the fitted parameters by their key in a study. Only the length has several."""
         fitted = self._fitted
         return {
             "mean": (fitted.mean,),
@@ -103,12 +117,14 @@ class Fit:
 
 
 def _one_or_all(values: list[Any]) -> Any:
+    """Return a list's only item, or the whole list if it has several."""
     return values[0] if len(values) == 1 else values
 
 
-def _interval(key: str, fitted: Fitted) -> str:
-    """
-    >>> _interval("variance", Fitted(1.0, 0.51234, math.inf))
+def _format_interval(key: str, fitted: FittedParameter) -> str:
+    """Return a parameter's 95% interval as text, with enough digits to tell its ends apart.
+
+    >>> _format_interval("variance", FittedParameter(1.0, 0.51234, math.inf))
     '0.512 or more'
     """
     width = fitted.high - fitted.low
@@ -122,7 +138,99 @@ def _interval(key: str, fitted: Fitted) -> str:
 
 
 def _comments(paragraphs: list[str]) -> list[str]:
-    """A user's text stays inside its comment, whatever it holds."""
+    """Return paragraphs as wrapped YAML comments, which no character of a user's text can end."""
     safe = ("".join(char if char.isprintable() else " " for char in text) for text in paragraphs)
     style: dict[str, Any] = {"initial_indent": "# ", "subsequent_indent": "#   "}
     return [line for text in safe for line in textwrap.wrap(text, _WIDTH, **style)]
+
+
+def _summary(family: CovarianceFamily, fitted: FieldFit, table: BoreholeTable) -> list[str]:
+    """Return sentences that say what was fitted and how, and which options might suit better."""
+    count = len(fitted.left_out.measured)
+    view = _VIEWS.get(table.axes, f"along {' and '.join(table.axes)}")
+    method = "restricted maximum likelihood" + " (Vecchia's approximation)" * (count > EXACT_FIT)
+    notes = [f"Fitted to {count:,} values of ln k {view}, by {method}."]
+    if unit := next(iter(table.headings.values())).length_unit:
+        notes[0] += f" Lengths are in {unit}."
+    if table.axes == "xy" and count < len(table.rows) and len(set(table.omitted_coordinates)) > 1:
+        notes.append("For a fit in 3D, in which every depth counts, add --axes xyz --anisotropic.")
+    if len(table.axes) > 1 and "z" in table.axes and not family.anisotropic:
+        notes.append("Layered ground has a shorter length in z; --anisotropic fits that.")
+    if "error" in table.headings:
+        notes.append(
+            "Rows with an error of their own keep it; measurement_error is for any others."
+        )
+    return notes
+
+
+def _leave_one_out_summary(fitted: FieldFit) -> str:
+    """Return a sentence on how well each value is predicted from all the others."""
+    left = fitted.left_out
+    miss = math.sqrt(np.mean((left.measured - left.predicted) ** 2))
+    return (
+        f"Leave-one-out: the other values predict each ln k to {miss:.2g} (root mean square), and "
+        f"the mean alone to {left.measured.std(ddof=1):.2g}. "
+        f"{np.mean(abs(left.scores) < 1.96):.0%} lie within their 95% intervals."
+    )
+
+
+def _warnings(fitted: FieldFit, table: BoreholeTable) -> list[str]:
+    """Return warnings of undetermined parameters, few values, an outlier, or degrees as lengths."""
+    notes, scores = _length_warnings(fitted, table), abs(fitted.left_out.scores)
+    if fitted.rotation and math.isinf(fitted.rotation.high - fitted.rotation.low):
+        notes.append("the data cannot fix the rotation, so they show no clear direction.")
+    if len(scores) < _FEW:
+        notes.append(f"{len(scores)} values are few for a fit, and the intervals are rough.")
+    if scores.max() > -ndtri(_OUTLIER_CHANCE / 2 / len(scores)):
+        value = math.exp(fitted.left_out.measured[scores.argmax()])
+        lines = [row.line for row in table.rows if math.isclose(row.conductivity, value)]
+        where = f" (line {lines[0]})" if len(lines) == 1 else ""
+        notes.append(
+            f"the conductivity {value:.4g}{where} lies {scores.max():.1f} standard deviations from "
+            "what the others predict; check it."
+        )
+    if _might_be_degrees(table):
+        notes.append(
+            "the coordinates look like longitude and latitude. If they are, project them first, to "
+            "UTM for example: this fit takes them for lengths."
+        )
+    return notes
+
+
+def _length_warnings(fitted: FieldFit, table: BoreholeTable) -> list[str]:
+    """Return a warning for each correlation length that the data cannot determine."""
+    if not fitted.correlated:
+        places = np.unique([row.at for row in table.rows], axis=0)
+        gaps = KDTree(places).query(places, k=2)[0][:, 1]
+        notes = [
+            "the data cannot fix the correlation length: they show no clear correlation, so it may "
+            f"be shorter than their spacing (at least {gaps.min():.4g}, and typically "
+            f"{np.median(gaps):.4g}). Nor can they tell the variance from the measurement error. "
+            "Take the length from the geology, and try several."
+        ]
+    else:
+        notes = []
+        for axis, length in enumerate(fitted.lengths):
+            which = f" along axis {axis + 1}" * (len(fitted.lengths) > 1)
+            if math.isinf(length.high) and length.low:
+                reason = "it may be far longer than the site, and the variance larger with it"
+            elif not length.low:
+                reason = "it may be shorter than their spacing"
+            else:
+                continue
+            notes.append(
+                f"the data cannot fix the correlation length{which}: {reason}. Try several."
+            )
+    if fitted.held:
+        notes.append("a length with no best value is held at the width of the site.")
+    return notes
+
+
+def _might_be_degrees(table: BoreholeTable) -> bool:
+    """Return whether x and y look like degrees: no unit, small, and clustered away from 0."""
+    if table.axes[:2] != "xy" or table.headings["x"].length_unit:
+        return False
+    plan = np.array([row.at[:2] for row in table.rows])
+    nearer, farther = np.sort(abs(plan).max(axis=0))
+    span = np.ptp(plan, axis=0).max()
+    return bool(nearer <= 90 and farther <= 180 and span < min(5, farther / 5))

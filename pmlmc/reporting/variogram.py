@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
-from pmlmc.field.fitting.checks import LeftOut, Variogram
-from pmlmc.field.fitting.fit import FieldFit
+from pmlmc.field.reml.checks import LeaveOneOut, Variogram
+from pmlmc.field.reml.fit import FieldFit
 from pmlmc.reporting.canvas import STYLE, label
 
 FORMATS = ("png", "pdf", "svg")
@@ -19,6 +19,7 @@ _MANY = 1000  # points, from which they are drawn as an image
 
 
 def draw_fit(fitted: FieldFit, axes: str, unit: str | None, path: Path) -> None:
+    """Save a figure of a fit's variograms and leave-one-out check. `unit` is that of distance."""
     kind = path.suffix[1:].lower()
     if kind not in FORMATS:
         raise PmlmcError(f"{path}: a figure's name must end in one of {', '.join(FORMATS)}")
@@ -28,7 +29,7 @@ def draw_fit(fitted: FieldFit, axes: str, unit: str | None, path: Path) -> None:
         above, below = figure.subfigures(2, squeeze=False)[:, 0]
         panels = above.subplots(1, count, squeeze=False, sharey=True)[0]
         for panel, variogram, title in zip(
-            panels, fitted.variograms, _titles(fitted, axes), strict=True
+            panels, fitted.variograms, _variogram_titles(fitted, axes), strict=True
         ):
             _draw_variogram(panel, variogram, f"distance ({unit})" if unit else "distance")
             panel.set_title(title)
@@ -43,7 +44,8 @@ def draw_fit(fitted: FieldFit, axes: str, unit: str | None, path: Path) -> None:
             raise PmlmcError(f"{path}: cannot be written ({error.strerror})") from None
 
 
-def _titles(fitted: FieldFit, axes: str) -> list[str]:
+def _variogram_titles(fitted: FieldFit, axes: str) -> list[str]:
+    """Return a title for each variogram, with its direction if the fit is anisotropic."""
     if not fitted.rotation:
         return ["Variogram"]
     turned = [f"{(fitted.rotation.value + turn) % 180:.0f}° from {axes[0]}" for turn in (0, 90)]
@@ -51,6 +53,7 @@ def _titles(fitted: FieldFit, axes: str) -> list[str]:
 
 
 def _draw_variogram(panel: Axes, variogram: Variogram, distance: str) -> None:
+    """Draw the empirical variogram and the fitted curve. `distance` labels the x axis."""
     sizes = 8 + 60 * np.sqrt(variogram.pairs / variogram.pairs.max(initial=1))
     panel.scatter(variogram.distances, variogram.measured, sizes, label="data (larger: more pairs)")
     panel.plot(*variogram.curve, color="C1", label="fitted field")
@@ -58,11 +61,12 @@ def _draw_variogram(panel: Axes, variogram: Variogram, distance: str) -> None:
     label(panel, distance, "")
 
 
-def _draw_predictions(panel: Axes, left: LeftOut) -> None:
+def _draw_predictions(panel: Axes, left: LeaveOneOut) -> None:
+    """Plot each measured ln k against its prediction from the other values."""
     missed = abs(left.scores) >= 1.96
     for chosen, name in (~missed, "within"), (missed, "outside"):
         text = f"{name} its 95% interval ({chosen.mean():.0%})"
-        _dots(panel, left.predicted[chosen], left.measured[chosen], len(missed), text)
+        _scatter(panel, left.predicted[chosen], left.measured[chosen], len(missed), text)
     ends = [left.measured.min(), left.measured.max()]
     panel.plot(ends, ends, color="black", linewidth=0.8)
     panel.set_title("Each value left out in turn")
@@ -70,16 +74,18 @@ def _draw_predictions(panel: Axes, left: LeftOut) -> None:
     label(panel, "ln k predicted from the others", "measured ln k")
 
 
-def _draw_scores(panel: Axes, left: LeftOut) -> None:
+def _draw_scores(panel: Axes, left: LeaveOneOut) -> None:
+    """Draw a normal quantile plot of the standardised leave-one-out errors."""
     count = len(left.scores)
     expected = ndtri((np.arange(count) + 0.5) / count)
-    _dots(panel, expected, np.sort(left.scores), count, "data")
+    _scatter(panel, expected, np.sort(left.scores), count, "data")
     panel.plot(expected, expected, color="black", linewidth=0.8, label="if the field is right")
     panel.set_title("Are the misses as large as the field expects?")
     panel.legend(loc="upper left")
     label(panel, "normal quantile", "miss, in standard deviations")
 
 
-def _dots(panel: Axes, x: Floats, y: Floats, count: int, name: str) -> None:
+def _scatter(panel: Axes, x: Floats, y: Floats, count: int, name: str) -> None:
+    """Draw points labelled `name`, smaller and rasterised if the panel's `count` is large."""
     many = count >= _MANY
     panel.scatter(x, y, 5 if many else 14, alpha=0.7, linewidths=0, label=name, rasterized=many)

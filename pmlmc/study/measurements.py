@@ -13,6 +13,7 @@ AVERAGES = ("arithmetic", "geometric", "harmonic")
 
 
 def _number_or_text(given: Any) -> float | str:
+    """Return the value as a number if it reads as one, and otherwise as text."""
     try:
         return number(given)
     except ValueError:
@@ -22,6 +23,7 @@ def _number_or_text(given: Any) -> float | str:
 
 
 def _logarithm(given: Any) -> str:
+    """Return the value of the key `log` as one of LOGARITHMS."""
     return one_of(*LOGARITHMS)(str(given).lower().removesuffix(".0"))
 
 
@@ -29,6 +31,8 @@ NumberOrText = Annotated[float | str, BeforeValidator(_number_or_text)]
 
 
 class MeasurementSettings(Section):
+    """The validated keys that name a table of boreholes and say how to read it."""
+
     file: str
     sheet: str | None = None
     x: str | None = None
@@ -44,6 +48,7 @@ class MeasurementSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse `z` together with `depth`, and `surface` without `depth`."""
         if self.z and self.depth:
             raise Complaint("depth", "replaces `z`; give one of the two")
         if self.surface is not None and not self.depth:
@@ -52,13 +57,16 @@ class MeasurementSettings(Section):
 
     @model_serializer(mode="wrap")
     def _as_written(self, as_mapping: Callable[[Self], Any]) -> Any:
+        """Serialise the keys as the file's path alone if no other key is set."""
         return self.file if self.table_keys() == TableKeys(self.file) else as_mapping(self)
 
     def table_keys(self) -> TableKeys:
+        """Return the keys in the form that the table reader takes."""
         return TableKeys(**dict(self))
 
 
 def _path_or_block(given: Any) -> Any:
+    """Expand a bare path to a block with the key `file`. An empty value becomes None."""
     if isinstance(given, list):
         raise ValueError("must be one file's path, or a block with `file`")
     return {"file": given} if given and isinstance(given, str) else given or None

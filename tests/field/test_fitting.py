@@ -10,9 +10,8 @@ from scipy.optimize import minimize
 import pmlmc
 from pmlmc.cli.main import main
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.fitting import checks
-from pmlmc.field.fitting.family import Family
-from pmlmc.field.fitting.likelihood import Data, Likelihood
+from pmlmc.field.reml import checks
+from pmlmc.field.reml.likelihood import CovarianceFamily, Data, Likelihood
 from tests.studies import DATA
 
 EXPONENTIAL = Covariance("exponential", (0.15,))
@@ -96,7 +95,10 @@ def test_rows_keep_their_own_errors(tmp_path):
 
 def test_the_approximations_for_large_tables_are_close():
     data = Data(*made_up(EXPONENTIAL, 700), np.full(700, np.nan))
-    family, truth = Family("exponential", 0, 2, False), np.array([-7, 0.7, 0.09, math.log(0.15)])
+    family, truth = (
+        CovarianceFamily("exponential", 0, 2, False),
+        np.array([-7, 0.7, 0.09, math.log(0.15)]),
+    )
     exact, near = (Likelihood(family, data, metric, lambda: None) for metric in (None, truth))
     other = truth + np.array([0.5, 0, 0.05, 0.4])
     rises = [each.deviance(other) - each.deviance(truth) for each in (exact, near)]

@@ -1,6 +1,8 @@
-"""Tables as people save them.
+"""Reading a table of measurements at points, however it was saved.
 
-A file becomes `grid`s of text, one for each way of reading it. `header` picks the grid and the row
-that name the columns best, `columns` says which column is which by the words in `headings`, and
-`numbers` reads their cells.
+Start at `header.find_sheet`. A file first becomes several grids of text (`grid`, `workbook`), one
+for each separator or sheet. `header` picks the grid and the row that best name the columns, which
+gives a `sheet`. `columns` and `axes` give each column a role, such as "x" or "conductivity", from
+the words in its heading (`headings`) and from the user's `keys`. Finally `values` reads the cells
+of those columns, with `numbers`.
 """

@@ -1,4 +1,4 @@
-"""The columns that give a place, in plan view, in a section or in space."""
+"""Choosing the columns of coordinates, for a plan view, a section or 3D."""
 
 from collections import defaultdict
 
@@ -9,9 +9,12 @@ from pmlmc.readers.table.values import Record
 _FULL_TURN = 360
 
 
-def own_axes(columns: Columns) -> str:
-    """For a table without a mesh: plan view, unless it is a section or line, or z is named."""
-    held, keys = _held(columns), columns.keys
+def default_axes(columns: Columns) -> str:
+    """Return the axes to read, such as "xy", for a table that comes without a mesh.
+
+    The default is plan view, unless the table is a section or a line, or a key names z.
+    """
+    held, keys = _axes_present(columns), columns.keys
     if keys.z or keys.surface is not None:
         return "xyz" if len(held) != 2 else held
     if held == "x" and columns.candidates("depth") and not columns.unexplained():
@@ -21,8 +24,8 @@ def own_axes(columns: Columns) -> str:
 
 
 def coordinate_columns(columns: Columns, axes: str) -> dict[str, int]:
-    """For the wanted axes in turn, by the table's own name for each: x, y, z or depth."""
-    names = _stand_ins(columns, axes) or axes
+    """Return the column of each of the `axes` in turn, by its role: x, y, z or depth."""
+    names = _substitute_axes(columns, axes) or axes
     found: dict[str, int] = {}
     for axis in names:
         if axis == "z":
@@ -61,17 +64,21 @@ def refuse_degrees(
     raise columns.needs_keys(problem, axes, **{n: headings[angles[n]].name for n in angles})
 
 
-def _held(columns: Columns) -> str:
+def _axes_present(columns: Columns) -> str:
+    """Return the axes for which the table has a likely column, such as "xz"."""
     depth = "z" if "depth" in columns.named else ""
     return "".join(axis for axis in "xyz" if columns.candidates(axis) or axis == depth)
 
 
-def _stand_ins(columns: Columns, axes: str) -> str | None:
-    """A section's table may call its vertical y where the mesh calls it z, or the reverse."""
-    held = _held(columns)
-    if columns.plain and len(axes) == 2 and "z" in axes and _varies(columns, "y"):
-        flat = held == "xy" or _values(columns, "z") <= {"0", "0.0", ""}
-        if flat:
+def _substitute_axes(columns: Columns, axes: str) -> str | None:
+    """Return the table's axes that stand in for the mesh's `axes`, or None if none clearly do.
+
+    For example, a section's table may call the vertical y where the mesh calls it z.
+    """
+    held = _axes_present(columns)
+    if columns.plain and len(axes) == 2 and "z" in axes:
+        y_varies = sum(map(is_number, _distinct_cells(columns, "y"))) > 1
+        if y_varies and (held == "xy" or _distinct_cells(columns, "z") <= {"0", "0.0", ""}):
             return "xy"
     if set(axes) <= set(held) or len(held) != len(axes):
         return None
@@ -80,17 +87,20 @@ def _stand_ins(columns: Columns, axes: str) -> str | None:
     northing = any(
         columns.sheet.headings[each].words.isdisjoint("y") for each in columns.candidates("y")
     )
-    doubts = northing or columns.candidates("depth") or columns.candidates("degrees")
-    return None if doubts or (columns.unexplained() and not columns.plain) else held
+    unclear = northing or columns.candidates("depth") or columns.candidates("degrees")
+    return None if unclear or (columns.unexplained() and not columns.plain) else held
 
 
 def _vertical(columns: Columns, axes: str) -> dict[str, int]:
-    """A depth is never taken unasked: the table cannot say where it starts."""
+    """Return the column of the vertical coordinate, under the role "z" or "depth".
+
+    A depth is used only if the keys ask for it, since the table cannot say where it starts.
+    """
     keys, sheet, depths = columns.keys, columns.sheet, columns.candidates("depth")
     if keys.depth and keys.surface is not None:
         return {"depth": depths[0]}
     heights = [] if keys.depth else columns.candidates("z")
-    if depths and not keys.z and (not heights or _is_the_ground(columns, heights[0])):
+    if depths and not keys.z and (not heights or _is_ground_level(columns, heights[0])):
         grounds = columns.candidates("surface") or heights
         surface = sheet.headings[grounds[0]].name if grounds else 0
         problem = (
@@ -108,17 +118,14 @@ def _vertical(columns: Columns, axes: str) -> dict[str, int]:
     return {"z": column}
 
 
-def _is_the_ground(columns: Columns, height: int) -> bool:
-    """Beside depths, a height that never changes within a borehole may be that of its top."""
+def _is_ground_level(columns: Columns, height: int) -> bool:
+    """Return whether the column `height` is constant in each borehole, as its ground level is."""
     plan, heights = columns.candidates("x") + columns.candidates("y"), defaultdict(set)
     for row in columns.sheet.rows:
         heights[tuple(map(row.cell, plan))].add(row.cell(height))
     return all(len(own) == 1 for own in heights.values())
 
 
-def _values(columns: Columns, axis: str) -> set[str]:
+def _distinct_cells(columns: Columns, axis: str) -> set[str]:
+    """Return the distinct texts in the columns that might hold this axis."""
     return {row.cell(each) for each in columns.candidates(axis) for row in columns.sheet.rows}
-
-
-def _varies(columns: Columns, axis: str) -> bool:
-    return sum(map(is_number, _values(columns, axis))) > 1

@@ -1,4 +1,4 @@
-"""Which column is which. Where there is no one fair reading, the user is asked."""
+"""Deciding which column has which role. A table that leaves this open is refused."""
 
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,11 @@ _ERROR_WORDS = {"error", "err", "std", "sd", "stdev", "sigma", "uncertainty"}
 
 
 class Columns:
-    """`dimension` is how many coordinates are needed."""
+    """Gives a sheet's columns their roles, from their headings and the user's keys.
+
+    `dimension` is the number of coordinates needed. `named` holds the columns that keys name, by
+    role. `plain` says that the table has the standard headings and no key says how to read it.
+    """
 
     def __init__(self, sheet: Sheet, keys: TableKeys, dimension: int) -> None:
         self.sheet, self.keys, self._headings = sheet, keys, sheet.headings
@@ -33,22 +37,22 @@ class Columns:
         self.plain = self._standard and not self.named and not keys.log and not keys.average
 
     def candidates(self, role: str) -> list[int]:
-        """A table with all of the standard headings is read by those."""
+        """Return the columns that might have a role. Keys come first, then standard headings."""
         if role in self.named:
             return [self.named[role]]
-        found = self._with_role(role)
+        found = self.with_role(role)
         if role == self.keys.measured and self.keys.log not in (None, "none"):
             found = [each for each in found if self._headings[each].logarithm] or found
         if self._standard and (standard := set(self._by_standard_name(role)) & set(found)):
             return sorted(standard)
-        if not found and role in _PAIRED and all(map(self._with_role, _PAIRED.values())):
-            found = self._with_role(_PAIRED[role])
+        if not found and role in _PAIRED and all(map(self.with_role, _PAIRED.values())):
+            found = self.with_role(_PAIRED[role])
         if len(found) > 1 and role != "name":
             found = [each for each in found if self.sheet.holds_numbers(each)] or found
         return self._without_logarithms_of_others(found)
 
     def one(self, role: str, axes: str) -> int:
-        """`axes` are those that the block to paste should name."""
+        """Return the only column that has a role, or refuse and suggest keys for `axes`."""
         found = self.candidates(role)
         if len(found) == 1:
             return found[0]
@@ -65,6 +69,7 @@ class Columns:
         raise self.needs_keys(problem, axes)
 
     def needs_keys(self, problem: str, axes: str, **changes: Any) -> NeedsKeys:
+        """Return an error that suggests keys: the likeliest columns, updated by `changes`."""
         likeliest = {
             role: next((self._headings[each].name for each in self.candidates(role)), "HEADING")
             for role in (*axes, self.keys.measured)
@@ -79,6 +84,7 @@ class Columns:
         return NeedsKeys(f"{self.sheet.path}: {problem}", self.keys.block(**likeliest | changes))
 
     def in_degrees(self, columns: list[int]) -> PmlmcError:
+        """Return the error that says that these columns hold degrees rather than lengths."""
         return PmlmcError(
             f"{self.sheet.path}: the coordinates {self.sheet.listed(columns)} are degrees, not "
             "lengths; project them first, to UTM for example"
@@ -126,13 +132,14 @@ class Columns:
 
     @cached_property
     def name(self) -> int | None:
+        """Return the column of the wells' names, if there is one."""
         found = self._by_standard_name("name") or (
             [] if self._standard else self.candidates("name")
         )
         return found[0] if found else None
 
     def unexplained(self) -> list[int]:
-        """The columns of numbers that might be a coordinate under an unknown heading."""
+        """Return the columns of numbers that have no role, any of which might be a coordinate."""
         return [
             column
             for column, heading in enumerate(self._headings)
@@ -140,35 +147,34 @@ class Columns:
             if self.sheet.holds_numbers(column)
         ]
 
-    def rivals(self, column: int) -> list[int]:
-        """Other columns that might have been the conductivity."""
-        return [each for each in self._with_role(self.keys.measured) if each != column]
-
     def _geographic(self, axis: str) -> int | None:
         """Return the column of longitude for x, or of latitude for y. One in metres comes first."""
         found = [
             column
-            for column in self._with_role("degrees")
+            for column in self.with_role("degrees")
             if self._headings[column].is_projected or self.sheet.holds_numbers(column)
             if any(word.startswith(_GEOGRAPHIC[axis]) for word in self._headings[column].words)
         ]
         return max(found, key=lambda each: self._headings[each].is_projected, default=None)
 
-    def _with_role(self, role: str) -> list[int]:
+    def with_role(self, role: str) -> list[int]:
+        """Return the columns whose heading suggests a role, leaving out those that keys name."""
         taken = self.named.values()
         return [n for n, own in enumerate(self._roles) if own == role and n not in taken]
 
     def _by_standard_name(self, role: str) -> list[int]:
-        return [each for each in self._with_role(role) if self._headings[each].standard_role]
+        """Return the columns that have one of the standard headings for a role."""
+        return [each for each in self.with_role(role) if self._headings[each].standard_role]
 
     def _without_logarithms_of_others(self, found: list[int]) -> list[int]:
-        """Beside K, a column log K says nothing new."""
+        """Return the columns `found`, without any such as log K that stands beside K itself."""
         logs = {each for each in found if self._headings[each].logarithm}
         others = {word for each in set(found) - logs for word in self._headings[each].words}
         stems = {each: self._headings[each].words - {"log", "ln", "lg"} for each in logs}
         return [each for each in found if each not in logs or not stems[each] <= others]
 
     def _find(self, role: str, given: str) -> int:
+        """Return the column that the key `role` names with the heading `given`."""
         numbered = list(enumerate(self._headings))
         found = [column for column, heading in numbered if heading.name == given] or [
             column for column, heading in numbered if heading.answers_to(given)

@@ -1,4 +1,4 @@
-"""Text as rows of cells, in each of the ways that it might be meant."""
+"""Splitting a text into rows of cells, once for each separator that it might use."""
 
 import io
 import re
@@ -16,18 +16,23 @@ _QUOTED_INDEX = re.compile(r'\s*"\d+"[,;\s].*(?<=[,;\s])[-+]?\d')
 
 
 class Row(NamedTuple):
+    """A row's cells as text, with its line in the file, counted from 1."""
+
     line: int
     cells: list[str]  # without the empty ones at the end
     hidden: bool = False  # in a workbook, by its author or by a filter
     uncalculated: tuple[int, ...] = ()  # the columns that hold a formula without its result
 
     def cell(self, column: int) -> str:
+        """Return the text in a column, which is empty beyond the end of the row."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
 class Grid:
-    rows: list[Row]  # that hold anything
+    """The rows of a file under one separator, or of one sheet, before the header is known."""
+
+    rows: list[Row]  # without the empty ones
     delimiter: str = ""  # a workbook has none
     sheet: str = ""
     hidden_columns: frozenset[int] = frozenset()
@@ -36,6 +41,7 @@ class Grid:
 
 
 def row_of(line: int, cells: list[str]) -> Row:
+    """Return a row with its cells stripped of spaces, and without empty cells at the end."""
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -43,29 +49,34 @@ def row_of(line: int, cells: list[str]) -> Row:
 
 
 def text_grids(text: str) -> Iterator[Grid]:
-    """From the likeliest reading to the least likely. Of a long text, each holds just the top."""
-    if gslib := _gslib(text):
+    """Yield a grid for each plausible separator, the likeliest first.
+
+    For a long text, each grid holds only the top, and its `whole` reads the rest.
+    """
+    if gslib := _gslib_grid(text):
         yield gslib
         return
     top = text[:_TOP]
     readings: list[Callable[[str], Grid]]
-    readings = [partial(_delimited, delimiter=each) for each in ",;\t| " if each in top]
-    readings += [_tabs_and_spaces] * ("\t" in top) + [_aligned] * ("  " in top)
+    readings = [partial(_delimited_grid, delimiter=each) for each in ",;\t| " if each in top]
+    readings += [_tabs_and_spaces] * ("\t" in top) + [_aligned_grid] * ("  " in top)
     for reading in readings:
         yield replace(reading(top), whole=partial(reading, text) if top != text else None)
 
 
 def _tabs_and_spaces(text: str) -> Grid:
-    return _delimited(text.replace("\t", " "), " ")
+    """Return the grid in which any run of tabs and spaces separates cells."""
+    return _delimited_grid(text.replace("\t", " "), " ")
 
 
-def _aligned(text: str) -> Grid:
-    """Two spaces or more part the cells, which may hold single ones."""
+def _aligned_grid(text: str) -> Grid:
+    """Return the grid in which two or more spaces separate cells, which may hold single ones."""
     lines = (re.sub(r"\s{2,}", "\t", line.strip()) for line in text.split("\n"))
-    return Grid(_delimited("\n".join(lines), "\t").rows, " ")
+    return Grid(_delimited_grid("\n".join(lines), "\t").rows, " ")
 
 
-def _delimited(text: str, delimiter: str) -> Grid:
+def _delimited_grid(text: str, delimiter: str) -> Grid:
+    """Return the grid for one delimiter. It has no rows if it would exceed the size limits."""
     text = text.rstrip(f"{delimiter} \n")
     if text.count("\n") > limits.TABLE_ROWS:
         return Grid([], delimiter)
@@ -75,8 +86,8 @@ def _delimited(text: str, delimiter: str) -> Grid:
         width *= 2  # a quoted line break spreads a row over two lines
     if not text or width > _WIDEST or width * len(lines) > limits.TABLE_CELLS:
         return Grid([], delimiter)
-    # An unclosed quote runs to the end, where `header` can say on which line it began.
-    records = _records(text, delimiter, width) or _records(text + '"', delimiter, width)
+    # An unclosed quote runs to the end, so that `sheet.py` can say on which line it began.
+    records = _parse_csv(text, delimiter, width) or _parse_csv(text + '"', delimiter, width)
     rows, line = [], 1
     for cells in records:
         if any(cells) and (row := row_of(line, cells)).cells:
@@ -86,11 +97,13 @@ def _delimited(text: str, delimiter: str) -> Grid:
 
 
 def _delimiters_in(line: str, delimiter: str) -> int:
+    """Return how many delimiters a line has at most. A run of spaces counts as one."""
     return len(line.split()) if delimiter == " " else line.count(delimiter)
 
 
-def _records(text: str, delimiter: str, width: int) -> list[list[str]]:
-    import pandas as pd  # 0.3 s, which studies without a table are spared
+def _parse_csv(text: str, delimiter: str, width: int) -> list[list[str]]:
+    """Return the text's records, each padded to `width` cells, or none if it cannot be parsed."""
+    import pandas as pd  # takes 0.3 s, so only studies with a table import it
 
     # A first row of full width keeps pandas from taking a long row's first cells for an index.
     ruler = delimiter.join("_" * width)
@@ -110,8 +123,11 @@ def _records(text: str, delimiter: str, width: int) -> list[list[str]]:
     return frame.to_numpy()[1:].tolist()
 
 
-def _gslib(text: str) -> Grid | None:
-    """A title, the number of columns, a line for each column's name, and then the rows."""
+def _gslib_grid(text: str) -> Grid | None:
+    """Return the grid of a GSLIB file, or None if the text is not one.
+
+    Such a file has a title, the number of columns, a line for each column's name, and the rows.
+    """
     lines = text.split("\n")
     declared = re.fullmatch(r"\s*(\d{1,3})(\s.*)?", lines[1]) if len(lines) > 3 else None
     if not declared:
@@ -121,9 +137,9 @@ def _gslib(text: str) -> Grid | None:
     if count < 2 or not all(name and not is_number(name.split()[0]) for name in names):
         return None
     body = "\n".join(lines[2 + count :]).replace("\t", " ")
-    rows = _delimited(body, " ").rows
+    rows = _delimited_grid(body, " ").rows
     if rows and len(rows[0].cells) == 1:
-        rows = _delimited(body, ",").rows
+        rows = _delimited_grid(body, ",").rows
     if not rows or len(rows[0].cells) != count or not any(map(is_number, rows[0].cells)):
         return None
     return Grid([Row(3, names), *(Row(row.line + 2 + count, row.cells) for row in rows)], " ")

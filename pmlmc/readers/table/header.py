@@ -23,7 +23,7 @@ _PLACES = {"x", "y", "z", "depth", "degrees", "east", "north"}
 
 
 class _Rank(NamedTuple):
-    """How much a row looks like the header, from the weightiest sign to the slightest."""
+    """How much a row looks like the header. Ranks compare by these signs, strongest first."""
 
     backed: int  # known columns with numbers below them
     complete: bool  # it names a place and a conductivity
@@ -35,6 +35,8 @@ class _Rank(NamedTuple):
 
 
 class _Header(NamedTuple):
+    """A candidate for the header row, with its grid and its rank."""
+
     rank: _Rank
     grid: Grid
     headings: list[Heading]
@@ -42,6 +44,7 @@ class _Header(NamedTuple):
 
 
 def find_sheet(path: Path, keys: TableKeys) -> Sheet:
+    """Read a text file or a workbook, and return its table as headings and the rows below them."""
     data = read_bytes(path, limits.MEASUREMENT_BYTES)
     grids: Iterable[Grid]
     hidden: list[str] = []
@@ -51,9 +54,8 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
         raise PmlmcError(f"{path}: is text, and has no sheets; leave `sheet` out")
     else:
         grids = text_grids(read_text(path, limits.MEASUREMENT_BYTES))
-    found = [header for grid in grids if (header := _best(_headers(grid, keys)))]
-    whole = [header for header in found if header.rank.complete and header.rank.backed]
-    sheets = [header.grid.sheet for header in whole if header.grid.sheet]
+    found = [header for grid in grids if (header := _best(_header_candidates(grid, keys)))]
+    sheets = [own.sheet for rank, own, *_ in found if own.sheet and rank.complete and rank.backed]
     if len(sheets) > 1:
         problem = f"{path}: the sheets {', '.join(map(repr, sheets))} each hold a table; choose one"
         raise NeedsKeys(problem, keys.block(sheet=sheets[0]))
@@ -79,8 +81,11 @@ def _best(headers: Iterable[_Header]) -> _Header | None:
     return max(headers, key=lambda header: header.rank, default=None)
 
 
-def _headers(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
-    """Each row that might be the header. Below a whole table, only the standard one might."""
+def _header_candidates(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
+    """Yield each row near the top of a grid that might be the header.
+
+    Once a complete table is found, a row further down counts only if it has the standard headings.
+    """
     numeric, searched = [], 0
     for row in grid.rows:
         numeric.append([is_number(cell) for cell in row.cells])
@@ -96,10 +101,12 @@ def _headers(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
         while body < min(len(numeric), index + 3) and _holds_units(grid.rows[body]):
             body += 1
         below = numeric[body : body + _ROWS_SAMPLED]
-        units = [_on_units(row.cells, grid) for row in grid.rows[index + 1 : body]]
-        for names in _spellings(grid, index, max(map(len, below), default=0)):
+        units = [_join_units(row.cells, grid) for row in grid.rows[index + 1 : body]]
+        for names in _heading_variants(grid, index, max(map(len, below), default=0)):
             headings = [
-                Heading(_tidy(name), _tidy(" ".join(_unit(cells, column) for cells in units)))
+                Heading(
+                    _printable(name), _printable(" ".join(_unit(cells, column) for cells in units))
+                )
                 for column, name in enumerate(names)
             ]
             rank = _rank(headings, keys, below, len(units))
@@ -113,7 +120,11 @@ def _headers(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
 
 
 def _rank(headings: list[Heading], keys: TableKeys, below: list[list[bool]], units: int) -> _Rank:
-    """`below` says which cells of the next rows hold numbers."""
+    """Return how much these headings look like the header.
+
+    `below` says which cells of the next rows hold numbers, and `units` is the number of rows of
+    units in between.
+    """
     roles = [_role(heading, keys) for heading in headings]
     known = set(roles) & {*_PLACES, keys.measured}
     backed = {
@@ -132,9 +143,12 @@ def _rank(headings: list[Heading], keys: TableKeys, below: list[list[bool]], uni
     )
 
 
-def _spellings(grid: Grid, index: int, width: int) -> Iterator[list[str]]:
-    """The row itself, and then with its gaps filled from above, as merged cells leave them."""
-    names = _on_units(grid.rows[index].cells, grid)
+def _heading_variants(grid: Grid, index: int, width: int) -> Iterator[list[str]]:
+    """Yield a row's texts as headings: alone, and then completed from the row above it.
+
+    The second form suits headers with merged cells. `width` is that of the rows below.
+    """
+    names = _join_units(grid.rows[index].cells, grid)
     if names[0] in ("#", "%", "//", "!") and len(names) > width:
         names = names[1:]  # a comment's mark, not a column of numbers
     yield names
@@ -150,8 +164,8 @@ def _spellings(grid: Grid, index: int, width: int) -> Iterator[list[str]]:
         ]
 
 
-def _on_units(cells: list[str], grid: Grid) -> list[str]:
-    """Where spaces part the cells, a bracket belongs to the word before it: X (m) Y (m)."""
+def _join_units(cells: list[str], grid: Grid) -> list[str]:
+    """Return the cells with each bracketed unit joined to its word, if spaces split "X (m)"."""
     if grid.delimiter != " " or cells[0].startswith(("(", "[")):
         return cells
     joined: list[str] = []
@@ -164,7 +178,7 @@ def _on_units(cells: list[str], grid: Grid) -> list[str]:
 
 
 def _holds_units(row: Row) -> bool:
-    """Or a rule, or more words of the header: anything without a figure at a cell's start."""
+    """Return whether a row continues the header, with units, more words or a ruled line."""
     filled = [cell for cell in row.cells if cell]
     if len(filled) == 1 and row.cells[0]:
         return False  # a note
@@ -172,15 +186,17 @@ def _holds_units(row: Row) -> bool:
 
 
 def _unit(cells: list[str], column: int) -> str:
+    """Return a column's cell in a row of units, or "" if it is blank or part of a ruled line."""
     cell = Row(0, cells).cell(column)
     return "" if is_blank(cell.strip(":=")) else cell
 
 
 def _role(heading: Heading, keys: TableKeys) -> str | None:
+    """Return the role that a key gives to a heading, or else the role that its words suggest."""
     named = (role for role, given in keys.headings.items() if heading.answers_to(given))
     return next(named, heading.role)
 
 
-def _tidy(text: str) -> str:
-    """On one line, and safe to print."""
+def _printable(text: str) -> str:
+    """Return a text shortened, on one line, and without control characters."""
     return " ".join("".join(char if char.isprintable() else " " for char in text[:200]).split())

@@ -1,4 +1,4 @@
-"""What a column's heading says, in the words that people use."""
+"""Interpreting a column's heading: its role, its unit, and any logarithm or factor."""
 
 import re
 import unicodedata
@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 
 @lru_cache(1024)
 def _words(text: str) -> frozenset[str]:
+    """Return the set of the words in a text."""
     return frozenset(text.split())
 
 
@@ -16,8 +17,8 @@ _STANDARD = {name: name for name in ("x", "y", "name", "conductivity", "error")}
     "transmissivity": "conductivity",
     "measurement_error": "error",
 }
-# These settle a role whatever stands beside them, unless a word of _ABOUT does.
-_TELLING = {
+# Any of these words gives a heading its role, unless it also has one of _METADATA_WORDS.
+_DECISIVE_WORDS = {
     "degrees": "latitude longitude breite laenge latitud longitud",
     "x": "easting eastings rechtswert ostwert",
     "y": "northing northings hochwert nordwert",
@@ -27,8 +28,8 @@ _TELLING = {
     "surface": "ground surface collar land dem gok",
     "depth": "depth top bottom from to interval layer screen tiefe teufe profondeur profundidad",
 }
-# These do so only among words of _FILLERS.
-_SHORT = {
+# These words give a role only if all of the heading's other words are _FILLERS.
+_SHORT_WORDS = {
     "degrees": "lat lon long lng",
     "x": "x east este ost",
     "y": "y north norte nord",
@@ -45,7 +46,7 @@ _FILLERS = _words(
     "m km cm mm ft feet foot meter meters metre metres s sec d day days yr h hr per gpd md darcy "
     "ms mps mpd asl masl amsl msl aod ahd dd deg degrees decimal log ln lg"
 )
-_ABOUT = _words(
+_METADATA_WORDS = _words(
     "error err std sd stdev sigma uncertainty accuracy variance var method source class unit units "
     "flag ratio type quality rank code anisotropy"
 )
@@ -84,6 +85,8 @@ _LENGTHS = {"m": "m meter meters metre metres", "km": "km", "cm": "cm", "ft": "f
 
 @dataclass(frozen=True)
 class Heading:
+    """A column's heading. Its properties say what the text implies about the column's values."""
+
     name: str
     unit: str = ""  # from a row of units
 
@@ -91,7 +94,7 @@ class Heading:
         return f"{self.name} ({self.unit.strip('()[]')})" if self.unit else self.name
 
     def answers_to(self, given: str) -> bool:
-        """Whatever the letter case and the spaces, and with or without the unit."""
+        """Return whether `given` names this heading, ignoring case, spaces and a missing unit."""
         spellings = self.name, str(self), re.sub(r"[(\[\uff08\uff3b].*", "", self.name)
         return "".join(given.casefold().split()) in {
             "".join(spelling.casefold().split()) for spelling in spellings if spelling
@@ -99,24 +102,25 @@ class Heading:
 
     @cached_property
     def standard_role(self) -> str | None:
-        """By the manual's own names: x, y, conductivity and the like."""
+        """Return the role if this is one of the manual's standard headings, such as x or k."""
         name = re.sub(r"[(\[].*", "", _folded(self.name)).strip("#' ").replace(" ", "_")
         role = _STANDARD.get(name)
         return None if role == "conductivity" and self._is_another_quantity else role
 
     @cached_property
     def role(self) -> str | None:
-        """
+        """Return what the column probably holds, such as "x" or "conductivity", or None.
+
         >>> [Heading(name).role for name in ("East UTM km", "log10_T", "K (mg/l)", "K_std")]
         ['x', 'conductivity', None, None]
         """
         if self.standard_role:
             return self.standard_role
-        if self.words & _ABOUT:
+        if self.words & _METADATA_WORDS:
             return None
-        roles = [role for role, words in _TELLING.items() if self.words & _words(words)] or [
+        roles = [role for role, words in _DECISIVE_WORDS.items() if self.words & _words(words)] or [
             role
-            for role, words in _SHORT.items()
+            for role, words in _SHORT_WORDS.items()
             if self.words & _words(words) and self.words <= _words(words) | _FILLERS
         ]
         if not roles or (roles[0] == "conductivity" and self._is_another_quantity):
@@ -125,7 +129,7 @@ class Heading:
 
     @cached_property
     def words(self) -> frozenset[str]:
-        """Outside brackets, but for those of a logarithm."""
+        """Return the heading's lower-case words, without digits or bracketed units."""
         text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{3})", " ", self.name[:200])
         text = re.sub(r"(log|ln|lg)[ _]?(10|e)?\s*\(", r"\1 ", _folded(text))
         text = re.sub(r"[(\[].*?([)\]]|$)|\d+[ns]\b|\de-?\d+|(?<=[ _])x ?(?=10)", " ", text)
@@ -207,6 +211,7 @@ class Heading:
 
     @property
     def in_degrees(self) -> bool:
+        """Return whether the heading mentions degrees, longitude or latitude."""
         spelled = re.search(r"°|(?<![a-z])(deg(rees?)?|dd|lat|long?)(itude)?(?![a-z])", self.text)
         return self.role == "degrees" or bool(spelled)
 
@@ -218,6 +223,7 @@ class Heading:
 
     @property
     def length_unit(self) -> str | None:
+        """Return the unit of length that the heading names: "m", "km", "cm", "ft" or None."""
         words = set(re.findall("[a-z]+", self.text))
         return next((unit for unit, names in _LENGTHS.items() if words & _words(names)), None)
 
@@ -228,7 +234,7 @@ class Heading:
 
     @property
     def _is_another_quantity(self) -> bool:
-        """K is also potassium, T temperature, and conductivity electrical."""
+        """Return whether K, T or conductivity here means potassium, temperature or the like."""
         return bool(_NOT_HYDRAULIC.search(self.text)) and not _HYDRAULIC.search(self.text)
 
     @cached_property
@@ -238,7 +244,7 @@ class Heading:
 
 
 def _folded(text: str) -> str:
-    """In lower case, without accents, and with superscripts on the line."""
+    """Return a text in lower case, without accents, and with plain digits and minus signs."""
     if text.isascii():
         return text.lower()
     text = re.sub("(?<=10)(?=[\u2070\xb9\xb2\xb3\u2074-\u2079])", "^", text.replace("\xba", "°"))

@@ -1,4 +1,4 @@
-"""What a user may say about a table, and the error that asks for more."""
+"""The keys that say how to read a table, and the error that asks for more of them."""
 
 import math
 from dataclasses import dataclass, fields
@@ -34,12 +34,12 @@ class TableKeys:
 
     @property
     def headings(self) -> dict[str, str]:
-        """Of the columns that are named, by their role."""
+        """Return the headings of the columns that the keys name, by their role."""
         roles = "x", "y", "z", "depth", "surface", self.measured, "error"
         return {key: name for key in roles if isinstance(name := getattr(self, key), str)}
 
     def block(self, **changes: Any) -> dict[str, Any]:
-        """The keys that are set, as a study would hold them."""
+        """Return the keys that are set, updated by `changes`, as a study file would give them."""
         block = {each.name: getattr(self, each.name) for each in fields(self)} | changes
         if block["log"] in ("10", "-10"):
             block["log"] = int(block["log"])
@@ -53,7 +53,7 @@ class TableKeys:
 
 
 class NeedsKeys(PmlmcError):
-    """The table has no one fair reading. `block` holds keys that would settle it."""
+    """An error for a table that can be read in several ways. `block` has keys that settle it."""
 
     def __init__(self, problem: str, block: dict[str, Any]) -> None:
         super().__init__(problem, block)
@@ -64,7 +64,8 @@ class NeedsKeys(PmlmcError):
 
 
 def one_line(value: Any) -> str:
-    """
+    """Return a value as YAML on one line.
+
     >>> one_line({"x": "East [m]", "no_data": 1e-30})
     "{x: 'East [m]', no_data: 1.0e-30}"
     """

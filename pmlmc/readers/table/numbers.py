@@ -1,4 +1,4 @@
-"""The number in a cell, in any spreadsheet's spelling."""
+"""Reading the number in a cell, in any of the ways that spreadsheets and people write it."""
 
 import math
 import re
@@ -21,11 +21,11 @@ _NO_VALUE = re.compile(
 
 
 class BadNumber(ValueError):
-    """Its message completes a sentence that starts with the column's name."""
+    """A cell is not a clear number. The message completes a sentence that starts with its role."""
 
 
 def is_blank(cell: str) -> bool:
-    """Empty, or a word for that.
+    """Return whether a cell is empty, or holds a word or sign for a missing value.
 
     >>> [is_blank(cell) for cell in ("", "N/A", "--", "NaN", "0", "<1e-7")]
     [True, True, True, True, False, False]
@@ -34,6 +34,7 @@ def is_blank(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell can be read as a number, with either decimal mark."""
     if not _STARTS_AS_NUMBER.match(cell) or cell.endswith(","):
         return False
     try:
@@ -44,12 +45,14 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """Those that the cells use beyond doubt."""
+    """Return the decimal marks, point or comma, that these cells use unambiguously."""
     return {_decimal_mark(cell) for cell in cells if _STARTS_AS_NUMBER.match(cell)} - {""}
 
 
 def read_number(cell: str, marks: set[str]) -> float:
-    """`marks` are the table's `decimal_marks`, which settle a cell such as 1,234.
+    """Return the number in a cell, or raise `BadNumber`.
+
+    `marks` are the table's `decimal_marks`, which decide a cell such as 1,234.
 
     >>> [read_number(cell, {","}) for cell in ("1.234,5", "1,234", "2,5D-3", "4*0,5", "3x10^-2")]
     [1234.5, 1.234, 0.0025, 2.0, 0.03]
@@ -58,13 +61,14 @@ def read_number(cell: str, marks: set[str]) -> float:
     if len(cell) <= _LONGEST:
         text = _SUPERSCRIPT.sub("^", cell).translate(_SIGNS).removeprefix("'")
         text = _POWER_OF_TEN.sub(r"e\1", re.sub(r"^10\^", "1x10^", text))
-        value = math.prod(_factor(part.strip(), cell, marks) for part in text.split("*"))
+        value = math.prod(_read_factor(part.strip(), cell, marks) for part in text.split("*"))
     if not math.isfinite(value):
         raise BadNumber(f"must be a plain number, not {cell[:40]!r}")
     return value
 
 
-def _factor(text: str, cell: str, marks: set[str]) -> float:
+def _read_factor(text: str, cell: str, marks: set[str]) -> float:
+    """Return the value of `text`, one factor of the product in `cell`, or else NaN."""
     text = re.sub(r"(?<=\d)[ '\u2019\u202f\u2009](?=\d{3}(?!\d))", "", text)
     if not _COULD_BE_THOUSANDS.fullmatch(text):
         thousands = ".,".replace(_decimal_mark(text), "")
@@ -78,7 +82,7 @@ def _factor(text: str, cell: str, marks: set[str]) -> float:
 
 
 def _decimal_mark(text: str) -> str:
-    """The decimal mark, where this one number settles it.
+    """Return a number's decimal mark, or "" if the number alone does not show it.
 
     >>> [_decimal_mark(text) for text in ("1,5", "1.234,5", "1.234", "1,234,567", "12")]
     [',', ',', '', '.', '']

@@ -1,4 +1,4 @@
-"""Rows under their headings, with a check that each cell stands under its own."""
+"""A table's rows under their headings, with checks that the cells line up with them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,36 +8,42 @@ from pmlmc.readers.table.grid import Grid, Row
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.numbers import is_blank, is_number
 
-_MOST_LISTED = 30
+_MOST_LISTED = 30  # headings in a message
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table whose header has been found: its headings, and the rows below them."""
+
     path: Path
     name: str  # in a workbook
     headings: list[Heading]
     rows: list[Row]
-    spaced: bool  # spaces part the cells, so an empty one leaves no trace
+    spaced: bool  # spaces separate the cells, so an empty one leaves no trace
     hidden_columns: frozenset[int] = frozenset()
     hidden_sheets: tuple[str, ...] = ()  # the workbook's other sheets that were not searched
 
     def error(self, row: Row, message: str) -> PmlmcError:
+        """Return an error whose message starts with the file and the row."""
         return PmlmcError(f"{self.place(row)}: {message}")
 
     def place(self, row: Row) -> str:
+        """Return the file and the line, or the file, sheet and row, as text for a message."""
         return f"{self.path}, {f'sheet {self.name!r}, row' if self.name else 'line'} {row.line}"
 
     def holds_numbers(self, column: int) -> bool:
+        """Return whether any cell of a column is a number."""
         return any(is_number(row.cell(column)) for row in self.rows)
 
     def listed(self, columns: list[int] | None = None) -> str:
-        """These columns' headings, or all."""
+        """Return the headings of these columns, or of all, as a quoted list for a message."""
         chosen = self.headings if columns is None else [self.headings[each] for each in columns]
         names = [f"'{heading.name}'" for heading in chosen if heading.name]
         return ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
 
 
 def sheet_under(path: Path, headings: list[Heading], body: Grid) -> Sheet:
+    """Return the sheet with these headings and rows, without comments and repeated headers."""
     names = [heading.name for heading in headings]
     rows = [row for row in body.rows if row.cells != names and not _is_comment(row)]
     if body.delimiter and _has_row_names(headings, rows, body):
@@ -50,7 +56,7 @@ def sheet_under(path: Path, headings: list[Heading], body: Grid) -> Sheet:
 
 
 def _is_comment(row: Row) -> bool:
-    """A well may be called #3, so a row with numbers is none, unless the mark stands alone."""
+    """Return whether a row is a comment. One with numbers may instead be a well called #3."""
     first = row.cells[0]
     if not first.startswith(("#", "%", "//")) or (is_blank(first) and first != "//"):
         return False
@@ -59,10 +65,10 @@ def _is_comment(row: Row) -> bool:
 
 
 def _has_row_names(headings: list[Heading], rows: list[Row], grid: Grid) -> bool:
-    """R's `write.table` gives the row names no heading, so each row is one cell too long.
+    """Return whether each row starts with a name that has no heading, as R's `write.table` does.
 
-    A decimal comma does that too, and so does a last column without a name. So the first cells
-    must be row names beyond doubt.
+    Each row is then one cell too long. A decimal comma or an unnamed last column has the same
+    effect, so the first cells must clearly be row names.
     """
     if not rows or any(len(row.cells) != len(headings) + 1 for row in rows):
         return False
@@ -80,6 +86,7 @@ def _has_row_names(headings: list[Heading], rows: list[Row], grid: Grid) -> bool
 
 
 def _check_row(sheet: Sheet, row: Row, delimiter: str) -> None:
+    """Refuse a row with an unclosed quote, or with a cell beyond the last heading."""
     if len(row.cells) > 1 and sheet.spaced and not any(map(is_number, row.cells)):
         return  # a sentence, which counts as a row without a value
     for column, cell in enumerate(row.cells):
@@ -95,6 +102,7 @@ def _check_row(sheet: Sheet, row: Row, delimiter: str) -> None:
 
 
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    """Return whether a cell of several lines has swallowed rows of the table."""
     lines = (line.split(delimiter.strip(" ") or None) for line in cell.split("\n")[1:])
     return any(
         len(parts) >= width - 1 and sum(is_number(part.strip(' "')) for part in parts) >= 2

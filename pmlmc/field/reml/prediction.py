@@ -16,11 +16,11 @@ from pmlmc.arrays import Floats, Ints
 Kernel = Callable[[Floats], Floats]  # the covariance at each distance
 
 _ENTRIES_AT_ONCE = 200_000
-_DOMINANT = 1e100
+_LARGE_DIAGONAL = 1e100
 
 
 class Innovations(NamedTuple):
-    """With K = L L^T, these are diag(L), L^-1 values and L^-1 ones."""
+    """Whitened data. For the covariance K = L L^T, it has diag(L), L^-1 values and L^-1 ones."""
 
     deviations: Floats
     values: Floats
@@ -30,6 +30,7 @@ class Innovations(NamedTuple):
 def from_all_earlier(
     kernel: Kernel, points: Floats, variances: Floats, values: Floats
 ) -> Innovations:
+    """Return the exact innovations, in which each value is predicted from all before it."""
     factor = _factor(kernel, points, variances)
     sides = np.column_stack([values, np.ones(len(values))])
     solved = linalg.solve_triangular(factor, sides, lower=True, check_finite=False)
@@ -39,19 +40,27 @@ def from_all_earlier(
 def from_all_others(
     kernel: Kernel, points: Floats, variances: Floats, values: Floats
 ) -> tuple[Floats, Floats]:
-    """The errors (K^-1 values)_i / K^-1_ii, and their deviations 1 / sqrt(K^-1_ii)."""
+    """Return the error of each value's prediction from all others, and its standard deviation.
+
+    They are (K^-1 values)_i / (K^-1)_ii and 1 / sqrt((K^-1)_ii), for values of mean zero.
+    """
     inverse = linalg.cho_solve((_factor(kernel, points, variances), True), np.eye(len(values)))
     return inverse @ values / inverse.diagonal(), inverse.diagonal() ** -0.5
 
 
 def _factor(kernel: Kernel, points: Floats, variances: Floats) -> Floats:
+    """Return the lower Cholesky factor of the covariance matrix, whose diagonal is `variances`."""
     matrix = squareform(kernel(pdist(points)))
     np.fill_diagonal(matrix, variances)
     return linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
 
 
 class Neighbourhoods:
-    """Predicts the last point of each row of `members` from the rest of that row."""
+    """Predicts values from their neighbours, for Vecchia's approximation.
+
+    Each row of `members` lists some of the `count` points: first the neighbours, and last the point
+    to predict.
+    """
 
     def __init__(self, members: Ints, count: int) -> None:
         size = members.shape[1]
@@ -72,19 +81,21 @@ class Neighbourhoods:
     def __call__(
         self, kernel: Kernel, points: Floats, variances: Floats, values: Floats
     ) -> Innovations:
+        """Return the innovations of the last point of each neighbourhood."""
         first, second = self._pairs
         distances = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T.copy()))
-        listed = np.concatenate([kernel(distances), variances, values, [1, _DOMINANT]])
+        listed = np.concatenate([kernel(distances), variances, values, [1, _LARGE_DIAGONAL]])
         parts = np.array_split(self._entries, self._entries.size // _ENTRIES_AT_ONCE + 1)
         ends = [np.linalg.cholesky(listed.take(part))[:, -3:, -3].copy() for part in parts]
         return Innovations(*np.concatenate(ends).T)
 
 
-def spread_out(points: Floats, neighbours: int, head: int) -> tuple[Ints, Ints]:
-    """An order in which each point is the farthest from all before it.
+def maximin_order(points: Floats, neighbours: int, head: int) -> tuple[Ints, Ints]:
+    """Return an order in which each point is the farthest from all before it, and neighbourhoods.
 
-    Also, for each place in it from `head` on, the places of its nearest earlier points and itself.
-    Guinness (Technometrics 60, 2018) found that this order sharpens the approximation.
+    For each position from `head` on, a row lists the positions of the nearest earlier points, and
+    then its own. Guinness (Technometrics 60, 2018) found that this order sharpens the
+    approximation.
     """
     order, members = np.zeros(len(points), int), []
     gaps, axes = np.full(len(points), np.inf), points.T.copy()

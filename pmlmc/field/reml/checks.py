@@ -7,18 +7,21 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pmlmc.arrays import Floats
-from pmlmc.field.fitting import prediction
-from pmlmc.field.fitting.family import MEAN, NOISE, VARIANCE, Family
-from pmlmc.field.fitting.likelihood import Data
+from pmlmc.field.reml import prediction
+from pmlmc.field.reml.likelihood import MEAN, NOISE, VARIANCE, CovarianceFamily, Data
 
 _BINS = 14
 _MOST_PAIRS = 3_000_000
 _NEIGHBOURS = 40
-_CONE = math.cos(math.radians(25))  # about a principal axis
+_CONE = math.cos(math.radians(25))  # pairs within this angle of a principal axis count for it
 
 
 class Variogram(NamedTuple):
-    """Half the mean squared difference of two values, by their distance."""
+    """An empirical variogram and the fitted curve.
+
+    For each bin, it has the mean distance, half the mean squared difference, and the number of
+    pairs.
+    """
 
     distances: Floats
     measured: Floats
@@ -26,40 +29,49 @@ class Variogram(NamedTuple):
     curve: Floats  # (2, points): distances, and the fitted field's variogram
 
 
-class LeftOut(NamedTuple):
+class LeaveOneOut(NamedTuple):
+    """Each measured value beside its kriging prediction from all the others."""
+
     measured: Floats
     predicted: Floats  # from all other values
-    deviations: Floats  # that the field expects of the difference
+    deviations: Floats  # the standard deviations of the predictions' errors
 
     @property
     def scores(self) -> Floats:
-        """They are standard normal, if the field is right."""
+        """Return the standardised errors, which are standard normal if the field is right."""
         return (self.measured - self.predicted) / self.deviations
 
-    def rescaled(self, centre: float, spread: float) -> "LeftOut":
-        return LeftOut(
+    def rescaled(self, centre: float, spread: float) -> "LeaveOneOut":
+        """Return the results in the data's own units, undoing (value - centre) / spread."""
+        return LeaveOneOut(
             centre + spread * self.measured,
             centre + spread * self.predicted,
             spread * self.deviations,
         )
 
 
-def left_out(family: Family, data: Data, parameters: Floats, exact: bool) -> LeftOut:
-    kernel, points, variances, values = data.under(family, parameters)
+def left_out(family: CovarianceFamily, data: Data, parameters: Floats, exact: bool) -> LeaveOneOut:
+    """Predict each value from the others: from all if `exact`, or else from the nearest 40."""
+    kernel, points, variances, values = data.kriging_inputs(family, parameters)
     centred = values - parameters[MEAN]
     if exact:
         errors, deviations = prediction.from_all_others(kernel, points, variances, centred)
-        return LeftOut(values, values - errors, deviations)
+        return LeaveOneOut(values, values - errors, deviations)
     own = np.arange(len(points))[:, None]
     nearest = KDTree(points).query(points, _NEIGHBOURS + 1)[1]
     others = np.take_along_axis(nearest, np.argsort(nearest == own, kind="stable"), 1)[:, :-1]
     predict = prediction.Neighbourhoods(np.hstack([others, own]), len(points))
     deviations, scores, _ = predict(kernel, points, variances, centred)
-    return LeftOut(values, values - scores * deviations, deviations)
+    return LeaveOneOut(values, values - scores * deviations, deviations)
 
 
-def variograms(family: Family, data: Data, parameters: Floats, spread: float) -> list[Variogram]:
-    """One for each length, from the pairs that lie along its axis. `spread` scales the values."""
+def variograms(
+    family: CovarianceFamily, data: Data, parameters: Floats, spread: float
+) -> list[Variogram]:
+    """Return a variogram for each correlation length, from the pairs along its principal axis.
+
+    `spread` is the standard deviation by which the data's values were divided.
+    """
     count = len(data.values)
     if count * (count - 1) // 2 <= _MOST_PAIRS:
         first, second = np.triu_indices(count, 1)

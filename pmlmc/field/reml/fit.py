@@ -1,4 +1,4 @@
-"""The likeliest field, with an interval for each of its parameters."""
+"""Finding the most likely field, with an interval for each of its parameters."""
 
 import math
 from collections.abc import Callable
@@ -8,21 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.field.fitting import checks, search
-from pmlmc.field.fitting.family import LENGTHS, MEAN, NOISE, VARIANCE, Family
-from pmlmc.field.fitting.likelihood import Data, Likelihood
-from pmlmc.field.fitting.profiles import QUANTILE, interval_end
-from pmlmc.field.fitting.search import Bounds, descend
+from pmlmc.field.reml import checks, search
+from pmlmc.field.reml.likelihood import (
+    LENGTHS,
+    MEAN,
+    NOISE,
+    VARIANCE,
+    CovarianceFamily,
+    Data,
+    Likelihood,
+)
+from pmlmc.field.reml.search import QUANTILE, Bounds, interval_end, minimise_deviance
 
 EXACT_FIT = 3000  # rows up to which the fitted values come from the exact likelihood
-_EXACT_THROUGHOUT = 1200  # and the search and the intervals too
+_EXACT_THROUGHOUT = 1200  # rows up to which the search and the intervals use it too
 _FEW = 400  # rows up to which the search can afford more starts
-_SEARCH = 0.25  # of the work, roughly
+_SEARCH = 0.25  # the search's rough share of the work
 _TOLERANCE = 1e-6  # in the deviance
 
 
-class Fitted(NamedTuple):
-    """With its 95% interval. An end that the data leave open is 0 or infinite."""
+class FittedParameter(NamedTuple):
+    """A fitted value with its 95% interval. An end that the data leave open is 0 or infinite."""
 
     value: float
     low: float
@@ -31,19 +37,25 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class FieldFit:
-    mean: Fitted
-    variance: Fitted
-    error: Fitted  # a standard deviation
-    lengths: tuple[Fitted, ...]
-    rotation: Fitted | None  # in degrees
+    """The fitted parameters of ln k, with the variograms and the leave-one-out check."""
+
+    mean: FittedParameter
+    variance: FittedParameter
+    error: FittedParameter  # a standard deviation
+    lengths: tuple[FittedParameter, ...]
+    rotation: FittedParameter | None  # in degrees
     correlated: bool  # whether the data show any correlation at all
     held: bool  # whether a length that had no best value was held at the data's width
     variograms: list[checks.Variogram]
-    left_out: checks.LeftOut
+    left_out: checks.LeaveOneOut
 
 
-def fit_field(family: Family, given: Data, progress: Callable[[float], None]) -> FieldFit:
-    """`progress` is called often, with the share of the work that is done."""
+def fit_field(family: CovarianceFamily, given: Data, progress: Callable[[float], None]) -> FieldFit:
+    """Fit the family's parameters to the data by restricted maximum likelihood.
+
+    The values are standardised for the search, and the results are in their own units again.
+    `progress` is called often, with the share of the work that is done.
+    """
     centre, spread = given.values.mean(), given.values.std()
     points = given.points - given.points.mean(axis=0)
     data = Data(points, (given.values - centre) / spread, given.errors / spread)
@@ -57,7 +69,7 @@ def fit_field(family: Family, given: Data, progress: Callable[[float], None]) ->
     likelihood, bounds, peak = _search(family, data, tick)
     best = peak
     if _EXACT_THROUGHOUT < len(points) <= EXACT_FIT:
-        best = descend(Likelihood(family, data, None, tick), peak, bounds, 1e-4)
+        best = minimise_deviance(Likelihood(family, data, None, tick), peak, bounds, 1e-4)
     ends = np.empty((family.size, 2))
     for count, (index, side) in enumerate(np.ndindex(ends.shape)):
         done = _SEARCH + (1 - _SEARCH) * count / ends.size
@@ -68,8 +80,8 @@ def fit_field(family: Family, given: Data, progress: Callable[[float], None]) ->
     best = best if held is None else held
     ranges = np.column_stack([best, np.minimum(ends[:, 0], best), np.maximum(ends[:, 1], best)])
 
-    def fitted(numbers: Floats) -> Fitted:
-        return Fitted(*numbers.tolist())
+    def fitted(numbers: Floats) -> FittedParameter:
+        return FittedParameter(*numbers.tolist())
 
     noise = ranges[NOISE].clip(0) if bounds.high[NOISE] else np.zeros(3)
     noise[0] *= noise[0] > 1e-9
@@ -87,17 +99,22 @@ def fit_field(family: Family, given: Data, progress: Callable[[float], None]) ->
 
 
 def _search(
-    family: Family, data: Data, tick: Callable[[], None]
+    family: CovarianceFamily, data: Data, tick: Callable[[], None]
 ) -> tuple[Likelihood, Bounds, Floats]:
+    """Minimise the deviance from several starts, first isotropic and then anisotropic.
+
+    Return the likelihood and the bounds that were used last, and the best parameters.
+    """
     exact, tries = len(data.values) <= _EXACT_THROUGHOUT, 6 if len(data.values) <= _FEW else 2
 
     def best_of(starts: list[Floats]) -> Floats:
-        ends = [descend(likelihood, start, bounds, 1e-3) for start in starts[:tries]]
+        """Return the best of the local minima that are reached from the first few starts."""
+        ends = [minimise_deviance(likelihood, start, bounds, 1e-3) for start in starts[:tries]]
         return min(ends, key=likelihood.deviance)
 
-    round_one = replace(family, anisotropic=False)
-    likelihood = Likelihood(round_one, data, None if exact else np.zeros(round_one.size), tick)
-    bounds = Bounds.around(round_one, data)
+    isotropic = replace(family, anisotropic=False)
+    likelihood = Likelihood(isotropic, data, None if exact else np.zeros(isotropic.size), tick)
+    bounds = Bounds.around(isotropic, data)
     best = best_of(search.isotropic_starts(likelihood, bounds))
     if family.rotates:
         likelihood = Likelihood(family, data, None if exact else np.zeros(family.size), tick)
@@ -105,7 +122,7 @@ def _search(
         best = best_of(search.anisotropic_starts(likelihood, bounds, family, best))
         if not exact:  # which points are nearest depends on the anisotropy
             likelihood = Likelihood(family, data, best, tick)
-    best = descend(likelihood, best, bounds, _TOLERANCE)
+    best = minimise_deviance(likelihood, best, bounds, _TOLERANCE)
     if family.rotates:
         if best[LENGTHS] < best[LENGTHS + 1]:  # the same field, with its longer axis first
             best[[LENGTHS, LENGTHS + 1]] = best[[LENGTHS + 1, LENGTHS]]
@@ -115,11 +132,13 @@ def _search(
 
 
 def _with_finite_lengths(
-    family: Family, likelihood: Likelihood, bounds: Bounds, best: Floats
+    family: CovarianceFamily, likelihood: Likelihood, bounds: Bounds, best: Floats
 ) -> Floats | None:
-    """Where longer is always likelier, length and variance grow together without end.
+    """Return the parameters refitted with any unbounded length held at the width of the data.
 
-    A length as long as the data are wide then gives a more usable field, if the data allow it.
+    If a longer length is always more likely, length and variance grow together without end, and a
+    held length gives a more usable field. Return None if no length is unbounded, or if the data
+    reject the held one.
     """
     indices = range(family.size)[family.lengths]
     endless = [index for index in indices if best[index] > bounds.high[index] - 1e-3]
@@ -128,6 +147,6 @@ def _with_finite_lengths(
     bounds = Bounds(bounds.low, high)
     for index in endless:
         bounds = bounds.fixing(index, width)
-    held = descend(likelihood, best, bounds, _TOLERANCE) if endless else best
+    held = minimise_deviance(likelihood, best, bounds, _TOLERANCE) if endless else best
     allowed = likelihood.deviance(held) - likelihood.deviance(best) < QUANTILE**2
     return held if endless and allowed else None

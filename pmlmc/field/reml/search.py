@@ -1,4 +1,8 @@
-"""Finding the likeliest parameters within their bounds."""
+"""Minimising the deviance within bounds, and finding intervals from the profile likelihood.
+
+A parameter's 95% interval holds the values at which the deviance, with all other parameters fitted
+again, is within 3.84 of its minimum. Unlike a standard error, it follows a skewed likelihood.
+"""
 
 import itertools
 import math
@@ -9,21 +13,25 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
 from pmlmc.arrays import Floats
-from pmlmc.field.fitting.family import LENGTHS, NOISE, VARIANCE, Family
-from pmlmc.field.fitting.likelihood import Data, Likelihood
+from pmlmc.field.reml.likelihood import LENGTHS, NOISE, VARIANCE, CovarianceFamily, Data, Likelihood
 
-LONGEST = 10  # times the width of the data
+LONGEST = 10  # the longest length that is tried, in widths of the data
 _SHORTEST = 0.1  # of the distance from a point to its nearest neighbour, for the closest tenth
 _LEAST_NOISE = 1e-5  # of the data's variance, where none at all would make kriging singular
+QUANTILE = 1.96  # of the normal distribution, for 95%
+_CLOSE_ENOUGH = 0.03  # in the square root of the deviance
+_MOST_TRIES = 12
 
 
 class Bounds(NamedTuple):
+    """The lowest and highest value of each parameter. One with equal bounds is fixed."""
+
     low: Floats
     high: Floats
 
     @classmethod
-    def around(cls, family: Family, data: Data) -> "Bounds":
-        """For values of unit variance. Beyond these lengths, the data would look no different."""
+    def around(cls, family: CovarianceFamily, data: Data) -> "Bounds":
+        """Return bounds for data of unit variance, with every length that the data can discern."""
         places = np.unique(data.points, axis=0)
         gaps = KDTree(places).query(places, k=2)[0][:, 1]
         width = float(np.linalg.norm(np.ptp(places, axis=0)))
@@ -40,13 +48,16 @@ class Bounds(NamedTuple):
         return cls(low, high)
 
     def fixing(self, index: int, value: float) -> "Bounds":
+        """Return these bounds with one parameter fixed at a value."""
         low, high = self.low.copy(), self.high.copy()
         low[index] = high[index] = value
         return Bounds(low, high)
 
 
-def descend(likelihood: Likelihood, start: Floats, bounds: Bounds, tolerance: float) -> Floats:
-    """To a local minimum of the deviance.
+def minimise_deviance(
+    likelihood: Likelihood, start: Floats, bounds: Bounds, tolerance: float
+) -> Floats:
+    """Return the parameters at a local minimum of the deviance, found from `start` by SLSQP.
 
     Variance and length trade off along a narrow valley. So the search runs in coordinates that make
     the curvature at the start the identity, and there the bounds become linear constraints.
@@ -59,6 +70,7 @@ def descend(likelihood: Likelihood, start: Floats, bounds: Bounds, tolerance: fl
     basis[free] = np.linalg.inv(np.linalg.cholesky(curvature)).T
 
     def at(step: Floats) -> Floats:
+        """Return the parameters at a point of the search's coordinates, with their best mean."""
         moved = (start + basis @ np.nan_to_num(step)).clip(*bounds)
         return likelihood.with_best_mean(moved).clip(*bounds)
 
@@ -80,16 +92,16 @@ def descend(likelihood: Likelihood, start: Floats, bounds: Bounds, tolerance: fl
 
 
 def isotropic_starts(likelihood: Likelihood, bounds: Bounds) -> list[Floats]:
-    """Lengths over the whole range, with little noise and with much. The likeliest come first."""
+    """Return starts over the whole range of lengths, with little and much noise, the best first."""
     lengths = np.linspace(bounds.low[LENGTHS], bounds.high[LENGTHS], 10)[1:-1]
     grid = (np.array([0, 0, noise, length]) for noise in (0.03, 0.6) for length in lengths)
     return _ranked(likelihood, bounds, list(grid))
 
 
 def anisotropic_starts(
-    likelihood: Likelihood, bounds: Bounds, family: Family, isotropic: Floats
+    likelihood: Likelihood, bounds: Bounds, family: CovarianceFamily, isotropic: Floats
 ) -> list[Floats]:
-    """The isotropic fit, stretched in each direction, and flattened as layers are."""
+    """Return starts that stretch the isotropic fit in several directions, the best first."""
     starts = []
     for angle, stretch in itertools.product(np.arange(4) * math.pi / 4, (0.5, 1.5)):
         for widening in (0, 1.5, 3)[: 1 + 2 * (family.dimension > 2)]:
@@ -101,5 +113,56 @@ def anisotropic_starts(
 
 
 def _ranked(likelihood: Likelihood, bounds: Bounds, starts: list[Floats]) -> list[Floats]:
+    """Return the starts with their variances scaled to the data, sorted by their deviance."""
     rescaled = [likelihood.rescaled(start.clip(*bounds)).clip(*bounds) for start in starts]
     return sorted(rescaled, key=likelihood.deviance)
+
+
+def interval_end(
+    likelihood: Likelihood, best: Floats, bounds: Bounds, index: int, side: int
+) -> float:
+    """Return the lower (`side` -1) or upper (1) end of the 95% interval of parameter `index`.
+
+    It is the parameter's bound, if the data are consistent with that.
+    """
+    room = side * ((bounds.high if side > 0 else bounds.low)[index] - best[index])
+    if room <= 0:
+        return best[index]
+    least = likelihood.deviance(best)
+    direction = _profile_direction(likelihood, best, bounds, index)
+    distance = min(QUANTILE * math.sqrt(2 * direction[index]), 2.0, room)
+    inner, outer = (0.0, 0.0), None  # the distance and the deviance's root, on each side of the end
+    slope = side * direction / direction[index]
+    for _ in range(_MOST_TRIES):
+        fixed = bounds.fixing(index, best[index] + side * distance)
+        start = min(
+            ((best + distance * slope).clip(*fixed), best.clip(*fixed)), key=likelihood.deviance
+        )
+        found = minimise_deviance(likelihood, start, fixed, 1e-2)
+        root = math.sqrt(max(likelihood.deviance(found) - least, 0))
+        if root < QUANTILE and distance == room:
+            return (bounds.high if side > 0 else bounds.low)[index]
+        if abs(root - QUANTILE) < _CLOSE_ENOUGH:
+            break
+        slope = (found - best) / distance
+        if root < QUANTILE:
+            inner = distance, root
+        else:
+            outer = distance, root
+        if outer:
+            share = (QUANTILE - inner[1]) / (outer[1] - inner[1])
+            distance = inner[0] + min(max(share, 0.1), 0.9) * (outer[0] - inner[0])
+        else:
+            distance = min(distance * min((QUANTILE / max(root, 1e-3)) ** 1.3, 4), room)
+    return best[index] + side * distance
+
+
+def _profile_direction(likelihood: Likelihood, best: Floats, bounds: Bounds, index: int) -> Floats:
+    """Return how the best fit moves with parameter `index`: a column of the inverse Hessian."""
+    inside = (bounds.low < best) & (best < bounds.high)
+    free = np.flatnonzero(inside | (np.arange(len(best)) == index))
+    curvature = likelihood.curvature(best, free)
+    curvature += np.diag(0.1 + 1e-8 * curvature.diagonal())
+    column = np.zeros(len(best))
+    column[free] = np.linalg.solve(curvature, free == index)
+    return column
