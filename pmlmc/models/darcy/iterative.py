@@ -10,9 +10,14 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.lanes.sparse import SparseMap
-from pmlmc.models.darcy.direct import DirectSolver, analysis_of, assembly, known_pressures
+from pmlmc.models.darcy.direct import (
+    DirectSolver,
+    Residuals,
+    analysis_of,
+    assembly,
+    known_pressures,
+)
 from pmlmc.models.darcy.discretisation import Discretisation
-from pmlmc.models.darcy.residuals import Residuals
 from pmlmc.models.darcy.solver_choice import can_fall_back, local_error
 from pmlmc.sampling.model import BadSample
 from pmlmc.solvers.mixed_precision import MixedPrecisionSolver
@@ -22,17 +27,17 @@ _IMBALANCE = 1e-8  # of the water exchanged, beyond which a corrected solve is n
 
 
 class IterativeSolver:
-    """Samples that do not converge go to the direct solver."""
+    """The base of the iterative solvers. Samples that do not converge go to the direct solver."""
 
     _solver: MixedPrecisionSolver
     _residuals: Residuals
 
-    def __init__(self, system: Discretisation, order: Callable[[], Ints], room: int) -> None:
-        self._system, self._order, self._room = system, order, room
+    def __init__(self, system: Discretisation, order: Callable[[], Ints], state_size: int) -> None:
+        self._system, self._order, self._state_size = system, order, state_size
         self.most_steps = self.fallbacks = 0  # so far
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
-        """As `DirectSolver`."""
+        """Return the same three arrays as `DirectSolver`."""
         pressures, converged, steps, cancellation = self._solver.solve(conductivity)
         residuals = self._residuals(conductivity, pressures)
         self.most_steps = max(self.most_steps, int(steps.max()))
@@ -53,9 +58,10 @@ class IterativeSolver:
 
     @cached_property
     def _direct(self) -> DirectSolver:
-        return DirectSolver(self._system, self._order(), self._room)
+        return DirectSolver(self._system, self._order(), self._state_size)
 
     def _balances(self, pressures: Floats, residuals: Floats) -> Mask | bool:
+        """Return a mask of the samples whose outflows balance their sources well enough."""
         return True
 
     def _can_fall_back(self) -> bool:
@@ -63,43 +69,51 @@ class IterativeSolver:
 
 
 class MultigridSolver(IterativeSolver):
-    """For linear elements, on the last of the levels. Its own stopping test covers the balance."""
+    """Solves linear elements on the finest of `levels` by multigrid.
+
+    Its own stopping test covers the water balance.
+    """
 
     def __init__(
         self,
         systems: Callable[[int], Discretisation],
         orders: Callable[[int], Ints],
         levels: range,
-        room: int,
+        state_size: int,
         workspace: Workspace,
     ) -> None:
         from pmlmc.models.darcy.conductances import network_of
         from pmlmc.solvers.multigrid.solver import Multigrid
 
         system = systems(levels[-1])
-        super().__init__(system, partial(orders, levels[-1]), room)
+        super().__init__(system, partial(orders, levels[-1]), state_size)
         refinements = [systems(level).mesh.edges for level in levels[:-1]]
-        order, known = orders(levels[0]), known_pressures(system, system.datum, room)
+        order, known = orders(levels[0]), known_pressures(system, system.datum, state_size)
         error = local_error(system.mesh)
         self._solver = Multigrid(network_of(system), refinements, order, known, error, workspace)
-        self._residuals = Residuals(system, room)
+        self._residuals = Residuals(system, state_size)
 
     def _can_fall_back(self) -> bool:
         return can_fall_back(self._system.mesh)
 
 
 class RefinedSolver(IterativeSolver):
-    def __init__(self, system: Discretisation, order: Ints, room: int) -> None:
+    """Solves by a Cholesky factor in single precision, with corrections in double precision."""
+
+    def __init__(self, system: Discretisation, order: Ints, state_size: int) -> None:
         from pmlmc.solvers.cholesky.refined import RefinedCholesky
 
-        super().__init__(system, lambda: order, room)
+        super().__init__(system, lambda: order, state_size)
         # Rounding errors grow with the distance from the datum.
         highest = max(system.given_heads)
         datum, analysis = (system.datum + highest) / 2, analysis_of(system, order)
-        places, known = np.full(room, analysis.unknowns), known_pressures(system, datum, room)
+        places, known = (
+            np.full(state_size, analysis.unknowns),
+            known_pressures(system, datum, state_size),
+        )
         places[system.free] = analysis.position
         self._solver = RefinedCholesky(analysis, *assembly(system, analysis, datum), places, known)
-        self._residuals = Residuals(system, room)
+        self._residuals = Residuals(system, state_size)
         leakage, load = system.leakage[system.free], system.load[system.free]
         leaky = np.diff(leakage.indptr) > 0
         self._leaks = SparseMap(leakage[leaky], -load[leaky])
@@ -107,7 +121,10 @@ class RefinedSolver(IterativeSolver):
         self._brought = load[~leaky].sum(), abs(load[~leaky]).sum()
 
     def _balances(self, pressures: Floats, residuals: Floats) -> Mask:
-        """Where k spans many orders, accurate pressures do not yet mean accurate outflows."""
+        """Return a mask of the samples whose outflows balance their sources.
+
+        Where k spans many orders of magnitude, accurate pressures do not imply accurate outflows.
+        """
         leaving = np.hstack([residuals - self._at_fixed, self._leaks(pressures)])
         net, gross = self._brought
         return abs(leaving.sum(axis=1) - net) <= _IMBALANCE * (abs(leaving).sum(axis=1) + gross)

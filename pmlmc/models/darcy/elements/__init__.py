@@ -3,11 +3,12 @@
 Start at `Element` in `element.py`, which lists what the solvers, norms and projections need.
 """
 
-from pmlmc.models.darcy.elements import crouzeix_raviart, linear
+from pmlmc.models.darcy.elements.crouzeix_raviart import CrouzeixRaviart
 from pmlmc.models.darcy.elements.element import Element
+from pmlmc.models.darcy.elements.linear import Linear
 
 # By the name that `flow.element` gives.
 ELEMENTS: dict[str, type[Element]] = {
-    "linear": linear.Linear,
-    "crouzeix-raviart": crouzeix_raviart.CrouzeixRaviart,
+    "linear": Linear,
+    "crouzeix-raviart": CrouzeixRaviart,
 }
