@@ -1,5 +1,6 @@
 """The manual's examples are real. tests/workflow runs the recipes."""
 
+import pkgutil
 import re
 import shutil
 
@@ -71,3 +72,11 @@ def test_the_new_quantity_gets_its_mean_and_variance(monkeypatch):
     averages = oracles.samples(problem, 50)[1]["fine"][:, mesh.cells].mean(axis=2) @ mesh.volumes
     expected = averages.mean(), averages.var(ddof=1)
     assert (estimate.value, estimate.variance) == pytest.approx(expected)
+
+
+def test_the_papers_steps_name_real_functions():
+    table = (ROOT / "docs" / "method.md").read_text().partition("## The paper in the code")[2]
+    names = re.findall(r"`(\w+\.[\w.]+)`", table)
+    assert len(names) > 10
+    for name in names:
+        assert pkgutil.resolve_name(f"pmlmc.{name}")

@@ -34,7 +34,7 @@ def theory_request(settings: TheorySettings) -> Request:
 
 def theory_rows(source: Source, model: Darcy, settings: TheorySettings) -> list[dict[str, Any]]:
     request = theory_request(settings)
-    theory = _Theory(model, Terms(source, Pressure(model, "h1"), request, given_counts(request)))
+    theory = Bounds(model, Terms(source, Pressure(model, "h1"), request, given_counts(request)))
     rows = [*theory.lemma_1(), theory.theorem_2()]
     rows += [row for tolerance in settings.tolerances for row in theory.theorem_3(tolerance)]
     return [
@@ -43,7 +43,7 @@ def theory_rows(source: Source, model: Darcy, settings: TheorySettings) -> list[
     ]
 
 
-class _Theory:
+class Bounds:
     def __init__(self, model: Darcy, terms: Terms) -> None:
         self.terms, self.model, self.bias = terms, model, Bias(terms)
         self.total_bias = self.bias.discretisation(terms.finest) + self.bias.projection

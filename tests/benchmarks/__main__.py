@@ -5,10 +5,19 @@ import os
 from importlib import import_module
 
 GROUPS = {
-    "speed": ["sampler", "volumes", "scaling", "field_speed", "travel", "methods", "workflow"],
+    "speed": [
+        "sampler",
+        "volumes",
+        "scaling",
+        "field_speed",
+        "travel",
+        "methods",
+        "corrections",
+        "workflow",
+    ],
     "truth": [
         *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),
-        *("elements", "own_models", "open_problems", "fitting"),
+        *("elements", "own_models", "open_problems", "fitting", "worst_node"),
     ],
 }
 
