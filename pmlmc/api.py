@@ -1,4 +1,4 @@
-"""The workflow's numbers, in this process."""
+"""The Python interface, which computes the workflow's numbers in the caller's own process."""
 
 import os
 from pathlib import Path
@@ -14,12 +14,68 @@ from pmlmc.study.study import Study
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read and check a study file, and the files that it names."""
+    """Read and check a study file, and the mesh, table or model that it names.
+
+    Nothing is sampled and nothing is written. docs/study.md describes the file.
+
+    Args:
+        path: The study's YAML file. Paths inside it are relative to it.
+
+    Returns:
+        The study, to be passed to `estimate`. Its attributes are not public.
+
+    Raises:
+        PmlmcError: If an input is unreadable or invalid. The message names the file, the line and
+            the remedy.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = Path(folder, "study.yaml")
+        ...     _ = path.write_text("field: {varience: 2}")
+        ...     load_study(path)  # doctest: +ELLIPSIS
+        Traceback (most recent call last):
+        pmlmc.errors.PmlmcError: ...line 1: field.varience: unknown key; did you mean 'variance'?
+    """
     return read_study(Path(path))
 
 
 def estimate(study: Study, name: str) -> Estimate:
-    """Compute one of the study's `estimates` on one core. No cache is read or written."""
+    """Compute one of a study's estimates, on one core.
+
+    The numbers are those that `pmlmc run` gives, but no cache is read or written.
+
+    Args:
+        study: What `load_study` returned.
+        name: The estimate's name, under `estimates` in the study file.
+
+    Returns:
+        The estimate. A scalar has a `value` and a `confidence_interval`, and a field has the arrays
+        `mean`, `variance` and `points`. Check `converged` and `warnings` before you use it.
+        docs/outputs.md lists all of its attributes.
+
+    Raises:
+        PmlmcError: If the study has no such estimate, or if a sample cannot be solved.
+
+    Example:
+        In a square, the median effective conductivity is the geometric mean of k, which is 1 here.
+
+        >>> import tempfile
+        >>> text = '''
+        ... field: {correlation_length: 0.5, modes: 20}
+        ... estimates:
+        ...   median:
+        ...     quantity: effective_conductivity
+        ...     statistic: {quantile: 0.5}
+        ...     tolerance: 0.02
+        ... '''
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = Path(folder, "study.yaml")
+        ...     _ = path.write_text(text)
+        ...     median = estimate(load_study(path), "median")
+        >>> median.converged, round(median.value, 1)
+        (True, 1.0)
+    """
     if not isinstance(study, Study):
         raise PmlmcError("estimate takes a loaded study; pass it pmlmc.load_study(path)")
     estimates = study.settings.estimates

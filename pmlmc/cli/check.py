@@ -1,4 +1,4 @@
-"""`pmlmc check`: is a study sound, and what will it cost? It writes no results."""
+"""`pmlmc check` validates studies and says what they are likely to cost. It writes no results."""
 
 from typing import Any
 
@@ -19,6 +19,7 @@ from pmlmc.study.requests import EstimateSettings
 
 
 def main(studies: list[str], no_pilot: bool) -> None:
+    """Print each study's notices, its foreseeable warnings and its likely cost."""
     for study in listed_studies(studies):
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
@@ -86,6 +87,7 @@ def _shared_seconds(
 def _print_headline(
     problem: Problem, seconds: float, finest: int, rows: list[dict[str, Any]]
 ) -> None:
+    """Print the likely CPU time of all samples, and the memory of the finest level."""
     is_open = any(row["finest_level"] is None or "may " in row["outlook"] for row in rows)
     time = f"about {duration(max(seconds, 1))}{' or more' if is_open else ''}"
     memory = f", and up to {problem.model.megabytes(finest):,} MB of memory for each core"
@@ -96,6 +98,7 @@ def _print_headline(
 
 
 def _fixed_chunks(problem: Problem) -> list[Chunk]:
+    """Return the chunks of samples that are known before the run, cached or not."""
     spans, recordings = fixed_spans(problem), Keys(problem).of_all_recordings()
     return [
         Chunk(own, span)
@@ -105,6 +108,7 @@ def _fixed_chunks(problem: Problem) -> list[Chunk]:
 
 
 def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:
+    """Print each level's size, cost and memory, and the samples that are planned for it."""
     study, model, rows = problem.study, problem.model, []
     for level in range(1, finest + 1):
         if study.own:

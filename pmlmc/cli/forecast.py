@@ -1,4 +1,4 @@
-"""What runs to a tolerance will cost, from their own first rounds, solved in memory."""
+"""Forecasts of what runs to a tolerance will cost, from their first rounds, solved in memory."""
 
 from collections.abc import Iterator
 from functools import cache, partial
@@ -12,13 +12,13 @@ from pmlmc.loading.problem import Problem
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import EstimateSettings
 
-# By the cost model, and shared among a study's runs.
-_PILOT_SECONDS = 6.0
-_LONGEST_FIRST_ROUND = 20.0
+# Both are seconds by the cost model.
+_PILOT_SECONDS = 6.0  # shared among all of a study's estimates
+_LONGEST_FIRST_ROUND = 20.0  # beyond this, an estimate gets no pilot
 
 
 def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[str, Any]]:
-    """A table's row for each goal."""
+    """Yield each goal's likely `finest_level`, `samples` and CPU `seconds`, and its `outlook`."""
     source_of = cache(lambda recording: LiveSource(problem.ensemble(recording)))
     for goal in goals:
         request, model = problem.request(goal), problem.ensemble(problem.recording(goal)).model
@@ -29,10 +29,11 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
         for outcome in rounds(source_of(problem.recording(goal)), problem.quantity(goal), request):
             if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
                 break
-        yield _foreseen(outcome)
+        yield _extrapolate(outcome)
 
 
-def _foreseen(outcome: Outcome) -> dict[str, Any]:
+def _extrapolate(outcome: Outcome) -> dict[str, Any]:
+    """Forecast a whole run from its latest round, at the speed measured on this machine."""
     terms, request = outcome.terms, outcome.terms.request
     assert request.tolerance
     counts, cost = outcome.forecast or terms.counts, partial(model_seconds, terms.model, request)

@@ -1,4 +1,4 @@
-"""`pmlmc init`: a study to start from."""
+"""`pmlmc init` writes a study to start from."""
 
 import re
 import shlex
@@ -12,6 +12,7 @@ _BUNDLED_FILE = re.compile(r"\.\./(?:data|models)/([\w.-]*\w)")
 
 
 def main(file: str | None, example: str | None) -> None:
+    """Copy an example study to `file`, with the files that it names. Nothing is overwritten."""
     source = study_path(example or "starter")
     target = Path(file or (source.name if example else DEFAULT_STUDY))
     target = target if target.suffix else target.with_name(f"{target.name}.yaml")

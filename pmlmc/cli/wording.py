@@ -1,8 +1,9 @@
-"""Figures as people say them."""
+"""Durations in the units that people would use for them."""
 
 
 def duration(seconds: float) -> str:
-    """
+    """Return a time in seconds, minutes or hours, whichever reads best.
+
     >>> duration(45), duration(600), duration(9000)
     ('45 s', '10 min', '2.5 h')
     """

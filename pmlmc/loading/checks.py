@@ -1,24 +1,34 @@
-"""The checks of `flow` that need the mesh."""
+"""The checks of a study's flow, quantities and size, which need its level 1 mesh."""
 
 from itertools import combinations
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
+from pmlmc.loading.planned_samples import fixed_spans
+from pmlmc.loading.problem import Problem
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.elements import ELEMENTS
 from pmlmc.models.darcy.head_profile import position_along
 from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.quantities import QUANTITIES
+from pmlmc.models.darcy.scalars import OF_FLOW_CELL, RECORDED
 from pmlmc.study.document import Document
 from pmlmc.study.flow import HeadProfile
+from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
+from pmlmc.study.settings import Settings
+from pmlmc.study.study import Study
+from pmlmc.study.values import one_or_list
 
 _TIGHTEST_LEAK = 1e7  # conductance * size / k: beyond it, rounding shows in the outflow
 _WEAKEST_LEAK = 1e-11  # a leak's conductance over a cell's: below it, rounding hides the leak
 
 
 def check_element(document: Document, name: str, dimension: int) -> None:
+    """Refuse an element that is unknown, or that does not exist in this dimension."""
     with document.blame("flow", "element"):
         if name not in ELEMENTS:
             raise PmlmcError(f"unknown value '{name}'; {suggest(name, ELEMENTS, 'values')}")
@@ -27,6 +37,7 @@ def check_element(document: Document, name: str, dimension: int) -> None:
 
 
 def check_flow(document: Document, model: Darcy) -> None:
+    """Check the keys under `flow` against the mesh, and that they determine one solution."""
     mesh, flow = model.mesh(1), model.flow
     system, names = model.system(1), {}
     for given, side in (flow.boundaries or {}).items():
@@ -90,6 +101,7 @@ def _check_parts(system: Discretisation, smallest_mean: float) -> None:
 
 
 def _check_profile(profile: HeadProfile, mesh: Mesh, boundary: str) -> None:
+    """Refuse a varying head whose points do not suit the mesh or miss the boundary."""
     if mesh.dimension == 1:
         raise PmlmcError("cannot vary at the end of an interval; give one number")
     if len(profile[0]) > mesh.dimension + 1:
@@ -103,6 +115,7 @@ def _check_profile(profile: HeadProfile, mesh: Mesh, boundary: str) -> None:
 
 
 def _check_leaks(system: Discretisation, largest_mean: float) -> None:
+    """Refuse a leak so strong, beside the largest mean of ln k, that rounding spoils its flow."""
     for name, (conductance, _) in system.leaks.items():
         if np.log(conductance * system.mesh.extent.max() / _TIGHTEST_LEAK) > largest_mean:
             raise PmlmcError(
@@ -111,8 +124,105 @@ def _check_leaks(system: Discretisation, largest_mean: float) -> None:
 
 
 def _check_anisotropy(system: Discretisation) -> None:
+    """Refuse a wrong number of factors, or a zone that the mesh does not have."""
     given, dimension = system.flow.anisotropy, system.mesh.dimension
     for factors in given.values() if isinstance(given, dict) else filter(None, [given]):
         if len(factors) != dimension:
             raise PmlmcError(f"needs a factor for each of {dimension} axes, not {len(factors)}")
     _ = system.anisotropy  # which looks the zones up
+
+
+def check_quantities(document: Document, settings: Settings, model: Darcy) -> None:
+    """Check that the model has each quantity, and that its method can estimate it."""
+    for keys, goal in settings.goals().items():
+        with document.blame(*keys, "quantity"):
+            _check_quantity(model, goal)
+            sweep = settings.complexity if keys == ("complexity",) else None
+            for method in sorted(
+                {*(sweep.methods if sweep else [goal.method])} & {*PROJECTED_METHODS}
+            ):
+                _check_projection(method, goal)
+
+
+def _check_projection(method: str, goal: Goal) -> None:
+    """Refuse a projected method for any quantity that needs balanced fluxes."""
+    if goal.subject[0] in (*RECORDED, "travel_time"):
+        raise PmlmcError(
+            f"{method} takes only pressure and pressure_at, because a projected pressure "
+            "solves no flow problem and so has no balanced flux; use mlmc"
+        )
+
+
+def _check_quantity(model: Darcy, goal: Goal) -> None:
+    """Refuse a quantity that is unknown, or whose point or boundary does not suit the mesh."""
+    match goal.subject:
+        case "output", _:
+            raise PmlmcError("`output` names a result of an own `model`, and this study has none")
+        case "pressure_at", point:
+            model.mesh(1).locate(point)
+            if any(well.at == point for well in model.flow.point_wells):
+                raise PmlmcError(
+                    "the pressure at a point well is infinite; for the head in the well, move the "
+                    "probe away by the well's radius, or mesh its rim as a hole"
+                )
+        case "travel_time", point:
+            model.mesh(1).locate(point)
+            if model.flow.porosity is None:
+                raise PmlmcError("a travel time needs `flow.porosity`; add one, such as 0.25")
+        case "outflow", given:
+            names = [model.mesh(1).boundary_name(name) for name in one_or_list(given)]
+            for name in names:
+                _check_outflow(model.system(1), name)
+            for first, second in combinations(names, 2):
+                if len(model.system(1).shared_facets(first, second)):
+                    raise PmlmcError(
+                        f"'{first}' and '{second}' overlap, so their water would count twice; "
+                        "list only one"
+                    )
+        case name, _ if name not in ("pressure", *QUANTITIES):
+            known = "pressure", "head", *QUANTITIES, *QuantityAt.model_fields, "head_at"
+            raise PmlmcError(f"unknown value '{name}'; {suggest(name, known, 'values')}")
+        case name, _ if name in OF_FLOW_CELL and name not in model.scalars:
+            raise PmlmcError(
+                f"{name} needs a flow cell: a box with two pressures on opposite sides, "
+                "and no source, inflow, leak or well; ask for {outflow: BOUNDARY} instead"
+            )
+
+
+def _check_outflow(system: Discretisation, name: str) -> None:
+    """Refuse the outflow of a line inside the domain that has no boundary condition."""
+    mesh, own = system.mesh, system.mesh.boundaries[name]
+    inner = mesh.cells_beside(own) > 1
+    for other in system.boundaries:
+        inner &= ~np.isin(mesh.facet_keys(own), mesh.facet_keys(mesh.boundaries[other]))
+    if inner.any():
+        where = mesh.describe_point(mesh.points[own[inner.argmax()]].mean(axis=0))
+        raise PmlmcError(
+            f"'{name}' lies inside the domain, as at {where}, and no water leaves there; "
+            "ask for the outflow of an outer boundary, or give this one a pressure"
+        )
+
+
+def check_levels(document: Document, study: Study) -> None:
+    """Refuse a study that names a level with more nodes than the limit."""
+    caps = {keys: goal.max_level for keys, goal in study.settings.goals().items() if goal.max_level}
+    for keys, level in ({("mesh",): 1} | study.fixed_levels() | caps).items():
+        if not study.domain.fits(level):
+            raise document.error(
+                keys,
+                f"level {level} would have {study.domain.nodes_on(level):,} nodes, above the limit "
+                f"of {limits.UNKNOWNS:,}; use fewer levels or a coarser mesh",
+            )
+
+
+def check_chunks(document: Document, problem: Problem) -> None:
+    """Refuse a `chunk_size` that would split the given samples into too many files."""
+    if size := problem.study.settings.chunk_size:
+        chunks = (
+            sum(span.samples for spans in fixed_spans(problem).values() for span in spans) // size
+        )
+        if chunks > limits.CHUNKS:
+            raise document.error(
+                ("chunk_size",),
+                f"makes {chunks:,} chunks, above the limit of {limits.CHUNKS:,}; raise it",
+            )

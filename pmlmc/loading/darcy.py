@@ -27,6 +27,8 @@ from pmlmc.study.study import Study
 
 
 class DarcyProblem(Problem):
+    """This is the problem of a study with the built-in model of Darcy flow."""
+
     model: Darcy
 
     def __init__(self, study: Study, preprocessor: Preprocessor | None = None) -> None:
@@ -37,7 +39,7 @@ class DarcyProblem(Problem):
         self.model = Darcy(
             preprocessor, study.domain, conductivity_of(study, preprocessor), study.settings.flow
         )
-        # A cut-off field's means stay with the moments that users have cached.
+        # With a truncated field, means keep using moments, which existing caches already hold.
         self.means_may_share = self.model.first_resolved_level is not None
 
     def scalars(self) -> list[Entry]:
@@ -60,7 +62,7 @@ class DarcyProblem(Problem):
         return QUANTITIES[goal.subject[0]](model)
 
     def keeper(self, goal: Goal) -> Recording:
-        if _is_travel(goal):  # the samples' own key leaves the porosity out
+        if _is_travel(goal):  # the porosity goes in this key, since the samples' key leaves it out
             porosity = self.model.flow.porosity
             by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
             return (*goal.subject, by_zone, TRACKING_VERSION)
@@ -77,7 +79,11 @@ class DarcyProblem(Problem):
         return super().kept_quantity(goal, model)
 
     def recording(self, goal: Goal) -> Recording:
-        """Moments hold the covariances of neighbours only, so other scalars are kept one by one."""
+        """Return the recording from which a goal is estimated.
+
+        Moments hold the covariances of neighbouring nodes only. So even for a mean, a travel time,
+        a sum of outflows or an average of many nodes is kept for each sample.
+        """
         has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(
             goal
         )

@@ -20,6 +20,7 @@ from pmlmc.study.study import Study
 
 
 def covariance_of(study: Study) -> Covariance:
+    """Return the study's covariance, in one canonical form, so that equal ones share a key."""
     field, dimension = study.settings.field, study.domain.dimension
     assert field.correlation_length and field.norm  # filled in by loading
     lengths = field.correlation_length * (dimension // len(field.correlation_length))
@@ -29,8 +30,12 @@ def covariance_of(study: Study) -> Covariance:
     )
 
 
-def with_footprint(study: Study, mesh: Mesh) -> Study:
-    """For `modes: all`. A box or a shape may come as a mesh that is one cell wide."""
+def with_mesh_box(study: Study, mesh: Mesh) -> Study:
+    """Return the study with the box that circulant embedding covers, if it has `modes: all`.
+
+    For a box or a unit shape, `mesh` is only one cell wide, so its cells are scaled to the real
+    size.
+    """
     field, given, cells = study.settings.field, study.settings.mesh, study.domain.cells
     if not field.is_whole or len(field.correlation_length or ()) not in (1, mesh.dimension):
         return study
@@ -39,11 +44,12 @@ def with_footprint(study: Study, mesh: Mesh) -> Study:
         simplices = simplices / given.grid
         simplices *= (len(simplices) * math.prod(given.grid) / cells) ** (1 / mesh.dimension)
     boreholes = places_of(study.measurements, mesh)
-    footprint = MeshBox.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
-    return study.model_copy(update={"footprint": asdict(footprint)})
+    box = MeshBox.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
+    return study.model_copy(update={"footprint": asdict(box)})
 
 
 def eigenproblem_of(study: Study) -> Eigenproblem | CirculantEigenproblem:
+    """Return the eigenproblem of the study's field, unsolved. It is also its cache key."""
     field, covariance = study.settings.field, covariance_of(study)
     if not field.is_whole:
         return Eigenproblem(covariance, study.domain.extent, field.mode_count, field.variance_kept)
@@ -51,6 +57,7 @@ def eigenproblem_of(study: Study) -> Eigenproblem | CirculantEigenproblem:
 
 
 def conductivity_of(study: Study, preprocessor: Preprocessor) -> RandomConductivity:
+    """Return the study's random conductivity, truncated or sampled in full."""
     field, problem = study.settings.field, eigenproblem_of(study)
     physics = problem.covariance, field.variance, field.mean, study.measurements
     if isinstance(problem, CirculantEigenproblem):

@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from pmlmc.loading import checks, sizes
+from pmlmc.loading import checks
 from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.domain import read_domain
-from pmlmc.loading.field import check_field, eigenproblem_of, with_footprint
+from pmlmc.loading.field import check_field, eigenproblem_of, with_mesh_box
 from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
-from pmlmc.loading.quantity_checks import check_quantities
 from pmlmc.loading.site import with_site
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.readers.measurement import Measurement
@@ -23,15 +22,17 @@ _DEFAULT_LENGTH = 0.1  # of the longest side
 
 
 def read_study(path: Path) -> Study:
+    """Read a study file and the files that it names, check them all, and return the study."""
     document = Document(path)
     if document.data.get("model") is None:
         return _read_darcy_study(document)
     study = read_own_study(document)
-    sizes.check_chunks(document, OwnProblem(study))
+    checks.check_chunks(document, OwnProblem(study))
     return study
 
 
 def _read_darcy_study(document: Document) -> Study:
+    """Read and check a study of the built-in model, without building its finer meshes."""
     path = document.path
     settings = parse_settings(document)
     mesh, domain, flow, notices = read_domain(document, settings.mesh, settings.flow)
@@ -39,8 +40,8 @@ def _read_darcy_study(document: Document) -> Study:
     measurements: list[Measurement] = []
     if settings.field.measurements:
         with document.blame("field", "measurements"):
-            measurements, told = read_boreholes(path.parent, settings, mesh)
-        notices += told
+            measurements, on_boreholes = read_boreholes(path.parent, settings, mesh)
+        notices += on_boreholes
     study = Study(
         name=path.stem,
         folder=str(path.parent.absolute()),
@@ -49,7 +50,7 @@ def _read_darcy_study(document: Document) -> Study:
         measurements=tuple(measurements),
         notices=tuple(notices),
     )
-    study = with_footprint(study, mesh)
+    study = with_mesh_box(study, mesh)
     study = with_site(document, study, mesh)
     preprocessor = Preprocessor(lambda: mesh, lambda: eigenproblem_of(study).solve())
     on_field = check_field(document, study, preprocessor)
@@ -57,13 +58,14 @@ def _read_darcy_study(document: Document) -> Study:
     checks.check_element(document, settings.flow.element, domain.dimension)
     problem = DarcyProblem(study, preprocessor)
     checks.check_flow(document, problem.model)
-    check_quantities(document, settings, problem.model)
-    sizes.check_levels(document, study)
-    sizes.check_chunks(document, problem)
+    checks.check_quantities(document, settings, problem.model)
+    checks.check_levels(document, study)
+    checks.check_chunks(document, problem)
     return study
 
 
 def _with_defaults(settings: Settings, domain: Domain) -> Settings:
+    """Fill in the defaults that depend on the mesh: correlation length and boundaries."""
     field, flow = settings.field, settings.flow
     if not field.correlation_length:
         lengths = (_DEFAULT_LENGTH * max(domain.extent),)

@@ -10,16 +10,18 @@ from pmlmc.study.settings import Settings
 
 
 def given_spans(request: Request) -> list[Span]:
+    """Return the ranges of samples that a request's counts give, or none for a tolerance."""
     return all_spans(request, given_counts(request)) if request.samples else []
 
 
 def table_spans(settings: Settings) -> list[Span]:
-    """Of the model's own state."""
+    """Return the ranges of samples that the `comparison` and `theory` tables need."""
     spans = comparison_spans(settings.comparison) if settings.comparison else []
     return spans + (given_spans(theory_request(settings.theory)) if settings.theory else [])
 
 
 def fixed_spans(problem: Problem) -> dict[Recording, list[Span]]:
+    """Return, for each recording, the ranges of samples that are known before the run."""
     spans = {recording: set[Span]() for recording in problem.recordings()}
     spans[()].update(table_spans(problem.study.settings))
     for goal in problem.study.settings.estimates.values():

@@ -1,11 +1,11 @@
-"""A study as models, quantities and requests. Nothing below this package sees a study."""
+"""A study as models, quantities and requests, which is all that samplers and estimators see."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import cache
 from typing import Any, TypeAlias
 
-from pmlmc.estimators.estimate import Estimate, run, summarise
+from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.request import Request, Statistic
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.derived import EventField, Kept, KeptEntry, WithEvent
@@ -15,84 +15,96 @@ from pmlmc.sampling.source import Source
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
-# Names what is recorded of each sample. The empty one is the moments of the model's own state.
+# A recording names what is stored of each sample, and is part of the samples' cache key. The empty
+# one stores the moments of the model's own state, and SCALARS the value of each recorded scalar.
 Recording: TypeAlias = tuple[Any, ...]
 SCALARS: Recording = ("scalars",)
 
 
 class Problem(ABC):
-    """All but `quantity` and `foreseeable` are cheap: they build no mesh and run no model."""
+    """A problem gives each of a study's goals its model, its quantity and its request.
+
+    A goal is answered from a *recording* of the samples: the moments of the whole state, or what a
+    derived model stores where moments are not enough. Only `quantity` and `foreseeable` may build a
+    mesh or run the model; planning needs neither.
+    """
 
     model: Model
-    means_may_share = True  # with the statistics of the same scalars
+    # Whether a scalar's mean may use the values that are kept for its quantiles or probabilities.
+    means_may_share = True
 
     def __init__(self, study: Study) -> None:
         self.study, self._models = study, cache(self._model_of)
 
     @abstractmethod
     def scalars(self) -> list[Entry]:
-        """Those that every solve records."""
+        """Return the scalars that every solve records, such as each boundary's outflow."""
 
     @abstractmethod
-    def is_field(self, goal: Goal) -> bool: ...
+    def is_field(self, goal: Goal) -> bool:
+        """Tell whether the goal's quantity is a field, and not a scalar."""
 
     @abstractmethod
     def of_the_state(self, goal: Goal) -> Quantity:
-        """The quantity, as read off the model's own state."""
+        """Return the goal's quantity as a function of the underlying model's state."""
 
     def foreseeable(self, goal: EstimateSettings) -> Iterable[str]:
-        """The warnings that need no samples."""
+        """Return the warnings about a goal that can be given before any sample is drawn."""
         return ()
-
-    def estimate(self, source: Source, goal: EstimateSettings) -> Estimate:
-        """Compute a goal from a source of the samples of `ensemble(recording(goal))`."""
-        outcome = run(source, self.quantity(goal), self.request(goal))
-        estimate = summarise(outcome, tuple(self.foreseeable(goal)))
-        return self.with_extras(estimate, source, outcome.terms, goal)
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with whatever else this kind of model reads from its samples."""
         return estimate
 
     def keeper(self, goal: Goal) -> Recording:
-        """The view that keeps this scalar's values."""
+        """Return the recording that would store every sample's value of the goal's scalar."""
         return SCALARS
 
     def kept_model(self, goal: Goal) -> Model:
+        """Return the derived model that stores every sample's value of the goal's scalar."""
         if self.keeper(goal) == SCALARS:
             return Kept(self.model, self.scalars)
         return Kept(self.model, cache(lambda: [self.of_the_state(goal)]))
 
     def kept_quantity(self, goal: Goal, model: Model) -> Quantity:
+        """Return the goal's scalar as an entry of the state of its `kept_model`."""
         whole = self.of_the_state(goal)
         labels = [each.label for each in self.scalars()]
         return KeptEntry(model, whole, labels.index(whole.label) if whole.label in labels else 0)
 
     def recording(self, goal: Goal) -> Recording:
+        """Return the recording from which a goal is estimated.
+
+        A mean needs only moments. A map of probability needs an indicator field, and a scalar's
+        quantile or probability needs each sample's value.
+        """
         if self.is_field(goal):
             return () if goal.statistic == "mean" else (*goal.subject, *goal.measure)
-        fellows = self.study.settings.goals().values() if self.means_may_share else ()
-        asked = (each for each in (goal, *fellows) if each.statistic != "mean")
+        others = self.study.settings.goals().values() if self.means_may_share else ()
+        asked = (each for each in (goal, *others) if each.statistic != "mean")
         kept = {self.keeper(each) for each in asked if not self.is_field(each)}
         return self.keeper(goal) if self.keeper(goal) in kept else ()
 
     def recordings(self) -> list[Recording]:
+        """Return each recording that the study uses, once, with the plain moments first."""
         return list(dict.fromkeys([(), *map(self.recording, self.study.settings.goals().values())]))
 
     def ensemble(self, recording: Recording = ()) -> Ensemble:
+        """Return the samples of a recording: its model, with the seed and the chunk size."""
         settings = self.study.settings
         return Ensemble(self._models(recording), settings.seed, settings.chunk_size)
 
     def quantity(self, goal: Goal) -> Quantity:
-        """As read off the states of the goal's view."""
+        """Return the goal's quantity as a function of the states of its recording."""
         model = self._models(self.recording(goal))
         if isinstance(model, WithEvent):
             return EventField(model, goal.norm)
         return self.kept_quantity(goal, model) if model.keeps_values else self.of_the_state(goal)
 
     def request(self, goal: EstimateSettings) -> Request:
-        fellows = self.study.settings.fellow_quantiles(goal)
-        return self._request(goal, tuple(self._request(each, ()) for each in fellows))
+        """Return what the estimators need to know of a goal, with its group of quantiles."""
+        group = self.study.settings.fellow_quantiles(goal)
+        return self._request(goal, tuple(self._request(each, ()) for each in group))
 
     def _request(self, goal: EstimateSettings, group: tuple[Request, ...]) -> Request:
         return Request(
@@ -110,6 +122,7 @@ class Problem(ABC):
         )
 
     def _model_of(self, recording: Recording) -> Model:
+        """Build the model whose states a recording stores."""
         if not recording:
             return self.model
         goal = next(

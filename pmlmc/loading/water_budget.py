@@ -26,7 +26,7 @@ UNKNOWN: Flow = (math.nan,) * 3
 
 @dataclass(frozen=True, kw_only=True)
 class FlowEstimate(Estimate):
-    """An estimate of the built-in model, with the water budget of the same samples."""
+    """This is an estimate of the built-in model, with the water budget of its samples."""
 
     water_budget: list[dict[str, Any]]
 
@@ -64,6 +64,7 @@ def water_budget(system: Discretisation, flow_through: Callable[[str], Flow]) ->
 
 
 def _exact(outflow: float) -> Flow:
+    """Return a prescribed outflow, which has no spread and no error."""
     return float(outflow) + 0.0, 0.0, 0.0  # adding 0 turns -0 into 0
 
 

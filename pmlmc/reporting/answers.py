@@ -22,6 +22,7 @@ def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[
 
 
 def of_quantity(estimates: Estimates, quantity: str) -> list[EstimateJson]:
+    """Return all the estimates of one quantity, whatever their statistics."""
     return [each for each in estimates.values() if each["quantity"] == quantity]
 
 
@@ -88,6 +89,7 @@ def two_digits(value: float) -> str:
 
 
 def _answer(estimate: EstimateJson, wording: Wording) -> str:
+    """Return the sentence that states an estimate's value, or says that it is a map."""
     (kind, at), quantity = statistic_of(estimate), estimate["quantity"]
     noun, chance = wording.noun(quantity), f"chance that {event(estimate, wording)}"
     value, error = estimate["value"], estimate["rmse"] or estimate["sampling_error"]
@@ -115,6 +117,7 @@ def _answer(estimate: EstimateJson, wording: Wording) -> str:
 
 
 def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
+    """Describe how a scalar varies between outcomes, from all the estimates of it."""
     outcomes, unit = (
         best_sampled(estimates)["outcomes"] or {},
         wording.unit(estimates[0]["quantity"]),
@@ -136,10 +139,11 @@ def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
 
 
 def _error(estimate: EstimateJson, wording: Wording) -> str | None:
+    """Describe how well an estimate was computed, and whether that meets its tolerance."""
     norm, unit = estimate["norm"], wording.unit(estimate["quantity"])
 
     def amount(error: float, unit: str = "" if norm == "h1" else unit) -> str:
-        """An H1 norm adds values to gradients, so it has no one unit."""
+        """Return an error with its unit. The H1 norm mixes units, so it gets none."""
         if not is_probability(estimate):
             return with_unit(two_digits(error), unit)
         points = two_digits(100 * error)

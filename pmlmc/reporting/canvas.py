@@ -9,7 +9,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
 STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # names are the user's text
+    "text.parse_math": False,  # a dollar sign in a user's name is not mathematics
     "font.size": 9,
     "legend.fontsize": 8,
     "legend.frameon": False,
@@ -17,7 +17,7 @@ STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 8),
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.titley": 1.0,  # or each drawing searches for room above the axes
+    "axes.titley": 1.0,  # a fixed height spares matplotlib a slow search for one
     "savefig.dpi": 140,
     # Okabe and Ito's colours, which colour-blind readers can tell apart.
     "axes.prop_cycle": cycler(
@@ -31,7 +31,7 @@ _LEFT, _RIGHT, _BAR, _BELOW, _ABOVE = 0.9, 0.15, 0.95, 0.5, 0.35
 
 
 def panels(count: int = 1, height: float = 2.75, width: float = 4.25) -> tuple[Figure, list[Axes]]:
-    """Charts side by side, each of this size in inches."""
+    """Return a figure with one row of `count` charts, each of this size in inches."""
     figure, (row,) = grid(count, [height], width)
     return figure, row
 
@@ -39,7 +39,10 @@ def panels(count: int = 1, height: float = 2.75, width: float = 4.25) -> tuple[F
 def grid(
     columns: int, heights: list[float], width: float, bars: bool = False, foot: float = 0.0
 ) -> tuple[Figure, list[list[Axes]]]:
-    """With room for a colour bar beside each panel, and for a legend at the foot."""
+    """Return a figure and its rows of axes, with a row for each height. Sizes are in inches.
+
+    `bars` leaves room for a colour bar beside each panel, and `foot` for a legend below them.
+    """
     across = _LEFT + width + (_BAR if bars else _RIGHT)
     whole = columns * across, foot + sum(heights) + len(heights) * (_BELOW + _ABOVE)
     figure, rows, top = Figure(whole), [], whole[1]
@@ -52,7 +55,10 @@ def grid(
 
 
 def label(axes: Axes, x: str, y: str, logarithmic: str = "") -> None:
-    """Name the axes, and make those in `logarithmic` ("x", "y" or "xy") so. Call it last."""
+    """Label the axes, and make those in `logarithmic` ("x", "y" or "xy") logarithmic.
+
+    Call it after plotting, since the ticks depend on the range of the data.
+    """
     axes.set(xlabel=x, ylabel=y, **{f"{name}scale": "log" for name in logarithmic})
     for name in logarithmic:
         axis = axes.xaxis if name == "x" else axes.yaxis

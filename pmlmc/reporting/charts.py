@@ -16,6 +16,7 @@ _MARKERS = "osv^"
 
 
 def eigenvalues(table: Table) -> Figure:
+    """Plot the field's eigenvalues against their mode numbers."""
     figure, (axes,) = panels()
     drawn = _line(axes, table.rows, "mode", "eigenvalue", marker=".", markersize=3)
     label(axes, "mode", "eigenvalue", "xy" if drawn else "")
@@ -25,7 +26,10 @@ def eigenvalues(table: Table) -> Figure:
 def distribution(
     quantiles: list[list[float]], what: str, estimates: dict[str, dict[str, Any]]
 ) -> Figure:
-    """With each estimate of this scalar where it belongs on the curve."""
+    """Plot a scalar's distribution function, and mark each of its estimates on the curve.
+
+    `quantiles` holds pairs of probability and value, and `what` labels the x axis.
+    """
     figure, (axes,) = panels(height=2.3, width=5.4)
     chances, values = np.transpose(quantiles)
     axes.plot(values, 100 * chances, color="black", linewidth=1.2)
@@ -49,12 +53,13 @@ def distribution(
 
 
 def errors(table: Table) -> Figure:
+    """Plot each method's error against its sample count, with a panel for each schedule."""
     schedules = table.distinct("schedule")
     figure, all_axes = panels(len(schedules))
     for axes, schedule in zip(all_axes, schedules, strict=True):
         drawn = False
         for method in table.distinct("method"):
-            rows, look = table.where(schedule=schedule, method=method), _look(method)
+            rows, look = table.where(schedule=schedule, method=method), _style_of(method)
             drawn |= _line(axes, rows, "samples", "error", label=method, **look)
             _line(
                 axes,
@@ -76,14 +81,22 @@ def errors(table: Table) -> Figure:
 
 
 def times(table: Table) -> Figure:
-    """The published times get a panel of their own, since they are thousands of times longer."""
+    """Plot each method's CPU time against its sample count.
+
+    The published times get a panel of their own, since they are thousands of times longer.
+    """
     titles = {"cpu_seconds": "Measured here", "published": "Published by Kim and Sim"}
     columns = [column for column in titles if any(row[column] for row in table.rows)]
     figure, all_axes = panels(len(columns))
     for axes, column in zip(all_axes, columns, strict=True):
         for method in table.distinct("method"):
             _line(
-                axes, table.where(method=method), "samples", column, label=method, **_look(method)
+                axes,
+                table.where(method=method),
+                "samples",
+                column,
+                label=method,
+                **_style_of(method),
             )
         axes.set_title(titles[column])
         axes.legend(loc="upper left")
@@ -92,7 +105,7 @@ def times(table: Table) -> Figure:
 
 
 def levels(table: Table) -> Figure:
-    """Each estimate has its own units, so each is scaled by its first level."""
+    """Plot the mean, variance and cost of each level's term, relative to the first level's."""
     figure, all_axes = panels(3, height=2.5, width=2.5)
     for axes, column in zip(all_axes, ("mean", "variance", "seconds_per_sample"), strict=True):
         drawn = False
@@ -108,13 +121,14 @@ def levels(table: Table) -> Figure:
 
 
 def complexity(table: Table) -> Figure:
+    """Plot each method's CPU time against the tolerance, with a panel for each sampling."""
     samplings = table.distinct("sampling")
     figure, all_axes = panels(len(samplings), height=3.35)
     for axes, sampling in zip(all_axes, samplings, strict=True):
         axes.sharex(all_axes[0])
         axes.sharey(all_axes[0])
         for method in table.distinct("method"):
-            rows, look = table.where(sampling=sampling, method=method), _look(method)
+            rows, look = table.where(sampling=sampling, method=method), _style_of(method)
             reached = [row for row in rows if row["cost"] != "out of reach"]
             measured = [row for row in rows if row["cost"] == "measured"]
             _line(
@@ -139,13 +153,14 @@ def complexity(table: Table) -> Figure:
     return figure
 
 
-def _look(method: str) -> dict[str, Any]:
+def _style_of(method: str) -> dict[str, Any]:
+    """Return the colour and the marker that a method has in every chart."""
     index = METHODS.index(method)
     return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 5}
 
 
 def _line(axes: Axes, rows: list[dict[str, Any]], x: str, y: str, **look: Any) -> bool:
-    """Leaves out zeros and unknowns, and tells whether anything is left."""
+    """Plot column `y` against `x`, without zeros and blanks. Return whether any point is left."""
     rows = [row for row in rows if row[y]]
     axes.plot([row[x] for row in rows], [row[y] for row in rows], **look)
     return bool(rows)

@@ -11,7 +11,7 @@ _SIMPLICES = {1: "vertex", 2: "line", 3: "triangle", 4: "tetra"}
 
 
 def write_field(path: Path, estimate: Estimate) -> None:
-    """A field without a geometry lies along the x axis, by the number of its entry."""
+    """Write a field's arrays as a VTU file. Without a mesh, entry i is placed at x = i."""
     data, points, cells = estimate.point_data(), estimate.points, estimate.cells
     if points is None or cells is None:
         cells = np.arange(len(data["mean"]))[:, None]

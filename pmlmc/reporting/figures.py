@@ -1,6 +1,7 @@
-"""Which figures a study gets. Each is drawn only when it is saved."""
+"""The figures of a study. Each is drawn only when it is saved."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,15 +9,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.lanes.processor import LANES
 from pmlmc.loading.problem import Problem
+from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting import charts
 from pmlmc.reporting.answers import Estimates, best_sampled, event, is_constant
 from pmlmc.reporting.maps import painter_for
-from pmlmc.reporting.maps.scene import Layer, Scene
-from pmlmc.reporting.sites import PATH_LINES, Site
+from pmlmc.reporting.maps.scene import Layer, Marks, Scene
 from pmlmc.reporting.table import Table
-from pmlmc.reporting.wording import Wording, axis_label
+from pmlmc.reporting.wording import Wording, axis_label, with_unit
+from pmlmc.study.flow import Boundary
+from pmlmc.study.study import Study
 
 _CHARTS = {
     "diagnostics": charts.levels,
@@ -26,11 +30,18 @@ _CHARTS = {
     "complexity": charts.complexity,
     "eigenvalues": charts.eigenvalues,
 }
+_PATH_LINES = 40
+_CELLS_FOR_A_PICTURE = 40_000
+_CONDUCTIVITY_COLOURS = "YlGnBu_r"
 _PERCENTAGES = 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100
 
 
 class Picture(NamedTuple):
-    """One that is named after a table, or as KIND-ESTIMATE, belongs with that."""
+    """A picture is a figure that is not drawn yet.
+
+    The report shows one that is named after a table beside that table, and one named KIND-ESTIMATE
+    beside that estimate's answer.
+    """
 
     name: str
     title: str
@@ -38,6 +49,8 @@ class Picture(NamedTuple):
 
 
 class FieldData(NamedTuple):
+    """This holds the contents of a VTU file: the mesh, and arrays on its nodes or cells."""
+
     points: Floats
     cells: Ints
     arrays: dict[str, Floats]
@@ -50,28 +63,36 @@ def study_figures(
     fields: dict[str, FieldData],
     sample: FieldData | None,
 ) -> Iterator[Picture]:
-    site = Site(problem.study, problem.model) if isinstance(problem.model, Darcy) else None
+    """Yield every figure of a study.
+
+    `fields` holds the arrays of each estimate of a field, and `sample` the first realisation, if
+    the study asks for any.
+    """
+    maps = DarcyMaps(problem.study, problem.model) if isinstance(problem.model, Darcy) else None
     wording = Wording.of(problem.study)
     for name, data in fields.items():
         level = estimates[name]["levels"][-1]["level"]
-        scene = partial(site.scene, level) if site else partial(Scene.in_space, *data[:2])
-        for kind, title, layers in _maps(estimates[name], data.arrays, wording):
+        scene = partial(maps.scene, level) if maps else partial(Scene.in_space, *data[:2])
+        for kind, title, layers in _field_maps(estimates[name], data.arrays, wording):
             yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, layers))
     yield from _distributions(estimates, wording)
-    if site:
-        yield from _of_the_site(problem, site, estimates, sample)
+    if maps:
+        yield from _darcy_figures(problem, maps, estimates, sample)
     for name, chart in _CHARTS.items():
         if name in tables:
             yield Picture(name, tables[name].title, partial(chart, tables[name]))
 
 
 def _painted(scene: Callable[[], Scene], layers: list[Layer]) -> Figure:
+    """Build the scene, and draw the layers on it side by side."""
     return painter_for(scene()).fields(layers)
 
 
-def _maps(
+def _field_maps(
     estimate: dict[str, Any], arrays: dict[str, Floats], wording: Wording
 ) -> Iterator[tuple[str, str, list[Layer]]]:
+    """Yield the kind, the title and the layers of each figure of a field's estimate."""
+
     def layers(*shown: Layer) -> list[Layer]:
         return [layer for layer in shown if np.isfinite(layer.values).all()]
 
@@ -111,7 +132,7 @@ def _maps(
 
 
 def _distributions(estimates: Estimates, wording: Wording) -> Iterator[Picture]:
-    """One for each scalar."""
+    """Yield a plot of the distribution function of each scalar whose samples were kept."""
     by_quantity: dict[str, Estimates] = {}
     for name, estimate in estimates.items():
         if (estimate["outcomes"] or {}).get("quantiles") and not is_constant(estimate):
@@ -126,20 +147,121 @@ def _distributions(estimates: Estimates, wording: Wording) -> Iterator[Picture]:
         yield Picture(f"distribution-{list(own)[-1]}", title, draw)
 
 
-def _of_the_site(
-    problem: Problem, site: Site, estimates: Estimates, sample: FieldData | None
+class DarcyMaps:
+    """This class draws the built-in model's meshes and fields, with boundaries and wells."""
+
+    def __init__(self, study: Study, model: Darcy) -> None:
+        self._study, self._model, self._wording = study, model, Wording.of(study)
+
+    def scene(self, level: int, of_heads: bool = True) -> Scene:
+        """Return a level's mesh with its boundaries and marks, ready for drawing.
+
+        With `of_heads`, the nodes are those that hold the heads, and closed boundaries are left
+        out.
+        """
+        model = self._model
+        first, sides = Scene.of(model.mesh(1)), {}
+        for name, facets in first.boundaries.items():
+            if side := model.system(1).boundaries.get(name):
+                sides[f"{name}: {_condition(side, self._wording)}"] = facets
+            elif not of_heads:
+                sides[f"{name}: closed"] = facets
+        scene = Scene.of(model.element(level).carrier if of_heads else model.mesh(level))
+        return replace(
+            scene,
+            boundaries=sides,
+            marks=self._marks(),
+            unit=self._wording.coordinate_unit,
+            time_unit=self._wording.time_unit,
+        )
+
+    def meshes(self) -> Figure:
+        """Draw level 1, and level 2 if its cells are large enough to be seen."""
+        finer = self.scene(2, of_heads=False) if self._study.domain.cells_on(2) < 1e5 else None
+        return painter_for(self.scene(1, of_heads=False)).meshes(finer)
+
+    def realisation(self, level: int, arrays: dict[str, Floats]) -> Figure:
+        """Draw one sample's conductivity and head side by side."""
+        wording = self._wording
+        layers = [
+            self._conductivity_layer(wording.conductivity.capitalize(), arrays["conductivity"]),
+            Layer(wording.head.capitalize(), arrays["pressure"], "viridis", unit=wording.head_unit),
+        ]
+        return painter_for(self.scene(level)).fields(layers)
+
+    def median_conductivity(self, finest: int) -> tuple[Mesh, Floats]:
+        """Return a mesh, and on its cells the k of the sample whose normals are all 0."""
+        model, level = self._model, self._level_for_a_picture(finest)
+        (fields,) = model.conductivity.sampler([level])(np.zeros((LANES, model.inputs(level))))
+        return model.mesh(level), fields[0, :, 0].copy()
+
+    def conductivity(self, finest: int) -> Figure:
+        """Draw the median conductivity, with each borehole in the colour of its measurement."""
+        level, (_, median) = self._level_for_a_picture(finest), self.median_conductivity(finest)
+        measured = np.log10([each.conductivity for each in self._study.measurements])
+        layer = self._conductivity_layer(f"Median {self._wording.conductivity}", median)
+        return painter_for(self.scene(level)).fields([layer._replace(at_boreholes=measured)])
+
+    def paths(self, start: tuple[float, ...], finest: int) -> Figure:
+        """Draw the path of a particle from `start` in each of the first samples."""
+        from pmlmc.models.darcy.travel.paths import path_lines  # it loads the tracking kernels
+
+        level, seed = self._level_for_a_picture(finest), self._study.settings.seed
+        lines = path_lines(self._model, start, level, _PATH_LINES, seed)
+        scene = replace(self.scene(1), zones=self._model.mesh(1).zones)
+        return painter_for(scene).paths([x.points for x in lines], [x.times for x in lines])
+
+    def _conductivity_layer(self, title: str, values: Floats) -> Layer:
+        colours, unit = _CONDUCTIVITY_COLOURS, self._wording.conductivity_unit
+        return Layer(title, np.log10(values), colours, on_cells=True, unit=unit, is_log10=True)
+
+    def _level_for_a_picture(self, finest: int) -> int:
+        """Return the finest level, up to `finest`, that is quick to draw."""
+        domain = self._study.domain
+        most = _CELLS_FOR_A_PICTURE * (5 if domain.dimension == 3 else 1)
+        return max([1, *(n for n in range(1, finest + 1) if domain.cells_on(n) <= most)])
+
+    def _marks(self) -> list[Marks]:
+        """Return the boreholes, the wells and the points whose head is asked for."""
+        study = self._study
+        goals = (goal.subject for goal in study.settings.estimates.values())
+        probes = dict.fromkeys(place for kind, place in goals if kind == "pressure_at")
+        kinds = {
+            ("borehole", "o"): [(each.at, each.name) for each in study.measurements],
+            ("point well", "v"): [(each.at, each.name) for each in study.settings.flow.wells],
+            ("probe", "s"): [(place, "") for place in probes],
+        }
+        return [
+            Marks(*kind, np.array([at for at, _ in places]), [name for _, name in places])
+            for kind, places in kinds.items()
+            if places
+        ]
+
+
+def _darcy_figures(
+    problem: Problem, maps: DarcyMaps, estimates: Estimates, sample: FieldData | None
 ) -> Iterator[Picture]:
+    """Yield the built-in model's own figures: paths, conductivity, meshes and one sample."""
     settings = problem.study.settings
     finest = {name: estimate["levels"][-1]["level"] for name, estimate in estimates.items()}
     goals = ((name, goal.subject) for name, goal in settings.estimates.items())
     for start, name in {at: name for name, (kind, at) in goals if kind == "travel_time"}.items():
-        title = f"The water's path in each of {PATH_LINES} samples"
-        yield Picture(f"paths-{name}", title, partial(site.paths, start, finest[name]))
+        title = f"The water's path in each of {_PATH_LINES} samples"
+        yield Picture(f"paths-{name}", title, partial(maps.paths, start, finest[name]))
     if problem.study.measurements:
-        draw = partial(site.conductivity, max(finest.values(), default=1))
+        draw = partial(maps.conductivity, max(finest.values(), default=1))
         title = f"The {Wording.of(problem.study).conductivity} that the boreholes suggest"
         yield Picture("conductivity", title, draw)
-    yield Picture("meshes", "The first meshes", site.meshes)
+    yield Picture("meshes", "The first meshes", maps.meshes)
     if sample and (wanted := settings.realisations):
-        draw = partial(site.realisation, wanted.level, sample.arrays)
+        draw = partial(maps.realisation, wanted.level, sample.arrays)
         yield Picture("realisation", f"One sample on level {wanted.level}", draw)
+
+
+def _condition(side: Boundary, wording: Wording) -> str:
+    """Describe a boundary's condition for a legend, as in "head 48 m"."""
+    if side.pressure is None:
+        return with_unit(f"inflow {side.inflow:g}", wording.inflow_unit)
+    heads = " to ".join(f"{head:g}" for head in sorted({min(side.heads), max(side.heads)}))
+    fixed = with_unit(f"{wording.head} {heads}", wording.head_unit)
+    return f"leaks to {fixed}" if side.conductance else fixed

@@ -13,8 +13,7 @@ from pmlmc.loading.problem import Problem
 from pmlmc.loading.site import read_crs
 from pmlmc.mesh import simplices
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.reporting.figures import FieldData
-from pmlmc.reporting.sites import Site
+from pmlmc.reporting.figures import DarcyMaps, FieldData
 from pmlmc.reporting.wording import Wording
 
 _FEWEST_PIXELS, _MOST_PIXELS = 256, 2048  # along the longer side
@@ -22,7 +21,7 @@ _CANDIDATES_AT_ONCE = 2**19  # pairs of a triangle and a pixel
 
 
 class Raster:
-    """Square pixels over a triangulation, north up. A pixel takes the value at its centre."""
+    """A raster lays square pixels over triangles, north up, and samples at their centres."""
 
     def __init__(self, points: Floats, cells: Ints) -> None:
         low, high = points.min(axis=0), points.max(axis=0)
@@ -86,7 +85,7 @@ def geotiff_writers(
         maps.append(("realisation", sample))
     if study.measurements:
         finest = max((each["levels"][-1]["level"] for each in estimates.values()), default=1)
-        mesh, median = Site(study, problem.model).median_conductivity(finest)
+        mesh, median = DarcyMaps(study, problem.model).median_conductivity(finest)
         data = FieldData(mesh.frame.to_space(mesh.points), mesh.cells, {"conductivity": median})
         maps.append(("median", data))
     units = dict.fromkeys(("probability", "probability_error"), "") | {
@@ -114,11 +113,13 @@ def geotiff_writers(
 
 
 def _with_deviation(data: FieldData) -> FieldData:
+    """Return a field's arrays with the standard deviation added."""
     deviation = {"standard_deviation": np.sqrt(data.arrays["variance"])}
     return data._replace(arrays=data.arrays | deviation)
 
 
 def _write(path: Path, image: Floats, raster: Raster, crs: Any, name: str, unit: str) -> None:
+    """Write an image as a one-band GeoTIFF, with its place, its name and its unit."""
     import rasterio  # an optional package, which loading the study has already found
 
     transform = rasterio.Affine(raster.pixel, 0, raster.west, 0, -raster.pixel, raster.north)

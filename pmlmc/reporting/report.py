@@ -40,7 +40,7 @@ def report_page(
     warnings: list[str],
     provenance: dict[str, Any],
 ) -> str:
-    """`pictures` holds a title and a PNG file for each name."""
+    """Return a study's report as HTML. `pictures` holds a title and PNG data for each name."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
     wording = Wording.of(study)

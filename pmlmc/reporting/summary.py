@@ -12,6 +12,7 @@ _SHOWN = {"error": "samples", "correction-time": "samples", "complexity": "toler
 
 
 def summary(tables: dict[str, Table], warnings: list[str]) -> str:
+    """Return the answers, the main rows of the experiments and the warnings, as plain text."""
     parts = [_answer(row) for row in tables["answers"].rows] if "answers" in tables else []
     for name, column in _SHOWN.items():
         if table := tables.get(name):
@@ -23,6 +24,7 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
 
 
 def _answer(row: dict[str, str]) -> str:
+    """Lay out one row of the table `answers` as indented paragraphs."""
     lines = [_wrapped(f"{row['estimate']}: {row['answer']}", 2)]
     for column in "spread_of_outcomes", "error_of_the_estimate":
         if row[column]:

@@ -22,6 +22,8 @@ _LATEX = str.maketrans(_ESCAPES)
 
 @dataclass(frozen=True)
 class Table:
+    """A table has a title, a note for its readers, and a dict for each row."""
+
     title: str
     note: str
     columns: list[str]
@@ -29,26 +31,28 @@ class Table:
 
     @classmethod
     def of(cls, title: str, note: str, rows: list[dict[str, Any]]) -> "Table":
-        """With the first row's columns."""
+        """Return a table whose columns are the keys of its first row."""
         return cls(title, note, list(rows[0]), rows)
 
     def where(self, **wanted: Any) -> list[dict[str, Any]]:
+        """Return the rows that have these values in these columns."""
         return [row for row in self.rows if all(row[key] == value for key, value in wanted.items())]
 
     def distinct(self, column: str) -> list[Any]:
+        """Return a column's different values, in the order of their first rows."""
         return list(dict.fromkeys(row[column] for row in self.rows))
 
     def is_text(self, column: str) -> bool:
         return any(isinstance(row.get(column), str) for row in self.rows)
 
     def filled_columns(self) -> list[str]:
-        """People are shown only these. A CSV file always has them all."""
+        """Return the columns that are not wholly blank. Only CSV files have the others."""
         return [
             name for name in self.columns if any(row.get(name) is not None for row in self.rows)
         ]
 
     def as_csv(self) -> str:
-        """Numbers keep all their digits."""
+        """Return the table as CSV, with every column and every digit."""
         import pandas as pd  # here, since the Snakefile prints tables and must start quickly
 
         cells = [[_csv_cell(row.get(column)) for column in self.columns] for row in self.rows]
@@ -56,6 +60,7 @@ class Table:
         return frame.to_csv(index=False, lineterminator="\n")
 
     def as_latex(self) -> str:
+        """Return the table as a LaTeX tabular that needs no package."""
         import pandas as pd
 
         lines = (line or [""] for line in self._lines())  # pandas drops rows without cells
@@ -69,6 +74,7 @@ class Table:
         return f"% {self.title}\n{style.to_latex(column_format=alignment)}"
 
     def as_text(self) -> str:
+        """Return the table as aligned plain text, for the terminal."""
         lines = self._lines()
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         sides = ["<" if self.is_text(column) else ">" for column in self.filled_columns()]
@@ -76,13 +82,14 @@ class Table:
         return "\n".join(f"  {layout.format(*line)}".rstrip() for line in lines)
 
     def _lines(self) -> list[list[str]]:
+        """Return the headings and then each row, as the text that readers see."""
         columns = self.filled_columns()
         cells = [[shown(row.get(column), column) for column in columns] for row in self.rows]
         return [[column.replace("_", " ") for column in columns], *cells]
 
 
 def shown(value: Any, column: str = "") -> str:
-    """A value as people read it. An estimate itself gets more digits than its errors.
+    """Return a cell as text for readers. An estimate's value gets more digits than its errors.
 
     >>> [shown(value) for value in (None, True, 12800, 0.0123456, 262352.0)]
     ['', 'yes', '12,800', '0.0123', '262,352']
@@ -99,7 +106,7 @@ def shown(value: Any, column: str = "") -> str:
 
 
 def _csv_cell(value: Any) -> str:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    """Return a cell for a CSV file. Text that looks like a formula gets a leading apostrophe."""
     if isinstance(value, str):
         return f"'{value}" if _FORMULA.match(value) else value
     if isinstance(value, bool):

@@ -34,10 +34,15 @@ _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
 def study_tables(
     problem: Problem, source_of: Callable[[Recording], Source], estimates: dict[str, dict[str, Any]]
 ) -> dict[str, Table]:
+    """Return every table of a study, by the name of its file.
+
+    `estimates` holds each estimate's JSON. `source_of` gives a recording's samples, which only the
+    paper's experiments read.
+    """
     settings, model = problem.study.settings, problem.model
-    tables = dict(_of_estimates(estimates, Wording.of(problem.study))) if estimates else {}
+    tables = dict(_estimate_tables(estimates, Wording.of(problem.study))) if estimates else {}
     if settings.comparison and isinstance(model, Darcy):
-        tables |= _of_comparison(source_of(()), model, settings.comparison)
+        tables |= _comparison_tables(source_of(()), model, settings.comparison)
     if sweep := settings.complexity:
         note = (
             "A predicted cost was not run: it is the sample counts that the measured variances ask "
@@ -57,10 +62,11 @@ def study_tables(
         )
         rows = theory_rows(source_of(()), model, settings.theory)
         tables["theory"] = Table.of("Theory and measurement", note, rows)
-    return tables | {"eigenvalues": _of_eigenvalues(model)}
+    return tables | {"eigenvalues": _eigenvalue_table(model)}
 
 
-def _of_estimates(estimates: Estimates, wording: Wording) -> Iterator[tuple[str, Table]]:
+def _estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[str, Table]]:
+    """Yield the tables that come from the estimates' JSON alone, each with its name."""
     results, errors, levels, rates = [], [], [], []
     for name, estimate in estimates.items():
         lower, upper = estimate["confidence_interval"] or (None, None)
@@ -159,10 +165,14 @@ def _water_budget(estimates: Estimates, wording: Wording) -> Table:
 
 
 def _pick(estimate: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """Return these entries of an estimate, with None for any that it lacks."""
     return {key: estimate.get(key) for key in keys}
 
 
-def _of_comparison(source: Source, model: Darcy, settings: ComparisonSettings) -> dict[str, Table]:
+def _comparison_tables(
+    source: Source, model: Darcy, settings: ComparisonSettings
+) -> dict[str, Table]:
+    """Return the tables of Kim and Sim's experiment, with their published figures."""
     tables = compare(source, Pressure(model, "h1"), settings)
     published = tomllib.loads(files(__package__).joinpath("published.toml").read_text("utf-8"))
     for name, rows in tables.items():
@@ -189,6 +199,7 @@ def _of_comparison(source: Source, model: Darcy, settings: ComparisonSettings) -
 
 
 def _with_savings(rows: Rows) -> Rows:
+    """Add to each pmlmc row the percentage of mlmc's time that it saves."""
     mlmc = {row["samples"]: row for row in rows if row["method"] == "mlmc"}
     for row in rows:
         for column, time in (
@@ -200,7 +211,7 @@ def _with_savings(rows: Rows) -> Rows:
     return rows
 
 
-def _of_eigenvalues(model: Darcy) -> Table:
+def _eigenvalue_table(model: Darcy) -> Table:
     values, note = model.conductivity.eigenvalues()
     rows = [{"mode": n, "eigenvalue": value} for n, value in enumerate(values.tolist(), 1)]
     return Table.of("Eigenvalues", note, rows)

@@ -7,7 +7,7 @@ from pmlmc.study.study import Study
 
 @dataclass(frozen=True)
 class Wording:
-    """By default the paper's words, with no units. A unit that is not known is empty."""
+    """A wording holds a report's nouns and units. The default is the paper's, with no units."""
 
     head: str = "pressure"
     conductivity: str = "conductivity"
@@ -21,6 +21,7 @@ class Wording:
 
     @classmethod
     def of(cls, study: Study) -> "Wording":
+        """Return a study's wording: a hydrogeologist's for a site, and otherwise the paper's."""
         if not study.is_site:
             return cls()
         units, dimension, is_plan = study.settings.units, study.domain.dimension, study.is_plan_view
@@ -82,4 +83,5 @@ def with_unit(number: str, unit: str) -> str:
 
 
 def axis_label(name: str, unit: str) -> str:
+    """Return a name with its unit in brackets, or alone if the unit is empty."""
     return f"{name} ({unit})" if unit else name

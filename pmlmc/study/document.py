@@ -20,6 +20,8 @@ KeyPath = tuple[str | int, ...]
 
 
 class Document:
+    """A document is a parsed study file, which can say on what line each key stands."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[KeyPath, int] = {}
@@ -37,7 +39,7 @@ class Document:
 
     @property
     def has_synonyms(self) -> bool:
-        """Whether the file says head or recharge, in place of pressure or source."""
+        """Tell whether the file says head or recharge, in place of pressure or source."""
         estimates = (self.data.get("estimates") or {}).values()
         words = [keys[-1] for keys in self._lines if keys[0] != "estimates" or len(keys) > 2]
         return any(str(word) in SYNONYMS for word in words + [e.get("quantity") for e in estimates])
@@ -60,13 +62,14 @@ class Document:
 
     @contextmanager
     def blame(self, *keys: str | int) -> Iterator[None]:
-        """Put any error within down to this key."""
+        """Add the file, the line and this key to any `PmlmcError` raised inside the block."""
         try:
             yield
         except PmlmcError as error:
             raise self.error(keys, str(error)) from None
 
     def _check_depth(self, text: str) -> None:
+        """Refuse nesting so deep that composing the YAML would overflow the stack."""
         depth = 0
         for event in yaml.parse(text, yaml.SafeLoader):
             depth += isinstance(event, yaml.CollectionStartEvent)
@@ -78,6 +81,7 @@ class Document:
         return self.error((), f"nested more than the limit of {limits.STUDY_DEPTH} deep")
 
     def _convert(self, node: yaml.Node, keys: KeyPath) -> Any:
+        """Return a YAML node as lists, dicts and strings, and note the line of each key."""
         if len(keys) > limits.STUDY_DEPTH:
             raise self._too_deep()
         if len(self._lines) > limits.STUDY_VALUES:
@@ -91,6 +95,7 @@ class Document:
         return None if node.tag.endswith(":null") else node.value
 
     def _convert_mapping(self, node: yaml.MappingNode, keys: KeyPath) -> dict[str, Any]:
+        """Return a mapping as a dict, with `<<` merged in. A repeated key is refused."""
         mapping: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
@@ -102,6 +107,7 @@ class Document:
         return {**mapping.pop("<<"), **mapping} if isinstance(mapping.get("<<"), dict) else mapping
 
     def _syntax_error(self, error: yaml.YAMLError, text: str) -> PmlmcError:
+        """Return YAML's own error as one line, with the likely remedy."""
         mark = getattr(error, "problem_mark", None)
         if mark is None:
             return self.error((), "holds a control character; save it as plain UTF-8 text")

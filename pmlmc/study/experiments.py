@@ -27,7 +27,7 @@ from pmlmc.study.values import (
 
 
 class ComparisonSettings(Section):
-    """Kim and Sim's experiment on levels 1 and 2."""
+    """The `comparison` block sets up Kim and Sim's experiment on levels 1 and 2."""
 
     reference_samples: Count
     samples: Counts
@@ -37,7 +37,7 @@ class ComparisonSettings(Section):
     published: Annotated[str, BeforeValidator(one_of("kim-sim-1d", "kim-sim-2d"))] | None = None
 
     def rows(self, schedule: str) -> list[tuple[int, int]]:
-        """The total and the fine sample count of each row."""
+        """Return the total and the fine sample count of each row of a schedule's table."""
         fine = self.schedules[schedule]
         return list(zip(self.samples, fine * (len(self.samples) // len(fine)), strict=True))
 
@@ -57,6 +57,8 @@ class ComparisonSettings(Section):
 
 
 class TheorySettings(Section):
+    """The `theory` block gives the samples with which the paper's bounds are measured."""
+
     samples: Counts
     tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
 
@@ -68,11 +70,14 @@ class TheorySettings(Section):
 
 
 class ComplexitySettings(Goal):
+    """The `complexity` block runs one goal by several methods to several tolerances."""
+
     tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
     methods: Annotated[tuple[Method, ...], BeforeValidator(one_or_list)] = METHODS
     samplings: Annotated[tuple[Sampling, ...], BeforeValidator(one_or_list)] = SAMPLINGS
 
     def estimates(self) -> list[EstimateSettings]:
+        """Return an estimate for each sampling, method and tolerance, the loosest first."""
         goal = {key: getattr(self, key) for key in Goal.model_fields}
         return [
             EstimateSettings(method=method, sampling=sampling, tolerance=tolerance, **goal)

@@ -28,6 +28,7 @@ Smoothness = Annotated[float, BeforeValidator(bounded(lambda x: 0.1 <= x <= 30, 
 
 
 def _count_or_all(given: Any) -> int | str:
+    """Parse `modes`: a whole number, or the word "all"."""
     text = str(given).strip()
     if text.lower() == "all":
         return "all"
@@ -37,6 +38,8 @@ def _count_or_all(given: Any) -> int | str:
 
 
 class FieldSettings(Section):
+    """The `field` block describes ln k, a Gaussian random field."""
+
     covariance: Annotated[str, BeforeValidator(one_of(*COVARIANCES))] = "exponential"
     norm: NormExponent | None = None
     smoothness: Smoothness | None = None
@@ -51,16 +54,18 @@ class FieldSettings(Section):
 
     @property
     def is_whole(self) -> bool:
+        """Tell whether the field is sampled in full, and not by a truncated expansion."""
         return self.modes == "all"
 
     @property
     def mode_count(self) -> int | None:
-        """Where a number is given."""
+        """Return the number of modes, or None if `modes` is not given as a number."""
         return self.modes if isinstance(self.modes, int) else None
 
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, given: Any) -> Any:
+        """Fill in `norm` and `modes`, whose defaults depend on the other keys."""
         if not isinstance(given, dict):
             return given
         given = dict(given)

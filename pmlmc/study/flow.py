@@ -22,6 +22,8 @@ HeadProfile = tuple[tuple[float, ...], ...]
 
 
 def _factors(given: Any) -> Any:
+    """Parse `anisotropy`: a positive factor for each axis, or such factors by zone."""
+
     def each(factors: Any) -> tuple[float, ...]:
         return tuple(map(bounded(lambda x: x > 0, "above 0"), one_or_list(factors)))
 
@@ -31,6 +33,7 @@ def _factors(given: Any) -> Any:
 
 
 def _porosity(given: Any) -> Any:
+    """Parse `porosity`: one positive number, or one for each zone."""
     share = bounded(lambda x: x > 0, "above 0")  # in plan view it includes the thickness
     if isinstance(given, dict):
         return {zone: share(value) for zone, value in given.items()}
@@ -38,6 +41,7 @@ def _porosity(given: Any) -> Any:
 
 
 def _head(given: Any) -> float | HeadProfile:
+    """Parse a boundary's head: one number, or a list of points with their heads."""
     if not isinstance(given, list | tuple):
         return number(given)
     if len(given) < 2 or not all(isinstance(row, list | tuple) and len(row) > 2 for row in given):
@@ -58,13 +62,15 @@ Factors = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], BeforeVali
 
 
 class Boundary(Section):
+    """A boundary has a fixed head, a given inflow, or a leak to an outside head."""
+
     pressure: Annotated[float | HeadProfile, BeforeValidator(_head)] | None = None
     inflow: Number | None = None
     conductance: Positive | None = None
 
     @property
     def heads(self) -> list[float]:
-        """The heads that are given: none for an inflow, and several for a profile."""
+        """Return the heads that are given: none for an inflow, and several for a profile."""
         if isinstance(self.pressure, tuple):
             return [row[-1] for row in self.pressure]
         return [] if self.pressure is None else [self.pressure]
@@ -79,7 +85,7 @@ class Boundary(Section):
 
 
 class Well(Section):
-    """Loading replaces a `group` by a well `at` each of its points."""
+    """A well adds water at its `rate`. Loading turns a `group` into one well at each point."""
 
     at: Point = ()
     group: str | None = None
@@ -94,6 +100,8 @@ class Well(Section):
 
 
 class FlowSettings(Section):
+    """The `flow` block holds the boundary conditions, the sources and the element."""
+
     boundaries: dict[str, Boundary] | None = None
     source: ByZone = 0.0
     wells: tuple[Well, ...] = ()
@@ -103,5 +111,5 @@ class FlowSettings(Section):
 
     @property
     def point_wells(self) -> list[Well]:
-        """Those where the pressure is infinite. On an interval it never is."""
+        """Return the wells at which the head is infinite: the active ones in 2D and 3D."""
         return [well for well in self.wells if well.rate and len(well.at) > 1]

@@ -39,7 +39,7 @@ def _boundaries(given: Any) -> Any:
 
 
 class QuantityAt(Section):
-    """A quantity that names a place, or an own model's output."""
+    """This is a quantity with an argument: a boundary, a point, or an own model's output."""
 
     outflow: Annotated[str | tuple[str, ...], BeforeValidator(_boundaries)] | None = None
     pressure_at: Point | None = None
@@ -54,6 +54,8 @@ class QuantityAt(Section):
 
 
 class StatisticSettings(Section):
+    """This is a statistic other than the mean: a quantile, or a threshold's probability."""
+
     quantile: Share | None = None
     above: Number | None = None
     below: Number | None = None
@@ -66,6 +68,7 @@ class StatisticSettings(Section):
 
 
 def _quantity(given: Any) -> Any:
+    """Parse `quantity`: a bare name, or a mapping of one name to its argument."""
     if not isinstance(given, str):
         return QuantityAt.model_validate(given)
     given = SYNONYMS.get(given, given)
@@ -75,6 +78,7 @@ def _quantity(given: Any) -> Any:
 
 
 def _statistic(given: Any) -> Any:
+    """Parse `statistic`: the word "mean", or a mapping of one name to its argument."""
     if not isinstance(given, str):
         return StatisticSettings.model_validate(given)
     if given != "mean":
@@ -87,13 +91,14 @@ Statistic = Annotated[str | StatisticSettings, BeforeValidator(_statistic)]
 
 
 def _only_entry(choice: str | Section) -> tuple[str, Any]:
+    """Return a choice as its name and its argument, which is None for a bare name."""
     if isinstance(choice, str):
         return choice, None
     return next(iter(choice.model_dump(exclude_none=True).items()))
 
 
 class Goal(Section):
-    """What is estimated, and how far a run to a tolerance may go."""
+    """A goal says what is estimated, and how far a run to a tolerance may go."""
 
     quantity: Quantity = "pressure"
     statistic: Statistic = "mean"
@@ -104,17 +109,18 @@ class Goal(Section):
 
     @property
     def subject(self) -> tuple[str, Any]:
-        """The kind of quantity, and its place or name."""
+        """Return the kind of quantity and its argument, as in ("outflow", "river")."""
         return _only_entry(self.quantity)
 
     @property
     def measure(self) -> tuple[str, Any]:
-        """The kind of statistic, and its probability or threshold."""
+        """Return the kind of statistic and its argument, as in ("quantile", 0.05)."""
         return _only_entry(self.statistic)
 
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, given: Any) -> Any:
+        """Make l2 the default norm of a map of probability."""
         if not isinstance(given, dict) or given.get("statistic") in (None, "mean"):
             return given
         is_map = given.get("quantity") in (None, "pressure", "head")
@@ -122,6 +128,7 @@ class Goal(Section):
 
     @model_validator(mode="after")
     def _check_map(self) -> Self:
+        """Refuse a statistic or a norm that does not apply to a whole field."""
         if self.quantity == "pressure" and self.measure[0] == "quantile":
             raise Complaint(
                 "statistic",
@@ -136,6 +143,8 @@ class Goal(Section):
 
 
 class EstimateSettings(Goal):
+    """An entry of `estimates` is a goal with a method, and a tolerance or sample counts."""
+
     method: Method = "mlmc"
     sampling: Sampling = "random"
     level: Level | None = None
@@ -145,7 +154,7 @@ class EstimateSettings(Goal):
 
     @property
     def given_levels(self) -> int:
-        """The finest level of an estimate with given counts."""
+        """Return the finest level of an estimate with given counts, or 0 for a tolerance."""
         return self.level or len(self.samples or ())
 
     @model_validator(mode="after")
@@ -161,6 +170,7 @@ class EstimateSettings(Goal):
         return self
 
     def _check_counts(self, samples: tuple[int, ...]) -> None:
+        """Refuse sample counts that do not suit the method."""
         if self.max_level:
             raise Complaint("max_level", "applies only with a `tolerance`")
         if len(samples) > limits.LEVELS:
@@ -179,5 +189,7 @@ class EstimateSettings(Goal):
 
 
 class RealisationSettings(Section):
+    """The `realisations` block asks for a level's first samples to be saved whole."""
+
     level: Level = 1
     count: Annotated[int, BeforeValidator(whole(1, limits.REALISATIONS))] = 1

@@ -28,12 +28,15 @@ _WORDING = {
 
 
 def _known_format(given: Any) -> int:
+    """Parse `format`, and refuse a study that was written for a later release."""
     if whole(1, 999)(given) > STUDY_FORMAT:
         raise ValueError("this study is for a newer pmlmc; upgrade it")
     return STUDY_FORMAT
 
 
 class Settings(Section):
+    """The settings are the top-level keys of a study file."""
+
     format: Annotated[int, BeforeValidator(_known_format)] = STUDY_FORMAT
     description: str = ""
     seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
@@ -54,18 +57,26 @@ class Settings(Section):
     @model_validator(mode="before")
     @classmethod
     def _check_model(cls, given: Any) -> Any:
+        """Refuse the built-in model's keys in a study that has an own `model`."""
         if isinstance(given, dict) and given.get("model"):
             for key in filter(given.get, DARCY_KEYS):
                 raise Complaint(key, "does not apply to an own `model`; leave it out")
         return given
 
     def resolved(self, **parts: Any) -> str:
-        """As JSON, with the defaults filled in. It is itself a study."""
+        """Return the settings as JSON with all defaults filled in, which is a valid study.
+
+        `parts` go to pydantic's `model_dump_json`, to choose what is included.
+        """
         unused = set(DARCY_KEYS) if self.model else None
         return self.model_dump_json(exclude=unused, exclude_none=True, **parts)
 
     def fellow_quantiles(self, goal: EstimateSettings) -> list[EstimateSettings]:
-        """The quantiles that run to their tolerances together with this one, if it has any."""
+        """Return the group of quantiles that share this one's samples, itself included.
+
+        They differ only in probability and tolerance, and run together so that their values stay in
+        order. The list is empty if the goal has no such partners.
+        """
 
         def kind(each: EstimateSettings) -> Any:
             return each.measure[0], each.model_dump(exclude={"statistic", "tolerance"})
@@ -80,7 +91,7 @@ class Settings(Section):
         )
 
     def goals(self) -> dict[tuple[str, ...], EstimateSettings]:
-        """Each estimate by the keys that lead to it. The first stands for a complexity sweep."""
+        """Return every estimate by its path of keys. A complexity sweep gives its first."""
         goals: dict[tuple[str, ...], EstimateSettings]
         goals = {("estimates", name): estimate for name, estimate in self.estimates.items()}
         if self.complexity:
@@ -89,6 +100,7 @@ class Settings(Section):
 
 
 def parse_settings(document: Document) -> Settings:
+    """Validate a study file's keys. The first fault is raised, with its line."""
     try:
         return Settings.model_validate(document.data)
     except ValidationError as errors:

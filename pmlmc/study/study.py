@@ -13,19 +13,19 @@ from pmlmc.study.settings import DARCY_KEYS, Settings
 
 DEFAULT_MAX_LEVEL = 7
 DEFAULT_MAX_CELLS = 1_000_000
-DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD = 2_500_000  # a rough one's bias falls only as h
+DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD = 2_500_000  # a rough field's bias falls only as h
 
 
 class Study(BaseModel):
-    """What `load_study` returns. Its attributes are not part of the public interface."""
+    """A study is what `load_study` returns. Its attributes are not public."""
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
     name: str
-    folder: str  # that the paths in the settings start from
+    folder: str  # the paths in the settings are relative to it
     settings: Settings
     domain: Domain = Domain(extent=(), cells=0, nodes=0, digest="")  # an own model has none
-    footprint: dict[str, Any] | None = None  # with `modes: all`, where the field's grid lies
+    footprint: dict[str, Any] | None = None  # with `modes: all`, the field's MeshBox as JSON
     own: OwnFacts | None = None
     measurements: tuple[Measurement, ...] = ()
     notices: tuple[str, ...] = ()
@@ -34,11 +34,12 @@ class Study(BaseModel):
 
     @field_serializer("settings", mode="wrap")
     def _without_unused_keys(self, settings: Settings, as_usual: Any) -> Any:
+        """Leave the built-in model's keys out of the JSON of a study with an own model."""
         unused = DARCY_KEYS if settings.model else ()
         return {key: value for key, value in as_usual(settings).items() if key not in unused}
 
     def max_level(self, goal: Goal) -> int:
-        """The finest level that a run to a tolerance may add."""
+        """Return the finest level that a run to a tolerance may add."""
         if goal.max_level:
             return goal.max_level
         if self.own:
@@ -51,7 +52,7 @@ class Study(BaseModel):
         return max(affordable, 1 + self.domain.fits(2))
 
     def fixed_levels(self) -> dict[tuple[str, ...], int]:
-        """The finest level of everything that states its levels, by the keys that lead to it."""
+        """Return the finest level of each block that fixes its levels, by its path of keys."""
         settings = self.settings
         levels = {
             keys: goal.given_levels for keys, goal in settings.goals().items() if goal.samples

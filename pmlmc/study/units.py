@@ -17,7 +17,7 @@ UnitName = Annotated[str, BeforeValidator(_unit_name)]
 
 
 class Units(Section):
-    """The labels of a study's numbers. No number is converted."""
+    """The `units` block names the units that label results. No number is converted."""
 
     length: UnitName
     time: UnitName
@@ -25,4 +25,5 @@ class Units(Section):
 
     @property
     def of_coordinates(self) -> str:
+        """Return the unit of the map's coordinates, which by default is `length`."""
         return self.coordinates or self.length

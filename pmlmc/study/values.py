@@ -1,4 +1,4 @@
-"""The kinds of value that a study file holds, each with its own plain complaint."""
+"""The kinds of value that a study file holds, each with a parser that explains a refusal."""
 
 import math
 import re
@@ -15,7 +15,7 @@ SYNONYMS = {"head": "pressure", "head_at": "pressure_at", "recharge": "source"}
 
 
 class Complaint(ValueError):
-    """A fault in the key named `key`, found while checking the section that holds it."""
+    """This error blames one key, where a check of its whole section has found a fault."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -23,7 +23,7 @@ class Complaint(ValueError):
 
 
 class Section(BaseModel):
-    """A mapping with fixed keys. A key left empty takes its default."""
+    """A section is a block of a study file with fixed keys. An empty key takes its default."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True
@@ -32,6 +32,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
+        """Refuse unknown keys, replace synonyms, and drop the keys that are left empty."""
         if not isinstance(given, dict):
             return given
         synonyms = cls.synonyms()
@@ -53,7 +54,7 @@ class Section(BaseModel):
 
 
 def number(given: Any) -> float:
-    """A finite number, written as 0.001, 1e-3 or 1/1000."""
+    """Parse a finite number, written as 0.001, 1e-3 or 1/1000."""
     text = str(given).replace("\N{MINUS SIGN}", "-")
     numerator, slash, denominator = text.partition("/")
     try:
@@ -68,6 +69,8 @@ def number(given: Any) -> float:
 
 
 def bounded(allowed: Callable[[float], bool], wording: str) -> Callable[[Any], float]:
+    """Return a parser of the numbers that are `allowed`. `wording` completes "must be ..."."""
+
     def check(given: Any) -> float:
         if not allowed(value := number(given)):
             raise ValueError(f"must be {wording}, not {given}")
@@ -77,6 +80,8 @@ def bounded(allowed: Callable[[float], bool], wording: str) -> Callable[[Any], f
 
 
 def whole(least: int, most: int) -> Callable[[Any], int]:
+    """Return a parser of the whole numbers from `least` to `most`."""
+
     def check(given: Any) -> int:
         if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(given)):
             raise ValueError(f"must be a whole number, not {given}; write it without a point")
@@ -93,6 +98,8 @@ def whole(least: int, most: int) -> Callable[[Any], int]:
 
 
 def one_of(*choices: str) -> Callable[[Any], str]:
+    """Return a parser that accepts only these words, and otherwise suggests the nearest."""
+
     def check(given: Any) -> str:
         if given not in choices:
             raise ValueError(f"unknown value '{given}'; {suggest(str(given), choices, 'values')}")
@@ -102,22 +109,26 @@ def one_of(*choices: str) -> Callable[[Any], str]:
 
 
 def one_or_list(given: Any) -> Any:
+    """Return a list as it is, and a single value as a list of one."""
     return given if isinstance(given, list | tuple) else [given]
 
 
 def _number_or_by_zone(given: Any) -> Any:
+    """Parse one number, or a mapping from zones' names to numbers."""
     if isinstance(given, dict):
         return {zone: number(value) for zone, value in given.items()}
     return number(given)
 
 
 def _norm_exponent(given: Any) -> float:
+    """Parse the p of a p-norm, which is at least 1 and may be infinite."""
     if str(given).lower() in ("inf", ".inf", "infinity"):
         return math.inf
     return bounded(lambda p: p >= 1, "at least 1, or inf")(given)
 
 
 def _file_name(given: Any) -> str:
+    """Accept a name only if it is safe to use as the name of a file."""
     if not re.fullmatch(r"\w[\w .+-]{0,99}", str(given)):
         raise ValueError("this becomes a file name, so use letters, digits, '-', '_' and '.'")
     return str(given)

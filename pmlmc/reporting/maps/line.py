@@ -12,6 +12,8 @@ _NODES_SHOWN = 33
 
 
 class Line(Painter):
+    """This painter draws each field of a 1D scene as a graph."""
+
     def fields(self, layers: list[Layer]) -> Figure:
         figure, all_axes = panels(len(layers))
         nodes = self.scene.points[:, 0]

@@ -24,16 +24,18 @@ _NAME_LOOK: dict[str, Any] = {  # a white ground keeps a name readable on any co
     "zorder": 6,
     "bbox": {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0},
 }
-_SPIKE = 0.3  # of the range of nearly all values
+_SPIKE = 0.3  # an extreme is a spike if it lies this share of their range beyond the other values
 _MARGIN = 0.02  # of the longer side
 
 
 class Plane(Painter):
+    """This painter draws a 2D scene as maps."""
+
     def fields(self, layers: list[Layer]) -> Figure:
         scene, layers = self.scene.welded(layers)
         figure, (all_axes,) = map_grid([scene], len(layers))
         for axes, layer in zip(all_axes, layers, strict=True):
-            paint(axes, scene, layer, span_of(layer.values))
+            paint(axes, scene, layer, colour_range(layer.values))
             axes.set_title(layer.title)
         add_legend(figure)
         return figure
@@ -43,7 +45,7 @@ class Plane(Painter):
         figure, (all_axes,) = map_grid([self.scene], len(levels))
         for level, (axes, scene) in enumerate(zip(all_axes, levels, strict=True), 1):
             draw_cells(axes, scene)
-            furnish(axes, scene, named=level == 1)
+            draw_features(axes, scene, named=level == 1)
             axes.set_title(
                 f"Level {level}: {len(scene.points):,} nodes, {len(scene.cells):,} cells"
             )
@@ -54,13 +56,13 @@ class Plane(Painter):
         figure, ((axes,),) = map_grid([self.scene], 1)
         draw_zones(axes, self.scene)
         draw_paths(axes, lines, times, self.scene.time_unit)
-        furnish(axes, self.scene)
+        draw_features(axes, self.scene)
         add_legend(figure)
         return figure
 
 
 def map_grid(scenes: list[Scene], columns: int) -> tuple[Figure, list[list[Axes]]]:
-    """A row for each scene, and room below for a legend of all that the first may show."""
+    """Return a figure with a row of axes for each scene, and room below for the legend."""
     width, first = (3.7 if columns > 1 else 5.2), scenes[0]
     shapes = (np.ptp(scene.points, axis=0) for scene in scenes)
     heights = [
@@ -72,6 +74,7 @@ def map_grid(scenes: list[Scene], columns: int) -> tuple[Figure, list[list[Axes]
 
 
 def _is_true_to_scale(width: float, height: float) -> bool:
+    """Tell whether a domain is square enough to draw with one scale on both axes."""
     return bool(0.1 < height / width < 10)
 
 
@@ -79,8 +82,8 @@ def _legend_columns(inches: float) -> int:
     return max(round(inches / 2.1), 2)
 
 
-def span_of(values: Floats) -> tuple[float, float]:
-    """Of the colours. The spike at a point well would leave them to a few nodes."""
+def colour_range(values: Floats) -> tuple[float, float]:
+    """Return the range of the colours, without a spike such as that at a point well."""
     (low, high), (least, most) = np.quantile(values, [0.002, 0.998]), (values.min(), values.max())
     reach = _SPIKE * (high - low) or np.inf
     return float(low if low - least > reach else least), float(
@@ -91,6 +94,7 @@ def span_of(values: Floats) -> tuple[float, float]:
 def paint(
     axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float], with_bar: bool = True
 ) -> None:
+    """Draw a layer on the axes, with colours that cover `span`, and the scene's features."""
     triangles, values = _triangles(scene), layer.values
     low, high = span
     look: dict[str, Any] = {"cmap": colormaps[layer.colours], "norm": Normalize(low, high)}
@@ -116,7 +120,7 @@ def paint(
         axes.figure.colorbar(bar, cax=place, ticks=ticks, extend=extend, label=layer.unit)
         if layer.is_log10:
             _label_powers_of_ten(place)
-    furnish(axes, scene)
+    draw_features(axes, scene)
     if layer.at_boreholes is not None:
         x, y = scene.marks[0].points.T
         size = (_mark_size(len(x)) + 1) ** 2
@@ -133,6 +137,7 @@ def _label_powers_of_ten(bar: Axes) -> None:
 
 
 def draw_zones(axes: Axes, scene: Scene) -> None:
+    """Fill the domain in grey, and each zone in a colour of its own."""
     corners = scene.points[scene.cells]
     axes.add_collection(PolyCollection(corners, color="#f1f1f1"))  # type: ignore[arg-type]
     for index, (name, cells) in enumerate(scene.zones.items()):
@@ -143,13 +148,14 @@ def draw_zones(axes: Axes, scene: Scene) -> None:
 
 
 def draw_cells(axes: Axes, scene: Scene) -> None:
+    """Draw the zones, and the edges of the cells over them."""
     draw_zones(axes, scene)
     triangles = _triangles(scene)
     axes.triplot(triangles, color="#555555", linewidth=min(0.5, 14 / len(scene.cells) ** 0.5))
 
 
 def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats], unit: str) -> None:
-    """Each takes the colour of its whole time, and the quickest lie on top."""
+    """Draw each path in the colour of its total time, with the quickest on top."""
     totals = np.array([time[-1] for time in times])
     order = np.argsort(-totals)
     bundle = LineCollection([lines[i] for i in order], array=totals[order], cmap="plasma", lw=0.8)
@@ -161,8 +167,11 @@ def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats], unit: str) 
     axes.plot(*lines[0][0], "*", color="white", mec="black", ms=11, zorder=5, label="start")
 
 
-def furnish(axes: Axes, scene: Scene, named: bool = False) -> None:
-    """The boundaries, the marks and the axes. Marks far outside the mesh do not shrink it."""
+def draw_features(axes: Axes, scene: Scene, named: bool = False) -> None:
+    """Draw the boundaries and the marks, and fit the labelled axes to the mesh.
+
+    Wells are named. Boreholes are named only if `named` is set and they are few.
+    """
     for index, (name, facets) in enumerate(scene.boundaries.items()):
         look = {"color": f"C{index}", "label": f" {name}", "capstyle": "round"}
         axes.add_collection(LineCollection(list(facets), linewidth=2.5, zorder=3, **look))
@@ -183,6 +192,7 @@ def furnish(axes: Axes, scene: Scene, named: bool = False) -> None:
 
 
 def add_legend(figure: Figure) -> None:
+    """Add one legend at the foot of the figure, for all of its panels."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()

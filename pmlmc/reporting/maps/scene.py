@@ -14,18 +14,22 @@ from pmlmc.reporting.wording import axis_label
 
 
 class Layer(NamedTuple):
+    """A layer is one field to draw, with its title and its colour map."""
+
     title: str
     values: Floats
     colours: str
     on_cells: bool = False
-    steps: Sequence[float] = ()  # of the colours, where they are not to follow the values
-    outlined: bool = True  # with contour lines, which a noisy field is better without
+    steps: Sequence[float] = ()  # fixed limits between the colours, in place of automatic ones
+    outlined: bool = True  # whether to draw contour lines, which clutter a noisy field
     at_boreholes: Floats | None = None
     unit: str = ""
     is_log10: bool = False  # the values are logarithms, and the scale shows their powers of 10
 
 
 class Marks(NamedTuple):
+    """Marks are points of one kind, such as boreholes, that share a symbol in the legend."""
+
     kind: str
     marker: str
     points: Floats
@@ -34,9 +38,11 @@ class Marks(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
+    """A scene is a mesh in the user's coordinates, with its boundaries, zones and marks."""
+
     points: Floats
     cells: Ints
-    axes: str  # their names, as in "xz"
+    axes: str  # the axes' names, as in "xz"
     boundaries: dict[str, Floats] = field(default_factory=dict)  # (facets, corners, axes)
     zones: dict[str, Ints] = field(default_factory=dict)
     marks: Sequence[Marks] = ()
@@ -44,10 +50,12 @@ class Scene:
     time_unit: str = ""
 
     def label(self, axis: int) -> str:
+        """Return an axis's label, as in "x (m)"."""
         return axis_label(self.axes[axis], self.unit)
 
     @classmethod
     def of(cls, mesh: Mesh) -> "Scene":
+        """Return a mesh's scene, with all of its boundaries and zones."""
         points = mesh.frame.to_user(mesh.points)
         sides = {name: points[facets] for name, facets in mesh.boundaries.items()}
         axes = "".join("xyz"[axis] for axis in mesh.frame.named_axes)
@@ -55,14 +63,17 @@ class Scene:
 
     @classmethod
     def in_space(cls, points: Floats, cells: Ints) -> "Scene":
-        """Along the axes that the points spread over most. Bare points lie on a line."""
+        """Return the scene of a mesh in 3D coordinates, along the axes where it is widest."""
         axes = np.sort(
             np.argsort(-np.ptp(points, axis=0), kind="stable")[: max(cells.shape[1] - 1, 1)]
         )
         return cls(points[:, axes], cells, "".join("xyz"[axis] for axis in axes))
 
     def welded(self, layers: list[Layer]) -> tuple["Scene", list[Layer]]:
-        """Contours need cells that join. A broken field gets its mean at each corner."""
+        """Join cells that have separate nodes, since contours need a continuous field.
+
+        A field that jumps between cells, as Crouzeix-Raviart's does, gets its mean at each corner.
+        """
         if len(self.points) < self.cells.size or self.cells.shape[1] < 3:
             return self, layers
         points, same = np.unique(self.points, axis=0, return_inverse=True)
@@ -77,17 +88,19 @@ class Scene:
 
 
 class Painter(ABC):
+    """A painter draws the figures of a scene. There is a subclass for each dimension."""
+
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
 
     @abstractmethod
     def fields(self, layers: list[Layer]) -> Figure:
-        """Side by side."""
+        """Draw the layers side by side."""
 
     @abstractmethod
     def meshes(self, finer: Scene | None) -> Figure:
-        """The scene's own, which is level 1, and the next."""
+        """Draw the scene's mesh as level 1, and `finer` as level 2 if it is given."""
 
     @abstractmethod
     def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
-        """Each line has a time for each of its points."""
+        """Draw particles' paths. `times` gives the travel time at each point of each line."""

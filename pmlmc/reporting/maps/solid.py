@@ -23,13 +23,16 @@ _CUTS = {
 
 
 class Slice(NamedTuple):
+    """A slice is the 2D scene that a plane cuts from a tetrahedral mesh."""
+
     title: str
     scene: Scene
-    ends: Ints  # of the edge that each point lies on
-    shares: Floats  # of the way along it
-    cells: Ints  # that each triangle lies in
+    ends: Ints  # the two nodes of the edge that each point lies on
+    shares: Floats  # how far along that edge it lies, from 0 to 1
+    cells: Ints  # the tetrahedron that each triangle lies in
 
     def of(self, layer: Layer) -> Layer:
+        """Return a layer of the 3D mesh, interpolated onto this slice."""
         if layer.on_cells:
             return layer._replace(values=layer.values[self.cells], at_boreholes=None)
         low, high = layer.values[self.ends.T]
@@ -37,6 +40,7 @@ class Slice(NamedTuple):
 
 
 def cut(scene: Scene, axis: int, at: float) -> Slice:
+    """Cut a 3D scene with the plane on which coordinate `axis` equals `at`."""
     heights = scene.points[:, axis] - at
     below = (heights < 0)[scene.cells].sum(axis=1)
     edges, owners = [], []
@@ -61,6 +65,7 @@ def cut(scene: Scene, axis: int, at: float) -> Slice:
 
 
 def _cut_facets(facets: Floats, axis: int, at: float) -> Floats:
+    """Return the segments, as (count, 2, 2), in which that plane cuts boundary triangles."""
     others = np.roll(facets, 1, axis=1)
     crossed = (facets[..., axis] < at) != (others[..., axis] < at)
     first, second = facets[crossed], others[crossed]
@@ -69,6 +74,8 @@ def _cut_facets(facets: Floats, axis: int, at: float) -> Floats:
 
 
 class Solid(Painter):
+    """This painter draws a 3D scene as one horizontal and one vertical slice."""
+
     def fields(self, layers: list[Layer]) -> Figure:
         slices = self._slices()
         figure, rows = plane.map_grid([each.scene for each in slices], len(layers))
@@ -76,7 +83,9 @@ class Solid(Painter):
             shown = [each.of(layer) for each in slices]
             values = np.concatenate([each.values for each in shown])
             for row, each, own in zip(rows, slices, shown, strict=True):
-                plane.paint(row[column], each.scene, own, plane.span_of(values), row is rows[0])
+                plane.paint(
+                    row[column], each.scene, own, plane.colour_range(values), row is rows[0]
+                )
                 row[column].set_title(f"{layer.title}, at {each.title}")
         plane.add_legend(figure)
         return figure
@@ -86,7 +95,7 @@ class Solid(Painter):
         figure, rows = plane.map_grid([each.scene for each in slices], 1)
         for (axes,), each in zip(rows, slices, strict=True):
             plane.draw_cells(axes, each.scene)
-            plane.furnish(axes, each.scene)
+            plane.draw_features(axes, each.scene)
             axes.set_title(f"Level 1 ({len(scene.cells):,} cells), cut at {each.title}")
         plane.add_legend(figure)
         return figure
@@ -99,7 +108,7 @@ class Solid(Painter):
             plane.draw_paths(
                 axes, [np.delete(line, axis, axis=1) for line in lines], times, self.scene.time_unit
             )
-            plane.furnish(axes, each.scene)
+            plane.draw_features(axes, each.scene)
             axes.set_title(
                 f"Travel time, seen along {self.scene.axes[axis]}, over the slice at {each.title}"
             )
@@ -107,7 +116,7 @@ class Solid(Painter):
         return figure
 
     def _slices(self, through: Floats | None = None) -> list[Slice]:
-        """Through a well or a probe if there is one, and otherwise through the middle."""
+        """Return both slices through a point: by default a well or probe, or else the middle."""
         scene = self.scene
         low, high = scene.points.min(axis=0), scene.points.max(axis=0)
         if through is None:
@@ -119,7 +128,7 @@ class Solid(Painter):
 
 
 def _within_a_cell(scene: Scene, axis: int, at: float) -> float:
-    """A mesh in several parts may have a gap there."""
+    """Return `at` if a plane there cuts any cell, and otherwise a position that does."""
     heights = scene.points[:, axis]
     below = (heights < at)[scene.cells].sum(axis=1)
     return at if np.any(below % 4) else float(heights[scene.cells[0]].mean())
