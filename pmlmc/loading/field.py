@@ -10,9 +10,8 @@ from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
 from pmlmc.loading.overshoot import check_kriging
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.circulant_conductivity import CirculantConductivity
-from pmlmc.models.darcy.conductivity import RandomConductivity
-from pmlmc.models.darcy.placing import places_of
 from pmlmc.models.darcy.preprocessor import Preprocessor
+from pmlmc.models.darcy.random_conductivity import RandomConductivity, places_of
 from pmlmc.models.darcy.truncated_conductivity import TruncatedConductivity
 from pmlmc.study.document import Document
 from pmlmc.study.field import DEFAULT_MODES

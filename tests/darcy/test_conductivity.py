@@ -8,7 +8,7 @@ from pmlmc.cache.keys import SharedKeys
 from pmlmc.cache.spectra import read_spectrum, write_spectrum
 from pmlmc.field.circulant.embedding import MeshBox
 from pmlmc.field.covariance import Covariance
-from pmlmc.models.darcy.placing import cells_at
+from pmlmc.models.darcy.random_conductivity import cells_at
 from tests.field.laws import law_of_ln_k
 from tests.oracles import samples
 from tests.studies import DATA, aquifer, darcy_of, estimate_of, study_of

@@ -11,7 +11,7 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.field.boreholes.kriging import outside_of
 from pmlmc.field.circulant.embedding import Embedding, MeshBox
-from pmlmc.models.darcy.conductivity import NORMAL_SECONDS, RandomConductivity
+from pmlmc.models.darcy.random_conductivity import NORMAL_SECONDS, RandomConductivity
 
 _LEADING_INPUTS = 1024  # Sobol' points gain nothing on the rest
 _OWN_GENERATOR_SECONDS = 15e-6

@@ -6,10 +6,10 @@ from functools import cache, cached_property
 from scipy import sparse
 
 from pmlmc.arrays import Ints, Sparse
-from pmlmc.models.darcy.conductivity import RandomConductivity
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.elements import ELEMENTS, Element
 from pmlmc.models.darcy.preprocessor import Preprocessor
+from pmlmc.models.darcy.random_conductivity import RandomConductivity
 from pmlmc.models.darcy.scalars import scalar_names
 from pmlmc.models.darcy.solver_choice import elimination_order, solve_megabytes, solve_seconds
 from pmlmc.sampling.model import LevelFacts, Model, Solver

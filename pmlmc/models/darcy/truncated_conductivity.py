@@ -9,7 +9,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.field.boreholes.kriging import outside_of
-from pmlmc.models.darcy.conductivity import NORMAL_SECONDS, RandomConductivity
+from pmlmc.models.darcy.random_conductivity import NORMAL_SECONDS, RandomConductivity
 
 _SOBOL_DIMENSIONS = 21_201  # all that SciPy has
 _ALWAYS_DENSE = 1000  # boreholes
