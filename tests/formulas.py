@@ -15,7 +15,7 @@ def series_sum(normals):
 class Formula(Model):
     """A scalar function of the level and of 2^level normals."""
 
-    keeps_values = is_unknown = True
+    keeps_values = is_black_box = True
 
     def __init__(self, function):
         self.function = function

@@ -1,1 +1,16 @@
-"""From the tallies of samples to estimates, their errors, and the counts that a tolerance needs."""
+"""This package turns summaries of samples into estimates, errors and further sample counts.
+
+Start with `estimate.run` and `estimate.summarise`. An estimate is put together from separate parts:
+
+- `methods` says which sample means a method adds, and which samples each of them takes.
+- `terms` computes their sum and its variance. `statistics.terms_of` picks the subclass for the
+  statistic that was asked for, and every other module works through that one interface.
+- `bias` measures the biases, `allocation` picks sample counts, and `tolerance` repeats both in
+  rounds until the error is small enough.
+- `diagnostics` and `advice` describe the result.
+
+So another sum of the same means, such as an extrapolation over the levels, is a subclass of
+`Terms`. Another function of each sample, such as a weighted value or one less its control variate,
+goes through a `statistics.scalar.TransformedSource`. Neither changes how samples are drawn or
+cached.
+"""

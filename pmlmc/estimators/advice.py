@@ -1,4 +1,4 @@
-"""Warnings, in plain words, about what an estimate's error does and does not cover."""
+"""This module words the warnings about what an estimate's error does and does not cover."""
 
 import math
 from collections.abc import Iterator
@@ -16,10 +16,12 @@ _MOST_KURTOSIS = 100
 def warnings_for(
     outcome: Outcome, bias: Bias, rmse: float, levels: list[dict[str, Any]]
 ) -> list[str]:
+    """Return all of an estimate's warnings. `levels` are the rows of `describe_levels`."""
     terms = outcome.terms
-    of_the_model = [*terms.asked.warnings(terms.finest), *terms.model.warnings(levels[0]["level"])]
-    if terms.obstacle:
-        return [terms.obstacle, *of_the_model]
+    base = terms.added[0].level
+    of_the_model = [*terms.requested.warnings(terms.finest), *terms.model.warnings(base)]
+    if terms.failure:
+        return [terms.failure, *of_the_model]
     return [
         *_about_the_resolution(terms, bias),
         *_about_the_tolerance(outcome, bias, rmse),
@@ -31,6 +33,7 @@ def warnings_for(
 
 
 def _about_the_resolution(terms: Terms, bias: Bias) -> Iterator[str]:
+    """Yield a warning if every sampled level is too coarse for the field to show the bias."""
     resolved = terms.model.first_resolved_level or 1
     if resolved == 1 or bias.steps:
         return
@@ -41,10 +44,11 @@ def _about_the_resolution(terms: Terms, bias: Bias) -> Iterator[str]:
     if not terms.request.tolerance:
         yield f"{told} To measure it, sample up to level {resolved + 1} or beyond."
         return
-    yield f"Not converged. {told} {_what_it_takes(terms, resolved + 2)}"
+    yield f"Not converged. {told} {_cost_of_reaching(terms, resolved + 2)}"
 
 
-def _what_it_takes(terms: Terms, level: int) -> str:
+def _cost_of_reaching(terms: Terms, level: int) -> str:
+    """Return sentences that give the cost of sampling up to `level`, and which limit to raise."""
     request, seconds = terms.request, seconds_down_to(terms, level)
     short = {"max_level": level > request.max_level, "the budget": seconds > request.budget}
     limits = " and ".join(name for name in short if short[name]) or "the budget"
@@ -55,6 +59,7 @@ def _what_it_takes(terms: Terms, level: int) -> str:
 
 
 def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[str]:
+    """Yield a warning if the tolerance was missed, with the cause and the remedy."""
     terms, request = outcome.terms, outcome.terms.request
     if not (tolerance := request.tolerance) or rmse <= tolerance:
         return
@@ -80,11 +85,12 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         further = math.log2(max(discretisation * math.sqrt(2) / tolerance, 1)) / bias.rate
         yield (
             f"{reached} The discretisation bias on level {terms.finest} is {discretisation:.2g}. "
-            f"{_what_it_takes(terms, terms.finest + max(math.ceil(further), 1))}"
+            f"{_cost_of_reaching(terms, terms.finest + max(math.ceil(further), 1))}"
         )
 
 
 def _about_the_request(terms: Terms, bias: Bias) -> Iterator[str]:
+    """Yield warnings about rounded counts, equal samples, excluded wells and an unmeasured bias."""
     if {*terms.request.samples, *terms.request.coupled_samples} - set(terms.counts.values()):
         yield "The sample counts were rounded up to powers of 2, to keep Sobol' points balanced."
     if terms.may_hide_outcomes:
@@ -106,7 +112,11 @@ def _about_the_request(terms: Terms, bias: Bias) -> Iterator[str]:
 
 
 def _about_the_levels(levels: list[dict[str, Any]], heavy_tails: bool) -> Iterator[str]:
-    """An event's terms are mostly 0, and their noise is held up by other means."""
+    """Yield warnings about levels with a high kurtosis, or that disagree with the level below.
+
+    Kurtosis is checked only if `heavy_tails` is true. It is always high for an event's terms, which
+    are mostly 0, and their variances have a floor instead.
+    """
     for row in levels:
         if heavy_tails and (row["kurtosis"] or 0) > _MOST_KURTOSIS:
             yield (

@@ -1,10 +1,9 @@
-"""The cheapest sample counts that bring the sampling error down to a target."""
+"""This module finds the cheapest sample counts that bring the sampling error down to a target."""
 
 import math
 
 from pmlmc import limits
-from pmlmc.estimators.methods import Counts, Slot, all_spans, slot_spans
-from pmlmc.estimators.request import Request
+from pmlmc.estimators.methods import Counts, Request, Term, all_spans, term_spans
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.chunks import first_count, next_count
 from pmlmc.sampling.model import Model
@@ -14,75 +13,83 @@ _DECAY = {"random": 1.0, "sobol": 1.5}
 
 
 def model_seconds(model: Model, request: Request, counts: Counts) -> float:
+    """Return the CPU seconds that the cost model predicts for all the samples in `counts`."""
     spans = all_spans(request, counts)
     return sum(span.samples * model.seconds(span.series) for span in spans)
 
 
 def allocate(
-    terms: Terms, slots: list[Slot], target: float, counts: Counts, budget: float = math.inf
+    terms: Terms, summed: list[Term], target: float, counts: Counts, budget: float = math.inf
 ) -> Counts:
-    """Raise the counts of `slots` until their sum's noise should be at most `target`.
+    """Return `counts`, raised until the `summed` terms' predicted variance is at most `target`.
 
-    Each step takes the count that buys most for its cost up one rung. With fine rungs that is
-    the classic N ~ sqrt(V / C), and it also serves Sobol' points and counts already drawn.
+    Each step raises the term that lowers the variance most for its cost, to its next allowed count.
+    With small steps that gives the usual N_l ~ sqrt(V_l / C_l), and it also serves Sobol' points
+    and samples already drawn. With a `budget` in seconds, it stops at the last counts that fit.
     """
     model, request, counts = terms.model, terms.request, dict(counts)
-    shares, costs = _noise_shares(terms, slots), {slot: _extra_cost(terms, slot) for slot in slots}
+    shares = _variance_shares(terms, summed)
+    costs = {term: _extra_cost(terms, term) for term in summed}
 
-    def noise(slot: Slot, count: int) -> float:
-        return shares[slot] * (terms.counts[slot] / count) ** _DECAY[request.sampling]
+    def predicted(term: Term, count: int) -> float:
+        return shares[term] * (terms.counts[term] / count) ** _DECAY[request.sampling]
 
-    def worth(slot: Slot) -> float:
-        count, more = counts[slot], next_count(request.sampling, counts[slot])
-        return (noise(slot, count) - noise(slot, more)) / ((more - count) * costs[slot])
+    def gain_per_second(term: Term) -> float:
+        count, more = counts[term], next_count(request.sampling, counts[term])
+        return (predicted(term, count) - predicted(term, more)) / ((more - count) * costs[term])
 
-    while sum(noise(slot, counts[slot]) for slot in slots) > target:
-        slot = max(slots, key=worth)
-        raised = with_count(counts, slot, next_count(request.sampling, counts[slot]))
-        if raised[slot] > limits.SAMPLES or model_seconds(model, request, raised) > budget:
+    while sum(predicted(term, counts[term]) for term in summed) > target:
+        term = max(summed, key=gain_per_second)
+        raised = with_count(counts, term, next_count(request.sampling, counts[term]))
+        if raised[term] > limits.SAMPLES or model_seconds(model, request, raised) > budget:
             return counts if budget < math.inf else raised
         counts = raised
     return counts
 
 
 def seconds_down_to(terms: Terms, level: int) -> float:
-    """A rough cost of meeting the tolerance with levels up to this one.
+    """Return a rough cost, in CPU seconds, of meeting the tolerance with levels up to `level`.
 
-    It is 2 (sum of sqrt(V_l C_l))^2 / tolerance^2, with V_l and C_l continued as they last went.
+    It is 2 (sum of sqrt(V_l C_l))^2 / tolerance^2 plus the pilot samples. For levels not yet
+    sampled, V_l and C_l continue at their last ratios.
     """
-    slots = sorted(slot for slot in terms.counts if slot.output != "gap")
-    costs = [_extra_cost(terms, slot) for slot in slots]
-    variances = [terms.noise([slot]) * terms.counts[slot] for slot in slots]
-    growth = max(costs[-1] / costs[-2], 2) if len(slots) > 1 else 4
-    fall = min(variances[-1] / variances[-2], 1) if len(slots) > 2 and variances[-2] else 0.5
-    for _ in range(slots[-1].level, level):
+    summed = sorted(term for term in terms.counts if term.output != "gap")
+    costs = [_extra_cost(terms, term) for term in summed]
+    variances = [terms.variance_of_mean([term]) * terms.counts[term] for term in summed]
+    growth = max(costs[-1] / costs[-2], 2) if len(summed) > 1 else 4
+    fall = min(variances[-1] / variances[-2], 1) if len(summed) > 2 and variances[-2] else 0.5
+    for _ in range(summed[-1].level, level):
         costs, variances = [*costs, costs[-1] * growth], [*variances, variances[-1] * fall]
     effort = sum(math.sqrt(v * c) for v, c in zip(variances, costs, strict=True))
     pilots = first_count(terms.request.sampling) * sum(costs)
     return 2 * (effort / (terms.request.tolerance or math.inf)) ** 2 + pilots
 
 
-def with_count(counts: Counts, slot: Slot, count: int) -> Counts:
-    """A level's gaps are among its details, so they cannot outnumber them."""
-    counts, detail = counts | {slot: count}, slot._replace(output="detail")
-    return counts | {detail: max(counts[detail], count)} if slot.output == "gap" else counts
+def with_count(counts: Counts, term: Term, count: int) -> Counts:
+    """Return `counts` with one term's count replaced.
+
+    A level's `gap` samples are the first of its `detail` samples, so those are raised to match.
+    """
+    counts, detail = counts | {term: count}, term._replace(output="detail")
+    return counts | {detail: max(counts[detail], count)} if term.output == "gap" else counts
 
 
-def _noise_shares(terms: Terms, slots: list[Slot]) -> dict[Slot, float]:
-    """Each level's noise, shared among its means so that their covariance is counted."""
-    shares: dict[Slot, float] = {}
-    for level in {slot.level for slot in slots}:
-        own = {slot: terms.noise([slot]) for slot in slots if slot.level == level}
-        scale = terms.noise(list(own)) / (sum(own.values()) or 1)
-        shares |= {slot: noise * scale for slot, noise in own.items()}
+def _variance_shares(terms: Terms, summed: list[Term]) -> dict[Term, float]:
+    """Return each term's share of the variance of the sum, including covariance within a level."""
+    shares: dict[Term, float] = {}
+    for level in {term.level for term in summed}:
+        own = {term: terms.variance_of_mean([term]) for term in summed if term.level == level}
+        scale = terms.variance_of_mean(list(own)) / (sum(own.values()) or 1)
+        shares |= {term: variance * scale for term, variance in own.items()}
     if terms.quantity.norm == "max":  # the levels are noisiest at different nodes
-        scale = terms.noise(slots) / (sum(shares.values()) or 1)
-        return {slot: share * scale for slot, share in shares.items()}
+        scale = terms.variance_of_mean(summed) / (sum(shares.values()) or 1)
+        return {term: share * scale for term, share in shares.items()}
     return shares
 
 
-def _extra_cost(terms: Terms, slot: Slot) -> float:
+def _extra_cost(terms: Terms, term: Term) -> float:
+    """Return the predicted seconds of one more sample. A `gap` adds only its coarse solve."""
     model = terms.model
-    series = slot_spans(terms.request, {slot: 1}, slot)[0].series
-    saved = model.seconds(series._replace(coupled=False)) if slot.output == "gap" else 0
+    series = term_spans(terms.request, {term: 1}, term)[0].series
+    saved = model.seconds(series._replace(coupled=False)) if term.output == "gap" else 0
     return model.seconds(series) - saved

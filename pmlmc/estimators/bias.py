@@ -1,4 +1,4 @@
-"""How far an estimator's expectation lies from the true mean."""
+"""This module estimates how far an estimator's expectation lies from the true value."""
 
 import math
 from collections.abc import Mapping
@@ -7,48 +7,52 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.methods import Slot
+from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.quantity import Field
 
 _SLOWEST_RATE = 0.5
 _ASSUMED_RATE = 1.0
-_RATE_MARGIN = 1.5  # standard errors
-_LEAST_ERROR = 0.1  # of a step: no geometric series fits more closely
-_STEPS_TO_COME = 8  # of the last one's size, where they have not yet begun to fall
+_RATE_MARGIN = 1.5  # an own model's fitted rate is lowered by this many standard errors
+_LEAST_ERROR = 0.1  # a step's least relative error, since no geometric series fits better
+_STEPS_TO_COME = 8  # while the steps still grow, the bias is this many times the last
 
 
 @dataclass(frozen=True)
 class Step:
-    """What the mean changes by from the level below, as measured."""
+    """A step is the mean's measured change from the level below: its norm and standard error."""
 
-    slots: list[Slot]
+    summed: list[Term]
     size: float
     error: float
 
 
 class Bias:
-    """After Giles: the steps fall by 2 ** rate with each level, so those not taken sum to
-    (the last step) / (2 ** rate - 1). Where nothing was measured, a bias is nan."""
+    """This estimates the discretisation and projection biases from an estimate's samples.
+
+    As in Giles (2015), the steps E[u_l - u_(l-1)] are taken to fall by 2 ** rate with each level,
+    so those beyond the last sum to (the last step) / (2 ** rate - 1). A bias that no samples
+    measured is NaN.
+    """
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
         self.steps: dict[int, Step] = {}
         self._resolved = terms.model.first_resolved_level
         for level in range((self._resolved or 1) + 1, max(terms.counts).level + 1):
-            slots = terms.method.slots_on(level)
-            if all(slot in terms.counts for slot in slots):
-                self.steps[level] = Step(slots, terms.size(slots), math.sqrt(terms.noise(slots)))
-        self.gaps = [
-            slot for slot in terms.counts if slot.output == "gap" and slot not in terms.added
-        ]
+            summed = terms.method.terms_on(level)
+            if all(term in terms.counts for term in summed):
+                size, error = terms.norm_of_mean(summed), terms.standard_error(summed)
+                self.steps[level] = Step(summed, size, error)
+        self.gaps = [t for t in terms.counts if t.output == "gap" and t not in terms.added]
         # Steps that fall faster than this do so by chance, or because two errors cancel.
         self.best_rate = min(terms.quantity.best_rate, terms.model.fastest_rate)
         self.rate = self._fit_rate()
-        if self._telling():
+        if self._poolable_steps():
             self.rate = max(self.rate, self._weighted_rate())
 
     def discretisation(self, level: int) -> float:
+        """Return the estimated norm of E[u - u_level], or NaN if no step was sampled."""
         if not self.steps:
             return math.nan
         return float(self._sum_above(level, {n: step.size for n, step in self.steps.items()}))
@@ -62,77 +66,94 @@ class Bias:
         terms, field, deepest = self._terms, self._terms.quantity, max(self._terms.counts).level
         assert isinstance(field, Field)
 
-        def sizes(slots: list[Slot]) -> Floats:
-            level = max(slots).level
-            own = terms.node_sizes(slots) * field.counted_nodes(level)
+        def sizes(summed: list[Term]) -> Floats:
+            level = max(summed).level
+            own = terms.node_sizes(summed) * field.counted_nodes(level)
             return abs(field.interpolation(level, deepest)) @ own
 
         bias = np.zeros(len(counted := field.counted_nodes(deepest)))
         if self.steps:
             needed = [n for n in self.steps if n > min(terms.finest, max(self.steps) - 2)]
-            bias += self._sum_above(terms.finest, {n: sizes(self.steps[n].slots) for n in needed})
+            bias += self._sum_above(terms.finest, {n: sizes(self.steps[n].summed) for n in needed})
         if self.gaps:
             bias += sizes(self.gaps)
         around = field.interpolation(terms.finest, deepest) != 0
         return np.ravel(around.multiply((bias * counted)[:, None]).max(axis=0).toarray())
 
     def _sum_above(self, level: int, sizes: Mapping[int, float | Floats]) -> float | Floats:
-        """Return the sum of all steps above `level`: those in `sizes`, and those never taken."""
+        """Return the sum of all steps above `level`: those in `sizes`, and those infinite taken."""
         *earlier, last = sizes.values()
         factor = 2**self.rate
         if earlier:  # the step before guards against a last step that is small by chance
             last = np.maximum(last, earlier[-1] / factor)
-        if self._telling():
+        if self._poolable_steps():
             last = np.minimum(last, self._pooled_last(factor))
         rest = last * _STEPS_TO_COME if self._is_growing() else last / (factor - 1)
         return rest + sum(size for finer, size in sizes.items() if finer > level)
 
     @property
     def others(self) -> float:
-        """The biases that finer levels do not lower."""
+        """Return the projection plus the smoothing bias, which finer levels do not lower."""
         return self.projection + self._terms.smoothing_bias
 
     @property
     def projection(self) -> float:
+        """Return the norm of the sum of E[P u_l - u_(l-1)], or 0 if the method has no such bias.
+
+        It is NaN if the method has this bias but no samples measured it.
+        """
         if self.gaps:
-            return self._terms.size(self.gaps)
-        outputs = {slot.output for slot in self._terms.added}
+            return self._terms.norm_of_mean(self.gaps)
+        outputs = {term.output for term in self._terms.added}
         return math.nan if "detail" in outputs and "gap" not in outputs else 0.0
 
-    def _telling(self) -> list[Step]:
-        """The last four steps of a model that states its resolution, if the first stands clear.
+    def _poolable_steps(self) -> list[Step]:
+        """Return the last three or four steps if they can be pooled, and otherwise an empty list.
 
-        Its finest steps have few samples. Taken alone, their noise would pass for slow decay.
+        The finest steps have few samples, and their noise alone would look like slow decay. Pooling
+        needs a model that states its first resolved level, and a first step well above its standard
+        error.
         """
         steps = list(self.steps.values())[-4:]
         is_clear = len(steps) > 2 and steps[0].size > 4 * steps[0].error
         return steps if self._resolved and is_clear and all(s.error for s in steps) else []
 
     def _pooled_last(self, factor: float) -> float:
-        """Each step, carried down to the last level, and weighted by its precision there."""
-        steps = self._telling()
+        """Return an estimate of the last step's size from all the poolable steps.
+
+        Each is divided by `factor` for every level up to the last, and weighted by its inverse
+        variance. The result is never more than one standard error below the last step as measured.
+        """
+        steps = self._poolable_steps()
         scales = factor ** np.arange(1.0 - len(steps), 1)
         sizes, errors = np.transpose([(step.size, step.error) for step in steps]) * scales
         pooled = np.average(sizes, weights=np.maximum(errors, _LEAST_ERROR * sizes) ** -2)
         return float(max(pooled, sizes[-1] - errors[-1]))
 
     def _weighted_rate(self) -> float:
-        """Plus one standard error, since the rate rises towards its limit from level to level."""
-        sizes, errors = np.transpose([(max(s.size, s.error), s.error) for s in self._telling()])
+        """Return the rate of a weighted fit to the poolable steps, plus one standard error.
+
+        The error is added because the rate rises towards its limit from level to level.
+        """
+        steps = self._poolable_steps()
+        sizes, errors = np.transpose([(max(s.size, s.error), s.error) for s in steps])
         weights = math.log(2) / np.maximum(errors / sizes, _LEAST_ERROR)
-        line, covariance = np.polyfit(
-            range(len(sizes)), np.log2(sizes), 1, w=weights, cov="unscaled"
-        )
-        return min(float(math.sqrt(covariance[0, 0]) - line[0]), self.best_rate)
+        line, cov = np.polyfit(range(len(sizes)), np.log2(sizes), 1, w=weights, cov="unscaled")
+        return min(float(math.sqrt(cov[0, 0]) - line[0]), self.best_rate)
 
     def _is_growing(self) -> bool:
+        """Return whether the last step is clearly larger than the one before it."""
         if not self._resolved or len(self.steps) < 2:
             return False
         before, last = list(self.steps.values())[-2:]
         return last.size - before.size > 2 * math.hypot(last.error, before.error)
 
     def _fit_rate(self) -> float:
-        """To the last three steps, less any leading ones that are lost in their noise."""
+        """Return the rate at which the last three steps fall, held between 0.5 and `best_rate`.
+
+        Leading steps within two standard errors of 0 are left out. With fewer than two, a rate is
+        assumed.
+        """
         steps = list(self.steps.values())[-3:]
         while steps and not steps[0].size > 2 * steps[0].error:
             steps.pop(0)
@@ -141,7 +162,7 @@ class Bias:
         if len(steps) < 2:
             return min(_ASSUMED_RATE, self.best_rate)
         rate = falling_rate([max(step.size, step.error) for step in steps])
-        if self._terms.model.is_unknown:
+        if self._terms.model.is_black_box:
             ends = (s.error / max(s.size, s.error, 1e-300) for s in (steps[0], steps[-1]))
             rate -= _RATE_MARGIN * math.hypot(*ends) / math.log(2) / (len(steps) - 1)
         best = self.best_rate
@@ -149,7 +170,7 @@ class Bias:
 
 
 def falling_rate(values: list[float]) -> float:
-    """The r that fits values[l] ~ 2 ** (-r l), or nan.
+    """Return the r that best fits values[l] ~ 2 ** (-r l), or NaN if there is no such fit.
 
     >>> round(falling_rate([1.0, 0.25, 0.0625]), 9)
     2.0

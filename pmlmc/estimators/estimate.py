@@ -1,4 +1,4 @@
-"""An estimate with its errors, from given counts or to a tolerance."""
+"""This module runs an estimator, from given counts or to a tolerance, and states its errors."""
 
 import math
 from collections import deque
@@ -12,10 +12,9 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.advice import warnings_for
 from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.diagnostics import describe_levels, fitted_rates
-from pmlmc.estimators.methods import given_counts
-from pmlmc.estimators.request import Request
+from pmlmc.estimators.methods import Request, given_counts
 from pmlmc.estimators.statistics import terms_of
-from pmlmc.estimators.terms import Terms, known
+from pmlmc.estimators.terms import Terms, finite_or_none
 from pmlmc.estimators.tolerance import Outcome, rounds
 from pmlmc.sampling.quantity import Field, Quantity
 from pmlmc.sampling.series import REPLICATES
@@ -26,8 +25,9 @@ POINT_DATA = "mean", "standard_error", "variance", "probability", "probability_e
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """The attributes are the keys of an estimate's JSON file and the arrays of its VTU file.
+    """An estimate holds a result, its errors and its diagnostics.
 
+    The attributes are the keys of the estimate's JSON file and the arrays of its VTU file, and
     docs/outputs.md explains each. What is unknown or does not apply is None.
     """
 
@@ -63,25 +63,29 @@ class Estimate:
     cells: Ints | None = None
 
     def point_data(self) -> dict[str, Floats]:
-        """A field's arrays."""
+        """Return a field's arrays of nodal values, by name."""
         arrays = {name: getattr(self, name) for name in POINT_DATA}
         return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
 
     def as_dict(self) -> dict[str, Any]:
-        """All but the arrays."""
+        """Return every attribute but the arrays, ready to be saved as JSON."""
         arrays = {*POINT_DATA, "points", "cells"} - ({"variance"} if self.mean is None else set())
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in arrays}
 
 
 def run(source: Source, quantity: Quantity, request: Request) -> Outcome:
+    """Draw the samples that the request's counts or tolerance call for, and return the outcome."""
     if request.tolerance:
         return deque(rounds(source, quantity, request), maxlen=1)[0]
     return Outcome(terms_of(source, quantity, request, given_counts(request)))
 
 
 def errors_of(terms: Terms) -> dict[str, float]:
-    """rmse^2 = sampling error^2 + (the sum of the biases)^2, as they may point the same way."""
-    bias, error = Bias(terms), math.sqrt(terms.noise(terms.added))
+    """Return the sampling error, the three biases and the rmse, by name. Unknown ones are NaN.
+
+    rmse^2 = sampling error^2 + (the sum of the biases)^2, since the biases may point the same way.
+    """
+    bias, error = Bias(terms), terms.standard_error(terms.added)
     discretisation = bias.discretisation(terms.finest)
     errors = {
         "sampling_error": error,
@@ -92,7 +96,7 @@ def errors_of(terms: Terms) -> dict[str, float]:
     }
     if terms.quantity.norm == "max" and not math.isnan(errors["rmse"]):
         errors["rmse"] = worst_node(terms)[1]  # the noise and the bias may peak at different nodes
-    return dict.fromkeys(errors, math.nan) if terms.obstacle else errors
+    return dict.fromkeys(errors, math.nan) if terms.failure else errors
 
 
 def worst_node(terms: Terms) -> tuple[int, float]:
@@ -102,17 +106,17 @@ def worst_node(terms: Terms) -> tuple[int, float]:
     """
     terms = terms if terms.quantity.norm == "max" else terms.in_max_norm()
     assert isinstance(terms.quantity, Field)
-    errors = np.sqrt(terms.node_noise(terms.added) + Bias(terms).at_nodes() ** 2)
+    errors = np.sqrt(terms.node_variance_bounds(terms.added) + Bias(terms).at_nodes() ** 2)
     node = int(np.where(terms.quantity.counted_nodes(terms.finest), errors, -1).argmax())
     return node, float(errors[node])
 
 
 def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
-    """`foreseen` are warnings that needed no samples."""
+    """Return the `Estimate` of a finished run. `foreseen` are warnings that needed no samples."""
     terms = outcome.terms
     request, quantity, errors = terms.request, terms.quantity, errors_of(terms)
     levels = describe_levels(terms)
-    values: dict[str, Any] = {name: known(error) for name, error in errors.items()}
+    values: dict[str, Any] = {name: finite_or_none(error) for name, error in errors.items()}
     if isinstance(quantity, Field):
         values |= terms.arrays()
         values["points"], values["cells"] = quantity.geometry(terms.finest) or (None, None)
@@ -123,8 +127,11 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         balls = quantity.excluded_regions()
         values["excluded_wells"] = [{"at": list(at), "radius": radius} for at, radius in balls]
     else:
-        values |= {"outcomes": terms.outcomes(), "variance": known(terms.solution_variance()[0])}
-        values["value"] = None if terms.obstacle else terms.value()
+        values |= {
+            "outcomes": terms.outcomes(),
+            "variance": finite_or_none(terms.solution_variance()[0]),
+        }
+        values["value"] = None if terms.failure else terms.value()
         if error := values["sampling_error"]:
             error *= student_factor(terms)
         if error is not None:
@@ -148,14 +155,15 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
 
 
 def student_factor(terms: Terms) -> float:
-    """Standard errors on each side of a 95% interval, by Welch and Satterthwaite.
+    """Return how many standard errors a 95% confidence interval reaches to each side.
 
-    Sobol' points keep the fewest degrees of freedom: their replicates are far from normal.
+    It is Student's t, with the degrees of freedom of Welch and Satterthwaite. Sobol' points get
+    those of a single level, since their scramblings' means are far from normal.
     """
     freedom = REPLICATES - 1.0
-    noises = {slot: terms.noise([slot]) for slot in terms.added}
-    if terms.request.sampling != "sobol" and (total := sum(noises.values())):
+    variances = {term: terms.variance_of_mean([term]) for term in terms.added}
+    if terms.request.sampling != "sobol" and (total := sum(variances.values())):
         freedom = 1 / sum(
-            (noise / total) ** 2 / (terms.counts[s] - 1) for s, noise in noises.items()
+            (variance / total) ** 2 / (terms.counts[s] - 1) for s, variance in variances.items()
         )
     return float(stdtrit(freedom, 0.975))

@@ -1,70 +1,108 @@
-"""Each method as a sum of sample means, and the samples that each of those means takes."""
+"""This module defines each method as a sum of sample means, and says which samples each takes."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from pmlmc.estimators.request import Request
+from pmlmc import limits
 from pmlmc.sampling.chunks import balanced
 from pmlmc.sampling.series import Series, Span
 
 
-class Slot(NamedTuple):
-    """The place of one sample mean in a method: one of the sampler's outputs, on one level."""
+class Statistic(NamedTuple):
+    """A statistic is a quantile, or the probability of lying above or below a threshold."""
+
+    kind: str  # quantile, above or below
+    at: float  # the probability, or the threshold
+
+
+@dataclass(frozen=True)
+class Request:
+    """A request says what an estimator is to compute, and by which method.
+
+    It gives either `samples` for each level or a `tolerance`. Without a `statistic`, it asks for
+    the mean.
+    """
+
+    method: str = "mlmc"
+    sampling: str = "random"
+    projection: str = "h1"
+    statistic: Statistic | None = None
+    samples: tuple[int, ...] = ()
+    coupled_samples: tuple[int, ...] = ()
+    level: int = 1  # the level on which `mc` takes its given samples
+    tolerance: float | None = None
+    max_level: int = limits.LEVELS
+    budget: float = float("inf")
+    # The quantiles of one scalar, this one included. They share their samples, to stay in order.
+    group: tuple["Request", ...] = ()
+
+
+class Term(NamedTuple):
+    """A term names one sample mean in a method: a level, and `fine` or one of the `CORRECTIONS`."""
 
     level: int
     output: str
 
 
-Counts: TypeAlias = dict[Slot, int]
+Counts: TypeAlias = dict[Term, int]
 
 
 @dataclass(frozen=True)
 class Method:
-    """The mean of u on a base level, plus the means of the `corrections` on each finer level.
+    """A method adds the mean of u on a base level and the means of its `corrections` above it.
 
-    The `probes` are sampled only to measure the bias. Without corrections, the base is the finest.
+    The `bias_outputs` are sampled only to measure the bias. Without corrections, as in plain Monte
+    Carlo, the base is the finest level.
     """
 
     corrections: tuple[str, ...]
-    probes: tuple[str, ...] = ()
+    bias_outputs: tuple[str, ...] = ()
 
-    def adds(self, slot: Slot) -> bool:
-        return slot.output not in self.probes
+    def adds(self, term: Term) -> bool:
+        """Return whether a term is part of the estimate, and not only a measure of its bias."""
+        return term.output not in self.bias_outputs
 
-    def slots_on(self, level: int) -> list[Slot]:
-        return [Slot(level, output) for output in self.corrections + self.probes]
+    def terms_on(self, level: int) -> list[Term]:
+        """Return the terms that the method samples on a level above the base."""
+        return [Term(level, output) for output in self.corrections + self.bias_outputs]
 
 
 METHODS = {
-    "mc": Method((), probes=("difference",)),
+    "mc": Method((), bias_outputs=("difference",)),
     "mlmc": Method(("difference",)),
-    "pmlmc": Method(("detail",), probes=("gap",)),
+    "pmlmc": Method(("detail",), bias_outputs=("gap",)),
     "pmlmc-corrected": Method(("detail", "gap")),
 }
 
 
 def given_counts(request: Request) -> Counts:
+    """Return each term's count for a request with `samples`, rounded up for Sobol' points."""
     assert request.samples
     method, (base, *finer) = METHODS[request.method], request.samples
-    counts = {Slot(1 if method.corrections else request.level, "fine"): base}
+    counts = {Term(1 if method.corrections else request.level, "fine"): base}
     for index, given in enumerate((finer, request.coupled_samples)):
         for level, count in enumerate(given, 2):
-            counts[method.slots_on(level)[index]] = count
-    return {slot: balanced(request.sampling, count) for slot, count in counts.items()}
+            counts[method.terms_on(level)[index]] = count
+    return {term: balanced(request.sampling, count) for term, count in counts.items()}
 
 
-def slot_spans(request: Request, counts: Counts, slot: Slot) -> list[Span]:
-    """A level's gaps are its first samples, and they give their details too."""
-    level, count = slot.level, counts[slot]
-    if slot.output in ("fine", "difference"):
-        return [Span(Series(request.sampling, level, slot.output == "difference"), 0, count)]
+def term_spans(request: Request, counts: Counts, term: Term) -> list[Span]:
+    """Return the spans of samples that a term's mean is taken over.
+
+    On a projected level the first samples are also solved on the level below. They give both the
+    `gap` and the `detail`, and the rest give only the `detail`.
+    """
+    level, count = term.level, counts[term]
+    if term.output in ("fine", "difference"):
+        return [Span(Series(request.sampling, level, term.output == "difference"), 0, count)]
     both = Series(request.sampling, level, True, request.projection)
-    coupled = counts.get(Slot(level, "gap"), 0)
+    coupled = counts.get(Term(level, "gap"), 0)
     spans = [Span(both, 0, coupled)]
-    if slot.output == "detail":
+    if term.output == "detail":
         spans.append(Span(both._replace(coupled=False), coupled, count))
     return [span for span in spans if span.samples]
 
 
 def all_spans(request: Request, counts: Counts) -> list[Span]:
-    return sorted({span for slot in counts for span in slot_spans(request, counts, slot)})
+    """Return the spans of samples that all the terms need, each once."""
+    return sorted({span for term in counts for span in term_spans(request, counts, term)})

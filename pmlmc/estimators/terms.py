@@ -1,199 +1,223 @@
-"""The sample means of one estimate, and what is known of their noise."""
+"""This module adds up the sample means of one estimate, and gives the variance of their sum."""
 
 import math
-import operator
 from collections.abc import Iterable
 from copy import copy
 from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.methods import METHODS, Counts, Slot, all_spans, slot_spans
-from pmlmc.estimators.request import Request
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans, term_spans
 from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.quantity import Field, Quantity
-from pmlmc.sampling.series import DIFFERENCES, REPLICATES
+from pmlmc.sampling.series import CORRECTIONS, REPLICATES
 from pmlmc.sampling.source import Source
 
-# A step at a node counts as far as it exceeds this many standard errors. One would leave the
-# largest of many nodes' noise to pass for a bias.
+# A step at a node is reduced by this many standard errors, in quadrature. With only one, the
+# largest noise among many nodes would pass for a bias.
 _NODE_STANDARD_ERRORS = 2
+
+# If none of N samples has an event, its probability is under 3 / N, with 95% confidence.
+UNSEEN_EVENTS = 3
 
 
 class Terms:
-    """A *noise* is the variance of a mean: the square of its sampling error."""
+    """These are the terms of an estimate's telescoping sum, with the moments of their samples.
+
+    Making one draws or reads the samples in `counts`. The terms in `added` make the estimate, and
+    any others only measure its bias. Methods take the terms to add as `summed`. This class
+    estimates a mean, and its subclasses in `statistics` estimate quantiles and probabilities.
+    """
 
     smoothing_bias = 0.0
-    obstacle = ""  # why there is no estimate, in plain words
+    failure = ""  # a message that says why there is no estimate, if there is none
 
     def __init__(
         self, source: Source, quantity: Quantity, request: Request, counts: Counts
     ) -> None:
         self.quantity, self.request, self.counts = quantity, request, counts
-        self.source, self.model, self.asked = source, source.ensemble.model, quantity
+        self.source, self.model, self.requested = source, source.ensemble.model, quantity
         self.method = METHODS[request.method]
         source.require(spans := all_spans(request, counts))
         summaries = {span: source.summary(span) for span in spans}
         self.seconds = sum(summary.seconds for summary in summaries.values())
-        self.summaries: dict[Slot, SampleSummary] = {
-            slot: reduce(
-                operator.add, map(summaries.__getitem__, slot_spans(request, counts, slot))
-            )
-            for slot in counts
+        self.summaries: dict[Term, SampleSummary] = {
+            term: reduce(add, (summaries[span] for span in term_spans(request, counts, term)))
+            for term in counts
         }
         self.added = sorted(filter(self.method.adds, counts))
         self.finest = self.added[-1].level
-        self._noises: dict[tuple[Slot, ...], float] = {}
+        self._variances_of_means: dict[tuple[Term, ...], float] = {}
 
-    def __getitem__(self, slot: Slot) -> Moments:
-        return self.summaries[slot].outputs[slot.output]
+    def __getitem__(self, term: Term) -> Moments:
+        """Return a term's moments over all its samples. For variances, use `higher_moments`."""
+        return self.summaries[term].outputs[term.output]
 
-    def higher_moments(self, slot: Slot) -> Moments:
+    def higher_moments(self, term: Term) -> Moments:
         """Return a term's moments over the samples that measure its variance."""
-        return self.summaries[slot].higher_moments[slot.output]
+        return self.summaries[term].higher_moments[term.output]
 
-    def mean(self, slots: Iterable[Slot], onto: int) -> Floats:
-        return np.sum([self.quantity.values(s.level, self[s].mean, onto) for s in slots], axis=0)
+    def mean(self, summed: Iterable[Term], onto: int) -> Floats:
+        """Return the sum of these terms' sample means, as the quantity's values on level `onto`."""
+        return np.sum([self.quantity.values(s.level, self[s].mean, onto) for s in summed], axis=0)
 
-    def variance(self, slot: Slot) -> float:
-        """Of one sample."""
-        return _at_least_0(self.quantity.variance(slot.level, self.higher_moments(slot).spread))
+    def variance(self, term: Term) -> float:
+        """Return the variance of a single sample of a term, in the quantity's norm."""
+        return _at_least_0(self.quantity.variance(term.level, self.higher_moments(term).covariance))
 
-    def noise(self, slots: list[Slot]) -> float:
-        """Of the sum of these means."""
-        if (key := tuple(slots)) not in self._noises:
-            self._noises[key] = self._noise(slots)
-        return self._noises[key]
+    def variance_of_mean(self, summed: list[Term]) -> float:
+        """Return the squared sampling error of these terms' summed means, in the norm."""
+        if (key := tuple(summed)) not in self._variances_of_means:
+            self._variances_of_means[key] = self._variance_of_mean(summed)
+        return self._variances_of_means[key]
 
-    def _noise(self, slots: list[Slot]) -> float:
+    def standard_error(self, summed: list[Term]) -> float:
+        """Return the sampling error of these terms' summed means, in the norm."""
+        return math.sqrt(self.variance_of_mean(summed))
+
+    def _variance_of_mean(self, summed: list[Term]) -> float:
         if isinstance(field := self.quantity, Field) and field.norm == "max":
-            return field.largest(max(slots).level, self.node_noise(slots))
+            return field.largest(max(summed).level, self.node_variance_bounds(summed))
         total = 0.0
-        for level, spread in self._noise_spreads(slots).items():
-            least = max(self.least_noise(slot) for slot in slots if slot.level == level)
-            measured = self.quantity.variance(level, spread)
-            total += least if measured < least else measured  # an unknown one stays unknown
+        for level, covariance in self._covariances_of_means(summed).items():
+            least = max(self.variance_floor(term) for term in summed if term.level == level)
+            measured = self.quantity.variance(level, covariance)
+            total += least if measured < least else measured  # NaN stays NaN
         return total
 
-    def least_noise(self, slot: Slot) -> float:
-        """Whatever the samples show."""
+    def variance_floor(self, term: Term) -> float:
+        """Return the least variance to assume for a term's mean, whatever its samples show."""
         return 0.0
 
-    def pointwise_noise(self, slots: list[Slot], onto: int) -> Floats:
-        spreads = self._noise_spreads(slots).items()
-        parts = [self.quantity.variances(level, spread, onto) for level, spread in spreads]
+    def pointwise_variance_of_mean(self, summed: list[Term], onto: int) -> Floats:
+        """Return the variance of the sum of these terms' means at each node of level `onto`."""
+        covariances = self._covariances_of_means(summed).items()
+        parts = [self.quantity.variances(level, own, onto) for level, own in covariances]
         return np.maximum(parts, 0).sum(axis=0)
 
-    def node_noise(self, slots: list[Slot]) -> Floats:
-        """Return the variance of these means' sum at each node of their finest level."""
+    def node_variance_bounds(self, summed: list[Term]) -> Floats:
+        """Return the variance of these terms' summed means at each node of their finest level.
+
+        The floor is applied, and a variance that is unknown is replaced by an upper bound.
+        """
         field = self.quantity
         assert isinstance(field, Field)
-        onto, spreads = max(slots).level, self._noise_spreads(slots).items()
-        parts = [field.variance_bounds(level, spread, onto) for level, spread in spreads]
-        return np.maximum(np.maximum(parts, 0).sum(axis=0), max(map(self.least_noise, slots)))
+        onto, covariances = max(summed).level, self._covariances_of_means(summed).items()
+        parts = [field.variance_bounds(level, own, onto) for level, own in covariances]
+        return np.maximum(np.maximum(parts, 0).sum(axis=0), max(map(self.variance_floor, summed)))
 
-    def node_sizes(self, slots: list[Slot]) -> Floats:
-        """Return the size of these means' sum at each node, less what its noise could explain."""
-        squares = self.mean(slots, max(slots).level) ** 2
-        return np.sqrt(np.maximum(squares - _NODE_STANDARD_ERRORS**2 * self.node_noise(slots), 0))
+    def node_sizes(self, summed: list[Term]) -> Floats:
+        """Return the size of these means' sum at each node, less what noise could explain."""
+        margin = _NODE_STANDARD_ERRORS**2 * self.node_variance_bounds(summed)
+        return np.sqrt(np.maximum(self.mean(summed, max(summed).level) ** 2 - margin, 0))
 
     def in_max_norm(self) -> "Terms":
         """Return the same sample means of a field, measured in the max norm."""
         assert isinstance(self.quantity, Field)
         terms = copy(self)
-        terms.quantity, terms._noises = self.quantity.in_max_norm(), {}
+        terms.quantity, terms._variances_of_means = self.quantity.in_max_norm(), {}
         return terms
 
-    def size(self, slots: list[Slot]) -> float:
-        """The norm of these means' sum. A field's is inflated by the noise, which is taken out."""
-        level = max(slots).level
+    def norm_of_mean(self, summed: list[Term]) -> float:
+        """Return the norm of the sum of these terms' means.
+
+        A field's squared norm is too large by the variance of the mean, which is subtracted.
+        """
+        level = max(summed).level
         if isinstance(field := self.quantity, Field) and field.norm == "max":
-            return field.largest(level, self.node_sizes(slots))
-        square = self.quantity.square(level, self.mean(slots, level))
-        inflation = 0.0 if self.quantity.is_scalar else self.noise(slots)
+            return field.largest(level, self.node_sizes(summed))
+        square = self.quantity.square(level, self.mean(summed, level))
+        inflation = 0.0 if self.quantity.is_scalar else self.variance_of_mean(summed)
         return math.sqrt(_at_least_0(square - inflation))
 
     @property
     def may_hide_outcomes(self) -> bool:
-        """Every sample of an unknown model's mean has been the same. A statistic has its floors."""
+        """Return whether an own model's base samples are all equal, and may miss a rare outcome.
+
+        That concerns only means, since a statistic's variances have a floor.
+        """
         base = self.added[0]
-        is_random = self.model.is_unknown and self.model.inputs(base.level) > 0
+        is_random = self.model.is_black_box and self.model.inputs(base.level) > 0
         return is_random and not self.request.statistic and self.variance(base) == 0
 
     def value(self) -> float:
-        """Of a scalar."""
+        """Return the estimate of a scalar."""
         return float(self.mean(self.added, self.finest)[0])
 
     def bounded(self, value: float) -> float:
-        """The nearest that the estimate could be."""
+        """Return the possible value nearest to `value`. A probability, say, lies in [0, 1]."""
         return value
 
     def outcomes(self) -> dict[str, Any]:
-        """How a scalar itself varies, as opposed to how well it has been estimated."""
-        deviation = known(np.sqrt(self.solution_variance()[0]))
-        return {"mean": known(self.value()), "standard_deviation": deviation, "quantiles": None}
+        """Return the mean, standard deviation and any quantiles of the random scalar itself."""
+        mean, deviation = map(finite_or_none, (self.value(), np.sqrt(self.solution_variance()[0])))
+        return {"mean": mean, "standard_deviation": deviation, "quantiles": None}
 
     def arrays(self) -> dict[str, Floats]:
-        """Of a field."""
+        """Return a field's nodal arrays on the finest level, under their names in `Estimate`."""
         return {
             "mean": self.mean(self.added, self.finest),
-            "standard_error": np.sqrt(self.pointwise_noise(self.added, self.finest)),
+            "standard_error": np.sqrt(self.pointwise_variance_of_mean(self.added, self.finest)),
             "variance": self.solution_variance(),
         }
 
     def warnings(self) -> Iterable[str]:
+        """Return the warnings that are peculiar to this kind of statistic."""
         return ()
 
     def solution_variance(self) -> Floats:
-        """Of the quantity on the finest level, by the same telescoping sum as its mean."""
+        """Return the variance of the quantity itself on the finest level, at each of its values.
 
-        def variances(slot: Slot, output: str) -> Floats:
-            spread = self.summaries[slot].higher_moments[output].spread
-            return self.quantity.variances(slot.level - (output != "fine"), spread, self.finest)
+        It comes from the same telescoping sum as the mean.
+        """
+
+        def variances(term: Term, output: str) -> Floats:
+            covariance = self.summaries[term].higher_moments[output].covariance
+            return self.quantity.variances(term.level - (output != "fine"), covariance, self.finest)
 
         parts = []
-        for slot in self.added:
-            if slot.output == "gap":
-                parts += [variances(slot, "projected"), -variances(slot, "coarse")]
-            else:
-                parts.append(variances(slot, "fine"))
-                parts += (
-                    [-variances(slot, DIFFERENCES[slot.output])]
-                    if slot.output in DIFFERENCES
-                    else []
-                )
+        for term in self.added:
+            for sign, state in zip((1, -1), CORRECTIONS.get(term.output, ["fine"]), strict=False):
+                parts.append(sign * variances(term, state))
         return np.maximum(np.sum(parts, axis=0), 0)
 
-    def _noise_spreads(self, slots: list[Slot]) -> dict[int, Floats]:
-        """Levels are independent. A level's detail and gap share samples, and are not."""
-        spreads = {}
-        for level in sorted({slot.level for slot in slots}):
-            own = sorted(slot for slot in slots if slot.level == level)
+    def _covariances_of_means(self, summed: list[Term]) -> dict[int, Floats]:
+        """Return the packed covariance of the sum of these terms' means, for each level.
+
+        Levels are independent, but a level's `detail` and `gap` share samples. They add up to the
+        `difference`, so twice their covariance is V[difference] - V[detail] - V[gap].
+        """
+        covariances = {}
+        for level in sorted({term.level for term in summed}):
+            own = sorted(term for term in summed if term.level == level)
             if self.request.sampling == "sobol":
-                spreads[level] = self._spread_of_replicates(own)
+                covariances[level] = self._covariance_from_scramblings(own)
                 continue
-            spreads[level] = np.sum(
-                [self.higher_moments(s).spread / self[s].count for s in own], axis=0
-            )
+            parts = [self.higher_moments(term).covariance / self[term].count for term in own]
             if len(own) == 2:
-                detail, shared = own[0], self.summaries[own[1]].higher_moments
-                twice = shared["difference"].spread - shared["detail"].spread - shared["gap"].spread
-                spreads[level] = spreads[level] + twice / self[detail].count
-        return spreads
+                shared = self.summaries[own[1]].higher_moments
+                both, detail, gap = (shared[n].covariance for n in ("difference", "detail", "gap"))
+                parts.append((both - detail - gap) / self[own[0]].count)
+            covariances[level] = np.sum(parts, axis=0)
+        return covariances
 
-    def _spread_of_replicates(self, slots: list[Slot]) -> Floats:
-        means = np.sum([self[s].replicate_sums * REPLICATES / self[s].count for s in slots], axis=0)
-        first, second = self.quantity.model.pairs(slots[0].level).T
-        spreads = [np.var(x, axis=0, ddof=1) for x in (means, means[:, first] - means[:, second])]
-        return np.concatenate(spreads) / REPLICATES
+    def _covariance_from_scramblings(self, summed: list[Term]) -> Floats:
+        """Return the packed covariance of one level's summed means, from the Sobol' scramblings."""
+        parts = [self[term].replicate_sums * REPLICATES / self[term].count for term in summed]
+        means = np.sum(parts, axis=0)
+        first, second = self.quantity.model.pairs(summed[0].level).T
+        packed = [np.var(x, axis=0, ddof=1) for x in (means, means[:, first] - means[:, second])]
+        return np.concatenate(packed) / REPLICATES
 
 
-def known(value: float) -> float | None:
+def finite_or_none(value: float) -> float | None:
+    """Return the value as a float, or None if it is NaN or infinite."""
     return float(value) if math.isfinite(value) else None
 
 
 def _at_least_0(value: float) -> float:
-    """An unknown value stays unknown."""
+    """Return 0 for a negative value, and any other value unchanged, NaN included."""
     return 0.0 if value < 0 else value

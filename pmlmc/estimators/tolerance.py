@@ -1,6 +1,7 @@
-"""Rounds that add samples and levels until the error meets a tolerance (Giles, 2008 and 2015).
+"""This module adds samples and levels in rounds until the error meets a tolerance.
 
-A round's decision depends on the samples so far and on nothing else, so it can be replayed.
+The algorithm is that of Giles (2008 and 2015). A round's decision depends on the samples so far and
+on nothing else, so a run can be replayed from the cache.
 """
 
 import math
@@ -10,8 +11,7 @@ from dataclasses import dataclass
 from pmlmc import limits
 from pmlmc.estimators.allocation import allocate, model_seconds, with_count
 from pmlmc.estimators.bias import Bias
-from pmlmc.estimators.methods import METHODS, Counts, Slot
-from pmlmc.estimators.request import Request
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term
 from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.chunks import first_count, next_count
@@ -19,32 +19,38 @@ from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.source import Source
 
-_PILOT_STEPS = 2  # the fewest that give a rate
-_BIAS_SHARE = math.sqrt(0.5)
-_MOST_NOISE = 0.75  # of the tolerance squared: room for an underrated bias
-_MOST_SMOOTHING = 0.25  # of the tolerance
-_SEARCH_SAMPLES, _SEARCH_SECONDS = 2**17, 60.0  # at most, for an outcome unlike the others
-_HOPELESS_BIAS = 0.97  # of the tolerance
-_HOPELESS_BUDGET = 0.1  # the share that is spent when all of it would not do
+_PILOT_STEPS = 2  # the fewest steps between levels that give a rate
+_BIAS_SHARE = math.sqrt(0.5)  # the biases may take this share of the tolerance
+_MOST_VARIANCE = 0.75  # of the squared tolerance, which leaves room for an underrated bias
+_MOST_SMOOTHING = 0.25  # the smoothing bias may take this share of the tolerance
+_SEARCH_SAMPLES, _SEARCH_SECONDS = 2**17, 60.0  # the limits while all samples are equal
+_UNREACHABLE_BIAS = 0.97  # a bias above this share of the tolerance cannot be made up for
+_UNREACHABLE_BUDGET = 0.1  # the share of the budget to spend when all of it is too little
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """An outcome is the state of a run after one round: its terms, and the counts it wants next."""
+
     terms: Terms
-    wanted: Counts | None = None  # where the budget ended the run
-    following: Counts | None = None  # the next round's, and None after the last
+    wanted: Counts | None = None  # the counts that the tolerance needs, if the budget forbids them
+    following: Counts | None = None  # the next round's counts, or None after the last round
     forecast: Counts | None = None  # the final counts, as far as this round can tell
 
 
 def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Outcome]:
-    """The state of a run after each round. The last has no `following`."""
+    """Run to the request's tolerance, and yield the outcome of each round.
+
+    The last outcome has no `following`. The requests in a `group` are run together, on the same
+    counts.
+    """
     model, group = source.ensemble.model, request.group or (request,)
     counts = _merged([pilot_counts(model, each) for each in group])
     while True:
         outcomes = [_Round(terms_of(source, quantity, each, counts)).decide() for each in group]
         following = _merged([each.following or counts for each in outcomes])
-        asked = [(each.statistic, each.tolerance) for each in group]
-        own = outcomes[asked.index((request.statistic, request.tolerance))]
+        goals = [(each.statistic, each.tolerance) for each in group]
+        own = outcomes[goals.index((request.statistic, request.tolerance))]
         forecast = _merged([each.forecast or counts for each in outcomes])
         yield Outcome(own.terms, own.wanted, None if following == counts else following, forecast)
         if following == counts:
@@ -53,10 +59,14 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
 
 
 def pilot_counts(model: Model, request: Request) -> Counts:
-    """Three levels. Those too coarse for the model would cost variance and tell nothing."""
+    """Return the first round's sample counts, on three levels where the limits allow.
+
+    They start at the model's first resolved level, since coarser ones add variance and show no
+    bias.
+    """
 
     def ending_on(top: int) -> Counts:
-        base = Slot(max(top - _PILOT_STEPS, 1), "fine")
+        base = Term(max(top - _PILOT_STEPS, 1), "fine")
         counts = {base: first_count(request.sampling)}
         for _ in range(base.level, top):
             counts = _with_another_level(request, counts)
@@ -71,48 +81,59 @@ def pilot_counts(model: Model, request: Request) -> Counts:
 
 
 def _with_enough_events(model: Model, request: Request, counts: Counts) -> Counts:
-    base = next(slot for slot in counts if slot.output == "fine")
+    """Return `counts` with enough base samples for a quantile, if the budget allows that many."""
+    base = next(term for term in counts if term.output == "fine")
     enough = counts | {base: next_count(request.sampling, least_base_count(request) - 1)}
     return enough if _affordable(model, request, enough) else counts
 
 
 def _with_another_level(request: Request, counts: Counts) -> Counts:
-    slots = METHODS[request.method].slots_on(max(counts).level + 1)
-    return counts | dict.fromkeys(slots, first_count(request.sampling))
+    """Return `counts` with pilot samples on the next finer level."""
+    summed = METHODS[request.method].terms_on(max(counts).level + 1)
+    return counts | dict.fromkeys(summed, first_count(request.sampling))
 
 
-def _merged(wishes: list[Counts]) -> Counts:
-    """The most that any wishes for, on the finest base."""
-    base = max(slot for counts in wishes for slot in counts if slot.output == "fine")
-    slots = (slot for counts in wishes for slot in counts if slot.output != "fine" or slot == base)
-    return {slot: max(counts.get(slot, 0) for counts in wishes) for slot in slots}
+def _merged(proposals: list[Counts]) -> Counts:
+    """Return each term's largest count in any proposal. Only the finest base level is kept."""
+    base = max(term for counts in proposals for term in counts if term.output == "fine")
+    kept = (term for each in proposals for term in each if term.output != "fine" or term == base)
+    return {term: max(counts.get(term, 0) for counts in proposals) for term in kept}
 
 
 def _affordable(model: Model, request: Request, counts: Counts) -> bool:
+    """Return whether these counts are within the budget and the limit on samples."""
     within = max(counts.values()) <= limits.SAMPLES
     return within and model_seconds(model, request, counts) <= request.budget
 
 
 class _Round:
+    """A round decides from the samples so far which counts to draw next."""
+
     def __init__(self, terms: Terms) -> None:
         assert terms.request.tolerance
         self.terms, self.request, self.tolerance = terms, terms.request, terms.request.tolerance
         self.model, self.bias = terms.model, Bias(terms)
         self.deepest = max(terms.counts).level
+        self.trial_budget = _UNREACHABLE_BUDGET * self.request.budget
         self.levels_left = self.request.max_level - self.deepest
         # The discretisation bias may take what the others leave of the biases' share.
         others, tolerance = self.bias.others, self.tolerance
         self.allowed = max(_BIAS_SHARE * tolerance - others, (tolerance - others) / 2)
-        if others > _HOPELESS_BIAS * tolerance:
+        if others > _UNREACHABLE_BIAS * tolerance:
             self.allowed = others / 2
 
     def decide(self) -> Outcome:
+        """Return the outcome with the next counts, which equal the present ones if the run is done.
+
+        It first measures the biases well enough, then adds a level if they are too large, and then
+        lowers the sampling error to what they leave of the tolerance.
+        """
         terms = self.terms
-        if terms.obstacle or (self.model.first_resolved_level and not self.bias.steps):
+        if terms.failure or (self.model.first_resolved_level and not self.bias.steps):
             return Outcome(terms)  # no number of samples would make this converge
         if larger := self._larger_base():
             return Outcome(terms, None, larger, larger)
-        counts = self._sharpen_biases()
+        counts = self._counts_to_measure_biases()
         settled = counts == terms.counts
         if self._is_out_of_reach():
             self.levels_left = 0
@@ -126,72 +147,79 @@ class _Round:
             if not settled:
                 return Outcome(terms, None, counts, counts)
             if (base := self._cheapest_base()) not in counts:
-                probes = {slot: n for slot, n in counts.items() if slot not in terms.added}
-                counts = probes | {base: first_count(self.request.sampling)}
+                bias_outputs = {term: n for term, n in counts.items() if term not in terms.added}
+                counts = bias_outputs | {base: first_count(self.request.sampling)}
                 counts = _with_enough_events(self.model, self.request, counts)
                 return Outcome(terms, None, counts, counts)
-        target = self._noise_target()
+        target = self._variance_target()
         wanted = allocate(terms, terms.added, target, counts)
         if self._affordable(wanted):
-            return Outcome(terms, None, self._held_back(wanted), wanted)
-        spent = allocate(terms, terms.added, target, counts, _HOPELESS_BUDGET * self.request.budget)
-        return Outcome(terms, wanted, self._held_back(spent), spent)
+            return Outcome(terms, None, self._limit_growth(wanted), wanted)
+        spent = allocate(terms, terms.added, target, counts, self.trial_budget)
+        return Outcome(terms, wanted, self._limit_growth(spent), spent)
 
     def _larger_base(self) -> Counts | None:
-        """Its count narrows a statistic's smoothing, and may bring a rare outcome to light."""
+        """Return counts with four times the base samples if that is needed, and otherwise None.
+
+        More base samples lower a statistic's smoothing bias, and may reveal a rare outcome.
+        """
         terms, base = self.terms, self.terms.added[0]
         larger = terms.counts | {base: 4 * terms.counts[base]}
-        bearable = max(_MOST_SMOOTHING * self.tolerance, math.sqrt(terms.noise(terms.added)) / 3)
+        bearable = max(_MOST_SMOOTHING * self.tolerance, terms.standard_error(terms.added) / 3)
         seconds = model_seconds(self.model, self.request, larger)
         may_search = larger[base] <= _SEARCH_SAMPLES and seconds <= _SEARCH_SECONDS
         is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
         return larger if is_needed and self._affordable(larger) else None
 
-    def _sharpen_biases(self) -> Counts:
-        """More samples for the means that tell the biases, where their noise could mislead."""
+    def _counts_to_measure_biases(self) -> Counts:
+        """Return the counts, raised wherever sampling error could hide the size of a bias."""
         terms, counts = self.terms, self.terms.counts
         # Noise shifts a scalar's size or a node's, but mostly averages out of an integral norm.
         enough = self.tolerance / (4 if terms.quantity.norm in (None, "max") else 1)
-        means = [step.slots for step in self.bias.steps.values()][-2:]
-        for slots in filter(None, [*means, self.bias.gaps]):
-            target = max(enough, terms.size(slots) / 4) ** 2
-            # Only a little at a time: a size that emerges from the noise relaxes the target.
-            target = max(target, terms.noise(slots) / 16)
-            counts = allocate(terms, slots, target, counts, self.request.budget * _HOPELESS_BUDGET)
-        return self._held_back(counts)
+        means = [step.summed for step in self.bias.steps.values()][-2:]
+        for summed in filter(None, [*means, self.bias.gaps]):
+            target = max(enough, terms.norm_of_mean(summed) / 4) ** 2
+            # Go in stages: once a step stands out of its noise, a looser target will do.
+            target = max(target, terms.variance_of_mean(summed) / 16)
+            counts = allocate(terms, summed, target, counts, self.trial_budget)
+        return self._limit_growth(counts)
 
     def _is_out_of_reach(self) -> bool:
-        """On resolved levels, a clear step bounds from below what the remaining levels leave."""
+        """Return whether the bias would exceed the tolerance even on `max_level`, at best."""
         if not self.model.first_resolved_level:
             return False
         last, fall = self.bias.steps[self.deepest], 2**self.bias.best_rate
         return (last.size - 3 * last.error) / (fall - 1) / fall**self.levels_left > self.tolerance
 
-    def _cheapest_base(self) -> Slot:
-        # A statistic's steps depend on its base, which could swing for ever if it could fall.
+    def _cheapest_base(self) -> Term:
+        """Return plain Monte Carlo's term on the coarsest level whose bias is small enough."""
+        # A statistic's steps depend on its base level, so lowering that could cycle for ever.
         lowest = min(self.bias.steps, default=2) - 1
         lowest = max(lowest, self.terms.finest) if self.request.statistic else lowest
         levels = range(lowest, self.deepest)
         fine_enough = (level for level in levels if self.bias.discretisation(level) <= self.allowed)
-        return Slot(next(fine_enough, self.deepest), "fine")
+        return Term(next(fine_enough, self.deepest), "fine")
 
-    def _noise_target(self) -> float:
-        """What the biases will leave of the tolerance. If nothing, an error well below them."""
+    def _variance_target(self) -> float:
+        """Return the squared sampling error to aim for: what the biases leave of the tolerance.
+
+        If they leave nothing, the aim is a sampling error of a third of the bias.
+        """
         discretisation = self.bias.discretisation(self.terms.finest)
         if math.isnan(discretisation):  # there is one level only
             discretisation = 0.0
         at_best = discretisation / 2 ** (self.bias.best_rate * self.levels_left)
         bias = min(discretisation, max(self.allowed, at_best)) + self.bias.others
-        if bias > _HOPELESS_BIAS * self.tolerance:
+        if bias > _UNREACHABLE_BIAS * self.tolerance:
             return (bias / 3) ** 2
-        return min(_MOST_NOISE * self.tolerance**2, self.tolerance**2 - bias**2)
+        return min(_MOST_VARIANCE * self.tolerance**2, self.tolerance**2 - bias**2)
 
-    def _held_back(self, counts: Counts) -> Counts:
-        """A variance from few samples may not order very many."""
+    def _limit_growth(self, counts: Counts) -> Counts:
+        """Return `counts`, capped so that a variance from few samples cannot order very many."""
         stream, held = self.request.sampling, dict(counts)
-        for slot, drawn in sorted(self.terms.counts.items()):
+        for term, drawn in sorted(self.terms.counts.items()):
             most = 8 * drawn if stream == "sobol" else next_count(stream, drawn * drawn)
-            held = with_count(held, slot, min(counts[slot], most))
+            held = with_count(held, term, min(counts[term], most))
         return held
 
     def _affordable(self, counts: Counts) -> bool:

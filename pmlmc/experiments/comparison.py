@@ -1,11 +1,10 @@
-"""Kim and Sim's experiment: three estimators on two levels, against a reference solution."""
+"""This module repeats Kim and Sim's comparison of MC, MLMC and PMLMC on two levels."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
-from pmlmc.estimators.methods import METHODS, Slot, all_spans, given_counts, slot_spans
-from pmlmc.estimators.request import Request
+from pmlmc.estimators.methods import METHODS, Request, Term, all_spans, given_counts, term_spans
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.chunks import span_pieces
 from pmlmc.sampling.model import Ensemble
@@ -20,6 +19,7 @@ Rows = list[dict[str, Any]]
 
 
 def comparison_spans(settings: ComparisonSettings) -> list[Span]:
+    """Return the spans of samples that `compare` reads. `time_corrections` solves its own."""
     estimates = [estimate for *_, estimate in _estimates(settings)]
     spans = [span for each in estimates for span in all_spans(each, given_counts(each))]
     return [_reference(settings), *spans]
@@ -48,16 +48,20 @@ def time_corrections(ensemble: Ensemble, settings: ComparisonSettings) -> Rows:
 def compare(
     source: Source, field: Field, settings: ComparisonSettings, correction_times: Rows | None = None
 ) -> dict[str, Rows]:
-    """The rows of the paper's three tables. Total times are for the last schedule."""
+    """Return the rows of the paper's three tables, by the tables' names.
+
+    `error` is each estimate's distance from a reference mean, `correction-time` has the rows of
+    `time_corrections`, and `total-time` has the CPU times of the last schedule.
+    """
     reference = source.summary(_reference(settings)).outputs["fine"]
     exact = field.values(2, reference.mean, 2)
-    reference_noise = field.variance(2, reference.spread) / reference.count
+    reference_variance = field.variance(2, reference.covariance) / reference.count
 
-    errors, times, counts, variances = [], [], [], dict[Slot, tuple[int, float]]()
+    errors, times, counts, variances = [], [], [], dict[Term, tuple[int, float]]()
     for schedule, total, estimate in _estimates(settings):
         terms = Terms(source, field, estimate, given_counts(estimate))
-        for slot, count in terms.counts.items():
-            variances[slot] = max(variances.get(slot, (0, 0.0)), (count, terms.variance(slot)))
+        for term, count in terms.counts.items():
+            variances[term] = max(variances.get(term, (0, 0.0)), (count, terms.variance(term)))
         row = {
             "method": estimate.method,
             "samples": total,
@@ -69,8 +73,8 @@ def compare(
         if schedule == list(settings.schedules)[-1]:
             times.append(row | {"cpu_seconds": terms.seconds})
     for row, used in zip(errors, counts, strict=True):
-        noise = sum(variances[slot][1] / count for slot, count in used.items())
-        row["predicted"] = math.sqrt(noise + reference_noise)
+        variance = sum(variances[term][1] / count for term, count in used.items())
+        row["predicted"] = math.sqrt(variance + reference_variance)
 
     if correction_times is None:
         correction_times = time_corrections(source.ensemble, settings)
@@ -79,25 +83,23 @@ def compare(
 
 
 def _reference(settings: ComparisonSettings) -> Span:
+    """Return the reference solution's samples, which are independent of every estimate's."""
     return Span(Series("reference", 2), 0, settings.reference_samples)
 
 
 def _estimates(settings: ComparisonSettings) -> Iterator[tuple[str, int, Request]]:
+    """Yield the schedule, the total sample count and the request of each estimate to compare."""
     for schedule in settings.schedules:
         for total in settings.samples:
             yield schedule, total, Request(method="mc", level=2, samples=(total,))
         for method in _TWO_LEVEL_METHODS:
             for total, fine in settings.rows(schedule):
                 counts, projection = (total - fine, fine), settings.projection
-                yield (
-                    schedule,
-                    total,
-                    Request(method=method, samples=counts, projection=projection),
-                )
+                yield schedule, total, Request(method, samples=counts, projection=projection)
 
 
 def _correction_span(settings: ComparisonSettings, method: str, count: int) -> Span:
     """Return the samples that a two-level estimate by this method takes on level 2."""
-    slot = METHODS[method].slots_on(2)[0]
-    (span,) = slot_spans(Request(method, projection=settings.projection), {slot: count}, slot)
+    term = METHODS[method].terms_on(2)[0]
+    (span,) = term_spans(Request(method, projection=settings.projection), {term: count}, term)
     return span

@@ -1,9 +1,9 @@
-"""Cost against tolerance, for several methods and samplings."""
+"""This module measures cost against tolerance, for several methods and kinds of sampling."""
 
 from typing import Any
 
 from pmlmc.estimators.estimate import run, summarise
-from pmlmc.estimators.request import Request
+from pmlmc.estimators.methods import Request
 from pmlmc.estimators.tolerance import Outcome
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.source import Source
@@ -14,6 +14,10 @@ _FROM_THE_ESTIMATE = "method", "sampling", "tolerance", "converged", "rmse", "pr
 def complexity_rows(
     source: Source, quantity: Quantity, requests: list[Request]
 ) -> list[dict[str, Any]]:
+    """Run each request to its tolerance, and return a row with the error reached and the cost.
+
+    Where only the budget stopped a run, its cost is predicted.
+    """
     rows = []
     for request in requests:
         outcome = run(source, quantity, request)
@@ -29,7 +33,7 @@ def complexity_rows(
 
 
 def predicted_seconds(outcome: Outcome) -> float:
-    """For the counts that the budget forbade, at the measured cost of a sample."""
+    """Return the CPU time of the counts that exceeded the budget, at the measured costs."""
     terms, wanted = outcome.terms, outcome.wanted or outcome.terms.counts
-    slots = [slot for slot in terms.counts if slot.output != "gap"]  # gaps are among the details
-    return sum(terms.summaries[slot].seconds * wanted[slot] / terms.counts[slot] for slot in slots)
+    summed = [term for term in terms.counts if term.output != "gap"]  # gaps are among the details
+    return sum(terms.summaries[term].seconds * wanted[term] / terms.counts[term] for term in summed)

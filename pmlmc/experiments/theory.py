@@ -1,6 +1,7 @@
-"""Kim and Sim's bounds beside what the samples show. docs/method.md states each bound.
+"""This module sets Kim and Sim's bounds beside what the samples show.
 
-Norms of random fields are root mean squares of the H1 norm, and P is the nodal projection.
+docs/method.md states each bound. Norms of random fields are root mean squares of the H1 norm, and P
+is the nodal projection.
 """
 
 import math
@@ -11,9 +12,8 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators.bias import Bias, falling_rate
-from pmlmc.estimators.methods import Slot, given_counts
-from pmlmc.estimators.request import Request
-from pmlmc.estimators.terms import Terms, known
+from pmlmc.estimators.methods import Request, Term, given_counts
+from pmlmc.estimators.terms import Terms, finite_or_none
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import Pressure
 from pmlmc.sampling.series import Series
@@ -27,63 +27,73 @@ _Row = tuple[str, str, float, float, str]
 
 
 def theory_request(settings: TheorySettings) -> Request:
-    """Every sample is coupled, so that the biases are measured too."""
+    """Return the PMLMC request behind the table. All samples are coupled, to show the biases."""
     counts = settings.samples
     return Request(method="pmlmc", projection="nodal", samples=counts, coupled_samples=counts[1:])
 
 
 def theory_rows(source: Source, model: Darcy, settings: TheorySettings) -> list[dict[str, Any]]:
+    """Return the rows that compare each of the paper's bounds with its measured counterpart."""
     request = theory_request(settings)
     theory = Bounds(model, Terms(source, Pressure(model, "h1"), request, given_counts(request)))
     rows = [*theory.lemma_1(), theory.theorem_2()]
     rows += [row for tolerance in settings.tolerances for row in theory.theorem_3(tolerance)]
     return [
-        dict(zip(_COLUMNS, (statement, case, known(bound), known(measured), note), strict=True))
-        for statement, case, bound, measured, note in [*rows, theory.corollary()]
+        dict(zip(_COLUMNS, (statement, case, *map(finite_or_none, values), note), strict=True))
+        for statement, case, *values, note in [*rows, theory.corollary()]
     ]
 
 
 class Bounds:
+    """This evaluates the paper's bounds, with ||u|| and e_l = ||u - u_l|| estimated from samples.
+
+    Each row has the statement, the case, the bound, the measured value and a note.
+    """
+
     def __init__(self, model: Darcy, terms: Terms) -> None:
         self.terms, self.model, self.bias = terms, model, Bias(terms)
         self.total_bias = self.bias.discretisation(terms.finest) + self.bias.projection
         self.solution = math.sqrt(self._mean_square(terms.added[-1], "fine"))
-        # Successive differences are nearly orthogonal, and past the last they halve.
-        steps = [self._mean_square(slot, "difference") for slot in terms.added[1:]]
+        # Successive differences are nearly orthogonal, and halve beyond the last level.
+        steps = [self._mean_square(term, "difference") for term in terms.added[1:]]
         self.errors = np.sqrt(np.cumsum([steps[-1] / 3, *steps[::-1]])[::-1])
         series = [
             Series("random", s.level, projection="nodal" * (s.level > 1)) for s in terms.added
         ]
         self.costs = np.array([model.seconds(each) for each in series])
-        self.variances = np.array([terms.variance(slot) for slot in terms.added])
+        self.variances = np.array([terms.variance(term) for term in terms.added])
 
     def lemma_1(self) -> Iterator[_Row]:
-        for slot in self.terms.added[1:]:
-            coarse, bound, note = self.model.mesh(slot.level - 1), math.nan, _LEMMA_LIMIT
+        """Yield a row for each level, with the bound on V[u_l - P u_l] from midpoint variances."""
+        for term in self.terms.added[1:]:
+            coarse, bound, note = self.model.mesh(term.level - 1), math.nan, _LEMMA_LIMIT
             if coarse.dimension == 2 and self.model.element(1).is_conforming:
                 edges = coarse.edge_index(coarse.cells[:, [[0, 1], [1, 2], [0, 2]]])
                 sides = coarse.edge_lengths[edges]
                 shape = np.max(sides.max(axis=1) * sides.sum(axis=1) / (4 * coarse.volumes))
-                midpoints = self.terms.higher_moments(slot).spread[len(coarse.points) + edges].sum()
+                variances = self.terms.higher_moments(term).covariance
+                midpoints = variances[len(coarse.points) + edges].sum()
                 bound = 6 * shape * (sides.max() ** 2 + 1) * midpoints / coarse.volumes.sum()
                 note = ""
-            case = f"V[u - Pu] on level {slot.level}"
-            yield "Lemma 1", case, bound, self.terms.variance(slot), note
+            case = f"V[u - Pu] on level {term.level}"
+            yield "Lemma 1", case, bound, self.terms.variance(term), note
 
     def theorem_2(self) -> _Row:
-        roots = np.array([self.terms.counts[slot] for slot in self.terms.added]) ** -0.5
-        own = _first_once(roots)
-        weights = _first_once(np.ones(len(roots))) + own + np.append(own[1:], 0)
+        """Return the row with the bound c_0 ||u|| + sum of c_l e_l on PMLMC's error."""
+        roots = np.array([self.terms.counts[term] for term in self.terms.added]) ** -0.5
+        own = _double_after_first(roots)
+        weights = _double_after_first(np.ones(len(roots))) + own + np.append(own[1:], 0)
         bound = own.sum() * self.solution + weights @ self.errors
-        error = math.hypot(math.sqrt(self.terms.noise(self.terms.added)), self.total_bias)
+        error = math.hypot(self.terms.standard_error(self.terms.added), self.total_bias)
         note = "measured: sampling error and both biases"
         return "Theorem 2", "error of pmlmc", bound, error, note
 
     def theorem_3(self, tolerance: float) -> Iterator[_Row]:
-        floor, unknown = _first_once(self.errors).sum(), np.full(len(self.costs), np.nan)
+        """Yield rows with the theorem's counts and cost, beside those from measured variances."""
+        floor, unknown = _double_after_first(self.errors).sum(), np.full(len(self.costs), np.nan)
         theory, measured, notes = unknown, unknown, []
         if tolerance > floor:
-            a = _first_once(self.errors + np.append(0, self.errors[:-1]) + self.solution)
+            a = _double_after_first(self.errors + np.append(0, self.errors[:-1]) + self.solution)
             eta = np.sum(a ** (2 / 3) * self.costs ** (1 / 3))
             theory = np.ceil((eta / (tolerance - floor)) ** 2 * (a / self.costs) ** (2 / 3))
         else:
@@ -102,19 +112,21 @@ class Bounds:
         yield "Theorem 3", f"{case}: seconds", theory @ self.costs, measured @ self.costs, note
 
     def corollary(self) -> _Row:
+        """Return the row with the cost exponent 2 + 2d, beside the one from the fitted rates."""
         alpha = falling_rate([step.size for step in self.bias.steps.values()])
         beta, gamma = falling_rate(list(self.variances[1:])), -falling_rate(list(self.costs[1:]))
         measured = 2 + max(gamma - beta, 0) / alpha if alpha > 0 else math.nan
         note = f"2 + (gamma - beta) / alpha for {alpha = :.2f}, {beta = :.2f}, {gamma = :.2f}"
         return "Corollary", "cost exponent", 2 + 2 * self.model.mesh(1).dimension, measured, note
 
-    def _mean_square(self, slot: Slot, output: str) -> float:
-        field, level = self.terms.quantity, slot.level
-        moments = self.terms.summaries[slot].higher_moments[output]
+    def _mean_square(self, term: Term, output: str) -> float:
+        """Return the mean squared norm of one output of a term's samples."""
+        field, level = self.terms.quantity, term.level
+        moments = self.terms.summaries[term].higher_moments[output]
         mean = field.values(level, moments.mean, level)
         return abs(field.square(level, mean) + field.variance(level, moments.m2 / moments.count))
 
 
-def _first_once(values: Floats) -> Floats:
-    """The bounds count level 1 once, and each later level twice."""
+def _double_after_first(values: Floats) -> Floats:
+    """Return the values with all but the first doubled, since the bounds count those twice."""
     return np.append(values[0], 2 * values[1:])

@@ -18,7 +18,7 @@ from pmlmc.models.darcy.quantities.outflow import Outflow
 from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
 from pmlmc.models.darcy.scalars import RECORDED, outflow_name
 from pmlmc.models.darcy.travel.model import TRACKING_VERSION, Travel, TravelTime
-from pmlmc.sampling.derived import Kept
+from pmlmc.sampling.derived import KeptScalars
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Entry, Quantity
 from pmlmc.sampling.source import Source
@@ -70,7 +70,9 @@ class DarcyProblem(Problem):
 
     def kept_model(self, goal: Goal) -> Model:
         if _is_sum(goal):  # the single outflows follow it, for the water budget
-            return Kept(self.model, cache(lambda: [self.of_the_state(goal), *self.scalars()]))
+            return KeptScalars(
+                self.model, cache(lambda: [self.of_the_state(goal), *self.scalars()])
+            )
         return Travel(self.model, goal.subject[1]) if _is_travel(goal) else super().kept_model(goal)
 
     def kept_quantity(self, goal: Goal, model: Model) -> Quantity:

@@ -1,7 +1,6 @@
 """The samples that a study needs, as far as that is known before any are drawn."""
 
-from pmlmc.estimators.methods import all_spans, given_counts
-from pmlmc.estimators.request import Request
+from pmlmc.estimators.methods import Request, all_spans, given_counts
 from pmlmc.experiments.comparison import comparison_spans
 from pmlmc.experiments.theory import theory_request
 from pmlmc.loading.problem import Problem, Recording

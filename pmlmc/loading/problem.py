@@ -6,9 +6,9 @@ from functools import cache
 from typing import Any, TypeAlias
 
 from pmlmc.estimators.estimate import Estimate
-from pmlmc.estimators.request import Request, Statistic
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.estimators.terms import Terms
-from pmlmc.sampling.derived import EventField, Kept, KeptEntry, WithEvent
+from pmlmc.sampling.derived import IndicatorField, KeptEntry, KeptScalars, WithIndicator
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
 from pmlmc.sampling.source import Source
@@ -63,8 +63,8 @@ class Problem(ABC):
     def kept_model(self, goal: Goal) -> Model:
         """Return the derived model that stores every sample's value of the goal's scalar."""
         if self.keeper(goal) == SCALARS:
-            return Kept(self.model, self.scalars)
-        return Kept(self.model, cache(lambda: [self.of_the_state(goal)]))
+            return KeptScalars(self.model, self.scalars)
+        return KeptScalars(self.model, cache(lambda: [self.of_the_state(goal)]))
 
     def kept_quantity(self, goal: Goal, model: Model) -> Quantity:
         """Return the goal's scalar as an entry of the state of its `kept_model`."""
@@ -97,8 +97,8 @@ class Problem(ABC):
     def quantity(self, goal: Goal) -> Quantity:
         """Return the goal's quantity as a function of the states of its recording."""
         model = self._models(self.recording(goal))
-        if isinstance(model, WithEvent):
-            return EventField(model, goal.norm)
+        if isinstance(model, WithIndicator):
+            return IndicatorField(model, goal.norm)
         return self.kept_quantity(goal, model) if model.keeps_values else self.of_the_state(goal)
 
     def request(self, goal: EstimateSettings) -> Request:
@@ -134,4 +134,4 @@ class Problem(ABC):
         field = self.of_the_state(goal.model_copy(update={"norm": "l2"}))
         side, threshold = goal.measure
         assert isinstance(field, Field)
-        return WithEvent(field, threshold, above=side == "above")
+        return WithIndicator(field, threshold, above=side == "above")

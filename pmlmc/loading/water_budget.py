@@ -13,7 +13,7 @@ import numpy as np
 
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.statistics import terms_of
-from pmlmc.estimators.terms import Terms, known
+from pmlmc.estimators.terms import Terms, finite_or_none
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.source import Source
@@ -39,11 +39,11 @@ def sampled_flow(source: Source, terms: Terms, outflow: Quantity) -> Flow:
         level = terms.finest
         finest = next(each for each in terms.added if each.level == level)
         moments = terms.summaries[finest].outputs["fine"]
-        deviation = math.sqrt(outflow.variance(level, moments.spread))
+        deviation = math.sqrt(outflow.variance(level, moments.covariance))
         mean = float(outflow.values(level, moments.mean, level)[0])
         return mean, deviation, deviation / math.sqrt(moments.count)
     own = terms_of(source, outflow, replace(request, statistic=None, group=()), terms.counts)
-    return own.value(), math.sqrt(own.solution_variance()[0]), math.sqrt(own.noise(own.added))
+    return (own.value(), math.sqrt(own.solution_variance()[0]), own.standard_error(own.added))
 
 
 def water_budget(system: Discretisation, flow_through: Callable[[str], Flow]) -> list[dict]:
@@ -58,7 +58,7 @@ def water_budget(system: Discretisation, flow_through: Callable[[str], Flow]) ->
     flows.append(("closure", "closure", UNKNOWN if math.isnan(total) else _exact(total)))
     columns = "mean", "standard_deviation", "standard_error"
     return [
-        {"name": name, "kind": kind, **dict(zip(columns, map(known, flow), strict=True))}
+        {"name": name, "kind": kind, **dict(zip(columns, map(finite_or_none, flow), strict=True))}
         for name, kind, flow in flows
     ]
 

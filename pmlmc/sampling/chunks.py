@@ -1,4 +1,7 @@
-"""Where a series is cut. The cuts never move, so more samples only add chunks."""
+"""This module says where a series is cut into chunks and pieces.
+
+The cuts never move, so asking for more samples only adds chunks.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -7,19 +10,23 @@ from itertools import pairwise
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.series import REPLICATES, Series, Span
 
-_CHUNK_SECONDS = 8.0  # at most, and at least half of it
-_PILOT_SHARE = 16  # this part of a first chunk serves a pilot run
+_CHUNK_SECONDS = 8.0  # a chunk takes between half of this and all of it
+_PILOT_SHARE = 16  # a pilot run solves the first sixteenth of a chunk
 _CHUNKS_PER_DOUBLING = 64
-_MOST_KEPT = 2**20  # samples in a chunk whose values are kept, so that memory stays flat
+_MOST_KEPT = 2**20  # the most samples in a chunk of kept values, to bound its memory
 _SUBSAMPLE_HEAD, _SUBSAMPLE_STRIDE = 400, 8
 
 
 def first_count(stream: str) -> int:
+    """Return the number of pilot samples on a new level, which is the smallest allowed count."""
     return 2 * REPLICATES if stream == "sobol" else 25
 
 
 def next_count(stream: str, count: int) -> int:
-    """The next of the counts that a run to a tolerance may stop at. Each ends a piece.
+    """Return the smallest allowed sample count above `count`.
+
+    A run to a tolerance stops only at allowed counts, and each of them ends a piece. Each doubling
+    has 2, 4 or 8 of them for random samples, and one for Sobol' points.
 
     >>> [next_count("random", count) for count in (0, 25, 37, 50, 400, 12800)]
     [25, 37, 50, 75, 500, 14400]
@@ -30,12 +37,12 @@ def next_count(stream: str, count: int) -> int:
         return first
     octave = first << ((count // first).bit_length() - 1)
     steps = 1 if stream == "sobol" else 2 if octave < 400 else 4 if octave < 12800 else 8
-    rungs = (octave + octave * step // steps for step in range(1, steps + 1))
-    return next(rung for rung in rungs if rung > count)
+    allowed = (octave + octave * step // steps for step in range(1, steps + 1))
+    return next(each for each in allowed if each > count)
 
 
 def balanced(stream: str, count: int) -> int:
-    """The least count, from this one up, that gives every scrambling the same power of 2."""
+    """Return `count`, rounded up for Sobol' points to give each scrambling the same power of 2."""
     return max(REPLICATES, 1 << (count - 1).bit_length()) if stream == "sobol" else count
 
 
@@ -55,7 +62,11 @@ def is_in_subsample(model: Model, series: Series, sample: int) -> bool:
 
 
 def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
-    """Without end. Chunks grow in a very long run, to keep the number of jobs down."""
+    """Yield the sample numbers at which a series' chunks start, without end.
+
+    A chunk takes a few seconds by the cost model, unless the study gives a `chunk_size`. Chunks
+    grow in a very long run, to keep the number of jobs down.
+    """
     yield 0
     if size := ensemble.chunk_size:
         size += -size % REPLICATES if series.stream == "sobol" else 0
@@ -71,7 +82,7 @@ def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
 
 
 def whole_chunks(ensemble: Ensemble, span: Span) -> Iterator[Span]:
-    """Those that the span touches."""
+    """Yield, in full, each chunk that overlaps the span."""
     for start, stop in pairwise(chunk_edges(ensemble, span.series)):
         if start >= span.stop or not span.samples:
             return
@@ -80,7 +91,9 @@ def whole_chunks(ensemble: Ensemble, span: Span) -> Iterator[Span]:
 
 
 def worthwhile_stop(chunk: Span, needed: int) -> int:
-    """Where a round's job stops within a chunk: past what is needed, as a later round may want it.
+    """Return where to stop solving a chunk whose samples up to `needed` are wanted now.
+
+    That is after its first sixteenth or at its end, since a later round may want more.
 
     >>> [worthwhile_stop(Span(Series("random", 1), 0, 6400), needed) for needed in (25, 500)]
     [400, 6400]
@@ -90,6 +103,7 @@ def worthwhile_stop(chunk: Span, needed: int) -> int:
 
 
 def pieces(chunk: Span) -> Iterator[Span]:
+    """Yield the pieces of a chunk, or of part of one, by cutting it at the allowed counts."""
     series, start, stop = chunk
     while start < stop:
         end = min(next_count(series.stream, start), stop)
@@ -98,7 +112,7 @@ def pieces(chunk: Span) -> Iterator[Span]:
 
 
 def joined(parts: Iterable[Span], enough: float = math.inf) -> list[Span]:
-    """Each run of neighbours as one span, which ends once it has `enough` samples.
+    """Return the spans with adjacent ones joined. A joined span ends once it has `enough` samples.
 
     >>> whole = Span(Series("random", 1), 0, 200)
     >>> [(each.start, each.stop) for each in joined(pieces(whole), 60)]
@@ -113,5 +127,6 @@ def joined(parts: Iterable[Span], enough: float = math.inf) -> list[Span]:
 
 
 def span_pieces(ensemble: Ensemble, span: Span) -> Iterator[Span]:
+    """Yield the pieces of any span, by cutting it at the chunks' edges and the allowed counts."""
     for series, start, stop in whole_chunks(ensemble, span):
         yield from pieces(Span(series, max(start, span.start), min(stop, span.stop)))

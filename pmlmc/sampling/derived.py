@@ -1,4 +1,4 @@
-"""Models derived from another, for the questions that a state's moments cannot answer."""
+"""This module derives models from another, to answer what a state's moments cannot."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -12,12 +12,12 @@ from pmlmc.sampling.series import Series
 
 
 class DerivedModel(Model):
-    """The same samples as another model's, with other states."""
+    """A derived model draws the same samples as another model, but records a different state."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.first_resolved_level = model.first_resolved_level
-        self.fastest_rate, self.is_unknown = model.fastest_rate, model.is_unknown
+        self.fastest_rate, self.is_black_box = model.fastest_rate, model.is_black_box
 
     def inputs(self, level: int) -> int:
         return self.model.inputs(level)
@@ -38,8 +38,11 @@ class DerivedModel(Model):
         return self.model.warnings(base)
 
 
-class Kept(DerivedModel):
-    """Some scalars of each sample, kept one by one. They are asked for only when first needed."""
+class KeptScalars(DerivedModel):
+    """This model's state is some scalars of another's, whose values are kept for every sample.
+
+    The function `scalars` is called only when they are first needed, since it may build a mesh.
+    """
 
     keeps_values = True
 
@@ -59,11 +62,11 @@ class Kept(DerivedModel):
         def reader(level: int) -> SparseMap:
             return SparseMap(sparse.vstack([each.reader(level, level) for each in self._scalars()]))
 
-        return _Mapped(self.model, series, reader)
+        return _MappedSolver(self.model, series, reader)
 
 
 class KeptEntry(Entry):
-    """A scalar of the whole state, as a `Kept` holds it."""
+    """This quantity is one scalar of a `KeptScalars` model. `whole` reads it off a full state."""
 
     def __init__(self, model: Model, whole: Quantity, index: int) -> None:
         super().__init__(model, whole.label, index)
@@ -73,8 +76,8 @@ class KeptEntry(Entry):
         return self._whole.warnings(finest)
 
 
-class WithEvent(DerivedModel):
-    """The state, followed by 1 where a field lies beyond a threshold and 0 elsewhere."""
+class WithIndicator(DerivedModel):
+    """This model extends the state by the indicator of a field lying beyond a threshold."""
 
     def __init__(self, field: Field, threshold: float, above: bool) -> None:
         super().__init__(field.model)
@@ -82,7 +85,7 @@ class WithEvent(DerivedModel):
         self._beyond: np.ufunc = np.greater if above else np.less
 
     def place(self, level: int) -> slice:
-        """Of the indicator."""
+        """Return the slice of the state that holds the indicator."""
         start, place = self.model.entries(level), self.field.place(level)
         return slice(start, start + place.stop - place.start)
 
@@ -106,45 +109,48 @@ class WithEvent(DerivedModel):
                 [states, self._beyond(states[:, place], self._threshold)], axis=1
             )
 
-        return _Mapped(self.model, series, marker)
+        return _MappedSolver(self.model, series, marker)
 
 
-class EventField(Field):
-    """The indicator within a `WithEvent`. Its mean is the event's probability."""
+class IndicatorField(Field):
+    """This field is the indicator of a `WithIndicator` model. Its mean is a probability."""
 
-    def __init__(self, model: WithEvent, norm: str) -> None:
+    model: WithIndicator
+
+    def __init__(self, model: WithIndicator, norm: str) -> None:
         super().__init__(model, model.field.label, norm)
-        self._view = model
 
     def place(self, level: int) -> slice:
-        return self._view.place(level)
+        return self.model.place(level)
 
     def make_metric(self, level: int) -> Sparse:
-        return self._view.field.metric(level)
+        return self.model.field.metric(level)
 
     def geometry(self, level: int) -> tuple[Floats, Ints] | None:
-        return self._view.field.geometry(level)
+        return self.model.field.geometry(level)
 
     def coordinates(self, level: int, node: int) -> list[float] | None:
-        return self._view.field.coordinates(level, node)
+        return self.model.field.coordinates(level, node)
 
     def excluded_regions(self) -> list[Ball]:
-        return self._view.field.excluded_regions()
+        return self.model.field.excluded_regions()
 
     def counted_nodes(self, level: int) -> Mask:
-        return self._view.field.counted_nodes(level)
+        return self.model.field.counted_nodes(level)
 
     def underlying(self) -> Field:
-        """The field itself, in the same states."""
-        return _Underlying(self._view, str(self.norm))
+        """Return the field that is compared with the threshold, as read from the same states."""
+        return _Underlying(self.model, str(self.norm))
 
 
-class _Underlying(EventField):
+class _Underlying(IndicatorField):
     def place(self, level: int) -> slice:
-        return self._view.field.place(level)
+        return self.model.field.place(level)
 
 
-class _Mapped(Solver):
+class _MappedSolver(Solver):
+    """This solver applies `map_on(level)` to each batch of states from another model's solver."""
+
     def __init__(
         self, model: Model, series: Series, map_on: Callable[[int], Callable[[Floats], Floats]]
     ) -> None:

@@ -1,7 +1,7 @@
-"""All that the samplers and the estimators know of what they sample.
+"""This module defines all that the samplers and the estimators know of a model.
 
-On each level a model maps standard normal numbers to a *state*, a vector that holds everything
-that may be asked of that sample. Levels count from 1, the coarsest.
+On each level a model maps standard normal numbers to a *state*, a vector that holds everything that
+may be asked of that sample. Levels count from 1, the coarsest.
 """
 
 import math
@@ -21,7 +21,10 @@ _LEADING_INPUTS = 1024  # further Sobol' coordinates cost more than they gain
 
 
 class BadSample(Exception):
-    """A sample without a usable state. The sampler adds its level and number."""
+    """A solver raises this for a sample with no usable state, giving its `row` in the batch.
+
+    The sampler adds the sample's level and number to the message.
+    """
 
     def __init__(self, row: int, reason: str) -> None:
         super().__init__(reason)
@@ -29,17 +32,18 @@ class BadSample(Exception):
 
 
 class Solver(ABC):
-    """Solves the samples of one series, a batch at a time. See `pmlmc.lanes` for batches."""
+    """A solver solves one series' samples, a batch at a time. `pmlmc.lanes` explains batches."""
 
     batch_size: int  # in samples, a multiple of the lanes
-    advice = "scale the model's outputs down"  # for states whose fourth powers overflow
+    advice = "scale the model's outputs down"  # shown if states' fourth powers overflow
 
     @abstractmethod
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
-        """The states of the first `count` rows of normals. Further rows only fill the lanes.
+        """Return batches of states, by name, for the first `count` rows of `normals`.
 
-        `fine` is on the series' level. A coupled series also has `coarse`, and a projected one
-        `projected`, both on the level below. The next call may overwrite them.
+        Further rows only fill the lanes. `fine` is on the series' level. A coupled series also has
+        `coarse`, and a projected one `projected`, both on the level below. The next call may
+        overwrite them.
         """
 
     def unprojected(self, normals: Floats, count: int) -> dict[str, Floats]:
@@ -51,67 +55,77 @@ class Solver(ABC):
         raise NotImplementedError
 
     def seconds_elsewhere(self) -> float:
-        """Spent in other processes since this was last asked."""
+        """Return the seconds that other processes spent on samples since the last call of this."""
         return 0.0
 
 
 class Model(ABC):
-    # A state is a few scalars, and each sample's are kept in place of their moments.
+    """A model maps standard normal numbers to a state on each level, and says what that costs."""
+
+    # If true, a state is a few scalars, and every sample's values are stored instead of moments.
     keeps_values = False
 
-    # Differences between coarser levels than this say nothing of the bias. None makes no claim.
+    # Steps between coarser levels than this say nothing about the bias. None if it is not known.
     first_resolved_level: int | None = None
 
     # No quantity's bias falls by more than 2 ** fastest_rate with each level.
     fastest_rate = math.inf
 
-    # No theory tells its rates or its tails, so estimators trust a few samples less.
-    is_unknown = False
+    # If true, no theory gives its rates or its tails, so estimators trust a few samples less.
+    is_black_box = False
 
-    # The mean of P u is P (the mean of u), and the solver has `unprojected` and `project`.
+    # If true, the mean of P u is P (the mean of u), and the solver has `unprojected` and `project`.
     has_linear_projection = False
 
     @abstractmethod
     def inputs(self, level: int) -> int:
-        """How many normals a sample takes. Its coarse partner takes the first of the same."""
+        """Return how many normals a sample takes. Its coarse partner takes the leading ones."""
 
     def leading_inputs(self, level: int) -> int:
-        """How many of them come from Sobol' points. The rest are pseudo-random."""
+        """Return how many of a sample's normals come from Sobol' points, if those are used."""
         return min(self.inputs(level), _LEADING_INPUTS)
 
     @abstractmethod
     def seconds(self, series: Series) -> float:
-        """For one sample. It reads no clock, so that every machine plans the same run."""
+        """Return the predicted CPU time of one sample.
+
+        It must read no clock, so that every machine plans the same run.
+        """
 
     @abstractmethod
     def megabytes(self, level: int) -> int:
-        """Enough for any job on a level."""
+        """Return an upper estimate of the memory that a job on this level needs."""
 
     @abstractmethod
     def entries(self, level: int) -> int:
-        """The length of a state."""
+        """Return the length of a state on this level."""
 
     def pairs(self, level: int) -> Ints:
-        """The entries (i, j), with i < j, whose covariance a norm or an interpolation needs."""
+        """Return the pairs of entries whose covariance a norm or an interpolation needs.
+
+        The array has a row (i, j) for each pair, with i < j.
+        """
         return NO_PAIRS
 
     @abstractmethod
     def prolongation(self, level: int) -> Sparse:
-        """From a state on the level below to the same state on this level."""
+        """Return the matrix that takes a state on the level below to the same state on this one."""
 
     @abstractmethod
-    def solver(self, series: Series) -> Solver: ...
+    def solver(self, series: Series) -> Solver:
+        """Set up and return a solver for the samples of a series."""
 
     def describe(self, level: int) -> "LevelFacts":
+        """Return a level's mesh size and its share of the field's variance, where known."""
         return LevelFacts()
 
     def warnings(self, base: int) -> Iterable[str]:
-        """About an estimate whose coarsest level is `base`."""
+        """Return the model's warnings about an estimate whose coarsest level is `base`."""
         return ()
 
 
 class LevelFacts(NamedTuple):
-    """What results say of a level, where the model knows it."""
+    """These are the facts that results give about a level. Each is None if the model lacks it."""
 
     nodes: int | None = None
     cells: int | None = None
@@ -120,7 +134,7 @@ class LevelFacts(NamedTuple):
 
 @dataclass(frozen=True)
 class Ensemble:
-    """All the samples of a model under one seed."""
+    """An ensemble is all the samples of a model under one seed."""
 
     model: Model
     seed: int

@@ -1,4 +1,4 @@
-"""Central moments that can be merged (Chan, Golub and LeVeque; Pébay, SAND2008-6212)."""
+"""This module has central moments that can be merged (Pébay, report SAND2008-6212)."""
 
 from dataclasses import dataclass, field
 
@@ -9,10 +9,10 @@ from pmlmc.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Moments:
-    """Sums of powers of deviations from the mean.
+    """These are the mean of some samples, and the sums m2, m3 and m4 of powers of their deviations.
 
-    `means` and `m2` cover a state's entries and then its pairs, as a spread does. The rest cover
-    the entries alone.
+    `means` and `m2` cover a state's entries, and then the difference within each of the model's
+    pairs. The others cover the entries alone.
     """
 
     count: int
@@ -24,7 +24,7 @@ class Moments:
 
     @classmethod
     def of_sums(cls, count: int, mean: Floats, replicate_sums: Floats, pairs: Ints) -> "Moments":
-        """Return moments of which only the first is known. The higher ones are NaN."""
+        """Return moments of which only the first is finite_or_none. The higher ones are NaN."""
         means = np.concatenate([mean, mean[pairs[:, 0]] - mean[pairs[:, 1]]])
         unknown = np.full(len(means), np.nan)
         return cls(
@@ -33,14 +33,16 @@ class Moments:
 
     @property
     def mean(self) -> Floats:
+        """Return the sample mean of each entry of the state."""
         return self.means[: len(self.m3)]
 
     @property
-    def spread(self) -> Floats:
-        """Unbiased, and unknown for a single sample."""
+    def covariance(self) -> Floats:
+        """Return the unbiased packed covariance (see `quantity`), or NaN for one sample."""
         return self.m2 / (self.count - 1 or np.nan)
 
     def __add__(self, other: "Moments") -> "Moments":
+        """Return the moments of both sets of samples together."""
         count, entries = self.count + other.count, len(self.m3)
         a, b, step = self.count / count, other.count / count, other.means - self.means
         d, m2_a, m2_b = step[:entries], self.m2[:entries], other.m2[:entries]
@@ -55,7 +57,7 @@ class Moments:
 
 @dataclass(frozen=True)
 class SampleSummary:
-    """All that is kept of a run of samples."""
+    """A summary is all that is stored of a span of samples: moments or values, and the CPU time."""
 
     outputs: dict[str, Moments]
     seconds: float  # of CPU time
@@ -68,7 +70,7 @@ class SampleSummary:
         return self.outputs if self.subsample is None else self.subsample
 
     def __add__(self, other: "SampleSummary") -> "SampleSummary":
-        """Of the outputs that both have."""
+        """Return the summary of both spans together, for the outputs that both have."""
         outputs, subsample = _merged(self.outputs, other.outputs), None
         if self.subsample is not None or other.subsample is not None:
             subsample = _merged(self.higher_moments, other.higher_moments)
@@ -76,6 +78,7 @@ class SampleSummary:
 
 
 def _merged(first: dict[str, Moments], second: dict[str, Moments]) -> dict[str, Moments]:
+    """Return the merged moments of the outputs that both have. An empty dict has no samples."""
     if not (first and second):
         return first or second
     return {name: first[name] + second[name] for name in first if name in second}

@@ -1,8 +1,8 @@
-"""What can be estimated, read off the means and the spreads of a model's states.
+"""This module reads the quantities to be estimated off the means and covariances of states.
 
-A *spread* holds the variance of each entry of a state, and then of the difference within each of
-the model's pairs. Cov(u_i, u_j) = (V[u_i] + V[u_j] - V[u_i - u_j]) / 2, so that is enough for the
-variance in any norm and at any point.
+A covariance is *packed*: a vector with the variance of each entry of a state, and then that of the
+difference within each of the model's pairs. Cov(u_i, u_j) = (V[u_i] + V[u_j] - V[u_i - u_j]) / 2,
+so that is enough for the variance in any norm and at any point.
 """
 
 from abc import ABC, abstractmethod
@@ -19,11 +19,11 @@ from pmlmc.sampling.model import Model
 
 
 class Quantity(ABC):
-    """A linear function of the state, with a norm. As it stands, a scalar."""
+    """A quantity is a linear function of the state. It is a scalar unless it is a `Field`."""
 
-    norm: str | None = None  # its name, for a field
+    norm: str | None = None  # h1, l2 or max for a field, and None for a scalar
     best_rate = 2.0  # the bias falls by at most 2 ** best_rate with each level
-    endless = "the value is infinite"  # what that means, for a kept value
+    meaning_of_infinity = "the value is infinite"  # tells users what an infinite value means
 
     def __init__(self, model: Model, label: str) -> None:
         self.model, self.label = model, label
@@ -35,38 +35,48 @@ class Quantity(ABC):
 
     @abstractmethod
     def make_reader(self, level: int, onto: int) -> Sparse:
-        """From a state on `level` to the values on `onto`, which a scalar ignores.
+        """Return the matrix that takes a state on `level` to the quantity's values on level `onto`.
 
-        Unless its values are kept, any two entries of a row must be one of the model's pairs.
+        A scalar has one row, and ignores `onto`. Unless the model keeps its values, any two entries
+        of a row must be one of the model's pairs. `reader` is the cached form of this method.
         """
 
     def warnings(self, finest: int) -> Iterable[str]:
+        """Return the quantity's warnings about an estimate whose finest level is `finest`."""
         return ()
 
     def values(self, level: int, state: Floats, onto: int) -> Floats:
+        """Return the quantity's values on level `onto`, for a state on `level`."""
         return self.reader(level, onto) @ state
 
-    def variances(self, level: int, spread: Floats, onto: int) -> Floats:
-        """V[sum w_i u_i] = (sum w_i) (sum w_i V[u_i]) - sum over i < j of w_i w_j V[u_i - u_j]."""
+    def variances(self, level: int, covariance: Floats, onto: int) -> Floats:
+        """Return the variance of each value on level `onto`, from a packed covariance on `level`.
+
+        V[sum w_i u_i] = (sum w_i) (sum w_i V[u_i]) - sum over i < j of w_i w_j V[u_i - u_j].
+        """
         reader = self.reader(level, onto)
         entries = reader.shape[1]
-        own = reader.sum(axis=1) * (reader @ spread[:entries])
+        own = reader.sum(axis=1) * (reader @ covariance[:entries])
         if np.diff(reader.indptr).max(initial=0) <= 1:
             return own
-        apart = sparse.csr_array((spread[entries:], self.model.pairs(level).T), (entries, entries))
+        apart = sparse.csr_array((covariance[entries:], self.model.pairs(level).T), (entries,) * 2)
         return own - (reader @ apart).multiply(reader).sum(axis=1)
 
     def square(self, level: int, values: Floats) -> float:
-        """The squared norm of values on a level."""
+        """Return the squared norm of the quantity's values on a level."""
         return float(values @ values)
 
-    def variance(self, level: int, spread: Floats) -> float:
-        """The expected squared norm of a sample's deviation from the mean."""
-        return float(self.variances(level, spread, level)[0])
+    def variance(self, level: int, covariance: Floats) -> float:
+        """Return the variance in the quantity's norm, from a packed covariance.
+
+        That is the expected squared norm of a deviation from the mean, or for `max` the largest at
+        a node.
+        """
+        return float(self.variances(level, covariance, level)[0])
 
 
 class Entry(Quantity):
-    """One entry of the state. A negative index counts from its end."""
+    """This quantity is one entry of the state. A negative index counts from its end."""
 
     def __init__(self, model: Model, label: str, index: int) -> None:
         super().__init__(model, label)
@@ -78,14 +88,14 @@ class Entry(Quantity):
 
 
 class Ball(NamedTuple):
-    """The points within `radius` of the point `at`, in the user's coordinates."""
+    """A ball is the points within `radius` of the point `at`, in the user's coordinates."""
 
     at: tuple[float, ...]
     radius: float
 
 
 class Field(Quantity):
-    """A run of the state's entries, one for each node.
+    """A field is a slice of the state, with one entry for each node.
 
     Its squared norm is u . metric @ u. The norm `max` has no metric: it is the largest value over
     the `counted_nodes`.
@@ -94,18 +104,21 @@ class Field(Quantity):
     def __init__(self, model: Model, label: str, norm: str) -> None:
         super().__init__(model, label)
         self.norm, self.best_rate = norm, 1.0 if norm == "h1" else 2.0
-        self.metric, self._weights = cache(self.make_metric), cache(self._spread_weights)
+        self.metric, self._weights = cache(self.make_metric), cache(self._covariance_weights)
 
     @abstractmethod
     def place(self, level: int) -> slice:
-        """Within the state."""
+        """Return the slice of the state that holds the field."""
 
     @abstractmethod
     def make_metric(self, level: int) -> Sparse:
-        """Symmetric. Its entries off the diagonal must be among the model's pairs."""
+        """Return the symmetric matrix of the squared norm. `metric` is its cached form.
+
+        Its entries off the diagonal must be among the model's pairs.
+        """
 
     def geometry(self, level: int) -> tuple[Floats, Ints] | None:
-        """The points (x, y, z) that the values belong to, and the simplices between them."""
+        """Return the nodes' points (x, y, z) and the simplices, or None if there is no mesh."""
         return None
 
     def coordinates(self, level: int, node: int) -> list[float] | None:
@@ -132,13 +145,14 @@ class Field(Quantity):
         """Return the largest of the values at the counted nodes."""
         return float(values[self.counted_nodes(level)].max())
 
-    def variance_bounds(self, level: int, spread: Floats, onto: int) -> Floats:
+    def variance_bounds(self, level: int, covariance: Floats, onto: int) -> Floats:
         """Return `variances`, with each unknown one replaced by its bound (sum |w_i| sd_i)^2."""
-        variances = self.variances(level, spread, onto)
+        variances = self.variances(level, covariance, onto)
         if not (unknown := np.isnan(variances)).any():
             return variances
         weights = abs(self.reader(level, onto))
-        return np.where(unknown, (weights @ np.sqrt(spread[: weights.shape[1]])) ** 2, variances)
+        bounds = (weights @ np.sqrt(covariance[: weights.shape[1]])) ** 2
+        return np.where(unknown, bounds, variances)
 
     def interpolation(self, level: int, onto: int) -> Sparse:
         """Return the matrix that takes nodal values on `level` to those on the finer `onto`."""
@@ -155,13 +169,17 @@ class Field(Quantity):
             return self.largest(level, values**2)
         return float(values @ (self.metric(level) @ values))
 
-    def variance(self, level: int, spread: Floats) -> float:
+    def variance(self, level: int, covariance: Floats) -> float:
         if self.norm == "max":
-            return self.largest(level, self.variances(level, spread, level))
-        return float(self._weights(level) @ spread)
+            return self.largest(level, self.variances(level, covariance, level))
+        return float(self._weights(level) @ covariance)
 
-    def _spread_weights(self, level: int) -> Floats:
-        """u A u is the sum of (row sum) u_i^2, less the sum of A_ij (u_i - u_j)^2."""
+    def _covariance_weights(self, level: int) -> Floats:
+        """Return the vector whose product with a packed covariance is the variance in the norm.
+
+        For the metric A, u . A u = sum of (row sum of A) u_i^2 - sum over i < j of A_ij (u_i -
+        u_j)^2.
+        """
         metric, place, pairs = self.metric(level), self.place(level), self.model.pairs(level)
         of_entries, of_pairs = np.zeros(self.model.entries(level)), np.zeros(len(pairs))
         of_entries[place] = metric.sum(axis=1)

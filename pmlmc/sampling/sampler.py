@@ -1,4 +1,4 @@
-"""Solving the samples of one series, a batch at a time."""
+"""This module solves the samples of one series, a batch at a time, and takes their moments."""
 
 import time
 from collections.abc import Iterator
@@ -6,21 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
+from pmlmc.lanes.compiler import Batch, Indices, Table, Values, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
-from pmlmc.sampling.accumulator import Accumulator
+from pmlmc.lanes.vector import fma, load, splat, total
 from pmlmc.sampling.chunks import is_in_subsample
 from pmlmc.sampling.model import BadSample, Ensemble
 from pmlmc.sampling.moments import Moments, SampleSummary
-from pmlmc.sampling.series import DIFFERENCES, REPLICATES, Series
+from pmlmc.sampling.series import CORRECTIONS, REPLICATES, Series
 from pmlmc.sampling.streams import normals_of
 
 
 class Sampler:
-    """With u for the state and P for the projection, a sample's outputs are
+    """A sampler solves the samples of one series. It reuses its buffers, so one thread must own it.
+
+    With u for the state and P for the projection, a sample's *outputs* are its states and
+    corrections:
 
     fine: u_l                 difference: u_l - u_(l-1)
     coarse: u_(l-1)           detail: u_l - P u_l
@@ -30,25 +34,35 @@ class Sampler:
     def __init__(self, ensemble: Ensemble, series: Series) -> None:
         model, level = ensemble.model, series.level
         self._model, self._series, self._solve = model, series, model.solver(series)
-        below = [name for name in DIFFERENCES if DIFFERENCES[name] in series.states()]
+        below = [n for n in ("difference", "detail") if CORRECTIONS[n][1] in series.states()]
         self._lifts = {name: SparseMap(model.prolongation(level)) for name in below}
         self._gap = Buffer(model.entries(level))
         self._normals = normals_of(ensemble.seed, series, model.leading_inputs(level))
         self._rows = np.zeros((self._solve.batch_size, model.inputs(level)))
 
     def normals(self, start: int, count: int) -> Floats:
-        """Of at most one batch, with rows of zeros to fill the lanes."""
+        """Return the normals of `count` samples from `start`, a row each, for at most one batch.
+
+        Rows of zeros pad them to a multiple of LANES. The next call overwrites them.
+        """
         rows = self._rows[: count + -count % LANES]
         self._normals.fill(rows[:count], start)
         rows[count:] = 0
         return rows
 
     def outputs(self, start: int, count: int) -> dict[str, Floats]:
-        """Of at most one batch. The next call overwrites them."""
+        """Solve `count` samples from `start`, at most one batch, and return the outputs by name.
+
+        The next call overwrites them.
+        """
         return self._with_corrections(self._states(start, count))
 
     def summary(self, start: int, stop: int) -> SampleSummary:
-        """Solve the samples of one piece, and return their summary."""
+        """Solve the samples of one piece, and return their moments or values and CPU time.
+
+        Outside the subsample, a linear projection is applied once, to the mean, and not to each
+        sample.
+        """
         began = time.thread_time()
         if self._model.keeps_values:
             values = self._values(start, stop)
@@ -79,8 +93,8 @@ class Sampler:
         """Return the states, and the corrections that can be formed from them."""
         outputs = dict(states)
         for name, lift in self._lifts.items():
-            if DIFFERENCES[name] in states:
-                lifted = lift(states[DIFFERENCES[name]])
+            if (subtracted := CORRECTIONS[name][1]) in states:
+                lifted = lift(states[subtracted])
                 outputs[name] = np.subtract(states["fine"], lifted, out=lifted)
         if "difference" in outputs and "detail" in outputs:
             gap = self._gap(len(states["fine"]))
@@ -118,13 +132,16 @@ class Sampler:
         return means
 
     def _seconds_since(self, began: float) -> float:
+        """Return this thread's CPU time since `began`, plus the solver's in other processes."""
         return time.thread_time() - began + self._solve.seconds_elsewhere()
 
     def _batches(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        """Return the first sample and the size of each batch from `start` to `stop`."""
         size = self._solve.batch_size
         return ((first, min(size, stop - first)) for first in range(start, stop, size))
 
     def _states(self, start: int, count: int, project: bool = True) -> dict[str, Floats]:
+        """Solve one batch and return its states. A failed sample raises an error that names it."""
         solve = self._solve if project else self._solve.unprojected
         try:
             return solve(self.normals(start, count), count)
@@ -133,6 +150,7 @@ class Sampler:
             raise PmlmcError(f"{where} {bad}") from None
 
     def _values(self, start: int, stop: int) -> dict[str, Floats]:
+        """Solve the samples, and return each state's values as an array (samples, entries)."""
         shape = stop - start, self._model.entries(self._series.level)
         values: dict[str, Floats] = {name: np.empty(shape) for name in self._series.states()}
         for first, count in self._batches(start, stop):
@@ -145,8 +163,81 @@ class Sampler:
         """Return whether an estimator may add this output's mean."""
         return output not in self._series.states() or len(self._series.states()) == 1
 
-    def _accumulator(self, output: str, has_replicates: bool) -> Accumulator:
+    def _accumulator(self, output: str, has_replicates: bool) -> "Accumulator":
+        """Return an empty accumulator for an output, perhaps with a sum for each scrambling."""
         series, model = self._series, self._model
         level = series.states().get(output, series.level)
         replicates = REPLICATES if series.stream == "sobol" and has_replicates else 0
         return Accumulator(model.entries(level), model.pairs(level), replicates)
+
+
+class Accumulator:
+    """An accumulator takes batches of states, and gives their moments up to the fourth.
+
+    It sums powers of the distance from the first sample, which is near enough to the mean that few
+    digits cancel. `edges` are the model's pairs, and `replicates` is the number of scramblings, or
+    0.
+    """
+
+    def __init__(self, entries: int, edges: Ints, replicates: int) -> None:
+        self._ends = edges[:, 0].astype(np.int32), edges[:, 1].astype(np.int32)
+        self._count, self._shift = 0, np.zeros(entries)
+        self._powers, self._edge_squares = np.zeros((entries, 4)), np.zeros(len(edges))
+        self._replicate_sums = np.zeros((replicates // LANES, entries, LANES))
+
+    def add(self, batch: Floats, count: int) -> None:
+        """Add the first `count` samples of a batch. Any unused lanes are overwritten."""
+        if not self._count:
+            self._shift[:] = batch[0, :, 0]
+        if count % LANES:
+            batch[-1, :, count % LANES :] = self._shift[:, None]
+        _add_powers(batch, self._shift, *self._ends, self._powers, self._edge_squares)
+        period = len(self._replicate_sums)
+        for group in range(min(period, len(batch))):
+            replicates = (self._count // LANES + group) % period
+            self._replicate_sums[replicates] += batch[group::period].sum(axis=0)
+        self._count += count
+
+    def moments(self) -> Moments:
+        """Return the central moments of all the samples added so far."""
+        count, (first, second) = self._count, self._ends
+        s1, s2, s3, s4 = self._powers.T
+        offset = s1 / count
+        mean, edge_offset = self._shift + offset, offset[first] - offset[second]
+        m2 = np.concatenate([s2 - offset * s1, self._edge_squares - count * edge_offset**2])
+        return Moments(
+            count,
+            means=np.concatenate([mean, mean[first] - mean[second]]),
+            m2=np.maximum(m2, 0),
+            m3=s3 - offset * (3 * s2 - 2 * offset * s1),
+            m4=s4 - offset * (4 * s3 - offset * (6 * s2 - 3 * offset * s1)),
+            replicate_sums=self._replicate_sums.transpose(0, 2, 1).reshape(-1, len(mean)),
+        )
+
+
+@kernel
+def _add_powers(
+    batch: Batch, shift: Values, first: Indices, second: Indices, powers: Table, squares: Values
+) -> None:
+    """Add the sums of (batch - shift)^1 to ^4 to `powers`, which has shape (entries, 4).
+
+    The squared differences of the shifted entries `first` and `second` are added to `squares`.
+    """
+    groups, entries = len(batch), len(shift)
+    for entry in range(entries):
+        s1 = s2 = s3 = s4 = splat(0.0)
+        for group in range(groups):
+            x = load(batch, group * entries + entry) - splat(shift[entry])
+            square = x * x
+            s1, s2, s3, s4 = s1 + x, s2 + square, fma(square, x, s3), fma(square, square, s4)
+        powers[entry, 0] += total(s1)
+        powers[entry, 1] += total(s2)
+        powers[entry, 2] += total(s3)
+        powers[entry, 3] += total(s4)
+    for edge in range(len(squares)):
+        i, j, s2 = first[edge], second[edge], splat(0.0)
+        for group in range(groups):
+            at = group * entries
+            x = load(batch, at + i) - load(batch, at + j) - splat(shift[i] - shift[j])
+            s2 = fma(x, x, s2)
+        squares[edge] += total(s2)

@@ -1,15 +1,23 @@
-"""Naming samples."""
+"""This module names samples. The names are also their paths in the cache."""
 
 from typing import NamedTuple
 
 REPLICATES = 16  # independent scramblings of the Sobol' points
 
-# Each of these outputs is the fine state less a state on the level below.
-DIFFERENCES = {"difference": "coarse", "detail": "projected"}
+# Each correction is the first of two states less the second. Cache files store these names.
+CORRECTIONS = {
+    "difference": ("fine", "coarse"),  # u_l - u_(l-1)
+    "detail": ("fine", "projected"),  # u_l - P u_l, the paper's w_l
+    "gap": ("projected", "coarse"),  # P u_l - u_(l-1)
+}
 
 
 class Series(NamedTuple):
-    """Every sample solves on `level`. It may also solve on the level below, and project onto it."""
+    """A series is the endless list of samples that are drawn from one stream and solved on `level`.
+
+    If it is `coupled`, each is also solved on the level below. With a `projection`, each fine
+    solution is also projected onto that level.
+    """
 
     stream: str  # random, sobol or reference
     level: int
@@ -17,7 +25,8 @@ class Series(NamedTuple):
     projection: str = ""
 
     def __str__(self) -> str:
-        """
+        """Return the name of the series' folder in the cache.
+
         >>> str(Series("sobol", 2, coupled=True, projection="h1"))
         'level2-sobol-coupled-h1'
         """
@@ -25,10 +34,11 @@ class Series(NamedTuple):
         return "-".join(filter(None, parts))
 
     def solved(self) -> list[int]:
+        """Return the levels on which each sample is solved, the finest first."""
         return [self.level, self.level - 1] if self.coupled else [self.level]
 
     def states(self) -> dict[str, int]:
-        """The level of each state that a sample has."""
+        """Return the level of each state, by name: `fine`, and perhaps `coarse` and `projected`."""
         below = {"coarse": self.coupled, "projected": self.projection}
         return {"fine": self.level} | {name: self.level - 1 for name in below if below[name]}
 
@@ -40,7 +50,7 @@ class Series(NamedTuple):
 
 
 class Span(NamedTuple):
-    """The samples from `start` up to, but not including, `stop`."""
+    """A span is a series' samples from `start` up to, but not including, `stop`."""
 
     series: Series
     start: int

@@ -1,25 +1,24 @@
-"""The contract between the samples and the estimators."""
+"""This module is the interface through which estimators get summaries of samples."""
 
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import IO, Any
 
 import numpy as np
 
-from pmlmc.arrays import Floats
 from pmlmc.sampling.chunks import is_in_subsample, next_count, span_pieces
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.moments import SampleSummary
 from pmlmc.sampling.series import Series, Span
 
-_VALUES_IN_MEMORY = 2**16  # samples of each series
+_VALUES_IN_MEMORY = 2**16  # the values of this many samples of each series stay in memory
 
 
 class Source(ABC):
-    """Gives the tally of any span of an ensemble's samples."""
+    """A source gives the summary of any span of an ensemble's samples, by merging its pieces."""
 
     def __init__(self, ensemble: Ensemble) -> None:
         self.ensemble = ensemble
@@ -27,13 +26,17 @@ class Source(ABC):
         self._leading: dict[Span, SampleSummary] = {}
 
     @abstractmethod
-    def piece(self, piece: Span) -> SampleSummary: ...
+    def piece(self, piece: Span) -> SampleSummary:
+        """Return the summary of one piece, by solving its samples or by reading it from a cache."""
 
     def require(self, spans: Iterable[Span]) -> None:  # noqa: B027
-        """Told of a whole round's spans before any is asked for."""
+        """Take note of all the spans that a round will read, before it reads any."""
 
     def summary(self, span: Span) -> SampleSummary:
-        """A span that extends the series' latest one costs only its new pieces."""
+        """Return the merged summary of a span's pieces.
+
+        If the span extends the one last asked for in its series, only the new pieces are read.
+        """
         series, start, stop = span
         latest, summary = self._latest.get(series, (span, None))
         ends_a_piece = next_count(series.stream, latest.stop - 1) == latest.stop
@@ -53,20 +56,20 @@ class Source(ABC):
         return summary
 
     def kept(self, piece: Span) -> SampleSummary:
-        """A piece with values. Each round reads them all again, so the many small ones stay."""
+        """Return a piece's summary with every sample's values, for a model that keeps them.
+
+        Each round reads all values again, so a series' first pieces, which are many and small, stay
+        in memory.
+        """
         if piece.stop > _VALUES_IN_MEMORY:
             return self.piece(piece)
         if piece not in self._leading:
             self._leading[piece] = self.piece(piece)
         return self._leading[piece]
 
-    def values(self, span: Span) -> Iterator[dict[str, Floats]]:
-        """Of a model that keeps them, a piece at a time."""
-        return (self.kept(piece).values for piece in span_pieces(self.ensemble, span))
-
 
 class LiveSource(Source):
-    """Solves the samples in this process. Kept values wait in a temporary file."""
+    """This source solves samples in this process. It stores kept values in a temporary file."""
 
     def __init__(self, ensemble: Ensemble) -> None:
         from pmlmc.sampling.sampler import Sampler  # other sources do without Numba
@@ -88,7 +91,8 @@ class LiveSource(Source):
             self._kept[piece] = replace(summary, values={}), self._file.seek(0, 2)
             for name in series.states():
                 np.save(self._file, summary.values[name])
-        elif series.projection and not series.coupled:  # the only spans whose start moves
+        elif series.projection and not series.coupled:
+            # These spans start later as more samples are coupled, so their pieces are read again.
             self._kept[piece] = summary, 0
         return summary
 

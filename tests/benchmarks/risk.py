@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from pmlmc.estimators import estimate as estimates
-from pmlmc.estimators.request import Request, Statistic
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.loading.problems import problem_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.quantity import Entry

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmlmc.estimators import estimate as estimates
-from pmlmc.estimators.methods import Slot, given_counts
-from pmlmc.estimators.request import Request
+from pmlmc.estimators.methods import Request, Term, given_counts
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading.problems import problem_of
 from pmlmc.models.darcy.quantities.pressure import PressureAt
@@ -107,7 +106,7 @@ def _trial(case, sampling, thinning, seed):
     terms, estimate, truth = outcome.terms, estimates.summarise(outcome), _reference(case, thinning)
 
     quantity, finest = truth.quantity, truth.finest
-    ours = sum(quantity.values(slot.level, terms[slot].mean, finest) for slot in terms.added)
+    ours = sum(quantity.values(term.level, terms[term].mean, finest) for term in terms.added)
     error = ours - (truth.mean(truth.added, finest) if case.exact is None else case.exact)
 
     # The interval is for the sampling error, so it must cover the estimator's own expectation.
@@ -115,12 +114,12 @@ def _trial(case, sampling, thinning, seed):
         quantity = PressureAt(quantity.model, PROBE)
         terms = Terms(terms.source, quantity, terms.request, terms.counts)
     step = "detail" if estimate.method == "pmlmc" else "difference"
-    expected = quantity.values(1, truth[Slot(1, "fine")].mean, 1)[0]
+    expected = quantity.values(1, truth[Term(1, "fine")].mean, 1)[0]
     for level in range(2, min(terms.finest, finest) + 1):
         expected += quantity.values(
-            level, truth.summaries[Slot(level, "gap")].outputs[step].mean, level
+            level, truth.summaries[Term(level, "gap")].outputs[step].mean, level
         )[0]
-    reach = estimates.student_factor(terms) * math.sqrt(terms.noise(terms.added))
+    reach = estimates.student_factor(terms) * math.sqrt(terms.variance_of_mean(terms.added))
     covered = abs(terms.mean(terms.added, terms.finest)[0] - expected) <= reach
     return truth.quantity.square(finest, error), covered, estimate.converged, estimate.cpu_seconds
 

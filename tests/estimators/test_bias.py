@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pmlmc.estimators.estimate import run, summarise
-from pmlmc.estimators.request import Request, Statistic
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.source import LiveSource

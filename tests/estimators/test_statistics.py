@@ -8,7 +8,7 @@ from scipy import stats
 
 import pmlmc
 from pmlmc.estimators.estimate import run, summarise
-from pmlmc.estimators.request import Request, Statistic
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.source import LiveSource

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pmlmc.lanes.layout import as_batch
 from pmlmc.lanes.processor import LANES
-from pmlmc.sampling.accumulator import Accumulator
+from pmlmc.sampling.sampler import Accumulator
 
 EDGES = np.array([[0, 1], [1, 2]])
 

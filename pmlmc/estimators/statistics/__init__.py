@@ -1,31 +1,32 @@
-"""Quantiles and probabilities, as sums of sample means like any other estimate.
+"""This package estimates quantiles and probabilities, as sums of sample means like any other.
 
-docs/method.md derives them. `distribution` gives a scalar's multilevel distribution function,
-`scalar` the terms of a statistic of it, and `event_map` those of a probability at every point.
+docs/method.md derives them. Start with `terms_of`. `distribution` builds a scalar's multilevel
+distribution function, `scalar` has the terms of its statistics, and `probability_map` those of a
+probability at every node.
 """
 
 import math
 
-from pmlmc.estimators.methods import Counts
-from pmlmc.estimators.request import Request
-from pmlmc.estimators.statistics.event_map import EventMapTerms
-from pmlmc.estimators.statistics.scalar import ENOUGH_EVENTS, KeptTerms, StatisticTerms
+from pmlmc.estimators.methods import Counts, Request
+from pmlmc.estimators.statistics.probability_map import ProbabilityMapTerms
+from pmlmc.estimators.statistics.scalar import ENOUGH_EVENTS, ScalarMeanTerms, StatisticTerms
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.source import Source
 
 
 def terms_of(source: Source, quantity: Quantity, request: Request, counts: Counts) -> Terms:
+    """Return the `Terms` for these counts, of the subclass that suits the statistic."""
     kind: type[Terms] = Terms
     if source.ensemble.model.keeps_values:
-        kind = StatisticTerms if request.statistic else KeptTerms
+        kind = StatisticTerms if request.statistic else ScalarMeanTerms
     elif request.statistic:
-        kind = EventMapTerms
+        kind = ProbabilityMapTerms
     return kind(source, quantity, request, counts)
 
 
 def least_base_count(request: Request) -> int:
-    """A quantile needs samples beyond it before its error can be told."""
+    """Return how many base samples put 25 beyond the requested quantile, or 1 if there is none."""
     if request.statistic and request.statistic.kind == "quantile":
         return math.ceil(ENOUGH_EVENTS / min(request.statistic.at, 1 - request.statistic.at))
     return 1

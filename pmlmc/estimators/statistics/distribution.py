@@ -1,30 +1,34 @@
-"""A scalar's distribution function on the finest level, from all the levels' samples:
+"""This module estimates a scalar's distribution function from the samples of all levels:
 
     F(x) = mean of [Q_1 + c_1 <= x] + sum over l of mean of g(Q_l + c_l) - g(Q_(l-1) + c_(l-1)),
 
-where g(q) = G((x - q) / width) is a smooth step. The constants c_l take out any drift that
-all samples share, and cancel in the sum. Most of the smoothing's bias cancels too, since the base
-is sharp.
+where g(q) = G((x - q) / width) is a smooth step, after Giles, Nagapetyan and Ritter (2015). The
+shifts c_l take out any drift that all samples share, and cancel in the sum. Most of the smoothing's
+bias cancels too, since the base level's step is sharp.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.methods import Slot
-from pmlmc.estimators.statistics.kept import Values
+from pmlmc.estimators.methods import Counts, Request, Term, term_spans
+from pmlmc.sampling.chunks import span_pieces
+from pmlmc.sampling.series import CORRECTIONS
+from pmlmc.sampling.source import Source
 
-_SHAPE_SAMPLES = 2**16  # of the base, which set the knots and the widths
-_CHANGE_SAMPLES = 1024  # of each correction, which set its shift
+_SHAPE_SAMPLES = 2**16  # at most this many base samples set the knots and the widths
+_CHANGE_SAMPLES = 1024  # at most this many samples of a correction set its shift
 _SCORES = np.linspace(-5, 5, 2001)  # the knots, as normal scores
-_STRIDE = 10  # knots from one sum of the smooth part to the next
-_BEYOND = np.geomspace(1e-3, 1e3, 150)  # further knots, in ranges of the base
-_REACH = 0.4  # in normal scores, to each side of a difference quotient
-_WIDEST = 0.5
+_STRIDE = 10  # the smooth part is evaluated at every tenth knot, and interpolated
+_BEYOND = np.geomspace(1e-3, 1e3, 150)  # the outer knots' distances, over the samples' range
+_SPAN = 0.4  # a difference quotient reaches this far to each side, in normal scores
+_WIDEST = 0.5  # the smooth step's greatest width, over the local scale
 
 
 def smooth_step(distance: Floats, width: Floats | float) -> Floats:
-    """G(t) = Phi(t) + t phi(t) / 2 at t = distance / width. Its bias is of order width^4."""
+    """Return G(t) = Phi(t) + t phi(t) / 2 at t = distance / width. Its bias is of order width^4."""
     with np.errstate(divide="ignore", invalid="ignore"):
         t = np.nan_to_num(distance / width, nan=-9.0).clip(-9, 9)
     return ndtr(t) + t * normal_density(t) / 2
@@ -34,55 +38,89 @@ def normal_density(score: Floats | float) -> Floats:
     return np.exp(-np.square(score) / 2) / np.sqrt(2 * np.pi)
 
 
+class KeptValues:
+    """This reads one scalar's value in every sample, a piece at a time to save memory."""
+
+    def __init__(self, source: Source, index: int, request: Request, counts: Counts) -> None:
+        self._source, self._index, self._request, self.counts = source, index, request, counts
+
+    def pieces(self, term: Term) -> Iterator[list[tuple[int, Floats]]]:
+        """Yield, for each piece of a term's samples, the level and values of each state.
+
+        A base term has one state. A correction has two, of which the second is subtracted.
+        """
+        for span in term_spans(self._request, self.counts, term):
+            levels, names = span.series.states(), CORRECTIONS.get(term.output, ("fine",))
+            for piece in span_pieces(self._source.ensemble, span):
+                values = self._source.kept(piece).values
+                yield [(levels[name], values[name][:, self._index]) for name in names]
+
+    def leading(self, term: Term, most: int) -> Floats:
+        """Return at most `most` of a term's first samples, as an array (states, samples)."""
+        parts, count = [], 0
+        for ends in self.pieces(term):
+            parts.append(np.array([values[: most - count] for _, values in ends]))
+            if (count := count + parts[-1].shape[1]) == most:
+                break
+        return np.hstack(parts)
+
+
 class Distribution:
-    def __init__(self, values: Values, added: list[Slot]) -> None:
+    """This is the multilevel estimate of a scalar's distribution function. Call it to get F(x).
+
+    F is tabulated at knots that follow the base level's quantiles, and is linear between them.
+    """
+
+    def __init__(self, values: KeptValues, added: list[Term]) -> None:
         base, self.count = added[0], values.counts[added[0]]
         self.pairs = {
-            slot: values.leading(slot, _CHANGE_SAMPLES)
-            for slot in values.counts
-            if slot.output != "fine"
+            term: values.leading(term, _CHANGE_SAMPLES)
+            for term in values.counts
+            if term.output != "fine"
         }
         self.changes = {
-            slot.level: _common_change(pair)
-            for slot, pair in self.pairs.items()
-            if slot.output != "gap"
+            term.level: _common_change(pair)
+            for term, pair in self.pairs.items()
+            if term.output != "gap"
         }
         self._finest = added[-1].level
         shape = values.leading(base, _SHAPE_SAMPLES)[0] + self.shift(base.level)
         self._sorted = np.sort(shape[np.isfinite(shape)]) if np.isfinite(shape).any() else _BEYOND
         self._scores = ndtri((np.arange(len(self._sorted)) + 0.5) / len(self._sorted))
         self._has_atoms = len(np.unique(self._sorted)) <= 0.9 * len(self._sorted)
-        # The bias then keeps pace with the base's noise, which falls as count ** -1/2.
-        self.sharpness = min(self.count**-0.125, _WIDEST)
+        # The bias, of order width^4, then falls as fast as the base's sampling error.
+        self.relative_width = min(self.count**-0.125, _WIDEST)
         self._knots = self._place_knots()
         self._sharp = np.cumsum(self._binned(values, [base], sharply=True))
         steps = self._smooth_part(self._binned(values, added[1:], self._has_atoms))
-        # Sorting mends what noise does to a rising function, and never makes it worse.
+        # Noise can make F fall in places. Sorting corrects that, and never adds to the error.
         self._heights = np.sort(self._sharp + steps).clip(0, 1)
 
     def shift(self, level: int) -> float:
-        """c_l."""
+        """Return c_l, the drift that nearly all samples share from this level to the finest."""
         changes = self.changes.items()
         return sum(d * ((finer <= self._finest) - (finer <= level)) for finer, d in changes)
 
     def scale(self, x: Floats | float) -> Floats:
-        """How far the base's quantile moves for each unit of normal score, about x."""
-        inner = max(self._scores[-min(3, len(self._scores))] - _REACH, 0)
+        """Return the local scale at x: the slope of the base's quantiles against normal scores."""
+        inner = max(self._scores[-min(3, len(self._scores))] - _SPAN, 0)
         score = np.clip(np.interp(x, self._sorted, self._scores), -inner, inner)
-        low, high = (np.interp(score + s, self._scores, self._sorted) for s in (-_REACH, _REACH))
-        return (high - low) / (2 * _REACH)
+        low, high = (np.interp(score + s, self._scores, self._sorted) for s in (-_SPAN, _SPAN))
+        return (high - low) / (2 * _SPAN)
 
     def width(self, x: Floats | float) -> Floats:
-        return self.scale(x) * (0.0 if self._has_atoms else self.sharpness)
+        """Return the width of the smooth step at x. It is 0 for a scalar whose values repeat."""
+        return self.scale(x) * (0.0 if self._has_atoms else self.relative_width)
 
     def __call__(self, x: float) -> float:
         return float(np.interp(x, self._knots, self._heights))
 
     def base_share_below(self, x: float) -> float:
+        """Return the fraction of the base level's shifted samples that lie at or below x."""
         return float(np.interp(x, self._knots, self._sharp))
 
     def quantile(self, probability: float) -> float:
-        """Infinite where the finite samples do not reach the probability."""
+        """Return the x with F(x) = probability, or infinity if finite samples never reach it."""
         upper = int(np.searchsorted(self._heights, probability))
         if upper == len(self._heights):
             return np.inf
@@ -92,14 +130,19 @@ class Distribution:
         return float(np.interp(probability, self._heights[near], self._knots[near]))
 
     def sparsity(self, probability: float) -> float:
-        """1 / density at a quantile. The base's own keeps noisy corrections from shrinking it."""
+        """Return 1 / density at a quantile, by a difference quotient.
+
+        It is held between one and two times the base level's, so that noisy corrections cannot
+        shrink it.
+        """
         score = float(ndtri(probability))
-        low, high = (self.quantile(float(ndtr(score + side))) for side in (-_REACH, _REACH))
+        low, high = (self.quantile(float(ndtr(score + side))) for side in (-_SPAN, _SPAN))
         of_base = float(self.scale(self.quantile(probability)))
-        scale = np.clip(np.nan_to_num((high - low) / (2 * _REACH)), of_base, 2 * of_base)
+        scale = np.clip(np.nan_to_num((high - low) / (2 * _SPAN)), of_base, 2 * of_base)
         return float(scale / normal_density(score))
 
     def _place_knots(self) -> Floats:
+        """Return the sorted points at which F is tabulated, among the samples and far beyond."""
         inner = np.interp(_SCORES, self._scores, self._sorted)
         if self._has_atoms:
             atoms = self._sorted[
@@ -110,13 +153,16 @@ class Distribution:
         beyond = max(high - low, 1e-12 * abs(high), 1e-300) * _BEYOND
         return np.unique(np.concatenate([low - beyond, inner, high + beyond]))
 
-    def _binned(self, values: Values, slots: list[Slot], sharply: bool) -> Floats:
-        """The samples' signed weights, each put on the next knot up or shared between two."""
+    def _binned(self, values: KeptValues, summed: list[Term], sharply: bool) -> Floats:
+        """Return the terms' signed sample weights, gathered on the knots.
+
+        With `sharply` a sample goes to the next knot up. Otherwise the two nearest knots share it.
+        """
         size = len(self._knots)
         weights = np.zeros(size + 1)
-        for slot in slots:
+        for term in summed:
             counts = np.zeros(size + 1)
-            for ends in values.pieces(slot):
+            for ends in values.pieces(term):
                 for sign, (level, samples) in zip((1, -1), ends, strict=False):
                     samples = samples[np.isfinite(samples)] + self.shift(level)
                     place = np.interp(samples, self._knots, np.arange(size))
@@ -124,10 +170,11 @@ class Distribution:
                     share = np.zeros(len(place)) if sharply else place - below
                     counts += sign * np.bincount(below, 1 - share, size + 1)
                     counts += sign * np.bincount(below + 1, share, size + 1)
-            weights += counts / values.counts[slot]
+            weights += counts / values.counts[term]
         return weights[:size]
 
     def _smooth_part(self, weights: Floats) -> Floats:
+        """Return the corrections' contribution to F at each knot, from their binned weights."""
         if self._has_atoms:
             return np.cumsum(weights)
         at, used = np.append(self._knots[:-1:_STRIDE], self._knots[-1]), weights != 0
@@ -136,6 +183,9 @@ class Distribution:
 
 
 def _common_change(pair: Floats) -> float:
-    """What nearly every sample changes by, or more. A median would wreck a thin tail."""
+    """Return the drift from coarse to fine that 98% of the samples reach, or 0 if signs differ.
+
+    `pair` has shape (2, samples), fine first. Shifting by the median would distort a thin tail.
+    """
     fine, coarse = pair[:, np.isfinite(pair).all(axis=0)]
     return float(np.clip(0, *np.quantile(fine - coarse, [0.02, 0.98]))) if len(fine) else 0.0

@@ -1,7 +1,7 @@
-"""The terms of a kept scalar's mean, quantile or probability."""
+"""This module has the terms of a mean, a quantile or a probability of a scalar with kept values."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,26 +10,72 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from pmlmc.arrays import Floats, Sparse
-from pmlmc.estimators.methods import METHODS, Counts, Slot, all_spans
-from pmlmc.estimators.request import Request
-from pmlmc.estimators.statistics.distribution import Distribution, normal_density, smooth_step
-from pmlmc.estimators.statistics.kept import Through, Values
-from pmlmc.estimators.terms import Terms
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
+from pmlmc.estimators.statistics.distribution import (
+    Distribution,
+    KeptValues,
+    normal_density,
+    smooth_step,
+)
+from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms
+from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.quantity import Entry, Quantity
-from pmlmc.sampling.series import Series
+from pmlmc.sampling.series import CORRECTIONS, REPLICATES, Series, Span
 from pmlmc.sampling.source import Source
 
-ENOUGH_EVENTS = 25  # for a measured variance to be trusted
+ENOUGH_EVENTS = 25  # with fewer, a measured variance is not trusted
 
 _FEWEST_EVENTS = 5
-_UNSEEN_EVENTS = 3  # among N samples that show none, 95 times in 100
 _STEP_ROUGHNESS = 0.476  # the integral of G'(t)^2
-_RICHARDSON = 7  # doubling the width multiplies the bias by 16; this leaves room to spare
+# Twice the width changes the bias by 15 times its size. Dividing by less is cautious.
+_RICHARDSON = 7
 _TERM, _ITSELF, _WIDER = range(3)
 
 
+# Takes a series, a state's level and its values, and returns an array (samples, functions).
+Functions = Callable[[Series, int, Floats], Floats]
+
+
+class TransformedSource(Source):
+    """This source gives the moments of functions of a kept scalar, as if they were the state."""
+
+    def __init__(self, source: Source, index: int, functions: Functions) -> None:
+        super().__init__(source.ensemble)
+        self._source, self._index, self._functions = source, index, functions
+        self.infinite_counts: dict[Span, int] = {}  # how many samples are infinite
+
+    @np.errstate(all="ignore")
+    def piece(self, piece: Span) -> SampleSummary:
+        summary, series = self._source.kept(piece), piece.series
+        values = {name: each[:, self._index] for name, each in summary.values.items()}
+        self.infinite_counts[piece] = int(np.isinf(list(values.values())).any(axis=0).sum())
+        rows = {
+            name: self._functions(series, level, values[name])
+            for name, level in series.states().items()
+        }
+        for name, (first, second) in CORRECTIONS.items():
+            if first in rows and second in rows:
+                rows[name] = rows[first] - rows[second]
+        replicates = REPLICATES if series.stream == "sobol" else 0
+        outputs = {name: _moments(rows[name], replicates) for name in rows}
+        return SampleSummary(outputs, summary.seconds)
+
+
+def _moments(rows: Floats, replicates: int) -> Moments:
+    """Return the moments of each column of `rows`, which has shape (samples, functions)."""
+    columns = np.ascontiguousarray(rows.T)
+    mean = columns[:, 0] + (columns - columns[:, :1]).mean(axis=1)  # exact for a constant
+    deviations = columns - mean[:, None]
+    squares = deviations * deviations
+    sums = np.zeros((0, len(mean)))
+    if replicates:
+        sums = rows.reshape(-1, replicates, len(mean)).sum(axis=0)
+    m2, m3, m4 = (power.sum(axis=1) for power in (squares, squares * deviations, squares * squares))
+    return Moments(len(rows), mean, m2, m3, m4, sums)
+
+
 class _Function(Quantity):
-    """One of the three functions of the scalar that stand in for the state."""
+    """This quantity reads one of the three functions that `ScalarMeanTerms._functions` returns."""
 
     def __init__(self, scalar: Quantity, index: int) -> None:
         super().__init__(scalar.model, scalar.label)
@@ -39,8 +85,8 @@ class _Function(Quantity):
         return self._row
 
 
-class KeptTerms(Terms):
-    """Of the mean. Its state is the term, the scalar itself, and a probe of the smoothing."""
+class ScalarMeanTerms(Terms):
+    """These are the terms of the mean of a scalar whose value is kept for every sample."""
 
     def __init__(
         self, source: Source, quantity: Quantity, request: Request, counts: Counts
@@ -49,48 +95,60 @@ class KeptTerms(Terms):
         source.require(all_spans(request, counts))
         self.request, self.counts = request, counts
         self.added = sorted(filter(METHODS[request.method].adds, counts))
-        self._values = Values(source, quantity.index, request, counts)
-        through = Through(source, quantity.index, self._functions)
-        super().__init__(through, _Function(quantity, _TERM), request, counts)
-        self.asked, self._endless = quantity, through.endless
-        self.obstacle = self._obstacle()
+        self._values = KeptValues(source, quantity.index, request, counts)
+        transformed = TransformedSource(source, quantity.index, self._functions)
+        super().__init__(transformed, _Function(quantity, _TERM), request, counts)
+        self.requested, self._infinite_counts = quantity, transformed.infinite_counts
+        self.failure = self._failure()
 
     @cached_property
     def distribution(self) -> Distribution:
         return Distribution(self._values, self.added)
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
+        """Return three functions of one state's values, as an array (samples, 3).
+
+        They are the value whose mean is estimated, the scalar itself, and the change that twice the
+        smoothing width makes to the first.
+        """
         return np.column_stack([_finite(values), _finite(values), np.zeros(len(values))])
 
-    def _obstacle(self) -> str:
-        if never := self._never():
-            return f"{never} So the mean is infinite. Ask for a quantile or a probability."
+    def _failure(self) -> str:
+        """Return why there is no estimate, or an empty string if there is one."""
+        if infinite := self._describe_infinite_samples():
+            return f"{infinite} So the mean is infinite. Ask for a quantile or a probability."
         return ""
 
-    def _never(self) -> str:
-        if not (count := sum(self._endless.values())):
+    def _describe_infinite_samples(self) -> str:
+        """Return a sentence that counts the infinite samples, or "" if there are none."""
+        if not (count := sum(self._infinite_counts.values())):
             return ""
-        level = min(span.series.level for span, count in self._endless.items() if count)
-        total = sum(span.samples for span in self._endless)
-        return f"In {count:,} of {total:,} samples, first on level {level}, {self.asked.endless}."
+        level = min(span.series.level for span, count in self._infinite_counts.items() if count)
+        total = sum(span.samples for span in self._infinite_counts)
+        meaning = self.requested.meaning_of_infinity
+        return f"In {count:,} of {total:,} samples, first on level {level}, {meaning}."
 
-    def _other(self, index: int) -> Terms:
-        return Terms(self.source, _Function(self.asked, index), self.request, self.counts)
+    def _terms_of_function(self, index: int) -> Terms:
+        """Return the terms of the mean of one of the three `_functions`, on the same samples."""
+        return Terms(self.source, _Function(self.requested, index), self.request, self.counts)
 
     def outcomes(self) -> dict[str, Any]:
         chances = np.arange(1, 100) / 100
         seen = np.minimum(chances, 1 - chances) * self.distribution.count >= _FEWEST_EVENTS
         pairs = [[p, self.distribution.quantile(p)] for p in chances[seen].tolist()]
         quantiles = [pair for pair in pairs if math.isfinite(pair[1])]
-        return self._other(_ITSELF).outcomes() | {"quantiles": quantiles or None}
+        return self._terms_of_function(_ITSELF).outcomes() | {"quantiles": quantiles or None}
 
     def solution_variance(self) -> Floats:
-        return self._other(_ITSELF).solution_variance()
+        return self._terms_of_function(_ITSELF).solution_variance()
 
 
-class StatisticTerms(KeptTerms):
-    """A probability's term is the event's indicator. A quantile's is q - (indicator - p) / f(q),
-    so that its means and their noise are in the scalar's own units."""
+class StatisticTerms(ScalarMeanTerms):
+    """These are the terms of a scalar's probability or quantile.
+
+    A probability is the mean of the event's indicator. A p-quantile q is the mean of q - (indicator
+    - p) / f(q), with f the density, so that its errors are in the scalar's own units.
+    """
 
     @cached_property
     def _is_quantile(self) -> bool:
@@ -103,11 +161,13 @@ class StatisticTerms(KeptTerms):
 
     @cached_property
     def _threshold(self) -> float:
+        """Return the value at which the indicator steps: the given threshold, or the quantile."""
         at = self._statistic[1]
         return self.distribution.quantile(at) if self._is_quantile else at
 
     @cached_property
     def _factor(self) -> float:
+        """Return the indicator's factor: -1 / density for a quantile, and 1 for a probability."""
         return -self.distribution.sparsity(self._statistic[1]) if self._is_quantile else 1.0
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
@@ -125,8 +185,10 @@ class StatisticTerms(KeptTerms):
 
     @cached_property
     def _offsets(self) -> list[float]:
-        """What the shift took out of each level's statistic. It cancels in the sum, but the bias
-        is read from the levels' steps."""
+        """Return, by level, the constant that restores what the shift took out of the statistic.
+
+        The constants cancel in the sum, but the bias is read from the steps between levels.
+        """
         law, x, levels = self.distribution, self._threshold, range(max(self.counts).level + 1)
         if self._is_quantile:
             return [x - law.shift(level) - self._factor * self._statistic[1] for level in levels]
@@ -136,33 +198,39 @@ class StatisticTerms(KeptTerms):
 
     @cached_property
     def _events(self) -> float:
-        """Base samples on the rarer side of the threshold."""
+        """Return the number of base samples on the rarer side of the threshold."""
         share = self.distribution.base_share_below(self._threshold)
         return round(self.distribution.count * min(share, 1 - share))
 
-    def least_noise(self, slot: Slot) -> float:
-        """Where few samples come near the threshold, their own variance says too little."""
-        law, count = self.distribution, self.counts[slot]
-        share = (self._events + _UNSEEN_EVENTS) / (law.count + 2 * _UNSEEN_EVENTS)
-        if slot.output == "fine":
+    def variance_floor(self, term: Term) -> float:
+        """Return the least variance for a term's mean while few samples are near the threshold.
+
+        For the base it is binomial. For a correction it is what the changes Q_l - Q_(l-1) would
+        give if they happened at the threshold.
+        """
+        law, count = self.distribution, self.counts[term]
+        share = (self._events + UNSEEN_EVENTS) / (law.count + 2 * UNSEEN_EVENTS)
+        if term.output == "fine":
             scarce = self._events < ENOUGH_EVENTS
-            # Stratified points can agree in every scrambling, and still be a sample or two out.
+            # Sobol' scramblings can all agree, and yet each miscount by a sample or two.
             return self._factor**2 * (share * (1 - share) / count if scarce else 2 / count**2)
-        first, second = law.pairs[slot]
+        first, second = law.pairs[term]
         with np.errstate(all="ignore"):
-            change = first - second - (law.changes[slot.level] if slot.output != "gap" else 0)
-            scores = np.nan_to_num(abs(change) / law.scale(first + law.shift(slot.level)))
+            change = first - second - (law.changes[term.level] if term.output != "gap" else 0)
+            scores = np.nan_to_num(abs(change) / law.scale(first + law.shift(term.level)))
         scores = scores.clip(max=2) * (abs(change) > 1e-12 * abs(first))
         density = float(normal_density(ndtri(share)))
-        variance = density * np.minimum(_STEP_ROUGHNESS * scores**2 / law.sharpness, scores).mean()
-        near = 2 * law.sharpness * density * count
+        smoothed = _STEP_ROUGHNESS * scores**2 / law.relative_width
+        variance = density * np.minimum(smoothed, scores).mean()
+        near = 2 * law.relative_width * density * count
         return float(self._factor**2 * variance / count * min(ENOUGH_EVENTS / near, 1))
 
     @cached_property
     def smoothing_bias(self) -> float:  # type: ignore[override]
-        """From the change that twice the width makes, as far as it stands out of its noise."""
-        wider = self._other(_WIDER)
-        return math.sqrt(max(wider.value() ** 2 - 4 * wider.noise(self.added), 0)) / _RICHARDSON
+        """Return the smoothing's bias, from the significant change that twice the width makes."""
+        wider = self._terms_of_function(_WIDER)
+        square = wider.value() ** 2 - 4 * wider.variance_of_mean(self.added)
+        return math.sqrt(max(square, 0)) / _RICHARDSON
 
     def value(self) -> float:
         return self._threshold if self._is_quantile else self.bounded(super().value())
@@ -170,10 +238,11 @@ class StatisticTerms(KeptTerms):
     def bounded(self, value: float) -> float:
         return value if self._is_quantile else min(max(value, 0.0), 1.0)
 
-    def _obstacle(self) -> str:
+    def _failure(self) -> str:
         at, count = self._statistic[1], self.distribution.count
-        if self._is_quantile and math.isinf(self._threshold) and self._never():
-            return f"{self._never()} So this quantile is infinite. Ask for a lower one."
+        infinite = self._describe_infinite_samples()
+        if self._is_quantile and math.isinf(self._threshold) and infinite:
+            return f"{infinite} So this quantile is infinite. Ask for a lower one."
         if self._is_quantile and min(at, 1 - at) * count < _FEWEST_EVENTS:
             limit = "the budget" if self.request.tolerance else "`samples`"
             return (
@@ -183,13 +252,13 @@ class StatisticTerms(KeptTerms):
         return ""
 
     def warnings(self) -> Iterator[str]:
-        if never := self._never():
-            yield f"{never} Those count as beyond every threshold, and the mean is infinite."
+        if infinite := self._describe_infinite_samples():
+            yield f"{infinite} Those count as beyond every threshold, and the mean is infinite."
         if not self._is_quantile and self._events < _FEWEST_EVENTS:
             count, side = self.distribution.count, "event"
             if self.value() > 0.5:
                 side = "event's opposite"
-            most = min((self._events + 2 * math.sqrt(self._events) + _UNSEEN_EVENTS) / count, 1)
+            most = min((self._events + 2 * math.sqrt(self._events) + UNSEEN_EVENTS) / count, 1)
             yield (
                 f"The {side} is too rare to measure with {count:,} samples, of which "
                 f"{self._events} had it. Its chance is below about {most:.2g}. To see more, "
@@ -198,5 +267,5 @@ class StatisticTerms(KeptTerms):
 
 
 def _finite(values: Floats) -> Floats:
-    """An infinite sample leaves the scalar's moments unknown."""
+    """Return the values with NaN for each infinite one, which leaves their moments unknown."""
     return np.where(np.isinf(values), np.nan, values)

@@ -27,7 +27,7 @@ class OwnModel(Model):
     Sizes and costs come from `facts`, so planning does not start the worker process.
     """
 
-    is_unknown = True
+    is_black_box = True
 
     def __init__(self, facts: OwnFacts, folder: Path, time_limit: float | None = None) -> None:
         self.facts, self._time_limit = facts, time_limit
@@ -121,9 +121,9 @@ class OutputField(Field):
     def geometry(self, level: int) -> tuple[Floats, Ints] | None:
         return self.model.ask_field_space(self.label, "mesh", level)
 
-    def variances(self, level: int, spread: Floats, onto: int) -> Floats:
+    def variances(self, level: int, covariance: Floats, onto: int) -> Floats:
         return np.where(
-            self._lacks_a_pair(level, onto), np.nan, super().variances(level, spread, onto)
+            self._lacks_a_pair(level, onto), np.nan, super().variances(level, covariance, onto)
         )
 
     def warnings(self, finest: int) -> Iterator[str]:

@@ -54,7 +54,7 @@ class Travel(DerivedModel):
 class TravelTime(Entry):
     """The quantity that reads the travel time from a state of `Travel`."""
 
-    endless = "the water never reaches a boundary or a well"
+    meaning_of_infinity = "the water never reaches a boundary or a well"
 
     def __init__(self, model: Travel) -> None:
         super().__init__(model, f"travel time from {describe_place(model.point)}", 0)

@@ -1,0 +1,39 @@
+"""This module estimates the probability of an event at every node of a field.
+
+The indicator is not smoothed, so it adds no bias. The l2 norm averages over the whole contour on
+which two levels disagree, so a few samples already show a level's variance.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.estimators.methods import Term
+from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms
+from pmlmc.sampling.derived import IndicatorField
+
+
+class ProbabilityMapTerms(Terms):
+    """These are the terms of the mean of a field's indicator, which is a map of probability."""
+
+    quantity: IndicatorField
+
+    def variance_floor(self, term: Term) -> float:
+        return UNSEEN_EVENTS / self.counts[term] ** 2 if term.output == "fine" else 0.0
+
+    def arrays(self) -> dict[str, Floats]:
+        field = Terms(self.source, self.quantity.underlying(), self.request, self.counts)
+        variance = self.pointwise_variance_of_mean(self.added, self.finest)
+        return field.arrays() | {
+            "probability": self.mean(self.added, self.finest).clip(0, 1),
+            "probability_error": np.sqrt(np.maximum(variance, self.variance_floor(self.added[0]))),
+        }
+
+    def warnings(self) -> Iterator[str]:
+        if not self.variance(self.added[0]) and np.ptp(self.mean(self.added, self.finest)) == 0:
+            count = self.counts[self.added[0]]
+            yield (
+                f"The map is the same everywhere in all {count:,} samples. Anything else is too "
+                f"rare to measure with them: its chance at a point is under {3 / count:.2g}."
+            )
