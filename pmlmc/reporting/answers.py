@@ -100,7 +100,7 @@ def _answer(estimate: EstimateJson, wording: Wording) -> str:
     amount = with_unit(
         rounded(value, None if is_constant(estimate) else error), wording.unit(quantity)
     )
-    enters = wording != PAPER and quantity.startswith("outflow") and value < 0
+    enters = wording.is_site and quantity.startswith("outflow") and value < 0
     sign = " A negative outflow is water that enters." if enters else ""
     if kind == "mean":
         return f"The mean {noun} is {amount}.{sign}"
@@ -157,6 +157,8 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
         "h1": " in the H1 norm, a root mean square over the domain that includes the gradient",
         "max": f" at {worst_node}",
     }[norm]
+    if wording.has_own_norms and norm in ("l2", "h1"):
+        measure = f" in the model's {norm.upper()} norm"
     parts = []
     if estimate["rmse"] is not None:
         parts.append(f"About {amount(estimate['rmse'])}{measure or ' (root mean square)'}.")
@@ -170,20 +172,20 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
         parts.append(f"{verdict} the tolerance of {amount(tolerance)}.")
     if norm != "max" and (worst := estimate.get("worst_node_error")) is not None:
         parts.append(f"At {worst_node}, the error is about {amount(worst, unit)}.")
-        if tolerance and worst > tolerance and wording != PAPER:
+        if tolerance and worst > tolerance and wording.is_site:
             parts.append("To hold the tolerance at every node, give `norm: max`.")
     if parts and (wells := estimate.get("excluded_wells")):
         within = ", ".join(
             with_unit(f"{well['radius']:g}", wording.coordinate_unit) + f" of {_point(well['at'])}"
             for well in wells[:3]
         )
-        others = ", and likewise around the other wells" if len(wells) > 3 else ""
+        others = ", or as near to another well," if len(wells) > 3 else ""
         parts.append(
-            f"The {wording.head} is infinite at a point well, so the worst node leaves out those "
-            f"within {within}{others}."
+            f"The {wording.head} is infinite at a point well, so nodes within {within}{others} "
+            "do not count as the worst."
         )
     return " ".join(parts) or None
 
 
 def _point(coordinates: list[float]) -> str:
-    return f"[{', '.join(f'{x:.7g}' for x in coordinates)}]"
+    return f"[{', '.join(f'{x:.8g}' for x in coordinates)}]"

@@ -112,13 +112,24 @@ def _field_maps(
             layers(Layer(title, chance, "YlOrRd", steps=_PERCENTAGES, unit="%"), error),
         )
         return
+    # A multilevel variance is a sum of differences, and is set to 0 where noise makes it negative.
+    is_noisy = arrays["standard_error"] > 1e-6 * arrays["standard_error"].max()
+    caveat = "an inner 0 means too few samples" * bool(np.any(is_noisy & (arrays["variance"] == 0)))
     mean = Layer(f"Mean {what}", arrays["mean"], "viridis", unit=unit)
     spread = Layer(
-        "Spread of outcomes: standard deviation", np.sqrt(arrays["variance"]), "magma", unit=unit
+        "Spread of outcomes: standard deviation",
+        np.sqrt(arrays["variance"]),
+        "magma",
+        unit=unit,
+        caveat=caveat,
     )
     yield "mean", f"the {what} and its spread", layers(mean, spread)
     variance = Layer(
-        "Spread of outcomes: variance", arrays["variance"], "magma", unit=unit and f"{unit}²"
+        "Spread of outcomes: variance",
+        arrays["variance"],
+        "magma",
+        unit=unit and f"{unit}²",
+        caveat=caveat,
     )
     error = Layer(
         "Error of the estimate: standard error",

@@ -18,12 +18,17 @@ class Wording:
     conductivity_unit: str = ""
     inflow_unit: str = ""
     coordinate_unit: str = ""
+    has_own_norms: bool = False  # an own model's norms need not be averages over a domain
+
+    @property
+    def is_site(self) -> bool:
+        return self.head == "head"
 
     @classmethod
     def of(cls, study: Study) -> "Wording":
         """Return a study's wording: a hydrogeologist's for a site, and otherwise the paper's."""
         if not study.is_site:
-            return cls()
+            return cls(has_own_norms=bool(study.own))
         units, dimension, is_plan = study.settings.units, study.domain.dimension, study.is_plan_view
         view = {
             1: "The model is a line, so flows are for each unit of its cross-section.",

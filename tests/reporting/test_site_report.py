@@ -135,3 +135,12 @@ def test_a_missing_rasterio_is_named_before_any_run(monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(pmlmc.PmlmcError, match="crs: GeoTIFF maps need rasterio"):
         study_of(crs="EPSG:32638")
+
+
+def test_a_variance_that_noise_has_wiped_out_is_not_shown_as_certainty(site):
+    study, results, estimates, _ = site
+    heads = results["heads"]
+    variance = np.where(heads.standard_error == heads.standard_error.max(), 0, heads.variance)
+    data = FieldData(heads.points, heads.cells, heads.point_data() | {"variance": variance})
+    figure = next(study_figures(problem_of(study), {}, estimates, {"heads": data}, None)).draw()
+    assert "too few samples" in figure.axes[1].child_axes[0].get_ylabel()

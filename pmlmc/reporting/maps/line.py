@@ -29,7 +29,8 @@ class Line(Painter):
                     "o",
                     markersize=4,
                 )
-            label(axes, self.scene.label(0), layer.unit, "y" * layer.is_log10)
+            is_wide = layer.is_log10 and bool(np.ptp(layer.values) > 1)
+            label(axes, self.scene.label(0), layer.unit, "y" * is_wide)
             axes.set_title(layer.title)
         return figure
 

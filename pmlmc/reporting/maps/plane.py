@@ -16,6 +16,7 @@ from matplotlib.tri import Triangulation
 from pmlmc.arrays import Floats
 from pmlmc.reporting.canvas import grid
 from pmlmc.reporting.maps.scene import Layer, Painter, Scene
+from pmlmc.reporting.wording import axis_label
 
 _ZONE_COLOURS = "#f3e2b3", "#c9d6df", "#d5e8c8", "#ecd0d9", "#dcd3ee", "#f5d3bc"
 _MOST_NAMED_MARKS = 30
@@ -117,7 +118,13 @@ def paint(
         extend = "neither" if layer.steps else ("neither", "min", "max", "both")[beyond]
         bar = ScalarMappable(painted.norm, painted.cmap)
         ticks, place = list(layer.steps) or None, axes.inset_axes((1.03, 0, 0.03, 1))
-        axes.figure.colorbar(bar, cax=place, ticks=ticks, extend=extend, label=layer.unit)
+        axes.figure.colorbar(
+            bar,
+            cax=place,
+            ticks=ticks,
+            extend=extend,
+            label="; ".join(filter(None, [layer.unit, layer.caveat])),
+        )
         if layer.is_log10:
             _label_powers_of_ten(place)
     draw_features(axes, scene)
@@ -161,7 +168,7 @@ def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats], unit: str) 
     bundle = LineCollection([lines[i] for i in order], array=totals[order], cmap="plasma", lw=0.8)
     axes.add_collection(bundle)
     bar = axes.inset_axes((1.03, 0, 0.03, 1))
-    axes.figure.colorbar(bundle, cax=bar, label=unit)
+    axes.figure.colorbar(bundle, cax=bar, label=axis_label("time", unit))
     bar.ticklabel_format(axis="y", scilimits=(-3, 5))
     axes.set_title("Travel time")
     axes.plot(*lines[0][0], "*", color="white", mec="black", ms=11, zorder=5, label="start")

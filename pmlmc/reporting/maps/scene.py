@@ -24,6 +24,7 @@ class Layer(NamedTuple):
     outlined: bool = True  # whether to draw contour lines, which clutter a noisy field
     at_boreholes: Floats | None = None
     unit: str = ""
+    caveat: str = ""  # shown beside the colour bar
     is_log10: bool = False  # the values are logarithms, and the scale shows their powers of 10
 
 
