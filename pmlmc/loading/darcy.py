@@ -109,8 +109,8 @@ class DarcyProblem(Problem):
     def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
         if self.model.flow.point_wells and self.is_field(goal) and goal.norm == "h1":
             yield (
-                "Pressure at a point well has no finite H1 norm, so it cannot converge. "
-                "Use norm: l2."
+                f"{'Head' if self.study.is_site else 'Pressure'} at a point well has no finite H1 "
+                "norm, so it cannot converge. Use norm: l2."
             )
         yield from (text for text in self.study.notices if text.startswith(MISPLACED))
         yield from overshoot_warnings(self.study.notices)
