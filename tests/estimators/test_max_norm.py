@@ -5,7 +5,7 @@ import pytest
 
 import pmlmc
 from pmlmc.loading.problems import problem_of
-from tests.studies import estimate_of, study_of
+from tests.studies import ROOT, estimate_of, study_of, write_study
 
 SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "modes": 12}}
 WELL = {"flow": {"wells": [{"at": [0.5, 0.5], "rate": -1}]}}
@@ -52,3 +52,14 @@ def test_the_max_norm_leaves_out_a_stated_ball_around_a_well():
     assert any("within 0.1 of each" in warning for warning in estimate.warnings)
     assert estimate.sampling_error == pytest.approx(estimate.standard_error[outside].max())
     assert estimate.standard_error.max() > estimate.sampling_error
+
+
+@pytest.mark.parametrize("statistic", ["mean", {"above": 0.1}])
+def test_an_own_models_field_has_a_max_norm_too(statistic, tmp_path):
+    model = {"python": f"{ROOT}/config/models/wave.py:Wave", "options": {"cells": 4}}
+    goal = {"quantity": {"output": "displacement"}, "statistic": statistic, "norm": "max"}
+    estimates = {"it": goal | {"samples": [64, 32]}}
+    path = write_study(tmp_path / "study.yaml", model=model, estimates=estimates)
+    estimate = pmlmc.estimate(pmlmc.load_study(path), "it")
+    errors = estimate.standard_error if statistic == "mean" else estimate.probability_error
+    assert estimate.worst_node_error >= estimate.sampling_error == pytest.approx(errors.max())
