@@ -1,12 +1,4 @@
-from pathlib import Path
-
-from pmlmc.jobs.warm import SERVER
-
-BUNDLE = Path(str(workflow.current_basedir))
-
-# First of all, so that it loads while the rest does. It writes no results.
-if workflow.is_main_process and not workflow.output_settings.dryrun:
-    SERVER.start()
+from pmlmc.jobs.listing import BUNDLE, STAGES
 
 
 configfile: str(BUNDLE / "config" / "config.yaml")
@@ -17,25 +9,37 @@ include: "workflow/rules/common.smk"
 
 rule all:
     input:
-        *WIRING.stage("report"),
+        *INPUTS.of_stage("report"),
     localrule: True
 
 
-for stage in STAGES:
+# Each of these targets stops after its stage. `pmlmc run` uses the last three for `--until` and
+# for single files.
+for stage in [*STAGES, "cached_meshes", "cached_samples", "current_results"]:
 
     rule:
         name:
             stage
         input:
-            *WIRING.stage(stage),
+            *INPUTS.of_stage(stage),
         localrule: True
 
 
+include: "workflow/rules/studies.smk"
 include: "workflow/rules/eigenpairs.smk"
 include: "workflow/rules/meshes.smk"
 include: "workflow/rules/samples.smk"
 include: "workflow/rules/estimates.smk"
-include: "workflow/rules/tables.smk"
-include: "workflow/rules/figures.smk"
-include: "workflow/rules/report.smk"
-include: "workflow/rules/files.smk"
+include: "workflow/rules/results.smk"
+
+
+onstart:
+    RUN.begin()
+
+
+onsuccess:
+    RUN.end(succeeded=True)
+
+
+onerror:
+    RUN.end(succeeded=False)

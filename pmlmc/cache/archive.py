@@ -60,6 +60,11 @@ class Archive:
     def __getitem__(self, name: str) -> NDArray[Any]:
         return np.load(io.BytesIO(self._read(f"{name}.npy", self._digests[name])))
 
+    def verify(self) -> None:
+        """Raise `Damaged` unless every array matches its digest."""
+        for name, digest in self._digests.items():
+            self._read(f"{name}.npy", digest)
+
     def _read(self, member: str, digest: str) -> bytes:
         try:
             content = self._zip.read(member)

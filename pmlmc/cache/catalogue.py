@@ -1,65 +1,84 @@
-"""Which chunk holds which piece, so that no piece is computed twice."""
+"""Which chunk holds which piece of a series, so that no sample is solved twice."""
 
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
 from pmlmc.cache.keys import Keys
-from pmlmc.sampling.chunks import joined, pieces, span_pieces, whole_chunks, worthwhile_stop
+from pmlmc.loading.planned_samples import fixed_spans
+from pmlmc.sampling.chunks import joined, next_count, pieces, span_pieces, whole_chunks
 from pmlmc.sampling.series import Series, Span
+
+_RUN_ON_SECONDS = 0.05  # of samples, about what one more round of planning costs
+
+
+class Chunk(NamedTuple):
+    """The samples of one cache file, which one `sample_chunk` job solves."""
+
+    keys: Keys
+    span: Span
+
+    @property
+    def path(self) -> Path:
+        return self.keys.chunk_file(self.span)
+
+    @property
+    def seconds(self) -> float:
+        """The CPU time of its samples, by the cost model."""
+        return self.span.samples * self.keys.ensemble.model.seconds(self.span.series)
 
 
 class Catalogue:
-    """Of one random problem's samples: the chunks on disk, and those ordered since."""
+    """Lists the chunks under one key of samples: those on disk, and those ordered since."""
 
     def __init__(self, keys: Keys) -> None:
         self._keys = keys
         self._holders: dict[Series, dict[Span, Span]] = {}
 
     def holder(self, piece: Span) -> Span | None:
-        return self._of(piece.series).get(piece)
+        """Return the chunk that holds a piece, if there is one."""
+        return self._holders_of(piece.series).get(piece)
 
-    def order(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Span]:
-        """The chunks that hold these spans, with new ones for the pieces that none holds yet.
+    def order(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Chunk]:
+        """Return the chunks that hold these spans, with new ones for pieces that none holds yet.
 
-        With `run_on`, a new chunk also takes some of what a later round may want.
+        With `run_on`, a very short new chunk also takes some of what a later round may want.
         """
         ensemble, spans = keys.ensemble, sorted(set(spans), key=lambda span: (-span.samples, span))
         for span in spans:
+            series = span.series
+            least = int(run_on * _RUN_ON_SECONDS / ensemble.model.seconds(series))
+            stop = span.stop if span.stop >= least else next_count(series.stream, least)
             for chunk in whole_chunks(ensemble, span):
-                series = chunk.series
                 needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))
-                if missing := [piece for piece in pieces(needed) if not self.holder(piece)]:
-                    stop = worthwhile_stop(chunk, needed.stop) if run_on else needed.stop
-                    rest = pieces(Span(series, needed.stop, stop))
-                    missing += [piece for piece in rest if not self.holder(piece)]
+                if missing := self._missing(needed):
+                    missing += self._missing(Span(series, needed.stop, min(chunk.stop, stop)))
                     for new in joined(missing):
-                        self._enter(new)
-        return sorted(
-            {self._of(s.series)[piece] for s in spans for piece in span_pieces(ensemble, s)}
-        )
+                        self._holders[series] |= dict.fromkeys(pieces(new), new)
+        held = (self._holders[s.series][piece] for s in spans for piece in span_pieces(ensemble, s))
+        return [Chunk(keys, span) for span in sorted(set(held))]
 
-    def lacking(self, chunk: Span) -> list[Span]:
-        """The parts of a chunk that no other holds."""
-        return joined(piece for piece in pieces(chunk) if not self.holder(piece))
+    def _missing(self, span: Span) -> list[Span]:
+        """Return the pieces of a span that no chunk holds."""
+        return [piece for piece in pieces(span) if not self.holder(piece)]
 
-    def refresh(self) -> None:
-        """Take in the chunks that have been written since. They come before those only ordered."""
-        for series, holders in self._holders.items():
-            holders |= self._on_disk(series)
-
-    def _of(self, series: Series) -> dict[Span, Span]:
+    def _holders_of(self, series: Series) -> dict[Span, Span]:
+        """Return the chunk of each piece of a series. The first call lists the files on disk."""
         if series not in self._holders:
-            self._holders[series] = self._on_disk(series)
+            found = []
+            for path in self._keys.series_folder(series).glob("*-*.npz"):
+                with suppress(ValueError, TypeError):  # not one of ours
+                    found.append(Span.parse(f"{series}/{path.stem}"))
+            found.sort(key=lambda chunk: (-chunk.samples, chunk), reverse=True)  # the longest wins
+            self._holders[series] = {piece: chunk for chunk in found for piece in pieces(chunk)}
         return self._holders[series]
 
-    def _on_disk(self, series: Series) -> dict[Span, Span]:
-        found = []
-        for path in self._keys.series_folder(series).glob("*-*.npz"):
-            with suppress(ValueError, TypeError):  # not one of ours
-                found.append(Span.parse(f"{series}/{path.stem}"))
-        found.sort(key=lambda chunk: (-chunk.samples, chunk), reverse=True)  # the longest wins
-        return {piece: chunk for chunk in found for piece in pieces(chunk)}
 
-    def _enter(self, chunk: Span) -> None:
-        for piece in pieces(chunk):
-            self._holders[chunk.series].setdefault(piece, chunk)
+def fixed_chunks(keys: Keys, catalogues: dict[str, Catalogue]) -> list[Chunk]:
+    """Order and return the chunks that a study needs whatever its samples turn out to be."""
+    spans, chunks = fixed_spans(keys.problem), []
+    for each in keys.of_all_recordings():
+        catalogue = catalogues.setdefault(each.samples, Catalogue(each))
+        chunks += catalogue.order(each, spans[each.recording])
+    return chunks

@@ -18,8 +18,17 @@ _DAY = 86_400
 
 
 class Damaged(PmlmcError):
+    """A file that pmlmc wrote is missing, or is no longer what was written."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(f"{path}: missing or damaged; delete it and run again")
+        self.path = path
+
+    def remove(self) -> str:
+        """Remove the file, so that its rule makes it again, and return a sentence that says so."""
+        fault = "was damaged" if self.path.exists() else "went missing"
+        self.path.unlink(missing_ok=True)
+        return f"{self.path} {fault}, and has to be made again"
 
 
 @contextmanager

@@ -91,6 +91,17 @@ class Keys(SharedKeys):
             asked.append([[level.cost for level in own.by_level], self.study.max_level(goal)])
         return key_of(VERSIONS["estimates"], self.of(goal).samples, settings.chunk_size, *asked)
 
+    @cached_property
+    def timings(self) -> str:
+        """The key of the comparison's timed correction steps."""
+        comparison = self.study.settings.comparison
+        assert comparison
+        return key_of(self.samples, comparison.projection, comparison.correction_samples)
+
+    @property
+    def timings_file(self) -> Path:
+        return CACHE / "timings" / f"{self.timings}.npz"
+
     def series_folder(self, series: Series) -> Path:
         return CACHE / "samples" / self.samples / str(series)
 

@@ -29,7 +29,10 @@ _BEATS_MISSED = 7  # by a run that counts as dead
 
 @contextmanager
 def claimed_folder() -> Iterator[list[PmlmcError]]:
-    """If another run takes over, this one is interrupted, and the list then holds the reason."""
+    """Hold the results folder for one run, or raise an error if another run has it.
+
+    If another run takes over, this one is interrupted, and the yielded list holds the reason.
+    """
     with ExitStack() as held:
         try:
             has_locks = held.enter_context(_locked("run", fcntl.LOCK_EX | fcntl.LOCK_NB))
@@ -42,22 +45,31 @@ def claimed_folder() -> Iterator[list[PmlmcError]]:
             with _locked("jobs", fcntl.LOCK_EX | fcntl.LOCK_NB):
                 sweep_drafts(RESULTS)
         except BlockingIOError:
-            print("Waiting for the jobs that a killed run left behind.", file=sys.stderr)
+            print("Notice: waiting for the jobs that a killed run left behind.", file=sys.stderr)
             with _locked("jobs", fcntl.LOCK_EX):
                 sweep_drafts(RESULTS)
         yield losses
 
 
 @contextmanager
-def as_job() -> Iterator[None]:
-    """The next run waits for such a job, if its own run is killed."""
-    with _locked("jobs", fcntl.LOCK_SH):
+def as_job(has_run: bool) -> Iterator[None]:
+    """Make the next run wait for this job, in case its own run is killed.
+
+    A job of a host workflow has no run that holds the folder, so it keeps other runs out itself.
+    """
+    with ExitStack() as held:
+        if not has_run:
+            try:
+                held.enter_context(_locked("run", fcntl.LOCK_SH | fcntl.LOCK_NB))
+            except BlockingIOError:
+                raise _in_use() from None
+        held.enter_context(_locked("jobs", fcntl.LOCK_SH))
         yield
 
 
 @contextmanager
 def _locked(name: str, kind: int) -> Iterator[bool]:
-    """Whether the file system has locks at all."""
+    """Hold the lock of this name, and yield whether the file system has locks at all."""
     path = CACHE / f"{name}.lock"
     try:
         CACHE.mkdir(parents=True, exist_ok=True)
@@ -77,6 +89,7 @@ def _locked(name: str, kind: int) -> Iterator[bool]:
 
 @contextmanager
 def _leased() -> Iterator[list[PmlmcError]]:
+    """Renew the lease from a thread, and interrupt this process if another run takes it."""
     own = {"format": 1, "host": socket.gethostname(), "pid": os.getpid()}
     ended, losses = threading.Event(), list[PmlmcError]()
 
@@ -102,6 +115,7 @@ def _leased() -> Iterator[list[PmlmcError]]:
 
 
 def _owner() -> dict[str, Any] | None:
+    """Return the host and process that the lease names, if there is one."""
     try:
         owner = read_json(LEASE)
     except PmlmcError:
@@ -110,8 +124,11 @@ def _owner() -> dict[str, Any] | None:
 
 
 def _wait_out(owner: dict[str, Any]) -> None:
-    """It compares contents and not dates, since the machines' clocks may differ."""
-    print(f"Checking whether the run on {owner['host']} is alive.", file=sys.stderr)
+    """Watch another machine's lease, and raise an error if it is being renewed.
+
+    Contents are compared, not dates, since the machines' clocks may differ.
+    """
+    print(f"Notice: checking whether the run on {owner['host']} is alive.", file=sys.stderr)
     for _ in range(4 * _BEATS_MISSED):
         time.sleep(BEAT_SECONDS / 4)
         if not (latest := _owner()):
@@ -121,6 +138,7 @@ def _wait_out(owner: dict[str, Any]) -> None:
 
 
 def _in_use(owner: dict[str, Any] | None = None) -> PmlmcError:
+    """Return the error that says that another run is using the folder."""
     where = ""
     if owner:
         where = (

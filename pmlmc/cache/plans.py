@@ -16,12 +16,17 @@ from pmlmc.study.requests import EstimateSettings
 
 
 class Plan(NamedTuple):
+    """The samples that a run has asked for so far, and how far it has come."""
+
     finished: bool
     spans: list[Span]
+    error: float | None = None
+    level: int | None = None
+    later_seconds: float = 0.0  # of sampling that is foreseen beyond these spans
 
 
 def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
-    """The runs to a tolerance, by key. A complexity study's runs share their rounds."""
+    """Return a study's runs to a tolerance by their key. Those of `complexity` share one."""
     settings = keys.study.settings
     goals = {keys.goal(each): [each] for each in settings.estimates.values() if each.tolerance}
     if settings.complexity:
@@ -30,23 +35,17 @@ def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
 
 
 def write_plan(goal: str, round_number: int, plan: Plan) -> None:
-    facts = {"finished": plan.finished, "spans": [str(span) for span in plan.spans]}
+    facts = plan._asdict() | {"spans": [str(span) for span in plan.spans]}
     write_archive(plan_file(goal, round_number), [], facts)
 
 
 def read_plan(goal: str, round_number: int) -> Plan:
     facts = Archive(plan_file(goal, round_number)).facts
-    return Plan(facts["finished"], [Span.parse(name) for name in facts["spans"]])
+    return Plan(**facts | {"spans": [Span.parse(name) for name in facts["spans"]]})
 
 
 def sound_plans(goal: str) -> Iterator[Plan]:
-    """From the first round up to one that is missing or damaged."""
+    """Yield the plans from the first round up to one that is missing or damaged."""
     with suppress(Damaged):
         for round_number in count():
             yield read_plan(goal, round_number)
-
-
-def drop_unsound_plans(goal: str) -> None:
-    sound = {plan_file(goal, number) for number, _ in enumerate(sound_plans(goal))}
-    for path in set(plan_file(goal, 0).parent.glob("*.npz")) - sound:
-        path.unlink()

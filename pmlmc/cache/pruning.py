@@ -5,17 +5,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from pmlmc.cache.archive import Archive
 from pmlmc.cache.catalogue import Catalogue
+from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import CACHE, Keys, plan_file
 from pmlmc.cache.plans import planned_goals, sound_plans
 from pmlmc.cache.stored import keys_of
 from pmlmc.loading.planned_samples import fixed_spans
 from pmlmc.study.study import Study
 
-_STAGES = "eigenpairs", "meshes", "samples", "plans"
+_STAGES = "eigenpairs", "meshes", "samples", "plans", "timings"
 
 
 def cached_files() -> dict[str, list[Path]]:
+    """Return the files in the cache, by stage."""
     return {stage: sorted((CACHE / stage).rglob("*.npz")) for stage in _STAGES}
 
 
@@ -24,12 +27,13 @@ def megabytes_of(files: Iterable[Path]) -> float:
 
 
 def unneeded_files(studies: list[Study]) -> list[Path]:
+    """Return the cache files that none of these studies needs."""
     needed = {path for study in studies for path in _needed(keys_of(study))}
     return [path for paths in cached_files().values() for path in paths if path not in needed]
 
 
 def remove(files: Iterable[Path]) -> None:
-    """With their logs, and the folders that are left empty."""
+    """Remove cache files, their logs, and the folders that are left empty."""
     for file in files:
         for path in file, (CACHE / "logs" / file.relative_to(CACHE)).with_suffix(".log"):
             path.unlink(missing_ok=True)
@@ -37,7 +41,19 @@ def remove(files: Iterable[Path]) -> None:
                 os.removedirs(path.parent)
 
 
+def remove_damaged_files() -> Iterator[str]:
+    """Remove every cache file that fails its digests, and yield a sentence about each."""
+    for path in (path for paths in cached_files().values() for path in paths):
+        try:
+            Archive(path).verify()
+        except Damaged as damage:
+            yield damage.remove()
+
+
 def _needed(keys: Keys) -> Iterator[Path]:
+    """Yield the cache files that a study needs, whether or not they exist."""
+    if keys.study.settings.comparison:
+        yield keys.timings_file
     if not keys.study.own:
         yield keys.eigenpairs_file
         yield from keys.mesh_file(1).parent.glob("*.npz")
@@ -50,4 +66,4 @@ def _needed(keys: Keys) -> Iterator[Path]:
         else:  # it may yet ask for any sample of this problem
             yield from (CACHE / "samples" / own.samples).rglob("*.npz")
     for own in keys.of_all_recordings():
-        yield from map(own.chunk_file, Catalogue(own).order(own, spans[own.recording]))
+        yield from (chunk.path for chunk in Catalogue(own).order(own, spans[own.recording]))

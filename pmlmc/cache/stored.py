@@ -1,14 +1,9 @@
-"""The stages that fill the cache, and the meshes and the samples as read from it.
+"""Saving eigenpairs, meshes and chunks in the cache, and reading them back."""
 
-A reader that meets a damaged file makes it again on the spot.
-"""
-
-import logging
-import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from pmlmc.arrays import Ints
 from pmlmc.cache import records, spectra
@@ -17,7 +12,6 @@ from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, SharedKeys
 from pmlmc.cache.streams import check_streams
-from pmlmc.errors import PmlmcError
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import eigenproblem_of
 from pmlmc.loading.problems import problem_of
@@ -33,89 +27,73 @@ from pmlmc.study.study import Study
 if TYPE_CHECKING:
     from pmlmc.sampling.sampler import Sampler
 
-Record = TypeVar("Record")
-
-_open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
-os.register_at_fork(after_in_child=_open.cache_clear)  # or workers would share its position
-
 
 class CachedPreprocessor(Preprocessor):
+    """Reads meshes and eigenpairs from the cache. Any that was pruned is made in memory."""
+
     def __init__(self, study: Study) -> None:
         super().__init__(partial(build_mesh, study), lambda: eigenproblem_of(study).solve())
         self.keys = SharedKeys(study)
 
     def make_mesh(self, level: int) -> Mesh:
-        return _fetch(
-            self.keys.mesh_file(level), records.read_mesh, partial(self.store_mesh, level)
-        )
+        path = self.keys.mesh_file(level)
+        return records.read_mesh(Archive(path)) if path.exists() else super().make_mesh(level)
 
     def order(self, level: int) -> Ints:
-        return _fetch(
-            self.keys.mesh_file(level), lambda file: file["order"], partial(self.store_mesh, level)
-        )
+        path = self.keys.mesh_file(level)
+        return Archive(path)["order"] if path.exists() else super().order(level)
 
     @cached_property
     def spectrum(self) -> Any:
-        return _fetch(self.keys.eigenpairs_file, spectra.read_spectrum, self.store_eigenpairs)
+        path = self.keys.eigenpairs_file
+        return spectra.read_spectrum(Archive(path)) if path.exists() else self.solve_spectrum()
 
     def store_mesh(self, level: int) -> None:
+        """Build or refine a level's mesh, and save it with its order of elimination."""
         mesh = super().make_mesh(level)
         records.write_mesh(self.keys.mesh_file(level), mesh, stored_order(mesh, level))
 
     def store_eigenpairs(self) -> None:
+        """Solve for the spectrum of the field's covariance, and save it."""
         spectra.write_spectrum(self.keys.eigenpairs_file, self.solve_spectrum())
 
 
 def keys_of(study: Study) -> Keys:
-    """With a case that reads its meshes and eigenpairs from the cache."""
+    """Return a study's keys, with a problem that reads its meshes and eigenpairs from the cache."""
     return Keys(problem_of(study, CachedPreprocessor(study)))
 
 
-def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler | None" = None) -> None:
-    from pmlmc.sampling.sampler import Sampler  # only jobs that sample load Numba
-
+def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler") -> None:
+    """Solve a chunk's samples piece by piece, and save each piece's summary in the chunk's file."""
     check_streams(keys, chunk.series)
-    sampler = sampler or Sampler(keys.ensemble, chunk.series)
     summaries = ((piece, sampler.summary(piece.start, piece.stop)) for piece in pieces(chunk))
     records.write_chunk(keys.chunk_file(chunk), summaries)
 
 
-class NotYetSampled(PmlmcError):
-    def __init__(self) -> None:
-        super().__init__("some samples have gone from the cache during the run; run again")
+class NotYetSampled(Damaged):
+    """A piece of samples that no chunk in the cache holds."""
 
 
 class StoredSource(Source):
-    """Samples that are not cached are an error, unless there is a way to `solve` their chunks."""
+    """Reads samples from the cache, and notes in `required` every span that was asked for."""
 
-    def __init__(self, keys: Keys, solve: Callable[[list[Span]], None] | None = None) -> None:
+    def __init__(self, keys: Keys) -> None:
         super().__init__(keys.ensemble)
-        self._keys, self._catalogue, self._solve = keys, Catalogue(keys), solve
+        self._keys, self._catalogue = keys, Catalogue(keys)
+        self._open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
         self.required: set[Span] = set()
 
     def require(self, spans: Iterable[Span]) -> None:
         self.required.update(spans := list(spans))
-        needed = (piece for span in spans for piece in span_pieces(self.ensemble, span))
-        if all(map(self._catalogue.holder, needed)):
-            return
-        if not self._solve:
-            raise NotYetSampled
-        self._solve(Catalogue(self._keys).order(self._keys, spans))
-        self._catalogue.refresh()
+        for piece in (piece for span in spans for piece in span_pieces(self.ensemble, span)):
+            self._file_of(piece)
 
     def piece(self, piece: Span) -> SampleSummary:
-        if not (chunk := self._catalogue.holder(piece)):
-            raise NotYetSampled
-        path, remake = self._keys.chunk_file(chunk), partial(store_chunk, self._keys, chunk)
-        return _fetch(path, lambda file: records.read_piece(file, piece), remake)
+        return records.read_piece(self._open(self._file_of(piece)), piece)
 
-
-def _fetch(path: Path, read: Callable[[Archive], Record], remake: Callable[[], None]) -> Record:
-    try:
-        return read(_open(path))
-    except Damaged:
-        if path.exists():
-            logging.getLogger(__name__).warning("%s was damaged, and is being recomputed", path)
-        remake()
-        _open.cache_clear()
-        return read(_open(path))
+    def _file_of(self, piece: Span) -> Path:
+        """Return the chunk file that holds a piece, or raise `NotYetSampled`."""
+        path = self._keys.chunk_file(self._catalogue.holder(piece) or piece)
+        if not self._catalogue.holder(piece) or not path.exists():
+            raise NotYetSampled(path)
+        return path

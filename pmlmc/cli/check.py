@@ -4,13 +4,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from pmlmc.cache.catalogue import Catalogue
+from pmlmc.cache.catalogue import Chunk, fixed_chunks
 from pmlmc.cache.keys import Keys
 from pmlmc.cli.forecast import forecasts
 from pmlmc.cli.wording import duration
-from pmlmc.jobs.listing import listed_studies
-from pmlmc.jobs.orders import Chunk
-from pmlmc.loading.planned_samples import fixed_spans
+from pmlmc.jobs.listing import study_paths
+from pmlmc.loading.load import read_study
 from pmlmc.loading.problem import Problem
 from pmlmc.loading.problems import problem_of
 from pmlmc.reporting.table import Table
@@ -20,7 +19,7 @@ from pmlmc.study.requests import EstimateSettings
 
 def main(studies: list[str], no_pilot: bool) -> None:
     """Print each study's notices, its foreseeable warnings and its likely cost."""
-    for study in listed_studies(studies):
+    for study in [read_study(path) for path in study_paths(studies).values()]:
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
         )
@@ -39,7 +38,7 @@ def main(studies: list[str], no_pilot: bool) -> None:
 
 def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: bool) -> None:
     """Print what the run is likely to take, then where that comes from, and last its limits."""
-    study, chunks = problem.study, _fixed_chunks(problem)
+    study, chunks = problem.study, fixed_chunks(Keys(problem), {})
     missing = [chunk for chunk in chunks if not chunk.path.exists()]
     planned = sum(chunk.seconds for chunk in missing)
     with threadpool_limits(1):
@@ -95,16 +94,6 @@ def _print_headline(
         f"  Its samples are likely to take {time} of CPU time{'' if problem.study.own else memory}."
     )
     print("  Cores share that time. Starting up and writing the report add some seconds.")
-
-
-def _fixed_chunks(problem: Problem) -> list[Chunk]:
-    """Return the chunks of samples that are known before the run, cached or not."""
-    spans, recordings = fixed_spans(problem), Keys(problem).of_all_recordings()
-    return [
-        Chunk(own, span)
-        for own in recordings
-        for span in Catalogue(own).order(own, spans[own.recording])
-    ]
 
 
 def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:

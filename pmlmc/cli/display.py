@@ -1,149 +1,116 @@
-"""A run's progress: redrawn in place on a terminal, and as a few plain lines elsewhere."""
+"""What `pmlmc run` shows in place of Snakemake's log, which goes to a file."""
 
 import os
+import select
+import signal
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-from typing import TextIO
-
-from rich.console import Console, Group
-from rich.live import Live
-from rich.progress_bar import ProgressBar
-from rich.table import Table
-from rich.text import Text
+from contextlib import suppress
+from typing import Self
 
 from pmlmc.cache.files import cannot_write
-from pmlmc.cli.wording import duration
-from pmlmc.jobs.progress import Goal, Progress, Status
+from pmlmc.cache.keys import CACHE
+from pmlmc.cli.progress import Progress
+from pmlmc.jobs.job import sampling_jobs
+from pmlmc.jobs.run import Run
+
+LOG = CACHE / "logs" / "run.log"
 
 _REFRESH_SECONDS = 0.25
-_FIRST_REMINDER = 30  # seconds; the gaps between a long stage's plain lines then double
-_LONGEST_GAP = 1800
+_LOG_LINES = 60  # that are shown of a failure for which no job gave a cause
+_SCHEDULER = "pmlmc: job "  # begins a line that tells why a submitted job ended without a word
+_NOTHING_TO_DO = "Nothing to be done"
 
 
-@contextmanager
-def display(progress: Progress, log: Path) -> Iterator[None]:
-    """Meanwhile, all that this process and its children print goes to the log."""
-    with ExitStack() as stack:
-        screen = stack.enter_context(_diverted(log))
-        console = Console(file=screen, highlight=False, markup=False, emoji=False)
-        view = _Panel(console) if screen.isatty() and console.is_interactive else _Lines(screen)
-        stack.callback(view.close)
-        ended, warned = threading.Event(), set[str]()
+class Display:
+    """Diverts standard error, and shows the progress once Snakemake begins to run jobs.
 
-        def show() -> None:
-            status = progress.status()
-            with suppress(OSError):  # a closed pipe or terminal must not stop the run
-                for text in sorted(set(status.warnings) - warned):
-                    view.say(f"Warning: {text}")
-                view.show(status)
-            warned.update(status.warnings)
+    If it never does, as with `--dry-run` or `--lint`, all that it printed is shown in the end.
+    """
 
-        def watch() -> None:
-            spent = 0.0
-            while not ended.wait(max(_REFRESH_SECONDS, 20 * spent)):  # a cluster has much news
-                began = time.thread_time()
-                show()
-                spent = time.thread_time() - began
-            show()
+    def __init__(self, is_verbose: bool) -> None:
+        self._is_verbose, self.has_run, self._is_stopped = is_verbose, False, False
+        self._screen = os.fdopen(os.dup(2), "w", buffering=1)
+        self._log, self._notices = tempfile.TemporaryFile("a+b"), set[str]()  # noqa: SIM115
+        self._progress: Progress | None = None
+        self._signals, self._wake = os.pipe()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
 
-        (watcher := threading.Thread(target=watch, daemon=True)).start()
-        stack.callback(watcher.join)
-        stack.callback(ended.set)
-        yield
+    def __enter__(self) -> Self:
+        if not self._is_verbose:
+            os.dup2(self._log.fileno(), 2)
+        os.set_blocking(self._wake, False)
+        signal.set_wakeup_fd(self._wake)  # which tells of signals, whoever handles them
+        self._watcher.start()
+        return self
 
-
-@contextmanager
-def _diverted(log: Path) -> Iterator[TextIO]:
-    """Yields what standard error was."""
-    try:
-        log.parent.mkdir(parents=True, exist_ok=True)
-        log.unlink(missing_ok=True)
-        file = log.open("a")
-    except OSError as error:
-        raise cannot_write(log, error) from None
-    with file, os.fdopen(os.dup(1), "w") as out, os.fdopen(os.dup(2), "w", buffering=1) as err:
-        _point(file, file)
+    def begin(self, run: Run) -> None:
+        """Start the run's log file and its progress. The run holds the results folder by now."""
+        self._show_notices()
+        self.has_run = True
+        if self._is_verbose:
+            return
         try:
-            yield err
-        finally:
-            _point(out, err)
+            LOG.parent.mkdir(parents=True, exist_ok=True)
+            LOG.unlink(missing_ok=True)
+            LOG.write_text(self._logged(), "utf-8")
+            self._log = LOG.open("a+b")
+        except OSError as error:
+            raise cannot_write(LOG, error) from None
+        os.dup2(self._log.fileno(), 2)
+        self._progress = Progress(run, self._screen)
 
-
-def _point(out: TextIO, err: TextIO) -> None:
-    for number, stream, target in (1, sys.stdout, out), (2, sys.stderr, err):
+    def __exit__(self, *_: object) -> None:
+        os.write(self._wake, b"\0")
+        self._watcher.join()
         with suppress(OSError):
-            stream.flush()
-        os.dup2(target.fileno(), number)
+            sys.stderr.flush()
+        os.dup2(self._screen.fileno(), 2)
+        if self._progress:
+            self._progress.close()
+        elif not self.has_run:
+            self.has_run = _NOTHING_TO_DO in (logged := self._logged())
+            rest = (line for line in logged.splitlines(True) if line.strip() not in self._notices)
+            self._screen.write("" if self.has_run else "".join(rest))
 
+    def failure(self, run: Run) -> str:
+        """Return why the run failed: what its jobs and the scheduler said, or the log's end."""
+        lines = self._logged().splitlines()
+        told = list(dict.fromkeys(line for line in lines if line.startswith(_SCHEDULER)))
+        if self._is_stopped and not run.lock_losses:
+            told = ["Stopped."]
+        elif not self._is_verbose:
+            told += [f"Log: {LOG}"]
+            told = told if run.causes() else [*lines[-_LOG_LINES:], *told]
+        return "\n".join([*told, run.failure()])
 
-class _Panel:
-    def __init__(self, console: Console) -> None:
-        self._live = Live(
-            console=console,
-            auto_refresh=False,
-            transient=True,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        )
-        self._live.start()
+    def _watch(self) -> None:
+        """Redraw until the display ends, and stop at once on a signal that comes amid samples."""
+        spent, received = 0.0, b""
+        while b"\0" not in received:
+            ready, _, _ = select.select([self._signals], [], [], max(_REFRESH_SECONDS, 20 * spent))
+            received, began = os.read(self._signals, 64) if ready else b"", time.thread_time()
+            self._is_stopped |= bool({signal.SIGINT, signal.SIGTERM} & {*received})
+            with suppress(OSError):  # a closed pipe or terminal must not stop the run
+                self._progress.show() if self._progress else self._show_notices()
+            spent = time.thread_time() - began
+            # Snakemake would wait for the samples. We need not: files are written by rename.
+            if self._is_stopped and sampling_jobs and (run := Run.latest):
+                with suppress(OSError):
+                    if self._progress:
+                        self._progress.close()
+                    print(self.failure(run), file=self._screen)
+                run.release()
+                os._exit(1)
 
-    def say(self, text: str) -> None:
-        self._live.console.print(text)
+    def _show_notices(self) -> None:
+        for line in [] if self.has_run else self._logged().splitlines():
+            if line.startswith("Notice: ") and line not in self._notices:
+                self._notices.add(line)
+                print(line, file=self._screen)
 
-    def show(self, status: Status) -> None:
-        head = Table.grid(padding=(0, 2))
-        bar = ProgressBar(1, status.share or 0, width=20)
-        head.add_row(Text(f"{status.stage.capitalize():10}", "bold"), bar, _figures(status))
-        goals = Table.grid(padding=(0, 2))
-        for goal in status.goals:
-            goals.add_row(Text(f"  {goal.name}"), Text(_error(goal), "green" * _is_met(goal)))
-        self._live.update(Group(head, goals), refresh=True)
-
-    def close(self) -> None:
-        self._live.stop()
-
-
-class _Lines:
-    """One when a stage is first reached, and ever rarer ones while it lasts."""
-
-    def __init__(self, screen: TextIO) -> None:
-        self._screen, self._seen, self._reminder = screen, {"starting"}, float(_FIRST_REMINDER)
-
-    def say(self, text: str) -> None:
-        print(text, file=self._screen)
-
-    def show(self, status: Status) -> None:
-        if status.stage not in self._seen:
-            self._seen.add(status.stage)
-            self.say(f"{status.stage.capitalize()}: {_figures(status)}")
-        elif status.seconds > self._reminder:
-            self._reminder += min(self._reminder, _LONGEST_GAP)
-            goals = (f"; {goal.name}: {_error(goal)}" for goal in status.goals)
-            self.say(f"{status.stage.capitalize()}: {_figures(status)}{''.join(goals)}")
-
-    def close(self) -> None:
-        pass
-
-
-def _figures(status: Status) -> str:
-    parts = [f"{status.samples:,} samples"] if status.samples else []
-    parts.append(f"{duration(status.seconds)} so far")
-    if status.seconds_left and status.seconds_left >= 1:
-        parts.append(f"about {duration(status.seconds_left)} left")
-    return ", ".join(parts)
-
-
-def _error(goal: Goal) -> str:
-    if goal.level is None:
-        return f"tolerance {goal.tolerance:.3g}"
-    error = "unknown" if goal.error is None else f"{goal.error:.3g}"
-    verdict = ("met" if _is_met(goal) else "not met") if goal.ended else f"on level {goal.level}"
-    return f"error {error}, tolerance {goal.tolerance:.3g}, {verdict}"
-
-
-def _is_met(goal: Goal) -> bool:
-    return goal.ended and goal.error is not None and goal.error <= goal.tolerance
+    def _logged(self) -> str:
+        descriptor = self._log.fileno()
+        return os.pread(descriptor, os.fstat(descriptor).st_size, 0).decode("utf-8", "replace")

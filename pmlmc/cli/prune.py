@@ -4,11 +4,12 @@ from contextlib import nullcontext
 
 from pmlmc.cache.lock import claimed_folder
 from pmlmc.cache.pruning import megabytes_of, remove, unneeded_files
-from pmlmc.jobs.listing import listed_studies
+from pmlmc.jobs.listing import study_paths
+from pmlmc.loading.load import read_study
 
 
 def main(studies: list[str], dry_run: bool) -> None:
-    listed = listed_studies(studies)
+    listed = [read_study(path) for path in study_paths(studies).values()]
     with nullcontext() if dry_run else claimed_folder():
         files = unneeded_files(listed)
         amount = f"{len(files):,} files, {megabytes_of(files):,.1f} MB"

@@ -1,25 +1,65 @@
-"""`pmlmc run`: the workflow, from any folder."""
+"""`pmlmc run`: Snakemake on the bundled workflow, with its progress in place of its log."""
 
 import gc
 import json
 import os
-import re
+import runpy
 import sys
-from collections.abc import Iterator
-from contextlib import suppress
 from itertools import pairwise, takewhile
 from pathlib import Path
 
 from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, STAGES, study_path
-from pmlmc.jobs.warm import SERVER
 
+# As in profiles/default, which gives the reasons. These hold under a user's own profile too.
+_ALWAYS = (
+    *("--nolock", "--ignore-incomplete", "--force-use-threads"),
+    *("--rerun-triggers", "mtime", "params"),
+)
 _SETS_CORES = "--cores", "-c", "--jobs", "-j", "--profile"
 _TAKES_A_FILE = "--configfile", "--profile", "--workflow-profile"
-# What Snakemake says on every run, before the log is open.
-_CHATTER = re.compile("Assuming unrestricted shared filesystem|Config file .* is extended by")
+# Snakemake starts no job after one that --until names, but these rules' jobs follow one another.
+_UNTIL = {"refine_mesh": "cached_meshes"} | dict.fromkeys(
+    ("sample_chunk", "plan_round"), "cached_samples"
+)
+_RESTARTED = "PMLMC_RESTARTED"
 
 
 def main(words: list[str]) -> None:
+    """Run Snakemake in this process, so that whatever ends the one ends the other."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin as it loads
+    gc.set_threshold(200_000)  # or it scans the libraries' objects again and again as they load
+    from pmlmc.cli.display import Display
+    from pmlmc.jobs.products import Products
+    from pmlmc.jobs.run import Run
+
+    is_verbose = "--verbose" in words
+    sys.argv, status = ["snakemake", *snakemake_arguments(words)], None
+    with Display(is_verbose) as display:
+        Run.on_begin = display.begin
+        try:
+            runpy.run_module("snakemake", run_name="__main__")
+        except SystemExit as end:
+            status = end.code
+    if not (run := Run.latest) or not display.has_run:
+        if run and "--delete-all-output" in words and not status and not _is_dry(words):
+            for keys in run.all_keys:  # Snakemake knows only the main file of each product
+                Products(keys).remove_stale()
+        sys.exit(status)
+    damage = run.remove_damaged_files() if status else []
+    failure = display.failure(run) if status else None
+    run.release()
+    if damage and _RESTARTED not in os.environ:
+        print(*(f"Warning: {text}." for text in damage), sep="\n", file=sys.stderr, flush=True)
+        os.environ[_RESTARTED] = "1"
+        os.execv(sys.executable, [sys.executable, "-P", "-m", "pmlmc", "run", *words])
+    if failure:
+        sys.exit(failure)
+    run.print_answers()
+    os._exit(0)  # all is written, and waiting for Snakemake's timers would take up to a second
+
+
+def snakemake_arguments(words: list[str]) -> list[str]:
+    """Translate the words after `pmlmc run` into Snakemake's command line."""
     leading = list(takewhile(lambda word: not word.startswith("-"), words))
     options = [_with_bundled_profile(*pair) for pair in pairwise(["", *words[len(leading) :]])]
     # A study may also come last, as in `pmlmc run --cores 4 study.yaml`.
@@ -28,58 +68,33 @@ def main(words: list[str]) -> None:
     targets = [word for word in leading if word in STAGES or _is_result(word)]
     given = [word for word in leading if word not in targets] or [DEFAULT_STUDY]
     paths = [str(study_path(word).absolute()) for word in given]
-    studies = f"studies={json.dumps(paths, ensure_ascii=False)}"
+    if any(map(_is_result, targets)) and not {"--force", "-f"} & {*options}:
+        targets.append("current_results")  # or only the files' dates would tell what is stale
+    for index, (option, rule, after) in enumerate(zip(options, options[1:], [*options[2:], "-"])):  # noqa: B905
+        if option in ("--until", "-U") and rule in _UNTIL and after.startswith("-"):
+            targets, options = [_UNTIL[rule]], options[:index] + options[index + 2 :]
 
+    if "--verbose" in options:
+        options.remove("--verbose")  # a second one reaches Snakemake
     if not _gives(options, *_SETS_CORES):
         options += ["--cores", "all"]
-    configs = [index for index, option in enumerate(options) if option in ("--config", "-C")]
-    if configs:
-        options.insert(configs[-1] + 1, studies)
-    else:
-        options += ["--config", studies]
     # Reading a workflow profile makes Snakemake parse its options twice, in a quarter of a second.
     if not _gives(options, "--workflow-profile") and not Path("profiles/default").exists():
         options = ["--workflow-profile", "none", "--scheduler", "greedy", *options]
-    is_verbose = "--verbose" in options
-    if is_verbose:
-        options.remove("--verbose")  # a second one reaches Snakemake
-    if not {"-n", "--dry-run", "--dryrun"}.intersection(options):
-        SERVER.start()
-        SERVER.preload(_slow_libraries(paths, has_figures=not targets))
-    _snakemake([*targets, "--snakefile", str(BUNDLE / "Snakefile"), *options], is_verbose)
-
-
-def _snakemake(arguments: list[str], is_verbose: bool) -> None:
-    """In this process, so that whatever ends the one ends the other."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin as it loads
-    gc.disable()
-    # These take a second or two, which the server uses to load too.
-    import snakemake.cli
-    import snakemake.logging
-
-    from pmlmc.cli.display import display
-    from pmlmc.jobs.run import Run
-
-    gc.freeze()
-    gc.enable()
-    if not is_verbose:
-        Run.display = display
-        snakemake.logging.logger.addFilter(lambda record: not _CHATTER.match(str(record.msg)))
-    sys.argv = ["snakemake", *arguments]
-    snakemake.cli.main(arguments)
-
-
-def _slow_libraries(paths: list[str], has_figures: bool) -> Iterator[str]:
-    """A guess, made before any study is read, so that they load while Snakemake does."""
-    with suppress(OSError):
-        if any(b"sobol" in Path(path).read_bytes() for path in paths):
-            yield "scipy.stats.qmc"
-    if has_figures:
-        yield "pmlmc.jobs.outputs.figures"
+    if not {"--config", "-C"} & {*options}:
+        options.append("--config")
+    last = max(index for index, option in enumerate(options) if option in ("--config", "-C"))
+    options.insert(last + 1, f"studies={json.dumps(paths, ensure_ascii=False)}")
+    return [*targets, *_ALWAYS, "--snakefile", str(BUNDLE / "Snakefile"), *options]
 
 
 def _gives(options: list[str], *flags: str) -> bool:
+    """Return whether any option begins with one of these flags."""
     return any(option.startswith(flags) for option in options)
+
+
+def _is_dry(words: list[str]) -> bool:
+    return bool({"-n", "--dry-run", "--dryrun"} & {*words})
 
 
 def _is_study_file(word: str) -> bool:
@@ -91,6 +106,7 @@ def _is_result(word: str) -> bool:
 
 
 def _with_bundled_profile(before: str, word: str) -> str:
+    """Return the word, with its path filled in if it names one of pmlmc's cluster profiles."""
     flag = "--profile=" if word.startswith("--profile=") else ""
     given = Path(word.removeprefix(flag))
     bundled = BUNDLE / "workflow" / "profiles" / given.name

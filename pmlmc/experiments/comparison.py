@@ -46,7 +46,7 @@ def time_corrections(ensemble: Ensemble, settings: ComparisonSettings) -> Rows:
 
 
 def compare(
-    source: Source, field: Field, settings: ComparisonSettings, correction_times: Rows | None = None
+    source: Source, field: Field, settings: ComparisonSettings, correction_times: Rows
 ) -> dict[str, Rows]:
     """Return the rows of the paper's three tables, by the tables' names.
 
@@ -76,8 +76,6 @@ def compare(
         variance = sum(variances[term][1] / count for term, count in used.items())
         row["predicted"] = math.sqrt(variance + reference_variance)
 
-    if correction_times is None:
-        correction_times = time_corrections(source.ensemble, settings)
     corrections = [dict(row) for row in correction_times]
     return {"error": errors, "correction-time": corrections, "total-time": times}
 

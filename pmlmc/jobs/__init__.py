@@ -1,5 +1,5 @@
-"""What each rule reads, calls and writes. docs/cache.md tells how a run goes.
+"""The Python side of the rules in `workflow/rules/`. docs/cache.md describes how a run goes.
 
-In Snakemake's process, `run` begins and ends a run, and `wiring` tells the rules what each job
-needs. A job's process enters at `job`. *Products* are the files that users open.
+Start with `inputs`, which lists the files that each rule reads. The rules' bodies are in `cached`
+(files under results/cache) and `outputs` (the *products*: the files that users open).
 """

@@ -1,76 +1,92 @@
-"""One job, from its command line to its exit status."""
+"""Running one job's function: its log, its errors, and its turn in a shared process."""
 
-import logging
 import os
 import sys
+import threading
+import time
 import traceback
-from contextlib import nullcontext, suppress
-from importlib import import_module
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
+from pmlmc.cache.files import Damaged
 from pmlmc.cache.lock import as_job
-from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs import news, workers
-from pmlmc.jobs.frozen import frozen_studies
 
-# The module of each job's function. A job loads only its own, which saves it up to a second.
-HOMES = {
-    "solve_eigenpairs": "pmlmc.jobs.inputs",
-    "make_mesh": "pmlmc.jobs.inputs",
-    "sample_chunk": "pmlmc.jobs.samples",
-    "plan_round": "pmlmc.jobs.rounds",
-    "export_mesh": "pmlmc.jobs.outputs.meshes",
-    "draw_realisations": "pmlmc.jobs.outputs.realisations",
-    "aggregate_estimate": "pmlmc.jobs.outputs.estimates",
-    "write_tables": "pmlmc.jobs.outputs.tables",
-    "draw_figures": "pmlmc.jobs.outputs.figures",
-    "write_report": "pmlmc.jobs.outputs.report",
-}
+RUN_VARIABLE = "PMLMC_RUN"
+
+# With --force-use-threads, jobs are threads of one process. Only sampling releases Python's
+# interpreter lock, and Matplotlib and imports are not safe in parallel, so all else takes turns.
+_TURN = threading.Lock()
+sampling_jobs: set[int] = set()  # the threads that are solving samples now
 
 
-def run_job(log: str, name: str, cores: str, job: str, *arguments: str) -> int:
-    logger = _logger(Path(log))
-    workers.CORES.set(int(cores))
+def run_folder() -> Path | None:
+    """Return the scratch folder of the run that started this job. A module's jobs have none."""
+    return Path(os.environ[RUN_VARIABLE]) if RUN_VARIABLE in os.environ else None
+
+
+@contextmanager
+def job(stage: str, log: list[str]) -> Iterator[None]:
+    """Run a rule's body, and record its stage, its CPU time and the cause of any failure."""
+    began = time.thread_time()
+    _record("stage", stage)
     try:
-        # Samples lie at their keys, so a job that a killed run left behind can do no harm.
-        with nullcontext() if job == "sample_chunk" else as_job():
-            for study in (study for study in frozen_studies() if study.name == name):
-                getattr(import_module(HOMES[job]), job)(keys_of(study), *arguments)
-    except PmlmcError as error:
-        logger.error("%s: %s", name, error)
-        return 1
-    except Exception:  # noqa: BLE001 (it is reported in full)
-        logger.error("%s: %s failed, through a fault in pmlmc\n%s", name, job, _trace())
-        return 1
+        # Samples lie at their keys, so a sample job that outlives its run can do no harm.
+        with nullcontext() if stage == "samples" else as_job(has_run=bool(run_folder())), _TURN:
+            _use_one_blas_thread()
+            yield
+    except Exception as error:  # noqa: BLE001 (it is reported in full)
+        cause = str(error)
+        if isinstance(error, Damaged):
+            cause = error.remove()
+            _record("damaged", cause)
+        elif not isinstance(error, PmlmcError):
+            cause = f"a job failed, through a fault in pmlmc\n{traceback.format_exc().rstrip()}"
+        _record(f"error-{uuid.uuid4().hex}", cause)
+        _write(Path(log[0]), f"{cause}\n")
+        print(f"pmlmc: {cause}", file=sys.stderr)
+        raise PmlmcError(cause) from None
+    _write(Path(log[0]), f"{time.thread_time() - began:.2f} CPU seconds{_peak_memory()}\n")
+
+
+@contextmanager
+def in_parallel() -> Iterator[None]:
+    """Let other jobs of this process go on while this one solves samples."""
+    sampling_jobs.add(threading.get_ident())
+    _TURN.release()
+    try:
+        yield
     finally:
-        with suppress(OSError):
-            sys.stdout.flush()
-    logger.info("%s: %.2f CPU seconds%s", job, sum(os.times()[:4]), _peak())
-    return 0
+        sampling_jobs.remove(threading.get_ident())
+        _TURN.acquire()
 
 
-def _trace() -> str:
-    return traceback.format_exc().rstrip()
+@cache
+def _use_one_blas_thread() -> None:
+    """Limit BLAS, since jobs share the cores, and the thread count changes the rounding."""
+    import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
+
+    threadpool_limits(1)
 
 
-def _peak() -> str:
-    """From Linux's own figure, since getrusage would count Snakemake's memory too."""
+def _record(name: str, text: str) -> None:
+    """Leave a note for the run, in a file since this job may be on another machine."""
+    if folder := run_folder():
+        _write(folder / name, text)
+
+
+def _write(path: Path, text: str) -> None:
+    with suppress(OSError):  # a full disk must not bury its own message
+        path.write_text(text, "utf-8")
+
+
+def _peak_memory() -> str:
     with suppress(OSError, IndexError):
         kilobytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
-        return f", {max(int(kilobytes), workers.peak_kilobytes()) // 1000} MB"
+        return f", in a process of {int(kilobytes) // 1000} MB"
     return ""
-
-
-def _logger(log: Path) -> logging.Logger:
-    """Everything goes to the job's log. Warnings and errors go to Snakemake's and the user too."""
-    logging.raiseExceptions = False  # a full disk must not bury its own message
-    logging.captureWarnings(True)
-    with suppress(OSError):
-        logging.basicConfig(filename=log, filemode="w", encoding="utf-8", format="%(message)s")
-    logger = logging.getLogger("pmlmc")
-    for handler in logging.StreamHandler(), news.Handler():
-        handler.setLevel(logging.WARNING)
-        logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
-    return logger

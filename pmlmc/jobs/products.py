@@ -1,31 +1,29 @@
 """The files under results/STUDY, whose names carry no key and so could go stale.
 
-A product is the files that one job writes. Its receipt lists them, with the key of all that they
-were made from. A product whose receipt does not match is stale.
+A *product* is the files that one job writes, and is named by its main file, the rule's output.
+Its receipt lists them, with the key of all that they were made from. A product whose receipt does
+not match the study is stale.
 """
 
 import re
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pmlmc import limits
 from pmlmc.cache.files import as_json, draft_of, read_json, write_json
 from pmlmc.cache.keys import RESULTS, VERSIONS, Keys, key_of
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs.workers import share_out
 from pmlmc.version import __version__
 
 FORMAT = 1
 TABLES, FIGURES, REPORT = "tables/tables.json", "figures/figures.json", "report.html"
 
-Content = str | Callable[[Path], Any]  # text, or a function that writes the file
+Files = dict[str, str | bytes | Callable[[Path], Any]]  # contents, or a function that writes them
 
 
-def mesh_name(level: int) -> str:
+def mesh_name(level: int | str) -> str:
     return f"meshes/level{level}.vtu"
 
 
@@ -37,25 +35,18 @@ def realisation_name(level: int, sample: int = 0) -> str:
     return f"realisations/level{level}-sample{sample}.vtu"
 
 
-class Owner(NamedTuple):
-    main: str
-    job: list[str]
+def main_file(name: str) -> str:
+    """Return the main file of the product that a file belongs to.
 
-
-def owner_of(name: str) -> Owner:
-    """The product that a file belongs to, and the job that writes it.
-
-    >>> owner_of("estimates/head.vtu")
-    Owner(main='estimates/head.json', job=['aggregate_estimate', 'head'])
+    >>> main_file("estimates/head.vtu"), main_file("provenance.json")
+    ('estimates/head.json', 'tables/tables.json')
     """
-    path = Path(name)
-    if path.parent.name == "estimates":
-        return Owner(estimate_name(path.stem), ["aggregate_estimate", path.stem])
-    if path.parent.name == "realisations":
-        return Owner(re.sub(r"sample\d+", "sample0", name), ["draw_realisations"])
-    if path.parent.name == "figures":
-        return Owner(FIGURES, ["draw_figures"])
-    return Owner(TABLES, ["write_tables"])
+    folder = Path(name).parent.name
+    if folder == "estimates":
+        return estimate_name(Path(name).stem)
+    if folder == "realisations":
+        return re.sub(r"sample\d+", "sample0", name)
+    return FIGURES if folder in ("figures", "maps") else TABLES
 
 
 def versioned_json(content: dict[str, Any]) -> str:
@@ -63,44 +54,44 @@ def versioned_json(content: dict[str, Any]) -> str:
 
 
 class Products:
-    """A product is named by its main file, which is the output of its rule."""
+    """Writes, reads and checks the products of one study."""
 
     def __init__(self, keys: Keys) -> None:
         study, settings = keys.study, keys.study.settings
         self.folder = RESULTS / study.name
         self._receipts = self.folder / ".receipts"
-        self._keys = {mesh_name(level): keys.mesh for level in range(1, limits.LEVELS + 1)}
+        self.key = key_of(study.model_dump_json(exclude={"folder"}), VERSIONS, __version__)
+        self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
+        self._keys |= {mesh_name(level): keys.mesh for level in range(1, limits.LEVELS + 1)}
         if wanted := settings.realisations:
             self._keys[realisation_name(wanted.level)] = key_of(keys.samples, wanted.count)
         for name, estimate in settings.estimates.items():
             self._keys[estimate_name(name)] = key_of(keys.goal(estimate), __version__)
-        everything = study.model_dump_json(exclude={"folder"})
-        self._keys |= dict.fromkeys(
-            (TABLES, FIGURES, REPORT), key_of(everything, VERSIONS, __version__)
-        )
 
-    def write(self, main: str, files: dict[str, Content]) -> None:
-        """The main file comes last and the receipt first, so a kill leaves nothing unlisted."""
+    def key_of(self, path: str) -> str | None:
+        """Return the key of all that the product with this main file is made from."""
+        return self._keys.get(Path(path).relative_to(self.folder).as_posix())
+
+    def write(self, files: Files) -> None:
+        """Write a product, whose first file is its main one.
+
+        The receipt appears first and the main file last, so a kill leaves nothing unlisted.
+        """
+        main = next(iter(files))
         with ExitStack() as drafts:
-            # The formats of one figure stay together.
-            writers = defaultdict[str, list[Callable[[], Any]]](list)
-            for name in sorted(files, key=lambda name: name != main):
-                draft, content = drafts.enter_context(draft_of(self.folder / name)), files[name]
-                if isinstance(content, str):
-                    draft.write_text(content, "utf-8")
-                else:
-                    writers[Path(name).stem].append(partial(content, draft))
-            share_out(list(writers.values()))
-            receipt = {
-                "format": FORMAT,
-                "main": main,
-                "key": self._keys[main],
-                "files": list(files),
-            }
-            write_json(self._receipt(main), receipt)
+            for name, content in files.items():
+                write_content(drafts.enter_context(draft_of(self.folder / name)), content)
+            receipt = {"main": main, "key": self._keys[main], "files": list(files)}
+            write_json(self._receipt(main), {"format": FORMAT, **receipt})
+
+    def read(self, main: str) -> dict[str, Any]:
+        """Return the content of a main file in JSON, which must be current."""
+        if read_json(self._receipt(main))["key"] != self._keys[main]:
+            raise PmlmcError(f"{self.folder / main}: the study changed during the run; run again")
+        return read_json(self.folder / main)
 
     def stale(self) -> set[Path]:
-        """Files that the study no longer gives, or whose product is not whole."""
+        """Return the files that the study no longer gives, or whose product is not whole."""
         stale = {self.folder / main for main in self._keys}
         for path in self._receipts.glob("*.json"):
             try:
@@ -115,16 +106,31 @@ class Products:
                 stale |= files | {path}
         return set(filter(Path.exists, stale))
 
-    def files(self, main: str) -> list[Path]:
-        """All that its receipt lists, and the receipt."""
-        try:
-            names = filter(_is_inside, read_json(self._receipt(main))["files"])
-            return [*(self.folder / name for name in names), self._receipt(main)]
-        except (PmlmcError, KeyError, TypeError):
-            return []
+    def marker(self, stale: set[Path]) -> Path:
+        """Return the file whose absence makes Snakemake run `remove_stale_results`.
+
+        It is named by the study's key, so an edit gives it a new name. If files are stale for
+        another reason, such as that one of their product was deleted, they name it too.
+        """
+        marker = self._receipts / f"{self.key}.checked"
+        if stale and marker.exists():
+            return marker.with_stem(key_of(self.key, sorted(map(str, stale))))
+        return marker
+
+    def remove_stale(self) -> None:
+        """Remove all stale files at once, so that the folder never mixes two versions."""
+        for path in *self._receipts.glob("*.checked"), *self.stale():
+            path.unlink(missing_ok=True)
 
     def _receipt(self, main: str) -> Path:
         return self._receipts / f"{key_of(main)}.json"
+
+
+def write_content(path: Path, content: str | bytes | Callable[[Path], Any]) -> None:
+    if callable(content):
+        content(path)
+    else:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def _is_inside(name: str) -> bool:

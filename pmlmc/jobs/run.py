@@ -1,153 +1,128 @@
-"""A run as the Snakefile sees it. Nothing on disk changes until Snakemake is to run jobs."""
+"""One run of Snakemake: what all readings of the Snakefile share, and how it begins and ends."""
 
+import os
 import shutil
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from functools import partial
+import uuid
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from threading import current_thread, main_thread
 from typing import Any, ClassVar
 
-from snakemake.exceptions import WorkflowError
-
-from pmlmc.cache.keys import CACHE
+from pmlmc.cache.catalogue import Catalogue, Chunk, fixed_chunks
+from pmlmc.cache.keys import CACHE, Keys
 from pmlmc.cache.lock import claimed_folder
-from pmlmc.cache.plans import drop_unsound_plans, planned_goals
-from pmlmc.cache.stored import keys_of
+from pmlmc.cache.plans import Plan
+from pmlmc.cache.pruning import remove_damaged_files
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs import closing, news
-from pmlmc.jobs.engine import Engine
-from pmlmc.jobs.frozen import freeze, frozen_studies
-from pmlmc.jobs.kernels import modules_for
-from pmlmc.jobs.listing import listed_studies
-from pmlmc.jobs.products import Products
-from pmlmc.jobs.progress import Progress
-from pmlmc.jobs.resources import Resources
-from pmlmc.jobs.warm import SERVER
-from pmlmc.jobs.wiring import Wiring
+from pmlmc.jobs.job import RUN_VARIABLE
+from pmlmc.jobs.listing import study_paths
+from pmlmc.jobs.outputs import answers
+from pmlmc.jobs.studies import Studies, freeze, is_job_process
+from pmlmc.sampling.series import Span
 
-LOG = CACHE / "logs" / "run.log"
+_SCRATCH = CACHE / "jobs"  # holds the folder of the current run, and nothing that must last
+_MOST_CAUSES = 3
 
 
 class Run:
-    # `pmlmc run` sets this, to show progress and send Snakemake's output to the log.
-    display: ClassVar[Callable[[Progress, Path], AbstractContextManager[None]] | None] = None
+    """A host reads the Snakefile once for each module and each `use rule`, but has one `Run`."""
+
+    latest: ClassVar["Run | None"] = None
+    on_begin: ClassVar[Callable[["Run"], None] | None] = None  # set by `pmlmc run`
+
+    def __init__(self, workflow: object) -> None:
+        self._workflow, self._held = workflow, ExitStack()
+        self._studies: dict[tuple[Path, ...], Studies] = {}
+        self._owners: dict[str, Studies] = {}
+        self._catalogues: dict[str, Catalogue] = {}
+        self.folder = _SCRATCH / uuid.uuid4().hex[:8]
+        self.ordered: dict[Path, Chunk] = {}  # the chunks that this run found missing
+        self.plans: dict[str, Plan | None] = {}  # the latest of each goal that it works on
+        self.lock_losses: list[PmlmcError] = []
 
     @classmethod
-    def of(cls, workflow: Any, checkpoints: Any, listed: Any, bundle: Path) -> "Run":
-        """A host's workflow reads the Snakefile once for each `use rule`, but has one run."""
+    def of(cls, workflow: object) -> "Run":
+        """Return the run of this Snakemake workflow."""
+        if not cls.latest or cls.latest._workflow is not workflow:
+            cls.latest = cls(workflow)
+        return cls.latest
+
+    def studies(self, config: dict[str, Any]) -> Studies:
+        """Return the studies that a Snakefile's config lists, or exit with what is wrong."""
         try:
-            workflow.pmlmc = getattr(workflow, "pmlmc", None) or cls(workflow, listed, bundle)
+            paths = study_paths(config.get("studies"))
+            study_paths([*(path for each in self._studies for path in each), *paths.values()])
+            new = Studies(paths, is_module=not config.get("main_workflow"))
+            studies = self._studies.setdefault(tuple(paths.values()), new)
+            for name in () if studies.is_module or is_job_process() else paths:
+                for notice in studies[name].study.notices:
+                    print(f"Notice: {notice}", file=sys.stderr)
         except PmlmcError as error:
             sys.exit(f"Error: {error}")
-        workflow.pmlmc.engine.namespaces.append(checkpoints)
-        return workflow.pmlmc
+        return studies
 
-    def __init__(self, workflow: Any, listed: Any, bundle: Path) -> None:
-        self.engine = engine = Engine(workflow)
-        studies = listed_studies(listed, bundle) if engine.is_main_process else frozen_studies()
-        self._studies = [keys_of(study) for study in studies]
-        self._is_stopped = False
-        self.wiring = Wiring(self._studies, engine)
-        self.resources = Resources(self.wiring, engine)
-        if engine.is_main_process:
-            for notice in (notice for study in studies for notice in study.notices):
-                print(f"Notice: {notice}", file=sys.stderr)
-            engine.around("execute", self._executing)
-            engine.around("_build_dag", self._building_the_graph)
-            engine.around("delete_output", self._deleting)
+    @property
+    def all_keys(self) -> list[Keys]:
+        return [keys for studies in self._studies.values() for keys in studies.by_name.values()]
 
-    @contextmanager
-    def _executing(self, executor_plugin: Any, **_: Any) -> Iterator[None]:
-        self.engine.settle(executor_plugin)
-        with self._running() if self.engine.is_real else nullcontext():
-            yield
+    def owns(self, studies: Studies, key: str) -> bool:
+        """Return whether these studies' rules make the cache files of this key.
 
-    @contextmanager
-    def _running(self) -> Iterator[None]:
-        display, losses = Run.display, list[PmlmcError]()
+        Two modules may share a mesh or samples. The first that needs them makes them.
+        """
+        return key in studies.by_key and self._owners.setdefault(key, studies) is studies
+
+    def chunks(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Chunk]:
+        """Return the chunks that hold these spans or will, with no sample in two of them."""
+        if keys.samples not in self._catalogues:
+            self.fixed_chunks(keys)  # all at once, so that a long span serves the short ones
+        return self._catalogues[keys.samples].order(keys, spans, run_on and not keys.study.own)
+
+    def fixed_chunks(self, keys: Keys) -> list[Chunk]:
+        return fixed_chunks(keys, self._catalogues)
+
+    def begin(self) -> None:
+        """Take the results folder for this run alone, and freeze the studies for its jobs."""
         try:
-            with ExitStack() as stack:
-                losses = stack.enter_context(claimed_folder())
-                stack.callback(SERVER.stop)
-                self._begin()
-                self.engine.around("_onstart", self._stopping_promptly)
-                if display:
-                    stack.enter_context(display(Progress(self.wiring, self.engine), LOG))
-                yield
+            self.lock_losses = self._held.enter_context(claimed_folder())
+            shutil.rmtree(_SCRATCH, ignore_errors=True)
+            for keys in self.all_keys:
+                freeze(keys.study, self.folder)
+            os.environ[RUN_VARIABLE] = str(self.folder)
+            if Run.on_begin:
+                Run.on_begin(self)
         except PmlmcError as error:
-            sys.exit(f"Error: {error}")
-        except WorkflowError as error:
-            if not self.engine.is_from_jobs(error):
-                raise
-            if losses or self._is_stopped:
-                cause = f"Error: {losses[0]}" if losses else "Stopped."
-            else:
-                cause = closing.failures(LOG if display else None)
-            advice = "Finished work is kept. The same command goes on from here."
-            print(*filter(None, [cause, advice]), sep="\n", file=sys.stderr)
-            if self.engine.is_module:
-                raise
-            sys.exit(1)
-        if not self.engine.is_module:
-            shutil.rmtree(news.SCRATCH, ignore_errors=True)
-            closing.print_answers(self._studies)
-
-    def _begin(self) -> None:
-        shutil.rmtree(news.SCRATCH, ignore_errors=True)
-        freeze([keys.study for keys in self._studies])
-        for goal in (goal for keys in self._studies for goal in planned_goals(keys)):
-            drop_unsound_plans(goal)
-
-    @contextmanager
-    def _stopping_promptly(self) -> Iterator[None]:
-        """On a signal Snakemake waits for its local jobs, and one may have hours to go."""
-
-        def stop(theirs: Callable[..., Any], *arguments: Any) -> None:
-            self._is_stopped = True
-            SERVER.interrupt()
-            theirs(*arguments)
-
-        for number in signal.SIGINT, signal.SIGTERM:
-            if callable(theirs := signal.getsignal(number)) and current_thread() is main_thread():
-                signal.signal(number, partial(stop, theirs))
-        yield
-
-    @contextmanager
-    def _building_the_graph(self) -> Iterator[None]:
-        stale = {(own := Products(keys)).folder: own.stale() for keys in self._studies}
-        self.wiring.stale = set().union(*stale.values())
-        self.engine.prepare_graph(() if self.engine.is_touching else self.wiring.stale)
-        yield
-        if not self.engine.is_real:
-            return
-        due, asked = self.engine.due(), self.engine.outputs()
-        for folder, paths in stale.items():
-            # They all go together, so that a folder never mixes two versions of its study.
-            writes = any(path.is_relative_to(folder) for path in due)
-            if writes or any(path.is_relative_to(folder / "estimates") for path in asked):
-                self.engine.remove(paths)
-        SERVER.preload(modules_for(self._studies, set(due.values()), self.engine.is_local))
-
-    @contextmanager
-    def _deleting(self, only_temp: bool = False, dryrun: bool = False) -> Iterator[None]:
-        """Snakemake knows only a product's main file, and no chunk as any job's output."""
-        try:
-            with nullcontext() if only_temp or dryrun else claimed_folder():
-                yield
-                for path in [] if only_temp else self._undeclared():
-                    print(f"{'Would delete' if dryrun else 'Deleting'} {path}", file=sys.stderr)
-                    if not dryrun:
-                        path.unlink()
-        except PmlmcError as error:
+            self.release()
             sys.exit(f"Error: {error}")
 
-    def _undeclared(self) -> list[Path]:
-        outputs = self.engine.outputs()
-        paths = {path for path in self.engine.inputs() if path.is_relative_to(CACHE / "samples")}
-        for own in map(Products, self._studies):
-            mains = (path.relative_to(own.folder) for path in outputs if own.folder in path.parents)
-            paths.update(path for main in mains for path in own.files(str(main)))
-        return sorted(filter(Path.exists, paths - outputs))
+    def release(self) -> None:
+        """Give up the results folder."""
+        if os.environ.pop(RUN_VARIABLE, None) and not self.lock_losses:
+            shutil.rmtree(_SCRATCH, ignore_errors=True)
+        self._held.close()
+
+    def end(self, succeeded: bool) -> None:
+        """End the run from a handler of the Snakefile, unless `pmlmc run` is there to do so."""
+        if not Run.on_begin:
+            with suppress(BrokenPipeError):  # as into `head`
+                self.print_answers() if succeeded else print(self.failure(), file=sys.stderr)
+            self.release()
+
+    def print_answers(self) -> None:
+        print(*map(answers, self.all_keys), sep="\n", flush=True)
+
+    def remove_damaged_files(self) -> list[str]:
+        """If a job met a damaged file, remove all others too, and return what was found."""
+        note = self.folder / "damaged"
+        return [note.read_text("utf-8"), *remove_damaged_files()] if note.exists() else []
+
+    def causes(self) -> list[str]:
+        """Return the first few causes of failure that the jobs or the folder's lock gave."""
+        of_jobs = (path.read_text("utf-8") for path in self.folder.glob("error-*"))
+        return sorted({*map(str, self.lock_losses)} or {*of_jobs})[:_MOST_CAUSES]
+
+    def failure(self) -> str:
+        """Return the causes of a failed run, and what to do next."""
+        lines = [f"Error: {cause}" for cause in self.causes()]
+        return "\n".join([*lines, "Finished work is kept. The same command goes on from here."])

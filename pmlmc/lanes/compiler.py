@@ -16,6 +16,7 @@ import pickle
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -36,8 +37,10 @@ Indices = Annotated[NDArray[np.int32], types.int32[::1]]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so they can do without reference counting (_nrt).
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels allocate nothing, so they can do without reference counting (_nrt). They release the
+# interpreter lock, so that jobs can run as threads.
+_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CACHE_SETTING = threading.RLock()
 
 
 def inlined(function: Function) -> Function:
@@ -55,15 +58,23 @@ def kernel(function: Function) -> Function:
     signature = tuple(_numba_type(parameter.annotation) for parameter in parameters)
     folder = _cache_folder(Path(inspect.getfile(function)))
     if folder is not None:
-        default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            with _one_at_a_time(folder):
+            with _cached_in(folder), _one_at_a_time(folder):
                 return numba.njit(signature, cache=True, **_OPTIONS)(function)
         except (OSError, EOFError, pickle.UnpicklingError):
             shutil.rmtree(folder, ignore_errors=True)  # damaged, or the disk is full
+    return numba.njit(signature, **_OPTIONS)(function)
+
+
+@contextlib.contextmanager
+def _cached_in(folder: Path) -> Iterator[None]:
+    """Point Numba's cache at this folder. The setting is global, so threads take turns."""
+    with _CACHE_SETTING:
+        default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            yield
         finally:
             numba.config.CACHE_DIR = default
-    return numba.njit(signature, **_OPTIONS)(function)
 
 
 @contextlib.contextmanager

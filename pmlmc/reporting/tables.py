@@ -32,7 +32,10 @@ _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
 
 
 def study_tables(
-    problem: Problem, source_of: Callable[[Recording], Source], estimates: dict[str, dict[str, Any]]
+    problem: Problem,
+    source_of: Callable[[Recording], Source],
+    estimates: dict[str, dict[str, Any]],
+    correction_times: Rows,
 ) -> dict[str, Table]:
     """Return every table of a study, by the name of its file.
 
@@ -42,7 +45,7 @@ def study_tables(
     settings, model = problem.study.settings, problem.model
     tables = dict(_estimate_tables(estimates, Wording.of(problem.study))) if estimates else {}
     if settings.comparison and isinstance(model, Darcy):
-        tables |= _comparison_tables(source_of(()), model, settings.comparison)
+        tables |= _comparison_tables(source_of(()), model, settings.comparison, correction_times)
     if sweep := settings.complexity:
         note = (
             "A predicted cost was not run: it is the sample counts that the measured variances ask "
@@ -170,10 +173,10 @@ def _pick(estimate: dict[str, Any], *keys: str) -> dict[str, Any]:
 
 
 def _comparison_tables(
-    source: Source, model: Darcy, settings: ComparisonSettings
+    source: Source, model: Darcy, settings: ComparisonSettings, correction_times: Rows
 ) -> dict[str, Table]:
     """Return the tables of Kim and Sim's experiment, with their published figures."""
-    tables = compare(source, Pressure(model, "h1"), settings)
+    tables = compare(source, Pressure(model, "h1"), settings, correction_times)
     published = tomllib.loads(files(__package__).joinpath("published.toml").read_text("utf-8"))
     for name, rows in tables.items():
         theirs = published[settings.published][name] if settings.published else {}

@@ -11,7 +11,6 @@ from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.series import REPLICATES, Series, Span
 
 _CHUNK_SECONDS = 8.0  # a chunk takes between half of this and all of it
-_PILOT_SHARE = 16  # a pilot run solves the first sixteenth of a chunk
 _CHUNKS_PER_DOUBLING = 64
 _MOST_KEPT = 2**20  # the most samples in a chunk of kept values, to bound its memory
 _SUBSAMPLE_HEAD, _SUBSAMPLE_STRIDE = 400, 8
@@ -88,18 +87,6 @@ def whole_chunks(ensemble: Ensemble, span: Span) -> Iterator[Span]:
             return
         if stop > span.start:
             yield Span(span.series, start, stop)
-
-
-def worthwhile_stop(chunk: Span, needed: int) -> int:
-    """Return where to stop solving a chunk whose samples up to `needed` are wanted now.
-
-    That is after its first sixteenth or at its end, since a later round may want more.
-
-    >>> [worthwhile_stop(Span(Series("random", 1), 0, 6400), needed) for needed in (25, 500)]
-    [400, 6400]
-    """
-    pilot = next_count(chunk.series.stream, chunk.stop // _PILOT_SHARE - 1)
-    return min(pilot, chunk.stop) if needed <= pilot else chunk.stop
 
 
 def pieces(chunk: Span) -> Iterator[Span]:

@@ -53,7 +53,7 @@ def site():
     study = study_of(**SMALL, flow=BUSY, units=UNITS, estimates=goals)
     results = {name: pmlmc.estimate(study, name) for name in goals}
     estimates = {name: result.as_dict() for name, result in results.items()}
-    return study, results, estimates, study_tables(problem_of(study), None, estimates)
+    return study, results, estimates, study_tables(problem_of(study), None, estimates, [])
 
 
 def test_a_quantity_has_one_standard_deviation_everywhere(site):

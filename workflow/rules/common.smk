@@ -1,21 +1,21 @@
-from pmlmc.jobs.engine import JOB_WORDS
-from pmlmc.jobs.listing import STAGES
-from pmlmc.jobs.products import owner_of
+import re
+
+from pmlmc.jobs import cached, outputs, studies
+from pmlmc.jobs.inputs import Inputs
+from pmlmc.jobs.job import job
+from pmlmc.jobs.products import Products
 from pmlmc.jobs.run import Run
 
-RUN = Run.of(workflow, checkpoints, config.get("studies"), BUNDLE)
-WIRING, RESOURCES = RUN.wiring, RUN.resources
-
-
-def job(command):
-    """A job finds its files by its study's keys, so its command line stays short."""
-    launcher = SERVER.launcher().replace("{", "{{").replace("}", "}}")
-    return f"{launcher} {JOB_WORDS} {command}"
+RUN = Run.of(workflow)
+STUDIES = RUN.studies(config)
+STUDIES.checkpoints.append(checkpoints)
+INPUTS = Inputs(RUN, STUDIES)
 
 
 wildcard_constraints:
-    study=r"(?!cache/)[^/]+",
+    study="|".join(map(re.escape, STUDIES.paths)),
     estimate=r"[^/]+",
     key=r"[0-9a-f]+",
+    version=r"[0-9a-f]+",
     level=r"\d+",
     round=r"\d+",

@@ -2,18 +2,17 @@ EIGENPAIRS = "results/cache/eigenpairs/{key}.npz"
 
 
 rule solve_eigenpairs:
-    """The modes of ln k on the bounding box, once for all levels."""
+    """Solve for the modes of ln k on the bounding box, once for all levels."""
+    input:
+        *INPUTS.of(EIGENPAIRS, INPUTS.for_nothing),
     output:
         EIGENPAIRS,
     log:
         "results/cache/logs/eigenpairs/{key}.log",
     localrule: True
     resources:
-        mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
-    params:
-        study=WIRING.study,
-    message:
-        "{params.study}: eigenpairs"
-    shell:
-        job("solve_eigenpairs")
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
+    run:
+        with job("eigenpairs", log):
+            cached.solve_eigenpairs(STUDIES.of(wildcards))

@@ -3,42 +3,37 @@ ESTIMATE = "results/{study}/estimates/{estimate}.json"
 
 
 checkpoint plan_round:
-    """Decide what a run to a tolerance needs next. On one machine, solve that too, to the end."""
+    """Decide which samples a run to a tolerance needs next."""
     input:
-        WIRING.inputs(PLAN, WIRING.last_plan_and_its_chunks),
+        *INPUTS.of(PLAN, INPUTS.for_plan),
     output:
         PLAN,
     log:
         "results/cache/logs/plans/{key}/round{round}.log",
+    priority: 2
     localrule: True
-    threads: RESOURCES.sampling_cores
     resources:
-        mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
-    params:
-        study=WIRING.study,
-        to_finish=WIRING.goals_to_finish,
-    message:
-        "{params.study}: round {wildcards.round} towards a tolerance"
-    shell:
-        job("plan_round {wildcards.key} {wildcards.round} {params.to_finish}")
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
+    run:
+        with job("planning", log):
+            cached.plan_round(STUDIES.of(wildcards), wildcards.key, int(wildcards.round))
 
 
 rule aggregate_estimate:
-    """Merge the chunks into a mean and its errors."""
+    """Merge the chunks into an estimate and its errors."""
     input:
-        WIRING.inputs(ESTIMATE, WIRING.chunks_of_estimate),
+        *INPUTS.of(ESTIMATE, INPUTS.for_estimate),
     output:
         ESTIMATE,
     log:
         "results/{study}/logs/estimate-{estimate}.log",
     localrule: True
     resources:
-        mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
     params:
-        study=WIRING.study,
-    message:
-        "{params.study}: estimate {wildcards.estimate}"
-    shell:
-        job("aggregate_estimate {wildcards.estimate:q}")
+        key=INPUTS.product_key,
+    run:
+        with job("estimates", log):
+            outputs.write(STUDIES.of(wildcards), outputs.estimate_files, wildcards.estimate)

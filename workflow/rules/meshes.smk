@@ -5,26 +5,25 @@ MESH_VTU = "results/{study}/meshes/level{level}.vtu"
 
 rule build_mesh:
     """Generate or import level 1, and order its nodes for elimination."""
+    input:
+        *INPUTS.of(FIRST_MESH, INPUTS.for_nothing),
     output:
         FIRST_MESH,
     log:
         "results/cache/logs/meshes/{key}/level1.log",
     localrule: True
     resources:
-        mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
-    params:
-        study=WIRING.study,
-    message:
-        "{params.study}: the mesh of level 1"
-    shell:
-        job("make_mesh 1")
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
+    run:
+        with job("meshes", log):
+            cached.make_mesh(STUDIES.of(wildcards), 1)
 
 
 rule refine_mesh:
-    """Split the level below at its midpoints."""
+    """Split the cells of the level below at their edges' midpoints."""
     input:
-        WIRING.inputs(FINER_MESH, WIRING.coarser_mesh),
+        *INPUTS.of(FINER_MESH, INPUTS.for_refinement),
     output:
         FINER_MESH,
     log:
@@ -33,31 +32,27 @@ rule refine_mesh:
         level=r"[2-9]|1\d",
     localrule: True
     resources:
-        mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
-    params:
-        study=WIRING.study,
-    message:
-        "{params.study}: the mesh of level {wildcards.level}"
-    shell:
-        job("make_mesh {wildcards.level}")
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
+    run:
+        with job("meshes", log):
+            cached.make_mesh(STUDIES.of(wildcards), int(wildcards.level))
 
 
 rule export_mesh:
-    """In the user's coordinates."""
+    """Write a level's mesh in the user's coordinates."""
     input:
-        WIRING.inputs(MESH_VTU, WIRING.mesh),
+        *INPUTS.of(MESH_VTU, INPUTS.for_mesh_export),
     output:
         MESH_VTU,
     log:
         "results/{study}/logs/mesh-level{level}.log",
     localrule: True
     resources:
-        mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
     params:
-        study=WIRING.study,
-    message:
-        "{params.study}: {output}"
-    shell:
-        job("export_mesh {wildcards.level}")
+        key=INPUTS.product_key,
+    run:
+        with job("meshes", log):
+            outputs.export_mesh(STUDIES.of(wildcards), int(wildcards.level))

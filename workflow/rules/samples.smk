@@ -1,49 +1,60 @@
+CHUNK = "results/cache/samples/{key}/{chunk}.npz"
+TIMINGS = "results/cache/timings/{key}.npz"
 REALISATION = "results/{study}/realisations/level{level}-sample0.vtu"
 
 
 rule sample_chunk:
-    """Solve chunks into results/cache/samples/KEY. The only rule that a cluster is given.
-
-    Its output is a marker, since Snakemake may delete an output that another job has finished.
-    """
+    """Solve a run of samples on one level, and keep their moments."""
     input:
-        WIRING.eigenpairs_and_meshes,
+        *INPUTS.of(CHUNK, INPUTS.for_samples),
     output:
-        "results/cache/jobs/{mode}-{run}/{key}/{chunks}.done",
+        CHUNK,
     log:
-        "results/cache/logs/samples/{key}/{chunks}-{mode}-{run}.log",
+        "results/cache/logs/samples/{key}/{chunk}.log",
     wildcard_constraints:
-        mode="new|again",
-        run=r"[0-9a-f]+",
-        chunks=r"batch\d+|[^/]+/\d+-\d+",
-    threads: RESOURCES.sampling_cores
+        chunk=r"[^/]+/\d+-\d+",
     resources:
-        mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
-    params:
-        study=WIRING.study,
-        chunks=WIRING.chunk_names,
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
     message:
-        "{params.study}: samples {params.chunks}"
-    shell:
-        job("sample_chunk {wildcards.key} {output} {wildcards.mode} {params.chunks}")
+        "samples {wildcards.chunk}"
+    run:
+        with job("samples", log):
+            cached.sample_chunk(STUDIES.of(wildcards), wildcards.chunk)
+
+
+rule time_corrections:
+    """Time MLMC's and PMLMC's correction steps in turn, for the paper's comparison."""
+    input:
+        *INPUTS.of(TIMINGS, INPUTS.for_samples),
+    output:
+        TIMINGS,
+    log:
+        "results/cache/logs/timings/{key}.log",
+    priority: 1
+    localrule: True
+    resources:
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
+    run:
+        with job("samples", log):
+            cached.time_corrections(STUDIES.of(wildcards))
 
 
 rule draw_realisations:
-    """Single samples to look at."""
+    """Solve single samples to look at."""
     input:
-        WIRING.inputs(REALISATION, WIRING.eigenpairs_and_mesh),
+        *INPUTS.of(REALISATION, INPUTS.for_samples),
     output:
         REALISATION,
     log:
         "results/{study}/logs/realisations-level{level}.log",
     localrule: True
     resources:
-        mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
+        mem_mb=INPUTS.megabytes,
+        runtime=INPUTS.minutes,
     params:
-        study=WIRING.study,
-    message:
-        "{params.study}: realisations"
-    shell:
-        job("draw_realisations")
+        key=INPUTS.product_key,
+    run:
+        with job("estimates", log):
+            outputs.write(STUDIES.of(wildcards), outputs.realisation_files)

@@ -15,7 +15,7 @@ _PHYSICS = "format", "seed", "chunk_size", "model", "mesh", "field", "flow"
 
 
 def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
-    """With the study resolved to its defaults, and cut down to one estimate if that is given."""
+    """Return the study with its defaults and the packages' versions, for all or one estimate."""
     settings, parts = study.settings, None
     if estimate:
         goal = settings.estimates[estimate]

@@ -1,0 +1,95 @@
+"""A run's progress: redrawn in place on a terminal, and as a few plain lines elsewhere."""
+
+import time
+from contextlib import suppress
+from typing import TextIO
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from pmlmc.cache.plans import planned_goals
+from pmlmc.cli.wording import duration
+from pmlmc.jobs.run import Run
+
+_FIRST_REMINDER = 30.0  # seconds; the gaps between a long stage's plain lines then double
+_LONGEST_GAP = 1800.0
+
+
+class Progress:
+    """Reads how far a run is from its files: the jobs' stage, the chunks and the plans."""
+
+    def __init__(self, run: Run, screen: TextIO) -> None:
+        self._run, self._screen, self._began = run, screen, time.monotonic()
+        self._stage, self._stages_seen, self._reminder = "starting", {"starting"}, _FIRST_REMINDER
+        self._samples, self._seconds_done, self._done_at = 0, 0.0, 0.0
+        self._goals: dict[str, tuple[str, float]] = {}
+        for keys in run.all_keys:
+            names = {keys.goal(each): name for name, each in keys.study.settings.estimates.items()}
+            prefix = f"{keys.study.name}: " if len(run.all_keys) > 1 else ""
+            for key, goals in planned_goals(keys).items():
+                self._goals[key] = prefix + names.get(key, "complexity"), goals[-1].tolerance or 0
+        console, self._live = Console(file=screen, highlight=False, markup=False, emoji=False), None
+        if screen.isatty() and console.is_interactive:
+            unchanged = {"redirect_stdout": False, "redirect_stderr": False}
+            self._live = Live(console=console, auto_refresh=False, transient=True, **unchanged)  # type: ignore[arg-type]
+            self._live.start()
+
+    def show(self) -> None:
+        """Redraw the terminal. Elsewhere, print a line for a new stage, and rarely within one."""
+        seconds = time.monotonic() - self._began
+        share, figures = self._measure(seconds)
+        goals = [(self._goals[key][0], *self._error(key)) for key in list(self._run.plans)]
+        if self._live:
+            head, rows = Table.grid(padding=(0, 2)), Table.grid(padding=(0, 2))
+            stage = Text(f"{self._stage.capitalize():10}", "bold")
+            head.add_row(stage, ProgressBar(1, share, width=20), figures)
+            for name, error, is_met in goals:
+                rows.add_row(Text(f"  {name}"), Text(error, "green" * is_met))
+            self._live.update(Group(head, rows), refresh=True)
+        elif self._stage not in self._stages_seen:
+            self._stages_seen.add(self._stage)
+            print(f"{self._stage.capitalize()}: {figures}", file=self._screen)
+        elif seconds > self._reminder:
+            self._reminder += min(self._reminder, _LONGEST_GAP)
+            errors = "".join(f"; {name}: {error}" for name, error, _ in goals)
+            print(f"{self._stage.capitalize()}: {figures}{errors}", file=self._screen)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            if self._live:
+                self._live.stop()
+
+    def _measure(self, seconds: float) -> tuple[float, str]:
+        """Update the stage, and return the share of sampling that is done and its figures."""
+        run = self._run
+        for path in filter(lambda path: path.exists(), list(run.ordered)):
+            chunk, self._done_at = run.ordered.pop(path), seconds
+            self._samples += chunk.span.samples
+            self._seconds_done += chunk.seconds
+        left = sum(chunk.seconds for chunk in list(run.ordered.values()))
+        left += sum(max(plan.later_seconds, 0) for plan in list(run.plans.values()) if plan)
+        with suppress(OSError):
+            self._stage = (run.folder / "stage").read_text() or self._stage
+        if self._samples and run.ordered:  # a mesh that is made late is no step back
+            self._stage = "samples"
+        parts = [f"{self._samples:,} samples"] if self._samples else []
+        parts.append(f"{duration(seconds)} so far")
+        if not self._seconds_done:
+            return 0.0, ", ".join(parts)
+        share = self._seconds_done / (self._seconds_done + left)
+        if self._stage == "samples" and (seconds_left := self._done_at / share - seconds) >= 1:
+            parts.append(f"about {duration(seconds_left)} left")
+        return share, ", ".join(parts)
+
+    def _error(self, key: str) -> tuple[str, bool]:
+        """Return a goal's error beside its tolerance, in words, and whether it has been met."""
+        plan, tolerance = self._run.plans[key], self._goals[key][1]
+        if not plan or plan.level is None:
+            return f"tolerance {tolerance:.3g}", False
+        is_met = plan.finished and plan.error is not None and plan.error <= tolerance
+        error = "unknown" if plan.error is None else f"{plan.error:.3g}"
+        verdict = ("met" if is_met else "not met") if plan.finished else f"on level {plan.level}"
+        return f"error {error}, tolerance {tolerance:.3g}, {verdict}", is_met

@@ -1,0 +1,99 @@
+"""The bodies of the rules that fill results/cache."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from pmlmc.cache.archive import write_archive
+from pmlmc.cache.keys import Keys
+from pmlmc.cache.plans import Plan, planned_goals, read_plan, write_plan
+from pmlmc.cache.stored import CachedPreprocessor, NotYetSampled, StoredSource, keys_of, store_chunk
+from pmlmc.estimators.allocation import model_seconds
+from pmlmc.estimators.estimate import errors_of
+from pmlmc.estimators.tolerance import rounds
+from pmlmc.experiments import comparison
+from pmlmc.jobs.job import in_parallel
+from pmlmc.sampling.series import Series, Span
+
+if TYPE_CHECKING:
+    from pmlmc.sampling.sampler import Sampler
+
+_LARGE_MEGABYTES = 1000  # a sampler that needs more is not kept beside others
+
+
+def solve_eigenpairs(keys: Keys) -> None:
+    CachedPreprocessor(keys.study).store_eigenpairs()
+
+
+def make_mesh(keys: Keys, level: int) -> None:
+    CachedPreprocessor(keys.study).store_mesh(level)
+
+
+def sample_chunk(keys: Keys, name: str) -> None:
+    """Solve the chunk of this name, such as `level2-sobol/0-512`, and save its summaries."""
+    chunk = Span.parse(name)
+    with _borrowed_sampler(keys, chunk.series) as sampler, in_parallel():
+        store_chunk(keys, chunk, sampler)
+
+
+def time_corrections(keys: Keys) -> None:
+    """Time MLMC's and PMLMC's correction steps in turn, and save the times."""
+    settings = keys.study.settings.comparison
+    assert settings
+    # Borrowing a sampler loads the kernels, which must not be done in parallel.
+    with _borrowed_sampler(keys, Series("random", 2, True, settings.projection)), in_parallel():
+        rows = comparison.time_corrections(keys.ensemble, settings)
+    write_archive(keys.timings_file, [], {"rows": rows})
+
+
+def plan_round(keys: Keys, goal: str, round_number: int) -> None:
+    """Replay a run to a tolerance as far as the cache allows, and save what it asks for."""
+    if round_number:
+        read_plan(goal, round_number - 1)  # so that a damaged one is found, and made again
+    problem, source, plan, finished = keys.problem, StoredSource(keys), Plan(False, []), True
+    for estimate in planned_goals(keys)[goal]:
+        outcome = None
+        with suppress(NotYetSampled):
+            for outcome in rounds(source, problem.quantity(estimate), problem.request(estimate)):  # noqa: B007
+                pass
+        finished &= bool(outcome and not outcome.following)
+        if outcome:
+            terms, error = outcome.terms, errors_of(outcome.terms)["rmse"]
+            plan = plan._replace(
+                error=error if math.isfinite(error) else None,
+                level=max(terms.counts).level,
+                later_seconds=model_seconds(terms.model, terms.request, outcome.forecast or {})
+                - model_seconds(terms.model, terms.request, outcome.following or {}),
+            )
+    write_plan(goal, round_number, plan._replace(finished=finished, spans=sorted(source.required)))
+
+
+class _SetUp:
+    """One study's samplers, which later jobs of this process reuse, one job at a time."""
+
+    def __init__(self, keys: Keys) -> None:
+        self.study, self.samplers = keys.study, dict[tuple[str, Series], "Sampler"]()
+        # An own model has one process, which two jobs at once could not share.
+        self.problem = keys_of(keys.study).problem if keys.study.own else keys.problem
+
+
+_idle: list[_SetUp] = []
+
+
+@contextmanager
+def _borrowed_sampler(keys: Keys, series: Series) -> Iterator["Sampler"]:
+    """Lend a sampler for the series. Setting one up can take longer than a chunk's samples."""
+    from pmlmc.sampling.sampler import Sampler  # only jobs that sample load Numba
+
+    wanted = keys.samples, series
+    _idle.sort(key=lambda each: (each.study is keys.study, wanted in each.samplers))
+    set_up = _idle.pop() if _idle else _SetUp(keys)
+    if set_up.study is not keys.study:
+        set_up = _SetUp(keys)
+    if wanted not in set_up.samplers:
+        if keys.ensemble.model.megabytes(series.level) > _LARGE_MEGABYTES:
+            set_up.samplers.clear()
+        set_up.samplers[wanted] = Sampler(set_up.problem.ensemble(keys.recording), series)
+    yield set_up.samplers[wanted]
+    _idle.append(set_up)

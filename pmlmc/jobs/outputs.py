@@ -1,0 +1,209 @@
+"""The bodies of the rules that write under results/STUDY. Each gathers one product's files."""
+
+import io
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pmlmc.cache.archive import Archive
+from pmlmc.cache.files import draft_of
+from pmlmc.cache.keys import Keys
+from pmlmc.cache.stored import CachedPreprocessor, StoredSource
+from pmlmc.errors import PmlmcError
+from pmlmc.jobs import products
+from pmlmc.jobs.products import Files, Products, versioned_json
+from pmlmc.jobs.provenance import provenance
+from pmlmc.loading.problems import estimate_from
+from pmlmc.mesh.vtu import write_mesh, write_vtu
+from pmlmc.models.darcy.model import Darcy
+from pmlmc.reporting.summary import summary
+from pmlmc.reporting.table import Table
+from pmlmc.sampling.series import Series
+
+_BRIEF_COLUMNS = "value", "sampling_error", "rmse", "converged"
+
+
+def write(keys: Keys, gather: Callable[..., Files], *arguments: str) -> None:
+    """Write the product whose files one of the functions below gathers."""
+    Products(keys).write(gather(keys, *arguments))
+
+
+def export_mesh(keys: Keys, level: int) -> None:
+    """Write a level's mesh as a VTU file, in the user's coordinates."""
+    mesh = CachedPreprocessor(keys.study).mesh(level)
+    Products(keys).write({products.mesh_name(level): partial(write_mesh, mesh=mesh)})
+
+
+def realisation_files(keys: Keys) -> Files:
+    """Return a VTU file of the conductivity and the pressure for each of the first samples."""
+    from pmlmc.sampling.sampler import Sampler  # only jobs that sample load Numba
+
+    wanted, model = keys.study.settings.realisations, keys.problem.model
+    assert wanted and isinstance(model, Darcy)
+    mesh, fields = model.element(wanted.level).carrier, model.conductivity.sampler([wanted.level])
+    sampler = Sampler(keys.ensemble, Series("random", wanted.level))
+
+    def write(sample: int, path: Path) -> None:
+        conductivity = fields(sampler.normals(sample, 1))[0][0, :, 0].copy()
+        pressure = sampler.outputs(sample, 1)["fine"][0, : len(mesh.points), 0]
+        write_vtu(path, mesh, {"pressure": pressure}, {"conductivity": conductivity})
+
+    names = (products.realisation_name(wanted.level, sample) for sample in range(wanted.count))
+    return {name: partial(write, sample) for sample, name in enumerate(names)}
+
+
+def estimate_files(keys: Keys, name: str) -> Files:
+    """Merge an estimate's chunks, and return its JSON file and, for a field, its VTU file.
+
+    Every round is replayed, so an unfinished run cannot be mistaken for a finished one.
+    """
+    from pmlmc.reporting.fields import write_field
+
+    goal = keys.study.settings.estimates[name]
+    estimate = estimate_from(StoredSource(keys.of(goal)), keys.problem, goal)
+    content = estimate.as_dict() | {"provenance": provenance(keys.study, name)}
+    files: Files = {products.estimate_name(name): versioned_json(content)}
+    if estimate.mean is not None:
+        files[products.estimate_name(name, "vtu")] = partial(write_field, estimate=estimate)
+    return files
+
+
+def table_files(keys: Keys) -> Files:
+    """Return all of a study's tables as JSON, CSV and LaTeX, and its provenance."""
+    from pmlmc.reporting.tables import study_tables
+
+    times = Archive(keys.timings_file).facts["rows"] if keys.study.settings.comparison else []
+    tables = study_tables(
+        keys.problem, lambda each: StoredSource(Keys(keys.problem, each)), _estimates(keys), times
+    )
+    content = {"tables": {name: asdict(table) for name, table in tables.items()}}
+    files: Files = {products.TABLES: versioned_json(content)}
+    for name, table in tables.items():
+        files |= _reported(f"tables/{name}.csv", table.as_csv(), f"{table.title}. {table.note}")
+        files[f"tables/{name}.tex"] = table.as_latex()
+    return files | {"provenance.json": versioned_json(provenance(keys.study))}
+
+
+def figure_files(keys: Keys) -> Files:
+    """Return all of a study's figures as PNG and PDF, and its maps as GeoTIFF."""
+    from pmlmc.reporting.figures import study_figures
+    from pmlmc.reporting.geotiff import geotiff_writers
+
+    folder, estimates = Products(keys).folder, _estimates(keys)
+    fields = {
+        name: _read_field(folder / products.estimate_name(name, "vtu"))
+        for name, estimate in estimates.items()
+        if estimate["norm"]
+    }
+    wanted = keys.study.settings.realisations
+    sample = _read_field(folder / products.realisation_name(wanted.level)) if wanted else None
+    pictures = list(study_figures(keys.problem, _tables(keys), estimates, fields, sample))
+    titles = {picture.name: picture.title for picture in pictures}
+    files: Files = {products.FIGURES: versioned_json({"titles": titles})}
+    for name, title, draw in pictures:
+        png, files[f"figures/{name}.pdf"] = _png_and_pdf(draw)
+        files |= _reported(f"figures/{name}.png", png, title)
+    return files | geotiff_writers(keys.problem, estimates, fields, sample)
+
+
+def report_files(keys: Keys) -> Files:
+    """Return the page that holds all of a study's tables and figures."""
+    from pmlmc.reporting.report import report_page
+
+    own = Products(keys)
+    pictures = {
+        name: (title, (own.folder / "figures" / f"{name}.png").read_bytes())
+        for name, title in own.read(products.FIGURES)["titles"].items()
+    }
+    page = report_page(keys.study, _tables(keys), pictures, _warnings(keys), provenance(keys.study))
+    return {products.REPORT: page}
+
+
+def remake_file(keys: Keys, name: str) -> None:
+    """Write one file of a product again, such as a single table, and leave the rest alone."""
+    gather: dict[str, Callable[[Keys], Files]] = {
+        "estimates": partial(estimate_files, name=Path(name).stem),
+        "realisations": realisation_files,
+        "figures": figure_files,
+        "tables": table_files,
+    }
+    files, path = gather[Path(products.main_file(name)).parent.name](keys), Products(keys).folder
+    if name not in files:
+        raise PmlmcError(f"{path / name}: the study gives no such file")
+    with draft_of(path / name) as draft:
+        products.write_content(draft, files[name])
+
+
+def answers(keys: Keys) -> str:
+    """Return a study's current results in words, however far its run went."""
+    own, names = Products(keys), keys.study.settings.estimates
+    stale = own.stale()
+
+    def is_current(main: str) -> bool:
+        return (own.folder / main).exists() and own.folder / main not in stale
+
+    mains = {name: products.estimate_name(name) for name in names}
+    if all(map(is_current, [products.TABLES, *mains.values()])):
+        lines = [summary(_tables(keys), _warnings(keys))]
+    else:
+        done = {name: own.read(main) for name, main in mains.items() if is_current(main)}
+        rows = [{"estimate": name} | {c: done[name][c] for c in _BRIEF_COLUMNS} for name in done]
+        warnings = dict.fromkeys(text for each in done.values() for text in each["warnings"])
+        lines = [Table.of("", "", rows).as_text()] if rows else []
+        lines += [f"  Warning: {text}" for text in warnings]
+    if is_current(products.REPORT):
+        lines.append(f"  Report: {own.folder / products.REPORT}")
+    elif stale:
+        lines.append(f"  {own.folder} still holds results from before the study changed.")
+    return "\n".join([f"\n{keys.study.name}\n", *lines]) if lines else f"{keys.study.name}: done."
+
+
+def _read_field(path: Path) -> Any:
+    """Return the points, cells and arrays of a VTU file that an earlier job wrote."""
+    import meshio
+
+    from pmlmc.reporting.figures import FieldData
+
+    mesh = meshio.vtu.read(path)
+    of_cells = {name: data[0] for name, data in mesh.cell_data.items()}
+    return FieldData(mesh.points, mesh.cells[0].data, mesh.point_data | of_cells)
+
+
+def _png_and_pdf(draw: Callable[[], Any]) -> tuple[bytes, bytes]:
+    """Draw a figure in the project's style, and return it in both formats."""
+    import matplotlib
+
+    from pmlmc.reporting.canvas import STYLE
+
+    with matplotlib.rc_context(STYLE):
+        figure = draw()
+        # The default compression takes twice as long, for files a little smaller.
+        figure.savefig(png := io.BytesIO(), format="png", pil_kwargs={"compress_level": 3})
+        figure.savefig(pdf := io.BytesIO(), format="pdf")
+    return png.getvalue(), pdf.getvalue()
+
+
+def _reported(name: str, content: str | bytes, caption: str) -> Files:
+    """Return a file, with a copy and a caption in the folder that `snakemake --report` shows."""
+    return {name: content, f".report/{name}": content, f".report/{name}.txt": caption}
+
+
+def _estimates(keys: Keys) -> dict[str, dict[str, Any]]:
+    own = Products(keys)
+    return {name: own.read(products.estimate_name(name)) for name in keys.study.settings.estimates}
+
+
+def _tables(keys: Keys) -> dict[str, Table]:
+    stored = Products(keys).read(products.TABLES)["tables"]
+    return {name: Table(**table) for name, table in stored.items()}
+
+
+def _warnings(keys: Keys) -> list[str]:
+    """Return each warning once, after the names of the estimates that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for name, estimate in _estimates(keys).items():
+        for warning in estimate["warnings"]:
+            concerned.setdefault(warning, []).append(name)
+    return [f"{', '.join(names)}: {text}" for text, names in concerned.items()]

@@ -1,1 +1,0 @@
-"""What goes into the files under results/STUDY: a module for each rule that writes some."""

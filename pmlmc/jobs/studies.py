@@ -1,0 +1,128 @@
+"""The studies of one Snakefile, frozen so that an edit during a run cannot reach its jobs.
+
+As the main workflow, pmlmc reads them with the Snakefile, and freezes them when the run starts.
+As a module it cannot, since its host may have yet to make them. The checkpoint `read_study` then
+does both.
+"""
+
+import sys
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from pmlmc.cache.archive import Archive, write_archive
+from pmlmc.cache.keys import CACHE, Keys, key_of
+from pmlmc.cache.plans import planned_goals
+from pmlmc.cache.stored import keys_of
+from pmlmc.errors import PmlmcError
+from pmlmc.jobs.job import run_folder
+from pmlmc.loading.load import read_study
+from pmlmc.study.document import Document
+from pmlmc.study.study import Study
+from pmlmc.version import __version__
+
+MODULE_STUDIES = CACHE / "studies"
+_FILE_KEYS = "file", "files", "measurements", "python"
+
+
+def is_job_process() -> bool:
+    """Return whether Snakemake started this process to run one job, as on a cluster's node."""
+    return "--target-jobs" in sys.argv
+
+
+class Studies:
+    """Gives the `Keys` of a study by its name, or by the key of one of its cache files."""
+
+    def __init__(self, paths: dict[str, Path], is_module: bool) -> None:
+        self.paths, self.is_module = paths, is_module
+        self.by_name: dict[str, Keys] = {}
+        self.by_key: dict[str, Keys] = {}
+        self.checkpoints: list[Any] = []  # from each reading of the Snakefile
+
+    def __getitem__(self, name: str) -> Keys:
+        if name not in self.by_name:
+            keys = self.by_name[name] = keys_of(self._load(name))
+            self.by_key |= {} if keys.study.own else {keys.eigenpairs: keys, keys.mesh: keys}
+            self.by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
+            self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
+            self.by_key |= {keys.timings: keys} if keys.study.settings.comparison else {}
+        return self.by_name[name]
+
+    def of(self, wildcards: Any) -> Keys:
+        """Return the keys of the study that a job belongs to."""
+        if not (key := wildcards.get("key")):
+            return self[wildcards.study]
+        for name in self.paths if is_job_process() else ():
+            with suppress(PmlmcError):  # a host may not have made this one yet
+                if key not in self.by_key:
+                    self[name]
+        if key not in self.by_key:
+            raise PmlmcError("the study has changed since this job was submitted")
+        return self.by_key[key]
+
+    def wait_for(self, checkpoint: str, **wildcards: Any) -> None:
+        """Interrupt an input function until this checkpoint's job is done."""
+        known = next(each for each in self.checkpoints if hasattr(each, checkpoint))
+        getattr(known, checkpoint).get(**wildcards)
+
+    def _load(self, name: str) -> Study:
+        """Return the frozen study where there is one for this process, or else read its file."""
+        folder = MODULE_STUDIES if self.is_module else run_folder()
+        if self.is_module and not is_job_process():
+            self.wait_for("read_study", study=name)
+        elif not (is_job_process() and folder and frozen_file(folder, name).exists()):
+            return read_study(self.paths[name])
+        assert folder
+        return Study.model_validate_json(Archive(frozen_file(folder, name)).facts["study"])
+
+
+def frozen_file(folder: Path, name: str) -> Path:
+    return folder / f"{name}.npz"
+
+
+def freeze(study: Study, folder: Path) -> None:
+    """Save the study, with all that its files said, where `Studies` looks for it."""
+    write_archive(frozen_file(folder, study.name), [], {"study": study.model_dump_json()})
+
+
+def freeze_for_module(path: Path) -> None:
+    """Read a module's study, show its notices, and freeze it."""
+    study = read_study(path)
+    for notice in study.notices:
+        print(f"Notice: {notice}", file=sys.stderr)
+    freeze(study, MODULE_STUDIES)
+
+
+def source_files(path: Path) -> list[Path]:
+    """Return a study file and the files that it names, which need not exist yet."""
+    with suppress(PmlmcError):  # the job that reads the study says what is wrong
+        return [
+            path,
+            *(path.parent / Path(name).expanduser() for name in _names(Document(path).data)),
+        ]
+    return [path]
+
+
+def _names(value: Any, key: str = "") -> list[str]:
+    """Return the names of files within a part of a study, as they are written there."""
+    if isinstance(value, dict) and key != "options":
+        return [name for inner in value for name in _names(value[inner], inner)]
+    if isinstance(value, list):
+        return [name for item in value for name in _names(item, key)]
+    if isinstance(value, str) and key in _FILE_KEYS:
+        return [value.rpartition(":")[0] if key == "python" else value]
+    return []
+
+
+def content_key(path: Path) -> str:
+    """Return a key of all that a study says now, or "" if it cannot be read yet."""
+    with suppress(PmlmcError, OSError):
+        dates = tuple(each.stat().st_mtime_ns for each in source_files(path))
+        return "" if is_job_process() else _content_key(path, dates)
+    return ""
+
+
+@lru_cache
+def _content_key(path: Path, dates: tuple[int, ...]) -> str:
+    return key_of(read_study(path).model_dump_json(), __version__)

@@ -1,0 +1,42 @@
+MARKER = "results/{study}/.receipts/{version}.checked"
+
+
+rule remove_stale_results:
+    """Remove every result that the study no longer gives. The marker is named by its key."""
+    input:
+        *INPUTS.of(MARKER, INPUTS.for_removal),
+    output:
+        touch(MARKER),
+    log:
+        "results/cache/logs/studies/{study}/{version}.log",
+    localrule: True
+    run:
+        with job("starting", log):
+            Products(STUDIES.of(wildcards)).remove_stale()
+
+
+# In a module, the host's own rules may make a study and the files that it names.
+if STUDIES.is_module:
+
+    checkpoint find_study:
+        """Wait for the study file, which says what other files there are to wait for."""
+        input:
+            lambda wildcards: str(STUDIES.paths[wildcards.study]),
+        output:
+            touch("results/cache/studies/{study}.found"),
+        localrule: True
+
+    checkpoint read_study:
+        """Check the study and its files, and freeze what they say for the later jobs."""
+        input:
+            INPUTS.study_files,
+        output:
+            "results/cache/studies/{study}.npz",
+        log:
+            "results/cache/logs/studies/{study}.log",
+        localrule: True
+        params:
+            key=lambda wildcards: studies.content_key(STUDIES.paths[wildcards.study]),
+        run:
+            with job("starting", log):
+                studies.freeze_for_module(STUDIES.paths[wildcards.study])
