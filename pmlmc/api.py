@@ -7,8 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.estimators.estimate import Estimate
-from pmlmc.loading.load import read_study
-from pmlmc.loading.problems import estimate_from, problem_of
+from pmlmc.loading.load import estimate_from, problem_of, read_study
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.study import Study
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import yaml
 
 import pmlmc
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "config" / "data"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.planned_samples import fixed_spans
+from pmlmc.loading.problem import fixed_spans
 from pmlmc.sampling.chunks import joined, next_count, pieces, span_pieces, whole_chunks
 from pmlmc.sampling.series import Series, Span
 

@@ -11,7 +11,7 @@ from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import CACHE, Keys, plan_file
 from pmlmc.cache.plans import planned_goals, sound_plans
 from pmlmc.cache.stored import keys_of
-from pmlmc.loading.planned_samples import fixed_spans
+from pmlmc.loading.problem import fixed_spans
 from pmlmc.study.study import Study
 
 _STAGES = "eigenpairs", "meshes", "samples", "plans", "timings"

@@ -14,7 +14,7 @@ from pmlmc.cache.keys import Keys, SharedKeys
 from pmlmc.cache.streams import check_streams
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import eigenproblem_of
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.solver_choice import stored_order

@@ -9,9 +9,8 @@ from pmlmc.cache.keys import Keys
 from pmlmc.cli.forecast import forecasts
 from pmlmc.cli.wording import duration
 from pmlmc.jobs.listing import study_paths
-from pmlmc.loading.load import read_study
+from pmlmc.loading.load import problem_of, read_study
 from pmlmc.loading.problem import Problem
-from pmlmc.loading.problems import problem_of
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.series import Series
 from pmlmc.study.requests import EstimateSettings

@@ -17,7 +17,7 @@ from pmlmc.jobs import products
 from pmlmc.jobs.products import Products
 from pmlmc.jobs.run import Run
 from pmlmc.jobs.studies import MODULE_STUDIES, Studies, frozen_file, is_job_process, source_files
-from pmlmc.loading.planned_samples import given_spans, table_spans
+from pmlmc.loading.problem import given_spans, table_spans
 from pmlmc.sampling.series import Span
 
 _SLOWDOWN = 5  # a node may be this much slower than the cost model
@@ -139,7 +139,9 @@ class Inputs:
     def for_removal(self, keys: Keys, wildcards: Wildcards) -> Needs:
         if self._studies.is_module:
             return [frozen_file(MODULE_STUDIES, wildcards.study)]
-        return [path for path in source_files(self._studies.paths[wildcards.study]) if path.exists()]
+        return [
+            path for path in source_files(self._studies.paths[wildcards.study]) if path.exists()
+        ]
 
     def _for_stage(self, stage: str, name: str, wildcards: Wildcards) -> Needs:
         """List the earlier stages' products too: Snakemake makes no file that nothing asks for."""

@@ -15,7 +15,7 @@ from pmlmc.errors import PmlmcError
 from pmlmc.jobs import products
 from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
-from pmlmc.loading.problems import estimate_from
+from pmlmc.loading.load import estimate_from
 from pmlmc.mesh.vtu import write_mesh, write_vtu
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting.summary import summary

@@ -7,8 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
-from pmlmc.loading.planned_samples import fixed_spans
-from pmlmc.loading.problem import Problem
+from pmlmc.loading.problem import Problem, fixed_spans
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.elements import ELEMENTS

@@ -1,7 +1,8 @@
-"""Reading a study and the files that it names."""
+"""From a study file to a checked study, its problem, and its estimates."""
 
 from pathlib import Path
 
+from pmlmc.estimators.estimate import Estimate, run, summarise
 from pmlmc.loading import checks
 from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyProblem
@@ -9,12 +10,15 @@ from pmlmc.loading.domain import read_domain
 from pmlmc.loading.field import check_field, eigenproblem_of, with_mesh_box
 from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
+from pmlmc.loading.problem import Problem
 from pmlmc.loading.site import with_site
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.readers.measurement import Measurement
+from pmlmc.sampling.source import Source
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
 from pmlmc.study.flow import Boundary
+from pmlmc.study.requests import EstimateSettings
 from pmlmc.study.settings import Settings, parse_settings
 from pmlmc.study.study import Study
 
@@ -74,3 +78,27 @@ def _with_defaults(settings: Settings, domain: Domain) -> Settings:
         sides = {"left": Boundary(pressure=1), "right": Boundary(pressure=0)}
         flow = flow.model_copy(update={"boundaries": sides})
     return settings.model_copy(update={"field": field, "flow": flow})
+
+
+def problem_of(study: Study, preprocessor: Preprocessor | None = None) -> Problem:
+    """Return a study's problem.
+
+    The `preprocessor` supplies the built-in model's meshes and eigenpairs, as from the cache.
+    Without one, they are computed when they are first needed.
+    """
+    return OwnProblem(study) if study.own else DarcyProblem(study, preprocessor)
+
+
+def estimate_from(source: Source, problem: Problem, goal: EstimateSettings) -> Estimate:
+    """Compute a goal's estimate from a source of samples, running to its tolerance if it has one.
+
+    The source must be of `problem.ensemble(problem.recording(goal))`. An own model's process is
+    closed afterwards.
+    """
+    try:
+        outcome = run(source, problem.quantity(goal), problem.request(goal))
+        estimate = summarise(outcome, tuple(problem.foreseeable(goal)))
+        return problem.with_extras(estimate, source, outcome.terms, goal)
+    finally:
+        if isinstance(problem, OwnProblem):
+            problem.model.process.close()

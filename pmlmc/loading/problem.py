@@ -6,13 +6,17 @@ from functools import cache
 from typing import Any, TypeAlias
 
 from pmlmc.estimators.estimate import Estimate
-from pmlmc.estimators.methods import Request, Statistic
+from pmlmc.estimators.methods import Request, Statistic, all_spans, given_counts
 from pmlmc.estimators.terms import Terms
+from pmlmc.experiments.comparison import comparison_spans
+from pmlmc.experiments.theory import theory_request
 from pmlmc.sampling.derived import IndicatorField, KeptEntry, KeptScalars, WithIndicator
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
+from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
 from pmlmc.study.requests import EstimateSettings, Goal
+from pmlmc.study.settings import Settings
 from pmlmc.study.study import Study
 
 # A recording names what is stored of each sample, and is part of the samples' cache key. The empty
@@ -135,3 +139,23 @@ class Problem(ABC):
         side, threshold = goal.measure
         assert isinstance(field, Field)
         return WithIndicator(field, threshold, above=side == "above")
+
+
+def given_spans(request: Request) -> list[Span]:
+    """Return the ranges of samples that a request's counts give, or none for a tolerance."""
+    return all_spans(request, given_counts(request)) if request.samples else []
+
+
+def table_spans(settings: Settings) -> list[Span]:
+    """Return the ranges of samples that the `comparison` and `theory` tables need."""
+    spans = comparison_spans(settings.comparison) if settings.comparison else []
+    return spans + (given_spans(theory_request(settings.theory)) if settings.theory else [])
+
+
+def fixed_spans(problem: Problem) -> dict[Recording, list[Span]]:
+    """Return, for each recording, the ranges of samples that are known before the run."""
+    spans = {recording: set[Span]() for recording in problem.recordings()}
+    spans[()].update(table_spans(problem.study.settings))
+    for goal in problem.study.settings.estimates.values():
+        spans[problem.recording(goal)].update(given_spans(problem.request(goal)))
+    return {recording: sorted(own) for recording, own in spans.items()}

@@ -3,7 +3,7 @@
 import statistics
 
 from pmlmc.experiments.comparison import time_corrections
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 from tests.benchmarks.timing import print_table
 from tests.studies import example
 

@@ -12,7 +12,7 @@ import numpy as np
 from pmlmc.estimators import estimate as estimates
 from pmlmc.estimators.methods import Request, Term, given_counts
 from pmlmc.estimators.terms import Terms
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.quantities.pressure import PressureAt
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import Goal

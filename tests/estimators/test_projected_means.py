@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmlmc.estimators.estimate import run, summarise
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.sampling.source import LiveSource
 from tests import oracles

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import pmlmc
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 from pmlmc.sampling.series import Series
 from pmlmc.study.study import Study
 from tests.own.models import LOG_DEVIATION, MEAN, SERIES, estimate_own, series_with, write_own

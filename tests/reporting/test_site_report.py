@@ -8,7 +8,7 @@ import pytest
 import rasterio
 
 import pmlmc
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 from pmlmc.reporting.answers import in_words
 from pmlmc.reporting.figures import FieldData, study_figures
 from pmlmc.reporting.geotiff import Raster, geotiff_writers

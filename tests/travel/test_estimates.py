@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.travel.model import Travel
 from pmlmc.models.darcy.travel.paths import path_lines
 from pmlmc.sampling.model import Ensemble

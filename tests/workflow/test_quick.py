@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pmlmc.jobs.listing import STAGES
-from pmlmc.loading.problems import problem_of
+from pmlmc.loading.load import problem_of
 from tests import oracles
 from tests.studies import DATA, ROOT, aquifer, example, write_study
 from tests.workflow.runs import clean_numbers, numbers, pmlmc
