@@ -4,7 +4,11 @@ from pmlmc.jobs.listing import BUNDLE, STAGES
 configfile: str(BUNDLE / "config" / "config.yaml")
 
 
-include: "workflow/rules/common.smk"
+# A module takes its rules from the installed package, which they must match, whatever its URL.
+RULES = "workflow/rules" if config.get("main_workflow") else BUNDLE / "workflow" / "rules"
+
+
+include: f"{RULES}/common.smk"
 
 
 rule all:
@@ -25,12 +29,12 @@ for stage in [*STAGES, "cached_meshes", "cached_samples", "current_results"]:
         localrule: True
 
 
-include: "workflow/rules/studies.smk"
-include: "workflow/rules/eigenpairs.smk"
-include: "workflow/rules/meshes.smk"
-include: "workflow/rules/samples.smk"
-include: "workflow/rules/estimates.smk"
-include: "workflow/rules/results.smk"
+include: f"{RULES}/studies.smk"
+include: f"{RULES}/eigenpairs.smk"
+include: f"{RULES}/meshes.smk"
+include: f"{RULES}/samples.smk"
+include: f"{RULES}/estimates.smk"
+include: f"{RULES}/results.smk"
 
 
 onstart:

@@ -73,7 +73,8 @@ class Progress:
         left += sum(max(plan.later_seconds, 0) for plan in list(run.plans.values()) if plan)
         with suppress(OSError):
             self._stage = (run.folder / "stage").read_text() or self._stage
-        if self._samples and run.ordered:  # a mesh that is made late is no step back
+        # Rounds are part of sampling, and a mesh that is made late is no step back.
+        if self._stage == "planning" or (self._samples and run.ordered):
             self._stage = "samples"
         parts = [f"{self._samples:,} samples"] if self._samples else []
         parts.append(f"{duration(seconds)} so far")

@@ -26,8 +26,8 @@ def solve_eigenpairs(keys: Keys) -> None:
     CachedPreprocessor(keys.study).store_eigenpairs()
 
 
-def make_mesh(keys: Keys, level: int) -> None:
-    CachedPreprocessor(keys.study).store_mesh(level)
+def make_mesh(keys: Keys, level: str) -> None:
+    CachedPreprocessor(keys.study).store_mesh(int(level))
 
 
 def sample_chunk(keys: Keys, name: str) -> None:
@@ -47,9 +47,9 @@ def time_corrections(keys: Keys) -> None:
     write_archive(keys.timings_file, [], {"rows": rows})
 
 
-def plan_round(keys: Keys, goal: str, round_number: int) -> None:
+def plan_round(keys: Keys, goal: str, round_name: str) -> None:
     """Replay a run to a tolerance as far as the cache allows, and save what it asks for."""
-    if round_number:
+    if round_number := int(round_name):
         read_plan(goal, round_number - 1)  # so that a damaged one is found, and made again
     problem, source, plan, finished = keys.problem, StoredSource(keys), Plan(False, []), True
     for estimate in planned_goals(keys)[goal]:

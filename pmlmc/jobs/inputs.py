@@ -96,7 +96,8 @@ class Inputs:
     def study_files(self, wildcards: Wildcards) -> list[str]:
         """List a module's study file and the files that it names, once the first exists."""
         self._studies.wait_for("find_study", study=wildcards.study)
-        return list(map(str, source_files(self._studies.paths[wildcards.study])))
+        files = source_files(self._studies.paths[wildcards.study])
+        return [str(MODULE_STUDIES / f"{wildcards.study}.found"), *map(str, files)]
 
     def for_nothing(self, keys: Keys, wildcards: Wildcards) -> Needs:
         return []

@@ -6,7 +6,7 @@ import threading
 import time
 import traceback
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
@@ -30,16 +30,15 @@ def run_folder() -> Path | None:
     return Path(os.environ[RUN_VARIABLE]) if RUN_VARIABLE in os.environ else None
 
 
-@contextmanager
-def job(stage: str, log: list[str]) -> Iterator[None]:
-    """Run a rule's body, and record its stage, its CPU time and the cause of any failure."""
+def run_job(stage: str, log: list[str], function: Callable[..., None], *arguments: object) -> None:
+    """Call a rule's function, and record its stage, its CPU time and the cause of any failure."""
     began = time.thread_time()
     _record("stage", stage)
     try:
         # Samples lie at their keys, so a sample job that outlives its run can do no harm.
         with nullcontext() if stage == "samples" else as_job(has_run=bool(run_folder())), _TURN:
             _use_one_blas_thread()
-            yield
+            function(*arguments)
     except Exception as error:  # noqa: BLE001 (it is reported in full)
         cause = str(error)
         if isinstance(error, Damaged):

@@ -30,9 +30,13 @@ def write(keys: Keys, gather: Callable[..., Files], *arguments: str) -> None:
     Products(keys).write(gather(keys, *arguments))
 
 
-def export_mesh(keys: Keys, level: int) -> None:
+def remove_stale(keys: Keys) -> None:
+    Products(keys).remove_stale()
+
+
+def export_mesh(keys: Keys, level: str) -> None:
     """Write a level's mesh as a VTU file, in the user's coordinates."""
-    mesh = CachedPreprocessor(keys.study).mesh(level)
+    mesh = CachedPreprocessor(keys.study).mesh(int(level))
     Products(keys).write({products.mesh_name(level): partial(write_mesh, mesh=mesh)})
 
 

@@ -39,6 +39,7 @@ class Studies:
         self.by_name: dict[str, Keys] = {}
         self.by_key: dict[str, Keys] = {}
         self.checkpoints: list[Any] = []  # from each reading of the Snakefile
+        self._dates = {name: _date(frozen_file(MODULE_STUDIES, name)) for name in paths}
 
     def __getitem__(self, name: str) -> Keys:
         if name not in self.by_name:
@@ -58,7 +59,7 @@ class Studies:
                 if key not in self.by_key:
                     self[name]
         if key not in self.by_key:
-            raise PmlmcError("the study has changed since this job was submitted")
+            sys.exit("Error: the study has changed since this job was submitted")
         return self.by_key[key]
 
     def wait_for(self, checkpoint: str, **wildcards: Any) -> None:
@@ -68,13 +69,30 @@ class Studies:
 
     def _load(self, name: str) -> Study:
         """Return the frozen study where there is one for this process, or else read its file."""
-        folder = MODULE_STUDIES if self.is_module else run_folder()
-        if self.is_module and not is_job_process():
-            self.wait_for("read_study", study=name)
-        elif not (is_job_process() and folder and frozen_file(folder, name).exists()):
-            return read_study(self.paths[name])
-        assert folder
-        return Study.model_validate_json(Archive(frozen_file(folder, name)).facts["study"])
+        path, folder = self.paths[name], MODULE_STUDIES if self.is_module else run_folder()
+        if is_job_process() or not self.is_module:
+            is_frozen = is_job_process() and folder and frozen_file(folder, name).exists()
+            return _thaw(frozen_file(folder, name)) if folder and is_frozen else read_study(path)
+        self.wait_for("read_study", study=name)
+        study = _thaw(frozen := frozen_file(MODULE_STUDIES, name))
+        if self._dates[name] == _date(frozen) and content_key(path) != _key_of(study):
+            sys.exit(
+                f"Error: {path} has changed or cannot be read, but Snakemake saw no reason to read "
+                f"it again; check it with `pmlmc check`, and delete {frozen} and results/{name}"
+            )
+        return study
+
+
+def _thaw(path: Path) -> Study:
+    return Study.model_validate_json(Archive(path).facts["study"])
+
+
+def _date(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
+
+
+def _key_of(study: Study) -> str:
+    return key_of(study.model_dump_json(), __version__)
 
 
 def frozen_file(folder: Path, name: str) -> Path:
@@ -117,12 +135,11 @@ def _names(value: Any, key: str = "") -> list[str]:
 
 def content_key(path: Path) -> str:
     """Return a key of all that a study says now, or "" if it cannot be read yet."""
-    with suppress(PmlmcError, OSError):
-        dates = tuple(each.stat().st_mtime_ns for each in source_files(path))
-        return "" if is_job_process() else _content_key(path, dates)
+    with suppress(PmlmcError):
+        return "" if is_job_process() else _content_key(path, tuple(map(_date, source_files(path))))
     return ""
 
 
 @lru_cache
-def _content_key(path: Path, dates: tuple[int, ...]) -> str:
-    return key_of(read_study(path).model_dump_json(), __version__)
+def _content_key(path: Path, dates: tuple[int | None, ...]) -> str:
+    return _key_of(read_study(path))

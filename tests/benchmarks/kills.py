@@ -11,7 +11,6 @@ import signal
 import tempfile
 import time
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -111,7 +110,5 @@ def _products(folder):
 
 
 def _last_job(folder):
-    with suppress(IndexError):
-        message = (folder / LOG).read_text().rsplit(": study: ", 1)[1]
-        return next(word for word in message.split() if word != "the").split("/")[-1]
-    return "start"
+    stages = [path.read_text() for path in folder.glob("results/cache/jobs/*/stage")]
+    return "".join(stages) or "starting or ending"

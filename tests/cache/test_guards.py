@@ -10,13 +10,19 @@ import pytest
 from pmlmc import PmlmcError
 from pmlmc.cache import files, lock, streams
 from pmlmc.cache.catalogue import Catalogue
-from pmlmc.cache.stored import keys_of, store_chunk
+from pmlmc.cache.stored import keys_of
+from pmlmc.cache.stored import store_chunk as store_with
 from pmlmc.sampling import streams as drawing
+from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series, Span
 from tests.studies import study_of
 from tests.workflow.runs import SMALL
 
 RANDOM = Series("random", 1)
+
+
+def store_chunk(keys, chunk):
+    store_with(keys, chunk, Sampler(keys.ensemble, chunk.series))
 
 
 @pytest.fixture(autouse=True)
@@ -62,7 +68,7 @@ def test_new_chunks_go_round_a_finished_one():
     keys = keys_of(study_of(**SMALL))
     store_chunk(keys, Span(RANDOM, 50, 100))
     chunks = Catalogue(keys).order(keys, [Span(RANDOM, 0, 200)])
-    assert [chunk[1:] for chunk in chunks] == [(0, 50), (50, 100), (100, 200)]
+    assert [chunk.span[1:] for chunk in chunks] == [(0, 50), (50, 100), (100, 200)]
 
 
 def test_a_dead_runs_lease_is_waited_out_and_only_fresh_foreign_drafts_stay(monkeypatch):

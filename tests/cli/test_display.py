@@ -2,8 +2,9 @@ import os
 import pty
 import subprocess
 
+from pmlmc.sampling.series import Span
 from tests.studies import write_study
-from tests.workflow.runs import PMLMC, SMALL, numbers
+from tests.workflow.runs import PMLMC, SMALL, finished_chunks, numbers
 
 
 def test_a_terminal_shows_each_error_against_its_tolerance(tmp_path):
@@ -24,7 +25,9 @@ def test_a_terminal_shows_each_error_against_its_tolerance(tmp_path):
             pass
     assert run.wait() == 0, shown.decode()
     (estimate,) = numbers(tmp_path).values()
-    samples = sum(level["samples"] for level in estimate["levels"])
+    samples = sum(
+        Span.parse(f"level1-random/{path.stem}").samples for path in finished_chunks(tmp_path)
+    )
     assert f"k-eff  error {estimate['rmse']:.3g}, tolerance 0.05, met" in shown.decode()
     assert f"{samples:,} samples" in shown.decode()
     assert b"jobid" not in shown

@@ -2,16 +2,19 @@
 
 import atexit
 import os
+import runpy
 import sys
 import traceback
 
-import snakemake.cli
+import snakemake.cli  # noqa: F401 (so that it is loaded before the fork)
 
 import pmlmc.cli.display
 import pmlmc.cli.main
-import pmlmc.jobs.run
 
-ENTRANCES = {"pmlmc": pmlmc.cli.main.main, "snakemake": snakemake.cli.main}
+ENTRANCES = {
+    "pmlmc": pmlmc.cli.main.main,
+    "snakemake": lambda: runpy.run_module("snakemake", run_name="__main__"),
+}
 
 
 def fork(folder, words, output):

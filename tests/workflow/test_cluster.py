@@ -44,9 +44,7 @@ def folder(tmp_path):
 
 
 @on_both
-def test_cancelled_failed_and_left_over_jobs_change_no_number_and_repeat_no_chunk(
-    scheduler, folder
-):
+def test_cancelled_failed_and_left_over_jobs_change_no_number(scheduler, folder):
     profile = "slurm" if scheduler.name == "slurm" else "cluster-generic"
     command = [*PMLMC, "run", "study.yaml", "estimates", "--profile", profile]
     with running(command, folder, scheduler) as (_, next_jobs):
@@ -71,7 +69,9 @@ def test_cancelled_failed_and_left_over_jobs_change_no_number_and_repeat_no_chun
         scheduler.release(job)
     wait_for(lambda: all(exit_status(folder, job) for job in late))
     assert [exit_status(folder, job) for job in late] == ["0", "0"]
-    assert finished_chunks(folder) == finished and not solved_twice(folder)
+    assert finished_chunks(folder).keys() == finished.keys() and not solved_twice(folder)
+    (folder / "results/study/estimates/k.json").unlink()  # so that the rewritten chunks are read
+    assert not pmlmc(folder, "run", "estimates").chunks
     assert numbers(folder) == clean_numbers(folder / "study.yaml")
 
 

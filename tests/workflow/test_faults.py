@@ -14,6 +14,7 @@ from tests.workflow.runs import (
     PMLMC,
     SMALL,
     SNAKEFILE,
+    SNAKEMAKE,
     clean_numbers,
     finished_chunks,
     numbers,
@@ -64,7 +65,7 @@ def test_a_run_keeps_others_out_and_takes_its_jobs_with_it(tmp_path):
         assert f"(process {first.pid}), though this file system's locks" in elsewhere.output
         assert first.poll() is None
 
-        jobs = psutil.Process(first.pid).children(recursive=True)
+        jobs = [own := psutil.Process(first.pid), *own.children(recursive=True)]
         first.kill()
         for _ in range(600):
             with suppress(psutil.NoSuchProcess):
@@ -80,22 +81,37 @@ def test_a_signal_stops_a_long_job_at_once(tmp_path):
     assert len(finished_chunks(tmp_path)) < 500  # of 1,000
 
 
-def test_a_job_that_outlives_its_run_spares_the_finished_chunk(tmp_path):
+def test_a_job_that_outlives_its_run_changes_no_number(tmp_path):
     """It is started as a cluster's node starts it."""
 
-    def leftover(key):
-        wildcards = f"mode=new,run=0,key={key},chunks=level1-random/0-25"
+    def leftover(key, **outcome):
+        job = f"sample_chunk:key={key},chunk=level1-random/0-25"
         options = "--mode", "remote", "--force", "--nolock", "--allowed-rules", "sample_chunk"
-        snakemake(
-            tmp_path, "-s", SNAKEFILE, "-c1", "--target-jobs", f"sample_chunk:{wildcards}", *options
-        )
+        words = "-s", SNAKEFILE, "-c1", "--target-jobs", job, "--config", "studies=study.yaml"
+        return snakemake(tmp_path, *words, *options, **outcome)
 
-    write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": 25}})
+    study = write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": 25}})
     pmlmc(tmp_path, "run", "samples")
-    (chunk,) = finished = finished_chunks(tmp_path)
-    for key in chunk.parent.parent.name, "0123":  # the second is of a study since changed
-        leftover(key)
-        assert finished_chunks(tmp_path) == finished
+    (chunk,) = finished_chunks(tmp_path)
+    assert leftover(chunk.parent.parent.name).chunks == ["level1-random/0-25"]
+    assert "the study has changed" in leftover("0123", fails=True).output
+    assert not pmlmc(tmp_path, "run", "estimates").chunks
+    assert numbers(tmp_path) == clean_numbers(study)
+
+
+@pytest.mark.slow
+def test_an_edit_during_a_run_does_not_reach_jobs_in_processes_of_their_own(tmp_path):
+    study = write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": 25}})
+    expected = clean_numbers(study)
+    words = "estimates", "-s", SNAKEFILE, "-c2", "--workflow-profile", "none"
+    command = [*SNAKEMAKE, *words, "--config", "studies=study.yaml"]
+    with subprocess.Popen(command, cwd=tmp_path) as run:
+        while not list(tmp_path.glob("results/cache/jobs/*/study.npz")):
+            assert run.poll() is None
+            time.sleep(0.05)
+        study.write_text("no longer a study")
+    assert run.returncode == 0
+    assert numbers(tmp_path) == expected
 
 
 def test_damaged_cache_files_are_recomputed(tmp_path):
@@ -108,7 +124,9 @@ def test_damaged_cache_files_are_recomputed(tmp_path):
         )
     for path in tmp_path.glob("results/study/estimates/*.json"):
         path.unlink()
-    assert "was damaged, and is being recomputed" in pmlmc(tmp_path, "run", "estimates").output
+    run = pmlmc(tmp_path, "run", "estimates")
+    assert "was damaged, and has to be made again" in run.output
+    assert {"solve_eigenpairs", "refine_mesh", "sample_chunk", "plan_round"} <= set(run.jobs)
     assert numbers(tmp_path) == clean_numbers(study)
 
 

@@ -1,15 +1,15 @@
 """Options that only look leave an edited study's old results exactly as they are."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
 
 import pytest
-from snakemake.cli import get_argument_parser
 
 from tests.studies import ROOT, write_study
-from tests.workflow.runs import SMALL, SNAKEFILE, clean_numbers, numbers, pmlmc
+from tests.workflow.runs import SMALL, SNAKEFILE, clean_numbers, numbers, pmlmc, snakemake
 
 # Each with its arguments.
 LOOKING = """
@@ -20,8 +20,8 @@ LOOKING = """
     conda-create-envs-only, container-cleanup-images, containerize,
     generate-unit-tests, archive out.tar, report out.html, delete-all-output --dry-run
 """
-# Snakemake itself may refuse these: it has lints, no metadata, no git repository and so on.
-MAY_REFUSE = {"lint", "cleanup-metadata", "archive", "generate-unit-tests"}
+# Snakemake itself may refuse these: it has no metadata, no git repository and so on.
+MAY_REFUSE = {"cleanup-metadata", "archive", "generate-unit-tests"}
 
 # These only say how to do what another option, or a run, does. Snakemake 9.27 ignores --export-cwl,
 # and runs the workflow.
@@ -64,8 +64,13 @@ print(json.dumps(ends))
 """
 
 
+def is_empty_log(path):
+    return "logs" in path.parts and (path.is_dir() or not path.stat().st_size)
+
+
 def snapshot(folder):
-    paths = (folder / "results").rglob("*")
+    """Return every file and folder, but for the empty logs that `--touch` leaves."""
+    paths = (path for path in (folder / "results").rglob("*") if not is_empty_log(path))
     return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in paths}
 
 
@@ -88,13 +93,11 @@ def edited(finished, tmp_path):
     return tmp_path
 
 
-def test_every_option_of_snakemake_is_known_to_look_or_not():
-    groups = get_argument_parser()._action_groups
-    actions = (a for g in groups if "plugin settings" not in g.title for a in g._group_actions)
-    known = {f"--{name}" for name in (*LOOKS, *SETTINGS.split())}
-    new = [
-        a.option_strings for a in actions if a.option_strings and not known & {*a.option_strings}
-    ]
+def test_every_option_of_snakemake_is_known_to_look_or_not(tmp_path):
+    text = snakemake(tmp_path, "--help").output.split(" plugin settings:")[0]
+    options = [re.findall(r"--([\w-]+)", line) for line in re.findall(r"^  (-.*)", text, re.M)]
+    assert len(options) > 100
+    new = [names for names in options if not {*LOOKS, *SETTINGS.split()} & {*names}]
     assert not new, "add each to LOOKING, or to SETTINGS if it does nothing by itself"
 
 
@@ -126,12 +129,15 @@ def test_until_makes_what_it_names_and_keeps_what_it_does_not_replace(edited):
     assert "Report:" not in run.output
 
     run = pmlmc(edited, "run", "--until", "aggregate_estimate")
-    assert (run.jobs, run.chunks) == ({"aggregate_estimate": 2}, [])
+    assert (run.jobs, run.chunks) == ({"aggregate_estimate": 2, "remove_stale_results": 1}, [])
     assert numbers(edited) == clean_numbers(edited / "study.yaml")
 
     (mesh,) = edited.glob("results/cache/meshes/*/level2.npz")
     mesh.unlink()
-    assert set(pmlmc(edited, "run", "--until", "refine_mesh").jobs) == {"refine_mesh"}
+    assert set(pmlmc(edited, "run", "--until", "refine_mesh").jobs) == {
+        "refine_mesh",
+        "cached_meshes",
+    }
     assert mesh.exists()
 
 
@@ -139,4 +145,4 @@ def test_delete_all_output_leaves_no_result(finished, tmp_path):
     shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
     pmlmc(tmp_path, "run", "--delete-all-output")
     left = {path.name for path, content in snapshot(tmp_path).items() if content}
-    assert {name for name in left if not name.endswith(".log")} == {"studies.npz"}
+    assert {name for name in left if not name.endswith(".log")} == set()

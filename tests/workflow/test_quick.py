@@ -3,6 +3,7 @@ import json
 import re
 import shlex
 import shutil
+from itertools import pairwise
 
 import meshio
 import numpy as np
@@ -42,7 +43,38 @@ def test_a_piped_run_prints_a_few_plain_lines_and_then_the_answers(quick):
 
 
 def test_a_second_run_does_nothing(quick):
-    assert "Nothing to be done" in pmlmc(quick[0], "run", "quick").log
+    run = pmlmc(quick[0], "run", "quick")
+    assert not run.jobs
+    assert run.output.endswith("Report: results/quick/report.html\n")
+
+
+def test_snakemakes_own_views_show_the_real_chain(quick, tmp_path):
+    folder, run = quick
+    graph = pmlmc(folder, "run", "quick", "--rulegraph").output
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph)}
+    chain = "build_mesh refine_mesh sample_chunk plan_round aggregate_estimate write_tables"
+    assert set(pairwise([*chain.split(), "draw_figures", "write_report"])) <= edges
+
+    rows = [line.split("\t") for line in pmlmc(folder, "run", "quick", "-S").output.splitlines()]
+    assert {row[-1] for row in rows if len(row) == 6} == {"plan", "no update"}
+    chunks = {row[0] for row in rows if row[2:3] == ["sample_chunk"]}
+    assert len(chunks) == len(run.chunks) == run.jobs["sample_chunk"]
+
+    assert "good condition" in pmlmc(folder, "run", "quick", "--lint").output
+
+    told = pmlmc(folder, "run", "quick", "--report", tmp_path / "all.html").output
+    assert "Missing metadata" not in told
+    page = (tmp_path / "all.html").read_text()
+    for shown in "error.csv", "mean-mean-field.png", "report.html", "Error against the reference":
+        assert shown in page
+
+
+def test_a_deleted_table_is_made_again(quick, tmp_path):
+    shutil.copytree(quick[0] / "results", tmp_path / "results")
+    (table := tmp_path / "results/quick/tables/error.csv").unlink()
+    assert not pmlmc(tmp_path, "run", "quick", "tables").chunks
+    assert table.read_text() == (quick[0] / table.relative_to(tmp_path)).read_text()
 
 
 @pytest.mark.parametrize(
@@ -91,9 +123,11 @@ def test_provenance_is_a_study_that_gives_the_same_estimate(quick, tmp_path):
 @pytest.mark.parametrize(("command", "reruns"), RECIPES, ids=[command for command, _ in RECIPES])
 def test_each_recipe_reruns_what_the_docs_say(quick, tmp_path, command, reruns):
     shutil.copytree(quick[0] / "results", tmp_path / "results")
-    assert set(pmlmc(tmp_path, *shlex.split(command)).jobs) - {"all", *STAGES} == set(
-        re.findall(r"`(\w+)`", reruns)
-    )
+    assert set(pmlmc(tmp_path, *shlex.split(command)).jobs) - {
+        "all",
+        "current_results",
+        *STAGES,
+    } == set(re.findall(r"`(\w+)`", reruns))
     assert numbers(tmp_path, "quick") == numbers(quick[0], "quick")
 
 

@@ -1,12 +1,21 @@
 """Each change reruns the least that it must, and gives a clean run's numbers."""
 
+import os
 import shutil
 from pathlib import Path
 
 import pytest
 
 from tests.studies import DATA, ROOT, aquifer, write_study
-from tests.workflow.runs import SMALL, clean_numbers, numbers, pmlmc, solved_twice
+from tests.workflow.runs import (
+    SMALL,
+    SNAKEFILE,
+    clean_numbers,
+    numbers,
+    pmlmc,
+    snakemake,
+    solved_twice,
+)
 
 CACHED = "solve_eigenpairs", "build_mesh", "refine_mesh"
 
@@ -69,7 +78,8 @@ def test_changes_to_a_study(place):
         == 1
     )
     assert cached_jobs(place.run("other", **first | {"estimates": sharing})) == [0, 0, 0, 0]
-    assert not place.run(**first).jobs  # and the dropped estimate's files have gone
+    assert set(place.run(**first).jobs) == {"remove_stale_results", "estimates"}
+    assert not place.run(**first).jobs
 
 
 def test_a_halved_tolerance_repeats_no_chunk(place):
@@ -81,7 +91,9 @@ def test_a_halved_tolerance_repeats_no_chunk(place):
     assert tight.chunks
     assert not set(loose.chunks) & set(tight.chunks)
     assert not solved_twice(place.folder)
-    assert place.run(**study(0.05)).jobs == {"aggregate_estimate": 1, "estimates": 1}
+    assert place.run(**study(0.05)).jobs == dict.fromkeys(
+        ("remove_stale_results", "aggregate_estimate", "estimates"), 1
+    )
 
 
 def test_edits_to_the_input_files(place):
@@ -107,6 +119,33 @@ def test_a_change_reaches_the_last_stage_that_is_asked_for(tmp_path):
         write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": samples}})
         assert pmlmc(tmp_path, "run", "tables").jobs["write_tables"] == 1
         assert f",{samples}," in "".join(map(Path.read_text, tmp_path.rglob("*.csv")))
+
+
+ESTIMATE = "results/study/estimates/a.json"
+PLAIN = "-s", SNAKEFILE, "-c2", "--config", "studies=study.yaml"
+
+
+@pytest.mark.parametrize(
+    ("launch", "words", "keeps_dates"),
+    [
+        (pmlmc, ["run", ESTIMATE], False),
+        pytest.param(snakemake, ["estimates", *PLAIN], False, marks=pytest.mark.slow),
+        pytest.param(
+            snakemake, [ESTIMATE, "--rerun-triggers", "mtime", *PLAIN], True, marks=pytest.mark.slow
+        ),
+    ],
+    ids=["pmlmc with one file", "snakemake with a stage", "snakemake with one file"],
+)
+def test_an_edit_and_its_undoing_leave_nothing_stale(tmp_path, launch, words, keeps_dates):
+    """With no .snakemake/, and where pmlmc promises it, with a study that looks older than all."""
+    for tolerance in 0.2, 0.1, 0.2:
+        shutil.rmtree(tmp_path / ".snakemake", ignore_errors=True)
+        goals = {"a": {"tolerance": tolerance, "max_level": 3}}
+        study = write_study(tmp_path / "study.yaml", **SMALL, estimates=goals)
+        if not keeps_dates:
+            os.utime(study, (1e9, 1e9))
+        launch(tmp_path, *words)
+        assert numbers(tmp_path) == clean_numbers(study)
 
 
 def test_a_dry_run_sees_a_change_and_touches_nothing(tmp_path):

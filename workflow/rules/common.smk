@@ -2,8 +2,7 @@ import re
 
 from pmlmc.jobs import cached, outputs, studies
 from pmlmc.jobs.inputs import Inputs
-from pmlmc.jobs.job import job
-from pmlmc.jobs.products import Products
+from pmlmc.jobs.job import run_job
 from pmlmc.jobs.run import Run
 
 RUN = Run.of(workflow)

@@ -14,5 +14,4 @@ rule solve_eigenpairs:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
     run:
-        with job("eigenpairs", log):
-            cached.solve_eigenpairs(STUDIES.of(wildcards))
+        run_job("eigenpairs", log, cached.solve_eigenpairs, STUDIES.of(wildcards))

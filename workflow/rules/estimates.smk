@@ -16,8 +16,14 @@ checkpoint plan_round:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
     run:
-        with job("planning", log):
-            cached.plan_round(STUDIES.of(wildcards), wildcards.key, int(wildcards.round))
+        run_job(
+            "planning",
+            log,
+            cached.plan_round,
+            STUDIES.of(wildcards),
+            wildcards.key,
+            wildcards.round,
+        )
 
 
 rule aggregate_estimate:
@@ -35,5 +41,11 @@ rule aggregate_estimate:
     params:
         key=INPUTS.product_key,
     run:
-        with job("estimates", log):
-            outputs.write(STUDIES.of(wildcards), outputs.estimate_files, wildcards.estimate)
+        run_job(
+            "estimates",
+            log,
+            outputs.write,
+            STUDIES.of(wildcards),
+            outputs.estimate_files,
+            wildcards.estimate,
+        )

@@ -16,8 +16,7 @@ rule build_mesh:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
     run:
-        with job("meshes", log):
-            cached.make_mesh(STUDIES.of(wildcards), 1)
+        run_job("meshes", log, cached.make_mesh, STUDIES.of(wildcards), "1")
 
 
 rule refine_mesh:
@@ -35,8 +34,7 @@ rule refine_mesh:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
     run:
-        with job("meshes", log):
-            cached.make_mesh(STUDIES.of(wildcards), int(wildcards.level))
+        run_job("meshes", log, cached.make_mesh, STUDIES.of(wildcards), wildcards.level)
 
 
 rule export_mesh:
@@ -54,5 +52,4 @@ rule export_mesh:
     params:
         key=INPUTS.product_key,
     run:
-        with job("meshes", log):
-            outputs.export_mesh(STUDIES.of(wildcards), int(wildcards.level))
+        run_job("meshes", log, outputs.export_mesh, STUDIES.of(wildcards), wildcards.level)

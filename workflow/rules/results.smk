@@ -35,8 +35,7 @@ rule write_tables:
     params:
         key=INPUTS.product_key,
     run:
-        with job("tables", log):
-            outputs.write(STUDIES.of(wildcards), outputs.table_files)
+        run_job("tables", log, outputs.write, STUDIES.of(wildcards), outputs.table_files)
 
 
 rule draw_figures:
@@ -62,8 +61,7 @@ rule draw_figures:
     params:
         key=INPUTS.product_key,
     run:
-        with job("figures", log):
-            outputs.write(STUDIES.of(wildcards), outputs.figure_files)
+        run_job("figures", log, outputs.write, STUDIES.of(wildcards), outputs.figure_files)
 
 
 rule write_report:
@@ -81,8 +79,7 @@ rule write_report:
     params:
         key=INPUTS.product_key,
     run:
-        with job("report", log):
-            outputs.write(STUDIES.of(wildcards), outputs.report_files)
+        run_job("report", log, outputs.write, STUDIES.of(wildcards), outputs.report_files)
 
 
 rule remake_file:
@@ -97,5 +94,4 @@ rule remake_file:
         file="|".join(OTHER_FILES),
     localrule: True
     run:
-        with job("report", log):
-            outputs.remake_file(STUDIES.of(wildcards), wildcards.file)
+        run_job("report", log, outputs.remake_file, STUDIES.of(wildcards), wildcards.file)

@@ -19,8 +19,7 @@ rule sample_chunk:
     message:
         "samples {wildcards.chunk}"
     run:
-        with job("samples", log):
-            cached.sample_chunk(STUDIES.of(wildcards), wildcards.chunk)
+        run_job("samples", log, cached.sample_chunk, STUDIES.of(wildcards), wildcards.chunk)
 
 
 rule time_corrections:
@@ -37,8 +36,7 @@ rule time_corrections:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
     run:
-        with job("samples", log):
-            cached.time_corrections(STUDIES.of(wildcards))
+        run_job("samples", log, cached.time_corrections, STUDIES.of(wildcards))
 
 
 rule draw_realisations:
@@ -56,5 +54,4 @@ rule draw_realisations:
     params:
         key=INPUTS.product_key,
     run:
-        with job("estimates", log):
-            outputs.write(STUDIES.of(wildcards), outputs.realisation_files)
+        run_job("estimates", log, outputs.write, STUDIES.of(wildcards), outputs.realisation_files)

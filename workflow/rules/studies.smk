@@ -11,8 +11,7 @@ rule remove_stale_results:
         "results/cache/logs/studies/{study}/{version}.log",
     localrule: True
     run:
-        with job("starting", log):
-            Products(STUDIES.of(wildcards)).remove_stale()
+        run_job("starting", log, outputs.remove_stale, STUDIES.of(wildcards))
 
 
 # In a module, the host's own rules may make a study and the files that it names.
@@ -21,10 +20,12 @@ if STUDIES.is_module:
     checkpoint find_study:
         """Wait for the study file, which says what other files there are to wait for."""
         input:
-            lambda wildcards: str(STUDIES.paths[wildcards.study]),
+            lambda wildcards: studies.source_files(STUDIES.paths[wildcards.study]),
         output:
             touch("results/cache/studies/{study}.found"),
         localrule: True
+        params:
+            key=lambda wildcards: studies.content_key(STUDIES.paths[wildcards.study]),
 
     checkpoint read_study:
         """Check the study and its files, and freeze what they say for the later jobs."""
@@ -38,5 +39,4 @@ if STUDIES.is_module:
         params:
             key=lambda wildcards: studies.content_key(STUDIES.paths[wildcards.study]),
         run:
-            with job("starting", log):
-                studies.freeze_for_module(STUDIES.paths[wildcards.study])
+            run_job("starting", log, studies.freeze_for_module, STUDIES.paths[wildcards.study])
