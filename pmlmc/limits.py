@@ -7,6 +7,7 @@ STUDY_VALUES = 100_000  # after YAML's aliases are expanded
 MODES = 20_000
 NUMERICAL_MODES = 4_000
 MEASUREMENTS = 10_000
+OBSERVATIONS = 500
 MEASUREMENT_BYTES = 10_000_000
 WORKBOOK_BYTES = 50_000_000  # unpacked
 TABLE_ROWS = 100_000  # with those that hold no measurement

@@ -12,6 +12,7 @@ from typing import Any
 
 from pmlmc.loading.field import eigenproblem_of
 from pmlmc.loading.problem import Problem, Recording
+from pmlmc.models.posterior.model import MATCHING_VERSION
 from pmlmc.sampling.series import Series, Span
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
@@ -74,14 +75,46 @@ class Keys(SharedKeys):
     def samples(self) -> str:
         if self.recording:
             return key_of(Keys(self.problem).samples, self.recording)
-        settings, field = self.study.settings, self.study.settings.field
+        settings = self.study.settings
         if self.study.own:
             return key_of(VERSIONS["samples"], self.study.own.digest, settings.seed)
+        return key_of(VERSIONS["samples"], self.eigenpairs, self.mesh, settings.seed, self._physics)
+
+    @property
+    def _physics(self) -> list[Any]:
+        """Return all else that the built-in model's samples depend on."""
+        settings, field = self.study.settings, self.study.settings.field
         unused: Any = {"wells": {"__all__": {"name"}}, "porosity": True}
         flow = settings.flow.model_dump(exclude_defaults=True, exclude=unused)
         measured = [(each.at, each.conductivity, each.error) for each in self.study.measurements]
-        physics = field.variance, field.mean, measured, flow
-        return key_of(VERSIONS["samples"], self.eigenpairs, self.mesh, settings.seed, physics)
+        physics: list[Any] = [field.variance, field.mean, measured, flow]
+        if field.mean_error:
+            physics.append({"mean_error": field.mean_error})
+        if given := settings.observations:
+            heads = [(each.at, each.head, each.error) for each in self.study.heads]
+            outflows = [(name, each.value, each.error) for name, each in given.outflows.items()]
+            physics.append({"observations": (MATCHING_VERSION, heads, outflows)})
+        return physics
+
+    @cached_property
+    def optima(self) -> str:
+        """Return the key of the observations' optima, which all seeds and estimates share."""
+        return key_of(VERSIONS["samples"], self.eigenpairs, self.mesh, self._physics)
+
+    @cached_property
+    def impact(self) -> str:
+        """Return the key of what the observations change, for each estimate's quantity."""
+        estimates = self.study.settings.estimates.items()
+        subjects = {name: (goal.subject, self.problem.recording(goal)) for name, goal in estimates}
+        return key_of(VERSIONS["estimates"], Keys(self.problem).samples, subjects)
+
+    @property
+    def optima_file(self) -> Path:
+        return CACHE / "optima" / f"{self.optima}.npz"
+
+    @property
+    def impact_file(self) -> Path:
+        return CACHE / "impacts" / f"{self.impact}.npz"
 
     def goal(self, goal: Goal) -> str:
         settings = self.study.settings

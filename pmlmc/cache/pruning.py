@@ -14,7 +14,7 @@ from pmlmc.cache.stored import keys_of
 from pmlmc.loading.problem import fixed_spans
 from pmlmc.study.study import Study
 
-_STAGES = "eigenpairs", "meshes", "samples", "plans", "timings"
+_STAGES = "eigenpairs", "meshes", "optima", "samples", "plans", "timings", "impacts"
 
 
 def cached_files() -> dict[str, list[Path]]:
@@ -54,6 +54,8 @@ def _needed(keys: Keys) -> Iterator[Path]:
     """Yield the cache files that a study needs, whether or not they exist."""
     if keys.study.settings.comparison:
         yield keys.timings_file
+    if keys.problem.observed:
+        yield from (keys.optima_file, keys.impact_file)
     if not keys.study.own:
         yield keys.eigenpairs_file
         yield from keys.mesh_file(1).parent.glob("*.npz")

@@ -11,6 +11,7 @@ from pmlmc.cache.archive import Archive
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, SharedKeys
+from pmlmc.cache.observations import read_optima
 from pmlmc.cache.streams import check_streams
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import eigenproblem_of
@@ -18,6 +19,7 @@ from pmlmc.loading.load import problem_of
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.solver_choice import stored_order
+from pmlmc.models.posterior.model import Optima
 from pmlmc.sampling.chunks import pieces, span_pieces
 from pmlmc.sampling.moments import SampleSummary
 from pmlmc.sampling.series import Span
@@ -59,8 +61,15 @@ class CachedPreprocessor(Preprocessor):
 
 
 def keys_of(study: Study) -> Keys:
-    """Return a study's keys, with a problem that reads its meshes and eigenpairs from the cache."""
-    return Keys(problem_of(study, CachedPreprocessor(study)))
+    """Return a study's keys, with a problem that reads its shared inputs from the cache."""
+    keys = Keys(problem := problem_of(study, CachedPreprocessor(study)))
+
+    def optima() -> Optima:
+        path = keys.optima_file
+        return read_optima(Archive(path)) if path.exists() else problem.find_optima()
+
+    problem.optima_source = optima
+    return keys
 
 
 def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler") -> None:

@@ -5,12 +5,13 @@ Start with `estimate.run` and `estimate.summarise`. An estimate is put together 
 - `methods` says which sample means a method adds, and which samples each of them takes.
 - `terms` computes their sum and its variance. `statistics.terms_of` picks the subclass for the
   statistic that was asked for, and every other module works through that one interface.
+- `weights` rewrites weighted samples as plain ones, so that the other parts need not know of them.
 - `bias` measures the biases, `allocation` picks sample counts, and `tolerance` repeats both in
   rounds until the error is small enough.
 - `diagnostics` and `advice` describe the result.
 
 So another sum of the same means, such as an extrapolation over the levels, is a subclass of
-`Terms`. Another function of each sample, such as a weighted value or one less its control variate,
-goes through a `statistics.scalar.TransformedSource`. Neither changes how samples are drawn or
+`Terms`. Another function of each sample, such as a value less its control variate,
+goes through a `transformed.TransformedSource`. Neither changes how samples are drawn or
 cached.
 """

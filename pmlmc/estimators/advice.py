@@ -8,9 +8,11 @@ from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
+from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
 from pmlmc.sampling.quantity import Field
 
 _MOST_KURTOSIS = 100
+_LEAST_EFFECTIVE_SHARE = 0.05
 
 
 def warnings_for(
@@ -25,6 +27,7 @@ def warnings_for(
     return [
         *_about_the_resolution(terms, bias),
         *_about_the_tolerance(outcome, bias, rmse),
+        *_about_the_weights(terms),
         *_about_the_request(terms, bias),
         *terms.warnings(),
         *_about_the_levels(levels, heavy_tails=not terms.request.statistic),
@@ -37,8 +40,9 @@ def _about_the_resolution(terms: Terms, bias: Bias) -> Iterator[str]:
     resolved = terms.model.first_resolved_level or 1
     if resolved == 1 or bias.steps:
         return
+    cause = "the field or the observations" if terms.weights else "the field"
     told = (
-        f"The cells below level {resolved} are too coarse for the field, so the differences "
+        f"The cells below level {resolved} are too coarse for {cause}, so the differences "
         "between those levels say nothing of the bias."
     )
     if not terms.request.tolerance:
@@ -75,6 +79,8 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
             f"{reached} The projection bias of {bias.projection:.2g} {alone}, and no number of "
             "samples or levels lowers it. Use method: pmlmc-corrected."
         )
+    elif terms.failure_bias > max(discretisation, tolerance / 2):
+        yield f"{reached} Most of it is due to the failed samples, and more samples do not help."
     elif outcome.wanted and discretisation < tolerance:
         seconds = model_seconds(terms.model, request, outcome.wanted)
         yield (
@@ -86,6 +92,34 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         yield (
             f"{reached} The discretisation bias on level {terms.finest} is {discretisation:.2g}. "
             f"{_cost_of_reaching(terms, terms.finest + max(math.ceil(further), 1))}"
+        )
+
+
+def _about_the_weights(terms: Terms) -> Iterator[str]:
+    """Yield warnings about uneven weights, too few effective samples, and failed samples."""
+    if not (weights := terms.weights):
+        return
+    remedy = (
+        "Check that the observations' errors also cover the model's own faults, and raise them if "
+        "not; or keep one of each cluster of close wells."
+    )
+    if weights.effective_samples < LEAST_EFFECTIVE_SAMPLES:
+        start, more = (
+            ("Not converged. ", "the budget") if terms.request.tolerance else ("", "`samples`")
+        )
+        yield (
+            f"{start}The weights leave only {weights.effective_samples:.0f} effective samples, and "
+            f"the stated error needs {LEAST_EFFECTIVE_SAMPLES} to be trusted. Raise {more}."
+        )
+    if weights.effective_share < _LEAST_EFFECTIVE_SHARE:
+        yield (
+            f"The effective share is {weights.effective_share:.2g}: a few samples carry most of "
+            f"the weight, so the run is slow and its error may be underrated. {remedy}"
+        )
+    if weights.failed:
+        yield (
+            f"{weights.failed:,} of {weights.solved:,} samples found no single match to the "
+            f"observations. The error includes {terms.failure_bias:.2g} for what they might change."
         )
 
 

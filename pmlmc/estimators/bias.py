@@ -77,6 +77,7 @@ class Bias:
             bias += self._sum_above(terms.finest, {n: sizes(self.steps[n].summed) for n in needed})
         if self.gaps:
             bias += sizes(self.gaps)
+        bias += terms.failure_bias
         around = field.interpolation(terms.finest, deepest) != 0
         return np.ravel(around.multiply((bias * counted)[:, None]).max(axis=0).toarray())
 
@@ -93,8 +94,8 @@ class Bias:
 
     @property
     def others(self) -> float:
-        """Return the projection plus the smoothing bias, which finer levels do not lower."""
-        return self.projection + self._terms.smoothing_bias
+        """Return the biases that finer levels do not lower: projection, smoothing, failures."""
+        return self.projection + self._terms.smoothing_bias + self._terms.failure_bias
 
     @property
     def projection(self) -> float:

@@ -16,6 +16,7 @@ from pmlmc.estimators.methods import Request, given_counts
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms, finite_or_none
 from pmlmc.estimators.tolerance import Outcome, rounds
+from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
 from pmlmc.sampling.quantity import Field, Quantity
 from pmlmc.sampling.series import REPLICATES
 from pmlmc.sampling.source import Source
@@ -46,9 +47,13 @@ class Estimate:
     projection_bias: float | None = None
     smoothing_bias: float | None = None
     rmse: float | None = None
+    typical_deviation: float | None = None
     worst_node_error: float | None = None
     worst_node: list[float] | None = None
     excluded_wells: list[dict[str, Any]] | None = None
+    effective_share: float | None = None
+    effective_samples: float | None = None
+    failed_samples: int | None = None
     converged: bool | None
     cpu_seconds: float
     variance_kept: float | None
@@ -119,6 +124,7 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
     values: dict[str, Any] = {name: finite_or_none(error) for name, error in errors.items()}
     if isinstance(quantity, Field):
         values |= terms.arrays()
+        values["typical_deviation"] = finite_or_none(np.sqrt(values["variance"].mean()))
         values["points"], values["cells"] = quantity.geometry(terms.finest) or (None, None)
         node, worst = worst_node(terms)
         if math.isfinite(worst):
@@ -137,6 +143,14 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         if error is not None:
             ends = terms.value() - error, terms.value() + error
             values["confidence_interval"] = [terms.bounded(end) for end in ends]
+    is_within = bool(request.tolerance and errors["rmse"] <= request.tolerance)
+    if weights := terms.weights:
+        is_within &= weights.effective_samples >= LEAST_EFFECTIVE_SAMPLES
+        values["effective_share"], values["failed_samples"] = (
+            weights.effective_share,
+            weights.failed,
+        )
+        values["effective_samples"] = weights.effective_samples
     return Estimate(
         method=request.method,
         sampling=request.sampling,
@@ -144,7 +158,7 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         statistic=dict([request.statistic]) if request.statistic else "mean",
         norm=quantity.norm,
         tolerance=request.tolerance,
-        converged=errors["rmse"] <= request.tolerance if request.tolerance else None,
+        converged=is_within if request.tolerance else None,
         cpu_seconds=terms.seconds,
         variance_kept=levels[-1]["variance_kept"],
         levels=levels,

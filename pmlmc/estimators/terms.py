@@ -11,6 +11,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans, term_spans
+from pmlmc.estimators.weights import RatioSource
 from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.quantity import Field, Quantity
 from pmlmc.sampling.series import CORRECTIONS, REPLICATES
@@ -22,6 +23,9 @@ _NODE_STANDARD_ERRORS = 2
 
 # If none of N samples has an event, its probability is under 3 / N, with 95% confidence.
 UNSEEN_EVENTS = 3
+
+# Failed samples are taken to lie this many standard deviations from the mean, all on one side.
+_FAILED_DEVIATIONS = 2
 
 
 class Terms:
@@ -41,6 +45,7 @@ class Terms:
         self.quantity, self.request, self.counts = quantity, request, counts
         self.source, self.model, self.requested = source, source.ensemble.model, quantity
         self.method = METHODS[request.method]
+        self.weights = source.weights if isinstance(source, RatioSource) else None
         source.require(spans := all_spans(request, counts))
         summaries = {span: source.summary(span) for span in spans}
         self.seconds = sum(summary.seconds for summary in summaries.values())
@@ -87,6 +92,23 @@ class Terms:
             measured = self.quantity.variance(level, covariance)
             total += least if measured < least else measured  # NaN stays NaN
         return total
+
+    def effective_count(self, term: Term) -> float:
+        """Return how many samples without weights would be worth as much as a term's."""
+        return self.counts[term] * (self.weights.effective_share if self.weights else 1)
+
+    @property
+    def failure_bias(self) -> float:
+        """Return the bias that failed samples may cause, since a weighted mean cannot use them."""
+        if not (weights := self.weights) or not weights.failed:
+            return 0.0
+        return weights.failed / weights.solved * self.reach_of_a_failure()
+
+    def reach_of_a_failure(self) -> float:
+        """Return how far from the mean a failed sample is taken to lie, in the norm."""
+        base = self.added[0]
+        share = self.effective_count(base) / self.counts[base]
+        return _FAILED_DEVIATIONS * math.sqrt(self.variance(base) * share)
 
     def variance_floor(self, term: Term) -> float:
         """Return the least variance to assume for a term's mean, whatever its samples show."""
@@ -173,6 +195,8 @@ class Terms:
 
         It comes from the same telescoping sum as the mean.
         """
+        if isinstance(self.source, RatioSource):
+            return self.source.solution_variance(self.quantity)
 
         def variances(term: Term, output: str) -> Floats:
             covariance = self.summaries[term].higher_moments[output].covariance

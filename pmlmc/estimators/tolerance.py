@@ -14,6 +14,7 @@ from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term
 from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
+from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
 from pmlmc.sampling.chunks import first_count, next_count
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Quantity
@@ -129,6 +130,8 @@ class _Round:
         lowers the sampling error to what they leave of the tolerance.
         """
         terms = self.terms
+        if steadier := self._steadier_weights():
+            return Outcome(terms, None, steadier, steadier)
         if terms.failure or (self.model.first_resolved_level and not self.bias.steps):
             return Outcome(terms)  # no number of samples would make this converge
         if larger := self._larger_base():
@@ -157,6 +160,21 @@ class _Round:
             return Outcome(terms, None, self._limit_growth(wanted), wanted)
         spent = allocate(terms, terms.added, target, counts, self.trial_budget)
         return Outcome(terms, wanted, self._limit_growth(spent), spent)
+
+    def _steadier_weights(self) -> Counts | None:
+        """Return counts with more samples where weights leave too few effective ones, or None.
+
+        Until there are enough, neither the variances nor the steps between levels can be trusted.
+        """
+        terms, weights = self.terms, self.terms.weights
+        if not weights or weights.effective_samples >= LEAST_EFFECTIVE_SAMPLES:
+            return None
+        factor = 4 if weights.effective_samples < LEAST_EFFECTIVE_SAMPLES / 2 else 2
+        more = factor * terms.counts[weights.noisiest]
+        larger = terms.counts | {weights.noisiest: next_count(self.request.sampling, more - 1)}
+        return (
+            larger if model_seconds(self.model, self.request, larger) <= self.trial_budget else None
+        )
 
     def _larger_base(self) -> Counts | None:
         """Return counts with four times the base samples if that is needed, and otherwise None.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from pmlmc.cache.archive import write_archive
 from pmlmc.cache.keys import Keys
+from pmlmc.cache.observations import write_impact, write_optima
 from pmlmc.cache.plans import Plan, planned_goals, read_plan, write_plan
 from pmlmc.cache.stored import CachedPreprocessor, NotYetSampled, StoredSource, keys_of, store_chunk
 from pmlmc.estimators.allocation import model_seconds
@@ -14,6 +15,7 @@ from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.tolerance import rounds
 from pmlmc.experiments import comparison
 from pmlmc.jobs.job import in_parallel
+from pmlmc.loading.impact import impact_of
 from pmlmc.sampling.series import Series, Span
 
 if TYPE_CHECKING:
@@ -28,6 +30,14 @@ def solve_eigenpairs(keys: Keys) -> None:
 
 def make_mesh(keys: Keys, level: str) -> None:
     CachedPreprocessor(keys.study).store_mesh(int(level))
+
+
+def store_optima(keys: Keys) -> None:
+    write_optima(keys.optima_file, keys.problem.find_optima())
+
+
+def store_impact(keys: Keys) -> None:
+    write_impact(keys.impact_file, impact_of(keys.problem))
 
 
 def sample_chunk(keys: Keys, name: str) -> None:

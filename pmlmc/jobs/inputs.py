@@ -108,14 +108,17 @@ class Inputs:
     def for_mesh_export(self, keys: Keys, wildcards: Wildcards) -> Needs:
         return [keys.mesh_file(int(wildcards.level))]
 
+    def for_optimum(self, keys: Keys, wildcards: Wildcards) -> Needs:
+        return _eigenpairs_and_meshes(keys, 1)
+
     def for_samples(self, keys: Keys, wildcards: Wildcards) -> Needs:
-        return _eigenpairs_and_meshes(keys, _level(keys, wildcards))
+        return _shared_inputs(keys, _level(keys, wildcards))
 
     def for_plan(self, keys: Keys, wildcards: Wildcards) -> Needs:
         """List the plan of the round before and the chunks that it ordered."""
         if number := int(wildcards.round):
             return self._plan_and_chunks(keys, Round(wildcards.key, number - 1))
-        return _eigenpairs_and_meshes(keys, 1)
+        return _shared_inputs(keys, 1)
 
     def for_estimate(self, keys: Keys, wildcards: Wildcards) -> Needs:
         return self._samples_of(keys, wildcards.estimate)
@@ -125,11 +128,14 @@ class Inputs:
         needs = [*_estimates(keys), *self._chunks(keys, table_spans(settings))]
         if sweep := settings.complexity:
             needs += self._last_plan_and_chunks(keys.of(sweep), keys.goal(sweep))
+        needs += [keys.impact_file] if keys.problem.observed else []
         return needs + ([keys.timings_file] if settings.comparison else [])
 
     def for_figures(self, keys: Keys, wildcards: Wildcards) -> Needs:
         made = [*_products(keys, products.TABLES), *_estimates(keys), *_realisations(keys)]
-        return made + _eigenpairs_and_meshes(keys, 1)
+        return (
+            made + _shared_inputs(keys, 1) + ([keys.impact_file] if keys.problem.observed else [])
+        )
 
     def for_report(self, keys: Keys, wildcards: Wildcards) -> Needs:
         return _products(keys, products.TABLES, products.FIGURES)
@@ -199,7 +205,7 @@ class Inputs:
     def _chunks(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> Needs:
         chunks = self._run.chunks(keys, spans, run_on)
         level = max((chunk.span.series.level for chunk in chunks), default=1)
-        return [*_eigenpairs_and_meshes(keys, level), *chunks]
+        return [*_shared_inputs(keys, level), *chunks]
 
     def megabytes(self, wildcards: Wildcards, attempt: int) -> int:
         """Return the memory that a job asks for. A retry gets more."""
@@ -234,6 +240,12 @@ def _level(keys: Keys, wildcards: Wildcards) -> int:
 def _eigenpairs_and_meshes(keys: Keys, finest: int) -> Needs:
     meshes = map(keys.mesh_file, range(1, finest + 1))
     return [] if keys.study.own else [keys.eigenpairs_file, *meshes]
+
+
+def _shared_inputs(keys: Keys, finest: int) -> Needs:
+    return _eigenpairs_and_meshes(keys, finest) + (
+        [keys.optima_file] if keys.problem.observed else []
+    )
 
 
 def _products(keys: Keys, *names: str) -> Needs:

@@ -10,17 +10,17 @@ from typing import Any
 from pmlmc.cache.archive import Archive
 from pmlmc.cache.files import draft_of
 from pmlmc.cache.keys import Keys
+from pmlmc.cache.observations import stored_impact
 from pmlmc.cache.stored import CachedPreprocessor, StoredSource
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs import products
 from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
+from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.load import estimate_from
 from pmlmc.mesh.vtu import write_mesh, write_vtu
-from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting.summary import summary
 from pmlmc.reporting.table import Table
-from pmlmc.sampling.series import Series
 
 _BRIEF_COLUMNS = "value", "sampling_error", "rmse", "converged"
 
@@ -42,17 +42,12 @@ def export_mesh(keys: Keys, level: str) -> None:
 
 def realisation_files(keys: Keys) -> Files:
     """Return a VTU file of the conductivity and the pressure for each of the first samples."""
-    from pmlmc.sampling.sampler import Sampler  # only jobs that sample load Numba
-
-    wanted, model = keys.study.settings.realisations, keys.problem.model
-    assert wanted and isinstance(model, Darcy)
-    mesh, fields = model.element(wanted.level).carrier, model.conductivity.sampler([wanted.level])
-    sampler = Sampler(keys.ensemble, Series("random", wanted.level))
+    wanted, problem = keys.study.settings.realisations, keys.problem
+    assert wanted and isinstance(problem, DarcyProblem)
+    mesh, arrays = problem.model.element(wanted.level).carrier, problem.realisations(wanted.level)
 
     def write(sample: int, path: Path) -> None:
-        conductivity = fields(sampler.normals(sample, 1))[0][0, :, 0].copy()
-        pressure = sampler.outputs(sample, 1)["fine"][0, : len(mesh.points), 0]
-        write_vtu(path, mesh, {"pressure": pressure}, {"conductivity": conductivity})
+        write_vtu(path, mesh, *arrays(sample))
 
     names = (products.realisation_name(wanted.level, sample) for sample in range(wanted.count))
     return {name: partial(write, sample) for sample, name in enumerate(names)}
@@ -80,7 +75,11 @@ def table_files(keys: Keys) -> Files:
 
     times = Archive(keys.timings_file).facts["rows"] if keys.study.settings.comparison else []
     tables = study_tables(
-        keys.problem, lambda each: StoredSource(Keys(keys.problem, each)), _estimates(keys), times
+        keys.problem,
+        lambda each: StoredSource(Keys(keys.problem, each)),
+        _estimates(keys),
+        times,
+        stored_impact(keys),
     )
     content = {"tables": {name: asdict(table) for name, table in tables.items()}}
     files: Files = {products.TABLES: versioned_json(content)}
@@ -103,7 +102,9 @@ def figure_files(keys: Keys) -> Files:
     }
     wanted = keys.study.settings.realisations
     sample = _read_field(folder / products.realisation_name(wanted.level)) if wanted else None
-    pictures = list(study_figures(keys.problem, _tables(keys), estimates, fields, sample))
+    pictures = list(
+        study_figures(keys.problem, _tables(keys), estimates, fields, sample, stored_impact(keys))
+    )
     titles = {picture.name: picture.title for picture in pictures}
     files: Files = {products.FIGURES: versioned_json({"titles": titles})}
     for name, title, draw in pictures:

@@ -23,7 +23,7 @@ from pmlmc.study.study import Study
 from pmlmc.version import __version__
 
 MODULE_STUDIES = CACHE / "studies"
-_FILE_KEYS = "file", "files", "measurements", "python"
+_FILE_KEYS = "file", "files", "measurements", "heads", "python"
 
 
 def is_job_process() -> bool:
@@ -48,6 +48,7 @@ class Studies:
             self.by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
             self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
             self.by_key |= {keys.timings: keys} if keys.study.settings.comparison else {}
+            self.by_key |= {keys.optima: keys, keys.impact: keys} if keys.problem.observed else {}
         return self.by_name[name]
 
     def of(self, wildcards: Any) -> Keys:

@@ -1,13 +1,18 @@
 """From the keys under `mesh`, `field` and `flow` to the built-in model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading.boreholes import MISPLACED
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import conductivity_of, eigenproblem_of
+from pmlmc.loading.observations import misfit_warnings, observed_flow
 from pmlmc.loading.overshoot import overshoot_warnings
 from pmlmc.loading.problem import SCALARS, Problem, Recording
 from pmlmc.loading.water_budget import UNKNOWN, Flow, FlowEstimate, sampled_flow, water_budget
@@ -19,11 +24,15 @@ from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
 from pmlmc.models.darcy.scalars import RECORDED, outflow_name
 from pmlmc.models.darcy.travel.model import TRACKING_VERSION, Travel, TravelTime
 from pmlmc.sampling.derived import KeptScalars
-from pmlmc.sampling.model import Model
+from pmlmc.sampling.model import BadSample, Model
 from pmlmc.sampling.quantity import Entry, Quantity
+from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
+from pmlmc.sampling.streams import normals_of
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
+
+Arrays = dict[str, Floats]
 
 
 class DarcyProblem(Problem):
@@ -36,14 +45,21 @@ class DarcyProblem(Problem):
         preprocessor = preprocessor or Preprocessor(
             partial(build_mesh, study), eigenproblem_of(study).solve
         )
+        settings, conductivity = study.settings, conductivity_of(study, preprocessor)
         self.model = Darcy(
-            preprocessor, study.domain, conductivity_of(study, preprocessor), study.settings.flow
+            preprocessor, study.domain, conductivity, settings.flow, settings.field.mean_error
         )
+        if settings.observations:
+            self.observed = observed_flow(study, self.model)
         # With a truncated field, means keep using moments, which existing caches already hold.
         self.means_may_share = self.model.first_resolved_level is not None
 
     def scalars(self) -> list[Entry]:
         return [recorded(self.model, name) for name in self.model.scalars]
+
+    def origin(self, level: int) -> Floats:
+        """Return the lowest given head at every node."""
+        return np.full(len(self.model.element(level).carrier.points), self.model.system(1).datum)
 
     def is_field(self, goal: Goal) -> bool:
         return goal.quantity == "pressure"
@@ -84,8 +100,11 @@ class DarcyProblem(Problem):
         """Return the recording from which a goal is estimated.
 
         Moments hold the covariances of neighbouring nodes only. So even for a mean, a travel time,
-        a sum of outflows or an average of many nodes is kept for each sample.
+        a sum of outflows or an average of many nodes is kept for each sample. With observations
+        every scalar is, since its weighted moments lose no digits that way.
         """
+        if self.observed and not self.is_field(goal):
+            return self.keeper(goal)
         has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(
             goal
         )
@@ -93,7 +112,7 @@ class DarcyProblem(Problem):
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with the water budget of its samples."""
-        model = source.ensemble.model
+        model = self.prior_ensemble(self.recording(goal)).model
 
         def flow_through(boundary: str) -> Flow:
             if not model.keeps_values:
@@ -106,6 +125,35 @@ class DarcyProblem(Problem):
         budget = water_budget(self.model.system(1), flow_through)
         return FlowEstimate(**vars(estimate), water_budget=budget)
 
+    def realisations(self, level: int) -> Callable[[int], tuple[Arrays, Arrays]]:
+        """Return a function that gives a sample's arrays on the nodes and on the cells.
+
+        With observations the sample is matched to them, and its weight is one more array.
+        """
+        from pmlmc.lanes.processor import LANES  # planning does without Numba
+
+        model, series = self.model, Series("random", level)
+        stream = normals_of(self.study.settings.seed, series, model.leading_inputs(level))
+        fields, solve = model.conductivity_sampler([level]), model.solver(series)
+        match = self.matcher(level) if self.observed else None
+        nodes = len(model.element(level).carrier.points)
+
+        def arrays(sample: int) -> tuple[Arrays, Arrays]:
+            normals: Floats = np.zeros((LANES, model.inputs(level)))
+            on_cells = {}
+            stream.fill(normals[:1], sample)
+            if match:
+                normals, weights, _ = match(normals, 1)
+                on_cells["weight"] = np.full(len(model.mesh(level).cells), weights[0])
+            conductivity = fields(normals)[0][0, :, 0].copy()
+            try:
+                pressure = solve(normals, 1)["fine"][0, :nodes, 0]
+            except BadSample as bad:
+                raise PmlmcError(f"sample {sample} on level {level} {bad}") from None
+            return {"pressure": pressure}, {"conductivity": conductivity} | on_cells
+
+        return arrays
+
     def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
         if self.model.flow.point_wells and self.is_field(goal) and goal.norm == "h1":
             yield (
@@ -115,6 +163,8 @@ class DarcyProblem(Problem):
         yield from (text for text in self.study.notices if text.startswith(MISPLACED))
         yield from overshoot_warnings(self.study.notices)
         yield from self.model.conductivity.foreseeable(has_tolerance=bool(goal.tolerance))
+        if self.observed:
+            yield from misfit_warnings(self.study, self.optima)
 
 
 def _is_sum(goal: Goal) -> bool:

@@ -84,6 +84,8 @@ def check_field(document: Document, study: Study, preprocessor: Preprocessor) ->
     conductivity = conductivity_of(study, preprocessor)
     with document.blame("field", "mean"):
         conductivity.means(1)
+    with document.blame("field", "mean_error"):
+        preprocessor.mesh(1).cell_values(field.mean_error, 0.0)
     with document.blame("field", "measurements"):
         kriging = conductivity.kriging
         return check_kriging(kriging, study.measurements, preprocessor.mesh(1)) if kriging else []

@@ -8,12 +8,13 @@ from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.domain import read_domain
 from pmlmc.loading.field import check_field, eigenproblem_of, with_mesh_box
+from pmlmc.loading.observations import check_observations, read_observed_heads
 from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
 from pmlmc.loading.problem import Problem
 from pmlmc.loading.site import with_site
 from pmlmc.models.darcy.preprocessor import Preprocessor
-from pmlmc.readers.measurement import Measurement
+from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.sampling.source import Source
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
@@ -46,12 +47,19 @@ def _read_darcy_study(document: Document) -> Study:
         with document.blame("field", "measurements"):
             measurements, on_boreholes = read_boreholes(path.parent, settings, mesh)
         notices += on_boreholes
+    heads: list[MeasuredHead] = []
+    if settings.observations and settings.observations.heads:
+        with document.blame("observations", "heads"):
+            axes = "".join("xyz"[n] for n in mesh.frame.named_axes)
+            heads, on_heads = read_observed_heads(path.parent, settings, axes, mesh.extent.max())
+        notices += on_heads
     study = Study(
         name=path.stem,
         folder=str(path.parent.absolute()),
         settings=settings,
         domain=domain,
         measurements=tuple(measurements),
+        heads=tuple(heads),
         notices=tuple(notices),
     )
     study = with_mesh_box(study, mesh)
@@ -63,6 +71,8 @@ def _read_darcy_study(document: Document) -> Study:
     problem = DarcyProblem(study, preprocessor)
     checks.check_flow(document, problem.model)
     checks.check_quantities(document, settings, problem.model)
+    if settings.observations:
+        check_observations(document, study, problem.model)
     checks.check_levels(document, study)
     checks.check_chunks(document, problem)
     return study

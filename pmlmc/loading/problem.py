@@ -1,15 +1,21 @@
 """A study as models, quantities and requests, which is all that samplers and estimators see."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from functools import cache
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
+from pmlmc.arrays import Floats
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.methods import Request, Statistic, all_spans, given_counts
 from pmlmc.estimators.terms import Terms
 from pmlmc.experiments.comparison import comparison_spans
 from pmlmc.experiments.theory import theory_request
+from pmlmc.loading.observations import optima_of
+from pmlmc.models.posterior.model import Observed, Optima, Posterior
 from pmlmc.sampling.derived import IndicatorField, KeptEntry, KeptScalars, WithIndicator
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
@@ -18,6 +24,9 @@ from pmlmc.sampling.source import Source
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.settings import Settings
 from pmlmc.study.study import Study
+
+if TYPE_CHECKING:
+    from pmlmc.models.posterior.matching import Matcher
 
 # A recording names what is stored of each sample, and is part of the samples' cache key. The empty
 # one stores the moments of the model's own state, and SCALARS the value of each recorded scalar.
@@ -36,9 +45,34 @@ class Problem(ABC):
     model: Model
     # Whether a scalar's mean may use the values that are kept for its quantiles or probabilities.
     means_may_share = True
+    # The study's observations, which every ensemble is conditioned on.
+    observed: Observed | None = None
 
     def __init__(self, study: Study) -> None:
         self.study, self._models = study, cache(self._model_of)
+        # The workflow replaces this with a function that reads them from the cache.
+        self.optima_source: Callable[[], Optima] = self.find_optima
+
+    @cached_property
+    def optima(self) -> Optima:
+        """Return the optima of the observations, which are sought when they are first needed."""
+        return self.optima_source()
+
+    def find_optima(self) -> Optima:
+        """Search for the optima, and refuse observations that the model cannot explain."""
+        assert self.observed
+        return optima_of(self.study, self.observed)
+
+    def matcher(self, level: int) -> "Matcher":
+        """Set up and return what moves rows of normals on a level to match the observations."""
+        from pmlmc.models.posterior.matching import Matcher  # planning does without Numba
+
+        assert self.observed
+        return Matcher(self.observed.predictor(level), self.observed.data, self.optima.on(level))
+
+    def origin(self, level: int) -> Floats:
+        """Return values near a state's leading entries, if those are large beside their spread."""
+        return np.zeros(0)
 
     @abstractmethod
     def scalars(self) -> list[Entry]:
@@ -95,6 +129,14 @@ class Problem(ABC):
 
     def ensemble(self, recording: Recording = ()) -> Ensemble:
         """Return the samples of a recording: its model, with the seed and the chunk size."""
+        prior = self.prior_ensemble(recording)
+        if not self.observed:
+            return prior
+        posterior = Posterior(prior.model, self.observed, lambda: self.optima, self.origin)
+        return replace(prior, model=posterior)
+
+    def prior_ensemble(self, recording: Recording = ()) -> Ensemble:
+        """Return the samples of a recording, as they are before any observations."""
         settings = self.study.settings
         return Ensemble(self._models(recording), settings.seed, settings.chunk_size)
 

@@ -34,7 +34,11 @@ def with_site(document: Document, study: Study, mesh: Mesh) -> Study:
     elif settings.crs:
         notices.append("Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used.")
     signs = settings.units, settings.crs, settings.view, study.measurements, document.has_synonyms
-    update = {"is_site": any(signs), "is_plan_view": is_plan, "notices": tuple(notices)}
+    update = {
+        "is_site": any(signs) or bool(settings.observations),
+        "is_plan_view": is_plan,
+        "notices": tuple(notices),
+    }
     return study.model_copy(update=update)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pmlmc.readers.conductivity import ErrorColumn, conductivity_of, logarithm_of
 from pmlmc.readers.measurement import Measurement
-from pmlmc.readers.table.axes import coordinate_columns, default_axes, refuse_degrees
+from pmlmc.readers.table.axes import coordinate, coordinate_columns, default_axes, refuse_degrees
 from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.headings import Heading
@@ -66,7 +66,7 @@ def read_table(
         k = conductivity_of(columns, record, logarithm)
         error = errors.deviation(record, k) if errors and "error" in numbers else default_error
         name = "" if columns.name is None else row.cell(columns.name)
-        at = tuple(_coordinate(role, numbers, keys) for role in places)
+        at = tuple(coordinate(role, numbers, keys) for role in places)
         return Measurement(name, row.line, at, k, error)
 
     omitted = [
@@ -92,15 +92,6 @@ def read_table(
         columns.plain,
         [f"{path.name}: {text}." for text in notices],
     )
-
-
-def _coordinate(role: str, numbers: dict[str, float], keys: TableKeys) -> float:
-    """Return one of a row's coordinates. A depth becomes z, the surface's z less the depth."""
-    if role != "depth":
-        return numbers[role]
-    surface = numbers.get("surface", keys.surface)
-    assert isinstance(surface, float | int)
-    return surface - numbers["depth"]
 
 
 def _on_chosen_columns(

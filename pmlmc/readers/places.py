@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pmlmc.readers.boreholes import BoreholeTable
-from pmlmc.readers.measurement import Measurement
+from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.table.values import counted
 
@@ -26,7 +26,7 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
     Rows within the distance `near` of each other share a place. In a table with the standard
     headings and no keys, rows with an error all count separately, unless exact rows disagree.
     """
-    rows, places = table.rows, _first_row_at_place(table.rows, near)
+    rows, places = table.rows, first_row_at_place(table.rows, near)
     omitted = table.omitted_coordinates
     kept, clash = _without_exact_repeats(rows, places)
     if table.plain and not clash:
@@ -66,7 +66,7 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
     return [left[n] for n in kept], _with_file_name(table, notices)
 
 
-def _first_row_at_place(rows: list[Measurement], near: float) -> list[int]:
+def first_row_at_place(rows: Sequence[Measurement | MeasuredHead], near: float) -> list[int]:
     """Return, for each row, the index of the first row within the distance `near` of it."""
     from scipy.spatial import KDTree
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.processor import LANES
+from pmlmc.loading.impact import Impact
 from pmlmc.loading.problem import Problem
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.reporting import charts
+from pmlmc.reporting import charts, observation_figures
 from pmlmc.reporting.answers import Estimates, best_sampled, event, is_constant
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Marks, Scene
@@ -62,6 +64,7 @@ def study_figures(
     estimates: Estimates,
     fields: dict[str, FieldData],
     sample: FieldData | None,
+    impact: Impact | None = None,
 ) -> Iterator[Picture]:
     """Yield every figure of a study.
 
@@ -76,6 +79,11 @@ def study_figures(
         for kind, title, layers in _field_maps(estimates[name], data.arrays, wording):
             yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, layers))
     yield from _distributions(estimates, wording)
+    if impact:
+        mesh = partial(maps.scene, impact.level, False) if maps else None
+        yield from starmap(
+            Picture, observation_figures.figures(problem.study, tables, impact, mesh)
+        )
     if maps:
         yield from _darcy_figures(problem, maps, estimates, sample)
     for name, chart in _CHARTS.items():
@@ -203,7 +211,7 @@ class DarcyMaps:
     def median_conductivity(self, finest: int) -> tuple[Mesh, Floats]:
         """Return a mesh, and on its cells the k of the sample whose normals are all 0."""
         model, level = self._model, self._level_for_a_picture(finest)
-        (fields,) = model.conductivity.sampler([level])(np.zeros((LANES, model.inputs(level))))
+        (fields,) = model.conductivity_sampler([level])(np.zeros((LANES, model.inputs(level))))
         return model.mesh(level), fields[0, :, 0].copy()
 
     def conductivity(self, finest: int) -> Figure:
@@ -213,12 +221,14 @@ class DarcyMaps:
         layer = self._conductivity_layer(f"Median {self._wording.conductivity}", median)
         return painter_for(self.scene(level)).fields([layer._replace(at_boreholes=measured)])
 
-    def paths(self, start: tuple[float, ...], finest: int) -> Figure:
-        """Draw the path of a particle from `start` in each of the first samples."""
+    def paths(self, problem: Problem, start: tuple[float, ...], finest: int) -> Figure:
+        """Draw a particle's path from `start` in the first samples, matched to any observations."""
         from pmlmc.models.darcy.travel.paths import path_lines  # it loads the tracking kernels
 
         level, seed = self._level_for_a_picture(finest), self._study.settings.seed
-        lines = path_lines(self._model, start, level, _PATH_LINES, seed)
+        match = problem.matcher(level) if problem.observed else None
+        move = (lambda normals, count: match(normals, count).normals) if match else None
+        lines = path_lines(self._model, start, level, _PATH_LINES, seed, move)
         scene = replace(self.scene(1), zones=self._model.mesh(1).zones)
         return painter_for(scene).paths([x.points for x in lines], [x.times for x in lines])
 
@@ -239,6 +249,7 @@ class DarcyMaps:
         probes = dict.fromkeys(place for kind, place in goals if kind == "pressure_at")
         kinds = {
             ("borehole", "o"): [(each.at, each.name) for each in study.measurements],
+            ("measured head", "D"): [(each.at, "") for each in study.heads],
             ("point well", "v"): [(each.at, each.name) for each in study.settings.flow.wells],
             ("probe", "s"): [(place, "") for place in probes],
         }
@@ -258,7 +269,8 @@ def _darcy_figures(
     goals = ((name, goal.subject) for name, goal in settings.estimates.items())
     for start, name in {at: name for name, (kind, at) in goals if kind == "travel_time"}.items():
         title = f"The water's path in each of {_PATH_LINES} samples"
-        yield Picture(f"paths-{name}", title, partial(maps.paths, start, finest[name]))
+        title += ", which match the observations but differ in weight" * bool(problem.observed)
+        yield Picture(f"paths-{name}", title, partial(maps.paths, problem, start, finest[name]))
     if problem.study.measurements:
         draw = partial(maps.conductivity, max(finest.values(), default=1))
         title = f"The {Wording.of(problem.study).conductivity} that the boreholes suggest"

@@ -25,6 +25,13 @@ _HEADINGS = {
         "standard_deviation": "standard deviation of outcomes",
         "unit": "unit of the value",
     },
+    "observations": {
+        "mean_before": "before: mean",
+        "standard_deviation_before": "standard deviation",
+        "mean_after": "after: mean",
+        "standard_deviation_after": "standard deviation",
+        "misfit": "misfit, in errors",
+    },
     "water-budget": {
         "mean": "mean outflow",
         "standard_deviation": "standard deviation of outcomes",

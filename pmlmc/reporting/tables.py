@@ -9,6 +9,7 @@ from typing import Any
 from pmlmc.experiments.comparison import Rows, compare
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
+from pmlmc.loading.impact import Impact
 from pmlmc.loading.problem import Problem, Recording
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import Pressure
@@ -23,11 +24,13 @@ from pmlmc.reporting.answers import (
     statistic_of,
     two_digits,
 )
+from pmlmc.reporting.observations import observation_tables
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording, with_unit
 from pmlmc.sampling.source import Source
 from pmlmc.study.experiments import ComparisonSettings
 
+_OF_WEIGHTS = "effective_share", "effective_samples", "failed_samples"
 _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
 
 
@@ -36,6 +39,7 @@ def study_tables(
     source_of: Callable[[Recording], Source],
     estimates: dict[str, dict[str, Any]],
     correction_times: Rows,
+    impact: Impact | None = None,
 ) -> dict[str, Table]:
     """Return every table of a study, by the name of its file.
 
@@ -44,6 +48,8 @@ def study_tables(
     """
     settings, model = problem.study.settings, problem.model
     tables = dict(_estimate_tables(estimates, Wording.of(problem.study))) if estimates else {}
+    if impact:
+        tables |= observation_tables(problem, estimates, impact)
     if settings.comparison and isinstance(model, Darcy):
         tables |= _comparison_tables(source_of(()), model, settings.comparison, correction_times)
     if sweep := settings.complexity:
@@ -97,6 +103,7 @@ def _estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[s
             {"estimate": name, **_pick(estimate, "sampling", "norm", *parts, "cpu_seconds")}
             | {"smoothing_bias": estimate["smoothing_bias"] if kind != "mean" else None}
             | {"worst_node_error": estimate.get("worst_node_error"), "unit": own_unit}
+            | {key: estimate[key] for key in _OF_WEIGHTS if estimate.get(key) is not None}
         )
         levels += [{"estimate": name, **level, "unit": own_unit} for level in estimate["levels"]]
         rates.append({"estimate": name, **estimate["rates"]})

@@ -16,8 +16,11 @@ class DerivedModel(Model):
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.first_resolved_level = model.first_resolved_level
         self.fastest_rate, self.is_black_box = model.fastest_rate, model.is_black_box
+
+    @property
+    def first_resolved_level(self) -> int | None:  # type: ignore[override]
+        return self.model.first_resolved_level
 
     def inputs(self, level: int) -> int:
         return self.model.inputs(level)

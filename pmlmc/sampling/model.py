@@ -65,6 +65,9 @@ class Model(ABC):
     # If true, a state is a few scalars, and every sample's values are stored instead of moments.
     keeps_values = False
 
+    # If true, each sample has a weight, and the model is a `weighted.Weighted`.
+    is_weighted = False
+
     # Steps between coarser levels than this say nothing about the bias. None if it is not known.
     first_resolved_level: int | None = None
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from pmlmc import limits
 from pmlmc.study.measurements import Measurements
@@ -37,6 +37,12 @@ def _count_or_all(given: Any) -> int | str:
     return whole(1, limits.MODES)(given)
 
 
+def _not_negative(given: float | dict[str, float]) -> float | dict[str, float]:
+    if min(given.values() if isinstance(given, dict) else [given], default=0) < 0:
+        raise ValueError("is a standard deviation, so it must be 0 or more")
+    return given
+
+
 class FieldSettings(Section):
     """The `field` block describes ln k, a Gaussian random field."""
 
@@ -47,6 +53,7 @@ class FieldSettings(Section):
     rotation: Number = 0.0
     variance: NotNegative = 1.0
     mean: ByZone = 0.0
+    mean_error: Annotated[ByZone, AfterValidator(_not_negative)] = 0.0
     modes: Annotated[int | Literal["all"], BeforeValidator(_count_or_all)] | None = None
     variance_kept: Share | None = None
     measurements: Measurements | None = None

@@ -65,11 +65,11 @@ class MeasurementSettings(Section):
         return TableKeys(**dict(self))
 
 
-def _path_or_block(given: Any) -> Any:
+def path_or_block(given: Any) -> Any:
     """Expand a bare path to a block with the key `file`. An empty value becomes None."""
     if isinstance(given, list):
         raise ValueError("must be one file's path, or a block with `file`")
     return {"file": given} if given and isinstance(given, str) else given or None
 
 
-Measurements = Annotated[MeasurementSettings | None, BeforeValidator(_path_or_block)]
+Measurements = Annotated[MeasurementSettings | None, BeforeValidator(path_or_block)]

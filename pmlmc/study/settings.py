@@ -10,13 +10,25 @@ from pmlmc.study.field import FieldSettings
 from pmlmc.study.flow import FlowSettings
 from pmlmc.study.mesh import MeshSettings
 from pmlmc.study.model import ModelSettings
+from pmlmc.study.observations import ObservationSettings
 from pmlmc.study.requests import EstimateSettings, RealisationSettings
 from pmlmc.study.units import Units
 from pmlmc.study.values import Complaint, Count, FileName, Section, one_of, whole
 
 STUDY_FORMAT = 1
 
-DARCY_KEYS = "mesh", "field", "flow", "realisations", "comparison", "theory", "units", "view", "crs"
+DARCY_KEYS = (
+    "mesh",
+    "field",
+    "flow",
+    "realisations",
+    "comparison",
+    "theory",
+    "units",
+    "view",
+    "crs",
+    "observations",
+)
 
 _WORDING = {
     "missing": "is missing; add it",
@@ -48,6 +60,7 @@ class Settings(Section):
     mesh: MeshSettings = MeshSettings()
     field: FieldSettings = FieldSettings()
     flow: FlowSettings = FlowSettings()
+    observations: ObservationSettings | None = None
     estimates: dict[FileName, EstimateSettings] = {}  # noqa: RUF012 (pydantic copies defaults)
     realisations: RealisationSettings | None = None
     comparison: ComparisonSettings | None = None

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, field_serializer
 
 from pmlmc import limits
-from pmlmc.readers.measurement import Measurement
+from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.study.domain import Domain
 from pmlmc.study.model import OwnFacts
 from pmlmc.study.requests import Goal
@@ -14,6 +14,9 @@ from pmlmc.study.settings import DARCY_KEYS, Settings
 DEFAULT_MAX_LEVEL = 7
 DEFAULT_MAX_CELLS = 1_000_000
 DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD = 2_500_000  # a rough field's bias falls only as h
+# With observations, every level is factorised, and holds a change of ln k for each observation.
+DEFAULT_MAX_OBSERVED_CELLS = {1: 600_000, 2: 600_000, 3: 200_000}  # by dimension
+DEFAULT_MAX_CELLS_TIMES_OBSERVATIONS = 30_000_000
 
 
 class Study(BaseModel):
@@ -28,6 +31,7 @@ class Study(BaseModel):
     footprint: dict[str, Any] | None = None  # with `modes: all`, the field's MeshBox as JSON
     own: OwnFacts | None = None
     measurements: tuple[Measurement, ...] = ()
+    heads: tuple[MeasuredHead, ...] = ()
     notices: tuple[str, ...] = ()
     is_site: bool = False  # its results use a hydrogeologist's words, and not the paper's
     is_plan_view: bool = False
@@ -37,6 +41,11 @@ class Study(BaseModel):
         """Leave the built-in model's keys out of the JSON of a study with an own model."""
         unused = DARCY_KEYS if settings.model else ()
         return {key: value for key, value in as_usual(settings).items() if key not in unused}
+
+    @property
+    def observation_count(self) -> int:
+        given = self.settings.observations
+        return len(self.heads) + len(given.outflows) if given else 0
 
     def max_level(self, goal: Goal) -> int:
         """Return the finest level that a run to a tolerance may add."""
@@ -48,6 +57,9 @@ class Study(BaseModel):
         most = DEFAULT_MAX_CELLS
         if self.settings.field.modes == "all":
             levels, most = range(1, limits.LEVELS + 1), DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD
+        if count := self.observation_count:
+            most = DEFAULT_MAX_OBSERVED_CELLS[self.domain.dimension]
+            most = min(most, DEFAULT_MAX_CELLS_TIMES_OBSERVATIONS // count)
         affordable = sum(self.domain.cells_on(level) <= most for level in levels)
         return max(affordable, 1 + self.domain.fits(2))
 

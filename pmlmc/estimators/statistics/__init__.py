@@ -11,17 +11,18 @@ from pmlmc.estimators.methods import Counts, Request
 from pmlmc.estimators.statistics.probability_map import ProbabilityMapTerms
 from pmlmc.estimators.statistics.scalar import ENOUGH_EVENTS, ScalarMeanTerms, StatisticTerms
 from pmlmc.estimators.terms import Terms
+from pmlmc.estimators.weights import LinearisedSource
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.source import Source
 
 
 def terms_of(source: Source, quantity: Quantity, request: Request, counts: Counts) -> Terms:
     """Return the `Terms` for these counts, of the subclass that suits the statistic."""
-    kind: type[Terms] = Terms
+    kind: type[Terms] = ProbabilityMapTerms if request.statistic else Terms
     if source.ensemble.model.keeps_values:
         kind = StatisticTerms if request.statistic else ScalarMeanTerms
-    elif request.statistic:
-        kind = ProbabilityMapTerms
+    elif source.ensemble.model.is_weighted:
+        source = LinearisedSource(source, request, counts)
     return kind(source, quantity, request, counts)
 
 

@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import Counts, Request, Term, term_spans
+from pmlmc.estimators.weights import Weights
 from pmlmc.sampling.chunks import span_pieces
 from pmlmc.sampling.series import CORRECTIONS
 from pmlmc.sampling.source import Source
@@ -24,6 +25,7 @@ _SCORES = np.linspace(-5, 5, 2001)  # the knots, as normal scores
 _STRIDE = 10  # the smooth part is evaluated at every tenth knot, and interpolated
 _BEYOND = np.geomspace(1e-3, 1e3, 150)  # the outer knots' distances, over the samples' range
 _SPAN = 0.4  # a difference quotient reaches this far to each side, in normal scores
+_LEAST_WEIGHT = 1e-9  # of the largest; a lighter sample's score would be lost in rounding
 _WIDEST = 0.5  # the smooth step's greatest width, over the local scale
 
 
@@ -41,40 +43,50 @@ def normal_density(score: Floats | float) -> Floats:
 class KeptValues:
     """This reads one scalar's value in every sample, a piece at a time to save memory."""
 
-    def __init__(self, source: Source, index: int, request: Request, counts: Counts) -> None:
+    def __init__(
+        self, source: Source, index: int, request: Request, counts: Counts, weights: Weights | None
+    ) -> None:
         self._source, self._index, self._request, self.counts = source, index, request, counts
+        self.weights = weights
 
-    def pieces(self, term: Term) -> Iterator[list[tuple[int, Floats]]]:
-        """Yield, for each piece of a term's samples, the level and values of each state.
+    def pieces(self, term: Term) -> Iterator[list[tuple[int, Floats, Floats]]]:
+        """Yield, for each piece of a term's samples, the level, values and weights of each state.
 
-        A base term has one state. A correction has two, of which the second is subtracted.
+        A base term has one state. A correction has two, of which the second is subtracted. The
+        weights are scaled to a mean of 1.
         """
         for span in term_spans(self._request, self.counts, term):
             levels, names = span.series.states(), CORRECTIONS.get(term.output, ("fine",))
             for piece in span_pieces(self._source.ensemble, span):
                 values = self._source.kept(piece).values
-                yield [(levels[name], values[name][:, self._index]) for name in names]
+                yield [(levels[name], *self._split(values[name])) for name in names]
+
+    def _split(self, rows: Floats) -> tuple[Floats, Floats]:
+        weights = rows[:, -1] / self.weights.total if self.weights else np.ones(len(rows))
+        return rows[:, self._index], weights
 
     def leading(self, term: Term, most: int) -> Floats:
-        """Return at most `most` of a term's first samples, as an array (states, samples)."""
+        """Return at most `most` of a term's first values and weights, as (2, states, samples)."""
         parts, count = [], 0
         for ends in self.pieces(term):
-            parts.append(np.array([values[: most - count] for _, values in ends]))
-            if (count := count + parts[-1].shape[1]) == most:
+            parts.append(np.array([own for _, *own in ends])[..., : most - count])
+            if (count := count + parts[-1].shape[-1]) == most:
                 break
-        return np.hstack(parts)
+        return np.concatenate(parts, axis=-1).swapaxes(0, 1)
 
 
 class Distribution:
     """This is the multilevel estimate of a scalar's distribution function. Call it to get F(x).
 
     F is tabulated at knots that follow the base level's quantiles, and is linear between them.
+    `count` is the base level's effective number of samples.
     """
 
     def __init__(self, values: KeptValues, added: list[Term]) -> None:
-        base, self.count = added[0], values.counts[added[0]]
+        base, share = added[0], values.weights.effective_share if values.weights else 1
+        self.count = max(round(values.counts[base] * share), 1)
         self.pairs = {
-            term: values.leading(term, _CHANGE_SAMPLES)
+            term: values.leading(term, _CHANGE_SAMPLES)[0]
             for term in values.counts
             if term.output != "fine"
         }
@@ -84,9 +96,8 @@ class Distribution:
             if term.output != "gap"
         }
         self._finest = added[-1].level
-        shape = values.leading(base, _SHAPE_SAMPLES)[0] + self.shift(base.level)
-        self._sorted = np.sort(shape[np.isfinite(shape)]) if np.isfinite(shape).any() else _BEYOND
-        self._scores = ndtri((np.arange(len(self._sorted)) + 0.5) / len(self._sorted))
+        shape, weights = values.leading(base, _SHAPE_SAMPLES)[:, 0]
+        self._sorted, self._scores = _normal_scores(shape + self.shift(base.level), weights)
         self._has_atoms = len(np.unique(self._sorted)) <= 0.9 * len(self._sorted)
         # The bias, of order width^4, then falls as fast as the base's sampling error.
         self.relative_width = min(self.count**-0.125, _WIDEST)
@@ -163,13 +174,14 @@ class Distribution:
         for term in summed:
             counts = np.zeros(size + 1)
             for ends in values.pieces(term):
-                for sign, (level, samples) in zip((1, -1), ends, strict=False):
-                    samples = samples[np.isfinite(samples)] + self.shift(level)
+                for sign, (level, samples, own) in zip((1, -1), ends, strict=False):
+                    finite = np.isfinite(samples)
+                    samples, own = samples[finite] + self.shift(level), own[finite]
                     place = np.interp(samples, self._knots, np.arange(size))
                     below = (np.ceil(place) if sharply else place).astype(int)
                     share = np.zeros(len(place)) if sharply else place - below
-                    counts += sign * np.bincount(below, 1 - share, size + 1)
-                    counts += sign * np.bincount(below + 1, share, size + 1)
+                    counts += sign * np.bincount(below, own * (1 - share), size + 1)
+                    counts += sign * np.bincount(below + 1, own * share, size + 1)
             weights += counts / values.counts[term]
         return weights[:size]
 
@@ -180,6 +192,17 @@ class Distribution:
         at, used = np.append(self._knots[:-1:_STRIDE], self._knots[-1]), weights != 0
         steps = smooth_step(at[:, None] - self._knots[used], self.width(at)[:, None])
         return np.interp(self._knots, at, steps @ weights[used])
+
+
+def _normal_scores(samples: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the finite samples that carry weight, sorted, and the normal score of each."""
+    counted = np.isfinite(samples) & (weights > _LEAST_WEIGHT * weights.max())
+    samples, weights = samples[counted], weights[counted]
+    if not counted.any():
+        samples, weights = _BEYOND, np.ones(len(_BEYOND))
+    order = np.argsort(samples)
+    below = np.cumsum(weights[order]) - weights[order] / 2
+    return samples[order], ndtri(below / weights.sum())
 
 
 def _common_change(pair: Floats) -> float:

@@ -20,7 +20,10 @@ class ProbabilityMapTerms(Terms):
     quantity: IndicatorField
 
     def variance_floor(self, term: Term) -> float:
-        return UNSEEN_EVENTS / self.counts[term] ** 2 if term.output == "fine" else 0.0
+        return UNSEEN_EVENTS / self.effective_count(term) ** 2 if term.output == "fine" else 0.0
+
+    def reach_of_a_failure(self) -> float:
+        return 1.0
 
     def arrays(self) -> dict[str, Floats]:
         field = Terms(self.source, self.quantity.underlying(), self.request, self.counts)
@@ -33,7 +36,8 @@ class ProbabilityMapTerms(Terms):
     def warnings(self) -> Iterator[str]:
         if not self.variance(self.added[0]) and np.ptp(self.mean(self.added, self.finest)) == 0:
             count = self.counts[self.added[0]]
+            most = min(UNSEEN_EVENTS / self.effective_count(self.added[0]), 1)
             yield (
                 f"The map is the same everywhere in all {count:,} samples. Anything else is too "
-                f"rare to measure with them: its chance at a point is under {3 / count:.2g}."
+                f"rare to measure with them: its chance at a point is under {most:.2g}."
             )

@@ -1,7 +1,7 @@
 """This module has the terms of a mean, a quantile or a probability of a scalar with kept values."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +18,10 @@ from pmlmc.estimators.statistics.distribution import (
     smooth_step,
 )
 from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms
-from pmlmc.sampling.moments import Moments, SampleSummary
+from pmlmc.estimators.transformed import TransformedSource
+from pmlmc.estimators.weights import LinearisedValues, kept_weights
 from pmlmc.sampling.quantity import Entry, Quantity
-from pmlmc.sampling.series import CORRECTIONS, REPLICATES, Series, Span
+from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
 
 ENOUGH_EVENTS = 25  # with fewer, a measured variance is not trusted
@@ -30,48 +31,6 @@ _STEP_ROUGHNESS = 0.476  # the integral of G'(t)^2
 # Twice the width changes the bias by 15 times its size. Dividing by less is cautious.
 _RICHARDSON = 7
 _TERM, _ITSELF, _WIDER = range(3)
-
-
-# Takes a series, a state's level and its values, and returns an array (samples, functions).
-Functions = Callable[[Series, int, Floats], Floats]
-
-
-class TransformedSource(Source):
-    """This source gives the moments of functions of a kept scalar, as if they were the state."""
-
-    def __init__(self, source: Source, index: int, functions: Functions) -> None:
-        super().__init__(source.ensemble)
-        self._source, self._index, self._functions = source, index, functions
-        self.infinite_counts: dict[Span, int] = {}  # how many samples are infinite
-
-    @np.errstate(all="ignore")
-    def piece(self, piece: Span) -> SampleSummary:
-        summary, series = self._source.kept(piece), piece.series
-        values = {name: each[:, self._index] for name, each in summary.values.items()}
-        self.infinite_counts[piece] = int(np.isinf(list(values.values())).any(axis=0).sum())
-        rows = {
-            name: self._functions(series, level, values[name])
-            for name, level in series.states().items()
-        }
-        for name, (first, second) in CORRECTIONS.items():
-            if first in rows and second in rows:
-                rows[name] = rows[first] - rows[second]
-        replicates = REPLICATES if series.stream == "sobol" else 0
-        outputs = {name: _moments(rows[name], replicates) for name in rows}
-        return SampleSummary(outputs, summary.seconds)
-
-
-def _moments(rows: Floats, replicates: int) -> Moments:
-    """Return the moments of each column of `rows`, which has shape (samples, functions)."""
-    columns = np.ascontiguousarray(rows.T)
-    mean = columns[:, 0] + (columns - columns[:, :1]).mean(axis=1)  # exact for a constant
-    deviations = columns - mean[:, None]
-    squares = deviations * deviations
-    sums = np.zeros((0, len(mean)))
-    if replicates:
-        sums = rows.reshape(-1, replicates, len(mean)).sum(axis=0)
-    m2, m3, m4 = (power.sum(axis=1) for power in (squares, squares * deviations, squares * squares))
-    return Moments(len(rows), mean, m2, m3, m4, sums)
 
 
 class _Function(Quantity):
@@ -95,9 +54,12 @@ class ScalarMeanTerms(Terms):
         source.require(all_spans(request, counts))
         self.request, self.counts = request, counts
         self.added = sorted(filter(METHODS[request.method].adds, counts))
-        self._values = KeptValues(source, quantity.index, request, counts)
-        transformed = TransformedSource(source, quantity.index, self._functions)
-        super().__init__(transformed, _Function(quantity, _TERM), request, counts)
+        weights = kept_weights(source, request, counts)
+        index = quantity.index - bool(weights and quantity.index < 0)  # a weight comes last
+        self._values = KeptValues(source, index, request, counts, weights)
+        transformed = TransformedSource(source, index, self._functions)
+        plain = LinearisedValues(transformed, weights, request, counts) if weights else transformed
+        super().__init__(plain, _Function(quantity, _TERM), request, counts)
         self.requested, self._infinite_counts = quantity, transformed.infinite_counts
         self.failure = self._failure()
 
@@ -208,7 +170,7 @@ class StatisticTerms(ScalarMeanTerms):
         For the base it is binomial. For a correction it is what the changes Q_l - Q_(l-1) would
         give if they happened at the threshold.
         """
-        law, count = self.distribution, self.counts[term]
+        law, count = self.distribution, self.effective_count(term)
         share = (self._events + UNSEEN_EVENTS) / (law.count + 2 * UNSEEN_EVENTS)
         if term.output == "fine":
             scarce = self._events < ENOUGH_EVENTS
@@ -231,6 +193,9 @@ class StatisticTerms(ScalarMeanTerms):
         wider = self._terms_of_function(_WIDER)
         square = wider.value() ** 2 - 4 * wider.variance_of_mean(self.added)
         return math.sqrt(max(square, 0)) / _RICHARDSON
+
+    def reach_of_a_failure(self) -> float:
+        return abs(self._factor)
 
     def value(self) -> float:
         return self._threshold if self._is_quantile else self.bounded(super().value())

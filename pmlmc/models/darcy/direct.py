@@ -17,9 +17,9 @@ class DirectSolver:
     """
 
     def __init__(self, system: Discretisation, order: Ints, state_size: int) -> None:
-        analysis = analysis_of(system, order)
+        self.analysis = analysis = analysis_of(system, order)
         self._assemble = SparseMap(*assembly(system, analysis, system.datum))
-        self._cholesky = Cholesky(analysis)
+        self.cholesky = Cholesky(analysis)
         placing = np.ones(len(system.free)), (system.free, analysis.position)
         place = sparse.csr_array(placing, shape=(state_size, len(system.free)))
         self._place = SparseMap(place, known_pressures(system, system.datum, state_size))
@@ -31,7 +31,7 @@ class DirectSolver:
         The pressures are a batch padded to `state_size` entries. A sample's cancellation is about
         the size of its relative error, in rounding errors.
         """
-        solution, cancellation = self._cholesky.solve(self._assemble(conductivity))
+        solution, cancellation = self.cholesky.solve(self._assemble(conductivity))
         pressures = self._place(solution)
         return pressures, self._residuals(conductivity, pressures), cancellation
 

@@ -12,6 +12,7 @@ from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import RandomConductivity
 from pmlmc.models.darcy.scalars import scalar_names
 from pmlmc.models.darcy.solver_choice import elimination_order, solve_megabytes, solve_seconds
+from pmlmc.models.darcy.uncertain_mean import Sampler, UncertainMean
 from pmlmc.sampling.model import LevelFacts, Model, Solver
 from pmlmc.sampling.series import Series
 from pmlmc.study.domain import Domain
@@ -35,9 +36,11 @@ class Darcy(Model):
         domain: Domain,
         conductivity: RandomConductivity,
         flow: FlowSettings,
+        mean_error: float | dict[str, float] = 0.0,
     ) -> None:
         self.preprocessor, self.domain = preprocessor, domain
         self.conductivity, self.flow = conductivity, flow
+        self.uncertain_mean = UncertainMean(conductivity, mean_error)
         self.mesh, self._element = preprocessor.mesh, ELEMENTS[flow.element]
         self.first_resolved_level = conductivity.first_resolved_level
         self.fastest_rate = conductivity.fastest_rate
@@ -56,10 +59,18 @@ class Darcy(Model):
         return scalar_names(self.system(1))
 
     def inputs(self, level: int) -> int:
-        return self.conductivity.inputs(level)
+        return self.uncertain_mean.inputs + self.conductivity.inputs(level)
 
     def leading_inputs(self, level: int) -> int:
-        return self.conductivity.leading_inputs(level)
+        own = self.conductivity.leading_inputs(level)
+        return self.inputs(level) if own == self.conductivity.inputs(level) else own
+
+    def conductivity_sampler(self, levels: list[int]) -> Sampler:
+        """Return a function that maps rows of normals to a batch of k on the cells of each level.
+
+        Its next call overwrites the batches.
+        """
+        return self.uncertain_mean.applied_to(self.conductivity.sampler(levels), levels)
 
     def seconds(self, series: Series) -> float:
         """Return the modelled CPU time of one sample of the series.
@@ -72,7 +83,8 @@ class Darcy(Model):
         values = domain.nodes_on(series.level) if conforming else 3 * domain.cells_on(series.level)
         passes = 1 + 2 * series.coupled + 4 * bool(series.projection)
         sums = 1e-9 * values * domain.dimension * passes
-        return self.conductivity.seconds(series.solved(), series.stream) + solves + sums
+        field = self.conductivity.seconds(series.solved(), series.stream)
+        return field + solves + sums + self.uncertain_mean.seconds(series.solved())
 
     def megabytes(self, level: int) -> int:
         solving = solve_megabytes(self.domain, level, self._element.is_conforming)
@@ -91,7 +103,7 @@ class Darcy(Model):
     def solver(self, series: Series) -> Solver:
         from pmlmc.models.darcy.solver import SeriesSolver  # planning does without Numba
 
-        sampler = self.conductivity.sampler(series.solved())
+        sampler = self.conductivity_sampler(series.solved())
         return SeriesSolver(sampler, self.inputs(series.level), self.system, self.order, series)
 
     def describe(self, level: int) -> LevelFacts:

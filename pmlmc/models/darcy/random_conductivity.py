@@ -114,7 +114,8 @@ class RandomConductivity(ABC):
             if vague := int(np.sum(kriging.errors > 0)):
                 yield (
                     f"With variance 0, the {vague} boreholes that have a measurement error have no "
-                    "effect. Give field.variance, or set their error to 0."
+                    "effect, except through any field.mean_error. Give field.variance, or set "
+                    "their error to 0."
                 )
             return
         deviations = abs(kriging.residuals) / np.sqrt(self.variance + kriging.errors**2)

@@ -21,7 +21,7 @@ _BATCH_VALUES = 2**20  # values of k in a batch: few enough to stay in the proce
 _LARGEST_BATCH = 256
 _WARM_UP = 32  # samples that are solved beforehand
 
-_MOST_CANCELLATION = 1e11  # leaves about five digits
+MOST_CANCELLATION = 1e11  # leaves about five digits
 
 Solve = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
@@ -137,7 +137,7 @@ class LevelSolver:
                 outflow = scalars[:, self._boundaries.index(self._cell.outlet)]
                 for entry, function in enumerate(OF_FLOW_CELL.values(), count):
                     scalars[:, entry] = function(outflow * self._cell.conductivity_per_outflow)
-        return states, (cancellation < _MOST_CANCELLATION) & np.isfinite(scalars).all(axis=1)
+        return states, (cancellation < MOST_CANCELLATION) & np.isfinite(scalars).all(axis=1)
 
 
 def _choose_solver(

@@ -138,6 +138,16 @@ def solve_megabytes(domain: Domain, level: int, is_conforming: bool) -> float:
     return multigrid + min(direct, _MOST_FALLBACK_MEGABYTES)
 
 
+def direct_seconds(domain: Domain, level: int) -> float:
+    """Return the modelled time of one solve on a level by the direct solver."""
+    return _RULES[domain.dimension].direct_seconds(domain.nodes_on(level))
+
+
+def direct_megabytes(domain: Domain, level: int) -> float:
+    """Return the modelled memory of the direct solver on a level."""
+    return _RULES[domain.dimension].direct_megabytes(domain.nodes_on(level))
+
+
 def _iterates(domain: Domain, level: int) -> bool:
     """Tell from its size alone whether a level is expected to use multigrid."""
     return level > 1 and domain.nodes_on(level) >= _RULES[domain.dimension].iterates_from

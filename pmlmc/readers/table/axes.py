@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.keys import TableKeys
 from pmlmc.readers.table.numbers import is_number
 from pmlmc.readers.table.values import Record
 
@@ -38,6 +39,15 @@ def coordinate_columns(columns: Columns, axes: str) -> dict[str, int]:
         problem = f"the coordinates {listed} differ in their units; convert them, or confirm them"
         raise columns.needs_keys(problem, names)
     return found
+
+
+def coordinate(role: str, numbers: dict[str, float], keys: TableKeys) -> float:
+    """Return one of a row's coordinates. A depth becomes z, the surface's z less the depth."""
+    if role != "depth":
+        return numbers[role]
+    surface = numbers.get("surface", keys.surface)
+    assert isinstance(surface, float | int)
+    return surface - numbers["depth"]
 
 
 def refuse_degrees(

@@ -24,11 +24,10 @@ class Columns:
 
     def __init__(self, sheet: Sheet, keys: TableKeys, dimension: int) -> None:
         self.sheet, self.keys, self._headings = sheet, keys, sheet.headings
-        self._roles = [heading.role for heading in self._headings]
+        self._roles = [keys.role_of(heading) for heading in self._headings]
         if {"i", "j"} <= {heading.name.lower() for heading in self._headings}:  # a grid's indices
-            self._roles = [
-                None if each.name.lower() == "k" else each.role for each in self._headings
-            ]
+            named = zip(self._headings, self._roles, strict=True)
+            self._roles = [None if each.name.lower() == "k" else role for each, role in named]
         self.named = {role: self._find(role, given) for role, given in keys.headings.items()}
         if len(set(self.named.values())) < len(self.named):
             raise PmlmcError(f"{sheet.path}: two keys name one column; give each its own")

@@ -26,7 +26,7 @@ class _Rank(NamedTuple):
     """How much a row looks like the header. Ranks compare by these signs, strongest first."""
 
     backed: int  # known columns with numbers below them
-    complete: bool  # it names a place and a conductivity
+    complete: bool  # it names a place and the measured quantity
     known: int
     standard: int
     figures: int  # numbers in a row below
@@ -194,7 +194,7 @@ def _unit(cells: list[str], column: int) -> str:
 def _role(heading: Heading, keys: TableKeys) -> str | None:
     """Return the role that a key gives to a heading, or else the role that its words suggest."""
     named = (role for role, given in keys.headings.items() if heading.answers_to(given))
-    return next(named, heading.role)
+    return next(named, keys.role_of(heading))
 
 
 def _printable(text: str) -> str:

@@ -50,6 +50,20 @@ _METADATA_WORDS = _words(
     "error err std sd stdev sigma uncertainty accuracy variance var method source class unit units "
     "flag ratio type quality rank code anisotropy"
 )
+# A heading with one of these words gives a water level, if its others are among those that follow.
+_HEAD_WORDS = _words("head heads h piezometric potentiometric piezometrique wse gwe wle")
+_WATER_WORDS = _words(
+    "water groundwater gw gwl wl swl dtw level levels watertable waterlevel wasserstand "
+    "grundwasserstand flurabstand abstich niveau nivel"
+)
+_DOWNWARD_WORDS = _words(
+    "depth dtw swl below bgl bgs mbgl mbgs bls btoc mbtoc toc flurabstand abstich"
+)
+_UPWARD_WORDS = _words(
+    "elevation elev altitude alt above asl masl amsl mamsl msl aod maod ahd mahd nn nhn navd ngvd"
+)
+_LEVEL_FILLERS = _words("ground table static surface to observed total sea datum reading average")
+_DEVIATION_WORDS = _words("error err std sd stdev sigma uncertainty")
 _NOT_HYDRAULIC = re.compile(
     r"electr|therm|fluid|specific cond|\bec\b|\btemp|[uμm]s/c?m|\bd?s/m|mho|[mμu]g/|meq|mmol|ppm|%"
     r"|w/\(?m|^[^\d]*(°|\bdeg)|^t\W+(c|f|k|s|d|h|min|sec|days?)\W*$"
@@ -126,6 +140,37 @@ class Heading:
         if not roles or (roles[0] == "conductivity" and self._is_another_quantity):
             return None
         return roles[0]
+
+    @cached_property
+    def water_level(self) -> str | None:
+        """Return what kind of water level the column holds: "head", "depth", "unclear" or None.
+
+        >>> names = "Head (m)", "GW level (m asl)", "Water level", "DTW", "Well head"
+        >>> [Heading(name).water_level for name in names]
+        ['head', 'head', 'unclear', 'depth', None]
+        """
+        words, own = self.words, _HEAD_WORDS | _WATER_WORDS
+        allowed = own | _DOWNWARD_WORDS | _UPWARD_WORDS | _LEVEL_FILLERS | _FILLERS
+        is_dry = words & {
+            "ground",
+            "surface",
+            "sea",
+            "well",
+            "toc",
+        } and not words & _WATER_WORDS - {"level"}
+        if not words & own or not words <= allowed or is_dry:
+            return None
+        spelled = words | set(re.findall("[a-z]+", self.text))
+        if spelled & _DOWNWARD_WORDS - {"swl"} or ("swl" in words and not spelled & _UPWARD_WORDS):
+            return "depth"
+        is_head = words & _HEAD_WORDS or (spelled & _UPWARD_WORDS and words & own - {"level"})
+        return "head" if is_head else "unclear"
+
+    @property
+    def is_error_of_a_head(self) -> bool:
+        """Return whether the column holds the standard deviation of a water level's error."""
+        allowed = _DEVIATION_WORDS | _HEAD_WORDS | _WATER_WORDS | _words("m cm mm ft of in")
+        return bool(self.words & _DEVIATION_WORDS) and self.words <= allowed
 
     @cached_property
     def words(self) -> frozenset[str]:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import yaml
 
 from pmlmc.errors import PmlmcError
+from pmlmc.readers.table.headings import Heading
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class TableKeys:
     """The keys under `field.measurements`, which say how to read a table.
 
     `measured` is the role of the column of measured values, and also the key that names it. A
-    table of another quantity needs a subclass that changes it, and its words in `headings.py`.
+    table of another quantity needs a subclass that changes it and `role_of`, as `HeadKeys` does.
     """
 
     measured: ClassVar[str] = "conductivity"
@@ -38,6 +39,10 @@ class TableKeys:
         roles = "x", "y", "z", "depth", "surface", self.measured, "error"
         return {key: name for key in roles if isinstance(name := getattr(self, key), str)}
 
+    def role_of(self, heading: Heading) -> str | None:
+        """Return what a column probably holds in this kind of table, going by its heading."""
+        return heading.role
+
     def block(self, **changes: Any) -> dict[str, Any]:
         """Return the keys that are set, updated by `changes`, as a study file would give them."""
         block = {each.name: getattr(self, each.name) for each in fields(self)} | changes
@@ -50,6 +55,28 @@ class TableKeys:
     def needs_no_data(self, problem: str, mark: float | str) -> "NeedsKeys":
         """Return an error that suggests adding `mark` to the key `no_data`."""
         return NeedsKeys(problem, self.block(no_data=(*(self.no_data or ()), mark)))
+
+
+@dataclass(frozen=True)
+class HeadKeys(TableKeys):
+    """The keys under `observations.heads`. A depth to water counts down from `surface`."""
+
+    measured: ClassVar[str] = "head"
+
+    head: str | None = None
+    depth_to_water: str | None = None
+
+    @property
+    def headings(self) -> dict[str, str]:
+        return super().headings | ({"head": self.depth_to_water} if self.depth_to_water else {})
+
+    def role_of(self, heading: Heading) -> str | None:
+        if heading.is_error_of_a_head:
+            return "error"
+        return "head" if heading.water_level else heading.role
+
+    def block(self, **changes: Any) -> dict[str, Any]:
+        return super().block(**changes | ({"head": None} if self.depth_to_water else {}))
 
 
 class NeedsKeys(PmlmcError):

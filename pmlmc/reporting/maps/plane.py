@@ -183,7 +183,7 @@ def draw_features(axes: Axes, scene: Scene, named: bool = False) -> None:
         look = {"color": f"C{index}", "label": f" {name}", "capstyle": "round"}
         axes.add_collection(LineCollection(list(facets), linewidth=2.5, zorder=3, **look))
     for kind, marker, points, names in scene.marks:
-        size = _mark_size(len(points)) + 3.5 * (marker != "o")
+        size = _mark_size(len(points)) + 3.5 * (marker not in "oD")
         axes.plot(*points.T, marker, c="white", mec="black", mew=0.6, ms=size, zorder=3, label=kind)
         for point, name in zip(points, names, strict=False):
             if name and len(points) <= _MOST_NAMED_MARKS and (named or marker != "o"):

@@ -120,14 +120,14 @@ class Solid(Painter):
         scene = self.scene
         low, high = scene.points.min(axis=0), scene.points.max(axis=0)
         if through is None:
-            places = (each.points[0] for each in scene.marks if each.marker != "o")
+            places = (each.points[0] for each in scene.marks if each.marker not in "oD")
             through = next(places, (low + high) / 2)
         nudge = _NUDGE * (high - low)
         at = np.clip(through + nudge, low + nudge, high - nudge)
-        return [cut(scene, axis, _within_a_cell(scene, axis, at[axis])) for axis in _ACROSS]
+        return [cut(scene, axis, within_a_cell(scene, axis, at[axis])) for axis in _ACROSS]
 
 
-def _within_a_cell(scene: Scene, axis: int, at: float) -> float:
+def within_a_cell(scene: Scene, axis: int, at: float) -> float:
     """Return `at` if a plane there cuts any cell, and otherwise a position that does."""
     heights = scene.points[:, axis]
     below = (heights < at)[scene.cells].sum(axis=1)

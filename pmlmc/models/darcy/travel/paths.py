@@ -1,5 +1,6 @@
 """Path lines of single particles, for drawing on maps."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +24,17 @@ class PathLine(NamedTuple):
 
 
 def path_lines(
-    model: Darcy, point: tuple[float, ...], level: int, count: int, seed: int
+    model: Darcy,
+    point: tuple[float, ...],
+    level: int,
+    count: int,
+    seed: int,
+    move: Callable[[Floats, int], Floats] | None = None,
 ) -> list[PathLine]:
-    """Return the paths from a point in the first `count` random samples of a level, for drawing."""
+    """Return the paths from a point in the first `count` random samples of a level, for drawing.
+
+    `move`, if given, takes rows of normals and their count, and returns the rows to use instead.
+    """
     series, frame, lines = Series("random", level), model.mesh(1).frame, []
     solver = TravelSolver(model, series, [point])
     normals = normals_of(seed, series, model.leading_inputs(level))
@@ -34,7 +43,7 @@ def path_lines(
         normals.fill(rows, first)
         lanes = min(LANES, count - first)
         try:
-            states = solver.flow_states(rows, lanes)
+            states = solver.flow_states(move(rows, lanes) if move else rows, lanes)
             for lane in range(lanes):
                 time = solver.times("fine", states, range(lane, lane + 1))[0, 0, lane]
                 points, times = solver.trackers["fine"].last_path()

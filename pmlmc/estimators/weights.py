@@ -1,0 +1,236 @@
+"""This module turns weighted samples into the plain terms that the other modules add up.
+
+A weighted mean is a ratio of two multilevel sums, mu = E[w Q] / Z with Z = E[w] (Scheichl, Stuart
+and Teckentrup, 2017). To first order, its error is that of the plain mean of
+
+    mu + w (Q - mu) / Z.
+
+So a source that gives the moments of this *linearised* sample lets the sampling error, the steps
+between levels and the sample counts be worked out as if there were no weights.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans, term_spans
+from pmlmc.estimators.transformed import TransformedSource
+from pmlmc.sampling.moments import Moments, SampleSummary
+from pmlmc.sampling.quantity import Quantity
+from pmlmc.sampling.series import Series, Span
+from pmlmc.sampling.source import Source
+from pmlmc.sampling.weighted import Weighted
+
+LEAST_EFFECTIVE_SAMPLES = 100  # with fewer, the linearisation is not trusted
+
+# Noise can make a multilevel sum of weights negative, so it is held above this share of its first
+# term. It then counts as very few effective samples.
+_LEAST_TOTAL = 0.05
+
+
+class Weights:
+    """This describes the weights of an estimate's samples.
+
+    `summaries` has each term's moments, and `places(level)` the indices in them of the weight and
+    of the flag that marks a failed sample.
+
+    total: Z, the multilevel estimate of the mean weight.
+    effective_share: (sum of w)^2 / (N sum of w^2) over the N samples of the base level.
+    effective_samples: 1 / (1 / N + V[Z] / Z^2). On one level that is N times the effective share.
+    noisiest: the term that lowers `effective_samples` most.
+    failed, solved: how many states failed, and how many there are.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        summaries: dict[Term, SampleSummary],
+        places: Callable[[int], tuple[int, int]],
+    ) -> None:
+        added = sorted(filter(METHODS[request.method].adds, summaries))
+        means, noise = {}, {}
+        for term in added:
+            moments, weight = summaries[term].outputs[term.output], places(term.level)[0]
+            means[term] = float(moments.mean[weight])
+            noise[term] = float(moments.m2[weight]) / moments.count**2
+        base, count = added[0], summaries[added[0]].outputs["fine"].count
+        self.total = max(sum(means.values()), _LEAST_TOTAL * means[base]) or 1.0
+        square = means[base] ** 2
+        self.effective_share = square / (square + noise[base] * count) if square else 1 / count
+        shares = {term: variance / self.total**2 for term, variance in noise.items()}
+        shares[base] += 1 / count if square else 1
+        self.effective_samples = 1 / sum(shares.values())
+        self.noisiest = max(shares, key=shares.__getitem__)
+        self.failed = self.solved = 0
+        for term, summary in summaries.items():
+            for name, level in (("fine", term.level), ("coarse", term.level - 1)):
+                if states := summary.outputs.get(name):
+                    self.failed += round(states.mean[places(level)[1]] * states.count)
+                    self.solved += states.count
+
+
+def _term_summaries(source: Source, request: Request, counts: Counts) -> dict[Term, SampleSummary]:
+    """Return each term's summary, for a method that takes each term from one span of samples."""
+    return {term: source.summary(*term_spans(request, counts, term)) for term in counts}
+
+
+def kept_weights(source: Source, request: Request, counts: Counts) -> Weights | None:
+    """Return the `Weights` of a model that keeps its values, or None if it has none."""
+    if not source.ensemble.model.is_weighted:
+        return None
+
+    def with_failures(series: Series, level: int, weights: Floats) -> Floats:
+        return np.column_stack([weights, weights == 0])
+
+    summaries = _term_summaries(TransformedSource(source, -1, with_failures), request, counts)
+    return Weights(request, summaries, lambda level: (0, 1))
+
+
+class RatioSource(Source):
+    """A ratio source gives the moments of linearised samples, for one estimate's spans only."""
+
+    weights: Weights
+
+    def piece(self, piece: Span) -> SampleSummary:
+        raise NotImplementedError("a ratio is linearised as a whole, never piece by piece")
+
+    @abstractmethod
+    def solution_variance(self, quantity: Quantity) -> Floats:
+        """Return the weighted variance of the quantity's values on the finest level."""
+
+
+class LinearisedValues(RatioSource):
+    """This source gives the moments of linearised functions of a kept scalar."""
+
+    def __init__(
+        self, functions: TransformedSource, weights: Weights, request: Request, counts: Counts
+    ) -> None:
+        super().__init__(functions.ensemble)
+        self.weights, self._functions, self._request = weights, functions, request
+        self._counts = {term: counts[term] for term in filter(METHODS[request.method].adds, counts)}
+        self._means = means = self._weighted_means(lambda rows: rows)
+        self._linearised = functions.weighed(
+            lambda rows, own: means + own * (rows - means) / weights.total
+        )
+
+    def summary(self, span: Span) -> SampleSummary:
+        return self._linearised.summary(span)
+
+    def solution_variance(self, quantity: Quantity) -> Floats:
+        squares = self._weighted_means(lambda rows: (rows - self._means) ** 2)
+        return np.maximum(quantity.values(1, squares, 1), 0)
+
+    def _weighted_means(self, change: Callable[[Floats], Floats]) -> Floats:
+        """Return the multilevel estimate of E[w change(f)] / Z, for each of the functions f."""
+        weighted = self._functions.weighed(lambda rows, own: own * change(rows))
+        summaries = _term_summaries(weighted, self._request, self._counts).items()
+        means = [summary.outputs[term.output].mean for term, summary in summaries]
+        return np.sum(means, axis=0) / self.weights.total
+
+
+class LinearisedSource(RatioSource):
+    """This source gives the moments of the linearised states, laid out as the inner model's.
+
+    A level's samples are linearised about the ratio of the sums up to that level, since the whole
+    ratio lives on a finer mesh. The terms' means are the steps between those ratios.
+    """
+
+    def __init__(self, source: Source, request: Request, counts: Counts) -> None:
+        super().__init__(source.ensemble)
+        model = source.ensemble.model
+        assert isinstance(model, Weighted)
+        source.require(all_spans(request, counts))
+        self._model, self._raw = model, _term_summaries(source, request, counts)
+        self._added = sorted(filter(METHODS[request.method].adds, counts))
+        self.weights = Weights(request, self._raw, lambda level: model.layout(level)[1::2])
+        self._summaries = {
+            term_spans(request, counts, term)[0]: summary for term, summary in self._linearise()
+        }
+
+    def summary(self, span: Span) -> SampleSummary:
+        return self._summaries[span]
+
+    def solution_variance(self, quantity: Quantity) -> Floats:
+        finest, first, second = self._added[-1].level, [], []
+        for term in self._added:
+            for sign, name, level in ((1, "fine", term.level), (-1, "coarse", term.level - 1)):
+                if moments := self._raw[term].outputs.get(name):
+                    layout, pairs = self._model.layout(level), len(self._model.model.pairs(level))
+                    of_pairs = moments.m2[len(moments.mean) :][pairs : 2 * pairs]
+                    packed = np.concatenate([moments.m2[layout.rooted], of_pairs]) / moments.count
+                    rooted = quantity.values(level, moments.mean[layout.rooted], finest)
+                    second.append(sign * (quantity.variances(level, packed, finest) + rooted**2))
+                    first.append(
+                        sign * quantity.values(level, moments.mean[layout.weighted], finest)
+                    )
+        mean, square = (np.sum(each, axis=0) / self.weights.total for each in (first, second))
+        return np.maximum(square - mean**2, 0)
+
+    def _linearise(self) -> Iterable[tuple[Term, SampleSummary]]:
+        """Yield each term with the moments of its linearised states, the base first."""
+        base, whole = self._added[0], self.weights.total
+        raw = self._raw[base]
+        ratio, total = self._ratio(raw.outputs["fine"], base.level)
+        least = _LEAST_TOTAL * total
+        yield base, replace(raw, outputs={"fine": self._state(raw, "fine", base.level, whole)})
+        for term in sorted(self._raw.keys() - {base}):
+            raw, level = self._raw[term], term.level
+            is_above = level > base.level
+            # Plain Monte Carlo also measures steps below its base, which start from no sum.
+            below, weight = (
+                (ratio, total) if is_above else self._ratio(raw.outputs["coarse"], level - 1)
+            )
+            below = self._model.model.prolongation(level) @ below
+            difference, layout = raw.outputs["difference"], self._model.layout(level)
+            weight = max(weight + difference.mean[layout.weight], least)
+            excess = difference.mean[layout.weighted] - below * difference.mean[layout.weight]
+            step, scale = excess / weight, whole if term in self._added else weight
+            outputs = {
+                "fine": self._state(raw, "fine", level),
+                "coarse": self._state(raw, "coarse", level - 1),
+                "difference": self._moments(difference, level, below + step, scale, step),
+            }
+            yield term, replace(raw, outputs=outputs)
+            if is_above:
+                ratio, total = below + step, weight
+
+    def _ratio(self, moments: Moments, level: int) -> tuple[Floats, float]:
+        """Return one state's weighted mean, less the origin, and its mean weight."""
+        layout = self._model.layout(level)
+        weight = float(moments.mean[layout.weight]) or 1.0
+        return moments.mean[layout.weighted] / weight, weight
+
+    def _state(self, raw: SampleSummary, name: str, level: int, scale: float = 0.0) -> Moments:
+        """Return the moments of a state, linearised about its own weighted mean."""
+        ratio, weight = self._ratio(raw.outputs[name], level)
+        mean = ratio + self._model.origin(level)
+        return self._moments(raw.outputs[name], level, ratio, scale or weight, mean)
+
+    def _moments(
+        self, raw: Moments, level: int, centre: Floats, scale: float, mean: Floats
+    ) -> Moments:
+        """Return the moments of (X - centre Y) / scale, moved to have the given mean.
+
+        X is the part w d of the `raw` output, and Y its weight. The third and fourth moments are
+        unknown.
+        """
+        layout, (first, second) = self._model.layout(level), self._model.model.pairs(level).T
+        own, of_weight = raw.m2[layout.weighted], raw.m2[layout.weight]
+        crossed = (own + of_weight - raw.m2[-len(own) :]) / 2
+
+        def packed(values: Floats) -> Floats:
+            return np.concatenate([values, values[first] - values[second]])
+
+        m2 = np.concatenate([own, raw.m2[len(raw.mean) :][: len(first)]])
+        m2 += packed(centre) * (packed(centre) * of_weight - 2 * packed(crossed))
+        sums = raw.replicate_sums
+        sums = (sums[:, layout.weighted] - sums[:, layout.weight, None] * centre) / scale
+        if len(sums):
+            sums += mean * raw.count / len(sums) - sums.mean(axis=0)
+        unknown = np.full(len(mean), np.nan)
+        return Moments(
+            raw.count, packed(mean), np.maximum(m2, 0) / scale**2, unknown, unknown, sums
+        )

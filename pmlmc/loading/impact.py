@@ -1,0 +1,106 @@
+"""What the observations change: predictions, ln k and each answer's spread, before and after.
+
+These figures are for the report to show, and carry no stated error. They come from samples of their
+own, on the first level alone.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.estimators.methods import Request, Term
+from pmlmc.estimators.statistics import terms_of
+from pmlmc.loading.problem import Problem
+from pmlmc.models.posterior.predictor import log_conductivities
+from pmlmc.sampling.series import Series
+from pmlmc.sampling.source import LiveSource
+from pmlmc.sampling.streams import normals_of
+
+_SECONDS = 4.0  # by the cost model, for the matched samples; a tenth of it for each other kind
+_FEWEST, _MOST = 128, 4096  # samples
+_BATCH = 32
+
+
+@dataclass(frozen=True)
+class Impact:
+    """Each array has a row of means and a row of standard deviations.
+
+    `before` and `after` are those of the predictions, and `field_before` and `field_after` those of
+    ln k on the level's cells. `spreads` has each estimate's standard deviation before, or None if
+    that is infinite. For a map it is the root mean square over the nodes.
+    """
+
+    level: int
+    samples: int
+    effective_samples: float
+    spreads: dict[str, float | None]
+    before: Floats
+    after: Floats
+    field_before: Floats
+    field_after: Floats
+
+
+class _WeightedSums:
+    """This takes weighted rows a batch at a time, and gives their means and standard deviations."""
+
+    def __init__(self, origin: Floats) -> None:
+        self._origin, self._sums = origin, np.zeros((3, len(origin)))
+
+    def add(self, rows: Floats, weights: Floats) -> None:
+        self._sums += [weights @ (rows - self._origin) ** power for power in range(3)]
+
+    def result(self) -> Floats:
+        mean, square = self._sums[1:] / self._sums[0]
+        return np.array([self._origin + mean, np.sqrt(np.maximum(square - mean**2, 0))])
+
+
+def impact_of(problem: Problem) -> Impact:
+    """Sample a problem without and with its observations, and return what they change."""
+    observed = problem.observed
+    assert observed
+    level, data = problem.ensemble().model.first_resolved_level or 1, observed.data
+    level = min(level, max(observed.highest_first_level, problem.optima.first_level))
+    predictor, match = observed.predictor(level), problem.matcher(level)
+    stream = normals_of(problem.study.settings.seed, Series("reference", level), 1)
+    normals, count = np.zeros((_BATCH, predictor.inputs)), _count(observed.seconds(level))
+    origins = 2 * [data.measured] + 2 * [log_conductivities(predictor, normals[:1])[0]]
+    before, after, field_before, field_after = sums = list(map(_WeightedSums, origins))
+    weights, ones = np.zeros(count), np.ones(_BATCH)
+    for first in range(0, count, _BATCH):
+        stream.fill(normals, first)
+        matches = match(normals, _BATCH)
+        weights[first : first + _BATCH] = matches.weights
+        predictions = predictor.predict(predictor.conductivities(normals))
+        before.add(np.nan_to_num(predictions), ones * np.isfinite(predictions).all(axis=1))
+        after.add(data.measured + matches.misfits * data.errors, matches.weights)
+        field_before.add(log_conductivities(predictor, normals), ones)
+        field_after.add(log_conductivities(predictor, matches.normals), matches.weights)
+    effective = float(weights.sum() ** 2 / (weights @ weights))
+    spreads = _spreads_before(problem, level)
+    return Impact(level, count, effective, spreads, *(each.result() for each in sums))
+
+
+def _count(seconds: float) -> int:
+    """Return how many samples to draw if each takes so long: a multiple of the batch."""
+    return int(np.clip(_SECONDS / seconds, _FEWEST, _MOST)) // _BATCH * _BATCH
+
+
+def _spreads_before(problem: Problem, level: int) -> dict[str, float | None]:
+    """Return the standard deviation that each estimate's quantity has without the observations."""
+    spreads: dict[str, float | None] = {}
+    by_subject: dict[object, float] = {}
+    for name, goal in problem.study.settings.estimates.items():
+        if goal.subject not in by_subject:
+            is_field = problem.is_field(goal)
+            ensemble = problem.prior_ensemble(() if is_field else problem.recording(goal))
+            quantity = problem.of_the_state(goal) if is_field else problem.quantity(goal)
+            counts = {
+                Term(level, "fine"): _count(10 * ensemble.model.seconds(Series("random", level)))
+            }
+            terms = terms_of(LiveSource(ensemble), quantity, Request("mc"), counts)
+            by_subject[goal.subject] = math.sqrt(terms.solution_variance().mean())
+        spread = by_subject[goal.subject]
+        spreads[name] = spread if math.isfinite(spread) else None
+    return spreads

@@ -1,0 +1,221 @@
+"""Reading and checking a study's observations, and wording what their optimum says about them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from pmlmc import limits
+from pmlmc.errors import PmlmcError
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.observations.observed import ObservedFlow
+from pmlmc.models.posterior.misfits import Unexplained, doubtful_score, is_doubtful
+from pmlmc.models.posterior.model import Observed, Optima, find_optima
+from pmlmc.readers.heads import read_heads
+from pmlmc.readers.measurement import MeasuredHead
+from pmlmc.readers.places import SAME_SPOT
+from pmlmc.readers.table.headings import Heading
+from pmlmc.readers.text import beside
+from pmlmc.study.document import Document
+from pmlmc.study.requests import PROJECTED_METHODS, Goal
+from pmlmc.study.settings import Settings
+from pmlmc.study.study import Study
+
+_MOST_FIRST_CELLS = 40_000  # a finer first level would leave the optimum too few normals
+_AT_A_WELL = 1 / 32  # of the longest edge of the well's cell on level 1
+
+
+def read_observed_heads(
+    folder: Path, settings: Settings, axes: str, size: float
+) -> tuple[list[MeasuredHead], list[str]]:
+    """Return the study's measured heads and notices of how they were read.
+
+    `axes` names the coordinates, as in "xy", and `size` is the domain's longest side.
+    """
+    given = settings.observations
+    assert given and given.heads
+    path, keys = beside(folder, given.heads.file), given.heads.table_keys()
+    heads, headings, notices = read_heads(path, keys, axes, given.head_error, SAME_SPOT * size)
+    own, expected = headings["head"].length_unit, None
+    if settings.units:
+        expected = Heading(settings.units.length).length_unit
+    if own and expected and own != expected:
+        notices.append(
+            f"{path.name}: the unit of '{headings['head']}' differs from the study's `units`, and "
+            "nothing is converted. Convert the table, or correct `units`."
+        )
+    return heads, notices
+
+
+def observation_names(study: Study) -> list[str]:
+    """Return a name for each observation: the heads in the table's order, and then the outflows."""
+    assert study.settings.observations
+    heads = [each.name or f"line {each.line}" for each in study.heads]
+    return heads + [f"outflow through {name}" for name in study.settings.observations.outflows]
+
+
+def observed_flow(study: Study, model: Darcy) -> ObservedFlow:
+    """Return the study's observations as data for the built-in model.
+
+    The first level leaves two finer ones to measure the bias, within the default limit on levels.
+    """
+    given = study.settings.observations
+    assert given
+    levels = range(1, study.max_level(Goal()) - 1)
+    highest = max(sum(study.domain.cells_on(level) <= _MOST_FIRST_CELLS for level in levels), 1)
+    outflows = {name: (each.value, each.error) for name, each in given.outflows.items()}
+    return ObservedFlow(model, study.heads, outflows, highest)
+
+
+def check_count_and_methods(document: Document, study: Study) -> None:
+    """Refuse too many observations, and the methods and experiments that cannot use weights."""
+    settings = study.settings
+    if study.observation_count > limits.OBSERVATIONS:
+        raise document.error(
+            ("observations",),
+            f"{study.observation_count:,} are above the limit of {limits.OBSERVATIONS}; keep the "
+            "best well of each cluster, since close wells say much the same",
+        )
+    for key in filter(lambda key: getattr(settings, key), ("comparison", "theory")):
+        raise document.error((key,), "needs the projected methods, which take no `observations`")
+    for keys, goal in settings.goals().items():
+        sweep = settings.complexity if keys == ("complexity",) else None
+        for method in sorted({*(sweep.methods if sweep else [goal.method])} & {*PROJECTED_METHODS}):
+            raise document.error(
+                keys,
+                f"{method} takes no `observations`, because a projected sample has no weight of "
+                "its own; use mlmc",
+            )
+
+
+def check_observations(document: Document, study: Study, model: Darcy) -> None:
+    """Refuse an observation that says nothing about the conductivity, or that has no prediction."""
+    given = study.settings.observations
+    assert given
+    check_count_and_methods(document, study)
+    system, names = model.system(1), set()
+    for head in study.heads:
+        with document.blame("observations", "heads"):
+            try:
+                _check_place(system, head.at)
+            except PmlmcError as error:
+                raise PmlmcError(f"{_row(study, head)}: {error}") from None
+    for boundary in given.outflows:
+        with document.blame("observations", "outflows", boundary):
+            if (name := system.mesh.boundary_name(boundary)) in names:
+                raise PmlmcError(f"'{name}' is given twice; keep one")
+            names.add(name)
+            if name not in system.pressures and name not in system.leaks:
+                raise PmlmcError(
+                    f"'{name}' has no head, so its flow is prescribed and says nothing about the "
+                    "conductivity; leave it out"
+                )
+
+
+def _check_place(system: Discretisation, at: tuple[float, ...]) -> None:
+    """Refuse a point outside the mesh, on a fixed head or at a point well."""
+    mesh = system.mesh
+    nodes, weights = mesh.locate(at)
+    carriers = nodes[weights > 1e-9]
+    for name in system.pressures:
+        if (np.isin(mesh.boundaries[name], carriers).sum(axis=1) == len(carriers)).any():
+            raise PmlmcError(
+                f"{list(at)} lies on '{name}', whose head is fixed, so it says nothing about the "
+                "conductivity; remove the row, or use its level for that boundary"
+            )
+    for well in system.flow.point_wells:
+        if np.linalg.norm(np.subtract(at, well.at)) <= (
+            reach := _AT_A_WELL * _width(mesh, well.at)
+        ):
+            raise PmlmcError(
+                f"{list(at)} lies within {reach:.2g} of the pumping well at {list(well.at)}, where "
+                "the model's head is infinite; remove the row, or refine the mesh around the well"
+            )
+
+
+def _width(mesh: Mesh, at: tuple[float, ...]) -> float:
+    """Return the longest edge of the cell that holds a point."""
+    corners = mesh.points[mesh.locate(at)[0]]
+    return float(np.linalg.norm(corners[:, None] - corners, axis=2).max())
+
+
+def _row(study: Study, head: MeasuredHead) -> str:
+    """Return the file, the line and any name of a measured head, for a message."""
+    assert study.settings.observations and study.settings.observations.heads
+    name = f" ({head.name})" if head.name else ""
+    return f"{study.settings.observations.heads.file}, line {head.line}{name}"
+
+
+def optima_of(study: Study, observed: Observed) -> Optima:
+    """Find the optima of a study's observations, or refuse with the rows that are at fault."""
+    try:
+        return find_optima(observed)
+    except Unexplained as unexplained:
+        raise PmlmcError(f"observations: {_explanation(study, observed, unexplained)}") from None
+
+
+def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> str:
+    """Return a message that says which observations the model cannot explain, and what to check."""
+    if shift := unexplained.shift:
+        side = "low" if shift > 0 else "high"
+        return (
+            f"all {len(study.heads)} heads are about {abs(shift):.3g} too {side} for the model, "
+            "and would fit with that taken out. Check that they have the same datum as the "
+            "boundaries' heads, and that they are not depths to water"
+        )
+    data, faults, listing = observed.data, unexplained.faults, ""
+    for index, implied in faults:
+        is_head, measured = index < len(study.heads), data.measured[index]
+        where = _row(study, study.heads[index]) if is_head else observation_names(study)[index]
+        listing += (
+            f"\n  {where}: measured {measured:.6g} with an error of {data.errors[index]:.2g}, "
+            f"where the model gives about {implied:.5g}"
+        ) + _beyond_boundaries(study, measured) * is_head
+    if unexplained.is_complete:
+        return (
+            f"the model cannot explain {len(faults)} of {len(data.errors)}, though it fits any "
+            f"others.{listing}\nCorrect or remove each, or give it a larger error"
+        )
+    return (
+        f"the model cannot explain them. These fit worst, but it fails without them too.{listing}"
+        "\nCheck the units, the datum, the boundaries and the recharge. If they are right, refine "
+        "the mesh, or raise `head_error`, which must cover the model's own faults too, "
+        "`field.variance` or `field.mean_error`"
+    )
+
+
+def _beyond_boundaries(study: Study, head: float) -> str:
+    """Return a remark if a head breaks the maximum principle, and otherwise an empty string."""
+    flow = study.settings.flow
+    sides = list((flow.boundaries or {}).values())
+    given = [each for side in sides for each in side.heads]
+    sources = list(flow.source.values()) if isinstance(flow.source, dict) else [flow.source]
+    sources += [well.rate for well in flow.wells] + [side.inflow or 0 for side in sides]
+    if given and head > max(given) and max(sources) <= 0:
+        return f". With no recharge, no head can lie above the highest boundary's, {max(given):g}"
+    if given and head < min(given) and min(sources) >= 0:
+        return f". With no pumping, no head can lie below the lowest boundary's, {min(given):g}"
+    return ""
+
+
+def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
+    """Yield warnings about observations that the model explains, but only just.
+
+    A head is named by its place, since its line can change without outdating a stored estimate.
+    """
+    count, chi_square = len(optima.scores), optima.by_level[-1].chi_square
+    names = [f"head at {list(each.at)}" for each in study.heads]
+    names += observation_names(study)[len(names) :]
+    for name, score in zip(names, optima.scores, strict=True):
+        if abs(score) > doubtful_score(count):
+            yield (
+                f"The measured {name} lies {abs(score):.1f} standard deviations "
+                f"{'below' if score > 0 else 'above'} what the other data imply. Check it."
+            )
+    if is_doubtful(chi_square, count):
+        yield (
+            f"The observations fit the model poorly (chi-squared {chi_square:.0f} for {count} of "
+            "them), so the results may be too certain. Check their errors and `field.variance`."
+        )

@@ -1,0 +1,144 @@
+"""The derivatives of predictions along fixed changes of ln k, for a group of samples at once.
+
+A change d of ln k loads the equations with b = -(sum over cells of d k K_cell u), and the pressures
+change by the solution for b. That takes one more solve with each sample's own factor.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.lanes.compiler import Batch, Group, Indices, Table, kernel
+from pmlmc.lanes.layout import aligned_zeros
+from pmlmc.lanes.loops import index
+from pmlmc.lanes.sparse import SparseMap
+from pmlmc.lanes.tiles import fma4, load4, splat4, store4, zeros4
+from pmlmc.lanes.vector import load
+from pmlmc.models.darcy.direct import DirectSolver
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.solvers.cholesky.blocks import BLOCK, fronts_above, solve_block
+
+
+class Tangents:
+    """Differentiates the predictions of `Readings` along the columns of `directions`, (cells, r).
+
+    It works on a block with a row for each unknown: first the free ones in elimination order, which
+    are solved for, and then the fixed ones, which keep their load b.
+    """
+
+    def __init__(
+        self,
+        system: Discretisation,
+        solver: DirectSolver,
+        of_pressures: Sparse,
+        of_residuals: Sparse,
+        directions: Floats,
+    ) -> None:
+        self._solver, self._count = solver, directions.shape[1]
+        if self._count < BLOCK:
+            directions = np.pad(directions, [(0, 0), (0, BLOCK - self._count)])
+        self._directions = directions
+        unknowns, size, free = system.element.unknowns, system.element.size, len(system.free)
+        row_of = np.empty(size, int)
+        row_of[system.free], row_of[system.fixed] = solver.analysis.position, np.arange(free, size)
+
+        order = np.argsort(row_of[unknowns].ravel(), kind="stable")
+        cells, corners = np.divmod(order, unknowns.shape[1])
+        stencils = -system.cell_stiffness()[cells, corners].ravel(), unknowns[cells].ravel()
+        starts = np.arange(len(order) + 1) * unknowns.shape[1]
+        self._fluxes = SparseMap(sparse.csr_array((*stencils, starts), (len(order), size)))
+        self._loads = _starts(row_of[unknowns].ravel(), size), cells.astype(np.int32)
+
+        owners, read, self._weights = _reading_terms(system, of_pressures, of_residuals)
+        rows = row_of[read].astype(np.int32)
+        self._terms = _starts(owners, of_pressures.shape[0]), rows
+        self._needed = fronts_above(solver.analysis.fronts, rows[rows < free])
+        self._block = aligned_zeros(size, BLOCK)
+        self._slopes = aligned_zeros(of_pressures.shape[0], directions.shape[1])
+
+    def __call__(self, conductivity: Floats, pressures: Floats) -> Floats:
+        """Return the derivatives (LANES, m, r) for the group that the solver has just solved."""
+        fluxes, weights = self._fluxes(pressures)[0], self._weights(conductivity)[0]
+        fronts, factor = self._solver.analysis.fronts, self._solver.cholesky.factor
+        width = self._directions.shape[1]
+        for first in range(0, width, BLOCK):
+            first = min(first, width - BLOCK)  # the last block overlaps the one before
+            _load_block(*self._loads, fluxes, conductivity[0], self._directions, first, self._block)
+            solve_block(fronts, self._needed, factor, self._block)
+            _read_block(*self._terms, weights, self._block, first, self._slopes)
+        return self._slopes[:, : self._count].transpose(2, 0, 1).copy()
+
+
+def _starts(owners: Ints, count: int) -> Indices:
+    """Return where each owner's entries start, once the entries are sorted by their owners."""
+    return np.append(0, np.cumsum(np.bincount(owners, minlength=count))).astype(np.int32)
+
+
+def _reading_terms(
+    system: Discretisation, of_pressures: Sparse, of_residuals: Sparse
+) -> tuple[Ints, Ints, SparseMap]:
+    """Return the terms that give the predictions' changes from a solved block.
+
+    Each has a prediction, an unknown and a weight, which the returned map computes from k. With g
+    for a prediction's weights on the residuals, they are `of_pressures` - g K(k) at the free
+    unknowns, and g at the fixed ones.
+    """
+    unknowns, size = system.element.unknowns, system.element.size
+    is_free = np.isin(np.arange(size), system.free)
+    placing = sparse.eye_array(size, format="csr")[system.fixed]
+    on_fixed = (of_residuals @ placing).tocsr()
+    constant = (of_pressures.multiply(is_free) + on_fixed).tocoo()
+    owners, read, cells, factors = [constant.row], [constant.col], [0 * constant.row], []
+    for row in np.flatnonzero(np.diff(on_fixed.indptr)):
+        at_corners = on_fixed[[row]].toarray()[0][unknowns]
+        beside = np.flatnonzero(at_corners.any(axis=1))
+        values = -np.einsum("ci,cij->cj", at_corners[beside], system.cell_stiffness(beside))
+        cell, corner = np.nonzero(is_free[unknowns[beside]])
+        owners.append(np.full(len(cell), row))
+        read.append(unknowns[beside[cell], corner])
+        cells.append(beside[cell])
+        factors.append(values[cell, corner])
+    order = np.argsort(owner := np.concatenate(owners), kind="stable")
+    of_k = np.concatenate([np.zeros(constant.nnz), *factors])[order], np.concatenate(cells)[order]
+    matrix = sparse.csr_array((*of_k, np.arange(len(order) + 1)), (len(order), len(unknowns)))
+    offsets = np.pad(constant.data, (0, len(order) - constant.nnz))[order]
+    return owner[order], np.concatenate(read)[order], SparseMap(matrix, offsets)
+
+
+@kernel
+def _load_block(
+    starts: Indices,
+    cells: Indices,
+    fluxes: Group,
+    conductivity: Group,
+    directions: Table,
+    first: int,
+    block: Batch,
+) -> None:
+    """Write the loads of the directions from `first` on: each row's sum of flux * k * direction."""
+    width = directions.shape[1]
+    for row in range(len(block)):
+        low = high = zeros4()
+        for term in range(index(starts, row), index(starts, row + 1)):
+            cell = index(cells, term)
+            flux, at = load(fluxes, term) * load(conductivity, cell), cell * width + first
+            low = fma4(flux, splat4(directions, at), low)
+            high = fma4(flux, splat4(directions, at + 4), high)
+        store4(block, BLOCK * row, low)
+        store4(block, BLOCK * row + 4, high)
+
+
+@kernel
+def _read_block(
+    starts: Indices, rows: Indices, weights: Group, block: Batch, first: int, slopes: Batch
+) -> None:
+    """Write each prediction's weighted sum of the block's rows into `slopes`, from `first` on."""
+    for prediction in range(len(slopes)):
+        low = high = zeros4()
+        for term in range(index(starts, prediction), index(starts, prediction + 1)):
+            weight, at = load(weights, term), BLOCK * index(rows, term)
+            low = fma4(weight, load4(block, at, 1), low)
+            high = fma4(weight, load4(block, at + 4, 1), high)
+        at = prediction * slopes.shape[1] + first
+        store4(slopes, at, low)
+        store4(slopes, at + 4, high)

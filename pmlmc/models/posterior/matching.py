@@ -1,0 +1,108 @@
+"""This module moves each sample's normals until they match the data, and gives it a weight.
+
+With U, S, W and c from the `Optimum`, a sample's coordinates t = W^T z are replaced by the y with
+
+    T(y) = c (y + S U^T r(y)) = t,
+
+where r is the misfits of the moved sample. The posterior's density over that of y is the weight
+
+    w = exp((|t|^2 - |y|^2 - |r|^2) / 2) / det T'(y).
+
+This is the form of Bardsley, Cui, Marzouk and Wang (2020), which needs no normals for the errors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.field.karhunen_loeve.evaluation import DenseSum
+from pmlmc.lanes.exponential import exponentiate
+from pmlmc.lanes.layout import as_batch
+from pmlmc.models.posterior.optimum import Optimum
+from pmlmc.models.posterior.predictor import (
+    Data,
+    Predictor,
+    field_changes,
+    log_conductivities,
+    padded,
+)
+
+_TOLERANCE = 1e-4  # for |T(y) - t|, whose unit is a normal's standard deviation
+_MOST_STEPS = 40
+_LONGEST_STEP = 3.0
+_SHORTEST_SHARE = 1e-3  # of a Newton step, below which the sample has failed
+_LOG_WEIGHTS = -300, 150  # within these, no weight is 0 and no fourth power overflows
+
+
+class Matches(NamedTuple):
+    """These are matched samples, with a row for each. A failed one has the weight 0."""
+
+    normals: Floats
+    weights: Floats
+    misfits: Floats  # over their errors
+
+
+class Matcher:
+    """A matcher moves samples on one level. It reuses its buffers, so one thread must own it."""
+
+    def __init__(self, predictor: Predictor, data: Data, optimum: Optimum) -> None:
+        self._predictor, self._data, self._optimum = predictor, data, optimum
+        directions = field_changes(predictor, optimum.inputs, optimum.right, np.float64)
+        self._spread, self._differentiate = DenseSum(directions), predictor.along(directions)
+        self._pull = (optimum.left * optimum.singular_values).T  # S U^T
+        self._zeros = np.zeros(predictor.cells)
+        self.evaluations = 0
+
+    @np.errstate(all="ignore")
+    def __call__(self, normals: Floats, count: int) -> Matches:
+        """Match the first `count` rows of normals by Newton's method, and return all the rows.
+
+        A step that does not lower the residual is shortened. Each sample takes its own steps and
+        stops by itself, so it does not depend on the others. It fails if it finds no root, or one
+        where T folds over, for then it has several.
+        """
+        optimum, narrowing = self._optimum, self._optimum.narrowing
+        fields = log_conductivities(self._predictor, normals)
+        targets = normals[:, optimum.inputs] @ optimum.right
+        start = optimum.linearised(targets)
+        points, steps = start.copy(), np.zeros_like(start)
+        shares, best = np.ones(len(normals)), np.full(len(normals), np.inf)
+        weights, misfits = np.zeros(len(normals)), np.zeros((len(normals), len(self._data.errors)))
+        active: Ints = np.arange(count)
+        for _ in range(_MOST_STEPS):
+            trials = points[active] + shares[active, None] * steps[active]
+            own, slopes = self._misfits(fields, active, trials - targets[active])
+            images = narrowing * (trials + own @ self._pull.T)
+            residuals = images - targets[active]
+            sizes = np.linalg.norm(narrowing * residuals, axis=1)
+            done = np.linalg.norm(residuals, axis=1) < _TOLERANCE
+            better = (sizes < best[active]) & ~done
+
+            rows = active[done]
+            signs, logarithms = np.linalg.slogdet(slopes[done])
+            squares = [np.sum(each[done] ** 2, axis=1) for each in (images, trials, own)]
+            logarithms = (squares[0] - squares[1] - squares[2]) / 2 - logarithms
+            weights[rows] = np.exp(np.clip(logarithms - optimum.log_weight, *_LOG_WEIGHTS))
+            weights[rows] *= signs > 0
+            points[rows], misfits[rows] = trials[done], own[done]
+
+            shares[active] /= 3
+            rows = active[better]
+            points[rows], best[rows] = trials[better], sizes[better]
+            steps[rows] = -np.linalg.solve(slopes[better], residuals[better, :, None])[..., 0]
+            shares[rows] = np.minimum(_LONGEST_STEP / np.linalg.norm(steps[rows], axis=1), 1)
+            if not len(active := active[~done & (shares[active] > _SHORTEST_SHARE)]):
+                break
+        points = np.where(weights[:, None] > 0, points, start)
+        return Matches(optimum.moved(normals, points - targets), weights, misfits)
+
+    def _misfits(self, fields: Floats, rows: Ints, shifts: Floats) -> tuple[Floats, Floats]:
+        """Return r and T' for these rows of ln k, each moved along W by its row of `shifts`."""
+        batch = self._spread(padded(shifts))
+        batch += as_batch(fields.take(np.resize(rows, len(batch) * batch.shape[2]), axis=0))
+        exponentiate(batch, self._zeros)
+        predictions, slopes = (each[: len(rows)] for each in self._differentiate(batch))
+        slopes = self._pull / self._data.errors @ slopes + np.eye(len(self._pull))
+        self.evaluations += len(rows)
+        return self._data.misfits(predictions), self._optimum.narrowing[:, None] * slopes

@@ -1,0 +1,149 @@
+"""This module wraps a model so that its samples are those of the posterior, with weights."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.models.posterior.misfits import is_explained, refuse_unexplained, scores
+from pmlmc.models.posterior.optimum import Optimum, Search, level_mismatch
+from pmlmc.models.posterior.predictor import Data, Predictor
+from pmlmc.sampling.model import Model
+from pmlmc.sampling.series import Series
+from pmlmc.sampling.weighted import Weighted, WeightedSolver
+
+MATCHING_VERSION = 1  # raise it when optima or weights change: it discards what users have cached
+
+# Above this mismatch, the step to the next level varies too much for a level to be worth having.
+_MOST_MISMATCH = 0.5
+_STILL_FALLING = (
+    0.7  # a finer level leaves at most this share of a chi^2 that the mesh is to blame for
+)
+
+
+class Observed(ABC):
+    """This holds some data, and says how a model predicts them on each level and at what cost."""
+
+    data: Data
+    highest_first_level = 1
+
+    @abstractmethod
+    def predictor(self, level: int) -> Predictor:
+        """Set up and return the predictor of a level."""
+
+    @abstractmethod
+    def seconds(self, level: int) -> float:
+        """Return the modelled CPU time of matching one sample."""
+
+    @abstractmethod
+    def megabytes(self, level: int) -> float:
+        """Return the modelled memory of matching samples on a level."""
+
+
+@dataclass(frozen=True)
+class Optima:
+    """These are the optima of the levels from 1 up to the first that can match the data.
+
+    Finer levels use the last, whose `misfits.scores` are kept too.
+    """
+
+    by_level: tuple[Optimum, ...]
+    scores: Floats
+
+    @property
+    def first_level(self) -> int:
+        return len(self.by_level)
+
+    def on(self, level: int) -> Optimum:
+        return self.by_level[min(level, self.first_level) - 1]
+
+
+def find_optima(observed: Observed) -> Optima:
+    """Find the optimum on one level after another, until the next level predicts nearly the same.
+
+    Raise `Unexplained` if the model cannot explain the data, and finer levels do not help.
+    """
+    data, predictor, optima = observed.data, cache(observed.predictor), list[Optimum]()
+    for level in range(1, observed.highest_first_level + 1):
+        search = Search(predictor(level), data)
+        fit = search.fit()
+        optima.append(Optimum.of(search.inputs, fit))
+        is_stuck = level > 1 and fit.chi_square > _STILL_FALLING * optima[-2].chi_square
+        if (
+            level == observed.highest_first_level
+            or (is_stuck and not is_explained(fit.chi_square, len(data.errors)))
+            or level_mismatch(optima[-1], data, predictor, level) <= _MOST_MISMATCH
+        ):
+            break
+    refuse_unexplained(search, fit)
+    return Optima(tuple(optima), scores(fit))
+
+
+class Posterior(Weighted):
+    """This model gives the inner model's states for normals that were matched to the data.
+
+    The inner model must take the same normals as the predictors. `optima` is called only when they
+    are first needed, so that costs and chunks can be planned without them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        observed: Observed,
+        optima: Callable[[], Optima],
+        origin: Callable[[int], Floats] | None = None,
+    ) -> None:
+        super().__init__(model, origin)
+        self.observed, self.optima = observed, optima
+
+    @property
+    def first_resolved_level(self) -> int:  # type: ignore[override]
+        return max(self.model.first_resolved_level or 1, self.optima().first_level)
+
+    def seconds(self, series: Series) -> float:
+        alone = (Series(series.stream, level) for level in series.solved())
+        return sum(self.model.seconds(each) + self.observed.seconds(each.level) for each in alone)
+
+    def megabytes(self, level: int) -> int:
+        matching = sum(map(self.observed.megabytes, range(max(level - 1, 1), level + 1)))
+        return self.model.megabytes(level) + round(matching)
+
+    def weighted_solver(self, series: Series) -> WeightedSolver:
+        return _PosteriorSolver(self, series)
+
+    def warnings(self, base: int) -> Iterator[str]:
+        yield from self.model.warnings(base)
+        if base < (first := self.optima().first_level):
+            yield (
+                f"Level {base} is too coarse to match the observations well, which wastes samples. "
+                f"Start from level {first}, or give a `tolerance`, which chooses the levels."
+            )
+
+
+class _PosteriorSolver(WeightedSolver):
+    """This solver matches a sample on each of a series' levels, and solves the inner model there.
+
+    The members of a pair are moved differently, so each has a solver of its own.
+    """
+
+    def __init__(self, model: Posterior, series: Series) -> None:
+        from pmlmc.models.posterior.matching import Matcher  # planning does without Numba
+
+        assert not series.projection
+        observed, self._levels = model.observed, {}
+        for name, level in series.states().items():
+            match = Matcher(observed.predictor(level), observed.data, model.optima().on(level))
+            solve = model.model.solver(Series(series.stream, level))
+            self._levels[name] = model.inputs(level), match, solve
+        fine = self._levels["fine"][2]
+        self.batch_size, self.advice = fine.batch_size, fine.advice
+
+    def __call__(self, normals: Floats, count: int) -> dict[str, tuple[Floats, Floats]]:
+        states = {}
+        for name, (inputs, match, solve) in self._levels.items():
+            matches = match(np.ascontiguousarray(normals[:, :inputs]), count)
+            states[name] = solve(matches.normals, count)["fine"], matches.weights
+        return states

@@ -1,0 +1,137 @@
+"""Reading a table of heads: water levels measured at points."""
+
+import statistics
+from collections import defaultdict
+from pathlib import Path
+
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.measurement import MeasuredHead
+from pmlmc.readers.places import first_row_at_place
+from pmlmc.readers.table.axes import coordinate, coordinate_columns, refuse_degrees
+from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.header import find_sheet
+from pmlmc.readers.table.headings import Heading
+from pmlmc.readers.table.keys import HeadKeys, NeedsKeys, one_line
+from pmlmc.readers.table.values import Record, Values, counted
+
+
+def read_heads(
+    path: Path, keys: HeadKeys, axes: str, default_error: float | None, near: float
+) -> tuple[list[MeasuredHead], dict[str, Heading], list[str]]:
+    """Return a table's heads, the headings that were used by their role, and notices.
+
+    `axes`, such as "xy", are the coordinates to read. Rows that give no error get `default_error`.
+    Rows within the distance `near` of each other are readings at one well, and are combined.
+    """
+    try:
+        columns = Columns(find_sheet(path, keys), keys, len(axes))
+        places = coordinate_columns(columns, axes)
+        wanted = places | {"head": _head_column(columns, axes)}
+        if columns.candidates("error"):
+            wanted["error"] = columns.one("error", axes)
+        if "surface" in columns.named:
+            wanted["surface"] = columns.named["surface"]
+        columns.refuse_arithmetic(wanted, axes)
+        _refuse_other_units(columns, wanted)
+        values = Values(columns, wanted, logarithmic=False)
+        refuse_degrees(columns, wanted, values.records, axes)
+    except NeedsKeys as needs:
+        raise PmlmcError(f"{needs.problem}, as in `heads: {one_line(needs.block)}`") from None
+
+    def reading(record: Record) -> MeasuredHead:
+        row, numbers = record
+        head = (
+            coordinate("depth", numbers | {"depth": numbers["head"]}, keys)
+            if keys.depth_to_water
+            else numbers["head"]
+        )
+        name = "" if columns.name is None else row.cell(columns.name)
+        at = tuple(coordinate(role, numbers, keys) for role in places)
+        return MeasuredHead(
+            name, row.line, at, head, _error(columns, wanted, record, default_error)
+        )
+
+    heads, combined = _by_well([*map(reading, values.records)], near)
+    headings = {role: columns.sheet.headings[column] for role, column in wanted.items()}
+    notices = [*_on_chosen_columns(columns, headings), *columns.notices(wanted), *values.notices()]
+    return heads, headings, [f"{path.name}: {text}." for text in notices + combined]
+
+
+def _head_column(columns: Columns, axes: str) -> int:
+    """Return the column of water levels. Without a key, its heading must clearly mean a head."""
+    if "head" in columns.named:
+        return columns.named["head"]
+    headings, levels = columns.sheet.headings, columns.candidates("head")
+    if len(clear := [each for each in levels if headings[each].water_level == "head"]) == 1:
+        return clear[0]
+    column = columns.one("head", axes)
+    heading, grounds = headings[column], columns.candidates("surface") + columns.candidates("z")
+    surface = headings[grounds[0]].name if grounds else "LEVEL_OR_HEADING"
+    depth = {"head": None, "depth_to_water": heading.name, "surface": surface}
+    problem = f"'{heading}' is a depth to water, not a head; say what level it counts down from"
+    if heading.water_level == "unclear":
+        problem = (
+            f"'{heading}' could be a head or a depth to water. If it is a head, name it with the "
+            "key `head`; if it is a depth, say what level it counts down from"
+        )
+    raise columns.needs_keys(problem, axes, **depth)
+
+
+def _refuse_other_units(columns: Columns, wanted: dict[str, int]) -> None:
+    """Refuse an error or a surface whose heading gives another unit than the head's."""
+    sheet = columns.sheet
+    head = sheet.headings[wanted["head"]]
+    for role in sorted(wanted.keys() & {"error", "surface"}):
+        other = sheet.headings[wanted[role]]
+        if other.is_per_cent or len({head.length_unit, other.length_unit} - {None}) > 1:
+            raise PmlmcError(
+                f"{sheet.path}: '{other}' is not in the unit of '{head}', and nothing is "
+                "converted; give both in the same unit"
+            )
+
+
+def _error(
+    columns: Columns, wanted: dict[str, int], record: Record, default: float | None
+) -> float:
+    """Return the standard deviation of a row's error, which must be a length above 0."""
+    row, error = record.row, record.numbers.get("error", default)
+    if error is None:
+        raise columns.sheet.error(
+            row,
+            "gives no error; set `observations.head_error` to the standard deviation of a head's "
+            "error, such as 0.1, or add a column `error`",
+        )
+    if not error or ("error" in wanted and row.cell(wanted["error"]).endswith("%")):
+        raise columns.sheet.error(
+            row, "error must be a length above 0, since no model matches a head exactly"
+        )
+    return error
+
+
+def _by_well(readings: list[MeasuredHead], near: float) -> tuple[list[MeasuredHead], list[str]]:
+    """Return one head for each place, and a notice if any readings were combined.
+
+    The head is the readings' mean. Its error is their median error, or their standard deviation if
+    that is larger, since a steady model cannot follow the seasons.
+    """
+    wells = defaultdict(list)
+    for place, reading in zip(first_row_at_place(readings, near), readings, strict=True):
+        wells[place].append(reading)
+    heads = []
+    for own in wells.values():
+        levels, error = [each.head for each in own], statistics.median(each.error for each in own)
+        scatter = statistics.stdev(levels) if len(own) > 1 else 0.0
+        heads.append(own[0]._replace(head=statistics.fmean(levels), error=max(error, scatter)))
+    repeated = [len(own) for own in wells.values() if len(own) > 1]
+    notice = (
+        f"combined {sum(repeated):,} readings at {counted(len(repeated), 'well')}, each into their "
+        "mean. Its error is their median error, or their standard deviation if that is larger"
+    )
+    return heads, [notice] if repeated else []
+
+
+def _on_chosen_columns(columns: Columns, headings: dict[str, Heading]) -> list[str]:
+    """Return a notice of which column was taken for what, unless that is obvious."""
+    if all(role in columns.named or own.name.lower() == role for role, own in headings.items()):
+        return []
+    return ["took " + ", ".join(f"'{own}' for {role}" for role, own in headings.items())]

@@ -1,0 +1,98 @@
+"""The figures that show how well the observations are matched, and what they say about ln k."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pmlmc.arrays import Floats
+from pmlmc.loading.impact import Impact
+from pmlmc.reporting.canvas import label, panels
+from pmlmc.reporting.maps import painter_for, plane
+from pmlmc.reporting.maps.scene import Layer, Scene
+from pmlmc.reporting.maps.solid import cut, within_a_cell
+from pmlmc.reporting.table import Table
+from pmlmc.reporting.wording import Wording, axis_label
+from pmlmc.study.study import Study
+
+_MISFIT_RANGE = 3  # of the colours, in errors
+_MOST_NAMED = 5  # of the heads whose misfit is above 2
+_MISFIT = "(modelled - measured) / error"
+
+
+def figures(
+    study: Study, tables: dict[str, Table], impact: Impact, scene: Callable[[], Scene] | None
+) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
+    """Yield each figure's name, title and drawing. `scene` gives the mesh of the impact's level."""
+    wording, heads = Wording.of(study), tables["observations"].rows[: len(study.heads)]
+    if heads:
+        yield "observations", "Measured against modelled heads", partial(_crossplot, heads, wording)
+    if scene and heads:
+        points = np.array([each.at for each in study.heads])
+        yield "misfits", "Where the heads are missed", lambda: _misfits(scene(), points, heads)
+    if scene:
+        title = f"The logarithm of the {wording.conductivity}, given the observations"
+        yield "log-conductivity", title, lambda: _log_conductivity(scene(), impact, wording)
+
+
+def _crossplot(rows: list[dict], wording: Wording) -> Figure:
+    """Draw the modelled heads, with bars of two standard deviations, against the measured ones."""
+    figure, all_axes = panels(2, height=3.4, width=3.4)
+    measured = np.array([row["measured"] for row in rows])
+    for axes, when in zip(all_axes, ("before", "after"), strict=True):
+        means, deviations = (
+            [row[f"{part}_{when}"] for row in rows] for part in ("mean", "standard_deviation")
+        )
+        axes.axline((measured[0], measured[0]), slope=1, color="#777777", linewidth=0.8)
+        axes.errorbar(measured, means, 2 * np.array(deviations), fmt="o", ms=3, elinewidth=0.7)
+        axes.set_title(f"{when.capitalize()}: mean and two standard deviations")
+        label(
+            axes,
+            *(axis_label(f"{kind} head", wording.head_unit) for kind in ("measured", "modelled")),
+        )
+    all_axes[1].set_ylim(all_axes[0].get_ylim())
+    return figure
+
+
+def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
+    """Draw each head's misfit at its place: along the line in 1D, and otherwise seen from above."""
+    misfits = np.array([row["misfit"] for row in rows])
+    if len(scene.axes) == 1:
+        figure, (axes,) = panels()
+        axes.axhline(0, color="#777777", linewidth=0.8)
+        axes.plot(points[:, 0], misfits, "D", markersize=4)
+        label(axes, scene.label(0), _MISFIT)
+        return figure
+    if len(scene.axes) == 3:
+        scene = cut(scene, 2, within_a_cell(scene, 2, float(np.mean(points[:, 2])))).scene
+    scene = replace(scene, marks=[each for each in scene.marks if each.marker == "v"])
+    figure, ((axes,),) = plane.map_grid([scene], 1)
+    plane.draw_zones(axes, scene)
+    plane.draw_features(axes, scene)
+    order = np.argsort(abs(misfits))
+    x, y = points[order, :2].T
+    look = {"cmap": "RdBu_r", "vmin": -_MISFIT_RANGE, "vmax": _MISFIT_RANGE, "zorder": 5}
+    dots = axes.scatter(x, y, 45, misfits[order], marker="D", edgecolors="black", lw=0.5, **look)  # type: ignore[arg-type]
+    figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.03, 1)), extend="both", label=_MISFIT)
+    for index in order[abs(misfits[order]) > 2][-_MOST_NAMED:]:
+        place = tuple(points[index, :2])
+        axes.annotate(rows[index]["name"], place, (7, 6), textcoords="offset points", fontsize=7)
+    axes.set_title("Red: the model lies above the measurement")
+    return figure
+
+
+def _log_conductivity(scene: Scene, impact: Impact, wording: Wording) -> Figure:
+    """Draw the mean and the standard deviation of ln k, given the observations."""
+    mean, spread = impact.field_after
+    unit = f"k in {wording.conductivity_unit}" if wording.conductivity_unit else ""
+    sides = {
+        name: facets for name, facets in scene.boundaries.items() if not name.endswith("closed")
+    }
+    before = f"about {np.sqrt(np.mean(impact.field_before[1] ** 2)):.2g} before"
+    layers = [
+        Layer("Mean of ln k", mean, "YlGnBu_r", on_cells=True, unit=unit),
+        Layer("Standard deviation of ln k", spread, "magma", on_cells=True, caveat=before),
+    ]
+    return painter_for(replace(scene, boundaries=sides, zones={})).fields(layers)

@@ -1,0 +1,120 @@
+"""This module defines models whose samples carry weights, so that a mean is E[w Q] / E[w].
+
+The weights go into the state. Samplers, chunks and caches therefore treat such a model like any
+other, and only `estimators.weights` reads the state's layout.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.sampling.derived import DerivedModel
+from pmlmc.sampling.model import NO_PAIRS, Model, Solver
+from pmlmc.sampling.series import Series
+
+
+class WeightedSolver(ABC):
+    """A weighted solver gives each sample of a series its states, and a weight for each state."""
+
+    batch_size: int  # in samples, a multiple of the lanes
+    advice = Solver.advice
+
+    @abstractmethod
+    def __call__(self, normals: Floats, count: int) -> dict[str, tuple[Floats, Floats]]:
+        """Return, by name, a batch of the inner model's states and its samples' weights.
+
+        A weight of 0 marks a failed sample, whose state must still be finite. Estimators count such
+        samples, and add their share to the bias.
+        """
+
+    def seconds_elsewhere(self) -> float:
+        """Return the seconds that other processes spent on samples since the last call of this."""
+        return 0.0
+
+
+class Layout(NamedTuple):
+    """A layout says where a weighted state holds each part, for an inner state less its origin, d.
+
+    The moments of sqrt(w) d give the weighted variance.
+    """
+
+    weighted: slice  # w d
+    weight: int  # w
+    rooted: slice  # sqrt(w) d
+    failed: int  # 1 for a failed sample, and otherwise 0
+
+
+class Weighted(DerivedModel):
+    """This model gives the states of an inner model a weight each. Quantities read the inner model.
+
+    If that keeps its values, the weight is one more value, the last. Otherwise see `layout`. A
+    level's weights must have the same scale in every chunk, and in both roles in a pair.
+
+    `origin(level)` is subtracted from the inner states before they are weighted, so that heads of
+    1000 m keep their digits. Prolongation must take each level's origin to the next one's.
+    """
+
+    is_weighted = True
+
+    def __init__(self, model: Model, origin: Callable[[int], Floats] | None = None) -> None:
+        super().__init__(model)
+        self.keeps_values, self._origin = model.keeps_values, origin
+
+    @abstractmethod
+    def weighted_solver(self, series: Series) -> WeightedSolver:
+        """Set up and return a solver for the inner states and the weights of a series."""
+
+    def origin(self, level: int) -> Floats:
+        """Return the origin of the inner state, with zeros for the entries that were not given."""
+        given = self._origin(level) if self._origin else np.zeros(0)
+        return np.pad(given, (0, self.model.entries(level) - len(given)))
+
+    def layout(self, level: int) -> Layout:
+        size = self.model.entries(level)
+        return Layout(slice(0, size), size, slice(size + 1, 2 * size + 1), 2 * size + 1)
+
+    def entries(self, level: int) -> int:
+        return (self.model.entries(level) + 1) * (1 if self.keeps_values else 2)
+
+    def pairs(self, level: int) -> Ints:
+        """Return the inner pairs within w d, those within sqrt(w) d, and each of w d with w."""
+        if self.keeps_values:
+            return NO_PAIRS
+        inner, layout = self.model.pairs(level), self.layout(level)
+        with_weight = np.column_stack([range(layout.weight), np.full(layout.weight, layout.weight)])
+        return np.vstack([inner, inner + layout.rooted.start, with_weight])
+
+    def prolongation(self, level: int) -> Sparse:
+        blocks = [self.model.prolongation(level), sparse.eye_array(1)]
+        return sparse.block_diag(blocks * (1 if self.keeps_values else 2), format="csr")
+
+    def solver(self, series: Series) -> Solver:
+        return _PackingSolver(self, series)
+
+
+class _PackingSolver(Solver):
+    """This solver packs a weighted solver's states and weights into the states of `Weighted`."""
+
+    def __init__(self, model: Weighted, series: Series) -> None:
+        self._solver = model.weighted_solver(series)
+        self.batch_size, self.advice = self._solver.batch_size, self._solver.advice
+        levels = {} if model.keeps_values else series.states()
+        self._origins = {name: model.origin(level)[:, None] for name, level in levels.items()}
+
+    def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
+        packed = {}
+        for name, (states, by_row) in self._solver(normals, count).items():
+            weights = by_row.reshape(len(states), 1, -1)
+            parts = [states, weights]
+            if self._origins:
+                moved = states - self._origins[name]
+                parts = [weights * moved, weights, np.sqrt(weights) * moved, weights == 0]
+            packed[name] = np.concatenate(parts, axis=1)
+        return packed
+
+    def seconds_elsewhere(self) -> float:
+        return self._solver.seconds_elsewhere()

@@ -1,0 +1,73 @@
+"""The keys under `observations`."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_serializer, model_validator
+
+from pmlmc.readers.table.keys import HeadKeys
+from pmlmc.study.measurements import NumberOrText, path_or_block
+from pmlmc.study.values import Complaint, Number, Positive, Section, one_or_list
+
+
+class HeadTableSettings(Section):
+    """The validated keys that name a table of heads and say how to read it."""
+
+    file: str
+    sheet: str | None = None
+    x: str | None = None
+    y: str | None = None
+    z: str | None = None
+    depth: str | None = None
+    surface: NumberOrText | None = None
+    head: str | None = None
+    depth_to_water: str | None = None
+    error: str | None = None
+    no_data: Annotated[tuple[NumberOrText, ...], BeforeValidator(one_or_list)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        """Refuse two keys for one number, and a depth or a `surface` without the other."""
+        if self.z and self.depth:
+            raise Complaint("depth", "replaces `z`; give one of the two")
+        if self.head and self.depth_to_water:
+            raise Complaint("depth_to_water", "replaces `head`; give one of the two")
+        if self.depth_to_water and self.surface is None:
+            raise Complaint(
+                "depth_to_water", "needs `surface`: the level that it starts from, or its column"
+            )
+        if self.surface is not None and not (self.depth or self.depth_to_water):
+            raise Complaint("surface", "is where `depth` or `depth_to_water` starts; name one too")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, as_mapping: Callable[[Self], Any]) -> Any:
+        """Serialise the keys as the file's path alone if no other key is set."""
+        return self.file if self.table_keys() == HeadKeys(self.file) else as_mapping(self)
+
+    def table_keys(self) -> HeadKeys:
+        """Return the keys in the form that the table reader takes."""
+        return HeadKeys(**dict(self))
+
+
+class MeasuredOutflow(Section):
+    """This is a measured flow out through a boundary, with its error's standard deviation."""
+
+    value: Number
+    error: Positive
+
+
+class ObservationSettings(Section):
+    """The `observations` block gives the measured heads and flows that samples must match."""
+
+    heads: Annotated[HeadTableSettings | None, BeforeValidator(path_or_block)] = None
+    head_error: Positive | None = None
+    outflows: dict[str, MeasuredOutflow] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.heads and not self.outflows:
+            raise ValueError("give `heads`, `outflows` or both")
+        if self.head_error and not self.heads:
+            raise Complaint("head_error", "applies to `heads`; name that table too")
+        return self
