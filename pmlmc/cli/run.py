@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import re
 import runpy
 import sys
 from itertools import pairwise, takewhile
@@ -11,10 +12,8 @@ from pathlib import Path
 from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, STAGES, study_path
 
 # As in profiles/default, which gives the reasons. These hold under a user's own profile too.
-_ALWAYS = (
-    *("--nolock", "--ignore-incomplete", "--force-use-threads"),
-    *("--rerun-triggers", "mtime", "params"),
-)
+_ALWAYS = "--nolock", "--ignore-incomplete", "--rerun-triggers", "mtime", "params"
+_MOST_THREADS = 16  # about as many cores as one interpreter can keep busy with samples
 _SETS_CORES = "--cores", "-c", "--jobs", "-j", "--profile"
 _TAKES_A_FILE = "--configfile", "--profile", "--workflow-profile"
 # Snakemake starts no job after one that --until names, but these rules' jobs follow one another.
@@ -78,6 +77,8 @@ def snakemake_arguments(words: list[str]) -> list[str]:
         options.remove("--verbose")  # a second one reaches Snakemake
     if not _gives(options, *_SETS_CORES):
         options += ["--cores", "all"]
+    if _gives(options, "--profile") or _cores(options) <= _MOST_THREADS:
+        options.insert(0, "--force-use-threads")
     # Reading a workflow profile makes Snakemake parse its options twice, in a quarter of a second.
     if not _gives(options, "--workflow-profile") and not Path("profiles/default").exists():
         options = ["--workflow-profile", "none", "--scheduler", "greedy", *options]
@@ -91,6 +92,16 @@ def snakemake_arguments(words: list[str]) -> list[str]:
 def _gives(options: list[str], *flags: str) -> bool:
     """Return whether any option begins with one of these flags."""
     return any(option.startswith(flags) for option in options)
+
+
+def _cores(options: list[str]) -> int:
+    """Return the number of cores that the options ask for.
+
+    >>> _cores(["-k", "--cores", "4"]), _cores(["-c32"])
+    (4, 32)
+    """
+    given = re.findall(r"(?:^| )(?:--cores|--jobs|-c|-j)[ =]?(\d+)", " ".join(options))
+    return int(given[-1]) if given else os.cpu_count() or 1
 
 
 def _is_dry(words: list[str]) -> bool:
