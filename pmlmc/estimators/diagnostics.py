@@ -66,7 +66,9 @@ def _consistency(terms: Terms, below: Term, term: Term) -> float:
     if coupled not in terms.counts or terms.request.statistic:
         return math.nan
     quantity, level = terms.quantity, below.level
-    pair = terms.summaries[below].outputs["fine"], terms.summaries[coupled].outputs["coarse"]
+    ends = (terms.summaries[below], "fine"), (terms.summaries[coupled], "coarse")
+    pair = [summary.outputs[state] for summary, state in ends]
+    variances = [quantity.variance(level, s.higher_moments[state].covariance) for s, state in ends]
     distance = quantity.square(level, quantity.values(level, pair[0].mean - pair[1].mean, level))
-    errors = sum(math.sqrt(abs(quantity.variance(level, m.covariance)) / m.count) for m in pair)
+    errors = sum(math.sqrt(abs(v) / m.count) for v, m in zip(variances, pair, strict=True))
     return math.sqrt(abs(distance)) / (3 * errors) if errors else math.nan

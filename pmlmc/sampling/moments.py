@@ -24,7 +24,7 @@ class Moments:
 
     @classmethod
     def of_sums(cls, count: int, mean: Floats, replicate_sums: Floats, pairs: Ints) -> "Moments":
-        """Return moments of which only the first is finite_or_none. The higher ones are NaN."""
+        """Return moments of which only the first is known. The higher ones are NaN."""
         means = np.concatenate([mean, mean[pairs[:, 0]] - mean[pairs[:, 1]]])
         unknown = np.full(len(means), np.nan)
         return cls(

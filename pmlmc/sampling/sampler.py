@@ -61,13 +61,16 @@ class Sampler:
         """Solve the samples of one piece, and return their moments or values and CPU time.
 
         Outside the subsample, a linear projection is applied once, to the mean, and not to each
-        sample.
+        sample. Without a coarse partner, such samples are only summed.
         """
         began = time.thread_time()
         if self._model.keeps_values:
             values = self._values(start, stop)
             return SampleSummary({}, self._seconds_since(began), values)
         project_each = is_in_subsample(self._model, self._series, start)
+        if not (project_each or self._series.coupled):
+            means = self._project_mean({"fine": self._sums(start, stop)})
+            return SampleSummary(means, self._seconds_since(began))
         accumulators: dict[str, Accumulator] = {}
         for first, count in self._batches(start, stop):
             states = self._states(first, count, project_each)
@@ -87,6 +90,22 @@ class Sampler:
         if not project_each:
             outputs |= self._project_mean(outputs)
         return SampleSummary(outputs, self._seconds_since(began))
+
+    def _sums(self, start: int, stop: int) -> Moments:
+        """Solve the samples, and return the mean of their fine states and each scrambling's sum."""
+        level, is_sobol = self._series.level, self._series.stream == "sobol"
+        sums = np.zeros((REPLICATES // LANES if is_sobol else 1, self._model.entries(level), LANES))
+        for first, count in self._batches(start, stop):
+            batch = self._states(first, count, project=False)["fine"]
+            batch[-1, :, count % LANES or LANES :] = 0
+            for offset in range(min(len(sums), len(batch))):
+                own = sums[((first - start) // LANES + offset) % len(sums)]
+                own += batch[offset :: len(sums)].sum(axis=0)
+        rows = sums.transpose(0, 2, 1).reshape(-1, sums.shape[1])
+        mean = rows.sum(axis=0) / (stop - start)
+        return Moments.of_sums(
+            stop - start, mean, rows if is_sobol else rows[:0], self._model.pairs(level)
+        )
 
     @np.errstate(all="ignore")
     def _with_corrections(self, states: dict[str, Floats]) -> dict[str, Floats]:

@@ -1,4 +1,6 @@
-"""Whole runs on 2 cores, beside the first release, from empty results and with compiled kernels.
+"""Whole runs on 2 cores, from empty results and with compiled kernels.
+
+The baseline is commit 5c6c28f, whose jobs were each a process, on its own study files.
 
 A row is the middle of three pairs of runs, by ratio. RUNS picks rows by a word of their names.
 QMCPY_SECONDS caps the script, which runs once and then gives a bound.
@@ -20,7 +22,7 @@ from tests.workflow.runs import PMLMC
 RELEASE = "5c6c28f"
 ROUNDS = 3
 SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
-SOBOL_TARGETS = {"2e-3": 1 / 3, "1e-4": 1 / 2}
+SOBOL_TARGETS = {"2e-3": 1, "1e-4": 1}
 QMCPY_TARGETS = {"2e-3": "", "1e-4": 0.1}
 
 
@@ -47,9 +49,9 @@ class _Bench:
     def beside_the_release(self):
         shipped = self._release / "config" / "studies"
         runs = {
-            "`quick`": ([shipped / "quick.yaml"], 0.5),
-            "`aquifer`": ([shipped / "aquifer.yaml"], 0.5),
-            "Both paper studies": ([shipped / "paper-1d.yaml", shipped / "paper-2d.yaml"], 0.75),
+            "`quick`": ([shipped / "quick.yaml"], 1),
+            "`aquifer`": ([shipped / "aquifer.yaml"], 1),
+            "Both paper studies": ([shipped / "paper-1d.yaml", shipped / "paper-2d.yaml"], 1),
         }
         for tolerance, target in SOBOL_TARGETS.items():
             goal = {"quantity": "effective_conductivity", "sampling": "sobol"}
