@@ -26,7 +26,10 @@ _FAULTS = OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipF
 
 
 def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts: Any) -> None:
-    """`facts` is saved as JSON after the last array is drawn, so an iterator may add to it."""
+    """Write named arrays, and `facts` as JSON, to a cache file.
+
+    The facts are saved after the last array is drawn, so the iterator may add to them.
+    """
     with draft_of(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         digests = {}
         for name, array in arrays:
@@ -42,7 +45,7 @@ def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts:
 
 
 class Archive:
-    """Reads one array at a time, so that memory does not grow with the file."""
+    """An open cache file. It reads one array at a time, and raises `Damaged` for a bad one."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -66,6 +69,7 @@ class Archive:
             self._read(f"{name}.npy", digest)
 
     def _read(self, member: str, digest: str) -> bytes:
+        """Return a member of the zip file, which must match its digest."""
         try:
             content = self._zip.read(member)
         except _FAULTS:
@@ -76,6 +80,7 @@ class Archive:
 
 
 def _place(path: Path) -> str:
+    """Return a path from within the folder `cache`, which stays the same if that is moved."""
     parts = path.parts[::-1]
     return "/".join(parts[: parts.index("cache")][::-1])
 

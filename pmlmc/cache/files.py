@@ -33,7 +33,7 @@ class Damaged(PmlmcError):
 
 @contextmanager
 def draft_of(path: Path, durable: bool = True) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` once all has gone well.
+    """Yield a temporary path to write to, and rename it to `path` once all has gone well.
 
     A durable file outlasts a power cut: its bytes reach the disk before its name does, and its
     name, with those of any new folders, before this returns.
@@ -56,7 +56,7 @@ def draft_of(path: Path, durable: bool = True) -> Iterator[Path]:
 
 
 def sweep_drafts(folder: Path) -> None:
-    """Those that killed jobs left. Another machine's may still be in use, unless they are old."""
+    """Remove the drafts that killed jobs left. Another machine's are kept until they are old."""
     for draft in folder.rglob(".*.draft"):
         with suppress(OSError):
             is_foreign = "-" in draft.name and not draft.name.startswith(f".{_host_tag()}-")
@@ -65,10 +65,12 @@ def sweep_drafts(folder: Path) -> None:
 
 
 def _host_tag() -> str:
+    """Return a short hash of this machine's name, which marks its drafts."""
     return f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 
 def _flush(path: Path) -> None:
+    """Make the operating system write a file or a folder to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -80,6 +82,7 @@ def _flush(path: Path) -> None:
 
 
 def cannot_write(path: Path, error: OSError) -> PmlmcError:
+    """Return the error that tells the user why a file could not be written."""
     cause = os.strerror(error.errno) if error.errno else error
     return PmlmcError(
         f"{path}: cannot be written ({cause}); check free space and rights, and run again"
@@ -96,6 +99,7 @@ def write_json(path: Path, content: Any, durable: bool = True) -> None:
 
 
 def read_json(path: Path) -> Any:
+    """Return the content of a JSON file that pmlmc wrote, or raise `Damaged`."""
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):

@@ -1,4 +1,4 @@
-"""Meshes and tallies, to and from archives."""
+"""The layout of a mesh and of a chunk of samples within their cache files."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, starmap
@@ -18,6 +18,7 @@ _GROUPS, _NUMBERS = ("boundaries", "zones"), ("boundary_numbers", "zone_numbers"
 
 
 def write_mesh(path: Path, mesh: Mesh, order: Ints) -> None:
+    """Save a mesh, with its groups and the order in which its nodes are eliminated."""
     arrays = {"points": mesh.points, "cells": mesh.cells, "order": order, **vars(mesh.frame)}
     for kind in _GROUPS:
         arrays |= {
@@ -39,6 +40,7 @@ def read_mesh(archive: Archive) -> Mesh:
 
 
 def write_chunk(path: Path, summaries: Iterable[tuple[Span, SampleSummary]]) -> None:
+    """Save the summary of each of a chunk's pieces, as each is solved."""
     facts: dict[str, Any] = {}
 
     def arrays(piece: Span, summary: SampleSummary) -> Iterator[tuple[str, Floats]]:
@@ -51,11 +53,12 @@ def write_chunk(path: Path, summaries: Iterable[tuple[Span, SampleSummary]]) -> 
             parts = m.means, m.m2, m.m3, m.m4, *m.replicate_sums
             yield f"{piece.start}-{name}", np.concatenate(parts)
 
-    # Unlike a loop's variable, this keeps no tally while the next is solved.
+    # Unlike a loop's variable, this keeps no summary while the next is solved.
     write_archive(path, chain.from_iterable(starmap(arrays, summaries)), facts)
 
 
 def read_piece(archive: Archive, piece: Span) -> SampleSummary:
+    """Return the summary of one piece from a chunk's file."""
     facts, outputs = archive.facts[str(piece.start)], {}
     for name, (spread, entries) in facts["sizes"].items():
         cuts = np.cumsum([spread, spread, entries, entries])

@@ -1,4 +1,4 @@
-"""The `eigenpairs` stage's record, to and from archives."""
+"""The layout of a field's spectrum within the cache file of its eigenpairs."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -14,6 +14,7 @@ _AXES: dict[str, Any] = {"Waves": Waves, "Splines": Splines}
 
 
 def write_spectrum(path: Path, spectrum: Expansion | CirculantSpectrum) -> None:
+    """Save a cut-off field's expansion, or a whole field's embedding and long-range modes."""
     arrays: dict[str, Any] = {}
     facts: dict[str, Any] = {}
     expansion = spectrum.long if isinstance(spectrum, CirculantSpectrum) else spectrum
@@ -39,6 +40,7 @@ def read_spectrum(archive: Archive) -> Expansion | CirculantSpectrum:
 
 
 def _expansion(archive: Archive) -> Expansion:
+    """Return the Karhunen-Loève expansion that a file of eigenpairs holds."""
     axes = tuple(
         _AXES[kind](*(archive[f"{field.name}{index}"][()] for field in fields(_AXES[kind])))
         for index, kind in enumerate(archive.facts["axes"])

@@ -24,14 +24,17 @@ _USUAL_VERSIONS = "NumPy 2.4.6 and SciPy 1.17.1"
 
 @cache
 def fingerprint(stream: str) -> str:
-    """Of enough numbers to reach the tails, rounded so that the processor makes no difference."""
+    """Return a hash of the first normals that the installed libraries draw for this stream.
+
+    There are enough to reach the tails, rounded so that the processor makes no difference.
+    """
     rows = np.empty((1024, 16))
     normals_of(0, Series(stream, 1), rows.shape[1]).fill(rows, 0)
     return hashlib.sha256(np.round(rows * 1e4).astype("<i4").tobytes()).hexdigest()[:16]
 
 
 def check_streams(keys: Keys, series: Series) -> None:
-    """Before a chunk is added to the series."""
+    """Raise an error if the series' cached chunks came from other random numbers than ours."""
     stream, folder = "sobol" if series.stream == "sobol" else "random", keys.series_folder(series)
     stamp = folder / "streams.json"
     usual = {"fingerprint": USUAL[stream], "versions": _USUAL_VERSIONS}

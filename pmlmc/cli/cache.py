@@ -6,6 +6,7 @@ from pmlmc.reporting.table import Table
 
 
 def main() -> None:
+    """Print the number and the size of the cached files of each stage."""
     groups = cached_files()
     groups["total"] = [path for paths in groups.values() for path in paths]
     rows = [

@@ -9,6 +9,7 @@ from pmlmc.loading.load import read_study
 
 
 def main(studies: list[str], dry_run: bool) -> None:
+    """Remove the cache files that none of these studies needs, and say how much that was."""
     listed = [read_study(path) for path in study_paths(studies).values()]
     with nullcontext() if dry_run else claimed_folder():
         files = unneeded_files(listed)

@@ -39,7 +39,8 @@ def sampled_flow(source: Source, terms: Terms, outflow: Quantity) -> Flow:
         level = terms.finest
         finest = next(each for each in terms.added if each.level == level)
         moments = terms.summaries[finest].outputs["fine"]
-        deviation = math.sqrt(outflow.variance(level, moments.covariance))
+        covariance = terms.summaries[finest].higher_moments["fine"].covariance
+        deviation = math.sqrt(outflow.variance(level, covariance))
         mean = float(outflow.values(level, moments.mean, level)[0])
         return mean, deviation, deviation / math.sqrt(moments.count)
     own = terms_of(source, outflow, replace(request, statistic=None, group=()), terms.counts)
