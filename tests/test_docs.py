@@ -3,6 +3,7 @@
 import pkgutil
 import re
 import shutil
+import sys
 
 import pytest
 
@@ -11,7 +12,8 @@ from pmlmc.cache.stored import keys_of
 from pmlmc.models.darcy.quantities import QUANTITIES
 from pmlmc.study.values import Section
 from tests import oracles
-from tests.studies import DATA, ROOT, darcy_of, estimate_of, example
+from tests.studies import DATA, ROOT, darcy_of, estimate_of, example, write_study
+from tests.workflow import runs
 
 
 def blocks(page, language):
@@ -80,3 +82,25 @@ def test_the_papers_steps_name_real_functions():
     assert len(names) > 10
     for name in names:
         assert pkgutil.resolve_name(f"pmlmc.{name}")
+
+
+def test_the_architecture_pages_path_is_the_one_that_a_run_takes(tmp_path):
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    steps = re.findall(r"^\| \d+ \| `([\w.]+)`", page, re.M)
+    functions = [pkgutil.resolve_name(f"pmlmc.{step}") for step in steps]
+    tracer = f"""
+import sys, threading
+wanted = {[function.__qualname__ for function in functions[1:]]}
+def note(frame, event, _):
+    if (name := frame.f_code.co_qualname) in wanted:
+        wanted.remove(name)
+        print("entered", name, flush=True)
+threading.settrace(note)
+sys.settrace(note)
+import pmlmc.__main__
+"""
+    write_study(tmp_path / "study.yaml", **runs.SMALL, estimates={"a": {"tolerance": 0.3}})
+    run = runs.pmlmc(tmp_path, "run", "estimates", command=[sys.executable, "-c", tracer])
+    entered = set(re.findall(r"entered (\S+)", run.output))
+    assert len(steps) >= 10
+    assert entered == {function.__qualname__ for function in functions[1:]}
