@@ -1,5 +1,6 @@
 """Study files for tests and benchmarks."""
 
+import math
 import tempfile
 from pathlib import Path
 
@@ -42,4 +43,15 @@ def aquifer(file=DATA / "aquifer.msh", **field):
         "mesh": {"file": str(file)},
         "field": {"variance": 0, "mean": {"sand": -7, "silt": -10}, "modes": 30} | field,
         "flow": {"boundaries": boundaries | {"north": {"inflow": 2e-7}}, "source": 1e-9},
+    }
+
+
+def pumping_test():
+    """A well at the centre of a made-up disc, 177 correlation lengths wide, on a graded mesh."""
+    rim = {"box": [[-1001, -1001], [1001, 1001]]}
+    field = {"covariance": "gaussian", "correlation_length": 11.28, "modes": "all"}
+    return {
+        "mesh": {"file": str(ROOT / "tests" / "data" / "disc.vtu"), "boundaries": {"rim": rim}},
+        "field": field | {"mean": math.log(1e-4)},
+        "flow": {"boundaries": {"rim": {"pressure": 0}}, "wells": [{"at": [0, 0], "rate": -1e-4}]},
     }

@@ -26,12 +26,10 @@ class Plan(NamedTuple):
 
 
 def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
-    """Return a study's runs to a tolerance by their key. Those of `complexity` share one."""
+    """Return a study's runs to a tolerance by their key. A part of `complexity` has one."""
     settings = keys.study.settings
     goals = {keys.goal(each): [each] for each in settings.estimates.values() if each.tolerance}
-    if settings.complexity:
-        goals[keys.goal(settings.complexity)] = settings.complexity.estimates()
-    return goals
+    return goals | {keys.goal(sweep): sweep.estimates() for sweep in settings.sweeps()}
 
 
 def write_plan(goal: str, round_number: int, plan: Plan) -> None:

@@ -5,8 +5,8 @@ from functools import cache, partial
 from typing import Any
 
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
-from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.estimate import errors_of
+from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
 from pmlmc.loading.problem import Problem
 from pmlmc.sampling.source import LiveSource
@@ -44,7 +44,7 @@ def _extrapolate(outcome: Outcome) -> dict[str, Any]:
     else:
         # The bias falls at best at the quantity's own rate, and may take 0.7 of the tolerance.
         measured = max(terms.counts).level
-        bias = Bias(terms).discretisation(measured)
+        bias = bias_of(terms).discretisation(measured)
 
         def is_too_coarse(level: int) -> bool:
             fall = 2 ** (terms.quantity.best_rate * (level - measured))

@@ -8,10 +8,9 @@ Start with `estimate.run` and `estimate.summarise`. An estimate is put together 
 - `weights` rewrites weighted samples as plain ones, so that the other parts need not know of them.
 - `bias` measures the biases, `allocation` picks sample counts, and `tolerance` repeats both in
   rounds until the error is small enough.
+- `extrapolation` and `level_choice` are what `auto` adds to those rounds.
 - `diagnostics` and `advice` describe the result.
 
-So another sum of the same means, such as an extrapolation over the levels, is a subclass of
-`Terms`. Another function of each sample, such as a value less its control variate,
-goes through a `transformed.TransformedSource`. Neither changes how samples are drawn or
-cached.
+Another sum of the same means is `Terms.reweighted`. Another function of each sample goes through a
+`transformed.TransformedSource`. Neither changes how samples are drawn or cached.
 """

@@ -24,9 +24,12 @@ def warnings_for(
     of_the_model = [*terms.requested.warnings(terms.finest), *terms.model.warnings(base)]
     if terms.failure:
         return [terms.failure, *of_the_model]
+    missed = [*_about_the_resolution(terms, bias), *_about_the_tolerance(outcome, bias, rmse)]
+    has_levels = terms.request.max_level > 1
+    if missed and terms.request.tolerance and has_levels and not terms.method.is_adaptive:
+        missed[-1] += " `method: auto` often reaches a tolerance much sooner."
     return [
-        *_about_the_resolution(terms, bias),
-        *_about_the_tolerance(outcome, bias, rmse),
+        *missed,
         *_about_the_weights(terms),
         *_about_the_request(terms, bias),
         *terms.warnings(),

@@ -32,7 +32,10 @@ def allocate(
     costs = {term: _extra_cost(terms, term) for term in summed}
 
     def predicted(term: Term, count: int) -> float:
-        return shares[term] * (terms.counts[term] / count) ** _DECAY[request.sampling]
+        # Sobol' points do little for a step between cell means, which is a product of normals.
+        is_plain = "cell means" in model.techniques and term.output != "fine"
+        decay = _DECAY["random" if is_plain else request.sampling]
+        return shares[term] * (terms.counts[term] / count) ** decay
 
     def gain_per_second(term: Term) -> float:
         count, more = counts[term], next_count(request.sampling, counts[term])

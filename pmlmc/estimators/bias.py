@@ -22,6 +22,7 @@ _STEPS_TO_COME = 8  # while the steps still grow, the bias is this many times th
 class Step:
     """A step is the mean's measured change from the level below: its norm and standard error."""
 
+    terms: Terms
     summed: list[Term]
     size: float
     error: float
@@ -43,7 +44,7 @@ class Bias:
             summed = terms.method.terms_on(level)
             if all(term in terms.counts for term in summed):
                 size, error = terms.norm_of_mean(summed), terms.standard_error(summed)
-                self.steps[level] = Step(summed, size, error)
+                self.steps[level] = Step(terms, summed, size, error)
         self.gaps = [t for t in terms.counts if t.output == "gap" and t not in terms.added]
         # Steps that fall faster than this do so by chance, or because two errors cancel.
         self.best_rate = min(terms.quantity.best_rate, terms.model.fastest_rate)
@@ -66,17 +67,18 @@ class Bias:
         terms, field, deepest = self._terms, self._terms.quantity, max(self._terms.counts).level
         assert isinstance(field, Field)
 
-        def sizes(summed: list[Term]) -> Floats:
+        def sizes(of: Terms, summed: list[Term]) -> Floats:
             level = max(summed).level
-            own = terms.node_sizes(summed) * field.counted_nodes(level)
+            own = of.node_sizes(summed) * field.counted_nodes(level)
             return abs(field.interpolation(level, deepest)) @ own
 
         bias = np.zeros(len(counted := field.counted_nodes(deepest)))
         if self.steps:
-            needed = [n for n in self.steps if n > min(terms.finest, max(self.steps) - 2)]
-            bias += self._sum_above(terms.finest, {n: sizes(self.steps[n].summed) for n in needed})
+            first = min(terms.finest, max(self.steps) - 2)
+            needed = {n: sizes(s.terms, s.summed) for n, s in self.steps.items() if n > first}
+            bias += self._sum_above(terms.finest, needed)
         if self.gaps:
-            bias += sizes(self.gaps)
+            bias += sizes(terms, self.gaps)
         bias += terms.failure_bias
         around = field.interpolation(terms.finest, deepest) != 0
         return np.ravel(around.multiply((bias * counted)[:, None]).max(axis=0).toarray())

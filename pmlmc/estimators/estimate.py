@@ -10,8 +10,8 @@ from scipy.special import stdtrit
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.advice import warnings_for
-from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.diagnostics import describe_levels, fitted_rates
+from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import Request, given_counts
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms, finite_or_none
@@ -34,6 +34,7 @@ class Estimate:
 
     method: str
     sampling: str
+    techniques: list[str] | None = None
     quantity: str
     statistic: str | dict[str, float]
     norm: str | None
@@ -90,7 +91,7 @@ def errors_of(terms: Terms) -> dict[str, float]:
 
     rmse^2 = sampling error^2 + (the sum of the biases)^2, since the biases may point the same way.
     """
-    bias, error = Bias(terms), terms.standard_error(terms.added)
+    bias, error = bias_of(terms), terms.standard_error(terms.added)
     discretisation = bias.discretisation(terms.finest)
     errors = {
         "sampling_error": error,
@@ -111,7 +112,7 @@ def worst_node(terms: Terms) -> tuple[int, float]:
     """
     terms = terms if terms.quantity.norm == "max" else terms.in_max_norm()
     assert isinstance(terms.quantity, Field)
-    errors = np.sqrt(terms.node_variance_bounds(terms.added) + Bias(terms).at_nodes() ** 2)
+    errors = np.sqrt(terms.node_variance_bounds(terms.added) + bias_of(terms).at_nodes() ** 2)
     node = int(np.where(terms.quantity.counted_nodes(terms.finest), errors, -1).argmax())
     return node, float(errors[node])
 
@@ -120,7 +121,7 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
     """Return the `Estimate` of a finished run. `foreseen` are warnings that needed no samples."""
     terms = outcome.terms
     request, quantity, errors = terms.request, terms.quantity, errors_of(terms)
-    levels = describe_levels(terms)
+    levels = describe_levels(terms.reweighted({}))
     values: dict[str, Any] = {name: finite_or_none(error) for name, error in errors.items()}
     if isinstance(quantity, Field):
         values |= terms.arrays()
@@ -154,18 +155,29 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
     return Estimate(
         method=request.method,
         sampling=request.sampling,
+        techniques=_techniques(terms) if terms.method.is_adaptive else None,
         quantity=quantity.label,
         statistic=dict([request.statistic]) if request.statistic else "mean",
         norm=quantity.norm,
         tolerance=request.tolerance,
         converged=is_within if request.tolerance else None,
-        cpu_seconds=terms.seconds,
+        cpu_seconds=terms.seconds + outcome.discarded_seconds,
         variance_kept=levels[-1]["variance_kept"],
         levels=levels,
         rates=fitted_rates(levels),
-        warnings=[*warnings_for(outcome, Bias(terms), errors["rmse"], levels), *foreseen],
+        warnings=[*warnings_for(outcome, bias_of(terms), errors["rmse"], levels), *foreseen],
         **values,
     )
+
+
+def _techniques(terms: Terms) -> list[str]:
+    """Return the names of the techniques that went into an estimate by `auto`."""
+    used = {
+        "Sobol' points": terms.request.sampling == "sobol",
+        "finer first level": terms.added[0].level > 1,
+        "extrapolation": bool(terms.orders),
+    }
+    return [*terms.model.techniques, *(name for name in used if used[name])]
 
 
 def student_factor(terms: Terms) -> float:

@@ -52,11 +52,12 @@ class Method:
     """A method adds the mean of u on a base level and the means of its `corrections` above it.
 
     The `bias_outputs` are sampled only to measure the bias. Without corrections, as in plain Monte
-    Carlo, the base is the finest level.
+    Carlo, the base is the finest level. An adaptive method chooses its base, and may extrapolate.
     """
 
     corrections: tuple[str, ...]
     bias_outputs: tuple[str, ...] = ()
+    is_adaptive: bool = False
 
     def adds(self, term: Term) -> bool:
         """Return whether a term is part of the estimate, and not only a measure of its bias."""
@@ -72,6 +73,7 @@ METHODS = {
     "mlmc": Method(("difference",)),
     "pmlmc": Method(("detail",), bias_outputs=("gap",)),
     "pmlmc-corrected": Method(("detail", "gap")),
+    "auto": Method(("difference",), is_adaptive=True),
 }
 
 

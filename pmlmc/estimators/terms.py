@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from copy import copy
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Terms:
 
     smoothing_bias = 0.0
     failure = ""  # a message that says why there is no estimate, if there is none
+    orders: tuple[float, ...] = ()  # the powers of h that extrapolation has taken out of the bias
 
     def __init__(
         self, source: Source, quantity: Quantity, request: Request, counts: Counts
@@ -55,7 +56,9 @@ class Terms:
         }
         self.added = sorted(filter(self.method.adds, counts))
         self.finest = self.added[-1].level
+        self.factors: dict[int, float] = {}  # on each level's means, where they are not 1
         self._variances_of_means: dict[tuple[Term, ...], float] = {}
+        self._from_scramblings: dict[tuple[Term, ...], Floats] = {}  # copies share this
 
     def __getitem__(self, term: Term) -> Moments:
         """Return a term's moments over all its samples. For variances, use `higher_moments`."""
@@ -67,7 +70,21 @@ class Terms:
 
     def mean(self, summed: Iterable[Term], onto: int) -> Floats:
         """Return the sum of these terms' sample means, as the quantity's values on level `onto`."""
-        return np.sum([self.quantity.values(s.level, self[s].mean, onto) for s in summed], axis=0)
+        means = ((s.level, self.factors.get(s.level, 1) * self[s].mean) for s in summed)
+        return np.sum([self.quantity.values(level, mean, onto) for level, mean in means], axis=0)
+
+    def reweighted(self, factors: dict[int, float]) -> Self:
+        """Return the same samples, with each level's means multiplied by its factor, or by 1."""
+        terms = copy(self)
+        terms.factors, terms.orders, terms._variances_of_means = factors, (), {}
+        return terms
+
+    def extrapolated(self, orders: tuple[float, ...]) -> Self:
+        """Return the same samples, reweighted so that the bias has no part in these powers of h."""
+        factors = np.cumsum(richardson_weights(orders))[:-1].tolist()
+        terms = self.reweighted({self.finest - back: each for back, each in enumerate(factors)})
+        terms.orders = orders
+        return terms
 
     def variance(self, term: Term) -> float:
         """Return the variance of a single sample of a term, in the quantity's norm."""
@@ -89,6 +106,7 @@ class Terms:
         total = 0.0
         for level, covariance in self._covariances_of_means(summed).items():
             least = max(self.variance_floor(term) for term in summed if term.level == level)
+            least *= self.factors.get(level, 1) ** 2
             measured = self.quantity.variance(level, covariance)
             total += least if measured < least else measured  # NaN stays NaN
         return total
@@ -218,7 +236,9 @@ class Terms:
         for level in sorted({term.level for term in summed}):
             own = sorted(term for term in summed if term.level == level)
             if self.request.sampling == "sobol":
-                covariances[level] = self._covariance_from_scramblings(own)
+                if (key := tuple(own)) not in self._from_scramblings:
+                    self._from_scramblings[key] = self._covariance_from_scramblings(own)
+                covariances[level] = self._from_scramblings[key]
                 continue
             parts = [self.higher_moments(term).covariance / self[term].count for term in own]
             if len(own) == 2:
@@ -226,7 +246,7 @@ class Terms:
                 both, detail, gap = (shared[n].covariance for n in ("difference", "detail", "gap"))
                 parts.append((both - detail - gap) / self[own[0]].count)
             covariances[level] = np.sum(parts, axis=0)
-        return covariances
+        return {n: own * self.factors.get(n, 1) ** 2 for n, own in covariances.items()}
 
     def _covariance_from_scramblings(self, summed: list[Term]) -> Floats:
         """Return the packed covariance of one level's summed means, from the Sobol' scramblings."""
@@ -235,6 +255,16 @@ class Terms:
         first, second = self.quantity.model.pairs(summed[0].level).T
         packed = [np.var(x, axis=0, ddof=1) for x in (means, means[:, first] - means[:, second])]
         return np.concatenate(packed) / REPLICATES
+
+
+def richardson_weights(orders: tuple[float, ...]) -> list[float]:
+    """Return the weights on Q_L, Q_(L-1), ... whose sum has no error in these powers of h.
+
+    >>> [round(3 * weight) for weight in richardson_weights((1, 2))]
+    [8, -6, 1]
+    """
+    each = (np.array([2**order, -1]) / (2**order - 1) for order in orders)
+    return list(map(float, reduce(np.convolve, each, np.ones(1))))
 
 
 def finite_or_none(value: float) -> float | None:

@@ -6,11 +6,12 @@ on nothing else, so a run can be replayed from the cache.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pmlmc import limits
 from pmlmc.estimators.allocation import allocate, model_seconds, with_count
-from pmlmc.estimators.bias import Bias
+from pmlmc.estimators.extrapolation import bias_of, extrapolated
+from pmlmc.estimators.level_choice import is_cheaper_to_stay, is_finer_base_cheaper
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term
 from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
@@ -37,6 +38,7 @@ class Outcome:
     wanted: Counts | None = None  # the counts that the tolerance needs, if the budget forbids them
     following: Counts | None = None  # the next round's counts, or None after the last round
     forecast: Counts | None = None  # the final counts, as far as this round can tell
+    discarded_seconds: float = 0.0  # CPU time of the samples that an adaptive method has dropped
 
 
 def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Outcome]:
@@ -47,13 +49,20 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
     """
     model, group = source.ensemble.model, request.group or (request,)
     counts = _merged([pilot_counts(model, each) for each in group])
+    is_adaptive, spent = METHODS[request.method].is_adaptive, dict[Term, float]()
     while True:
-        outcomes = [_Round(terms_of(source, quantity, each, counts)).decide() for each in group]
-        following = _merged([each.following or counts for each in outcomes])
+        sums = (terms_of(source, quantity, each, counts) for each in group)
+        outcomes = [_Round(extrapolated(each) if is_adaptive else each).decide() for each in sums]
+        following = _merged([each.following or counts for each in outcomes], is_adaptive)
         goals = [(each.statistic, each.tolerance) for each in group]
         own = outcomes[goals.index((request.statistic, request.tolerance))]
-        forecast = _merged([each.forecast or counts for each in outcomes])
-        yield Outcome(own.terms, own.wanted, None if following == counts else following, forecast)
+        spent |= {term: each.seconds for term, each in own.terms.summaries.items() if is_adaptive}
+        yield replace(
+            own,
+            following=None if following == counts else following,
+            forecast=_merged([each.forecast or counts for each in outcomes], is_adaptive),
+            discarded_seconds=sum(spent[term] for term in spent if term not in counts),
+        )
         if following == counts:
             return
         counts = following
@@ -63,17 +72,20 @@ def pilot_counts(model: Model, request: Request) -> Counts:
     """Return the first round's sample counts, on three levels where the limits allow.
 
     They start at the model's first resolved level, since coarser ones add variance and show no
-    bias.
+    bias. An adaptive method starts on the model's `first_useful_level`, if it has one, and goes on
+    to two levels beyond both.
     """
+    resolved = model.first_resolved_level or 1
+    start = (METHODS[request.method].is_adaptive and model.first_useful_level) or resolved
 
     def ending_on(top: int) -> Counts:
-        base = Term(max(top - _PILOT_STEPS, 1), "fine")
+        base = Term(max(min(top - _PILOT_STEPS, start), 1), "fine")
         counts = {base: first_count(request.sampling)}
         for _ in range(base.level, top):
             counts = _with_another_level(request, counts)
         return counts
 
-    top = min((model.first_resolved_level or 1) + _PILOT_STEPS, request.max_level)
+    top = min(max(resolved, start) + _PILOT_STEPS, request.max_level)
     while model.first_resolved_level and top > 2:
         if _affordable(model, request, ending_on(top)):
             break
@@ -94,10 +106,14 @@ def _with_another_level(request: Request, counts: Counts) -> Counts:
     return counts | dict.fromkeys(summed, first_count(request.sampling))
 
 
-def _merged(proposals: list[Counts]) -> Counts:
-    """Return each term's largest count in any proposal. Only the finest base level is kept."""
+def _merged(proposals: list[Counts], is_adaptive: bool = False) -> Counts:
+    """Return each term's largest count in any proposal. Only the finest base level is kept.
+
+    For an adaptive method, the steps up to that level go too.
+    """
     base = max(term for counts in proposals for term in counts if term.output == "fine")
     kept = (term for each in proposals for term in each if term.output != "fine" or term == base)
+    kept = (term for term in kept if term == base or term.level > base.level or not is_adaptive)
     return {term: max(counts.get(term, 0) for counts in proposals) for term in kept}
 
 
@@ -113,7 +129,7 @@ class _Round:
     def __init__(self, terms: Terms) -> None:
         assert terms.request.tolerance
         self.terms, self.request, self.tolerance = terms, terms.request, terms.request.tolerance
-        self.model, self.bias = terms.model, Bias(terms)
+        self.model, self.bias = terms.model, bias_of(terms)
         self.deepest = max(terms.counts).level
         self.trial_budget = _UNREACHABLE_BUDGET * self.request.budget
         self.levels_left = self.request.max_level - self.deepest
@@ -140,9 +156,11 @@ class _Round:
         settled = counts == terms.counts
         if self._is_out_of_reach():
             self.levels_left = 0
-        if settled and self.levels_left and self.bias.discretisation(self.deepest) > self.allowed:
-            deeper = _with_another_level(self.request, counts)
-            if self._affordable(deeper):
+        bias = self.bias.discretisation(self.deepest)
+        if settled and self.levels_left and bias > self.allowed:
+            deeper, bias = _with_another_level(self.request, counts), bias + self.bias.others
+            stays = terms.method.is_adaptive and is_cheaper_to_stay(terms, bias, deeper)
+            if self._affordable(deeper) and not stays:
                 counts, settled = deeper, False
             else:
                 self.levels_left = 0
@@ -154,6 +172,8 @@ class _Round:
                 counts = bias_outputs | {base: first_count(self.request.sampling)}
                 counts = _with_enough_events(self.model, self.request, counts)
                 return Outcome(terms, None, counts, counts)
+        if finer := self._with_finer_base(counts):
+            return Outcome(terms, None, finer, finer)
         target = self._variance_target()
         wanted = allocate(terms, terms.added, target, counts)
         if self._affordable(wanted):
@@ -189,17 +209,31 @@ class _Round:
         is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
         return larger if is_needed and self._affordable(larger) else None
 
+    def _with_finer_base(self, counts: Counts) -> Counts | None:
+        """Return counts that start a level higher, if the method may and that is cheaper.
+
+        Enough steps must remain to extrapolate from.
+        """
+        terms = self.terms
+        if not terms.method.is_adaptive or len(counts) < 5 or not is_finer_base_cheaper(terms):
+            return None
+        base = Term(terms.added[1].level, "fine")
+        counts = _merged([terms.counts, {base: first_count(self.request.sampling)}], True)
+        return _with_enough_events(self.model, self.request, counts)
+
     def _counts_to_measure_biases(self) -> Counts:
         """Return the counts, raised wherever sampling error could hide the size of a bias."""
         terms, counts = self.terms, self.terms.counts
         # Noise shifts a scalar's size or a node's, but mostly averages out of an integral norm.
         enough = self.tolerance / (4 if terms.quantity.norm in (None, "max") else 1)
-        means = [step.summed for step in self.bias.steps.values()][-2:]
-        for summed in filter(None, [*means, self.bias.gaps]):
-            target = max(enough, terms.norm_of_mean(summed) / 4) ** 2
+        means = [(step.terms, step.summed) for step in self.bias.steps.values()][-2:]
+        for own, summed in [*means, (terms, self.bias.gaps)] if self.bias.gaps else means:
+            # The step before the last counts at most half in the bias.
+            slack = 2 if terms.method.is_adaptive and max(summed).level < self.deepest else 1
+            target = max(slack * enough, own.norm_of_mean(summed) / 4) ** 2
             # Go in stages: once a step stands out of its noise, a looser target will do.
-            target = max(target, terms.variance_of_mean(summed) / 16)
-            counts = allocate(terms, summed, target, counts, self.trial_budget)
+            target = max(target, own.variance_of_mean(summed) / 16)
+            counts = allocate(own, summed, target, counts, self.trial_budget)
         return self._limit_growth(counts)
 
     def _is_out_of_reach(self) -> bool:
@@ -207,6 +241,7 @@ class _Round:
         if not self.model.first_resolved_level:
             return False
         last, fall = self.bias.steps[self.deepest], 2**self.bias.best_rate
+        fall *= 2 if self.terms.method.is_adaptive else 1  # extrapolation may gain an order
         return (last.size - 3 * last.error) / (fall - 1) / fall**self.levels_left > self.tolerance
 
     def _cheapest_base(self) -> Term:

@@ -126,7 +126,7 @@ class Inputs:
     def for_tables(self, keys: Keys, wildcards: Wildcards) -> Needs:
         settings = keys.study.settings
         needs = [*_estimates(keys), *self._chunks(keys, table_spans(settings))]
-        if sweep := settings.complexity:
+        for sweep in settings.sweeps():
             needs += self._last_plan_and_chunks(keys.of(sweep), keys.goal(sweep))
         needs += [keys.impact_file] if keys.problem.observed else []
         return needs + ([keys.timings_file] if settings.comparison else [])

@@ -1,7 +1,7 @@
 """From the keys under `mesh`, `field` and `flow` to the built-in model."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading.boreholes import MISPLACED
 from pmlmc.loading.domain import build_mesh
-from pmlmc.loading.field import conductivity_of, eigenproblem_of
+from pmlmc.loading.field import cell_means_apply, conductivity_of, eigenproblem_of
 from pmlmc.loading.observations import misfit_warnings, observed_flow
 from pmlmc.loading.overshoot import overshoot_warnings
 from pmlmc.loading.problem import SCALARS, Problem, Recording
 from pmlmc.loading.water_budget import UNKNOWN, Flow, FlowEstimate, sampled_flow, water_budget
+from pmlmc.models.darcy.cell_means import CellMeanDarcy
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.quantities import QUANTITIES, recorded
@@ -24,7 +25,7 @@ from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
 from pmlmc.models.darcy.scalars import RECORDED, outflow_name
 from pmlmc.models.darcy.travel.model import TRACKING_VERSION, Travel, TravelTime
 from pmlmc.sampling.derived import KeptScalars
-from pmlmc.sampling.model import BadSample, Model
+from pmlmc.sampling.model import BadSample, Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Quantity
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
@@ -34,25 +35,51 @@ from pmlmc.study.study import Study
 
 Arrays = dict[str, Floats]
 
+# This leads the recordings of samples with cell means. Raise the number when their values change.
+_CELL_MEANS: Recording = ("cell means 1",)
+
 
 class DarcyProblem(Problem):
     """This is the problem of a study with the built-in model of Darcy flow."""
 
     model: Darcy
 
-    def __init__(self, study: Study, preprocessor: Preprocessor | None = None) -> None:
+    def __init__(
+        self, study: Study, preprocessor: Preprocessor | None = None, cell_means: bool = False
+    ) -> None:
         super().__init__(study)
         preprocessor = preprocessor or Preprocessor(
             partial(build_mesh, study), eigenproblem_of(study).solve
         )
-        settings, conductivity = study.settings, conductivity_of(study, preprocessor)
-        self.model = Darcy(
+        settings, conductivity = study.settings, conductivity_of(study, preprocessor, cell_means)
+        self._has_cell_means, kind = cell_means, CellMeanDarcy if cell_means else Darcy
+        self.model = kind(
             preprocessor, study.domain, conductivity, settings.flow, settings.field.mean_error
         )
         if settings.observations:
             self.observed = observed_flow(study, self.model)
         # With a truncated field, means keep using moments, which existing caches already hold.
         self.means_may_share = self.model.first_resolved_level is not None
+
+    @cached_property
+    def _with_cell_means(self) -> "DarcyProblem":
+        """Return the same problem with cell means of ln k, or this one if they do not apply."""
+        if self._has_cell_means or not cell_means_apply(self.study):
+            return self
+        return DarcyProblem(self.study, self.model.preprocessor, cell_means=True)
+
+    def _variant(self, goal: Goal) -> "DarcyProblem":
+        """Return the problem whose model answers a goal. `auto` may have one of its own."""
+        return self._with_cell_means if goal.is_auto else self
+
+    def prior_ensemble(self, recording: Recording = ()) -> Ensemble:
+        if recording[:1] == _CELL_MEANS:
+            return self._with_cell_means.prior_ensemble(recording[1:])
+        return super().prior_ensemble(recording)
+
+    def quantity(self, goal: Goal) -> Quantity:
+        variant = self._variant(goal)
+        return super().quantity(goal) if variant is self else variant.quantity(goal)
 
     def scalars(self) -> list[Entry]:
         return [recorded(self.model, name) for name in self.model.scalars]
@@ -105,6 +132,10 @@ class DarcyProblem(Problem):
         """
         if self.observed and not self.is_field(goal):
             return self.keeper(goal)
+        if (variant := self._variant(goal)) is not self:
+            return (*_CELL_MEANS, *variant.recording(goal))
+        if self._has_cell_means and goal.subject[0] in RECORDED:
+            return self.keeper(goal)  # the moments of every node would cost more than the rest
         has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(
             goal
         )

@@ -3,12 +3,14 @@
 import math
 from dataclasses import asdict
 
-from pmlmc.field.circulant.embedding import MeshBox
+from pmlmc.field.bands.spectrum import has_density
+from pmlmc.field.circulant.embedding import Embedding, MeshBox
 from pmlmc.field.circulant.spectrum import CirculantEigenproblem
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
 from pmlmc.loading.overshoot import check_kriging
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.cell_means import CellMeanConductivity
 from pmlmc.models.darcy.circulant_conductivity import CirculantConductivity
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import RandomConductivity, places_of
@@ -16,6 +18,9 @@ from pmlmc.models.darcy.truncated_conductivity import TruncatedConductivity
 from pmlmc.study.document import Document
 from pmlmc.study.field import DEFAULT_MODES
 from pmlmc.study.study import Study
+
+_MOST_BOREHOLES_FOR_CELL_MEANS = 2000  # each job finds the eigenvectors of their covariance
+_LEAST_NUGGET = 1e-3  # a measurement whose error has a smaller share of the variance is exact
 
 
 def covariance_of(study: Study) -> Covariance:
@@ -55,12 +60,34 @@ def eigenproblem_of(study: Study) -> Eigenproblem | CirculantEigenproblem:
     return CirculantEigenproblem(covariance, MeshBox.from_json(study.footprint))
 
 
-def conductivity_of(study: Study, preprocessor: Preprocessor) -> RandomConductivity:
-    """Return the study's random conductivity, truncated or sampled in full."""
+def cell_means_apply(study: Study) -> bool:
+    """Tell whether `auto` gives each cell a mean of the field, in place of a point's value.
+
+    That needs the whole field and its spectrum. It does not pay for a smooth field that level 1
+    resolves. Exact measurements of a smooth field would magnify the bands' small errors.
+    """
+    field, covariance, rows = study.settings.field, covariance_of(study), study.measurements
+    if not (field.is_whole and field.variance and has_density(covariance)):
+        return False
+    if study.settings.observations:  # the matching needs both members of a pair to share normals
+        return False
+    if covariance.is_smooth:
+        is_exact = any(row.error**2 < _LEAST_NUGGET * field.variance for row in rows)
+        embedding = Embedding(covariance, MeshBox.from_json(study.footprint))
+        if is_exact or embedding.first_resolved_level == 1:
+            return False
+    return len(rows) <= _MOST_BOREHOLES_FOR_CELL_MEANS
+
+
+def conductivity_of(
+    study: Study, preprocessor: Preprocessor, cell_means: bool = False
+) -> RandomConductivity:
+    """Return the study's random conductivity: truncated, or in full at points or as cell means."""
     field, problem = study.settings.field, eigenproblem_of(study)
     physics = problem.covariance, field.variance, field.mean, study.measurements
     if isinstance(problem, CirculantEigenproblem):
-        return CirculantConductivity(preprocessor, study.domain, *physics, problem.footprint)
+        kind = CellMeanConductivity if cell_means else CirculantConductivity
+        return kind(preprocessor, study.domain, *physics, problem.footprint)
     return TruncatedConductivity(
         preprocessor, study.domain, *physics, field.mode_count or DEFAULT_MODES
     )

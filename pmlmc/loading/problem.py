@@ -125,7 +125,8 @@ class Problem(ABC):
 
     def recordings(self) -> list[Recording]:
         """Return each recording that the study uses, once, with the plain moments first."""
-        return list(dict.fromkeys([(), *map(self.recording, self.study.settings.goals().values())]))
+        goals = *self.study.settings.goals().values(), *self.study.settings.sweeps()
+        return list(dict.fromkeys([(), *map(self.recording, goals)]))
 
     def ensemble(self, recording: Recording = ()) -> Ensemble:
         """Return the samples of a recording: its model, with the seed and the chunk size."""

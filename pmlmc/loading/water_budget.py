@@ -44,6 +44,7 @@ def sampled_flow(source: Source, terms: Terms, outflow: Quantity) -> Flow:
         mean = float(outflow.values(level, moments.mean, level)[0])
         return mean, deviation, deviation / math.sqrt(moments.count)
     own = terms_of(source, outflow, replace(request, statistic=None, group=()), terms.counts)
+    own = own.reweighted(terms.factors)
     return (own.value(), math.sqrt(own.solution_variance()[0]), own.standard_error(own.added))
 
 

@@ -52,15 +52,15 @@ def study_tables(
         tables |= observation_tables(problem, estimates, impact)
     if settings.comparison and isinstance(model, Darcy):
         tables |= _comparison_tables(source_of(()), model, settings.comparison, correction_times)
-    if sweep := settings.complexity:
+    if settings.complexity:
         note = (
             "A predicted cost was not run: it is the sample counts that the measured variances ask "
             "for, at the measured cost of a sample. Out of reach: a bias exceeds the tolerance."
         )
-        requests = [problem.request(goal) for goal in sweep.estimates()]
-        rows = complexity_rows(
-            source_of(problem.recording(sweep)), problem.quantity(sweep), requests
-        )
+        rows = []
+        for sweep in settings.sweeps():
+            source, quantity = source_of(problem.recording(sweep)), problem.quantity(sweep)
+            rows += complexity_rows(source, quantity, list(map(problem.request, sweep.estimates())))
         tables["complexity"] = Table.of("Cost against tolerance", note, rows)
     if not isinstance(model, Darcy):
         return tables

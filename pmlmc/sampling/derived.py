@@ -16,6 +16,7 @@ class DerivedModel(Model):
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self.first_useful_level, self.techniques = model.first_useful_level, model.techniques
         self.fastest_rate, self.is_black_box = model.fastest_rate, model.is_black_box
 
     @property

@@ -36,6 +36,7 @@ class Solver(ABC):
 
     batch_size: int  # in samples, a multiple of the lanes
     advice = "scale the model's outputs down"  # shown if states' fourth powers overflow
+    setup_seconds = 0.0  # CPU time of its set-up that its first samples are charged for
 
     @abstractmethod
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
@@ -55,8 +56,12 @@ class Solver(ABC):
         raise NotImplementedError
 
     def seconds_elsewhere(self) -> float:
-        """Return the seconds that other processes spent on samples since the last call of this."""
-        return 0.0
+        """Return the seconds spent on samples outside their calls, since the last call of this.
+
+        That is the time of other processes, or of the set-up.
+        """
+        seconds, self.setup_seconds = self.setup_seconds, 0.0
+        return seconds
 
 
 class Model(ABC):
@@ -70,6 +75,12 @@ class Model(ABC):
 
     # Steps between coarser levels than this say nothing about the bias. None if it is not known.
     first_resolved_level: int | None = None
+
+    # The level on which `auto` starts, if that is not the first resolved one.
+    first_useful_level: int | None = None
+
+    # The names of the techniques that the model itself adds to an estimate by `auto`.
+    techniques: tuple[str, ...] = ()
 
     # No quantity's bias falls by more than 2 ** fastest_rate with each level.
     fastest_rate = math.inf

@@ -6,7 +6,6 @@ from pydantic import BeforeValidator, model_validator
 
 from pmlmc import limits
 from pmlmc.study.requests import (
-    METHODS,
     SAMPLINGS,
     EstimateSettings,
     Goal,
@@ -24,6 +23,8 @@ from pmlmc.study.values import (
     one_of,
     one_or_list,
 )
+
+_COMPARED = "mc", "mlmc", "pmlmc", "pmlmc-corrected"
 
 
 class ComparisonSettings(Section):
@@ -73,8 +74,19 @@ class ComplexitySettings(Goal):
     """The `complexity` block runs one goal by several methods to several tolerances."""
 
     tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
-    methods: Annotated[tuple[Method, ...], BeforeValidator(one_or_list)] = METHODS
+    methods: Annotated[tuple[Method, ...], BeforeValidator(one_or_list)] = _COMPARED
     samplings: Annotated[tuple[Sampling, ...], BeforeValidator(one_or_list)] = SAMPLINGS
+
+    @property
+    def is_auto(self) -> bool:
+        return set(self.methods) == {"auto"}
+
+    def parts(self) -> list[Self]:
+        """Return the sweep in parts that each share their samples. `auto` may have its own."""
+        others = tuple(method for method in self.methods if method != "auto")
+        if self.is_auto or others == self.methods:
+            return [self]
+        return [self.model_copy(update={"methods": own}) for own in (others, ("auto",))]
 
     def estimates(self) -> list[EstimateSettings]:
         """Return an estimate for each sampling, method and tolerance, the loosest first."""

@@ -19,7 +19,7 @@ from pmlmc.study.values import (
     whole,
 )
 
-METHODS = ("mc", "mlmc", "pmlmc", "pmlmc-corrected")
+METHODS = ("mc", "mlmc", "pmlmc", "pmlmc-corrected", "auto")
 PROJECTED_METHODS = ("pmlmc", "pmlmc-corrected")
 SAMPLINGS = ("random", "sobol")
 
@@ -108,6 +108,11 @@ class Goal(Section):
     budget: Positive = 3600.0
 
     @property
+    def is_auto(self) -> bool:
+        """Tell whether the goal is to be met by `auto` alone."""
+        return False
+
+    @property
     def subject(self) -> tuple[str, Any]:
         """Return the kind of quantity and its argument, as in ("outflow", "river")."""
         return _only_entry(self.quantity)
@@ -153,12 +158,26 @@ class EstimateSettings(Goal):
     tolerance: Positive | None = None
 
     @property
+    def is_auto(self) -> bool:
+        return self.method == "auto"
+
+    @property
     def given_levels(self) -> int:
         """Return the finest level of an estimate with given counts, or 0 for a tolerance."""
         return self.level or len(self.samples or ())
 
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_sampling(cls, given: Any) -> Any:
+        """Make Sobol' points the default of `auto`."""
+        if isinstance(given, dict) and given.get("method") == "auto":
+            return given | {"sampling": given.get("sampling") or "sobol"}
+        return given
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.is_auto and (self.samples or not self.tolerance):
+            raise Complaint("method", "auto picks its own samples; give it just a `tolerance`")
         if (self.tolerance is None) == (not self.samples):
             raise ValueError("give either `samples` or `tolerance`")
         if self.samples:

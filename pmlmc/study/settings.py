@@ -103,12 +103,16 @@ class Settings(Section):
             else []
         )
 
+    def sweeps(self) -> list[ComplexitySettings]:
+        """Return the parts of the `complexity` sweep, or none if the study has no sweep."""
+        return self.complexity.parts() if self.complexity else []
+
     def goals(self) -> dict[tuple[str, ...], EstimateSettings]:
         """Return every estimate by its path of keys. A complexity sweep gives its first."""
         goals: dict[tuple[str, ...], EstimateSettings]
         goals = {("estimates", name): estimate for name, estimate in self.estimates.items()}
         if self.complexity:
-            goals["complexity",] = self.complexity.estimates()[0]
+            goals["complexity",] = self.complexity.parts()[0].estimates()[0]
         return goals
 
 

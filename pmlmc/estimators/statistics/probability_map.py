@@ -28,7 +28,7 @@ class ProbabilityMapTerms(Terms):
     def arrays(self) -> dict[str, Floats]:
         field = Terms(self.source, self.quantity.underlying(), self.request, self.counts)
         variance = self.pointwise_variance_of_mean(self.added, self.finest)
-        return field.arrays() | {
+        return field.reweighted(self.factors).arrays() | {
             "probability": self.mean(self.added, self.finest).clip(0, 1),
             "probability_error": np.sqrt(np.maximum(variance, self.variance_floor(self.added[0]))),
         }

@@ -92,7 +92,8 @@ class ScalarMeanTerms(Terms):
 
     def _terms_of_function(self, index: int) -> Terms:
         """Return the terms of the mean of one of the three `_functions`, on the same samples."""
-        return Terms(self.source, _Function(self.requested, index), self.request, self.counts)
+        terms = Terms(self.source, _Function(self.requested, index), self.request, self.counts)
+        return terms.reweighted(self.factors)
 
     def outcomes(self) -> dict[str, Any]:
         chances = np.arange(1, 100) / 100
@@ -198,7 +199,11 @@ class StatisticTerms(ScalarMeanTerms):
         return abs(self._factor)
 
     def value(self) -> float:
-        return self._threshold if self._is_quantile else self.bounded(super().value())
+        if not self._is_quantile:
+            return self.bounded(super().value())
+        if not self.factors:
+            return self._threshold
+        return self._threshold + super().value() - Terms.value(self.reweighted({}))
 
     def bounded(self, value: float) -> float:
         return value if self._is_quantile else min(max(value, 0.0), 1.0)

@@ -26,6 +26,7 @@ class TravelSolver(Solver):
         flow = model.solver(series)
         assert isinstance(flow, SeriesSolver)
         self._flow, self.batch_size = flow, flow.batch_size
+        self.setup_seconds = flow.setup_seconds
         self.trackers = {
             name: tracker_on(model, level, points) for name, level in series.states().items()
         }

@@ -1,0 +1,100 @@
+"""This module extrapolates an estimate over its levels, where the samples show that it pays.
+
+If the bias falls by a factor r with each level, (r Q_L - Q_(L-1)) / (r - 1) has none. That is
+Richardson's extrapolation, and it only reweights the finest steps (Lemaire and Pagès, 2017). What
+it leaves is measured as any bias is: from the steps between the extrapolated values of successive
+levels. Where those are not clearly smaller than the plain steps, the levels do not follow the
+assumed order, and the plain sum is kept.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.estimators.bias import Bias, Step
+from pmlmc.estimators.methods import Term
+from pmlmc.estimators.terms import Terms, richardson_weights
+
+_FASTEST_FALL = 4  # what extrapolation leaves is trusted to fall by at most this with each level
+_CLEAR = 2  # standard errors by which a step must differ from 0 to have a sign
+
+
+def extrapolated(terms: Terms) -> Terms:
+    """Return the terms, reweighted to remove the orders of h that leave the smallest error.
+
+    Each order needs one more step than the two that measure a bias. The quantiles of a group are
+    not extrapolated, since they might then fall out of order.
+    """
+    plain = CautiousBias(terms)
+    if terms.failure or terms.request.group or len(plain.steps) < 3:
+        return terms
+    *_, before, last = plain.steps.values()
+    if before.size <= _CLEAR * before.error:  # noise shows no order
+        return terms
+    firsts = sorted({min(plain.best_rate, 1.0), plain.best_rate})
+    choices = [(first,) for first in firsts] + [(first, 2.0) for first in firsts if first < 2]
+    errors = {terms: _error(terms, plain)}
+    for orders in (each for each in choices if len(each) + 2 <= len(plain.steps)):
+        remainder = Remainder(candidate := terms.extrapolated(orders))
+        left = remainder.steps[terms.finest]
+        if left.size <= max(last.size / 2, left.error):  # the levels follow these orders
+            errors[candidate] = _error(candidate, remainder)
+    return min(errors, key=errors.__getitem__)
+
+
+def bias_of(terms: Terms) -> Bias:
+    """Return the estimator of the bias that suits the terms' method and extrapolation."""
+    if terms.orders:
+        return Remainder(terms)
+    return CautiousBias(terms) if terms.method.is_adaptive else Bias(terms)
+
+
+def _error(terms: Terms, bias: Bias) -> float:
+    return math.hypot(terms.standard_error(terms.added), bias.discretisation(terms.finest))
+
+
+class CautiousBias(Bias):
+    """This estimates the bias of a plain sum whose leading error may have been all but cancelled.
+
+    What is left may be a h + b h^2 with terms of opposite signs. The steps then pass through 0
+    while the bias does not, and the steps to come sum to (5 d_L - d_(L-1)) / 3.
+    """
+
+    def discretisation(self, level: int) -> float:
+        bias, last = super().discretisation(level), list(self.steps.items())[-2:]
+        if not self._terms.quantity.is_scalar or len(last) < 2 or self.best_rate >= 2:
+            return bias
+        before, final = (self._terms.mean(step.summed, n)[0] for n, step in last)
+        if before * final < 0 and all(step.size > _CLEAR * step.error for _, step in last):
+            return max(bias, float(abs(5 * final - before)) / 3)
+        return bias
+
+
+class Remainder(Bias):
+    """This estimates the bias that extrapolation leaves, from the steps of the extrapolated values.
+
+    They are taken to fall no faster than the plain steps do, or than the lowest removed order. The
+    last is taken to be at least its own standard error, so the remainder is never assumed to be 0.
+    """
+
+    def __init__(self, terms: Terms) -> None:
+        super().__init__(terms.reweighted({}))
+        self.rate, weights = min(self.rate, terms.orders[0]), richardson_weights(terms.orders)
+        levels, self.steps = list(self.steps)[len(weights) - 1 :][-2:], {}
+        for level in levels:
+            own = terms.reweighted({level - back: weight for back, weight in enumerate(weights)})
+            summed = [Term(finer, "difference") for finer in sorted(own.factors)]
+            self.steps[level] = Step(
+                own, summed, own.norm_of_mean(summed), own.standard_error(summed)
+            )
+
+    def discretisation(self, level: int) -> float:
+        sizes = {n: step.size for n, step in self.steps.items()}
+        sizes[level] = max(sizes[level], self.steps[level].error)
+        return float(self._sum_above(level, sizes))
+
+    def _sum_above(self, level: int, sizes: Mapping[int, float | Floats]) -> float | Floats:
+        before, last = sizes.values()
+        return np.maximum(last, before / _FASTEST_FALL) / (2**self.rate - 1)

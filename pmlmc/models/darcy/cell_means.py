@@ -1,0 +1,181 @@
+"""Darcy flow in which each cell takes a mean of the whole field, and a matched constant.
+
+It has the same limit as `Darcy` with a `CirculantConductivity`, but smaller steps between levels.
+`pmlmc.field.bands` explains the field.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.field.bands.layout import BandLayout, long_octave, reading_points, typical_spacing
+from pmlmc.field.bands.matching import matched_constants
+from pmlmc.field.bands.spectrum import low_pass, spectral_rule
+from pmlmc.mesh.simplices import in_batches
+from pmlmc.models.darcy.circulant_conductivity import CirculantConductivity
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.preprocessor import Preprocessor
+from pmlmc.models.darcy.random_conductivity import NORMAL_SECONDS, RandomConductivity
+from pmlmc.sampling.model import Solver
+from pmlmc.sampling.series import Series
+from pmlmc.study.domain import Domain
+from pmlmc.study.flow import FlowSettings
+
+_LEADING_INPUTS, _LEADING_INPUTS_OF_A_STEP = 512, 64
+_OWN_GENERATOR_SECONDS = 15e-6
+_WIDEST_CELL = 2.2  # correlation lengths; a step from wider cells says nothing of the bias
+_MARGIN = 16  # the cost model's points around a band's patch
+
+
+@dataclass
+class CellMeanConductivity(CirculantConductivity):
+    """A conductivity from the whole field, which each cell sees at its own size."""
+
+    @cached_property
+    def bands(self) -> BandLayout:
+        mesh, principal = self.preprocessor.mesh(1), self.covariance.principal
+        boreholes = self.kriging.points if self.kriging else mesh.points[:0]
+        corners = principal(mesh.points)[mesh.cells]
+        cell = np.array(self.mesh_box.cell)
+        return BandLayout(self.covariance, cell, corners, principal(boreholes))
+
+    @cached_property
+    def _spacing(self) -> Floats:
+        """Return the lattice's steps for a typical cell on level 1. This needs no mesh."""
+        return typical_spacing(self.covariance, np.array(self.mesh_box.cell))
+
+    def _steps(self, level: int) -> Floats:
+        """Return the number of a typical cell's lattice steps along each side of the mesh's box."""
+        return (
+            np.multiply(self.mesh_box.cell, self.mesh_box.cells) / self._spacing * 2 ** (level - 1)
+        )
+
+    @property
+    def first_resolved_level(self) -> int:
+        widest = max(self._spacing / self.covariance.lengths) / _WIDEST_CELL
+        return 1 + max(math.ceil(math.log2(widest) - 1e-9), 0)
+
+    @property
+    def first_filtered_level(self) -> int:
+        """Return the first level whose typical cell is no wider than the long band's lattice."""
+        return 1 + max(long_octave(self._spacing, self._spacing * self._steps(1)), 0)
+
+    def inputs(self, level: int) -> int:
+        return len(self.measurements) + sum(each.band.inputs for each in self.bands.patches(level))
+
+    def leading_inputs(self, level: int) -> int:
+        return min(self.inputs(level), self._sobol_inputs(level))
+
+    def _sobol_inputs(self, level: int) -> int:
+        """Return the most normals to take from Sobol' points, which do little for a fine step."""
+        is_coarse = level <= self.first_filtered_level + 1
+        return _LEADING_INPUTS + len(self.measurements) if is_coarse else _LEADING_INPUTS_OF_A_STEP
+
+    def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
+        from pmlmc.field.bands.sampler import BandSampler  # planning does without Numba
+
+        read, principal = (
+            partial(reading_points, across=self.bands.across),
+            self.covariance.principal,
+        )
+        meshes = map(self.preprocessor.mesh, levels)
+        points = [in_batches(read, principal(mesh.points), mesh.cells) for mesh in meshes]
+        means = list(map(self.means, levels))
+        return BandSampler(self.bands, self.variance, self.kriging, levels, points, means)
+
+    def matched_anisotropy(self, first: Discretisation, level: int) -> Floats:
+        """Return the factors on k along each axis on a level, with the matched constants.
+
+        `first` is level 1 without them. The shape is (level 1 cells, axes), since all of a cell's
+        descendants have the same.
+        """
+        mesh, octaves = first.mesh, self.bands.octaves(level)
+        factors = np.broadcast_to(first.anisotropy, mesh.centroids.shape).copy()
+        edges = np.diff(mesh.points[mesh.cells], axis=1) / 2 ** (level - 1)
+        for octave in np.unique(octaves):
+            own = octaves == octave
+            shapes = edges[own] if first.element.is_conforming else None
+            constants = matched_constants(self.bands, octave, factors[own], shapes)
+            factors[own] *= np.exp(self.variance * constants)
+        return factors
+
+    def seconds(self, levels: list[int], stream: str) -> float:
+        """Return the modelled time of a sample, as if the mesh were not graded."""
+        seconds = self._sobol_inputs(max(levels)) * NORMAL_SECONDS[stream] + _OWN_GENERATOR_SECONDS
+        boreholes = len(self.measurements)
+        along = self._steps(max(levels))
+        if max(levels) > self.first_filtered_level:
+            waves = float(np.prod(along + _MARGIN))
+            seconds += waves * (12e-9 + 6e-11 * np.minimum(along, 400).sum() + 1e-10 * boreholes)
+        reading = 2e-9 + 6e-11 * 4**self.domain.dimension
+        cells = sum(map(self.domain.cells_on, levels))
+        return seconds + reading * cells + boreholes * (1e-7 + 2e-10 * boreholes)
+
+    def megabytes(self, level: int) -> float:
+        waves = np.prod(self._steps(level) + _MARGIN)
+        cells, boreholes = self.domain.cells_on(level), len(self.measurements)
+        return float(100 + 600e-6 * waves + 400e-6 * cells + 100e-6 * boreholes**2)
+
+    def share_kept(self, level: int) -> float:
+        spacing = self._spacing / 2 ** (level - 1)
+        waves, variances = spectral_rule(self.covariance, spacing)
+        return 1 - float(np.sum(variances * (1 - low_pass(waves, spacing))))
+
+    def warnings(self, base: int) -> Iterator[str]:
+        """Yield nothing, since the bands need no coarsened grid."""
+        yield from ()
+
+
+@dataclass(frozen=True)
+class _MatchedDiscretisation(Discretisation):
+    """These are a level's equations, with the anisotropy that `factors` gives for level 1 cells."""
+
+    factors: Callable[[], Floats]
+
+    @cached_property
+    def anisotropy(self) -> Floats:
+        return np.repeat(self.factors(), len(self.mesh.cells) // len(self.factors()), axis=0)
+
+
+class CellMeanDarcy(Darcy):
+    """Darcy flow with cell means of ln k, and the matched constants as part of the anisotropy."""
+
+    techniques = "cell means", "matched constant"
+
+    def __init__(
+        self,
+        preprocessor: Preprocessor,
+        domain: Domain,
+        conductivity: RandomConductivity,
+        flow: FlowSettings,
+        mean_error: float | dict[str, float] = 0.0,
+    ) -> None:
+        assert isinstance(conductivity, CellMeanConductivity)
+        super().__init__(preprocessor, domain, conductivity, flow, mean_error)
+        plain, self.first_useful_level = self.system, conductivity.first_filtered_level
+        self._factors = cache(lambda level: conductivity.matched_anisotropy(plain(1), level))
+        self.system = cache(
+            lambda level: _MatchedDiscretisation(
+                plain(level).element, flow, partial(self._factors, level)
+            )
+        )
+
+    def solver(self, series: Series) -> Solver:
+        """Return a series' solver. Its first samples are charged for the filters and constants."""
+        from pmlmc.models.darcy.solver import SeriesSolver  # planning does without Numba
+
+        self.mesh(series.level)  # no method counts the refinement
+        began = time.thread_time()
+        sampler = self.conductivity_sampler(series.solved())
+        for level in series.solved():
+            self._factors(level)
+        seconds = time.thread_time() - began
+        solver = SeriesSolver(sampler, self.inputs(series.level), self.system, self.order, series)
+        solver.setup_seconds = seconds
+        return solver

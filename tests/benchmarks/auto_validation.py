@@ -1,0 +1,101 @@
+"""Does the tolerance of `method: auto` hold? Its true errors over many seeds.
+
+A case with no known value takes one from `mlmc` at a third of the tolerance. The reference's own
+error is left in the RMSE. RUNS picks rows by parts of their names, with commas between.
+SEEDS and WORKERS set the numbers of seeds and of processes.
+"""
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from tests.benchmarks import auto_cases as cases
+from tests.benchmarks.timing import print_table
+from tests.benchmarks.whole_field import CUBE, Problem, column, section
+from tests.studies import aquifer, estimate_of
+
+
+def _statistic(name, physics, quantity, statistic, tolerance, truth):
+    goal = {"quantity": quantity, "statistic": statistic, "tolerance": tolerance}
+    return Problem(name, physics, goal, truth)
+
+
+def _cases():
+    zones = aquifer(
+        **cases.ROUGH, variance=1, correlation_length=300, mean={"sand": -7, "silt": -13.91}
+    )
+    square, k_eff, travel = (
+        cases.square(1, 0).physics,
+        cases.K_EFF["quantity"],
+        {"travel_time": [0.1, 0.5]},
+    )
+    return [
+        cases.square(1, 0.002),
+        cases.square(4, 0.01),
+        column(0.01, 2, 0.005),
+        section(2, 0.006),
+        *cases.dammam(0.5),
+        Problem(
+            "Well, zones 1000 apart",
+            zones,
+            {"quantity": {"outflow": "well"}, "tolerance": 1.5e-4},
+            None,
+        ),
+        cases.block(0.06),
+        CUBE,
+        # By duality the median of k_eff is 1. The cut-off field's values are from finite volumes.
+        _statistic("Median of k_eff, square", square, k_eff, {"quantile": 0.5}, 0.005, 1),
+        _statistic("P(k_eff > 1), square", square, k_eff, {"above": 1}, 0.01, 0.5),
+        _statistic(
+            "5% quantile of a travel time, square", square, travel, {"quantile": 0.05}, 0.02, None
+        ),
+        _statistic(
+            "5% quantile of a travel time, cut off",
+            cases.CUT_OFF,
+            travel,
+            {"quantile": 0.05},
+            0.005,
+            0.336,
+        ),
+        _statistic("P(k_eff > 2), cut off", cases.CUT_OFF, k_eff, {"above": 2}, 0.003, 0.0561),
+    ]
+
+
+def run():
+    words = os.environ.get("RUNS", "").split(",")
+    picked = [case for case in _cases() if any(word in case.name for word in words)]
+    header = [
+        "Case",
+        "Tolerance",
+        "Reference",
+        "Converged",
+        "Extrapolated",
+        "Mean error / tolerance",
+    ]
+    workers = int(os.environ.get("WORKERS", 2))
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        print_table([*header, "RMSE / tolerance"], (_row(pool, case) for case in picked))
+
+
+def _row(pool, case):
+    tolerance, truth, seeds = case.goal["tolerance"], case.truth, int(os.environ.get("SEEDS", 100))
+    reference = f"{truth or 0:.5g}"
+    if truth is None:
+        goal = case.goal | {"method": "mlmc", "sampling": "sobol", "tolerance": tolerance / 3}
+        plain = estimate_of(goal, seed=seeds, **case.physics)
+        assert plain.converged, plain.warnings
+        truth, reference = plain.value, f"{plain.value:.5g} ± {plain.rmse:.1g}"
+    runs = pool.map(partial(_one_run, case), range(seeds))
+    values, converged, extrapolated = np.array(list(runs)).T
+    errors = (values - truth) / tolerance
+    counts = f"{converged.sum():.0f} of {seeds}", f"{extrapolated.sum():.0f}"
+    figures = f"{errors.mean():.2f}", f"{np.sqrt(np.mean(errors**2)):.2f}"
+    return case.name, tolerance, reference, *counts, *figures
+
+
+def _one_run(case, seed):
+    estimate = estimate_of(case.goal | {"method": "auto"}, seed=seed, **case.physics)
+    return estimate.value, estimate.converged, "extrapolation" in estimate.techniques
