@@ -24,12 +24,24 @@ flow:
   porosity: 0.25 # times the thickness of 1 m
 
 estimates:
-  well-yield: {method: mlmc, quantity: {outflow: well}, tolerance: 4e-5}
-  safe-yield: {quantity: {outflow: well}, statistic: {quantile: 0.05}, tolerance: 2e-4}
-  short-of-demand: {quantity: {outflow: well}, statistic: {below: 7e-3}, tolerance: 0.02}
-  too-low: {quantity: head, statistic: {below: 49}, tolerance: 0.01}
-  arrival: {quantity: {travel_time: [900, 600]}, statistic: {quantile: 0.05}, tolerance: 1e6}
-  head: {method: mlmc, quantity: head, norm: l2, tolerance: 0.005}
-  river-gain: {method: mlmc, quantity: {outflow: river}, tolerance: 2e-6}
-  head-in-silt: {method: mlmc, quantity: {head_at: [1500, 600]}, tolerance: 0.01}
+  well-yield: {method: auto, quantity: {outflow: well}, tolerance: 4e-5}
+  safe-yield:
+    method: auto
+    quantity: {outflow: well}
+    statistic: {quantile: 0.05}
+    tolerance: 2e-4
+  short-of-demand:
+    method: auto
+    quantity: {outflow: well}
+    statistic: {below: 7e-3}
+    tolerance: 0.02
+  too-low: {method: auto, quantity: head, statistic: {below: 49}, tolerance: 0.01}
+  arrival:
+    method: auto
+    quantity: {travel_time: [900, 600]}
+    statistic: {quantile: 0.05}
+    tolerance: 1e6
+  head: {method: auto, quantity: head, norm: l2, tolerance: 0.005}
+  river-gain: {method: auto, quantity: {outflow: river}, tolerance: 2e-6}
+  head-in-silt: {method: auto, quantity: {head_at: [1500, 600]}, tolerance: 0.01}
 realisations: {level: 3, count: 1}

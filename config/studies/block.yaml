@@ -20,8 +20,16 @@ flow:
     well: {head: 45}
     top: {inflow: 1e-8}
 estimates:
-  well-yield: {quantity: {outflow: well}, tolerance: 2e-3}
-  safe-yield: {quantity: {outflow: well}, statistic: {quantile: 0.05}, tolerance: 2e-3}
-  arrival: {quantity: {travel_time: [60, 150, 45]}, statistic: {quantile: 0.05}, tolerance: 5e5}
-  head: {quantity: head, norm: l2, tolerance: 0.05}
+  well-yield: {method: auto, quantity: {outflow: well}, tolerance: 2e-3}
+  safe-yield:
+    method: auto
+    quantity: {outflow: well}
+    statistic: {quantile: 0.05}
+    tolerance: 2e-3
+  arrival:
+    method: auto
+    quantity: {travel_time: [60, 150, 45]}
+    statistic: {quantile: 0.05}
+    tolerance: 5e5
+  head: {method: auto, quantity: head, norm: l2, tolerance: 0.05}
 realisations: {level: 2, count: 1}

@@ -6,6 +6,7 @@ mesh: {shape: square, generator: structured, size: 1/4}
 field: {correlation_length: 0.3, variance: 1, modes: 200}
 
 complexity:
+  methods: [mc, mlmc, pmlmc, pmlmc-corrected, auto]
   quantity: pressure
   norm: h1
   tolerances: [0.16, 0.08, 0.04, 0.02, 0.01, 0.005]

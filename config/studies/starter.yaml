@@ -28,12 +28,13 @@ flow:
   source: 0.0 # for each unit of area
   # wells: [{at: [0.5, 0.5], rate: -0.2}] # a negative rate pumps water out
 
-# Methods: mc, mlmc, pmlmc, pmlmc-corrected. Give each a `tolerance` (a root mean square error),
-# or `samples` (a count for each level).
+# `auto` takes the cheapest way to a `tolerance` (a root mean square error). The other methods are
+# mc, mlmc, pmlmc and pmlmc-corrected, and they also take `samples` (a count for each level).
 estimates:
-  mean-field: {method: mlmc, tolerance: 0.003, norm: l2}
-  k-eff: {method: mlmc, quantity: effective_conductivity, tolerance: 0.003, sampling: sobol}
-  # low-flow: {quantity: {outflow: right}, statistic: {quantile: 0.05}, tolerance: 0.01}
+  mean-field: {method: auto, tolerance: 0.003, norm: l2}
+  k-eff: {method: auto, quantity: effective_conductivity, tolerance: 0.003}
+  # low-flow:
+  #   {method: auto, quantity: {outflow: right}, statistic: {quantile: 0.05}, tolerance: 0.01}
 
 # Single samples to look at.
 realisations: {level: 3, count: 1}

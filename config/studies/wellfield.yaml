@@ -18,8 +18,12 @@ flow:
   wells: [{at: [414500, 5631500], rate: -600, name: supply}]
   porosity: 5 # 0.25, times a thickness of 20 m
 estimates:
-  head: {quantity: head, norm: l2, tolerance: 0.03}
-  river-gain: {quantity: {outflow: right}, tolerance: 20}
-  river-short: {quantity: {outflow: right}, statistic: {below: 400}, tolerance: 0.03}
-  too-low: {quantity: head, statistic: {below: 32}, tolerance: 0.02}
-  spill: {quantity: {travel_time: [413800, 5631500]}, statistic: {quantile: 0.05}, tolerance: 100}
+  head: {method: auto, quantity: head, norm: l2, tolerance: 0.03}
+  river-gain: {method: auto, quantity: {outflow: right}, tolerance: 20}
+  river-short: {method: auto, quantity: {outflow: right}, statistic: {below: 400}, tolerance: 0.03}
+  too-low: {method: auto, quantity: head, statistic: {below: 32}, tolerance: 0.02}
+  spill:
+    method: auto
+    quantity: {travel_time: [413800, 5631500]}
+    statistic: {quantile: 0.05}
+    tolerance: 100

@@ -12,12 +12,13 @@ GROUPS = {
         "field_speed",
         "travel",
         "methods",
+        "auto",
         "corrections",
         "workflow",
     ],
     "truth": [
         *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),
-        *("elements", "own_models", "open_problems", "fitting", "worst_node"),
+        *("elements", "own_models", "open_problems", "fitting", "worst_node", "auto_validation"),
     ],
 }
 

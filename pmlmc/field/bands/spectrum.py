@@ -19,7 +19,8 @@ _LOG_STEP = {1: 0.05, 2: 0.15, 3: 0.4}  # of the trapezoidal rule in ln w, by di
 
 def has_density(covariance: Covariance) -> bool:
     """Tell whether the covariance's spectral density is known in closed form."""
-    return covariance.is_elliptic or covariance.norm == 1
+    is_known = covariance.profile in ("exponential", "gaussian", "matern")
+    return is_known and (covariance.is_elliptic or covariance.norm == 1)
 
 
 def density(covariance: Covariance, waves: Sequence[Floats]) -> Floats:
