@@ -7,6 +7,8 @@ jobs their start-up time.
 import hashlib
 from pathlib import Path
 
+import numpy as np
+
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh import shapes
 from pmlmc.mesh.mesh import Mesh, mesh_digest
@@ -83,7 +85,8 @@ def _domain_of_settings(settings: MeshSettings) -> Domain:
 
 def _domain_of_mesh(mesh: Mesh) -> Domain:
     """Return the sizes and the digest of a mesh that was read from a file."""
-    solid = mesh.dimension == 3
+    solid, volumes = mesh.dimension == 3, np.sort(mesh.volumes)
+    bulk = volumes[np.searchsorted(np.cumsum(volumes), volumes.sum() / 2)]
     return Domain(
         extent=tuple(mesh.extent.tolist()),
         cells=len(mesh.cells),
@@ -91,4 +94,5 @@ def _domain_of_mesh(mesh: Mesh) -> Domain:
         digest=mesh_digest(mesh),
         edges=len(mesh.edges) if solid else 0,
         faces=len(distinct(mesh.facet_keys(opposite_facets(mesh.cells)))) if solid else 0,
+        grading=round(float(bulk / volumes.mean()) ** (1 / mesh.dimension), 3),
     )

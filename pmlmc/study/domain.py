@@ -19,6 +19,7 @@ class Domain(BaseModel):
     digest: str  # of a mesh file's nodes, cells and groups, or of a box's corners and grid
     edges: int = 0  # edges and faces are counted in 3D only
     faces: int = 0
+    grading: float = 1.0  # half the volume is in cells at least this many times the typical width
 
     @classmethod
     def of_grid(cls, extent: tuple[float, ...], grid: tuple[int, ...], digest: str) -> Self:

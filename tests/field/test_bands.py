@@ -100,3 +100,11 @@ def test_small_cells_at_a_well_see_the_detail_that_wide_ones_average_out():
     assert variances[:2] == pytest.approx(1, abs=2e-3)
     assert variances[2] < 0.05
     assert model.inputs(1) < 4 * len(order)  # a uniform grid that fine has 250,000 points
+
+
+def test_the_wide_cells_of_a_graded_mesh_must_come_to_resolve_the_field():
+    physics = pumping_test()
+    physics["field"]["correlation_length"] = length = 30
+    model = model_of(**physics)
+    volumes = model.mesh(1).volumes / 4 ** (model.first_resolved_level + 1)  # on the pilot's last
+    assert volumes[np.sqrt(2 * volumes) <= 1.1 * length].sum() >= volumes.sum() / 2

@@ -27,7 +27,7 @@ from pmlmc.sampling.series import Series
 from pmlmc.study.domain import Domain
 from pmlmc.study.flow import FlowSettings
 
-_LEADING_INPUTS, _LEADING_INPUTS_OF_A_STEP = 512, 64
+_LEADING_INPUTS, _LEADING_INPUTS_OF_A_STEP = 512, 64  # normals that Sobol' points supply
 _OWN_GENERATOR_SECONDS = 15e-6
 _WIDEST_CELL = 2.2  # correlation lengths; a step from wider cells says nothing of the bias
 _MARGIN = 16  # the cost model's points around a band's patch
@@ -52,13 +52,18 @@ class CellMeanConductivity(CirculantConductivity):
 
     def _steps(self, level: int) -> Floats:
         """Return the number of a typical cell's lattice steps along each side of the mesh's box."""
-        return (
-            np.multiply(self.mesh_box.cell, self.mesh_box.cells) / self._spacing * 2 ** (level - 1)
-        )
+        sides = np.multiply(self.mesh_box.cell, self.mesh_box.cells)
+        return sides / self._spacing * 2 ** (level - 1)
 
     @property
     def first_resolved_level(self) -> int:
+        """Return the first level from which the steps show the bias.
+
+        On cells far wider than the field, the steps are small whatever the constants miss. So the
+        cells that fill most of a graded mesh count too, and may be only twice as wide.
+        """
         widest = max(self._spacing / self.covariance.lengths) / _WIDEST_CELL
+        widest *= max(self.domain.grading / 2, 1)
         return 1 + max(math.ceil(math.log2(widest) - 1e-9), 0)
 
     @property
@@ -80,11 +85,8 @@ class CellMeanConductivity(CirculantConductivity):
     def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
         from pmlmc.field.bands.sampler import BandSampler  # planning does without Numba
 
-        read, principal = (
-            partial(reading_points, across=self.bands.across),
-            self.covariance.principal,
-        )
-        meshes = map(self.preprocessor.mesh, levels)
+        read = partial(reading_points, across=self.bands.across)
+        meshes, principal = map(self.preprocessor.mesh, levels), self.covariance.principal
         points = [in_batches(read, principal(mesh.points), mesh.cells) for mesh in meshes]
         means = list(map(self.means, levels))
         return BandSampler(self.bands, self.variance, self.kriging, levels, points, means)
@@ -168,9 +170,11 @@ class CellMeanDarcy(Darcy):
 
     def solver(self, series: Series) -> Solver:
         """Return a series' solver. Its first samples are charged for the filters and constants."""
-        from pmlmc.models.darcy.solver import SeriesSolver  # planning does without Numba
+        # Planning does without Numba, and no method counts loading kernels or refining the mesh.
+        import pmlmc.field.bands.sampler  # noqa: F401
+        from pmlmc.models.darcy.solver import SeriesSolver
 
-        self.mesh(series.level)  # no method counts the refinement
+        self.mesh(series.level)
         began = time.thread_time()
         sampler = self.conductivity_sampler(series.solved())
         for level in series.solved():
