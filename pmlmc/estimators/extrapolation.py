@@ -58,17 +58,24 @@ def _error(terms: Terms, bias: Bias) -> float:
 class CautiousBias(Bias):
     """This estimates the bias of a plain sum whose leading error may have been all but cancelled.
 
-    What is left may be a h + b h^2 with terms of opposite signs. The steps then pass through 0
-    while the bias does not, and the steps to come sum to (5 d_L - d_(L-1)) / 3.
+    What is left may be a h + b h^2, whose steps d to come sum to (5 d_L - d_(L-1)) / 3. So a last
+    step that is clearly small leaves at most a third of the one before, and steps of opposite signs
+    leave more than either suggests.
     """
 
     def discretisation(self, level: int) -> float:
         bias, last = super().discretisation(level), list(self.steps.items())[-2:]
-        if not self._terms.quantity.is_scalar or len(last) < 2 or self.best_rate >= 2:
+        if len(last) < 2 or self.best_rate >= 2:
             return bias
-        before, final = (self._terms.mean(step.summed, n)[0] for n, step in last)
-        if before * final < 0 and all(step.size > _CLEAR * step.error for _, step in last):
-            return max(bias, float(abs(5 * final - before)) / 3)
+        (_, before), (_, final) = last
+        if self.rate == self.best_rate:
+            most = max(final.size + _CLEAR * final.error, before.size / 3)
+            bias = min(bias, most / (2**self.rate - 1))
+        is_clear = all(step.size > _CLEAR * step.error for step in (before, final))
+        if is_clear and self._terms.quantity.is_scalar:
+            first, second = (self._terms.mean(step.summed, n)[0] for n, step in last)
+            if first * second < 0:
+                return max(bias, (5 * final.size + before.size) / 3)
         return bias
 
 

@@ -38,10 +38,24 @@ def dammam(tolerance):
     return [Problem("Dammam", physics, goal, 199.45)]
 
 
-def block(tolerance):
+def cube(tolerance):
     field = ROUGH | {"correlation_length": 0.3}
     physics = {"mesh": {"shape": "cube", "size": 1 / 4}, "field": field}
     return Problem("Cube, exponential, length 0.3", physics, K_EFF | {"tolerance": tolerance}, None)
+
+
+def block_with_a_well(tolerance):
+    """The example's mesh and flow, in the keys that every release reads, with a rough field."""
+    field = {
+        "correlation_length": [150, 150, 40],
+        "variance": 0.5,
+        "mean": {"sand": -9, "silt": -13},
+    }
+    heads = {"upstream": {"pressure": 52}, "river": {"pressure": 48}, "well": {"pressure": 45}}
+    flow = {"anisotropy": [1, 1, 0.1], "boundaries": heads | {"top": {"inflow": 1e-8}}}
+    physics = {"mesh": {"file": str(DATA / "block.msh")}, "field": ROUGH | field, "flow": flow}
+    goal = {"quantity": {"outflow": "well"}, "tolerance": tolerance}
+    return Problem("`block`, exponential: the well's yield", physics, goal, None)
 
 
 def of_the_aquifer(estimate, name):

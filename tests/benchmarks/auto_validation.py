@@ -8,14 +8,17 @@ SEEDS and WORKERS set the numbers of seeds and of processes.
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from pmlmc.loading.load import estimate_from, problem_of
+from pmlmc.sampling.source import LiveSource
 from tests.benchmarks import auto_cases as cases
 from tests.benchmarks.timing import print_table
 from tests.benchmarks.whole_field import CUBE, Problem, column, section
-from tests.studies import aquifer, estimate_of
+from tests.studies import aquifer, estimate_of, study_of
 
 
 def _statistic(name, physics, quantity, statistic, tolerance, truth):
@@ -36,7 +39,7 @@ def _cases():
         cases.square(1, 0.002),
         cases.square(4, 0.01),
         column(0.01, 2, 0.005),
-        section(2, 0.006),
+        section(2, 0.008),
         *cases.dammam(0.5),
         Problem(
             "Well, zones 1000 apart",
@@ -44,7 +47,7 @@ def _cases():
             {"quantity": {"outflow": "well"}, "tolerance": 1.5e-4},
             None,
         ),
-        cases.block(0.06),
+        cases.cube(0.06),
         CUBE,
         # By duality the median of k_eff is 1. The cut-off field's values are from finite volumes.
         _statistic("Median of k_eff, square", square, k_eff, {"quantile": 0.5}, 0.005, 1),
@@ -88,14 +91,20 @@ def _row(pool, case):
         plain = estimate_of(goal, seed=seeds, **case.physics)
         assert plain.converged, plain.warnings
         truth, reference = plain.value, f"{plain.value:.5g} ± {plain.rmse:.1g}"
-    runs = pool.map(partial(_one_run, case), range(seeds))
-    values, converged, extrapolated = np.array(list(runs)).T
+    runs = pool.map(partial(_runs, case), [range(first, seeds, 2) for first in (0, 1)])
+    values, converged, extrapolated = np.vstack(list(runs)).T
     errors = (values - truth) / tolerance
     counts = f"{converged.sum():.0f} of {seeds}", f"{extrapolated.sum():.0f}"
     figures = f"{errors.mean():.2f}", f"{np.sqrt(np.mean(errors**2)):.2f}"
     return case.name, tolerance, reference, *counts, *figures
 
 
-def _one_run(case, seed):
-    estimate = estimate_of(case.goal | {"method": "auto"}, seed=seed, **case.physics)
-    return estimate.value, estimate.converged, "extrapolation" in estimate.techniques
+def _runs(case, seeds):
+    """The value, convergence and extrapolation of each seed. They share the meshes and filters."""
+    study = study_of(estimates={"it": case.goal | {"method": "auto"}}, **case.physics)
+    problem, goal, rows = problem_of(study), study.settings.estimates["it"], []
+    for seed in seeds:
+        ensemble = replace(problem.ensemble(problem.recording(goal)), seed=seed)
+        estimate = estimate_from(LiveSource(ensemble), problem, goal)
+        rows.append((estimate.value, estimate.converged, "extrapolation" in estimate.techniques))
+    return rows

@@ -56,6 +56,12 @@ def test_steps_that_change_sign_do_not_hide_the_bias():
     assert estimate.discretisation_bias == pytest.approx(1 / 8 - 1.8 / 64, rel=0.05)
 
 
+@pytest.mark.parametrize("slope", [0.3, 0.05, -0.3, -0.37])
+def test_steps_that_fall_faster_than_h_give_a_bias_that_covers_and_is_not_far_above(slope):
+    estimate = summarise(outcome_of(lambda h: slope * h + h**2, 0.01, rate=1.0, max_level=3))
+    assert abs(slope / 8 + 1 / 64) < estimate.discretisation_bias < 0.1
+
+
 def test_a_quantile_is_extrapolated_too():
     estimate = summarise(outcome_of(lambda h: h, 0.01, statistic=Statistic("quantile", 0.8413)))
     assert "extrapolation" in estimate.techniques
