@@ -66,7 +66,8 @@ def snakemake_arguments(words: list[str]) -> list[str]:
         leading.append(options.pop())
     targets = [word for word in leading if word in STAGES or _is_result(word)]
     given = [word for word in leading if word not in targets] or [DEFAULT_STUDY]
-    paths = [str(study_path(word).absolute()) for word in given]
+    start = Path.cwd() if _gives(options, "--directory", "-d") else Path()
+    studies = json.dumps([str(start / study_path(word)) for word in given], ensure_ascii=False)
     if any(map(_is_result, targets)) and not {"--force", "-f"} & {*options}:
         targets.append("current_results")  # or only the files' dates would tell what is stale
     for index, (option, rule, after) in enumerate(zip(options, options[1:], [*options[2:], "-"])):  # noqa: B905
@@ -77,7 +78,8 @@ def snakemake_arguments(words: list[str]) -> list[str]:
         options.remove("--verbose")  # a second one reaches Snakemake
     if not _gives(options, *_SETS_CORES):
         options += ["--cores", "all"]
-    if _gives(options, "--profile") or _cores(options) <= _MOST_THREADS:
+    # Snakemake cannot pass an apostrophe in its config to a process that it starts.
+    if _gives(options, "--profile") or _cores(options) <= _MOST_THREADS or "'" in studies:
         options.insert(0, "--force-use-threads")
     # Reading a workflow profile makes Snakemake parse its options twice, in a quarter of a second.
     if not _gives(options, "--workflow-profile") and not Path("profiles/default").exists():
@@ -85,7 +87,7 @@ def snakemake_arguments(words: list[str]) -> list[str]:
     if not {"--config", "-C"} & {*options}:
         options.append("--config")
     last = max(index for index, option in enumerate(options) if option in ("--config", "-C"))
-    options.insert(last + 1, f"studies={json.dumps(paths, ensure_ascii=False)}")
+    options.insert(last + 1, f"studies={studies}")
     return [*targets, *_ALWAYS, "--snakefile", str(BUNDLE / "Snakefile"), *options]
 
 

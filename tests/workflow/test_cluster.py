@@ -6,13 +6,16 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import time
 
 import pytest
 
-from tests.studies import ROOT
+from tests.studies import ROOT, write_study
 from tests.workflow.held_runs import exit_status, running, starting_with, submitted
 from tests.workflow.runs import (
+    LOG,
     PMLMC,
+    SMALL,
     SNAKEMAKE,
     clean_numbers,
     finished_chunks,
@@ -44,35 +47,49 @@ def folder(tmp_path):
 
 
 @on_both
-def test_cancelled_failed_and_left_over_jobs_change_no_number(scheduler, folder):
+def test_cancelled_failed_and_left_over_jobs_change_no_number_and_repeat_no_chunk(
+    scheduler, folder
+):
     profile = "slurm" if scheduler.name == "slurm" else "cluster-generic"
     command = [*PMLMC, "run", "study.yaml", "estimates", "--profile", profile]
     with running(command, folder, scheduler) as (_, next_jobs):
-        early, *late = left_over = next_jobs(3, [])
+        early, cancelled, doomed = left_over = next_jobs(3, [])
+        wait_for(lambda: (folder / LOG).read_text().count("Submitted job") == 3)
+        time.sleep(2)  # Snakemake records a job's id just after it logs it
     scheduler.release(early)
     wait_for(lambda: exit_status(folder, early))
     assert len(first := finished_chunks(folder)) == 1
 
+    (folder / LOG).unlink()
     with running(command, folder, scheduler) as (run, next_jobs):
-        cancelled, doomed = next_jobs(2, left_over)
+        # Snakemake takes over the jobs that the killed run left in the queue.
+        wait_for(
+            lambda: (
+                (folder / LOG).exists()
+                and (folder / LOG).read_text().count("Resuming incomplete job") == 2
+            )
+        )
         scheduler.cancel(cancelled)
         (folder / f"{doomed}.doomed").touch()
         scheduler.release(doomed)
-        for retry in next_jobs(2, [*left_over, cancelled, doomed]):
+        for retry in next_jobs(2, left_over):
             scheduler.release(retry)
         assert run.wait(timeout=240) == 0, (folder / "log").read_text()
     assert exit_status(folder, doomed) not in ("", "0")
-    assert len(submitted(folder)) == 3 + 2 + 2
+    assert len(submitted(folder)) == 3 + 2
     assert len(finished := finished_chunks(folder)) == 3 and first.items() <= finished.items()
-
-    for job in late:
-        scheduler.release(job)
-    wait_for(lambda: all(exit_status(folder, job) for job in late))
-    assert [exit_status(folder, job) for job in late] == ["0", "0"]
-    assert finished_chunks(folder).keys() == finished.keys() and not solved_twice(folder)
-    (folder / "results/study/estimates/k.json").unlink()  # so that the rewritten chunks are read
-    assert not pmlmc(folder, "run", "estimates").chunks
+    assert not solved_twice(folder)
     assert numbers(folder) == clean_numbers(folder / "study.yaml")
+
+
+@on_slurm
+def test_rounds_towards_a_tolerance_run_in_job_groups(scheduler, folder):
+    goal = {"quantity": "effective_conductivity", "tolerance": 0.2, "max_level": 2}
+    study = write_study(folder / "study.yaml", **SMALL, estimates={"k": goal})
+    groups = "--groups", "sample_chunk=chunks", "--group-components", "chunks=2"
+    run = pmlmc(folder, "run", "estimates", "--profile", "slurm", *groups)
+    assert len(submitted(folder)) < len(run.chunks)
+    assert numbers(folder) == clean_numbers(study)
 
 
 @on_slurm
