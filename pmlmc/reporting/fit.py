@@ -16,6 +16,7 @@ from pmlmc.field.reml.likelihood import CovarianceFamily
 from pmlmc.readers.boreholes import BoreholeTable
 from pmlmc.readers.table.keys import TableKeys, one_line
 
+_LEAST_MEAN_ERROR = 2
 _DIGITS = 5
 _WIDTH = 100
 _VIEWS = {"xy": "in plan view", "xyz": "in 3D"}
@@ -36,6 +37,17 @@ class Fit:
     @property
     def mean(self) -> float:
         return self._fitted.mean.value
+
+    @property
+    def mean_error(self) -> float:
+        """Return a `mean_error` so wide that the boreholes alone decide the mean.
+
+        It is at least five standard errors of the fitted mean. A study conditions on the boreholes
+        itself, so that standard error would count them twice.
+        """
+        mean = self._fitted.mean
+        error = min((mean.high - mean.low) / 4, math.sqrt(self.variance + self.measurement_error**2))
+        return float(math.ceil(max(_LEAST_MEAN_ERROR, 5 * error)))
 
     @property
     def variance(self) -> float:
@@ -98,6 +110,9 @@ class Fit:
                 lines.append(f"{f'  {key}: {one_line(value)}':<32}  # 95%: {ranges}")
             else:
                 lines.append(f"  {key}: {value}")
+            if key == "mean":
+                suggestion = f"  # mean_error: {self.mean_error:g}"
+                lines.append(f"{suggestion:<32}  # add this to make the mean uncertain too, as heads need")
         below = [
             _leave_one_out_summary(self._fitted),
             *(f"Warning: {text}" for text in self.warnings),

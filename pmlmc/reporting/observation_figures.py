@@ -80,6 +80,7 @@ def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
         place = tuple(points[index, :2])
         axes.annotate(rows[index]["name"], place, (7, 6), textcoords="offset points", fontsize=7)
     axes.set_title("Red: the model lies above the measurement")
+    plane.add_legend(figure)
     return figure
 
 

@@ -100,7 +100,7 @@ def shown(value: Any, column: str = "") -> str:
         return "yes" if value else "no"
     if column == "standard_deviation":  # with the same digits as in the answers
         return two_digits(value)
-    if column in ("value", "lower_95", "upper_95"):
+    if column in ("value", "lower_95", "upper_95", "measured", "mean_before", "mean_after"):
         return f"{value:.6g}"
     return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
 
