@@ -63,8 +63,8 @@ def fit(
 
     Returns:
         A result with `mean`, `variance`, `correlation_length`, `rotation`, `measurement_error`,
-        their 95% `intervals`, `notices` and `warnings`. Printing it gives a `field:` block for a
-        study, and its `field` is that block as a dictionary.
+        their 95% `intervals`, a suggested `mean_error`, `notices` and `warnings`. Printing it gives
+        a `field:` block for a study, and its `field` is that block as a dictionary.
 
     Raises:
         PmlmcError: If an argument is invalid, or the table cannot be read or fitted.

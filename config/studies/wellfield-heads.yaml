@@ -21,6 +21,5 @@ observations:
   heads: {file: ../data/levels.csv, depth_to_water: Depth to water, surface: Top of casing}
   head_error: 0.15
 estimates:
-  head: {quantity: head, norm: l2, tolerance: 0.03}
-  river-gain: {quantity: {outflow: right}, tolerance: 20}
-  spill: {quantity: {travel_time: [413800, 5631500]}, statistic: {quantile: 0.05}, tolerance: 100}
+  head: {method: auto, quantity: head, norm: l2, tolerance: 0.05}
+  river-gain: {method: auto, quantity: {outflow: right}, tolerance: 25}

@@ -38,7 +38,9 @@ class Weights:
     of the flag that marks a failed sample.
 
     total: Z, the multilevel estimate of the mean weight.
+    on_the_base: the base level's mean weight, over Z.
     effective_share: (sum of w)^2 / (N sum of w^2) over the N samples of the base level.
+    noise: the variance of each term's mean weight, over Z^2.
     effective_samples: 1 / (1 / N + V[Z] / Z^2). On one level that is N times the effective share.
     noisiest: the term that lowers `effective_samples` most.
     failed, solved: how many states failed, and how many there are.
@@ -51,16 +53,17 @@ class Weights:
         places: Callable[[int], tuple[int, int]],
     ) -> None:
         added = sorted(filter(METHODS[request.method].adds, summaries))
-        means, noise = {}, {}
-        for term in added:
-            moments, weight = summaries[term].outputs[term.output], places(term.level)[0]
+        means, variances = {}, {}
+        for term, summary in summaries.items():
+            moments, weight = summary.outputs[term.output], places(term.level)[0]
             means[term] = float(moments.mean[weight])
-            noise[term] = float(moments.m2[weight]) / moments.count**2
+            variances[term] = float(moments.m2[weight]) / moments.count**2
         base, count = added[0], summaries[added[0]].outputs["fine"].count
-        self.total = max(sum(means.values()), _LEAST_TOTAL * means[base]) or 1.0
-        square = means[base] ** 2
-        self.effective_share = square / (square + noise[base] * count) if square else 1 / count
-        shares = {term: variance / self.total**2 for term, variance in noise.items()}
+        self.total = max(sum(means[term] for term in added), _LEAST_TOTAL * means[base]) or 1.0
+        self.on_the_base, square = means[base] / self.total or 1.0, means[base] ** 2
+        self.effective_share = square / (square + variances[base] * count) if square else 1 / count
+        self.noise = {term: variance / self.total**2 for term, variance in variances.items()}
+        shares = {term: self.noise[term] for term in added}
         shares[base] += 1 / count if square else 1
         self.effective_samples = 1 / sum(shares.values())
         self.noisiest = max(shares, key=shares.__getitem__)

@@ -134,4 +134,6 @@ def _on_chosen_columns(columns: Columns, headings: dict[str, Heading]) -> list[s
     """Return a notice of which column was taken for what, unless that is obvious."""
     if all(role in columns.named or own.name.lower() == role for role, own in headings.items()):
         return []
-    return ["took " + ", ".join(f"'{own}' for {role}" for role, own in headings.items())]
+    words = {"head": "depth to water"} if "depth_to_water" in columns.keys.block() else {}
+    taken = (f"'{own}' for {words.get(role, role)}" for role, own in headings.items())
+    return [f"took {', '.join(taken)}"]

@@ -46,7 +46,9 @@ class Fit:
         itself, so that standard error would count them twice.
         """
         mean = self._fitted.mean
-        error = min((mean.high - mean.low) / 4, math.sqrt(self.variance + self.measurement_error**2))
+        error = min(
+            (mean.high - mean.low) / 4, math.sqrt(self.variance + self.measurement_error**2)
+        )
         return float(math.ceil(max(_LEAST_MEAN_ERROR, 5 * error)))
 
     @property
@@ -112,7 +114,9 @@ class Fit:
                 lines.append(f"  {key}: {value}")
             if key == "mean":
                 suggestion = f"  # mean_error: {self.mean_error:g}"
-                lines.append(f"{suggestion:<32}  # add this to make the mean uncertain too, as heads need")
+                lines.append(
+                    f"{suggestion:<32}  # add this to make the mean uncertain too, as heads need"
+                )
         below = [
             _leave_one_out_summary(self._fitted),
             *(f"Warning: {text}" for text in self.warnings),

@@ -18,7 +18,7 @@ def on_the_line(**estimate):
     return pmlmc.estimate(study, "it")
 
 
-@pytest.mark.parametrize("method", ["mc", "mlmc"])
+@pytest.mark.parametrize("method", ["mc", "mlmc", "auto"])
 @pytest.mark.parametrize(
     ("statistic", "truth"),
     [

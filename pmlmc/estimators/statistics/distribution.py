@@ -85,6 +85,7 @@ class Distribution:
     def __init__(self, values: KeptValues, added: list[Term]) -> None:
         base, share = added[0], values.weights.effective_share if values.weights else 1
         self.count = max(round(values.counts[base] * share), 1)
+        self._base_weight = values.weights.on_the_base if values.weights else 1.0
         self.pairs = {
             term: values.leading(term, _CHANGE_SAMPLES)[0]
             for term in values.counts
@@ -128,7 +129,7 @@ class Distribution:
 
     def base_share_below(self, x: float) -> float:
         """Return the fraction of the base level's shifted samples that lie at or below x."""
-        return float(np.interp(x, self._knots, self._sharp))
+        return float(np.interp(x, self._knots, self._sharp)) / self._base_weight
 
     def quantile(self, probability: float) -> float:
         """Return the x with F(x) = probability, or infinity if finite samples never reach it."""

@@ -169,7 +169,7 @@ class StatisticTerms(ScalarMeanTerms):
         """Return the least variance for a term's mean while few samples are near the threshold.
 
         For the base it is binomial. For a correction it is what the changes Q_l - Q_(l-1) would
-        give if they happened at the threshold.
+        give if they happened at the threshold, plus what changes of weight would give beyond it.
         """
         law, count = self.distribution, self.effective_count(term)
         share = (self._events + UNSEEN_EVENTS) / (law.count + 2 * UNSEEN_EVENTS)
@@ -186,7 +186,10 @@ class StatisticTerms(ScalarMeanTerms):
         smoothed = _STEP_ROUGHNESS * scores**2 / law.relative_width
         variance = density * np.minimum(smoothed, scores).mean()
         near = 2 * law.relative_width * density * count
-        return float(self._factor**2 * variance / count * min(ENOUGH_EVENTS / near, 1))
+        floor = variance / count * min(ENOUGH_EVENTS / near, 1)
+        if self.weights and share * count < ENOUGH_EVENTS:
+            floor += share * (1 - share) * self.weights.noise[term]
+        return float(self._factor**2 * floor)
 
     @cached_property
     def smoothing_bias(self) -> float:  # type: ignore[override]

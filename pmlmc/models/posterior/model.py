@@ -98,12 +98,16 @@ class Posterior(Weighted):
     ) -> None:
         super().__init__(model, origin)
         self.observed, self.optima = observed, optima
+        self._seconds = cache(self._modelled_seconds)  # every round asks for them many times
 
     @property
     def first_resolved_level(self) -> int:  # type: ignore[override]
         return max(self.model.first_resolved_level or 1, self.optima().first_level)
 
     def seconds(self, series: Series) -> float:
+        return self._seconds(series)
+
+    def _modelled_seconds(self, series: Series) -> float:
         alone = (Series(series.stream, level) for level in series.solved())
         return sum(self.model.seconds(each) + self.observed.seconds(each.level) for each in alone)
 
