@@ -7,10 +7,10 @@ import numpy as np
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
-from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.observations.observed import ObservedFlow
+from pmlmc.models.darcy.quantities.pressure import cell_width_at
 from pmlmc.models.posterior.misfits import Unexplained, doubtful_score, is_doubtful
 from pmlmc.models.posterior.model import Observed, Optima, find_optima
 from pmlmc.readers.heads import read_heads
@@ -126,19 +126,12 @@ def _check_place(system: Discretisation, at: tuple[float, ...]) -> None:
                 "conductivity; remove the row, or use its level for that boundary"
             )
     for well in system.flow.point_wells:
-        if np.linalg.norm(np.subtract(at, well.at)) <= (
-            reach := _AT_A_WELL * _width(mesh, well.at)
-        ):
+        reach = _AT_A_WELL * cell_width_at(mesh, well.at)
+        if np.linalg.norm(np.subtract(at, well.at)) <= reach:
             raise PmlmcError(
                 f"{list(at)} lies within {reach:.2g} of the pumping well at {list(well.at)}, where "
                 "the model's head is infinite; remove the row, or refine the mesh around the well"
             )
-
-
-def _width(mesh: Mesh, at: tuple[float, ...]) -> float:
-    """Return the longest edge of the cell that holds a point."""
-    corners = mesh.points[mesh.locate(at)[0]]
-    return float(np.linalg.norm(corners[:, None] - corners, axis=2).max())
 
 
 def _row(study: Study, head: MeasuredHead) -> str:

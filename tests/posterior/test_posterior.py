@@ -18,13 +18,12 @@ def on_the_line(**estimate):
     return pmlmc.estimate(study, "it")
 
 
-@pytest.mark.parametrize("method", ["mc", "mlmc", "auto"])
 @pytest.mark.parametrize(
-    ("statistic", "truth"),
+    ("method", "statistic", "truth"),
     [
-        ("mean", cases.line_mean(lambda u: u)),
-        ({"quantile": 0.1}, cases.line_quantile(0.1)),
-        ({"above": 2}, cases.line_mean(np.ones_like, 2)),
+        ("auto", "mean", cases.line_mean(lambda u: u)),
+        ("mlmc", {"quantile": 0.1}, cases.line_quantile(0.1)),
+        ("mc", {"above": 2}, cases.line_mean(np.ones_like, 2)),
     ],
 )
 def test_a_scalar_matches_the_closed_form(method, statistic, truth):

@@ -23,7 +23,7 @@ _FEWEST_FOR_A_DATUM = 3
 class Fault(NamedTuple):
     """A fault is an observation, by its index, and the value that the other data imply for it."""
 
-    index_: int
+    observation: int
     implied: float
 
 
@@ -67,30 +67,37 @@ def doubtful_score(count: int) -> float:
 def refuse_unexplained(search: Search, fit: Fit) -> None:
     """Raise `Unexplained` unless the model can explain the data, whose optimum is `fit`.
 
-    A gross error distorts the optimum and so its neighbours' scores. The worst observation is
-    therefore freed, and the optimum sought again, for as long as that lowers chi^2 beyond chance.
+    Each number that an explanation frees must lower chi^2 beyond chance. A common shift of the
+    heads is preferred unless freeing single observations does better by that measure.
     """
-    count, culprits, rest = len(fit.misfits), list[int](), fit
+    culprits, rest = _free_the_worst(search, fit)
+    is_complete = is_explained(rest.chi_square, len(fit.misfits) - len(culprits))
+    rival = rest.chi_square + _IMPOSSIBLE_FALL * (len(culprits) - 1) if is_complete else np.inf
+    if shift := _common_shift(search, rival):
+        raise Unexplained(shift, [], True)
+    if culprits or not is_complete:
+        culprits = culprits or np.argsort(-abs(scores(fit)))[:_MOST_CULPRITS].tolist()
+        faults = [Fault(each, float(rest.predictions[each])) for each in culprits]
+        raise Unexplained(0.0, faults, is_complete)
+
+
+def _free_the_worst(search: Search, fit: Fit) -> tuple[list[int], Fit]:
+    """Return the observations that chance cannot account for, and the optimum without them.
+
+    A gross error distorts the optimum and so its neighbours' scores. They are therefore freed one
+    at a time, and the optimum is sought again after each.
+    """
+    count, culprits = len(fit.misfits), list[int]()
     while len(culprits) < min(_MOST_CULPRITS, count):
-        sizes = abs(scores(rest))
-        if sizes.max() < doubtful_score(count) and is_explained(
-            rest.chi_square, count - len(culprits)
-        ):
+        sizes, left = abs(scores(fit)), count - len(culprits)
+        if sizes.max() < doubtful_score(count) and is_explained(fit.chi_square, left):
             break
         suspects = [*culprits, int(sizes.argmax())]
         freed = search.fit(np.eye(count)[:, suspects])
-        if rest.chi_square - freed.chi_square < _IMPOSSIBLE_FALL:
+        if fit.chi_square - freed.chi_square < _IMPOSSIBLE_FALL:
             break
-        culprits, rest = suspects, freed
-    is_complete = is_explained(rest.chi_square, count - len(culprits))
-    if is_complete and not culprits:
-        return
-    if shift := _common_shift(
-        search, rest.chi_square + _IMPOSSIBLE_FALL * (len(culprits) - 1) if is_complete else np.inf
-    ):
-        raise Unexplained(shift, [], True)
-    culprits = culprits or np.argsort(-abs(scores(fit)))[:_MOST_CULPRITS].tolist()
-    raise Unexplained(0.0, [Fault(n, float(rest.predictions[n])) for n in culprits], is_complete)
+        culprits, fit = suspects, freed
+    return culprits, fit
 
 
 def _common_shift(search: Search, rival: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
+from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.forms import inner_product
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.sampling.quantity import Ball, Field, Quantity
@@ -45,9 +46,7 @@ class Pressure(Field):
         """
         mesh, balls = self.model.mesh(1), []
         for well in self.model.flow.point_wells:
-            corners = mesh.points[mesh.locate(well.at)[0]]
-            longest = np.linalg.norm(corners[:, None] - corners, axis=2).max()
-            radius = min(longest, _WIDEST_WELL_RADIUS * mesh.extent.max())
+            radius = min(cell_width_at(mesh, well.at), _WIDEST_WELL_RADIUS * mesh.extent.max())
             balls.append(Ball(well.at, float(f"{radius:.2g}")))
         return balls
 
@@ -83,6 +82,12 @@ class PressureAt(Quantity):
                     f"Level {finest} cannot tell the probe from the well at {list(well.at)}, so "
                     "the bias may be underrated. Refine the mesh there."
                 )
+
+
+def cell_width_at(mesh: Mesh, point: tuple[float, ...]) -> float:
+    """Return the longest edge of the cell that holds a point in the user's coordinates."""
+    corners = mesh.points[mesh.locate(point)[0]]
+    return float(np.linalg.norm(corners[:, None] - corners, axis=2).max())
 
 
 def describe_place(point: tuple[float, ...]) -> str:
