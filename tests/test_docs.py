@@ -32,6 +32,15 @@ def test_the_tutorial_builds_up_the_example(tmp_path):
     assert fit.correlation_length == pytest.approx(site.settings.field.correlation_length[0], 1e-3)
 
 
+def test_the_tutorials_water_levels_are_the_examples(tmp_path):
+    shutil.copytree(DATA, tmp_path, dirs_exist_ok=True)
+    added = re.search(r"observations:\n(  .*\n)+", blocks("tutorial.md", "text"))[0]
+    (tmp_path / "site.yaml").write_text(blocks("tutorial.md", "yaml") + added)
+    heads = pmlmc.load_study(tmp_path / "site.yaml").heads
+    assert heads == example("wellfield-heads").heads
+    assert (len(heads), heads[0].head) == (12, pytest.approx(46.94 - 9.17))
+
+
 def test_the_python_example_runs_on_the_starter(tmp_path, monkeypatch):
     shutil.copy(ROOT / "config" / "studies" / "starter.yaml", tmp_path / "study.yaml")
     monkeypatch.chdir(tmp_path)

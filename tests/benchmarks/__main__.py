@@ -13,12 +13,14 @@ GROUPS = {
         "travel",
         "methods",
         "auto",
+        "heads",
         "corrections",
         "workflow",
     ],
     "truth": [
         *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),
         *("elements", "own_models", "open_problems", "fitting", "worst_node", "auto_validation"),
+        *("heads_validation", "heads_calibration"),
     ],
 }
 
