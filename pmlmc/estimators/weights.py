@@ -41,7 +41,7 @@ class Weights:
     on_the_base: the base level's mean weight, over Z.
     effective_share: (sum of w)^2 / (N sum of w^2) over the N samples of the base level.
     noise: the variance of each term's mean weight, over Z^2.
-    effective_samples: 1 / (1 / N + V[Z] / Z^2). On one level that is N times the effective share.
+    effective_samples: 1 / (1 / N + V[Z] / Z^2). It is at most N times the effective share.
     noisiest: the term that lowers `effective_samples` most.
     failed, solved: how many states failed, and how many there are.
     """
@@ -64,7 +64,7 @@ class Weights:
         self.effective_share = square / (square + variances[base] * count) if square else 1 / count
         self.noise = {term: variance / self.total**2 for term, variance in variances.items()}
         shares = {term: self.noise[term] for term in added}
-        shares[base] += 1 / count if square else 1
+        shares[base] = max(shares[base] + 1 / count, 1 / (count * self.effective_share))
         self.effective_samples = 1 / sum(shares.values())
         self.noisiest = max(shares, key=shares.__getitem__)
         self.failed = self.solved = 0

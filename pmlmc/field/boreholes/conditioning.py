@@ -1,7 +1,9 @@
 """A sample's misfits at the boreholes, and the kriged correction that they give elsewhere."""
 
+import hashlib
 from collections.abc import Callable
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import linalg
@@ -28,6 +30,8 @@ class Conditioning:
         self, kriging: Kriging, box: Floats, noisy: Mask, always_dense: bool = False
     ) -> None:
         self._kriging, self._box, self._always_dense = kriging, box, always_dense
+        # Samplers of one level share its large matrix, for as long as any of them lives.
+        self._weights_in_use = WeakValueDictionary[bytes, Floats]()
         self._noisy = np.flatnonzero(noisy)
         self._is_outside = outside_of(box, kriging.points)
         self.inputs = len(self._noisy) + int(self._is_outside.sum())
@@ -63,7 +67,10 @@ class Conditioning:
         """
         kriging = self._kriging
         if self._always_dense or len(points) * len(kriging.points) <= MOST_WEIGHTS:
-            return DenseSum(kriging.weights(points))
+            key = hashlib.sha256(points.tobytes()).digest()
+            if (weights := self._weights_in_use.get(key)) is None:
+                weights = self._weights_in_use[key] = kriging.weights(points)
+            return DenseSum(weights)
         spread = covariance_convolution(kriging.covariance, kriging.points, points)
         return lambda misfits: spread(kriging.solve(misfits.copy()))
 

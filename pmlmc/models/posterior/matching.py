@@ -23,7 +23,6 @@ from pmlmc.models.posterior.optimum import Optimum
 from pmlmc.models.posterior.predictor import (
     Data,
     Predictor,
-    field_changes,
     log_conductivities,
     padded,
 )
@@ -48,11 +47,10 @@ class Matcher:
 
     def __init__(self, predictor: Predictor, data: Data, optimum: Optimum) -> None:
         self._predictor, self._data, self._optimum = predictor, data, optimum
-        directions = field_changes(predictor, optimum.inputs, optimum.right, np.float64)
+        directions = optimum.directions(predictor)
         self._spread, self._differentiate = DenseSum(directions), predictor.along(directions)
         self._pull = (optimum.left * optimum.singular_values).T  # S U^T
         self._zeros = np.zeros(predictor.cells)
-        self.evaluations = 0
 
     @np.errstate(all="ignore")
     def __call__(self, normals: Floats, count: int) -> Matches:
@@ -104,5 +102,4 @@ class Matcher:
         exponentiate(batch, self._zeros)
         predictions, slopes = (each[: len(rows)] for each in self._differentiate(batch))
         slopes = self._pull / self._data.errors @ slopes + np.eye(len(self._pull))
-        self.evaluations += len(rows)
         return self._data.misfits(predictions), self._optimum.narrowing[:, None] * slopes

@@ -19,6 +19,7 @@ MATCHING_VERSION = 1  # raise it when optima or weights change: it discards what
 
 # Above this mismatch, the step to the next level varies too much for a level to be worth having.
 _MOST_MISMATCH = 0.5
+_JACOBIAN_ENTRIES = 2**21  # in a batch, to bound its memory
 _STILL_FALLING = (
     0.7  # a finer level leaves at most this share of a chi^2 that the mesh is to blame for
 )
@@ -143,7 +144,8 @@ class _PosteriorSolver(WeightedSolver):
             solve = model.model.solver(Series(series.stream, level))
             self._levels[name] = model.inputs(level), match, solve
         fine = self._levels["fine"][2]
-        self.batch_size, self.advice = fine.batch_size, fine.advice
+        most = 8 * max(_JACOBIAN_ENTRIES // len(observed.data.errors) ** 2 // 8, 1)
+        self.batch_size, self.advice = min(fine.batch_size, most), fine.advice
 
     def __call__(self, normals: Floats, count: int) -> dict[str, tuple[Floats, Floats]]:
         states = {}

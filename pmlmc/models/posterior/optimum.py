@@ -7,7 +7,9 @@ may be rough: it is sought in single precision, among the most influential norma
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -70,6 +72,20 @@ class Optimum:
     def log_weight(self) -> float:
         """Return the logarithm of the optimum's own weight, by which all weights are divided."""
         return float(np.log(self.narrowing).sum() - self.chi_square / 2)
+
+    def directions(self, predictor: Predictor) -> Floats:
+        """Return the change of ln k along each column of W, on the predictor's cells.
+
+        Samplers of one level share this large matrix, for as long as any of them lives.
+        """
+        if (found := self._in_use.get(predictor.cells)) is None:
+            found = field_changes(predictor, self.inputs, self.right, np.float64)
+            self._in_use[predictor.cells] = found
+        return found
+
+    @cached_property
+    def _in_use(self) -> WeakValueDictionary[int, Floats]:
+        return WeakValueDictionary()
 
     def linearised(self, coordinates: Floats) -> Floats:
         """Return where samples with these coordinates along W would move if r were linear."""

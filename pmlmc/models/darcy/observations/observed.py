@@ -43,5 +43,6 @@ class ObservedFlow(Observed):
     def megabytes(self, level: int) -> float:
         domain, count = self.model.domain, len(self.data.errors)
         directions = domain.cells_on(level) * (8e-6 * count + 1e-3)
-        field = self.model.conductivity.megabytes(level)
-        return direct_megabytes(domain, level) + directions + field + 6e-3 * count**2
+        conductivity = self.model.conductivity  # its kriging weights are shared
+        field = conductivity.megabytes(level) - conductivity.kriging_megabytes(level)
+        return direct_megabytes(domain, level) + directions + field
