@@ -1,6 +1,6 @@
 """What conditioning on heads costs: a sample, a whole run, and beside an ensemble smoother.
 
-The table by the number of heads needs the folder of dammam.csv in DATA. TABLES picks some tables.
+Those on the Dammam box need the folder of dammam.csv in DATA. TABLES picks some of the tables.
 """
 
 import json
@@ -37,7 +37,8 @@ def run():
     tables = {
         "sample": _one_sample,
         "smoother": _beside_a_smoother,
-        "runs": _whole_runs,
+        "run": lambda: _whole_run(cases.MANY | {"estimates": {"it": MEAN_TIME}}),
+        "memory": _dammam_run,
         "number": _by_number,
     }
     for name in os.environ.get("TABLES", "").split() or tables:
@@ -104,43 +105,34 @@ def _smoothed_mean(problem, members, steps, seed, level=4):
     return np.mean([travel(each, 40)["fine"].mean() for each in np.split(normals, members // 40)])
 
 
-def _whole_runs():
-    """`pmlmc run` on two cores, from empty results to the report."""
-    rows = []
+def _whole_run(settings, heads=""):
+    """`pmlmc run` on two cores, from empty results to the report. Its jobs share one process."""
     with tempfile.TemporaryDirectory() as name:
-        studies = {"30 heads": cases.MANY | {"estimates": {"it": MEAN_TIME}}}
-        if site := _dammam():
-            Path(name, "heads.csv").write_text(_dammam_heads(site, 200))
-            observations = {"heads": "heads.csv", "head_error": DAMMAM_ERROR}
-            studies["Dammam, 200 heads"] = site | {
-                "observations": observations,
-                "estimates": {"it": DAMMAM_FLOW},
-            }
-        for number, (title, settings) in enumerate(studies.items()):
-            path, began = write_study(Path(name, f"s{number}.yaml"), **settings), time.monotonic()
-            subprocess.run(
-                [*PMLMC, "run", path.name, "--cores", "2"],
-                cwd=name,
-                check=True,
-                capture_output=True,
-            )
-            seconds, peak = (
-                time.monotonic() - began,
-                resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss,
-            )
-            it = json.loads(Path(name, "results", path.stem, "estimates", "it.json").read_text())
-            answer = f"{it['value']:.4g} ± {it['rmse']:.2g}"
-            rows.append(
-                (
-                    title,
-                    it["tolerance"],
-                    answer,
-                    it["converged"],
-                    f"{seconds:.0f}",
-                    f"{peak / 1e6:.2f}",
-                )
-            )
-    print_table(["Run", "Tolerance", "Answer", "Converged", "Wall s", "Peak GB"], rows)
+        Path(name, "heads.csv").write_text(heads)
+        path, began = write_study(Path(name, "study.yaml"), **settings), time.monotonic()
+        command = [*PMLMC, "run", path.name, "--cores", "2"]
+        subprocess.run(command, cwd=name, check=True, capture_output=True)
+        seconds, used = time.monotonic() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
+        it = json.loads(Path(name, "results", "study", "estimates", "it.json").read_text())
+    row = {
+        "Quantity": it["quantity"],
+        "Tolerance": it["tolerance"],
+        "Answer": f"{it['value']:.4g} ± {it['rmse']:.2g}",
+        "Converged": it["converged"],
+        "Samples": [level["samples"] for level in it["levels"]],
+        "Effective share": f"{it['effective_share']:.2f}",
+        "Sampling, CPU s": f"{it['cpu_seconds']:.0f}",
+        "Wall s": f"{seconds:.0f}",
+        "Peak GB so far": f"{used.ru_maxrss * 1024 / 1e9:.2f}",
+    }
+    print_table(list(row), [row.values()])
+
+
+def _dammam_run():
+    if site := _dammam():
+        observations = {"heads": "heads.csv", "head_error": DAMMAM_ERROR}
+        settings = site | {"observations": observations, "estimates": {"it": DAMMAM_FLOW}}
+        _whole_run(settings, _dammam_heads(site, 200))
 
 
 def _by_number():

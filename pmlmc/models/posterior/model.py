@@ -20,9 +20,8 @@ MATCHING_VERSION = 1  # raise it when optima or weights change: it discards what
 # Above this mismatch, the step to the next level varies too much for a level to be worth having.
 _MOST_MISMATCH = 0.5
 _JACOBIAN_ENTRIES = 2**21  # in a batch, to bound its memory
-_STILL_FALLING = (
-    0.7  # a finer level leaves at most this share of a chi^2 that the mesh is to blame for
-)
+# If the mesh is to blame for a large chi^2, the next level leaves at most this share of it.
+_STILL_FALLING = 0.7
 
 
 class Observed(ABC):
