@@ -13,6 +13,7 @@ from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, plan_file
 from pmlmc.sampling.series import Span
 from pmlmc.study.requests import EstimateSettings
+from pmlmc.version import __version__
 
 
 class Plan(NamedTuple):
@@ -33,12 +34,14 @@ def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
 
 
 def write_plan(goal: str, round_number: int, plan: Plan) -> None:
-    facts = plan._asdict() | {"spans": [str(span) for span in plan.spans]}
+    facts = plan._asdict() | {"spans": [str(span) for span in plan.spans], "version": __version__}
     write_archive(plan_file(goal, round_number), [], facts)
 
 
 def read_plan(goal: str, round_number: int) -> Plan:
+    """Return a round's plan. Another version's is never the last, since ours may need more."""
     facts = Archive(plan_file(goal, round_number)).facts
+    facts["finished"] &= facts.pop("version", None) == __version__
     return Plan(**facts | {"spans": [Span.parse(name) for name in facts["spans"]]})
 
 

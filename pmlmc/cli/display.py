@@ -73,6 +73,7 @@ class Display:
         elif not self.has_run:
             self.has_run = _NOTHING_TO_DO in (logged := self._logged())
             rest = (line for line in logged.splitlines(True) if line.strip() not in self._notices)
+            rest = (line for line in rest if not line.startswith("Config file "))  # said every time
             self._screen.write("" if self.has_run else "".join(rest))
 
     def failure(self, run: Run) -> str:

@@ -16,10 +16,14 @@ _ALWAYS = "--nolock", "--ignore-incomplete", "--rerun-triggers", "mtime", "param
 _MOST_THREADS = 16  # about as many cores as one interpreter can keep busy with samples
 _SETS_CORES = "--cores", "-c", "--jobs", "-j", "--profile"
 _TAKES_A_FILE = "--configfile", "--profile", "--workflow-profile"
-# Snakemake starts no job after one that --until names, but these rules' jobs follow one another.
-_UNTIL = {"refine_mesh": "cached_meshes"} | dict.fromkeys(
-    ("sample_chunk", "plan_round"), "cached_samples"
-)
+# With --until, Snakemake stops at a rule's first jobs, and drops those that wait for a checkpoint.
+_UNTIL = {
+    "refine_mesh": "cached_meshes",
+    "sample_chunk": "cached_samples",
+    "plan_round": "cached_samples",
+    "aggregate_estimate": "estimates",
+    "write_tables": "tables",
+}
 _RESTARTED = "PMLMC_RESTARTED"
 
 
@@ -39,7 +43,10 @@ def main(words: list[str]) -> None:
             runpy.run_module("snakemake", run_name="__main__")
         except SystemExit as end:
             status = end.code
-    if not (run := Run.latest) or not display.has_run:
+    start = Path.cwd()
+    if run := Run.latest:
+        os.chdir(run.directory)
+    if not run or not display.has_run:
         if run and "--delete-all-output" in words and not status and not _is_dry(words):
             for keys in run.all_keys:  # Snakemake knows only the main file of each product
                 Products(keys).remove_stale()
@@ -50,6 +57,7 @@ def main(words: list[str]) -> None:
     if damage and _RESTARTED not in os.environ:
         print(*(f"Warning: {text}." for text in damage), sep="\n", file=sys.stderr, flush=True)
         os.environ[_RESTARTED] = "1"
+        os.chdir(start)
         os.execv(sys.executable, [sys.executable, "-P", "-m", "pmlmc", "run", *words])
     if failure:
         sys.exit(failure)

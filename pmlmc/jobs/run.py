@@ -36,6 +36,7 @@ class Run:
         self._studies: dict[tuple[Path, ...], Studies] = {}
         self._owners: dict[str, Studies] = {}
         self._catalogues: dict[str, Catalogue] = {}
+        self.directory = Path.cwd()  # which Snakemake leaves as it ends, after `--directory`
         self.folder = _SCRATCH / uuid.uuid4().hex[:8]
         self.ordered: dict[Path, Chunk] = {}  # the chunks that this run found missing
         self.plans: dict[str, Plan | None] = {}  # the latest of each goal that it works on

@@ -74,7 +74,7 @@ def survive(kills, seed=0):
                 record.stages[_last_job(folder)] += 1
                 record.chunks += len(finished)
             assert numbers(folder) == expected
-            assert _products(folder) == products
+            assert not (unlike := _products(folder).items() ^ products.items()), unlike
             assert not solved_twice(folder)
             assert not list(folder.rglob("*.draft"))
             record.runs += 1
@@ -105,7 +105,8 @@ def _products(folder):
     return {
         path: path.read_bytes().rstrip().endswith(ends.get(path.suffix, b""))
         for path in paths
-        if path.suffix != ".log"
+        # A kill may leave another marker, or come before Snakemake dates a folder.
+        if path.suffix not in (".log", ".checked") and path.name != ".snakemake_timestamp"
     }
 
 

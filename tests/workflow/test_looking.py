@@ -129,7 +129,7 @@ def test_until_makes_what_it_names_and_keeps_what_it_does_not_replace(edited):
     assert "Report:" not in run.output
 
     run = pmlmc(edited, "run", "--until", "aggregate_estimate")
-    assert (run.jobs, run.chunks) == ({"aggregate_estimate": 2, "remove_stale_results": 1}, [])
+    assert (run.jobs["aggregate_estimate"], run.jobs["write_tables"], run.chunks) == (2, 0, [])
     assert numbers(edited) == clean_numbers(edited / "study.yaml")
 
     (mesh,) = edited.glob("results/cache/meshes/*/level2.npz")

@@ -18,8 +18,11 @@ def rounded(content):
 def test_a_stored_cache_serves_without_any_new_sample(stored, tmp_path):
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     run = pmlmc(tmp_path, "run", "estimates")
-    assert set(run.jobs) == {"estimates", "aggregate_estimate", "remove_stale_results"} | (
-        set() if (stored / "results/study").exists() else {"export_mesh"}
-    )
+    assert set(run.jobs) == {
+        "estimates",
+        "plan_round",
+        "aggregate_estimate",
+        "remove_stale_results",
+    } | (set() if (stored / "results/study").exists() else {"export_mesh"})
     assert "damaged" not in run.output
     assert numbers(tmp_path) == rounded(clean_numbers(tmp_path / "study.yaml"))

@@ -13,7 +13,7 @@ from pmlmc.jobs.listing import STAGES
 from pmlmc.loading.load import problem_of
 from tests import oracles
 from tests.studies import DATA, ROOT, aquifer, example, write_study
-from tests.workflow.runs import clean_numbers, numbers, pmlmc
+from tests.workflow.runs import SMALL, clean_numbers, numbers, pmlmc
 
 RECIPES = re.findall(
     r"^\| [^|]+ \| `pmlmc (run quick .*)` \| (.*) \|$",
@@ -145,3 +145,12 @@ def test_a_groups_name_stays_text(tmp_path):
     assert "<b>" not in page
     assert f",outflow through {name}," in (results / "tables" / "estimates.csv").read_text()
     assert f"boundary:{name}" in meshio.read(results / "meshes" / "level1.vtu").point_data
+
+
+@pytest.mark.slow
+def test_single_files_can_be_asked_for_beside_the_jobs_that_read_them(tmp_path):
+    write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": 9}})
+    names = "estimates/a.vtu", "figures/mean-a.png", "report.html"
+    run = pmlmc(tmp_path, "run", *(f"results/study/{name}" for name in names), "--cores", 2)
+    assert run.jobs["write_report"] == 1
+    assert all((tmp_path / "results/study" / name).stat().st_size for name in names)

@@ -87,7 +87,7 @@ rule remake_file:
     input:
         *INPUTS.of(OTHER_FILE, INPUTS.for_other_file),
     output:
-        OTHER_FILE,
+        update(OTHER_FILE),  # which is not removed first, since another job may be reading it
     log:
         "results/{study}/logs/{file}.log",
     wildcard_constraints:
