@@ -1,10 +1,11 @@
 PYTHON ?= python3
+CONDA ?= micromamba
 BIN := .venv/bin
 READY := .venv/ready
 DEV := .venv/ready-dev
 STUDIES ?= $$($(BIN)/python -c 'import yaml; print(*yaml.safe_load(open("config/config.yaml"))["studies"])')
 
-.PHONY: run test lint bench validate kills
+.PHONY: run test lint bench validate kills modflow
 
 run: $(READY)
 	@$(BIN)/pmlmc run $(STUDIES)
@@ -28,6 +29,11 @@ validate: $(DEV)
 
 kills: $(DEV)
 	$(BIN)/python -m tests.benchmarks kills
+
+# pmlmc and its tests look for mf6 here, if it is not on the PATH.
+modflow: $(READY)
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable '.[modflow]'
+	$(CONDA) create --yes --quiet --prefix "$(CURDIR)/.venv/modflow6" --override-channels --channel conda-forge modflow6
 
 $(READY): pyproject.toml requirements.txt
 	$(PYTHON) -m venv .venv

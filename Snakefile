@@ -32,6 +32,7 @@ for stage in [*STAGES, "cached_meshes", "cached_samples", "current_results"]:
 include: f"{RULES}/studies.smk"
 include: f"{RULES}/eigenpairs.smk"
 include: f"{RULES}/meshes.smk"
+include: f"{RULES}/modflow.smk"
 include: f"{RULES}/observations.smk"
 include: f"{RULES}/samples.smk"
 include: f"{RULES}/estimates.smk"

@@ -12,6 +12,7 @@ from typing import Any
 
 from pmlmc.loading.field import eigenproblem_of
 from pmlmc.loading.problem import Problem, Recording
+from pmlmc.models.modflow.prepared import MODFLOW_VERSION, asked_steps
 from pmlmc.models.posterior.model import MATCHING_VERSION
 from pmlmc.sampling.series import Series, Span
 from pmlmc.study.requests import EstimateSettings, Goal
@@ -29,7 +30,7 @@ def key_of(*parts: Any) -> str:
 
 
 class SharedKeys:
-    """Of the built-in model's eigenpairs and meshes."""
+    """These are the keys of a study's eigenpairs and meshes, or of its MODFLOW model."""
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -45,6 +46,34 @@ class SharedKeys:
             VERSIONS["meshes"],
             self.study.domain.digest or (mesh.shape, mesh.generator, mesh.divisions),
         )
+
+    @cached_property
+    def modflow(self) -> str:
+        """Return the key of a MODFLOW model as prepared for a study's field and times."""
+        study, facts = self.study, self.study.modflow
+        assert facts
+        field = study.settings.field.model_dump(exclude_defaults=True, exclude={"measurements"})
+        measured = [(each.conductivity, each.error) for each in study.measurements]
+        model = facts.digest, facts.version, facts.model, facts.borehole_cells
+        return key_of(MODFLOW_VERSION, model, asked_steps(study), field, measured)
+
+    @property
+    def shared(self) -> list[str]:
+        """Return the keys of the stages that all of a study's samples read."""
+        if self.study.modflow:
+            return [self.modflow]
+        return [] if self.study.own else [self.eigenpairs, self.mesh]
+
+    def shared_files(self, finest: int) -> list[Path]:
+        """Return those stages' files, with the meshes up to level `finest`."""
+        if self.study.modflow:
+            return [self.modflow_file]
+        meshes = map(self.mesh_file, range(1, finest + 1))
+        return [] if self.study.own else [self.eigenpairs_file, *meshes]
+
+    @property
+    def modflow_file(self) -> Path:
+        return CACHE / "modflow" / self.modflow / "model.npz"
 
     @property
     def eigenpairs_file(self) -> Path:
@@ -78,7 +107,7 @@ class Keys(SharedKeys):
         settings = self.study.settings
         if self.study.own:
             return key_of(VERSIONS["samples"], self.study.own.digest, settings.seed)
-        return key_of(VERSIONS["samples"], self.eigenpairs, self.mesh, settings.seed, self._physics)
+        return key_of(VERSIONS["samples"], *self.shared, settings.seed, self._physics)
 
     @property
     def _physics(self) -> list[Any]:
@@ -94,18 +123,20 @@ class Keys(SharedKeys):
             heads = [(each.at, each.head, each.error) for each in self.study.heads]
             outflows = [(name, each.value, each.error) for name, each in given.outflows.items()]
             physics.append({"observations": (MATCHING_VERSION, heads, outflows)})
+        if self.study.modflow:
+            physics.append(self.study.modflow.head_layers)
         return physics
 
     @cached_property
     def optima(self) -> str:
         """Return the key of the observations' optima, which all seeds and estimates share."""
-        return key_of(VERSIONS["samples"], self.eigenpairs, self.mesh, self._physics)
+        return key_of(VERSIONS["samples"], *self.shared, self._physics)
 
     @cached_property
     def impact(self) -> str:
         """Return the key of what the observations change, for each estimate's quantity."""
         estimates = self.study.settings.estimates.items()
-        subjects = {name: (goal.subject, self.problem.recording(goal)) for name, goal in estimates}
+        subjects = {name: (goal.reading, self.problem.recording(goal)) for name, goal in estimates}
         return key_of(VERSIONS["estimates"], Keys(self.problem).samples, subjects)
 
     @property

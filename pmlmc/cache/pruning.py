@@ -1,20 +1,22 @@
 """What the cache holds, and what of that some studies can do without."""
 
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from pmlmc import limits
 from pmlmc.cache.archive import Archive
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import CACHE, Keys, plan_file
 from pmlmc.cache.plans import planned_goals, sound_plans
-from pmlmc.cache.stored import keys_of
+from pmlmc.cache.stored import FAILED_RUNS, keys_of
 from pmlmc.loading.problem import fixed_spans
 from pmlmc.study.study import Study
 
-_STAGES = "eigenpairs", "meshes", "optima", "samples", "plans", "timings", "impacts"
+_STAGES = "eigenpairs", "meshes", "modflow", "optima", "samples", "plans", "timings", "impacts"
 
 
 def cached_files() -> dict[str, list[Path]]:
@@ -35,6 +37,7 @@ def unneeded_files(studies: list[Study]) -> list[Path]:
 def remove(files: Iterable[Path]) -> None:
     """Remove cache files, their logs, and the folders that are left empty."""
     for file in files:
+        shutil.rmtree(file.with_name(FAILED_RUNS), ignore_errors=True)
         for path in file, (CACHE / "logs" / file.relative_to(CACHE)).with_suffix(".log"):
             path.unlink(missing_ok=True)
             with suppress(OSError):
@@ -56,9 +59,7 @@ def _needed(keys: Keys) -> Iterator[Path]:
         yield keys.timings_file
     if keys.problem.observed:
         yield from (keys.optima_file, keys.impact_file)
-    if not keys.study.own:
-        yield keys.eigenpairs_file
-        yield from keys.mesh_file(1).parent.glob("*.npz")
+    yield from keys.shared_files(limits.LEVELS)
     spans = fixed_spans(keys.problem)
     for goal, (first, *_) in planned_goals(keys).items():
         plans, own = list(sound_plans(goal)), keys.of(first)

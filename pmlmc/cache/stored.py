@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pmlmc.arrays import Ints
 from pmlmc.cache import records, spectra
-from pmlmc.cache.archive import Archive
+from pmlmc.cache.archive import Archive, write_archive
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, SharedKeys
@@ -16,6 +16,7 @@ from pmlmc.cache.streams import check_streams
 from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import eigenproblem_of
 from pmlmc.loading.load import problem_of
+from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.solver_choice import stored_order
@@ -28,6 +29,8 @@ from pmlmc.study.study import Study
 
 if TYPE_CHECKING:
     from pmlmc.sampling.sampler import Sampler
+
+FAILED_RUNS = "failed-runs"  # the folder of their listings, beside a prepared MODFLOW model
 
 
 class CachedPreprocessor(Preprocessor):
@@ -69,7 +72,17 @@ def keys_of(study: Study) -> Keys:
         return read_optima(Archive(path)) if path.exists() else problem.find_optima()
 
     problem.optima_source = optima
+    if isinstance(problem, ModflowProblem):
+        path, in_memory = keys.modflow_file, problem.read_arrays
+        problem.read_arrays = lambda: Archive(path).__getitem__ if path.exists() else in_memory()
+        problem.failures = path.with_name(FAILED_RUNS)
     return keys
+
+
+def store_modflow(keys: Keys) -> None:
+    """Prepare a study's MODFLOW model, and save it."""
+    assert isinstance(keys.problem, ModflowProblem)
+    write_archive(keys.modflow_file, keys.problem.prepare(), {})
 
 
 def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler") -> None:

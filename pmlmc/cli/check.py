@@ -10,6 +10,7 @@ from pmlmc.cli.forecast import forecasts
 from pmlmc.cli.wording import duration
 from pmlmc.jobs.listing import study_paths
 from pmlmc.loading.load import problem_of, read_study
+from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.problem import Problem
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.series import Series
@@ -19,10 +20,12 @@ from pmlmc.study.requests import EstimateSettings
 def main(studies: list[str], no_pilot: bool) -> None:
     """Print each study's notices, its foreseeable warnings and its likely cost."""
     for study in [read_study(path) for path in study_paths(studies).values()]:
+        problem, settings = problem_of(study), study.settings
+        if isinstance(problem, ModflowProblem):
+            problem.prepared()  # a model is valid only if MODFLOW can run it
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
         )
-        problem, settings = problem_of(study), study.settings
         goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}
         if settings.complexity:
             runs = settings.complexity.estimates()
@@ -99,8 +102,11 @@ def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:
     """Print each level's size, cost and memory, and the samples that are planned for it."""
     study, model, rows = problem.study, problem.model, []
     for level in range(1, finest + 1):
+        sizes: dict[str, Any]
         if study.own:
             sizes = {"inputs": model.inputs(level), "outputs": model.entries(level)}
+        elif study.modflow:
+            sizes = {"solver": ("stand-in", "MODFLOW")[level - 1], "cells": study.modflow.cells}
         else:
             sizes = {"cells": study.domain.cells_on(level), "nodes": study.domain.nodes_on(level)}
         spans = [chunk.span for chunk in chunks if chunk.span.series.level == level]

@@ -11,19 +11,40 @@ from pmlmc.jobs.listing import DEFAULT_STUDY, study_path
 _BUNDLED_FILE = re.compile(r"\.\./(?:data|models)/([\w.-]*\w)")
 
 
-def main(file: str | None, example: str | None) -> None:
-    """Copy an example study to `file`, with the files that it names. Nothing is overwritten."""
+def main(
+    file: str | None, example: str | None, modflow: str | None = None, model: str | None = None
+) -> None:
+    """Write a study to `file`: an example with the files that it names, or one of a MODFLOW model.
+
+    Nothing is overwritten.
+    """
     source = study_path(example or "starter")
     target = Path(file or (source.name if example else DEFAULT_STUDY))
     target = target if target.suffix else target.with_name(f"{target.name}.yaml")
-    text = source.read_text("utf-8")
-    contents = {target: _BUNDLED_FILE.sub(r"\1", text).encode()}
-    for found in _BUNDLED_FILE.finditer(text):
-        contents[target.with_name(found[1])] = (source.parent / found[0]).read_bytes()
+    if modflow and not target.exists():
+        from pmlmc.cli.init_modflow import modflow_study  # it loads the solvers
+
+        contents = {target: modflow_study(Path(modflow), model, target).encode()}
+    elif model and not modflow:
+        raise PmlmcError("--model names a flow model; give its simulation with --modflow FOLDER")
+    else:
+        contents = _example_files(source, target)
     for path, content in contents.items():
         if path.exists() and (path == target or path.read_bytes() != content):
             raise PmlmcError(f"{path} exists already; give another name or folder")
     for path, content in contents.items():
         with draft_of(path) as draft:
             draft.write_bytes(content)
-    print(f"Wrote {', '.join(map(str, contents))}. Next: pmlmc run {shlex.quote(str(target))}")
+    written = dict.fromkeys(str(p if p.parent == target.parent else p.parent) for p in contents)
+    print(f"Wrote {', '.join(written)}. Next: pmlmc run {shlex.quote(str(target))}")
+
+
+def _example_files(source: Path, target: Path) -> dict[Path, bytes]:
+    """Return the contents of an example and of the files and folders that it names, by new path."""
+    text = source.read_text("utf-8")
+    contents = {target: _BUNDLED_FILE.sub(r"\1", text).encode()}
+    for found in _BUNDLED_FILE.finditer(text):
+        named = source.parent / found[0]
+        for path in sorted(named.iterdir()) if named.is_dir() else [named]:
+            contents[target.parent / path.relative_to(named.parent)] = path.read_bytes()
+    return contents

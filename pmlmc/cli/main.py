@@ -69,7 +69,10 @@ def _parser() -> argparse.ArgumentParser:
 
     init = verb("init", "Write a commented study to start from.")
     init.add_argument("file", nargs="?", help="default: study.yaml, or the example's name")
-    init.add_argument("--example", help="copy an example and its data instead, such as aquifer")
+    source = init.add_mutually_exclusive_group()
+    source.add_argument("--example", help="copy an example and its data instead, such as aquifer")
+    source.add_argument("--modflow", metavar="FOLDER", help="write it for this MODFLOW 6 model")
+    init.add_argument("--model", help="with --modflow, the flow model if there are several")
     fit.add_arguments(verb("fit", "Fit a field to a table of boreholes, and print it as YAML."))
     check = verb("check", "Validate studies and say what they will cost.")
     check.add_argument("studies", nargs="+", **_STUDIES)

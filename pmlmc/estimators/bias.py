@@ -40,7 +40,8 @@ class Bias:
         self._terms = terms
         self.steps: dict[int, Step] = {}
         self._resolved = terms.model.first_resolved_level
-        for level in range((self._resolved or 1) + 1, max(terms.counts).level + 1):
+        deepest = 0 if terms.model.exact_level else max(terms.counts).level
+        for level in range((self._resolved or 1) + 1, deepest + 1):
             summed = terms.method.terms_on(level)
             if all(term in terms.counts for term in summed):
                 size, error = terms.norm_of_mean(summed), terms.standard_error(summed)
@@ -55,7 +56,7 @@ class Bias:
     def discretisation(self, level: int) -> float:
         """Return the estimated norm of E[u - u_level], or NaN if no step was sampled."""
         if not self.steps:
-            return math.nan
+            return 0.0 if level == self._terms.model.exact_level else math.nan
         return float(self._sum_above(level, {n: step.size for n, step in self.steps.items()}))
 
     def at_nodes(self) -> Floats:

@@ -37,6 +37,8 @@ class Terms:
     """
 
     smoothing_bias = 0.0
+    # On an exact level: the runs that failed, and the bias of giving them the level below's values.
+    failed_runs, substitution_bias = 0, 0.0
     failure = ""  # a message that says why there is no estimate, if there is none
     orders: tuple[float, ...] = ()  # the powers of h that extrapolation has taken out of the bias
 
@@ -117,10 +119,10 @@ class Terms:
 
     @property
     def failure_bias(self) -> float:
-        """Return the bias that failed samples may cause, since a weighted mean cannot use them."""
+        """Return the bias that failed samples may cause, with no weight or another value."""
         if not (weights := self.weights) or not weights.failed:
-            return 0.0
-        return weights.failed / weights.solved * self.reach_of_a_failure()
+            return self.substitution_bias
+        return self.substitution_bias + weights.failed / weights.solved * self.reach_of_a_failure()
 
     def reach_of_a_failure(self) -> float:
         """Return how far from the mean a failed sample is taken to lie, in the norm."""

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from pmlmc import limits
+from pmlmc.estimators import exact_level
 from pmlmc.estimators.allocation import allocate, model_seconds, with_count
 from pmlmc.estimators.extrapolation import bias_of, extrapolated
 from pmlmc.estimators.level_choice import is_cheaper_to_stay, is_finer_base_cheaper
@@ -75,6 +76,8 @@ def pilot_counts(model: Model, request: Request) -> Counts:
     bias. An adaptive method starts on the model's `first_useful_level`, if it has one, and goes on
     to two levels beyond both.
     """
+    if model.exact_level:
+        return _with_enough_events(model, request, exact_level.first_counts(model, request))
     resolved = model.first_resolved_level or 1
     start = (METHODS[request.method].is_adaptive and model.first_useful_level) or resolved
 
@@ -96,7 +99,8 @@ def pilot_counts(model: Model, request: Request) -> Counts:
 def _with_enough_events(model: Model, request: Request, counts: Counts) -> Counts:
     """Return `counts` with enough base samples for a quantile, if the budget allows that many."""
     base = next(term for term in counts if term.output == "fine")
-    enough = counts | {base: next_count(request.sampling, least_base_count(request) - 1)}
+    least = next_count(request.sampling, least_base_count(request) - 1)
+    enough = counts | {base: max(least, counts[base])}
     return enough if _affordable(model, request, enough) else counts
 
 
@@ -152,6 +156,8 @@ class _Round:
             return Outcome(terms)  # no number of samples would make this converge
         if larger := self._larger_base():
             return Outcome(terms, None, larger, larger)
+        if (more := exact_level.with_more_runs(terms)) and self._affordable(more):
+            return Outcome(terms, None, more, more)
         counts = self._counts_to_measure_biases()
         settled = counts == terms.counts
         if self._is_out_of_reach():
@@ -176,6 +182,11 @@ class _Round:
             return Outcome(terms, None, finer, finer)
         target = self._variance_target()
         wanted = allocate(terms, terms.added, target, counts)
+        if self.model.exact_level and (
+            alone := exact_level.without_stand_in(terms, wanted, target)
+        ):
+            alone = _with_enough_events(self.model, self.request, alone)
+            return Outcome(terms, None, alone, alone)
         if self._affordable(wanted):
             return Outcome(terms, None, self._limit_growth(wanted), wanted)
         spent = allocate(terms, terms.added, target, counts, self.trial_budget)

@@ -109,7 +109,7 @@ class Inputs:
         return [keys.mesh_file(int(wildcards.level))]
 
     def for_optimum(self, keys: Keys, wildcards: Wildcards) -> Needs:
-        return _eigenpairs_and_meshes(keys, 1)
+        return [*keys.shared_files(1)]
 
     def for_samples(self, keys: Keys, wildcards: Wildcards) -> Needs:
         return _shared_inputs(keys, _level(keys, wildcards))
@@ -153,10 +153,12 @@ class Inputs:
     def _for_stage(self, stage: str, name: str, wildcards: Wildcards) -> Needs:
         """List the earlier stages' products too: Snakemake makes no file that nothing asks for."""
         keys = self._studies[name]
-        finest = 0 if keys.study.own else max(keys.study.fixed_levels().values())
+        finest = (
+            0 if keys.study.own or keys.study.modflow else max(keys.study.fixed_levels().values())
+        )
         if stage in ("eigenpairs", "cached_meshes"):
-            return _eigenpairs_and_meshes(keys, finest)[
-                slice(1) if stage == "eigenpairs" else slice(1, None)
+            return [
+                *keys.shared_files(finest)[slice(1) if stage == "eigenpairs" else slice(1, None)]
             ]
         added: dict[str, Needs] = {
             "current_results": [self.marker(name)] if self._stale(name) else [],
@@ -237,15 +239,8 @@ def _level(keys: Keys, wildcards: Wildcards) -> int:
     return int(wildcards.get("level") or max(keys.study.fixed_levels().values()))
 
 
-def _eigenpairs_and_meshes(keys: Keys, finest: int) -> Needs:
-    meshes = map(keys.mesh_file, range(1, finest + 1))
-    return [] if keys.study.own else [keys.eigenpairs_file, *meshes]
-
-
 def _shared_inputs(keys: Keys, finest: int) -> Needs:
-    return _eigenpairs_and_meshes(keys, finest) + (
-        [keys.optima_file] if keys.problem.observed else []
-    )
+    return [*keys.shared_files(finest), *([keys.optima_file] if keys.problem.observed else [])]
 
 
 def _products(keys: Keys, *names: str) -> Needs:

@@ -170,8 +170,11 @@ def _read_field(path: Path) -> Any:
     import meshio
 
     from pmlmc.reporting.figures import FieldData
+    from pmlmc.reporting.modflow import as_triangles
 
     mesh = meshio.vtu.read(path)
+    if not mesh.point_data:
+        return FieldData(*as_triangles(mesh), on_cells=True)
     of_cells = {name: data[0] for name, data in mesh.cell_data.items()}
     return FieldData(mesh.points, mesh.cells[0].data, mesh.point_data | of_cells)
 

@@ -11,7 +11,7 @@ from pmlmc.study.study import Study
 from pmlmc.version import __version__
 
 _PACKAGES = "numpy", "scipy", "numba", "pymetis", "meshio", "snakemake"
-_PHYSICS = "format", "seed", "chunk_size", "model", "mesh", "field", "flow"
+_PHYSICS = "format", "seed", "chunk_size", "model", "modflow", "mesh", "field", "flow"
 
 
 def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
@@ -26,9 +26,10 @@ def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
         "seed": study.settings.seed,
         "study": json.loads(settings.resolved(include=parts)),
         "mesh_digest": study.domain.digest or None,
-        "model_digest": study.own.digest if study.own else None,
+        "model_digest": model.digest if (model := study.own or study.modflow) else None,
         "measurements": [[*each.at, each.conductivity, each.error] for each in study.measurements],
         "versions": {"pmlmc": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in _PACKAGES if find_spec(name)},
+        | {name: version(name) for name in _PACKAGES if find_spec(name)}
+        | ({"modflow": study.modflow.version, "flopy": version("flopy")} if study.modflow else {}),
         "stage_versions": VERSIONS,
     }

@@ -18,6 +18,7 @@ from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import run_folder
 from pmlmc.loading.load import read_study
+from pmlmc.loading.modflow_study import modflow_files
 from pmlmc.study.document import Document
 from pmlmc.study.study import Study
 from pmlmc.version import __version__
@@ -44,7 +45,7 @@ class Studies:
     def __getitem__(self, name: str) -> Keys:
         if name not in self.by_name:
             keys = self.by_name[name] = keys_of(self._load(name))
-            self.by_key |= {} if keys.study.own else {keys.eigenpairs: keys, keys.mesh: keys}
+            self.by_key |= dict.fromkeys(keys.shared, keys)
             self.by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
             self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
             self.by_key |= {keys.timings: keys} if keys.study.settings.comparison else {}
@@ -119,6 +120,7 @@ def source_files(path: Path) -> list[Path]:
         return [
             path,
             *(path.parent / Path(name).expanduser() for name in _names(Document(path).data)),
+            *modflow_files(path),
         ]
     return [path]
 

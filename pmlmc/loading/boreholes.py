@@ -38,13 +38,13 @@ def read_boreholes(
     _refuse_depths_as_z(table, mesh)
     measurements, notices = by_place(table, SAME_SPOT * mesh.extent.max())
     if settings.units:
-        notices += _unit_notices(table, settings.units)
+        notices += unit_notices(table, settings.units)
     reach = _REACH * max(field.correlation_length or [np.inf])
     notices += _outside_notices(table.path.name, measurements, mesh, reach)
     return measurements, table.notices + notices
 
 
-def _unit_notices(table: BoreholeTable, units: Units) -> list[str]:
+def unit_notices(table: BoreholeTable, units: Units) -> list[str]:
     """Return a notice if a heading gives another unit than the study's `units` do."""
     length = Heading(units.of_coordinates).length_unit
     rate = Heading(f"{units.length}/{units.time}").conductivity_unit

@@ -92,7 +92,7 @@ def _spreads_before(problem: Problem, level: int) -> dict[str, float | None]:
     spreads: dict[str, float | None] = {}
     by_subject: dict[object, float] = {}
     for name, goal in problem.study.settings.estimates.items():
-        if goal.subject not in by_subject:
+        if goal.reading not in by_subject:
             is_field = problem.is_field(goal)
             ensemble = problem.prior_ensemble(() if is_field else problem.recording(goal))
             quantity = problem.of_the_state(goal) if is_field else problem.quantity(goal)
@@ -100,7 +100,7 @@ def _spreads_before(problem: Problem, level: int) -> dict[str, float | None]:
                 Term(level, "fine"): _count(10 * ensemble.model.seconds(Series("random", level)))
             }
             terms = terms_of(LiveSource(ensemble), quantity, Request("mc"), counts)
-            by_subject[goal.subject] = math.sqrt(terms.solution_variance().mean())
-        spread = by_subject[goal.subject]
+            by_subject[goal.reading] = math.sqrt(terms.solution_variance().mean())
+        spread = by_subject[goal.reading]
         spreads[name] = spread if math.isfinite(spread) else None
     return spreads

@@ -8,6 +8,8 @@ from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.domain import read_domain
 from pmlmc.loading.field import check_field, eigenproblem_of, with_mesh_box
+from pmlmc.loading.modflow import ModflowProblem
+from pmlmc.loading.modflow_study import read_modflow_study
 from pmlmc.loading.observations import check_observations, read_observed_heads
 from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
@@ -29,10 +31,13 @@ _DEFAULT_LENGTH = 0.1  # of the longest side
 def read_study(path: Path) -> Study:
     """Read a study file and the files that it names, check them all, and return the study."""
     document = Document(path)
-    if document.data.get("model") is None:
+    if document.data.get("model") is not None:
+        study = read_own_study(document)
+    elif document.data.get("modflow") is not None:
+        study = read_modflow_study(document)
+    else:
         return _read_darcy_study(document)
-    study = read_own_study(document)
-    checks.check_chunks(document, OwnProblem(study))
+    checks.check_chunks(document, problem_of(study))
     return study
 
 
@@ -96,6 +101,8 @@ def problem_of(study: Study, preprocessor: Preprocessor | None = None) -> Proble
     The `preprocessor` supplies the built-in model's meshes and eigenpairs, as from the cache.
     Without one, they are computed when they are first needed.
     """
+    if study.modflow:
+        return ModflowProblem(study)
     return OwnProblem(study) if study.own else DarcyProblem(study, preprocessor)
 
 

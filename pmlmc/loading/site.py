@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.study.document import Document
@@ -30,7 +31,9 @@ def with_site(document: Document, study: Study, mesh: Mesh) -> Study:
         _check_coordinate_unit(settings, is_plan)
     if settings.crs and is_plan:
         with document.blame("crs"):
-            notices.append(_describe_location(settings.crs, settings.units, mesh))
+            notices.append(
+                describe_location(settings.crs, settings.units, mesh.frame.to_user(mesh.points))
+            )
     elif settings.crs:
         notices.append("Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used.")
     signs = settings.units, settings.crs, settings.view, study.measurements, document.has_synonyms
@@ -67,12 +70,11 @@ def read_crs(given: str, units: Units | None) -> tuple[Any, float]:
     return crs, 1.0 if abs(factor - 1) < 1e-4 else factor  # "ft" may mean the US survey foot
 
 
-def _describe_location(given: str, units: Units | None, mesh: Mesh) -> str:
+def describe_location(given: str, units: Units | None, corners: Floats) -> str:
     """Return a notice of where on Earth the maps will lie, which shows up a wrong zone or unit."""
     crs, factor = read_crs(given, units)
     from rasterio.warp import transform
 
-    corners = mesh.frame.to_user(mesh.points)
     x, y = factor * (corners.min(axis=0) + corners.max(axis=0)) / 2
     try:
         (east,), (north,) = transform(crs, "EPSG:4326", [x], [y])

@@ -56,8 +56,13 @@ def water_budget(system: Discretisation, flow_through: Callable[[str], Flow]) ->
     flows = [*_boundaries(system, flow_through), *_sources(system)]
     for number, well in enumerate(system.flow.wells, 1):
         flows.append((well.name or f"well {number}", "well", _exact(-well.rate)))
+    return budget_rows(flows)
+
+
+def budget_rows(flows: list[tuple[str, str, Flow]]) -> list[dict]:
+    """Return a row for each flow, given with its name and its kind, and one for their sum."""
     total = math.fsum(mean for _, _, (mean, _, _) in flows)
-    flows.append(("closure", "closure", UNKNOWN if math.isnan(total) else _exact(total)))
+    flows = [*flows, ("closure", "closure", UNKNOWN if math.isnan(total) else _exact(total))]
     columns = "mean", "standard_deviation", "standard_error"
     return [
         {"name": name, "kind": kind, **dict(zip(columns, map(finite_or_none, flow), strict=True))}

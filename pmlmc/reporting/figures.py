@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.processor import LANES
 from pmlmc.loading.impact import Impact
+from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.problem import Problem
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.model import Darcy
@@ -19,6 +20,7 @@ from pmlmc.reporting import charts, observation_figures
 from pmlmc.reporting.answers import Estimates, best_sampled, event, is_constant
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Marks, Scene
+from pmlmc.reporting.modflow import ModflowMaps
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording, axis_label, with_unit
 from pmlmc.study.flow import Boundary
@@ -56,6 +58,7 @@ class FieldData(NamedTuple):
     points: Floats
     cells: Ints
     arrays: dict[str, Floats]
+    on_cells: bool = False  # whether all the arrays are, as in a map of a MODFLOW layer
 
 
 def study_figures(
@@ -72,22 +75,34 @@ def study_figures(
     the study asks for any.
     """
     maps = DarcyMaps(problem.study, problem.model) if isinstance(problem.model, Darcy) else None
+    cells = ModflowMaps(problem) if isinstance(problem, ModflowProblem) else None
     wording = Wording.of(problem.study)
     for name, data in fields.items():
         level = estimates[name]["levels"][-1]["level"]
-        scene = partial(maps.scene, level) if maps else partial(Scene.in_space, *data[:2])
+        scene = (
+            partial(maps.scene, level)
+            if maps
+            else partial(cells.scene if cells else Scene.in_space, *data[:2])
+        )
         for kind, title, layers in _field_maps(estimates[name], data.arrays, wording):
+            layers = [each._replace(on_cells=data.on_cells) for each in layers]
             yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, layers))
     yield from _distributions(estimates, wording)
     if impact:
-        mesh = partial(maps.scene, impact.level, False) if maps else None
+        mesh: Callable[[], Scene] | None = (
+            partial(maps.scene, impact.level, False) if maps else None
+        )
+        if cells:
+            mesh, impact = cells.of_impact(impact)
         yield from starmap(
             Picture, observation_figures.figures(problem.study, tables, impact, mesh)
         )
     if maps:
         yield from _darcy_figures(problem, maps, estimates, sample)
+    if cells:
+        yield Picture("conductivity", cells.conductivity_title(), cells.conductivity)
     for name, chart in _CHARTS.items():
-        if name in tables:
+        if name in tables and not cells:
             yield Picture(name, tables[name].title, partial(chart, tables[name]))
 
 
@@ -105,8 +120,11 @@ def _field_maps(
         return [layer for layer in shown if np.isfinite(layer.values).all()]
 
     what, unit = wording.noun(estimate["quantity"]), wording.unit(estimate["quantity"])
+    if np.any(dry := arrays.get("dry_probability", 0)):
+        chance = Layer("Chance that the cell is dry", 100 * np.asarray(dry), "YlOrBr", unit="%")
+        yield "dry", "dry cells", [chance._replace(steps=_PERCENTAGES)]
     if "probability" in arrays:
-        title, chance = f"Chance that {event(estimate, wording)}", 100 * arrays["probability"]
+        title, percent = f"Chance that {event(estimate, wording)}", 100 * arrays["probability"]
         error = Layer(
             "Error of the estimate: standard error",
             100 * arrays["probability_error"],
@@ -117,7 +135,7 @@ def _field_maps(
         yield (
             "probability",
             "a map of the chance",
-            layers(Layer(title, chance, "YlOrRd", steps=_PERCENTAGES, unit="%"), error),
+            layers(Layer(title, percent, "YlOrRd", steps=_PERCENTAGES, unit="%"), error),
         )
         return
     # A multilevel variance is a sum of differences, and is set to 0 where noise makes it negative.

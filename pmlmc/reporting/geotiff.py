@@ -77,18 +77,18 @@ def geotiff_writers(
     The arguments are those of `study_figures`. Only a plan view with a `crs` has any.
     """
     study, wording = problem.study, Wording.of(problem.study)
-    if not (study.settings.crs and study.is_plan_view and isinstance(problem.model, Darcy)):
+    if not (study.settings.crs and study.is_plan_view):
         return {}
     crs, factor = read_crs(study.settings.crs, study.settings.units)
     maps = [(name, _with_deviation(data)) for name, data in fields.items()]
     if sample:
         maps.append(("realisation", sample))
-    if study.measurements:
+    if study.measurements and isinstance(problem.model, Darcy):
         finest = max((each["levels"][-1]["level"] for each in estimates.values()), default=1)
         mesh, median = DarcyMaps(study, problem.model).median_conductivity(finest)
         data = FieldData(mesh.frame.to_space(mesh.points), mesh.cells, {"conductivity": median})
         maps.append(("median", data))
-    units = dict.fromkeys(("probability", "probability_error"), "") | {
+    units = dict.fromkeys(("probability", "probability_error", "dry_probability"), "") | {
         "conductivity": wording.conductivity_unit,
         "variance": wording.head_unit and f"{wording.head_unit}²",
     }
@@ -101,7 +101,7 @@ def geotiff_writers(
 
     def write(index: int, array: str, path: Path) -> None:
         name, data = maps[index]
-        image = raster(index).sample(data.arrays[array], on_cells=array == "conductivity")
+        image = raster(index).sample(data.arrays[array], data.on_cells or array == "conductivity")
         description = f"{name}: {words.get(array, array).replace('_', ' ')}"
         _write(path, image, raster(index), crs, description, units.get(array, wording.head_unit))
 

@@ -13,7 +13,7 @@ from pmlmc.reporting.wording import Wording
 from pmlmc.study.study import Study
 
 _MOST_EIGENVALUES = 5
-_WITH_AN_ANSWER = "mean", "probability", "distribution", "paths"
+_WITH_AN_ANSWER = "mean", "probability", "dry", "distribution", "paths"
 
 # Columns whose own names could be taken for a range of outcomes, or the other way round.
 _HEADINGS = {

@@ -10,6 +10,7 @@ from pmlmc.experiments.comparison import Rows, compare
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
 from pmlmc.loading.impact import Impact
+from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.problem import Problem, Recording
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import Pressure
@@ -48,6 +49,9 @@ def study_tables(
     """
     settings, model = problem.study.settings, problem.model
     tables = dict(_estimate_tables(estimates, Wording.of(problem.study))) if estimates else {}
+    if isinstance(problem, ModflowProblem) and estimates:
+        tables["modflow-runs"] = _runs_table(problem, estimates)
+        del tables["rates"]  # two levels on one grid have none
     if impact:
         tables |= observation_tables(problem, estimates, impact)
     if settings.comparison and isinstance(model, Darcy):
@@ -151,12 +155,16 @@ def _water_budget(estimates: Estimates, wording: Wording) -> Table:
     name = max(estimates, key=merit)
     rows = [row | {"unit": wording.flow_unit or None} for row in estimates[name]["water_budget"]]
     for row in rows:
-        if row["kind"] == "boundary" and (
-            alike := of_quantity(estimates, outflow_name(row["name"]))
-        ):
+        if row["kind"] != "well" and (alike := of_quantity(estimates, outflow_name(row["name"]))):
             row["standard_deviation"] = standard_deviation(alike)
     note = "A positive flow leaves the domain, and a negative one enters it. "
-    if rows[-1]["mean"] is None:
+    if (time := estimates[name].get("time")) is not None:
+        note += (
+            f"Each row is a MODFLOW package at time {time:.10g}, and storage counts as leaving. "
+            "The closure is the sum of all rows: 0, but for sampling error and MODFLOW's own "
+            f"discrepancy. The means come from the samples of '{name}'."
+        )
+    elif rows[-1]["mean"] is None:
         note += (
             f"The flow at a boundary with a given {wording.head} is blank, because this study's "
             f"samples keep no outflows. To fill it in, add an estimate of the {wording.head} or of "
@@ -172,6 +180,29 @@ def _water_budget(estimates: Estimates, wording: Wording) -> Table:
             "may differ a little. Their standard errors leave out the mesh's bias."
         )
     return Table.of("Water budget", note, rows)
+
+
+def _runs_table(problem: ModflowProblem, estimates: Estimates) -> Table:
+    """Return how many MODFLOW runs and stand-in samples each estimate used, and what failed."""
+    facts = problem.study.modflow
+    assert facts
+    rows = [
+        {
+            "estimate": name,
+            "stand_in_samples": sum(row["samples"] for row in each["levels"] if row["level"] == 1),
+            **{
+                key: each[key]
+                for key in ("modflow_runs", "retried_runs", "failed_runs", "failure_bias")
+            },
+        }
+        for name, each in estimates.items()
+    ]
+    note = (
+        f"MODFLOW {facts.version} ran the model '{facts.model}', of {facts.cells:,} active cells. "
+        "A fast stand-in (level 1) gives most of each answer, and MODFLOW's runs (level 2) correct "
+        "it, so the statistics are MODFLOW's own. Estimates share their runs where they can."
+    )
+    return Table.of("MODFLOW runs", note, rows)
 
 
 def _pick(estimate: dict[str, Any], *keys: str) -> dict[str, Any]:

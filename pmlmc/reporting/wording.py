@@ -37,6 +37,11 @@ class Wording:
         }[dimension]
         if is_plan:
             view = "The model is a plan view of a confined aquifer, so k is its transmissivity."
+        if study.modflow:  # its maps are in plan view, but its cells have a thickness
+            dimension, is_plan = 3, False
+            view = (
+                f"ln K is that of the MODFLOW 6 model '{study.modflow.model}', plus a random field."
+            )
         words = "head", "transmissivity" if is_plan else "conductivity", view
         if not units:
             return cls(*words)

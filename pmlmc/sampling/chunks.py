@@ -63,11 +63,11 @@ def is_in_subsample(model: Model, series: Series, sample: int) -> bool:
 def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
     """Yield the sample numbers at which a series' chunks start, without end.
 
-    A chunk takes a few seconds by the cost model, unless the study gives a `chunk_size`. Chunks
-    grow in a very long run, to keep the number of jobs down.
+    A chunk takes a few seconds by the cost model, unless the study or the model gives a size.
+    Chunks grow in a very long run, to keep the number of jobs down.
     """
     yield 0
-    if size := ensemble.chunk_size:
+    if size := ensemble.chunk_size or ensemble.model.chunk_size(series):
         size += -size % REPLICATES if series.stream == "sobol" else 0
         yield from range(size, 2**63, size)
     unit = 2 * first_count(series.stream)

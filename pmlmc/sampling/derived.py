@@ -18,6 +18,7 @@ class DerivedModel(Model):
         self.model = model
         self.first_useful_level, self.techniques = model.first_useful_level, model.techniques
         self.fastest_rate, self.is_black_box = model.fastest_rate, model.is_black_box
+        self.exact_level = model.exact_level
 
     @property
     def first_resolved_level(self) -> int | None:  # type: ignore[override]
@@ -31,6 +32,9 @@ class DerivedModel(Model):
 
     def seconds(self, series: Series) -> float:
         return self.model.seconds(series)
+
+    def chunk_size(self, series: Series) -> int | None:
+        return self.model.chunk_size(series)
 
     def megabytes(self, level: int) -> int:
         return self.model.megabytes(level)

@@ -70,6 +70,10 @@ class Model(ABC):
     # If true, a state is a few scalars, and every sample's values are stored instead of moments.
     keeps_values = False
 
+    # The level whose samples are the truth, if there is one. Each is then a run of a program, and
+    # its state ends with two flags: 1 if the run was retried, and 1 if it still failed.
+    exact_level: int | None = None
+
     # If true, each sample has a weight, and the model is a `weighted.Weighted`.
     is_weighted = False
 
@@ -105,6 +109,10 @@ class Model(ABC):
 
         It must read no clock, so that every machine plans the same run.
         """
+
+    def chunk_size(self, series: Series) -> int | None:
+        """Return how many samples a chunk should have, or None to leave that to `chunks`."""
+        return None
 
     @abstractmethod
     def megabytes(self, level: int) -> int:

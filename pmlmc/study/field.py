@@ -22,6 +22,7 @@ from pmlmc.study.values import (
 )
 
 COVARIANCES = ("exponential", "matern", "gaussian")
+LAYERINGS = "independent", "same", "volume"
 DEFAULT_MODES = 1000
 
 Smoothness = Annotated[float, BeforeValidator(bounded(lambda x: 0.1 <= x <= 30, "from 0.1 to 30"))]
@@ -56,6 +57,7 @@ class FieldSettings(Section):
     mean_error: Annotated[ByZone, AfterValidator(_not_negative)] = 0.0
     modes: Annotated[int | Literal["all"], BeforeValidator(_count_or_all)] | None = None
     variance_kept: Share | None = None
+    layers: Annotated[str, BeforeValidator(one_of(*LAYERINGS))] | None = None
     measurements: Measurements | None = None
     measurement_error: NotNegative = 0.0
 

@@ -45,6 +45,8 @@ class MeasurementSettings(Section):
     log: Annotated[str, BeforeValidator(_logarithm)] | None = None
     no_data: Annotated[tuple[NumberOrText, ...], BeforeValidator(one_or_list)] | None = None
     average: Annotated[str, BeforeValidator(one_of(*AVERAGES))] | None = None
+    layer: str | None = None
+    thickness: NumberOrText | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -19,6 +19,7 @@ class HeadTableSettings(Section):
     y: str | None = None
     z: str | None = None
     depth: str | None = None
+    layer: str | None = None
     surface: NumberOrText | None = None
     head: str | None = None
     depth_to_water: str | None = None

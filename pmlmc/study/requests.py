@@ -10,6 +10,7 @@ from pmlmc.study.values import (
     Complaint,
     Counts,
     Level,
+    NotNegative,
     Number,
     Point,
     Positive,
@@ -102,6 +103,8 @@ class Goal(Section):
 
     quantity: Quantity = "pressure"
     statistic: Statistic = "mean"
+    layer: Annotated[int, BeforeValidator(whole(1, 10**6))] | None = None
+    time: NotNegative | None = None
     norm: Norm = "h1"
     projection: Projection = "h1"
     max_level: Level | None = None
@@ -116,6 +119,13 @@ class Goal(Section):
     def subject(self) -> tuple[str, Any]:
         """Return the kind of quantity and its argument, as in ("outflow", "river")."""
         return _only_entry(self.quantity)
+
+    @property
+    def reading(self) -> tuple[Any, ...]:
+        """Return the subject, with the layer and the time at which a MODFLOW model is read."""
+        return self.subject + (self.layer, self.time) * (
+            self.layer is not None or self.time is not None
+        )
 
     @property
     def measure(self) -> tuple[str, Any]:

@@ -1,6 +1,6 @@
 """A whole study file, checked key by key."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ValidationError, model_validator
 
@@ -10,6 +10,7 @@ from pmlmc.study.field import FieldSettings
 from pmlmc.study.flow import FlowSettings
 from pmlmc.study.mesh import MeshSettings
 from pmlmc.study.model import ModelSettings
+from pmlmc.study.modflow import ModflowSettings
 from pmlmc.study.observations import ObservationSettings
 from pmlmc.study.requests import EstimateSettings, RealisationSettings
 from pmlmc.study.units import Units
@@ -29,6 +30,8 @@ DARCY_KEYS = (
     "crs",
     "observations",
 )
+# The keys that a MODFLOW model replaces, or that need nested meshes.
+MESH_KEYS = "mesh", "flow", "view", "realisations", "comparison", "theory", "complexity"
 
 _WORDING = {
     "missing": "is missing; add it",
@@ -57,6 +60,7 @@ class Settings(Section):
     view: Annotated[str, BeforeValidator(one_of("plan", "section"))] | None = None
     crs: str | None = None
     model: ModelSettings | None = None
+    modflow: ModflowSettings | None = None
     mesh: MeshSettings = MeshSettings()
     field: FieldSettings = FieldSettings()
     flow: FlowSettings = FlowSettings()
@@ -70,19 +74,44 @@ class Settings(Section):
     @model_validator(mode="before")
     @classmethod
     def _check_model(cls, given: Any) -> Any:
-        """Refuse the built-in model's keys in a study that has an own `model`."""
+        """Refuse the built-in model's keys in a study that has an own or a MODFLOW model."""
         if isinstance(given, dict) and given.get("model"):
-            for key in filter(given.get, DARCY_KEYS):
+            for key in filter(given.get, (*DARCY_KEYS, "modflow")):
                 raise Complaint(key, "does not apply to an own `model`; leave it out")
+        if isinstance(given, dict) and given.get("modflow"):
+            for key in filter(given.get, MESH_KEYS):
+                raise Complaint(key, "does not apply to a MODFLOW model; leave it out")
         return given
+
+    @model_validator(mode="after")
+    def _check_modflow_keys(self) -> Self:
+        """Refuse the keys of a MODFLOW model in a study that has none."""
+        heads = self.observations and self.observations.heads
+        blocks = {"field": self.field, "field.measurements": self.field.measurements}
+        named = (
+            blocks
+            | {"observations.heads": heads}
+            | {".".join(k): g for k, g in self.goals().items()}
+        )
+        for name, block in {} if self.modflow else named.items():
+            for key in "layers", "layer", "thickness", "time":
+                if getattr(block, key, None) is not None:
+                    raise Complaint(
+                        f"{name}.{key}", "applies to a `modflow` model only; leave it out"
+                    )
+        return self
+
+    @property
+    def unused_keys(self) -> tuple[str, ...]:
+        """Return the top-level keys that do not apply to the study's kind of model."""
+        return DARCY_KEYS if self.model else MESH_KEYS if self.modflow else ()
 
     def resolved(self, **parts: Any) -> str:
         """Return the settings as JSON with all defaults filled in, which is a valid study.
 
         `parts` go to pydantic's `model_dump_json`, to choose what is included.
         """
-        unused = set(DARCY_KEYS) if self.model else None
-        return self.model_dump_json(exclude=unused, exclude_none=True, **parts)
+        return self.model_dump_json(exclude=set(self.unused_keys), exclude_none=True, **parts)
 
     def fellow_quantiles(self, goal: EstimateSettings) -> list[EstimateSettings]:
         """Return the group of quantiles that share this one's samples, itself included.
@@ -125,6 +154,6 @@ def parse_settings(document: Document) -> Settings:
         cause = error.get("ctx", {}).get("error")
         keys = tuple(key for key in error["loc"] if key != "[key]")
         if isinstance(cause, Complaint):
-            keys += (cause.key,)
+            keys += tuple(cause.key.split(".")) if not keys else (cause.key,)
         message = str(cause) if cause else _WORDING.get(error["type"], error["msg"])
         raise document.error(keys, message) from None

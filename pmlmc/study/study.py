@@ -8,8 +8,9 @@ from pmlmc import limits
 from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.study.domain import Domain
 from pmlmc.study.model import OwnFacts
+from pmlmc.study.modflow import ModflowFacts
 from pmlmc.study.requests import Goal
-from pmlmc.study.settings import DARCY_KEYS, Settings
+from pmlmc.study.settings import Settings
 
 DEFAULT_MAX_LEVEL = 7
 DEFAULT_MAX_CELLS = 1_000_000
@@ -30,6 +31,7 @@ class Study(BaseModel):
     domain: Domain = Domain(extent=(), cells=0, nodes=0, digest="")  # an own model has none
     footprint: dict[str, Any] | None = None  # with `modes: all`, the field's MeshBox as JSON
     own: OwnFacts | None = None
+    modflow: ModflowFacts | None = None
     measurements: tuple[Measurement, ...] = ()
     heads: tuple[MeasuredHead, ...] = ()
     notices: tuple[str, ...] = ()
@@ -38,8 +40,8 @@ class Study(BaseModel):
 
     @field_serializer("settings", mode="wrap")
     def _without_unused_keys(self, settings: Settings, as_usual: Any) -> Any:
-        """Leave the built-in model's keys out of the JSON of a study with an own model."""
-        unused = DARCY_KEYS if settings.model else ()
+        """Leave the keys that do not apply to the study's model out of its JSON."""
+        unused = settings.unused_keys
         return {key: value for key, value in as_usual(settings).items() if key not in unused}
 
     @property
@@ -51,6 +53,8 @@ class Study(BaseModel):
         """Return the finest level that a run to a tolerance may add."""
         if goal.max_level:
             return goal.max_level
+        if self.modflow:
+            return 2
         if self.own:
             return min(DEFAULT_MAX_LEVEL, self.own.levels)
         levels = range(1, DEFAULT_MAX_LEVEL + 1)

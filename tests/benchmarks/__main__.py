@@ -14,13 +14,15 @@ GROUPS = {
         "methods",
         "auto",
         "heads",
+        "modflow",
+        "modflow_memory",
         "corrections",
         "workflow",
     ],
     "truth": [
         *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),
         *("elements", "own_models", "open_problems", "fitting", "worst_node", "auto_validation"),
-        *("heads_validation", "heads_calibration"),
+        *("heads_validation", "heads_calibration", "modflow_validation"),
     ],
 }
 

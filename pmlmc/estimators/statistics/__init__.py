@@ -7,6 +7,7 @@ probability at every node.
 
 import math
 
+from pmlmc.estimators.exact_level import count_runs, substitution_bias
 from pmlmc.estimators.methods import Counts, Request
 from pmlmc.estimators.statistics.probability_map import ProbabilityMapTerms
 from pmlmc.estimators.statistics.scalar import ENOUGH_EVENTS, ScalarMeanTerms, StatisticTerms
@@ -18,12 +19,17 @@ from pmlmc.sampling.source import Source
 
 def terms_of(source: Source, quantity: Quantity, request: Request, counts: Counts) -> Terms:
     """Return the `Terms` for these counts, of the subclass that suits the statistic."""
+    drawn = source
     kind: type[Terms] = ProbabilityMapTerms if request.statistic else Terms
     if source.ensemble.model.keeps_values:
         kind = StatisticTerms if request.statistic else ScalarMeanTerms
     elif source.ensemble.model.is_weighted:
         source = LinearisedSource(source, request, counts)
-    return kind(source, quantity, request, counts)
+    terms = kind(source, quantity, request, counts)
+    if drawn.ensemble.model.exact_level:
+        terms.failed_runs = (runs := count_runs(drawn, terms)).failed
+        terms.substitution_bias = substitution_bias(drawn, terms, runs)
+    return terms
 
 
 def least_base_count(request: Request) -> int:

@@ -28,7 +28,7 @@ _WORKER = (
 )
 # The guard's input closes when this process ends, even by SIGKILL. It then kills its process group:
 # the worker, which may be stuck in C code, and any programs that the model has started.
-_GUARD = "/bin/sh", "-c", "read _; kill -s KILL 0"
+GUARD = "/bin/sh", "-c", "read _; kill -s KILL 0"
 
 
 def default_time_limit(cost: float) -> float:
@@ -82,7 +82,7 @@ class _Worker:
         self._folder, self._owner = folder, os.getpid()
         self._stacks = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the worker)
         self._connection, theirs = Pipe()
-        guard = subprocess.Popen(_GUARD, stdin=subprocess.PIPE, process_group=0)
+        guard = subprocess.Popen(GUARD, stdin=subprocess.PIPE, process_group=0)
         shared = theirs.fileno(), self._stacks.fileno()
         package = Path(__file__).parents[3]
         with theirs:

@@ -32,6 +32,8 @@ class TableKeys:
     log: str | None = None
     no_data: tuple[float | str, ...] | None = None
     average: str | None = None
+    layer: str | None = None  # this and the next apply to a MODFLOW model only
+    thickness: float | str | None = None
 
     @property
     def headings(self) -> dict[str, str]:

@@ -101,6 +101,8 @@ def paint(
     look: dict[str, Any] = {"cmap": colormaps[layer.colours], "norm": Normalize(low, high)}
     painted: Any
     if layer.on_cells:
+        if layer.steps:
+            look["norm"] = BoundaryNorm(layer.steps, look["cmap"].N)
         painted = axes.tripcolor(triangles, facecolors=values, rasterized=True, **look)
     elif high - low <= 1e-12 * abs(high) and not layer.steps:
         painted = axes.tripcolor(triangles, 0 * values + high, cmap=layer.colours, rasterized=True)

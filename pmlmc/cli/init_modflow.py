@@ -1,0 +1,128 @@
+"""The study that `pmlmc init --modflow` writes, with questions that suit the model."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from pmlmc.errors import PmlmcError
+from pmlmc.loading.load import read_study
+from pmlmc.loading.modflow import ModflowProblem
+from pmlmc.loading.modflow_study import read_outline
+from pmlmc.models.modflow.process import find_executable
+from pmlmc.models.modflow.results import NO_HEAD
+from pmlmc.models.modflow.simulation import Simulation
+from pmlmc.readers.table.keys import one_line
+from pmlmc.sampling.series import Series
+from pmlmc.sampling.streams import normals_of
+
+_PILOT_SAMPLES = 16
+_PRECISION = 0.05  # the tolerances, as a share of each quantity's standard deviation
+
+_OPENING = """\
+# A pmlmc study of a MODFLOW 6 model. `pmlmc check FILE` says what it will cost, and
+# `pmlmc run FILE` runs it. Paths are relative to this file. The model's folder is only read.
+format: 1
+description: Heads and flows of a MODFLOW 6 model whose conductivity is uncertain.
+seed: 1
+modflow: {modflow}
+{units}
+# crs: EPSG:32639 # to get the maps as GeoTIFF too
+
+# ln K is the model's own plus this field. THESE VALUES ARE GUESSES: replace them with your site's.
+field:
+  norm: 2 # alike in every direction
+  variance: 0.25 # K is within a factor of 2.7 of the model's, 19 times in 20
+  correlation_length: {length:g}
+  modes: all
+  layers: independent # or same; or volume, for one field in 3D
+  # measurements: boreholes.csv # x, y, layer and K; `pmlmc fit` estimates the values above
+"""
+
+_ESTIMATES = """
+# A tolerance is a root mean square error. `time` picks a time, and is the end by default.
+estimates:
+  heads: {{method: auto, quantity: head, layer: {layer}, tolerance: {of_map:.1g}}}
+  head: {{method: auto, quantity: {{head_at: {point}}}, layer: {layer}, tolerance: {of_point:.1g}}}
+  low-head:
+    method: auto
+    quantity: {{head_at: {point}}}
+    layer: {layer}
+    statistic: {{quantile: 0.05}} # or a chance, as in {{below: 20}}
+    tolerance: {of_quantile:.1g}
+"""
+
+_FLOW = "  flow: {{method: auto, quantity: {{outflow: {name}}}, tolerance: {tolerance:.1g}}}\n"
+
+
+def modflow_study(folder: Path, model: str | None, target: Path) -> str:
+    """Return the text of a study of this simulation, to be saved as `target`.
+
+    The model is run once, so one that fails is refused here.
+    """
+    simulation = Simulation(folder.absolute(), model)
+    if not model and len(simulation.flow_models) > 1:
+        names = ", ".join(entry.name for entry in simulation.flow_models)
+        raise PmlmcError(f"{folder} has the flow models {names}; choose one with --model NAME")
+    grid, _, units = read_outline(simulation, find_executable(None, Path()))
+
+    def opening(path: str) -> str:
+        stated = f"units: {{length: {units.length}, time: {units.time}}}" if units else ""
+        return _OPENING.format(
+            modflow=one_line({"simulation": path} | ({"model": model} if model else {})),
+            units=stated or "# units: {length: m, time: d} # they label the results",
+            length=float(f"{np.ptp(grid.vertices, axis=0).max() / 10:.1g}"),
+        )
+
+    with tempfile.TemporaryDirectory() as scratch:
+        (trial := Path(scratch, target.name)).write_text(opening(str(simulation.folder)), "utf-8")
+        estimates = _estimates(ModflowProblem(read_study(trial)))
+    path = os.path.relpath(simulation.folder.resolve(), target.parent.resolve())
+    return opening(str(simulation.folder) if folder.is_absolute() else path) + estimates
+
+
+def _estimates(problem: ModflowProblem) -> str:
+    """Return estimates of a map, of the least certain head in it, and of the least certain flow."""
+    prepared = problem.prepared()
+    grid, accounts, base = prepared.grid, prepared.accounts, prepared.base
+    is_wet = (abs(base.heads[-1]) < NO_HEAD) & (base.heads[-1] > grid.bottoms)
+    heads, outflows = _deviations(problem, is_wet)
+    layer = int(np.bincount(grid.layers, is_wet | ~base.is_convertible).argmax())
+    cells = np.flatnonzero((grid.layers == layer) & (is_wet | ~base.is_convertible))
+    cell = cells[np.argsort(heads[cells])[len(cells) * 3 // 4]]  # uncertain, but no freak
+    typical = np.sqrt(np.mean(heads[cells] ** 2)) or 1.0
+    text = _ESTIMATES.format(
+        layer=layer,
+        point=[float(f"{x:.9g}") for x in grid.centres[grid.columns[cell]]],
+        of_map=_PRECISION * typical,
+        of_point=_PRECISION * (heads[cell] or typical),
+        of_quantile=2 * _PRECISION * (heads[cell] or typical),
+    )
+    if not problem.model.has_stand_in:  # a quantile would take MODFLOW alone hundreds of runs
+        return text.partition("  low-head")[0]
+    if outflows.max() <= 1e-6 * abs(base.outflows).max():
+        return text
+    name = one_line(str(accounts.packages[outflows.argmax()]))
+    return text + _FLOW.format(name=name, tolerance=_PRECISION * outflows.max())
+
+
+def _deviations(problem: ModflowProblem, is_wet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return rough standard deviations of each cell's head and of each package's outflow.
+
+    Without a stand-in they are guessed from the base run, so that few MODFLOW runs are needed.
+    """
+    from pmlmc.models.modflow.conductivity import ConductivitySampler  # these load kernels
+    from pmlmc.models.modflow.stand_in.solver import StandIn
+
+    study, prepared = problem.study, problem.prepared()
+    by_package = prepared.accounts.by_package()
+    if not problem.model.has_stand_in:
+        span = np.ptp(prepared.base.heads[-1][is_wet])
+        return is_wet * span / 5, 0 * by_package @ prepared.base.outflows[-1]
+    normals = np.zeros((_PILOT_SAMPLES, problem.model.inputs(1)))
+    normals_of(0, Series("random", 1), 1).fill(normals, 0)
+    heads, outflows = StandIn(study, prepared)(ConductivitySampler(study, prepared)(normals))[-1]
+    return np.where(is_wet[:, None], heads, 0).std(axis=(0, 2)), (by_package @ outflows).std(
+        axis=(0, 2)
+    )

@@ -1,0 +1,103 @@
+"""A factor F of the covariance matrix of scattered points, so that F z is a sample of the field."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.field.covariance import Covariance
+
+NEIGHBOURS = 30
+_MOST_EXACT = 1200  # points
+_LEADING = 1024  # points that are drawn together, where there are more than that
+_JITTER = 1e-8  # keeps a smooth covariance's matrices positive definite
+_ROWS_AT_ONCE = 2000
+
+
+class VecchiaFactor(NamedTuple):
+    """This factor takes standard normals z to field values x, both in the order of drawing.
+
+    The first n values are `leading @ z[:n]`. Value n + i is deviations[i] z[n + i] plus the sum of
+    weights[i] * x[neighbours[i]].
+    """
+
+    rank: Ints  # of each point in the order of drawing
+    leading: Floats  # (n, n), with the columns of the largest eigenvalues first
+    neighbours: NDArray[np.int32]  # (later points, NEIGHBOURS)
+    weights: Floats
+    deviations: Floats
+
+
+def leading_count(points: int) -> int:
+    """Return how many of so many points are drawn together."""
+    return points if points <= _MOST_EXACT else _LEADING
+
+
+def factorise(covariance: Covariance, points: Floats) -> VecchiaFactor:
+    """Return the factor for distinct points, given as an array (points, axes)."""
+    scaled = covariance.scaled(points - points.mean(axis=0))
+    generations = _coarse_to_fine(scaled)
+    order, count = np.concatenate(generations), leading_count(len(points))
+    scaled = scaled[order]
+    values, vectors = np.linalg.eigh(_matrices(covariance, scaled[:count]))
+    leading = (vectors * np.sqrt(values.clip(0)))[:, ::-1].copy()
+
+    neighbours = np.zeros((len(points), NEIGHBOURS), np.int32)
+    weights, deviations = np.zeros(neighbours.shape), np.zeros(len(points))
+    ends = np.cumsum([len(each) for each in generations])
+    for start, stop in pairwise([count, *ends[ends > count]]):
+        neighbours[start:stop] = _nearest_earlier(scaled[:stop], start)
+    for start in range(count, len(points), _ROWS_AT_ONCE):
+        rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(points)))
+        matrices = _matrices(covariance, scaled[np.column_stack([neighbours[rows], rows])])
+        among, towards = matrices[:, :-1, :-1], matrices[:, :-1, -1:]
+        weights[rows] = np.linalg.solve(among + _JITTER * np.eye(NEIGHBOURS), towards)[..., 0]
+        deviations[rows] = np.sqrt((1 - (weights[rows] * towards[..., 0]).sum(axis=1)).clip(0))
+    return VecchiaFactor(
+        np.argsort(order), leading, neighbours[count:], weights[count:], deviations[count:]
+    )
+
+
+def _matrices(covariance: Covariance, scaled: Floats) -> Floats:
+    """Return the covariance matrix of each set of points (..., points, axes), given in lengths."""
+    lags = [abs(x[..., :, None] - x[..., None, :]) for x in np.moveaxis(scaled, -1, 0)]
+    return covariance.at_distance(np.linalg.norm(lags, covariance.norm, axis=0))
+
+
+def _coarse_to_fine(points: Floats) -> list[Ints]:
+    """Return the points' indices in generations, each of which fills the gaps in those before.
+
+    A generation puts a point in each box of a grid that has none yet. Then the boxes are halved.
+    """
+    is_taken, generations = np.zeros(len(points), bool), []
+    places = (points - points.min(axis=0)) / (1.001 * np.ptp(points, axis=0).max() or 1)
+    for halvings in range(20):
+        boxes, within = np.divmod(places * 2**halvings, 1)
+        keys = np.ravel_multi_index(tuple(boxes.astype(int).T), [2**halvings] * points.shape[1])
+        order = np.lexsort([abs(within - 0.5).sum(axis=1).round(9), ~is_taken, keys])
+        firsts = order[np.unique(keys[order], return_index=True)[1]]
+        generations.append(firsts[~is_taken[firsts]])
+        is_taken[firsts] = True
+        if is_taken.all():
+            break
+    # Row by row, each point would be extrapolated from one side, and errors would grow.
+    shuffled = np.random.Generator(np.random.SFC64(0)).permutation
+    return [shuffled(each) for each in (*generations, np.flatnonzero(~is_taken)) if len(each)]
+
+
+def _nearest_earlier(points: Floats, start: int) -> Ints:
+    """Return, for each point from `start` on, the NEIGHBOURS nearest among those before it."""
+    from scipy.spatial import KDTree
+
+    tree, nearest = KDTree(points), np.zeros((len(points), NEIGHBOURS), int)
+    for first in range(start, len(points), _ROWS_AT_ONCE):
+        rows, wanted = np.arange(first, min(first + _ROWS_AT_ONCE, len(points))), 3 * NEIGHBOURS
+        while len(rows):
+            found = tree.query(points[rows], min(wanted, len(points)))[1]
+            is_later = found >= rows[:, None]
+            earlier_first = np.argsort(is_later, axis=1, kind="stable")[:, :NEIGHBOURS]
+            nearest[rows] = np.take_along_axis(found, earlier_first, axis=1)
+            rows, wanted = rows[(~is_later).sum(axis=1) < NEIGHBOURS], 2 * wanted
+    return nearest[start:]

@@ -1,0 +1,236 @@
+"""The `Problem` of a study with a MODFLOW 6 model."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.estimators.estimate import Estimate
+from pmlmc.estimators.exact_level import Runs, count_runs
+from pmlmc.estimators.statistics import terms_of
+from pmlmc.estimators.terms import Terms
+from pmlmc.loading.field import covariance_of
+from pmlmc.loading.observations import misfit_warnings
+from pmlmc.loading.problem import Problem, Recording
+from pmlmc.loading.water_budget import FlowEstimate, budget_rows, sampled_flow
+from pmlmc.models.modflow.model import LayerMap, Modflow
+from pmlmc.models.modflow.observed import ModflowPosterior, ObservedModflow
+from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel
+from pmlmc.models.modflow.readings import Reading
+from pmlmc.models.modflow.timing import step_at
+from pmlmc.models.posterior.predictor import Data
+from pmlmc.sampling.model import Ensemble, Model
+from pmlmc.sampling.quantity import Entry, Quantity
+from pmlmc.sampling.source import Source
+from pmlmc.study.requests import EstimateSettings, Goal
+from pmlmc.study.study import Study
+from pmlmc.study.values import one_or_list
+
+_SCALARS, _MAPS = "scalars", "maps"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModflowEstimate(FlowEstimate):
+    """This is an estimate of a MODFLOW model. A map's arrays have a value for each of `cells`.
+
+    Those are the outlines of the layer's active cells, as rows of indices into `points`.
+    """
+
+    modflow_runs: int
+    retried_runs: int
+    failed_runs: int
+    failure_bias: float
+    time: float
+    layer: int | None
+    dry_probability: float | Floats | None
+    nodes: Ints | None = None
+
+    def point_data(self) -> dict[str, Floats]:
+        own = {name: getattr(self, name) for name in ("dry_probability", "nodes")}
+        return super().point_data() | own if self.norm else {}
+
+    def as_dict(self) -> dict[str, Any]:
+        content = super().as_dict()
+        del content["nodes"]
+        return content | (
+            {"dry_probability": np.asarray(self.dry_probability).max()} if self.norm else {}
+        )
+
+
+class ModflowProblem(Problem):
+    """A study's scalars share one recording, and its maps another, so as to share MODFLOW's runs.
+
+    The workflow replaces `read_arrays` with a function that reads the cache, and sets `failures`.
+    """
+
+    model: Modflow
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        assert study.modflow
+        self._facts = study.modflow
+        self.read_arrays: Callable[[], Callable[[str], Any]] = lambda: (
+            dict(self.prepare()).__getitem__
+        )
+        self.failures: Path | None = None
+        self.prepared = cache(lambda: PreparedModel(study, self.read_arrays()))
+        self._observed_readings = list(self._readings_of_observations())
+        self.model = self._new_model(_MAPS)
+        if given := study.settings.observations:
+            pairs = [(each.head, each.error) for each in study.heads]
+            pairs += [(each.value, each.error) for each in given.outflows.values()]
+            measured, errors = np.array(pairs).T
+            data = Data(measured, errors, np.arange(len(study.heads)))
+            self.observed = ObservedModflow(self.model, self._observed_readings, data)
+
+    def prepare(self) -> NamedArrays:
+        """Read the model and make its base run, and yield the arrays that samples need."""
+        from pmlmc.models.modflow.preparation import prepare  # planning does without Numba
+
+        readings = self._readings(_SCALARS)
+        return prepare(self.study, covariance_of(self.study), readings)
+
+    def reading(self, goal: Goal) -> Reading:
+        """Return what a sample must record for a goal."""
+        (kind, where), step = goal.subject, step_at(self._facts.periods, goal.time)[:2]
+        if kind == "outflow":
+            return Reading(step, kind, tuple(sorted(name.lower() for name in one_or_list(where))))
+        event = goal.measure if self.is_field(goal) and goal.statistic != "mean" else ()
+        return Reading(step, kind, tuple(where or ()), goal.layer or 1, event)
+
+    def scalars(self) -> list[Entry]:
+        return []
+
+    def is_field(self, goal: Goal) -> bool:
+        return goal.quantity == "pressure"
+
+    def recording(self, goal: Goal) -> Recording:
+        kind = _MAPS if self.is_field(goal) else _SCALARS
+        return kind, *self._readings(kind)
+
+    def of_the_state(self, goal: Goal) -> Quantity:
+        return self._part(goal, "value")
+
+    def quantity(self, goal: Goal) -> Quantity:
+        return self._part(goal, "event" if self.reading(goal).event else "value")
+
+    def ensemble(self, recording: Recording = ()) -> Ensemble:
+        prior = self.prior_ensemble(recording)
+        if not self.observed:
+            return prior
+        return replace(
+            prior, model=ModflowPosterior(prior.model, self.observed, lambda: self.optima)
+        )
+
+    def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
+        if goal.method == "auto" and not self.model.has_stand_in:
+            yield "The model is too large for a stand-in, so `auto` uses MODFLOW alone."
+        if self.observed:
+            yield from misfit_warnings(self.study, self.optima)
+
+    def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
+        """Return the estimate with its counts of runs, its dry cells and its water budget."""
+        reading, runs, model = self.reading(goal), count_runs(source, terms), self._model_for(goal)
+        accounts, grid, flows = self.prepared().accounts, self.prepared().grid, []
+        for number, name in enumerate(accounts.packages.tolist()):
+            outflow = Entry(model, name, model.recorder.budget_entry(reading, number))
+            flows.append((name, str(accounts.kinds[number]), sampled_flow(source, terms, outflow)))
+        values: dict[str, Any] = vars(estimate) | {"dry_probability": None}
+        values["warnings"] = [*estimate.warnings, *self._about_runs(runs, terms)]
+        if reading.kind != "outflow":
+            of_mean = replace(terms.request, statistic=None, group=())
+            dry = terms_of(source, self._part(goal, "dry"), of_mean, terms.counts)
+            chances = dry.mean(dry.added, dry.finest).round(12).clip(0, 1)
+            values["dry_probability"] = chances if self.is_field(goal) else float(chances[0])
+            values["warnings"] += self._about_dry_cells(chances, self.is_field(goal))
+        if self.is_field(goal):
+            cells = model.recorder.chosen[reading]
+            values["points"] = np.pad(grid.vertices, [(0, 0), (0, 1)])
+            values["cells"] = grid.outlines[grid.columns[cells]]
+            values["nodes"] = grid.nodes[cells] + 1
+        if estimate.techniques is not None:
+            others = [each for each in estimate.techniques if each != "finer first level"]
+            values["techniques"] = ["stand-in" if terms.added[1:] else "MODFLOW alone", *others]
+        return ModflowEstimate(
+            **values,
+            water_budget=budget_rows(flows),
+            modflow_runs=runs.total,
+            retried_runs=runs.retried,
+            failed_runs=runs.failed,
+            failure_bias=terms.failure_bias,
+            time=step_at(self._facts.periods, goal.time).end,
+            layer=reading.layer or None,
+        )
+
+    def _about_runs(self, runs: Runs, terms: Terms) -> Iterator[str]:
+        """Yield warnings about a stand-in that was given up, and about failed runs."""
+        if terms.method.is_adaptive and self.model.has_stand_in and not terms.added[1:]:
+            yield "The stand-in follows this quantity too poorly, so `auto` used MODFLOW alone."
+        if runs.failed:
+            kept = f"are in {self.failures}" if self.failures else "are kept by `pmlmc run`"
+            substitute = "stand-in" if self.model.has_stand_in else "base run"
+            yield (
+                f"MODFLOW failed on {runs.failed:,} of {runs.total:,} fields, even with retries. "
+                f"They count with the {substitute}'s values, and the error includes "
+                f"{terms.failure_bias:.2g} for that. Their listing files {kept}."
+            )
+
+    def _about_dry_cells(self, chances: Floats, is_map: bool) -> Iterator[str]:
+        """Yield a warning that says how often cells are dry, and what head they then count with."""
+        which = f"The cell is dry with a chance of {100 * chances[0]:.3g}%"
+        if is_map:
+            which = f"Of the {len(chances):,} cells, {np.count_nonzero(chances):,} can be dry"
+        counts = "its bottom as its head"
+        if self.prepared().base.is_newton:
+            counts = "MODFLOW's head, which lies below its bottom"
+        if chances.any():
+            yield f"{which}. A dry cell counts with {counts}."
+
+    def _part(self, goal: Goal, part: str) -> Quantity:
+        """Return the "value", "dry" or "event" of a goal's reading, as a quantity."""
+        reading, model = self.reading(goal), self._model_for(goal)
+        if self.is_field(goal):
+            return LayerMap(model, self._label(goal), goal.norm, reading, part)
+        return Entry(model, self._label(goal), model.recorder.place(reading, part).start)
+
+    def _label(self, goal: Goal) -> str:
+        """Return the name of a goal's quantity, with its layer and its time where those matter."""
+        facts, reading, label = self._facts, self.reading(goal), "pressure"
+        if reading.kind == "outflow":
+            label = f"outflow through {' and '.join(reading.where)}"
+        elif reading.where:
+            label += f" at [{', '.join(f'{x:.10g}' for x in reading.where)}]"
+        if reading.layer and facts.layers > 1:
+            label += f" in layer {reading.layer}"
+        if len(facts.periods) > 1 or not facts.periods[0].is_steady:
+            label += f" at time {step_at(facts.periods, goal.time).end:.10g}"
+        return label
+
+    def _readings_of_observations(self) -> Iterator[Reading]:
+        step, given = step_at(self._facts.periods, None)[:2], self.study.settings.observations
+        for head, layer in zip(self.study.heads, self._facts.head_layers, strict=True):
+            yield Reading(step, "pressure_at", head.at[:2], layer)
+        for name in given.outflows if given else ():
+            yield Reading(step, "outflow", (name.lower(),))
+
+    def _readings(self, kind: str) -> list[Reading]:
+        """Return the readings of the study's scalars or maps, and those of its observations."""
+        goals = self.study.settings.goals().values()
+        own = {self.reading(goal) for goal in goals if self.is_field(goal) == (kind == _MAPS)}
+        return sorted(own | set(self._observed_readings))
+
+    def _new_model(self, kind: str) -> Modflow:
+        readings, failures = self._readings(kind), lambda: self.failures
+        return Modflow(self.study, self.prepared, failures, readings, kind == _SCALARS)
+
+    def _model_of(self, recording: Recording) -> Model:
+        return self._new_model(_SCALARS) if _SCALARS in recording[:1] else self.model
+
+    def _model_for(self, goal: Goal) -> Modflow:
+        model = self._models(self.recording(goal))
+        assert isinstance(model, Modflow)
+        return model

@@ -1,0 +1,254 @@
+"""Reading a study that has a MODFLOW 6 model, and checking its requests against that model."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmlmc.errors import PmlmcError, suggest
+from pmlmc.loading.modflow_tables import read_boreholes_in_cells, read_heads_in_cells
+from pmlmc.loading.observations import check_count_and_methods
+from pmlmc.loading.site import describe_location
+from pmlmc.models.modflow.accounts import kind_meant_by
+from pmlmc.models.modflow.costs import has_stand_in
+from pmlmc.models.modflow.grid import Grid, read_grid
+from pmlmc.models.modflow.packages import load_model, read_periods, require_flopy
+from pmlmc.models.modflow.prepared import asked_steps
+from pmlmc.models.modflow.process import Scratch, find_executable, version_of
+from pmlmc.models.modflow.readings import cells_read
+from pmlmc.models.modflow.simulation import Simulation
+from pmlmc.models.modflow.timing import intervals, step_at
+from pmlmc.readers.text import beside
+from pmlmc.study.document import Document, KeyPath
+from pmlmc.study.domain import Domain
+from pmlmc.study.modflow import ModflowFacts, Period
+from pmlmc.study.requests import PROJECTED_METHODS, EstimateSettings
+from pmlmc.study.settings import Settings, parse_settings
+from pmlmc.study.study import Study
+from pmlmc.study.units import Units
+from pmlmc.study.values import one_or_list
+
+_DEFAULT_LENGTH = 0.1  # of the longest side
+_LENGTHS = {"feet": "ft", "meters": "m", "centimeters": "cm"}
+_TIMES = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "years": "yr"}
+
+
+def read_modflow_study(document: Document) -> Study:
+    """Check a study that has a `modflow` block against the model's files, without running it."""
+    _fill_in(document.data)
+    settings, folder = parse_settings(document), document.path.parent.absolute()
+    given = settings.modflow
+    assert given
+    with document.blame("modflow"):
+        simulation = Simulation(beside(folder, given.simulation), given.model)
+        executable = find_executable(given.executable, folder)
+        version = version_of(executable)
+        grid, periods, units = read_outline(simulation, executable)
+    extent = np.ptp(grid.vertices[np.unique(grid.outlines[grid.columns])], axis=0)
+    if settings.field.layers == "volume":
+        extent = np.append(extent, grid.tops.max() - grid.bottoms.min())
+    settings = _with_defaults(document, settings, extent.tolist(), units)
+    with document.blame("field", "measurements"):
+        measurements, borehole_cells, notices = read_boreholes_in_cells(folder, settings, grid)
+    with document.blame("observations", "heads"):
+        heads, head_layers, on_heads = read_heads_in_cells(folder, settings, grid)
+    notices += on_heads
+    if settings.crs:
+        with document.blame("crs"):
+            notices.append(describe_location(settings.crs, settings.units, grid.vertices))
+    facts = ModflowFacts(
+        digest=simulation.digest(),
+        version=version,
+        model=simulation.model.name,
+        periods=periods,
+        cells=len(grid.nodes),
+        columns=len(np.unique(grid.centres[grid.columns], axis=0)),
+        points=len(np.unique(grid.points()[:, : len(extent)], axis=0)),
+        layers=len(np.unique(grid.layers)),
+        borehole_cells=tuple(borehole_cells),
+        head_layers=tuple(head_layers),
+    )
+    for name, goal in settings.estimates.items():
+        _check_method(document, ("estimates", name), goal)
+        notices += _check_quantity(document, ("estimates", name), goal, simulation, grid, periods)
+    study = Study(
+        name=document.path.stem,
+        folder=str(folder),
+        settings=settings,
+        domain=Domain(extent=extent.tolist(), cells=facts.cells, nodes=facts.cells, digest=""),
+        modflow=facts,
+        measurements=tuple(measurements),
+        heads=tuple(heads),
+        notices=tuple(dict.fromkeys(notices)),
+        is_site=True,
+        is_plan_view=True,
+    )
+    _check_stand_in(document, study)
+    return study
+
+
+def read_outline(
+    simulation: Simulation, executable: str
+) -> tuple[Grid, tuple[Period, ...], Units | None]:
+    """Return the flow model's grid, its stress periods, and the units that it states, if any."""
+    require_flopy()
+    npf = [simulation.text(entry) for entry in simulation.packages if entry.kind == "npf"]
+    if any(re.search(r"\btvk6\b", text) for text in npf):
+        raise PmlmcError(
+            "the model's K changes with time (TVK), and pmlmc cannot vary those values; remove "
+            "TVK6 from the NPF file"
+        )
+    with Scratch(executable, simulation.files.items()) as scratch:
+        try:
+            model = load_model(simulation, scratch.folder, ())
+            grid, periods = (
+                read_grid(dis := model.get_package("dis")),
+                read_periods(simulation, model),
+            )
+        except Exception as error:  # FloPy fails in many ways on a broken file
+            if failure := scratch.run(None).failure:
+                raise PmlmcError(simulation.refusal(failure)) from None
+            if isinstance(error, PmlmcError):
+                raise
+            raise PmlmcError(f"FloPy cannot read the model's grid or periods ({error})") from None
+    length = _LENGTHS.get(str(dis.length_units.get_data()).lower())
+    time = _TIMES.get(str(model.simulation.tdis.time_units.get_data()).lower())
+    return grid, periods, Units(length=length, time=time) if length and time else None
+
+
+def _fill_in(data: dict[str, Any]) -> None:
+    """Fill in the defaults that differ from the built-in model's, before the keys are parsed."""
+    if isinstance(field := data.setdefault("field", {}) or {}, dict):
+        data["field"] = field | {
+            "modes": field.get("modes") or (None if field.get("variance_kept") else "all"),
+            "layers": field.get("layers") or "independent",
+        }
+    goals = data["estimates"].values() if isinstance(data.get("estimates"), dict) else ()
+    for goal in (each for each in goals if isinstance(each, dict)):
+        goal["norm"] = goal.get("norm") or "l2"
+        if str(goal.get("method")).strip().lower() == "mc" and goal.get("samples"):
+            goal["level"] = goal.get("level") or 2
+
+
+def _with_defaults(
+    document: Document, settings: Settings, extent: list[float], units: Units | None
+) -> Settings:
+    """Check the keys under `field` and `units`, and fill in what the model's files imply."""
+    field = settings.field
+    if not field.is_whole:
+        key = "modes" if field.modes else "variance_kept"
+        raise document.error(
+            ("field", key), "a MODFLOW model takes the whole field; give modes: all"
+        )
+    for key in "mean", "mean_error":
+        if isinstance(getattr(field, key), dict):
+            raise document.error(("field", key), "a MODFLOW model has no zones; give one number")
+    lengths = field.correlation_length or (_DEFAULT_LENGTH * max(extent),)
+    if len(lengths) not in (1, len(extent)):
+        advice = "give one, or one for each axis: x and y, and z only with `layers: volume`"
+        raise document.error(("field", "correlation_length"), advice)
+    if len(extent) == 3 and (field.norm or 0) > 2:
+        raise document.error(("field", "norm"), "above 2 gives no covariance in 3D; use 1 to 2")
+    if settings.units and settings.units.coordinates:
+        advice = "a MODFLOW model has one unit of length; leave this out"
+        raise document.error(("units", "coordinates"), advice)
+    field = field.model_copy(update={"correlation_length": lengths})
+    return settings.model_copy(update={"field": field, "units": settings.units or units})
+
+
+def _check_method(document: Document, keys: KeyPath, goal: EstimateSettings) -> None:
+    """Refuse a method or a level that the stand-in and MODFLOW do not offer."""
+    if goal.method in PROJECTED_METHODS:
+        advice = f"{goal.method} needs nested meshes, and a MODFLOW model has one; use auto"
+        raise document.error((*keys, "method"), advice)
+    if goal.max_level not in (None, 2):
+        raise document.error((*keys, "max_level"), "MODFLOW is always level 2; leave it out")
+    if goal.method == "mc" and goal.level not in (None, 2):
+        raise document.error((*keys, "level"), "mc always runs MODFLOW itself; leave it out")
+    if goal.method == "mlmc" and goal.given_levels not in (0, 2):
+        advice = "give two counts: the stand-in's samples and MODFLOW's runs, as in [10000, 30]"
+        raise document.error((*keys, "samples"), advice)
+
+
+def _check_quantity(
+    document: Document,
+    keys: KeyPath,
+    goal: EstimateSettings,
+    simulation: Simulation,
+    grid: Grid,
+    periods: tuple[Period, ...],
+) -> list[str]:
+    """Refuse a quantity, place or time that the model does not have, and return any notices."""
+    (kind, where), notices = goal.subject, []
+    with document.blame(*keys, "quantity"):
+        if kind == "outflow":
+            for name in one_or_list(where):
+                notices += _check_outflow(simulation, name)
+        elif kind not in ("pressure", "pressure_at"):
+            raise PmlmcError("a MODFLOW model gives head, {head_at: [x, y]} and {outflow: NAME}")
+        elif where is not None and len(where) != 2:
+            raise PmlmcError("give the point as [x, y], and its `layer` beside `quantity`")
+        else:
+            cells_read(grid, goal.layer or 1, where or ())
+    if kind == "outflow" and goal.layer:
+        raise document.error(
+            (*keys, "layer"), "an outflow sums all layers; use a boundname instead"
+        )
+    if kind == "pressure" and goal.norm == "h1":
+        raise document.error((*keys, "norm"), "must be l2 or max for a map of cells")
+    end = step_at(periods, goal.time).end
+    if goal.time is not None and goal.time > end * (1 + 1e-9):
+        raise document.error((*keys, "time"), f"the simulation ends at {end:.10g}")
+    if goal.time is not None and goal.time < end * (1 - 1e-9):
+        notices.append(f"Time {goal.time:.10g} is read at the end of its time step, {end:.10g}.")
+    return notices
+
+
+def _check_outflow(simulation: Simulation, name: str) -> list[str]:
+    """Refuse a name that no package can have, and return a notice if it is ambiguous.
+
+    A boundname is only sought in the files' text here. The base run settles whether it is one.
+    """
+    packages, word = [each for each in simulation.packages if each.has_flows], name.lower()
+    of_that_kind = [each.name for each in packages if each.kind == kind_meant_by(word)]
+    if word in of_that_kind and len(of_that_kind) > 1:
+        return [f"'{name}' is taken as that one package, and not as all of its type."]
+    known = [name for each in packages for name in (each.name, each.kind)]
+    if of_that_kind or word in known or word.startswith(("gwf-gwf", "exchange")):
+        return []
+    if not any(word.encode() in content.lower() for content in simulation.files.values()):
+        advice = suggest(name, dict.fromkeys(known), "packages")
+        raise PmlmcError(f"the model has no package or boundname '{name}'; {advice}")
+    return []
+
+
+def _check_stand_in(document: Document, study: Study) -> None:
+    """Refuse what needs a stand-in if the model is too large for one, or a steady model."""
+    facts = study.modflow
+    assert facts
+    settings, asked = study.settings, asked_steps(study)
+    if settings.observations:
+        check_count_and_methods(document, study)
+        if len(facts.periods) > 1 or not facts.periods[0].is_steady or len(asked) > 1:
+            advice = "they condition a model of one steady stress period only, and this is not one"
+            raise document.error(("observations",), f"{advice}; leave them out")
+    if has_stand_in(facts, intervals(facts.periods, asked)):
+        return
+    too_large = "needs the stand-in, and this model is too large for one"
+    if settings.observations:
+        raise document.error(("observations",), f"matching them {too_large}; leave them out")
+    for name, goal in settings.estimates.items():
+        if goal.method == "mlmc":
+            raise document.error(("estimates", name, "method"), f"mlmc {too_large}; use auto")
+
+
+def modflow_files(path: Path) -> list[Path]:
+    """Return the input files of the simulation that a study file names, if it names one."""
+    given = Document(path).data.get("modflow")
+    if not isinstance(given, dict) or not isinstance(given.get("simulation"), str):
+        return []
+    folder = beside(path.parent, given["simulation"])
+    if not (folder / "mfsim.nam").exists() and not folder.is_file():
+        return [folder / "mfsim.nam"]
+    return [each for each in Simulation(folder).sources if each.exists()]

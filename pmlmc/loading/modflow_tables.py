@@ -1,0 +1,129 @@
+"""Reading tables of boreholes and of heads, and placing their rows in a MODFLOW model's cells."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from pmlmc.arrays import Ints
+from pmlmc.errors import PmlmcError
+from pmlmc.loading.boreholes import unit_notices
+from pmlmc.models.modflow.grid import Grid
+from pmlmc.readers.boreholes import BoreholeTable, read_table
+from pmlmc.readers.heads import read_heads
+from pmlmc.readers.measurement import MeasuredHead, Measurement
+from pmlmc.readers.places import SAME_SPOT, by_place
+from pmlmc.readers.table.header import find_sheet
+from pmlmc.readers.table.keys import NeedsKeys, TableKeys
+from pmlmc.readers.text import beside
+from pmlmc.study.settings import Settings
+
+Keys = TypeVar("Keys", bound=TableKeys)
+
+_LAYER_HEADINGS = "layer", "lay", "ilay", "model layer", "model_layer"
+
+
+def read_boreholes_in_cells(
+    folder: Path, settings: Settings, grid: Grid
+) -> tuple[list[Measurement], list[int], list[str]]:
+    """Return the boreholes that lie in active cells, those cells, and notices."""
+    if not (given := settings.field.measurements):
+        return [], [], []
+    path, error = beside(folder, given.file), settings.field.measurement_error
+    keys, axes, by_layer = _with_vertical_column(path, given.table_keys(), grid)
+    table = _as_conductivities(read_table(path, keys, axes, error))
+    rows, notices = by_place(table, SAME_SPOT * np.ptp(grid.vertices, axis=0).max())
+    notices = (
+        table.notices + notices + (unit_notices(table, settings.units) if settings.units else [])
+    )
+    beneath = grid.locator()
+    placed = [(row, _cell_of(grid, beneath, row.at, by_layer)) for row in rows]
+    inside = [(row, cell) for row, cell in placed if cell is not None]
+    if not inside:
+        raise PmlmcError(
+            f"{path}: no borehole lies in an active cell; check their units and coordinates, since "
+            f"{grid.describe_span()}, z {grid.bottoms.min():.6g} to {grid.tops.max():.6g}"
+        )
+    if outside := [row.line for row, cell in placed if cell is None]:
+        notices.append(
+            f"{path.name}: {len(outside):,} of {len(rows):,} boreholes lie in no active cell, and "
+            f"are not used (the first on line {outside[0]})."
+        )
+    if len(exact := [cell for row, cell in inside if not row.error]) > len(set(exact)):
+        notices.append(f"{path.name}: exact boreholes in one cell count with their geometric mean.")
+    return [row for row, _ in inside], [cell for _, cell in inside], notices
+
+
+def read_heads_in_cells(
+    folder: Path, settings: Settings, grid: Grid
+) -> tuple[list[MeasuredHead], list[int], list[str]]:
+    """Return the measured heads, the layer of each, and notices. All must lie in active cells."""
+    if not (given := settings.observations) or not given.heads:
+        return [], [], []
+    path, near = beside(folder, given.heads.file), SAME_SPOT * np.ptp(grid.vertices, axis=0).max()
+    keys, axes, by_layer = _with_vertical_column(path, given.heads.table_keys(), grid)
+    heads, _, notices = read_heads(path, keys, axes, given.head_error, near)
+    beneath, layers = grid.locator(), []
+    for head in heads:
+        if (cell := _cell_of(grid, beneath, head.at, by_layer)) is None:
+            raise PmlmcError(
+                f"{path}, line {head.line}: {list(head.at)} lies in no active cell, and "
+                f"{grid.describe_span()}; correct or remove the row"
+            )
+        layers.append(int(grid.layers[cell]))
+    return heads, layers, notices
+
+
+def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str, bool]:
+    """Return keys that read a column of layers as z, the axes to read, and whether they do."""
+    if len(np.unique(grid.layers)) == 1:
+        return keys, "xy", False
+    if keys.z or keys.depth:
+        return keys, "xyz", False
+    headings = find_sheet(path, keys).headings
+    named = (each.name for each in headings if each.name.strip().lower() in _LAYER_HEADINGS)
+    if column := keys.layer or next(named, None):
+        return replace(keys, z=column), "xyz", True
+    if not any(each.role in ("z", "depth") for each in headings):
+        raise PmlmcError(
+            f"{path}: the model has several layers, so each row needs one; add a column `layer` or "
+            "`z`, or name yours with a key of that name"
+        )
+    return keys, "xyz", False
+
+
+def _cell_of(
+    grid: Grid, beneath: Callable[[float, float], Ints], at: tuple[float, ...], by_layer: bool
+) -> int | None:
+    """Return the active cell at (x, y), (x, y, z) or (x, y, layer), or None if there is none."""
+    cells = beneath(*at[:2])
+    if by_layer:
+        cells = cells[grid.layers[cells] == at[2]]
+    elif len(at) == 3:
+        cells = cells[(grid.bottoms[cells] <= at[2]) & (at[2] <= grid.tops[cells])]
+    return int(cells[0]) if len(cells) else None
+
+
+def _as_conductivities(table: BoreholeTable) -> BoreholeTable:
+    """Return the table with transmissivities divided by the stated thickness, or refuse them."""
+    keys, heading = table.keys, table.headings["conductivity"]
+    if not keys.thickness:
+        if heading.is_transmissivity:
+            problem = (
+                f"{table.path}: '{heading}' is a transmissivity, and MODFLOW takes K; say what "
+                "thickness to divide it by, as a number or a column"
+            )
+            raise NeedsKeys(problem, keys.block(thickness=10))
+        return table
+    thicknesses = dict.fromkeys((row.line for row in table.rows), keys.thickness)
+    if isinstance(keys.thickness, str):
+        as_z = replace(keys, z=keys.thickness, depth=None, surface=None)
+        thicknesses = {row.line: row.at[2] for row in read_table(table.path, as_z, "xyz", 0).rows}
+    rows = []
+    for row in table.rows:
+        if not (thickness := float(thicknesses.get(row.line, 0))) > 0:
+            raise PmlmcError(f"{table.path}, line {row.line}: the thickness must be above 0")
+        rows.append(row._replace(conductivity=row.conductivity / thickness))
+    return replace(table, rows=rows)

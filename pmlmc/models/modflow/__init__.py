@@ -1,0 +1,11 @@
+"""A user's MODFLOW 6 model as a model with two levels: a stand-in, and then `mf6` itself.
+
+Start at `model.py`, and then `solver.py`, which draws a sample on either level.
+
+- `simulation.py` copies the user's input files, so that no run can write to their folder.
+- `preparation.py` runs the unchanged model once, the *base run*, and gathers what samples need:
+  the cells (`grid.py`), the time steps (`timing.py`) and the boundary flows (`stresses.py`).
+- `conductivity.py` draws the factor by which each cell's K is multiplied.
+- `runs.py` runs MODFLOW on those, through `process.py`, and `results.py` reads what it wrote.
+- `stand_in/` solves nearly the same equations with our own solvers, far faster.
+"""

@@ -1,0 +1,82 @@
+"""Sorting a model's boundary flows by package and by boundname."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.errors import PmlmcError, suggest
+from pmlmc.models.modflow.results import Flows
+
+
+def kind_meant_by(word: str) -> str:
+    """Return the type of package that a word such as riv, riv6 or rcha would stand for."""
+    return {"rcha": "rch", "evta": "evt"}.get(word, word).removesuffix("6")
+
+
+class Accounts(NamedTuple):
+    """An account gathers the flows of one package that bear one boundname, or none.
+
+    Account p holds the unnamed flows of package p, and the named ones follow. The lists of
+    boundaries change with time, so `of_features` has a part for each package at each asked step.
+    """
+
+    packages: Any  # an array of names
+    kinds: Any  # each package's type, such as riv
+    owners: Ints  # each account's package
+    boundnames: Any  # each account's
+    of_features: Ints  # the account of each row of a package's list
+    parts: Ints  # (asked steps, packages, 2): where such a part starts and stops
+
+    @classmethod
+    def of(cls, kinds: dict[str, str], boundnames: list[dict[str, list[str]]]) -> "Accounts":
+        """Return the accounts of packages, given their types and each asked step's boundnames."""
+        numbers = {(package, ""): package for package in range(len(kinds))}
+        of_features, parts = list[int](), np.zeros((len(boundnames), len(kinds), 2), int)
+        for step, by_package in enumerate(boundnames):
+            for package, name in enumerate(kinds):
+                own = [numbers.setdefault((package, n), len(numbers)) for n in by_package[name]]
+                parts[step, package] = len(of_features), len(of_features) + len(own)
+                of_features += own
+        owners, names = np.array([p for p, _ in numbers], int), [name for _, name in numbers]
+        packages, types = np.array(list(kinds), str), np.array(list(kinds.values()), str)
+        return cls(packages, types, owners, np.array(names, str), np.array(of_features, int), parts)
+
+    def of_flows(self, flows: Flows, step: int | None) -> Ints:
+        """Return the account of each of a package's flows at an asked step, or at none."""
+        package = self.packages.tolist().index(flows.package)
+        named = self.of_features[slice(0) if step is None else slice(*self.parts[step, package])]
+        return named[flows.features] if len(named) else np.full(len(flows.nodes), package)
+
+    def outflows(self, saved: list[Flows], step: int) -> Floats:
+        """Return each account's flow out of the aquifer, from the flows at an asked step."""
+        outflows = np.zeros(len(self.owners))
+        for flows in saved:
+            outflows -= np.bincount(self.of_flows(flows, step), flows.inflows, len(outflows))
+        return outflows
+
+    def by_package(self) -> Floats:
+        """Return the matrix that sums the accounts' flows into the packages'."""
+        return 1.0 * (self.owners == np.arange(len(self.packages))[:, None])
+
+    def named(self, names: Sequence[str]) -> Mask:
+        """Return which accounts belong to any of these packages, types or boundnames.
+
+        A name that could be several of those is taken in that order.
+        """
+        chosen = np.zeros(len(self.owners), bool)
+        columns = self.packages[self.owners], self.kinds[self.owners], self.boundnames
+        for name in names:
+            word = name.lower()
+            words = word, kind_meant_by(word), word
+            matches = [each for each in map(np.equal, columns, words) if each.any() and word]
+            if not matches:
+                known = list(filter(None, dict.fromkeys(np.concatenate(columns).tolist())))[:60]
+                advice = suggest(name, known, "names")
+                raise PmlmcError(
+                    f"outflow: the model has no package or boundname '{name}' at the times that "
+                    f"are asked for; {advice}"
+                )
+            chosen |= matches[0]
+        return chosen

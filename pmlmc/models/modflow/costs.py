@@ -1,0 +1,52 @@
+"""Models of the time and memory that MODFLOW and its stand-in take. They read no clock."""
+
+import math
+from collections.abc import Sequence
+
+from pmlmc.models.modflow.timing import Interval
+from pmlmc.study.modflow import ModflowFacts
+from pmlmc.study.study import Study
+
+_MOST_STAND_IN_MEGABYTES = 2500
+_SOLVES = 5  # each cuts the variance that a water table leaves for MODFLOW about twentyfold
+_SOLVES_FOR_MATCHING = (
+    7  # the heads must then lie well within the measurements' errors of MODFLOW's
+)
+
+
+def solves_in_a_step(study: Study) -> int:
+    """Return how many linear solves the stand-in spends on each step, unless it is linear."""
+    return _SOLVES_FOR_MATCHING if study.settings.observations else _SOLVES
+
+
+def modflow_seconds(facts: ModflowFacts) -> float:
+    """Return the CPU time of one MODFLOW run, whose iterations grow with the grid's width."""
+    steady = sum(period.is_steady for period in facts.periods)  # these start far from their end
+    steps = sum(period.steps for period in facts.periods) + 10 * max(steady, 1)
+    return 0.012 + facts.cells * (3e-6 + steps * (1e-6 + 3e-8 * math.sqrt(facts.columns)))
+
+
+def modflow_megabytes(facts: ModflowFacts) -> float:
+    """Return the memory of a job that draws fields and runs MODFLOW on them."""
+    return 400 + 4e-3 * facts.cells
+
+
+def stand_in_seconds(study: Study, intervals: Sequence[Interval]) -> float:
+    """Return the CPU time of one sample of the stand-in, without its field."""
+    facts = study.modflow
+    assert facts
+    depth = facts.cells / facts.columns
+    solve = 30e-9 * facts.cells + 0.4e-9 * facts.columns**1.5 * depth**2.5
+    return solve * solves_in_a_step(study) * len(intervals)
+
+
+def stand_in_megabytes(facts: ModflowFacts, intervals: Sequence[Interval]) -> float:
+    """Return the stand-in's memory, which is mostly its Cholesky factors for eight samples."""
+    depth = facts.cells / facts.columns
+    factor = 3.5 * depth * math.log2(facts.columns + 1)
+    return facts.cells * (64e-6 * (1.3 * factor + 20) + 50e-6 * len(intervals))
+
+
+def has_stand_in(facts: ModflowFacts, intervals: Sequence[Interval]) -> bool:
+    """Tell whether the model is small enough for a stand-in."""
+    return stand_in_megabytes(facts, intervals) <= _MOST_STAND_IN_MEGABYTES

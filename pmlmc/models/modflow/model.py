@@ -1,0 +1,125 @@
+"""The two-level model of a MODFLOW simulation, and its maps of heads."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from scipy import sparse
+
+from pmlmc.arrays import Sparse
+from pmlmc.field.vecchia.factor import leading_count
+from pmlmc.models.modflow import costs
+from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
+from pmlmc.models.modflow.readings import Reading, Recorder
+from pmlmc.models.modflow.timing import intervals
+from pmlmc.sampling.model import LevelFacts, Model, Solver
+from pmlmc.sampling.quantity import Field
+from pmlmc.sampling.series import Series
+from pmlmc.study.study import Study
+
+_CHUNK_SECONDS = 8.0
+_MOST_CORRELATION_ERROR = 0.03
+
+
+class Modflow(Model):
+    """Level 1 is the stand-in and level 2 is MODFLOW, on the same cells and the same field.
+
+    The state holds the `readings`. `prepared` is called only when samples or quantities need it, so
+    planning runs no MODFLOW. `failures` gives the folder for failed runs' listings, or None.
+    """
+
+    exact_level = 2
+
+    def __init__(
+        self,
+        study: Study,
+        prepared: Callable[[], PreparedModel],
+        failures: Callable[[], Path | None],
+        readings: Sequence[Reading],
+        keeps_values: bool,
+    ) -> None:
+        assert study.modflow
+        self.study, self.facts, self.keeps_values = study, study.modflow, keeps_values
+        self._prepared, self.failures, self._readings = prepared, failures, readings
+        self._intervals = intervals(self.facts.periods, asked_steps(study))
+        self.has_stand_in = costs.has_stand_in(self.facts, self._intervals)
+        self.first_useful_level = 1 if self.has_stand_in else self.exact_level
+        layers = study.settings.field.layers
+        self._points = self.facts.points
+        self._fields = self.facts.layers if layers == "independent" else 1
+
+    @property
+    def prepared(self) -> PreparedModel:
+        return self._prepared()
+
+    @cached_property
+    def recorder(self) -> Recorder:
+        return Recorder(self.prepared, self._readings)
+
+    def inputs(self, level: int) -> int:
+        return 1 + self._points * self._fields + len(self.study.measurements)
+
+    def seconds(self, series: Series) -> float:
+        passes = 3 if self.study.measurements else 1
+        field = self._points * 25e-9 + leading_count(self._points) ** 2 * 5e-11
+        solves = {
+            1: costs.stand_in_seconds(self.study, self._intervals),
+            2: costs.modflow_seconds(self.facts),
+        }
+        return passes * self._fields * field + sum(solves[level] for level in series.solved())
+
+    def chunk_size(self, series: Series) -> int | None:
+        """Return a small size where samples are slow, so that even a pilot uses many cores."""
+        size = 2 ** max(math.floor(math.log2(_CHUNK_SECONDS / self.seconds(series))), 0)
+        return size if size < 128 and series.level == self.exact_level else None
+
+    def megabytes(self, level: int) -> int:
+        stand_in = costs.stand_in_megabytes(self.facts, self._intervals) * self.has_stand_in
+        return round(costs.modflow_megabytes(self.facts) + stand_in)
+
+    def entries(self, level: int) -> int:
+        return self.recorder.entries
+
+    def prolongation(self, level: int) -> Sparse:
+        return sparse.eye_array(self.entries(level), format="csr")
+
+    def solver(self, series: Series) -> Solver:
+        from pmlmc.models.modflow.solver import ModflowSolver  # planning does without Numba
+
+        return ModflowSolver(self, series)
+
+    def describe(self, level: int) -> LevelFacts:
+        return LevelFacts(cells=self.facts.cells)
+
+    def warnings(self, base: int) -> Iterator[str]:
+        if (error := float(self.prepared.layout.correlation_error)) > _MOST_CORRELATION_ERROR:
+            yield (
+                f"On this grid the sampled correlation of ln K is off by up to {error:.2g}, and "
+                "the stated error leaves that out. The exponential covariance is sampled best."
+            )
+
+
+class LayerMap(Field):
+    """This field has a value for each active cell of a layer. Its l2 norm weighs them by area."""
+
+    model: Modflow
+
+    def __init__(self, model: Modflow, label: str, norm: str, reading: Reading, part: str) -> None:
+        super().__init__(model, label, norm)
+        self._reading, self._part = reading, part
+
+    def place(self, level: int) -> slice:
+        return self.model.recorder.place(self._reading, self._part)
+
+    def make_metric(self, level: int) -> Sparse:
+        areas = self.model.prepared.grid.areas()[self.model.recorder.chosen[self._reading]]
+        return sparse.diags_array(areas / areas.sum(), format="csr")
+
+    def coordinates(self, level: int, node: int) -> list[float]:
+        grid, cells = self.model.prepared.grid, self.model.recorder.chosen[self._reading]
+        return grid.centres[grid.columns[cells[node]]].tolist()
+
+    def underlying(self) -> "LayerMap":
+        """Return the heads, of which a map of probability reads an event."""
+        return LayerMap(self.model, self.label, str(self.norm), self._reading, "value")

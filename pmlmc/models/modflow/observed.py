@@ -1,0 +1,88 @@
+"""Conditioning a steady model on measured heads and flows.
+
+Samples are matched to the data on the stand-in, which gives each a weight w. With r for the misfits
+over their errors, MODFLOW's own weight for the same field is then
+
+    w exp((|r_stand_in|^2 - |r_MODFLOW|^2) / 2).
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.models.modflow.model import Modflow
+from pmlmc.models.modflow.readings import Reading
+from pmlmc.models.posterior.model import Observed, Posterior
+from pmlmc.models.posterior.predictor import Data, Predictor, as_rows
+from pmlmc.sampling.series import Series
+from pmlmc.sampling.weighted import WeightedSolver
+
+_NEWTON_STEPS = 4  # that matching a sample usually takes
+_LOG_CORRECTIONS = -100, 20  # within these, no weight is 0 and no fourth power overflows
+
+
+class ObservedModflow(Observed):
+    """These are the data, with the reading that predicts each."""
+
+    def __init__(self, model: Modflow, readings: Sequence[Reading], data: Data) -> None:
+        self._model, self.readings, self.data = model, readings, data
+
+    def predictor(self, level: int) -> Predictor:
+        from pmlmc.models.modflow.predictor import StandInPredictor  # planning does without Numba
+
+        return StandInPredictor(self._model, self.readings)
+
+    def seconds(self, level: int) -> float:
+        return _NEWTON_STEPS * (len(self.readings) + 1) * self._model.seconds(Series("random", 1))
+
+    def megabytes(self, level: int) -> float:
+        searched = min(self._model.inputs(1) * self._model.facts.cells, 80e6)
+        return 4e-6 * searched + 24e-6 * self._model.facts.cells * len(self.readings)
+
+
+class ModflowPosterior(Posterior):
+    """This model gives both levels' states for normals that were matched on the stand-in."""
+
+    model: Modflow
+    observed: ObservedModflow
+    first_resolved_level = None  # type: ignore[assignment]
+
+    def seconds(self, series: Series) -> float:
+        return self.model.seconds(series) + self.observed.seconds(1)
+
+    def weighted_solver(self, series: Series) -> WeightedSolver:
+        return _CorrectingSolver(self, series)
+
+    def warnings(self, base: int) -> Iterable[str]:  # type: ignore[override]
+        return self.model.warnings(base)
+
+
+class _CorrectingSolver(WeightedSolver):
+    """This solver matches samples once, solves them on a series' levels, and corrects weights."""
+
+    def __init__(self, posterior: ModflowPosterior, series: Series) -> None:
+        from pmlmc.models.posterior.matching import Matcher  # planning does without Numba
+
+        observed, model = posterior.observed, posterior.model
+        self._data, self._keeps_values = observed.data, model.keeps_values
+        self._match = Matcher(observed.predictor(1), observed.data, posterior.optima().on(1))
+        self._solve, self._entries = (
+            model.solver(series),
+            model.recorder.entries_of(observed.readings),
+        )
+        self.batch_size, self.advice = self._solve.batch_size, self._solve.advice
+
+    def __call__(self, normals: Floats, count: int) -> dict[str, tuple[Floats, Floats]]:
+        matches, weighted = self._match(normals, count), {}
+        for name, states in self._solve(matches.normals, count).items():
+            misfits = self._data.misfits(as_rows(states[:, self._entries]))
+            logarithms = np.sum(matches.misfits**2 - misfits**2, axis=1) / 2
+            weights = matches.weights * np.exp(logarithms.clip(*_LOG_CORRECTIONS))
+            if not self._keeps_values:  # so that the weighted flags still count the runs
+                states[:, -2:] /= np.maximum(weights, 1e-100).reshape(len(states), 1, -1)
+            weighted[name] = states, weights
+        return weighted
+
+    def seconds_elsewhere(self) -> float:
+        return self._solve.seconds_elsewhere()

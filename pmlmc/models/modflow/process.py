@@ -1,0 +1,145 @@
+"""Running `mf6` in a scratch folder, so that neither outlives this process."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from pmlmc.errors import PmlmcError
+from pmlmc.models.own.process import GUARD
+
+SCREEN = "pmlmc.screen"  # the file that takes what MODFLOW prints
+
+_CLEANER = "/bin/sh", "-c", 'read _; rm -rf "$0" || rm -rf "$0"'  # it waits as the guard does
+_FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGXCPU
+_LONGEST_MESSAGE = 600
+
+
+def find_executable(given: str | None, folder: Path) -> str:
+    """Return the path of `mf6`: the given one, or that on the PATH or in Python's environment."""
+    if given and os.sep in given:
+        found = shutil.which(folder / Path(given).expanduser())
+    else:
+        own = os.pathsep.join(str(Path(sys.prefix, each)) for each in ("bin", "modflow6/bin"))
+        found = shutil.which(given or "mf6") or shutil.which(given or "mf6", path=own)
+    if not found:
+        raise PmlmcError(
+            f"cannot find MODFLOW 6's program `{given or 'mf6'}`; get it with `make modflow` in a "
+            "clone of pmlmc, or with `conda install -c conda-forge modflow6`, and put it on the "
+            "PATH or give its path as `executable` under `modflow`"
+        )
+    return str(Path(found).absolute())
+
+
+def version_of(executable: str) -> str:
+    """Return the version that `mf6` states, such as "6.6.1"."""
+    with suppress(OSError, subprocess.TimeoutExpired):
+        printed = subprocess.run(
+            [executable, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=20
+        ).stdout.decode(errors="replace")
+        if found := re.search(r"\b6\.\d.*", printed):
+            return found[0].strip()
+    raise PmlmcError(f"{executable} does not answer `--version` as MODFLOW 6 does; check the path")
+
+
+class Run(NamedTuple):
+    """This is how one run of MODFLOW ended."""
+
+    failure: str  # MODFLOW's own message, or "" if it succeeded
+    cpu_seconds: float
+    wall_seconds: float
+
+
+class Scratch:
+    """This context is a temporary folder that holds a simulation's files, for runs in turn."""
+
+    def __init__(self, executable: str, files: Iterable[tuple[str, bytes]]) -> None:
+        self._executable, self._files = executable, files
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self.folder = Path(tempfile.mkdtemp(prefix="pmlmc-modflow-"))
+            for command in (*_CLEANER, str(self.folder)), GUARD:
+                waiting = subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0)
+                stack.callback(waiting.communicate)
+            self._group = waiting.pid
+            self.write(self._files)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def write(self, files: Iterable[tuple[str, bytes]]) -> None:
+        """Write files into the folder, given as their names and contents."""
+        try:
+            for name, content in files:
+                (self.folder / name).write_bytes(content)
+        except OSError as error:
+            raise self._cannot_write(str(error.strerror)) from None
+
+    def run(self, time_limit: float | None) -> Run:
+        """Run MODFLOW, and return how it ended.
+
+        An end that another machine or another day might not repeat, such as the time limit or a
+        full disk, raises an error instead, so that it is never cached as a result.
+        """
+        began = time.monotonic()
+        with (self.folder / SCREEN).open("wb") as screen:
+            process = subprocess.Popen(
+                [self._executable],
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=screen,
+                stderr=screen,
+                process_group=self._group,
+                env=os.environ | {"OMP_NUM_THREADS": "1"},
+            )
+        timer = threading.Timer(time_limit or 0, os.killpg, (self._group, signal.SIGKILL))
+        timer.daemon = True
+        try:
+            if time_limit:
+                timer.start()
+            _, status, usage = os.wait4(process.pid, 0)  # unlike Popen.wait, it gives the CPU time
+        finally:
+            timer.cancel()
+        code = process.returncode = os.waitstatus_to_exitcode(status)
+        seconds = time.monotonic() - began
+        if time_limit and seconds >= time_limit:
+            raise PmlmcError(
+                f"a MODFLOW run passed its time limit of {time_limit:.3g} s, and was stopped; if "
+                "it is slow and not stuck, raise `time_limit` under `modflow`, and run again"
+            )
+        if -code in _FROM_OUTSIDE:
+            raise PmlmcError(
+                f"MODFLOW was stopped from outside ({signal.strsignal(-code)}), perhaps for lack "
+                "of memory; run again"
+            )
+        printed = (self.folder / SCREEN).read_text("latin-1")
+        failed = code != 0 or "Normal termination" not in printed
+        if failed and not shutil.disk_usage(self.folder).free:
+            raise self._cannot_write("the disk is full")
+        return Run(_message(printed, code) * failed, usage.ru_utime + usage.ru_stime, seconds)
+
+    def _cannot_write(self, cause: str) -> PmlmcError:
+        return PmlmcError(
+            f"{self.folder}: MODFLOW's scratch folder cannot be written ({cause}); free some "
+            "space, or set TMPDIR to another place"
+        )
+
+
+def _message(printed: str, code: int) -> str:
+    """Return MODFLOW's error report on one line, or else its last words."""
+    report = re.search(r"(?s)ERROR REPORT:(.*?)(UNIT ERROR REPORT:.*|$)", printed)
+    crash = re.search(r"(Program received signal|Fortran runtime error).*", printed)
+    words = report[0] if report else crash[0] if crash else printed[-_LONGEST_MESSAGE:]
+    return " ".join(re.findall(r"[!-~]+", words))[:_LONGEST_MESSAGE] or f"exit code {code}"

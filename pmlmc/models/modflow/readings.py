@@ -1,0 +1,94 @@
+"""What a study records of each sample, and where that lies in the state."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats, Ints
+from pmlmc.errors import PmlmcError
+from pmlmc.models.modflow.grid import Grid
+from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
+from pmlmc.models.modflow.results import NO_HEAD
+
+RETRIED, FAILED = -2, -1  # the state's last entries, which are 1 in such a sample
+
+
+class Reading(NamedTuple):
+    """A reading is a head at a point, a map of heads, or a sum of outflows, at one time step."""
+
+    step: tuple[int, int]  # the stress period and the time step
+    kind: str  # pressure_at, pressure or outflow
+    where: tuple[Any, ...] = ()  # the point, or the names
+    layer: int = 0
+    event: tuple[Any, ...] = ()  # for a map of probability, its side and its threshold
+
+
+def cells_read(grid: Grid, layer: int, point: Sequence[float] = ()) -> Ints:
+    """Return a layer's active cells, or the one among them that holds a point in plan."""
+    cells = grid.locator()(*point) if point else np.arange(len(grid.nodes))
+    if len(own := cells[grid.layers[cells] == layer]):
+        return own[:1] if point else own
+    if not len(cells):
+        raise PmlmcError(f"{list(point)} lies in no active cell; {grid.describe_span()}")
+    layers = ", ".join(map(str, np.unique(grid.layers[cells])))
+    there = " there" if point else ""
+    raise PmlmcError(f"layer {layer} has no active cell{there}; give `layer` as one of {layers}")
+
+
+class Recorder:
+    """A recorder turns snapshots into states.
+
+    A state has a part for each reading, then every package's outflow at each asked step, and then
+    the flags RETRIED and FAILED. A reading of heads has the cells' heads, whether each is dry, and
+    whether each has its event. A cell without a head counts with its bottom.
+    """
+
+    def __init__(self, prepared: PreparedModel, readings: Sequence[Reading]) -> None:
+        self._prepared, accounts = prepared, prepared.accounts
+        self.steps = {step[:2]: index for index, step in enumerate(prepared.asked)}
+        self.chosen: dict[Reading, Ints] = {}  # the cells or the accounts
+        self._starts, start = {}, 0
+        for reading in readings:
+            self._starts[reading] = start
+            if reading.kind == "outflow":
+                self.chosen[reading] = np.flatnonzero(accounts.named(reading.where))
+                start += 1
+            else:
+                self.chosen[reading] = cells_read(prepared.grid, reading.layer, reading.where)
+                start += len(self.chosen[reading]) * (3 if reading.event else 2)
+        self._budgets = start
+        self._by_package = accounts.by_package()
+        self.entries = start + len(self.steps) * len(accounts.packages) + 2
+
+    def place(self, reading: Reading, part: str = "value") -> slice:
+        """Return the slice of the state with a reading's "value", "dry" or "event"."""
+        size = 1 if reading.kind == "outflow" else len(self.chosen[reading])
+        start = self._starts[reading] + size * ("value", "dry", "event").index(part)
+        return slice(start, start + size)
+
+    def entries_of(self, readings: Sequence[Reading]) -> list[int]:
+        """Return the entry of the state that holds each of these scalar readings."""
+        return [self._starts[reading] for reading in readings]
+
+    def budget_entry(self, reading: Reading, package: int) -> int:
+        """Return the entry with a package's outflow at the time of a reading."""
+        return self._budgets + self.steps[reading.step] * len(self._by_package) + package
+
+    def __call__(self, snapshots: list[Snapshot]) -> Floats:
+        """Return a batch of states, with both flags 0, from a batch of each snapshot."""
+        base, bottoms, parts = self._prepared.base, self._prepared.grid.bottoms, []
+        for reading, chosen in self.chosen.items():
+            heads, outflows = snapshots[self.steps[reading.step]]
+            if reading.kind == "outflow":
+                parts.append(outflows[:, chosen].sum(axis=1, keepdims=True))
+                continue
+            heads, bottom = heads[:, chosen], bottoms[chosen, None]
+            has_none = abs(heads) >= NO_HEAD
+            is_dry = has_none | (base.is_convertible[chosen, None] & (heads < bottom))
+            parts += [np.where(has_none if base.is_newton else is_dry, bottom, heads), is_dry]
+            if reading.event:
+                side, threshold = reading.event
+                parts.append(parts[-2] > threshold if side == "above" else parts[-2] < threshold)
+        parts += [self._by_package @ snapshot.outflows for snapshot in snapshots]
+        return np.concatenate([*parts, np.zeros_like(parts[-1][:, [0, 0]])], axis=1, dtype=float)

@@ -1,0 +1,116 @@
+"""Running MODFLOW on samples of the conductivity, with retries for those on which it fails."""
+
+import hashlib
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.errors import PmlmcError
+from pmlmc.models.modflow.packages import array_file, binary_array
+from pmlmc.models.modflow.prepared import DAMPED, FIRST_TRY, UNBOUNDED, PreparedModel, Snapshot
+from pmlmc.models.modflow.process import SCREEN, Scratch, find_executable, version_of
+from pmlmc.models.modflow.results import NO_HEAD, at_steps, saved_flows, saved_heads
+from pmlmc.study.study import Study
+
+_LEAST_SECONDS, _SLOWDOWN = 60.0, 500  # by default; a run that fails to converge is that slow
+_LEAST_SATURATION = 0.05  # of a cell that a retry starts at the stand-in's head
+
+
+class SampleRun(NamedTuple):
+    """This is what MODFLOW gave for one sample."""
+
+    snapshots: list[Snapshot]  # at the asked steps, or none if every try failed
+    was_retried: bool
+
+
+class ModflowRunner:
+    """This runs MODFLOW. `failures` is the folder that keeps failed runs' listings, if any."""
+
+    def __init__(self, study: Study, prepared: PreparedModel, failures: Path | None) -> None:
+        settings, facts = study.settings.modflow, study.modflow
+        assert settings and facts
+        self._prepared, self._failures, self.cpu_seconds = prepared, failures, 0.0
+        self._executable = find_executable(settings.executable, Path(study.folder))
+        if (version := version_of(self._executable)) != facts.version:
+            raise PmlmcError(
+                f"this job found MODFLOW {version}, but the run began with {facts.version}; give "
+                "one path as `executable` under `modflow`, and run again"
+            )
+        usual = _LEAST_SECONDS + _SLOWDOWN * float(prepared.base.wall_seconds)
+        self._time_limit = settings.time_limit or usual
+        self._is_steady = all(period.is_steady for period in facts.periods)
+
+    def __call__(self, factors: Floats, guess: Callable[[int], Floats]) -> list[SampleRun]:
+        """Run MODFLOW for each row of factors on the cells' K.
+
+        `guess` gives the stand-in's heads for a row, from which a steady model's retry may start.
+        """
+        with Scratch(self._executable, self._prepared.files(FIRST_TRY)) as scratch:
+            return [self._solve(scratch, own, partial(guess, n)) for n, own in enumerate(factors)]
+
+    def _solve(self, scratch: Scratch, factors: Floats, guess: Callable[[], Floats]) -> SampleRun:
+        """Run one sample with the model's own settings, and if that fails, with each retry's."""
+        prepared, inputs = self._prepared, self._prepared.inputs
+        for name, values in zip(inputs.scaled, inputs.conductivities.copy(), strict=True):
+            values[prepared.grid.nodes] *= factors
+            scratch.write([(array_file(name), binary_array(values))])
+        if snapshots := self._try(scratch):
+            return SampleRun(snapshots, False)
+        for changes in self._retries(guess):
+            scratch.write(changes)
+            if snapshots := self._try(scratch):
+                break
+        else:
+            self._keep_listings(scratch.folder, factors)
+        changed = *prepared.file_names(UNBOUNDED), *prepared.file_names(DAMPED)
+        scratch.write(prepared.files(FIRST_TRY, changed))
+        return SampleRun(snapshots, True)
+
+    def _retries(self, guess: Callable[[], Floats]) -> Iterator[list[tuple[str, bytes]]]:
+        """Yield the files that each retry replaces. None changes the equations or their closure."""
+        prepared = self._prepared
+        if unbounded := list(prepared.files(UNBOUNDED)):
+            yield unbounded
+        heads = self._start_from(guess()) if self._is_steady else prepared.inputs.starting_heads
+        yield [*prepared.files(DAMPED), (array_file("strt"), binary_array(heads))]
+
+    def _try(self, scratch: Scratch) -> list[Snapshot]:
+        """Run MODFLOW once, and return its results at the asked steps, or [] if it fails."""
+        run, prepared = scratch.run(self._time_limit), self._prepared
+        self.cpu_seconds += run.cpu_seconds
+        if run.failure:
+            return []
+        heads = at_steps(saved_heads(scratch.folder), prepared.asked)
+        flows = at_steps(saved_flows(scratch.folder), prepared.asked)
+        snapshots = [
+            Snapshot(own[prepared.grid.nodes], prepared.accounts.outflows(saved, step))
+            for step, own, saved in zip(range(len(prepared.asked)), heads, flows, strict=True)
+        ]
+        is_finite = all(np.isfinite(values).all() for each in snapshots for values in each)
+        return snapshots if is_finite else []
+
+    def _start_from(self, heads: Floats) -> Floats:
+        """Return starting heads for the whole grid: these, but above each cell's bottom.
+
+        A cell that the model itself starts dry, or that is dry in the base run, keeps its own.
+        """
+        grid, start = self._prepared.grid, self._prepared.inputs.starting_heads.copy()
+        lowest = grid.bottoms + _LEAST_SATURATION * (grid.tops - grid.bottoms)
+        is_wet = (start[grid.nodes] > grid.bottoms) & (abs(heads) < NO_HEAD)
+        start[grid.nodes[is_wet]] = np.maximum(heads, lowest)[is_wet]
+        return start
+
+    def _keep_listings(self, folder: Path, factors: Floats) -> None:
+        """Keep a failed run's listing files and its K, in a folder named after that field."""
+        if self._failures:
+            kept = self._failures / hashlib.sha256(factors.tobytes()).hexdigest()[:12]
+            with suppress(OSError):  # the failure is counted all the same
+                kept.mkdir(parents=True, exist_ok=True)
+                for path in *folder.glob("*.lst"), folder / SCREEN, folder / array_file("k"):
+                    shutil.copy(path, kept)

@@ -1,0 +1,84 @@
+"""Solving one series' samples: by the stand-in on level 1, and by MODFLOW on level 2."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.lanes.processor import LANES
+from pmlmc.models.modflow.conductivity import ConductivitySampler
+from pmlmc.models.modflow.prepared import Snapshot
+from pmlmc.models.modflow.readings import FAILED, RETRIED
+from pmlmc.models.modflow.runs import ModflowRunner
+from pmlmc.models.modflow.stand_in.solver import StandIn
+from pmlmc.sampling.model import BadSample, Solver
+from pmlmc.sampling.series import Series
+
+if TYPE_CHECKING:
+    from pmlmc.models.modflow.model import Modflow
+
+_CELLS_IN_A_BATCH = 50_000  # so that the stand-in's arrays stay in the processor's cache
+
+
+class ModflowSolver(Solver):
+    """This solver gives a MODFLOW model's states. A run that fails keeps its stand-in's state."""
+
+    advice = "lower field.variance"
+
+    def __init__(self, model: "Modflow", series: Series) -> None:
+        self._model, self._series, prepared = model, series, model.prepared
+        self.conductivity = ConductivitySampler(model.study, prepared)
+        self._runner = None
+        if series.level == model.exact_level:
+            self._runner = ModflowRunner(model.study, prepared, model.failures())
+        groups = _CELLS_IN_A_BATCH // (8 * model.facts.cells)
+        self.batch_size = 8 * min(max(groups, 1), 16)
+
+    def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
+        factors, record = self.conductivity(normals), self._model.recorder
+        if not (is_sound := (np.isfinite(factors) & (factors > 0)).all(axis=1).ravel()).all():
+            raise BadSample(int(is_sound.argmin()), f"has a K beyond all numbers; {self.advice}")
+        stand_in = cache(lambda: self._stand_in(factors))
+        if not self._runner:
+            return {"fine": record(stand_in())}
+
+        def of_sample(row: int) -> list[Snapshot]:
+            group, lane = divmod(row, LANES)
+            return [Snapshot(*(batch[group, :, lane] for batch in each)) for each in stand_in()]
+
+        rows = np.array([factors[row // LANES, :, row % LANES] for row in range(count)])
+        runs = self._runner(rows, lambda row: of_sample(row)[0].heads)
+        snapshots = self._base_run(factors)
+        for row, run in enumerate(runs):
+            for batches, own in zip(snapshots, run.snapshots or of_sample(row), strict=True):
+                for batch, values in zip(batches, own, strict=True):
+                    batch[row // LANES, :, row % LANES] = values
+        states = record(snapshots)
+        for row, run in enumerate(runs):
+            states[row // LANES, [RETRIED, FAILED], row % LANES] = (
+                run.was_retried,
+                not run.snapshots,
+            )
+        return {"fine": states} | ({"coarse": record(stand_in())} if self._series.coupled else {})
+
+    def seconds_elsewhere(self) -> float:
+        if not self._runner:
+            return 0.0
+        seconds, self._runner.cpu_seconds = self._runner.cpu_seconds, 0.0
+        return seconds
+
+    @cached_property
+    def _stand_in(self) -> Callable[[Floats], list[Snapshot]]:
+        """Return the stand-in. For a model too large for one, the base run takes its place."""
+        model = self._model
+        return StandIn(model.study, model.prepared) if model.has_stand_in else self._base_run
+
+    def _base_run(self, factors: Floats) -> list[Snapshot]:
+        """Return batches that hold the base run's results for every sample."""
+        base, shape = self._model.prepared.base, (len(factors), 1, LANES)
+        return [
+            Snapshot(np.tile(heads[:, None], shape), np.tile(outflows[:, None], shape))
+            for heads, outflows in zip(base.heads, base.outflows, strict=True)
+        ]

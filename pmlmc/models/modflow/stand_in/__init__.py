@@ -1,0 +1,9 @@
+"""The stand-in: MODFLOW's two-point flow equations on the model's own cells, for many samples.
+
+It solves for the change of head from the base run. Each cell gets the extra source that makes the
+base run's heads its exact solution at the model's own K. That source holds wells, recharge and
+every package that the stand-in does not know, so a poorer stand-in costs time, and never accuracy.
+
+`network.py` gathers the equations' coefficients, and `solver.py` solves them, with the kernels in
+`equations.py`.
+"""

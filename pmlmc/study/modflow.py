@@ -1,0 +1,43 @@
+"""The keys under `modflow`, and the facts about that model which planning a run needs."""
+
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from pmlmc.study.values import Positive, Section
+
+
+class ModflowSettings(Section):
+    """The `modflow` block names a MODFLOW 6 simulation, which replaces `mesh` and `flow`."""
+
+    simulation: str
+    model: str | None = None
+    executable: str | None = None
+    time_limit: Positive | None = None
+
+
+class Period(NamedTuple):
+    """A stress period has a length, and time steps that each grow by `multiplier`."""
+
+    length: float
+    steps: int
+    multiplier: float
+    is_steady: bool
+    is_adaptive: bool = False  # MODFLOW may choose other steps
+
+
+class ModflowFacts(BaseModel):
+    """These facts are read from a simulation's files without running it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    digest: str  # of all input files
+    version: str  # of MODFLOW
+    model: str
+    periods: tuple[Period, ...]
+    cells: int  # the active ones
+    columns: int  # distinct centres in plan
+    points: int  # distinct centres at which one field is drawn
+    layers: int
+    borehole_cells: tuple[int, ...] = ()  # among the active cells, for each measurement
+    head_layers: tuple[int, ...] = ()  # for each measured head

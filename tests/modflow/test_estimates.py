@@ -1,0 +1,112 @@
+"""Tolerances, failed runs, and measured heads."""
+
+import numpy as np
+import pytest
+
+import pmlmc
+from pmlmc.loading.load import problem_of
+from pmlmc.models.modflow import costs
+from pmlmc.models.posterior.predictor import as_rows
+from pmlmc.sampling.series import Series
+from tests.modflow.models import POINT, aquifer, paired_samples, runs, study, wrapper
+
+HEAD = {"head_at": POINT}
+FAILS = "echo 'ERROR REPORT: made up' | tee site.lst; exit 2"
+ONE_IN_FOUR = "[ $(( $(cksum < pmlmc.k | cut -d' ' -f1) % 4 )) = 0 ]"
+
+
+def stand_in_samples(given, count):
+    """Return the first estimate's quantity, and any predictions, for samples of the prior."""
+    problem = problem_of(given)
+    goal = next(iter(given.settings.estimates.values()))
+    model = problem.prior_ensemble(problem.recording(goal)).model
+    normals = np.random.default_rng(5).standard_normal((count, model.inputs(1)))
+    states = as_rows(model.solver(Series("random", 1))(normals, count)["fine"])
+    observed = model.recorder.entries_of(problem.observed.readings if problem.observed else [])
+    return states[:, problem.quantity(goal).index], states[:, observed]
+
+
+def test_auto_needs_few_runs_and_has_no_bias(tmp_path, steady):
+    asked = {"head": {"method": "auto", "quantity": HEAD, "tolerance": 0.003}}
+    head = pmlmc.estimate(given := study(tmp_path, asked, simulation=steady), "head")
+    values, _ = stand_in_samples(given, 20_000)
+    assert head.value == pytest.approx(values.mean(), abs=0.012)
+    assert (head.converged, head.modflow_runs, head.discretisation_bias) == (True, 32, 0)
+    assert head.techniques == ["stand-in", "Sobol' points"]
+
+
+@pytest.mark.slow
+def test_auto_goes_without_a_stand_in_that_is_too_large(tmp_path, steady, monkeypatch):
+    monkeypatch.setattr(costs, "_MOST_STAND_IN_MEGABYTES", 0)
+    asked = {"head": {"method": "auto", "quantity": HEAD, "tolerance": 0.2}}
+    head = pmlmc.estimate(study(tmp_path, asked, simulation=steady), "head")
+    assert [(level["level"], level["samples"]) for level in head.levels] == [(2, 32)]
+    assert "MODFLOW alone" in head.techniques and "MODFLOW alone" in head.warnings[0]
+
+
+def test_failed_runs_keep_the_stand_in_and_widen_the_error(tmp_path, steady):
+    asked = {"mean": runs(HEAD, 8), "chance": runs(HEAD, 8, statistic={"below": 20.4})}
+    program = wrapper(tmp_path, f"if {ONE_IN_FOUR}; then {FAILS}; fi")
+    given = study(tmp_path, asked, simulation=steady, modflow=program, seed=1)
+    modflow, stand_in = paired_samples(given, 8)[1]["mean"]
+    mean, chance = (pmlmc.estimate(given, name) for name in asked)
+    share = np.mean(modflow == stand_in)
+    assert 0 < share < 1
+    assert (mean.failed_runs, mean.retried_runs, mean.modflow_runs) == (8 * share, 8 * share, 8)
+    assert mean.value == pytest.approx(modflow.mean())
+    assert mean.failure_bias == pytest.approx(share * modflow.std(ddof=1))
+    assert mean.rmse == pytest.approx(np.hypot(mean.sampling_error, mean.failure_bias))
+    assert chance.failure_bias == share
+    assert "MODFLOW failed on" in mean.warnings[-1]
+
+
+@pytest.mark.slow
+def test_a_retry_frees_heads_that_newton_holds_above_the_base(tmp_path):
+    def overdrawn(model):
+        model.name_file.newtonoptions = "under_relaxation"
+        model.wel.stress_period_data = {0: [((0, 4, 3), -480.0)]}
+
+    aquifer(tmp_path / "model", layers=1, change=overdrawn)
+    head = pmlmc.estimate(study(tmp_path, {"head": runs({"head_at": [350, 150]}, 8)}), "head")
+    assert head.retried_runs > head.failed_runs == 0
+    assert head.dry_probability == head.retried_runs / 8
+
+
+@pytest.mark.slow
+def test_a_run_that_hangs_is_an_error_and_no_result(tmp_path, steady):
+    program = wrapper(tmp_path, "sleep 100") | {"time_limit": 1.5}
+    with pytest.raises(pmlmc.PmlmcError, match=r"time limit of 1\.5 s.*`time_limit`"):
+        pmlmc.estimate(study(tmp_path, {"a": runs(HEAD)}, simulation=steady, modflow=program), "a")
+
+
+def observing(tmp_path, steady, estimate):
+    (tmp_path / "heads.csv").write_text("x,y,layer,head\n250,250,1,21.3\n550,450,2,20.1\n")
+    data = {
+        "heads": "heads.csv",
+        "head_error": 0.15,
+        "outflows": {"chd": {"value": -200, "error": 60}},
+    }
+    return study(tmp_path, {"head": estimate}, simulation=steady, observations=data)
+
+
+def test_the_gradients_are_those_of_the_stand_in(tmp_path, steady):
+    predictor = problem_of(observing(tmp_path, steady, runs(HEAD))).observed.predictor(1)
+    generator = np.random.default_rng(1)
+    fields = predictor.conductivities(generator.standard_normal((8, predictor.inputs))).copy()
+    directions = generator.standard_normal((predictor.cells, 2))
+    values, slopes = predictor.along(directions)(fields)
+    predictions, gradients = predictor.gradients(fields[0, :, 0])
+    assert predictions == pytest.approx(values[0])
+    assert gradients @ directions == pytest.approx(slopes[0], rel=2e-3)
+
+
+@pytest.mark.slow
+def test_measured_heads_against_weighted_samples_of_the_prior(tmp_path, steady):
+    given = observing(tmp_path, steady, {"method": "auto", "quantity": HEAD, "tolerance": 0.005})
+    head, (values, predictions) = pmlmc.estimate(given, "head"), stand_in_samples(given, 20_000)
+    weights = np.exp(
+        -(((predictions - [21.3, 20.1, -200]) / [0.15, 0.15, 60]) ** 2).sum(axis=1) / 2
+    )
+    expected = np.average(values, weights=weights)
+    assert abs(expected - values.mean()) > 0.05
+    assert head.converged and head.value == pytest.approx(expected, abs=0.015)
