@@ -17,9 +17,8 @@ rule all:
     localrule: True
 
 
-# Each of these targets stops after its stage. `pmlmc run` uses the last three for `--until` and
-# for single files.
-for stage in [*STAGES, "cached_meshes", "cached_samples", "current_results"]:
+# Each of these targets stops after its stage. `pmlmc run` uses the last two for `--until`.
+for stage in [*STAGES, "cached_meshes", "cached_samples"]:
 
     rule:
         name:

@@ -23,6 +23,8 @@ def main() -> int:
         finally:
             if sys.stdout:
                 sys.stdout.flush()  # at exit, a failure to flush could no longer be caught
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
     except BrokenPipeError:
         closed = _closed_outputs()
         if not closed:

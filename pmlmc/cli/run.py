@@ -12,7 +12,7 @@ from pathlib import Path
 from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, STAGES, study_path
 
 # As in profiles/default, which gives the reasons. These hold under a user's own profile too.
-_ALWAYS = "--nolock", "--ignore-incomplete", "--rerun-triggers", "mtime", "params"
+_ALWAYS = "--nolock", "--ignore-incomplete", "--rerun-triggers", "mtime"
 _MOST_THREADS = 16  # about as many cores as one interpreter can keep busy with samples
 _SETS_CORES = "--cores", "-c", "--jobs", "-j", "--profile"
 _TAKES_A_FILE = "--configfile", "--profile", "--workflow-profile"
@@ -76,8 +76,6 @@ def snakemake_arguments(words: list[str]) -> list[str]:
     given = [word for word in leading if word not in targets] or [DEFAULT_STUDY]
     start = Path.cwd() if _gives(options, "--directory", "-d") else Path()
     studies = json.dumps([str(start / study_path(word)) for word in given], ensure_ascii=False)
-    if any(map(_is_result, targets)) and not {"--force", "-f"} & {*options}:
-        targets.append("current_results")  # or only the files' dates would tell what is stale
     for index, (option, rule, after) in enumerate(zip(options, options[1:], [*options[2:], "-"])):  # noqa: B905
         if option in ("--until", "-U") and rule in _UNTIL and after.startswith("-"):
             targets, options = [_UNTIL[rule]], options[:index] + options[index + 2 :]

@@ -9,14 +9,7 @@ from pmlmc.cache.archive import write_archive
 from pmlmc.cache.keys import Keys
 from pmlmc.cache.observations import write_impact, write_optima
 from pmlmc.cache.plans import Plan, planned_goals, read_plan, write_plan
-from pmlmc.cache.stored import (
-    CachedPreprocessor,
-    NotYetSampled,
-    StoredSource,
-    keys_of,
-    store_chunk,
-    store_modflow,
-)
+from pmlmc.cache.stored import CachedPreprocessor, NotYetSampled, StoredSource, keys_of, store_chunk
 from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.tolerance import rounds
@@ -37,10 +30,6 @@ def solve_eigenpairs(keys: Keys) -> None:
 
 def make_mesh(keys: Keys, level: str) -> None:
     CachedPreprocessor(keys.study).store_mesh(int(level))
-
-
-def prepare_modflow(keys: Keys) -> None:
-    store_modflow(keys)
 
 
 def store_optima(keys: Keys) -> None:

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 from snakemake.io import ancient
 
-from pmlmc.cache.catalogue import Chunk
+from pmlmc.cache.catalogue import Chunk, fixed_chunks
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import CACHE, RESULTS, Keys, plan_file
 from pmlmc.cache.plans import planned_goals, read_plan
-from pmlmc.jobs import products
+from pmlmc.cache.stored import keys_of
+from pmlmc.jobs import products, studies
 from pmlmc.jobs.products import Products
 from pmlmc.jobs.run import Run
-from pmlmc.jobs.studies import MODULE_STUDIES, Studies, frozen_file, is_job_process, source_files
+from pmlmc.jobs.studies import MODULE_STUDIES, Studies, date_of, is_job_process, source_files
 from pmlmc.loading.problem import given_spans, table_spans
 from pmlmc.sampling.series import Span
 
@@ -38,10 +39,10 @@ Needs: TypeAlias = list[Path | Chunk | Round]
 class Inputs:
     """The methods named `for_...` list what a rule reads, and `of` makes its input functions."""
 
-    def __init__(self, run: Run, studies: Studies) -> None:
-        self._run, self._studies = run, studies
-        self._stale = cache(lambda name: Products(studies[name]).stale())
-        self.marker = cache(lambda name: Products(studies[name]).marker(self._stale(name)))
+    def __init__(self, run: Run, listed: Studies) -> None:
+        self._run, self._studies = run, listed
+        self._stale = cache(lambda name: Products(listed[name]).stale())
+        self.marker = cache(lambda name: Products(listed[name]).marker(self._stale(name)))
 
     def of(self, output: str, reads: Callable[[Keys, Wildcards], Needs]) -> list[Callable]:
         """Return the input functions of the rule with this output pattern.
@@ -59,8 +60,12 @@ class Inputs:
             if not path.exists() or (name and path in self._stale(name)):
                 return found
             paths = (each.path if isinstance(each, Chunk) else each for each in found)
+            existing = (each for each in paths if isinstance(each, Path) and each.exists())
+            # A host's settings may rerun a mesh's job for its changed code, but not its samples.
+            is_fixed = self._studies.is_module and not name
             return [
-                _dated(each, path) for each in paths if isinstance(each, Path) and each.exists()
+                ancient(str(each)) if is_fixed or _is_newer(each, path) else each
+                for each in existing
             ]
 
         return self._functions(needs)
@@ -86,6 +91,7 @@ class Inputs:
         return [awaited, known]
 
     def _file(self, need: Path | Chunk | Round) -> str:
+        """Return the path of a needed file, and note missing chunks and plans for the progress."""
         if isinstance(need, Round):
             self._run.plans.setdefault(need.goal, None)
             return str(plan_file(*need))
@@ -93,11 +99,28 @@ class Inputs:
             self._run.ordered[need.path] = need
         return need if isinstance(need, str) else str(getattr(need, "path", need))
 
-    def study_files(self, wildcards: Wildcards) -> list[str]:
-        """List a module's study file and the files that it names, once the first exists."""
+    def for_finding(self, wildcards: Wildcards) -> list[Path]:
+        """List a module's study file and the files that it names so far."""
+        path = self._studies.paths[wildcards.study]
+        stale = (
+            Products(keys_of(study)).stale() if (study := studies.current_study(path)) else set()
+        )
+        return self._newer_than(stale, source_files(path))
+
+    def for_reading(self, wildcards: Wildcards) -> list[Path]:
+        """List the same files once the study file is there to name them all."""
         self._studies.wait_for("find_study", study=wildcards.study)
-        files = source_files(self._studies.paths[wildcards.study])
-        return [str(MODULE_STUDIES / f"{wildcards.study}.found"), *map(str, files)]
+        found = MODULE_STUDIES / f"{wildcards.study}.found"
+        return [found, *source_files(self._studies.paths[wildcards.study])]
+
+    def _newer_than(self, stale: set[Path], sources: list[Path]) -> list[Path]:
+        """Return the sources, and a new temporary file if none is newer than the stale results.
+
+        Snakemake goes by dates, which miss an upgrade, or an older study that was moved into place.
+        """
+        if stale and max(map(date_of, sources)) <= max(map(date_of, stale)):
+            return [*sources, self._run.fresh_file]
+        return sources
 
     def for_nothing(self, keys: Keys, wildcards: Wildcards) -> Needs:
         return []
@@ -121,7 +144,10 @@ class Inputs:
         return _shared_inputs(keys, 1)
 
     def for_estimate(self, keys: Keys, wildcards: Wildcards) -> Needs:
-        return self._samples_of(keys, wildcards.estimate)
+        estimate = keys.study.settings.estimates[wildcards.estimate]
+        if estimate.tolerance:
+            return self._last_plan_and_chunks(keys.of(estimate), keys.goal(estimate))
+        return self._chunks(keys.of(estimate), given_spans(keys.problem.request(estimate)))
 
     def for_tables(self, keys: Keys, wildcards: Wildcards) -> Needs:
         settings = keys.study.settings
@@ -133,9 +159,8 @@ class Inputs:
 
     def for_figures(self, keys: Keys, wildcards: Wildcards) -> Needs:
         made = [*_products(keys, products.TABLES), *_estimates(keys), *_realisations(keys)]
-        return (
-            made + _shared_inputs(keys, 1) + ([keys.impact_file] if keys.problem.observed else [])
-        )
+        made += [keys.impact_file] if keys.problem.observed else []
+        return made + _shared_inputs(keys, 1)
 
     def for_report(self, keys: Keys, wildcards: Wildcards) -> Needs:
         return _products(keys, products.TABLES, products.FIGURES)
@@ -144,24 +169,23 @@ class Inputs:
         return _products(keys, products.main_file(wildcards.file))
 
     def for_removal(self, keys: Keys, wildcards: Wildcards) -> Needs:
-        if self._studies.is_module:
-            return [frozen_file(MODULE_STUDIES, wildcards.study)]
-        return [
-            path for path in source_files(self._studies.paths[wildcards.study]) if path.exists()
-        ]
+        name = wildcards.study
+        sources = list(filter(Path.exists, source_files(self._studies.paths[name])))
+        sources = (
+            [studies.frozen_file(MODULE_STUDIES, name)] if self._studies.is_module else sources
+        )
+        return [*self._newer_than(self._stale(name), sources)]
 
     def _for_stage(self, stage: str, name: str, wildcards: Wildcards) -> Needs:
         """List the earlier stages' products too: Snakemake makes no file that nothing asks for."""
         keys = self._studies[name]
-        finest = (
-            0 if keys.study.own or keys.study.modflow else max(keys.study.fixed_levels().values())
-        )
+        has_meshes = not (keys.study.own or keys.study.modflow)
+        finest = max(keys.study.fixed_levels().values()) if has_meshes else 0
+        shared: Needs = [*keys.shared_files(finest)]
         if stage in ("eigenpairs", "cached_meshes"):
-            return [
-                *keys.shared_files(finest)[slice(1) if stage == "eigenpairs" else slice(1, None)]
-            ]
+            return shared[:1] if stage == "eigenpairs" else shared[1:]
         added: dict[str, Needs] = {
-            "current_results": [self.marker(name)] if self._stale(name) else [],
+            "removal": [self.marker(name)] if self._stale(name) else [],
             "meshes": _products(keys, *map(products.mesh_name, range(1, finest + 1))),
             "estimates": [*_realisations(keys), *_estimates(keys)],
             "tables": _products(keys, products.TABLES),
@@ -169,22 +193,15 @@ class Inputs:
             "report": _products(keys, products.REPORT),
         }
         if stage in ("samples", "cached_samples"):
-            needs: Needs = [*self._run.fixed_chunks(keys)]
+            needs: Needs = [*fixed_chunks(keys, self._run.catalogues)]
             for goal, runs in planned_goals(keys).items():
                 needs += self._last_plan_and_chunks(keys.of(runs[0]), goal)
-            return needs + (
-                self._for_stage("meshes", name, wildcards) if stage == "samples" else []
-            )
+            return needs + (added["removal"] + added["meshes"] if stage == "samples" else [])
         stages = list(added)[: list(added).index(stage) + 1]
         return [path for each in stages for path in added[each]]
 
-    def _samples_of(self, keys: Keys, name: str) -> Needs:
-        estimate = keys.study.settings.estimates[name]
-        if estimate.tolerance:
-            return self._last_plan_and_chunks(keys.of(estimate), keys.goal(estimate))
-        return self._chunks(keys.of(estimate), given_spans(keys.problem.request(estimate)))
-
     def _last_plan_and_chunks(self, keys: Keys, goal: str) -> Needs:
+        """List a goal's final plan and its chunks, or the next round if there is no such plan."""
         for number in count():
             try:
                 plan = read_plan(goal, number)
@@ -220,15 +237,10 @@ class Inputs:
         seconds = Chunk(self._studies.of(wildcards), Span.parse(chunk)).seconds if chunk else 1
         return attempt * (_SPARE_MINUTES + math.ceil(_SLOWDOWN * seconds / 60))
 
-    def product_key(self, wildcards: Wildcards, output: list[str]) -> str | None:
-        """Return the key of all that a product is made from, so that Snakemake sees it change."""
-        return Products(self._studies.of(wildcards)).key_of(output[0])
 
-
-def _dated(path: Path, output: Path) -> Any:
-    """Return the input of a current file, marked as ancient if its date would count against it."""
-    is_newer = path.suffix == ".checked" or path.stat().st_mtime > output.stat().st_mtime
-    return ancient(str(path)) if is_newer else path
+def _is_newer(path: Path, output: Path) -> bool:
+    """Return whether an input's date counts against an output, or will once the marker is made."""
+    return path.suffix == ".checked" or date_of(path) > date_of(output)
 
 
 def _level(keys: Keys, wildcards: Wildcards) -> int:

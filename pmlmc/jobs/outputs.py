@@ -30,10 +30,6 @@ def write(keys: Keys, gather: Callable[..., Files], *arguments: str) -> None:
     Products(keys).write(gather(keys, *arguments))
 
 
-def remove_stale(keys: Keys) -> None:
-    Products(keys).remove_stale()
-
-
 def export_mesh(keys: Keys, level: str) -> None:
     """Write a level's mesh as a VTU file, in the user's coordinates."""
     mesh = CachedPreprocessor(keys.study).mesh(int(level))
@@ -128,12 +124,8 @@ def report_files(keys: Keys) -> Files:
 
 def remake_file(keys: Keys, name: str) -> None:
     """Write one file of a product again, such as a single table, and leave the rest alone."""
-    gather: dict[str, Callable[[Keys], Files]] = {
-        "estimates": partial(estimate_files, name=Path(name).stem),
-        "realisations": realisation_files,
-        "figures": figure_files,
-        "tables": table_files,
-    }
+    gather = {"realisations": realisation_files, "figures": figure_files, "tables": table_files}
+    gather["estimates"] = partial(estimate_files, name=Path(name).stem)
     files, path = gather[Path(products.main_file(name)).parent.name](keys), Products(keys).folder
     if name not in files:
         raise PmlmcError(f"{path / name}: the study gives no such file")

@@ -68,10 +68,6 @@ class Products:
         for name, estimate in settings.estimates.items():
             self._keys[estimate_name(name)] = key_of(keys.goal(estimate), __version__)
 
-    def key_of(self, path: str) -> str | None:
-        """Return the key of all that the product with this main file is made from."""
-        return self._keys.get(Path(path).relative_to(self.folder).as_posix())
-
     def write(self, files: Files) -> None:
         """Write a product, whose first file is its main one.
 

@@ -11,7 +11,17 @@ from pmlmc.study.study import Study
 from pmlmc.version import __version__
 
 _PACKAGES = "numpy", "scipy", "numba", "pymetis", "meshio", "snakemake"
-_PHYSICS = "format", "seed", "chunk_size", "model", "modflow", "mesh", "field", "flow"
+_PHYSICS = (
+    "format",
+    "seed",
+    "chunk_size",
+    "model",
+    "modflow",
+    "mesh",
+    "field",
+    "flow",
+    "observations",
+)
 
 
 def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
@@ -28,6 +38,7 @@ def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
         "mesh_digest": study.domain.digest or None,
         "model_digest": model.digest if (model := study.own or study.modflow) else None,
         "measurements": [[*each.at, each.conductivity, each.error] for each in study.measurements],
+        "heads": study.model_dump(mode="json")["heads"] or None,
         "versions": {"pmlmc": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES if find_spec(name)}
         | ({"modflow": study.modflow.version, "flopy": version("flopy")} if study.modflow else {}),

@@ -3,9 +3,11 @@
 import os
 import shutil
 import sys
+import tempfile
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -35,7 +37,7 @@ class Run:
         self._workflow, self._held = workflow, ExitStack()
         self._studies: dict[tuple[Path, ...], Studies] = {}
         self._owners: dict[str, Studies] = {}
-        self._catalogues: dict[str, Catalogue] = {}
+        self.catalogues: dict[str, Catalogue] = {}
         self.directory = Path.cwd()  # which Snakemake leaves as it ends, after `--directory`
         self.folder = _SCRATCH / uuid.uuid4().hex[:8]
         self.ordered: dict[Path, Chunk] = {}  # the chunks that this run found missing
@@ -67,6 +69,11 @@ class Run:
     def all_keys(self) -> list[Keys]:
         return [keys for studies in self._studies.values() for keys in studies.by_name.values()]
 
+    @cached_property
+    def fresh_file(self) -> Path:
+        """An empty temporary file, which is newer than every result."""
+        return Path(self._held.enter_context(tempfile.NamedTemporaryFile(prefix="pmlmc-")).name)
+
     def owns(self, studies: Studies, key: str) -> bool:
         """Return whether these studies' rules make the cache files of this key.
 
@@ -76,12 +83,9 @@ class Run:
 
     def chunks(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Chunk]:
         """Return the chunks that hold these spans or will, with no sample in two of them."""
-        if keys.samples not in self._catalogues:
-            self.fixed_chunks(keys)  # all at once, so that a long span serves the short ones
-        return self._catalogues[keys.samples].order(keys, spans, run_on and not keys.study.own)
-
-    def fixed_chunks(self, keys: Keys) -> list[Chunk]:
-        return fixed_chunks(keys, self._catalogues)
+        if keys.samples not in self.catalogues:
+            fixed_chunks(keys, self.catalogues)  # all at once, so a long span serves the short ones
+        return self.catalogues[keys.samples].order(keys, spans, run_on and not keys.study.own)
 
     def begin(self) -> None:
         """Take the results folder for this run alone, and freeze the studies for its jobs."""

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pmlmc.cache.archive import Archive, write_archive
+from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import CACHE, Keys, key_of
 from pmlmc.cache.plans import planned_goals
 from pmlmc.cache.stored import keys_of
@@ -40,7 +41,7 @@ class Studies:
         self.by_name: dict[str, Keys] = {}
         self.by_key: dict[str, Keys] = {}
         self.checkpoints: list[Any] = []  # from each reading of the Snakefile
-        self._dates = {name: _date(frozen_file(MODULE_STUDIES, name)) for name in paths}
+        self._dates = {name: date_of(frozen_file(MODULE_STUDIES, name)) for name in paths}
 
     def __getitem__(self, name: str) -> Keys:
         if name not in self.by_name:
@@ -76,25 +77,28 @@ class Studies:
             is_frozen = is_job_process() and folder and frozen_file(folder, name).exists()
             return _thaw(frozen_file(folder, name)) if folder and is_frozen else read_study(path)
         self.wait_for("read_study", study=name)
-        study = _thaw(frozen := frozen_file(MODULE_STUDIES, name))
-        if self._dates[name] == _date(frozen) and content_key(path) != _key_of(study):
+        try:
+            study = _thaw(frozen := frozen_file(MODULE_STUDIES, name))
+        except Damaged as damage:
+            sys.exit(f"Error: {damage.remove()}; run again")
+        if self._dates[name] == date_of(frozen) and content_key(path) != _key_of(study):
             sys.exit(
                 f"Error: {path} has changed or cannot be read, but Snakemake saw no reason to read "
-                f"it again; check it with `pmlmc check`, and delete {frozen} and results/{name}"
+                f"it again; check it with `pmlmc check`, and delete {frozen}"
             )
-        return study
+        return study.model_copy(update={"folder": str(path.parent.absolute())})  # it may have moved
 
 
 def _thaw(path: Path) -> Study:
     return Study.model_validate_json(Archive(path).facts["study"])
 
 
-def _date(path: Path) -> int | None:
-    return path.stat().st_mtime_ns if path.exists() else None
+def date_of(path: Path) -> int:
+    return path.stat().st_mtime_ns if path.exists() else 0
 
 
-def _key_of(study: Study) -> str:
-    return key_of(study.model_dump_json(), __version__)
+def _key_of(study: Study | None) -> str:
+    return key_of(study and study.model_dump_json(exclude={"folder"}), __version__)
 
 
 def frozen_file(folder: Path, name: str) -> Path:
@@ -117,11 +121,8 @@ def freeze_for_module(path: Path) -> None:
 def source_files(path: Path) -> list[Path]:
     """Return a study file and the files that it names, which need not exist yet."""
     with suppress(PmlmcError):  # the job that reads the study says what is wrong
-        return [
-            path,
-            *(path.parent / Path(name).expanduser() for name in _names(Document(path).data)),
-            *modflow_files(path),
-        ]
+        named = (path.parent / Path(name).expanduser() for name in _names(Document(path).data))
+        return [path, *named, *modflow_files(path)]
     return [path]
 
 
@@ -136,13 +137,18 @@ def _names(value: Any, key: str = "") -> list[str]:
     return []
 
 
-def content_key(path: Path) -> str:
-    """Return a key of all that a study says now, or "" if it cannot be read yet."""
+def current_study(path: Path) -> Study | None:
+    """Return what a study's files say now, or None if they cannot be read yet."""
     with suppress(PmlmcError):
-        return "" if is_job_process() else _content_key(path, tuple(map(_date, source_files(path))))
-    return ""
+        return None if is_job_process() else _read(path, tuple(map(date_of, source_files(path))))
+    return None
+
+
+def content_key(path: Path) -> str:
+    return _key_of(current_study(path))
 
 
 @lru_cache
-def _content_key(path: Path, dates: tuple[int | None, ...]) -> str:
-    return _key_of(read_study(path))
+def _read(path: Path, dates: tuple[int, ...]) -> Study:
+    """Read a study once for each set of its files' dates."""
+    return read_study(path)

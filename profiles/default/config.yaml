@@ -5,7 +5,7 @@ nolock: true
 # Files are written by rename, so one that exists is whole.
 ignore-incomplete: true
 # A cache file is current by its key, whatever became of the rule's code or its list of inputs.
-rerun-triggers: [mtime, params]
+rerun-triggers: [mtime]
 # Jobs on this machine run as threads, which saves each a second or two of loading libraries.
 force-use-threads: true
 # Every job takes one core, so there is no schedule to optimise.

@@ -95,15 +95,21 @@ rule make_mesh:
 
 
 @pytest.mark.slow
-def test_an_edit_that_a_host_cannot_see_is_refused(tmp_path):
+def test_a_host_sees_an_edit_that_left_no_newer_file(tmp_path):
     (tmp_path / "Snakefile").write_text(HOST)
-    write(tmp_path, 0.2)
-    snakemake(tmp_path, *QUICKLY)
-    os.utime(write(tmp_path, 0.1), (1e9, 1e9))
-    told = snakemake(tmp_path, *QUICKLY, "--rerun-triggers", "mtime", fails=True).output
-    assert "study.yaml has changed" in told
-    snakemake(tmp_path, *QUICKLY)  # by default it compares `params` too
-    assert numbers(tmp_path) == clean_numbers(tmp_path / "study.yaml")
+    write(tmp_path, 0.3)
+    pmlmc(tmp_path, "run", "estimates")
+    for tolerance in 0.2, 0.1:  # first with no frozen study, and then with an outdated one
+        os.utime(study := write(tmp_path, tolerance), (1e9, 1e9))
+        snakemake(tmp_path, *QUICKLY, "--rerun-triggers", "mtime")
+        assert numbers(tmp_path) == clean_numbers(study)
+
+    shutil.copytree(
+        tmp_path, moved := tmp_path / "moved", ignore=shutil.ignore_patterns(".snakemake")
+    )
+    assert not snakemake(moved, *QUICKLY).jobs
+    write_study(study, mesh={"file": "mistyped.msh"})
+    assert "study.yaml has changed" in snakemake(tmp_path, *QUICKLY, fails=True).output
 
 
 @pytest.mark.slow

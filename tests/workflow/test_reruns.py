@@ -129,15 +129,18 @@ PLAIN = "-s", SNAKEFILE, "-c2", "--config", "studies=study.yaml"
     ("launch", "words", "keeps_dates"),
     [
         (pmlmc, ["run", ESTIMATE], False),
-        pytest.param(snakemake, ["estimates", *PLAIN], False, marks=pytest.mark.slow),
+        pytest.param(snakemake, ["estimates", *PLAIN], True, marks=pytest.mark.slow),
         pytest.param(
-            snakemake, [ESTIMATE, "--rerun-triggers", "mtime", *PLAIN], True, marks=pytest.mark.slow
+            snakemake,
+            [ESTIMATE, "--rerun-triggers", "mtime", *PLAIN],
+            False,
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["pmlmc with one file", "snakemake with a stage", "snakemake with one file"],
 )
 def test_an_edit_and_its_undoing_leave_nothing_stale(tmp_path, launch, words, keeps_dates):
-    """With no .snakemake/, and where pmlmc promises it, with a study that looks older than all."""
+    """With no .snakemake/, and with or without dates that tell of the edit."""
     for tolerance in 0.2, 0.1, 0.2:
         shutil.rmtree(tmp_path / ".snakemake", ignore_errors=True)
         goals = {"a": {"tolerance": tolerance, "max_level": 3}}

@@ -38,8 +38,6 @@ rule aggregate_estimate:
     resources:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
-    params:
-        key=INPUTS.product_key,
     run:
         run_job(
             "estimates",

@@ -49,7 +49,5 @@ rule export_mesh:
     resources:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
-    params:
-        key=INPUTS.product_key,
     run:
         run_job("meshes", log, outputs.export_mesh, STUDIES.of(wildcards), wildcards.level)

@@ -14,4 +14,4 @@ rule prepare_modflow:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
     run:
-        run_job("preparing", log, cached.prepare_modflow, STUDIES.of(wildcards))
+        run_job("preparing", log, store_modflow, STUDIES.of(wildcards))

@@ -32,8 +32,6 @@ rule write_tables:
     resources:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
-    params:
-        key=INPUTS.product_key,
     run:
         run_job("tables", log, outputs.write, STUDIES.of(wildcards), outputs.table_files)
 
@@ -58,8 +56,6 @@ rule draw_figures:
     resources:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
-    params:
-        key=INPUTS.product_key,
     run:
         run_job("figures", log, outputs.write, STUDIES.of(wildcards), outputs.figure_files)
 
@@ -76,8 +72,6 @@ rule write_report:
     resources:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
-    params:
-        key=INPUTS.product_key,
     run:
         run_job("report", log, outputs.write, STUDIES.of(wildcards), outputs.report_files)
 

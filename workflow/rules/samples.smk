@@ -51,7 +51,5 @@ rule draw_realisations:
     resources:
         mem_mb=INPUTS.megabytes,
         runtime=INPUTS.minutes,
-    params:
-        key=INPUTS.product_key,
     run:
         run_job("estimates", log, outputs.write, STUDIES.of(wildcards), outputs.realisation_files)

@@ -11,7 +11,7 @@ rule remove_stale_results:
         "results/cache/logs/studies/{study}/{version}.log",
     localrule: True
     run:
-        run_job("starting", log, outputs.remove_stale, STUDIES.of(wildcards))
+        run_job("starting", log, Products(STUDIES.of(wildcards)).remove_stale)
 
 
 # In a module, the host's own rules may make a study and the files that it names.
@@ -20,9 +20,10 @@ if STUDIES.is_module:
     checkpoint find_study:
         """Wait for the study file, which says what other files there are to wait for."""
         input:
-            lambda wildcards: studies.source_files(STUDIES.paths[wildcards.study]),
+            INPUTS.for_finding,
         output:
-            touch("results/cache/studies/{study}.found"),
+            # A folder has no checksum, so its new date always makes `read_study` follow.
+            touch(directory("results/cache/studies/{study}.found")),
         localrule: True
         params:
             key=lambda wildcards: studies.content_key(STUDIES.paths[wildcards.study]),
@@ -30,7 +31,7 @@ if STUDIES.is_module:
     checkpoint read_study:
         """Check the study and its files, and freeze what they say for the later jobs."""
         input:
-            INPUTS.study_files,
+            INPUTS.for_reading,
         output:
             "results/cache/studies/{study}.npz",
         log:
