@@ -91,7 +91,9 @@ def _print_headline(
     """Print the likely CPU time of all samples, and the memory of the finest level."""
     is_open = any(row["finest_level"] is None or "may " in row["outlook"] for row in rows)
     time = f"about {duration(max(seconds, 1))}{' or more' if is_open else ''}"
-    memory = f", and up to {problem.model.megabytes(finest):,} MB of memory for each core"
+    memory = (
+        f", and up to {problem.ensemble().model.megabytes(finest):,} MB of memory for each core"
+    )
     print(
         f"  Its samples are likely to take {time} of CPU time{'' if problem.study.own else memory}."
     )
@@ -100,7 +102,7 @@ def _print_headline(
 
 def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:
     """Print each level's size, cost and memory, and the samples that are planned for it."""
-    study, model, rows = problem.study, problem.model, []
+    study, model, rows = problem.study, problem.ensemble().model, []
     for level in range(1, finest + 1):
         sizes: dict[str, Any]
         if study.own:

@@ -198,14 +198,18 @@ class _Round:
         Until there are enough, neither the variances nor the steps between levels can be trusted.
         """
         terms, weights = self.terms, self.terms.weights
-        if not weights or weights.effective_samples >= LEAST_EFFECTIVE_SAMPLES:
+        if not weights:
             return None
-        factor = 4 if weights.effective_samples < LEAST_EFFECTIVE_SAMPLES / 2 else 2
-        more = factor * terms.counts[weights.noisiest]
-        larger = terms.counts | {weights.noisiest: next_count(self.request.sampling, more - 1)}
-        return (
-            larger if model_seconds(self.model, self.request, larger) <= self.trial_budget else None
-        )
+        term, share = weights.noisiest, weights.effective_samples / LEAST_EFFECTIVE_SAMPLES
+        if share >= 1:  # a rare quantile may need more, to have five effective samples beyond it
+            term = terms.added[0]
+            share = 5 * terms.effective_count(term) / least_base_count(self.request)
+        if share >= 1:
+            return None
+        more = (4 if share < 0.5 else 2) * terms.counts[term]
+        larger = terms.counts | {term: next_count(self.request.sampling, more - 1)}
+        seconds = model_seconds(self.model, self.request, larger)
+        return larger if seconds <= self.trial_budget else None
 
     def _larger_base(self) -> Counts | None:
         """Return counts with four times the base samples if that is needed, and otherwise None.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmlmc.estimators.estimate import run, summarise
-from pmlmc.estimators.methods import Request
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
 from pmlmc.sampling.derived import KeptEntry, KeptScalars
 from pmlmc.sampling.model import Ensemble
@@ -89,6 +89,14 @@ def test_so_is_a_kept_scalar(darcy):
     assert result.value == pytest.approx(mean, abs=1e-10)
     assert [result.sampling_error**2, result.variance] == pytest.approx([noise, variance])
     assert result.effective_share == pytest.approx(np.exp(-(0.7**2)), rel=0.2)
+
+
+def test_a_rare_quantile_gets_the_samples_that_uneven_weights_need(darcy):
+    probe = PressureAt(darcy, POINT)
+    model = Tilted(kept := KeptScalars(darcy, lambda: [probe]))
+    model.tilt, rare = 1.5, Statistic("quantile", 0.005)
+    result = estimate(model, KeptEntry(kept, probe, 0), statistic=rare, tolerance=1, max_level=3)
+    assert result.effective_share < 0.2 and result.converged
 
 
 def test_uneven_weights_get_a_warning(darcy):
