@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pmlmc.arrays import Floats, Mask
 from pmlmc.errors import PmlmcError
 from pmlmc.loading.load import read_study
 from pmlmc.loading.modflow import ModflowProblem
@@ -43,17 +44,17 @@ field:
 _ESTIMATES = """
 # A tolerance is a root mean square error. `time` picks a time, and is the end by default.
 estimates:
-  heads: {{method: auto, quantity: head, layer: {layer}, tolerance: {of_map:.1g}}}
-  head: {{method: auto, quantity: {{head_at: {point}}}, layer: {layer}, tolerance: {of_point:.1g}}}
+  heads: {{method: auto, quantity: head, layer: {layer}, tolerance: {of_map:g}}}
+  head: {{method: auto, quantity: {{head_at: {point}}}, layer: {layer}, tolerance: {of_point:g}}}
   low-head:
     method: auto
     quantity: {{head_at: {point}}}
     layer: {layer}
     statistic: {{quantile: 0.05}} # or a chance, as in {{below: 20}}
-    tolerance: {of_quantile:.1g}
+    tolerance: {of_quantile:g}
 """
 
-_FLOW = "  flow: {{method: auto, quantity: {{outflow: {name}}}, tolerance: {tolerance:.1g}}}\n"
+_FLOW = "  flow: {{method: auto, quantity: {{outflow: {name}}}, tolerance: {tolerance:g}}}\n"
 
 
 def modflow_study(folder: Path, model: str | None, target: Path) -> str:
@@ -72,7 +73,7 @@ def modflow_study(folder: Path, model: str | None, target: Path) -> str:
         return _OPENING.format(
             modflow=one_line({"simulation": path} | ({"model": model} if model else {})),
             units=stated or "# units: {length: m, time: d} # they label the results",
-            length=float(f"{np.ptp(grid.vertices, axis=0).max() / 10:.1g}"),
+            length=_one_digit(np.ptp(grid.vertices, axis=0).max() / 10),
         )
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -95,19 +96,23 @@ def _estimates(problem: ModflowProblem) -> str:
     text = _ESTIMATES.format(
         layer=layer,
         point=[float(f"{x:.9g}") for x in grid.centres[grid.columns[cell]]],
-        of_map=_PRECISION * typical,
-        of_point=_PRECISION * (heads[cell] or typical),
-        of_quantile=2 * _PRECISION * (heads[cell] or typical),
+        of_map=_one_digit(_PRECISION * typical),
+        of_point=_one_digit(_PRECISION * (heads[cell] or typical)),
+        of_quantile=_one_digit(2 * _PRECISION * (heads[cell] or typical)),
     )
     if not problem.model.has_stand_in:  # a quantile would take MODFLOW alone hundreds of runs
         return text.partition("  low-head")[0]
     if outflows.max() <= 1e-6 * abs(base.outflows).max():
         return text
     name = one_line(str(accounts.packages[outflows.argmax()]))
-    return text + _FLOW.format(name=name, tolerance=_PRECISION * outflows.max())
+    return text + _FLOW.format(name=name, tolerance=_one_digit(_PRECISION * outflows.max()))
 
 
-def _deviations(problem: ModflowProblem, is_wet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _one_digit(value: float) -> float:
+    return float(f"{value:.1g}")
+
+
+def _deviations(problem: ModflowProblem, is_wet: Mask) -> tuple[Floats, Floats]:
     """Return rough standard deviations of each cell's head and of each package's outflow.
 
     Without a stand-in they are guessed from the base run, so that few MODFLOW runs are needed.
@@ -119,7 +124,7 @@ def _deviations(problem: ModflowProblem, is_wet: np.ndarray) -> tuple[np.ndarray
     by_package = prepared.accounts.by_package()
     if not problem.model.has_stand_in:
         span = np.ptp(prepared.base.heads[-1][is_wet])
-        return is_wet * span / 5, 0 * by_package @ prepared.base.outflows[-1]
+        return is_wet * span / 5, np.zeros(len(by_package))
     normals = np.zeros((_PILOT_SAMPLES, problem.model.inputs(1)))
     normals_of(0, Series("random", 1), 1).fill(normals, 0)
     heads, outflows = StandIn(study, prepared)(ConductivitySampler(study, prepared)(normals))[-1]

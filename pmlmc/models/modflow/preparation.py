@@ -179,7 +179,9 @@ class _Preparation:
         parts = zip(self._intervals, _mean_heads(folder, self._intervals), flows, strict=True)
         for index, (interval, heads, saved) in enumerate(parts):
             step = asked.index(interval.last) if interval.last in asked else None
-            known = (each for each in saved if each.package in accounts.packages)
+            # A package's flows to a mover follow its own, for the same boundaries.
+            firsts = {each.package: each for each in reversed(saved)}.values()
+            known = (each for each in firsts if each.package in accounts.packages)
             sorted_flows = [(each, accounts.of_flows(each, step)) for each in known]
             forcing = build_forcing(
                 grid,
