@@ -3,33 +3,24 @@
 Such a model has two levels: a cheap stand-in, and a program whose answer is the truth.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
-from pmlmc.estimators.terms import Terms
+from pmlmc.estimators.terms import Runs, Terms
 from pmlmc.sampling.chunks import first_count, next_count, span_pieces
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Entry
-from pmlmc.sampling.series import Series
+from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.source import Source
 from pmlmc.sampling.weighted import Weighted
 
 _FEWEST_RUNS = 30
 _STAND_IN_SHARE = 0.2  # of the cost of the first runs, which the stand-in's pilot may take
 _MOST_PILOT_SAMPLES = 2048
-_FEW_FAILURES = 3
-
-
-class Runs(NamedTuple):
-    """These count an estimate's samples on the exact level. Those that failed were retried too."""
-
-    total: int
-    retried: int
-    failed: int
+_FEW = 3  # failed or unusual runs, whose share is then hardly known
+_UNUSUAL_DEVIATIONS = 10  # how far an unusual run may lie from its stand-in
 
 
 def first_counts(model: Model, request: Request) -> Counts:
@@ -65,42 +56,59 @@ def without_stand_in(terms: Terms, wanted: Counts, target: float) -> Counts | No
 
 
 def with_more_runs(terms: Terms) -> Counts | None:
-    """Return counts with twice the runs, if a few failures weigh heavily, and may be bad luck."""
+    """Return counts with twice the runs, if rare runs matter and too few have been seen.
+
+    A few failures that weigh heavily may be bad luck, and unusual runs may have been missed.
+    """
     assert terms.request.tolerance
-    if (
-        not 0 < terms.failed_runs <= _FEW_FAILURES
-        or terms.failure_bias < terms.request.tolerance / 2
-    ):
+    may_be_luck = 0 < terms.runs.failed <= _FEW and terms.failure_bias > terms.request.tolerance / 2
+    if not (may_be_luck or may_miss_unusual_runs(terms)):
         return None
     step = terms.added[-1]
     return terms.counts | {step: next_count(terms.request.sampling, 2 * terms.counts[step] - 1)}
 
 
+def may_miss_unusual_runs(terms: Terms) -> bool:
+    """Tell whether the stand-in foresees unusual runs that matter, but too few have been met.
+
+    Once three times as many as are needed should have come up, the stand-in is taken to be wrong.
+    """
+    runs, error = terms.runs, terms.request.tolerance or terms.standard_error(terms.added)
+    if (
+        not runs.foreseen_share
+        or runs.unusual >= _FEW
+        or runs.total * runs.foreseen_share > _FEW**2
+    ):
+        return False
+    deviation = np.sqrt(terms.variance(terms.added[0]))
+    return bool(runs.foreseen_share * _UNUSUAL_DEVIATIONS * deviation > error / 2)
+
+
 def count_runs(source: Source, terms: Terms) -> Runs:
-    """Count the runs that the terms use, from the flags that end the model's state."""
+    """Count the runs that the terms use, from the three flags that end the model's state."""
     model = source.ensemble.model
     assert model.exact_level
     end = (model.model if isinstance(model, Weighted) else model).entries(model.exact_level)
-    total, flags = 0, np.zeros(2)
-    for span in all_spans(terms.request, terms.counts):
-        if span.series.level != model.exact_level:
-            continue
-        total += span.samples
-        if model.keeps_values:
-            for piece in span_pieces(source.ensemble, span):
-                flags += source.kept(piece).values["fine"][:, end - 2 : end].sum(axis=0)
-        else:
-            flags += span.samples * source.summary(span).outputs["fine"].mean[end - 2 : end]
-    return Runs(total, *map(round, flags))
+
+    def flagged(span: Span) -> Floats:
+        if not model.keeps_values:
+            return span.samples * source.summary(span).outputs["fine"].mean[end - 3 : end]
+        kept = (source.kept(piece).values for piece in span_pieces(source.ensemble, span))
+        return np.sum([each["fine"][:, end - 3 : end].sum(axis=0) for each in kept], axis=0)
+
+    *below, runs = all_spans(terms.request, terms.counts)
+    foreseen = sum(round(flagged(span)[0]) / span.samples for span in below)
+    unusual, retried, failed = map(round, flagged(runs))
+    return Runs(runs.samples, unusual, retried, failed, foreseen)
 
 
-def substitution_bias(source: Source, terms: Terms, runs: Runs) -> float:
+def substitution_bias(source: Source, terms: Terms) -> float:
     """Return the bias that may come from giving failed runs the values of the level below.
 
     It is their share, times the larger of the quantity's standard deviation and the largest
     difference seen between the levels. For a probability it is the share itself.
     """
-    if not runs.failed:
+    if not (runs := terms.runs).failed:
         return 0.0
     statistic, share = terms.request.statistic, runs.failed / runs.total
     if statistic and statistic.kind != "quantile":

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from copy import copy
 from functools import reduce
 from operator import add
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +28,16 @@ UNSEEN_EVENTS = 3
 _FAILED_DEVIATIONS = 2
 
 
+class Runs(NamedTuple):
+    """These count an estimate's samples on a model's exact level, and the flags that they bear."""
+
+    total: int = 0
+    unusual: int = 0
+    retried: int = 0
+    failed: int = 0
+    foreseen_share: float = 0.0  # of unusual ones, among the samples of the level below
+
+
 class Terms:
     """These are the terms of an estimate's telescoping sum, with the moments of their samples.
 
@@ -37,8 +47,8 @@ class Terms:
     """
 
     smoothing_bias = 0.0
-    # On an exact level: the runs that failed, and the bias of giving them the level below's values.
-    failed_runs, substitution_bias = 0, 0.0
+    runs = Runs()
+    substitution_bias = 0.0  # from giving failed runs the values of the level below
     failure = ""  # a message that says why there is no estimate, if there is none
     orders: tuple[float, ...] = ()  # the powers of h that extrapolation has taken out of the bias
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.estimate import Estimate
-from pmlmc.estimators.exact_level import Runs, count_runs
+from pmlmc.estimators.exact_level import may_miss_unusual_runs
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading.field import covariance_of
@@ -134,13 +134,13 @@ class ModflowProblem(Problem):
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with its counts of runs, its dry cells and its water budget."""
-        reading, runs, model = self.reading(goal), count_runs(source, terms), self._model_for(goal)
+        reading, runs, model = self.reading(goal), terms.runs, self._model_for(goal)
         accounts, grid, flows = self.prepared().accounts, self.prepared().grid, []
         for number, name in enumerate(accounts.packages.tolist()):
             outflow = Entry(model, name, model.recorder.budget_entry(reading, number))
             flows.append((name, str(accounts.kinds[number]), sampled_flow(source, terms, outflow)))
         values: dict[str, Any] = vars(estimate) | {"dry_probability": None}
-        values["warnings"] = [*estimate.warnings, *self._about_runs(runs, terms)]
+        values["warnings"] = [*estimate.warnings, *self._about_runs(terms)]
         if reading.kind != "outflow":
             of_mean = replace(terms.request, statistic=None, group=())
             dry = terms_of(source, self._part(goal, "dry"), of_mean, terms.counts)
@@ -166,8 +166,16 @@ class ModflowProblem(Problem):
             layer=reading.layer or None,
         )
 
-    def _about_runs(self, runs: Runs, terms: Terms) -> Iterator[str]:
-        """Yield warnings about a stand-in that was given up, and about failed runs."""
+    def _about_runs(self, terms: Terms) -> Iterator[str]:
+        """Yield warnings about a stand-in that was given up, and about unusual or failed runs."""
+        runs = terms.runs
+        if may_miss_unusual_runs(terms):
+            yield (
+                f"Cells nearly dry out in {100 * runs.foreseen_share:.2g}% of the stand-in's "
+                f"samples, but did so in only {runs.unusual} of MODFLOW's {runs.total:,} runs. "
+                "Results can jump there, so the error may be underrated. Allow more runs, by "
+                "`samples` or the budget."
+            )
         if terms.method.is_adaptive and self.model.has_stand_in and not terms.added[1:]:
             yield "The stand-in follows this quantity too poorly, so `auto` used MODFLOW alone."
         if runs.failed:

@@ -79,11 +79,8 @@ def study_figures(
     wording = Wording.of(problem.study)
     for name, data in fields.items():
         level = estimates[name]["levels"][-1]["level"]
-        scene = (
-            partial(maps.scene, level)
-            if maps
-            else partial(cells.scene if cells else Scene.in_space, *data[:2])
-        )
+        bare = partial(cells.scene if cells else Scene.in_space, *data[:2])
+        scene = partial(maps.scene, level) if maps else bare
         for kind, title, layers in _field_maps(estimates[name], data.arrays, wording):
             layers = [each._replace(on_cells=data.on_cells) for each in layers]
             yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, layers))

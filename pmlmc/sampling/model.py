@@ -71,7 +71,8 @@ class Model(ABC):
     keeps_values = False
 
     # The level whose samples are the truth, if there is one. Each is then a run of a program, and
-    # its state ends with two flags: 1 if the run was retried, and 1 if it still failed.
+    # its state ends with three flags: the run is unusual, in that the level below can foresee but
+    # not follow it; it was retried; and it still failed.
     exact_level: int | None = None
 
     # If true, each sample has a weight, and the model is a `weighted.Weighted`.

@@ -20,7 +20,10 @@ CASES = [  # the model, its split, the field's variance and length, the quantity
 
 
 def split(folder, target, times):
-    """Write a one-layer model with each cell split, and its boundaries shared among the parts."""
+    """Write a one-layer model with each cell split, and its boundaries shared among the parts.
+
+    The wells pump less as their small cells empty, since some fields otherwise have no solution.
+    """
     import flopy
 
     simulation = flopy.mf6.MFSimulation.load(sim_ws=folder, verbosity_level=0)
@@ -51,6 +54,7 @@ def split(folder, target, times):
             parts = np.ndindex(times, times)
             rows += [((0, times * row + i, times * column + j), *values) for i, j in parts]
         getattr(mf6, f"ModflowGwf{kind}")(model, stress_period_data=rows)
+    model.wel.auto_flow_reduce = 0.1
     new.write_simulation(silent=True)
     return Path(target)
 

@@ -110,3 +110,20 @@ def test_measured_heads_against_weighted_samples_of_the_prior(tmp_path, steady):
     expected = np.average(values, weights=weights)
     assert abs(expected - values.mean()) > 0.05
     assert head.converged and head.value == pytest.approx(expected, abs=0.015)
+
+
+@pytest.mark.slow
+def test_runs_go_on_until_a_well_has_gone_dry(tmp_path):
+    def thirsty(model):
+        model.wel.stress_period_data = {0: [((0, 4, 3), -190.0)]}
+
+    aquifer(tmp_path / "model", layers=1, newton=False, change=thirsty)
+    river = {"quantity": {"outflow": "river"}}
+    asked = {
+        "few": river | {"samples": [2000, 8]},
+        "auto": river | {"method": "auto", "tolerance": 8},
+    }
+    few, auto = (pmlmc.estimate(study(tmp_path, asked), name) for name in asked)
+    assert "Cells nearly dry out" in few.warnings[-1]
+    (pumped,) = (row["mean"] for row in auto.water_budget if row["kind"] == "wel")
+    assert auto.converged and (1 - pumped / 190) * auto.modflow_runs >= 3 - 1e-6

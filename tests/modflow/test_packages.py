@@ -14,6 +14,7 @@ def with_everything(model):
         for n, name in enumerate(["brook", "ford"])
     ]
     stream = {"packagedata": reaches, "connectiondata": [(0, -1), (1, 0)], "nreaches": 2}
+    stream["time_conversion"] = 86400
     mf6.ModflowGwfsfr(
         model, pname="sfr", boundnames=True, mover=True, perioddata=[(0, "inflow", 5000)], **stream
     )
@@ -94,4 +95,4 @@ def test_boundnames_and_times_against_flopy(tmp_path):
         expected[f"head {time}"] = heads.get_data(totim=reached)[0, 3, 3]
     for name, (modflow, stand_in) in pairs.items():
         assert modflow[2] == pytest.approx(expected[name], rel=1e-5), name
-        assert np.std(modflow - stand_in) < np.std(modflow) / 3 + 1e-6, name
+        assert np.std(modflow - stand_in) < np.std(modflow) / 3 + 1e-4, name

@@ -27,8 +27,8 @@ def terms_of(source: Source, quantity: Quantity, request: Request, counts: Count
         source = LinearisedSource(source, request, counts)
     terms = kind(source, quantity, request, counts)
     if drawn.ensemble.model.exact_level:
-        terms.failed_runs = (runs := count_runs(drawn, terms)).failed
-        terms.substitution_bias = substitution_bias(drawn, terms, runs)
+        terms.runs = count_runs(drawn, terms)
+        terms.substitution_bias = substitution_bias(drawn, terms)
     return terms
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.models.modflow.model import Modflow
-from pmlmc.models.modflow.readings import Reading
+from pmlmc.models.modflow.readings import UNUSUAL, Reading
 from pmlmc.models.posterior.model import Observed, Posterior
 from pmlmc.models.posterior.predictor import Data, Predictor, as_rows
 from pmlmc.sampling.series import Series
@@ -80,7 +80,7 @@ class _CorrectingSolver(WeightedSolver):
             logarithms = np.sum(matches.misfits**2 - misfits**2, axis=1) / 2
             weights = matches.weights * np.exp(logarithms.clip(*_LOG_CORRECTIONS))
             if not self._keeps_values:  # so that the weighted flags still count the runs
-                states[:, -2:] /= np.maximum(weights, 1e-100).reshape(len(states), 1, -1)
+                states[:, UNUSUAL:] /= np.maximum(weights, 1e-100).reshape(len(states), 1, -1)
             weighted[name] = states, weights
         return weighted
 

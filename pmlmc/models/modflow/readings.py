@@ -11,7 +11,7 @@ from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
 from pmlmc.models.modflow.results import NO_HEAD
 
-RETRIED, FAILED = -2, -1  # the state's last entries, which are 1 in such a sample
+UNUSUAL, RETRIED, FAILED = -3, -2, -1  # the state's last entries, which are 1 in such a sample
 
 
 class Reading(NamedTuple):
@@ -40,7 +40,7 @@ class Recorder:
     """A recorder turns snapshots into states.
 
     A state has a part for each reading, then every package's outflow at each asked step, and then
-    the flags RETRIED and FAILED. A reading of heads has the cells' heads, whether each is dry, and
+    three flags. A reading of heads has the cells' heads, whether each is dry, and
     whether each has its event. A cell without a head counts with its bottom.
     """
 
@@ -59,7 +59,7 @@ class Recorder:
                 start += len(self.chosen[reading]) * (3 if reading.event else 2)
         self._budgets = start
         self._by_package = accounts.by_package()
-        self.entries = start + len(self.steps) * len(accounts.packages) + 2
+        self.entries = start + len(self.steps) * len(accounts.packages) + 3
 
     def place(self, reading: Reading, part: str = "value") -> slice:
         """Return the slice of the state with a reading's "value", "dry" or "event"."""
@@ -76,7 +76,7 @@ class Recorder:
         return self._budgets + self.steps[reading.step] * len(self._by_package) + package
 
     def __call__(self, snapshots: list[Snapshot]) -> Floats:
-        """Return a batch of states, with both flags 0, from a batch of each snapshot."""
+        """Return a batch of states, with all flags 0, from a batch of each snapshot."""
         base, bottoms, parts = self._prepared.base, self._prepared.grid.bottoms, []
         for reading, chosen in self.chosen.items():
             heads, outflows = snapshots[self.steps[reading.step]]
@@ -91,4 +91,4 @@ class Recorder:
                 side, threshold = reading.event
                 parts.append(parts[-2] > threshold if side == "above" else parts[-2] < threshold)
         parts += [self._by_package @ snapshot.outflows for snapshot in snapshots]
-        return np.concatenate([*parts, np.zeros_like(parts[-1][:, [0, 0]])], axis=1, dtype=float)
+        return np.concatenate([*parts, np.zeros_like(parts[-1][:, [0, 0, 0]])], axis=1, dtype=float)

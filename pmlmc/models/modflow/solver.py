@@ -10,7 +10,7 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.conductivity import ConductivitySampler
 from pmlmc.models.modflow.prepared import Snapshot
-from pmlmc.models.modflow.readings import FAILED, RETRIED
+from pmlmc.models.modflow.readings import FAILED, RETRIED, UNUSUAL
 from pmlmc.models.modflow.runs import ModflowRunner
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.sampling.model import BadSample, Solver
@@ -19,6 +19,7 @@ from pmlmc.sampling.series import Series
 if TYPE_CHECKING:
     from pmlmc.models.modflow.model import Modflow
 
+_NEARLY_DRY = 0.5  # MODFLOW's first iterations overshoot, and can dry such a cell for good
 _CELLS_IN_A_BATCH = 50_000  # so that the stand-in's arrays stay in the processor's cache
 
 
@@ -37,12 +38,12 @@ class ModflowSolver(Solver):
         self.batch_size = 8 * min(max(groups, 1), 16)
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
-        factors, record = self.conductivity(normals), self._model.recorder
+        factors = self.conductivity(normals)
         if not (is_sound := (np.isfinite(factors) & (factors > 0)).all(axis=1).ravel()).all():
             raise BadSample(int(is_sound.argmin()), f"has a K beyond all numbers; {self.advice}")
         stand_in = cache(lambda: self._stand_in(factors))
         if not self._runner:
-            return {"fine": record(stand_in())}
+            return {"fine": self._states(stand_in(), _NEARLY_DRY)}
 
         def of_sample(row: int) -> list[Snapshot]:
             group, lane = divmod(row, LANES)
@@ -55,13 +56,35 @@ class ModflowSolver(Solver):
             for batches, own in zip(snapshots, run.snapshots or of_sample(row), strict=True):
                 for batch, values in zip(batches, own, strict=True):
                     batch[row // LANES, :, row % LANES] = values
-        states = record(snapshots)
+        states = self._states(snapshots, 0)
         for row, run in enumerate(runs):
             states[row // LANES, [RETRIED, FAILED], row % LANES] = (
                 run.was_retried,
                 not run.snapshots,
             )
-        return {"fine": states} | ({"coarse": record(stand_in())} if self._series.coupled else {})
+        if not self._series.coupled:
+            return {"fine": states}
+        return {"fine": states, "coarse": self._states(stand_in(), _NEARLY_DRY)}
+
+    def _states(self, snapshots: list[Snapshot], share: float) -> Floats:
+        """Return the states, flagged as unusual where a cell that is wet in the base run dries.
+
+        It does so if it keeps under `share` of that run's saturated thickness. Without Newton, its
+        wells and its recharge then stop at once, which the stand-in does not follow.
+        """
+        base, grid = self._model.prepared.base, self._model.prepared.grid
+        states = self._model.recorder(snapshots)
+        for snapshot, heads in (
+            zip(snapshots, base.heads, strict=True) if not base.is_newton else ()
+        ):
+            thickness = np.minimum(heads, grid.tops) - grid.bottoms
+            least = np.where(
+                base.is_convertible & (thickness > 0), grid.bottoms + share * thickness, -np.inf
+            )
+            states[:, UNUSUAL] = np.maximum(
+                states[:, UNUSUAL], (snapshot.heads < least[:, None]).any(axis=1)
+            )
+        return states
 
     def seconds_elsewhere(self) -> float:
         if not self._runner:
