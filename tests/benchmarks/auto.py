@@ -97,13 +97,15 @@ class _Bench:
     def _whole_run(self, case, method):
         where, began, peak = self._in(method), time.perf_counter(), 0
         command = [*PMLMC, "run", self._study(case, method, 0), "--cores", "2"]
-        process = psutil.Popen(command, **where, stdout=subprocess.DEVNULL)
+        quiet = subprocess.DEVNULL
+        process = psutil.Popen(command, **where, stdout=quiet, stderr=quiet)
         while process.poll() is None:
             with suppress(psutil.Error):  # a process may end while it is measured
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_full_info().pss for each in family))
             time.sleep(0.1)
         wall = time.perf_counter() - began
+        assert process.returncode == 0, command
         (answer,) = where["cwd"].glob("results/*/estimates/it.json")
         return json.loads(answer.read_text())["cpu_seconds"], wall, peak / 1e6
 

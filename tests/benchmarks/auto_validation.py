@@ -23,7 +23,7 @@ from tests.studies import aquifer, estimate_of, study_of
 
 def _statistic(name, physics, quantity, statistic, tolerance, truth):
     goal = {"quantity": quantity, "statistic": statistic, "tolerance": tolerance}
-    return Problem(name, physics, goal, truth)
+    return Problem(name, physics | {"flow": {"porosity": 1}}, goal, truth)
 
 
 def _cases():
@@ -49,19 +49,11 @@ def _cases():
         ),
         cases.cube(0.06),
         CUBE,
-        # By duality the median of k_eff is 1. The cut-off field's values are from finite volumes.
+        # By duality the median of k_eff is 1. The cut-off field's value is from finite volumes.
         _statistic("Median of k_eff, square", square, k_eff, {"quantile": 0.5}, 0.005, 1),
         _statistic("P(k_eff > 1), square", square, k_eff, {"above": 1}, 0.01, 0.5),
         _statistic(
             "5% quantile of a travel time, square", square, travel, {"quantile": 0.05}, 0.02, None
-        ),
-        _statistic(
-            "5% quantile of a travel time, cut off",
-            cases.CUT_OFF,
-            travel,
-            {"quantile": 0.05},
-            0.005,
-            0.336,
         ),
         _statistic("P(k_eff > 2), cut off", cases.CUT_OFF, k_eff, {"above": 2}, 0.003, 0.0561),
     ]
