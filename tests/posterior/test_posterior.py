@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pmlmc
+from pmlmc.jobs.provenance import provenance
 from pmlmc.lanes.processor import LANES
 from pmlmc.loading.load import problem_of
 from pmlmc.models.posterior import matching
@@ -109,3 +110,9 @@ def test_too_few_effective_samples_never_converge():
     assert short.rmse < 50 and short.effective_samples < 100 and not short.converged
     assert "effective samples" in "".join(short.warnings)
     assert estimate_of({"quantity": cases.TRAVEL, "tolerance": 50}, **cases.FEW).converged
+
+
+def test_an_estimates_provenance_holds_its_observations():
+    study = study_of(**cases.FEW, estimates={"it": {"tolerance": 1}})
+    record = provenance(study, "it")
+    assert study_of(**record["study"]).heads == study.heads
