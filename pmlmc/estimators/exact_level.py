@@ -50,9 +50,8 @@ def without_stand_in(terms: Terms, wanted: Counts, target: float) -> Counts | No
         model, request, terms.counts
     )
     is_cheaper = runs * model.seconds(Series(request.sampling, step.level)) < still_to_spend
-    is_poor = terms.variance(step) > own / 2
     alone = {Term(step.level, "fine"): next_count(request.sampling, _FEWEST_RUNS - 1)}
-    return alone if is_cheaper and is_poor else None
+    return alone if is_cheaper else None
 
 
 def with_more_runs(terms: Terms) -> Counts | None:

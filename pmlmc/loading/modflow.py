@@ -30,6 +30,7 @@ from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 from pmlmc.study.values import one_or_list
 
+_ROUNDING = 1e-12  # a flow that varies by a smaller share than this is prescribed
 _SCALARS, _MAPS = "scalars", "maps"
 
 
@@ -138,7 +139,11 @@ class ModflowProblem(Problem):
         accounts, grid, flows = self.prepared().accounts, self.prepared().grid, []
         for number, name in enumerate(accounts.packages.tolist()):
             outflow = Entry(model, name, model.recorder.budget_entry(reading, number))
-            flows.append((name, str(accounts.kinds[number]), sampled_flow(source, terms, outflow)))
+            mean, deviation, error = sampled_flow(source, terms, outflow)
+            flow = (
+                (mean, 0.0, 0.0) if deviation < _ROUNDING * abs(mean) else (mean, deviation, error)
+            )
+            flows.append((name, str(accounts.kinds[number]), flow))
         values: dict[str, Any] = vars(estimate) | {"dry_probability": None}
         values["warnings"] = [*estimate.warnings, *self._about_runs(terms)]
         if reading.kind != "outflow":
@@ -177,7 +182,7 @@ class ModflowProblem(Problem):
                 "`samples` or the budget."
             )
         if terms.method.is_adaptive and self.model.has_stand_in and not terms.added[1:]:
-            yield "The stand-in follows this quantity too poorly, so `auto` used MODFLOW alone."
+            yield "The stand-in would not pay for this estimate, so `auto` used MODFLOW alone."
         if runs.failed:
             kept = f"are in {self.failures}" if self.failures else "are kept by `pmlmc run`"
             substitute = "stand-in" if self.model.has_stand_in else "base run"

@@ -117,7 +117,7 @@ def _field_maps(
         return [layer for layer in shown if np.isfinite(layer.values).all()]
 
     what, unit = wording.noun(estimate["quantity"]), wording.unit(estimate["quantity"])
-    if np.any(dry := arrays.get("dry_probability", 0)):
+    if np.max(dry := arrays.get("dry_probability", 0)) > _PERCENTAGES[1] / 100:
         chance = Layer("Chance that the cell is dry", 100 * np.asarray(dry), "YlOrBr", unit="%")
         yield "dry", "dry cells", [chance._replace(steps=_PERCENTAGES)]
     if "probability" in arrays:

@@ -36,11 +36,14 @@ def test_auto_needs_few_runs_and_has_no_bias(tmp_path, steady):
 
 
 @pytest.mark.slow
-def test_auto_goes_without_a_stand_in_that_is_too_large(tmp_path, steady, monkeypatch):
-    monkeypatch.setattr(costs, "_MOST_STAND_IN_MEGABYTES", 0)
-    asked = {"head": {"method": "auto", "quantity": HEAD, "tolerance": 0.2}}
+@pytest.mark.parametrize(
+    ("name", "value"), [("_MOST_STAND_IN_MEGABYTES", 0), ("stand_in_seconds", lambda *_: 1.0)]
+)
+def test_auto_drops_a_stand_in_too_large_or_too_slow(tmp_path, steady, monkeypatch, name, value):
+    monkeypatch.setattr(costs, name, value)
+    asked = {"head": {"method": "auto", "quantity": HEAD, "tolerance": 0.02}}
     head = pmlmc.estimate(study(tmp_path, asked, simulation=steady), "head")
-    assert [(level["level"], level["samples"]) for level in head.levels] == [(2, 32)]
+    assert head.converged and [level["level"] for level in head.levels] == [2]
     assert "MODFLOW alone" in head.techniques and "MODFLOW alone" in head.warnings[0]
 
 
