@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class PmlmcError(Exception):
-    """Something that the user can mend. The message names the cause and the mend."""
+    """A fault that the user can put right. The message names the cause and the remedy."""
 
 
 def suggest(word: str, choices: Iterable[str], plural: str) -> str:

@@ -22,7 +22,7 @@ from pmlmc.readers.table.keys import TableKeys
 from pmlmc.reporting.fit import Fit
 from pmlmc.study.field import FieldSettings
 from pmlmc.study.measurements import MeasurementSettings
-from pmlmc.study.values import Complaint, Section
+from pmlmc.study.values import InvalidKey, Section
 
 AXES = ("x", "y", "z", "xy", "xz", "yz", "xyz")
 _FEWEST = 5  # places
@@ -116,7 +116,7 @@ def _validated(kind: type[_Keys], given: dict[str, Any]) -> _Keys:
     except ValidationError as errors:
         error = errors.errors()[0]
         cause = error.get("ctx", {}).get("error")
-        key = cause.key if isinstance(cause, Complaint) else error["loc"][0]
+        key = cause.key if isinstance(cause, InvalidKey) else error["loc"][0]
         raise PmlmcError(f"{key}: {cause or 'must be text'}") from None
 
 

@@ -26,6 +26,7 @@ VERSIONS = {"eigenpairs": 1, "meshes": 1, "samples": 1, "estimates": 1}
 
 
 def key_of(*parts: Any) -> str:
+    """Return a short hash of any values that can be written as JSON."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -84,7 +85,7 @@ class SharedKeys:
 
 
 class Keys(SharedKeys):
-    """Of the samples too, as one view records them."""
+    """These are all of a study's keys and paths, with those of one recording's samples."""
 
     def __init__(self, problem: Problem, recording: Recording = ()) -> None:
         super().__init__(problem.study)
@@ -95,6 +96,7 @@ class Keys(SharedKeys):
         )
 
     def of(self, goal: Goal) -> "Keys":
+        """Return the keys of the recording that a goal's samples are stored under."""
         return Keys(self.problem, self.problem.recording(goal))
 
     def of_all_recordings(self) -> list["Keys"]:
@@ -102,6 +104,7 @@ class Keys(SharedKeys):
 
     @cached_property
     def samples(self) -> str:
+        """Return the key of the samples: a hash of the physics, the seed and the recording."""
         if self.recording:
             return key_of(Keys(self.problem).samples, self.recording)
         settings = self.study.settings
@@ -148,9 +151,10 @@ class Keys(SharedKeys):
         return CACHE / "impacts" / f"{self.impact}.npz"
 
     def goal(self, goal: Goal) -> str:
+        """Return the key of an estimate and its plans: a hash of its samples and its settings."""
         settings = self.study.settings
-        fellows = settings.fellow_quantiles(goal) if isinstance(goal, EstimateSettings) else []
-        asked: list[Any] = [each.model_dump(exclude_defaults=True) for each in (goal, *fellows)]
+        group = settings.quantile_group(goal) if isinstance(goal, EstimateSettings) else []
+        asked: list[Any] = [each.model_dump(exclude_defaults=True) for each in (goal, *group)]
         if own := self.study.own:  # a server's costs steer the rounds, but not the samples
             asked.append([[level.cost for level in own.by_level], self.study.max_level(goal)])
         return key_of(VERSIONS["estimates"], self.of(goal).samples, settings.chunk_size, *asked)

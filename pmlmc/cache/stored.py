@@ -10,11 +10,11 @@ from pmlmc.cache import records, spectra
 from pmlmc.cache.archive import Archive, write_archive
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
+from pmlmc.cache.fingerprints import check_streams
 from pmlmc.cache.keys import Keys, SharedKeys
 from pmlmc.cache.observations import read_optima
-from pmlmc.cache.streams import check_streams
-from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import eigenproblem_of
+from pmlmc.loading.first_mesh import build_mesh
 from pmlmc.loading.load import problem_of
 from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.mesh.mesh import Mesh

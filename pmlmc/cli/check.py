@@ -6,8 +6,8 @@ from threadpoolctl import threadpool_limits
 
 from pmlmc.cache.catalogue import Chunk, fixed_chunks
 from pmlmc.cache.keys import Keys
+from pmlmc.cli.durations import duration
 from pmlmc.cli.forecast import forecasts
-from pmlmc.cli.wording import duration
 from pmlmc.jobs.listing import study_paths
 from pmlmc.loading.load import problem_of, read_study
 from pmlmc.loading.modflow import ModflowProblem
@@ -31,7 +31,7 @@ def main(studies: list[str], no_pilot: bool) -> None:
             runs = settings.complexity.estimates()
             goals |= {f"complexity {number}": run for number, run in enumerate(runs, 1)}
         foreseen = (
-            text for goal in settings.goals().values() for text in problem.foreseeable(goal)
+            text for goal in settings.goals().values() for text in problem.advance_warnings(goal)
         )
         for warning in dict.fromkeys(foreseen):
             print(f"Warning: {warning}")

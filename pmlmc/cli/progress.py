@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pmlmc.cache.plans import planned_goals
-from pmlmc.cli.wording import duration
+from pmlmc.cli.durations import duration
 from pmlmc.jobs.run import Run
 
 _FIRST_REMINDER = 30.0  # seconds; the gaps between a long stage's plain lines then double

@@ -29,8 +29,8 @@ def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
     settings, parts = study.settings, None
     if estimate:
         goal = settings.estimates[estimate]
-        fellows = settings.fellow_quantiles(goal)
-        names = {estimate, *(name for name, each in settings.estimates.items() if each in fellows)}
+        group = settings.quantile_group(goal)
+        names = {estimate, *(name for name, each in settings.estimates.items() if each in group)}
         parts = {**dict.fromkeys(_PHYSICS, True), "estimates": names}
     return {
         "seed": study.settings.seed,

@@ -144,7 +144,7 @@ def check_quantities(document: Document, settings: Settings, model: Darcy) -> No
 
 
 def _check_projection(method: str, goal: Goal) -> None:
-    """Refuse a projected method for any quantity that needs balanced fluxes."""
+    """Refuse a quantity that needs balanced fluxes. `method` must be a projected one."""
     if goal.subject[0] in (*RECORDED, "travel_time"):
         raise PmlmcError(
             f"{method} takes only pressure and pressure_at, because a projected pressure "

@@ -10,8 +10,8 @@ from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading.boreholes import MISPLACED
-from pmlmc.loading.domain import build_mesh
 from pmlmc.loading.field import cell_means_apply, conductivity_of, eigenproblem_of
+from pmlmc.loading.first_mesh import build_mesh
 from pmlmc.loading.observations import misfit_warnings, observed_flow
 from pmlmc.loading.overshoot import overshoot_warnings
 from pmlmc.loading.problem import SCALARS, Problem, Recording
@@ -104,7 +104,7 @@ class DarcyProblem(Problem):
                 return recorded(model, outflow_name(model.mesh(1).boundary_name(boundary)))
         return QUANTITIES[goal.subject[0]](model)
 
-    def keeper(self, goal: Goal) -> Recording:
+    def kept_recording(self, goal: Goal) -> Recording:
         if _is_travel(goal):  # the porosity goes in this key, since the samples' key leaves it out
             porosity = self.model.flow.porosity
             by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
@@ -131,15 +131,17 @@ class DarcyProblem(Problem):
         every scalar is, since its weighted moments lose no digits that way.
         """
         if self.observed and not self.is_field(goal):
-            return self.keeper(goal)
+            return self.kept_recording(goal)
         if (variant := self._variant(goal)) is not self:
             return (*_CELL_MEANS, *variant.recording(goal))
         if self._has_cell_means and goal.subject[0] in RECORDED:
-            return self.keeper(goal)  # the moments of every node would cost more than the rest
+            return self.kept_recording(
+                goal
+            )  # the moments of every node would cost more than the rest
         has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(
             goal
         )
-        return super().recording(goal) if has_moments else self.keeper(goal)
+        return super().recording(goal) if has_moments else self.kept_recording(goal)
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with the water budget of its samples."""
@@ -185,7 +187,7 @@ class DarcyProblem(Problem):
 
         return arrays
 
-    def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
+    def advance_warnings(self, goal: EstimateSettings) -> Iterator[str]:
         if self.model.flow.point_wells and self.is_field(goal) and goal.norm == "h1":
             yield (
                 f"{'Head' if self.study.is_site else 'Pressure'} at a point well has no finite H1 "
@@ -193,7 +195,7 @@ class DarcyProblem(Problem):
             )
         yield from (text for text in self.study.notices if text.startswith(MISPLACED))
         yield from overshoot_warnings(self.study.notices)
-        yield from self.model.conductivity.foreseeable(has_tolerance=bool(goal.tolerance))
+        yield from self.model.conductivity.advance_warnings(has_tolerance=bool(goal.tolerance))
         if self.observed:
             yield from misfit_warnings(self.study, self.optima)
 

@@ -6,8 +6,8 @@ from pmlmc.estimators.estimate import Estimate, run, summarise
 from pmlmc.loading import checks
 from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyProblem
-from pmlmc.loading.domain import read_domain
 from pmlmc.loading.field import check_field, eigenproblem_of, with_mesh_box
+from pmlmc.loading.first_mesh import read_domain
 from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.modflow_study import read_modflow_study
 from pmlmc.loading.observations import check_observations, read_observed_heads
@@ -114,7 +114,7 @@ def estimate_from(source: Source, problem: Problem, goal: EstimateSettings) -> E
     """
     try:
         outcome = run(source, problem.quantity(goal), problem.request(goal))
-        estimate = summarise(outcome, tuple(problem.foreseeable(goal)))
+        estimate = summarise(outcome, tuple(problem.advance_warnings(goal)))
         return problem.with_extras(estimate, source, outcome.terms, goal)
     finally:
         if isinstance(problem, OwnProblem):

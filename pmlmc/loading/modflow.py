@@ -127,7 +127,7 @@ class ModflowProblem(Problem):
             prior, model=ModflowPosterior(prior.model, self.observed, lambda: self.optima)
         )
 
-    def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
+    def advance_warnings(self, goal: EstimateSettings) -> Iterator[str]:
         if goal.method == "auto" and not self.model.has_stand_in:
             yield "The model is too large for a stand-in, so `auto` uses MODFLOW alone."
         if self.observed:

@@ -30,7 +30,7 @@ class OwnProblem(Problem):
             return OutputField(self.model, name, goal.norm)
         return Entry(self.model, name, self.model.scalars.index(name))
 
-    def foreseeable(self, goal: EstimateSettings) -> Iterator[str]:
+    def advance_warnings(self, goal: EstimateSettings) -> Iterator[str]:
         if goal.tolerance and not goal.max_level and self.model.facts.levels == 1:
             yield (
                 "The model has one level, so its bias cannot be measured and no tolerance can be "

@@ -38,7 +38,7 @@ class Problem(ABC):
     """A problem gives each of a study's goals its model, its quantity and its request.
 
     A goal is answered from a *recording* of the samples: the moments of the whole state, or what a
-    derived model stores where moments are not enough. Only `quantity` and `foreseeable` may build a
+    derived model stores where moments are not enough. Only `quantity` and `advance_warnings` may build a
     mesh or run the model; planning needs neither.
     """
 
@@ -86,7 +86,7 @@ class Problem(ABC):
     def of_the_state(self, goal: Goal) -> Quantity:
         """Return the goal's quantity as a function of the underlying model's state."""
 
-    def foreseeable(self, goal: EstimateSettings) -> Iterable[str]:
+    def advance_warnings(self, goal: EstimateSettings) -> Iterable[str]:
         """Return the warnings about a goal that can be given before any sample is drawn."""
         return ()
 
@@ -94,13 +94,13 @@ class Problem(ABC):
         """Return the estimate with whatever else this kind of model reads from its samples."""
         return estimate
 
-    def keeper(self, goal: Goal) -> Recording:
+    def kept_recording(self, goal: Goal) -> Recording:
         """Return the recording that would store every sample's value of the goal's scalar."""
         return SCALARS
 
     def kept_model(self, goal: Goal) -> Model:
         """Return the derived model that stores every sample's value of the goal's scalar."""
-        if self.keeper(goal) == SCALARS:
+        if self.kept_recording(goal) == SCALARS:
             return KeptScalars(self.model, self.scalars)
         return KeptScalars(self.model, cache(lambda: [self.of_the_state(goal)]))
 
@@ -120,8 +120,8 @@ class Problem(ABC):
             return () if goal.statistic == "mean" else (*goal.subject, *goal.measure)
         others = self.study.settings.goals().values() if self.means_may_share else ()
         asked = (each for each in (goal, *others) if each.statistic != "mean")
-        kept = {self.keeper(each) for each in asked if not self.is_field(each)}
-        return self.keeper(goal) if self.keeper(goal) in kept else ()
+        kept = {self.kept_recording(each) for each in asked if not self.is_field(each)}
+        return self.kept_recording(goal) if self.kept_recording(goal) in kept else ()
 
     def recordings(self) -> list[Recording]:
         """Return each recording that the study uses, once, with the plain moments first."""
@@ -150,7 +150,7 @@ class Problem(ABC):
 
     def request(self, goal: EstimateSettings) -> Request:
         """Return what the estimators need to know of a goal, with its group of quantiles."""
-        group = self.study.settings.fellow_quantiles(goal)
+        group = self.study.settings.quantile_group(goal)
         return self._request(goal, tuple(self._request(each, ()) for each in group))
 
     def _request(self, goal: EstimateSettings, group: tuple[Request, ...]) -> Request:

@@ -51,7 +51,7 @@ class Source(ABC):
             if not is_in_subsample(self.ensemble.model, series, piece.start):
                 own = replace(own, subsample={})
             summary = summary + own if summary else own
-        assert summary, "an empty span has no tally"
+        assert summary, "an empty span has no summary"
         self._latest[series] = span, summary
         return summary
 

@@ -14,10 +14,10 @@ from pmlmc.study.requests import (
     Sampling,
 )
 from pmlmc.study.values import (
-    Complaint,
     Count,
     Counts,
     FileName,
+    InvalidKey,
     Positive,
     Section,
     one_of,
@@ -46,14 +46,14 @@ class ComparisonSettings(Section):
     def _check(self) -> Self:
         for key in ("samples", "schedules", "correction_samples"):
             if not getattr(self, key):
-                raise Complaint(key, "is empty; give at least one")
+                raise InvalidKey(key, "is empty; give at least one")
         for name, fine in self.schedules.items():
             if len(fine) not in (1, len(self.samples)):
-                raise Complaint(
+                raise InvalidKey(
                     "schedules", f"{name} needs one count, or one for each of `samples`"
                 )
             if any(total <= count for total, count in self.rows(name)):
-                raise Complaint("schedules", f"{name} leaves no coarse samples; lower its counts")
+                raise InvalidKey("schedules", f"{name} leaves no coarse samples; lower its counts")
         return self
 
 
@@ -66,7 +66,9 @@ class TheorySettings(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not 3 <= len(self.samples) <= limits.LEVELS or min(self.samples) < 2:
-            raise Complaint("samples", f"give a count of 2 or more for 3 to {limits.LEVELS} levels")
+            raise InvalidKey(
+                "samples", f"give a count of 2 or more for 3 to {limits.LEVELS} levels"
+            )
         return self
 
 

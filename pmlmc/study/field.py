@@ -8,7 +8,7 @@ from pmlmc import limits
 from pmlmc.study.measurements import Measurements
 from pmlmc.study.values import (
     ByZone,
-    Complaint,
+    InvalidKey,
     NormExponent,
     NotNegative,
     Number,
@@ -87,11 +87,13 @@ class FieldSettings(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.modes and self.variance_kept:
-            raise Complaint("variance_kept", "replaces `modes`; give one of the two")
+            raise InvalidKey("variance_kept", "replaces `modes`; give one of the two")
         if self.covariance != "exponential" and self.norm != 2:
-            raise Complaint("norm", f"must be 2 for the {self.covariance} covariance; leave it out")
+            raise InvalidKey(
+                "norm", f"must be 2 for the {self.covariance} covariance; leave it out"
+            )
         if self.covariance == "matern" and self.smoothness is None:
-            raise Complaint("smoothness", "the matern covariance needs it; add one, such as 1.5")
+            raise InvalidKey("smoothness", "the matern covariance needs it; add one, such as 1.5")
         if self.covariance != "matern" and self.smoothness is not None:
-            raise Complaint("smoothness", "applies to the matern covariance only; leave it out")
+            raise InvalidKey("smoothness", "applies to the matern covariance only; leave it out")
         return self

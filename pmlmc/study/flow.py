@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, model_validator
 
 from pmlmc.study.values import (
     ByZone,
-    Complaint,
+    InvalidKey,
     Number,
     Point,
     Positive,
@@ -78,7 +78,7 @@ class Boundary(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.conductance and self.pressure is None:
-            raise Complaint("conductance", "needs the `head` outside the boundary; add it")
+            raise InvalidKey("conductance", "needs the `head` outside the boundary; add it")
         if (self.pressure is None) == (self.inflow is None):
             raise ValueError("give either `pressure` or `inflow`; `head` means `pressure`")
         return self

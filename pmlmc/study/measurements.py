@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_serializer, model_validator
 
 from pmlmc.readers.table.keys import TableKeys
-from pmlmc.study.values import Complaint, Section, number, one_of, one_or_list
+from pmlmc.study.values import InvalidKey, Section, number, one_of, one_or_list
 
 LOGARITHMS = ("10", "e", "-10", "-e", "none")
 AVERAGES = ("arithmetic", "geometric", "harmonic")
@@ -52,9 +52,9 @@ class MeasurementSettings(Section):
     def _check(self) -> Self:
         """Refuse `z` together with `depth`, and `surface` without `depth`."""
         if self.z and self.depth:
-            raise Complaint("depth", "replaces `z`; give one of the two")
+            raise InvalidKey("depth", "replaces `z`; give one of the two")
         if self.surface is not None and not self.depth:
-            raise Complaint("surface", "is where `depth` starts; name that column too")
+            raise InvalidKey("surface", "is where `depth` starts; name that column too")
         return self
 
     @model_serializer(mode="wrap")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from pmlmc import limits
-from pmlmc.study.values import Complaint, Section, bounded, number, one_of, one_or_list
+from pmlmc.study.values import InvalidKey, Section, bounded, number, one_of, one_or_list
 
 _DIMENSIONS = {"square": 2, "interval": 1, "cube": 3}
 _DEFAULT_SIZE = 1 / 8  # of the longest side
@@ -55,7 +55,7 @@ class BoundaryPlace(Section):
         if bool(self.box) == bool(self.file):
             raise ValueError("give either a `box` around it, or a mesh `file` that holds it")
         if self.group and not self.file:
-            raise Complaint("group", "applies to a `file` only")
+            raise InvalidKey("group", "applies to a `file` only")
         return self
 
 
@@ -110,15 +110,15 @@ class MeshSettings(Section):
                 # A resolved study, as in the provenance, spells out the defaults beside its file.
                 default = cls.model_fields[key].default
                 if str(given.get(key) or default) != str(default):
-                    raise Complaint(key, f"does not apply to {wording}; give one or the other")
+                    raise InvalidKey(key, f"does not apply to {wording}; give one or the other")
         for key in ("tags", "boundaries"):
             if given.get(key) and not given.get("file"):
-                raise Complaint(key, "applies to a mesh file only")
+                raise InvalidKey(key, "applies to a mesh file only")
         if given.get("box") and given.get("size") is None:
             try:
                 longest = max(b - a for a, b in zip(*_corners(given["box"]), strict=True))
             except ValueError as error:
-                raise Complaint("box", str(error)) from None
+                raise InvalidKey("box", str(error)) from None
             return given | {"size": _DEFAULT_SIZE * longest or 1}
         return given
 
@@ -126,19 +126,19 @@ class MeshSettings(Section):
     def _check_size(self) -> Self:
         """Refuse a flat box, or a `size` that does not suit the shape or the generator."""
         if min(self.extent) <= max(_SMALLEST_SIZE * max(self.extent), 1e-30):
-            raise Complaint("box", "is flat; give two opposite corners, or fewer coordinates")
+            raise InvalidKey("box", "is flat; give two opposite corners, or fewer coordinates")
         if isinstance(self.size, tuple):
             if not self.box:
-                raise Complaint("size", "must be one number; for one on each axis, use `box`")
+                raise InvalidKey("size", "must be one number; for one on each axis, use `box`")
             if len(self.size) != len(self.extent):
-                raise Complaint("size", "give one, or one for each axis")
+                raise InvalidKey("size", "give one, or one for each axis")
         elif not self.box and not _SMALLEST_SIZE <= self.size <= 1:
-            raise Complaint("size", f"must be from 1e-9 to 1, not {self.size:g}")
+            raise InvalidKey("size", f"must be from 1e-9 to 1, not {self.size:g}")
         if max(self._sides_over_sizes()) * _SMALLEST_SIZE > 1.01:
-            raise Complaint("size", "is below 1e-9 of the box's side; raise it")
+            raise InvalidKey("size", "is below 1e-9 of the box's side; raise it")
         if self.generator == "distmesh" and self.shape != "square":
-            raise Complaint("generator", "distmesh makes squares only; leave this key out")
+            raise InvalidKey("generator", "distmesh makes squares only; leave this key out")
         if self.generator == "distmesh" and self.divisions > limits.DISTMESH_DIVISIONS:
             limit = f"1/{limits.DISTMESH_DIVISIONS}"
-            raise Complaint("size", f"below distmesh's limit of {limit}; use more levels instead")
+            raise InvalidKey("size", f"below distmesh's limit of {limit}; use more levels instead")
         return self

@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 from pmlmc import limits
 from pmlmc.readers.text import read_text
 from pmlmc.study.document import Document
-from pmlmc.study.values import Complaint, Count, Point, Positive, Section, number, one_or_list
+from pmlmc.study.values import Count, InvalidKey, Point, Positive, Section, number, one_or_list
 
 _KEYS_OF = {
     "python": ("options", "files"),
@@ -46,7 +46,7 @@ class Distribution(Section):
             raise ValueError(f"give just one of {', '.join(_PARAMETERS)}")
         kind, *pair = self.law
         if len(pair) != 2 or pair[1] < (pair[0] if kind == "uniform" else 0):
-            raise Complaint(kind, f"must be {_PARAMETERS[kind]}")
+            raise InvalidKey(kind, f"must be {_PARAMETERS[kind]}")
         return self
 
 
@@ -80,25 +80,25 @@ class ModelSettings(Section):
         other = "umbridge" if self.umbridge is None else "python"
         for key in _KEYS_OF[other]:
             if getattr(self, key) is not None:
-                raise Complaint(key, f"applies only with `{other}`; leave it out")
+                raise InvalidKey(key, f"applies only with `{other}`; leave it out")
         if self.umbridge is not None:
             self._check_server(self.umbridge)
         elif not re.fullmatch(r".+\.py:\w+", str(self.python)):
-            raise Complaint("python", "must name a file and a class in it, as in beam.py:Beam")
+            raise InvalidKey("python", "must name a file and a class in it, as in beam.py:Beam")
         return self
 
     def _check_server(self, url: str) -> None:
         if not re.fullmatch(r"https?://[^\s/]+\S*", url):
-            raise Complaint("umbridge", "must be an address such as http://localhost:4242")
+            raise InvalidKey("umbridge", "must be an address such as http://localhost:4242")
         if not 1 <= len(self.levels or ()) <= limits.LEVELS:
-            raise Complaint(
+            raise InvalidKey(
                 "levels",
                 f"list 1 to {limits.LEVELS} levels, coarsest first, each as "
                 "{config: {...}, cost: SECONDS}",
             )
         configs = [level.config for level in self.levels or ()]
         if any(configs.count(config) > 1 for config in configs):
-            raise Complaint("levels", "two have the same `config`, which would hide the bias")
+            raise InvalidKey("levels", "two have the same `config`, which would hide the bias")
 
 
 class OwnLevel(NamedTuple):

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, model_serializer, model_validator
 
 from pmlmc.readers.table.keys import HeadKeys
 from pmlmc.study.measurements import NumberOrText, path_or_block
-from pmlmc.study.values import Complaint, Number, Positive, Section, one_or_list
+from pmlmc.study.values import InvalidKey, Number, Positive, Section, one_or_list
 
 
 class HeadTableSettings(Section):
@@ -30,15 +30,15 @@ class HeadTableSettings(Section):
     def _check(self) -> Self:
         """Refuse two keys for one number, and a depth or a `surface` without the other."""
         if self.z and self.depth:
-            raise Complaint("depth", "replaces `z`; give one of the two")
+            raise InvalidKey("depth", "replaces `z`; give one of the two")
         if self.head and self.depth_to_water:
-            raise Complaint("depth_to_water", "replaces `head`; give one of the two")
+            raise InvalidKey("depth_to_water", "replaces `head`; give one of the two")
         if self.depth_to_water and self.surface is None:
-            raise Complaint(
+            raise InvalidKey(
                 "depth_to_water", "needs `surface`: the level that it starts from, or its column"
             )
         if self.surface is not None and not (self.depth or self.depth_to_water):
-            raise Complaint("surface", "is where `depth` or `depth_to_water` starts; name one too")
+            raise InvalidKey("surface", "is where `depth` or `depth_to_water` starts; name one too")
         return self
 
     @model_serializer(mode="wrap")
@@ -70,5 +70,5 @@ class ObservationSettings(Section):
         if not self.heads and not self.outflows:
             raise ValueError("give `heads`, `outflows` or both")
         if self.head_error and not self.heads:
-            raise Complaint("head_error", "applies to `heads`; name that table too")
+            raise InvalidKey("head_error", "applies to `heads`; name that table too")
         return self

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, model_validator
 from pmlmc import limits
 from pmlmc.study.values import (
     SYNONYMS,
-    Complaint,
     Counts,
+    InvalidKey,
     Level,
     NotNegative,
     Number,
@@ -145,13 +145,13 @@ class Goal(Section):
     def _check_map(self) -> Self:
         """Refuse a statistic or a norm that does not apply to a whole field."""
         if self.quantity == "pressure" and self.measure[0] == "quantile":
-            raise Complaint(
+            raise InvalidKey(
                 "statistic",
                 "a whole field has no quantile; ask for {below: X} to get a map, or for a "
                 "quantile of {pressure_at: POINT}",
             )
         if self.quantity == "pressure" and self.statistic != "mean" and self.norm == "h1":
-            raise Complaint(
+            raise InvalidKey(
                 "norm", "must be l2 or max for a map of probability, whose samples jump"
             )
         return self
@@ -187,34 +187,34 @@ class EstimateSettings(Goal):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.is_auto and (self.samples or not self.tolerance):
-            raise Complaint("method", "auto picks its own samples; give it just a `tolerance`")
+            raise InvalidKey("method", "auto picks its own samples; give it just a `tolerance`")
         if (self.tolerance is None) == (not self.samples):
             raise ValueError("give either `samples` or `tolerance`")
         if self.samples:
             self._check_counts(self.samples)
         elif self.level:
-            raise Complaint("level", "a tolerance picks the level; use `max_level` to cap it")
+            raise InvalidKey("level", "a tolerance picks the level; use `max_level` to cap it")
         elif self.coupled_samples:
-            raise Complaint("coupled_samples", "a tolerance picks these; leave the key out")
+            raise InvalidKey("coupled_samples", "a tolerance picks these; leave the key out")
         return self
 
     def _check_counts(self, samples: tuple[int, ...]) -> None:
         """Refuse sample counts that do not suit the method."""
         if self.max_level:
-            raise Complaint("max_level", "applies only with a `tolerance`")
+            raise InvalidKey("max_level", "applies only with a `tolerance`")
         if len(samples) > limits.LEVELS:
-            raise Complaint("samples", f"more counts than the limit of {limits.LEVELS} levels")
+            raise InvalidKey("samples", f"more counts than the limit of {limits.LEVELS} levels")
         if self.method == "mc" and len(samples) > 1:
-            raise Complaint("samples", "mc takes one count, and a `level`")
+            raise InvalidKey("samples", "mc takes one count, and a `level`")
         if self.method != "mc" and self.given_levels != len(samples):
-            raise Complaint("level", f"{self.method} takes one count for each level; leave it out")
+            raise InvalidKey("level", f"{self.method} takes one count for each level; leave it out")
         coupled = self.coupled_samples or ()
         if coupled and self.method not in PROJECTED_METHODS:
-            raise Complaint("coupled_samples", "applies only to pmlmc and pmlmc-corrected")
+            raise InvalidKey("coupled_samples", "applies only to pmlmc and pmlmc-corrected")
         if (coupled or self.method == "pmlmc-corrected") and len(coupled) != len(samples) - 1:
-            raise Complaint("coupled_samples", "give one count for each level after the first")
+            raise InvalidKey("coupled_samples", "give one count for each level after the first")
         if any(m > n for m, n in zip(coupled, samples[1:], strict=False)):
-            raise Complaint("coupled_samples", "cannot exceed the same level's `samples`")
+            raise InvalidKey("coupled_samples", "cannot exceed the same level's `samples`")
 
 
 class RealisationSettings(Section):

@@ -14,7 +14,7 @@ from pmlmc.study.modflow import ModflowSettings
 from pmlmc.study.observations import ObservationSettings
 from pmlmc.study.requests import EstimateSettings, RealisationSettings
 from pmlmc.study.units import Units
-from pmlmc.study.values import Complaint, Count, FileName, Section, one_of, whole
+from pmlmc.study.values import Count, FileName, InvalidKey, Section, one_of, whole
 
 STUDY_FORMAT = 1
 
@@ -77,10 +77,10 @@ class Settings(Section):
         """Refuse the built-in model's keys in a study that has an own or a MODFLOW model."""
         if isinstance(given, dict) and given.get("model"):
             for key in filter(given.get, (*DARCY_KEYS, "modflow")):
-                raise Complaint(key, "does not apply to an own `model`; leave it out")
+                raise InvalidKey(key, "does not apply to an own `model`; leave it out")
         if isinstance(given, dict) and given.get("modflow"):
             for key in filter(given.get, MESH_KEYS):
-                raise Complaint(key, "does not apply to a MODFLOW model; leave it out")
+                raise InvalidKey(key, "does not apply to a MODFLOW model; leave it out")
         return given
 
     @model_validator(mode="after")
@@ -96,7 +96,7 @@ class Settings(Section):
         for name, block in {} if self.modflow else named.items():
             for key in "layers", "layer", "thickness", "time":
                 if getattr(block, key, None) is not None:
-                    raise Complaint(
+                    raise InvalidKey(
                         f"{name}.{key}", "applies to a `modflow` model only; leave it out"
                     )
         return self
@@ -113,7 +113,7 @@ class Settings(Section):
         """
         return self.model_dump_json(exclude=set(self.unused_keys), exclude_none=True, **parts)
 
-    def fellow_quantiles(self, goal: EstimateSettings) -> list[EstimateSettings]:
+    def quantile_group(self, goal: EstimateSettings) -> list[EstimateSettings]:
         """Return the group of quantiles that share this one's samples, itself included.
 
         They differ only in probability and tolerance, and run together so that their values stay in
@@ -123,13 +123,11 @@ class Settings(Section):
         def kind(each: EstimateSettings) -> Any:
             return each.measure[0], each.model_dump(exclude={"statistic", "tolerance"})
 
-        fellows = {each for each in self.estimates.values() if kind(each) == kind(goal)}
-        if goal.measure[0] != "quantile" or not goal.tolerance or len(fellows) < 2:
+        group = {each for each in self.estimates.values() if kind(each) == kind(goal)}
+        if goal.measure[0] != "quantile" or not goal.tolerance or len(group) < 2:
             return []
         return (
-            sorted(fellows, key=lambda each: (each.measure, each.tolerance))
-            if goal in fellows
-            else []
+            sorted(group, key=lambda each: (each.measure, each.tolerance)) if goal in group else []
         )
 
     def sweeps(self) -> list[ComplexitySettings]:
@@ -153,7 +151,7 @@ def parse_settings(document: Document) -> Settings:
         error = errors.errors()[0]
         cause = error.get("ctx", {}).get("error")
         keys = tuple(key for key in error["loc"] if key != "[key]")
-        if isinstance(cause, Complaint):
+        if isinstance(cause, InvalidKey):
             keys += tuple(cause.key.split(".")) if not keys else (cause.key,)
         message = str(cause) if cause else _WORDING.get(error["type"], error["msg"])
         raise document.error(keys, message) from None

@@ -14,7 +14,7 @@ from pmlmc.errors import suggest
 SYNONYMS = {"head": "pressure", "head_at": "pressure_at", "recharge": "source"}
 
 
-class Complaint(ValueError):
+class InvalidKey(ValueError):
     """This error blames one key, where a check of its whole section has found a fault."""
 
     def __init__(self, key: str, message: str) -> None:
@@ -38,13 +38,13 @@ class Section(BaseModel):
         synonyms = cls.synonyms()
         for key, value in given.items():
             if value is not None and key in synonyms and given.get(synonyms[key]) is not None:
-                raise Complaint(key, f"means the same as `{synonyms[key]}`; keep one")
+                raise InvalidKey(key, f"means the same as `{synonyms[key]}`; keep one")
             if value is None and key[:1].isdigit():
-                raise Complaint(key, "unknown key; write decimals with a point, and no commas")
+                raise InvalidKey(key, "unknown key; write decimals with a point, and no commas")
             if value is None and ":" in key:
-                raise Complaint(key, "unknown key; put a space after the colon")
+                raise InvalidKey(key, "unknown key; put a space after the colon")
             if key not in (known := [*cls.model_fields, *synonyms]):
-                raise Complaint(key, f"unknown key; {suggest(key, known, 'keys')}")
+                raise InvalidKey(key, f"unknown key; {suggest(key, known, 'keys')}")
         return {synonyms.get(key, key): value for key, value in given.items() if value is not None}
 
     @classmethod

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pmlmc import PmlmcError
-from pmlmc.cache import files, lock, streams
+from pmlmc.cache import files, fingerprints, lock
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.stored import keys_of
 from pmlmc.cache.stored import store_chunk as store_with
@@ -29,7 +29,7 @@ def store_chunk(keys, chunk):
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
-    streams.fingerprint.cache_clear()
+    fingerprints.fingerprint.cache_clear()
 
 
 def test_a_file_is_flushed_before_its_name_and_its_new_folders_after(monkeypatch):
@@ -45,7 +45,9 @@ def test_a_file_is_flushed_before_its_name_and_its_new_folders_after(monkeypatch
 
 
 def test_the_installed_libraries_draw_the_first_releases_numbers():
-    assert {stream: streams.fingerprint(stream) for stream in streams.USUAL} == streams.USUAL
+    assert {
+        stream: fingerprints.fingerprint(stream) for stream in fingerprints.USUAL
+    } == fingerprints.USUAL
 
 
 def test_a_series_takes_chunks_only_from_the_streams_that_began_it(monkeypatch):
@@ -53,12 +55,12 @@ def test_a_series_takes_chunks_only_from_the_streams_that_began_it(monkeypatch):
     store_chunk(keys, Span(RANDOM, 0, 25))
     with monkeypatch.context() as upgrade:
         upgrade.setattr(drawing, "_generator", lambda *key: np.random.default_rng(key))
-        streams.fingerprint.cache_clear()
+        fingerprints.fingerprint.cache_clear()
         with pytest.raises(PmlmcError, match="draw other random numbers"):
             store_chunk(keys, Span(RANDOM, 25, 50))
         store_chunk(keys, Span(finer, 0, 25))
         store_chunk(keys, Span(finer, 25, 50))
-    streams.fingerprint.cache_clear()
+    fingerprints.fingerprint.cache_clear()
     store_chunk(keys, Span(RANDOM, 25, 50))
     with pytest.raises(PmlmcError, match="draw other random numbers"):
         store_chunk(keys, Span(finer, 50, 75))

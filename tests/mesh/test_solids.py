@@ -7,7 +7,7 @@ import meshio
 import numpy as np
 import pytest
 
-from pmlmc.loading.domain import read_domain
+from pmlmc.loading.first_mesh import read_domain
 from pmlmc.mesh import simplices
 from pmlmc.mesh.importing import import_mesh
 from pmlmc.mesh.refine import refine

@@ -53,7 +53,7 @@ def test_a_doubtful_head_gets_a_warning():
     goal = {"it": {"tolerance": 1}}
     for table, expected in (TABLE, 0), (TABLE.replace("0.7035", "0.53"), 1):
         problem = problem_of(cases.with_heads(table, ERROR, **SITE, estimates=goal))
-        warnings = "".join(problem.foreseeable(problem.study.settings.estimates["it"]))
+        warnings = "".join(problem.advance_warnings(problem.study.settings.estimates["it"]))
         assert warnings.count("head at [0.443, 0.642] lies") == expected
 
 

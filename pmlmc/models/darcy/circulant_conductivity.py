@@ -58,6 +58,7 @@ class CirculantConductivity(RandomConductivity):
         return self.embedding.inputs(level)
 
     def leading_inputs(self, level: int) -> int:
+        """Return how many of the first normals come from Sobol' points."""
         return min(self.inputs(level), _LEADING_INPUTS)
 
     def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
@@ -113,8 +114,8 @@ class CirculantConductivity(RandomConductivity):
             f"{min(values.sum() / self._layout.box.prod(), 1):.1%} of it."
         )
 
-    def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
-        yield from super().foreseeable(has_tolerance)
+    def advance_warnings(self, has_tolerance: bool) -> Iterator[str]:
+        yield from super().advance_warnings(has_tolerance)
         if self.variance and has_tolerance and 0 < self.covariance.smoothness < _ROUGHEST:
             yield (
                 f"With a smoothness below {_ROUGHEST}, finer levels resolve the field so slowly "

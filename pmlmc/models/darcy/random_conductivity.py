@@ -106,7 +106,7 @@ class RandomConductivity(ABC):
         rows, cells = len(self.measurements), self.domain.cells_on(level)
         return kriging_megabytes(self.covariance, rows, cells)
 
-    def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
+    def advance_warnings(self, has_tolerance: bool) -> Iterator[str]:
         """Yield the warnings that can be given before any sampling."""
         if not (kriging := self.kriging):
             return

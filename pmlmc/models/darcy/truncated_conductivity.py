@@ -27,6 +27,7 @@ class TruncatedConductivity(RandomConductivity):
     planned_modes: int  # for the cost model, which must not wait for the eigenpairs
 
     def inputs(self, level: int) -> int:
+        """Return the number of normals: one a mode, and more for noisy or outlying boreholes."""
         inputs = len(self.preprocessor.spectrum.eigenvalues)
         if kriging := self.kriging:
             outside = outside_of(np.array(self.domain.extent), kriging.points)
@@ -34,6 +35,7 @@ class TruncatedConductivity(RandomConductivity):
         return inputs
 
     def leading_inputs(self, level: int) -> int:
+        """Return how many of the first normals come from Sobol' points."""
         return min(self.inputs(level), _SOBOL_DIMENSIONS)
 
     def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
@@ -82,8 +84,8 @@ class TruncatedConductivity(RandomConductivity):
         values, share = self.variance * self.preprocessor.spectrum.eigenvalues, self.share_kept(1)
         return values, f"The {len(values):,} modes keep {share:.1%} of the variance of ln k."
 
-    def foreseeable(self, has_tolerance: bool) -> Iterator[str]:
-        yield from super().foreseeable(has_tolerance)
+    def advance_warnings(self, has_tolerance: bool) -> Iterator[str]:
+        yield from super().advance_warnings(has_tolerance)
         least = _LEAST_SHARE_FOR_A_TOLERANCE if has_tolerance else _LEAST_SHARE_KEPT
         if self.variance and (share := self.share_kept(1)) < least:
             yield (
