@@ -102,8 +102,10 @@ def _borrowed_sampler(keys: Keys, series: Series) -> Iterator["Sampler"]:
     if set_up.study is not keys.study:
         set_up = _SetUp(keys)
     if wanted not in set_up.samplers:
-        if keys.ensemble.model.megabytes(series.level) > _LARGE_MEGABYTES:
-            set_up.samplers.clear()
+        finest = max(each.level for _, each in [wanted, *set_up.samplers])
+        if keys.ensemble.model.megabytes(finest) > _LARGE_MEGABYTES:
+            for each in set_up, *_idle:
+                each.samplers.clear()
         set_up.samplers[wanted] = Sampler(set_up.problem.ensemble(keys.recording), series)
     yield set_up.samplers[wanted]
     _idle.append(set_up)

@@ -38,8 +38,8 @@ class Problem(ABC):
     """A problem gives each of a study's goals its model, its quantity and its request.
 
     A goal is answered from a *recording* of the samples: the moments of the whole state, or what a
-    derived model stores where moments are not enough. Only `quantity` and `advance_warnings` may build a
-    mesh or run the model; planning needs neither.
+    derived model stores where moments are not enough. Only `quantity` and `advance_warnings` may
+    build a mesh or run the model; planning needs neither.
     """
 
     model: Model
