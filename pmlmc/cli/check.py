@@ -23,6 +23,10 @@ def main(studies: list[str], no_pilot: bool) -> None:
         problem, settings = problem_of(study), study.settings
         if isinstance(problem, ModflowProblem):
             problem.prepared()  # a model is valid only if MODFLOW can run it
+        # These need the optimum, which refuses observations that the model cannot explain.
+        foreseen = [
+            text for goal in settings.goals().values() for text in problem.advance_warnings(goal)
+        ]
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
         )
@@ -30,9 +34,6 @@ def main(studies: list[str], no_pilot: bool) -> None:
         if settings.complexity:
             runs = settings.complexity.estimates()
             goals |= {f"complexity {number}": run for number, run in enumerate(runs, 1)}
-        foreseen = (
-            text for goal in settings.goals().values() for text in problem.advance_warnings(goal)
-        )
         for warning in dict.fromkeys(foreseen):
             print(f"Warning: {warning}")
         _print_cost(problem, goals, pilot=not no_pilot)

@@ -130,4 +130,4 @@ class Run:
     def failure(self) -> str:
         """Return the causes of a failed run, and what to do next."""
         lines = [f"Error: {cause}" for cause in self.causes()]
-        return "\n".join([*lines, "Finished work is kept. The same command goes on from here."])
+        return "\n".join([*lines, "Finished work is kept, so the next run goes on from here."])

@@ -10,6 +10,7 @@ import numpy as np
 from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.loading.boreholes import unit_notices
+from pmlmc.loading.observations import head_unit_notices
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.heads import read_heads
@@ -64,7 +65,7 @@ def read_heads_in_cells(
         return [], [], []
     path, near = beside(folder, given.heads.file), SAME_SPOT * np.ptp(grid.vertices, axis=0).max()
     keys, axes, by_layer = _with_vertical_column(path, given.heads.table_keys(), grid)
-    heads, _, notices = read_heads(path, keys, axes, given.head_error, near)
+    heads, headings, notices = read_heads(path, keys, axes, given.head_error, near)
     beneath, layers = grid.locator(), []
     for head in heads:
         if (cell := _cell_of(grid, beneath, head.at, by_layer)) is None:
@@ -73,7 +74,7 @@ def read_heads_in_cells(
                 f"{grid.describe_span()}; correct or remove the row"
             )
         layers.append(int(grid.layers[cell]))
-    return heads, layers, notices
+    return heads, layers, notices + head_unit_notices(path, headings["head"], settings)
 
 
 def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str, bool]:

@@ -38,15 +38,18 @@ def read_observed_heads(
     assert given and given.heads
     path, keys = beside(folder, given.heads.file), given.heads.table_keys()
     heads, headings, notices = read_heads(path, keys, axes, given.head_error, SAME_SPOT * size)
-    own, expected = headings["head"].length_unit, None
-    if settings.units:
-        expected = Heading(settings.units.length).length_unit
-    if own and expected and own != expected:
-        notices.append(
-            f"{path.name}: the unit of '{headings['head']}' differs from the study's `units`, and "
-            "nothing is converted. Convert the table, or correct `units`."
-        )
-    return heads, notices
+    return heads, notices + head_unit_notices(path, headings["head"], settings)
+
+
+def head_unit_notices(path: Path, heading: Heading, settings: Settings) -> list[str]:
+    """Return a notice if a column of heads has another unit than the study's lengths."""
+    expected = Heading(settings.units.length).length_unit if settings.units else None
+    if not (heading.length_unit and expected) or heading.length_unit == expected:
+        return []
+    return [
+        f"{path.name}: the unit of '{heading}' differs from the study's `units`, and nothing is "
+        "converted. Convert the table, or correct `units`."
+    ]
 
 
 def observation_names(study: Study) -> list[str]:
@@ -166,10 +169,13 @@ def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> 
             f"\n  {where}: measured {measured:.6g} with an error of {data.errors[index]:.2g}, "
             f"where the model gives about {implied:.5g}"
         ) + _beyond_boundaries(study, measured) * is_head
+        if not is_head and measured * implied < 0:
+            listing += ". An outflow is positive out of the aquifer"
     if unexplained.is_complete:
+        rest = ", though it fits any others" * (len(faults) < len(data.errors))
         return (
-            f"the model cannot explain {len(faults)} of {len(data.errors)}, though it fits any "
-            f"others.{listing}\nCorrect or remove each, or give it a larger error"
+            f"the model cannot explain {len(faults)} of {len(data.errors)}{rest}."
+            f"{listing}\nCorrect or remove each, or give it a larger error"
         )
     return (
         f"the model cannot explain them. These fit worst, but it fails without them too.{listing}"

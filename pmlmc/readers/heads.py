@@ -4,6 +4,8 @@ import statistics
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
+
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.readers.places import first_row_at_place
@@ -13,6 +15,9 @@ from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import HeadKeys, NeedsKeys, one_line
 from pmlmc.readers.table.values import Record, Values, counted
+
+_DOUBTFUL_SCATTER = 5  # times the error of the readings at one well
+_MOST_OUTLIERS = 10  # that are named
 
 
 def read_heads(
@@ -109,7 +114,7 @@ def _error(
 
 
 def _by_well(readings: list[MeasuredHead], near: float) -> tuple[list[MeasuredHead], list[str]]:
-    """Return one head for each place, and a notice if any readings were combined.
+    """Return one head for each place, and notices of readings that were combined or disagree.
 
     The head is the readings' mean. Its error is their median error, or their standard deviation if
     that is larger, since a steady model cannot follow the seasons.
@@ -117,17 +122,25 @@ def _by_well(readings: list[MeasuredHead], near: float) -> tuple[list[MeasuredHe
     wells = defaultdict(list)
     for place, reading in zip(first_row_at_place(readings, near), readings, strict=True):
         wells[place].append(reading)
-    heads = []
+    heads, outliers = [], []
     for own in wells.values():
         levels, error = [each.head for each in own], statistics.median(each.error for each in own)
         scatter = statistics.stdev(levels) if len(own) > 1 else 0.0
         heads.append(own[0]._replace(head=statistics.fmean(levels), error=max(error, scatter)))
+        if scatter > _DOUBTFUL_SCATTER * error:
+            middle = statistics.median(levels)
+            worst = own[int(np.argmax(np.abs(np.subtract(levels, middle))))]
+            outliers.append(
+                f"the readings at {own[0].name or list(own[0].at)} scatter by {scatter:.2g}, far "
+                f"more than their error, so that well counts for little. Check line {worst.line}, "
+                f"which has {worst.head:g} where their median is {middle:g}"
+            )
     repeated = [len(own) for own in wells.values() if len(own) > 1]
     notice = (
         f"combined {sum(repeated):,} readings at {counted(len(repeated), 'well')}, each into their "
         "mean. Its error is their median error, or their standard deviation if that is larger"
     )
-    return heads, [notice] if repeated else []
+    return heads, [notice, *outliers[:_MOST_OUTLIERS]] if repeated else []
 
 
 def _on_chosen_columns(columns: Columns, headings: dict[str, Heading]) -> list[str]:

@@ -12,7 +12,7 @@ from pmlmc.reporting.canvas import label, panels
 from pmlmc.reporting.table import Table
 from pmlmc.study.requests import METHODS
 
-_MARKERS = "osv^"
+_MARKERS = "osv^D"
 
 
 def eigenvalues(table: Table) -> Figure:

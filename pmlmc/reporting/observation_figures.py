@@ -52,7 +52,9 @@ def _crossplot(rows: list[dict], wording: Wording) -> Figure:
             axes,
             *(axis_label(f"{kind} head", wording.head_unit) for kind in ("measured", "modelled")),
         )
-    all_axes[1].set_ylim(all_axes[0].get_ylim())
+    limits = np.array([axes.get_ylim() for axes in all_axes])
+    for axes in all_axes:
+        axes.set_ylim(limits.min(), limits.max())
     return figure
 
 
@@ -63,6 +65,8 @@ def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
         figure, (axes,) = panels()
         axes.axhline(0, color="#777777", linewidth=0.8)
         axes.plot(points[:, 0], misfits, "D", markersize=4)
+        reach = max(_MISFIT_RANGE, 1.1 * abs(misfits).max())
+        axes.set_ylim(-reach, reach)
         label(axes, scene.label(0), _MISFIT)
         return figure
     if len(scene.axes) == 3:
@@ -73,8 +77,10 @@ def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
     plane.draw_features(axes, scene)
     order = np.argsort(abs(misfits))
     x, y = points[order, :2].T
+    # The screens of a nest share a place, so each is drawn smaller than the one beneath it.
+    sizes = [45 * np.sum((x[n:] == x[n]) & (y[n:] == y[n])) ** 2 for n in range(len(x))]
     look = {"cmap": "RdBu_r", "vmin": -_MISFIT_RANGE, "vmax": _MISFIT_RANGE, "zorder": 5}
-    dots = axes.scatter(x, y, 45, misfits[order], marker="D", edgecolors="black", lw=0.5, **look)  # type: ignore[arg-type]
+    dots = axes.scatter(x, y, sizes, misfits[order], marker="D", edgecolors="k", lw=0.5, **look)  # type: ignore[arg-type]
     figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.03, 1)), extend="both", label=_MISFIT)
     for index in order[abs(misfits[order]) > 2][-_MOST_NAMED:]:
         place = tuple(points[index, :2])
@@ -87,11 +93,11 @@ def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
 def _log_conductivity(scene: Scene, impact: Impact, wording: Wording) -> Figure:
     """Draw the mean and the standard deviation of ln k, given the observations."""
     mean, spread = impact.field_after
-    unit = f"k in {wording.conductivity_unit}" if wording.conductivity_unit else ""
+    unit = f"ln k, with k in {wording.conductivity_unit}" if wording.conductivity_unit else ""
     sides = {
         name: facets for name, facets in scene.boundaries.items() if not name.endswith("closed")
     }
-    before = f"about {np.sqrt(np.mean(impact.field_before[1] ** 2)):.2g} before"
+    before = f"it was about {np.sqrt(np.mean(impact.field_before[1] ** 2)):.2g} without the data"
     layers = [
         Layer("Mean of ln k", mean, "YlGnBu_r", on_cells=True, unit=unit),
         Layer("Standard deviation of ln k", spread, "magma", on_cells=True, caveat=before),

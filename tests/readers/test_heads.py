@@ -54,6 +54,12 @@ def test_readings_at_one_well_give_their_mean_and_their_scatter(read):
     assert "combined 5 readings at 2 wells" in notices
 
 
+def test_a_mistyped_reading_among_several_is_named(read):
+    _, notices = read("piezometer,x,y,head\nB,5,5,14.2\nB,5,5,41.2\nB,5,5,14.3")
+    assert "readings at B scatter by 16" in notices
+    assert "Check line 3, which has 41.2" in notices
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -35,7 +35,7 @@ _SHORT_WORDS = {
     "y": "y north norte nord",
     "z": "z elevation elev altitude alt",
     "conductivity": "k t kh kx ky kz kv kxx ks ksat kf kd perm permx cond trans transm hk",
-    "name": "name id well borehole bore hole bh station site label",
+    "name": "name id well borehole bore hole bh station site label piezometer piezo",
     "east": "e",
     "north": "n",
 }

@@ -61,7 +61,8 @@ def cut(scene: Scene, axis: int, at: float) -> Slice:
         [each._replace(points=np.delete(each.points, axis, axis=1)) for each in scene.marks],
         scene.unit,
     )
-    return Slice(with_unit(f"{scene.axes[axis]} = {at:.5g}", scene.unit), flat, ends, shares, cells)
+    place = f"{at:.4g}" if abs(at) < 1000 else f"{at:.0f}"
+    return Slice(with_unit(f"{scene.axes[axis]} = {place}", scene.unit), flat, ends, shares, cells)
 
 
 def _cut_facets(facets: Floats, axis: int, at: float) -> Floats:
