@@ -36,6 +36,9 @@ _FEW = [
     ("5% quantile of T", cases.TRAVEL, LOW, 0.025, 0.290, 0.004),
 ]
 _MANY = [
+    ("Mean of ln k_eff", LN_K, "mean", 0.08, -0.049, 0.009),
+    ("P(k_eff > 1)", K, {"above": 1}, 0.08, 0.455, 0.011),
+    ("Mean of u", U, "mean", 0.003, 0.6074, 0.0003),
     ("Mean of T", cases.TRAVEL, "mean", 0.1, 1.044, 0.014),
     ("5% quantile of T", cases.TRAVEL, LOW, 0.06, 0.250, 0.007),
 ]

@@ -16,10 +16,10 @@ def test_a_fault_keeps_the_finished_chunks_and_an_edit_reruns_them(tmp_path):
     settings = {"goal": {"samples": [1000]}, "chunk_size": 100}
     path = write_own(tmp_path, series_with(fault), **settings)
     (tmp_path / "fault").touch()
-    told = runs.pmlmc(tmp_path, "run", path, "estimates", "--cores", 1, fails=True).output
+    told = runs.pmlmc(tmp_path, "run", path, "estimates", "--keep-going", fails=True).output
     assert "sample 555 on level 1 failed: the model raised ZeroDivisionError at model.py" in told
     finished = chunks(tmp_path)
-    assert len(finished) >= 5
+    assert len(finished) == 9
 
     (tmp_path / "fault").unlink()
     runs.pmlmc(tmp_path, "run", path, "estimates")
