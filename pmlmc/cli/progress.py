@@ -72,8 +72,9 @@ class Progress:
         left = sum(chunk.seconds for chunk in list(run.ordered.values()))
         left += sum(max(plan.later_seconds, 0) for plan in list(run.plans.values()) if plan)
         with suppress(OSError):
-            self._stage = (run.folder / "stage").read_text() or self._stage
-        # Rounds are part of sampling, and a mesh that is made late is no step back.
+            stage = (run.folder / "stage").read_text()
+            if stage and not (stage == "meshes" and self._samples):  # a late mesh is no step back
+                self._stage = stage
         if self._stage == "planning" or (self._samples and run.ordered):
             self._stage = "samples"
         parts = [f"{self._samples:,} samples"] if self._samples else []
