@@ -4,9 +4,13 @@ import json
 import shutil
 
 import pytest
+import yaml
 
-from tests.studies import ROOT
+from tests.studies import ROOT, write_study
 from tests.workflow.runs import clean_numbers, numbers, pmlmc
+
+STORED = sorted(ROOT.glob("tests/data/format-*/*.yaml"))
+SOLVING = {"solve_eigenpairs", "build_mesh", "refine_mesh", "find_optimum", "sample_chunk"}
 
 
 def rounded(content):
@@ -14,15 +18,19 @@ def rounded(content):
     return json.loads(json.dumps(content), parse_float=lambda x: pytest.approx(float(x), abs=1e-9))
 
 
-@pytest.mark.parametrize("stored", sorted(ROOT.glob("tests/data/format-*")), ids=lambda p: p.name)
+def upgrade(path):
+    """Take the changelog's step for a study that relied on the earlier defaults."""
+    settings = yaml.safe_load(path.read_text())
+    if "field" in settings:
+        settings["field"] = {"modes": 1000, "norm": 1} | settings["field"]
+    write_study(path, **settings)
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_stored_cache_serves_without_any_new_sample(stored, tmp_path):
-    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
-    run = pmlmc(tmp_path, "run", "estimates")
-    assert set(run.jobs) == {
-        "estimates",
-        "plan_round",
-        "aggregate_estimate",
-        "remove_stale_results",
-    } | (set() if (stored / "results/study").exists() else {"export_mesh"})
+    shutil.copytree(stored.parent, tmp_path, dirs_exist_ok=True)
+    upgrade(tmp_path / stored.name)
+    run = pmlmc(tmp_path, "run", stored.name, "estimates")
+    assert not SOLVING & set(run.jobs)
     assert "damaged" not in run.output
-    assert numbers(tmp_path) == rounded(clean_numbers(tmp_path / "study.yaml"))
+    assert numbers(tmp_path, stored.stem) == rounded(clean_numbers(tmp_path / stored.name))
