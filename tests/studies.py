@@ -11,6 +11,7 @@ from pmlmc.loading.load import problem_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "config" / "data"
+PAPERS_FIELD = {"norm": 1, "modes": 1000}
 
 
 def write_study(path, **settings):

@@ -77,7 +77,10 @@ def test_every_link_leads_to_a_file_and_a_heading():
 def test_the_new_quantity_gets_its_mean_and_variance(monkeypatch):
     exec(blocks("architecture.md", "python"), names := {})
     monkeypatch.setitem(QUANTITIES, "average_pressure", names["AveragePressure"])
-    physics = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "modes": 12}}
+    physics = {
+        "mesh": {"size": 1 / 4},
+        "field": {"correlation_length": 0.4, "norm": 1, "modes": 12},
+    }
     estimate = estimate_of({"quantity": "average_pressure", "samples": 50}, **physics)
     mesh = (problem := darcy_of(**physics)).mesh(1)
     averages = oracles.samples(problem, 50)[1]["fine"][:, mesh.cells].mean(axis=2) @ mesh.volumes

@@ -8,7 +8,7 @@ from pmlmc.models.darcy.quantities.pressure import Pressure
 from pmlmc.sampling.source import LiveSource
 from tests.studies import study_of
 
-FIELD = {"correlation_length": 0.3, "modes": 100}
+FIELD = {"correlation_length": 0.3, "norm": 1, "modes": 100}
 
 
 def test_errors_are_near_their_predictions():

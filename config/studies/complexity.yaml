@@ -3,7 +3,7 @@ description: >
   floor that the projection bias sets for plain pmlmc.
 seed: 2015
 mesh: {shape: square, generator: structured, size: 1/4}
-field: {correlation_length: 0.3, variance: 1, modes: 200}
+field: {norm: 1, correlation_length: 0.3, variance: 1, modes: 200}
 
 complexity:
   methods: [mc, mlmc, pmlmc, pmlmc-corrected, auto]

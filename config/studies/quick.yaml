@@ -1,7 +1,7 @@
 description: A small study that runs every rule, to try an installation.
 seed: 1
 mesh: {shape: square, generator: distmesh, size: 1/6}
-field: {correlation_length: 0.5, modes: 50}
+field: {norm: 1, correlation_length: 0.5, modes: 50}
 
 estimates:
   mean-field: {method: pmlmc, samples: [800, 100], coupled_samples: 100, projection: nodal}

@@ -4,7 +4,7 @@ description: A made-up river valley, where two wells pump through a dry summer.
 seed: 1
 modflow: {simulation: ../data/valley}
 
-field: {norm: 2, variance: 0.5, correlation_length: 500}
+field: {variance: 0.5, correlation_length: 500}
 
 estimates:
   water-table: {method: auto, quantity: head, tolerance: 0.005}

@@ -16,9 +16,9 @@ from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import RandomConductivity, places_of
 from pmlmc.models.darcy.truncated_conductivity import TruncatedConductivity
 from pmlmc.study.document import Document
-from pmlmc.study.field import DEFAULT_MODES
 from pmlmc.study.study import Study
 
+_PLANNED_MODES = 1000  # what the cost model takes `variance_kept` to need
 _MOST_BOREHOLES_FOR_CELL_MEANS = 2000  # each job finds the eigenvectors of their covariance
 _LEAST_NUGGET = 1e-3  # a measurement whose error has a smaller share of the variance is exact
 
@@ -89,12 +89,12 @@ def conductivity_of(
         kind = CellMeanConductivity if cell_means else CirculantConductivity
         return kind(preprocessor, study.domain, *physics, problem.footprint)
     return TruncatedConductivity(
-        preprocessor, study.domain, *physics, field.mode_count or DEFAULT_MODES
+        preprocessor, study.domain, *physics, field.mode_count or _PLANNED_MODES
     )
 
 
-def check_field(document: Document, study: Study, preprocessor: Preprocessor) -> list[str]:
-    """Check the keys under `field` against the mesh and the boreholes, and return any notices."""
+def check_covariance(document: Document, study: Study) -> None:
+    """Refuse a covariance that does not suit the mesh's dimension, or too many modes for it."""
     field, dimension = study.settings.field, study.domain.dimension
     if len(field.correlation_length or ()) not in (1, dimension):
         raise document.error(("field", "correlation_length"), "give one, or one for each axis")
@@ -108,6 +108,11 @@ def check_field(document: Document, study: Study, preprocessor: Preprocessor) ->
             f"above the limit of {problem.most_modes:,} for this covariance; give fewer, or all"
         )
         raise document.error(("field", "modes"), advice)
+
+
+def check_field(document: Document, study: Study, preprocessor: Preprocessor) -> list[str]:
+    """Check the field's zones against the mesh, and its boreholes, and return any notices."""
+    field = study.settings.field
     conductivity = conductivity_of(study, preprocessor)
     with document.blame("field", "mean"):
         conductivity.means(1)

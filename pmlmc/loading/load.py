@@ -6,7 +6,7 @@ from pmlmc.estimators.estimate import Estimate, run, summarise
 from pmlmc.loading import checks
 from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyProblem
-from pmlmc.loading.field import check_field, eigenproblem_of, with_mesh_box
+from pmlmc.loading.field import check_covariance, check_field, eigenproblem_of, with_mesh_box
 from pmlmc.loading.first_mesh import read_domain
 from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.modflow_study import read_modflow_study
@@ -15,6 +15,7 @@ from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
 from pmlmc.loading.problem import Problem
 from pmlmc.loading.site import with_site
+from pmlmc.loading.statistics import require_covariance, with_estimated_mean
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.sampling.source import Source
@@ -52,6 +53,7 @@ def _read_darcy_study(document: Document) -> Study:
         with document.blame("field", "measurements"):
             measurements, on_boreholes = read_boreholes(path.parent, settings, mesh)
         notices += on_boreholes
+        require_covariance(document)
     heads: list[MeasuredHead] = []
     if settings.observations and settings.observations.heads:
         with document.blame("observations", "heads"):
@@ -69,6 +71,9 @@ def _read_darcy_study(document: Document) -> Study:
     )
     study = with_mesh_box(study, mesh)
     study = with_site(document, study, mesh)
+    check_covariance(document, study)
+    with document.blame("field", "measurements"):
+        study = with_estimated_mean(study, mesh)
     preprocessor = Preprocessor(lambda: mesh, lambda: eigenproblem_of(study).solve())
     on_field = check_field(document, study, preprocessor)
     study = study.model_copy(update={"notices": (*study.notices, *on_field)})
@@ -84,7 +89,7 @@ def _read_darcy_study(document: Document) -> Study:
 
 
 def _with_defaults(settings: Settings, domain: Domain) -> Settings:
-    """Fill in the defaults that depend on the mesh: correlation length and boundaries."""
+    """Fill in the defaults that depend on the mesh or the flow: length, boundaries and norms."""
     field, flow = settings.field, settings.flow
     if not field.correlation_length:
         lengths = (_DEFAULT_LENGTH * max(domain.extent),)
@@ -92,7 +97,12 @@ def _with_defaults(settings: Settings, domain: Domain) -> Settings:
     if flow.boundaries is None and not settings.mesh.file:
         sides = {"left": Boundary(pressure=1), "right": Boundary(pressure=0)}
         flow = flow.model_copy(update={"boundaries": sides})
-    return settings.model_copy(update={"field": field, "flow": flow})
+    estimates = dict(settings.estimates)
+    for name, goal in estimates.items():
+        # The head at a point well has no finite H1 norm.
+        if flow.point_wells and goal.quantity == "pressure" and "norm" not in goal.model_fields_set:
+            estimates[name] = goal.model_copy(update={"norm": "l2"})
+    return settings.model_copy(update={"field": field, "flow": flow, "estimates": estimates})
 
 
 def problem_of(study: Study, preprocessor: Preprocessor | None = None) -> Problem:

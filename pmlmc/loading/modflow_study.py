@@ -10,6 +10,7 @@ from pmlmc.errors import PmlmcError, suggest
 from pmlmc.loading.modflow_tables import read_boreholes_in_cells, read_heads_in_cells
 from pmlmc.loading.observations import check_count_and_methods
 from pmlmc.loading.site import describe_location
+from pmlmc.loading.statistics import require_covariance
 from pmlmc.models.modflow.accounts import kind_meant_by
 from pmlmc.models.modflow.costs import has_stand_in
 from pmlmc.models.modflow.grid import Grid, read_grid
@@ -51,6 +52,7 @@ def read_modflow_study(document: Document) -> Study:
     settings = _with_defaults(document, settings, extent.tolist(), units)
     with document.blame("field", "measurements"):
         measurements, borehole_cells, notices = read_boreholes_in_cells(folder, settings, grid)
+    require_covariance(document)
     with document.blame("observations", "heads"):
         heads, head_layers, on_heads = read_heads_in_cells(folder, settings, grid)
     notices += on_heads
@@ -120,10 +122,7 @@ def read_outline(
 def _fill_in(data: dict[str, Any]) -> None:
     """Fill in the defaults that differ from the built-in model's, before the keys are parsed."""
     if isinstance(field := data.setdefault("field", {}) or {}, dict):
-        data["field"] = field | {
-            "modes": field.get("modes") or (None if field.get("variance_kept") else "all"),
-            "layers": field.get("layers") or "independent",
-        }
+        data["field"] = field | {"layers": field.get("layers") or "independent"}
     goals = data["estimates"].values() if isinstance(data.get("estimates"), dict) else ()
     for goal in (each for each in goals if isinstance(each, dict)):
         goal["norm"] = goal.get("norm") or "l2"

@@ -23,7 +23,6 @@ from pmlmc.study.values import (
 
 COVARIANCES = ("exponential", "matern", "gaussian")
 LAYERINGS = "independent", "same", "volume"
-DEFAULT_MODES = 1000
 
 Smoothness = Annotated[float, BeforeValidator(bounded(lambda x: 0.1 <= x <= 30, "from 0.1 to 30"))]
 
@@ -74,14 +73,14 @@ class FieldSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, given: Any) -> Any:
-        """Fill in `norm` and `modes`, whose defaults depend on the other keys."""
+        """Fill in `norm` and `modes`, so that cache keys hold them even at their defaults."""
         if not isinstance(given, dict):
             return given
         given = dict(given)
         if given.get("norm") is None:
-            given["norm"] = 1 if given.get("covariance") in (None, "exponential") else 2
+            given["norm"] = 2
         if given.get("modes") is None and given.get("variance_kept") is None:
-            given["modes"] = DEFAULT_MODES
+            given["modes"] = "all"
         return given
 
     @model_validator(mode="after")

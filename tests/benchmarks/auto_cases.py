@@ -10,7 +10,7 @@ from tests.studies import DATA, ROOT, aquifer, pumping_test
 
 ROUGH = {"modes": "all", "norm": 2}
 K_EFF = {"quantity": "effective_conductivity"}
-CUT_OFF = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
+CUT_OFF = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "norm": 1, "modes": 201}}
 
 
 def square(variance, tolerance):

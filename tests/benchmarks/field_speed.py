@@ -17,7 +17,7 @@ from pmlmc.sampling.streams import normals_of
 from tests.benchmarks.timing import median_seconds, print_table
 from tests.studies import darcy_of
 
-FIELD = {"modes": "all", "norm": 2, "correlation_length": 0.01}
+FIELD = {"modes": "all", "norm": 2, "mean": 0, "variance": 1, "correlation_length": 0.01}
 SIDES = 274, 867  # 150,152 cells, and ten times as many
 CUBE = {"mesh": {"shape": "cube", "size": 1 / 4}, "field": FIELD | {"correlation_length": 0.2}}
 BOREHOLES = 10_000

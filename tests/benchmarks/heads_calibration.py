@@ -20,7 +20,7 @@ from tests.posterior import cases
 from tests.studies import darcy_of
 
 TRUTHS, TRUE_LEVEL = int(os.environ.get("TRUTHS", "200")), 5
-FIELD = {"modes": "all", "norm": 2, "correlation_length": 0.4, "mean_error": 0.5}
+FIELD = {"variance": 1, "correlation_length": 0.4, "mean": 0, "mean_error": 0.5}
 SITE = {"mesh": {"size": 0.125}, "flow": {"porosity": 1}}
 BOREHOLES = np.array([[0.21, 0.27], [0.33, 0.79], [0.58, 0.46], [0.84, 0.71]])
 WELLS = np.array([[0.2, 0.6], [0.35, 0.2], [0.45, 0.55], [0.55, 0.85], [0.7, 0.3], [0.8, 0.6]])

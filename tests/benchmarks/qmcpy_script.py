@@ -13,7 +13,7 @@ import qmcpy
 from tests.benchmarks import baselines
 from tests.studies import darcy_of
 
-PROBLEM = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
+PROBLEM = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "norm": 1, "modes": 201}}
 REPLICATES = 8
 _BATCH_VALUES = 2**22  # of conductivities at once
 

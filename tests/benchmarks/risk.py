@@ -20,7 +20,7 @@ from tests.studies import study_of
 
 # For each probability: the tolerance of its lower quantile, and of the chance of that upper tail.
 TOLERANCES = {0.5: (0.02, 0.008), 0.05: (0.006, 0.004), 0.01: (0.005, 0.0015)}
-ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "modes": 1}}
+ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "norm": 1, "modes": 1}}
 
 
 @cache

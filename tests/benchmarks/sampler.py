@@ -41,7 +41,9 @@ def _rows():
 
 
 def _coarse_level(samples=100_000, batch=500):
-    problem = darcy_of(mesh={"size": 1 / 8}, field={"correlation_length": 0.3, "modes": 201})
+    problem = darcy_of(
+        mesh={"size": 1 / 8}, field={"correlation_length": 0.3, "norm": 1, "modes": 201}
+    )
     sampler = Sampler(Ensemble(problem, 0), Series("random", 1))
     modes = problem.preprocessor.spectrum.scaled_modes(problem.mesh(1).centroids).T
     generator = np.random.Generator(np.random.SFC64(0))

@@ -19,7 +19,7 @@ def run():
 
 def _rows():
     for modes in (201, 10):  # with few modes a plain sample is at its cheapest
-        field = {"correlation_length": 0.3, "modes": modes}
+        field = {"correlation_length": 0.3, "norm": 1, "modes": modes}
         for name, shape, size, element, point, levels in [
             ("Interval", "interval", 1 / 16, "linear", (0.1,), (1, 7)),
             ("Square", "square", 1 / 4, "linear", (0.1, 0.5), (1, 2, 4, 6)),
@@ -29,7 +29,7 @@ def _rows():
             flow = {"porosity": 1, "element": element}
             model = darcy_of(mesh={"shape": shape, "size": size}, field=field, flow=flow)
             yield from (_race(name, model, point, level) for level in levels)
-    study = aquifer(variance=0.5)
+    study = aquifer(variance=0.5, norm=1)
     study["flow"]["porosity"] = 0.25
     yield from (_race("`aquifer`", darcy_of(**study), (100, 200), level) for level in (1, 3))
 

@@ -9,7 +9,7 @@ from tests.studies import estimate_of
 
 CELL = {
     "mesh": {"size": 1 / 8},
-    "field": {"correlation_length": 0.3, "modes": 201},
+    "field": {"correlation_length": 0.3, "norm": 1, "modes": 201},
     "flow": {"porosity": 1},
 }
 REFERENCES = [  # the statistic, its value, that value's error, and the tolerance to ask

@@ -20,8 +20,11 @@ from tests.benchmarks.timing import print_table
 from tests.studies import study_of
 
 # 201 modes end on a whole pair of equal eigenvalues, which duality needs.
-SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
-INTERVAL = {"mesh": {"shape": "interval", "size": 1 / 16}, "field": {"correlation_length": 0.1}}
+SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "norm": 1, "modes": 201}}
+INTERVAL = {
+    "mesh": {"shape": "interval", "size": 1 / 16},
+    "field": {"correlation_length": 0.1, "modes": 1000},
+}
 PROBE = 0.25, 0.5  # where a field's interval is checked
 
 

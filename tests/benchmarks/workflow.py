@@ -21,7 +21,7 @@ from tests.workflow.runs import PMLMC
 
 RELEASE = "5c6c28f"
 ROUNDS = 3
-SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "modes": 201}}
+SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "norm": 1, "modes": 201}}
 SOBOL_TARGETS = {"2e-3": 1, "1e-4": 1}
 QMCPY_TARGETS = {"2e-3": "", "1e-4": 0.1}
 

@@ -12,7 +12,7 @@ from tests.studies import darcy_of, estimate_of
 WELL, RATE, THRESHOLD = (0.5, 0.5), -0.5, 0.4
 PHYSICS = {
     "mesh": {"size": 1 / 8},
-    "field": {"correlation_length": 0.5, "variance": 0.5, "modes": 8},
+    "field": {"correlation_length": 0.5, "variance": 0.5, "norm": 1, "modes": 8},
     "flow": {"wells": [{"at": list(WELL), "rate": RATE}]},
 }
 GOALS = {

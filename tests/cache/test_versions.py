@@ -14,10 +14,11 @@ from tests.studies import DATA, aquifer, darcy_of, estimate_of, example
 SQUARE = {
     "seed": 7,
     "mesh": {"generator": "distmesh", "size": 0.2},
-    "field": {"modes": 30, "correlation_length": 0.4},
+    "field": {"norm": 1, "modes": 30, "correlation_length": 0.4},
 }
 AQUIFER = aquifer(
     variance=1,
+    correlation_length=206,
     covariance="gaussian",
     measurements=str(DATA / "boreholes.csv"),
     measurement_error=0.1,

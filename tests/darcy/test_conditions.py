@@ -43,7 +43,7 @@ def test_a_random_sample_with_every_condition_agrees_with_scikit_fem(element, le
     sides = {"left": left, "bottom": {"pressure": -1, "conductance": 2}, "top": {"inflow": 0.7}}
     flow = {"element": element, "boundaries": sides, "source": 2, "anisotropy": [2, 0.3]}
     flow["wells"] = [{"at": [0.33, 0.61], "rate": -0.9}]
-    problem = darcy_of(mesh={"generator": "distmesh"}, field={"modes": 20}, flow=flow)
+    problem = darcy_of(mesh={"generator": "distmesh"}, field={"norm": 1, "modes": 20}, flow=flow)
     (fields,), outputs = oracles.samples(problem, 1, level=2)
     basis = oracles.basis_on(problem.mesh(2)).with_element(ELEMENTS[element]())
 
@@ -101,7 +101,7 @@ def test_crouzeix_raviart_errors_fall_as_h_in_the_broken_h1_norm_and_as_h_square
 
 
 def test_a_broken_detail_is_orthogonal_to_the_coarse_space_and_is_measured_in_the_broken_norm():
-    physics = {"mesh": {"generator": "distmesh", "size": 1 / 4}, "field": {"modes": 40}}
+    physics = {"mesh": {"generator": "distmesh", "size": 1 / 4}, "field": {"norm": 1, "modes": 40}}
     problem = darcy_of(flow=BROKEN, **physics)
     outputs = oracles.samples(problem, 12, level=2, coupled=True, projection="h1")[1]
     details, fine = outputs["detail"][:, : -len(problem.scalars)], problem.element(2).carrier
@@ -123,7 +123,7 @@ def test_a_broken_detail_is_orthogonal_to_the_coarse_space_and_is_measured_in_th
 def test_every_method_runs_on_crouzeix_raviart_elements(method, projection):
     """By symmetry the mean pressure in the middle is a half."""
     goal = {"method": method, "projection": projection, "tolerance": 0.01}
-    physics = {"mesh": {"size": 1 / 5}, "field": {"correlation_length": 0.5, "modes": 9}}
+    physics = {"mesh": {"size": 1 / 5}, "field": {"correlation_length": 0.5, "norm": 1, "modes": 9}}
     estimate = estimate_of(goal | {"quantity": {"pressure_at": [0.5, 0.5]}}, flow=BROKEN, **physics)
     assert estimate.converged
     assert estimate.value == pytest.approx(0.5, abs=0.025)

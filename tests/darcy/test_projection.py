@@ -8,7 +8,7 @@ meshes = pytest.mark.parametrize("mesh", [{"shape": "interval"}, {"generator": "
 
 
 def projected(mesh, projection):
-    problem = darcy_of(mesh=mesh, field={"modes": 60})
+    problem = darcy_of(mesh=mesh, field={"norm": 1, "modes": 60})
     outputs = oracles.samples(problem, 5, level=2, coupled=True, projection=projection)[1]
     return problem, {name: states[:, : -len(problem.scalars)] for name, states in outputs.items()}
 

@@ -10,7 +10,7 @@ from tests import oracles
 from tests.studies import aquifer, darcy_of, estimate_of, study_of
 
 UNIFORM = {"variance": 0, "modes": 1}
-SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.5, "modes": 8}}
+SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.5, "norm": 1, "modes": 8}}
 BUSY = {
     "boundaries": {
         "left": {"head": [[0, 0, 3], [0, 0.4, 4], [0, 1, 2]]},

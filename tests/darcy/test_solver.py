@@ -8,7 +8,7 @@ from pmlmc.models.darcy.solver import LevelSolver
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
 from tests import oracles
-from tests.studies import aquifer, darcy_of, estimate_of
+from tests.studies import PAPERS_FIELD, aquifer, darcy_of, estimate_of
 
 INTERVAL = {"shape": "interval", "size": 1 / 2048}
 
@@ -23,7 +23,8 @@ def direct_field(problem, level, count):
 
 @pytest.mark.parametrize("variance", [1, 9])
 def test_samples_on_the_papers_2d_meshes_agree_with_scikit_fem(variance):
-    problem = darcy_of(mesh={"generator": "distmesh", "size": 1 / 32}, field={"variance": variance})
+    field = PAPERS_FIELD | {"variance": variance}
+    problem = darcy_of(mesh={"generator": "distmesh", "size": 1 / 32}, field=field)
     _, outputs = oracles.samples(problem, 9, level=2, coupled=True)
     for level, name in (2, "fine"), (1, "coarse"):
         for conductivity, state in zip(direct_field(problem, level, 9), outputs[name], strict=True):
@@ -33,7 +34,7 @@ def test_samples_on_the_papers_2d_meshes_agree_with_scikit_fem(variance):
 
 @pytest.mark.parametrize("variance", [1, 9])
 def test_samples_on_the_papers_1d_mesh_agree_with_the_closed_form(variance):
-    problem = darcy_of(mesh=INTERVAL, field={"variance": variance})
+    problem = darcy_of(mesh=INTERVAL, field=PAPERS_FIELD | {"variance": variance})
     states, mesh = oracles.samples(problem, 16, level=2)[1]["fine"], problem.mesh(2)
     resistances = 1 / 4096 / direct_field(problem, 2, 16)
     flux = 1 / resistances.sum(axis=1, keepdims=True)
@@ -54,7 +55,7 @@ def test_sources_inflows_and_wells_agree_with_scikit_fem(shape, left, mirrored):
         zip(("left", "right"), [left, {"pressure": -1}][:: -1 if mirrored else 1], strict=True)
     )
     flow = {"boundaries": sides, "source": 2, "wells": [{"at": at, "rate": -0.9}]}
-    problem = darcy_of(mesh={"shape": shape}, field={"modes": 20}, flow=flow)
+    problem = darcy_of(mesh={"shape": shape}, field={"norm": 1, "modes": 20}, flow=flow)
     (fields,), outputs = oracles.samples(problem, 1, level=2)
 
     mesh, basis = problem.mesh(2), oracles.basis_on(problem.mesh(2))
@@ -88,7 +89,7 @@ def test_outflows_balance_the_sources_in_every_sample_of_the_aquifer():
 
 def test_fixed_sides_that_meet_share_their_corner_and_still_balance():
     sides = {"left": {"pressure": 1}, "bottom": {"pressure": 0}}
-    problem = darcy_of(field={"modes": 9}, flow={"boundaries": sides, "source": 3})
+    problem = darcy_of(field={"norm": 1, "modes": 9}, flow={"boundaries": sides, "source": 3})
     states = oracles.samples(problem, 4)[1]["fine"]
     np.testing.assert_allclose(states[:, 0], 0.5)
     np.testing.assert_allclose(states[:, 81:].sum(axis=1), 3)

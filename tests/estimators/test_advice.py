@@ -6,7 +6,9 @@ PUMPED = {"field": {"variance": 0}, "flow": {"wells": [{"at": [0.5, 0.5], "rate"
 
 
 def test_a_coarse_mesh_and_few_modes_get_warnings():
-    coarse, few = estimate_of({"samples": 9}, mesh={"size": 0.5}, field={"modes": 10}).warnings
+    coarse, few = estimate_of(
+        {"samples": 9}, mesh={"size": 0.5}, field={"norm": 1, "modes": 10}
+    ).warnings
     assert "correlation lengths wide" in coarse
     assert "modes: all" in few
 
@@ -14,8 +16,8 @@ def test_a_coarse_mesh_and_few_modes_get_warnings():
 @pytest.mark.parametrize(
     ("goal", "expected"),
     [
-        ({}, ["no finite H1 norm"]),
-        ({"norm": "l2"}, []),
+        ({"norm": "h1"}, ["no finite H1 norm"]),
+        ({}, []),
         ({"quantity": {"pressure_at": [0.501, 0.5]}}, ["cannot tell the probe from the well"]),
         ({"quantity": {"pressure_at": [0.7, 0.5]}}, []),
     ],
@@ -30,6 +32,7 @@ def test_what_a_point_well_spoils_gets_a_warning(goal, expected):
     [({"sand": -7, "silt": -10}, False), (0, True), ({"sand": -3.04, "silt": -4.34}, True)],
 )
 def test_boreholes_that_contradict_the_mean_get_a_warning(mean, warned):
-    physics = aquifer(variance=1, mean=mean, measurements=str(DATA / "boreholes.csv"))
+    table = str(DATA / "boreholes.csv")
+    physics = aquifer(variance=1, correlation_length=200, mean=mean, measurements=table)
     warnings = estimate_of({"samples": 9}, **physics).warnings
     assert any("standard deviations from field.mean" in text for text in warnings) == warned

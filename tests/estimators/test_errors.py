@@ -7,7 +7,7 @@ from scipy import stats
 from tests import oracles
 from tests.studies import darcy_of, estimate_of
 
-PHYSICS = {"mesh": {"size": 1 / 3}, "field": {"correlation_length": 0.4, "modes": 12}}
+PHYSICS = {"mesh": {"size": 1 / 3}, "field": {"correlation_length": 0.4, "norm": 1, "modes": 12}}
 
 
 def on_level_3(problem, count, level, output, **kind):

@@ -7,7 +7,7 @@ import pmlmc
 from pmlmc.loading.load import problem_of
 from tests.studies import ROOT, estimate_of, study_of, write_study
 
-SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "modes": 12}}
+SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "norm": 1, "modes": 12}}
 WELL = {"flow": {"wells": [{"at": [0.5, 0.5], "rate": -1}]}}
 
 

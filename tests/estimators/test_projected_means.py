@@ -10,7 +10,7 @@ from pmlmc.sampling.source import LiveSource
 from tests import oracles
 from tests.studies import darcy_of, estimate_of, study_of
 
-PHYSICS = {"mesh": {"size": 1 / 3}, "field": {"correlation_length": 0.4, "modes": 12}}
+PHYSICS = {"mesh": {"size": 1 / 3}, "field": {"correlation_length": 0.4, "norm": 1, "modes": 12}}
 CORRECTED = {"method": "pmlmc-corrected", "samples": [64, 2048], "coupled_samples": 1024}
 
 

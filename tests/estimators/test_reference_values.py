@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from tests import oracles
-from tests.studies import darcy_of, estimate_of
+from tests.studies import PAPERS_FIELD, darcy_of, estimate_of
 
-PAPER_1D = {"mesh": {"shape": "interval", "size": 1 / 2048}}
-PAPER_2D = {"mesh": {"generator": "distmesh", "size": 1 / 32}}
-COARSE = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.3, "modes": 200}}
+PAPER_1D = {"mesh": {"shape": "interval", "size": 1 / 2048}, "field": PAPERS_FIELD}
+PAPER_2D = {"mesh": {"generator": "distmesh", "size": 1 / 32}, "field": PAPERS_FIELD}
+COARSE = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.3, "norm": 1, "modes": 200}}
 
 
 @pytest.mark.parametrize(

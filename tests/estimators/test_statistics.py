@@ -16,8 +16,8 @@ from tests import oracles
 from tests.formulas import Formula, series_sum
 from tests.studies import darcy_of, estimate_of, study_of
 
-ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "modes": 1}}
-SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "modes": 12}}
+ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "norm": 1, "modes": 1}}
+SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "norm": 1, "modes": 12}}
 K_EFF = {"quantity": "effective_conductivity"}
 SIGMA = math.sqrt(math.pi**4 / 90)
 

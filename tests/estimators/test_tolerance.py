@@ -4,7 +4,7 @@ import pytest
 from tests.benchmarks import validation
 from tests.studies import estimate_of
 
-COARSE = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.3, "modes": 201}}
+COARSE = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.3, "norm": 1, "modes": 201}}
 LOG_K = {"quantity": "log_effective_conductivity"}
 
 
@@ -62,7 +62,7 @@ def test_without_randomness_a_tolerance_still_picks_the_level(method):
 
 
 def test_fitted_rates_of_a_smooth_field_are_those_of_linear_elements():
-    field = {"correlation_length": 0.5, "modes": 3}
+    field = {"correlation_length": 0.5, "norm": 1, "modes": 3}
     estimate = estimate_of(
         {"samples": [4000] * 4}, mesh={"shape": "interval", "size": 1 / 16}, field=field
     )

@@ -42,7 +42,7 @@ class Tilted(Weighted):
 def darcy():
     sides = {"left": {"head": 1001}, "right": {"head": 1000}}
     mesh = {"shape": "interval", "size": 0.125}
-    return darcy_of(mesh=mesh, field={"modes": 8}, flow={"boundaries": sides})
+    return darcy_of(mesh=mesh, field={"norm": 1, "modes": 8}, flow={"boundaries": sides})
 
 
 def estimate(model, quantity, **request):

@@ -38,7 +38,7 @@ def test_the_flow_through_a_field_kriged_from_an_untidy_table(tmp_path):
     """The value is from simple kriging and scikit-fem on the same cells."""
     logs = lines("{n},{y},{x},{k}", [(x, y, np.log(k)) for x, y, k in ROWS])
     table = {"file": str(written(tmp_path, ",North,East,logK\n" + logs)), "log": "e"}
-    field = {"variance": 0, "modes": 10, "norm": 2, "correlation_length": 0.4}
+    field = {"variance": 0, "mean": 0, "modes": 10, "norm": 2, "correlation_length": 0.4}
     flow = {"method": "mc", "level": 1, "samples": 2, "quantity": {"outflow": "right"}}
     found = estimate_of(flow, mesh={"size": 0.25}, field=field | {"measurements": table})
     assert found.value == pytest.approx(0.975215354, abs=1e-9)

@@ -9,6 +9,7 @@ from tests.readers.test_headings import BOREHOLES
 from tests.studies import estimate_of, study_of
 
 FIELD = {"modes": 10, "norm": 2, "correlation_length": 0.4, "mean": -8.5, "covariance": "gaussian"}
+FIELD |= {"variance": 1}
 
 
 def settings(folder, gap, rows=BOREHOLES, **field):

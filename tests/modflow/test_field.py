@@ -39,6 +39,8 @@ def test_boreholes_krige_the_residual_in_their_cells(tmp_path, steady):
     with pytest.raises(pmlmc.PmlmcError, match=r"transmissivity.*thickness"):
         study(tmp_path, {}, simulation=steady, field=field)
     field["measurements"] = {"file": "wells.csv", "thickness": "b"}
+    with pytest.raises(pmlmc.PmlmcError, match=r"`variance` too; `pmlmc fit"):
+        study(tmp_path, {}, simulation=steady, field=field | {"variance": None})
     given = study(tmp_path, {}, simulation=steady, field=field)
     grid, mean, covariance = law_of(given)
     prior = exponential(grid.points()[:, :2], 250) * (grid.layers[:, None] == grid.layers) + 0.16

@@ -15,7 +15,7 @@ TRAVEL = {"travel_time": [0.1, 0.5]}
 def flow_cell(name, length, variance, modes, error):
     return {
         "mesh": {"size": 0.125},
-        "field": {"correlation_length": length, "variance": variance, "modes": modes},
+        "field": {"correlation_length": length, "variance": variance, "norm": 1, "modes": modes},
         "flow": {"porosity": 1},
         "observations": {"heads": str(ROOT / "tests" / "data" / name), "head_error": error},
     }

@@ -23,7 +23,7 @@ CASES = {
 @pytest.mark.parametrize("count", [3, 11])
 def test_predictions_and_derivatives_agree_with_the_model_and_with_differences(case, count):
     shape, flow, points = CASES[case]
-    model = darcy_of(mesh={"shape": shape, "size": 0.25}, field={"modes": 9}, flow=flow)
+    model = darcy_of(mesh={"shape": shape, "size": 0.25}, field={"norm": 1, "modes": 9}, flow=flow)
     predictor, random = (
         DarcyPredictor(model, points, ["left", "right"], 1),
         np.random.default_rng(0),

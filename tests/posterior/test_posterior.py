@@ -50,7 +50,7 @@ def test_maps_match_the_closed_form(sampling):
 def test_a_whole_field_with_boreholes_and_a_flow_matches_weighted_samples_of_the_prior():
     settings = {
         "mesh": {"size": 0.25},
-        "field": {"modes": "all", "norm": 2, "correlation_length": 0.4, "mean_error": 0.5},
+        "field": {"variance": 1, "correlation_length": 0.4, "mean": 0, "mean_error": 0.5},
         "estimates": {"it": {"quantity": {"outflow": "right"}, "method": "mc", "samples": 4000}},
     }
     study = cases.with_heads(

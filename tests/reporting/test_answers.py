@@ -7,7 +7,7 @@ from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.maps.solid import cut
 from tests.studies import estimate_of
 
-ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "modes": 1}}
+ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "norm": 1, "modes": 1}}
 
 
 def words_for(statistic, tolerance):

@@ -59,7 +59,7 @@ def test_every_cell_balances_and_boundaries_pass_the_solver_s_outflows(dimension
 
 @pytest.mark.parametrize("element", ["linear", "crouzeix-raviart"])
 def test_particles_spaced_by_flux_take_pore_volume_over_flow(element):
-    field = {"correlation_length": 0.3, "modes": 201}
+    field = {"correlation_length": 0.3, "norm": 1, "modes": 201}
     model = darcy_of(mesh={"size": 1 / 16}, field=field, flow={"porosity": 1, "element": element})
     (k,), _ = samples(model, 100)
     mesh = model.mesh(1)

@@ -32,7 +32,7 @@ def test_on_an_interval_each_level_s_time_is_pores_over_its_own_flow():
 def test_the_mean_meets_its_tolerance():
     """E[1 / k] = exp(variance / 2), and the modes keep nearly all of the variance."""
     goal = {"quantity": {"travel_time": [0.2]}, "tolerance": 2e-3, "sampling": "sobol"}
-    field = {"correlation_length": 1, "modes": 200}
+    field = {"correlation_length": 1, "norm": 1, "modes": 200}
     found = estimate_of(goal, mesh=LINE, field=field, flow={"porosity": 0.3})
     assert found.converged
     assert found.quantity == "travel time from [0.2]"
@@ -69,7 +69,9 @@ def test_samples_are_kept_by_point_and_porosity_and_shared_among_statistics():
 def test_path_lines_are_those_of_the_samples_in_the_user_s_coordinates(dimension):
     low = np.array([5e5, 4e6, -20])[:dimension]
     mesh = {"box": [low.tolist(), (low + 8).tolist()], "size": 2}
-    model = darcy_of(mesh=mesh, field={"modes": 9, "correlation_length": 3}, flow={"porosity": 1})
+    model = darcy_of(
+        mesh=mesh, field={"norm": 1, "modes": 9, "correlation_length": 3}, flow={"porosity": 1}
+    )
     point = tuple(low + 3.0)
     lines = path_lines(model, point, level=2, count=11, seed=0)
     expected = sampled(model, point, Series("random", 2), 11)["fine"][:, 0]

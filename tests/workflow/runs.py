@@ -19,7 +19,7 @@ PMLMC = [sys.executable, "-m", "pmlmc"]
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 SNAKEFILE = ROOT / "Snakefile"
 LOG = Path("results/cache/logs/run.log")
-SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.5, "modes": 12}}
+SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.5, "norm": 1, "modes": 12}}
 _MEASURED = {"cpu_seconds", "seconds_per_sample", "gamma", "provenance", "saving_percent"}
 
 

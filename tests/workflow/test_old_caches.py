@@ -34,3 +34,13 @@ def test_a_stored_cache_serves_without_any_new_sample(stored, tmp_path):
     assert not SOLVING & set(run.jobs)
     assert "damaged" not in run.output
     assert numbers(tmp_path, stored.stem) == rounded(clean_numbers(tmp_path / stored.name))
+
+
+def test_what_the_earlier_defaults_cached_does_not_pass_for_the_new_ones(tmp_path):
+    shutil.copytree(ROOT / "tests/data/format-1-observations", tmp_path, dirs_exist_ok=True)
+    before = numbers(tmp_path, "defaults")
+    run = pmlmc(tmp_path, "run", "defaults.yaml", "estimates")
+    assert run.chunks == ["level1-random/0-50", "level2-random-coupled/0-25"]
+    after = numbers(tmp_path, "defaults")
+    assert after == rounded(clean_numbers(tmp_path / "defaults.yaml"))
+    assert after["k-eff"]["value"] != pytest.approx(before["k-eff"]["value"], abs=1e-3)

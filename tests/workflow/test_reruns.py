@@ -67,7 +67,7 @@ def test_changes_to_a_study(place):
     assert cached_jobs(run) == [0, 0, 0, 3]
 
     assert cached_jobs(
-        place.run(**first | {"field": {"correlation_length": 0.4, "modes": 12}})
+        place.run(**first | {"field": {"correlation_length": 0.4, "norm": 1, "modes": 12}})
     ) == [1, 0, 0, 3]
     assert cached_jobs(place.run(**first | {"mesh": {"size": 1 / 3}})) == [0, 1, 1, 3]
     assert cached_jobs(place.run(**first)) == [0, 0, 0, 0]
@@ -102,9 +102,9 @@ def test_edits_to_the_input_files(place):
 
     for name in "aquifer.msh", "boreholes.csv":
         shutil.copyfile(DATA / name, place.folder / name)
-    settings = aquifer("aquifer.msh", variance=1, measurements="boreholes.csv") | {
-        "estimates": {"a": {"samples": 20}}
-    }
+    settings = aquifer(
+        "aquifer.msh", variance=1, correlation_length=200, measurements="boreholes.csv"
+    ) | {"estimates": {"a": {"samples": 20}}}
     assert cached_jobs(place.run(**settings)) == [1, 1, 0, 1]
     edit("boreholes.csv", "BH-", "Borehole ")
     assert not place.run(**settings).jobs

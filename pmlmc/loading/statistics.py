@@ -1,0 +1,52 @@
+"""The field's statistics beside boreholes, where no default may stand in for them."""
+
+import shlex
+
+import numpy as np
+
+from pmlmc.field.boreholes.kriging import Kriging
+from pmlmc.loading.field import covariance_of
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.random_conductivity import places_of
+from pmlmc.study.document import Document
+from pmlmc.study.study import Study
+
+_DECIMALS = 4  # the mean is part of the cache key, which must not depend on a processor's rounding
+
+
+def require_covariance(document: Document) -> None:
+    """Refuse a study that has boreholes, but no variance or no correlation length."""
+    field = document.data.get("field") or {}
+    missing = [key for key in ("variance", "correlation_length") if field.get(key) is None]
+    table = field.get("measurements")
+    if table and missing:
+        file = table if isinstance(table, str) else table["file"]
+        command = f"pmlmc fit {shlex.quote(str(document.path.parent / file))}"
+        raise document.error(
+            ("field",),
+            f"with boreholes, give `{'` and `'.join(missing)}` too; `{command}` estimates both "
+            "the variance and the length",
+        )
+
+
+def with_estimated_mean(study: Study, mesh: Mesh) -> Study:
+    """Return the study with the mean of ln k from its boreholes, if it has some and gives none.
+
+    It is the generalised least squares mean, 1' K^-1 y / 1' K^-1 1, where y is the measured ln k
+    and K its covariance. So a cluster of boreholes counts for little more than one of them.
+    """
+    field = study.settings.field
+    if not study.measurements or "mean" in field.model_fields_set:
+        return study
+    measured = np.log([each.conductivity for each in study.measurements])
+    errors = np.array([each.error for each in study.measurements])
+    places = places_of(study.measurements, mesh)
+    kriging = Kriging(covariance_of(study), field.variance, places, measured, errors)
+    weights = kriging.solve(np.ones((1, len(measured))))[0]
+    mean = round(float(weights @ measured / weights.sum()), _DECIMALS)
+    notice = (
+        f"field.mean is estimated from the boreholes as {mean}, a typical k of {np.exp(mean):.3g}. "
+        "To count its uncertainty too, add `mean_error: 2`."
+    )
+    settings = study.settings.model_copy(update={"field": field.model_copy(update={"mean": mean})})
+    return study.model_copy(update={"settings": settings, "notices": (*study.notices, notice)})
