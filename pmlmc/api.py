@@ -87,4 +87,4 @@ def estimate(study: Study, name: str) -> Estimate:
 
     with threadpool_limits(1):  # as in the workflow, since the count changes the rounding
         problem, goal = problem_of(study), estimates[name]
-        return estimate_from(LiveSource(problem.ensemble(problem.recording(goal))), problem, goal)
+        return estimate_from(lambda each: LiveSource(problem.ensemble(each)), problem, goal)

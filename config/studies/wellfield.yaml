@@ -24,6 +24,6 @@ estimates:
   too-low: {method: auto, quantity: head, statistic: {below: 32}, tolerance: 0.02}
   spill:
     method: auto
-    quantity: {travel_time: [413800, 5631500]}
+    quantity: {travel_time: [413800, 5631500], to: supply}
     statistic: {quantile: 0.05}
     tolerance: 100

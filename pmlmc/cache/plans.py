@@ -29,7 +29,7 @@ class Plan(NamedTuple):
 def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
     """Return a study's runs to a tolerance by their key. A part of `complexity` has one."""
     settings = keys.study.settings
-    goals = {keys.goal(each): [each] for each in settings.estimates.values() if each.tolerance}
+    goals = {keys.goal(each): [each] for each in keys.problem.runs() if each.tolerance}
     return goals | {keys.goal(sweep): sweep.estimates() for sweep in settings.sweeps()}
 
 

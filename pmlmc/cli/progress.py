@@ -28,6 +28,9 @@ class Progress:
         self._goals: dict[str, tuple[str, float]] = {}
         for keys in run.all_keys:
             names = {keys.goal(each): name for name, each in keys.study.settings.estimates.items()}
+            for name, goal in keys.study.settings.estimates.items():
+                sides = keys.problem.side_goals(goal)
+                names |= {keys.goal(each): f"{name}: where paths end" for each in sides}
             prefix = f"{keys.study.name}: " if len(run.all_keys) > 1 else ""
             for key, goals in planned_goals(keys).items():
                 self._goals[key] = prefix + names.get(key, "complexity"), goals[-1].tolerance or 0

@@ -32,7 +32,7 @@ def warnings_for(
         *missed,
         *_about_the_weights(terms),
         *_about_the_request(terms, bias),
-        *terms.warnings(),
+        *terms.warnings(terms.standard_error(terms.added) if math.isnan(rmse) else rmse),
         *_about_the_levels(levels, heavy_tails=not terms.request.statistic),
         *of_the_model,
     ]
@@ -74,7 +74,8 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         if (terms.model.first_resolved_level or 1) == 1:
             yield "Not converged: one level cannot show the discretisation bias. Raise max_level."
         return
-    reached = f"Not converged: the error reached is {rmse:.2g}, not {tolerance:g}."
+    digits = next(n for n in range(2, 18) if float(f"{rmse:.{n}g}") > tolerance)
+    reached = f"Not converged: the error reached is {rmse:.{digits}g}, not {tolerance:g}."
     discretisation = bias.discretisation(terms.finest)
     if bias.projection > min(discretisation, tolerance):
         alone = "alone is too large" if bias.projection > tolerance else "is the larger part"

@@ -105,6 +105,14 @@ def errors_of(terms: Terms) -> dict[str, float]:
     return dict.fromkeys(errors, math.nan) if terms.failure else errors
 
 
+def node_errors(terms: Terms) -> Floats:
+    """Return the root mean square error at each node of a field, with the measured biases.
+
+    The terms must be in the max norm.
+    """
+    return np.sqrt(terms.node_variance_bounds(terms.added) + bias_of(terms).at_nodes() ** 2)
+
+
 def worst_node(terms: Terms) -> tuple[int, float]:
     """Return the node of a field with the largest root mean square error, and that error.
 
@@ -112,7 +120,7 @@ def worst_node(terms: Terms) -> tuple[int, float]:
     """
     terms = terms if terms.quantity.norm == "max" else terms.in_max_norm()
     assert isinstance(terms.quantity, Field)
-    errors = np.sqrt(terms.node_variance_bounds(terms.added) + bias_of(terms).at_nodes() ** 2)
+    errors = node_errors(terms)
     node = int(np.where(terms.quantity.counted_nodes(terms.finest), errors, -1).argmax())
     return node, float(errors[node])
 

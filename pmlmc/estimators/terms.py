@@ -216,8 +216,12 @@ class Terms:
             "variance": self.solution_variance(),
         }
 
-    def warnings(self) -> Iterable[str]:
-        """Return the warnings that are peculiar to this kind of statistic."""
+    def may_recover(self) -> bool:
+        """Tell whether the `failure` may be due to chance, so that more samples could end it."""
+        return False
+
+    def warnings(self, error: float) -> Iterable[str]:
+        """Return the warnings of this kind of statistic, given the error that its answer states."""
         return ()
 
     def solution_variance(self) -> Floats:

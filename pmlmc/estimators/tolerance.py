@@ -152,6 +152,13 @@ class _Round:
         terms = self.terms
         if steadier := self._steadier_weights():
             return Outcome(terms, None, steadier, steadier)
+        if terms.failure and terms.may_recover():
+            doubled = {
+                term: next_count(self.request.sampling, 2 * count - 1)
+                for term, count in terms.counts.items()
+            }
+            if model_seconds(self.model, self.request, doubled) <= self.trial_budget:
+                return Outcome(terms, None, doubled, doubled)
         if terms.failure or (self.model.first_resolved_level and not self.bias.steps):
             return Outcome(terms)  # no number of samples would make this converge
         if larger := self._larger_base():

@@ -28,19 +28,21 @@ class TransformedSource(Source):
     ) -> None:
         super().__init__(source.ensemble)
         self._source, self._index, self._functions, self._weigh = source, index, functions, weigh
-        self.infinite_counts: dict[Span, int] = {}  # how many samples are infinite
+        self.infinite_levels: set[int] = set()  # those on which a sample is infinite
 
     def weighed(self, weigh: Callable[[Floats, Floats], Floats]) -> "TransformedSource":
         """Return a source of the same functions, passed through `weigh`."""
         other = TransformedSource(self._source, self._index, self._functions, weigh)
-        other.infinite_counts = self.infinite_counts
+        other.infinite_levels = self.infinite_levels
         return other
 
     @np.errstate(all="ignore")
     def piece(self, piece: Span) -> SampleSummary:
         summary, series = self._source.kept(piece), piece.series
         values = {name: each[:, self._index] for name, each in summary.values.items()}
-        self.infinite_counts[piece] = int(np.isinf(list(values.values())).any(axis=0).sum())
+        for name, level in series.states().items():
+            if np.isinf(values[name]).any():
+                self.infinite_levels.add(level)
         rows = {
             name: self._functions(series, level, values[name])
             for name, level in series.states().items()

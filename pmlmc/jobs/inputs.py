@@ -145,9 +145,13 @@ class Inputs:
 
     def for_estimate(self, keys: Keys, wildcards: Wildcards) -> Needs:
         estimate = keys.study.settings.estimates[wildcards.estimate]
-        if estimate.tolerance:
-            return self._last_plan_and_chunks(keys.of(estimate), keys.goal(estimate))
-        return self._chunks(keys.of(estimate), given_spans(keys.problem.request(estimate)))
+        needs: Needs = []
+        for goal in estimate, *keys.problem.side_goals(estimate):
+            if goal.tolerance:
+                needs += self._last_plan_and_chunks(keys.of(goal), keys.goal(goal))
+            else:
+                needs += self._chunks(keys.of(goal), given_spans(keys.problem.request(goal)))
+        return needs
 
     def for_tables(self, keys: Keys, wildcards: Wildcards) -> Needs:
         settings = keys.study.settings

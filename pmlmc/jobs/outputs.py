@@ -18,6 +18,7 @@ from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
 from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.load import estimate_from
+from pmlmc.loading.problem import Recording
 from pmlmc.mesh.vtu import write_mesh, write_vtu
 from pmlmc.reporting.summary import summary
 from pmlmc.reporting.table import Table
@@ -57,7 +58,7 @@ def estimate_files(keys: Keys, name: str) -> Files:
     from pmlmc.reporting.fields import write_field
 
     goal = keys.study.settings.estimates[name]
-    estimate = estimate_from(StoredSource(keys.of(goal)), keys.problem, goal)
+    estimate = estimate_from(partial(_stored_source, keys), keys.problem, goal)
     content = estimate.as_dict() | {"provenance": provenance(keys.study, name)}
     files: Files = {products.estimate_name(name): versioned_json(content)}
     if estimate.mean is not None:
@@ -72,7 +73,7 @@ def table_files(keys: Keys) -> Files:
     times = Archive(keys.timings_file).facts["rows"] if keys.study.settings.comparison else []
     tables = study_tables(
         keys.problem,
-        lambda each: StoredSource(Keys(keys.problem, each)),
+        partial(_stored_source, keys),
         _estimates(keys),
         times,
         stored_impact(keys),
@@ -155,6 +156,11 @@ def answers(keys: Keys) -> str:
     elif stale:
         lines.append(f"  {own.folder} still holds results from before the study changed.")
     return "\n".join([f"\n{keys.study.name}\n", *lines]) if lines else f"{keys.study.name}: done."
+
+
+def _stored_source(keys: Keys, recording: Recording) -> StoredSource:
+    """Return the source of one recording's cached samples."""
+    return StoredSource(Keys(keys.problem, recording))
 
 
 def _read_field(path: Path) -> Any:

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
+from pmlmc.loading.destinations import check_destinations
 from pmlmc.loading.problem import Problem, fixed_spans
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
@@ -167,7 +168,11 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
         case "travel_time", point:
             model.mesh(1).locate(point)
             if model.flow.porosity is None:
-                raise PmlmcError("a travel time needs `flow.porosity`; add one, such as 0.25")
+                raise PmlmcError(
+                    "a travel time needs `flow.porosity`; add one, such as 0.25. Where k is a "
+                    "transmissivity, give the porosity times the saturated thickness"
+                )
+            check_destinations(model.flow, goal.destinations)
         case "outflow", given:
             names = [model.mesh(1).boundary_name(name) for name in one_or_list(given)]
             for name in names:
@@ -179,7 +184,7 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                         "list only one"
                     )
         case name, _ if name not in ("pressure", *QUANTITIES):
-            known = "pressure", "head", *QUANTITIES, *QuantityAt.model_fields, "head_at"
+            known = "pressure", "head", *QUANTITIES, *QuantityAt.kinds(), "head_at"
             raise PmlmcError(f"unknown value '{name}'; {suggest(name, known, 'values')}")
         case name, _ if name in OF_FLOW_CELL and name not in model.scalars:
             raise PmlmcError(

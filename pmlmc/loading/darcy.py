@@ -1,6 +1,7 @@
 """From the keys under `mesh`, `field` and `flow` to the built-in model."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading.boreholes import MISPLACED
+from pmlmc.loading.destinations import SharesGoal, TravelEstimate, destination_rows, shares_goal
 from pmlmc.loading.field import cell_means_apply, conductivity_of, eigenproblem_of
 from pmlmc.loading.first_mesh import build_mesh
 from pmlmc.loading.observations import misfit_warnings, observed_flow
@@ -23,7 +25,15 @@ from pmlmc.models.darcy.quantities import QUANTITIES, recorded
 from pmlmc.models.darcy.quantities.outflow import Outflow
 from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
 from pmlmc.models.darcy.scalars import RECORDED, outflow_name
-from pmlmc.models.darcy.travel.model import TRACKING_VERSION, Travel, TravelTime
+from pmlmc.models.darcy.travel.model import (
+    TRACKING_VERSION,
+    PathEnd,
+    PathEnds,
+    Travel,
+    TravelTime,
+    travel_model,
+)
+from pmlmc.models.darcy.travel.outlets import destinations_of, outlets_named
 from pmlmc.sampling.derived import KeptScalars
 from pmlmc.sampling.model import BadSample, Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Quantity
@@ -84,12 +94,14 @@ class DarcyProblem(Problem):
     def scalars(self) -> list[Entry]:
         return [recorded(self.model, name) for name in self.model.scalars]
 
-    def origin(self, level: int) -> Floats:
-        """Return the lowest given head at every node."""
+    def origin(self, recording: Recording, level: int) -> Floats:
+        """Return the lowest given head at every node, if the recording holds heads."""
+        if recording[:1] == ("path_end",):
+            return super().origin(recording, level)
         return np.full(len(self.model.element(level).carrier.points), self.model.system(1).datum)
 
     def is_field(self, goal: Goal) -> bool:
-        return goal.quantity == "pressure"
+        return goal.quantity == "pressure" or isinstance(goal, SharesGoal)
 
     def of_the_state(self, goal: Goal) -> Quantity:
         model = self.model
@@ -98,6 +110,8 @@ class DarcyProblem(Problem):
                 return Pressure(model, goal.norm)
             case "pressure_at", point:
                 return PressureAt(model, point)
+            case "path_end", point:
+                return PathEnds(PathEnd(model, point))
             case "outflow", tuple(boundaries):
                 return Outflow(model, model, list(map(model.mesh(1).boundary_name, boundaries)))
             case "outflow", boundary:
@@ -108,7 +122,8 @@ class DarcyProblem(Problem):
         if _is_travel(goal):  # the porosity goes in this key, since the samples' key leaves it out
             porosity = self.model.flow.porosity
             by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
-            return (*goal.subject, by_zone, TRACKING_VERSION)
+            outlets = outlets_named(self.model.flow, goal.destinations)
+            return (*goal.subject, by_zone, TRACKING_VERSION, *outlets)
         return SCALARS if goal.subject[0] in RECORDED and not _is_sum(goal) else goal.subject
 
     def kept_model(self, goal: Goal) -> Model:
@@ -116,11 +131,13 @@ class DarcyProblem(Problem):
             return KeptScalars(
                 self.model, cache(lambda: [self.of_the_state(goal), *self.scalars()])
             )
-        return Travel(self.model, goal.subject[1]) if _is_travel(goal) else super().kept_model(goal)
+        if _is_travel(goal):
+            return travel_model(self.model, goal.subject[1], goal.destinations)
+        return super().kept_model(goal)
 
     def kept_quantity(self, goal: Goal, model: Model) -> Quantity:
         if isinstance(model, Travel):
-            return TravelTime(model)
+            return TravelTime(model, goal.destinations)
         return super().kept_quantity(goal, model)
 
     def recording(self, goal: Goal) -> Recording:
@@ -134,14 +151,23 @@ class DarcyProblem(Problem):
             return self.kept_recording(goal)
         if (variant := self._variant(goal)) is not self:
             return (*_CELL_MEANS, *variant.recording(goal))
+        if isinstance(goal, SharesGoal):
+            groups = (each.outlets for each in destinations_of(self.model.flow))
+            return (*goal.subject, TRACKING_VERSION, *groups)
         if self._has_cell_means and goal.subject[0] in RECORDED:
-            return self.kept_recording(
-                goal
-            )  # the moments of every node would cost more than the rest
-        has_moments = goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(
-            goal
-        )
-        return super().recording(goal) if has_moments else self.kept_recording(goal)
+            return self.kept_recording(goal)  # every node's moments would cost more than the rest
+        if goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(goal):
+            return super().recording(goal)
+        return self.kept_recording(goal)
+
+    def side_goals(self, goal: EstimateSettings) -> list[EstimateSettings]:
+        """Return the goal that finds where a travel time's paths end."""
+        return [shares_goal(goal)] if _is_travel(goal) else []
+
+    def with_side_result(self, estimate: Estimate, terms: Terms) -> Estimate:
+        """Return a travel time's estimate with the share of its paths that end at each place."""
+        estimate = replace(estimate, cpu_seconds=estimate.cpu_seconds + terms.seconds)
+        return TravelEstimate(**vars(estimate), destinations=destination_rows(self.model, terms))
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with the water budget of its samples."""

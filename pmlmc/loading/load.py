@@ -1,5 +1,6 @@
 """From a study file to a checked study, its problem, and its estimates."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from pmlmc.estimators.estimate import Estimate, run, summarise
@@ -13,7 +14,7 @@ from pmlmc.loading.modflow_study import read_modflow_study
 from pmlmc.loading.observations import check_observations, read_observed_heads
 from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
-from pmlmc.loading.problem import Problem
+from pmlmc.loading.problem import Problem, Recording
 from pmlmc.loading.site import with_site
 from pmlmc.loading.statistics import require_covariance, with_estimated_mean
 from pmlmc.models.darcy.preprocessor import Preprocessor
@@ -116,16 +117,24 @@ def problem_of(study: Study, preprocessor: Preprocessor | None = None) -> Proble
     return OwnProblem(study) if study.own else DarcyProblem(study, preprocessor)
 
 
-def estimate_from(source: Source, problem: Problem, goal: EstimateSettings) -> Estimate:
-    """Compute a goal's estimate from a source of samples, running to its tolerance if it has one.
+def estimate_from(
+    source_of: Callable[[Recording], Source], problem: Problem, goal: EstimateSettings
+) -> Estimate:
+    """Compute a goal's estimate, running to its tolerance if it has one.
 
-    The source must be of `problem.ensemble(problem.recording(goal))`. An own model's process is
-    closed afterwards.
+    `source_of` returns the source of a recording's samples. An own model's process is closed
+    afterwards.
     """
     try:
+        source = source_of(problem.recording(goal))
         outcome = run(source, problem.quantity(goal), problem.request(goal))
         estimate = summarise(outcome, tuple(problem.advance_warnings(goal)))
-        return problem.with_extras(estimate, source, outcome.terms, goal)
+        estimate = problem.with_extras(estimate, source, outcome.terms, goal)
+        for side in problem.side_goals(goal):
+            source = source_of(problem.recording(side))
+            outcome = run(source, problem.quantity(side), problem.request(side))
+            estimate = problem.with_side_result(estimate, outcome.terms)
+        return estimate
     finally:
         if isinstance(problem, OwnProblem):
             problem.model.process.close()

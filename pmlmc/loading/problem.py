@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -70,7 +70,7 @@ class Problem(ABC):
         assert self.observed
         return Matcher(self.observed.predictor(level), self.observed.data, self.optima.on(level))
 
-    def origin(self, level: int) -> Floats:
+    def origin(self, recording: Recording, level: int) -> Floats:
         """Return values near a state's leading entries, if those are large beside their spread."""
         return np.zeros(0)
 
@@ -93,6 +93,19 @@ class Problem(ABC):
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with whatever else this kind of model reads from its samples."""
         return estimate
+
+    def side_goals(self, goal: EstimateSettings) -> list[EstimateSettings]:
+        """Return the goals that no study names, but whose results go into this one's answer."""
+        return []
+
+    def with_side_result(self, estimate: Estimate, terms: Terms) -> Estimate:
+        """Return the estimate with the result of one of its `side_goals`."""
+        return estimate
+
+    def runs(self) -> list[EstimateSettings]:
+        """Return the goals of all the study's estimates, each followed by its side goals."""
+        estimates = self.study.settings.estimates.values()
+        return [each for goal in estimates for each in (goal, *self.side_goals(goal))]
 
     def kept_recording(self, goal: Goal) -> Recording:
         """Return the recording that would store every sample's value of the goal's scalar."""
@@ -125,15 +138,20 @@ class Problem(ABC):
 
     def recordings(self) -> list[Recording]:
         """Return each recording that the study uses, once, with the plain moments first."""
-        goals = *self.study.settings.goals().values(), *self.study.settings.sweeps()
-        return list(dict.fromkeys([(), *map(self.recording, goals)]))
+        return list(dict.fromkeys([(), *map(self.recording, self._goals())]))
+
+    def _goals(self) -> list[Goal]:
+        """Return every goal that needs samples: the runs, and the parts of `complexity`."""
+        settings = self.study.settings
+        return [*self.runs(), *settings.goals().values(), *settings.sweeps()]
 
     def ensemble(self, recording: Recording = ()) -> Ensemble:
         """Return the samples of a recording: its model, with the seed and the chunk size."""
         prior = self.prior_ensemble(recording)
         if not self.observed:
             return prior
-        posterior = Posterior(prior.model, self.observed, lambda: self.optima, self.origin)
+        origin = partial(self.origin, recording)
+        posterior = Posterior(prior.model, self.observed, lambda: self.optima, origin)
         return replace(prior, model=posterior)
 
     def prior_ensemble(self, recording: Recording = ()) -> Ensemble:
@@ -172,9 +190,7 @@ class Problem(ABC):
         """Build the model whose states a recording stores."""
         if not recording:
             return self.model
-        goal = next(
-            g for g in self.study.settings.goals().values() if self.recording(g) == recording
-        )
+        goal = next(each for each in self._goals() if self.recording(each) == recording)
         if not self.is_field(goal):
             return self.kept_model(goal)
         # Maps of one event share their samples whatever their norms, and only l2 needs a metric.
@@ -199,6 +215,6 @@ def fixed_spans(problem: Problem) -> dict[Recording, list[Span]]:
     """Return, for each recording, the ranges of samples that are known before the run."""
     spans = {recording: set[Span]() for recording in problem.recordings()}
     spans[()].update(table_spans(problem.study.settings))
-    for goal in problem.study.settings.estimates.values():
+    for goal in problem.runs():
         spans[problem.recording(goal)].update(given_spans(problem.request(goal)))
     return {recording: sorted(own) for recording, own in spans.items()}

@@ -54,8 +54,8 @@ def water_budget(system: Discretisation, flow_through: Callable[[str], Flow]) ->
     `flow_through` gives the outflow of a boundary with a head. All other flows are prescribed.
     """
     flows = [*_boundaries(system, flow_through), *_sources(system)]
-    for number, well in enumerate(system.flow.wells, 1):
-        flows.append((well.name or f"well {number}", "well", _exact(-well.rate)))
+    for name, well in zip(system.flow.well_names, system.flow.wells, strict=True):
+        flows.append((name, "well", _exact(-well.rate)))
     return budget_rows(flows)
 
 

@@ -14,6 +14,7 @@ from pmlmc.mesh import simplices
 from pmlmc.mesh.frame import Frame
 
 _ON_THE_EDGE = 1e-7  # in barycentric coordinates
+_ON_THE_FACET = 1e-9  # in barycentric weights
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,13 @@ class Mesh:
     def describe_point(self, local: Floats) -> str:
         """Format a point, given in the mesh's coordinates, as the user would write it."""
         return f"[{', '.join(f'{x:.10g}' for x in self.frame.to_user(local))}]"
+
+    def cells_around(self, user_point: tuple[float, ...]) -> tuple[Ints, Floats]:
+        """Return all the cells that contain a point, and its barycentric weights in each."""
+        nodes, weights = self.locate(user_point)
+        nodes, weights = nodes[weights > _ON_THE_FACET], weights[weights > _ON_THE_FACET]
+        around = np.flatnonzero(np.isin(self.cells, nodes).sum(axis=1) == len(nodes))
+        return around, (self.cells[around, :, None] == nodes) @ weights / weights.sum()
 
     def boundary_name(self, given: str) -> str:
         """Return the name of the boundary that a study refers to by name or by number."""

@@ -15,7 +15,7 @@ def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[
     estimate = estimates[name]
     return {
         "estimate": name,
-        "answer": _answer(estimate, wording),
+        "answer": " ".join([_answer(estimate, wording), *_destinations(estimate)]),
         "spread_of_outcomes": _spread(of_quantity(estimates, estimate["quantity"]), wording),
         "error_of_the_estimate": _error(estimate, wording),
     }
@@ -114,6 +114,23 @@ def _answer(estimate: EstimateJson, wording: Wording) -> str:
         limit = f"{side} about {rounded(100 * bound, 100 * error)}%"
         return f"The {chance} is {limit}. The samples cannot tell more."
     return f"The {chance} is {rounded(100 * value, error and 100 * error)}%."
+
+
+def _destinations(estimate: EstimateJson) -> list[str]:
+    """Return a sentence on where a travel time's paths end, or none for another quantity."""
+    rows = sorted(estimate.get("destinations") or [], key=lambda row: -row["share"])
+    if not rows:
+        return []
+    parts = []
+    for row in (row for row in rows if row["share"] >= 0.005):
+        place = "never leave" if row["kind"] == "none" else f"end at {row['name']} ({row['kind']})"
+        parts.append(f"{row['share']:.0%} {place}")
+    errors = [row["error"] for row in rows]
+    accuracy = "on the finest level sampled"
+    if None not in errors:
+        points = max(round(100 * max(errors)), 1)
+        accuracy = f"to about {points} percentage point{'s' if points > 1 else ''}"
+    return [f"Of the paths, {', '.join(parts)}, {accuracy}."]
 
 
 def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:

@@ -113,6 +113,14 @@ def _estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[s
         rates.append({"estimate": name, **estimate["rates"]})
     answers = [in_words(name, estimates, wording) for name in estimates]
     yield "answers", Table.of("Answers", "", answers)
+    ends = [
+        {"estimate": name, **row}
+        for name, estimate in estimates.items()
+        for row in estimate.get("destinations", ())
+    ]
+    if ends:
+        note = "The chance that the water from each start ends at each place, and its error."
+        yield "destinations", Table.of("Where the paths end", note, ends)
     if budgets := {name: each for name, each in estimates.items() if each.get("water_budget")}:
         yield "water-budget", _water_budget(budgets, wording)
     note = (

@@ -24,6 +24,7 @@ class Quantity(ABC):
     norm: str | None = None  # h1, l2 or max for a field, and None for a scalar
     best_rate = 2.0  # the bias falls by at most 2 ** best_rate with each level
     meaning_of_infinity = "the value is infinite"  # tells users what an infinite value means
+    expects_infinity = False  # if true, infinite values are an ordinary outcome, and no warning
 
     def __init__(self, model: Model, label: str) -> None:
         self.model, self.label = model, label

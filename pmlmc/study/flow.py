@@ -110,6 +110,11 @@ class FlowSettings(Section):
     porosity: Annotated[float | dict[str, float], BeforeValidator(_porosity)] | None = None
 
     @property
+    def well_names(self) -> list[str]:
+        """Return each well's name. One that has none is called by its number, as in "well 2"."""
+        return [well.name or f"well {number}" for number, well in enumerate(self.wells, 1)]
+
+    @property
     def point_wells(self) -> list[Well]:
         """Return the wells at which the head is infinite: the active ones in 2D and 3D."""
         return [well for well in self.wells if well.rate and len(well.at) > 1]

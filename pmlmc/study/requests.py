@@ -17,6 +17,7 @@ from pmlmc.study.values import (
     Section,
     Share,
     one_of,
+    one_or_list,
     whole,
 )
 
@@ -39,6 +40,14 @@ def _boundaries(given: Any) -> Any:
     return tuple(sorted(given)) if len(given) > 1 else given[0]
 
 
+def _destinations(given: Any) -> tuple[str, ...]:
+    """Return the names under `to` in order, so that their order changes no cache key."""
+    names = one_or_list(given)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError("must be the name of a well or a boundary, or a list of such names")
+    return tuple(sorted(set(names)))
+
+
 class QuantityAt(Section):
     """This is a quantity with an argument: a boundary, a point, or an own model's output."""
 
@@ -46,11 +55,19 @@ class QuantityAt(Section):
     pressure_at: Point | None = None
     travel_time: Point | None = None
     output: str | None = None
+    to: Annotated[tuple[str, ...], BeforeValidator(_destinations)] | None = None
+
+    @classmethod
+    def kinds(cls) -> list[str]:
+        """Return the keys that each name a quantity."""
+        return [key for key in cls.model_fields if key != "to"]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.model_dump(exclude_none=True)) != 1:
-            raise ValueError(f"give just one of {', '.join(type(self).model_fields)}")
+        if self.to and self.travel_time is None:
+            raise InvalidKey("to", "goes with a start, as in {travel_time: [x, y], to: NAME}")
+        if len(self.model_dump(exclude_none=True, exclude={"to"})) != 1:
+            raise ValueError(f"give just one of {', '.join(self.kinds())}")
         return self
 
 
@@ -73,7 +90,7 @@ def _quantity(given: Any) -> Any:
     if not isinstance(given, str):
         return QuantityAt.model_validate(given)
     given = SYNONYMS.get(given, given)
-    if given in QuantityAt.model_fields:
+    if given in QuantityAt.kinds():
         raise ValueError("needs a place, as in {outflow: right} or {pressure_at: [0.5, 0.5]}")
     return given
 
@@ -121,11 +138,16 @@ class Goal(Section):
         return _only_entry(self.quantity)
 
     @property
+    def destinations(self) -> tuple[str, ...]:
+        """Return the names of the places that a travel time counts, or none if it counts all."""
+        return (self.quantity.to or ()) if isinstance(self.quantity, QuantityAt) else ()
+
+    @property
     def reading(self) -> tuple[Any, ...]:
-        """Return the subject, with the layer and the time at which a MODFLOW model is read."""
-        return self.subject + (self.layer, self.time) * (
-            self.layer is not None or self.time is not None
-        )
+        """Return the subject, with any destinations, or a MODFLOW model's layer and time."""
+        if self.layer is None and self.time is None:
+            return self.subject + self.destinations
+        return (*self.subject, self.layer, self.time)
 
     @property
     def measure(self) -> tuple[str, Any]:

@@ -95,8 +95,11 @@ def _runs(case, seeds):
     """The value, convergence and extrapolation of each seed. They share the meshes and filters."""
     study = study_of(estimates={"it": case.goal | {"method": "auto"}}, **case.physics)
     problem, goal, rows = problem_of(study), study.settings.estimates["it"], []
+
+    def source(seed, recording):
+        return LiveSource(replace(problem.ensemble(recording), seed=seed))
+
     for seed in seeds:
-        ensemble = replace(problem.ensemble(problem.recording(goal)), seed=seed)
-        estimate = estimate_from(LiveSource(ensemble), problem, goal)
+        estimate = estimate_from(partial(source, seed), problem, goal)
         rows.append((estimate.value, estimate.converged, "extrapolation" in estimate.techniques))
     return rows

@@ -69,7 +69,7 @@ def all_estimates(problem, ensemble_of):
     """Every estimate of a problem. Those of one recording share their samples, as in a cache."""
     source = cache(lambda recording: LiveSource(ensemble_of(recording)))
     goals = problem.study.settings.estimates.values()
-    return [estimate_from(source(problem.recording(goal)), problem, goal) for goal in goals]
+    return [estimate_from(source, problem, goal) for goal in goals]
 
 
 @cache

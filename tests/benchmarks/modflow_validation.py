@@ -1,6 +1,7 @@
 """MODFLOW 6 models: public ones against reference values, and the tolerance over 50 seeds."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -106,7 +107,7 @@ def over_seeds(study):
             settings.estimates["a"],
         )
         problem.read_arrays = lambda: arrays.__getitem__
-        yield estimate_from(LiveSource(problem.ensemble(problem.recording(goal))), problem, goal)
+        yield estimate_from(partial(_live_source, problem), problem, goal)
 
 
 def run():
@@ -115,3 +116,7 @@ def run():
     print_table(
         ("Head", "Tolerance", "True rms error", "Stated", f"Converged, of {SEEDS}"), seed_rows()
     )
+
+
+def _live_source(problem, recording):
+    return LiveSource(problem.ensemble(recording))

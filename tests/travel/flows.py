@@ -54,7 +54,7 @@ def solved(model, points, k=1.0, level=1):
 def times(model, points, k=1.0, level=1):
     """As (samples, points), or (points,) for one sample."""
     tracker, states, samples = solved(model, points, k, level)
-    return as_rows(tracker.times(states, samples))[samples if len(samples) > 1 else 0]
+    return as_rows(tracker.arrivals(states, samples).times)[samples if len(samples) > 1 else 0]
 
 
 def rough(mesh, samples, deviation):

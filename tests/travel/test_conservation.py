@@ -20,11 +20,12 @@ def fluxes_of(tracker, states, sample):
     cells, k = tracker.cells, tracker._conductivity(len(states))
     flow = Flow(k, states, tracker._marini(k, states) if tracker._marini else np.zeros((0, 0, 1)))
     count, trail = len(cells.pores), tracker.trail
-    middle, out = np.full((1, cells.corners), 1 / cells.corners), np.zeros((len(k), 1, LANES))
+    middle = np.full((1, cells.corners), 1 / cells.corners)
+    arrivals = np.zeros((2, len(k), 1, LANES))
     fluxes = np.empty((count, cells.corners))
     for cell in range(count):
         start = np.array([cell], np.int32), middle
-        track(cells, tracker._patches, trail, flow, *start, sample, sample + 1, out)
+        track(cells, tracker._patches, trail, flow, *start, sample, sample + 1, *arrivals)
         fluxes[cell] = trail.fluxes[cell]
     return fluxes
 
@@ -72,7 +73,7 @@ def test_particles_spaced_by_flux_take_pore_volume_over_flow(element):
     )
     for sample in every:
         tracker._starts = cells.astype(np.int32), np.full((len(cells), 3), 1 / 3)
-        tracker.times(states, range(sample, sample + 1))
+        tracker.arrivals(states, range(sample, sample + 1))
         passed = np.append(0, np.cumsum(-tracker.trail.fluxes[cells, corners]))
         places = np.interp((np.arange(1000) + 0.5) / 1000 * passed[-1], passed, range(len(passed)))
         edge, along = places.astype(int), places % 1
@@ -81,7 +82,7 @@ def test_particles_spaced_by_flux_take_pore_volume_over_flow(element):
         weights = np.where(is_upper, along[:, None], 1 - along[:, None])
         weights[np.arange(1000), corners[edge]] = 0
         tracker._starts = cells[edge].astype(np.int32), weights
-        mean = as_rows(tracker.times(states, range(sample, sample + 1)))[sample].mean()
+        mean = as_rows(tracker.arrivals(states, range(sample, sample + 1)).times)[sample].mean()
         ratios.append(mean * flows[sample])
     assert_allclose(ratios, 1, rtol=0.01)
 
@@ -128,7 +129,7 @@ def test_water_goes_round_a_wall_of_doubled_nodes(dimension, element):
         boundaries={name: mesh.boundaries[name] for name in ACROSS},
     )
     tracker, states, one = solved(model_on(mesh, element=element), [[0.1] * dimension], level=2)
-    tracker.times(states, one)
+    tracker.arrivals(states, one)
     points, _ = tracker.last_path()
     assert np.interp(0.5, np.maximum.accumulate(points[:, 0]), points[:, -1]) > 0.75
     assert points[-1, 0] == pytest.approx(1)

@@ -7,9 +7,10 @@ import pytest
 import yaml
 
 from tests.studies import ROOT, write_study
-from tests.workflow.runs import clean_numbers, numbers, pmlmc
+from tests.workflow.runs import clean_numbers, finished_chunks, numbers, pmlmc
 
-STORED = sorted(ROOT.glob("tests/data/format-*/*.yaml"))
+TRAVEL = ROOT / "tests/data/format-1-observations/travel.yaml"
+STORED = sorted(set(ROOT.glob("tests/data/format-*/*.yaml")) - {TRAVEL})
 SOLVING = {"solve_eigenpairs", "build_mesh", "refine_mesh", "find_optimum", "sample_chunk"}
 
 
@@ -34,6 +35,18 @@ def test_a_stored_cache_serves_without_any_new_sample(stored, tmp_path):
     assert not SOLVING & set(run.jobs)
     assert "damaged" not in run.output
     assert numbers(tmp_path, stored.stem) == rounded(clean_numbers(tmp_path / stored.name))
+
+
+def test_stored_travel_times_serve_and_only_where_the_paths_end_is_new(tmp_path):
+    shutil.copytree(TRAVEL.parent, tmp_path, dirs_exist_ok=True)
+    chunks, before = finished_chunks(tmp_path), numbers(tmp_path, "travel")["time"]
+    pmlmc(tmp_path, "run", TRAVEL.name, "estimates")
+    written = dict(finished_chunks(tmp_path).items() - chunks.items())
+    (new_key,) = {path.parents[1] for path in written}
+    assert new_key not in {path.parents[1] for path in chunks}
+    after = numbers(tmp_path, "travel")["time"]
+    assert after["value"] == pytest.approx(before["value"], abs=1e-9)
+    assert {row["name"]: row["share"] for row in after["destinations"]}["right"] == 1
 
 
 def test_what_the_earlier_defaults_cached_does_not_pass_for_the_new_ones(tmp_path):

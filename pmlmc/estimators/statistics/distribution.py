@@ -99,6 +99,7 @@ class Distribution:
         self._finest = added[-1].level
         shape, weights = values.leading(base, _SHAPE_SAMPLES)[:, 0]
         self._sorted, self._scores = _normal_scores(shape + self.shift(base.level), weights)
+        self._finite_share = 1 - weights[np.isinf(shape)].sum() / (weights.sum() or 1)
         self._has_atoms = len(np.unique(self._sorted)) <= 0.9 * len(self._sorted)
         # The bias, of order width^4, then falls as fast as the base's sampling error.
         self.relative_width = min(self.count**-0.125, _WIDEST)
@@ -150,6 +151,10 @@ class Distribution:
         score = float(ndtri(probability))
         low, high = (self.quantile(float(ndtr(score + side))) for side in (-_SPAN, _SPAN))
         of_base = float(self.scale(self.quantile(probability)))
+        if 0 < self._finite_share < 1:  # the scale is that of the finite samples alone
+            among_finite = min(probability / self._finite_share, 1 - 1 / (self.count + 1))
+            density = self._finite_share * normal_density(ndtri(among_finite))
+            of_base *= float(normal_density(score) / density)
         scale = np.clip(np.nan_to_num((high - low) / (2 * _SPAN)), of_base, 2 * of_base)
         return float(scale / normal_density(score))
 

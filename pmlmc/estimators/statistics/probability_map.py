@@ -33,11 +33,11 @@ class ProbabilityMapTerms(Terms):
             "probability_error": np.sqrt(np.maximum(variance, self.variance_floor(self.added[0]))),
         }
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, error: float) -> Iterator[str]:
         if not self.variance(self.added[0]) and np.ptp(self.mean(self.added, self.finest)) == 0:
             count = self.counts[self.added[0]]
-            most = min(UNSEEN_EVENTS / self.effective_count(self.added[0]), 1)
+            most = min(max(UNSEEN_EVENTS / self.effective_count(self.added[0]), error), 1)
             yield (
                 f"The map is the same everywhere in all {count:,} samples. Anything else is too "
-                f"rare to measure with them: its chance at a point is under {most:.2g}."
+                f"rare to measure with them: its chance at a point is under {100 * most:.3g}%."
             )

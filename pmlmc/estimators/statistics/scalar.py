@@ -27,6 +27,7 @@ from pmlmc.sampling.source import Source
 ENOUGH_EVENTS = 25  # with fewer, a measured variance is not trusted
 
 _FEWEST_EVENTS = 5
+_DOUBT = 3  # standard errors
 _STEP_ROUGHNESS = 0.476  # the integral of G'(t)^2
 # Twice the width changes the bias by 15 times its size. Dividing by less is cautious.
 _RICHARDSON = 7
@@ -60,7 +61,9 @@ class ScalarMeanTerms(Terms):
         transformed = TransformedSource(source, index, self._functions)
         plain = LinearisedValues(transformed, weights, request, counts) if weights else transformed
         super().__init__(plain, _Function(quantity, _TERM), request, counts)
-        self.requested, self._infinite_counts = quantity, transformed.infinite_counts
+        self.requested = quantity
+        self._infinite_levels = transformed.infinite_levels
+        self._finite_flags = TransformedSource(source, index, _is_finite)
         self.failure = self._failure()
 
     @cached_property
@@ -82,13 +85,14 @@ class ScalarMeanTerms(Terms):
         return ""
 
     def _describe_infinite_samples(self) -> str:
-        """Return a sentence that counts the infinite samples, or "" if there are none."""
-        if not (count := sum(self._infinite_counts.values())):
+        """Return a sentence about the infinite samples, or "" if there are none.
+
+        It gives no count, since one over the samples of unlike levels estimates no chance.
+        """
+        if not self._infinite_levels:
             return ""
-        level = min(span.series.level for span, count in self._infinite_counts.items() if count)
-        total = sum(span.samples for span in self._infinite_counts)
-        meaning = self.requested.meaning_of_infinity
-        return f"In {count:,} of {total:,} samples, first on level {level}, {meaning}."
+        level, meaning = min(self._infinite_levels), self.requested.meaning_of_infinity
+        return f"In some samples, first on level {level}, {meaning}."
 
     def _terms_of_function(self, index: int) -> Terms:
         """Return the terms of the mean of one of the three `_functions`, on the same samples."""
@@ -224,21 +228,40 @@ class StatisticTerms(ScalarMeanTerms):
             )
         return ""
 
-    def warnings(self) -> Iterator[str]:
-        if infinite := self._describe_infinite_samples():
+    def may_recover(self) -> bool:
+        """Tell whether a quantile is infinite, but enough values may be finite after all."""
+        if not (self._is_quantile and math.isinf(self._threshold)):
+            return False
+        flags: Source = self._finite_flags
+        if self.weights:
+            flags = LinearisedValues(self._finite_flags, self.weights, self.request, self.counts)
+        finite = Terms(flags, _Function(self.requested, _TERM), self.request, self.counts)
+        unseen = sum(UNSEEN_EVENTS / self.effective_count(term) for term in self.added)
+        most = finite.value() + _DOUBT * finite.standard_error(self.added) + unseen
+        return most > self._statistic[1]
+
+    def warnings(self, error: float) -> Iterator[str]:
+        infinite = self._describe_infinite_samples()
+        if infinite and not self.requested.expects_infinity:
             yield f"{infinite} Those count as beyond every threshold, and the mean is infinite."
-        if not self._is_quantile and self._events < _FEWEST_EVENTS:
-            count, side = self.distribution.count, "event"
-            if self.value() > 0.5:
-                side = "event's opposite"
-            most = min((self._events + 2 * math.sqrt(self._events) + UNSEEN_EVENTS) / count, 1)
+        if self._is_quantile or self._events >= _FEWEST_EVENTS:
+            return
+        # Finer levels may find an event that the base level lacks, so the estimate itself decides.
+        rarer = min(self.value(), 1 - self.value())
+        if rarer * self.distribution.count < _FEWEST_EVENTS and rarer < 2 * error:
+            side = "event" if self.value() <= 0.5 else "event's opposite"
             yield (
-                f"The {side} is too rare to measure with {count:,} samples, of which "
-                f"{self._events} had it. Its chance is below about {most:.2g}. To see more, "
-                "tighten the tolerance and allow the budget for it."
+                f"The {side} is too rare to measure with these samples. Its chance is below about "
+                f"{100 * min(rarer + 2 * error, 1):.3g}%. To see more, tighten the tolerance and "
+                "allow the budget for it."
             )
 
 
 def _finite(values: Floats) -> Floats:
     """Return the values with NaN for each infinite one, which leaves their moments unknown."""
     return np.where(np.isinf(values), np.nan, values)
+
+
+def _is_finite(series: Series, level: int, values: Floats) -> Floats:
+    """Return 1 for each finite value and 0 for the others, in the place of all three functions."""
+    return np.repeat(np.isfinite(values)[:, None], 3, axis=1).astype(float)

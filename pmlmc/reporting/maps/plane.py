@@ -171,7 +171,7 @@ def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats], unit: str) 
     axes.add_collection(bundle)
     bar = axes.inset_axes((1.03, 0, 0.03, 1))
     axes.figure.colorbar(bundle, cax=bar, label=axis_label("time", unit))
-    bar.ticklabel_format(axis="y", scilimits=(-3, 5))
+    bar.ticklabel_format(axis="y", scilimits=(-3, 4))
     axes.set_title("Travel time")
     axes.plot(*lines[0][0], "*", color="white", mec="black", ms=11, zorder=5, label="start")
 

@@ -11,7 +11,7 @@ from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.travel.marini import MariniFluxes
 from pmlmc.models.darcy.travel.patches import patches_of
 from pmlmc.models.darcy.travel.tables import cell_tables, still_cells
-from pmlmc.models.darcy.travel.tracker import Start, Tracker
+from pmlmc.models.darcy.travel.tracker import Arrivals, Start, Tracker
 from pmlmc.models.darcy.travel.walk import Flow, track, trail_for
 
 _NO_FLUXES = np.zeros((0, 0, LANES))
@@ -32,13 +32,13 @@ class CellTracker(Tracker):
     def keep_conductivity(self, conductivity: Floats) -> None:
         self._conductivity(len(conductivity))[:] = conductivity
 
-    def times(self, states: Floats, samples: range) -> Floats:
+    def arrivals(self, states: Floats, samples: range) -> Arrivals:
         k = self._conductivity(len(states))
         flow = Flow(k, states, self._marini(k, states) if self._marini else _NO_FLUXES)
-        times = np.zeros((len(states), len(self._starts[0]), LANES))
+        arrivals = Arrivals(*np.zeros((2, len(states), len(self._starts[0]), LANES)))
         tables = self.cells, self._patches, self.trail
-        track(*tables, flow, *self._starts, samples.start, samples.stop, times)
-        return times
+        track(*tables, flow, *self._starts, samples.start, samples.stop, *arrivals)
+        return arrivals
 
     def last_path(self) -> tuple[Floats, Floats]:
         trail, steps = self.trail, slice(self.trail.length[0])

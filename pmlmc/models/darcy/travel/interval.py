@@ -14,8 +14,9 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Batch, Indices, Table, Values, inlined, kernel
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.travel.outlets import NOWHERE, boundary_outlets, first_well_outlet
 from pmlmc.models.darcy.travel.steps import time_factor
-from pmlmc.models.darcy.travel.tracker import Start, Tracker
+from pmlmc.models.darcy.travel.tracker import Arrivals, Start, Tracker
 
 _PASS, _LEAK, _STOP, _WALL = range(4)  # what happens to a particle at a station
 _ROUNDING = 1e-13  # of the pressure
@@ -26,6 +27,7 @@ class Reaches(NamedTuple):
 
     ends: Table
     stations: Indices  # a pair for each reach
+    outlets: Indices  # a pair for each reach
     probes: Indices  # a pair for each reach: the nodes of the cell that gives the flux
     conductances: Values  # of that cell, for k = 1
     offsets: Values  # from that cell's mean flux to the flux at the reach's left end
@@ -49,12 +51,12 @@ class IntervalTracker(Tracker):
     def keep_conductivity(self, conductivity: Floats) -> None:
         self._conductivity = conductivity.take(self._probed, axis=1)
 
-    def times(self, states: Floats, samples: range) -> Floats:
-        times = np.zeros((len(states), len(self._places), LANES))
+    def arrivals(self, states: Floats, samples: range) -> Arrivals:
+        arrivals = Arrivals(*np.zeros((2, len(states), len(self._places), LANES)))
         starts = self._first.astype(np.int32), self._places
         flow = self._conductivity, states
-        _track(self._reaches, *flow, *starts, samples.start, samples.stop, self._path, times)
-        return times
+        _track(self._reaches, *flow, *starts, samples.start, samples.stop, self._path, *arrivals)
+        return arrivals
 
     def last_path(self) -> tuple[Floats, Floats]:
         path = self._path[: np.isnan(self._path[:, 0]).argmax()].copy()
@@ -73,8 +75,10 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
     porosities = mesh.cell_values(flow.porosity or 1.0)[order]
     kinds = np.where(np.bincount(cells.ravel(), minlength=len(x)) > 1, _PASS, _WALL)
     is_station = kinds == _WALL
+    node_outlets = np.full(len(x), NOWHERE)
     for name, side in system.boundaries.items():
         nodes = mesh.boundaries[name].ravel()
+        node_outlets[nodes] = boundary_outlets(flow, mesh)[name]
         takes = name in system.pressures or (side.inflow or 0) < 0
         inner = _LEAK if side.conductance else _PASS
         rim = _STOP if side.conductance else _WALL
@@ -95,14 +99,18 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
     first, last = first[is_meshed], last[is_meshed]
     outer = np.column_stack([cells[first, 0], cells[last, 1]])
     stations = np.where(x[outer] == ends, kinds[outer], _PASS)
+    outlets = np.where(x[outer] == ends, node_outlets[outer], NOWHERE)
     offsets = sources[first] * (ends[:, 0] - x[cells[first]].mean(axis=1))
-    for place, rate, left, weight in wells:
+    for outlet, (place, rate, left, weight) in enumerate(wells, first_well_outlet(flow)):
         offsets += (cells[first, 0] == left) * rate * ((place <= ends[:, 0]) - weight)
         stations[(ends == place) & (rate < 0)] = _STOP
+        outlets[(ends == place) & (rate < 0)] = outlet
     factors = np.broadcast_to(system.anisotropy[:, 0], len(order))[order]
-    pairs = stations.astype(np.int32).ravel(), cells[first].astype(np.int32).ravel()
+    stations, outlets, probes = (
+        each.astype(np.int32).ravel() for each in (stations, outlets, cells[first])
+    )
     along = (factors / widths)[first], offsets, sources[first], porosities[first]
-    return Reaches(ends, *pairs, *along), order[first]
+    return Reaches(ends, stations, outlets, probes, *along), order[first]
 
 
 @inlined
@@ -120,8 +128,8 @@ def _flux(reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: floa
 @inlined
 def _follow(
     reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float, path: Table
-) -> float:
-    """Return one particle's travel time from x, and write its places and times into `path`."""
+) -> tuple[float, int]:
+    """Return one particle's travel time from x and its outlet, and write its way into `path`."""
     flux, time = _flux(reaches, k, u, sample, reach, x), 0.0
     ahead, heading = (1, 1) if flux > 0 else (0, -1)
     path[0, 0], path[0, 1] = x, time
@@ -130,17 +138,18 @@ def _follow(
         end, station = reaches.ends[reach, ahead], reaches.stations[2 * reach + ahead]
         arriving = _flux(reaches, k, u, sample, reach, end)
         if heading * flux <= 0 or heading * arriving <= 0 or station == _WALL:
-            return math.inf
+            return math.inf, NOWHERE
         growth = reaches.sources[reach] * (end - x) / flux
         time += reaches.porosities[reach] * abs((end - x) / flux) * time_factor(growth)
         path[step, 0], path[step, 1], path[step + 1, 0] = end, time, math.nan
+        outlet = int(reaches.outlets[2 * reach + ahead])
         if station == _STOP:
-            return time
+            return time, outlet
         reach, x = reach + heading, end
         flux = _flux(reaches, k, u, sample, reach, x)
         if station == _LEAK and heading * flux < heading * arriving:
-            return time
-    return math.nan
+            return time, outlet
+    return math.nan, NOWHERE
 
 
 @kernel
@@ -154,9 +163,11 @@ def _track(
     stop: int,
     path: Table,
     times: Batch,
+    outlets: Batch,
 ) -> None:
-    """Write the travel times from every start into `times`, for samples `first` to `stop`."""
+    """Write the time and the outlet of the path from every start, for samples `first` to `stop`."""
     for sample in range(first, stop):
         for start, reach in enumerate(start_reaches):
-            time = _follow(reaches, k, u, sample, reach, places[start], path)
+            time, outlet = _follow(reaches, k, u, sample, reach, places[start], path)
             times[sample // LANES, start, sample % LANES] = time
+            outlets[sample // LANES, start, sample % LANES] = outlet

@@ -1,13 +1,22 @@
-"""The travel time as a model and as a quantity. This module loads no kernel."""
+"""The travel time and the path's end, as models and as quantities. This module loads no kernel."""
 
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
+
+import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Sparse
+from pmlmc import limits
+from pmlmc.arrays import Floats, Sparse
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities.pressure import describe_place
+from pmlmc.models.darcy.quantities.pressure import cell_width_at, describe_place
+from pmlmc.models.darcy.travel.outlets import NOWHERE, destinations_of, outlets_named, pumped_points
+from pmlmc.models.darcy.travel.tracker import Arrivals
 from pmlmc.sampling.derived import DerivedModel
 from pmlmc.sampling.model import Solver
-from pmlmc.sampling.quantity import Entry
+from pmlmc.sampling.quantity import Entry, Field
 from pmlmc.sampling.series import Series
 
 TRACKING_VERSION = 1  # raise it when the times change: it discards those that users have cached
@@ -27,11 +36,15 @@ class Travel(DerivedModel):
         super().__init__(model)
         self.point = point
 
+    def state_of(self, arrivals: Arrivals) -> Floats:
+        """Return a batch of states, given when and where its particles arrive."""
+        return arrivals.times
+
     def entries(self, level: int) -> int:
         return 1
 
     def prolongation(self, level: int) -> Sparse:
-        return sparse.eye_array(1, format="csr")
+        return sparse.eye_array(self.entries(level), format="csr")
 
     def seconds(self, series: Series) -> float:
         """Return the modelled time of one sample, assuming that its path crosses the whole mesh."""
@@ -48,7 +61,71 @@ class Travel(DerivedModel):
     def solver(self, series: Series) -> Solver:
         from pmlmc.models.darcy.travel.solver import TravelSolver  # planning does without Numba
 
-        return TravelSolver(self.model, series, [self.point])
+        return TravelSolver(self.model, series, [self.point], self.state_of)
+
+
+class TravelTo(Travel):
+    """The travel time to some of the outlets. It is infinite for water that ends elsewhere."""
+
+    def __init__(self, model: Darcy, point: tuple[float, ...], outlets: tuple[int, ...]) -> None:
+        super().__init__(model, point)
+        self._outlets = outlets
+
+    def state_of(self, arrivals: Arrivals) -> Floats:
+        return np.where(np.isin(arrivals.outlets, self._outlets), arrivals.times, np.inf)
+
+    @property
+    def first_resolved_level(self) -> int | None:  # type: ignore[override]
+        if self._level_that_parts_wells == 1:
+            return self.model.first_resolved_level
+        return max(self.model.first_resolved_level or 1, self._level_that_parts_wells)
+
+    def warnings(self, base: int) -> Iterator[str]:
+        yield from self.model.warnings(base)
+        if base < self._level_that_parts_wells:
+            yield (
+                f"Below level {self._level_that_parts_wells}, a well under `to` may share a cell "
+                "with another, and the stronger then takes the water of both. List both under "
+                "`to`, or refine the mesh there."
+            )
+
+    @cached_property
+    def _level_that_parts_wells(self) -> int:
+        """Return the first level on which no cell can hold both a chosen well and another."""
+        points = pumped_points(self.model.flow)
+        chosen = [at for outlet, at in points.items() if outlet in self._outlets]
+        others = [at for outlet, at in points.items() if outlet not in self._outlets]
+        level = 1
+        for own, other in product(chosen, others):
+            width = cell_width_at(self.model.mesh(1), own)
+            while level < limits.LEVELS and width / 2 ** (level - 1) >= math.dist(own, other):
+                level += 1
+        return level
+
+
+class PathEnd(Travel):
+    """A model whose state has an entry for each destination, and a last one for none.
+
+    The entry of the place where the path ends is 1, and the others are 0.
+    """
+
+    keeps_values = False
+
+    def __init__(self, model: Darcy, point: tuple[float, ...]) -> None:
+        super().__init__(model, point)
+        self.groups = [*(each.outlets for each in destinations_of(model.flow)), (NOWHERE,)]
+
+    def state_of(self, arrivals: Arrivals) -> Floats:
+        ends = [np.isin(arrivals.outlets, outlets) for outlets in self.groups]
+        return np.concatenate(ends, axis=1, dtype=float)
+
+    def entries(self, level: int) -> int:
+        return len(self.groups)
+
+
+def travel_model(model: Darcy, point: tuple[float, ...], to: tuple[str, ...]) -> Travel:
+    """Return the model of the travel time to the named destinations, or with none to any."""
+    return TravelTo(model, point, outlets_named(model.flow, to)) if to else Travel(model, point)
 
 
 class TravelTime(Entry):
@@ -56,5 +133,22 @@ class TravelTime(Entry):
 
     meaning_of_infinity = "the water never reaches a boundary or a well"
 
-    def __init__(self, model: Travel) -> None:
+    def __init__(self, model: Travel, to: tuple[str, ...]) -> None:
         super().__init__(model, f"travel time from {describe_place(model.point)}", 0)
+        if to:
+            self.label += f" to {' or '.join(to)}"
+            self.meaning_of_infinity = f"the water never reaches {' or '.join(to)}"
+            self.expects_infinity = True
+
+
+class PathEnds(Field):
+    """The whole state of `PathEnd`, whose mean is the share of the paths that end at each place."""
+
+    def __init__(self, model: PathEnd) -> None:
+        super().__init__(model, "the path's end", "max")
+
+    def place(self, level: int) -> slice:
+        return slice(0, self.model.entries(level))
+
+    def make_metric(self, level: int) -> Sparse:
+        return sparse.eye_array(self.model.entries(level), format="csr")

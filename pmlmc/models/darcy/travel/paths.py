@@ -45,7 +45,7 @@ def path_lines(
         try:
             states = solver.flow_states(move(rows, lanes) if move else rows, lanes)
             for lane in range(lanes):
-                time = solver.times("fine", states, range(lane, lane + 1))[0, 0, lane]
+                time = solver.arrivals("fine", states, range(lane, lane + 1)).times[0, 0, lane]
                 points, times = solver.trackers["fine"].last_path()
                 lines.append(PathLine(frame.to_user(points), times, float(time)))
         except BadSample as bad:

@@ -1,13 +1,13 @@
 """The travel times of a series of samples, from a batch of normals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.solver import SeriesSolver
-from pmlmc.models.darcy.travel.tracker import Tracker, start_at
+from pmlmc.models.darcy.travel.tracker import Arrivals, Tracker, start_at
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
 
@@ -18,11 +18,21 @@ _LOST = (
 
 
 class TravelSolver(Solver):
-    """Solves the flow for a series of samples, and tracks a particle from each of the points."""
+    """Solves the flow for a series of samples, and tracks a particle from each of the points.
+
+    `state_of` turns their arrivals into states, which by default are the travel times.
+    """
 
     advice = "measure time in larger units, or lower field.variance"
 
-    def __init__(self, model: Darcy, series: Series, points: Sequence[tuple[float, ...]]) -> None:
+    def __init__(
+        self,
+        model: Darcy,
+        series: Series,
+        points: Sequence[tuple[float, ...]],
+        state_of: Callable[[Arrivals], Floats] = lambda arrivals: arrivals.times,
+    ) -> None:
+        self._state_of = state_of
         flow = model.solver(series)
         assert isinstance(flow, SeriesSolver)
         self._flow, self.batch_size = flow, flow.batch_size
@@ -32,9 +42,12 @@ class TravelSolver(Solver):
         }
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
-        """Return a batch of travel times for each of the series' levels, by state name."""
+        """Return a batch of states for each of the series' levels, by state name."""
         states = self.flow_states(normals, count)
-        return {name: self.times(name, states, range(count)) for name in self.trackers}
+        return {
+            name: self._state_of(self.arrivals(name, states, range(count)))
+            for name in self.trackers
+        }
 
     def flow_states(self, normals: Floats, count: int) -> dict[str, Floats]:
         """Solve the flow and return its states. The trackers keep a copy of k."""
@@ -43,12 +56,13 @@ class TravelSolver(Solver):
             tracker.keep_conductivity(field)
         return self._flow.states(fields, count)
 
-    def times(self, name: str, states: dict[str, Floats], samples: range) -> Floats:
-        """Return these samples' times on the level `name`, or raise if a particle is lost."""
-        times = self.trackers[name].times(states[name], samples)
-        if (lost := np.isnan(times)).any():
+    def arrivals(self, name: str, states: dict[str, Floats], samples: range) -> Arrivals:
+        """Return these samples' arrivals on the level `name`, or raise if a particle is lost."""
+        arrivals = self.trackers[name].arrivals(states[name], samples)
+        lost = np.isnan(arrivals.times)
+        if lost.any():
             raise BadSample(int(lost.any(axis=1).argmax()), _LOST)
-        return times
+        return arrivals
 
 
 def tracker_on(model: Darcy, level: int, points: Sequence[tuple[float, ...]]) -> Tracker:

@@ -10,15 +10,14 @@ from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.lanes.compiler import Group, Indices, Table, Values, inlined
 from pmlmc.lanes.vector import Vector, fma, item, load, splat
 from pmlmc.mesh import simplices
-from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.travel.outlets import NOWHERE, boundary_outlets, first_well_outlet
 
 # The columns of `conditions`. A facet takes CONSTANT + LEAK * (its mean pressure) of water.
-FIXED, LEAK, CONSTANT = range(3)
+FIXED, LEAK, CONSTANT, OUTLET = range(4)
 
 _BATCH = 2**16  # cells at a time
-_ON_THE_FACET = 1e-9  # in barycentric weights
 
 
 class CellTables(NamedTuple):
@@ -35,7 +34,7 @@ class CellTables(NamedTuple):
     sources: Values  # for each cell, without its wells
     pores: Values  # the volume of water in each cell
     well_of: Indices  # for each cell, a row of `wells`; row 0 is no well
-    wells: Table  # the well's weights, and then its rate in that cell
+    wells: Table  # the well's weights, then its rate in that cell, and then its outlet
 
 
 def cell_tables(system: Discretisation) -> CellTables:
@@ -95,7 +94,9 @@ def _conditions(
 
     `keys` are the sorted facet keys, and `sides` the sides that they belong to.
     """
-    mesh, row_of, rows = system.mesh, np.zeros(len(sides), np.int32), [np.zeros((1, 3))]
+    mesh, outlets = system.mesh, boundary_outlets(system.flow, system.mesh)
+    row_of = np.zeros(len(sides), np.int32)
+    rows = [np.array([[0.0, 0.0, 0.0, NOWHERE]])]
     for name, given in system.boundaries.items():
         facets, leak = mesh.boundaries[name], given.conductance or 0.0
         own = sides[np.searchsorted(keys, mesh.facet_keys(facets))]
@@ -107,7 +108,8 @@ def _conditions(
             given_water = leak * system.heads_at(name, mesh.points[facets]).mean(axis=1)
         elif given.pressure:
             given_water = leak * given.pressure
-        rows.append(np.column_stack([0 * sizes, leak * sizes, -given_water * sizes]))
+        rows.append(np.column_stack([0 * sizes, leak * sizes, -given_water * sizes, 0 * sizes]))
+        rows[-1][:, OUTLET] = outlets[name]
         rows[-1][:, FIXED] = name in system.pressures
     return row_of, np.vstack(rows)
 
@@ -154,23 +156,18 @@ def _wells(system: Discretisation) -> tuple[Floats, Indices, Floats]:
     """
     mesh, carrier = system.mesh, system.element.carrier
     loads, row_of = np.zeros(mesh.cells.shape), np.zeros(len(mesh.cells), np.int32)
-    rows = [np.zeros(mesh.dimension + 2)]
-    for well in sorted(system.flow.point_wells, key=lambda each: (each.rate < 0, abs(each.rate))):
-        around, weights = _cells_around(carrier, well.at)
+    rows = [np.zeros(mesh.dimension + 3)]
+    numbered = enumerate(system.flow.wells, first_well_outlet(system.flow))
+    active = [(outlet, well) for outlet, well in numbered if well.rate]
+    for outlet, well in sorted(active, key=lambda each: (each[1].rate < 0, abs(each[1].rate))):
+        around, weights = carrier.cells_around(well.at)
         rates = well.rate * mesh.volumes[around] / mesh.volumes[around].sum()
         loads[around] += rates[:, None] * weights
-        earlier = np.array([rows[row][-1] for row in row_of[around]])
+        earlier = np.array([rows[row][-2] for row in row_of[around]])
         row_of[around] = len(rows) + np.arange(len(around))
-        rows += list(np.column_stack([weights, rates + earlier * (earlier * rates > 0)]))
+        rates += np.where(earlier * rates > 0, earlier, 0)
+        rows += list(np.column_stack([weights, rates, np.full(len(around), outlet)]))
     return loads, row_of, np.array(rows)
-
-
-def _cells_around(mesh: Mesh, user_point: tuple[float, ...]) -> tuple[Ints, Floats]:
-    """Return all the cells that contain a point, and its barycentric weights in each."""
-    nodes, weights = mesh.locate(user_point)
-    nodes, weights = nodes[weights > _ON_THE_FACET], weights[weights > _ON_THE_FACET]
-    around = np.flatnonzero(np.isin(mesh.cells, nodes).sum(axis=1) == len(nodes))
-    return around, (mesh.cells[around, :, None] == nodes) @ weights / weights.sum()
 
 
 @inlined

@@ -20,6 +20,16 @@ class Start(NamedTuple):
     weights: Floats
 
 
+class Arrivals(NamedTuple):
+    """These batches say when and at which outlet particles arrive, with an entry for each start.
+
+    A time is inf if the water never leaves, and nan if the particle is lost.
+    """
+
+    times: Floats
+    outlets: Floats
+
+
 class Tracker(ABC):
     """Follows particles from a list of starting points, on one level."""
 
@@ -28,11 +38,8 @@ class Tracker(ABC):
         """Copy the batch of k. Call this before the flow solve, which may overwrite it."""
 
     @abstractmethod
-    def times(self, states: Floats, samples: range) -> Floats:
-        """Return a batch of travel times with one entry for each start, filled in for `samples`.
-
-        A time is inf if the water never leaves, and nan if the particle is lost.
-        """
+    def arrivals(self, states: Floats, samples: range) -> Arrivals:
+        """Return the arrivals for a batch of solved flows, filled in for `samples`."""
 
     @abstractmethod
     def last_path(self) -> tuple[Floats, Floats]:

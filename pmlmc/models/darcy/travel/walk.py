@@ -13,9 +13,10 @@ import numpy as np
 from pmlmc.lanes.compiler import Batch, Group, Indices, Table, Values, inlined, kernel
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import item
+from pmlmc.models.darcy.travel.outlets import NOWHERE
 from pmlmc.models.darcy.travel.patches import Patches, balanced_fluxes
 from pmlmc.models.darcy.travel.steps import CAPTURED, NO_SIDE, cross_cell, near_well
-from pmlmc.models.darcy.travel.tables import FIXED, CellTables, cell_and_corner
+from pmlmc.models.darcy.travel.tables import FIXED, OUTLET, CellTables, cell_and_corner
 
 _CANCELLED = 1e-12  # a flux below this share of the one taken off it counts as 0
 
@@ -36,6 +37,7 @@ class Trail(NamedTuple):
     weights: Table
     times: Values
     length: Indices  # one number: the steps of the last particle, with its end
+    outlet: Values  # one number: where the last particle ended
     step_of: Indices  # for each cell; valid only if `cells` agrees
     fluxes: Table  # of the cells that this particle has seen, with its loops and dead ends removed
     seen: Values  # for each cell, the clock at the last visit
@@ -53,6 +55,7 @@ def trail_for(cells: CellTables) -> Trail:
         weights=np.zeros((steps, cells.corners)),
         times=np.zeros(steps),
         length=np.zeros(1, np.int32),
+        outlet=np.zeros(1),
         step_of=np.zeros(count, np.int32),
         fluxes=np.zeros((count, cells.corners)),
         seen=np.zeros(count),
@@ -158,7 +161,8 @@ def _rounding_flux(cells: CellTables, k: Group, u: Group, lane: int, cell: int) 
 def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail: Trail) -> float:
     """Return the travel time from step 0 of the trail: inf if it never ends, and nan if lost.
 
-    The loop ends because each pass either enters a new cell or sets a flux to 0 for good.
+    If the time is finite, `trail.outlet` says where the path ends. The loop ends because each pass
+    either enters a new cell or sets a flux to 0 for good.
     """
     k, u = flow.conductivity[sample // LANES], flow.states[sample // LANES]
     corners, start_clock = cells.corners, trail.clock[0]
@@ -179,6 +183,7 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
             last = trail.exits[step - 1]
             entry = cells.across[last] - cell * corners
             if cells.condition_of[last] and item(trail.fluxes, last) + fluxes[entry] > 0:
+                trail.outlet[0] = cells.conditions[cells.condition_of[last], OUTLET]
                 return trail.times[step]  # an inner line that takes water here
 
         side, time, well = NO_SIDE, 0.0, cells.wells[cells.well_of[cell]]
@@ -218,8 +223,10 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
         time += trail.times[step]
         trail.cells[step + 1], trail.times[step + 1], trail.length[0] = cell, time, step + 2
         if side == CAPTURED:
+            trail.outlet[0] = well[corners + 1]
             return time
         side += cell * corners
+        trail.outlet[0] = cells.conditions[cells.condition_of[side], OUTLET]
         if cells.across[side] < 0 or cells.conditions[cells.condition_of[side], FIXED]:
             return time
         neighbour, trail.exits[step] = cell_and_corner(cells, cells.across[side])[0], side
@@ -247,8 +254,9 @@ def track(
     first: int,
     stop: int,
     times: Batch,
+    outlets: Batch,
 ) -> None:
-    """Write the travel times from every start into `times`, for samples `first` to `stop`.
+    """Write the time and the outlet of the path from every start, for samples `first` to `stop`.
 
     A negative start cell ~c stands for a start in still water in cell c.
     """
@@ -261,3 +269,5 @@ def track(
                 trail.weights[0, j] = start_weights[start, j]
             time = _follow(cells, patches, flow, sample, trail) if cell >= 0 else math.inf
             times[sample // LANES, start, sample % LANES] = time
+            outlet = trail.outlet[0] if math.isfinite(time) else NOWHERE
+            outlets[sample // LANES, start, sample % LANES] = outlet
