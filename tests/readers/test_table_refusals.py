@@ -59,7 +59,7 @@ def test_faulty_rows(refusal, tmp_path, rows, expected):
         ("x_km,y_m,k\n1,2,3", "", "differ in their units"),
         ("E N top T phi\n1 2 3 4 5\n1 2 4 5", "", "line 3: 4 cells stand under the 5 headings"),
         ("x,y,depth,k\n1,2,1,3\n,,2,4", "", "line 3: has a depth and a value but no place"),
-        ('x,y,k,note\n1,2,3,"6 inch pipe\n4,5,6,a b c\n7,8,9,', "", "line 2: a quoted cell"),
+        ('x,y,k,note\n1,2,3,"6 inch pipe\n4,5,6,a b c\n7,8,9,8"', "", "line 2: a quoted cell"),
         ("id,x,y,k\n1,5,5,2.5,7\n2,6,6,2.5,7\n3,7,7,2.5,7", "", "no column name above it"),
         ("x,y,k\n1,2,3", "sheet: a", "has no sheets"),
         ("x,y,k\n1,2,3", "log: 2", "field.measurements.log: unknown value"),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pmlmc import limits
 from pmlmc.readers.table.numbers import is_number
+from pmlmc.readers.table.quotes import delimiters_in, with_stray_quotes_escaped
 
 _TOP = 100_000  # characters, in which the header is sought
 _WIDEST = 20_000  # a spreadsheet may pad each row to its own 16,384 columns
@@ -37,6 +38,7 @@ class Grid:
     sheet: str = ""
     hidden_columns: frozenset[int] = frozenset()
     quoted_index: bool = False  # the last row starts as R writes it
+    broken_cells: tuple[Row, ...] = ()  # each quoted cell of several lines, split as a row is
     whole: Callable[[], "Grid"] | None = None  # reads all rows, if these are only the first
 
 
@@ -72,7 +74,7 @@ def _tabs_and_spaces(text: str) -> Grid:
 def _aligned_grid(text: str) -> Grid:
     """Return the grid in which two or more spaces separate cells, which may hold single ones."""
     lines = (re.sub(r"\s{2,}", "\t", line.strip()) for line in text.split("\n"))
-    return Grid(_delimited_grid("\n".join(lines), "\t").rows, " ")
+    return replace(_delimited_grid("\n".join(lines), "\t"), delimiter=" ")
 
 
 def _delimited_grid(text: str, delimiter: str) -> Grid:
@@ -81,24 +83,26 @@ def _delimited_grid(text: str, delimiter: str) -> Grid:
     if text.count("\n") > limits.TABLE_ROWS:
         return Grid([], delimiter)
     lines = text.split("\n")
-    width = 1 + max(_delimiters_in(line, delimiter) for line in lines)
+    width = 1 + max(delimiters_in(line, delimiter) for line in lines)
     if '"' in text:
         width *= 2  # a quoted line break spreads a row over two lines
     if not text or width > _WIDEST or width * len(lines) > limits.TABLE_CELLS:
         return Grid([], delimiter)
-    # An unclosed quote runs to the end, so that `sheet.py` can say on which line it began.
-    records = _parse_csv(text, delimiter, width) or _parse_csv(text + '"', delimiter, width)
-    rows, line = [], 1
+    if '"' in text:
+        text = with_stray_quotes_escaped(text, delimiter)
+    records = _parse_csv(text, delimiter, width)
+    rows, broken = [], []
+    line = 1
     for cells in records:
         if any(cells) and (row := row_of(line, cells)).cells:
             rows.append(row)
-        line += 1 + "".join(cells).count("\n")
-    return Grid(rows, delimiter, quoted_index=bool(_QUOTED_INDEX.match(lines[-1][:1000])))
-
-
-def _delimiters_in(line: str, delimiter: str) -> int:
-    """Return how many delimiters a line has at most. A run of spaces counts as one."""
-    return len(line.split()) if delimiter == " " else line.count(delimiter)
+        breaks = "".join(cells).count("\n")
+        if breaks:
+            parts = (cell.replace("\n", delimiter) for cell in cells if "\n" in cell)
+            broken += [row_of(line, each.split(delimiter)) for each in parts]
+        line += 1 + breaks
+    quoted_index = bool(_QUOTED_INDEX.match(lines[-1][:1000]))
+    return Grid(rows, delimiter, quoted_index=quoted_index, broken_cells=tuple(broken))
 
 
 def _parse_csv(text: str, delimiter: str, width: int) -> list[list[str]]:
@@ -136,10 +140,11 @@ def _gslib_grid(text: str) -> Grid | None:
     names = [line.strip() for line in lines[2 : 2 + count]]
     if count < 2 or not all(name and not is_number(name.split()[0]) for name in names):
         return None
-    body = "\n".join(lines[2 + count :]).replace("\t", " ")
-    rows = _delimited_grid(body, " ").rows
-    if rows and len(rows[0].cells) == 1:
-        rows = _delimited_grid(body, ",").rows
+    body = "\n" * (2 + count) + "\n".join(lines[2 + count :]).replace("\t", " ")
+    grid = _delimited_grid(body, " ")
+    if grid.rows and len(grid.rows[0].cells) == 1:
+        grid = _delimited_grid(body, ",")
+    rows = grid.rows
     if not rows or len(rows[0].cells) != count or not any(map(is_number, rows[0].cells)):
         return None
-    return Grid([Row(3, names), *(Row(row.line + 2 + count, row.cells) for row in rows)], " ")
+    return Grid([Row(3, names), *rows], " ", broken_cells=grid.broken_cells)

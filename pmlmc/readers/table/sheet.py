@@ -9,6 +9,8 @@ from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.numbers import is_blank, is_number
 
 _MOST_LISTED = 30  # headings in a message
+_NUMBERS_OF_A_ROW = 3  # x, y and a value
+_DITTO_MARKS = {'"', "''", "\u3003", "\u201c", "\u201d", "\u201e", "\u2033", '-"-', "ditto", "do."}
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,27 @@ def sheet_under(path: Path, headings: list[Heading], body: Grid) -> Sheet:
     """Return the sheet with these headings and rows, without comments and repeated headers."""
     names = [heading.name for heading in headings]
     rows = [row for row in body.rows if row.cells != names and not _is_comment(row)]
+    rows = _with_dittos_spelt_out(rows)
     if body.delimiter and _has_row_names(headings, rows, body):
         headings = [Heading(""), *headings]
     sheet = Sheet(path, body.sheet, headings, rows, body.delimiter == " ", body.hidden_columns)
     if body.delimiter:
+        _refuse_rows_in_quotes(sheet, body)
         for row in rows:
             _check_row(sheet, row, body.delimiter)
     return sheet
+
+
+def _with_dittos_spelt_out(rows: list[Row]) -> list[Row]:
+    """Return the rows with each ditto mark replaced by the cell above it, unless that is empty."""
+    spelt = rows[:1]
+    for row in rows[1:]:
+        cells = [
+            (spelt[-1].cell(column) or cell) if cell.lower() in _DITTO_MARKS else cell
+            for column, cell in enumerate(row.cells)
+        ]
+        spelt.append(row._replace(cells=cells))
+    return spelt
 
 
 def _is_comment(row: Row) -> bool:
@@ -86,12 +102,10 @@ def _has_row_names(headings: list[Heading], rows: list[Row], grid: Grid) -> bool
 
 
 def _check_row(sheet: Sheet, row: Row, delimiter: str) -> None:
-    """Refuse a row with an unclosed quote, or with a cell beyond the last heading."""
+    """Refuse a row with a cell beyond the last heading."""
     if len(row.cells) > 1 and sheet.spaced and not any(map(is_number, row.cells)):
         return  # a sentence, which counts as a row without a value
     for column, cell in enumerate(row.cells):
-        if "\n" in cell and _holds_rows(cell, delimiter, len(sheet.headings)):
-            raise sheet.error(row, "a quoted cell runs over several lines; close the quotes")
         if column >= len(sheet.headings) and cell and (delimiter in ", " or is_number(cell)):
             advice = "if the decimals have commas, separate the columns with semicolons"
             if sheet.spaced:
@@ -101,10 +115,14 @@ def _check_row(sheet: Sheet, row: Row, delimiter: str) -> None:
             )
 
 
-def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
-    """Return whether a cell of several lines has swallowed rows of the table."""
-    lines = (line.split(delimiter.strip(" ") or None) for line in cell.split("\n")[1:])
-    return any(
-        len(parts) >= width - 1 and sum(is_number(part.strip(' "')) for part in parts) >= 2
-        for parts in lines
-    )
+def _refuse_rows_in_quotes(sheet: Sheet, body: Grid) -> None:
+    """Refuse a quoted cell of several lines that holds as many numbers as a row does."""
+    if not body.broken_cells:
+        return
+    counts = (sum(map(is_number, row.cells)) for row in sheet.rows)
+    fewest = min((count for count in counts if count > 1), default=2)
+    for row in body.broken_cells:
+        if sum(is_number(part.strip('"')) for part in row.cells) >= min(fewest, _NUMBERS_OF_A_ROW):
+            raise sheet.error(
+                row, "a quoted cell runs over what look like other rows; close or remove the quote"
+            )
