@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -19,9 +19,11 @@ from pmlmc.field.reml.likelihood import CovarianceFamily, Data
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.keys import TableKeys
+from pmlmc.readers.thickness import for_model
 from pmlmc.reporting.fit import Fit
 from pmlmc.study.field import FieldSettings
 from pmlmc.study.measurements import MeasurementSettings
+from pmlmc.study.units import Units
 from pmlmc.study.values import InvalidKey, Section
 
 AXES = ("x", "y", "z", "xy", "xz", "yz", "xyz")
@@ -38,6 +40,7 @@ def fit(
     smoothness: float | None = None,
     anisotropic: bool = False,
     axes: str | None = None,
+    units: Mapping[str, str] | None = None,
     figure: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **keys: str | float | Sequence[str | float] | None,
@@ -56,15 +59,17 @@ def fit(
         anisotropic: Whether to fit a correlation length for each axis, and a rotation.
         axes: "xy" for plan view, "xz" or "yz" for a section, "xyz" for 3D, or one axis for a line.
             The default is plan view, unless the table lacks x or y, or `z` or `surface` is given.
+        units: A study's `units`, such as {"length": "m", "time": "d"}, to convert the table to. The
+            default is the table's own.
         figure: A PNG, PDF or SVG file in which to draw the variogram and the leave-one-out check.
         progress: Whether to show a progress bar on standard error.
         **keys: The keys of a study's `field.measurements` that say how to read the table, such as
-            `conductivity="logT"` and `log=10`.
+            `conductivity="logT"`, `log=10` and `thickness=20`.
 
     Returns:
         A result with `mean`, `variance`, `correlation_length`, `rotation`, `measurement_error`,
         their 95% `intervals`, a suggested `mean_error`, `notices` and `warnings`. Printing it gives
-        a `field:` block for a study, and its `field` is that block as a dictionary.
+        the `units:` and `field:` blocks of a study, which are also its `units` and `field`.
 
     Raises:
         PmlmcError: If an argument is invalid, or the table cannot be read or fitted.
@@ -95,7 +100,9 @@ def fit(
     if axes is not None and axes not in AXES:
         raise PmlmcError(f"axes: unknown value '{axes}'; {suggest(str(axes), AXES, 'values')}")
     given = _validated(MeasurementSettings, {**keys, "file": os.fspath(table)}).table_keys()
-    read = replace(read_table(Path(table).expanduser(), given, axes, math.nan), plain=False)
+    expected = _validated(Units, dict(units)).for_tables() if units else None
+    read = read_table(Path(table).expanduser(), given, axes, math.nan, expected=expected)
+    read = for_model(replace(read, plain=False), is_plan=read.axes == "xy")
     data, notices = _data_to_fit(read)
     family = CovarianceFamily(
         field.covariance, field.smoothness or 0.0, len(read.axes), anisotropic
@@ -117,7 +124,7 @@ def _validated(kind: type[_Keys], given: dict[str, Any]) -> _Keys:
         error = errors.errors()[0]
         cause = error.get("ctx", {}).get("error")
         key = cause.key if isinstance(cause, InvalidKey) else error["loc"][0]
-        raise PmlmcError(f"{key}: {cause or 'must be text'}") from None
+        raise PmlmcError(f"{key}: {cause or 'must be given, as text'}") from None
 
 
 def _data_to_fit(table: BoreholeTable) -> tuple[Data, list[str]]:
@@ -162,17 +169,12 @@ def _progress_bar(shown: bool) -> Iterator[Callable[[float], None]]:
 
 
 def _thickness_notices(table: BoreholeTable) -> list[str]:
-    """Return a notice if a plan view was fitted to conductivities, or 3D to transmissivities."""
-    heading = table.headings["conductivity"]
-    if table.axes == "xy" and not heading.is_transmissivity:
-        return [
-            f"'{heading}' seems to be a conductivity K, but a model in plan view needs the "
-            "transmissivity, K times the saturated thickness. Multiply the column by the thickness "
-            "and fit again; otherwise flows, recharge and pumping rates are per unit of thickness."
-        ]
-    if "z" in table.axes and heading.is_transmissivity:
-        return [
-            f"'{heading}' seems to be a transmissivity, but a section or a 3D model needs the "
-            "conductivity K. Divide the column by the thickness tested, and fit again."
-        ]
-    return []
+    """Return a notice if a plan view was fitted to what may be conductivities."""
+    if table.axes != "xy" or table.holds == "transmissivity":
+        return []
+    return [
+        f"'{table.headings['conductivity']}' {'is' if table.holds else 'may be'} a conductivity K, "
+        "but a model in plan view needs the transmissivity, K times the saturated thickness. Fit "
+        "again with --thickness, a number or a column: a plan view with `units` is refused "
+        "without it, and it changes the mean."
+    ]

@@ -12,7 +12,7 @@ field:
   variance: 0.5
   mean: {sand: -7, silt: -10}
   modes: all
-  measurements: ../data/boreholes.csv
+  measurements: {file: ../data/boreholes.csv, thickness: 1}
   measurement_error: 0.1
 flow:
   boundaries:

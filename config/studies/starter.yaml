@@ -3,7 +3,7 @@
 format: 1
 description: Flow across a unit square of random rock.
 seed: 1
-# units: {length: m, time: d} # for a site: they label the results, and nothing is converted
+# units: {length: m, time: d} # for a site: they label the results, and tables are converted
 
 # Level 1. Each further level splits every cell of the one before.
 mesh:

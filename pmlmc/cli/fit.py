@@ -1,4 +1,4 @@
-"""`pmlmc fit`, which prints a `field:` block fitted to a table of boreholes."""
+"""`pmlmc fit`, which prints the start of a study, fitted to a table of boreholes."""
 
 import argparse
 import re
@@ -18,6 +18,8 @@ _KEYS = {
     "conductivity": ("HEADING", "the column of conductivity or transmissivity"),
     "error": ("HEADING", "the column of errors: of ln k, unless its heading says otherwise"),
     "log": ("BASE", "10 or e for log k, -10 or -e for -log k, none if it only seems so"),
+    "unit": ("UNIT", "of the conductivity's column, with any factor, as in '1e-3 m2/d'"),
+    "thickness": ("B", "a number or a heading; it multiplies K in plan view, or else divides T"),
     "sheet": ("NAME", "the sheet of a workbook"),
     "average": ("MEAN", "of the rows at one place: arithmetic (default), geometric or harmonic"),
 }
@@ -38,21 +40,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--anisotropic", action="store_true", help="fit a length for each axis, and a rotation"
     )
     field.add_argument("--axes", help="xy for plan view (default), xz for a section, xyz for 3D")
+    field.add_argument(
+        "--units", nargs=2, metavar=("LENGTH", "TIME"), help="of the study; default: the table's"
+    )
     field.add_argument("--figure", metavar="FILE", help="default: TABLE-fit.png here; or none")
     table = parser.add_argument_group("the table, as under `measurements`")
     for key, (value, text) in _KEYS.items():
         table.add_argument(f"--{key}", metavar=value, help=text)
     table.add_argument(
-        "--no-data", "--no_data", action="append", metavar="VALUE", help="marks a gap; may repeat"
+        "--no-data",
+        "--no_data",
+        action="append",
+        metavar="VALUE",
+        help="marks a gap; may repeat. [] says that none does",
     )
     # Before Python 3.14, argparse takes a value such as -1e30 or -e for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d|-[eE]$")
 
 
-def main(table: str, figure: str | None, **options: Any) -> None:
+def main(table: str, figure: str | None, units: list[str] | None, **options: Any) -> None:
     """Fit a field to the table, print it as YAML, and save the figure."""
     from pmlmc.readers.table.keys import NeedsKeys  # here, so that other verbs start fast
 
+    if options["no_data"] == ["[]"]:
+        options["no_data"] = []
+    if units:
+        options["units"] = {"length": units[0], "time": units[1]}
     try:
         result = pmlmc.fit(table, progress=True, **options)
     except NeedsKeys as error:

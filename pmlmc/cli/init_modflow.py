@@ -69,10 +69,10 @@ def modflow_study(folder: Path, model: str | None, target: Path) -> str:
     grid, _, units = read_outline(simulation, find_executable(None, Path()))
 
     def opening(path: str) -> str:
-        stated = f"units: {{length: {units.length}, time: {units.time}}}" if units else ""
+        stated = f"units: {{length: {units.length or 'm'}, time: {units.time or 'd'}}}"
         return _OPENING.format(
             modflow=one_line({"simulation": path} | ({"model": model} if model else {})),
-            units=stated or "# units: {length: m, time: d} # they label the results",
+            units=stated if units.length and units.time else f"# {stated} # they label the results",
             length=_one_digit(np.ptp(grid.vertices, axis=0).max() / 10),
         )
 

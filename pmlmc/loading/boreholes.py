@@ -6,60 +6,76 @@ from pathlib import Path
 import numpy as np
 
 from pmlmc.arrays import Floats
+from pmlmc.errors import PmlmcError
+from pmlmc.loading.site import is_plan_view, why_scale_matters
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.places import SAME_SPOT, by_place
-from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.text import beside
+from pmlmc.readers.thickness import for_model, require_transmissivities
+from pmlmc.readers.units import LENGTH, StudyUnits, is_same
 from pmlmc.study.settings import Settings
-from pmlmc.study.units import Units
 
-MISPLACED = "Check the boreholes' units and coordinates"  # starts a notice that is a warning
-
-_MARGIN = 1e-6  # this and the next two are multiples of the mesh's longest side
-_SMALLEST_SPAN = 2e-3  # boreholes in kilometres on a mesh in metres span less than this
+_MARGIN = 1e-6  # this and the next two are multiples of the mesh's size
+_SMALLEST_SPAN = 2e-3  # boreholes in kilometres on a mesh in metres lie this near to 0
 _LARGEST_SPAN = 100
 _REACH = 3  # correlation lengths, beyond which a borehole says next to nothing
 
 
 def read_boreholes(
-    folder: Path, settings: Settings, mesh: Mesh
-) -> tuple[list[Measurement], list[str]]:
-    """Return the study's measurements in the mesh's axes, and notices of how they were read."""
+    folder: Path, settings: Settings, mesh: Mesh, units: StudyUnits
+) -> BoreholeTable:
+    """Return the study's table in `units` and the mesh's axes, with its places' rows combined."""
     field = settings.field
     assert field.measurements
     keys, axes = field.measurements.table_keys(), "".join("xyz"[n] for n in mesh.frame.named_axes)
     across = {"xz": "y", "yz": "x"}.get(axes, "")
-    table = read_table(beside(folder, keys.file), keys, axes, field.measurement_error, across)
+    path, is_plan = beside(folder, keys.file), is_plan_view(settings, mesh)
+    table = read_table(path, keys, axes, field.measurement_error, across, units)
+    table = for_model(table, is_plan)
+    if not settings.units:
+        _refuse_two_lengths(table, why_scale_matters(settings, is_plan))
+    elif is_plan:
+        require_transmissivities(table)
     if table.axes != axes:
         table = _onto_section(table, mesh)
     _refuse_depths_as_z(table, mesh)
+    refuse_another_scale(table, mesh.frame.to_user(mesh.points))
     measurements, notices = by_place(table, SAME_SPOT * mesh.extent.max())
-    if settings.units:
-        notices += unit_notices(table, settings.units)
     reach = _REACH * max(field.correlation_length or [np.inf])
     notices += _outside_notices(table.path.name, measurements, mesh, reach)
-    return measurements, table.notices + notices
+    return replace(table, rows=measurements, notices=table.notices + notices)
 
 
-def unit_notices(table: BoreholeTable, units: Units) -> list[str]:
-    """Return a notice if a heading gives another unit than the study's `units` do."""
-    length = Heading(units.of_coordinates).length_unit
-    rate = Heading(f"{units.length}/{units.time}").conductivity_unit
-    differing = []
-    for role, heading in table.headings.items():
-        own, expected = heading.length_unit, length
-        if role == "conductivity":  # a transmissivity's unit is the same, times a length
-            own, expected = (heading.conductivity_unit or "").replace("2/", "/"), rate
-        if own and expected and own != expected and role != "error":
-            differing.append(f"'{heading}'")
-    notice = (
-        f"{table.path.name}: the unit of {', '.join(differing)} differs from the study's `units`, "
-        "and nothing is converted. Convert the table, or correct `units`."
-    )
-    return [notice] if differing else []
+def refuse_another_scale(table: BoreholeTable, nodes: Floats) -> None:
+    """Refuse boreholes whose coordinates seem to be in another unit than the model's `nodes`.
+
+    If the table and the study both state units, the scale is known to be right.
+    """
+    points = _points(table.rows)[:, : nodes.shape[1]]
+    expected = table.expected.coordinates or table.expected.length
+    is_known = expected and table.units.keys() & set(table.axes)
+    if is_known or len(np.unique(points, axis=0)) < 3:
+        return
+    is_small = abs(points).max() < _SMALLEST_SPAN * abs(nodes).max()
+    if is_small or np.ptp(points, axis=0).max() > _LARGEST_SPAN * np.ptp(nodes, axis=0).max():
+        raise PmlmcError(
+            f"{table.path}: the boreholes are on another scale than the model: they span "
+            f"{_spans(points)}, and it spans {_spans(nodes)}. Give the coordinates' unit in their "
+            "headings, as in 'x (km)', and the study's under `units`"
+        )
+
+
+def _refuse_two_lengths(table: BoreholeTable, reason: str | None) -> None:
+    """Refuse k in another length than the coordinates, if a `reason` makes the scale matter."""
+    k, places = table.units.get("conductivity"), table.units.get(table.axes[0])
+    if reason and k and places and not is_same(k.part(LENGTH), places.name):
+        raise PmlmcError(
+            f"{table.path}: has coordinates in {places} and k in {k}. This study {reason}, so they "
+            "must agree; add `units` to the study, and they are converted"
+        )
 
 
 def _onto_section(table: BoreholeTable, mesh: Mesh) -> BoreholeTable:
@@ -108,7 +124,7 @@ def _refuse_depths_as_z(table: BoreholeTable, mesh: Mesh) -> None:
 def _outside_notices(
     file: str, measurements: list[Measurement], mesh: Mesh, reach: float
 ) -> list[str]:
-    """Return a notice if boreholes lie outside the mesh's box, or are on another scale.
+    """Return a notice if boreholes lie outside the mesh's box. Refuse them if all lie far away.
 
     `reach` is the distance beyond which a borehole has next to no influence on the field.
     """
@@ -117,13 +133,12 @@ def _outside_notices(
     local = np.linalg.solve(frame.axes[:, named].T, (points - frame.origin[named]).T).T
     gaps = np.linalg.norm(local - local.clip(0, mesh.extent), axis=1)
     beyond = np.maximum(-local, local - mesh.extent).min(axis=0) / mesh.extent
-    outside, spread = gaps > _MARGIN * size, np.ptp(points, axis=0).max()
-    spans = " by ".join(f"{axis.min():.10g} to {axis.max():.10g}" for axis in points.T)
-    where = f"they span {spans}, and {mesh.describe_span()}."
     if gaps.min() > min(size, reach) or beyond.max() > 1:
-        return [f"{MISPLACED}: all in {file} lie far outside the mesh; {where}"]
-    if len(points) > 2 and (0 < spread < _SMALLEST_SPAN * size or spread > _LARGEST_SPAN * size):
-        return [f"{MISPLACED}: those in {file} are on another scale than the mesh; {where}"]
+        raise PmlmcError(
+            f"{file}: all boreholes lie far outside the mesh: they span {_spans(points)}, and "
+            f"{mesh.describe_span()}. Check their units and coordinates, or leave the table out"
+        )
+    outside = gaps > _MARGIN * size
     if not outside.any():
         return []
     return [
@@ -131,6 +146,10 @@ def _outside_notices(
         f"by up to {gaps.max():.4g} (line {measurements[gaps.argmax()].line}). They still "
         "inform the field."
     ]
+
+
+def _spans(points: Floats) -> str:
+    return " by ".join(f"{axis.min():.10g} to {axis.max():.10g}" for axis in points.T)
 
 
 def _points(measurements: list[Measurement]) -> Floats:

@@ -9,7 +9,6 @@ from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.terms import Terms
-from pmlmc.loading.boreholes import MISPLACED
 from pmlmc.loading.field import cell_means_apply, conductivity_of, eigenproblem_of
 from pmlmc.loading.first_mesh import build_mesh
 from pmlmc.loading.observations import misfit_warnings, observed_flow
@@ -193,7 +192,6 @@ class DarcyProblem(Problem):
                 f"{'Head' if self.study.is_site else 'Pressure'} at a point well has no finite H1 "
                 "norm, so it cannot converge. Use norm: l2."
             )
-        yield from (text for text in self.study.notices if text.startswith(MISPLACED))
         yield from overshoot_warnings(self.study.notices)
         yield from self.model.conductivity.advance_warnings(has_tolerance=bool(goal.tolerance))
         if self.observed:

@@ -68,7 +68,8 @@ def read_domain(
             notices.append(f"{count}; each is a well of rate {well.rate:g}.")
         wells += placed
     flow = flow.model_copy(update={"wells": tuple(wells)})
-    return imported.mesh, _domain_of_mesh(imported.mesh), flow, notices
+    domain = _domain_of_mesh(imported.mesh).model_copy(update={"unit": imported.unit})
+    return imported.mesh, domain, flow, notices
 
 
 def _domain_of_settings(settings: MeshSettings) -> Domain:

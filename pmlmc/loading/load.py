@@ -14,9 +14,9 @@ from pmlmc.loading.observations import check_observations, read_observed_heads
 from pmlmc.loading.own import OwnProblem
 from pmlmc.loading.own_study import read_own_study
 from pmlmc.loading.problem import Problem
-from pmlmc.loading.site import with_site
+from pmlmc.loading.site import units_for_tables, with_site
 from pmlmc.models.darcy.preprocessor import Preprocessor
-from pmlmc.readers.measurement import MeasuredHead, Measurement
+from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.sampling.source import Source
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
@@ -47,23 +47,24 @@ def _read_darcy_study(document: Document) -> Study:
     settings = parse_settings(document)
     mesh, domain, flow, notices = read_domain(document, settings.mesh, settings.flow)
     settings = _with_defaults(settings.model_copy(update={"flow": flow}), domain)
-    measurements: list[Measurement] = []
+    units = units_for_tables(document, settings.units, domain.unit)
+    boreholes = None
     if settings.field.measurements:
         with document.blame("field", "measurements"):
-            measurements, on_boreholes = read_boreholes(path.parent, settings, mesh)
-        notices += on_boreholes
+            boreholes = read_boreholes(path.parent, settings, mesh, units)
+        notices += boreholes.notices
     heads: list[MeasuredHead] = []
     if settings.observations and settings.observations.heads:
         with document.blame("observations", "heads"):
-            axes = "".join("xyz"[n] for n in mesh.frame.named_axes)
-            heads, on_heads = read_observed_heads(path.parent, settings, axes, mesh.extent.max())
+            heads, on_heads = read_observed_heads(path.parent, settings, mesh, units, boreholes)
         notices += on_heads
     study = Study(
         name=path.stem,
         folder=str(path.parent.absolute()),
         settings=settings,
         domain=domain,
-        measurements=tuple(measurements),
+        measurements=tuple(boreholes.rows if boreholes else ()),
+        has_transmissivities=not boreholes or boreholes.holds == "transmissivity",
         heads=tuple(heads),
         notices=tuple(notices),
     )

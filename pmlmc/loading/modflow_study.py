@@ -20,6 +20,7 @@ from pmlmc.models.modflow.readings import cells_read
 from pmlmc.models.modflow.simulation import Simulation
 from pmlmc.models.modflow.timing import intervals, step_at
 from pmlmc.readers.text import beside
+from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.study.document import Document, KeyPath
 from pmlmc.study.domain import Domain
 from pmlmc.study.modflow import ModflowFacts, Period
@@ -49,10 +50,14 @@ def read_modflow_study(document: Document) -> Study:
     if settings.field.layers == "volume":
         extent = np.append(extent, grid.tops.max() - grid.bottoms.min())
     settings = _with_defaults(document, settings, extent.tolist(), units)
+    if settings.units:
+        units = settings.units.for_tables()
     with document.blame("field", "measurements"):
-        measurements, borehole_cells, notices = read_boreholes_in_cells(folder, settings, grid)
+        measurements, borehole_cells, notices = read_boreholes_in_cells(
+            folder, settings, grid, units
+        )
     with document.blame("observations", "heads"):
-        heads, head_layers, on_heads = read_heads_in_cells(folder, settings, grid)
+        heads, head_layers, on_heads = read_heads_in_cells(folder, settings, grid, units)
     notices += on_heads
     if settings.crs:
         with document.blame("crs"):
@@ -90,7 +95,7 @@ def read_modflow_study(document: Document) -> Study:
 
 def read_outline(
     simulation: Simulation, executable: str
-) -> tuple[Grid, tuple[Period, ...], Units | None]:
+) -> tuple[Grid, tuple[Period, ...], StudyUnits]:
     """Return the flow model's grid, its stress periods, and the units that it states, if any."""
     require_flopy()
     npf = [simulation.text(entry) for entry in simulation.packages if entry.kind == "npf"]
@@ -112,9 +117,9 @@ def read_outline(
             if isinstance(error, PmlmcError):
                 raise
             raise PmlmcError(f"FloPy cannot read the model's grid or periods ({error})") from None
-    length = _LENGTHS.get(str(dis.length_units.get_data()).lower())
-    time = _TIMES.get(str(model.simulation.tdis.time_units.get_data()).lower())
-    return grid, periods, Units(length=length, time=time) if length and time else None
+    length = _LENGTHS.get(str(dis.length_units.get_data()).lower(), "")
+    time = _TIMES.get(str(model.simulation.tdis.time_units.get_data()).lower(), "")
+    return grid, periods, StudyUnits(length, time)
 
 
 def _fill_in(data: dict[str, Any]) -> None:
@@ -132,7 +137,7 @@ def _fill_in(data: dict[str, Any]) -> None:
 
 
 def _with_defaults(
-    document: Document, settings: Settings, extent: list[float], units: Units | None
+    document: Document, settings: Settings, extent: list[float], stated: StudyUnits
 ) -> Settings:
     """Check the keys under `field` and `units`, and fill in what the model's files imply."""
     field = settings.field
@@ -153,8 +158,22 @@ def _with_defaults(
     if settings.units and settings.units.coordinates:
         advice = "a MODFLOW model has one unit of length; leave this out"
         raise document.error(("units", "coordinates"), advice)
+    units = _checked_units(document, settings.units, stated)
     field = field.model_copy(update={"correlation_length": lengths})
-    return settings.model_copy(update={"field": field, "units": settings.units or units})
+    return settings.model_copy(update={"field": field, "units": units})
+
+
+def _checked_units(document: Document, given: Units | None, stated: StudyUnits) -> Units | None:
+    """Return the study's units, or else the model's. Refuse those that its files contradict."""
+    if not given:
+        is_whole = stated.length and stated.time
+        return Units(length=stated.length, time=stated.time) if is_whole else None
+    for key, file in ("length", "DIS"), ("time", "TDIS"):
+        own = getattr(stated, key)
+        if own and not is_same(own, getattr(given, key)):
+            advice = f"the model's {file} file says {own}, and a model is not converted; give {own}"
+            raise document.error(("units", key), advice)
+    return given
 
 
 def _check_method(document: Document, keys: KeyPath, goal: EstimateSettings) -> None:

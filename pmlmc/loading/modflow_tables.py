@@ -9,16 +9,17 @@ import numpy as np
 
 from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
-from pmlmc.loading.boreholes import unit_notices
-from pmlmc.loading.observations import head_unit_notices
+from pmlmc.loading.boreholes import refuse_another_scale
 from pmlmc.models.modflow.grid import Grid
-from pmlmc.readers.boreholes import BoreholeTable, read_table
+from pmlmc.readers.boreholes import read_table
 from pmlmc.readers.heads import read_heads
 from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.header import find_sheet
-from pmlmc.readers.table.keys import NeedsKeys, TableKeys
+from pmlmc.readers.table.keys import TableKeys
 from pmlmc.readers.text import beside
+from pmlmc.readers.thickness import for_model
+from pmlmc.readers.units import StudyUnits
 from pmlmc.study.settings import Settings
 
 Keys = TypeVar("Keys", bound=TableKeys)
@@ -27,18 +28,17 @@ _LAYER_HEADINGS = "layer", "lay", "ilay", "model layer", "model_layer"
 
 
 def read_boreholes_in_cells(
-    folder: Path, settings: Settings, grid: Grid
+    folder: Path, settings: Settings, grid: Grid, units: StudyUnits
 ) -> tuple[list[Measurement], list[int], list[str]]:
     """Return the boreholes that lie in active cells, those cells, and notices."""
     if not (given := settings.field.measurements):
         return [], [], []
     path, error = beside(folder, given.file), settings.field.measurement_error
     keys, axes, by_layer = _with_vertical_column(path, given.table_keys(), grid)
-    table = _as_conductivities(read_table(path, keys, axes, error))
+    table = for_model(read_table(path, keys, axes, error, expected=units), is_plan=False)
+    refuse_another_scale(table, grid.vertices)
     rows, notices = by_place(table, SAME_SPOT * np.ptp(grid.vertices, axis=0).max())
-    notices = (
-        table.notices + notices + (unit_notices(table, settings.units) if settings.units else [])
-    )
+    notices = table.notices + notices
     beneath = grid.locator()
     placed = [(row, _cell_of(grid, beneath, row.at, by_layer)) for row in rows]
     inside = [(row, cell) for row, cell in placed if cell is not None]
@@ -58,14 +58,14 @@ def read_boreholes_in_cells(
 
 
 def read_heads_in_cells(
-    folder: Path, settings: Settings, grid: Grid
+    folder: Path, settings: Settings, grid: Grid, units: StudyUnits
 ) -> tuple[list[MeasuredHead], list[int], list[str]]:
     """Return the measured heads, the layer of each, and notices. All must lie in active cells."""
     if not (given := settings.observations) or not given.heads:
         return [], [], []
     path, near = beside(folder, given.heads.file), SAME_SPOT * np.ptp(grid.vertices, axis=0).max()
     keys, axes, by_layer = _with_vertical_column(path, given.heads.table_keys(), grid)
-    heads, headings, notices = read_heads(path, keys, axes, given.head_error, near)
+    heads, _, notices = read_heads(path, keys, axes, given.head_error, near, units)
     beneath, layers = grid.locator(), []
     for head in heads:
         if (cell := _cell_of(grid, beneath, head.at, by_layer)) is None:
@@ -74,7 +74,7 @@ def read_heads_in_cells(
                 f"{grid.describe_span()}; correct or remove the row"
             )
         layers.append(int(grid.layers[cell]))
-    return heads, layers, notices + head_unit_notices(path, headings["head"], settings)
+    return heads, layers, notices
 
 
 def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str, bool]:
@@ -86,7 +86,7 @@ def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str
     headings = find_sheet(path, keys).headings
     named = (each.name for each in headings if each.name.strip().lower() in _LAYER_HEADINGS)
     if column := keys.layer or next(named, None):
-        return replace(keys, z=column), "xyz", True
+        return replace(keys, z=column, layer=column), "xyz", True
     if not any(each.role in ("z", "depth") for each in headings):
         raise PmlmcError(
             f"{path}: the model has several layers, so each row needs one; add a column `layer` or "
@@ -105,26 +105,3 @@ def _cell_of(
     elif len(at) == 3:
         cells = cells[(grid.bottoms[cells] <= at[2]) & (at[2] <= grid.tops[cells])]
     return int(cells[0]) if len(cells) else None
-
-
-def _as_conductivities(table: BoreholeTable) -> BoreholeTable:
-    """Return the table with transmissivities divided by the stated thickness, or refuse them."""
-    keys, heading = table.keys, table.headings["conductivity"]
-    if not keys.thickness:
-        if heading.is_transmissivity:
-            problem = (
-                f"{table.path}: '{heading}' is a transmissivity, and MODFLOW takes K; say what "
-                "thickness to divide it by, as a number or a column"
-            )
-            raise NeedsKeys(problem, keys.block(thickness=10))
-        return table
-    thicknesses = dict.fromkeys((row.line for row in table.rows), keys.thickness)
-    if isinstance(keys.thickness, str):
-        as_z = replace(keys, z=keys.thickness, depth=None, surface=None)
-        thicknesses = {row.line: row.at[2] for row in read_table(table.path, as_z, "xyz", 0).rows}
-    rows = []
-    for row in table.rows:
-        if not (thickness := float(thicknesses.get(row.line, 0))) > 0:
-            raise PmlmcError(f"{table.path}, line {row.line}: the thickness must be above 0")
-        rows.append(row._replace(conductivity=row.conductivity / thickness))
-    return replace(table, rows=rows)

@@ -7,17 +7,19 @@ import numpy as np
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
+from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.observations.observed import ObservedFlow
 from pmlmc.models.darcy.quantities.pressure import cell_width_at
 from pmlmc.models.posterior.misfits import Unexplained, doubtful_score, is_doubtful
 from pmlmc.models.posterior.model import Observed, Optima, find_optima
+from pmlmc.readers.boreholes import BoreholeTable
 from pmlmc.readers.heads import read_heads
 from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.readers.places import SAME_SPOT
-from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.text import beside
+from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.study.document import Document
 from pmlmc.study.requests import PROJECTED_METHODS, Goal
 from pmlmc.study.settings import Settings
@@ -28,28 +30,23 @@ _AT_A_WELL = 1 / 32  # of the longest edge of the well's cell on level 1
 
 
 def read_observed_heads(
-    folder: Path, settings: Settings, axes: str, size: float
+    folder: Path, settings: Settings, mesh: Mesh, units: StudyUnits, boreholes: BoreholeTable | None
 ) -> tuple[list[MeasuredHead], list[str]]:
-    """Return the study's measured heads and notices of how they were read.
-
-    `axes` names the coordinates, as in "xy", and `size` is the domain's longest side.
-    """
+    """Return the study's measured heads in `units`, and notices of how they were read."""
     given = settings.observations
     assert given and given.heads
     path, keys = beside(folder, given.heads.file), given.heads.table_keys()
-    heads, headings, notices = read_heads(path, keys, axes, given.head_error, SAME_SPOT * size)
-    return heads, notices + head_unit_notices(path, headings["head"], settings)
-
-
-def head_unit_notices(path: Path, heading: Heading, settings: Settings) -> list[str]:
-    """Return a notice if a column of heads has another unit than the study's lengths."""
-    expected = Heading(settings.units.length).length_unit if settings.units else None
-    if not (heading.length_unit and expected) or heading.length_unit == expected:
-        return []
-    return [
-        f"{path.name}: the unit of '{heading}' differs from the study's `units`, and nothing is "
-        "converted. Convert the table, or correct `units`."
-    ]
+    axes = "".join("xyz"[n] for n in mesh.frame.named_axes)
+    near = SAME_SPOT * mesh.extent.max()
+    heads, stated, notices = read_heads(path, keys, axes, given.head_error, near, units)
+    own = stated.get(axes[0])
+    other = boreholes.units.get(axes[0]) if boreholes else None
+    if own and other and not is_same(own.name, other.name):
+        raise PmlmcError(
+            f"{path}: has coordinates in {own}, and the boreholes have them in {other}; add "
+            "`units` to the study, and they are converted"
+        )
+    return heads, notices
 
 
 def observation_names(study: Study) -> list[str]:

@@ -5,18 +5,30 @@ from typing import Any
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.readers.units import StudyUnits, Unit, is_same, ratio
 from pmlmc.study.document import Document
 from pmlmc.study.settings import Settings
 from pmlmc.study.study import Study
 from pmlmc.study.units import Units
 
-_METRES = {
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-    **dict.fromkeys(("km", "kilometre", "kilometres", "kilometer", "kilometers"), 1000.0),
-    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
-    **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
-    "cm": 0.01,
-}
+
+def is_plan_view(settings: Settings, mesh: Mesh) -> bool:
+    """Return whether the mesh is a map, in which k is a transmissivity."""
+    return mesh.frame.named_axes.tolist() == [0, 1] and settings.view != "section"
+
+
+def units_for_tables(document: Document, units: Units | None, of_mesh: str) -> StudyUnits:
+    """Return the units to convert tables to. `of_mesh` is the unit that a mesh file states."""
+    if not units:
+        return StudyUnits(coordinates=of_mesh if Unit.named(of_mesh).dimension else "")
+    if of_mesh and not is_same(of_mesh, units.of_coordinates):
+        raise document.error(
+            ("units",),
+            f"the mesh file's coordinates have Units of '{of_mesh}', not {units.of_coordinates}, "
+            "and a mesh is not converted; give the study in the file's unit, or save the mesh in "
+            "the study's",
+        )
+    return units.for_tables()
 
 
 def with_site(document: Document, study: Study, mesh: Mesh) -> Study:
@@ -24,7 +36,7 @@ def with_site(document: Document, study: Study, mesh: Mesh) -> Study:
     settings, notices = study.settings, list(study.notices)
     if settings.view and mesh.dimension != 2:
         raise document.error(("view",), "applies to a 2D mesh only; leave it out")
-    is_plan = mesh.frame.named_axes.tolist() == [0, 1] and settings.view != "section"
+    is_plan = is_plan_view(settings, mesh)
     if settings.view == "plan" and not is_plan:
         raise document.error(("view",), "the mesh is upright, so it is a section; leave this out")
     with document.blame("units", "coordinates"):
@@ -64,9 +76,10 @@ def read_crs(given: str, units: Units | None) -> tuple[Any, float]:
             f"'{given[:40]}' is not a projected system, and a mesh cannot be in degrees; "
             "project the coordinates, for example to UTM, and give that code"
         )
-    if not units or units.of_coordinates.lower() not in _METRES:
+    metres = ratio(Unit.named(units.of_coordinates), Unit.named("m")) if units else None
+    if not metres:
         return crs, 1.0
-    factor = _METRES[units.of_coordinates.lower()] / crs.linear_units_factor[1]
+    factor = metres / crs.linear_units_factor[1]
     return crs, 1.0 if abs(factor - 1) < 1e-4 else factor  # "ft" may mean the US survey foot
 
 
@@ -90,14 +103,12 @@ def describe_location(given: str, units: Units | None, corners: Floats) -> str:
     )
 
 
-def _check_coordinate_unit(settings: Settings, is_plan: bool) -> None:
-    """Refuse coordinates in a unit of their own wherever that unit would change a result.
+def why_scale_matters(settings: Settings, is_plan: bool) -> str | None:
+    """Return why the coordinates' unit changes a study's results, or None if it does not.
 
     In plan view, heads and flows do not depend on the map's scale unless something is given for
     each unit of length or area.
     """
-    if not settings.units or settings.units.of_coordinates == settings.units.length:
-        return
     sides, goals = (settings.flow.boundaries or {}).values(), settings.goals().values()
     obstacles = {
         "is not in plan view": not is_plan,
@@ -105,8 +116,14 @@ def _check_coordinate_unit(settings: Settings, is_plan: bool) -> None:
         "has an inflow or a conductance": any(side.inflow or side.conductance for side in sides),
         "asks for a travel time": any(goal.subject[0] == "travel_time" for goal in goals),
     }
-    for obstacle in filter(obstacles.get, obstacles):
+    return next(filter(obstacles.get, obstacles), None)
+
+
+def _check_coordinate_unit(settings: Settings, is_plan: bool) -> None:
+    """Refuse coordinates in a unit of their own wherever that unit would change a result."""
+    units, reason = settings.units, why_scale_matters(settings, is_plan)
+    if units and reason and not is_same(units.of_coordinates, units.length):
         raise PmlmcError(
-            f"nothing is converted, and this study {obstacle}, so its results depend on the "
-            f"coordinates' unit; give the coordinates in {settings.units.length}"
+            f"this study {reason}, so its results depend on the coordinates' unit; leave this out, "
+            f"and give the mesh, the points and `field.correlation_length` in {units.length}"
         )

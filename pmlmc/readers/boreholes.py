@@ -7,10 +7,12 @@ from pmlmc.readers.conductivity import ErrorColumn, conductivity_of, logarithm_o
 from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.table.axes import coordinate, coordinate_columns, default_axes, refuse_degrees
 from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.conversion import Conversion
 from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import TableKeys
 from pmlmc.readers.table.values import Record, Values
+from pmlmc.readers.units import CONDUCTIVITY, NO_UNITS, TRANSMISSIVITY, StudyUnits, Unit
 
 _LOGARITHMS = {
     None: "",
@@ -34,15 +36,25 @@ class BoreholeTable:
     logarithm: str | None  # that the conductivity's column held, as the key `log` names it
     plain: bool  # the table has the standard headings, and no key says how to read it
     notices: list[str]
+    expected: StudyUnits  # to which the numbers were converted
+    units: dict[str, Unit]  # of the numbers now, by the role of each column that states one
+    holds: str | None  # "conductivity" or "transmissivity", or None if the table does not say
+    thicknesses: list[float]  # for each row, if the key `thickness` is given
 
 
 def read_table(
-    path: Path, keys: TableKeys, axes: str | None, default_error: float, across: str = ""
+    path: Path,
+    keys: TableKeys,
+    axes: str | None,
+    default_error: float,
+    across: str = "",
+    expected: StudyUnits | None = NO_UNITS,
 ) -> BoreholeTable:
     """Read a table of boreholes. Rows that give no error of ln k get `default_error`.
 
     `axes`, such as "xz", are the coordinates to read, or None to let the table decide. `across` is
-    the axis that a vertical section omits, which is read too if the table has it.
+    the axis that a vertical section omits, which is read too if the table has it. Numbers are
+    converted to the units `expected`, or if that is None to those that suit the table best.
     """
     sheet = find_sheet(path, keys)
     columns = Columns(sheet, keys, len(axes or "xy"))
@@ -57,13 +69,22 @@ def read_table(
         errors = ErrorColumn(columns, wanted, logarithm, axes)
     if "depth" in places and "surface" in columns.named:
         wanted["surface"] = columns.named["surface"]
+    if "thickness" in columns.named:
+        wanted["thickness"] = columns.named["thickness"]
     columns.refuse_arithmetic(wanted, axes)
     values = Values(columns, wanted, bool(logarithm))
     refuse_degrees(columns, wanted, values.records, axes)
+    if errors:
+        errors.refuse_unlikely(values.records)
+    with_units = dict(wanted)
+    if errors and not errors.has_unit:
+        del with_units["error"]
+    conversion = Conversion(columns, with_units, values.records, expected)
+    records = [conversion.converted(record) for record in values.records]
 
     def measurement(record: Record) -> Measurement:
         row, numbers = record
-        k = conductivity_of(columns, record, logarithm)
+        k = conductivity_of(columns, record, logarithm) * conversion.factor("conductivity", row)
         error = errors.deviation(record, k) if errors and "error" in numbers else default_error
         name = "" if columns.name is None else row.cell(columns.name)
         at = tuple(coordinate(role, numbers, keys) for role in places)
@@ -80,18 +101,39 @@ def read_table(
         *columns.notices(wanted),
         *(errors.notices(values.records) if errors else []),
         *values.notices(),
+        *conversion.notices(),
     ]
     return BoreholeTable(
         path,
         keys,
         axes,
-        [*map(measurement, values.records)],
+        [*map(measurement, records)],
         [tuple(map(row.cell, omitted)) for row, _ in values.records],
         {role: sheet.headings[column] for role, column in wanted.items()},
         logarithm,
         columns.plain,
         [f"{path.name}: {text}." for text in notices],
+        conversion.expected,
+        conversion.units,
+        _kind_of_k(sheet.headings[wanted["conductivity"]], conversion.units.get("conductivity")),
+        [_thickness(columns, record) for record in records if keys.thickness is not None],
     )
+
+
+def _kind_of_k(heading: Heading, unit: Unit | None) -> str | None:
+    """Return whether k is a conductivity or a transmissivity, by its unit or else by its name."""
+    if unit and unit.dimension == TRANSMISSIVITY:
+        return "transmissivity"
+    return "conductivity" if unit and unit.dimension == CONDUCTIVITY else heading.kind_of_k
+
+
+def _thickness(columns: Columns, record: Record) -> float:
+    """Return a row's thickness, from its column or from the key."""
+    given = columns.keys.thickness
+    thickness = given if isinstance(given, float | int) else record.numbers.get("thickness", 0)
+    if thickness <= 0:
+        raise columns.sheet.error(record.row, "the thickness must be a number above 0")
+    return thickness
 
 
 def _on_chosen_columns(

@@ -4,9 +4,12 @@ import math
 import re
 import statistics
 
+from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.headings import Heading
+from pmlmc.readers.table.unit_text import UnclearFactor, unit_in
 from pmlmc.readers.table.values import Record
+from pmlmc.readers.units import LENGTH
 
 _LARGEST_LOGARITHM = 90
 _USUAL_ERRORS = 1e-3, 3  # of ln k; a typical error outside this range is probably something else
@@ -72,10 +75,18 @@ class ErrorColumn:
     def __init__(
         self, columns: Columns, wanted: dict[str, int], logarithm: str | None, axes: str
     ) -> None:
-        self._sheet, self._column = columns.sheet, wanted["error"]
+        self._columns = columns
+        self._sheet = columns.sheet
+        self._column = wanted["error"]
         self._heading = heading = columns.sheet.headings[self._column]
         self._logarithm = logarithm
-        self._scale = _scale_of(heading, columns.sheet.headings[wanted["conductivity"]], logarithm)
+        self._axes = axes
+        self._scale = _scale_of(heading, logarithm)
+        if self._scale == "k" and logarithm:
+            raise PmlmcError(
+                f"{self._sheet.path}: '{heading}' has a unit of k, beside a logarithm; give the "
+                "standard deviation of ln k instead"
+            )
         is_standard = columns.plain and not heading.bracketed
         if self._scale == "unknown" and "error" not in columns.named and not is_standard:
             problem = (
@@ -83,6 +94,11 @@ class ErrorColumn:
                 "leave it out, or else confirm it"
             )
             raise columns.needs_keys(problem, axes, error=heading.name)
+
+    @property
+    def has_unit(self) -> bool:
+        """Return whether the errors are in a unit of k."""
+        return self._scale == "k"
 
     def deviation(self, record: Record, conductivity: float) -> float:
         """Return the standard deviation of ln k for a row that gives an error.
@@ -101,42 +117,54 @@ class ErrorColumn:
             return math.sqrt(math.log1p(min(value / whole, 1e100) ** 2))
         return value * math.log(10) if scale == "log10" else value
 
+    def refuse_unlikely(self, records: list[Record]) -> None:
+        """Refuse errors that look unlike those of ln k, unless the heading or a key says so."""
+        given = [each for each in records if each.numbers.get("error")]
+        errors = [each.numbers["error"] for each in given if self._scale_in(each) == "ln"]
+        if not errors or self._heading.logarithm or "error" in self._columns.named:
+            return
+        typical = statistics.median(errors)
+        if len(errors) < len(given) or not _USUAL_ERRORS[0] <= typical <= _USUAL_ERRORS[1]:
+            problem = (
+                f"the column '{self._heading}' holds numbers such as {typical:.3g}, which may not "
+                "be standard deviations of ln k. If they are in per cent or in the units of k, say "
+                "so in the heading; or else confirm them"
+            )
+            raise self._columns.needs_keys(problem, self._axes, error=self._heading.name)
+
     def notices(self, records: list[Record]) -> list[str]:
-        """Return notices of how the errors were converted, or that they look unlike ln k's."""
-        given = [record for record in records if record.numbers.get("error")]
-        scales = set(map(self._scale_in, given))
-        notices = [text for scale, text in _ERROR_NOTICES.items() if scale in scales]
-        if "ln" in scales:
-            typical = statistics.median(record.numbers["error"] for record in given)
-            if notices or not _USUAL_ERRORS[0] <= typical <= _USUAL_ERRORS[1]:
-                notices.append(
-                    f"holds numbers such as {typical:.3g}, which were taken as standard deviations "
-                    "of ln k. If they are in per cent or in the units of k, say so in the heading"
-                )
-        return [f"the column '{self._heading}' {text}" for text in notices]
+        """Return notices of how the errors were converted."""
+        scales = {self._scale_in(record) for record in records if record.numbers.get("error")}
+        texts = (text for scale, text in _ERROR_NOTICES.items() if scale in scales)
+        return [f"the column '{self._heading}' {text}" for text in texts]
 
     def _scale_in(self, record: Record) -> str:
         """Return the scale of one row's error, whose cell may have a per cent sign of its own."""
         return "per cent" if record.row.cell(self._column).endswith("%") else self._scale
 
 
-def _scale_of(error: Heading, conductivity: Heading, logarithm: str | None) -> str:
-    """Return the scale of a column of errors, from its heading and the conductivity's.
+def _scale_of(error: Heading, logarithm: str | None) -> str:
+    """Return the scale of a column of errors, from its heading and the logarithm of k, if any.
 
-    >>> names = "error", "Error (%)", "error (m/s)", "error (m/d)", "sd log10 K", "error (95%)"
-    >>> [_scale_of(Heading(name), Heading("K (m/s)"), None) for name in names]
+    >>> names = "error", "Error (%)", "error (m/s)", "error (m)", "sd log10 K", "error (95%)"
+    >>> [_scale_of(Heading(name), None) for name in names]
     ['ln', 'per cent', 'k', 'unknown', 'log10', 'unknown']
     """
     not_a_deviation = r"\d ?%|\b[2-9] ?(s|\u03c3)|\bvar(iance)?\b|\bci\b|factor|range"
-    if error.has_factor or re.search(not_a_deviation, error.text.replace("_", " ")):
+    if re.search(not_a_deviation, error.text.replace("_", " ")):
+        return "unknown"
+    try:
+        unit = unit_in(str(error), of_k=True)
+    except UnclearFactor:
+        return "unknown"
+    if unit and unit.powers and unit.dimension != LENGTH and not error.logarithm:
+        return "k"
+    if unit and unit.factor != 1:
         return "unknown"
     if error.is_per_cent:
         return "per cent"
     if error.logarithm:
         return {"e": "ln", "10": "log10"}.get(error.logarithm, "unknown")
-    if unit := error.conductivity_unit:
-        same = conductivity.conductivity_unit in (unit, None) and not conductivity.has_factor
-        return "k" if same and not logarithm else "unknown"
     if re.search(r"(?<![a-z])(rel(ative)?|fraction(al)?|cv)(?![a-z])", error.text):
         return "unknown" if logarithm else "fraction"
     is_plain = _PLAIN_ERROR.fullmatch(error.bracketed) and logarithm not in ("10", "-10")

@@ -11,19 +11,26 @@ from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.readers.places import first_row_at_place
 from pmlmc.readers.table.axes import coordinate, coordinate_columns, refuse_degrees
 from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.conversion import Conversion
 from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import HeadKeys, NeedsKeys, one_line
 from pmlmc.readers.table.values import Record, Values, counted
+from pmlmc.readers.units import NO_UNITS, StudyUnits, Unit
 
 _DOUBTFUL_SCATTER = 5  # times the error of the readings at one well
 _MOST_OUTLIERS = 10  # that are named
 
 
 def read_heads(
-    path: Path, keys: HeadKeys, axes: str, default_error: float | None, near: float
-) -> tuple[list[MeasuredHead], dict[str, Heading], list[str]]:
-    """Return a table's heads, the headings that were used by their role, and notices.
+    path: Path,
+    keys: HeadKeys,
+    axes: str,
+    default_error: float | None,
+    near: float,
+    expected: StudyUnits = NO_UNITS,
+) -> tuple[list[MeasuredHead], dict[str, Unit], list[str]]:
+    """Return a table's heads in the units `expected`, each role's stated unit, and notices.
 
     `axes`, such as "xy", are the coordinates to read. Rows that give no error get `default_error`.
     Rows within the distance `near` of each other are readings at one well, and are combined.
@@ -37,9 +44,9 @@ def read_heads(
         if "surface" in columns.named:
             wanted["surface"] = columns.named["surface"]
         columns.refuse_arithmetic(wanted, axes)
-        _refuse_other_units(columns, wanted)
         values = Values(columns, wanted, logarithmic=False)
         refuse_degrees(columns, wanted, values.records, axes)
+        conversion = Conversion(columns, wanted, values.records, expected)
     except NeedsKeys as needs:
         raise PmlmcError(f"{needs.problem}, as in `heads: {one_line(needs.block)}`") from None
 
@@ -56,10 +63,13 @@ def read_heads(
             name, row.line, at, head, _error(columns, wanted, record, default_error)
         )
 
-    heads, combined = _by_well([*map(reading, values.records)], near)
+    heads, combined = _by_well(
+        [reading(conversion.converted(each)) for each in values.records], near
+    )
     headings = {role: columns.sheet.headings[column] for role, column in wanted.items()}
     notices = [*_on_chosen_columns(columns, headings), *columns.notices(wanted), *values.notices()]
-    return heads, headings, [f"{path.name}: {text}." for text in notices + combined]
+    notices += conversion.notices() + combined
+    return heads, conversion.units, [f"{path.name}: {text}." for text in notices]
 
 
 def _head_column(columns: Columns, axes: str) -> int:
@@ -82,19 +92,6 @@ def _head_column(columns: Columns, axes: str) -> int:
     raise columns.needs_keys(problem, axes, **depth)
 
 
-def _refuse_other_units(columns: Columns, wanted: dict[str, int]) -> None:
-    """Refuse an error or a surface whose heading gives another unit than the head's."""
-    sheet = columns.sheet
-    head = sheet.headings[wanted["head"]]
-    for role in sorted(wanted.keys() & {"error", "surface"}):
-        other = sheet.headings[wanted[role]]
-        if other.is_per_cent or len({head.length_unit, other.length_unit} - {None}) > 1:
-            raise PmlmcError(
-                f"{sheet.path}: '{other}' is not in the unit of '{head}', and nothing is "
-                "converted; give both in the same unit"
-            )
-
-
 def _error(
     columns: Columns, wanted: dict[str, int], record: Record, default: float | None
 ) -> float:
@@ -106,7 +103,11 @@ def _error(
             "gives no error; set `observations.head_error` to the standard deviation of a head's "
             "error, such as 0.1, or add a column `error`",
         )
-    if not error or ("error" in wanted and row.cell(wanted["error"]).endswith("%")):
+    is_relative = "error" in wanted and (
+        row.cell(wanted["error"]).endswith("%")
+        or columns.sheet.headings[wanted["error"]].is_per_cent
+    )
+    if not error or is_relative:
         raise columns.sheet.error(
             row, "error must be a length above 0, since no model matches a head exactly"
         )

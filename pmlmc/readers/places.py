@@ -24,19 +24,16 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
     """Return the measurements with duplicates dropped and depths averaged, and notices of that.
 
     Rows within the distance `near` of each other share a place. In a table with the standard
-    headings and no keys, rows with an error all count separately, unless exact rows disagree.
+    headings, no keys and one depth at each place, repeated rows with an error all count.
     """
     rows, places = table.rows, first_row_at_place(table.rows, near)
     omitted = table.omitted_coordinates
     kept, clash = _without_exact_repeats(rows, places)
-    if table.plain and not clash:
-        notices = _repeat_notices(len(rows) - len(kept))
-        if any(len({omitted[n] for n in own}) > 1 for own in _group_by_place(kept, places)):
-            notices.append(
-                "rows at several depths of one place count as separate measurements there; to "
-                "combine them, add `average: arithmetic` under `measurements`"
-            )
-        return [rows[n] for n in kept], _with_file_name(table, notices)
+    has_depths = any(len({omitted[n] for n in own}) > 1 for own in _group_by_place(kept, places))
+    if table.plain and not clash and not has_depths:
+        return [rows[n] for n in kept], _with_file_name(
+            table, _repeat_notices(len(rows) - len(kept))
+        )
 
     firsts: dict[object, int] = {}
     for n, row in enumerate(rows):

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from pmlmc.field.reml.fit import EXACT_FIT, FieldFit, FittedParameter
 from pmlmc.field.reml.likelihood import CovarianceFamily
 from pmlmc.readers.boreholes import BoreholeTable
+from pmlmc.readers.table.axes import look_like_degrees
 from pmlmc.readers.table.keys import TableKeys, one_line
 
 _LEAST_MEAN_ERROR = 2
@@ -93,17 +94,27 @@ class Fit:
             block[key] = _one_or_all([float(f"{each.value:.{_DIGITS}g}") for each in values])
         return block | {"modes": "all", "measurements": self._keys.block()}
 
+    @property
+    def units(self) -> dict[str, str]:
+        """Return the printed `units:` block as a dictionary, which is empty if k states no unit."""
+        return {key: name for key, name in self._table.expected._asdict().items() if name}
+
     def draw(self, path: str | os.PathLike[str]) -> None:
         """Save the variogram and the leave-one-out check, in the format of the file's suffix."""
         from pmlmc.reporting.variogram import draw_fit  # Matplotlib takes longer than most fits
 
-        unit = self._table.headings[next(iter(self._table.headings))].length_unit
-        draw_fit(self._fitted, self._table.axes, unit, Path(path))
+        draw_fit(self._fitted, self._table.axes, _length_unit(self._table), Path(path))
 
     def __repr__(self) -> str:
-        """Return the `field:` block as YAML, with the intervals and notices as comments."""
+        """Return the start of a study as YAML, with the intervals and notices as comments."""
         above = [*_summary(self._family, self._fitted, self._table), *self.notices]
-        lines, values = [*_comments(above), "field:"], self._values()
+        lines = _comments(above)
+        if self.units:
+            lines.append(f"units: {one_line(self.units)}  # the values below are in these")
+            if self._table.axes in ("xz", "yz"):
+                lines.append("view: section")
+        lines.append("field:")
+        values = self._values()
         for key, value in self.field.items():
             if isinstance(value, dict):
                 lines += [f"  {key}:", *(f"    {k}: {one_line(v)}" for k, v in value.items())]
@@ -169,8 +180,11 @@ def _summary(family: CovarianceFamily, fitted: FieldFit, table: BoreholeTable) -
     view = _VIEWS.get(table.axes, f"along {' and '.join(table.axes)}")
     method = "restricted maximum likelihood" + " (Vecchia's approximation)" * (count > EXACT_FIT)
     notes = [f"Fitted to {count:,} values of ln k {view}, by {method}."]
-    if unit := next(iter(table.headings.values())).length_unit:
+    unit = _length_unit(table)
+    if unit:
         notes[0] += f" Lengths are in {unit}."
+    if not table.expected.time:
+        notes.append("The table gives no known unit of k. With --unit, `units` is printed too.")
     if table.axes == "xy" and count < len(table.rows) and len(set(table.omitted_coordinates)) > 1:
         notes.append("For a fit in 3D, in which every depth counts, add --axes xyz --anisotropic.")
     if len(table.axes) > 1 and "z" in table.axes and not family.anisotropic:
@@ -180,6 +194,12 @@ def _summary(family: CovarianceFamily, fitted: FieldFit, table: BoreholeTable) -
             "Rows with an error of their own keep it; measurement_error is for any others."
         )
     return notes
+
+
+def _length_unit(table: BoreholeTable) -> str | None:
+    """Return the unit of the fitted lengths, if the table or the study's units give one."""
+    stated = table.units.get(next(iter(table.headings)))
+    return table.expected.coordinates or table.expected.length or (stated and stated.name) or None
 
 
 def _leave_one_out_summary(fitted: FieldFit) -> str:
@@ -246,10 +266,7 @@ def _length_warnings(fitted: FieldFit, table: BoreholeTable) -> list[str]:
 
 
 def _might_be_degrees(table: BoreholeTable) -> bool:
-    """Return whether x and y look like degrees: no unit, small, and clustered away from 0."""
-    if table.axes[:2] != "xy" or table.headings["x"].length_unit:
+    """Return whether x and y state no unit and look like degrees, though keys name them."""
+    if table.axes[:2] != "xy" or "x" in table.units:
         return False
-    plan = np.array([row.at[:2] for row in table.rows])
-    nearer, farther = np.sort(abs(plan).max(axis=0))
-    span = np.ptp(plan, axis=0).max()
-    return bool(nearer <= 90 and farther <= 180 and span < min(5, farther / 5))
+    return look_like_degrees([row.at[:2] for row in table.rows])

@@ -35,8 +35,14 @@ class Wording:
             2: "The model is a vertical section, so flows are for each unit of its width.",
             3: "",
         }[dimension]
-        if is_plan:
+        if is_plan and study.has_transmissivities:
             view = "The model is a plan view of a confined aquifer, so k is its transmissivity."
+        elif is_plan:
+            is_plan = False
+            view = (
+                "The model is a plan view of a confined aquifer. Its boreholes give no thickness, "
+                "so if k is a conductivity, flows are for each unit of thickness."
+            )
         if study.modflow:  # its maps are in plan view, but its cells have a thickness
             dimension, is_plan = 3, False
             view = (

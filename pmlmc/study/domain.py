@@ -20,6 +20,7 @@ class Domain(BaseModel):
     edges: int = 0  # edges and faces are counted in 3D only
     faces: int = 0
     grading: float = 1.0  # half the volume is in cells at least this many times the typical width
+    unit: str = ""  # of the coordinates, if a mesh file states one
 
     @classmethod
     def of_grid(cls, extent: tuple[float, ...], grid: tuple[int, ...], digest: str) -> Self:

@@ -45,12 +45,15 @@ class MeasurementSettings(Section):
     log: Annotated[str, BeforeValidator(_logarithm)] | None = None
     no_data: Annotated[tuple[NumberOrText, ...], BeforeValidator(one_or_list)] | None = None
     average: Annotated[str, BeforeValidator(one_of(*AVERAGES))] | None = None
+    unit: str | None = None
     layer: str | None = None
     thickness: NumberOrText | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Refuse `z` together with `depth`, and `surface` without `depth`."""
+        """Refuse `z` together with `depth`, `surface` without `depth`, and no thickness."""
+        if isinstance(self.thickness, float) and self.thickness <= 0:
+            raise InvalidKey("thickness", "must be above 0, or the heading of a column")
         if self.z and self.depth:
             raise InvalidKey("depth", "replaces `z`; give one of the two")
         if self.surface is not None and not self.depth:

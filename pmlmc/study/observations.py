@@ -24,6 +24,7 @@ class HeadTableSettings(Section):
     head: str | None = None
     depth_to_water: str | None = None
     error: str | None = None
+    unit: str | None = None
     no_data: Annotated[tuple[NumberOrText, ...], BeforeValidator(one_or_list)] | None = None
 
     @model_validator(mode="after")

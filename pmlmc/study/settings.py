@@ -94,7 +94,7 @@ class Settings(Section):
             | {".".join(k): g for k, g in self.goals().items()}
         )
         for name, block in {} if self.modflow else named.items():
-            for key in "layers", "layer", "thickness", "time":
+            for key in "layers", "layer", "time":
                 if getattr(block, key, None) is not None:
                     raise InvalidKey(
                         f"{name}.{key}", "applies to a `modflow` model only; leave it out"

@@ -37,6 +37,7 @@ class Study(BaseModel):
     notices: tuple[str, ...] = ()
     is_site: bool = False  # its results use a hydrogeologist's words, and not the paper's
     is_plan_view: bool = False
+    has_transmissivities: bool = True  # in plan view, unless its boreholes may be conductivities
 
     @field_serializer("settings", mode="wrap")
     def _without_unused_keys(self, settings: Settings, as_usual: Any) -> Any:

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from pmlmc.readers.units import StudyUnits
 from pmlmc.study.values import Section
 
 
@@ -17,7 +18,7 @@ UnitName = Annotated[str, BeforeValidator(_unit_name)]
 
 
 class Units(Section):
-    """The `units` block names the units that label results. No number is converted."""
+    """The `units` block names the units of the study's numbers, to which tables are converted."""
 
     length: UnitName
     time: UnitName
@@ -27,3 +28,7 @@ class Units(Section):
     def of_coordinates(self) -> str:
         """Return the unit of the map's coordinates, which by default is `length`."""
         return self.coordinates or self.length
+
+    def for_tables(self) -> StudyUnits:
+        """Return the units in the form that the table readers take."""
+        return StudyUnits(self.length, self.time, self.coordinates or "")

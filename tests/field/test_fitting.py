@@ -126,7 +126,10 @@ def test_the_printed_block_pastes_into_a_study(tmp_path, monkeypatch, capsys):
     assert "100%" in printed.err
     assert (tmp_path / "wells-fit.png").read_bytes().startswith(b"\x89PNG")
     fit = pmlmc.fit(DATA / "wells.csv", no_data=-1000)
-    assert yaml.safe_load(printed.out) == {"field": fit.field}
+    assert yaml.safe_load(printed.out) == {
+        "units": {"length": "m", "time": "d"},
+        "field": fit.field,
+    }
     assert "# mean_error: 2 " in printed.out and fit.mean_error > np.ptp(fit.intervals["mean"])
     mesh = "mesh: {box: [[412000, 5630000], [416000, 5633000]], size: 500}\n"
     (tmp_path / "study.yaml").write_text(printed.out + mesh)

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.loading.boreholes import MISPLACED, read_boreholes
+from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.mesh.importing import import_mesh
 from pmlmc.mesh.shapes import box, interval, structured_square
+from pmlmc.readers.units import NO_UNITS
 from pmlmc.study.settings import Settings
 from tests.readers.tables import ROWS, lines, written
 from tests.studies import estimate_of
@@ -19,8 +20,8 @@ PLACES = [row[:2] for row in ROWS]
 def placed(folder, text, mesh, **keys):
     written(folder, text)
     field = {"measurements": {"file": "holes.csv", **keys}, "correlation_length": 0.1}
-    measurements, notices = read_boreholes(folder, Settings(field=field), mesh)
-    return [each.at for each in measurements], " ".join(notices)
+    table = read_boreholes(folder, Settings(field=field), mesh, NO_UNITS)
+    return [each.at for each in table.rows], " ".join(table.notices)
 
 
 def section(folder, first_axis):
@@ -103,18 +104,24 @@ def test_a_depth_is_never_taken_for_a_height(text, expected, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("row", "misplaced"),
+    ("row", "message"),
     [
-        ("50000{x},{y},{k}", True),
-        ("{x}e-3,{y}e-3,{k}", True),
-        ("{x}e3,{y}e3,{k}", True),
-        ("{n},{y},{k}", False),
+        ("{x},5{y},{k}", "far outside the mesh"),
+        ("{x}e-3,{y}e-3,{k}", "on another scale"),
+        ("{x}e3,{y}e3,{k}", "on another scale"),
     ],
 )
-def test_boreholes_outside_are_kept_and_a_misplaced_table_is_warned_of(row, misplaced, tmp_path):
-    places, notices = placed(tmp_path, "x,y,k\n" + lines(row), structured_square(2))
+def test_a_misplaced_table_is_refused(row, message, tmp_path):
+    with pytest.raises(pmlmc.PmlmcError, match=message):
+        placed(tmp_path, "x,y,k\n" + lines(row), structured_square(2), x="x", y="y")
+
+
+def test_boreholes_outside_the_mesh_or_in_a_cluster_are_kept(tmp_path):
+    places, notices = placed(tmp_path, "x,y,k\n" + lines("{n},{y},{k}"), structured_square(2))
     assert len(places) == len(ROWS)
-    assert notices.startswith(MISPLACED) if misplaced else "3 of 4 measurements lie out" in notices
+    assert "3 of 4 measurements lie out" in notices
+    cluster = "x (m),y (m),k\n" + lines("0.500{n},0.5,{k}")
+    assert len(placed(tmp_path, cluster, structured_square(2))[0]) == len(ROWS)
 
 
 @pytest.mark.parametrize(
@@ -126,19 +133,3 @@ def test_the_keys_survive_being_stored(given):
     assert Settings.model_validate_json(settings.model_dump_json()) == settings
     stored = settings.model_dump(exclude_none=True)["field"]["measurements"]
     assert isinstance(stored, str) == isinstance(given, str)
-
-
-@pytest.mark.parametrize(
-    ("header", "differing"),
-    [
-        ("x (m),y (m),T (m2/day)", None),
-        ("x,y,k", None),
-        ("x (m),y (m),K (m/s)", "'K (m/s)'"),
-        ("x (km),y (km),T (m2/d)", "'x (km)', 'y (km)'"),
-    ],
-)
-def test_a_unit_that_differs_from_the_studys_is_named(header, differing, tmp_path):
-    written(tmp_path, f"{header}\n" + lines("{x},{y},{k}"))
-    settings = Settings(field={"measurements": "holes.csv"}, units={"length": "m", "time": "d"})
-    notices = " ".join(read_boreholes(tmp_path, settings, structured_square(2))[1])
-    assert f"the unit of {differing} differs" in notices if differing else "unit" not in notices

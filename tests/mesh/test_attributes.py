@@ -13,7 +13,7 @@ from pmlmc.mesh.mesh import mesh_digest
 from tests.mesh.layers import SAVED, loaded, outflow, random_mesh, settings_for
 from tests.mesh.test_connectivity import blocks, ends
 from tests.mesh.writers import vtu
-from tests.studies import estimate_of
+from tests.studies import estimate_of, study_of
 
 POINTS = np.array([[0, 0], [10, 0], [20, 0], [0, 10], [10, 10], [20, 10]], float)
 QUADS = np.array([[0, 1, 4, 3], [1, 2, 5, 4]])
@@ -84,6 +84,22 @@ def test_compressed_binary_data(name, pack, tmp_path):
 def test_an_attribute_that_cannot_be_used_is_named(changes, cause, tmp_path):
     with pytest.raises(PmlmcError, match=cause):
         import_mesh(xdmf(tmp_path, **changes))
+
+
+def test_a_files_unit_must_be_the_studys_and_is_the_tables_by_default(tmp_path):
+    (tmp_path / "t.csv").write_text("x (m),y (m),T\n5000,2000,1")
+    mesh = {"file": str(xdmf(tmp_path, geometry='Units="km"'))}
+    mesh["boundaries"] = {"west": {"box": [[0, 0], [0, 10]]}}
+    field = {"mean": 0, "variance": 1, "correlation_length": 5, "modes": 10}
+    site = {
+        "mesh": mesh,
+        "field": field | {"measurements": str(tmp_path / "t.csv")},
+        "flow": {"boundaries": {"west": {"head": 1}}},
+    }
+    with pytest.raises(PmlmcError, match="Units of 'km', not m"):
+        study_of(**site, units={"length": "m", "time": "d"})
+    for units in None, {"length": "m", "time": "d", "coordinates": "kilometres"}:
+        assert study_of(**site, units=units).measurements[0].at == (5, 2)
 
 
 def test_units_and_hidden_cells_get_a_notice(tmp_path):

@@ -33,7 +33,7 @@ def test_the_layers_share_what_is_asked(tmp_path, steady, layers):
 
 
 def test_boreholes_krige_the_residual_in_their_cells(tmp_path, steady):
-    rows = "x,y,layer,T,b,error\n360,240,1,200,20,0\n50,550,2,8,4,0.3\n9999,0,1,1,1,0\n"
+    rows = "x,y,layer,T,b,error\n360,240,1,200,20,0\n50,550,2,8,4,0.3\n9000,0,1,1,1,0\n"
     (tmp_path / "wells.csv").write_text(rows)
     field = FIELD | {"mean_error": 0.4, "measurements": "wells.csv"}
     with pytest.raises(pmlmc.PmlmcError, match=r"transmissivity.*thickness"):

@@ -75,13 +75,6 @@ def test_other_arithmetic_is_refused_until_a_key_names_the_column(header, role, 
     assert f"without that {dropped}" in notices
 
 
-@pytest.mark.parametrize(
-    "header", ["x,y,K (\xd710\u2075)", "x,y,Conductivity x 1000", "x (1000 m),y (1000 m),k"]
-)
-def test_a_factor_is_named(header, tmp_path):
-    assert "without that factor" in read(written(tmp_path, f"{header}\n{PLAIN}"))[1]
-
-
 @pytest.mark.parametrize("header", ["% x,y,k", "x,y,K (-)", "x,y,K (m s-1)", "x,y,T_m^2/d"])
 def test_harmless_signs_pass(header, tmp_path):
     rows, notices = read(written(tmp_path, f"{header}\n{PLAIN}"))
@@ -105,7 +98,7 @@ TWENTY_PER_CENT = math.sqrt(math.log(1.04))
         ("X,Y,T M2/D,ERROR [M²/DAY]\n1,2,5,1", None, TWENTY_PER_CENT, "units of k"),
         ("x,y,log10 k,error (log10)\n1,2,5,0.2", None, 0.2 * math.log(10), "ln 10"),
         ("x,y,k,error (m)\n1,2,5,0.2", "error", 0.2, "as it stands"),
-        ("x,y,k,error\n1,2,5,20", None, 20, "say so in the heading"),
+        ("x,y,k,error\n1,2,5,20", "error", 20, ""),
         ("x,y,k,K_std\n1,2,5,0.2", None, 0, "'K_std' is not used"),
         ("x,y,k,error (ln k)\n1,2,5,0.2", None, 0.2, ""),
         ("x,y,k,error (-)\n1,2,5,0.2", None, 0.2, ""),
@@ -119,11 +112,25 @@ def test_errors_become_those_of_ln_k(text, key, deviation, notice, tmp_path):
 
 @pytest.mark.parametrize(
     "header",
-    ["k,error (m)", "K (m/s),error (m/d)", "k,error (95%)", "k,error (variance)", "lnK,error (%)"],
+    ["k,error (m)", "lnK,error (m/d)", "k,error (95%)", "k,error (variance)", "lnK,error (%)"],
 )
 def test_unclear_errors_are_refused(header, tmp_path):
     with pytest.raises(PmlmcError, match="standard deviation of ln k"):
         read(written(tmp_path, f"x,y,{header}\n1,2,3,4"))
+
+
+@pytest.mark.parametrize("error", ["20", "1e-5"])
+def test_errors_unlike_those_of_ln_k_must_be_confirmed(error, tmp_path):
+    with pytest.raises(PmlmcError, match=r"say so in the heading.*error: error"):
+        read(written(tmp_path, f"x,y,k,error\n1,2,3,{error}"))
+
+
+def test_coordinates_that_look_like_degrees_must_be_confirmed(tmp_path):
+    rows = [(30 + x, 25 + y, k) for x, y, k in ROWS]
+    path = written(tmp_path, "x,y,k\n" + lines("{x},{y},{k}", rows))
+    with pytest.raises(PmlmcError, match="look like longitude and latitude"):
+        read(path)
+    assert read(path, x="x", y="y")[0] == rows
 
 
 @pytest.mark.parametrize(
@@ -153,7 +160,6 @@ def test_lengths_under_the_names_of_angles(text, needs_keys, tmp_path):
         ("T", "xy", None),
         ("conductivity (m2/d)", "xy", None),
         ("K (m/d)", "xz", None),
-        ("Transmissivity", "xz", "Divide the column by the thickness"),
     ],
 )
 def test_a_fit_says_when_the_thickness_is_missing(heading, axes, expected, tmp_path):

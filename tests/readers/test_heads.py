@@ -65,7 +65,8 @@ def test_a_mistyped_reading_among_several_is_named(read):
     [
         ("x,y,head\n1,2,3", r"line 2: gives no error; set `observations.head_error`"),
         ("x,y,head,error\n1,2,3,0", "line 2: error must be a length above 0"),
-        ("x,y,head (m),error (cm)\n1,2,3,5", "not in the unit of"),
+        ("x,y,head (m),error (cm)\n1,2,3,5", r"differ in their units \(cm, m\)"),
+        ("x,y,head,error (%)\n1,2,3,5", "error must be a length"),
         ("x,y,k\n1,2,3", "no column is clearly head"),
     ],
 )

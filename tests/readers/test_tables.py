@@ -136,16 +136,13 @@ def test_no_data_of_ones_own_spares_the_coordinates(tmp_path):
     assert "skipped 3 rows" in notices
 
 
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("x,y,k\n" + PLAIN + "1,1,9999\n", "set `no_data`"),
-        ("x,y,k (10^-5 m/s)\n" + PLAIN, "without that factor"),
-        ("x,y,k,unit\n1,1,1,m/s\n2,2,2,m/d\n", "several units"),
-    ],
-)
-def test_cautions(text, expected, tmp_path):
-    assert expected in read(written(tmp_path, text))[1]
+@pytest.mark.parametrize("row", [(1, 1, 9999), (1, 1, 999), (-9999, 1, 2)])
+def test_a_likely_gap_is_refused_until_no_data_settles_it(row, tmp_path):
+    path = written(tmp_path, "x,y,k\n" + lines("{x},{y},{k}", [*ROWS, row]))
+    with pytest.raises(PmlmcError, match=r"line 6: .* often marks a gap"):
+        read(path)
+    assert read(path, no_data=max(row, key=abs))[0] == ROWS
+    assert read(path, no_data=[])[0] == [*ROWS, row]
 
 
 CORES = "east,north,depth,k\n0,0,1,1\n0,0,2,4\n0,0,2,4\n5,5,1,3\n"
@@ -160,10 +157,12 @@ def test_depths_are_combined_in_plan_view(error, average, mean, tmp_path):
     assert "dropped 1 row" in notices
 
 
-def test_a_plain_table_is_combined_only_where_its_rows_cannot_all_hold(tmp_path):
+def test_a_plain_table_combines_depths_and_keeps_repeated_tests(tmp_path):
     path = written(tmp_path, CORES.replace("east,north", "x,y"))
-    assert read(path)[0] == [(0, 0, 2.5), (5, 5, 3)]
-    assert read(path, default_error=0.3)[0] == [(0, 0, 1), (0, 0, 4), (0, 0, 4), (5, 5, 3)]
+    for error in 0, 0.3:
+        assert read(path, default_error=error)[0] == [(0, 0, 2.5), (5, 5, 3)]
+    path = written(tmp_path, "x,y,k\n0,0,1\n0,0,4\n0,0,4")
+    assert read(path, default_error=0.3)[0] == [(0, 0, 1), (0, 0, 4), (0, 0, 4)]
 
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".xls"])

@@ -35,6 +35,7 @@ class ImportedMesh:
     point_groups: dict[str, Floats]  # in the user's coordinates
     point_numbers: dict[str, str]  # a group's number -> its name
     notices: list[str]  # what the import changed or left out
+    unit: str  # of the coordinates, if the file states one
 
 
 def import_mesh(path: Path, tags: str | None = None) -> tuple[Mesh, list[str]]:
@@ -124,7 +125,7 @@ def _to_simplex_mesh(splitter: CellSplitter) -> ImportedMesh:
     notices = [*raw.notices, *splitter.notices]
     if dimension == 3 and (lines := named_groups(raw, 1)[0]):
         notices.append(f"in 3D, its groups of lines are not used ({', '.join(lines)}).")
-    return ImportedMesh(mesh, raw.rounding, placed, point_numbers, notices)
+    return ImportedMesh(mesh, raw.rounding, placed, point_numbers, notices, raw.unit)
 
 
 def _ordered_cells(points: Floats, cells: Ints) -> tuple[Ints, Ints]:

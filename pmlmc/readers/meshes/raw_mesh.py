@@ -9,6 +9,7 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.ragged import Ragged, empty_ints
+from pmlmc.readers.units import Unit
 
 _LARGEST_COORDINATE = 1e30
 
@@ -76,6 +77,7 @@ class RawMesh:
     groups: Ints = field(default_factory=empty_ints)  # the number of each member's group
     names: dict[tuple[int, int], str] = field(default_factory=dict)  # by (dimension, number)
     notices: tuple[str, ...] = ()
+    unit: str = ""  # of the coordinates, if the file states one
 
     @classmethod
     def of(cls, points: Floats, kinds: Ints, blocks: Ints, nodes: Ragged) -> "RawMesh":
@@ -147,6 +149,9 @@ def stack_meshes(parts: Sequence[RawMesh], same_nodes: bool = False) -> RawMesh:
         return RawMesh.of(np.zeros((0, 3)), nothing, nothing, Ragged())
     if len(parts) == 1:
         return parts[0]
+    units = sorted({Unit.named(part.unit).name for part in parts if part.unit})
+    if len(units) > 1:
+        raise PmlmcError(f"its pieces differ in their Units ({', '.join(units)}); give them one")
     with_nodes = parts[:1] if same_nodes else parts
     nodes = np.cumsum([0, *(0 if same_nodes else len(part.points) for part in parts[:-1])])
     cells = np.cumsum([0, *(len(part.kinds) for part in parts[:-1])])
@@ -170,4 +175,5 @@ def stack_meshes(parts: Sequence[RawMesh], same_nodes: bool = False) -> RawMesh:
         },
         names={key: name for part in parts for key, name in part.names.items()},
         notices=tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
+        unit=units[0] if units else "",
     )

@@ -106,7 +106,7 @@ def _read_grid(file: XdmfFile, grid: Element) -> RawMesh:
         mesh = replace(mesh, points=mesh.points + np.pad(origin, (0, 3 - len(origin))))
         mesh = mesh.with_notice(f"its Origin, {origin.tolist()}, is added to its coordinates.")
     if units := attribute(geometry, "Units"):
-        mesh = mesh.with_notice(f"its coordinates have Units of '{units}', and are not converted.")
+        mesh = replace(mesh, unit=units).with_notice(f"its coordinates have Units of '{units}'.")
     arrays = {}
     for data in file.children(grid, "Attribute"):
         if attribute(data, "Center") == "cell" and len(items := file.items(data)) == 1:

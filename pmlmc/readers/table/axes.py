@@ -1,6 +1,9 @@
 """Choosing the columns of coordinates, for a plan view, a section or 3D."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
 
 from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.keys import TableKeys
@@ -33,11 +36,6 @@ def coordinate_columns(columns: Columns, axes: str) -> dict[str, int]:
             found |= _vertical(columns, names)
         else:
             found[axis] = columns.one(axis, names)
-    units = {columns.sheet.headings[each].length_unit for each in found.values()} - {None}
-    if len(units) > 1 and not columns.plain and not found.keys() <= columns.named.keys():
-        listed = columns.sheet.listed(list(found.values()))
-        problem = f"the coordinates {listed} differ in their units; convert them, or confirm them"
-        raise columns.needs_keys(problem, names)
     return found
 
 
@@ -60,6 +58,7 @@ def refuse_degrees(
     headings = columns.sheet.headings
     angles = {n: wanted[n] for n in "xy" if n in wanted and headings[wanted[n]].in_degrees}
     if not angles:
+        _refuse_unlabelled_degrees(columns, wanted, records, axes)
         return
     projected = all(headings[column].is_projected for column in angles.values())
     large = any(abs(numbers[axis]) > _FULL_TURN for _, numbers in records for axis in angles)
@@ -72,6 +71,30 @@ def refuse_degrees(
         "lengths. If they are angles, project them first; if they are lengths, confirm them"
     )
     raise columns.needs_keys(problem, axes, **{n: headings[angles[n]].name for n in angles})
+
+
+def look_like_degrees(places: Sequence[Sequence[float]]) -> bool:
+    """Return whether places in plan are few degrees apart, small, and clustered away from 0."""
+    nearer, farther = np.sort(np.abs(places).max(axis=0))
+    span = np.ptp(places, axis=0).max()
+    is_spread = len(np.unique(places, axis=0)) > 2
+    return bool(is_spread and nearer <= 90 and farther <= 180 and span < min(5, farther / 5))
+
+
+def _refuse_unlabelled_degrees(
+    columns: Columns, wanted: dict[str, int], records: list[Record], axes: str
+) -> None:
+    """Refuse x and y that look like degrees, unless a heading or a key says that they are not."""
+    if not {"x", "y"} <= wanted.keys() or {"x", "y"} <= columns.named.keys():
+        return
+    places = [(numbers["x"], numbers["y"]) for _, numbers in records]
+    if not columns.sheet.headings[wanted["x"]].is_projected and look_like_degrees(places):
+        problem = (
+            f"the coordinates {columns.sheet.listed([wanted['x'], wanted['y']])} look like "
+            "longitude and latitude. If they are, project them first, to UTM for example; if they "
+            "are lengths, confirm them"
+        )
+        raise columns.needs_keys(problem, axes)
 
 
 def _axes_present(columns: Columns) -> str:

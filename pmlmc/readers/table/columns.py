@@ -6,12 +6,10 @@ from typing import Any
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import NeedsKeys, TableKeys
-from pmlmc.readers.table.numbers import is_blank
 from pmlmc.readers.table.sheet import Sheet
 
 _PAIRED = {"x": "east", "y": "north"}  # E and N, which mean other things alone
 _GEOGRAPHIC = {"x": ("lon", "lng", "laenge"), "y": ("lat", "breite")}  # how such words start
-_UNIT_WORDS = {"unit", "units"}
 _ERROR_WORDS = {"error", "err", "std", "sd", "stdev", "sigma", "uncertainty"}
 
 
@@ -33,7 +31,8 @@ class Columns:
             raise PmlmcError(f"{sheet.path}: two keys name one column; give each its own")
         needed = (*"xy"[:dimension], keys.measured)
         self._standard = all(self._by_standard_name(role) for role in needed)
-        self.plain = self._standard and not self.named and not keys.log and not keys.average
+        chosen = self.named.keys() - {"thickness"}
+        self.plain = self._standard and not chosen and not keys.log and not keys.average
 
     def candidates(self, role: str) -> list[int]:
         """Return the columns that might have a role. Keys come first, then standard headings."""
@@ -101,28 +100,17 @@ class Columns:
                 raise self.needs_keys(problem, axes, **{role: heading.name})
 
     def notices(self, wanted: dict[str, int]) -> list[str]:
-        """Return notices of what the headings say that was not applied: factors, units, errors."""
-        sheet, notices = self.sheet, []
-        for heading in (self._headings[each] for role, each in wanted.items() if role != "error"):
-            if dropped := "factor" if heading.has_factor else heading.arithmetic:
-                notices.append(
-                    f"the values under '{heading}' are taken as they stand, without that {dropped}"
-                )
+        """Return notices of what the headings say that was not applied: arithmetic and errors."""
+        notices = [
+            f"the values under '{each}' are taken as they stand, without that {each.arithmetic}"
+            for each in (self._headings[n] for role, n in wanted.items() if role != "error")
+            if each.arithmetic
+        ]
         measured = self._headings[wanted[self.keys.measured]]
         if measured.logarithm == "?" and " - " in measured.text and self.keys.log in ("10", "e"):
             notices.append(f"the dash in '{measured}' is not taken for a minus sign")
-        places = [wanted[role] for role in wanted if role not in (self.keys.measured, "error")]
-        if len({self._headings[each].length_unit for each in places} - {None}) > 1:
-            listed = sheet.listed(places)
-            notices.append(f"the coordinates {listed} differ in units; none is converted")
-        for column, other in enumerate(self._headings):
-            if other.words & _UNIT_WORDS and other.words <= _UNIT_WORDS | measured.words:
-                units = {cell for row in sheet.rows if "/" in (cell := row.cell(column))}
-                if len({unit for unit in units if not is_blank(unit)}) > 1:
-                    notices.append(
-                        f"the column '{other}' lists several units, and none is converted"
-                    )
-            elif other.words & _ERROR_WORDS and "error" not in wanted:
+        for other in self._headings:
+            if other.words & _ERROR_WORDS and "error" not in wanted:
                 notices.append(
                     f"the column '{other}' is not used; if it holds the measurements' errors, "
                     "name it with the key `error`"

@@ -86,15 +86,12 @@ _RECIPROCAL = re.compile(
 )
 _RATIO = re.compile(r"(?<![a-z])[kt]\w{0,3} ?/ ?([kt]\w{0,4}|b)\b")
 _POWER = re.compile(r"sqrt|\u221a|\broot\b|squared|\b[kt] ?(\^|\*\*) ?\(?\d")
-_FACTOR = re.compile(
-    r"(?<![g\d])10 ?(\^|\*\*|-) ?\(?[-+]?\d|\b1?e[-+]?\d|(?<![a-z])[x\xd7] ?(10|0\.0*1|1e)"
-    r"|[*/] ?10+\b|[(\[] ?(10+|0\.0*1) ?(c?m|km|ft|\*|x)\b|^10+ ?[*x\xd7]|thousand|million"
+# None of these words is the name of a unit that is not understood.
+KNOWN_WORDS = frozenset().union(
+    *map(_words, [*_DECISIVE_WORDS.values(), *_SHORT_WORDS.values()]),
+    _FILLERS | _HEAD_WORDS | _WATER_WORDS | _DOWNWARD_WORDS | _UPWARD_WORDS | _LEVEL_FILLERS,
+    _DEVIATION_WORDS | _words("thickness base natural neg negative"),
 )
-_RATE = re.compile(
-    r"(?<![a-z])([cmuk\u03bc]?m|ft|feet|in)(\^?2)?"
-    r"(?:[ _]?(?:/|per)[ _]?(s|d|h|min|y|a)|[ .*\xb7]?(s|d|h|day)\^?-1)"
-)
-_LENGTHS = {"m": "m meter meters metre metres", "km": "km", "cm": "cm", "ft": "ft feet foot"}
 
 
 @dataclass(frozen=True)
@@ -117,7 +114,7 @@ class Heading:
     @cached_property
     def standard_role(self) -> str | None:
         """Return the role if this is one of the manual's standard headings, such as x or k."""
-        name = re.sub(r"[(\[].*", "", _folded(self.name)).strip("#' ").replace(" ", "_")
+        name = re.sub(r"[(\[].*", "", folded(self.name)).strip("#' ").replace(" ", "_")
         role = _STANDARD.get(name)
         return None if role == "conductivity" and self._is_another_quantity else role
 
@@ -176,7 +173,7 @@ class Heading:
     def words(self) -> frozenset[str]:
         """Return the heading's lower-case words, without digits or bracketed units."""
         text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{3})", " ", self.name[:200])
-        text = re.sub(r"(log|ln|lg)[ _]?(10|e)?\s*\(", r"\1 ", _folded(text))
+        text = re.sub(r"(log|ln|lg)[ _]?(10|e)?\s*\(", r"\1 ", folded(text))
         text = re.sub(r"[(\[].*?([)\]]|$)|\d+[ns]\b|\de-?\d+|(?<=[ _])x ?(?=10)", " ", text)
         text = _GLUED.sub(r"\1\2 ", re.sub(r"[\W\d_]+", " ", text))
         return _words(text)
@@ -235,24 +232,17 @@ class Heading:
         return re.sub(r"^[^(\[]*", "", self.text)
 
     @property
-    def conductivity_unit(self) -> str | None:
-        """Return the heading's unit of conductivity or transmissivity, in a standard spelling.
+    def kind_of_k(self) -> str | None:
+        """Return "transmissivity" or "conductivity", going by the name. A bare k may be either.
 
-        >>> [Heading(name).conductivity_unit for name in ("K_m/sec", "T (m² d-1)", "K (mD)", "K")]
-        ['m/s', 'm2/d', 'md', None]
+        >>> [Heading(name).kind_of_k for name in ("log10 T", "Ksat", "ln K", "value")]
+        ['transmissivity', 'conductivity', None, None]
         """
-        if found := _RATE.search(self.text):
-            length, squared, time = found[1].replace("feet", "ft"), found[2], found[3] or found[4]
-            return f"{length}{'2' * bool(squared)}/{'min' if time == 'min' else time[0]}"
-        found = re.search(r"(?<![a-z])(md|(milli)?darcy|gpd/ft2?|c?m2)(?![a-z])", self.text)
-        return found[1] if found else None
-
-    @property
-    def is_transmissivity(self) -> bool:
-        """Return whether the unit, or else the name, is that of a transmissivity."""
-        if unit := self.conductivity_unit:
-            return "2/" in unit or unit == "gpd/ft"
-        return any(word in ("t", "kd") or word.startswith("trans") for word in self.words)
+        spelled = self.words | set(re.findall("[a-z]{5,}", self.text))
+        if any(word in ("t", "kd") or word.startswith("trans") for word in spelled):
+            return "transmissivity"
+        names = _words(_DECISIVE_WORDS["conductivity"]) | _words(_SHORT_WORDS["conductivity"])
+        return "conductivity" if spelled & names - {"k"} else None
 
     @property
     def in_degrees(self) -> bool:
@@ -264,18 +254,8 @@ class Heading:
     def is_projected(self) -> bool:
         """Return whether the heading names a unit of length or UTM, and no unit of angle."""
         angular = re.search(r"°|(?<![a-z])(deg|dd|dms|d m s)", self.text)
-        return bool(self.length_unit or "utm" in self.text) and not angular
-
-    @property
-    def length_unit(self) -> str | None:
-        """Return the unit of length that the heading names: "m", "km", "cm", "ft" or None."""
-        words = set(re.findall("[a-z]+", self.text))
-        return next((unit for unit, names in _LENGTHS.items() if words & _words(names)), None)
-
-    @property
-    def has_factor(self) -> bool:
-        """Return whether the heading scales its values, as "K (10^-5 m/s)" or "T x 1000" do."""
-        return bool(_FACTOR.search(self.text))
+        length = re.search(r"(?<![a-z])([ck]?m|met(er|re)s?|ft|feet|foot)(?![a-z])|utm", self.text)
+        return bool(length) and not angular
 
     @property
     def _is_another_quantity(self) -> bool:
@@ -285,10 +265,10 @@ class Heading:
     @cached_property
     def text(self) -> str:
         """Return the name and the unit in lower case, without accents."""
-        return _folded(str(self)[:200])
+        return folded(str(self)[:200])
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     """Return a text in lower case, without accents, and with plain digits and minus signs."""
     if text.isascii():
         return text.lower()

@@ -32,13 +32,14 @@ class TableKeys:
     log: str | None = None
     no_data: tuple[float | str, ...] | None = None
     average: str | None = None
-    layer: str | None = None  # this and the next apply to a MODFLOW model only
+    unit: str | None = None  # of the measured values
     thickness: float | str | None = None
+    layer: str | None = None  # for a MODFLOW model only
 
     @property
     def headings(self) -> dict[str, str]:
         """Return the headings of the columns that the keys name, by their role."""
-        roles = "x", "y", "z", "depth", "surface", self.measured, "error"
+        roles = "x", "y", "z", "depth", "surface", self.measured, "error", "thickness"
         return {key: name for key in roles if isinstance(name := getattr(self, key), str)}
 
     def role_of(self, heading: Heading) -> str | None:

@@ -19,12 +19,13 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _HUGE = 1e20  # programs mark a gap with 1e21, 1e30 or the largest single-precision number
+_OPTIONAL = "error", "thickness"  # a row without one is still a measurement
 _SMALLEST_MARK = 99  # for a coordinate: `no_data: 0` must not drop the boreholes on an axis
 _LINES_LISTED = 5
 
 
 class Record(NamedTuple):
-    """A row with its numbers, by their role. `error` is absent where the row gives none."""
+    """A row with its numbers, by their role. An error or a thickness may be absent."""
 
     row: Row
     numbers: dict[str, float]
@@ -49,7 +50,7 @@ class Values:
         self._columns, self._sheet, self._keys = columns, columns.sheet, columns.keys
         self._wanted, self._logarithmic = wanted, logarithmic
         self._measured = self._keys.measured
-        self._places = [role for role in wanted if role not in (self._measured, "error")]
+        self._places = [role for role in wanted if role not in (self._measured, *_OPTIONAL)]
         self._no_data = {
             mark.casefold() if isinstance(mark, str) else mark for mark in self._keys.no_data or ()
         }
@@ -63,10 +64,11 @@ class Values:
         self._check_count()
         self._refuse_shifted_cells()
         self._refuse_rows_without_a_place()
+        self._refuse_likely_gaps()
 
     def notices(self) -> list[str]:
-        """Return notices of what was hidden or skipped, and of what may have been misread."""
-        notices = self._on_likely_gaps() + self._on_hidden_cells()
+        """Return notices of what was hidden or skipped."""
+        notices = self._on_hidden_cells()
         if self.skipped:
             listed = _first_few([f"line {row.line}: {why}" for row, why in self.skipped], "; ")
             rows = counted(len(self.skipped), "row")
@@ -84,11 +86,11 @@ class Values:
             return None
         self._refuse_uncalculated(row)
         numbers = {}
-        for role in (self._measured, *self._places, *self._wanted.keys() & {"error"}):
+        for role in (self._measured, *self._places, *sorted(self._wanted.keys() & _OPTIONAL)):
             value = self._number(row, role)
             if value is not None:
                 numbers[role] = value
-            elif role != "error":
+            elif role not in _OPTIONAL:
                 cell = row.cell(self._wanted[role])
                 self.skipped.append((row, f"{role} is {repr(cell[:40]) if cell else 'empty'}"))
                 return None
@@ -178,20 +180,27 @@ class Values:
                     row, "has a depth and a value but no place; repeat the coordinates on every row"
                 )
 
-    def _on_likely_gaps(self) -> list[str]:
-        """Return a notice for each column in which a number like 9999 lies far from the rest."""
-        notices = []
-        for role in (*self._places, self._measured):
-            values = np.array([numbers[role] for _, numbers in self.records])
-            suspect = np.array([abs(x) > 900 and looks_like_a_gap(x) for x in values.tolist()])
-            if suspect.any() and not suspect.all():
-                others, marks = values[~suspect], values[suspect]
-                apart = marks[abs(marks - np.median(others)) > 2 * np.ptp(others)]
-                if apart.size:
-                    notices.append(
-                        f"{role} is {apart[0]:g} in places; if that marks a gap, set `no_data`"
+    def _refuse_likely_gaps(self) -> None:
+        """Refuse a number like 999 that lies far from the rest, unless `no_data` is an empty list.
+
+        Conductivities range so widely that 9999 is refused among any others.
+        """
+        if self._keys.no_data == ():
+            return
+        for role in self._wanted:
+            given = [(row, numbers[role]) for row, numbers in self.records if role in numbers]
+            marks = [(row, x) for row, x in given if abs(x) > 900 and looks_like_a_gap(x)]
+            if not 0 < len(marks) < len(given):
+                continue
+            others = list({x for _, x in given} - {x for _, x in marks})
+            middle, span = np.median(others), np.ptp(others)
+            for row, mark in marks:
+                if abs(mark - middle) > 2 * span or (role == "conductivity" and mark >= 9999):
+                    raise self._keys.needs_no_data(
+                        f"{self._sheet.place(row)}: {role} is {mark:g}, which often marks a gap. "
+                        "If it is a real value, give `no_data: []`; if it is a gap, say so",
+                        mark,
                     )
-        return notices
 
     def _on_hidden_cells(self) -> list[str]:
         """Return notices of a workbook's hidden rows and columns that were used, and its sheets."""

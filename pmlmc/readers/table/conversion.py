@@ -1,0 +1,186 @@
+"""Converting a table's numbers to a study's units, or refusing a unit by its name."""
+
+from collections import Counter
+
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.grid import Row
+from pmlmc.readers.table.stated_units import StatedUnits
+from pmlmc.readers.table.values import Record
+from pmlmc.readers.units import (
+    CONDUCTIVITY,
+    LENGTH,
+    NO_UNITS,
+    TIME,
+    TRANSMISSIVITY,
+    StudyUnits,
+    Unit,
+    ratio,
+)
+
+_RATES = CONDUCTIVITY, TRANSMISSIVITY
+_COORDINATES = "x", "y", "z", "depth"
+# If one of these columns is converted, the other cannot be taken to be in the study's unit.
+_PARTNERS = [
+    ("x", "y"),
+    ("y", "x"),
+    ("depth", "surface"),
+    ("surface", "depth"),
+    ("error", "conductivity"),
+    ("error", "head"),
+]
+
+
+class Conversion:
+    """Finds the factor for each number in the `wanted` columns, which are given by role.
+
+    The numbers go to the units `expected`, or if that is None to those that suit the table best.
+    Where no unit is expected, the table's own stands, and must then be the same throughout.
+    """
+
+    def __init__(
+        self,
+        columns: Columns,
+        wanted: dict[str, int],
+        records: list[Record],
+        expected: StudyUnits | None,
+    ) -> None:
+        if columns.keys.layer and columns.keys.layer == columns.keys.z:
+            wanted = {role: column for role, column in wanted.items() if role != "z"}
+        self._sheet = columns.sheet
+        self._wanted = wanted
+        self._measured = columns.keys.measured
+        self._is_depth_to_water = "depth_to_water" in columns.keys.block()
+        self._stated = StatedUnits(columns, wanted, is_needed=any(expected or NO_UNITS))
+        self._counts = {
+            role: Counter(self._stated.of(role, row) for row, _ in records) for role in wanted
+        }
+        self.expected = self._best_suited() if expected is None else expected
+        self._factors = {
+            (role, unit): self._factor(role, unit)
+            for role, counts in self._counts.items()
+            for unit in counts
+            if unit
+        }
+        self._refuse_mixed_units()
+        self._refuse_silent_partners()
+
+    @property
+    def units(self) -> dict[str, Unit]:
+        """Return the unit of each role after conversion, if the table states one that is known."""
+        targets = {role: self._target(role, unit) for role, unit in self._factors}
+        return {role: unit for role, unit in targets.items() if unit.dimension}
+
+    def factor(self, role: str, row: Row) -> float:
+        """Return what to multiply a row's number by. A head's error is in its unit by default."""
+        unit = self._stated.of(role, row) if role in self._wanted else None
+        if unit:
+            return self._factors[role, unit]
+        return self.factor("head", row) if role == "error" and "head" in self._wanted else 1.0
+
+    def converted(self, record: Record) -> Record:
+        """Return a record with its lengths converted. k is left, since it may be a logarithm."""
+        row, numbers = record
+        lengths = numbers.keys() - {"conductivity"}
+        return Record(row, numbers | {n: numbers[n] * self.factor(n, row) for n in lengths})
+
+    def notices(self) -> list[str]:
+        """Return a notice of the columns that were converted, if there are any."""
+        changes = [
+            f"'{self._heading(role)}' from {unit} to {self._target(role, unit)}"
+            for (role, unit), factor in self._factors.items()
+            if factor != 1
+        ]
+        return [f"converted {', '.join(changes)}"] if changes else []
+
+    def _heading(self, role: str) -> str:
+        return str(self._sheet.headings[self._wanted[role]])
+
+    def _is_k(self, role: str) -> bool:
+        return self._measured == "conductivity" and role in ("conductivity", "error")
+
+    def _target(self, role: str, unit: Unit) -> Unit:
+        """Return the unit to which a role's numbers in `unit` go."""
+        length, time, coordinates = self.expected
+        if not self._is_k(role):
+            word = (coordinates or length) if role in _COORDINATES else length
+            return Unit.named(word) if word else unit._replace(factor=1.0)
+        if not length and not time:
+            return unit._replace(factor=1.0)
+        power = 2 if unit.dimension == TRANSMISSIVITY else 1
+        return Unit.of((length or unit.part(LENGTH) or "m", power), (time or unit.part(TIME), 1))
+
+    def _factor(self, role: str, unit: Unit) -> float:
+        """Return the factor for a role's numbers in `unit`, or refuse that unit."""
+        target = self._target(role, unit)
+        factor = ratio(unit, target)
+        if factor is not None:
+            return factor
+        subject = f"the unit '{unit}' of '{self._heading(role)}'"
+        if unit.dimension in (_RATES if self._is_k(role) else (LENGTH,)):
+            raise PmlmcError(
+                f"{self._sheet.path}: {subject} cannot be converted to the study's '{target}'; "
+                "under `units`, give a length such as m or ft, and a time such as s, d or yr"
+            )
+        kind = "conductivity or transmissivity" if self._is_k(role) else "length"
+        raise self._stated.refusal(role, f"{subject} is no known unit of {kind}")
+
+    def _refuse_mixed_units(self) -> None:
+        """Refuse numbers that must share a unit, and would still differ in it."""
+        coordinates, levels = list(_COORDINATES), [self._measured, "error"]
+        if "depth" in self._wanted:
+            coordinates.append("surface")
+        if self._is_depth_to_water:
+            levels.append("surface")
+        for roles in coordinates, levels, ["conductivity", "thickness"]:
+            found = {
+                (role, self._target(role, unit))
+                for role, unit in self._factors
+                if role in roles and (unit.powers or len(self._counts[role]) > 1)
+            }
+            names = {unit.name for _, unit in found}
+            if "thickness" in roles:
+                names = {unit.part(LENGTH) for _, unit in found}
+            if len(names) < 2:
+                continue
+            listed = self._sheet.listed(sorted({self._wanted[role] for role, _ in found}))
+            units = ", ".join(sorted({unit.name for _, unit in found}))
+            advice = "add `units` to the study (or --units to a fit), and they are converted"
+            if {unit.dimension for _, unit in found} >= set(_RATES):
+                advice = "give either conductivities or transmissivities"
+            raise PmlmcError(
+                f"{self._sheet.path}: the numbers under {listed} differ in their units ({units}); "
+                f"{advice}"
+            )
+
+    def _refuse_silent_partners(self) -> None:
+        """Refuse a column with no unit beside a converted one that it would share a unit with."""
+        partners = list(_PARTNERS)
+        if self._is_depth_to_water:
+            partners += [("head", "surface"), ("surface", "head")]
+        for (role, unit), factor in self._factors.items():
+            for other in (second for first, second in partners if first == role):
+                if factor != unit.factor and None in self._counts.get(other, ()):
+                    problem = (
+                        f"'{self._heading(role)}' is in {unit}, which is not the study's unit, and "
+                        f"'{self._heading(other)}' could be in either"
+                    )
+                    raise self._stated.refusal(other, problem)
+
+    def _best_suited(self) -> StudyUnits:
+        """Return the units of a study that would suit the table, or none if k states no unit.
+
+        Heads are in metres or feet, so centimetres a second become metres a second.
+        """
+        k = self._commonest("conductivity")
+        if not k or k.dimension not in _RATES:
+            return NO_UNITS
+        first = self._commonest(next(iter(self._wanted)))
+        coordinates = first.name if first and first.dimension == LENGTH else ""
+        length = next((n for n in (k.part(LENGTH), coordinates) if n in ("m", "ft")), "m")
+        if self._wanted.keys() & set(_COORDINATES) != {"x", "y"}:  # only a plan view may have two
+            length = coordinates or length
+        return StudyUnits(length, k.part(TIME), "" if coordinates == length else coordinates)
+
+    def _commonest(self, role: str) -> Unit | None:
+        return self._counts[role].most_common(1)[0][0]

@@ -1,0 +1,146 @@
+"""The unit in which a table gives each number: by a column of units, a key or the heading."""
+
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.grid import Row
+from pmlmc.readers.table.headings import Heading
+from pmlmc.readers.table.keys import NeedsKeys
+from pmlmc.readers.table.numbers import is_blank
+from pmlmc.readers.table.unit_text import UnclearFactor, unit_in
+from pmlmc.readers.units import LENGTH, Unit
+
+_UNIT_WORDS = {"unit", "units", "uom", "einheit", "unite", "unidad", "unidades"}
+_FILLERS = {"of", "measure", "measurement", "value", "result"}
+_MAP_WORDS = {"xy", "xyz", "coord", "coords", "coordinate", "coordinates", "map", "length"}
+
+
+class StatedUnits:
+    """Finds what a table says about the units of the `wanted` columns, which are given by role.
+
+    With `is_needed`, the study has units, so a column headed "unit" is never passed over as one of
+    rock units while the measured values state no other.
+    """
+
+    def __init__(self, columns: Columns, wanted: dict[str, int], is_needed: bool) -> None:
+        self._sheet = columns.sheet
+        self._keys = columns.keys
+        self._wanted = wanted
+        self._is_needed = is_needed
+        self._by_heading = {role: self._of_heading(role) for role in wanted}
+        self._unit_columns: dict[str, int] = {}
+        for column, heading in enumerate(self._sheet.headings):
+            if heading.words & _UNIT_WORDS and column not in wanted.values():
+                for role in self._roles_described_by(column):
+                    if role not in self._unit_columns or column == wanted[role] + 1:
+                        self._unit_columns[role] = column
+
+    def of(self, role: str, row: Row) -> Unit | None:
+        """Return the unit of a row's number, or None if the table states none."""
+        general = self._by_heading[role]
+        if role not in self._unit_columns:
+            return general
+        column = self._unit_columns[role]
+        cell, heading = row.cell(column), self._sheet.headings[self._wanted[role]]
+        if is_blank(cell):
+            if not general and self._units_in(column, role):
+                problem = f"has no unit under {self._sheet.listed([column])}; fill it in"
+                raise self._sheet.error(row, problem)
+            return general
+        unit = self._of_text(cell, role)
+        if general and general.powers and unit != general and not self._is_keyed(role):
+            problem = f"the unit '{cell[:40]}' contradicts the heading '{heading}'; correct one"
+            raise self._sheet.error(row, problem)
+        return unit
+
+    def refusal(self, role: str, problem: str) -> PmlmcError:
+        """Return an error about a column's unit, which says how to state it."""
+        heading = self._sheet.headings[self._wanted[role]]
+        problem = f"{self._sheet.path}: {problem}"
+        example = "m2/d" if self._is_k(role) else "m"
+        if role in self._unit_columns:
+            return PmlmcError(
+                f"{problem}; correct the column {self._sheet.listed([self._unit_columns[role]])}, "
+                "or rename it if it holds no units"
+            )
+        if role == self._keys.measured:
+            advice = "convert the column, or say what a value of 1 in it stands for"
+            return NeedsKeys(f"{problem}; {advice}", self._keys.block(unit=example))
+        name = heading.name.partition("(")[0].partition("[")[0].strip()
+        return PmlmcError(f"{problem}; give its unit in the heading, as in '{name} ({example})'")
+
+    def _is_k(self, role: str) -> bool:
+        return self._keys.measured == "conductivity" and role in ("conductivity", "error")
+
+    def _is_keyed(self, role: str) -> bool:
+        return role == self._keys.measured and bool(self._keys.unit)
+
+    def _of_heading(self, role: str) -> Unit | None:
+        """Return the unit that the key `unit`, or else the heading, gives to a whole column."""
+        if self._is_keyed(role):
+            return self._of_text(str(self._keys.unit), role)
+        heading = self._sheet.headings[self._wanted[role]]
+        try:
+            return unit_in(str(heading), self._is_k(role))
+        except UnclearFactor:
+            problem = (
+                f"{self._sheet.path}: the factor in '{heading}' could have multiplied or divided "
+                "the values. Say what a value of 1 stands for"
+            )
+            example = "0.001 m2/d" if self._is_k(role) else "0.001 m"
+            if role == self._keys.measured:
+                raise NeedsKeys(problem, self._keys.block(unit=example)) from None
+            raise PmlmcError(f"{problem}, with a heading that ends as in ({example})") from None
+
+    def _of_text(self, text: str, role: str) -> Unit:
+        """Return the unit in a cell or a key, which is not understood unless it is just a unit."""
+        unknown = Unit(text[:40])
+        if Heading(text).logarithm:
+            return unknown
+        try:
+            return unit_in(f"({text.strip('()[]')})", self._is_k(role)) or unknown
+        except UnclearFactor:
+            return unknown
+
+    def _units_in(self, column: int, role: str) -> set[Unit]:
+        """Return the units in a column's filled cells."""
+        cells = {row.cell(column) for row in self._sheet.rows}
+        return {self._of_text(cell, role) for cell in cells if not is_blank(cell)}
+
+    def _roles_described_by(self, column: int) -> list[str]:
+        """Return the roles whose units a column such as "unit" or "depth units" gives."""
+        headings, measured = self._sheet.headings, self._keys.measured
+        words = headings[column].words - _UNIT_WORDS - _FILLERS
+        places = [role for role in self._wanted if role not in (measured, "error")]
+        owners = [
+            other
+            for other, heading in enumerate(headings)
+            if words and words <= heading.words and not heading.words & _UNIT_WORDS
+        ]
+        if words & _MAP_WORDS:
+            return [role for role in places if role in ("x", "y") or words & {"xyz", "length"}]
+        if owners:
+            roles = [role for role, own in self._wanted.items() if own in owners]
+        elif self._holds_lengths(column):
+            roles = [role for role in places if self._wanted[role] == column - 1]
+            roles = roles or (places[:1] if self._is_k(measured) else [measured])
+        else:
+            roles = [measured]
+        is_meant = bool(owners) or not words
+        roles = [role for role in roles if self._describes(column, role, is_meant)]
+        if {"x", "y"} & set(roles):
+            roles += [axis for axis in "xy" if axis in places]
+        return roles
+
+    def _holds_lengths(self, column: int) -> bool:
+        """Return whether every filled cell of a column is a unit of length."""
+        return {unit.dimension for unit in self._units_in(column, "x")} == {LENGTH}
+
+    def _describes(self, column: int, role: str, is_meant: bool) -> bool:
+        """Return whether a column holds a role's units, and not the names of rock units.
+
+        `is_meant` says that its heading points to that role, so that unknown words count too.
+        """
+        units = [unit for unit in self._units_in(column, role) if unit.powers]
+        if any(unit.dimension != LENGTH or not self._is_k(role) for unit in units):
+            return True
+        return is_meant and self._is_needed and not self._by_heading[role]
