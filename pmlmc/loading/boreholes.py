@@ -32,7 +32,8 @@ def read_boreholes(
     assert field.measurements
     keys, axes = field.measurements.table_keys(), "".join("xyz"[n] for n in mesh.frame.named_axes)
     across = {"xz": "y", "yz": "x"}.get(axes, "")
-    path, is_plan = beside(folder, keys.file), is_plan_view(settings, mesh)
+    path = beside(folder, keys.file)
+    is_plan = is_plan_view(settings, mesh)
     table = read_table(path, keys, axes, field.measurement_error, across, units)
     table = for_model(table, is_plan)
     if not settings.units:
@@ -70,7 +71,8 @@ def refuse_another_scale(table: BoreholeTable, nodes: Floats) -> None:
 
 def _refuse_two_lengths(table: BoreholeTable, reason: str | None) -> None:
     """Refuse k in another length than the coordinates, if a `reason` makes the scale matter."""
-    k, places = table.units.get("conductivity"), table.units.get(table.axes[0])
+    k = table.units.get("conductivity")
+    places = table.units.get(table.axes[0])
     if reason and k and places and not is_same(k.part(LENGTH), places.name):
         raise PmlmcError(
             f"{table.path}: has coordinates in {places} and k in {k}. This study {reason}, so they "

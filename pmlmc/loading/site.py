@@ -121,7 +121,8 @@ def why_scale_matters(settings: Settings, is_plan: bool) -> str | None:
 
 def _check_coordinate_unit(settings: Settings, is_plan: bool) -> None:
     """Refuse coordinates in a unit of their own wherever that unit would change a result."""
-    units, reason = settings.units, why_scale_matters(settings, is_plan)
+    units = settings.units
+    reason = why_scale_matters(settings, is_plan)
     if units and reason and not is_same(units.of_coordinates, units.length):
         raise PmlmcError(
             f"this study {reason}, so its results depend on the coordinates' unit; leave this out, "

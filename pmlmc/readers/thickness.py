@@ -12,7 +12,8 @@ def for_model(table: BoreholeTable, is_plan: bool) -> BoreholeTable:
     A transmissivity is refused where a conductivity is needed. The reverse is left to
     `require_transmissivities`, since a plan view without units may be of unit thickness.
     """
-    keys, heading = table.keys, table.headings["conductivity"]
+    keys = table.keys
+    heading = table.headings["conductivity"]
     needed = "transmissivity" if is_plan else "conductivity"
     if not table.thicknesses:
         if table.holds == "transmissivity" and not is_plan:
@@ -43,7 +44,8 @@ def require_transmissivities(table: BoreholeTable) -> None:
     """Refuse a table for a plan view with units, unless it clearly holds transmissivities."""
     if table.holds == "transmissivity":
         return
-    heading, units = table.headings["conductivity"], table.expected
+    heading = table.headings["conductivity"]
+    units = table.expected
     problem = f"'{heading}' is a conductivity, and a plan view needs the transmissivity"
     if not table.holds:
         problem = (

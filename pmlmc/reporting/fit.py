@@ -181,8 +181,10 @@ def _summary(family: CovarianceFamily, fitted: FieldFit, table: BoreholeTable) -
     method = "restricted maximum likelihood" + " (Vecchia's approximation)" * (count > EXACT_FIT)
     notes = [f"Fitted to {count:,} values of ln k {view}, by {method}."]
     unit = _length_unit(table)
-    if unit:
+    if next(iter(table.headings)) in table.units:
         notes[0] += f" Lengths are in {unit}."
+    elif unit:
+        notes[0] += f" The coordinates state no unit, and are taken to be in {unit}."
     if not table.expected.time:
         notes.append("The table gives no known unit of k. With --unit, `units` is printed too.")
     if table.axes == "xy" and count < len(table.rows) and len(set(table.omitted_coordinates)) > 1:

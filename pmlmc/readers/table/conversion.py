@@ -127,7 +127,8 @@ class Conversion:
 
     def _refuse_mixed_units(self) -> None:
         """Refuse numbers that must share a unit, and would still differ in it."""
-        coordinates, levels = list(_COORDINATES), [self._measured, "error"]
+        coordinates = list(_COORDINATES)
+        levels = [self._measured, "error"]
         if "depth" in self._wanted:
             coordinates.append("surface")
         if self._is_depth_to_water:

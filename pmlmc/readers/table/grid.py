@@ -91,7 +91,8 @@ def _delimited_grid(text: str, delimiter: str) -> Grid:
     if '"' in text:
         text = with_stray_quotes_escaped(text, delimiter)
     records = _parse_csv(text, delimiter, width)
-    rows, broken = [], []
+    rows = []
+    broken = []
     line = 1
     for cells in records:
         if any(cells) and (row := row_of(line, cells)).cells:

@@ -14,7 +14,8 @@ def with_stray_quotes_escaped(text: str, delimiter: str) -> str:
     Any CSV parser would read on from such a quote to the next one, over the rows between them.
     """
     ends = re.escape(delimiter) + r"\n"
-    opening = re.compile(rf'(?<![^{ends}]) *("[^{ends}]*)')
+    padding = "" if delimiter == " " else " *"
+    opening = re.compile(rf'(?<![^{ends}]){padding}("[^{ends}]*)')
     closing = re.compile(rf" *(?![^{ends}])")
     lines = [line for line in text.split("\n") if delimiter in line]
     counts = [delimiters_in(line, delimiter) for line in lines if '"' not in line]
@@ -38,14 +39,16 @@ def with_stray_quotes_escaped(text: str, delimiter: str) -> str:
         return delimiters_in(text[start : end if end > 0 else None], delimiter) <= usual
 
     parts = []
-    copied = position = 0
-    while cell := opening.search(text, position):
+    copied = 0
+    cell = opening.search(text)
+    while cell:
         quoted = _QUOTED.match(text, cell.start(1))
         if quoted and encloses(quoted):
             position = quoted.end()
         else:
             parts += [text[copied : cell.start(1)], '"', cell[1].replace('"', '""'), '"']
             copied = position = cell.end()
+        cell = opening.search(text, position)
     return "".join(parts) + text[copied:]
 
 

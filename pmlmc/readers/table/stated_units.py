@@ -40,7 +40,8 @@ class StatedUnits:
         if role not in self._unit_columns:
             return general
         column = self._unit_columns[role]
-        cell, heading = row.cell(column), self._sheet.headings[self._wanted[role]]
+        cell = row.cell(column)
+        heading = self._sheet.headings[self._wanted[role]]
         if is_blank(cell):
             if not general and self._units_in(column, role):
                 problem = f"has no unit under {self._sheet.listed([column])}; fill it in"
@@ -108,7 +109,8 @@ class StatedUnits:
 
     def _roles_described_by(self, column: int) -> list[str]:
         """Return the roles whose units a column such as "unit" or "depth units" gives."""
-        headings, measured = self._sheet.headings, self._keys.measured
+        headings = self._sheet.headings
+        measured = self._keys.measured
         words = headings[column].words - _UNIT_WORDS - _FILLERS
         places = [role for role in self._wanted if role not in (measured, "error")]
         owners = [

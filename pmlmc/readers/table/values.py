@@ -193,7 +193,8 @@ class Values:
             if not 0 < len(marks) < len(given):
                 continue
             others = list({x for _, x in given} - {x for _, x in marks})
-            middle, span = np.median(others), np.ptp(others)
+            middle = np.median(others)
+            span = np.ptp(others)
             for row, mark in marks:
                 if abs(mark - middle) > 2 * span or (role == "conductivity" and mark >= 9999):
                     raise self._keys.needs_no_data(
