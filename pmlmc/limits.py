@@ -13,6 +13,8 @@ WORKBOOK_BYTES = 50_000_000  # unpacked
 TABLE_ROWS = 100_000  # with those that hold no measurement
 TABLE_CELLS = 3_000_000
 MESH_BYTES = 2_000_000_000
+MODEL_FILES = 5_000  # that one folder or pattern in an own model's source stands for
+MODEL_HASHED_BYTES = 200_000_000  # of those that it only names; the rest count by size and date
 
 LEVELS = 12
 UNKNOWNS = 5_000_000

@@ -157,6 +157,7 @@ class Keys(SharedKeys):
         asked: list[Any] = [each.model_dump(exclude_defaults=True) for each in (goal, *group)]
         if own := self.study.own:  # a server's costs steer the rounds, but not the samples
             asked.append([[level.cost for level in own.by_level], self.study.max_level(goal)])
+            asked += own.answer  # a new one must be checked against the cached samples
         return key_of(VERSIONS["estimates"], self.of(goal).samples, settings.chunk_size, *asked)
 
     @cached_property

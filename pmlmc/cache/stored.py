@@ -10,7 +10,7 @@ from pmlmc.cache import records, spectra
 from pmlmc.cache.archive import Archive, write_archive
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
-from pmlmc.cache.fingerprints import check_streams
+from pmlmc.cache.fingerprints import check_answer, check_streams
 from pmlmc.cache.keys import Keys, SharedKeys
 from pmlmc.cache.observations import read_optima
 from pmlmc.loading.field import eigenproblem_of
@@ -88,6 +88,7 @@ def store_modflow(keys: Keys) -> None:
 def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler") -> None:
     """Solve a chunk's samples piece by piece, and save each piece's summary in the chunk's file."""
     check_streams(keys, chunk.series)
+    check_answer(keys)
     summaries = ((piece, sampler.summary(piece.start, piece.stop)) for piece in pieces(chunk))
     records.write_chunk(keys.chunk_file(chunk), summaries)
 
@@ -101,6 +102,7 @@ class StoredSource(Source):
 
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys.ensemble)
+        check_answer(keys)
         self._keys, self._catalogue = keys, Catalogue(keys)
         self._open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
         self.required: set[Span] = set()

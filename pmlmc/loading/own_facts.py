@@ -3,49 +3,106 @@
 import json
 import os
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
 from pmlmc.models.own.errors import ModelError, ServerUnreachableError
-from pmlmc.models.own.process import ModelProcess
+from pmlmc.models.own.process import ModelProcess, default_time_limit
 from pmlmc.models.own.sources import hash_of, hash_of_file
 from pmlmc.study.model import ModelSettings, OwnFacts, OwnLevel
 
 _MOST_INPUTS = 20_000_000
+_LONGEST_TRIAL = 2.0  # seconds, since a study is read often, and on a cluster's login node
 _RESTART_SECONDS = 10.0  # that a job waits for a server to come back
 _REQUEST_SECONDS = 1e-3
 _RECORD_FORMAT = 1
 
 
-def python_facts(model: ModelSettings, folder: Path, deepest: int) -> OwnFacts:
-    """Load a user's class in a worker process, and return its facts for levels up to `deepest`."""
+def python_facts(model: ModelSettings, study: Path, deepest: int) -> OwnFacts:
+    """Load a user's class in a worker process, and return its facts for levels up to `deepest`.
+
+    `study` is the absolute path of the study's file.
+    """
     file, _, name = str(model.python).rpartition(":")
-    listed = {}
-    for each in (file, *(model.files or ())):
-        path = (folder / Path(each).expanduser()).resolve()
-        try:
-            listed[os.path.relpath(path, folder.resolve())] = hash_of_file(path)
-        except OSError as error:
-            raise PmlmcError(
-                f"cannot read {path} ({error.strerror}); paths start from the study's folder"
-            ) from None
-    recipe = {"kind": "python", "file": next(iter(listed)), "name": name}
-    recipe_and_options: dict[str, Any] = recipe | {"options": model.options or {}}
-    with closing(_process(recipe_and_options, folder, model, listed)) as process:
+    folder = study.parent
+    options = model.options or {}
+    listed = _hashes([file, *(model.files or ())], folder)
+    recipe: dict[str, Any] = {"kind": "python", "file": next(iter(listed)), "name": name}
+    recipe |= {"options": options, "study": study.name}
+    with closing(_process(recipe, folder, model, listed)) as process:
         outline = _outline(process, deepest)
-        files = process.ask("files") | listed
-    contents = sorted((Path(path).name, content) for path, content in files.items())
+        answer = _trial(process, outline["by_level"][0], model.time_limit)
+        files = process.ask("files", model.files is not None) | listed
+        variables = process.ask("variables")
+    parts = [Path(file).name, name, options, _contents(files)]
+    if variables:
+        parts.append(variables)
     return OwnFacts(
-        digest=_digest(Path(file).name, name, model.options or {}, contents),
-        recipe=json.dumps(recipe_and_options | {"known": list(files)}),
+        digest=_digest(*parts),
+        recipe=json.dumps(recipe | {"known": list(files), "variables": variables}),
         files=files,
+        answer=answer,
         takes_batches=True,
         **outline,
     )
+
+
+def _hashes(names: list[str], folder: Path) -> dict[str, str]:
+    """Return the hash of each file that is named or in a named folder, by its path."""
+    hashes = {}
+    for name in names:
+        named = (folder / Path(name).expanduser()).resolve()
+        for path in filter(Path.is_file, sorted(named.rglob("*"))) if named.is_dir() else [named]:
+            try:
+                hashes[os.path.relpath(path, folder.resolve())] = hash_of_file(path)
+            except OSError as error:
+                raise PmlmcError(
+                    f"cannot read {path} ({error.strerror}); paths start from the study's folder"
+                ) from None
+    return hashes
+
+
+def _contents(files: dict[str, str]) -> list[tuple[str, str]]:
+    """Return each file's name and hash. The name has its folder if unlike files share the rest.
+
+    So a model may be moved away from its study, but two of its files cannot be swapped unseen.
+    """
+    distinct = {(Path(path).name, content) for path, content in files.items()}
+    counts = Counter(name for name, _ in distinct)
+    return sorted(
+        (path if counts[Path(path).name] > 1 else Path(path).name, content)
+        for path, content in files.items()
+    )
+
+
+def _trial(process: ModelProcess, first: OwnLevel, time_limit: float | None) -> tuple[float, ...]:
+    """Try the model on a fixed input, which shows what it reads and writes, and return its answer.
+
+    That is the mean size and a weighted mean of each output. It is empty if level 1 is
+    costly, or if the model fails or does not repeat itself.
+    """
+    if first.cost > _LONGEST_TRIAL:
+        return ()
+    seconds = time_limit or default_time_limit(first.cost)
+    try:
+        values = process.ask("trial", seconds=seconds)
+        again = process.ask("trial", seconds=seconds)
+    except ModelError:  # if a sample fails too, it is reported with its number
+        return ()
+    if not np.allclose(values, again, rtol=1e-10, atol=0):
+        return ()
+    answer = []
+    for output in np.split(values, np.cumsum(first.columns)[:-1]):
+        weights = 2 + np.sin(np.arange(len(output)))
+        answer += [np.abs(output).mean(), np.average(output, weights=weights)]
+    return tuple(float(f"{number:.10g}") for number in answer)
 
 
 def served_facts(model: ModelSettings, folder: Path) -> tuple[OwnFacts, list[str]]:

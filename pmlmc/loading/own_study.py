@@ -25,7 +25,7 @@ def read_own_study(document: Document) -> Study:
     notices: list[str] = []
     with document.blame("model"):
         if settings.model.python:
-            facts = python_facts(settings.model, folder, deepest)
+            facts = python_facts(settings.model, document.path.absolute(), deepest)
         else:
             facts, notices = served_facts(settings.model, folder)
     for keys, depth in depths.items():

@@ -117,6 +117,7 @@ class OwnFacts(BaseModel):
     digest: str  # a hash of everything that its samples depend on
     recipe: str  # the JSON from which its process builds it
     files: dict[str, str]  # the hash of each file that it is made of, by its path from the study
+    answer: tuple[float, ...] = ()  # to a fixed input: each output's size, and then its mean
     outputs: tuple[str, ...]
     norms: dict[str, tuple[str, ...]]  # the norms available for each field output
     projects: bool  # whether it has a method `project`

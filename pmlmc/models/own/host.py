@@ -43,6 +43,10 @@ class Host:
 
             self._spaces = field_spaces(fields, self.outputs, self.levels)
 
+    def answer(self, request: str, arguments: tuple[Any, ...]) -> Any:
+        """Call the method `request` with these arguments, and return its result."""
+        return getattr(self, request)(*arguments)
+
     def clock(self) -> float:
         """Return the CPU seconds used so far, including those of programs that the model
         has run.

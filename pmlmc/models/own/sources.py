@@ -4,12 +4,16 @@ import hashlib
 import os
 import sysconfig
 from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import Distribution
 from pathlib import Path
+from typing import NamedTuple
 
 from pmlmc.errors import PmlmcError
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 _PMLMC = Path(__file__).resolve().parents[2]
+_BY_DATE = "size and date "
 
 
 def hash_of(content: bytes) -> str:
@@ -21,15 +25,59 @@ def hash_of_file(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+class Stamp(NamedTuple):
+    """A stamp is what changes whenever a file is written. Its times are in nanoseconds."""
+
+    inode: int
+    size: int
+    modified: int
+    changed: int
+
+
+def stamp_of(path: Path) -> Stamp | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return Stamp(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+def mark_of(path: Path, by_date: bool) -> str:
+    """Return what stands for a file in a key: its hash, or else its size and date."""
+    status = path.stat()
+    return f"{_BY_DATE}{status.st_size} {status.st_mtime_ns}" if by_date else hash_of_file(path)
+
+
+def absolute(path: str | bytes | os.PathLike[str]) -> Path:
+    """Return an absolute path that keeps its links, which may be pointed elsewhere later."""
+    return Path(os.path.abspath(os.fsdecode(path)))  # noqa: PTH100
+
+
 def is_user_file(path: Path) -> bool:
-    """Return whether a file is the user's and not a library's. pmlmc's examples count as the
-    user's.
+    """Return whether a file is the user's and not a library's.
+
+    pmlmc's examples count as the user's, and so does a package that was installed from a folder.
     """
     path = path.resolve()
     if path.is_relative_to(_PMLMC):
         return path.is_relative_to(_PMLMC / "bundle")
-    is_installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return not (is_installed or path.is_relative_to(_STANDARD_LIBRARY))
+    for index, part in enumerate(path.parts, 1):
+        if part in ("site-packages", "dist-packages"):
+            own = _installed_from_folders(Path(*path.parts[:index]))
+            return not own.isdisjoint(path.parts[index : index + 1])
+    return not path.is_relative_to(_STANDARD_LIBRARY)
+
+
+@cache
+def _installed_from_folders(site: Path) -> set[str]:
+    """Return the top-level names in `site` of the packages that `pip install FOLDER` put there."""
+    names = set[str]()
+    for origin in site.glob("*.dist-info/direct_url.json"):
+        if '"dir_info"' in origin.read_text() and '"editable"' not in origin.read_text():
+            package = Distribution.at(origin.parent)
+            if "conda" not in (package.read_text("INSTALLER") or ""):  # it builds from folders
+                names.update(file.parts[0] for file in package.files or ())
+    return names
 
 
 def user_location(frames: Iterable[tuple[str, int]], folder: Path) -> str:
@@ -45,7 +93,7 @@ class FileGuard:
 
     def __init__(self, folder: Path, hashes: dict[str, str]) -> None:
         self._hashes = {folder / name: known for name, known in hashes.items()}
-        self._stamps: dict[Path, tuple[int, ...]] = {}
+        self._stamps: dict[Path, Stamp | None] = {}
 
     def check(self) -> None:
         """Raise `PmlmcError` if any of the files has gone or changed."""
@@ -55,15 +103,15 @@ class FileGuard:
             if not self._is_unchanged(path):
                 raise PmlmcError(
                     f"{os.path.normpath(path)} has changed since the study was read; run again "
-                    "to sample the model as it is now"
+                    "to sample the model as it is now. If it writes that file, delete the file first"
                 )
 
     def _is_unchanged(self, path: Path) -> bool:
         """Return whether a file has its known hash. It is read only if its metadata has changed."""
+        stamp = stamp_of(path)
+        known = self._hashes[path]
         try:
-            status = path.stat()
-            stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-            if stamp != self._stamps.get(path) and hash_of_file(path) != self._hashes[path]:
+            if stamp != self._stamps.get(path) and mark_of(path, _BY_DATE in known) != known:
                 return False
         except OSError:
             return False

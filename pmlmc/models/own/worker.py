@@ -45,7 +45,7 @@ def main() -> None:
                 os.chdir(folder)
                 host = build(**message)
             else:
-                answer = getattr(host, message[0])(*message[1])
+                answer = host.answer(*message)
         except ModelError as error:
             answer = error
         except BaseException as error:  # noqa: BLE001 (a model may raise anything, or exit)

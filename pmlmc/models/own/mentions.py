@@ -1,0 +1,204 @@
+"""Reading a model's source, options and data files for the names of files and variables."""
+
+import ast
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from pmlmc.models.own.sources import is_user_file
+
+_UNKNOWN = "\0"  # stands for a part of a name that is computed
+_PLACEHOLDER = re.compile(r"\$?\{[^{}]*\}|\$\w+|%(?:\(\w+\))?[\d.]*[a-z]")
+_WORD = re.compile(r"[\w./~*?+\0-]{3,250}")
+_PHRASE = re.compile(r"[^\n\"',;:=]{3,250}")  # a name may hold spaces
+_LETTER = re.compile(r"[^\W\deE]")  # which no number holds
+_VARIABLE = re.compile(r"\$\{?(\w+)")
+_JOINERS = {"Path", "PurePath", "join", "joinpath", "str", "fspath", "abspath", "realpath"}
+_KEEPERS = {"resolve", "absolute", "expanduser", "as_posix", "encode", "format"}
+_WRITERS = re.compile(r"save(z|z_compressed|txt|fig)?|to_csv|tofile|FileHandler")
+
+
+@dataclass
+class Mentions:
+    """Mentions are texts that may name files or environment variables. `*` stands for any text."""
+
+    names: set[str] = field(default_factory=set)  # whole strings, which may also name folders
+    words: set[str] = field(default_factory=set)  # parts of a command or of a data file
+    variables: set[str] = field(default_factory=set)
+    folders: set[Path] = field(default_factory=set)  # of the files that they were found in
+
+    def add_options(self, value: Any) -> None:
+        """Add every text within a model's options."""
+        if isinstance(value, str):
+            self.add_name(value)
+        elif isinstance(value, dict):
+            self.add_options([*value, *value.values()])
+        elif isinstance(value, list):
+            for item in value:
+                self.add_options(item)
+
+    def add_source(self, path: Path) -> None:
+        """Add every string that a Python file holds or builds."""
+        tree = _parsed(path)
+        texts = _Strings(path).within(tree)
+        for text in texts:
+            self.add_name(text)
+        if re.search(rb"environ|getenv", path.read_bytes()):
+            self.variables.update(texts)
+        self.folders.add(path.parent)
+
+    def add_file(self, path: Path) -> None:
+        """Add what a data file, a script or a program mentions."""
+        with suppress(OSError):
+            content = path.read_bytes()
+            if path.suffix == ".py" or re.match(rb"#!.*python", content):
+                self.add_source(path)
+                self.words.update(map(str, imported_by(path, path.parent)))
+                return
+            if b"\0" in content:  # a binary file's signs mean nothing
+                content = re.sub(rb"[^\w./ -]+", b"\n", content)
+            self.add_words(content.decode(errors="replace"))
+            self.folders.add(path.parent)
+
+    def add_name(self, text: str) -> None:
+        """Add a string, which may be a name, a pattern, a suffix or a command."""
+        if re.fullmatch(r"\.\w+", text):
+            self.names.add(f"*{text}")
+        if _UNKNOWN not in text:
+            self.names.add(text)
+        self.names.add(_as_pattern(_PLACEHOLDER.sub(_UNKNOWN, text)))
+        self.add_words(text)
+
+    def add_words(self, text: str) -> None:
+        """Add the words of a command, a script or a data file."""
+        self.variables.update(_VARIABLE.findall(text))
+        text = _PLACEHOLDER.sub(_UNKNOWN, text) if "$" in text else text
+        words = {*_WORD.findall(text), *map(str.strip, _PHRASE.findall(text))}
+        for word in map(_as_pattern, filter(_LETTER.search, words)):
+            if not is_pattern(word) or re.search(r"\.[a-zA-Z]\w*$|\w/\*$", word):
+                self.words.add(word)
+
+
+def is_pattern(text: str) -> bool:
+    return "*" in text or "?" in text or "[" in text
+
+
+def _as_pattern(text: str) -> str:
+    """Return a text with `*` for its computed parts, and without a computed folder at its start."""
+    return re.sub(r"^(\0+/)+", "", text).replace(_UNKNOWN, "*")
+
+
+class _Strings:
+    """This works out a Python file's strings and paths, as far as it can without running it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._waiting: list[ast.AST] = []
+
+    def within(self, tree: ast.AST) -> set[str]:
+        texts = set()
+        self._waiting.append(tree)
+        while self._waiting:
+            texts.add(self._text(self._waiting.pop()))
+        return {text for text in texts if text.strip(_UNKNOWN + "/")}
+
+    def _text(self, node: ast.AST) -> str:
+        """Return an expression's text. The parts that cannot be worked out are searched later."""
+        match node:
+            case ast.Expr(ast.Constant()):  # a docstring
+                return _UNKNOWN
+            case ast.Constant(str(text) | bytes(text)):
+                return os.fsdecode(text)
+            case ast.Name("__file__"):
+                return str(self._path)
+            case ast.JoinedStr(parts):
+                return "".join(map(self._text, parts))
+            case ast.BinOp(left, ast.Add(), right):
+                return self._text(left) + self._text(right)
+            case ast.BinOp(left, ast.Div(), right):
+                return f"{self._text(left)}/{self._text(right)}"
+            case ast.BinOp(left, ast.Mod(), right):
+                self._waiting.append(right)
+                return self._text(left)
+            case ast.Attribute(inner, "parent"):
+                return self._above(inner, 1)
+            case ast.Subscript(ast.Attribute(inner, "parents"), ast.Constant(int(steps))):
+                return self._above(inner, steps + 1)
+            case ast.Call():
+                return self._result_of(node)
+        self._waiting += ast.iter_child_nodes(node)
+        return _UNKNOWN
+
+    def _result_of(self, call: ast.Call) -> str:
+        """Return the text that a call gives, if it is one of those that build paths."""
+        name = getattr(call.func, "attr", getattr(call.func, "id", ""))
+        owner = getattr(call.func, "value", None)
+        self._waiting += call.keywords
+        if name == "home":
+            return "~"
+        if name == "dirname" and call.args:
+            return self._above(call.args[0], 1)
+        if name == "joinpath" and owner:
+            return "/".join(map(self._text, [owner, *call.args]))
+        if name in _JOINERS or (name == "expanduser" and call.args):
+            return "/".join(map(self._text, call.args)) or _UNKNOWN
+        self._waiting += call.args[1:] if _only_writes(name, call.args) else call.args
+        if name in _KEEPERS and owner:
+            return self._text(owner)
+        self._waiting.append(call.func)
+        return _UNKNOWN
+
+    def _above(self, node: ast.AST, steps: int) -> str:
+        text = self._text(node)
+        return _UNKNOWN if _UNKNOWN in text else os.path.normpath(text + "/.." * steps)
+
+
+def _only_writes(function: str, arguments: list[ast.expr]) -> bool:
+    """Tell whether a call does nothing with the file that it is given first but write to it."""
+    match function, arguments:
+        case "open", [_, ast.Constant(str(mode)), *_]:
+            return mode.strip("bt") in ("w", "a", "x")
+    return bool(_WRITERS.fullmatch(function))
+
+
+def imported_by(path: Path, folder: Path) -> Iterator[Path]:
+    """Yield the user's modules that any import statement in this file could load.
+
+    `folder` is searched as well as the places where Python would look.
+    """
+    folders = [folder, *filter(is_user_file, map(Path, sys.path))]
+    for node in ast.walk(_parsed(path)):
+        if not isinstance(node, ast.Import | ast.ImportFrom):
+            continue
+        dots = getattr(node, "level", 0)
+        package = getattr(node, "module", None) or ""
+        for alias in node.names:
+            parts = f"{package}.{alias.name}".strip(".").split(".")
+            roots = path.parents[dots - 1 : dots] if dots else [*folders, *_installed_in(parts[0])]
+            for stem in roots:
+                for part in parts:
+                    stem /= part
+                    files = stem.with_name(f"{part}.py"), stem / "__init__.py"
+                    yield from (f.resolve() for f in files if f.is_file() and is_user_file(f))
+
+
+def _installed_in(module: str) -> list[Path]:
+    """Return the folder that holds a top-level module or package, if Python can find it."""
+    with suppress(ValueError):  # it was made without a file
+        spec = find_spec(module)
+        if spec and spec.origin and spec.has_location:
+            folder = Path(spec.origin).parent
+            return [folder.parent if spec.submodule_search_locations else folder]
+    return []
+
+
+def _parsed(path: Path) -> ast.AST:
+    with suppress(SyntaxError, ValueError):  # it will be reported if it is ever imported
+        return ast.parse(path.read_bytes())
+    return ast.Module([], [])

@@ -1,0 +1,152 @@
+"""Finding the existing files that a model's mentions could stand for."""
+
+import fnmatch
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from itertools import islice
+from pathlib import Path
+
+from pmlmc import limits
+from pmlmc.models.own.mentions import Mentions, is_pattern
+from pmlmc.models.own.sources import absolute, is_user_file
+from pmlmc.models.own.written import RECORD
+
+_SYSTEM = (
+    *("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sbin", "/sys", "/usr"),
+    *("/System", "/Library", sys.prefix, sys.base_prefix),
+)
+_NEVER_DATA = re.compile(
+    rf"/(\.git|\.snakemake|__pycache__|results/cache|[^/]+\.(dist|egg)-info|{RECORD})(/|$)"
+)
+
+
+def is_data(path: Path, homes: list[Path]) -> bool:
+    """Tell whether a file or folder is the user's, and not the system's, a library's or pmlmc's.
+
+    `homes` are the folders of the study and of its model, which may lie anywhere.
+    """
+    for system in _SYSTEM:
+        own = (home for home in homes if _lies_in(home, system))
+        if _lies_in(path, system) and not any(_lies_in(path, home) for home in own):
+            return False
+    return not _NEVER_DATA.search(str(path)) and is_user_file(path)
+
+
+def _lies_in(path: Path, folder: Path | str) -> bool:
+    return f"{path}/".startswith(f"{folder}/")  # much quicker than is_relative_to
+
+
+class Search:
+    """A search looks for each mention in the model's home folders, and in each that it mentions.
+
+    A folder counts with all that it holds if the model lists it, or names it and nothing in it.
+    `crowded` gains each folder or pattern that stands for too many files, with some of those.
+    """
+
+    def __init__(self, mentions: Mentions, homes: list[Path]) -> None:
+        self._mentions = mentions
+        self._homes = homes
+        self._listing = cache(_listing)
+        self.crowded: dict[Path, list[Path]] = {}
+
+    def files(self, read: set[Path], listed: set[Path], places: set[Path]) -> set[Path]:
+        """Return the files that are mentioned.
+
+        The model is known to open the files `read`, and to list the folders `listed`. `places` are
+        further folders in which to look.
+        """
+        names = self._mentions.names
+        texts = list(filter(_is_telling, names | self._mentions.words))
+        whole = set(filter(self._may_count_whole, listed))
+        named = set[Path]()
+        files = set[Path]()
+        searched = {Path("/"), Path(tempfile.gettempdir())} - set(self._homes)
+        folders = {*self._homes, *self._mentions.folders, *places, *whole} - searched
+        waiting = {folder for folder in folders if is_data(folder, self._homes)}
+        while waiting:
+            base = waiting.pop()
+            searched.add(base)
+            for text, path in self._matches(base, texts):
+                if os.path.isfile(path):  # noqa: PTH113 (it takes a forbidden path for no file)
+                    files.add(path)
+                elif path not in searched:
+                    waiting.add(path)
+                if text in names and path not in files:
+                    (whole if text.endswith("/*") else named).add(path)
+        holders = {folder for file in files | read for folder in file.parents}
+        for folder in filter(self._may_count_whole, whole | (named - holders)):
+            files.update(self._limited(folder, self._walk(folder)))
+        return files
+
+    def _matches(self, base: Path, texts: list[str]) -> Iterator[tuple[str, Path]]:
+        """Yield each text with each of the user's files and folders that it names from `base`."""
+        starts = {"", ".", "..", "~", *self._listing(base)}
+        for text in texts:
+            if text.partition("/")[0] not in starts and not is_pattern(text):
+                continue
+            path = absolute(base / os.path.expanduser(text.removesuffix("/*")))  # noqa: PTH111
+            if os.path.lexists(path):
+                found = [path]
+            else:
+                found = self._limited(path, self._glob(path)) if is_pattern(text) else []
+            yield from ((text, each) for each in found if is_data(each, self._homes))
+
+    def _glob(self, pattern: Path) -> Iterator[Path]:
+        if not is_pattern(str(pattern)) or os.path.lexists(pattern):
+            yield from filter(os.path.lexists, [pattern])
+            return
+        for folder in self._glob(pattern.parent):
+            if pattern.name == "**":
+                yield from self._walk(folder, with_files=False)
+            else:
+                names = fnmatch.filter(self._listing(folder), pattern.name)
+                yield from filter(_is_no_output, (folder / name for name in names))
+
+    def _walk(self, folder: Path, with_files: bool = True) -> Iterator[Path]:
+        """Yield all the files below a folder, or else that folder and all those below it."""
+        for parent, folders, files in os.walk(folder):
+            inner = (Path(parent, name) for name in folders)
+            folders[:] = [p.name for p in inner if _is_no_output(p) and is_data(p, self._homes)]
+            yield from (Path(parent, name) for name in files) if with_files else [Path(parent)]
+
+    def _limited(self, name: Path, paths: Iterator[Path]) -> list[Path]:
+        found = list(islice(paths, limits.MODEL_FILES + 1))
+        if len(found) <= limits.MODEL_FILES:
+            return found
+        self.crowded[name] = found
+        return []
+
+    def _may_count_whole(self, folder: Path) -> bool:
+        """Tell whether a folder may be all data, which those that hold the study are not."""
+        general = *self._homes, Path.home(), Path(tempfile.gettempdir())
+        if any(each.is_relative_to(folder) for each in general):
+            return False
+        return is_data(folder, self._homes) and all(
+            _is_no_output(each)
+            for each in (folder, *folder.parents)
+            if not self._homes[0].is_relative_to(each)
+        )
+
+
+def _listing(folder: Path) -> list[str]:
+    _, folders, files = next(os.walk(folder), ("", [], []))
+    return folders + files
+
+
+def _is_telling(text: str) -> bool:
+    """Tell whether a text says enough to single out files, which "*", "*s" and ".*" do not."""
+    if not is_pattern(text):
+        return bool(text) and len(text) < 4096
+    fixed = re.sub(r"\[.*?\]", "?", text)
+    if fixed.startswith(("*", "?")):
+        return bool(re.search(r"[./_-][^\W_]", fixed))
+    return bool(re.search(r"[^\W_]", fixed))
+
+
+def _is_no_output(path: Path) -> bool:
+    """Tell whether a path is anything but a folder in `results`, where pmlmc writes."""
+    return path.parent.name != "results" or not path.is_dir()

@@ -1,0 +1,254 @@
+"""Deciding which files and environment variables a Python model's samples depend on."""
+
+import os
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from importlib.machinery import SourceFileLoader
+from itertools import filterfalse
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+from pmlmc import limits
+from pmlmc.models.own.errors import ModelError
+from pmlmc.models.own.mentions import Mentions, imported_by
+from pmlmc.models.own.search import Search, is_data
+from pmlmc.models.own.sources import hash_of, hash_of_file, is_user_file, mark_of, stamp_of
+from pmlmc.models.own.watch import Watch
+from pmlmc.models.own.written import WrittenFiles
+
+_MOST_SCANNED = 200  # data files that are read for the names of others
+_LARGEST_SCANNED = 1_000_000  # bytes
+_CLOCK_LAG = 0.02  # seconds, by which a file's date may precede its writing
+_LIBRARY_FOLDERS = {".cache", ".config", ".local"}
+# These say where and how a job runs, and differ from one job to the next.
+_CIRCUMSTANCE = re.compile(
+    r"(SLURM|SGE|PBS|LSB|XDG|SSH|LC|PMLMC|SNAKEMAKE)_.*|.*(_THREADS|_VISIBLE_DEVICES)|JOB_ID|NSLOTS"
+    r"|(LD_LIBRARY_|PYTHON)?PATH|TMPDIR|TE?MP|SCRATCH|HOME|(OLD)?PWD|USER|LOGNAME|HOSTNAME|SHELL"
+    r"|SHLVL|TERM|LANG|DISPLAY|_"
+)
+
+
+class Tracker:
+    """A tracker finds what a model names or is seen to read, less what it writes itself.
+
+    It must be made before the model is imported, in the study's folder. `study` is the name of the
+    study's file. `known` and `variables` are what the samples' key covers, once there is one.
+    """
+
+    def __init__(
+        self,
+        file: Path,
+        name: str,
+        options: dict[str, Any],
+        study: str,
+        known: list[str] | None,
+        variables: dict[str, str],
+    ) -> None:
+        for variable, expected in variables.items():
+            if hash_of(os.fsencode(os.environ.get(variable, "\0"))) != expected:
+                raise ModelError(
+                    f"names the environment variable {variable}, which differs here from where the "
+                    "study was read; give the jobs the same value, or use `options`"
+                )
+        self._folder = Path.cwd()
+        self._homes = [self._folder, file.parent]
+        self._study = self._folder / study
+        self._known = None if known is None else {Path(each).resolve() for each in known}
+        self._environment = dict(os.environ)
+        self._record = WrittenFiles(self._folder, f"{file.name}:{name}")
+        self._watch = Watch()
+        self._options = options
+        self._modules = {file: hash_of_file(file)}
+        self._mentions = Mentions()
+        self._crowded: dict[Path, list[Path]] = {}
+        self._written = set[Path]()
+        self._compile_imports()
+
+        self._began = time.time() - _CLOCK_LAG
+        named = self._survey(set(), is_own=lambda path: False)
+        self._stamps = {path: stamp_of(path) for path in named}
+        self._marks = _marks(named) if known is None else {}
+
+    def variables(self) -> dict[str, str]:
+        """Return the hash of each environment variable that the model names, if it is set."""
+        values = self._variables()
+        return {name: hash_of(os.fsencode(values[name])) for name in sorted(values)}
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Watch the model's code. Once there is a key, refuse any read that it does not cover."""
+        try:
+            with self._watch.running():
+                yield
+        finally:
+            uncovered = self._uncovered()
+        if uncovered:
+            name = os.path.relpath(min(uncovered), self._folder)
+            raise ModelError(
+                f"reads {name}, by a name that pmlmc could not foresee, so an edit to it would not "
+                "rerun the samples; list it, or its folder, under `files`",
+                row=0,
+            )
+
+    def hashes(self, has_list: bool) -> dict[str, str]:
+        """Return the mark of each of the model's files, by its path from the study's folder.
+
+        With `has_list`, the study gives `files`, which then speaks for folders that are too large.
+        """
+        read = self._read()
+        found = read | self._survey(read, is_own=self._was_written)
+        written = set(filter(self._was_written, found | self._seen_written()))
+        recorded = self._record.among(found | written)
+        self._record.add(written - recorded)
+        written |= recorded
+        for name, paths in self._crowded.items():
+            folder = os.path.commonpath(paths)
+            is_explained = any(path.is_relative_to(folder) for path in read | written)
+            if not (has_list or is_explained or self._record.among(paths)):
+                raise ModelError(
+                    f"names {os.path.relpath(name, self._folder)}, which stands for more than the "
+                    f"limit of {limits.MODEL_FILES:,} files; list those that it reads under "
+                    "`files`, or give `files: []` if it reads none"
+                )
+        marks = _marks(found - written - read)
+        marks |= {path: hash_of_file(path) for path in read - written}
+        marks |= self._modules
+        return {os.path.relpath(path, self._folder): marks[path] for path in sorted(marks)}
+
+    def _uncovered(self) -> set[Path]:
+        """Record what the model has just written, and return what it read outside the key."""
+        if self._known is None:
+            return set()
+        read = self._read()
+        written = self._seen_written()
+        outside = {p for p in read | written | self._search(read) if p.resolve() not in self._known}
+        stamps = {path: stamp_of(path) for path in outside}
+        changed = {path for path in outside if stamps[path] != self._stamps.get(path)}
+        written = set(filter(self._is_recent, changed))
+        self._stamps |= stamps
+        self._record.add(written)
+        self._written |= written
+        unexplained = (read & outside) - self._written
+        if unexplained:
+            self._written |= self._record.among(unexplained)
+        self._watch.written.clear()
+        self._watch.read = unexplained - self._written
+        return set(self._watch.read)
+
+    def _was_written(self, path: Path) -> bool:
+        """Tell whether a file has changed since the model began to load."""
+        if path not in self._marks:
+            return self._is_recent(path)
+        if stamp_of(path) == self._stamps[path]:
+            return False
+        # HDF5 renews the date of a file that is merely open for writing.
+        return path in self._watch.written or _marks([path]).get(path) != self._marks[path]
+
+    def _is_recent(self, path: Path) -> bool:
+        stamp = stamp_of(path)
+        return stamp is None or self._began <= stamp.changed / 1e9 <= time.time() + 1
+
+    def _seen_written(self) -> set[Path]:
+        return set(filter(self._is_users, self._watch.written))
+
+    def _read(self) -> set[Path]:
+        return set(filter(self._is_users, self._watch.read))
+
+    def _is_users(self, path: Path) -> bool:
+        """Tell whether an opened file is the user's data, and not a library's settings or cache."""
+        shared = os.path.commonpath([path, self._folder])
+        if _LIBRARY_FOLDERS & set(path.relative_to(shared).parts):
+            return False
+        is_setting = str(path).startswith(f"{Path.home()}/.") and Path.home().is_relative_to(shared)
+        return not is_setting and os.path.isfile(path) and is_data(path, self._homes)  # noqa: PTH113
+
+    def _survey(self, read: set[Path], is_own: Callable[[Path], bool]) -> set[Path]:
+        """Return the files that the model names, itself or in the files that it names or reads.
+
+        What the model's own logs and scratch files name does not count.
+        """
+        self._mentions = Mentions()
+        self._mentions.add_options(self._options)
+        self._add_imports()
+        for module in self._modules:
+            self._mentions.add_source(module)
+        scanned = set(self._modules)
+        while True:
+            self._mentions.words.update(self._variables().values())
+            named = self._search(read)
+            waiting = sorted(filter(_is_small, (read | named) - scanned))
+            waiting = waiting[: _MOST_SCANNED + len(self._modules) - len(scanned)]
+            if not waiting:
+                return named
+            scanned.update(waiting)
+            for path in set(filterfalse(is_own, waiting)) - self._record.among(waiting):
+                self._mentions.add_file(path)
+
+    def _search(self, read: set[Path]) -> set[Path]:
+        """Return the files that the mentions stand for now. An empty one holds no data."""
+        code = {*map(Path, sys.path), *(path.parent for path in self._modules)}
+        listed = self._watch.listed - code  # Python lists those to import from them
+        search = Search(self._mentions, self._homes)
+        files = search.files(read, listed, self._watch.places)
+        self._crowded = search.crowded
+        return set(filter(_size_of, files)) - {self._study, *self._modules}
+
+    def _variables(self) -> dict[str, str]:
+        names = self._mentions.variables & self._environment.keys()
+        return {
+            name: self._environment[name] for name in names if not _CIRCUMSTANCE.fullmatch(name)
+        }
+
+    def _add_imports(self) -> None:
+        """Add the modules that the model's functions will import only when they run."""
+        waiting = list(self._modules)
+        while waiting:
+            for path in imported_by(waiting.pop(), self._homes[1]):
+                if path not in self._modules:
+                    self._modules[path] = hash_of_file(path)
+                    waiting.append(path)
+
+    def _compile_imports(self) -> None:
+        """Compile the user's modules from their source, and record the hash of each.
+
+        Cached bytecode is not used, since it misses an edit made within the same second.
+        """
+        from_cache = SourceFileLoader.get_code
+
+        def get_code(loader: SourceFileLoader, name: str) -> CodeType | None:
+            path = Path(loader.path).resolve()
+            if not is_user_file(path):
+                return from_cache(loader, name)
+            if self._known is not None and path not in self._known:
+                raise ModelError(
+                    f"imports {path} by a computed name or path; list it under `files`"
+                )
+            source = path.read_bytes()
+            self._modules.setdefault(path, hash_of(source))
+            return compile(source, str(path), "exec", dont_inherit=True)
+
+        SourceFileLoader.get_code = get_code  # type: ignore[method-assign, assignment]
+
+
+def _marks(paths: Iterable[Path]) -> dict[Path, str]:
+    """Return each file's mark: the hash of the smaller ones, and the size and date of the rest."""
+    marks = {}
+    total = 0
+    for size, path in sorted((_size_of(path), path) for path in paths):
+        total += size
+        with suppress(OSError):  # what cannot be read is not the model's data
+            marks[path] = mark_of(path, by_date=total > limits.MODEL_HASHED_BYTES)
+    return marks
+
+
+def _size_of(path: Path) -> int:
+    stamp = stamp_of(path)
+    return stamp.size if stamp else 0
+
+
+def _is_small(path: Path) -> bool:
+    return _size_of(path) <= _LARGEST_SCANNED
