@@ -5,7 +5,7 @@ from typing import Any
 from pmlmc.errors import suggest
 from pmlmc.loading.own_facts import python_facts, served_facts
 from pmlmc.study.document import Document, KeyPath
-from pmlmc.study.model import OwnFacts, with_types
+from pmlmc.study.model import OwnFacts
 from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
 from pmlmc.study.settings import Settings, parse_settings
 from pmlmc.study.study import DEFAULT_MAX_LEVEL, Study
@@ -13,7 +13,6 @@ from pmlmc.study.study import DEFAULT_MAX_LEVEL, Study
 
 def read_own_study(document: Document) -> Study:
     """Validate a study that has a `model` section, load that model, and return the `Study`."""
-    document.data["model"] = with_types(document)
     given = _given_goals(document.data)
     for goal in given.values():  # which output is meant can be told only once the model is loaded
         if isinstance(name := goal.get("quantity") or "", str):

@@ -1,16 +1,12 @@
 """The study's `model` section, and the facts that loading learns about that model."""
 
 import re
-from contextlib import suppress
 from typing import Annotated, Any, NamedTuple, Self
 
-import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from pmlmc import limits
-from pmlmc.readers.text import read_text
-from pmlmc.study.document import Document
-from pmlmc.study.values import Count, InvalidKey, Point, Positive, Section, number, one_or_list
+from pmlmc.study.values import Count, InvalidKey, Point, Positive, Section, one_or_list
 
 _KEYS_OF = {
     "python": ("options", "files"),
@@ -21,7 +17,6 @@ _PARAMETERS = {
     "lognormal": "[mean, standard deviation] of the logarithm",
     "uniform": "[least, most]",
 }
-_WORDS = {"true": True, "false": False, ".inf": float("inf"), "-.inf": float("-inf")}
 
 Names = Annotated[tuple[str, ...], BeforeValidator(one_or_list)]
 
@@ -127,45 +122,3 @@ class OwnFacts(BaseModel):
     @property
     def levels(self) -> int:
         return len(self.by_level)
-
-
-def typed(text: str) -> Any:
-    """Return the number or truth value that unquoted text stands for, or else the text.
-
-    >>> [typed(text) for text in ("010", "1e-3", "1/4", "True", "no", "1.2.3", "1_0")]
-    [10, 0.001, 0.25, True, 'no', '1.2.3', '1_0']
-    """
-    if re.fullmatch(r"[-+]?[0-9]{1,100}", text):
-        return int(text)
-    if "_" not in text:
-        with suppress(ValueError):
-            return number(text)
-    return _WORDS.get(text.lower(), text)
-
-
-def with_types(document: Document) -> Any:
-    """Return the section `model`, with unquoted values in `options` and each `config` converted.
-
-    The schema cannot say what types those values have, so they are read as `typed` says.
-    """
-    root = yaml.compose(read_text(document.path, limits.STUDY_BYTES), yaml.SafeLoader)
-    assert root
-    return _convert(root, ())["model"]
-
-
-def _convert(node: yaml.Node, keys: tuple[str, ...]) -> Any:
-    """Return a YAML node as Python data. `keys` is the node's path in the study."""
-    if isinstance(node, yaml.MappingNode):
-        mapping = {}
-        for key, value in sorted(node.value, key=lambda item: item[0].value != "<<"):
-            if key.value == "<<" and isinstance(value, yaml.MappingNode):
-                mapping.update(_convert(value, keys))
-            else:
-                mapping[key.value] = _convert(value, (*keys, key.value))
-        return mapping
-    if isinstance(node, yaml.SequenceNode):
-        return [_convert(item, keys) for item in node.value]
-    if node.tag.endswith(":null"):
-        return None
-    is_free = keys[:2] == ("model", "options") or keys[:3] == ("model", "levels", "config")
-    return typed(node.value) if is_free and not getattr(node, "style", None) else node.value

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -12,6 +13,7 @@ from pmlmc.errors import suggest
 
 # A hydrogeologist's words, and the keys that they stand for. Only the latter are stored or hashed.
 SYNONYMS = {"head": "pressure", "head_at": "pressure_at", "recharge": "source"}
+_WORDS = {"true": True, "false": False, ".inf": math.inf, "-.inf": -math.inf}
 
 
 class InvalidKey(ValueError):
@@ -66,6 +68,20 @@ def number(given: Any) -> float:
     if not math.isfinite(value):
         raise ValueError(f"must be a finite number, not '{text[:40]}'")
     return value
+
+
+def typed(text: str) -> Any:
+    """Return the number or truth value that unquoted text stands for, or else the text.
+
+    >>> [typed(text) for text in ("010", "1e-3", "1/4", "True", "no", "1.2.3", "1_0")]
+    [10, 0.001, 0.25, True, 'no', '1.2.3', '1_0']
+    """
+    if re.fullmatch(r"[-+]?[0-9]{1,100}", text):
+        return int(text)
+    if "_" not in text:
+        with suppress(ValueError):
+            return number(text)
+    return _WORDS.get(text.lower(), text)
 
 
 def bounded(allowed: Callable[[float], bool], wording: str) -> Callable[[Any], float]:
