@@ -7,8 +7,8 @@ import numpy as np
 
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.loading.modflow import ModflowEstimate
+from pmlmc.mesh.cell_types import shape_of
 
-_SIMPLICES = {1: "vertex", 2: "line", 3: "triangle", 4: "tetra"}
 _OUTLINES = {3: "triangle", 4: "quad"}
 
 
@@ -20,7 +20,7 @@ def write_field(path: Path, estimate: Estimate) -> None:
     if points is None or cells is None:
         cells = np.arange(len(data["mean"]))[:, None]
         points = cells * np.array([1.0, 0, 0])
-    mesh = meshio.Mesh(points, [(_SIMPLICES[cells.shape[1]], cells)], point_data=dict(data))
+    mesh = meshio.Mesh(points, [(shape_of(points, cells), cells)], point_data=dict(data))
     mesh.write(path, file_format="vtu")
 
 

@@ -118,7 +118,7 @@ class Field(Quantity):
         """
 
     def geometry(self, level: int) -> tuple[Floats, Ints] | None:
-        """Return the nodes' points (x, y, z) and the simplices, or None if there is no mesh."""
+        """Return the nodes' points (x, y, z) and the cells, or None if there is no mesh."""
         return None
 
     def coordinates(self, level: int, node: int) -> list[float] | None:

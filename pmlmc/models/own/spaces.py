@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.mesh.cell_types import can_be_drawn, untwisted
 from pmlmc.models.own.errors import ModelError, checked_count
 
 NORMS = "h1", "l2"
 
+_CORNERS = 1, 2, 3, 4, 8
 _MOST_GROWTH = 1.1  # the factor by which prolongation may enlarge a squared norm
 _MOST_PAIRS = 50_000_000
 _LARGEST_LOOKAHEAD = 50_000  # the entries of a level that is built only to find pairs
@@ -74,15 +76,22 @@ class Space:
                 f"points of shape {points.shape} in mesh({level}); give {size} rows of 1 to 3 "
                 "coordinates"
             )
-        is_table = (
-            cells.ndim == 2 and cells.size and cells.shape[1] <= 4 and cells.dtype.kind in "iu"
-        )
-        if not (is_table and cells.min() >= 0 and cells.max() < size):
+        if not np.isfinite(points).all():
+            raise self._error(f"NaN or infinity among the points of mesh({level})")
+        is_table = cells.ndim == 2 and cells.size and cells.dtype.kind in "iu"
+        if not (is_table and cells.shape[1] in _CORNERS and 0 <= cells.min() <= cells.max() < size):
             raise self._error(
-                f"unusable cells in mesh({level}); give a row for each line, triangle or "
-                "tetrahedron, with its points' numbers from 0"
+                f"unusable cells in mesh({level}); give a row for each line, triangle, "
+                "quadrilateral, tetrahedron or hexahedron, with its corners' numbers from 0"
             )
-        return np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])]), cells
+        points = np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])])
+        cells = untwisted(points, cells)
+        if not can_be_drawn(points, cells):
+            raise self._error(
+                f"flat or twisted cells in mesh({level}); give only each cell's corners, and a "
+                "hexahedron's in order round its bottom and then round its top"
+            )
+        return points, cells
 
     def _prolongation(self, level: int) -> Sparse:
         """Return the matrix that interpolates a field from the level below to this level."""

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.spatial import ConvexHull
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.mesh.cell_types import simplices_of
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.reporting.wording import axis_label
 
@@ -64,10 +66,17 @@ class Scene:
 
     @classmethod
     def in_space(cls, points: Floats, cells: Ints) -> "Scene":
-        """Return the scene of a mesh in 3D coordinates, along the axes where it is widest."""
+        """Return the scene of a mesh in 3D coordinates, along the axes where it is widest.
+
+        Of a surface that hides part of itself, such as a pipe, it holds the nearer half.
+        """
+        cells = simplices_of(points, cells)
         axes = np.sort(
             np.argsort(-np.ptp(points, axis=0), kind="stable")[: max(cells.shape[1] - 1, 1)]
         )
+        if len(axes) == 2 and _is_folded(points[:, axes], cells):
+            depths = np.delete(points, axes, axis=1)[cells].mean(axis=(1, 2))
+            cells = cells[depths >= np.median(depths)]
         return cls(points[:, axes], cells, "".join("xyz"[axis] for axis in axes))
 
     def welded(self, layers: list[Layer]) -> tuple["Scene", list[Layer]]:
@@ -86,6 +95,13 @@ class Scene:
             return layer._replace(values=np.bincount(same, layer.values) / np.bincount(same))
 
         return replace(self, points=points, cells=same[self.cells]), list(map(averaged, layers))
+
+
+def _is_folded(points: Floats, triangles: Ints) -> bool:
+    """Tell whether triangles in a plane cover more than the area of their convex hull."""
+    corners = points[triangles]
+    area = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
+    return bool(area > 1.1 * ConvexHull(points, qhull_options="QJ").volume)
 
 
 class Painter(ABC):
