@@ -15,6 +15,7 @@ from pmlmc import limits
 from pmlmc.errors import PmlmcError
 from pmlmc.models.own.errors import ModelError, ServerUnreachableError
 from pmlmc.models.own.process import ModelProcess, default_time_limit
+from pmlmc.models.own.search import is_data
 from pmlmc.models.own.sources import hash_of, hash_of_file
 from pmlmc.study.model import ModelSettings, OwnFacts, OwnLevel
 
@@ -59,7 +60,8 @@ def _hashes(names: list[str], folder: Path) -> dict[str, str]:
     hashes = {}
     for name in names:
         named = (folder / Path(name).expanduser()).resolve()
-        for path in filter(Path.is_file, sorted(named.rglob("*"))) if named.is_dir() else [named]:
+        inner = [path for path in named.rglob("*") if path.is_file() and is_data(path, (named,))]
+        for path in sorted(inner) if named.is_dir() else [named]:
             try:
                 hashes[os.path.relpath(path, folder.resolve())] = hash_of_file(path)
             except OSError as error:

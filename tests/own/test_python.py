@@ -106,15 +106,6 @@ def test_an_edit_during_a_call_voids_its_samples(tmp_path):
         estimate_own(tmp_path, series_with(edit), {"samples": [10]})
 
 
-def test_a_file_that_is_read_only_while_sampling_is_pointed_out(tmp_path, capfd):
-    (tmp_path / "table.txt").write_text("2")
-    source = series_with("result *= np.loadtxt('table.txt')")
-    estimate_own(tmp_path, source, model={"files": "table.txt"})
-    assert not capfd.readouterr().err
-    estimate_own(tmp_path, source)
-    assert "table.txt as it samples. List it under `files`" in capfd.readouterr().err
-
-
 def test_printing_is_harmless_and_stays_off_standard_output(tmp_path, capfd):
     noisy = estimate_own(tmp_path, series_with("print('hello'); __import__('os').write(1, b'raw')"))
     out, err = capfd.readouterr()

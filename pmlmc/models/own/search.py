@@ -6,7 +6,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -24,7 +24,8 @@ _NEVER_DATA = re.compile(
 )
 
 
-def is_data(path: Path, homes: list[Path]) -> bool:
+@lru_cache(maxsize=4 * limits.MODEL_FILES)
+def is_data(path: Path, homes: tuple[Path, ...]) -> bool:
     """Tell whether a file or folder is the user's, and not the system's, a library's or pmlmc's.
 
     `homes` are the folders of the study and of its model, which may lie anywhere.
@@ -45,13 +46,16 @@ class Search:
 
     A folder counts with all that it holds if the model lists it, or names it and nothing in it.
     `crowded` gains each folder or pattern that stands for too many files, with some of those.
+    Those are not searched again.
     """
 
-    def __init__(self, mentions: Mentions, homes: list[Path]) -> None:
+    def __init__(
+        self, mentions: Mentions, homes: tuple[Path, ...], crowded: dict[Path, list[Path]]
+    ) -> None:
         self._mentions = mentions
         self._homes = homes
         self._listing = cache(_listing)
-        self.crowded: dict[Path, list[Path]] = {}
+        self._crowded = crowded
 
     def files(self, read: set[Path], listed: set[Path], places: set[Path]) -> set[Path]:
         """Return the files that are mentioned.
@@ -114,10 +118,12 @@ class Search:
             yield from (Path(parent, name) for name in files) if with_files else [Path(parent)]
 
     def _limited(self, name: Path, paths: Iterator[Path]) -> list[Path]:
+        if name in self._crowded:
+            return []
         found = list(islice(paths, limits.MODEL_FILES + 1))
         if len(found) <= limits.MODEL_FILES:
             return found
-        self.crowded[name] = found
+        self._crowded[name] = found
         return []
 
     def _may_count_whole(self, folder: Path) -> bool:

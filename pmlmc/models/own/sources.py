@@ -103,7 +103,8 @@ class FileGuard:
             if not self._is_unchanged(path):
                 raise PmlmcError(
                     f"{os.path.normpath(path)} has changed since the study was read; run again "
-                    "to sample the model as it is now. If it writes that file, delete the file first"
+                    "to sample the model as it is now. If the model writes that file, "
+                    "delete the file first"
                 )
 
     def _is_unchanged(self, path: Path) -> bool:

@@ -20,8 +20,7 @@ from pmlmc.models.own.sources import hash_of, hash_of_file, is_user_file, mark_o
 from pmlmc.models.own.watch import Watch
 from pmlmc.models.own.written import WrittenFiles
 
-_MOST_SCANNED = 200  # data files that are read for the names of others
-_LARGEST_SCANNED = 1_000_000  # bytes
+_SCANNED_BYTES = 2_000_000  # of data files in all, which are read for the names of others
 _CLOCK_LAG = 0.02  # seconds, by which a file's date may precede its writing
 _LIBRARY_FOLDERS = {".cache", ".config", ".local"}
 # These say where and how a job runs, and differ from one job to the next.
@@ -55,7 +54,7 @@ class Tracker:
                     "study was read; give the jobs the same value, or use `options`"
                 )
         self._folder = Path.cwd()
-        self._homes = [self._folder, file.parent]
+        self._homes = self._folder, file.parent
         self._study = self._folder / study
         self._known = None if known is None else {Path(each).resolve() for each in known}
         self._environment = dict(os.environ)
@@ -105,39 +104,43 @@ class Tracker:
         recorded = self._record.among(found | written)
         self._record.add(written - recorded)
         written |= recorded
+        if not has_list:
+            self._refuse_crowds(read | written)
+        marks = _marks(found - written - read)
+        marks |= {path: hash_of_file(path) for path in read - written}
+        marks |= self._modules
+        return {os.path.relpath(path, self._folder): marks[path] for path in sorted(marks)}
+
+    def _refuse_crowds(self, used: set[Path]) -> None:
+        """Refuse a name for too many files, unless the model is seen to open or write those."""
         for name, paths in self._crowded.items():
-            folder = os.path.commonpath(paths)
-            is_explained = any(path.is_relative_to(folder) for path in read | written)
-            if not (has_list or is_explained or self._record.among(paths)):
+            is_seen = any(path.is_relative_to(name) or path.match(str(name)) for path in used)
+            if not (is_seen or self._record.among(paths)):
                 raise ModelError(
                     f"names {os.path.relpath(name, self._folder)}, which stands for more than the "
                     f"limit of {limits.MODEL_FILES:,} files; list those that it reads under "
                     "`files`, or give `files: []` if it reads none"
                 )
-        marks = _marks(found - written - read)
-        marks |= {path: hash_of_file(path) for path in read - written}
-        marks |= self._modules
-        return {os.path.relpath(path, self._folder): marks[path] for path in sorted(marks)}
 
     def _uncovered(self) -> set[Path]:
         """Record what the model has just written, and return what it read outside the key."""
         if self._known is None:
             return set()
         read = self._read()
-        written = self._seen_written()
-        outside = {p for p in read | written | self._search(read) if p.resolve() not in self._known}
-        stamps = {path: stamp_of(path) for path in outside}
-        changed = {path for path in outside if stamps[path] != self._stamps.get(path)}
-        written = set(filter(self._is_recent, changed))
+        found = read | self._seen_written() | self._search(read) | self._written
+        stamps = {path: stamp_of(path) for path in found}
+        changed = (path for path in found if stamps[path] != self._stamps.get(path))
+        written = {p for p in changed if self._is_recent(p) and p.resolve() not in self._known}
         self._stamps |= stamps
         self._record.add(written)
         self._written |= written
-        unexplained = (read & outside) - self._written
+        unexplained = {path for path in read - self._written if path.resolve() not in self._known}
         if unexplained:
             self._written |= self._record.among(unexplained)
-        self._watch.written.clear()
-        self._watch.read = unexplained - self._written
-        return set(self._watch.read)
+        uncovered = unexplained - self._written
+        self._watch.clear()
+        self._watch.read |= uncovered  # the model may read it once, and keep what it read
+        return uncovered
 
     def _was_written(self, path: Path) -> bool:
         """Tell whether a file has changed since the model began to load."""
@@ -150,7 +153,9 @@ class Tracker:
 
     def _is_recent(self, path: Path) -> bool:
         stamp = stamp_of(path)
-        return stamp is None or self._began <= stamp.changed / 1e9 <= time.time() + 1
+        if stamp is None or path in self._watch.written:
+            return True
+        return self._began <= stamp.modified / 1e9 <= time.time() + 1
 
     def _seen_written(self) -> set[Path]:
         return set(filter(self._is_users, self._watch.written))
@@ -176,25 +181,27 @@ class Tracker:
         self._add_imports()
         for module in self._modules:
             self._mentions.add_source(module)
-        scanned = set(self._modules)
+        seen = set(self._modules)
+        spare = _SCANNED_BYTES
         while True:
             self._mentions.words.update(self._variables().values())
             named = self._search(read)
-            waiting = sorted(filter(_is_small, (read | named) - scanned))
-            waiting = waiting[: _MOST_SCANNED + len(self._modules) - len(scanned)]
-            if not waiting:
+            new = (read | named) - seen
+            if not new:
                 return named
-            scanned.update(waiting)
-            for path in set(filterfalse(is_own, waiting)) - self._record.among(waiting):
-                self._mentions.add_file(path)
+            seen |= new
+            data = set(filterfalse(is_own, new - self._record.among(new)))
+            for size, path in sorted((_size_of(path), path) for path in data):
+                if size <= spare:
+                    spare -= size
+                    self._mentions.add_file(path)
 
     def _search(self, read: set[Path]) -> set[Path]:
         """Return the files that the mentions stand for now. An empty one holds no data."""
         code = {*map(Path, sys.path), *(path.parent for path in self._modules)}
         listed = self._watch.listed - code  # Python lists those to import from them
-        search = Search(self._mentions, self._homes)
+        search = Search(self._mentions, self._homes, self._crowded)
         files = search.files(read, listed, self._watch.places)
-        self._crowded = search.crowded
         return set(filter(_size_of, files)) - {self._study, *self._modules}
 
     def _variables(self) -> dict[str, str]:
@@ -248,7 +255,3 @@ def _marks(paths: Iterable[Path]) -> dict[Path, str]:
 def _size_of(path: Path) -> int:
     stamp = stamp_of(path)
     return stamp.size if stamp else 0
-
-
-def _is_small(path: Path) -> bool:
-    return _size_of(path) <= _LARGEST_SCANNED

@@ -31,6 +31,10 @@ class Watch:
         finally:
             self._is_running = False
 
+    def clear(self) -> None:
+        for paths in self.read, self.written, self.listed, self.places:
+            paths.clear()
+
     def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
         if not self._is_running:
             return
