@@ -4,9 +4,8 @@ import ast
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -24,14 +23,23 @@ _KEEPERS = {"resolve", "absolute", "expanduser", "as_posix", "encode", "format"}
 _WRITERS = re.compile(r"save(z|z_compressed|txt|fig)?|to_csv|tofile|FileHandler")
 
 
-@dataclass
 class Mentions:
     """Mentions are texts that may name files or environment variables. `*` stands for any text."""
 
-    names: set[str] = field(default_factory=set)  # whole strings, which may also name folders
-    words: set[str] = field(default_factory=set)  # parts of a command or of a data file
-    variables: set[str] = field(default_factory=set)
-    folders: set[Path] = field(default_factory=set)  # of the files that they were found in
+    def __init__(self) -> None:
+        self.names = set[str]()  # the whole strings among them, which may also stand for folders
+        self.variables = set[str]()
+        self.folders = set[Path]()  # of the files that they were found in
+        self._by_start: dict[str, set[str]] = {}  # a table may hold 100,000 words
+
+    def starting_with(self, starts: list[str]) -> list[str]:
+        """Return the texts whose first part is one of these. That of a pattern counts as ""."""
+        return [text for start in starts for text in self._by_start.get(start, ())]
+
+    def add(self, texts: Iterable[str]) -> None:
+        for text in filter(_is_telling, texts):
+            start = "" if is_pattern(text) else text.partition("/")[0]
+            self._by_start.setdefault(start, set()).add(text)
 
     def add_options(self, value: Any) -> None:
         """Add every text within a model's options."""
@@ -59,7 +67,7 @@ class Mentions:
             content = path.read_bytes()
             if path.suffix == ".py" or re.match(rb"#!.*python", content):
                 self.add_source(path)
-                self.words.update(map(str, imported_by(path, path.parent)))
+                self.add(map(str, imported_by(path, path.parent)))
                 return
             if b"\0" in content:  # a binary file's signs mean nothing
                 content = re.sub(rb"[^\w./ -]+", b"\n", content)
@@ -68,11 +76,11 @@ class Mentions:
 
     def add_name(self, text: str) -> None:
         """Add a string, which may be a name, a pattern, a suffix or a command."""
+        names = {_as_pattern(_PLACEHOLDER.sub(_UNKNOWN, text)), _as_pattern(text)}
         if re.fullmatch(r"\.\w+", text):
-            self.names.add(f"*{text}")
-        if _UNKNOWN not in text:
-            self.names.add(text)
-        self.names.add(_as_pattern(_PLACEHOLDER.sub(_UNKNOWN, text)))
+            names.add(f"*{text}")
+        self.names |= names
+        self.add(names)
         self.add_words(text)
 
     def add_words(self, text: str) -> None:
@@ -82,11 +90,21 @@ class Mentions:
         words = {*_WORD.findall(text), *map(str.strip, _PHRASE.findall(text))}
         for word in map(_as_pattern, filter(_LETTER.search, words)):
             if not is_pattern(word) or re.search(r"\.[a-zA-Z]\w*$|\w/\*$", word):
-                self.words.add(word)
+                self.add([word])
 
 
 def is_pattern(text: str) -> bool:
     return "*" in text or "?" in text or "[" in text
+
+
+def _is_telling(text: str) -> bool:
+    """Tell whether a text says enough to single out files, which "*", "*s" and ".*" do not."""
+    if not is_pattern(text):
+        return bool(text) and len(text) < 4096
+    fixed = re.sub(r"\[.*?\]", "?", text)
+    if fixed.startswith(("*", "?")):
+        return bool(re.search(r"[./_-][^\W_]", fixed))
+    return bool(re.search(r"[^\W_]", fixed))
 
 
 def _as_pattern(text: str) -> str:

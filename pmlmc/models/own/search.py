@@ -64,7 +64,6 @@ class Search:
         further folders in which to look.
         """
         names = self._mentions.names
-        texts = list(filter(_is_telling, names | self._mentions.words))
         whole = set(filter(self._may_count_whole, listed))
         named = set[Path]()
         files = set[Path]()
@@ -74,7 +73,7 @@ class Search:
         while waiting:
             base = waiting.pop()
             searched.add(base)
-            for text, path in self._matches(base, texts):
+            for text, path in self._matches(base):
                 if os.path.isfile(path):  # noqa: PTH113 (it takes a forbidden path for no file)
                     files.add(path)
                 elif path not in searched:
@@ -86,12 +85,9 @@ class Search:
             files.update(self._limited(folder, self._walk(folder)))
         return files
 
-    def _matches(self, base: Path, texts: list[str]) -> Iterator[tuple[str, Path]]:
+    def _matches(self, base: Path) -> Iterator[tuple[str, Path]]:
         """Yield each text with each of the user's files and folders that it names from `base`."""
-        starts = {"", ".", "..", "~", *self._listing(base)}
-        for text in texts:
-            if text.partition("/")[0] not in starts and not is_pattern(text):
-                continue
+        for text in self._mentions.starting_with(["", ".", "..", "~", *self._listing(base)]):
             path = absolute(base / os.path.expanduser(text.removesuffix("/*")))  # noqa: PTH111
             if os.path.lexists(path):
                 found = [path]
@@ -141,16 +137,6 @@ class Search:
 def _listing(folder: Path) -> list[str]:
     _, folders, files = next(os.walk(folder), ("", [], []))
     return folders + files
-
-
-def _is_telling(text: str) -> bool:
-    """Tell whether a text says enough to single out files, which "*", "*s" and ".*" do not."""
-    if not is_pattern(text):
-        return bool(text) and len(text) < 4096
-    fixed = re.sub(r"\[.*?\]", "?", text)
-    if fixed.startswith(("*", "?")):
-        return bool(re.search(r"[./_-][^\W_]", fixed))
-    return bool(re.search(r"[^\W_]", fixed))
 
 
 def _is_no_output(path: Path) -> bool:

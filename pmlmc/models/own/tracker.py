@@ -184,7 +184,7 @@ class Tracker:
         seen = set(self._modules)
         spare = _SCANNED_BYTES
         while True:
-            self._mentions.words.update(self._variables().values())
+            self._mentions.add(self._variables().values())
             named = self._search(read)
             new = (read | named) - seen
             if not new:
