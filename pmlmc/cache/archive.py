@@ -44,6 +44,22 @@ def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts:
         archive.comment = _digest(header.encode()).encode()
 
 
+class Foreign(Damaged):
+    """A file of the user's lies at a cache file's path."""
+
+    def remove(self) -> str:
+        return f"{self.path} is not pmlmc's, but lies where a cache file must; move it"
+
+
+def is_foreign(path: Path) -> bool:
+    """Return whether another program saved this archive, which is whole but has no header."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return not archive.comment and _HEADER not in archive.namelist()
+    except _FAULTS:
+        return False
+
+
 class Archive:
     """An open cache file. It reads one array at a time, and raises `Damaged` for a bad one."""
 
@@ -53,6 +69,8 @@ class Archive:
             self._zip = zipfile.ZipFile(path)
         except _FAULTS:
             raise Damaged(path) from None
+        if not self._zip.comment and is_foreign(path):
+            raise Foreign(path)
         header = json.loads(self._read(_HEADER, self._zip.comment.decode("latin-1")))
         if header["format"] > FORMAT:
             raise PmlmcError(f"{path}: written by a newer pmlmc; upgrade it")

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import socket
 import time
 import uuid
@@ -15,6 +16,7 @@ from typing import Any
 from pmlmc.errors import PmlmcError
 
 _DAY = 86_400
+_DRAFT = re.compile(r"\.([0-9a-f]{8}-)?[0-9a-f]{32}\.draft")
 
 
 class Damaged(PmlmcError):
@@ -58,6 +60,8 @@ def draft_of(path: Path, durable: bool = True) -> Iterator[Path]:
 def sweep_drafts(folder: Path) -> None:
     """Remove the drafts that killed jobs left. Another machine's are kept until they are old."""
     for draft in folder.rglob(".*.draft"):
+        if not _DRAFT.fullmatch(draft.name):
+            continue
         with suppress(OSError):
             is_foreign = "-" in draft.name and not draft.name.startswith(f".{_host_tag()}-")
             if not is_foreign or draft.stat().st_mtime < time.time() - _DAY:

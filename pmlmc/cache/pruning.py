@@ -1,13 +1,13 @@
 """What the cache holds, and what of that some studies can do without."""
 
 import os
-import shutil
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from pmlmc import limits
-from pmlmc.cache.archive import Archive
+from pmlmc.cache.archive import Archive, is_foreign
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import CACHE, Keys, plan_file
@@ -16,12 +16,29 @@ from pmlmc.cache.stored import FAILED_RUNS, keys_of
 from pmlmc.loading.problem import fixed_spans
 from pmlmc.study.study import Study
 
-_STAGES = "eigenpairs", "meshes", "modflow", "optima", "samples", "plans", "timings", "impacts"
+_KEY = "[0-9a-f]{16}"
+_NAMES = {  # of each stage's files, which tell them from any that the user keeps there
+    "eigenpairs": _KEY,
+    "meshes": rf"{_KEY}/level\d+",
+    "modflow": f"{_KEY}/model",
+    "optima": _KEY,
+    "samples": rf"{_KEY}/level\d+-[\w-]+/\d+-\d+",
+    "plans": rf"{_KEY}/round\d+",
+    "timings": _KEY,
+    "impacts": _KEY,
+}
 
 
 def cached_files() -> dict[str, list[Path]]:
-    """Return the files in the cache, by stage."""
-    return {stage: sorted((CACHE / stage).rglob("*.npz")) for stage in _STAGES}
+    """Return the files that pmlmc wrote in the cache, by stage."""
+    return {stage: sorted(_files_of(stage)) for stage in _NAMES}
+
+
+def _files_of(stage: str) -> Iterator[Path]:
+    for path in (CACHE / stage).rglob("*.npz"):
+        name = path.relative_to(CACHE / stage).with_suffix("").as_posix()
+        if re.fullmatch(_NAMES[stage], name) and not is_foreign(path):
+            yield path
 
 
 def megabytes_of(files: Iterable[Path]) -> float:
@@ -37,11 +54,17 @@ def unneeded_files(studies: list[Study]) -> list[Path]:
 def remove(files: Iterable[Path]) -> None:
     """Remove cache files, their logs, and the folders that are left empty."""
     for file in files:
-        shutil.rmtree(file.with_name(FAILED_RUNS), ignore_errors=True)
-        for path in file, (CACHE / "logs" / file.relative_to(CACHE)).with_suffix(".log"):
+        log = (CACHE / "logs" / file.relative_to(CACHE)).with_suffix(".log")
+        for path in *_failed_runs(file), file, log:
             path.unlink(missing_ok=True)
             with suppress(OSError):
                 os.removedirs(path.parent)
+
+
+def _failed_runs(file: Path) -> list[Path]:
+    """Return what MODFLOW's failed runs left beside a prepared model."""
+    runs = file.with_name(FAILED_RUNS).glob(12 * "[0-9a-f]")
+    return [path for run in runs for name in ("*.lst", "pmlmc.*") for path in run.glob(name)]
 
 
 def remove_damaged_files() -> Iterator[str]:

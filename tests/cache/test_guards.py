@@ -76,7 +76,8 @@ def test_new_chunks_go_round_a_finished_one():
 def test_a_dead_runs_lease_is_waited_out_and_only_fresh_foreign_drafts_stay(monkeypatch):
     monkeypatch.setattr(lock, "BEAT_SECONDS", 0.01)
     files.write_json(lock.LEASE, {"host": "elsewhere", "pid": 1, "beat": 5})
-    names = ".0-fresh.draft", ".0-old.draft", f".{files._host_tag()}-own.draft"
+    hosts = "00000000", "11111111", files._host_tag()
+    names = [f".{host}-{32 * 'a'}.draft" for host in hosts]
     fresh, old, _ = drafts = [lock.LEASE.with_name(name) for name in names]
     for draft in drafts:
         draft.touch()
