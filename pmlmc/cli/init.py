@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pmlmc.cache.files import draft_of
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs.listing import DEFAULT_STUDY, study_path
+from pmlmc.jobs.listing import DEFAULT_STUDY, example_path
 
 _BUNDLED_FILE = re.compile(r"\.\./(?:data|models)/([\w.-]*\w)")
 
@@ -18,7 +18,7 @@ def main(
 
     Nothing is overwritten.
     """
-    source = study_path(example or "starter")
+    source = example_path(example or "starter")
     target = Path(file or (source.name if example else DEFAULT_STUDY))
     target = target if target.suffix else target.with_name(f"{target.name}.yaml")
     if modflow and not target.exists():

@@ -1,5 +1,6 @@
 """`pmlmc run`: Snakemake on the bundled workflow, with its progress in place of its log."""
 
+import argparse
 import gc
 import json
 import os
@@ -9,7 +10,9 @@ import sys
 from itertools import pairwise, takewhile
 from pathlib import Path
 
-from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, STAGES, study_path
+from pmlmc.errors import PmlmcError
+from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, STAGES, check_config, study_path
+from pmlmc.study.document import Document
 
 # As in profiles/default, which gives the reasons. These hold under a user's own profile too.
 _ALWAYS = "--nolock", "--ignore-incomplete", "--rerun-triggers", "mtime"
@@ -32,7 +35,6 @@ def main(words: list[str]) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin as it loads
     gc.set_threshold(200_000)  # or it scans the libraries' objects again and again as they load
     from pmlmc.cli.display import Display
-    from pmlmc.jobs.products import Products
     from pmlmc.jobs.run import Run
 
     is_verbose = "--verbose" in words
@@ -48,8 +50,8 @@ def main(words: list[str]) -> None:
         os.chdir(run.directory)
     if not run or not display.has_run:
         if run and "--delete-all-output" in words and not status and not _is_dry(words):
-            for keys in run.all_keys:  # Snakemake knows only the main file of each product
-                Products(keys).remove_stale()
+            for folder in run.study_folders():  # Snakemake knows only each product's main file
+                folder.give_up()
         sys.exit(status)
     damage = run.remove_damaged_files() if status else []
     failure = display.failure(run) if status else None
@@ -73,9 +75,17 @@ def snakemake_arguments(words: list[str]) -> list[str]:
     while options and _is_study_file(options[-1]) and not _gives(options[-2:-1], *_TAKES_A_FILE):
         leading.append(options.pop())
     targets = [word for word in leading if word in STAGES or _is_result(word)]
-    given = [word for word in leading if word not in targets] or [DEFAULT_STUDY]
+    given = [word for word in leading if word not in targets]
+    config_keys = _config_keys(options)
+    check_config(config_keys)
+    if given and "studies" in config_keys:
+        raise PmlmcError(
+            f"{given[0]} is named, but --config or --configfile lists `studies` too; "
+            "name them all after `pmlmc run`"
+        )
     start = Path.cwd() if _gives(options, "--directory", "-d") else Path()
-    studies = json.dumps([str(start / study_path(word)) for word in given], ensure_ascii=False)
+    paths = [str(start / study_path(word)) for word in given or [DEFAULT_STUDY]]
+    studies = json.dumps(paths, ensure_ascii=False)
     for index, (option, rule, after) in enumerate(zip(options, options[1:], [*options[2:], "-"])):  # noqa: B905
         if option in ("--until", "-U") and rule in _UNTIL and after.startswith("-"):
             targets, options = [_UNTIL[rule]], options[:index] + options[index + 2 :]
@@ -90,11 +100,23 @@ def snakemake_arguments(words: list[str]) -> list[str]:
     # Reading a workflow profile makes Snakemake parse its options twice, in a quarter of a second.
     if not _gives(options, "--workflow-profile") and not Path("profiles/default").exists():
         options = ["--workflow-profile", "none", "--scheduler", "greedy", *options]
-    if not {"--config", "-C"} & {*options}:
-        options.append("--config")
-    last = max(index for index, option in enumerate(options) if option in ("--config", "-C"))
-    options.insert(last + 1, f"studies={studies}")
+    if "studies" not in config_keys:
+        options += ["--config", f"studies={studies}"]
     return [*targets, *_ALWAYS, "--snakefile", str(BUNDLE / "Snakefile"), *options]
+
+
+def _config_keys(options: list[str]) -> list[str]:
+    """Return the keys that the options put in Snakemake's config.
+
+    >>> _config_keys(["-c2", "--config", "seed=1", "variance=3", "-k", "--config=studies=a"])
+    ['seed', 'variance', 'studies']
+    """
+    parser = argparse.ArgumentParser("pmlmc run", add_help=False, allow_abbrev=False)
+    parser.add_argument("--config", "-C", nargs="*", action="extend", default=[])
+    parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])
+    given, _ = parser.parse_known_args(options)
+    in_files = [key for name in given.configfile for key in Document(Path(name)).data]
+    return [entry.partition("=")[0] for entry in given.config] + in_files
 
 
 def _gives(options: list[str], *flags: str) -> bool:

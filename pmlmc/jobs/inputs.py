@@ -41,7 +41,7 @@ class Inputs:
 
     def __init__(self, run: Run, listed: Studies) -> None:
         self._run, self._studies = run, listed
-        self._stale = cache(lambda name: Products(listed[name]).stale())
+        self._stale = cache(lambda name: listed.folder(name).stale())
         self.marker = cache(lambda name: Products(listed[name]).marker(self._stale(name)))
 
     def of(self, output: str, reads: Callable[[Keys, Wildcards], Needs]) -> list[Callable]:
@@ -55,6 +55,8 @@ class Inputs:
             if (key := wildcards.get("key")) and not self._run.owns(self._studies, key):
                 return [CACHE / f"no study here has the key {key}"]  # another module's rule applies
             path, name = Path(output.format(**wildcards)), wildcards.get("study")
+            if wildcards.get("file") and Products(self._studies[name]).foreign([wildcards.file]):
+                return [CACHE / f"no rule makes the user's own {path.name}"]
             found = reads(self._studies.of(wildcards), wildcards)
             found += [self.marker(name)] if name and path.suffix != ".checked" else []
             if not path.exists() or (name and path in self._stale(name)):

@@ -1,6 +1,7 @@
 """Running one job's function: its log, its errors, and its turn in a shared process."""
 
 import os
+import re
 import sys
 import threading
 import time
@@ -47,10 +48,17 @@ def run_job(stage: str, log: list[str], function: Callable[..., None], *argument
         elif not isinstance(error, PmlmcError):
             cause = f"a job failed, through a fault in pmlmc\n{traceback.format_exc().rstrip()}"
         _record(f"error-{uuid.uuid4().hex}", cause)
-        _write(Path(log[0]), f"{cause}\n")
+        _write(Path(log[0]), f"{_usage(began)}\n{cause}\n")
         print(f"pmlmc: {cause}", file=sys.stderr)
         raise PmlmcError(cause) from None
-    _write(Path(log[0]), f"{time.thread_time() - began:.2f} CPU seconds{_peak_memory()}\n")
+    _write(Path(log[0]), f"{_usage(began)}\n")
+
+
+def is_job_log(path: Path) -> bool:
+    """Return whether a job wrote this file. Snakemake's `--touch` leaves an empty one."""
+    with path.open("rb") as file:
+        first = file.readline()
+    return not first or bool(re.search(rb"\d\.\d\d CPU seconds", first))
 
 
 @contextmanager
@@ -82,6 +90,10 @@ def _record(name: str, text: str) -> None:
 def _write(path: Path, text: str) -> None:
     with suppress(OSError):  # a full disk must not bury its own message
         path.write_text(text, "utf-8")
+
+
+def _usage(began: float) -> str:
+    return f"{time.thread_time() - began:.2f} CPU seconds{_peak_memory()}"
 
 
 def _peak_memory() -> str:

@@ -1,6 +1,7 @@
 """Finding the study files that a run lists, and the workflow's own files."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +13,45 @@ STAGES = "eigenpairs", "meshes", "samples", "estimates", "tables", "figures"
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the Snakefile and its folders inside the package. A clone has them beside it.
 BUNDLE = _PACKAGE / "bundle" if (_PACKAGE / "bundle").is_dir() else _PACKAGE.parent
+EXAMPLES = BUNDLE / "config" / "studies"
+_CONFIG_KEYS = "studies", "main_workflow"
+
+
+def example_path(name: str) -> Path:
+    """Return the file of the bundled example with this name."""
+    examples = {path.stem: path for path in sorted(EXAMPLES.glob("*.yaml"))}
+    if name not in examples:
+        raise PmlmcError(f"no example '{name}'; {suggest(name, examples, 'examples')}")
+    return examples[name]
+
+
+def is_example(path: Path) -> bool:
+    return path.parent.resolve() == EXAMPLES.resolve()
 
 
 def study_path(given: str) -> Path:
-    """Return the study file that a path or the name of an example stands for."""
-    examples = {path.stem: path for path in sorted(BUNDLE.glob("config/studies/*.yaml"))}
+    """Return the study file that a path or a name stands for. An example is the last resort."""
     path = Path(given)
-    if path.is_file() or (path.suffix and given not in examples):
+    if path.is_file():
         return path
-    if given not in examples:
-        raise PmlmcError(f"no file or example '{given}'; {suggest(given, examples, 'examples')}")
-    return examples[given]
+    own = [each for each in (Path(f"{given}.yaml"), Path(f"{given}.yml")) if each.is_file()]
+    if len(own) > 1:
+        raise PmlmcError(f"'{given}' may be {own[0]} or {own[1]}; give the whole name")
+    if own:
+        return own[0]
+    if path.suffix:
+        return path  # a host's rule may yet make it
+    try:
+        return example_path(given)
+    except PmlmcError as error:
+        raise PmlmcError(f"no file {given}.yaml, and {error}") from None
+
+
+def is_same_study(one: Path, other: Path) -> bool:
+    """Return whether two paths give one study: the same file, with the same data files round it."""
+    if one.exists() and other.exists():
+        return one.samefile(other) and one.parent.samefile(other.parent)
+    return one.resolve() == other.resolve()
 
 
 def study_paths(listed: Any) -> dict[str, Path]:
@@ -32,8 +61,18 @@ def study_paths(listed: Any) -> dict[str, Path]:
     for path in (study_path(name) for given in names if (name := str(given).strip())):
         if path.stem.lower() == "cache" or re.search(r"[{}\n]|^\.", path.stem):
             raise PmlmcError(f"{path}: this name cannot be a folder of results; rename the file")
-        if (other := paths.setdefault(path.stem, path)).resolve() != path.resolve():
+        other = paths.setdefault(path.stem.casefold(), path)  # some file systems ignore case
+        if not is_same_study(other, path):
             raise PmlmcError(f"{other} and {path} would share results/{path.stem}; rename one")
     if not paths:
         raise PmlmcError("no studies are listed; give some, as in --config studies=quick")
-    return paths
+    return {path.stem: path for path in paths.values()}
+
+
+def check_config(keys: Iterable[str]) -> None:
+    """Refuse the keys of Snakemake's config that the workflow would ignore."""
+    for key in keys:
+        if key not in _CONFIG_KEYS:
+            raise PmlmcError(
+                f"--config and --configfile take only `studies`; set `{key}` in the study file"
+            )

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from pmlmc.cache.archive import Archive
-from pmlmc.cache.files import draft_of
 from pmlmc.cache.keys import Keys
 from pmlmc.cache.observations import stored_impact
 from pmlmc.cache.stored import CachedPreprocessor, StoredSource
@@ -129,8 +128,7 @@ def remake_file(keys: Keys, name: str) -> None:
     files, path = gather[Path(products.main_file(name)).parent.name](keys), Products(keys).folder
     if name not in files:
         raise PmlmcError(f"{path / name}: the study gives no such file")
-    with draft_of(path / name) as draft:
-        products.write_content(draft, files[name])
+    Products(keys).rewrite(name, files[name])
 
 
 def answers(keys: Keys) -> str:

@@ -1,26 +1,32 @@
 """The files under results/STUDY, whose names carry no key and so could go stale.
 
 A *product* is the files that one job writes, and is named by its main file, the rule's output.
-Its receipt lists them, with the key of all that they were made from. A product whose receipt does
-not match the study is stale.
+Its receipt lists them, with their digests and the key of all that they were made from. A product
+whose receipt does not match the study is stale. A file that no receipt vouches for is the user's.
 """
 
+import hashlib
+import os
 import re
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pmlmc import limits
-from pmlmc.cache.files import as_json, draft_of, read_json, write_json
+from pmlmc.cache.files import Damaged, as_json, draft_of, read_json, write_json
 from pmlmc.cache.keys import RESULTS, VERSIONS, Keys, key_of
 from pmlmc.errors import PmlmcError
+from pmlmc.jobs.provenance import made_from
 from pmlmc.version import __version__
 
 FORMAT = 1
+RECEIPTS = ".receipts"
+_ANY_KEY = 16 * "[0-9a-f]"  # as a glob
 TABLES, FIGURES, REPORT = "tables/tables.json", "figures/figures.json", "report.html"
 
-Files = dict[str, str | bytes | Callable[[Path], Any]]  # contents, or a function that writes them
+Content = str | bytes | Callable[[Path], Any]  # or a function that writes the file
+Files = dict[str, Content]
 
 
 def mesh_name(level: int | str) -> str:
@@ -53,49 +59,101 @@ def versioned_json(content: dict[str, Any]) -> str:
     return as_json({"format": FORMAT, **content})
 
 
+def in_the_way(paths: list[Path]) -> PmlmcError:
+    """Return the error that names the user's files which a run could replace."""
+    more = f" (and {len(paths) - 1:,} more in that study's folder)" if paths[1:] else ""
+    return PmlmcError(
+        f"{paths[0]}{more}: pmlmc did not write this, or it was changed since, and a run could "
+        "replace it; rename it, move it or delete it"
+    )
+
+
+class Receipt(NamedTuple):
+    """A receipt lists a product's files. One with no `digests` vouches for them by name alone."""
+
+    main: str
+    key: str
+    files: list[str]
+    digests: list[str] | None
+
+
 class Products:
     """Writes, reads and checks the products of one study."""
 
     def __init__(self, keys: Keys) -> None:
         study, settings = keys.study, keys.study.settings
         self.folder = RESULTS / study.name
-        self._receipts = self.folder / ".receipts"
+        self._receipts = self.folder / RECEIPTS
         self.key = key_of(study.model_dump_json(exclude={"folder"}), VERSIONS, __version__)
+        self._study_keys = keys
+        self._estimates = {estimate_name(name): name for name in settings.estimates}
         self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
         self._keys |= {mesh_name(level): keys.mesh for level in range(1, limits.LEVELS + 1)}
         if wanted := settings.realisations:
             self._keys[realisation_name(wanted.level)] = key_of(keys.samples, wanted.count)
-        for name, estimate in settings.estimates.items():
-            self._keys[estimate_name(name)] = key_of(keys.goal(estimate), __version__)
 
     def write(self, files: Files) -> None:
-        """Write a product, whose first file is its main one.
+        """Write a product, whose first file is its main one."""
+        self._write(next(iter(files)), list(files), files)
 
-        The receipt appears first and the main file last, so a kill leaves nothing unlisted.
+    def rewrite(self, name: str, content: Content) -> None:
+        """Write one file of a product again, and leave the rest alone."""
+        main = main_file(name)
+        self._write(main, _read_receipt(self._receipt(main)).files, {name: content})
+
+    def _write(self, main: str, listed: list[str], files: Files) -> None:
+        """Write some of the listed files of a product.
+
+        The receipt appears first and the main file last. It also vouches for the files that are
+        about to be replaced, so a kill leaves none that would pass for the user's.
         """
-        main = next(iter(files))
+        present = [name for name in listed if os.path.lexists(self.folder / name)]
+        foreign = self.foreign(present) if present else []
+        if foreign:
+            raise in_the_way(foreign)
+        digests = {_digest(self.folder / name) for name in present}
         with ExitStack() as drafts:
             for name, content in files.items():
-                write_content(drafts.enter_context(draft_of(self.folder / name)), content)
-            receipt = {"main": main, "key": self._keys[main], "files": list(files)}
-            write_json(self._receipt(main), {"format": FORMAT, **receipt})
+                draft = drafts.enter_context(draft_of(self.folder / name))
+                _write_content(draft, content)
+                digests.add(_digest(draft))
+            receipt = Receipt(main, self._key(main), listed, sorted(digests))
+            write_json(self._receipt(main), {"format": FORMAT, **receipt._asdict()})
 
     def read(self, main: str) -> dict[str, Any]:
         """Return the content of a main file in JSON, which must be current."""
-        if read_json(self._receipt(main))["key"] != self._keys[main]:
+        if _read_receipt(self._receipt(main)).key != self._key(main):
             raise PmlmcError(f"{self.folder / main}: the study changed during the run; run again")
         return read_json(self.folder / main)
 
+    def receipts(self) -> dict[Path, Receipt]:
+        """Return each receipt that can be read, by its path."""
+        found = {}
+        for path in self._receipts.glob(f"{_ANY_KEY}.json"):
+            with suppress(Damaged):
+                found[path] = _read_receipt(path)
+        return found
+
+    def foreign(self, names: Iterable[str]) -> list[Path]:
+        """Return those of these files that exist, but that pmlmc did not write."""
+        # These are found before the receipts are read, since a live run writes those first.
+        present = {name for name in names if os.path.lexists(self.folder / name)}
+        receipts = self.receipts().values()
+        # Some file systems ignore case, so a renamed estimate can meet its former files.
+        by_name = {name.casefold(): each for each in receipts for name in each.files}
+        return [
+            self.folder / name
+            for name in sorted(present)
+            if _is_foreign(self.folder / name, by_name.get(name.casefold()))
+        ]
+
     def stale(self) -> set[Path]:
         """Return the files that the study no longer gives, or whose product is not whole."""
-        stale = {self.folder / main for main in self._keys}
-        for path in self._receipts.glob("*.json"):
-            try:
-                receipt = read_json(path)
-                files = {self.folder / name for name in receipt["files"] if _is_inside(name)}
-                is_current = self._keys.get(receipt["main"]) == receipt["key"]
-            except (PmlmcError, KeyError, TypeError):
-                continue
+        mains = {*self._keys, *self._estimates}
+        stale = {self.folder / main for main in mains}
+        for path, receipt in self.receipts().items():
+            files = {self.folder / name for name in receipt.files}
+            is_current = receipt.main in mains and self._key(receipt.main) == receipt.key
             if is_current and all(map(Path.exists, files)):
                 stale -= files
             else:
@@ -115,14 +173,49 @@ class Products:
 
     def remove_stale(self) -> None:
         """Remove all stale files at once, so that the folder never mixes two versions."""
-        for path in *self._receipts.glob("*.checked"), *self.stale():
+        # Receipts go last, or a kill would leave files that pass for the user's.
+        stale = sorted(self.stale(), key=lambda path: path.parent == self._receipts)
+        for path in *self._receipts.glob(f"{_ANY_KEY}.checked"), *stale:
             path.unlink(missing_ok=True)
+
+    def _key(self, main: str) -> str:
+        """Return the key of all that a product holds."""
+        if main not in self._estimates:
+            return self._keys[main]
+        study = self._study_keys.study
+        name = self._estimates[main]
+        numbers = self._study_keys.goal(study.settings.estimates[name])
+        words = study.notices, study.is_site  # which its warnings draw on
+        return key_of(numbers, made_from(study, name), words, __version__)
 
     def _receipt(self, main: str) -> Path:
         return self._receipts / f"{key_of(main)}.json"
 
 
-def write_content(path: Path, content: str | bytes | Callable[[Path], Any]) -> None:
+def _read_receipt(path: Path) -> Receipt:
+    content = read_json(path)
+    try:
+        files = list(filter(_is_inside, content["files"]))
+        return Receipt(content["main"], content["key"], files, content.get("digests"))
+    except (KeyError, TypeError):
+        raise Damaged(path) from None
+
+
+def _is_foreign(path: Path, receipt: Receipt | None) -> bool:
+    """Return whether something lies at this path that the receipt does not vouch for."""
+    if not (receipt and path.is_file()):
+        return os.path.lexists(path)
+    with suppress(FileNotFoundError):  # a live run may just have removed it
+        return receipt.digests is not None and _digest(path) not in receipt.digests
+    return False
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _write_content(path: Path, content: Content) -> None:
     if callable(content):
         content(path)
     else:

@@ -15,6 +15,8 @@ _PHYSICS = (
     "format",
     "seed",
     "chunk_size",
+    "units",
+    "view",
     "model",
     "modflow",
     "mesh",
@@ -24,8 +26,8 @@ _PHYSICS = (
 )
 
 
-def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
-    """Return the study with its defaults and the packages' versions, for all or one estimate."""
+def made_from(study: Study, estimate: str | None = None) -> dict[str, Any]:
+    """Return the study with its defaults, and what its files said, for all or one estimate."""
     settings, parts = study.settings, None
     if estimate:
         goal = settings.estimates[estimate]
@@ -39,6 +41,12 @@ def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
         "model_digest": model.digest if (model := study.own or study.modflow) else None,
         "measurements": [[*each.at, each.conductivity, each.error] for each in study.measurements],
         "heads": study.model_dump(mode="json")["heads"] or None,
+    }
+
+
+def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
+    """Return what all results or one estimate were made from, with the packages' versions."""
+    return made_from(study, estimate) | {
         "versions": {"pmlmc": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES if find_spec(name)}
         | ({"modflow": study.modflow.version, "flopy": version("flopy")} if study.modflow else {}),

@@ -1,7 +1,7 @@
 """One run of Snakemake: what all readings of the Snakefile share, and how it begins and ends."""
 
 import os
-import shutil
+import re
 import sys
 import tempfile
 import uuid
@@ -18,12 +18,14 @@ from pmlmc.cache.plans import Plan
 from pmlmc.cache.pruning import remove_damaged_files
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import RUN_VARIABLE
-from pmlmc.jobs.listing import study_paths
+from pmlmc.jobs.listing import check_config, study_paths
 from pmlmc.jobs.outputs import answers
-from pmlmc.jobs.studies import Studies, freeze, is_job_process
+from pmlmc.jobs.ownership import StudyFolder
+from pmlmc.jobs.studies import Studies, freeze, is_frozen, is_job_process
 from pmlmc.sampling.series import Span
 
 _SCRATCH = CACHE / "jobs"  # holds the folder of the current run, and nothing that must last
+_SCRATCH_FILE = re.compile(r"stage|damaged|error-[0-9a-f]{32}")
 _MOST_CAUSES = 3
 
 
@@ -53,10 +55,13 @@ class Run:
 
     def studies(self, config: dict[str, Any]) -> Studies:
         """Return the studies that a Snakefile's config lists, or exit with what is wrong."""
+        is_module = not config.get("main_workflow")
         try:
+            if not is_module:  # a host may hand on all of its own config
+                check_config(config)
             paths = study_paths(config.get("studies"))
             study_paths([*(path for each in self._studies for path in each), *paths.values()])
-            new = Studies(paths, is_module=not config.get("main_workflow"))
+            new = Studies(paths, is_module)
             studies = self._studies.setdefault(tuple(paths.values()), new)
             for name in () if studies.is_module or is_job_process() else paths:
                 for notice in studies[name].study.notices:
@@ -68,6 +73,9 @@ class Run:
     @property
     def all_keys(self) -> list[Keys]:
         return [keys for studies in self._studies.values() for keys in studies.by_name.values()]
+
+    def study_folders(self) -> list[StudyFolder]:
+        return [each.folder(name) for each in self._studies.values() for name in each.by_name]
 
     @cached_property
     def fresh_file(self) -> Path:
@@ -91,7 +99,7 @@ class Run:
         """Take the results folder for this run alone, and freeze the studies for its jobs."""
         try:
             self.lock_losses = self._held.enter_context(claimed_folder())
-            shutil.rmtree(_SCRATCH, ignore_errors=True)
+            _clear_scratch()
             for keys in self.all_keys:
                 freeze(keys.study, self.folder)
             os.environ[RUN_VARIABLE] = str(self.folder)
@@ -104,7 +112,7 @@ class Run:
     def release(self) -> None:
         """Give up the results folder."""
         if os.environ.pop(RUN_VARIABLE, None) and not self.lock_losses:
-            shutil.rmtree(_SCRATCH, ignore_errors=True)
+            _clear_scratch()
         self._held.close()
 
     def end(self, succeeded: bool) -> None:
@@ -131,3 +139,13 @@ class Run:
         """Return the causes of a failed run, and what to do next."""
         lines = [f"Error: {cause}" for cause in self.causes()]
         return "\n".join([*lines, "Finished work is kept, so the next run goes on from here."])
+
+
+def _clear_scratch() -> None:
+    """Remove each run's frozen studies and its jobs' notes, and nothing else."""
+    for folder in _SCRATCH.glob(8 * "[0-9a-f]"):
+        with suppress(OSError):
+            for path in folder.iterdir():
+                if _SCRATCH_FILE.fullmatch(path.name) or is_frozen(path):
+                    path.unlink()
+            folder.rmdir()

@@ -18,6 +18,7 @@ from pmlmc.cache.plans import planned_goals
 from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import run_folder
+from pmlmc.jobs.ownership import StudyFolder
 from pmlmc.loading.load import read_study
 from pmlmc.loading.modflow_study import modflow_files
 from pmlmc.study.document import Document
@@ -51,7 +52,27 @@ class Studies:
             self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
             self.by_key |= {keys.timings: keys} if keys.study.settings.comparison else {}
             self.by_key |= {keys.optima: keys, keys.impact: keys} if keys.problem.observed else {}
+            if not is_job_process():
+                self._check_folder(name)
         return self.by_name[name]
+
+    def folder(self, name: str) -> StudyFolder:
+        return StudyFolder(self.paths[name], self[name])
+
+    def take_over(self, name: str) -> None:
+        self.folder(name).take_over()
+
+    def _check_folder(self, name: str) -> None:
+        """Exit if the study may not write to its folder, before Snakemake removes any output."""
+        folder = self.folder(name)
+        try:
+            folder.check()
+        except PmlmcError as error:
+            # After a checkpoint, Snakemake would not show a message given to `exit`.
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(1)
+        for notice in folder.notices():
+            print(f"Notice: {notice}", file=sys.stderr)
 
     def of(self, wildcards: Any) -> Keys:
         """Return the keys of the study that a job belongs to."""
@@ -74,8 +95,9 @@ class Studies:
         """Return the frozen study where there is one for this process, or else read its file."""
         path, folder = self.paths[name], MODULE_STUDIES if self.is_module else run_folder()
         if is_job_process() or not self.is_module:
-            is_frozen = is_job_process() and folder and frozen_file(folder, name).exists()
-            return _thaw(frozen_file(folder, name)) if folder and is_frozen else read_study(path)
+            if is_job_process() and folder and frozen_file(folder, name).exists():
+                return _thaw(frozen_file(folder, name))
+            return read_study(path)
         self.wait_for("read_study", study=name)
         try:
             study = _thaw(frozen := frozen_file(MODULE_STUDIES, name))
@@ -103,6 +125,13 @@ def _key_of(study: Study | None) -> str:
 
 def frozen_file(folder: Path, name: str) -> Path:
     return folder / f"{name}.npz"
+
+
+def is_frozen(path: Path) -> bool:
+    """Return whether this file is a study that pmlmc froze at this very place."""
+    with suppress(PmlmcError):
+        return "study" in Archive(path).facts
+    return False
 
 
 def freeze(study: Study, folder: Path) -> None:

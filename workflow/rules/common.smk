@@ -4,7 +4,6 @@ from pmlmc.cache.stored import store_modflow
 from pmlmc.jobs import cached, outputs, studies
 from pmlmc.jobs.inputs import Inputs
 from pmlmc.jobs.job import run_job
-from pmlmc.jobs.products import Products
 from pmlmc.jobs.run import Run
 
 RUN = Run.of(workflow)

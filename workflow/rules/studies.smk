@@ -11,7 +11,7 @@ rule remove_stale_results:
         "results/cache/logs/studies/{study}/{version}.log",
     localrule: True
     run:
-        run_job("starting", log, Products(STUDIES.of(wildcards)).remove_stale)
+        run_job("starting", log, STUDIES.take_over, wildcards.study)
 
 
 # In a module, the host's own rules may make a study and the files that it names.
