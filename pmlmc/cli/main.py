@@ -87,6 +87,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     verb("cache", "Show the size of ./results/cache.")
     prune = verb("prune", "Remove from ./results/cache what none of these studies needs.")
-    prune.add_argument("studies", nargs="+", **_STUDIES)
+    prune.add_argument("studies", nargs="*", **_STUDIES)
+    prune.epilog = "With no STUDY, it keeps what every study with results in ./results needs."
     prune.add_argument("-n", "--dry-run", action="store_true", help="only say what would go")
     return parser
