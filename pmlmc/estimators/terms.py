@@ -264,6 +264,7 @@ class Terms:
             covariances[level] = np.sum(parts, axis=0)
         return {n: own * self.factors.get(n, 1) ** 2 for n, own in covariances.items()}
 
+    @np.errstate(invalid="ignore")  # infinite values leave it unknown
     def _covariance_from_scramblings(self, summed: list[Term]) -> Floats:
         """Return the packed covariance of one level's summed means, from the Sobol' scramblings."""
         parts = [self[term].replicate_sums * REPLICATES / self[term].count for term in summed]

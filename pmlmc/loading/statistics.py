@@ -4,6 +4,7 @@ import shlex
 
 import numpy as np
 
+from pmlmc.errors import PmlmcError
 from pmlmc.field.boreholes.kriging import Kriging
 from pmlmc.loading.field import covariance_of
 from pmlmc.mesh.mesh import Mesh
@@ -44,6 +45,12 @@ def with_estimated_mean(study: Study, mesh: Mesh) -> Study:
     kriging = Kriging(covariance_of(study), field.variance, places, measured, errors)
     weights = kriging.solve(np.ones((1, len(measured))))[0]
     mean = round(float(weights @ measured / weights.sum()), _DECIMALS)
+    if abs(mean - np.clip(mean, measured.min(), measured.max())) > max(field.variance**0.5, 0.1):
+        raise PmlmcError(
+            f"under this covariance the boreholes give a mean of ln k of {mean:.3g}, far outside "
+            f"their own {measured.min():.3g} to {measured.max():.3g}, so it is too smooth for "
+            "them; shorten the correlation length, or give `measurement_error` or `mean`"
+        )
     notice = (
         f"field.mean is estimated from the boreholes as {mean}, a typical k of {np.exp(mean):.3g}. "
         "To count its uncertainty too, add `mean_error: 2`."

@@ -41,7 +41,7 @@ def test_check_forecasts_a_run_from_a_small_part_of_it(tmp_path, monkeypatch):
 
 
 def test_check_warns_ahead_of_the_run(tmp_path):
-    flow, goal = {"wells": [{"at": [0.5, 0.5], "rate": -1}]}, {"tolerance": 0.1}
+    flow, goal = {"wells": [{"at": [0.5, 0.5], "rate": -1}]}, {"tolerance": 0.1, "norm": "h1"}
     write_study(tmp_path / "study.yaml", flow=flow, estimates={"a": goal, "b": goal})
     assert pmlmc(tmp_path, "check", "--no-pilot", "study.yaml").output.count("Use norm: l2") == 1
 

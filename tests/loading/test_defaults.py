@@ -64,3 +64,11 @@ def test_boreholes_need_a_variance_and_a_length(missing, tmp_path):
     table = str(written(tmp_path, "x,y,transmissivity\n0.1,0.1,50\n0.9,0.9,200"))
     with pytest.raises(pmlmc.PmlmcError, match=f"`{missing}` too; `pmlmc fit .*holes.csv`"):
         study_of(field=GIVEN | {missing: None, "measurements": table})
+
+
+def test_a_mean_far_outside_the_boreholes_own_values_is_refused(tmp_path):
+    """A very smooth field through a sharp peak has to come from far below."""
+    table = str(written(tmp_path, "x,y,transmissivity\n0.4,0.5,10\n0.5,0.5,20\n0.6,0.5,10"))
+    field = {"covariance": "gaussian", "variance": 1, "correlation_length": 0.6}
+    with pytest.raises(pmlmc.PmlmcError, match=r"far outside their own 2\.3 to 3"):
+        study_of(field=field | {"measurements": table})

@@ -81,6 +81,12 @@ def test_k_is_converted(load, heading, factor):
         ("x,y,T (m2/d),unit\n500,1000,864,ft\n1000,500,432,ft", {}),
         ("x,y,T,K,T unit,K unit\n152.4,304.8,0.01,1,m2/s,m/d\n304.8,152.4,432,1,m2/d,m/s", "T"),
         ("x,y,Trans,T unit\n152.4,304.8,0.01,m2/s\n304.8,152.4,432,m2/d", "Trans"),
+        ("x,y,T,water level,units\n152.4,304.8,864,35,ft\n304.8,152.4,432,9,ft", {}),
+        ("x,y,T,Elev,Elevation units\n152.4,304.8,864,35,ft\n304.8,152.4,432,9,ft", {}),
+        ("x,y,T,screen,length unit\n152.4,304.8,864,35,ft\n304.8,152.4,432,9,ft", {}),
+        ("x,y,T (m2/d),rate,unit\n152.4,304.8,864,35,m3/d\n304.8,152.4,432,9,L/s", {}),
+        ("x,y,T,year,unit\n152.4,304.8,0.01,1990,m2/s\n304.8,152.4,432,1991,m2/d", {}),
+        ("x,y,T (m2/d),geologic unit\n152.4,304.8,864,Km\n304.8,152.4,432,Km", {}),
         ("x,y,T (m2/d),Unit\n152.4,304.8,864,sand\n304.8,152.4,432,D", {}),
         (f"x,y,log10 T (m2/s)\n152.4,304.8,-2\n304.8,152.4,{math.log10(0.005)}", {}),
         ("x,y,T x 1000\n152.4,304.8,10\n304.8,152.4,5", {"unit": "0.001 m2/s"}),
@@ -137,6 +143,17 @@ def test_the_studys_own_units_change_no_bit_and_import_no_pint(load):
 def test_what_cannot_be_converted_is_refused(load, text, message):
     with pytest.raises(PmlmcError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize("header", ["x (ft),y (ft),K (m/d),b", "x,y,K (ft/d),b"])
+def test_a_thickness_among_feet_needs_its_own_unit(load, header):
+    with pytest.raises(PmlmcError, match="'b' could be in either"):
+        load(f"{header}\n1,2,3,4", thickness="b")
+
+
+def test_a_unit_that_the_study_shares_need_not_be_known(load):
+    study = load("x,y,T (m2/month)\n1,2,3", {"length": "m", "time": "month"})
+    assert numbers(study).tolist() == [[1, 2, 3]]
 
 
 def test_a_studys_unknown_unit_is_refused_only_beside_a_stated_one(load):

@@ -1,6 +1,7 @@
 """Converting a table's numbers to a study's units, or refusing a unit by its name."""
 
 from collections import Counter
+from itertools import product
 
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.columns import Columns
@@ -20,14 +21,14 @@ from pmlmc.readers.units import (
 
 _RATES = CONDUCTIVITY, TRANSMISSIVITY
 _COORDINATES = "x", "y", "z", "depth"
+_HEIGHTS = "z", "depth", "surface", "thickness", "head"
 # If one of these columns is converted, the other cannot be taken to be in the study's unit.
 _PARTNERS = [
     ("x", "y"),
     ("y", "x"),
-    ("depth", "surface"),
-    ("surface", "depth"),
     ("error", "conductivity"),
     ("error", "head"),
+    *product(("x", *_HEIGHTS), _HEIGHTS),
 ]
 
 
@@ -107,7 +108,8 @@ class Conversion:
             return Unit.named(word) if word else unit._replace(factor=1.0)
         if not length and not time:
             return unit._replace(factor=1.0)
-        power = 2 if unit.dimension == TRANSMISSIVITY else 1
+        is_squared = (unit.part(LENGTH), 2) in unit.powers  # with a time that is not known
+        power = 2 if unit.dimension == TRANSMISSIVITY or is_squared else 1
         return Unit.of((length or unit.part(LENGTH) or "m", power), (time or unit.part(TIME), 1))
 
     def _factor(self, role: str, unit: Unit) -> float:
@@ -156,11 +158,11 @@ class Conversion:
 
     def _refuse_silent_partners(self) -> None:
         """Refuse a column with no unit beside a converted one that it would share a unit with."""
-        partners = list(_PARTNERS)
-        if self._is_depth_to_water:
-            partners += [("head", "surface"), ("surface", "head")]
         for (role, unit), factor in self._factors.items():
-            for other in (second for first, second in partners if first == role):
+            others = [second for first, second in _PARTNERS if first == role]
+            if role == "conductivity" and unit.part(LENGTH) != self.expected.length:
+                others.append("thickness")
+            for other in others:
                 if factor != unit.factor and None in self._counts.get(other, ()):
                     problem = (
                         f"'{self._heading(role)}' is in {unit}, which is not the study's unit, and "

@@ -5,9 +5,9 @@ from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import NeedsKeys
-from pmlmc.readers.table.numbers import is_blank
+from pmlmc.readers.table.numbers import is_blank, is_number
 from pmlmc.readers.table.unit_text import UnclearFactor, unit_in
-from pmlmc.readers.units import LENGTH, Unit
+from pmlmc.readers.units import CONDUCTIVITY, LENGTH, TRANSMISSIVITY, Unit
 
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unite", "unidad", "unidades"}
 _FILLERS = {"of", "measure", "measurement", "value", "result"}
@@ -118,13 +118,19 @@ class StatedUnits:
             for other, heading in enumerate(headings)
             if words and words <= heading.words and not heading.words & _UNIT_WORDS
         ]
-        if words & _MAP_WORDS:
+        is_in_doubt = self._follows_other_numbers(column)
+        if words & _MAP_WORDS and not (is_in_doubt and words == {"length"}):
             return [role for role in places if role in ("x", "y") or words & {"xyz", "length"}]
         if owners:
             roles = [role for role, own in self._wanted.items() if own in owners]
+        elif is_in_doubt:
+            return [measured] if not words and self._fills_a_gap(column) else []
         elif self._holds_lengths(column):
             roles = [role for role in places if self._wanted[role] == column - 1]
-            roles = roles or (places[:1] if self._is_k(measured) else [measured])
+            if not roles and not self._is_k(measured):
+                roles = [measured]
+            elif not roles and not words:
+                roles = places[:1]
         else:
             roles = [measured]
         is_meant = bool(owners) or not words
@@ -132,6 +138,19 @@ class StatedUnits:
         if {"x", "y"} & set(roles):
             roles += [axis for axis in "xy" if axis in places]
         return roles
+
+    def _follows_other_numbers(self, column: int) -> bool:
+        """Return whether a column follows unused numbers, whose units it may well give."""
+        if column == 0 or column - 1 in self._wanted.values():
+            return False
+        return any(is_number(row.cell(column - 1)) for row in self._sheet.rows)
+
+    def _fills_a_gap(self, column: int) -> bool:
+        """Return whether a column's units suit the measured values, which state no other."""
+        measured = self._keys.measured
+        suitable = {CONDUCTIVITY, TRANSMISSIVITY} if self._is_k(measured) else {LENGTH}
+        found = {unit.dimension for unit in self._units_in(column, measured)}
+        return not self._by_heading[measured] and bool(found & suitable)
 
     def _holds_lengths(self, column: int) -> bool:
         """Return whether every filled cell of a column is a unit of length."""
