@@ -100,6 +100,8 @@ def fit(
     if axes is not None and axes not in AXES:
         raise PmlmcError(f"axes: unknown value '{axes}'; {suggest(str(axes), AXES, 'values')}")
     given = _validated(MeasurementSettings, {**keys, "file": os.fspath(table)}).table_keys()
+    if units and not isinstance(units, Mapping):
+        raise PmlmcError('units: give a dictionary, such as {"length": "m", "time": "d"}')
     expected = _validated(Units, dict(units)).for_tables() if units else None
     read = read_table(Path(table).expanduser(), given, axes, math.nan, expected=expected)
     read = for_model(replace(read, plain=False), is_plan=read.axes == "xy")

@@ -260,8 +260,8 @@ class _Round:
 
     def _is_out_of_reach(self) -> bool:
         """Return whether the bias would exceed the tolerance even on `max_level`, at best."""
-        if not self.model.first_resolved_level:
-            return False
+        if not self.model.first_resolved_level or self.terms.quantity.can_jump:
+            return False  # its steps may end at once
         last, fall = self.bias.steps[self.deepest], 2**self.bias.best_rate
         fall *= 2 if self.terms.method.is_adaptive else 1  # extrapolation may gain an order
         return (last.size - 3 * last.error) / (fall - 1) / fall**self.levels_left > self.tolerance

@@ -109,6 +109,8 @@ def _answer(estimate: EstimateJson, wording: Wording) -> str:
             f"The {noun} is below {amount} with a chance of {100 * at:.6g}%, "
             f"and above it with a chance of {100 * (1 - at):.6g}%.{sign}"
         )
+    if error and max(value, 1 - value) < 2 * error:
+        return f"The {chance} is not known: the error spans every chance."
     if error and min(value, 1 - value) < error:
         side, bound = ("below", value + 2 * error) if value < 0.5 else ("above", value - 2 * error)
         limit = f"{side} about {rounded(100 * bound, 100 * error)}%"
@@ -126,6 +128,8 @@ def _destinations(estimate: EstimateJson) -> list[str]:
         place = "never leave" if row["kind"] == "none" else f"end at {row['name']} ({row['kind']})"
         parts.append(f"{row['share']:.0%} {place}")
     errors = [row["error"] for row in rows]
+    if None not in errors and max(errors) > 0.5:
+        return ["Where the paths end is not known, since the levels disagree."]
     accuracy = "on the finest level sampled"
     if None not in errors:
         points = max(round(100 * max(errors)), 1)

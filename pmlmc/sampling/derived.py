@@ -127,6 +127,7 @@ class IndicatorField(Field):
 
     def __init__(self, model: WithIndicator, norm: str) -> None:
         super().__init__(model, model.field.label, norm)
+        self.can_jump = model.field.can_jump
 
     def place(self, level: int) -> slice:
         return self.model.place(level)

@@ -25,6 +25,7 @@ class Quantity(ABC):
     best_rate = 2.0  # the bias falls by at most 2 ** best_rate with each level
     meaning_of_infinity = "the value is infinite"  # tells users what an infinite value means
     expects_infinity = False  # if true, infinite values are an ordinary outcome, and no warning
+    can_jump = False  # if true, a sample's value may be another altogether on the next level
 
     def __init__(self, model: Model, label: str) -> None:
         self.model, self.label = model, label

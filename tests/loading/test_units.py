@@ -151,6 +151,12 @@ def test_a_thickness_among_feet_needs_its_own_unit(load, header):
         load(f"{header}\n1,2,3,4", thickness="b")
 
 
+@pytest.mark.parametrize(("heading", "factor"), [("Tm2s", 86400), ("T_gpdft", GALLON / FOOT)])
+def test_a_named_columns_unit_is_read_too(load, heading, factor):
+    study = load(f"x,y,{heading}\n1,2,3", conductivity=heading)
+    assert study.measurements[0].conductivity == pytest.approx(3 * factor)
+
+
 def test_a_unit_that_the_study_shares_need_not_be_known(load):
     study = load("x,y,T (m2/month)\n1,2,3", {"length": "m", "time": "month"})
     assert numbers(study).tolist() == [[1, 2, 3]]

@@ -179,3 +179,25 @@ def test_the_workflow_gives_the_same_shares(tmp_path):
     with (tmp_path / "results/study/tables/destinations.csv").open() as table:
         assert sum(float(row["share"]) for row in csv.DictReader(table)) == pytest.approx(2)
     assert "Would remove 0 files" in runs.pmlmc(tmp_path, "prune", "-n", "study.yaml").output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("variance", "start"), [(0.01, 550), (0.001, 570), (0, 570)])
+def test_a_well_that_coarse_levels_miss_takes_its_whole_capture_zone(variance, start):
+    """The zone is 200 wide, about y = 500. Finite volumes give the well over 99.5% of the paths."""
+    site = {
+        "mesh": {"box": [[0, 0], [2000, 1000]]},
+        "field": {"mean": math.log(100), "variance": variance},
+        "flow": {
+            "boundaries": {"left": {"head": 50}, "right": {"head": 40}},
+            "wells": [{"at": [1500, 500], "rate": -100, "name": "supply"}],
+            "porosity": 5,
+        },
+    }
+    quantity = {"travel_time": [500, start], "to": "supply"}
+    goal = {"quantity": quantity, "statistic": {"below": 20000}, "tolerance": 0.02}
+    found = estimate_of(goal, **site)
+    assert found.converged
+    assert found.value == pytest.approx(1, abs=0.05)
+    assert shares(found)["supply"] == pytest.approx(1, abs=0.05)
+    assert variance or not found.outcomes["quantiles"]

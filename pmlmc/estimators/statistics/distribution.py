@@ -100,6 +100,7 @@ class Distribution:
         shape, weights = values.leading(base, _SHAPE_SAMPLES)[:, 0]
         self._sorted, self._scores = _normal_scores(shape + self.shift(base.level), weights)
         self._finite_share = 1 - weights[np.isinf(shape)].sum() / (weights.sum() or 1)
+        self.has_shape = bool(np.isfinite(shape).any())  # without one, its quantiles mean nothing
         self._has_atoms = len(np.unique(self._sorted)) <= 0.9 * len(self._sorted)
         # The bias, of order width^4, then falls as fast as the base's sampling error.
         self.relative_width = min(self.count**-0.125, _WIDEST)

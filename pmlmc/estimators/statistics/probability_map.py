@@ -5,6 +5,7 @@ which two levels disagree, so a few samples already show a level's variance.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,17 @@ class ProbabilityMapTerms(Terms):
     quantity: IndicatorField
 
     def variance_floor(self, term: Term) -> float:
-        return UNSEEN_EVENTS / self.effective_count(term) ** 2 if term.output == "fine" else 0.0
+        if term.output == "fine":
+            return UNSEEN_EVENTS / self.effective_count(term) ** 2
+        return 1 / self.effective_count(term) ** 2 if self._may_hide_jumps else 0.0
+
+    @cached_property
+    def _may_hide_jumps(self) -> bool:
+        """Tell whether samples differ in an event that jumps, which few steps might all miss."""
+        return self.quantity.can_jump and any(
+            self.variance(term) or (term.output != "fine" and self.mean([term], term.level).any())
+            for term in self.counts
+        )
 
     def reach_of_a_failure(self) -> float:
         return 1.0

@@ -39,7 +39,9 @@ class _Function(Quantity):
 
     def __init__(self, scalar: Quantity, index: int) -> None:
         super().__init__(scalar.model, scalar.label)
-        self.best_rate, self._row = scalar.best_rate, sparse.eye_array(1, 3, k=index, format="csr")
+        self.best_rate = scalar.best_rate
+        self.can_jump = scalar.can_jump
+        self._row = sparse.eye_array(1, 3, k=index, format="csr")
 
     def make_reader(self, level: int, onto: int) -> Sparse:
         return self._row
@@ -103,7 +105,9 @@ class ScalarMeanTerms(Terms):
         chances = np.arange(1, 100) / 100
         seen = np.minimum(chances, 1 - chances) * self.distribution.count >= _FEWEST_EVENTS
         pairs = [[p, self.distribution.quantile(p)] for p in chances[seen].tolist()]
-        quantiles = [pair for pair in pairs if math.isfinite(pair[1])]
+        quantiles = [
+            pair for pair in pairs if math.isfinite(pair[1]) and self.distribution.has_shape
+        ]
         return self._terms_of_function(_ITSELF).outcomes() | {"quantiles": quantiles or None}
 
     def solution_variance(self) -> Floats:
@@ -193,6 +197,8 @@ class StatisticTerms(ScalarMeanTerms):
         floor = variance / count * min(ENOUGH_EVENTS / near, 1)
         if self.weights and share * count < ENOUGH_EVENTS:
             floor += share * (1 - share) * self.weights.noise[term]
+        if self.requested.can_jump and self._infinite_levels:  # one jump may have been missed
+            floor += law.base_share_below(self._threshold) / count**2
         return float(self._factor**2 * floor)
 
     @cached_property
@@ -220,6 +226,8 @@ class StatisticTerms(ScalarMeanTerms):
         infinite = self._describe_infinite_samples()
         if self._is_quantile and math.isinf(self._threshold) and infinite:
             return f"{infinite} So this quantile is infinite. Ask for a lower one."
+        if self._is_quantile and not self.distribution.has_shape:
+            return f"{infinite} That is so in all of the first level's; start from a finer mesh."
         if self._is_quantile and min(at, 1 - at) * count < _FEWEST_EVENTS:
             limit = "the budget" if self.request.tolerance else "`samples`"
             return (
@@ -248,11 +256,11 @@ class StatisticTerms(ScalarMeanTerms):
             return
         # Finer levels may find an event that the base level lacks, so the estimate itself decides.
         rarer = min(self.value(), 1 - self.value())
-        if rarer * self.distribution.count < _FEWEST_EVENTS and rarer < 2 * error:
+        if rarer * self.distribution.count < _FEWEST_EVENTS and rarer < 2 * error < 1 - rarer:
             side = "event" if self.value() <= 0.5 else "event's opposite"
             yield (
                 f"The {side} is too rare to measure with these samples. Its chance is below about "
-                f"{100 * min(rarer + 2 * error, 1):.3g}%. To see more, tighten the tolerance and "
+                f"{100 * (rarer + 2 * error):.3g}%. To see more, tighten the tolerance and "
                 "allow the budget for it."
             )
 

@@ -86,13 +86,19 @@ class Conversion:
         return Record(row, numbers | {n: numbers[n] * self.factor(n, row) for n in lengths})
 
     def notices(self) -> list[str]:
-        """Return a notice of the columns that were converted, if there are any."""
+        """Return notices of the columns that were converted, and of a k that states no unit."""
         changes = [
             f"'{self._heading(role)}' from {unit} to {self._target(role, unit)}"
             for (role, unit), factor in self._factors.items()
             if factor != 1
         ]
-        return [f"converted {', '.join(changes)}"] if changes else []
+        notices = [f"converted {', '.join(changes)}"] if changes else []
+        if self.expected.time and None in self._counts.get("conductivity", ()):
+            notices.append(
+                f"found no unit for '{self._heading('conductivity')}', so took it to be in "
+                f"{self.expected.length} and {self.expected.time}; if it is not, give `unit`"
+            )
+        return notices
 
     def _heading(self, role: str) -> str:
         return str(self._sheet.headings[self._wanted[role]])

@@ -64,8 +64,8 @@ class StatedUnits:
                 "or rename it if it holds no units"
             )
         if role == self._keys.measured:
-            advice = "convert the column, or say what a value of 1 in it stands for"
-            return NeedsKeys(f"{problem}; {advice}", self._keys.block(unit=example))
+            advice = f"convert the column, or give its unit, such as {example}"
+            return NeedsKeys(f"{problem}; {advice}", self._keys.block(unit="UNIT"))
         name = heading.name.partition("(")[0].partition("[")[0].strip()
         return PmlmcError(f"{problem}; give its unit in the heading, as in '{name} ({example})'")
 
@@ -89,7 +89,8 @@ class StatedUnits:
             )
             example = "0.001 m2/d" if self._is_k(role) else "0.001 m"
             if role == self._keys.measured:
-                raise NeedsKeys(problem, self._keys.block(unit=example)) from None
+                keys = self._keys.block(unit="FACTOR UNIT")
+                raise NeedsKeys(f"{problem}, such as {example}", keys) from None
             raise PmlmcError(f"{problem}, with a heading that ends as in ({example})") from None
 
     def _of_text(self, text: str, role: str) -> Unit:

@@ -22,8 +22,10 @@ _SPELLINGS: dict[str, Any] = {
     r"\bsq(?:uare)?\.? ?([a-z]+)": r"\g<1>2",
     r"\bcu(?:bic)?\.? ([a-z]+)": r"\g<1>3",
     r"\bfp(?=[sd]\b)": "ft/",
-    r"(?<![a-z])gpd\b": "gal/d",
-    r"(?<![a-z])gpm\b": "gal/min",
+    r"(?<![a-z])gpd(?=ft|\b)": "gal/d",
+    r"(?<![a-z])gpm(?=ft|\b)": "gal/min",
+    r"(?<=gal/d)ft|(?<=gal/min)ft": "/ft",
+    r"^([tk])(?=([cm]?m|ft)2?/?(s|sec|d|day)$)": r"\1 ",
     r"\b(?!md\b(?!\^?-1))([cm]?m|ft)(\^?2|)p?(s|sec|d|day)\b": r"\1\2/\3",
     r" per ": "/",
 }

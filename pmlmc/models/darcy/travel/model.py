@@ -139,10 +139,13 @@ class TravelTime(Entry):
             self.label += f" to {' or '.join(to)}"
             self.meaning_of_infinity = f"the water never reaches {' or '.join(to)}"
             self.expects_infinity = True
+            self.can_jump = True
 
 
 class PathEnds(Field):
     """The whole state of `PathEnd`, whose mean is the share of the paths that end at each place."""
+
+    can_jump = True
 
     def __init__(self, model: PathEnd) -> None:
         super().__init__(model, "the path's end", "max")
