@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import textwrap
 from contextlib import closing
+from pathlib import Path
 
 import h5py
 import pytest
@@ -12,6 +13,7 @@ import pytest
 import pmlmc
 from pmlmc import limits
 from pmlmc.cache.stored import StoredSource, keys_of
+from pmlmc.models.own.search import is_data
 from tests.own.models import chunks, write_own
 from tests.workflow import runs
 
@@ -268,3 +270,108 @@ def test_a_changed_package_stops_a_run_until_the_samples_are_deleted(folder, sit
     shutil.rmtree(next(iter(chunks(folder))).parents[1])
     runs.pmlmc(folder, "run", "study.yaml", "estimates")
     assert runs.numbers(folder)["it"]["value"] == 50
+
+
+UPDATES = {
+    "k.db": """\
+with sqlite3.connect("k.db") as database:
+    k, = database.execute("pragma user_version").fetchone()
+    database.execute("create table if not exists runs (level)")
+    database.execute("insert into runs values (?)", [level])""",
+    "k.txt": """\
+k = Path("k.txt").read_text().split()[0]
+Path("k.txt").write_text(f"{k} {os.urandom(4).hex()}")""",
+    "k.h5": """\
+import h5py
+with h5py.File("k.h5", "a") as file:
+    k = file["k"][()]
+    file[os.urandom(4).hex()] = level""",
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "cost"),
+    [("k.db", CHEAP), ("k.db", COSTLY), ("k.txt", CHEAP), ("k.txt", COSTLY), ("k.h5", CHEAP)],
+)
+def test_data_that_the_model_updates_counts_as_the_user_left_it(folder, name, cost):
+    digests = set()
+    for k in (5, 50):
+        store(folder / name, k)
+        study = study_of(folder, UPDATES[name], cost)
+        assert value_of(study) == k
+        assert study_of(folder, UPDATES[name], cost).own.digest == study.own.digest
+        digests.add(study.own.digest)
+    assert len(digests) == 2
+    store(folder / name, 7)
+    with pytest.raises(pmlmc.PmlmcError, match=f"{name} has changed"):
+        value_of(study)
+
+
+def test_a_file_that_the_user_makes_during_a_run_stops_it(folder):
+    body = """\
+if os.path.exists("go"):
+    os.link("../new", "k.txt")  # as the user would, while the model runs
+    os.utime("k.txt")
+    os.rmdir("go")
+k = np.loadtxt("k.txt") if os.path.exists("k.txt") else 1"""
+    store(folder.parent / "new", 5)
+    first = study_of(folder, body, COSTLY)
+    (folder / "go").mkdir()
+    with pytest.raises(pmlmc.PmlmcError, match=r"reads k\.txt, which is new"):
+        value_of(first)
+    second = study_of(folder, body, COSTLY)
+    assert "k.txt" in second.own.files
+    assert value_of(second) == 5
+
+
+@pytest.mark.parametrize(
+    ("body", "name"),
+    [
+        ("k = 5 + 0 * len(f'{level}.out')", "nohup.out"),
+        ("k = 5 + 0 * len(f'{level}.out')", "slurm-12.out"),
+        ("k = Path(f'{level}.out').write_text('12345')", "other.out"),
+        ("import tempfile\nd = tempfile.mkdtemp()\nos.rmdir(d)\nk = 5\nf'{d}/{k}.out'", "a.out"),
+    ],
+)
+def test_the_logs_of_runs_do_not_count(folder, body, name):
+    store(folder / name, 1)
+    study = study_of(folder, body)
+    store(folder / name, 2)
+    assert list(study.own.files) == ["model.py"]
+    assert value_of(study) == 5
+
+
+@pytest.mark.parametrize("cost", [CHEAP, COSTLY])
+def test_old_scratch_files_stop_no_run(folder, cost):
+    body = "name = f'heads{level}.txt'\nnp.savetxt(name, [5])\nk = np.loadtxt(name)"
+    for level in (1, 2):
+        store(folder / f"heads{level}.txt", 1)
+    assert value_of(study_of(folder, body, cost)) == 5
+    assert list(study_of(folder, body, cost).own.files) == ["model.py"]
+
+
+def test_what_one_study_writes_is_data_to_another(folder):
+    body = "if self.options: np.savetxt('k.txt', [self.options['k']])\nk = np.loadtxt('k.txt')"
+    digests = set()
+    for k in (5, 50):
+        study_of(folder, body, options={"k": k})
+        reader = study_of(folder, body)
+        assert value_of(reader) == k
+        digests.add(reader.own.digest)
+    assert len(digests) == 2
+
+
+@pytest.mark.parametrize("name", ["/run/media/me/disk/k.txt", "/usr/local/data/k.txt"])
+def test_data_may_lie_among_the_systems_folders(folder, name):
+    assert is_data(Path(name), (folder,))
+    assert not is_data(Path("/usr/local/lib/k.txt"), (folder,))
+
+
+def test_a_costly_study_learns_that_it_reads_what_another_wrote(folder):
+    body = "if self.options: np.savetxt('k.txt', [self.options['k']])\nk = np.loadtxt('k.txt')"
+    value_of(study_of(folder, body, COSTLY, options={"k": 5}))
+    with pytest.raises(pmlmc.PmlmcError, match=r"reads k\.txt"):
+        value_of(study_of(folder, body, COSTLY))
+    reader = study_of(folder, body, COSTLY)
+    assert "k.txt" in reader.own.files
+    assert value_of(reader) == 5

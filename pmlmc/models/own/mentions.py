@@ -4,6 +4,7 @@ import ast
 import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib.util import find_spec
@@ -20,6 +21,8 @@ _LETTER = re.compile(r"[^\W\deE]")  # which no number holds
 _VARIABLE = re.compile(r"\$\{?(\w+)")
 _JOINERS = {"Path", "PurePath", "join", "joinpath", "str", "fspath", "abspath", "realpath"}
 _KEEPERS = {"resolve", "absolute", "expanduser", "as_posix", "encode", "format"}
+_TEMPORARY = re.compile(r"(\w+\()?(\w+\.)?(TemporaryDirectory|mkdtemp)\(")
+_NOWHERE = "/dev/null"  # stands for a new temporary folder, in which none of the user's files lies
 _WRITERS = re.compile(r"save(z|z_compressed|txt|fig)?|to_csv|tofile|FileHandler")
 
 
@@ -118,9 +121,11 @@ class _Strings:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._waiting: list[ast.AST] = []
+        self._temporary = set[str]()
 
     def within(self, tree: ast.AST) -> set[str]:
         texts = set()
+        self._temporary = _temporary_folders(tree)
         self._waiting.append(tree)
         while self._waiting:
             texts.add(self._text(self._waiting.pop()))
@@ -135,6 +140,8 @@ class _Strings:
                 return os.fsdecode(text)
             case ast.Name("__file__"):
                 return str(self._path)
+            case ast.Name(name) | ast.FormattedValue(ast.Name(name)) if name in self._temporary:
+                return _NOWHERE
             case ast.JoinedStr(parts):
                 return "".join(map(self._text, parts))
             case ast.BinOp(left, ast.Add(), right):
@@ -160,6 +167,9 @@ class _Strings:
         self._waiting += call.keywords
         if name == "home":
             return "~"
+        if name in ("write_text", "write_bytes"):  # what is written may name files, but not where
+            self._waiting += call.args
+            return _UNKNOWN
         if name == "dirname" and call.args:
             return self._above(call.args[0], 1)
         if name == "joinpath" and owner:
@@ -175,6 +185,19 @@ class _Strings:
     def _above(self, node: ast.AST, steps: int) -> str:
         text = self._text(node)
         return _UNKNOWN if _UNKNOWN in text else os.path.normpath(text + "/.." * steps)
+
+
+def _temporary_folders(tree: ast.AST) -> set[str]:
+    """Return the variables that hold a new temporary folder wherever they are given a value."""
+    balance = Counter[str]()
+    for node in ast.walk(tree):
+        match node:
+            case ast.Name(name, ast.Store()) | ast.arg(name):
+                balance[name] += 1
+            case ast.withitem(value, ast.Name(name)) | ast.Assign([ast.Name(name)], value):
+                if isinstance(value, ast.Call) and _TEMPORARY.match(ast.unparse(value)):
+                    balance[name] -= 1
+    return {name for name, others in balance.items() if not others}
 
 
 def _only_writes(function: str, arguments: list[ast.expr]) -> bool:

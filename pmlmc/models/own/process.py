@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from pmlmc.models.own.errors import ModelError, ModelTimeoutError
-from pmlmc.models.own.sources import FileGuard, user_location
+from pmlmc.models.own.sources import user_location
+from pmlmc.models.own.written import FileGuard
 
 LOAD_SECONDS = 60.0  # at least, to import the model and build it
 _POLL_SECONDS = 0.2
@@ -45,11 +46,9 @@ class ModelProcess:
     """
 
     def __init__(self, recipe: str, folder: Path, files: dict[str, str], limit: float = 0) -> None:
-        self._recipe, self._folder, self._file_guard = (
-            json.loads(recipe),
-            folder,
-            FileGuard(folder, files),
-        )
+        self._recipe = json.loads(recipe)
+        self._folder = folder
+        self._file_guard = FileGuard(folder, files, self._recipe)
         self.load_seconds = max(LOAD_SECONDS, limit)
         self._worker: _Worker | None = None
 

@@ -6,6 +6,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
@@ -19,6 +20,8 @@ _SYSTEM = (
     *("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sbin", "/sys", "/usr"),
     *("/System", "/Library", sys.prefix, sys.base_prefix),
 )
+_DATA_IN_SYSTEM = Path("/run/media"), Path("/usr/data"), Path("/usr/local/data")
+_RUN_LOG = re.compile(r"nohup\.out|(slurm|lsf|flux)[-.].*\.(out|err)|.+\.p?[oe]\d{3,}([.-]\d+)?")
 _NEVER_DATA = re.compile(
     rf"/(\.git|\.snakemake|__pycache__|results/cache|[^/]+\.(dist|egg)-info|{RECORD})(/|$)"
 )
@@ -31,10 +34,28 @@ def is_data(path: Path, homes: tuple[Path, ...]) -> bool:
     `homes` are the folders of the study and of its model, which may lie anywhere.
     """
     for system in _SYSTEM:
-        own = (home for home in homes if _lies_in(home, system))
+        own = (home for home in homes + _DATA_IN_SYSTEM if _lies_in(home, system))
         if _lies_in(path, system) and not any(_lies_in(path, home) for home in own):
             return False
     return not _NEVER_DATA.search(str(path)) and is_user_file(path)
+
+
+def is_run_log(path: Path) -> bool:
+    """Tell whether a file takes this run's output, or is named like nohup's or a scheduler's."""
+    with suppress(OSError):
+        status = path.stat()
+        if any(os.path.samestat(status, stream) for stream in _streams()):
+            return True
+    return bool(_RUN_LOG.fullmatch(path.name))
+
+
+@cache
+def _streams() -> list[os.stat_result]:
+    """Return the status of the run's standard error and, on Linux, of its standard output."""
+    streams = [os.fstat(2)]
+    with suppress(OSError):  # the worker's own standard output is the run's standard error
+        streams.append(Path(f"/proc/{os.getppid()}/fd/1").stat())
+    return streams
 
 
 def _lies_in(path: Path, folder: Path | str) -> bool:

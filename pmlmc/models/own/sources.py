@@ -9,8 +9,6 @@ from importlib.metadata import Distribution
 from pathlib import Path
 from typing import NamedTuple
 
-from pmlmc.errors import PmlmcError
-
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 _PMLMC = Path(__file__).resolve().parents[2]
 _BY_DATE = "size and date "
@@ -46,6 +44,14 @@ def mark_of(path: Path, by_date: bool) -> str:
     """Return what stands for a file in a key: its hash, or else its size and date."""
     status = path.stat()
     return f"{_BY_DATE}{status.st_size} {status.st_mtime_ns}" if by_date else hash_of_file(path)
+
+
+def mark_like(path: Path, known: str) -> str | None:
+    """Return a file's mark, of the same kind as `known`, or None if it cannot be read."""
+    try:
+        return mark_of(path, by_date=known.startswith(_BY_DATE))
+    except OSError:
+        return None
 
 
 def absolute(path: str | bytes | os.PathLike[str]) -> Path:
@@ -86,35 +92,3 @@ def user_location(frames: Iterable[tuple[str, int]], folder: Path) -> str:
         if Path(file).is_absolute() and Path(file).exists() and is_user_file(Path(file)):
             return f" at {os.path.relpath(file, folder.resolve())}, line {line}"
     return ""
-
-
-class FileGuard:
-    """Checks that a model's files still have the hashes that the samples' key was made from."""
-
-    def __init__(self, folder: Path, hashes: dict[str, str]) -> None:
-        self._hashes = {folder / name: known for name, known in hashes.items()}
-        self._stamps: dict[Path, Stamp | None] = {}
-
-    def check(self) -> None:
-        """Raise `PmlmcError` if any of the files has gone or changed."""
-        for path in self._hashes:
-            if not path.exists():
-                raise PmlmcError(f"the model's file {path} has gone since the study was read")
-            if not self._is_unchanged(path):
-                raise PmlmcError(
-                    f"{os.path.normpath(path)} has changed since the study was read; run again "
-                    "to sample the model as it is now. If the model writes that file, "
-                    "delete the file first"
-                )
-
-    def _is_unchanged(self, path: Path) -> bool:
-        """Return whether a file has its known hash. It is read only if its metadata has changed."""
-        stamp = stamp_of(path)
-        known = self._hashes[path]
-        try:
-            if stamp != self._stamps.get(path) and mark_of(path, _BY_DATE in known) != known:
-                return False
-        except OSError:
-            return False
-        self._stamps[path] = stamp
-        return True

@@ -3,25 +3,22 @@
 import os
 import re
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.machinery import SourceFileLoader
-from itertools import filterfalse
 from pathlib import Path
 from types import CodeType
 from typing import Any
 
 from pmlmc import limits
+from pmlmc.models.own.authors import Authors
 from pmlmc.models.own.errors import ModelError
 from pmlmc.models.own.mentions import Mentions, imported_by
-from pmlmc.models.own.search import Search, is_data
+from pmlmc.models.own.search import Search, is_data, is_run_log
 from pmlmc.models.own.sources import hash_of, hash_of_file, is_user_file, mark_of, stamp_of
-from pmlmc.models.own.watch import Watch
-from pmlmc.models.own.written import WrittenFiles
+from pmlmc.models.own.written import ABANDONED, OWN, UNSEEN, WrittenFiles
 
 _SCANNED_BYTES = 2_000_000  # of data files in all, which are read for the names of others
-_CLOCK_LAG = 0.02  # seconds, by which a file's date may precede its writing
 _LIBRARY_FOLDERS = {".cache", ".config", ".local"}
 # These say where and how a job runs, and differ from one job to the next.
 _CIRCUMSTANCE = re.compile(
@@ -58,19 +55,17 @@ class Tracker:
         self._study = self._folder / study
         self._known = None if known is None else {Path(each).resolve() for each in known}
         self._environment = dict(os.environ)
-        self._record = WrittenFiles(self._folder, f"{file.name}:{name}")
-        self._watch = Watch()
+        self._record = WrittenFiles(self._folder, file, name, options)
+        self._authors = Authors(self._record, self._known, self._is_users)
+        self._watch = self._authors.watch
         self._options = options
         self._modules = {file: hash_of_file(file)}
         self._mentions = Mentions()
         self._crowded: dict[Path, list[Path]] = {}
-        self._written = set[Path]()
         self._compile_imports()
 
-        self._began = time.time() - _CLOCK_LAG
-        named = self._survey(set(), is_own=lambda path: False)
-        self._stamps = {path: stamp_of(path) for path in named}
-        self._marks = _marks(named) if known is None else {}
+        named = self._survey(set())
+        self._authors.start(named, _marks(named) if known is None else {})
 
     def variables(self) -> dict[str, str]:
         """Return the hash of each environment variable that the model names, if it is set."""
@@ -80,16 +75,19 @@ class Tracker:
     @contextmanager
     def watching(self) -> Iterator[None]:
         """Watch the model's code. Once there is a key, refuse any read that it does not cover."""
+        self._authors.begin_call()
         try:
             with self._watch.running():
                 yield
         finally:
+            self._authors.end_call()
             uncovered = self._uncovered()
         if uncovered:
             name = os.path.relpath(min(uncovered), self._folder)
             raise ModelError(
-                f"reads {name}, by a name that pmlmc could not foresee, so an edit to it would not "
-                "rerun the samples; list it, or its folder, under `files`",
+                f"reads {name}, which is new or has a name that pmlmc could not foresee, so the "
+                "samples' key lacks it; run again if it is new, or else list it, or its folder, "
+                "under `files`",
                 row=0,
             )
 
@@ -99,15 +97,21 @@ class Tracker:
         With `has_list`, the study gives `files`, which then speaks for folders that are too large.
         """
         read = self._read()
-        found = read | self._survey(read, is_own=self._was_written)
-        written = set(filter(self._was_written, found | self._seen_written()))
-        recorded = self._record.among(found | written)
-        self._record.add(written - recorded)
-        written |= recorded
+        written = self._authors.written
+        self._authors.note_unseen(read | self._search(read))
+        self._authors.note_borrowed(read)
+        found = read | self._survey(read)
+        self._authors.note_unseen(found)
         if not has_list:
-            self._refuse_crowds(read | written)
-        marks = _marks(found - written - read)
-        marks |= {path: hash_of_file(path) for path in read - written}
+            self._refuse_crowds(read | written.keys())
+        for path in found:
+            if self._record.history(path).writing:
+                self._record.add(path, OWN, ABANDONED)
+        data = {path for path in found if not self._is_output(path, read)}
+        origins = {path: self._authors.origin(path) for path in data}
+        marks = {path: origin for path, origin in origins.items() if origin}
+        marks |= _marks(data - read - marks.keys())
+        marks |= {path: hash_of_file(path) for path in (data & read) - marks.keys()}
         marks |= self._modules
         return {os.path.relpath(path, self._folder): marks[path] for path in sorted(marks)}
 
@@ -115,7 +119,7 @@ class Tracker:
         """Refuse a name for too many files, unless the model is seen to open or write those."""
         for name, paths in self._crowded.items():
             is_seen = any(path.is_relative_to(name) or path.match(str(name)) for path in used)
-            if not (is_seen or self._record.among(paths)):
+            if not (is_seen or any(map(self._record.origin, paths))):
                 raise ModelError(
                     f"names {os.path.relpath(name, self._folder)}, which stands for more than the "
                     f"limit of {limits.MODEL_FILES:,} files; list those that it reads under "
@@ -127,41 +131,17 @@ class Tracker:
         if self._known is None:
             return set()
         read = self._read()
-        found = read | self._seen_written() | self._search(read) | self._written
-        stamps = {path: stamp_of(path) for path in found}
-        changed = (path for path in found if stamps[path] != self._stamps.get(path))
-        written = {p for p in changed if self._is_recent(p) and p.resolve() not in self._known}
-        self._stamps |= stamps
-        self._record.add(written)
-        self._written |= written
-        unexplained = {path for path in read - self._written if path.resolve() not in self._known}
-        if unexplained:
-            self._written |= self._record.among(unexplained)
-        uncovered = unexplained - self._written
+        self._authors.note_unseen(read | self._search(read) | self._authors.written.keys())
+        outside = {path for path in read if path.resolve() not in self._known}
+        self._authors.note_borrowed(outside)
+        uncovered = {path for path in outside if self._authors.origin(path) != OWN}
         self._watch.clear()
         self._watch.read |= uncovered  # the model may read it once, and keep what it read
         return uncovered
 
-    def _was_written(self, path: Path) -> bool:
-        """Tell whether a file has changed since the model began to load."""
-        if path not in self._marks:
-            return self._is_recent(path)
-        if stamp_of(path) == self._stamps[path]:
-            return False
-        # HDF5 renews the date of a file that is merely open for writing.
-        return path in self._watch.written or _marks([path]).get(path) != self._marks[path]
-
-    def _is_recent(self, path: Path) -> bool:
-        stamp = stamp_of(path)
-        if stamp is None or path in self._watch.written:
-            return True
-        return self._began <= stamp.modified / 1e9 <= time.time() + 1
-
-    def _seen_written(self) -> set[Path]:
-        return set(filter(self._is_users, self._watch.written))
-
     def _read(self) -> set[Path]:
-        return set(filter(self._is_users, self._watch.read))
+        files = filter(os.path.isfile, self._watch.read)
+        return set(filter(self._is_users, files))
 
     def _is_users(self, path: Path) -> bool:
         """Tell whether an opened file is the user's data, and not a library's settings or cache."""
@@ -169,9 +149,9 @@ class Tracker:
         if _LIBRARY_FOLDERS & set(path.relative_to(shared).parts):
             return False
         is_setting = str(path).startswith(f"{Path.home()}/.") and Path.home().is_relative_to(shared)
-        return not is_setting and os.path.isfile(path) and is_data(path, self._homes)  # noqa: PTH113
+        return not is_setting and is_data(path, self._homes)
 
-    def _survey(self, read: set[Path], is_own: Callable[[Path], bool]) -> set[Path]:
+    def _survey(self, read: set[Path]) -> set[Path]:
         """Return the files that the model names, itself or in the files that it names or reads.
 
         What the model's own logs and scratch files name does not count.
@@ -190,11 +170,17 @@ class Tracker:
             if not new:
                 return named
             seen |= new
-            data = set(filterfalse(is_own, new - self._record.among(new)))
+            data = {path for path in new if not self._is_output(path, read)}
             for size, path in sorted((_size_of(path), path) for path in data):
                 if size <= spare:
                     spare -= size
                     self._mentions.add_file(path)
+
+    def _is_output(self, path: Path, read: set[Path]) -> bool:
+        """Tell whether a file is the model's own, or a log that it adds to and never reads."""
+        is_log = path in self._authors.written and path not in read
+        is_log &= UNSEEN not in self._record.history(path).origins
+        return is_log or self._authors.origin(path) == OWN
 
     def _search(self, read: set[Path]) -> set[Path]:
         """Return the files that the mentions stand for now. An empty one holds no data."""
@@ -202,7 +188,8 @@ class Tracker:
         listed = self._watch.listed - code  # Python lists those to import from them
         search = Search(self._mentions, self._homes, self._crowded)
         files = search.files(read, listed, self._watch.places)
-        return set(filter(_size_of, files)) - {self._study, *self._modules}
+        data = {path for path in files if _size_of(path) and not is_run_log(path)}
+        return data - {self._study, *self._modules}
 
     def _variables(self) -> dict[str, str]:
         names = self._mentions.variables & self._environment.keys()

@@ -1,27 +1,56 @@
 """Seeing, by Python's audit events, which files the model's process opens, lists and runs."""
 
 import os
+import re
 import shlex
 import shutil
+import sqlite3
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from enum import Enum, auto
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
 from pmlmc.models.own.sources import absolute
 
+# The compiled parts of these write no file that Python has not opened for them.
+_OPEN_PACKAGES = {"numpy", "scipy", "pandas", "pydantic_core", "yaml", *sys.stdlib_module_names}
+_INQUIRIES = "uname", "/sbin/ldconfig"  # programs that libraries run as they are imported
+_SQL_WRITE = re.compile(
+    r"(?im)^\s*(insert|update|delete|replace|create|drop|alter|commit|pragma.*=)"
+)
+
+
+class Access(Enum):
+    """An access is what the model is about to do with a file."""
+
+    READ = auto()
+    PASS = auto()  # to a program, which may read it or write it
+    WRITE = auto()
+    REPLACE = auto()
+
 
 class Watch:
-    """A watch collects paths while it is `running`. They need not exist, or be the user's."""
+    """A watch collects paths while it is `running`. They need not exist, or be the user's.
 
-    def __init__(self) -> None:
+    It calls `before` with each file that the model is about to use.
+    """
+
+    def __init__(self, before: Callable[[Path, Access], None]) -> None:
         self.read = set[Path]()
-        self.written = set[Path]()
         self.listed = set[Path]()
         self.places = set[Path]()  # where the programs that were started look for files
+        self.has_run_programs = False
+        self._has_loaded_library = False
+        self._before = before
         self._is_running = False
+        self._reporting = threading.RLock()
+        self._reporter: int | None = None
         sys.addaudithook(self._on_event)
+        self._trace_databases()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -32,22 +61,75 @@ class Watch:
             self._is_running = False
 
     def clear(self) -> None:
-        for paths in self.read, self.written, self.listed, self.places:
+        for paths in self.read, self.listed, self.places:
             paths.clear()
 
+    def could_miss_writes(self) -> bool:
+        """Tell whether the model has run other processes, or compiled code that may write files."""
+        if self.has_run_programs or self._has_loaded_library:
+            return True
+        for name, module in list(sys.modules.items()):
+            if name.startswith("multiprocessing.popen"):
+                return True
+            file = str(getattr(module, "__dict__", {}).get("__file__"))
+            is_open = not _OPEN_PACKAGES.isdisjoint([name.partition(".")[0], *Path(file).parts])
+            if file.endswith(tuple(EXTENSION_SUFFIXES)) and not is_open:
+                return True
+        return False
+
+    def _report(self, file: Any, access: Access) -> None:
+        for path in _paths(file):
+            if access in (Access.READ, Access.PASS):
+                self.read.add(path)
+            with self._reporting:
+                self._reporter = threading.get_ident()  # what `before` opens is not the model's
+                try:
+                    self._before(path, access)
+                finally:
+                    self._reporter = None
+
+    def _trace_databases(self) -> None:
+        """Report the statements that write to a SQLite database, which raise no audit event."""
+        connect = sqlite3.connect
+
+        def traced(database: Any, *arguments: Any, **options: Any) -> sqlite3.Connection:
+            path = _database(database)
+
+            def on_statement(statement: str) -> None:
+                if self._is_running and _SQL_WRITE.search(statement):
+                    self._report(path, Access.WRITE)
+
+            connection: sqlite3.Connection = connect(database, *arguments, **options)
+            if path.is_file():
+                connection.set_trace_callback(on_statement)
+            return connection
+
+        for module in sqlite3, sqlite3.dbapi2:
+            vars(module)["connect"] = traced
+
     def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
-        if not self._is_running:
+        if not self._is_running or self._reporter == threading.get_ident():
             return
         match event, details:
+            case "open", (file, _, flags) if flags & (os.O_TRUNC | os.O_EXCL):
+                self._report(file, Access.REPLACE if flags & os.O_TRUNC else Access.WRITE)
             case "open", (file, _, flags):
-                only_writes = flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
-                (self.written if only_writes else self.read).update(_paths(file))
+                if not flags & os.O_WRONLY:
+                    self._report(file, Access.READ)
+                if flags & (os.O_WRONLY | os.O_RDWR):
+                    self._report(file, Access.WRITE)
             case "os.rename", (_, file, *_):
-                self.written.update(_paths(file))
-            case ("ctypes.dlopen", (file,)) | ("import", (_, file, *_)):
-                self.read.update(_paths(file))
+                self._report(file, Access.REPLACE)
+            case "ctypes.dlopen", (file,) if file:
+                self._has_loaded_library = True
+                self._report(file, Access.READ)
+            case "import", (_, file, *_):
+                self._report(file, Access.READ)
             case "sqlite3.connect", (file,):
-                self.read.update(_paths(os.fsdecode(file).removeprefix("file:").partition("?")[0]))
+                path = _database(file)
+                self._report(path, Access.READ if path.exists() else Access.REPLACE)
+            case "os.fork", ():
+                self.has_run_programs = True
             case "os.listdir" | "os.scandir", (folder,):
                 self.listed.update(_paths(folder))
             case "subprocess.Popen", (program, arguments, folder, _):
@@ -59,14 +141,19 @@ class Watch:
 
     def _on_start(self, arguments: list[Any], folder: Path) -> None:
         """Take a program, and each word of its command, for a file that is read."""
+        self.has_run_programs |= os.fsdecode(arguments[0]) not in _INQUIRIES
         words = set(map(os.fsdecode, arguments))
         for command in list(words):
             with suppress(ValueError):  # it is no shell command
                 words.update(shlex.shlex(command, posix=True, punctuation_chars=True))
         for word in words:
-            self.read.update(_paths(folder / word.rpartition("=")[2]))
-        self.read.update(_paths(shutil.which(os.fsdecode(arguments[0]))))
+            self._report(folder / word.rpartition("=")[2], Access.PASS)
+        self._report(shutil.which(os.fsdecode(arguments[0])), Access.PASS)
         self.places.update([folder, *map(absolute, os.get_exec_path())])
+
+
+def _database(name: Any) -> Path:
+    return absolute(os.fsdecode(name).removeprefix("file:").partition("?")[0])
 
 
 def _paths(file: Any) -> list[Path]:

@@ -1,46 +1,159 @@
-"""The record of the files that a model has written itself, which are therefore not its data."""
+"""The record of what a model has written, and the guard that tells that from a user's edit.
 
+A file's origin is the mark of the last state that the user left it in, or `OWN` if it holds
+nothing of the user's. The samples' key covers origins, so the model's own writes do not change it.
+"""
+
+import json
 import os
-from collections.abc import Iterable
+import uuid
+from collections import defaultdict
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from pmlmc.models.own.sources import hash_of, mark_of
+from pmlmc.errors import PmlmcError
+from pmlmc.models.own.sources import Stamp, hash_of, mark_like, mark_of, stamp_of
 
 RECORD = ".pmlmc-written"
+OWN = "own"
+WRITING = "writing"  # one copy of the model has begun to write the file
+UNSEEN = "unseen"  # compiled code or a program updates the file, so any call may write it
+ABANDONED = "abandoned"  # whichever copies were writing the file have ended
+BORROWED = "borrowed"  # the study reads a file that the model wrote with other options
 _HEADING = "# pmlmc notes here the files that a model wrote, so that they rerun no samples.\n"
 _LARGEST_HASHED = 20_000_000  # bytes, since a log is noted after every call
 
 
+@dataclass
+class History:
+    """This is what the record says of one file."""
+
+    origins: dict[str, str] = field(default_factory=dict)  # by the state that the model left
+    writing: dict[str, str] = field(default_factory=dict)  # the origin, by the copy at work
+    is_ours: bool = False  # whether the model has written it with this study's options
+
+
 class WrittenFiles:
-    """This holds each file as the model left it. One that someone else then edits is data again.
+    """This holds the origin of each state in which a model's class has left a file.
 
     The record lies in the study's folder, and only grows, so that copies of a model can share it.
     """
 
-    def __init__(self, folder: Path, model: str) -> None:
+    def __init__(self, folder: Path, file: Path, name: str, options: dict[str, Any]) -> None:
         self._folder = folder
-        self._model = model
+        self._model = f"{file.name}:{name}"
+        self._options = _short(json.dumps(options, sort_keys=True))
+        self._copy = uuid.uuid4().hex[:12]
+        self._histories = defaultdict[str, History](History)
+        self._position = 0
+        self.borrows = False
 
-    def among(self, paths: Iterable[Path]) -> set[Path]:
-        """Return those of the files that are just as the model left them."""
-        entries = self._entries()
-        return {path for path in paths if entries and self._entry(path) in entries}
+    def history(self, path: Path) -> History:
+        """Return all that has been noted of a file so far, by any copy of the model."""
+        self._catch_up()
+        return self._histories.get(self._name(path), History())
 
-    def add(self, paths: Iterable[Path]) -> None:
-        """Note that the model has left these files as they are now."""
-        lines = "".join(f"{entry}\n" for entry in map(self._entry, paths) if entry)
-        if lines:
-            with suppress(OSError), (self._folder / RECORD).open("a") as record:
-                record.write(lines if record.tell() else _HEADING + lines)
+    def origin(self, path: Path, is_running: bool = False) -> str | None:
+        """Return a file's origin, or None if the model did not leave it as it is.
 
-    def _entries(self) -> set[str]:
-        record = self._folder / RECORD
-        return set(record.read_text(errors="replace").split()) if record.exists() else set()
-
-    def _entry(self, path: Path) -> str | None:
-        with suppress(OSError):  # another copy of the model may have just removed it
-            mark = mark_of(path, by_date=path.stat().st_size > _LARGEST_HASHED)
-            name = os.path.relpath(path, self._folder)
-            return hash_of(repr((self._model, name, mark)).encode())[:24]
+        While a run `is_running`, another copy may be writing it. At other times, such a note may
+        be that of a killed run, and the user may have edited the file since.
+        """
+        while self.history(path).origins or self.history(path).writing:
+            stamp = stamp_of(path)
+            state = _state(path)
+            history = self.history(path)
+            if is_running and history.writing:
+                return next(iter(history.writing.values()))
+            if stamp == stamp_of(path):
+                return history.origins.get(state)
         return None
+
+    def add(self, path: Path, origin: str, state: str | None = None) -> None:
+        """Note that the model has left a file in this state, which is by default its present."""
+        parts = self._name(path), self._options, self._copy, state or _state(path), origin
+        line = "\t".join(parts) + "\n"
+        with suppress(OSError), (self._folder / RECORD).open("a") as record:
+            record.write(line if record.tell() else _HEADING + line)
+
+    def _catch_up(self) -> None:
+        with suppress(OSError), (self._folder / RECORD).open("rb") as record:
+            record.seek(self._position)
+            for line in record:
+                if not line.endswith(b"\n"):  # another copy is still writing it
+                    return
+                self._position += len(line)
+                with suppress(ValueError):  # it is the heading, or damaged
+                    self._take(line.decode().rstrip("\n"))
+
+    def _take(self, line: str) -> None:
+        name, options, copy, state, origin = line.split("\t")
+        history = self._histories[name]
+        if state == ABANDONED:
+            history.writing.clear()
+            return
+        if state == BORROWED:
+            self.borrows |= options == self._options
+            return
+        history.is_ours |= options == self._options
+        if state == WRITING:
+            history.writing[copy] = origin
+        else:
+            history.writing.pop(copy, None)
+            history.origins[state] = origin
+
+    def _name(self, path: Path) -> str:
+        return _short(repr((self._model, os.path.relpath(path, self._folder))))
+
+
+def _short(text: str) -> str:
+    return hash_of(text.encode())[:24]
+
+
+def _state(path: Path) -> str:
+    try:
+        return mark_of(path, by_date=path.stat().st_size > _LARGEST_HASHED)
+    except OSError:  # another copy of the model may have just removed it
+        return "gone"
+
+
+class FileGuard:
+    """Checks that nobody but the model has changed the files that the key was made from."""
+
+    def __init__(self, folder: Path, hashes: dict[str, str], recipe: dict[str, Any]) -> None:
+        self._hashes = {folder / name: known for name, known in hashes.items()}
+        self._stamps: dict[Path, Stamp | None] = {}
+        file = (folder / recipe.get("file", "")).resolve()
+        self._record = WrittenFiles(folder, file, recipe["name"], recipe.get("options", {}))
+
+    def check(self) -> None:
+        """Raise `PmlmcError` if any of the files has gone or changed."""
+        for path, known in self._hashes.items():
+            if self._is_unchanged(path, known) or self._is_models_change(path, known):
+                continue
+            if not path.exists():
+                raise PmlmcError(f"the model's file {path} has gone since the study was read")
+            raise PmlmcError(
+                f"{os.path.normpath(path)} has changed since the study was read; run again to "
+                "sample the model as it is now. If it is only a log or a scratch file from an "
+                "earlier run, and holds none of your data, move it out of the way first"
+            )
+
+    def _is_unchanged(self, path: Path, known: str) -> bool:
+        """Return whether a file has its known hash. It is read only if its metadata has changed."""
+        stamp = stamp_of(path)
+        if stamp is None or (stamp != self._stamps.get(path) and mark_like(path, known) != known):
+            return False
+        self._stamps[path] = stamp
+        return True
+
+    def _is_models_change(self, path: Path, known: str) -> bool:
+        if path.suffix == ".py":  # new code voids the samples, whoever wrote it
+            return False
+        origin = self._record.origin(path, is_running=True)
+        history = self._record.history(path)
+        # A file under `files` is known by its content, which the model may have left.
+        allowed = OWN, history.origins.get(known, known)
+        return origin == known or (history.is_ours and origin in allowed)
