@@ -8,7 +8,7 @@ import numpy as np
 from tests.benchmarks.timing import print_table
 from tests.studies import estimate_of
 
-SEEDS = 60
+SEEDS = 30
 SITE = {
     "mesh": {"size": 1 / 8},
     "field": {"covariance": "gaussian", "correlation_length": 0.25, "modes": 100},

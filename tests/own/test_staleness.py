@@ -289,9 +289,15 @@ with h5py.File("k.h5", "a") as file:
 }
 
 
+def test_data_that_a_library_updates_without_a_trial_stops_the_run(folder):
+    store(folder / "k.db", 5)
+    with pytest.raises(pmlmc.PmlmcError, match=r"k\.db has changed.*a file of its own"):
+        value_of(study_of(folder, UPDATES["k.db"], COSTLY))
+
+
 @pytest.mark.parametrize(
     ("name", "cost"),
-    [("k.db", CHEAP), ("k.db", COSTLY), ("k.txt", CHEAP), ("k.txt", COSTLY), ("k.h5", CHEAP)],
+    [("k.db", CHEAP), ("k.txt", CHEAP), ("k.txt", COSTLY), ("k.h5", CHEAP)],
 )
 def test_data_that_the_model_updates_counts_as_the_user_left_it(folder, name, cost):
     digests = set()

@@ -1,10 +1,8 @@
 """Seeing, by Python's audit events, which files the model's process opens, lists and runs."""
 
 import os
-import re
 import shlex
 import shutil
-import sqlite3
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -19,9 +17,6 @@ from pmlmc.models.own.sources import absolute
 # The compiled parts of these write no file that Python has not opened for them.
 _OPEN_PACKAGES = {"numpy", "scipy", "pandas", "pydantic_core", "yaml", *sys.stdlib_module_names}
 _INQUIRIES = "uname", "/sbin/ldconfig"  # programs that libraries run as they are imported
-_SQL_WRITE = re.compile(
-    r"(?im)^\s*(insert|update|delete|replace|create|drop|alter|commit|pragma.*=)"
-)
 
 
 class Access(Enum):
@@ -50,7 +45,6 @@ class Watch:
         self._reporting = threading.RLock()
         self._reporter: int | None = None
         sys.addaudithook(self._on_event)
-        self._trace_databases()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -88,25 +82,6 @@ class Watch:
                 finally:
                     self._reporter = None
 
-    def _trace_databases(self) -> None:
-        """Report the statements that write to a SQLite database, which raise no audit event."""
-        connect = sqlite3.connect
-
-        def traced(database: Any, *arguments: Any, **options: Any) -> sqlite3.Connection:
-            path = _database(database)
-
-            def on_statement(statement: str) -> None:
-                if self._is_running and _SQL_WRITE.search(statement):
-                    self._report(path, Access.WRITE)
-
-            connection: sqlite3.Connection = connect(database, *arguments, **options)
-            if path.is_file():
-                connection.set_trace_callback(on_statement)
-            return connection
-
-        for module in sqlite3, sqlite3.dbapi2:
-            vars(module)["connect"] = traced
-
     def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
         if not self._is_running or self._reporter == threading.get_ident():
             return
@@ -126,7 +101,8 @@ class Watch:
             case "import", (_, file, *_):
                 self._report(file, Access.READ)
             case "sqlite3.connect", (file,):
-                path = _database(file)
+                self._has_loaded_library = True  # its writes raise no event
+                path = absolute(os.fsdecode(file).removeprefix("file:").partition("?")[0])
                 self._report(path, Access.READ if path.exists() else Access.REPLACE)
             case "os.fork", ():
                 self.has_run_programs = True
@@ -150,10 +126,6 @@ class Watch:
             self._report(folder / word.rpartition("=")[2], Access.PASS)
         self._report(shutil.which(os.fsdecode(arguments[0])), Access.PASS)
         self.places.update([folder, *map(absolute, os.get_exec_path())])
-
-
-def _database(name: Any) -> Path:
-    return absolute(os.fsdecode(name).removeprefix("file:").partition("?")[0])
 
 
 def _paths(file: Any) -> list[Path]:

@@ -137,8 +137,8 @@ class FileGuard:
                 raise PmlmcError(f"the model's file {path} has gone since the study was read")
             raise PmlmcError(
                 f"{os.path.normpath(path)} has changed since the study was read; run again to "
-                "sample the model as it is now. If it is only a log or a scratch file from an "
-                "earlier run, and holds none of your data, move it out of the way first"
+                "sample the model as it is now. If the model changed it, have that write to a file "
+                "of its own, or move this one away if it holds only an earlier run's output"
             )
 
     def _is_unchanged(self, path: Path, known: str) -> bool:
