@@ -18,6 +18,8 @@ MODEL_HASHED_BYTES = 200_000_000  # of those that it only names; the rest count 
 
 LEVELS = 12
 UNKNOWNS = 5_000_000
+MODFLOW_CELLS = 50_000_000  # with the inactive ones
+MODFLOW_STEPS = 1_000_000
 DISTMESH_DIVISIONS = 256
 SAMPLES = 2**32
 REALISATIONS = 1_000

@@ -10,10 +10,10 @@ from pmlmc.arrays import Floats, Mask
 from pmlmc.errors import PmlmcError
 from pmlmc.loading.load import read_study
 from pmlmc.loading.modflow import ModflowProblem
-from pmlmc.loading.modflow_study import read_outline
+from pmlmc.models.modflow.files.simulation import Simulation
+from pmlmc.models.modflow.flow_model import read_flow_model
 from pmlmc.models.modflow.process import find_executable
 from pmlmc.models.modflow.results import NO_HEAD
-from pmlmc.models.modflow.simulation import Simulation
 from pmlmc.readers.table.keys import one_line
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
@@ -66,7 +66,8 @@ def modflow_study(folder: Path, model: str | None, target: Path) -> str:
     if not model and len(simulation.flow_models) > 1:
         names = ", ".join(entry.name for entry in simulation.flow_models)
         raise PmlmcError(f"{folder} has the flow models {names}; choose one with --model NAME")
-    grid, _, units = read_outline(simulation, find_executable(None, Path()))
+    flow_model = read_flow_model(simulation, find_executable(None, Path()))
+    grid, units = flow_model.grid, flow_model.units
 
     def opening(path: str) -> str:
         stated = f"units: {{length: {units.length or 'm'}, time: {units.time or 'd'}}}"

@@ -49,6 +49,6 @@ def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
     return made_from(study, estimate) | {
         "versions": {"pmlmc": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES if find_spec(name)}
-        | ({"modflow": study.modflow.version, "flopy": version("flopy")} if study.modflow else {}),
+        | ({"modflow": study.modflow.version} if study.modflow else {}),
         "stage_versions": VERSIONS,
     }

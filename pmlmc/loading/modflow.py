@@ -97,7 +97,7 @@ class ModflowProblem(Problem):
 
     def reading(self, goal: Goal) -> Reading:
         """Return what a sample must record for a goal."""
-        (kind, where), step = goal.subject, step_at(self._facts.periods, goal.time)[:2]
+        (kind, where), step = goal.subject, step_at(self._facts.periods, goal.time)
         if kind == "outflow":
             return Reading(step, kind, tuple(sorted(name.lower() for name in one_or_list(where))))
         event = goal.measure if self.is_field(goal) and goal.statistic != "mean" else ()
@@ -224,7 +224,7 @@ class ModflowProblem(Problem):
         return label
 
     def _readings_of_observations(self) -> Iterator[Reading]:
-        step, given = step_at(self._facts.periods, None)[:2], self.study.settings.observations
+        step, given = step_at(self._facts.periods, None), self.study.settings.observations
         for head, layer in zip(self.study.heads, self._facts.head_layers, strict=True):
             yield Reading(step, "pressure_at", head.at[:2], layer)
         for name in given.outflows if given else ():

@@ -1,30 +1,29 @@
 """Reading a study that has a MODFLOW 6 model, and checking its requests against that model."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pmlmc.errors import PmlmcError, suggest
+from pmlmc.errors import PmlmcError
 from pmlmc.loading.modflow_tables import read_boreholes_in_cells, read_heads_in_cells
 from pmlmc.loading.observations import check_count_and_methods
 from pmlmc.loading.site import describe_location
 from pmlmc.loading.statistics import require_covariance
-from pmlmc.models.modflow.accounts import kind_meant_by
+from pmlmc.models.modflow.accounts import Accounts, kind_meant_by
 from pmlmc.models.modflow.costs import has_stand_in
-from pmlmc.models.modflow.grid import Grid, read_grid
-from pmlmc.models.modflow.packages import load_model, read_periods, require_flopy
+from pmlmc.models.modflow.files.simulation import Simulation
+from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
 from pmlmc.models.modflow.prepared import asked_steps
-from pmlmc.models.modflow.process import Scratch, find_executable, version_of
+from pmlmc.models.modflow.process import find_executable, version_of
 from pmlmc.models.modflow.readings import cells_read
-from pmlmc.models.modflow.simulation import Simulation
+from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.timing import intervals, step_at
 from pmlmc.readers.text import beside
 from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.study.document import Document, KeyPath
 from pmlmc.study.domain import Domain
-from pmlmc.study.modflow import ModflowFacts, Period
+from pmlmc.study.modflow import ModflowFacts
 from pmlmc.study.requests import PROJECTED_METHODS, EstimateSettings
 from pmlmc.study.settings import Settings, parse_settings
 from pmlmc.study.study import Study
@@ -32,8 +31,6 @@ from pmlmc.study.units import Units
 from pmlmc.study.values import one_or_list
 
 _DEFAULT_LENGTH = 0.1  # of the longest side
-_LENGTHS = {"feet": "ft", "meters": "m", "centimeters": "cm"}
-_TIMES = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "years": "yr"}
 
 
 def read_modflow_study(document: Document) -> Study:
@@ -46,7 +43,8 @@ def read_modflow_study(document: Document) -> Study:
         simulation = Simulation(beside(folder, given.simulation), given.model)
         executable = find_executable(given.executable, folder)
         version = version_of(executable)
-        grid, periods, units = read_outline(simulation, executable)
+        model = read_flow_model(simulation, executable)
+    grid, units = model.grid, model.units
     extent = np.ptp(grid.vertices[np.unique(grid.outlines[grid.columns])], axis=0)
     if settings.field.layers == "volume":
         extent = np.append(extent, grid.tops.max() - grid.bottoms.min())
@@ -68,7 +66,7 @@ def read_modflow_study(document: Document) -> Study:
         digest=simulation.digest(),
         version=version,
         model=simulation.model.name,
-        periods=periods,
+        periods=model.periods,
         cells=len(grid.nodes),
         columns=len(np.unique(grid.centres[grid.columns], axis=0)),
         points=len(np.unique(grid.points()[:, : len(extent)], axis=0)),
@@ -78,7 +76,7 @@ def read_modflow_study(document: Document) -> Study:
     )
     for name, goal in settings.estimates.items():
         _check_method(document, ("estimates", name), goal)
-        notices += _check_quantity(document, ("estimates", name), goal, simulation, grid, periods)
+        notices += _check_quantity(document, ("estimates", name), goal, model, settings)
     study = Study(
         name=document.path.stem,
         folder=str(folder),
@@ -93,35 +91,6 @@ def read_modflow_study(document: Document) -> Study:
     )
     _check_stand_in(document, study)
     return study
-
-
-def read_outline(
-    simulation: Simulation, executable: str
-) -> tuple[Grid, tuple[Period, ...], StudyUnits]:
-    """Return the flow model's grid, its stress periods, and the units that it states, if any."""
-    require_flopy()
-    npf = [simulation.text(entry) for entry in simulation.packages if entry.kind == "npf"]
-    if any(re.search(r"\btvk6\b", text) for text in npf):
-        raise PmlmcError(
-            "the model's K changes with time (TVK), and pmlmc cannot vary those values; remove "
-            "TVK6 from the NPF file"
-        )
-    with Scratch(executable, simulation.files.items()) as scratch:
-        try:
-            model = load_model(simulation, scratch.folder, ())
-            grid, periods = (
-                read_grid(dis := model.get_package("dis")),
-                read_periods(simulation, model),
-            )
-        except Exception as error:  # FloPy fails in many ways on a broken file
-            if failure := scratch.run(None).failure:
-                raise PmlmcError(simulation.refusal(failure)) from None
-            if isinstance(error, PmlmcError):
-                raise
-            raise PmlmcError(f"FloPy cannot read the model's grid or periods ({error})") from None
-    length = _LENGTHS.get(str(dis.length_units.get_data()).lower(), "")
-    time = _TIMES.get(str(model.simulation.tdis.time_units.get_data()).lower(), "")
-    return grid, periods, StudyUnits(length, time)
 
 
 def _fill_in(data: dict[str, Any]) -> None:
@@ -193,51 +162,47 @@ def _check_quantity(
     document: Document,
     keys: KeyPath,
     goal: EstimateSettings,
-    simulation: Simulation,
-    grid: Grid,
-    periods: tuple[Period, ...],
+    model: FlowModel,
+    settings: Settings,
 ) -> list[str]:
     """Refuse a quantity, place or time that the model does not have, and return any notices."""
     (kind, where), notices = goal.subject, []
     with document.blame(*keys, "quantity"):
         if kind == "outflow":
             for name in one_or_list(where):
-                notices += _check_outflow(simulation, name)
+                notices += _check_outflow(model, settings, name)
         elif kind not in ("pressure", "pressure_at"):
             raise PmlmcError("a MODFLOW model gives head, {head_at: [x, y]} and {outflow: NAME}")
         elif where is not None and len(where) != 2:
             raise PmlmcError("give the point as [x, y], and its `layer` beside `quantity`")
         else:
-            cells_read(grid, goal.layer or 1, where or ())
+            cells_read(model.grid, goal.layer or 1, where or ())
     if kind == "outflow" and goal.layer:
         raise document.error(
             (*keys, "layer"), "an outflow sums all layers; use a boundname instead"
         )
     if kind == "pressure" and goal.norm == "h1":
         raise document.error((*keys, "norm"), "must be l2 or max for a map of cells")
-    end = step_at(periods, goal.time).end
-    if goal.time is not None and goal.time > end * (1 + 1e-9):
-        raise document.error((*keys, "time"), f"the simulation ends at {end:.10g}")
-    if goal.time is not None and goal.time < end * (1 - 1e-9):
-        notices.append(f"Time {goal.time:.10g} is read at the end of its time step, {end:.10g}.")
-    return notices
+    end = step_at(model.periods, goal.time).end
+    if goal.time is None or f"{goal.time:.12g}" == f"{end:.12g}":
+        return notices
+    if goal.time > end * (1 + 1e-9):
+        raise document.error((*keys, "time"), f"the simulation ends at {end:.12g}")
+    return [*notices, f"Time {goal.time:.12g} is read at the end of its time step, {end:.12g}."]
 
 
-def _check_outflow(simulation: Simulation, name: str) -> list[str]:
-    """Refuse a name that no package can have, and return a notice if it is ambiguous.
-
-    A boundname is only sought in the files' text here. The base run settles whether it is one.
-    """
-    packages, word = [each for each in simulation.packages if each.has_flows], name.lower()
+def _check_outflow(model: FlowModel, settings: Settings, name: str) -> list[str]:
+    """Refuse a name that the model does not have, and return a notice if it is ambiguous."""
+    packages, word = [each for each in model.simulation.packages if each.has_flows], name.lower()
     of_that_kind = [each.name for each in packages if each.kind == kind_meant_by(word)]
     if word in of_that_kind and len(of_that_kind) > 1:
         return [f"'{name}' is taken as that one package, and not as all of its type."]
-    known = [name for each in packages for name in (each.name, each.kind)]
-    if of_that_kind or word in known or word.startswith(("gwf-gwf", "exchange")):
-        return []
-    if not any(word.encode() in content.lower() for content in simulation.files.values()):
-        advice = suggest(name, dict.fromkeys(known), "packages")
-        raise PmlmcError(f"the model has no package or boundname '{name}'; {advice}")
+    is_exchange = word.startswith(("gwf-gwf", "exchange"))  # the base run settles those
+    if not (of_that_kind or is_exchange or word in [each.name for each in packages]):
+        steps = sorted({step_at(model.periods, goal.time) for goal in settings.goals().values()})
+        stresses = [Stress(model, entry) for entry in packages]
+        boundnames = [[each.boundnames(step) for each in stresses] for step in steps]
+        Accounts.of(packages, boundnames).named([name])
     return []
 
 
@@ -269,4 +234,4 @@ def modflow_files(path: Path) -> list[Path]:
     folder = beside(path.parent, given["simulation"])
     if not (folder / "mfsim.nam").exists() and not folder.is_file():
         return [folder / "mfsim.nam"]
-    return [each for each in Simulation(folder).sources if each.exists()]
+    return [each for each in Simulation(folder).sources.values() if each.exists()]

@@ -2,9 +2,10 @@
 
 Start at `model.py`, and then `solver.py`, which draws a sample on either level.
 
-- `simulation.py` copies the user's input files, so that no run can write to their folder.
-- `preparation.py` runs the unchanged model once, the *base run*, and gathers what samples need:
-  the cells (`grid.py`), the time steps (`timing.py`) and the boundary flows (`stresses.py`).
+- `files/` copies the user's input files, so that no run can write to their folder, and edits them.
+- `flow_model.py` has MODFLOW read the cells (`grid.py`) and the arrays, and takes those from it.
+- `preparation.py` runs the unchanged model once, the *base run*, and gathers what samples need,
+  such as the time steps (`timing.py`) and the boundary flows (`stresses.py`).
 - `conductivity.py` draws the factor by which each cell's K is multiplied.
 - `runs.py` runs MODFLOW on those, through `process.py`, and `results.py` reads what it wrote.
 - `stand_in/` solves nearly the same equations with our own solvers, far faster.

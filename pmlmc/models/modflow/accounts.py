@@ -7,7 +7,10 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.errors import PmlmcError, suggest
+from pmlmc.models.modflow.files.simulation import Entry
 from pmlmc.models.modflow.results import Flows
+
+_WITHIN_CELLS = "sto", "csub"
 
 
 def kind_meant_by(word: str) -> str:
@@ -30,22 +33,42 @@ class Accounts(NamedTuple):
     parts: Ints  # (asked steps, packages, 2): where such a part starts and stops
 
     @classmethod
-    def of(cls, kinds: dict[str, str], boundnames: list[dict[str, list[str]]]) -> "Accounts":
-        """Return the accounts of packages, given their types and each asked step's boundnames."""
-        numbers = {(package, ""): package for package in range(len(kinds))}
-        of_features, parts = list[int](), np.zeros((len(boundnames), len(kinds), 2), int)
+    def of(cls, entries: list[Entry], boundnames: list[list[list[str]]]) -> "Accounts":
+        """Return the accounts of packages, given each one's boundnames at each asked step."""
+        numbers = {(package, ""): package for package in range(len(entries))}
+        of_features: list[int] = []
+        parts = np.zeros((len(boundnames), len(entries), 2), int)
         for step, by_package in enumerate(boundnames):
-            for package, name in enumerate(kinds):
-                own = [numbers.setdefault((package, n), len(numbers)) for n in by_package[name]]
+            for package, names in enumerate(by_package):
+                own = [numbers.setdefault((package, name), len(numbers)) for name in names]
                 parts[step, package] = len(of_features), len(of_features) + len(own)
                 of_features += own
-        owners, names = np.array([p for p, _ in numbers], int), [name for _, name in numbers]
-        packages, types = np.array(list(kinds), str), np.array(list(kinds.values()), str)
-        return cls(packages, types, owners, np.array(names, str), np.array(of_features, int), parts)
+        return cls(
+            packages=np.array([entry.name for entry in entries], str),
+            kinds=np.array([entry.kind for entry in entries], str),
+            owners=np.array([package for package, _ in numbers], int),
+            boundnames=np.array([name for _, name in numbers], str),
+            of_features=np.array(of_features, int),
+            parts=parts,
+        )
+
+    def package_of(self, flows: Flows) -> int:
+        """Return the number of the package that has these flows."""
+        if flows.kind in _WITHIN_CELLS:  # MODFLOW does not name those
+            return self.kinds.tolist().index(flows.kind)
+        found = np.flatnonzero(
+            (self.packages == flows.package) & ~np.isin(self.kinds, _WITHIN_CELLS)
+        )
+        if len(found) != 1:
+            raise PmlmcError(
+                f"MODFLOW has flows of a package '{flows.package}', and the model's name file "
+                f"lists {len(found)} of that name; give each package there a name of its own"
+            )
+        return int(found[0])
 
     def of_flows(self, flows: Flows, step: int | None) -> Ints:
         """Return the account of each of a package's flows at an asked step, or at none."""
-        package = self.packages.tolist().index(flows.package)
+        package = self.package_of(flows)
         named = self.of_features[slice(0) if step is None else slice(*self.parts[step, package])]
         return named[flows.features] if len(named) else np.full(len(flows.nodes), package)
 
@@ -75,7 +98,7 @@ class Accounts(NamedTuple):
                 known = list(filter(None, dict.fromkeys(np.concatenate(columns).tolist())))[:60]
                 advice = suggest(name, known, "names")
                 raise PmlmcError(
-                    f"outflow: the model has no package or boundname '{name}' at the times that "
+                    f"the model has no package or boundname '{name}' at the times that "
                     f"are asked for; {advice}"
                 )
             chosen |= matches[0]

@@ -1,12 +1,13 @@
 """A flow model's active cells, where they lie on the map, and how they are connected."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
+from pmlmc.models.modflow.results import GridFile
 
 
 class Grid(NamedTuple):
@@ -73,41 +74,37 @@ class Connections(NamedTuple):
     is_vertical: Ints  # 1 where one cell lies on the other
 
 
-def read_grid(dis: Any) -> Grid:
-    """Return the grid of a DIS, DISV or DISU package that FloPy has loaded."""
-    centres, outlines, vertices = _plan(dis)
-    if dis.package_type == "disu":
-        tops, bottoms = dis.top.array, dis.bot.array
-        layers = _stacked_layers(dis, tops)
+def read_grid(file: GridFile) -> Grid:
+    """Return the grid of a DIS, DISV or DISU package, from MODFLOW's binary grid file."""
+    centres, outlines, vertices = _plan(file)
+    if "bot" in file:
+        tops, bottoms = file["top"], file["bot"]
+        layers = _stacked_layers(file)
     else:
-        bottoms = dis.botm.array.ravel()
-        tops = np.concatenate([dis.top.array.ravel(), bottoms[: -len(centres)]])
+        bottoms = file["botm"]
+        tops = np.concatenate([file["top"], bottoms[: -len(centres)]])
         layers = np.arange(len(tops)) // len(centres) + 1
-    nodes = np.flatnonzero(_domain(dis, len(tops)) > 0)
-    angle = np.radians(dis.angrot.get_data() or 0)
+    nodes = np.flatnonzero(np.diff(file["ia"]))  # an active cell is connected to itself, at least
+    angle = np.radians(file["angrot"][0])
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    origin = [dis.xorigin.get_data() or 0, dis.yorigin.get_data() or 0]
+    origin = np.concatenate([file["xorigin"], file["yorigin"]])
     cells = nodes, layers[nodes], nodes % len(centres), tops[nodes], bottoms[nodes]
     return Grid(*cells, centres @ turn + origin, outlines, vertices @ turn + origin)
 
 
-def read_connections(dis: Any, grid: Grid) -> Connections:
+def read_connections(grid: Grid, file: GridFile) -> Connections:
     """Return the connections between the grid's active cells."""
-    if dis.package_type == "disu":
-        nodes, lengths, widths, is_vertical = _listed_connections(dis)
+    if "bot" in file:
+        nodes, lengths, widths, is_vertical = _listed_connections(file)
     else:
-        columns, count = len(grid.centres), dis.nlay.get_data()
+        columns, count = len(grid.centres), file["nlay"][0]
         pairs, lengths, widths = _shared_edges(grid)
         level = (pairs + columns * np.arange(count)[:, None, None]).reshape(-1, 2)
-        # A cell with a negative IDOMAIN joins those above and below it.
-        domain = _domain(dis, columns * count).reshape(count, columns)
-        column, layer = np.nonzero(domain.T >= 0)
-        stack = layer * columns + column
-        stacked = np.column_stack([stack[:-1], stack[1:]])[np.diff(column) == 0]
-        nodes, is_vertical = (
-            np.vstack([level, stacked]),
-            np.repeat([0, 1], [len(level), len(stacked)]),
-        )
+        own = np.repeat(np.arange(columns * count), np.diff(file["ia"]))
+        other = file["ja"] - 1
+        stacked = np.column_stack([own, other])[(own < other) & (own % columns == other % columns)]
+        nodes = np.vstack([level, stacked])
+        is_vertical = np.repeat([0, 1], [len(level), len(stacked)])
         lengths = np.vstack([np.tile(lengths, (count, 1)), np.zeros(stacked.shape)])
         widths = np.append(np.tile(widths, count), grid.areas()[grid.cells_of(stacked[:, 0])])
     cells = grid.cells_of(nodes)
@@ -116,31 +113,25 @@ def read_connections(dis: Any, grid: Grid) -> Connections:
     return Connections(cells[kept], lengths[kept], widths[kept], is_vertical[kept])
 
 
-def _domain(dis: Any, count: int) -> Ints:
-    """Return IDOMAIN for every cell of the whole grid."""
-    return dis.idomain.array.ravel() if dis.idomain.has_data() else np.ones(count, int)
-
-
-def _plan(dis: Any) -> tuple[Floats, Ints, Floats]:
+def _plan(file: GridFile) -> tuple[Floats, Ints, Floats]:
     """Return the centres, the outlines and the vertices, in the model's own coordinates."""
-    if dis.package_type == "dis":
-        x, y = (np.append(0, np.cumsum(sides)) for sides in (dis.delr.array, dis.delc.array))
+    if "delr" in file:
+        x, y = (np.append(0, np.cumsum(file[sides])) for sides in ("delr", "delc"))
         vertices = np.stack(np.meshgrid(x, y[-1] - y), axis=-1).reshape(-1, 2)
         north_west = np.arange(len(vertices)).reshape(len(y), len(x))[:-1, :-1].reshape(-1, 1)
         outlines = north_west + np.array([0, 1, len(x) + 1, len(x)])
         return vertices[outlines].mean(axis=1), outlines, vertices
-    if not (dis.vertices.has_data() and dis.cell2d.has_data()):
+    if "vertices" not in file:
         raise PmlmcError(
             "the model's cells have no positions, so no field can be laid on them; add the blocks "
             "VERTICES and CELL2D to its DISU file"
         )
-    listed, rows = dis.vertices.array, sorted(dis.cell2d.array.tolist())
-    vertices = np.zeros((len(listed), 2))
-    vertices[listed["iv"]] = np.column_stack([listed["xv"], listed["yv"]])
-    corners = [list(dict.fromkeys(row[4 : 4 + row[3]])) for row in rows]
+    closed = np.split(file["javert"] - 1, file["iavert"][1:-1] - 1)
+    corners = [list(dict.fromkeys(each.tolist())) for each in closed]
     most = max(map(len, corners))
     outlines = np.array([own + own[-1:] * (most - len(own)) for own in corners], int)
-    return np.array([row[1:3] for row in rows], float), outlines, vertices
+    centres = np.column_stack([file["cellx"], file["celly"]])
+    return centres, outlines, file["vertices"].reshape(-1, 2)
 
 
 def _shared_edges(grid: Grid) -> tuple[Ints, Floats, Floats]:
@@ -155,21 +146,23 @@ def _shared_edges(grid: Grid) -> tuple[Ints, Floats, Floats]:
     return pairs, abs(offsets.imag) / abs(end - start)[:, None], abs(end - start)
 
 
-def _listed_connections(dis: Any) -> tuple[Ints, Floats, Floats, Ints]:
+def _listed_connections(file: GridFile) -> tuple[Ints, Floats, Floats, Ints]:
     """Return a DISU package's pairs of nodes, each once, with the rest of their `Connections`."""
-    own = np.repeat(np.arange(len(dis.iac.array)), dis.iac.array)
-    other = dis.ja.array.copy()
-    other[np.cumsum(dis.iac.array) - dis.iac.array] = np.arange(len(dis.iac.array))
+    counts = file["listed iac"].astype(int)
+    own = np.repeat(np.arange(len(counts)), counts)
+    other = abs(file["listed ja"]).astype(int) - 1
+    other[np.cumsum(counts) - counts] = np.arange(len(counts))
     forth, back = np.lexsort([other, own]), np.lexsort([own, other])
     forth, back = forth[own[forth] < other[forth]], back[own[back] > other[back]]
-    lengths = np.column_stack([dis.cl12.array[forth], dis.cl12.array[back]])
+    lengths = np.column_stack([file["listed cl12"][forth], file["listed cl12"][back]])
     pairs = np.column_stack([own[forth], other[forth]])
-    return pairs, lengths, dis.hwva.array[forth], 1 * (dis.ihc.array[forth] == 0)
+    return pairs, lengths, file["listed hwva"][forth], 1 * (file["listed ihc"][forth] == 0)
 
 
-def _stacked_layers(dis: Any, tops: Floats) -> Ints:
+def _stacked_layers(file: GridFile) -> Ints:
     """Return a layer for each cell of a DISU grid: 1 more than the deepest of those right above."""
-    pairs, _, _, is_vertical = _listed_connections(dis)
+    pairs, _, _, is_vertical = _listed_connections(file)
+    tops = file["top"]
     first, second = pairs[(is_vertical == 1) & (tops[pairs[:, 0]] != tops[pairs[:, 1]])].T
     upper, lower = np.where(tops[first] > tops[second], [first, second], [second, first])
     layers = np.ones(len(tops), int)

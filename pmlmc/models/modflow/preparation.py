@@ -1,6 +1,5 @@
 """Reading a MODFLOW model and running it unchanged, once, for all that its samples need."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,13 @@ from pmlmc.errors import PmlmcError
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.vecchia.factor import factorise
 from pmlmc.field.vecchia.sampler import correlation_error
-from pmlmc.models.modflow import packages
 from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.costs import has_stand_in
-from pmlmc.models.modflow.grid import Grid, read_connections, read_grid
+from pmlmc.models.modflow.files import edits
+from pmlmc.models.modflow.files.arrays import binary_array
+from pmlmc.models.modflow.files.simulation import Entry, Simulation
+from pmlmc.models.modflow.flow_model import read_flow_model
+from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.prepared import (
     DAMPED,
     FIRST_TRY,
@@ -29,16 +31,20 @@ from pmlmc.models.modflow.prepared import (
 )
 from pmlmc.models.modflow.process import Scratch, find_executable
 from pmlmc.models.modflow.readings import Reading
-from pmlmc.models.modflow.results import NO_HEAD, at_steps, saved_flows, saved_heads
-from pmlmc.models.modflow.simulation import OUTPUT_CONTROL, Simulation
-from pmlmc.models.modflow.stand_in.network import build_forcing, build_network, convertible_cells
-from pmlmc.models.modflow.stresses import HEAD_DEPENDENT, Stress
+from pmlmc.models.modflow.results import (
+    NO_HEAD,
+    Flows,
+    at_steps,
+    heads_at,
+    saved_flows,
+    saved_heads,
+)
+from pmlmc.models.modflow.stand_in.network import build_forcing, build_network
+from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.timing import Interval, intervals, output_control
 from pmlmc.readers.text import beside
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.study.study import Study
-
-_NEWTON = re.compile(rb"(?i)\b(newton)[ \t]+under_relaxation")
 
 
 def prepare(study: Study, covariance: Covariance, readings: list[Reading]) -> NamedArrays:
@@ -53,126 +59,143 @@ def prepare(study: Study, covariance: Covariance, readings: list[Reading]) -> Na
         raise PmlmcError(f"{simulation.folder}: the model changed during the run; run again")
     executable = find_executable(settings.executable, Path(study.folder))
     with Scratch(executable, ()) as scratch:
-        yield from _Preparation(study, simulation, scratch).arrays(covariance, readings)
+        yield from _Preparation(study, simulation, executable, scratch).arrays(covariance, readings)
 
 
 class _Preparation:
-    """This runs the model as it stands, loads it with FloPy, and then makes the base run."""
+    """This gives a model's K files of their own, makes the base run, and proves that K can vary."""
 
-    def __init__(self, study: Study, simulation: Simulation, scratch: Scratch) -> None:
-        assert study.modflow and study.settings.modflow
-        self._study, self._facts, self._simulation = study, study.modflow, simulation
-        self._scratch, self._time_limit = scratch, study.settings.modflow.time_limit
-        self._asked, periods = asked_steps(study), study.modflow.periods
-        self._intervals = intervals(periods, self._asked)
-        self._files = simulation.saving_results()
-        self._files[OUTPUT_CONTROL] = output_control(periods, self._asked)
-        self._seconds = self._run(self._files)
-        self._heads = np.array(list(at_steps(saved_heads(scratch.folder), self._asked)))
+    def __init__(
+        self, study: Study, simulation: Simulation, executable: str, scratch: Scratch
+    ) -> None:
+        assert study.settings.modflow
+        self._study = study
+        self._executable = executable
+        self._scratch = scratch
+        self._time_limit = study.settings.modflow.time_limit
+        self._model = model = read_flow_model(simulation, executable, with_arrays=True)
+        self._asked = asked_steps(study)
+        self._intervals = intervals(model.periods, self._asked)
+        self._entries = [entry for entry in simulation.packages if entry.has_flows]
+        self._stresses = [Stress(model, entry) for entry in self._entries]
 
-        self._entries = {entry.kind: entry for entry in simulation.packages}
-        stressed = [
-            entry
-            for entry in simulation.packages
-            if entry.kind in HEAD_DEPENDENT
-            or (entry.kind != "csub" and "boundnames" in simulation.text(entry))
-        ]
-        kinds = {"npf", "sto", "ic", "hfb", "ims", *(entry.kind for entry in stressed)}
-        self._model = model = packages.load_model(simulation, scratch.folder, kinds)
-        by_file = {package.filename: package for package in model.packagelist}
-        self._stresses = {entry.name: Stress(model, by_file[entry.file]) for entry in stressed}
-        self._grid = read_grid(model.get_package("dis"))
+        self._npf = {n: model.in_whole_grid(values) for n, values in model.arrays("npf").items()}
+        # K22 and K33 follow K by themselves if they are left out, or are given as ratios.
+        absolute = (n for n in ("k22", "k33") if not model.has_option("npf", f"{n}overk"))
+        self._scaled = [name for name in ("k", *absolute) if name in self._npf]
+        control = {edits.OUTPUT_CONTROL: output_control(model.periods, self._asked)}
+        self._unchanged = simulation.with_files(edits.saving_results(simulation) | control)
+        own_files = edits.with_arrays(self._unchanged, "npf", self._npf)
+        self._varied = self._unchanged.with_files(own_files)
 
     def arrays(self, covariance: Covariance, readings: list[Reading]) -> NamedArrays:
         """Yield the arrays of a `PreparedModel`, each with its name."""
-        grid, model = self._grid, self._model
-        conductivities = packages.scaled_conductivities(model.npf)
-        self._make_base_run(conductivities)
-        saved = list(at_steps(saved_flows(self._scratch.folder), self._asked))
-        accounts = self._accounts({flows.package for each in saved for flows in each})
+        model, grid, folder = self._model, self._model.grid, self._scratch.folder
+        ends = [interval.last for interval in self._intervals]
+        control = output_control(model.periods, ends, all_heads=len(ends) > 1)
+        expected = None if model.exported else self._results_of(self._unchanged)
+        seconds = self._run(self._varied.with_files({edits.OUTPUT_CONTROL: control}))
+        if expected is None:
+            self._prove_that_changes_arrive()
+        elif not np.allclose(self._results(), expected, 1e-6, 1e-9 * np.median(abs(expected))):
+            raise self._misread()
+        saved = list(at_steps(saved_flows(folder), self._asked))
+        accounts = self._accounts(saved)
         accounts.named([name for each in readings if each.kind == "outflow" for name in each.where])
         base = BaseRun(
-            self._heads[:, grid.nodes],
+            np.array([heads[grid.nodes] for heads in heads_at(folder, self._asked)]),
             np.array([accounts.outflows(each, step) for step, each in enumerate(saved)]),
-            convertible_cells(model, grid),
-            np.array(model.name_file.newtonoptions.has_data()),
-            np.array(self._seconds),
+            model.convertible_cells(),
+            np.array(model.is_newton),
+            np.array(seconds),
         )
         for record in grid, base, accounts:
             yield from named_arrays(record)
-        yield from self._input_files(conductivities)
-        yield from _field(self._study, grid, covariance, conductivities["k"][grid.nodes])
-        if has_stand_in(self._facts, self._intervals):
+        yield from self._input_files()
+        yield from _field(self._study, grid, covariance, self._npf["k"][grid.nodes])
+        assert self._study.modflow
+        if has_stand_in(self._study.modflow, self._intervals):
             yield from self._stand_in(accounts)
 
-    def _run(self, files: dict[str, bytes]) -> float:
-        """Write these files and run MODFLOW, which must succeed. Return the wall time."""
-        self._scratch.write(files.items())
+    def _run(self, simulation: Simulation) -> float:
+        """Run MODFLOW on a simulation, which must succeed. Return the wall time."""
+        self._scratch.write(simulation.files.items())
         run = self._scratch.run(self._time_limit)
         if run.failure:
-            raise PmlmcError(self._simulation.refusal(run.failure))
+            raise simulation.refusal(run.failure)
         return run.wall_seconds
 
-    def _make_base_run(self, conductivities: dict[str, Floats]) -> None:
-        """Run the model with K in files of its own, as samples have it, and compare the heads."""
-        npf, periods = self._entries["npf"].file, self._facts.periods
-        for name in conductivities:
-            self._files[npf] = packages.reading_from_file(self._files[npf], name)
-        files = {
-            packages.array_file(n): packages.binary_array(k) for n, k in conductivities.items()
-        }
-        ends = [interval.last for interval in self._intervals]
-        control = output_control(periods, ends, all_heads=len(ends) > 1)
-        self._run(files | {npf: self._files[npf], OUTPUT_CONTROL: control})
-        again = np.array(list(at_steps(saved_heads(self._scratch.folder), self._asked)))
-        span = np.ptp(self._heads[abs(self._heads) < NO_HEAD])
-        if not np.allclose(again, self._heads, rtol=1e-9, atol=1e-4 * span):
-            raise PmlmcError(
-                f"{self._simulation.folder}: FloPy and MODFLOW read the conductivity in {npf} "
-                "differently, so it cannot be varied safely; write that file again with FloPy"
-            )
+    def _results_of(self, simulation: Simulation) -> Floats:
+        """Run a simulation for its `_results`, which judge K where MODFLOW cannot write it out."""
+        self._run(simulation)
+        return self._results()
 
-    def _accounts(self, with_flows: set[str]) -> Accounts:
-        """Return the accounts of the packages and exchanges that have flows at the asked steps."""
-        kinds = {each.name: each.kind for each in self._simulation.packages if each.has_flows}
-        kinds |= dict.fromkeys(sorted(with_flows - kinds.keys()), "exchange")
-        boundnames = [
-            {
-                name: self._stresses[name].boundnames(step) if name in self._stresses else []
-                for name in kinds
-            }
-            for step in self._asked
-        ]
-        return Accounts.of(kinds, boundnames)
+    def _results(self) -> Floats:
+        """Return all the heads and flows of the last run at the asked steps, as one array."""
+        folder = self._scratch.folder
+        saved = at_steps(saved_flows(folder), self._asked)
+        flows = [each.inflows for of_step in saved for each in of_step]
+        return np.concatenate([*heads_at(folder, self._asked), *flows])
 
-    def _input_files(self, conductivities: dict[str, Floats]) -> NamedArrays:
+    def _prove_that_changes_arrive(self) -> None:
+        """Change K as a sample does, and check that MODFLOW reads that, and no other change."""
+        model = self._model
+        factors = np.linspace(2, 3, len(self._npf["k"]))
+        changed = {name: factors * self._npf[name] for name in self._scaled}
+        files = {edits.array_file(name): binary_array(k) for name, k in changed.items()}
+        sample = read_flow_model(self._varied.with_files(files), self._executable, with_arrays=True)
+        read = sample.arrays("npf")
+        for name, written in (self._npf | changed).items():
+            if not np.allclose(read.get(name, np.nan), written[model.grid.nodes], 1e-8, 0):
+                raise self._misread()
+
+    def _misread(self) -> PmlmcError:
+        simulation = self._model.simulation
+        file = next(each.file for each in simulation.packages if each.kind == "npf")
+        return PmlmcError(
+            f"{simulation.sources[file]}: pmlmc and MODFLOW read its arrays differently, so K "
+            "cannot be varied safely; check them for what is not a number, or use a newer MODFLOW"
+        )
+
+    def _accounts(self, saved: list[list[Flows]]) -> Accounts:
+        """Return the accounts of the packages and exchanges, given the asked steps' flows."""
+        names = {flows.package for each in saved for flows in each if flows.kind == "exchange"}
+        exchanges = [Entry("exchange", "", name) for name in sorted(names)]
+        boundnames = [[each.boundnames(step) for each in self._stresses] for step in self._asked]
+        accounts = Accounts.of(self._entries + exchanges, boundnames)
+        for step, of_step in zip(self._asked, saved, strict=True):
+            for flows in (each for each in of_step if not each.kind):
+                self._stresses[accounts.package_of(flows)].check_list(step, flows)
+        return accounts
+
+    def _input_files(self) -> NamedArrays:
         """Yield the files of a sample's first try, and those that a retry puts in their place."""
-        start = self._entries["ic"].file
-        damped = {start: packages.reading_from_file(self._files[start], "strt")}
-        for solver in self._model.simulation.sim_package_list:
-            if solver.package_type == "ims":
-                packages.damp(solver)
-                damped[solver.filename] = (self._scratch.folder / solver.filename).read_bytes()
-        # Newton's under-relaxation holds heads above the model's base, and so can never converge
-        # on a field whose solution lies below it.
-        unbounded = {
-            entry.file: changed
-            for entry in self._simulation.flow_models
-            if (changed := _NEWTON.sub(rb"\1", self._files[entry.file])) != self._files[entry.file]
-        }
-        for version, files in (FIRST_TRY, self._files), (UNBOUNDED, unbounded), (DAMPED, damped):
+        model = self._model
+        unbounded = edits.unbounded(self._varied)
+        damped = edits.damped(self._varied)
+        heads: Floats = np.zeros(0)
+        if self._may_start_elsewhere():
+            heads = model.in_whole_grid(model.arrays("ic")["strt"])
+            damped |= edits.with_arrays(self._varied.with_files(unbounded), "ic", {"strt": heads})
+        versions = {FIRST_TRY: self._varied.files, UNBOUNDED: unbounded, DAMPED: damped}
+        for version, files in versions.items():
             yield version, np.array(list(files), str)
             for name, content in files.items():
                 yield f"{version}/{name}", np.frombuffer(content, np.uint8)
-        heads = self._model.ic.strt.array.astype(float).ravel()
-        values = np.array(list(conductivities.values()))
-        yield from named_arrays(Inputs(np.array(list(conductivities)), values, heads))
+        values = np.array([self._npf[name] for name in self._scaled])
+        yield from named_arrays(Inputs(np.array(self._scaled), values, heads))
+
+    def _may_start_elsewhere(self) -> bool:
+        """Tell whether the starting heads are a mere first guess, and no part of the equations."""
+        model = self._model
+        uses_them = any(entry.kind in ("csub", "uzf") for entry in self._entries)
+        uses_them |= model.has_option("npf", "thickstrt")
+        return all(period.is_steady for period in model.periods) and not uses_them
 
     def _stand_in(self, accounts: Accounts) -> NamedArrays:
         """Yield the stand-in's network, its order of elimination, and each step's forcing."""
-        grid, folder, asked = self._grid, self._scratch.folder, self._asked
-        connections = read_connections(self._model.get_package("dis"), grid)
-        network = build_network(self._model, grid, connections, asked[-1])
+        grid, folder, asked = self._model.grid, self._scratch.folder, self._asked
+        network = build_network(self._model, asked[-1])
         yield from named_arrays(network)
         yield "order", nested_dissection(network.graph())
         flows = at_steps(saved_flows(folder), [interval.last for interval in self._intervals])
@@ -180,9 +203,8 @@ class _Preparation:
         for index, (interval, heads, saved) in enumerate(parts):
             step = asked.index(interval.last) if interval.last in asked else None
             # A package's flows to a mover follow its own, for the same boundaries.
-            firsts = {each.package: each for each in reversed(saved)}.values()
-            known = (each for each in firsts if each.package in accounts.packages)
-            sorted_flows = [(each, accounts.of_flows(each, step)) for each in known]
+            firsts = {each.package: each for each in reversed(saved) if not each.kind}.values()
+            sorted_flows = [(each, accounts.of_flows(each, step)) for each in firsts]
             forcing = build_forcing(
                 grid,
                 network,
@@ -201,7 +223,7 @@ def _mean_heads(folder: Path, steps: list[Interval]) -> Iterator[Floats]:
     step, heads = next(saved)
     for start, last, _ in steps:
         total, length = np.zeros((2, len(heads)))
-        while step.period < last.period or step.end < last.end * (1 - 1e-11):
+        while not step.reaches(last):
             weight = max(step.end - max(time, start), 0) * (abs(heads) < NO_HEAD)
             total, length, time = total + weight * heads, length + weight, step.end
             step, heads = next(saved)

@@ -13,7 +13,7 @@ from pmlmc.models.modflow.stand_in.network import Forcing, Network
 from pmlmc.models.modflow.timing import intervals, step_at
 from pmlmc.study.study import Study
 
-MODFLOW_VERSION = 1  # raise it when samples of MODFLOW models change: it discards those cached
+MODFLOW_VERSION = 2  # raise it when samples of MODFLOW models change: it discards those cached
 
 # The versions of the input files: the user's own, and the changes that retries make in turn.
 FIRST_TRY, UNBOUNDED, DAMPED = "first-try", "unbounded", "damped"
@@ -44,7 +44,7 @@ class Inputs(NamedTuple):
 
     scaled: Any  # the names of the arrays that a sample scales: k, and perhaps k22 and k33
     conductivities: Floats  # for each of those, its values in the whole grid
-    starting_heads: Floats  # in the whole grid
+    starting_heads: Floats  # in the whole grid, or none if a retry must keep them
 
 
 class FieldLayout(NamedTuple):

@@ -20,7 +20,8 @@ from pmlmc.models.own.process import GUARD
 SCREEN = "pmlmc.screen"  # the file that takes what MODFLOW prints
 
 _CLEANER = "/bin/sh", "-c", 'read _; rm -rf "$0" || rm -rf "$0"'  # it waits as the guard does
-_FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGXCPU
+_FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP
+_AT_A_LIMIT = signal.SIGXCPU, signal.SIGXFSZ
 _LONGEST_MESSAGE = 600
 
 
@@ -58,6 +59,10 @@ class Run(NamedTuple):
     cpu_seconds: float
     wall_seconds: float
 
+    @property
+    def did_not_converge(self) -> bool:
+        return "convergence failure" in self.failure.lower()
+
 
 class Scratch:
     """This context is a temporary folder that holds a simulation's files, for runs in turn."""
@@ -87,7 +92,7 @@ class Scratch:
         except OSError as error:
             raise self._cannot_write(str(error.strerror)) from None
 
-    def run(self, time_limit: float | None) -> Run:
+    def run(self, time_limit: float | None, *arguments: str) -> Run:
         """Run MODFLOW, and return how it ended.
 
         An end that another machine or another day might not repeat, such as the time limit or a
@@ -96,7 +101,7 @@ class Scratch:
         began = time.monotonic()
         with (self.folder / SCREEN).open("wb") as screen:
             process = subprocess.Popen(
-                [self._executable],
+                [self._executable, *arguments],
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=screen,
@@ -123,6 +128,11 @@ class Scratch:
             raise PmlmcError(
                 f"MODFLOW was stopped from outside ({signal.strsignal(-code)}), perhaps for lack "
                 "of memory; run again"
+            )
+        if -code in _AT_A_LIMIT:
+            raise PmlmcError(
+                f"MODFLOW was stopped by the system ({signal.strsignal(-code)}); raise that limit, "
+                "which `ulimit -a` shows, and run again"
             )
         printed = (self.folder / SCREEN).read_text("latin-1")
         failed = code != 0 or "Normal termination" not in printed

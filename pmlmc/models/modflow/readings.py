@@ -9,7 +9,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
-from pmlmc.models.modflow.results import NO_HEAD
+from pmlmc.models.modflow.results import NO_HEAD, TimeStep
 
 UNUSUAL, RETRIED, FAILED = -3, -2, -1  # the state's last entries, which are 1 in such a sample
 
@@ -17,7 +17,7 @@ UNUSUAL, RETRIED, FAILED = -3, -2, -1  # the state's last entries, which are 1 i
 class Reading(NamedTuple):
     """A reading is a head at a point, a map of heads, or a sum of outflows, at one time step."""
 
-    step: tuple[int, int]  # the stress period and the time step
+    step: TimeStep
     kind: str  # pressure_at, pressure or outflow
     where: tuple[Any, ...] = ()  # the point, or the names
     layer: int = 0
@@ -46,7 +46,7 @@ class Recorder:
 
     def __init__(self, prepared: PreparedModel, readings: Sequence[Reading]) -> None:
         self._prepared, accounts = prepared, prepared.accounts
-        self.steps = {step[:2]: index for index, step in enumerate(prepared.asked)}
+        self.steps = {step: index for index, step in enumerate(prepared.asked)}
         self.chosen: dict[Reading, Ints] = {}  # the cells or the accounts
         self._starts, start = {}, 0
         for reading in readings:

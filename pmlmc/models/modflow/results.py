@@ -1,33 +1,48 @@
-"""Reading MODFLOW's binary files of heads and flows.
+"""Reading MODFLOW's binary files of the grid, the heads and the flows.
 
-FloPy has readers for both, but they take 30 times as long, a fifth of a small model's run.
+FloPy has readers for these, but they take 30 times as long, a fifth of a small model's run.
 """
 
+import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby, pairwise
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, TypeVar
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.errors import PmlmcError
+from pmlmc.models.modflow.files.blocks import text_of
 
 HEAD_FILE, BUDGET_FILE = "pmlmc.hds", "pmlmc.cbc"
 NO_HEAD = 1e29  # MODFLOW marks dry and inactive cells by heads larger than this in size
 
 _HEAD_HEADER = struct.Struct("<2i2d16s3i")
 _BUDGET_HEADER = struct.Struct("<2i16s4i3d")
+_GRID_TYPES = {b"INTEGER": "<i4", b"DOUBLE": "<f8", b"CHARACTER": "S1"}
+_ROUNDING = 1e-13  # of a time
 
 Saved = TypeVar("Saved")
+GridFile = dict[str, Any]  # each record of a binary grid file as an array, by its name
 
 
 class TimeStep(NamedTuple):
-    """A time step has its stress period and its number within that, both from 1, and its end."""
+    """A time step has its stress period and its number within that, both from 1, and its end.
+
+    Where MODFLOW chooses the steps as it runs, a planned one has the number 0, and is just a time.
+    """
 
     period: int
     number: int
     end: float
+
+    def reaches(self, planned: "TimeStep") -> bool:
+        """Tell whether this step of MODFLOW's is a planned one, holds it, or comes after it."""
+        if planned.number or self.period != planned.period:
+            return self[:2] >= planned[:2]
+        return self.end >= planned.end * (1 - _ROUNDING)
 
 
 class Flows(NamedTuple):
@@ -37,6 +52,19 @@ class Flows(NamedTuple):
     nodes: Ints  # the cells' numbers in the whole grid, from 0
     features: Ints  # the boundary's row in the package's list, or its lake, reach or well, from 0
     inflows: Floats
+    kind: str = ""  # sto, csub or exchange, or else empty for a boundary package
+    auxiliary: int = 0  # the number of such values on each row
+
+
+def read_grid_file(path: Path) -> GridFile:
+    """Return the records of a binary grid file, which begins by listing their types and sizes."""
+    with path.open("rb") as file:
+        count, length = (int(word) for word in file.read(200).split()[-3::2])
+        lines = [file.read(length).partition(b"#")[0].split() for _ in range(count)]
+        return {
+            text_of(name): np.fromfile(file, _GRID_TYPES[kind], math.prod(map(int, sizes)))
+            for name, kind, _, _, *sizes in filter(None, lines)
+        }
 
 
 def saved_heads(folder: Path) -> Iterator[tuple[TimeStep, Floats]]:
@@ -60,17 +88,32 @@ def saved_flows(folder: Path) -> Iterator[tuple[TimeStep, list[Flows]]]:
 
 
 def at_steps(saved: Iterable[tuple[TimeStep, Saved]], steps: Sequence[TimeStep]) -> Iterator[Saved]:
-    """Yield what was saved for each of these steps, which are in order.
-
-    They are matched by time, since adaptive time steps have other numbers than planned.
-    """
+    """Yield what was saved for each of these planned steps, which are in order."""
     waiting = list(steps[::-1])
     for step, content in saved:
-        while waiting and step.period == waiting[-1].period:
-            if step.end < waiting[-1].end * (1 - 1e-11):
-                break
-            waiting.pop()
+        while waiting and step.reaches(waiting[-1]):
+            planned = waiting.pop()
+            if planned.number and not math.isclose(step.end, planned.end, rel_tol=1e-9):
+                raise PmlmcError(
+                    f"pmlmc and MODFLOW read the TDIS file differently: a step of period "
+                    f"{step.period} ends at {step.end:.12g}, and not at {planned.end:.12g}"
+                )
             yield content
+    if waiting:
+        raise PmlmcError(f"MODFLOW's results lack period {waiting[-1].period}; is the disk full?")
+
+
+def heads_at(folder: Path, steps: Sequence[TimeStep]) -> Iterator[Floats]:
+    """Yield all the cells' heads at each planned step, interpolated between adaptive ones."""
+    start = TimeStep(0, 0, 0.0), np.zeros(0)
+    pairs = ((own[0], (last, own)) for last, own in pairwise(chain([start], saved_heads(folder))))
+    for planned, pair in zip(steps, at_steps(pairs, steps), strict=True):
+        (last_step, last_heads), (step, heads) = pair
+        if not planned.number and step.number > 1:
+            share = max(step.end - planned.end, 0) / (step.end - last_step.end)
+            is_wet = np.maximum(abs(last_heads), abs(heads)) < NO_HEAD
+            heads = np.where(is_wet, heads + share * (last_heads - heads), heads)
+        yield heads
 
 
 def _budget_records(file: BinaryIO) -> Iterator[tuple[TimeStep, Flows | None]]:
@@ -78,21 +121,23 @@ def _budget_records(file: BinaryIO) -> Iterator[tuple[TimeStep, Flows | None]]:
     while header := file.read(_BUDGET_HEADER.size):
         number, period, text, *shape, method, _, _, end = _BUDGET_HEADER.unpack(header)
         label, flows = text.decode().strip().lower(), None
+        kind = "exchange" if label == "flow-ja-face" else label.partition("-")[0]
         if method == 1:  # a value for every cell, or for every connection
             size = abs(shape[0] * shape[1] * shape[2])
             if label == "flow-ja-face":
                 file.seek(8 * size, 1)
             else:
                 nodes, inflows = np.arange(size), np.frombuffer(file.read(8 * size))
-                flows = Flows(label.partition("-")[0], nodes, nodes, inflows)
+                flows = Flows(kind, nodes, nodes, inflows, kind)
         else:
-            package = file.read(64)[48:].decode("latin-1").strip().lower()
+            package = text_of(file.read(64)[48:].strip())
             (values,) = struct.unpack("<i", file.read(4))
             file.seek(16 * (values - 1), 1)  # the names of the auxiliary values
             (count,) = struct.unpack("<i", file.read(4))
             row = np.dtype([("node", "<i4"), ("feature", "<i4"), ("values", "<f8", (values,))])
             rows = np.frombuffer(file.read(row.itemsize * count), row)
-            package = "csub" if label.startswith("csub-") else package
-            if not label.startswith("data-"):
-                flows = Flows(package, rows["node"] - 1, rows["feature"] - 1, rows["values"][:, 0])
+            if kind != "data":
+                columns = rows["node"] - 1, rows["feature"] - 1, rows["values"][:, 0]
+                kind = kind if kind in ("csub", "exchange") else ""
+                flows = Flows(package, *columns, kind, values - 1)
         yield TimeStep(period, number, end), flows

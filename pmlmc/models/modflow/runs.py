@@ -12,14 +12,20 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
-from pmlmc.models.modflow.packages import array_file, binary_array
+from pmlmc.models.modflow.files.arrays import binary_array
+from pmlmc.models.modflow.files.edits import array_file
 from pmlmc.models.modflow.prepared import DAMPED, FIRST_TRY, UNBOUNDED, PreparedModel, Snapshot
 from pmlmc.models.modflow.process import SCREEN, Scratch, find_executable, version_of
-from pmlmc.models.modflow.results import NO_HEAD, at_steps, saved_flows, saved_heads
+from pmlmc.models.modflow.results import NO_HEAD, at_steps, heads_at, saved_flows
 from pmlmc.study.study import Study
 
 _LEAST_SECONDS, _SLOWDOWN = 60.0, 500  # by default; a run that fails to converge is that slow
 _LEAST_SATURATION = 0.05  # of a cell that a retry starts at the stand-in's head
+
+_STOPPED = (
+    "MODFLOW failed on a sample, and not for want of convergence. If the cause is the machine's, "
+    "mend it and run again; if it is an extreme field, lower field.variance."
+)
 
 
 class SampleRun(NamedTuple):
@@ -44,7 +50,6 @@ class ModflowRunner:
             )
         usual = _LEAST_SECONDS + _SLOWDOWN * float(prepared.base.wall_seconds)
         self._time_limit = settings.time_limit or usual
-        self._is_steady = all(period.is_steady for period in facts.periods)
 
     def __call__(self, factors: Floats, guess: Callable[[int], Floats]) -> list[SampleRun]:
         """Run MODFLOW for each row of factors on the cells' K.
@@ -68,8 +73,8 @@ class ModflowRunner:
                 break
         else:
             self._keep_listings(scratch.folder, factors)
-        changed = *prepared.file_names(UNBOUNDED), *prepared.file_names(DAMPED)
-        scratch.write(prepared.files(FIRST_TRY, changed))
+        changed = {*prepared.file_names(UNBOUNDED), *prepared.file_names(DAMPED)}
+        scratch.write(prepared.files(FIRST_TRY, changed & {*prepared.file_names(FIRST_TRY)}))
         return SampleRun(snapshots, True)
 
     def _retries(self, guess: Callable[[], Floats]) -> Iterator[list[tuple[str, bytes]]]:
@@ -77,23 +82,31 @@ class ModflowRunner:
         prepared = self._prepared
         if unbounded := list(prepared.files(UNBOUNDED)):
             yield unbounded
-        heads = self._start_from(guess()) if self._is_steady else prepared.inputs.starting_heads
-        yield [*prepared.files(DAMPED), (array_file("strt"), binary_array(heads))]
+        damped = list(prepared.files(DAMPED))
+        if len(prepared.inputs.starting_heads):
+            damped.append((array_file("strt"), binary_array(self._start_from(guess()))))
+        yield damped
 
     def _try(self, scratch: Scratch) -> list[Snapshot]:
-        """Run MODFLOW once, and return its results at the asked steps, or [] if it fails."""
+        """Run MODFLOW once, and return its results at the asked steps, or [] if it diverges.
+
+        Any other failure stops the study, since it may be the machine's and must not be cached.
+        """
         run, prepared = scratch.run(self._time_limit), self._prepared
         self.cpu_seconds += run.cpu_seconds
-        if run.failure:
+        if run.did_not_converge:
             return []
-        heads = at_steps(saved_heads(scratch.folder), prepared.asked)
+        if run.failure:
+            raise PmlmcError(f"{_STOPPED} MODFLOW says: {run.failure}")
+        heads = heads_at(scratch.folder, prepared.asked)
         flows = at_steps(saved_flows(scratch.folder), prepared.asked)
         snapshots = [
             Snapshot(own[prepared.grid.nodes], prepared.accounts.outflows(saved, step))
-            for step, own, saved in zip(range(len(prepared.asked)), heads, flows, strict=True)
+            for step, (own, saved) in enumerate(zip(heads, flows, strict=True))
         ]
-        is_finite = all(np.isfinite(values).all() for each in snapshots for values in each)
-        return snapshots if is_finite else []
+        if not all(np.isfinite(values).all() for each in snapshots for values in each):
+            raise PmlmcError(f"{_STOPPED} Its heads or flows are not numbers.")
+        return snapshots
 
     def _start_from(self, heads: Floats) -> Floats:
         """Return starting heads for the whole grid: these, but above each cell's bottom.

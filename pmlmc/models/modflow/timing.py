@@ -1,6 +1,9 @@
 """A simulation's time steps, the longer ones of the stand-in, and the saving of results at them."""
 
-from collections.abc import Iterable, Sequence
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -20,26 +23,46 @@ class Interval(NamedTuple):
 
 
 def time_steps(periods: Sequence[Period]) -> list[TimeStep]:
-    """Return all of a simulation's time steps, in order."""
-    steps, start = [], 0.0
-    for index, period in enumerate(periods):
-        powers = np.arange(period.steps) - (period.steps - 1) * (period.multiplier > 1)
-        shares = np.cumsum(period.multiplier**powers)
-        ends = start + period.length * shares / shares[-1]
-        steps += [TimeStep(index + 1, number, end) for number, end in enumerate(ends.tolist(), 1)]
-        start += period.length
-    return steps
+    """Return all of a simulation's planned time steps, in order."""
+    starts = _starts(periods)
+    return [step for n, period in enumerate(periods) for step in _steps_of(period, n, starts[n])]
 
 
 def step_at(periods: Sequence[Period], time: float | None) -> TimeStep:
     """Return the time step that holds a time, or the last one for None or a time beyond it.
 
+    A time within a period of adaptive steps is a planned step of its own.
+
     >>> step_at([Period(length=10, steps=4, multiplier=1, is_steady=False)], 3)
     TimeStep(period=1, number=2, end=5.0)
     """
-    steps = time_steps(periods)
-    reaching = (step for step in steps if time is not None and step.end >= time * (1 - 1e-9))
-    return next(reaching, steps[-1])
+    time = math.inf if time is None else time
+    starts = _starts(periods)
+    first = min(max(bisect_left(starts, time) - 2, 0), len(periods) - 1)
+    start = starts[first]
+    for index in range(first, len(periods)):
+        for step in _steps_of(periods[index], index, starts[index]):
+            # A time may be rounded, but not by much of a step.
+            slack = min(1e-9 * step.end, 1e-3 * (step.end - start))
+            if not step.number and start < time < step.end - slack:
+                return step._replace(end=time)
+            if time <= step.end + slack:
+                return step
+            start = step.end
+    return step
+
+
+def _starts(periods: Sequence[Period]) -> list[float]:
+    return list(accumulate((period.length for period in periods), initial=0.0))
+
+
+def _steps_of(period: Period, index: int, start: float) -> Iterator[TimeStep]:
+    """Yield the planned steps of the period with this index, from 0."""
+    powers = np.arange(period.steps) - (period.steps - 1) * (period.multiplier > 1)
+    shares = np.cumsum(period.multiplier**powers)
+    ends = start + period.length * (shares / shares[-1])
+    for number, end in enumerate(ends.tolist(), 1):
+        yield TimeStep(index + 1, 0 if period.is_adaptive else number, end)
 
 
 def intervals(periods: Sequence[Period], asked: Sequence[TimeStep]) -> list[Interval]:
@@ -48,7 +71,8 @@ def intervals(periods: Sequence[Period], asked: Sequence[TimeStep]) -> list[Inte
     They are MODFLOW's own just before a result, and grow longer the further back they lie, since
     an aquifer forgets details. It forgets everything before a steady step.
     """
-    steps, found = time_steps(periods), list[Interval]()
+    steps = sorted({*time_steps(periods), *asked})
+    found: list[Interval] = []
     target: float | None = None  # the time of the next result that this step can influence
     for step, start in zip(steps[::-1], [each.end for each in steps[-2::-1]] + [0.0], strict=True):
         is_steady = periods[step.period - 1].is_steady

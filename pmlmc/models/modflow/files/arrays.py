@@ -1,0 +1,67 @@
+"""Reading the arrays of a block, and writing one as a binary file.
+
+MODFLOW can write out the arrays that decide an answer, and those are taken from it. This reader
+serves the stand-in, the connections of a DISU grid, and versions before 6.5.
+"""
+
+import struct
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.models.modflow.files.blocks import Block, InputFile, number_of, text_of, words_of
+
+_HEADER = struct.Struct("<2i2d16s3i")
+
+
+def read_arrays(
+    file: InputFile, block: Block | None, size_of: Callable[[str], int], layers: int = 1
+) -> dict[str, Floats]:
+    """Return a block's arrays by name, each of `size_of(name)` values. Those not read are NaN."""
+    lines = iter(file.lines_of(block))
+    arrays = {}
+    for words in filter(None, map(words_of, lines)):
+        name, form = map(text_of, [*words, b""][:2])
+        size = size_of(name)
+        if form in ("timearrayseries", "netcdf"):
+            arrays[name] = np.full(size, np.nan)
+            continue
+        parts = layers if form == "layered" else 1
+        arrays[name] = np.concatenate([_array(file, lines, size // parts) for _ in range(parts)])
+    return arrays
+
+
+def binary_array(values: Floats, is_integer: bool = False) -> bytes:
+    """Return a whole grid's values as a file that MODFLOW reads with (BINARY)."""
+    header = _HEADER.pack(1, 1, 0, 0, b"PMLMC".rjust(16), len(values), 1, 1)
+    return header + values.astype("<i4" if is_integer else "<f8").tobytes()
+
+
+def _array(file: InputFile, lines: Iterator[bytes], size: int) -> Floats:
+    """Read a control line, and return the values that it stands for."""
+    words = [*words_of(next(lines, b"")), b"", b""]
+    keywords = [word.lower() for word in words]
+    if keywords[0] == b"constant":
+        return np.full(size, number_of(words[1]))
+    if keywords[0] != b"open/close":
+        values = _listed_numbers(lines, size)
+    elif b"(binary)" in keywords:
+        content = file.read(words[1].decode())[_HEADER.size :]
+        values = np.frombuffer(content, "<f8" if len(content) >= 8 * size else "<i4", size) * 1.0
+    else:
+        values = _listed_numbers(iter(file.read(words[1].decode()).splitlines()), size)
+    factor = number_of(words[keywords.index(b"factor") + 1]) if b"factor" in keywords else 1
+    return values * (factor or 1)
+
+
+def _listed_numbers(lines: Iterator[bytes], size: int) -> Floats:
+    """Read `size` numbers as Fortran does: "3*1.5" is three, and the last line's rest is unread."""
+    values: list[float] = []
+    for line in lines:
+        for word in line.replace(b",", b" ").split():
+            count, _, value = word.rpartition(b"*")
+            values += [number_of(value)] * (int(count) if count.isdigit() else 1)
+        if len(values) >= size:
+            break
+    return np.array(values[:size] + [np.nan] * (size - len(values)))

@@ -1,0 +1,118 @@
+"""The changes to a simulation's copy that runs need. Each function returns the files it changes.
+
+A package that changes gets a file of its own, since another model may name the user's too.
+"""
+
+from collections.abc import Iterable
+
+from pmlmc.arrays import Floats
+from pmlmc.models.modflow.files.arrays import binary_array
+from pmlmc.models.modflow.files.blocks import Block, InputFile, content_of, number_of
+from pmlmc.models.modflow.files.simulation import NAME_FILE, Simulation
+
+GRIDS = "dis", "disv", "disu"
+OUTPUT_CONTROL, GRID_FILE = "pmlmc.oc", "pmlmc.dis.grb"
+
+_NO_OPTIONS = content_of([Block.of("options", [])])
+_DAMPING = {
+    "under_relaxation": "DBD",
+    "under_relaxation_theta": 0.7,
+    "under_relaxation_kappa": 0.1,
+    "under_relaxation_gamma": 0.0,
+    "under_relaxation_momentum": 0.0,
+}
+_LEAST_ITERATIONS = 200
+
+
+def array_file(array: str) -> str:
+    return f"pmlmc.{array}"
+
+
+def saving_results(simulation: Simulation) -> dict[str, bytes]:
+    """Make the flow model save what the file OUTPUT_CONTROL asks for, which is still to add."""
+    exchanges = [each for each in simulation.entries("exchanges") if each.kind == "gwf6-gwf"]
+    files = {}
+    for entry in simulation.model, *exchanges:
+        file = simulation.open(entry.file).changed("options", ["save_flows"], [b"SAVE_FLOWS"])
+        if entry == simulation.model:
+            file = _with_package(file, "oc", OUTPUT_CONTROL)
+        files[entry.file] = file.content
+    # MODFLOW can crash on a model without output control, so the others get an empty one.
+    for entry in simulation.entries("models"):
+        kinds = [each.kind for each in simulation.entries("packages", entry.file)]
+        if entry != simulation.model and "oc" not in kinds:
+            control = f"{OUTPUT_CONTROL}-{entry.file}"
+            files[entry.file] = _with_package(simulation.open(entry.file), "oc", control).content
+            files[control] = _NO_OPTIONS
+    return files
+
+
+def with_arrays(simulation: Simulation, kind: str, arrays: dict[str, Floats]) -> dict[str, bytes]:
+    """Give the flow model an NPF or IC package with its own options, and only these arrays.
+
+    Each array has a value for every cell of the whole grid, and is read from its `array_file`.
+    """
+    lines = (f"{name}\n  OPEN/CLOSE {array_file(name)} (BINARY)".encode() for name in arrays)
+    package = simulation.package(kind).with_block("griddata", lines)
+    names = _with_package(simulation.open(simulation.model.file), kind, f"pmlmc.{kind}")
+    files = {array_file(n): binary_array(values, n == "icelltype") for n, values in arrays.items()}
+    return files | {f"pmlmc.{kind}": package.content, simulation.model.file: names.content}
+
+
+def unbounded(simulation: Simulation) -> dict[str, bytes]:
+    """Leave out Newton's under-relaxation, which holds heads above the model's base.
+
+    With it, MODFLOW can never converge on a field whose solution lies below that.
+    """
+    files = {}
+    for entry in simulation.flow_models:
+        file = simulation.open(entry.file)
+        if b"under_relaxation" in map(bytes.lower, file.keywords().get("newton", [])[:1]):
+            files[entry.file] = file.changed("options", ["newton"], [b"NEWTON"]).content
+    return files
+
+
+def damped(simulation: Simulation) -> dict[str, bytes]:
+    """Give every solver under-relaxation and enough iterations, and leave its closure as it is."""
+    files = {}
+    for entry in (each for each in simulation.entries("solutiongroup") if each.kind == "ims"):
+        file = simulation.open(entry.file)
+        own = map(number_of, file.keywords("nonlinear").get("outer_maximum", [])[:1])
+        settings = _DAMPING | {"outer_maximum": int(max([_LEAST_ITERATIONS, *own]))}
+        lines = (f"{keyword} {value}".encode() for keyword, value in settings.items())
+        files[entry.file] = file.changed("nonlinear", settings, lines).content
+    return files
+
+
+def outline(simulation: Simulation, exported: Iterable[str]) -> dict[str, bytes]:
+    """Cut the simulation down to the flow model's cells, K and starting heads, for one time step.
+
+    MODFLOW then writes GRID_FILE, and the arrays of the `exported` kinds of package.
+    """
+    entries = [each for each in simulation.packages if each.kind in (*GRIDS, "npf", "ic")]
+    files = {"pmlmc.ims": b"BEGIN OPTIONS\nCOMPLEXITY MODERATE\nEND OPTIONS\n"}
+    packages = [f"OC6 {OUTPUT_CONTROL}"]
+    for kind, name, _ in entries:
+        added = [b"EXPORT_ARRAY_ASCII"] if kind in exported else []
+        file = simulation.open(name).changed("options", ["nogrb", "grb6"], added)
+        name = GRID_FILE.removesuffix(".grb") if kind in GRIDS else name
+        files[name] = file.content
+        packages.append(f"{kind}6 {name}")
+    model = simulation.open(simulation.model.file)
+    files[simulation.model.file] = model.with_block("packages", map(str.encode, packages)).content
+    files[OUTPUT_CONTROL] = _NO_OPTIONS
+    steps = Block.of("dimensions", [b"NPER 1"]), Block.of("perioddata", [b"1 1 1"])
+    files["pmlmc.tdis"] = _NO_OPTIONS + content_of(steps)
+    options = simulation.open(NAME_FILE).changed("options", ["hpc6"]).blocks[0]
+    blocks = [
+        Block.of("timing", [b"TDIS6 pmlmc.tdis"]),
+        Block.of("models", [f"GWF6 {simulation.model.file} flow".encode()]),
+        Block.of("exchanges", []),
+        Block.of("solutiongroup 1", [b"IMS6 pmlmc.ims flow"]),
+    ]
+    return files | {NAME_FILE: content_of([options, *blocks])}
+
+
+def _with_package(names: InputFile, kind: str, file: str) -> InputFile:
+    """Return a model's name file with this file for a kind of package, in place of any other."""
+    return names.changed("packages", [f"{kind}6"], [f"{kind}6 {file}".encode()])

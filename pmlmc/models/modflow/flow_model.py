@@ -1,0 +1,184 @@
+"""A flow model as MODFLOW itself reads it: its cells, its stress periods and its arrays."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pmlmc import limits
+from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.errors import PmlmcError
+from pmlmc.models.modflow.files import edits
+from pmlmc.models.modflow.files.arrays import read_arrays
+from pmlmc.models.modflow.files.blocks import InputFile, number_of, text_of, words_of
+from pmlmc.models.modflow.files.simulation import Simulation
+from pmlmc.models.modflow.grid import Connections, Grid, read_connections, read_grid
+from pmlmc.models.modflow.process import Scratch, version_of
+from pmlmc.models.modflow.results import GridFile, read_grid_file
+from pmlmc.readers.units import StudyUnits
+from pmlmc.study.modflow import Period
+
+_FIRST_TO_EXPORT = 6, 5  # the version of MODFLOW
+_EXPORTED = "npf", "ic"
+_VALIDATE = "--mode", "validate"
+_LENGTHS = {"feet": "ft", "meters": "m", "centimeters": "cm"}
+_TIMES = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "years": "yr"}
+
+
+@dataclass(frozen=True)
+class FlowModel:
+    """This is the flow model that is varied. `exported` has the arrays that MODFLOW wrote out."""
+
+    simulation: Simulation
+    periods: tuple[Period, ...]
+    grid: Grid
+    grid_file: GridFile
+    exported: dict[str, dict[str, Floats]]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Return the whole grid's extent along each of the numbers that name a cell."""
+        names = "nlay", "nrow", "ncol", "ncpl", "nodes"
+        return tuple(int(self.grid_file[name][0]) for name in names if name in self.grid_file)
+
+    @property
+    def units(self) -> StudyUnits:
+        """Return the units that the model's files state. One that they do not is empty."""
+        length = self.simulation.package(*edits.GRIDS).keywords().get("length_units") or [b""]
+        time = _timing_of(self.simulation).keywords().get("time_units") or [b""]
+        return StudyUnits(_LENGTHS.get(text_of(length[0]), ""), _TIMES.get(text_of(time[0]), ""))
+
+    @property
+    def is_newton(self) -> bool:
+        return "newton" in self.simulation.open(self.simulation.model.file).keywords()
+
+    def has_option(self, kind: str, option: str) -> bool:
+        return option in self.simulation.package(kind).keywords()
+
+    def arrays(self, kind: str) -> dict[str, Floats]:
+        """Return the arrays of a package's GRIDDATA block, with a value for each active cell."""
+        arrays = self.exported.get(kind)
+        if arrays is None:
+            file, size = self.simulation.package(kind), math.prod(self.shape)
+            arrays = read_arrays(file, file.block("griddata"), lambda _: size, self.shape[0])
+        return {name: values[self.grid.nodes] for name, values in arrays.items()}
+
+    def in_whole_grid(self, values: Floats) -> Floats:
+        """Return the active cells' values, with 1 for each other cell."""
+        whole = np.ones(math.prod(self.shape))
+        whole[self.grid.nodes] = values
+        return whole
+
+    def convertible_cells(self) -> Mask:
+        """Return which cells have a water table, and so can go dry."""
+        kinds = self.arrays("npf")["icelltype"]
+        return kinds > 0 if self.has_option("npf", "thickstrt") else kinds != 0
+
+    def connections(self) -> Connections:
+        return read_connections(self.grid, self.grid_file)
+
+    def nodes_named(self, rows: list[list[bytes]]) -> Ints:
+        """Return the number in the whole grid of the cell with which each row of words begins."""
+        words = [word for row in rows for word in row[: len(self.shape)]]
+        numbers = np.array([number_of(word) for word in words], int).reshape(len(rows), -1)
+        return np.ravel_multi_index(tuple(numbers.T - 1), self.shape, mode="clip")
+
+
+def read_flow_model(
+    simulation: Simulation, executable: str, with_arrays: bool = False
+) -> FlowModel:
+    """Have MODFLOW read the flow model's cells, without solving. Refuse a model that it cannot.
+
+    With `with_arrays`, it also writes out the arrays of NPF and IC, if its version can.
+    """
+    if "tvk6" in simulation.package("npf").keywords():
+        raise PmlmcError(
+            "the model's K changes with time (TVK), and pmlmc cannot vary those values; remove "
+            "TVK6 from the NPF file"
+        )
+    _check_cell_count(simulation)
+    version = tuple(map(int, re.findall(r"\d+", version_of(executable))[:2])) if with_arrays else ()
+    kinds = _EXPORTED if version >= _FIRST_TO_EXPORT else ()
+    with Scratch(executable, simulation.files.items()) as scratch:
+        try:
+            periods = _read_periods(simulation)
+        except (ValueError, LookupError, OverflowError):
+            failure = scratch.run(None, *_VALIDATE).failure
+            raise simulation.refusal(failure or "nothing, but its TDIS file is unsound") from None
+        scratch.write(edits.outline(simulation, kinds).items())
+        failure = scratch.run(None, *_VALIDATE).failure
+        if failure:
+            raise simulation.refusal(failure)
+        grid_file = read_grid_file(scratch.folder / edits.GRID_FILE)
+        exported = {kind: _exported_arrays(scratch.folder, kind) for kind in kinds}
+    grid_file |= _listed_connections(simulation.package("disu"), grid_file)
+    return FlowModel(simulation, periods, read_grid(grid_file), grid_file, exported)
+
+
+def _check_cell_count(simulation: Simulation) -> None:
+    dimensions = simulation.package(*edits.GRIDS).keywords("dimensions")
+    names = "nlay", "nrow", "ncol", "ncpl", "nodes"
+    count = math.prod(number_of(word) for name in names for word in dimensions.get(name, [])[:1])
+    if count > limits.MODFLOW_CELLS:
+        raise PmlmcError(
+            f"{simulation.folder}: the grid has {count:,.0f} cells, and the limit is "
+            f"{limits.MODFLOW_CELLS:,}; check its DIMENSIONS, or coarsen it"
+        )
+
+
+def _timing_of(simulation: Simulation) -> InputFile:
+    return simulation.open(simulation.entries("timing")[0].file)
+
+
+def _read_periods(simulation: Simulation) -> tuple[Period, ...]:
+    """Return the stress periods. With storage, they are transient until a block says otherwise."""
+    timing, storage = _timing_of(simulation), simulation.package("sto")
+    is_steady_from = {
+        block.period: words_of(line)[0].lower() == b"steady-state"
+        for block in storage.blocks
+        if block.name == "period"
+        for line in storage.lines_of(block)
+    }
+    adaptive = set[float]()
+    for name in timing.keywords().get("ats6", [])[1:2]:
+        adaptive = {number_of(row[0]) for row in simulation.open(name.decode()).rows("perioddata")}
+    rows = timing.rows("perioddata")
+    is_steady = not storage.blocks
+    periods = []
+    for number in range(1, int(number_of(timing.keywords("dimensions")["nper"][0])) + 1):
+        length, steps, multiplier = map(number_of, rows[number - 1][:3])
+        if not (length >= 0 and steps >= 1 and multiplier > 0):
+            raise ValueError(number)
+        is_steady = is_steady_from.get(number, is_steady)
+        periods.append(Period(length, int(steps), multiplier, is_steady, number in adaptive))
+    count = sum(period.steps for period in periods)
+    if not 0 < count <= limits.MODFLOW_STEPS:
+        raise PmlmcError(
+            f"{simulation.folder}: the simulation has {count:,} time steps, and must have 1 to "
+            f"{limits.MODFLOW_STEPS:,}; change NSTP in its TDIS file"
+        )
+    return tuple(periods)
+
+
+def _exported_arrays(folder: Path, kind: str) -> dict[str, Floats]:
+    """Return the arrays that MODFLOW wrote for a package, each as one file or one for a layer."""
+    paths = folder.glob(f"flow-{kind}.*.txt")
+    words: dict[str, list[bytes]] = {}
+    for path in sorted(paths, key=lambda each: (len(each.name), each.name)):  # l9 before l10
+        words.setdefault(path.name.split(".")[1], []).extend(path.read_bytes().split())
+    return {name: np.array([number_of(word) for word in words[name]]) for name in sorted(words)}
+
+
+def _listed_connections(file: InputFile, grid_file: GridFile) -> GridFile:
+    """Return the arrays of a DISU file's connections, as "listed ja" and so on."""
+    if not file.blocks:
+        return {}
+    nodes, count = len(grid_file["top"]), int(number_of(file.keywords("dimensions")["nja"][0]))
+    arrays = read_arrays(
+        file, file.block("connectiondata"), lambda n: nodes if n == "iac" else count
+    )
+    if not all(np.isfinite(values).all() for values in arrays.values()):
+        raise PmlmcError("the DISU file's CONNECTIONDATA holds more than numbers; write it anew")
+    return {f"listed {name}": values for name, values in arrays.items()}
