@@ -62,7 +62,7 @@ class FlowModel:
         arrays = self.exported.get(kind)
         if arrays is None:
             file, size = self.simulation.package(kind), math.prod(self.shape)
-            arrays = read_arrays(file, file.block("griddata"), lambda _: size, self.shape[0])
+            arrays = read_arrays(file, file.block("griddata"), lambda _: size, self.shape)
         return {name: values[self.grid.nodes] for name, values in arrays.items()}
 
     def in_whole_grid(self, values: Floats) -> Floats:
@@ -111,7 +111,7 @@ def read_flow_model(
         failure = scratch.run(None, *_VALIDATE).failure
         if failure:
             raise simulation.refusal(failure)
-        grid_file = read_grid_file(scratch.folder / edits.GRID_FILE)
+        grid_file = read_grid_file(next(scratch.folder.glob("*.grb")))
         exported = {kind: _exported_arrays(scratch.folder, kind) for kind in kinds}
     grid_file |= _listed_connections(simulation.package("disu"), grid_file)
     return FlowModel(simulation, periods, read_grid(grid_file), grid_file, exported)
@@ -177,7 +177,7 @@ def _listed_connections(file: InputFile, grid_file: GridFile) -> GridFile:
         return {}
     nodes, count = len(grid_file["top"]), int(number_of(file.keywords("dimensions")["nja"][0]))
     arrays = read_arrays(
-        file, file.block("connectiondata"), lambda n: nodes if n == "iac" else count
+        file, file.block("connectiondata"), lambda n: nodes if n == "iac" else count, (nodes,)
     )
     if not all(np.isfinite(values).all() for values in arrays.values()):
         raise PmlmcError("the DISU file's CONNECTIONDATA holds more than numbers; write it anew")

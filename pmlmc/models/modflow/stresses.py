@@ -156,7 +156,7 @@ class Stress:
         shape, blocks = self._model.shape, self._file.up_to(step.period)
         size = math.prod(shape if "readarraygrid" in self._options else shape[1:])
         for block in blocks[self._blocks_read :]:
-            self._arrays |= read_arrays(self._file, block, lambda _: size, shape[0])
+            self._arrays |= read_arrays(self._file, block, lambda _: size, shape)
         self._blocks_read = len(blocks)
         return self._arrays
 

@@ -6,19 +6,30 @@ serves the stand-in, the connections of a DISU grid, and versions before 6.5.
 
 import struct
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.models.modflow.files.blocks import Block, InputFile, number_of, text_of, words_of
+from pmlmc.models.modflow.files.blocks import (
+    Block,
+    InputFile,
+    is_remark,
+    number_of,
+    text_of,
+    words_of,
+)
 
 _HEADER = struct.Struct("<2i2d16s3i")
 
 
 def read_arrays(
-    file: InputFile, block: Block | None, size_of: Callable[[str], int], layers: int = 1
+    file: InputFile, block: Block | None, size_of: Callable[[str], int], shape: tuple[int, ...]
 ) -> dict[str, Floats]:
-    """Return a block's arrays by name, each of `size_of(name)` values. Those not read are NaN."""
+    """Return a block's arrays by name, each of `size_of(name)` values. Those not read are NaN.
+
+    `shape` is the grid's, whose rows each start on a new line in a LAYERED array.
+    """
     lines = iter(file.lines_of(block))
     arrays = {}
     for words in filter(None, map(words_of, lines)):
@@ -26,9 +37,11 @@ def read_arrays(
         size = size_of(name)
         if form in ("timearrayseries", "netcdf"):
             arrays[name] = np.full(size, np.nan)
-            continue
-        parts = layers if form == "layered" else 1
-        arrays[name] = np.concatenate([_array(file, lines, size // parts) for _ in range(parts)])
+        elif form == "layered":
+            layers = [_array(file, lines, size // shape[0], shape[-1]) for _ in range(shape[0])]
+            arrays[name] = np.concatenate(layers)
+        else:
+            arrays[name] = _array(file, lines, size, size)
     return arrays
 
 
@@ -38,19 +51,19 @@ def binary_array(values: Floats, is_integer: bool = False) -> bytes:
     return header + values.astype("<i4" if is_integer else "<f8").tobytes()
 
 
-def _array(file: InputFile, lines: Iterator[bytes], size: int) -> Floats:
-    """Read a control line, and return the values that it stands for."""
-    words = [*words_of(next(lines, b"")), b"", b""]
+def _array(file: InputFile, lines: Iterator[bytes], size: int, row: int) -> Floats:
+    """Read a control line, and return the values that it stands for, read a `row` at a time."""
+    words = [*takewhile(lambda word: not is_remark(word), words_of(next(lines, b""))), b"", b""]
     keywords = [word.lower() for word in words]
     if keywords[0] == b"constant":
         return np.full(size, number_of(words[1]))
-    if keywords[0] != b"open/close":
-        values = _listed_numbers(lines, size)
-    elif b"(binary)" in keywords:
+    if b"(binary)" in keywords:
         content = file.read(words[1].decode())[_HEADER.size :]
         values = np.frombuffer(content, "<f8" if len(content) >= 8 * size else "<i4", size) * 1.0
     else:
-        values = _listed_numbers(iter(file.read(words[1].decode()).splitlines()), size)
+        if keywords[0] == b"open/close":
+            lines = iter(file.read(words[1].decode()).splitlines())
+        values = np.concatenate([_listed_numbers(lines, row) for _ in range(0, size, row)])[:size]
     factor = number_of(words[keywords.index(b"factor") + 1]) if b"factor" in keywords else 1
     return values * (factor or 1)
 

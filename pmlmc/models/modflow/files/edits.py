@@ -11,7 +11,7 @@ from pmlmc.models.modflow.files.blocks import Block, InputFile, content_of, numb
 from pmlmc.models.modflow.files.simulation import NAME_FILE, Simulation
 
 GRIDS = "dis", "disv", "disu"
-OUTPUT_CONTROL, GRID_FILE = "pmlmc.oc", "pmlmc.dis.grb"
+OUTPUT_CONTROL = "pmlmc.oc"
 
 _NO_OPTIONS = content_of([Block.of("options", [])])
 _DAMPING = {
@@ -87,7 +87,7 @@ def damped(simulation: Simulation) -> dict[str, bytes]:
 def outline(simulation: Simulation, exported: Iterable[str]) -> dict[str, bytes]:
     """Cut the simulation down to the flow model's cells, K and starting heads, for one time step.
 
-    MODFLOW then writes GRID_FILE, and the arrays of the `exported` kinds of package.
+    MODFLOW then writes its binary grid file, and the arrays of the `exported` kinds of package.
     """
     entries = [each for each in simulation.packages if each.kind in (*GRIDS, "npf", "ic")]
     files = {"pmlmc.ims": b"BEGIN OPTIONS\nCOMPLEXITY MODERATE\nEND OPTIONS\n"}
@@ -95,7 +95,6 @@ def outline(simulation: Simulation, exported: Iterable[str]) -> dict[str, bytes]
     for kind, name, _ in entries:
         added = [b"EXPORT_ARRAY_ASCII"] if kind in exported else []
         file = simulation.open(name).changed("options", ["nogrb", "grb6"], added)
-        name = GRID_FILE.removesuffix(".grb") if kind in GRIDS else name
         files[name] = file.content
         packages.append(f"{kind}6 {name}")
     model = simulation.open(simulation.model.file)

@@ -137,6 +137,8 @@ class Simulation:
 
     def refusal(self, failure: str) -> PmlmcError:
         """Return the error for a simulation that MODFLOW cannot run, from MODFLOW's own message."""
+        for name, path in self.sources.items():
+            failure = failure.replace(f"'{name}'", f"'{path.name}'")
         advice = ""
         if "HCLOSE" in failure.upper():
             advice = " HCLOSE is now called DVCLOSE: write OUTER_DVCLOSE and INNER_DVCLOSE."
