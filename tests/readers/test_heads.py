@@ -54,6 +54,20 @@ def test_readings_at_one_well_give_their_mean_and_their_scatter(read):
     assert "combined 5 readings at 2 wells" in notices
 
 
+def test_a_loggers_many_readings_count_as_one_head(read):
+    heads, _ = read("x,y,head\n" + "1,2,5.0\n1,2,5.1\n3,4,7\n" * 4000)
+    assert heads == [("", 1, 2, 5.05, 0.1), ("", 3, 4, 7, 0.1)]
+
+
+@pytest.mark.parametrize("separator", "\t,")
+def test_an_rdb_files_row_of_widths_and_types_is_no_reading(read, separator):
+    header = "# Made up.\n#\nsite_no x y lev_dt head\n15s 12n 12N 10d 12s\n"
+    text = f"{header}A 1 2 2020-05-01 8.25\n{header}B 3 4 2020-05-02 7.5"
+    heads, notices = read(text.replace(" ", separator))
+    assert heads == [("A", 1, 2, 8.25, 0.1), ("B", 3, 4, 7.5, 0.1)]
+    assert "skipped" not in notices
+
+
 def test_a_mistyped_reading_among_several_is_named(read):
     _, notices = read("piezometer,x,y,head\nB,5,5,14.2\nB,5,5,41.2\nB,5,5,14.3")
     assert "readings at B scatter by 16" in notices

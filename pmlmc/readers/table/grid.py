@@ -13,6 +13,7 @@ from pmlmc.readers.table.quotes import delimiters_in, with_stray_quotes_escaped
 
 _TOP = 100_000  # characters, in which the header is sought
 _WIDEST = 20_000  # a spreadsheet may pad each row to its own 16,384 columns
+_RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)  # a width and a type, below each heading
 _QUOTED_INDEX = re.compile(r'\s*"\d+"[,;\s].*(?<=[,;\s])[-+]?\d')
 
 
@@ -95,7 +96,8 @@ def _delimited_grid(text: str, delimiter: str) -> Grid:
     broken = []
     line = 1
     for cells in records:
-        if any(cells) and (row := row_of(line, cells)).cells:
+        row = row_of(line, cells)
+        if not all(map(_RDB_FORMAT.fullmatch, row.cells)):  # which drops an empty row too
             rows.append(row)
         breaks = "".join(cells).count("\n")
         if breaks:

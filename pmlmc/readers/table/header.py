@@ -71,7 +71,7 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
     if not 0 < len(grid.rows) <= limits.TABLE_ROWS:
         raise PmlmcError(
             f"{path}: has more than the limit of {limits.TABLE_ROWS:,} lines or "
-            f"{limits.TABLE_CELLS:,} cells; keep up to {limits.MEASUREMENTS:,} measurements"
+            f"{limits.TABLE_CELLS:,} cells; keep up to {keys.most_rows:,} measurements"
         )
     sheet = sheet_under(path, best.headings, replace(grid, rows=grid.rows[best.body :]))
     return replace(sheet, hidden_sheets=tuple(hidden))

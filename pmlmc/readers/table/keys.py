@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import yaml
 
+from pmlmc import limits
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.headings import Heading
 
@@ -19,6 +20,7 @@ class TableKeys:
     """
 
     measured: ClassVar[str] = "conductivity"
+    most_rows: ClassVar[int] = limits.MEASUREMENTS
 
     file: str
     sheet: str | None = None
@@ -65,6 +67,7 @@ class HeadKeys(TableKeys):
     """The keys under `observations.heads`. A depth to water counts down from `surface`."""
 
     measured: ClassVar[str] = "head"
+    most_rows: ClassVar[int] = limits.TABLE_ROWS  # since a well's readings become one head
 
     head: str | None = None
     depth_to_water: str | None = None

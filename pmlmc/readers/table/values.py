@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmlmc import limits
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.grid import Row
@@ -148,10 +147,10 @@ class Values:
             row, reason = self.skipped[0]
             problem = f"{reason}, and no other row holds a measurement; fill them in"
             raise self._sheet.error(row, problem)
-        if not 0 < len(self.records) <= limits.MEASUREMENTS:
+        if not 0 < len(self.records) <= self._keys.most_rows:
             raise PmlmcError(
                 f"{self._sheet.path}: holds {len(self.records):,} measurements; "
-                f"give from 1 to the limit of {limits.MEASUREMENTS:,}"
+                f"give from 1 to the limit of {self._keys.most_rows:,}"
             )
 
     def _refuse_shifted_cells(self) -> None:
