@@ -1,5 +1,6 @@
 """Reading a table of heads: water levels measured at points."""
 
+import re
 import statistics
 from collections import defaultdict
 from pathlib import Path
@@ -12,6 +13,7 @@ from pmlmc.readers.places import first_row_at_place
 from pmlmc.readers.table.axes import coordinate, coordinate_columns, refuse_degrees
 from pmlmc.readers.table.columns import Columns
 from pmlmc.readers.table.conversion import Conversion
+from pmlmc.readers.table.datums import known_datum, on_one_datum
 from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import HeadKeys, NeedsKeys, one_line
@@ -20,6 +22,8 @@ from pmlmc.readers.units import NO_UNITS, StudyUnits, Unit
 
 _DOUBTFUL_SCATTER = 5  # times the error of the readings at one well
 _MOST_OUTLIERS = 10  # that are named
+_CASING = re.compile(r"casing|collar|toc(?![a-z])|measuring point|(?<![a-z])m?[ab]?mp(?![a-z])")
+_KEYS = {"depth": "depth_to_water", "height": "height_of_water"}  # by the direction from a surface
 
 
 def read_heads(
@@ -35,61 +39,91 @@ def read_heads(
     `axes`, such as "xy", are the coordinates to read. Rows that give no error get `default_error`.
     Rows within the distance `near` of each other are readings at one well, and are combined.
     """
+    key = next((each for each in _KEYS.values() if getattr(keys, each)), "head")
     try:
         columns = Columns(find_sheet(path, keys), keys, len(axes))
         places = coordinate_columns(columns, axes)
-        wanted = places | {"head": _head_column(columns, axes)}
+        wanted = places | {"head": _head_column(columns, axes, key, keys.datum)}
         if columns.candidates("error"):
             wanted["error"] = columns.one("error", axes)
         if "surface" in columns.named:
             wanted["surface"] = columns.named["surface"]
         columns.refuse_arithmetic(wanted, axes)
         values = Values(columns, wanted, logarithmic=False)
-        refuse_degrees(columns, wanted, values.records, axes)
-        conversion = Conversion(columns, wanted, values.records, expected)
+        level = wanted["head"] if key == "head" else wanted.get("surface", wanted["head"])
+        records, on_datums = on_one_datum(columns, level, values.records, keys.datum)
+        refuse_degrees(columns, wanted, records, axes)
+        conversion = Conversion(columns, wanted, records, expected)
     except NeedsKeys as needs:
         raise PmlmcError(f"{needs.problem}, as in `heads: {one_line(needs.block)}`") from None
 
     def reading(record: Record) -> MeasuredHead:
         row, numbers = record
-        head = (
-            coordinate("depth", numbers | {"depth": numbers["head"]}, keys)
-            if keys.depth_to_water
-            else numbers["head"]
-        )
+        head = numbers["head"]
+        if key != "head":
+            depth = head if keys.depth_to_water else -head
+            head = coordinate("depth", numbers | {"depth": depth}, keys)
         name = "" if columns.name is None else row.cell(columns.name)
         at = tuple(coordinate(role, numbers, keys) for role in places)
         return MeasuredHead(
             name, row.line, at, head, _error(columns, wanted, record, default_error)
         )
 
-    heads, combined = _by_well(
-        [reading(conversion.converted(each)) for each in values.records], near
-    )
+    heads, combined = _by_well([reading(conversion.converted(each)) for each in records], near)
     headings = {role: columns.sheet.headings[column] for role, column in wanted.items()}
-    notices = [*_on_chosen_columns(columns, headings), *columns.notices(wanted), *values.notices()]
-    notices += conversion.notices() + combined
+    notices = _on_chosen_columns(columns, headings, key) + columns.notices(wanted)
+    notices += values.notices() + on_datums + conversion.notices() + combined
     return heads, conversion.units, [f"{path.name}: {text}." for text in notices]
 
 
-def _head_column(columns: Columns, axes: str) -> int:
-    """Return the column of water levels. Without a key, its heading must clearly mean a head."""
+def _head_column(columns: Columns, axes: str, key: str, datum: str | None) -> int:
+    """Return the column of water levels, which is to be read as the `key` of that name says.
+
+    A column that no key names must clearly hold heads. One that is named must not contradict it.
+    """
+    headings = columns.sheet.headings
     if "head" in columns.named:
-        return columns.named["head"]
-    headings, levels = columns.sheet.headings, columns.candidates("head")
-    if len(clear := [each for each in levels if headings[each].water_level == "head"]) == 1:
+        column = columns.named["head"]
+        direction = headings[column].direction
+        if direction and _KEYS[direction] != key:
+            raise _not_a_head(columns, axes, headings[column], direction)
+        return column
+    clear = [each for each in columns.candidates("head") if headings[each].water_level == "head"]
+    if datum and len(clear) > 1:
+        clear = [each for each in clear if known_datum(headings[each].text) == known_datum(datum)]
+    if len(clear) == 1:
         return clear[0]
-    column = columns.one("head", axes)
-    heading, grounds = headings[column], columns.candidates("surface") + columns.candidates("z")
-    surface = headings[grounds[0]].name if grounds else "LEVEL_OR_HEADING"
-    depth = {"head": None, "depth_to_water": heading.name, "surface": surface}
-    problem = f"'{heading}' is a depth to water, not a head; say what level it counts down from"
-    if heading.water_level == "unclear":
-        problem = (
-            f"'{heading}' could be a head or a depth to water. If it is a head, name it with the "
-            "key `head`; if it is a depth, say what level it counts down from"
-        )
-    raise columns.needs_keys(problem, axes, **depth)
+    heading = headings[columns.one("head", axes)]
+    raise _not_a_head(columns, axes, heading, heading.water_level)
+
+
+def _not_a_head(columns: Columns, axes: str, heading: Heading, kind: str | None) -> NeedsKeys:
+    """Return the error for a column whose `kind` of level needs a surface, or may need one."""
+    problems = {
+        "depth": "is a depth to water, not a head; say what level it counts down from",
+        "height": "is a height above a mark at the well, not a head; say what level it counts up "
+        "from",
+    }
+    unclear = (
+        "could be a head or a depth to water. If it is a head, name it with the key `head`, or "
+        "with `height_of_water` if it counts up from `surface`; if it is a depth, say what level "
+        "it counts down from"
+    )
+    keys = dict.fromkeys(("head", *_KEYS.values()))
+    keys["surface"] = _likely_surface(columns, heading)
+    keys[_KEYS.get(kind or "", "depth_to_water")] = heading.name
+    return columns.needs_keys(f"'{heading}' {problems.get(kind or '', unclear)}", axes, **keys)
+
+
+def _likely_surface(columns: Columns, level: Heading) -> float | str:
+    """Return the `surface` to suggest. The ground will not do for a level from a casing's top."""
+    if columns.keys.surface is not None:
+        return columns.keys.surface
+    headings = columns.sheet.headings
+    found = [headings[each] for each in columns.candidates("surface") + columns.candidates("z")]
+    if _CASING.search(level.text.replace(".", "")):
+        found = [each for each in headings if each != level and _CASING.search(each.text)]
+    return found[0].name if found else "LEVEL_OR_HEADING"
 
 
 def _error(
@@ -144,10 +178,10 @@ def _by_well(readings: list[MeasuredHead], near: float) -> tuple[list[MeasuredHe
     return heads, [notice, *outliers[:_MOST_OUTLIERS]] if repeated else []
 
 
-def _on_chosen_columns(columns: Columns, headings: dict[str, Heading]) -> list[str]:
+def _on_chosen_columns(columns: Columns, headings: dict[str, Heading], key: str) -> list[str]:
     """Return a notice of which column was taken for what, unless that is obvious."""
     if all(role in columns.named or own.name.lower() == role for role, own in headings.items()):
         return []
-    words = {"head": "depth to water"} if "depth_to_water" in columns.keys.block() else {}
+    words = {"head": key.replace("_", " ")}
     taken = (f"'{own}' for {words.get(role, role)}" for role, own in headings.items())
     return [f"took {', '.join(taken)}"]

@@ -9,6 +9,8 @@ from pmlmc.readers.table.keys import HeadKeys
 from pmlmc.study.measurements import NumberOrText, path_or_block
 from pmlmc.study.values import InvalidKey, Number, Positive, Section, one_or_list
 
+_FROM_A_SURFACE = "depth_to_water", "height_of_water"
+
 
 class HeadTableSettings(Section):
     """The validated keys that name a table of heads and say how to read it."""
@@ -23,6 +25,8 @@ class HeadTableSettings(Section):
     surface: NumberOrText | None = None
     head: str | None = None
     depth_to_water: str | None = None
+    height_of_water: str | None = None
+    datum: str | None = None
     error: str | None = None
     unit: str | None = None
     no_data: Annotated[tuple[NumberOrText, ...], BeforeValidator(one_or_list)] | None = None
@@ -32,14 +36,19 @@ class HeadTableSettings(Section):
         """Refuse two keys for one number, and a depth or a `surface` without the other."""
         if self.z and self.depth:
             raise InvalidKey("depth", "replaces `z`; give one of the two")
-        if self.head and self.depth_to_water:
-            raise InvalidKey("depth_to_water", "replaces `head`; give one of the two")
-        if self.depth_to_water and self.surface is None:
+        levels = [key for key in ("head", *_FROM_A_SURFACE) if getattr(self, key)]
+        if len(levels) > 1:
+            raise InvalidKey(levels[1], f"replaces `{levels[0]}`; give one of the two")
+        for key in _FROM_A_SURFACE:
+            if key in levels and self.surface is None:
+                raise InvalidKey(
+                    key, "needs `surface`: the level that it starts from, or its column"
+                )
+        if self.surface is not None and not (self.depth or set(levels) - {"head"}):
             raise InvalidKey(
-                "depth_to_water", "needs `surface`: the level that it starts from, or its column"
+                "surface",
+                "is where `depth`, `depth_to_water` or `height_of_water` starts; name one too",
             )
-        if self.surface is not None and not (self.depth or self.depth_to_water):
-            raise InvalidKey("surface", "is where `depth` or `depth_to_water` starts; name one too")
         return self
 
     @model_serializer(mode="wrap")

@@ -87,3 +87,130 @@ def test_a_mistyped_reading_among_several_is_named(read):
 def test_an_unusable_table_is_refused(read, text, message):
     with pytest.raises(PmlmcError, match=message):
         read(text, error=None)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Water level (m above ground)",
+        "Water level above land surface",
+        "Head above ground",
+        "Head (m agl)",
+        "Head (m a.g.l.)",
+        "water_level_magl",
+        "Groundwater elevation (m above top of casing)",
+        "Water level above measuring point",
+        "Head (m above sensor)",
+        "Wasserstand (m über GOK)",
+    ],
+)
+def test_a_height_above_a_mark_at_the_well_is_added_to_its_level(read, heading):
+    text = f"x,y,Mark,{heading}\n1,2,10,1.5\n3,4,20,-2"
+    for keys in {}, {"head": heading}, {"depth_to_water": heading, "surface": "Mark"}:
+        with pytest.raises(PmlmcError, match=r"not a head.*surface: .*height_of_water: "):
+            read(text, **keys)
+    heads, _ = read(text, height_of_water=heading, surface="Mark")
+    assert heads == [("", 1, 2, 11.5, 0.1), ("", 3, 4, 18, 0.1)]
+
+
+@pytest.mark.parametrize(
+    "heading", ["Head (m bmp)", "Water level below top of casing", "Head (m b.t.o.c.)"]
+)
+def test_a_depth_below_a_casing_counts_from_its_top_and_not_from_the_ground(read, heading):
+    text = f"x,y,Ground level,Casing top,{heading}\n1,2,10,10.5,4"
+    with pytest.raises(PmlmcError, match="surface: Casing top, depth_to_water"):
+        read(text)
+    with pytest.raises(PmlmcError, match="is a depth to water"):
+        read(text, head=heading)
+    assert read(text, depth_to_water=heading, surface="Casing top")[0] == [("", 1, 2, 6.5, 0.1)]
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Head (m from ground)",
+        "Head (m relative to surface)",
+        "Head (m TOC)",
+        "Head (m above/below ground)",
+        "Head (m; negative below ground)",
+    ],
+)
+def test_a_level_from_a_mark_in_no_clear_direction_is_refused(read, heading):
+    with pytest.raises(PmlmcError, match="could be a head or a depth"):
+        read(f"x,y,{heading}\n1,2,4")
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Ground water level (m above sea level)",
+        "Water level above mean sea level",
+        "Water level (ft above NAVD 88)",
+        "Water level (m above Ordnance Datum)",
+        "Head (m above datum)",
+        "Head (m a.s.l.)",
+        "Water surface elevation",
+    ],
+)
+def test_a_level_above_a_datum_is_a_head(read, heading):
+    assert read(f"x,y,Land surface,{heading}\n1,2,9,4")[0] == [("", 1, 2, 4, 0.1)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "old", "new", "key"),
+    [
+        ("sl_datum_cd", "NGVD29", "NAVD88", "NAVD88"),
+        ("Vertical datum", "NGVD 1929", "navd 88", "NAVD 1988"),
+        ("Datum", "Site", "Harbour", "harbour"),
+        ("Datum", "", "mAOD", "AOD"),
+        ("Reference", "CGVD28", "CGVD2013", "CGVD2013"),
+        ("parameter_cd", "62610", "62611", "NAVD88"),
+        ("parameter_cd", "72019", "62611", "NAVD88"),
+    ],
+)
+def test_datums_are_never_mixed(read, heading, old, new, key):
+    start = f"x,y,head,{heading}\n1,2,10,{new}\n"
+    for other in f"1,2,9,{old}", f"3,4,9,{old}":  # at one well, and between wells
+        with pytest.raises(PmlmcError, match=r"different vertical datums.*line 3.*datum: "):
+            read(start + other)
+        heads, notices = read(start + other, datum=key)
+        assert heads == [("", 1, 2, 10, 0.1)]
+        assert "left out 1 other" in notices
+    assert "leaves 1 well with no reading" in notices
+
+
+def test_the_datum_that_counts_is_that_of_the_elevations_used(read):
+    text = (
+        "x,y,alt_va,alt_datum_cd,lev_va,sl_lev_va,sl_datum_cd\n"
+        "1,2,20,NGVD29,4,17,NAVD88\n3,4,30,NAVD88,5,25,NAVD 88"
+    )
+    assert [head[3] for head in read(text, head="sl_lev_va")[0]] == [17, 25]
+    depths = {"depth_to_water": "lev_va", "surface": "alt_va"}
+    with pytest.raises(PmlmcError, match="different vertical datums"):
+        read(text, **depths)
+    assert read(text, **depths, datum="NGVD29")[0] == [("", 1, 2, 16, 0.1)]
+
+
+def test_headings_on_two_datums_need_a_choice(read):
+    text = "x,y,Head (NGVD29),Head (NAVD88)\n1,2,9,10\n3,4,7,"
+    with pytest.raises(PmlmcError, match="could each give head"):
+        read(text)
+    assert read(text, head="Head (NAVD88)")[0] == [("", 1, 2, 10, 0.1)]
+    assert read(text, datum="NAVD88")[0] == [("", 1, 2, 10, 0.1)]
+    with pytest.raises(PmlmcError, match="no level is on the datum NAVD88"):
+        read(text, head="Head (NGVD29)", datum="NAVD88")
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [
+        ("Datum", "01.05.2020", "02.06.2021"),
+        ("Datum", "Mai 2020", "Juni 2020"),
+        ("Datum", "NAD27", "NAD83"),
+        ("Datum (m AOD)", "12.5", "13.1"),
+        ("Remarks", "resurveyed to NAVD88", "pump off"),
+        ("Remarks", "resurveyed to NAVD88", ""),
+    ],
+)
+def test_other_columns_are_not_taken_for_vertical_datums(read, heading, first, second):
+    assert len(read(f"x,y,head,{heading}\n1,2,10,{first}\n3,4,9,{second}")[0]) == 2

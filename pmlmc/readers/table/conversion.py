@@ -51,7 +51,7 @@ class Conversion:
         self._sheet = columns.sheet
         self._wanted = wanted
         self._measured = columns.keys.measured
-        self._is_depth_to_water = "depth_to_water" in columns.keys.block()
+        self._is_from_surface = columns.keys.block().keys() & {"depth_to_water", "height_of_water"}
         self._stated = StatedUnits(columns, wanted, is_needed=any(expected or NO_UNITS))
         self._counts = {
             role: Counter(self._stated.of(role, row) for row, _ in records) for role in wanted
@@ -139,7 +139,7 @@ class Conversion:
         levels = [self._measured, "error"]
         if "depth" in self._wanted:
             coordinates.append("surface")
-        if self._is_depth_to_water:
+        if self._is_from_surface:
             levels.append("surface")
         for roles in coordinates, levels, ["conductivity", "thickness"]:
             found = {

@@ -57,12 +57,27 @@ _WATER_WORDS = _words(
     "grundwasserstand flurabstand abstich niveau nivel"
 )
 _DOWNWARD_WORDS = _words(
-    "depth dtw swl below bgl bgs mbgl mbgs bls btoc mbtoc toc flurabstand abstich"
+    "depth dtw below under beneath unter sous bajo bgl bgs mbgl mbgs ftbgs bls btoc mbtoc ftbtoc "
+    "bmp mbmp brp mbrp flurabstand abstich"
 )
 _UPWARD_WORDS = _words(
     "elevation elev altitude alt above asl masl amsl mamsl msl aod maod ahd mahd nn nhn navd ngvd"
 )
+# A level that is measured from one of these is no head, since each well has its own.
+_LOCAL_MARK = re.compile(
+    r"\b(ground(?! ?water)|land|grade|terrain|soil|casing|collar|pipe|riser|rim|top|well ?head|gl"
+    r"|(measur\w+|reference|ref) (point|pt)|(?<=from )surface|(?<=to )surface|toc|mp|[gpr]ok"
+    r"|gelande|sol)\b"
+)
+# So is one above anything but the sea or a datum: the ground, a sensor or the well's bottom.
+_ABOVE_A_MARK = re.compile(
+    r"\b(m|ft)?(agl|ags|als|atoc|amp)\b|\b(uber|ue?) (gok|pok|rok|gelande)|\bwater column"
+    r"|\bpressure head|\b(above|over) "
+    r"(?!(\w+ ){0,2}sea|m ?s ?l|a?od|ahd|n[ah]?[np]\b|(the )?\w{1,2}vd|(\w+ ){0,4}datum)"
+)
 _LEVEL_FILLERS = _words("ground table static surface to observed total sea datum reading average")
+_MARK_WORDS = _words("land casing top toc from relative measuring mp agl magl height")
+_DRY_WORDS = _words("ground surface sea well toc land casing top measuring mp height")
 _DEVIATION_WORDS = _words("error err std sd stdev sigma uncertainty")
 _NOT_HYDRAULIC = re.compile(
     r"electr|therm|fluid|specific cond|\bec\b|\btemp|[uμm]s/c?m|\bd?s/m|mho|[mμu]g/|meq|mmol|ppm|%"
@@ -140,28 +155,47 @@ class Heading:
 
     @cached_property
     def water_level(self) -> str | None:
-        """Return what kind of water level the column holds: "head", "depth", "unclear" or None.
+        """Return the kind of water level: "head", "depth", "height", "unclear" or None.
 
-        >>> names = "Head (m)", "GW level (m asl)", "Water level", "DTW", "Well head"
+        >>> names = "Head (m)", "GW level (m asl)", "Water level", "DTW", "Head (agl)", "Well head"
         >>> [Heading(name).water_level for name in names]
-        ['head', 'head', 'unclear', 'depth', None]
+        ['head', 'head', 'unclear', 'depth', 'height', None]
         """
-        words, own = self.words, _HEAD_WORDS | _WATER_WORDS
-        allowed = own | _DOWNWARD_WORDS | _UPWARD_WORDS | _LEVEL_FILLERS | _FILLERS
-        is_dry = words & {
-            "ground",
-            "surface",
-            "sea",
-            "well",
-            "toc",
-        } and not words & _WATER_WORDS - {"level"}
-        if not words & own or not words <= allowed or is_dry:
+        words = self.words
+        own = _HEAD_WORDS | _WATER_WORDS
+        allowed = own | _DOWNWARD_WORDS | _UPWARD_WORDS | _MARK_WORDS | _LEVEL_FILLERS | _FILLERS
+        if not words & own or not words <= allowed:
             return None
-        spelled = words | set(re.findall("[a-z]+", self.text))
-        if spelled & _DOWNWARD_WORDS - {"swl"} or ("swl" in words and not spelled & _UPWARD_WORDS):
+        is_wet = words & _WATER_WORDS - {"level"} or (words & _HEAD_WORDS and self.direction)
+        if words & _DRY_WORDS and not is_wet:
+            return None
+        if self.direction:
+            return self.direction
+        spelled = _words(self._spelled)
+        is_local = _LOCAL_MARK.search(self._spelled) or _ABOVE_A_MARK.search(self._spelled)
+        if is_local or spelled & _DOWNWARD_WORDS:
+            return "unclear"
+        if "swl" in words and not spelled & _UPWARD_WORDS:
             return "depth"
         is_head = words & _HEAD_WORDS or (spelled & _UPWARD_WORDS and words & own - {"level"})
         return "head" if is_head else "unclear"
+
+    @property
+    def direction(self) -> str | None:
+        """Return "depth" or "height" if the heading clearly counts down or up from some mark."""
+        spelled = _words(self._spelled)
+        is_down = bool(spelled & _DOWNWARD_WORDS)
+        is_up = bool(_ABOVE_A_MARK.search(self._spelled))
+        if is_down == is_up or spelled & {"negative", "positive"}:
+            return None
+        return "depth" if is_down else "height"
+
+    @cached_property
+    def _spelled(self) -> str:
+        """Return all the heading's words in order, with those in brackets, and "a.g.l." as one."""
+        text = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(self)[:200]))
+        text = re.sub(r"(?<=\b[a-z])\.(?=[a-z]\b)", "", text)
+        return " ".join(re.findall("[a-z]+", text))
 
     @property
     def is_error_of_a_head(self) -> bool:

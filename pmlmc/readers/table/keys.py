@@ -64,17 +64,20 @@ class TableKeys:
 
 @dataclass(frozen=True)
 class HeadKeys(TableKeys):
-    """The keys under `observations.heads`. A depth to water counts down from `surface`."""
+    """The keys under `observations.heads`. A depth or a height of water starts at `surface`."""
 
     measured: ClassVar[str] = "head"
     most_rows: ClassVar[int] = limits.TABLE_ROWS  # since a well's readings become one head
 
     head: str | None = None
     depth_to_water: str | None = None
+    height_of_water: str | None = None
+    datum: str | None = None
 
     @property
     def headings(self) -> dict[str, str]:
-        return super().headings | ({"head": self.depth_to_water} if self.depth_to_water else {})
+        relative = self.depth_to_water or self.height_of_water
+        return super().headings | ({"head": relative} if relative else {})
 
     def role_of(self, heading: Heading) -> str | None:
         if heading.is_error_of_a_head:
@@ -82,7 +85,10 @@ class HeadKeys(TableKeys):
         return "head" if heading.water_level else heading.role
 
     def block(self, **changes: Any) -> dict[str, Any]:
-        return super().block(**changes | ({"head": None} if self.depth_to_water else {}))
+        block = super().block(**changes)
+        if block.keys() & {"depth_to_water", "height_of_water"}:
+            block.pop("head", None)
+        return block
 
 
 class NeedsKeys(PmlmcError):
