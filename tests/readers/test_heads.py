@@ -5,6 +5,7 @@ import pytest
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.heads import read_heads
 from pmlmc.readers.table.keys import HeadKeys
+from pmlmc.study.observations import HeadTableSettings
 
 
 @pytest.fixture
@@ -162,6 +163,7 @@ def test_a_level_above_a_datum_is_a_head(read, heading):
         ("sl_datum_cd", "NGVD29", "NAVD88", "NAVD88"),
         ("Vertical datum", "NGVD 1929", "navd 88", "NAVD 1988"),
         ("Datum", "Site", "Harbour", "harbour"),
+        ("Datum", "Site", "Ge\u0301ne\u0301ral", "Général"),
         ("Datum", "", "mAOD", "AOD"),
         ("Reference", "CGVD28", "CGVD2013", "CGVD2013"),
         ("parameter_cd", "62610", "62611", "NAVD88"),
@@ -214,3 +216,15 @@ def test_headings_on_two_datums_need_a_choice(read):
 )
 def test_other_columns_are_not_taken_for_vertical_datums(read, heading, first, second):
     assert len(read(f"x,y,head,{heading}\n1,2,10,{first}\n3,4,9,{second}")[0]) == 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "needs `surface`"),
+        ({"surface": 1, "depth_to_water": "b"}, "replaces `depth_to_water`"),
+    ],
+)
+def test_a_height_needs_a_surface_and_no_other_level(keys, message):
+    with pytest.raises(ValueError, match=message):
+        HeadTableSettings(file="heads.csv", height_of_water="a", **keys)

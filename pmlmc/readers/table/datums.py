@@ -120,7 +120,7 @@ def _label(text: str) -> str:
     >>> [_label(text) for text in ("NAVD 1988", "ft navd88", "mAOD", "CGVD 28", "Site grid")]
     ['NAVD88', 'NAVD88', 'AOD', 'CGVD28', 'SITE GRID']
     """
-    return known_datum(text) or " ".join(text.upper().split())
+    return known_datum(text) or " ".join(folded(text).upper().split())
 
 
 def known_datum(text: str) -> str:
