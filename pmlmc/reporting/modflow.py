@@ -11,18 +11,56 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.processor import LANES
 from pmlmc.loading.impact import Impact
 from pmlmc.loading.modflow import ModflowProblem
+from pmlmc.mesh import simplices
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Marks, Scene
 from pmlmc.reporting.wording import Wording
 
+OWNERS = "nodes"  # the array of MODFLOW's number for the cell that each triangle is part of
+
 
 def triangles_of(points: Floats, outlines: Ints) -> tuple[Ints, Ints]:
-    """Return triangles that fan out from each outline's first corner, and the outline of each."""
+    """Return triangles that cover each outline exactly, and the outline of each.
+
+    `outlines` has a row of indices into `points` for each cell, in which a corner may be repeated.
+    """
     first = np.broadcast_to(outlines[:, :1], outlines[:, 2:].shape)
     triangles = np.stack([first, outlines[:, 1:-1], outlines[:, 2:]], axis=-1)
-    areas = abs(np.linalg.det(points[triangles[..., 1:], :2] - points[triangles[..., :1], :2]))
-    is_real = areas > 1e-9 * areas.sum(axis=1, keepdims=True)
+    areas = _signed_areas(points, triangles)
+    totals = areas.sum(axis=1, keepdims=True)
+    # A fan from the first corner turns back on itself if that corner cannot see all the others.
+    for cell in np.flatnonzero((areas * totals < -1e-9 * totals**2).any(axis=1)):
+        triangles[cell] = _ears(points, outlines[cell], totals[cell, 0])
+        areas[cell] = _signed_areas(points, triangles[cell])
+    is_real = abs(areas) > 1e-9 * abs(totals)
     return triangles[is_real], np.nonzero(is_real)[0]
+
+
+def _signed_areas(points: Floats, triangles: Ints) -> Floats:
+    """Return twice the area of each triangle, which is negative for a clockwise one."""
+    return np.linalg.det(points[triangles[..., 1:], :2] - points[triangles[..., :1], :2])
+
+
+def _ears(points: Floats, outline: Ints, area: float) -> list[Ints]:
+    """Return the triangles of an outline with this signed area, by clipping one ear at a time."""
+    ears = []
+    while len(outline) > 2:
+        tips = np.column_stack([np.roll(outline, 1), outline, np.roll(outline, -1)])
+        # An outline that crosses itself may have no ear.
+        tip = next((n for n, own in enumerate(tips) if _is_ear(points, own, outline, area)), 0)
+        ears.append(tips[tip])
+        outline = np.delete(outline, tip)
+    return ears
+
+
+def _is_ear(points: Floats, tip: Ints, outline: Ints, area: float) -> bool:
+    """Tell whether three corners in a row are flat, or are convex and enclose no other corner."""
+    share = _signed_areas(points, tip) / area
+    if share < 1e-9:
+        return bool(share > -1e-9)
+    others = np.setdiff1d(outline, tip)
+    weights = simplices.barycentric(points[None, tip, :2], points[others, :2])
+    return not (weights.min(axis=1) > -1e-9).any()
 
 
 def as_triangles(mesh: meshio.Mesh) -> tuple[Floats, Ints, dict[str, Floats]]:
@@ -33,7 +71,6 @@ def as_triangles(mesh: meshio.Mesh) -> tuple[Floats, Ints, dict[str, Floats]]:
     arrays = {
         name: np.concatenate([values[own] for values, own in zip(blocks, owners, strict=True)])
         for name, blocks in mesh.cell_data.items()
-        if name != "nodes"
     }
     return mesh.points, np.vstack(triangles), arrays
 
