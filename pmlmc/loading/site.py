@@ -83,9 +83,34 @@ def read_crs(given: str, units: Units | None) -> tuple[Any, float]:
     return crs, 1.0 if abs(factor - 1) < 1e-4 else factor  # "ft" may mean the US survey foot
 
 
+def geotiff_options(crs: Any) -> dict[str, str]:
+    """Return the options with which a GeoTIFF holds a rasterio CRS itself, or refuse that CRS.
+
+    The standard keys lack some projections, such as Equal Earth, which Esri's text can describe.
+    """
+    import rasterio
+
+    pixel = {"width": 1, "height": 1, "count": 1, "dtype": "uint8"}
+    place = {"crs": crs, "transform": rasterio.Affine.scale(2, -2)}
+    for flavour in "STANDARD", "ESRI_PE":
+        options = {"geotiff_keys_flavor": flavour}
+        with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
+            memory.open(driver="GTiff", **pixel, **place, **options).close()
+            with memory.open() as file:
+                stored = file.crs
+            # A system may come back under another name, or with its axes in the other order.
+            if stored and (stored == crs or stored.to_proj4() == crs.to_proj4() != ""):
+                return options
+    raise PmlmcError(
+        "a GeoTIFF cannot hold this coordinate system; project the coordinates, for example to "
+        "UTM, and give that code, or leave this key out"
+    )
+
+
 def describe_location(given: str, units: Units | None, corners: Floats) -> str:
     """Return a notice of where on Earth the maps will lie, which shows up a wrong zone or unit."""
     crs, factor = read_crs(given, units)
+    geotiff_options(crs)  # to refuse before the run, and not after it
     from rasterio.warp import transform
 
     x, y = factor * (corners.min(axis=0) + corners.max(axis=0)) / 2

@@ -1,7 +1,8 @@
 """Plan-view maps as GeoTIFF files, which a GIS opens in the right place."""
 
 import math
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -10,60 +11,135 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.loading.problem import Problem
-from pmlmc.loading.site import read_crs
-from pmlmc.mesh import simplices
+from pmlmc.loading.site import geotiff_options, read_crs
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.reporting.figures import DarcyMaps, FieldData
+from pmlmc.reporting.modflow import OWNERS
 from pmlmc.reporting.wording import Wording
 
-_FEWEST_PIXELS, _MOST_PIXELS = 256, 2048  # along the longer side
-_CANDIDATES_AT_ONCE = 2**19  # pairs of a triangle and a pixel
+_FEWEST_PIXELS = 256  # along the longer side
+_MOST_PIXELS = 4096
+_TRIANGLES_AT_ONCE = 2**16  # rasterio holds each as Python objects
 
 
 class Raster:
-    """A raster lays square pixels over triangles, north up, and samples at their centres."""
+    """A raster lays square pixels over triangles, north up, and samples at their centres.
 
-    def __init__(self, points: Floats, cells: Ints) -> None:
-        low, high = points.min(axis=0), points.max(axis=0)
-        self.pixel = _pixel_size(high - low, len(cells))
+    `owners` numbers the cell that each triangle is part of; by default each is a cell itself.
+    `caveat` says what is lost if the limit on pixels binds, and is otherwise empty.
+    """
+
+    def __init__(self, points: Floats, triangles: Ints, owners: Ints | None = None) -> None:
+        owners = np.arange(len(triangles)) if owners is None else owners
+        corners = points[triangles]
+        low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+        widths = _widths(corners)
+        order = np.argsort(-widths, kind="stable")
+        # A cell's widest triangle stands for it, since cutting it up may leave slivers.
+        widest = order[np.sort(np.unique(owners[order], return_index=True)[1])]
+        wanted = widths[widest].min() / math.sqrt(2)  # half the side of a square cell
+        self.pixel = _pixel_size(wanted, (high - low).max())
+        self.west, self.north = low[0], high[1]
         width, height = np.ceil((high - low) / self.pixel - 1e-6).astype(int)
-        self.west, self.north, self.shape = low[0], high[1], (height, width)
-        # In these coordinates, the centre of the pixel in column i and row j is (i, j).
-        corners = ((points - [self.west, self.north]) * [1, -1] / self.pixel - 0.5)[cells]
-        self._cells = cells
-        self._holder, self._weights = np.full(self.shape, -1), np.zeros((*self.shape, 3))
-        for cell, centres in _pixels_around(corners):
-            weights = simplices.barycentric(corners[cell], centres.astype(float))
-            inside = weights.min(axis=1) > -1e-9
-            column, row = centres[inside].T
-            self._holder[row, column], self._weights[row, column] = cell[inside], weights[inside]
+        self.shape = height, width
+        # In these coordinates, the pixel in column i and row j reaches from (i, j) to (i+1, j+1).
+        self._points = (points - [self.west, self.north]) * [1, -1] / self.pixel
+        self._triangles = triangles
+        self._holder = self._drawn()
+        # A cell that holds no pixel's centre takes the pixel that it lies in.
+        missed = widest[~np.isin(owners[widest], self._shown(owners))]
+        self._holder[self._pixels_at(self._points[triangles[missed]].mean(axis=1))] = missed
+        self.caveat = ""
+        if self.pixel > wanted * (1 + 1e-6):
+            self.caveat = (
+                f"the limit of {_MOST_PIXELS:,} pixels a side is too coarse for the "
+                f"smallest cells: {len(widest) - len(self._shown(owners)):,} of {len(widest):,} "
+                "cells have no pixel. The VTU file has them all"
+            )
 
     def sample(self, values: Floats, on_cells: bool) -> Floats:
-        """Return the (rows, columns) image of values on the nodes or cells, with NaN outside."""
-        holder = self._holder
-        image = values[holder] if on_cells else (values[self._cells[holder]] * self._weights).sum(2)
-        return np.where(holder >= 0, image, np.nan)
+        """Return the (rows, columns) image of values on the nodes or triangles, with NaN outside.
+
+        The lowest and the highest value are each put in the pixel that they lie in.
+        """
+        image = self._filled(values) if on_cells else self._interpolated(values)
+        if np.isnan(values).all():
+            return image
+        for index in np.nanargmin(values), np.nanargmax(values):
+            if on_cells and (image == np.float32(values[index])).any():
+                continue
+            nodes = self._triangles[index] if on_cells else [index]
+            row, column = self._pixels_at(self._points[nodes].mean(axis=0))
+            # On the outline an extreme is usually the end of a slope, and no peak.
+            around = self._holder[row - 1 : row + 2, column - 1 : column + 2]
+            if on_cells or np.count_nonzero(around >= 0) == 9:
+                image[row, column] = values[index]
+        return image
+
+    def _drawn(self) -> Ints:
+        """Return the triangle that holds each pixel's centre, or -1."""
+        from rasterio.features import rasterize
+
+        holder = np.full(self.shape, -1, np.int32)
+        for start in range(0, len(self._triangles), _TRIANGLES_AT_ONCE):
+            rings = self._points[self._triangles[start : start + _TRIANGLES_AT_ONCE, [0, 1, 2, 0]]]
+            shapes = [
+                ({"type": "Polygon", "coordinates": [ring]}, index)
+                for index, ring in enumerate(rings.tolist(), start)
+            ]
+            rasterize(shapes, out=holder)
+        return holder
+
+    def _shown(self, owners: Ints) -> Ints:
+        """Return the cells that have a pixel."""
+        has_pixel = np.zeros(len(owners) + 1, bool)  # the last entry is for the outside
+        has_pixel[self._holder] = True
+        return np.unique(owners[has_pixel[:-1]])
+
+    def _pixels_at(self, places: Floats) -> tuple[Ints, Ints]:
+        """Return the rows and the columns of the pixels in which some places lie."""
+        rows, columns = np.minimum(places[..., ::-1].astype(int), np.subtract(self.shape, 1)).T
+        return rows, columns
+
+    def _filled(self, values: Floats) -> Floats:
+        """Return the image of a field that is constant in each triangle."""
+        return np.append(values, np.nan).astype(np.float32)[self._holder]
+
+    def _interpolated(self, values: Floats) -> Floats:
+        """Return the image of a field that is linear in each triangle."""
+        corners = self._points[self._triangles]
+        at_corners = values[self._triangles]
+        rises = at_corners[:, 1:] - at_corners[:, :1]
+        slopes = np.linalg.solve(corners[:, 1:] - corners[:, :1], rises[..., None])[..., 0]
+        at_origin = at_corners[:, 0] - (slopes * corners[:, 0]).sum(axis=1)
+        lowest = at_corners.min(axis=1)
+        highest = at_corners.max(axis=1)
+        image = np.full(self.shape, np.nan, np.float32)
+        for row, holders in enumerate(self._holder):
+            columns = np.flatnonzero(holders >= 0)
+            own = holders[columns]
+            linear = (
+                at_origin[own] + slopes[own, 0] * (columns + 0.5) + slopes[own, 1] * (row + 0.5)
+            )
+            # A small cell may have taken a pixel whose centre lies outside it.
+            image[row, columns] = linear.clip(lowest[own], highest[own])
+        return image
 
 
-def _pixel_size(extent: Floats, cells: int) -> float:
-    """Return a round size of about half a cell's width."""
-    wanted = math.sqrt(extent.prod() / cells / 2)
-    wanted = min(max(wanted, 2.5 * extent.max() / _MOST_PIXELS), extent.max() / _FEWEST_PIXELS)
-    power = 10.0 ** math.floor(math.log10(wanted))
-    return max(step * power for step in (1, 2, 5) if step * power <= wanted * (1 + 1e-9))
+def _widths(corners: Floats) -> Floats:
+    """Return each triangle's height over its longest side."""
+    sides = corners - np.roll(corners, 1, axis=1)
+    return abs(np.linalg.det(sides[:, :2])) / np.linalg.norm(sides, axis=2).max(axis=1)
 
 
-def _pixels_around(corners: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """Yield batches of triangles, each repeated for every (column, row) in its bounding box."""
-    first = np.ceil(corners.min(axis=1) - 1e-9).astype(int).clip(min=0)
-    sides = np.floor(corners.max(axis=1) + 1e-9).astype(int) - first + 1
-    counts = sides.prod(axis=1)
-    ends = counts.cumsum()
-    for start in range(0, ends[-1], _CANDIDATES_AT_ONCE):
-        numbers = np.arange(start, min(start + _CANDIDATES_AT_ONCE, ends[-1]))
-        cell = np.searchsorted(ends, numbers, side="right")
-        row, column = np.divmod(numbers - (ends - counts)[cell], sides[cell, 0])
-        yield cell, first[cell] + np.column_stack([column, row])
+def _pixel_size(wanted: float, extent: float) -> float:
+    """Return a size up to `wanted` if the limit on pixels allows it, and a round one if it can."""
+    smallest = extent / _MOST_PIXELS
+    power = 10.0 ** math.floor(math.log10(smallest))
+    sizes = power * np.array([1, 2, 5, 10, 20, 50, 100])
+    sizes = sizes[sizes >= smallest]
+    fine_enough = sizes[sizes <= min(wanted, extent / _FEWEST_PIXELS) * (1 + 1e-6)]
+    return float(fine_enough.max(initial=max(smallest, min(wanted, sizes[0]))))
 
 
 def geotiff_writers(
@@ -96,8 +172,12 @@ def geotiff_writers(
 
     @lru_cache(maxsize=1)  # a field's arrays are written in a row
     def raster(index: int) -> Raster:
-        _, data = maps[index]
-        return Raster(factor * data.points[:, :2], data.cells)
+        name, data = maps[index]
+        owners = data.arrays[OWNERS].astype(int) if OWNERS in data.arrays else None
+        pixels = Raster(factor * data.points[:, :2], data.cells, owners)
+        if pixels.caveat:
+            print(f"Notice: In the GeoTIFF maps of {name}, {pixels.caveat}.", file=sys.stderr)
+        return pixels
 
     def write(index: int, array: str, path: Path) -> None:
         name, data = maps[index]
@@ -109,6 +189,7 @@ def geotiff_writers(
         f"maps/{name}-{words.get(array, array)}.tif": partial(write, index, array)
         for index, (name, data) in enumerate(maps)
         for array in data.arrays
+        if array != OWNERS
     }
 
 
@@ -125,7 +206,13 @@ def _write(path: Path, image: Floats, raster: Raster, crs: Any, name: str, unit:
     transform = rasterio.Affine(raster.pixel, 0, raster.west, 0, -raster.pixel, raster.north)
     layout = {"height": image.shape[0], "width": image.shape[1], "count": 1, "dtype": "float32"}
     coding = {"driver": "GTiff", "compress": "deflate", "predictor": 3, "nodata": np.nan}
-    with rasterio.open(path, "w", crs=crs, transform=transform, **layout, **coding) as file:
-        file.write(image.astype(np.float32), 1)
+    if raster.caveat:
+        name += f" ({raster.caveat})"
+    options = layout | coding | geotiff_options(crs)
+    with (
+        rasterio.Env(GDAL_PAM_ENABLED="NO"),  # no second file beside it
+        rasterio.open(path, "w", crs=crs, transform=transform, **options) as file,
+    ):
+        file.write(image, 1)
         file.set_band_description(1, name)
         file.set_band_unit(1, unit)
