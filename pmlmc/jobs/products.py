@@ -21,6 +21,8 @@ from pmlmc.jobs.provenance import made_from
 from pmlmc.version import __version__
 
 FORMAT = 1
+_WORDING = 1  # raise it when results say new things: they are written again from the cache
+_RELEASE = __version__, _WORDING
 RECEIPTS = ".receipts"
 _ANY_KEY = 16 * "[0-9a-f]"  # as a glob
 TABLES, FIGURES, REPORT = "tables/tables.json", "figures/figures.json", "report.html"
@@ -84,7 +86,7 @@ class Products:
         study, settings = keys.study, keys.study.settings
         self.folder = RESULTS / study.name
         self._receipts = self.folder / RECEIPTS
-        self.key = key_of(study.model_dump_json(exclude={"folder"}), VERSIONS, __version__)
+        self.key = key_of(study.model_dump_json(exclude={"folder"}), VERSIONS, _RELEASE)
         self._study_keys = keys
         self._estimates = {estimate_name(name): name for name in settings.estimates}
         self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
@@ -186,7 +188,7 @@ class Products:
         name = self._estimates[main]
         numbers = self._study_keys.goal(study.settings.estimates[name])
         words = study.notices, study.is_site  # which its warnings draw on
-        return key_of(numbers, made_from(study, name), words, __version__)
+        return key_of(numbers, made_from(study, name), words, _RELEASE)
 
     def _receipt(self, main: str) -> Path:
         return self._receipts / f"{key_of(main)}.json"

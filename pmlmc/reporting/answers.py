@@ -1,9 +1,9 @@
 """An estimate in plain words: the answer, how outcomes vary, and how well it was computed."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
+from pmlmc.estimators.digits import percent, rounded, two_digits
 from pmlmc.reporting.wording import PAPER, Wording, with_unit
 
 EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
@@ -68,31 +68,16 @@ def event(estimate: EstimateJson, wording: Wording) -> str:
     return f"the {wording.noun(quantity)} is {side} {limit}"
 
 
-def rounded(value: float, error: float | None) -> str:
-    """Return the value as text, rounded to the second digit of its error.
-
-    >>> rounded(199.4512, 0.43), rounded(8.34031e-3, 4e-5), rounded(1.23456e8, 2e6)
-    ('199.45', '0.008340', '1.235e+08')
-    """
-    if not error or not value:
-        return f"{value:.6g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    text = f"{value:#.{min(max(digits, 1), 10)}g}".replace(".e", "e").removesuffix(".")
-    if "e" in text:
-        return f"{float(text):,.0f}" if 10 <= abs(value) < 1e6 else text
-    return f"{float(text):,.{len(text.partition('.')[2])}f}"
-
-
-def two_digits(value: float) -> str:
-    """Return an error or a standard deviation as text, with two significant digits."""
-    return rounded(value, value) if 99.5 <= value < 1e6 else f"{value:.2g}"
+def _stated_error(estimate: EstimateJson) -> float | None:
+    return estimate["rmse"] or estimate["sampling_error"]
 
 
 def _answer(estimate: EstimateJson, wording: Wording) -> str:
     """Return the sentence that states an estimate's value, or says that it is a map."""
     (kind, at), quantity = statistic_of(estimate), estimate["quantity"]
     noun, chance = wording.noun(quantity), f"chance that {event(estimate, wording)}"
-    value, error = estimate["value"], estimate["rmse"] or estimate["sampling_error"]
+    value = estimate["value"]
+    error = _stated_error(estimate)
     if estimate["norm"]:
         return f"A map of the mean {noun}." if kind == "mean" else f"A map of the {chance}."
     if value is None:
@@ -113,9 +98,9 @@ def _answer(estimate: EstimateJson, wording: Wording) -> str:
         return f"The {chance} is not known: the error spans every chance."
     if error and min(value, 1 - value) < error:
         side, bound = ("below", value + 2 * error) if value < 0.5 else ("above", value - 2 * error)
-        limit = f"{side} about {rounded(100 * bound, 100 * error)}%"
+        limit = f"{side} about {percent(bound, error)}"
         return f"The {chance} is {limit}. The samples cannot tell more."
-    return f"The {chance} is {rounded(100 * value, error and 100 * error)}%."
+    return f"The {chance} is {percent(value, error or 0)}."
 
 
 def _destinations(estimate: EstimateJson) -> list[str]:
@@ -145,15 +130,17 @@ def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
     )
     if is_constant(best_sampled(estimates)):
         return "None: every sample gives the same value, but for rounding."
-    means = [each["value"] for each in estimates if each["statistic"] == "mean"]
+    means = [each for each in estimates if each["statistic"] == "mean" and each["value"]]
     deviation, quantiles = standard_deviation(estimates), dict(outcomes.get("quantiles") or ())
     parts = []
     if deviation is not None:
-        mean = with_unit(rounded(next(filter(None, means), outcomes["mean"]), deviation / 10), unit)
+        value = means[0]["value"] if means else outcomes["mean"]
+        error = _stated_error(means[0]) if means else None
+        mean = with_unit(rounded(value, max(error or 0, deviation / 10)), unit)
         amount = with_unit(two_digits(deviation), unit)
         parts.append(f"A standard deviation of {amount} about a mean of {mean}.")
     if 0.05 in quantiles and 0.95 in quantiles:
-        precision = (quantiles[0.95] - quantiles[0.05]) / 10
+        precision = (quantiles[0.95] - quantiles[0.05]) / 30
         low, high = (rounded(quantiles[chance], precision) for chance in (0.05, 0.95))
         parts.append(f"About 9 outcomes in 10 lie between {low} and {with_unit(high, unit)}.")
     return " ".join(parts) or None

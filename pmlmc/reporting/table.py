@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from pmlmc.reporting.answers import two_digits
+from pmlmc.estimators.digits import rounded, two_digits
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
@@ -84,25 +84,41 @@ class Table:
     def _lines(self) -> list[list[str]]:
         """Return the headings and then each row, as the text that readers see."""
         columns = self.filled_columns()
-        cells = [[shown(row.get(column), column) for column in columns] for row in self.rows]
+        cells = [[shown(row, column) for column in columns] for row in self.rows]
         return [[column.replace("_", " ") for column in columns], *cells]
 
 
-def shown(value: Any, column: str = "") -> str:
-    """Return a cell as text for readers. An estimate's value gets more digits than its errors.
+def shown(row: dict[str, Any], column: str) -> str:
+    """Return a row's cell as text for readers, with no more digits than its error allows.
 
-    >>> [shown(value) for value in (None, True, 12800, 0.0123456, 262352.0)]
+    >>> [shown({"a": value}, "a") for value in (None, True, 12800, 0.0123456, 262352.0)]
     ['', 'yes', '12,800', '0.0123', '262,352']
+    >>> shown({"value": 0.1757, "rmse": 0.0095}, "value")
+    '0.18'
     """
+    value = row.get(column)
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if column == "standard_deviation":  # with the same digits as in the answers
         return two_digits(value)
+    error = _error_of(row, column)
+    if error and error > 1e-9 * abs(value):  # a smaller one is only rounding
+        return rounded(value, error)
     if column in ("value", "lower_95", "upper_95", "measured", "mean_before", "mean_after"):
         return f"{value:.6g}"
     return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def _error_of(row: dict[str, Any], column: str) -> float | None:
+    """Return the error of a row's cell, if the rest of the row tells it."""
+    if column in ("value", "lower_95", "upper_95"):
+        width = (row.get("upper_95") or 0) - (row.get("lower_95") or 0)
+        return row.get("rmse") or width / 4
+    if column in ("mean_before", "mean_after"):  # these come from a few hundred samples
+        return row[column.replace("mean", "standard_deviation")] / 10
+    return {"mean": row.get("standard_error"), "share": row.get("error")}.get(column)
 
 
 def _csv_cell(value: Any) -> str:

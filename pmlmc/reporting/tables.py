@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from importlib.resources import files
 from typing import Any
 
+from pmlmc.estimators.digits import two_digits
 from pmlmc.experiments.comparison import Rows, compare
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
@@ -23,7 +24,6 @@ from pmlmc.reporting.answers import (
     of_quantity,
     standard_deviation,
     statistic_of,
-    two_digits,
 )
 from pmlmc.reporting.observations import observation_tables
 from pmlmc.reporting.table import Table

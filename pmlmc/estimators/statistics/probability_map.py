@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pmlmc.arrays import Floats
+from pmlmc.estimators.digits import percent
 from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms
 from pmlmc.sampling.derived import IndicatorField
@@ -50,5 +51,5 @@ class ProbabilityMapTerms(Terms):
             most = min(max(UNSEEN_EVENTS / self.effective_count(self.added[0]), error), 1)
             yield (
                 f"The map is the same everywhere in all {count:,} samples. Anything else is too "
-                f"rare to measure with them: its chance at a point is under {100 * most:.3g}%."
+                f"rare to measure with them: its chance at a point is under {percent(most, most / 10)}."
             )

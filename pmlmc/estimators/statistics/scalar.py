@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from pmlmc.arrays import Floats, Sparse
+from pmlmc.estimators.digits import percent
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
 from pmlmc.estimators.statistics.distribution import (
     Distribution,
@@ -260,7 +261,7 @@ class StatisticTerms(ScalarMeanTerms):
             side = "event" if self.value() <= 0.5 else "event's opposite"
             yield (
                 f"The {side} is too rare to measure with these samples. Its chance is below about "
-                f"{100 * (rarer + 2 * error):.3g}%. To see more, tighten the tolerance and "
+                f"{percent(rarer + 2 * error, error)}. To see more, tighten the tolerance and "
                 "allow the budget for it."
             )
 
