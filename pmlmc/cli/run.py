@@ -64,6 +64,9 @@ def main(words: list[str]) -> None:
     if failure:
         sys.exit(failure)
     run.print_answers()
+    missing = run.missing_answers()
+    if missing:
+        sys.exit(missing)
     os._exit(0)  # all is written, and waiting for Snakemake's timers would take up to a second
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.bias import Bias
+from pmlmc.estimators.exact_level import doubt_about_failures
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
@@ -30,6 +31,7 @@ def warnings_for(
         missed[-1] += " `method: auto` often reaches a tolerance much sooner."
     return [
         *missed,
+        *_about_failed_runs(terms),
         *_about_the_weights(terms),
         *_about_the_request(terms, bias),
         *terms.warnings(terms.standard_error(terms.added) if math.isnan(rmse) else rmse),
@@ -97,6 +99,14 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
             f"{reached} The discretisation bias on level {terms.finest} is {discretisation:.2g}. "
             f"{_cost_of_reaching(terms, terms.finest + max(math.ceil(further), 1))}"
         )
+
+
+def _about_failed_runs(terms: Terms) -> Iterator[str]:
+    """Yield a warning if the stated error cannot be trusted to cover the failed runs."""
+    doubt = doubt_about_failures(terms)
+    if doubt:
+        start = "Not converged. " if terms.request.tolerance else ""
+        yield f"{start}{doubt}, so the error may be underrated."
 
 
 def _about_the_weights(terms: Terms) -> Iterator[str]:

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.advice import warnings_for
 from pmlmc.estimators.diagnostics import describe_levels, fitted_rates
+from pmlmc.estimators.exact_level import doubt_about_failures
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import Request, given_counts
 from pmlmc.estimators.statistics import terms_of
@@ -40,6 +41,7 @@ class Estimate:
     norm: str | None
     tolerance: float | None
     value: float | None = None
+    failure: str | None = None
     confidence_interval: list[float] | None = None
     variance: float | Floats | None = None
     outcomes: dict[str, Any] | None = None
@@ -131,7 +133,9 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
     request, quantity, errors = terms.request, terms.quantity, errors_of(terms)
     levels = describe_levels(terms.reweighted({}))
     values: dict[str, Any] = {name: finite_or_none(error) for name, error in errors.items()}
-    if isinstance(quantity, Field):
+    if terms.runs.have_all_failed:
+        pass  # the samples hold only what stood in for the runs
+    elif isinstance(quantity, Field):
         values |= terms.arrays()
         values["typical_deviation"] = finite_or_none(np.sqrt(values["variance"].mean()))
         values["points"], values["cells"] = quantity.geometry(terms.finest) or (None, None)
@@ -153,6 +157,7 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
             ends = terms.value() - error, terms.value() + error
             values["confidence_interval"] = [terms.bounded(end) for end in ends]
     is_within = bool(request.tolerance and errors["rmse"] <= request.tolerance)
+    is_within &= not doubt_about_failures(terms)
     if weights := terms.weights:
         is_within &= weights.effective_samples >= LEAST_EFFECTIVE_SAMPLES
         values["effective_share"], values["failed_samples"] = (
@@ -168,6 +173,7 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         statistic=dict([request.statistic]) if request.statistic else "mean",
         norm=quantity.norm,
         tolerance=request.tolerance,
+        failure=terms.failure or None,
         converged=is_within if request.tolerance else None,
         cpu_seconds=terms.seconds + outcome.discarded_seconds,
         variance_kept=levels[-1]["variance_kept"],

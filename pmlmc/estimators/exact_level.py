@@ -20,6 +20,7 @@ _FEWEST_RUNS = 30
 _STAND_IN_SHARE = 0.2  # of the cost of the first runs, which the stand-in's pilot may take
 _MOST_PILOT_SAMPLES = 2048
 _FEW = 3  # failed or unusual runs, whose share is then hardly known
+_MOST_FAILED = 0.2  # the share of failed runs that the rest can still vouch for
 _UNUSUAL_DEVIATIONS = 10  # how far an unusual run may lie from its stand-in
 
 
@@ -115,6 +116,25 @@ def substitution_bias(source: Source, terms: Terms) -> float:
     reach = np.maximum(np.sqrt(terms.solution_variance()), _largest_difference(source, terms))
     in_norm = float(np.sqrt(terms.quantity.square(terms.finest, reach)))
     return share * max(in_norm, terms.reach_of_a_failure() if statistic else 0)
+
+
+def doubt_about_failures(terms: Terms) -> str:
+    """Return why the runs that succeeded cannot vouch for those that failed, or "" if they can.
+
+    Runs fail on extreme fields, so the rest are no fair sample of them.
+    """
+    runs = terms.runs
+    if not runs.failed:
+        return ""
+    share = runs.failed / runs.total
+    if share > _MOST_FAILED:
+        return "Too many runs failed for the rest to vouch for them"
+    kind, at = terms.request.statistic or ("mean", 0.0)
+    if kind == "quantile" and share >= min(at, 1 - at):
+        return "The failed runs are enough to hold all outcomes beyond this quantile"
+    if terms.substitution_bias <= 1e-9 * share * terms.norm_of_mean(terms.added):
+        return "All samples give the same value, and nothing shows how far the failed runs differ"
+    return ""
 
 
 def _largest_difference(source: Source, terms: Terms) -> Floats | float:

@@ -37,6 +37,10 @@ class Runs(NamedTuple):
     failed: int = 0
     foreseen_share: float = 0.0  # of unusual ones, among the samples of the level below
 
+    @property
+    def have_all_failed(self) -> bool:
+        return 0 < self.failed == self.total
+
 
 class Terms:
     """These are the terms of an estimate's telescoping sum, with the moments of their samples.

@@ -94,7 +94,7 @@ def figure_files(keys: Keys) -> Files:
     fields = {
         name: _read_field(folder / products.estimate_name(name, "vtu"))
         for name, estimate in estimates.items()
-        if estimate["norm"]
+        if estimate["norm"] and not estimate["failure"]
     }
     wanted = keys.study.settings.realisations
     sample = _read_field(folder / products.realisation_name(wanted.level)) if wanted else None
@@ -140,11 +140,10 @@ def answers(keys: Keys) -> str:
     def is_current(main: str) -> bool:
         return (own.folder / main).exists() and own.folder / main not in stale
 
-    mains = {name: products.estimate_name(name) for name in names}
-    if all(map(is_current, [products.TABLES, *mains.values()])):
+    done = _current_estimates(keys)
+    if is_current(products.TABLES) and len(done) == len(names):
         lines = [summary(_tables(keys), _warnings(keys))]
     else:
-        done = {name: own.read(main) for name, main in mains.items() if is_current(main)}
         rows = [{"estimate": name} | {c: done[name][c] for c in _BRIEF_COLUMNS} for name in done]
         warnings = dict.fromkeys(text for each in done.values() for text in each["warnings"])
         lines = [Table.of("", "", rows).as_text()] if rows else []
@@ -154,6 +153,24 @@ def answers(keys: Keys) -> str:
     elif stale:
         lines.append(f"  {own.folder} still holds results from before the study changed.")
     return "\n".join([f"\n{keys.study.name}\n", *lines]) if lines else f"{keys.study.name}: done."
+
+
+def unanswered(keys: Keys) -> list[str]:
+    """Return the names of a study's current estimates whose MODFLOW runs all failed."""
+    estimates = _current_estimates(keys) if keys.study.modflow else {}
+    return [name for name, each in estimates.items() if each["failed_runs"] == each["modflow_runs"]]
+
+
+def _current_estimates(keys: Keys) -> dict[str, dict[str, Any]]:
+    """Return the estimates that have been written and are not stale, by name."""
+    own = Products(keys)
+    stale = own.stale()
+    mains = {name: products.estimate_name(name) for name in keys.study.settings.estimates}
+    return {
+        name: own.read(main)
+        for name, main in mains.items()
+        if (own.folder / main).exists() and own.folder / main not in stale
+    }
 
 
 def _stored_source(keys: Keys, recording: Recording) -> StoredSource:

@@ -19,7 +19,7 @@ from pmlmc.cache.pruning import remove_damaged_files
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import RUN_VARIABLE
 from pmlmc.jobs.listing import check_config, study_paths
-from pmlmc.jobs.outputs import answers
+from pmlmc.jobs.outputs import answers, unanswered
 from pmlmc.jobs.ownership import StudyFolder
 from pmlmc.jobs.studies import Studies, freeze, is_frozen, is_job_process
 from pmlmc.sampling.series import Span
@@ -124,6 +124,15 @@ class Run:
 
     def print_answers(self) -> None:
         print(*map(answers, self.all_keys), sep="\n", flush=True)
+
+    def missing_answers(self) -> str:
+        """Return an error for each study that failed runs have left without an answer, or ""."""
+        missing = {keys.study.name: unanswered(keys) for keys in self.all_keys}
+        return "\n".join(
+            f"Error: {study} has no answer for {', '.join(names)}, since every MODFLOW run failed."
+            for study, names in missing.items()
+            if names
+        )
 
     def remove_damaged_files(self) -> list[str]:
         """If a job met a damaged file, remove all others too, and return what was found."""

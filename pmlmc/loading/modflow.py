@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.estimators.digits import percent
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.exact_level import may_miss_unusual_runs
 from pmlmc.estimators.statistics import terms_of
@@ -44,22 +45,22 @@ class ModflowEstimate(FlowEstimate):
     modflow_runs: int
     retried_runs: int
     failed_runs: int
-    failure_bias: float
+    failure_bias: float | None
     time: float
     layer: int | None
-    dry_probability: float | Floats | None
+    dry_probability: float | Floats | None = None
     nodes: Ints | None = None
 
     def point_data(self) -> dict[str, Floats]:
         own = {name: getattr(self, name) for name in ("dry_probability", "nodes")}
-        return super().point_data() | own if self.norm else {}
+        return super().point_data() | own if self.mean is not None else {}
 
     def as_dict(self) -> dict[str, Any]:
         content = super().as_dict()
         del content["nodes"]
-        return content | (
-            {"dry_probability": np.asarray(self.dry_probability).max()} if self.norm else {}
-        )
+        if self.mean is not None:
+            content["dry_probability"] = np.asarray(self.dry_probability).max()
+        return content
 
 
 class ModflowProblem(Problem):
@@ -135,45 +136,85 @@ class ModflowProblem(Problem):
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with its counts of runs, its dry cells and its water budget."""
-        reading, runs, model = self.reading(goal), terms.runs, self._model_for(goal)
-        accounts, grid, flows = self.prepared().accounts, self.prepared().grid, []
-        for number, name in enumerate(accounts.packages.tolist()):
-            outflow = Entry(model, name, model.recorder.budget_entry(reading, number))
-            mean, deviation, error = sampled_flow(source, terms, outflow)
-            flow = (
-                (mean, 0.0, 0.0) if deviation < _ROUNDING * abs(mean) else (mean, deviation, error)
-            )
-            flows.append((name, str(accounts.kinds[number]), flow))
-        values: dict[str, Any] = vars(estimate) | {"dry_probability": None}
-        values["warnings"] = [*estimate.warnings, *self._about_runs(terms)]
-        if reading.kind != "outflow":
-            of_mean = replace(terms.request, statistic=None, group=())
-            dry = terms_of(source, self._part(goal, "dry"), of_mean, terms.counts)
-            chances = dry.mean(dry.added, dry.finest).round(12).clip(0, 1)
-            values["dry_probability"] = chances if self.is_field(goal) else float(chances[0])
-            values["warnings"] += self._about_dry_cells(chances, self.is_field(goal))
-        if self.is_field(goal):
-            cells = model.recorder.chosen[reading]
-            values["points"] = np.pad(grid.vertices, [(0, 0), (0, 1)])
-            values["cells"] = grid.outlines[grid.columns[cells]]
-            values["nodes"] = grid.nodes[cells] + 1
-        if estimate.techniques is not None:
-            others = [each for each in estimate.techniques if each != "finer first level"]
-            values["techniques"] = ["stand-in" if terms.added[1:] else "MODFLOW alone", *others]
-        return ModflowEstimate(
-            **values,
-            water_budget=budget_rows(flows),
+        reading = self.reading(goal)
+        runs = terms.runs
+        techniques = estimate.techniques
+        if techniques is not None:
+            others = [each for each in techniques if each != "finer first level"]
+            techniques = ["stand-in" if terms.added[1:] else "MODFLOW alone", *others]
+        warnings = [*estimate.warnings, *self._about_runs(terms)]
+        result = ModflowEstimate(
+            **vars(estimate) | {"techniques": techniques, "warnings": warnings},
+            water_budget=[] if runs.have_all_failed else self._water_budget(source, terms, goal),
             modflow_runs=runs.total,
             retried_runs=runs.retried,
             failed_runs=runs.failed,
-            failure_bias=terms.failure_bias,
+            failure_bias=None if runs.have_all_failed else terms.failure_bias,
             time=step_at(self._facts.periods, goal.time).end,
             layer=reading.layer or None,
+        )
+        if runs.have_all_failed or reading.kind == "outflow":
+            return result
+        result = self._with_dry_cells(result, source, terms, goal)
+        if self.is_field(goal):
+            return self._as_map(result, goal)
+        return result
+
+    def _water_budget(self, source: Source, terms: Terms, goal: Goal) -> list[dict[str, Any]]:
+        """Return a row for each package's outflow at the goal's time, and one for their sum."""
+        model = self._model_for(goal)
+        accounts = self.prepared().accounts
+        flows = []
+        for number, name in enumerate(accounts.packages.tolist()):
+            outflow = Entry(model, name, model.recorder.budget_entry(self.reading(goal), number))
+            mean, deviation, error = sampled_flow(source, terms, outflow)
+            if deviation < _ROUNDING * abs(mean):
+                deviation = error = 0.0
+            flows.append((name, str(accounts.kinds[number]), (mean, deviation, error)))
+        return budget_rows(flows)
+
+    def _with_dry_cells(
+        self, estimate: ModflowEstimate, source: Source, terms: Terms, goal: Goal
+    ) -> ModflowEstimate:
+        """Return an estimate of heads with each cell's chance of being dry, and any warning."""
+        of_mean = replace(terms.request, statistic=None, group=())
+        dry = terms_of(source, self._part(goal, "dry"), of_mean, terms.counts)
+        chances = dry.mean(dry.added, dry.finest).round(12).clip(0, 1)
+        if self.is_field(goal):
+            estimate = replace(estimate, dry_probability=chances)
+            which = f"Of the {len(chances):,} cells, {np.count_nonzero(chances):,} can be dry"
+        else:
+            estimate = replace(estimate, dry_probability=float(chances[0]))
+            chance = percent(chances[0], np.nan_to_num(dry.standard_error(dry.added)))
+            which = f"The cell is dry with a chance of {chance}"
+        counts = "its bottom as its head"
+        if self.prepared().base.is_newton:
+            counts = "MODFLOW's head, which lies below its bottom"
+        if chances.any():
+            estimate.warnings.append(f"{which}. A dry cell counts with {counts}.")
+        return estimate
+
+    def _as_map(self, estimate: ModflowEstimate, goal: Goal) -> ModflowEstimate:
+        """Return the estimate of a map with its cells."""
+        grid = self.prepared().grid
+        cells = self._model_for(goal).recorder.chosen[self.reading(goal)]
+        return replace(
+            estimate,
+            points=np.pad(grid.vertices, [(0, 0), (0, 1)]),
+            cells=grid.outlines[grid.columns[cells]],
+            nodes=grid.nodes[cells] + 1,
         )
 
     def _about_runs(self, terms: Terms) -> Iterator[str]:
         """Yield warnings about a stand-in that was given up, and about unusual or failed runs."""
         runs = terms.runs
+        kept = f"are in {self.failures}" if self.failures else "are kept by `pmlmc run`"
+        if runs.have_all_failed:
+            yield (
+                f"The failed runs' listing files {kept}. Check the solver's settings, "
+                "`field.variance` and `field.mean`."
+            )
+            return
         if may_miss_unusual_runs(terms):
             yield (
                 f"Cells nearly dry out in {100 * runs.foreseen_share:.2g}% of the stand-in's "
@@ -184,24 +225,12 @@ class ModflowProblem(Problem):
         if terms.method.is_adaptive and self.model.has_stand_in and not terms.added[1:]:
             yield "The stand-in would not pay for this estimate, so `auto` used MODFLOW alone."
         if runs.failed:
-            kept = f"are in {self.failures}" if self.failures else "are kept by `pmlmc run`"
             substitute = "stand-in" if self.model.has_stand_in else "base run"
             yield (
                 f"MODFLOW failed on {runs.failed:,} of {runs.total:,} fields, even with retries. "
                 f"They count with the {substitute}'s values, and the error includes "
                 f"{terms.failure_bias:.2g} for that. Their listing files {kept}."
             )
-
-    def _about_dry_cells(self, chances: Floats, is_map: bool) -> Iterator[str]:
-        """Yield a warning that says how often cells are dry, and what head they then count with."""
-        which = f"The cell is dry with a chance of {100 * chances[0]:.3g}%"
-        if is_map:
-            which = f"Of the {len(chances):,} cells, {np.count_nonzero(chances):,} can be dry"
-        counts = "its bottom as its head"
-        if self.prepared().base.is_newton:
-            counts = "MODFLOW's head, which lies below its bottom"
-        if chances.any():
-            yield f"{which}. A dry cell counts with {counts}."
 
     def _part(self, goal: Goal, part: str) -> Quantity:
         """Return the "value", "dry" or "event" of a goal's reading, as a quantity."""

@@ -78,10 +78,12 @@ def _answer(estimate: EstimateJson, wording: Wording) -> str:
     noun, chance = wording.noun(quantity), f"chance that {event(estimate, wording)}"
     value = estimate["value"]
     error = _stated_error(estimate)
+    if estimate["failure"]:
+        return (
+            f"There is no {'map' if estimate['norm'] else 'number'} for this: {estimate['failure']}"
+        )
     if estimate["norm"]:
         return f"A map of the mean {noun}." if kind == "mean" else f"A map of the {chance}."
-    if value is None:
-        return f"There is no number for this: {estimate['warnings'][0]}"
     amount = with_unit(
         rounded(value, None if is_constant(estimate) else error), wording.unit(quantity)
     )

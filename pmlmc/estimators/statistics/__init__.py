@@ -29,6 +29,8 @@ def terms_of(source: Source, quantity: Quantity, request: Request, counts: Count
     if drawn.ensemble.model.exact_level:
         terms.runs = count_runs(drawn, terms)
         terms.substitution_bias = substitution_bias(drawn, terms)
+    if terms.runs.have_all_failed:
+        terms.failure = f"All {terms.runs.total:,} runs of the model failed, even with retries."
     return terms
 
 
