@@ -20,7 +20,7 @@ from pmlmc.loading.problem import Problem, Recording
 from pmlmc.loading.water_budget import FlowEstimate, budget_rows, sampled_flow
 from pmlmc.models.modflow.model import LayerMap, Modflow
 from pmlmc.models.modflow.observed import ModflowPosterior, ObservedModflow
-from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel
+from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel, Snapshot
 from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.timing import step_at
 from pmlmc.models.posterior.predictor import Data
@@ -49,15 +49,20 @@ class ModflowEstimate(FlowEstimate):
     time: float
     layer: int | None
     dry_probability: float | Floats | None = None
+    unchanged: float | Floats | None
+    largest_change: float | None = None
+    largest_change_at: list[float] | None = None
     nodes: Ints | None = None
 
     def point_data(self) -> dict[str, Floats]:
-        own = {name: getattr(self, name) for name in ("dry_probability", "nodes")}
+        own = {name: getattr(self, name) for name in ("dry_probability", "unchanged", "nodes")}
         return super().point_data() | own if self.mean is not None else {}
 
     def as_dict(self) -> dict[str, Any]:
         content = super().as_dict()
         del content["nodes"]
+        if self.norm:
+            content["unchanged"] = None  # it is an array
         if self.mean is not None:
             content["dry_probability"] = np.asarray(self.dry_probability).max()
         return content
@@ -135,8 +140,9 @@ class ModflowProblem(Problem):
             yield from misfit_warnings(self.study, self.optima)
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
-        """Return the estimate with its counts of runs, its dry cells and its water budget."""
+        """Return the estimate with its runs, dry cells, water budget and unchanged value."""
         reading = self.reading(goal)
+        unchanged = self._unchanged(goal)
         runs = terms.runs
         techniques = estimate.techniques
         if techniques is not None:
@@ -152,13 +158,24 @@ class ModflowProblem(Problem):
             failure_bias=None if runs.have_all_failed else terms.failure_bias,
             time=step_at(self._facts.periods, goal.time).end,
             layer=reading.layer or None,
+            unchanged=unchanged if self.is_field(goal) else float(unchanged[0]),
         )
         if runs.have_all_failed or reading.kind == "outflow":
             return result
         result = self._with_dry_cells(result, source, terms, goal)
         if self.is_field(goal):
-            return self._as_map(result, goal)
+            return self._as_map(result, goal, unchanged)
         return result
+
+    def _unchanged(self, goal: Goal) -> Floats:
+        """Return the values of a goal's quantity in the base run, read as a sample's would be."""
+        base = self.prepared().base
+        recorder = self._model_for(goal).recorder
+        batches = [
+            Snapshot(heads[None, :, None], outflows[None, :, None])
+            for heads, outflows in zip(base.heads, base.outflows, strict=True)
+        ]
+        return recorder(batches)[0, recorder.place(self.reading(goal)), 0]
 
     def _water_budget(self, source: Source, terms: Terms, goal: Goal) -> list[dict[str, Any]]:
         """Return a row for each package's outflow at the goal's time, and one for their sum."""
@@ -194,12 +211,17 @@ class ModflowProblem(Problem):
             estimate.warnings.append(f"{which}. A dry cell counts with {counts}.")
         return estimate
 
-    def _as_map(self, estimate: ModflowEstimate, goal: Goal) -> ModflowEstimate:
-        """Return the estimate of a map with its cells."""
+    def _as_map(self, estimate: ModflowEstimate, goal: Goal, unchanged: Floats) -> ModflowEstimate:
+        """Return the estimate of a map with its cells, and its mean's largest change."""
+        assert estimate.mean is not None
         grid = self.prepared().grid
         cells = self._model_for(goal).recorder.chosen[self.reading(goal)]
+        changes = estimate.mean - unchanged
+        largest = abs(changes).argmax()
         return replace(
             estimate,
+            largest_change=float(changes[largest]),
+            largest_change_at=grid.centres[grid.columns[cells[largest]]].tolist(),
             points=np.pad(grid.vertices, [(0, 0), (0, 1)]),
             cells=grid.outlines[grid.columns[cells]],
             nodes=grid.nodes[cells] + 1,

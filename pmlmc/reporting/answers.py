@@ -13,12 +13,15 @@ Estimates = dict[str, EstimateJson]  # by name
 def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[str, Any]:
     """Return the row of the table `answers` for one of a study's estimates."""
     estimate = estimates[name]
-    return {
+    row = {
         "estimate": name,
         "answer": " ".join([_answer(estimate, wording), *_destinations(estimate)]),
         "spread_of_outcomes": _spread(of_quantity(estimates, estimate["quantity"]), wording),
         "error_of_the_estimate": _error(estimate, wording),
     }
+    if "unchanged" in estimate:
+        row["unchanged_model"] = _unchanged(estimate, wording)
+    return row
 
 
 def of_quantity(estimates: Estimates, quantity: str) -> list[EstimateJson]:
@@ -122,6 +125,27 @@ def _destinations(estimate: EstimateJson) -> list[str]:
         points = max(round(100 * max(errors)), 1)
         accuracy = f"to about {points} percentage point{'s' if points > 1 else ''}"
     return [f"Of the paths, {', '.join(parts)}, {accuracy}."]
+
+
+def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
+    """Say what a MODFLOW model gives as it stands, or for a map how far the mean lies from that."""
+    noun = wording.noun(estimate["quantity"])
+    unit = wording.unit(estimate["quantity"])
+    if not estimate["norm"]:
+        # The value is exact, but digits far below its spread would only distract.
+        deviation = (estimate["outcomes"] or {}).get("standard_deviation") or 0
+        precision = None if is_constant(estimate) else deviation / 50
+        return f"The {noun} is {with_unit(rounded(estimate['unchanged'], precision), unit)}."
+    change = estimate["largest_change"]
+    if change is None:
+        return None
+    size = rounded(abs(change), estimate["worst_node_error"])
+    if size == "0":
+        return f"The mean {wording.head} differs from it nowhere by more than its error."
+    return (
+        f"The mean {wording.head} differs most from it at {_point(estimate['largest_change_at'])}, "
+        f"where the mean is {with_unit(size, unit)} {'higher' if change > 0 else 'lower'}."
+    )
 
 
 def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:

@@ -24,6 +24,7 @@ _HEADINGS = {
         "rmse": "rmse of the estimate",
         "standard_deviation": "standard deviation of outcomes",
         "unit": "unit of the value",
+        "unchanged": "quantity in the unchanged model",
     },
     "observations": {
         "mean_before": "before: mean",
@@ -75,6 +76,6 @@ def report_page(
 def _for_a_site(estimates: Table, wording: Wording) -> Table:
     """Return the table of estimates in a site's words, with each unit beside its numbers."""
     columns = "estimate", "quantity", "statistic", "value", "lower_95", "upper_95", "rmse", "unit"
-    outcomes = "standard_deviation", "unit_of_outcomes"
+    outcomes = "unchanged", "standard_deviation", "unit_of_outcomes"
     rows = [row | {"quantity": wording.noun(row["quantity"])} for row in estimates.rows]
     return replace(estimates, columns=[*columns, "converged", *outcomes], rows=rows)

@@ -26,8 +26,8 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
 def _answer(row: dict[str, str]) -> str:
     """Lay out one row of the table `answers` as indented paragraphs."""
     lines = [_wrapped(f"{row['estimate']}: {row['answer']}", 2)]
-    for column in "spread_of_outcomes", "error_of_the_estimate":
-        if row[column]:
+    for column in "unchanged_model", "spread_of_outcomes", "error_of_the_estimate":
+        if row.get(column):
             lines.append(_wrapped(f"{column.replace('_', ' ').capitalize()}: {row[column]}", 4))
     return "\n".join(lines)
 

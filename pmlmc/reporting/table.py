@@ -6,6 +6,7 @@ from typing import Any
 
 from pmlmc.estimators.digits import rounded, two_digits
 
+_PRECISE = "value", "lower_95", "upper_95", "unchanged", "measured", "mean_before", "mean_after"
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -106,7 +107,7 @@ def shown(row: dict[str, Any], column: str) -> str:
     error = _error_of(row, column)
     if error and error > 1e-9 * abs(value):  # a smaller one is only rounding
         return rounded(value, error)
-    if column in ("value", "lower_95", "upper_95", "measured", "mean_before", "mean_after"):
+    if column in _PRECISE:
         return f"{value:.6g}"
     return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
 
@@ -118,7 +119,8 @@ def _error_of(row: dict[str, Any], column: str) -> float | None:
         return row.get("rmse") or width / 4
     if column in ("mean_before", "mean_after"):  # these come from a few hundred samples
         return row[column.replace("mean", "standard_deviation")] / 10
-    return {"mean": row.get("standard_error"), "share": row.get("error")}.get(column)
+    errors = {"mean": "standard_error", "share": "error", "largest_change": "rmse"}
+    return row.get(errors.get(column, ""))
 
 
 def _csv_cell(value: Any) -> str:

@@ -32,6 +32,7 @@ from pmlmc.sampling.source import Source
 from pmlmc.study.experiments import ComparisonSettings
 
 _OF_WEIGHTS = "effective_share", "effective_samples", "failed_samples"
+_OF_MODFLOW = "unchanged", "largest_change"
 _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
 
 
@@ -101,6 +102,7 @@ def _estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[s
                 "unit": own_unit,
                 "unit_of_outcomes": unit or None,
             }
+            | {key: estimate[key] for key in _OF_MODFLOW if key in estimate}
         )
         parts = "sampling_error", "discretisation_bias", "projection_bias", "rmse", "tolerance"
         errors.append(
