@@ -12,8 +12,10 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.digits import percent
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.exact_level import may_miss_unusual_runs
+from pmlmc.estimators.methods import Statistic
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms
+from pmlmc.loading import land_surface
 from pmlmc.loading.field import covariance_of
 from pmlmc.loading.observations import misfit_warnings
 from pmlmc.loading.problem import Problem, Recording
@@ -163,6 +165,7 @@ class ModflowProblem(Problem):
         if runs.have_all_failed or reading.kind == "outflow":
             return result
         result = self._with_dry_cells(result, source, terms, goal)
+        result.warnings.extend(self._about_the_top(result, source, terms, goal))
         if self.is_field(goal):
             return self._as_map(result, goal, unchanged)
         return result
@@ -210,6 +213,21 @@ class ModflowProblem(Problem):
         if chances.any():
             estimate.warnings.append(f"{which}. A dry cell counts with {counts}.")
         return estimate
+
+    def _about_the_top(
+        self, estimate: Estimate, source: Source, terms: Terms, goal: Goal
+    ) -> Iterator[str]:
+        """Yield a warning if the heads of an estimate may lie above the model's top."""
+        cells = self._model_for(goal).recorder.chosen[self.reading(goal)]
+        tops = land_surface.surface_of(self.prepared().grid)[cells]
+        unchanged = self._unchanged(goal)
+        if estimate.mean is not None:
+            variance = np.asarray(estimate.variance)
+            yield from land_surface.map_warnings(tops, estimate.mean, variance, unchanged)
+        elif np.isfinite(tops[0]):
+            request = replace(terms.request, statistic=Statistic("above", tops[0]), group=())
+            above = terms_of(source, self._part(goal, "value"), request, terms.counts)
+            yield from land_surface.point_warnings(above, tops[0], unchanged[0])
 
     def _as_map(self, estimate: ModflowEstimate, goal: Goal, unchanged: Floats) -> ModflowEstimate:
         """Return the estimate of a map with its cells, and its mean's largest change."""
