@@ -1,6 +1,7 @@
 """This module words the warnings about what an estimate's error does and does not cover."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,8 @@ from pmlmc.sampling.quantity import Field
 
 _MOST_KURTOSIS = 100
 _LEAST_EFFECTIVE_SHARE = 0.05
+# Any warning that doubts the stated error, a model's own too, must say so in one of these ways.
+_DOUBTS = re.compile("may be underrated|may be too certain|stated error (leaves|needs)|you trust")
 
 
 def warnings_for(
@@ -38,6 +41,11 @@ def warnings_for(
         *_about_the_levels(levels, heavy_tails=not terms.request.statistic),
         *of_the_model,
     ]
+
+
+def doubts_the_error(warning: str) -> bool:
+    """Tell whether a warning says that the true error may be larger than the stated one."""
+    return bool(_DOUBTS.search(warning))
 
 
 def _about_the_resolution(terms: Terms, bias: Bias) -> Iterator[str]:

@@ -19,10 +19,10 @@ from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.load import estimate_from
 from pmlmc.loading.problem import Recording
 from pmlmc.mesh.vtu import write_mesh, write_vtu
+from pmlmc.reporting.answers import in_words
 from pmlmc.reporting.summary import summary
 from pmlmc.reporting.table import Table
-
-_BRIEF_COLUMNS = "value", "sampling_error", "rmse", "converged"
+from pmlmc.reporting.wording import Wording
 
 
 def write(keys: Keys, gather: Callable[..., Files], *arguments: str) -> None:
@@ -118,7 +118,8 @@ def report_files(keys: Keys) -> Files:
         name: (title, (own.folder / "figures" / f"{name}.png").read_bytes())
         for name, title in own.read(products.FIGURES)["titles"].items()
     }
-    page = report_page(keys.study, _tables(keys), pictures, _warnings(keys), provenance(keys.study))
+    warnings = _warnings(_estimates(keys))
+    page = report_page(keys.study, _tables(keys), pictures, warnings, provenance(keys.study))
     return {products.REPORT: page}
 
 
@@ -142,12 +143,12 @@ def answers(keys: Keys) -> str:
 
     done = _current_estimates(keys)
     if is_current(products.TABLES) and len(done) == len(names):
-        lines = [summary(_tables(keys), _warnings(keys))]
+        lines = [summary(_tables(keys), _warnings(done))]
+    elif done:
+        rows = [in_words(name, done, Wording.of(keys.study)) for name in done]
+        lines = [summary({"answers": Table.of("", "", rows)}, _warnings(done))]
     else:
-        rows = [{"estimate": name} | {c: done[name][c] for c in _BRIEF_COLUMNS} for name in done]
-        warnings = dict.fromkeys(text for each in done.values() for text in each["warnings"])
-        lines = [Table.of("", "", rows).as_text()] if rows else []
-        lines += [f"  Warning: {text}" for text in warnings]
+        lines = []
     if is_current(products.REPORT):
         lines.append(f"  Report: {own.folder / products.REPORT}")
     elif stale:
@@ -221,10 +222,10 @@ def _tables(keys: Keys) -> dict[str, Table]:
     return {name: Table(**table) for name, table in stored.items()}
 
 
-def _warnings(keys: Keys) -> list[str]:
+def _warnings(estimates: dict[str, dict[str, Any]]) -> list[str]:
     """Return each warning once, after the names of the estimates that it concerns."""
     concerned: dict[str, list[str]] = {}
-    for name, estimate in _estimates(keys).items():
+    for name, estimate in estimates.items():
         for warning in estimate["warnings"]:
             concerned.setdefault(warning, []).append(name)
     return [f"{', '.join(names)}: {text}" for text, names in concerned.items()]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from pmlmc.estimators.advice import doubts_the_error
 from pmlmc.estimators.digits import percent, rounded, two_digits
 from pmlmc.reporting.wording import PAPER, Wording, with_unit
 
@@ -76,36 +77,76 @@ def _stated_error(estimate: EstimateJson) -> float | None:
 
 
 def _answer(estimate: EstimateJson, wording: Wording) -> str:
-    """Return the sentence that states an estimate's value, or says that it is a map."""
-    (kind, at), quantity = statistic_of(estimate), estimate["quantity"]
-    noun, chance = wording.noun(quantity), f"chance that {event(estimate, wording)}"
-    value = estimate["value"]
-    error = _stated_error(estimate)
+    """Return the sentence that states an estimate with its doubts, or says why there is none."""
     if estimate["failure"]:
         return (
             f"There is no {'map' if estimate['norm'] else 'number'} for this: {estimate['failure']}"
         )
+    sentence = _statement(estimate, wording)
+    doubts = _doubts(estimate)
+    if doubts:
+        sentence += f", but {', and '.join(doubts)} (see the warnings)"
+    is_flow = wording.is_site and estimate["quantity"].startswith("outflow")
+    if is_flow and (estimate["value"] or 0) < 0:
+        sentence += ". A negative outflow is water that enters"
+    return f"{sentence}."
+
+
+def _statement(estimate: EstimateJson, wording: Wording) -> str:
+    """Return the clause that states an estimate's value, or says that it is a map."""
+    kind, at = statistic_of(estimate)
+    noun = wording.noun(estimate["quantity"])
+    chance = f"chance that {event(estimate, wording)}"
     if estimate["norm"]:
-        return f"A map of the mean {noun}." if kind == "mean" else f"A map of the {chance}."
-    amount = with_unit(
-        rounded(value, None if is_constant(estimate) else error), wording.unit(quantity)
-    )
-    enters = wording.is_site and quantity.startswith("outflow") and value < 0
-    sign = " A negative outflow is water that enters." if enters else ""
+        return f"A map of the mean {noun}" if kind == "mean" else f"A map of the {chance}"
+    error = _stated_error(estimate) or 0
+    if is_probability(estimate):
+        return f"The {chance} is {_chance(estimate['value'], error)}"
+    if is_constant(estimate) and not estimate.get("failed_runs"):
+        error = 0
+    amount = with_unit(rounded(estimate["value"], error), wording.unit(estimate["quantity"]))
     if kind == "mean":
-        return f"The mean {noun} is {amount}.{sign}"
-    if kind == "quantile":
-        return (
-            f"The {noun} is below {amount} with a chance of {100 * at:.6g}%, "
-            f"and above it with a chance of {100 * (1 - at):.6g}%.{sign}"
-        )
-    if error and max(value, 1 - value) < 2 * error:
-        return f"The {chance} is not known: the error spans every chance."
-    if error and min(value, 1 - value) < error:
+        return f"The mean {noun} is {amount}"
+    return (
+        f"The {noun} is below {amount} with a chance of {100 * at:.6g}%, "
+        f"and above it with a chance of {100 * (1 - at):.6g}%"
+    )
+
+
+def _chance(value: float, error: float) -> str:
+    """Return a probability in words, as a bound or a rough figure where its error is large.
+
+    >>> _chance(0.1757, 0.0095), _chance(0.375, 0.17), _chance(0, 0.033)
+    ('18%', '40%, give or take 17 percentage points', 'below about 7%, as far as the samples tell')
+    """
+    rarer = min(value, 1 - value)
+    if 1 - rarer < 2 * error:
+        return "not known: the error spans every chance"
+    if rarer < error:
         side, bound = ("below", value + 2 * error) if value < 0.5 else ("above", value - 2 * error)
-        limit = f"{side} about {percent(bound, error)}"
-        return f"The {chance} is {limit}. The samples cannot tell more."
-    return f"The {chance} is {percent(value, error or 0)}."
+        return f"{side} about {percent(bound, error)}, as far as the samples tell"
+    if rarer < 3 * error:
+        return f"{percent(value, error)}, give or take {_points(error)}"
+    return percent(value, error)
+
+
+def _points(error: float) -> str:
+    points = two_digits(100 * error)
+    return "1 percentage point" if points == "1" else f"{points} percentage points"
+
+
+def _doubts(estimate: EstimateJson) -> list[str]:
+    """Return a clause for each reason not to take an estimate at its word."""
+    doubts = []
+    if estimate["converged"] is False:
+        doubts.append("this has NOT CONVERGED")
+    if estimate.get("failed_runs"):
+        doubts.append(f"{estimate['failed_runs']:,} of {estimate['modflow_runs']:,} runs failed")
+    if estimate["failed_samples"]:
+        doubts.append("some samples found no match to the observations")
+    if any(map(doubts_the_error, estimate["warnings"])):
+        doubts.append("its error may be underrated")
+    return doubts
 
 
 def _destinations(estimate: EstimateJson) -> list[str]:
@@ -174,14 +215,13 @@ def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
 
 def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     """Describe how well an estimate was computed, and whether that meets its tolerance."""
+    if estimate["failure"]:
+        return None
     norm, unit = estimate["norm"], wording.unit(estimate["quantity"])
 
     def amount(error: float, unit: str = "" if norm == "h1" else unit) -> str:
         """Return an error with its unit. The H1 norm mixes units, so it gets none."""
-        if not is_probability(estimate):
-            return with_unit(two_digits(error), unit)
-        points = two_digits(100 * error)
-        return f"{points} percentage point{'s' * (points != '1')}"
+        return _points(error) if is_probability(estimate) else with_unit(two_digits(error), unit)
 
     node = estimate.get("worst_node")
     worst_node = f"the worst node, {_point(node)}" if node else "the worst node"

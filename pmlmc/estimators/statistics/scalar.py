@@ -257,7 +257,8 @@ class StatisticTerms(ScalarMeanTerms):
             return
         # Finer levels may find an event that the base level lacks, so the estimate itself decides.
         rarer = min(self.value(), 1 - self.value())
-        if rarer * self.distribution.count < _FEWEST_EVENTS and rarer < 2 * error < 1 - rarer:
+        is_bound = rarer < error and 2 * error < 1 - rarer  # as the answer then is
+        if is_bound and rarer * self.distribution.count < _FEWEST_EVENTS:
             side = "event" if self.value() <= 0.5 else "event's opposite"
             yield (
                 f"The {side} is too rare to measure with these samples. Its chance is below about "
