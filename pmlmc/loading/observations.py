@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from scipy.special import ndtri
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
@@ -12,7 +13,7 @@ from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.observations.observed import ObservedFlow
 from pmlmc.models.darcy.quantities.pressure import cell_width_at
-from pmlmc.models.posterior.misfits import Unexplained, doubtful_score, is_doubtful
+from pmlmc.models.posterior.misfits import Unexplained, is_doubtful
 from pmlmc.models.posterior.model import Observed, Optima, find_optima
 from pmlmc.readers.boreholes import BoreholeTable
 from pmlmc.readers.heads import read_heads
@@ -26,6 +27,7 @@ from pmlmc.study.settings import Settings
 from pmlmc.study.study import Study
 
 _MOST_FIRST_CELLS = 40_000  # a finer first level would leave the optimum too few normals
+_FALSE_ALARMS = 0.05  # the share of sound sites on which an observation gets a warning
 _AT_A_WELL = 1 / 32  # of the longest edge of the well's cell on level 1
 
 
@@ -196,6 +198,15 @@ def _beyond_boundaries(study: Study, head: float) -> str:
     return ""
 
 
+def warning_score(count: int) -> float:
+    """Return the score that the worst of `count` sound observations passes at 1 site in 20.
+
+    >>> [round(warning_score(count), 1) for count in (1, 12, 30, 500)]
+    [2.0, 2.9, 3.1, 3.9]
+    """
+    return float(-ndtri(_FALSE_ALARMS / 2 / count))
+
+
 def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
     """Yield warnings about observations that the model explains, but only just.
 
@@ -205,7 +216,7 @@ def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
     names = [f"head at {list(each.at)}" for each in study.heads]
     names += observation_names(study)[len(names) :]
     for name, score in zip(names, optima.scores, strict=True):
-        if abs(score) > doubtful_score(count):
+        if abs(score) > warning_score(count):
             yield (
                 f"The measured {name} lies {abs(score):.1f} standard deviations "
                 f"{'below' if score > 0 else 'above'} what the other data imply. Check it."
