@@ -12,6 +12,8 @@ from pmlmc.jobs.listing import study_paths
 from pmlmc.loading.load import problem_of, read_study
 from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.problem import Problem
+from pmlmc.reporting.assumptions import assumptions
+from pmlmc.reporting.summary import statements
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.series import Series
 from pmlmc.study.requests import EstimateSettings
@@ -30,6 +32,8 @@ def main(studies: list[str], no_pilot: bool) -> None:
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
         )
+        if isinstance(problem, ModflowProblem):
+            print(statements(assumptions(problem)), end="\n\n")
         goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}
         if settings.complexity:
             runs = settings.complexity.estimates()

@@ -17,9 +17,11 @@ from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
 from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.load import estimate_from
+from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.problem import Recording
 from pmlmc.mesh.vtu import write_mesh, write_vtu
 from pmlmc.reporting.answers import in_words
+from pmlmc.reporting.assumptions import assumptions
 from pmlmc.reporting.summary import summary
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording
@@ -146,7 +148,10 @@ def answers(keys: Keys) -> str:
         lines = [summary(_tables(keys), _warnings(done))]
     elif done:
         rows = [in_words(name, done, Wording.of(keys.study)) for name in done]
-        lines = [summary({"answers": Table.of("", "", rows)}, _warnings(done))]
+        tables = {"answers": Table.of("", "", rows)}
+        if isinstance(keys.problem, ModflowProblem):
+            tables["assumptions"] = assumptions(keys.problem)
+        lines = [summary(tables, _warnings(done))]
     else:
         lines = []
     if is_current(products.REPORT):

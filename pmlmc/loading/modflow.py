@@ -1,5 +1,6 @@
 """The `Problem` of a study with a MODFLOW 6 model."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.estimators.digits import percent
+from pmlmc.estimators.digits import percent, two_digits
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.exact_level import may_miss_unusual_runs
 from pmlmc.estimators.methods import Statistic
@@ -34,7 +35,18 @@ from pmlmc.study.study import Study
 from pmlmc.study.values import one_or_list
 
 _ROUNDING = 1e-12  # a flow that varies by a smaller share than this is prescribed
+_LARGE_SHIFT = math.log(3)  # of ln K
 _SCALARS, _MAPS = "scalars", "maps"
+
+
+def factor_text(logarithm: float) -> str:
+    """Return the factor with this positive natural logarithm as text, unlike 1 where it can be.
+
+    >>> factor_text(3.2), factor_text(0.98), factor_text(0.02)
+    ('25', '2.7', '1.02')
+    """
+    factor = math.exp(min(logarithm, 700))  # a larger one would overflow
+    return two_digits(factor) if factor > 1.5 else f"{factor:.3g}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,6 +150,14 @@ class ModflowProblem(Problem):
     def advance_warnings(self, goal: EstimateSettings) -> Iterator[str]:
         if goal.method == "auto" and not self.model.has_stand_in:
             yield "The model is too large for a stand-in, so `auto` uses MODFLOW alone."
+        mean = self.study.settings.field.mean
+        if isinstance(mean, float) and abs(mean) > _LARGE_SHIFT:
+            yield (
+                f"`field.mean` makes K {factor_text(abs(mean))} times "
+                f"{'larger' if mean > 0 else 'smaller'} than the model's. It is added to the "
+                "model's ln K, so the mean from a plain `pmlmc fit` does not belong here. Use "
+                "`pmlmc fit TABLE --modflow FOLDER`."
+            )
         if self.observed:
             yield from misfit_warnings(self.study, self.optima)
 

@@ -13,7 +13,8 @@ _SHOWN = {"error": "samples", "correction-time": "samples", "complexity": "toler
 
 def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     """Return the answers, the main rows of the experiments and the warnings, as plain text."""
-    parts = [_answer(row) for row in tables["answers"].rows] if "answers" in tables else []
+    parts = [statements(tables["assumptions"])] if "assumptions" in tables else []
+    parts += [_answer(row) for row in tables["answers"].rows] if "answers" in tables else []
     for name, column in _SHOWN.items():
         if table := tables.get(name):
             rows = table.where(**{column: table.rows[-1][column]})
@@ -21,6 +22,11 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     notes = [tables["eigenvalues"].note] if "eigenvalues" in tables else []
     notes += [f"Warning: {text}" for text in warnings]
     return "\n\n".join([*parts, "\n".join(f"  {note}" for note in notes)])
+
+
+def statements(assumptions: Table) -> str:
+    """Lay out the table `assumptions` as indented paragraphs."""
+    return "\n".join(_wrapped(f"{row['topic']}: {row['statement']}", 2) for row in assumptions.rows)
 
 
 def _answer(row: dict[str, str]) -> str:

@@ -25,6 +25,7 @@ from pmlmc.reporting.answers import (
     standard_deviation,
     statistic_of,
 )
+from pmlmc.reporting.assumptions import assumptions
 from pmlmc.reporting.observations import observation_tables
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording, with_unit
@@ -50,6 +51,8 @@ def study_tables(
     """
     settings, model = problem.study.settings, problem.model
     tables = dict(_estimate_tables(estimates, Wording.of(problem.study))) if estimates else {}
+    if isinstance(problem, ModflowProblem):
+        tables["assumptions"] = assumptions(problem)
     if isinstance(problem, ModflowProblem) and estimates:
         tables["modflow-runs"] = _runs_table(problem, estimates)
         del tables["rates"]  # two levels on one grid have none
