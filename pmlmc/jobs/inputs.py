@@ -161,6 +161,7 @@ class Inputs:
         for sweep in settings.sweeps():
             needs += self._last_plan_and_chunks(keys.of(sweep), keys.goal(sweep))
         needs += [keys.impact_file] if keys.problem.observed else []
+        needs += [keys.modflow_file] if keys.study.modflow else []
         return needs + ([keys.timings_file] if settings.comparison else [])
 
     def for_figures(self, keys: Keys, wildcards: Wildcards) -> Needs:

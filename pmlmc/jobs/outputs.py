@@ -149,7 +149,7 @@ def answers(keys: Keys) -> str:
     elif done:
         rows = [in_words(name, done, Wording.of(keys.study)) for name in done]
         tables = {"answers": Table.of("", "", rows)}
-        if isinstance(keys.problem, ModflowProblem):
+        if isinstance(keys.problem, ModflowProblem) and keys.modflow_file.exists():
             tables["assumptions"] = assumptions(keys.problem)
         lines = [summary(tables, _warnings(done))]
     else:

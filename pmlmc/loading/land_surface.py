@@ -18,7 +18,7 @@ _MEANING = (
 
 
 def surface_of(grid: Grid) -> Floats:
-    """Return each active cell's top if it is the uppermost of its column, and otherwise infinity."""
+    """Return each active cell's top if it is the uppermost of its column, or else infinity."""
     uppermost = np.unique(grid.columns, return_index=True)[1]
     surface = np.full(len(grid.nodes), np.inf)
     surface[uppermost] = grid.tops[uppermost]

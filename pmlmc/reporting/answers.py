@@ -182,9 +182,9 @@ def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
         return None
     size = rounded(abs(change), estimate["worst_node_error"])
     if size == "0":
-        return f"The mean {wording.head} differs from it nowhere by more than its error."
+        return "Its heads differ from the mean by less than the map's error."
     return (
-        f"The mean {wording.head} differs most from it at {_point(estimate['largest_change_at'])}, "
+        f"Its heads differ most from the mean at {_point(estimate['largest_change_at'])}, "
         f"where the mean is {with_unit(size, unit)} {'higher' if change > 0 else 'lower'}."
     )
 

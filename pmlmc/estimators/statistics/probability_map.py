@@ -49,7 +49,8 @@ class ProbabilityMapTerms(Terms):
         if not self.variance(self.added[0]) and np.ptp(self.mean(self.added, self.finest)) == 0:
             count = self.counts[self.added[0]]
             most = min(max(UNSEEN_EVENTS / self.effective_count(self.added[0]), error), 1)
+            bound = percent(most, most / 10)
             yield (
                 f"The map is the same everywhere in all {count:,} samples. Anything else is too "
-                f"rare to measure with them: its chance at a point is under {percent(most, most / 10)}."
+                f"rare to measure with them: its chance at a point is under {bound}."
             )
