@@ -38,8 +38,7 @@ def point_warnings(above: Terms, top: float, unchanged: float) -> Iterator[str]:
         else "In the unchanged model it does not"
     )
     yield (
-        f"The head lies above the model's top, {top:.6g}, with a chance of about {chance}. "
-        f"{also}. {_MEANING}"
+        f"The head lies above the model's top with a chance of about {chance}. {also}. {_MEANING}"
     )
 
 

@@ -166,13 +166,13 @@ class ModflowProblem(Problem):
         reading = self.reading(goal)
         unchanged = self._unchanged(goal)
         runs = terms.runs
-        techniques = estimate.techniques
-        if techniques is not None:
-            others = [each for each in techniques if each != "finer first level"]
-            techniques = ["stand-in" if terms.added[1:] else "MODFLOW alone", *others]
-        warnings = [*estimate.warnings, *self._about_runs(terms)]
+        values: dict[str, Any] = vars(estimate).copy()
+        values["warnings"] = [*estimate.warnings, *self._about_runs(terms)]
+        if estimate.techniques is not None:
+            others = [each for each in estimate.techniques if each != "finer first level"]
+            values["techniques"] = ["stand-in" if terms.added[1:] else "MODFLOW alone", *others]
         result = ModflowEstimate(
-            **vars(estimate) | {"techniques": techniques, "warnings": warnings},
+            **values,
             water_budget=[] if runs.have_all_failed else self._water_budget(source, terms, goal),
             modflow_runs=runs.total,
             retried_runs=runs.retried,
@@ -226,7 +226,7 @@ class ModflowProblem(Problem):
         else:
             estimate = replace(estimate, dry_probability=float(chances[0]))
             chance = percent(chances[0], np.nan_to_num(dry.standard_error(dry.added)))
-            which = f"The cell is dry with a chance of {chance}"
+            which = f"The cell is dry with a chance of about {chance}"
         counts = "its bottom as its head"
         if self.prepared().base.is_newton:
             counts = "MODFLOW's head, which lies below its bottom"
