@@ -260,10 +260,12 @@ class StatisticTerms(ScalarMeanTerms):
         is_bound = rarer < error and 2 * error < 1 - rarer  # as the answer then is
         if is_bound and rarer * self.distribution.count < _FEWEST_EVENTS:
             side = "event" if self.value() <= 0.5 else "event's opposite"
+            bound = rarer + 2 * error
+            cause = "is too rare to measure with these" if bound < 0.1 else "needs more"
             yield (
-                f"The {side} is too rare to measure with these samples. Its chance is below about "
-                f"{percent(rarer + 2 * error, error)}. To see more, tighten the tolerance and "
-                "allow the budget for it."
+                f"The {side} {cause} samples. Its chance is below about "
+                f"{percent(bound, error)}. To see more, tighten the tolerance and allow the budget "
+                "for it."
             )
 
 
