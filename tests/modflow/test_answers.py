@@ -112,7 +112,7 @@ def test_only_the_uppermost_cells_have_a_surface(tmp_path, grid):
 
 def test_heads_above_the_top_get_a_warning(tmp_path, steady):
     def low_land(model):
-        model.dis.top = 20.5
+        model.dis.top = 20.9
 
     model = aquifer(tmp_path / "model", change=low_land)
     model.simulation.run_simulation(silent=True)
@@ -121,13 +121,13 @@ def test_heads_above_the_top_get_a_warning(tmp_path, steady):
     given = study(tmp_path, asked)
     point, deep, whole = (pmlmc.estimate(given, name) for name in asked)
     del asked["map"]
-    share = np.mean(paired_samples(study(tmp_path, asked), 20)[1]["point"][0] > 20.5)
+    share = np.mean(paired_samples(study(tmp_path, asked), 20)[1]["point"][0] > 20.9)
     assert 0.1 < share < 0.9
     (warning,) = point.warnings
     assert float(warning.split("about ")[1].split("%")[0]) == pytest.approx(100 * share, abs=5.1)
-    assert ("unchanged model too" in warning) == (heads[3, 3] > 20.5)
+    assert ("unchanged model too" in warning) == (heads[3, 3] > 20.9)
     assert not deep.warnings
-    counts = np.sum(whole.mean > 20.5), np.sum(heads > 20.5)
+    counts = np.sum(whole.mean > 20.9), np.sum(heads > 20.9)
     assert "does so in {}, and the unchanged model's in {}.".format(*counts) in whole.warnings[0]
     assert not pmlmc.estimate(study(tmp_path, asked, simulation=steady), "point").warnings
 

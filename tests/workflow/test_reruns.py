@@ -181,6 +181,6 @@ def test_one_core_gives_what_two_give(quick, tmp_path):
 def test_another_directory_gets_the_whole_run(tmp_path):
     study = write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"tolerance": 0.3}})
     run = pmlmc(tmp_path, "run", "--until", "aggregate_estimate", "-d", "out")
-    assert "converged" in run.output
+    assert "That meets the tolerance" in " ".join(run.output.split())
     assert numbers(tmp_path / "out") == clean_numbers(study)
     assert not (tmp_path / "results").exists()
