@@ -1,11 +1,13 @@
 """This module words the warnings about what an estimate's error does and does not cover."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.bias import Bias
+from pmlmc.estimators.exact_level import doubt_about_failures
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
@@ -13,6 +15,8 @@ from pmlmc.sampling.quantity import Field
 
 _MOST_KURTOSIS = 100
 _LEAST_EFFECTIVE_SHARE = 0.05
+# Any warning that doubts the stated error, a model's own too, must say so in one of these ways.
+_DOUBTS = re.compile("may be underrated|may be too certain|stated error (leaves|needs)|you trust")
 
 
 def warnings_for(
@@ -30,12 +34,18 @@ def warnings_for(
         missed[-1] += " `method: auto` often reaches a tolerance much sooner."
     return [
         *missed,
+        *_about_failed_runs(terms),
         *_about_the_weights(terms),
         *_about_the_request(terms, bias),
         *terms.warnings(terms.standard_error(terms.added) if math.isnan(rmse) else rmse),
         *_about_the_levels(levels, heavy_tails=not terms.request.statistic),
         *of_the_model,
     ]
+
+
+def doubts_the_error(warning: str) -> bool:
+    """Tell whether a warning says that the true error may be larger than the stated one."""
+    return bool(_DOUBTS.search(warning))
 
 
 def _about_the_resolution(terms: Terms, bias: Bias) -> Iterator[str]:
@@ -97,6 +107,14 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
             f"{reached} The discretisation bias on level {terms.finest} is {discretisation:.2g}. "
             f"{_cost_of_reaching(terms, terms.finest + max(math.ceil(further), 1))}"
         )
+
+
+def _about_failed_runs(terms: Terms) -> Iterator[str]:
+    """Yield a warning if the stated error cannot be trusted to cover the failed runs."""
+    doubt = doubt_about_failures(terms)
+    if doubt:
+        start = "Not converged. " if terms.request.tolerance else ""
+        yield f"{start}{doubt}, so the error may be underrated."
 
 
 def _about_the_weights(terms: Terms) -> Iterator[str]:

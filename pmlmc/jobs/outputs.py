@@ -17,12 +17,14 @@ from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
 from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.load import estimate_from
+from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.problem import Recording
 from pmlmc.mesh.vtu import write_mesh, write_vtu
+from pmlmc.reporting.answers import in_words
+from pmlmc.reporting.assumptions import assumptions
 from pmlmc.reporting.summary import summary
 from pmlmc.reporting.table import Table
-
-_BRIEF_COLUMNS = "value", "sampling_error", "rmse", "converged"
+from pmlmc.reporting.wording import Wording
 
 
 def write(keys: Keys, gather: Callable[..., Files], *arguments: str) -> None:
@@ -94,7 +96,7 @@ def figure_files(keys: Keys) -> Files:
     fields = {
         name: _read_field(folder / products.estimate_name(name, "vtu"))
         for name, estimate in estimates.items()
-        if estimate["norm"]
+        if estimate["norm"] and not estimate["failure"]
     }
     wanted = keys.study.settings.realisations
     sample = _read_field(folder / products.realisation_name(wanted.level)) if wanted else None
@@ -118,7 +120,8 @@ def report_files(keys: Keys) -> Files:
         name: (title, (own.folder / "figures" / f"{name}.png").read_bytes())
         for name, title in own.read(products.FIGURES)["titles"].items()
     }
-    page = report_page(keys.study, _tables(keys), pictures, _warnings(keys), provenance(keys.study))
+    warnings = _warnings(_estimates(keys))
+    page = report_page(keys.study, _tables(keys), pictures, warnings, provenance(keys.study))
     return {products.REPORT: page}
 
 
@@ -140,20 +143,40 @@ def answers(keys: Keys) -> str:
     def is_current(main: str) -> bool:
         return (own.folder / main).exists() and own.folder / main not in stale
 
-    mains = {name: products.estimate_name(name) for name in names}
-    if all(map(is_current, [products.TABLES, *mains.values()])):
-        lines = [summary(_tables(keys), _warnings(keys))]
+    done = _current_estimates(keys)
+    if is_current(products.TABLES) and len(done) == len(names):
+        lines = [summary(_tables(keys), _warnings(done))]
+    elif done:
+        rows = [in_words(name, done, Wording.of(keys.study)) for name in done]
+        tables = {"answers": Table.of("", "", rows)}
+        if isinstance(keys.problem, ModflowProblem) and keys.modflow_file.exists():
+            tables["assumptions"] = assumptions(keys.problem)
+        lines = [summary(tables, _warnings(done))]
     else:
-        done = {name: own.read(main) for name, main in mains.items() if is_current(main)}
-        rows = [{"estimate": name} | {c: done[name][c] for c in _BRIEF_COLUMNS} for name in done]
-        warnings = dict.fromkeys(text for each in done.values() for text in each["warnings"])
-        lines = [Table.of("", "", rows).as_text()] if rows else []
-        lines += [f"  Warning: {text}" for text in warnings]
+        lines = []
     if is_current(products.REPORT):
         lines.append(f"  Report: {own.folder / products.REPORT}")
     elif stale:
         lines.append(f"  {own.folder} still holds results from before the study changed.")
     return "\n".join([f"\n{keys.study.name}\n", *lines]) if lines else f"{keys.study.name}: done."
+
+
+def unanswered(keys: Keys) -> list[str]:
+    """Return the names of a study's current estimates whose MODFLOW runs all failed."""
+    estimates = _current_estimates(keys) if keys.study.modflow else {}
+    return [name for name, each in estimates.items() if each["failed_runs"] == each["modflow_runs"]]
+
+
+def _current_estimates(keys: Keys) -> dict[str, dict[str, Any]]:
+    """Return the estimates that have been written and are not stale, by name."""
+    own = Products(keys)
+    stale = own.stale()
+    mains = {name: products.estimate_name(name) for name in keys.study.settings.estimates}
+    return {
+        name: own.read(main)
+        for name, main in mains.items()
+        if (own.folder / main).exists() and own.folder / main not in stale
+    }
 
 
 def _stored_source(keys: Keys, recording: Recording) -> StoredSource:
@@ -204,10 +227,10 @@ def _tables(keys: Keys) -> dict[str, Table]:
     return {name: Table(**table) for name, table in stored.items()}
 
 
-def _warnings(keys: Keys) -> list[str]:
+def _warnings(estimates: dict[str, dict[str, Any]]) -> list[str]:
     """Return each warning once, after the names of the estimates that it concerns."""
     concerned: dict[str, list[str]] = {}
-    for name, estimate in _estimates(keys).items():
+    for name, estimate in estimates.items():
         for warning in estimate["warnings"]:
             concerned.setdefault(warning, []).append(name)
     return [f"{', '.join(names)}: {text}" for text, names in concerned.items()]

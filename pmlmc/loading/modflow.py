@@ -1,5 +1,6 @@
 """The `Problem` of a study with a MODFLOW 6 model."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,17 +10,20 @@ from typing import Any
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.estimators.digits import percent, two_digits
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.exact_level import may_miss_unusual_runs
+from pmlmc.estimators.methods import Statistic
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms
+from pmlmc.loading import land_surface
 from pmlmc.loading.field import covariance_of
 from pmlmc.loading.observations import misfit_warnings
 from pmlmc.loading.problem import Problem, Recording
 from pmlmc.loading.water_budget import FlowEstimate, budget_rows, sampled_flow
 from pmlmc.models.modflow.model import LayerMap, Modflow
 from pmlmc.models.modflow.observed import ModflowPosterior, ObservedModflow
-from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel
+from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel, Snapshot
 from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.timing import step_at
 from pmlmc.models.posterior.predictor import Data
@@ -31,7 +35,18 @@ from pmlmc.study.study import Study
 from pmlmc.study.values import one_or_list
 
 _ROUNDING = 1e-12  # a flow that varies by a smaller share than this is prescribed
+_LARGE_SHIFT = math.log(3)  # of ln K
 _SCALARS, _MAPS = "scalars", "maps"
+
+
+def factor_text(logarithm: float) -> str:
+    """Return the factor with this positive natural logarithm as text, unlike 1 where it can be.
+
+    >>> factor_text(3.2), factor_text(0.98), factor_text(0.02)
+    ('25', '2.7', '1.02')
+    """
+    factor = math.exp(min(logarithm, 700))  # a larger one would overflow
+    return two_digits(factor) if factor > 1.5 else f"{factor:.3g}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,22 +59,27 @@ class ModflowEstimate(FlowEstimate):
     modflow_runs: int
     retried_runs: int
     failed_runs: int
-    failure_bias: float
+    failure_bias: float | None
     time: float
     layer: int | None
-    dry_probability: float | Floats | None
+    dry_probability: float | Floats | None = None
+    unchanged: float | Floats | None
+    largest_change: float | None = None
+    largest_change_at: list[float] | None = None
     nodes: Ints | None = None
 
     def point_data(self) -> dict[str, Floats]:
-        own = {name: getattr(self, name) for name in ("dry_probability", "nodes")}
-        return super().point_data() | own if self.norm else {}
+        own = {name: getattr(self, name) for name in ("dry_probability", "unchanged", "nodes")}
+        return super().point_data() | own if self.mean is not None else {}
 
     def as_dict(self) -> dict[str, Any]:
         content = super().as_dict()
         del content["nodes"]
-        return content | (
-            {"dry_probability": np.asarray(self.dry_probability).max()} if self.norm else {}
-        )
+        if self.norm:
+            content["unchanged"] = None  # it is an array
+        if self.mean is not None:
+            content["dry_probability"] = np.asarray(self.dry_probability).max()
+        return content
 
 
 class ModflowProblem(Problem):
@@ -130,50 +150,131 @@ class ModflowProblem(Problem):
     def advance_warnings(self, goal: EstimateSettings) -> Iterator[str]:
         if goal.method == "auto" and not self.model.has_stand_in:
             yield "The model is too large for a stand-in, so `auto` uses MODFLOW alone."
+        mean = self.study.settings.field.mean
+        if isinstance(mean, float) and abs(mean) > _LARGE_SHIFT:
+            yield (
+                f"`field.mean` makes K {factor_text(abs(mean))} times "
+                f"{'larger' if mean > 0 else 'smaller'} than the model's. It is added to the "
+                "model's ln K, so the mean from a plain `pmlmc fit` does not belong here. Use "
+                "`pmlmc fit TABLE --modflow FOLDER`."
+            )
         if self.observed:
             yield from misfit_warnings(self.study, self.optima)
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
-        """Return the estimate with its counts of runs, its dry cells and its water budget."""
-        reading, runs, model = self.reading(goal), terms.runs, self._model_for(goal)
-        accounts, grid, flows = self.prepared().accounts, self.prepared().grid, []
-        for number, name in enumerate(accounts.packages.tolist()):
-            outflow = Entry(model, name, model.recorder.budget_entry(reading, number))
-            mean, deviation, error = sampled_flow(source, terms, outflow)
-            flow = (
-                (mean, 0.0, 0.0) if deviation < _ROUNDING * abs(mean) else (mean, deviation, error)
-            )
-            flows.append((name, str(accounts.kinds[number]), flow))
-        values: dict[str, Any] = vars(estimate) | {"dry_probability": None}
+        """Return the estimate with its runs, dry cells, water budget and unchanged value."""
+        reading = self.reading(goal)
+        unchanged = self._unchanged(goal)
+        runs = terms.runs
+        values: dict[str, Any] = vars(estimate).copy()
         values["warnings"] = [*estimate.warnings, *self._about_runs(terms)]
-        if reading.kind != "outflow":
-            of_mean = replace(terms.request, statistic=None, group=())
-            dry = terms_of(source, self._part(goal, "dry"), of_mean, terms.counts)
-            chances = dry.mean(dry.added, dry.finest).round(12).clip(0, 1)
-            values["dry_probability"] = chances if self.is_field(goal) else float(chances[0])
-            values["warnings"] += self._about_dry_cells(chances, self.is_field(goal))
-        if self.is_field(goal):
-            cells = model.recorder.chosen[reading]
-            values["points"] = np.pad(grid.vertices, [(0, 0), (0, 1)])
-            values["cells"] = grid.outlines[grid.columns[cells]]
-            values["nodes"] = grid.nodes[cells] + 1
         if estimate.techniques is not None:
             others = [each for each in estimate.techniques if each != "finer first level"]
             values["techniques"] = ["stand-in" if terms.added[1:] else "MODFLOW alone", *others]
-        return ModflowEstimate(
+        result = ModflowEstimate(
             **values,
-            water_budget=budget_rows(flows),
+            water_budget=[] if runs.have_all_failed else self._water_budget(source, terms, goal),
             modflow_runs=runs.total,
             retried_runs=runs.retried,
             failed_runs=runs.failed,
-            failure_bias=terms.failure_bias,
+            failure_bias=None if runs.have_all_failed else terms.failure_bias,
             time=step_at(self._facts.periods, goal.time).end,
             layer=reading.layer or None,
+            unchanged=unchanged if self.is_field(goal) else float(unchanged[0]),
+        )
+        if runs.have_all_failed or reading.kind == "outflow":
+            return result
+        result = self._with_dry_cells(result, source, terms, goal)
+        result.warnings.extend(self._about_the_top(result, source, terms, goal))
+        if self.is_field(goal):
+            return self._as_map(result, goal, unchanged)
+        return result
+
+    def _unchanged(self, goal: Goal) -> Floats:
+        """Return the values of a goal's quantity in the base run, read as a sample's would be."""
+        base = self.prepared().base
+        recorder = self._model_for(goal).recorder
+        batches = [
+            Snapshot(heads[None, :, None], outflows[None, :, None])
+            for heads, outflows in zip(base.heads, base.outflows, strict=True)
+        ]
+        return recorder(batches)[0, recorder.place(self.reading(goal)), 0]
+
+    def _water_budget(self, source: Source, terms: Terms, goal: Goal) -> list[dict[str, Any]]:
+        """Return a row for each package's outflow at the goal's time, and one for their sum."""
+        model = self._model_for(goal)
+        accounts = self.prepared().accounts
+        flows = []
+        for number, name in enumerate(accounts.packages.tolist()):
+            outflow = Entry(model, name, model.recorder.budget_entry(self.reading(goal), number))
+            mean, deviation, error = sampled_flow(source, terms, outflow)
+            if deviation < _ROUNDING * abs(mean):
+                deviation = error = 0.0
+            flows.append((name, str(accounts.kinds[number]), (mean, deviation, error)))
+        return budget_rows(flows)
+
+    def _with_dry_cells(
+        self, estimate: ModflowEstimate, source: Source, terms: Terms, goal: Goal
+    ) -> ModflowEstimate:
+        """Return an estimate of heads with each cell's chance of being dry, and any warning."""
+        of_mean = replace(terms.request, statistic=None, group=())
+        dry = terms_of(source, self._part(goal, "dry"), of_mean, terms.counts)
+        chances = dry.mean(dry.added, dry.finest).round(12).clip(0, 1)
+        if self.is_field(goal):
+            estimate = replace(estimate, dry_probability=chances)
+            which = f"Of the {len(chances):,} cells, {np.count_nonzero(chances):,} can be dry"
+        else:
+            estimate = replace(estimate, dry_probability=float(chances[0]))
+            chance = percent(chances[0], np.nan_to_num(dry.standard_error(dry.added)))
+            which = f"The cell is dry with a chance of about {chance}"
+        counts = "its bottom as its head"
+        if self.prepared().base.is_newton:
+            counts = "MODFLOW's head, which lies below its bottom"
+        if chances.any():
+            estimate.warnings.append(f"{which}. A dry cell counts with {counts}.")
+        return estimate
+
+    def _about_the_top(
+        self, estimate: Estimate, source: Source, terms: Terms, goal: Goal
+    ) -> Iterator[str]:
+        """Yield a warning if the heads of an estimate may lie above the model's top."""
+        cells = self._model_for(goal).recorder.chosen[self.reading(goal)]
+        tops = land_surface.surface_of(self.prepared().grid)[cells]
+        unchanged = self._unchanged(goal)
+        if estimate.mean is not None:
+            variance = np.asarray(estimate.variance)
+            yield from land_surface.map_warnings(tops, estimate.mean, variance, unchanged)
+        elif np.isfinite(tops[0]):
+            request = replace(terms.request, statistic=Statistic("above", tops[0]), group=())
+            above = terms_of(source, self._part(goal, "value"), request, terms.counts)
+            yield from land_surface.point_warnings(above, tops[0], unchanged[0])
+
+    def _as_map(self, estimate: ModflowEstimate, goal: Goal, unchanged: Floats) -> ModflowEstimate:
+        """Return the estimate of a map with its cells, and its mean's largest change."""
+        assert estimate.mean is not None
+        grid = self.prepared().grid
+        cells = self._model_for(goal).recorder.chosen[self.reading(goal)]
+        changes = estimate.mean - unchanged
+        largest = abs(changes).argmax()
+        return replace(
+            estimate,
+            largest_change=float(changes[largest]),
+            largest_change_at=grid.centres[grid.columns[cells[largest]]].tolist(),
+            points=np.pad(grid.vertices, [(0, 0), (0, 1)]),
+            cells=grid.outlines[grid.columns[cells]],
+            nodes=grid.nodes[cells] + 1,
         )
 
     def _about_runs(self, terms: Terms) -> Iterator[str]:
         """Yield warnings about a stand-in that was given up, and about unusual or failed runs."""
         runs = terms.runs
+        kept = f"are in {self.failures}" if self.failures else "are kept by `pmlmc run`"
+        if runs.have_all_failed:
+            yield (
+                f"The failed runs' listing files {kept}. Check the solver's settings, "
+                "`field.variance` and `field.mean`."
+            )
+            return
         if may_miss_unusual_runs(terms):
             yield (
                 f"Cells nearly dry out in {100 * runs.foreseen_share:.2g}% of the stand-in's "
@@ -184,24 +285,12 @@ class ModflowProblem(Problem):
         if terms.method.is_adaptive and self.model.has_stand_in and not terms.added[1:]:
             yield "The stand-in would not pay for this estimate, so `auto` used MODFLOW alone."
         if runs.failed:
-            kept = f"are in {self.failures}" if self.failures else "are kept by `pmlmc run`"
             substitute = "stand-in" if self.model.has_stand_in else "base run"
             yield (
                 f"MODFLOW failed on {runs.failed:,} of {runs.total:,} fields, even with retries. "
                 f"They count with the {substitute}'s values, and the error includes "
                 f"{terms.failure_bias:.2g} for that. Their listing files {kept}."
             )
-
-    def _about_dry_cells(self, chances: Floats, is_map: bool) -> Iterator[str]:
-        """Yield a warning that says how often cells are dry, and what head they then count with."""
-        which = f"The cell is dry with a chance of {100 * chances[0]:.3g}%"
-        if is_map:
-            which = f"Of the {len(chances):,} cells, {np.count_nonzero(chances):,} can be dry"
-        counts = "its bottom as its head"
-        if self.prepared().base.is_newton:
-            counts = "MODFLOW's head, which lies below its bottom"
-        if chances.any():
-            yield f"{which}. A dry cell counts with {counts}."
 
     def _part(self, goal: Goal, part: str) -> Quantity:
         """Return the "value", "dry" or "event" of a goal's reading, as a quantity."""

@@ -1,9 +1,10 @@
 """An estimate in plain words: the answer, how outcomes vary, and how well it was computed."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
+from pmlmc.estimators.advice import doubts_the_error
+from pmlmc.estimators.digits import percent, rounded, two_digits
 from pmlmc.reporting.wording import PAPER, Wording, with_unit
 
 EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
@@ -13,12 +14,15 @@ Estimates = dict[str, EstimateJson]  # by name
 def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[str, Any]:
     """Return the row of the table `answers` for one of a study's estimates."""
     estimate = estimates[name]
-    return {
+    row = {
         "estimate": name,
         "answer": " ".join([_answer(estimate, wording), *_destinations(estimate)]),
         "spread_of_outcomes": _spread(of_quantity(estimates, estimate["quantity"]), wording),
         "error_of_the_estimate": _error(estimate, wording),
     }
+    if "unchanged" in estimate:
+        row["unchanged_model"] = _unchanged(estimate, wording)
+    return row
 
 
 def of_quantity(estimates: Estimates, quantity: str) -> list[EstimateJson]:
@@ -68,54 +72,81 @@ def event(estimate: EstimateJson, wording: Wording) -> str:
     return f"the {wording.noun(quantity)} is {side} {limit}"
 
 
-def rounded(value: float, error: float | None) -> str:
-    """Return the value as text, rounded to the second digit of its error.
-
-    >>> rounded(199.4512, 0.43), rounded(8.34031e-3, 4e-5), rounded(1.23456e8, 2e6)
-    ('199.45', '0.008340', '1.235e+08')
-    """
-    if not error or not value:
-        return f"{value:.6g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    text = f"{value:#.{min(max(digits, 1), 10)}g}".replace(".e", "e").removesuffix(".")
-    if "e" in text:
-        return f"{float(text):,.0f}" if 10 <= abs(value) < 1e6 else text
-    return f"{float(text):,.{len(text.partition('.')[2])}f}"
-
-
-def two_digits(value: float) -> str:
-    """Return an error or a standard deviation as text, with two significant digits."""
-    return rounded(value, value) if 99.5 <= value < 1e6 else f"{value:.2g}"
+def _stated_error(estimate: EstimateJson) -> float | None:
+    return estimate["rmse"] or estimate["sampling_error"]
 
 
 def _answer(estimate: EstimateJson, wording: Wording) -> str:
-    """Return the sentence that states an estimate's value, or says that it is a map."""
-    (kind, at), quantity = statistic_of(estimate), estimate["quantity"]
-    noun, chance = wording.noun(quantity), f"chance that {event(estimate, wording)}"
-    value, error = estimate["value"], estimate["rmse"] or estimate["sampling_error"]
-    if estimate["norm"]:
-        return f"A map of the mean {noun}." if kind == "mean" else f"A map of the {chance}."
-    if value is None:
-        return f"There is no number for this: {estimate['warnings'][0]}"
-    amount = with_unit(
-        rounded(value, None if is_constant(estimate) else error), wording.unit(quantity)
-    )
-    enters = wording.is_site and quantity.startswith("outflow") and value < 0
-    sign = " A negative outflow is water that enters." if enters else ""
-    if kind == "mean":
-        return f"The mean {noun} is {amount}.{sign}"
-    if kind == "quantile":
+    """Return the sentence that states an estimate with its doubts, or says why there is none."""
+    if estimate["failure"]:
         return (
-            f"The {noun} is below {amount} with a chance of {100 * at:.6g}%, "
-            f"and above it with a chance of {100 * (1 - at):.6g}%.{sign}"
+            f"There is no {'map' if estimate['norm'] else 'number'} for this: {estimate['failure']}"
         )
-    if error and max(value, 1 - value) < 2 * error:
-        return f"The {chance} is not known: the error spans every chance."
-    if error and min(value, 1 - value) < error:
+    sentence = _statement(estimate, wording)
+    doubts = _doubts(estimate)
+    if doubts:
+        sentence += f", but {', and '.join(doubts)} (see the warnings)"
+    is_flow = wording.is_site and estimate["quantity"].startswith("outflow")
+    if is_flow and (estimate["value"] or 0) < 0:
+        sentence += ". A negative outflow is water that enters"
+    return f"{sentence}."
+
+
+def _statement(estimate: EstimateJson, wording: Wording) -> str:
+    """Return the clause that states an estimate's value, or says that it is a map."""
+    kind, at = statistic_of(estimate)
+    noun = wording.noun(estimate["quantity"])
+    chance = f"chance that {event(estimate, wording)}"
+    if estimate["norm"]:
+        return f"A map of the mean {noun}" if kind == "mean" else f"A map of the {chance}"
+    error = _stated_error(estimate) or 0
+    if is_probability(estimate):
+        return f"The {chance} is {_chance(estimate['value'], error)}"
+    if is_constant(estimate) and not estimate.get("failed_runs"):
+        error = 0
+    amount = with_unit(rounded(estimate["value"], error), wording.unit(estimate["quantity"]))
+    if kind == "mean":
+        return f"The mean {noun} is {amount}"
+    return (
+        f"The {noun} is below {amount} with a chance of {100 * at:.6g}%, "
+        f"and above it with a chance of {100 * (1 - at):.6g}%"
+    )
+
+
+def _chance(value: float, error: float) -> str:
+    """Return a probability in words, as a bound or a rough figure where its error is large.
+
+    >>> _chance(0.1757, 0.0095), _chance(0.375, 0.17), _chance(0, 0.033)
+    ('18%', '40%, give or take 17 percentage points', 'below about 7%, as far as the samples tell')
+    """
+    rarer = min(value, 1 - value)
+    if 1 - rarer < 2 * error:
+        return "not known: the error spans every chance"
+    if rarer < error:
         side, bound = ("below", value + 2 * error) if value < 0.5 else ("above", value - 2 * error)
-        limit = f"{side} about {rounded(100 * bound, 100 * error)}%"
-        return f"The {chance} is {limit}. The samples cannot tell more."
-    return f"The {chance} is {rounded(100 * value, error and 100 * error)}%."
+        return f"{side} about {percent(bound, error)}, as far as the samples tell"
+    if rarer < 3 * error:
+        return f"{percent(value, error)}, give or take {_points(error)}"
+    return percent(value, error)
+
+
+def _points(error: float) -> str:
+    points = two_digits(100 * error)
+    return "1 percentage point" if points == "1" else f"{points} percentage points"
+
+
+def _doubts(estimate: EstimateJson) -> list[str]:
+    """Return a clause for each reason not to take an estimate at its word."""
+    doubts = []
+    if estimate["converged"] is False:
+        doubts.append("this has NOT CONVERGED")
+    if estimate.get("failed_runs"):
+        doubts.append(f"{estimate['failed_runs']:,} of {estimate['modflow_runs']:,} runs failed")
+    if estimate["failed_samples"]:
+        doubts.append("some samples found no match to the observations")
+    if any(map(doubts_the_error, estimate["warnings"])):
+        doubts.append("its error may be underrated")
+    return doubts
 
 
 def _destinations(estimate: EstimateJson) -> list[str]:
@@ -137,6 +168,27 @@ def _destinations(estimate: EstimateJson) -> list[str]:
     return [f"Of the paths, {', '.join(parts)}, {accuracy}."]
 
 
+def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
+    """Say what a MODFLOW model gives as it stands, or for a map how far the mean lies from that."""
+    noun = wording.noun(estimate["quantity"])
+    unit = wording.unit(estimate["quantity"])
+    if not estimate["norm"]:
+        # The value is exact, but digits far below its spread would only distract.
+        deviation = (estimate["outcomes"] or {}).get("standard_deviation") or 0
+        precision = None if is_constant(estimate) else deviation / 50
+        return f"The {noun} is {with_unit(rounded(estimate['unchanged'], precision), unit)}."
+    change = estimate["largest_change"]
+    if change is None:
+        return None
+    size = rounded(abs(change), estimate["worst_node_error"])
+    if size == "0":
+        return "Its heads differ from the mean by less than the map's error."
+    return (
+        f"Its heads differ most from the mean at {_point(estimate['largest_change_at'])}, "
+        f"where the mean is {with_unit(size, unit)} {'higher' if change > 0 else 'lower'}."
+    )
+
+
 def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
     """Describe how a scalar varies between outcomes, from all the estimates of it."""
     outcomes, unit = (
@@ -145,15 +197,17 @@ def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
     )
     if is_constant(best_sampled(estimates)):
         return "None: every sample gives the same value, but for rounding."
-    means = [each["value"] for each in estimates if each["statistic"] == "mean"]
+    means = [each for each in estimates if each["statistic"] == "mean" and each["value"]]
     deviation, quantiles = standard_deviation(estimates), dict(outcomes.get("quantiles") or ())
     parts = []
     if deviation is not None:
-        mean = with_unit(rounded(next(filter(None, means), outcomes["mean"]), deviation / 10), unit)
+        value = means[0]["value"] if means else outcomes["mean"]
+        error = _stated_error(means[0]) if means else None
+        mean = with_unit(rounded(value, max(error or 0, deviation / 10)), unit)
         amount = with_unit(two_digits(deviation), unit)
         parts.append(f"A standard deviation of {amount} about a mean of {mean}.")
     if 0.05 in quantiles and 0.95 in quantiles:
-        precision = (quantiles[0.95] - quantiles[0.05]) / 10
+        precision = (quantiles[0.95] - quantiles[0.05]) / 30
         low, high = (rounded(quantiles[chance], precision) for chance in (0.05, 0.95))
         parts.append(f"About 9 outcomes in 10 lie between {low} and {with_unit(high, unit)}.")
     return " ".join(parts) or None
@@ -161,14 +215,13 @@ def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
 
 def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     """Describe how well an estimate was computed, and whether that meets its tolerance."""
+    if estimate["failure"]:
+        return None
     norm, unit = estimate["norm"], wording.unit(estimate["quantity"])
 
     def amount(error: float, unit: str = "" if norm == "h1" else unit) -> str:
         """Return an error with its unit. The H1 norm mixes units, so it gets none."""
-        if not is_probability(estimate):
-            return with_unit(two_digits(error), unit)
-        points = two_digits(100 * error)
-        return f"{points} percentage point{'s' * (points != '1')}"
+        return _points(error) if is_probability(estimate) else with_unit(two_digits(error), unit)
 
     node = estimate.get("worst_node")
     worst_node = f"the worst node, {_point(node)}" if node else "the worst node"

@@ -13,7 +13,8 @@ _SHOWN = {"error": "samples", "correction-time": "samples", "complexity": "toler
 
 def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     """Return the answers, the main rows of the experiments and the warnings, as plain text."""
-    parts = [_answer(row) for row in tables["answers"].rows] if "answers" in tables else []
+    parts = [statements(tables["assumptions"])] if "assumptions" in tables else []
+    parts += [_answer(row) for row in tables["answers"].rows] if "answers" in tables else []
     for name, column in _SHOWN.items():
         if table := tables.get(name):
             rows = table.where(**{column: table.rows[-1][column]})
@@ -23,11 +24,16 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     return "\n\n".join([*parts, "\n".join(f"  {note}" for note in notes)])
 
 
+def statements(assumptions: Table) -> str:
+    """Lay out the table `assumptions` as indented paragraphs."""
+    return "\n".join(_wrapped(f"{row['topic']}: {row['statement']}", 2) for row in assumptions.rows)
+
+
 def _answer(row: dict[str, str]) -> str:
     """Lay out one row of the table `answers` as indented paragraphs."""
     lines = [_wrapped(f"{row['estimate']}: {row['answer']}", 2)]
-    for column in "spread_of_outcomes", "error_of_the_estimate":
-        if row[column]:
+    for column in "unchanged_model", "spread_of_outcomes", "error_of_the_estimate":
+        if row.get(column):
             lines.append(_wrapped(f"{column.replace('_', ' ').capitalize()}: {row[column]}", 4))
     return "\n".join(lines)
 

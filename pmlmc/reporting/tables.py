@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from importlib.resources import files
 from typing import Any
 
+from pmlmc.estimators.digits import two_digits
 from pmlmc.experiments.comparison import Rows, compare
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.experiments.theory import theory_rows
@@ -23,8 +24,8 @@ from pmlmc.reporting.answers import (
     of_quantity,
     standard_deviation,
     statistic_of,
-    two_digits,
 )
+from pmlmc.reporting.assumptions import assumptions
 from pmlmc.reporting.observations import observation_tables
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording, with_unit
@@ -32,6 +33,7 @@ from pmlmc.sampling.source import Source
 from pmlmc.study.experiments import ComparisonSettings
 
 _OF_WEIGHTS = "effective_share", "effective_samples", "failed_samples"
+_OF_MODFLOW = "unchanged", "largest_change"
 _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
 
 
@@ -49,6 +51,8 @@ def study_tables(
     """
     settings, model = problem.study.settings, problem.model
     tables = dict(_estimate_tables(estimates, Wording.of(problem.study))) if estimates else {}
+    if isinstance(problem, ModflowProblem):
+        tables["assumptions"] = assumptions(problem)
     if isinstance(problem, ModflowProblem) and estimates:
         tables["modflow-runs"] = _runs_table(problem, estimates)
         del tables["rates"]  # two levels on one grid have none
@@ -101,6 +105,7 @@ def _estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[s
                 "unit": own_unit,
                 "unit_of_outcomes": unit or None,
             }
+            | {key: estimate[key] for key in _OF_MODFLOW if key in estimate}
         )
         parts = "sampling_error", "discretisation_bias", "projection_bias", "rmse", "tolerance"
         errors.append(

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from pmlmc.arrays import Floats, Sparse
+from pmlmc.estimators.digits import percent
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
 from pmlmc.estimators.statistics.distribution import (
     Distribution,
@@ -256,12 +257,15 @@ class StatisticTerms(ScalarMeanTerms):
             return
         # Finer levels may find an event that the base level lacks, so the estimate itself decides.
         rarer = min(self.value(), 1 - self.value())
-        if rarer * self.distribution.count < _FEWEST_EVENTS and rarer < 2 * error < 1 - rarer:
+        is_bound = rarer < error and 2 * error < 1 - rarer  # as the answer then is
+        if is_bound and rarer * self.distribution.count < _FEWEST_EVENTS:
             side = "event" if self.value() <= 0.5 else "event's opposite"
+            bound = rarer + 2 * error
+            cause = "is too rare to measure with these" if bound < 0.1 else "needs more"
             yield (
-                f"The {side} is too rare to measure with these samples. Its chance is below about "
-                f"{100 * (rarer + 2 * error):.3g}%. To see more, tighten the tolerance and "
-                "allow the budget for it."
+                f"The {side} {cause} samples. Its chance is below about "
+                f"{percent(bound, error)}. To see more, tighten the tolerance and allow the budget "
+                "for it."
             )
 
 
