@@ -32,7 +32,6 @@ kills: $(DEV)
 
 # pmlmc and its tests look for mf6 here, if it is not on the PATH.
 modflow: $(READY)
-	$(BIN)/pip install --quiet --constraint requirements.txt --editable '.[modflow]'
 	$(CONDA) create --yes --quiet --prefix "$(CURDIR)/.venv/modflow6" --override-channels --channel conda-forge modflow6
 
 $(READY): pyproject.toml requirements.txt

@@ -13,13 +13,20 @@ import numpy as np
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
+from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.field.reml.fit import fit_field
 from pmlmc.field.reml.likelihood import CovarianceFamily, Data
+from pmlmc.loading.modflow_tables import read_ratios
+from pmlmc.models.modflow.files.simulation import Simulation
+from pmlmc.models.modflow.flow_model import read_flow_model
+from pmlmc.models.modflow.process import find_executable
 from pmlmc.readers.boreholes import BoreholeTable, read_table
+from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.keys import TableKeys
 from pmlmc.readers.thickness import for_model
+from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.reporting.fit import Fit
 from pmlmc.study.field import FieldSettings
 from pmlmc.study.measurements import MeasurementSettings
@@ -41,6 +48,9 @@ def fit(
     anisotropic: bool = False,
     axes: str | None = None,
     units: Mapping[str, str] | None = None,
+    modflow: str | os.PathLike[str] | None = None,
+    model: str | None = None,
+    layers: str | None = None,
     figure: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **keys: str | float | Sequence[str | float] | None,
@@ -61,6 +71,10 @@ def fit(
             The default is plan view, unless the table lacks x or y, or `z` or `surface` is given.
         units: A study's `units`, such as {"length": "m", "time": "d"}, to convert the table to. The
             default is the table's own.
+        modflow: The folder of a MODFLOW 6 simulation. The fit is then of ln(measured K / the
+            model's K), which is what the field of a MODFLOW study describes.
+        model: The flow model's name, if that simulation has several.
+        layers: How that model's layers relate: "independent" (the default), "same" or "volume".
         figure: A PNG, PDF or SVG file in which to draw the variogram and the leave-one-out check.
         progress: Whether to show a progress bar on standard error.
         **keys: The keys of a study's `field.measurements` that say how to read the table, such as
@@ -96,23 +110,41 @@ def fit(
     """
     if covariance == "matern" and smoothness is None:
         smoothness = _SMOOTHNESS
-    field = _validated(FieldSettings, {"covariance": covariance, "smoothness": smoothness})
+    asked = {"covariance": covariance, "smoothness": smoothness, "layers": layers}
+    field = _validated(FieldSettings, asked)
     if axes is not None and axes not in AXES:
         raise PmlmcError(f"axes: unknown value '{axes}'; {suggest(str(axes), AXES, 'values')}")
     given = _validated(MeasurementSettings, {**keys, "file": os.fspath(table)}).table_keys()
     if units and not isinstance(units, Mapping):
         raise PmlmcError('units: give a dictionary, such as {"length": "m", "time": "d"}')
     expected = _validated(Units, dict(units)).for_tables() if units else None
-    read = read_table(Path(table).expanduser(), given, axes, math.nan, expected=expected)
-    read = for_model(replace(read, plain=False), is_plan=read.axes == "xy")
-    data, notices = _data_to_fit(read)
+    path = Path(table).expanduser()
+    in_layers = None
+    notices: list[str] = []
+    if modflow is not None:
+        if axes:
+            raise PmlmcError(
+                "axes: a MODFLOW model has its own; for a fit in 3D, use layers volume"
+            )
+        layers = field.layers or "independent"
+        read, in_layers = _read_ratios(path, given, Path(modflow), model, layers, expected)
+        rows = read.rows
+    elif model or layers or given.layer:
+        raise PmlmcError("model, layer and layers apply to a MODFLOW model; give modflow too")
+    else:
+        read = read_table(path, given, axes, math.nan, expected=expected)
+        read = for_model(replace(read, plain=False), is_plan=read.axes == "xy")
+        corners = np.array([row.at for row in read.rows])
+        rows, notices = by_place(read, SAME_SPOT * np.ptp(corners, axis=0).max())
+        notices += _thickness_notices(read)
+        given = _keys_as_read(read)
+    data = replace(_data_to_fit(read, rows), layers=in_layers)
     family = CovarianceFamily(
         field.covariance, field.smoothness or 0.0, len(read.axes), anisotropic
     )
     with _progress_bar(progress) as advance, threadpool_limits(1):
         fitted = fit_field(family, data, advance)
-    notices += _thickness_notices(read)
-    result = Fit(family, fitted, read, _keys_as_read(read), tuple(read.notices + notices))
+    result = Fit(family, fitted, read, given, layers, tuple(read.notices + notices))
     if figure is not None:
         result.draw(figure)
     return result
@@ -129,10 +161,27 @@ def _validated(kind: type[_Keys], given: dict[str, Any]) -> _Keys:
         raise PmlmcError(f"{key}: {cause or 'must be given, as text'}") from None
 
 
-def _data_to_fit(table: BoreholeTable) -> tuple[Data, list[str]]:
-    """Return the table's points, ln k and errors, with notices. Refuse too few or equal values."""
-    corners = np.array([row.at for row in table.rows])
-    rows, notices = by_place(table, SAME_SPOT * np.ptp(corners, axis=0).max())
+def _read_ratios(
+    path: Path,
+    keys: TableKeys,
+    folder: Path,
+    name: str | None,
+    layers: str,
+    units: StudyUnits | None,
+) -> tuple[BoreholeTable, Ints | None]:
+    """Return a table of measured K over a MODFLOW model's, and its rows' independent layers."""
+    simulation = Simulation(folder.expanduser(), name)
+    model = read_flow_model(simulation, find_executable(None, Path()), with_arrays=True)
+    for stated, given in zip(model.units, units or (), strict=False):
+        if stated and not is_same(stated, given):
+            raise PmlmcError(f"units: the model's files say {stated}, not {given}; leave them out")
+    axes = "xyz" if layers == "volume" else "xy"
+    table, numbers = read_ratios(path, keys, model, axes, units or model.units)
+    return table, numbers if layers == "independent" else None
+
+
+def _data_to_fit(table: BoreholeTable, rows: list[Measurement]) -> Data:
+    """Return the points, ln k and errors of a table's `rows`. Refuse too few or equal values."""
     points, values = np.array([row.at for row in rows]), np.log([row.conductivity for row in rows])
     if (places := len(np.unique(points, axis=0))) < _FEWEST:
         deeper = "; to count each depth, fit along other `axes`" * any(
@@ -146,7 +195,7 @@ def _data_to_fit(table: BoreholeTable) -> tuple[Data, list[str]]:
         raise PmlmcError(f"{table.path}: every conductivity is the same; use `variance: 0`")
     if np.ptp(points, axis=0).max() < 1e-20:
         raise PmlmcError(f"{table.path}: the places lie too close together; check their units")
-    return Data(points, values, np.array([row.error for row in rows])), notices
+    return Data(points, values, np.array([row.error for row in rows]))
 
 
 def _keys_as_read(table: BoreholeTable) -> TableKeys:

@@ -20,6 +20,7 @@ _KEYS = {
     "log": ("BASE", "10 or e for log k, -10 or -e for -log k, none if it only seems so"),
     "unit": ("UNIT", "of the conductivity's column, with any factor, as in '1e-3 m2/d'"),
     "thickness": ("B", "a number or a heading; it multiplies K in plan view, or else divides T"),
+    "layer": ("HEADING", "the column of a MODFLOW model's layers"),
     "sheet": ("NAME", "the sheet of a workbook"),
     "average": ("MEAN", "of the rows at one place: arithmetic (default), geometric or harmonic"),
 }
@@ -44,6 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--units", nargs=2, metavar=("LENGTH", "TIME"), help="of the study; default: the table's"
     )
     field.add_argument("--figure", metavar="FILE", help="default: TABLE-fit.png here; or none")
+    modflow = parser.add_argument_group("for a MODFLOW study")
+    modflow.add_argument("--modflow", metavar="FOLDER", help="fit ln(measured K / its model's K)")
+    modflow.add_argument("--model", metavar="NAME", help="the flow model, if there are several")
+    modflow.add_argument("--layers", help="independent (default), same or volume")
     table = parser.add_argument_group("the table, as under `measurements`")
     for key, (value, text) in _KEYS.items():
         table.add_argument(f"--{key}", metavar=value, help=text)

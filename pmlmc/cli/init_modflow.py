@@ -38,7 +38,7 @@ field:
   correlation_length: {length:g}
   modes: all
   layers: independent # or same; or volume, for one field in 3D
-  # measurements: boreholes.csv # x, y, layer and K; `pmlmc fit` estimates the values above
+  # measurements: boreholes.csv # x, y, layer and K; `pmlmc fit --modflow` fits the above
 """
 
 _ESTIMATES = """

@@ -9,7 +9,7 @@ from pmlmc.jobs import products
 from pmlmc.study.settings import Settings
 
 _TABLES = """
-    answers estimates water-budget error-budget diagnostics rates eigenvalues observations
+    answers assumptions estimates water-budget error-budget diagnostics rates eigenvalues observations
     destinations narrowing modflow-runs error correction-time total-time theory complexity
 """
 _FIGURES = """
@@ -17,7 +17,7 @@ _FIGURES = """
     error correction-time total-time complexity
 """
 _FIGURES_OF_AN_ESTIMATE = "mean", "variance", "probability", "dry", "distribution", "paths"
-_MAPS_OF_AN_ESTIMATE = *POINT_DATA, "standard_deviation", "dry_probability", "nodes"
+_MAPS_OF_AN_ESTIMATE = *POINT_DATA, "standard_deviation", "dry_probability", "unchanged", "nodes"
 _MAPS_OF_A_SAMPLE = "head", "pressure", "conductivity", "transmissivity", "weight"
 
 

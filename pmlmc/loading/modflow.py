@@ -309,7 +309,7 @@ class ModflowProblem(Problem):
         if reading.layer and facts.layers > 1:
             label += f" in layer {reading.layer}"
         if len(facts.periods) > 1 or not facts.periods[0].is_steady:
-            label += f" at time {step_at(facts.periods, goal.time).end:.10g}"
+            label += f" at time {step_at(facts.periods, goal.time).end:.13g}"
         return label
 
     def _readings_of_observations(self) -> Iterator[Reading]:

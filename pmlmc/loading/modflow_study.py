@@ -1,5 +1,6 @@
 """Reading a study that has a MODFLOW 6 model, and checking its requests against that model."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from pmlmc.models.modflow.process import find_executable, version_of
 from pmlmc.models.modflow.readings import cells_read
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.timing import intervals, step_at
+from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.text import beside
 from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.study.document import Document, KeyPath
@@ -51,11 +53,16 @@ def read_modflow_study(document: Document) -> Study:
     settings = _with_defaults(document, settings, extent.tolist(), units)
     if settings.units:
         units = settings.units.for_tables()
-    with document.blame("field", "measurements"):
-        measurements, borehole_cells, notices = read_boreholes_in_cells(
-            folder, settings, grid, units
-        )
-    require_covariance(document)
+    measurements: list[Measurement] = []
+    borehole_cells: list[int] = []
+    notices: list[str] = []
+    table, error = settings.field.measurements, settings.field.measurement_error
+    if table:
+        with document.blame("field", "measurements"):
+            path, keys = beside(folder, table.file), table.table_keys()
+            boreholes, borehole_cells = read_boreholes_in_cells(path, keys, error, grid, units)
+        measurements, notices = boreholes.rows, boreholes.notices
+        require_covariance(document, beside(document.path.parent, given.simulation))
     with document.blame("observations", "heads"):
         heads, head_layers, on_heads = read_heads_in_cells(folder, settings, grid, units)
     notices += on_heads
@@ -184,11 +191,11 @@ def _check_quantity(
     if kind == "pressure" and goal.norm == "h1":
         raise document.error((*keys, "norm"), "must be l2 or max for a map of cells")
     end = step_at(model.periods, goal.time).end
-    if goal.time is None or f"{goal.time:.12g}" == f"{end:.12g}":
+    if goal.time is None or math.isclose(goal.time, end, rel_tol=1e-13):
         return notices
     if goal.time > end * (1 + 1e-9):
         raise document.error((*keys, "time"), f"the simulation ends at {end:.12g}")
-    return [*notices, f"Time {goal.time:.12g} is read at the end of its time step, {end:.12g}."]
+    return [*notices, f"Time {goal.time:.14g} is read at the end of its time step, {end:.14g}."]
 
 
 def _check_outflow(model: FlowModel, settings: Settings, name: str) -> list[str]:

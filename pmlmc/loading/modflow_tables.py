@@ -1,5 +1,6 @@
 """Reading tables of boreholes and of heads, and placing their rows in a MODFLOW model's cells."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +11,11 @@ import numpy as np
 from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.loading.boreholes import refuse_another_scale
+from pmlmc.models.modflow.flow_model import FlowModel
 from pmlmc.models.modflow.grid import Grid
-from pmlmc.readers.boreholes import read_table
+from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.heads import read_heads
-from pmlmc.readers.measurement import MeasuredHead, Measurement
+from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.keys import TableKeys
@@ -28,13 +30,13 @@ _LAYER_HEADINGS = "layer", "lay", "ilay", "model layer", "model_layer"
 
 
 def read_boreholes_in_cells(
-    folder: Path, settings: Settings, grid: Grid, units: StudyUnits
-) -> tuple[list[Measurement], list[int], list[str]]:
-    """Return the boreholes that lie in active cells, those cells, and notices."""
-    if not (given := settings.field.measurements):
-        return [], [], []
-    path, error = beside(folder, given.file), settings.field.measurement_error
-    keys, axes, by_layer = _with_vertical_column(path, given.table_keys(), grid)
+    path: Path, keys: TableKeys, error: float, grid: Grid, units: StudyUnits
+) -> tuple[BoreholeTable, list[int]]:
+    """Return the table with only the boreholes that lie in active cells, and those cells.
+
+    Rows that give no error of ln K get `error`.
+    """
+    keys, axes, by_layer = _with_vertical_column(path, keys, grid)
     table = for_model(read_table(path, keys, axes, error, expected=units), is_plan=False)
     refuse_another_scale(table, grid.vertices)
     rows, notices = by_place(table, SAME_SPOT * np.ptp(grid.vertices, axis=0).max())
@@ -54,7 +56,26 @@ def read_boreholes_in_cells(
         )
     if len(exact := [cell for row, cell in inside if not row.error]) > len(set(exact)):
         notices.append(f"{path.name}: exact boreholes in one cell count with their geometric mean.")
-    return [row for row, _ in inside], [cell for _, cell in inside], notices
+    rows, cells = map(list, zip(*inside, strict=True))
+    return replace(table, rows=rows, notices=notices), cells
+
+
+def read_ratios(
+    path: Path, keys: TableKeys, model: FlowModel, axes: str, units: StudyUnits
+) -> tuple[BoreholeTable, Ints]:
+    """Return a table of measured K over the model's, at the cells' centres, and each row's layer.
+
+    That is where a run takes the field, along the same `axes`.
+    """
+    table, cells = read_boreholes_in_cells(path, keys, math.nan, model.grid, units)
+    centres = model.grid.points()[cells, : len(axes)].tolist()
+    rows = [
+        row._replace(at=tuple(centre), conductivity=row.conductivity / own)
+        for row, centre, own in zip(
+            table.rows, centres, model.arrays("npf")["k"][cells], strict=True
+        )
+    ]
+    return replace(table, axes=axes, rows=rows, omitted_coordinates=[]), model.grid.layers[cells]
 
 
 def read_heads_in_cells(

@@ -1,6 +1,7 @@
 """The field's statistics beside boreholes, where no default may stand in for them."""
 
 import shlex
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pmlmc.study.study import Study
 _DECIMALS = 4  # the mean is part of the cache key, which must not depend on a processor's rounding
 
 
-def require_covariance(document: Document) -> None:
+def require_covariance(document: Document, simulation: Path | None = None) -> None:
     """Refuse a study that has boreholes, but no variance or no correlation length."""
     field = document.data.get("field") or {}
     missing = [key for key in ("variance", "correlation_length") if field.get(key) is None]
@@ -23,6 +24,8 @@ def require_covariance(document: Document) -> None:
     if table and missing:
         file = table if isinstance(table, str) else table["file"]
         command = f"pmlmc fit {shlex.quote(str(document.path.parent / file))}"
+        if simulation:
+            command += f" --modflow {shlex.quote(str(simulation))}"
         raise document.error(
             ("field",),
             f"with boreholes, give `{'` and `'.join(missing)}` too; `{command}` estimates both "

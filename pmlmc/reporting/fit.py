@@ -33,6 +33,7 @@ class Fit:
     _fitted: FieldFit
     _table: BoreholeTable
     _keys: TableKeys
+    _layers: str | None  # given only for a MODFLOW model, over whose K the values then are
     notices: tuple[str, ...]  # how the table was read
 
     @property
@@ -92,23 +93,38 @@ class Fit:
             block["smoothness"] = self._family.smoothness
         for key, values in self._values().items():
             block[key] = _one_or_all([float(f"{each.value:.{_DIGITS}g}") for each in values])
+        if self._layers:
+            block["layers"] = self._layers
         return block | {"modes": "all", "measurements": self._keys.block()}
 
     @property
     def units(self) -> dict[str, str]:
         """Return the printed `units:` block as a dictionary, which is empty if k states no unit."""
-        return {key: name for key, name in self._table.expected._asdict().items() if name}
+        units = self._table.expected
+        if not (units.length and units.time):
+            return {}
+        return {key: name for key, name in units._asdict().items() if name}
+
+    @property
+    def _subject(self) -> str:
+        return "ln(K / the model's K)" if self._layers else "ln k"
 
     def draw(self, path: str | os.PathLike[str]) -> None:
         """Save the variogram and the leave-one-out check, in the format of the file's suffix."""
         from pmlmc.reporting.variogram import draw_fit  # Matplotlib takes longer than most fits
 
-        draw_fit(self._fitted, self._table.axes, _length_unit(self._table), Path(path))
+        draw_fit(
+            self._fitted, self._table.axes, _length_unit(self._table), self._subject, Path(path)
+        )
 
     def __repr__(self) -> str:
         """Return the start of a study as YAML, with the intervals and notices as comments."""
-        above = [*_summary(self._family, self._fitted, self._table), *self.notices]
-        lines = _comments(above)
+        summary = _summary(self._family, self._fitted, self._table, self._subject)
+        if self._layers:
+            summary.append(f"The mean multiplies the model's K by {math.exp(self.mean):.3g}.")
+        else:
+            summary.append("For a MODFLOW study, whose mean is an offset, add --modflow FOLDER.")
+        lines = _comments([*summary, *self.notices])
         if self.units:
             lines.append(f"units: {one_line(self.units)}  # the values below are in these")
             if self._table.axes in ("xz", "yz"):
@@ -174,19 +190,25 @@ def _comments(paragraphs: list[str]) -> list[str]:
     return [line for text in safe for line in textwrap.wrap(text, _WIDTH, **style)]
 
 
-def _summary(family: CovarianceFamily, fitted: FieldFit, table: BoreholeTable) -> list[str]:
+def _summary(
+    family: CovarianceFamily, fitted: FieldFit, table: BoreholeTable, subject: str
+) -> list[str]:
     """Return sentences that say what was fitted and how, and which options might suit better."""
     count = len(fitted.left_out.measured)
     view = _VIEWS.get(table.axes, f"along {' and '.join(table.axes)}")
     method = "restricted maximum likelihood" + " (Vecchia's approximation)" * (count > EXACT_FIT)
-    notes = [f"Fitted to {count:,} values of ln k {view}, by {method}."]
+    notes = [f"Fitted to {count:,} values of {subject} {view}, by {method}."]
     unit = _length_unit(table)
     if next(iter(table.headings)) in table.units:
         notes[0] += f" Lengths are in {unit}."
     elif unit:
         notes[0] += f" The coordinates state no unit, and are taken to be in {unit}."
     if not table.expected.time:
-        notes.append("The table gives no known unit of k. With --unit, `units` is printed too.")
+        notes.append(
+            "The table gives no known unit of k. With --unit, `units` is printed too."
+            if subject == "ln k"
+            else "The model states no units, so nothing is converted. With --units, the table is."
+        )
     if table.axes == "xy" and count < len(table.rows) and len(set(table.omitted_coordinates)) > 1:
         notes.append("For a fit in 3D, in which every depth counts, add --axes xyz --anisotropic.")
     if len(table.axes) > 1 and "z" in table.axes and not family.anisotropic:
@@ -209,7 +231,7 @@ def _leave_one_out_summary(fitted: FieldFit) -> str:
     left = fitted.left_out
     miss = math.sqrt(np.mean((left.measured - left.predicted) ** 2))
     return (
-        f"Leave-one-out: the other values predict each ln k to {miss:.2g} (root mean square), and "
+        f"Leave-one-out: the other values predict each one to {miss:.2g} (root mean square), and "
         f"the mean alone to {left.measured.std(ddof=1):.2g}. "
         f"{np.mean(abs(left.scores) < 1.96):.0%} lie within their 95% intervals."
     )
@@ -227,7 +249,7 @@ def _warnings(fitted: FieldFit, table: BoreholeTable) -> list[str]:
         lines = [row.line for row in table.rows if math.isclose(row.conductivity, value)]
         where = f" (line {lines[0]})" if len(lines) == 1 else ""
         notes.append(
-            f"the conductivity {value:.4g}{where} lies {scores.max():.1f} standard deviations from "
+            f"the value {value:.4g}{where} lies {scores.max():.1f} standard deviations from "
             "what the others predict; check it."
         )
     if _might_be_degrees(table):

@@ -18,8 +18,8 @@ FORMATS = ("png", "pdf", "svg")
 _MANY = 1000  # points, from which they are drawn as an image
 
 
-def draw_fit(fitted: FieldFit, axes: str, unit: str | None, path: Path) -> None:
-    """Save a figure of a fit's variograms and leave-one-out check. `unit` is that of distance."""
+def draw_fit(fitted: FieldFit, axes: str, unit: str | None, subject: str, path: Path) -> None:
+    """Save a figure of the fit of a `subject`, such as "ln k". `unit` is that of distance."""
     kind = path.suffix[1:].lower()
     if kind not in FORMATS:
         raise PmlmcError(f"{path}: a figure's name must end in one of {', '.join(FORMATS)}")
@@ -33,10 +33,10 @@ def draw_fit(fitted: FieldFit, axes: str, unit: str | None, path: Path) -> None:
         ):
             _draw_variogram(panel, variogram, f"distance ({unit})" if unit else "distance")
             panel.set_title(title)
-        panels[0].set(ylim=(0, None), ylabel="semivariance of ln k")
+        panels[0].set(ylim=(0, None), ylabel=f"semivariance of {subject}")
         panels[0].legend(loc="lower right")
         left, right = below.subplots(1, 2)
-        _draw_predictions(left, fitted.left_out)
+        _draw_predictions(left, fitted.left_out, subject)
         _draw_scores(right, fitted.left_out)
         try:
             figure.savefig(path, format=kind)
@@ -61,8 +61,8 @@ def _draw_variogram(panel: Axes, variogram: Variogram, distance: str) -> None:
     label(panel, distance, "")
 
 
-def _draw_predictions(panel: Axes, left: LeaveOneOut) -> None:
-    """Plot each measured ln k against its prediction from the other values."""
+def _draw_predictions(panel: Axes, left: LeaveOneOut, subject: str) -> None:
+    """Plot each measured value against its prediction from the other values."""
     missed = abs(left.scores) >= 1.96
     for chosen, name in (~missed, "within"), (missed, "outside"):
         text = f"{name} its 95% interval ({chosen.mean():.0%})"
@@ -71,7 +71,7 @@ def _draw_predictions(panel: Axes, left: LeaveOneOut) -> None:
     panel.plot(ends, ends, color="black", linewidth=0.8)
     panel.set_title("Each value left out in turn")
     panel.legend(loc="upper left")
-    label(panel, "ln k predicted from the others", "measured ln k")
+    label(panel, "predicted from the others", f"measured {subject}")
 
 
 def _draw_scores(panel: Axes, left: LeaveOneOut) -> None:

@@ -11,7 +11,7 @@ from pmlmc.sampling.series import Series
 from tests.modflow.models import POINT, aquifer, paired_samples, runs, study, wrapper
 
 HEAD = {"head_at": POINT}
-FAILS = "echo 'ERROR REPORT: made up' | tee site.lst; exit 2"
+FAILS = "echo 'ERROR REPORT: 1. Simulation convergence failure' | tee site.lst; exit 2"
 ONE_IN_FOUR = "[ $(( $(cksum < pmlmc.k | cut -d' ' -f1) % 4 )) = 0 ]"
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import yaml
 
 import pmlmc
 from pmlmc.loading.load import problem_of
@@ -49,3 +50,23 @@ def test_boreholes_krige_the_residual_in_their_cells(tmp_path, steady):
     assert mean == pytest.approx(gain @ np.log([10 / 5, 2 / 8]))
     assert covariance == pytest.approx(prior - gain @ prior[cells], abs=1e-9)
     assert "1 of 3 boreholes lie in no active cell" in " ".join(given.notices)
+
+
+def test_a_fit_is_of_the_ratio_to_the_models_k_and_serves_a_study(tmp_path, steady):
+    """The ratios are made up, and the expected mean is from a dense solve."""
+    generator = np.random.default_rng(2)
+    centres = np.array([(100 * j + 50, 550 - 100 * i) for i, j in np.ndindex(6, 8)], float)
+    prior = np.kron(np.eye(2), exponential(centres, 250))
+    ratios = 0.7 + np.linalg.cholesky(prior) @ generator.standard_normal(96)
+    feet = np.repeat([5, 8], 48) * np.exp(ratios) * 20 / 0.3048**2  # the model's K, times 20 m
+    rows = np.column_stack([np.tile(centres + 20, (2, 1)), np.repeat([1, 2], 48), feet])
+    np.savetxt(tmp_path / "t.csv", rows, delimiter=",", header="x,y,layer,T (ft2/d)", comments="")
+    fit = pmlmc.fit(tmp_path / "t.csv", modflow=steady, thickness=20)
+
+    fitted = fit.variance * np.kron(np.eye(2), 2 * exponential(centres, fit.correlation_length))
+    weights = np.linalg.solve(fitted + fit.measurement_error**2 * np.eye(96), np.ones(96))
+    assert fit.mean == pytest.approx(weights @ ratios / weights.sum(), abs=1e-4)
+    for key, truth in {"mean": 0.7, "variance": 0.5, "correlation_length": 250}.items():
+        assert fit.intervals[key][0] < truth < fit.intervals[key][1]
+    pasted = study(tmp_path, {}, simulation=steady, **yaml.safe_load(str(fit)))
+    assert law_of(pasted)[1] == pytest.approx(ratios, abs=3 * fit.measurement_error + 1e-6)

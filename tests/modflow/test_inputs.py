@@ -57,6 +57,11 @@ def test_paths_that_leave_the_folder_are_read_but_never_written(tmp_path, steady
     [
         ("sim.ims", "OUTER_MAXIMUM  100", "OUTER_MAXIMUM  1", "MODFLOW says.*convergence failure"),
         ("site.dis", "NROW", "ROWS", "MODFLOW says.*ROWS"),
+        ("sim.ims", "OUTER_DVCLOSE", "OUTER_HCLOSE", "now called DVCLOSE"),
+        ("sim.tdis", "1.00000000  1 ", "1.0 1000000000 ", "1,000,000,000 time steps.*NSTP"),
+        ("sim.tdis", "NPER  1", "NPER  2", "MODFLOW says"),
+        ("site.dis", "NROW  6", "NROW  60000000", "960,000,000 cells, and the limit"),
+        ("site.nam", "site.npf", "lost.npf", "lost.npf: the model names this file"),
         ("site.npf", "BEGIN options", "BEGIN options\n TVK6 FILEIN a.tvk", "TVK"),
     ],
 )
@@ -88,12 +93,14 @@ def test_a_question_that_the_model_cannot_answer(tmp_path, steady, estimate, set
         study(tmp_path, {"a": estimate}, simulation=steady, **settings)
 
 
-def test_what_is_missing_is_named(tmp_path, steady, monkeypatch):
+def test_what_is_missing_is_named(tmp_path):
     (tmp_path / "old.nam").write_text("LIST 2 old.lst\nBAS6 1 old.bas\nUPW 31 old.upw\n")
     with pytest.raises(pmlmc.PmlmcError, match="mf5to6"):
         study(tmp_path, HEAD, simulation=".")
     with pytest.raises(pmlmc.PmlmcError, match=r"estimates\.a\.time: applies to a `modflow` model"):
         study_of(estimates={"a": {"samples": 2, "time": 1}})
+
+
+def test_flopy_is_not_needed(tmp_path, steady, monkeypatch):
     monkeypatch.setitem(sys.modules, "flopy", None)
-    with pytest.raises(pmlmc.PmlmcError, match="pip install flopy"):
-        study(tmp_path, HEAD, simulation=steady)
+    assert 17 < pmlmc.estimate(study(tmp_path, HEAD, simulation=steady), "head").value < 23

@@ -81,7 +81,6 @@ def test_boundnames_and_times_against_flopy(tmp_path):
         found = budget.get_data(totim=budget.get_times()[step], **keys)
         return [-(each["q"] if each.dtype.names else each) for each in found]
 
-    ends = 1 + 40 * (1.05 ** np.arange(1, 21) - 1) / (1.05**20 - 1)
     expected = {
         "ford": outflows(text="SFR")[0][1],
         "new well": 35,
@@ -91,8 +90,7 @@ def test_boundnames_and_times_against_flopy(tmp_path):
         "early pond": outflows(0, text="GHB")[1][0],
     }
     for time in 10, 20:
-        reached = next(each for each in heads.get_times() if each >= ends[ends >= time][0])
-        expected[f"head {time}"] = heads.get_data(totim=reached)[0, 3, 3]
+        expected[f"head {time}"] = np.interp(time, *heads.get_ts((0, 3, 3)).T)
     for name, (modflow, stand_in) in pairs.items():
         assert modflow[2] == pytest.approx(expected[name], rel=1e-5), name
         assert np.std(modflow - stand_in) < np.std(modflow) / 3 + 1e-4, name

@@ -77,6 +77,9 @@ def variograms(
         first, second = np.triu_indices(count, 1)
     else:
         first, second = np.random.default_rng(0).integers(count, size=(2, _MOST_PAIRS))
+    if data.layers is not None:
+        is_within = data.layers[first] == data.layers[second]
+        first, second = first[is_within], second[is_within]
     scaled = family.scaled(parameters, data.points)
     lags = scaled[first] - scaled[second]
     halves = (spread * (data.values[first] - data.values[second])) ** 2 / 2

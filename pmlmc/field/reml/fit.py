@@ -58,7 +58,7 @@ def fit_field(family: CovarianceFamily, given: Data, progress: Callable[[float],
     """
     centre, spread = given.values.mean(), given.values.std()
     points = given.points - given.points.mean(axis=0)
-    data = Data(points, (given.values - centre) / spread, given.errors / spread)
+    data = Data(points, (given.values - centre) / spread, given.errors / spread, given.layers)
     done = 0.0
 
     def tick() -> None:

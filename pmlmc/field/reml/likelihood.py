@@ -21,6 +21,7 @@ NEIGHBOURS = 30
 _EXACT_ROWS = 200  # the first points in maximin order are predicted from all before them
 _JITTER = 1e-9  # of the variance: it keeps a smooth covariance's matrix positive definite
 _STEP = 1e-5
+_APART = 1e6  # correlation lengths
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,16 @@ class Data:
     points: Floats
     values: Floats
     errors: Floats  # standard deviations, and NaN where the fitted one applies
+    layers: Ints | None = None  # if given, values in different layers are independent
 
     def __getitem__(self, rows: Ints | slice) -> "Data":
-        return Data(self.points[rows], self.values[rows], self.errors[rows])
+        layers = None if self.layers is None else self.layers[rows]
+        return Data(self.points[rows], self.values[rows], self.errors[rows], layers)
+
+    def scaled(self, family: CovarianceFamily, parameters: Floats) -> Floats:
+        """Return the points in correlation lengths. A further axis sets any layers far apart."""
+        points = family.scaled(parameters, self.points)
+        return points if self.layers is None else np.column_stack([points, _APART * self.layers])
 
     def kriging_inputs(
         self, family: CovarianceFamily, parameters: Floats
@@ -106,7 +114,7 @@ class Data:
         noise = np.where(np.isnan(self.errors), parameters[NOISE], self.errors**2)
         return (
             lambda distances: variance * family.correlation(distances),
-            family.scaled(parameters, self.points),
+            self.scaled(family, parameters),
             variance * (1 + _JITTER) + noise,
             self.values,
         )
@@ -125,7 +133,7 @@ class Likelihood:
         self._family, self._data, self._tick = family, data, tick
         self._head, self._rest = data, None
         if metric is not None:
-            scaled = family.scaled(metric, data.points)
+            scaled = data.scaled(family, metric)
             order, members = prediction.maximin_order(scaled, NEIGHBOURS, _EXACT_ROWS)
             self._data, self._head = data[order], data[order[:_EXACT_ROWS]]
             self._rest = prediction.Neighbourhoods(members, len(order))

@@ -1,6 +1,5 @@
 """A simulation's time steps, the longer ones of the stand-in, and the saving of results at them."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
@@ -36,20 +35,18 @@ def step_at(periods: Sequence[Period], time: float | None) -> TimeStep:
     >>> step_at([Period(length=10, steps=4, multiplier=1, is_steady=False)], 3)
     TimeStep(period=1, number=2, end=5.0)
     """
-    time = math.inf if time is None else time
     starts = _starts(periods)
-    first = min(max(bisect_left(starts, time) - 2, 0), len(periods) - 1)
-    start = starts[first]
-    for index in range(first, len(periods)):
-        for step in _steps_of(periods[index], index, starts[index]):
-            # A time may be rounded, but not by much of a step.
-            slack = min(1e-9 * step.end, 1e-3 * (step.end - start))
-            if not step.number and start < time < step.end - slack:
-                return step._replace(end=time)
-            if time <= step.end + slack:
-                return step
-            start = step.end
-    return step
+    if time is None or time > starts[-1]:
+        return list(_steps_of(periods[-1], len(periods) - 1, starts[-2]))[-1]
+    holding = max(bisect_left(starts, time) - 1, 0)
+    near = range(max(holding - 1, 0), holding + 1)
+    steps = [step for index in near for step in _steps_of(periods[index], index, starts[index])]
+    # A time may have been rounded, but not by much of a step.
+    shortest = np.diff([starts[near[0]], *(step.end for step in steps)]).min()
+    slack = np.clip(1e-3 * shortest, 1e-13 * time, 1e-9 * time)
+    step = next(each for each in steps if time <= each.end + slack)
+    is_between = not step.number and starts[step.period - 1] < time < step.end - slack
+    return step._replace(end=time) if is_between else step
 
 
 def _starts(periods: Sequence[Period]) -> list[float]:
