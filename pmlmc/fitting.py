@@ -19,7 +19,7 @@ from pmlmc.field.reml.fit import fit_field
 from pmlmc.field.reml.likelihood import CovarianceFamily, Data
 from pmlmc.loading.modflow_tables import read_ratios
 from pmlmc.models.modflow.files.simulation import Simulation
-from pmlmc.models.modflow.flow_model import read_flow_model
+from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
 from pmlmc.models.modflow.process import find_executable
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.measurement import Measurement
@@ -51,6 +51,7 @@ def fit(
     modflow: str | os.PathLike[str] | None = None,
     model: str | None = None,
     layers: str | None = None,
+    executable: str | None = None,
     figure: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **keys: str | float | Sequence[str | float] | None,
@@ -75,6 +76,7 @@ def fit(
             model's K), which is what the field of a MODFLOW study describes.
         model: The flow model's name, if that simulation has several.
         layers: How that model's layers relate: "independent" (the default), "same" or "volume".
+        executable: The name or path of `mf6`, if it is not on the PATH.
         figure: A PNG, PDF or SVG file in which to draw the variogram and the leave-one-out check.
         progress: Whether to show a progress bar on standard error.
         **keys: The keys of a study's `field.measurements` that say how to read the table, such as
@@ -127,7 +129,10 @@ def fit(
                 "axes: a MODFLOW model has its own; for a fit in 3D, use layers volume"
             )
         layers = field.layers or "independent"
-        read, in_layers = _read_ratios(path, given, Path(modflow), model, layers, expected)
+        simulation = Simulation(Path(modflow).expanduser(), model)
+        program = find_executable(executable, Path())
+        flow_model = read_flow_model(simulation, program, with_arrays=True)
+        read, in_layers = _read_ratios(path, given, flow_model, layers, expected)
         rows = read.rows
     elif model or layers or given.layer:
         raise PmlmcError("model, layer and layers apply to a MODFLOW model; give modflow too")
@@ -162,16 +167,9 @@ def _validated(kind: type[_Keys], given: dict[str, Any]) -> _Keys:
 
 
 def _read_ratios(
-    path: Path,
-    keys: TableKeys,
-    folder: Path,
-    name: str | None,
-    layers: str,
-    units: StudyUnits | None,
+    path: Path, keys: TableKeys, model: FlowModel, layers: str, units: StudyUnits | None
 ) -> tuple[BoreholeTable, Ints | None]:
     """Return a table of measured K over a MODFLOW model's, and its rows' independent layers."""
-    simulation = Simulation(folder.expanduser(), name)
-    model = read_flow_model(simulation, find_executable(None, Path()), with_arrays=True)
     for stated, given in zip(model.units, units or (), strict=False):
         if stated and not is_same(stated, given):
             raise PmlmcError(f"units: the model's files say {stated}, not {given}; leave them out")

@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     modflow.add_argument("--modflow", metavar="FOLDER", help="fit ln(measured K / its model's K)")
     modflow.add_argument("--model", metavar="NAME", help="the flow model, if there are several")
     modflow.add_argument("--layers", help="independent (default), same or volume")
+    modflow.add_argument("--executable", metavar="PATH", help="of mf6; default: on the PATH")
     table = parser.add_argument_group("the table, as under `measurements`")
     for key, (value, text) in _KEYS.items():
         table.add_argument(f"--{key}", metavar=value, help=text)

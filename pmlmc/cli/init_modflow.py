@@ -10,6 +10,7 @@ from pmlmc.arrays import Floats, Mask
 from pmlmc.errors import PmlmcError
 from pmlmc.loading.load import read_study
 from pmlmc.loading.modflow import ModflowProblem
+from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import read_flow_model
 from pmlmc.models.modflow.process import find_executable
@@ -20,6 +21,7 @@ from pmlmc.sampling.streams import normals_of
 
 _PILOT_SAMPLES = 16
 _PRECISION = 0.05  # the tolerances, as a share of each quantity's standard deviation
+_SLOW_SECONDS = 1.0  # for a run; a first study of such a model should need few beyond its pilot
 
 _OPENING = """\
 # A pmlmc study of a MODFLOW 6 model. `pmlmc check FILE` says what it will cost, and
@@ -93,20 +95,24 @@ def _estimates(problem: ModflowProblem) -> str:
     layer = int(np.bincount(grid.layers, is_wet | ~base.is_convertible).argmax())
     cells = np.flatnonzero((grid.layers == layer) & (is_wet | ~base.is_convertible))
     cell = cells[np.argsort(heads[cells])[len(cells) * 3 // 4]]  # uncertain, but no freak
+    is_slow = costs.modflow_seconds(problem.model.facts) > _SLOW_SECONDS
+    precision = 3 * _PRECISION if is_slow else _PRECISION
     typical = np.sqrt(np.mean(heads[cells] ** 2)) or 1.0
     text = _ESTIMATES.format(
         layer=layer,
         point=[float(f"{x:.9g}") for x in grid.centres[grid.columns[cell]]],
-        of_map=_one_digit(_PRECISION * typical),
-        of_point=_one_digit(_PRECISION * (heads[cell] or typical)),
-        of_quantile=_one_digit(2 * _PRECISION * (heads[cell] or typical)),
+        of_map=_one_digit(precision * typical),
+        of_point=_one_digit(precision * (heads[cell] or typical)),
+        of_quantile=_one_digit(2 * precision * (heads[cell] or typical)),
     )
-    if not problem.model.has_stand_in:  # a quantile would take MODFLOW alone hundreds of runs
-        return text.partition("  low-head")[0]
+    if is_slow or not problem.model.has_stand_in:
+        means, quantile = text.split("  low-head")
+        lines = f"  # A quantile may take hundreds of runs:\n  low-head{quantile}".splitlines(True)
+        text = means + lines[0] + "".join(f"  #{line[1:]}" for line in lines[1:])
     if outflows.max() <= 1e-6 * abs(base.outflows).max():
         return text
     name = one_line(str(accounts.packages[outflows.argmax()]))
-    return text + _FLOW.format(name=name, tolerance=_one_digit(_PRECISION * outflows.max()))
+    return text + _FLOW.format(name=name, tolerance=_one_digit(precision * outflows.max()))
 
 
 def _one_digit(value: float) -> float:

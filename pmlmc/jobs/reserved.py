@@ -9,8 +9,9 @@ from pmlmc.jobs import products
 from pmlmc.study.settings import Settings
 
 _TABLES = """
-    answers assumptions estimates water-budget error-budget diagnostics rates eigenvalues observations
-    destinations narrowing modflow-runs error correction-time total-time theory complexity
+    answers assumptions estimates water-budget error-budget diagnostics rates eigenvalues
+    observations destinations narrowing modflow-runs error correction-time total-time theory
+    complexity
 """
 _FIGURES = """
     conductivity meshes realisation observations misfits log-conductivity eigenvalues diagnostics

@@ -11,7 +11,7 @@ from pmlmc.loading.modflow_tables import read_boreholes_in_cells, read_heads_in_
 from pmlmc.loading.observations import check_count_and_methods
 from pmlmc.loading.site import describe_location
 from pmlmc.loading.statistics import require_covariance
-from pmlmc.models.modflow.accounts import Accounts, kind_meant_by
+from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.costs import has_stand_in
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
@@ -200,17 +200,18 @@ def _check_quantity(
 
 def _check_outflow(model: FlowModel, settings: Settings, name: str) -> list[str]:
     """Refuse a name that the model does not have, and return a notice if it is ambiguous."""
-    packages, word = [each for each in model.simulation.packages if each.has_flows], name.lower()
-    of_that_kind = [each.name for each in packages if each.kind == kind_meant_by(word)]
-    if word in of_that_kind and len(of_that_kind) > 1:
-        return [f"'{name}' is taken as that one package, and not as all of its type."]
-    is_exchange = word.startswith(("gwf-gwf", "exchange"))  # the base run settles those
-    if not (of_that_kind or is_exchange or word in [each.name for each in packages]):
-        steps = sorted({step_at(model.periods, goal.time) for goal in settings.goals().values()})
-        stresses = [Stress(model, entry) for entry in packages]
+    if name.lower().startswith(("gwf-gwf", "exchange")):  # the base run settles those
+        return []
+    packages = [each for each in model.simulation.packages if each.has_flows]
+    steps = sorted({step_at(model.periods, goal.time) for goal in settings.goals().values()})
+    stresses = [Stress(model, entry) for entry in packages]
+    try:
         boundnames = [[each.boundnames(step) for each in stresses] for step in steps]
-        Accounts.of(packages, boundnames).named([name])
-    return []
+    except (ValueError, LookupError):  # a list is broken, and the base run will say how
+        return []
+    (taken, own), *others = Accounts.of(packages, boundnames).meanings(name).items()
+    passed_over = [meaning for meaning, chosen in others if not np.array_equal(chosen, own)]
+    return [f"'{name}' is taken as {taken}, and not as {each}." for each in passed_over[:1]]
 
 
 def _check_stand_in(document: Document, study: Study) -> None:

@@ -1,7 +1,7 @@
 """Reading tables of boreholes and of heads, and placing their rows in a MODFLOW model's cells."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -15,7 +15,7 @@ from pmlmc.models.modflow.flow_model import FlowModel
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.heads import read_heads
-from pmlmc.readers.measurement import MeasuredHead
+from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.keys import TableKeys
@@ -41,6 +41,8 @@ def read_boreholes_in_cells(
     refuse_another_scale(table, grid.vertices)
     rows, notices = by_place(table, SAME_SPOT * np.ptp(grid.vertices, axis=0).max())
     notices = table.notices + notices
+    if by_layer:
+        _check_layers(path, rows)
     beneath = grid.locator()
     placed = [(row, _cell_of(grid, beneath, row.at, by_layer)) for row in rows]
     inside = [(row, cell) for row, cell in placed if cell is not None]
@@ -87,6 +89,8 @@ def read_heads_in_cells(
     path, near = beside(folder, given.heads.file), SAME_SPOT * np.ptp(grid.vertices, axis=0).max()
     keys, axes, by_layer = _with_vertical_column(path, given.heads.table_keys(), grid)
     heads, _, notices = read_heads(path, keys, axes, given.head_error, near, units)
+    if by_layer:
+        _check_layers(path, heads)
     beneath, layers = grid.locator(), []
     for head in heads:
         if (cell := _cell_of(grid, beneath, head.at, by_layer)) is None:
@@ -102,7 +106,9 @@ def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str
     """Return keys that read a column of layers as z, the axes to read, and whether they do."""
     if len(np.unique(grid.layers)) == 1:
         return keys, "xy", False
-    if keys.z or keys.depth:
+    if keys.layer and (keys.depth or keys.z not in (None, keys.layer)):
+        raise PmlmcError(f"{path}: give either `layer`, or `z` or `depth`, and not both")
+    if not keys.layer and (keys.z or keys.depth):
         return keys, "xyz", False
     headings = find_sheet(path, keys).headings
     named = (each.name for each in headings if each.name.strip().lower() in _LAYER_HEADINGS)
@@ -114,6 +120,16 @@ def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str
             "`z`, or name yours with a key of that name"
         )
     return keys, "xyz", False
+
+
+def _check_layers(path: Path, rows: Sequence[Measurement | MeasuredHead]) -> None:
+    """Refuse a layer that no model has. With a 0, as FloPy counts, the others would be off by 1."""
+    for row in rows:
+        if row.at[2] < 1 or row.at[2] % 1:
+            raise PmlmcError(
+                f"{path}, line {row.line}: there is no layer {row.at[2]:g}; layers count from 1, "
+                "so add 1 to a column that counts from 0"
+            )
 
 
 def _cell_of(

@@ -224,7 +224,8 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
         return _points(error) if is_probability(estimate) else with_unit(two_digits(error), unit)
 
     node = estimate.get("worst_node")
-    worst_node = f"the worst node, {_point(node)}" if node else "the worst node"
+    place = "cell" if estimate.get("layer") else "node"
+    worst_node = f"the worst {place}, {_point(node)}" if node else f"the worst {place}"
     measure = {
         None: "",
         "l2": " as a root mean square over the domain",
@@ -247,7 +248,7 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     if norm != "max" and (worst := estimate.get("worst_node_error")) is not None:
         parts.append(f"At {worst_node}, the error is about {amount(worst, unit)}.")
         if tolerance and worst > tolerance and wording.is_site:
-            parts.append("To hold the tolerance at every node, give `norm: max`.")
+            parts.append(f"To hold the tolerance at every {place}, give `norm: max`.")
     if parts and (wells := estimate.get("excluded_wells")):
         within = ", ".join(
             with_unit(f"{well['radius']:g}", wording.coordinate_unit) + f" of {_point(well['at'])}"

@@ -70,3 +70,18 @@ def test_a_fit_is_of_the_ratio_to_the_models_k_and_serves_a_study(tmp_path, stea
         assert fit.intervals[key][0] < truth < fit.intervals[key][1]
     pasted = study(tmp_path, {}, simulation=steady, **yaml.safe_load(str(fit)))
     assert law_of(pasted)[1] == pytest.approx(ratios, abs=3 * fit.measurement_error + 1e-6)
+
+
+def test_a_column_of_layers_is_never_taken_for_heights_or_counted_from_0(tmp_path, steady):
+    def with_rows(rows, **keys):
+        (tmp_path / "t.csv").write_text(f"x,y,layer,T\n{rows}")
+        field = FIELD | {"measurements": {"file": "t.csv", **keys}}
+        return study(tmp_path, {}, simulation=steady, field=field)
+
+    with pytest.raises(pmlmc.PmlmcError, match="thickness: THICKNESS") as refusal:
+        with_rows("50,550,1,20")
+    assert "z:" not in str(refusal.value)
+    given = with_rows("50,550,1,20", z="layer", layer="layer", thickness=2)
+    assert given.modflow.borehole_cells == (0,)
+    with pytest.raises(pmlmc.PmlmcError, match="line 3: there is no layer 0; layers count from 1"):
+        with_rows("50,550,1,20\n150,550,0,20", thickness=2)

@@ -7,7 +7,7 @@ import pytest
 
 import pmlmc
 from pmlmc.models.modflow import flow_model, preparation
-from pmlmc.models.modflow.files import edits
+from pmlmc.models.modflow.files import arrays, edits
 from pmlmc.models.modflow.files.simulation import Simulation
 from tests.modflow.models import runs, study, wrapper
 from tests.modflow.rewritten import both_answers
@@ -71,9 +71,10 @@ def test_any_dialect_gives_mf6s_own_heads_and_flows(tmp_path, seed, monkeypatch)
 
 def test_a_name_that_another_begins_with_or_a_number_equals_is_its_own(tmp_path):
     wells = "1 1 2 -1 'Mill Pond';1 1 2 -2 Mill;1 1 3 -4 1.10;1 1 3 -8 1.1;1 1 4 -16 Überlauf"
-    blocks = {"options": "BOUNDNAMES", "dimensions": "MAXBOUND 5", "period 1": wells}
+    wells += ";1 1 4 -32 WEL6"
+    blocks = {"options": "BOUNDNAMES", "dimensions": "MAXBOUND 6", "period 1": wells}
     strip(tmp_path, "WEL6 m.wel", m_wel=blocks)
-    for name, rate in {"mill": 2, "1.10": 4, "1.1": 8, "Überlauf": 16}.items():
+    for name, rate in {"mill": 2, "1.10": 4, "1.1": 8, "Überlauf": 16, "wel6": 32}.items():
         assert answer(tmp_path, runs({"outflow": name})).value == rate
 
 
@@ -155,6 +156,40 @@ def test_adaptive_steps_are_read_at_the_time_that_is_asked(tmp_path, time, head)
     )
     found = answer(tmp_path, MIDDLE | {"time": time})
     assert (found.time, found.value) == (time, pytest.approx(head))
+
+
+def test_an_adaptive_period_ends_where_it_should_though_modflows_clock_drifts(tmp_path):
+    strip(
+        tmp_path,
+        "STO6 m.sto",
+        "WEL6 m.wel",
+        m_tdis={
+            "options": "ATS6 FILEIN m.ats",
+            "dimensions": "NPER 3",
+            "perioddata": "36500 1 1;365 1 1;30 1 1",
+        },
+        m_ats={"dimensions": "MAXATS 1", "perioddata": "2 0.1 0.1 0.1 1 1"},
+        m_sto=STORAGE | {"period 1": "STEADY-STATE", "period 2": "TRANSIENT"},
+        m_wel=injecting(2) | {"period 3": ""},
+    )
+    asked = {"q": MIDDLE | {"time": 36865}, "later": MIDDLE}
+    head = pmlmc.estimate(study(tmp_path, asked, field={"variance": 0}), "q")
+    assert head.value == pytest.approx(5 + 50 / 20)
+
+
+def test_a_misread_k_is_caught_by_its_results_where_most_cells_are_inactive(tmp_path, monkeypatch):
+    monkeypatch.setattr(flow_model, "_FIRST_TO_EXPORT", (99,))
+    cells = STRIP["m.dis"]["griddata"] + ";IDOMAIN;INTERNAL;5*1 45*0"
+    strip(tmp_path, m_dis={"dimensions": "NLAY 1;NROW 10;NCOL 5", "griddata": cells})
+    assert answer(tmp_path, EAST, 3).value == pytest.approx(150)
+    monkeypatch.setattr(arrays, "number_of", lambda word: 1.5 * float(word))
+    with pytest.raises(pmlmc.PmlmcError, match="read its arrays differently"):
+        answer(tmp_path, EAST, 3)
+
+
+def test_a_second_list_of_packages_is_not_read(tmp_path):
+    strip(tmp_path, m_nam={"PACKAGES": "NPF6 old.npf;WEL6 old.wel"})
+    assert answer(tmp_path, EAST, 3).value == pytest.approx(150)
 
 
 def test_short_steps_after_a_very_long_period_are_told_apart(tmp_path):

@@ -11,11 +11,7 @@ from pmlmc.models.modflow.files.simulation import Entry
 from pmlmc.models.modflow.results import Flows
 
 _WITHIN_CELLS = "sto", "csub"
-
-
-def kind_meant_by(word: str) -> str:
-    """Return the type of package that a word such as riv, riv6 or rcha would stand for."""
-    return {"rcha": "rch", "evta": "evt"}.get(word, word).removesuffix("6")
+_ALIASES = {"rcha": "rch", "evta": "evt"}
 
 
 class Accounts(NamedTuple):
@@ -84,22 +80,28 @@ class Accounts(NamedTuple):
         return 1.0 * (self.owners == np.arange(len(self.packages))[:, None])
 
     def named(self, names: Sequence[str]) -> Mask:
-        """Return which accounts belong to any of these packages, types or boundnames.
-
-        A name that could be several of those is taken in that order.
-        """
+        """Return which accounts belong to any of these packages, types or boundnames."""
         chosen = np.zeros(len(self.owners), bool)
-        columns = self.packages[self.owners], self.kinds[self.owners], self.boundnames
         for name in names:
-            word = name.lower()
-            words = word, kind_meant_by(word), word
-            matches = [each for each in map(np.equal, columns, words) if each.any() and word]
-            if not matches:
-                known = list(filter(None, dict.fromkeys(np.concatenate(columns).tolist())))[:60]
-                advice = suggest(name, known, "names")
-                raise PmlmcError(
-                    f"the model has no package or boundname '{name}' at the times that "
-                    f"are asked for; {advice}"
-                )
-            chosen |= matches[0]
+            chosen |= next(iter(self.meanings(name).values()))
         return chosen
+
+    def meanings(self, name: str) -> dict[str, Mask]:
+        """Return the accounts that a name could stand for, by what it would be, likeliest first."""
+        word = name.lower()
+        packages, kinds = self.packages[self.owners], self.kinds[self.owners]
+        meanings = {
+            "a package": packages == word,
+            "a type of package": kinds == word,
+            "a boundname": self.boundnames == word,
+            "a name file's type of package": kinds == _ALIASES.get(word, word).removesuffix("6"),
+        }
+        found = {meaning: chosen for meaning, chosen in meanings.items() if chosen.any() and word}
+        if not found:
+            names = np.concatenate([packages, kinds, self.boundnames]).tolist()
+            advice = suggest(name, list(filter(None, dict.fromkeys(names)))[:60], "names")
+            raise PmlmcError(
+                f"the model has no package or boundname '{name}' at the times that are asked for; "
+                f"{advice}"
+            )
+        return found

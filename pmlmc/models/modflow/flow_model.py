@@ -164,7 +164,7 @@ def _read_periods(simulation: Simulation) -> tuple[Period, ...]:
 
 def _exported_arrays(folder: Path, kind: str) -> dict[str, Floats]:
     """Return the arrays that MODFLOW wrote for a package, each as one file or one for a layer."""
-    paths = folder.glob(f"flow-{kind}.*.txt")
+    paths = folder.glob(f"pmlmc-{kind}.*.txt")
     words: dict[str, list[bytes]] = {}
     for path in sorted(paths, key=lambda each: (len(each.name), each.name)):  # l9 before l10
         words.setdefault(path.name.split(".")[1], []).extend(path.read_bytes().split())

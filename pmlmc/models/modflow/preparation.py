@@ -38,6 +38,7 @@ from pmlmc.models.modflow.results import (
     heads_at,
     saved_flows,
     saved_heads,
+    with_period_ends,
 )
 from pmlmc.models.modflow.stand_in.network import build_forcing, build_network
 from pmlmc.models.modflow.stresses import Stress
@@ -93,12 +94,12 @@ class _Preparation:
         model, grid, folder = self._model, self._model.grid, self._scratch.folder
         ends = [interval.last for interval in self._intervals]
         control = output_control(model.periods, ends, all_heads=len(ends) > 1)
-        expected = None if model.exported else self._results_of(self._unchanged)
-        seconds = self._run(self._varied.with_files({edits.OUTPUT_CONTROL: control}))
-        if expected is None:
+        base_run = self._varied.with_files({edits.OUTPUT_CONTROL: control})
+        if model.exported:
+            seconds = self._run(base_run)
             self._prove_that_changes_arrive()
-        elif not np.allclose(self._results(), expected, 1e-6, 1e-9 * np.median(abs(expected))):
-            raise self._misread()
+        else:
+            seconds = self._run_beside_the_users_files(base_run)
         saved = list(at_steps(saved_flows(folder), self._asked))
         accounts = self._accounts(saved)
         accounts.named([name for each in readings if each.kind == "outflow" for name in each.where])
@@ -125,17 +126,29 @@ class _Preparation:
             raise simulation.refusal(run.failure)
         return run.wall_seconds
 
-    def _results_of(self, simulation: Simulation) -> Floats:
-        """Run a simulation for its `_results`, which judge K where MODFLOW cannot write it out."""
-        self._run(simulation)
-        return self._results()
+    def _run_beside_the_users_files(self, simulation: Simulation) -> float:
+        """Run a simulation, which must give the unchanged one's results. Return the wall time.
 
-    def _results(self) -> Floats:
-        """Return all the heads and flows of the last run at the asked steps, as one array."""
+        That judges our reading of K where MODFLOW cannot write it out.
+        """
+        self._run(self._unchanged)
+        expected = self._results()
+        self._scratch.write(simulation.files.items())
+        run = self._scratch.run(self._time_limit)
+        if run.failure:
+            raise self._misread()
+        for ours, theirs in zip(self._results(), expected, strict=True):
+            scale = abs(theirs[abs(theirs) < NO_HEAD]).max(initial=0)
+            if not np.allclose(ours, theirs, rtol=1e-6, atol=1e-9 * scale):
+                raise self._misread()
+        return run.wall_seconds
+
+    def _results(self) -> tuple[Floats, Floats]:
+        """Return all the heads and all the flows of the last run, at the asked steps."""
         folder = self._scratch.folder
         saved = at_steps(saved_flows(folder), self._asked)
         flows = [each.inflows for of_step in saved for each in of_step]
-        return np.concatenate([*heads_at(folder, self._asked), *flows])
+        return np.concatenate(list(heads_at(folder, self._asked))), np.concatenate([[], *flows])
 
     def _prove_that_changes_arrive(self) -> None:
         """Change K as a sample does, and check that MODFLOW reads that, and no other change."""
@@ -219,14 +232,14 @@ class _Preparation:
 
 def _mean_heads(folder: Path, steps: list[Interval]) -> Iterator[Floats]:
     """Yield the base run's mean heads over each interval. A cell that ends it dry counts as dry."""
-    saved, time = saved_heads(folder), 0.0
-    step, heads = next(saved)
+    saved, time = with_period_ends(saved_heads(folder)), 0.0
+    step, heads, is_last = next(saved)
     for start, last, _ in steps:
         total, length = np.zeros((2, len(heads)))
-        while not step.reaches(last):
+        while not step.reaches(last, is_last):
             weight = max(step.end - max(time, start), 0) * (abs(heads) < NO_HEAD)
             total, length, time = total + weight * heads, length + weight, step.end
-            step, heads = next(saved)
+            step, heads, is_last = next(saved)
         rest = max(last.end - max(time, start), 1e-100)
         yield np.where(abs(heads) < NO_HEAD, (total + rest * heads) / (length + rest), heads)
 

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 from pmlmc.errors import PmlmcError
 from pmlmc.models.own.process import GUARD
 
-SCREEN = "pmlmc.screen"  # the file that takes what MODFLOW prints
+SCREEN, _ERRORS = "pmlmc.screen", "pmlmc.errors"  # the files that take what MODFLOW prints
 
 _CLEANER = "/bin/sh", "-c", 'read _; rm -rf "$0" || rm -rf "$0"'  # it waits as the guard does
 _FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP
@@ -99,13 +99,16 @@ class Scratch:
         full disk, raises an error instead, so that it is never cached as a result.
         """
         began = time.monotonic()
-        with (self.folder / SCREEN).open("wb") as screen:
+        with (
+            (self.folder / SCREEN).open("wb") as screen,
+            (self.folder / _ERRORS).open("wb") as errors,
+        ):
             process = subprocess.Popen(
                 [self._executable, *arguments],
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=screen,
-                stderr=screen,
+                stderr=errors,
                 process_group=self._group,
                 env=os.environ | {"OMP_NUM_THREADS": "1"},
             )
@@ -138,7 +141,10 @@ class Scratch:
         failed = code != 0 or "Normal termination" not in printed
         if failed and not shutil.disk_usage(self.folder).free:
             raise self._cannot_write("the disk is full")
-        return Run(_message(printed, code) * failed, usage.ru_utime + usage.ru_stime, seconds)
+        failure = (
+            _message(printed, (self.folder / _ERRORS).read_text("latin-1"), code) if failed else ""
+        )
+        return Run(failure, usage.ru_utime + usage.ru_stime, seconds)
 
     def _cannot_write(self, cause: str) -> PmlmcError:
         return PmlmcError(
@@ -147,9 +153,11 @@ class Scratch:
         )
 
 
-def _message(printed: str, code: int) -> str:
-    """Return MODFLOW's error report on one line, or else its last words."""
-    report = re.search(r"(?s)ERROR REPORT:(.*?)(UNIT ERROR REPORT:.*|$)", printed)
-    crash = re.search(r"(Program received signal|Fortran runtime error).*", printed)
-    words = report[0] if report else crash[0] if crash else printed[-_LONGEST_MESSAGE:]
-    return " ".join(re.findall(r"[!-~]+", words))[:_LONGEST_MESSAGE] or f"exit code {code}"
+def _message(printed: str, errors: str, code: int) -> str:
+    """Return MODFLOW's error report on one line, or else what the system said as it ended."""
+    report = re.search(r"(?s)ERROR REPORT:.*", printed + errors)
+    ending = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+    words = (
+        report[0] if report else f"({ending}) {errors.partition('Backtrace')[0] or printed[-200:]}"
+    )
+    return " ".join(re.findall(r"[!-~]+", words))[:_LONGEST_MESSAGE]

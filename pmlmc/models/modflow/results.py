@@ -22,7 +22,7 @@ NO_HEAD = 1e29  # MODFLOW marks dry and inactive cells by heads larger than this
 _HEAD_HEADER = struct.Struct("<2i2d16s3i")
 _BUDGET_HEADER = struct.Struct("<2i16s4i3d")
 _GRID_TYPES = {b"INTEGER": "<i4", b"DOUBLE": "<f8", b"CHARACTER": "S1"}
-_ROUNDING = 1e-13  # of a time
+_ROUNDING = 1e-16  # of a time, for each step
 
 Saved = TypeVar("Saved")
 GridFile = dict[str, Any]  # each record of a binary grid file as an array, by its name
@@ -38,11 +38,14 @@ class TimeStep(NamedTuple):
     number: int
     end: float
 
-    def reaches(self, planned: "TimeStep") -> bool:
-        """Tell whether this step of MODFLOW's is a planned one, holds it, or comes after it."""
+    def reaches(self, planned: "TimeStep", is_last: bool) -> bool:
+        """Tell whether this step of MODFLOW's is a planned one, holds it, or comes after it.
+
+        `is_last` says that it ends its period, however far MODFLOW's clock has drifted by rounding.
+        """
         if planned.number or self.period != planned.period:
             return self[:2] >= planned[:2]
-        return self.end >= planned.end * (1 - _ROUNDING)
+        return is_last or self.end >= planned.end * (1 - _ROUNDING * (1000 + self.number))
 
 
 class Flows(NamedTuple):
@@ -87,11 +90,23 @@ def saved_flows(folder: Path) -> Iterator[tuple[TimeStep, list[Flows]]]:
             yield step, [flows for _, flows in own if flows]
 
 
+def with_period_ends(
+    saved: Iterable[tuple[TimeStep, Saved]],
+) -> Iterator[tuple[TimeStep, Saved, bool]]:
+    """Yield each saved step and its content, and whether it is the last one saved of its period."""
+    steps = chain(saved, [None])
+    for own, following in pairwise(steps):
+        assert own
+        yield *own, not following or following[0].period != own[0].period
+
+
 def at_steps(saved: Iterable[tuple[TimeStep, Saved]], steps: Sequence[TimeStep]) -> Iterator[Saved]:
     """Yield what was saved for each of these planned steps, which are in order."""
     waiting = list(steps[::-1])
-    for step, content in saved:
-        while waiting and step.reaches(waiting[-1]):
+    for step, content, is_last in with_period_ends(saved):
+        if waiting and step.period > waiting[-1].period:
+            break
+        while waiting and step.reaches(waiting[-1], is_last):
             planned = waiting.pop()
             if planned.number and not math.isclose(step.end, planned.end, rel_tol=1e-9):
                 raise PmlmcError(

@@ -51,6 +51,8 @@ class TableKeys:
     def block(self, **changes: Any) -> dict[str, Any]:
         """Return the keys that are set, updated by `changes`, as a study file would give them."""
         block = {each.name: getattr(self, each.name) for each in fields(self)} | changes
+        if block["layer"] and block["z"] == block["layer"]:  # layers are only read as z
+            block["z"] = None
         if block["log"] in ("10", "-10"):
             block["log"] = int(block["log"])
         if isinstance(marks := block["no_data"], tuple):

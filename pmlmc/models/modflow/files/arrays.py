@@ -4,6 +4,7 @@ MODFLOW can write out the arrays that decide an answer, and those are taken from
 serves the stand-in, the connections of a DISU grid, and versions before 6.5.
 """
 
+import re
 import struct
 from collections.abc import Callable, Iterator
 from itertools import takewhile
@@ -20,6 +21,7 @@ from pmlmc.models.modflow.files.blocks import (
     words_of,
 )
 
+_LEFT_EMPTY = re.compile(rb",(?=\s*,)")  # a value that Fortran counts, but does not set
 _HEADER = struct.Struct("<2i2d16s3i")
 
 
@@ -37,7 +39,7 @@ def read_arrays(
         size = size_of(name)
         if form in ("timearrayseries", "netcdf"):
             arrays[name] = np.full(size, np.nan)
-        elif form == "layered":
+        elif form == "layered" and len(shape) > 1:
             layers = [_array(file, lines, size // shape[0], shape[-1]) for _ in range(shape[0])]
             arrays[name] = np.concatenate(layers)
         else:
@@ -72,7 +74,7 @@ def _listed_numbers(lines: Iterator[bytes], size: int) -> Floats:
     """Read `size` numbers as Fortran does: "3*1.5" is three, and the last line's rest is unread."""
     values: list[float] = []
     for line in lines:
-        for word in line.replace(b",", b" ").split():
+        for word in _LEFT_EMPTY.sub(b",nan", line).replace(b",", b" ").split():
             count, _, value = word.rpartition(b"*")
             values += [number_of(value)] * (int(count) if count.isdigit() else 1)
         if len(values) >= size:

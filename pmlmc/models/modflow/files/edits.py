@@ -105,9 +105,9 @@ def outline(simulation: Simulation, exported: Iterable[str]) -> dict[str, bytes]
     options = simulation.open(NAME_FILE).changed("options", ["hpc6"]).blocks[0]
     blocks = [
         Block.of("timing", [b"TDIS6 pmlmc.tdis"]),
-        Block.of("models", [f"GWF6 {simulation.model.file} flow".encode()]),
+        Block.of("models", [f"GWF6 {simulation.model.file} pmlmc".encode()]),
         Block.of("exchanges", []),
-        Block.of("solutiongroup 1", [b"IMS6 pmlmc.ims flow"]),
+        Block.of("solutiongroup 1", [b"IMS6 pmlmc.ims pmlmc"]),
     ]
     return files | {NAME_FILE: content_of([options, *blocks])}
 

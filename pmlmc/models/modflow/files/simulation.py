@@ -30,7 +30,7 @@ NAME_FILE = "mfsim.nam"
 
 _NAMES, _BLOCKS, _OUTPUT_CONTROL, _DATA = "names", "blocks", "output control", "data"  # of a file
 # With CONTINUE, MODFLOW would pass off a run that failed to converge as a good one.
-_LEFT_OUT = "continue", "list", "print_input", "print_flows", "export_array_ascii", "obs6"
+_LEFT_OUT = "continue", "print_input", "print_flows", "export_array_ascii", "obs6"
 _WITHOUT_FLOWS = "dis", "disv", "disu", "npf", "ic", "oc", "hfb", "gnc", "mvr", "buy", "vsc"
 _LONGEST_NAME = 16  # bytes, of a package
 
@@ -81,11 +81,11 @@ class Simulation:
         return changed
 
     def entries(self, block: str, file: str = NAME_FILE) -> list[Entry]:
-        """Return the entries in a name file's blocks of one name, such as "models"."""
+        """Return the entries in a name file's block, such as "models", or all solution groups."""
         names = self.open(file)
-        lines = (
-            line for each in names.blocks if each.name == block for line in names.lines_of(each)
-        )
+        blocks = [each for each in names.blocks if each.name == block]
+        read = blocks if block == "solutiongroup" else blocks[:1]
+        lines = (line for each in read for line in names.lines_of(each))
         return [
             Entry(text_of(kind)[:-1], file.decode(), text_of(b"".join(rest[:1])[:_LONGEST_NAME]))
             for kind, file, *rest in filter(_is_entry, map(words_of, lines))
@@ -204,15 +204,18 @@ class Simulation:
         """Return a block's lines as they stand in the copy."""
         if block == "options" or form == _NAMES:
             lines = [line for line in lines if keyword_of(line) not in _LEFT_OUT]
-        if block != "options" and form == _NAMES:
+        if form == _NAMES:
             return [self._copy_entry(line, block) for line in lines]
         return [self._with_plain_paths(line, block) for line in lines]
 
     def _copy_entry(self, line: bytes, block: str) -> bytes:
         """Return a line of a name file, without the remark that MODFLOW would take for a name."""
         words = words_of(line)
-        if not _is_entry(words):
-            return line
+        if keyword_of(line) == "list":
+            self._outputs += 1
+            return b"LIST pmlmc%d.lst" % self._outputs
+        if block == "options" or not _is_entry(words):
+            return self._with_plain_paths(line, block)
         form = _OUTPUT_CONTROL if words[0].lower() == b"oc6" else _BLOCKS
         file = self._copy(words[1], _NAMES if block == "models" else form)
         if words[2:] and is_remark(words[2]):
