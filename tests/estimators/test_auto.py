@@ -101,3 +101,13 @@ def test_an_extrapolated_water_budget_has_the_estimate_and_closes():
 def test_auto_takes_no_sample_counts():
     with pytest.raises(PmlmcError, match="give it just a `tolerance`"):
         study_of(estimates={"it": {"method": "auto", "samples": [100, 10]}})
+
+
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+def test_extrapolation_doubles_the_last_steps_error(sampling):
+    """At first order it gives 2 Q_2 - Q_1, which is Q_1 plus twice the step."""
+    terms = outcome_of(abs, None, method="mlmc", sampling=sampling, samples=(64, 64), level=2).terms
+    base, step = (terms.standard_error([term]) for term in terms.added)
+    extrapolated = terms.extrapolated((1.0,))
+    assert extrapolated.standard_error(terms.added[1:]) == pytest.approx(2 * step)
+    assert extrapolated.standard_error(terms.added) == pytest.approx(np.hypot(base, 2 * step))

@@ -6,6 +6,7 @@ import pytest
 import pmlmc
 from pmlmc.loading.load import problem_of
 from pmlmc.models.modflow import costs
+from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.models.posterior.predictor import as_rows
 from pmlmc.sampling.series import Series
 from tests.modflow.models import POINT, aquifer, paired_samples, runs, study, wrapper
@@ -61,6 +62,18 @@ def test_failed_runs_keep_the_stand_in_and_widen_the_error(tmp_path, steady):
     assert mean.rmse == pytest.approx(np.hypot(mean.sampling_error, mean.failure_bias))
     assert chance.failure_bias == share
     assert "MODFLOW failed on" in mean.warnings[-1]
+
+
+def test_a_failed_run_may_lie_as_far_from_its_stand_in_as_any(tmp_path, steady, monkeypatch):
+    def too_high(self, conductivity, solve=StandIn.__call__):
+        return [each._replace(heads=each.heads + 5) for each in solve(self, conductivity)]
+
+    monkeypatch.setattr(StandIn, "__call__", too_high)
+    program = wrapper(tmp_path, f"if {ONE_IN_FOUR}; then {FAILS}; fi")
+    asked = {"mean": {"quantity": HEAD, "samples": [64, 16]}}
+    mean = pmlmc.estimate(study(tmp_path, asked, simulation=steady, modflow=program), "mean")
+    assert mean.failed_runs
+    assert mean.failure_bias == pytest.approx(5 * mean.failed_runs / 16, rel=0.01)
 
 
 @pytest.mark.slow

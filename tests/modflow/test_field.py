@@ -85,3 +85,10 @@ def test_a_column_of_layers_is_never_taken_for_heights_or_counted_from_0(tmp_pat
     assert given.modflow.borehole_cells == (0,)
     with pytest.raises(pmlmc.PmlmcError, match="line 3: there is no layer 0; layers count from 1"):
         with_rows("50,550,1,20\n150,550,0,20", thickness=2)
+
+
+def test_the_field_measures_distance_in_the_norm_that_is_given(tmp_path, steady):
+    field = FIELD | {"layers": "same", "norm": 1}
+    grid, _, covariance = law_of(study(tmp_path, {}, simulation=steady, field=field))
+    points = grid.points()[:, :2]
+    assert covariance == pytest.approx(0.5 * np.exp(-abs(points[:, None] - points).sum(2) / 250))
