@@ -231,7 +231,8 @@ class Terms:
     def solution_variance(self) -> Floats:
         """Return the variance of the quantity itself on the finest level, at each of its values.
 
-        It comes from the same telescoping sum as the mean.
+        It comes from the same telescoping sum as the mean. Where noise takes that far below every
+        level's own variance, or below 0, it is the finest level's own.
         """
         if isinstance(self.source, RatioSource):
             return self.source.solution_variance(self.quantity)
@@ -244,7 +245,9 @@ class Terms:
         for term in self.added:
             for sign, state in zip((1, -1), CORRECTIONS.get(term.output, ["fine"]), strict=False):
                 parts.append(sign * variances(term, state))
-        return np.maximum(np.sum(parts, axis=0), 0)
+        summed = np.sum(parts, axis=0)
+        own = np.maximum([variances(term, "fine") for term in self.added], 0)
+        return np.where(summed < own.min(axis=0) / 4, own[-1], summed)
 
     def _covariances_of_means(self, summed: list[Term]) -> dict[int, Floats]:
         """Return the packed covariance of the sum of these terms' means, for each level.

@@ -215,7 +215,8 @@ def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
     count, chi_square = len(optima.scores), optima.by_level[-1].chi_square
     names = [f"head at {list(each.at)}" for each in study.heads]
     names += observation_names(study)[len(names) :]
-    for name, score in zip(names, optima.scores, strict=True):
+    most = np.sqrt(chi_square)  # no single score can pass that of all the data together
+    for name, score in zip(names, np.clip(optima.scores, -most, most), strict=True):
         if abs(score) > warning_score(count):
             yield (
                 f"The measured {name} lies {abs(score):.1f} standard deviations "

@@ -48,6 +48,8 @@ def with_site(document: Document, study: Study, mesh: Mesh) -> Study:
             )
     elif settings.crs:
         notices.append("Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used.")
+    if is_plan and (settings.units or study.measurements) and study.has_transmissivities:
+        notices += _porosity_notices(settings.flow.porosity)
     signs = settings.units, settings.crs, settings.view, study.measurements, document.has_synonyms
     update = {
         "is_site": any(signs) or bool(settings.observations),
@@ -153,3 +155,14 @@ def _check_coordinate_unit(settings: Settings, is_plan: bool) -> None:
             f"this study {reason}, so its results depend on the coordinates' unit; leave this out, "
             f"and give the mesh, the points and `field.correlation_length` in {units.length}"
         )
+
+
+def _porosity_notices(porosity: float | dict[str, float] | None) -> list[str]:
+    """Return a notice if a plan view's `porosity` is so small that it may lack the thickness."""
+    values = porosity.values() if isinstance(porosity, dict) else [porosity]
+    if porosity is None or max(filter(None, values)) >= 1:
+        return []
+    return [
+        "In plan view `flow.porosity` is the porosity times the saturated thickness. If yours is "
+        "the porosity alone, multiply it, or every travel time is too short by that factor."
+    ]

@@ -201,8 +201,9 @@ def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
     deviation, quantiles = standard_deviation(estimates), dict(outcomes.get("quantiles") or ())
     parts = []
     if deviation is not None:
-        value = means[0]["value"] if means else outcomes["mean"]
-        error = _stated_error(means[0]) if means else None
+        best = min(means, key=lambda each: _stated_error(each) or 0, default=None)
+        value = best["value"] if best else outcomes["mean"]
+        error = _stated_error(best) if best else None
         mean = with_unit(rounded(value, max(error or 0, deviation / 10)), unit)
         amount = with_unit(two_digits(deviation), unit)
         parts.append(f"A standard deviation of {amount} about a mean of {mean}.")

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pmlmc.estimators.estimate import run
+from pmlmc.estimators.methods import Request
+from pmlmc.sampling.model import Ensemble
+from pmlmc.sampling.quantity import Entry
+from pmlmc.sampling.source import LiveSource
 from tests import oracles
+from tests.formulas import Formula
 from tests.studies import darcy_of, estimate_of
 
 PHYSICS = {"mesh": {"size": 1 / 3}, "field": {"correlation_length": 0.4, "norm": 1, "modes": 12}}
@@ -118,3 +124,13 @@ def test_the_chunk_size_changes_only_the_rounding(goal):
     usual, other = estimate_of(goal, **PHYSICS), estimate_of(goal, chunk_size=173, **PHYSICS)
     for name in "mean", "variance", "rmse":
         np.testing.assert_allclose(getattr(other, name), getattr(usual, name), rtol=0, atol=1e-12)
+
+
+def test_noise_in_the_steps_never_makes_a_spread_vanish():
+    """The finer level is normal with variance 1, and the coarser has three times that."""
+    model = Formula(lambda level, x: x[:, 0] + (level == 1) * np.sqrt(2) * x[:, 1])
+    request = Request(method="mlmc", sampling="random", samples=(25, 25), level=2)
+    outcomes = (
+        run(LiveSource(Ensemble(model, seed)), Entry(model, "it", 0), request) for seed in range(40)
+    )
+    assert min(each.terms.outcomes()["standard_deviation"] for each in outcomes) > 0.3

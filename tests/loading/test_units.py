@@ -289,3 +289,9 @@ def test_a_fit_carries_its_units_into_the_study(
     fitted = printed["field"]["correlation_length"]
     assert fitted == pytest.approx(plain.correlation_length * length, rel=1e-2)
     np.testing.assert_allclose(numbers(study_of(mesh=PLAN, **printed)), rows * [length, length, k])
+
+
+@pytest.mark.parametrize(("porosity", "notices"), [(0.25, 1), (5, 0)])
+def test_a_porosity_that_seems_to_lack_the_thickness_is_pointed_out(load, porosity, notices):
+    study = load("x,y,T\n1,2,3", settings={"flow": {"porosity": porosity}})
+    assert sum("saturated thickness" in notice for notice in study.notices) == notices

@@ -73,3 +73,17 @@ def test_what_cannot_use_observations_refuses_them():
     assert "use mlmc" in refusal(TABLE, estimates={"it": {"method": "pmlmc", "tolerance": 1}})
     crowd = cases.as_table("x,y,head", *np.random.default_rng(0).random((3, 501)))
     assert "501 are above the limit of 500" in refusal(crowd)
+
+
+@pytest.mark.parametrize("head", [11, 12.29, 14])
+def test_one_precise_head_that_the_prior_expects_gets_no_warning(head):
+    """The mean field gives 10 + 125 / e^4 = 12.29, and ln k is uncertain by 2."""
+    study = cases.with_heads(
+        f"x,y,head\n500,250,{head}",
+        {"head_error": 0.01},
+        mesh={"box": [[0, 0], [1000, 500]], "size": 125},
+        field={"mean": 4, "mean_error": 2, "variance": 0.1, "correlation_length": 300},
+        flow={"boundaries": {"left": {"head": 10}, "right": {"head": 10}}, "recharge": 0.001},
+    )
+    expected = np.log((head - 10) / 2.29) / 2
+    assert problem_of(study).optima.scores == pytest.approx([-expected], abs=0.1)

@@ -43,10 +43,11 @@ class Unexplained(PmlmcError):
 def scores(fit: Fit) -> Floats:
     """Return how many standard deviations each prediction from the other data lies above its own.
 
-    For the linearised model this leave-one-out score is r_i / sqrt(((I + G G^T)^-1)_ii).
+    For the linearised model this leave-one-out score is (P (r - G z))_i / sqrt(P_ii), with P the
+    inverse of I + G G^T. That is r_i / sqrt(P_ii) only at the exact optimum, and ours is rough.
     """
-    spread = fit.jacobian @ fit.jacobian.T + np.eye(len(fit.misfits))
-    return fit.misfits / np.sqrt(np.diag(np.linalg.inv(spread)))
+    precision = np.linalg.inv(fit.jacobian @ fit.jacobian.T + np.eye(len(fit.misfits)))
+    return precision @ (fit.misfits - fit.jacobian @ fit.normals) / np.sqrt(np.diag(precision))
 
 
 def is_explained(chi_square: float, count: int) -> bool:
