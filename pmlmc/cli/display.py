@@ -13,7 +13,7 @@ from typing import Self
 from pmlmc.cache.files import cannot_write
 from pmlmc.cache.keys import CACHE
 from pmlmc.cli.progress import Progress
-from pmlmc.jobs.job import sampling_jobs
+from pmlmc.jobs.job import has_sampled
 from pmlmc.jobs.run import Run
 
 LOG = CACHE / "logs" / "run.log"
@@ -88,7 +88,7 @@ class Display:
         return "\n".join([*told, run.failure()])
 
     def _watch(self) -> None:
-        """Redraw until the display ends, and stop at once on a signal that comes amid samples."""
+        """Redraw until the display ends, and stop at once on a signal, once samples have begun."""
         spent, received = 0.0, b""
         while b"\0" not in received:
             ready, _, _ = select.select([self._signals], [], [], max(_REFRESH_SECONDS, 20 * spent))
@@ -97,8 +97,9 @@ class Display:
             with suppress(OSError):  # a closed pipe or terminal must not stop the run
                 self._progress.show() if self._progress else self._show_notices()
             spent = time.thread_time() - began
-            # Snakemake would wait for the samples. We need not: files are written by rename.
-            if self._is_stopped and sampling_jobs and (run := Run.latest):
+            # Snakemake would wait for its jobs, and its handler of SIGTERM can deadlock between
+            # them. We need not wait: files are written by rename.
+            if self._is_stopped and has_sampled.is_set() and (run := Run.latest):
                 with suppress(OSError):
                     if self._progress:
                         self._progress.close()
