@@ -23,7 +23,7 @@ RUN_VARIABLE = "PMLMC_RUN"
 # With --force-use-threads, jobs are threads of one process. Only sampling releases Python's
 # interpreter lock, and Matplotlib and imports are not safe in parallel, so all else takes turns.
 _TURN = threading.Lock()
-has_sampled = threading.Event()  # in this process, so the run has no jobs on a cluster to cancel
+has_sampled = threading.Event()  # a chunk in this process, so no cluster has jobs to cancel
 
 
 def run_folder() -> Path | None:
@@ -64,7 +64,6 @@ def is_job_log(path: Path) -> bool:
 @contextmanager
 def in_parallel() -> Iterator[None]:
     """Let other jobs of this process go on while this one solves samples."""
-    has_sampled.set()
     _TURN.release()
     try:
         yield
