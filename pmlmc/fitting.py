@@ -25,6 +25,7 @@ from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.keys import TableKeys
+from pmlmc.readers.table.values import counted
 from pmlmc.readers.thickness import for_model
 from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.reporting.fit import Fit
@@ -186,7 +187,7 @@ def _data_to_fit(table: BoreholeTable, rows: list[Measurement]) -> Data:
             map(any, table.omitted_coordinates)
         )
         raise PmlmcError(
-            f"{table.path}: has measurements at {places} place{'s' * (places > 1)} in "
+            f"{table.path}: has measurements at {counted(places, 'place')} in "
             f"{table.axes}, and a fit needs at least {_FEWEST}{deeper}"
         )
     if np.ptp(values) < 1e-9:

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from pmlmc.arrays import Floats, Mask
 from pmlmc.errors import PmlmcError
 from pmlmc.loading.load import read_study
 from pmlmc.loading.modflow import ModflowProblem
+from pmlmc.loading.modflow_study import GUESSED_VARIANCE, guessed_length
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import read_flow_model
@@ -36,7 +38,7 @@ modflow: {modflow}
 # ln K is the model's own plus this field. THESE VALUES ARE GUESSES: replace them with your site's.
 field:
   norm: 2 # alike in every direction
-  variance: 0.25 # K is within a factor of 2.7 of the model's, 19 times in 20
+  variance: {variance:g} # K is within a factor of 2.7 of the model's, 19 times in 20
   correlation_length: {length:g}
   modes: all
   layers: independent # or same; or volume, for one field in 3D
@@ -48,12 +50,15 @@ _ESTIMATES = """
 estimates:
   heads: {{method: auto, quantity: head, layer: {layer}, tolerance: {of_map:g}}}
   head: {{method: auto, quantity: {{head_at: {point}}}, layer: {layer}, tolerance: {of_point:g}}}
-  low-head:
-    method: auto
-    quantity: {{head_at: {point}}}
-    layer: {layer}
-    statistic: {{quantile: 0.05}} # or a chance, as in {{below: 20}}
-    tolerance: {of_quantile:g}
+"""
+
+_QUANTILE = """\
+low-head:
+  method: auto
+  quantity: {{head_at: {point}}}
+  layer: {layer}
+  statistic: {{quantile: 0.05}} # or a chance, as in {{below: 20}}
+  tolerance: {of_quantile:g}
 """
 
 _FLOW = "  flow: {{method: auto, quantity: {{outflow: {name}}}, tolerance: {tolerance:g}}}\n"
@@ -76,7 +81,8 @@ def modflow_study(folder: Path, model: str | None, target: Path) -> str:
         return _OPENING.format(
             modflow=one_line({"simulation": path} | ({"model": model} if model else {})),
             units=stated if units.length and units.time else f"# {stated} # they label the results",
-            length=_one_digit(np.ptp(grid.vertices, axis=0).max() / 10),
+            variance=GUESSED_VARIANCE,
+            length=guessed_length(grid),
         )
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -98,17 +104,18 @@ def _estimates(problem: ModflowProblem) -> str:
     is_slow = costs.modflow_seconds(problem.model.facts) > _SLOW_SECONDS
     precision = 3 * _PRECISION if is_slow else _PRECISION
     typical = np.sqrt(np.mean(heads[cells] ** 2)) or 1.0
-    text = _ESTIMATES.format(
+    quantile = textwrap.indent(_QUANTILE, "  ")
+    if is_slow or not problem.model.has_stand_in:
+        quantile = "  # A quantile may take hundreds of runs:\n" + textwrap.indent(
+            _QUANTILE, "  # "
+        )
+    text = (_ESTIMATES + quantile).format(
         layer=layer,
         point=[float(f"{x:.9g}") for x in grid.centres[grid.columns[cell]]],
         of_map=_one_digit(precision * typical),
         of_point=_one_digit(precision * (heads[cell] or typical)),
         of_quantile=_one_digit(2 * precision * (heads[cell] or typical)),
     )
-    if is_slow or not problem.model.has_stand_in:
-        means, quantile = text.split("  low-head")
-        lines = f"  # A quantile may take hundreds of runs:\n  low-head{quantile}".splitlines(True)
-        text = means + lines[0] + "".join(f"  #{line[1:]}" for line in lines[1:])
     if outflows.max() <= 1e-6 * abs(base.outflows).max():
         return text
     name = one_line(str(accounts.packages[outflows.argmax()]))

@@ -1,7 +1,7 @@
 """The bodies of the rules that write under results/STUDY. Each gathers one product's files."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from pmlmc.loading.load import estimate_from
 from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.problem import Recording
 from pmlmc.mesh.vtu import write_mesh, write_vtu
-from pmlmc.reporting.answers import in_words
+from pmlmc.reporting.answers import Estimates, in_words
 from pmlmc.reporting.assumptions import assumptions
 from pmlmc.reporting.summary import summary
 from pmlmc.reporting.table import Table
@@ -143,7 +143,7 @@ def answers(keys: Keys) -> str:
     def is_current(main: str) -> bool:
         return (own.folder / main).exists() and own.folder / main not in stale
 
-    done = _current_estimates(keys)
+    done = _current_estimates(own, stale, names)
     if is_current(products.TABLES) and len(done) == len(names):
         lines = [summary(_tables(keys), _warnings(done))]
     elif done:
@@ -163,15 +163,16 @@ def answers(keys: Keys) -> str:
 
 def unanswered(keys: Keys) -> list[str]:
     """Return the names of a study's current estimates whose MODFLOW runs all failed."""
-    estimates = _current_estimates(keys) if keys.study.modflow else {}
+    if not keys.study.modflow:
+        return []
+    own = Products(keys)
+    estimates = _current_estimates(own, own.stale(), keys.study.settings.estimates)
     return [name for name, each in estimates.items() if each["failed_runs"] == each["modflow_runs"]]
 
 
-def _current_estimates(keys: Keys) -> dict[str, dict[str, Any]]:
-    """Return the estimates that have been written and are not stale, by name."""
-    own = Products(keys)
-    stale = own.stale()
-    mains = {name: products.estimate_name(name) for name in keys.study.settings.estimates}
+def _current_estimates(own: Products, stale: set[Path], names: Iterable[str]) -> Estimates:
+    """Return those of the named estimates that have been written and are not stale."""
+    mains = {name: products.estimate_name(name) for name in names}
     return {
         name: own.read(main)
         for name, main in mains.items()

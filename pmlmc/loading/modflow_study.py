@@ -15,6 +15,7 @@ from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.costs import has_stand_in
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
+from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.prepared import asked_steps
 from pmlmc.models.modflow.process import find_executable, version_of
 from pmlmc.models.modflow.readings import cells_read
@@ -32,11 +33,17 @@ from pmlmc.study.study import Study
 from pmlmc.study.units import Units
 from pmlmc.study.values import one_or_list
 
-_DEFAULT_LENGTH = 0.1  # of the longest side
+DEFAULT_LENGTH = 0.1  # of the longest side
+GUESSED_VARIANCE = 0.25  # that `pmlmc init` writes
+
+
+def guessed_length(grid: Grid) -> float:
+    """Return the correlation length that `pmlmc init` writes, which has one digit."""
+    return float(f"{np.ptp(grid.vertices, axis=0).max() / 10:.1g}")
 
 
 def read_modflow_study(document: Document) -> Study:
-    """Check a study that has a `modflow` block against the model's files, without running it."""
+    """Check a study that has a `modflow` block against the model's files, without solving it."""
     _fill_in(document.data)
     settings, folder = parse_settings(document), document.path.parent.absolute()
     given = settings.modflow
@@ -124,7 +131,7 @@ def _with_defaults(
     for key in "mean", "mean_error":
         if isinstance(getattr(field, key), dict):
             raise document.error(("field", key), "a MODFLOW model has no zones; give one number")
-    lengths = field.correlation_length or (_DEFAULT_LENGTH * max(extent),)
+    lengths = field.correlation_length or (DEFAULT_LENGTH * max(extent),)
     if len(lengths) not in (1, len(extent)):
         advice = "give one, or one for each axis: x and y, and z only with `layers: volume`"
         raise document.error(("field", "correlation_length"), advice)

@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from pmlmc.loading.modflow import ModflowProblem, factor_text
+from pmlmc.loading.modflow_study import DEFAULT_LENGTH, GUESSED_VARIANCE, guessed_length
+from pmlmc.readers.table.values import counted
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording, with_unit
 from pmlmc.study.field import FieldSettings
 from pmlmc.study.study import Study
 
 _19_IN_20 = 1.96  # standard deviations
-_STARTING_VARIANCES = 0.25, 1.0  # that of `pmlmc init --modflow`, and the default
+_STARTING_VARIANCES = GUESSED_VARIANCE, FieldSettings().variance
 _LAYERS = {
     "independent": "Each layer varies independently of the others.",
     "same": "All layers move by the same factor at each place.",
@@ -93,8 +95,8 @@ def _guessed(problem: ModflowProblem) -> str:
     """
     field = problem.study.settings.field
     assert field.correlation_length
-    side = np.ptp(problem.prepared().grid.vertices, axis=0).max()
-    starting_lengths = float(f"{side / 10:.1g}"), max(problem.study.domain.extent) / 10
+    default_length = DEFAULT_LENGTH * max(problem.study.domain.extent)
+    starting_lengths = guessed_length(problem.prepared().grid), default_length
     guesses = []
     if field.variance in _STARTING_VARIANCES:
         guesses.append("the factor (`field.variance`)")
@@ -114,7 +116,7 @@ def _data(study: Study) -> str:
     observations = study.settings.observations
     if boreholes:
         informs = (
-            f"K is informed by {_counted(len(study.measurements), 'borehole')} in {boreholes.file}."
+            f"K is informed by {counted(len(study.measurements), 'borehole')} in {boreholes.file}."
         )
     else:
         informs = "No boreholes inform K."
@@ -125,10 +127,6 @@ def _data(study: Study) -> str:
         )
     matched = [f"the measured outflow through {name}" for name in observations.outflows]
     if observations.heads:
-        heads = _counted(len(study.heads), "measured head")
+        heads = counted(len(study.heads), "measured head")
         matched.insert(0, f"{heads} in {observations.heads.file}")
     return f"{informs} The samples are matched to {' and '.join(matched)}."
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

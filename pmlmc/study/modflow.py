@@ -27,7 +27,7 @@ class Period(NamedTuple):
 
 
 class ModflowFacts(BaseModel):
-    """These facts are read from a simulation's files without running it."""
+    """These facts are read from a simulation's files without solving it."""
 
     model_config = ConfigDict(frozen=True)
 

@@ -22,6 +22,7 @@ from pmlmc.study.modflow import Period
 
 _FIRST_TO_EXPORT = 6, 5  # the version of MODFLOW
 _EXPORTED = "npf", "ic"
+_EXTENTS = "nlay", "nrow", "ncol", "ncpl", "nodes"  # of which each kind of grid has some
 _VALIDATE = "--mode", "validate"
 _LENGTHS = {"feet": "ft", "meters": "m", "centimeters": "cm"}
 _TIMES = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "years": "yr"}
@@ -40,8 +41,7 @@ class FlowModel:
     @property
     def shape(self) -> tuple[int, ...]:
         """Return the whole grid's extent along each of the numbers that name a cell."""
-        names = "nlay", "nrow", "ncol", "ncpl", "nodes"
-        return tuple(int(self.grid_file[name][0]) for name in names if name in self.grid_file)
+        return tuple(int(self.grid_file[name][0]) for name in _EXTENTS if name in self.grid_file)
 
     @property
     def units(self) -> StudyUnits:
@@ -119,8 +119,7 @@ def read_flow_model(
 
 def _check_cell_count(simulation: Simulation) -> None:
     dimensions = simulation.package(*edits.GRIDS).keywords("dimensions")
-    names = "nlay", "nrow", "ncol", "ncpl", "nodes"
-    count = math.prod(number_of(word) for name in names for word in dimensions.get(name, [])[:1])
+    count = math.prod(number_of(word) for name in _EXTENTS for word in dimensions.get(name, [])[:1])
     if count > limits.MODFLOW_CELLS:
         raise PmlmcError(
             f"{simulation.folder}: the grid has {count:,.0f} cells, and the limit is "

@@ -9,6 +9,7 @@ import hashlib
 import os
 import re
 from collections import Counter
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ class Simulation:
         self.files: dict[str, bytes] = {}
         self.sources: dict[str, Path] = {}
         self._copies: dict[tuple[Path, str, str], str] = {}
+        self._blocks_of = cache(blocks_of)  # a file with long arrays is asked for many options
         self._outputs = 0
         self._wanted = model
         if not self._find(NAME_FILE).is_file():
@@ -72,7 +74,7 @@ class Simulation:
         return self.files[name]
 
     def open(self, name: str) -> InputFile:
-        return InputFile(blocks_of(self.read(name)), self.read)
+        return InputFile(self._blocks_of(self.read(name)), self.read)
 
     def with_files(self, files: dict[str, bytes]) -> "Simulation":
         """Return the simulation with some files added or replaced."""
