@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pmlmc.cache.keys import Keys
 from pmlmc.loading.problem import fixed_spans
 from pmlmc.sampling.chunks import joined, next_count, pieces, span_pieces, whole_chunks
-from pmlmc.sampling.series import Series, Span
+from pmlmc.sampling.series import SCOUTS, Series, Span
 
 _RUN_ON_SECONDS = 0.05  # of samples, about what one more round of planning costs
 
@@ -49,7 +49,8 @@ class Catalogue:
         for span in spans:
             series = span.series
             least = int(run_on * _RUN_ON_SECONDS / ensemble.model.seconds(series))
-            stop = span.stop if span.stop >= least else next_count(series.stream, least)
+            is_enough = span.stop >= least or series.stream == SCOUTS
+            stop = span.stop if is_enough else next_count(series.stream, least)
             for chunk in whole_chunks(ensemble, span):
                 needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))
                 if missing := self._missing(needed):

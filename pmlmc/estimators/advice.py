@@ -7,7 +7,6 @@ from typing import Any
 
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.bias import Bias
-from pmlmc.estimators.exact_level import doubt_about_failures
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
@@ -34,7 +33,8 @@ def warnings_for(
         missed[-1] += " `method: auto` often reaches a tolerance much sooner."
     return [
         *missed,
-        *_about_failed_runs(terms),
+        *_about_a_doubt(terms),
+        *_about_alpha(terms),
         *_about_the_weights(terms),
         *_about_the_request(terms, bias),
         *terms.warnings(terms.standard_error(terms.added) if math.isnan(rmse) else rmse),
@@ -101,6 +101,18 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
             f"{reached} It would take {seconds:,.0f} CPU seconds or more, and the budget is "
             f"{request.budget:g}. Raise the budget or the tolerance."
         )
+    elif bias.is_slow:
+        where = (
+            "Look for what slows the model's convergence, such as a singularity"
+            if terms.model.is_black_box
+            else "Grade the mesh towards wells, inward corners, the ends of boundaries and points "
+            "where unlike zones meet"
+        )
+        yield (
+            f"{reached} The discretisation bias on level {terms.finest} is {discretisation:.2g}, "
+            f"and falls only as h to the power {bias.rate:.1g}, so finer levels help little. "
+            f"{where}, or raise the tolerance."
+        )
     else:
         further = math.log2(max(discretisation * math.sqrt(2) / tolerance, 1)) / bias.rate
         yield (
@@ -109,9 +121,21 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         )
 
 
-def _about_failed_runs(terms: Terms) -> Iterator[str]:
-    """Yield a warning if the stated error cannot be trusted to cover the failed runs."""
-    doubt = doubt_about_failures(terms)
+def _about_alpha(terms: Terms) -> Iterator[str]:
+    """Yield a warning if the steps between levels contradict the rate that the user gave."""
+    alpha = terms.request.alpha
+    rate = Bias(terms.reweighted({})).rate_against_alpha() if alpha else None
+    if alpha and rate is not None:
+        effect = "underrated" if rate < alpha else "overrated"
+        yield (
+            f"`alpha` is {alpha:g}, but the last steps between levels fall at a rate of "
+            f"{rate:.2g}. So the bias may be {effect}. Check `alpha`, or leave it out."
+        )
+
+
+def _about_a_doubt(terms: Terms) -> Iterator[str]:
+    """Yield a warning if the stated error cannot be trusted."""
+    doubt = terms.doubt
     if doubt:
         start = "Not converged. " if terms.request.tolerance else ""
         yield f"{start}{doubt}, so the error may be underrated."
@@ -150,9 +174,9 @@ def _about_the_request(terms: Terms, bias: Bias) -> Iterator[str]:
     if {*terms.request.samples, *terms.request.coupled_samples} - set(terms.counts.values()):
         yield "The sample counts were rounded up to powers of 2, to keep Sobol' points balanced."
     if terms.may_hide_outcomes:
-        base = terms.added[0]
+        term = terms.added[-1 if terms.model.exact_level else 0]
         yield (
-            f"All {terms.counts[base]:,} samples on level {base.level} gave the same value. The "
+            f"All {terms.counts[term]:,} samples on level {term.level} gave the same value. The "
             "stated error leaves out rarer outcomes; to look for them, give more `samples`."
         )
     field = terms.quantity

@@ -11,11 +11,14 @@ from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.quantity import Field
 
-_SLOWEST_RATE = 0.5
+_SLOWEST_RATE = 0.5  # unless the steps clearly fall more slowly
+_SLOW_RATE = 0.75  # steps that clearly fall more slowly than this are taken at their word
+_LEAST_RATE = 0.1  # the bias is then 14 times the last step
 _ASSUMED_RATE = 1.0
 _RATE_MARGIN = 1.5  # an own model's fitted rate is lowered by this many standard errors
 _LEAST_ERROR = 0.1  # a step's least relative error, since no geometric series fits better
-_STEPS_TO_COME = 8  # while the steps still grow, the bias is this many times the last
+_CLEAR = 2  # standard errors
+_ALPHA_SLACK = 0.25  # by which the last steps' rate may differ from a known one
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,16 @@ class Bias:
         self.gaps = [t for t in terms.counts if t.output == "gap" and t not in terms.added]
         # Steps that fall faster than this do so by chance, or because two errors cancel.
         self.best_rate = min(terms.quantity.best_rate, terms.model.fastest_rate)
+        self.is_slow = False
+        if terms.request.alpha:
+            self.rate = self.best_rate = terms.request.alpha
+            return
         self.rate = self._fit_rate()
         if self._poolable_steps():
-            self.rate = max(self.rate, self._weighted_rate())
+            # The error is added because the rate rises towards its limit from level to level.
+            pooled = sum(_weighted_rate(self._poolable_steps(), _LEAST_ERROR))
+            self.rate = max(self.rate, min(pooled, self.best_rate))
+        self._heed_the_last_steps()
 
     def discretisation(self, level: int) -> float:
         """Return the estimated norm of E[u - u_level], or NaN if no step was sampled."""
@@ -92,8 +102,7 @@ class Bias:
             last = np.maximum(last, earlier[-1] / factor)
         if self._poolable_steps():
             last = np.minimum(last, self._pooled_last(factor))
-        rest = last * _STEPS_TO_COME if self._is_growing() else last / (factor - 1)
-        return rest + sum(size for finer, size in sizes.items() if finer > level)
+        return last / (factor - 1) + sum(size for finer, size in sizes.items() if finer > level)
 
     @property
     def others(self) -> float:
@@ -104,10 +113,11 @@ class Bias:
     def projection(self) -> float:
         """Return the norm of the sum of E[P u_l - u_(l-1)], or 0 if the method has no such bias.
 
-        It is NaN if the method has this bias but no samples measured it.
+        It is NaN if the method has this bias but no samples measured it. One that is lost in its
+        noise is not thereby 0, so it is at least its standard error.
         """
         if self.gaps:
-            return self._terms.norm_of_mean(self.gaps)
+            return max(self._terms.norm_of_mean(self.gaps), self._terms.standard_error(self.gaps))
         outputs = {term.output for term in self._terms.added}
         return math.nan if "detail" in outputs and "gap" not in outputs else 0.0
 
@@ -134,23 +144,39 @@ class Bias:
         pooled = np.average(sizes, weights=np.maximum(errors, _LEAST_ERROR * sizes) ** -2)
         return float(max(pooled, sizes[-1] - errors[-1]))
 
-    def _weighted_rate(self) -> float:
-        """Return the rate of a weighted fit to the poolable steps, plus one standard error.
+    def _clear_steps(self) -> list[Step]:
+        """Return the last two to four steps that all stand out of their noise, or else none."""
+        clear = list[Step]()
+        for step in reversed(list(self.steps.values())[-4:]):
+            if not step.size > _CLEAR * step.error:
+                break
+            clear.insert(0, step)
+        return clear if len(clear) > 1 else []
 
-        The error is added because the rate rises towards its limit from level to level.
+    def _heed_the_last_steps(self) -> None:
+        """Lower the rate to what the last steps allow, since early ones often fall faster.
+
+        The bias grows without bound as the rate nears 0, so a slow one is taken at its lower end.
         """
-        steps = self._poolable_steps()
-        sizes, errors = np.transpose([(max(s.size, s.error), s.error) for s in steps])
-        weights = math.log(2) / np.maximum(errors / sizes, _LEAST_ERROR)
-        line, cov = np.polyfit(range(len(sizes)), np.log2(sizes), 1, w=weights, cov="unscaled")
-        return min(float(math.sqrt(cov[0, 0]) - line[0]), self.best_rate)
+        steps = self._clear_steps()
+        if not steps:
+            return
+        last, last_error = _weighted_rate(steps[-2:])
+        self.rate = min(self.rate, max(last + last_error, _SLOWEST_RATE))
+        if last - _CLEAR * last_error > _SLOW_RATE:
+            return
+        for rate, error in (last, last_error), _weighted_rate(steps):
+            if rate + _CLEAR * error < _SLOW_RATE:
+                self.rate = min(self.rate, max(rate - error, _LEAST_RATE))
+                self.is_slow = True
 
-    def _is_growing(self) -> bool:
-        """Return whether the last step is clearly larger than the one before it."""
-        if not self._resolved or len(self.steps) < 2:
-            return False
-        before, last = list(self.steps.values())[-2:]
-        return last.size - before.size > 2 * math.hypot(last.error, before.error)
+    def rate_against_alpha(self) -> float | None:
+        """Return the rate of the last two steps, if it clearly differs from the request's."""
+        alpha, steps = self._terms.request.alpha, self._clear_steps()
+        if not (alpha and steps):
+            return None
+        rate, error = _weighted_rate(steps[-2:])
+        return rate if abs(rate - alpha) > _ALPHA_SLACK + 3 * error else None
 
     def _fit_rate(self) -> float:
         """Return the rate at which the last three steps fall, held between 0.5 and `best_rate`.
@@ -171,6 +197,14 @@ class Bias:
             rate -= _RATE_MARGIN * math.hypot(*ends) / math.log(2) / (len(steps) - 1)
         best = self.best_rate
         return best if math.isnan(rate) else min(max(rate, _SLOWEST_RATE), best)
+
+
+def _weighted_rate(steps: list[Step], least_error: float = 1e-3) -> tuple[float, float]:
+    """Return the rate of a fit that weighs the steps by their errors, and its standard error."""
+    sizes, errors = np.transpose([(max(step.size, step.error), step.error) for step in steps])
+    weights = math.log(2) / np.maximum(errors / sizes, least_error)
+    line, cov = np.polyfit(range(len(sizes)), np.log2(sizes), 1, w=weights, cov="unscaled")
+    return -float(line[0]), math.sqrt(cov[0, 0])
 
 
 def falling_rate(values: list[float]) -> float:

@@ -27,7 +27,7 @@ def describe_levels(terms: Terms) -> list[dict[str, Any]]:
                 "mean": finite_or_none(mean),
                 "variance": finite_or_none(terms.variance(term)),
                 "seconds_per_sample": terms.summaries[term].seconds / terms.counts[term],
-                "kurtosis": finite_or_none(_kurtosis(terms, term)),
+                "kurtosis": finite_or_none(terms.kurtosis(term, term.output)),
                 "consistency": finite_or_none(_consistency(terms, below, term)) if below else None,
                 "coupled_samples": terms.counts.get(gap),
                 "coupled_variance": finite_or_none(gap_variance),
@@ -48,13 +48,6 @@ def fitted_rates(levels: list[dict[str, Any]]) -> dict[str, float | None]:
 
     rates = {"alpha": rate("mean"), "beta": rate("variance"), "gamma": -rate("seconds_per_sample")}
     return {name: finite_or_none(value) for name, value in rates.items()}
-
-
-def _kurtosis(terms: Terms, term: Term) -> float:
-    """Return the kurtosis of a term's samples, pooled over the nodes that the quantity reads."""
-    moments, reader = terms.higher_moments(term), terms.quantity.reader(term.level, term.level)
-    squares = (reader @ moments.m2[: len(moments.m4)] ** 2).sum()
-    return moments.count * (reader @ moments.m4).sum() / squares if squares else math.nan
 
 
 def _consistency(terms: Terms, below: Term, term: Term) -> float:

@@ -11,7 +11,6 @@ from scipy.special import stdtrit
 from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.advice import warnings_for
 from pmlmc.estimators.diagnostics import describe_levels, fitted_rates
-from pmlmc.estimators.exact_level import doubt_about_failures
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import Request, given_counts
 from pmlmc.estimators.statistics import terms_of
@@ -157,7 +156,7 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
             ends = terms.value() - error, terms.value() + error
             values["confidence_interval"] = [terms.bounded(end) for end in ends]
     is_within = bool(request.tolerance and errors["rmse"] <= request.tolerance)
-    is_within &= not doubt_about_failures(terms)
+    is_within &= not terms.doubt
     if weights := terms.weights:
         is_within &= weights.effective_samples >= LEAST_EFFECTIVE_SAMPLES
         values["effective_share"], values["failed_samples"] = (

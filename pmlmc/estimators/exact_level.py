@@ -3,11 +3,13 @@
 Such a model has two levels: a cheap stand-in, and a program whose answer is the truth.
 """
 
+import math
+
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.allocation import model_seconds
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, scout_span, term_spans
+from pmlmc.estimators.spread import regressed_variance
 from pmlmc.estimators.terms import Runs, Terms
 from pmlmc.sampling.chunks import first_count, next_count, span_pieces
 from pmlmc.sampling.model import Model
@@ -19,6 +21,7 @@ from pmlmc.sampling.weighted import Weighted
 _FEWEST_RUNS = 30
 _STAND_IN_SHARE = 0.2  # of the cost of the first runs, which the stand-in's pilot may take
 _MOST_PILOT_SAMPLES = 2048
+_CLEARLY_MORE = 1.1  # beyond rounding, as where the stand-in is constant
 _FEW = 3  # failed or unusual runs, whose share is then hardly known
 _MOST_FAILED = 0.2  # the share of failed runs that the rest can still vouch for
 _UNUSUAL_DEVIATIONS = 10  # how far an unusual run may lie from its stand-in
@@ -37,22 +40,42 @@ def first_counts(model: Model, request: Request) -> Counts:
     return {Term(exact - 1, "fine"): base, Term(exact, "difference"): runs}
 
 
-def without_stand_in(terms: Terms, wanted: Counts, target: float) -> Counts | None:
-    """Return counts on the exact level alone, if that would be cheaper than going on to `wanted`.
+def runs_alone(terms: Terms) -> Counts:
+    """Return counts on the exact level alone. They keep the runs so far, if those can be kept."""
+    step = terms.added[-1]
+    fewest = next_count(terms.request.sampling, _FEWEST_RUNS - 1)
+    return {Term(step.level, "fine"): terms.counts[step] if terms.request.paired_level else fewest}
 
-    Alone, a variance of `target` takes V / target runs, where V is that of the runs so far.
+
+def is_stand_in_a_loss(terms: Terms, needs_samples: bool) -> bool:
+    """Tell whether an adaptive method would do better on the exact level alone.
+
+    It would if the stand-in misleads a statistic or adds variance. If the run `needs_samples`, it
+    also would where that is cheaper: the cost goes as the square of the sum of sqrt(V_l C_l).
     """
-    model, request, step = terms.model, terms.request, terms.added[-1]
-    if not terms.method.is_adaptive or step.output != "difference":
-        return None
-    own = terms.quantity.variance(step.level, terms.summaries[step].outputs["fine"].covariance)
-    runs = max(max(own, terms.variance(terms.added[0])) / target, _FEWEST_RUNS)
-    still_to_spend = model_seconds(model, request, wanted) - model_seconds(
-        model, request, terms.counts
+    base, step = terms.added[0], terms.added[-1]
+    if not (terms.model.exact_level and terms.method.is_adaptive) or step == base:
+        return False
+    if not terms.is_base_a_guide:
+        return True
+    if terms.failure or not terms.has_met_enough_events(step):
+        return False
+    pairs = terms.summaries[step].outputs
+    fine, coarse, difference = (
+        np.array(terms.quantity.variance(step.level, pairs[name].covariance))
+        for name in ("fine", "coarse", "difference")
     )
-    is_cheaper = runs * model.seconds(Series(request.sampling, step.level)) < still_to_spend
-    alone = {Term(step.level, "fine"): next_count(request.sampling, _FEWEST_RUNS - 1)}
-    return alone if is_cheaper else None
+    alone = float(regressed_variance(np.array(terms.variance(base)), fine, coarse, difference))
+    if not needs_samples:
+        return bool(terms.request.paired_level and difference > _CLEARLY_MORE * alone)
+
+    def effort(variance: float, term: Term) -> float:
+        (span,) = term_spans(terms.request, {term: 1}, term)
+        least = terms.scouted_variance(step) if term.level == step.level else 0
+        return math.sqrt(max(variance, least) * terms.model.seconds(span.series))
+
+    both = effort(terms.variance(base), base) + effort(terms.variance(step), step)
+    return effort(alone, Term(step.level, "fine")) <= both
 
 
 def with_more_runs(terms: Terms) -> Counts | None:
@@ -96,10 +119,14 @@ def count_runs(source: Source, terms: Terms) -> Runs:
         kept = (source.kept(piece).values for piece in span_pieces(source.ensemble, span))
         return np.sum([each["fine"][:, end - 3 : end].sum(axis=0) for each in kept], axis=0)
 
-    *below, runs = all_spans(terms.request, terms.counts)
+    *below, runs = (term_spans(terms.request, terms.counts, term)[0] for term in terms.added)
     foreseen = sum(round(flagged(span)[0]) / span.samples for span in below)
     unusual, retried, failed = map(round, flagged(runs))
-    return Runs(runs.samples, unusual, retried, failed, foreseen)
+    counted = Runs(runs.samples, unusual, retried, failed, foreseen)
+    if not terms.request.scouted_level:
+        return counted
+    scouts = scout_span(terms.request.scouted_level)
+    return counted._replace(scouts=scouts.samples, failed_scouts=round(flagged(scouts)[-1]))
 
 
 def substitution_bias(source: Source, terms: Terms) -> float:
@@ -108,9 +135,12 @@ def substitution_bias(source: Source, terms: Terms) -> float:
     It is their share, times the larger of the quantity's standard deviation and the largest
     difference seen between the levels. For a probability it is the share itself.
     """
-    if not (runs := terms.runs).failed:
+    runs, statistic = terms.runs, terms.request.statistic
+    share = runs.failed / runs.total
+    if runs.failed_scouts:
+        share = max(share, runs.failed_scouts / terms.model.scout_candidates)
+    if not share:
         return 0.0
-    statistic, share = terms.request.statistic, runs.failed / runs.total
     if statistic and statistic.kind != "quantile":
         return share
     reach = np.maximum(np.sqrt(terms.solution_variance()), _largest_difference(source, terms))
@@ -142,12 +172,13 @@ def _largest_difference(source: Source, terms: Terms) -> Floats | float:
 
     A map keeps only moments, so its bound at each node is |mean| + (sum of deviations^4)^(1/4).
     """
-    coupled = [span for span in all_spans(terms.request, terms.counts) if span.series.coupled]
-    if not coupled:
+    step = terms.added[-1]
+    if step.output != "difference":
         return 0.0
     if isinstance(scalar := terms.requested, Entry):
-        kept = (source.kept(piece).values for piece in span_pieces(source.ensemble, coupled[0]))
+        (span,) = term_spans(terms.request, terms.counts, step)
+        kept = (source.kept(piece).values for piece in span_pieces(source.ensemble, span))
         return max(abs(each["fine"] - each["coarse"])[:, scalar.index].max() for each in kept)
-    moments = terms.summaries[terms.added[-1]].outputs["difference"]
+    moments = terms[step]
     bounds = abs(moments.mean) + np.nan_to_num(moments.m4).clip(0) ** 0.25
     return terms.quantity.values(terms.finest, bounds, terms.finest)

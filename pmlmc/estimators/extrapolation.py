@@ -28,13 +28,15 @@ def extrapolated(terms: Terms) -> Terms:
     not extrapolated, since they might then fall out of order.
     """
     plain = CautiousBias(terms)
-    if terms.failure or terms.request.group or len(plain.steps) < 3:
+    if terms.failure or terms.request.group or plain.is_slow or len(plain.steps) < 3:
         return terms
     *_, before, last = plain.steps.values()
     if before.size <= _CLEAR * before.error:  # noise shows no order
         return terms
     firsts = sorted({min(plain.best_rate, 1.0), plain.best_rate})
     choices = [(first,) for first in firsts] + [(first, 2.0) for first in firsts if first < 2]
+    if terms.request.alpha:
+        choices = [(terms.request.alpha,)]
     errors = {terms: _error(terms, plain)}
     for orders in (each for each in choices if len(each) + 2 <= len(plain.steps)):
         remainder = Remainder(candidate := terms.extrapolated(orders))

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from pmlmc import limits
 from pmlmc.sampling.chunks import balanced
-from pmlmc.sampling.series import Series, Span
+from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series, Span
 
 
 class Statistic(NamedTuple):
@@ -33,6 +33,9 @@ class Request:
     tolerance: float | None = None
     max_level: int = limits.LEVELS
     budget: float = float("inf")
+    alpha: float | None = None  # the rate at which the bias falls with h, if it is known
+    scouted_level: int | None = None  # the level whose variance scouts are to check
+    paired_level: int | None = None  # one whose samples are coupled even where it is the base
     # The quantiles of one scalar, this one included. They share their samples, to stay in order.
     group: tuple["Request", ...] = ()
 
@@ -96,7 +99,8 @@ def term_spans(request: Request, counts: Counts, term: Term) -> list[Span]:
     """
     level, count = term.level, counts[term]
     if term.output in ("fine", "difference"):
-        return [Span(Series(request.sampling, level, term.output == "difference"), 0, count)]
+        is_coupled = term.output == "difference" or level == request.paired_level
+        return [Span(Series(request.sampling, level, is_coupled), 0, count)]
     both = Series(request.sampling, level, True, request.projection)
     coupled = counts.get(Term(level, "gap"), 0)
     spans = [Span(both, 0, coupled)]
@@ -105,6 +109,14 @@ def term_spans(request: Request, counts: Counts, term: Term) -> list[Span]:
     return [span for span in spans if span.samples]
 
 
+def scout_span(level: int) -> Span:
+    """Return the span of a level's scouts."""
+    return Span(Series(SCOUTS, level, coupled=True), 0, SCOUT_COUNT)
+
+
 def all_spans(request: Request, counts: Counts) -> list[Span]:
-    """Return the spans of samples that all the terms need, each once."""
-    return sorted({span for term in counts for span in term_spans(request, counts, term)})
+    """Return the spans of samples that the terms and any scouts need, each once."""
+    spans = {span for term in counts for span in term_spans(request, counts, term)}
+    if request.scouted_level:
+        spans.add(scout_span(request.scouted_level))
+    return sorted(spans)

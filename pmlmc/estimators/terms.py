@@ -10,11 +10,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans, term_spans
+from pmlmc.estimators import spread
+from pmlmc.estimators.methods import (
+    METHODS,
+    Counts,
+    Request,
+    Term,
+    all_spans,
+    scout_span,
+    term_spans,
+)
 from pmlmc.estimators.weights import RatioSource
 from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.quantity import Field, Quantity
-from pmlmc.sampling.series import CORRECTIONS, REPLICATES
+from pmlmc.sampling.series import REPLICATES
 from pmlmc.sampling.source import Source
 
 # A step at a node is reduced by this many standard errors, in quadrature. With only one, the
@@ -27,6 +36,12 @@ UNSEEN_EVENTS = 3
 # Failed samples are taken to lie this many standard deviations from the mean, all on one side.
 _FAILED_DEVIATIONS = 2
 
+# N samples with the kurtosis K take their variance from about N / K of them. Above the usual K, a
+# variance that rests on fewer than this many is raised in proportion, up to a limit.
+_USUAL_KURTOSIS = 20
+_TRUSTED_EXTREMES = 40
+_MOST_TAIL_FACTOR = 10
+
 
 class Runs(NamedTuple):
     """These count an estimate's samples on a model's exact level, and the flags that they bear."""
@@ -36,6 +51,8 @@ class Runs(NamedTuple):
     retried: int = 0
     failed: int = 0
     foreseen_share: float = 0.0  # of unusual ones, among the samples of the level below
+    scouts: int = 0  # these are not among the others
+    failed_scouts: int = 0
 
     @property
     def have_all_failed(self) -> bool:
@@ -54,6 +71,9 @@ class Terms:
     runs = Runs()
     substitution_bias = 0.0  # from giving failed runs the values of the level below
     failure = ""  # a message that says why there is no estimate, if there is none
+    doubt = ""  # a message that says why the error cannot be trusted, if it cannot
+    scarce_term: Term | None = None  # one that needs more samples, whatever its variance
+    is_base_a_guide = True  # whether the base level's outcomes are like those of the finest
     orders: tuple[float, ...] = ()  # the powers of h that extrapolation has taken out of the bias
 
     def __init__(
@@ -121,7 +141,7 @@ class Terms:
             return field.largest(max(summed).level, self.node_variance_bounds(summed))
         total = 0.0
         for level, covariance in self._covariances_of_means(summed).items():
-            least = max(self.variance_floor(term) for term in summed if term.level == level)
+            least = max(self._least_variance(term) for term in summed if term.level == level)
             least *= self.factors.get(level, 1) ** 2
             measured = self.quantity.variance(level, covariance)
             total += least if measured < least else measured  # NaN stays NaN
@@ -148,6 +168,45 @@ class Terms:
         """Return the least variance to assume for a term's mean, whatever its samples show."""
         return 0.0
 
+    def _least_variance(self, term: Term) -> float:
+        return max(self.variance_floor(term), self.scouted_variance(term) / self.counts[term])
+
+    def scouted_variance(self, term: Term) -> float:
+        """Return the variance of a term that its scouts show, or 0 if its samples show as much.
+
+        The scouts are a few of M fair samples, so their squared deviations over M are a lower
+        bound. If the samples have not met such outcomes, their chance may be up to 1 in N.
+        """
+        if term.level != self.request.scouted_level:
+            return 0.0
+        scouts = self.source.summary(scout_span(term.level)).outputs[term.output]
+        packed = scouts.m2 + scouts.count * (scouts.means - self[term].means) ** 2
+        squares = self.quantity.variance(term.level, packed)
+        if not squares / self.model.scout_candidates > self.variance(term):
+            return 0.0
+        return squares / min(self.model.scout_candidates, scouts.count * self.counts[term])
+
+    def kurtosis(self, term: Term, output: str) -> float:
+        """Return the kurtosis of one output of a term's samples, pooled over the nodes."""
+        moments = self.summaries[term].higher_moments[output]
+        reader = self.quantity.reader(term.level, term.level)
+        squares = (reader @ moments.m2[: len(moments.m4)] ** 2).sum()
+        return moments.count * (reader @ moments.m4).sum() / squares if squares else math.nan
+
+    def tail_factor(self, term: Term) -> float:
+        """Return the factor by which a term's variance is raised, since a few samples dominate it.
+
+        With a heavy tail, most sets of samples underrate both the mean and the variance. An event's
+        terms are bounded, and their variances have a floor instead.
+        """
+        if self.request.statistic:
+            return 1.0
+        excess = self.kurtosis(term, term.output) - _USUAL_KURTOSIS
+        if not excess > 0:
+            return 1.0
+        factor = 1 + _TRUSTED_EXTREMES * excess / self.higher_moments(term).count
+        return min(factor, _MOST_TAIL_FACTOR)
+
     def pointwise_variance_of_mean(self, summed: list[Term], onto: int) -> Floats:
         """Return the variance of the sum of these terms' means at each node of level `onto`."""
         covariances = self._covariances_of_means(summed).items()
@@ -163,7 +222,7 @@ class Terms:
         assert isinstance(field, Field)
         onto, covariances = max(summed).level, self._covariances_of_means(summed).items()
         parts = [field.variance_bounds(level, own, onto) for level, own in covariances]
-        return np.maximum(np.maximum(parts, 0).sum(axis=0), max(map(self.variance_floor, summed)))
+        return np.maximum(np.maximum(parts, 0).sum(axis=0), max(map(self._least_variance, summed)))
 
     def node_sizes(self, summed: list[Term]) -> Floats:
         """Return the size of these means' sum at each node, less what noise could explain."""
@@ -191,13 +250,16 @@ class Terms:
 
     @property
     def may_hide_outcomes(self) -> bool:
-        """Return whether an own model's base samples are all equal, and may miss a rare outcome.
+        """Return whether all samples are equal, in a model that may have rare other outcomes.
 
         That concerns only means, since a statistic's variances have a floor.
         """
         base = self.added[0]
-        is_random = self.model.is_black_box and self.model.inputs(base.level) > 0
-        return is_random and not self.request.statistic and self.variance(base) == 0
+        if self.request.statistic or self.variance(base) != 0:
+            return False
+        if self.model.exact_level:
+            return self.variance_of_mean(self.added) == 0
+        return self.model.is_black_box and self.model.inputs(base.level) > 0
 
     def value(self) -> float:
         """Return the estimate of a scalar."""
@@ -209,8 +271,13 @@ class Terms:
 
     def outcomes(self) -> dict[str, Any]:
         """Return the mean, standard deviation and any quantiles of the random scalar itself."""
-        mean, deviation = map(finite_or_none, (self.value(), np.sqrt(self.solution_variance()[0])))
-        return {"mean": mean, "standard_deviation": deviation, "quantiles": None}
+        variance = float(self.solution_variance()[0])
+        return {
+            "mean": finite_or_none(self.value()),
+            "standard_deviation": finite_or_none(math.sqrt(variance)),
+            "standard_deviation_error": finite_or_none(spread.deviation_error(self, variance)),
+            "quantiles": None,
+        }
 
     def arrays(self) -> dict[str, Floats]:
         """Return a field's nodal arrays on the finest level, under their names in `Estimate`."""
@@ -219,6 +286,10 @@ class Terms:
             "standard_error": np.sqrt(self.pointwise_variance_of_mean(self.added, self.finest)),
             "variance": self.solution_variance(),
         }
+
+    def has_met_enough_events(self, term: Term) -> bool:
+        """Tell whether a term has enough samples for its variance to mean something."""
+        return True
 
     def may_recover(self) -> bool:
         """Tell whether the `failure` may be due to chance, so that more samples could end it."""
@@ -229,25 +300,10 @@ class Terms:
         return ()
 
     def solution_variance(self) -> Floats:
-        """Return the variance of the quantity itself on the finest level, at each of its values.
-
-        It comes from the same telescoping sum as the mean. Where noise takes that far below every
-        level's own variance, or below 0, it is the finest level's own.
-        """
+        """Return the variance of the quantity itself on the finest level, at each of its values."""
         if isinstance(self.source, RatioSource):
             return self.source.solution_variance(self.quantity)
-
-        def variances(term: Term, output: str) -> Floats:
-            covariance = self.summaries[term].higher_moments[output].covariance
-            return self.quantity.variances(term.level - (output != "fine"), covariance, self.finest)
-
-        parts = []
-        for term in self.added:
-            for sign, state in zip((1, -1), CORRECTIONS.get(term.output, ["fine"]), strict=False):
-                parts.append(sign * variances(term, state))
-        summed = np.sum(parts, axis=0)
-        own = np.maximum([variances(term, "fine") for term in self.added], 0)
-        return np.where(summed < own.min(axis=0) / 4, own[-1], summed)
+        return spread.variances(self)
 
     def _covariances_of_means(self, summed: list[Term]) -> dict[int, Floats]:
         """Return the packed covariance of the sum of these terms' means, for each level.
@@ -269,7 +325,10 @@ class Terms:
                 both, detail, gap = (shared[n].covariance for n in ("difference", "detail", "gap"))
                 parts.append((both - detail - gap) / self[own[0]].count)
             covariances[level] = np.sum(parts, axis=0)
-        return {n: own * self.factors.get(n, 1) ** 2 for n, own in covariances.items()}
+        for level in covariances:
+            tails = max(self.tail_factor(term) for term in summed if term.level == level)
+            covariances[level] = covariances[level] * tails * self.factors.get(level, 1) ** 2
+        return covariances
 
     @np.errstate(invalid="ignore")  # infinite values leave it unknown
     def _covariance_from_scramblings(self, summed: list[Term]) -> Floats:

@@ -13,13 +13,14 @@ from pmlmc.estimators import exact_level
 from pmlmc.estimators.allocation import allocate, model_seconds, with_count
 from pmlmc.estimators.extrapolation import bias_of, extrapolated
 from pmlmc.estimators.level_choice import is_cheaper_to_stay, is_finer_base_cheaper
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
 from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
 from pmlmc.sampling.chunks import first_count, next_count
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Quantity
+from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
 
 _PILOT_STEPS = 2  # the fewest steps between levels that give a rate
@@ -50,23 +51,30 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
     """
     model, group = source.ensemble.model, request.group or (request,)
     counts = _merged([pilot_counts(model, each) for each in group])
-    is_adaptive, spent = METHODS[request.method].is_adaptive, dict[Term, float]()
+    is_adaptive, spent = METHODS[request.method].is_adaptive, dict[Series, float]()
     while True:
         sums = (terms_of(source, quantity, each, counts) for each in group)
         outcomes = [_Round(extrapolated(each) if is_adaptive else each).decide() for each in sums]
         following = _merged([each.following or counts for each in outcomes], is_adaptive)
         goals = [(each.statistic, each.tolerance) for each in group]
         own = outcomes[goals.index((request.statistic, request.tolerance))]
-        spent |= {term: each.seconds for term, each in own.terms.summaries.items() if is_adaptive}
+        in_use = _seconds_by_series(own.terms) if is_adaptive else {}
+        spent |= in_use
         yield replace(
             own,
             following=None if following == counts else following,
             forecast=_merged([each.forecast or counts for each in outcomes], is_adaptive),
-            discarded_seconds=sum(spent[term] for term in spent if term not in counts),
+            discarded_seconds=sum(spent[series] for series in spent if series not in in_use),
         )
         if following == counts:
             return
         counts = following
+
+
+def _seconds_by_series(terms: Terms) -> dict[Series, float]:
+    """Return the CPU time of each series that the terms use."""
+    spans = all_spans(terms.request, terms.counts)
+    return {span.series: terms.source.summary(span).seconds for span in spans}
 
 
 def pilot_counts(model: Model, request: Request) -> Counts:
@@ -152,6 +160,13 @@ class _Round:
         terms = self.terms
         if steadier := self._steadier_weights():
             return Outcome(terms, None, steadier, steadier)
+        if not terms.is_base_a_guide and exact_level.is_stand_in_a_loss(terms, True):
+            return self._on_the_exact_level_alone()
+        if terms.scarce_term:
+            count = next_count(self.request.sampling, 2 * terms.counts[terms.scarce_term] - 1)
+            doubled = terms.counts | {terms.scarce_term: count}
+            if self._affordable(doubled):
+                return Outcome(terms, None, doubled, doubled)
         if terms.failure and terms.may_recover():
             doubled = {
                 term: next_count(self.request.sampling, 2 * count - 1)
@@ -189,15 +204,16 @@ class _Round:
             return Outcome(terms, None, finer, finer)
         target = self._variance_target()
         wanted = allocate(terms, terms.added, target, counts)
-        if self.model.exact_level and (
-            alone := exact_level.without_stand_in(terms, wanted, target)
-        ):
-            alone = _with_enough_events(self.model, self.request, alone)
-            return Outcome(terms, None, alone, alone)
+        if exact_level.is_stand_in_a_loss(terms, needs_samples=wanted != terms.counts):
+            return self._on_the_exact_level_alone()
         if self._affordable(wanted):
             return Outcome(terms, None, self._limit_growth(wanted), wanted)
         spent = allocate(terms, terms.added, target, counts, self.trial_budget)
         return Outcome(terms, wanted, self._limit_growth(spent), spent)
+
+    def _on_the_exact_level_alone(self) -> Outcome:
+        alone = _with_enough_events(self.model, self.request, exact_level.runs_alone(self.terms))
+        return Outcome(self.terms, None, alone, alone)
 
     def _steadier_weights(self) -> Counts | None:
         """Return counts with more samples where weights leave too few effective ones, or None.
@@ -228,6 +244,7 @@ class _Round:
         bearable = max(_MOST_SMOOTHING * self.tolerance, terms.standard_error(terms.added) / 3)
         seconds = model_seconds(self.model, self.request, larger)
         may_search = larger[base] <= _SEARCH_SAMPLES and seconds <= _SEARCH_SECONDS
+        may_search &= self.model.is_black_box
         is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
         return larger if is_needed and self._affordable(larger) else None
 
@@ -252,7 +269,9 @@ class _Round:
         for own, summed in [*means, (terms, self.bias.gaps)] if self.bias.gaps else means:
             # The step before the last counts at most half in the bias.
             slack = 2 if terms.method.is_adaptive and max(summed).level < self.deepest else 1
-            target = max(slack * enough, own.norm_of_mean(summed) / 4) ** 2
+            # The projection bias counts whole, with no other step to guard against its noise.
+            least = self.tolerance / 4 if summed == self.bias.gaps else slack * enough
+            target = max(least, own.norm_of_mean(summed) / 4) ** 2
             # Go in stages: once a step stands out of its noise, a looser target will do.
             target = max(target, own.variance_of_mean(summed) / 16)
             counts = allocate(own, summed, target, counts, self.trial_budget)

@@ -13,7 +13,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.digits import percent, two_digits
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.exact_level import may_miss_unusual_runs
-from pmlmc.estimators.methods import Statistic
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading import land_surface
@@ -29,6 +29,7 @@ from pmlmc.models.modflow.timing import step_at
 from pmlmc.models.posterior.predictor import Data
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Quantity
+from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
@@ -36,6 +37,7 @@ from pmlmc.study.values import one_or_list
 
 _ROUNDING = 1e-12  # a flow that varies by a smaller share than this is prescribed
 _LARGE_SHIFT = math.log(3)  # of ln K
+_CHEAP_SHARE = 0.25  # of a run; such a stand-in is still solved if it is given up, to keep the runs
 _SCALARS, _MAPS = "scalars", "maps"
 
 
@@ -59,6 +61,8 @@ class ModflowEstimate(FlowEstimate):
     modflow_runs: int
     retried_runs: int
     failed_runs: int
+    scout_runs: int
+    failed_scouts: int
     failure_bias: float | None
     time: float
     layer: int | None
@@ -147,6 +151,17 @@ class ModflowProblem(Problem):
             prior, model=ModflowPosterior(prior.model, self.observed, lambda: self.optima)
         )
 
+    def _request(self, goal: EstimateSettings, group: tuple[Request, ...]) -> Request:
+        request, model = super()._request(goal, group), self.model
+        if not (goal.tolerance and model.has_stand_in):
+            return request
+        if not (self.observed and self.is_field(goal)):  # such a map keeps no scout's own weight
+            request = replace(request, scouted_level=model.exact_level)
+        stand_in, run = (model.seconds(Series(goal.sampling, level)) for level in (1, 2))
+        if goal.is_auto and stand_in < _CHEAP_SHARE * run:
+            request = replace(request, paired_level=model.exact_level)
+        return request
+
     def advance_warnings(self, goal: EstimateSettings) -> Iterator[str]:
         if goal.method == "auto" and not self.model.has_stand_in:
             yield "The model is too large for a stand-in, so `auto` uses MODFLOW alone."
@@ -177,6 +192,8 @@ class ModflowProblem(Problem):
             modflow_runs=runs.total,
             retried_runs=runs.retried,
             failed_runs=runs.failed,
+            scout_runs=runs.scouts,
+            failed_scouts=runs.failed_scouts,
             failure_bias=None if runs.have_all_failed else terms.failure_bias,
             time=step_at(self._facts.periods, goal.time).end,
             layer=reading.layer or None,

@@ -191,6 +191,8 @@ def _check_quantity(
             raise PmlmcError("give the point as [x, y], and its `layer` beside `quantity`")
         else:
             cells_read(model.grid, goal.layer or 1, where or ())
+    if goal.alpha:
+        raise document.error((*keys, "alpha"), "MODFLOW's own grid has no bias; leave it out")
     if kind == "outflow" and goal.layer:
         raise document.error(
             (*keys, "layer"), "an outflow sums all layers; use a boundname instead"

@@ -183,6 +183,7 @@ class Problem(ABC):
             tolerance=goal.tolerance,
             max_level=self.study.max_level(goal),
             budget=goal.budget,
+            alpha=goal.alpha,
             group=group,
         )
 

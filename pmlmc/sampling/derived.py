@@ -19,6 +19,7 @@ class DerivedModel(Model):
         self.first_useful_level, self.techniques = model.first_useful_level, model.techniques
         self.fastest_rate, self.is_black_box = model.fastest_rate, model.is_black_box
         self.exact_level = model.exact_level
+        self.scout_candidates = model.scout_candidates
 
     @property
     def first_resolved_level(self) -> int | None:  # type: ignore[override]

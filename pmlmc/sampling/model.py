@@ -6,7 +6,7 @@ may be asked of that sample. Levels count from 1, the coarsest.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -75,6 +75,10 @@ class Model(ABC):
     # not follow it; it was retried; and it still failed.
     exact_level: int | None = None
 
+    # The number of samples, a multiple of 32, from which the exact level's scouts are picked by
+    # their `traits`. With 0 there are no scouts.
+    scout_candidates = 0
+
     # If true, each sample has a weight, and the model is a `weighted.Weighted`.
     is_weighted = False
 
@@ -137,6 +141,13 @@ class Model(ABC):
     @abstractmethod
     def solver(self, series: Series) -> Solver:
         """Set up and return a solver for the samples of a series."""
+
+    def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
+        """Return a cheap function from rows of normals to rows of traits, and each trait's weight.
+
+        A trait is a number at whose extremes the exact level may do what the level below does not.
+        """
+        raise NotImplementedError
 
     def describe(self, level: int) -> "LevelFacts":
         """Return a level's mesh size and its share of the field's variance, where known."""

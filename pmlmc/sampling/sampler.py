@@ -16,8 +16,9 @@ from pmlmc.lanes.vector import fma, load, splat, total
 from pmlmc.sampling.chunks import is_in_subsample
 from pmlmc.sampling.model import BadSample, Ensemble
 from pmlmc.sampling.moments import Moments, SampleSummary
-from pmlmc.sampling.series import CORRECTIONS, REPLICATES, Series
-from pmlmc.sampling.streams import normals_of
+from pmlmc.sampling.scouts import ScoutNormals
+from pmlmc.sampling.series import CORRECTIONS, REPLICATES, SCOUTS, Series
+from pmlmc.sampling.streams import Normals, normals_of
 
 
 class Sampler:
@@ -37,7 +38,11 @@ class Sampler:
         below = [n for n in ("difference", "detail") if CORRECTIONS[n][1] in series.states()]
         self._lifts = {name: SparseMap(model.prolongation(level)) for name in below}
         self._gap = Buffer(model.entries(level))
-        self._normals = normals_of(ensemble.seed, series, model.leading_inputs(level))
+        self._normals: Normals | ScoutNormals
+        if series.stream == SCOUTS:
+            self._normals = ScoutNormals(ensemble, series)
+        else:
+            self._normals = normals_of(ensemble.seed, series, model.leading_inputs(level))
         self._rows = np.zeros((self._solve.batch_size, model.inputs(level)))
 
     def normals(self, start: int, count: int) -> Floats:
@@ -180,6 +185,8 @@ class Sampler:
 
     def _is_term(self, output: str) -> bool:
         """Return whether an estimator may add this output's mean."""
+        if self._series.level == self._model.exact_level and output == "fine":
+            return True  # `auto` keeps the runs if it gives up the level below
         return output not in self._series.states() or len(self._series.states()) == 1
 
     def _accumulator(self, output: str, has_replicates: bool) -> "Accumulator":

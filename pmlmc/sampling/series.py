@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 REPLICATES = 16  # independent scramblings of the Sobol' points
+SCOUTS = "scouts"  # the stream of extreme samples, which has only the following number
+SCOUT_COUNT = 8
 
 # Each correction is the first of two states less the second. Cache files store these names.
 CORRECTIONS = {
@@ -19,7 +21,7 @@ class Series(NamedTuple):
     solution is also projected onto that level.
     """
 
-    stream: str  # random, sobol or reference
+    stream: str  # random, sobol, reference or SCOUTS
     level: int
     coupled: bool = False
     projection: str = ""

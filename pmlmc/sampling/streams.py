@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.sampling import sobol
-from pmlmc.sampling.series import REPLICATES, Series
+from pmlmc.sampling.series import REPLICATES, SCOUTS, Series
 
-_STREAMS = ("random", "reference", "sobol")
+_STREAMS = ("random", "reference", "sobol", SCOUTS)
 _SOBOL_POINTS = 32  # a block has this many points of each scrambling
 
 

@@ -126,6 +126,7 @@ class Goal(Section):
     projection: Projection = "h1"
     max_level: Level | None = None
     budget: Positive = 3600.0
+    alpha: Positive | None = None
 
     @property
     def is_auto(self) -> bool:

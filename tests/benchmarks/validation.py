@@ -90,12 +90,20 @@ def _rows(seeds):
             )
 
 
-def judge(case, sampling, seeds, thinning=1):
-    """`thinning` divides the reference's sample counts."""
+def trials(case, sampling, seeds, thinning=1):
+    """Each seed's squared error, whether its interval covers, and its estimate.
+
+    `thinning` divides the reference's sample counts.
+    """
     _reference(case, thinning)  # before the workers are forked, so that they inherit it
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
-        trials = list(pool.map(partial(_trial, case, sampling, thinning), range(1, seeds + 1)))
-    squares, covered, converged, seconds = np.sum(trials, axis=0)
+        return list(pool.map(partial(_trial, case, sampling, thinning), range(1, seeds + 1)))
+
+
+def judge(case, sampling, seeds, thinning=1):
+    runs = trials(case, sampling, seeds, thinning)
+    rows = [(square, covers, each.converged, each.cpu_seconds) for square, covers, each in runs]
+    squares, covered, converged, seconds = np.sum(rows, axis=0)
     ratio = math.sqrt(squares / seeds) / case.goal["tolerance"]
     return Verdict(ratio, int(covered), int(converged), seconds / seeds)
 
@@ -124,7 +132,7 @@ def _trial(case, sampling, thinning, seed):
         )[0]
     reach = estimates.student_factor(terms) * math.sqrt(terms.variance_of_mean(terms.added))
     covered = abs(terms.mean(terms.added, terms.finest)[0] - expected) <= reach
-    return truth.quantity.square(finest, error), covered, estimate.converged, estimate.cpu_seconds
+    return truth.quantity.square(finest, error), covered, estimate
 
 
 def _reference(case, thinning):

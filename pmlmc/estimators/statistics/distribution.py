@@ -5,6 +5,9 @@
 where g(q) = G((x - q) / width) is a smooth step, after Giles, Nagapetyan and Ritter (2015). The
 shifts c_l take out any drift that all samples share, and cancel in the sum. Most of the smoothing's
 bias cancels too, since the base level's step is sharp.
+
+The knots, the widths and the density come from the base level's many samples. Where a finer level's
+outcomes are unlike those, they come from that level's own, and every step is sharp.
 """
 
 from collections.abc import Iterator
@@ -27,6 +30,8 @@ _BEYOND = np.geomspace(1e-3, 1e3, 150)  # the outer knots' distances, over the s
 _SPAN = 0.4  # a difference quotient reaches this far to each side, in normal scores
 _LEAST_WEIGHT = 1e-9  # of the largest; a lighter sample's score would be lost in rounding
 _WIDEST = 0.5  # the smooth step's greatest width, over the local scale
+_UNLIKE = 0.7  # the root mean square change of a sample's normal score, beyond which levels differ
+_ROUNDING = 1e-9  # values that differ by a smaller share are equal
 
 
 def smooth_step(distance: Floats, width: Floats | float) -> Floats:
@@ -48,6 +53,7 @@ class KeptValues:
     ) -> None:
         self._source, self._index, self._request, self.counts = source, index, request, counts
         self.weights = weights
+        self.exact_level = source.ensemble.model.exact_level
 
     def pieces(self, term: Term) -> Iterator[list[tuple[int, Floats, Floats]]]:
         """Yield, for each piece of a term's samples, the level, values and weights of each state.
@@ -78,13 +84,13 @@ class KeptValues:
 class Distribution:
     """This is the multilevel estimate of a scalar's distribution function. Call it to get F(x).
 
-    F is tabulated at knots that follow the base level's quantiles, and is linear between them.
-    `count` is the base level's effective number of samples.
+    F is tabulated at knots that follow the quantiles of the `guide`, and is linear between them.
+    The guide is the first of the `added` terms that the finer ones are like, unless one is given.
+    `count` is its effective number of samples.
     """
 
-    def __init__(self, values: KeptValues, added: list[Term]) -> None:
+    def __init__(self, values: KeptValues, added: list[Term], guide: Term | None = None) -> None:
         base, share = added[0], values.weights.effective_share if values.weights else 1
-        self.count = max(round(values.counts[base] * share), 1)
         self._base_weight = values.weights.on_the_base if values.weights else 1.0
         self.pairs = {
             term: values.leading(term, _CHANGE_SAMPLES)[0]
@@ -97,18 +103,50 @@ class Distribution:
             if term.output != "gap"
         }
         self._finest = added[-1].level
-        shape, weights = values.leading(base, _SHAPE_SAMPLES)[:, 0]
-        self._sorted, self._scores = _normal_scores(shape + self.shift(base.level), weights)
-        self._finite_share = 1 - weights[np.isinf(shape)].sum() / (weights.sum() or 1)
-        self.has_shape = bool(np.isfinite(shape).any())  # without one, its quantiles mean nothing
+        self._follow(values, base)
+        of_base = self._sorted, self._scores
+        if not guide:
+            guide = base
+            for term in (each for each in added[1:] if each.output != "gap"):
+                if self._is_unlike(term, is_exact=term.level == values.exact_level):
+                    guide = term
+                    self._follow(values, guide)
+        elif guide != base:
+            self._follow(values, guide)
+        self.guide = guide
+        self.count = max(round(values.counts[guide] * share), 1)
         self._has_atoms = len(np.unique(self._sorted)) <= 0.9 * len(self._sorted)
+        self._is_sharp = self._has_atoms or guide != base
         # The bias, of order width^4, then falls as fast as the base's sampling error.
         self.relative_width = min(self.count**-0.125, _WIDEST)
-        self._knots = self._place_knots()
+        self._knots = self._place_knots(*of_base)
         self._sharp = np.cumsum(self._binned(values, [base], sharply=True))
-        steps = self._smooth_part(self._binned(values, added[1:], self._has_atoms))
+        steps = self._smooth_part(self._binned(values, added[1:], self._is_sharp))
         # Noise can make F fall in places. Sorting corrects that, and never adds to the error.
         self._heights = np.sort(self._sharp + steps).clip(0, 1)
+
+    def _follow(self, values: KeptValues, term: Term) -> None:
+        """Take the shape of the distribution from the samples on a term's own level."""
+        shape, weights = values.leading(term, _SHAPE_SAMPLES)[:, 0]
+        self._sorted, self._scores = _normal_scores(shape + self.shift(term.level), weights)
+        self._finite_share = 1 - weights[np.isinf(shape)].sum() / (weights.sum() or 1)
+        self.has_shape = bool(np.isfinite(shape).any())  # without one, its quantiles mean nothing
+
+    def _is_unlike(self, term: Term, is_exact: bool) -> bool:
+        """Tell whether a step moves its samples about as far as the shape's own samples differ.
+
+        A constant says nothing of an exact level, even if the few samples there agree with it.
+        """
+        pair = self.pairs[term] + [[self.shift(term.level)], [self.shift(term.level - 1)]]
+        pair = pair[:, np.isfinite(pair).all(axis=0)]
+        if not (self.has_shape and pair.size):
+            return False
+        rounding = _ROUNDING * abs(self._sorted).max()
+        if np.ptp(self._sorted) <= rounding:
+            return is_exact or bool(np.ptp(pair[0]) > rounding)
+        fine, coarse = np.interp(pair, self._sorted, self._scores)
+        moves = (fine - coarse) * (abs(pair[0] - pair[1]) > rounding)
+        return bool(np.mean(moves**2) > _UNLIKE**2)
 
     def shift(self, level: int) -> float:
         """Return c_l, the drift that nearly all samples share from this level to the finest."""
@@ -124,7 +162,7 @@ class Distribution:
 
     def width(self, x: Floats | float) -> Floats:
         """Return the width of the smooth step at x. It is 0 for a scalar whose values repeat."""
-        return self.scale(x) * (0.0 if self._has_atoms else self.relative_width)
+        return self.scale(x) * (0.0 if self._is_sharp else self.relative_width)
 
     def __call__(self, x: float) -> float:
         return float(np.interp(x, self._knots, self._heights))
@@ -132,6 +170,11 @@ class Distribution:
     def base_share_below(self, x: float) -> float:
         """Return the fraction of the base level's shifted samples that lie at or below x."""
         return float(np.interp(x, self._knots, self._sharp)) / self._base_weight
+
+    def rarer_share(self, x: float) -> float:
+        """Return the share of the guide's samples that lie on the rarer side of x."""
+        share = self(x) if self.guide.output != "fine" else self.base_share_below(x)
+        return min(share, 1 - share)
 
     def quantile(self, probability: float) -> float:
         """Return the x with F(x) = probability, or infinity if finite samples never reach it."""
@@ -159,15 +202,31 @@ class Distribution:
         scale = np.clip(np.nan_to_num((high - low) / (2 * _SPAN)), of_base, 2 * of_base)
         return float(scale / normal_density(score))
 
-    def _place_knots(self) -> Floats:
-        """Return the sorted points at which F is tabulated, among the samples and far beyond."""
-        inner = np.interp(_SCORES, self._scores, self._sorted)
-        if self._has_atoms:
-            atoms = self._sorted[
-                np.searchsorted(self._sorted, inner).clip(max=len(self._sorted) - 1)
-            ]
-            inner = np.concatenate([atoms, np.nextafter(atoms, -np.inf)])
-        low, high = self._sorted[[0, -1]]
+    def secant_sparsity(self, probability: float, error: float) -> float:
+        """Return the steeper slope of the quantiles, over two errors of F to either side.
+
+        That needs no density (Woodruff, 1952), so it also holds beside a gap in the outcomes.
+        """
+        ends = np.clip(
+            probability + np.array([-2, 2]) * error, probability / 2, (1 + probability) / 2
+        )
+        middle = self.quantile(probability)
+        slopes = [(self.quantile(end) - middle) / (end - probability) for end in ends]
+        return max(filter(np.isfinite, slopes), default=0.0)
+
+    def _place_knots(self, samples: Floats, scores: Floats) -> Floats:
+        """Return the sorted points at which F is tabulated, among the base's samples and beyond.
+
+        Where steps are sharp, each value that a correction takes is a knot too.
+        """
+        inner = np.interp(_SCORES, scores, samples)
+        if self._is_sharp:
+            atoms = [samples[np.searchsorted(samples, inner).clip(max=len(samples) - 1)]]
+            atoms += [pair[0] + self.shift(term.level) for term, pair in self.pairs.items()]
+            samples = np.concatenate([*atoms, samples[[0, -1]]])
+            samples = samples[np.isfinite(samples)]
+            inner = np.concatenate([samples, np.nextafter(samples, -np.inf)])
+        low, high = samples.min(), samples.max()
         beyond = max(high - low, 1e-12 * abs(high), 1e-300) * _BEYOND
         return np.unique(np.concatenate([low - beyond, inner, high + beyond]))
 
@@ -194,9 +253,10 @@ class Distribution:
 
     def _smooth_part(self, weights: Floats) -> Floats:
         """Return the corrections' contribution to F at each knot, from their binned weights."""
-        if self._has_atoms:
+        if self._is_sharp:
             return np.cumsum(weights)
-        at, used = np.append(self._knots[:-1:_STRIDE], self._knots[-1]), weights != 0
+        is_beyond = (self._knots < self._sorted[0]) | (self._knots > self._sorted[-1])
+        at, used = np.union1d(self._knots[::_STRIDE], self._knots[is_beyond]), weights != 0
         steps = smooth_step(at[:, None] - self._knots[used], self.width(at)[:, None])
         return np.interp(self._knots, at, steps @ weights[used])
 

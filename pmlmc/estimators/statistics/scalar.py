@@ -32,17 +32,18 @@ _DOUBT = 3  # standard errors
 _STEP_ROUGHNESS = 0.476  # the integral of G'(t)^2
 # Twice the width changes the bias by 15 times its size. Dividing by less is cautious.
 _RICHARDSON = 7
-_TERM, _ITSELF, _WIDER = range(3)
+_STEEPER = 2  # a secant this many times as steep as the density suggests is no noise
+_FUNCTIONS = _TERM, _ITSELF, _WIDER, _SHARPER = range(4)
 
 
 class _Function(Quantity):
-    """This quantity reads one of the three functions that `ScalarMeanTerms._functions` returns."""
+    """This quantity reads one of the functions that `ScalarMeanTerms._functions` returns."""
 
     def __init__(self, scalar: Quantity, index: int) -> None:
         super().__init__(scalar.model, scalar.label)
         self.best_rate = scalar.best_rate
         self.can_jump = scalar.can_jump
-        self._row = sparse.eye_array(1, 3, k=index, format="csr")
+        self._row = sparse.eye_array(1, len(_FUNCTIONS), k=index, format="csr")
 
     def make_reader(self, level: int, onto: int) -> Sparse:
         return self._row
@@ -52,9 +53,18 @@ class ScalarMeanTerms(Terms):
     """These are the terms of the mean of a scalar whose value is kept for every sample."""
 
     def __init__(
-        self, source: Source, quantity: Quantity, request: Request, counts: Counts
+        self,
+        source: Source,
+        quantity: Quantity,
+        request: Request,
+        counts: Counts,
+        guide: Term | None = None,
+        least_sparsity: float = 0.0,
     ) -> None:
         assert isinstance(quantity, Entry)
+        self._drawn = source
+        self._guide = guide
+        self._least_sparsity = least_sparsity
         source.require(all_spans(request, counts))
         self.request, self.counts = request, counts
         self.added = sorted(filter(METHODS[request.method].adds, counts))
@@ -71,15 +81,15 @@ class ScalarMeanTerms(Terms):
 
     @cached_property
     def distribution(self) -> Distribution:
-        return Distribution(self._values, self.added)
+        return Distribution(self._values, self.added, self._guide)
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
-        """Return three functions of one state's values, as an array (samples, 3).
+        """Return four functions of one state's values, as an array (samples, 4).
 
-        They are the value whose mean is estimated, the scalar itself, and the change that twice the
-        smoothing width makes to the first.
+        They are the value whose mean is estimated, the scalar itself, and the changes that twice
+        the smoothing width and no smoothing make to the first.
         """
-        return np.column_stack([_finite(values), _finite(values), np.zeros(len(values))])
+        return np.column_stack([_finite(values), _finite(values), np.zeros((len(values), 2))])
 
     def _failure(self) -> str:
         """Return why there is no estimate, or an empty string if there is one."""
@@ -98,7 +108,7 @@ class ScalarMeanTerms(Terms):
         return f"In some samples, first on level {level}, {meaning}."
 
     def _terms_of_function(self, index: int) -> Terms:
-        """Return the terms of the mean of one of the three `_functions`, on the same samples."""
+        """Return the terms of the mean of one of the `_functions`, on the same samples."""
         terms = Terms(self.source, _Function(self.requested, index), self.request, self.counts)
         return terms.reweighted(self.factors)
 
@@ -140,16 +150,74 @@ class StatisticTerms(ScalarMeanTerms):
     @cached_property
     def _factor(self) -> float:
         """Return the indicator's factor: -1 / density for a quantile, and 1 for a probability."""
-        return -self.distribution.sparsity(self._statistic[1]) if self._is_quantile else 1.0
+        if not self._is_quantile:
+            return 1.0
+        return -max(self.distribution.sparsity(self._statistic[1]), self._least_sparsity)
+
+    def checked(self) -> "StatisticTerms":
+        """Return these terms, or better ones if the samples belie the smoothing or the density."""
+        terms = self
+        self.is_base_a_guide = self.distribution.guide == self.added[0]
+        if not self.failure and self._is_oversmoothed():
+            terms = self._remade(max(term for term in self.added if term.output != "gap"), 0.0)
+        if terms._is_quantile and not terms.failure:
+            sparsity = terms.distribution.secant_sparsity(self._statistic[1], terms._error_of_f())
+            if sparsity > _STEEPER * abs(terms._factor):
+                terms = terms._remade(terms.distribution.guide, sparsity)
+        if terms._is_quantile:
+            terms._look_for_scarce_events()
+        return terms
+
+    def _remade(self, guide: Term, least_sparsity: float) -> "StatisticTerms":
+        given = self._drawn, self.requested, self.request, self.counts
+        terms = StatisticTerms(*given, guide, least_sparsity)
+        terms.is_base_a_guide = guide == self.added[0]
+        return terms
+
+    def _is_oversmoothed(self) -> bool:
+        """Tell whether sharp steps give a clearly other answer, as where outcomes pile up."""
+        sharper = self._terms_of_function(_SHARPER)
+        change = abs(sharper.value())
+        is_clear = change > _DOUBT * sharper.standard_error(self.added)
+        return is_clear and change > self.standard_error(self.added) / 2
+
+    def _error_of_f(self) -> float:
+        """Return the sampling error of the distribution function at the quantile."""
+        at, count = self._statistic[1], self.distribution.count
+        if abs(self._factor) <= 1e-9 * abs(self._threshold):  # it is then lost in rounding
+            return math.sqrt(at * (1 - at) / count)
+        return max(self.standard_error(self.added) / abs(self._factor), 1 / count)
+
+    def _look_for_scarce_events(self) -> None:
+        """Note a term that has too few samples beyond the quantile to show what happens there."""
+        share, last = min(self._statistic[1], 1 - self._statistic[1]), self.added[-1]
+        if self.counts[self.distribution.guide] * share < ENOUGH_EVENTS:
+            self.scarce_term = self.distribution.guide
+        scouted = self._terms_of_function(_ITSELF).scouted_variance(last)
+        departure = math.sqrt(scouted * self.counts[last])
+        if departure > (self.request.tolerance or 0) and not self.has_met_enough_events(last):
+            self.scarce_term = last
+            self.doubt = (
+                "Extreme samples depart from the level below, and the budget allows too few runs "
+                "to show whether that reaches this quantile"
+            )
+
+    def has_met_enough_events(self, term: Term) -> bool:
+        share = self.distribution.rarer_share(self._threshold)
+        if self._is_quantile:
+            share = min(self._statistic[1], 1 - self._statistic[1])
+        return self.counts[term] * share >= _FEWEST_EVENTS
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
         law, x = self.distribution, self._threshold
         distance = (x - values - law.shift(level)) * (-1 if self._statistic[0] == "above" else 1)
-        event = wider = 1.0 * (distance > 0)
-        if len(series.states()) > 1:
+        event = wider = sharp = 1.0 * (distance > 0)
+        is_base = series.level == self.added[0].level == self.request.paired_level
+        if len(series.states()) > 1 and not is_base:
             event, wider = (smooth_step(distance, factor * self._width) for factor in (1, 2))
         term = self._factor * event + self._offsets[level]
-        return np.column_stack([term, _finite(values), self._factor * (wider - event)])
+        changes = self._factor * (wider - event), self._factor * (sharp - event)
+        return np.column_stack([term, _finite(values), *changes])
 
     @cached_property
     def _width(self) -> float:
@@ -170,19 +238,20 @@ class StatisticTerms(ScalarMeanTerms):
 
     @cached_property
     def _events(self) -> float:
-        """Return the number of base samples on the rarer side of the threshold."""
-        share = self.distribution.base_share_below(self._threshold)
-        return round(self.distribution.count * min(share, 1 - share))
+        """Return the number of the guide's samples on the rarer side of the threshold."""
+        return round(self.distribution.count * self.distribution.rarer_share(self._threshold))
 
     def variance_floor(self, term: Term) -> float:
         """Return the least variance for a term's mean while few samples are near the threshold.
 
-        For the base it is binomial. For a correction it is what the changes Q_l - Q_(l-1) would
+        For the guide it is binomial. For a correction it is what the changes Q_l - Q_(l-1) would
         give if they happened at the threshold, plus what changes of weight would give beyond it.
         """
         law, count = self.distribution, self.effective_count(term)
         share = (self._events + UNSEEN_EVENTS) / (law.count + 2 * UNSEEN_EVENTS)
-        if term.output == "fine":
+        if term.output == "fine" and term != law.guide:
+            return 2 * (self._factor / count) ** 2
+        if term == law.guide:
             scarce = self._events < ENOUGH_EVENTS
             # Sobol' scramblings can all agree, and yet each miscount by a sample or two.
             return self._factor**2 * (share * (1 - share) / count if scarce else 2 / count**2)
@@ -275,5 +344,5 @@ def _finite(values: Floats) -> Floats:
 
 
 def _is_finite(series: Series, level: int, values: Floats) -> Floats:
-    """Return 1 for each finite value and 0 for the others, in the place of all three functions."""
-    return np.repeat(np.isfinite(values)[:, None], 3, axis=1).astype(float)
+    """Return 1 for each finite value and 0 for the others, in the place of all the functions."""
+    return np.repeat(np.isfinite(values)[:, None], len(_FUNCTIONS), axis=1).astype(float)

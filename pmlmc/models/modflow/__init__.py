@@ -9,4 +9,5 @@ Start at `model.py`, and then `solver.py`, which draws a sample on either level.
 - `conductivity.py` draws the factor by which each cell's K is multiplied.
 - `runs.py` runs MODFLOW on those, through `process.py`, and `results.py` reads what it wrote.
 - `stand_in/` solves nearly the same equations with our own solvers, far faster.
+- `traits.py` says by what the extreme fields are picked, on which MODFLOW checks the stand-in.
 """

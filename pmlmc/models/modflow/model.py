@@ -7,7 +7,7 @@ from pathlib import Path
 
 from scipy import sparse
 
-from pmlmc.arrays import Sparse
+from pmlmc.arrays import Floats, Sparse
 from pmlmc.field.vecchia.factor import leading_count
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
@@ -15,11 +15,13 @@ from pmlmc.models.modflow.readings import Reading, Recorder
 from pmlmc.models.modflow.timing import intervals
 from pmlmc.sampling.model import LevelFacts, Model, Solver
 from pmlmc.sampling.quantity import Field
-from pmlmc.sampling.series import Series
+from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
 from pmlmc.study.study import Study
 
 _CHUNK_SECONDS = 8.0
 _MOST_CORRELATION_ERROR = 0.03
+_FEWEST_CANDIDATES = 64
+_MOST_CANDIDATES = 1024
 
 
 class Modflow(Model):
@@ -48,6 +50,10 @@ class Modflow(Model):
         layers = study.settings.field.layers
         self._points = self.facts.points
         self._fields = self.facts.layers if layers == "independent" else 1
+        if self.has_stand_in:
+            ratio = self.seconds(Series("random", 2)) / self.seconds(Series("random", 1))
+            affordable = 2 ** math.floor(math.log2(SCOUT_COUNT * ratio))  # as costly as the scouts
+            self.scout_candidates = min(max(affordable, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
 
     @property
     def prepared(self) -> PreparedModel:
@@ -67,10 +73,15 @@ class Modflow(Model):
             1: costs.stand_in_seconds(self.study, self._intervals),
             2: costs.modflow_seconds(self.facts),
         }
-        return passes * self._fields * field + sum(solves[level] for level in series.solved())
+        seconds = passes * self._fields * field + sum(solves[level] for level in series.solved())
+        if series.stream == SCOUTS:
+            seconds += self.scout_candidates / SCOUT_COUNT * self.seconds(Series("random", 1))
+        return seconds
 
     def chunk_size(self, series: Series) -> int | None:
         """Return a small size where samples are slow, so that even a pilot uses many cores."""
+        if series.stream == SCOUTS:
+            return SCOUT_COUNT  # each job would pick them all again
         size = 2 ** max(math.floor(math.log2(_CHUNK_SECONDS / self.seconds(series))), 0)
         return size if size < 128 and series.level == self.exact_level else None
 
@@ -88,6 +99,12 @@ class Modflow(Model):
         from pmlmc.models.modflow.solver import ModflowSolver  # planning does without Numba
 
         return ModflowSolver(self, series)
+
+    def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
+        from pmlmc.models.modflow.traits import Traits  # planning does without Numba
+
+        traits = Traits(self.study, self.prepared)
+        return traits, traits.weights
 
     def describe(self, level: int) -> LevelFacts:
         return LevelFacts(cells=self.facts.cells)

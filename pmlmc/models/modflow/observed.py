@@ -6,7 +6,8 @@ over their errors, MODFLOW's own weight for the same field is then
     w exp((|r_stand_in|^2 - |r_MODFLOW|^2) / 2).
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,11 @@ from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.readings import UNUSUAL, Reading
 from pmlmc.models.posterior.model import Observed, Posterior
 from pmlmc.models.posterior.predictor import Data, Predictor, as_rows
-from pmlmc.sampling.series import Series
+from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
 from pmlmc.sampling.weighted import WeightedSolver
+
+if TYPE_CHECKING:
+    from pmlmc.models.posterior.matching import Matcher
 
 _NEWTON_STEPS = 4  # that matching a sample usually takes
 _LOG_CORRECTIONS = -100, 20  # within these, no weight is 0 and no fourth power overflows
@@ -49,7 +53,19 @@ class ModflowPosterior(Posterior):
     first_resolved_level = None  # type: ignore[assignment]
 
     def seconds(self, series: Series) -> float:
-        return self.model.seconds(series) + self.observed.seconds(1)
+        matched = 1 + self.scout_candidates / SCOUT_COUNT if series.stream == SCOUTS else 1
+        return self.model.seconds(series) + matched * self.observed.seconds(1)
+
+    def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
+        match = self.matcher()
+        traits_of, weights = self.model.traits()
+        return lambda normals: traits_of(match(normals, len(normals)).normals), weights
+
+    def matcher(self) -> "Matcher":
+        """Set up and return what moves rows of normals to match the data, on the stand-in."""
+        from pmlmc.models.posterior.matching import Matcher  # planning does without Numba
+
+        return Matcher(self.observed.predictor(1), self.observed.data, self.optima().on(1))
 
     def weighted_solver(self, series: Series) -> WeightedSolver:
         return _CorrectingSolver(self, series)
@@ -62,11 +78,9 @@ class _CorrectingSolver(WeightedSolver):
     """This solver matches samples once, solves them on a series' levels, and corrects weights."""
 
     def __init__(self, posterior: ModflowPosterior, series: Series) -> None:
-        from pmlmc.models.posterior.matching import Matcher  # planning does without Numba
-
         observed, model = posterior.observed, posterior.model
         self._data, self._keeps_values = observed.data, model.keeps_values
-        self._match = Matcher(observed.predictor(1), observed.data, posterior.optima().on(1))
+        self._match = posterior.matcher()
         self._solve, self._entries = (
             model.solver(series),
             model.recorder.entries_of(observed.readings),

@@ -1,0 +1,47 @@
+"""The traits by which scouts are picked: those at whose extremes MODFLOW may leave its stand-in.
+
+The stand-in holds the flows of wells, lakes and other packages at the base run's. MODFLOW changes
+them where the head or K in their cells goes far enough, so those count as much as all the rest.
+"""
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.lanes.processor import LANES
+from pmlmc.models.modflow.conductivity import ConductivitySampler
+from pmlmc.models.modflow.prepared import PreparedModel
+from pmlmc.models.modflow.stand_in.solver import StandIn
+from pmlmc.models.posterior.predictor import as_rows
+from pmlmc.study.study import Study
+
+_STRESSED_CELLS = 64
+_OTHER_CELLS = 256
+
+
+class Traits:
+    """This gives the heads and K in the most stressed cells, some other heads, and the outflows."""
+
+    def __init__(self, study: Study, prepared: PreparedModel) -> None:
+        self._conductivity = ConductivitySampler(study, prepared)
+        self._stand_in = StandIn(study, prepared)
+        self._by_package = prepared.accounts.by_package()
+        flows = self._stand_in.held_flows()
+        self._stressed = np.argsort(-flows, kind="stable")[:_STRESSED_CELLS]
+        self._others = np.linspace(0, len(flows) - 1, min(len(flows), _OTHER_CELLS)).astype(int)
+        stress = flows[self._stressed] ** 2
+        groups = stress, stress, np.ones(len(self._others)), np.ones(len(self._by_package))
+        weights = np.concatenate([group / (group.sum() or 1) for group in groups])
+        self.weights = np.tile(weights, len(prepared.asked))
+
+    def __call__(self, normals: Floats) -> Floats:
+        """Return a row of traits for each row of normals. It has them for each asked step."""
+        groups = normals.reshape(-1, LANES, normals.shape[1])  # one at a time, to save memory
+        return np.vstack([self._of_group(group) for group in groups])
+
+    def _of_group(self, normals: Floats) -> Floats:
+        factors = self._conductivity(normals)
+        parts = []
+        for heads, outflows in self._stand_in(factors):
+            parts += [heads[:, self._stressed], factors[:, self._stressed]]
+            parts += [heads[:, self._others], self._by_package @ outflows]
+        return as_rows(np.concatenate(parts, axis=1))
