@@ -9,19 +9,23 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Mask
 from pmlmc.errors import PmlmcError
+from pmlmc.estimators.spread import regressed_variance
 from pmlmc.loading.load import read_study
 from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.modflow_study import GUESSED_VARIANCE, guessed_length
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import read_flow_model
+from pmlmc.models.modflow.prepared import Snapshot
 from pmlmc.models.modflow.process import find_executable
 from pmlmc.models.modflow.results import NO_HEAD
+from pmlmc.models.posterior.predictor import as_rows
 from pmlmc.readers.table.keys import one_line
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
 
 _PILOT_SAMPLES = 16
+_RUNS = 8  # on the first of those
 _PRECISION = 0.05  # the tolerances, as a share of each quantity's standard deviation
 _SLOW_SECONDS = 1.0  # for a run; a first study of such a model should need few beyond its pilot
 
@@ -67,7 +71,7 @@ _FLOW = "  flow: {{method: auto, quantity: {{outflow: {name}}}, tolerance: {tole
 def modflow_study(folder: Path, model: str | None, target: Path) -> str:
     """Return the text of a study of this simulation, to be saved as `target`.
 
-    The model is run once, so one that fails is refused here.
+    The model is run, so one that fails is refused here.
     """
     simulation = Simulation(folder.absolute(), model)
     if not model and len(simulation.flow_models) > 1:
@@ -97,11 +101,11 @@ def _estimates(problem: ModflowProblem) -> str:
     prepared = problem.prepared()
     grid, accounts, base = prepared.grid, prepared.accounts, prepared.base
     is_wet = (abs(base.heads[-1]) < NO_HEAD) & (base.heads[-1] > grid.bottoms)
-    heads, outflows = _deviations(problem, is_wet)
+    is_slow = costs.modflow_seconds(problem.model.facts) > _SLOW_SECONDS
+    heads, outflows = _deviations(problem, is_wet, _RUNS // 2 if is_slow else _RUNS)
     layer = int(np.bincount(grid.layers, is_wet | ~base.is_convertible).argmax())
     cells = np.flatnonzero((grid.layers == layer) & (is_wet | ~base.is_convertible))
     cell = cells[np.argsort(heads[cells])[len(cells) * 3 // 4]]  # uncertain, but no freak
-    is_slow = costs.modflow_seconds(problem.model.facts) > _SLOW_SECONDS
     precision = 3 * _PRECISION if is_slow else _PRECISION
     typical = np.sqrt(np.mean(heads[cells] ** 2)) or 1.0
     quantile = textwrap.indent(_QUANTILE, "  ")
@@ -126,22 +130,32 @@ def _one_digit(value: float) -> float:
     return float(f"{value:.1g}")
 
 
-def _deviations(problem: ModflowProblem, is_wet: Mask) -> tuple[Floats, Floats]:
+def _deviations(problem: ModflowProblem, is_wet: Mask, runs: int) -> tuple[Floats, Floats]:
     """Return rough standard deviations of each cell's head and of each package's outflow.
 
-    Without a stand-in they are guessed from the base run, so that few MODFLOW runs are needed.
+    They are MODFLOW's, from a few `runs`, steadied by more samples where the stand-in follows it.
+    Without a stand-in the model is large, and they are guessed from the base run.
     """
-    from pmlmc.models.modflow.conductivity import ConductivitySampler  # these load kernels
-    from pmlmc.models.modflow.stand_in.solver import StandIn
-
-    study, prepared = problem.study, problem.prepared()
+    prepared = problem.prepared()
     by_package = prepared.accounts.by_package()
     if not problem.model.has_stand_in:
         span = np.ptp(prepared.base.heads[-1][is_wet])
         return is_wet * span / 5, np.zeros(len(by_package))
+    from pmlmc.models.modflow.solver import ModflowSolver  # it loads kernels
+
     normals = np.zeros((_PILOT_SAMPLES, problem.model.inputs(1)))
     normals_of(0, Series("random", 1), 1).fill(normals, 0)
-    heads, outflows = StandIn(study, prepared)(ConductivitySampler(study, prepared)(normals))[-1]
-    return np.where(is_wet[:, None], heads, 0).std(axis=(0, 2)), (by_package @ outflows).std(
-        axis=(0, 2)
-    )
+    solver = ModflowSolver(problem.model, Series("random", 2, coupled=True))
+    factors = solver.conductivity(normals)
+
+    def values(snapshots: list[Snapshot]) -> Floats:
+        heads, outflows = snapshots[-1]
+        heads = np.where(abs(heads) < NO_HEAD, heads, prepared.grid.bottoms[:, None])
+        return as_rows(np.concatenate([heads * is_wet[:, None], by_package @ outflows], axis=1))
+
+    stand_in = solver.stand_in(factors)
+    many = values(stand_in)
+    fine = values(solver.modflow(factors, runs, lambda: stand_in)[0])[:runs]
+    samples = many, fine, many[:runs], fine - many[:runs]
+    deviations = np.sqrt(regressed_variance(*(each.var(axis=0, ddof=1) for each in samples)))
+    return deviations[: len(is_wet)], deviations[len(is_wet) :]

@@ -13,6 +13,7 @@ from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
 from pmlmc.sampling.quantity import Field
 
 _MOST_KURTOSIS = 100
+_LARGE_FACTOR = 3
 _LEAST_EFFECTIVE_SHARE = 0.05
 # Any warning that doubts the stated error, a model's own too, must say so in one of these ways.
 _DOUBTS = re.compile("may be underrated|may be too certain|stated error (leaves|needs)|you trust")
@@ -38,7 +39,7 @@ def warnings_for(
         *_about_the_weights(terms),
         *_about_the_request(terms, bias),
         *terms.warnings(terms.standard_error(terms.added) if math.isnan(rmse) else rmse),
-        *_about_the_levels(levels, heavy_tails=not terms.request.statistic),
+        *_about_the_levels(levels, terms.tail_factors),
         *of_the_model,
     ]
 
@@ -191,17 +192,17 @@ def _about_the_request(terms: Terms, bias: Bias) -> Iterator[str]:
         yield "The projection bias was not measured. Give coupled_samples, or use pmlmc-corrected."
 
 
-def _about_the_levels(levels: list[dict[str, Any]], heavy_tails: bool) -> Iterator[str]:
-    """Yield warnings about levels with a high kurtosis, or that disagree with the level below.
+def _about_the_levels(levels: list[dict[str, Any]], tails: dict[int, float]) -> Iterator[str]:
+    """Yield warnings about levels with a heavy tail, or that disagree with the level below.
 
-    Kurtosis is checked only if `heavy_tails` is true. It is always high for an event's terms, which
-    are mostly 0, and their variances have a floor instead.
+    `tails` are the factors by which the levels' variances were raised.
     """
     for row in levels:
-        if heavy_tails and (row["kurtosis"] or 0) > _MOST_KURTOSIS:
+        if (row["kurtosis"] or 0) > _MOST_KURTOSIS and tails.get(row["level"], 1) > _LARGE_FACTOR:
             yield (
                 f"A few samples dominate level {row['level']} (kurtosis {row['kurtosis']:.0f}), so "
-                "its variance, and with it the sampling error, may be underrated."
+                f"the error counts its variance {tails[row['level']]:.0f} times, and still may be "
+                "underrated. A quantile or a probability would be steadier than the mean."
             )
         if (row["consistency"] or 0) > 1:
             yield (

@@ -29,7 +29,7 @@ def allocate(
     """
     model, request, counts = terms.model, terms.request, dict(counts)
     shares = _variance_shares(terms, summed)
-    costs = {term: _extra_cost(terms, term) for term in summed}
+    costs = {term: sample_seconds(terms, term) for term in summed}
 
     def predicted(term: Term, count: int) -> float:
         # Sobol' points do little for a step between cell means, which is a product of normals.
@@ -57,7 +57,7 @@ def seconds_down_to(terms: Terms, level: int) -> float:
     sampled, V_l and C_l continue at their last ratios.
     """
     summed = sorted(term for term in terms.counts if term.output != "gap")
-    costs = [_extra_cost(terms, term) for term in summed]
+    costs = [sample_seconds(terms, term) for term in summed]
     variances = [terms.variance_of_mean([term]) * terms.counts[term] for term in summed]
     growth = max(costs[-1] / costs[-2], 2) if len(summed) > 1 else 4
     fall = min(variances[-1] / variances[-2], 1) if len(summed) > 2 and variances[-2] else 0.5
@@ -90,7 +90,7 @@ def _variance_shares(terms: Terms, summed: list[Term]) -> dict[Term, float]:
     return shares
 
 
-def _extra_cost(terms: Terms, term: Term) -> float:
+def sample_seconds(terms: Terms, term: Term) -> float:
     """Return the predicted seconds of one more sample. A `gap` adds only its coarse solve."""
     model = terms.model
     series = term_spans(terms.request, {term: 1}, term)[0].series

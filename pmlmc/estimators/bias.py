@@ -67,7 +67,22 @@ class Bias:
         """Return the estimated norm of E[u - u_level], or NaN if no step was sampled."""
         if not self.steps:
             return 0.0 if level == self._terms.model.exact_level else math.nan
-        return float(self._sum_above(level, {n: step.size for n, step in self.steps.items()}))
+        bias = float(self._sum_above(level, {n: step.size for n, step in self.steps.items()}))
+        may_mix_orders = self._terms.model.is_black_box and not self._terms.request.alpha
+        return max(bias, self._of_mixed_orders()) if may_mix_orders else bias
+
+    def _of_mixed_orders(self) -> float:
+        """Return a scalar's bias if it is a h + b h^2, less its noise, and otherwise 0.
+
+        Where those two cancel, a step is small and the bias is not. The steps d to come then sum
+        to (5 d_L - d_(L-1)) / 3.
+        """
+        if len(self.steps) < 2 or not self._terms.quantity.is_scalar:
+            return 0.0
+        steps = list(self.steps.items())[-2:]
+        before, last = (self._terms.mean(step.summed, level)[0] for level, step in steps)
+        noise = math.hypot(steps[0][1].error, 5 * steps[1][1].error)
+        return float(abs(5 * last - before) - noise) / 3
 
     def at_nodes(self) -> Floats:
         """Return the sum of the measured biases at each node of the estimate's finest level.

@@ -98,6 +98,7 @@ class Remainder(Bias):
             self.steps[level] = Step(
                 own, summed, own.norm_of_mean(summed), own.standard_error(summed)
             )
+        self._heed_the_last_steps()
 
     def discretisation(self, level: int) -> float:
         sizes = {n: step.size for n, step in self.steps.items()}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from copy import copy
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Any, NamedTuple, Self
 
@@ -37,10 +37,10 @@ UNSEEN_EVENTS = 3
 _FAILED_DEVIATIONS = 2
 
 # N samples with the kurtosis K take their variance from about N / K of them. Above the usual K, a
-# variance that rests on fewer than this many is raised in proportion, up to a limit.
-_USUAL_KURTOSIS = 20
-_TRUSTED_EXTREMES = 40
-_MOST_TAIL_FACTOR = 10
+# variance that rests on fewer than 10 sqrt(K) is raised in proportion, up to a limit.
+_USUAL_KURTOSIS = 5
+_TRUSTED_EXTREMES = 10
+_MOST_TAIL_FACTOR = 8
 
 
 class Runs(NamedTuple):
@@ -193,19 +193,27 @@ class Terms:
         squares = (reader @ moments.m2[: len(moments.m4)] ** 2).sum()
         return moments.count * (reader @ moments.m4).sum() / squares if squares else math.nan
 
-    def tail_factor(self, term: Term) -> float:
-        """Return the factor by which a term's variance is raised, since a few samples dominate it.
+    @cached_property
+    def tail_factors(self) -> dict[int, float]:
+        """Return the factor by which each level's variance is raised, if a few samples dominate it.
 
-        With a heavy tail, most sets of samples underrate both the mean and the variance. An event's
+        With a heavy tail, most sets of samples underrate both the mean and the variance. That
+        counts by the level's share of the variance, since many levels' errors even out. An event's
         terms are bounded, and their variances have a floor instead.
         """
         if self.request.statistic:
-            return 1.0
-        excess = self.kurtosis(term, term.output) - _USUAL_KURTOSIS
-        if not excess > 0:
-            return 1.0
-        factor = 1 + _TRUSTED_EXTREMES * excess / self.higher_moments(term).count
-        return min(factor, _MOST_TAIL_FACTOR)
+            return {}
+        measured = self._measured_covariances(self.added)
+        variances = {level: self.quantity.variance(level, own) for level, own in measured.items()}
+        factors = {}
+        for term in reversed(self.added):
+            kurtosis = self.kurtosis(term, term.output)
+            if kurtosis > _USUAL_KURTOSIS and variances[term.level] > 0:
+                share = variances[term.level] / sum(variances.values())
+                extremes = self.higher_moments(term).count / (kurtosis - _USUAL_KURTOSIS)
+                shortfall = _TRUSTED_EXTREMES * math.sqrt(kurtosis) / extremes
+                factors[term.level] = min(1 + share * shortfall, _MOST_TAIL_FACTOR)
+        return factors
 
     def pointwise_variance_of_mean(self, summed: list[Term], onto: int) -> Floats:
         """Return the variance of the sum of these terms' means at each node of level `onto`."""
@@ -306,7 +314,14 @@ class Terms:
         return spread.variances(self)
 
     def _covariances_of_means(self, summed: list[Term]) -> dict[int, Floats]:
-        """Return the packed covariance of the sum of these terms' means, for each level.
+        """Return the packed covariance of the sum of these terms' means, for each level."""
+        return {
+            level: own * self.tail_factors.get(level, 1) * self.factors.get(level, 1) ** 2
+            for level, own in self._measured_covariances(summed).items()
+        }
+
+    def _measured_covariances(self, summed: list[Term]) -> dict[int, Floats]:
+        """Return the same covariances as the samples show them, without any factor.
 
         Levels are independent, but a level's `detail` and `gap` share samples. They add up to the
         `difference`, so twice their covariance is V[difference] - V[detail] - V[gap].
@@ -325,9 +340,6 @@ class Terms:
                 both, detail, gap = (shared[n].covariance for n in ("difference", "detail", "gap"))
                 parts.append((both - detail - gap) / self[own[0]].count)
             covariances[level] = np.sum(parts, axis=0)
-        for level in covariances:
-            tails = max(self.tail_factor(term) for term in summed if term.level == level)
-            covariances[level] = covariances[level] * tails * self.factors.get(level, 1) ** 2
         return covariances
 
     @np.errstate(invalid="ignore")  # infinite values leave it unknown

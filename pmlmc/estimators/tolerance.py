@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from pmlmc import limits
 from pmlmc.estimators import exact_level
-from pmlmc.estimators.allocation import allocate, model_seconds, with_count
+from pmlmc.estimators.allocation import allocate, model_seconds, sample_seconds, with_count
 from pmlmc.estimators.extrapolation import bias_of, extrapolated
 from pmlmc.estimators.level_choice import is_cheaper_to_stay, is_finer_base_cheaper
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
@@ -24,10 +24,12 @@ from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
 
 _PILOT_STEPS = 2  # the fewest steps between levels that give a rate
+_PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.02, 1000  # on the base level
 _BIAS_SHARE = math.sqrt(0.5)  # the biases may take this share of the tolerance
 _MOST_VARIANCE = 0.75  # of the squared tolerance, which leaves room for an underrated bias
 _MOST_SMOOTHING = 0.25  # the smoothing bias may take this share of the tolerance
 _SEARCH_SAMPLES, _SEARCH_SECONDS = 2**17, 60.0  # the limits while all samples are equal
+_RATE_SECONDS = 1.0  # for each step that is measured for its rate
 _UNREACHABLE_BIAS = 0.97  # a bias above this share of the tolerance cannot be made up for
 _UNREACHABLE_BUDGET = 0.1  # the share of the budget to spend when all of it is too little
 
@@ -105,9 +107,14 @@ def pilot_counts(model: Model, request: Request) -> Counts:
 
 
 def _with_enough_events(model: Model, request: Request, counts: Counts) -> Counts:
-    """Return `counts` with enough base samples for a quantile, if the budget allows that many."""
+    """Return `counts` with enough base samples to show the tails, if the budget allows that many.
+
+    A quantile needs some beyond it. A mean takes as many as cost next to nothing.
+    """
     base = next(term for term in counts if term.output == "fine")
-    least = next_count(request.sampling, least_base_count(request) - 1)
+    cheap = int(_PILOT_SECONDS / model.seconds(Series(request.sampling, base.level)))
+    wanted = max(least_base_count(request), min(cheap, _MOST_PILOT_SAMPLES))
+    least = next_count(request.sampling, wanted - 1)
     enough = counts | {base: max(least, counts[base])}
     return enough if _affordable(model, request, enough) else counts
 
@@ -275,7 +282,26 @@ class _Round:
             # Go in stages: once a step stands out of its noise, a looser target will do.
             target = max(target, own.variance_of_mean(summed) / 16)
             counts = allocate(own, summed, target, counts, self.trial_budget)
+        if self.model.is_black_box and not self.request.alpha:
+            counts = self._counts_to_measure_the_rate(counts)
         return self._limit_growth(counts)
+
+    def _counts_to_measure_the_rate(self, counts: Counts) -> Counts:
+        """Return `counts`, raised to measure the last steps more closely as far as that is cheap.
+
+        No theory gives this model's rate, and a slow one makes a large bias of small steps.
+        """
+        allowance = min(_RATE_SECONDS, self.trial_budget)
+        for step in list(self.bias.steps.values())[-2:]:
+            target = max(self.tolerance / 40, step.size / 10) ** 2
+            if step.error**2 > target:
+                seconds = model_seconds(self.model, self.request, self.terms.counts)
+                sampled = sum(
+                    counts[term] * sample_seconds(self.terms, term) for term in step.summed
+                )
+                spare = max(allowance - sampled, 0)
+                counts = allocate(step.terms, step.summed, target, counts, seconds + spare)
+        return counts
 
     def _is_out_of_reach(self) -> bool:
         """Return whether the bias would exceed the tolerance even on `max_level`, at best."""

@@ -301,6 +301,12 @@ class ModflowProblem(Problem):
             )
         if terms.method.is_adaptive and self.model.has_stand_in and not terms.added[1:]:
             yield "The stand-in would not pay for this estimate, so `auto` used MODFLOW alone."
+        if runs.failed_scouts and not runs.failed:
+            yield (
+                f"MODFLOW failed on {runs.failed_scouts} of its {runs.scouts} scouts, the most "
+                f"extreme of {self.model.scout_candidates:,} fields. The error includes "
+                f"{terms.failure_bias:.2g} for that. Their listing files {kept}."
+            )
         if runs.failed:
             substitute = "stand-in" if self.model.has_stand_in else "base run"
             yield (

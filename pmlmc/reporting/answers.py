@@ -206,6 +206,8 @@ def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
         error = _stated_error(best) if best else None
         mean = with_unit(rounded(value, max(error or 0, deviation / 10)), unit)
         amount = with_unit(two_digits(deviation), unit)
+        if outcomes["standard_deviation_error"]:
+            amount += f" (give or take {two_digits(outcomes['standard_deviation_error'])})"
         parts.append(f"A standard deviation of {amount} about a mean of {mean}.")
     if 0.05 in quantiles and 0.95 in quantiles:
         precision = (quantiles[0.95] - quantiles[0.05]) / 30

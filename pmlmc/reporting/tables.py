@@ -34,6 +34,8 @@ from pmlmc.study.experiments import ComparisonSettings
 
 _OF_WEIGHTS = "effective_share", "effective_samples", "failed_samples"
 _OF_MODFLOW = "unchanged", "largest_change"
+_OF_RUNS = "modflow_runs", "retried_runs", "failed_runs", "failure_bias"
+_OF_SCOUTS = "scout_runs", "failed_scouts"
 _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
 
 
@@ -203,17 +205,15 @@ def _runs_table(problem: ModflowProblem, estimates: Estimates) -> Table:
         {
             "estimate": name,
             "stand_in_samples": sum(row["samples"] for row in each["levels"] if row["level"] == 1),
-            **{
-                key: each[key]
-                for key in ("modflow_runs", "retried_runs", "failed_runs", "failure_bias")
-            },
+            **_pick(each, *_OF_RUNS, *_OF_SCOUTS),
         }
         for name, each in estimates.items()
     ]
     note = (
         f"MODFLOW {facts.version} ran the model '{facts.model}', of {facts.cells:,} active cells. "
         "A fast stand-in (level 1) gives most of each answer, and MODFLOW's runs (level 2) correct "
-        "it, so the statistics are MODFLOW's own. Estimates share their runs where they can."
+        "it, so the statistics are MODFLOW's own. Scouts are further runs on extreme fields, which "
+        "only check the error. Estimates share their runs where they can."
     )
     return Table.of("MODFLOW runs", note, rows)
 

@@ -53,7 +53,11 @@ class KeptValues:
     ) -> None:
         self._source, self._index, self._request, self.counts = source, index, request, counts
         self.weights = weights
-        self.exact_level = source.ensemble.model.exact_level
+        model = source.ensemble.model
+        # Whether a level may vary although the one below is constant, and its few samples agree.
+        self.doubts_constants = bool(
+            model.exact_level or (model.is_black_box and request.tolerance)
+        )
 
     def pieces(self, term: Term) -> Iterator[list[tuple[int, Floats, Floats]]]:
         """Yield, for each piece of a term's samples, the level, values and weights of each state.
@@ -108,7 +112,7 @@ class Distribution:
         if not guide:
             guide = base
             for term in (each for each in added[1:] if each.output != "gap"):
-                if self._is_unlike(term, is_exact=term.level == values.exact_level):
+                if self._is_unlike(term, values.doubts_constants):
                     guide = term
                     self._follow(values, guide)
         elif guide != base:
@@ -132,18 +136,15 @@ class Distribution:
         self._finite_share = 1 - weights[np.isinf(shape)].sum() / (weights.sum() or 1)
         self.has_shape = bool(np.isfinite(shape).any())  # without one, its quantiles mean nothing
 
-    def _is_unlike(self, term: Term, is_exact: bool) -> bool:
-        """Tell whether a step moves its samples about as far as the shape's own samples differ.
-
-        A constant says nothing of an exact level, even if the few samples there agree with it.
-        """
+    def _is_unlike(self, term: Term, doubts_constants: bool) -> bool:
+        """Tell whether a step moves its samples about as far as the shape's own samples differ."""
         pair = self.pairs[term] + [[self.shift(term.level)], [self.shift(term.level - 1)]]
         pair = pair[:, np.isfinite(pair).all(axis=0)]
         if not (self.has_shape and pair.size):
             return False
         rounding = _ROUNDING * abs(self._sorted).max()
         if np.ptp(self._sorted) <= rounding:
-            return is_exact or bool(np.ptp(pair[0]) > rounding)
+            return doubts_constants or bool(np.ptp(pair[0]) > rounding)
         fine, coarse = np.interp(pair, self._sorted, self._scores)
         moves = (fine - coarse) * (abs(pair[0] - pair[1]) > rounding)
         return bool(np.mean(moves**2) > _UNLIKE**2)

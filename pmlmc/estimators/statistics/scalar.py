@@ -267,9 +267,16 @@ class StatisticTerms(ScalarMeanTerms):
         floor = variance / count * min(ENOUGH_EVENTS / near, 1)
         if self.weights and share * count < ENOUGH_EVENTS:
             floor += share * (1 - share) * self.weights.noise[term]
+        if self.model.is_black_box and not self._has_met_the_rarer_side(term):
+            floor += share**2  # this level may move all the outcomes there
         if self.requested.can_jump and self._infinite_levels:  # one jump may have been missed
             floor += law.base_share_below(self._threshold) / count**2
         return float(self._factor**2 * floor)
+
+    def _has_met_the_rarer_side(self, term: Term) -> bool:
+        law = self.distribution
+        is_below = law.pairs[term] + law.shift(term.level) <= self._threshold
+        return bool(is_below.any() if law(self._threshold) < 0.5 else not is_below.all())
 
     @cached_property
     def smoothing_bias(self) -> float:  # type: ignore[override]

@@ -11,7 +11,7 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.conductivity import ConductivitySampler
 from pmlmc.models.modflow.prepared import Snapshot
 from pmlmc.models.modflow.readings import FAILED, RETRIED, UNUSUAL
-from pmlmc.models.modflow.runs import ModflowRunner
+from pmlmc.models.modflow.runs import ModflowRunner, SampleRun
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
@@ -41,9 +41,29 @@ class ModflowSolver(Solver):
         factors = self.conductivity(normals)
         if not (is_sound := (np.isfinite(factors) & (factors > 0)).all(axis=1).ravel()).all():
             raise BadSample(int(is_sound.argmin()), f"has a K beyond all numbers; {self.advice}")
-        stand_in = cache(lambda: self._stand_in(factors))
+        stand_in = cache(lambda: self.stand_in(factors))
         if not self._runner:
             return {"fine": self._states(stand_in(), _NEARLY_DRY)}
+
+        snapshots, runs = self.modflow(factors, count, stand_in)
+        states = self._states(snapshots, 0)
+        for row, run in enumerate(runs):
+            states[row // LANES, [RETRIED, FAILED], row % LANES] = (
+                run.was_retried,
+                not run.snapshots,
+            )
+        if not self._series.coupled:
+            return {"fine": states}
+        return {"fine": states, "coarse": self._states(stand_in(), _NEARLY_DRY)}
+
+    def modflow(
+        self, factors: Floats, count: int, stand_in: Callable[[], list[Snapshot]]
+    ) -> tuple[list[Snapshot], list[SampleRun]]:
+        """Run MODFLOW on the first `count` of a batch of factors. Return batches, and the runs.
+
+        `stand_in` gives the stand-in's batches for the same factors, which only retries need.
+        """
+        assert self._runner
 
         def of_sample(row: int) -> list[Snapshot]:
             group, lane = divmod(row, LANES)
@@ -56,15 +76,7 @@ class ModflowSolver(Solver):
             for batches, own in zip(snapshots, run.snapshots or of_sample(row), strict=True):
                 for batch, values in zip(batches, own, strict=True):
                     batch[row // LANES, :, row % LANES] = values
-        states = self._states(snapshots, 0)
-        for row, run in enumerate(runs):
-            states[row // LANES, [RETRIED, FAILED], row % LANES] = (
-                run.was_retried,
-                not run.snapshots,
-            )
-        if not self._series.coupled:
-            return {"fine": states}
-        return {"fine": states, "coarse": self._states(stand_in(), _NEARLY_DRY)}
+        return snapshots, runs
 
     def _states(self, snapshots: list[Snapshot], share: float) -> Floats:
         """Return the states, flagged as unusual where a cell that is wet in the base run dries.
@@ -93,7 +105,7 @@ class ModflowSolver(Solver):
         return seconds
 
     @cached_property
-    def _stand_in(self) -> Callable[[Floats], list[Snapshot]]:
+    def stand_in(self) -> Callable[[Floats], list[Snapshot]]:
         """Return the stand-in. For a model too large for one, the base run takes its place."""
         model = self._model
         return StandIn(model.study, model.prepared) if model.has_stand_in else self._base_run
