@@ -25,10 +25,13 @@ from pmlmc.sampling.source import Source
 from pmlmc.sampling.weighted import Weighted
 
 LEAST_EFFECTIVE_SAMPLES = 100  # with fewer, the linearisation is not trusted
+_LEAST_IN_A_STEP = 4  # effective samples: a step whose samples all lack weight would pass for 0
 
 # Noise can make a multilevel sum of weights negative, so it is held above this share of its first
 # term. It then counts as very few effective samples.
 _LEAST_TOTAL = 0.05
+# Weights are near 1 where the data are matched. Far smaller ones are cut off, and so seem even.
+_LEAST_MEAN = 1e-20
 
 
 class Weights:
@@ -61,10 +64,16 @@ class Weights:
         base, count = added[0], summaries[added[0]].outputs["fine"].count
         self.total = max(sum(means[term] for term in added), _LEAST_TOTAL * means[base]) or 1.0
         self.on_the_base, square = means[base] / self.total or 1.0, means[base] ** 2
-        self.effective_share = square / (square + variances[base] * count) if square else 1 / count
+        self.effective_share = 1 / count
+        if means[base] > _LEAST_MEAN:
+            self.effective_share = square / (square + variances[base] * count)
         self.noise = {term: variance / self.total**2 for term, variance in variances.items()}
         shares = {term: self.noise[term] for term in added}
         shares[base] = max(shares[base] + 1 / count, 1 / (count * self.effective_share))
+        for term, summary in summaries.items():
+            effective = self.effective_share * summary.outputs[term.output].count
+            if term != base and effective < _LEAST_IN_A_STEP:
+                shares[term] = _LEAST_IN_A_STEP / effective / LEAST_EFFECTIVE_SAMPLES
         self.effective_samples = 1 / sum(shares.values())
         self.noisiest = max(shares, key=shares.__getitem__)
         self.failed = self.solved = 0
