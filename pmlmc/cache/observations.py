@@ -19,7 +19,8 @@ def write_optima(path: Path, optima: Optima) -> None:
     arrays: dict[str, Any] = {"scores": optima.scores}
     for level, optimum in enumerate(optima.by_level, 1):
         arrays |= {f"{name}{level}": getattr(optimum, name) for name in _OPTIMUM_ARRAYS}
-    write_archive(path, arrays.items(), {"chi_squares": [o.chi_square for o in optima.by_level]})
+    facts = {"chi_squares": [each.chi_square for each in optima.by_level], "about": optima.about}
+    write_archive(path, arrays.items(), facts)
 
 
 def read_optima(archive: Archive) -> Optima:
@@ -27,7 +28,7 @@ def read_optima(archive: Archive) -> Optima:
         Optimum(**{name: archive[f"{name}{level}"] for name in _OPTIMUM_ARRAYS}, chi_square=value)
         for level, value in enumerate(archive.facts["chi_squares"], 1)
     )
-    return Optima(tuple(by_level), archive["scores"])
+    return Optima(tuple(by_level), archive["scores"], archive.facts["about"])
 
 
 def write_impact(path: Path, impact: Impact) -> None:

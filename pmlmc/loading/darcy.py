@@ -201,7 +201,7 @@ class DarcyProblem(Problem):
             on_cells = {}
             stream.fill(normals[:1], sample)
             if match:
-                normals, weights, _ = match(normals, 1)
+                normals, weights, _ = match.examples(normals, 1)
                 on_cells["weight"] = np.full(len(model.mesh(level).cells), weights[0])
             conductivity = fields(normals)[0][0, :, 0].copy()
             try:

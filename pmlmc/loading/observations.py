@@ -208,7 +208,7 @@ def warning_score(count: int) -> float:
 
 
 def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
-    """Yield warnings about observations that the model explains, but only just.
+    """Yield warnings about observations that the model explains only just, or in several ways.
 
     A head is named by its place, since its line can change without outdating a stored estimate.
     """
@@ -222,6 +222,13 @@ def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
                 f"The measured {name} lies {abs(score):.1f} standard deviations "
                 f"{'below' if score > 0 else 'above'} what the other data imply. Check it."
             )
+    if optima.about == "prior":
+        yield (
+            "The observations have several explanations (the posterior has several peaks), so "
+            "samples of the prior are weighted by their fit, which takes more of them. If too few "
+            "are effective, add data that tell the explanations apart, such as a measured flow or "
+            "a borehole, or narrow the prior with `field.mean_error` or `field.variance`."
+        )
     if is_doubtful(chi_square, count):
         yield (
             f"The observations fit the model poorly (chi-squared {chi_square:.0f} for {count} of "

@@ -242,7 +242,7 @@ class DarcyMaps:
 
         level, seed = self._level_for_a_picture(finest), self._study.settings.seed
         match = problem.matcher(level) if problem.observed else None
-        move = (lambda normals, count: match(normals, count).normals) if match else None
+        move = (lambda normals, count: match.examples(normals, count).normals) if match else None
         lines = path_lines(self._model, start, level, _PATH_LINES, seed, move)
         scene = replace(self.scene(1), zones=self._model.mesh(1).zones)
         return painter_for(scene).paths([x.points for x in lines], [x.times for x in lines])

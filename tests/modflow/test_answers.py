@@ -191,5 +191,6 @@ def test_a_new_users_study_says_what_it_rests_on(tmp_path, steady):
 def test_a_misfit_is_judged_by_the_number_of_observations(tmp_path, steady, score, warned):
     """The worst of three sound observations passes 2.39 at 1 site in 20."""
     optima = SimpleNamespace(scores=[score, 0, 0], by_level=[SimpleNamespace(chi_square=score**2)])
+    optima.about = "first"
     warnings = list(misfit_warnings(observing(tmp_path, steady, runs(HEAD)), optima))
     assert bool(warnings) == warned

@@ -7,7 +7,7 @@ import pmlmc
 from pmlmc.jobs.provenance import provenance
 from pmlmc.lanes.processor import LANES
 from pmlmc.loading.load import problem_of
-from pmlmc.models.posterior import matching
+from pmlmc.models.posterior import matching, peaks
 from pmlmc.models.posterior.predictor import as_rows
 from pmlmc.sampling.series import Series
 from tests.posterior import cases
@@ -98,6 +98,7 @@ def test_samples_without_a_match_are_counted_and_widen_the_error(monkeypatch):
     request = {"quantity": {"head_at": 1}, "samples": [400, 100]}
     whole = on_the_line(**request)
     monkeypatch.setattr(matching, "_MOST_STEPS", 3)
+    monkeypatch.setattr(peaks, "_MOST_MISSED", np.inf)  # or the prior would be weighted instead
     cut = on_the_line(**request)
     assert cut.failed_samples > 0 and f"{cut.failed_samples} of 600 samples" in "".join(
         cut.warnings

@@ -6,6 +6,7 @@ sample gets a weight that makes weighted means exact.
 
 - `predictor` says what the method needs of a model: predictions and their derivatives.
 - `optimum` finds the most probable normals, the directions to move in, and the first level.
+- `peaks` finds out whether matching about that optimum would miss another explanation.
 - `misfits` finds the observations that the model cannot explain.
 - `matching` moves a batch of samples, and weights them.
 - `model` wraps any model of the same normals in all this. Start there.

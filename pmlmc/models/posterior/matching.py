@@ -32,6 +32,9 @@ _MOST_STEPS = 40
 _LONGEST_STEP = 3.0
 _SHORTEST_SHARE = 1e-3  # of a Newton step, below which the sample has failed
 _LOG_WEIGHTS = -300, 150  # within these, no weight is 0 and no fourth power overflows
+_UNMOVED_LOG_WEIGHTS = -70, 150  # a whole level may lie at the floor, and others are divided by it
+_SAME_ROOT = 0.1  # a distance, in the linearised posterior's standard deviations
+_CANDIDATES = 128  # of which an example is one, where samples are not moved
 
 
 class Matches(NamedTuple):
@@ -51,6 +54,7 @@ class Matcher:
         self._spread, self._differentiate = DenseSum(directions), predictor.along(directions)
         self._pull = (optimum.left * optimum.singular_values).T  # S U^T
         self._zeros = np.zeros(predictor.cells)
+        self._limits = _LOG_WEIGHTS if optimum.moves else _UNMOVED_LOG_WEIGHTS
 
     @np.errstate(all="ignore")
     def __call__(self, normals: Floats, count: int) -> Matches:
@@ -81,7 +85,7 @@ class Matcher:
             signs, logarithms = np.linalg.slogdet(slopes[done])
             squares = [np.sum(each[done] ** 2, axis=1) for each in (images, trials, own)]
             logarithms = (squares[0] - squares[1] - squares[2]) / 2 - logarithms
-            weights[rows] = np.exp(np.clip(logarithms - optimum.log_weight, *_LOG_WEIGHTS))
+            weights[rows] = np.exp(np.clip(logarithms - optimum.log_weight, *self._limits))
             weights[rows] *= signs > 0
             points[rows], misfits[rows] = trials[done], own[done]
 
@@ -94,6 +98,33 @@ class Matcher:
                 break
         points = np.where(weights[:, None] > 0, points, start)
         return Matches(optimum.moved(normals, points - targets), weights, misfits)
+
+    def weights_at(self, normals: Floats, misfits: Floats) -> Floats:
+        """Return the weight of the sample that is matched to each row, or infinity if none is."""
+        optimum = self._optimum
+        points = normals[:, optimum.inputs] @ optimum.right
+        targets = optimum.narrowing * (points + misfits @ self._pull.T)
+        found = self(optimum.moved(normals, targets - points), len(normals))
+        gaps = (found.normals - normals)[:, optimum.inputs] @ optimum.right / optimum.narrowing
+        is_reached = (found.weights > 0) & (np.linalg.norm(gaps, axis=1) < _SAME_ROOT)
+        return np.where(is_reached, found.weights, np.inf)
+
+    def examples(self, normals: Floats, count: int) -> Matches:
+        """Return matches to look at, which fit the data even if samples are not moved.
+
+        A row then only seeds many candidates. One is drawn by weight, and gets their mean weight.
+        """
+        matches = self(normals, count)
+        if self._optimum.moves:
+            return matches
+        for row in range(count):
+            generator = np.random.default_rng(normals[row, :4].copy().view(np.uint64))
+            drawn = self(generator.standard_normal((_CANDIDATES, normals.shape[1])), _CANDIDATES)
+            chosen = np.argmax(drawn.weights / generator.exponential(size=_CANDIDATES))
+            matches.normals[row] = drawn.normals[chosen]
+            matches.misfits[row] = drawn.misfits[chosen]
+            matches.weights[row] = drawn.weights.mean()
+        return matches
 
     def _misfits(self, fields: Floats, rows: Ints, shifts: Floats) -> tuple[Floats, Floats]:
         """Return r and T' for these rows of ln k, each moved along W by its row of `shifts`."""

@@ -2,20 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Literal
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.models.posterior.misfits import is_explained, refuse_unexplained, scores
 from pmlmc.models.posterior.optimum import Optimum, Search, level_mismatch
+from pmlmc.models.posterior.peaks import misses_mass, other_minima
 from pmlmc.models.posterior.predictor import Data, Predictor
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.weighted import Weighted, WeightedSolver
 
 MATCHING_VERSION = 1  # raise it when optima or weights change: it discards what users have cached
+SEARCH_VERSION = 1  # raise it when the search for peaks changes: samples stay unless `about` does
 
 # Above this mismatch, the step to the next level varies too much for a level to be worth having.
 _MOST_MISMATCH = 0.5
@@ -47,11 +50,13 @@ class Observed(ABC):
 class Optima:
     """These are the optima of the levels from 1 up to the first that can match the data.
 
-    Finer levels use the last, whose `misfits.scores` are kept too.
+    Finer levels use the last, whose `misfits.scores` are kept too. Samples are drawn `about` the
+    first peak that was found, about a heavier one, or about the prior if no one peak will do.
     """
 
     by_level: tuple[Optimum, ...]
     scores: Floats
+    about: Literal["first", "heavier", "prior"]
 
     @property
     def first_level(self) -> int:
@@ -64,7 +69,8 @@ class Optima:
 def find_optima(observed: Observed) -> Optima:
     """Find the optimum on one level after another, until the next level predicts nearly the same.
 
-    Raise `Unexplained` if the model cannot explain the data, and finer levels do not help.
+    Then look for other peaks on the last of those levels. Raise `Unexplained` if the model cannot
+    explain the data, and finer levels do not help.
     """
     data, predictor, optima = observed.data, cache(observed.predictor), list[Optimum]()
     for level in range(1, observed.highest_first_level + 1):
@@ -78,8 +84,22 @@ def find_optima(observed: Observed) -> Optima:
             or level_mismatch(optima[-1], data, predictor, level) <= _MOST_MISMATCH
         ):
             break
+    others = other_minima(search, fit)
+    peaks = [Optimum.of(search.inputs, each) for each in (fit, *others)]
+    if not misses_mass(search, peaks[0], peaks[1:]):
+        refuse_unexplained(search, fit)
+        return Optima(tuple(optima), scores(fit), "first")
+    fit = min([fit, *others], key=lambda each: each.chi_square)
     refuse_unexplained(search, fit)
-    return Optima(tuple(optima), scores(fit))
+    heaviest = max(peaks, key=lambda each: each.log_weight)
+    if heaviest is peaks[0] or misses_mass(search, heaviest, peaks):
+        unmoving = (replace(each.unmoving(), chi_square=fit.chi_square) for each in optima)
+        return Optima(tuple(unmoving), scores(fit), "prior")
+    start = np.zeros(search.predictor.inputs)
+    start[heaviest.inputs] = heaviest.normals
+    searches = (Search(predictor(each), data) for each in range(1, level))
+    coarser = [Optimum.of(each.inputs, each.descend(start[each.inputs])) for each in searches]
+    return Optima((*coarser, heaviest), scores(fit), "heavier")
 
 
 class Posterior(Weighted):

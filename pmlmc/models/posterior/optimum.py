@@ -5,8 +5,8 @@ errors. It only shapes the samples' proposal, and the weights correct for whatev
 may be rough: it is sought in single precision, among the most influential normals.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -40,6 +40,11 @@ class Fit(NamedTuple):
     misfits: Floats
     jacobian: Floats
 
+    def is_near(self, other: "Fit") -> bool:
+        """Return whether this lies within a standard deviation of the other's linearised peak."""
+        gap = self.normals - other.normals
+        return bool(gap @ gap + np.sum((other.jacobian @ gap) ** 2) < 1)
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -62,6 +67,16 @@ class Optimum:
         rank = max(int(np.sum(np.cumsum(values[::-1] ** 2) > _NEGLECTED)), 1)
         left, right = left[:, :rank].copy(), right[:rank].T.copy()
         return cls(inputs, fit.normals, left, values[:rank], right, fit.chi_square)
+
+    def unmoving(self) -> "Optimum":
+        """Return an optimum that moves no sample, so that each weight is the likelihood."""
+        nowhere = np.zeros_like(self.normals)
+        left, right = self.left[:, :1], self.right[:, :1]
+        return replace(self, normals=nowhere, left=left, singular_values=np.zeros(1), right=right)
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.singular_values.any())
 
     @property
     def narrowing(self) -> Floats:
@@ -108,20 +123,30 @@ class Search:
         self._changes = field_changes(predictor, self.inputs, None, np.float32)
         self._origin = log_conductivities(predictor, np.zeros((1, predictor.inputs)))[0]
 
-    @np.errstate(all="ignore")
     def fit(self, free: Floats | None = None) -> Fit:
         """Return the optimum. The data may move freely along the columns of `free`, (m, any)."""
-        data, normals = self.data, np.zeros(len(self.inputs))
-        kept = np.eye(len(data.errors))
-        if free is not None:
-            basis = np.linalg.qr(free / data.errors[:, None])[0]
-            kept -= basis @ basis.T
-        fit = self._linearise(normals, kept)
+        fit = self.descend(np.zeros(len(self.inputs)), free)
         if not np.isfinite(fit.chi_square):
             raise PmlmcError(
                 "the flow cannot be solved for the mean field; check field.mean and the boreholes"
             )
+        return fit
+
+    @np.errstate(all="ignore")
+    def descend(self, start: Floats, free: Floats | None = None, known: Sequence[Fit] = ()) -> Fit:
+        """Return the minimum below the normals `start`, or stop near one that is `known`.
+
+        Its chi^2 is not finite if the flow cannot be solved at the start.
+        """
+        data = self.data
+        kept = np.eye(len(data.errors))
+        if free is not None:
+            basis = np.linalg.qr(free / data.errors[:, None])[0]
+            kept -= basis @ basis.T
+        fit = self._linearise(start, kept)
         for _ in range(_MOST_STEPS):
+            if not np.isfinite(fit.chi_square) or any(map(fit.is_near, known)):
+                break
             slope = fit.jacobian
             spread = slope @ slope.T + np.eye(len(slope))
             goal = -slope.T @ np.linalg.solve(spread, fit.misfits - slope @ fit.normals)
@@ -133,6 +158,11 @@ class Search:
                 break
             fit = self._linearise(trials[fall.argmax()], kept)
         return fit
+
+    def raising(self) -> Floats:
+        """Return the direction of the searched normals that most raises the mean of ln k."""
+        direction = self._changes.sum(axis=0, dtype=float)
+        return direction / (np.linalg.norm(direction) or 1)
 
     def _fields(self, normals: Floats) -> Floats:
         """Return k for rows of the searched normals, as an array (samples, cells)."""
