@@ -13,7 +13,7 @@ from typing import Any
 from pmlmc.loading.field import eigenproblem_of
 from pmlmc.loading.problem import Problem, Recording
 from pmlmc.models.modflow.prepared import MODFLOW_VERSION, asked_steps
-from pmlmc.models.posterior.model import MATCHING_VERSION
+from pmlmc.models.posterior.model import MATCHING_VERSION, SEARCH_VERSION
 from pmlmc.sampling.series import Series, Span
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
@@ -133,14 +133,19 @@ class Keys(SharedKeys):
     @cached_property
     def optima(self) -> str:
         """Return the key of the observations' optima, which all seeds and estimates share."""
-        return key_of(VERSIONS["samples"], *self.shared, self._physics)
+        return key_of(VERSIONS["samples"], *self.shared, self._physics, SEARCH_VERSION)
+
+    @property
+    def searched(self) -> list[str]:
+        """Return the optima's key, if any, for the keys of all that is made from samples."""
+        return [self.optima] if self.problem.observed else []
 
     @cached_property
     def impact(self) -> str:
         """Return the key of what the observations change, for each estimate's quantity."""
         estimates = self.study.settings.estimates.items()
         subjects = {name: (goal.reading, self.problem.recording(goal)) for name, goal in estimates}
-        return key_of(VERSIONS["estimates"], Keys(self.problem).samples, subjects)
+        return key_of(VERSIONS["estimates"], Keys(self.problem).samples, subjects, self.optima)
 
     @property
     def optima_file(self) -> Path:
@@ -155,6 +160,7 @@ class Keys(SharedKeys):
         settings = self.study.settings
         group = settings.quantile_group(goal) if isinstance(goal, EstimateSettings) else []
         asked: list[Any] = [each.model_dump(exclude_defaults=True) for each in (goal, *group)]
+        asked += self.searched
         if own := self.study.own:  # a server's costs steer the rounds, but not the samples
             asked.append([[level.cost for level in own.by_level], self.study.max_level(goal)])
             asked += own.answer  # a new one must be checked against the cached samples

@@ -39,9 +39,9 @@ def read_mesh(archive: Archive) -> Mesh:
     )
 
 
-def write_chunk(path: Path, summaries: Iterable[tuple[Span, SampleSummary]]) -> None:
-    """Save the summary of each of a chunk's pieces, as each is solved."""
-    facts: dict[str, Any] = {}
+def write_chunk(path: Path, summaries: Iterable[tuple[Span, SampleSummary]], about: str) -> None:
+    """Save the summary of each of a chunk's pieces, as each is solved. See `Optima` for `about`."""
+    facts: dict[str, Any] = {"about": about}
 
     def arrays(piece: Span, summary: SampleSummary) -> Iterator[tuple[str, Floats]]:
         sizes = {name: (len(m.m2), len(m.m3)) for name, m in summary.outputs.items()}

@@ -1,6 +1,7 @@
 """Saving eigenpairs, meshes and chunks in the cache, and reading them back."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from pmlmc.cache.archive import Archive, write_archive
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.fingerprints import check_answer, check_streams
-from pmlmc.cache.keys import Keys, SharedKeys
+from pmlmc.cache.keys import CACHE, Keys, SharedKeys
 from pmlmc.cache.observations import read_optima
 from pmlmc.loading.field import eigenproblem_of
 from pmlmc.loading.first_mesh import build_mesh
@@ -90,7 +91,37 @@ def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler") -> None:
     check_streams(keys, chunk.series)
     check_answer(keys)
     summaries = ((piece, sampler.summary(piece.start, piece.stop)) for piece in pieces(chunk))
-    records.write_chunk(keys.chunk_file(chunk), summaries)
+    records.write_chunk(keys.chunk_file(chunk), summaries, _about(keys))
+
+
+def _about(keys: Keys) -> str:
+    """Return what a study's samples are drawn about, which their key cannot know in advance."""
+    return keys.problem.optima.about if keys.problem.observed else "first"
+
+
+def _is_outdated(keys: Keys, chunk: Archive) -> bool:
+    """Return whether a chunk was drawn about something else. Older ones knew of one peak only."""
+    return bool(chunk.facts.get("about", "first") != _about(keys))
+
+
+class Outdated(Damaged):
+    """A chunk was sampled before the search for other peaks had the result that it has now."""
+
+    def __init__(self, path: Path, keys: Keys) -> None:
+        super().__init__(path)
+        self._keys = keys
+
+    def remove(self) -> str:
+        """Remove all such chunks of the study, so that one more run makes them again."""
+        for keys in self._keys.of_all_recordings():
+            for path in (CACHE / "samples" / keys.samples).glob("level*/*-*.npz"):
+                with suppress(Damaged):
+                    if _is_outdated(keys, Archive(path)):
+                        path.unlink()
+        return (
+            f"the cached samples of {self._keys.study.name} did not allow for every explanation "
+            "of its observations, and have to be made again"
+        )
 
 
 class NotYetSampled(Damaged):
@@ -113,7 +144,10 @@ class StoredSource(Source):
             self._file_of(piece)
 
     def piece(self, piece: Span) -> SampleSummary:
-        return records.read_piece(self._open(self._file_of(piece)), piece)
+        chunk = self._open(self._file_of(piece))
+        if _is_outdated(self._keys, chunk):
+            raise Outdated(chunk.path, self._keys)
+        return records.read_piece(chunk, piece)
 
     def _file_of(self, piece: Span) -> Path:
         """Return the chunk file that holds a piece, or raise `NotYetSampled`."""

@@ -86,13 +86,15 @@ class Products:
         study, settings = keys.study, keys.study.settings
         self.folder = RESULTS / study.name
         self._receipts = self.folder / RECEIPTS
-        self.key = key_of(study.model_dump_json(exclude={"folder"}), VERSIONS, _RELEASE)
+        content = study.model_dump_json(exclude={"folder"})
+        self.key = key_of(content, VERSIONS, _RELEASE, *keys.searched)
         self._study_keys = keys
         self._estimates = {estimate_name(name): name for name in settings.estimates}
         self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
         self._keys |= {mesh_name(level): keys.mesh for level in range(1, limits.LEVELS + 1)}
         if wanted := settings.realisations:
-            self._keys[realisation_name(wanted.level)] = key_of(keys.samples, wanted.count)
+            drawn = key_of(keys.samples, wanted.count, *keys.searched)
+            self._keys[realisation_name(wanted.level)] = drawn
 
     def write(self, files: Files) -> None:
         """Write a product, whose first file is its main one."""

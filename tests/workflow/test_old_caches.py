@@ -10,8 +10,9 @@ from tests.studies import ROOT, write_study
 from tests.workflow.runs import clean_numbers, finished_chunks, numbers, pmlmc
 
 TRAVEL = ROOT / "tests/data/format-1-observations/travel.yaml"
-STORED = sorted(set(ROOT.glob("tests/data/format-*/*.yaml")) - {TRAVEL})
-SOLVING = {"solve_eigenpairs", "build_mesh", "refine_mesh", "find_optimum", "sample_chunk"}
+PEAKS = ROOT / "tests/data/format-1-peaks/study.yaml"
+STORED = sorted(set(ROOT.glob("tests/data/format-*/*.yaml")) - {TRAVEL, PEAKS})
+SOLVING = {"solve_eigenpairs", "build_mesh", "refine_mesh", "sample_chunk"}
 
 
 def rounded(content):
@@ -57,3 +58,13 @@ def test_what_the_earlier_defaults_cached_does_not_pass_for_the_new_ones(tmp_pat
     after = numbers(tmp_path, "defaults")
     assert after == rounded(clean_numbers(tmp_path / "defaults.yaml"))
     assert after["k-eff"]["value"] != pytest.approx(before["k-eff"]["value"], abs=1e-3)
+
+
+def test_samples_that_missed_a_second_peak_are_made_again_in_one_run(tmp_path):
+    shutil.copytree(PEAKS.parent, tmp_path, dirs_exist_ok=True)
+    before = finished_chunks(tmp_path)
+    run = pmlmc(tmp_path, "run", PEAKS.name, "estimates")
+    assert "every explanation" in run.output
+    assert not before.items() & finished_chunks(tmp_path).items()
+    assert numbers(tmp_path, PEAKS.stem) == rounded(clean_numbers(tmp_path / PEAKS.name))
+    assert not pmlmc(tmp_path, "run", PEAKS.name, "estimates").jobs
