@@ -9,6 +9,7 @@ import pmlmc
 from pmlmc.models.modflow import flow_model, preparation
 from pmlmc.models.modflow.files import arrays, edits
 from pmlmc.models.modflow.files.simulation import Simulation
+from pmlmc.models.modflow.prepared import RETRIES
 from tests.modflow.models import runs, study, wrapper
 from tests.modflow.rewritten import both_answers
 
@@ -114,7 +115,8 @@ def test_a_retry_keeps_a_closure_under_any_name(tmp_path):
         tmp_path, m_ims={"nonlinear": "outer_hclose,1e-6;OUTER_MAXIMUM 500;UNDER_RELAXATION NONE"}
     )
     simulation = Simulation(tmp_path / "model")
-    settings = simulation.with_files(edits.damped(simulation)).open("m.ims").keywords("nonlinear")
+    files = edits.damped(simulation, *RETRIES[0].damping)
+    settings = simulation.with_files(files).open("m.ims").keywords("nonlinear")
     assert settings["outer_hclose"] == [b"1e-6"] and "outer_dvclose" not in settings
     assert (settings["outer_maximum"], settings["under_relaxation"]) == ([b"500"], [b"DBD"])
 

@@ -19,9 +19,8 @@ from pmlmc.models.modflow.files.simulation import Entry, Simulation
 from pmlmc.models.modflow.flow_model import read_flow_model
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.prepared import (
-    DAMPED,
     FIRST_TRY,
-    UNBOUNDED,
+    RETRIES,
     BaseRun,
     FieldLayout,
     Inputs,
@@ -36,6 +35,7 @@ from pmlmc.models.modflow.results import (
     Flows,
     at_steps,
     heads_at,
+    imbalance,
     saved_flows,
     saved_heads,
     with_period_ends,
@@ -106,6 +106,7 @@ class _Preparation:
         base = BaseRun(
             np.array([heads[grid.nodes] for heads in heads_at(folder, self._asked)]),
             np.array([accounts.outflows(each, step) for step, each in enumerate(saved)]),
+            np.array([imbalance(each) for each in saved]),
             model.convertible_cells(),
             np.array(model.is_newton),
             np.array(seconds),
@@ -184,13 +185,15 @@ class _Preparation:
     def _input_files(self) -> NamedArrays:
         """Yield the files of a sample's first try, and those that a retry puts in their place."""
         model = self._model
-        unbounded = edits.unbounded(self._varied)
-        damped = edits.damped(self._varied)
         heads: Floats = np.zeros(0)
         if self._may_start_elsewhere():
             heads = model.in_whole_grid(model.arrays("ic")["strt"])
-            damped |= edits.with_arrays(self._varied.with_files(unbounded), "ic", {"strt": heads})
-        versions = {FIRST_TRY: self._varied.files, UNBOUNDED: unbounded, DAMPED: damped}
+        versions = {FIRST_TRY: self._varied.files}
+        for retry in RETRIES:
+            files = edits.damped(self._varied, *retry.damping)
+            if retry.starts_from_stand_in and len(heads):
+                files |= edits.with_arrays(self._varied.with_files(files), "ic", {"strt": heads})
+            versions[retry.version] = files
         for version, files in versions.items():
             yield version, np.array(list(files), str)
             for name, content in files.items():

@@ -13,13 +13,28 @@ from pmlmc.models.modflow.stand_in.network import Forcing, Network
 from pmlmc.models.modflow.timing import intervals, step_at
 from pmlmc.study.study import Study
 
-MODFLOW_VERSION = 2  # raise it when samples of MODFLOW models change: it discards those cached
+MODFLOW_VERSION = 3  # raise it when samples of MODFLOW models change: it discards those cached
 
-# The versions of the input files: the user's own, and the changes that retries make in turn.
-FIRST_TRY, UNBOUNDED, DAMPED = "first-try", "unbounded", "damped"
+FIRST_TRY = "first-try"  # the version of the input files that has the user's own settings
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 NamedArrays = Iterator[tuple[str, Any]]
+
+
+class Retry(NamedTuple):
+    """A retry is another way to solve a sample's equations, to the same closure."""
+
+    version: str  # the name of the input files that it replaces
+    damping: tuple[float, float, float]  # theta, kappa and gamma of delta-bar-delta
+    starts_from_stand_in: bool  # where the starting heads are a mere first guess
+
+
+# Where cells dry, another start can lead to another solution, so it comes last. REWET's settings
+# stay: with a larger IWETIT, MODFLOW can "converge" before it has wetted the cells that it should.
+RETRIES = (
+    Retry("damped", (0.7, 0.1, 0.0), starts_from_stand_in=False),
+    Retry("heavily-damped", (0.3, 0.03, 0.2), starts_from_stand_in=True),
+)
 
 
 class Snapshot(NamedTuple):
@@ -34,6 +49,7 @@ class BaseRun(NamedTuple):
 
     heads: Floats
     outflows: Floats
+    imbalances: Floats  # of the water budget
     is_convertible: Mask  # the cells that can go dry
     is_newton: Mask  # one value: whether a dry cell keeps a head, below its bottom
     wall_seconds: Floats  # one value, which sets the time limit

@@ -90,6 +90,12 @@ def saved_flows(folder: Path) -> Iterator[tuple[TimeStep, list[Flows]]]:
             yield step, [flows for _, flows in own if flows]
 
 
+def imbalance(saved: list[Flows]) -> float:
+    """Return the net inflow as a share of the mean of inflow and outflow, or 2 with no flow."""
+    inflows = np.concatenate([[], *(each.inflows for each in saved)])
+    return 2 * abs(inflows.sum()) / abs(inflows).sum() if inflows.any() else 2.0
+
+
 def with_period_ends(
     saved: Iterable[tuple[TimeStep, Saved]],
 ) -> Iterator[tuple[TimeStep, Saved, bool]]:

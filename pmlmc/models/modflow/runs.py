@@ -2,7 +2,7 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,13 +14,14 @@ from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.arrays import binary_array
 from pmlmc.models.modflow.files.edits import array_file
-from pmlmc.models.modflow.prepared import DAMPED, FIRST_TRY, UNBOUNDED, PreparedModel, Snapshot
+from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, PreparedModel, Snapshot
 from pmlmc.models.modflow.process import SCREEN, Scratch, find_executable, version_of
-from pmlmc.models.modflow.results import NO_HEAD, at_steps, heads_at, saved_flows
+from pmlmc.models.modflow.results import NO_HEAD, at_steps, heads_at, imbalance, saved_flows
 from pmlmc.study.study import Study
 
 _LEAST_SECONDS, _SLOWDOWN = 60.0, 500  # by default; a run that fails to converge is that slow
 _LEAST_SATURATION = 0.05  # of a cell that a retry starts at the stand-in's head
+_MOST_IMBALANCE = 0.01  # of a retry's water budget, unless the base run's is over half of that
 
 _STOPPED = (
     "MODFLOW failed on a sample, and not for want of convergence. If the cause is the machine's, "
@@ -67,25 +68,28 @@ class ModflowRunner:
             scratch.write([(array_file(name), binary_array(values))])
         if snapshots := self._try(scratch):
             return SampleRun(snapshots, False)
-        for changes in self._retries(guess):
-            scratch.write(changes)
-            if snapshots := self._try(scratch):
+        for retry in RETRIES:
+            scratch.write(prepared.files(retry.version))
+            if retry.starts_from_stand_in and len(inputs.starting_heads):
+                scratch.write([(array_file("strt"), binary_array(self._start_from(guess())))])
+            snapshots = self._try(scratch)
+            if snapshots and self._conserves_water(scratch.folder):
                 break
         else:
+            snapshots = []
             self._keep_listings(scratch.folder, factors)
-        changed = {*prepared.file_names(UNBOUNDED), *prepared.file_names(DAMPED)}
+        changed = {name for retry in RETRIES for name in prepared.file_names(retry.version)}
         scratch.write(prepared.files(FIRST_TRY, changed & {*prepared.file_names(FIRST_TRY)}))
         return SampleRun(snapshots, True)
 
-    def _retries(self, guess: Callable[[], Floats]) -> Iterator[list[tuple[str, bytes]]]:
-        """Yield the files that each retry replaces. None changes the equations or their closure."""
-        prepared = self._prepared
-        if unbounded := list(prepared.files(UNBOUNDED)):
-            yield unbounded
-        damped = list(prepared.files(DAMPED))
-        if len(prepared.inputs.starting_heads):
-            damped.append((array_file("strt"), binary_array(self._start_from(guess()))))
-        yield damped
+    def _conserves_water(self, folder: Path) -> bool:
+        """Tell whether the last run's water budget closes at the asked steps.
+
+        A retry can meet the closure on heads without a solution, as when every cell has dried.
+        """
+        saved = at_steps(saved_flows(folder), self._prepared.asked)
+        limits = np.maximum(_MOST_IMBALANCE, 2 * self._prepared.base.imbalances)
+        return all(imbalance(each) <= limit for each, limit in zip(saved, limits, strict=True))
 
     def _try(self, scratch: Scratch) -> list[Snapshot]:
         """Run MODFLOW once, and return its results at the asked steps, or [] if it diverges.

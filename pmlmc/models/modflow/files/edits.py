@@ -14,13 +14,6 @@ GRIDS = "dis", "disv", "disu"
 OUTPUT_CONTROL = "pmlmc.oc"
 
 _NO_OPTIONS = content_of([Block.of("options", [])])
-_DAMPING = {
-    "under_relaxation": "DBD",
-    "under_relaxation_theta": 0.7,
-    "under_relaxation_kappa": 0.1,
-    "under_relaxation_gamma": 0.0,
-    "under_relaxation_momentum": 0.0,
-}
 _LEAST_ITERATIONS = 200
 
 
@@ -59,26 +52,28 @@ def with_arrays(simulation: Simulation, kind: str, arrays: dict[str, Floats]) ->
     return files | {f"pmlmc.{kind}": package.content, simulation.model.file: names.content}
 
 
-def unbounded(simulation: Simulation) -> dict[str, bytes]:
-    """Leave out Newton's under-relaxation, which holds heads above the model's base.
+def damped(simulation: Simulation, theta: float, kappa: float, gamma: float) -> dict[str, bytes]:
+    """Give every solver delta-bar-delta damping with these terms, and enough iterations.
 
-    With it, MODFLOW can never converge on a field whose solution lies below that.
+    Its closure stays as it is. Newton's own under-relaxation is left out: that holds heads above
+    the model's base, so it can never converge on a field whose solution lies below.
     """
     files = {}
     for entry in simulation.flow_models:
         file = simulation.open(entry.file)
         if b"under_relaxation" in map(bytes.lower, file.keywords().get("newton", [])[:1]):
             files[entry.file] = file.changed("options", ["newton"], [b"NEWTON"]).content
-    return files
-
-
-def damped(simulation: Simulation) -> dict[str, bytes]:
-    """Give every solver under-relaxation and enough iterations, and leave its closure as it is."""
-    files = {}
     for entry in (each for each in simulation.entries("solutiongroup") if each.kind == "ims"):
         file = simulation.open(entry.file)
         own = map(number_of, file.keywords("nonlinear").get("outer_maximum", [])[:1])
-        settings = _DAMPING | {"outer_maximum": int(max([_LEAST_ITERATIONS, *own]))}
+        settings = {
+            "outer_maximum": int(max([_LEAST_ITERATIONS, *own])),
+            "under_relaxation": "DBD",
+            "under_relaxation_theta": theta,
+            "under_relaxation_kappa": kappa,
+            "under_relaxation_gamma": gamma,
+            "under_relaxation_momentum": 0.0,
+        }
         lines = (f"{keyword} {value}".encode() for keyword, value in settings.items())
         files[entry.file] = file.changed("nonlinear", settings, lines).content
     return files
