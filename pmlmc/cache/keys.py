@@ -53,7 +53,8 @@ class SharedKeys:
         """Return the key of a MODFLOW model as prepared for a study's field and times."""
         study, facts = self.study, self.study.modflow
         assert facts
-        field = study.settings.field.model_dump(exclude_defaults=True, exclude={"measurements"})
+        in_the_rows = {"measurements", "measurement_error"}
+        field = study.settings.field.model_dump(exclude_defaults=True, exclude=in_the_rows)
         measured = [(each.conductivity, each.error) for each in study.measurements]
         model = facts.digest, facts.version, facts.model, facts.borehole_cells
         return key_of(MODFLOW_VERSION, model, asked_steps(study), field, measured)
