@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
     settings: object
     goal: str
     recordings: list  # the path and the samples of the goal, and of any side goal
-    prepared: tuple | None  # the same for a MODFLOW model's own file
+    prepared: tuple | None  # the same for the first mesh, or for a MODFLOW model's own file
 
 
 class Bench:
@@ -119,6 +119,9 @@ def solve(study):
         problem.read_arrays = lambda: arrays.__getitem__
         lasting = {name: each for name, each in arrays.items() if "seconds" not in name}
         prepared = keys.modflow_file, lasting
+    elif not study.own:
+        mesh = problem.model.mesh(1)
+        prepared = keys.mesh_file(1), {"points": mesh.points, "cells": mesh.cells}
     recordings = []
     for own in map(keys.of, goals):
         outputs = Sampler(own.ensemble, SERIES).outputs(0, COUNT)
@@ -156,7 +159,7 @@ def faults(before, after, is_needless=False):
     if before.prepared:
         (old_path, old), (new_path, new) = before.prepared, after.prepared
         if old_path == new_path and not are_alike(old, new):
-            yield "the prepared model changes, but not its path"
+            yield "the mesh or the prepared model changes, but not its path"
 
 
 def changes(bench, base, key):
