@@ -37,10 +37,12 @@ UNSEEN_EVENTS = 3
 _FAILED_DEVIATIONS = 2
 
 # N samples with the kurtosis K take their variance from about N / K of them. Above the usual K, a
-# variance that rests on fewer than 10 sqrt(K) is raised in proportion, up to a limit.
+# variance that rests on fewer than 3 sqrt(K) is raised in proportion, up to a limit. The base level
+# holds the quantity's own tail, and needs a fixed number too.
 _USUAL_KURTOSIS = 5
-_TRUSTED_EXTREMES = 10
-_MOST_TAIL_FACTOR = 8
+_TRUSTED_EXTREMES = 3
+_LEAST_BASE_EXTREMES = 40
+_MOST_TAIL_FACTOR = 6
 
 
 class Runs(NamedTuple):
@@ -211,8 +213,10 @@ class Terms:
             if kurtosis > _USUAL_KURTOSIS and variances[term.level] > 0:
                 share = variances[term.level] / sum(variances.values())
                 extremes = self.higher_moments(term).count / (kurtosis - _USUAL_KURTOSIS)
-                shortfall = _TRUSTED_EXTREMES * math.sqrt(kurtosis) / extremes
-                factors[term.level] = min(1 + share * shortfall, _MOST_TAIL_FACTOR)
+                trusted = _TRUSTED_EXTREMES * math.sqrt(kurtosis)
+                if term.output == "fine":
+                    trusted = max(trusted, _LEAST_BASE_EXTREMES)
+                factors[term.level] = min(1 + share * trusted / extremes, _MOST_TAIL_FACTOR)
         return factors
 
     def pointwise_variance_of_mean(self, summed: list[Term], onto: int) -> Floats:
