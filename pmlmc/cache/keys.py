@@ -22,7 +22,7 @@ RESULTS = Path("results")
 CACHE = RESULTS / "cache"
 
 # Raise one only when its stage's numbers change: it discards all that users cached downstream.
-VERSIONS = {"eigenpairs": 1, "meshes": 1, "samples": 1, "estimates": 1}
+VERSIONS = {"eigenpairs": 1, "meshes": 1, "samples": 1, "estimates": 2}
 
 
 def key_of(*parts: Any) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators import spread
+from pmlmc.estimators import spread, tails
 from pmlmc.estimators.methods import (
     METHODS,
     Counts,
@@ -35,14 +35,6 @@ UNSEEN_EVENTS = 3
 
 # Failed samples are taken to lie this many standard deviations from the mean, all on one side.
 _FAILED_DEVIATIONS = 2
-
-# N samples with the kurtosis K take their variance from about N / K of them. Above the usual K, a
-# variance that rests on fewer than 3 sqrt(K) is raised in proportion, up to a limit. The base level
-# holds the quantity's own tail, and needs a fixed number too.
-_USUAL_KURTOSIS = 5
-_TRUSTED_EXTREMES = 3
-_LEAST_BASE_EXTREMES = 40
-_MOST_TAIL_FACTOR = 6
 
 
 class Runs(NamedTuple):
@@ -197,27 +189,8 @@ class Terms:
 
     @cached_property
     def tail_factors(self) -> dict[int, float]:
-        """Return the factor by which each level's variance is raised, if a few samples dominate it.
-
-        With a heavy tail, most sets of samples underrate both the mean and the variance. That
-        counts by the level's share of the variance, since many levels' errors even out. An event's
-        terms are bounded, and their variances have a floor instead.
-        """
-        if self.request.statistic:
-            return {}
-        measured = self._measured_covariances(self.added)
-        variances = {level: self.quantity.variance(level, own) for level, own in measured.items()}
-        factors = {}
-        for term in reversed(self.added):
-            kurtosis = self.kurtosis(term, term.output)
-            if kurtosis > _USUAL_KURTOSIS and variances[term.level] > 0:
-                share = variances[term.level] / sum(variances.values())
-                extremes = self.higher_moments(term).count / (kurtosis - _USUAL_KURTOSIS)
-                trusted = _TRUSTED_EXTREMES * math.sqrt(kurtosis)
-                if term.output == "fine":
-                    trusted = max(trusted, _LEAST_BASE_EXTREMES)
-                factors[term.level] = min(1 + share * trusted / extremes, _MOST_TAIL_FACTOR)
-        return factors
+        """Return the factor on each level's variance, where a few samples dominate it."""
+        return tails.factors(self)
 
     def pointwise_variance_of_mean(self, summed: list[Term], onto: int) -> Floats:
         """Return the variance of the sum of these terms' means at each node of level `onto`."""
@@ -321,10 +294,10 @@ class Terms:
         """Return the packed covariance of the sum of these terms' means, for each level."""
         return {
             level: own * self.tail_factors.get(level, 1) * self.factors.get(level, 1) ** 2
-            for level, own in self._measured_covariances(summed).items()
+            for level, own in self.measured_covariances(summed).items()
         }
 
-    def _measured_covariances(self, summed: list[Term]) -> dict[int, Floats]:
+    def measured_covariances(self, summed: list[Term]) -> dict[int, Floats]:
         """Return the same covariances as the samples show them, without any factor.
 
         Levels are independent, but a level's `detail` and `gap` share samples. They add up to the

@@ -24,11 +24,12 @@ from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
 
 _PILOT_STEPS = 2  # the fewest steps between levels that give a rate
-_PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.02, 1000  # on the base level
 _BIAS_SHARE = math.sqrt(0.5)  # the biases may take this share of the tolerance
 _MOST_VARIANCE = 0.75  # of the squared tolerance, which leaves room for an underrated bias
 _MOST_SMOOTHING = 0.25  # the smoothing bias may take this share of the tolerance
 _SEARCH_SAMPLES, _SEARCH_SECONDS = 2**17, 60.0  # the limits while all samples are equal
+_TAIL_SAMPLES, _TAIL_SECONDS = 4096, 1.0  # the limits while a heavy tail may be unseen
+_CLEAR_TAIL = 1.5  # a factor on the base's variance
 _RATE_SECONDS = 1.0  # for each step that is measured for its rate
 _UNREACHABLE_BIAS = 0.97  # a bias above this share of the tolerance cannot be made up for
 _UNREACHABLE_BUDGET = 0.1  # the share of the budget to spend when all of it is too little
@@ -107,14 +108,9 @@ def pilot_counts(model: Model, request: Request) -> Counts:
 
 
 def _with_enough_events(model: Model, request: Request, counts: Counts) -> Counts:
-    """Return `counts` with enough base samples to show the tails, if the budget allows that many.
-
-    A quantile needs some beyond it. A mean takes as many as cost next to nothing.
-    """
+    """Return `counts` with enough base samples for a quantile, if the budget allows that many."""
     base = next(term for term in counts if term.output == "fine")
-    cheap = int(_PILOT_SECONDS / model.seconds(Series(request.sampling, base.level)))
-    wanted = max(least_base_count(request), min(cheap, _MOST_PILOT_SAMPLES))
-    least = next_count(request.sampling, wanted - 1)
+    least = next_count(request.sampling, least_base_count(request) - 1)
     enough = counts | {base: max(least, counts[base])}
     return enough if _affordable(model, request, enough) else counts
 
@@ -244,7 +240,8 @@ class _Round:
     def _larger_base(self) -> Counts | None:
         """Return counts with four times the base samples if that is needed, and otherwise None.
 
-        More base samples lower a statistic's smoothing bias, and may reveal a rare outcome.
+        More base samples lower a statistic's smoothing bias, and may reveal a rare outcome or the
+        rest of a heavy tail.
         """
         terms, base = self.terms, self.terms.added[0]
         larger = terms.counts | {base: 4 * terms.counts[base]}
@@ -253,6 +250,10 @@ class _Round:
         may_search = larger[base] <= _SEARCH_SAMPLES and seconds <= _SEARCH_SECONDS
         may_search &= self.model.is_black_box
         is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
+        has_tail = terms.tail_factors.get(base.level, 1) > _CLEAR_TAIL
+        if has_tail and terms.standard_error([base]) > self.tolerance / 4:
+            own = larger[base] * sample_seconds(terms, base)
+            is_needed |= larger[base] <= _TAIL_SAMPLES and own <= _TAIL_SECONDS
         return larger if is_needed and self._affordable(larger) else None
 
     def _with_finer_base(self, counts: Counts) -> Counts | None:

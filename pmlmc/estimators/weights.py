@@ -226,8 +226,8 @@ class LinearisedSource(RatioSource):
     ) -> Moments:
         """Return the moments of (X - centre Y) / scale, moved to have the given mean.
 
-        X is the part w d of the `raw` output, and Y its weight. The third and fourth moments are
-        unknown.
+        X is the part w d of the `raw` output, and Y its weight. The third moment is unknown, and
+        the kurtosis is taken to be that of X.
         """
         layout, (first, second) = self._model.layout(level), self._model.model.pairs(level).T
         own, of_weight = raw.m2[layout.weighted], raw.m2[layout.weight]
@@ -243,6 +243,6 @@ class LinearisedSource(RatioSource):
         if len(sums):
             sums += mean * raw.count / len(sums) - sums.mean(axis=0)
         unknown = np.full(len(mean), np.nan)
-        return Moments(
-            raw.count, packed(mean), np.maximum(m2, 0) / scale**2, unknown, unknown, sums
-        )
+        m2 = np.maximum(m2, 0) / scale**2
+        m4 = raw.m4[layout.weighted] / np.maximum(own**2, 1e-300) * m2[: len(own)] ** 2
+        return Moments(raw.count, packed(mean), m2, unknown, m4, sums)

@@ -29,7 +29,7 @@ def test_the_pooled_steps_give_the_bias_where_the_last_is_lost_in_its_noise():
 
 def test_the_smoothing_bias_counts_in_the_error():
     # Few samples on level 1 make the smoothing wide, and the levels' distributions differ.
-    model = Formula(lambda level, x: x[:, 0] * (1 if level == 1 else 0.5))
+    model = Formula(lambda level, x: x[:, 0] * (1 if level == 1 else 0.7))
     estimate = estimate_for(model, 1, samples=(100, 20000), statistic=Statistic("below", 0.5))
     bias = estimate.discretisation_bias + estimate.smoothing_bias
     assert estimate.smoothing_bias > 1e-3

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from pmlmc.estimators import tails
 from pmlmc.estimators.estimate import run, summarise
 from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
@@ -43,6 +44,12 @@ def darcy():
     sides = {"left": {"head": 1001}, "right": {"head": 1000}}
     mesh = {"shape": "interval", "size": 0.125}
     return darcy_of(mesh=mesh, field={"norm": 1, "modes": 8}, flow={"boundaries": sides})
+
+
+@pytest.fixture(autouse=True)
+def plain_variances(monkeypatch):
+    """The sums by hand make no allowance for the weights' tails."""
+    monkeypatch.setattr(tails, "factors", lambda terms: {})
 
 
 def estimate(model, quantity, **request):

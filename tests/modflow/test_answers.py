@@ -16,6 +16,7 @@ from pmlmc.loading.observations import misfit_warnings
 from pmlmc.reporting.answers import in_words
 from pmlmc.reporting.assumptions import assumptions
 from pmlmc.reporting.wording import Wording
+from pmlmc.sampling.series import SCOUT_COUNT
 from tests.modflow.models import aquifer, paired_samples, runs, study, study_file, wrapper
 from tests.modflow.test_estimates import FAILS, HEAD, observing
 from tests.workflow.runs import pmlmc as command
@@ -70,7 +71,7 @@ def test_a_study_whose_runs_all_fail_has_no_answer(tmp_path, steady):
     ],
 )
 def test_the_other_runs_must_vouch_for_those_that_failed(tmp_path, steady, failed, goal, doubt):
-    program = failing(tmp_path, *range(1, failed + 1))
+    program = failing(tmp_path, *range(SCOUT_COUNT + 1, SCOUT_COUNT + failed + 1))
     asked = {"it": goal | {"method": "auto", "tolerance": 5}}
     given = study(tmp_path, asked, simulation=steady, modflow=program)
     found = pmlmc.estimate(given, "it")
@@ -78,6 +79,16 @@ def test_the_other_runs_must_vouch_for_those_that_failed(tmp_path, steady, faile
     assert found.converged == (doubt is None)
     assert doubt is None or doubt in found.warnings[0]
     assert f"{failed} of 32 runs failed" in words(given, found)["answer"]
+
+
+def test_a_failed_scout_is_reported_and_counted_by_its_rarity(tmp_path, steady):
+    asked = {"it": {"quantity": HEAD, "method": "auto", "tolerance": 5}}
+    given = study(tmp_path, asked, simulation=steady, modflow=failing(tmp_path, 1, 2))
+    found, candidates = pmlmc.estimate(given, "it"), problem_of(given).model.scout_candidates
+    assert (found.failed_runs, found.failed_scouts, found.scout_runs) == (0, 2, SCOUT_COUNT)
+    spread = found.outcomes["standard_deviation"]
+    assert found.failure_bias == pytest.approx(2 / candidates * spread)
+    assert "failed on 2 of its 8 scouts" in found.warnings[0]
 
 
 def test_each_answer_has_the_unchanged_models_value(tmp_path):

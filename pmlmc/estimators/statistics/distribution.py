@@ -89,7 +89,7 @@ class Distribution:
     """This is the multilevel estimate of a scalar's distribution function. Call it to get F(x).
 
     F is tabulated at knots that follow the quantiles of the `guide`, and is linear between them.
-    The guide is the first of the `added` terms that the finer ones are like, unless one is given.
+    The guide is the first of the `added` terms that the finer ones are like, from a given one on.
     `count` is its effective number of samples.
     """
 
@@ -109,14 +109,14 @@ class Distribution:
         self._finest = added[-1].level
         self._follow(values, base)
         of_base = self._sorted, self._scores
-        if not guide:
-            guide = base
-            for term in (each for each in added[1:] if each.output != "gap"):
-                if self._is_unlike(term, values.doubts_constants):
-                    guide = term
-                    self._follow(values, guide)
-        elif guide != base:
+        guide = guide or base
+        if guide != base:
             self._follow(values, guide)
+        for term in added:
+            is_finer = term.level > guide.level and term.output != "gap"
+            if is_finer and self._is_unlike(term, values.doubts_constants):
+                guide = term
+                self._follow(values, guide)
         self.guide = guide
         self.count = max(round(values.counts[guide] * share), 1)
         self._has_atoms = len(np.unique(self._sorted)) <= 0.9 * len(self._sorted)

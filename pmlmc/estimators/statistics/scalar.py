@@ -157,22 +157,20 @@ class StatisticTerms(ScalarMeanTerms):
     def checked(self) -> "StatisticTerms":
         """Return these terms, or better ones if the samples belie the smoothing or the density."""
         terms = self
-        self.is_base_a_guide = self.distribution.guide == self.added[0]
         if not self.failure and self._is_oversmoothed():
-            terms = self._remade(max(term for term in self.added if term.output != "gap"), 0.0)
+            terms = self._remade(self.added[1], 0.0)
         if terms._is_quantile and not terms.failure:
             sparsity = terms.distribution.secant_sparsity(self._statistic[1], terms._error_of_f())
             if sparsity > _STEEPER * abs(terms._factor):
                 terms = terms._remade(terms.distribution.guide, sparsity)
+        terms.is_base_a_guide = terms.distribution.guide == terms.added[0]
         if terms._is_quantile:
             terms._look_for_scarce_events()
         return terms
 
     def _remade(self, guide: Term, least_sparsity: float) -> "StatisticTerms":
         given = self._drawn, self.requested, self.request, self.counts
-        terms = StatisticTerms(*given, guide, least_sparsity)
-        terms.is_base_a_guide = guide == self.added[0]
-        return terms
+        return StatisticTerms(*given, guide, least_sparsity)
 
     def _is_oversmoothed(self) -> bool:
         """Tell whether sharp steps give a clearly other answer, as where outcomes pile up."""

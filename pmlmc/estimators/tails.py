@@ -1,0 +1,51 @@
+"""This module allows for heavy tails, with which most sets of samples underrate the variance.
+
+N samples with the kurtosis K take their variance from about N / K extreme ones. Where those are
+few, larger ones are probably still to come, and the variance is raised in proportion. An event's
+terms are bounded, and their variances have a floor instead.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from pmlmc.estimators.terms import Terms
+
+_USUAL_KURTOSIS = 5
+_TRUSTED_EXTREMES = 3  # times the root of the kurtosis, since a heavier tail needs more
+_LEAST_BASE_EXTREMES = 40  # the base level holds the quantity's own tail
+_SMALL_BASE = 256
+_MOST_FACTOR = 6
+
+
+def factors(terms: "Terms") -> dict[int, float]:
+    """Return the factor on each level's variance.
+
+    A scalar's levels count by their shares of the variance, since many levels' errors even out. So
+    do the errors of a field's steps at its many nodes, and only its base level gets a factor.
+    """
+    if terms.request.statistic:
+        return {}
+    base, *steps = terms.added
+    shares = {base.level: 1.0}
+    if terms.quantity.is_scalar:
+        measured = terms.measured_covariances(terms.added)
+        variances = {level: terms.quantity.variance(level, own) for level, own in measured.items()}
+        shares = {level: own / (sum(variances.values()) or 1) for level, own in variances.items()}
+    kurtoses = {term: terms.kurtosis(term, term.output) for term in steps if term.output != "gap"}
+    # A small base easily misses its tail, which the other levels' samples may show.
+    witnesses = terms.counts if terms.counts[base] <= _SMALL_BASE else [base]
+    kurtoses[base] = float(np.fmax.reduce([terms.kurtosis(term, "fine") for term in witnesses]))
+    if terms.weights:  # uneven weights have a check of their own
+        kurtoses = {term: own * terms.weights.effective_share for term, own in kurtoses.items()}
+    found = {}
+    for term, kurtosis in kurtoses.items():
+        if kurtosis > _USUAL_KURTOSIS and shares.get(term.level, 0) > 0:
+            extremes = terms.higher_moments(term).count / (kurtosis - _USUAL_KURTOSIS)
+            trusted = _TRUSTED_EXTREMES * math.sqrt(kurtosis)
+            if term == base:
+                trusted = max(trusted, _LEAST_BASE_EXTREMES)
+            found[term.level] = min(1 + shares[term.level] * trusted / extremes, _MOST_FACTOR)
+    return found
