@@ -175,7 +175,8 @@ def _largest_difference(source: Source, terms: Terms) -> Floats | float:
     step = terms.added[-1]
     if step.output != "difference":
         return 0.0
-    if isinstance(scalar := terms.requested, Entry):
+    scalar = terms.requested
+    if terms.model.keeps_values and isinstance(scalar, Entry):
         (span,) = term_spans(terms.request, terms.counts, step)
         kept = (source.kept(piece).values for piece in span_pieces(source.ensemble, span))
         return max(abs(each["fine"] - each["coarse"])[:, scalar.index].max() for each in kept)

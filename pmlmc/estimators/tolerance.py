@@ -294,14 +294,11 @@ class _Round:
         """
         allowance = min(_RATE_SECONDS, self.trial_budget)
         for step in list(self.bias.steps.values())[-2:]:
-            target = max(self.tolerance / 40, step.size / 10) ** 2
-            if step.error**2 > target:
-                seconds = model_seconds(self.model, self.request, self.terms.counts)
-                sampled = sum(
-                    counts[term] * sample_seconds(self.terms, term) for term in step.summed
-                )
-                spare = max(allowance - sampled, 0)
-                counts = allocate(step.terms, step.summed, target, counts, seconds + spare)
+            may_matter = step.size + step.error > self.tolerance / 4
+            if may_matter and step.error > step.size / 10:
+                spent = sum(counts[term] * sample_seconds(self.terms, term) for term in step.summed)
+                budget = model_seconds(self.model, self.request, counts) + allowance - spent
+                counts = allocate(step.terms, step.summed, (step.error / 1.4) ** 2, counts, budget)
         return counts
 
     def _is_out_of_reach(self) -> bool:

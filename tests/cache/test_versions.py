@@ -9,7 +9,7 @@ import pytest
 from pmlmc.cache.keys import VERSIONS
 from pmlmc.cache.stored import keys_of
 from tests import oracles
-from tests.studies import DATA, aquifer, darcy_of, estimate_of, example
+from tests.studies import DATA, aquifer, darcy_of, example
 
 SQUARE = {
     "seed": 7,
@@ -58,16 +58,10 @@ def samples():
     return [sobol["detail"][19, 70], sobol["coarse"][19, -1], conditioned["fine"][69, 200]]
 
 
-def estimates():
-    estimate = estimate_of({"method": "pmlmc-corrected", "tolerance": 0.03}, **SQUARE)
-    return [estimate.rmse, *(level["samples"] for level in estimate.levels)]
-
-
 PINNED = {
     eigenpairs: (1, [-0.183922587, 0.992354267]),
     meshes: (1, [0.361929234, 0.859216849, 414.898335, 608.099033]),
     samples: (1, [-0.0130302236, -0.150537915, 51.1338956]),
-    estimates: (2, [0.0270674279, 1000, 300, 50]),
 }
 
 

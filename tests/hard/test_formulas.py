@@ -65,7 +65,7 @@ def test_alpha_gives_the_bias_from_one_step():
 
 def test_auto_extrapolates_by_alpha():
     found = of_formula(geometric(0.25), 1, tolerance=0.02, alpha=0.25)
-    assert found.converged and "extrapolation" in found.techniques
+    assert found.converged and "extrapolation" in found.techniques and not found.warnings
     assert found.value == pytest.approx(0, abs=0.04)
 
 
@@ -123,3 +123,22 @@ def test_a_projection_bias_that_is_lost_in_its_noise_is_not_0():
         found = estimate_of(asked, seed=seed, **site)
         noise = math.sqrt(found.levels[1]["coupled_variance"] / 4)
         assert found.projection_bias >= noise * (1 - 1e-9)
+
+
+def test_a_level_whose_outcomes_are_unlike_the_firsts_gives_the_density():
+    def narrowed(level, normals):
+        return normals[:, 0] * (100 if level == 1 else 1)
+
+    low = Statistic("quantile", 0.1)
+    found = of_formula(narrowed, 1, samples=(100_000, 600), statistic=low, **PLAIN)
+    assert found.smoothing_bias == 0
+    assert found.sampling_error < 1
+
+
+def test_a_quantile_follows_every_step():
+    def widened(level, normals):
+        return normals[:, 0] * (1, 1.2, 1.4)[level - 1]
+
+    high = Statistic("quantile", 0.9)
+    found = of_formula(widened, 1, samples=(20_000, 4000, 4000), statistic=high, **PLAIN)
+    assert found.value == pytest.approx(1.4 * stats.norm.ppf(0.9), abs=0.06)
