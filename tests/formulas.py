@@ -17,14 +17,15 @@ class Formula(Model):
 
     keeps_values = is_black_box = True
 
-    def __init__(self, function):
+    def __init__(self, function, seconds=1e-7):
         self.function = function
+        self._seconds = seconds  # for each normal
 
     def inputs(self, level):
         return 2**level
 
     def seconds(self, series):
-        return sum(1e-7 * 2**level for level in series.solved())
+        return sum(self._seconds * 2**level for level in series.solved())
 
     def megabytes(self, level):
         return 100

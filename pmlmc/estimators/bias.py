@@ -67,8 +67,12 @@ class Bias:
         """Return the estimated norm of E[u - u_level], or NaN if no step was sampled."""
         if not self.steps:
             return 0.0 if level == self._terms.model.exact_level else math.nan
-        bias = float(self._sum_above(level, {n: step.size for n, step in self.steps.items()}))
-        may_mix_orders = self._terms.model.is_black_box and not self._terms.request.alpha
+        is_black_box = self._terms.model.is_black_box
+        sizes = {n: step.size for n, step in self.steps.items()}
+        if is_black_box:  # a step that is lost in its noise is not thereby small
+            sizes[max(sizes)] = max(sizes[max(sizes)], self.steps[max(sizes)].error)
+        bias = float(self._sum_above(level, sizes))
+        may_mix_orders = is_black_box and not self._terms.request.alpha
         return max(bias, self._of_mixed_orders()) if may_mix_orders else bias
 
     def _of_mixed_orders(self) -> float:
@@ -160,9 +164,18 @@ class Bias:
         return float(max(pooled, sizes[-1] - errors[-1]))
 
     def _clear_steps(self) -> list[Step]:
-        """Return the last two to four steps that all stand out of their noise, or else none."""
-        clear = list[Step]()
-        for step in reversed(list(self.steps.values())[-4:]):
+        """Return the last two to four steps that all stand out of their noise, or else none.
+
+        A black box's last step is passed over if it is too noisy to say that the others were wrong.
+        """
+        steps, clear = list(self.steps.values()), list[Step]()
+        if (
+            self._terms.model.is_black_box
+            and len(steps) > 2
+            and steps[-1].error > steps[-2].size / 4
+        ):
+            steps.pop()
+        for step in reversed(steps[-4:]):
             if not step.size > _CLEAR * step.error:
                 break
             clear.insert(0, step)
@@ -205,7 +218,8 @@ class Bias:
         if len(self.steps) < 2 and (self._resolved or 1) > 1:
             return _SLOWEST_RATE  # a lone step, on the first cells that resolve the model
         if len(steps) < 2:
-            return min(_ASSUMED_RATE, self.best_rate)
+            assumed = _SLOWEST_RATE if self._terms.model.is_black_box else _ASSUMED_RATE
+            return min(assumed, self.best_rate)
         rate = falling_rate([max(step.size, step.error) for step in steps])
         if self._terms.model.is_black_box:
             ends = (s.error / max(s.size, s.error, 1e-300) for s in (steps[0], steps[-1]))

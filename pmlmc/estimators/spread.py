@@ -22,6 +22,8 @@ def variances(terms: "Terms") -> Floats:
     level's own variance, or below 0, it is the finest level's own.
     """
     base, last = terms.added[0], terms.added[-1]
+    if _is_base_misleading(terms):
+        return _variances(terms, last, "fine")
     if terms.model.exact_level and last != base:
         of_pairs = (_variances(terms, last, name) for name in ("fine", "coarse", "difference"))
         return regressed_variance(_variances(terms, base, "fine"), *of_pairs)
@@ -60,15 +62,24 @@ def deviation_error(terms: "Terms", variance: float) -> float:
         slope = 1.0
         if terms.model.exact_level:
             slope = float(_slope(first, second, np.array(terms.variance(term))))
+            slope = 0.0 if _is_base_misleading(terms) else slope
             square *= slope**4
         even = first + slope**2 * second
         crossed = slope * (first + second - terms.variance(term))
         kurtosis = math.sqrt(_kurtosis(terms, term, term.output) * _kurtosis(terms, term, "fine"))
         square += max(even**2 - crossed**2, 0) * (kurtosis - 1) / terms.higher_moments(term).count
-    error = math.sqrt(abs(square)) + terms.scouted_variance(terms.added[-1])
+    error = math.sqrt(abs(square))
+    if terms.scouted_variance(terms.added[-1]):
+        error += terms.scouted_variance(terms.added[-1], "fine")
     if terms.weights and of_base:  # the moments are those of the linearised samples
         error *= variance / of_base
     return math.sqrt(variance + error) - math.sqrt(variance)
+
+
+def _is_base_misleading(terms: "Terms") -> bool:
+    """Tell whether scouts show that much of the base's variance is in a tail that is its own."""
+    base, last = terms.added[0], terms.added[-1]
+    return terms.scouted_variance(last) > terms.variance(base) / 10
 
 
 def _variances(terms: "Terms", term: Term, output: str) -> Floats:

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmlmc.estimators.methods import Term
+
 if TYPE_CHECKING:
     from pmlmc.estimators.terms import Terms
 
@@ -49,3 +51,23 @@ def factors(terms: "Terms") -> dict[int, float]:
                 trusted = max(trusted, _LEAST_BASE_EXTREMES)
             found[term.level] = min(1 + shares[term.level] * trusted / extremes, _MOST_FACTOR)
     return found
+
+
+def unseen_variance(terms: "Terms", term: Term) -> float:
+    """Return the least variance of the mean of a black box's term whose samples are all equal.
+
+    For the base, it is what the other levels' samples of the quantity show. For a step that is
+    always 0, it is that of one sample of the size of the base's extremes: a flag or a spill over a
+    threshold seldom differs between levels, but then by that much.
+    """
+    base, count = terms.added[0], terms.counts[term]
+    if terms.request.statistic or not terms.model.is_black_box or terms.variance(term) != 0:
+        return 0.0
+    if term == base:
+        others = (
+            (each.level, terms.summaries[each].higher_moments["fine"]) for each in terms.counts
+        )
+        return max(terms.quantity.variance(level, own.covariance) for level, own in others) / count
+    if term.output != "difference" or terms.mean([term], term.level).any():
+        return 0.0
+    return float(np.nan_to_num(terms.variance(base) * terms.kurtosis(base, "fine"))) / count**2

@@ -36,6 +36,8 @@ UNSEEN_EVENTS = 3
 # Failed samples are taken to lie this many standard deviations from the mean, all on one side.
 _FAILED_DEVIATIONS = 2
 
+_SOLVER_NOISE = 1e-6  # of a value that an iteration gives
+
 
 class Runs(NamedTuple):
     """These count an estimate's samples on a model's exact level, and the flags that they bear."""
@@ -160,25 +162,28 @@ class Terms:
 
     def variance_floor(self, term: Term) -> float:
         """Return the least variance to assume for a term's mean, whatever its samples show."""
-        return 0.0
+        return tails.unseen_variance(self, term)
 
     def _least_variance(self, term: Term) -> float:
         return max(self.variance_floor(term), self.scouted_variance(term) / self.counts[term])
 
-    def scouted_variance(self, term: Term) -> float:
+    def scouted_variance(self, term: Term, output: str = "") -> float:
         """Return the variance of a term that its scouts show, or 0 if its samples show as much.
 
         The scouts are a few of M fair samples, so their squared deviations over M are a lower
-        bound. If the samples have not met such outcomes, their chance may be up to 1 in N.
+        bound. If the samples have not met such outcomes, their chance may be up to 1 in N. Another
+        `output` of the same samples may be given.
         """
         if term.level != self.request.scouted_level:
             return 0.0
-        scouts = self.source.summary(scout_span(term.level)).outputs[term.output]
-        packed = scouts.m2 + scouts.count * (scouts.means - self[term].means) ** 2
+        runs = self.summaries[term].outputs[output or term.output]
+        scouts = self.source.summary(scout_span(term.level)).outputs[output or term.output]
+        packed = scouts.m2 + scouts.count * (scouts.means - runs.means) ** 2
         squares = self.quantity.variance(term.level, packed)
-        if not squares / self.model.scout_candidates > self.variance(term):
+        measured = self.quantity.variance(term.level, runs.covariance)
+        if not squares / self.model.scout_candidates > measured:
             return 0.0
-        return squares / min(self.model.scout_candidates, scouts.count * self.counts[term])
+        return squares / min(self.model.scout_candidates, scouts.count * runs.count)
 
     def kurtosis(self, term: Term, output: str) -> float:
         """Return the kurtosis of one output of a term's samples, pooled over the nodes."""
@@ -243,7 +248,8 @@ class Terms:
         if self.request.statistic or self.variance(base) != 0:
             return False
         if self.model.exact_level:
-            return self.variance_of_mean(self.added) == 0
+            size = self.norm_of_mean(self.added)
+            return self.standard_error(self.added) <= _SOLVER_NOISE * size
         return self.model.is_black_box and self.model.inputs(base.level) > 0
 
     def value(self) -> float:
@@ -292,10 +298,12 @@ class Terms:
 
     def _covariances_of_means(self, summed: list[Term]) -> dict[int, Floats]:
         """Return the packed covariance of the sum of these terms' means, for each level."""
-        return {
-            level: own * self.tail_factors.get(level, 1) * self.factors.get(level, 1) ** 2
-            for level, own in self.measured_covariances(summed).items()
-        }
+        covariances = self.measured_covariances(summed)
+        for level in covariances:
+            is_added = any(term in self.added for term in summed if term.level == level)
+            tail = self.tail_factors.get(level, 1) if is_added else 1
+            covariances[level] = covariances[level] * tail * self.factors.get(level, 1) ** 2
+        return covariances
 
     def measured_covariances(self, summed: list[Term]) -> dict[int, Floats]:
         """Return the same covariances as the samples show them, without any factor.

@@ -30,7 +30,6 @@ _MOST_SMOOTHING = 0.25  # the smoothing bias may take this share of the toleranc
 _SEARCH_SAMPLES, _SEARCH_SECONDS = 2**17, 60.0  # the limits while all samples are equal
 _TAIL_SAMPLES, _TAIL_SECONDS = 4096, 1.0  # the limits while a heavy tail may be unseen
 _CLEAR_TAIL = 1.5  # a factor on the base's variance
-_RATE_SECONDS = 1.0  # for each step that is measured for its rate
 _UNREACHABLE_BIAS = 0.97  # a bias above this share of the tolerance cannot be made up for
 _UNREACHABLE_BUDGET = 0.1  # the share of the budget to spend when all of it is too little
 
@@ -246,14 +245,13 @@ class _Round:
         terms, base = self.terms, self.terms.added[0]
         larger = terms.counts | {base: 4 * terms.counts[base]}
         bearable = max(_MOST_SMOOTHING * self.tolerance, terms.standard_error(terms.added) / 3)
-        seconds = model_seconds(self.model, self.request, larger)
+        seconds = larger[base] * sample_seconds(terms, base)
         may_search = larger[base] <= _SEARCH_SAMPLES and seconds <= _SEARCH_SECONDS
         may_search &= self.model.is_black_box
         is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
         has_tail = terms.tail_factors.get(base.level, 1) > _CLEAR_TAIL
         if has_tail and terms.standard_error([base]) > self.tolerance / 4:
-            own = larger[base] * sample_seconds(terms, base)
-            is_needed |= larger[base] <= _TAIL_SAMPLES and own <= _TAIL_SECONDS
+            is_needed |= larger[base] <= _TAIL_SAMPLES and seconds <= _TAIL_SECONDS
         return larger if is_needed and self._affordable(larger) else None
 
     def _with_finer_base(self, counts: Counts) -> Counts | None:
@@ -288,17 +286,20 @@ class _Round:
         return self._limit_growth(counts)
 
     def _counts_to_measure_the_rate(self, counts: Counts) -> Counts:
-        """Return `counts`, raised to measure the last steps more closely as far as that is cheap.
+        """Return `counts`, raised to measure the last two steps more closely if that matters.
 
         No theory gives this model's rate, and a slow one makes a large bias of small steps.
         """
-        allowance = min(_RATE_SECONDS, self.trial_budget)
-        for step in list(self.bias.steps.values())[-2:]:
-            may_matter = step.size + step.error > self.tolerance / 4
-            if may_matter and step.error > step.size / 10:
-                spent = sum(counts[term] * sample_seconds(self.terms, term) for term in step.summed)
-                budget = model_seconds(self.model, self.request, counts) + allowance - spent
-                counts = allocate(step.terms, step.summed, (step.error / 1.4) ** 2, counts, budget)
+        if len(self.bias.steps) < 2:
+            return counts
+        *_, before, last = self.bias.steps.values()
+        most = last.size + last.error
+        if most < self.tolerance / 4 or most < (before.size - before.error) / 2:
+            return counts  # it is too small to matter, or clearly falls fast
+        for step in before, last:
+            if step.error > max(step.size, last.size) / 10:
+                target = (step.error / 1.4) ** 2
+                counts = allocate(step.terms, step.summed, target, counts, self.trial_budget)
         return counts
 
     def _is_out_of_reach(self) -> bool:

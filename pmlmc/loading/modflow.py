@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.estimators.digits import percent, two_digits
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.exact_level import may_miss_unusual_runs
-from pmlmc.estimators.methods import Request, Statistic
+from pmlmc.estimators.methods import Request, Statistic, all_spans
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading import land_surface
@@ -49,6 +49,17 @@ def factor_text(logarithm: float) -> str:
     """
     factor = math.exp(min(logarithm, 700))  # a larger one would overflow
     return two_digits(factor) if factor > 1.5 else f"{factor:.3g}"
+
+
+def _is_dry_only_in_the_stand_in(dry: Terms) -> Mask:
+    """Return which cells stayed wet in all of MODFLOW's runs, though its stand-in dried in some."""
+    spans = (span for span in all_spans(dry.request, dry.counts) if span.series.coupled)
+    pairs = [dry.source.summary(span).outputs for span in spans]
+    met = {name: np.zeros(len(dry.mean(dry.added, 2)), bool) for name in ("fine", "coarse")}
+    for outputs in pairs if not dry.weights else ():  # weighted moments do not count the runs
+        for name in met:
+            met[name] |= dry.quantity.values(2, outputs[name].mean, 2) > _ROUNDING
+    return met["coarse"] & ~met["fine"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -237,6 +248,7 @@ class ModflowProblem(Problem):
         of_mean = replace(terms.request, statistic=None, group=())
         dry = terms_of(source, self._part(goal, "dry"), of_mean, terms.counts)
         chances = dry.mean(dry.added, dry.finest).round(12).clip(0, 1)
+        chances[_is_dry_only_in_the_stand_in(dry)] = 0
         if self.is_field(goal):
             estimate = replace(estimate, dry_probability=chances)
             which = f"Of the {len(chances):,} cells, {np.count_nonzero(chances):,} can be dry"

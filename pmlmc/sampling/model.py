@@ -143,9 +143,10 @@ class Model(ABC):
         """Set up and return a solver for the samples of a series."""
 
     def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
-        """Return a cheap function from rows of normals to rows of traits, and each trait's weight.
+        """Return a cheap function from rows of normals to rows of traits, and their weights.
 
         A trait is a number at whose extremes the exact level may do what the level below does not.
+        The weights have a row for the traits' low ends, and one for their high ends.
         """
         raise NotImplementedError
 

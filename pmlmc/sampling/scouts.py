@@ -42,19 +42,19 @@ class ScoutNormals:
 
 
 def most_extreme(traits: Floats, weights: Floats, count: int) -> list[int]:
-    """Return the `count` rows that together come nearest to both ends of every column.
+    """Return the `count` rows that together come nearest to the ends of every column.
 
-    `traits` has a row for each sample, and `weights` says how much each column matters. Each row
-    in turn is the one that adds most to those before it.
+    `traits` has a row for each sample, and `weights` one for the columns' low ends and one for
+    their high ends. Each row in turn is the one that adds most to those before it.
 
     >>> traits = np.array([[0, 5], [-3, 4], [1, 6], [2, 7]])
-    >>> most_extreme(traits, np.ones(2), 2)
+    >>> most_extreme(traits, np.ones((2, 2)), 2)
     [1, 3]
     """
     varies = np.ptp(traits, axis=0) > 1e-9 * abs(traits).max(axis=0)
     ranks: Ints = traits.argsort(axis=0).argsort(axis=0)
     rarity = np.log(len(traits) / np.hstack([ranks + 1, len(traits) - ranks]))
-    scores = np.tile(weights * varies, 2) * rarity**2
+    scores = np.ravel(weights * varies) * rarity**2
     reached = np.zeros(scores.shape[1])
     chosen = list[int]()
     for _ in range(count):

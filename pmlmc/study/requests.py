@@ -16,6 +16,7 @@ from pmlmc.study.values import (
     Positive,
     Section,
     Share,
+    bounded,
     one_of,
     one_or_list,
     whole,
@@ -28,6 +29,7 @@ SAMPLINGS = ("random", "sobol")
 Method = Annotated[str, BeforeValidator(one_of(*METHODS))]
 Sampling = Annotated[str, BeforeValidator(one_of(*SAMPLINGS))]
 Projection = Annotated[str, BeforeValidator(one_of("h1", "nodal"))]
+Rate = Annotated[float, BeforeValidator(bounded(lambda x: 0.05 <= x <= 10, "from 0.05 to 10"))]
 Norm = Annotated[str, BeforeValidator(one_of("h1", "l2", "max"))]
 
 
@@ -126,7 +128,7 @@ class Goal(Section):
     projection: Projection = "h1"
     max_level: Level | None = None
     budget: Positive = 3600.0
-    alpha: Positive | None = None
+    alpha: Rate | None = None
 
     @property
     def is_auto(self) -> bool:

@@ -57,10 +57,10 @@ def of_study(name, **changes):
     return estimate
 
 
-def of_formula(function, seed, **keys):
+def of_formula(function, seed, seconds=1e-7, **keys):
     """The estimate of a function of the level and the normals, by `auto` unless `keys` say so."""
-    model = Formula(function)
-    request = Request(**{"method": "auto", "sampling": "sobol", "budget": 5} | keys)
+    model = Formula(function, seconds)
+    request = Request(**{"method": "auto", "sampling": "sobol", "budget": 5e7 * seconds} | keys)
     return summarise(run(LiveSource(Ensemble(model, seed)), Entry(model, "it", 0), request))
 
 
@@ -105,13 +105,33 @@ def pile_up(level, normals):
     return np.maximum(normals[:, 0], -1.3 + normals[:, 0] / 50) if level > 1 else normals[:, 0]
 
 
+def spill(level, normals):
+    """Few samples of a step are not 0."""
+    return np.maximum(normals[:, 0] * (1 + 0.5 / 2**level) - 2, 0)
+
+
+def peak(level, normals):
+    """The highest point of a Brownian path of 2^level steps. Its bias falls as the root of h."""
+    steps = normals[:, :1]
+    while steps.shape[1] < 2**level:
+        count = steps.shape[1]
+        tilts = normals[:, count : 2 * count] / math.sqrt(count)
+        steps = np.stack([steps + tilts, steps - tilts], axis=2).reshape(-1, 2 * count) / 2
+    return steps.cumsum(axis=1).max(axis=1)
+
+
+def passes_2(level, normals):
+    return 1.0 * (peak(level, normals) > 2)
+
+
 def _formula(function, **keys):
     return partial(of_formula, function, **keys)
 
 
 _LOW, _MEDIAN = Statistic("quantile", 0.05), Statistic("quantile", 0.5)
 _RANDOM = {"method": "mlmc", "sampling": "random"}
-_RARE_WELL = {"statistic": {"below": 145}, "tolerance": 0.01}
+_COSTLY = {"seconds": 1e-3, "max_level": 9}
+_AT_THE_WELL = {"quantity": {"head_at": [350, 550]}, "statistic": {"below": 1}, "tolerance": 0.015}
 
 # The values of the MODFLOW models are from plain runs of mf6.
 CASES = [
@@ -123,7 +143,16 @@ CASES = [
     Case("A log-normal tail", of_study("heavy-tail"), math.exp(4.5)),
     Case("Cookies", of_study("cookies"), 0.06425, 1e-5),
     Case("A rare shortfall, loosely", of_study("rare-shortfall", tolerance=0.5), 149.61, 0.07),
-    Case("A rate of 0.3", _formula(slow_rate, tolerance=0.2), 0),
+    Case("A small well among large ones", of_study("farm"), 19.843, 0.015),
+    Case("A head that a reduced well holds up", of_study("farm", **_AT_THE_WELL), 0.0007, 0.0004),
+    Case("A rate of 0.3", _formula(slow_rate, tolerance=0.2, seconds=1e-2), 0),
+    Case("A spill", _formula(spill, tolerance=0.002, **_COSTLY), stats.norm.pdf(2) - 2 * ndtr(-2)),
+    Case("A flag", _formula(passes_2, tolerance=0.01, **_COSTLY), 2 * ndtr(-2)),
+    Case(
+        "A Brownian peak's quantile",
+        _formula(peak, tolerance=0.1, statistic=Statistic("quantile", 0.95), **_COSTLY),
+        ndtri(0.975),
+    ),
     Case("A rate that slows", _formula(slowing_rate, tolerance=0.02), 0),
     Case("Errors that cancel", _formula(cancelling_errors, tolerance=0.01), 0),
     Case("Infinite variance", _formula(pareto, tolerance=0.1, **_RANDOM), 2.25),

@@ -90,6 +90,7 @@ class Distribution:
 
     F is tabulated at knots that follow the quantiles of the `guide`, and is linear between them.
     The guide is the first of the `added` terms that the finer ones are like, from a given one on.
+    If one is given, no step is smoothed.
     `count` is its effective number of samples.
     """
 
@@ -109,6 +110,7 @@ class Distribution:
         self._finest = added[-1].level
         self._follow(values, base)
         of_base = self._sorted, self._scores
+        is_smooth = not guide
         guide = guide or base
         if guide != base:
             self._follow(values, guide)
@@ -120,7 +122,7 @@ class Distribution:
         self.guide = guide
         self.count = max(round(values.counts[guide] * share), 1)
         self._has_atoms = len(np.unique(self._sorted)) <= 0.9 * len(self._sorted)
-        self._is_sharp = self._has_atoms or guide != base
+        self._is_sharp = self._has_atoms or guide != base or not is_smooth
         # The bias, of order width^4, then falls as fast as the base's sampling error.
         self.relative_width = min(self.count**-0.125, _WIDEST)
         self._knots = self._place_knots(*of_base)

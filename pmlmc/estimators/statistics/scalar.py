@@ -32,6 +32,7 @@ _DOUBT = 3  # standard errors
 _STEP_ROUGHNESS = 0.476  # the integral of G'(t)^2
 # Twice the width changes the bias by 15 times its size. Dividing by less is cautious.
 _RICHARDSON = 7
+_MOVED = 0.1  # the sum of the squared changes of the smooth step, once a sample has crossed a third
 _STEEPER = 2  # a secant this many times as steep as the density suggests is no noise
 _FUNCTIONS = _TERM, _ITSELF, _WIDER, _SHARPER = range(4)
 
@@ -157,27 +158,45 @@ class StatisticTerms(ScalarMeanTerms):
     def checked(self) -> "StatisticTerms":
         """Return these terms, or better ones if the samples belie the smoothing or the density."""
         terms = self
-        if not self.failure and self._is_oversmoothed():
-            terms = self._remade(self.added[1], 0.0)
+        if self.request.tolerance and self._width and not self.failure:
+            if self._oversmoothing() > self.standard_error(self.added) / 2:
+                terms = self._remade(self.added[1], 0.0)
+            elif self._is_smoothing_idle():
+                terms = self._remade(self.added[0], 0.0)
         if terms._is_quantile and not terms.failure:
             sparsity = terms.distribution.secant_sparsity(self._statistic[1], terms._error_of_f())
             if sparsity > _STEEPER * abs(terms._factor):
-                terms = terms._remade(terms.distribution.guide, sparsity)
+                terms = terms._remade(terms._guide, sparsity)
         terms.is_base_a_guide = terms.distribution.guide == terms.added[0]
         if terms._is_quantile:
             terms._look_for_scarce_events()
         return terms
 
-    def _remade(self, guide: Term, least_sparsity: float) -> "StatisticTerms":
+    def _remade(self, guide: Term | None, least_sparsity: float) -> "StatisticTerms":
         given = self._drawn, self.requested, self.request, self.counts
         return StatisticTerms(*given, guide, least_sparsity)
 
-    def _is_oversmoothed(self) -> bool:
-        """Tell whether sharp steps give a clearly other answer, as where outcomes pile up."""
+    def _oversmoothing(self) -> float:
+        """Return the change that sharp steps make to the answer, or 0 if chance can explain it.
+
+        It is large where outcomes pile up. Each step may have missed a sample that would undo it.
+        """
         sharper = self._terms_of_function(_SHARPER)
-        change = abs(sharper.value())
-        is_clear = change > _DOUBT * sharper.standard_error(self.added)
-        return is_clear and change > self.standard_error(self.added) / 2
+        missed = sum((self._factor / self.effective_count(term)) ** 2 for term in self.added[1:])
+        error = math.sqrt(sharper.variance_of_mean(self.added) + missed)
+        return abs(sharper.value()) if abs(sharper.value()) > _DOUBT * error else 0.0
+
+    def _is_smoothing_idle(self) -> bool:
+        """Tell whether an exact level moves samples so far that smoothing saves little variance.
+
+        Its runs are too few to show the smoothing's bias, which may then be large.
+        """
+        step = self.added[-1]
+        if not self.model.exact_level or step == self.added[0]:
+            return False
+        variance = self.variance(step)
+        has_moved = variance * self.counts[step] > _MOVED * self._factor**2
+        return has_moved and self._terms_of_function(_SHARPER).variance(step) < 2 * variance
 
     def _error_of_f(self) -> float:
         """Return the sampling error of the distribution function at the quantile."""
@@ -260,7 +279,7 @@ class StatisticTerms(ScalarMeanTerms):
         scores = scores.clip(max=2) * (abs(change) > 1e-12 * abs(first))
         density = float(normal_density(ndtri(share)))
         smoothed = _STEP_ROUGHNESS * scores**2 / law.relative_width
-        variance = density * np.minimum(smoothed, scores).mean()
+        variance = density * (np.minimum(smoothed, scores) if self._width else scores).mean()
         near = 2 * law.relative_width * density * count
         floor = variance / count * min(ENOUGH_EVENTS / near, 1)
         if self.weights and share * count < ENOUGH_EVENTS:
@@ -278,10 +297,10 @@ class StatisticTerms(ScalarMeanTerms):
 
     @cached_property
     def smoothing_bias(self) -> float:  # type: ignore[override]
-        """Return the smoothing's bias, from the significant change that twice the width makes."""
+        """Return the smoothing's bias, from the clear change that twice or none of it makes."""
         wider = self._terms_of_function(_WIDER)
         square = wider.value() ** 2 - 4 * wider.variance_of_mean(self.added)
-        return math.sqrt(max(square, 0)) / _RICHARDSON
+        return max(math.sqrt(max(square, 0)) / _RICHARDSON, self._oversmoothing())
 
     def reach_of_a_failure(self) -> float:
         return abs(self._factor)
@@ -307,7 +326,8 @@ class StatisticTerms(ScalarMeanTerms):
             limit = "the budget" if self.request.tolerance else "`samples`"
             return (
                 f"This quantile is too rare for {limit}: it needs "
-                f"{ENOUGH_EVENTS / min(at, 1 - at):,.0f} samples or more, and has {count:,}."
+                f"{ENOUGH_EVENTS / min(at, 1 - at):,.0f} samples or more, and has {count:,}"
+                f" on level {self.distribution.guide.level}."
             )
         return ""
 

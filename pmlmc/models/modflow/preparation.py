@@ -1,6 +1,6 @@
 """Reading a MODFLOW model and running it unchanged, once, for all that its samples need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,8 @@ from pmlmc.models.modflow.timing import Interval, intervals, output_control
 from pmlmc.readers.text import beside
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.study.study import Study
+
+_MAY_BE_CUT = "wel", "maw", "lak", "sfr", "uzf"
 
 
 def prepare(study: Study, covariance: Covariance, readings: list[Reading]) -> NamedArrays:
@@ -216,6 +218,7 @@ class _Preparation:
         yield "order", nested_dissection(network.graph())
         flows = at_steps(saved_flows(folder), [interval.last for interval in self._intervals])
         parts = zip(self._intervals, _mean_heads(folder, self._intervals), flows, strict=True)
+        held = np.zeros(len(grid.nodes))
         for index, (interval, heads, saved) in enumerate(parts):
             step = asked.index(interval.last) if interval.last in asked else None
             # A package's flows to a mover follow its own, for the same boundaries.
@@ -231,6 +234,23 @@ class _Preparation:
                 self._stresses,
             )
             yield from named_arrays(forcing, f"{index}/")
+            shares = _held_shares(grid, accounts, firsts)
+            held = np.where(abs(shares) > abs(held), shares, held)
+        yield "held_flows", held
+
+
+def _held_shares(grid: Grid, accounts: Accounts, saved: Iterable[Flows]) -> Floats:
+    """Return each cell's signed share in the inflows of the packages that MODFLOW may cut.
+
+    Each package counts alike, and its flows by their roots, so that a small well is not overlooked.
+    """
+    shares = np.zeros(len(grid.nodes))
+    for flows in saved:
+        if accounts.kinds[accounts.package_of(flows)] in _MAY_BE_CUT:
+            cells = grid.cells_of(flows.nodes)
+            roots = np.sign(flows.inflows) * np.sqrt(abs(flows.inflows)) * (cells >= 0)
+            np.add.at(shares, cells, roots / (abs(roots).sum() or 1))
+    return shares
 
 
 def _mean_heads(folder: Path, steps: list[Interval]) -> Iterator[Floats]:

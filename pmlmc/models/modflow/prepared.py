@@ -143,6 +143,11 @@ class PreparedModel:
     def forcings(self) -> list[Forcing]:
         return [self._record(Forcing, f"{index}/") for index in range(len(self.intervals))]
 
+    @cached_property
+    def held_flows(self) -> Floats:
+        """Return each cell's signed share in the inflows that MODFLOW may cut. See `traits`."""
+        return self._read("held_flows")
+
     @property
     def order(self) -> Ints:
         """Return the order in which the stand-in eliminates the cells."""

@@ -1,7 +1,8 @@
 """The traits by which scouts are picked: those at whose extremes MODFLOW may leave its stand-in.
 
-The stand-in holds the flows of wells, lakes and other packages at the base run's. MODFLOW changes
-them where the head or K in their cells goes far enough, so those count as much as all the rest.
+The stand-in holds the flows of wells, lakes and streams at or near the base run's. MODFLOW cuts
+them where K in their cells is low, or the head goes far the way that they push it. So those traits
+count for as much as all the rest.
 """
 
 import numpy as np
@@ -25,12 +26,17 @@ class Traits:
         self._conductivity = ConductivitySampler(study, prepared)
         self._stand_in = StandIn(study, prepared)
         self._by_package = prepared.accounts.by_package()
-        flows = self._stand_in.held_flows()
-        self._stressed = np.argsort(-flows, kind="stable")[:_STRESSED_CELLS]
-        self._others = np.linspace(0, len(flows) - 1, min(len(flows), _OTHER_CELLS)).astype(int)
-        stress = flows[self._stressed] ** 2
-        groups = stress, stress, np.ones(len(self._others)), np.ones(len(self._by_package))
-        weights = np.concatenate([group / (group.sum() or 1) for group in groups])
+        cells = len(prepared.held_flows)
+        self._stressed = np.argsort(-abs(prepared.held_flows), kind="stable")[:_STRESSED_CELLS]
+        self._others = np.linspace(0, cells - 1, min(cells, _OTHER_CELLS)).astype(int)
+        flows = prepared.held_flows[self._stressed]
+        groups = [  # the weights of the traits' low ends, and of their high ends
+            np.maximum([-flows, flows], 0),
+            np.array([abs(flows), 0 * flows]),
+            np.ones((2, len(self._others))),
+            np.ones((2, len(self._by_package))),
+        ]
+        weights = np.hstack([group / (group.sum() or 1) for group in groups])
         self.weights = np.tile(weights, len(prepared.asked))
 
     def __call__(self, normals: Floats) -> Floats:

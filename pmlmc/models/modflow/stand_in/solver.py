@@ -68,10 +68,6 @@ class StandIn:
             before, after = after, before
         return snapshots
 
-    def held_flows(self) -> Floats:
-        """Return the size of each free cell's flows in the base run, at its largest over time."""
-        return np.max([abs(step.sources) * step.is_free for step in self._steps], axis=0)
-
     def _linearise(
         self, step: Step, conductivity: Floats, changes: Floats, stored: Floats
     ) -> Floats:
