@@ -168,8 +168,7 @@ class StatisticTerms(ScalarMeanTerms):
             if sparsity > _STEEPER * abs(terms._factor):
                 terms = terms._remade(terms._guide, sparsity)
         terms.is_base_a_guide = terms.distribution.guide == terms.added[0]
-        if terms._is_quantile:
-            terms._look_for_scarce_events()
+        terms._look_for_scarce_events()
         return terms
 
     def _remade(self, guide: Term | None, least_sparsity: float) -> "StatisticTerms":
@@ -194,6 +193,8 @@ class StatisticTerms(ScalarMeanTerms):
         step = self.added[-1]
         if not self.model.exact_level or step == self.added[0]:
             return False
+        if self._departure > self._width:
+            return True
         variance = self.variance(step)
         has_moved = variance * self.counts[step] > _MOVED * self._factor**2
         return has_moved and self._terms_of_function(_SHARPER).variance(step) < 2 * variance
@@ -205,25 +206,40 @@ class StatisticTerms(ScalarMeanTerms):
             return math.sqrt(at * (1 - at) / count)
         return max(self.standard_error(self.added) / abs(self._factor), 1 / count)
 
-    def _look_for_scarce_events(self) -> None:
-        """Note a term that has too few samples beyond the quantile to show what happens there."""
-        share, last = min(self._statistic[1], 1 - self._statistic[1]), self.added[-1]
-        if self.counts[self.distribution.guide] * share < ENOUGH_EVENTS:
-            self.scarce_term = self.distribution.guide
+    @cached_property
+    def _departure(self) -> float:
+        """Return about how far the scouts lie from their stand-ins, or 0 if the runs do as much."""
+        last = self.added[-1]
+        if last == self.added[0]:
+            return 0.0
         scouted = self._terms_of_function(_ITSELF).scouted_variance(last)
-        departure = math.sqrt(scouted * self.counts[last])
-        if departure > (self.request.tolerance or 0) and not self.has_met_enough_events(last):
+        return math.sqrt(scouted * self.counts[last])
+
+    def _look_for_scarce_events(self) -> None:
+        """Note a term that has too few samples beyond the threshold to show what happens there."""
+        law, last, tolerance = self.distribution, self.added[-1], self.request.tolerance or 0
+        if self._is_quantile:
+            if self.counts[law.guide] * self._rarer_share < ENOUGH_EVENTS:
+                self.scarce_term = law.guide
+            may_matter = self._departure > tolerance
+        else:
+            is_far = self._departure > law.scale(self._threshold) / 2
+            may_matter = bool(is_far) and self._rarer_share > tolerance
+        if may_matter and not self.has_met_enough_events(last):
             self.scarce_term = last
             self.doubt = (
-                "Extreme samples depart from the level below, and the budget allows too few runs "
-                "to show whether that reaches this quantile"
+                "On extreme fields the model departs from its stand-in, and the budget allows too "
+                "few runs to show whether that matters here"
             )
 
-    def has_met_enough_events(self, term: Term) -> bool:
-        share = self.distribution.rarer_share(self._threshold)
+    @cached_property
+    def _rarer_share(self) -> float:
         if self._is_quantile:
-            share = min(self._statistic[1], 1 - self._statistic[1])
-        return self.counts[term] * share >= _FEWEST_EVENTS
+            return min(self._statistic[1], 1 - self._statistic[1])
+        return self.distribution.rarer_share(self._threshold)
+
+    def has_met_enough_events(self, term: Term) -> bool:
+        return self.counts[term] * self._rarer_share >= _FEWEST_EVENTS
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
         law, x = self.distribution, self._threshold
