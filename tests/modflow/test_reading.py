@@ -10,7 +10,7 @@ from pmlmc.models.modflow import flow_model, preparation
 from pmlmc.models.modflow.files import arrays, edits
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.prepared import RETRIES
-from tests.modflow.models import runs, study, wrapper
+from tests.modflow.models import paired_samples, runs, study, wrapper
 from tests.modflow.rewritten import both_answers
 
 # A confined strip of five cells, each 100 by 100 by 10, between heads of 10 and 0. With K = 2, the
@@ -75,8 +75,10 @@ def test_a_name_that_another_begins_with_or_a_number_equals_is_its_own(tmp_path)
     wells += ";1 1 4 -32 WEL6"
     blocks = {"options": "BOUNDNAMES", "dimensions": "MAXBOUND 6", "period 1": wells}
     strip(tmp_path, "WEL6 m.wel", m_wel=blocks)
-    for name, rate in {"mill": 2, "1.10": 4, "1.1": 8, "Überlauf": 16, "wel6": 32}.items():
-        assert answer(tmp_path, runs({"outflow": name})).value == rate
+    names = "mill", "1.10", "1.1", "Überlauf", "wel6"
+    asked = {f"q{n}": runs({"outflow": name}) for n, name in enumerate(names)}
+    _, pairs = paired_samples(study(tmp_path, asked), 1)
+    assert [modflow[0] for modflow, _ in pairs.values()] == [2, 4, 8, 16, 32]
 
 
 def test_only_the_chosen_model_changes_when_two_share_a_file(tmp_path):
