@@ -212,3 +212,8 @@ def test_flows_go_to_the_account_of_their_package_and_boundname():
             accounts.package_of(flows([0], [0], name))
     with pytest.raises(PmlmcError, match="no package or boundname ''"):
         accounts.named([""])
+
+
+def test_what_stands_between_blocks_is_passed_over():
+    blocks = blocks_of(b"\xef\xbb\xbfBEGIN a\n1\nEND a\nEND of it\n2\nBEGIN b\nEND b")
+    assert blocks == [(b"BEGIN a", [b"1"], b"END a"), (b"BEGIN b", [], b"END b")]

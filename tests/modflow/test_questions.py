@@ -60,6 +60,7 @@ def ask(tmp_path, steady, monkeypatch):
         (AUTO, {"field": {"mean_error": {"sand": 1}}}, "field.mean_error: .* no zones"),
         (AUTO, {"field": {"correlation_length": [1, 2, 3]}}, "correlation_length: give one"),
         (AUTO, {"field": VOLUME | {"correlation_length": [1, 2]}}, "correlation_length: give"),
+        (AUTO, {"field": VOLUME | {"norm": 3}}, "field.norm: above 2 gives no covariance"),
         (AUTO, {"units": {"length": "m", "time": "d", "coordinates": "ft"}}, "one unit of length"),
     ],
 )
@@ -85,6 +86,7 @@ def test_the_defaults_and_the_facts_come_from_the_model(ask, steady):
     assert ask(runs(HEAD, time=0.5)).notices == (
         "Time 0.5 is read at the end of its time step, 1.",
     )
+    assert ask(field=FIELD | {"norm": 3}).settings.field.norm == 3
     assert len(ask(crs="EPSG:32633").notices) == 1
     grid = model_in(steady).grid
     assert guessed_length(grid._replace(vertices=3.3 * grid.vertices)) == 300

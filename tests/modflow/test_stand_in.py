@@ -5,6 +5,7 @@ import struct
 import numpy as np
 import pytest
 
+from pmlmc import PmlmcError
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.loading.load import problem_of
 from pmlmc.models.modflow import costs
@@ -14,6 +15,7 @@ from pmlmc.models.modflow.traits import Traits
 from pmlmc.models.posterior.predictor import as_rows
 from pmlmc.sampling.series import Series
 from tests.modflow.models import runs, study
+from tests.modflow.test_inputs import edit
 from tests.modflow.test_reading import MIDDLE, STORAGE, strip
 
 
@@ -89,6 +91,11 @@ CASES = {
             "options": "READASARRAYS;FIXED_CELL",
             "period 1": f"SURFACE;{varied(3, 9, 15)};RATE;CONSTANT 1e-4;DEPTH;CONSTANT 4",
             "period 2": "RATE;CONSTANT 4e-4",
+        },
+        "m_ghb": {
+            "options": "READARRAYGRID",
+            "dimensions": "",
+            "period 1": "BHEAD;INTERNAL;17*3e30 4 12*3e30;COND;INTERNAL;17*3e30 20 12*3e30",
         },
     },
     "water table": {"m_npf": WATER_TABLE, "m_hfb": WALLS, "m_dis": LEVEL},
@@ -175,6 +182,10 @@ def test_an_unstructured_grid_has_its_listed_connections(tmp_path):
     assert grid.areas().tolist() == [3000, 7000, 5000, 7000, 7000]
     assert (given.modflow.cells, given.modflow.columns, given.modflow.layers) == (5, 3, 3)
     assert_levels_agree(given)
+    for part in "NVERT 8", "BEGIN vertices", "BEGIN cell2d":
+        edit(tmp_path / "model" / "m.disu", part, f"# {part}")
+    with pytest.raises(PmlmcError, match="cells have no positions"):
+        study(tmp_path, {})
 
 
 def test_a_dry_cell_is_cut_off_and_a_thin_one_stays_connected(tmp_path):
@@ -231,6 +242,17 @@ def test_an_extreme_field_gives_bounded_and_finite_heads(tmp_path):
     ((heads, outflows),) = solver.stand_in(factors)
     assert heads[0, 2, :4] == pytest.approx([3, 4 - 10 * 10, 4, 4])
     assert outflows[0, :, 2] == pytest.approx(outflows[0, :, 3])
+
+
+def test_scouts_of_a_conditioned_model_have_the_traits_of_matched_fields(tmp_path):
+    strip(tmp_path)
+    measured = {"outflows": {"east": {"value": 90, "error": 0.5}}}
+    problem = problem_of(study(tmp_path, {"it": MIDDLE}, observations=measured))
+    traits_of, _ = problem.ensemble().model.traits()
+    traits = traits_of(np.random.default_rng(0).standard_normal((8, 6)))
+    factors = traits[:, 5:10][:, np.argsort(-traits[0, :5])]  # from west to east
+    resistances = (1 / factors[:, :-1] + 1 / factors[:, 1:]).sum(axis=1) / 40
+    assert 10 / resistances == pytest.approx(90, abs=3)
 
 
 def test_the_scouts_traits_weigh_the_stressed_cells_most(tmp_path):
