@@ -112,6 +112,7 @@ def test_what_an_array_leaves_out_is_not_a_number():
     arrays = read_arrays(file, file.block("a"), lambda _: 3, (3,))
     found = np.nan_to_num([arrays[name] for name in "abc"], nan=-1)
     assert found.tolist() == [[-1, -1, -1], [1, -1, 3], [8, -1, -1]]
+    assert read_arrays(file, file.block("a"), lambda _: 1, (1,))["c"].tolist() == [8]
 
 
 def test_the_periods_the_units_and_the_limits_are_read(tmp_path, monkeypatch):

@@ -145,13 +145,16 @@ def test_a_label_has_the_layer_and_the_time_where_those_matter(given, problem, t
         m_sto=STORAGE | {"period 1": "TRANSIENT"},
     )
     asked = {"early": runs({"outflow": "sto"}, 3, time=1.5), "late": runs("head")}
+    asked["last"] = runs({"outflow": "sto"})
     filling = study(tmp_path, asked)
-    assert labels(filling) == ["outflow through sto at time 2", "pressure at time 4"]
+    assert labels(filling)[:2] == ["outflow through sto at time 2", "pressure at time 4"]
     early = pmlmc.estimate(filling, "early")
     stored = early.water_budget[1]
     assert (early.time, stored["mean"]) == (2, pytest.approx(early.value))
     assert stored["standard_error"] == pytest.approx(early.sampling_error)
     assert stored["standard_deviation"] == pytest.approx(3**0.5 * early.sampling_error)
+    last = pmlmc.estimate(filling, "last")
+    assert last.water_budget[1]["mean"] == pytest.approx(last.value)
 
 
 def test_some_warnings_come_before_any_run(given):

@@ -138,12 +138,16 @@ def test_time_series_and_binary_lists_give_the_conductances(tmp_path):
     block(
         tmp_path,
         m_tdis={"perioddata": "4 1 1"},
-        m_ghb=listing("2 3 1 8 Slow;2 3 5 1 fast;2 1 3 2 one", "TS6 FILEIN a.ts;TS6 FILEIN b.ts"),
+        m_ghb=listing(
+            "2 3 1 8 Slow;2 3 5 1 fast;2 1 3 2 one;2 1 1 3 plain",
+            "TS6 FILEIN a.ts;TS6 FILEIN b.ts;TS6 FILEIN c.ts",
+        ),
         m_drn=listing("OPEN/CLOSE d.bin (BINARY)"),
     )
     series = {
         "a.ts": ("NAMES slow FAST;METHODS linearend linearend;SFACS 2 3", "0 1 9;10 6 2"),
         "b.ts": ("NAME one;METHOD linearend;SFAC 0.5", "0 4;8 20"),
+        "c.ts": ("NAME plain;METHOD linearend", "0 2;5 7"),
     }
     for name, (attributes, rows) in series.items():
         text = f"BEGIN ATTRIBUTES;{attributes};END ATTRIBUTES;"
