@@ -29,7 +29,8 @@ _MOST_VARIANCE = 0.75  # of the squared tolerance, which leaves room for an unde
 _MOST_SMOOTHING = 0.25  # the smoothing bias may take this share of the tolerance
 _SEARCH_SAMPLES, _SEARCH_SECONDS = 2**17, 60.0  # the limits while all samples are equal
 _TAIL_SAMPLES, _TAIL_SECONDS = 4096, 1.0  # the limits while a heavy tail may be unseen
-_CLEAR_TAIL = 1.5  # a factor on the base's variance
+_CLEAR_TAIL = 1.5  # a factor on a term's variance
+_BLIND_SAMPLES = 512  # fewer may show no sign of a heavy tail
 _UNREACHABLE_BIAS = 0.97  # a bias above this share of the tolerance cannot be made up for
 _UNREACHABLE_BUDGET = 0.1  # the share of the budget to spend when all of it is too little
 
@@ -178,7 +179,7 @@ class _Round:
                 return Outcome(terms, None, doubled, doubled)
         if terms.failure or (self.model.first_resolved_level and not self.bias.steps):
             return Outcome(terms)  # no number of samples would make this converge
-        if larger := self._larger_base():
+        if larger := self._larger_base() or self._counts_to_show_tails():
             return Outcome(terms, None, larger, larger)
         if (more := exact_level.with_more_runs(terms)) and self._affordable(more):
             return Outcome(terms, None, more, more)
@@ -239,8 +240,7 @@ class _Round:
     def _larger_base(self) -> Counts | None:
         """Return counts with four times the base samples if that is needed, and otherwise None.
 
-        More base samples lower a statistic's smoothing bias, and may reveal a rare outcome or the
-        rest of a heavy tail.
+        More base samples lower a statistic's smoothing bias, and may reveal a rare outcome.
         """
         terms, base = self.terms, self.terms.added[0]
         larger = terms.counts | {base: 4 * terms.counts[base]}
@@ -249,10 +249,26 @@ class _Round:
         may_search = larger[base] <= _SEARCH_SAMPLES and seconds <= _SEARCH_SECONDS
         may_search &= self.model.is_black_box
         is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
-        has_tail = terms.tail_factors.get(base.level, 1) > _CLEAR_TAIL
-        if has_tail and terms.standard_error([base]) > self.tolerance / 4:
-            is_needed |= larger[base] <= _TAIL_SAMPLES and seconds <= _TAIL_SECONDS
         return larger if is_needed and self._affordable(larger) else None
+
+    def _counts_to_show_tails(self) -> Counts | None:
+        """Return counts with four times the samples where that cheaply shows a tail, or None.
+
+        The base may show the start of one. A black box may hide one in any term with few samples.
+        """
+        terms, is_black_box = self.terms, self.model.is_black_box and not self.request.statistic
+        for term in terms.added if is_black_box else terms.added[:1]:
+            count = 4 * terms.counts[term]
+            may_hide = is_black_box and count <= _BLIND_SAMPLES
+            has_tail = terms.tail_factors.get(term.level, 1) > _CLEAR_TAIL
+            is_cheap = (
+                count <= _TAIL_SAMPLES and count * sample_seconds(terms, term) <= _TAIL_SECONDS
+            )
+            if (has_tail or may_hide) and is_cheap:
+                larger = terms.counts | {term: count}
+                if terms.standard_error([term]) > self.tolerance / 4 and self._affordable(larger):
+                    return larger
+        return None
 
     def _with_finer_base(self, counts: Counts) -> Counts | None:
         """Return counts that start a level higher, if the method may and that is cheaper.

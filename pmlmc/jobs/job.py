@@ -44,7 +44,7 @@ def run_job(stage: str, log: list[str], function: Callable[..., None], *argument
         cause = str(error)
         if isinstance(error, Damaged):
             cause = error.remove()
-            _record("damaged", cause)
+            _record(f"damaged-{uuid.uuid4().hex}", cause)
         elif not isinstance(error, PmlmcError):
             cause = f"a job failed, through a fault in pmlmc\n{traceback.format_exc().rstrip()}"
         _record(f"error-{uuid.uuid4().hex}", cause)

@@ -21,11 +21,11 @@ from pmlmc.jobs.job import RUN_VARIABLE
 from pmlmc.jobs.listing import check_config, study_paths
 from pmlmc.jobs.outputs import answers, unanswered
 from pmlmc.jobs.ownership import StudyFolder
-from pmlmc.jobs.studies import Studies, freeze, is_frozen, is_job_process
+from pmlmc.jobs.studies import Studies, date_of, freeze, is_frozen, is_job_process
 from pmlmc.sampling.series import Span
 
 _SCRATCH = CACHE / "jobs"  # holds the folder of the current run, and nothing that must last
-_SCRATCH_FILE = re.compile(r"stage|damaged|error-[0-9a-f]{32}")
+_SCRATCH_FILE = re.compile(r"stage|(damaged|error)-[0-9a-f]{32}")
 _MOST_CAUSES = 3
 
 
@@ -136,8 +136,8 @@ class Run:
 
     def remove_damaged_files(self) -> list[str]:
         """If a job met a damaged file, remove all others too, and return what was found."""
-        note = self.folder / "damaged"
-        return [note.read_text("utf-8"), *remove_damaged_files()] if note.exists() else []
+        notes = sorted(self.folder.glob("damaged-*"), key=date_of)  # the first may cause the rest
+        return [notes[0].read_text("utf-8"), *remove_damaged_files()] if notes else []
 
     def causes(self) -> list[str]:
         """Return the first few causes of failure that the jobs or the folder's lock gave."""

@@ -1,5 +1,6 @@
 """Where the stand-in knows a model's equations, it gives MODFLOW's own answer."""
 
+import math
 import struct
 
 import numpy as np
@@ -269,8 +270,11 @@ def test_the_scouts_traits_weigh_the_stressed_cells_most(tmp_path):
     factors = problem.model.solver(Series("random", 1)).conductivity(normals)
     heads = as_rows(StandIn(given, problem.prepared())(factors)[0].heads)
     traits = traits_of(normals)
-    stress = [0.8, 0.2, 0, 0, 0]
-    assert weights == pytest.approx(2 * stress + 5 * [0.2] + 2 * [0.5])
+    root, rest = math.sqrt(2), 5 * [0.1] + 2 * [0.25]
+    both = [root / (1 + root), 1 / (1 + root), 0, 0, 0]
+    # The well that pumps may be cut at a low head, and the other at a high one.
+    assert weights[0] == pytest.approx([0, both[1], 0, 0, 0, *both, *rest])
+    assert weights[1] == pytest.approx([both[0], *9 * [0], *rest])
     assert traits[:, :2] == pytest.approx(heads[:, [3, 1]])
     assert traits[:, 5:7] == pytest.approx(as_rows(factors)[:, [3, 1]])
     assert traits[:, 10:15] == pytest.approx(heads)
