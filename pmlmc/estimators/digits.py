@@ -1,6 +1,7 @@
 """This module writes numbers with no more digits than their errors allow."""
 
 import math
+from decimal import ROUND_CEILING, Context
 
 _MOST_DIGITS = 10
 
@@ -44,6 +45,30 @@ def two_digits(value: float) -> str:
     """
     text = f"{value:.2g}"
     return f"{float(text):,.0f}" if 99.5 <= value < 1e6 else text
+
+
+def rounded_up(value: float) -> float:
+    """Return the least number with two significant digits that is at least this positive one.
+
+    >>> rounded_up(0.01234), rounded_up(20), rounded_up(1201)
+    (0.013, 20.0, 1300.0)
+    """
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(str(value)))
+
+
+def told_apart(value: float, other: float) -> tuple[str, str]:
+    """Return two compared numbers as text, with enough digits to show which is the larger.
+
+    The `other` is a given one, so it keeps its digits.
+
+    >>> told_apart(0.020004, 0.02), told_apart(0.0312, 0.02), told_apart(3600.4, 3600)
+    (('0.020004', '0.02'), ('0.031', '0.02'), ('3,600.4', '3,600'))
+    """
+    for digits in range(2, 18):
+        shown = float(f"{value:.{digits}g}")
+        if (shown > other, shown < other) == (value > other, value < other):
+            break
+    return f"{shown:,}".removesuffix(".0"), f"{other:,.12g}"
 
 
 def _exponent(value: float) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pmlmc.estimators.advice import doubts_the_error
-from pmlmc.estimators.digits import percent, rounded, two_digits
+from pmlmc.estimators.digits import percent, rounded, told_apart, two_digits
 from pmlmc.reporting.wording import PAPER, Wording, with_unit
 
 EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
@@ -221,9 +221,10 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     if estimate["failure"]:
         return None
     norm, unit = estimate["norm"], wording.unit(estimate["quantity"])
+    norm_unit = "" if norm == "h1" else unit  # the H1 norm mixes units
 
-    def amount(error: float, unit: str = "" if norm == "h1" else unit) -> str:
-        """Return an error with its unit. The H1 norm mixes units, so it gets none."""
+    def amount(error: float, unit: str = norm_unit) -> str:
+        """Return an error with its unit."""
         return _points(error) if is_probability(estimate) else with_unit(two_digits(error), unit)
 
     node = estimate.get("worst_node")
@@ -237,17 +238,25 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     }[norm]
     if wording.has_own_norms and norm in ("l2", "h1"):
         measure = f" in the model's {norm.upper()} norm"
+    rmse, tolerance = estimate["rmse"], estimate["tolerance"]
+    is_close = rmse and tolerance and rmse > tolerance and two_digits(rmse) == two_digits(tolerance)
+    reached = amount(rmse or 0)
+    asked = amount(tolerance or 0)
+    if is_close:
+        scale, words = (100, "percentage points") if is_probability(estimate) else (1, norm_unit)
+        texts = told_apart(scale * rmse, scale * tolerance)
+        reached, asked = (with_unit(text, words) for text in texts)
     parts = []
-    if estimate["rmse"] is not None:
-        parts.append(f"About {amount(estimate['rmse'])}{measure or ' (root mean square)'}.")
+    if rmse is not None:
+        parts.append(f"About {reached}{measure or ' (root mean square)'}.")
     elif estimate["sampling_error"] is not None:
         parts.append(
             f"About {amount(estimate['sampling_error'])} from sampling{measure and ','}{measure}."
         )
         parts.append("The bias was not measured.")
-    if tolerance := estimate["tolerance"]:
+    if tolerance:
         verdict = "That meets" if estimate["converged"] else "NOT CONVERGED to"
-        parts.append(f"{verdict} the tolerance of {amount(tolerance)}.")
+        parts.append(f"{verdict} the tolerance of {asked}.")
     if norm != "max" and (worst := estimate.get("worst_node_error")) is not None:
         parts.append(f"At {worst_node}, the error is about {amount(worst, unit)}.")
         if tolerance and worst > tolerance and wording.is_site:

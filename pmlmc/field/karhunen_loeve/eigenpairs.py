@@ -38,9 +38,10 @@ class Eigenproblem:
         modes = 250
         while (expansion := self._leading(modes)).share_kept < self.share:
             if modes == self.most_modes:
+                kept = np.floor(1e4 * expansion.share_kept) / 1e4  # never up to the share asked for
                 raise PmlmcError(
                     f"field.variance_kept: the limit of {modes:,} modes keeps only "
-                    f"{expansion.share_kept:.4f} of the variance; ask for less, or give "
+                    f"{kept:.4f} of the variance; ask for less, or give "
                     "`modes: all`"
                 )
             modes = min(2 * modes, self.most_modes)
