@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pmlmc.loading.field import eigenproblem_of
+from pmlmc.loading.impact import allowed_seconds
 from pmlmc.loading.problem import Problem, Recording
 from pmlmc.models.modflow.prepared import MODFLOW_VERSION, asked_steps
 from pmlmc.models.posterior.model import MATCHING_VERSION, SEARCH_VERSION
@@ -146,7 +147,11 @@ class Keys(SharedKeys):
         """Return the key of what the observations change, for each estimate's quantity."""
         estimates = self.study.settings.estimates.items()
         subjects = {name: (goal.reading, self.problem.recording(goal)) for name, goal in estimates}
-        return key_of(VERSIONS["estimates"], Keys(self.problem).samples, subjects, self.optima)
+        parts: list[Any] = [Keys(self.problem).samples, subjects, self.optima]
+        allowed = allowed_seconds(self.problem)
+        if allowed:
+            parts.append(allowed)
+        return key_of(VERSIONS["estimates"], *parts)
 
     @property
     def optima_file(self) -> Path:

@@ -5,6 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
+from pmlmc.estimators.budget import Account
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
@@ -23,7 +24,8 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
     for goal in goals:
         request, model = problem.request(goal), problem.ensemble(problem.recording(goal)).model
         cost = partial(model_seconds, model, request)
-        if (first := cost(pilot_counts(model, request))) > _LONGEST_FIRST_ROUND:
+        first = cost(pilot_counts(model, request, Account(model, request)))
+        if first > _LONGEST_FIRST_ROUND:
             yield _row(None, None, first, "too slow for a pilot; at least this")
             continue
         for outcome in rounds(source_of(problem.recording(goal)), problem.quantity(goal), request):

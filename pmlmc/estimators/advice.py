@@ -5,11 +5,13 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from pmlmc.estimators.allocation import model_seconds, seconds_down_to
+from pmlmc.estimators.allocation import seconds_down_to
 from pmlmc.estimators.bias import Bias
+from pmlmc.estimators.digits import told_apart
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
+from pmlmc.sampling.chunks import first_count
 from pmlmc.sampling.quantity import Field
 
 _MOST_KURTOSIS = 100
@@ -28,7 +30,7 @@ def warnings_for(
     of_the_model = [*terms.requested.warnings(terms.finest), *terms.model.warnings(base)]
     if terms.failure:
         return [terms.failure, *of_the_model]
-    missed = [*_about_the_resolution(terms, bias), *_about_the_tolerance(outcome, bias, rmse)]
+    missed = [*_about_the_resolution(outcome, bias), *_about_the_tolerance(outcome, bias, rmse)]
     has_levels = terms.request.max_level > 1
     if missed and terms.request.tolerance and has_levels and not terms.method.is_adaptive:
         missed[-1] += " `method: auto` often reaches a tolerance much sooner."
@@ -49,8 +51,9 @@ def doubts_the_error(warning: str) -> bool:
     return bool(_DOUBTS.search(warning))
 
 
-def _about_the_resolution(terms: Terms, bias: Bias) -> Iterator[str]:
+def _about_the_resolution(outcome: Outcome, bias: Bias) -> Iterator[str]:
     """Yield a warning if every sampled level is too coarse for the field to show the bias."""
+    terms = outcome.terms
     resolved = terms.model.first_resolved_level or 1
     if resolved == 1 or bias.steps:
         return
@@ -62,16 +65,23 @@ def _about_the_resolution(terms: Terms, bias: Bias) -> Iterator[str]:
     if not terms.request.tolerance:
         yield f"{told} To measure it, sample up to level {resolved + 1} or beyond."
         return
-    yield f"Not converged. {told} {_cost_of_reaching(terms, resolved + 2)}"
+    yield f"Not converged. {told} {_cost_of_reaching(outcome, resolved + 2)}"
 
 
-def _cost_of_reaching(terms: Terms, level: int) -> str:
+def _cost_of_reaching(outcome: Outcome, level: int) -> str:
     """Return sentences that give the cost of sampling up to `level`, and which limit to raise."""
-    request, seconds = terms.request, seconds_down_to(terms, level)
+    terms, request = outcome.terms, outcome.terms.request
+    seconds = seconds_down_to(terms, level)
+    if outcome.account:
+        finer = range(max(terms.counts).level + 1, min(level, request.max_level) + 1)
+        added = (term for each in finer for term in terms.method.terms_on(each))
+        pilots = dict.fromkeys(added, first_count(request.sampling))
+        seconds = max(seconds, outcome.account.seconds(terms.counts | pilots))
     short = {"max_level": level > request.max_level, "the budget": seconds > request.budget}
     limits = " and ".join(name for name in short if short[name]) or "the budget"
+    needed, _ = told_apart(seconds, request.budget)
     return (
-        f"It would need level {level} and about {seconds:,.0f} CPU seconds. "
+        f"It would need level {level} and about {needed} CPU seconds. "
         f"Raise {limits}, or ask for less."
     )
 
@@ -85,8 +95,8 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         if (terms.model.first_resolved_level or 1) == 1:
             yield "Not converged: one level cannot show the discretisation bias. Raise max_level."
         return
-    digits = next(n for n in range(2, 18) if float(f"{rmse:.{n}g}") > tolerance)
-    reached = f"Not converged: the error reached is {rmse:.{digits}g}, not {tolerance:g}."
+    error, asked = told_apart(rmse, tolerance)
+    reached = f"Not converged: the error reached is {error}, not {asked}."
     discretisation = bias.discretisation(terms.finest)
     if bias.projection > min(discretisation, tolerance):
         alone = "alone is too large" if bias.projection > tolerance else "is the larger part"
@@ -96,11 +106,11 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         )
     elif terms.failure_bias > max(discretisation, tolerance / 2):
         yield f"{reached} Most of it is due to the failed samples, and more samples do not help."
-    elif outcome.wanted and discretisation < tolerance:
-        seconds = model_seconds(terms.model, request, outcome.wanted)
+    elif outcome.wanted and outcome.account and discretisation < tolerance:
+        seconds, budget = told_apart(outcome.account.seconds(outcome.wanted), request.budget)
         yield (
-            f"{reached} It would take {seconds:,.0f} CPU seconds or more, and the budget is "
-            f"{request.budget:g}. Raise the budget or the tolerance."
+            f"{reached} It would take {seconds} CPU seconds or more, and the budget is "
+            f"{budget}. Raise the budget or the tolerance."
         )
     elif bias.is_slow:
         where = (
@@ -118,7 +128,7 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         further = math.log2(max(discretisation * math.sqrt(2) / tolerance, 1)) / bias.rate
         yield (
             f"{reached} The discretisation bias on level {terms.finest} is {discretisation:.2g}. "
-            f"{_cost_of_reaching(terms, terms.finest + max(math.ceil(further), 1))}"
+            f"{_cost_of_reaching(outcome, terms.finest + max(math.ceil(further), 1))}"
         )
 
 
@@ -128,9 +138,10 @@ def _about_alpha(terms: Terms) -> Iterator[str]:
     rate = Bias(terms.reweighted({})).rate_against_alpha() if alpha else None
     if alpha and rate is not None:
         effect = "underrated" if rate < alpha else "overrated"
+        measured, given = told_apart(rate, alpha)
         yield (
-            f"`alpha` is {alpha:g}, but the last steps between levels fall at a rate of "
-            f"{rate:.2g}. So the bias may be {effect}. Check `alpha`, or leave it out."
+            f"`alpha` is {given}, but the last steps between levels fall at a rate of "
+            f"{measured}. So the bias may be {effect}. Check `alpha`, or leave it out."
         )
 
 
@@ -154,8 +165,9 @@ def _about_the_weights(terms: Terms) -> Iterator[str]:
         start, more = (
             ("Not converged. ", "the budget") if terms.request.tolerance else ("", "`samples`")
         )
+        effective = min(round(weights.effective_samples), LEAST_EFFECTIVE_SAMPLES - 1)
         yield (
-            f"{start}The weights leave only {weights.effective_samples:.0f} effective samples, and "
+            f"{start}The weights leave only {effective} effective samples, and "
             f"the stated error needs {LEAST_EFFECTIVE_SAMPLES} to be trusted. Raise {more}."
         )
     if weights.effective_share < _LEAST_EFFECTIVE_SHARE:

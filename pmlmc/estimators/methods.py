@@ -1,6 +1,7 @@
 """This module defines each method as a sum of sample means, and says which samples each takes."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from pmlmc import limits
@@ -38,6 +39,8 @@ class Request:
     paired_level: int | None = None  # one whose samples are coupled even where it is the base
     # The quantiles of one scalar, this one included. They share their samples, to stay in order.
     group: tuple["Request", ...] = ()
+    # This gives the seconds of the budget that other work takes. It may have to do that work.
+    other_seconds: Callable[[], float] = field(default=float, compare=False)
 
 
 class Term(NamedTuple):

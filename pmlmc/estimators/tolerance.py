@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from pmlmc import limits
 from pmlmc.estimators import exact_level
 from pmlmc.estimators.allocation import allocate, model_seconds, sample_seconds, with_count
+from pmlmc.estimators.budget import Account
 from pmlmc.estimators.extrapolation import bias_of, extrapolated
 from pmlmc.estimators.level_choice import is_cheaper_to_stay, is_finer_base_cheaper
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
@@ -44,6 +44,7 @@ class Outcome:
     following: Counts | None = None  # the next round's counts, or None after the last round
     forecast: Counts | None = None  # the final counts, as far as this round can tell
     discarded_seconds: float = 0.0  # CPU time of the samples that an adaptive method has dropped
+    account: Account | None = None  # what the run has spent of its budget
 
 
 def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Outcome]:
@@ -53,18 +54,28 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
     counts.
     """
     model, group = source.ensemble.model, request.group or (request,)
-    counts = _merged([pilot_counts(model, each) for each in group])
+    account = Account(model, request)
+    pilots = [pilot_counts(model, each, account) for each in group]
+    counts = _merged(pilots)
     is_adaptive, spent = METHODS[request.method].is_adaptive, dict[Series, float]()
     while True:
-        sums = (terms_of(source, quantity, each, counts) for each in group)
-        outcomes = [_Round(extrapolated(each) if is_adaptive else each).decide() for each in sums]
-        following = _merged([each.following or counts for each in outcomes], is_adaptive)
+        account.draw(counts)
+        sums = [terms_of(source, quantity, each, counts) for each in group]
+        if is_adaptive:
+            sums = list(map(extrapolated, sums))
+        outcomes = [_Round(each, account).decide() for each in sums]
+        proposals = [each.following or counts for each in outcomes]
+        merged = _merged(proposals, is_adaptive)
+        # Each of a group may afford its own counts, though they cannot afford them all.
+        choices = (each for each in (merged, *proposals) if each != counts)
+        following = next(filter(account.affords, choices), counts)
         goals = [(each.statistic, each.tolerance) for each in group]
         own = outcomes[goals.index((request.statistic, request.tolerance))]
         in_use = _seconds_by_series(own.terms) if is_adaptive else {}
         spent |= in_use
         yield replace(
             own,
+            account=account,
             following=None if following == counts else following,
             forecast=_merged([each.forecast or counts for each in outcomes], is_adaptive),
             discarded_seconds=sum(spent[series] for series in spent if series not in in_use),
@@ -80,7 +91,7 @@ def _seconds_by_series(terms: Terms) -> dict[Series, float]:
     return {span.series: terms.source.summary(span).seconds for span in spans}
 
 
-def pilot_counts(model: Model, request: Request) -> Counts:
+def pilot_counts(model: Model, request: Request, account: Account) -> Counts:
     """Return the first round's sample counts, on three levels where the limits allow.
 
     They start at the model's first resolved level, since coarser ones add variance and show no
@@ -88,31 +99,38 @@ def pilot_counts(model: Model, request: Request) -> Counts:
     to two levels beyond both.
     """
     if model.exact_level:
-        return _with_enough_events(model, request, exact_level.first_counts(model, request))
+        return _with_enough_events(account, request, exact_level.first_counts(model, request))
     resolved = model.first_resolved_level or 1
     start = (METHODS[request.method].is_adaptive and model.first_useful_level) or resolved
-
-    def ending_on(top: int) -> Counts:
-        base = Term(max(min(top - _PILOT_STEPS, start), 1), "fine")
-        counts = {base: first_count(request.sampling)}
-        for _ in range(base.level, top):
-            counts = _with_another_level(request, counts)
-        return counts
-
     top = min(max(resolved, start) + _PILOT_STEPS, request.max_level)
     while model.first_resolved_level and top > 2:
-        if _affordable(model, request, ending_on(top)):
+        if account.affords(_pilot(request, start, top)):
             break
         top -= 1
-    return _with_enough_events(model, request, ending_on(top))
+    return _with_enough_events(account, request, _pilot(request, start, top))
 
 
-def _with_enough_events(model: Model, request: Request, counts: Counts) -> Counts:
+def least_counts(model: Model, request: Request) -> Counts:
+    """Return the counts of the smallest first round, which is drawn whatever the budget."""
+    top = 2 if model.is_weighted or model.first_resolved_level else 1 + _PILOT_STEPS
+    return _pilot(request, 1, min(top, request.max_level))
+
+
+def _pilot(request: Request, start: int, top: int) -> Counts:
+    """Return pilot counts up to level `top`, from `start` if that leaves enough steps."""
+    base = Term(max(min(top - _PILOT_STEPS, start), 1), "fine")
+    counts = {base: first_count(request.sampling)}
+    for _ in range(base.level, top):
+        counts = _with_another_level(request, counts)
+    return counts
+
+
+def _with_enough_events(account: Account, request: Request, counts: Counts) -> Counts:
     """Return `counts` with enough base samples for a quantile, if the budget allows that many."""
     base = next(term for term in counts if term.output == "fine")
     least = next_count(request.sampling, least_base_count(request) - 1)
     enough = counts | {base: max(least, counts[base])}
-    return enough if _affordable(model, request, enough) else counts
+    return enough if account.affords(enough) else counts
 
 
 def _with_another_level(request: Request, counts: Counts) -> Counts:
@@ -132,17 +150,12 @@ def _merged(proposals: list[Counts], is_adaptive: bool = False) -> Counts:
     return {term: max(counts.get(term, 0) for counts in proposals) for term in kept}
 
 
-def _affordable(model: Model, request: Request, counts: Counts) -> bool:
-    """Return whether these counts are within the budget and the limit on samples."""
-    within = max(counts.values()) <= limits.SAMPLES
-    return within and model_seconds(model, request, counts) <= request.budget
-
-
 class _Round:
     """A round decides from the samples so far which counts to draw next."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: Terms, account: Account) -> None:
         assert terms.request.tolerance
+        self.account = account
         self.terms, self.request, self.tolerance = terms, terms.request, terms.request.tolerance
         self.model, self.bias = terms.model, bias_of(terms)
         self.deepest = max(terms.counts).level
@@ -168,20 +181,20 @@ class _Round:
         if terms.scarce_term:
             count = next_count(self.request.sampling, 2 * terms.counts[terms.scarce_term] - 1)
             doubled = terms.counts | {terms.scarce_term: count}
-            if self._affordable(doubled):
+            if self.account.affords(doubled):
                 return Outcome(terms, None, doubled, doubled)
         if terms.failure and terms.may_recover():
             doubled = {
                 term: next_count(self.request.sampling, 2 * count - 1)
                 for term, count in terms.counts.items()
             }
-            if model_seconds(self.model, self.request, doubled) <= self.trial_budget:
+            if self._is_worth_a_trial(doubled):
                 return Outcome(terms, None, doubled, doubled)
         if terms.failure or (self.model.first_resolved_level and not self.bias.steps):
             return Outcome(terms)  # no number of samples would make this converge
         if larger := self._larger_base() or self._counts_to_show_tails():
             return Outcome(terms, None, larger, larger)
-        if (more := exact_level.with_more_runs(terms)) and self._affordable(more):
+        if (more := exact_level.with_more_runs(terms)) and self.account.affords(more):
             return Outcome(terms, None, more, more)
         counts = self._counts_to_measure_biases()
         settled = counts == terms.counts
@@ -191,7 +204,7 @@ class _Round:
         if settled and self.levels_left and bias > self.allowed:
             deeper, bias = _with_another_level(self.request, counts), bias + self.bias.others
             stays = terms.method.is_adaptive and is_cheaper_to_stay(terms, bias, deeper)
-            if self._affordable(deeper) and not stays:
+            if self.account.affords(deeper) and not stays:
                 counts, settled = deeper, False
             else:
                 self.levels_left = 0
@@ -201,7 +214,7 @@ class _Round:
             if (base := self._cheapest_base()) not in counts:
                 bias_outputs = {term: n for term, n in counts.items() if term not in terms.added}
                 counts = bias_outputs | {base: first_count(self.request.sampling)}
-                counts = _with_enough_events(self.model, self.request, counts)
+                counts = _with_enough_events(self.account, self.request, counts)
                 return Outcome(terms, None, counts, counts)
         if finer := self._with_finer_base(counts):
             return Outcome(terms, None, finer, finer)
@@ -209,13 +222,13 @@ class _Round:
         wanted = allocate(terms, terms.added, target, counts)
         if exact_level.is_stand_in_a_loss(terms, needs_samples=wanted != terms.counts):
             return self._on_the_exact_level_alone()
-        if self._affordable(wanted):
+        if self.account.affords(wanted):
             return Outcome(terms, None, self._limit_growth(wanted), wanted)
         spent = allocate(terms, terms.added, target, counts, self.trial_budget)
         return Outcome(terms, wanted, self._limit_growth(spent), spent)
 
     def _on_the_exact_level_alone(self) -> Outcome:
-        alone = _with_enough_events(self.model, self.request, exact_level.runs_alone(self.terms))
+        alone = _with_enough_events(self.account, self.request, exact_level.runs_alone(self.terms))
         return Outcome(self.terms, None, alone, alone)
 
     def _steadier_weights(self) -> Counts | None:
@@ -234,8 +247,7 @@ class _Round:
             return None
         more = (4 if share < 0.5 else 2) * terms.counts[term]
         larger = terms.counts | {term: next_count(self.request.sampling, more - 1)}
-        seconds = model_seconds(self.model, self.request, larger)
-        return larger if seconds <= self.trial_budget else None
+        return larger if self._is_worth_a_trial(larger) else None
 
     def _larger_base(self) -> Counts | None:
         """Return counts with four times the base samples if that is needed, and otherwise None.
@@ -249,7 +261,7 @@ class _Round:
         may_search = larger[base] <= _SEARCH_SAMPLES and seconds <= _SEARCH_SECONDS
         may_search &= self.model.is_black_box
         is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
-        return larger if is_needed and self._affordable(larger) else None
+        return larger if is_needed and self.account.affords(larger) else None
 
     def _counts_to_show_tails(self) -> Counts | None:
         """Return counts with four times the samples where that cheaply shows a tail, or None.
@@ -266,7 +278,8 @@ class _Round:
             )
             if (has_tail or may_hide) and is_cheap:
                 larger = terms.counts | {term: count}
-                if terms.standard_error([term]) > self.tolerance / 4 and self._affordable(larger):
+                matters = terms.standard_error([term]) > self.tolerance / 4
+                if matters and self.account.affords(larger):
                     return larger
         return None
 
@@ -280,7 +293,9 @@ class _Round:
             return None
         base = Term(terms.added[1].level, "fine")
         counts = _merged([terms.counts, {base: first_count(self.request.sampling)}], True)
-        return _with_enough_events(self.model, self.request, counts)
+        if not self.account.affords(counts):
+            return None
+        return _with_enough_events(self.account, self.request, counts)
 
     def _counts_to_measure_biases(self) -> Counts:
         """Return the counts, raised wherever sampling error could hide the size of a bias."""
@@ -357,5 +372,7 @@ class _Round:
             held = with_count(held, term, min(counts[term], most))
         return held
 
-    def _affordable(self, counts: Counts) -> bool:
-        return _affordable(self.model, self.request, counts)
+    def _is_worth_a_trial(self, counts: Counts) -> bool:
+        """Tell whether these counts are cheap enough to draw although they may lead nowhere."""
+        is_cheap = model_seconds(self.model, self.request, counts) <= self.trial_budget
+        return is_cheap and self.account.affords(counts)

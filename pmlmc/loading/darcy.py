@@ -10,6 +10,7 @@ from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.terms import Terms
+from pmlmc.loading.budget import check_search, other_seconds
 from pmlmc.loading.destinations import SharesGoal, TravelEstimate, destination_rows, shares_goal
 from pmlmc.loading.field import cell_means_apply, conductivity_of, eigenproblem_of
 from pmlmc.loading.first_mesh import build_mesh
@@ -162,6 +163,14 @@ class DarcyProblem(Problem):
     def side_goals(self, goal: EstimateSettings) -> list[EstimateSettings]:
         """Return the goal that finds where a travel time's paths end."""
         return [shares_goal(goal)] if _is_travel(goal) else []
+
+    def other_seconds(self, goal: EstimateSettings) -> float:
+        if isinstance(goal, SharesGoal):
+            return 0.0  # its travel time pays for the observations
+        return other_seconds(self, goal, self.optima.first_level if self.observed else 0)
+
+    def check_search(self, level: int) -> None:
+        check_search(self, level)
 
     def with_side_result(self, estimate: Estimate, terms: Terms) -> Estimate:
         """Return a travel time's estimate with the share of its paths that end at each place."""

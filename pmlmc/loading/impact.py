@@ -12,11 +12,13 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import Request, Term
 from pmlmc.estimators.statistics import terms_of
+from pmlmc.loading.budget import IMPACT_SHARE
 from pmlmc.loading.problem import Problem
 from pmlmc.models.posterior.predictor import log_conductivities
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import LiveSource
 from pmlmc.sampling.streams import normals_of
+from pmlmc.study.requests import Goal
 
 _SECONDS = 4.0  # by the cost model, for the matched samples; a tenth of it for each other kind
 _FEWEST, _MOST = 128, 4096  # samples
@@ -62,9 +64,13 @@ def impact_of(problem: Problem) -> Impact:
     assert observed
     level, data = problem.ensemble().model.first_resolved_level or 1, observed.data
     level = min(level, max(observed.highest_first_level, problem.optima.first_level))
+    allowed = allowed_seconds(problem) or math.inf
+    while level > problem.optima.first_level and _BATCH * observed.seconds(level) > allowed / 2:
+        level -= 1
     predictor, match = observed.predictor(level), problem.matcher(level)
     stream = normals_of(problem.study.settings.seed, Series("reference", level), 1)
-    normals, count = np.zeros((_BATCH, predictor.inputs)), _count(observed.seconds(level))
+    normals = np.zeros((_BATCH, predictor.inputs))
+    count = _count(observed.seconds(level), allowed)
     origins = 2 * [data.measured] + 2 * [log_conductivities(predictor, normals[:1])[0]]
     before, after, field_before, field_after = sums = list(map(_WeightedSums, origins))
     weights, ones = np.zeros(count), np.ones(_BATCH)
@@ -78,16 +84,27 @@ def impact_of(problem: Problem) -> Impact:
         field_before.add(log_conductivities(predictor, normals), ones)
         field_after.add(log_conductivities(predictor, matches.normals), matches.weights)
     effective = float(weights.sum() ** 2 / (weights @ weights))
-    spreads = _spreads_before(problem, level)
+    spreads = _spreads_before(problem, level, allowed)
     return Impact(level, count, effective, spreads, *(each.result() for each in sums))
 
 
-def _count(seconds: float) -> int:
-    """Return how many samples to draw if each takes so long: a multiple of the batch."""
-    return int(np.clip(_SECONDS / seconds, _FEWEST, _MOST)) // _BATCH * _BATCH
+def allowed_seconds(problem: Problem) -> float | None:
+    """Return the impact's share of the smallest budget, or None if none is below the default."""
+    budgets = [goal.budget for goal in problem.study.settings.goals().values() if goal.tolerance]
+    least = min(budgets, default=math.inf)
+    return IMPACT_SHARE * least if least < Goal().budget else None
 
 
-def _spreads_before(problem: Problem, level: int) -> dict[str, float | None]:
+def _count(seconds: float, allowed: float) -> int:
+    """Return how many samples to draw if each takes so long: a multiple of the batch.
+
+    They take at most half of the `allowed` seconds, since each is also solved unmatched.
+    """
+    count = min(np.clip(_SECONDS / seconds, _FEWEST, _MOST), allowed / 2 / seconds)
+    return max(int(count) // _BATCH, 1) * _BATCH
+
+
+def _spreads_before(problem: Problem, level: int, allowed: float) -> dict[str, float | None]:
     """Return the standard deviation that each estimate's quantity has without the observations."""
     spreads: dict[str, float | None] = {}
     by_subject: dict[object, float] = {}
@@ -96,9 +113,8 @@ def _spreads_before(problem: Problem, level: int) -> dict[str, float | None]:
             is_field = problem.is_field(goal)
             ensemble = problem.prior_ensemble(() if is_field else problem.recording(goal))
             quantity = problem.of_the_state(goal) if is_field else problem.quantity(goal)
-            counts = {
-                Term(level, "fine"): _count(10 * ensemble.model.seconds(Series("random", level)))
-            }
+            seconds = ensemble.model.seconds(Series("random", level))
+            counts = {Term(level, "fine"): _count(10 * seconds, allowed)}
             terms = terms_of(LiveSource(ensemble), quantity, Request("mc"), counts)
             by_subject[goal.reading] = math.sqrt(terms.solution_variance().mean())
         spread = by_subject[goal.reading]

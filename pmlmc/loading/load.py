@@ -6,6 +6,7 @@ from pathlib import Path
 from pmlmc.estimators.estimate import Estimate, run, summarise
 from pmlmc.loading import checks
 from pmlmc.loading.boreholes import read_boreholes
+from pmlmc.loading.budget import check_budgets
 from pmlmc.loading.darcy import DarcyProblem
 from pmlmc.loading.field import check_covariance, check_field, eigenproblem_of, with_mesh_box
 from pmlmc.loading.first_mesh import read_domain
@@ -87,6 +88,7 @@ def _read_darcy_study(document: Document) -> Study:
         check_observations(document, study, problem.model)
     checks.check_levels(document, study)
     checks.check_chunks(document, problem)
+    check_budgets(document, problem)
     return study
 
 

@@ -162,8 +162,8 @@ class ModflowProblem(Problem):
             prior, model=ModflowPosterior(prior.model, self.observed, lambda: self.optima)
         )
 
-    def _request(self, goal: EstimateSettings, group: tuple[Request, ...]) -> Request:
-        request, model = super()._request(goal, group), self.model
+    def plain_request(self, goal: EstimateSettings) -> Request:
+        request, model = super().plain_request(goal), self.model
         if not (goal.tolerance and model.has_stand_in):
             return request
         if not (self.observed and self.is_field(goal)):  # such a map keeps no scout's own weight

@@ -1,6 +1,6 @@
 """Reading and checking a study's observations, and wording what their optimum says about them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -143,10 +143,13 @@ def _row(study: Study, head: MeasuredHead) -> str:
     return f"{study.settings.observations.heads.file}, line {head.line}{name}"
 
 
-def optima_of(study: Study, observed: Observed) -> Optima:
-    """Find the optima of a study's observations, or refuse with the rows that are at fault."""
+def optima_of(study: Study, observed: Observed, check: Callable[[int], None]) -> Optima:
+    """Find the optima of a study's observations, or refuse with the rows that are at fault.
+
+    `check` is given each level before it is searched, and may refuse it.
+    """
     try:
-        return find_optima(observed)
+        return find_optima(observed, check)
     except Unexplained as unexplained:
         raise PmlmcError(f"observations: {_explanation(study, observed, unexplained)}") from None
 

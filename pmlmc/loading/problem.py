@@ -61,7 +61,14 @@ class Problem(ABC):
     def find_optima(self) -> Optima:
         """Search for the optima, and refuse observations that the model cannot explain."""
         assert self.observed
-        return optima_of(self.study, self.observed)
+        return optima_of(self.study, self.observed, self.check_search)
+
+    def check_search(self, level: int) -> None:  # noqa: B027
+        """Refuse to seek the optimum on a level, if the study cannot afford that."""
+
+    def other_seconds(self, goal: EstimateSettings) -> float:
+        """Return the CPU seconds of a goal's budget that go to other work than its samples."""
+        return 0.0
 
     def matcher(self, level: int) -> "Matcher":
         """Set up and return what moves rows of normals on a level to match the observations."""
@@ -169,9 +176,14 @@ class Problem(ABC):
     def request(self, goal: EstimateSettings) -> Request:
         """Return what the estimators need to know of a goal, with its group of quantiles."""
         group = self.study.settings.quantile_group(goal)
-        return self._request(goal, tuple(self._request(each, ()) for each in group))
+        return replace(
+            self.plain_request(goal),
+            group=tuple(map(self.plain_request, group)),
+            other_seconds=partial(self.other_seconds, goal),
+        )
 
-    def _request(self, goal: EstimateSettings, group: tuple[Request, ...]) -> Request:
+    def plain_request(self, goal: EstimateSettings) -> Request:
+        """Return a goal's request, without its group and the other work that it pays for."""
         return Request(
             method=goal.method,
             sampling=goal.sampling,
@@ -184,7 +196,6 @@ class Problem(ABC):
             max_level=self.study.max_level(goal),
             budget=goal.budget,
             alpha=goal.alpha,
-            group=group,
         )
 
     def _model_of(self, recording: Recording) -> Model:

@@ -34,6 +34,12 @@ class DerivedModel(Model):
     def seconds(self, series: Series) -> float:
         return self.model.seconds(series)
 
+    def extra_seconds(self, series: Series) -> float:
+        return self.model.extra_seconds(series)
+
+    def setup_seconds(self, series: Series) -> float:
+        return self.model.setup_seconds(series)
+
     def chunk_size(self, series: Series) -> int | None:
         return self.model.chunk_size(series)
 

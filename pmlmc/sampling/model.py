@@ -115,6 +115,17 @@ class Model(ABC):
         It must read no clock, so that every machine plans the same run.
         """
 
+    def extra_seconds(self, series: Series) -> float:
+        """Return the predicted CPU time of one sample that `seconds` leaves out.
+
+        Only budgets count it. The ends of cached chunks follow from `seconds`, so that must stay.
+        """
+        return 0.0
+
+    def setup_seconds(self, series: Series) -> float:
+        """Return the predicted CPU time of setting up a series' solver, for budgets to count."""
+        return 0.0
+
     def chunk_size(self, series: Series) -> int | None:
         """Return how many samples a chunk should have, or None to leave that to `chunks`."""
         return None

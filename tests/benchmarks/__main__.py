@@ -14,6 +14,7 @@ GROUPS = {
         "methods",
         "auto",
         "heads",
+        "budgets",
         "modflow",
         "modflow_memory",
         "corrections",

@@ -132,6 +132,12 @@ def kriging_seconds(covariance: Covariance, boreholes: int, points: int) -> floa
     )
 
 
+def kriging_setup_seconds(boreholes: int, points: int) -> float:
+    """Return the modelled time to find the weights at this many points, or what replaces them."""
+    weights = min(points * boreholes, MOST_WEIGHTS)
+    return weights * (25e-9 + 3e-11 * boreholes) + 1e-11 * boreholes**3
+
+
 def kriging_megabytes(covariance: Covariance, boreholes: int, points: int) -> float:
     """Return the modelled memory to condition a level of this many points and the one below."""
     weights = 16e-6 * min(points * boreholes, MOST_WEIGHTS) + 16e-6 * boreholes**2

@@ -119,6 +119,22 @@ class CellMeanConductivity(CirculantConductivity):
         cells = sum(map(self.domain.cells_on, levels))
         return seconds + reading * cells + boreholes * (1e-7 + 2e-10 * boreholes)
 
+    def extra_seconds(self, level: int) -> float:
+        """Return what grading adds, since each size of cell sums the bands on its own lattice."""
+        sizes = self._cell_sizes
+        return 12e-9 * (sizes - 1) * self.inputs(level) if sizes > 1 else 0.0
+
+    def setup_seconds(self, levels: list[int]) -> float:
+        """Return the time of each size of cell's filters, and of the boreholes' eigenvectors."""
+        filters = self._cell_sizes * (0.007 + 0.7e-6 * self.domain.cells_on(max(levels)))
+        boreholes = len(self.measurements)
+        return filters + 3e-10 * boreholes**3 + 2e-7 * boreholes**2
+
+    @cached_property
+    def _cell_sizes(self) -> int:
+        """Return the number of octaves that the cells' widths take."""
+        return len(np.unique(self.bands.octaves(self.first_filtered_level)))
+
     def megabytes(self, level: int) -> float:
         waves = np.prod(self._steps(level) + _MARGIN)
         cells, boreholes = self.domain.cells_on(level), len(self.measurements)

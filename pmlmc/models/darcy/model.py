@@ -11,7 +11,14 @@ from pmlmc.models.darcy.elements import ELEMENTS, Element
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import RandomConductivity
 from pmlmc.models.darcy.scalars import scalar_names
-from pmlmc.models.darcy.solver_choice import elimination_order, solve_megabytes, solve_seconds
+from pmlmc.models.darcy.solver_choice import (
+    anisotropy_contrast,
+    elimination_order,
+    extra_step_seconds,
+    solve_megabytes,
+    solve_seconds,
+    solver_setup_seconds,
+)
 from pmlmc.models.darcy.uncertain_mean import Sampler, UncertainMean
 from pmlmc.sampling.model import LevelFacts, Model, Solver
 from pmlmc.sampling.series import Series
@@ -19,6 +26,8 @@ from pmlmc.study.domain import Domain
 from pmlmc.study.flow import FlowSettings
 
 _PYTHON_MEGABYTES = 600
+_CALL_SECONDS = 0.5e-6  # for each sample, however small
+_PROJECTION_SETUP_SECONDS = 10e-6  # for each cell
 
 
 class Darcy(Model):
@@ -85,6 +94,23 @@ class Darcy(Model):
         sums = 1e-9 * values * domain.dimension * passes
         field = self.conductivity.seconds(series.solved(), series.stream)
         return field + solves + sums + self.uncertain_mean.seconds(series.solved())
+
+    def extra_seconds(self, series: Series) -> float:
+        """Return the time of a sample's call, of a graded field, and of multigrid's extra steps."""
+        levels = series.solved()
+        steps = sum(extra_step_seconds(self.domain, level, self._contrast) for level in levels)
+        return _CALL_SECONDS + steps + self.conductivity.extra_seconds(series.level)
+
+    @cached_property
+    def _contrast(self) -> float:
+        return anisotropy_contrast(Discretisation(self._element(self.mesh(1)), self.flow))
+
+    def setup_seconds(self, series: Series) -> float:
+        """Return the time of refining, assembling, ordering and kriging for the series."""
+        solving = solver_setup_seconds(self.domain, series.level, self._element.is_conforming)
+        if series.projection:
+            solving += _PROJECTION_SETUP_SECONDS * self.domain.cells_on(series.level)
+        return solving + self.conductivity.setup_seconds(series.solved())
 
     def megabytes(self, level: int) -> int:
         solving = solve_megabytes(self.domain, level, self._element.is_conforming)

@@ -9,7 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.field.boreholes.kriging import Kriging, kriging_megabytes, kriging_seconds, outside_of
+from pmlmc.field.boreholes.kriging import (
+    Kriging,
+    kriging_megabytes,
+    kriging_seconds,
+    kriging_setup_seconds,
+    outside_of,
+)
 from pmlmc.field.covariance import Covariance
 from pmlmc.mesh import simplices
 from pmlmc.mesh.mesh import Mesh
@@ -101,6 +107,15 @@ class RandomConductivity(ABC):
     def kriging_seconds(self, levels: list[int]) -> float:
         rows, cells = len(self.measurements), map(self.domain.cells_on, levels)
         return sum(kriging_seconds(self.covariance, rows, count) for count in cells)
+
+    def extra_seconds(self, level: int) -> float:
+        """Return the modelled time of a sample on a level that `seconds` leaves out."""
+        return 0.0
+
+    def setup_seconds(self, levels: list[int]) -> float:
+        """Return the modelled time to set up a sampler, which is that of its kriging weights."""
+        rows, cells = len(self.measurements), map(self.domain.cells_on, levels)
+        return sum(kriging_setup_seconds(rows, count) for count in cells)
 
     def kriging_megabytes(self, level: int) -> float:
         rows, cells = len(self.measurements), self.domain.cells_on(level)

@@ -74,8 +74,7 @@ def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
     """Return the coarsest level of this level's multigrid, or the level itself if it has none."""
     system = systems(level)
     rule, nodes = _RULES[system.mesh.dimension], len(system.mesh.points)
-    contrast = np.max(system.anisotropy.max(axis=1) / system.anisotropy.min(axis=1))
-    is_strong = contrast > _STRONG_ANISOTROPY
+    is_strong = anisotropy_contrast(system) > _STRONG_ANISOTROPY
     least = rule.iterates_from_if_anisotropic if is_strong else rule.iterates_from
     if nodes < least or not system.element.is_conforming:
         return level
@@ -128,6 +127,26 @@ def solve_seconds(domain: Domain, level: int, is_conforming: bool) -> float:
     return rule.direct_seconds(nodes) * (1 if is_conforming else 2)
 
 
+def extra_step_seconds(domain: Domain, level: int, contrast: float) -> float:
+    """Return the time of the multigrid steps that an irregular mesh and anisotropy add in 3D.
+
+    `contrast` is the anisotropy's. In 2D, the direct solver's time in `solve_seconds` covers them.
+    """
+    each = _RULES[domain.dimension].multigrid_seconds
+    if not (each and _iterates(domain, level)):
+        return 0.0
+    factor = 1.25 * min(contrast, 100) ** 0.25
+    return (factor - 1) * each * domain.nodes_on(level)
+
+
+def solver_setup_seconds(domain: Domain, level: int, is_conforming: bool) -> float:
+    """Return the modelled time to set up a level. For each cell, multigrid takes the least."""
+    cells = domain.cells_on(level)
+    if not is_conforming:
+        return 0.01 + 25e-6 * cells
+    return 0.01 + min(8e-6 * cells, 0.1 + 2e-6 * cells)
+
+
 def solve_megabytes(domain: Domain, level: int, is_conforming: bool) -> float:
     """Return the modelled memory of a level's solver, meshes and moments, and of any fallback."""
     rule, nodes = _RULES[domain.dimension], domain.nodes_on(level)
@@ -146,6 +165,11 @@ def direct_seconds(domain: Domain, level: int) -> float:
 def direct_megabytes(domain: Domain, level: int) -> float:
     """Return the modelled memory of the direct solver on a level."""
     return _RULES[domain.dimension].direct_megabytes(domain.nodes_on(level))
+
+
+def anisotropy_contrast(system: Discretisation) -> float:
+    """Return the largest ratio of a cell's conductivities along two axes."""
+    return float(np.max(system.anisotropy.max(axis=1) / system.anisotropy.min(axis=1)))
 
 
 def _iterates(domain: Domain, level: int) -> bool:

@@ -41,6 +41,18 @@ class Observed(ABC):
     def seconds(self, level: int) -> float:
         """Return the modelled CPU time of matching one sample."""
 
+    def extra_seconds(self, level: int) -> float:
+        """Return the time of matching one sample that `seconds` leaves out, for budgets."""
+        return 0.0
+
+    def setup_seconds(self, level: int) -> float:
+        """Return the modelled CPU time of setting up a level's matcher."""
+        return 0.0
+
+    def search_seconds(self, last: int) -> float:
+        """Return the modelled CPU time of `find_optima`, if it ends on level `last`."""
+        return 0.0
+
     @abstractmethod
     def megabytes(self, level: int) -> float:
         """Return the modelled memory of matching samples on a level."""
@@ -66,14 +78,17 @@ class Optima:
         return self.by_level[min(level, self.first_level) - 1]
 
 
-def find_optima(observed: Observed) -> Optima:
+def find_optima(observed: Observed, check: Callable[[int], None] | None = None) -> Optima:
     """Find the optimum on one level after another, until the next level predicts nearly the same.
 
     Then look for other peaks on the last of those levels. Raise `Unexplained` if the model cannot
-    explain the data, and finer levels do not help.
+    explain the data, and finer levels do not help. `check` is given each level before it is
+    searched, and may raise an error.
     """
     data, predictor, optima = observed.data, cache(observed.predictor), list[Optimum]()
     for level in range(1, observed.highest_first_level + 1):
+        if check:
+            check(level)
         search = Search(predictor(level), data)
         fit = search.fit()
         optima.append(Optimum.of(search.inputs, fit))
@@ -130,6 +145,17 @@ class Posterior(Weighted):
     def _modelled_seconds(self, series: Series) -> float:
         alone = (Series(series.stream, level) for level in series.solved())
         return sum(self.model.seconds(each) + self.observed.seconds(each.level) for each in alone)
+
+    def extra_seconds(self, series: Series) -> float:
+        matching = sum(map(self.observed.extra_seconds, series.solved()))
+        return self.model.extra_seconds(series) + matching
+
+    def setup_seconds(self, series: Series) -> float:
+        return sum(
+            self.model.setup_seconds(Series(series.stream, level))
+            + self.observed.setup_seconds(level)
+            for level in series.solved()
+        )
 
     def megabytes(self, level: int) -> int:
         matching = sum(map(self.observed.megabytes, range(max(level - 1, 1), level + 1)))

@@ -113,13 +113,17 @@ class Optimum:
         return moved
 
 
+def most_inputs(cells: int) -> int:
+    """Return the most normals that a search on this many cells may move."""
+    return min(_MOST_INPUTS, _MOST_ENTRIES // cells)
+
+
 class Search:
     """A search minimises chi^2 on one level, by the Gauss-Newton method."""
 
     def __init__(self, predictor: Predictor, data: Data) -> None:
         self.predictor, self.data = predictor, data
-        most = min(_MOST_INPUTS, _MOST_ENTRIES // predictor.cells)
-        self.inputs = predictor.influential_inputs(most)
+        self.inputs = predictor.influential_inputs(most_inputs(predictor.cells))
         self._changes = field_changes(predictor, self.inputs, None, np.float32)
         self._origin = log_conductivities(predictor, np.zeros((1, predictor.inputs)))[0]
 

@@ -7,10 +7,15 @@ import numpy as np
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.solver_choice import direct_megabytes, direct_seconds
 from pmlmc.models.posterior.model import Observed
+from pmlmc.models.posterior.optimum import most_inputs
 from pmlmc.models.posterior.predictor import Data, Predictor
 from pmlmc.readers.measurement import MeasuredHead
+from pmlmc.sampling.series import Series
 
 _NEWTON_STEPS = 5  # with the last, which gives the weight
+_DESCENT_STEPS = 8  # of Gauss and Newton, from the mean field
+_PEAK_STEPS = 40  # from the other starts, and with the heads' datum freed
+_TRIAL_MATCHES = 48  # to look for missed mass, and for the fewest samples of the impact
 
 
 class ObservedFlow(Observed):
@@ -39,6 +44,49 @@ class ObservedFlow(Observed):
         solves = direct_seconds(domain, level) + domain.cells_on(level) * (5e-9 + 1e-9 * count)
         dense = 5e-6 + 2e-8 * count**2 + 5e-11 * count**3
         return _NEWTON_STEPS * (solves + dense) + self.model.conductivity.seconds([level], "random")
+
+    def extra_seconds(self, level: int) -> float:
+        """Return the time that Newton's solves lose because their blocks outgrow the caches."""
+        cells = self.model.domain.cells_on(level)
+        return _NEWTON_STEPS * cells * 2.5e-9 * min(len(self.data.errors), 40)
+
+    def setup_seconds(self, level: int) -> float:
+        """Return the time of a direct solver's analysis, and of a field for each direction."""
+        field = self.model.conductivity.setup_seconds([level])
+        analysis = 0.01 + 8e-6 * self.model.domain.cells_on(level)
+        return field + analysis + len(self.data.errors) * self._field_seconds(level)
+
+    def search_seconds(self, last: int) -> float:
+        """Return the time of a descent on each level, and of the search for peaks on the last.
+
+        Each level's predictions are compared with the next one's, if that may be searched too.
+        """
+        seconds = _PEAK_STEPS * self._step_seconds(last)
+        seconds += _TRIAL_MATCHES * (self.seconds(last) + self.extra_seconds(last))
+        for level in range(1, last + 1):
+            seconds += self.setup_seconds(level) + _DESCENT_STEPS * self._step_seconds(level)
+            seconds += self._searched(level) * self._field_seconds(level)
+        if last < self.highest_first_level:
+            seconds += self.setup_seconds(last + 1)
+            seconds += 32 * self.model.seconds(Series("random", last + 1))
+        return seconds
+
+    def _searched(self, level: int) -> int:
+        """Return the number of normals that the search moves on a level."""
+        return min(self.model.inputs(level), most_inputs(self.model.domain.cells_on(level)))
+
+    def _field_seconds(self, level: int) -> float:
+        """Return the time to find the change of ln k along one direction."""
+        cells = self.model.domain.cells_on(level)
+        return self.model.conductivity.seconds([level], "random") + 5e-9 * cells
+
+    def _step_seconds(self, level: int) -> float:
+        """Return the time of a Gauss-Newton step: its adjoints, its Jacobian and its trials."""
+        domain, count = self.model.domain, len(self.data.errors)
+        cells = domain.cells_on(level)
+        adjoints = 1.5e-3 + 30 * direct_seconds(domain, level) + 20e-9 * cells * count
+        jacobian = self._searched(level) * (cells * (1e-9 + 1.5e-11 * count) + 1e-10 * count**2)
+        return adjoints + jacobian
 
     def megabytes(self, level: int) -> float:
         domain, count = self.model.domain, len(self.data.errors)

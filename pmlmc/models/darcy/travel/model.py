@@ -23,6 +23,7 @@ TRACKING_VERSION = 1  # raise it when the times change: it discards those that u
 
 _STEP_SECONDS = {1: 0.0, 2: 0.2e-6, 3: 1e-6}  # for each cell's width that the path crosses
 _COPY_SECONDS = 0.5e-9  # to copy one cell's k
+_TABLE_SECONDS = 3e-6  # to set up one cell's tables
 _CELL_MEGABYTES = 400e-6
 
 
@@ -53,6 +54,10 @@ class Travel(DerivedModel):
             _STEP_SECONDS[dimension] * cells ** (1 / dimension) + _COPY_SECONDS * cells
             for cells in map(self.model.domain.cells_on, series.solved())
         )
+
+    def setup_seconds(self, series: Series) -> float:
+        tables = _TABLE_SECONDS * sum(map(self.model.domain.cells_on, series.solved()))
+        return self.model.setup_seconds(series) + tables
 
     def megabytes(self, level: int) -> int:
         tables = _CELL_MEGABYTES * self.model.domain.cells_on(level)
