@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pmlmc.cache.keys import Keys
 from pmlmc.loading.problem import fixed_spans
 from pmlmc.sampling.chunks import joined, next_count, pieces, span_pieces, whole_chunks
-from pmlmc.sampling.series import SCOUTS, Series, Span
+from pmlmc.sampling.series import Series, Span
 
 _RUN_ON_SECONDS = 0.05  # of samples, about what one more round of planning costs
 
@@ -43,13 +43,14 @@ class Catalogue:
     def order(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Chunk]:
         """Return the chunks that hold these spans, with new ones for pieces that none holds yet.
 
-        With `run_on`, a very short new chunk also takes some of what a later round may want.
+        With `run_on`, a very short new chunk also takes some of what a later round may want. Runs
+        of an exact level are never ordered ahead, since their number may be limited.
         """
         ensemble, spans = keys.ensemble, sorted(set(spans), key=lambda span: (-span.samples, span))
         for span in spans:
             series = span.series
             least = int(run_on * _RUN_ON_SECONDS / ensemble.model.seconds(series))
-            is_enough = span.stop >= least or series.stream == SCOUTS
+            is_enough = span.stop >= least or series.level == ensemble.model.exact_level
             stop = span.stop if is_enough else next_count(series.stream, least)
             for chunk in whole_chunks(ensemble, span):
                 needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))

@@ -166,7 +166,7 @@ class Keys(SharedKeys):
         settings = self.study.settings
         group = settings.quantile_group(goal) if isinstance(goal, EstimateSettings) else []
         asked: list[Any] = [each.model_dump(exclude_defaults=True) for each in (goal, *group)]
-        asked += self.searched
+        asked += self.searched + self.problem.limits_on(goal)
         if own := self.study.own:  # a server's costs steer the rounds, but not the samples
             asked.append([[level.cost for level in own.by_level], self.study.max_level(goal)])
             asked += own.answer  # a new one must be checked against the cached samples

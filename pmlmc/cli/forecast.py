@@ -7,9 +7,11 @@ from typing import Any
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.budget import Account
 from pmlmc.estimators.estimate import errors_of
+from pmlmc.estimators.exact_level import has_too_few_runs
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
 from pmlmc.loading.problem import Problem
+from pmlmc.sampling.chunks import last_count
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import EstimateSettings
 
@@ -29,6 +31,8 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
             yield _row(None, None, first, "too slow for a pilot; at least this")
             continue
         for outcome in rounds(source_of(problem.recording(goal)), problem.quantity(goal), request):
+            if request.max_runs is not None:  # the goals that share a series share this round
+                break
             if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
                 break
         yield _extrapolate(outcome)
@@ -41,8 +45,8 @@ def _extrapolate(outcome: Outcome) -> dict[str, Any]:
     counts, cost = outcome.forecast or terms.counts, partial(model_seconds, terms.model, request)
     level, seconds = max(counts).level, cost(counts)
     if not outcome.following:
-        outlook = "met" if errors_of(terms)["rmse"] <= request.tolerance else "not met"
-        outlook += " in the pilot"
+        is_met = errors_of(terms)["rmse"] <= request.tolerance
+        outlook = "met in the pilot" if is_met else "not met in the pilot"
     else:
         # The bias falls at best at the quantity's own rate, and may take 0.7 of the tolerance.
         measured = max(terms.counts).level
@@ -61,8 +65,24 @@ def _extrapolate(outcome: Outcome) -> dict[str, Any]:
             outlook = "may need a higher max_level"
     if outcome.wanted:
         outlook = "beyond its budget"
+    outlook = _outlook_under_max_runs(outcome) or outlook
     pace = terms.seconds / cost(terms.counts)  # of this machine, against the cost model
     return _row(level, sum(counts.values()), pace * seconds, outlook)
+
+
+def _outlook_under_max_runs(outcome: Outcome) -> str:
+    """Return what the limit on runs means for a goal, or "" if it is likely to mean nothing."""
+    terms, request = outcome.terms, outcome.terms.request
+    if request.max_runs is None:
+        return ""
+    if not request.max_runs:
+        return "the stand-in alone"
+    if has_too_few_runs(terms):
+        return "beyond max_runs"
+    runs = max((outcome.forecast or terms.counts).items())[1]
+    is_last = runs == last_count(request.sampling, request.max_runs)
+    is_met = errors_of(terms)["rmse"] <= (request.tolerance or 0)
+    return "may need a higher max_runs" if is_last and not is_met else ""
 
 
 def _row(level: int | None, samples: int | None, seconds: float, outlook: str) -> dict[str, Any]:

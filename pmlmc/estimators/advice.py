@@ -8,6 +8,7 @@ from typing import Any
 from pmlmc.estimators.allocation import seconds_down_to
 from pmlmc.estimators.bias import Bias
 from pmlmc.estimators.digits import told_apart
+from pmlmc.estimators.exact_level import has_too_few_runs, is_out_of_runs
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
@@ -32,7 +33,8 @@ def warnings_for(
         return [terms.failure, *of_the_model]
     missed = [*_about_the_resolution(outcome, bias), *_about_the_tolerance(outcome, bias, rmse)]
     has_levels = terms.request.max_level > 1
-    if missed and terms.request.tolerance and has_levels and not terms.method.is_adaptive:
+    is_plain = not terms.method.is_adaptive and not is_out_of_runs(terms)
+    if missed and terms.request.tolerance and has_levels and is_plain:
         missed[-1] += " `method: auto` often reaches a tolerance much sooner."
     return [
         *missed,
@@ -92,7 +94,9 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
     if not (tolerance := request.tolerance) or rmse <= tolerance:
         return
     if math.isnan(rmse):
-        if (terms.model.first_resolved_level or 1) == 1:
+        if terms.runs.total and has_too_few_runs(terms):
+            yield "Not converged: the runs are too few to show any error."
+        elif (terms.model.first_resolved_level or 1) == 1 and not terms.model.exact_level:
             yield "Not converged: one level cannot show the discretisation bias. Raise max_level."
         return
     error, asked = told_apart(rmse, tolerance)
@@ -106,6 +110,8 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
         )
     elif terms.failure_bias > max(discretisation, tolerance / 2):
         yield f"{reached} Most of it is due to the failed samples, and more samples do not help."
+    elif is_out_of_runs(terms) and not outcome.wanted:
+        yield reached
     elif outcome.wanted and outcome.account and discretisation < tolerance:
         seconds, budget = told_apart(outcome.account.seconds(outcome.wanted), request.budget)
         yield (
@@ -165,6 +171,8 @@ def _about_the_weights(terms: Terms) -> Iterator[str]:
         start, more = (
             ("Not converged. ", "the budget") if terms.request.tolerance else ("", "`samples`")
         )
+        if is_out_of_runs(terms, 2) and weights.noisiest.level == terms.model.exact_level:
+            more = "`max_runs`"
         effective = min(round(weights.effective_samples), LEAST_EFFECTIVE_SAMPLES - 1)
         yield (
             f"{start}The weights leave only {effective} effective samples, and "

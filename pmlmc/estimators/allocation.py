@@ -3,13 +3,14 @@
 import math
 
 from pmlmc import limits
-from pmlmc.estimators.methods import Counts, Request, Term, all_spans, term_spans
+from pmlmc.estimators.methods import Counts, Request, Term, all_spans, term_spans, within_max_runs
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.chunks import first_count, next_count
 from pmlmc.sampling.model import Model
 
 # A mean's variance falls as count ** -decay. For Sobol' points it lies between 1 and 2.
 _DECAY = {"random": 1.0, "sobol": 1.5}
+_NEGLIGIBLE = 0.1  # beside the variance of a term that may take no more samples
 
 
 def model_seconds(model: Model, request: Request, counts: Counts) -> float:
@@ -26,6 +27,7 @@ def allocate(
     Each step raises the term that lowers the variance most for its cost, to its next allowed count.
     With small steps that gives the usual N_l ~ sqrt(V_l / C_l), and it also serves Sobol' points
     and samples already drawn. With a `budget` in seconds, it stops at the last counts that fit.
+    If the limit on runs puts the target out of reach, it stops once more samples gain little.
     """
     model, request, counts = terms.model, terms.request, dict(counts)
     shares = _variance_shares(terms, summed)
@@ -41,8 +43,16 @@ def allocate(
         count, more = counts[term], next_count(request.sampling, counts[term])
         return (predicted(term, count) - predicted(term, more)) / ((more - count) * costs[term])
 
+    def may_grow(term: Term) -> bool:
+        return within_max_runs(model, request, {term: next_count(request.sampling, counts[term])})
+
     while sum(predicted(term, counts[term]) for term in summed) > target:
-        term = max(summed, key=gain_per_second)
+        free = [term for term in summed if may_grow(term)]
+        held = sum(predicted(term, counts[term]) for term in summed if term not in free)
+        rest = sum(predicted(term, counts[term]) for term in free)
+        if not free or (held >= target and rest <= _NEGLIGIBLE * held):
+            break
+        term = max(free, key=gain_per_second)
         raised = with_count(counts, term, next_count(request.sampling, counts[term]))
         if raised[term] > limits.SAMPLES or model_seconds(model, request, raised) > budget:
             return counts if budget < math.inf else raised

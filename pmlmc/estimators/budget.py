@@ -5,7 +5,7 @@ set-up, the samples that a run has dropped, reading kept values, and the request
 """
 
 from pmlmc import limits
-from pmlmc.estimators.methods import Counts, Request, all_spans
+from pmlmc.estimators.methods import Counts, Request, all_spans, within_max_runs
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.series import Series, Span
 
@@ -32,9 +32,11 @@ class Account:
         return self._other_seconds + sum(map(self._charge, self._spans_with(counts).values()))
 
     def affords(self, counts: Counts) -> bool:
-        """Tell whether these counts are within the budget and the limit on samples."""
+        """Tell whether these counts are within the budget and the limits on samples and runs."""
         return (
-            max(counts.values()) <= limits.SAMPLES and self.seconds(counts) <= self._request.budget
+            max(counts.values()) <= limits.SAMPLES
+            and within_max_runs(self._model, self._request, counts)
+            and self.seconds(counts) <= self._request.budget
         )
 
     def _spans_with(self, counts: Counts) -> dict[Series, Span]:

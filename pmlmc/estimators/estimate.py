@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.advice import warnings_for
 from pmlmc.estimators.diagnostics import describe_levels, fitted_rates
+from pmlmc.estimators.exact_level import has_too_few_runs
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import Request, given_counts
 from pmlmc.estimators.statistics import terms_of
@@ -103,6 +104,8 @@ def errors_of(terms: Terms) -> dict[str, float]:
     }
     if terms.quantity.norm == "max" and not math.isnan(errors["rmse"]):
         errors["rmse"] = worst_node(terms)[1]  # the noise and the bias may peak at different nodes
+    if has_too_few_runs(terms) and terms.may_hide_outcomes:
+        errors["rmse"] = errors["sampling_error"] = math.nan  # nothing gives them a scale
     return dict.fromkeys(errors, math.nan) if terms.failure else errors
 
 

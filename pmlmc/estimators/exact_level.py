@@ -11,7 +11,7 @@ from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term, scout_span, term_spans
 from pmlmc.estimators.spread import regressed_variance
 from pmlmc.estimators.terms import Runs, Terms
-from pmlmc.sampling.chunks import first_count, next_count, span_pieces
+from pmlmc.sampling.chunks import first_count, last_count, next_count, span_pieces
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.series import Series, Span
@@ -21,6 +21,7 @@ from pmlmc.sampling.weighted import Weighted
 _FEWEST_RUNS = 30
 _STAND_IN_SHARE = 0.2  # of the cost of the first runs, which the stand-in's pilot may take
 _MOST_PILOT_SAMPLES = 2048
+_PILOT_WITHOUT_RUNS = 128
 _CLEARLY_MORE = 1.1  # beyond rounding, as where the stand-in is constant
 _FEW = 3  # failed or unusual runs, whose share is then hardly known
 _MOST_FAILED = 0.2  # the share of failed runs that the rest can still vouch for
@@ -31,11 +32,15 @@ def first_counts(model: Model, request: Request) -> Counts:
     """Return the pilot's counts: the fewest runs that are trusted, and stand-in samples if used."""
     stream, exact = request.sampling, model.exact_level
     assert exact
-    runs = next_count(stream, _FEWEST_RUNS - 1)
+    if request.max_runs == 0:
+        return {Term(exact - 1, "fine"): next_count(stream, _PILOT_WITHOUT_RUNS - 1)}
+    runs = trusted = next_count(stream, _FEWEST_RUNS - 1)
+    if request.max_runs and request.max_runs < trusted:
+        runs = last_count(stream, request.max_runs) or request.max_runs
     if not METHODS[request.method].corrections or model.first_useful_level == exact:
         return {Term(exact, "fine"): runs}
     ratio = model.seconds(Series(stream, exact)) / model.seconds(Series(stream, exact - 1))
-    samples = min(_STAND_IN_SHARE * runs * ratio, _MOST_PILOT_SAMPLES)
+    samples = min(_STAND_IN_SHARE * trusted * ratio, _MOST_PILOT_SAMPLES)
     base = max(next_count(stream, int(samples) // 2), first_count(stream))
     return {Term(exact - 1, "fine"): base, Term(exact, "difference"): runs}
 
@@ -55,6 +60,8 @@ def is_stand_in_a_loss(terms: Terms, needs_samples: bool) -> bool:
     """
     base, step = terms.added[0], terms.added[-1]
     if not (terms.model.exact_level and terms.method.is_adaptive) or step == base:
+        return False
+    if has_too_few_runs(terms):  # they can show nothing against the stand-in
         return False
     if not terms.is_base_a_guide:
         return True
@@ -105,6 +112,32 @@ def may_miss_unusual_runs(terms: Terms) -> bool:
         return False
     deviation = np.sqrt(terms.variance(terms.added[0]))
     return bool(runs.foreseen_share * _UNUSUAL_DEVIATIONS * deviation > error / 2)
+
+
+def has_too_few_runs(terms: Terms) -> bool:
+    """Tell whether the limit on runs allows too few to show the variance, or no scouts."""
+    request = terms.request
+    if not request.max_runs:
+        return False
+    return request.lacks_scouts or request.max_runs < first_count(request.sampling)
+
+
+def is_out_of_runs(terms: Terms, factor: int = 1) -> bool:
+    """Tell whether the limit on runs forbids the next count from `factor` times the present one."""
+    request = terms.request
+    if request.max_runs is None:
+        return False
+    runs = terms.runs.total
+    return next_count(request.sampling, max(runs, factor * runs - 1)) > request.max_runs
+
+
+def doubt_about_the_limit(terms: Terms) -> str:
+    """Return why the limit on runs leaves the error in doubt, or "" if it does not."""
+    if has_too_few_runs(terms):
+        return "The runs are too few to show what the model does on rare fields"
+    if is_out_of_runs(terms, 2) and may_miss_unusual_runs(terms):
+        return "The runs are too few to meet the unusual fields that the stand-in foresees"
+    return ""
 
 
 def count_runs(source: Source, terms: Terms) -> Runs:

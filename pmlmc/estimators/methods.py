@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from pmlmc import limits
 from pmlmc.sampling.chunks import balanced
+from pmlmc.sampling.model import Model
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series, Span
 
 
@@ -37,6 +38,8 @@ class Request:
     alpha: float | None = None  # the rate at which the bias falls with h, if it is known
     scouted_level: int | None = None  # the level whose variance scouts are to check
     paired_level: int | None = None  # one whose samples are coupled even where it is the base
+    max_runs: int | None = None  # the most samples of the term on a model's exact level
+    lacks_scouts: bool = False  # whether the limit on runs has left no room for them
     # The quantiles of one scalar, this one included. They share their samples, to stay in order.
     group: tuple["Request", ...] = ()
     # This gives the seconds of the budget that other work takes. It may have to do that work.
@@ -81,6 +84,12 @@ METHODS = {
     "pmlmc-corrected": Method(("detail", "gap")),
     "auto": Method(("difference",), is_adaptive=True),
 }
+
+
+def within_max_runs(model: Model, request: Request, counts: Counts) -> bool:
+    """Tell whether these counts keep to the request's limit on runs of the exact level."""
+    runs = sum(count for term, count in counts.items() if term.level == model.exact_level)
+    return request.max_runs is None or runs <= request.max_runs
 
 
 def given_counts(request: Request) -> Counts:

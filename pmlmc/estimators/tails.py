@@ -9,8 +9,10 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from pmlmc.estimators.methods import Term
+from pmlmc.sampling.chunks import first_count
 
 if TYPE_CHECKING:
     from pmlmc.estimators.terms import Terms
@@ -51,6 +53,25 @@ def factors(terms: "Terms") -> dict[int, float]:
                 trusted = max(trusted, _LEAST_BASE_EXTREMES)
             found[term.level] = min(1 + shares[term.level] * trusted / extremes, _MOST_FACTOR)
     return found
+
+
+def few_runs_variance(terms: "Terms", term: Term) -> float:
+    """Return the least variance of the mean of N runs that a limit has kept few.
+
+    Their variance is widened as Student's interval is. Without scouts, an outcome with a chance
+    of 1 / N may be unseen, and is taken to lie a standard deviation of the quantity away.
+    """
+    request, count = terms.request, terms.counts[term]
+    if request.max_runs is None or term.level != terms.model.exact_level:
+        return 0.0
+    least = 0.0
+    is_few = count < first_count(request.sampling)
+    if is_few:
+        widening = stdtrit(max(count - 1, 1), 0.975) / ndtri(0.975)
+        least = widening**2 * terms.variance(term) / count
+    if request.lacks_scouts or (is_few and not request.scouted_level):
+        least += terms.variance(terms.added[0]) / count**2
+    return float(np.nan_to_num(least))
 
 
 def unseen_variance(terms: "Terms", term: Term) -> float:

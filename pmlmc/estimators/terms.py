@@ -165,7 +165,8 @@ class Terms:
         return tails.unseen_variance(self, term)
 
     def _least_variance(self, term: Term) -> float:
-        return max(self.variance_floor(term), self.scouted_variance(term) / self.counts[term])
+        scouted = self.scouted_variance(term) / self.counts[term]
+        return max(self.variance_floor(term), scouted, tails.few_runs_variance(self, term))
 
     def scouted_variance(self, term: Term, output: str = "") -> float:
         """Return the variance of a term that its scouts show, or 0 if its samples show as much.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,15 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.estimators.digits import percent, two_digits
 from pmlmc.estimators.estimate import Estimate
-from pmlmc.estimators.exact_level import may_miss_unusual_runs
+from pmlmc.estimators.exact_level import is_out_of_runs, may_miss_unusual_runs
 from pmlmc.estimators.methods import Request, Statistic, all_spans
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.loading import land_surface
 from pmlmc.loading.field import covariance_of
+from pmlmc.loading.max_runs import Allowance, Runs, share_out
 from pmlmc.loading.observations import misfit_warnings
-from pmlmc.loading.problem import Problem, Recording
+from pmlmc.loading.problem import Problem, Recording, given_spans
 from pmlmc.loading.water_budget import FlowEstimate, budget_rows, sampled_flow
 from pmlmc.models.modflow.model import LayerMap, Modflow
 from pmlmc.models.modflow.observed import ModflowPosterior, ObservedModflow
@@ -27,9 +28,10 @@ from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel, Snapshot
 from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.timing import step_at
 from pmlmc.models.posterior.predictor import Data
+from pmlmc.sampling.chunks import span_pieces
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Quantity
-from pmlmc.sampling.series import Series
+from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.source import Source
 from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
@@ -55,7 +57,8 @@ def _is_dry_only_in_the_stand_in(dry: Terms) -> Mask:
     """Return which cells stayed wet in all of MODFLOW's runs, though its stand-in dried in some."""
     spans = (span for span in all_spans(dry.request, dry.counts) if span.series.coupled)
     pairs = [dry.source.summary(span).outputs for span in spans]
-    met = {name: np.zeros(len(dry.mean(dry.added, 2)), bool) for name in ("fine", "coarse")}
+    cells = len(dry.mean(dry.added, dry.finest))
+    met = {name: np.zeros(cells, bool) for name in ("fine", "coarse")}
     for outputs in pairs if not dry.weights else ():  # weighted moments do not count the runs
         for name in met:
             met[name] |= dry.quantity.values(2, outputs[name].mean, 2) > _ROUNDING
@@ -70,8 +73,8 @@ class ModflowEstimate(FlowEstimate):
     """
 
     modflow_runs: int
-    retried_runs: int
-    failed_runs: int
+    retried_runs: int | None  # these two are None without any run
+    failed_runs: int | None
     scout_runs: int
     failed_scouts: int
     failure_bias: float | None
@@ -107,8 +110,9 @@ class ModflowProblem(Problem):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        assert study.modflow
+        assert study.modflow and study.settings.modflow
         self._facts = study.modflow
+        self.max_runs = study.settings.modflow.max_runs
         self.read_arrays: Callable[[], Callable[[str], Any]] = lambda: (
             dict(self.prepare()).__getitem__
         )
@@ -163,6 +167,54 @@ class ModflowProblem(Problem):
         )
 
     def plain_request(self, goal: EstimateSettings) -> Request:
+        request = self._unlimited_request(goal)
+        if self.max_runs is None or not goal.tolerance:
+            return request
+        runs, sampling, has_scouts = self._allowances[self._runs_of(goal)]
+        request = replace(request, max_runs=runs, sampling=sampling)
+        if not runs:
+            return replace(super().plain_request(goal), max_runs=0, max_level=1)
+        if request.scouted_level and not has_scouts:
+            request = replace(request, scouted_level=None, lacks_scouts=True)
+        if goal.is_auto and self.model.has_stand_in:  # or giving that up would take new runs
+            request = replace(request, paired_level=self.model.exact_level)
+        return request
+
+    def limits_on(self, goal: Goal) -> list[Any]:
+        if self.max_runs is None:
+            return []
+        if isinstance(goal, EstimateSettings) and goal.tolerance:
+            return [self.max_runs, self._allowances[self._runs_of(goal)]]
+        return [self.max_runs]
+
+    def given_runs(self) -> dict[Runs, set[Span]]:
+        """Return the pieces of each series that given `samples` run MODFLOW on."""
+        given: dict[Runs, set[Span]] = {}
+        for goal in self.study.settings.estimates.values():
+            recording = self.recording(goal)
+            for span in given_spans(self._unlimited_request(goal)):
+                if span.series.level == self.model.exact_level:
+                    pieces = span_pieces(self.ensemble(recording), span)
+                    given.setdefault((recording, span.series), set()).update(pieces)
+        return given
+
+    @cached_property
+    def _allowances(self) -> dict[Runs, Allowance]:
+        assert self.max_runs is not None
+        goals = [goal for goal in self.study.settings.estimates.values() if goal.tolerance]
+        scouted = {
+            self.recording(goal) for goal in goals if self._unlimited_request(goal).scouted_level
+        }
+        wanted = list(map(self._runs_of, goals))
+        return share_out(self.max_runs, wanted, len(scouted), self.given_runs())
+
+    def _runs_of(self, goal: EstimateSettings) -> Runs:
+        """Return the series of runs that a goal with a tolerance uses, under `max_runs`."""
+        is_coupled = goal.method != "mc" and self.model.has_stand_in
+        return self.recording(goal), Series(goal.sampling, self.model.exact_level, is_coupled)
+
+    def _unlimited_request(self, goal: EstimateSettings) -> Request:
+        """Return a goal's request as it would be without `max_runs`."""
         request, model = super().plain_request(goal), self.model
         if not (goal.tolerance and model.has_stand_in):
             return request
@@ -194,15 +246,21 @@ class ModflowProblem(Problem):
         runs = terms.runs
         values: dict[str, Any] = vars(estimate).copy()
         values["warnings"] = [*estimate.warnings, *self._about_runs(terms)]
+        is_held_back = is_out_of_runs(terms, 2) or terms.request.lacks_scouts
+        if not runs.total:
+            values["warnings"].insert(0, self._about_no_runs())
+        elif estimate.converged is False and is_held_back:
+            values["warnings"].insert(0, self._about_max_runs(terms))
         if estimate.techniques is not None:
             others = [each for each in estimate.techniques if each != "finer first level"]
-            values["techniques"] = ["stand-in" if terms.added[1:] else "MODFLOW alone", *others]
+            used = "stand-in" if terms.added[0].level == 1 else "MODFLOW alone"
+            values["techniques"] = [used, *others]
         result = ModflowEstimate(
             **values,
             water_budget=[] if runs.have_all_failed else self._water_budget(source, terms, goal),
             modflow_runs=runs.total,
-            retried_runs=runs.retried,
-            failed_runs=runs.failed,
+            retried_runs=runs.retried if runs.total else None,
+            failed_runs=runs.failed if runs.total else None,
             scout_runs=runs.scouts,
             failed_scouts=runs.failed_scouts,
             failure_bias=None if runs.have_all_failed else terms.failure_bias,
@@ -294,6 +352,21 @@ class ModflowProblem(Problem):
             nodes=grid.nodes[cells] + 1,
         )
 
+    def _about_no_runs(self) -> str:
+        """Return the warning that leads an answer without any run of MODFLOW."""
+        return (
+            f"This is the stand-in's answer alone, since `modflow.max_runs` is {self.max_runs} and "
+            "leaves it no run. Nothing shows how far MODFLOW's would differ, so it has no `rmse`."
+        )
+
+    def _about_max_runs(self, terms: Terms) -> str:
+        """Return the warning that `max_runs` has kept an estimate from its tolerance."""
+        runs = "1 run" if terms.runs.total == 1 else f"{terms.runs.total:,} runs"
+        return (
+            f"Not converged within `modflow.max_runs` of {self.max_runs:,}, which gives this "
+            f"estimate {runs} and {terms.runs.scouts or 'no'} scouts. Raise it."
+        )
+
     def _about_runs(self, terms: Terms) -> Iterator[str]:
         """Yield warnings about a stand-in that was given up, and about unusual or failed runs."""
         runs = terms.runs
@@ -305,13 +378,14 @@ class ModflowProblem(Problem):
             )
             return
         if may_miss_unusual_runs(terms):
+            keys = "`samples`" if self.max_runs is None else "`max_runs`, `samples`"
             yield (
                 f"Cells nearly dry out in {100 * runs.foreseen_share:.2g}% of the stand-in's "
                 f"samples, but did so in only {runs.unusual} of MODFLOW's {runs.total:,} runs. "
                 "Results can jump there, so the error may be underrated. Allow more runs, by "
-                "`samples` or the budget."
+                f"{keys} or the budget."
             )
-        if terms.method.is_adaptive and self.model.has_stand_in and not terms.added[1:]:
+        if terms.method.is_adaptive and self.model.has_stand_in and terms.added[0].level > 1:
             yield "The stand-in would not pay for this estimate, so `auto` used MODFLOW alone."
         if runs.failed_scouts and not runs.failed:
             yield (

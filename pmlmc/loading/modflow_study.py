@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from pmlmc.errors import PmlmcError
+from pmlmc.loading.max_runs import total_runs
+from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.modflow_tables import read_boreholes_in_cells, read_heads_in_cells
 from pmlmc.loading.observations import check_count_and_methods
 from pmlmc.loading.site import describe_location
@@ -104,6 +106,8 @@ def read_modflow_study(document: Document) -> Study:
         is_plan_view=True,
     )
     _check_stand_in(document, study)
+    if given.max_runs is not None:
+        _check_max_runs(document, ModflowProblem(study), given.max_runs)
     return study
 
 
@@ -241,6 +245,24 @@ def _check_stand_in(document: Document, study: Study) -> None:
     for name, goal in settings.estimates.items():
         if goal.method == "mlmc":
             raise document.error(("estimates", name, "method"), f"mlmc {too_large}; use auto")
+
+
+def _check_max_runs(document: Document, problem: ModflowProblem, most: int) -> None:
+    """Refuse given `samples` beyond `max_runs`, and an estimate with nothing to answer it."""
+    keys, estimates = ("modflow", "max_runs"), problem.study.settings.estimates
+    needed = total_runs(problem.given_runs())
+    if needed > most:
+        names = [name for name, goal in estimates.items() if goal.samples]
+        raise document.error(
+            keys,
+            f"is {most:,}, but the `samples` of {', '.join(names[:5])} take {needed:,} runs of "
+            "MODFLOW; raise it, lower those, or give a `tolerance` in their place",
+        )
+    for name, goal in estimates.items():
+        if not problem.model.has_stand_in and problem.plain_request(goal).max_runs == 0:
+            raise document.error(
+                keys, f"leaves {name} no run, and the model is too large for a stand-in; raise it"
+            )
 
 
 def modflow_files(path: Path) -> list[Path]:

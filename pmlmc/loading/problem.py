@@ -66,6 +66,10 @@ class Problem(ABC):
     def check_search(self, level: int) -> None:  # noqa: B027
         """Refuse to seek the optimum on a level, if the study cannot afford that."""
 
+    def limits_on(self, goal: Goal) -> list[Any]:
+        """Return what steers a goal's rounds beside its own keys, for the key of its results."""
+        return []
+
     def other_seconds(self, goal: EstimateSettings) -> float:
         """Return the CPU seconds of a goal's budget that go to other work than its samples."""
         return 0.0

@@ -78,11 +78,11 @@ def _stated_error(estimate: EstimateJson) -> float | None:
 
 def _answer(estimate: EstimateJson, wording: Wording) -> str:
     """Return the sentence that states an estimate with its doubts, or says why there is none."""
+    start = "By the stand-in alone, without MODFLOW: " if estimate.get("modflow_runs") == 0 else ""
     if estimate["failure"]:
-        return (
-            f"There is no {'map' if estimate['norm'] else 'number'} for this: {estimate['failure']}"
-        )
-    sentence = _statement(estimate, wording)
+        kind = "map" if estimate["norm"] else "number"
+        return f"{start}There is no {kind} for this: {estimate['failure']}"
+    sentence = start + _statement(estimate, wording)
     doubts = _doubts(estimate)
     if doubts:
         sentence += f", but {', and '.join(doubts)} (see the warnings)"

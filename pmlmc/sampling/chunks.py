@@ -40,6 +40,18 @@ def next_count(stream: str, count: int) -> int:
     return next(each for each in allowed if each > count)
 
 
+def last_count(stream: str, most: int) -> int:
+    """Return the largest allowed sample count up to `most`, or 0 if there is none.
+
+    >>> last_count("random", 24), last_count("random", 49), last_count("sobol", 64)
+    (0, 37, 64)
+    """
+    count = 0
+    while next_count(stream, count) <= most:
+        count = next_count(stream, count)
+    return count
+
+
 def balanced(stream: str, count: int) -> int:
     """Return `count`, rounded up for Sobol' points to give each scrambling the same power of 2."""
     return max(REPLICATES, 1 << (count - 1).bit_length()) if stream == "sobol" else count

@@ -1,10 +1,11 @@
 """The keys under `modflow`, and the facts about that model which planning a run needs."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from pmlmc.study.values import Positive, Section
+from pmlmc import limits
+from pmlmc.study.values import Positive, Section, whole
 
 
 class ModflowSettings(Section):
@@ -14,6 +15,7 @@ class ModflowSettings(Section):
     model: str | None = None
     executable: str | None = None
     time_limit: Positive | None = None
+    max_runs: Annotated[int, BeforeValidator(whole(0, limits.SAMPLES))] | None = None
 
 
 class Period(NamedTuple):

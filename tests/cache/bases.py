@@ -379,6 +379,7 @@ MODFLOW = Base(
         "modflow.model": Given({"modflow": {"simulation": "twins", "model": "site"}}, ["twin"]),
         "modflow.executable": ["./mf6"],
         "modflow.time_limit": [1000],
+        "modflow.max_runs": [1000],
         f"{GOAL}.time": Given({"modflow.simulation": "transient"}, [20, 41]),
         f"{GOAL}.quantity": ["pressure"],
         f"{GOAL}.quantity.pressure_at": [[450, 250], [350, 150], [360, 250]],
@@ -408,6 +409,7 @@ MODFLOW_WITH_DATA = Base(
         for block in (BOREHOLES, HEADS)
     }
     | {key: MODFLOW.changes[key] for key in ("modflow.time_limit", f"{GOAL}.quantity.pressure_at")}
+    | {"modflow.max_runs": [1000]}
     | {
         "modflow.simulation": ["copy"],
         f"{HEADS}.unit": Given(

@@ -209,7 +209,8 @@ def test_a_key_changes_the_path_exactly_when_it_changes_the_samples(bench, key, 
         for value, before, after in changes(bench, BASES[name], key):
             is_tried = True
             own = list(faults(before, after, is_needless=(key, str(value)) in NEEDLESS))
-            if key.startswith(("estimates", "complexity")) and before.goal == after.goal:
+            steers = key.startswith(("estimates", "complexity", "modflow.max_runs"))
+            if steers and before.goal == after.goal:
                 own.append("the estimate's key does not change")
             found += [f"{name}, with {key}: {value}: {fault}" for fault in own]
     assert not found, "\n".join(found)

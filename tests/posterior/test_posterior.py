@@ -107,7 +107,7 @@ def test_samples_without_a_match_are_counted_and_widen_the_error(monkeypatch):
 
 
 def test_too_few_effective_samples_never_converge():
-    short = estimate_of({"quantity": cases.TRAVEL, "tolerance": 50, "budget": 0.32}, **cases.FEW)
+    short = estimate_of({"tolerance": 50, "budget": 0.9}, **cases.MANY)
     assert short.rmse < 50 and short.effective_samples < 100 and not short.converged
     assert "effective samples" in "".join(short.warnings)
     assert estimate_of({"quantity": cases.TRAVEL, "tolerance": 50}, **cases.FEW).converged

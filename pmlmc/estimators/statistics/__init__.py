@@ -7,7 +7,12 @@ probability at every node.
 
 import math
 
-from pmlmc.estimators.exact_level import count_runs, doubt_about_failures, substitution_bias
+from pmlmc.estimators.exact_level import (
+    count_runs,
+    doubt_about_failures,
+    doubt_about_the_limit,
+    substitution_bias,
+)
 from pmlmc.estimators.methods import Counts, Request
 from pmlmc.estimators.statistics.probability_map import ProbabilityMapTerms
 from pmlmc.estimators.statistics.scalar import ENOUGH_EVENTS, ScalarMeanTerms, StatisticTerms
@@ -28,10 +33,10 @@ def terms_of(source: Source, quantity: Quantity, request: Request, counts: Count
     terms = kind(source, quantity, request, counts)
     if isinstance(terms, StatisticTerms):
         terms = terms.checked()
-    if drawn.ensemble.model.exact_level:
+    if terms.finest == drawn.ensemble.model.exact_level:
         terms.runs = count_runs(drawn, terms)
         terms.substitution_bias = substitution_bias(drawn, terms)
-        terms.doubt = doubt_about_failures(terms) or terms.doubt
+        terms.doubt = doubt_about_failures(terms) or doubt_about_the_limit(terms) or terms.doubt
     if terms.runs.have_all_failed:
         terms.failure = f"All {terms.runs.total:,} runs of the model failed, even with retries."
     return terms

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.estimators.digits import percent
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans, within_max_runs
 from pmlmc.estimators.statistics.distribution import (
     Distribution,
     KeptValues,
@@ -21,6 +21,7 @@ from pmlmc.estimators.statistics.distribution import (
 from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms
 from pmlmc.estimators.transformed import TransformedSource
 from pmlmc.estimators.weights import LinearisedValues, kept_weights
+from pmlmc.sampling.chunks import next_count
 from pmlmc.sampling.quantity import Entry, Quantity
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
@@ -227,9 +228,10 @@ class StatisticTerms(ScalarMeanTerms):
             may_matter = bool(is_far) and self._rarer_share > tolerance
         if may_matter and not self.has_met_enough_events(last):
             self.scarce_term = last
+            limit = self._limit(last) if self.request.tolerance else "the budget"
             self.doubt = (
-                "On extreme fields the model departs from its stand-in, and the budget allows too "
-                "few runs to show whether that matters here"
+                f"On extreme fields the model departs from its stand-in, and {limit} "
+                "allows too few runs to show whether that matters here"
             )
 
     @cached_property
@@ -339,13 +341,20 @@ class StatisticTerms(ScalarMeanTerms):
         if self._is_quantile and not self.distribution.has_shape:
             return f"{infinite} That is so in all of the first level's; start from a finer mesh."
         if self._is_quantile and min(at, 1 - at) * count < _FEWEST_EVENTS:
-            limit = "the budget" if self.request.tolerance else "`samples`"
+            limit = self._limit(self.distribution.guide)
             return (
                 f"This quantile is too rare for {limit}: it needs "
                 f"{ENOUGH_EVENTS / min(at, 1 - at):,.0f} samples or more, and has {count:,}"
                 f" on level {self.distribution.guide.level}."
             )
         return ""
+
+    def _limit(self, term: Term) -> str:
+        """Return the name of what keeps a term from having twice its samples."""
+        doubled = {term: next_count(self.request.sampling, 2 * self.counts[term] - 1)}
+        if not within_max_runs(self.model, self.request, doubled):
+            return "`max_runs`"
+        return "the budget" if self.request.tolerance else "`samples`"
 
     def may_recover(self) -> bool:
         """Tell whether a quantile is infinite, but enough values may be finite after all."""
