@@ -9,27 +9,41 @@ from pmlmc.estimators.methods import Counts, Request, all_spans, within_max_runs
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.series import Series, Span
 
-# Every round reads each kept value again. These are the seconds of all rounds, for each state.
-_READING_SECONDS = 0.5e-6
-_STATISTIC_SECONDS = 3e-6
+# The time that one round takes to read one kept value, for a mean and for another statistic.
+_MEAN_SECONDS = 0.1e-6
+_STATISTIC_SECONDS = 0.3e-6
 
 
 class Account:
-    """An account holds the samples that a run has drawn, and says what more would cost."""
+    """An account holds the samples that a run has drawn, and says what more would cost.
+
+    The workflow replays all earlier rounds to plan the next, and once more for the estimate.
+    """
 
     def __init__(self, model: Model, request: Request) -> None:
         self._model = model
         self._request = request
         self._other_seconds = request.other_seconds()
         self._drawn: dict[Series, Span] = {}
+        self._replay_seconds = 0.0  # of going through the rounds so far once
+        self._planning_seconds = 0.0  # of all replays so far
 
     def draw(self, counts: Counts) -> None:
         """Take note of a round's samples, which stay charged if a later round drops them."""
         self._drawn = self._spans_with(counts)
+        self._replay_seconds += self._reading_seconds(counts)
+        self._planning_seconds += self._replay_seconds
+
+    @property
+    def spent(self) -> float:
+        """Return the CPU seconds of the whole run, if it ends with the last round drawn."""
+        return self.seconds({}) - self._replay_seconds
 
     def seconds(self, counts: Counts) -> float:
-        """Return the CPU seconds that the whole run will have taken once it has these counts."""
-        return self._other_seconds + sum(map(self._charge, self._spans_with(counts).values()))
+        """Return the CPU seconds of the whole run, if it ends with one more round of counts."""
+        sampling = sum(map(self._charge, self._spans_with(counts).values()))
+        replays = 2 * (self._replay_seconds + self._reading_seconds(counts))
+        return self._other_seconds + sampling + self._planning_seconds + replays
 
     def affords(self, counts: Counts) -> bool:
         """Tell whether these counts are within the budget and the limits on samples and runs."""
@@ -50,7 +64,18 @@ class Account:
     def _charge(self, span: Span) -> float:
         model, series = self._model, span.series
         each = model.seconds(series) + model.extra_seconds(series)
-        if model.keeps_values and not model.is_black_box:
-            reading = _STATISTIC_SECONDS if self._request.statistic else _READING_SECONDS
-            each += reading * len(series.states()) * max(len(self._request.group), 1)
         return model.setup_seconds(series) + span.samples * each
+
+    def _reading_seconds(self, counts: Counts) -> float:
+        """Return the time that a round takes to read its kept values.
+
+        A black box states its own costs, which alone count against its budget.
+        """
+        if not self._model.keeps_values or self._model.is_black_box:
+            return 0.0
+        request = self._request
+        values = sum(
+            span.samples * len(span.series.states()) for span in all_spans(request, counts)
+        )
+        each = _STATISTIC_SECONDS if request.statistic else _MEAN_SECONDS
+        return values * each * max(len(request.group), 1)

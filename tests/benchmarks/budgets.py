@@ -79,10 +79,14 @@ def dearest_tolerance(study):
     problem, goal = problem_of(study), study.settings.estimates["it"]
     source = LiveSource(problem.ensemble(problem.recording(goal)))
     source.piece = cache(source.piece)
-    charges, misses = {}, 0
+    for side in problem.side_goals(goal):  # only to load what it needs
+        ensemble = problem.ensemble(problem.recording(side))
+        run_to_tolerance(LiveSource(ensemble), problem.quantity(side), problem.request(side))
+    charges = {}
+    misses = 0
     while misses < 2:
         outcome = run_to_tolerance(source, problem.quantity(goal), problem.request(goal))
-        charges[goal.tolerance] = outcome.account.seconds(outcome.terms.counts)
+        charges[goal.tolerance] = outcome.account.spent
         misses += not summarise(outcome).converged
         goal = goal.model_copy(update={"tolerance": float(f"{goal.tolerance / 1.2:.2g}")})
     return max(charges, key=charges.get)

@@ -71,10 +71,19 @@ def test_dropped_samples_stay_charged():
     assert account.seconds(dropped) < apart
 
 
+def test_each_round_is_charged_for_reading_kept_values_again():
+    account = account_of(K_EFF | {"statistic": {"quantile": 0.1}, "tolerance": 1}, CUT_OFF)
+    counts, charges = {Term(1, "fine"): 10**6}, []
+    for _ in range(3):
+        account.draw(counts)
+        charges.append(account.seconds(counts))
+    assert charges[2] - charges[1] > charges[1] - charges[0] > 1
+
+
 def test_side_goals_and_the_observations_are_charged():
     def charge(quantity, site):
         goal = {"quantity": quantity, "tolerance": 1, "budget": 40}
-        return account_of(goal, site).seconds({})
+        return account_of(goal, site).spent
 
     assert charge("head", PUMPED) == 0
     assert charge(cases.TRAVEL, PUMPED) == 10
@@ -105,7 +114,7 @@ def test_no_round_of_a_group_of_quantiles_passes_the_budget(method):
     for outcome in rounds(source, problem.quantity(goal), request):
         drawn |= {span.series: span.stop for span in all_spans(request, outcome.terms.counts)}
     spent = sum(model.setup_seconds(each) + n * model.seconds(each) for each, n in drawn.items())
-    assert spent <= outcome.account.seconds({}) <= 0.25
+    assert spent <= outcome.account.spent <= 0.25
 
 
 def test_a_small_budget_shortens_the_impact_and_changes_its_key():

@@ -106,8 +106,10 @@ def test_samples_without_a_match_are_counted_and_widen_the_error(monkeypatch):
     assert cut.rmse > abs(cut.value - whole.value) > whole.sampling_error
 
 
-def test_too_few_effective_samples_never_converge():
-    short = estimate_of({"tolerance": 50, "budget": 0.9}, **cases.MANY)
+def test_too_few_effective_samples_never_converge(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("pmlmc.estimators.tolerance._UNREACHABLE_BUDGET", 0.005)
+        short = estimate_of({"quantity": cases.TRAVEL, "tolerance": 50, "budget": 1}, **cases.FEW)
     assert short.rmse < 50 and short.effective_samples < 100 and not short.converged
     assert "effective samples" in "".join(short.warnings)
     assert estimate_of({"quantity": cases.TRAVEL, "tolerance": 50}, **cases.FEW).converged
