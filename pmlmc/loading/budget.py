@@ -14,15 +14,17 @@ from pmlmc.study.requests import EstimateSettings
 IMPACT_SHARE = 0.1  # of a budget, which measuring the observations' impact may take
 
 
-def other_seconds(problem: Problem, goal: EstimateSettings, searched: int) -> float:
-    """Return the seconds of a goal's budget that go to its side goals and to the observations.
+def other_seconds(problem: Problem, goal: EstimateSettings, searched: int, budget: float) -> float:
+    """Return the seconds of this budget that go to a goal's side goals and to the observations.
 
     The optimum is taken to be sought on the levels up to `searched`.
     """
-    sides = problem.side_goals(goal)
+    sides = problem.side_goals(goal.model_copy(update={"budget": budget}))
+    if sides and goal not in problem.study.settings.estimates.values():
+        sides = []  # `complexity` runs none
     seconds = sum(max(side.budget, _first_round_seconds(problem, side)) for side in sides)
     if problem.observed:
-        seconds += problem.observed.search_seconds(searched) + IMPACT_SHARE * goal.budget
+        seconds += problem.observed.search_seconds(searched) + IMPACT_SHARE * budget
     return seconds
 
 
@@ -58,11 +60,12 @@ def _budgeted_goals(problem: Problem) -> dict[tuple[str, ...], EstimateSettings]
 def _needed_budget(problem: Problem, goal: EstimateSettings, searched: int) -> float:
     """Return the goal's budget if it pays for the first round, and otherwise one that does."""
     first = _first_round_seconds(problem, goal)
+    budget = goal.budget
     while True:  # the other work takes its shares of a larger budget too
-        needed = first + other_seconds(problem, goal, searched)
-        if needed <= goal.budget:
-            return goal.budget
-        goal = goal.model_copy(update={"budget": rounded_up(needed)})
+        needed = first + other_seconds(problem, goal, searched, budget)
+        if needed <= budget:
+            return budget
+        budget = rounded_up(needed)
 
 
 def _first_round_seconds(problem: Problem, goal: EstimateSettings) -> float:

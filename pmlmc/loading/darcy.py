@@ -167,7 +167,8 @@ class DarcyProblem(Problem):
     def other_seconds(self, goal: EstimateSettings) -> float:
         if isinstance(goal, SharesGoal):
             return 0.0  # its travel time pays for the observations
-        return other_seconds(self, goal, self.optima.first_level if self.observed else 0)
+        searched = self.optima.first_level if self.observed else 0
+        return other_seconds(self, goal, searched, goal.budget)
 
     def check_search(self, level: int) -> None:
         check_search(self, level)
