@@ -1,4 +1,4 @@
-from pmlmc.jobs.listing import BUNDLE, STAGES
+from pmlmc.jobs.listing import BUNDLE, TARGETS
 
 
 configfile: str(BUNDLE / "config" / "config.yaml")
@@ -13,18 +13,18 @@ include: f"{RULES}/common.smk"
 
 rule all:
     input:
-        *INPUTS.of_stage("report"),
+        *FILES_OF["report"],
     localrule: True
 
 
 # Each of these targets stops after its stage. `pmlmc run` uses the last two for `--until`.
-for stage in [*STAGES, "cached_meshes", "cached_samples"]:
+for target in [*TARGETS, "cached_meshes", "cached_samples"]:
 
     rule:
         name:
-            stage
+            target
         input:
-            *INPUTS.of_stage(stage),
+            *FILES_OF[target],
         localrule: True
 
 

@@ -1,8 +1,8 @@
 """The format of every cache file: NumPy's .npz, with a header that vouches for it.
 
-The header holds the format version, the file's own place in the cache and a digest of each array.
-The archive's comment is the header's digest. So a file that was cut short, edited or put in
-another's place is found out.
+The header holds the format version, the file's own place in the cache, a digest of each array, and
+the file's sources. The archive's comment is the header's digest. So a file that was cut short,
+edited or put in another's place is found out.
 """
 
 import hashlib
@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +24,16 @@ FORMAT = 1
 _HEADER = "header.json"
 _FAULTS = OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error
 
+Sources: TypeAlias = dict[str, str]  # the digest of each file that another was made from, by path
 
-def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts: Any) -> None:
-    """Write named arrays, and `facts` as JSON, to a cache file.
+
+def write_archive(
+    path: Path,
+    arrays: Iterable[tuple[str, NDArray[Any]]],
+    facts: Any,
+    sources: Sources | None = None,
+) -> None:
+    """Write named arrays, and `facts` and `sources` as JSON, to a cache file.
 
     The facts are saved after the last array is drawn, so the iterator may add to them.
     """
@@ -37,9 +44,8 @@ def write_archive(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]], facts:
             archive.writestr(f"{name}.npy", content.getvalue())
             digests[name] = _digest(content.getvalue())
             del array, content  # making the next one may need the room
-        header = json.dumps(
-            {"format": FORMAT, "place": _place(path), "digests": digests, "facts": facts}
-        )
+        records = {"digests": digests, "facts": facts, "sources": sources or {}}
+        header = json.dumps({"format": FORMAT, "place": _place(path), **records})
         archive.writestr(_HEADER, header)
         archive.comment = _digest(header.encode()).encode()
 
@@ -77,9 +83,15 @@ class Archive:
         if header["place"] != _place(path):
             raise Damaged(path)
         self.facts, self._digests = header["facts"], header["digests"]
+        self.sources: Sources = header.get("sources", {})
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return np.load(io.BytesIO(self._read(f"{name}.npy", self._digests[name])))
+
+    def content_digest(self) -> str:
+        """Return a digest of the arrays and the facts, but for an array of measured time."""
+        own = {name: each for name, each in self._digests.items() if not name.endswith("seconds")}
+        return _digest(json.dumps([own, self.facts], sort_keys=True).encode())[:16]
 
     def verify(self) -> None:
         """Raise `Damaged` unless every array matches its digest."""

@@ -178,6 +178,10 @@ class Keys(SharedKeys):
     def timings_file(self) -> Path:
         return CACHE / "timings" / f"{self.timings}.npz"
 
+    def sample_inputs(self, level: int) -> list[Path]:
+        """Return the cache files that the samples of a level are made from."""
+        return self.shared_files(level) + ([self.optima_file] if self.problem.observed else [])
+
     def series_folder(self, series: Series) -> Path:
         return CACHE / "samples" / self.samples / str(series)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pmlmc.cache.archive import Archive, write_archive
+from pmlmc.cache.archive import Archive, Sources, write_archive
 from pmlmc.cache.keys import Keys
 from pmlmc.loading.impact import Impact
 from pmlmc.models.posterior.model import Optima
@@ -15,12 +15,12 @@ _OPTIMUM_ARRAYS = "inputs", "normals", "left", "singular_values", "right"
 _IMPACT_ARRAYS = "before", "after", "field_before", "field_after"
 
 
-def write_optima(path: Path, optima: Optima) -> None:
+def write_optima(path: Path, optima: Optima, sources: Sources) -> None:
     arrays: dict[str, Any] = {"scores": optima.scores}
     for level, optimum in enumerate(optima.by_level, 1):
         arrays |= {f"{name}{level}": getattr(optimum, name) for name in _OPTIMUM_ARRAYS}
     facts = {"chi_squares": [each.chi_square for each in optima.by_level], "about": optima.about}
-    write_archive(path, arrays.items(), facts)
+    write_archive(path, arrays.items(), facts, sources)
 
 
 def read_optima(archive: Archive) -> Optima:
@@ -31,11 +31,10 @@ def read_optima(archive: Archive) -> Optima:
     return Optima(tuple(by_level), archive["scores"], archive.facts["about"])
 
 
-def write_impact(path: Path, impact: Impact) -> None:
+def write_impact(path: Path, impact: Impact, sources: Sources) -> None:
     facts = {name: value for name, value in vars(impact).items() if name not in _IMPACT_ARRAYS}
-    write_archive(
-        path, ((name, np.asarray(getattr(impact, name))) for name in _IMPACT_ARRAYS), facts
-    )
+    arrays = ((name, np.asarray(getattr(impact, name))) for name in _IMPACT_ARRAYS)
+    write_archive(path, arrays, facts, sources)
 
 
 def stored_impact(keys: Keys) -> Impact | None:

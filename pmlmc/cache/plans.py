@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
-from pmlmc.cache.archive import Archive, write_archive
+from pmlmc.cache.archive import Archive, Sources, write_archive
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, plan_file
 from pmlmc.sampling.series import Span
@@ -33,9 +33,9 @@ def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
     return goals | {keys.goal(sweep): sweep.estimates() for sweep in settings.sweeps()}
 
 
-def write_plan(goal: str, round_number: int, plan: Plan) -> None:
+def write_plan(goal: str, round_number: int, plan: Plan, sources: Sources) -> None:
     facts = plan._asdict() | {"spans": [str(span) for span in plan.spans], "version": __version__}
-    write_archive(plan_file(goal, round_number), [], facts)
+    write_archive(plan_file(goal, round_number), [], facts, sources)
 
 
 def read_plan(goal: str, round_number: int) -> Plan:

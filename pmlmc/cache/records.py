@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.cache.archive import Archive, write_archive
+from pmlmc.cache.archive import Archive, Sources, write_archive
 from pmlmc.mesh.frame import Frame
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.sampling.moments import Moments, SampleSummary
@@ -17,7 +17,7 @@ from pmlmc.sampling.series import Span
 _GROUPS, _NUMBERS = ("boundaries", "zones"), ("boundary_numbers", "zone_numbers")
 
 
-def write_mesh(path: Path, mesh: Mesh, order: Ints) -> None:
+def write_mesh(path: Path, mesh: Mesh, order: Ints, sources: Sources) -> None:
     """Save a mesh, with its groups and the order in which its nodes are eliminated."""
     arrays = {"points": mesh.points, "cells": mesh.cells, "order": order, **vars(mesh.frame)}
     for kind in _GROUPS:
@@ -25,7 +25,8 @@ def write_mesh(path: Path, mesh: Mesh, order: Ints) -> None:
             f"{kind}{index}": group for index, group in enumerate(getattr(mesh, kind).values())
         }
     facts = {kind: list(getattr(mesh, kind)) for kind in _GROUPS}
-    write_archive(path, arrays.items(), facts | {kind: getattr(mesh, kind) for kind in _NUMBERS})
+    facts |= {kind: getattr(mesh, kind) for kind in _NUMBERS}
+    write_archive(path, arrays.items(), facts, sources)
 
 
 def read_mesh(archive: Archive) -> Mesh:
@@ -39,7 +40,9 @@ def read_mesh(archive: Archive) -> Mesh:
     )
 
 
-def write_chunk(path: Path, summaries: Iterable[tuple[Span, SampleSummary]], about: str) -> None:
+def write_chunk(
+    path: Path, summaries: Iterable[tuple[Span, SampleSummary]], about: str, sources: Sources
+) -> None:
     """Save the summary of each of a chunk's pieces, as each is solved. See `Optima` for `about`."""
     facts: dict[str, Any] = {"about": about}
 
@@ -54,7 +57,7 @@ def write_chunk(path: Path, summaries: Iterable[tuple[Span, SampleSummary]], abo
             yield f"{piece.start}-{name}", np.concatenate(parts)
 
     # Unlike a loop's variable, this keeps no summary while the next is solved.
-    write_archive(path, chain.from_iterable(starmap(arrays, summaries)), facts)
+    write_archive(path, chain.from_iterable(starmap(arrays, summaries)), facts, sources)
 
 
 def read_piece(archive: Archive, piece: Span) -> SampleSummary:

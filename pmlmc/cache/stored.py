@@ -1,6 +1,6 @@
 """Saving eigenpairs, meshes and chunks in the cache, and reading them back."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.fingerprints import check_answer, check_streams
 from pmlmc.cache.keys import CACHE, Keys, SharedKeys
+from pmlmc.cache.lineage import sources_of
 from pmlmc.cache.observations import read_optima
 from pmlmc.loading.field import eigenproblem_of
 from pmlmc.loading.first_mesh import build_mesh
@@ -57,7 +58,8 @@ class CachedPreprocessor(Preprocessor):
     def store_mesh(self, level: int) -> None:
         """Build or refine a level's mesh, and save it with its order of elimination."""
         mesh = super().make_mesh(level)
-        records.write_mesh(self.keys.mesh_file(level), mesh, stored_order(mesh, level))
+        sources = sources_of([self.keys.mesh_file(level - 1)] if level > 1 else [])
+        records.write_mesh(self.keys.mesh_file(level), mesh, stored_order(mesh, level), sources)
 
     def store_eigenpairs(self) -> None:
         """Solve for the spectrum of the field's covariance, and save it."""
@@ -91,7 +93,8 @@ def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler") -> None:
     check_streams(keys, chunk.series)
     check_answer(keys)
     summaries = ((piece, sampler.summary(piece.start, piece.stop)) for piece in pieces(chunk))
-    records.write_chunk(keys.chunk_file(chunk), summaries, _about(keys))
+    sources = sources_of(keys.sample_inputs(chunk.series.level))
+    records.write_chunk(keys.chunk_file(chunk), summaries, _about(keys), sources)
 
 
 def _about(keys: Keys) -> str:
@@ -99,12 +102,12 @@ def _about(keys: Keys) -> str:
     return keys.problem.optima.about if keys.problem.observed else "first"
 
 
-def _is_outdated(keys: Keys, chunk: Archive) -> bool:
+def _misses_a_peak(keys: Keys, chunk: Archive) -> bool:
     """Return whether a chunk was drawn about something else. Older ones knew of one peak only."""
     return bool(chunk.facts.get("about", "first") != _about(keys))
 
 
-class Outdated(Damaged):
+class MissedPeak(Damaged):
     """A chunk was sampled before the search for other peaks had the result that it has now."""
 
     def __init__(self, path: Path, keys: Keys) -> None:
@@ -116,7 +119,7 @@ class Outdated(Damaged):
         for keys in self._keys.of_all_recordings():
             for path in (CACHE / "samples" / keys.samples).glob("level*/*-*.npz"):
                 with suppress(Damaged):
-                    if _is_outdated(keys, Archive(path)):
+                    if _misses_a_peak(keys, Archive(path)):
                         path.unlink()
         return (
             f"the cached samples of {self._keys.study.name} did not allow for every explanation "
@@ -129,14 +132,19 @@ class NotYetSampled(Damaged):
 
 
 class StoredSource(Source):
-    """Reads samples from the cache, and notes in `required` every span that was asked for."""
+    """This reads samples from those chunks in the cache that it `may_read`.
 
-    def __init__(self, keys: Keys) -> None:
+    It notes in `required` every span that was asked for, and in `files` the chunks that hold them.
+    """
+
+    def __init__(self, keys: Keys, may_read: Callable[[Path], bool] = Path.exists) -> None:
         super().__init__(keys.ensemble)
         check_answer(keys)
         self._keys, self._catalogue = keys, Catalogue(keys)
         self._open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
+        self._may_read = may_read
         self.required: set[Span] = set()
+        self.files: set[Path] = set()
 
     def require(self, spans: Iterable[Span]) -> None:
         self.required.update(spans := list(spans))
@@ -145,13 +153,14 @@ class StoredSource(Source):
 
     def piece(self, piece: Span) -> SampleSummary:
         chunk = self._open(self._file_of(piece))
-        if _is_outdated(self._keys, chunk):
-            raise Outdated(chunk.path, self._keys)
+        if _misses_a_peak(self._keys, chunk):
+            raise MissedPeak(chunk.path, self._keys)
         return records.read_piece(chunk, piece)
 
     def _file_of(self, piece: Span) -> Path:
         """Return the chunk file that holds a piece, or raise `NotYetSampled`."""
         path = self._keys.chunk_file(self._catalogue.holder(piece) or piece)
-        if not self._catalogue.holder(piece) or not path.exists():
+        if path not in self.files and not (self._catalogue.holder(piece) and self._may_read(path)):
             raise NotYetSampled(path)
+        self.files.add(path)
         return path

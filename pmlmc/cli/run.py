@@ -11,7 +11,7 @@ from itertools import pairwise, takewhile
 from pathlib import Path
 
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, STAGES, check_config, study_path
+from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, TARGETS, check_config, study_path
 from pmlmc.study.document import Document
 
 # As in profiles/default, which gives the reasons. These hold under a user's own profile too.
@@ -77,7 +77,7 @@ def snakemake_arguments(words: list[str]) -> list[str]:
     # A study may also come last, as in `pmlmc run --cores 4 study.yaml`.
     while options and _is_study_file(options[-1]) and not _gives(options[-2:-1], *_TAKES_A_FILE):
         leading.append(options.pop())
-    targets = [word for word in leading if word in STAGES or _is_result(word)]
+    targets = [word for word in leading if word in TARGETS or _is_result(word)]
     given = [word for word in leading if word not in targets]
     config_keys = _config_keys(options)
     check_config(config_keys)

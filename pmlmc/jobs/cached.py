@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pmlmc.cache.archive import write_archive
 from pmlmc.cache.keys import Keys
+from pmlmc.cache.lineage import is_outdated, sources_of
 from pmlmc.cache.observations import write_impact, write_optima
 from pmlmc.cache.plans import Plan, planned_goals, read_plan, write_plan
 from pmlmc.cache.stored import CachedPreprocessor, NotYetSampled, StoredSource, keys_of, store_chunk
@@ -33,11 +35,12 @@ def make_mesh(keys: Keys, level: str) -> None:
 
 
 def store_optima(keys: Keys) -> None:
-    write_optima(keys.optima_file, keys.problem.find_optima())
+    write_optima(keys.optima_file, keys.problem.find_optima(), sources_of(keys.shared_files(1)))
 
 
 def store_impact(keys: Keys) -> None:
-    write_impact(keys.impact_file, impact_of(keys.problem))
+    sources = sources_of(keys.sample_inputs(max(keys.study.fixed_levels().values())))
+    write_impact(keys.impact_file, impact_of(keys.problem), sources)
 
 
 def sample_chunk(keys: Keys, name: str) -> None:
@@ -55,14 +58,22 @@ def time_corrections(keys: Keys) -> None:
     # Borrowing a sampler loads the kernels, which must not be done in parallel.
     with _borrowed_sampler(keys, Series("random", 2, True, settings.projection)), in_parallel():
         rows = comparison.time_corrections(keys.ensemble, settings)
-    write_archive(keys.timings_file, [], {"rows": rows})
+    write_archive(keys.timings_file, [], {"rows": rows}, sources_of(keys.sample_inputs(2)))
 
 
-def plan_round(keys: Keys, goal: str, round_name: str) -> None:
-    """Replay a run to a tolerance as far as the cache allows, and save what it asks for."""
-    if round_number := int(round_name):
+def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> None:
+    """Replay a run to a tolerance as far as the cache allows, and save what it asks for.
+
+    The replay may use chunks that other estimates ordered. But only a plan that read nothing beyond
+    its `inputs` can be the last, so that Snakemake knows all that the answer rests on.
+    """
+    round_number, given = int(round_name), set(map(Path, inputs))
+    if round_number:
         read_plan(goal, round_number - 1)  # so that a damaged one is found, and made again
-    problem, source, plan, finished = keys.problem, StoredSource(keys), Plan(False, []), True
+    source = StoredSource(keys, lambda path: path in given or not is_outdated(path))
+    problem = keys.problem
+    plan = Plan(finished=False, spans=[])
+    finished = True
     for estimate in planned_goals(keys)[goal]:
         outcome = None
         with suppress(NotYetSampled):
@@ -77,7 +88,8 @@ def plan_round(keys: Keys, goal: str, round_name: str) -> None:
                 later_seconds=model_seconds(terms.model, terms.request, outcome.forecast or {})
                 - model_seconds(terms.model, terms.request, outcome.following or {}),
             )
-    write_plan(goal, round_number, plan._replace(finished=finished, spans=sorted(source.required)))
+    plan = plan._replace(finished=finished and source.files <= given, spans=sorted(source.required))
+    write_plan(goal, round_number, plan, sources_of(inputs))
 
 
 class _SetUp:

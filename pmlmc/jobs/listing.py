@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
 
 DEFAULT_STUDY = "study.yaml"
 STAGES = "eigenpairs", "meshes", "samples", "estimates", "tables", "figures"
+LEVEL_TARGETS = {f"samples_level{level}": level for level in range(1, limits.LEVELS + 1)}
+TARGETS = *STAGES, *LEVEL_TARGETS
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the Snakefile and its folders inside the package. A clone has them beside it.

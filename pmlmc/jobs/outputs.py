@@ -27,15 +27,15 @@ from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording
 
 
-def write(keys: Keys, gather: Callable[..., Files], *arguments: str) -> None:
-    """Write the product whose files one of the functions below gathers."""
-    Products(keys).write(gather(keys, *arguments))
+def write(keys: Keys, inputs: list[str], gather: Callable[..., Files], *arguments: str) -> None:
+    """Write the product whose files one of the functions below gathers from `inputs`."""
+    Products(keys).write(gather(keys, *arguments), inputs)
 
 
-def export_mesh(keys: Keys, level: str) -> None:
-    """Write a level's mesh as a VTU file, in the user's coordinates."""
+def mesh_files(keys: Keys, level: str) -> Files:
+    """Return a level's mesh as a VTU file, in the user's coordinates."""
     mesh = CachedPreprocessor(keys.study).mesh(int(level))
-    Products(keys).write({products.mesh_name(level): partial(write_mesh, mesh=mesh)})
+    return {products.mesh_name(level): partial(write_mesh, mesh=mesh)}
 
 
 def realisation_files(keys: Keys) -> Files:
@@ -157,7 +157,9 @@ def answers(keys: Keys) -> str:
     if is_current(products.REPORT):
         lines.append(f"  Report: {own.folder / products.REPORT}")
     elif stale:
-        lines.append(f"  {own.folder} still holds results from before the study changed.")
+        lines.append(
+            f"  {own.folder} still holds results from before the study or its samples changed."
+        )
     return "\n".join([f"\n{keys.study.name}\n", *lines]) if lines else f"{keys.study.name}: done."
 
 

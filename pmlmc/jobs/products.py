@@ -1,11 +1,11 @@
 """The files under results/STUDY, whose names carry no key and so could go stale.
 
 A *product* is the files that one job writes, and is named by its main file, the rule's output.
-Its receipt lists them, with their digests and the key of all that they were made from. A product
-whose receipt does not match the study is stale. A file that no receipt vouches for is the user's.
+Its receipt lists them, with their digests, the key of the settings that they follow, and the files
+that they were made from. A product is stale if any of that has changed. A file that no receipt
+vouches for is the user's.
 """
 
-import hashlib
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -14,8 +14,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pmlmc import limits
+from pmlmc.cache.archive import Sources
 from pmlmc.cache.files import Damaged, as_json, draft_of, read_json, write_json
 from pmlmc.cache.keys import RESULTS, VERSIONS, Keys, key_of
+from pmlmc.cache.lineage import digest_of, have_changed, sources_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.provenance import made_from
 from pmlmc.version import __version__
@@ -77,6 +79,7 @@ class Receipt(NamedTuple):
     key: str
     files: list[str]
     digests: list[str] | None
+    sources: Sources
 
 
 class Products:
@@ -96,32 +99,37 @@ class Products:
             drawn = key_of(keys.samples, wanted.count, *keys.searched)
             self._keys[realisation_name(wanted.level)] = drawn
 
-    def write(self, files: Files) -> None:
-        """Write a product, whose first file is its main one."""
-        self._write(next(iter(files)), list(files), files)
+    def write(self, files: Files, inputs: Iterable[str]) -> None:
+        """Write a product, whose first file is its main one, and which was made from `inputs`."""
+        main = next(iter(files))
+        with suppress(Damaged):
+            former = {*_read_receipt(self._receipt(main)).files} - files.keys()
+            for path in {self.folder / name for name in former} - {*self.foreign(former)}:
+                path.unlink(missing_ok=True)  # or it would pass for the user's
+        self._write(main, list(files), files, sources_of(inputs))
 
     def rewrite(self, name: str, content: Content) -> None:
         """Write one file of a product again, and leave the rest alone."""
-        main = main_file(name)
-        self._write(main, _read_receipt(self._receipt(main)).files, {name: content})
+        receipt = _read_receipt(self._receipt(main_file(name)))
+        self._write(receipt.main, receipt.files, {name: content}, receipt.sources)
 
-    def _write(self, main: str, listed: list[str], files: Files) -> None:
+    def _write(self, main: str, listed: list[str], files: Files, sources: Sources) -> None:
         """Write some of the listed files of a product.
 
         The receipt appears first and the main file last. It also vouches for the files that are
         about to be replaced, so a kill leaves none that would pass for the user's.
         """
         present = [name for name in listed if os.path.lexists(self.folder / name)]
-        foreign = self.foreign(present) if present else []
+        foreign = self.foreign(present)
         if foreign:
             raise in_the_way(foreign)
-        digests = {_digest(self.folder / name) for name in present}
+        digests = {digest_of(self.folder / name) for name in present}
         with ExitStack() as drafts:
             for name, content in files.items():
                 draft = drafts.enter_context(draft_of(self.folder / name))
                 _write_content(draft, content)
-                digests.add(_digest(draft))
-            receipt = Receipt(main, self._key(main), listed, sorted(digests))
+                digests.add(digest_of(draft))
+            receipt = Receipt(main, self._key(main), listed, sorted(digests), sources)
             write_json(self._receipt(main), {"format": FORMAT, **receipt._asdict()})
 
     def read(self, main: str) -> dict[str, Any]:
@@ -142,7 +150,7 @@ class Products:
         """Return those of these files that exist, but that pmlmc did not write."""
         # These are found before the receipts are read, since a live run writes those first.
         present = {name for name in names if os.path.lexists(self.folder / name)}
-        receipts = self.receipts().values()
+        receipts = list(self.receipts().values()) if present else []
         # Some file systems ignore case, so a renamed estimate can meet its former files.
         by_name = {name.casefold(): each for each in receipts for name in each.files}
         return [
@@ -152,16 +160,20 @@ class Products:
         ]
 
     def stale(self) -> set[Path]:
-        """Return the files that the study no longer gives, or whose product is not whole."""
+        """Return the files of each product that is not current, or made from one that is not."""
         mains = {*self._keys, *self._estimates}
         stale = {self.folder / main for main in mains}
-        for path, receipt in self.receipts().items():
+        outdated = set[str]()
+        receipts = self.receipts().items()
+        for path, receipt in sorted(receipts, key=lambda item: _place_in_line(item[1].main)):
             files = {self.folder / name for name in receipt.files}
             is_current = receipt.main in mains and self._key(receipt.main) == receipt.key
-            if is_current and all(map(Path.exists, files)):
+            if not is_current or have_changed(receipt.sources) or outdated & {*receipt.sources}:
+                outdated.add(str(self.folder / receipt.main))
+            elif all(map(Path.exists, files)):
                 stale -= files
-            else:
-                stale |= files | {path}
+                continue
+            stale |= files | {path}
         return set(filter(Path.exists, stale))
 
     def marker(self, stale: set[Path]) -> Path:
@@ -196,11 +208,22 @@ class Products:
         return self._receipts / f"{key_of(main)}.json"
 
 
+def _place_in_line(main: str) -> int:
+    """Return a number that is larger for a product than for those that it is made from."""
+    return {TABLES: 1, FIGURES: 2, REPORT: 3}.get(main, 0)
+
+
 def _read_receipt(path: Path) -> Receipt:
     content = read_json(path)
     try:
         files = list(filter(_is_inside, content["files"]))
-        return Receipt(content["main"], content["key"], files, content.get("digests"))
+        return Receipt(
+            content["main"],
+            content["key"],
+            files,
+            content.get("digests"),
+            content.get("sources", {}),
+        )
     except (KeyError, TypeError):
         raise Damaged(path) from None
 
@@ -210,13 +233,8 @@ def _is_foreign(path: Path, receipt: Receipt | None) -> bool:
     if not (receipt and path.is_file()):
         return os.path.lexists(path)
     with suppress(FileNotFoundError):  # a live run may just have removed it
-        return receipt.digests is not None and _digest(path) not in receipt.digests
+        return receipt.digests is not None and digest_of(path) not in receipt.digests
     return False
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _write_content(path: Path, content: Content) -> None:

@@ -79,8 +79,9 @@ class Run:
 
     @cached_property
     def fresh_file(self) -> Path:
-        """An empty temporary file, which is newer than every result."""
-        return Path(self._held.enter_context(tempfile.NamedTemporaryFile(prefix="pmlmc-")).name)
+        """An empty temporary file that is newer than every result, where cluster jobs see it."""
+        file = tempfile.NamedTemporaryFile(prefix="pmlmc-", dir=".snakemake")  # noqa: SIM115
+        return Path(".snakemake", Path(self._held.enter_context(file).name).name)
 
     def owns(self, studies: Studies, key: str) -> bool:
         """Return whether these studies' rules make the cache files of this key.

@@ -5,7 +5,9 @@ As a module it cannot, since its host may have yet to make them. The checkpoint 
 does both.
 """
 
+import re
 import sys
+import time
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -19,6 +21,7 @@ from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import run_folder
 from pmlmc.jobs.ownership import StudyFolder
+from pmlmc.jobs.products import Products
 from pmlmc.loading.load import read_study
 from pmlmc.loading.modflow_study import modflow_files
 from pmlmc.study.document import Document
@@ -171,6 +174,16 @@ def current_study(path: Path) -> Study | None:
     with suppress(PmlmcError):
         return None if is_job_process() else _read(path, tuple(map(date_of, source_files(path))))
     return None
+
+
+def stale_results(path: Path) -> set[Path]:
+    study = current_study(path)
+    return Products(keys_of(study)).stale() if study else set()
+
+
+def can_be_an_input(path: Path) -> bool:
+    """Return whether Snakemake takes this file. It refuses a future date, and fills in brackets."""
+    return date_of(path) <= time.time_ns() and not re.search("[{}<>]", str(path))
 
 
 def content_key(path: Path) -> str:

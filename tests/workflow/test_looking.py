@@ -125,7 +125,7 @@ def test_until_makes_what_it_names_and_keeps_what_it_does_not_replace(edited):
     run = pmlmc(edited, "run", "--until", "sample_chunk")
     assert set(run.jobs) == {"sample_chunk", "plan_round"}
     assert numbers(edited) == old
-    assert "from before the study changed" in run.output
+    assert "from before the study or its samples changed" in run.output
     assert "Report:" not in run.output
 
     run = pmlmc(edited, "run", "--until", "aggregate_estimate")

@@ -4,12 +4,16 @@ from pmlmc.cache.stored import store_modflow
 from pmlmc.jobs import cached, outputs, studies
 from pmlmc.jobs.inputs import Inputs
 from pmlmc.jobs.job import run_job
+from pmlmc.jobs.resources import JobResources
 from pmlmc.jobs.run import Run
+from pmlmc.jobs.targets import Targets
 
 RUN = Run.of(workflow)
 STUDIES = RUN.studies(config)
 STUDIES.checkpoints.append(checkpoints)
 INPUTS = Inputs(RUN, STUDIES)
+RESOURCES = JobResources(STUDIES)
+FILES_OF = Targets(INPUTS)
 
 
 wildcard_constraints:

@@ -1,20 +1,24 @@
-PLAN = "results/cache/plans/{key}/round{round}.npz"
 ESTIMATE = "results/{study}/estimates/{estimate}.json"
 
 
 checkpoint plan_round:
     """Decide which samples a run to a tolerance needs next."""
     input:
-        *INPUTS.of(PLAN, INPUTS.for_plan),
+        eigenpairs=INPUTS.eigenpairs,
+        meshes=INPUTS.meshes,
+        modflow_model=INPUTS.modflow_model,
+        optimum=INPUTS.optimum,
+        last_plan=INPUTS.plans,
+        chunks=INPUTS.chunks,
     output:
-        PLAN,
+        "results/cache/plans/{key}/round{round}.npz",
     log:
         "results/cache/logs/plans/{key}/round{round}.log",
     priority: 2
     localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     run:
         run_job(
             "planning",
@@ -23,27 +27,36 @@ checkpoint plan_round:
             STUDIES.of(wildcards),
             wildcards.key,
             wildcards.round,
+            input,
         )
 
 
 rule aggregate_estimate:
     """Merge the chunks into an estimate and its errors."""
     input:
-        *INPUTS.of(ESTIMATE, INPUTS.for_estimate),
+        eigenpairs=INPUTS.eigenpairs,
+        meshes=INPUTS.meshes,
+        modflow_model=INPUTS.modflow_model,
+        optimum=INPUTS.optimum,
+        plans=INPUTS.plans,
+        next_round=INPUTS.next_round,
+        chunks=INPUTS.chunks,
+        marker=INPUTS.marker(ESTIMATE),
     output:
         ESTIMATE,
     log:
         "results/{study}/logs/estimate-{estimate}.log",
     localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     run:
         run_job(
             "estimates",
             log,
             outputs.write,
             STUDIES.of(wildcards),
+            input,
             outputs.estimate_files,
             wildcards.estimate,
         )

@@ -1,20 +1,18 @@
-FIRST_MESH = "results/cache/meshes/{key}/level1.npz"
-FINER_MESH = "results/cache/meshes/{key}/level{level}.npz"
 MESH_VTU = "results/{study}/meshes/level{level}.vtu"
 
 
 rule build_mesh:
     """Generate or import level 1, and order its nodes for elimination."""
     input:
-        *INPUTS.of(FIRST_MESH, INPUTS.for_nothing),
+        key=INPUTS.known_key,
     output:
-        FIRST_MESH,
+        "results/cache/meshes/{key}/level1.npz",
     log:
         "results/cache/logs/meshes/{key}/level1.log",
     localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     run:
         run_job("meshes", log, cached.make_mesh, STUDIES.of(wildcards), "1")
 
@@ -22,17 +20,17 @@ rule build_mesh:
 rule refine_mesh:
     """Split the cells of the level below at their edges' midpoints."""
     input:
-        *INPUTS.of(FINER_MESH, INPUTS.for_refinement),
+        coarser_mesh=INPUTS.coarser_mesh,
     output:
-        FINER_MESH,
+        "results/cache/meshes/{key}/level{level}.npz",
     log:
         "results/cache/logs/meshes/{key}/level{level}.log",
     wildcard_constraints:
         level=r"[2-9]|1\d",
     localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     run:
         run_job("meshes", log, cached.make_mesh, STUDIES.of(wildcards), wildcards.level)
 
@@ -40,14 +38,23 @@ rule refine_mesh:
 rule export_mesh:
     """Write a level's mesh in the user's coordinates."""
     input:
-        *INPUTS.of(MESH_VTU, INPUTS.for_mesh_export),
+        mesh=INPUTS.mesh,
+        marker=INPUTS.marker(MESH_VTU),
     output:
         MESH_VTU,
     log:
         "results/{study}/logs/mesh-level{level}.log",
     localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     run:
-        run_job("meshes", log, outputs.export_mesh, STUDIES.of(wildcards), wildcards.level)
+        run_job(
+            "meshes",
+            log,
+            outputs.write,
+            STUDIES.of(wildcards),
+            input,
+            outputs.mesh_files,
+            wildcards.level,
+        )

@@ -1,19 +1,16 @@
-OPTIMA = "results/cache/optima/{key}.npz"
-IMPACT = "results/cache/impacts/{key}.npz"
-
-
 rule find_optimum:
     """Fit the field to the observations, choose the first level, and refuse what does not fit."""
     input:
-        *INPUTS.of(OPTIMA, INPUTS.for_optimum),
+        eigenpairs=INPUTS.eigenpairs,
+        meshes=INPUTS.meshes,
+        modflow_model=INPUTS.modflow_model,
     output:
-        OPTIMA,
+        "results/cache/optima/{key}.npz",
     log:
         "results/cache/logs/optima/{key}.log",
-    localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.unmeasured_minutes,
     run:
         run_job("planning", log, cached.store_optima, STUDIES.of(wildcards))
 
@@ -21,13 +18,16 @@ rule find_optimum:
 rule measure_impact:
     """Sample without and with the observations, for the report to show what they change."""
     input:
-        *INPUTS.of(IMPACT, INPUTS.for_samples),
+        eigenpairs=INPUTS.eigenpairs,
+        meshes=INPUTS.meshes,
+        modflow_model=INPUTS.modflow_model,
+        optimum=INPUTS.optimum,
     output:
-        IMPACT,
+        "results/cache/impacts/{key}.npz",
     log:
         "results/cache/logs/impacts/{key}.log",
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.unmeasured_minutes,
     run:
         run_job("samples", log, cached.store_impact, STUDIES.of(wildcards))

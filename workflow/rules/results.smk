@@ -15,7 +15,17 @@ OTHER_FILES = [
 rule write_tables:
     """Write all of a study's tables, as CSV and LaTeX. The JSON file holds them all."""
     input:
-        *INPUTS.of(TABLES, INPUTS.for_tables),
+        estimates=INPUTS.estimates,
+        impact=INPUTS.impact,
+        timings=INPUTS.timings,
+        eigenpairs=INPUTS.eigenpairs,
+        meshes=INPUTS.meshes,
+        modflow_model=INPUTS.modflow_model,
+        optimum=INPUTS.optimum,
+        plans=INPUTS.plans,
+        next_round=INPUTS.next_round,
+        chunks=INPUTS.chunks,
+        marker=INPUTS.marker(TABLES),
     output:
         TABLES,
         report(
@@ -30,16 +40,24 @@ rule write_tables:
         "results/{study}/logs/tables.log",
     localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     run:
-        run_job("tables", log, outputs.write, STUDIES.of(wildcards), outputs.table_files)
+        run_job("tables", log, outputs.write, STUDIES.of(wildcards), input, outputs.table_files)
 
 
 rule draw_figures:
     """Draw all of a study's figures, as PNG and PDF. The JSON file lists them."""
     input:
-        *INPUTS.of(FIGURES, INPUTS.for_figures),
+        tables=TABLES,
+        estimates=INPUTS.estimates,
+        realisations=INPUTS.realisations,
+        impact=INPUTS.impact,
+        eigenpairs=INPUTS.eigenpairs,
+        meshes=INPUTS.meshes,
+        modflow_model=INPUTS.modflow_model,
+        optimum=INPUTS.optimum,
+        marker=INPUTS.marker(FIGURES),
     output:
         FIGURES,
         report(
@@ -54,32 +72,36 @@ rule draw_figures:
         "results/{study}/logs/figures.log",
     localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     run:
-        run_job("figures", log, outputs.write, STUDIES.of(wildcards), outputs.figure_files)
+        run_job("figures", log, outputs.write, STUDIES.of(wildcards), input, outputs.figure_files)
 
 
 rule write_report:
     """Write one page that holds every answer, table and figure."""
     input:
-        *INPUTS.of(REPORT, INPUTS.for_report),
+        tables=TABLES,
+        figures=FIGURES,
+        estimates=INPUTS.estimates,
+        marker=INPUTS.marker(REPORT),
     output:
         report(REPORT, caption="../report/page.rst", category="{study}", subcategory="Report"),
     log:
         "results/{study}/logs/report.log",
     localrule: True
     resources:
-        mem_mb=INPUTS.megabytes,
-        runtime=INPUTS.minutes,
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.minutes,
     run:
-        run_job("report", log, outputs.write, STUDIES.of(wildcards), outputs.report_files)
+        run_job("report", log, outputs.write, STUDIES.of(wildcards), input, outputs.report_files)
 
 
 rule remake_file:
     """Make one table, figure or VTU file again, when it is asked for by its own name."""
     input:
-        *INPUTS.of(OTHER_FILE, INPUTS.for_other_file),
+        main_file=INPUTS.main_file,
+        marker=INPUTS.marker(OTHER_FILE),
     output:
         update(OTHER_FILE),  # which is not removed first, since another job may be reading it
     log:

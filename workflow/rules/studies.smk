@@ -1,12 +1,9 @@
-MARKER = "results/{study}/.receipts/{version}.checked"
-
-
 rule remove_stale_results:
     """Remove every result that the study no longer gives. The marker is named by its key."""
     input:
-        *INPUTS.of(MARKER, INPUTS.for_removal),
+        study=INPUTS.study,
     output:
-        touch(MARKER),
+        touch("results/{study}/.receipts/{version}.checked"),
     log:
         "results/cache/logs/studies/{study}/{version}.log",
     localrule: True
@@ -20,7 +17,7 @@ if STUDIES.is_module:
     checkpoint find_study:
         """Wait for the study file, which says what other files there are to wait for."""
         input:
-            INPUTS.for_finding,
+            INPUTS.study_files,
         output:
             # A folder has no checksum, so its new date always makes `read_study` follow.
             touch(directory("results/cache/studies/{study}.found")),
@@ -31,7 +28,7 @@ if STUDIES.is_module:
     checkpoint read_study:
         """Check the study and its files, and freeze what they say for the later jobs."""
         input:
-            INPUTS.for_reading,
+            INPUTS.found_study_files,
         output:
             "results/cache/studies/{study}.npz",
         log:

@@ -1,0 +1,63 @@
+"""What a file was made from, so that it is known to be outdated when one of those is made anew.
+
+Dates would say the same, but a copy of the results folder resets them.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from pmlmc.cache.archive import Archive, Sources
+from pmlmc.cache.files import Damaged
+
+
+def sources_of(paths: Iterable[Path | str]) -> Sources:
+    """Return the digest of each of these files that is there and whole."""
+    found = {str(path): _record_of(Path(path)).digest for path in paths}
+    return {path: digest for path, digest in found.items() if digest}
+
+
+def have_changed(sources: Sources) -> bool:
+    """Return whether any source now holds something else. One that was pruned does not."""
+    return not sources_of(sources).items() <= sources.items()
+
+
+def has_changed_sources(path: Path) -> bool:
+    """Return whether a cache file was made from others that have changed since."""
+    return have_changed(_record_of(path).sources)
+
+
+def is_outdated(path: Path) -> bool:
+    """Return whether that holds for a cache file, or for one that it was made from."""
+    sources = _record_of(path).sources
+    return have_changed(sources) or any(is_outdated(Path(each)) for each in sources)
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class _Record(NamedTuple):
+    digest: str
+    sources: Sources
+
+
+def _record_of(path: Path) -> _Record:
+    """Return a file's record, which is empty if it is missing or damaged."""
+    with suppress(OSError, Damaged):
+        status = path.stat()
+        return _read_record(path, status.st_ino, status.st_ctime_ns)
+    return _Record("", {})
+
+
+@lru_cache(maxsize=2**16)
+def _read_record(path: Path, inode: int, change_date: int) -> _Record:
+    """Read a record once for each version of a file."""
+    if path.suffix != ".npz":
+        return _Record(digest_of(path), {})
+    archive = Archive(path)
+    return _Record(archive.content_digest(), archive.sources)

@@ -1,0 +1,48 @@
+"""The memory and the time that a job asks a cluster for. A retry gets more of both."""
+
+import math
+from contextlib import suppress
+
+from pmlmc.cache.archive import Archive
+from pmlmc.cache.catalogue import Chunk
+from pmlmc.cache.files import Damaged
+from pmlmc.cache.keys import Keys
+from pmlmc.jobs.inputs import Wildcards, level_of
+from pmlmc.jobs.studies import Studies
+from pmlmc.sampling.series import Span
+
+_SLOWDOWN = 5  # a node may be this much slower than the cost model, or than the measured run
+_SPARE_MINUTES = 10  # for compiling the kernels and a slow file system
+_UNMEASURED_MINUTES = 120  # for work whose time nothing tells in advance
+
+
+class JobResources:
+    """These are the rules' functions for `mem_mb` and `runtime`."""
+
+    def __init__(self, studies: Studies) -> None:
+        self._studies = studies
+
+    def megabytes(self, wildcards: Wildcards, attempt: int) -> int:
+        keys = self._studies.of(wildcards)
+        return attempt * keys.ensemble.model.megabytes(level_of(keys, wildcards))
+
+    def minutes(self, wildcards: Wildcards, attempt: int) -> int:
+        """Return the time of a job that solves a chunk, or next to nothing."""
+        seconds = 1.0
+        if wildcards.get("chunk"):
+            chunk = Chunk(self._studies.of(wildcards), Span.parse(wildcards.chunk))
+            seconds = chunk.seconds
+            if chunk.span.series.level == chunk.keys.ensemble.model.exact_level:
+                seconds += chunk.span.samples * _modflow_seconds(chunk.keys)
+        return attempt * (_SPARE_MINUTES + math.ceil(_SLOWDOWN * seconds / 60))
+
+    def unmeasured_minutes(self, wildcards: Wildcards, attempt: int) -> int:
+        """Return the time of MODFLOW's base run, or of a search or a match to observations."""
+        return attempt * _UNMEASURED_MINUTES
+
+
+def _modflow_seconds(keys: Keys) -> float:
+    """Return the wall time of the base run, or 0 until that is made. Snakemake then asks again."""
+    with suppress(Damaged):
+        return float(Archive(keys.modflow_file)["BaseRun.wall_seconds"])
+    return 0.0
