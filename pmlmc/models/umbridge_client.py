@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -82,10 +83,9 @@ class Client:
 
     def _send(self, endpoint: str, body: Any, limit: float) -> requests.Response | None:
         """Return the response to one request, or None if the connection failed or broke."""
-        method = "GET" if body is None else "POST"
         try:
-            return requests.request(method, f"{self.url}/{endpoint}", json=body, timeout=limit)
-        except requests.ReadTimeout:
+            return _request_within(limit, f"{self.url}/{endpoint}", body)
+        except Empty:
             raise ModelTimeoutError(
                 f"at {self.url} did not answer /{endpoint} within {limit:.3g} s. The server may be "
                 "busy with other requests, or the model slow or stuck; run fewer jobs at once, or "
@@ -102,6 +102,30 @@ class Client:
             f"requests. Waiting for up to {limit:.0f} s.",
             file=sys.stderr,
         )
+
+
+def _request_within(limit: float, url: str, body: Any) -> requests.Response:
+    """Return the whole response to a request, or raise `Empty` after `limit` seconds.
+
+    The timeouts of `requests` start anew with every byte, so a server that trickles never meets
+    them. The request therefore has a thread of its own, which is left behind at the limit.
+    """
+    outcomes: SimpleQueue[requests.Response | Exception] = SimpleQueue()
+    method = "GET" if body is None else "POST"
+    to_connect = limit / 2  # so that a host that is down counts as unreachable, and not as slow
+    to_read = 2 * limit  # this only ends a thread that was left behind
+
+    def request() -> None:
+        try:
+            outcomes.put(requests.request(method, url, json=body, timeout=(to_connect, to_read)))
+        except Exception as error:  # noqa: BLE001 (the waiting thread raises it)
+            outcomes.put(error)
+
+    threading.Thread(target=request, daemon=True).start()
+    outcome = outcomes.get(timeout=limit)
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
 
 
 def _parse(text: str) -> dict[str, Any]:

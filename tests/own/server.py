@@ -58,7 +58,10 @@ def answer(model, path, body):
 
 
 def http_server(file, port=0, intercept=lambda path, body: None):
-    """`intercept` sees each request first, and may return (status, text, *headers) to send."""
+    """`intercept` sees each request first, and may return (status, text, *headers) to send.
+
+    The text may be an iterator, whose parts are sent as they come.
+    """
     model = runpy.run_path(str(file))["Model"]()
 
     class Handler(BaseHTTPRequestHandler):
@@ -73,7 +76,8 @@ def http_server(file, port=0, intercept=lambda path, body: None):
                 for header in headers:
                     self.send_header(*header)
                 self.end_headers()
-                self.wfile.write(text.encode())
+                for part in [text] if isinstance(text, str) else text:
+                    self.wfile.write(part.encode())
 
         def do_POST(self):
             self.do_GET()

@@ -1,6 +1,7 @@
 """A served model outlasts a slow, busy or overloaded server, and repeats its errors."""
 
 import json
+import threading
 import time
 from contextlib import closing
 
@@ -79,6 +80,30 @@ def test_a_busy_server_is_waited_for_with_a_warning(file, monkeypatch, capsys):
         assert "may be busy with other requests" in capsys.readouterr().err
         with pytest.raises(pmlmc.PmlmcError, match=r"within 0.05 s.* busy .* `time_limit`"):
             served.ServedModel(url, **RECIPE, time_limit=0.05).evaluate(1, NORMALS)
+
+
+@pytest.mark.parametrize("drip", ["", " "], ids=["stalls", "trickles"])
+def test_the_time_limit_holds_after_the_headers_and_nothing_is_sent_again(drip, file):
+    finished = threading.Event()
+    samples = []
+
+    def endless():
+        while not finished.wait(0.01):
+            yield drip
+
+    def intercept(path, body):
+        if path == "/Evaluate":
+            samples.append(body)
+            return 200, endless()
+
+    with serving(file, intercept) as url:
+        model = served.ServedModel(url, **RECIPE, time_limit=0.5, wait=5)
+        try:
+            with pytest.raises(pmlmc.PmlmcError, match=r"within 0.5 s.* `time_limit`"):
+                model.evaluate(1, NORMALS)
+        finally:
+            finished.set()
+    assert len(samples) == 1
 
 
 @pytest.mark.parametrize("endpoint", ["/Info", "/InputSizes", "/Evaluate"])
