@@ -3,6 +3,8 @@
 STUDY_BYTES = 1_000_000
 STUDY_DEPTH = 20
 STUDY_VALUES = 100_000  # after YAML's aliases are expanded
+STUDY_CHARACTERS = 10_000_000  # in its keys and values, likewise
+ESTIMATES = 2_000  # also the runs of `complexity`, and the rows of `comparison` or `theory`
 
 MODES = 20_000
 NUMERICAL_MODES = 4_000

@@ -32,6 +32,7 @@ class Document:
         self._lines: dict[KeyPath, int] = {}
         self._tags: dict[int, str] = {}  # those that are written out, by position in the text
         self._values = 0
+        self._characters = 0
         text = read_text(path, limits.STUDY_BYTES)
         try:
             self._check_events(text)
@@ -103,12 +104,23 @@ class Document:
         if self._values > limits.STUDY_VALUES:
             raise self.error((), f"holds more than the limit of {limits.STUDY_VALUES:,} values")
 
+    def _count_text(self, text: str, keys: KeyPath) -> None:
+        """Count the characters of a key or a value, since aliases can repeat a long one."""
+        self._characters += len(text)
+        if self._characters > limits.STUDY_CHARACTERS:
+            raise self.error(
+                keys,
+                "its aliases expand the study beyond the limit of "
+                f"{limits.STUDY_CHARACTERS:,} characters; use fewer, or shorten what they repeat",
+            )
+
     def _convert(self, node: yaml.Node, keys: KeyPath) -> Any:
         """Return a YAML node as lists, dicts and scalars, and note the line of each key."""
         self._count(len(keys))
         if isinstance(node, yaml.MappingNode):
             mapping = {}
             for name, (key, value) in self._entries(node, keys, len(keys)).items():
+                self._count_text(name, keys)
                 self._lines[*keys, name] = key.start_mark.line + 1
                 mapping[name] = self._convert(value, (*keys, name))
                 if _is_for_the_model(keys):
@@ -119,6 +131,7 @@ class Document:
                 self._lines[*keys, index] = item.start_mark.line + 1
             return [self._convert(item, (*keys, index)) for index, item in enumerate(node.value)]
         assert isinstance(node, yaml.ScalarNode)
+        self._count_text(node.value, keys)
         if node.tag == f"{_STANDARD}null":
             return None
         return self._typed(node) if _is_for_the_model(keys) else node.value

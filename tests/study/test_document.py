@@ -60,6 +60,16 @@ def test_a_tag_gives_an_option_its_type(read):
             + "".join(f"a{n + 1}: &a{n + 1} {{<<: [{f'*a{n},' * 9}]}}\n" for n in range(9)),
             "more than the limit of 100,000",
         ),
+        pytest.param(
+            f"a: &a {'x' * 100_000}\nb: [{'*a,' * 200}]",
+            "line 1: b: .* limit of 10,000,000 characters",
+            id="a long value",
+        ),
+        pytest.param(
+            f"a: &a {'x' * 100_000}\nb: [{'{*a : 1},' * 200}]",
+            "line 2: b: .* limit of 10,000,000 characters",
+            id="a long key",
+        ),
         ("seed: 1\n---\nseed: 2", "line 2: .* remove the ---"),
         ("seed: 1\nfield: !include field.yaml", "line 2: the tag !include"),
         ("model: {options: {k: {1: 5}}}", "model.options.k.1: a key reaches the model as text"),
