@@ -8,6 +8,7 @@ from pmlmc.cache.catalogue import Chunk, fixed_chunks
 from pmlmc.cache.keys import Keys
 from pmlmc.cli.durations import duration
 from pmlmc.cli.forecast import forecasts
+from pmlmc.cli.memory import check_memory
 from pmlmc.jobs.listing import study_paths
 from pmlmc.loading.load import problem_of, read_study
 from pmlmc.loading.modflow import ModflowProblem
@@ -19,10 +20,13 @@ from pmlmc.sampling.series import Series
 from pmlmc.study.requests import EstimateSettings
 
 
-def main(studies: list[str], no_pilot: bool) -> None:
+def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
     """Print each study's notices, its foreseeable warnings and its likely cost."""
-    for study in [read_study(path) for path in study_paths(studies).values()]:
+    by_path = {path: read_study(path) for path in study_paths(studies).values()}
+    for path, study in by_path.items():
         problem, settings = problem_of(study), study.settings
+        if not cluster:
+            check_memory(path, Keys(problem))
         if isinstance(problem, ModflowProblem):
             problem.prepared()  # a model is valid only if MODFLOW can run it
         # These need the optimum, which refuses observations that the model cannot explain.

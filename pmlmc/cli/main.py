@@ -10,6 +10,7 @@ from typing import Any
 
 from pmlmc.cli import fit
 from pmlmc.errors import PmlmcError
+from pmlmc.memory import out_of_memory
 from pmlmc.version import __version__
 
 _STUDIES: dict[str, Any] = {"metavar": "STUDY", "help": "a YAML file, or the name of an example"}
@@ -58,6 +59,9 @@ def _run_verb() -> int:
     except PmlmcError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
+    except MemoryError:
+        print(f"Error: {out_of_memory()}", file=sys.stderr)
+        return 1
     return 0
 
 
@@ -79,6 +83,9 @@ def _parser() -> argparse.ArgumentParser:
     check = verb("check", "Validate studies and say what they will cost.")
     check.add_argument("studies", nargs="+", **_STUDIES)
     check.add_argument("--no-pilot", action="store_true", help="solve no samples for a forecast")
+    check.add_argument(
+        "--cluster", action="store_true", help="do not hold the study to this machine's memory"
+    )
     run = verb("run", "Run studies into ./results.")
     run.usage = "pmlmc run [STUDY ...] [STAGE or RESULT ...] [--cores N] [Snakemake's options]"
     run.epilog = (

@@ -13,6 +13,7 @@ from pmlmc.lanes.layout import Buffer, aligned_zeros, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.lanes.vector import fma, load, splat, total
+from pmlmc.memory import shortfall
 from pmlmc.sampling.chunks import is_in_subsample
 from pmlmc.sampling.model import BadSample, Ensemble
 from pmlmc.sampling.moments import Moments, SampleSummary
@@ -34,6 +35,12 @@ class Sampler:
 
     def __init__(self, ensemble: Ensemble, series: Series) -> None:
         model, level = ensemble.model, series.level
+        lack = shortfall(level, model.megabytes(level))
+        if lack:
+            raise PmlmcError(
+                f"{lack}; use fewer levels, as with a lower `max_level` or a looser `tolerance`, "
+                "or run with more memory"
+            )
         self._model, self._series, self._solve = model, series, model.solver(series)
         below = [n for n in ("difference", "detail") if CORRECTIONS[n][1] in series.states()]
         self._lifts = {name: SparseMap(model.prolongation(level)) for name in below}
