@@ -131,10 +131,16 @@ class Problem(ABC):
         """
         if self.is_field(goal):
             return () if goal.statistic == "mean" else (*goal.subject, *goal.measure)
-        others = self.study.settings.goals().values() if self.means_may_share else ()
-        asked = (each for each in (goal, *others) if each.statistic != "mean")
-        kept = {self.kept_recording(each) for each in asked if not self.is_field(each)}
-        return self.kept_recording(goal) if self.kept_recording(goal) in kept else ()
+        own = self.kept_recording(goal)
+        if goal.statistic != "mean" or (self.means_may_share and own in self._kept_anyway):
+            return own
+        return ()
+
+    @cached_property
+    def _kept_anyway(self) -> set[Recording]:
+        """Return the recordings that the study's quantiles and probabilities of scalars need."""
+        asked = (each for each in self.study.settings.goals().values() if each.statistic != "mean")
+        return {self.kept_recording(each) for each in asked if not self.is_field(each)}
 
     def recordings(self) -> list[Recording]:
         """Return each recording that the study uses, once, with the plain moments first."""

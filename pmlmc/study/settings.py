@@ -123,12 +123,13 @@ class Settings(Section):
         def kind(each: EstimateSettings) -> Any:
             return each.measure[0], each.model_dump(exclude={"statistic", "tolerance"})
 
-        group = {each for each in self.estimates.values() if kind(each) == kind(goal)}
-        if goal.measure[0] != "quantile" or not goal.tolerance or len(group) < 2:
+        if goal.measure[0] != "quantile" or not goal.tolerance:
             return []
-        return (
-            sorted(group, key=lambda each: (each.measure, each.tolerance)) if goal in group else []
-        )
+        alike = (each for each in self.estimates.values() if each.quantity == goal.quantity)
+        group = {each for each in alike if kind(each) == kind(goal)}
+        if len(group) < 2 or goal not in group:
+            return []
+        return sorted(group, key=lambda each: (each.measure, each.tolerance))
 
     def sweeps(self) -> list[ComplexitySettings]:
         """Return the parts of the `complexity` sweep, or none if the study has no sweep."""
