@@ -6,6 +6,15 @@ STUDY_VALUES = 100_000  # after YAML's aliases are expanded
 STUDY_CHARACTERS = 10_000_000  # in its keys and values, likewise
 ESTIMATES = 2_000  # also the runs of `complexity`, and the rows of `comparison` or `theory`
 
+# A run takes the fourth powers of values, and the squares of their ratios to a tolerance.
+LARGEST = 1e50  # head, flow, tolerance or other number with a unit
+SMALLEST = 1e-50  # of those that must be above 0
+LOG_MEAN = 700  # the size of the mean of ln k; exp(710) overflows
+LOG_DEVIATION = 100  # of ln k, and of its mean
+SHORTEST_CORRELATION = 1e-9  # as a share of the domain's longest side
+CORRELATION_RATIO = 1e10  # between the axes
+SECONDS = 1e7  # that one sample may cost
+
 MODES = 20_000
 NUMERICAL_MODES = 4_000
 MEASUREMENTS = 10_000

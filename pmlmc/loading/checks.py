@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.loading.destinations import check_destinations
-from pmlmc.loading.problem import Problem, fixed_spans
+from pmlmc.loading.problem import Problem, Recording, fixed_spans
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.elements import ELEMENTS
@@ -16,6 +16,7 @@ from pmlmc.models.darcy.head_profile import position_along
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities import QUANTITIES
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, RECORDED
+from pmlmc.sampling.series import Series
 from pmlmc.study.document import Document
 from pmlmc.study.flow import HeadProfile
 from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
@@ -220,13 +221,24 @@ def check_levels(document: Document, study: Study) -> None:
 
 
 def check_chunks(document: Document, problem: Problem) -> None:
-    """Refuse a `chunk_size` that would split the given samples into too many files."""
-    if size := problem.study.settings.chunk_size:
-        chunks = (
-            sum(span.samples for spans in fixed_spans(problem).values() for span in spans) // size
-        )
-        if chunks > limits.CHUNKS:
-            raise document.error(
-                ("chunk_size",),
-                f"makes {chunks:,} chunks, above the limit of {limits.CHUNKS:,}; raise it",
-            )
+    """Refuse given samples that would be split into too many files.
+
+    Chunks that have no size, from the study or from the model, grow as a run gets longer.
+    """
+    given_size = problem.study.settings.chunk_size
+    counts: dict[tuple[Recording, Series], int] = {}
+    for recording, spans in fixed_spans(problem).items():
+        for span in spans:
+            size = given_size or problem.model.chunk_size(span.series)
+            if size:
+                key = recording, span.series
+                counts[key] = max(counts.get(key, 0), span.stop // size)
+    chunks = sum(counts.values())
+    if chunks <= limits.CHUNKS:
+        return
+    excess = f"{chunks:,} chunks, above the limit of {limits.CHUNKS:,}"
+    if given_size:
+        raise document.error(("chunk_size",), f"makes {excess}; raise it")
+    raise document.error(
+        ("estimates",), f"their samples make {excess}; give fewer, or a larger `chunk_size`"
+    )

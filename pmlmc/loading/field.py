@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict
 
+from pmlmc import limits
 from pmlmc.field.bands.spectrum import has_density
 from pmlmc.field.circulant.embedding import Embedding, MeshBox
 from pmlmc.field.circulant.spectrum import CirculantEigenproblem
@@ -16,6 +17,7 @@ from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import RandomConductivity, places_of
 from pmlmc.models.darcy.truncated_conductivity import TruncatedConductivity
 from pmlmc.study.document import Document
+from pmlmc.study.field import FieldSettings
 from pmlmc.study.study import Study
 
 _PLANNED_MODES = 1000  # what the cost model takes `variance_kept` to need
@@ -93,6 +95,25 @@ def conductivity_of(
     )
 
 
+def check_lengths(document: Document, field: FieldSettings, longest_side: float) -> None:
+    """Refuse correlation lengths that are too short for the domain, or too unlike, for any grid."""
+    assert field.correlation_length  # filled in by loading
+    shortest = min(field.correlation_length)
+    if shortest < limits.SHORTEST_CORRELATION * longest_side:
+        raise document.error(
+            ("field", "correlation_length"),
+            f"{shortest:g} is below the limit of {limits.SHORTEST_CORRELATION:g} of the domain's "
+            f"longest side, which is {longest_side:g}; check its unit",
+        )
+    has_rough_part = field.is_whole and field.covariance != "gaussian"
+    if has_rough_part and max(field.correlation_length) > limits.CORRELATION_RATIO * shortest:
+        raise document.error(
+            ("field", "correlation_length"),
+            f"these differ by more than the limit of {limits.CORRELATION_RATIO:g} times; for "
+            "unbroken layers, give 1,000 times the domain's side",
+        )
+
+
 def check_covariance(document: Document, study: Study) -> None:
     """Refuse a covariance that does not suit the mesh's dimension, or too many modes for it."""
     field, dimension = study.settings.field, study.domain.dimension
@@ -103,7 +124,11 @@ def check_covariance(document: Document, study: Study) -> None:
     if dimension == 3 and (field.norm or 0) > 2:
         raise document.error(("field", "norm"), "above 2 gives no covariance in 3D; use 1 to 2")
     problem = eigenproblem_of(study)
-    if isinstance(problem, Eigenproblem) and (problem.modes or 0) > problem.most_modes:
+    if not isinstance(problem, Eigenproblem):
+        return
+    with document.blame("field", "variance_kept"):
+        problem.check_share()
+    if (problem.modes or 0) > problem.most_modes:
         advice = (
             f"above the limit of {problem.most_modes:,} for this covariance; give fewer, or all"
         )

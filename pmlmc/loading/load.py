@@ -7,7 +7,13 @@ from pmlmc.estimators.estimate import Estimate, run, summarise
 from pmlmc.loading import checks
 from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.loading.darcy import DarcyProblem
-from pmlmc.loading.field import check_covariance, check_field, eigenproblem_of, with_mesh_box
+from pmlmc.loading.field import (
+    check_covariance,
+    check_field,
+    check_lengths,
+    eigenproblem_of,
+    with_mesh_box,
+)
 from pmlmc.loading.first_mesh import read_domain
 from pmlmc.loading.modflow import ModflowProblem
 from pmlmc.loading.modflow_study import read_modflow_study
@@ -49,6 +55,7 @@ def _read_darcy_study(document: Document) -> Study:
     settings = parse_settings(document)
     mesh, domain, flow, notices = read_domain(document, settings.mesh, settings.flow)
     settings = _with_defaults(settings.model_copy(update={"flow": flow}), domain)
+    check_lengths(document, settings.field, max(domain.extent))
     units = units_for_tables(document, settings.units, domain.unit)
     boreholes = None
     if settings.field.measurements:

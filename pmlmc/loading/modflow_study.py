@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pmlmc.errors import PmlmcError
+from pmlmc.loading.field import check_lengths
 from pmlmc.loading.modflow_tables import read_boreholes_in_cells, read_heads_in_cells
 from pmlmc.loading.observations import check_count_and_methods
 from pmlmc.loading.site import describe_location
@@ -142,6 +143,7 @@ def _with_defaults(
         raise document.error(("units", "coordinates"), advice)
     units = _checked_units(document, settings.units, stated)
     field = field.model_copy(update={"correlation_length": lengths})
+    check_lengths(document, field, max(extent))
     return settings.model_copy(update={"field": field, "units": units})
 
 

@@ -149,6 +149,11 @@ def optima_of(study: Study, observed: Observed) -> Optima:
         return find_optima(observed)
     except Unexplained as unexplained:
         raise PmlmcError(f"observations: {_explanation(study, observed, unexplained)}") from None
+    except np.linalg.LinAlgError:
+        raise PmlmcError(
+            "observations: matching them overflows; check their units, and raise any error that "
+            "is tiny beside its value"
+        ) from None
 
 
 def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> str:

@@ -18,13 +18,16 @@ from pmlmc.study.values import (
     Counts,
     FileName,
     InvalidKey,
-    Positive,
+    PositiveAmount,
     Section,
+    check_estimate_count,
     one_of,
     one_or_list,
 )
 
 _COMPARED = "mc", "mlmc", "pmlmc", "pmlmc-corrected"
+
+Tolerances = Annotated[tuple[PositiveAmount, ...], BeforeValidator(one_or_list)]
 
 
 class ComparisonSettings(Section):
@@ -47,6 +50,8 @@ class ComparisonSettings(Section):
         for key in ("samples", "schedules", "correction_samples"):
             if not getattr(self, key):
                 raise InvalidKey(key, "is empty; give at least one")
+        check_estimate_count("samples", len(self.samples) * len(self.schedules))
+        check_estimate_count("correction_samples", len(self.correction_samples))
         for name, fine in self.schedules.items():
             if len(fine) not in (1, len(self.samples)):
                 raise InvalidKey(
@@ -61,7 +66,7 @@ class TheorySettings(Section):
     """The `theory` block gives the samples with which the paper's bounds are measured."""
 
     samples: Counts
-    tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
+    tolerances: Tolerances
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -69,13 +74,14 @@ class TheorySettings(Section):
             raise InvalidKey(
                 "samples", f"give a count of 2 or more for 3 to {limits.LEVELS} levels"
             )
+        check_estimate_count("tolerances", len(self.tolerances))
         return self
 
 
 class ComplexitySettings(Goal):
     """The `complexity` block runs one goal by several methods to several tolerances."""
 
-    tolerances: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)]
+    tolerances: Tolerances
     methods: Annotated[tuple[Method, ...], BeforeValidator(one_or_list)] = _COMPARED
     samplings: Annotated[tuple[Sampling, ...], BeforeValidator(one_or_list)] = SAMPLINGS
 
@@ -104,4 +110,6 @@ class ComplexitySettings(Goal):
     def _check(self) -> Self:
         if not (self.tolerances and self.methods and self.samplings):
             raise ValueError("give at least one tolerance, method and sampling")
+        runs = len(self.tolerances) * len(self.methods) * len(self.samplings)
+        check_estimate_count("tolerances", runs)
         return self

@@ -2,29 +2,43 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from pmlmc import limits
 from pmlmc.study.measurements import Measurements
 from pmlmc.study.values import (
-    ByZone,
     InvalidKey,
     NormExponent,
-    NotNegative,
     Number,
-    Positive,
+    PositiveAmount,
     Section,
     Share,
     bounded,
+    by_zone,
     one_of,
     one_or_list,
     whole,
+    within,
 )
 
 COVARIANCES = ("exponential", "matern", "gaussian")
 LAYERINGS = "independent", "same", "volume"
 
 Smoothness = Annotated[float, BeforeValidator(bounded(lambda x: 0.1 <= x <= 30, "from 0.1 to 30"))]
+Lengths = Annotated[tuple[PositiveAmount, ...], BeforeValidator(one_or_list)]
+
+_mean = bounded(
+    lambda x: abs(x) <= limits.LOG_MEAN,
+    f"the logarithm of k, from {-limits.LOG_MEAN} to {limits.LOG_MEAN}",
+)
+_deviation = bounded(
+    lambda x: 0 <= x <= limits.LOG_DEVIATION,
+    f"a standard deviation of ln k, so 0 or more, up to {limits.LOG_DEVIATION}",
+)
+_variance = bounded(
+    lambda x: 0 <= x <= limits.LOG_DEVIATION**2,
+    f"0 or more, up to {limits.LOG_DEVIATION**2:,}, as the variance of ln k",
+)
 
 
 def _count_or_all(given: Any) -> int | str:
@@ -37,28 +51,22 @@ def _count_or_all(given: Any) -> int | str:
     return whole(1, limits.MODES)(given)
 
 
-def _not_negative(given: float | dict[str, float]) -> float | dict[str, float]:
-    if min(given.values() if isinstance(given, dict) else [given], default=0) < 0:
-        raise ValueError("is a standard deviation, so it must be 0 or more")
-    return given
-
-
 class FieldSettings(Section):
     """The `field` block describes ln k, a Gaussian random field."""
 
     covariance: Annotated[str, BeforeValidator(one_of(*COVARIANCES))] = "exponential"
     norm: NormExponent | None = None
     smoothness: Smoothness | None = None
-    correlation_length: Annotated[tuple[Positive, ...], BeforeValidator(one_or_list)] | None = None
+    correlation_length: Lengths | None = None
     rotation: Number = 0.0
-    variance: NotNegative = 1.0
-    mean: ByZone = 0.0
-    mean_error: Annotated[ByZone, AfterValidator(_not_negative)] = 0.0
+    variance: Annotated[float, BeforeValidator(_variance)] = 1.0
+    mean: Annotated[float | dict[str, float], by_zone(_mean)] = 0.0
+    mean_error: Annotated[float | dict[str, float], by_zone(_deviation)] = 0.0
     modes: Annotated[int | Literal["all"], BeforeValidator(_count_or_all)] | None = None
     variance_kept: Share | None = None
     layers: Annotated[str, BeforeValidator(one_of(*LAYERINGS))] | None = None
     measurements: Measurements | None = None
-    measurement_error: NotNegative = 0.0
+    measurement_error: Annotated[float, BeforeValidator(within(0, limits.LARGEST))] = 0.0
 
     @property
     def is_whole(self) -> bool:

@@ -6,50 +6,36 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from pmlmc.study.values import (
-    ByZone,
+    Amount,
     InvalidKey,
-    Number,
     Point,
-    Positive,
+    PositiveAmount,
     Section,
-    bounded,
-    number,
+    amount,
+    by_zone,
     one_or_list,
+    positive_amount,
 )
 
 # The points of a polyline, each as its coordinates and then the head there.
 HeadProfile = tuple[tuple[float, ...], ...]
 
 
-def _factors(given: Any) -> Any:
-    """Parse `anisotropy`: a positive factor for each axis, or such factors by zone."""
-
-    def each(factors: Any) -> tuple[float, ...]:
-        return tuple(map(bounded(lambda x: x > 0, "above 0"), one_or_list(factors)))
-
-    if isinstance(given, dict):
-        return {zone: each(factors) for zone, factors in given.items()}
-    return each(given)
-
-
-def _porosity(given: Any) -> Any:
-    """Parse `porosity`: one positive number, or one for each zone."""
-    share = bounded(lambda x: x > 0, "above 0")  # in plan view it includes the thickness
-    if isinstance(given, dict):
-        return {zone: share(value) for zone, value in given.items()}
-    return share(given)
+def _factors(given: Any) -> tuple[float, ...]:
+    """Parse `anisotropy`: a positive factor for each axis."""
+    return tuple(map(positive_amount, one_or_list(given)))
 
 
 def _head(given: Any) -> float | HeadProfile:
     """Parse a boundary's head: one number, or a list of points with their heads."""
     if not isinstance(given, list | tuple):
-        return number(given)
+        return amount(given)
     if len(given) < 2 or not all(isinstance(row, list | tuple) and len(row) > 2 for row in given):
         raise ValueError(
             "must be one number, or two or more points with their heads, "
             "as in [[0, 0, 48.2], [900, 150, 46.5]]"
         )
-    rows = tuple(tuple(map(number, row)) for row in given)
+    rows = tuple(tuple(map(amount, row)) for row in given)
     for first, second in pairwise(rows):
         if len(first) != len(second):
             raise ValueError("give every point the same number of coordinates, and then its head")
@@ -58,15 +44,15 @@ def _head(given: Any) -> float | HeadProfile:
     return rows
 
 
-Factors = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], BeforeValidator(_factors)]
+Factors = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], by_zone(_factors)]
 
 
 class Boundary(Section):
     """A boundary has a fixed head, a given inflow, or a leak to an outside head."""
 
     pressure: Annotated[float | HeadProfile, BeforeValidator(_head)] | None = None
-    inflow: Number | None = None
-    conductance: Positive | None = None
+    inflow: Amount | None = None
+    conductance: PositiveAmount | None = None
 
     @property
     def heads(self) -> list[float]:
@@ -89,7 +75,7 @@ class Well(Section):
 
     at: Point = ()
     group: str | None = None
-    rate: Number
+    rate: Amount
     name: str = ""
 
     @model_validator(mode="after")
@@ -103,11 +89,12 @@ class FlowSettings(Section):
     """The `flow` block holds the boundary conditions, the sources and the element."""
 
     boundaries: dict[str, Boundary] | None = None
-    source: ByZone = 0.0
+    source: Annotated[float | dict[str, float], by_zone(amount)] = 0.0
     wells: tuple[Well, ...] = ()
     element: str = "linear"
     anisotropy: Factors | None = None
-    porosity: Annotated[float | dict[str, float], BeforeValidator(_porosity)] | None = None
+    # In plan view this includes the thickness, so it may be above 1.
+    porosity: Annotated[float | dict[str, float], by_zone(positive_amount)] | None = None
 
     @property
     def well_names(self) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from pmlmc import limits
-from pmlmc.study.values import Count, InvalidKey, Point, Positive, Section, one_or_list
+from pmlmc.study.values import Count, InvalidKey, Point, Section, TimeLimit, one_or_list, within
 
 _KEYS_OF = {
     "python": ("options", "files"),
@@ -49,7 +49,7 @@ class ServedLevel(Section):
     """One level of a UM-Bridge model: the `config` to send, and the seconds that a sample takes."""
 
     config: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
-    cost: Positive
+    cost: Annotated[float, BeforeValidator(within(limits.SMALLEST, limits.SECONDS))]
 
 
 class ModelSettings(Section):
@@ -66,7 +66,7 @@ class ModelSettings(Section):
     inputs: Annotated[tuple[Distribution, ...], BeforeValidator(one_or_list)] | None = None
     outputs: Names | None = None
 
-    time_limit: Positive | None = None
+    time_limit: TimeLimit | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

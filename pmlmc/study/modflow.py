@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from pmlmc.study.values import Positive, Section
+from pmlmc.study.values import Section, TimeLimit
 
 
 class ModflowSettings(Section):
@@ -13,7 +13,7 @@ class ModflowSettings(Section):
     simulation: str
     model: str | None = None
     executable: str | None = None
-    time_limit: Positive | None = None
+    time_limit: TimeLimit | None = None
 
 
 class Period(NamedTuple):

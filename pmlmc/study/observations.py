@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, model_serializer, model_validator
 
 from pmlmc.readers.table.keys import HeadKeys
 from pmlmc.study.measurements import NumberOrText, path_or_block
-from pmlmc.study.values import InvalidKey, Number, Positive, Section, one_or_list
+from pmlmc.study.values import Amount, InvalidKey, PositiveAmount, Section, one_or_list
 
 _FROM_A_SURFACE = "depth_to_water", "height_of_water"
 
@@ -64,15 +64,15 @@ class HeadTableSettings(Section):
 class MeasuredOutflow(Section):
     """This is a measured flow out through a boundary, with its error's standard deviation."""
 
-    value: Number
-    error: Positive
+    value: Amount
+    error: PositiveAmount
 
 
 class ObservationSettings(Section):
     """The `observations` block gives the measured heads and flows that samples must match."""
 
     heads: Annotated[HeadTableSettings | None, BeforeValidator(path_or_block)] = None
-    head_error: Positive | None = None
+    head_error: PositiveAmount | None = None
     outflows: dict[str, MeasuredOutflow] = {}  # noqa: RUF012 (pydantic copies defaults)
 
     @model_validator(mode="after")

@@ -14,6 +14,7 @@ from pmlmc.study.values import (
     Number,
     Point,
     Positive,
+    PositiveAmount,
     Section,
     Share,
     bounded,
@@ -190,7 +191,7 @@ class EstimateSettings(Goal):
     level: Level | None = None
     samples: Counts | None = None
     coupled_samples: Counts | None = None
-    tolerance: Positive | None = None
+    tolerance: PositiveAmount | None = None
 
     @property
     def is_auto(self) -> bool:

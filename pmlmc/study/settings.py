@@ -14,7 +14,15 @@ from pmlmc.study.modflow import ModflowSettings
 from pmlmc.study.observations import ObservationSettings
 from pmlmc.study.requests import EstimateSettings, RealisationSettings
 from pmlmc.study.units import Units
-from pmlmc.study.values import Count, FileName, InvalidKey, Section, one_of, whole
+from pmlmc.study.values import (
+    Count,
+    FileName,
+    InvalidKey,
+    Section,
+    check_estimate_count,
+    one_of,
+    whole,
+)
 
 STUDY_FORMAT = 1
 
@@ -82,6 +90,11 @@ class Settings(Section):
             for key in filter(given.get, MESH_KEYS):
                 raise InvalidKey(key, "does not apply to a MODFLOW model; leave it out")
         return given
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        check_estimate_count("estimates", len(self.estimates))
+        return self
 
     @model_validator(mode="after")
     def _check_modflow_keys(self) -> Self:

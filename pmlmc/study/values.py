@@ -14,6 +14,7 @@ from pmlmc.errors import suggest
 # A hydrogeologist's words, and the keys that they stand for. Only the latter are stored or hashed.
 SYNONYMS = {"head": "pressure", "head_at": "pressure_at", "recharge": "source"}
 _WORDS = {"true": True, "false": False, ".inf": math.inf, "-.inf": -math.inf}
+_LONGEST_WAIT = 1e9  # seconds, or about 30 years
 
 
 class InvalidKey(ValueError):
@@ -95,6 +96,16 @@ def bounded(allowed: Callable[[float], bool], wording: str) -> Callable[[Any], f
     return check
 
 
+def within(least: float, most: float) -> Callable[[Any], float]:
+    """Return a parser of the numbers from `least` to `most`."""
+    return bounded(lambda x: least <= x <= most, f"from {least:g} to {most:g}")
+
+
+# These parse a number with a unit, whose size must leave room for a run's arithmetic.
+amount = within(-limits.LARGEST, limits.LARGEST)
+positive_amount = within(limits.SMALLEST, limits.LARGEST)
+
+
 def whole(least: int, most: int) -> Callable[[Any], int]:
     """Return a parser of the whole numbers from `least` to `most`."""
 
@@ -113,6 +124,16 @@ def whole(least: int, most: int) -> Callable[[Any], int]:
     return check
 
 
+def check_estimate_count(key: str, count: int) -> None:
+    """Refuse a key that asks for more estimates than the limit."""
+    if count > limits.ESTIMATES:
+        raise InvalidKey(
+            key,
+            f"makes {count:,} estimates, above the limit of {limits.ESTIMATES:,}; split them "
+            "among several studies, which share their samples",
+        )
+
+
 def one_of(*choices: str) -> Callable[[Any], str]:
     """Return a parser that accepts only these words, and otherwise suggests the nearest."""
 
@@ -129,11 +150,26 @@ def one_or_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
-def _number_or_by_zone(given: Any) -> Any:
-    """Parse one number, or a mapping from zones' names to numbers."""
-    if isinstance(given, dict):
-        return {zone: number(value) for zone, value in given.items()}
-    return number(given)
+def by_zone(parse: Callable[[Any], Any]) -> BeforeValidator:
+    """Return a validator of one value, or of a mapping from zones' names to values."""
+
+    def check(given: Any) -> Any:
+        if isinstance(given, dict):
+            return {zone: parse(value) for zone, value in given.items()}
+        return parse(given)
+
+    return BeforeValidator(check)
+
+
+def _share(given: Any) -> float:
+    """Parse a share of a whole, which is neither all of it nor next to nothing."""
+    bounded(lambda x: 0 < x < 1, "between 0 and 1")(given)
+    return bounded(lambda x: x >= limits.SMALLEST, f"at least {limits.SMALLEST:g}")(given)
+
+
+def _time_limit(given: Any) -> float:
+    """Parse a limit in seconds. One that is too long for a timer is as good as none."""
+    return min(bounded(lambda x: x > 0, "above 0")(given), _LONGEST_WAIT)
 
 
 def _norm_exponent(given: Any) -> float:
@@ -153,11 +189,13 @@ def _file_name(given: Any) -> str:
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, BeforeValidator(bounded(lambda x: x > 0, "above 0"))]
 NotNegative = Annotated[float, BeforeValidator(bounded(lambda x: x >= 0, "0 or more"))]
-Share = Annotated[float, BeforeValidator(bounded(lambda x: 0 < x < 1, "between 0 and 1"))]
+Share = Annotated[float, BeforeValidator(_share)]
 Count = Annotated[int, BeforeValidator(whole(1, limits.SAMPLES))]
 Counts = Annotated[tuple[Count, ...], BeforeValidator(one_or_list)]
 Level = Annotated[int, BeforeValidator(whole(1, limits.LEVELS))]
 Point = Annotated[tuple[Number, ...], BeforeValidator(one_or_list)]
-ByZone = Annotated[float | dict[str, float], BeforeValidator(_number_or_by_zone)]
+Amount = Annotated[float, BeforeValidator(amount)]
+PositiveAmount = Annotated[float, BeforeValidator(positive_amount)]
+TimeLimit = Annotated[float, BeforeValidator(_time_limit)]
 NormExponent = Annotated[float, BeforeValidator(_norm_exponent)]
 FileName = Annotated[str, BeforeValidator(_file_name)]

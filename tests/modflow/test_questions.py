@@ -55,6 +55,7 @@ def ask(tmp_path, steady, monkeypatch):
         (runs("head", norm="h1"), {}, "it.norm: must be l2 or max"),
         (runs(HEAD, time=1 + 1e-7), {}, "it.time: the simulation ends at 1"),
         (AUTO, {"field": {"modes": 5}}, "field.modes: .* takes the whole field"),
+        (AUTO, {"field": {"correlation_length": 1e-12}}, "correlation_length: .* longest side"),
         (AUTO, {"field": {"variance_kept": 0.9}}, "field.variance_kept: .* the whole field"),
         (AUTO, {"field": {"mean": {"sand": 1}}}, "field.mean: .* no zones"),
         (AUTO, {"field": {"mean_error": {"sand": 1}}}, "field.mean_error: .* no zones"),
@@ -67,6 +68,12 @@ def ask(tmp_path, steady, monkeypatch):
 def test_what_a_modflow_model_does_not_offer_is_refused(ask, goal, settings, message):
     with pytest.raises(pmlmc.PmlmcError, match=message):
         ask(goal, **settings)
+
+
+def test_more_chunks_of_slow_runs_than_the_limit_are_refused(ask, monkeypatch):
+    monkeypatch.setattr("pmlmc.models.modflow.model._CHUNK_SECONDS", 1e-3)
+    with pytest.raises(pmlmc.PmlmcError, match=r"estimates: their samples make .* limit of 50,000"):
+        ask(MLMC | {"samples": [8, 4e9]})
 
 
 def test_the_defaults_and_the_facts_come_from_the_model(ask, steady):

@@ -173,3 +173,10 @@ def test_a_study_s_time_limit_reaches_the_server_but_not_the_key(file):
         assert limited.own.digest == load().own.digest
         with pytest.raises(pmlmc.PmlmcError, match=r"sample 0 on level 1 .* within 0.05 s"):
             pmlmc.estimate(limited, "it")
+
+
+def test_an_endless_time_limit_is_as_good_as_none(file):
+    with serving(file, delaying(0)) as url:
+        model = {"umbridge": url, "levels": LEVELS, "time_limit": 1e300}
+        path = write_study(file.parent / "a.yaml", model=model, estimates={"it": {"samples": [4]}})
+        assert np.isfinite(pmlmc.estimate(pmlmc.load_study(path), "it").value)

@@ -197,7 +197,7 @@ def _lay_out(covariance: Covariance, mesh_box: MeshBox) -> tuple[CovarianceSplit
     spacing = _across_layers(spacing, lengths)
     width = width_needed(CovarianceSplit.of(aligned, box))
     while True:
-        inner = np.ceil(box / spacing - 1e-6).astype(int)
+        inner = np.maximum(np.ceil(box / spacing - 1e-6), 1).astype(int)
         split = CovarianceSplit.of(aligned, inner * spacing)
         torus = Torus.around(split, spacing, inner, width)
         if torus.size <= max(_MOST_POINTS * mesh_box.filled, 4 ** len(box)):

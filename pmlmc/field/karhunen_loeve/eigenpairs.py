@@ -9,6 +9,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.karhunen_loeve.expansion import Expansion, Waves, descending_order, used_axes
+from pmlmc.field.karhunen_loeve.share_bound import share_bound
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,20 @@ class Eigenproblem:
         if self.covariance.has_closed_form:
             return limits.MODES
         return limits.NUMERICAL_MODES if len(self.extent) > 1 else limits.NUMERICAL_MODES // 4
+
+    def check_share(self) -> None:
+        """Refuse a `share` that is sure to need more modes than the limit. This is quick."""
+        if self.share is None:
+            return
+        if self.covariance.has_closed_form:
+            most = self._leading(self.most_modes).share_kept
+        else:
+            most = share_bound(self.covariance, self.extent, self.most_modes)
+        if most < self.share:
+            raise PmlmcError(
+                f"needs more than the limit of {self.most_modes:,} modes, which keep {most:.8g} of "
+                "the variance or less; ask for less, or give `modes: all`"
+            )
 
     def solve(self) -> Expansion:
         """Return the expansion with `modes` modes, or with the fewest that hold `share`."""
