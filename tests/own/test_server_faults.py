@@ -1,6 +1,7 @@
 """A served model outlasts a slow, busy or overloaded server, and repeats its errors."""
 
 import json
+import threading
 import time
 from contextlib import closing
 
@@ -81,6 +82,30 @@ def test_a_busy_server_is_waited_for_with_a_warning(file, monkeypatch, capsys):
             served.ServedModel(url, **RECIPE, time_limit=0.05).evaluate(1, NORMALS)
 
 
+@pytest.mark.parametrize("drip", ["", " "], ids=["stalls", "trickles"])
+def test_the_time_limit_holds_after_the_headers_and_nothing_is_sent_again(drip, file):
+    finished = threading.Event()
+    samples = []
+
+    def endless():
+        while not finished.wait(0.01):
+            yield drip
+
+    def intercept(path, body):
+        if path == "/Evaluate":
+            samples.append(body)
+            return 200, endless()
+
+    with serving(file, intercept) as url:
+        model = served.ServedModel(url, **RECIPE, time_limit=0.5, wait=5)
+        try:
+            with pytest.raises(pmlmc.PmlmcError, match=r"within 0.5 s.* `time_limit`"):
+                model.evaluate(1, NORMALS)
+        finally:
+            finished.set()
+    assert len(samples) == 1
+
+
 @pytest.mark.parametrize("endpoint", ["/Info", "/InputSizes", "/Evaluate"])
 def test_temporary_failures_are_retried_with_back_off(endpoint, file, pauses):
     replies = [(503, "<h1>Unavailable</h1>"), (502, ""), (504, ""), (429, "", ("Retry-After", "5"))]
@@ -148,3 +173,10 @@ def test_a_study_s_time_limit_reaches_the_server_but_not_the_key(file):
         assert limited.own.digest == load().own.digest
         with pytest.raises(pmlmc.PmlmcError, match=r"sample 0 on level 1 .* within 0.05 s"):
             pmlmc.estimate(limited, "it")
+
+
+def test_an_endless_time_limit_is_as_good_as_none(file):
+    with serving(file, delaying(0)) as url:
+        model = {"umbridge": url, "levels": LEVELS, "time_limit": 1e300}
+        path = write_study(file.parent / "a.yaml", model=model, estimates={"it": {"samples": [4]}})
+        assert np.isfinite(pmlmc.estimate(pmlmc.load_study(path), "it").value)
