@@ -1,8 +1,6 @@
 """What `pmlmc run` shows in place of Snakemake's log, which goes to a file."""
 
 import os
-import select
-import signal
 import sys
 import tempfile
 import threading
@@ -13,8 +11,8 @@ from typing import Self
 from pmlmc.cache.files import cannot_write
 from pmlmc.cache.keys import CACHE
 from pmlmc.cli.progress import Progress
-from pmlmc.jobs.job import has_sampled
 from pmlmc.jobs.run import Run
+from pmlmc.jobs.stopping import was_stopped
 
 LOG = CACHE / "logs" / "run.log"
 
@@ -30,19 +28,19 @@ class Display:
     If it never does, as with `--dry-run` or `--lint`, all that it printed is shown in the end.
     """
 
-    def __init__(self, is_verbose: bool) -> None:
-        self._is_verbose, self.has_run, self._is_stopped = is_verbose, False, False
+    def __init__(self, is_verbose: bool, is_quiet: bool) -> None:
+        self.has_run = False
+        self._is_verbose = is_verbose
+        self._is_quiet = is_quiet
         self._screen = os.fdopen(os.dup(2), "w", buffering=1)
-        self._log, self._notices = tempfile.TemporaryFile("a+b"), set[str]()  # noqa: SIM115
+        self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        self._notices = set[str]()
         self._progress: Progress | None = None
-        self._signals, self._wake = os.pipe()
+        self._has_ended = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
 
     def __enter__(self) -> Self:
-        if not self._is_verbose:
-            os.dup2(self._log.fileno(), 2)
-        os.set_blocking(self._wake, False)
-        signal.set_wakeup_fd(self._wake)  # which tells of signals, whoever handles them
+        os.dup2(self._log.fileno(), 2)
         self._watcher.start()
         return self
 
@@ -51,6 +49,7 @@ class Display:
         self._show_notices()
         self.has_run = True
         if self._is_verbose:
+            self._show_log()
             return
         try:
             LOG.parent.mkdir(parents=True, exist_ok=True)
@@ -60,52 +59,61 @@ class Display:
         except OSError as error:
             raise cannot_write(LOG, error) from None
         os.dup2(self._log.fileno(), 2)
-        self._progress = Progress(run, self._screen)
+        if not self._is_quiet:
+            self._progress = Progress(run, self._screen)
 
     def __exit__(self, *_: object) -> None:
-        os.write(self._wake, b"\0")
-        self._watcher.join()
+        self._end_watch()
         with suppress(OSError):
             sys.stderr.flush()
+        if not self.has_run:
+            self.has_run = _NOTHING_TO_DO in self._logged()
+            if self._is_verbose or not self.has_run:
+                self._show_log()
         os.dup2(self._screen.fileno(), 2)
-        if self._progress:
-            self._progress.close()
-        elif not self.has_run:
-            self.has_run = _NOTHING_TO_DO in (logged := self._logged())
-            rest = (line for line in logged.splitlines(True) if line.strip() not in self._notices)
-            rest = (line for line in rest if not line.startswith("Config file "))  # said every time
-            self._screen.write("" if self.has_run else "".join(rest))
+
+    def _show_log(self) -> None:
+        """Show what was logged so far, and stop diverting standard error."""
+        os.dup2(self._screen.fileno(), 2)
+        for line in self._logged().splitlines():
+            if line.strip() not in self._notices and not line.startswith("Config file "):
+                print(line, file=self._screen)
 
     def failure(self, run: Run) -> str:
         """Return why the run failed: what its jobs and the scheduler said, or the log's end."""
         lines = self._logged().splitlines()
         told = list(dict.fromkeys(line for line in lines if line.startswith(_SCHEDULER)))
-        if self._is_stopped and not run.lock_losses:
-            told = ["Stopped."]
-        elif not self._is_verbose:
+        if was_stopped.is_set():
+            return run.failure()
+        if not self._is_verbose:
             told += [f"Log: {LOG}"]
             told = told if run.causes() else [*lines[-_LOG_LINES:], *told]
         return "\n".join([*told, run.failure()])
 
+    def stop(self, run: Run) -> None:
+        """Take the progress off the screen, and say that the run was stopped."""
+        with suppress(OSError):
+            self._end_watch()
+            print(self.failure(run), file=self._screen)
+
     def _watch(self) -> None:
-        """Redraw until the display ends, and stop at once on a signal, once samples have begun."""
-        spent, received = 0.0, b""
-        while b"\0" not in received:
-            ready, _, _ = select.select([self._signals], [], [], max(_REFRESH_SECONDS, 20 * spent))
-            received, began = os.read(self._signals, 64) if ready else b"", time.thread_time()
-            self._is_stopped |= bool({signal.SIGINT, signal.SIGTERM} & {*received})
-            with suppress(OSError):  # a closed pipe or terminal must not stop the run
-                self._progress.show() if self._progress else self._show_notices()
+        """Redraw until the display ends."""
+        spent = 0.0
+        while not self._has_ended.wait(max(_REFRESH_SECONDS, 20 * spent)):
+            began = time.thread_time()
+            self._redraw()
             spent = time.thread_time() - began
-            # Snakemake would wait for its jobs, and its handler of SIGTERM can deadlock between
-            # them. We need not wait: files are written by rename.
-            if self._is_stopped and has_sampled.is_set() and (run := Run.latest):
-                with suppress(OSError):
-                    if self._progress:
-                        self._progress.close()
-                    print(self.failure(run), file=self._screen)
-                run.release()
-                os._exit(1)
+        self._redraw()
+
+    def _redraw(self) -> None:
+        with suppress(OSError):  # a closed pipe or terminal must not stop the run
+            self._progress.show() if self._progress else self._show_notices()
+
+    def _end_watch(self) -> None:
+        self._has_ended.set()
+        self._watcher.join()
+        if self._progress:
+            self._progress.close()
 
     def _show_notices(self) -> None:
         for line in [] if self.has_run else self._logged().splitlines():

@@ -7,11 +7,12 @@ import os
 import re
 import runpy
 import sys
+import threading
 from itertools import pairwise, takewhile
 from pathlib import Path
 
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, TARGETS, check_config, study_path
+from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, TARGETS, check_config, is_dry, study_path
 from pmlmc.study.document import Document
 
 # As in profiles/default, which gives the reasons. These hold under a user's own profile too.
@@ -27,6 +28,12 @@ _UNTIL = {
     "aggregate_estimate": "estimates",
     "write_tables": "tables",
 }
+# For its limit on the rate of jobs, Snakemake keeps a timer's thread for each finished job, and
+# each timer has it go through all waiting jobs again. No option turns that off.
+_STACK_BYTES = 2 * 2**20
+_MANY_JOBS = "--max-jobs-per-timespan", "1000000/1h", "--scheduler-subsample", "32"
+# `all` would also hide that there was nothing to do, which is how we know to print the answers.
+_ALL_BUT_NOTICES = "host", "progress", "reason", "rules"
 _RESTARTED = "PMLMC_RESTARTED"
 
 
@@ -34,40 +41,54 @@ def main(words: list[str]) -> None:
     """Run Snakemake in this process, so that whatever ends the one ends the other."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin as it loads
     gc.set_threshold(200_000)  # or it scans the libraries' objects again and again as they load
+    threading.stack_size(_STACK_BYTES)
     from pmlmc.cli.display import Display
+    from pmlmc.cli.memory import check_memory
     from pmlmc.jobs.run import Run
 
-    is_verbose = "--verbose" in words
-    sys.argv, status = ["snakemake", *snakemake_arguments(words)], None
-    with Display(is_verbose) as display:
-        Run.on_begin = display.begin
+    def begin(run: Run) -> None:
+        if not _may_submit(words):  # a cluster's jobs check the memory of their own nodes
+            for path, keys in run.keys_by_path.items():
+                check_memory(path, keys)
+        display.begin(run)
+
+    sys.argv = ["snakemake", *snakemake_arguments(words)]
+    status = None
+    with Display("--verbose" in words, is_quiet=_gives(words, "--quiet", "-q")) as display:
+        Run.on_begin = begin
+        Run.on_stop = display.stop
         try:
             runpy.run_module("snakemake", run_name="__main__")
         except SystemExit as end:
             status = end.code
     start = Path.cwd()
-    if run := Run.latest:
-        os.chdir(run.directory)
-    if not run or not display.has_run:
-        if run and "--delete-all-output" in words and not status and not _is_dry(words):
+    run = Run.latest
+    if not run:
+        sys.exit(status)
+    os.chdir(run.directory)
+    if not display.has_run:
+        if "--delete-all-output" in words and not status and not is_dry(words):
             for folder in run.study_folders():  # Snakemake knows only each product's main file
                 folder.give_up()
+        run.release()
         sys.exit(status)
     damage = run.remove_damaged_files() if status else []
-    failure = display.failure(run) if status else None
+    failure = display.failure(run) if status else ""
     run.release()
     if damage and _RESTARTED not in os.environ:
         print(*(f"Warning: {text}." for text in damage), sep="\n", file=sys.stderr, flush=True)
         os.environ[_RESTARTED] = "1"
         os.chdir(start)
         os.execv(sys.executable, [sys.executable, "-P", "-m", "pmlmc", "run", *words])
+    try:
+        if not failure:
+            run.print_answers()
+            failure = run.missing_answers()
+    except PmlmcError as error:
+        failure = f"Error: {error}"
     if failure:
-        sys.exit(failure)
-    run.print_answers()
-    missing = run.missing_answers()
-    if missing:
-        sys.exit(missing)
-    os._exit(0)  # all is written, and waiting for Snakemake's timers would take up to a second
+        print(failure, file=sys.stderr, flush=True)
+    os._exit(bool(failure))  # all is written, and Python would wait for Snakemake's timers
 
 
 def snakemake_arguments(words: list[str]) -> list[str]:
@@ -95,6 +116,13 @@ def snakemake_arguments(words: list[str]) -> list[str]:
 
     if "--verbose" in options:
         options.remove("--verbose")  # a second one reaches Snakemake
+    for index, (option, value) in enumerate(pairwise(options)):
+        if option in ("--quiet", "-q") and value == "all" and not is_dry(options):
+            options[index + 1 : index + 2] = _ALL_BUT_NOTICES
+    if _gives(options, "--report") and not _gives(options, "--report-after-run"):
+        options.insert(0, "--rerun-incomplete")  # it ignores --ignore-incomplete, and runs nothing
+    if not _may_submit(options) and _cores(options) <= _MOST_THREADS:
+        options = [*_MANY_JOBS, *options]
     if not _gives(options, *_SETS_CORES):
         options += ["--cores", "all"]
     # Snakemake cannot pass an apostrophe in its config to a process that it starts.
@@ -127,6 +155,10 @@ def _gives(options: list[str], *flags: str) -> bool:
     return any(option.startswith(flags) for option in options)
 
 
+def _may_submit(options: list[str]) -> bool:
+    return _gives(options, "--profile", "--executor", "-e") or "SNAKEMAKE_PROFILE" in os.environ
+
+
 def _cores(options: list[str]) -> int:
     """Return the number of cores that the options ask for.
 
@@ -135,10 +167,6 @@ def _cores(options: list[str]) -> int:
     """
     given = re.findall(r"(?:^| )(?:--cores|--jobs|-c|-j)[ =]?(\d+)", " ".join(options))
     return int(given[-1]) if given else os.cpu_count() or 1
-
-
-def _is_dry(words: list[str]) -> bool:
-    return bool({"-n", "--dry-run", "--dryrun"} & {*words})
 
 
 def _is_study_file(word: str) -> bool:

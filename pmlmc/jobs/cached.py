@@ -16,7 +16,8 @@ from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.tolerance import rounds
 from pmlmc.experiments import comparison
-from pmlmc.jobs.job import has_sampled, in_parallel
+from pmlmc.jobs.job import in_parallel
+from pmlmc.jobs.stopping import is_local_run
 from pmlmc.loading.impact import impact_of
 from pmlmc.sampling.series import Series, Span
 
@@ -46,7 +47,7 @@ def store_impact(keys: Keys) -> None:
 def sample_chunk(keys: Keys, name: str) -> None:
     """Solve the chunk of this name, such as `level2-sobol/0-512`, and save its summaries."""
     chunk = Span.parse(name)
-    has_sampled.set()
+    is_local_run.set()
     with _borrowed_sampler(keys, chunk.series) as sampler, in_parallel():
         store_chunk(keys, chunk, sampler)
 

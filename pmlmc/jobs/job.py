@@ -17,13 +17,13 @@ from threadpoolctl import threadpool_limits
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.lock import as_job
 from pmlmc.errors import PmlmcError
+from pmlmc.memory import out_of_memory
 
 RUN_VARIABLE = "PMLMC_RUN"
 
 # With --force-use-threads, jobs are threads of one process. Only sampling releases Python's
 # interpreter lock, and Matplotlib and imports are not safe in parallel, so all else takes turns.
 _TURN = threading.Lock()
-has_sampled = threading.Event()  # a chunk in this process, so no cluster has jobs to cancel
 
 
 def run_folder() -> Path | None:
@@ -45,6 +45,8 @@ def run_job(stage: str, log: list[str], function: Callable[..., None], *argument
         if isinstance(error, Damaged):
             cause = error.remove()
             _record(f"damaged-{uuid.uuid4().hex}", cause)
+        elif isinstance(error, MemoryError):
+            cause = out_of_memory()
         elif not isinstance(error, PmlmcError):
             cause = f"a job failed, through a fault in pmlmc\n{traceback.format_exc().rstrip()}"
         _record(f"error-{uuid.uuid4().hex}", cause)

@@ -62,7 +62,7 @@ def study_paths(listed: Any) -> dict[str, Path]:
     names = listed if isinstance(listed, list) else str(listed or "").split(",")
     paths: dict[str, Path] = {}
     for path in (study_path(name) for given in names if (name := str(given).strip())):
-        if path.stem.lower() == "cache" or re.search(r"[{}\n]|^\.", path.stem):
+        if path.stem.lower() == "cache" or re.search(r"[{}<>\n]|^\.", path.stem):
             raise PmlmcError(f"{path}: this name cannot be a folder of results; rename the file")
         other = paths.setdefault(path.stem.casefold(), path)  # some file systems ignore case
         if not is_same_study(other, path):
@@ -72,9 +72,15 @@ def study_paths(listed: Any) -> dict[str, Path]:
     return {path.stem: path for path in paths.values()}
 
 
+def is_dry(words: list[str]) -> bool:
+    return bool({"-n", "--dry-run", "--dryrun"} & {*words})
+
+
 def check_config(keys: Iterable[str]) -> None:
     """Refuse the keys of Snakemake's config that the workflow would ignore."""
     for key in keys:
+        if key in (*TARGETS, "all") or Path(key).is_relative_to("results"):
+            raise PmlmcError(f"--config takes `{key}` for a setting; put the target first")
         if key not in _CONFIG_KEYS:
             raise PmlmcError(
                 f"--config and --configfile take only `studies`; set `{key}` in the study file"

@@ -146,6 +146,11 @@ class Products:
                 found[path] = _read_receipt(path)
         return found
 
+    def files(self) -> list[Path]:
+        """Return the files that the receipts list, and the markers."""
+        names = (name for receipt in self.receipts().values() for name in receipt.files)
+        return [*(self.folder / name for name in names), *self._receipts.glob("*.checked")]
+
     def foreign(self, names: Iterable[str]) -> list[Path]:
         """Return those of these files that exist, but that pmlmc did not write."""
         # These are found before the receipts are read, since a live run writes those first.

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
@@ -18,9 +19,11 @@ from pmlmc.cache.plans import Plan
 from pmlmc.cache.pruning import remove_damaged_files
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import RUN_VARIABLE
-from pmlmc.jobs.listing import check_config, study_paths
+from pmlmc.jobs.listing import check_config, is_dry, study_paths
 from pmlmc.jobs.outputs import answers, unanswered
 from pmlmc.jobs.ownership import StudyFolder
+from pmlmc.jobs.products import Products
+from pmlmc.jobs.stopping import stop_on_signals, was_stopped
 from pmlmc.jobs.studies import Studies, date_of, freeze, is_frozen, is_job_process
 from pmlmc.sampling.series import Span
 
@@ -33,7 +36,9 @@ class Run:
     """A host reads the Snakefile once for each module and each `use rule`, but has one `Run`."""
 
     latest: ClassVar["Run | None"] = None
-    on_begin: ClassVar[Callable[["Run"], None] | None] = None  # set by `pmlmc run`
+    # `pmlmc run` sets these, and then shows the run's progress and its end itself.
+    on_begin: ClassVar[Callable[["Run"], None] | None] = None
+    on_stop: ClassVar[Callable[["Run"], None] | None] = None
 
     def __init__(self, workflow: object) -> None:
         self._workflow, self._held = workflow, ExitStack()
@@ -59,6 +64,8 @@ class Run:
         try:
             if not is_module:  # a host may hand on all of its own config
                 check_config(config)
+                if _deletes_output():
+                    self._held.enter_context(claimed_folder())
             paths = study_paths(config.get("studies"))
             study_paths([*(path for each in self._studies for path in each), *paths.values()])
             new = Studies(paths, is_module)
@@ -73,6 +80,11 @@ class Run:
     @property
     def all_keys(self) -> list[Keys]:
         return [keys for studies in self._studies.values() for keys in studies.by_name.values()]
+
+    @property
+    def keys_by_path(self) -> dict[Path, Keys]:
+        listed = self._studies.values()
+        return {each.paths[name]: each[name] for each in listed for name in each.by_name}
 
     def study_folders(self) -> list[StudyFolder]:
         return [each.folder(name) for each in self._studies.values() for name in each.by_name]
@@ -100,7 +112,11 @@ class Run:
         """Take the results folder for this run alone, and freeze the studies for its jobs."""
         try:
             self.lock_losses = self._held.enter_context(claimed_folder())
+            stop_on_signals(self._stop)
             _clear_scratch()
+            _redate_future_files(
+                [path for keys in self.all_keys for path in Products(keys).files()]
+            )
             for keys in self.all_keys:
                 freeze(keys.study, self.folder)
             os.environ[RUN_VARIABLE] = str(self.folder)
@@ -109,6 +125,13 @@ class Run:
         except PmlmcError as error:
             self.release()
             sys.exit(f"Error: {error}")
+
+    def _stop(self) -> None:
+        if Run.on_stop:
+            Run.on_stop(self)
+        else:
+            print(self.failure(), file=sys.stderr)
+        self.release()
 
     def release(self) -> None:
         """Give up the results folder."""
@@ -148,7 +171,22 @@ class Run:
     def failure(self) -> str:
         """Return the causes of a failed run, and what to do next."""
         lines = [f"Error: {cause}" for cause in self.causes()]
+        if was_stopped.is_set() and not self.lock_losses:
+            lines = ["Stopped."]
         return "\n".join([*lines, "Finished work is kept, so the next run goes on from here."])
+
+
+def _deletes_output() -> bool:
+    """Return whether Snakemake is to delete all output, for which it calls no handler."""
+    return not is_dry(sys.argv) and any(word.startswith("--delete-a") for word in sys.argv)
+
+
+def _redate_future_files(results: list[Path]) -> None:
+    """Give today's date to results from a clock that ran ahead. Snakemake would refuse them."""
+    for path in *results, *CACHE.rglob("*.npz"):
+        with suppress(OSError):
+            if date_of(path) > time.time_ns():
+                os.utime(path)
 
 
 def _clear_scratch() -> None:

@@ -69,7 +69,8 @@ class _Bench:
             pairs.sort(key=lambda pair: pair[1][0] / pair[0][0])
             (before, _, _), (wall, cpu, folder) = pairs[ROUNDS // 2]
             chunks = map(Archive, folder.glob("results/cache/samples/*/*/*.npz"))
-            samples = sum(piece["seconds"] for chunk in chunks for piece in chunk.facts.values())
+            facts = (each for chunk in chunks for each in chunk.facts.values())
+            samples = sum(piece["seconds"] for piece in facts if isinstance(piece, dict))
             if (tolerance := studies[0].stem) in SOBOL_TARGETS:
                 answer = folder / "results" / tolerance / "estimates" / "k-eff.json"
                 self._sobol[tolerance] = wall, json.loads(answer.read_text())["value"]
