@@ -20,6 +20,10 @@ cluster-generic-cancel-cmd: ?str(scripts / "cancel.sh")
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10
 
+# Snakemake forms other groups in each run, so a group cannot take over an earlier run's job.
+?if any(word.startswith("--group") for word in sys.argv):
+  rerun-incomplete: true
+
 jobs: 200
 local-cores: 2
 retries: 2
