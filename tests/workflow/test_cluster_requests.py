@@ -1,9 +1,12 @@
 """What submit.sh asks each scheduler for, for single jobs and for Snakemake's group jobs."""
 
 import json
+import re
 import subprocess
+from pathlib import Path
 
 import pytest
+import snakemake_executor_plugin_slurm as plugin
 
 from tests.workflow.runs import SNAKEMAKE
 from tests.workflow.schedulers import GridEngine, Scripts, Slurm, output
@@ -44,6 +47,59 @@ def test_slurm_gets_one_kind_of_memory_request(job, options, memory, tmp_path):
     given = words(tmp_path, "sbatch")
     assert [word for word in given if word.startswith(("--mem", "--qos", "--time"))] == memory
     assert f"--cpus-per-task={job.get('threads', 1)}" in given
+
+
+@pytest.mark.parametrize(
+    ("resources", "expected"),
+    [
+        ({"slurm_cluster": "far", "gres": "tmp:9G"}, ["--gres=tmp:9G", "--clusters=far"]),
+        ({"cluster": "far", "nodes": 1, "tasks": 1}, ["--ntasks=1", "--nodes=1", "--clusters=far"]),
+        ({"gpu": 2}, ["--gpus=2"]),
+        ({"gpu": 2, "gpu_model": "a100"}, ["--gpus=a100:2"]),
+        ({"gpu_model": "a100"}, ["--gpus=a100:1"]),
+        ({"gpu": 0, "cpus_per_gpu": 0}, []),
+        ({"constraint": "[a*2&b] $(: >ran)"}, ["--constraint=[a*2&b] $(: >ran)"]),
+        ({"slurm_extra": "-J '$(: >ran) a' `:>ran`;\\ *"}, ["-J", "$(: >ran) a", "`:>ran`; *"]),
+    ],
+)
+def test_slurm_gets_each_resource_as_text(resources, expected, tmp_path):
+    assert submit(site(tmp_path, sbatch="echo 7"), **resources).stdout == "7\n"
+    given = words(tmp_path, "sbatch")
+    assert given[given.index("--cpus-per-task=1") + 1 : -1] == expected
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(("cpus", "expected"), [(3, ["--cpus-per-task=3"]), (-1, [])])
+def test_cpus_per_task_replaces_the_cores_or_leaves_them_out(cpus, expected, tmp_path):
+    submit(site(tmp_path, sbatch="echo 7"), cpus_per_task=cpus)
+    assert [word for word in words(tmp_path, "sbatch") if word.startswith("--cpus")] == expected
+
+
+@pytest.mark.parametrize("extra", ["--comment='open", "--comment=à", "--hold\n--nice"])
+def test_extra_options_that_would_be_garbled_are_refused(extra, tmp_path):
+    done = submit(site(tmp_path, sbatch="echo 7"), slurm_extra=extra)
+    assert done.returncode and "slurm_extra" in done.stderr
+    assert not (tmp_path / "sbatch.words").exists()
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [{"sbatch": "echo 7"}, GRID_ENGINE, {"qsub": "echo 7.head", "qstat": OPEN_PBS}],
+    ids=["slurm", "sge", "pbs"],
+)
+def test_each_resource_that_the_plugin_reads_is_passed_on_or_refused(commands, tmp_path):
+    source = "".join(path.read_text() for path in Path(plugin.__file__).parent.glob("*.py"))
+    names = set(re.findall(r'resources\.get\("(\w+)"', source)) - {"threads"}
+    assert {"gres", "slurm_cluster"} <= names
+    scripts, command = site(tmp_path, **commands), next(iter(commands))
+    for name in names:
+        (tmp_path / f"{command}.words").write_text("")
+        done = submit(scripts, **{name: 54321})
+        given = "".join(words(tmp_path, command))
+        if done.returncode:
+            assert f"the resource {name} " in done.stderr and not given
+        else:
+            assert "54321" in given or str(54321 * 60) in given, name
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def site(folder, **commands):
     """Scripts whose PATH has these commands and no real scheduler. Each notes its arguments."""
     (tools := folder / "bin").mkdir()
     needed = "awk cat date dirname env grep id ln mkdir mktemp mv readlink rm sed sh tail head"
-    for tool in needed.split():
+    for tool in [*needed.split(), "printf", "sleep", "xargs"]:
         (tools / tool).symlink_to(shutil.which(tool))
     for name, body in commands.items():
         (tools / name).write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" >>{name}.words\n{body}\n')

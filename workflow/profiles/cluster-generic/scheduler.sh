@@ -5,7 +5,11 @@
 #   cancel ID...
 # A verdict is running, success, failed or stuck. The file may also redefine:
 #   accounting ID             prints that line for a job that the queue has forgotten
+#   refused                   the resources of Snakemake's Slurm plugin that submit cannot ask for
 accounting() { :; }
+never_asked="mpi tasks_per_node tasks_per_gpu cpus_per_gpu gpu_manufacturer"
+refused="$never_asked slurm_partition slurm_account slurm_extra qos constraint cluster clusters
+    slurm_cluster cpus_per_task gres gpu gpu_model"
 
 profile=$(cd -P "$(dirname "$0")" && pwd)
 logs=results/cache/logs/cluster

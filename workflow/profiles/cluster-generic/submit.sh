@@ -11,12 +11,35 @@ is_group() { grep -q '^# properties = {"type": "group"' "$script"; }
 
 # Prints a resource's whole number or string, or nothing if the job does not declare it.
 declared() {
+    case $properties in *"\"$1\": "*) ;; *) return 0 ;; esac
     printf '%s\n' "$properties" |
-        sed -En 's/.*"'"$1"'": (([0-9]+)|"(([^"\\]|\\.)*)").*/\2\3/p' |
+        sed -En 's/.*"'"$1"'": ((-?[0-9]+)|"(([^"\\]|\\.)*)").*/\2\3/p' |
         sed -e 's/\\\(.\)/\1/g' -e '/^<TBD>$/d'
 }
 per_core() { echo $((($1 + cores - 1) / cores)); }
+# JSON has other escapes for control characters and for letters beyond ASCII, which sed cannot undo.
+is_plain() { ! printf '%s\n' "$properties" | grep -Eq '"'"$1"'": "([^"\\]|\\["\\])*\\[^"\\]'; }
 quoted() { printf "'%s'" "$(printf %s "$1" | sed "s/'/'\\\\''/g")"; }
+refuse() { echo "pmlmc: job not submitted: $*" >&2; exit 1; }
+
+instead="give the scheduler's own option in PMLMC_SUBMIT_OPTIONS"
+for name in $refused; do
+    case $(declared "$name") in
+        "" | 0) ;;
+        *) refuse "this profile does not pass the resource $name to $scheduler; $instead" ;;
+    esac
+done
+for name in nodes tasks; do
+    case $(declared "$name") in
+        "" | 1) ;;
+        *) refuse "a job is one task on one node, but the resource $name is" \
+            "$(declared "$name") (a group adds up its jobs'); leave it out" ;;
+    esac
+done
+
+# xargs splits at spaces and heeds quotes as a shell does, but expands and runs nothing.
+is_plain slurm_extra && extra_options=$(declared slurm_extra | xargs printf '%s\n') ||
+    refuse "the resource slurm_extra must be one line of ASCII, with its quotes in pairs"
 
 cores=$(declared threads)
 [ "${cores:-0}" -gt 0 ] || cores=1
@@ -53,9 +76,8 @@ SCRIPT
 set -f
 reply=$(submit ${PMLMC_SUBMIT_OPTIONS:-} "$record.sh") &&
     id=$(echo "$reply" | grep -E '^[0-9]+([.;][^ ]+)?$' | tail -n 1) && [ -n "$id" ] || {
-    echo "pmlmc: job not submitted: $scheduler refused it. $reply" >&2
     rm "$record"
-    exit 1
+    refuse "$scheduler refused it. $reply"
 }
 ln -sf "${record##*/}" "$logs/$id.exit"
 

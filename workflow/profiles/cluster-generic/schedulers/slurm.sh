@@ -1,13 +1,30 @@
 # An id is NUMBER, or NUMBER;CLUSTER for a job that was sent to another cluster.
 
+refused=$never_asked
+
 submit() {
     # The resources that Snakemake's Slurm plugin reads. Later options win.
-    eval "set -- $(declared slurm_extra)" '"$@"'
+    IFS='
+'
+    set -- $extra_options "$@"
+    unset IFS
     for pair in slurm_partition:partition slurm_account:account qos:qos constraint:constraint \
-        clusters:clusters cpus_per_task:cpus-per-task; do
+        cluster:clusters clusters:clusters slurm_cluster:clusters gres:gres nodes:nodes \
+        tasks:ntasks; do
         value=$(declared "${pair%:*}")
         [ -z "$value" ] || set -- "--${pair#*:}=$value" "$@"
     done
+    gpus=$(declared gpu)
+    model=$(declared gpu_model)
+    if [ -n "$gpus$model" ] && [ "$gpus" != 0 ]; then
+        set -- "--gpus=${model:+$model:}${gpus:-1}" "$@"
+    fi
+    cpus=$(declared cpus_per_task)
+    case $cpus in
+        -*) ;; # for sites that forbid the option
+        "" | 0) set -- "--cpus-per-task=$cores" "$@" ;;
+        *) set -- "--cpus-per-task=$cpus" "$@" ;;
+    esac
     case " $* " in
         *" --mem"[=\ ]* | *" --mem-per-"*) ;; # the user's own: sbatch refuses two kinds
         *) if [ -n "$megabytes_per_core" ]; then
@@ -16,8 +33,8 @@ submit() {
             set -- ${megabytes:+"--mem=${megabytes}M"} "$@"
         fi ;;
     esac
-    sbatch --parsable --job-name=pmlmc --export=ALL --cpus-per-task="$cores" \
-        ${minutes:+"--time=$minutes"} --output="$logs/%j.log" "$@"
+    sbatch --parsable --job-name=pmlmc --export=ALL ${minutes:+"--time=$minutes"} \
+        --output="$logs/%j.log" "$@"
 }
 
 queue() {
