@@ -16,7 +16,8 @@ def site(folder, **commands):
     """Scripts whose PATH has these commands and no real scheduler. Each notes its arguments."""
     (tools := folder / "bin").mkdir()
     needed = "awk cat date dirname env grep id ln mkdir mktemp mv readlink rm sed sh tail head"
-    for tool in [*needed.split(), "printf", "sleep", "xargs"]:
+    needed += " basename ls printf sleep touch xargs"
+    for tool in needed.split():
         (tools / tool).symlink_to(shutil.which(tool))
     for name, body in commands.items():
         (tools / name).write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" >>{name}.words\n{body}\n')
@@ -115,6 +116,14 @@ def test_the_plugin_s_flags_bring_the_plugin(flags, executor, monkeypatch):
     monkeypatch.setattr("sys.argv", ["snakemake", *flags])
     _, given = parse_args(["--profile", str(PROFILE.with_name("slurm")), *flags])
     assert given.executor == executor
+
+
+@pytest.mark.parametrize("name", ["slurm", "cluster-generic"])
+@pytest.mark.parametrize("flags", [[], ["--groups", "sample_chunk=chunks"]])
+def test_only_a_run_without_groups_takes_over_jobs(name, flags, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["snakemake", *flags])
+    _, given = parse_args(["--profile", str(PROFILE.with_name(name)), *flags])
+    assert given.rerun_incomplete == bool(flags)
 
 
 @pytest.mark.slow

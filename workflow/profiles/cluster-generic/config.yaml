@@ -10,7 +10,7 @@ cluster-generic-cancel-cmd: cancel.sh
 # and it leaves a link by which status.sh is found.
 cluster-generic-submit-cmd: >-
   PMLMC_RUN_PID=$PPID "$(dirname {workflow.executor_settings.cancel_cmd:q})"/submit.sh
-cluster-generic-status-cmd: .snakemake/cluster-profile/status.sh
+cluster-generic-status-cmd: PMLMC_RUN_PID=$PPID .snakemake/cluster-profile/status.sh
 
 # Snakemake forms other groups in each run, so a group cannot take over an earlier run's job.
 ?if any(word.startswith("--group") for word in sys.argv):

@@ -2,6 +2,7 @@
 # Prints running, success or failed for a job. It asks the job's own record, then the queue, then
 # the accounts. A job that none of them knows has failed, so nothing waits for ever.
 . "$(dirname "$0")/scheduler.sh"
+. "$profile/watch.sh"
 id=$1
 listing=$logs/queue${id#"${id%%[.;]*}"} # one for each server, since each numbers its own jobs
 fresh_seconds=10
@@ -28,6 +29,12 @@ LINE
 }
 
 heed_record
+
+# A job that the run took over from a killed one is its own to cancel.
+if [ -n "${PMLMC_RUN_PID:-}" ] && [ ! -e "$watched/$id" ]; then
+    watch
+    touch "$watched/$id" 2>/dev/null
+fi
 
 # One listing serves all jobs for a while, to spare the scheduler. Bad news is checked afresh.
 now=$(date +%s)

@@ -2,6 +2,7 @@
 # Submits a job script with the resources that its rule declares, and prints the job's id.
 set -eu
 . "$(dirname "$0")/scheduler.sh"
+. "$profile/watch.sh"
 script=$1
 
 # Single jobs and group jobs both end their line of JSON with their threads and resources. What
@@ -59,34 +60,44 @@ mkdir -p "$logs" .snakemake
 # The job records its exit status, which a scheduler may forget. The file is made here because NFS
 # shows new content at once, but a new name only after a while.
 record=$(mktemp "$logs/exit.XXXXXXXX")
-trap 'rm -f "$record.sh"' EXIT
 # Snakemake quotes a path's apostrophe as Python would, which the shell cannot read.
 commands=$(sed "s/\\\\'/'\\\\''/g" "$script")
+# A scheduler cancels by SIGTERM (status 143), after which Snakemake would still finish its chunks.
 cat >"$record.sh" <<SCRIPT
 #!/bin/sh
+trap : TERM
 (
 $commands
-)
+) &
+wait \$!
 status=\$?
+[ \$status != 143 ] || { kill -s KILL -- -\$\$; exit 1; }
 echo \$status >$(quoted "$PWD/$record")
 [ \$status = 0 ]
 SCRIPT
 
 # Unquoted, so that each option is a word of its own. Some sites print a greeting before the id.
-set -f
-reply=$(submit ${PMLMC_SUBMIT_OPTIONS:-} "$record.sh") &&
-    id=$(echo "$reply" | grep -E '^[0-9]+([.;][^ ]+)?$' | tail -n 1) && [ -n "$id" ] || {
-    rm "$record"
-    refuse "$scheduler refused it. $reply"
+queue_job() {
+    set -f
+    reply=$(submit ${PMLMC_SUBMIT_OPTIONS:-} "$record.sh") &&
+        id=$(echo "$reply" | grep -E '^[0-9]+([.;][^ ]+)?$' | tail -n 1) && [ -n "$id" ] || {
+        rm "$record"
+        refuse "$scheduler refused it. $reply"
+    }
+    ln -sf "${record##*/}" "$logs/$id.exit"
+    if [ -n "${PMLMC_RUN_PID:-}" ]; then
+        # If the run has ended meanwhile, it never learns of this job, and sweep.sh may not either.
+        touch "$watched/$id" 2>/dev/null && goes_on || cancel "$id" >/dev/null
+    fi
+    echo "$id"
 }
-ln -sf "${record##*/}" "$logs/$id.exit"
 
 if [ -n "${PMLMC_RUN_PID:-}" ]; then
-    run=$(dirname "$script")
-    list=$logs/${run##*/}.jobs
-    if [ ! -e "$list" ]; then
-        "$profile/sweep.sh" "$PMLMC_RUN_PID" "$run" "$list" >/dev/null 2>&1 &
-    fi
-    echo "$id" >>"$list"
+    watch
+    [ -L "$watched/.scripts" ] || ln -s "$(dirname "$script")" "$watched/.scripts"
 fi
+# A job whose submission was cut short could be queued with nobody knowing its id. So signals are
+# ignored, and a subshell does the work: Snakemake kills this shell on Ctrl-C.
+trap '' HUP INT TERM
+id=$(trap 'rm -f "$record.sh"' EXIT && queue_job)
 echo "$id"

@@ -1,11 +1,16 @@
 #!/bin/sh
-# sweep.sh PID FOLDER LIST: when a run stops, cancels those of its listed jobs that have not ended.
-# On Ctrl-C, Snakemake misses all jobs if it is checking them just then. It removes FOLDER when it
-# stops, but not when it is killed, and a killed run's jobs go on.
+# When a run stops, cancels those of its jobs that have not ended. A killed run's jobs go on.
+# `pmlmc run` does not wait for Snakemake to do this, which misses all jobs if it is checking them.
 . "$(dirname "$0")/scheduler.sh"
+. "$profile/watch.sh"
 
-while [ -d "$2" ] && kill -0 "$1"; do sleep 1; done
-[ -d "$2" ] || while read -r id; do
-    [ -s "$logs/$id.exit" ] || cancel "$id"
-done <"$3"
-rm -f "$3"
+while goes_on; do sleep 1; done
+if has_stopped; then
+    set --
+    for id in $(ls "$watched"); do
+        [ -s "$logs/$id.exit" ] || set -- "$@" "$id"
+    done
+    [ $# = 0 ] || cancel "$@"
+fi
+rm -rf "$watched"
+rm -f "$stop_file"

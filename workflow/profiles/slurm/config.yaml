@@ -15,7 +15,8 @@ __definitions__:
   executor: cluster-generic
 cluster-generic-submit-cmd: >-
   ?"PMLMC_RUN_PID=$PPID PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "submit.sh"))
-cluster-generic-status-cmd: ?"PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "status.sh"))
+cluster-generic-status-cmd: >-
+  ?"PMLMC_RUN_PID=$PPID PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "status.sh"))
 cluster-generic-cancel-cmd: ?str(scripts / "cancel.sh")
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10

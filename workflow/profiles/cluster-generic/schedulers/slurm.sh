@@ -50,7 +50,13 @@ accounting() {
         --format=JobIDRaw,State 2>/dev/null | verdicts | grep -v '^[0-9]* running'
 }
 
-cancel() { for job; do scancel $(cluster_of "$job") "${job%%;*}"; done; }
+# One call for each cluster, or waiting jobs would start as the running ones are cancelled.
+cancel() {
+    printf '%s\n' "$@" | awk -F ';' '
+        { jobs[$2] = jobs[$2] " " $1 }
+        END { for (name in jobs) print (name == "" ? "" : "--clusters=" name) jobs[name] }' |
+        xargs -L 1 scancel
+}
 
 cluster_of() { case $1 in *\;*) echo "--clusters=${1#*;}" ;; esac; }
 
