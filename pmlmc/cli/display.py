@@ -13,7 +13,6 @@ from typing import Self
 from pmlmc.cache.files import cannot_write
 from pmlmc.cache.keys import CACHE
 from pmlmc.cli.progress import Progress
-from pmlmc.jobs.job import has_sampled
 from pmlmc.jobs.run import Run
 
 LOG = CACHE / "logs" / "run.log"
@@ -88,7 +87,7 @@ class Display:
         return "\n".join([*told, run.failure()])
 
     def _watch(self) -> None:
-        """Redraw until the display ends, and stop at once on a signal, once samples have begun."""
+        """Redraw until the display ends, and stop at once on a signal, once jobs have begun."""
         spent, received = 0.0, b""
         while b"\0" not in received:
             ready, _, _ = select.select([self._signals], [], [], max(_REFRESH_SECONDS, 20 * spent))
@@ -99,12 +98,15 @@ class Display:
             spent = time.thread_time() - began
             # Snakemake would wait for its jobs, and its handler of SIGTERM can deadlock between
             # them. We need not wait: files are written by rename.
-            if self._is_stopped and has_sampled.is_set() and (run := Run.latest):
+            if self._is_stopped and self.has_run and Run.latest:
+                run = Run.latest
                 with suppress(OSError):
                     if self._progress:
                         self._progress.close()
                     print(self.failure(run), file=self._screen)
                 run.release()
+                with suppress(OSError):  # a cluster profile's sweep.sh then cancels the jobs
+                    (LOG.parent / "cluster" / f"stopped-{os.getpid()}").touch()
                 os._exit(1)
 
     def _show_notices(self) -> None:
