@@ -42,6 +42,9 @@ class Slurm:
     def is_executing(self, job):
         return output("squeue", "--noheader", f"--jobs={job}", "--format=%t").strip() == "R"
 
+    def cores(self, job):
+        return int(output("squeue", "--noheader", f"--jobs={job}", "--format=%C"))
+
 
 class GridEngine:
     name, hold, job_variable = "sge", "-h", "JOB_ID"

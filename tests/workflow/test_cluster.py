@@ -114,6 +114,73 @@ def test_a_waiting_run_bars_another_node_and_cancels_its_jobs_on_ctrl_c(
     wait_for(lambda: not any(map(scheduler.remembers, jobs)), 40)
 
 
+def in_groups(launcher, folder):
+    """The command of a run in groups of two chunks, and the folder to start it in."""
+    groups = "--groups", "sample_chunk=chunks", "--group-components", "chunks=2"
+    if launcher == "pmlmc":
+        return [*PMLMC, "run", "study.yaml", "estimates", "--profile", "slurm", *groups], folder
+    command = [*SNAKEMAKE, "estimates", "--profile", "workflow/profiles/slurm", *groups]
+    return [*command, "-d", folder, "--config", "studies=study.yaml"], ROOT
+
+
+@on_slurm
+@pytest.mark.parametrize(
+    ("launcher", "stop"),
+    [
+        ("pmlmc", "SIGINT"),
+        ("pmlmc", "SIGTERM"),
+        ("pmlmc", "SIGKILL"),
+        ("snakemake", "SIGINT"),
+        ("snakemake", "SIGKILL"),
+    ],
+)
+def test_a_grouped_run_goes_on_after_a_stop(launcher, stop, scheduler, folder):
+    command, start_in = in_groups(launcher, folder)
+    with running(command, folder, scheduler, start_in) as (run, next_jobs):
+        stopped = next_jobs(2, [])
+        time.sleep(2)  # Snakemake records a job's id just after it logs it
+        run.send_signal(signal.Signals[stop])
+        assert run.wait(timeout=120) != 0
+    wait_for(lambda: not list(folder.glob("results/cache/logs/cluster/run-*")))
+    if stop == "SIGKILL":
+        assert all(map(scheduler.remembers, stopped))
+        for job in stopped:
+            scheduler.cancel(job)
+    wait_for(lambda: not any(map(scheduler.remembers, stopped)), 40)
+
+    with running(command, folder, scheduler, start_in) as (run, next_jobs):
+        jobs = next_jobs(2, stopped)
+        assert sorted(map(scheduler.cores, jobs)) == [1, 2]
+        for job in jobs:
+            scheduler.release(job)
+        assert run.wait(timeout=240) == 0, (folder / "log").read_text()
+    assert len(submitted(folder)) == 2 + 2
+    assert numbers(folder) == clean_numbers(folder / "study.yaml")
+
+
+@on_slurm
+def test_a_stopped_run_cancels_the_jobs_that_it_took_over(scheduler, folder):
+    command = [*PMLMC, "run", "study.yaml", "estimates", "--profile", "slurm"]
+    with running(command, folder, scheduler) as (_, next_jobs):
+        jobs = next_jobs(3, [])
+        time.sleep(2)  # Snakemake records a job's id just after it logs it
+    with running(command, folder, scheduler) as (run, _):
+        watched = f"results/cache/logs/cluster/run-{run.pid}-*/[0-9]*"
+        wait_for(lambda: len(list(folder.glob(watched))) == 3)
+        run.terminate()
+        assert run.wait(timeout=120) != 0
+    wait_for(lambda: not any(map(scheduler.remembers, jobs)), 40)
+
+
+@on_slurm
+def test_a_cancelled_job_leaves_no_process_that_ignores_sigterm(scheduler, folder):
+    scripts = Scripts(folder)
+    job = scripts.submit("flock lock sh -c \"trap '' TERM; touch began; sleep 100\"")
+    wait_for((folder / "began").exists)
+    scripts.call("cancel.sh", "999999", job)  # the first is long forgotten
+    assert subprocess.run(["flock", "--wait", "20", folder / "lock", "true"]).returncode == 0
+
+
 @on_both
 def test_each_end_is_told_after_the_scheduler_has_forgotten_the_job(scheduler, folder):
     scripts = Scripts(folder)

@@ -164,6 +164,22 @@ def test_a_group_job_that_snakemake_wrote_is_read_rightly(tmp_path):
     assert expected <= set(words(tmp_path, "sbatch"))
 
 
+@pytest.mark.slow
+def test_snakemake_merges_its_groups_again_where_there_is_a_checkpoint(tmp_path):
+    """The fault that docs/cluster.md warns of, without pmlmc. If this fails, drop the warning."""
+    (tmp_path / "Snakefile").write_text(
+        'rule all:\n    input: expand("{n}.txt", n=range(16)),\n'
+        "        lambda _: checkpoints.plan.get().output\n"
+        'checkpoint plan:\n    output: touch("plan")\n    localrule: True\n'
+        'rule one:\n    output: touch("{n}.txt")\n'
+    )
+    (tmp_path / "keep.sh").write_text('cp "$1" kept.sh; exit 1')
+    flags = "--executor cluster-generic --jobs 9 --groups one=g --group-components g=4"
+    command = [*SNAKEMAKE, "-s", "Snakefile", *flags.split(), "--cluster-generic-submit-cmd"]
+    subprocess.run([*command, "sh keep.sh"], cwd=tmp_path, capture_output=True, timeout=90)
+    assert (tmp_path / "kept.sh").read_text().count("one:n=") == 16
+
+
 @pytest.mark.cluster
 @pytest.mark.parametrize(
     ("scheduler", "variables", "expected"),
