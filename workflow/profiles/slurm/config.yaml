@@ -15,10 +15,15 @@ __definitions__:
   executor: cluster-generic
 cluster-generic-submit-cmd: >-
   ?"PMLMC_RUN_PID=$PPID PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "submit.sh"))
-cluster-generic-status-cmd: ?"PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "status.sh"))
+cluster-generic-status-cmd: >-
+  ?"PMLMC_RUN_PID=$PPID PMLMC_SCHEDULER=slurm " + shlex.quote(str(scripts / "status.sh"))
 cluster-generic-cancel-cmd: ?str(scripts / "cancel.sh")
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10
+
+# Snakemake forms other groups in each run, so a group cannot take over an earlier run's job.
+?if any(word.startswith("--group") for word in sys.argv):
+  rerun-incomplete: true
 
 jobs: 200
 local-cores: 2
