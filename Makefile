@@ -28,7 +28,7 @@ validate: $(DEV)
 	$(BIN)/python -m tests.benchmarks $(or $(PARTS),truth)
 
 kills: $(DEV)
-	$(BIN)/python -m tests.benchmarks kills
+	$(BIN)/python -m tests.benchmarks kills stops
 
 # pmlmc and its tests look for mf6 here, if it is not on the PATH.
 modflow: $(READY)

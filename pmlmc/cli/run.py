@@ -12,7 +12,15 @@ from itertools import pairwise, takewhile
 from pathlib import Path
 
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs.listing import BUNDLE, DEFAULT_STUDY, TARGETS, check_config, is_dry, study_path
+from pmlmc.jobs.listing import (
+    BUNDLE,
+    DEFAULT_STUDY,
+    TARGETS,
+    check_config,
+    exit_if_a_target_follows_config,
+    is_dry,
+    study_path,
+)
 from pmlmc.study.document import Document
 
 # As in profiles/default, which gives the reasons. These hold under a user's own profile too.
@@ -31,7 +39,7 @@ _UNTIL = {
 # For its limit on the rate of jobs, Snakemake keeps a timer's thread for each finished job, and
 # each timer has it go through all waiting jobs again. No option turns that off.
 _STACK_BYTES = 2 * 2**20
-_MANY_JOBS = "--max-jobs-per-timespan", "1000000/1h", "--scheduler-subsample", "32"
+_MANY_JOBS = "--max-jobs-per-timespan", "1000000/1m", "--scheduler-subsample", "32"
 # `all` would also hide that there was nothing to do, which is how we know to print the answers.
 _ALL_BUT_NOTICES = "host", "progress", "reason", "rules"
 _RESTARTED = "PMLMC_RESTARTED"
@@ -100,6 +108,7 @@ def snakemake_arguments(words: list[str]) -> list[str]:
         leading.append(options.pop())
     targets = [word for word in leading if word in TARGETS or _is_result(word)]
     given = [word for word in leading if word not in targets]
+    exit_if_a_target_follows_config(options)
     config_keys = _config_keys(options)
     check_config(config_keys)
     if given and "studies" in config_keys:

@@ -1,6 +1,8 @@
 """Finding the study files that a run lists, and the workflow's own files."""
 
+import os
 import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -59,7 +61,10 @@ def is_same_study(one: Path, other: Path) -> bool:
 
 def study_paths(listed: Any) -> dict[str, Path]:
     """Return each study's file by its name, given a list or names with commas between them."""
-    names = listed if isinstance(listed, list) else str(listed or "").split(",")
+    names = listed
+    if not isinstance(listed, list):
+        text = str(listed or "")
+        names = [text] if os.path.isfile(text) else text.split(",")
     paths: dict[str, Path] = {}
     for path in (study_path(name) for given in names if (name := str(given).strip())):
         if path.stem.lower() == "cache" or re.search(r"[{}<>\n]|^\.", path.stem):
@@ -76,11 +81,19 @@ def is_dry(words: list[str]) -> bool:
     return bool({"-n", "--dry-run", "--dryrun"} & {*words})
 
 
+def exit_if_a_target_follows_config(words: list[str]) -> None:
+    """Exit with advice if `--config` would swallow a target, at which Snakemake would crash."""
+    option = ""
+    for word in words:
+        if word.startswith("-"):
+            option = word
+        elif option in ("--config", "-C") and "=" not in word:
+            sys.exit(f"Error: --config takes `{word}` for a setting; put the target first")
+
+
 def check_config(keys: Iterable[str]) -> None:
     """Refuse the keys of Snakemake's config that the workflow would ignore."""
     for key in keys:
-        if key in (*TARGETS, "all") or Path(key).is_relative_to("results"):
-            raise PmlmcError(f"--config takes `{key}` for a setting; put the target first")
         if key not in _CONFIG_KEYS:
             raise PmlmcError(
                 f"--config and --configfile take only `studies`; set `{key}` in the study file"

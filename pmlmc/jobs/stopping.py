@@ -35,11 +35,11 @@ def stop_on_signals(last_words: Callable[[], None]) -> None:
     def stop() -> None:
         received.get()
         was_stopped.set()
-        with suppress(OSError):  # the cluster profiles' sweep.sh looks for it
-            (CACHE / "logs" / "cluster" / f"stopped-{os.getpid()}").touch()
         _kill_job_processes()
         if not is_local_run.is_set():
             time.sleep(_CANCEL_SECONDS)
+            with suppress(OSError):  # our cluster profiles' sweep.sh then cancels the jobs
+                (CACHE / "logs" / "cluster" / f"stopped-{os.getpid()}").touch()
         try:
             last_words()
         finally:

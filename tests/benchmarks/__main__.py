@@ -18,6 +18,7 @@ GROUPS = {
         "modflow_memory",
         "corrections",
         "workflow",
+        "growth",
     ],
     "truth": [
         *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),
@@ -31,7 +32,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # befo
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
     listing = "; ".join(f"{name} ({', '.join(parts)})" for name, parts in GROUPS.items())
-    parser.add_argument("parts", nargs="*", default=["speed"], help=f"{listing}; tables; kills")
+    parser.add_argument(
+        "parts", nargs="*", default=["speed"], help=f"{listing}; tables; kills; stops"
+    )
     for given in parser.parse_args().parts:
         for part in GROUPS.get(given, [given]):
             module = import_module(f"tests.benchmarks.{part}")

@@ -2,13 +2,14 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
 
-from tests.benchmarks import kills
+from tests.benchmarks import kills, stops
 from tests.studies import write_study
 from tests.workflow.runs import (
     PMLMC,
@@ -54,11 +55,18 @@ def test_killed_runs_resume_and_lose_no_chunk():
     assert kills.survive(8).kills >= 8
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("entrance", ["pmlmc", "snakemake"])
+def test_stopped_runs_leave_no_process_and_go_on(entrance):
+    assert len(stops.survive(entrance, signal.SIGTERM, 3)) == 3
+
+
 def test_a_run_keeps_others_out_and_takes_its_jobs_with_it(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(BLIND_LOCKS)
     path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
     with endless_run(tmp_path) as first:
         assert "another run is using" in pmlmc(tmp_path, "run", fails=True).output
+        assert "another run" in pmlmc(tmp_path, "run", "--delete-all-output", fails=True).output
         elsewhere = pmlmc(
             tmp_path, "prune", "quick", fails=True, env=os.environ | {"PYTHONPATH": path}
         )
@@ -79,6 +87,31 @@ def test_a_signal_stops_a_long_job_at_once(tmp_path):
         run.terminate()
         assert run.wait(60) == 1
     assert len(finished_chunks(tmp_path)) < 500  # of 1,000
+
+
+@pytest.mark.slow
+def test_snakemakes_report_can_be_made_after_a_kill(tmp_path):
+    write_study(tmp_path / "study.yaml", **SMALL, estimates={"a": {"samples": 25}})
+    die = "import os, pmlmc.jobs.outputs as o; o.write = lambda *_: os.kill(os.getpid(), 9)"
+    pmlmc(tmp_path, "run")
+    killed = [sys.executable, "-c", f"{die}; from pmlmc.cli.main import main; main()"]
+    pmlmc(tmp_path, "run", "--forcerun", "aggregate_estimate", command=killed, fails=True)
+    pmlmc(tmp_path, "run")
+    pmlmc(tmp_path, "run", "--report", "all.html")
+    assert "report.html" in (tmp_path / "all.html").read_text()
+    assert not list(tmp_path.glob("results/cache/jobs/*"))
+
+
+@pytest.mark.slow
+def test_a_run_that_cannot_fit_in_memory_is_refused_before_any_work(tmp_path):
+    def little_memory():
+        resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
+
+    cube = {"shape": "cube", "size": 1 / 160}
+    write_study(tmp_path / "study.yaml", mesh=cube, estimates={"a": {"samples": [2]}})
+    run = pmlmc(tmp_path, "run", fails=True, preexec_fn=little_memory)
+    assert run.output.startswith("Error: study.yaml") and "MB of memory" in run.output
+    assert not list(tmp_path.rglob("*.npz"))
 
 
 def test_a_job_that_outlives_its_run_changes_no_number(tmp_path):
