@@ -64,7 +64,7 @@ def study_paths(listed: Any) -> dict[str, Path]:
     names = listed
     if not isinstance(listed, list):
         text = str(listed or "")
-        names = [text] if os.path.isfile(text) else text.split(",")
+        names = [text] if os.path.isfile(text) else text.split(",")  # noqa: PTH113 (it may be too long)
     paths: dict[str, Path] = {}
     for path in (study_path(name) for given in names if (name := str(given).strip())):
         if path.stem.lower() == "cache" or re.search(r"[{}<>\n]|^\.", path.stem):

@@ -10,6 +10,7 @@ import time
 
 import pytest
 
+from tests.modflow import models
 from tests.studies import ROOT, write_study
 from tests.workflow.held_runs import exit_status, running, starting_with, submitted
 from tests.workflow.runs import (
@@ -231,3 +232,21 @@ def test_a_job_in_a_hidden_partition_is_followed(scheduler):
         assert scripts.status(job) == ("running", "")
         scheduler.release(job)
         assert scripts.outcome(job) == ("success", "")
+
+
+@on_slurm
+def test_modflow_runs_only_in_jobs_whose_time_follows_its_own(scheduler, tmp_path):
+    models.aquifer(tmp_path / "model")
+    limit = '$([ -z "$SLURM_JOB_ID" ] || squeue -h -j "$SLURM_JOB_ID" -o %l)'
+    program = models.wrapper(tmp_path, f'echo "{limit}" >> {tmp_path}/limits; sleep 3')
+    (tmp_path / "h.csv").write_text("x,y,layer,head\n350,350,1,24")
+    models.study_file(
+        tmp_path,
+        {"head": models.runs({"head_at": models.POINT}, 8)},
+        modflow=program,
+        observations={"heads": "h.csv", "head_error": 5},
+    )
+    pmlmc(tmp_path, "run", "estimates", "--profile", "slurm")
+    limits = (tmp_path / "limits").read_text().splitlines()
+    assert set(limits[:-8]) == {"2:00:00"}  # the base runs
+    assert set(limits[-8:]) <= {"13:00", "14:00", "15:00"}  # 10 minutes, and 5 times 8 runs

@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 import pytest
 
-from pmlmc.jobs.listing import STAGES
+from pmlmc.jobs.listing import TARGETS
 from pmlmc.loading.load import problem_of
 from tests import oracles
 from tests.studies import DATA, ROOT, aquifer, example, write_study
@@ -127,7 +127,7 @@ def test_each_recipe_reruns_what_the_docs_say(quick, tmp_path, command, reruns):
     assert set(pmlmc(tmp_path, *shlex.split(command)).jobs) - {
         "all",
         "current_results",
-        *STAGES,
+        *TARGETS,
     } == set(re.findall(r"`(\w+)`", reruns))
     assert numbers(tmp_path, "quick") == numbers(quick[0], "quick")
 
