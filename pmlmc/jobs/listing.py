@@ -1,14 +1,19 @@
 """Finding the study files that a run lists, and the workflow's own files."""
 
+import os
 import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
 
 DEFAULT_STUDY = "study.yaml"
 STAGES = "eigenpairs", "meshes", "samples", "estimates", "tables", "figures"
+LEVEL_TARGETS = {f"samples_level{level}": level for level in range(1, limits.LEVELS + 1)}
+TARGETS = *STAGES, *LEVEL_TARGETS
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the Snakefile and its folders inside the package. A clone has them beside it.
@@ -56,10 +61,13 @@ def is_same_study(one: Path, other: Path) -> bool:
 
 def study_paths(listed: Any) -> dict[str, Path]:
     """Return each study's file by its name, given a list or names with commas between them."""
-    names = listed if isinstance(listed, list) else str(listed or "").split(",")
+    names = listed
+    if not isinstance(listed, list):
+        text = str(listed or "")
+        names = [text] if os.path.isfile(text) else text.split(",")  # noqa: PTH113 (it may be too long)
     paths: dict[str, Path] = {}
     for path in (study_path(name) for given in names if (name := str(given).strip())):
-        if path.stem.lower() == "cache" or re.search(r"[{}\n]|^\.", path.stem):
+        if path.stem.lower() == "cache" or re.search(r"[{}<>\n]|^\.", path.stem):
             raise PmlmcError(f"{path}: this name cannot be a folder of results; rename the file")
         other = paths.setdefault(path.stem.casefold(), path)  # some file systems ignore case
         if not is_same_study(other, path):
@@ -67,6 +75,20 @@ def study_paths(listed: Any) -> dict[str, Path]:
     if not paths:
         raise PmlmcError("no studies are listed; give some, as in --config studies=quick")
     return {path.stem: path for path in paths.values()}
+
+
+def is_dry(words: list[str]) -> bool:
+    return bool({"-n", "--dry-run", "--dryrun"} & {*words})
+
+
+def exit_if_a_target_follows_config(words: list[str]) -> None:
+    """Exit with advice if `--config` would swallow a target, at which Snakemake would crash."""
+    option = ""
+    for word in words:
+        if word.startswith("-"):
+            option = word
+        elif option in ("--config", "-C") and "=" not in word:
+            sys.exit(f"Error: --config takes `{word}` for a setting; put the target first")
 
 
 def check_config(keys: Iterable[str]) -> None:

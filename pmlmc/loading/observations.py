@@ -152,6 +152,11 @@ def optima_of(study: Study, observed: Observed, check: Callable[[int], None]) ->
         return find_optima(observed, check)
     except Unexplained as unexplained:
         raise PmlmcError(f"observations: {_explanation(study, observed, unexplained)}") from None
+    except np.linalg.LinAlgError:
+        raise PmlmcError(
+            "observations: matching them overflows; check their units, and raise any error that "
+            "is tiny beside its value"
+        ) from None
 
 
 def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> str:

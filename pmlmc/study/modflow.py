@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from pmlmc import limits
-from pmlmc.study.values import Positive, Section, whole
+from pmlmc.study.values import Section, TimeLimit, whole
 
 
 class ModflowSettings(Section):
@@ -14,7 +14,7 @@ class ModflowSettings(Section):
     simulation: str
     model: str | None = None
     executable: str | None = None
-    time_limit: Positive | None = None
+    time_limit: TimeLimit | None = None
     max_runs: Annotated[int, BeforeValidator(whole(0, limits.SAMPLES))] | None = None
 
 

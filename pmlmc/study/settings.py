@@ -14,7 +14,15 @@ from pmlmc.study.modflow import ModflowSettings
 from pmlmc.study.observations import ObservationSettings
 from pmlmc.study.requests import EstimateSettings, RealisationSettings
 from pmlmc.study.units import Units
-from pmlmc.study.values import Count, FileName, InvalidKey, Section, one_of, whole
+from pmlmc.study.values import (
+    Count,
+    FileName,
+    InvalidKey,
+    Section,
+    check_estimate_count,
+    one_of,
+    whole,
+)
 
 STUDY_FORMAT = 1
 
@@ -84,6 +92,11 @@ class Settings(Section):
         return given
 
     @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        check_estimate_count("estimates", len(self.estimates))
+        return self
+
+    @model_validator(mode="after")
     def _check_modflow_keys(self) -> Self:
         """Refuse the keys of a MODFLOW model in a study that has none."""
         heads = self.observations and self.observations.heads
@@ -123,12 +136,13 @@ class Settings(Section):
         def kind(each: EstimateSettings) -> Any:
             return each.measure[0], each.model_dump(exclude={"statistic", "tolerance"})
 
-        group = {each for each in self.estimates.values() if kind(each) == kind(goal)}
-        if goal.measure[0] != "quantile" or not goal.tolerance or len(group) < 2:
+        if goal.measure[0] != "quantile" or not goal.tolerance:
             return []
-        return (
-            sorted(group, key=lambda each: (each.measure, each.tolerance)) if goal in group else []
-        )
+        alike = (each for each in self.estimates.values() if each.quantity == goal.quantity)
+        group = {each for each in alike if kind(each) == kind(goal)}
+        if len(group) < 2 or goal not in group:
+            return []
+        return sorted(group, key=lambda each: (each.measure, each.tolerance))
 
     def sweeps(self) -> list[ComplexitySettings]:
         """Return the parts of the `complexity` sweep, or none if the study has no sweep."""
