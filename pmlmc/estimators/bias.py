@@ -198,6 +198,11 @@ class Bias:
                 self.rate = min(self.rate, max(rate - error, _LEAST_RATE))
                 self.is_slow = True
 
+    def may_fall_as_h(self) -> bool:
+        """Return whether the last three steps allow a rate near 1, or show no rate at all."""
+        steps = self._clear_steps()[-3:]
+        return len(steps) < 3 or sum(_weighted_rate(steps)) > _SLOW_RATE
+
     def rate_against_alpha(self) -> float | None:
         """Return the rate of the last two steps, if it clearly differs from the request's."""
         alpha, steps = self._terms.request.alpha, self._clear_steps()

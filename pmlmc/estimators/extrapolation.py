@@ -37,6 +37,8 @@ def extrapolated(terms: Terms) -> Terms:
     choices = [(first,) for first in firsts] + [(first, 2.0) for first in firsts if first < 2]
     if terms.request.alpha:
         choices = [(terms.request.alpha,)]
+    elif not plain.may_fall_as_h():  # one lucky step would pass for an order
+        choices = [orders for orders in choices if orders[0] < 1]
     errors = {terms: _error(terms, plain)}
     for orders in (each for each in choices if len(each) + 2 <= len(plain.steps)):
         remainder = Remainder(candidate := terms.extrapolated(orders))

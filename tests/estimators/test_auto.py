@@ -1,5 +1,7 @@
 """`method: auto`, on formulas whose limit is known and on flows with exact answers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -74,6 +76,23 @@ def test_a_useless_first_level_is_dropped_and_still_paid_for():
     assert estimate.levels[0]["level"] == 2 and "finer first level" in estimate.techniques
     assert estimate.converged and abs(estimate.value) < 0.1
     assert estimate.cpu_seconds > outcome.terms.seconds
+
+
+def test_every_sample_that_was_solved_is_paid_for():
+    class Timed(LiveSource):
+        def piece(self, piece):
+            solved.add(piece)
+            return replace(super().piece(piece), seconds=piece.samples)
+
+    def function(level, x):
+        return x[:, 0] + 2 ** (-0.7 * level) + 5 * (level == 1) * x[:, 1]
+
+    solved, model = set(), Formula(function)
+    request = Request(method="auto", sampling="random", tolerance=0.05)
+    estimate = summarise(run(Timed(Ensemble(model, 1)), Entry(model, "it", 0), request))
+    assert "finer first level" in estimate.techniques
+    assert max(piece.stop for piece in solved if piece.series.level == 1) > 25
+    assert estimate.cpu_seconds == sum(piece.samples for piece in solved)
 
 
 def test_a_rough_square_meets_the_duality_on_a_coarse_mesh_where_mlmc_suggests_auto():

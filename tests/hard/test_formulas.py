@@ -51,6 +51,13 @@ def test_the_last_steps_rate_counts_where_the_early_ones_fall_faster():
     assert found.discretisation_bias == pytest.approx(2.5 / (4 / 2.5 - 1), rel=0.01)
 
 
+@pytest.mark.slow
+def test_one_lucky_step_among_slow_ones_is_no_order():
+    found = BY_NAME["Checkerboard"].estimate(8)
+    assert not found.converged
+    assert "extrapolation" not in found.techniques
+
+
 def test_a_rate_too_slow_for_the_tolerance_is_named():
     found = of_formula(geometric(0.2), 1, tolerance=0.1, max_level=6)
     assert not found.converged

@@ -8,6 +8,7 @@ import pytest
 
 import pmlmc
 from pmlmc.loading import modflow_study
+from pmlmc.loading.load import problem_of
 from pmlmc.loading.modflow_study import guessed_length, modflow_files
 from pmlmc.loading.modflow_tables import read_boreholes_in_cells, read_ratios
 from pmlmc.models.modflow import costs
@@ -199,11 +200,22 @@ def test_a_measured_head_needs_an_active_cell(ask, tmp_path):
         (tmp_path / "h.csv").write_text(text.replace(";", "\n"))
         return ask(observations={"heads": "h.csv", "head_error": 0.1})
 
-    assert with_heads("x,y,z,head;50,50,5,20;150,50,15,20").modflow.head_layers == (2, 1)
+    assert with_heads("x,y,z,head;50,50,0.5,20;150,50,15.5,20").modflow.head_layers == (2, 1)
     with pytest.raises(pmlmc.PmlmcError, match=r"line 3: \[801.* lies in no active cell"):
         with_heads("x,y,layer,head;50,50,1,20;801,50,1,20")
     with pytest.raises(pmlmc.PmlmcError, match="there is no layer 0"):
         with_heads("x,y,layer,head;50,50,0,20")
+
+
+def test_each_measured_head_is_predicted_in_its_own_cell(tmp_path, steady):
+    (tmp_path / "h.csv").write_text("x,y,layer,head\n650,550,1,21\n50,450,2,22\n350,550,1,23")
+    observations = {"heads": "h.csv", "head_error": 0.1}
+    given = study(tmp_path, {"it": AUTO}, simulation=steady, observations=observations)
+    problem = problem_of(given)
+    predictor = problem.observed.predictor(1)
+    predicted = predictor.predict(predictor.conductivities(np.zeros((16, predictor.inputs))))
+    assert problem.observed.data.measured.tolist() == [21, 22, 23]
+    assert predicted[0] == pytest.approx(problem.prepared().base.heads[0][[6, 56, 3]], abs=1e-3)
 
 
 def test_a_point_is_found_in_a_slanting_cell_and_on_its_edges(steady):
