@@ -12,6 +12,7 @@ from rich.text import Text
 
 from pmlmc.cache.plans import planned_goals
 from pmlmc.cli.durations import duration
+from pmlmc.estimators.digits import told_apart
 from pmlmc.jobs.run import Run
 
 _FIRST_REMINDER = 30.0  # seconds; the gaps between a long stage's plain lines then double
@@ -90,11 +91,13 @@ class Progress:
         return share, ", ".join(parts)
 
     def _error(self, key: str) -> tuple[str, bool]:
-        """Return a goal's error beside its tolerance, in words, and whether it has been met."""
+        """Return a goal's error beside its tolerance, in words, and whether it ended within it."""
         plan, tolerance = self._run.plans[key], self._goals[key][1]
         if not plan or plan.level is None:
             return f"tolerance {tolerance:.3g}", False
-        is_met = plan.finished and plan.error is not None and plan.error <= tolerance
-        error = "unknown" if plan.error is None else f"{plan.error:.3g}"
-        verdict = ("met" if is_met else "not met") if plan.finished else f"on level {plan.level}"
-        return f"error {error}, tolerance {tolerance:.3g}, {verdict}", is_met
+        error, asked = "unknown", f"{tolerance:.3g}"
+        if plan.error is not None:
+            error, asked = told_apart(plan.error, tolerance)
+        is_within = plan.finished and plan.error is not None and plan.error <= tolerance
+        verdict = "done" if plan.finished else f"on level {plan.level}"
+        return f"error {error}, tolerance {asked}, {verdict}", is_within

@@ -238,12 +238,14 @@ def test_a_job_in_a_hidden_partition_is_followed(scheduler):
 def test_modflow_runs_only_in_jobs_whose_time_follows_its_own(scheduler, tmp_path):
     models.aquifer(tmp_path / "model")
     limit = '$([ -z "$SLURM_JOB_ID" ] || squeue -h -j "$SLURM_JOB_ID" -o %l)'
-    program = models.wrapper(tmp_path, f'echo "{limit}" >> {tmp_path}/limits; sleep 3')
+    slowly = f'[ $# = 0 ] && echo "{limit}" >> {tmp_path}/limits && sleep 3'  # options only check
+    (program := tmp_path / "mf6").write_text(f'#!/bin/sh\n{slowly}\nexec "{models.MF6}" "$@"\n')
+    program.chmod(0o755)
     (tmp_path / "h.csv").write_text("x,y,layer,head\n350,350,1,24")
     models.study_file(
         tmp_path,
         {"head": models.runs({"head_at": models.POINT}, 8)},
-        modflow=program,
+        modflow={"executable": str(program)},
         observations={"heads": "h.csv", "head_error": 5},
     )
     pmlmc(tmp_path, "run", "estimates", "--profile", "slurm")
