@@ -180,7 +180,7 @@ class _Round:
             return self._on_the_exact_level_alone()
         if terms.scarce_term:
             count = next_count(self.request.sampling, 2 * terms.counts[terms.scarce_term] - 1)
-            doubled = terms.counts | {terms.scarce_term: count}
+            doubled = with_count(terms.counts, terms.scarce_term, count)
             if self.account.affords(doubled):
                 return Outcome(terms, None, doubled, doubled)
         if terms.failure and terms.may_recover():
@@ -246,7 +246,7 @@ class _Round:
         if share >= 1:
             return None
         more = (4 if share < 0.5 else 2) * terms.counts[term]
-        larger = terms.counts | {term: next_count(self.request.sampling, more - 1)}
+        larger = with_count(terms.counts, term, next_count(self.request.sampling, more - 1))
         return larger if self._is_worth_a_trial(larger) else None
 
     def _larger_base(self) -> Counts | None:
@@ -277,7 +277,7 @@ class _Round:
                 count <= _TAIL_SAMPLES and count * sample_seconds(terms, term) <= _TAIL_SECONDS
             )
             if (has_tail or may_hide) and is_cheap:
-                larger = terms.counts | {term: count}
+                larger = with_count(terms.counts, term, count)
                 matters = terms.standard_error([term]) > self.tolerance / 4
                 if matters and self.account.affords(larger):
                     return larger

@@ -64,8 +64,6 @@ class Run:
         try:
             if not is_module:  # a host may hand on all of its own config
                 check_config(config)
-                if _deletes_output():
-                    self._held.enter_context(claimed_folder())
             paths = study_paths(config.get("studies"))
             study_paths([*(path for each in self._studies for path in each), *paths.values()])
             new = Studies(paths, is_module)
@@ -73,6 +71,8 @@ class Run:
             for name in () if studies.is_module or is_job_process() else paths:
                 for notice in studies[name].study.notices:
                     print(f"Notice: {notice}", file=sys.stderr)
+            if not is_module and _deletes_output():
+                self._held.enter_context(claimed_folder())
         except PmlmcError as error:
             sys.exit(f"Error: {error}")
         return studies

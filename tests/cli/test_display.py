@@ -28,6 +28,6 @@ def test_a_terminal_shows_each_error_against_its_tolerance(tmp_path):
     samples = sum(
         Span.parse(f"level1-random/{path.stem}").samples for path in finished_chunks(tmp_path)
     )
-    assert f"k-eff  error {estimate['rmse']:.3g}, tolerance 0.05, done" in shown.decode()
+    assert f"k-eff  error {estimate['rmse']:.2g}, tolerance 0.05, done" in shown.decode()
     assert f"{samples:,} samples" in shown.decode()
     assert b"jobid" not in shown

@@ -128,5 +128,7 @@ def test_errors_fall_as_h_in_h1_and_as_h_squared_in_l2(mesh):
 def test_a_solve_that_is_not_finite_stops_the_run_with_its_cause(shape):
     with pytest.raises(PmlmcError, match=r"sample \d+ on level 1 .* lower field\.variance"):
         estimate_of(
-            {"method": "mc", "samples": 200}, mesh={"shape": shape}, field={"variance": 1e5}
+            {"method": "mc", "samples": 200},
+            mesh={"shape": shape},
+            field={"variance": 1e4, "mean": 600},
         )

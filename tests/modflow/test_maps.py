@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pmlmc
+from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import Runs
 from pmlmc.loading import modflow as loading
 from pmlmc.loading.load import problem_of
@@ -185,7 +186,8 @@ def test_the_warnings_about_runs_give_their_counts(given, monkeypatch):
 
     def said(levels=2, is_adaptive=True, **counts):
         method, made = SimpleNamespace(is_adaptive=is_adaptive), Runs(40, scouts=8, **counts)
-        terms = SimpleNamespace(runs=made, method=method, added=[0] * levels, failure_bias=0.25)
+        added = [Term(1, "fine"), Term(2, "difference")] if levels == 2 else [Term(2, "fine")]
+        terms = SimpleNamespace(runs=made, method=method, added=added, failure_bias=0.25)
         return "|".join(problem._about_runs(terms))
 
     assert said() == said(1, False) == ""

@@ -8,7 +8,7 @@ from pmlmc.cli.main import main
 from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
 from pmlmc.models.darcy.solver import LevelSolver
 
-FACTOR = 1 + int(os.environ["EDIT"]) / 4
+FACTOR = 1 + int(os.environ.get("EDIT", 0)) / 4
 solve, decompose = LevelSolver.__call__, Eigenproblem.solve
 
 

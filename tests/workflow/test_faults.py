@@ -185,7 +185,7 @@ def test_a_write_that_runs_out_of_room_leaves_no_partial_file(tmp_path):
 def test_a_sample_that_is_not_finite_stops_the_run_with_its_cause(tmp_path):
     write_study(
         tmp_path / "study.yaml",
-        field={"variance": 1e5, "norm": 1, "modes": 50},
+        field={"variance": 1e4, "norm": 1, "modes": 50},
         estimates={"a": {"samples": 50}},
     )
     closing_lines = pmlmc(tmp_path, "run", "estimates", fails=True).output.splitlines()[-8:]

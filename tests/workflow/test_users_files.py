@@ -52,7 +52,7 @@ def products_of(path):
 def pretend_run(path):
     """Do what the rules do to the study's folder, with no samples."""
     folder_of(path).take_over()
-    products_of(path).write({REPORT: f"of {path}"})
+    products_of(path).write({REPORT: f"of {path}"}, [])
 
 
 def run(*words, **options):
@@ -130,7 +130,7 @@ def test_a_result_that_the_user_changed_is_theirs():
 def test_a_job_refuses_a_file_that_was_not_foreseen():
     mine = put("results/study/tables/new.csv")
     with pytest.raises(PmlmcError, match=r"new\.csv: pmlmc did not write"):
-        products_of(study()).write({TABLES: "{}", "tables/new.csv": ""})
+        products_of(study()).write({TABLES: "{}", "tables/new.csv": ""}, [])
     assert mine.read_text() == "mine"
 
 
@@ -145,8 +145,8 @@ def test_a_stop_at_any_step_leaves_no_file_that_passes_for_the_users(step, monke
 
     first = products_of(study())
     monkeypatch.setattr(Path, step, act_and_check)
-    first.write(dict.fromkeys(names, "first"))
-    first.write(dict.fromkeys(names, "forced"))
+    first.write(dict.fromkeys(names, "first"), [])
+    first.write(dict.fromkeys(names, "forced"), [])
     first.rewrite("tables/rates.csv", "alone")
     products_of(study(seed=1)).remove_stale()
     assert not list(Path("results").rglob("*.json"))

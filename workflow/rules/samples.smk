@@ -61,5 +61,10 @@ rule draw_realisations:
         runtime=RESOURCES.minutes,
     run:
         run_job(
-            "estimates", log, outputs.write, STUDIES.of(wildcards), input, outputs.realisation_files
+            "estimates",
+            log,
+            outputs.write,
+            STUDIES.of(wildcards),
+            input,
+            outputs.realisation_files,
         )
