@@ -7,7 +7,6 @@ import os
 import re
 import runpy
 import sys
-import threading
 from itertools import pairwise, takewhile
 from pathlib import Path
 
@@ -38,7 +37,6 @@ _UNTIL = {
 }
 # For its limit on the rate of jobs, Snakemake keeps a timer's thread for each finished job, and
 # each timer has it go through all waiting jobs again. No option turns that off.
-_STACK_BYTES = 2 * 2**20
 _MANY_JOBS = "--max-jobs-per-timespan", "1000000/1m", "--scheduler-subsample", "32"
 # `all` would also hide that there was nothing to do, which is how we know to print the answers.
 _ALL_BUT_NOTICES = "host", "progress", "reason", "rules"
@@ -49,7 +47,6 @@ def main(words: list[str]) -> None:
     """Run Snakemake in this process, so that whatever ends the one ends the other."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin as it loads
     gc.set_threshold(200_000)  # or it scans the libraries' objects again and again as they load
-    threading.stack_size(_STACK_BYTES)
     from pmlmc.cli.display import Display
     from pmlmc.cli.memory import check_memory
     from pmlmc.jobs.run import Run

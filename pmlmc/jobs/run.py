@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable
@@ -30,6 +31,7 @@ from pmlmc.sampling.series import Span
 _SCRATCH = CACHE / "jobs"  # holds the folder of the current run, and nothing that must last
 _SCRATCH_FILE = re.compile(r"stage|(damaged|error)-[0-9a-f]{32}")
 _MOST_CAUSES = 3
+_STACK_BYTES = 2 * 2**20  # Snakemake keeps a thread for each job, which `ulimit -v` counts
 
 
 class Run:
@@ -112,6 +114,7 @@ class Run:
         """Take the results folder for this run alone, and freeze the studies for its jobs."""
         try:
             self.lock_losses = self._held.enter_context(claimed_folder())
+            threading.stack_size(_STACK_BYTES)
             stop_on_signals(self._stop)
             _clear_scratch()
             _redate_future_files(
