@@ -4,6 +4,7 @@ Dates would say the same, but a copy of the results folder resets them.
 """
 
 import hashlib
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
@@ -13,6 +14,8 @@ from typing import NamedTuple
 from pmlmc.cache.archive import Archive, Sources
 from pmlmc.cache.files import Damaged
 
+_CHUNK = re.compile(r"(\d+)-(\d+)\.npz")
+
 
 def sources_of(paths: Iterable[Path | str]) -> Sources:
     """Return the digest of each of these files that is there and whole."""
@@ -21,8 +24,13 @@ def sources_of(paths: Iterable[Path | str]) -> Sources:
 
 
 def have_changed(sources: Sources) -> bool:
-    """Return whether any source now holds something else. One that was pruned does not."""
-    return not sources_of(sources).items() <= sources.items()
+    """Return whether any source now holds something else.
+
+    One that was pruned does not, unless it is a chunk whose samples another has taken over.
+    """
+    present = sources_of(sources)
+    gone = (Path(path) for path in sources.keys() - present.keys())
+    return not present.items() <= sources.items() or any(map(_is_replaced, gone))
 
 
 def has_changed_sources(path: Path) -> bool:
@@ -30,10 +38,21 @@ def has_changed_sources(path: Path) -> bool:
     return have_changed(_record_of(path).sources)
 
 
-def is_outdated(path: Path) -> bool:
-    """Return whether that holds for a cache file, or for one that it was made from."""
-    sources = _record_of(path).sources
-    return have_changed(sources) or any(is_outdated(Path(each)) for each in sources)
+def is_outdated(*paths: Path) -> bool:
+    """Return whether that holds for any of these cache files, or for one that it was made from."""
+    records = {tuple(_record_of(path).sources.items()) for path in paths}  # most are alike
+    return any(
+        have_changed(sources) or is_outdated(*map(Path, sources)) for sources in map(dict, records)
+    )
+
+
+def _is_replaced(path: Path) -> bool:
+    """Return whether this path is a chunk's, and another chunk holds some of its samples."""
+    own = _CHUNK.fullmatch(path.name)
+    if not own:
+        return False
+    others = filter(None, (_CHUNK.fullmatch(each.name) for each in path.parent.glob("*.npz")))
+    return any(int(each[1]) < int(own[2]) and int(own[1]) < int(each[2]) for each in others)
 
 
 def digest_of(path: Path) -> str:

@@ -1,6 +1,6 @@
 """Saving eigenpairs, meshes and chunks in the cache, and reading them back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -13,7 +13,7 @@ from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.files import Damaged
 from pmlmc.cache.fingerprints import check_answer, check_streams
 from pmlmc.cache.keys import CACHE, Keys, SharedKeys
-from pmlmc.cache.lineage import sources_of
+from pmlmc.cache.lineage import is_outdated, sources_of
 from pmlmc.cache.observations import read_optima
 from pmlmc.loading.field import eigenproblem_of
 from pmlmc.loading.first_mesh import build_mesh
@@ -127,22 +127,31 @@ class MissedPeak(Damaged):
         )
 
 
+class Outdated(Damaged):
+    """A chunk's eigenpairs, mesh, model or optimum changed after the run had chosen its jobs."""
+
+    def remove(self) -> str:
+        """Remove nothing, since the next run sees that for itself."""
+        return f"what {self.path} was made from has changed, so such samples have to be made again"
+
+
 class NotYetSampled(Damaged):
     """A piece of samples that no chunk in the cache holds."""
 
 
 class StoredSource(Source):
-    """This reads samples from those chunks in the cache that it `may_read`.
+    """This reads samples from the cache.
 
     It notes in `required` every span that was asked for, and in `files` the chunks that hold them.
+    If its job's `inputs` are given, an outdated chunk beyond those counts as not yet sampled.
     """
 
-    def __init__(self, keys: Keys, may_read: Callable[[Path], bool] = Path.exists) -> None:
+    def __init__(self, keys: Keys, inputs: Container[Path] | None = None) -> None:
         super().__init__(keys.ensemble)
         check_answer(keys)
         self._keys, self._catalogue = keys, Catalogue(keys)
         self._open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
-        self._may_read = may_read
+        self._inputs = inputs
         self.required: set[Span] = set()
         self.files: set[Path] = set()
 
@@ -160,7 +169,12 @@ class StoredSource(Source):
     def _file_of(self, piece: Span) -> Path:
         """Return the chunk file that holds a piece, or raise `NotYetSampled`."""
         path = self._keys.chunk_file(self._catalogue.holder(piece) or piece)
-        if path not in self.files and not (self._catalogue.holder(piece) and self._may_read(path)):
+        if path in self.files:
+            return path
+        if not self._catalogue.holder(piece) or not path.exists():
             raise NotYetSampled(path)
+        if is_outdated(path):
+            is_input = self._inputs is None or path in self._inputs
+            raise Outdated(path) if is_input else NotYetSampled(path)
         self.files.add(path)
         return path

@@ -30,6 +30,7 @@ class Display:
 
     def __init__(self, is_verbose: bool, is_quiet: bool) -> None:
         self.has_run = False
+        self.is_refused = False  # by pmlmc, with a message that says all
         self._is_verbose = is_verbose
         self._is_quiet = is_quiet
         self._screen = os.fdopen(os.dup(2), "w", buffering=1)
@@ -68,7 +69,7 @@ class Display:
             sys.stderr.flush()
         if not self.has_run:
             self.has_run = _NOTHING_TO_DO in self._logged()
-            if self._is_verbose or not self.has_run:
+            if self._is_verbose or not (self.has_run or self.is_refused):
                 self._show_log()
         os.dup2(self._screen.fileno(), 2)
 

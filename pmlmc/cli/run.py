@@ -6,6 +6,7 @@ import json
 import os
 import re
 import runpy
+import signal
 import sys
 from itertools import pairwise, takewhile
 from pathlib import Path
@@ -47,6 +48,8 @@ def main(words: list[str]) -> None:
     """Run Snakemake in this process, so that whatever ends the one ends the other."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin as it loads
     gc.set_threshold(200_000)  # or it scans the libraries' objects again and again as they load
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a library could swallow the exception
     from pmlmc.cli.display import Display
     from pmlmc.cli.memory import check_memory
     from pmlmc.jobs.run import Run
@@ -66,6 +69,7 @@ def main(words: list[str]) -> None:
             runpy.run_module("snakemake", run_name="__main__")
         except SystemExit as end:
             status = end.code
+            display.is_refused = isinstance(status, str)
     start = Path.cwd()
     run = Run.latest
     if not run:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pmlmc.cache.archive import write_archive
 from pmlmc.cache.keys import Keys
-from pmlmc.cache.lineage import is_outdated, sources_of
+from pmlmc.cache.lineage import sources_of
 from pmlmc.cache.observations import write_impact, write_optima
 from pmlmc.cache.plans import Plan, planned_goals, read_plan, write_plan
 from pmlmc.cache.stored import CachedPreprocessor, NotYetSampled, StoredSource, keys_of, store_chunk
@@ -71,7 +71,7 @@ def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> Non
     round_number, given = int(round_name), set(map(Path, inputs))
     if round_number:
         read_plan(goal, round_number - 1)  # so that a damaged one is found, and made again
-    source = StoredSource(keys, lambda path: path in given or not is_outdated(path))
+    source = StoredSource(keys, given)
     problem = keys.problem
     plan = Plan(finished=False, spans=[])
     finished = True

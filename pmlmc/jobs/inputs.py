@@ -59,11 +59,11 @@ class Inputs:
         return self._by_content([keys.mesh_file(level - 1)], keys.mesh_file(level))
 
     def mesh(self, wildcards: Wildcards) -> Files:
-        return [self.studies.of(wildcards).mesh_file(int(wildcards.level))]
+        return _declared([self.studies.of(wildcards).mesh_file(int(wildcards.level))])
 
     def plans(self, wildcards: Wildcards) -> Files:
         """List the plans that say which chunks the job reads."""
-        return _available(self._needs(wildcards).plans)
+        return _declared(self._needs(wildcards).plans)
 
     def next_round(self, wildcards: Wildcards) -> Files:
         """List nothing, but have Snakemake ask again once the next missing plan is made."""
@@ -74,11 +74,11 @@ class Inputs:
 
     def impact(self, wildcards: Wildcards) -> Files:
         keys = self.studies.of(wildcards)
-        return [keys.impact_file] if keys.problem.observed else []
+        return _declared([keys.impact_file] if keys.problem.observed else [])
 
     def timings(self, wildcards: Wildcards) -> Files:
         keys = self.studies.of(wildcards)
-        return [keys.timings_file] if keys.study.settings.comparison else []
+        return _declared([keys.timings_file] if keys.study.settings.comparison else [])
 
     def estimates(self, wildcards: Wildcards) -> Files:
         return estimate_files(self.studies.of(wildcards))
@@ -132,6 +132,18 @@ class Inputs:
             *filter(studies.can_be_an_input, named),
         ]
 
+    def sources(self, wildcards: Wildcards, declared: list[str]) -> list[str]:
+        """Return a running job's inputs, with the cache files that its own process leaves out."""
+        if not is_job_process():
+            return declared
+        keys, needs = self.studies.of(wildcards), self._needs(wildcards)
+        paths = [*keys.sample_inputs(self._finest_level(wildcards)), *needs.plans]
+        paths += [chunk.path for chunk in needs.chunks]
+        if list(wildcards.keys()) == ["study"]:  # the tables, or what is made from them
+            paths += [keys.impact_file] if keys.problem.observed else []
+            paths += [keys.timings_file] if keys.study.settings.comparison else []
+        return [*declared, *map(str, paths)]
+
     def wait_for(self, needs: Needs) -> Files:
         """Interrupt an input function until the first of the missing plans is made."""
         for goal, number in [] if is_job_process() else needs.unplanned:
@@ -143,7 +155,7 @@ class Inputs:
         for chunk in needs.chunks:
             if not chunk.path.exists():
                 self.run.ordered[chunk.path] = chunk
-        return _available([chunk.path for chunk in needs.chunks])
+        return _declared([chunk.path for chunk in needs.chunks])
 
     def _is_ours(self, wildcards: Wildcards) -> bool:
         """Return whether this Snakefile's rules make a job's output, and not another module's."""
@@ -158,9 +170,9 @@ class Inputs:
         keys = self.studies.of(wildcards)
         if wildcards.get("estimate"):
             needs.add_estimate(keys, wildcards.estimate)
-        elif wildcards.get("study"):
+        elif list(wildcards.keys()) == ["study"]:
             needs.add_tables(keys)
-        elif int(wildcards.round):
+        elif int(wildcards.get("round", 0)):
             needs.add_round(keys, Round(wildcards.key, int(wildcards.round) - 1))
         return needs
 
@@ -170,15 +182,19 @@ class Inputs:
             return self.known_key(wildcards)
         keys = self.studies.of(wildcards)
         output = _costly_output(keys, wildcards)
-        if stage != "meshes":
-            level = 0
-        elif output or wildcards.get("level"):
-            level = level_of(keys, wildcards)
-        else:
-            chunks = self._needs(wildcards).chunks
-            level = max((chunk.span.series.level for chunk in chunks), default=1)
-        paths = [path for path in keys.sample_inputs(level) if path.is_relative_to(CACHE / stage)]
-        return self._by_content(paths, output) if output else _available(paths)
+        paths = keys.sample_inputs(
+            self._finest_level(wildcards) if output or stage == "meshes" else 0
+        )
+        files = self._by_content(paths, output) if output else _declared(paths)
+        # The temporary file that `_by_content` may add goes with each kind.
+        return [each for each in files if Path(each).parts[2:3] in ((stage,), ())]
+
+    def _finest_level(self, wildcards: Wildcards) -> int:
+        """Return the level that a job solves on, or the finest of the chunks that it reads."""
+        keys = self.studies.of(wildcards)
+        if wildcards.get("level") or _costly_output(keys, wildcards):
+            return level_of(keys, wildcards)
+        return max((chunk.span.series.level for chunk in self._needs(wildcards).chunks), default=1)
 
     def _by_content(self, paths: list[Path], output: Path) -> Files:
         """List the inputs of a costly cache file, so that only a change in them makes it again.
@@ -192,12 +208,10 @@ class Inputs:
             return paths
         if is_outdated(output):
             return self._newer_than({output}, paths)
-        files: Files = []
-        for path in filter(Path.exists, paths):
-            # A host's settings may rerun a mesh's job for its changed code.
-            may_mislead = self.studies.is_module or date_of(path) > date_of(output)
-            files.append(ancient(str(path)) if may_mislead else path)
-        return files
+        if self.studies.is_module:  # a host may rerun a job whose code or list of inputs changes
+            return [ancient(str(path)) for path in paths]
+        present = filter(Path.exists, paths)
+        return [ancient(str(each)) if date_of(each) > date_of(output) else each for each in present]
 
     def _newer_than(self, stale: set[Path], inputs: list[Path]) -> Files:
         """Return the inputs, and a new temporary file unless one is newer than the stale files."""
@@ -242,6 +256,9 @@ def _costly_output(keys: Keys, wildcards: Wildcards) -> Path | None:
     return None
 
 
-def _available(paths: list[Path]) -> Files:
-    """Return the paths. A job's own process can make nothing, so there only those that exist."""
-    return [path for path in paths if not is_job_process() or path.exists()]
+def _declared(paths: list[Path]) -> Files:
+    """Return the cache files that Snakemake is to know of.
+
+    A job's own process gets none, since it could not tell two modules' rules for them apart.
+    """
+    return [] if is_job_process() else paths

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 from pmlmc import limits
 from pmlmc.cache.archive import Sources
 from pmlmc.cache.files import Damaged, as_json, draft_of, read_json, write_json
-from pmlmc.cache.keys import RESULTS, VERSIONS, Keys, key_of
-from pmlmc.cache.lineage import digest_of, have_changed, sources_of
+from pmlmc.cache.keys import CACHE, RESULTS, VERSIONS, Keys, key_of
+from pmlmc.cache.lineage import digest_of, have_changed, is_outdated, sources_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.provenance import made_from
 from pmlmc.version import __version__
@@ -146,11 +146,6 @@ class Products:
                 found[path] = _read_receipt(path)
         return found
 
-    def files(self) -> list[Path]:
-        """Return the files that the receipts list, and the markers."""
-        names = (name for receipt in self.receipts().values() for name in receipt.files)
-        return [*(self.folder / name for name in names), *self._receipts.glob("*.checked")]
-
     def foreign(self, names: Iterable[str]) -> list[Path]:
         """Return those of these files that exist, but that pmlmc did not write."""
         # These are found before the receipts are read, since a live run writes those first.
@@ -173,7 +168,7 @@ class Products:
         for path, receipt in sorted(receipts, key=lambda item: _place_in_line(item[1].main)):
             files = {self.folder / name for name in receipt.files}
             is_current = receipt.main in mains and self._key(receipt.main) == receipt.key
-            if not is_current or have_changed(receipt.sources) or outdated & {*receipt.sources}:
+            if not is_current or _has_outdated_sources(receipt) or outdated & {*receipt.sources}:
                 outdated.add(str(self.folder / receipt.main))
             elif all(map(Path.exists, files)):
                 stale -= files
@@ -211,6 +206,14 @@ class Products:
 
     def _receipt(self, main: str) -> Path:
         return self._receipts / f"{key_of(main)}.json"
+
+
+def _has_outdated_sources(receipt: Receipt) -> bool:
+    # Earlier rounds' plans are never mended, and the last one's chunks are sources themselves.
+    paths = (
+        path for path in map(Path, receipt.sources) if not path.is_relative_to(CACHE / "plans")
+    )
+    return have_changed(receipt.sources) or is_outdated(*paths)
 
 
 def _place_in_line(main: str) -> int:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from pmlmc.cache.catalogue import Catalogue, Chunk, fixed_chunks
-from pmlmc.cache.keys import CACHE, Keys
+from pmlmc.cache.keys import CACHE, RESULTS, Keys
 from pmlmc.cache.lock import claimed_folder
 from pmlmc.cache.plans import Plan
 from pmlmc.cache.pruning import remove_damaged_files
@@ -23,7 +23,7 @@ from pmlmc.jobs.job import RUN_VARIABLE
 from pmlmc.jobs.listing import check_config, is_dry, study_paths
 from pmlmc.jobs.outputs import answers, unanswered
 from pmlmc.jobs.ownership import StudyFolder
-from pmlmc.jobs.products import Products
+from pmlmc.jobs.products import FIGURES, RECEIPTS, REPORT, TABLES
 from pmlmc.jobs.stopping import stop_on_signals, was_stopped
 from pmlmc.jobs.studies import Studies, date_of, freeze, is_frozen, is_job_process
 from pmlmc.sampling.series import Span
@@ -31,6 +31,8 @@ from pmlmc.sampling.series import Span
 _SCRATCH = CACHE / "jobs"  # holds the folder of the current run, and nothing that must last
 _SCRATCH_FILE = re.compile(r"stage|(damaged|error)-[0-9a-f]{32}")
 _MOST_CAUSES = 3
+_READ_BY_JOBS = TABLES, FIGURES, REPORT, "estimates/*.json", "realisations/*.vtu", f"{RECEIPTS}/*"
+_CLOCK_SLACK = 1  # second
 _STACK_BYTES = 2 * 2**20  # Snakemake keeps a thread for each job, which `ulimit -v` counts
 
 
@@ -68,6 +70,8 @@ class Run:
                 check_config(config)
             paths = study_paths(config.get("studies"))
             study_paths([*(path for each in self._studies for path in each), *paths.values()])
+            if not is_job_process() and not is_dry(sys.argv):
+                _redate_future_files(paths)
             new = Studies(paths, is_module)
             studies = self._studies.setdefault(tuple(paths.values()), new)
             for name in () if studies.is_module or is_job_process() else paths:
@@ -117,9 +121,6 @@ class Run:
             threading.stack_size(_STACK_BYTES)
             stop_on_signals(self._stop)
             _clear_scratch()
-            _redate_future_files(
-                [path for keys in self.all_keys for path in Products(keys).files()]
-            )
             for keys in self.all_keys:
                 freeze(keys.study, self.folder)
             os.environ[RUN_VARIABLE] = str(self.folder)
@@ -184,11 +185,14 @@ def _deletes_output() -> bool:
     return not is_dry(sys.argv) and any(word.startswith("--delete-a") for word in sys.argv)
 
 
-def _redate_future_files(results: list[Path]) -> None:
-    """Give today's date to results from a clock that ran ahead. Snakemake would refuse them."""
+def _redate_future_files(names: Iterable[str]) -> None:
+    """Give today's date to our files from a clock that ran ahead. Snakemake would refuse them."""
+    results = (
+        path for name in names for glob in _READ_BY_JOBS for path in (RESULTS / name).glob(glob)
+    )
     for path in *results, *CACHE.rglob("*.npz"):
         with suppress(OSError):
-            if date_of(path) > time.time_ns():
+            if path.stat().st_mtime > time.time() + _CLOCK_SLACK:
                 os.utime(path)
 
 

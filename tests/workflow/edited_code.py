@@ -25,4 +25,6 @@ def edited_decompose(self):
 
 if __name__ == "__main__":
     LevelSolver.__call__, Eigenproblem.solve = edited_solve, edited_decompose
+    execute = os.execv  # a run that starts again must do so with the edit
+    os.execv = lambda python, _: execute(python, sys.orig_argv)
     sys.exit(main())

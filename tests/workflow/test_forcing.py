@@ -12,7 +12,7 @@ import pytest
 
 from pmlmc.cache.archive import Archive
 from tests.studies import write_study
-from tests.workflow.runs import finished_chunks, numbers, pmlmc
+from tests.workflow.runs import SNAKEFILE, finished_chunks, numbers, pmlmc, snakemake
 
 LINE = {"mesh": {"shape": "interval", "size": 1 / 8}, "field": {"modes": 8}, "chunk_size": 100}
 K_EFF = {"quantity": "effective_conductivity"}
@@ -83,6 +83,50 @@ def test_one_levels_samples_can_be_made_and_made_again(tmp_path):
     for _ in range(2):
         again = pmlmc(tmp_path, "run", "samples_level1", "--forcerun", "sample_chunk")
         assert again.chunks == sorted(f"{path.parent.name}/{path.stem}" for path in on_level_1)
+
+
+@pytest.mark.slow
+def test_no_estimate_is_made_from_samples_whose_eigenpairs_have_just_changed(tmp_path):
+    two_studies(tmp_path)
+    run(tmp_path, 0, "one", "estimates")
+    run(tmp_path, 0, "one", "eigenpairs", "--forcerun", "solve_eigenpairs")
+    run(tmp_path, 8, "one", "estimates", "--forcerun", "solve_eigenpairs")
+    run(tmp_path, 8, "two", "estimates")
+    (clean := tmp_path / "clean").mkdir()
+    run(clean, 8, "../one.yaml", "../two.yaml", "estimates")
+    assert [numbers(tmp_path, name) for name in ("one", "two")] == [
+        numbers(clean, name) for name in ("one", "two")
+    ]
+
+
+@pytest.mark.slow
+def test_jobs_in_processes_of_their_own_record_the_same_sources(tmp_path):
+    found = []
+    for name, options in ("threads", ["--force-use-threads"]), ("processes", []):
+        (folder := tmp_path / name).mkdir()
+        write_study(folder / "study.yaml", **LINE, estimates={"b": PLANNED | {"tolerance": 0.2}})
+        words = "-s", SNAKEFILE, "-c2", "--workflow-profile", "none", *options
+        snakemake(folder, "tables", *words, "--config", "studies=study.yaml")
+        receipts = map(json.loads, map(Path.read_text, folder.glob("results/*/.receipts/*.json")))
+        sources = {each["main"]: each["sources"] for each in receipts if "main" in each}
+        mains = "estimates/b.json", "tables/tables.json"
+        found.append([{path for path in sources[main] if "checked" not in path} for main in mains])
+    assert found[0] == found[1]
+
+
+@pytest.mark.slow
+def test_a_chunk_that_another_has_replaced_outdates_its_estimate(tmp_path):
+    for name, count in ("one", 25), ("two", 100):
+        goal = K_EFF | {"method": "mc", "samples": count}
+        write_study(tmp_path / f"{name}.yaml", **LINE, estimates={"a": goal})
+    run(tmp_path, 0, "one", "estimates")
+    before = numbers(tmp_path, "one")["a"]["value"]
+    shutil.rmtree(tmp_path / "results/cache/samples")
+    run(tmp_path, 4, "two", "estimates")
+    for path in (tmp_path / "results/cache").rglob("*"):
+        os.utime(path, (1e9, 1e9))
+    run(tmp_path, 4, "one", "estimates")
+    assert numbers(tmp_path, "one")["a"]["value"] == pytest.approx(2 * before)
 
 
 @pytest.mark.slow

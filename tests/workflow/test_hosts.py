@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import time
 
 import pytest
 import yaml
@@ -56,6 +57,22 @@ def test_as_a_module(tmp_path):
         assert numbers(tmp_path) == clean_numbers(study)
         assert f'"tolerance": {tolerance}' in (tmp_path / "copy.json").read_text()
     assert not snakemake(tmp_path, *QUICKLY).jobs
+
+
+@pytest.mark.slow
+def test_neither_a_deleted_mesh_nor_a_future_date_costs_a_host_samples(tmp_path):
+    (tmp_path / "Snakefile").write_text(HOST)
+    study = write(tmp_path, 0.2)
+    snakemake(tmp_path, *QUICKLY)
+    (meshes := tmp_path / "results/cache/meshes").rename(tmp_path / "meshes")
+    assert not snakemake(tmp_path, *QUICKLY).chunks
+    (tmp_path / "meshes").rename(meshes)
+    for path in (tmp_path / "results").rglob("*"):
+        os.utime(path, (time.time() + 9000, time.time() + 9000))
+    (tmp_path / "results/study/estimates/a.json").unlink()
+    (tmp_path / "copy.json").unlink()
+    assert snakemake(tmp_path, *QUICKLY).jobs["flow_sample_chunk"] == 0
+    assert numbers(tmp_path) == clean_numbers(study)
 
 
 @pytest.mark.slow

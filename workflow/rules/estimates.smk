@@ -27,7 +27,7 @@ checkpoint plan_round:
             STUDIES.of(wildcards),
             wildcards.key,
             wildcards.round,
-            input,
+            INPUTS.sources(wildcards, input),
         )
 
 
@@ -56,7 +56,7 @@ rule aggregate_estimate:
             log,
             outputs.write,
             STUDIES.of(wildcards),
-            input,
+            INPUTS.sources(wildcards, input),
             outputs.estimate_files,
             wildcards.estimate,
         )

@@ -54,7 +54,7 @@ rule export_mesh:
             log,
             outputs.write,
             STUDIES.of(wildcards),
-            input,
+            INPUTS.sources(wildcards, input),
             outputs.mesh_files,
             wildcards.level,
         )

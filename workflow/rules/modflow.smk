@@ -1,5 +1,5 @@
 rule prepare_modflow:
-    """Read a "results/cache/modflow/{key}/model.npz" 6 model and run it unchanged, for all that its samples need."""
+    """Read a MODFLOW 6 model and run it unchanged, for all that its samples need."""
     input:
         key=INPUTS.known_key,
     output:

@@ -43,7 +43,14 @@ rule write_tables:
         mem_mb=RESOURCES.megabytes,
         runtime=RESOURCES.minutes,
     run:
-        run_job("tables", log, outputs.write, STUDIES.of(wildcards), input, outputs.table_files)
+        run_job(
+            "tables",
+            log,
+            outputs.write,
+            STUDIES.of(wildcards),
+            INPUTS.sources(wildcards, input),
+            outputs.table_files,
+        )
 
 
 rule draw_figures:
@@ -75,7 +82,14 @@ rule draw_figures:
         mem_mb=RESOURCES.megabytes,
         runtime=RESOURCES.minutes,
     run:
-        run_job("figures", log, outputs.write, STUDIES.of(wildcards), input, outputs.figure_files)
+        run_job(
+            "figures",
+            log,
+            outputs.write,
+            STUDIES.of(wildcards),
+            INPUTS.sources(wildcards, input),
+            outputs.figure_files,
+        )
 
 
 rule write_report:
@@ -94,7 +108,14 @@ rule write_report:
         mem_mb=RESOURCES.megabytes,
         runtime=RESOURCES.minutes,
     run:
-        run_job("report", log, outputs.write, STUDIES.of(wildcards), input, outputs.report_files)
+        run_job(
+            "report",
+            log,
+            outputs.write,
+            STUDIES.of(wildcards),
+            INPUTS.sources(wildcards, input),
+            outputs.report_files,
+        )
 
 
 rule remake_file:

@@ -65,6 +65,6 @@ rule draw_realisations:
             log,
             outputs.write,
             STUDIES.of(wildcards),
-            input,
+            INPUTS.sources(wildcards, input),
             outputs.realisation_files,
         )
