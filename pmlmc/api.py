@@ -86,5 +86,6 @@ def estimate(study: Study, name: str) -> Estimate:
     import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 
     with threadpool_limits(1):  # as in the workflow, since the count changes the rounding
-        problem, goal = problem_of(study), estimates[name]
+        problem = problem_of(study)
+        goal = estimates[name]
         return estimate_from(lambda each: LiveSource(problem.ensemble(each)), problem, goal)

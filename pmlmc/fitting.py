@@ -181,8 +181,10 @@ def _read_ratios(
 
 def _data_to_fit(table: BoreholeTable, rows: list[Measurement]) -> Data:
     """Return the points, ln k and errors of a table's `rows`. Refuse too few or equal values."""
-    points, values = np.array([row.at for row in rows]), np.log([row.conductivity for row in rows])
-    if (places := len(np.unique(points, axis=0))) < _FEWEST:
+    points = np.array([row.at for row in rows])
+    values = np.log([row.conductivity for row in rows])
+    places = len(np.unique(points, axis=0))
+    if places < _FEWEST:
         deeper = "; to count each depth, fit along other `axes`" * any(
             map(any, table.omitted_coordinates)
         )

@@ -82,7 +82,8 @@ class Archive:
             raise PmlmcError(f"{path}: written by a newer pmlmc; upgrade it")
         if header["place"] != _place(path):
             raise Damaged(path)
-        self.facts, self._digests = header["facts"], header["digests"]
+        self.facts = header["facts"]
+        self._digests = header["digests"]
         self.sources: Sources = header.get("sources", {})
 
     def __getitem__(self, name: str) -> NDArray[Any]:

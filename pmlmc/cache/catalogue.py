@@ -46,7 +46,8 @@ class Catalogue:
         With `run_on`, a very short new chunk also takes some of what a later round may want. Runs
         of an exact level are never ordered ahead, since their number may be limited.
         """
-        ensemble, spans = keys.ensemble, sorted(set(spans), key=lambda span: (-span.samples, span))
+        ensemble = keys.ensemble
+        spans = sorted(set(spans), key=lambda span: (-span.samples, span))
         for span in spans:
             series = span.series
             least = int(run_on * _RUN_ON_SECONDS / ensemble.model.seconds(series))
@@ -54,7 +55,8 @@ class Catalogue:
             stop = span.stop if is_enough else next_count(series.stream, least)
             for chunk in whole_chunks(ensemble, span):
                 needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))
-                if missing := self._missing(needed):
+                missing = self._missing(needed)
+                if missing:
                     missing += self._missing(Span(series, needed.stop, min(chunk.stop, stop)))
                     for new in joined(missing):
                         self._holders[series] |= dict.fromkeys(pieces(new), new)
@@ -79,7 +81,8 @@ class Catalogue:
 
 def fixed_chunks(keys: Keys, catalogues: dict[str, Catalogue]) -> list[Chunk]:
     """Order and return the chunks that a study needs whatever its samples turn out to be."""
-    spans, chunks = fixed_spans(keys.problem), []
+    spans = fixed_spans(keys.problem)
+    chunks = []
     for each in keys.of_all_recordings():
         catalogue = catalogues.setdefault(each.samples, Catalogue(each))
         chunks += catalogue.order(each, spans[each.recording])

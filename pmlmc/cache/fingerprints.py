@@ -35,7 +35,8 @@ def fingerprint(stream: str) -> str:
 
 def check_streams(keys: Keys, series: Series) -> None:
     """Raise an error if the series' cached chunks came from other random numbers than ours."""
-    stream, folder = "sobol" if series.stream == "sobol" else "random", keys.series_folder(series)
+    stream = "sobol" if series.stream == "sobol" else "random"
+    folder = keys.series_folder(series)
     stamp = folder / "streams.json"
     usual = {"fingerprint": USUAL[stream], "versions": _USUAL_VERSIONS}
     theirs = read_json(stamp) if stamp.exists() else usual

@@ -52,7 +52,8 @@ class SharedKeys:
     @cached_property
     def modflow(self) -> str:
         """Return the key of a MODFLOW model as prepared for a study's field and times."""
-        study, facts = self.study, self.study.modflow
+        study = self.study
+        facts = self.study.modflow
         assert facts
         in_the_rows = {"measurements", "measurement_error"}
         field = study.settings.field.model_dump(exclude_defaults=True, exclude=in_the_rows)
@@ -91,11 +92,9 @@ class Keys(SharedKeys):
 
     def __init__(self, problem: Problem, recording: Recording = ()) -> None:
         super().__init__(problem.study)
-        self.problem, self.recording, self.ensemble = (
-            problem,
-            recording,
-            problem.ensemble(recording),
-        )
+        self.problem = problem
+        self.recording = recording
+        self.ensemble = problem.ensemble(recording)
 
     def of(self, goal: Goal) -> "Keys":
         """Return the keys of the recording that a goal's samples are stored under."""
@@ -117,14 +116,16 @@ class Keys(SharedKeys):
     @property
     def _physics(self) -> list[Any]:
         """Return all else that the built-in model's samples depend on."""
-        settings, field = self.study.settings, self.study.settings.field
+        settings = self.study.settings
+        field = self.study.settings.field
         unused: Any = {"wells": {"__all__": {"name"}}, "porosity": True}
         flow = settings.flow.model_dump(exclude_defaults=True, exclude=unused)
         measured = [(each.at, each.conductivity, each.error) for each in self.study.measurements]
         physics: list[Any] = [field.variance, field.mean, measured, flow]
         if field.mean_error:
             physics.append({"mean_error": field.mean_error})
-        if given := settings.observations:
+        given = settings.observations
+        if given:
             heads = [(each.at, each.head, each.error) for each in self.study.heads]
             outflows = [(name, each.value, each.error) for name, each in given.outflows.items()]
             physics.append({"observations": (MATCHING_VERSION, heads, outflows)})
@@ -167,7 +168,8 @@ class Keys(SharedKeys):
         group = settings.quantile_group(goal) if isinstance(goal, EstimateSettings) else []
         asked: list[Any] = [each.model_dump(exclude_defaults=True) for each in (goal, *group)]
         asked += self.searched + self.problem.limits_on(goal)
-        if own := self.study.own:  # a server's costs steer the rounds, but not the samples
+        own = self.study.own
+        if own:  # a server's costs steer the rounds, but not the samples
             asked.append([[level.cost for level in own.by_level], self.study.max_level(goal)])
             asked += own.answer  # a new one must be checked against the cached samples
         return key_of(VERSIONS["estimates"], self.of(goal).samples, settings.chunk_size, *asked)

@@ -38,7 +38,8 @@ def claimed_folder() -> Iterator[list[PmlmcError]]:
             has_locks = held.enter_context(_locked("run", fcntl.LOCK_EX | fcntl.LOCK_NB))
         except BlockingIOError:
             raise _in_use() from None
-        if (owner := _owner()) and (owner["host"] != socket.gethostname() or not has_locks):
+        owner = _owner()
+        if owner and (owner["host"] != socket.gethostname() or not has_locks):
             _wait_out(owner)
         losses = held.enter_context(_leased())
         try:
@@ -91,13 +92,15 @@ def _locked(name: str, kind: int) -> Iterator[bool]:
 def _leased() -> Iterator[list[PmlmcError]]:
     """Renew the lease from a thread, and interrupt this process if another run takes it."""
     own = {"format": 1, "host": socket.gethostname(), "pid": os.getpid()}
-    ended, losses = threading.Event(), list[PmlmcError]()
+    ended = threading.Event()
+    losses = list[PmlmcError]()
 
     def renew() -> None:
         for beat in count(1):
             if ended.wait(BEAT_SECONDS):
                 return
-            if (owner := _owner()) and not own.items() <= owner.items():
+            owner = _owner()
+            if owner and not own.items() <= owner.items():
                 losses.append(_in_use(owner))  # two began at once, or this one was suspended
                 return os.kill(os.getpid(), signal.SIGINT)
             with suppress(PmlmcError):  # a full disk is the jobs' to report
@@ -131,7 +134,8 @@ def _wait_out(owner: dict[str, Any]) -> None:
     print(f"Notice: checking whether the run on {owner['host']} is alive.", file=sys.stderr)
     for _ in range(4 * _BEATS_MISSED):
         time.sleep(BEAT_SECONDS / 4)
-        if not (latest := _owner()):
+        latest = _owner()
+        if not latest:
             return
         if latest != owner:
             raise _in_use(latest)

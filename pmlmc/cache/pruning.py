@@ -85,7 +85,8 @@ def _needed(keys: Keys) -> Iterator[Path]:
     yield from keys.shared_files(limits.LEVELS)
     spans = fixed_spans(keys.problem)
     for goal, (first, *_) in planned_goals(keys).items():
-        plans, own = list(sound_plans(goal)), keys.of(first)
+        plans = list(sound_plans(goal))
+        own = keys.of(first)
         yield from (plan_file(goal, number) for number in range(len(plans)))
         if plans and plans[-1].finished:
             spans[own.recording] += plans[-1].spans

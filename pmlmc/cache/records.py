@@ -14,7 +14,8 @@ from pmlmc.mesh.mesh import Mesh
 from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.series import Span
 
-_GROUPS, _NUMBERS = ("boundaries", "zones"), ("boundary_numbers", "zone_numbers")
+_GROUPS = ("boundaries", "zones")
+_NUMBERS = ("boundary_numbers", "zone_numbers")
 
 
 def write_mesh(path: Path, mesh: Mesh, order: Ints, sources: Sources) -> None:
@@ -62,7 +63,8 @@ def write_chunk(
 
 def read_piece(archive: Archive, piece: Span) -> SampleSummary:
     """Return the summary of one piece from a chunk's file."""
-    facts, outputs = archive.facts[str(piece.start)], {}
+    facts = archive.facts[str(piece.start)]
+    outputs = {}
     for name, (spread, entries) in facts["sizes"].items():
         cuts = np.cumsum([spread, spread, entries, entries])
         means, m2, m3, m4, sums = np.split(archive[f"{piece.start}-{name}"], cuts)

@@ -19,7 +19,8 @@ def write_spectrum(path: Path, spectrum: Expansion | CirculantSpectrum) -> None:
     facts: dict[str, Any] = {}
     expansion = spectrum.long if isinstance(spectrum, CirculantSpectrum) else spectrum
     if isinstance(spectrum, CirculantSpectrum):
-        arrays["embedding"], facts["whole"] = spectrum.eigenvalues, True
+        arrays["embedding"] = spectrum.eigenvalues
+        facts["whole"] = True
     if expansion:
         arrays |= {"eigenvalues": expansion.eigenvalues, "products": expansion.products}
         if expansion.mixing is not None:

@@ -76,7 +76,8 @@ def keys_of(study: Study) -> Keys:
 
     problem.optima_source = optima
     if isinstance(problem, ModflowProblem):
-        path, in_memory = keys.modflow_file, problem.read_arrays
+        path = keys.modflow_file
+        in_memory = problem.read_arrays
         problem.read_arrays = lambda: Archive(path).__getitem__ if path.exists() else in_memory()
         problem.failures = path.with_name(FAILED_RUNS)
     return keys
@@ -149,7 +150,8 @@ class StoredSource(Source):
     def __init__(self, keys: Keys, inputs: Container[Path] | None = None) -> None:
         super().__init__(keys.ensemble)
         check_answer(keys)
-        self._keys, self._catalogue = keys, Catalogue(keys)
+        self._keys = keys
+        self._catalogue = Catalogue(keys)
         self._open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
         self._inputs = inputs
         self.required: set[Span] = set()

@@ -24,7 +24,8 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
     """Print each study's notices, its foreseeable warnings and its likely cost."""
     by_path = {path: read_study(path) for path in study_paths(studies).values()}
     for path, study in by_path.items():
-        problem, settings = problem_of(study), study.settings
+        problem = problem_of(study)
+        settings = study.settings
         if not cluster:
             check_memory(path, Keys(problem))
         if isinstance(problem, ModflowProblem):
@@ -49,7 +50,8 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
 
 def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: bool) -> None:
     """Print what the run is likely to take, then where that comes from, and last its limits."""
-    study, chunks = problem.study, fixed_chunks(Keys(problem), {})
+    study = problem.study
+    chunks = fixed_chunks(Keys(problem), {})
     missing = [chunk for chunk in chunks if not chunk.path.exists()]
     planned = sum(chunk.seconds for chunk in missing)
     with threadpool_limits(1):
@@ -76,7 +78,8 @@ def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: boo
         print(
             f"  Planned ahead: {len(missing):,} chunks of samples, in roughly {time} of CPU time."
         )
-    if cached := len(chunks) - len(missing):
+    cached = len(chunks) - len(missing)
+    if cached:
         print(f"  In the cache already: {cached:,} chunks.")
     if goals:
         budget = duration(max(goal.budget for goal in goals.values()))
@@ -111,7 +114,9 @@ def _print_headline(
 
 def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:
     """Print each level's size, cost and memory, and the samples that are planned for it."""
-    study, model, rows = problem.study, problem.ensemble().model, []
+    study = problem.study
+    model = problem.ensemble().model
+    rows = []
     for level in range(1, finest + 1):
         sizes: dict[str, Any]
         if study.own:

@@ -24,7 +24,8 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
     """Yield each goal's likely `finest_level`, `samples` and CPU `seconds`, and its `outlook`."""
     source_of = cache(lambda recording: LiveSource(problem.ensemble(recording)))
     for goal in goals:
-        request, model = problem.request(goal), problem.ensemble(problem.recording(goal)).model
+        request = problem.request(goal)
+        model = problem.ensemble(problem.recording(goal)).model
         cost = partial(model_seconds, model, request)
         first = cost(pilot_counts(model, request, Account(model, request)))
         if first > _LONGEST_FIRST_ROUND:
@@ -40,10 +41,13 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
 
 def _extrapolate(outcome: Outcome) -> dict[str, Any]:
     """Forecast a whole run from its latest round, at the speed measured on this machine."""
-    terms, request = outcome.terms, outcome.terms.request
+    terms = outcome.terms
+    request = outcome.terms.request
     assert request.tolerance
-    counts, cost = outcome.forecast or terms.counts, partial(model_seconds, terms.model, request)
-    level, seconds = max(counts).level, cost(counts)
+    counts = outcome.forecast or terms.counts
+    cost = partial(model_seconds, terms.model, request)
+    level = max(counts).level
+    seconds = cost(counts)
     if not outcome.following:
         is_met = errors_of(terms)["rmse"] <= request.tolerance
         outlook = "met in the pilot" if is_met else "not met in the pilot"
@@ -72,7 +76,8 @@ def _extrapolate(outcome: Outcome) -> dict[str, Any]:
 
 def _outlook_under_max_runs(outcome: Outcome) -> str:
     """Return what the limit on runs means for a goal, or "" if it is likely to mean nothing."""
-    terms, request = outcome.terms, outcome.terms.request
+    terms = outcome.terms
+    request = outcome.terms.request
     if request.max_runs is None:
         return ""
     if not request.max_runs:

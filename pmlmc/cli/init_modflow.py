@@ -78,7 +78,8 @@ def modflow_study(folder: Path, model: str | None, target: Path) -> str:
         names = ", ".join(entry.name for entry in simulation.flow_models)
         raise PmlmcError(f"{folder} has the flow models {names}; choose one with --model NAME")
     flow_model = read_flow_model(simulation, find_executable(None, Path()))
-    grid, units = flow_model.grid, flow_model.units
+    grid = flow_model.grid
+    units = flow_model.units
 
     def opening(path: str) -> str:
         stated = f"units: {{length: {units.length or 'm'}, time: {units.time or 'd'}}}"
@@ -99,7 +100,9 @@ def modflow_study(folder: Path, model: str | None, target: Path) -> str:
 def _estimates(problem: ModflowProblem) -> str:
     """Return estimates of a map, of the least certain head in it, and of the least certain flow."""
     prepared = problem.prepared()
-    grid, accounts, base = prepared.grid, prepared.accounts, prepared.base
+    grid = prepared.grid
+    accounts = prepared.accounts
+    base = prepared.base
     is_wet = (abs(base.heads[-1]) < NO_HEAD) & (base.heads[-1] > grid.bottoms)
     is_slow = costs.modflow_seconds(problem.model.facts) > _SLOW_SECONDS
     heads, outflows = _deviations(problem, is_wet, _RUNS // 2 if is_slow else _RUNS)

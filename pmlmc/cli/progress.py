@@ -23,9 +23,15 @@ class Progress:
     """Reads how far a run is from its files: the jobs' stage, the chunks and the plans."""
 
     def __init__(self, run: Run, screen: TextIO) -> None:
-        self._run, self._screen, self._began = run, screen, time.monotonic()
-        self._stage, self._stages_seen, self._reminder = "starting", {"starting"}, _FIRST_REMINDER
-        self._samples, self._seconds_done, self._done_at = 0, 0.0, 0.0
+        self._run = run
+        self._screen = screen
+        self._began = time.monotonic()
+        self._stage = "starting"
+        self._stages_seen = {"starting"}
+        self._reminder = _FIRST_REMINDER
+        self._samples = 0
+        self._seconds_done = 0.0
+        self._done_at = 0.0
         self._goals: dict[str, tuple[str, float]] = {}
         for keys in run.all_keys:
             names = {keys.goal(each): name for name, each in keys.study.settings.estimates.items()}
@@ -35,7 +41,8 @@ class Progress:
             prefix = f"{keys.study.name}: " if len(run.all_keys) > 1 else ""
             for key, goals in planned_goals(keys).items():
                 self._goals[key] = prefix + names.get(key, "complexity"), goals[-1].tolerance or 0
-        console, self._live = Console(file=screen, highlight=False, markup=False, emoji=False), None
+        console = Console(file=screen, highlight=False, markup=False, emoji=False)
+        self._live = None
         if screen.isatty() and console.is_interactive:
             unchanged = {"redirect_stdout": False, "redirect_stderr": False}
             self._live = Live(console=console, auto_refresh=False, transient=True, **unchanged)  # type: ignore[arg-type]
@@ -47,7 +54,8 @@ class Progress:
         share, figures = self._measure(seconds)
         goals = [(self._goals[key][0], *self._error(key)) for key in list(self._run.plans)]
         if self._live:
-            head, rows = Table.grid(padding=(0, 2)), Table.grid(padding=(0, 2))
+            head = Table.grid(padding=(0, 2))
+            rows = Table.grid(padding=(0, 2))
             stage = Text(f"{self._stage.capitalize():10}", "bold")
             head.add_row(stage, ProgressBar(1, share, width=20), figures)
             for name, error, is_met in goals:
@@ -70,7 +78,8 @@ class Progress:
         """Update the stage, and return the share of sampling that is done and its figures."""
         run = self._run
         for path in filter(lambda path: path.exists(), list(run.ordered)):
-            chunk, self._done_at = run.ordered.pop(path), seconds
+            chunk = run.ordered.pop(path)
+            self._done_at = seconds
             self._samples += chunk.span.samples
             self._seconds_done += chunk.seconds
         left = sum(chunk.seconds for chunk in list(run.ordered.values()))
@@ -92,10 +101,12 @@ class Progress:
 
     def _error(self, key: str) -> tuple[str, bool]:
         """Return a goal's error beside its tolerance, in words, and whether it ended within it."""
-        plan, tolerance = self._run.plans[key], self._goals[key][1]
+        plan = self._run.plans[key]
+        tolerance = self._goals[key][1]
         if not plan or plan.level is None:
             return f"tolerance {tolerance:.3g}", False
-        error, asked = "unknown", f"{tolerance:.3g}"
+        error = "unknown"
+        asked = f"{tolerance:.3g}"
         if plan.error is not None:
             error, asked = told_apart(plan.error, tolerance)
         is_within = plan.finished and plan.error is not None and plan.error <= tolerance

@@ -122,7 +122,8 @@ def snakemake_arguments(words: list[str]) -> list[str]:
     studies = json.dumps(paths, ensure_ascii=False)
     for index, (option, rule, after) in enumerate(zip(options, options[1:], [*options[2:], "-"])):  # noqa: B905
         if option in ("--until", "-U") and rule in _UNTIL and after.startswith("-"):
-            targets, options = [_UNTIL[rule]], options[:index] + options[index + 2 :]
+            targets = [_UNTIL[rule]]
+            options = options[:index] + options[index + 2 :]
 
     if "--verbose" in options:
         options.remove("--verbose")  # a second one reaches Snakemake

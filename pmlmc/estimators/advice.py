@@ -72,7 +72,8 @@ def _about_the_resolution(outcome: Outcome, bias: Bias) -> Iterator[str]:
 
 def _cost_of_reaching(outcome: Outcome, level: int) -> str:
     """Return sentences that give the cost of sampling up to `level`, and which limit to raise."""
-    terms, request = outcome.terms, outcome.terms.request
+    terms = outcome.terms
+    request = outcome.terms.request
     seconds = seconds_down_to(terms, level)
     if outcome.account:
         finer = range(max(terms.counts).level + 1, min(level, request.max_level) + 1)
@@ -90,8 +91,10 @@ def _cost_of_reaching(outcome: Outcome, level: int) -> str:
 
 def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[str]:
     """Yield a warning if the tolerance was missed, with the cause and the remedy."""
-    terms, request = outcome.terms, outcome.terms.request
-    if not (tolerance := request.tolerance) or rmse <= tolerance:
+    terms = outcome.terms
+    request = outcome.terms.request
+    tolerance = request.tolerance
+    if not tolerance or rmse <= tolerance:
         return
     if math.isnan(rmse):
         if terms.runs.total and has_too_few_runs(terms):
@@ -161,7 +164,8 @@ def _about_a_doubt(terms: Terms) -> Iterator[str]:
 
 def _about_the_weights(terms: Terms) -> Iterator[str]:
     """Yield warnings about uneven weights, too few effective samples, and failed samples."""
-    if not (weights := terms.weights):
+    weights = terms.weights
+    if not weights:
         return
     remedy = (
         "Check that the observations' errors also cover the model's own faults, and raise them if "

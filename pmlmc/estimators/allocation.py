@@ -29,7 +29,9 @@ def allocate(
     and samples already drawn. With a `budget` in seconds, it stops at the last counts that fit.
     If the limit on runs puts the target out of reach, it stops once more samples gain little.
     """
-    model, request, counts = terms.model, terms.request, dict(counts)
+    model = terms.model
+    request = terms.request
+    counts = dict(counts)
     shares = _variance_shares(terms, summed)
     costs = {term: sample_seconds(terms, term) for term in summed}
 
@@ -40,7 +42,8 @@ def allocate(
         return shares[term] * (terms.counts[term] / count) ** decay
 
     def gain_per_second(term: Term) -> float:
-        count, more = counts[term], next_count(request.sampling, counts[term])
+        count = counts[term]
+        more = next_count(request.sampling, counts[term])
         return (predicted(term, count) - predicted(term, more)) / ((more - count) * costs[term])
 
     def may_grow(term: Term) -> bool:
@@ -72,7 +75,8 @@ def seconds_down_to(terms: Terms, level: int) -> float:
     growth = max(costs[-1] / costs[-2], 2) if len(summed) > 1 else 4
     fall = min(variances[-1] / variances[-2], 1) if len(summed) > 2 and variances[-2] else 0.5
     for _ in range(summed[-1].level, level):
-        costs, variances = [*costs, costs[-1] * growth], [*variances, variances[-1] * fall]
+        costs = [*costs, costs[-1] * growth]
+        variances = [*variances, variances[-1] * fall]
     effort = sum(math.sqrt(v * c) for v, c in zip(variances, costs, strict=True))
     pilots = first_count(terms.request.sampling) * sum(costs)
     return 2 * (effort / (terms.request.tolerance or math.inf)) ** 2 + pilots
@@ -83,7 +87,8 @@ def with_count(counts: Counts, term: Term, count: int) -> Counts:
 
     A level's `gap` samples are the first of its `detail` samples, so those are raised to match.
     """
-    counts, detail = counts | {term: count}, term._replace(output="detail")
+    counts = counts | {term: count}
+    detail = term._replace(output="detail")
     return counts | {detail: max(counts[detail], count)} if term.output == "gap" else counts
 
 

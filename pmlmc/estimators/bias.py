@@ -47,7 +47,8 @@ class Bias:
         for level in range((self._resolved or 1) + 1, deepest + 1):
             summed = terms.method.terms_on(level)
             if all(term in terms.counts for term in summed):
-                size, error = terms.norm_of_mean(summed), terms.standard_error(summed)
+                size = terms.norm_of_mean(summed)
+                error = terms.standard_error(summed)
                 self.steps[level] = Step(terms, summed, size, error)
         self.gaps = [t for t in terms.counts if t.output == "gap" and t not in terms.added]
         # Steps that fall faster than this do so by chance, or because two errors cancel.
@@ -94,7 +95,9 @@ class Bias:
         The terms must be in the max norm. Where finer levels were sampled to measure the bias, a
         node takes the largest bias among the finer nodes in the cells around it.
         """
-        terms, field, deepest = self._terms, self._terms.quantity, max(self._terms.counts).level
+        terms = self._terms
+        field = self._terms.quantity
+        deepest = max(self._terms.counts).level
         assert isinstance(field, Field)
 
         def sizes(of: Terms, summed: list[Term]) -> Floats:
@@ -168,7 +171,8 @@ class Bias:
 
         A black box's last step is passed over if it is too noisy to say that the others were wrong.
         """
-        steps, clear = list(self.steps.values()), list[Step]()
+        steps = list(self.steps.values())
+        clear = list[Step]()
         if (
             self._terms.model.is_black_box
             and len(steps) > 2
@@ -205,7 +209,8 @@ class Bias:
 
     def rate_against_alpha(self) -> float | None:
         """Return the rate of the last two steps, if it clearly differs from the request's."""
-        alpha, steps = self._terms.request.alpha, self._clear_steps()
+        alpha = self._terms.request.alpha
+        steps = self._clear_steps()
         if not (alpha and steps):
             return None
         rate, error = _weighted_rate(steps[-2:])

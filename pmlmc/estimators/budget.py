@@ -62,7 +62,8 @@ class Account:
         return spans
 
     def _charge(self, span: Span) -> float:
-        model, series = self._model, span.series
+        model = self._model
+        series = span.series
         each = model.seconds(series) + model.extra_seconds(series)
         return model.setup_seconds(series) + span.samples * each
 

@@ -13,7 +13,8 @@ def describe_levels(terms: Terms) -> list[dict[str, Any]]:
     leading = [term for term in terms.added if term.output != "gap"]
     rows = []
     for below, term in zip([None, *leading], leading, strict=False):
-        facts, gap = terms.model.describe(term.level), term._replace(output="gap")
+        facts = terms.model.describe(term.level)
+        gap = term._replace(output="gap")
         own = [added for added in terms.added if added.level == term.level]
         is_scalar = terms.quantity.is_scalar
         mean = terms.mean(own, term.level)[0] if is_scalar else terms.norm_of_mean(own)
@@ -58,7 +59,8 @@ def _consistency(terms: Terms, below: Term, term: Term) -> float:
     coupled = term if term.output == "difference" else term._replace(output="gap")
     if coupled not in terms.counts or terms.request.statistic:
         return math.nan
-    quantity, level = terms.quantity, below.level
+    quantity = terms.quantity
+    level = below.level
     ends = (terms.summaries[below], "fine"), (terms.summaries[coupled], "coarse")
     pair = [summary.outputs[state] for summary, state in ends]
     variances = [quantity.variance(level, s.higher_moments[state].covariance) for s, state in ends]

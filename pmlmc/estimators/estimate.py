@@ -93,7 +93,8 @@ def errors_of(terms: Terms) -> dict[str, float]:
 
     rmse^2 = sampling error^2 + (the sum of the biases)^2, since the biases may point the same way.
     """
-    bias, error = bias_of(terms), terms.standard_error(terms.added)
+    bias = bias_of(terms)
+    error = terms.standard_error(terms.added)
     discretisation = bias.discretisation(terms.finest)
     errors = {
         "sampling_error": error,
@@ -132,7 +133,9 @@ def worst_node(terms: Terms) -> tuple[int, float]:
 def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
     """Return the `Estimate` of a finished run. `foreseen` are warnings that needed no samples."""
     terms = outcome.terms
-    request, quantity, errors = terms.request, terms.quantity, errors_of(terms)
+    request = terms.request
+    quantity = terms.quantity
+    errors = errors_of(terms)
     levels = describe_levels(terms.reweighted({}))
     values: dict[str, Any] = {name: finite_or_none(error) for name, error in errors.items()}
     if terms.runs.have_all_failed:
@@ -153,19 +156,19 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
             "variance": finite_or_none(terms.solution_variance()[0]),
         }
         values["value"] = None if terms.failure else terms.value()
-        if error := values["sampling_error"]:
+        error = values["sampling_error"]
+        if error:
             error *= student_factor(terms)
         if error is not None:
             ends = terms.value() - error, terms.value() + error
             values["confidence_interval"] = [terms.bounded(end) for end in ends]
     is_within = bool(request.tolerance and errors["rmse"] <= request.tolerance)
     is_within &= not terms.doubt
-    if weights := terms.weights:
+    weights = terms.weights
+    if weights:
         is_within &= weights.effective_samples >= LEAST_EFFECTIVE_SAMPLES
-        values["effective_share"], values["failed_samples"] = (
-            weights.effective_share,
-            weights.failed,
-        )
+        values["effective_share"] = weights.effective_share
+        values["failed_samples"] = weights.failed
         values["effective_samples"] = weights.effective_samples
     return Estimate(
         method=request.method,

@@ -30,7 +30,8 @@ _UNUSUAL_DEVIATIONS = 10  # how far an unusual run may lie from its stand-in
 
 def first_counts(model: Model, request: Request) -> Counts:
     """Return the pilot's counts: the fewest runs that are trusted, and stand-in samples if used."""
-    stream, exact = request.sampling, model.exact_level
+    stream = request.sampling
+    exact = model.exact_level
     assert exact
     if request.max_runs == 0:
         return {Term(exact - 1, "fine"): next_count(stream, _PILOT_WITHOUT_RUNS - 1)}
@@ -58,7 +59,8 @@ def is_stand_in_a_loss(terms: Terms, needs_samples: bool) -> bool:
     It would if the stand-in misleads a statistic or adds variance. If the run `needs_samples`, it
     also would where that is cheaper: the cost goes as the square of the sum of sqrt(V_l C_l).
     """
-    base, step = terms.added[0], terms.added[-1]
+    base = terms.added[0]
+    step = terms.added[-1]
     if not (terms.model.exact_level and terms.method.is_adaptive) or step == base:
         return False
     if has_too_few_runs(terms):  # they can show nothing against the stand-in
@@ -103,7 +105,8 @@ def may_miss_unusual_runs(terms: Terms) -> bool:
 
     Once three times as many as are needed should have come up, the stand-in is taken to be wrong.
     """
-    runs, error = terms.runs, terms.request.tolerance or terms.standard_error(terms.added)
+    runs = terms.runs
+    error = terms.request.tolerance or terms.standard_error(terms.added)
     if (
         not runs.foreseen_share
         or runs.unusual >= _FEW
@@ -168,7 +171,8 @@ def substitution_bias(source: Source, terms: Terms) -> float:
     It is their share, times the larger of the quantity's standard deviation and the largest
     difference seen between the levels. For a probability it is the share itself.
     """
-    runs, statistic = terms.runs, terms.request.statistic
+    runs = terms.runs
+    statistic = terms.request.statistic
     share = runs.failed / runs.total
     if runs.failed_scouts:
         share = max(share, runs.failed_scouts / terms.model.scout_candidates)

@@ -68,7 +68,8 @@ class CautiousBias(Bias):
     """
 
     def discretisation(self, level: int) -> float:
-        bias, last = super().discretisation(level), list(self.steps.items())[-2:]
+        bias = super().discretisation(level)
+        last = list(self.steps.items())[-2:]
         if len(last) < 2 or self.best_rate >= 2:
             return bias
         (_, before), (_, final) = last
@@ -92,8 +93,10 @@ class Remainder(Bias):
 
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms.reweighted({}))
-        self.rate, weights = min(self.rate, terms.orders[0]), richardson_weights(terms.orders)
-        levels, self.steps = list(self.steps)[len(weights) - 1 :][-2:], {}
+        self.rate = min(self.rate, terms.orders[0])
+        weights = richardson_weights(terms.orders)
+        levels = list(self.steps)[len(weights) - 1 :][-2:]
+        self.steps = {}
         for level in levels:
             own = terms.reweighted({level - back: weight for back, weight in enumerate(weights)})
             summed = [Term(finer, "difference") for finer in sorted(own.factors)]

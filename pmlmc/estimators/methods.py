@@ -109,7 +109,8 @@ def term_spans(request: Request, counts: Counts, term: Term) -> list[Span]:
     On a projected level the first samples are also solved on the level below. They give both the
     `gap` and the `detail`, and the rest give only the `detail`.
     """
-    level, count = term.level, counts[term]
+    level = term.level
+    count = counts[term]
     if term.output in ("fine", "difference"):
         is_coupled = term.output == "difference" or level == request.paired_level
         return [Span(Series(request.sampling, level, is_coupled), 0, count)]

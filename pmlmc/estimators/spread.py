@@ -21,7 +21,8 @@ def variances(terms: "Terms") -> Floats:
     It comes from the same telescoping sum as the mean. Where noise takes that far below every
     level's own variance, or below 0, it is the finest level's own.
     """
-    base, last = terms.added[0], terms.added[-1]
+    base = terms.added[0]
+    last = terms.added[-1]
     if _is_base_misleading(terms):
         return _variances(terms, last, "fine")
     if terms.model.exact_level and last != base:
@@ -78,7 +79,8 @@ def deviation_error(terms: "Terms", variance: float) -> float:
 
 def _is_base_misleading(terms: "Terms") -> bool:
     """Tell whether scouts show that much of the base's variance is in a tail that is its own."""
-    base, last = terms.added[0], terms.added[-1]
+    base = terms.added[0]
+    last = terms.added[-1]
     return terms.scouted_variance(last) > terms.variance(base) / 10
 
 

@@ -61,7 +61,8 @@ def few_runs_variance(terms: "Terms", term: Term) -> float:
     Their variance is widened as Student's interval is. Without scouts, an outcome with a chance
     of 1 / N may be unseen, and is taken to lie a standard deviation of the quantity away.
     """
-    request, count = terms.request, terms.counts[term]
+    request = terms.request
+    count = terms.counts[term]
     if request.max_runs is None or term.level != terms.model.exact_level:
         return 0.0
     least = 0.0
@@ -81,7 +82,8 @@ def unseen_variance(terms: "Terms", term: Term) -> float:
     always 0, it is that of one sample of the size of the base's extremes: a flag or a spill over a
     threshold seldom differs between levels, but then by that much.
     """
-    base, count = terms.added[0], terms.counts[term]
+    base = terms.added[0]
+    count = terms.counts[term]
     if terms.request.statistic or not terms.model.is_black_box or terms.variance(term) != 0:
         return 0.0
     if term == base:

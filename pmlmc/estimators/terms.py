@@ -75,8 +75,12 @@ class Terms:
     def __init__(
         self, source: Source, quantity: Quantity, request: Request, counts: Counts
     ) -> None:
-        self.quantity, self.request, self.counts = quantity, request, counts
-        self.source, self.model, self.requested = source, source.ensemble.model, quantity
+        self.quantity = quantity
+        self.request = request
+        self.counts = counts
+        self.source = source
+        self.model = source.ensemble.model
+        self.requested = quantity
         self.method = METHODS[request.method]
         self.weights = source.weights if isinstance(source, RatioSource) else None
         source.require(spans := all_spans(request, counts))
@@ -108,7 +112,9 @@ class Terms:
     def reweighted(self, factors: dict[int, float]) -> Self:
         """Return the same samples, with each level's means multiplied by its factor, or by 1."""
         terms = copy(self)
-        terms.factors, terms.orders, terms._variances_of_means = factors, (), {}
+        terms.factors = factors
+        terms.orders = ()
+        terms._variances_of_means = {}
         return terms
 
     def extrapolated(self, orders: tuple[float, ...]) -> Self:
@@ -124,7 +130,8 @@ class Terms:
 
     def variance_of_mean(self, summed: list[Term]) -> float:
         """Return the squared sampling error of these terms' summed means, in the norm."""
-        if (key := tuple(summed)) not in self._variances_of_means:
+        key = tuple(summed)
+        if key not in self._variances_of_means:
             self._variances_of_means[key] = self._variance_of_mean(summed)
         return self._variances_of_means[key]
 
@@ -133,7 +140,8 @@ class Terms:
         return math.sqrt(self.variance_of_mean(summed))
 
     def _variance_of_mean(self, summed: list[Term]) -> float:
-        if isinstance(field := self.quantity, Field) and field.norm == "max":
+        field = self.quantity
+        if isinstance(field, Field) and field.norm == "max":
             return field.largest(max(summed).level, self.node_variance_bounds(summed))
         total = 0.0
         for level, covariance in self._covariances_of_means(summed).items():
@@ -150,7 +158,8 @@ class Terms:
     @property
     def failure_bias(self) -> float:
         """Return the bias that failed samples may cause, with no weight or another value."""
-        if not (weights := self.weights) or not weights.failed:
+        weights = self.weights
+        if not weights or not weights.failed:
             return self.substitution_bias
         return self.substitution_bias + weights.failed / weights.solved * self.reach_of_a_failure()
 
@@ -211,7 +220,8 @@ class Terms:
         """
         field = self.quantity
         assert isinstance(field, Field)
-        onto, covariances = max(summed).level, self._covariances_of_means(summed).items()
+        onto = max(summed).level
+        covariances = self._covariances_of_means(summed).items()
         parts = [field.variance_bounds(level, own, onto) for level, own in covariances]
         return np.maximum(np.maximum(parts, 0).sum(axis=0), max(map(self._least_variance, summed)))
 
@@ -224,7 +234,8 @@ class Terms:
         """Return the same sample means of a field, measured in the max norm."""
         assert isinstance(self.quantity, Field)
         terms = copy(self)
-        terms.quantity, terms._variances_of_means = self.quantity.in_max_norm(), {}
+        terms.quantity = self.quantity.in_max_norm()
+        terms._variances_of_means = {}
         return terms
 
     def norm_of_mean(self, summed: list[Term]) -> float:
@@ -233,7 +244,8 @@ class Terms:
         A field's squared norm is too large by the variance of the mean, which is subtracted.
         """
         level = max(summed).level
-        if isinstance(field := self.quantity, Field) and field.norm == "max":
+        field = self.quantity
+        if isinstance(field, Field) and field.norm == "max":
             return field.largest(level, self.node_sizes(summed))
         square = self.quantity.square(level, self.mean(summed, level))
         inflation = 0.0 if self.quantity.is_scalar else self.variance_of_mean(summed)
@@ -316,7 +328,8 @@ class Terms:
         for level in sorted({term.level for term in summed}):
             own = sorted(term for term in summed if term.level == level)
             if self.request.sampling == "sobol":
-                if (key := tuple(own)) not in self._from_scramblings:
+                key = tuple(own)
+                if key not in self._from_scramblings:
                     self._from_scramblings[key] = self._covariance_from_scramblings(own)
                 covariances[level] = self._from_scramblings[key]
                 continue

@@ -53,11 +53,13 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
     The last outcome has no `following`. The requests in a `group` are run together, on the same
     counts.
     """
-    model, group = source.ensemble.model, request.group or (request,)
+    model = source.ensemble.model
+    group = request.group or (request,)
     account = Account(model, request)
     pilots = [pilot_counts(model, each, account) for each in group]
     counts = _merged(pilots)
-    is_adaptive, spent = METHODS[request.method].is_adaptive, dict[Series, float]()
+    is_adaptive = METHODS[request.method].is_adaptive
+    spent = dict[Series, float]()
     while True:
         account.draw(counts)
         sums = [terms_of(source, quantity, each, counts) for each in group]
@@ -156,13 +158,17 @@ class _Round:
     def __init__(self, terms: Terms, account: Account) -> None:
         assert terms.request.tolerance
         self.account = account
-        self.terms, self.request, self.tolerance = terms, terms.request, terms.request.tolerance
-        self.model, self.bias = terms.model, bias_of(terms)
+        self.terms = terms
+        self.request = terms.request
+        self.tolerance = terms.request.tolerance
+        self.model = terms.model
+        self.bias = bias_of(terms)
         self.deepest = max(terms.counts).level
         self.trial_budget = _UNREACHABLE_BUDGET * self.request.budget
         self.levels_left = self.request.max_level - self.deepest
         # The discretisation bias may take what the others leave of the biases' share.
-        others, tolerance = self.bias.others, self.tolerance
+        others = self.bias.others
+        tolerance = self.tolerance
         self.allowed = max(_BIAS_SHARE * tolerance - others, (tolerance - others) / 2)
         if others > _UNREACHABLE_BIAS * tolerance:
             self.allowed = others / 2
@@ -174,7 +180,8 @@ class _Round:
         lowers the sampling error to what they leave of the tolerance.
         """
         terms = self.terms
-        if steadier := self._steadier_weights():
+        steadier = self._steadier_weights()
+        if steadier:
             return Outcome(terms, None, steadier, steadier)
         if not terms.is_base_a_guide and exact_level.is_stand_in_a_loss(terms, True):
             return self._on_the_exact_level_alone()
@@ -192,9 +199,11 @@ class _Round:
                 return Outcome(terms, None, doubled, doubled)
         if terms.failure or (self.model.first_resolved_level and not self.bias.steps):
             return Outcome(terms)  # no number of samples would make this converge
-        if larger := self._larger_base() or self._counts_to_show_tails():
+        larger = self._larger_base() or self._counts_to_show_tails()
+        if larger:
             return Outcome(terms, None, larger, larger)
-        if (more := exact_level.with_more_runs(terms)) and self.account.affords(more):
+        more = exact_level.with_more_runs(terms)
+        if more and self.account.affords(more):
             return Outcome(terms, None, more, more)
         counts = self._counts_to_measure_biases()
         settled = counts == terms.counts
@@ -202,21 +211,25 @@ class _Round:
             self.levels_left = 0
         bias = self.bias.discretisation(self.deepest)
         if settled and self.levels_left and bias > self.allowed:
-            deeper, bias = _with_another_level(self.request, counts), bias + self.bias.others
+            deeper = _with_another_level(self.request, counts)
+            bias = bias + self.bias.others
             stays = terms.method.is_adaptive and is_cheaper_to_stay(terms, bias, deeper)
             if self.account.affords(deeper) and not stays:
-                counts, settled = deeper, False
+                counts = deeper
+                settled = False
             else:
                 self.levels_left = 0
         if not terms.method.corrections:
             if not settled:
                 return Outcome(terms, None, counts, counts)
-            if (base := self._cheapest_base()) not in counts:
+            base = self._cheapest_base()
+            if base not in counts:
                 bias_outputs = {term: n for term, n in counts.items() if term not in terms.added}
                 counts = bias_outputs | {base: first_count(self.request.sampling)}
                 counts = _with_enough_events(self.account, self.request, counts)
                 return Outcome(terms, None, counts, counts)
-        if finer := self._with_finer_base(counts):
+        finer = self._with_finer_base(counts)
+        if finer:
             return Outcome(terms, None, finer, finer)
         target = self._variance_target()
         wanted = allocate(terms, terms.added, target, counts)
@@ -236,10 +249,12 @@ class _Round:
 
         Until there are enough, neither the variances nor the steps between levels can be trusted.
         """
-        terms, weights = self.terms, self.terms.weights
+        terms = self.terms
+        weights = self.terms.weights
         if not weights:
             return None
-        term, share = weights.noisiest, weights.effective_samples / LEAST_EFFECTIVE_SAMPLES
+        term = weights.noisiest
+        share = weights.effective_samples / LEAST_EFFECTIVE_SAMPLES
         if share >= 1:  # a rare quantile may need more, to have five effective samples beyond it
             term = terms.added[0]
             share = 5 * terms.effective_count(term) / least_base_count(self.request)
@@ -254,7 +269,8 @@ class _Round:
 
         More base samples lower a statistic's smoothing bias, and may reveal a rare outcome.
         """
-        terms, base = self.terms, self.terms.added[0]
+        terms = self.terms
+        base = self.terms.added[0]
         larger = terms.counts | {base: 4 * terms.counts[base]}
         bearable = max(_MOST_SMOOTHING * self.tolerance, terms.standard_error(terms.added) / 3)
         seconds = larger[base] * sample_seconds(terms, base)
@@ -268,7 +284,8 @@ class _Round:
 
         The base may show the start of one. A black box may hide one in any term with few samples.
         """
-        terms, is_black_box = self.terms, self.model.is_black_box and not self.request.statistic
+        terms = self.terms
+        is_black_box = self.model.is_black_box and not self.request.statistic
         for term in terms.added if is_black_box else terms.added[:1]:
             count = 4 * terms.counts[term]
             may_hide = is_black_box and count <= _BLIND_SAMPLES
@@ -299,7 +316,8 @@ class _Round:
 
     def _counts_to_measure_biases(self) -> Counts:
         """Return the counts, raised wherever sampling error could hide the size of a bias."""
-        terms, counts = self.terms, self.terms.counts
+        terms = self.terms
+        counts = self.terms.counts
         # Noise shifts a scalar's size or a node's, but mostly averages out of an integral norm.
         enough = self.tolerance / (4 if terms.quantity.norm in (None, "max") else 1)
         means = [(step.terms, step.summed) for step in self.bias.steps.values()][-2:]
@@ -337,7 +355,8 @@ class _Round:
         """Return whether the bias would exceed the tolerance even on `max_level`, at best."""
         if not self.model.first_resolved_level or self.terms.quantity.can_jump:
             return False  # its steps may end at once
-        last, fall = self.bias.steps[self.deepest], 2**self.bias.best_rate
+        last = self.bias.steps[self.deepest]
+        fall = 2**self.bias.best_rate
         fall *= 2 if self.terms.method.is_adaptive else 1  # extrapolation may gain an order
         return (last.size - 3 * last.error) / (fall - 1) / fall**self.levels_left > self.tolerance
 
@@ -366,7 +385,8 @@ class _Round:
 
     def _limit_growth(self, counts: Counts) -> Counts:
         """Return `counts`, capped so that a variance from few samples cannot order very many."""
-        stream, held = self.request.sampling, dict(counts)
+        stream = self.request.sampling
+        held = dict(counts)
         for term, drawn in sorted(self.terms.counts.items()):
             most = 8 * drawn if stream == "sobol" else next_count(stream, drawn * drawn)
             held = with_count(held, term, min(counts[term], most))

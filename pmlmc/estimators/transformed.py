@@ -27,7 +27,10 @@ class TransformedSource(Source):
         weigh: Callable[[Floats, Floats], Floats] | None = None,
     ) -> None:
         super().__init__(source.ensemble)
-        self._source, self._index, self._functions, self._weigh = source, index, functions, weigh
+        self._source = source
+        self._index = index
+        self._functions = functions
+        self._weigh = weigh
         self.infinite_levels: set[int] = set()  # those on which a sample is infinite
 
     def weighed(self, weigh: Callable[[Floats, Floats], Floats]) -> "TransformedSource":
@@ -38,7 +41,8 @@ class TransformedSource(Source):
 
     @np.errstate(all="ignore")
     def piece(self, piece: Span) -> SampleSummary:
-        summary, series = self._source.kept(piece), piece.series
+        summary = self._source.kept(piece)
+        series = piece.series
         values = {name: each[:, self._index] for name, each in summary.values.items()}
         for name, level in series.states().items():
             if np.isinf(values[name]).any():

@@ -56,14 +56,18 @@ class Weights:
         places: Callable[[int], tuple[int, int]],
     ) -> None:
         added = sorted(filter(METHODS[request.method].adds, summaries))
-        means, variances = {}, {}
+        means = {}
+        variances = {}
         for term, summary in summaries.items():
-            moments, weight = summary.outputs[term.output], places(term.level)[0]
+            moments = summary.outputs[term.output]
+            weight = places(term.level)[0]
             means[term] = float(moments.mean[weight])
             variances[term] = float(moments.m2[weight]) / moments.count**2
-        base, count = added[0], summaries[added[0]].outputs["fine"].count
+        base = added[0]
+        count = summaries[added[0]].outputs["fine"].count
         self.total = max(sum(means[term] for term in added), _LEAST_TOTAL * means[base]) or 1.0
-        self.on_the_base, square = means[base] / self.total or 1.0, means[base] ** 2
+        self.on_the_base = means[base] / self.total or 1.0
+        square = means[base] ** 2
         self.effective_share = 1 / count
         if means[base] > _LEAST_MEAN:
             self.effective_share = square / (square + variances[base] * count)
@@ -79,7 +83,8 @@ class Weights:
         self.failed = self.solved = 0
         for term, summary in summaries.items():
             for name, level in (("fine", term.level), ("coarse", term.level - 1)):
-                if states := summary.outputs.get(name):
+                states = summary.outputs.get(name)
+                if states:
                     self.failed += round(states.mean[places(level)[1]] * states.count)
                     self.solved += states.count
 
@@ -121,7 +126,9 @@ class LinearisedValues(RatioSource):
         self, functions: TransformedSource, weights: Weights, request: Request, counts: Counts
     ) -> None:
         super().__init__(functions.ensemble)
-        self.weights, self._functions, self._request = weights, functions, request
+        self.weights = weights
+        self._functions = functions
+        self._request = request
         self._counts = {term: counts[term] for term in filter(METHODS[request.method].adds, counts)}
         self._means = means = self._weighted_means(lambda rows: rows)
         self._linearised = functions.weighed(
@@ -155,7 +162,8 @@ class LinearisedSource(RatioSource):
         model = source.ensemble.model
         assert isinstance(model, Weighted)
         source.require(all_spans(request, counts))
-        self._model, self._raw = model, _term_summaries(source, request, counts)
+        self._model = model
+        self._raw = _term_summaries(source, request, counts)
         self._added = sorted(filter(METHODS[request.method].adds, counts))
         self.weights = Weights(request, self._raw, lambda level: model.layout(level)[1::2])
         self._summaries = {
@@ -166,11 +174,15 @@ class LinearisedSource(RatioSource):
         return self._summaries[span]
 
     def solution_variance(self, quantity: Quantity) -> Floats:
-        finest, first, second = self._added[-1].level, [], []
+        finest = self._added[-1].level
+        first = []
+        second = []
         for term in self._added:
             for sign, name, level in ((1, "fine", term.level), (-1, "coarse", term.level - 1)):
-                if moments := self._raw[term].outputs.get(name):
-                    layout, pairs = self._model.layout(level), len(self._model.model.pairs(level))
+                moments = self._raw[term].outputs.get(name)
+                if moments:
+                    layout = self._model.layout(level)
+                    pairs = len(self._model.model.pairs(level))
                     of_pairs = moments.m2[len(moments.mean) :][pairs : 2 * pairs]
                     packed = np.concatenate([moments.m2[layout.rooted], of_pairs]) / moments.count
                     rooted = quantity.values(level, moments.mean[layout.rooted], finest)
@@ -183,23 +195,27 @@ class LinearisedSource(RatioSource):
 
     def _linearise(self) -> Iterable[tuple[Term, SampleSummary]]:
         """Yield each term with the moments of its linearised states, the base first."""
-        base, whole = self._added[0], self.weights.total
+        base = self._added[0]
+        whole = self.weights.total
         raw = self._raw[base]
         ratio, total = self._ratio(raw.outputs["fine"], base.level)
         least = _LEAST_TOTAL * total
         yield base, replace(raw, outputs={"fine": self._state(raw, "fine", base.level, whole)})
         for term in sorted(self._raw.keys() - {base}):
-            raw, level = self._raw[term], term.level
+            raw = self._raw[term]
+            level = term.level
             is_above = level > base.level
             # Plain Monte Carlo also measures steps below its base, which start from no sum.
             below, weight = (
                 (ratio, total) if is_above else self._ratio(raw.outputs["coarse"], level - 1)
             )
             below = self._model.model.prolongation(level) @ below
-            difference, layout = raw.outputs["difference"], self._model.layout(level)
+            difference = raw.outputs["difference"]
+            layout = self._model.layout(level)
             weight = max(weight + difference.mean[layout.weight], least)
             excess = difference.mean[layout.weighted] - below * difference.mean[layout.weight]
-            step, scale = excess / weight, whole if term in self._added else weight
+            step = excess / weight
+            scale = whole if term in self._added else weight
             outputs = {
                 "fine": self._state(raw, "fine", level),
                 "coarse": self._state(raw, "coarse", level - 1),
@@ -207,7 +223,8 @@ class LinearisedSource(RatioSource):
             }
             yield term, replace(raw, outputs=outputs)
             if is_above:
-                ratio, total = below + step, weight
+                ratio = below + step
+                total = weight
 
     def _ratio(self, moments: Moments, level: int) -> tuple[Floats, float]:
         """Return one state's weighted mean, less the origin, and its mean weight."""
@@ -230,7 +247,8 @@ class LinearisedSource(RatioSource):
         the kurtosis is taken to be that of X.
         """
         layout, (first, second) = self._model.layout(level), self._model.model.pairs(level).T
-        own, of_weight = raw.m2[layout.weighted], raw.m2[layout.weight]
+        own = raw.m2[layout.weighted]
+        of_weight = raw.m2[layout.weight]
         crossed = (own + of_weight - raw.m2[-len(own) :]) / 2
 
         def packed(values: Floats) -> Floats:

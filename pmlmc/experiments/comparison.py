@@ -57,7 +57,10 @@ def compare(
     exact = field.values(2, reference.mean, 2)
     reference_variance = field.variance(2, reference.covariance) / reference.count
 
-    errors, times, counts, variances = [], [], [], dict[Term, tuple[int, float]]()
+    errors = []
+    times = []
+    counts = []
+    variances = dict[Term, tuple[int, float]]()
     for schedule, total, estimate in _estimates(settings):
         terms = Terms(source, field, estimate, given_counts(estimate))
         for term, count in terms.counts.items():
@@ -92,7 +95,8 @@ def _estimates(settings: ComparisonSettings) -> Iterator[tuple[str, int, Request
             yield schedule, total, Request(method="mc", level=2, samples=(total,))
         for method in _TWO_LEVEL_METHODS:
             for total, fine in settings.rows(schedule):
-                counts, projection = (total - fine, fine), settings.projection
+                counts = (total - fine, fine)
+                projection = settings.projection
                 yield schedule, total, Request(method, samples=counts, projection=projection)
 
 

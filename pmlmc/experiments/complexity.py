@@ -34,6 +34,7 @@ def complexity_rows(
 
 def predicted_seconds(outcome: Outcome) -> float:
     """Return the CPU time of the counts that exceeded the budget, at the measured costs."""
-    terms, wanted = outcome.terms, outcome.wanted or outcome.terms.counts
+    terms = outcome.terms
+    wanted = outcome.wanted or outcome.terms.counts
     summed = [term for term in terms.counts if term.output != "gap"]  # gaps are among the details
     return sum(terms.summaries[term].seconds * wanted[term] / terms.counts[term] for term in summed)

@@ -51,7 +51,9 @@ class Bounds:
     """
 
     def __init__(self, model: Darcy, terms: Terms) -> None:
-        self.terms, self.model, self.bias = terms, model, Bias(terms)
+        self.terms = terms
+        self.model = model
+        self.bias = Bias(terms)
         self.total_bias = self.bias.discretisation(terms.finest) + self.bias.projection
         self.solution = math.sqrt(self._mean_square(terms.added[-1], "fine"))
         # Successive differences are nearly orthogonal, and halve beyond the last level.
@@ -66,7 +68,9 @@ class Bounds:
     def lemma_1(self) -> Iterator[_Row]:
         """Yield a row for each level, with the bound on V[u_l - P u_l] from midpoint variances."""
         for term in self.terms.added[1:]:
-            coarse, bound, note = self.model.mesh(term.level - 1), math.nan, _LEMMA_LIMIT
+            coarse = self.model.mesh(term.level - 1)
+            bound = math.nan
+            note = _LEMMA_LIMIT
             if coarse.dimension == 2 and self.model.element(1).is_conforming:
                 edges = coarse.edge_index(coarse.cells[:, [[0, 1], [1, 2], [0, 2]]])
                 sides = coarse.edge_lengths[edges]
@@ -90,8 +94,11 @@ class Bounds:
 
     def theorem_3(self, tolerance: float) -> Iterator[_Row]:
         """Yield rows with the theorem's counts and cost, beside those from measured variances."""
-        floor, unknown = _double_after_first(self.errors).sum(), np.full(len(self.costs), np.nan)
-        theory, measured, notes = unknown, unknown, []
+        floor = _double_after_first(self.errors).sum()
+        unknown = np.full(len(self.costs), np.nan)
+        theory = unknown
+        measured = unknown
+        notes = []
         if tolerance > floor:
             a = _double_after_first(self.errors + np.append(0, self.errors[:-1]) + self.solution)
             eta = np.sum(a ** (2 / 3) * self.costs ** (1 / 3))
@@ -105,7 +112,8 @@ class Bounds:
             measured = np.ceil(effort * np.sqrt(self.variances / self.costs))
         else:
             notes.append(f"the measured bias is {self.total_bias:.3g}")
-        case, note = f"tolerance {tolerance:g}", "; ".join(notes)
+        case = f"tolerance {tolerance:g}"
+        note = "; ".join(notes)
         if tolerance > min(floor, self.total_bias):
             for level, counts in enumerate(zip(theory, measured, strict=True), 1):
                 yield "Theorem 3", f"{case}: N{level}", *counts, ""
@@ -114,14 +122,16 @@ class Bounds:
     def corollary(self) -> _Row:
         """Return the row with the cost exponent 2 + 2d, beside the one from the fitted rates."""
         alpha = falling_rate([step.size for step in self.bias.steps.values()])
-        beta, gamma = falling_rate(list(self.variances[1:])), -falling_rate(list(self.costs[1:]))
+        beta = falling_rate(list(self.variances[1:]))
+        gamma = -falling_rate(list(self.costs[1:]))
         measured = 2 + max(gamma - beta, 0) / alpha if alpha > 0 else math.nan
         note = f"2 + (gamma - beta) / alpha for {alpha = :.2f}, {beta = :.2f}, {gamma = :.2f}"
         return "Corollary", "cost exponent", 2 + 2 * self.model.mesh(1).dimension, measured, note
 
     def _mean_square(self, term: Term, output: str) -> float:
         """Return the mean squared norm of one output of a term's samples."""
-        field, level = self.terms.quantity, term.level
+        field = self.terms.quantity
+        level = term.level
         moments = self.terms.summaries[term].higher_moments[output]
         mean = field.values(level, moments.mean, level)
         return abs(field.square(level, mean) + field.variance(level, moments.m2 / moments.count))

@@ -32,9 +32,11 @@ class TruncatedSampler:
         point_sets: list[Floats],
         means: list[Floats],
     ) -> None:
-        self._modes, deviation = len(expansion.eigenvalues), math.sqrt(variance)
+        self._modes = len(expansion.eigenvalues)
+        deviation = math.sqrt(variance)
         self._field = mode_sum(expansion, deviation, point_sets)
-        self._conditioning, self._means = conditioning, means
+        self._conditioning = conditioning
+        self._means = means
         if conditioning:
             self._at_probes = deviation * expansion.scaled_modes(conditioning.probes).T
             self._corrections = list(map(conditioning.correction, point_sets))
@@ -70,8 +72,11 @@ class CirculantSampler:
         means: Floats,
     ) -> None:
         self._field = CirculantField(embedding, long, level, math.sqrt(variance))
-        self._conditioning, self._extra, self._means = conditioning, embedding.extra_inputs, means
-        grid, points = (embedding.split.covariance, embedding.torus(level)), embedding.local(points)
+        self._conditioning = conditioning
+        self._extra = embedding.extra_inputs
+        self._means = means
+        grid = (embedding.split.covariance, embedding.torus(level))
+        points = embedding.local(points)
         self._read = cell_reader(*grid, points)
         if conditioning:
             self._probe, self._missing = borehole_reader(*grid, conditioning.probes)

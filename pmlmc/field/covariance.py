@@ -37,7 +37,8 @@ def _bessel_k(order: float, x: Floats) -> Floats:
     if order % 1:
         below = value = np.sqrt(np.pi / (2 * x)) * np.exp(-x)
     else:
-        below, value = k0(x) if order > 1 else 0 * x, k1(x)
+        below = k0(x) if order > 1 else 0 * x
+        value = k1(x)
     for reached in np.arange(order % 1 or 1, order):
         below, value = value, below + 2 * reached / x * value
     return value
@@ -103,7 +104,8 @@ class Covariance:
         """Return the points' coordinates along the covariance's principal axes."""
         if not self.rotation:
             return points
-        cos, sin = math.cos(math.radians(self.rotation)), math.sin(math.radians(self.rotation))
+        cos = math.cos(math.radians(self.rotation))
+        sin = math.sin(math.radians(self.rotation))
         turn = np.eye(len(self.lengths))
         turn[:2, :2] = [[cos, -sin], [sin, cos]]
         return points @ turn

@@ -25,7 +25,9 @@ AxisStencil = tuple[Ints, Floats]  # each point's first grid point, and its weig
 _BAND = 4  # rows of the grid whose points are visited together, so that it stays in cache
 # Beyond so many points, the weights would be much of a job's memory. They lie between 0 and 1, so
 # they are then kept as multiples of _UNIT, in half the room, and unpacked a part at a time.
-_PACKS_FROM, _PART, _UNIT = 100_000, 2048, 1 / (2**32 - 1)
+_PACKS_FROM = 100_000
+_PART = 2048
+_UNIT = 1 / (2**32 - 1)
 
 
 @inlined
@@ -45,17 +47,23 @@ def apply_stencils(
     + j]. The width of `y` must be a multiple of 4. Memory loads limit the speed, so up to twelve
     columns share the load of each weight in `x`.
     """
-    height, width = x.shape[1], y.shape[1]
+    height = x.shape[1]
+    width = y.shape[1]
     for group in range(len(grid)):
-        source, target = grid[group], values[group]
+        source = grid[group]
+        target = values[group]
         for point in range(len(points)):
             prefetch(target, index(points, min(point + _LOOK_AHEAD, len(points) - 1)))
-            value, j = splat(0.0), 0
+            value = splat(0.0)
+            j = 0
             while j < width:
-                first, at, wide = index(corners, point) + j, point * width + j, j + 12 <= width
+                first = index(corners, point) + j
+                at = point * width + j
+                wide = j + 12 <= width
                 left = middle = right = zeros4()
                 for i in range(height):
-                    weight, row = splat(item(x, point * height + i)), first + i * columns
+                    weight = splat(item(x, point * height + i))
+                    row = first + i * columns
                     left = fma4(weight, load4(source, row, 1), left)
                     if wide:
                         middle = fma4(weight, load4(source, row + 4, 1), middle)
@@ -76,15 +84,19 @@ def apply_box_stencils(
     Entry p becomes the sum over i, j and k of x[p, i] y[p, j] z[p, k] grid[corners[p] + (i * rows +
     j) * columns + k].
     """
-    depth, height, width = x.shape[1], y.shape[1], z.shape[1]
+    depth = x.shape[1]
+    height = y.shape[1]
+    width = z.shape[1]
     for group in range(len(grid)):
-        source, target = grid[group], out[group]
+        source = grid[group]
+        target = out[group]
         for point in range(len(corners)):
             value = splat(0.0)
             for i in range(depth):
                 plane = splat(0.0)
                 for j in range(height):
-                    first, line = corners[point] + (i * rows + j) * columns, splat(0.0)
+                    first = corners[point] + (i * rows + j) * columns
+                    line = splat(0.0)
                     for k in range(0, width - 3, 4):
                         line = line + _dot(z, point * width + k, load4(source, first + k, 1))
                     for k in range(width - width % 4, width):
@@ -98,7 +110,8 @@ def apply_box_stencils(
 def pick(grid: Batch, entries: Indices, out: Batch) -> None:
     """Copy the listed entries of the batch `grid` into `out`."""
     for group in range(len(grid)):
-        source, target = grid[group], out[group]
+        source = grid[group]
+        target = out[group]
         for point in range(len(entries)):
             store(target, point, load(source, item(entries, point)))
 
@@ -121,14 +134,16 @@ class TensorSum:
 
     def __call__(self, coefficients: Floats) -> Floats:
         """Return a batch on the grid from a batch of coefficients c, summing one axis at a time."""
-        groups, trailing = len(coefficients), LANES
+        groups = len(coefficients)
+        trailing = LANES
         values = self._stages[-1](groups)
         values[:, self._entries] = coefficients
         for table, stage in zip(self._tables[::-1], self._stages[-2::-1], strict=True):
             summed, (size, count) = stage(groups), table.shape
             target = summed.reshape(-1, size, trailing)
             np.matmul(table, values.reshape(-1, count, trailing), out=target)
-            values, trailing = summed, trailing * size
+            values = summed
+            trailing = trailing * size
         return values
 
 
@@ -170,7 +185,8 @@ def lagrange_stencil(steps: Floats, size: int, width: int = 4) -> AxisStencil:
     """
     width = min(size, width)
     first = np.clip(np.floor(steps).astype(np.int32) - (width - 1) // 2, 0, size - width)
-    within, weights = steps - first, np.ones((len(steps), width))
+    within = steps - first
+    weights = np.ones((len(steps), width))
     for node in range(width):
         for other in set(range(width)) - {node}:
             weights[:, node] *= (within - other) / (node - other)
@@ -206,7 +222,8 @@ def _stencils(axes: Sequence[Any], points: Floats, is_packed: bool) -> list[Axis
     """Return the points' stencils in x and in y. A 1D grid is treated as a single row along y."""
     stencils = []
     for axis, coordinates in zip(axes, points.T, strict=True):
-        firsts, weights = [], []
+        firsts = []
+        weights = []
         for part in np.array_split(coordinates, len(points) // _PACKS_FROM + 1):
             first, own = axis.stencil(part, len(axes))
             firsts.append(first)

@@ -68,7 +68,8 @@ def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> Non
     The replay may use chunks that other estimates ordered. But only a plan that read nothing beyond
     its `inputs` can be the last, so that Snakemake knows all that the answer rests on.
     """
-    round_number, given = int(round_name), set(map(Path, inputs))
+    round_number = int(round_name)
+    given = set(map(Path, inputs))
     if round_number:
         read_plan(goal, round_number - 1)  # so that a damaged one is found, and made again
     source = StoredSource(keys, given)
@@ -82,7 +83,8 @@ def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> Non
                 pass
         finished &= bool(outcome and not outcome.following)
         if outcome:
-            terms, error = outcome.terms, errors_of(outcome.terms)["rmse"]
+            terms = outcome.terms
+            error = errors_of(outcome.terms)["rmse"]
             plan = plan._replace(
                 error=error if math.isfinite(error) else None,
                 level=max(terms.counts).level,
@@ -97,7 +99,8 @@ class _SetUp:
     """One study's samplers, which later jobs of this process reuse, one job at a time."""
 
     def __init__(self, keys: Keys) -> None:
-        self.study, self.samplers = keys.study, dict[tuple[str, Series], "Sampler"]()
+        self.study = keys.study
+        self.samplers = dict[tuple[str, Series], "Sampler"]()
         # An own model has one process, which two jobs at once could not share.
         self.problem = keys_of(keys.study).problem if keys.study.own else keys.problem
 

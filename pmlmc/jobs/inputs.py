@@ -55,7 +55,8 @@ class Inputs:
     def coarser_mesh(self, wildcards: Wildcards) -> Files:
         if not self._is_ours(wildcards):
             return self.known_key(wildcards)
-        keys, level = self.studies.of(wildcards), int(wildcards.level)
+        keys = self.studies.of(wildcards)
+        level = int(wildcards.level)
         return self._by_content([keys.mesh_file(level - 1)], keys.mesh_file(level))
 
     def mesh(self, wildcards: Wildcards) -> Files:
@@ -102,7 +103,8 @@ class Inputs:
         def marker(wildcards: Wildcards) -> Files:
             if is_job_process():
                 return []
-            path, file = Path(output.format(**wildcards)), self.marker_file(wildcards.study)
+            path = Path(output.format(**wildcards))
+            file = self.marker_file(wildcards.study)
             if not path.exists() or path in self.stale(wildcards.study):
                 return [file]
             return [ancient(str(file))] if file.exists() else []
@@ -136,7 +138,8 @@ class Inputs:
         """Return a running job's inputs, with the cache files that its own process leaves out."""
         if not is_job_process():
             return declared
-        keys, needs = self.studies.of(wildcards), self._needs(wildcards)
+        keys = self.studies.of(wildcards)
+        needs = self._needs(wildcards)
         paths = [*keys.sample_inputs(self._finest_level(wildcards)), *needs.plans]
         paths += [chunk.path for chunk in needs.chunks]
         if list(wildcards.keys()) == ["study"]:  # the tables, or what is made from them

@@ -83,7 +83,8 @@ def _use_one_blas_thread() -> None:
 
 def _record(name: str, text: str) -> None:
     """Leave a note for the run, in a file since this job may be on another machine."""
-    if folder := run_folder():
+    folder = run_folder()
+    if folder:
         _write(folder / name, text)
 
 

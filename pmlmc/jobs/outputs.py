@@ -40,9 +40,11 @@ def mesh_files(keys: Keys, level: str) -> Files:
 
 def realisation_files(keys: Keys) -> Files:
     """Return a VTU file of the conductivity and the pressure for each of the first samples."""
-    wanted, problem = keys.study.settings.realisations, keys.problem
+    wanted = keys.study.settings.realisations
+    problem = keys.problem
     assert wanted and isinstance(problem, DarcyProblem)
-    mesh, arrays = problem.model.element(wanted.level).carrier, problem.realisations(wanted.level)
+    mesh = problem.model.element(wanted.level).carrier
+    arrays = problem.realisations(wanted.level)
 
     def write(sample: int, path: Path) -> None:
         write_vtu(path, mesh, *arrays(sample))
@@ -92,7 +94,8 @@ def figure_files(keys: Keys) -> Files:
     from pmlmc.reporting.figures import study_figures
     from pmlmc.reporting.geotiff import geotiff_writers
 
-    folder, estimates = Products(keys).folder, _estimates(keys)
+    folder = Products(keys).folder
+    estimates = _estimates(keys)
     fields = {
         name: _read_field(folder / products.estimate_name(name, "vtu"))
         for name, estimate in estimates.items()
@@ -129,7 +132,8 @@ def remake_file(keys: Keys, name: str) -> None:
     """Write one file of a product again, such as a single table, and leave the rest alone."""
     gather = {"realisations": realisation_files, "figures": figure_files, "tables": table_files}
     gather["estimates"] = partial(estimate_files, name=Path(name).stem)
-    files, path = gather[Path(products.main_file(name)).parent.name](keys), Products(keys).folder
+    files = gather[Path(products.main_file(name)).parent.name](keys)
+    path = Products(keys).folder
     if name not in files:
         raise PmlmcError(f"{path / name}: the study gives no such file")
     Products(keys).rewrite(name, files[name])
@@ -137,7 +141,8 @@ def remake_file(keys: Keys, name: str) -> None:
 
 def answers(keys: Keys) -> str:
     """Return a study's current results in words, however far its run went."""
-    own, names = Products(keys), keys.study.settings.estimates
+    own = Products(keys)
+    names = keys.study.settings.estimates
     stale = own.stale()
 
     def is_current(main: str) -> bool:

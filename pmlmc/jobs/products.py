@@ -27,7 +27,9 @@ _WORDING = 2  # raise it when results say new things: they are written again fro
 _RELEASE = __version__, _WORDING
 RECEIPTS = ".receipts"
 _ANY_KEY = 16 * "[0-9a-f]"  # as a glob
-TABLES, FIGURES, REPORT = "tables/tables.json", "figures/figures.json", "report.html"
+TABLES = "tables/tables.json"
+FIGURES = "figures/figures.json"
+REPORT = "report.html"
 
 Content = str | bytes | Callable[[Path], Any]  # or a function that writes the file
 Files = dict[str, Content]
@@ -86,7 +88,8 @@ class Products:
     """Writes, reads and checks the products of one study."""
 
     def __init__(self, keys: Keys) -> None:
-        study, settings = keys.study, keys.study.settings
+        study = keys.study
+        settings = keys.study.settings
         self.folder = RESULTS / study.name
         self._receipts = self.folder / RECEIPTS
         content = study.model_dump_json(exclude={"folder"})
@@ -95,7 +98,8 @@ class Products:
         self._estimates = {estimate_name(name): name for name in settings.estimates}
         self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
         self._keys |= {mesh_name(level): keys.mesh for level in range(1, limits.LEVELS + 1)}
-        if wanted := settings.realisations:
+        wanted = settings.realisations
+        if wanted:
             drawn = key_of(keys.samples, wanted.count, *keys.searched)
             self._keys[realisation_name(wanted.level)] = drawn
 

@@ -28,7 +28,8 @@ _PHYSICS = (
 
 def made_from(study: Study, estimate: str | None = None) -> dict[str, Any]:
     """Return the study with its defaults, and what its files said, for all or one estimate."""
-    settings, parts = study.settings, None
+    settings = study.settings
+    parts = None
     if estimate:
         goal = settings.estimates[estimate]
         group = settings.quantile_group(goal)

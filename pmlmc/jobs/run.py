@@ -45,7 +45,8 @@ class Run:
     on_stop: ClassVar[Callable[["Run"], None] | None] = None
 
     def __init__(self, workflow: object) -> None:
-        self._workflow, self._held = workflow, ExitStack()
+        self._workflow = workflow
+        self._held = ExitStack()
         self._studies: dict[tuple[Path, ...], Studies] = {}
         self._owners: dict[str, Studies] = {}
         self.catalogues: dict[str, Catalogue] = {}

@@ -41,7 +41,8 @@ class Studies:
     """Gives the `Keys` of a study by its name, or by the key of one of its cache files."""
 
     def __init__(self, paths: dict[str, Path], is_module: bool) -> None:
-        self.paths, self.is_module = paths, is_module
+        self.paths = paths
+        self.is_module = is_module
         self.by_name: dict[str, Keys] = {}
         self.by_key: dict[str, Keys] = {}
         self.checkpoints: list[Any] = []  # from each reading of the Snakefile
@@ -79,7 +80,8 @@ class Studies:
 
     def of(self, wildcards: Any) -> Keys:
         """Return the keys of the study that a job belongs to."""
-        if not (key := wildcards.get("key")):
+        key = wildcards.get("key")
+        if not key:
             return self[wildcards.study]
         for name in self.paths if is_job_process() else ():
             with suppress(PmlmcError):  # a host may not have made this one yet
@@ -96,7 +98,8 @@ class Studies:
 
     def _load(self, name: str) -> Study:
         """Return the frozen study where there is one for this process, or else read its file."""
-        path, folder = self.paths[name], MODULE_STUDIES if self.is_module else run_folder()
+        path = self.paths[name]
+        folder = MODULE_STUDIES if self.is_module else run_folder()
         if is_job_process() or not self.is_module:
             if is_job_process() and folder and frozen_file(folder, name).exists():
                 return _thaw(frozen_file(folder, name))

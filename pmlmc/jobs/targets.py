@@ -67,7 +67,8 @@ class Targets:
         One level's target leaves out finished plans. They read every level, so to force that
         level's chunks would force them all.
         """
-        run, level = self._inputs.run, LEVEL_TARGETS.get(target)
+        run = self._inputs.run
+        level = LEVEL_TARGETS.get(target)
         needs = Needs(run)
         if not level and target not in ("samples", "cached_samples"):
             return needs

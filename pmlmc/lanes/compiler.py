@@ -70,7 +70,8 @@ def kernel(function: Function) -> Function:
 def _cached_in(folder: Path) -> Iterator[None]:
     """Point Numba's cache at this folder. The setting is global, so threads take turns."""
     with _CACHE_SETTING:
-        default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        default = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
         try:
             yield
         finally:

@@ -35,7 +35,8 @@ def _multiply(
 ) -> None:
     """Write matrix @ x + offset into `result` for each sample x, given the matrix's CSR arrays."""
     for group in range(len(batch)):
-        source, target = batch[group], result[group]
+        source = batch[group]
+        target = result[group]
         for row in range(len(offset)):
             value = splat(item(offset, row))
             for entry in range(index(starts, row), index(starts, row + 1)):

@@ -83,7 +83,8 @@ def in_registers(make_tile: Callable[..., Tile]) -> Callable[..., Tile]:
     whole = inlined(make_tile)
 
     def in_halves(*arguments: Any) -> Tile:
-        upper, lower = whole(*arguments), whole(*arguments)
+        upper = whole(*arguments)
+        lower = whole(*arguments)
         return upper[0], upper[1], lower[2], lower[3]
 
     return whole if LANES == 8 else inlined(in_halves)

@@ -28,7 +28,8 @@ Doubles = Annotated[Floats, types.float64[:, ::1]]
 _INDEX = ir.IntType(32)
 
 
-_SINGLE, _DOUBLE = VectorType(SINGLE_LANES, 32), VectorType(SINGLE_LANES, 64)
+_SINGLE = VectorType(SINGLE_LANES, 32)
+_DOUBLE = VectorType(SINGLE_LANES, 64)
 _OF = {types.float32: _SINGLE, types.float64: _DOUBLE}
 _GROUP = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -119,7 +120,8 @@ def _conversion(target: VectorType, instruction: str) -> Any:
 
 
 # Each converts a vector from the other precision, or repeats one number in all eight lanes.
-single, double = _conversion(_SINGLE, "fptrunc"), _conversion(_DOUBLE, "fpext")
+single = _conversion(_SINGLE, "fptrunc")
+double = _conversion(_DOUBLE, "fpext")
 
 
 @intrinsic
@@ -140,7 +142,8 @@ def splat_like(_: Any, array: Any, number: Any) -> Any:
 @intrinsic
 def absolute(_: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, name = ir.FunctionType(a.llvm, [a.llvm]), f"llvm.fabs.{a.name}"
+        kind = ir.FunctionType(a.llvm, [a.llvm])
+        name = f"llvm.fabs.{a.name}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
     return a(a), emit

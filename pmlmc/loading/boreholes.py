@@ -30,7 +30,8 @@ def read_boreholes(
     """Return the study's table in `units` and the mesh's axes, with its places' rows combined."""
     field = settings.field
     assert field.measurements
-    keys, axes = field.measurements.table_keys(), "".join("xyz"[n] for n in mesh.frame.named_axes)
+    keys = field.measurements.table_keys()
+    axes = "".join("xyz"[n] for n in mesh.frame.named_axes)
     across = {"xz": "y", "yz": "x"}.get(axes, "")
     path = beside(folder, keys.file)
     is_plan = is_plan_view(settings, mesh)
@@ -82,7 +83,8 @@ def _refuse_two_lengths(table: BoreholeTable, reason: str | None) -> None:
 
 def _onto_section(table: BoreholeTable, mesh: Mesh) -> BoreholeTable:
     """Return a 3D table with each row moved to the nearest point in the plane of a section."""
-    frame, points = mesh.frame, _points(table.rows)
+    frame = mesh.frame
+    points = _points(table.rows)
     nearest = frame.to_space((points - frame.origin) @ frame.axes.T)
     offsets = np.linalg.norm(points - nearest, axis=1)
     off = offsets > _MARGIN * mesh.extent.max()
@@ -106,7 +108,8 @@ def _refuse_depths_as_z(table: BoreholeTable, mesh: Mesh) -> None:
     """Refuse a column taken for z that lies outside the mesh, but would fit inside as depths."""
     if "z" not in table.headings or table.keys.z:
         return
-    points, heights = _points(table.rows), mesh.frame.to_user(mesh.points)[:, -1]
+    points = _points(table.rows)
+    heights = mesh.frame.to_user(mesh.points)[:, -1]
     margin = _MARGIN * mesh.extent.max()
 
     def within(z: Floats) -> float:
@@ -130,7 +133,9 @@ def _outside_notices(
 
     `reach` is the distance beyond which a borehole has next to no influence on the field.
     """
-    frame, points, size = mesh.frame, _points(measurements), mesh.extent.max()
+    frame = mesh.frame
+    points = _points(measurements)
+    size = mesh.extent.max()
     named = frame.named_axes
     local = np.linalg.solve(frame.axes[:, named].T, (points - frame.origin[named]).T).T
     gaps = np.linalg.norm(local - local.clip(0, mesh.extent), axis=1)

@@ -39,8 +39,10 @@ def check_element(document: Document, name: str, dimension: int) -> None:
 
 def check_flow(document: Document, model: Darcy) -> None:
     """Check the keys under `flow` against the mesh, and that they determine one solution."""
-    mesh, flow = model.mesh(1), model.flow
-    system, names = model.system(1), {}
+    mesh = model.mesh(1)
+    flow = model.flow
+    system = model.system(1)
+    names = {}
     for given, side in (flow.boundaries or {}).items():
         with document.blame("flow", "boundaries", given):
             names[given] = mesh.boundary_name(given)
@@ -87,7 +89,8 @@ def _check_parts(system: Discretisation, smallest_mean: float) -> None:
         return
     where = "the mesh"
     if parts > 1:
-        node, cells = np.argmax(part == weakest), np.sum(part[mesh.cells[:, 0]] == weakest)
+        node = np.argmax(part == weakest)
+        cells = np.sum(part[mesh.cells[:, 0]] == weakest)
         where = (
             f"the disconnected part of the mesh at {mesh.describe_point(mesh.points[node])}, "
             f"which has {cells:,} of its {len(mesh.cells):,} cells"
@@ -126,7 +129,8 @@ def _check_leaks(system: Discretisation, largest_mean: float) -> None:
 
 def _check_anisotropy(system: Discretisation) -> None:
     """Refuse a wrong number of factors, or a zone that the mesh does not have."""
-    given, dimension = system.flow.anisotropy, system.mesh.dimension
+    given = system.flow.anisotropy
+    dimension = system.mesh.dimension
     for factors in given.values() if isinstance(given, dict) else filter(None, [given]):
         if len(factors) != dimension:
             raise PmlmcError(f"needs a factor for each of {dimension} axes, not {len(factors)}")
@@ -196,7 +200,8 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
 
 def _check_outflow(system: Discretisation, name: str) -> None:
     """Refuse the outflow of a line inside the domain that has no boundary condition."""
-    mesh, own = system.mesh, system.mesh.boundaries[name]
+    mesh = system.mesh
+    own = system.mesh.boundaries[name]
     inner = mesh.cells_beside(own) > 1
     for other in system.boundaries:
         inner &= ~np.isin(mesh.facet_keys(own), mesh.facet_keys(mesh.boundaries[other]))

@@ -61,8 +61,10 @@ class DarcyProblem(Problem):
         preprocessor = preprocessor or Preprocessor(
             partial(build_mesh, study), eigenproblem_of(study).solve
         )
-        settings, conductivity = study.settings, conductivity_of(study, preprocessor, cell_means)
-        self._has_cell_means, kind = cell_means, CellMeanDarcy if cell_means else Darcy
+        settings = study.settings
+        conductivity = conductivity_of(study, preprocessor, cell_means)
+        self._has_cell_means = cell_means
+        kind = CellMeanDarcy if cell_means else Darcy
         self.model = kind(
             preprocessor, study.domain, conductivity, settings.flow, settings.field.mean_error
         )
@@ -149,7 +151,8 @@ class DarcyProblem(Problem):
         """
         if self.observed and not self.is_field(goal):
             return self.kept_recording(goal)
-        if (variant := self._variant(goal)) is not self:
+        variant = self._variant(goal)
+        if variant is not self:
             return (*_CELL_MEANS, *variant.recording(goal))
         if isinstance(goal, SharesGoal):
             groups = (each.outlets for each in destinations_of(self.model.flow))
@@ -200,9 +203,11 @@ class DarcyProblem(Problem):
         """
         from pmlmc.lanes.processor import LANES  # planning does without Numba
 
-        model, series = self.model, Series("random", level)
+        model = self.model
+        series = Series("random", level)
         stream = normals_of(self.study.settings.seed, series, model.leading_inputs(level))
-        fields, solve = model.conductivity_sampler([level]), model.solver(series)
+        fields = model.conductivity_sampler([level])
+        solve = model.solver(series)
         match = self.matcher(level) if self.observed else None
         nodes = len(model.element(level).carrier.points)
 

@@ -86,10 +86,12 @@ def destination_rows(model: Darcy, terms: Terms) -> list[dict[str, Any]]:
 
 def _groups_by_cell(model: Darcy, level: int) -> list[list[int]]:
     """Return the destinations' indices in groups, so that wells of one cell are in one group."""
-    mesh, points = model.mesh(level), pumped_points(model.flow)
+    mesh = model.mesh(level)
+    points = pumped_points(model.flow)
     groups: list[tuple[list[int], set[int]]] = []
     for index, destination in enumerate(destinations_of(model.flow)):
-        members, cells = [index], set[int]()
+        members = [index]
+        cells = set[int]()
         for outlet in set(destination.outlets) & set(points):
             cells.update(mesh.cells_around(points[outlet])[0].tolist())
         for other in [each for each in groups if each[1] & cells]:
@@ -111,7 +113,8 @@ def check_destinations(flow: FlowSettings, names: tuple[str, ...]) -> None:
                 f"`to`: '{name}' is no pumping well, and no boundary of `flow` where water can "
                 f"leave; {suggest(name, known, 'places')}"
             )
-    chosen, points = outlets_named(flow, names), pumped_points(flow)
+    chosen = outlets_named(flow, names)
+    points = pumped_points(flow)
     others = {at for outlet, at in points.items() if outlet not in chosen}
     for outlet, at in points.items():
         if outlet in chosen and at in others:

@@ -27,7 +27,8 @@ _LEAST_NUGGET = 1e-3  # a measurement whose error has a smaller share of the var
 
 def covariance_of(study: Study) -> Covariance:
     """Return the study's covariance, in one canonical form, so that equal ones share a key."""
-    field, dimension = study.settings.field, study.domain.dimension
+    field = study.settings.field
+    dimension = study.domain.dimension
     assert field.correlation_length and field.norm  # filled in by loading
     lengths = field.correlation_length * (dimension // len(field.correlation_length))
     norm = field.norm if dimension > 1 else 1.0
@@ -42,7 +43,9 @@ def with_mesh_box(study: Study, mesh: Mesh) -> Study:
     For a box or a unit shape, `mesh` is only one cell wide, so its cells are scaled to the real
     size.
     """
-    field, given, cells = study.settings.field, study.settings.mesh, study.domain.cells
+    field = study.settings.field
+    given = study.settings.mesh
+    cells = study.domain.cells
     if not field.is_whole or len(field.correlation_length or ()) not in (1, mesh.dimension):
         return study
     simplices = mesh.points[mesh.cells]
@@ -56,7 +59,8 @@ def with_mesh_box(study: Study, mesh: Mesh) -> Study:
 
 def eigenproblem_of(study: Study) -> Eigenproblem | CirculantEigenproblem:
     """Return the eigenproblem of the study's field, unsolved. It is also its cache key."""
-    field, covariance = study.settings.field, covariance_of(study)
+    field = study.settings.field
+    covariance = covariance_of(study)
     if not field.is_whole:
         return Eigenproblem(covariance, study.domain.extent, field.mode_count, field.variance_kept)
     return CirculantEigenproblem(covariance, MeshBox.from_json(study.footprint))
@@ -68,7 +72,9 @@ def cell_means_apply(study: Study) -> bool:
     That needs the whole field and its spectrum. It does not pay for a smooth field that level 1
     resolves. Exact measurements of a smooth field would magnify the bands' small errors.
     """
-    field, covariance, rows = study.settings.field, covariance_of(study), study.measurements
+    field = study.settings.field
+    covariance = covariance_of(study)
+    rows = study.measurements
     if not (field.is_whole and field.variance and has_density(covariance)):
         return False
     if study.settings.observations:  # the matching needs both members of a pair to share normals
@@ -85,7 +91,8 @@ def conductivity_of(
     study: Study, preprocessor: Preprocessor, cell_means: bool = False
 ) -> RandomConductivity:
     """Return the study's random conductivity: truncated, or in full at points or as cell means."""
-    field, problem = study.settings.field, eigenproblem_of(study)
+    field = study.settings.field
+    problem = eigenproblem_of(study)
     physics = problem.covariance, field.variance, field.mean, study.measurements
     if isinstance(problem, CirculantEigenproblem):
         kind = CellMeanConductivity if cell_means else CirculantConductivity
@@ -116,7 +123,8 @@ def check_lengths(document: Document, field: FieldSettings, longest_side: float)
 
 def check_covariance(document: Document, study: Study) -> None:
     """Refuse a covariance that does not suit the mesh's dimension, or too many modes for it."""
-    field, dimension = study.settings.field, study.domain.dimension
+    field = study.settings.field
+    dimension = study.domain.dimension
     if len(field.correlation_length or ()) not in (1, dimension):
         raise document.error(("field", "correlation_length"), "give one, or one for each axis")
     if field.rotation and dimension == 1:

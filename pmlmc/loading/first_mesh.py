@@ -57,7 +57,8 @@ def read_domain(
     imported = read_mesh_file(document.path.parent, settings, document.blame)
     if imported.mesh.dimension == 1:
         check_ends(imported.mesh, flow, document.blame)
-    wells, notices = [], imported.notices
+    wells = []
+    notices = imported.notices
     for index, well in enumerate(flow.wells):
         with document.blame("flow", "wells", index, "group" if well.group else "at"):
             placed = wells_of_group(well, imported) if well.group else [well]
@@ -86,7 +87,8 @@ def _domain_of_settings(settings: MeshSettings) -> Domain:
 
 def _domain_of_mesh(mesh: Mesh) -> Domain:
     """Return the sizes and the digest of a mesh that was read from a file."""
-    solid, volumes = mesh.dimension == 3, np.sort(mesh.volumes)
+    solid = mesh.dimension == 3
+    volumes = np.sort(mesh.volumes)
     bulk = volumes[np.searchsorted(np.cumsum(volumes), volumes.sum() / 2)]
     return Domain(
         extent=tuple(mesh.extent.tolist()),

@@ -48,7 +48,8 @@ class _WeightedSums:
     """This takes weighted rows a batch at a time, and gives their means and standard deviations."""
 
     def __init__(self, origin: Floats) -> None:
-        self._origin, self._sums = origin, np.zeros((3, len(origin)))
+        self._origin = origin
+        self._sums = np.zeros((3, len(origin)))
 
     def add(self, rows: Floats, weights: Floats) -> None:
         self._sums += [weights @ (rows - self._origin) ** power for power in range(3)]
@@ -62,18 +63,21 @@ def impact_of(problem: Problem) -> Impact:
     """Sample a problem without and with its observations, and return what they change."""
     observed = problem.observed
     assert observed
-    level, data = problem.ensemble().model.first_resolved_level or 1, observed.data
+    level = problem.ensemble().model.first_resolved_level or 1
+    data = observed.data
     level = min(level, max(observed.highest_first_level, problem.optima.first_level))
     allowed = allowed_seconds(problem) or math.inf
     while level > problem.optima.first_level and _BATCH * observed.seconds(level) > allowed / 2:
         level -= 1
-    predictor, match = observed.predictor(level), problem.matcher(level)
+    predictor = observed.predictor(level)
+    match = problem.matcher(level)
     stream = normals_of(problem.study.settings.seed, Series("reference", level), 1)
     normals = np.zeros((_BATCH, predictor.inputs))
     count = _count(observed.seconds(level), allowed)
     origins = 2 * [data.measured] + 2 * [log_conductivities(predictor, normals[:1])[0]]
     before, after, field_before, field_after = sums = list(map(_WeightedSums, origins))
-    weights, ones = np.zeros(count), np.ones(_BATCH)
+    weights = np.zeros(count)
+    ones = np.ones(_BATCH)
     for first in range(0, count, _BATCH):
         stream.fill(normals, first)
         matches = match(normals, _BATCH)

@@ -101,7 +101,8 @@ def _read_darcy_study(document: Document) -> Study:
 
 def _with_defaults(settings: Settings, domain: Domain) -> Settings:
     """Fill in the defaults that depend on the mesh or the flow: length, boundaries and norms."""
-    field, flow = settings.field, settings.flow
+    field = settings.field
+    flow = settings.flow
     if not field.correlation_length:
         lengths = (_DEFAULT_LENGTH * max(domain.extent),)
         field = field.model_copy(update={"correlation_length": lengths})

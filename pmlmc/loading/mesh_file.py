@@ -26,8 +26,10 @@ def read_mesh_file(
     `blame` is `Document.blame`, which adds a study's key and line to an error. Leave it out for a
     file that was checked when the study was loaded, to skip the checks of its geometry.
     """
-    check, blame = blame is not None, blame or (lambda *keys: nullcontext())
-    path, tags = beside(folder, str(settings.file)), one_or_list(settings.tags or [])
+    check = blame is not None
+    blame = blame or (lambda *keys: nullcontext())
+    path = beside(folder, str(settings.file))
+    tags = one_or_list(settings.tags or [])
     with blame("mesh", "file"):
         imported = import_file(path, tags, groups_needed=not settings.boundaries, check=check)
         if not imported.mesh.boundaries and not settings.boundaries:
@@ -36,8 +38,10 @@ def read_mesh_file(
                 "`mesh.boundaries`, as in `west: {box: [corner, corner]}` or `river: {file: "
                 f"river.vtu}}`; {imported.mesh.describe_span()}"
             )
-    mesh, notices = imported.mesh, list(imported.notices)
-    finder, boundaries = BoundaryFinder(mesh, imported.rounding), dict(mesh.boundaries)
+    mesh = imported.mesh
+    notices = list(imported.notices)
+    finder = BoundaryFinder(mesh, imported.rounding)
+    boundaries = dict(mesh.boundaries)
     for name, place in sorted(settings.boundaries.items()):
         with blame("mesh", "boundaries", name):
             if name in mesh.boundaries or name in mesh.boundary_numbers:
@@ -64,9 +68,11 @@ def check_ends(mesh: Mesh, flow: FlowSettings, blame: Blame) -> None:
 
 def wells_of_group(well: Well, imported: ImportedMesh) -> list[Well]:
     """Return a well at each point of the group that `well` names, each with the whole rate."""
-    groups, numbers = imported.point_groups, imported.point_numbers
+    groups = imported.point_groups
+    numbers = imported.point_numbers
     group = group_name(str(well.group), groups, numbers, "group of points", "groups of points")
-    points, name = groups[group].tolist(), well.name or group
+    points = groups[group].tolist()
+    name = well.name or group
     names = [f"{name} {n + 1}" for n in range(len(points))] if len(points) > 1 else [name]
     return [
         well.model_copy(update={"at": tuple(point), "group": None, "name": each})

@@ -40,7 +40,8 @@ from pmlmc.study.values import one_or_list
 _ROUNDING = 1e-12  # a flow that varies by a smaller share than this is prescribed
 _LARGE_SHIFT = math.log(3)  # of ln K
 _CHEAP_SHARE = 0.25  # of a run; such a stand-in is still solved if it is given up, to keep the runs
-_SCALARS, _MAPS = "scalars", "maps"
+_SCALARS = "scalars"
+_MAPS = "maps"
 
 
 def factor_text(logarithm: float) -> str:
@@ -120,7 +121,8 @@ class ModflowProblem(Problem):
         self.prepared = cache(lambda: PreparedModel(study, self.read_arrays()))
         self._observed_readings = list(self._readings_of_observations())
         self.model = self._new_model(_MAPS)
-        if given := study.settings.observations:
+        given = study.settings.observations
+        if given:
             pairs = [(each.head, each.error) for each in study.heads]
             pairs += [(each.value, each.error) for each in given.outflows.values()]
             measured, errors = np.array(pairs).T
@@ -215,7 +217,8 @@ class ModflowProblem(Problem):
 
     def _unlimited_request(self, goal: EstimateSettings) -> Request:
         """Return a goal's request as it would be without `max_runs`."""
-        request, model = super().plain_request(goal), self.model
+        request = super().plain_request(goal)
+        model = self.model
         if not (goal.tolerance and model.has_stand_in):
             return request
         if not (self.observed and self.is_field(goal)):  # such a map keeps no scout's own weight
@@ -403,14 +406,17 @@ class ModflowProblem(Problem):
 
     def _part(self, goal: Goal, part: str) -> Quantity:
         """Return the "value", "dry" or "event" of a goal's reading, as a quantity."""
-        reading, model = self.reading(goal), self._model_for(goal)
+        reading = self.reading(goal)
+        model = self._model_for(goal)
         if self.is_field(goal):
             return LayerMap(model, self._label(goal), goal.norm, reading, part)
         return Entry(model, self._label(goal), model.recorder.place(reading, part).start)
 
     def _label(self, goal: Goal) -> str:
         """Return the name of a goal's quantity, with its layer and its time where those matter."""
-        facts, reading, label = self._facts, self.reading(goal), "pressure"
+        facts = self._facts
+        reading = self.reading(goal)
+        label = "pressure"
         if reading.kind == "outflow":
             label = f"outflow through {' and '.join(reading.where)}"
         elif reading.where:
@@ -422,7 +428,8 @@ class ModflowProblem(Problem):
         return label
 
     def _readings_of_observations(self) -> Iterator[Reading]:
-        step, given = step_at(self._facts.periods, None), self.study.settings.observations
+        step = step_at(self._facts.periods, None)
+        given = self.study.settings.observations
         for head, layer in zip(self.study.heads, self._facts.head_layers, strict=True):
             yield Reading(step, "pressure_at", head.at[:2], layer)
         for name in given.outflows if given else ():
@@ -435,8 +442,8 @@ class ModflowProblem(Problem):
         return sorted(own | set(self._observed_readings))
 
     def _new_model(self, kind: str) -> Modflow:
-        readings, failures = self._readings(kind), lambda: self.failures
-        return Modflow(self.study, self.prepared, failures, readings, kind == _SCALARS)
+        readings = self._readings(kind)
+        return Modflow(self.study, self.prepared, lambda: self.failures, readings, kind == _SCALARS)
 
     def _model_of(self, recording: Recording) -> Model:
         return self._new_model(_SCALARS) if _SCALARS in recording[:1] else self.model

@@ -48,7 +48,8 @@ def guessed_length(grid: Grid) -> float:
 def read_modflow_study(document: Document) -> Study:
     """Check a study that has a `modflow` block against the model's files, without solving it."""
     _fill_in(document.data)
-    settings, folder = parse_settings(document), document.path.parent.absolute()
+    settings = parse_settings(document)
+    folder = document.path.parent.absolute()
     given = settings.modflow
     assert given
     with document.blame("modflow"):
@@ -56,7 +57,8 @@ def read_modflow_study(document: Document) -> Study:
         executable = find_executable(given.executable, folder)
         version = version_of(executable)
         model = read_flow_model(simulation, executable)
-    grid, units = model.grid, model.units
+    grid = model.grid
+    units = model.units
     extent = np.ptp(grid.vertices[np.unique(grid.outlines[grid.columns])], axis=0)
     if settings.field.layers == "volume":
         extent = np.append(extent, grid.tops.max() - grid.bottoms.min())
@@ -66,12 +68,15 @@ def read_modflow_study(document: Document) -> Study:
     measurements: list[Measurement] = []
     borehole_cells: list[int] = []
     notices: list[str] = []
-    table, error = settings.field.measurements, settings.field.measurement_error
+    table = settings.field.measurements
+    error = settings.field.measurement_error
     if table:
         with document.blame("field", "measurements"):
-            path, keys = beside(folder, table.file), table.table_keys()
+            path = beside(folder, table.file)
+            keys = table.table_keys()
             boreholes, borehole_cells = read_boreholes_in_cells(path, keys, error, grid, units)
-        measurements, notices = boreholes.rows, boreholes.notices
+        measurements = boreholes.rows
+        notices = boreholes.notices
         require_covariance(document, beside(document.path.parent, given.simulation))
     with document.blame("observations", "heads"):
         heads, head_layers, on_heads = read_heads_in_cells(folder, settings, grid, units)
@@ -114,7 +119,8 @@ def read_modflow_study(document: Document) -> Study:
 
 def _fill_in(data: dict[str, Any]) -> None:
     """Fill in the defaults that differ from the built-in model's, before the keys are parsed."""
-    if isinstance(field := data.setdefault("field", {}) or {}, dict):
+    field = data.setdefault("field", {}) or {}
+    if isinstance(field, dict):
         data["field"] = field | {"layers": field.get("layers") or "independent"}
     goals = data["estimates"].values() if isinstance(data.get("estimates"), dict) else ()
     for goal in (each for each in goals if isinstance(each, dict)):
@@ -233,7 +239,8 @@ def _check_stand_in(document: Document, study: Study) -> None:
     """Refuse what needs a stand-in if the model is too large for one, or a steady model."""
     facts = study.modflow
     assert facts
-    settings, asked = study.settings, asked_steps(study)
+    settings = study.settings
+    asked = asked_steps(study)
     if settings.observations:
         check_count_and_methods(document, study)
         if len(facts.periods) > 1 or not facts.periods[0].is_steady or len(asked) > 1:
@@ -251,7 +258,8 @@ def _check_stand_in(document: Document, study: Study) -> None:
 
 def _check_max_runs(document: Document, problem: ModflowProblem, most: int) -> None:
     """Refuse given `samples` beyond `max_runs`, and an estimate with nothing to answer it."""
-    keys, estimates = ("modflow", "max_runs"), problem.study.settings.estimates
+    keys = ("modflow", "max_runs")
+    estimates = problem.study.settings.estimates
     needed = total_runs(problem.given_runs())
     if needed > most:
         names = [name for name, goal in estimates.items() if goal.samples]

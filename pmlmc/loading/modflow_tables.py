@@ -51,12 +51,14 @@ def read_boreholes_in_cells(
             f"{path}: no borehole lies in an active cell; check their units and coordinates, since "
             f"{grid.describe_span()}, z {grid.bottoms.min():.6g} to {grid.tops.max():.6g}"
         )
-    if outside := [row.line for row, cell in placed if cell is None]:
+    outside = [row.line for row, cell in placed if cell is None]
+    if outside:
         notices.append(
             f"{path.name}: {len(outside):,} of {len(rows):,} boreholes lie in no active cell, and "
             f"are not used (the first on line {outside[0]})."
         )
-    if len(exact := [cell for row, cell in inside if not row.error]) > len(set(exact)):
+    exact = [cell for row, cell in inside if not row.error]
+    if len(exact) > len(set(exact)):
         notices.append(f"{path.name}: exact boreholes in one cell count with their geometric mean.")
     rows, cells = map(list, zip(*inside, strict=True))
     return replace(table, rows=rows, notices=notices), cells
@@ -84,16 +86,20 @@ def read_heads_in_cells(
     folder: Path, settings: Settings, grid: Grid, units: StudyUnits
 ) -> tuple[list[MeasuredHead], list[int], list[str]]:
     """Return the measured heads, the layer of each, and notices. All must lie in active cells."""
-    if not (given := settings.observations) or not given.heads:
+    given = settings.observations
+    if not given or not given.heads:
         return [], [], []
-    path, near = beside(folder, given.heads.file), SAME_SPOT * np.ptp(grid.vertices, axis=0).max()
+    path = beside(folder, given.heads.file)
+    near = SAME_SPOT * np.ptp(grid.vertices, axis=0).max()
     keys, axes, by_layer = _with_vertical_column(path, given.heads.table_keys(), grid)
     heads, _, notices = read_heads(path, keys, axes, given.head_error, near, units)
     if by_layer:
         _check_layers(path, heads)
-    beneath, layers = grid.locator(), []
+    beneath = grid.locator()
+    layers = []
     for head in heads:
-        if (cell := _cell_of(grid, beneath, head.at, by_layer)) is None:
+        cell = _cell_of(grid, beneath, head.at, by_layer)
+        if cell is None:
             raise PmlmcError(
                 f"{path}, line {head.line}: {list(head.at)} lies in no active cell, and "
                 f"{grid.describe_span()}; correct or remove the row"
@@ -112,7 +118,8 @@ def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str
         return keys, "xyz", False
     headings = find_sheet(path, keys).headings
     named = (each.name for each in headings if each.name.strip().lower() in _LAYER_HEADINGS)
-    if column := keys.layer or next(named, None):
+    column = keys.layer or next(named, None)
+    if column:
         return replace(keys, z=column, layer=column), "xyz", True
     if not any(each.role in ("z", "depth") for each in headings):
         raise PmlmcError(

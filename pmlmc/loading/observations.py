@@ -37,7 +37,8 @@ def read_observed_heads(
     """Return the study's measured heads in `units`, and notices of how they were read."""
     given = settings.observations
     assert given and given.heads
-    path, keys = beside(folder, given.heads.file), given.heads.table_keys()
+    path = beside(folder, given.heads.file)
+    keys = given.heads.table_keys()
     axes = "".join("xyz"[n] for n in mesh.frame.named_axes)
     near = SAME_SPOT * mesh.extent.max()
     heads, stated, notices = read_heads(path, keys, axes, given.head_error, near, units)
@@ -97,7 +98,8 @@ def check_observations(document: Document, study: Study, model: Darcy) -> None:
     given = study.settings.observations
     assert given
     check_count_and_methods(document, study)
-    system, names = model.system(1), set()
+    system = model.system(1)
+    names = set()
     for head in study.heads:
         with document.blame("observations", "heads"):
             try:
@@ -106,7 +108,8 @@ def check_observations(document: Document, study: Study, model: Darcy) -> None:
                 raise PmlmcError(f"{_row(study, head)}: {error}") from None
     for boundary in given.outflows:
         with document.blame("observations", "outflows", boundary):
-            if (name := system.mesh.boundary_name(boundary)) in names:
+            name = system.mesh.boundary_name(boundary)
+            if name in names:
                 raise PmlmcError(f"'{name}' is given twice; keep one")
             names.add(name)
             if name not in system.pressures and name not in system.leaks:
@@ -161,16 +164,20 @@ def optima_of(study: Study, observed: Observed, check: Callable[[int], None]) ->
 
 def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> str:
     """Return a message that says which observations the model cannot explain, and what to check."""
-    if shift := unexplained.shift:
+    shift = unexplained.shift
+    if shift:
         side = "low" if shift > 0 else "high"
         return (
             f"all {len(study.heads)} heads are about {abs(shift):.3g} too {side} for the model, "
             "and would fit with that taken out. Check that they have the same datum as the "
             "boundaries' heads, and that they are not depths to water"
         )
-    data, faults, listing = observed.data, unexplained.faults, ""
+    data = observed.data
+    faults = unexplained.faults
+    listing = ""
     for index, implied in faults:
-        is_head, measured = index < len(study.heads), data.measured[index]
+        is_head = index < len(study.heads)
+        measured = data.measured[index]
         where = _row(study, study.heads[index]) if is_head else observation_names(study)[index]
         listing += (
             f"\n  {where}: measured {measured:.6g} with an error of {data.errors[index]:.2g}, "
@@ -220,7 +227,8 @@ def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
 
     A head is named by its place, since its line can change without outdating a stored estimate.
     """
-    count, chi_square = len(optima.scores), optima.by_level[-1].chi_square
+    count = len(optima.scores)
+    chi_square = optima.by_level[-1].chi_square
     names = [f"head at {list(each.at)}" for each in study.heads]
     names += observation_names(study)[len(names) :]
     most = np.sqrt(chi_square)  # no single score can pass that of all the data together

@@ -24,7 +24,8 @@ _UNSOLVABLE = math.log(1e15)  # a contrast at which the flow equation loses ever
 _PROBE_DISTANCE = 0.6  # correlation lengths from a measurement, about where an overshoot peaks
 _MOST_CENTROIDS = 500
 _KRIGED_WHOLE = 500  # measurements; more are kriged in groups
-_GROUP, _NEIGHBOURS = 100, 12
+_GROUP = 100
+_NEIGHBOURS = 12
 
 
 def check_kriging(kriging: Kriging, measurements: Sequence[Measurement], mesh: Mesh) -> list[str]:
@@ -69,7 +70,8 @@ def _overshoots(kriging: Kriging, mesh: Mesh) -> Iterator[tuple[float, Ints]]:
     With the residuals r, the kriged mean is sum_i a_i C(x, x_i), where a = K^-1 r. The rows to
     blame are that of the largest a_i, and the one whose term cancels most of it.
     """
-    covariance, residuals = kriging.covariance, kriging.residuals
+    covariance = kriging.covariance
+    residuals = kriging.residuals
     low, high = min(residuals.min(), 0), max(residuals.max(), 0)
     for rows, probes in _groups(kriging, _probes(kriging, mesh)):
         points = kriging.points[rows]
@@ -95,13 +97,15 @@ def _groups(kriging: Kriging, probes: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Yield overlapping groups of neighbouring measurements, each with the probes nearest to it."""
     from scipy.spatial import KDTree
 
-    if (count := len(kriging.points)) <= _KRIGED_WHOLE:
+    count = len(kriging.points)
+    if count <= _KRIGED_WHOLE:
         yield np.arange(count), probes
         return
     tree = KDTree(kriging.covariance.scaled(kriging.points))
     nearest = tree.query(kriging.covariance.scaled(probes))[1]
     for core in np.array_split(tree.indices, count // _GROUP):
-        if (is_near := np.isin(nearest, core)).any():
+        is_near = np.isin(nearest, core)
+        if is_near.any():
             yield np.unique(tree.query(tree.data[core], _NEIGHBOURS)[1]), probes[is_near]
 
 

@@ -116,7 +116,8 @@ def served_facts(model: ModelSettings, folder: Path) -> tuple[OwnFacts, list[str
     laws = [(each.count, *each.law) for each in model.inputs or ()] or [(None, "normal", 0.0, 1.0)]
     recipe: dict[str, Any] = {"kind": "umbridge", "url": model.umbridge, "name": model.name}
     recipe |= {"levels": levels, "laws": laws, "outputs": model.outputs}
-    record, notices = _server_record_path(_digest(recipe, model.version)), []
+    record = _server_record_path(_digest(recipe, model.version))
+    notices = []
     if model.time_limit:
         recipe["time_limit"] = model.time_limit
     try:

@@ -15,9 +15,11 @@ def read_own_study(document: Document) -> Study:
     """Validate a study that has a `model` section, load that model, and return the `Study`."""
     given = _given_goals(document.data)
     for goal in given.values():  # which output is meant can be told only once the model is loaded
-        if isinstance(name := goal.get("quantity") or "", str):
+        name = goal.get("quantity") or ""
+        if isinstance(name, str):
             goal["quantity"] = {"output": name}
-    settings, folder = parse_settings(document), document.path.parent.absolute()
+    settings = parse_settings(document)
+    folder = document.path.parent.absolute()
     assert settings.model
     depths = {keys: goal.given_levels or goal.max_level for keys, goal in settings.goals().items()}
     deepest = max((depth or DEFAULT_MAX_LEVEL for depth in depths.values()), default=1)
@@ -75,7 +77,8 @@ def _with_outputs_and_norms(
     update: dict[str, Any] = {
         "estimates": {name: fitted(("estimates", name), e, (e.method,)) for name, e in estimates}
     }
-    if sweep := settings.complexity:
+    sweep = settings.complexity
+    if sweep:
         if not (facts.projects or given["complexity",].get("methods")):
             methods = tuple(each for each in sweep.methods if each not in PROJECTED_METHODS)
             sweep = sweep.model_copy(update={"methods": methods})

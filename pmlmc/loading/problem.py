@@ -49,7 +49,8 @@ class Problem(ABC):
     observed: Observed | None = None
 
     def __init__(self, study: Study) -> None:
-        self.study, self._models = study, cache(self._model_of)
+        self.study = study
+        self._models = cache(self._model_of)
         # The workflow replaces this with a function that reads them from the cache.
         self.optima_source: Callable[[], Optima] = self.find_optima
 

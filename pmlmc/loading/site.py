@@ -33,7 +33,8 @@ def units_for_tables(document: Document, units: Units | None, of_mesh: str) -> S
 
 def with_site(document: Document, study: Study, mesh: Mesh) -> Study:
     """Check `view`, `units` and `crs`, and return the study with what follows from them."""
-    settings, notices = study.settings, list(study.notices)
+    settings = study.settings
+    notices = list(study.notices)
     if settings.view and mesh.dimension != 2:
         raise document.error(("view",), "applies to a 2D mesh only; leave it out")
     is_plan = is_plan_view(settings, mesh)
@@ -136,7 +137,8 @@ def why_scale_matters(settings: Settings, is_plan: bool) -> str | None:
     In plan view, heads and flows do not depend on the map's scale unless something is given for
     each unit of length or area.
     """
-    sides, goals = (settings.flow.boundaries or {}).values(), settings.goals().values()
+    sides = (settings.flow.boundaries or {}).values()
+    goals = settings.goals().values()
     obstacles = {
         "is not in plan view": not is_plan,
         "has recharge": settings.flow.source,

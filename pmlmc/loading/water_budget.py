@@ -91,7 +91,8 @@ def _boundaries(
 
 def _sources(system: Discretisation) -> Iterator[tuple[str, str, Flow]]:
     """Yield the recharge of the domain or of each zone. A cell in two zones counts in the first."""
-    mesh, given = system.mesh, system.flow.source
+    mesh = system.mesh
+    given = system.flow.source
     if not isinstance(given, dict):
         if given:
             yield "recharge", "source", _exact(-given * mesh.volumes.sum())

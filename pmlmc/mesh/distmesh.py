@@ -21,8 +21,10 @@ _MARGIN = 0.4  # in edge lengths: inner nodes keep this far from the sides
 
 def distmesh_square(divisions: int) -> Mesh:
     """Return a near-equilateral mesh of the unit square with `divisions` edges along each side."""
-    boundary, inner = _boundary_nodes(divisions), _inner_nodes(divisions)
-    points, margin = np.vstack([boundary, inner]), _MARGIN / divisions
+    boundary = _boundary_nodes(divisions)
+    inner = _inner_nodes(divisions)
+    points = np.vstack([boundary, inner])
+    margin = _MARGIN / divisions
     for _ in range(_TRIANGULATIONS):
         bars = _triangulate(points).edges
         for _ in range(_STEPS_BETWEEN):
@@ -45,7 +47,8 @@ def distmesh_nodes(divisions: int) -> int:
 
 def _boundary_nodes(divisions: int) -> Floats:
     """Return equally spaced points around the unit square, anticlockwise from the origin."""
-    up, zero = np.arange(divisions), np.zeros(divisions, int)
+    up = np.arange(divisions)
+    zero = np.zeros(divisions, int)
     x = np.concatenate([up, zero + divisions, divisions - up, zero])
     return np.column_stack([x, np.roll(x, divisions)]) / divisions
 

@@ -33,7 +33,8 @@ class Frame:
     def _of_line(cls, points: Floats) -> "Frame":
         """Return the frame that runs along these points, which must be collinear."""
         along = points[:, np.argmax(np.ptp(points, axis=0))]
-        start, span = points[along.argmin()], points[along.argmax()] - points[along.argmin()]
+        start = points[along.argmin()]
+        span = points[along.argmax()] - points[along.argmin()]
         length = np.linalg.norm(span)
         if np.linalg.norm(np.cross(points - start, span), axis=1).max() >= _FLATNESS * length**2:
             raise PmlmcError(

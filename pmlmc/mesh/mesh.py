@@ -73,7 +73,9 @@ class Mesh:
 
     def facet_keys(self, facets: Ints) -> Ints:
         """Return an integer that identifies each row of 1, 2 or 3 nodes, whatever their order."""
-        nodes, first, last = len(self.points), facets[..., 0].astype(np.int64), facets[..., -1]
+        nodes = len(self.points)
+        first = facets[..., 0].astype(np.int64)
+        last = facets[..., -1]
         low, high = np.minimum(first, last), np.maximum(first, last)
         if facets.shape[-1] < 3:
             return low * nodes + high
@@ -150,7 +152,8 @@ class Mesh:
     def cells_around(self, user_point: tuple[float, ...]) -> tuple[Ints, Floats]:
         """Return all the cells that contain a point, and its barycentric weights in each."""
         nodes, weights = self.locate(user_point)
-        nodes, weights = nodes[weights > _ON_THE_FACET], weights[weights > _ON_THE_FACET]
+        nodes = nodes[weights > _ON_THE_FACET]
+        weights = weights[weights > _ON_THE_FACET]
         around = np.flatnonzero(np.isin(self.cells, nodes).sum(axis=1) == len(nodes))
         return around, (self.cells[around, :, None] == nodes) @ weights / weights.sum()
 

@@ -9,7 +9,9 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.mesh.frame import Frame
 from pmlmc.mesh.mesh import Mesh
 
-_ACROSS, _DEEP, _UP = ("left", "right"), ("front", "back"), ("bottom", "top")
+_ACROSS = ("left", "right")
+_DEEP = ("front", "back")
+_UP = ("bottom", "top")
 _SIDES = {1: [_ACROSS], 2: [_ACROSS, _UP], 3: [_ACROSS, _DEEP, _UP]}
 
 
@@ -18,7 +20,8 @@ def box(low: Sequence[float], high: Sequence[float], divisions: Sequence[int]) -
 
     Nodes are numbered along x first, then y, then z. The box's sides are the named boundaries.
     """
-    dimension, shape = len(divisions), [count + 1 for count in divisions]
+    dimension = len(divisions)
+    shape = [count + 1 for count in divisions]
     steps = np.indices(shape[::-1]).reshape(dimension, -1)[::-1].T
     nodes = np.arange(len(steps)).reshape(shape[::-1])
     sides = {

@@ -31,7 +31,8 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
 
     One array of group numbers would not do, since groups may overlap.
     """
-    nodes, cells = np.arange(len(mesh.points)), np.arange(len(mesh.cells))
+    nodes = np.arange(len(mesh.points))
+    cells = np.arange(len(mesh.cells))
     boundaries = {f"boundary:{k}": np.isin(nodes, v) * 1.0 for k, v in mesh.boundaries.items()}
     zones = {f"zone:{k}": np.isin(cells, v) * 1.0 for k, v in mesh.zones.items()}
     write_vtu(path, mesh, boundaries, zones)

@@ -61,7 +61,8 @@ def _class_in(path: Path, name: str) -> Any:
     assert spec and spec.loader
     sys.modules[spec.name] = module = module_from_spec(spec)
     spec.loader.exec_module(module)
-    if not callable(found := getattr(module, name, None)):
+    found = getattr(module, name, None)
+    if not callable(found):
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]
         advice = suggest(name, classes, "classes") if classes else "it defines none"
         raise ModelError(f"file {path.name} has no class '{name}'; {advice}")

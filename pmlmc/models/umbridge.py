@@ -20,7 +20,8 @@ from pmlmc.models.umbridge_client import Client
 
 # A server may take one request at a time, and the protocol cannot tell a queued request from a hung
 # one. So the default time limit leaves room for other clients, and for a cluster's worth of jobs.
-_QUEUE_SECONDS, _QUEUED_REQUESTS = 600.0, 400
+_QUEUE_SECONDS = 600.0
+_QUEUED_REQUESTS = 400
 
 _FROM_NORMALS: dict[str, Callable[[Floats, float, float], Floats]] = {
     "normal": lambda z, mean, deviation: mean + deviation * z,
@@ -63,9 +64,13 @@ class ServedModel:
         how many seconds a lost server is retried for. `known` is the identity that the samples'
         key was made from, once there is one.
         """
-        self._client, self._levels, self._known = Client(url, wait), levels, known
-        self.levels, self._places = len(levels), cache(self._make_places)
-        self._laws, self.outputs = laws, outputs
+        self._client = Client(url, wait)
+        self._levels = levels
+        self._known = known
+        self.levels = len(levels)
+        self._places = cache(self._make_places)
+        self._laws = laws
+        self.outputs = outputs
         queue = _QUEUE_SECONDS + _QUEUED_REQUESTS * max(level["cost"] for level in levels)
         self._sample_limit = time_limit or queue
         self._load_limit = max(LOAD_SECONDS, self._sample_limit)
@@ -101,7 +106,8 @@ class ServedModel:
     def _connect(self, name: str | None) -> None:
         """Read the served model's sizes, and check them, and its identity if that is known."""
         url = self._client.url
-        if (version := self._ask("Info", None, "protocolVersion")) != 1.0:
+        version = self._ask("Info", None, "protocolVersion")
+        if version != 1.0:
             raise ModelError(
                 f"at {url} speaks version {version} of UM-Bridge's protocol, and not 1.0"
             )

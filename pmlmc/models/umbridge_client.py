@@ -21,7 +21,8 @@ from pmlmc.models.own.errors import ModelError, ModelTimeoutError, ServerUnreach
 
 _TEMPORARY_STATUSES = 429, 502, 503, 504  # from a server or proxy that is overloaded or restarting
 _UNAVAILABLE_SECONDS = 60.0  # how long those are retried for
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0
+_FIRST_PAUSE = 0.25
+_LONGEST_PAUSE = 8.0
 _LONGEST_MESSAGE = 600
 
 
@@ -33,9 +34,11 @@ class Client:
     """
 
     def __init__(self, url: str, restart_seconds: float) -> None:
-        self.url, self._restart_seconds = url.rstrip("/"), restart_seconds
+        self.url = url.rstrip("/")
+        self._restart_seconds = restart_seconds
         self.was_interrupted = False
-        if (host := urlsplit(url).hostname) in ("localhost", "127.0.0.1", "::1"):
+        host = urlsplit(url).hostname
+        if host in ("localhost", "127.0.0.1", "::1"):
             os.environ["no_proxy"] = str(host)  # to a proxy, that would be the proxy itself
 
     def ask(
@@ -60,11 +63,13 @@ class Client:
 
     def _send_with_retries(self, endpoint: str, body: Any, limit: float) -> requests.Response:
         """Return the first response that is not a temporary failure, doubling each pause."""
-        pause, waited = _FIRST_PAUSE, 0.0
+        pause = _FIRST_PAUSE
+        waited = 0.0
         while True:
             response = self._send(endpoint, body, limit)
             if response is None:
-                allowed, cause = self._restart_seconds, "cannot be reached; start its server"
+                allowed = self._restart_seconds
+                cause = "cannot be reached; start its server"
             elif response.status_code in _TEMPORARY_STATUSES:
                 allowed = min(_UNAVAILABLE_SECONDS, limit)
                 cause = (

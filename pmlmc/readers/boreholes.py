@@ -61,9 +61,11 @@ def read_table(
     axes = axes or default_axes(columns)
     places = coordinate_columns(columns, axes)
     if across and across not in places and len(columns.candidates(across)) == 1:
-        axes, places = "xyz", coordinate_columns(columns, "xyz")
+        axes = "xyz"
+        places = coordinate_columns(columns, "xyz")
     wanted = places | {"conductivity": columns.one("conductivity", axes)}
-    logarithm, errors = logarithm_of(columns, wanted["conductivity"], axes), None
+    logarithm = logarithm_of(columns, wanted["conductivity"], axes)
+    errors = None
     if columns.candidates("error"):
         wanted["error"] = columns.one("error", axes)
         errors = ErrorColumn(columns, wanted, logarithm, axes)

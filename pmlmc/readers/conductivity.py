@@ -33,8 +33,10 @@ def logarithm_of(columns: Columns, column: int, axes: str) -> str | None:
 
     The key `log` must agree with the heading, and must settle a missing base or a minus sign.
     """
-    heading, given = columns.sheet.headings[column], columns.keys.log
-    base, sign = heading.logarithm, "-" * heading.is_negated
+    heading = columns.sheet.headings[column]
+    given = columns.keys.log
+    base = heading.logarithm
+    sign = "-" * heading.is_negated
     advice = f"{sign}10 or {sign}e" if base == "?" else f"{sign}{base}"
     if base and sign and not (given or "").startswith("-") and (base, given) != ("?", "none"):
         problem = f"the column '{heading}' holds logarithms with a minus sign; confirm that"
@@ -49,7 +51,8 @@ def logarithm_of(columns: Columns, column: int, axes: str) -> str | None:
 
 def conductivity_of(columns: Columns, record: Record, logarithm: str | None) -> float:
     """Return a row's k, undoing the `logarithm` that its column holds, if any."""
-    value, place = record.numbers["conductivity"], columns.sheet.place(record.row)
+    value = record.numbers["conductivity"]
+    place = columns.sheet.place(record.row)
     if not logarithm:
         if value <= 0:
             raise columns.keys.needs_no_data(
@@ -106,14 +109,16 @@ class ErrorColumn:
         A relative error r is the coefficient of variation of a lognormal k, so that ln k has the
         variance ln(1 + r^2).
         """
-        value, scale = record.numbers["error"], self._scale_in(record)
+        value = record.numbers["error"]
+        scale = self._scale_in(record)
         if scale == "per cent" and self._logarithm:
             raise self._sheet.error(
                 record.row,
                 "an error in per cent beside a logarithm could be relative to k or to the "
                 "logarithm; give the standard deviation of ln k instead",
             )
-        if whole := {"per cent": 100, "fraction": 1, "k": conductivity}.get(scale):
+        whole = {"per cent": 100, "fraction": 1, "k": conductivity}.get(scale)
+        if whole:
             return math.sqrt(math.log1p(min(value / whole, 1e100) ** 2))
         return value * math.log(10) if scale == "log10" else value
 

@@ -130,7 +130,8 @@ def _error(
     columns: Columns, wanted: dict[str, int], record: Record, default: float | None
 ) -> float:
     """Return the standard deviation of a row's error, which must be a length above 0."""
-    row, error = record.row, record.numbers.get("error", default)
+    row = record.row
+    error = record.numbers.get("error", default)
     if error is None:
         raise columns.sheet.error(
             row,
@@ -157,9 +158,11 @@ def _by_well(readings: list[MeasuredHead], near: float) -> tuple[list[MeasuredHe
     wells = defaultdict(list)
     for place, reading in zip(first_row_at_place(readings, near), readings, strict=True):
         wells[place].append(reading)
-    heads, outliers = [], []
+    heads = []
+    outliers = []
     for own in wells.values():
-        levels, error = [each.head for each in own], statistics.median(each.error for each in own)
+        levels = [each.head for each in own]
+        error = statistics.median(each.error for each in own)
         scatter = statistics.stdev(levels) if len(own) > 1 else 0.0
         heads.append(own[0]._replace(head=statistics.fmean(levels), error=max(error, scatter)))
         if scatter > _DOUBTFUL_SCATTER * error:

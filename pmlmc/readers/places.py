@@ -26,7 +26,8 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
     Rows within the distance `near` of each other share a place. In a table with the standard
     headings, no keys and one depth at each place, repeated rows with an error all count.
     """
-    rows, places = table.rows, first_row_at_place(table.rows, near)
+    rows = table.rows
+    places = first_row_at_place(table.rows, near)
     omitted = table.omitted_coordinates
     kept, clash = _without_exact_repeats(rows, places)
     has_depths = any(len({omitted[n] for n in own}) > 1 for own in _group_by_place(kept, places))
@@ -39,11 +40,15 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
     for n, row in enumerate(rows):
         firsts.setdefault((places[n], omitted[n], row.conductivity, repr(row.error)), n)
     notices = _repeat_notices(len(rows) - len(firsts))
-    average, merged, cores, depths = table.keys.average or "arithmetic", {}, 0, 0
+    average = table.keys.average or "arithmetic"
+    merged = {}
+    cores = 0
+    depths = 0
     for own in _group_by_place(list(firsts.values()), places):
         if len({omitted[n] for n in own}) > 1 or (table.keys.average and len(own) > 1):
             merged[own[0]] = _combined([rows[n] for n in own], average)
-            cores, depths = cores + 1, depths + len(own)
+            cores = cores + 1
+            depths = depths + len(own)
         else:
             merged |= {n: rows[n] for n in own}
     if cores:
@@ -70,13 +75,15 @@ def first_row_at_place(rows: Sequence[Measurement | MeasuredHead], near: float) 
     points, first, spot = np.unique(
         [row.at for row in rows], axis=0, return_index=True, return_inverse=True
     )
-    tree, place = KDTree(points), first.copy()
+    tree = KDTree(points)
+    place = first.copy()
     crowded = np.flatnonzero(tree.query(points, k=2)[0][:, 1] <= near)
     free = np.ones(len(points), bool)
     for index in crowded[np.argsort(first[crowded])]:
         if free[index]:
             twins = np.array(tree.query_ball_point(points[index], near))
-            place[twins[free[twins]]], free[twins] = first[index], False
+            place[twins[free[twins]]] = first[index]
+            free[twins] = False
     return place[spot.ravel()].tolist()
 
 
@@ -96,7 +103,8 @@ def _without_exact_repeats(
     Also return the first two exact measurements that disagree at one place, or None.
     """
     exact: dict[int, int] = {}
-    kept, clash = [], None
+    kept = []
+    clash = None
     for index, row in enumerate(rows):
         twin = exact.setdefault(places[index], index) if row.error == 0 else index
         if twin == index:

@@ -37,7 +37,8 @@ def best_sampled(estimates: Iterable[EstimateJson]) -> EstimateJson:
     """
 
     def merit(estimate: EstimateJson) -> tuple[bool, int, int]:
-        quantiles, levels = (estimate["outcomes"] or {}).get("quantiles"), estimate["levels"]
+        quantiles = (estimate["outcomes"] or {}).get("quantiles")
+        levels = estimate["levels"]
         return bool(quantiles), levels[-1]["level"], levels[0]["samples"]
 
     return max(estimates, key=merit)
@@ -51,7 +52,8 @@ def standard_deviation(estimates: list[EstimateJson]) -> float | None:
 def is_constant(estimate: EstimateJson) -> bool:
     """Tell whether a scalar varies only by rounding, as a flow that the balance dictates does."""
     outcomes = estimate["outcomes"] or {}
-    deviation, mean = outcomes.get("standard_deviation"), outcomes.get("mean")
+    deviation = outcomes.get("standard_deviation")
+    mean = outcomes.get("mean")
     return bool(deviation and mean and deviation < 1e-9 * abs(mean))
 
 
@@ -191,14 +193,13 @@ def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
 
 def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
     """Describe how a scalar varies between outcomes, from all the estimates of it."""
-    outcomes, unit = (
-        best_sampled(estimates)["outcomes"] or {},
-        wording.unit(estimates[0]["quantity"]),
-    )
+    outcomes = best_sampled(estimates)["outcomes"] or {}
+    unit = wording.unit(estimates[0]["quantity"])
     if is_constant(best_sampled(estimates)):
         return "None: every sample gives the same value, but for rounding."
     means = [each for each in estimates if each["statistic"] == "mean" and each["value"]]
-    deviation, quantiles = standard_deviation(estimates), dict(outcomes.get("quantiles") or ())
+    deviation = standard_deviation(estimates)
+    quantiles = dict(outcomes.get("quantiles") or ())
     parts = []
     if deviation is not None:
         best = min(means, key=lambda each: _stated_error(each) or 0, default=None)
@@ -220,7 +221,8 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     """Describe how well an estimate was computed, and whether that meets its tolerance."""
     if estimate["failure"]:
         return None
-    norm, unit = estimate["norm"], wording.unit(estimate["quantity"])
+    norm = estimate["norm"]
+    unit = wording.unit(estimate["quantity"])
     norm_unit = "" if norm == "h1" else unit  # the H1 norm mixes units
 
     def amount(error: float, unit: str = norm_unit) -> str:
@@ -238,7 +240,8 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     }[norm]
     if wording.has_own_norms and norm in ("l2", "h1"):
         measure = f" in the model's {norm.upper()} norm"
-    rmse, tolerance = estimate["rmse"], estimate["tolerance"]
+    rmse = estimate["rmse"]
+    tolerance = estimate["tolerance"]
     is_close = rmse and tolerance and rmse > tolerance and two_digits(rmse) == two_digits(tolerance)
     reached = amount(rmse or 0)
     asked = amount(tolerance or 0)

@@ -27,7 +27,11 @@ STYLE: dict[Any, Any] = {
 
 
 # Margins of each panel, in inches. A layout engine would double the time that a figure takes.
-_LEFT, _RIGHT, _BAR, _BELOW, _ABOVE = 0.9, 0.15, 0.95, 0.5, 0.35
+_LEFT = 0.9
+_RIGHT = 0.15
+_BAR = 0.95
+_BELOW = 0.5
+_ABOVE = 0.35
 
 
 def panels(count: int = 1, height: float = 2.75, width: float = 4.25) -> tuple[Figure, list[Axes]]:
@@ -45,7 +49,9 @@ def grid(
     """
     across = _LEFT + width + (_BAR if bars else _RIGHT)
     whole = columns * across, foot + sum(heights) + len(heights) * (_BELOW + _ABOVE)
-    figure, rows, top = Figure(whole), [], whole[1]
+    figure = Figure(whole)
+    rows = []
+    top = whole[1]
     for height in heights:
         bottom = top - _ABOVE - height
         places = ((_LEFT + n * across, bottom, width, height) for n in range(columns))

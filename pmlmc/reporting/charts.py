@@ -59,7 +59,8 @@ def errors(table: Table) -> Figure:
     for axes, schedule in zip(all_axes, schedules, strict=True):
         drawn = False
         for method in table.distinct("method"):
-            rows, look = table.where(schedule=schedule, method=method), _style_of(method)
+            rows = table.where(schedule=schedule, method=method)
+            look = _style_of(method)
             drawn |= _line(axes, rows, "samples", "error", label=method, **look)
             _line(
                 axes,
@@ -128,7 +129,8 @@ def complexity(table: Table) -> Figure:
         axes.sharex(all_axes[0])
         axes.sharey(all_axes[0])
         for method in table.distinct("method"):
-            rows, look = table.where(sampling=sampling, method=method), _style_of(method)
+            rows = table.where(sampling=sampling, method=method)
+            look = _style_of(method)
             reached = [row for row in rows if row["cost"] != "out of reach"]
             measured = [row for row in rows if row["cost"] == "measured"]
             _line(
@@ -141,7 +143,8 @@ def complexity(table: Table) -> Figure:
                 markerfacecolor="white",
             )
             _line(axes, measured, "tolerance", "cpu_seconds", **look, label=method)
-            if floor := rows[-1]["projection_bias"]:
+            floor = rows[-1]["projection_bias"]
+            if floor:
                 axes.axvline(
                     floor, color=look["color"], linestyle="--", label=f"{method}'s bias floor"
                 )

@@ -16,7 +16,9 @@ def write_field(path: Path, estimate: Estimate) -> None:
     """Write a field's arrays as a VTU file. Without a mesh, entry i is placed at x = i."""
     if isinstance(estimate, ModflowEstimate):
         return _write_cells(path, estimate)
-    data, points, cells = estimate.point_data(), estimate.points, estimate.cells
+    data = estimate.point_data()
+    points = estimate.points
+    cells = estimate.cells
     if points is None or cells is None:
         cells = np.arange(len(data["mean"]))[:, None]
         points = cells * np.array([1.0, 0, 0])

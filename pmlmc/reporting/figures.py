@@ -116,12 +116,14 @@ def _field_maps(
     def layers(*shown: Layer) -> list[Layer]:
         return [layer for layer in shown if np.isfinite(layer.values).all()]
 
-    what, unit = wording.noun(estimate["quantity"]), wording.unit(estimate["quantity"])
+    what = wording.noun(estimate["quantity"])
+    unit = wording.unit(estimate["quantity"])
     if np.max(dry := arrays.get("dry_probability", 0)) > _PERCENTAGES[1] / 100:
         chance = Layer("Chance that the cell is dry", 100 * np.asarray(dry), "YlOrBr", unit="%")
         yield "dry", "dry cells", [chance._replace(steps=_PERCENTAGES)]
     if "probability" in arrays:
-        title, percent = f"Chance that {event(estimate, wording)}", 100 * arrays["probability"]
+        title = f"Chance that {event(estimate, wording)}"
+        percent = 100 * arrays["probability"]
         error = Layer(
             "Error of the estimate: standard error",
             100 * arrays["probability_error"],
@@ -161,7 +163,8 @@ def _field_maps(
         outlined=False,
         unit=unit,
     )
-    if shown := layers(variance, error):
+    shown = layers(variance, error)
+    if shown:
         yield "variance", "variance and standard error", shown
 
 
@@ -173,7 +176,8 @@ def _distributions(estimates: Estimates, wording: Wording) -> Iterator[Picture]:
             by_quantity.setdefault(estimate["quantity"], {})[name] = estimate
     for own in by_quantity.values():
         best = best_sampled(own.values())
-        noun, unit = wording.noun(best["quantity"]), wording.unit(best["quantity"])
+        noun = wording.noun(best["quantity"])
+        unit = wording.unit(best["quantity"])
         title = f"The spread of outcomes of the {noun}"
         draw = partial(
             charts.distribution, best["outcomes"]["quantiles"], axis_label(noun, unit), own
@@ -185,7 +189,9 @@ class DarcyMaps:
     """This class draws the built-in model's meshes and fields, with boundaries and wells."""
 
     def __init__(self, study: Study, model: Darcy) -> None:
-        self._study, self._model, self._wording = study, model, Wording.of(study)
+        self._study = study
+        self._model = model
+        self._wording = Wording.of(study)
 
     def scene(self, level: int, of_heads: bool = True) -> Scene:
         """Return a level's mesh with its boundaries and marks, ready for drawing.
@@ -194,9 +200,11 @@ class DarcyMaps:
         out.
         """
         model = self._model
-        first, sides = Scene.of(model.mesh(1)), {}
+        first = Scene.of(model.mesh(1))
+        sides = {}
         for name, facets in first.boundaries.items():
-            if side := model.system(1).boundaries.get(name):
+            side = model.system(1).boundaries.get(name)
+            if side:
                 sides[f"{name}: {_condition(side, self._wording)}"] = facets
             elif not of_heads:
                 sides[f"{name}: closed"] = facets
@@ -225,7 +233,8 @@ class DarcyMaps:
 
     def median_conductivity(self, finest: int) -> tuple[Mesh, Floats]:
         """Return a mesh, and on its cells the k of the sample whose normals are all 0."""
-        model, level = self._model, self._level_for_a_picture(finest)
+        model = self._model
+        level = self._level_for_a_picture(finest)
         (fields,) = model.conductivity_sampler([level])(np.zeros((LANES, model.inputs(level))))
         return model.mesh(level), fields[0, :, 0].copy()
 
@@ -240,7 +249,8 @@ class DarcyMaps:
         """Draw a particle's path from `start` in the first samples, matched to any observations."""
         from pmlmc.models.darcy.travel.paths import path_lines  # it loads the tracking kernels
 
-        level, seed = self._level_for_a_picture(finest), self._study.settings.seed
+        level = self._level_for_a_picture(finest)
+        seed = self._study.settings.seed
         match = problem.matcher(level) if problem.observed else None
         move = (lambda normals, count: match.examples(normals, count).normals) if match else None
         lines = path_lines(self._model, start, level, _PATH_LINES, seed, move)
@@ -248,7 +258,8 @@ class DarcyMaps:
         return painter_for(scene).paths([x.points for x in lines], [x.times for x in lines])
 
     def _conductivity_layer(self, title: str, values: Floats) -> Layer:
-        colours, unit = _CONDUCTIVITY_COLOURS, self._wording.conductivity_unit
+        colours = _CONDUCTIVITY_COLOURS
+        unit = self._wording.conductivity_unit
         return Layer(title, np.log10(values), colours, on_cells=True, unit=unit, is_log10=True)
 
     def _level_for_a_picture(self, finest: int) -> int:

@@ -239,7 +239,8 @@ def _leave_one_out_summary(fitted: FieldFit) -> str:
 
 def _warnings(fitted: FieldFit, table: BoreholeTable) -> list[str]:
     """Return warnings of undetermined parameters, few values, an outlier, or degrees as lengths."""
-    notes, scores = _length_warnings(fitted, table), abs(fitted.left_out.scores)
+    notes = _length_warnings(fitted, table)
+    scores = abs(fitted.left_out.scores)
     if fitted.rotation and math.isinf(fitted.rotation.high - fitted.rotation.low):
         notes.append("the data cannot fix the rotation, so they show no clear direction.")
     if len(scores) < _FEW:

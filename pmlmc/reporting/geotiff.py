@@ -39,7 +39,8 @@ class Raster:
         widest = order[np.sort(np.unique(owners[order], return_index=True)[1])]
         wanted = widths[widest].min() / math.sqrt(2)  # half the side of a square cell
         self.pixel = _pixel_size(wanted, (high - low).max())
-        self.west, self.north = low[0], high[1]
+        self.west = low[0]
+        self.north = high[1]
         width, height = np.ceil((high - low) / self.pixel - 1e-6).astype(int)
         self.shape = height, width
         # In these coordinates, the pixel in column i and row j reaches from (i, j) to (i+1, j+1).
@@ -152,7 +153,8 @@ def geotiff_writers(
 
     The arguments are those of `study_figures`. Only a plan view with a `crs` has any.
     """
-    study, wording = problem.study, Wording.of(problem.study)
+    study = problem.study
+    wording = Wording.of(problem.study)
     if not (study.settings.crs and study.is_plan_view):
         return {}
     crs, factor = read_crs(study.settings.crs, study.settings.units)

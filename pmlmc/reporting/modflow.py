@@ -79,7 +79,8 @@ class ModflowMaps:
     """This class draws fields on a MODFLOW model's cells, with its boreholes and probes."""
 
     def __init__(self, problem: ModflowProblem) -> None:
-        self._problem, self._wording = problem, Wording.of(problem.study)
+        self._problem = problem
+        self._wording = Wording.of(problem.study)
 
     def scene(self, points: Floats, triangles: Ints) -> Scene:
         """Return the scene of some cells, given as triangles."""

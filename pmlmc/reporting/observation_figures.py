@@ -26,7 +26,8 @@ def figures(
     study: Study, tables: dict[str, Table], impact: Impact, scene: Callable[[], Scene] | None
 ) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
     """Yield each figure's name, title and drawing. `scene` gives the mesh of the impact's level."""
-    wording, heads = Wording.of(study), tables["observations"].rows[: len(study.heads)]
+    wording = Wording.of(study)
+    heads = tables["observations"].rows[: len(study.heads)]
     if heads:
         yield "observations", "Measured against modelled heads", partial(_crossplot, heads, wording)
     if scene and heads:

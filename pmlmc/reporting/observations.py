@@ -13,13 +13,14 @@ from pmlmc.reporting.wording import Wording
 def observation_tables(problem: Problem, estimates: Estimates, impact: Impact) -> dict[str, Table]:
     """Return the tables `observations` and, if the study has estimates, `narrowing`."""
     assert problem.observed
-    study, wording, data, rows = problem.study, Wording.of(problem.study), problem.observed.data, []
+    study = problem.study
+    wording = Wording.of(problem.study)
+    data = problem.observed.data
+    rows = []
     for index, name in enumerate(observation_names(study)):
-        is_head, measured, error = (
-            index < len(study.heads),
-            data.measured[index],
-            data.errors[index],
-        )
+        is_head = index < len(study.heads)
+        measured = data.measured[index]
+        error = data.errors[index]
         row: dict[str, Any] = {"name": name, "measured": float(measured), "error": float(error)}
         for when, moments in ("before", impact.before), ("after", impact.after):
             row[f"mean_{when}"], row[f"standard_deviation_{when}"] = moments[:, index].tolist()
@@ -39,7 +40,8 @@ def _narrowing(estimates: Estimates, impact: Impact, wording: Wording) -> Table:
     """Return the spread of each estimate's quantity, without and with the observations."""
     rows = []
     for name, estimate in estimates.items():
-        alike, before = of_quantity(estimates, estimate["quantity"]), impact.spreads[name]
+        alike = of_quantity(estimates, estimate["quantity"])
+        before = impact.spreads[name]
         after = estimate["typical_deviation"] if estimate["norm"] else standard_deviation(alike)
         varies = before and before > 1e-9 * abs(estimate["value"] or 0)
         percent = round(100 * (1 - after / before)) if before and after and varies else None

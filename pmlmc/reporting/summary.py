@@ -16,7 +16,8 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     parts = [statements(tables["assumptions"])] if "assumptions" in tables else []
     parts += [_answer(row) for row in tables["answers"].rows] if "answers" in tables else []
     for name, column in _SHOWN.items():
-        if table := tables.get(name):
+        table = tables.get(name)
+        if table:
             rows = table.where(**{column: table.rows[-1][column]})
             parts.append(f"  {table.title}\n{replace(table, rows=rows).as_text()}")
     notes = [tables["eigenvalues"].note] if "eigenvalues" in tables else []

@@ -51,7 +51,8 @@ def study_tables(
     `estimates` holds each estimate's JSON. `source_of` gives a recording's samples, which only the
     paper's experiments read.
     """
-    settings, model = problem.study.settings, problem.model
+    settings = problem.study.settings
+    model = problem.model
     tables = dict(_estimate_tables(estimates, Wording.of(problem.study))) if estimates else {}
     if isinstance(problem, ModflowProblem):
         tables["assumptions"] = assumptions(problem)
@@ -69,7 +70,8 @@ def study_tables(
         )
         rows = []
         for sweep in settings.sweeps():
-            source, quantity = source_of(problem.recording(sweep)), problem.quantity(sweep)
+            source = source_of(problem.recording(sweep))
+            quantity = problem.quantity(sweep)
             rows += complexity_rows(source, quantity, list(map(problem.request, sweep.estimates())))
         tables["complexity"] = Table.of("Cost against tolerance", note, rows)
     if not isinstance(model, Darcy):
@@ -86,14 +88,15 @@ def study_tables(
 
 def _estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[str, Table]]:
     """Yield the tables that come from the estimates' JSON alone, each with its name."""
-    results, errors, levels, rates = [], [], [], []
+    results = []
+    errors = []
+    levels = []
+    rates = []
     for name, estimate in estimates.items():
         lower, upper = estimate["confidence_interval"] or (None, None)
         kind, at = statistic_of(estimate)
-        unit, alike = (
-            wording.unit(estimate["quantity"]),
-            of_quantity(estimates, estimate["quantity"]),
-        )
+        unit = wording.unit(estimate["quantity"])
+        alike = of_quantity(estimates, estimate["quantity"])
         own_unit = ("probability" if unit and is_probability(estimate) else unit) or None
         results.append(
             {"estimate": name, **_pick(estimate, "quantity", "method", "value")}
@@ -128,7 +131,8 @@ def _estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[s
     if ends:
         note = "The chance that the water from each start ends at each place, and its error."
         yield "destinations", Table.of("Where the paths end", note, ends)
-    if budgets := {name: each for name, each in estimates.items() if each.get("water_budget")}:
+    budgets = {name: each for name, each in estimates.items() if each.get("water_budget")}
+    if budgets:
         yield "water-budget", _water_budget(budgets, wording)
     note = (
         "The 95% interval and the rmse say how well the value has been computed: the first covers "
@@ -161,7 +165,8 @@ def _water_budget(estimates: Estimates, wording: Wording) -> Table:
     """
 
     def merit(name: str) -> tuple[bool, bool, int, float]:
-        estimate, rows = estimates[name], estimates[name]["water_budget"]
+        estimate = estimates[name]
+        rows = estimates[name]["water_budget"]
         errors = [row["standard_error"] for row in rows]
         is_outflow = estimate["quantity"].startswith("outflow") and estimate["statistic"] == "mean"
         noise = math.inf if None in errors else max(errors)
@@ -173,7 +178,8 @@ def _water_budget(estimates: Estimates, wording: Wording) -> Table:
         if row["kind"] != "well" and (alike := of_quantity(estimates, outflow_name(row["name"]))):
             row["standard_deviation"] = standard_deviation(alike)
     note = "A positive flow leaves the domain, and a negative one enters it. "
-    if (time := estimates[name].get("time")) is not None:
+    time = estimates[name].get("time")
+    if time is not None:
         note += (
             f"Each row is a MODFLOW package at time {time:.10g}, and storage counts as leaving. "
             "The closure is the sum of all rows: 0, but for sampling error and MODFLOW's own "

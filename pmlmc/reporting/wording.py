@@ -29,7 +29,9 @@ class Wording:
         """Return a study's wording: a hydrogeologist's for a site, and otherwise the paper's."""
         if not study.is_site:
             return cls(has_own_norms=bool(study.own))
-        units, dimension, is_plan = study.settings.units, study.domain.dimension, study.is_plan_view
+        units = study.settings.units
+        dimension = study.domain.dimension
+        is_plan = study.is_plan_view
         view = {
             1: "The model is a line, so flows are for each unit of its cross-section.",
             2: "The model is a vertical section, so flows are for each unit of its width.",
@@ -44,7 +46,8 @@ class Wording:
                 "so if k is a conductivity, flows are for each unit of thickness."
             )
         if study.modflow:  # its maps are in plan view, but its cells have a thickness
-            dimension, is_plan = 3, False
+            dimension = 3
+            is_plan = False
             view = (
                 f"ln K is that of the MODFLOW 6 model '{study.modflow.model}', plus a random field."
             )

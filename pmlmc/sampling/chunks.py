@@ -13,7 +13,8 @@ from pmlmc.sampling.series import REPLICATES, Series, Span
 _CHUNK_SECONDS = 8.0  # a chunk takes between half of this and all of it
 _CHUNKS_PER_DOUBLING = 64
 _MOST_KEPT = 2**20  # the most samples in a chunk of kept values, to bound its memory
-_SUBSAMPLE_HEAD, _SUBSAMPLE_STRIDE = 400, 8
+_SUBSAMPLE_HEAD = 400
+_SUBSAMPLE_STRIDE = 8
 
 
 def first_count(stream: str) -> int:
@@ -66,9 +67,11 @@ def is_in_subsample(model: Model, series: Series, sample: int) -> bool:
     """
     if not (series.projection and model.has_linear_projection):
         return True
-    count, steps = next_count(series.stream, _SUBSAMPLE_HEAD - 1), 0
+    count = next_count(series.stream, _SUBSAMPLE_HEAD - 1)
+    steps = 0
     while count <= sample:
-        count, steps = next_count(series.stream, count), steps + 1
+        count = next_count(series.stream, count)
+        steps = steps + 1
     return steps % _SUBSAMPLE_STRIDE == 0
 
 
@@ -79,7 +82,8 @@ def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
     Chunks grow in a very long run, to keep the number of jobs down.
     """
     yield 0
-    if size := ensemble.chunk_size or ensemble.model.chunk_size(series):
+    size = ensemble.chunk_size or ensemble.model.chunk_size(series)
+    if size:
         size += -size % REPLICATES if series.stream == "sobol" else 0
         yield from range(size, 2**63, size)
     unit = 2 * first_count(series.stream)

@@ -16,8 +16,10 @@ class DerivedModel(Model):
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.first_useful_level, self.techniques = model.first_useful_level, model.techniques
-        self.fastest_rate, self.is_black_box = model.fastest_rate, model.is_black_box
+        self.first_useful_level = model.first_useful_level
+        self.techniques = model.techniques
+        self.fastest_rate = model.fastest_rate
+        self.is_black_box = model.is_black_box
         self.exact_level = model.exact_level
         self.scout_candidates = model.scout_candidates
 
@@ -85,7 +87,8 @@ class KeptEntry(Entry):
 
     def __init__(self, model: Model, whole: Quantity, index: int) -> None:
         super().__init__(model, whole.label, index)
-        self._whole, self.best_rate = whole, whole.best_rate
+        self._whole = whole
+        self.best_rate = whole.best_rate
 
     def warnings(self, finest: int) -> Iterable[str]:
         return self._whole.warnings(finest)
@@ -96,19 +99,22 @@ class WithIndicator(DerivedModel):
 
     def __init__(self, field: Field, threshold: float, above: bool) -> None:
         super().__init__(field.model)
-        self.field, self._threshold = field, threshold
+        self.field = field
+        self._threshold = threshold
         self._beyond: np.ufunc = np.greater if above else np.less
 
     def place(self, level: int) -> slice:
         """Return the slice of the state that holds the indicator."""
-        start, place = self.model.entries(level), self.field.place(level)
+        start = self.model.entries(level)
+        place = self.field.place(level)
         return slice(start, start + place.stop - place.start)
 
     def entries(self, level: int) -> int:
         return self.place(level).stop
 
     def pairs(self, level: int) -> Ints:
-        pairs, place = self.model.pairs(level), self.field.place(level)
+        pairs = self.model.pairs(level)
+        place = self.field.place(level)
         own = pairs[(pairs[:, 0] >= place.start) & (pairs[:, 1] < place.stop)]
         return np.vstack([pairs, own - place.start + self.place(level).start])
 
@@ -171,7 +177,8 @@ class _MappedSolver(Solver):
         self, model: Model, series: Series, map_on: Callable[[int], Callable[[Floats], Floats]]
     ) -> None:
         self._solver = model.solver(series)
-        self.batch_size, self.advice = self._solver.batch_size, self._solver.advice
+        self.batch_size = self._solver.batch_size
+        self.advice = self._solver.advice
         self._maps = {name: map_on(level) for name, level in series.states().items()}
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:

@@ -60,7 +60,8 @@ class Solver(ABC):
 
         That is the time of other processes, or of the set-up.
         """
-        seconds, self.setup_seconds = self.setup_seconds, 0.0
+        seconds = self.setup_seconds
+        self.setup_seconds = 0.0
         return seconds
 
 

@@ -43,9 +43,14 @@ class Moments:
 
     def __add__(self, other: "Moments") -> "Moments":
         """Return the moments of both sets of samples together."""
-        count, entries = self.count + other.count, len(self.m3)
-        a, b, step = self.count / count, other.count / count, other.means - self.means
-        d, m2_a, m2_b = step[:entries], self.m2[:entries], other.m2[:entries]
+        count = self.count + other.count
+        entries = len(self.m3)
+        a = self.count / count
+        b = other.count / count
+        step = other.means - self.means
+        d = step[:entries]
+        m2_a = self.m2[:entries]
+        m2_b = other.m2[:entries]
         between = count * a * b * step * step
         cross = between[:entries]
         m3 = self.m3 + other.m3 + d * (cross * (a - b) + 3 * (a * m2_b - b * m2_a))
@@ -71,7 +76,8 @@ class SampleSummary:
 
     def __add__(self, other: "SampleSummary") -> "SampleSummary":
         """Return the summary of both spans together, for the outputs that both have."""
-        outputs, subsample = _merged(self.outputs, other.outputs), None
+        outputs = _merged(self.outputs, other.outputs)
+        subsample = None
         if self.subsample is not None or other.subsample is not None:
             subsample = _merged(self.higher_moments, other.higher_moments)
         return SampleSummary(outputs, self.seconds + other.seconds, subsample=subsample)

@@ -28,7 +28,8 @@ class Quantity(ABC):
     can_jump = False  # if true, a sample's value may be another altogether on the next level
 
     def __init__(self, model: Model, label: str) -> None:
-        self.model, self.label = model, label
+        self.model = model
+        self.label = label
         self.reader = cache(self.make_reader)
 
     @property
@@ -105,8 +106,10 @@ class Field(Quantity):
 
     def __init__(self, model: Model, label: str, norm: str) -> None:
         super().__init__(model, label)
-        self.norm, self.best_rate = norm, 1.0 if norm == "h1" else 2.0
-        self.metric, self._weights = cache(self.make_metric), cache(self._covariance_weights)
+        self.norm = norm
+        self.best_rate = 1.0 if norm == "h1" else 2.0
+        self.metric = cache(self.make_metric)
+        self._weights = cache(self._covariance_weights)
 
     @abstractmethod
     def place(self, level: int) -> slice:
@@ -140,7 +143,8 @@ class Field(Quantity):
     def in_max_norm(self) -> Self:
         """Return the same field, measured in the max norm."""
         field = copy(self)
-        field.norm, field.best_rate = "max", Quantity.best_rate
+        field.norm = "max"
+        field.best_rate = Quantity.best_rate
         return field
 
     def largest(self, level: int, values: Floats) -> float:
@@ -150,7 +154,8 @@ class Field(Quantity):
     def variance_bounds(self, level: int, covariance: Floats, onto: int) -> Floats:
         """Return `variances`, with each unknown one replaced by its bound (sum |w_i| sd_i)^2."""
         variances = self.variances(level, covariance, onto)
-        if not (unknown := np.isnan(variances)).any():
+        unknown = np.isnan(variances)
+        if not unknown.any():
             return variances
         weights = abs(self.reader(level, onto))
         bounds = (weights @ np.sqrt(covariance[: weights.shape[1]])) ** 2
@@ -182,10 +187,14 @@ class Field(Quantity):
         For the metric A, u . A u = sum of (row sum of A) u_i^2 - sum over i < j of A_ij (u_i -
         u_j)^2.
         """
-        metric, place, pairs = self.metric(level), self.place(level), self.model.pairs(level)
-        of_entries, of_pairs = np.zeros(self.model.entries(level)), np.zeros(len(pairs))
+        metric = self.metric(level)
+        place = self.place(level)
+        pairs = self.model.pairs(level)
+        of_entries = np.zeros(self.model.entries(level))
+        of_pairs = np.zeros(len(pairs))
         of_entries[place] = metric.sum(axis=1)
-        if (own := (pairs[:, 0] >= place.start) & (pairs[:, 1] < place.stop)).any():
+        own = (pairs[:, 0] >= place.start) & (pairs[:, 1] < place.stop)
+        if own.any():
             first, second = (pairs[own] - place.start).T
             of_pairs[own] = -metric[first, second]
         return np.concatenate([of_entries, of_pairs])

@@ -34,14 +34,17 @@ class Sampler:
     """
 
     def __init__(self, ensemble: Ensemble, series: Series) -> None:
-        model, level = ensemble.model, series.level
+        model = ensemble.model
+        level = series.level
         lack = shortfall(level, model.megabytes(level))
         if lack:
             raise PmlmcError(
                 f"{lack}; use fewer levels, as with a lower `max_level` or a looser `tolerance`, "
                 "or run with more memory"
             )
-        self._model, self._series, self._solve = model, series, model.solver(series)
+        self._model = model
+        self._series = series
+        self._solve = model.solver(series)
         below = [n for n in ("difference", "detail") if CORRECTIONS[n][1] in series.states()]
         self._lifts = {name: SparseMap(model.prolongation(level)) for name in below}
         self._gap = Buffer(model.entries(level))
@@ -105,7 +108,8 @@ class Sampler:
 
     def _sums(self, start: int, stop: int) -> Moments:
         """Solve the samples, and return the mean of their fine states and each scrambling's sum."""
-        level, is_sobol = self._series.level, self._series.stream == "sobol"
+        level = self._series.level
+        is_sobol = self._series.stream == "sobol"
         sums = np.zeros((REPLICATES // LANES if is_sobol else 1, self._model.entries(level), LANES))
         for first, count in self._batches(start, stop):
             batch = self._states(first, count, project=False)["fine"]
@@ -124,7 +128,8 @@ class Sampler:
         """Return the states, and the corrections that can be formed from them."""
         outputs = dict(states)
         for name, lift in self._lifts.items():
-            if (subtracted := CORRECTIONS[name][1]) in states:
+            subtracted = CORRECTIONS[name][1]
+            if subtracted in states:
                 lifted = lift(states[subtracted])
                 outputs[name] = np.subtract(states["fine"], lifted, out=lifted)
         if "difference" in outputs and "detail" in outputs:
@@ -137,7 +142,8 @@ class Sampler:
 
         P is linear, so each Sobol' scrambling's sum is projected in the same way.
         """
-        fine, level = outputs["fine"], self._series.level
+        fine = outputs["fine"]
+        level = self._series.level
 
         def sums(moments: Moments) -> Floats:
             return np.vstack([moments.mean, moments.replicate_sums])
@@ -198,7 +204,8 @@ class Sampler:
 
     def _accumulator(self, output: str, has_replicates: bool) -> "Accumulator":
         """Return an empty accumulator for an output, perhaps with a sum for each scrambling."""
-        series, model = self._series, self._model
+        series = self._series
+        model = self._model
         level = series.states().get(output, series.level)
         replicates = REPLICATES if series.stream == "sobol" and has_replicates else 0
         return Accumulator(model.entries(level), model.pairs(level), replicates)
@@ -214,8 +221,10 @@ class Accumulator:
 
     def __init__(self, entries: int, edges: Ints, replicates: int) -> None:
         self._ends = edges[:, 0].astype(np.int32), edges[:, 1].astype(np.int32)
-        self._count, self._shift = 0, np.zeros(entries)
-        self._powers, self._edge_squares = np.zeros((entries, 4)), np.zeros(len(edges))
+        self._count = 0
+        self._shift = np.zeros(entries)
+        self._powers = np.zeros((entries, 4))
+        self._edge_squares = np.zeros(len(edges))
         self._replicate_sums = np.zeros((replicates // LANES, entries, LANES))
 
     def add(self, batch: Floats, count: int) -> None:
@@ -236,7 +245,8 @@ class Accumulator:
         count, (first, second) = self._count, self._ends
         s1, s2, s3, s4 = self._powers.T
         offset = s1 / count
-        mean, edge_offset = self._shift + offset, offset[first] - offset[second]
+        mean = self._shift + offset
+        edge_offset = offset[first] - offset[second]
         m2 = np.concatenate([s2 - offset * s1, self._edge_squares - count * edge_offset**2])
         return Moments(
             count,
@@ -256,19 +266,25 @@ def _add_powers(
 
     The squared differences of the shifted entries `first` and `second` are added to `squares`.
     """
-    groups, entries = len(batch), len(shift)
+    groups = len(batch)
+    entries = len(shift)
     for entry in range(entries):
         s1 = s2 = s3 = s4 = splat(0.0)
         for group in range(groups):
             x = load(batch, group * entries + entry) - splat(shift[entry])
             square = x * x
-            s1, s2, s3, s4 = s1 + x, s2 + square, fma(square, x, s3), fma(square, square, s4)
+            s1 = s1 + x
+            s2 = s2 + square
+            s3 = fma(square, x, s3)
+            s4 = fma(square, square, s4)
         powers[entry, 0] += total(s1)
         powers[entry, 1] += total(s2)
         powers[entry, 2] += total(s3)
         powers[entry, 3] += total(s4)
     for edge in range(len(squares)):
-        i, j, s2 = first[edge], second[edge], splat(0.0)
+        i = first[edge]
+        j = second[edge]
+        s2 = splat(0.0)
         for group in range(groups):
             at = group * entries
             x = load(batch, at + i) - load(batch, at + j) - splat(shift[i] - shift[j])

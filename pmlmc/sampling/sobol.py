@@ -21,7 +21,8 @@ BITS = 30
 
 _POWERS = 1 << np.arange(BITS, dtype=np.uint32)
 # Cached samples depend on the direction numbers, so those of the first dimensions are verified.
-_CHECKED_WIDTH, _CHECKSUM = 1024, "877a596857091183"
+_CHECKED_WIDTH = 1024
+_CHECKSUM = "877a596857091183"
 
 
 def scrambled(width: int, generator: np.random.Generator) -> tuple[Ints, Ints]:
@@ -32,7 +33,8 @@ def scrambled(width: int, generator: np.random.Generator) -> tuple[Ints, Ints]:
     (own,) = generator.spawn(1)
     shift = own.integers(2, size=(width, BITS), dtype=np.uint32) @ _POWERS
     bits = own.integers(2, size=(width, BITS, BITS), dtype=np.uint32)
-    plain, falling = _plain(width), _POWERS[::-1, None]
+    plain = _plain(width)
+    falling = _POWERS[::-1, None]
     columns = np.einsum("drc,r->cd", bits, falling[:, 0]) & (falling - 1) | falling
     directions = np.zeros_like(plain)
     for power, column in zip(falling, columns, strict=True):
@@ -71,7 +73,8 @@ def _table_from_points(width: int) -> tuple[Ints, Ints]:
     """
     from scipy.stats import qmc  # slow to import
 
-    engine, count = qmc.Sobol(width, scramble=False, bits=BITS), width.bit_length() + 6
+    engine = qmc.Sobol(width, scramble=False, bits=BITS)
+    count = width.bit_length() + 6
     engine.random(1)
     m = np.empty((count, width), np.int64)
     for j in range(count):
@@ -80,7 +83,8 @@ def _table_from_points(width: int) -> tuple[Ints, Ints]:
     polynomials = np.ones(width, np.int64)
     for degree in range(count - 2, 0, -1):
         # Every m_j is odd, so bit k of what the recurrence leaves unexplained is a_k.
-        rest, candidates = m[degree:] ^ m[:-degree], np.full(width, 1 << degree)
+        rest = m[degree:] ^ m[:-degree]
+        candidates = np.full(width, 1 << degree)
         for lag in range(1, degree + 1):
             coefficient = rest[0] >> lag & 1
             rest ^= coefficient * m[degree - lag : -lag] << lag
@@ -96,7 +100,8 @@ def _direction_numbers(polynomials: Ints, first: Ints) -> Ints:
     from 1 to s. The first dimension has m_j = 1.
     """
     width = len(polynomials)
-    degrees, numbers = np.frexp(polynomials)[1] - 1, np.ones((BITS, width), np.uint32)
+    degrees = np.frexp(polynomials)[1] - 1
+    numbers = np.ones((BITS, width), np.uint32)
     for degree in np.unique(degrees[1:]).tolist():
         own = np.flatnonzero(degrees == degree)
         numbers[:degree, own] = first[own, :degree].T

@@ -24,7 +24,9 @@ class Normals(ABC):
     block_size: int
 
     def __init__(self, seed: int, series: Series, width: int) -> None:
-        self._seed, self._width, self._block_index = seed, width, -1
+        self._seed = seed
+        self._width = width
+        self._block_index = -1
         self._key = _STREAMS.index(series.stream), series.level
 
     def fill(self, rows: Floats, start: int) -> None:
@@ -41,7 +43,8 @@ class Normals(ABC):
                 self._block_index = block
             count = min(self.block_size - skipped, len(rows))
             self._copy_from_block(slice(skipped, skipped + count), rows[:count, : self._width])
-            rows, start = rows[count:], start + count
+            rows = rows[count:]
+            start = start + count
 
     @abstractmethod
     def _draw_block(self, block: int) -> None:

@@ -62,7 +62,8 @@ class Weighted(DerivedModel):
 
     def __init__(self, model: Model, origin: Callable[[int], Floats] | None = None) -> None:
         super().__init__(model)
-        self.keeps_values, self._origin = model.keeps_values, origin
+        self.keeps_values = model.keeps_values
+        self._origin = origin
 
     @abstractmethod
     def weighted_solver(self, series: Series) -> WeightedSolver:
@@ -84,7 +85,8 @@ class Weighted(DerivedModel):
         """Return the inner pairs within w d, those within sqrt(w) d, and each of w d with w."""
         if self.keeps_values:
             return NO_PAIRS
-        inner, layout = self.model.pairs(level), self.layout(level)
+        inner = self.model.pairs(level)
+        layout = self.layout(level)
         with_weight = np.column_stack([range(layout.weight), np.full(layout.weight, layout.weight)])
         return np.vstack([inner, inner + layout.rooted.start, with_weight])
 
@@ -101,7 +103,8 @@ class _PackingSolver(Solver):
 
     def __init__(self, model: Weighted, series: Series) -> None:
         self._solver = model.weighted_solver(series)
-        self.batch_size, self.advice = self._solver.batch_size, self._solver.advice
+        self.batch_size = self._solver.batch_size
+        self.advice = self._solver.advice
         levels = {} if model.keeps_values else series.states()
         self._origins = {name: model.origin(level)[:, None] for name, level in levels.items()}
 

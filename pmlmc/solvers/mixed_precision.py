@@ -31,7 +31,8 @@ class MixedPrecisionSolver(ABC):
     """
 
     def __init__(self, x: Floats, places: Ints, offsets: Floats) -> None:
-        self._placing, self._solutions = (x, places.astype(np.int32), offsets), Buffer(len(places))
+        self._placing = (x, places.astype(np.int32), offsets)
+        self._solutions = Buffer(len(places))
 
     @abstractmethod
     def _solve_eight(self, first: Floats, last: Floats) -> tuple[Mask, Floats, Floats]:
@@ -45,8 +46,10 @@ class MixedPrecisionSolver(ABC):
         """Solve the system of each sample in a batch of parameters. The next call
         overwrites `x`.
         """
-        groups, together = len(parameters), SINGLE_LANES // LANES
-        x, reports = self._solutions(groups), []
+        groups = len(parameters)
+        together = SINGLE_LANES // LANES
+        x = self._solutions(groups)
+        reports = []
         for first in range(0, groups, together):
             last = min(first + together, groups) - 1  # a lone last group fills both halves
             reports.append(np.array(self._solve_eight(parameters[first], parameters[last])))

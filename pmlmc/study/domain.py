@@ -45,10 +45,13 @@ class Domain(BaseModel):
 
         In 2D, the edges are counted by Euler's formula, which misses one for each hole.
         """
-        nodes, edges, faces = self.nodes, self.edges, self.faces
+        nodes = self.nodes
+        edges = self.edges
+        faces = self.faces
         for cells in map(self.cells_on, range(1, level)):
             nodes += (cells, cells + nodes - 1, edges)[self.dimension - 1]
-            edges, faces = 2 * edges + 3 * faces + cells, 4 * faces + 8 * cells
+            edges = 2 * edges + 3 * faces + cells
+            faces = 4 * faces + 8 * cells
         return nodes
 
     def fits(self, level: int) -> bool:

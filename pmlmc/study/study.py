@@ -61,8 +61,10 @@ class Study(BaseModel):
         levels = range(1, DEFAULT_MAX_LEVEL + 1)
         most = DEFAULT_MAX_CELLS
         if self.settings.field.modes == "all":
-            levels, most = range(1, limits.LEVELS + 1), DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD
-        if count := self.observation_count:
+            levels = range(1, limits.LEVELS + 1)
+            most = DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD
+        count = self.observation_count
+        if count:
             most = DEFAULT_MAX_OBSERVED_CELLS[self.domain.dimension]
             most = min(most, DEFAULT_MAX_CELLS_TIMES_OBSERVATIONS // count)
         affordable = sum(self.domain.cells_on(level) <= most for level in levels)

@@ -89,7 +89,8 @@ def bounded(allowed: Callable[[float], bool], wording: str) -> Callable[[Any], f
     """Return a parser of the numbers that are `allowed`. `wording` completes "must be ..."."""
 
     def check(given: Any) -> float:
-        if not allowed(value := number(given)):
+        value = number(given)
+        if not allowed(value):
             raise ValueError(f"must be {wording}, not {given}")
         return value
 

@@ -51,7 +51,10 @@ class KeptValues:
     def __init__(
         self, source: Source, index: int, request: Request, counts: Counts, weights: Weights | None
     ) -> None:
-        self._source, self._index, self._request, self.counts = source, index, request, counts
+        self._source = source
+        self._index = index
+        self._request = request
+        self.counts = counts
         self.weights = weights
         model = source.ensemble.model
         # Whether a level may vary although the one below is constant, and its few samples agree.
@@ -66,7 +69,8 @@ class KeptValues:
         weights are scaled to a mean of 1.
         """
         for span in term_spans(self._request, self.counts, term):
-            levels, names = span.series.states(), CORRECTIONS.get(term.output, ("fine",))
+            levels = span.series.states()
+            names = CORRECTIONS.get(term.output, ("fine",))
             for piece in span_pieces(self._source.ensemble, span):
                 values = self._source.kept(piece).values
                 yield [(levels[name], *self._split(values[name])) for name in names]
@@ -77,10 +81,12 @@ class KeptValues:
 
     def leading(self, term: Term, most: int) -> Floats:
         """Return at most `most` of a term's first values and weights, as (2, states, samples)."""
-        parts, count = [], 0
+        parts = []
+        count = 0
         for ends in self.pieces(term):
             parts.append(np.array([own for _, *own in ends])[..., : most - count])
-            if (count := count + parts[-1].shape[-1]) == most:
+            count = count + parts[-1].shape[-1]
+            if count == most:
                 break
         return np.concatenate(parts, axis=-1).swapaxes(0, 1)
 
@@ -95,7 +101,8 @@ class Distribution:
     """
 
     def __init__(self, values: KeptValues, added: list[Term], guide: Term | None = None) -> None:
-        base, share = added[0], values.weights.effective_share if values.weights else 1
+        base = added[0]
+        share = values.weights.effective_share if values.weights else 1
         self._base_weight = values.weights.on_the_base if values.weights else 1.0
         self.pairs = {
             term: values.leading(term, _CHANGE_SAMPLES)[0]
@@ -245,7 +252,8 @@ class Distribution:
             for ends in values.pieces(term):
                 for sign, (level, samples, own) in zip((1, -1), ends, strict=False):
                     finite = np.isfinite(samples)
-                    samples, own = samples[finite] + self.shift(level), own[finite]
+                    samples = samples[finite] + self.shift(level)
+                    own = own[finite]
                     place = np.interp(samples, self._knots, np.arange(size))
                     below = (np.ceil(place) if sharply else place).astype(int)
                     share = np.zeros(len(place)) if sharply else place - below
@@ -259,7 +267,8 @@ class Distribution:
         if self._is_sharp:
             return np.cumsum(weights)
         is_beyond = (self._knots < self._sorted[0]) | (self._knots > self._sorted[-1])
-        at, used = np.union1d(self._knots[::_STRIDE], self._knots[is_beyond]), weights != 0
+        at = np.union1d(self._knots[::_STRIDE], self._knots[is_beyond])
+        used = weights != 0
         steps = smooth_step(at[:, None] - self._knots[used], self.width(at)[:, None])
         return np.interp(self._knots, at, steps @ weights[used])
 
@@ -267,9 +276,11 @@ class Distribution:
 def _normal_scores(samples: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return the finite samples that carry weight, sorted, and the normal score of each."""
     counted = np.isfinite(samples) & (weights > _LEAST_WEIGHT * weights.max())
-    samples, weights = samples[counted], weights[counted]
+    samples = samples[counted]
+    weights = weights[counted]
     if not counted.any():
-        samples, weights = _BEYOND, np.ones(len(_BEYOND))
+        samples = _BEYOND
+        weights = np.ones(len(_BEYOND))
     order = np.argsort(samples)
     below = np.cumsum(weights[order]) - weights[order] / 2
     return samples[order], ndtri(below / weights.sum())

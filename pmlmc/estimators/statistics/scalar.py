@@ -68,7 +68,8 @@ class ScalarMeanTerms(Terms):
         self._guide = guide
         self._least_sparsity = least_sparsity
         source.require(all_spans(request, counts))
-        self.request, self.counts = request, counts
+        self.request = request
+        self.counts = counts
         self.added = sorted(filter(METHODS[request.method].adds, counts))
         weights = kept_weights(source, request, counts)
         index = quantity.index - bool(weights and quantity.index < 0)  # a weight comes last
@@ -95,7 +96,8 @@ class ScalarMeanTerms(Terms):
 
     def _failure(self) -> str:
         """Return why there is no estimate, or an empty string if there is one."""
-        if infinite := self._describe_infinite_samples():
+        infinite = self._describe_infinite_samples()
+        if infinite:
             return f"{infinite} So the mean is infinite. Ask for a quantile or a probability."
         return ""
 
@@ -106,7 +108,8 @@ class ScalarMeanTerms(Terms):
         """
         if not self._infinite_levels:
             return ""
-        level, meaning = min(self._infinite_levels), self.requested.meaning_of_infinity
+        level = min(self._infinite_levels)
+        meaning = self.requested.meaning_of_infinity
         return f"In some samples, first on level {level}, {meaning}."
 
     def _terms_of_function(self, index: int) -> Terms:
@@ -202,7 +205,8 @@ class StatisticTerms(ScalarMeanTerms):
 
     def _error_of_f(self) -> float:
         """Return the sampling error of the distribution function at the quantile."""
-        at, count = self._statistic[1], self.distribution.count
+        at = self._statistic[1]
+        count = self.distribution.count
         if abs(self._factor) <= 1e-9 * abs(self._threshold):  # it is then lost in rounding
             return math.sqrt(at * (1 - at) / count)
         return max(self.standard_error(self.added) / abs(self._factor), 1 / count)
@@ -218,7 +222,9 @@ class StatisticTerms(ScalarMeanTerms):
 
     def _look_for_scarce_events(self) -> None:
         """Note a term that has too few samples beyond the threshold to show what happens there."""
-        law, last, tolerance = self.distribution, self.added[-1], self.request.tolerance or 0
+        law = self.distribution
+        last = self.added[-1]
+        tolerance = self.request.tolerance or 0
         if self._is_quantile:
             if self.counts[law.guide] * self._rarer_share < ENOUGH_EVENTS:
                 self.scarce_term = law.guide
@@ -244,7 +250,8 @@ class StatisticTerms(ScalarMeanTerms):
         return self.counts[term] * self._rarer_share >= _FEWEST_EVENTS
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
-        law, x = self.distribution, self._threshold
+        law = self.distribution
+        x = self._threshold
         distance = (x - values - law.shift(level)) * (-1 if self._statistic[0] == "above" else 1)
         event = wider = sharp = 1.0 * (distance > 0)
         is_base = series.level == self.added[0].level == self.request.paired_level
@@ -264,10 +271,13 @@ class StatisticTerms(ScalarMeanTerms):
 
         The constants cancel in the sum, but the bias is read from the steps between levels.
         """
-        law, x, levels = self.distribution, self._threshold, range(max(self.counts).level + 1)
+        law = self.distribution
+        x = self._threshold
+        levels = range(max(self.counts).level + 1)
         if self._is_quantile:
             return [x - law.shift(level) - self._factor * self._statistic[1] for level in levels]
-        finest, sign = self.added[-1].level, -1 if self._statistic[0] == "above" else 1
+        finest = self.added[-1].level
+        sign = -1 if self._statistic[0] == "above" else 1
         steps = {finer: sign * (law(x - change) - law(x)) for finer, change in law.changes.items()}
         return [sum(steps[n] * ((n <= level) - (n <= finest)) for n in steps) for level in levels]
 
@@ -282,7 +292,8 @@ class StatisticTerms(ScalarMeanTerms):
         For the guide it is binomial. For a correction it is what the changes Q_l - Q_(l-1) would
         give if they happened at the threshold, plus what changes of weight would give beyond it.
         """
-        law, count = self.distribution, self.effective_count(term)
+        law = self.distribution
+        count = self.effective_count(term)
         share = (self._events + UNSEEN_EVENTS) / (law.count + 2 * UNSEEN_EVENTS)
         if term.output == "fine" and term != law.guide:
             return 2 * (self._factor / count) ** 2
@@ -334,7 +345,8 @@ class StatisticTerms(ScalarMeanTerms):
         return value if self._is_quantile else min(max(value, 0.0), 1.0)
 
     def _failure(self) -> str:
-        at, count = self._statistic[1], self.distribution.count
+        at = self._statistic[1]
+        count = self.distribution.count
         infinite = self._describe_infinite_samples()
         if self._is_quantile and math.isinf(self._threshold) and infinite:
             return f"{infinite} So this quantile is infinite. Ask for a lower one."

@@ -78,7 +78,8 @@ class Rule(NamedTuple):
 def _even_rule(step: float, span: float) -> Rule:
     """Return evenly spaced wavenumbers up to pi / step, whose period is at least `span`."""
     points = fft.next_fast_len(math.ceil(span / step - 1e-6), real=True)
-    half, width = (points - 1) // 2, 2 * np.pi / (points * step)
+    half = (points - 1) // 2
+    width = 2 * np.pi / (points * step)
     return Rule(np.arange(-half, half + 1) * width, np.full(2 * half + 1, width), points * step)
 
 
@@ -133,8 +134,10 @@ class WaveBand(Band):
     def __init__(
         self, covariance: Covariance, spacing: Floats, sides: Floats, margin: float
     ) -> None:
-        self._reach, self._rules = reach_of(covariance, spacing, margin), []
-        decays, crowding = decay_lengths(covariance, spacing), 2 if covariance.is_smooth else 1.2
+        self._reach = reach_of(covariance, spacing, margin)
+        self._rules = []
+        decays = decay_lengths(covariance, spacing)
+        crowding = 2 if covariance.is_smooth else 1.2
         for step, side, reach, decay in zip(spacing, sides, self._reach, decays, strict=True):
             graded = graded_rule(step, side + margin * step, decay, crowding)
             # Even wavenumbers may be a little more, since they allow an FFT.
@@ -145,8 +148,10 @@ class WaveBand(Band):
         variances = density(covariance, waves) * band_pass(waves, spacing)
         variances *= reduce(np.multiply.outer, (rule.widths for rule in self._rules))
         is_kept = variances > NEGLIGIBLE / variances.size
-        self._variances, self.shape = variances * is_kept, variances.shape
-        self._deviations, self.inputs = np.sqrt(self._variances), int(is_kept.sum())
+        self._variances = variances * is_kept
+        self.shape = variances.shape
+        self._deviations = np.sqrt(self._variances)
+        self.inputs = int(is_kept.sum())
         self._normal_of = np.maximum(np.cumsum(is_kept) - 1, 0)
 
     def coefficients(self, normals: Floats) -> Floats:
@@ -163,9 +168,11 @@ class WaveBand(Band):
     def covariance_among(self, points: Floats) -> Floats:
         lags = abs(points[:, None] - points)
         rows, columns = np.nonzero(np.triu(np.all(lags <= self._reach, axis=-1)))
-        matrix, at_once = np.zeros((len(points),) * 2), _LARGEST_TABLE // max(self.shape) ** 2 + 256
+        matrix = np.zeros((len(points),) * 2)
+        at_once = _LARGEST_TABLE // max(self.shape) ** 2 + 256
         for start in range(0, len(rows), at_once):
-            i, j = rows[start : start + at_once], columns[start : start + at_once]
+            i = rows[start : start + at_once]
+            j = columns[start : start + at_once]
             tables = [
                 np.cos(np.outer(x, r.waves)) for x, r in zip(lags[i, j].T, self._rules, strict=True)
             ]
@@ -174,7 +181,9 @@ class WaveBand(Band):
 
     def axis_sum(self, axis: int, nodes: Ints, step: float) -> AxisSum:
         waves, _, period = self._rules[axis]
-        points, entries, half = round(period / step), len(waves) * len(nodes), len(waves) // 2
+        points = round(period / step)
+        entries = len(waves) * len(nodes)
+        half = len(waves) // 2
         if not period or entries < max(min(_FFT_FROM * points, _LARGEST_TABLE), 20 * points):
             return super().axis_sum(axis, nodes, step)
         shift = np.exp(1j * OFFSET * step * waves[half:])
@@ -191,7 +200,8 @@ class PointSum:
     """Sums a band at scattered points, from each axis's functions there, as (points, functions)."""
 
     def __init__(self, tables: Sequence[Floats]) -> None:
-        self._shape, self._last = [table.shape[1] for table in tables], tables[-1]
+        self._shape = [table.shape[1] for table in tables]
+        self._last = tables[-1]
         self._others = np.ones((1, len(self._last)))
         for table in tables[:-1]:
             self._others = (self._others[:, None] * table.T).reshape(-1, len(table))

@@ -54,7 +54,8 @@ def typical_spacing(covariance: Covariance, cell: Floats) -> Floats:
     They are its sides, except in a layered field. There the cell's simplices tell as many heights
     apart as it has dimensions, and half as many steps along long layers are enough.
     """
-    if (across := layered_axis(covariance, cell)) is None:
+    across = layered_axis(covariance, cell)
+    if across is None:
         return cell
     widths = cell / covariance.lengths
     spacing = np.where(4 * widths <= widths[across], 2 * cell, cell)
@@ -86,8 +87,10 @@ class BandLayout:
     def __init__(
         self, covariance: Covariance, cell: Floats, corners: Floats, boreholes: Floats
     ) -> None:
-        self.covariance, self.boreholes = covariance, boreholes
-        self.across, self._steps = layered_axis(covariance, cell), typical_spacing(covariance, cell)
+        self.covariance = covariance
+        self.boreholes = boreholes
+        self.across = layered_axis(covariance, cell)
+        self._steps = typical_spacing(covariance, cell)
         # The bounding boxes of the cells, and then of the boreholes.
         self._low = np.vstack([corners.min(axis=1), boreholes])
         self._high = np.vstack([corners.max(axis=1), boreholes])
@@ -116,7 +119,8 @@ class BandLayout:
 
     def _lay_out(self, level: int) -> list[Patch]:
         """Return the patches that a level's cells take, coarsest first. `patches` caches this."""
-        patches, octaves = [self._long_patch], self.octaves(level)
+        patches = [self._long_patch]
+        octaves = self.octaves(level)
         for octave in range(self._first + 1, octaves.max() + 1):
             for cells, boreholes, sides in self._groups(octave, octaves >= octave):
                 band = WaveBand(self.covariance, self.spacing(octave), sides, self._margins(octave))
@@ -152,7 +156,8 @@ class BandLayout:
         labels = connected_components(links, directed=False)[1][tile_of]
         groups: list[tuple[Mask, Ints, Floats]] = []
         for label in np.unique(labels[: cells.sum()]):
-            own, is_member = labels == label, np.zeros(len(self._low), bool)
+            own = labels == label
+            is_member = np.zeros(len(self._low), bool)
             is_member[members[own]] = True
             sides = high[own].max(axis=0) - low[own].min(axis=0)
             groups.append((is_member[: len(cells)], np.flatnonzero(is_member[len(cells) :]), sides))

@@ -21,7 +21,8 @@ class LongBand(Band):
     """
 
     def __init__(self, covariance: Covariance, spacing: Floats, low: Floats, high: Floats) -> None:
-        self._middle, sides = (low + high) / 2, high - low
+        self._middle = (low + high) / 2
+        sides = high - low
         rules = [
             graded_rule(step, side + MARGIN * step, decay, crowding=2)
             for step, side, decay in zip(spacing, sides, decay_lengths(covariance), strict=True)
@@ -64,7 +65,8 @@ class LongBand(Band):
         waves = self._waves[axis]
         deviations = np.sqrt(np.moveaxis(variances, axis, 0).reshape(len(waves), -1).sum(axis=1))
         x = (np.arange(2 * len(waves)) + 0.5) * side / (4 * len(waves))
-        bases, spreads = [], []
+        bases = []
+        spreads = []
         for wave in (np.cos, np.sin):
             table = wave(np.outer(x, waves)) / math.sqrt(len(x))
             left, sizes, right = np.linalg.svd(table * deviations, full_matrices=False)
@@ -89,7 +91,8 @@ class LongBand(Band):
 
     def functions(self, axis: int, x: Floats, step: float = 0.0) -> Floats:
         waves, (even, odd) = self._waves[axis], self._bases[axis]
-        phases, gain = np.outer(x - self._middle[axis], waves), spline_gain(waves, step)
+        phases = np.outer(x - self._middle[axis], waves)
+        gain = spline_gain(waves, step)
         return np.hstack([np.cos(phases) / gain @ even, np.sin(phases) / gain @ odd])
 
     def covariance_among(self, points: Floats) -> Floats:
@@ -107,5 +110,6 @@ def _modes(variances: Floats, spreads: list[Floats], weights: Floats) -> tuple[F
     matrix = matrix.transpose(axes).reshape(len(weights), -1)
     sizes, vectors = np.linalg.eigh(weights[:, None] * matrix * weights)
     is_kept = np.cumsum(sizes) > NEGLIGIBLE
-    sizes, vectors = sizes[is_kept], vectors[:, is_kept]
+    sizes = sizes[is_kept]
+    vectors = vectors[:, is_kept]
     return sizes, (vectors * np.sign(weights @ vectors) * np.sqrt(sizes)).T / weights

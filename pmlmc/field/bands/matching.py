@@ -19,7 +19,8 @@ from pmlmc.field.bands.spectrum import low_pass, spectral_rule
 from pmlmc.field.covariance import Covariance
 
 _EVALUATIONS = 2**12  # of the symbol, shared among the cells' shapes
-_FEWEST_WAVES, _MOST_WAVES = 16, 1024
+_FEWEST_WAVES = 16
+_MOST_WAVES = 1024
 
 
 def matched_constants(
@@ -30,7 +31,8 @@ def matched_constants(
     `anisotropy` holds each cell's factors on k, as (cells, axes). `edges` holds the vectors from
     each corner of a cell to the next, as (cells, edges, axes). Without them B is taken to be E.
     """
-    covariance, spacing = layout.covariance, layout.spacing(octave)
+    covariance = layout.covariance
+    spacing = layout.spacing(octave)
     along, variances = spectral_rule(covariance, spacing)
     passed = low_pass(along, spacing)
     kinds, kind_of = np.unique(anisotropy, axis=0, return_inverse=True)
@@ -45,7 +47,8 @@ def matched_constants(
     waves, weights = _resample(covariance, along, variances * passed, growth, count)
     errors = []
     for some in np.array_split(first, len(first) * count // _EVALUATIONS + 1):
-        factors, shifts = anisotropy[some], _reading_shifts(layout, edges[some])
+        factors = anisotropy[some]
+        shifts = _reading_shifts(layout, edges[some])
         symbol = _element_symbol(waves, factors, edges[some], shifts)
         errors.append((symbol - _exact_symbol(waves, factors)) @ weights)
     return constants + np.vstack(errors)[shape_of]
@@ -82,9 +85,12 @@ def _element_symbol(waves: Floats, anisotropy: Floats, edges: Floats, shifts: Fl
     value where that simplex reads the field, B_i = a_i |mean of g_i|^2 / mean of sum a_j |g_j|^2.
     `shifts` lead from a simplex's first corner to that point, as (simplices, cells, axes).
     """
-    turns, inverse, gradients = np.exp(1j * (edges @ waves.T)), np.linalg.inv(edges), []
+    turns = np.exp(1j * (edges @ waves.T))
+    inverse = np.linalg.inv(edges)
+    gradients = []
     for order, shift in zip(permutations(range(edges.shape[1])), shifts, strict=True):
-        value, rises = np.exp(-1j * (shift @ waves.T)), np.empty_like(turns)
+        value = np.exp(-1j * (shift @ waves.T))
+        rises = np.empty_like(turns)
         for edge in order:
             rises[:, edge] = value * (turns[:, edge] - 1)
             value += rises[:, edge]

@@ -39,12 +39,15 @@ class BandSampler:
         points: list[Floats],
         means: list[Floats],
     ) -> None:
-        self._patches, self._means = layout.patches(levels[0]), means
-        deviation, boreholes = math.sqrt(variance), len(layout.boreholes)
+        self._patches = layout.patches(levels[0])
+        self._means = means
+        deviation = math.sqrt(variance)
+        boreholes = len(layout.boreholes)
         long, *others = (patch.band.inputs for patch in self._patches)
         edges = np.cumsum([0, long, boreholes, *others])
         self._normals = [slice(*ends) for ends in pairwise(edges)]
-        self._noise, self._at_once = self._normals.pop(1), max(_AT_ONCE // edges[-1] // LANES, 1)
+        self._noise = self._normals.pop(1)
+        self._at_once = max(_AT_ONCE // edges[-1] // LANES, 1)
         self._condition = kriging and _Conditioning(kriging, self._patches, layout.boreholes)
         self._windows = [
             _windows(layout, self._patches, level, own, deviation)
@@ -87,7 +90,8 @@ class _Window:
     ) -> None:
         self.cells = cells
         self._sums: dict[int, list[AxisSum]] = {number: [] for number in patches}
-        stencils, shape = [], []
+        stencils = []
+        shape = []
         for axis, (x, step) in enumerate(zip(points[cells].T, spacing, strict=True)):
             first, weights = _spline_stencil(x / step - OFFSET)
             nodes = np.arange(first.min(), first.max() + 4)
@@ -95,10 +99,8 @@ class _Window:
             shape.append(len(nodes))
             for number, patch in patches.items():
                 self._sums[number].append(patch.band.axis_sum(axis, nodes, step))
-        self._read, self._lattice = (
-            StencilReader(np.array(shape), stencils),
-            Buffer(math.prod(shape)),
-        )
+        self._read = StencilReader(np.array(shape), stencils)
+        self._lattice = Buffer(math.prod(shape))
 
     def __call__(self, coefficients: list[Floats]) -> Floats:
         """Return a batch of ln k less its mean on the window's cells."""
@@ -111,7 +113,8 @@ class _Window:
 
 def _on_lattice(coefficients: Floats, sums: list[AxisSum]) -> Floats:
     """Sum a band's coefficients along each axis in turn, and return a row for each sample."""
-    values, after = coefficients, 1
+    values = coefficients
+    after = 1
     for axis_sum, functions in zip(sums[::-1], coefficients.shape[:0:-1], strict=True):
         values = axis_sum(values.reshape(-1, functions, after))
         after *= values.shape[1]
@@ -125,7 +128,8 @@ def _windows(
     octaves = layout.octaves(level)
     taken = [patch.cells & (octaves >= patch.octave) for patch in patches]
     kinds, kind_of = np.unique(np.column_stack([octaves, *taken]), axis=0, return_inverse=True)
-    kind_of, windows = np.repeat(kind_of, len(points) // len(octaves)), []
+    kind_of = np.repeat(kind_of, len(points) // len(octaves))
+    windows = []
     for kind, (octave, *takes) in enumerate(kinds):
         own = {number: patch for number, patch in enumerate(patches) if takes[number]}
         cells = np.flatnonzero(kind_of == kind) if len(kinds) > 1 else slice(None)
@@ -136,7 +140,8 @@ def _windows(
 def _spline_stencil(steps: Floats) -> AxisStencil:
     """Return the first node and the four weights of cubic B-splines, at places given in steps."""
     below = np.floor(steps)
-    t, s = steps - below, 1 - (steps - below)
+    t = steps - below
+    s = 1 - (steps - below)
     weights = [s * s * s, 4 - t * t * (6 - 3 * t), 4 - s * s * (6 - 3 * s), t * t * t]
     return below.astype(np.int32) - 1, np.column_stack(weights) / 6
 
@@ -150,7 +155,8 @@ class _Conditioning:
     """
 
     def __init__(self, kriging: Kriging, patches: list[Patch], points: Floats) -> None:
-        self._kriging, self._measured = kriging, kriging.residuals / math.sqrt(kriging.variance)
+        self._kriging = kriging
+        self._measured = kriging.residuals / math.sqrt(kriging.variance)
         rest = kriging.covariance.between(kriging.points, kriging.points)
         rest += np.diag(kriging.errors**2 / kriging.variance)
         self._readings = []

@@ -26,7 +26,8 @@ def has_density(covariance: Covariance) -> bool:
 def density(covariance: Covariance, waves: Sequence[Floats]) -> Floats:
     """Return the S(w) for which C(r) is the integral of S(w) cos(w . r) over all wave vectors."""
     squares = [(w * length) ** 2 for w, length in zip(waves, covariance.lengths, strict=True)]
-    half, volume = len(squares) / 2, math.prod(covariance.lengths)
+    half = len(squares) / 2
+    volume = math.prod(covariance.lengths)
     if not covariance.is_elliptic:
         return np.asarray(volume / math.prod(np.pi * (1 + square) for square in squares))
     if covariance.profile == "gaussian":
@@ -75,7 +76,8 @@ def spectral_rule(covariance: Covariance, spacing: Floats) -> tuple[list[Floats]
     They form a tensor grid that is even in ln w, from far below the spectrum's peak to far beyond
     the lattice's highest wavenumber.
     """
-    step, lengths = _LOG_STEP[len(spacing)], np.array(covariance.lengths)
+    step = _LOG_STEP[len(spacing)]
+    lengths = np.array(covariance.lengths)
     lowest = np.minimum(1 / lengths, 1 / spacing) * math.exp(-6)
     highest = max(1, *(np.pi * lengths / spacing)) / lengths * math.exp(6)
     along = [np.exp(np.arange(a, b, step)) for a, b in np.log([lowest, highest]).T]

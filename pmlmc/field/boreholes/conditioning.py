@@ -29,7 +29,9 @@ class Conditioning:
     def __init__(
         self, kriging: Kriging, box: Floats, noisy: Mask, always_dense: bool = False
     ) -> None:
-        self._kriging, self._box, self._always_dense = kriging, box, always_dense
+        self._kriging = kriging
+        self._box = box
+        self._always_dense = always_dense
         # Samplers of one level share its large matrix, for as long as any of them lives.
         self._weights_in_use = WeakValueDictionary[bytes, Floats]()
         self._noisy = np.flatnonzero(noisy)
@@ -48,7 +50,8 @@ class Conditioning:
         The sampled values include a draw of the measurement error. `missing` is the share of the
         field's variance that each probe's reading lacks, which is added to that error's.
         """
-        kriging, inside = self._kriging, np.flatnonzero(~self._is_outside)
+        kriging = self._kriging
+        inside = np.flatnonzero(~self._is_outside)
         for_errors, for_outside = np.hsplit(normals, [len(self._noisy)])
         drawn = np.empty((len(normals), len(kriging.points)))
         drawn[:, inside] = at_probes[:, : len(inside)]
@@ -68,7 +71,8 @@ class Conditioning:
         kriging = self._kriging
         if self._always_dense or len(points) * len(kriging.points) <= MOST_WEIGHTS:
             key = hashlib.sha256(points.tobytes()).digest()
-            if (weights := self._weights_in_use.get(key)) is None:
+            weights = self._weights_in_use.get(key)
+            if weights is None:
                 weights = self._weights_in_use[key] = kriging.weights(points)
             return DenseSum(weights)
         spread = covariance_convolution(kriging.covariance, kriging.points, points)
@@ -90,8 +94,10 @@ class OutsideValues:
     """
 
     def __init__(self, kriging: Kriging, is_outside: Mask, box: Floats) -> None:
-        covariance, outside = kriging.covariance, kriging.points[is_outside]
-        inside, feet = kriging.points[~is_outside], outside.clip(0, box)
+        covariance = kriging.covariance
+        outside = kriging.points[is_outside]
+        inside = kriging.points[~is_outside]
+        feet = outside.clip(0, box)
         depths = np.min(np.minimum(inside, box - inside) / covariance.lengths, axis=1)
         heights = np.linalg.norm(covariance.scaled(outside - feet), axis=1)
         anchors = (
@@ -106,7 +112,8 @@ class OutsideValues:
         self._weights = linalg.solve(
             damped, covariance.between(self.anchors, outside), assume_a="pos"
         )
-        explained, rest = among @ self._weights, np.zeros((len(outside),) * 2)
+        explained = among @ self._weights
+        rest = np.zeros((len(outside),) * 2)
         for rows in row_blocks(len(outside), len(outside)):
             left = slice(rows.stop)
             rest[rows, left] = covariance.between(outside[rows], outside[left])

@@ -85,10 +85,12 @@ class EllipticScheme(GridScheme):
     """
 
     def __init__(self, covariance: Covariance, sides: Floats, size: int) -> None:
-        self._profile, step = covariance.at_distance, sides.max() / 4
+        self._profile = covariance.at_distance
+        step = sides.max() / 4
         while np.prod(sides / step + 4) < size:
             step /= 1.02
-        self.spacing, self.shape = np.full(len(sides), step), (sides / step).astype(int) + 4
+        self.spacing = np.full(len(sides), step)
+        self.shape = (sides / step).astype(int) + 4
         self._radius = _NEAR * step
 
     def stencils(self, points: Floats) -> list[AxisStencil]:
@@ -124,7 +126,8 @@ class SeparableScheme(GridScheme):
 
     def __init__(self, covariance: Covariance, sides: Floats, size: int) -> None:
         steps = round(size ** (1 / len(sides)))
-        self.spacing, self.shape = np.maximum(sides, 1e-9) / steps, np.full(len(sides), steps + 1)
+        self.spacing = np.maximum(sides, 1e-9) / steps
+        self.shape = np.full(len(sides), steps + 1)
 
     def stencils(self, points: Floats) -> list[AxisStencil]:
         stencils = []
@@ -140,10 +143,13 @@ class SeparableScheme(GridScheme):
         return np.exp(-sum(lags))
 
     def missed(self, points: Floats, sources: Floats) -> Sparse:
-        ours, theirs = self.stencils(points), self.stencils(sources)
+        ours = self.stencils(points)
+        theirs = self.stencils(sources)
         pairs = (self._in_steps(ours) @ self._in_steps(theirs).T).tocsr()
-        i, j = np.repeat(np.arange(len(points)), np.diff(pairs.indptr)), pairs.indices
-        exact, given = np.ones(len(i)), np.ones(len(i))
+        i = np.repeat(np.arange(len(points)), np.diff(pairs.indptr))
+        j = pairs.indices
+        exact = np.ones(len(i))
+        given = np.ones(len(i))
         for axis, ((step, a), (other, b)) in enumerate(zip(ours, theirs, strict=True)):
             factor = np.exp(-abs(points[i, axis] - sources[j, axis]))
             exact *= factor
@@ -167,14 +173,16 @@ class _GridConvolution:
     def __init__(
         self, kind: type[GridScheme], covariance: Covariance, sources: Floats, points: Floats
     ) -> None:
-        sources, points = covariance.scaled(sources), covariance.scaled(points)
+        sources = covariance.scaled(sources)
+        points = covariance.scaled(points)
         distances = np.geomspace(1, 1e3, 200)
         reach = distances[np.argmax(covariance.at_distance(distances) < _NEGLIGIBLE)]
         gaps = sources - sources.clip(points.min(axis=0), points.max(axis=0))
         self._within_reach = np.flatnonzero(np.linalg.norm(gaps, axis=1) < reach)
         sources = sources[self._within_reach]
         low = np.minimum(points.min(axis=0), sources.min(axis=0, initial=np.inf))
-        sources, points = sources - low, points - low
+        sources = sources - low
+        points = points - low
         sides = np.maximum(points.max(axis=0), sources.max(axis=0, initial=0))
         scheme = kind(covariance, sides, int(np.clip(len(points), *GRID_POINTS)))
 
@@ -192,7 +200,8 @@ class _GridConvolution:
 
     def __call__(self, weights: Floats) -> Floats:
         weights = weights[:, self._within_reach]
-        grid, box = self._grid(len(weights) // LANES), tuple(map(slice, self._shape))
+        grid = self._grid(len(weights) // LANES)
+        box = tuple(map(slice, self._shape))
         for sample, row in enumerate(weights):
             waves = fft.rfftn((self._scatter @ row).reshape(self._shape), self._torus)
             waves *= self._spectrum
@@ -207,12 +216,11 @@ class _GridConvolution:
 def _as_matrix(shape: Ints, stencils: list[AxisStencil]) -> Sparse:
     """Return the stencils as a sparse interpolation matrix, with shape (points, grid points)."""
     count = len(stencils[0][0])
-    entries, values = np.zeros((count, 1), int), np.ones((count, 1))
+    entries = np.zeros((count, 1), int)
+    values = np.ones((count, 1))
     for size, (first, weights) in zip(shape, stencils, strict=True):
-        along, width = (
-            first[:, None] + np.arange(weights.shape[1]),
-            entries.shape[1] * weights.shape[1],
-        )
+        along = first[:, None] + np.arange(weights.shape[1])
+        width = entries.shape[1] * weights.shape[1]
         entries = (entries[:, :, None] * size + along[:, None]).reshape(count, width)
         values = (values[:, :, None] * weights[:, None]).reshape(count, width)
     starts = np.arange(count + 1) * entries.shape[1]

@@ -84,7 +84,8 @@ class Kriging:
 
     def _system(self, chosen: Ints) -> Floats:
         """Return the lower triangle of the scaled K, for the `chosen` boreholes."""
-        points, scale = self.points[chosen], self._scale[chosen]
+        points = self.points[chosen]
+        scale = self._scale[chosen]
         system = np.zeros((len(chosen),) * 2)
         for rows in row_blocks(len(chosen), len(chosen)):
             left = slice(rows.stop)
@@ -148,6 +149,7 @@ def kriging_megabytes(covariance: Covariance, boreholes: int, points: int) -> fl
 
 def _near_pairs(covariance: Covariance, boreholes: int, points: int) -> float:
     """Return about how many pairs of a point and a borehole are too close for the grid."""
-    grid, dimension = float(np.clip(points, *GRID_POINTS)), len(covariance.lengths)
+    grid = float(np.clip(points, *GRID_POINTS))
+    dimension = len(covariance.lengths)
     share = 7**dimension / grid if covariance.is_elliptic else dimension / grid ** (1 / dimension)
     return share * boreholes * points

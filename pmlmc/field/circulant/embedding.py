@@ -46,7 +46,8 @@ class MeshBox:
         The mesh has `count` cells of the size and shape of `simplices`, an array of (cells,
         corners, axes).
         """
-        nodes, boreholes = covariance.principal(nodes), covariance.principal(boreholes)
+        nodes = covariance.principal(nodes)
+        boreholes = covariance.principal(boreholes)
         low, high = nodes.min(axis=0), nodes.max(axis=0)
         typical = _typical_cell(covariance.principal(simplices))
         cells = np.maximum(np.rint((high - low) / typical + 1e-6), 1)
@@ -165,7 +166,8 @@ class Embedding:
         """
         nodes, weights = np.polynomial.legendre.leggauss(24)
         root = (nodes + 1) / 2  # t is its fourth power, since C may die out at once
-        lags, weights = root**4, 4 * root**3 * weights * (1 - root**4)
+        lags = root**4
+        weights = 4 * root**3 * weights * (1 - root**4)
         along = np.meshgrid(*np.outer(self.spacing(level), lags), indexing="ij")
         share = self.split.covariance(np.stack(along, axis=-1))
         for _ in along:
@@ -192,8 +194,10 @@ def _lay_out(covariance: Covariance, mesh_box: MeshBox) -> tuple[CovarianceSplit
     mesh. In that case it is coarsened along the axis where the field changes least from cell to
     cell.
     """
-    aligned, lengths = replace(covariance, rotation=0.0), np.array(covariance.lengths)
-    spacing, box = np.array(mesh_box.cell), np.multiply(mesh_box.cell, mesh_box.cells)
+    aligned = replace(covariance, rotation=0.0)
+    lengths = np.array(covariance.lengths)
+    spacing = np.array(mesh_box.cell)
+    box = np.multiply(mesh_box.cell, mesh_box.cells)
     spacing = _across_layers(spacing, lengths)
     width = width_needed(CovarianceSplit.of(aligned, box))
     while True:
@@ -212,7 +216,8 @@ def _across_layers(cell: Floats, lengths: Floats) -> Floats:
     The centroids of a box's simplices lie at as many heights as it has dimensions. Giving each
     height its own value cuts the bias severalfold.
     """
-    spacing, steps = cell.copy(), cell / lengths
+    spacing = cell.copy()
+    steps = cell / lengths
     if np.sum(steps * _LAYERED >= steps.max()) == 1:
         spacing[steps.argmax()] /= len(cell)
     return spacing

@@ -56,7 +56,8 @@ class _LongModeSum:
 
     def __init__(self, embedding: Embedding, long: Expansion, level: int, deviation: float) -> None:
         assert long.mixing is not None
-        self._inputs, torus = embedding.mode_inputs(level), embedding.torus(level)
+        self._inputs = embedding.mode_inputs(level)
+        torus = embedding.torus(level)
         count = len(self._inputs)
         mixing = long.mixing[:, :count]
         long = replace(long, eigenvalues=long.eigenvalues[:count], mixing=mixing)
@@ -90,7 +91,8 @@ class WaveSum:
         *others, last = map(wavenumbers, torus.points)
         half = [*others, last[: len(last) // 2 + 1]]  # a real sum needs only these
         inputs = wave_inputs(embedding, level)
-        own, opposite = inputs[np.ix_(*half)], inputs[np.ix_(*(-k for k in half))]
+        own = inputs[np.ix_(*half)]
+        opposite = inputs[np.ix_(*(-k for k in half))]
         self._pairs = np.stack([own, opposite], axis=-1).ravel()
         variances = torus.variances(embedding.split)[np.ix_(*map(abs, half))]
         shifts = reduce(np.multiply.outer, map(_half_step, half, torus.points))
@@ -121,11 +123,13 @@ def wave_inputs(embedding: Embedding, level: int) -> Ints:
     along = list(map(wavenumbers, torus.points))
     periods = torus.points * torus.spacing / embedding.covariance.lengths
     squares = reduce(np.add.outer, map(np.square, map(np.divide, along, periods))).ravel()
-    inputs, taken = np.empty(torus.size, np.intp), np.zeros(torus.size, bool)
+    inputs = np.empty(torus.size, np.intp)
+    taken = np.zeros(torus.size, bool)
     for first in range(1, level + 1):
         ranges = map(wavenumbers, embedding.torus(first).points)
         present = reduce(np.logical_and.outer, map(np.isin, along, ranges)).ravel()
-        added, taken = np.flatnonzero(present & ~taken), present
+        added = np.flatnonzero(present & ~taken)
+        taken = present
         keys = squares[added]
         if len(keys) > _SORTED:
             keys = np.minimum(keys, np.partition(keys, _SORTED)[_SORTED])

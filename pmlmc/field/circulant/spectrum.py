@@ -64,15 +64,14 @@ def long_modes(split: CovarianceSplit) -> Expansion:
     # Imported here so that planning does not load SciPy's linear algebra.
     from pmlmc.field.karhunen_loeve.galerkin import FittedAxis, expansion_from, leading_products
 
-    box, counts = split.sides * split.covariance.lengths, np.ceil(split.functions).astype(int) + 2
+    box = split.sides * split.covariance.lengths
+    counts = np.ceil(split.functions).astype(int) + 2
     axes = [
         FittedAxis(split.long, *axis, fewest_points=200)
         for axis in zip(np.eye(len(box)), box, counts, strict=True)
     ]
-    weights, factors = (
-        split.weights[: split.cut],
-        [_gaussian_matrices(split, axis) for axis in axes],
-    )
+    weights = split.weights[: split.cut]
+    factors = [_gaussian_matrices(split, axis) for axis in axes]
     variances = sum(
         weight * reduce(np.multiply.outer, map(np.diag, matrices))
         for weight, *matrices in zip(weights, *factors, strict=True)
@@ -83,7 +82,8 @@ def long_modes(split: CovarianceSplit) -> Expansion:
     parities = products % 2
     rows, columns = np.nonzero(np.tril(np.all(parities[:, None] == parities, axis=-1)))
     pairs = (products[rows] * counts + products[columns]).T.copy()
-    entries, lower = np.zeros(len(rows)), np.zeros((len(products),) * 2)
+    entries = np.zeros(len(rows))
+    lower = np.zeros((len(products),) * 2)
     for weight, *matrices in zip(weights, *factors, strict=True):
         entries += weight * math.prod(map(np.take, matrices, pairs))
     lower[rows, columns] = entries

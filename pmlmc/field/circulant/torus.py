@@ -81,7 +81,8 @@ class Torus:
         They are 1 for lags within the box, and sum to 1 with their mirror image about the torus's
         middle.
         """
-        points, inner = self.points[axis], self.inner[axis]
+        points = self.points[axis]
+        inner = self.inner[axis]
         beyond_middle = np.arange(count) - points / 2
         if sharp:
             return (1 - np.sign(beyond_middle)) / 2

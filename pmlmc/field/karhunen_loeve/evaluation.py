@@ -41,7 +41,8 @@ def mode_sum(
 
     That function takes xi with shape (samples, modes), and returns a batch for each set of points.
     """
-    points, dimension = sum(map(len, point_sets)), len(expansion.axes)
+    points = sum(map(len, point_sets))
+    dimension = len(expansion.axes)
     by_grid = (GridSum, GridSum, VolumeSum)[dimension - 1]
     entries = points * len(expansion.eigenvalues)
     too_large = entries > _LARGEST_DENSE and points > expansion.axes[0].grid_shape(dimension)[0]
@@ -56,7 +57,8 @@ class DenseSum:
 
     def __init__(self, matrix: Floats) -> None:
         self._matrix = matrix
-        self._product, self._batch = Buffer(len(matrix)), Buffer(len(matrix))
+        self._product = Buffer(len(matrix))
+        self._batch = Buffer(len(matrix))
 
     def __call__(self, coefficients: Floats) -> Floats:
         groups = len(coefficients) // LANES
@@ -75,8 +77,10 @@ class MirroredSum:
     """
 
     def __init__(self, waves: Waves, scale: Floats) -> None:
-        self._half, waves = waves.grid_shape(1)[0] // 2, waves.in_steps(1)
-        self._batch, parities = Buffer(2 * self._half), (slice(0, None, 2), slice(1, None, 2))
+        self._half = waves.grid_shape(1)[0] // 2
+        waves = waves.in_steps(1)
+        self._batch = Buffer(2 * self._half)
+        parities = (slice(0, None, 2), slice(1, None, 2))
         self._sums: list[Callable[[Floats], Floats]]
         if len(scale) < _TRANSFORMS_FROM:
             matrix = waves(np.arange(self._half, 2.0 * self._half)) * scale
@@ -100,7 +104,8 @@ class GridSum:
     """Evaluates a 1D or 2D expansion at sets of points, by interpolation from a tensor grid."""
 
     def __init__(self, expansion: Expansion, deviation: float, point_sets: list[Floats]) -> None:
-        scale, mixing = deviation * np.sqrt(expansion.eigenvalues), expansion.mixing
+        scale = deviation * np.sqrt(expansion.eigenvalues)
+        mixing = expansion.mixing
         axes = expansion.axes
         # One step takes the whole batch, and the next as many groups as stay in the cache.
         self._mix: Callable[[Floats], Floats]
@@ -116,7 +121,9 @@ class GridSum:
             self._spread = PlaneSum(x, y, expansion.products)
             self._groups = max(_CACHED_VALUES // (len(x) * columns * LANES), 1)
         else:  # a grid of one row
-            columns, self._spread, self._groups = 0, lambda row: row, sys.maxsize
+            columns = 0
+            self._spread = lambda row: row
+            self._groups = sys.maxsize
             if mixing is None:
                 self._mix = MirroredSum(cast(Waves, axes[0]), scale)
             else:
@@ -137,7 +144,8 @@ class GridSum:
     @staticmethod
     def cost(expansion: Expansion, points: int) -> float:
         """Return the estimated multiply-adds for one sample at this many points."""
-        modes, dimension = len(expansion.eigenvalues), len(expansion.axes)
+        modes = len(expansion.eigenvalues)
+        dimension = len(expansion.axes)
         sizes, widths = zip(*(axis.grid_shape(dimension) for axis in expansion.axes), strict=True)
         cost = _STENCIL_PENALTY * points * math.prod(widths)
         if dimension == 1:
@@ -176,7 +184,8 @@ class VolumeSum:
     """Evaluates a 3D expansion at sets of points, by interpolation from tensor grids."""
 
     def __init__(self, expansion: Expansion, deviation: float, point_sets: list[Floats]) -> None:
-        self._scale, self._mixing = deviation * np.sqrt(expansion.eigenvalues), expansion.mixing
+        self._scale = deviation * np.sqrt(expansion.eigenvalues)
+        self._mixing = expansion.mixing
         self._product_groups = [
             _ProductGroup(expansion, chosen, point_sets) for chosen in _product_groups(expansion)
         ]
@@ -209,8 +218,10 @@ class _ProductGroup:
     """
 
     def __init__(self, expansion: Expansion, chosen: Ints, point_sets: list[Floats]) -> None:
-        self._chosen, products = chosen, expansion.products[chosen]
-        axes, self._readers = used_axes(products, expansion.axes), []
+        self._chosen = chosen
+        products = expansion.products[chosen]
+        axes = used_axes(products, expansion.axes)
+        self._readers = []
         tables = [axis.grid(3) for axis in axes]
         shape = np.array([len(table) for table in tables])
         for points in point_sets:
@@ -229,7 +240,8 @@ def _product_groups(expansion: Expansion) -> list[Ints]:
     Where one grid would be too large, they are grouped by the axis along which they oscillate most.
     Each group's grid is then fine along that axis alone.
     """
-    products, points = expansion.products, [axis.grid_shape(3)[0] for axis in expansion.axes]
+    products = expansion.products
+    points = [axis.grid_shape(3)[0] for axis in expansion.axes]
     if math.prod(points) <= _LARGEST_GRID or expansion.mixing is not None:
         return [np.arange(len(products))]
     longest = np.argmax(products, axis=1)

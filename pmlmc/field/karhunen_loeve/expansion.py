@@ -135,7 +135,8 @@ class Splines:
         intervals = len(self.coefficients) - SPLINE_DEGREE
         steps = x / self.length * intervals
         first = np.clip(steps.astype(np.int32), 0, intervals - 1)
-        within, weights = (steps - first)[:, None], np.ones((len(x), 1))
+        within = (steps - first)[:, None]
+        weights = np.ones((len(x), 1))
         for degree in range(1, SPLINE_DEGREE + 1):
             rising = weights * (within + np.arange(degree)[::-1]) / degree
             weights = np.pad(weights - rising, [(0, 0), (0, 1)]) + np.pad(rising, [(0, 0), (1, 0)])
@@ -182,7 +183,9 @@ class Expansion:
         assert self.mixing is not None
         shares = np.sqrt(np.arange(_PROBES * len(self.axes)) + np.pi) % 1  # no symmetry hits these
         probed = self._modes(shares.reshape(_PROBES, -1) * [axis.length for axis in self.axes])
-        mixing, start, values = self.mixing[:, : count + _PROBES].copy(), 0, self.eigenvalues
+        mixing = self.mixing[:, : count + _PROBES].copy()
+        start = 0
+        values = self.eigenvalues
         while start < min(count, len(values)):
             tied = np.sum(values[start : start + _PROBES] >= values[start] - _TIE * values[0])
             turn, triangle = np.linalg.qr(probed[:tied, start : start + tied].T)

@@ -64,7 +64,8 @@ class FittedAxis:
         self.lags = np.outer(np.arange(1 - points, points) * step, direction)
         b_splines = Splines(length, np.eye(knots))((np.arange(points) + 0.5) * step)
         self._section = covariance(self.lags[points - 1 :])
-        coefficients, half = np.empty((knots, count)), np.eye(knots)[:, : knots // 2]
+        coefficients = np.empty((knots, count))
+        half = np.eye(knots)[:, : knots // 2]
         for parity, sign in enumerate((1, -1)):
             mirrored = half + sign * half[::-1]
             basis = b_splines @ mirrored
@@ -118,7 +119,8 @@ def _solve_by_symmetry(lower: Floats, products: Ints, rotated: bool) -> tuple[Fl
     if rotated:
         parities = np.column_stack([parities[:, 0] ^ parities[:, 1], parities[:, 2:]])
     block = parities @ 2 ** np.arange(parities.shape[1])
-    eigenvalues, vectors = np.zeros(len(lower)), np.zeros_like(lower)
+    eigenvalues = np.zeros(len(lower))
+    vectors = np.zeros_like(lower)
     for label in np.unique(block):
         members = np.flatnonzero(block == label)
         square = np.ix_(members, members)
@@ -138,7 +140,8 @@ def _on_a_line(covariance: Covariance, extent: tuple[float, ...], modes: int) ->
 
 def _on_a_rectangle(covariance: Covariance, extent: tuple[float, ...], modes: int) -> Projection:
     """Return the fitted axes, the basis and the Galerkin matrix for a rectangle."""
-    size, spans = _basis_size(modes), _spans(covariance, extent)
+    size = _basis_size(modes)
+    spans = _spans(covariance, extent)
     aspect = math.sqrt(np.clip(spans[0] / spans[1], 1 / 50, 50))
     # A norm with corners, or a tilted ellipse, reaches further along the axes than a disc does.
     reach = math.sqrt(size) * (1.4 if covariance.norm == 2 and not covariance.rotation else 2.4)
@@ -149,7 +152,8 @@ def _on_a_rectangle(covariance: Covariance, extent: tuple[float, ...], modes: in
 
 def _on_a_box(covariance: Covariance, extent: tuple[float, ...], modes: int) -> Projection:
     """Return the fitted axes, the basis and the Galerkin matrix for a 3D box."""
-    size, spans = _basis_size(modes), np.array(_spans(covariance, extent))
+    size = _basis_size(modes)
+    spans = np.array(_spans(covariance, extent))
     spans = np.maximum(spans, spans.max() / 30)
     reach = size ** (1 / 3) * (1.35 if covariance.norm == 2 and not covariance.rotation else 1.9)
     counts = (reach * spans / spans.prod() ** (1 / 3)).astype(int) + 2
@@ -190,7 +194,8 @@ def _project_in_2d(
     products = leading_products(variances, size)
     p, q = products.T
 
-    along_y, matrix = _all_pairs(y, q.max() + 1), np.zeros((len(p), len(p)))
+    along_y = _all_pairs(y, q.max() + 1)
+    matrix = np.zeros((len(p), len(p)))
     for function in np.unique(p):
         along_x = x.correlations(function, slice(function + 1)) @ table
         earlier = np.flatnonzero(p <= function)
@@ -213,7 +218,8 @@ def _project_in_3d(
     products = leading_products(own_y @ np.tensordot(own_x, table, 1) @ own_z.T, size)
     p, q, r = products.T
 
-    along_y, along_z = _all_pairs(y, q.max() + 1), _all_pairs(z, r.max() + 1)
+    along_y = _all_pairs(y, q.max() + 1)
+    along_z = _all_pairs(z, r.max() + 1)
     matrix = np.zeros((len(p), len(p)))
     for function in np.unique(p):
         planes = np.tensordot(x.correlations(function, slice(function + 1)), table, 1)

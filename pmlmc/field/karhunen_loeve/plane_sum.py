@@ -61,7 +61,8 @@ class PlaneSum:
     """
 
     def __init__(self, x: Floats, y: Floats, products: Ints) -> None:
-        self._shape, self._grid = (len(x), len(y)), Buffer(len(x) * len(y))
+        self._shape = (len(x), len(y))
+        self._grid = Buffer(len(x) * len(y))
         x, y = _first_half(x), _first_half(y)
         parities = ((a, b) for a in (0, 1) for b in (0, 1))
         self._crosses = _Crosses(*(_cross(x, y, products, *parity) for parity in parities))
@@ -99,7 +100,8 @@ def _cross(x: Floats, y: Floats, products: Ints, x_parity: int, y_parity: int) -
 
 def _lines(chosen: Ints, line: Ints, across: Floats, along: Floats, function: Ints) -> _Lines:
     """Return the `chosen` products sorted into lines, where product j lies in `line[j]`."""
-    chosen, count = chosen[np.argsort(line[chosen], kind="stable")], across.shape[1]
+    chosen = chosen[np.argsort(line[chosen], kind="stable")]
+    count = across.shape[1]
     starts = np.searchsorted(line[chosen], np.arange(count + 1)).astype(np.int32)
     tables = along.T[function[chosen]].copy(), across.T.copy()
     return _Lines(starts, chosen.astype(np.int32), *tables, aligned_zeros(count * len(along)))
@@ -121,13 +123,16 @@ def _sum_lines(coefficients: Floats, lines: _Lines) -> None:
 @in_registers
 def _tile(rows: _Lines, columns: _Lines, i: int, j: int) -> Tile:
     """Return one cross's sum at the 4 x 4 grid points from (i, j)."""
-    height, length = rows.across.shape[1], rows.along.shape[1]
+    height = rows.across.shape[1]
+    length = rows.along.shape[1]
     tile = zero_tile()
     for line in range(len(rows.across)):
-        a, b = splat4(rows.across, line * height + i), load4(rows.sums, line * length + j, 1)
+        a = splat4(rows.across, line * height + i)
+        b = load4(rows.sums, line * length + j, 1)
         tile = add_outer(a, b, tile)
     for line in range(len(columns.across)):
-        a, b = load4(columns.sums, line * height + i, 1), splat4(columns.across, line * length + j)
+        a = load4(columns.sums, line * height + i, 1)
+        b = splat4(columns.across, line * length + j)
         tile = add_outer(a, b, tile)
     return tile
 
@@ -135,13 +140,16 @@ def _tile(rows: _Lines, columns: _Lines, i: int, j: int) -> Tile:
 @inlined
 def _mirror(bands: Floats, first: int, grid: Floats, row: int, height: int, length: int) -> None:
     """Fill a row of the grid and its mirror image from that row of the four crosses' sums."""
-    near, far = row * length, (height - 1 - row) * length
+    near = row * length
+    far = (height - 1 - row) * length
     for j in range((length + 1) // 2):
         even_even, even_odd, odd_even, odd_odd = load4(bands, first + j, len(bands) // 4)
-        even, odd = even_even + odd_even, even_odd + odd_odd
+        even = even_even + odd_even
+        odd = even_odd + odd_odd
         store(grid, near + j, even + odd)
         store(grid, near + length - 1 - j, even - odd)
-        even, odd = even_even - odd_even, even_odd - odd_odd
+        even = even_even - odd_even
+        odd = even_odd - odd_odd
         store(grid, far + j, even + odd)
         store(grid, far + length - 1 - j, even - odd)
 
@@ -151,7 +159,8 @@ def _sum_on_grid(
     coefficients: Batch, crosses: _Crosses, bands: Group, height: int, length: int, grids: Batch
 ) -> None:
     """Write X C Y^T into `grids`. `bands` is workspace for four rows of each cross's sum."""
-    upper, stride = (height + 1) // 2, crosses.even_even.rows.along.shape[1]
+    upper = (height + 1) // 2
+    stride = crosses.even_even.rows.along.shape[1]
     for group in range(len(grids)):
         for rows, columns in crosses:
             _sum_lines(coefficients[group], rows)

@@ -79,7 +79,8 @@ def variograms(
         first, second = np.random.default_rng(0).integers(count, size=(2, _MOST_PAIRS))
     if data.layers is not None:
         is_within = data.layers[first] == data.layers[second]
-        first, second = first[is_within], second[is_within]
+        first = first[is_within]
+        second = second[is_within]
     scaled = family.scaled(parameters, data.points)
     lags = scaled[first] - scaled[second]
     halves = (spread * (data.values[first] - data.values[second])) ** 2 / 2
@@ -98,7 +99,8 @@ def variograms(
         pairs, places, sums = (
             np.histogram(own, edges, weights=weights)[0] for weights in (None, own, halves[along])
         )
-        line, filled = np.linspace(0, reach, 200), pairs > 0
+        line = np.linspace(0, reach, 200)
+        filled = pairs > 0
         curve = noise + math.exp(parameters[VARIANCE]) * (1 - family.correlation(line))
         found.append(
             Variogram(

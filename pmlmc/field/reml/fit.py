@@ -56,7 +56,8 @@ def fit_field(family: CovarianceFamily, given: Data, progress: Callable[[float],
     The values are standardised for the search, and the results are in their own units again.
     `progress` is called often, with the share of the work that is done.
     """
-    centre, spread = given.values.mean(), given.values.std()
+    centre = given.values.mean()
+    spread = given.values.std()
     points = given.points - given.points.mean(axis=0)
     data = Data(points, (given.values - centre) / spread, given.errors / spread, given.layers)
     done = 0.0
@@ -105,7 +106,8 @@ def _search(
 
     Return the likelihood and the bounds that were used last, and the best parameters.
     """
-    exact, tries = len(data.values) <= _EXACT_THROUGHOUT, 6 if len(data.values) <= _FEW else 2
+    exact = len(data.values) <= _EXACT_THROUGHOUT
+    tries = 6 if len(data.values) <= _FEW else 2
 
     def best_of(starts: list[Floats]) -> Floats:
         """Return the best of the local minima that are reached from the first few starts."""
@@ -127,7 +129,8 @@ def _search(
         if best[LENGTHS] < best[LENGTHS + 1]:  # the same field, with its longer axis first
             best[[LENGTHS, LENGTHS + 1]] = best[[LENGTHS + 1, LENGTHS]]
             best[-1] += math.pi / 2
-        bounds.low[-1], bounds.high[-1] = best[-1] - math.pi / 4, best[-1] + math.pi / 4
+        bounds.low[-1] = best[-1] - math.pi / 4
+        bounds.high[-1] = best[-1] + math.pi / 4
     return likelihood, bounds, best
 
 
@@ -142,7 +145,8 @@ def _with_finite_lengths(
     """
     indices = range(family.size)[family.lengths]
     endless = [index for index in indices if best[index] > bounds.high[index] - 1e-3]
-    width, high = bounds.high[LENGTHS] - math.log(search.LONGEST), bounds.high.copy()
+    width = bounds.high[LENGTHS] - math.log(search.LONGEST)
+    high = bounds.high.copy()
     high[family.lengths] = np.maximum(best[family.lengths], width)
     bounds = Bounds(bounds.low, high)
     for index in endless:

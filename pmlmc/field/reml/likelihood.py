@@ -14,7 +14,10 @@ from pmlmc.field.reml.prediction import Innovations, Kernel
 
 # The parameter vector holds the mean, the logarithm of the variance, the error's variance, the
 # logarithm of each length, and last the rotation in radians, if there is one.
-MEAN, VARIANCE, NOISE, LENGTHS = 0, 1, 2, 3
+MEAN = 0
+VARIANCE = 1
+NOISE = 2
+LENGTHS = 3
 
 _KNOTS = np.linspace(-25, 8, 3301)  # of ln distance
 NEIGHBOURS = 30
@@ -55,7 +58,8 @@ class CovarianceFamily:
         """
         turn = np.eye(self.dimension)
         if self.rotates:
-            cos, sin = math.cos(parameters[-1]), math.sin(parameters[-1])
+            cos = math.cos(parameters[-1])
+            sin = math.sin(parameters[-1])
             turn[:2, :2] = [[cos, -sin], [sin, cos]]
         return points @ (turn / np.exp(parameters[self.lengths]))
 
@@ -130,12 +134,16 @@ class Likelihood:
     def __init__(
         self, family: CovarianceFamily, data: Data, metric: Floats | None, tick: Callable[[], None]
     ) -> None:
-        self._family, self._data, self._tick = family, data, tick
-        self._head, self._rest = data, None
+        self._family = family
+        self._data = data
+        self._tick = tick
+        self._head = data
+        self._rest = None
         if metric is not None:
             scaled = data.scaled(family, metric)
             order, members = prediction.maximin_order(scaled, NEIGHBOURS, _EXACT_ROWS)
-            self._data, self._head = data[order], data[order[:_EXACT_ROWS]]
+            self._data = data[order]
+            self._head = data[order[:_EXACT_ROWS]]
             self._rest = prediction.Neighbourhoods(members, len(order))
         self._cached_predict = lru_cache(32)(self._predict)
 

@@ -65,7 +65,8 @@ class Neighbourhoods:
     def __init__(self, members: Ints, count: int) -> None:
         size = members.shape[1]
         rows, columns = np.tril_indices(size, -1)
-        first, second = members[:, rows], members[:, columns]
+        first = members[:, rows]
+        second = members[:, columns]
         keys = np.maximum(first, second) * count + np.minimum(first, second)
         pairs, which = np.unique(keys, return_inverse=True)  # most recur in many neighbourhoods
         self._pairs = np.divmod(pairs, count)
@@ -97,8 +98,10 @@ def maximin_order(points: Floats, neighbours: int, head: int) -> tuple[Ints, Int
     then its own. Guinness (Technometrics 60, 2018) found that this order sharpens the
     approximation.
     """
-    order, members = np.zeros(len(points), int), []
-    gaps, axes = np.full(len(points), np.inf), points.T.copy()
+    order = np.zeros(len(points), int)
+    members = []
+    gaps = np.full(len(points), np.inf)
+    axes = points.T.copy()
     for place in range(len(points)):
         order[place] = chosen = gaps.argmax()
         squares = ((axes - axes[:, [chosen]]) ** 2).sum(axis=0)

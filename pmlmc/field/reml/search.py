@@ -77,7 +77,8 @@ def minimise_deviance(
     sides = np.vstack([basis[free], -basis[free]])
     room = np.concatenate([(start - bounds.low)[free], (bounds.high - start)[free]])
     scale = np.linalg.norm(sides, axis=1)
-    sides, room = (sides / scale[:, None])[room < np.inf], (room / scale)[room < np.inf]
+    sides = (sides / scale[:, None])[room < np.inf]
+    room = (room / scale)[room < np.inf]
     origin = np.zeros(len(free))
     first = likelihood.deviance(at(origin))
     found = minimize(

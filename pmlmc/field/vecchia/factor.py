@@ -39,20 +39,23 @@ def factorise(covariance: Covariance, points: Floats) -> VecchiaFactor:
     """Return the factor for distinct points, given as an array (points, axes)."""
     scaled = covariance.scaled(points - points.mean(axis=0))
     generations = _coarse_to_fine(scaled)
-    order, count = np.concatenate(generations), leading_count(len(points))
+    order = np.concatenate(generations)
+    count = leading_count(len(points))
     scaled = scaled[order]
     values, vectors = np.linalg.eigh(_matrices(covariance, scaled[:count]))
     leading = (vectors * np.sqrt(values.clip(0)))[:, ::-1].copy()
 
     neighbours = np.zeros((len(points), NEIGHBOURS), np.int32)
-    weights, deviations = np.zeros(neighbours.shape), np.zeros(len(points))
+    weights = np.zeros(neighbours.shape)
+    deviations = np.zeros(len(points))
     ends = np.cumsum([len(each) for each in generations])
     for start, stop in pairwise([count, *ends[ends > count]]):
         neighbours[start:stop] = _nearest_earlier(scaled[:stop], start)
     for start in range(count, len(points), _ROWS_AT_ONCE):
         rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(points)))
         matrices = _matrices(covariance, scaled[np.column_stack([neighbours[rows], rows])])
-        among, towards = matrices[:, :-1, :-1], matrices[:, :-1, -1:]
+        among = matrices[:, :-1, :-1]
+        towards = matrices[:, :-1, -1:]
         weights[rows] = np.linalg.solve(among + _JITTER * np.eye(NEIGHBOURS), towards)[..., 0]
         deviations[rows] = np.sqrt((1 - (weights[rows] * towards[..., 0]).sum(axis=1)).clip(0))
     return VecchiaFactor(
@@ -71,7 +74,8 @@ def _coarse_to_fine(points: Floats) -> list[Ints]:
 
     A generation puts a point in each box of a grid that has none yet. Then the boxes are halved.
     """
-    is_taken, generations = np.zeros(len(points), bool), []
+    is_taken = np.zeros(len(points), bool)
+    generations = []
     places = (points - points.min(axis=0)) / (1.001 * np.ptp(points, axis=0).max() or 1)
     for halvings in range(20):
         boxes, within = np.divmod(places * 2**halvings, 1)
@@ -91,13 +95,16 @@ def _nearest_earlier(points: Floats, start: int) -> Ints:
     """Return, for each point from `start` on, the NEIGHBOURS nearest among those before it."""
     from scipy.spatial import KDTree
 
-    tree, nearest = KDTree(points), np.zeros((len(points), NEIGHBOURS), int)
+    tree = KDTree(points)
+    nearest = np.zeros((len(points), NEIGHBOURS), int)
     for first in range(start, len(points), _ROWS_AT_ONCE):
-        rows, wanted = np.arange(first, min(first + _ROWS_AT_ONCE, len(points))), 3 * NEIGHBOURS
+        rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(points)))
+        wanted = 3 * NEIGHBOURS
         while len(rows):
             found = tree.query(points[rows], min(wanted, len(points)))[1]
             is_later = found >= rows[:, None]
             earlier_first = np.argsort(is_later, axis=1, kind="stable")[:, :NEIGHBOURS]
             nearest[rows] = np.take_along_axis(found, earlier_first, axis=1)
-            rows, wanted = rows[(~is_later).sum(axis=1) < NEIGHBOURS], 2 * wanted
+            rows = rows[(~is_later).sum(axis=1) < NEIGHBOURS]
+            wanted = 2 * wanted
     return nearest[start:]

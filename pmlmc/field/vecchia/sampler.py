@@ -24,7 +24,8 @@ def multiply(factor: VecchiaFactor, normals: Floats) -> Floats:
 
 def multiply_transposed(factor: VecchiaFactor, values: Floats) -> Floats:
     """Return F^T x for each row x, in the order of drawing. The rows are a multiple of LANES."""
-    batch, count = as_batch(values).copy(), len(factor.leading)
+    batch = as_batch(values).copy()
+    count = len(factor.leading)
     _gather_in_reverse(factor.neighbours.ravel(), factor.weights, factor.deviations, batch)
     rows = batch.transpose(0, 2, 1).reshape(values.shape)
     rows[:, :count] = rows[:, :count] @ factor.leading
@@ -43,7 +44,8 @@ def correlation_error(factor: VecchiaFactor, covariance: Covariance, points: Flo
 @kernel
 def _draw_in_turn(neighbours: Indices, weights: Table, deviations: Values, batch: Batch) -> None:
     """Replace each later point's normal by its value, given the values before it."""
-    first, width = batch.shape[1] - len(deviations), weights.shape[1]
+    first = batch.shape[1] - len(deviations)
+    width = weights.shape[1]
     for group in range(len(batch)):
         x = batch[group]
         for row in range(len(deviations)):
@@ -58,7 +60,8 @@ def _gather_in_reverse(
     neighbours: Indices, weights: Table, deviations: Values, batch: Batch
 ) -> None:
     """Apply the transpose of `_draw_in_turn` in place."""
-    first, width = batch.shape[1] - len(deviations), weights.shape[1]
+    first = batch.shape[1] - len(deviations)
+    width = weights.shape[1]
     for group in range(len(batch)):
         x = batch[group]
         for row in range(len(deviations) - 1, -1, -1):

@@ -87,7 +87,8 @@ class BoundaryFinder:
 
     def _matching_nodes(self, other: RawMesh, nodes: Ints) -> Ints:
         """Return the mesh's node at each of these nodes of the other file; refuse any with none."""
-        mesh, points = self.mesh, other.points[nodes]
+        mesh = self.mesh
+        points = other.points[nodes]
         if not len(points):
             raise PmlmcError("holds no lines and no points")
         distances, nearest = KDTree(mesh.frame.to_space(mesh.points)).query(points)

@@ -27,19 +27,22 @@ def separate_touching_cells(mesh: Mesh) -> tuple[Mesh, list[str]]:
     """
     if mesh.dimension == 1:  # the check of its geometry has found it to be one unbroken line
         return mesh, []
-    nodes, outer = len(mesh.points), Adjacency.of(mesh.points, mesh.cells).outer_facets
+    nodes = len(mesh.points)
+    outer = Adjacency.of(mesh.points, mesh.cells).outer_facets
     separated = _with_corners_separated(mesh, distinct(outer))
     if mesh.dimension == 3:
         if separated is not mesh:
             outer = Adjacency.of(separated.points, separated.cells).outer_facets
         # Two cells may still share an edge whose ends are rightly joined through other cells.
         # Refinement would give them a common node in its middle, so they get one each now.
-        if len(edges := _pinched_edges(separated, outer)):
+        edges = _pinched_edges(separated, outer)
+        if len(edges):
             separated = _bisected(separated, edges)
             middles = np.arange(len(separated.points) - len(edges), len(separated.points))
             separated = _with_corners_separated(separated, middles)
     notices = []
-    if len(places := np.unique(separated.points[nodes:], axis=0)):
+    places = np.unique(separated.points[nodes:], axis=0)
+    if len(places):
         how, side = ("an edge or a corner", "face") if mesh.dimension == 3 else ("a corner", "side")
         notices.append(
             f"some cells touch only at {how} and share no {side}, so no water passes between them "
@@ -136,9 +139,12 @@ def _halves(simplices: Ints, edges: Ints, first_middle: int) -> tuple[Ints, Ints
         ends = np.sort(simplices[:, pairs])
         own = ends[..., 0] << 32 | ends[..., 1]
         first = np.where(np.isin(own, keys), np.searchsorted(keys, own), len(keys)).min(axis=1)
-        if not len(cut := np.flatnonzero(first < len(keys))):
+        cut = np.flatnonzero(first < len(keys))
+        if not len(cut):
             return simplices, parents
-        edge, whole = first[cut, None], simplices[cut]
+        edge = first[cut, None]
+        whole = simplices[cut]
         simplices[cut] = np.where(whole == edges[edge, 0], first_middle + edge, whole)
         others = np.where(whole == edges[edge, 1], first_middle + edge, whole)
-        simplices, parents = np.vstack([simplices, others]), np.append(parents, parents[cut])
+        simplices = np.vstack([simplices, others])
+        parents = np.append(parents, parents[cut])

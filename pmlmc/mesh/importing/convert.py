@@ -90,13 +90,16 @@ def named_groups(raw: RawMesh, dimension: int) -> tuple[dict[str, Ints], dict[st
 
 def _to_simplex_mesh(splitter: CellSplitter) -> ImportedMesh:
     """Build the mesh from the split cells, without repeated cells or unused nodes."""
-    raw, points, dimension = splitter.mesh, splitter.points, splitter.mesh.dimension
+    raw = splitter.mesh
+    points = splitter.points
+    dimension = splitter.mesh.dimension
     simplices, parents = splitter.simplices(dimension)
     if not len(simplices):
         raise PmlmcError("all its cells have shrunk to nothing; mesh it again")
     # Format 2.2 repeats a cell for each of its groups, and pieces repeat their neighbours' cells.
     first = first_of_equal_rows(np.sort(simplices))
-    kept, used = distinct(first), distinct(simplices)
+    kept = distinct(first)
+    used = distinct(simplices)
     frame = Frame.around(points[used], dimension)
     if dimension == 1:  # its solver takes the nodes, like the cells, from left to right
         used = used[np.argsort(points[used] @ frame.axes[0], kind="stable")]

@@ -31,7 +31,8 @@ def check_geometry(mesh: Mesh, rounding: Floats) -> list[str]:
 
     `rounding` is how far the file's precision may have moved a node along x, y and z.
     """
-    if len(flat := flat_cells(mesh.points, mesh.cells)):
+    flat = flat_cells(mesh.points, mesh.cells)
+    if len(flat):
         where = mesh.describe_point(mesh.centroids[flat[0]])
         size = ("length", "area", "volume")[mesh.dimension - 1]
         raise PmlmcError(f"the cell at {where} has zero {size}; remove it or mesh that part again")
@@ -51,7 +52,8 @@ def check_geometry(mesh: Mesh, rounding: Floats) -> list[str]:
     nodes = np.unique(adjacency.outer_facets)
     first = first_coincident(mesh.points[nodes], SAME_PLACE * mesh.edge_lengths.min())
     notices = []
-    if doubled := np.count_nonzero(first != np.arange(len(nodes))):
+    doubled = np.count_nonzero(first != np.arange(len(nodes)))
+    if doubled:
         notices.append(
             f"{doubled} nodes lie on other nodes; they form a wall that no water crosses."
         )
@@ -69,7 +71,8 @@ def _overlap_error(mesh: Mesh, point: Floats) -> PmlmcError:
 
 def _check_unbroken_line(mesh: Mesh) -> None:
     """Refuse a 1D mesh in which a cell does not start where the one before it ends."""
-    ends, starts = mesh.cells[:-1, 1], mesh.cells[1:, 0]
+    ends = mesh.cells[:-1, 1]
+    starts = mesh.cells[1:, 0]
     for cell in np.flatnonzero(ends != starts)[:1]:
         if mesh.points[starts[cell], 0] < mesh.points[ends[cell], 0]:
             raise _overlap_error(mesh, mesh.points[starts[cell]])
@@ -93,13 +96,15 @@ def _check_overlaps(mesh: Mesh, outer: Ints, slack: Floats) -> None:
     ):
         # Skip cells with a common facet: they are already known to lie on either side of it.
         shared = np.sum(own[facet, :, None] == mesh.cells[cell, None], axis=(1, 2))
-        facet, cell = facet[shared < mesh.dimension], cell[shared < mesh.dimension]
+        facet = facet[shared < mesh.dimension]
+        cell = cell[shared < mesh.dimension]
         cells, which = np.unique(cell, return_inverse=True)
         others = mesh.points[mesh.cells[cells]]
         weights = (probes[facet] - others[which, :1]) @ gradients(others)[which].transpose(0, 2, 1)
         weights[:, :, 0] += 1
         close = np.all(np.any(weights > 0, axis=1), axis=1)
-        facet, weights = facet[close], weights[close]
+        facet = facet[close]
+        weights = weights[close]
         for a, b in combinations(range(mesh.dimension), 2):
             enters, leaves = _part_inside_cell(weights[:, a], weights[:, b])
             for hit in np.flatnonzero(enters < leaves)[:1]:
@@ -200,7 +205,8 @@ def intersecting_boxes(asked: Floats, boxes: Floats) -> Iterator[tuple[Ints, Int
             waiting += [(depth, i[middle:], j[middle:]), (depth, i[:middle], j[:middle])]
             continue
         meet = np.all(levels[depth].take(j, axis=1) <= limits.take(i, axis=1), axis=0)
-        i, j = i[meet], j[meet]
+        i = i[meet]
+        j = j[meet]
         if depth and len(i):
             waiting.append((depth - 1, np.repeat(i, 2), (2 * j[:, None] + np.arange(2)).ravel()))
         elif len(i):

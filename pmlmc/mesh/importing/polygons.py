@@ -91,11 +91,13 @@ def _clip_ears(points: Floats, table: Ints, normals: Floats) -> Ints:
     Each step cuts off the best-shaped corner that holds no other node. A loop that crosses itself
     runs out of such corners, and `check_geometry` then finds that its triangles overlap.
     """
-    rows, cut = np.arange(len(table)), []
+    rows = np.arange(len(table))
+    cut = []
     while (count := table.shape[1]) > 3:
         ears = np.stack([np.roll(table, 1, axis=1), table, np.roll(table, -1, axis=1)], axis=2)
         merit = _shape_quality(points[ears], normals[:, None]).round(9)
-        best, open_rows = merit.argmax(axis=1), rows
+        best = merit.argmax(axis=1)
+        open_rows = rows
         while len(open_rows):
             ear = ears[open_rows, best[open_rows]]
             blocked = _holds_a_node(points, ear, table[open_rows], normals[open_rows])

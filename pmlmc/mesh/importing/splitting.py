@@ -82,7 +82,8 @@ class CellSplitter:
         if dimension == 3:
             yield *self._solids[1:], 0
         if dimension == 2:
-            quads, of_solids = mesh.kinds == Kind.QUADRILATERAL, mesh.dimension == 3
+            quads = mesh.kinds == Kind.QUADRILATERAL
+            of_solids = mesh.dimension == 3
             loops = np.flatnonzero((mesh.kinds == Kind.POLYGON) | (quads & of_solids))
             if len(loops):
                 cut, loop = triangulate(
@@ -119,7 +120,8 @@ def split_solids(mesh: RawMesh, rank: Ints) -> tuple[Floats, Ints, Ints]:
     lowest = np.minimum.reduceat(rank[mesh.corners.values], mesh.corners.starts)
     apex = np.argsort(rank)[lowest][cells]
     away = np.all(triangles != apex[:, None], axis=1)
-    cones, owners = np.column_stack([apex, triangles])[away], cells[away]
+    cones = np.column_stack([apex, triangles])[away]
+    owners = cells[away]
 
     unfit = np.zeros(len(mesh.kinds), bool)
     unfit[cells[away & np.isin(face, face[~away])]] = True  # a face at the apex was not cut from it
@@ -146,7 +148,8 @@ def split_solids(mesh: RawMesh, rank: Ints) -> tuple[Floats, Ints, Ints]:
 
 def _all_faces(mesh: RawMesh) -> tuple[Ragged, Ints]:
     """Return the faces of every solid that is not a tetrahedron, and the cell of each face."""
-    faces, cells = [mesh.faces], [mesh.face_cells]
+    faces = [mesh.faces]
+    cells = [mesh.face_cells]
     for kind, patterns in _FACES.items():
         for rows, table in mesh.corners.tables(np.flatnonzero(mesh.kinds == kind)):
             faces += [Ragged.of(table[:, list(map(int, pattern))]) for pattern in patterns]

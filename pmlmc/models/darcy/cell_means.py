@@ -39,7 +39,8 @@ class CellMeanConductivity(CirculantConductivity):
 
     @cached_property
     def bands(self) -> BandLayout:
-        mesh, principal = self.preprocessor.mesh(1), self.covariance.principal
+        mesh = self.preprocessor.mesh(1)
+        principal = self.covariance.principal
         boreholes = self.kriging.points if self.kriging else mesh.points[:0]
         corners = principal(mesh.points)[mesh.cells]
         cell = np.array(self.mesh_box.cell)
@@ -86,7 +87,8 @@ class CellMeanConductivity(CirculantConductivity):
         from pmlmc.field.bands.sampler import BandSampler  # planning does without Numba
 
         read = partial(reading_points, across=self.bands.across)
-        meshes, principal = map(self.preprocessor.mesh, levels), self.covariance.principal
+        meshes = map(self.preprocessor.mesh, levels)
+        principal = self.covariance.principal
         points = [in_batches(read, principal(mesh.points), mesh.cells) for mesh in meshes]
         means = list(map(self.means, levels))
         return BandSampler(self.bands, self.variance, self.kriging, levels, points, means)
@@ -97,7 +99,8 @@ class CellMeanConductivity(CirculantConductivity):
         `first` is level 1 without them. The shape is (level 1 cells, axes), since all of a cell's
         descendants have the same.
         """
-        mesh, octaves = first.mesh, self.bands.octaves(level)
+        mesh = first.mesh
+        octaves = self.bands.octaves(level)
         factors = np.broadcast_to(first.anisotropy, mesh.centroids.shape).copy()
         edges = np.diff(mesh.points[mesh.cells], axis=1) / 2 ** (level - 1)
         for octave in np.unique(octaves):
@@ -137,7 +140,8 @@ class CellMeanConductivity(CirculantConductivity):
 
     def megabytes(self, level: int) -> float:
         waves = np.prod(self._steps(level) + _MARGIN)
-        cells, boreholes = self.domain.cells_on(level), len(self.measurements)
+        cells = self.domain.cells_on(level)
+        boreholes = len(self.measurements)
         return float(100 + 600e-6 * waves + 400e-6 * cells + 100e-6 * boreholes**2)
 
     def share_kept(self, level: int) -> float:
@@ -176,7 +180,8 @@ class CellMeanDarcy(Darcy):
     ) -> None:
         assert isinstance(conductivity, CellMeanConductivity)
         super().__init__(preprocessor, domain, conductivity, flow, mean_error)
-        plain, self.first_useful_level = self.system, conductivity.first_filtered_level
+        plain = self.system
+        self.first_useful_level = conductivity.first_filtered_level
         self._factors = cache(lambda level: conductivity.matched_anisotropy(plain(1), level))
         self.system = cache(
             lambda level: _MatchedDiscretisation(

@@ -37,7 +37,8 @@ class CirculantConductivity(RandomConductivity):
         """Return the embedding, with a normal for each borehole and another for each outside the
         box.
         """
-        layout, kriging = self._layout, self.kriging
+        layout = self._layout
+        kriging = self.kriging
         if not kriging:
             return layout
         outside = outside_of(layout.box, layout.local(kriging.points))
@@ -78,14 +79,17 @@ class CirculantConductivity(RandomConductivity):
         """Return the conditioning in the grid's coordinates, or None if there are no boreholes."""
         from pmlmc.field.boreholes.conditioning import Conditioning
 
-        if not (kriging := self.kriging):
+        kriging = self.kriging
+        if not kriging:
             return None
-        aligned, points = self._layout.split.covariance, self._layout.local(kriging.points)
+        aligned = self._layout.split.covariance
+        points = self._layout.local(kriging.points)
         kriging = replace(kriging, covariance=aligned, points=points)
         return Conditioning(kriging, self._layout.box, noisy=np.ones(len(points), bool))
 
     def seconds(self, levels: list[int], stream: str) -> float:
-        layout, dimension = self._layout, self.domain.dimension
+        layout = self._layout
+        dimension = self.domain.dimension
         inputs = layout.inputs(max(levels))
         seconds = min(inputs, _LEADING_INPUTS) * NORMAL_SECONDS[stream]
         if inputs > _LEADING_INPUTS:

@@ -25,8 +25,10 @@ _COFACTORS = {
 
 def network_of(system: Discretisation) -> Network:
     """Return the equations as the network that multigrid solves, with pressures above the datum."""
-    mesh, leakage = system.mesh, sparse.triu(system.leakage, k=1, format="coo")
-    leak, through_leaks = system.leakage.sum(axis=1), np.zeros(len(mesh.edges))
+    mesh = system.mesh
+    leakage = sparse.triu(system.leakage, k=1, format="coo")
+    leak = system.leakage.sum(axis=1)
+    through_leaks = np.zeros(len(mesh.edges))
     through_leaks[mesh.edge_index(np.column_stack(leakage.coords))] = -leakage.data
     return Network(
         mesh.edges,
@@ -62,7 +64,8 @@ def _conductances(system: Discretisation) -> Sparse:
     for first in range(0, len(mesh.cells), _CELLS_AT_ONCE):
         cells = slice(first, first + _CELLS_AT_ONCE)
         stiffness = _stiffness(system, cells)
-        between, own = stiffness[:, i, j], np.sqrt(np.einsum("cii->ci", stiffness))
+        between = stiffness[:, i, j]
+        own = np.sqrt(np.einsum("cii->ci", stiffness))
         weights[cells] = np.where(abs(between) > _RIGHT_ANGLE * own[:, i] * own[:, j], -between, 0)
         a, b = (mesh.cells[cells][:, corner].ravel() for corner in (i, j))
         edges[cells] = edge_between[np.minimum(a, b), np.maximum(a, b)].reshape(-1, len(i))

@@ -45,7 +45,8 @@ def known_pressures(system: Discretisation, datum: float, state_size: int) -> Fl
 
 def analysis_of(system: Discretisation, order: Ints) -> Analysis:
     """Return the symbolic Cholesky analysis of the free unknowns, eliminated in this order."""
-    free, in_order = system.free, _free_numbers(system)[order]
+    free = system.free
+    in_order = _free_numbers(system)[order]
     return analyse(system.element.graph[free][:, free], in_order[in_order >= 0])
 
 
@@ -61,11 +62,14 @@ def assembly(system: Discretisation, analysis: Analysis, datum: float) -> tuple[
 
     They are in the layout that the factorisation takes, with pressures measured from `datum`.
     """
-    cells, right_side = system.element.unknowns, np.array(analysis.unknowns)
-    stiffness, unknown = system.cell_stiffness(), _free_numbers(system)
+    cells = system.element.unknowns
+    right_side = np.array(analysis.unknowns)
+    stiffness = system.cell_stiffness()
+    unknown = _free_numbers(system)
     corner = unknown[cells]
     row, column = np.broadcast_arrays(corner[:, :, None], corner[:, None, :])
-    inner, moved = (row >= column) & (column >= 0), (row >= 0) & (column < 0)
+    inner = (row >= column) & (column >= 0)
+    moved = (row >= 0) & (column < 0)
     lifted = -stiffness * (system.fixed_pressure[cells] - datum)[:, None, :]
     places = [analysis.entry(row[inner], column[inner]), analysis.entry(right_side, row[moved])]
     owners = [np.nonzero(inner)[0], np.nonzero(moved)[0]]
@@ -74,7 +78,8 @@ def assembly(system: Discretisation, analysis: Analysis, datum: float) -> tuple[
     matrix = sparse.csr_array((values, (np.concatenate(places), np.concatenate(owners))), shape)
     matrix.eliminate_zeros()
 
-    free, offset = system.free, np.zeros(shape[0])
+    free = system.free
+    offset = np.zeros(shape[0])
     known = known_pressures(system, datum, len(unknown))
     offset[analysis.entry(right_side, unknown[free])] = (system.load - system.leakage @ known)[free]
     leakage = sparse.tril(system.leakage[free][:, free], format="coo")
@@ -92,7 +97,8 @@ class Residuals:
         element = system.element
         is_fixed = np.isin(np.arange(element.size), system.fixed)
         self._cells, corners = np.nonzero(is_fixed[element.unknowns])
-        unknowns, rows = element.unknowns[self._cells], np.arange(len(corners))
+        unknowns = element.unknowns[self._cells]
+        rows = np.arange(len(corners))
         stencils = system.cell_stiffness(self._cells)[rows, corners].ravel(), unknowns.ravel()
         starts = np.append(rows, len(rows)) * unknowns.shape[1]
         self._cell_terms = SparseMap(

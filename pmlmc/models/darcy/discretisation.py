@@ -103,7 +103,8 @@ class Discretisation:
     @cached_property
     def load(self) -> Floats:
         """Return the right-hand side: water from sources, inflows, wells, and leaks at u = 0."""
-        mesh, element = self.mesh, self.element
+        mesh = self.mesh
+        element = self.element
         load = np.zeros(element.size)
         if self.flow.source:
             sources = mesh.volumes * mesh.cell_values(self.flow.source, 0.0)
@@ -126,7 +127,8 @@ class Discretisation:
         element = self.element
         total = sparse.csr_array((element.size,) * 2)
         for name, (conductance, _) in self.leaks.items():
-            facets, lift = self.mesh.boundaries[name], element.to_carrier
+            facets = self.mesh.boundaries[name]
+            lift = element.to_carrier
             masses = forms.mass(conductance * self.mesh.facet_sizes(facets), facets.shape[1])
             total += lift.T @ forms.assemble(element.carried(facets), masses, lift.shape[0]) @ lift
         return total
@@ -134,7 +136,8 @@ class Discretisation:
     @cached_property
     def anisotropy(self) -> Floats:
         """Return the factor on k along each axis, with shape (cells or 1, dimension)."""
-        given, axes = self.flow.anisotropy, range(self.mesh.dimension)
+        given = self.flow.anisotropy
+        axes = range(self.mesh.dimension)
         if not isinstance(given, dict):
             return np.array([given or [1.0 for _ in axes]])
         by_axis = ({zone: factors[axis] for zone, factors in given.items()} for axis in axes)
@@ -143,7 +146,8 @@ class Discretisation:
     def cell_stiffness(self, cells: Ints | slice = _ALL) -> Floats:
         """Return these cells' stiffness matrices for k = 1, as (cells, corners, corners)."""
         factors = np.broadcast_to(self.anisotropy, (len(self.mesh.cells), self.mesh.dimension))
-        volumes, gradients = self.mesh.volumes[cells], self.element.gradients(cells)
+        volumes = self.mesh.volumes[cells]
+        gradients = self.element.gradients(cells)
         return forms.stiffness(volumes, gradients, factors[cells, None, :])
 
     def heads_at(self, boundary: str, points: Floats) -> Floats:
@@ -155,8 +159,10 @@ class Discretisation:
 
     def _profile_integrals(self, boundary: str) -> Floats:
         """Return the integral of head * phi_i over a boundary, the head linear on each facet."""
-        element, facets = self.element, self.mesh.boundaries[boundary]
-        nodes, points = element.carried(facets), element.carrier.points
+        element = self.element
+        facets = self.mesh.boundaries[boundary]
+        nodes = element.carried(facets)
+        points = element.carrier.points
         masses = forms.mass(self.mesh.facet_sizes(facets), facets.shape[1])
         integrals = masses @ self.heads_at(boundary, points[nodes])[..., None]
         return np.bincount(nodes.ravel(), integrals.ravel(), len(points)) @ element.to_carrier
@@ -171,5 +177,6 @@ class Discretisation:
 
     def shared_facets(self, first: str, second: str) -> Ints:
         """Return the facets that belong to both of two named boundaries."""
-        ours, theirs = self.mesh.boundaries[first], self.mesh.boundaries[second]
+        ours = self.mesh.boundaries[first]
+        theirs = self.mesh.boundaries[second]
         return ours[np.isin(self.mesh.facet_keys(ours), self.mesh.facet_keys(theirs))]

@@ -15,9 +15,11 @@ def position_along(profile: HeadProfile, points: Floats) -> Floats:
     """
     vertices = np.array(profile)[:, :-1]
     points = points[..., : vertices.shape[1]]
-    position, least = np.zeros(points.shape[:-1]), np.full(points.shape[:-1], np.inf)
+    position = np.zeros(points.shape[:-1])
+    least = np.full(points.shape[:-1], np.inf)
     for index, (start, end) in enumerate(pairwise(vertices)):
-        step, offset = end - start, points - start
+        step = end - start
+        offset = points - start
         fraction = (offset @ step / (step @ step)).clip(0, 1)
         distance = np.linalg.norm(offset - fraction[..., None] * step, axis=-1)
         position = np.where(distance < least, index + fraction, position)

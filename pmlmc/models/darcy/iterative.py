@@ -33,7 +33,9 @@ class IterativeSolver:
     _residuals: Residuals
 
     def __init__(self, system: Discretisation, order: Callable[[], Ints], state_size: int) -> None:
-        self._system, self._order, self._state_size = system, order, state_size
+        self._system = system
+        self._order = order
+        self._state_size = state_size
         self.most_steps = self.fallbacks = 0  # so far
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
@@ -88,7 +90,8 @@ class MultigridSolver(IterativeSolver):
         system = systems(levels[-1])
         super().__init__(system, partial(orders, levels[-1]), state_size)
         refinements = [systems(level).mesh.edges for level in levels[:-1]]
-        order, known = orders(levels[0]), known_pressures(system, system.datum, state_size)
+        order = orders(levels[0])
+        known = known_pressures(system, system.datum, state_size)
         error = local_error(system.mesh)
         self._solver = Multigrid(network_of(system), refinements, order, known, error, workspace)
         self._residuals = Residuals(system, state_size)
@@ -106,15 +109,15 @@ class RefinedSolver(IterativeSolver):
         super().__init__(system, lambda: order, state_size)
         # Rounding errors grow with the distance from the datum.
         highest = max(system.given_heads)
-        datum, analysis = (system.datum + highest) / 2, analysis_of(system, order)
-        places, known = (
-            np.full(state_size, analysis.unknowns),
-            known_pressures(system, datum, state_size),
-        )
+        datum = (system.datum + highest) / 2
+        analysis = analysis_of(system, order)
+        places = np.full(state_size, analysis.unknowns)
+        known = known_pressures(system, datum, state_size)
         places[system.free] = analysis.position
         self._solver = RefinedCholesky(analysis, *assembly(system, analysis, datum), places, known)
         self._residuals = Residuals(system, state_size)
-        leakage, load = system.leakage[system.free], system.load[system.free]
+        leakage = system.leakage[system.free]
+        load = system.load[system.free]
         leaky = np.diff(leakage.indptr) > 0
         self._leaks = SparseMap(leakage[leaky], -load[leaky])
         self._at_fixed = system.load[system.fixed, None]

@@ -24,14 +24,16 @@ class LineSolver:
         ends = self._nodes[[0, -1]]
         self._is_fixed = np.isin(ends, system.fixed)
         self._left, self._right = system.fixed_pressure[ends]
-        self._states, self._sums = Buffer(entries), Buffer(3)
+        self._states = Buffer(entries)
+        self._sums = Buffer(3)
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the same three arrays as `DirectSolver`, and overwrite k.
 
         Nothing cancels here, so the third is 0, or nan where k has overflowed or is 0.
         """
-        states, sums = self._states(len(conductivity)), self._sums(len(conductivity))
+        states = self._states(len(conductivity))
+        sums = self._sums(len(conductivity))
         _to_resistances(self._widths, self._loads, conductivity, sums)
         resistance, drop_from_loads, total_conductivity = sums.transpose(1, 0, 2)
         if self._is_fixed.all():
@@ -58,7 +60,8 @@ def _to_resistances(widths: Values, loads: Values, batch: Batch, sums: Batch) ->
             conductivity = conductivity + load(cells, cell)
             step = splat(widths[cell]) / load(cells, cell)
             store(cells, cell, step)
-            resistance, drop = resistance + step, fma(splat(loads[cell]), step, drop)
+            resistance = resistance + step
+            drop = fma(splat(loads[cell]), step, drop)
         store(sums[group], 0, resistance)
         store(sums[group], 1, drop)
         store(sums[group], 2, conductivity)
@@ -70,8 +73,10 @@ def _sum_drops(
 ) -> None:
     """Write the pressures into `states`, from the inflow and the right-hand pressure in `ends`."""
     for group in range(len(states)):
-        steps, state = resistances[group], states[group]
-        inflow, pressure = load(ends[group], 0), load(ends[group], 1)
+        steps = resistances[group]
+        state = states[group]
+        inflow = load(ends[group], 0)
+        pressure = load(ends[group], 1)
         store(state, nodes[len(nodes) - 1], pressure)
         for cell in range(len(nodes) - 2, -1, -1):
             pressure = fma(inflow + splat(loads[cell]), load(steps, cell), pressure)

@@ -47,10 +47,13 @@ class Darcy(Model):
         flow: FlowSettings,
         mean_error: float | dict[str, float] = 0.0,
     ) -> None:
-        self.preprocessor, self.domain = preprocessor, domain
-        self.conductivity, self.flow = conductivity, flow
+        self.preprocessor = preprocessor
+        self.domain = domain
+        self.conductivity = conductivity
+        self.flow = flow
         self.uncertain_mean = UncertainMean(conductivity, mean_error)
-        self.mesh, self._element = preprocessor.mesh, ELEMENTS[flow.element]
+        self.mesh = preprocessor.mesh
+        self._element = ELEMENTS[flow.element]
         self.first_resolved_level = conductivity.first_resolved_level
         self.fastest_rate = conductivity.fastest_rate
         self.system = cache(lambda level: Discretisation(self._element(self.mesh(level)), flow))
@@ -87,7 +90,8 @@ class Darcy(Model):
         The constants are fitted to one core of a recent server. Only their ratios steer the
         estimators.
         """
-        domain, conforming = self.domain, self._element.is_conforming
+        domain = self.domain
+        conforming = self._element.is_conforming
         solves = sum(solve_seconds(domain, level, conforming) for level in series.solved())
         values = domain.nodes_on(series.level) if conforming else 3 * domain.cells_on(series.level)
         passes = 1 + 2 * series.coupled + 4 * bool(series.projection)

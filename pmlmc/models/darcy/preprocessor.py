@@ -14,7 +14,8 @@ class Preprocessor:
     """Computes each shared input when first needed. The workflow's subclass reads the cache."""
 
     def __init__(self, first_mesh: Callable[[], Mesh], solve_spectrum: Callable[[], Any]) -> None:
-        self.first_mesh, self.solve_spectrum = first_mesh, solve_spectrum
+        self.first_mesh = first_mesh
+        self.solve_spectrum = solve_spectrum
         self.mesh = cache(self.make_mesh)
 
     def make_mesh(self, level: int) -> Mesh:

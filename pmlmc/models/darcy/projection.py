@@ -40,7 +40,8 @@ class H1Projection(NodalProjection):
         from pmlmc.solvers.cholesky.fixed import FixedFactor  # it loads a kernel, and SuperLU
 
         super().__init__(coarse, fine, scalars)
-        lift, basis = coarse.element.prolongation(fine.element), coarse.element.to_carrier
+        lift = coarse.element.prolongation(fine.element)
+        basis = coarse.element.to_carrier
         basis = basis[:, coarse.free]
         self._factor = FixedFactor(basis.T @ inner_product(coarse.element.carrier, "h1") @ basis)
         basis = basis[:, self._factor.order]

@@ -95,7 +95,8 @@ class RandomConductivity(ABC):
     @cached_property
     def kriging(self) -> Kriging | None:
         """Return the kriging system of the measurements, or None if there are none."""
-        if not (measurements := self.measurements):
+        measurements = self.measurements
+        if not measurements:
             return None
         mesh = self.preprocessor.mesh(1)
         points = places_of(measurements, mesh)
@@ -105,7 +106,8 @@ class RandomConductivity(ABC):
         return Kriging(self.covariance, self.variance, points, residuals, errors)
 
     def kriging_seconds(self, levels: list[int]) -> float:
-        rows, cells = len(self.measurements), map(self.domain.cells_on, levels)
+        rows = len(self.measurements)
+        cells = map(self.domain.cells_on, levels)
         return sum(kriging_seconds(self.covariance, rows, count) for count in cells)
 
     def extra_seconds(self, level: int) -> float:
@@ -114,19 +116,23 @@ class RandomConductivity(ABC):
 
     def setup_seconds(self, levels: list[int]) -> float:
         """Return the modelled time to set up a sampler, which is that of its kriging weights."""
-        rows, cells = len(self.measurements), map(self.domain.cells_on, levels)
+        rows = len(self.measurements)
+        cells = map(self.domain.cells_on, levels)
         return sum(kriging_setup_seconds(rows, count) for count in cells)
 
     def kriging_megabytes(self, level: int) -> float:
-        rows, cells = len(self.measurements), self.domain.cells_on(level)
+        rows = len(self.measurements)
+        cells = self.domain.cells_on(level)
         return kriging_megabytes(self.covariance, rows, cells)
 
     def advance_warnings(self, has_tolerance: bool) -> Iterator[str]:
         """Yield the warnings that can be given before any sampling."""
-        if not (kriging := self.kriging):
+        kriging = self.kriging
+        if not kriging:
             return
         if not self.variance:
-            if vague := int(np.sum(kriging.errors > 0)):
+            vague = int(np.sum(kriging.errors > 0))
+            if vague:
                 yield (
                     f"With variance 0, the {vague} boreholes that have a measurement error have no "
                     "effect, except through any field.mean_error. Give field.variance, or set "

@@ -49,9 +49,12 @@ def outflow_weights(system: Discretisation) -> tuple[Floats, Sparse, Floats]:
     its residual among them by their facets' sizes. A leak passes the integral of conductance * (u -
     its outside pressure).
     """
-    mesh, fixed = system.mesh, system.fixed
-    sizes, weights = np.zeros(len(fixed)), np.zeros((len(mesh.boundaries), len(fixed)))
-    leaks, constants = np.zeros((len(weights), system.element.size)), np.zeros(len(weights))
+    mesh = system.mesh
+    fixed = system.fixed
+    sizes = np.zeros(len(fixed))
+    weights = np.zeros((len(mesh.boundaries), len(fixed)))
+    leaks = np.zeros((len(weights), system.element.size))
+    constants = np.zeros(len(weights))
     for name in system.pressures:
         sizes += system.shares(mesh.boundaries[name])[fixed]
     for row, name in enumerate(mesh.boundaries):
@@ -80,7 +83,8 @@ def flow_cell(system: Discretisation) -> FlowCell | None:
     A flow cell is a full box with different constant pressures on two opposite sides, and no other
     water coming or going.
     """
-    mesh, extent = system.mesh, system.mesh.extent
+    mesh = system.mesh
+    extent = system.mesh.extent
     is_box = math.isclose(mesh.volumes.sum(), extent.prod(), rel_tol=_SLACK)
     heads = {name: head for name, head in system.pressures.items() if not isinstance(head, tuple)}
     if not is_box or len(set(heads.values())) != 2:

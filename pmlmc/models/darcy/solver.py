@@ -46,11 +46,13 @@ class SeriesSolver(Solver):
         orders: Callable[[int], Ints],
         series: Series,
     ) -> None:
-        self.sample_conductivity, self._projection = sample_conductivity, None
+        self.sample_conductivity = sample_conductivity
+        self._projection = None
         shared = Workspace()
         self._solvers = [LevelSolver(systems, orders, level, shared) for level in series.solved()]
         if series.projection:
-            coarse, fine = systems(series.level - 1), systems(series.level)
+            coarse = systems(series.level - 1)
+            fine = systems(series.level)
             scalars = len(scalar_names(systems(1)))
             self._projection = PROJECTIONS[series.projection](coarse, fine, scalars)
         cells = len(systems(series.level).mesh.cells)
@@ -90,7 +92,8 @@ class SeriesSolver(Solver):
     @np.errstate(all="ignore")
     def _solve(self, fields: list[Floats]) -> tuple[dict[str, Floats], Mask]:
         """Return the states by name, and a mask of the samples that are accurate on every level."""
-        states, is_accurate = {}, np.ones(len(fields[0]) * LANES, bool)
+        states = {}
+        is_accurate = np.ones(len(fields[0]) * LANES, bool)
         for name, solver, field in zip(("fine", "coarse"), self._solvers, fields, strict=False):
             states[name], solved = solver(field)
             is_accurate &= solved.ravel()
@@ -107,19 +110,23 @@ class LevelSolver:
         level: int,
         workspace: Workspace | None = None,
     ) -> None:
-        system, scalars = systems(level), len(scalar_names(systems(1)))
-        element, state_size = system.element, system.element.size + scalars
+        system = systems(level)
+        scalars = len(scalar_names(systems(1)))
+        element = system.element
+        state_size = system.element.size + scalars
         self.solve, self.samples_at_once = _choose_solver(
             systems, orders, level, state_size, workspace or Workspace()
         )
-        self._nodes, self._to_carrier = len(element.carrier.points), None
+        self._nodes = len(element.carrier.points)
+        self._to_carrier = None
         if not element.is_conforming:
             blocks = element.to_carrier, sparse.eye_array(scalars)
             self._to_carrier = SparseMap(sparse.block_diag(blocks))
         of_residuals, of_pressures, constants = outflow_weights(system)
         self._outflows = SparseMap(sparse.csr_array(of_residuals), constants)
         self._leaks = SparseMap(of_pressures) if system.leaks else None
-        self._boundaries, self._cell = list(system.mesh.boundaries), flow_cell(systems(1))
+        self._boundaries = list(system.mesh.boundaries)
+        self._cell = flow_cell(systems(1))
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Mask]:
         """Return a batch of states for a batch of k, and a mask of those that are accurate.
@@ -129,7 +136,8 @@ class LevelSolver:
         with np.errstate(all="ignore"):
             pressures, residuals, cancellation = self.solve(conductivity)
             states = self._to_carrier(pressures) if self._to_carrier else pressures
-            scalars, count = states[:, self._nodes :], len(self._boundaries)
+            scalars = states[:, self._nodes :]
+            count = len(self._boundaries)
             scalars[:, :count] = self._outflows(residuals)
             if self._leaks:
                 scalars[:, :count] += self._leaks(pressures)
@@ -155,7 +163,8 @@ def _choose_solver(
         from pmlmc.models.darcy.line import LineSolver
 
         return LineSolver(systems(level), state_size), LANES
-    if (coarsest := coarsest_level(systems, level)) < level:
+    coarsest = coarsest_level(systems, level)
+    if coarsest < level:
         from pmlmc.models.darcy.iterative import MultigridSolver
 
         return MultigridSolver(

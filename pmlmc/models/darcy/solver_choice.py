@@ -73,7 +73,8 @@ def is_simple_interval(system: Discretisation) -> bool:
 def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
     """Return the coarsest level of this level's multigrid, or the level itself if it has none."""
     system = systems(level)
-    rule, nodes = _RULES[system.mesh.dimension], len(system.mesh.points)
+    rule = _RULES[system.mesh.dimension]
+    nodes = len(system.mesh.points)
     is_strong = anisotropy_contrast(system) > _STRONG_ANISOTROPY
     least = rule.iterates_from_if_anisotropic if is_strong else rule.iterates_from
     if nodes < least or not system.element.is_conforming:
@@ -121,7 +122,8 @@ def solve_seconds(domain: Domain, level: int, is_conforming: bool) -> float:
     In 2D it is the direct solver's time on every level. Changing it would move the ends of cached
     chunks.
     """
-    rule, nodes = _RULES[domain.dimension], domain.nodes_on(level)
+    rule = _RULES[domain.dimension]
+    nodes = domain.nodes_on(level)
     if rule.multigrid_seconds and _iterates(domain, level):
         return rule.multigrid_seconds * nodes + 2 * rule.direct_seconds(domain.nodes_on(1))
     return rule.direct_seconds(nodes) * (1 if is_conforming else 2)
@@ -149,7 +151,8 @@ def solver_setup_seconds(domain: Domain, level: int, is_conforming: bool) -> flo
 
 def solve_megabytes(domain: Domain, level: int, is_conforming: bool) -> float:
     """Return the modelled memory of a level's solver, meshes and moments, and of any fallback."""
-    rule, nodes = _RULES[domain.dimension], domain.nodes_on(level)
+    rule = _RULES[domain.dimension]
+    nodes = domain.nodes_on(level)
     direct = rule.direct_megabytes(nodes)
     if not is_conforming or not _iterates(domain, level):
         return direct * (1 if is_conforming else 3)

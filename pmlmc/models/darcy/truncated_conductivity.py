@@ -29,7 +29,8 @@ class TruncatedConductivity(RandomConductivity):
     def inputs(self, level: int) -> int:
         """Return the number of normals: one a mode, and more for noisy or outlying boreholes."""
         inputs = len(self.preprocessor.spectrum.eigenvalues)
-        if kriging := self.kriging:
+        kriging = self.kriging
+        if kriging:
             outside = outside_of(np.array(self.domain.extent), kriging.points)
             inputs += int(np.sum(kriging.errors > 0) + outside.sum())
         return inputs
@@ -43,14 +44,16 @@ class TruncatedConductivity(RandomConductivity):
 
         points = [self.preprocessor.mesh(level).centroids for level in levels]
         means = [self.means(level) for level in levels]
-        spectrum, conditioning = self.preprocessor.spectrum, self._conditioning
+        spectrum = self.preprocessor.spectrum
+        conditioning = self._conditioning
         return TruncatedSampler(spectrum, self.variance, conditioning, points, means)
 
     @cached_property
     def _conditioning(self) -> Any:
         from pmlmc.field.boreholes.conditioning import Conditioning
 
-        if not (kriging := self.kriging):
+        kriging = self.kriging
+        if not kriging:
             return None
         box = np.array(self.domain.extent)
         return Conditioning(kriging, box, kriging.errors > 0, self._is_always_dense)
@@ -65,13 +68,16 @@ class TruncatedConductivity(RandomConductivity):
         return len(self.measurements) <= _ALWAYS_DENSE and self.domain.dimension < 3
 
     def seconds(self, levels: list[int], stream: str) -> float:
-        cells, modes = sum(map(self.domain.cells_on, levels)), self.planned_modes
+        cells = sum(map(self.domain.cells_on, levels))
+        modes = self.planned_modes
         on_a_grid = (5e-9 * cells + 25e-9 * modes) * self.domain.dimension
         field = modes * NORMAL_SECONDS[stream] + min(5e-11 * cells * modes, on_a_grid)
         return field if self._is_always_dense else field + self.kriging_seconds(levels)
 
     def megabytes(self, level: int) -> float:
-        modes, rows, domain = self.planned_modes, len(self.measurements), self.domain
+        modes = self.planned_modes
+        rows = len(self.measurements)
+        domain = self.domain
         if self._is_always_dense:
             return modes / 5 + domain.nodes_on(level) * rows * 24e-6
         stencils = domain.cells_on(level) * domain.dimension * 250e-6
@@ -81,7 +87,8 @@ class TruncatedConductivity(RandomConductivity):
         return float(self.preprocessor.spectrum.share_kept)
 
     def eigenvalues(self) -> tuple[Floats, str]:
-        values, share = self.variance * self.preprocessor.spectrum.eigenvalues, self.share_kept(1)
+        values = self.variance * self.preprocessor.spectrum.eigenvalues
+        share = self.share_kept(1)
         return values, f"The {len(values):,} modes keep {share:.1%} of the variance of ln k."
 
     def advance_warnings(self, has_tolerance: bool) -> Iterator[str]:

@@ -66,14 +66,16 @@ class UncertainMean:
     @cached_property
     def _at_boreholes(self) -> Floats:
         """Return H^T, with shape (shifts, boreholes)."""
-        kriging, mesh = self._conductivity.kriging, self._conductivity.preprocessor.mesh(1)
+        kriging = self._conductivity.kriging
+        mesh = self._conductivity.preprocessor.mesh(1)
         assert kriging
         return self.deviations(1)[cells_at(kriging.points, mesh)].T.copy()
 
     @cached_property
     def _given_boreholes(self) -> tuple[Floats, Floats]:
         """Return the mean of eta given the boreholes, and the symmetric root of its covariance."""
-        if not (kriging := self._conductivity.kriging):
+        kriging = self._conductivity.kriging
+        if not kriging:
             return np.zeros(self.inputs), np.eye(self.inputs)
         solved = kriging.solve(self._at_boreholes.copy()) / max(kriging.variance, 1e-100)
         gains, axes = np.linalg.eigh(solved @ self._at_boreholes.T)
@@ -86,8 +88,10 @@ class UncertainMean:
         from pmlmc.field.boreholes.conditioning import Conditioning
         from pmlmc.lanes.processor import LANES
 
-        patterns, conductivity = self.deviations(level), self._conductivity
-        if kriging := conductivity.kriging:
+        patterns = self.deviations(level)
+        conductivity = self._conductivity
+        kriging = conductivity.kriging
+        if kriging:
             conditioning = Conditioning(
                 kriging, np.array(conductivity.domain.extent), kriging.errors > 0
             )

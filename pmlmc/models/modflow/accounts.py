@@ -89,7 +89,8 @@ class Accounts(NamedTuple):
     def meanings(self, name: str) -> dict[str, Mask]:
         """Return the accounts that a name could stand for, by what it would be, likeliest first."""
         word = name.lower()
-        packages, kinds = self.packages[self.owners], self.kinds[self.owners]
+        packages = self.packages[self.owners]
+        kinds = self.kinds[self.owners]
         meanings = {
             "a package": packages == word,
             "a type of package": kinds == word,

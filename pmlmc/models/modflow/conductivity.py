@@ -25,8 +25,11 @@ class ConductivitySampler:
 
     def __init__(self, study: Study, prepared: PreparedModel) -> None:
         assert study.modflow
-        field, self._factor, self._layout = study.settings.field, prepared.factor, prepared.layout
-        self._deviation, self._shift = math.sqrt(field.variance), getattr(field, "mean_error", 0.0)
+        field = study.settings.field
+        self._factor = prepared.factor
+        self._layout = prepared.layout
+        self._deviation = math.sqrt(field.variance)
+        self._shift = getattr(field, "mean_error", 0.0)
         self._means = np.full(study.modflow.cells, field.mean)
         self._points = len(self._factor.rank)
         self._fields = int(self._layout.places.max()) // self._points + 1

@@ -61,7 +61,8 @@ class FlowModel:
         """Return the arrays of a package's GRIDDATA block, with a value for each active cell."""
         arrays = self.exported.get(kind)
         if arrays is None:
-            file, size = self.simulation.package(kind), math.prod(self.shape)
+            file = self.simulation.package(kind)
+            size = math.prod(self.shape)
             arrays = read_arrays(file, file.block("griddata"), lambda _: size, self.shape)
         return {name: values[self.grid.nodes] for name, values in arrays.items()}
 
@@ -133,7 +134,8 @@ def _timing_of(simulation: Simulation) -> InputFile:
 
 def _read_periods(simulation: Simulation) -> tuple[Period, ...]:
     """Return the stress periods. With storage, they are transient until a block says otherwise."""
-    timing, storage = _timing_of(simulation), simulation.package("sto")
+    timing = _timing_of(simulation)
+    storage = simulation.package("sto")
     is_steady_from = {
         block.period: words_of(line)[0].lower() == b"steady-state"
         for block in storage.blocks
@@ -174,7 +176,8 @@ def _listed_connections(file: InputFile, grid_file: GridFile) -> GridFile:
     """Return the arrays of a DISU file's connections, as "listed ja" and so on."""
     if not file.blocks:
         return {}
-    nodes, count = len(grid_file["top"]), int(number_of(file.keywords("dimensions")["nja"][0]))
+    nodes = len(grid_file["top"])
+    count = int(number_of(file.keywords("dimensions")["nja"][0]))
     arrays = read_arrays(
         file, file.block("connectiondata"), lambda n: nodes if n == "iac" else count, (nodes,)
     )

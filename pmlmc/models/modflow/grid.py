@@ -78,7 +78,8 @@ def read_grid(file: GridFile) -> Grid:
     """Return the grid of a DIS, DISV or DISU package, from MODFLOW's binary grid file."""
     centres, outlines, vertices = _plan(file)
     if "bot" in file:
-        tops, bottoms = file["top"], file["bot"]
+        tops = file["top"]
+        bottoms = file["bot"]
         layers = _stacked_layers(file)
     else:
         bottoms = file["botm"]
@@ -97,7 +98,8 @@ def read_connections(grid: Grid, file: GridFile) -> Connections:
     if "bot" in file:
         nodes, lengths, widths, is_vertical = _listed_connections(file)
     else:
-        columns, count = len(grid.centres), file["nlay"][0]
+        columns = len(grid.centres)
+        count = file["nlay"][0]
         pairs, lengths, widths = _shared_edges(grid)
         level = (pairs + columns * np.arange(count)[:, None, None]).reshape(-1, 2)
         own = np.repeat(np.arange(columns * count), np.diff(file["ia"]))
@@ -152,8 +154,10 @@ def _listed_connections(file: GridFile) -> tuple[Ints, Floats, Floats, Ints]:
     own = np.repeat(np.arange(len(counts)), counts)
     other = abs(file["listed ja"]).astype(int) - 1
     other[np.cumsum(counts) - counts] = np.arange(len(counts))
-    forth, back = np.lexsort([other, own]), np.lexsort([own, other])
-    forth, back = forth[own[forth] < other[forth]], back[own[back] > other[back]]
+    forth = np.lexsort([other, own])
+    back = np.lexsort([own, other])
+    forth = forth[own[forth] < other[forth]]
+    back = back[own[back] > other[back]]
     lengths = np.column_stack([file["listed cl12"][forth], file["listed cl12"][back]])
     pairs = np.column_stack([own[forth], other[forth]])
     return pairs, lengths, file["listed hwva"][forth], 1 * (file["listed ihc"][forth] == 0)

@@ -42,8 +42,12 @@ class Modflow(Model):
         keeps_values: bool,
     ) -> None:
         assert study.modflow
-        self.study, self.facts, self.keeps_values = study, study.modflow, keeps_values
-        self._prepared, self.failures, self._readings = prepared, failures, readings
+        self.study = study
+        self.facts = study.modflow
+        self.keeps_values = keeps_values
+        self._prepared = prepared
+        self.failures = failures
+        self._readings = readings
         self._intervals = intervals(self.facts.periods, asked_steps(study))
         self.has_stand_in = costs.has_stand_in(self.facts, self._intervals)
         self.first_useful_level = 1 if self.has_stand_in else self.exact_level
@@ -110,7 +114,8 @@ class Modflow(Model):
         return LevelFacts(cells=self.facts.cells)
 
     def warnings(self, base: int) -> Iterator[str]:
-        if (error := float(self.prepared.layout.correlation_error)) > _MOST_CORRELATION_ERROR:
+        error = float(self.prepared.layout.correlation_error)
+        if error > _MOST_CORRELATION_ERROR:
             yield (
                 f"On this grid the sampled correlation of ln K is off by up to {error:.2g}, and "
                 "the stated error leaves that out. The exponential covariance is sampled best."
@@ -124,7 +129,8 @@ class LayerMap(Field):
 
     def __init__(self, model: Modflow, label: str, norm: str, reading: Reading, part: str) -> None:
         super().__init__(model, label, norm)
-        self._reading, self._part = reading, part
+        self._reading = reading
+        self._part = part
 
     def place(self, level: int) -> slice:
         return self.model.recorder.place(self._reading, self._part)
@@ -134,7 +140,8 @@ class LayerMap(Field):
         return sparse.diags_array(areas / areas.sum(), format="csr")
 
     def coordinates(self, level: int, node: int) -> list[float]:
-        grid, cells = self.model.prepared.grid, self.model.recorder.chosen[self._reading]
+        grid = self.model.prepared.grid
+        cells = self.model.recorder.chosen[self._reading]
         return grid.centres[grid.columns[cells[node]]].tolist()
 
     def underlying(self) -> "LayerMap":

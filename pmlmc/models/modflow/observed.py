@@ -30,7 +30,9 @@ class ObservedModflow(Observed):
     """These are the data, with the reading that predicts each."""
 
     def __init__(self, model: Modflow, readings: Sequence[Reading], data: Data) -> None:
-        self._model, self.readings, self.data = model, readings, data
+        self._model = model
+        self.readings = readings
+        self.data = data
 
     def predictor(self, level: int) -> Predictor:
         from pmlmc.models.modflow.predictor import StandInPredictor  # planning does without Numba
@@ -78,17 +80,19 @@ class _CorrectingSolver(WeightedSolver):
     """This solver matches samples once, solves them on a series' levels, and corrects weights."""
 
     def __init__(self, posterior: ModflowPosterior, series: Series) -> None:
-        observed, model = posterior.observed, posterior.model
-        self._data, self._keeps_values = observed.data, model.keeps_values
+        observed = posterior.observed
+        model = posterior.model
+        self._data = observed.data
+        self._keeps_values = model.keeps_values
         self._match = posterior.matcher()
-        self._solve, self._entries = (
-            model.solver(series),
-            model.recorder.entries_of(observed.readings),
-        )
-        self.batch_size, self.advice = self._solve.batch_size, self._solve.advice
+        self._solve = model.solver(series)
+        self._entries = model.recorder.entries_of(observed.readings)
+        self.batch_size = self._solve.batch_size
+        self.advice = self._solve.advice
 
     def __call__(self, normals: Floats, count: int) -> dict[str, tuple[Floats, Floats]]:
-        matches, weighted = self._match(normals, count), {}
+        matches = self._match(normals, count)
+        weighted = {}
         for name, states in self._solve(matches.normals, count).items():
             misfits = self._data.misfits(as_rows(states[:, self._entries]))
             logarithms = np.sum(matches.misfits**2 - misfits**2, axis=1) / 2

@@ -22,8 +22,10 @@ class StandInPredictor(Predictor):
     """This predicts readings of a steady model, at the one step at which they are asked."""
 
     def __init__(self, model: Modflow, readings: Sequence[Reading]) -> None:
-        self.inputs, self.cells = model.inputs(1), model.facts.cells
-        self._prepared, self._readings = model.prepared, readings
+        self.inputs = model.inputs(1)
+        self.cells = model.facts.cells
+        self._prepared = model.prepared
+        self._readings = readings
         self._sampler = ConductivitySampler(model.study, model.prepared)
         self._stand_in = StandIn(model.study, model.prepared)
         self._record = Recorder(model.prepared, readings)
@@ -50,7 +52,8 @@ class StandInPredictor(Predictor):
         """Return the predictions, and the slopes of the converged equations by their adjoint."""
         batch = aligned_zeros(1, self.cells)
         batch[:] = conductivity[:, None]
-        snapshots, forcing = self._stand_in(batch), self._prepared.forcings[-1]
+        snapshots = self._stand_in(batch)
+        forcing = self._prepared.forcings[-1]
         heads = np.where(forcing.is_wet, snapshots[-1].heads[0, :, 0], forcing.heads)
         by_head, by_field = _loss_slopes(self._prepared.network, forcing, heads, conductivity)
         within = (forcing.lows < heads[forcing.leak_cells]) & (
@@ -92,7 +95,9 @@ def _loss_slopes(
         share *= forcing.is_wet[ends].prod(axis=0)
         return share * (h[0] - h[1]) / (near + far + network.barrier / wet.mean(axis=0))
 
-    h, log_k, steps = heads[ends], np.log(conductivity)[ends], _STEP * np.eye(2)[:, :, None]
+    h = heads[ends]
+    log_k = np.log(conductivity)[ends]
+    steps = _STEP * np.eye(2)[:, :, None]
     links = np.tile(np.arange(ends.shape[1]), 2)
 
     def by_cell(values: Sequence[Floats]) -> Sparse:

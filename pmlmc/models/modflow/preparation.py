@@ -55,7 +55,8 @@ def prepare(study: Study, covariance: Covariance, readings: list[Reading]) -> Na
 
     So is a reading of an outflow that the base run does not have.
     """
-    settings, facts = study.settings.modflow, study.modflow
+    settings = study.settings.modflow
+    facts = study.modflow
     assert settings and facts
     simulation = Simulation(beside(study.folder, settings.simulation), facts.model)
     if simulation.digest() != facts.digest:
@@ -93,7 +94,9 @@ class _Preparation:
 
     def arrays(self, covariance: Covariance, readings: list[Reading]) -> NamedArrays:
         """Yield the arrays of a `PreparedModel`, each with its name."""
-        model, grid, folder = self._model, self._model.grid, self._scratch.folder
+        model = self._model
+        grid = self._model.grid
+        folder = self._scratch.folder
         ends = [interval.last for interval in self._intervals]
         control = output_control(model.periods, ends, all_heads=len(ends) > 1)
         base_run = self._varied.with_files({edits.OUTPUT_CONTROL: control})
@@ -212,7 +215,9 @@ class _Preparation:
 
     def _stand_in(self, accounts: Accounts) -> NamedArrays:
         """Yield the stand-in's network, its order of elimination, and each step's forcing."""
-        grid, folder, asked = self._model.grid, self._scratch.folder, self._asked
+        grid = self._model.grid
+        folder = self._scratch.folder
+        asked = self._asked
         network = build_network(self._model, asked[-1])
         yield from named_arrays(network)
         yield "order", nested_dissection(network.graph())
@@ -255,13 +260,16 @@ def _held_shares(grid: Grid, accounts: Accounts, saved: Iterable[Flows]) -> Floa
 
 def _mean_heads(folder: Path, steps: list[Interval]) -> Iterator[Floats]:
     """Yield the base run's mean heads over each interval. A cell that ends it dry counts as dry."""
-    saved, time = with_period_ends(saved_heads(folder)), 0.0
+    saved = with_period_ends(saved_heads(folder))
+    time = 0.0
     step, heads, is_last = next(saved)
     for start, last, _ in steps:
         total, length = np.zeros((2, len(heads)))
         while not step.reaches(last, is_last):
             weight = max(step.end - max(time, start), 0) * (abs(heads) < NO_HEAD)
-            total, length, time = total + weight * heads, length + weight, step.end
+            total = total + weight * heads
+            length = length + weight
+            time = step.end
             step, heads, is_last = next(saved)
         rest = max(last.end - max(time, start), 1e-100)
         yield np.where(abs(heads) < NO_HEAD, (total + rest * heads) / (length + rest), heads)

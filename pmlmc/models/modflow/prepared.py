@@ -89,7 +89,8 @@ class PreparedModel:
 
     def __init__(self, study: Study, read: Callable[[str], Any]) -> None:
         assert study.modflow
-        self._read, self.asked = read, asked_steps(study)
+        self._read = read
+        self.asked = asked_steps(study)
         self.intervals = intervals(study.modflow.periods, self.asked)
 
     def _record(self, kind: type[Record], prefix: str = "") -> Record:

@@ -47,7 +47,8 @@ def version_of(executable: str) -> str:
         printed = subprocess.run(
             [executable, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=20
         ).stdout.decode(errors="replace")
-        if found := re.search(r"\b6\.\d.*", printed):
+        found = re.search(r"\b6\.\d.*", printed)
+        if found:
             return found[0].strip()
     raise PmlmcError(f"{executable} does not answer `--version` as MODFLOW 6 does; check the path")
 
@@ -68,7 +69,8 @@ class Scratch:
     """This context is a temporary folder that holds a simulation's files, for runs in turn."""
 
     def __init__(self, executable: str, files: Iterable[tuple[str, bytes]]) -> None:
-        self._executable, self._files = executable, files
+        self._executable = executable
+        self._files = files
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:

@@ -27,7 +27,8 @@ class Reading(NamedTuple):
 def cells_read(grid: Grid, layer: int, point: Sequence[float] = ()) -> Ints:
     """Return a layer's active cells, or the one among them that holds a point in plan."""
     cells = grid.locator()(*point) if point else np.arange(len(grid.nodes))
-    if len(own := cells[grid.layers[cells] == layer]):
+    own = cells[grid.layers[cells] == layer]
+    if len(own):
         return own[:1] if point else own
     if not len(cells):
         raise PmlmcError(f"{list(point)} lies in no active cell; {grid.describe_span()}")
@@ -45,10 +46,12 @@ class Recorder:
     """
 
     def __init__(self, prepared: PreparedModel, readings: Sequence[Reading]) -> None:
-        self._prepared, accounts = prepared, prepared.accounts
+        self._prepared = prepared
+        accounts = prepared.accounts
         self.steps = {step: index for index, step in enumerate(prepared.asked)}
         self.chosen: dict[Reading, Ints] = {}  # the cells or the accounts
-        self._starts, start = {}, 0
+        self._starts = {}
+        start = 0
         for reading in readings:
             self._starts[reading] = start
             if reading.kind == "outflow":
@@ -77,13 +80,16 @@ class Recorder:
 
     def __call__(self, snapshots: list[Snapshot]) -> Floats:
         """Return a batch of states, with all flags 0, from a batch of each snapshot."""
-        base, bottoms, parts = self._prepared.base, self._prepared.grid.bottoms, []
+        base = self._prepared.base
+        bottoms = self._prepared.grid.bottoms
+        parts = []
         for reading, chosen in self.chosen.items():
             heads, outflows = snapshots[self.steps[reading.step]]
             if reading.kind == "outflow":
                 parts.append(outflows[:, chosen].sum(axis=1, keepdims=True))
                 continue
-            heads, bottom = heads[:, chosen], bottoms[chosen, None]
+            heads = heads[:, chosen]
+            bottom = bottoms[chosen, None]
             has_none = abs(heads) >= NO_HEAD
             is_dry = has_none | (base.is_convertible[chosen, None] & (heads < bottom))
             parts += [np.where(has_none if base.is_newton else is_dry, bottom, heads), is_dry]

@@ -16,7 +16,8 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.blocks import text_of
 
-HEAD_FILE, BUDGET_FILE = "pmlmc.hds", "pmlmc.cbc"
+HEAD_FILE = "pmlmc.hds"
+BUDGET_FILE = "pmlmc.cbc"
 NO_HEAD = 1e29  # MODFLOW marks dry and inactive cells by heads larger than this in size
 
 _HEAD_HEADER = struct.Struct("<2i2d16s3i")
@@ -141,14 +142,16 @@ def _budget_records(file: BinaryIO) -> Iterator[tuple[TimeStep, Flows | None]]:
     """Yield each record of a budget file, with None for those that hold no package's flows."""
     while header := file.read(_BUDGET_HEADER.size):
         number, period, text, *shape, method, _, _, end = _BUDGET_HEADER.unpack(header)
-        label, flows = text.decode().strip().lower(), None
+        label = text.decode().strip().lower()
+        flows = None
         kind = "exchange" if label == "flow-ja-face" else label.partition("-")[0]
         if method == 1:  # a value for every cell, or for every connection
             size = abs(shape[0] * shape[1] * shape[2])
             if label == "flow-ja-face":
                 file.seek(8 * size, 1)
             else:
-                nodes, inflows = np.arange(size), np.frombuffer(file.read(8 * size))
+                nodes = np.arange(size)
+                inflows = np.frombuffer(file.read(8 * size))
                 flows = Flows(kind, nodes, nodes, inflows, kind)
         else:
             package = text_of(file.read(64)[48:].strip())

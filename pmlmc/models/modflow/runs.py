@@ -40,11 +40,15 @@ class ModflowRunner:
     """This runs MODFLOW. `failures` is the folder that keeps failed runs' listings, if any."""
 
     def __init__(self, study: Study, prepared: PreparedModel, failures: Path | None) -> None:
-        settings, facts = study.settings.modflow, study.modflow
+        settings = study.settings.modflow
+        facts = study.modflow
         assert settings and facts
-        self._prepared, self._failures, self.cpu_seconds = prepared, failures, 0.0
+        self._prepared = prepared
+        self._failures = failures
+        self.cpu_seconds = 0.0
         self._executable = find_executable(settings.executable, Path(study.folder))
-        if (version := version_of(self._executable)) != facts.version:
+        version = version_of(self._executable)
+        if version != facts.version:
             raise PmlmcError(
                 f"this job found MODFLOW {version}, but the run began with {facts.version}; give "
                 "one path as `executable` under `modflow`, and run again"
@@ -62,11 +66,13 @@ class ModflowRunner:
 
     def _solve(self, scratch: Scratch, factors: Floats, guess: Callable[[], Floats]) -> SampleRun:
         """Run one sample with the model's own settings, and if that fails, with each retry's."""
-        prepared, inputs = self._prepared, self._prepared.inputs
+        prepared = self._prepared
+        inputs = self._prepared.inputs
         for name, values in zip(inputs.scaled, inputs.conductivities.copy(), strict=True):
             values[prepared.grid.nodes] *= factors
             scratch.write([(array_file(name), binary_array(values))])
-        if snapshots := self._try(scratch):
+        snapshots = self._try(scratch)
+        if snapshots:
             return SampleRun(snapshots, False)
         for retry in RETRIES:
             scratch.write(prepared.files(retry.version))
@@ -96,7 +102,8 @@ class ModflowRunner:
 
         Any other failure stops the study, since it may be the machine's and must not be cached.
         """
-        run, prepared = scratch.run(self._time_limit), self._prepared
+        run = scratch.run(self._time_limit)
+        prepared = self._prepared
         self.cpu_seconds += run.cpu_seconds
         if run.did_not_converge:
             return []
@@ -117,7 +124,8 @@ class ModflowRunner:
 
         A cell that the model itself starts dry, or that is dry in the base run, keeps its own.
         """
-        grid, start = self._prepared.grid, self._prepared.inputs.starting_heads.copy()
+        grid = self._prepared.grid
+        start = self._prepared.inputs.starting_heads.copy()
         lowest = grid.bottoms + _LEAST_SATURATION * (grid.tops - grid.bottoms)
         is_wet = (start[grid.nodes] > grid.bottoms) & (abs(heads) < NO_HEAD)
         start[grid.nodes[is_wet]] = np.maximum(heads, lowest)[is_wet]

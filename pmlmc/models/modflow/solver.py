@@ -29,7 +29,9 @@ class ModflowSolver(Solver):
     advice = "lower field.variance"
 
     def __init__(self, model: "Modflow", series: Series) -> None:
-        self._model, self._series, prepared = model, series, model.prepared
+        self._model = model
+        self._series = series
+        prepared = model.prepared
         self.conductivity = ConductivitySampler(model.study, prepared)
         self._runner = None
         if series.level == model.exact_level:
@@ -39,7 +41,8 @@ class ModflowSolver(Solver):
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
         factors = self.conductivity(normals)
-        if not (is_sound := (np.isfinite(factors) & (factors > 0)).all(axis=1).ravel()).all():
+        is_sound = (np.isfinite(factors) & (factors > 0)).all(axis=1).ravel()
+        if not is_sound.all():
             raise BadSample(int(is_sound.argmin()), f"has a K beyond all numbers; {self.advice}")
         stand_in = cache(lambda: self.stand_in(factors))
         if not self._runner:
@@ -84,7 +87,8 @@ class ModflowSolver(Solver):
         It does so if it keeps under `share` of that run's saturated thickness. Without Newton, its
         wells and its recharge then stop at once, which the stand-in does not follow.
         """
-        base, grid = self._model.prepared.base, self._model.prepared.grid
+        base = self._model.prepared.base
+        grid = self._model.prepared.grid
         states = self._model.recorder(snapshots)
         for snapshot, heads in (
             zip(snapshots, base.heads, strict=True) if not base.is_newton else ()
@@ -101,7 +105,8 @@ class ModflowSolver(Solver):
     def seconds_elsewhere(self) -> float:
         if not self._runner:
             return 0.0
-        seconds, self._runner.cpu_seconds = self._runner.cpu_seconds, 0.0
+        seconds = self._runner.cpu_seconds
+        self._runner.cpu_seconds = 0.0
         return seconds
 
     @cached_property
@@ -112,7 +117,8 @@ class ModflowSolver(Solver):
 
     def _base_run(self, factors: Floats) -> list[Snapshot]:
         """Return batches that hold the base run's results for every sample."""
-        base, shape = self._model.prepared.base, (len(factors), 1, LANES)
+        base = self._model.prepared.base
+        shape = (len(factors), 1, LANES)
         return [
             Snapshot(np.tile(heads[:, None], shape), np.tile(outflows[:, None], shape))
             for heads, outflows in zip(base.heads, base.outflows, strict=True)

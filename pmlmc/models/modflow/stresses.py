@@ -153,7 +153,8 @@ class Stress:
 
     def _arrays_at(self, step: TimeStep) -> dict[str, Floats]:
         """Return the arrays at a step, no earlier than the last. Each stays until it is renewed."""
-        shape, blocks = self._model.shape, self._file.up_to(step.period)
+        shape = self._model.shape
+        blocks = self._file.up_to(step.period)
         size = math.prod(shape if "readarraygrid" in self._options else shape[1:])
         for block in blocks[self._blocks_read :]:
             self._arrays |= read_arrays(self._file, block, lambda _: size, shape)
@@ -166,7 +167,8 @@ class Stress:
         found = {}
         for row in (row for row in self._file.rows("options") if row[0].lower() == b"ts6"):
             file = self._model.simulation.open(row[2].decode())
-            attributes, records = file.keywords("attributes"), file.rows("timeseries")
+            attributes = file.keywords("attributes")
+            records = file.rows("timeseries")
             count = min(map(len, records), default=0)
             table = np.array([[number_of(word) for word in each[:count]] for each in records]).T
             factors = attributes.get("sfacs") or attributes.get("sfac", [b"1"])[:1] * count

@@ -15,7 +15,8 @@ class ModelError(PmlmcError):
 
     def __init__(self, reason: str, row: int | None = None) -> None:
         super().__init__(reason, row)
-        self.reason, self.row = reason, row
+        self.reason = reason
+        self.row = row
 
     def __str__(self) -> str:
         return f"the model {self.reason}"

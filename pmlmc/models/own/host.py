@@ -30,7 +30,8 @@ class Host:
     """
 
     def __init__(self, model: Any) -> None:
-        self.model, self.level = model, cache(self._level)
+        self.model = model
+        self.level = cache(self._level)
         for signature in _REQUIRED:
             if not callable(getattr(model, signature.partition("(")[0], None)):
                 raise ModelError(f"has no method {signature}; add it")
@@ -38,7 +39,8 @@ class Host:
         levels = getattr(model, "levels", None)
         self.levels = limits.LEVELS if levels is None else checked_count(levels, "`levels`")
         self._spaces: dict[str, Space] = {}
-        if fields := getattr(model, "fields", None):
+        fields = getattr(model, "fields", None)
+        if fields:
             from pmlmc.models.own.spaces import field_spaces  # scalar models start without SciPy
 
             self._spaces = field_spaces(fields, self.outputs, self.levels)
@@ -76,7 +78,9 @@ class Host:
         The outputs have a row for each row of `normals`. They are keyed by "fine", and also by
         "coarse" if `coupled` and by "projected" if `projected`.
         """
-        began, model, count = self.clock(), self.model, len(normals)
+        began = self.clock()
+        model = self.model
+        count = len(normals)
         if coupled and hasattr(model, "evaluate_pair"):
             pair = model.evaluate_pair(level, normals)
             if not isinstance(pair, tuple | list) or len(pair) != 2:
@@ -98,10 +102,8 @@ class Host:
 
     def _level(self, level: int) -> tuple[int, float, tuple[int, ...]]:
         """Return a level's number of inputs, its cost, and each output's number of columns."""
-        inputs, cost = (
-            checked_count(self.model.inputs(level), f"inputs({level})"),
-            self.model.cost(level),
-        )
+        inputs = checked_count(self.model.inputs(level), f"inputs({level})")
+        cost = self.model.cost(level)
         if not (isinstance(cost, Real) and 0 < float(cost) < math.inf):
             raise ModelError(f"gives {cost!r:.40} for cost({level}); it must be seconds, above 0")
         sizes = {name: space.size(level) for name, space in self._spaces.items()}

@@ -30,7 +30,8 @@ class OwnModel(Model):
     is_black_box = True
 
     def __init__(self, facts: OwnFacts, folder: Path, time_limit: float | None = None) -> None:
-        self.facts, self._time_limit = facts, time_limit
+        self.facts = facts
+        self._time_limit = time_limit
         self.scalars = [name for name in facts.outputs if name not in facts.norms]
         self.fields = [name for name in facts.outputs if name in facts.norms]
         self.process = ModelProcess(facts.recipe, folder, facts.files, time_limit or 0)
@@ -137,7 +138,8 @@ class OutputField(Field):
         """Return which values on level `onto` depend on two entries whose covariance was
         not kept.
         """
-        reads, pairs = (self.reader(level, onto) != 0).astype(float), self.model.pairs(level)
+        reads = (self.reader(level, onto) != 0).astype(float)
+        pairs = self.model.pairs(level)
         kept = sparse.csr_array((np.ones(len(pairs)), pairs.T), (reads.shape[1],) * 2)
         counts = reads.sum(axis=1)
         return (reads @ kept).multiply(reads).sum(axis=1) < counts * (counts - 1) / 2

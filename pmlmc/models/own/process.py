@@ -57,7 +57,8 @@ class ModelProcess:
 
         Raise `ModelError` if the model fails or takes more than `seconds`.
         """
-        to_load, to_answer = self.load_seconds, seconds or self.load_seconds
+        to_load = self.load_seconds
+        to_answer = seconds or self.load_seconds
         if self._recipe["kind"] == "umbridge":  # its client limits each request itself
             to_load = to_answer = math.inf
         self._file_guard.check()
@@ -78,7 +79,8 @@ class _Worker:
     """One running worker process, with its connection and the guard that kills it if we die."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._owner = folder, os.getpid()
+        self._folder = folder
+        self._owner = os.getpid()
         self._stacks = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the worker)
         self._connection, theirs = Pipe()
         guard = subprocess.Popen(GUARD, stdin=subprocess.PIPE, process_group=0)

@@ -31,14 +31,17 @@ class OwnSolver(Solver):
 
         `orders` gives, for each state, the model's column for each of its entries.
         """
-        self._solve, self._series, self._orders = solve, series, orders
+        self._solve = solve
+        self._series = series
+        self._orders = orders
         self._at_once = 1 if one_by_one else batch
         self.batch_size = max(batch - batch % _WIDEST_LANES, _WIDEST_LANES)
         self._buffers = {name: Buffer(len(order)) for name, order in orders.items()}
         self._seconds = 0.0
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
-        parts, start = [], 0
+        parts = []
+        start = 0
         while start < count:
             size = min(self._at_once, count - start)
             while size > 1 and any(size == len(order) for order in self._orders.values()):
@@ -54,7 +57,8 @@ class OwnSolver(Solver):
         return batches
 
     def seconds_elsewhere(self) -> float:
-        seconds, self._seconds = self._seconds, 0.0
+        seconds = self._seconds
+        self._seconds = 0.0
         return seconds
 
     def _solve_rows(self, normals: Floats, start: int, stop: int) -> list[States]:

@@ -32,13 +32,16 @@ class Space:
     """Wraps the object that describes a field's space, and validates what its methods return."""
 
     def __init__(self, name: str, given: Any, levels: int) -> None:
-        self._name, self._given, self._levels = name, given, levels
+        self._name = name
+        self._given = given
+        self._levels = levels
         self.norms = tuple(norm for norm in NORMS if hasattr(given, norm))
         if not hasattr(given, "size"):
             raise self._error("no method size(level); add it")
         if not self.norms:
             raise self._error("no norm; add a method l2(level) or h1(level) that gives its matrix")
-        self.prolongation, self.pairs = cache(self._prolongation), cache(self._pairs)
+        self.prolongation = cache(self._prolongation)
+        self.pairs = cache(self._pairs)
         self._gram = cache(self._make_gram)
 
     def size(self, level: int) -> int:
@@ -52,10 +55,12 @@ class Space:
         """
         gram = self._gram(norm, level)
         if level > 1:
-            coarse, lift = self._gram(norm, level - 1), self.prolongation(level)
+            coarse = self._gram(norm, level - 1)
+            lift = self.prolongation(level)
             trials = np.random.default_rng(0).standard_normal((coarse.shape[0], 8))
             trials[:, 0] = 1
-            before, after = _squared_norms(coarse, trials), _squared_norms(gram, lift @ trials)
+            before = _squared_norms(coarse, trials)
+            after = _squared_norms(gram, lift @ trials)
             if (after > _MOST_GROWTH * before + 1e-9 * before.max()).any():
                 raise self._error(
                     f"an {norm} norm that grows as a field is prolonged to level {level}, so the "
@@ -70,7 +75,8 @@ class Space:
         if not hasattr(self._given, "mesh"):
             return None
         points, cells = map(np.asarray, self._given.mesh(level))
-        points, size = points[:, None] if points.ndim == 1 else points, self.size(level)
+        points = points[:, None] if points.ndim == 1 else points
+        size = self.size(level)
         if points.shape not in [(size, axes) for axes in (1, 2, 3)]:
             raise self._error(
                 f"points of shape {points.shape} in mesh({level}); give {size} rows of 1 to 3 "
@@ -118,7 +124,8 @@ class Space:
             reach = abs(self.prolongation(finer)) @ reach
             if min((np.diff(reach.indptr) ** 2.0).sum(), reach.shape[1] ** 2) > _MOST_PAIRS:
                 break
-            known, joined = joined.nnz, joined + reach.T @ reach
+            known = joined.nnz
+            joined = joined + reach.T @ reach
             if joined.nnz == known and finer > level + 1:
                 break
         return np.column_stack(sparse.triu(joined, 1, format="csr").sorted_indices().nonzero())

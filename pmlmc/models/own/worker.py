@@ -27,12 +27,15 @@ def main() -> None:
     The first message is the recipe from which the host is built. Each later one calls a method of
     that host. An error is sent back in place of the result.
     """
-    line, stacks, folder = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
+    line = int(sys.argv[1])
+    stacks = int(sys.argv[2])
+    folder = sys.argv[3]
     del sys.argv[1:]
     os.set_inheritable(line, False)
     faulthandler.enable(stacks, all_threads=False)
     faulthandler.register(signal.SIGUSR1, stacks, chain=True)
-    connection, host = Connection(line), None
+    connection = Connection(line)
+    host = None
     while True:
         try:
             message = connection.recv()
@@ -62,7 +65,8 @@ def _describe_error(error: BaseException, folder: Path) -> str:
     ]
     told = str(error)
     if isinstance(error, SyntaxError):
-        frames, told = [*frames, (error.filename or "", error.lineno or 0)], error.msg
+        frames = [*frames, (error.filename or "", error.lineno or 0)]
+        told = error.msg
     place = user_location(reversed(frames), folder)
     if isinstance(error, SystemExit):
         return f"called exit({told}){place}"

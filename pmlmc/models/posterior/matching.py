@@ -49,9 +49,12 @@ class Matcher:
     """A matcher moves samples on one level. It reuses its buffers, so one thread must own it."""
 
     def __init__(self, predictor: Predictor, data: Data, optimum: Optimum) -> None:
-        self._predictor, self._data, self._optimum = predictor, data, optimum
+        self._predictor = predictor
+        self._data = data
+        self._optimum = optimum
         directions = optimum.directions(predictor)
-        self._spread, self._differentiate = DenseSum(directions), predictor.along(directions)
+        self._spread = DenseSum(directions)
+        self._differentiate = predictor.along(directions)
         self._pull = (optimum.left * optimum.singular_values).T  # S U^T
         self._zeros = np.zeros(predictor.cells)
         self._limits = _LOG_WEIGHTS if optimum.moves else _UNMOVED_LOG_WEIGHTS
@@ -64,13 +67,17 @@ class Matcher:
         stops by itself, so it does not depend on the others. It fails if it finds no root, or one
         where T folds over, for then it has several.
         """
-        optimum, narrowing = self._optimum, self._optimum.narrowing
+        optimum = self._optimum
+        narrowing = self._optimum.narrowing
         fields = log_conductivities(self._predictor, normals)
         targets = normals[:, optimum.inputs] @ optimum.right
         start = optimum.linearised(targets)
-        points, steps = start.copy(), np.zeros_like(start)
-        shares, best = np.ones(len(normals)), np.full(len(normals), np.inf)
-        weights, misfits = np.zeros(len(normals)), np.zeros((len(normals), len(self._data.errors)))
+        points = start.copy()
+        steps = np.zeros_like(start)
+        shares = np.ones(len(normals))
+        best = np.full(len(normals), np.inf)
+        weights = np.zeros(len(normals))
+        misfits = np.zeros((len(normals), len(self._data.errors)))
         active: Ints = np.arange(count)
         for _ in range(_MOST_STEPS):
             trials = points[active] + shares[active, None] * steps[active]
@@ -87,14 +94,17 @@ class Matcher:
             logarithms = (squares[0] - squares[1] - squares[2]) / 2 - logarithms
             weights[rows] = np.exp(np.clip(logarithms - optimum.log_weight, *self._limits))
             weights[rows] *= signs > 0
-            points[rows], misfits[rows] = trials[done], own[done]
+            points[rows] = trials[done]
+            misfits[rows] = own[done]
 
             shares[active] /= 3
             rows = active[better]
-            points[rows], best[rows] = trials[better], sizes[better]
+            points[rows] = trials[better]
+            best[rows] = sizes[better]
             steps[rows] = -np.linalg.solve(slopes[better], residuals[better, :, None])[..., 0]
             shares[rows] = np.minimum(_LONGEST_STEP / np.linalg.norm(steps[rows], axis=1), 1)
-            if not len(active := active[~done & (shares[active] > _SHORTEST_SHARE)]):
+            active = active[~done & (shares[active] > _SHORTEST_SHARE)]
+            if not len(active):
                 break
         points = np.where(weights[:, None] > 0, points, start)
         return Matches(optimum.moved(normals, points - targets), weights, misfits)

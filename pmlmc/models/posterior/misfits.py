@@ -37,7 +37,9 @@ class Unexplained(PmlmcError):
 
     def __init__(self, shift: float, faults: list[Fault], is_complete: bool) -> None:
         super().__init__("the model cannot explain the observations")
-        self.shift, self.faults, self.is_complete = shift, faults, is_complete
+        self.shift = shift
+        self.faults = faults
+        self.is_complete = is_complete
 
 
 def scores(fit: Fit) -> Floats:
@@ -74,7 +76,8 @@ def refuse_unexplained(search: Search, fit: Fit) -> None:
     culprits, rest = _free_the_worst(search, fit)
     is_complete = is_explained(rest.chi_square, len(fit.misfits) - len(culprits))
     rival = rest.chi_square + _IMPOSSIBLE_FALL * (len(culprits) - 1) if is_complete else np.inf
-    if shift := _common_shift(search, rival):
+    shift = _common_shift(search, rival)
+    if shift:
         raise Unexplained(shift, [], True)
     if culprits or not is_complete:
         culprits = culprits or np.argsort(-abs(scores(fit)))[:_MOST_CULPRITS].tolist()
@@ -88,23 +91,27 @@ def _free_the_worst(search: Search, fit: Fit) -> tuple[list[int], Fit]:
     A gross error distorts the optimum and so its neighbours' scores. They are therefore freed one
     at a time, and the optimum is sought again after each.
     """
-    count, culprits = len(fit.misfits), list[int]()
+    count = len(fit.misfits)
+    culprits = list[int]()
     while len(culprits) < min(_MOST_CULPRITS, count):
-        sizes, left = abs(scores(fit)), count - len(culprits)
+        sizes = abs(scores(fit))
+        left = count - len(culprits)
         if sizes.max() < doubtful_score(count) and is_explained(fit.chi_square, left):
             break
         suspects = [*culprits, int(sizes.argmax())]
         freed = search.fit(np.eye(count)[:, suspects])
         if fit.chi_square - freed.chi_square < _IMPOSSIBLE_FALL:
             break
-        culprits, fit = suspects, freed
+        culprits = suspects
+        fit = freed
     return culprits, fit
 
 
 def _common_shift(search: Search, rival: float) -> float:
     """Return the shift of all heads that explains the data with a chi^2 under `rival`, or 0."""
     data = search.data
-    if len(heads := data.share_a_datum) < _FEWEST_FOR_A_DATUM:
+    heads = data.share_a_datum
+    if len(heads) < _FEWEST_FOR_A_DATUM:
         return 0.0
     fit = search.fit(1.0 * np.isin(np.arange(len(data.errors)), heads)[:, None])
     if fit.chi_square > rival or not is_explained(fit.chi_square, len(data.errors) - 1):

@@ -85,7 +85,9 @@ def find_optima(observed: Observed, check: Callable[[int], None] | None = None) 
     explain the data, and finer levels do not help. `check` is given each level before it is
     searched, and may raise an error.
     """
-    data, predictor, optima = observed.data, cache(observed.predictor), list[Optimum]()
+    data = observed.data
+    predictor = cache(observed.predictor)
+    optima = list[Optimum]()
     for level in range(1, observed.highest_first_level + 1):
         if check:
             check(level)
@@ -132,7 +134,8 @@ class Posterior(Weighted):
         origin: Callable[[int], Floats] | None = None,
     ) -> None:
         super().__init__(model, origin)
-        self.observed, self.optima = observed, optima
+        self.observed = observed
+        self.optima = optima
         self._seconds = cache(self._modelled_seconds)  # every round asks for them many times
 
     @property
@@ -183,14 +186,16 @@ class _PosteriorSolver(WeightedSolver):
         from pmlmc.models.posterior.matching import Matcher  # planning does without Numba
 
         assert not series.projection
-        observed, self._levels = model.observed, {}
+        observed = model.observed
+        self._levels = {}
         for name, level in series.states().items():
             match = Matcher(observed.predictor(level), observed.data, model.optima().on(level))
             solve = model.model.solver(Series(series.stream, level))
             self._levels[name] = model.inputs(level), match, solve
         fine = self._levels["fine"][2]
         most = 8 * max(_JACOBIAN_ENTRIES // len(observed.data.errors) ** 2 // 8, 1)
-        self.batch_size, self.advice = min(fine.batch_size, most), fine.advice
+        self.batch_size = min(fine.batch_size, most)
+        self.advice = fine.advice
 
     def __call__(self, normals: Floats, count: int) -> dict[str, tuple[Floats, Floats]]:
         states = {}

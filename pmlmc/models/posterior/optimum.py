@@ -93,7 +93,8 @@ class Optimum:
 
         Samplers of one level share this large matrix, for as long as any of them lives.
         """
-        if (found := self._in_use.get(predictor.cells)) is None:
+        found = self._in_use.get(predictor.cells)
+        if found is None:
             found = field_changes(predictor, self.inputs, self.right, np.float64)
             self._in_use[predictor.cells] = found
         return found
@@ -122,7 +123,8 @@ class Search:
     """A search minimises chi^2 on one level, by the Gauss-Newton method."""
 
     def __init__(self, predictor: Predictor, data: Data) -> None:
-        self.predictor, self.data = predictor, data
+        self.predictor = predictor
+        self.data = data
         self.inputs = predictor.influential_inputs(most_inputs(predictor.cells))
         self._changes = field_changes(predictor, self.inputs, None, np.float32)
         self._origin = log_conductivities(predictor, np.zeros((1, predictor.inputs)))[0]
@@ -181,10 +183,8 @@ class Search:
         """Return the fit at these normals, with the misfits projected by the matrix `kept`."""
         predictions, gradients = self.predictor.gradients(self._fields(normals[None])[0])
         gradients = (gradients / self.data.errors[:, None]).astype(np.float32)
-        misfits, jacobian = (
-            kept @ self.data.misfits(predictions),
-            kept @ (gradients @ self._changes),
-        )
+        misfits = kept @ self.data.misfits(predictions)
+        jacobian = kept @ (gradients @ self._changes)
         chi_square = float(normals @ normals + misfits @ misfits)
         return Fit(normals, chi_square, predictions, misfits, jacobian)
 
@@ -198,7 +198,8 @@ def level_mismatch(
     linearised posterior, and about the standard deviation of the step in a sample's log weight.
     """
     pair = predictor(level), predictor(level + 1)
-    generator, steps = np.random.Generator(np.random.SFC64(0)), []
+    generator = np.random.Generator(np.random.SFC64(0))
+    steps = []
     for _ in range(_TRIAL_SAMPLES // 8):
         drawn = generator.standard_normal((8, pair[1].inputs))
         coordinates = drawn[:, optimum.inputs] @ optimum.right

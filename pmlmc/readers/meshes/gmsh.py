@@ -58,7 +58,8 @@ def _read_v2(sections: Sections, stem: str) -> RawMesh:
     tags, points = map(np.concatenate, zip(*nodes, strict=True))
     elements = [_elements_v2(sections, body) for body in sections["Elements"]]
     types, groups, partitions = np.hstack([columns for columns, _ in elements])
-    if len(parts := np.unique(partitions[partitions > 0])) == 1 and stem.endswith(f"_{parts[0]}"):
+    parts = np.unique(partitions[partitions > 0])
+    if len(parts) == 1 and stem.endswith(f"_{parts[0]}"):
         raise PmlmcError(ONE_PARTITION)
     mesh = assemble(tags, points, types, types, Ragged.stack([cells for _, cells in elements]))
     return replace(mesh, members=np.flatnonzero(groups), groups=groups[groups != 0])
@@ -74,7 +75,8 @@ def _split_count(sections: Sections, body: bytes) -> tuple[int, bytes]:
 def _nodes_v2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
     """Return the tags and coordinates in a $Nodes section of format 2.2."""
     count, rest = _split_count(sections, body)
-    if order := sections.byte_order:
+    order = sections.byte_order
+    if order:
         record = np.dtype([("tag", f"{order}i4"), ("point", f"{order}f8", 3)])
         check_count(len(rest) // record.itemsize, count, "nodes")
         records = np.frombuffer(rest, record, count)
@@ -87,7 +89,9 @@ def _nodes_v2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
 def _parametric_nodes_v2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
     """Return the tags and coordinates in a $ParametricNodes section of format 2.2."""
     count, rest = _split_count(sections, body)
-    stream, tags, points = sections.stream(rest), [], []
+    stream = sections.stream(rest)
+    tags = []
+    points = []
     for _ in range(count):
         tags.append(stream.ints(1)[0])
         points.append(stream.floats(3))
@@ -104,14 +108,22 @@ def _elements_v2(sections: Sections, body: bytes) -> tuple[Ints, Ragged]:
     """
     count, rest = _split_count(sections, body)
     numbers = sections.stream(rest, np.int64).remaining_ints()
-    found, position, view = array("q"), 0, numbers.data
+    found = array("q")
+    position = 0
+    view = numbers.data
     while position < len(view):
         if sections.byte_order:  # a header, and then its elements
-            number, elements, tags = view[position], view[position + 1], view[position + 2]
-            first, before_tags = position + 4, 1
+            number = view[position]
+            elements = view[position + 1]
+            tags = view[position + 2]
+            first = position + 4
+            before_tags = 1
         else:
-            number, elements, tags = view[position + 1], 1, view[position + 2]
-            first, before_tags = position + 3, 3
+            number = view[position + 1]
+            elements = 1
+            tags = view[position + 2]
+            first = position + 3
+            before_tags = 3
         nodes = nodes_of_type(number)
         width = before_tags + tags + nodes
         position = first - before_tags + elements * width
@@ -160,7 +172,8 @@ def _read_v4(sections: Sections) -> RawMesh:
         Ragged.stack([Ragged.of(block.nodes) for block in blocks]),
     )
     entities = _all_entities(sections, blocks)
-    members, groups = [empty_ints()], [empty_ints()]
+    members = [empty_ints()]
+    groups = [empty_ints()]
     for block, end, count in zip(blocks, np.cumsum(counts), counts, strict=True):
         for group in entities.get(block.entity, _Entity()).groups:
             members.append(np.arange(end - count, end))
@@ -174,7 +187,8 @@ def _node_blocks(stream: SectionReader) -> Iterator[tuple[Ints, Floats]]:
     found = 0
     for _ in range(blocks):
         dimension, _, parametric = stream.ints(3).tolist()
-        count, width = stream.size(), 3 + dimension * bool(parametric)
+        count = stream.size()
+        width = 3 + dimension * bool(parametric)
         yield stream.sizes(count), stream.floats(count * width).reshape(count, width)[:, :3]
         found += count
     check_count(found, declared, "nodes")
@@ -187,7 +201,8 @@ def _element_blocks(stream: SectionReader) -> Iterator[_ElementBlock]:
     found = 0
     for _ in range(blocks):
         dimension, entity, number = stream.ints(3).tolist()
-        count, width = stream.size(), 1 + nodes_of_type(number)
+        count = stream.size()
+        width = 1 + nodes_of_type(number)
         rows = stream.sizes(count * width).reshape(count, width)
         yield _ElementBlock((dimension, entity), number, rows[:, 1:])
         found += count

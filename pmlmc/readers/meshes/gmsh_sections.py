@@ -71,7 +71,9 @@ class SectionReader:
 
     def __init__(self, data: bytes, byte_order: str, size_bytes: int, text_as: type) -> None:
         self._data = np.frombuffer(data, np.uint8) if byte_order else parse_numbers(data, text_as)
-        self._byte_order, self._size_bytes, self._position = byte_order, size_bytes, 0
+        self._byte_order = byte_order
+        self._size_bytes = size_bytes
+        self._position = 0
 
     def ints(self, count: int) -> Ints:
         return integers(self._take(count, "i4"))
@@ -123,10 +125,12 @@ class Sections:
         header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s+", data)
         if header is None or header[1] not in (b"2", b"2.0", b"2.1", b"2.2", b"4.1"):
             raise PmlmcError("is not a Gmsh file of format 2.2 or 4.1; export it as one of those")
-        bodies, position = defaultdict(list), 0
+        bodies = defaultdict(list)
+        position = 0
         while start := _START.search(data, position):
             name = start[1].decode()
-            if (end := data.find(b"$End" + start[1], start.end())) < 0:
+            end = data.find(b"$End" + start[1], start.end())
+            if end < 0:
                 raise PmlmcError(f"is truncated: it ends before $End{name}; export it again")
             bodies[name].append(data[start.end() : end])
             position = end + len("$End")

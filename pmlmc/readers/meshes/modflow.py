@@ -19,7 +19,8 @@ def without_inactive_cells(mesh: RawMesh, tags: Sequence[str]) -> RawMesh:
     """
     for name in [name for name in mesh.arrays if name.lower() in ACTIVITY]:
         values = mesh.arrays[name]
-        inactive, negative = values == 0, values < 0
+        inactive = values == 0
+        negative = values < 0
         if negative.any() and name.lower() == "ibound":
             mesh = mesh.with_notice(
                 f"{negative.sum():,} cells with {name} below 0 have a constant head in MODFLOW, "
@@ -35,7 +36,8 @@ def without_inactive_cells(mesh: RawMesh, tags: Sequence[str]) -> RawMesh:
             if np.any(values <= 0):
                 mesh = mesh.with_notice(f"{name} gives the zones, so cells of 0 or below are kept.")
         elif inactive.any():
-            if count := np.count_nonzero(values == 0):
+            count = np.count_nonzero(values == 0)
+            if count:
                 mesh = mesh.with_notice(f"{count:,} cells with {name} 0 are left out.")
             mesh = mesh.select_cells(np.flatnonzero(~inactive))
     return mesh
@@ -46,11 +48,9 @@ def _check_pass_through(mesh: RawMesh, name: str) -> None:
 
     MODFLOW joins the cells above and below it, which a mesh can do only if it has no thickness.
     """
-    values, corners, starts = (
-        mesh.arrays[name],
-        mesh.points[mesh.corners.values],
-        mesh.corners.starts,
-    )
+    values = mesh.arrays[name]
+    corners = mesh.points[mesh.corners.values]
+    starts = mesh.corners.starts
     low, high = np.minimum.reduceat(corners, starts), np.maximum.reduceat(corners, starts)
     centres = (low + high) / 2
     column = np.unique(centres[:, :2], axis=0, return_inverse=True)[1].ravel()
@@ -74,12 +74,14 @@ def _check_pass_through(mesh: RawMesh, name: str) -> None:
 
 def check_not_inverted(mesh: RawMesh) -> None:
     """Refuse FloPy's polyhedra where a bottom lies above its top, unless all are upside down."""
-    if (faces := _tops_and_bottoms(mesh)) is None:
+    faces = _tops_and_bottoms(mesh)
+    if faces is None:
         return
     tops, bottoms = (mesh.points[nodes] for nodes in faces)
     thickness = tops[:, 2] - bottoms[:, 2]
     if np.any(thickness < 0) and np.any(thickness > 0):
-        top, bottom = tops[thickness.argmin()], bottoms[thickness.argmin()]
+        top = tops[thickness.argmin()]
+        bottom = bottoms[thickness.argmin()]
         raise PmlmcError(
             f"has inverted cells: at {format_point(top[:2])}, a cell's bottom ({bottom[2]:.7g}) "
             f"lies above its top ({top[2]:.7g}); correct `top` and `botm`, in inactive cells too, "
@@ -96,7 +98,8 @@ def _tops_and_bottoms(mesh: RawMesh) -> tuple[Ints, Ints] | None:
     if not len(mesh.kinds) or np.any(mesh.kinds != Kind.POLYHEDRON):
         return None
     first = np.unique(mesh.face_cells, return_index=True)[1]
-    tops, bottoms = mesh.faces.take(first).values, mesh.faces.take(first + 1).values
+    tops = mesh.faces.take(first).values
+    bottoms = mesh.faces.take(first + 1).values
     if len(tops) != len(bottoms) or np.ptp(bottoms - tops):
         return None
     return (tops, bottoms) if np.all(mesh.points[tops, :2] == mesh.points[bottoms, :2]) else None

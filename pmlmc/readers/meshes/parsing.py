@@ -56,7 +56,8 @@ def parse_xml(data: bytes, root_tag: str) -> Element:
 
 def child(element: Element, path: str) -> Element:
     """Return the first element at `path` below this one, or raise a ValueError if there is none."""
-    if (found := element.find(path)) is None:
+    found = element.find(path)
+    if found is None:
         raise ValueError(f"<{element.tag}> has no {path}")
     return found
 

@@ -89,7 +89,8 @@ class RawMesh:
             raise ValueError("its nodes do not have 1, 2 or 3 coordinates")
         if np.any(nodes.sizes < FEWEST_CORNERS[kinds]):
             raise ValueError("a cell has too few nodes for its type")
-        corners, notices = nodes, []
+        corners = nodes
+        notices = []
         if np.any(HAS_FIXED_CORNERS[kinds] & (nodes.sizes > FEWEST_CORNERS[kinds])):
             sizes = np.where(HAS_FIXED_CORNERS[kinds], FEWEST_CORNERS[kinds], nodes.sizes)
             corners = Ragged.cut(nodes.values, nodes.starts, sizes)
@@ -122,7 +123,8 @@ class RawMesh:
 
     def renumbered(self, new_node: Ints) -> "RawMesh":
         """Return a copy whose cells and faces refer to `new_node[n]` in place of node n."""
-        corners, faces = self.corners.renumbered(new_node), self.faces.renumbered(new_node)
+        corners = self.corners.renumbered(new_node)
+        faces = self.faces.renumbered(new_node)
         return replace(self, corners=corners, faces=faces)
 
     def select_cells(self, cells: Ints) -> "RawMesh":

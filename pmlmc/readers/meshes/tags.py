@@ -50,7 +50,8 @@ def with_groups(mesh: RawMesh, tags: Sequence[str], needed: bool) -> RawMesh:
         if name not in mesh.arrays:
             hint = suggest(name, mesh.arrays, "arrays") if mesh.arrays else "it has none at all"
             raise PmlmcError(f"has no whole-number cell data '{name}'; {hint}")
-    numbers, dimensions = np.full(len(mesh.kinds), np.nan), mesh.dimensions
+    numbers = np.full(len(mesh.kinds), np.nan)
+    dimensions = mesh.dimensions
     for dimension in np.unique(dimensions):
         cells = dimensions == dimension
         present = [name for name, values in mesh.arrays.items() if np.isfinite(values[cells]).any()]

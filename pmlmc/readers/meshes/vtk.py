@@ -17,7 +17,9 @@ from pmlmc.readers.meshes.tags import refers_to_bulk_mesh, whole_number_arrays
 from pmlmc.readers.meshes.vtk_arrays import NUMBER_TYPES, VtkFile
 from pmlmc.readers.text import beside, read_bytes
 
-_PIXEL, _VOXEL, _POLYHEDRON = 8, 11, 42
+_PIXEL = 8
+_VOXEL = 11
+_POLYHEDRON = 42
 _HIDDEN = 32  # the bit of vtkGhostType that blanks a cell
 _TYPES = {  # linear first, then quadratic, Lagrange and Bezier
     Kind.POINTS: (1, 2),
@@ -68,17 +70,17 @@ def read_vtk(path: Path, within: tuple[Path, ...] = ()) -> RawMesh:
 
 def _read_piece(file: VtkFile, piece: Element) -> RawMesh:
     """Read the nodes, cells and cell arrays of one Piece element."""
-    nodes, count = int(piece.attrib["NumberOfPoints"]), int(piece.get("NumberOfCells", 0))
+    nodes = int(piece.attrib["NumberOfPoints"])
+    count = int(piece.get("NumberOfCells", 0))
     coordinates = child(piece, "Points/DataArray")
-    points, width = file.read(coordinates), int(coordinates.get("NumberOfComponents", 3))
+    points = file.read(coordinates)
+    width = int(coordinates.get("NumberOfComponents", 3))
     check_count(len(points), nodes * width, "coordinates")
     if not count and piece.find("Cells/DataArray") is None:
         return RawMesh.of(points.reshape(nodes, width), Ragged().sizes, Ragged().sizes, Ragged())
     lists = {a.attrib["Name"]: integers(file.read(a)) for a in piece.findall("Cells/DataArray")}
-    types, cells = (
-        lists["types"],
-        _rows_from_offsets(lists["offsets"], lists["connectivity"], count),
-    )
+    types = lists["types"]
+    cells = _rows_from_offsets(lists["offsets"], lists["connectivity"], count)
     check_count(len(types), count, "cell types")
     mesh = RawMesh.of(points.reshape(nodes, width), kinds_of(types, _KINDS), types, cells)
     # Pixels and voxels number their corners row by row, not round each face.
@@ -142,11 +144,15 @@ def _polyhedron_faces(lists: dict[str, Ints], polyhedra: Ints, count: int) -> tu
             lists["polyhedron_offsets"], lists["polyhedron_to_faces"], count
         )
         of_cells = of_cells.take(polyhedra)
-        faces, owners = faces.take(of_cells.values), polyhedra[of_cells.rows]
+        faces = faces.take(of_cells.values)
+        owners = polyhedra[of_cells.rows]
     else:
-        stream, position, found = lists["faces"].tolist(), 0, []
+        stream = lists["faces"].tolist()
+        position = 0
+        found = []
         for cell in polyhedra.tolist():
-            number, position = stream[position], position + 1
+            number = stream[position]
+            position = position + 1
             for _ in range(number):
                 found.append((cell, position + 1, stream[position]))
                 position += 1 + max(stream[position], 0)

@@ -42,8 +42,10 @@ class VtkFile:
             data = decode(data).encode()
         if data.startswith(b"# vtk"):
             raise PmlmcError("is in VTK's legacy format; save it as .vtu (in FloPy, with xml=True)")
-        self._appended, self._raw = memoryview(b""), False
-        if found := re.search(rb"<AppendedData([^<>]*)>\s*_", data):  # raw bytes are not XML
+        self._appended = memoryview(b"")
+        self._raw = False
+        found = re.search(rb"<AppendedData([^<>]*)>\s*_", data)
+        if found:  # raw bytes are not XML
             self._raw = b"raw" in found[1]
             self._appended = memoryview(data)[found.end() :]
             data = data[: found.start()] + b"</VTKFile>"
@@ -55,7 +57,8 @@ class VtkFile:
 
     def read(self, array: Element) -> NDArray[Any]:
         """Return the numbers of a DataArray element as a flat array."""
-        dtype, form = np.dtype(NUMBER_TYPES[array.attrib["type"]]), array.get("format", "ascii")
+        dtype = np.dtype(NUMBER_TYPES[array.attrib["type"]])
+        form = array.get("format", "ascii")
         if form == "ascii":
             return parse_numbers(own_text(array), dtype if dtype.kind == "f" else np.int64)
         if form == "appended":
@@ -68,7 +71,8 @@ class VtkFile:
 
     def _unpack(self, data: bytes) -> bytes:
         """Return a binary array's bytes, without their header and decompressed if need be."""
-        width, compressor = self._header.itemsize, self.root.get("compressor")
+        width = self._header.itemsize
+        compressor = self.root.get("compressor")
         if not data:
             return data
         first = int(np.frombuffer(data, self._header, 1)[0])
@@ -80,7 +84,8 @@ class VtkFile:
         _, full, last, *packed = np.frombuffer(data, self._header, 3 + first).tolist()
         if (first - 1) * full + (last or full) > limits.MESH_BYTES:
             raise PmlmcError(f"declares an array above the limit of {limits.MESH_BYTES:,} bytes")
-        blocks, position = [], (3 + first) * width
+        blocks = []
+        position = (3 + first) * width
         for index, length in enumerate(packed, 1):
             size = last if last and index == first else full
             try:

@@ -105,7 +105,8 @@ def _read_grid(file: XdmfFile, grid: Element) -> RawMesh:
     if origin.any():  # added in double precision, whatever the precision of the nodes
         mesh = replace(mesh, points=mesh.points + np.pad(origin, (0, 3 - len(origin))))
         mesh = mesh.with_notice(f"its Origin, {origin.tolist()}, is added to its coordinates.")
-    if units := attribute(geometry, "Units"):
+    units = attribute(geometry, "Units")
+    if units:
         mesh = replace(mesh, unit=units).with_notice(f"its coordinates have Units of '{units}'.")
     arrays = {}
     for data in file.children(grid, "Attribute"):
@@ -134,7 +135,8 @@ def _read_points(file: XdmfFile, geometry: Element) -> Floats:
 
 def _read_cells(file: XdmfFile, topology: Element) -> tuple[Ints, Ints, Ragged]:
     """Return the kind, the block label and the nodes of each cell of a Topology element."""
-    if not (name := attribute(topology, "TopologyType", "Type")):
+    name = attribute(topology, "TopologyType", "Type")
+    if not name:
         raise ValueError("a Topology has no type")
     kind = next((kind for start, kind in _TOPOLOGY_TYPES.items() if name.startswith(start)), None)
     if kind is None and name != "mixed":
@@ -168,7 +170,8 @@ def _in_usual_order(cells: Ints, kind: Kind, order: Ints) -> Ints:
     """
     if len(order) < 2:
         return cells
-    order, width = order - order.min(), cells.shape[1]
+    order = order - order.min()
+    width = cells.shape[1]
     if kind in _EDGES:
         edges = np.array([list(map(int, pair)) for pair in _EDGES[kind].split()])
     else:  # a polygon is a ring, and a polyline is open
@@ -205,11 +208,15 @@ def _read_mixed(stream: Ints, declared: Ints) -> tuple[Ints, Ragged]:
 
 def _split_mixed(stream: Ints, nodes: dict[int, int], declared: Ints) -> tuple[Ints, Ragged]:
     """Split a mixed topology into type numbers and cells, given each type's number of `nodes`."""
-    found, position, view = array("q"), 0, stream.data
+    found = array("q")
+    position = 0
+    view = stream.data
     while position < len(view):
-        if (number := view[position]) not in nodes:
+        number = view[position]
+        if number not in nodes:
             raise unsupported_cell_error(number)
-        start, size = position + 1 + (not nodes[number]), nodes[number] or view[position + 1]
+        start = position + 1 + (not nodes[number])
+        size = nodes[number] or view[position + 1]
         found.extend((number, start, size))
         position = start + max(size, 0)
     types, starts, sizes = np.array(found, np.int64).reshape(-1, 3).T

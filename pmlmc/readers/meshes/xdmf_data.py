@@ -57,7 +57,8 @@ class XdmfFile:
     def _find(self, pointer: str) -> list[Element]:
         """Return the elements that an XPath or XPointer expression refers to."""
         path = re.sub(r"^xpointer\((.*)\)$", r"\1", pointer.strip())
-        if steps := re.fullmatch(r"element\(/1((?:/\d+)+)\)", path):
+        steps = re.fullmatch(r"element\(/1((?:/\d+)+)\)", path)
+        if steps:
             element = self.root
             for step in steps[1].split("/")[1:]:
                 element = element[int(step) - 1]
@@ -119,7 +120,8 @@ class XdmfFile:
         # meshio names the file from where it ran.
         data = read_bytes(path if path.exists() else self._folder / path.name, limits.MESH_BYTES)
         dtype = _dtype(item).newbyteorder(">" if attribute(item, "Endian") == "big" else "<")
-        count, start = math.prod(_shape(item) or [-1]), int(attribute(item, "Seek", default="0"))
+        count = math.prod(_shape(item) or [-1])
+        start = int(attribute(item, "Seek", default="0"))
         data = _decompressed(data, attribute(item, "Compression", default="raw"))
         return np.frombuffer(data, dtype, count, start)
 

@@ -18,7 +18,8 @@ def default_axes(columns: Columns) -> str:
 
     The default is plan view, unless the table is a section or a line, or a key names z.
     """
-    held, keys = _axes_present(columns), columns.keys
+    held = _axes_present(columns)
+    keys = columns.keys
     if keys.z or keys.surface is not None:
         return "xyz" if len(held) != 2 else held
     if held == "x" and columns.candidates("depth") and not columns.unexplained():
@@ -129,7 +130,9 @@ def _vertical(columns: Columns, axes: str) -> dict[str, int]:
 
     A depth is used only if the keys ask for it, since the table cannot say where it starts.
     """
-    keys, sheet, depths = columns.keys, columns.sheet, columns.candidates("depth")
+    keys = columns.keys
+    sheet = columns.sheet
+    depths = columns.candidates("depth")
     if keys.depth and keys.surface is not None:
         return {"depth": depths[0]}
     heights = [] if keys.depth else columns.candidates("z")
@@ -153,7 +156,8 @@ def _vertical(columns: Columns, axes: str) -> dict[str, int]:
 
 def _is_ground_level(columns: Columns, height: int) -> bool:
     """Return whether the column `height` is constant in each borehole, as its ground level is."""
-    plan, heights = columns.candidates("x") + columns.candidates("y"), defaultdict(set)
+    plan = columns.candidates("x") + columns.candidates("y")
+    heights = defaultdict(set)
     for row in columns.sheet.rows:
         heights[tuple(map(row.cell, plan))].add(row.cell(height))
     return all(len(own) == 1 for own in heights.values())

@@ -21,7 +21,9 @@ class Columns:
     """
 
     def __init__(self, sheet: Sheet, keys: TableKeys, dimension: int) -> None:
-        self.sheet, self.keys, self._headings = sheet, keys, sheet.headings
+        self.sheet = sheet
+        self.keys = keys
+        self._headings = sheet.headings
         self._roles = [keys.role_of(heading) for heading in self._headings]
         if {"i", "j"} <= {heading.name.lower() for heading in self._headings}:  # a grid's indices
             named = zip(self._headings, self._roles, strict=True)
@@ -57,7 +59,8 @@ class Columns:
         if found:
             problem = f"the columns {self.sheet.listed(found)} could each give {role}; choose one"
         elif role in "xy" and (degrees := self.candidates("degrees")):
-            if (column := self._geographic(role)) is not None:
+            column = self._geographic(role)
+            if column is not None:
                 return column  # `refuse_degrees` decides, once the values are known
             raise self.in_degrees(degrees)
         else:

@@ -56,7 +56,8 @@ def text_grids(text: str) -> Iterator[Grid]:
 
     For a long text, each grid holds only the top, and its `whole` reads the rest.
     """
-    if gslib := _gslib_grid(text):
+    gslib = _gslib_grid(text)
+    if gslib:
         yield gslib
         return
     top = text[:_TOP]

@@ -62,7 +62,8 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
     if hidden and not any(header.rank.known for header in found):
         problem = f"{path}: no visible sheet holds a table; to read a hidden one, name it"
         raise NeedsKeys(problem, keys.block(sheet=hidden[0]))
-    if not (best := _best(found)):
+    best = _best(found)
+    if not best:
         raise PmlmcError(
             f"{path}: found no row of headings above rows of numbers; give it a header such as "
             f"x,y,{keys.measured}"
@@ -86,10 +87,12 @@ def _header_candidates(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
 
     Once a complete table is found, a row further down counts only if it has the standard headings.
     """
-    numeric, searched = [], 0
+    numeric = []
+    searched = 0
     for row in grid.rows:
         numeric.append([is_number(cell) for cell in row.cells])
-        if (searched := searched + len(row.cells)) > _CELLS_SEARCHED and len(numeric) > 3:
+        searched = searched + len(row.cells)
+        if searched > _CELLS_SEARCHED and len(numeric) > 3:
             break
     table: _Header | None = None
     for index, numbers in enumerate(numeric):

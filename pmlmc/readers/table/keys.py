@@ -55,7 +55,8 @@ class TableKeys:
             block["z"] = None
         if block["log"] in ("10", "-10"):
             block["log"] = int(block["log"])
-        if isinstance(marks := block["no_data"], tuple):
+        marks = block["no_data"]
+        if isinstance(marks, tuple):
             block["no_data"] = marks[0] if len(marks) == 1 else list(marks)
         return {key: value for key, value in block.items() if value is not None}
 
@@ -98,7 +99,8 @@ class NeedsKeys(PmlmcError):
 
     def __init__(self, problem: str, block: dict[str, Any]) -> None:
         super().__init__(problem, block)
-        self.problem, self.block = problem, block
+        self.problem = problem
+        self.block = block
 
     def __str__(self) -> str:
         return f"{self.problem}, as in `measurements: {one_line(self.block)}`"

@@ -87,7 +87,8 @@ def _decimal_mark(text: str) -> str:
     >>> [_decimal_mark(text) for text in ("1,5", "1.234,5", "1.234", "1,234,567", "12")]
     [',', ',', '', '.', '']
     """
-    if grouped := _IN_MILLIONS.fullmatch(text):
+    grouped = _IN_MILLIONS.fullmatch(text)
+    if grouped:
         return ".,".replace(grouped[1], "")
     marks = re.findall(r"[.,]", text)
     if not marks or marks.count(marks[-1]) > 1 or _COULD_BE_THOUSANDS.fullmatch(text):

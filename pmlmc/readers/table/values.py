@@ -46,8 +46,11 @@ class Values:
     """
 
     def __init__(self, columns: Columns, wanted: dict[str, int], logarithmic: bool) -> None:
-        self._columns, self._sheet, self._keys = columns, columns.sheet, columns.keys
-        self._wanted, self._logarithmic = wanted, logarithmic
+        self._columns = columns
+        self._sheet = columns.sheet
+        self._keys = columns.keys
+        self._wanted = wanted
+        self._logarithmic = logarithmic
         self._measured = self._keys.measured
         self._places = [role for role in wanted if role not in (self._measured, *_OPTIONAL)]
         self._no_data = {
@@ -155,7 +158,8 @@ class Values:
 
     def _refuse_shifted_cells(self) -> None:
         """Refuse a short row of a space-separated table, in which any cell may be the empty one."""
-        sheet, width = self._sheet, len(self._sheet.headings)
+        sheet = self._sheet
+        width = len(self._sheet.headings)
         if not sheet.spaced or self._columns.plain:
             return
         longest = max(len(row.cells) for row, _ in self.records)
@@ -204,15 +208,19 @@ class Values:
 
     def _on_hidden_cells(self) -> list[str]:
         """Return notices of a workbook's hidden rows and columns that were used, and its sheets."""
-        sheet, notices = self._sheet, []
-        if lines := [str(row.line) for row, _ in self.records if row.hidden]:
+        sheet = self._sheet
+        notices = []
+        lines = [str(row.line) for row, _ in self.records if row.hidden]
+        if lines:
             notices.append(
                 f"used {counted(len(lines), 'hidden or filtered row')} ({_first_few(lines, ', ')})"
                 "; to leave a row out, delete it"
             )
-        if hidden := [each for each in self._wanted.values() if each in sheet.hidden_columns]:
+        hidden = [each for each in self._wanted.values() if each in sheet.hidden_columns]
+        if hidden:
             notices.append(f"used {counted(len(hidden), 'hidden column')} ({sheet.listed(hidden)})")
-        if names := [*map(repr, sheet.hidden_sheets)]:
+        names = [*map(repr, sheet.hidden_sheets)]
+        if names:
             notices.append(
                 f"ignored {counted(len(names), 'hidden sheet')} ({_first_few(names, ', ')}); "
                 "to read one, name it with `sheet`"

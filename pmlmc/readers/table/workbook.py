@@ -51,7 +51,9 @@ def workbook_grids(path: Path, data: bytes, wanted: str | None) -> tuple[list[Gr
 
     Also return the names of the sheets that were left out because they are hidden.
     """
-    grids, names, hidden = [], [], []
+    grids = []
+    names = []
+    hidden = []
     try:
         with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles and extensions
             sheets = _xlsx_sheets(path, data) if data.startswith(b"PK") else _xls_sheets(data)
@@ -75,14 +77,17 @@ def workbook_grids(path: Path, data: bytes, wanted: str | None) -> tuple[list[Gr
 
 def _grid(path: Path, name: str, rows: _Rows, layout: _Layout) -> Grid:
     """Return a sheet's grid, in which each row says whether it is hidden or uncalculated."""
-    kept, size = [], 0
+    kept = []
+    size = 0
     for line, cells in rows:
         uncalculated = tuple(n for n in layout.uncalculated.get(line, ()) if n < len(cells))
         for column in uncalculated:
             cells[column] = "0"  # so that the search for the header sees a column of numbers
-        if (row := row_of(line, cells)).cells:
+        row = row_of(line, cells)
+        if row.cells:
             kept.append(row._replace(hidden=line in layout.hidden_rows, uncalculated=uncalculated))
-            if (size := size + len(cells)) > 10 * limits.TABLE_CELLS:
+            size = size + len(cells)
+            if size > 10 * limits.TABLE_CELLS:
                 raise _too_large(path)
     return Grid(kept, sheet=name, hidden_columns=frozenset(layout.hidden_columns))
 
@@ -143,7 +148,8 @@ def _layout(xml: IO[bytes], stale: bool) -> _Layout:
     """
     from openpyxl.utils.cell import coordinate_to_tuple
 
-    layout, line = _Layout(), 0
+    layout = _Layout()
+    line = 0
     results: dict[int, dict[int, str | None]] = defaultdict(dict)  # of formulas, by column and row
     for _, element in ElementTree.iterparse(xml):
         tag = element.tag.rpartition("}")[2]
@@ -151,7 +157,8 @@ def _layout(xml: IO[bytes], stale: bool) -> _Layout:
             first, last = int(element.get("min", 1)), int(element.get("max", 0))
             layout.hidden_columns.update(range(max(first - 1, 0), min(last, _MOST_COLUMNS)))
         elif tag == "row":
-            line, column = int(float(element.get("r", line + 1))), -1
+            line = int(float(element.get("r", line + 1)))
+            column = -1
             if _is_hidden(element, "ht"):
                 layout.hidden_rows.add(line)
             for cell in filter(lambda child: child.tag.endswith("}c"), element):

@@ -36,7 +36,8 @@ class Line(Painter):
 
     def meshes(self, finer: Scene | None) -> Figure:
         figure, (axes,) = panels(height=1.15)
-        levels, nodes = list(filter(None, [self.scene, finer])), np.sort(self.scene.points[:, 0])
+        levels = list(filter(None, [self.scene, finer]))
+        nodes = np.sort(self.scene.points[:, 0])
         end = nodes[:_NODES_SHOWN][-1]
         for level, scene in enumerate(levels, 1):
             x = np.sort(scene.points[scene.points <= end])

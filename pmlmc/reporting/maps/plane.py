@@ -64,7 +64,8 @@ class Plane(Painter):
 
 def map_grid(scenes: list[Scene], columns: int) -> tuple[Figure, list[list[Axes]]]:
     """Return a figure with a row of axes for each scene, and room below for the legend."""
-    width, first = (3.7 if columns > 1 else 5.2), scenes[0]
+    width = 3.7 if columns > 1 else 5.2
+    first = scenes[0]
     shapes = (np.ptp(scene.points, axis=0) for scene in scenes)
     heights = [
         width * (min(y / x + 0.04, 1) if _is_true_to_scale(x, y) else 0.4) for x, y in shapes
@@ -96,7 +97,8 @@ def paint(
     axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float], with_bar: bool = True
 ) -> None:
     """Draw a layer on the axes, with colours that cover `span`, and the scene's features."""
-    triangles, values = _triangles(scene), layer.values
+    triangles = _triangles(scene)
+    values = layer.values
     low, high = span
     look: dict[str, Any] = {"cmap": colormaps[layer.colours], "norm": Normalize(low, high)}
     painted: Any
@@ -119,7 +121,8 @@ def paint(
         beyond = int(values.min() < low) + 2 * int(values.max() > high)
         extend = "neither" if layer.steps else ("neither", "min", "max", "both")[beyond]
         bar = ScalarMappable(painted.norm, painted.cmap)
-        ticks, place = list(layer.steps) or None, axes.inset_axes((1.03, 0, 0.03, 1))
+        ticks = list(layer.steps) or None
+        place = axes.inset_axes((1.03, 0, 0.03, 1))
         axes.figure.colorbar(
             bar,
             cax=place,

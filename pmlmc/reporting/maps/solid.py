@@ -43,14 +43,16 @@ def cut(scene: Scene, axis: int, at: float) -> Slice:
     """Cut a 3D scene with the plane on which coordinate `axis` equals `at`."""
     heights = scene.points[:, axis] - at
     below = (heights < 0)[scene.cells].sum(axis=1)
-    edges, owners = [], []
+    edges = []
+    owners = []
     for count, triangles in _CUTS.items():
         corners = scene.cells[own := np.flatnonzero(below == count)]
         corners = np.take_along_axis(corners, np.argsort(heights[corners], axis=1), axis=1)
         edges.append(corners[:, triangles].reshape(-1, 2))
         owners.append(np.repeat(own, len(triangles)))
     ends, same = np.unique(np.vstack(edges), axis=0, return_inverse=True)
-    shares, cells = heights[ends[:, 0]] / -np.diff(heights[ends])[:, 0], np.concatenate(owners)
+    shares = heights[ends[:, 0]] / -np.diff(heights[ends])[:, 0]
+    cells = np.concatenate(owners)
     low, high = scene.points[ends.T]
     flat = Scene(
         np.delete(low + shares[:, None] * (high - low), axis, axis=1),
@@ -69,7 +71,8 @@ def _cut_facets(facets: Floats, axis: int, at: float) -> Floats:
     """Return the segments, as (count, 2, 2), in which that plane cuts boundary triangles."""
     others = np.roll(facets, 1, axis=1)
     crossed = (facets[..., axis] < at) != (others[..., axis] < at)
-    first, second = facets[crossed], others[crossed]
+    first = facets[crossed]
+    second = others[crossed]
     shares = (at - first[:, axis]) / (second - first)[:, axis]
     return np.delete(first + shares[:, None] * (second - first), axis, axis=1).reshape(-1, 2, 2)
 
@@ -92,7 +95,8 @@ class Solid(Painter):
         return figure
 
     def meshes(self, finer: Scene | None) -> Figure:
-        slices, scene = self._slices(), self.scene
+        slices = self._slices()
+        scene = self.scene
         figure, rows = plane.map_grid([each.scene for each in slices], 1)
         for (axes,), each in zip(rows, slices, strict=True):
             plane.draw_cells(axes, each.scene)

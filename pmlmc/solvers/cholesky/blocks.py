@@ -18,7 +18,8 @@ def fronts_above(fronts: Fronts, wanted: Ints) -> Indices:
     Those are the unknowns' own fronts and their ancestors. Unknowns count in elimination order.
     """
     count = len(fronts.update_at)
-    parent, is_needed = np.full(count, -1), np.zeros(count, bool)
+    parent = np.full(count, -1)
+    is_needed = np.zeros(count, bool)
     parent[fronts.children] = np.repeat(np.arange(count), np.diff(fronts.child_start))
     reached = np.unique(np.searchsorted(fronts.pivot_start, wanted, "right") - 1)
     while len(reached):
@@ -39,13 +40,16 @@ def _shape(fronts: Fronts, front: int) -> tuple[int, int, int]:
 @inlined
 def _forward(fronts: Fronts, front: int, factor: Floats, block: Floats) -> None:
     first, width, height = _shape(fronts, front)
-    panel, rows = index(fronts.panel_start, front), index(fronts.row_start, front)
+    panel = index(fronts.panel_start, front)
+    rows = index(fronts.row_start, front)
     for row in range(height):
-        at, source = BLOCK * index(fronts.rows, rows + row), panel + row * width
+        at = BLOCK * index(fronts.rows, rows + row)
+        source = panel + row * width
         low, high = load4(block, at, 1), load4(block, at + 4, 1)
         for pivot in range(min(row, width)):
             keep_rolled()
-            entry, known = splat(0.0) - load(factor, source + pivot), BLOCK * (first + pivot)
+            entry = splat(0.0) - load(factor, source + pivot)
+            known = BLOCK * (first + pivot)
             low = fma4(entry, load4(block, known, 1), low)
             high = fma4(entry, load4(block, known + 4, 1), high)
         if row < width:
@@ -58,7 +62,8 @@ def _forward(fronts: Fronts, front: int, factor: Floats, block: Floats) -> None:
 @inlined
 def _back(fronts: Fronts, front: int, factor: Floats, block: Floats) -> None:
     first, width, height = _shape(fronts, front)
-    panel, rows = index(fronts.panel_start, front), index(fronts.row_start, front)
+    panel = index(fronts.panel_start, front)
+    rows = index(fronts.row_start, front)
     for pivot in range(width - 1, -1, -1):
         at = BLOCK * (first + pivot)
         low, high = load4(block, at, 1), load4(block, at + 4, 1)

@@ -59,8 +59,10 @@ def _solve_triangular(
 
     The first row's entries start at `first`. L is the factorised diagonal block at `corner`.
     """
-    a, b = load4(factor, corner, 1), load4(factor, corner + width, 1)
-    c, d = load4(factor, corner + 2 * width, 1), load4(factor, corner + 3 * width, 1)
+    a = load4(factor, corner, 1)
+    b = load4(factor, corner + width, 1)
+    c = load4(factor, corner + 2 * width, 1)
+    d = load4(factor, corner + 3 * width, 1)
     for row in range(rows):
         keep_rolled()
         at = first + row * width
@@ -131,7 +133,9 @@ def form_update(
     update. The compiler drops the arithmetic of any part of a tile that is not stored.
     """
     for row in range(0, size, TILE):
-        left, target, stride = first + row * width, update + index(row_at, row), row + TILE
+        left = first + row * width
+        target = update + index(row_at, row)
+        stride = row + TILE
         if size - row <= 2:
             for column in range(0, row + 1, TILE):
                 tile = _tile_product(factor, left, first + column * width, width, width)

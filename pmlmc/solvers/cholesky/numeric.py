@@ -13,9 +13,11 @@ class Cholesky:
     """Solves batches of positive definite systems that share one analysis."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self._fronts, self.factor = analysis.fronts, aligned_zeros(analysis.factor_size)
+        self._fronts = analysis.fronts
+        self.factor = aligned_zeros(analysis.factor_size)
         self._stack = aligned_zeros(analysis.stack_size)
-        self._solution, self._cancellation = Buffer(analysis.unknowns), Buffer()
+        self._solution = Buffer(analysis.unknowns)
+        self._cancellation = Buffer()
 
     def solve(self, entries: Floats) -> tuple[Floats, Floats]:
         """Return the solutions, in elimination order, and each sample's pivot cancellation.
@@ -24,7 +26,8 @@ class Cholesky:
         says. The *cancellation*, of shape (groups, LANES), is the sum of diagonal entry / pivot. A
         solution's relative error is about that many rounding errors. The next call overwrites both.
         """
-        solution, cancellation = self._solution(len(entries)), self._cancellation(len(entries))
+        solution = self._solution(len(entries))
+        cancellation = self._cancellation(len(entries))
         _solve(self._fronts, entries, self.factor, self._stack, solution, cancellation, True)
         return solution, cancellation
 
@@ -32,7 +35,8 @@ class Cholesky:
         """Factorise one group of samples into `self.factor`, and return their pivot
         cancellation.
         """
-        scratch, cancellation = self._solution(1), self._cancellation(1)
+        scratch = self._solution(1)
+        cancellation = self._cancellation(1)
         _solve(self._fronts, entries[None], self.factor, self._stack, scratch, cancellation, False)
         return cancellation[0]
 
@@ -59,7 +63,8 @@ def _solve(
     """Factorise each group's matrices and, if `substitute` is set, solve into `solution`."""
     count = len(fronts.update_at)
     for group in range(len(entries)):
-        values, unknowns = entries[group], solution[group]
+        values = entries[group]
+        unknowns = solution[group]
         cancellation = splat(0.0)
         for front in range(count):
             _fill_panel(fronts, front, values, factor)

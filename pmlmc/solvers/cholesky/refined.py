@@ -77,7 +77,8 @@ class RefinedCholesky(MixedPrecisionSolver):
     def __init__(
         self, analysis: Analysis, matrix: Sparse, offset: Floats, places: Ints, offsets: Floats
     ) -> None:
-        self._fronts, self._assembly = analysis.fronts, (*compressed(matrix), offset)
+        self._fronts = analysis.fronts
+        self._assembly = (*compressed(matrix), offset)
         unknowns = analysis.unknowns
         columns, rows = np.divmod(analysis.entry_keys, unknowns + 1)
         starts = np.searchsorted(columns, np.arange(unknowns + 1)).astype(np.int32)
@@ -95,17 +96,21 @@ class RefinedCholesky(MixedPrecisionSolver):
         _assemble(*self._assembly, first, last, self._work)
         _solve_or_correct(self._fronts, self._work, False)
         largest = previous = scalars[SIZE].copy()
-        cancellation, steps = scalars[CANCELLATION], np.zeros(SINGLE_LANES)
-        active, converged = cancellation < _MOST_CANCELLATION, np.zeros(SINGLE_LANES, bool)
+        cancellation = scalars[CANCELLATION]
+        steps = np.zeros(SINGLE_LANES)
+        active = cancellation < _MOST_CANCELLATION
+        converged = np.zeros(SINGLE_LANES, bool)
         for _ in range(_MOST_CORRECTIONS):
             if not active.any():
                 break
             scalars[ACTIVE] = active
             _solve_or_correct(self._fronts, self._work, True)
-            size, steps = scalars[SIZE].copy(), steps + active
+            size = scalars[SIZE].copy()
+            steps = steps + active
             shrinking = np.fmax(size / previous, _LEAST_SHRINKING * cancellation)
             converged |= active & (size * shrinking <= _ERROR * largest)
-            active, previous = active & ~converged, size
+            active = active & ~converged
+            previous = size
         return converged, steps, cancellation
 
 
@@ -123,9 +128,12 @@ def _assemble(
 
     The matrix is given by its CSR arrays. The right-hand side is stored multiplied by GAIN.
     """
-    entries, diagonal, right_side = work.entries, double(0.0), double(0.0)
+    entries = work.entries
+    diagonal = double(0.0)
+    right_side = double(0.0)
     for column in range(len(work.x)):
-        head, end = index(work.column_start, column), index(work.column_start, column + 1) - 1
+        head = index(work.column_start, column)
+        end = index(work.column_start, column + 1) - 1
         for entry in range(head, end + 1):
             value = double(item(offset, entry))
             for term in range(index(starts, entry), index(starts, entry + 1)):
@@ -157,14 +165,17 @@ def _fill_panel(fronts: Fronts, front: int, work: Refinement) -> None:
 @inlined
 def _round_residual(work: Refinement) -> None:
     """Compute b - A x in double precision, and store it in work.change, scaled and rounded."""
-    entries, both = work.entries, load(work.scalars, SCALE) * load(work.scalars, GAIN)
+    entries = work.entries
+    both = load(work.scalars, SCALE) * load(work.scalars, GAIN)
     inverse_gain = double(1.0) / load(work.scalars, GAIN)
     for column in range(len(work.x)):
-        head, end = index(work.column_start, column), index(work.column_start, column + 1) - 1
+        head = index(work.column_start, column)
+        end = index(work.column_start, column + 1) - 1
         own = load(work.x, column)
         left = load(entries, end) * inverse_gain - load(entries, head) * own
         for entry in range(head + 1, end):
-            row, value = index(work.rows, entry), load(entries, entry)
+            row = index(work.rows, entry)
+            value = load(entries, entry)
             left = left - value * load(work.x, row)
             store(work.residual, row, load(work.residual, row) - value * own)
         store(work.change, column, single((left + load(work.residual, column)) * both))
@@ -174,7 +185,9 @@ def _round_residual(work: Refinement) -> None:
 @kernel
 def _solve_or_correct(fronts: Fronts, work: Refinement, corrects: int) -> None:
     """Factorise and solve, or, if `corrects` is set, add one correction to each active sample."""
-    count, factor, change = len(fronts.update_at), work.factor, work.change
+    count = len(fronts.update_at)
+    factor = work.factor
+    change = work.change
     if corrects:
         _round_residual(work)
         for front in range(count):
@@ -188,15 +201,15 @@ def _solve_or_correct(fronts: Fronts, work: Refinement, corrects: int) -> None:
     for front in range(count - 1, -1, -1):
         substitute_back(fronts, front, factor, change)
 
-    active, zero = load(work.scalars, ACTIVE), double(0.0)
-    inverse_gain, size = double(1.0) / load(work.scalars, GAIN), single(0.0)
+    active = load(work.scalars, ACTIVE)
+    zero = double(0.0)
+    inverse_gain = double(1.0) / load(work.scalars, GAIN)
+    size = single(0.0)
     nan_if_not_finite = single(0.0)
     for unknown in range(len(change)):
         own = load(change, unknown)
-        size, nan_if_not_finite = (
-            maximum(absolute(own), size),
-            nan_if_not_finite + own * single(0.0),
-        )
+        size = maximum(absolute(own), size)
+        nan_if_not_finite = nan_if_not_finite + own * single(0.0)
         added = select_greater(active, zero, double(own) * inverse_gain, zero)
         store(work.x, unknown, load(work.x, unknown) + added)
     store(work.scalars, SIZE, double(size + nan_if_not_finite))

@@ -10,7 +10,9 @@ from pmlmc.solvers.cholesky.symbolic import Fronts
 
 # Prefetch distances, in vectors. A factor outgrows the cache, and hardware prefetchers predict
 # neither the short bursts that fill it nor the back substitution's access pattern.
-NEXT_ENTRIES, _NEXT_PANELS, _EARLIER_PANELS = 64, 384, 256
+NEXT_ENTRIES = 64
+_NEXT_PANELS = 384
+_EARLIER_PANELS = 256
 
 
 @inlined
@@ -72,7 +74,8 @@ def eliminate(
     Return the sum of diagonal entry / pivot over its pivots. `diagonal` is scratch space.
     """
     width, height = _shape(fronts, front)
-    panel, update = index(fronts.panel_start, front), index(fronts.update_at, front)
+    panel = index(fronts.panel_start, front)
+    update = index(fronts.update_at, front)
     children = fronts.children[
         index(fronts.child_start, front) : index(fronts.child_start, front + 1)
     ]
@@ -104,10 +107,12 @@ def substitute_forward(fronts: Fronts, front: int, factor: Floats, right_side: F
     The front's part of y goes into the last row of its panel, where `substitute_back` reads it.
     """
     width, height = _shape(fronts, front)
-    panel, rows = index(fronts.panel_start, front), fronts.rows[index(fronts.row_start, front) :]
+    panel = index(fronts.panel_start, front)
+    rows = fronts.rows[index(fronts.row_start, front) :]
     last_row = panel + (height - 1) * width
     for row in range(height - 1):
-        source, value = panel + row * width, load(right_side, index(rows, row))
+        source = panel + row * width
+        value = load(right_side, index(rows, row))
         for pivot in range(min(row, width)):
             keep_rolled()
             value = value - load(factor, source + pivot) * load(factor, last_row + pivot)
@@ -124,13 +129,15 @@ def substitute_back(fronts: Fronts, front: int, factor: Floats, solution: Floats
     Later fronts' unknowns must already be in `solution`.
     """
     width, height = _shape(fronts, front)
-    panel, first = index(fronts.panel_start, front), index(fronts.pivot_start, front)
+    panel = index(fronts.panel_start, front)
+    first = index(fronts.pivot_start, front)
     rows = fronts.rows[index(fronts.row_start, front) :]
     for pivot in range(width):
         keep_rolled()
         store(solution, first + pivot, load(factor, panel + (height - 1) * width + pivot))
     for row in range(height - 2, -1, -1):
-        source, known = panel + row * width, load(solution, index(rows, row))
+        source = panel + row * width
+        known = load(solution, index(rows, row))
         if row < width:
             known = known * load(factor, source + row)
             store(solution, first + row, known)

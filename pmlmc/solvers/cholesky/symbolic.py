@@ -59,7 +59,8 @@ class Analysis:
         Row number `unknowns` stands for the right-hand side.
         """
         position = np.append(self.position, self.unknowns)
-        i, j = position[rows], position[columns]
+        i = position[rows]
+        j = position[columns]
         keys = np.minimum(i, j) * (self.unknowns + 1) + np.maximum(i, j)
         return np.searchsorted(self.entry_keys, keys)
 
@@ -73,7 +74,8 @@ def analyse(graph: Sparse, order: Ints) -> Analysis:
     order, front_of, parent, depth, below = _group_into_fronts(graph, order)
     lower = _lower_triangle(graph, order)
     pivots = np.bincount(front_of, minlength=len(parent))
-    pivot_start, row_start = _starts(pivots), _starts(pivots + below + 1)
+    pivot_start = _starts(pivots)
+    row_start = _starts(pivots + below + 1)
 
     rows = np.full(row_start[-1], unknowns, np.int32)
     rows[np.arange(unknowns) + (row_start - pivot_start)[front_of]] = np.arange(unknowns)
@@ -118,18 +120,21 @@ def factor_columns(analysis: Analysis) -> tuple[Indices, Indices, Indices]:
 
     The explicit zeros that merged fronts carry are left out.
     """
-    fronts, unknowns = analysis.fronts, analysis.unknowns
+    fronts = analysis.fronts
+    unknowns = analysis.unknowns
     columns, rows = np.divmod(analysis.entry_keys, unknowns + 1)
     inner = (columns < rows) & (rows < unknowns)
     lower = sparse.csr_array((np.ones(inner.sum()), (rows[inner], columns[inner])), (unknowns,) * 2)
     pattern = compressed(lower)[:2]
     parent, below, scratch = np.empty((3, unknowns), np.int32)
     tree.elimination_tree(*pattern, parent, below, scratch)
-    starts, each = _starts(below + 1), np.arange(unknowns, dtype=np.int32)
+    starts = _starts(below + 1)
+    each = np.arange(unknowns, dtype=np.int32)
     rows = np.repeat(each, below + 1)
     tree.list_rows(*pattern, each, parent, _int32(starts[:-1] + 1), rows)
 
-    pivots, column = np.diff(fronts.pivot_start), np.repeat(each, below + 1)
+    pivots = np.diff(fronts.pivot_start)
+    column = np.repeat(each, below + 1)
     front = np.repeat(np.arange(len(pivots)), pivots)[column]
     owner = np.repeat(np.arange(len(pivots)), np.diff(fronts.row_start))
     listed = np.searchsorted(owner * (unknowns + 1) + fronts.rows, front * (unknowns + 1) + rows)
@@ -152,7 +157,8 @@ def _group_into_fronts(graph: Sparse, order: Ints) -> tuple[Ints, Indices, Indic
     rank, depth = np.empty((2, len(tops)), np.int32)
     tree.postorder(front_parent, np.ones_like(rank), rank, depth)
 
-    by_rank, regrouped = np.argsort(rank), np.argsort(rank[front_of], kind="stable")
+    by_rank = np.argsort(rank)
+    regrouped = np.argsort(rank[front_of], kind="stable")
     ranked_parent = _int32(np.append(rank, -1)[front_parent[by_rank]])
     ranked_front = rank[front_of[regrouped]]
     return order[regrouped], ranked_front, ranked_parent, depth[by_rank], below[tops[by_rank]]

@@ -15,7 +15,9 @@ def elimination_tree(
     `seen` is scratch space.
     """
     for row in range(len(parent)):
-        parent[row], below[row], seen[row] = -1, 0, row
+        parent[row] = -1
+        below[row] = 0
+        seen[row] = row
         # A row of the factor is the union of the paths from its entries up to the diagonal.
         for entry in range(starts[row], starts[row + 1]):
             column = columns[entry]
@@ -67,10 +69,12 @@ def postorder(parent: Indices, size: Indices, rank: Indices, depth: Indices) -> 
     for node in range(len(parent) - 1, -1, -1):
         above = parent[node]
         if above < 0:
-            rank[node], depth[node] = next_root, 0
+            rank[node] = next_root
+            depth[node] = 0
             next_root -= size[node]
         else:
-            rank[node], depth[node] = size[above], depth[above] + 1
+            rank[node] = size[above]
+            depth[node] = depth[above] + 1
             size[above] -= size[node]
         size[node] = rank[node] - 1  # from here on: the rank of its next child
 
@@ -104,8 +108,12 @@ def stack_updates(parent: Indices, depth: Indices, size: Indices, start: Indices
     for front in range(len(parent)):
         freed = start[front]  # until now, the sum of its children's sizes
         if depth[front] % 2:
-            start[front], odd, even = odd, odd + size[front], even - freed
+            start[front] = odd
+            odd = odd + size[front]
+            even = even - freed
         else:
-            start[front], even, odd = even, even + size[front], odd - freed
+            start[front] = even
+            even = even + size[front]
+            odd = odd - freed
         if parent[front] >= 0:
             start[parent[front]] += size[front]

@@ -89,9 +89,11 @@ def substitute(factor: Factor, right_side: Singles, x: Singles) -> None:
             row = index(rows, entry)
             store(right_side, row, load(right_side, row) - load(entries, entry) * known)
     for column in range(len(starts) - 2, -1, -1):
-        head, entry = index(starts, column), index(starts, column + 1) - 1
+        head = index(starts, column)
+        entry = index(starts, column + 1) - 1
         # Two sums hide each other's latency, and the unknown found last is needed last.
-        one, other = load(right_side, index(rows, head)) * load(entries, head), single(0.0)
+        one = load(right_side, index(rows, head)) * load(entries, head)
+        other = single(0.0)
         while entry > head + 1:
             one = one - load(entries, entry) * load(x, index(rows, entry))
             other = other - load(entries, entry - 1) * load(x, index(rows, entry - 1))

@@ -34,7 +34,8 @@ def prepare_smoother(
 
     This also fills in the finest level's `inverse_diagonal`. `diagonal` is scratch space.
     """
-    starts, factor = levels.link_start, load(scale, 0)
+    starts = levels.link_start
+    factor = load(scale, 0)
     for level in range(len(levels.first_line) - 1):
         before = levels.node_start[level] - 1
         for node in range(before + 1, levels.node_start[level + 1]):
@@ -47,7 +48,8 @@ def prepare_smoother(
                 total = total + weight
             store(diagonal, node - before, total)
         for line in range(levels.first_line[level], levels.first_line[level + 1]):
-            head, pivot = index(levels.line_start, line), double(1.0)
+            head = index(levels.line_start, line)
+            pivot = double(1.0)
             for node in range(head, index(levels.line_start, line + 1)):
                 own = load(diagonal, node - before)
                 if level == 0:
@@ -84,8 +86,11 @@ def _relax(line: int, given: Singles, levels: Levels, smoother: Smoother) -> Non
 
     The line's right-hand side is `given`, plus the terms of its lower-numbered neighbours.
     """
-    starts, x, inverse_pivots = levels.link_start, smoother.x, smoother.inverse_pivots
-    head, tail = index(levels.line_start, line), index(levels.line_start, line + 1) - 1
+    starts = levels.link_start
+    x = smoother.x
+    inverse_pivots = smoother.inverse_pivots
+    head = index(levels.line_start, line)
+    tail = index(levels.line_start, line + 1) - 1
     start, stop = index(starts, head), index(starts, head + 1)
     value = _pull(load(given, head), start, stop, levels, smoother) * load(inverse_pivots, head)
     if tail > head:
@@ -113,7 +118,8 @@ def _restrict(share: float, nodes: range, parents: Ints, smoother: Smoother) -> 
     right_side = smoother.right_side
     for node in nodes:
         part = load(smoother.pushed, node) * single(share)
-        a, b = index(parents, 2 * node), index(parents, 2 * node + 1)
+        a = index(parents, 2 * node)
+        b = index(parents, 2 * node + 1)
         store(right_side, a, load(right_side, a) + part)
         store(right_side, b, load(right_side, b) + part)
 
@@ -124,8 +130,12 @@ def v_cycle(levels: Levels, smoother: Smoother, factor: Factor, sweeps: int) -> 
 
     Each level is smoothed `sweeps` times on the way down, and as often on the way up.
     """
-    right_side, x, pushed = smoother.right_side, smoother.x, smoother.pushed
-    node_start, first_line, parents = levels.node_start, levels.first_line, levels.parents
+    right_side = smoother.right_side
+    x = smoother.x
+    pushed = smoother.pushed
+    node_start = levels.node_start
+    first_line = levels.first_line
+    parents = levels.parents
     store(x, GROUND, single(0.0))
     for node in range(index(node_start, 1), len(x)):
         store(right_side, node, single(0.0))

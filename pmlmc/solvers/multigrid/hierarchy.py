@@ -46,10 +46,13 @@ class Hierarchy:
         typical = np.append(network.weights.sum(axis=0), 0 * network.leak) @ linking
 
         numbers: list[Ints] = []
-        rows, lengths, maps = [], [], [linking]
+        rows = []
+        lengths = []
+        maps = [linking]
         node_start = np.cumsum([1, *map(len, nearby[::-1])])
         for first in node_start[:-1]:
-            if level := len(parents) - len(numbers):
+            level = len(parents) - len(numbers)
+            if level:
                 order, lines = smoothing_order(links, typical, nearby[level])
                 lengths.append(lines)
             else:
@@ -94,9 +97,11 @@ def _parents(labels: Ints, refinements: list[Ints]) -> list[Ints]:
 
     A midpoint's parents are the ends of its edge. A node of the coarser mesh is both of its own.
     """
-    nodes, parents = len(labels), []
+    nodes = len(labels)
+    parents = []
     for edges in refinements[::-1]:
-        own, nodes = labels[:nodes], nodes - len(edges)
+        own = labels[:nodes]
+        nodes = nodes - len(edges)
         pairs = np.vstack([np.column_stack([own[:nodes]] * 2), own[edges]])
         parents.append(np.pad(pairs[own != GROUND], [(1, 0), (0, 0)]))
     return parents[::-1]
@@ -128,8 +133,10 @@ def _analysis(links: Ints, order: Ints) -> Analysis:
 def _factor_entries(analysis: Analysis, links: Ints, first: int) -> Sparse:
     """Return the matrix that takes the coarsest level's link weights to its matrix entries."""
     unknown = np.argsort(analysis.position)
-    every, inner = np.arange(len(links)), np.flatnonzero(links[:, 1] != GROUND)
-    higher, lower = unknown[links[:, 0] - first], unknown[links[inner, 1] - first]
+    every = np.arange(len(links))
+    inner = np.flatnonzero(links[:, 1] != GROUND)
+    higher = unknown[links[:, 0] - first]
+    lower = unknown[links[inner, 1] - first]
     entries = analysis.entry(np.r_[higher, lower, higher[inner]], np.r_[higher, lower, lower])
     signs = np.repeat([1.0, -1.0], [len(every) + len(inner), len(inner)])
     shape = len(links), len(analysis.entry_keys)
@@ -145,7 +152,8 @@ def _assembly(
     """
     shape = linking.shape[0], right_side + int(number.max()) + 1
     edge, end = np.nonzero(network.is_fixed[network.edges])
-    fixed, other = network.edges[edge, end], network.edges[edge, 1 - end]
+    fixed = network.edges[edge, end]
+    other = network.edges[edge, 1 - end]
     pulls = network.fixed_values[fixed] * ~network.is_fixed[other]
     linking.resize(shape)
     spreading = linking + matrix_of(pulls, edge, right_side + number[other], shape)

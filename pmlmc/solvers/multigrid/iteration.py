@@ -60,7 +60,8 @@ def begin(right_side: Doubles, x: Doubles, residual: Singles, state: Iteration) 
     """Start the iteration from x = 0: choose GAIN, and set the residual to the scaled right-hand
     side.
     """
-    scalars, peak = state.scalars, double(0.0)
+    scalars = state.scalars
+    peak = double(0.0)
     for node in range(1, len(x)):
         own = absolute(load(right_side, node)) * double(load(state.inverse_diagonal, node))
         peak = maximum(own, peak)
@@ -82,7 +83,9 @@ def _next_direction(
     Return p . r and p . A p. Unlike the usual recurrences, these products stay right when the
     residual is replaced.
     """
-    direction, image, overlap = state.direction, state.image, double(0.0)
+    direction = state.direction
+    image = state.image
+    overlap = double(0.0)
     for node in range(1, len(direction)):
         overlap = overlap + double(load(smoother.x, node) * load(image, node))
     kept = single(_ratio(overlap, load(state.scalars, CURVATURE)))
@@ -95,7 +98,8 @@ def _next_direction(
             drop = own - load(direction, other)
             flux = load(smoother.weights, link) * drop
             store(image, other, load(image, other) - flux)
-            total, energy = total + flux, energy + flux * drop
+            total = total + flux
+            energy = energy + flux * drop
         store(direction, node, own)
         store(image, node, total)
         slope = slope + double(own * load(smoother.right_side, node))
@@ -111,7 +115,9 @@ def advance(
 
     A sample stops changing once its residual is within the allowed sum and peak.
     """
-    scalars, residual, correction = state.scalars, smoother.right_side, state.correction
+    scalars = state.scalars
+    residual = smoother.right_side
+    correction = state.correction
     zero = double(0.0)
     for _ in range(steps):
         v_cycle(levels, smoother, factor, sweeps)
@@ -153,9 +159,11 @@ def correct(
 
     `tolerances` has the rows for the residual's sum and its peak. `exact` is scratch space.
     """
-    scalars, zero = state.scalars, double(0.0)
+    scalars = state.scalars
+    zero = double(0.0)
     gain = load(scalars, GAIN)
-    inverse_gain, both = _ratio(double(1.0), gain), gain * load(scalars, SCALE)
+    inverse_gain = _ratio(double(1.0), gain)
+    both = gain * load(scalars, SCALE)
     exchange = net = highest = zero
     for node in range(1, len(x)):
         own = load(x, node) + double(load(state.correction, node)) * inverse_gain
@@ -170,17 +178,22 @@ def correct(
             if other == GROUND:
                 outside = left
         store(exact, node, left)
-        exchange, net = exchange + absolute(outside), net + outside
+        exchange = exchange + absolute(outside)
+        net = net + outside
         highest = maximum(absolute(own), highest)
     store(scalars, NET_IMBALANCE, _ratio(absolute(net), exchange))
 
-    total, peak, rounding = zero, single(0.0), gain * double(_ROUNDING)
+    total = zero
+    peak = single(0.0)
+    rounding = gain * double(_ROUNDING)
     for node in range(1, len(x)):
-        left, inverse = single(load(exact, node) * both), load(state.inverse_diagonal, node)
+        left = single(load(exact, node) * both)
+        inverse = load(state.inverse_diagonal, node)
         store(residual, node, left)
         unavoidable = single(absolute(load(x, node)) * rounding) / inverse
         beyond = maximum(single(0.0), absolute(left) - unavoidable)  # nan stays nan
-        total, peak = total + double(beyond), maximum(beyond * inverse, peak)
+        total = total + double(beyond)
+        peak = maximum(beyond * inverse, peak)
     allowed_sum = load(tolerances, 0) * exchange * both
     allowed_peak = load(tolerances, 1) * highest * gain
     store(scalars, EXCESS, maximum(double(peak) - allowed_peak, total - allowed_sum))

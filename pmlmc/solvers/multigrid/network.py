@@ -9,7 +9,8 @@ from pmlmc.arrays import Floats, Ints, Mask, Sparse
 
 GROUND = 0
 # (a + b - c - d)^2 is the sum of these signs times the squared differences of these pairs.
-_PAIRS, _SIGNS = np.array([[0, 2], [0, 3], [1, 2], [1, 3], [0, 1], [2, 3]]), [1, 1, 1, 1, -1, -1]
+_PAIRS = np.array([[0, 2], [0, 3], [1, 2], [1, 3], [0, 1], [2, 3]])
+_SIGNS = [1, 1, 1, 1, -1, -1]
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,11 @@ def coarsen(links: Ints, parents: Ints) -> tuple[Ints, Sparse]:
     """
     corners = parents[links].reshape(-1, 4)
     a, b, c, d = corners.T
-    a_cancels, c_cancels = (a == c) | (a == d), (c == a) | (c == b)
+    a_cancels = (a == c) | (a == d)
+    c_cancels = (c == a) | (c == b)
     is_simple = a_cancels | (b == c) | (b == d)
-    simple, others = np.flatnonzero(is_simple), np.flatnonzero(~is_simple)
+    simple = np.flatnonzero(is_simple)
+    others = np.flatnonzero(~is_simple)
     left = np.column_stack([np.where(a_cancels, b, a), np.where(c_cancels, d, c)])
 
     pairs = np.vstack([left[simple], corners[others][:, _PAIRS].reshape(-1, 2)])

@@ -36,11 +36,13 @@ def smoothing_order(links: Ints, weights: Floats, nearby: Indices) -> tuple[Ints
     """Return a level's labels in the smoother's order, and the lengths of the lines that
     they form.
     """
-    size, inner = len(nearby) + 1, links[:, 1] != GROUND
+    size = len(nearby) + 1
+    inner = links[:, 1] != GROUND
     higher, lower = links[inner].T
     half = matrix_of(np.maximum(weights[inner], np.finfo(float).tiny), higher, lower, (size, size))
     starts, neighbours, strengths = compressed(half + half.T)
-    partners, line = np.zeros(2 * size, np.int32), np.full(size, -1, np.int32)
+    partners = np.zeros(2 * size, np.int32)
+    line = np.full(size, -1, np.int32)
     order = np.empty_like(nearby)
     _choose_partners(starts, neighbours, strengths, partners)
     _trace_lines(starts, neighbours, partners, nearby, line, order)
@@ -92,7 +94,8 @@ def _trace_lines(
     count = 0
     for seed in nearby:
         while line[seed] < 0:
-            node, other = seed, _next_in_line(partners, line, seed, GROUND)
+            node = seed
+            other = _next_in_line(partners, line, seed, GROUND)
             while other != GROUND and other != seed:  # to one end of the chain
                 node, other = other, _next_in_line(partners, line, other, node)
             first = count
@@ -102,6 +105,7 @@ def _trace_lines(
                     touches += line[neighbours[entry]] == first
                 if touches > 1:  # the line's matrix would not be tridiagonal
                     break
-                line[node], order[count] = first, node
+                line[node] = first
+                order[count] = node
                 count += 1
                 node = _next_in_line(partners, line, node, GROUND)

@@ -31,7 +31,8 @@ MOST_STEPS = 500
 _MOST_NET_IMBALANCE = 1e-5  # the residual's signed sum, with no allowance for rounding
 _STEPS_IN_SINGLE = 5
 # Samples that take longer are held up by the smoother, as under strong anisotropy.
-_EASY_STEPS, _MORE_SWEEPS = 15, 4
+_EASY_STEPS = 15
+_MORE_SWEEPS = 4
 
 
 class Multigrid(MixedPrecisionSolver):
@@ -79,7 +80,8 @@ class Multigrid(MixedPrecisionSolver):
         super().__init__(self._x, places, offsets)
 
     def _solve_eight(self, first: Floats, last: Floats) -> tuple[Mask, Floats, Floats]:
-        cancellation, scalars = self._prepare(first, last), self._state.scalars
+        cancellation = self._prepare(first, last)
+        scalars = self._state.scalars
         self._iterate()
         return (
             (scalars[EXCESS] <= 0) & (scalars[NET_IMBALANCE] <= _MOST_NET_IMBALANCE),
@@ -97,7 +99,8 @@ class Multigrid(MixedPrecisionSolver):
         # A few of the coarsest entries tell the size of them all well enough.
         some = self._coarsest_entries[:: len(self._coarsest_entries) // 200 + 1]
         scalars[SCALE] = 1 / np.maximum(abs(some).max(axis=0), self._coarsest_entries[0])
-        scale, inverse_diagonal = scalars[SCALE:], self._state.inverse_diagonal
+        scale = scalars[SCALE:]
+        inverse_diagonal = self._state.inverse_diagonal
         prepare_smoother(
             self._levels, self._values, scale, self._scratch, self._smoother, inverse_diagonal
         )
@@ -105,8 +108,11 @@ class Multigrid(MixedPrecisionSolver):
 
     def _iterate(self) -> None:
         """Iterate until all eight samples have converged, or for `MOST_STEPS` steps."""
-        levels, state, residual = self._levels, self._state, self._smoother.right_side
-        system, scalars = (self._values, self._right_side), state.scalars
+        levels = self._levels
+        state = self._state
+        residual = self._smoother.right_side
+        system = (self._values, self._right_side)
+        scalars = state.scalars
         iteration.begin(self._right_side, self._x, residual, state)
         scalars[ACTIVE] = 1
         for taken in range(0, MOST_STEPS, _STEPS_IN_SINGLE):

@@ -17,7 +17,8 @@ class CrouzeixRaviart(Element):
     lambda_i. The carrier is the mesh broken into single cells, so norms on it are broken norms.
     """
 
-    is_conforming, dimensions = False, (2,)
+    is_conforming = False
+    dimensions = (2,)
 
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh)

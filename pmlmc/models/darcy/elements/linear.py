@@ -11,11 +11,14 @@ from pmlmc.models.darcy.elements.element import Element
 class Linear(Element):
     """The continuous piecewise linear (P1) element, with an unknown at each node."""
 
-    is_conforming, dimensions = True, (1, 2, 3)
+    is_conforming = True
+    dimensions = (1, 2, 3)
 
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh)
-        self.carrier, self.unknowns, self.size = mesh, mesh.cells, len(mesh.points)
+        self.carrier = mesh
+        self.unknowns = mesh.cells
+        self.size = len(mesh.points)
 
     def basis_gradients(self, barycentric: Floats) -> Floats:
         return barycentric

@@ -28,8 +28,10 @@ class ObservedFlow(Observed):
         outflows: dict[str, tuple[float, float]],
         highest_first_level: int,
     ) -> None:
-        self.model, self.highest_first_level = model, highest_first_level
-        self.points, self.boundaries = [each.at for each in heads], list(outflows)
+        self.model = model
+        self.highest_first_level = highest_first_level
+        self.points = [each.at for each in heads]
+        self.boundaries = list(outflows)
         measured, errors = np.array([*((h.head, h.error) for h in heads), *outflows.values()]).T
         self.data = Data(measured, errors, np.arange(len(heads)))
 
@@ -40,7 +42,8 @@ class ObservedFlow(Observed):
 
     def seconds(self, level: int) -> float:
         """Return the time of Newton's steps: each a factorisation, m solves and a dense system."""
-        domain, count = self.model.domain, len(self.data.errors)
+        domain = self.model.domain
+        count = len(self.data.errors)
         solves = direct_seconds(domain, level) + domain.cells_on(level) * (5e-9 + 1e-9 * count)
         dense = 5e-6 + 2e-8 * count**2 + 5e-11 * count**3
         return _NEWTON_STEPS * (solves + dense) + self.model.conductivity.seconds([level], "random")
@@ -82,14 +85,16 @@ class ObservedFlow(Observed):
 
     def _step_seconds(self, level: int) -> float:
         """Return the time of a Gauss-Newton step: its adjoints, its Jacobian and its trials."""
-        domain, count = self.model.domain, len(self.data.errors)
+        domain = self.model.domain
+        count = len(self.data.errors)
         cells = domain.cells_on(level)
         adjoints = 1.5e-3 + 30 * direct_seconds(domain, level) + 20e-9 * cells * count
         jacobian = self._searched(level) * (cells * (1e-9 + 1.5e-11 * count) + 1e-10 * count**2)
         return adjoints + jacobian
 
     def megabytes(self, level: int) -> float:
-        domain, count = self.model.domain, len(self.data.errors)
+        domain = self.model.domain
+        count = len(self.data.errors)
         directions = domain.cells_on(level) * (8e-6 * count + 1e-3)
         conductivity = self.model.conductivity  # its kriging weights are shared
         field = conductivity.megabytes(level) - conductivity.kriging_megabytes(level)

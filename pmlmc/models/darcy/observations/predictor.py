@@ -34,7 +34,8 @@ class Readings(NamedTuple):
         cls, system: Discretisation, points: Sequence[tuple[float, ...]], boundaries: Sequence[str]
     ) -> "Readings":
         """Return the readings of the heads at the user's points, and then of these outflows."""
-        element, names = system.element, list(system.mesh.boundaries)
+        element = system.element
+        names = list(system.mesh.boundaries)
         heads = sparse.lil_array((len(points), len(element.carrier.points)))
         for row, point in enumerate(points):
             nodes, weights = element.carrier.locate(point)
@@ -58,8 +59,10 @@ class DarcyPredictor(Predictor):
         boundaries: Sequence[str],
         level: int,
     ) -> None:
-        self._model, self._system = model, model.system(level)
-        self.inputs, self.cells = model.inputs(level), len(self._system.mesh.cells)
+        self._model = model
+        self._system = model.system(level)
+        self.inputs = model.inputs(level)
+        self.cells = len(self._system.mesh.cells)
         self._sample = model.conductivity_sampler([level])
         self._readings = readings = Readings.of(self._system, points, boundaries)
         self._solver = DirectSolver(self._system, model.order(level), self._system.element.size)
@@ -83,7 +86,8 @@ class DarcyPredictor(Predictor):
         tangents = Tangents(self._system, self._solver, *self._readings[:2], directions)
 
         def differentiate(conductivities: Floats) -> tuple[Floats, Floats]:
-            values, slopes = [], []
+            values = []
+            slopes = []
             for group in conductivities[:, None]:  # the solver holds one group's factor
                 predictions, pressures = self._solve(group)
                 values.append(predictions)
@@ -109,8 +113,11 @@ class DarcyPredictor(Predictor):
         """
         from pmlmc.lanes.processor import LANES
 
-        system, readings = self._system, self._readings
-        unknowns, size, free = system.element.unknowns, system.element.size, system.free
+        system = self._system
+        readings = self._readings
+        unknowns = system.element.unknowns
+        size = system.element.size
+        free = system.free
         predictions, pressures = self._solve(np.repeat(conductivity[None, :, None], LANES, axis=2))
         adjoints = np.zeros((size, len(readings.constants)))
         stiffness = conductivity[:, None, None] * system.cell_stiffness()

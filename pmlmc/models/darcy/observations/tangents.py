@@ -34,13 +34,17 @@ class Tangents:
         of_residuals: Sparse,
         directions: Floats,
     ) -> None:
-        self._solver, self._count = solver, directions.shape[1]
+        self._solver = solver
+        self._count = directions.shape[1]
         if self._count < BLOCK:
             directions = np.pad(directions, [(0, 0), (0, BLOCK - self._count)])
         self._directions = directions
-        unknowns, size, free = system.element.unknowns, system.element.size, len(system.free)
+        unknowns = system.element.unknowns
+        size = system.element.size
+        free = len(system.free)
         row_of = np.empty(size, int)
-        row_of[system.free], row_of[system.fixed] = solver.analysis.position, np.arange(free, size)
+        row_of[system.free] = solver.analysis.position
+        row_of[system.fixed] = np.arange(free, size)
 
         order = np.argsort(row_of[unknowns].ravel(), kind="stable")
         cells, corners = np.divmod(order, unknowns.shape[1])
@@ -58,8 +62,10 @@ class Tangents:
 
     def __call__(self, conductivity: Floats, pressures: Floats) -> Floats:
         """Return the derivatives (LANES, m, r) for the group that the solver has just solved."""
-        fluxes, weights = self._fluxes(pressures)[0], self._weights(conductivity)[0]
-        fronts, factor = self._solver.analysis.fronts, self._solver.cholesky.factor
+        fluxes = self._fluxes(pressures)[0]
+        weights = self._weights(conductivity)[0]
+        fronts = self._solver.analysis.fronts
+        factor = self._solver.cholesky.factor
         width = self._directions.shape[1]
         for first in range(0, width, BLOCK):
             first = min(first, width - BLOCK)  # the last block overlaps the one before
@@ -83,12 +89,16 @@ def _reading_terms(
     for a prediction's weights on the residuals, they are `of_pressures` - g K(k) at the free
     unknowns, and g at the fixed ones.
     """
-    unknowns, size = system.element.unknowns, system.element.size
+    unknowns = system.element.unknowns
+    size = system.element.size
     is_free = np.isin(np.arange(size), system.free)
     placing = sparse.eye_array(size, format="csr")[system.fixed]
     on_fixed = (of_residuals @ placing).tocsr()
     constant = (of_pressures.multiply(is_free) + on_fixed).tocoo()
-    owners, read, cells, factors = [constant.row], [constant.col], [0 * constant.row], []
+    owners = [constant.row]
+    read = [constant.col]
+    cells = [0 * constant.row]
+    factors = []
     for row in np.flatnonzero(np.diff(on_fixed.indptr)):
         at_corners = on_fixed[[row]].toarray()[0][unknowns]
         beside = np.flatnonzero(at_corners.any(axis=1))
@@ -121,7 +131,8 @@ def _load_block(
         low = high = zeros4()
         for term in range(index(starts, row), index(starts, row + 1)):
             cell = index(cells, term)
-            flux, at = load(fluxes, term) * load(conductivity, cell), cell * width + first
+            flux = load(fluxes, term) * load(conductivity, cell)
+            at = cell * width + first
             low = fma4(flux, splat4(directions, at), low)
             high = fma4(flux, splat4(directions, at + 4), high)
         store4(block, BLOCK * row, low)
@@ -136,7 +147,8 @@ def _read_block(
     for prediction in range(len(slopes)):
         low = high = zeros4()
         for term in range(index(starts, prediction), index(starts, prediction + 1)):
-            weight, at = load(weights, term), BLOCK * index(rows, term)
+            weight = load(weights, term)
+            at = BLOCK * index(rows, term)
             low = fma4(weight, load4(block, at, 1), low)
             high = fma4(weight, load4(block, at + 4, 1), high)
         at = prediction * slopes.shape[1] + first

@@ -44,7 +44,8 @@ class Pressure(Field):
         Its radius is the longest edge of the level 1 cell that holds the well, and at most a tenth
         of the domain's longest side. It is the same on all levels, so the rest can converge.
         """
-        mesh, balls = self.model.mesh(1), []
+        mesh = self.model.mesh(1)
+        balls = []
         for well in self.model.flow.point_wells:
             radius = min(cell_width_at(mesh, well.at), _WIDEST_WELL_RADIUS * mesh.extent.max())
             balls.append(Ball(well.at, float(f"{radius:.2g}")))

@@ -21,8 +21,10 @@ class CellTracker(Tracker):
     """Tracks particles through triangles or tetrahedra, on fluxes that balance in every cell."""
 
     def __init__(self, system: Discretisation, starts: Sequence[Start]) -> None:
-        self._mesh, self.cells = system.mesh, cell_tables(system)
-        self._patches, self.trail = patches_of(self.cells), trail_for(self.cells)
+        self._mesh = system.mesh
+        self.cells = cell_tables(system)
+        self._patches = patches_of(self.cells)
+        self.trail = trail_for(self.cells)
         self._marini = None if system.element.is_conforming else MariniFluxes(system, self.cells)
         first = np.array([start.cell for start in starts], np.int32)
         first = np.where(still_cells(system, self.cells)[first], ~first, first)
@@ -41,6 +43,7 @@ class CellTracker(Tracker):
         return arrivals
 
     def last_path(self) -> tuple[Floats, Floats]:
-        trail, steps = self.trail, slice(self.trail.length[0])
+        trail = self.trail
+        steps = slice(self.trail.length[0])
         corners = self._mesh.points[self._mesh.cells[trail.cells[steps]]]
         return np.einsum("si,sid->sd", trail.weights[steps], corners), trail.times[steps].copy()

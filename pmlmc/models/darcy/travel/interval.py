@@ -39,7 +39,8 @@ class IntervalTracker(Tracker):
     """Tracks particles along a 1D mesh, from station to station."""
 
     def __init__(self, system: Discretisation, starts: Sequence[Start]) -> None:
-        x, cells = system.mesh.points[:, 0], system.mesh.cells
+        x = system.mesh.points[:, 0]
+        cells = system.mesh.cells
         self._reaches, self._probed = _reaches_of(system)
         lefts, rights = x[cells[[start.cell for start in starts]]].T
         shares = np.array([start.weights[1] for start in starts])
@@ -68,9 +69,12 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
 
     Stations lie at boundaries and wells, and wherever the porosity or the source changes.
     """
-    mesh, flow, x = system.mesh, system.flow, system.mesh.points[:, 0]
+    mesh = system.mesh
+    flow = system.flow
+    x = system.mesh.points[:, 0]
     order = np.argsort(x[mesh.cells[:, 0]])
-    cells, widths = mesh.cells[order], mesh.volumes[order]
+    cells = mesh.cells[order]
+    widths = mesh.volumes[order]
     sources = mesh.cell_values(flow.source, 0.0)[order]
     porosities = mesh.cell_values(flow.porosity or 1.0)[order]
     kinds = np.where(np.bincount(cells.ravel(), minlength=len(x)) > 1, _PASS, _WALL)
@@ -116,7 +120,8 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
 @inlined
 def _flux(reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float) -> float:
     """Return one sample's flux towards the right at x in a reach, or 0 if it is only rounding."""
-    group, lane = sample // LANES, sample % LANES
+    group = sample // LANES
+    lane = sample % LANES
     left = u[group, reaches.probes[2 * reach], lane]
     right = u[group, reaches.probes[2 * reach + 1], lane]
     conductance = k[group, reach, lane] * reaches.conductances[reach]
@@ -130,22 +135,28 @@ def _follow(
     reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float, path: Table
 ) -> tuple[float, int]:
     """Return one particle's travel time from x and its outlet, and write its way into `path`."""
-    flux, time = _flux(reaches, k, u, sample, reach, x), 0.0
+    flux = _flux(reaches, k, u, sample, reach, x)
+    time = 0.0
     ahead, heading = (1, 1) if flux > 0 else (0, -1)
-    path[0, 0], path[0, 1] = x, time
+    path[0, 0] = x
+    path[0, 1] = time
     for step in range(1, len(path) - 1):
         path[step, 0] = math.nan  # marks the end
-        end, station = reaches.ends[reach, ahead], reaches.stations[2 * reach + ahead]
+        end = reaches.ends[reach, ahead]
+        station = reaches.stations[2 * reach + ahead]
         arriving = _flux(reaches, k, u, sample, reach, end)
         if heading * flux <= 0 or heading * arriving <= 0 or station == _WALL:
             return math.inf, NOWHERE
         growth = reaches.sources[reach] * (end - x) / flux
         time += reaches.porosities[reach] * abs((end - x) / flux) * time_factor(growth)
-        path[step, 0], path[step, 1], path[step + 1, 0] = end, time, math.nan
+        path[step, 0] = end
+        path[step, 1] = time
+        path[step + 1, 0] = math.nan
         outlet = int(reaches.outlets[2 * reach + ahead])
         if station == _STOP:
             return time, outlet
-        reach, x = reach + heading, end
+        reach = reach + heading
+        x = end
         flux = _flux(reaches, k, u, sample, reach, x)
         if station == _LEAK and heading * flux < heading * arriving:
             return time, outlet

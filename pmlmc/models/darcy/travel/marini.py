@@ -20,7 +20,8 @@ class MariniFluxes:
     """
 
     def __init__(self, system: Discretisation, cells: CellTables) -> None:
-        sides, shape = np.arange(len(cells.across)), (len(cells.across),) * 2
+        sides = np.arange(len(cells.across))
+        shape = (len(cells.across),) * 2
         stencils = np.repeat(sides, 3), np.repeat(sides.reshape(-1, 3), 3, axis=0).ravel()
         self._raw_fluxes = SparseMap(
             sparse.csr_array((2 * cells.stiffness.ravel(), stencils), shape)
@@ -32,7 +33,8 @@ class MariniFluxes:
         plain = sides[(cells.across >= 0) & (cells.condition_of == 0)]
         halves = sparse.csr_array((np.full(len(plain), 0.5), (plain, cells.across[plain])), shape)
         agreed = sparse.diags_array(halves.sum(axis=1) + (cells.condition_of > 0)) - halves
-        self._loads, self._agreed = loads[:, None], SparseMap(agreed)
+        self._loads = loads[:, None]
+        self._agreed = SparseMap(agreed)
 
     def __call__(self, conductivity: Floats, states: Floats) -> Floats:
         """Return a batch of fluxes, with one entry for each side."""
@@ -49,10 +51,12 @@ def _uneven_leaks(system: Discretisation) -> Sparse:
 
     Such a leak is stronger at one end, which draws on the cell's other two edges.
     """
-    mesh, total = system.mesh, sparse.csr_array((system.mesh.cells.size,) * 2)
+    mesh = system.mesh
+    total = sparse.csr_array((system.mesh.cells.size,) * 2)
     for name, (conductance, _) in system.leaks.items():
         facets = mesh.boundaries[name]
-        rows, signs = np.arange(2 * len(facets)) // 2, np.tile([1.0, -1.0], len(facets))
+        rows = np.arange(2 * len(facets)) // 2
+        signs = np.tile([1.0, -1.0], len(facets))
         ends = rows, system.element.carried(facets).ravel()
         rise = sparse.csr_array((signs, ends), (len(facets), mesh.cells.size))
         total += rise.T @ sparse.diags_array(conductance * mesh.facet_sizes(facets) / 6) @ rise

@@ -22,7 +22,11 @@ from pmlmc.lanes.vector import Vector, fma, item, load, splat, store
 from pmlmc.models.darcy.travel.tables import FIXED, CellTables, boundary_outflow, cell_and_corner
 
 # A slot is one cell's entry in the cache. It holds these vectors for each of up to four corners.
-_RAW_FLUX, _CONDUCTANCE, _POTENTIAL, _FLUX, _SLOT = 0, 4, 8, 12, 16
+_RAW_FLUX = 0
+_CONDUCTANCE = 4
+_POTENTIAL = 8
+_FLUX = 12
+_SLOT = 16
 _HAS_FLUXES = 1 << 4  # the lower bits tell which corners' nodes are solved
 _SLOTS = 2**14
 
@@ -56,7 +60,8 @@ def add(vectors: Group, index: int, amount: Vector) -> None:
 @inlined
 def link(net: PatchNetwork, one: int, other: int, conductance: Vector) -> None:
     """Add a conductance between two vertices of the network."""
-    first, second = min(one, other), max(one, other)
+    first = min(one, other)
+    second = max(one, other)
     at = first * net.capacity + second
     if item(net.is_linked, at):
         add(net.links, at, conductance)
@@ -76,14 +81,16 @@ def solve_network(net: PatchNetwork, size: int) -> None:
     is not grounded has potential 0 at its last vertex.
     """
     for vertex in range(size):
-        row, degree = vertex * net.capacity, item(net.degree, vertex)
+        row = vertex * net.capacity
+        degree = item(net.degree, vertex)
         pivot = ground = load(net.ground, vertex)
         if degree == 0 and item(net.ground, vertex * LANES) == 0:
             store(net.supply, vertex, splat(0.0))
             continue
         for n in range(degree):
             pivot = pivot + load(net.links, row + item(net.later, row + n))
-        inverse, supply = splat(1.0) / pivot, load(net.supply, vertex)
+        inverse = splat(1.0) / pivot
+        supply = load(net.supply, vertex)
         for n in range(degree):
             one = item(net.later, row + n)
             share = load(net.links, row + one) * inverse
@@ -95,7 +102,8 @@ def solve_network(net: PatchNetwork, size: int) -> None:
             store(net.links, row + one, share)
         store(net.supply, vertex, supply * inverse)
     for vertex in range(size - 1, -1, -1):
-        row, potential = vertex * net.capacity, load(net.supply, vertex)
+        row = vertex * net.capacity
+        potential = load(net.supply, vertex)
         for n in range(item(net.degree, vertex)):
             one = item(net.later, row + n)
             potential = fma(load(net.links, row + one), load(net.supply, one), potential)
@@ -122,7 +130,8 @@ class Patches(NamedTuple):
 
 def patches_of(cells: CellTables) -> Patches:
     """Return the patches of a mesh, with an empty cache."""
-    every, rows = np.arange(len(cells.nodes), dtype=np.int32), cells.condition_of
+    every = np.arange(len(cells.nodes), dtype=np.int32)
+    rows = cells.condition_of
     is_alone = (cells.conditions[rows, FIXED] > 0) | ((cells.across < 0) & (rows > 0))
     sides = np.repeat(every[is_alone | (cells.across > every)], cells.corners - 1)
     turns = 1 + np.arange(len(sides), dtype=np.int32) % (cells.corners - 1)
@@ -160,16 +169,21 @@ def balanced_fluxes(cells: CellTables, patches: Patches, k: Group, u: Group, cel
 @inlined
 def _slot(cells: CellTables, patches: Patches, k: Group, u: Group, cell: int) -> int:
     """Return a cell's slot in the cache. A new slot gets the cell's raw fluxes and conductances."""
-    slot, corners = item(patches.slot_of, cell), cells.corners
+    slot = item(patches.slot_of, cell)
+    corners = cells.corners
     if slot < patches.used[0] and item(patches.cell_in, slot) == cell:
         return slot
     slot = patches.used[0]
     patches.used[0] += 1
-    patches.slot_of[cell], patches.cell_in[slot], patches.progress[slot] = slot, cell, 0
-    first, own = cell * corners, load(k, cell)
+    patches.slot_of[cell] = slot
+    patches.cell_in[slot] = cell
+    patches.progress[slot] = 0
+    first = cell * corners
+    own = load(k, cell)
     datum = load(u, item(cells.nodes, first))
     for j in range(corners):
-        row, raw = (first + j) * corners, splat(0.0)
+        row = (first + j) * corners
+        raw = splat(0.0)
         for i in range(1, corners):
             rise = load(u, item(cells.nodes, first + i)) - datum
             raw = fma(splat(item(cells.stiffness, row + i)), rise, raw)
@@ -182,8 +196,10 @@ def _slot(cells: CellTables, patches: Patches, k: Group, u: Group, cell: int) ->
 @inlined
 def _balance_node(cells: CellTables, patches: Patches, k: Group, u: Group, node: int) -> None:
     """Solve the network of the cells around a node, and store their potentials in their slots."""
-    net, vectors = patches.network, patches.vectors
-    first, size = patches.starts[node], patches.starts[node + 1] - patches.starts[node]
+    net = patches.network
+    vectors = patches.vectors
+    first = patches.starts[node]
+    size = patches.starts[node + 1] - patches.starts[node]
     for vertex in range(size):
         member = item(patches.members, first + vertex)
         cell, i = cell_and_corner(cells, member)
@@ -195,8 +211,11 @@ def _balance_node(cells: CellTables, patches: Patches, k: Group, u: Group, node:
     for place in range(patches.side_starts[node], patches.side_starts[node + 1]):
         side = item(patches.sides, place)
         cell, j = cell_and_corner(cells, side)
-        slot, row = item(patches.slot_of, cell), item(cells.condition_of, side)
-        at, vertex, other = slot * _SLOT + j, item(patches.vertex, slot), item(cells.across, side)
+        slot = item(patches.slot_of, cell)
+        row = item(cells.condition_of, side)
+        at = slot * _SLOT + j
+        vertex = item(patches.vertex, slot)
+        other = item(cells.across, side)
         share = taken = boundary_outflow(cells, u, cell, j, node)
         if row and cells.conditions[row, FIXED]:
             share = load(vectors, at + _RAW_FLUX)
@@ -222,8 +241,11 @@ def _flux(cells: CellTables, patches: Patches, u: Group, cell: int, j: int) -> V
 
     Both sides of a facet do the same sums, so that they agree to the last bit.
     """
-    vectors, side, count = patches.vectors, cell * cells.corners + j, splat(cells.corners - 1.0)
-    other, row = item(cells.across, side), item(cells.condition_of, side)
+    vectors = patches.vectors
+    side = cell * cells.corners + j
+    count = splat(cells.corners - 1.0)
+    other = item(cells.across, side)
+    row = item(cells.condition_of, side)
     at = item(patches.slot_of, cell) * _SLOT
     if row and cells.conditions[row, FIXED]:
         push = load(vectors, at + _CONDUCTANCE + j) * _potential(cells, vectors, at, j)
@@ -247,7 +269,8 @@ def _weighted_share(vectors: Group, own: int, other: int, taken: Vector) -> tupl
 
     The average leans towards the less conductive cell.
     """
-    near, far = load(vectors, own + _CONDUCTANCE), load(vectors, other + _CONDUCTANCE)
+    near = load(vectors, own + _CONDUCTANCE)
+    far = load(vectors, other + _CONDUCTANCE)
     inverse = splat(1.0) / (near + far)
     theirs = taken - load(vectors, other + _RAW_FLUX)
     return fma(far, load(vectors, own + _RAW_FLUX), near * theirs) * inverse, near * inverse * far

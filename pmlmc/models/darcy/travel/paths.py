@@ -35,7 +35,9 @@ def path_lines(
 
     `move`, if given, takes rows of normals and their count, and returns the rows to use instead.
     """
-    series, frame, lines = Series("random", level), model.mesh(1).frame, []
+    series = Series("random", level)
+    frame = model.mesh(1).frame
+    lines = []
     solver = TravelSolver(model, series, [point])
     normals = normals_of(seed, series, model.leading_inputs(level))
     rows = np.zeros((LANES, model.inputs(level)))

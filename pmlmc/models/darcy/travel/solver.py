@@ -35,7 +35,8 @@ class TravelSolver(Solver):
         self._state_of = state_of
         flow = model.solver(series)
         assert isinstance(flow, SeriesSolver)
-        self._flow, self.batch_size = flow, flow.batch_size
+        self._flow = flow
+        self.batch_size = flow.batch_size
         self.setup_seconds = flow.setup_seconds
         self.trackers = {
             name: tracker_on(model, level, points) for name, level in series.states().items()

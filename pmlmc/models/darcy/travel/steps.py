@@ -9,7 +9,8 @@ import math
 
 from pmlmc.lanes.compiler import Values, inlined
 
-NO_SIDE, CAPTURED = -1, -2
+NO_SIDE = -1
+CAPTURED = -2
 
 _STANDSTILL = 1e-11  # of the fluxes
 
@@ -20,15 +21,21 @@ def cross_cell(fluxes: Values, pores: float, weights: Values, end: Values) -> tu
 
     The weights of the exit point are written into `end`. A particle that stands still gets NO_SIDE.
     """
-    corners, gain, gross, speed = len(fluxes), 0.0, 0.0, 0.0
+    corners = len(fluxes)
+    gain = 0.0
+    gross = 0.0
+    speed = 0.0
     for j in range(corners):
-        gain, gross = gain + fluxes[j], gross + abs(fluxes[j])
-    side, reach = NO_SIDE, math.inf
+        gain = gain + fluxes[j]
+        gross = gross + abs(fluxes[j])
+    side = NO_SIDE
+    reach = math.inf
     for j in range(corners):
         approach = fluxes[j] - weights[j] * gain
         speed += abs(approach)
         if fluxes[j] > 0 and approach > 0 and weights[j] / approach < reach:
-            side, reach = j, weights[j] / approach
+            side = j
+            reach = weights[j] / approach
     if side == NO_SIDE or speed < _STANDSTILL * gross:
         return NO_SIDE, math.inf
     for j in range(corners):
@@ -60,16 +67,24 @@ def near_well(
     that passes the well by gets NO_SIDE. At the share s of the way from the well to the cell's
     boundary, s^d of the pore volume lies nearer to the well.
     """
-    corners, rate = len(fluxes), well[len(fluxes)]
-    facing, nearness, own, passing, swept = 0, math.inf, 0.0, 0.0, 0.0
+    corners = len(fluxes)
+    rate = well[len(fluxes)]
+    facing = 0
+    nearness = math.inf
+    own = 0.0
+    passing = 0.0
+    swept = 0.0
     for j in range(corners):
         if well[j] > 0 and weights[j] / well[j] < nearness:
-            facing, nearness = j, weights[j] / well[j]
+            facing = j
+            nearness = weights[j] / well[j]
         if fluxes[j] * rate > 0:
-            own, swept = own + abs(fluxes[j]), swept + well[j]
+            own = own + abs(fluxes[j])
+            swept = swept + well[j]
         else:
             passing += abs(fluxes[j])
-    share, way = abs(rate) / (abs(rate) + passing), max(1 - nearness, 0.0)
+    share = abs(rate) / (abs(rate) + passing)
+    way = max(1 - nearness, 0.0)
     whole = pores * swept / max(own, abs(rate))
     if rate < 0:
         offset = way if entry < 0 else _offset(well, weights, entry, corners)
@@ -92,7 +107,8 @@ def near_well(
 @inlined
 def _offset(well: Values, weights: Values, entry: int, corners: int) -> float:
     """Return how far off the well a particle enters: 0 in front of it, and 1 at the side's edge."""
-    total, nearness = 0.0, 1.0
+    total = 0.0
+    nearness = 1.0
     for j in range(corners):
         total += (j != entry) * well[j]
     for j in range(corners):

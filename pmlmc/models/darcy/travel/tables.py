@@ -38,14 +38,17 @@ class CellTables(NamedTuple):
 
 
 def cell_tables(system: Discretisation) -> CellTables:
-    mesh, flow, corners = system.mesh, system.flow, system.mesh.dimension + 1
+    mesh = system.mesh
+    flow = system.flow
+    corners = system.mesh.dimension + 1
     keys = np.column_stack(
         [mesh.facet_keys(np.delete(mesh.cells, j, axis=1)) for j in range(corners)]
     ).ravel()
     order = np.argsort(keys, kind="stable")
     keys, across = keys[order], np.full(len(keys), -1, np.int32)
     twins = np.flatnonzero(keys[1:] == keys[:-1])
-    across[order[twins]], across[order[twins + 1]] = order[twins + 1], order[twins]
+    across[order[twins]] = order[twins + 1]
+    across[order[twins + 1]] = order[twins]
     sources = mesh.volumes * mesh.cell_values(flow.source, 0.0)
     well_loads, well_of, wells = _wells(system)
     return CellTables(
@@ -69,7 +72,8 @@ def still_cells(system: Discretisation, cells: CellTables) -> Mask:
     They lie in a connected part of the domain that has one boundary pressure and no source or
     inflow.
     """
-    owners, rows = np.arange(len(cells.across)) // cells.corners, cells.condition_of
+    owners = np.arange(len(cells.across)) // cells.corners
+    rows = cells.condition_of
     joined = (cells.across >= 0) & (cells.conditions[rows, FIXED] == 0)
     links = np.ones(joined.sum(), bool), (owners[joined], cells.across[joined] // cells.corners)
     _, part = connected_components(sparse.csr_array(links, (len(cells.pores),) * 2), directed=False)
@@ -94,16 +98,19 @@ def _conditions(
 
     `keys` are the sorted facet keys, and `sides` the sides that they belong to.
     """
-    mesh, outlets = system.mesh, boundary_outlets(system.flow, system.mesh)
+    mesh = system.mesh
+    outlets = boundary_outlets(system.flow, system.mesh)
     row_of = np.zeros(len(sides), np.int32)
     rows = [np.array([[0.0, 0.0, 0.0, NOWHERE]])]
     for name, given in system.boundaries.items():
-        facets, leak = mesh.boundaries[name], given.conductance or 0.0
+        facets = mesh.boundaries[name]
+        leak = given.conductance or 0.0
         own = sides[np.searchsorted(keys, mesh.facet_keys(facets))]
         row_of[own] = sum(map(len, rows)) + np.arange(len(own))
         inner = own[across[own] >= 0]
         row_of[across[inner]] = row_of[inner]
-        sizes, given_water = mesh.facet_sizes(facets), given.inflow or 0.0
+        sizes = mesh.facet_sizes(facets)
+        given_water = given.inflow or 0.0
         if isinstance(given.pressure, tuple):
             given_water = leak * system.heads_at(name, mesh.points[facets]).mean(axis=1)
         elif given.pressure:
@@ -120,7 +127,8 @@ def _sloping_leaks(system: Discretisation, keys: Ints, sides: Ints) -> Floats:
     The table of conditions holds a facet's mean head. With n nodes on the facet, the rest brings
     conductance * size * (head - mean) / (n (n + 1)) to each, which sums to 0.
     """
-    mesh, count = system.mesh, system.mesh.dimension
+    mesh = system.mesh
+    count = system.mesh.dimension
     loads = np.zeros(mesh.cells.shape)
     for name, (conductance, outside) in system.leaks.items():
         if isinstance(outside, tuple):
@@ -138,7 +146,8 @@ def _sloping_leaks(system: Discretisation, keys: Ints, sides: Ints) -> Floats:
 
 def _stiffness(system: Discretisation) -> Floats:
     """Return the linear element's stiffness matrices for k = 1, with shape (sides, corners)."""
-    mesh, corners = system.mesh, system.mesh.dimension + 1
+    mesh = system.mesh
+    corners = system.mesh.dimension + 1
     factors = np.broadcast_to(system.anisotropy, (len(mesh.cells), mesh.dimension))
     stiffness = np.empty((len(mesh.cells), corners, corners))
     for first in range(0, len(mesh.cells), _BATCH):
@@ -154,8 +163,10 @@ def _wells(system: Discretisation) -> tuple[Floats, Indices, Floats]:
 
     A cell with several wells takes the position of the one that pumps most, or else injects most.
     """
-    mesh, carrier = system.mesh, system.element.carrier
-    loads, row_of = np.zeros(mesh.cells.shape), np.zeros(len(mesh.cells), np.int32)
+    mesh = system.mesh
+    carrier = system.element.carrier
+    loads = np.zeros(mesh.cells.shape)
+    row_of = np.zeros(len(mesh.cells), np.int32)
     rows = [np.zeros(mesh.dimension + 3)]
     numbered = enumerate(system.flow.wells, first_well_outlet(system.flow))
     active = [(outlet, well) for outlet, well in numbered if well.rate]
@@ -183,7 +194,8 @@ def boundary_outflow(cells: CellTables, u: Group, cell: int, j: int, node: int) 
 
     With `node` -1, return the mean share of the side's nodes.
     """
-    corners, row = cells.corners, item(cells.condition_of, cell * cells.corners + j)
+    corners = cells.corners
+    row = item(cells.condition_of, cell * cells.corners + j)
     if not row:
         return splat(0.0)
     pressure = load(u, node) if node >= 0 else splat(0.0)

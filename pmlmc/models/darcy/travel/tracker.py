@@ -56,9 +56,11 @@ def start_at(coarsest: Mesh, mesh: Mesh, user_point: tuple[float, ...]) -> Start
     on every level, so that all levels follow the same water.
     """
     parent, weights = coarsest.nearest_cell(coarsest.frame.from_user(user_point))
-    corners, weights = coarsest.points[coarsest.cells[parent]], np.maximum(weights, 0)
+    corners = coarsest.points[coarsest.cells[parent]]
+    weights = np.maximum(weights, 0)
     uneven = np.sqrt([2, 3, 5, 7])[: len(corners)]  # so that it heads along no finer cell's facet
-    point, inside = weights @ corners / weights.sum(), uneven @ corners / uneven.sum()
+    point = weights @ corners / weights.sum()
+    inside = uneven @ corners / uneven.sum()
     family = len(mesh.cells) // len(coarsest.cells)
     children = mesh.cells[parent * family :][:family]
     ahead = point + _LOOK_AHEAD * (inside - point)

@@ -48,7 +48,8 @@ def trail_for(cells: CellTables) -> Trail:
     """Return an empty trail. It is sized for the whole mesh, but only pages near a path are
     touched.
     """
-    count, steps = len(cells.pores), len(cells.pores) + 2
+    count = len(cells.pores)
+    steps = len(cells.pores) + 2
     return Trail(
         cells=np.zeros(steps, np.int32),
         exits=np.zeros(steps, np.int32),
@@ -71,13 +72,15 @@ def transfer_weights(
 
     The two may be the same array.
     """
-    corners, total = cells.corners, 0.0
+    corners = cells.corners
+    total = 0.0
     ours = weights[0], weights[1], weights[2], weights[corners - 1]
     for j in range(corners):
         total += weights[j]
     scale = 1 / total
     for j in range(corners):
-        node, weight = item(cells.nodes, neighbour * corners + j), 0.0
+        node = item(cells.nodes, neighbour * corners + j)
+        weight = 0.0
         for i in range(corners):
             weight += ours[i] * (item(cells.nodes, cell * corners + i) == node)
         theirs[j] = weight * scale
@@ -114,15 +117,19 @@ def open_sides(cells: CellTables, trail: Trail, cell: int) -> tuple[int, int]:
 
     That is the one to the neighbour that was visited longest ago, or -1 if there is none.
     """
-    count, best, oldest = 0, -1, np.inf
+    count = 0
+    best = -1
+    oldest = np.inf
     for j in range(cells.corners):
         side = cell * cells.corners + j
-        other, row = cells.across[side], cells.condition_of[side]
+        other = cells.across[side]
+        row = cells.condition_of[side]
         count += other >= 0 or row > 0
         if other >= 0 and not cells.conditions[row, FIXED]:
             seen = trail.seen[cell_and_corner(cells, other)[0]]
             if seen < oldest:
-                best, oldest = j, seen
+                best = j
+                oldest = seen
     return count, best
 
 
@@ -139,12 +146,16 @@ def _load_fluxes(
     cells: CellTables, patches: Patches, flow: Flow, sample: int, cell: int, into: Table
 ) -> None:
     """Copy one sample's balanced fluxes through a cell's sides to that cell's row of `into`."""
-    group, lane = sample // LANES, sample % LANES
+    group = sample // LANES
+    lane = sample % LANES
     if len(flow.fluxes):
-        source, first = flow.fluxes[group], cell * cells.corners
+        source = flow.fluxes[group]
+        first = cell * cells.corners
     else:
-        k, u = flow.conductivity[group], flow.states[group]
-        source, first = patches.vectors, balanced_fluxes(cells, patches, k, u, cell)
+        k = flow.conductivity[group]
+        u = flow.states[group]
+        source = patches.vectors
+        first = balanced_fluxes(cells, patches, k, u, cell)
     for j in range(cells.corners):
         into[cell, j] = item(source, (first + j) * LANES + lane)
 
@@ -164,18 +175,31 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
     If the time is finite, `trail.outlet` says where the path ends. The loop ends because each pass
     either enters a new cell or sets a flux to 0 for good.
     """
-    k, u = flow.conductivity[sample // LANES], flow.states[sample // LANES]
-    corners, start_clock = cells.corners, trail.clock[0]
-    step, hops, strongest, has_met_sink = 0, 0, 0.0, False
+    k = flow.conductivity[sample // LANES]
+    u = flow.states[sample // LANES]
+    corners = cells.corners
+    start_clock = trail.clock[0]
+    step = 0
+    hops = 0
+    strongest = 0.0
+    has_met_sink = False
     while True:
-        cell, weights, end = trail.cells[step], trail.weights[step], trail.weights[step + 1]
+        cell = trail.cells[step]
+        weights = trail.weights[step]
+        end = trail.weights[step + 1]
         if trail.seen[cell] <= start_clock:
             _load_fluxes(cells, patches, flow, sample, cell, trail.fluxes)
         trail.clock[0] += 1
-        trail.seen[cell], trail.step_of[cell], trail.length[0] = trail.clock[0], step, step + 1
-        fluxes, entry, inflow, outflow = trail.fluxes[cell], -1, 0.0, 0.0
+        trail.seen[cell] = trail.clock[0]
+        trail.step_of[cell] = step
+        trail.length[0] = step + 1
+        fluxes = trail.fluxes[cell]
+        entry = -1
+        inflow = 0.0
+        outflow = 0.0
         for j in range(corners):
-            inflow, outflow = inflow - min(fluxes[j], 0.0), outflow + max(fluxes[j], 0.0)
+            inflow = inflow - min(fluxes[j], 0.0)
+            outflow = outflow + max(fluxes[j], 0.0)
         if not math.isfinite(inflow + outflow):
             return math.nan
         strongest = max(strongest, outflow)
@@ -186,7 +210,9 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
                 trail.outlet[0] = cells.conditions[cells.condition_of[last], OUTLET]
                 return trail.times[step]  # an inner line that takes water here
 
-        side, time, well = NO_SIDE, 0.0, cells.wells[cells.well_of[cell]]
+        side = NO_SIDE
+        time = 0.0
+        well = cells.wells[cells.well_of[cell]]
         if well[corners]:
             side, time = near_well(fluxes, cells.pores[cell], well, weights, entry, end)
         is_fed = inflow > 0 or cells.sources[cell] > 0 or well[corners] > 0
@@ -207,7 +233,8 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
             if step:
                 if not is_sink and inflow > _MOST_IMBALANCE * strongest + outflow:
                     return math.nan
-                has_met_sink, step = is_sink and outflow == 0 and inflow > 0, step - 1
+                has_met_sink = is_sink and outflow == 0 and inflow > 0
+                step = step - 1
                 close_facet(cells, trail, trail.exits[step])
                 continue
             if way_out < 0 or hops == _DEEPEST_NOOK:
@@ -217,11 +244,15 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
                 weights[j] += _INSIDE
             weights[way_out] = 0.0
             transfer_weights(cells, cell, weights, neighbour, weights)
-            trail.cells[0], weights[facing], hops = neighbour, _INSIDE, hops + 1
+            trail.cells[0] = neighbour
+            weights[facing] = _INSIDE
+            hops = hops + 1
             continue
 
         time += trail.times[step]
-        trail.cells[step + 1], trail.times[step + 1], trail.length[0] = cell, time, step + 2
+        trail.cells[step + 1] = cell
+        trail.times[step + 1] = time
+        trail.length[0] = step + 2
         if side == CAPTURED:
             trail.outlet[0] = well[corners + 1]
             return time
@@ -229,7 +260,8 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
         trail.outlet[0] = cells.conditions[cells.condition_of[side], OUTLET]
         if cells.across[side] < 0 or cells.conditions[cells.condition_of[side], FIXED]:
             return time
-        neighbour, trail.exits[step] = cell_and_corner(cells, cells.across[side])[0], side
+        neighbour = cell_and_corner(cells, cells.across[side])[0]
+        trail.exits[step] = side
         earlier = trail.step_of[neighbour]
         if earlier <= step and trail.cells[earlier] == neighbour:
             back = item(trail.fluxes, cells.across[side])
@@ -240,7 +272,8 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
         else:
             transfer_weights(cells, cell, end, neighbour, end)
             step += 1
-            trail.cells[step], has_met_sink = neighbour, False
+            trail.cells[step] = neighbour
+            has_met_sink = False
 
 
 @kernel
@@ -264,7 +297,8 @@ def track(
         if sample == first or sample % LANES == 0:
             patches.used[0] = 0
         for start, cell in enumerate(start_cells):
-            trail.cells[0], trail.length[0] = max(cell, ~cell), 1
+            trail.cells[0] = max(cell, ~cell)
+            trail.length[0] = 1
             for j in range(cells.corners):
                 trail.weights[0, j] = start_weights[start, j]
             time = _follow(cells, patches, flow, sample, trail) if cell >= 0 else math.inf

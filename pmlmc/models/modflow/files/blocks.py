@@ -159,7 +159,8 @@ class InputFile(NamedTuple):
 
     def with_block(self, name: str, lines: Iterable[bytes]) -> "InputFile":
         """Return the file with other lines in a block. A new block follows the options."""
-        old, blocks = self.block(name), list(self.blocks)
+        old = self.block(name)
+        blocks = list(self.blocks)
         if old:
             blocks[blocks.index(old)] = Block.of(name, lines)
         else:

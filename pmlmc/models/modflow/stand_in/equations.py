@@ -75,28 +75,39 @@ def _ramp(base: float, head: Vector, low: float, high: float) -> tuple[Vector, V
 def _stored(system: System, cell: int, base: float, change: Vector) -> tuple[Vector, Vector]:
     """Return the water that a cell holds beyond the base run's, and its derivative by the head."""
     rise, slope = _ramp(base, splat(base) + change, system.bottoms[cell], system.tops[cell])
-    drained, elastic = splat(system.specific_yield[cell]), splat(system.elastic_storage[cell])
+    drained = splat(system.specific_yield[cell])
+    elastic = splat(system.elastic_storage[cell])
     return drained * rise + elastic * change, drained * slope + elastic
 
 
 @inlined
 def _add_links(system: System, step: Step, k: Group, work: Batch, values: Group) -> None:
     """Add each link's flow to its cells' imbalances, and its conductance to the matrix."""
-    heads, saturations, diagonal, imbalance = work[0], work[1], work[2], work[3]
+    heads = work[0]
+    saturations = work[1]
+    diagonal = work[2]
+    imbalance = work[3]
     for link in range(len(system.first)):
-        i, j = item(system.first, link), item(system.second, link)
-        k_i, k_j, drop = load(k, i), load(k, j), load(heads, i) - load(heads, j)
+        i = item(system.first, link)
+        j = item(system.second, link)
+        k_i = load(k, i)
+        k_j = load(k, j)
+        drop = load(heads, i) - load(heads, j)
         barrier = splat(item(system.barrier, link))
         share = splat(item(step.is_wet, i) * item(step.is_wet, j))
         if item(system.weighting, link) == BOTH_CELLS:
-            s_i, s_j = load(saturations, i), load(saturations, j)
-            k_i, k_j = k_i * s_i, k_j * s_j
+            s_i = load(saturations, i)
+            s_j = load(saturations, j)
+            k_i = k_i * s_i
+            k_j = k_j * s_j
             if item(system.barrier, link):
                 barrier = barrier * splat(2.0) / (s_i + s_j)
         elif item(system.weighting, link) == UPSTREAM:
-            s_i, s_j = load(saturations, i), load(saturations, j)
+            s_i = load(saturations, i)
+            s_j = load(saturations, j)
             share = share * (s_j + _is_positive(drop) * (s_i - s_j))
-        near, far = splat(item(system.near, link)), splat(item(system.far, link))
+        near = splat(item(system.near, link))
+        far = splat(item(system.far, link))
         conductance = share * k_i * k_j / (near * k_j + far * k_i + barrier * k_i * k_j)
         _add(diagonal, i, conductance)
         _add(diagonal, j, conductance)
@@ -122,14 +133,22 @@ def linearise(
     The last account takes the storage. `work` has four rows of cells, and is left with the last
     group's heads, saturations, diagonal and imbalances.
     """
-    heads, saturations, diagonal, imbalance = work[0], work[1], work[2], work[3]
-    one, rate, cells = splat(1.0), splat(step.rate[0]), len(step.heads)
+    heads = work[0]
+    saturations = work[1]
+    diagonal = work[2]
+    imbalance = work[3]
+    one = splat(1.0)
+    rate = splat(step.rate[0])
+    cells = len(step.heads)
     for group in range(len(changes)):
-        change, flows, values = changes[group], outflows[group], entries[group]
+        change = changes[group]
+        flows = outflows[group]
+        values = entries[group]
         for account in range(len(flows)):
             store(flows, account, splat(0.0))
         for cell in range(cells):
-            free, base = splat(item(step.is_free, cell)), item(step.heads, cell)
+            free = splat(item(step.is_free, cell))
+            base = item(step.heads, cell)
             head = splat(base) + free * load(change, cell)
             fall = (splat(item(system.tops, cell)) - head) * splat(item(system.draining, cell))
             volume, capacity = _stored(system, cell, base, load(change, cell))
@@ -140,7 +159,8 @@ def linearise(
             store(imbalance, cell, splat(0.0) - filling)
             _add(flows, len(flows) - 1, filling)
         for leak in range(len(step.leak_cells)):
-            cell, conductance = item(step.leak_cells, leak), splat(item(step.conductances, leak))
+            cell = item(step.leak_cells, leak)
+            conductance = splat(item(step.conductances, leak))
             rise, slope = _ramp(
                 step.heads[cell], load(heads, cell), step.lows[leak], step.highs[leak]
             )
@@ -169,12 +189,16 @@ def advance(
     """
     is_transient = step.rate[0] > 0
     for group in range(len(changes)):
-        change, solved, volumes = changes[group], solution[group], stored[group]
+        change = changes[group]
+        solved = solution[group]
+        volumes = stored[group]
         for cell in range(len(step.heads)):
-            base, old = item(step.heads, cell), load(change, cell)
+            base = item(step.heads, cell)
+            old = load(change, cell)
             low, high = splat(-limit[0]), splat(limit[0])
             if is_transient and item(system.specific_yield, cell):
-                top, bottom = splat(system.tops[cell] - base), splat(system.bottoms[cell] - base)
+                top = splat(system.tops[cell] - base)
+                bottom = splat(system.bottoms[cell] - base)
                 inside = splat(_JUST_INSIDE) * (top - bottom)
                 low = low + _is_positive(old - top) * (top - inside - low)
                 high = high + _is_positive(bottom - old) * (bottom + inside - high)

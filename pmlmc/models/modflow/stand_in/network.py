@@ -70,7 +70,8 @@ class Forcing(NamedTuple):
 
 def build_network(model: FlowModel, last: TimeStep) -> Network:
     """Return a model's network, with the barriers that stand at the `last` step."""
-    grid, connections = model.grid, model.connections()
+    grid = model.grid
+    connections = model.connections()
     cells, lengths, widths, is_vertical = connections
     thickness = np.maximum(grid.tops - grid.bottoms, _THINNEST)
     faces = widths[:, None] * np.where(is_vertical[:, None], 1, thickness[cells])
@@ -108,11 +109,15 @@ def build_forcing(
     stresses: list[Stress],
 ) -> Forcing:
     """Return the forcing up to a step, from the base run's heads and its flows with accounts."""
-    is_wet, areas = abs(heads) < NO_HEAD, grid.areas()
-    heads, is_free = np.where(is_wet, heads, grid.bottoms), is_wet.copy()
-    fixed, leaks = [np.zeros((2, 0))], [np.zeros((5, 0))]
+    is_wet = abs(heads) < NO_HEAD
+    areas = grid.areas()
+    heads = np.where(is_wet, heads, grid.bottoms)
+    is_free = is_wet.copy()
+    fixed = [np.zeros((2, 0))]
+    leaks = [np.zeros((5, 0))]
     for flows, own in saved:
-        cells, package = grid.cells_of(flows.nodes), accounts.package_of(flows)
+        cells = grid.cells_of(flows.nodes)
+        package = accounts.package_of(flows)
         if accounts.kinds[package] == "chd":
             is_free[cells[cells >= 0]] = False
             fixed.append(np.array([cells, own])[:, cells >= 0])
@@ -131,7 +136,9 @@ def build_forcing(
 
 def _along_links(model: FlowModel, connections: Connections) -> Floats:
     """Return the conductivity of both cells of each link, in the link's direction."""
-    grid, cells, arrays = model.grid, connections.cells, model.arrays("npf")
+    grid = model.grid
+    cells = connections.cells
+    arrays = model.arrays("npf")
     k11 = arrays["k"]
     k22, k33 = (
         arrays.get(name, 1) * k11
@@ -150,7 +157,8 @@ def _along_links(model: FlowModel, connections: Connections) -> Floats:
 def _barriers(model: FlowModel, cells: Ints, step: TimeStep) -> Floats:
     """Return the hydraulic characteristic of the barrier on each link, or infinity for none."""
     characteristics = np.full(len(cells), np.inf)
-    file, width = model.simulation.package("hfb"), len(model.shape)
+    file = model.simulation.package("hfb")
+    width = len(model.shape)
     lines = file.lines_of(next(reversed(file.up_to(step.period)), None))
     rows = [row for row in map(words_of, lines) if len(row) > 2 * width]
     if rows:

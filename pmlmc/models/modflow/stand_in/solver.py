@@ -18,8 +18,11 @@ class StandIn:
     """This gives heads and flows close to MODFLOW's. It reuses buffers, so one thread owns it."""
 
     def __init__(self, study: Study, prepared: PreparedModel) -> None:
-        network, forcings, self._prepared = prepared.network, prepared.forcings, prepared
-        cells, analysis = np.arange(len(network.tops)), analyse(network.graph(), prepared.order)
+        network = prepared.network
+        forcings = prepared.forcings
+        self._prepared = prepared
+        cells = np.arange(len(network.tops))
+        analysis = analyse(network.graph(), prepared.order)
         places = (
             analysis.entry(network.first, network.second),
             analysis.entry(cells, cells),
@@ -27,12 +30,12 @@ class StandIn:
             analysis.position,
         )
         self._system = System(*network, *(each.astype(np.int32) for each in places))
-        self._cholesky, self._entries = Cholesky(analysis), Buffer(len(analysis.entry_keys))
-        self._changes, self._stored = Buffer(len(cells)), [Buffer(len(cells)), Buffer(len(cells))]
-        self._work, self._outflows = (
-            aligned_zeros(4, len(cells)),
-            Buffer(prepared.account_count + 1),
-        )
+        self._cholesky = Cholesky(analysis)
+        self._entries = Buffer(len(analysis.entry_keys))
+        self._changes = Buffer(len(cells))
+        self._stored = [Buffer(len(cells)), Buffer(len(cells))]
+        self._work = aligned_zeros(4, len(cells))
+        self._outflows = Buffer(prepared.account_count + 1)
         levels = np.r_[network.tops, network.bottoms, forcings[-1].heads]
         self._limit = np.array([_WIDEST_CHANGE * np.ptp(levels)])
         is_linear = not (
@@ -40,8 +43,10 @@ class StandIn:
             or network.specific_yield.any()
             or any(np.isfinite(forcing.lows).any() for forcing in forcings)
         )
-        self._solves, self._steps = 1 if is_linear else solves_in_a_step(study), []
-        unchanged, nothing = aligned_zeros(1, len(cells)) + 1, aligned_zeros(1, len(cells))
+        self._solves = 1 if is_linear else solves_in_a_step(study)
+        self._steps = []
+        unchanged = aligned_zeros(1, len(cells)) + 1
+        nothing = aligned_zeros(1, len(cells))
         for interval, forcing in zip(prepared.intervals, forcings, strict=True):
             rate = 0.0 if interval.is_steady else 1 / (interval.last.end - interval.start)
             step = Step(*forcing, np.zeros(len(cells)), np.array([rate]))
@@ -53,7 +58,9 @@ class StandIn:
 
         Each step takes a fixed number of solves, so that no sample depends on its neighbours.
         """
-        prepared, groups, snapshots = self._prepared, len(conductivity), list[Snapshot]()
+        prepared = self._prepared
+        groups = len(conductivity)
+        snapshots = list[Snapshot]()
         changes, (before, after) = self._changes(groups), (each(groups) for each in self._stored)
         changes[:] = before[:] = 0
         for interval, step in zip(prepared.intervals, self._steps, strict=True):
@@ -72,19 +79,22 @@ class StandIn:
         self, step: Step, conductivity: Floats, changes: Floats, stored: Floats
     ) -> Floats:
         """Return the linear system at these changes of head, and fill in the changes of outflow."""
-        entries, outflows = self._entries(len(changes)), self._outflows(len(changes))
+        entries = self._entries(len(changes))
+        outflows = self._outflows(len(changes))
         linearise(self._system, step, conductivity, changes, stored, self._work, entries, outflows)
         return entries
 
     def _snapshot(self, asked: int, changes: Floats) -> Snapshot:
         """Return the base run's results at an asked step, plus the changes from them."""
-        base, accounts = self._prepared.base, self._prepared.accounts
+        base = self._prepared.base
+        accounts = self._prepared.accounts
         changed = self._outflows(len(changes))
         outflows = base.outflows[asked, :, None] + changed[:, :-1]
         outflows[:, np.flatnonzero(accounts.kinds == "sto")] += changed[:, -1:]
         heads = base.heads[asked, :, None] + changes
         # A factorisation can break down on an extreme field. Any finite value keeps the sum right.
-        if (broken := ~np.isfinite(heads.sum(axis=1) + outflows.sum(axis=1))[:, None]).any():
+        broken = ~np.isfinite(heads.sum(axis=1) + outflows.sum(axis=1))[:, None]
+        if broken.any():
             heads = np.where(broken, base.heads[asked, :, None], heads)
             outflows = np.where(broken, base.outflows[asked, :, None], outflows)
         return Snapshot(heads, outflows)
