@@ -29,8 +29,7 @@ for target in [*TARGETS, "cached_meshes", "cached_samples"]:
 
 
 include: f"{RULES}/studies.smk"
-include: f"{RULES}/eigenpairs.smk"
-include: f"{RULES}/meshes.smk"
+include: f"{RULES}/darcy.smk"
 include: f"{RULES}/modflow.smk"
 include: f"{RULES}/observations.smk"
 include: f"{RULES}/samples.smk"

@@ -7,7 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.estimators.estimate import Estimate
-from pmlmc.loading.load import estimate_from, problem_of, read_study
+from pmlmc.models.kinds import problem_of, read_study
+from pmlmc.problem.results import estimate_from
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.study import Study
 

@@ -13,21 +13,19 @@ import numpy as np
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
-from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.field.reml.fit import fit_field
 from pmlmc.field.reml.likelihood import CovarianceFamily, Data
-from pmlmc.loading.modflow_tables import read_ratios
 from pmlmc.models.modflow.files.simulation import Simulation
-from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
+from pmlmc.models.modflow.flow_model import read_flow_model
 from pmlmc.models.modflow.process import find_executable
+from pmlmc.models.modflow.reading.tables import read_ratios
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.places import SAME_SPOT, by_place
 from pmlmc.readers.table.keys import TableKeys
 from pmlmc.readers.table.values import counted
 from pmlmc.readers.thickness import for_model
-from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.reporting.fit import Fit
 from pmlmc.study.field import FieldSettings
 from pmlmc.study.measurements import MeasurementSettings
@@ -133,7 +131,7 @@ def fit(
         simulation = Simulation(Path(modflow).expanduser(), model)
         program = find_executable(executable, Path())
         flow_model = read_flow_model(simulation, program, with_arrays=True)
-        read, in_layers = _read_ratios(path, given, flow_model, layers, expected)
+        read, in_layers = read_ratios(path, given, flow_model, layers, expected)
         rows = read.rows
     elif model or layers or given.layer:
         raise PmlmcError("model, layer and layers apply to a MODFLOW model; give modflow too")
@@ -165,18 +163,6 @@ def _validated(kind: type[_Keys], given: dict[str, Any]) -> _Keys:
         cause = error.get("ctx", {}).get("error")
         key = cause.key if isinstance(cause, InvalidKey) else error["loc"][0]
         raise PmlmcError(f"{key}: {cause or 'must be given, as text'}") from None
-
-
-def _read_ratios(
-    path: Path, keys: TableKeys, model: FlowModel, layers: str, units: StudyUnits | None
-) -> tuple[BoreholeTable, Ints | None]:
-    """Return a table of measured K over a MODFLOW model's, and its rows' independent layers."""
-    for stated, given in zip(model.units, units or (), strict=False):
-        if stated and not is_same(stated, given):
-            raise PmlmcError(f"units: the model's files say {stated}, not {given}; leave them out")
-    axes = "xyz" if layers == "volume" else "xy"
-    table, numbers = read_ratios(path, keys, model, axes, units or model.units)
-    return table, numbers if layers == "independent" else None
 
 
 def _data_to_fit(table: BoreholeTable, rows: list[Measurement]) -> Data:

@@ -7,7 +7,10 @@ from pathlib import Path
 import yaml
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.darcy.study import DarcySettings
+from pmlmc.models.kinds import problem_of
+from pmlmc.models.modflow.study import ModflowStudySettings
+from pmlmc.models.own.study import OwnSettings
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "config" / "data"
@@ -56,3 +59,7 @@ def pumping_test():
         "field": field | {"mean": math.log(1e-4)},
         "flow": {"boundaries": {"rim": {"pressure": 0}}, "wells": [{"at": [0, 0], "rate": -1e-4}]},
     }
+
+
+class AllSettings(DarcySettings, ModflowStudySettings, OwnSettings):
+    """The keys of every kind of model."""

@@ -2,9 +2,9 @@ import pytest
 
 from pmlmc.experiments.comparison import compare, comparison_spans, time_corrections
 from pmlmc.experiments.complexity import complexity_rows
-from pmlmc.experiments.theory import theory_rows
-from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.quantities.pressure import Pressure
+from pmlmc.models.darcy.report.theory import theory_rows
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.source import LiveSource
 from tests.studies import study_of
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.problem import fixed_spans
+from pmlmc.problem.spans import fixed_spans
 from pmlmc.sampling.chunks import joined, next_count, pieces, span_pieces, whole_chunks
 from pmlmc.sampling.series import Series, Span
 
@@ -51,7 +51,7 @@ class Catalogue:
         for span in spans:
             series = span.series
             least = int(run_on * _RUN_ON_SECONDS / ensemble.model.seconds(series))
-            is_enough = span.stop >= least or series.level == ensemble.model.exact_level
+            is_enough = span.stop >= least or series.level == ensemble.model.costly_level
             stop = span.stop if is_enough else next_count(series.stream, least)
             for chunk in whole_chunks(ensemble, span):
                 needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))

@@ -1,4 +1,4 @@
-"""Keeping the samples of unlike random streams, or of unlike models, apart.
+"""Keeping the samples of unlike random streams apart.
 
 Neither NumPy nor SciPy promises that a seed gives the same numbers in its next version. A series
 that went on with other numbers would match no clean run, and its Sobol' points would lose their
@@ -11,11 +11,11 @@ from importlib.metadata import version
 
 import numpy as np
 
-from pmlmc.cache.files import read_json, write_json
-from pmlmc.cache.keys import CACHE, Keys
+from pmlmc.cache.keys import Keys
 from pmlmc.errors import PmlmcError
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
+from pmlmc.storage.files import read_json, write_json
 
 # The fingerprints of a series that has no stamp, as those of pmlmc's first release have none.
 USUAL = {"random": "d7a1e237ea0c5ad6", "sobol": "a12c2533391ddf11"}
@@ -49,27 +49,3 @@ def check_streams(keys: Keys, series: Series) -> None:
             f"them, install {theirs['versions']}, or else delete {folder.parent} to start afresh"
         )
     write_json(stamp, {"format": 1, "fingerprint": fingerprint(stream), "versions": versions})
-
-
-def check_answer(keys: Keys) -> None:
-    """Raise an error if an own model has changed in a way that the samples' key cannot see.
-
-    Its answer to a fixed input is kept beside its samples. Those that have none take today's.
-    """
-    answer = keys.study.own.answer if keys.study.own else ()
-    if not answer:
-        return
-    folder = CACHE / "samples" / keys.samples
-    stamp = folder / "answer.json"
-    if stamp.exists():
-        sizes = np.repeat(answer[::2], 2)
-        gaps = np.abs(np.subtract(read_json(stamp)["answer"], answer))
-        if np.all(gaps <= 1e-6 * sizes + 1e-12 * sizes.max()):  # processors round differently
-            return
-        if any(folder.glob("*/*.npz")):
-            raise PmlmcError(
-                f"{folder}: the model answers a fixed input differently than when these samples "
-                "were made, so an installed package, a program or a file that pmlmc cannot see has "
-                "changed; undo that, or else delete this folder to start afresh"
-            )
-    write_json(stamp, {"format": 1, "answer": answer})

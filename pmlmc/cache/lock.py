@@ -18,9 +18,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from typing import Any
 
-from pmlmc.cache.files import cannot_write, read_json, sweep_drafts, write_json
-from pmlmc.cache.keys import CACHE, RESULTS
 from pmlmc.errors import PmlmcError
+from pmlmc.storage.files import cannot_write, read_json, sweep_drafts, write_json
+from pmlmc.storage.versions import CACHE, RESULTS
 
 LEASE = CACHE / "run.owner"
 BEAT_SECONDS = 2.0

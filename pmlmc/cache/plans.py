@@ -8,10 +8,10 @@ from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
-from pmlmc.cache.archive import Archive, Sources, write_archive
-from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, plan_file
 from pmlmc.sampling.series import Span
+from pmlmc.storage.archive import Archive, Sources, write_archive
+from pmlmc.storage.files import Damaged
 from pmlmc.study.requests import EstimateSettings
 from pmlmc.version import __version__
 

@@ -7,25 +7,24 @@ from contextlib import suppress
 from pathlib import Path
 
 from pmlmc import limits
-from pmlmc.cache.archive import Archive, is_foreign
 from pmlmc.cache.catalogue import Catalogue
-from pmlmc.cache.files import Damaged
-from pmlmc.cache.keys import CACHE, Keys, plan_file
+from pmlmc.cache.keys import Keys, plan_file
 from pmlmc.cache.plans import planned_goals, sound_plans
-from pmlmc.cache.stored import FAILED_RUNS, keys_of
-from pmlmc.loading.problem import fixed_spans
+from pmlmc.cache.stored import keys_of
+from pmlmc.models.kinds import KINDS
+from pmlmc.problem.spans import fixed_spans
+from pmlmc.storage.archive import Archive, is_foreign
+from pmlmc.storage.files import Damaged
+from pmlmc.storage.versions import CACHE, KEY_PATTERN
 from pmlmc.study.study import Study
 
-_KEY = "[0-9a-f]{16}"
-_NAMES = {  # of each stage's files, which tell them from any that the user keeps there
-    "eigenpairs": _KEY,
-    "meshes": rf"{_KEY}/level\d+",
-    "modflow": f"{_KEY}/model",
-    "optima": _KEY,
-    "samples": rf"{_KEY}/level\d+-[\w-]+/\d+-\d+",
-    "plans": rf"{_KEY}/round\d+",
-    "timings": _KEY,
-    "impacts": _KEY,
+# The names of each stage's files, which tell them from any that the user keeps there.
+_NAMES = {stage: name for kind in KINDS for stage, name in kind.problem.stage_names.items()} | {
+    "optima": KEY_PATTERN,
+    "samples": rf"{KEY_PATTERN}/level\d+-[\w-]+/\d+-\d+",
+    "plans": rf"{KEY_PATTERN}/round\d+",
+    "timings": KEY_PATTERN,
+    "impacts": KEY_PATTERN,
 }
 
 
@@ -55,16 +54,11 @@ def remove(files: Iterable[Path]) -> None:
     """Remove cache files, their logs, and the folders that are left empty."""
     for file in files:
         log = (CACHE / "logs" / file.relative_to(CACHE)).with_suffix(".log")
-        for path in *_failed_runs(file), file, log:
+        beside = [path for kind in KINDS for path in kind.problem.left_beside(file)]
+        for path in *beside, file, log:
             path.unlink(missing_ok=True)
             with suppress(OSError):
                 os.removedirs(path.parent)
-
-
-def _failed_runs(file: Path) -> list[Path]:
-    """Return what MODFLOW's failed runs left beside a prepared model."""
-    runs = file.with_name(FAILED_RUNS).glob(12 * "[0-9a-f]")
-    return [path for run in runs for name in ("*.lst", "pmlmc.*") for path in run.glob(name)]
 
 
 def remove_damaged_files() -> Iterator[str]:
@@ -79,10 +73,10 @@ def remove_damaged_files() -> Iterator[str]:
 def _needed(keys: Keys) -> Iterator[Path]:
     """Yield the cache files that a study needs, whether or not they exist."""
     if keys.study.settings.comparison:
-        yield keys.timings_file
+        yield keys.problem.timings_file
     if keys.problem.observed:
-        yield from (keys.optima_file, keys.impact_file)
-    yield from keys.shared_files(limits.LEVELS)
+        yield from (keys.problem.optima_file, keys.impact_file)
+    yield from keys.problem.stage_files(limits.LEVELS)
     spans = fixed_spans(keys.problem)
     for goal, (first, *_) in planned_goals(keys).items():
         plans = list(sound_plans(goal))
@@ -91,6 +85,6 @@ def _needed(keys: Keys) -> Iterator[Path]:
         if plans and plans[-1].finished:
             spans[own.recording] += plans[-1].spans
         else:  # it may yet ask for any sample of this problem
-            yield from (CACHE / "samples" / own.samples).rglob("*.npz")
+            yield from own.samples_folder.rglob("*.npz")
     for own in keys.of_all_recordings():
         yield from (chunk.path for chunk in Catalogue(own).order(own, spans[own.recording]))

@@ -1,4 +1,4 @@
-"""The layout of a mesh and of a chunk of samples within their cache files."""
+"""The layout of a chunk of samples within its cache file."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, starmap
@@ -7,38 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints
-from pmlmc.cache.archive import Archive, Sources, write_archive
-from pmlmc.mesh.frame import Frame
-from pmlmc.mesh.mesh import Mesh
+from pmlmc.arrays import Floats
 from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.series import Span
-
-_GROUPS = ("boundaries", "zones")
-_NUMBERS = ("boundary_numbers", "zone_numbers")
-
-
-def write_mesh(path: Path, mesh: Mesh, order: Ints, sources: Sources) -> None:
-    """Save a mesh, with its groups and the order in which its nodes are eliminated."""
-    arrays = {"points": mesh.points, "cells": mesh.cells, "order": order, **vars(mesh.frame)}
-    for kind in _GROUPS:
-        arrays |= {
-            f"{kind}{index}": group for index, group in enumerate(getattr(mesh, kind).values())
-        }
-    facts = {kind: list(getattr(mesh, kind)) for kind in _GROUPS}
-    facts |= {kind: getattr(mesh, kind) for kind in _NUMBERS}
-    write_archive(path, arrays.items(), facts, sources)
-
-
-def read_mesh(archive: Archive) -> Mesh:
-    parts = {kind: archive.facts[kind] for kind in _NUMBERS}
-    for kind in _GROUPS:
-        parts[kind] = {
-            name: archive[f"{kind}{index}"] for index, name in enumerate(archive.facts[kind])
-        }
-    return Mesh(
-        archive["points"], archive["cells"], Frame(archive["origin"], archive["axes"]), **parts
-    )
+from pmlmc.storage.archive import Archive, Sources, write_archive
 
 
 def write_chunk(

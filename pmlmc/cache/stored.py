@@ -1,98 +1,38 @@
-"""Saving eigenpairs, meshes and chunks in the cache, and reading them back."""
+"""Saving chunks of samples in the cache, and reading them back."""
 
 from collections.abc import Container, Iterable
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pmlmc.arrays import Ints
-from pmlmc.cache import records, spectra
-from pmlmc.cache.archive import Archive, write_archive
+from pmlmc.cache import records
 from pmlmc.cache.catalogue import Catalogue
-from pmlmc.cache.files import Damaged
-from pmlmc.cache.fingerprints import check_answer, check_streams
-from pmlmc.cache.keys import CACHE, Keys, SharedKeys
-from pmlmc.cache.lineage import is_outdated, sources_of
-from pmlmc.cache.observations import read_optima
-from pmlmc.loading.field import eigenproblem_of
-from pmlmc.loading.first_mesh import build_mesh
-from pmlmc.loading.load import problem_of
-from pmlmc.loading.modflow import ModflowProblem
-from pmlmc.mesh.mesh import Mesh
-from pmlmc.models.darcy.preprocessor import Preprocessor
-from pmlmc.models.darcy.solver_choice import stored_order
-from pmlmc.models.posterior.model import Optima
+from pmlmc.cache.fingerprints import check_streams
+from pmlmc.cache.keys import Keys
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.chunks import pieces, span_pieces
 from pmlmc.sampling.moments import SampleSummary
 from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
+from pmlmc.storage.archive import Archive
+from pmlmc.storage.files import Damaged
+from pmlmc.storage.lineage import is_outdated, sources_of
 from pmlmc.study.study import Study
 
 if TYPE_CHECKING:
     from pmlmc.sampling.sampler import Sampler
 
-FAILED_RUNS = "failed-runs"  # the folder of their listings, beside a prepared MODFLOW model
-
-
-class CachedPreprocessor(Preprocessor):
-    """Reads meshes and eigenpairs from the cache. Any that was pruned is made in memory."""
-
-    def __init__(self, study: Study) -> None:
-        super().__init__(partial(build_mesh, study), lambda: eigenproblem_of(study).solve())
-        self.keys = SharedKeys(study)
-
-    def make_mesh(self, level: int) -> Mesh:
-        path = self.keys.mesh_file(level)
-        return records.read_mesh(Archive(path)) if path.exists() else super().make_mesh(level)
-
-    def order(self, level: int) -> Ints:
-        path = self.keys.mesh_file(level)
-        return Archive(path)["order"] if path.exists() else super().order(level)
-
-    @cached_property
-    def spectrum(self) -> Any:
-        path = self.keys.eigenpairs_file
-        return spectra.read_spectrum(Archive(path)) if path.exists() else self.solve_spectrum()
-
-    def store_mesh(self, level: int) -> None:
-        """Build or refine a level's mesh, and save it with its order of elimination."""
-        mesh = super().make_mesh(level)
-        sources = sources_of([self.keys.mesh_file(level - 1)] if level > 1 else [])
-        records.write_mesh(self.keys.mesh_file(level), mesh, stored_order(mesh, level), sources)
-
-    def store_eigenpairs(self) -> None:
-        """Solve for the spectrum of the field's covariance, and save it."""
-        spectra.write_spectrum(self.keys.eigenpairs_file, self.solve_spectrum())
-
 
 def keys_of(study: Study) -> Keys:
-    """Return a study's keys, with a problem that reads its shared inputs from the cache."""
-    keys = Keys(problem := problem_of(study, CachedPreprocessor(study)))
-
-    def optima() -> Optima:
-        path = keys.optima_file
-        return read_optima(Archive(path)) if path.exists() else problem.find_optima()
-
-    problem.optima_source = optima
-    if isinstance(problem, ModflowProblem):
-        path = keys.modflow_file
-        in_memory = problem.read_arrays
-        problem.read_arrays = lambda: Archive(path).__getitem__ if path.exists() else in_memory()
-        problem.failures = path.with_name(FAILED_RUNS)
-    return keys
-
-
-def store_modflow(keys: Keys) -> None:
-    """Prepare a study's MODFLOW model, and save it."""
-    assert isinstance(keys.problem, ModflowProblem)
-    write_archive(keys.modflow_file, keys.problem.prepare(), {})
+    """Return a study's keys, with a problem that reads its stages from the cache."""
+    return Keys(problem_of(study, reads_cache=True))
 
 
 def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler") -> None:
     """Solve a chunk's samples piece by piece, and save each piece's summary in the chunk's file."""
     check_streams(keys, chunk.series)
-    check_answer(keys)
+    keys.problem.check_cached(keys.samples_folder)
     summaries = ((piece, sampler.summary(piece.start, piece.stop)) for piece in pieces(chunk))
     sources = sources_of(keys.sample_inputs(chunk.series.level))
     records.write_chunk(keys.chunk_file(chunk), summaries, _about(keys), sources)
@@ -118,7 +58,7 @@ class MissedPeak(Damaged):
     def remove(self) -> str:
         """Remove all such chunks of the study, so that one more run makes them again."""
         for keys in self._keys.of_all_recordings():
-            for path in (CACHE / "samples" / keys.samples).glob("level*/*-*.npz"):
+            for path in keys.samples_folder.glob("level*/*-*.npz"):
                 with suppress(Damaged):
                     if _misses_a_peak(keys, Archive(path)):
                         path.unlink()
@@ -149,7 +89,7 @@ class StoredSource(Source):
 
     def __init__(self, keys: Keys, inputs: Container[Path] | None = None) -> None:
         super().__init__(keys.ensemble)
-        check_answer(keys)
+        keys.problem.check_cached(keys.samples_folder)
         self._keys = keys
         self._catalogue = Catalogue(keys)
         self._open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row

@@ -1,8 +1,8 @@
 """`pmlmc cache`: what the cache holds."""
 
-from pmlmc.cache.keys import CACHE
 from pmlmc.cache.pruning import cached_files, megabytes_of
 from pmlmc.reporting.table import Table
+from pmlmc.storage.versions import CACHE
 
 
 def main() -> None:

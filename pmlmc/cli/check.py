@@ -10,10 +10,8 @@ from pmlmc.cli.durations import duration
 from pmlmc.cli.forecast import forecasts
 from pmlmc.cli.memory import check_memory
 from pmlmc.jobs.listing import study_paths
-from pmlmc.loading.load import problem_of, read_study
-from pmlmc.loading.modflow import ModflowProblem
-from pmlmc.loading.problem import Problem
-from pmlmc.reporting.assumptions import assumptions
+from pmlmc.models.kinds import problem_of, read_study
+from pmlmc.problem.problem import Problem
 from pmlmc.reporting.summary import statements
 from pmlmc.reporting.table import Table
 from pmlmc.sampling.series import Series
@@ -28,8 +26,7 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
         settings = study.settings
         if not cluster:
             check_memory(path, Keys(problem))
-        if isinstance(problem, ModflowProblem):
-            problem.prepared()  # a model is valid only if MODFLOW can run it
+        assumptions = problem.assumptions()  # which may run the model, and so refuse it
         # These need the optimum, which refuses observations that the model cannot explain.
         foreseen = [
             text for goal in settings.goals().values() for text in problem.advance_warnings(goal)
@@ -37,8 +34,8 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
         print(
             f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
         )
-        if isinstance(problem, ModflowProblem):
-            print(statements(assumptions(problem)), end="\n\n")
+        if assumptions:
+            print(statements(assumptions), end="\n\n")
         goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}
         if settings.complexity:
             runs = settings.complexity.estimates()
@@ -103,35 +100,26 @@ def _print_headline(
     """Print the likely CPU time of all samples, and the memory of the finest level."""
     is_open = any(row["finest_level"] is None or "may " in row["outlook"] for row in rows)
     time = f"about {duration(max(seconds, 1))}{' or more' if is_open else ''}"
-    memory = (
-        f", and up to {problem.ensemble().model.megabytes(finest):,} MB of memory for each core"
-    )
-    print(
-        f"  Its samples are likely to take {time} of CPU time{'' if problem.study.own else memory}."
-    )
+    model = problem.ensemble().model
+    memory = f", and up to {model.megabytes(finest):,} MB of memory for each core"
+    if model.is_black_box:  # whose own memory is unknown
+        memory = ""
+    print(f"  Its samples are likely to take {time} of CPU time{memory}.")
     print("  Cores share that time. Starting up and writing the report add some seconds.")
 
 
 def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:
     """Print each level's size, cost and memory, and the samples that are planned for it."""
-    study = problem.study
     model = problem.ensemble().model
     rows = []
     for level in range(1, finest + 1):
-        sizes: dict[str, Any]
-        if study.own:
-            sizes = {"inputs": model.inputs(level), "outputs": model.entries(level)}
-        elif study.modflow:
-            sizes = {"solver": ("stand-in", "MODFLOW")[level - 1], "cells": study.modflow.cells}
-        else:
-            sizes = {"cells": study.domain.cells_on(level), "nodes": study.domain.nodes_on(level)}
         spans = [chunk.span for chunk in chunks if chunk.span.series.level == level]
         rows.append(
             {
                 "level": level,
-                **sizes,
+                **problem.level_sizes(level),
                 "ms_per_sample": 1e3 * model.seconds(Series("random", level)),
-                "memory_MB": None if study.own else model.megabytes(level),
+                "memory_MB": None if model.is_black_box else model.megabytes(level),
                 "samples": sum(span.samples for span in spans) or None,
                 "chunks": len(spans) or None,
             }

@@ -8,11 +8,11 @@ import time
 from contextlib import suppress
 from typing import Self
 
-from pmlmc.cache.files import cannot_write
-from pmlmc.cache.keys import CACHE
 from pmlmc.cli.progress import Progress
 from pmlmc.jobs.run import Run
 from pmlmc.jobs.stopping import was_stopped
+from pmlmc.storage.files import cannot_write
+from pmlmc.storage.versions import CACHE
 
 LOG = CACHE / "logs" / "run.log"
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.budget import Account
+from pmlmc.estimators.control_variate import has_too_few_runs
 from pmlmc.estimators.estimate import errors_of
-from pmlmc.estimators.exact_level import has_too_few_runs
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
-from pmlmc.loading.problem import Problem
+from pmlmc.problem.problem import Problem
 from pmlmc.sampling.chunks import last_count
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import EstimateSettings

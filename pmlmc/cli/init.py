@@ -4,9 +4,9 @@ import re
 import shlex
 from pathlib import Path
 
-from pmlmc.cache.files import draft_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.listing import DEFAULT_STUDY, example_path
+from pmlmc.storage.files import draft_of
 
 _BUNDLED_FILE = re.compile(r"\.\./(?:data|models)/([\w.-]*\w)")
 
@@ -22,7 +22,7 @@ def main(
     target = Path(file or (source.name if example else DEFAULT_STUDY))
     target = target if target.suffix else target.with_name(f"{target.name}.yaml")
     if modflow and not target.exists():
-        from pmlmc.cli.init_modflow import modflow_study  # it loads the solvers
+        from pmlmc.models.modflow.starter import modflow_study  # it loads the solvers
 
         contents = {target: modflow_study(Path(modflow), model, target).encode()}
     elif model and not modflow:

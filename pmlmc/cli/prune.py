@@ -4,13 +4,13 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
-from pmlmc.cache.keys import RESULTS
 from pmlmc.cache.lock import claimed_folder
 from pmlmc.cache.pruning import megabytes_of, remove, unneeded_files
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.listing import is_same_study, study_paths
 from pmlmc.jobs.ownership import owners
-from pmlmc.loading.load import read_study
+from pmlmc.models.kinds import read_study
+from pmlmc.storage.versions import RESULTS
 
 
 def main(studies: list[str], dry_run: bool) -> None:

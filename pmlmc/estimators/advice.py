@@ -7,8 +7,8 @@ from typing import Any
 
 from pmlmc.estimators.allocation import seconds_down_to
 from pmlmc.estimators.bias import Bias
+from pmlmc.estimators.control_variate import has_too_few_runs, is_out_of_runs
 from pmlmc.estimators.digits import told_apart
-from pmlmc.estimators.exact_level import has_too_few_runs, is_out_of_runs
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
@@ -99,7 +99,7 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
     if math.isnan(rmse):
         if terms.runs.total and has_too_few_runs(terms):
             yield "Not converged: the runs are too few to show any error."
-        elif (terms.model.first_resolved_level or 1) == 1 and not terms.model.exact_level:
+        elif (terms.model.first_resolved_level or 1) == 1 and not terms.model.costly_level:
             yield "Not converged: one level cannot show the discretisation bias. Raise max_level."
         return
     error, asked = told_apart(rmse, tolerance)
@@ -175,7 +175,7 @@ def _about_the_weights(terms: Terms) -> Iterator[str]:
         start, more = (
             ("Not converged. ", "the budget") if terms.request.tolerance else ("", "`samples`")
         )
-        if is_out_of_runs(terms, 2) and weights.noisiest.level == terms.model.exact_level:
+        if is_out_of_runs(terms, 2) and weights.noisiest.level == terms.model.costly_level:
             more = "`max_runs`"
         effective = min(round(weights.effective_samples), LEAST_EFFECTIVE_SAMPLES - 1)
         yield (
@@ -199,7 +199,7 @@ def _about_the_request(terms: Terms, bias: Bias) -> Iterator[str]:
     if {*terms.request.samples, *terms.request.coupled_samples} - set(terms.counts.values()):
         yield "The sample counts were rounded up to powers of 2, to keep Sobol' points balanced."
     if terms.may_hide_outcomes:
-        term = terms.added[-1 if terms.model.exact_level else 0]
+        term = terms.added[-1 if terms.model.costly_level else 0]
         yield (
             f"All {terms.counts[term]:,} samples on level {term.level} gave the same value. The "
             "stated error leaves out rarer outcomes; to look for them, give more `samples`."

@@ -43,7 +43,7 @@ class Bias:
         self._terms = terms
         self.steps: dict[int, Step] = {}
         self._resolved = terms.model.first_resolved_level
-        deepest = 0 if terms.model.exact_level else max(terms.counts).level
+        deepest = 0 if terms.model.costly_level else max(terms.counts).level
         for level in range((self._resolved or 1) + 1, deepest + 1):
             summed = terms.method.terms_on(level)
             if all(term in terms.counts for term in summed):
@@ -67,7 +67,7 @@ class Bias:
     def discretisation(self, level: int) -> float:
         """Return the estimated norm of E[u - u_level], or NaN if no step was sampled."""
         if not self.steps:
-            return 0.0 if level == self._terms.model.exact_level else math.nan
+            return 0.0 if level == self._terms.model.costly_level else math.nan
         is_black_box = self._terms.model.is_black_box
         sizes = {n: step.size for n, step in self.steps.items()}
         if is_black_box:  # a step that is lost in its noise is not thereby small

@@ -10,8 +10,8 @@ from scipy.special import stdtrit
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.advice import warnings_for
+from pmlmc.estimators.control_variate import has_too_few_runs
 from pmlmc.estimators.diagnostics import describe_levels, fitted_rates
-from pmlmc.estimators.exact_level import has_too_few_runs
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import Request, given_counts
 from pmlmc.estimators.statistics import terms_of

@@ -88,7 +88,7 @@ METHODS = {
 
 def within_max_runs(model: Model, request: Request, counts: Counts) -> bool:
     """Tell whether these counts keep to the request's limit on runs of the exact level."""
-    runs = sum(count for term, count in counts.items() if term.level == model.exact_level)
+    runs = sum(count for term, count in counts.items() if term.level == model.costly_level)
     return request.max_runs is None or runs <= request.max_runs
 
 

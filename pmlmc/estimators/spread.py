@@ -25,7 +25,7 @@ def variances(terms: "Terms") -> Floats:
     last = terms.added[-1]
     if _is_base_misleading(terms):
         return _variances(terms, last, "fine")
-    if terms.model.exact_level and last != base:
+    if terms.model.costly_level and last != base:
         of_pairs = (_variances(terms, last, name) for name in ("fine", "coarse", "difference"))
         return regressed_variance(_variances(terms, base, "fine"), *of_pairs)
     parts = []
@@ -61,7 +61,7 @@ def deviation_error(terms: "Terms", variance: float) -> float:
     for term in steps:
         first, second = (_variances(terms, term, state)[0] for state in CORRECTIONS[term.output])
         slope = 1.0
-        if terms.model.exact_level:
+        if terms.model.costly_level:
             slope = float(_slope(first, second, np.array(terms.variance(term))))
             slope = 0.0 if _is_base_misleading(terms) else slope
             square *= slope**4

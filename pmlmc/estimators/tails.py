@@ -63,7 +63,7 @@ def few_runs_variance(terms: "Terms", term: Term) -> float:
     """
     request = terms.request
     count = terms.counts[term]
-    if request.max_runs is None or term.level != terms.model.exact_level:
+    if request.max_runs is None or term.level != terms.model.costly_level:
         return 0.0
     least = 0.0
     is_few = count < first_count(request.sampling)

@@ -260,7 +260,7 @@ class Terms:
         base = self.added[0]
         if self.request.statistic or self.variance(base) != 0:
             return False
-        if self.model.exact_level:
+        if self.model.costly_level:
             size = self.norm_of_mean(self.added)
             return self.standard_error(self.added) <= _SOLVER_NOISE * size
         return self.model.is_black_box and self.model.inputs(base.level) > 0

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from pmlmc.estimators import exact_level
+from pmlmc.estimators import control_variate
 from pmlmc.estimators.allocation import allocate, model_seconds, sample_seconds, with_count
 from pmlmc.estimators.budget import Account
 from pmlmc.estimators.extrapolation import bias_of, extrapolated
@@ -100,8 +100,8 @@ def pilot_counts(model: Model, request: Request, account: Account) -> Counts:
     bias. An adaptive method starts on the model's `first_useful_level`, if it has one, and goes on
     to two levels beyond both.
     """
-    if model.exact_level:
-        return _with_enough_events(account, request, exact_level.first_counts(model, request))
+    if model.costly_level:
+        return _with_enough_events(account, request, control_variate.first_counts(model, request))
     resolved = model.first_resolved_level or 1
     start = (METHODS[request.method].is_adaptive and model.first_useful_level) or resolved
     top = min(max(resolved, start) + _PILOT_STEPS, request.max_level)
@@ -183,8 +183,8 @@ class _Round:
         steadier = self._steadier_weights()
         if steadier:
             return Outcome(terms, None, steadier, steadier)
-        if not terms.is_base_a_guide and exact_level.is_stand_in_a_loss(terms, True):
-            return self._on_the_exact_level_alone()
+        if not terms.is_base_a_guide and control_variate.is_stand_in_a_loss(terms, True):
+            return self._on_the_costly_level_alone()
         if terms.scarce_term:
             count = next_count(self.request.sampling, 2 * terms.counts[terms.scarce_term] - 1)
             doubled = with_count(terms.counts, terms.scarce_term, count)
@@ -202,7 +202,7 @@ class _Round:
         larger = self._larger_base() or self._counts_to_show_tails()
         if larger:
             return Outcome(terms, None, larger, larger)
-        more = exact_level.with_more_runs(terms)
+        more = control_variate.with_more_runs(terms)
         if more and self.account.affords(more):
             return Outcome(terms, None, more, more)
         counts = self._counts_to_measure_biases()
@@ -233,15 +233,17 @@ class _Round:
             return Outcome(terms, None, finer, finer)
         target = self._variance_target()
         wanted = allocate(terms, terms.added, target, counts)
-        if exact_level.is_stand_in_a_loss(terms, needs_samples=wanted != terms.counts):
-            return self._on_the_exact_level_alone()
+        if control_variate.is_stand_in_a_loss(terms, needs_samples=wanted != terms.counts):
+            return self._on_the_costly_level_alone()
         if self.account.affords(wanted):
             return Outcome(terms, None, self._limit_growth(wanted), wanted)
         spent = allocate(terms, terms.added, target, counts, self.trial_budget)
         return Outcome(terms, wanted, self._limit_growth(spent), spent)
 
-    def _on_the_exact_level_alone(self) -> Outcome:
-        alone = _with_enough_events(self.account, self.request, exact_level.runs_alone(self.terms))
+    def _on_the_costly_level_alone(self) -> Outcome:
+        alone = _with_enough_events(
+            self.account, self.request, control_variate.runs_alone(self.terms)
+        )
         return Outcome(self.terms, None, alone, alone)
 
     def _steadier_weights(self) -> Counts | None:

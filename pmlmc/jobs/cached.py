@@ -6,20 +6,20 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pmlmc.cache.archive import write_archive
 from pmlmc.cache.keys import Keys
-from pmlmc.cache.lineage import sources_of
-from pmlmc.cache.observations import write_impact, write_optima
 from pmlmc.cache.plans import Plan, planned_goals, read_plan, write_plan
-from pmlmc.cache.stored import CachedPreprocessor, NotYetSampled, StoredSource, keys_of, store_chunk
+from pmlmc.cache.stored import NotYetSampled, StoredSource, store_chunk
 from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.tolerance import rounds
 from pmlmc.experiments import comparison
 from pmlmc.jobs.job import in_parallel
 from pmlmc.jobs.stopping import is_local_run
-from pmlmc.loading.impact import impact_of
+from pmlmc.posterior.records import write_impact, write_optima
+from pmlmc.problem.impact import impact_of
 from pmlmc.sampling.series import Series, Span
+from pmlmc.storage.archive import write_archive
+from pmlmc.storage.lineage import sources_of
 
 if TYPE_CHECKING:
     from pmlmc.sampling.sampler import Sampler
@@ -28,15 +28,19 @@ _LARGE_MEGABYTES = 1000  # a sampler that needs more is not kept beside others
 
 
 def solve_eigenpairs(keys: Keys) -> None:
-    CachedPreprocessor(keys.study).store_eigenpairs()
+    keys.problem.store_stage(0)
 
 
 def make_mesh(keys: Keys, level: str) -> None:
-    CachedPreprocessor(keys.study).store_mesh(int(level))
+    keys.problem.store_stage(int(level))
 
 
 def store_optima(keys: Keys) -> None:
-    write_optima(keys.optima_file, keys.problem.find_optima(), sources_of(keys.shared_files(1)))
+    write_optima(
+        keys.problem.optima_file,
+        keys.problem.find_optima(),
+        sources_of(keys.problem.stage_files(1)),
+    )
 
 
 def store_impact(keys: Keys) -> None:
@@ -59,7 +63,7 @@ def time_corrections(keys: Keys) -> None:
     # Borrowing a sampler loads the kernels, which must not be done in parallel.
     with _borrowed_sampler(keys, Series("random", 2, True, settings.projection)), in_parallel():
         rows = comparison.time_corrections(keys.ensemble, settings)
-    write_archive(keys.timings_file, [], {"rows": rows}, sources_of(keys.sample_inputs(2)))
+    write_archive(keys.problem.timings_file, [], {"rows": rows}, sources_of(keys.sample_inputs(2)))
 
 
 def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> None:
@@ -101,8 +105,7 @@ class _SetUp:
     def __init__(self, keys: Keys) -> None:
         self.study = keys.study
         self.samplers = dict[tuple[str, Series], "Sampler"]()
-        # An own model has one process, which two jobs at once could not share.
-        self.problem = keys_of(keys.study).problem if keys.study.own else keys.problem
+        self.problem = keys.problem.for_another_job()
 
 
 _idle: list[_SetUp] = []

@@ -11,14 +11,15 @@ from typing import Any, TypeAlias
 
 from snakemake.io import ancient
 
-from pmlmc.cache.keys import CACHE, RESULTS, Keys
-from pmlmc.cache.lineage import is_outdated
+from pmlmc.cache.keys import Keys
 from pmlmc.jobs import products, studies
 from pmlmc.jobs.needs import Needs, Round
 from pmlmc.jobs.products import Products
 from pmlmc.jobs.run import Run
 from pmlmc.jobs.studies import MODULE_STUDIES, Studies, date_of, is_job_process, source_files
 from pmlmc.sampling.series import Span
+from pmlmc.storage.lineage import is_outdated
+from pmlmc.storage.versions import CACHE, RESULTS
 
 Wildcards: TypeAlias = Any
 Files: TypeAlias = list[Any]  # paths, some of them marked as ancient
@@ -55,12 +56,11 @@ class Inputs:
     def coarser_mesh(self, wildcards: Wildcards) -> Files:
         if not self._is_ours(wildcards):
             return self.known_key(wildcards)
-        keys = self.studies.of(wildcards)
-        level = int(wildcards.level)
-        return self._by_content([keys.mesh_file(level - 1)], keys.mesh_file(level))
+        *_, coarser, mesh = self.studies.of(wildcards).problem.stage_files(int(wildcards.level))
+        return self._by_content([coarser], mesh)
 
     def mesh(self, wildcards: Wildcards) -> Files:
-        return _declared([self.studies.of(wildcards).mesh_file(int(wildcards.level))])
+        return _declared(self.studies.of(wildcards).problem.stage_files(int(wildcards.level))[-1:])
 
     def plans(self, wildcards: Wildcards) -> Files:
         """List the plans that say which chunks the job reads."""
@@ -79,7 +79,7 @@ class Inputs:
 
     def timings(self, wildcards: Wildcards) -> Files:
         keys = self.studies.of(wildcards)
-        return _declared([keys.timings_file] if keys.study.settings.comparison else [])
+        return _declared([keys.problem.timings_file] if keys.study.settings.comparison else [])
 
     def estimates(self, wildcards: Wildcards) -> Files:
         return estimate_files(self.studies.of(wildcards))
@@ -144,7 +144,7 @@ class Inputs:
         paths += [chunk.path for chunk in needs.chunks]
         if list(wildcards.keys()) == ["study"]:  # the tables, or what is made from them
             paths += [keys.impact_file] if keys.problem.observed else []
-            paths += [keys.timings_file] if keys.study.settings.comparison else []
+            paths += [keys.problem.timings_file] if keys.study.settings.comparison else []
         return [*declared, *map(str, paths)]
 
     def wait_for(self, needs: Needs) -> Files:
@@ -227,9 +227,9 @@ def level_of(keys: Keys, wildcards: Wildcards) -> int:
     """Return the level that a job solves on, or else the finest that its study is sure to use."""
     if wildcards.get("chunk"):
         return Span.parse(wildcards.chunk).series.level
-    if keys.study.settings.comparison and wildcards.get("key") == keys.timings:
+    if keys.study.settings.comparison and wildcards.get("key") == keys.problem.timings_key:
         return 2
-    if keys.problem.observed and wildcards.get("key") == keys.optima:
+    if keys.problem.observed and wildcards.get("key") == keys.problem.optima_key:
         return 1
     return int(wildcards.get("level") or max(keys.study.fixed_levels().values()))
 
@@ -252,10 +252,10 @@ def _costly_output(keys: Keys, wildcards: Wildcards) -> Path | None:
     key = wildcards.get("key")
     if wildcards.get("chunk"):
         return keys.chunk_file(Span.parse(wildcards.chunk))
-    if keys.study.settings.comparison and key == keys.timings:
-        return keys.timings_file
+    if keys.study.settings.comparison and key == keys.problem.timings_key:
+        return keys.problem.timings_file
     if key and keys.problem.observed and not wildcards.get("round"):
-        return keys.optima_file if key == keys.optima else keys.impact_file
+        return keys.problem.optima_file if key == keys.problem.optima_key else keys.impact_file
     return None
 
 

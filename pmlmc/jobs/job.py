@@ -14,10 +14,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from pmlmc.cache.files import Damaged
 from pmlmc.cache.lock import as_job
 from pmlmc.errors import PmlmcError
 from pmlmc.memory import out_of_memory
+from pmlmc.storage.files import Damaged
 
 RUN_VARIABLE = "PMLMC_RUN"
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pmlmc.cache.catalogue import Chunk
-from pmlmc.cache.files import Damaged
 from pmlmc.cache.keys import Keys, plan_file
-from pmlmc.cache.lineage import has_changed_sources
 from pmlmc.cache.plans import read_plan
 from pmlmc.jobs.run import Run
-from pmlmc.loading.problem import given_spans, table_spans
+from pmlmc.problem.spans import given_spans
 from pmlmc.sampling.series import Span
+from pmlmc.storage.files import Damaged
+from pmlmc.storage.lineage import has_changed_sources
 
 
 class Round(NamedTuple):
@@ -46,7 +46,7 @@ class Needs:
 
     def add_tables(self, keys: Keys) -> None:
         """Add the samples that only the tables read."""
-        self.add_spans(keys, table_spans(keys.study.settings))
+        self.add_spans(keys, keys.problem.table_spans())
         for sweep in keys.study.settings.sweeps():
             self.add_goal(keys.of(sweep), keys.goal(sweep))
 

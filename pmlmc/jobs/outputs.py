@@ -7,24 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pmlmc.cache.archive import Archive
 from pmlmc.cache.keys import Keys
-from pmlmc.cache.observations import stored_impact
-from pmlmc.cache.stored import CachedPreprocessor, StoredSource
+from pmlmc.cache.stored import StoredSource
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs import products
 from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
-from pmlmc.loading.darcy import DarcyProblem
-from pmlmc.loading.load import estimate_from
-from pmlmc.loading.modflow import ModflowProblem
-from pmlmc.loading.problem import Recording
-from pmlmc.mesh.vtu import write_mesh, write_vtu
+from pmlmc.posterior.records import Impact, read_impact
+from pmlmc.problem.recording import Recording
+from pmlmc.problem.results import estimate_from, study_tables
 from pmlmc.reporting.answers import Estimates, in_words
-from pmlmc.reporting.assumptions import assumptions
 from pmlmc.reporting.summary import summary
 from pmlmc.reporting.table import Table
-from pmlmc.reporting.wording import Wording
+from pmlmc.storage.archive import Archive
 
 
 def write(keys: Keys, inputs: list[str], gather: Callable[..., Files], *arguments: str) -> None:
@@ -34,21 +29,14 @@ def write(keys: Keys, inputs: list[str], gather: Callable[..., Files], *argument
 
 def mesh_files(keys: Keys, level: str) -> Files:
     """Return a level's mesh as a VTU file, in the user's coordinates."""
-    mesh = CachedPreprocessor(keys.study).mesh(int(level))
-    return {products.mesh_name(level): partial(write_mesh, mesh=mesh)}
+    return {products.mesh_name(level): partial(keys.problem.write_mesh, int(level))}
 
 
 def realisation_files(keys: Keys) -> Files:
     """Return a VTU file of the conductivity and the pressure for each of the first samples."""
     wanted = keys.study.settings.realisations
-    problem = keys.problem
-    assert wanted and isinstance(problem, DarcyProblem)
-    mesh = problem.model.element(wanted.level).carrier
-    arrays = problem.realisations(wanted.level)
-
-    def write(sample: int, path: Path) -> None:
-        write_vtu(path, mesh, *arrays(sample))
-
+    assert wanted
+    write = keys.problem.realisation_writer(wanted.level)
     names = (products.realisation_name(wanted.level, sample) for sample in range(wanted.count))
     return {name: partial(write, sample) for sample, name in enumerate(names)}
 
@@ -58,29 +46,19 @@ def estimate_files(keys: Keys, name: str) -> Files:
 
     Every round is replayed, so an unfinished run cannot be mistaken for a finished one.
     """
-    from pmlmc.reporting.fields import write_field
-
     goal = keys.study.settings.estimates[name]
     estimate = estimate_from(partial(_stored_source, keys), keys.problem, goal)
     content = estimate.as_dict() | {"provenance": provenance(keys.study, name)}
     files: Files = {products.estimate_name(name): versioned_json(content)}
     if estimate.mean is not None:
-        files[products.estimate_name(name, "vtu")] = partial(write_field, estimate=estimate)
+        files[products.estimate_name(name, "vtu")] = partial(keys.problem.write_field, estimate)
     return files
 
 
 def table_files(keys: Keys) -> Files:
     """Return all of a study's tables as JSON, CSV and LaTeX, and its provenance."""
-    from pmlmc.reporting.tables import study_tables
-
-    times = Archive(keys.timings_file).facts["rows"] if keys.study.settings.comparison else []
-    tables = study_tables(
-        keys.problem,
-        partial(_stored_source, keys),
-        _estimates(keys),
-        times,
-        stored_impact(keys),
-    )
+    source_of = partial(_stored_source, keys)
+    tables = study_tables(keys.problem, source_of, _estimates(keys), _impact(keys))
     content = {"tables": {name: asdict(table) for name, table in tables.items()}}
     files: Files = {products.TABLES: versioned_json(content)}
     for name, table in tables.items():
@@ -95,23 +73,22 @@ def figure_files(keys: Keys) -> Files:
     from pmlmc.reporting.geotiff import geotiff_writers
 
     folder = Products(keys).folder
+    maps = keys.problem.maps()
     estimates = _estimates(keys)
     fields = {
-        name: _read_field(folder / products.estimate_name(name, "vtu"))
+        name: maps.read(folder / products.estimate_name(name, "vtu"))
         for name, estimate in estimates.items()
         if estimate["norm"] and not estimate["failure"]
     }
     wanted = keys.study.settings.realisations
-    sample = _read_field(folder / products.realisation_name(wanted.level)) if wanted else None
-    pictures = list(
-        study_figures(keys.problem, _tables(keys), estimates, fields, sample, stored_impact(keys))
-    )
+    sample = maps.read(folder / products.realisation_name(wanted.level)) if wanted else None
+    pictures = list(study_figures(maps, _tables(keys), estimates, fields, sample, _impact(keys)))
     titles = {picture.name: picture.title for picture in pictures}
     files: Files = {products.FIGURES: versioned_json({"titles": titles})}
     for name, title, draw in pictures:
         png, files[f"figures/{name}.pdf"] = _png_and_pdf(draw)
         files |= _reported(f"figures/{name}.png", png, title)
-    return files | geotiff_writers(keys.problem, estimates, fields, sample)
+    return files | geotiff_writers(maps, estimates, fields, sample)
 
 
 def report_files(keys: Keys) -> Files:
@@ -124,7 +101,9 @@ def report_files(keys: Keys) -> Files:
         for name, title in own.read(products.FIGURES)["titles"].items()
     }
     warnings = _warnings(_estimates(keys))
-    page = report_page(keys.study, _tables(keys), pictures, warnings, provenance(keys.study))
+    page = report_page(
+        keys.study, keys.problem.wording, _tables(keys), pictures, warnings, provenance(keys.study)
+    )
     return {products.REPORT: page}
 
 
@@ -152,10 +131,12 @@ def answers(keys: Keys) -> str:
     if is_current(products.TABLES) and len(done) == len(names):
         lines = [summary(_tables(keys), _warnings(done))]
     elif done:
-        rows = [in_words(name, done, Wording.of(keys.study)) for name in done]
+        rows = [in_words(name, done, keys.problem.wording) for name in done]
         tables = {"answers": Table.of("", "", rows)}
-        if isinstance(keys.problem, ModflowProblem) and keys.modflow_file.exists():
-            tables["assumptions"] = assumptions(keys.problem)
+        is_prepared = all(map(Path.exists, keys.problem.stage_files(0)))
+        assumptions = keys.problem.assumptions() if is_prepared else None
+        if assumptions:
+            tables["assumptions"] = assumptions
         lines = [summary(tables, _warnings(done))]
     else:
         lines = []
@@ -169,12 +150,15 @@ def answers(keys: Keys) -> str:
 
 
 def unanswered(keys: Keys) -> list[str]:
-    """Return the names of a study's current estimates whose MODFLOW runs all failed."""
-    if not keys.study.modflow:
-        return []
+    """Return an error for each cause that has left some of a study's estimates with no answer."""
     own = Products(keys)
-    estimates = _current_estimates(own, own.stale(), keys.study.settings.estimates)
-    return [name for name, each in estimates.items() if each["failed_runs"] == each["modflow_runs"]]
+    names: dict[str, list[str]] = {}
+    for name, each in _current_estimates(own, own.stale(), keys.study.settings.estimates).items():
+        names.setdefault(keys.problem.wording.why_unanswered(each), []).append(name)
+    return [
+        f"Error: {keys.study.name} has no answer for {', '.join(names[cause])}, since {cause}."
+        for cause in filter(None, names)
+    ]
 
 
 def _current_estimates(own: Products, stale: set[Path], names: Iterable[str]) -> Estimates:
@@ -187,23 +171,13 @@ def _current_estimates(own: Products, stale: set[Path], names: Iterable[str]) ->
     }
 
 
+def _impact(keys: Keys) -> Impact | None:
+    return read_impact(Archive(keys.impact_file)) if keys.problem.observed else None
+
+
 def _stored_source(keys: Keys, recording: Recording) -> StoredSource:
     """Return the source of one recording's cached samples."""
     return StoredSource(Keys(keys.problem, recording))
-
-
-def _read_field(path: Path) -> Any:
-    """Return the points, cells and arrays of a VTU file that an earlier job wrote."""
-    import meshio
-
-    from pmlmc.reporting.figures import FieldData
-    from pmlmc.reporting.modflow import as_triangles
-
-    mesh = meshio.vtu.read(path)
-    if not mesh.point_data:
-        return FieldData(*as_triangles(mesh), on_cells=True)
-    of_cells = {name: data[0] for name, data in mesh.cell_data.items()}
-    return FieldData(mesh.points, mesh.cells[0].data, mesh.point_data | of_cells)
 
 
 def _png_and_pdf(draw: Callable[[], Any]) -> tuple[bytes, bytes]:

@@ -5,13 +5,14 @@ import shutil
 from itertools import count
 from pathlib import Path
 
-from pmlmc.cache.files import Damaged, read_json, write_json
-from pmlmc.cache.keys import RESULTS, Keys
+from pmlmc.cache.keys import Keys
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import is_job_log
 from pmlmc.jobs.listing import EXAMPLES, is_example, is_same_study
 from pmlmc.jobs.products import FORMAT, RECEIPTS, Products, in_the_way
 from pmlmc.jobs.reserved import log_names, result_names
+from pmlmc.storage.files import Damaged, read_json, write_json
+from pmlmc.storage.versions import RESULTS
 
 
 def record_file(name: str) -> Path:

@@ -14,12 +14,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pmlmc import limits
-from pmlmc.cache.archive import Sources
-from pmlmc.cache.files import Damaged, as_json, draft_of, read_json, write_json
-from pmlmc.cache.keys import CACHE, RESULTS, VERSIONS, Keys, key_of
-from pmlmc.cache.lineage import digest_of, have_changed, is_outdated, sources_of
+from pmlmc.cache.keys import Keys
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.provenance import made_from
+from pmlmc.storage.archive import Sources
+from pmlmc.storage.files import Damaged, as_json, draft_of, read_json, write_json
+from pmlmc.storage.lineage import digest_of, have_changed, is_outdated, sources_of
+from pmlmc.storage.versions import CACHE, RESULTS, VERSIONS, key_of
 from pmlmc.version import __version__
 
 FORMAT = 1
@@ -97,7 +98,8 @@ class Products:
         self._study_keys = keys
         self._estimates = {estimate_name(name): name for name in settings.estimates}
         self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
-        self._keys |= {mesh_name(level): keys.mesh for level in range(1, limits.LEVELS + 1)}
+        for mesh in keys.problem.stage_keys()[1:]:
+            self._keys |= {mesh_name(level): mesh for level in range(1, limits.LEVELS + 1)}
         wanted = settings.realisations
         if wanted:
             drawn = key_of(keys.samples, wanted.count, *keys.searched)

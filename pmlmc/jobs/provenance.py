@@ -6,24 +6,12 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
-from pmlmc.cache.keys import VERSIONS
+from pmlmc.storage.versions import VERSIONS
 from pmlmc.study.study import Study
 from pmlmc.version import __version__
 
 _PACKAGES = "numpy", "scipy", "numba", "pymetis", "meshio", "snakemake"
-_PHYSICS = (
-    "format",
-    "seed",
-    "chunk_size",
-    "units",
-    "view",
-    "model",
-    "modflow",
-    "mesh",
-    "field",
-    "flow",
-    "observations",
-)
+_NOT_PHYSICS = {"description", "crs", "realisations", "comparison", "theory", "complexity"}
 
 
 def made_from(study: Study, estimate: str | None = None) -> dict[str, Any]:
@@ -34,12 +22,13 @@ def made_from(study: Study, estimate: str | None = None) -> dict[str, Any]:
         goal = settings.estimates[estimate]
         group = settings.quantile_group(goal)
         names = {estimate, *(name for name, each in settings.estimates.items() if each in group)}
-        parts = {**dict.fromkeys(_PHYSICS, True), "estimates": names}
+        physics = type(settings).model_fields.keys() - _NOT_PHYSICS
+        parts = {**dict.fromkeys(physics, True), "estimates": names}
     return {
         "seed": study.settings.seed,
         "study": json.loads(settings.resolved(include=parts)),
         "mesh_digest": study.domain.digest or None,
-        "model_digest": model.digest if (model := study.own or study.modflow) else None,
+        "model_digest": study.model_digest(),
         "measurements": [[*each.at, each.conductivity, each.error] for each in study.measurements],
         "heads": study.model_dump(mode="json")["heads"] or None,
     }
@@ -50,6 +39,6 @@ def provenance(study: Study, estimate: str | None = None) -> dict[str, Any]:
     return made_from(study, estimate) | {
         "versions": {"pmlmc": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES if find_spec(name)}
-        | ({"modflow": study.modflow.version} if study.modflow else {}),
+        | study.program_versions(),
         "stage_versions": VERSIONS,
     }

@@ -1,12 +1,8 @@
 """The memory and the time that a job asks a cluster for. A retry gets more of both."""
 
 import math
-from contextlib import suppress
 
-from pmlmc.cache.archive import Archive
 from pmlmc.cache.catalogue import Chunk
-from pmlmc.cache.files import Damaged
-from pmlmc.cache.keys import Keys
 from pmlmc.jobs.inputs import Wildcards, level_of
 from pmlmc.jobs.studies import Studies
 from pmlmc.sampling.series import Span
@@ -31,18 +27,9 @@ class JobResources:
         seconds = 1.0
         if wildcards.get("chunk"):
             chunk = Chunk(self._studies.of(wildcards), Span.parse(wildcards.chunk))
-            seconds = chunk.seconds
-            if chunk.span.series.level == chunk.keys.ensemble.model.exact_level:
-                seconds += chunk.span.samples * _modflow_seconds(chunk.keys)
+            seconds = chunk.seconds + chunk.keys.problem.measured_seconds(chunk.span)
         return attempt * (_SPARE_MINUTES + math.ceil(_SLOWDOWN * seconds / 60))
 
     def unmeasured_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        """Return the time of MODFLOW's base run, or of a search or a match to observations."""
+        """Return the time of a model's base run, or of a search or a match to observations."""
         return attempt * _UNMEASURED_MINUTES
-
-
-def _modflow_seconds(keys: Keys) -> float:
-    """Return the wall time of the base run, or 0 until that is made. Snakemake then asks again."""
-    with suppress(Damaged):
-        return float(Archive(keys.modflow_file)["BaseRun.wall_seconds"])
-    return 0.0

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from pmlmc.cache.catalogue import Catalogue, Chunk, fixed_chunks
-from pmlmc.cache.keys import CACHE, RESULTS, Keys
+from pmlmc.cache.keys import Keys
 from pmlmc.cache.lock import claimed_folder
 from pmlmc.cache.plans import Plan
 from pmlmc.cache.pruning import remove_damaged_files
@@ -27,6 +27,8 @@ from pmlmc.jobs.products import FIGURES, RECEIPTS, REPORT, TABLES
 from pmlmc.jobs.stopping import stop_on_signals, was_stopped
 from pmlmc.jobs.studies import Studies, date_of, freeze, is_frozen, is_job_process
 from pmlmc.sampling.series import Span
+from pmlmc.storage.files import WENT_MISSING
+from pmlmc.storage.versions import CACHE, RESULTS
 
 _SCRATCH = CACHE / "jobs"  # holds the folder of the current run, and nothing that must last
 _SCRATCH_FILE = re.compile(r"stage|(damaged|error)-[0-9a-f]{32}")
@@ -113,7 +115,8 @@ class Run:
         """Return the chunks that hold these spans or will, with no sample in two of them."""
         if keys.samples not in self.catalogues:
             fixed_chunks(keys, self.catalogues)  # all at once, so a long span serves the short ones
-        return self.catalogues[keys.samples].order(keys, spans, run_on and not keys.study.own)
+        run_on &= not keys.problem.model.is_black_box  # whose stated cost may be far too low
+        return self.catalogues[keys.samples].order(keys, spans, run_on)
 
     def begin(self) -> None:
         """Take the results folder for this run alone, and freeze the studies for its jobs."""
@@ -156,17 +159,15 @@ class Run:
 
     def missing_answers(self) -> str:
         """Return an error for each study that failed runs have left without an answer, or ""."""
-        missing = {keys.study.name: unanswered(keys) for keys in self.all_keys}
-        return "\n".join(
-            f"Error: {study} has no answer for {', '.join(names)}, since every MODFLOW run failed."
-            for study, names in missing.items()
-            if names
-        )
+        return "\n".join(error for keys in self.all_keys for error in unanswered(keys))
 
     def remove_damaged_files(self) -> list[str]:
         """If a job met a damaged file, remove all others too, and return what was found."""
         notes = sorted(self.folder.glob("damaged-*"), key=date_of)  # the first may cause the rest
-        return [notes[0].read_text("utf-8"), *remove_damaged_files()] if notes else []
+        texts = [note.read_text("utf-8") for note in notes]
+        # A job can miss a file that another has just removed, and be the first to say so.
+        texts.sort(key=lambda text: WENT_MISSING in text)
+        return [texts[0], *remove_damaged_files()] if texts else []
 
     def causes(self) -> list[str]:
         """Return the first few causes of failure that the jobs or the folder's lock gave."""

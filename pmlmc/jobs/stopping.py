@@ -14,7 +14,7 @@ from queue import SimpleQueue
 
 import psutil
 
-from pmlmc.cache.keys import CACHE
+from pmlmc.storage.versions import CACHE
 
 _CANCEL_SECONDS = 3  # for Snakemake to cancel a cluster's jobs
 

@@ -13,17 +13,17 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from pmlmc.cache.archive import Archive, write_archive
-from pmlmc.cache.files import Damaged
-from pmlmc.cache.keys import CACHE, Keys, key_of
+from pmlmc.cache.keys import Keys
 from pmlmc.cache.plans import planned_goals
 from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import run_folder
 from pmlmc.jobs.ownership import StudyFolder
 from pmlmc.jobs.products import Products
-from pmlmc.loading.load import read_study
-from pmlmc.loading.modflow_study import modflow_files
+from pmlmc.models.kinds import kind_of, read_study, study_from_json
+from pmlmc.storage.archive import Archive, write_archive
+from pmlmc.storage.files import Damaged
+from pmlmc.storage.versions import CACHE, key_of
 from pmlmc.study.document import Document
 from pmlmc.study.study import Study
 from pmlmc.version import __version__
@@ -51,11 +51,15 @@ class Studies:
     def __getitem__(self, name: str) -> Keys:
         if name not in self.by_name:
             keys = self.by_name[name] = keys_of(self._load(name))
-            self.by_key |= dict.fromkeys(keys.shared, keys)
+            self.by_key |= dict.fromkeys(keys.problem.stage_keys(), keys)
             self.by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
             self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
-            self.by_key |= {keys.timings: keys} if keys.study.settings.comparison else {}
-            self.by_key |= {keys.optima: keys, keys.impact: keys} if keys.problem.observed else {}
+            self.by_key |= (
+                {keys.problem.timings_key: keys} if keys.study.settings.comparison else {}
+            )
+            self.by_key |= (
+                {keys.problem.optima_key: keys, keys.impact: keys} if keys.problem.observed else {}
+            )
             if not is_job_process():
                 self._check_folder(name)
         return self.by_name[name]
@@ -118,7 +122,7 @@ class Studies:
 
 
 def _thaw(path: Path) -> Study:
-    return Study.model_validate_json(Archive(path).facts["study"])
+    return study_from_json(Archive(path).facts["study"])
 
 
 def date_of(path: Path) -> int:
@@ -156,8 +160,9 @@ def freeze_for_module(path: Path) -> None:
 def source_files(path: Path) -> list[Path]:
     """Return a study file and the files that it names, which need not exist yet."""
     with suppress(PmlmcError):  # the job that reads the study says what is wrong
-        named = (path.parent / Path(name).expanduser() for name in _names(Document(path).data))
-        return [path, *named, *modflow_files(path)]
+        document = Document(path)
+        named = (path.parent / Path(name).expanduser() for name in _names(document.data))
+        return [path, *named, *kind_of(document.data).input_files(document)]
     return [path]
 
 

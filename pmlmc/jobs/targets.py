@@ -38,12 +38,11 @@ class Targets:
     def _files(self, target: str, name: str, wildcards: Wildcards) -> Files:
         """List the earlier stages' results too: Snakemake makes no file that nothing asks for."""
         keys = self._inputs.studies[name]
-        has_meshes = not (keys.study.own or keys.study.modflow)
-        finest = max(keys.study.fixed_levels().values()) if has_meshes else 0
+        stages = keys.problem.stage_files(max(keys.study.fixed_levels().values()))
         if target == "eigenpairs":
-            return keys.shared_files(finest)[:1]
+            return stages[:1]
         if target == "cached_meshes":
-            return keys.shared_files(finest)[1:]
+            return stages[1:]
         needs = self._samples(target, keys)
         files = [*needs.plans, *self._inputs.chunk_files(needs)]
         if target == "cached_samples" or target in LEVEL_TARGETS:
@@ -51,15 +50,15 @@ class Targets:
         if self._inputs.stale(name):
             files.append(self._inputs.marker_file(name))
         by_stage = {
-            "meshes": product_files(keys, *map(products.mesh_name, range(1, finest + 1))),
+            "meshes": product_files(keys, *map(products.mesh_name, range(1, len(stages)))),
             "samples": [],
             "estimates": [*realisation_files(keys), *estimate_files(keys)],
             "tables": product_files(keys, products.TABLES),
             "figures": product_files(keys, products.FIGURES),
             "report": product_files(keys, products.REPORT),
         }
-        stages = list(by_stage)[: list(by_stage).index(target) + 1]
-        return files + [path for stage in stages for path in by_stage[stage]]
+        wanted = list(by_stage)[: list(by_stage).index(target) + 1]
+        return files + [path for stage in wanted for path in by_stage[stage]]
 
     def _samples(self, target: str, keys: Keys) -> Needs:
         """Return the plans and chunks that a target asks for itself.

@@ -80,12 +80,12 @@ def _stated_error(estimate: EstimateJson) -> float | None:
 
 def _answer(estimate: EstimateJson, wording: Wording) -> str:
     """Return the sentence that states an estimate with its doubts, or says why there is none."""
-    start = "By the stand-in alone, without MODFLOW: " if estimate.get("modflow_runs") == 0 else ""
+    start = wording.opening(estimate)
     if estimate["failure"]:
         kind = "map" if estimate["norm"] else "number"
         return f"{start}There is no {kind} for this: {estimate['failure']}"
     sentence = start + _statement(estimate, wording)
-    doubts = _doubts(estimate)
+    doubts = _doubts(estimate, wording)
     if doubts:
         sentence += f", but {', and '.join(doubts)} (see the warnings)"
     is_flow = wording.is_site and estimate["quantity"].startswith("outflow")
@@ -104,7 +104,7 @@ def _statement(estimate: EstimateJson, wording: Wording) -> str:
     error = _stated_error(estimate) or 0
     if is_probability(estimate):
         return f"The {chance} is {_chance(estimate['value'], error)}"
-    if is_constant(estimate) and not estimate.get("failed_runs"):
+    if is_constant(estimate) and not wording.doubts(estimate):
         error = 0
     amount = with_unit(rounded(estimate["value"], error), wording.unit(estimate["quantity"]))
     if kind == "mean":
@@ -137,13 +137,12 @@ def _points(error: float) -> str:
     return "1 percentage point" if points == "1" else f"{points} percentage points"
 
 
-def _doubts(estimate: EstimateJson) -> list[str]:
+def _doubts(estimate: EstimateJson, wording: Wording) -> list[str]:
     """Return a clause for each reason not to take an estimate at its word."""
     doubts = []
     if estimate["converged"] is False:
         doubts.append("this has NOT CONVERGED")
-    if estimate.get("failed_runs"):
-        doubts.append(f"{estimate['failed_runs']:,} of {estimate['modflow_runs']:,} runs failed")
+    doubts += wording.doubts(estimate)
     if estimate["failed_samples"]:
         doubts.append("some samples found no match to the observations")
     if any(map(doubts_the_error, estimate["warnings"])):
@@ -171,7 +170,7 @@ def _destinations(estimate: EstimateJson) -> list[str]:
 
 
 def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
-    """Say what a MODFLOW model gives as it stands, or for a map how far the mean lies from that."""
+    """Say what the model gives as it stands, or for a map how far the mean lies from that."""
     noun = wording.noun(estimate["quantity"])
     unit = wording.unit(estimate["quantity"])
     if not estimate["norm"]:

@@ -10,12 +10,8 @@ from typing import Any
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.loading.problem import Problem
-from pmlmc.loading.site import geotiff_options, read_crs
-from pmlmc.models.darcy.model import Darcy
-from pmlmc.reporting.figures import DarcyMaps, FieldData
-from pmlmc.reporting.modflow import OWNERS
-from pmlmc.reporting.wording import Wording
+from pmlmc.reporting.crs import geotiff_options, read_crs
+from pmlmc.reporting.figures import FieldData, Maps
 
 _FEWEST_PIXELS = 256  # along the longer side
 _MOST_PIXELS = 4096
@@ -144,7 +140,7 @@ def _pixel_size(wanted: float, extent: float) -> float:
 
 
 def geotiff_writers(
-    problem: Problem,
+    painter: Maps,
     estimates: dict[str, dict[str, Any]],
     fields: dict[str, FieldData],
     sample: FieldData | None,
@@ -153,19 +149,15 @@ def geotiff_writers(
 
     The arguments are those of `study_figures`. Only a plan view with a `crs` has any.
     """
-    study = problem.study
-    wording = Wording.of(problem.study)
+    study = painter.study
+    wording = painter.wording
     if not (study.settings.crs and study.is_plan_view):
         return {}
     crs, factor = read_crs(study.settings.crs, study.settings.units)
     maps = [(name, _with_deviation(data)) for name, data in fields.items()]
     if sample:
         maps.append(("realisation", sample))
-    if study.measurements and isinstance(problem.model, Darcy):
-        finest = max((each["levels"][-1]["level"] for each in estimates.values()), default=1)
-        mesh, median = DarcyMaps(study, problem.model).median_conductivity(finest)
-        data = FieldData(mesh.frame.to_space(mesh.points), mesh.cells, {"conductivity": median})
-        maps.append(("median", data))
+    maps += painter.other_maps(estimates)
     units = dict.fromkeys(("probability", "probability_error", "dry_probability"), "") | {
         "conductivity": wording.conductivity_unit,
         "variance": wording.head_unit and f"{wording.head_unit}²",
@@ -175,15 +167,15 @@ def geotiff_writers(
     @lru_cache(maxsize=1)  # a field's arrays are written in a row
     def raster(index: int) -> Raster:
         name, data = maps[index]
-        owners = data.arrays[OWNERS].astype(int) if OWNERS in data.arrays else None
-        pixels = Raster(factor * data.points[:, :2], data.cells, owners)
+        pixels = Raster(factor * data.points[:, :2], data.cells, data.owners)
         if pixels.caveat:
             print(f"Notice: In the GeoTIFF maps of {name}, {pixels.caveat}.", file=sys.stderr)
         return pixels
 
     def write(index: int, array: str, path: Path) -> None:
         name, data = maps[index]
-        image = raster(index).sample(data.arrays[array], data.on_cells or array == "conductivity")
+        on_cells = data.owners is not None or array == "conductivity"
+        image = raster(index).sample(data.arrays[array], on_cells)
         description = f"{name}: {words.get(array, array).replace('_', ' ')}"
         _write(path, image, raster(index), crs, description, units.get(array, wording.head_unit))
 
@@ -191,7 +183,6 @@ def geotiff_writers(
         f"maps/{name}-{words.get(array, array)}.tif": partial(write, index, array)
         for index, (name, data) in enumerate(maps)
         for array in data.arrays
-        if array != OWNERS
     }
 
 

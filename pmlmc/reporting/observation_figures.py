@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats
-from pmlmc.loading.impact import Impact
+from pmlmc.posterior.records import Impact
 from pmlmc.reporting.canvas import label, panels
 from pmlmc.reporting.maps import painter_for, plane
 from pmlmc.reporting.maps.scene import Layer, Scene
@@ -23,19 +23,20 @@ _MISFIT = "(modelled - measured) / error"
 
 
 def figures(
-    study: Study, tables: dict[str, Table], impact: Impact, scene: Callable[[], Scene] | None
+    study: Study,
+    wording: Wording,
+    tables: dict[str, Table],
+    impact: Impact,
+    scene: Callable[[], Scene],
 ) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
     """Yield each figure's name, title and drawing. `scene` gives the mesh of the impact's level."""
-    wording = Wording.of(study)
     heads = tables["observations"].rows[: len(study.heads)]
     if heads:
         yield "observations", "Measured against modelled heads", partial(_crossplot, heads, wording)
-    if scene and heads:
         points = np.array([each.at for each in study.heads])
         yield "misfits", "Where the heads are missed", lambda: _misfits(scene(), points, heads)
-    if scene:
-        title = f"The logarithm of the {wording.conductivity}, given the observations"
-        yield "log-conductivity", title, lambda: _log_conductivity(scene(), impact, wording)
+    title = f"The logarithm of the {wording.conductivity}, given the observations"
+    yield "log-conductivity", title, lambda: _log_conductivity(scene(), impact, wording)
 
 
 def _crossplot(rows: list[dict], wording: Wording) -> Figure:

@@ -2,22 +2,20 @@
 
 from typing import Any
 
-from pmlmc.loading.impact import Impact
-from pmlmc.loading.observations import observation_names
-from pmlmc.loading.problem import Problem
+from pmlmc.posterior.predictor import Data
+from pmlmc.posterior.records import Impact
 from pmlmc.reporting.answers import Estimates, of_quantity, standard_deviation
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording
+from pmlmc.study.study import Study
 
 
-def observation_tables(problem: Problem, estimates: Estimates, impact: Impact) -> dict[str, Table]:
+def observation_tables(
+    study: Study, wording: Wording, data: Data, estimates: Estimates, impact: Impact
+) -> dict[str, Table]:
     """Return the tables `observations` and, if the study has estimates, `narrowing`."""
-    assert problem.observed
-    study = problem.study
-    wording = Wording.of(problem.study)
-    data = problem.observed.data
     rows = []
-    for index, name in enumerate(observation_names(study)):
+    for index, name in enumerate(study.observation_names()):
         is_head = index < len(study.heads)
         measured = data.measured[index]
         error = data.errors[index]

@@ -43,6 +43,7 @@ _HEADINGS = {
 
 def report_page(
     study: Study,
+    wording: Wording,
     tables: dict[str, Table],
     pictures: dict[str, tuple[str, bytes]],
     warnings: list[str],
@@ -51,7 +52,6 @@ def report_page(
     """Return a study's report as HTML. `pictures` holds a title and PNG data for each name."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    wording = Wording.of(study)
     if study.is_site and "estimates" in tables:
         tables = tables | {"estimates": _for_a_site(tables["estimates"], wording)}
     return environment.from_string(template).render(

@@ -1,14 +1,19 @@
 """The words and units in which a study's results are given."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
-from pmlmc.study.study import Study
+from pmlmc.study.units import Units
 
 
 @dataclass(frozen=True)
 class Wording:
-    """A wording holds a report's nouns and units. The default is the paper's, with no units."""
+    """A wording holds a report's nouns and units. The default is the paper's, with no units.
 
+    A kind of model may subclass it, to add remarks of its own.
+    """
+
+    unchanged_note: ClassVar[str] = ""  # explains an answer's row on the unchanged model
     head: str = "pressure"
     conductivity: str = "conductivity"
     view: str = ""  # a sentence that says how the mesh is understood
@@ -25,32 +30,8 @@ class Wording:
         return self.head == "head"
 
     @classmethod
-    def of(cls, study: Study) -> "Wording":
-        """Return a study's wording: a hydrogeologist's for a site, and otherwise the paper's."""
-        if not study.is_site:
-            return cls(has_own_norms=bool(study.own))
-        units = study.settings.units
-        dimension = study.domain.dimension
-        is_plan = study.is_plan_view
-        view = {
-            1: "The model is a line, so flows are for each unit of its cross-section.",
-            2: "The model is a vertical section, so flows are for each unit of its width.",
-            3: "",
-        }[dimension]
-        if is_plan and study.has_transmissivities:
-            view = "The model is a plan view of a confined aquifer, so k is its transmissivity."
-        elif is_plan:
-            is_plan = False
-            view = (
-                "The model is a plan view of a confined aquifer. Its boreholes give no thickness, "
-                "so if k is a conductivity, flows are for each unit of thickness."
-            )
-        if study.modflow:  # its maps are in plan view, but its cells have a thickness
-            dimension = 3
-            is_plan = False
-            view = (
-                f"ln K is that of the MODFLOW 6 model '{study.modflow.model}', plus a random field."
-            )
+    def of_site(cls, units: Units | None, dimension: int, is_plan: bool, view: str) -> Self:
+        """Return a hydrogeologist's wording. With `is_plan`, k is a transmissivity."""
         words = "head", "transmissivity" if is_plan else "conductivity", view
         if not units:
             return cls(*words)
@@ -68,6 +49,22 @@ class Wording:
             inflow_unit=rate(1 + is_plan),
             coordinate_unit=units.of_coordinates,
         )
+
+    def opening(self, estimate: dict[str, Any]) -> str:
+        """Return any words that must come before an estimate's answer."""
+        return ""
+
+    def doubts(self, estimate: dict[str, Any]) -> list[str]:
+        """Return a clause for each of the kind's own reasons to doubt an estimate."""
+        return []
+
+    def why_unanswered(self, estimate: dict[str, Any]) -> str:
+        """Return why an estimate's lack of an answer fails the whole run, or "" if it does not."""
+        return ""
+
+    def budget_note(self, name: str, estimate: dict[str, Any]) -> str:
+        """Return what to say of the water budget that comes from this named estimate."""
+        return ""
 
     def noun(self, quantity: str) -> str:
         """Return what to call the `quantity` of an estimate's JSON file.

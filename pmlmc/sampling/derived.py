@@ -20,7 +20,7 @@ class DerivedModel(Model):
         self.techniques = model.techniques
         self.fastest_rate = model.fastest_rate
         self.is_black_box = model.is_black_box
-        self.exact_level = model.exact_level
+        self.costly_level = model.costly_level
         self.scout_candidates = model.scout_candidates
 
     @property

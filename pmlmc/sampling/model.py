@@ -74,7 +74,7 @@ class Model(ABC):
     # The level whose samples are the truth, if there is one. Each is then a run of a program, and
     # its state ends with three flags: the run is unusual, in that the level below can foresee but
     # not follow it; it was retried; and it still failed.
-    exact_level: int | None = None
+    costly_level: int | None = None
 
     # The number of samples, a multiple of 32, from which the exact level's scouts are picked by
     # their `traits`. With 0 there are no scouts.

@@ -198,7 +198,7 @@ class Sampler:
 
     def _is_term(self, output: str) -> bool:
         """Return whether an estimator may add this output's mean."""
-        if self._series.level == self._model.exact_level and output == "fine":
+        if self._series.level == self._model.costly_level and output == "fine":
             return True  # `auto` keeps the runs if it gives up the level below
         return output not in self._series.states() or len(self._series.states()) == 1
 

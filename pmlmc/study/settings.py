@@ -1,16 +1,13 @@
-"""A whole study file, checked key by key."""
+"""The top-level keys of a study file, checked key by key."""
 
-from typing import Annotated, Any, Self
+from itertools import product
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import BeforeValidator, ValidationError, model_validator
 
 from pmlmc.study.document import Document
 from pmlmc.study.experiments import ComparisonSettings, ComplexitySettings, TheorySettings
 from pmlmc.study.field import FieldSettings
-from pmlmc.study.flow import FlowSettings
-from pmlmc.study.mesh import MeshSettings
-from pmlmc.study.model import ModelSettings
-from pmlmc.study.modflow import ModflowSettings
 from pmlmc.study.observations import ObservationSettings
 from pmlmc.study.requests import EstimateSettings, RealisationSettings
 from pmlmc.study.units import Units
@@ -20,26 +17,11 @@ from pmlmc.study.values import (
     InvalidKey,
     Section,
     check_estimate_count,
-    one_of,
     whole,
 )
 
 STUDY_FORMAT = 1
 
-DARCY_KEYS = (
-    "mesh",
-    "field",
-    "flow",
-    "realisations",
-    "comparison",
-    "theory",
-    "units",
-    "view",
-    "crs",
-    "observations",
-)
-# The keys that a MODFLOW model replaces, or that need nested meshes.
-MESH_KEYS = "mesh", "flow", "view", "realisations", "comparison", "theory", "complexity"
 
 _WORDING = {
     "missing": "is missing; add it",
@@ -58,20 +40,21 @@ def _known_format(given: Any) -> int:
 
 
 class Settings(Section):
-    """The settings are the top-level keys of a study file."""
+    """These are the top-level keys that kinds of model share. Each kind's subclass adds its own.
+
+    A subclass also names its kind for messages, and says whether its keys have layers and times.
+    """
+
+    kind: ClassVar[str]
+    has_layers: ClassVar[bool] = False
 
     format: Annotated[int, BeforeValidator(_known_format)] = STUDY_FORMAT
     description: str = ""
     seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
     chunk_size: Count | None = None
     units: Units | None = None
-    view: Annotated[str, BeforeValidator(one_of("plan", "section"))] | None = None
     crs: str | None = None
-    model: ModelSettings | None = None
-    modflow: ModflowSettings | None = None
-    mesh: MeshSettings = MeshSettings()
     field: FieldSettings = FieldSettings()
-    flow: FlowSettings = FlowSettings()
     observations: ObservationSettings | None = None
     estimates: dict[FileName, EstimateSettings] = {}  # noqa: RUF012 (pydantic copies defaults)
     realisations: RealisationSettings | None = None
@@ -82,14 +65,10 @@ class Settings(Section):
     @model_validator(mode="before")
     @classmethod
     def _check_model(cls, given: Any) -> Any:
-        """Refuse the built-in model's keys in a study that has an own or a MODFLOW model."""
-        if isinstance(given, dict) and given.get("model"):
-            for key in filter(given.get, (*DARCY_KEYS, "modflow")):
-                raise InvalidKey(key, "does not apply to an own `model`; leave it out")
-        if isinstance(given, dict) and given.get("modflow"):
-            for key in filter(given.get, MESH_KEYS):
-                raise InvalidKey(key, "does not apply to a MODFLOW model; leave it out")
-        return given
+        """Refuse the keys of other kinds of model, unless they are empty."""
+        for key in filter(given.get, cls.unused_keys):
+            raise InvalidKey(key, f"does not apply to {cls.kind}; leave it out")
+        return {key: value for key, value in given.items() if key not in cls.unused_keys}
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -97,27 +76,20 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_modflow_keys(self) -> Self:
-        """Refuse the keys of a MODFLOW model in a study that has none."""
-        heads = self.observations and self.observations.heads
-        blocks = {"field": self.field, "field.measurements": self.field.measurements}
-        named = (
-            blocks
-            | {"observations.heads": heads}
-            | {".".join(k): g for k, g in self.goals().items()}
-        )
-        for name, block in {} if self.modflow else named.items():
-            for key in "layers", "layer", "time":
-                if getattr(block, key, None) is not None:
-                    raise InvalidKey(
-                        f"{name}.{key}", "applies to a `modflow` model only; leave it out"
-                    )
+    def _check_layers(self) -> Self:
+        """Refuse layers and times in a study of a kind of model that has none."""
+        if self.has_layers:
+            return self
+        blocks: dict[str, Any] = {
+            "field": self.field,
+            "field.measurements": self.field.measurements,
+            "observations.heads": self.observations and self.observations.heads,
+        }
+        blocks |= {".".join(keys): goal for keys, goal in self.goals().items()}
+        for name, key in product(blocks, ("layers", "layer", "time")):
+            if getattr(blocks[name], key, None) is not None:
+                raise InvalidKey(f"{name}.{key}", "applies to a `modflow` model only; leave it out")
         return self
-
-    @property
-    def unused_keys(self) -> tuple[str, ...]:
-        """Return the top-level keys that do not apply to the study's kind of model."""
-        return DARCY_KEYS if self.model else MESH_KEYS if self.modflow else ()
 
     def resolved(self, **parts: Any) -> str:
         """Return the settings as JSON with all defaults filled in, which is a valid study.
@@ -157,10 +129,13 @@ class Settings(Section):
         return goals
 
 
-def parse_settings(document: Document) -> Settings:
-    """Validate a study file's keys. The first fault is raised, with its line."""
+Kind = TypeVar("Kind", bound=Settings)
+
+
+def parse_settings(document: Document, kind: type[Kind]) -> Kind:
+    """Validate a study file's keys as this kind's. The first fault is raised, with its line."""
     try:
-        return Settings.model_validate(document.data)
+        return kind.model_validate(document.data)
     except ValidationError as errors:
         error = errors.errors()[0]
         cause = error.get("ctx", {}).get("error")

@@ -4,24 +4,19 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, field_serializer
 
-from pmlmc import limits
 from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.study.domain import Domain
-from pmlmc.study.model import OwnFacts
-from pmlmc.study.modflow import ModflowFacts
 from pmlmc.study.requests import Goal
 from pmlmc.study.settings import Settings
 
 DEFAULT_MAX_LEVEL = 7
-DEFAULT_MAX_CELLS = 1_000_000
-DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD = 2_500_000  # a rough field's bias falls only as h
-# With observations, every level is factorised, and holds a change of ln k for each observation.
-DEFAULT_MAX_OBSERVED_CELLS = {1: 600_000, 2: 600_000, 3: 200_000}  # by dimension
-DEFAULT_MAX_CELLS_TIMES_OBSERVATIONS = 30_000_000
 
 
 class Study(BaseModel):
-    """A study is what `load_study` returns. Its attributes are not public."""
+    """A study is what `load_study` returns. Its attributes are not public.
+
+    Each kind of model has a subclass, which adds what its own files said.
+    """
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
@@ -29,15 +24,11 @@ class Study(BaseModel):
     folder: str  # the paths in the settings are relative to it
     settings: Settings
     domain: Domain = Domain(extent=(), cells=0, nodes=0, digest="")  # an own model has none
-    footprint: dict[str, Any] | None = None  # with `modes: all`, the field's MeshBox as JSON
-    own: OwnFacts | None = None
-    modflow: ModflowFacts | None = None
     measurements: tuple[Measurement, ...] = ()
     heads: tuple[MeasuredHead, ...] = ()
     notices: tuple[str, ...] = ()
     is_site: bool = False  # its results use a hydrogeologist's words, and not the paper's
     is_plan_view: bool = False
-    has_transmissivities: bool = True  # in plan view, unless its boreholes may be conductivities
 
     @field_serializer("settings", mode="wrap")
     def _without_unused_keys(self, settings: Settings, as_usual: Any) -> Any:
@@ -50,25 +41,30 @@ class Study(BaseModel):
         given = self.settings.observations
         return len(self.heads) + len(given.outflows) if given else 0
 
+    def observation_names(self) -> list[str]:
+        """Return a name for each observation: the heads in the table's order, then the outflows."""
+        assert self.settings.observations
+        heads = [each.name or f"line {each.line}" for each in self.heads]
+        return heads + [f"outflow through {name}" for name in self.settings.observations.outflows]
+
     def max_level(self, goal: Goal) -> int:
         """Return the finest level that a run to a tolerance may add."""
-        if goal.max_level:
-            return goal.max_level
-        if self.modflow:
-            return 2
-        if self.own:
-            return min(DEFAULT_MAX_LEVEL, self.own.levels)
-        levels = range(1, DEFAULT_MAX_LEVEL + 1)
-        most = DEFAULT_MAX_CELLS
-        if self.settings.field.modes == "all":
-            levels = range(1, limits.LEVELS + 1)
-            most = DEFAULT_MAX_CELLS_OF_A_WHOLE_FIELD
-        count = self.observation_count
-        if count:
-            most = DEFAULT_MAX_OBSERVED_CELLS[self.domain.dimension]
-            most = min(most, DEFAULT_MAX_CELLS_TIMES_OBSERVATIONS // count)
-        affordable = sum(self.domain.cells_on(level) <= most for level in levels)
-        return max(affordable, 1 + self.domain.fits(2))
+        return goal.max_level or self.default_max_level()
+
+    def default_max_level(self) -> int:
+        return DEFAULT_MAX_LEVEL
+
+    def model_digest(self) -> str | None:
+        """Return the hash of the user's model, if the study names one."""
+        return None
+
+    def program_versions(self) -> dict[str, str]:
+        """Return the version of each outside program that solves samples."""
+        return {}
+
+    def remark_on(self, head: float) -> str:
+        """Return why the model could never give this measured head, or "" if it could."""
+        return ""
 
     def fixed_levels(self) -> dict[tuple[str, ...], int]:
         """Return the finest level of each block that fixes its levels, by its path of keys."""

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
@@ -31,6 +31,7 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True
     )
+    unused_keys: ClassVar[tuple[str, ...]] = ()  # which other kinds of model have
 
     @model_validator(mode="before")
     @classmethod
@@ -46,7 +47,7 @@ class Section(BaseModel):
                 raise InvalidKey(key, "unknown key; write decimals with a point, and no commas")
             if value is None and ":" in key:
                 raise InvalidKey(key, "unknown key; put a space after the colon")
-            if key not in (known := [*cls.model_fields, *synonyms]):
+            if key not in (known := [*cls.model_fields, *cls.unused_keys, *synonyms]):
                 raise InvalidKey(key, f"unknown key; {suggest(key, known, 'keys')}")
         return {synonyms.get(key, key): value for key, value in given.items() if value is not None}
 

@@ -13,7 +13,8 @@ from functools import partial
 
 import numpy as np
 
-from pmlmc.loading.load import estimate_from, problem_of
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.results import estimate_from
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks import auto_cases as cases
 from tests.benchmarks.timing import print_table

@@ -13,9 +13,10 @@ import numpy as np
 from pmlmc.estimators.estimate import run as run_to_tolerance
 from pmlmc.estimators.estimate import summarise
 from pmlmc.lanes.processor import LANES
-from pmlmc.loading.impact import impact_of
-from pmlmc.loading.load import estimate_from, problem_of
 from pmlmc.models.darcy.observations.predictor import DarcyPredictor
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.impact import impact_of
+from pmlmc.problem.results import estimate_from
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks.auto_cases import block_with_a_well
 from tests.benchmarks.timing import print_table

@@ -3,7 +3,7 @@
 import statistics
 
 from pmlmc.experiments.comparison import time_corrections
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from tests.benchmarks.timing import print_table
 from tests.studies import example
 

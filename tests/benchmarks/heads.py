@@ -16,8 +16,8 @@ import numpy as np
 
 import pmlmc
 from pmlmc.lanes.processor import LANES
-from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.observations.predictor import DarcyPredictor
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from tests.benchmarks.timing import median_seconds, print_table

@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from pmlmc.lanes.processor import LANES
-from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.observations.predictor import DarcyPredictor
 from pmlmc.models.darcy.travel.solver import TravelSolver
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.series import Series
 from tests.benchmarks.heads_validation import all_estimates, over_workers
 from tests.benchmarks.timing import print_table

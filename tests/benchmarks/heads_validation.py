@@ -10,7 +10,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from pmlmc.loading.load import estimate_from, problem_of
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.results import estimate_from
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks.timing import print_table

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pmlmc.loading.load import estimate_from, problem_of
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.results import estimate_from
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import LiveSource
@@ -106,7 +107,7 @@ def over_seeds(study):
             problem_of(study.model_copy(update={"settings": settings})),
             settings.estimates["a"],
         )
-        problem.read_arrays = lambda: arrays.__getitem__
+        problem.prepare = arrays.items
         yield estimate_from(partial(_live_source, problem), problem, goal)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmlmc.estimators import estimate
 from pmlmc.estimators.allocation import model_seconds
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks.timing import print_table
 from tests.own.examples import distance_from_the_plane_wave, example_model, study_with

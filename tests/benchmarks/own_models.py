@@ -7,7 +7,7 @@ import numpy as np
 
 import pmlmc
 from pmlmc.estimators import estimate
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.source import LiveSource
 from tests.benchmarks.timing import print_table

@@ -10,7 +10,7 @@ from scipy import stats
 
 from pmlmc.estimators import estimate as estimates
 from pmlmc.estimators.methods import Request, Statistic
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.source import LiveSource

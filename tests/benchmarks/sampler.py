@@ -4,7 +4,7 @@ from itertools import chain, product
 
 import numpy as np
 
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series

@@ -12,8 +12,8 @@ import numpy as np
 from pmlmc.estimators import estimate as estimates
 from pmlmc.estimators.methods import Request, Term, given_counts
 from pmlmc.estimators.terms import Terms
-from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.quantities.pressure import PressureAt
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import Goal
 from tests.benchmarks.timing import print_table

@@ -14,7 +14,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from pmlmc.cache.archive import Archive
+from pmlmc.storage.archive import Archive
 from tests.benchmarks.timing import print_table
 from tests.studies import ROOT, write_study
 from tests.workflow.runs import PMLMC

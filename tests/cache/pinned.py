@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import pmlmc
-from pmlmc.cache.keys import VERSIONS
 from pmlmc.estimators.methods import Statistic
+from pmlmc.storage.versions import VERSIONS
 from tests.hard import cases as hard
 from tests.posterior import cases as posterior
 from tests.studies import estimate_of

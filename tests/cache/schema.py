@@ -9,11 +9,11 @@ from typing import Annotated, Literal, get_args, get_origin
 
 from pydantic import BeforeValidator
 
-from pmlmc.study.settings import Settings
 from pmlmc.study.values import Section
+from tests.studies import AllSettings
 
 
-def leaves(annotation=Settings, path=()):
+def leaves(annotation=AllSettings, path=()):
     """Yield each key that takes a value, and not only a block, with its type."""
     has_value = False
     for kind in _alternatives(annotation):

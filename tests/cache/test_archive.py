@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from pmlmc.cache import archive
-from pmlmc.cache.archive import Archive, write_archive
-from pmlmc.cache.files import Damaged
 from pmlmc.errors import PmlmcError
+from pmlmc.storage import archive
+from pmlmc.storage.archive import Archive, write_archive
+from pmlmc.storage.files import Damaged
 
 VALUES = np.arange(5.0)
 

@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 from pmlmc import PmlmcError
-from pmlmc.cache import files, fingerprints, lock
+from pmlmc.cache import fingerprints, lock
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.stored import keys_of
 from pmlmc.cache.stored import store_chunk as store_with
 from pmlmc.sampling import streams as drawing
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series, Span
+from pmlmc.storage import files
 from tests.studies import study_of
 from tests.workflow.runs import SMALL
 

@@ -2,9 +2,10 @@
 
 import pytest
 
-from pmlmc.cache.keys import key_of, plan_file
+from pmlmc.cache.keys import plan_file
 from pmlmc.cache.stored import keys_of
 from pmlmc.sampling.series import Series, Span
+from pmlmc.storage.versions import key_of
 from tests.posterior.cases import with_heads
 from tests.studies import study_of
 
@@ -30,7 +31,9 @@ def test_a_hash_minds_the_order_of_its_parts_but_not_of_a_mappings_keys():
 
 def test_a_level_needs_the_eigenpairs_and_every_mesh_up_to_its_own():
     keys = keys_of(study_of(**SITE))
-    assert keys.shared_files(3) == [keys.eigenpairs_file, *map(keys.mesh_file, (1, 2, 3))]
+    first, *meshes = keys.sample_inputs(3)
+    assert first.parent.name == "eigenpairs"
+    assert [mesh.stem for mesh in meshes] == ["level1", "level2", "level3"]
 
 
 def test_no_two_things_share_a_path():
@@ -42,7 +45,7 @@ def test_no_two_things_share_a_path():
     for goal in keys.study.settings.estimates.values():
         paths += [plan_file(keys.goal(goal), number) for number in (0, 1)]
         assert keys.of(goal).chunk_file(spans[0]).parent == keys.of(goal).series_folder(series[0])
-    paths += [*keys.shared_files(2), keys.optima_file, keys.impact_file]
+    paths += [*keys.sample_inputs(2), keys.impact_file]
     assert len(set(paths)) == len(paths)
 
 
@@ -61,7 +64,8 @@ def test_no_two_things_share_a_path():
 def test_a_change_moves_only_the_files_that_it_bears_on(change, moved):
     before, after = observed(), observed(**change)
     names = "eigenpairs_file", "optima_file", "impact_file"
-    assert {name for name in names if getattr(before, name) != getattr(after, name)} == moved
+    old, new = ([*each.sample_inputs(0), each.impact_file] for each in (before, after))
+    assert {name for name, a, b in zip(names, old, new, strict=True) if a != b} == moved
 
 
 @pytest.mark.parametrize(
@@ -70,7 +74,7 @@ def test_a_change_moves_only_the_files_that_it_bears_on(change, moved):
 def test_timings_follow_their_samples_and_their_settings(seed, change):
     first = keys_of(study_of(seed=1, comparison=COMPARISON, **SITE))
     second = keys_of(study_of(seed=seed, comparison=COMPARISON | change, **SITE))
-    assert first.timings_file != second.timings_file
+    assert first.problem.timings_file != second.problem.timings_file
 
 
 def test_a_plan_follows_its_seed_its_chunks_and_its_fellow_quantiles():

@@ -8,7 +8,7 @@ import json
 
 import pytest
 
-from pmlmc.cache.keys import VERSIONS
+from pmlmc.storage.versions import VERSIONS
 from tests.cache.pinned import ESTIMATES, OF_MODFLOW, PATH, numbers_of
 
 

@@ -13,8 +13,10 @@ import pytest
 
 import pmlmc
 from pmlmc.cache.keys import Keys
-from pmlmc.loading import own_facts
-from pmlmc.loading.load import problem_of
+from pmlmc.models.darcy.study import DarcyStudy
+from pmlmc.models.kinds import problem_of
+from pmlmc.models.modflow.study import ModflowStudy
+from pmlmc.models.own import facts as own_facts
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from tests.cache.bases import BASES, SERVED_MODEL, SERVERS, Given
@@ -114,14 +116,14 @@ def solve(study):
     keys = Keys(problem)
     goals = problem.runs() or study.settings.sweeps()
     prepared = None
-    if study.modflow:
+    if isinstance(study, ModflowStudy):
         arrays = dict(problem.prepare())
-        problem.read_arrays = lambda: arrays.__getitem__
+        problem.prepare = arrays.items
         lasting = {name: each for name, each in arrays.items() if "seconds" not in name}
-        prepared = keys.modflow_file, lasting
-    elif not study.own:
+        prepared = problem.stage_files(0)[0], lasting
+    elif isinstance(study, DarcyStudy):
         mesh = problem.model.mesh(1)
-        prepared = keys.mesh_file(1), {"points": mesh.points, "cells": mesh.cells}
+        prepared = problem.stage_files(1)[1], {"points": mesh.points, "cells": mesh.cells}
     recordings = []
     for own in map(keys.of, goals):
         outputs = Sampler(own.ensemble, SERIES).outputs(0, COUNT)

@@ -6,8 +6,8 @@ These guard the cache. Other tests check that the numbers are right.
 
 import pytest
 
-from pmlmc.cache.keys import VERSIONS
 from pmlmc.cache.stored import keys_of
+from pmlmc.storage.versions import VERSIONS
 from tests import oracles
 from tests.studies import DATA, aquifer, darcy_of, example
 

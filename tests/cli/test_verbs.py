@@ -4,7 +4,7 @@ import sys
 
 import pmlmc as package
 from pmlmc.cli import forecast
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from tests.studies import ROOT, study_of, write_study
 from tests.workflow.runs import SMALL, clean_numbers, numbers, pmlmc
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from pmlmc.cache.archive import Archive
-from pmlmc.cache.keys import SharedKeys
-from pmlmc.cache.spectra import read_spectrum, write_spectrum
 from pmlmc.field.circulant.embedding import MeshBox
 from pmlmc.field.covariance import Covariance
 from pmlmc.models.darcy.random_conductivity import cells_at
+from pmlmc.models.darcy.records import read_spectrum, write_spectrum
+from pmlmc.models.kinds import problem_of
+from pmlmc.storage.archive import Archive
 from tests.field.laws import law_of_ln_k
 from tests.oracles import samples
 from tests.studies import DATA, aquifer, darcy_of, estimate_of, study_of
@@ -93,7 +93,7 @@ def test_the_spectrum_is_stored_whole(length, tmp_path):
 def test_the_spectrums_key_follows_the_cells_and_not_the_variance():
     def key(size, variance):
         field = WHOLE | {"variance": variance}
-        return SharedKeys(study_of(mesh={"size": size}, field=field)).eigenpairs
+        return problem_of(study_of(mesh={"size": size}, field=field)).stage_keys()[0]
 
     assert key(1 / 8, 1) == key(1 / 8, 2) != key(1 / 10, 1)
 

@@ -5,7 +5,7 @@ import pytest
 
 import pmlmc
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from tests import oracles
 from tests.studies import aquifer, darcy_of, estimate_of, study_of
 

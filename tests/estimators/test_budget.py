@@ -9,8 +9,8 @@ from pmlmc.cache.keys import Keys
 from pmlmc.estimators.budget import Account
 from pmlmc.estimators.methods import Term, all_spans
 from pmlmc.estimators.tolerance import rounds
-from pmlmc.loading.impact import impact_of
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.impact import impact_of
 from pmlmc.reporting.answers import in_words
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import LiveSource

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from tests.studies import ROOT, estimate_of, study_of, write_study
 
 SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.4, "norm": 1, "modes": 12}}

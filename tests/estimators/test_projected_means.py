@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pmlmc.estimators.estimate import run, summarise
-from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.source import LiveSource
 from tests import oracles
 from tests.studies import darcy_of, estimate_of, study_of

@@ -6,7 +6,7 @@ from scipy import integrate
 
 from pmlmc.field.bands.layout import reading_points
 from pmlmc.lanes.processor import LANES
-from pmlmc.loading.darcy import DarcyProblem
+from pmlmc.models.darcy.problem import DarcyProblem
 from tests.studies import DATA, aquifer, pumping_test, study_of
 
 WHOLE = {"modes": "all", "norm": 2}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmlmc.lanes.processor import LANES
-from pmlmc.models.posterior.predictor import as_rows
+from pmlmc.posterior.predictor import as_rows
 from tests.studies import DATA, aquifer, darcy_of
 
 

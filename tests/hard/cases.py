@@ -16,7 +16,8 @@ from scipy.special import ndtr, ndtri
 import pmlmc
 from pmlmc.estimators.estimate import run, summarise
 from pmlmc.estimators.methods import Request, Statistic
-from pmlmc.loading.load import estimate_from, problem_of
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.results import estimate_from
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.source import LiveSource

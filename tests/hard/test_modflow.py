@@ -3,8 +3,8 @@
 import pytest
 import yaml
 
-from pmlmc.cli.init_modflow import modflow_study
 from pmlmc.models.modflow.runs import ModflowRunner
+from pmlmc.models.modflow.starter import modflow_study
 from tests.hard.cases import STUDIES, of_study
 from tests.modflow import models  # noqa: F401 (it skips these tests without MODFLOW)
 

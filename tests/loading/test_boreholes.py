@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.loading.boreholes import read_boreholes
 from pmlmc.mesh.importing import import_mesh
 from pmlmc.mesh.shapes import box, interval, structured_square
+from pmlmc.models.darcy.reading.boreholes import read_boreholes
+from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.readers.units import NO_UNITS
-from pmlmc.study.settings import Settings
 from tests.readers.tables import ROWS, lines, written
 from tests.studies import estimate_of
 
@@ -20,7 +20,7 @@ PLACES = [row[:2] for row in ROWS]
 def placed(folder, text, mesh, **keys):
     written(folder, text)
     field = {"measurements": {"file": "holes.csv", **keys}, "correlation_length": 0.1}
-    table = read_boreholes(folder, Settings(field=field), mesh, NO_UNITS)
+    table = read_boreholes(folder, DarcySettings(field=field), mesh, NO_UNITS)
     return [each.at for each in table.rows], " ".join(table.notices)
 
 
@@ -129,7 +129,7 @@ def test_boreholes_outside_the_mesh_or_in_a_cluster_are_kept(tmp_path):
     ["a.csv", {"file": "a.csv", "log": 10, "no_data": [-1, "dry"], "depth": "d", "surface": 2}],
 )
 def test_the_keys_survive_being_stored(given):
-    settings = Settings(field={"measurements": given})
-    assert Settings.model_validate_json(settings.model_dump_json()) == settings
+    settings = DarcySettings(field={"measurements": given})
+    assert DarcySettings.model_validate_json(settings.model_dump_json()) == settings
     stored = settings.model_dump(exclude_none=True)["field"]["measurements"]
     assert isinstance(stored, str) == isinstance(given, str)

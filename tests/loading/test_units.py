@@ -11,7 +11,7 @@ import yaml
 import pmlmc
 from pmlmc import PmlmcError
 from pmlmc.cli.main import main
-from pmlmc.reporting.wording import Wording
+from pmlmc.models.darcy.report.wording import DarcyWording
 from tests.readers.tables import lines, written
 from tests.studies import ROOT, estimate_of, study_of
 
@@ -197,7 +197,7 @@ def test_without_units_a_factor_is_applied_and_a_mixture_is_refused(load):
     ],
 )
 def test_a_conductivity_is_never_called_a_transmissivity(load, heading, thickness, noun):
-    words = Wording.of(load(f"x,y,{heading}\n1,2,3", None, thickness=thickness))
+    words = DarcyWording.of(load(f"x,y,{heading}\n1,2,3", None, thickness=thickness))
     assert words.conductivity == noun
     assert ("transmissivity" in words.view) == (noun == "transmissivity")
 

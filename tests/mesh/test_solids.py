@@ -7,12 +7,13 @@ import meshio
 import numpy as np
 import pytest
 
-from pmlmc.loading.first_mesh import read_domain
 from pmlmc.mesh import simplices
 from pmlmc.mesh.importing import import_mesh
 from pmlmc.mesh.refine import refine
 from pmlmc.mesh.shapes import box, cube
 from pmlmc.mesh.vtu import write_mesh
+from pmlmc.models.darcy.first_mesh import read_domain
+from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.study.document import Document
 from pmlmc.study.settings import parse_settings
 from tests.studies import DATA, write_study
@@ -81,7 +82,7 @@ def test_triangles_keep_distinct_keys_among_five_million_nodes():
 )
 def test_sizes_are_known_before_refining(given, block, tmp_path):
     document = Document(write_study(tmp_path / "study.yaml", mesh=given))
-    settings = parse_settings(document)
+    settings = parse_settings(document, DarcySettings)
     domain = read_domain(document, settings.mesh, settings.flow)[1]
     built = refine(refine(block if "file" in given else box(*given["box"], [3, 1, 2])))
     assert (domain.nodes_on(3), domain.cells_on(3)) == (len(built.points), len(built.cells))

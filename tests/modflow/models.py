@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow.process import find_executable
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series

@@ -10,12 +10,10 @@ import pytest
 import pmlmc
 from pmlmc.cache.stored import keys_of
 from pmlmc.jobs.products import Products
-from pmlmc.loading.land_surface import surface_of
-from pmlmc.loading.load import problem_of
-from pmlmc.loading.observations import misfit_warnings
+from pmlmc.models.kinds import problem_of
+from pmlmc.models.modflow.report.land_surface import surface_of
+from pmlmc.problem.observations import misfit_warnings
 from pmlmc.reporting.answers import in_words
-from pmlmc.reporting.assumptions import assumptions
-from pmlmc.reporting.wording import Wording
 from pmlmc.sampling.series import SCOUT_COUNT
 from tests.modflow.models import aquifer, paired_samples, runs, study, study_file, wrapper
 from tests.modflow.test_estimates import FAILS, HEAD, observing
@@ -34,11 +32,11 @@ def failing(folder, *numbers):
 
 
 def words(given, estimate):
-    return in_words("it", {"it": estimate.as_dict()}, Wording.of(given))
+    return in_words("it", {"it": estimate.as_dict()}, problem_of(given).wording)
 
 
 def statements(given):
-    return {row["topic"]: row["statement"] for row in assumptions(problem_of(given)).rows}
+    return {row["topic"]: row["statement"] for row in problem_of(given).assumptions().rows}
 
 
 @pytest.mark.slow

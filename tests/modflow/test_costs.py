@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow import costs
+from pmlmc.models.modflow.study import Period
 from pmlmc.models.modflow.timing import intervals, step_at
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
-from pmlmc.study.modflow import Period
 from tests.modflow.models import FIELD, runs, study
 from tests.modflow.test_estimates import HEAD, observing
 

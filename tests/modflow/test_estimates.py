@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.stand_in.solver import StandIn
-from pmlmc.models.posterior.predictor import as_rows
+from pmlmc.posterior.predictor import as_rows
 from pmlmc.sampling.series import Series
 from tests.modflow.models import POINT, aquifer, paired_samples, runs, study, wrapper
 

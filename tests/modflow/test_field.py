@@ -5,9 +5,9 @@ import pytest
 import yaml
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow.conductivity import ConductivitySampler
-from pmlmc.models.posterior.predictor import as_rows, padded
+from pmlmc.posterior.predictor import as_rows, padded
 from tests.modflow.models import FIELD, study
 
 

@@ -13,7 +13,7 @@ from pmlmc.models.modflow.files.simulation import Entry, Simulation
 from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
 from pmlmc.models.modflow.results import Flows, TimeStep
 from pmlmc.models.modflow.stresses import Stress
-from pmlmc.study.modflow import Period
+from pmlmc.models.modflow.study import Period
 from tests.modflow.models import MF6
 from tests.modflow.test_reading import STORAGE, STRIP, strip
 

@@ -8,9 +8,9 @@ import pytest
 import pmlmc
 from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import Runs
-from pmlmc.loading import modflow as loading
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow.prepared import Snapshot
+from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.readings import cells_read
 from tests.modflow.models import paired_samples, runs, study
 from tests.modflow.test_reading import STORAGE, strip
@@ -162,7 +162,7 @@ def test_some_warnings_come_before_any_run(given):
     def warnings(mean=0.0, has_stand_in=True, method="auto"):
         field = given.settings.field.model_copy(update={"mean": mean})
         settings = given.settings.model_copy(update={"field": field})
-        problem = loading.ModflowProblem(given.model_copy(update={"settings": settings}))
+        problem = ModflowProblem(given.model_copy(update={"settings": settings}))
         problem.model.has_stand_in = has_stand_in
         return "".join(problem.advance_warnings(SimpleNamespace(method=method)))
 
@@ -181,7 +181,7 @@ def test_a_poorly_sampled_correlation_gets_a_warning(problem, monkeypatch):
 
 
 def test_the_warnings_about_runs_give_their_counts(given, monkeypatch):
-    problem = loading.ModflowProblem(given)
+    problem = ModflowProblem(given)
     monkeypatch.setattr(loading, "may_miss_unusual_runs", lambda terms: terms.runs.foreseen_share)
 
     def said(levels=2, is_adaptive=True, **counts):

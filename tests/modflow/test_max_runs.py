@@ -9,8 +9,9 @@ import pmlmc
 from pmlmc.cache.catalogue import Catalogue, fixed_chunks
 from pmlmc.cache.keys import Keys
 from pmlmc.cli.forecast import forecasts
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow import costs
+from pmlmc.models.modflow.report.wording import ModflowWording
 from pmlmc.reporting.answers import in_words
 from pmlmc.sampling.series import Series, Span
 from tests.hard.cases import STUDIES
@@ -65,7 +66,9 @@ def test_without_runs_the_answer_is_the_stand_ins_and_says_so_first(site):
     assert (site.fields(), found.modflow_runs, found.rmse, found.converged) == ([], 0, None, False)
     assert found.value == pytest.approx(TRUE_HEAD, abs=0.03)
     assert found.warnings[0].startswith("This is the stand-in's answer alone")
-    assert in_words("it", {"it": found.as_dict()})["answer"].startswith("By the stand-in alone")
+    assert in_words("it", {"it": found.as_dict()}, ModflowWording())["answer"].startswith(
+        "By the stand-in alone"
+    )
 
 
 def test_a_few_equal_runs_state_no_error(tmp_path):

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.loading import modflow_study
-from pmlmc.loading.load import problem_of
-from pmlmc.loading.modflow_study import guessed_length, modflow_files
-from pmlmc.loading.modflow_tables import read_boreholes_in_cells, read_ratios
+from pmlmc.jobs.studies import source_files
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import read_flow_model
+from pmlmc.models.modflow.reading import study as modflow_study
+from pmlmc.models.modflow.reading.tables import read_boreholes_in_cells, read_ratios
+from pmlmc.models.modflow.report.assumptions import guessed_length
 from pmlmc.readers.table.keys import TableKeys
 from tests.modflow.models import FIELD, MF6, runs, study, study_file
 from tests.modflow.test_estimates import HEAD
@@ -138,6 +139,9 @@ def test_a_name_with_two_meanings_gets_a_notice(tmp_path):
 
 
 def test_a_studys_files_are_those_that_its_simulation_names(tmp_path):
+    def modflow_files(path):
+        return source_files(path)[1:]
+
     path = study_file(tmp_path, {})
     assert modflow_files(path) == [tmp_path / "model" / "mfsim.nam"]
     strip(tmp_path, "WEL6 lost.wel")
@@ -196,7 +200,7 @@ def test_ratios_stand_at_the_cells_centres(tmp_path, steady):
     (tmp_path / "k.csv").write_text("x,y,z,K\n10,590,12,10\n120,20,1,2")
     model = model_in(steady)
     keys = TableKeys(file="k.csv")
-    table, layers = read_ratios(tmp_path / "k.csv", keys, model, "xyz", model.units)
+    table, layers = read_ratios(tmp_path / "k.csv", keys, model, "volume", model.units)
     rows = [(*row.at, row.conductivity) for row in table.rows]
     assert (rows, layers.tolist()) == ([(50, 550, 20, 2), (150, 50, 5, 0.25)], [1, 2])
     assert math.isnan(table.rows[0].error)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow import costs, process
 from pmlmc.models.modflow import runs as running
 from pmlmc.models.modflow.observed import ModflowPosterior
@@ -16,7 +16,7 @@ from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, Snapshot
 from pmlmc.models.modflow.process import Scratch, find_executable, version_of
 from pmlmc.models.modflow.readings import FAILED, RETRIED, UNUSUAL
 from pmlmc.models.modflow.runs import ModflowRunner
-from pmlmc.models.posterior.predictor import Data, as_rows
+from pmlmc.posterior.predictor import Data, as_rows
 from pmlmc.sampling.model import BadSample
 from pmlmc.sampling.series import Series
 from tests.modflow.models import runs, study, wrapper

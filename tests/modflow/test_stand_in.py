@@ -8,12 +8,12 @@ import pytest
 
 from pmlmc import PmlmcError
 from pmlmc.lanes.layout import aligned_zeros
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, CONSTANT, UPSTREAM
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.models.modflow.traits import Traits
-from pmlmc.models.posterior.predictor import as_rows
+from pmlmc.posterior.predictor import as_rows
 from pmlmc.sampling.series import Series
 from tests.modflow.models import runs, study
 from tests.modflow.test_inputs import edit

@@ -7,8 +7,8 @@ import pytest
 
 from pmlmc import PmlmcError
 from pmlmc.models.modflow.results import HEAD_FILE, Flows, TimeStep, at_steps, heads_at, imbalance
+from pmlmc.models.modflow.study import Period
 from pmlmc.models.modflow.timing import intervals, output_control, step_at, time_steps
-from pmlmc.study.modflow import Period
 
 PERIODS = [Period(1, 1, 1, True), Period(7, 3, 2.0, False), Period(6, 2, 0.5, False)]
 ADAPTIVE = [Period(2, 1, 1, True), Period(8, 1, 1, False, True)]

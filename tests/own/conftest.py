@@ -1,6 +1,6 @@
 import pytest
 
-from pmlmc.loading import own_facts
+from pmlmc.models.own import facts as own_facts
 
 
 @pytest.fixture(autouse=True)

@@ -9,9 +9,8 @@ from scipy.stats import norm
 
 import pmlmc
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of, study_from_json
 from pmlmc.sampling.series import Series
-from pmlmc.study.study import Study
 from tests.own.models import LOG_DEVIATION, MEAN, SERIES, estimate_own, series_with, write_own
 
 CHEAP = SERIES.replace("1e-3", "1e-7")
@@ -49,7 +48,7 @@ def test_options_are_typed_unless_quoted(tmp_path):
         "model:\n  python: model.py:Model\n  options: {n: 010, x: 1e-3, y: 1/4, code: '010', "
         'word: no, on: true, none: null, list: [1, 2.0, "3"], deep: {a: .inf}}'
     )
-    study = Study.model_validate_json(pmlmc.load_study(path).model_dump_json())
+    study = study_from_json(pmlmc.load_study(path).model_dump_json())
     expected = {"n": 10, "x": 0.001, "y": 0.25, "code": "010", "word": "no", "on": True}
     expected |= {"none": None, "list": [1, 2.0, "3"], "deep": {"a": math.inf}}
     assert repr(json.loads(study.own.recipe)["options"]) == repr(expected)

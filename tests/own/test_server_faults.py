@@ -10,9 +10,8 @@ import pytest
 import umbridge
 
 import pmlmc
-from pmlmc.models import umbridge as served
-from pmlmc.models import umbridge_client
-from pmlmc.models.own import process
+from pmlmc.models.own import process, umbridge_client
+from pmlmc.models.own import umbridge as served
 from tests.own.server import serving
 from tests.studies import write_study
 

@@ -10,7 +10,7 @@ import pytest
 
 import pmlmc
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from tests.own.models import SERIES, chunks, estimate_own, series_with
 from tests.own.server import Server
 from tests.studies import write_study

@@ -5,7 +5,7 @@ from pmlmc.lanes.layout import as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.observations.predictor import DarcyPredictor
 from pmlmc.models.darcy.quantities.pressure import PressureAt
-from pmlmc.models.posterior.predictor import Predictor, as_rows
+from pmlmc.posterior.predictor import Predictor, as_rows
 from pmlmc.sampling.series import Series
 from tests.studies import darcy_of
 

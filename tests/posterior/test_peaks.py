@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from tests.posterior import cases
 from tests.studies import study_of
 

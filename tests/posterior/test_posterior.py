@@ -6,9 +6,9 @@ import pytest
 import pmlmc
 from pmlmc.jobs.provenance import provenance
 from pmlmc.lanes.processor import LANES
-from pmlmc.loading.load import problem_of
-from pmlmc.models.posterior import matching, peaks
-from pmlmc.models.posterior.predictor import as_rows
+from pmlmc.models.kinds import problem_of
+from pmlmc.posterior import matching, peaks
+from pmlmc.posterior.predictor import as_rows
 from pmlmc.sampling.series import Series
 from tests.posterior import cases
 from tests.studies import estimate_of, study_of

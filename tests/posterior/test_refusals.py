@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pmlmc.errors import PmlmcError
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from tests.posterior import cases
 
 TABLE = Path(cases.MANY["observations"]["heads"]).read_text()

@@ -9,6 +9,7 @@ import zipfile
 import pytest
 
 from pmlmc import PmlmcError
+from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.study.document import Document
 from pmlmc.study.settings import parse_settings
 from tests.readers.tables import ROWS, read, workbook
@@ -95,6 +96,6 @@ def test_studies(effort, tmp_path):
     texts.append(b"field: &a\n  measurements: {file: a.csv, log: 10, no_data: [-999, dry], x: E}\n")
     samples = (damaged(text, rng) for text in texts * 40 * effort)
     answers = count_answers(
-        tmp_path / "a.yaml", samples, lambda path: parse_settings(Document(path))
+        tmp_path / "a.yaml", samples, lambda path: parse_settings(Document(path), DarcySettings)
     )
     assert 0 < answers < 120 * effort

@@ -9,10 +9,10 @@ from rasterio.crs import CRS
 from scipy.spatial import Delaunay
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
+from pmlmc.models.modflow.report.maps import as_triangles, triangles_of
 from pmlmc.reporting.figures import FieldData
 from pmlmc.reporting.geotiff import Raster, geotiff_writers
-from pmlmc.reporting.modflow import as_triangles, triangles_of
 from tests.studies import study_of
 
 
@@ -21,7 +21,9 @@ def cells_map(points, outlines, values):
     arrays = {"mean": values, "variance": 0 * values, "nodes": 1 + np.arange(len(values))}
     data = {name: [array] for name, array in arrays.items()}
     mesh = meshio.Mesh(points, [("polygon", outlines)], cell_data=data)
-    return FieldData(*as_triangles(mesh), on_cells=True)
+    points, triangles, arrays = as_triangles(mesh)
+    owners = arrays.pop("nodes")
+    return FieldData(points, triangles, arrays, owners)
 
 
 def refined(smallest):
@@ -39,8 +41,7 @@ def refined(smallest):
 @pytest.fixture
 def written(tmp_path):
     def written(data, crs="EPSG:32638"):
-        writers = geotiff_writers(problem_of(study_of(crs=crs)), {}, {"a": data}, None)
-        assert "maps/a-nodes.tif" not in writers
+        writers = geotiff_writers(problem_of(study_of(crs=crs)).maps(), {}, {"a": data}, None)
         writers["maps/a-mean.tif"](tmp_path / "a.tif")
         assert [each.name for each in tmp_path.iterdir()] == ["a.tif"]
         return rasterio.open(tmp_path / "a.tif")

@@ -8,13 +8,13 @@ import pytest
 import rasterio
 
 import pmlmc
-from pmlmc.loading.load import problem_of
+from pmlmc.models.darcy.report.wording import DarcyWording
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.results import study_tables
 from pmlmc.reporting.answers import in_words
 from pmlmc.reporting.figures import FieldData, study_figures
 from pmlmc.reporting.geotiff import Raster, geotiff_writers
 from pmlmc.reporting.report import report_page
-from pmlmc.reporting.tables import study_tables
-from pmlmc.reporting.wording import Wording
 from tests.darcy.test_site import BUSY, SMALL, UNIFORM, sloping_sides
 from tests.studies import aquifer, darcy_of, example, study_of
 
@@ -32,15 +32,15 @@ RIGHT = {"quantity": {"outflow": "right"}}
     ],
 )
 def test_units_follow_the_view(settings, expected):
-    words = Wording.of(study_of(units=UNITS, **settings))
+    words = DarcyWording.of(study_of(units=UNITS, **settings))
     units = words.conductivity_unit, words.flow_unit, words.inflow_unit
     assert (words.conductivity, *units) == expected
 
 
 def test_the_papers_studies_keep_the_papers_words():
-    assert Wording.of(example("paper-2d")).head == "pressure"
-    assert Wording.of(study_of(estimates={"head": {"samples": 2}})).head == "pressure"
-    assert Wording.of(study_of(flow={"boundaries": {"left": {"head": 1}}})).head == "head"
+    assert DarcyWording.of(example("paper-2d")).head == "pressure"
+    assert DarcyWording.of(study_of(estimates={"head": {"samples": 2}})).head == "pressure"
+    assert DarcyWording.of(study_of(flow={"boundaries": {"left": {"head": 1}}})).head == "head"
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,7 @@ def site():
     study = study_of(**SMALL, flow=BUSY, units=UNITS, estimates=goals)
     results = {name: pmlmc.estimate(study, name) for name in goals}
     estimates = {name: result.as_dict() for name, result in results.items()}
-    return study, results, estimates, study_tables(problem_of(study), None, estimates, [])
+    return study, results, estimates, study_tables(problem_of(study), None, estimates)
 
 
 def test_a_quantity_has_one_standard_deviation_everywhere(site):
@@ -77,7 +77,7 @@ def test_the_budget_repeats_the_answer_and_closes(site):
 def test_a_maps_error_is_given_over_the_domain_and_at_the_worst_node(site):
     study, _, estimates, _ = site
     heads = estimates["heads"]
-    words = in_words("heads", estimates, Wording.of(study))["error_of_the_estimate"]
+    words = in_words("heads", estimates, DarcyWording.of(study))["error_of_the_estimate"]
     assert f"{heads['rmse']:.2g} m as a root mean square over the domain" in words
     assert f"the error is about {heads['worst_node_error']:.2g} m" in words
     assert "of [0.33, 0.61]" in words
@@ -85,11 +85,11 @@ def test_a_maps_error_is_given_over_the_domain_and_at_the_worst_node(site):
 
 def test_a_sites_report_says_head_and_its_maps_have_units(site):
     study, results, estimates, tables = site
-    page = report_page(study, tables, {}, [], {})
+    page = report_page(study, DarcyWording.of(study), tables, {}, [], {})
     assert "pressure" not in page.lower()
     heads = results["heads"]
     fields = {"heads": FieldData(heads.points, heads.cells, heads.point_data())}
-    figure = next(study_figures(problem_of(study), {}, estimates, fields, None)).draw()
+    figure = next(study_figures(problem_of(study).maps(), {}, estimates, fields, None)).draw()
     for axes in figure.axes:
         labels = axes.get_xlabel(), axes.get_ylabel(), axes.child_axes[0].get_ylabel()
         assert labels == ("x (m)", "y (m)", "m")
@@ -113,7 +113,9 @@ def test_a_geotiff_has_the_right_values_at_the_right_coordinates(tmp_path, eleme
     assert "28.52°N, 46.65°E" in study.notices[0]
     heads = pmlmc.estimate(study, "heads")
     fields = {"heads": FieldData(heads.points, heads.cells, heads.point_data())}
-    geotiff_writers(problem_of(study), {}, fields, None)["maps/heads-mean.tif"](tmp_path / "a")
+    geotiff_writers(problem_of(study).maps(), {}, fields, None)["maps/heads-mean.tif"](
+        tmp_path / "a"
+    )
     with rasterio.open(tmp_path / "a") as file:
         assert (file.crs.to_epsg(), file.units) == (32638, ("m",))
         assert tuple(file.bounds) == pytest.approx((660_000, 3_155_000, 663_000, 3_157_000), 1e-12)
@@ -142,5 +144,7 @@ def test_a_variance_that_noise_has_wiped_out_is_not_shown_as_certainty(site):
     heads = results["heads"]
     variance = np.where(heads.standard_error == heads.standard_error.max(), 0, heads.variance)
     data = FieldData(heads.points, heads.cells, heads.point_data() | {"variance": variance})
-    figure = next(study_figures(problem_of(study), {}, estimates, {"heads": data}, None)).draw()
+    figure = next(
+        study_figures(problem_of(study).maps(), {}, estimates, {"heads": data}, None)
+    ).draw()
     assert "too few samples" in figure.axes[1].child_axes[0].get_ylabel()

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.chunks import chunk_edges, span_pieces
 from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.streams import normals_of

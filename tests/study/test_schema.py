@@ -6,9 +6,8 @@ import jsonschema
 import pytest
 import yaml
 
-from pmlmc.study.settings import Settings
 from pmlmc.study.values import SYNONYMS
-from tests.studies import ROOT
+from tests.studies import ROOT, AllSettings
 
 PATH = ROOT / "workflow" / "schemas" / "study.schema.json"
 
@@ -36,7 +35,7 @@ def keys_only(schema, definitions):
 
 
 def current_schema():
-    full = Settings.model_json_schema()
+    full = AllSettings.model_json_schema()
     return {"title": "pmlmc study"} | keys_only(full, full["$defs"])
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from pmlmc.lanes.layout import as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.mesh.shapes import box
+from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.solver import LevelSolver
 from pmlmc.models.darcy.travel.solver import tracker_on
-from pmlmc.study.flow import FlowSettings
 from tests.oracles import as_rows
 from tests.studies import darcy_of
 

@@ -9,8 +9,8 @@ from scipy import stats
 
 import pmlmc
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.travel.outlets import NOWHERE, destinations_of
+from pmlmc.models.kinds import problem_of
 from pmlmc.reporting.answers import in_words
 from tests.oracles import as_rows
 from tests.posterior.cases import with_heads

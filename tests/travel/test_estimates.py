@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pmlmc.cache.keys import Keys
-from pmlmc.loading.load import problem_of
 from pmlmc.models.darcy.travel.model import Travel
 from pmlmc.models.darcy.travel.paths import path_lines
+from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pmlmc.cache.archive import Archive
+from pmlmc.storage.archive import Archive
 from tests.studies import write_study
 from tests.workflow.runs import SNAKEFILE, finished_chunks, numbers, pmlmc, snakemake
 

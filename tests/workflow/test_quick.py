@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from pmlmc.jobs.listing import TARGETS
-from pmlmc.loading.load import problem_of
+from pmlmc.models.kinds import problem_of
 from tests import oracles
 from tests.studies import DATA, ROOT, aquifer, example, write_study
 from tests.workflow.runs import SMALL, clean_numbers, numbers, pmlmc

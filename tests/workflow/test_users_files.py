@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 from pmlmc import PmlmcError, load_study
-from pmlmc.cache.archive import Archive
-from pmlmc.cache.files import Damaged
 from pmlmc.cache.stored import keys_of
 from pmlmc.jobs.listing import EXAMPLES, study_path, study_paths
 from pmlmc.jobs.ownership import StudyFolder, owner_of
 from pmlmc.jobs.products import REPORT, TABLES, Products
 from pmlmc.jobs.reserved import log_names, result_names
+from pmlmc.storage.archive import Archive
+from pmlmc.storage.files import Damaged
 from tests.studies import ROOT, example, write_study
 from tests.workflow.runs import SMALL, SNAKEFILE, clean_numbers, numbers, pmlmc, snakemake
 from tests.workflow.test_hosts import HOST, QUICKLY

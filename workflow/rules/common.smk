@@ -1,6 +1,5 @@
 import re
 
-from pmlmc.cache.stored import store_modflow
 from pmlmc.jobs import cached, outputs, studies
 from pmlmc.jobs.inputs import Inputs
 from pmlmc.jobs.job import run_job

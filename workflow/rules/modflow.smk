@@ -10,4 +10,4 @@ rule prepare_modflow:
         mem_mb=RESOURCES.megabytes,
         runtime=RESOURCES.unmeasured_minutes,
     run:
-        run_job("preparing", log, store_modflow, STUDIES.of(wildcards))
+        run_job("preparing", log, STUDIES.of(wildcards).problem.store_stage, 0)

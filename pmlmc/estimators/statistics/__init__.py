@@ -7,7 +7,7 @@ probability at every node.
 
 import math
 
-from pmlmc.estimators.exact_level import (
+from pmlmc.estimators.control_variate import (
     count_runs,
     doubt_about_failures,
     doubt_about_the_limit,
@@ -33,7 +33,7 @@ def terms_of(source: Source, quantity: Quantity, request: Request, counts: Count
     terms = kind(source, quantity, request, counts)
     if isinstance(terms, StatisticTerms):
         terms = terms.checked()
-    if terms.finest == drawn.ensemble.model.exact_level:
+    if terms.finest == drawn.ensemble.model.costly_level:
         terms.runs = count_runs(drawn, terms)
         terms.substitution_bias = substitution_bias(drawn, terms)
         terms.doubt = doubt_about_failures(terms) or doubt_about_the_limit(terms) or terms.doubt

@@ -59,7 +59,7 @@ class KeptValues:
         model = source.ensemble.model
         # Whether a level may vary although the one below is constant, and its few samples agree.
         self.doubts_constants = bool(
-            model.exact_level or (model.is_black_box and request.tolerance)
+            model.costly_level or (model.is_black_box and request.tolerance)
         )
 
     def pieces(self, term: Term) -> Iterator[list[tuple[int, Floats, Floats]]]:

@@ -195,7 +195,7 @@ class StatisticTerms(ScalarMeanTerms):
         Its runs are too few to show the smoothing's bias, which may then be large.
         """
         step = self.added[-1]
-        if not self.model.exact_level or step == self.added[0]:
+        if not self.model.costly_level or step == self.added[0]:
             return False
         if self._departure > self._width:
             return True

@@ -19,13 +19,13 @@ from pmlmc.field.bands.spectrum import low_pass, spectral_rule
 from pmlmc.mesh.simplices import in_batches
 from pmlmc.models.darcy.circulant_conductivity import CirculantConductivity
 from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import NORMAL_SECONDS, RandomConductivity
 from pmlmc.sampling.model import Solver
 from pmlmc.sampling.series import Series
 from pmlmc.study.domain import Domain
-from pmlmc.study.flow import FlowSettings
 
 _LEADING_INPUTS, _LEADING_INPUTS_OF_A_STEP = 512, 64  # normals that Sobol' points supply
 _OWN_GENERATOR_SECONDS = 15e-6

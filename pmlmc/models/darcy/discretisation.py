@@ -14,7 +14,7 @@ from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.elements import Element
 from pmlmc.models.darcy.head_profile import interpolate_head
-from pmlmc.study.flow import Boundary, FlowSettings, HeadProfile
+from pmlmc.models.darcy.keys.flow import Boundary, FlowSettings, HeadProfile
 
 _ALL = slice(None)
 

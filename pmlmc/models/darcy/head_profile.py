@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.study.flow import HeadProfile
+from pmlmc.models.darcy.keys.flow import HeadProfile
 
 
 def position_along(profile: HeadProfile, points: Floats) -> Floats:

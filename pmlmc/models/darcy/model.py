@@ -8,6 +8,7 @@ from scipy import sparse
 from pmlmc.arrays import Ints, Sparse
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.elements import ELEMENTS, Element
+from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import RandomConductivity
 from pmlmc.models.darcy.scalars import scalar_names
@@ -23,7 +24,6 @@ from pmlmc.models.darcy.uncertain_mean import Sampler, UncertainMean
 from pmlmc.sampling.model import LevelFacts, Model, Solver
 from pmlmc.sampling.series import Series
 from pmlmc.study.domain import Domain
-from pmlmc.study.flow import FlowSettings
 
 _PYTHON_MEGABYTES = 600
 _CALL_SECONDS = 0.5e-6  # for each sample, however small

@@ -11,7 +11,7 @@ from pmlmc.lanes.exponential import exponentiate
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.prepared import PreparedModel
-from pmlmc.study.study import Study
+from pmlmc.models.modflow.study import ModflowStudy
 
 
 class ConductivitySampler:
@@ -23,8 +23,7 @@ class ConductivitySampler:
     the rows of A at the boreholes' cells. That is simple kriging.
     """
 
-    def __init__(self, study: Study, prepared: PreparedModel) -> None:
-        assert study.modflow
+    def __init__(self, study: ModflowStudy, prepared: PreparedModel) -> None:
         field = study.settings.field
         self._factor = prepared.factor
         self._layout = prepared.layout

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy
 from pmlmc.models.modflow.timing import Interval
-from pmlmc.study.modflow import ModflowFacts
-from pmlmc.study.study import Study
 
 _MOST_STAND_IN_MEGABYTES = 2500
 _SOLVES = 5  # each cuts the variance that a water table leaves for MODFLOW about twentyfold
@@ -14,7 +13,7 @@ _SOLVES_FOR_MATCHING = (
 )
 
 
-def solves_in_a_step(study: Study) -> int:
+def solves_in_a_step(study: ModflowStudy) -> int:
     """Return how many linear solves the stand-in spends on each step, unless it is linear."""
     return _SOLVES_FOR_MATCHING if study.settings.observations else _SOLVES
 
@@ -31,10 +30,9 @@ def modflow_megabytes(facts: ModflowFacts) -> float:
     return 400 + 4e-3 * facts.cells
 
 
-def stand_in_seconds(study: Study, intervals: Sequence[Interval]) -> float:
+def stand_in_seconds(study: ModflowStudy, intervals: Sequence[Interval]) -> float:
     """Return the CPU time of one sample of the stand-in, without its field."""
     facts = study.modflow
-    assert facts
     depth = facts.cells / facts.columns
     solve = 30e-9 * facts.cells + 0.4e-9 * facts.columns**1.5 * depth**2.5
     return solve * solves_in_a_step(study) * len(intervals)

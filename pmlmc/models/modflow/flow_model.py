@@ -17,8 +17,8 @@ from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.grid import Connections, Grid, read_connections, read_grid
 from pmlmc.models.modflow.process import Scratch, version_of
 from pmlmc.models.modflow.results import GridFile, read_grid_file
+from pmlmc.models.modflow.study import Period
 from pmlmc.readers.units import StudyUnits
-from pmlmc.study.modflow import Period
 
 _FIRST_TO_EXPORT = 6, 5  # the version of MODFLOW
 _EXPORTED = "npf", "ic"

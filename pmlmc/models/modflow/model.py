@@ -12,11 +12,11 @@ from pmlmc.field.vecchia.factor import leading_count
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
 from pmlmc.models.modflow.readings import Reading, Recorder
+from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import intervals
 from pmlmc.sampling.model import LevelFacts, Model, Solver
 from pmlmc.sampling.quantity import Field
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
-from pmlmc.study.study import Study
 
 _CHUNK_SECONDS = 8.0
 _MOST_CORRELATION_ERROR = 0.03
@@ -28,20 +28,19 @@ class Modflow(Model):
     """Level 1 is the stand-in and level 2 is MODFLOW, on the same cells and the same field.
 
     The state holds the `readings`. `prepared` is called only when samples or quantities need it, so
-    planning runs no MODFLOW. `failures` gives the folder for failed runs' listings, or None.
+    planning runs no MODFLOW. `failures` is the folder for failed runs' listings, or None.
     """
 
-    exact_level = 2
+    costly_level = 2
 
     def __init__(
         self,
-        study: Study,
+        study: ModflowStudy,
         prepared: Callable[[], PreparedModel],
-        failures: Callable[[], Path | None],
+        failures: Path | None,
         readings: Sequence[Reading],
         keeps_values: bool,
     ) -> None:
-        assert study.modflow
         self.study = study
         self.facts = study.modflow
         self.keeps_values = keeps_values
@@ -50,7 +49,7 @@ class Modflow(Model):
         self._readings = readings
         self._intervals = intervals(self.facts.periods, asked_steps(study))
         self.has_stand_in = costs.has_stand_in(self.facts, self._intervals)
-        self.first_useful_level = 1 if self.has_stand_in else self.exact_level
+        self.first_useful_level = 1 if self.has_stand_in else self.costly_level
         layers = study.settings.field.layers
         self._points = self.facts.points
         self._fields = self.facts.layers if layers == "independent" else 1
@@ -87,7 +86,7 @@ class Modflow(Model):
         if series.stream == SCOUTS:
             return SCOUT_COUNT  # each job would pick them all again
         size = 2 ** max(math.floor(math.log2(_CHUNK_SECONDS / self.seconds(series))), 0)
-        return size if size < 128 and series.level == self.exact_level else None
+        return size if size < 128 and series.level == self.costly_level else None
 
     def megabytes(self, level: int) -> int:
         stand_in = costs.stand_in_megabytes(self.facts, self._intervals) * self.has_stand_in

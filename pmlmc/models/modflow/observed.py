@@ -14,13 +14,13 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.readings import UNUSUAL, Reading
-from pmlmc.models.posterior.model import Observed, Posterior
-from pmlmc.models.posterior.predictor import Data, Predictor, as_rows
+from pmlmc.posterior.model import Observed, Posterior
+from pmlmc.posterior.predictor import Data, Predictor, as_rows
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
 from pmlmc.sampling.weighted import WeightedSolver
 
 if TYPE_CHECKING:
-    from pmlmc.models.posterior.matching import Matcher
+    from pmlmc.posterior.matching import Matcher
 
 _NEWTON_STEPS = 4  # that matching a sample usually takes
 _LOG_CORRECTIONS = -100, 20  # within these, no weight is 0 and no fourth power overflows
@@ -65,7 +65,7 @@ class ModflowPosterior(Posterior):
 
     def matcher(self) -> "Matcher":
         """Set up and return what moves rows of normals to match the data, on the stand-in."""
-        from pmlmc.models.posterior.matching import Matcher  # planning does without Numba
+        from pmlmc.posterior.matching import Matcher  # planning does without Numba
 
         return Matcher(self.observed.predictor(1), self.observed.data, self.optima().on(1))
 

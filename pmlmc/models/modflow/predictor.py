@@ -13,7 +13,7 @@ from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.readings import Reading, Recorder
 from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, UPSTREAM, Forcing, Network
 from pmlmc.models.modflow.stand_in.solver import StandIn
-from pmlmc.models.posterior.predictor import Differentiate, Predictor, as_rows
+from pmlmc.posterior.predictor import Differentiate, Predictor, as_rows
 
 _STEP = 1e-5  # of the difference quotients, in a normal, a head or ln K
 

@@ -42,22 +42,21 @@ from pmlmc.models.modflow.results import (
 )
 from pmlmc.models.modflow.stand_in.network import build_forcing, build_network
 from pmlmc.models.modflow.stresses import Stress
+from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import Interval, intervals, output_control
 from pmlmc.readers.text import beside
 from pmlmc.solvers.cholesky.ordering import nested_dissection
-from pmlmc.study.study import Study
 
 _MAY_BE_CUT = "wel", "maw", "lak", "sfr", "uzf"
 
 
-def prepare(study: Study, covariance: Covariance, readings: list[Reading]) -> NamedArrays:
+def prepare(study: ModflowStudy, covariance: Covariance, readings: list[Reading]) -> NamedArrays:
     """Yield the arrays of a `PreparedModel`. A model that fails is refused with MODFLOW's words.
 
     So is a reading of an outflow that the base run does not have.
     """
     settings = study.settings.modflow
     facts = study.modflow
-    assert settings and facts
     simulation = Simulation(beside(study.folder, settings.simulation), facts.model)
     if simulation.digest() != facts.digest:
         raise PmlmcError(f"{simulation.folder}: the model changed during the run; run again")
@@ -70,9 +69,8 @@ class _Preparation:
     """This gives a model's K files of their own, makes the base run, and proves that K can vary."""
 
     def __init__(
-        self, study: Study, simulation: Simulation, executable: str, scratch: Scratch
+        self, study: ModflowStudy, simulation: Simulation, executable: str, scratch: Scratch
     ) -> None:
-        assert study.settings.modflow
         self._study = study
         self._executable = executable
         self._scratch = scratch
@@ -120,7 +118,6 @@ class _Preparation:
             yield from named_arrays(record)
         yield from self._input_files()
         yield from _field(self._study, grid, covariance, self._npf["k"][grid.nodes])
-        assert self._study.modflow
         if has_stand_in(self._study.modflow, self._intervals):
             yield from self._stand_in(accounts)
 
@@ -275,10 +272,11 @@ def _mean_heads(folder: Path, steps: list[Interval]) -> Iterator[Floats]:
         yield np.where(abs(heads) < NO_HEAD, (total + rest * heads) / (length + rest), heads)
 
 
-def _field(study: Study, grid: Grid, covariance: Covariance, conductivity: Any) -> NamedArrays:
+def _field(
+    study: ModflowStudy, grid: Grid, covariance: Covariance, conductivity: Any
+) -> NamedArrays:
     """Yield the factor of the field's covariance at the cells' centres, and its layout."""
     field = study.settings.field
-    assert study.modflow
     centres = grid.points()[:, : len(covariance.lengths)]
     points, of_cells = np.unique(centres, axis=0, return_inverse=True)
     factor = factorise(covariance, points)

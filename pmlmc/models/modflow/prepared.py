@@ -10,10 +10,9 @@ from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.results import TimeStep
 from pmlmc.models.modflow.stand_in.network import Forcing, Network
+from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import intervals, step_at
-from pmlmc.study.study import Study
-
-MODFLOW_VERSION = 3  # raise it when samples of MODFLOW models change: it discards those cached
+from pmlmc.storage.versions import VERSIONS, key_of
 
 FIRST_TRY = "first-try"  # the version of the input files that has the user's own settings
 
@@ -71,11 +70,20 @@ class FieldLayout(NamedTuple):
     correlation_error: Floats  # one value
 
 
-def asked_steps(study: Study) -> list[TimeStep]:
+def asked_steps(study: ModflowStudy) -> list[TimeStep]:
     """Return the time steps at which a study asks for results, in order."""
-    assert study.modflow
     times = [goal.time for goal in study.settings.goals().values()] or [None]
     return sorted({step_at(study.modflow.periods, time) for time in times})
+
+
+def prepared_key(study: ModflowStudy) -> str:
+    """Return the key of a MODFLOW model as prepared for a study's field and times."""
+    facts = study.modflow
+    in_the_rows = {"measurements", "measurement_error"}
+    field = study.settings.field.model_dump(exclude_defaults=True, exclude=in_the_rows)
+    measured = [(each.conductivity, each.error) for each in study.measurements]
+    model = facts.digest, facts.version, facts.model, facts.borehole_cells
+    return key_of(VERSIONS["modflow"], model, asked_steps(study), field, measured)
 
 
 def named_arrays(record: Any, prefix: str = "") -> NamedArrays:
@@ -87,8 +95,7 @@ def named_arrays(record: Any, prefix: str = "") -> NamedArrays:
 class PreparedModel:
     """This reads the arrays of `preparation.prepare` by name, each when it is first needed."""
 
-    def __init__(self, study: Study, read: Callable[[str], Any]) -> None:
-        assert study.modflow
+    def __init__(self, study: ModflowStudy, read: Callable[[str], Any]) -> None:
         self._read = read
         self.asked = asked_steps(study)
         self.intervals = intervals(study.modflow.periods, self.asked)

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from pmlmc.errors import PmlmcError
-from pmlmc.models.own.process import GUARD
+from pmlmc.guard import GUARD
 
 SCREEN, _ERRORS = "pmlmc.screen", "pmlmc.errors"  # the files that take what MODFLOW prints
 

@@ -17,7 +17,7 @@ from pmlmc.models.modflow.files.edits import array_file
 from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, PreparedModel, Snapshot
 from pmlmc.models.modflow.process import SCREEN, Scratch, find_executable, version_of
 from pmlmc.models.modflow.results import NO_HEAD, at_steps, heads_at, imbalance, saved_flows
-from pmlmc.study.study import Study
+from pmlmc.models.modflow.study import ModflowStudy
 
 _LEAST_SECONDS, _SLOWDOWN = 60.0, 500  # by default; a run that fails to converge is that slow
 _LEAST_SATURATION = 0.05  # of a cell that a retry starts at the stand-in's head
@@ -39,10 +39,9 @@ class SampleRun(NamedTuple):
 class ModflowRunner:
     """This runs MODFLOW. `failures` is the folder that keeps failed runs' listings, if any."""
 
-    def __init__(self, study: Study, prepared: PreparedModel, failures: Path | None) -> None:
+    def __init__(self, study: ModflowStudy, prepared: PreparedModel, failures: Path | None) -> None:
         settings = study.settings.modflow
         facts = study.modflow
-        assert settings and facts
         self._prepared = prepared
         self._failures = failures
         self.cpu_seconds = 0.0

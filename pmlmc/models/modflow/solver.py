@@ -34,8 +34,8 @@ class ModflowSolver(Solver):
         prepared = model.prepared
         self.conductivity = ConductivitySampler(model.study, prepared)
         self._runner = None
-        if series.level == model.exact_level:
-            self._runner = ModflowRunner(model.study, prepared, model.failures())
+        if series.level == model.costly_level:
+            self._runner = ModflowRunner(model.study, prepared, model.failures)
         groups = _CELLS_IN_A_BATCH // (8 * model.facts.cells)
         self.batch_size = 8 * min(max(groups, 1), 16)
 

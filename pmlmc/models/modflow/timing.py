@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmlmc.models.modflow.results import BUDGET_FILE, HEAD_FILE, TimeStep
-from pmlmc.study.modflow import Period
+from pmlmc.models.modflow.study import Period
 
 _LONGEST_SHARE = 0.25  # of the time until the next result, for a step of the stand-in
 

@@ -12,8 +12,8 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.conductivity import ConductivitySampler
 from pmlmc.models.modflow.prepared import PreparedModel
 from pmlmc.models.modflow.stand_in.solver import StandIn
-from pmlmc.models.posterior.predictor import as_rows
-from pmlmc.study.study import Study
+from pmlmc.models.modflow.study import ModflowStudy
+from pmlmc.posterior.predictor import as_rows
 
 _STRESSED_CELLS = 64
 _OTHER_CELLS = 256
@@ -22,7 +22,7 @@ _OTHER_CELLS = 256
 class Traits:
     """This gives the heads and K in the most stressed cells, some other heads, and the outflows."""
 
-    def __init__(self, study: Study, prepared: PreparedModel) -> None:
+    def __init__(self, study: ModflowStudy, prepared: PreparedModel) -> None:
         self._conductivity = ConductivitySampler(study, prepared)
         self._stand_in = StandIn(study, prepared)
         self._by_package = prepared.accounts.by_package()

@@ -10,10 +10,10 @@ from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.models.own.process import ModelProcess, default_time_limit
+from pmlmc.models.own.study import OwnFacts, OwnLevel
 from pmlmc.sampling.model import NO_PAIRS, Model, Solver
 from pmlmc.sampling.quantity import Field
 from pmlmc.sampling.series import Series
-from pmlmc.study.model import OwnFacts, OwnLevel
 
 _SECONDS_PER_NUMBER = 2e-8  # to draw it or to sum it, and to pass it between the processes
 _PYTHON_MEGABYTES = 2000  # most of it for the user's code, of which nothing is known

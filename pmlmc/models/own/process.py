@@ -15,6 +15,7 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
 
+from pmlmc.guard import GUARD
 from pmlmc.models.own.errors import ModelError, ModelTimeoutError
 from pmlmc.models.own.sources import user_location
 from pmlmc.models.own.written import FileGuard
@@ -27,9 +28,6 @@ _WORKER = (
     "import sys; sys.path.insert(0, sys.argv.pop()); "
     "from pmlmc.models.own.worker import main; del sys.path[0]; main()"
 )
-# The guard's input closes when this process ends, even by SIGKILL. It then kills its process group:
-# the worker, which may be stuck in C code, and any programs that the model has started.
-GUARD = "/bin/sh", "-c", "read _; kill -s KILL 0"
 
 
 def default_time_limit(cost: float) -> float:

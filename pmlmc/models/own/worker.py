@@ -15,8 +15,8 @@ from pmlmc.models.own.sources import user_location
 
 # Imported by name, so that a worker loads only the kind that it needs.
 _HOSTS = {
-    "python": "pmlmc.models.python:PythonHost",
-    "umbridge": "pmlmc.models.umbridge:ServedHost",
+    "python": "pmlmc.models.own.python:PythonHost",
+    "umbridge": "pmlmc.models.own.umbridge:ServedHost",
 }
 _LONGEST_MESSAGE = 600
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.solver_choice import direct_megabytes, direct_seconds
-from pmlmc.models.posterior.model import Observed
-from pmlmc.models.posterior.optimum import most_inputs
-from pmlmc.models.posterior.predictor import Data, Predictor
+from pmlmc.posterior.model import Observed
+from pmlmc.posterior.optimum import most_inputs
+from pmlmc.posterior.predictor import Data, Predictor
 from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.sampling.series import Series
 

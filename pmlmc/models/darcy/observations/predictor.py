@@ -16,7 +16,7 @@ from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.observations.tangents import Tangents
 from pmlmc.models.darcy.scalars import outflow_weights
 from pmlmc.models.darcy.solver import MOST_CANCELLATION
-from pmlmc.models.posterior.predictor import Differentiate, Predictor, as_rows
+from pmlmc.posterior.predictor import Differentiate, Predictor, as_rows
 
 
 class Readings(NamedTuple):

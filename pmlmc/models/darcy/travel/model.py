@@ -19,8 +19,6 @@ from pmlmc.sampling.model import Solver
 from pmlmc.sampling.quantity import Entry, Field
 from pmlmc.sampling.series import Series
 
-TRACKING_VERSION = 1  # raise it when the times change: it discards those that users have cached
-
 _STEP_SECONDS = {1: 0.0, 2: 0.2e-6, 3: 1e-6}  # for each cell's width that the path crosses
 _COPY_SECONDS = 0.5e-9  # to copy one cell's k
 _TABLE_SECONDS = 3e-6  # to set up one cell's tables

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.study.flow import FlowSettings
+from pmlmc.models.darcy.keys.flow import FlowSettings
 
 NOWHERE = -1  # the outlet of water that never leaves
 

@@ -7,9 +7,9 @@ from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.models.modflow.costs import solves_in_a_step
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
 from pmlmc.models.modflow.stand_in.equations import Step, System, advance, linearise
+from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import analyse
-from pmlmc.study.study import Study
 
 _WIDEST_CHANGE = 10  # times the model's range of heads and heights
 
@@ -17,7 +17,7 @@ _WIDEST_CHANGE = 10  # times the model's range of heads and heights
 class StandIn:
     """This gives heads and flows close to MODFLOW's. It reuses buffers, so one thread owns it."""
 
-    def __init__(self, study: Study, prepared: PreparedModel) -> None:
+    def __init__(self, study: ModflowStudy, prepared: PreparedModel) -> None:
         network = prepared.network
         forcings = prepared.forcings
         self._prepared = prepared

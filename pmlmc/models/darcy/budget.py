@@ -1,0 +1,83 @@
+"""What an estimate's `budget` pays for beside its samples, and the refusal of one too small."""
+
+from pmlmc.errors import PmlmcError
+from pmlmc.estimators.budget import Account
+from pmlmc.estimators.digits import rounded_up
+from pmlmc.estimators.tolerance import least_counts
+from pmlmc.problem.impact import IMPACT_SHARE
+from pmlmc.problem.problem import Problem
+from pmlmc.study.document import Document
+from pmlmc.study.requests import EstimateSettings
+
+
+def other_seconds(problem: Problem, goal: EstimateSettings, searched: int, budget: float) -> float:
+    """Return the seconds of this budget that go to a goal's side goals and to the observations.
+
+    The optimum is taken to be sought on the levels up to `searched`.
+    """
+    sides = problem.side_goals(goal.model_copy(update={"budget": budget}))
+    if sides and goal not in problem.study.settings.estimates.values():
+        sides = []  # `complexity` runs none
+    seconds = sum(max(side.budget, _first_round_seconds(problem, side)) for side in sides)
+    if problem.observed:
+        seconds += problem.observed.search_seconds(searched) + IMPACT_SHARE * budget
+    return seconds
+
+
+def check_budgets(document: Document, problem: Problem) -> None:
+    """Refuse a budget that cannot pay for the smallest first round."""
+    for keys, goal in _budgeted_goals(problem).items():
+        needed = _needed_budget(problem, goal, searched=1)
+        if needed > goal.budget:
+            raise document.error((*keys, "budget"), _advice(problem, goal, needed))
+
+
+def check_search(problem: Problem, level: int) -> None:
+    """Refuse to seek the optimum on this level if a budget could then pay for no first round."""
+    for keys, goal in _budgeted_goals(problem).items():
+        needed = _needed_budget(problem, goal, searched=level)
+        if needed > goal.budget:
+            raise PmlmcError(
+                f"{problem.study.name}: {'.'.join(keys)}.budget: the observations cannot be "
+                f"matched below level {level}, so {_advice(problem, goal, needed)}"
+            )
+
+
+def _budgeted_goals(problem: Problem) -> dict[tuple[str, ...], EstimateSettings]:
+    """Return the runs to a tolerance by their keys, without those that start as another does."""
+    distinct = {}
+    for keys, goal in reversed(problem.study.settings.goals().items()):
+        if goal.tolerance:
+            kind = goal.method, goal.sampling, goal.subject[0], goal.measure[0], goal.max_level
+            distinct[kind, goal.budget] = keys, goal
+    return dict(reversed(distinct.values()))
+
+
+def _needed_budget(problem: Problem, goal: EstimateSettings, searched: int) -> float:
+    """Return the goal's budget if it pays for the first round, and otherwise one that does."""
+    first = _first_round_seconds(problem, goal)
+    budget = goal.budget
+    while True:  # the other work takes its shares of a larger budget too
+        needed = first + other_seconds(problem, goal, searched, budget)
+        if needed <= budget:
+            return budget
+        budget = rounded_up(needed)
+
+
+def _first_round_seconds(problem: Problem, goal: EstimateSettings) -> float:
+    """Return the seconds of a goal's smallest first round, with its set-up."""
+    model = problem.ensemble(problem.recording(goal)).model
+    request = problem.plain_request(goal)
+    return Account(model, request).seconds(least_counts(model, request))
+
+
+def _advice(problem: Problem, goal: EstimateSettings, needed: float) -> str:
+    work = "the first round of samples"
+    smaller = "a coarser mesh"
+    if problem.observed:
+        work = f"the search for the optimum and {work}"
+        smaller += " or fewer observations"
+    return (
+        f"{goal.budget:g} CPU seconds cannot pay for {work}; raise it to {needed:g} or more, or "
+        f"use {smaller}"
+    )

@@ -1,0 +1,101 @@
+"""The level 1 mesh that a study asks for.
+
+Readers and generators are imported where they are used, which spares the Snakefile and the sample
+jobs their start-up time.
+"""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from pmlmc.errors import PmlmcError
+from pmlmc.mesh import shapes
+from pmlmc.mesh.mesh import Mesh, mesh_digest
+from pmlmc.mesh.simplices import distinct, opposite_facets
+from pmlmc.models.darcy.keys.flow import FlowSettings
+from pmlmc.models.darcy.keys.mesh import MeshSettings
+from pmlmc.models.darcy.study import DarcyStudy
+from pmlmc.study.document import Document
+from pmlmc.study.domain import Domain
+
+
+def build_mesh(study: DarcyStudy) -> Mesh:
+    """Generate or read a loaded study's level 1 mesh. Refuse a file that has changed since."""
+    settings = study.settings.mesh
+    if settings.file:
+        from pmlmc.models.darcy.mesh_file import read_mesh_file
+
+        mesh = read_mesh_file(Path(study.folder), settings).mesh
+        if mesh_digest(mesh) != study.domain.digest:
+            raise PmlmcError(f"{settings.file}: changed after the study was loaded; start again")
+        return mesh
+    if settings.generator == "distmesh":
+        from pmlmc.mesh.distmesh import distmesh_square
+
+        return distmesh_square(settings.divisions)
+    return shapes.box(*settings.corners, settings.grid)
+
+
+def read_domain(
+    document: Document, settings: MeshSettings, flow: FlowSettings
+) -> tuple[Mesh, Domain, FlowSettings, list[str]]:
+    """Check a study's `mesh` block, and return what the rest of loading needs from it.
+
+    That is a mesh for further checks, the level 1 sizes, `flow` with coordinates for every well,
+    and the notices. For a box or a shape the mesh is only one cell wide, which is enough for the
+    checks.
+    """
+    if not settings.file:
+        for index in (index for index, well in enumerate(flow.wells) if well.group):
+            message = "only a mesh file has groups of points; place the well with `at`"
+            raise document.error(("flow", "wells", index, "group"), message)
+        mesh = shapes.box(*settings.corners, [1] * len(settings.grid))
+        return mesh, _domain_of_settings(settings), flow, []
+    from pmlmc.models.darcy.mesh_file import check_ends, read_mesh_file, wells_of_group
+
+    imported = read_mesh_file(document.path.parent, settings, document.blame)
+    if imported.mesh.dimension == 1:
+        check_ends(imported.mesh, flow, document.blame)
+    wells = []
+    notices = imported.notices
+    for index, well in enumerate(flow.wells):
+        with document.blame("flow", "wells", index, "group" if well.group else "at"):
+            placed = wells_of_group(well, imported) if well.group else [well]
+            for each in placed:  # here, while an error can still name the study's own line
+                imported.mesh.locate(each.at)
+        if len(placed) > 1:
+            count = f"group '{well.group}' has {len(placed)} points"
+            notices.append(f"{count}; each is a well of rate {well.rate:g}.")
+        wells += placed
+    flow = flow.model_copy(update={"wells": tuple(wells)})
+    domain = _domain_of_mesh(imported.mesh).model_copy(update={"unit": imported.unit})
+    return imported.mesh, domain, flow, notices
+
+
+def _domain_of_settings(settings: MeshSettings) -> Domain:
+    """Return the sizes of a generated mesh, without generating it."""
+    if settings.generator == "distmesh":
+        from pmlmc.mesh.distmesh import distmesh_nodes
+
+        nodes = distmesh_nodes(settings.divisions)
+        cells = 2 * nodes - 4 * settings.divisions - 2
+        return Domain(extent=settings.extent, cells=cells, nodes=nodes, digest="")
+    digest = hashlib.sha256(repr((settings.box, settings.grid)).encode()).hexdigest()
+    return Domain.of_grid(settings.extent, settings.grid, digest if settings.box else "")
+
+
+def _domain_of_mesh(mesh: Mesh) -> Domain:
+    """Return the sizes and the digest of a mesh that was read from a file."""
+    solid = mesh.dimension == 3
+    volumes = np.sort(mesh.volumes)
+    bulk = volumes[np.searchsorted(np.cumsum(volumes), volumes.sum() / 2)]
+    return Domain(
+        extent=tuple(mesh.extent.tolist()),
+        cells=len(mesh.cells),
+        nodes=len(mesh.points),
+        digest=mesh_digest(mesh),
+        edges=len(mesh.edges) if solid else 0,
+        faces=len(distinct(mesh.facet_keys(opposite_facets(mesh.cells)))) if solid else 0,
+        grading=round(float(bulk / volumes.mean()) ** (1 / mesh.dimension), 3),
+    )

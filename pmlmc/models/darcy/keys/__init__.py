@@ -1,0 +1,1 @@
+"""The keys under `mesh` and `flow`."""

@@ -1,0 +1,1 @@
+"""Reading and checking a study of the built-in model. Start at `study.py`."""

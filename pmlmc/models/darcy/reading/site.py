@@ -1,0 +1,96 @@
+"""What a study says of its site: the view, the units and the coordinate reference system."""
+
+from pmlmc.errors import PmlmcError
+from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
+from pmlmc.readers.units import StudyUnits, Unit, is_same
+from pmlmc.reporting.crs import describe_location
+from pmlmc.study.document import Document
+from pmlmc.study.units import Units
+
+
+def is_plan_view(settings: DarcySettings, mesh: Mesh) -> bool:
+    """Return whether the mesh is a map, in which k is a transmissivity."""
+    return mesh.frame.named_axes.tolist() == [0, 1] and settings.view != "section"
+
+
+def units_for_tables(document: Document, units: Units | None, of_mesh: str) -> StudyUnits:
+    """Return the units to convert tables to. `of_mesh` is the unit that a mesh file states."""
+    if not units:
+        return StudyUnits(coordinates=of_mesh if Unit.named(of_mesh).dimension else "")
+    if of_mesh and not is_same(of_mesh, units.of_coordinates):
+        raise document.error(
+            ("units",),
+            f"the mesh file's coordinates have Units of '{of_mesh}', not {units.of_coordinates}, "
+            "and a mesh is not converted; give the study in the file's unit, or save the mesh in "
+            "the study's",
+        )
+    return units.for_tables()
+
+
+def with_site(document: Document, study: DarcyStudy, mesh: Mesh) -> DarcyStudy:
+    """Check `view`, `units` and `crs`, and return the study with what follows from them."""
+    settings = study.settings
+    notices = list(study.notices)
+    if settings.view and mesh.dimension != 2:
+        raise document.error(("view",), "applies to a 2D mesh only; leave it out")
+    is_plan = is_plan_view(settings, mesh)
+    if settings.view == "plan" and not is_plan:
+        raise document.error(("view",), "the mesh is upright, so it is a section; leave this out")
+    with document.blame("units", "coordinates"):
+        _check_coordinate_unit(settings, is_plan)
+    if settings.crs and is_plan:
+        with document.blame("crs"):
+            notices.append(
+                describe_location(settings.crs, settings.units, mesh.frame.to_user(mesh.points))
+            )
+    elif settings.crs:
+        notices.append("Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used.")
+    if is_plan and (settings.units or study.measurements) and study.has_transmissivities:
+        notices += _porosity_notices(settings.flow.porosity)
+    signs = settings.units, settings.crs, settings.view, study.measurements, document.has_synonyms
+    update = {
+        "is_site": any(signs) or bool(settings.observations),
+        "is_plan_view": is_plan,
+        "notices": tuple(notices),
+    }
+    return study.model_copy(update=update)
+
+
+def why_scale_matters(settings: DarcySettings, is_plan: bool) -> str | None:
+    """Return why the coordinates' unit changes a study's results, or None if it does not.
+
+    In plan view, heads and flows do not depend on the map's scale unless something is given for
+    each unit of length or area.
+    """
+    sides = (settings.flow.boundaries or {}).values()
+    goals = settings.goals().values()
+    obstacles = {
+        "is not in plan view": not is_plan,
+        "has recharge": settings.flow.source,
+        "has an inflow or a conductance": any(side.inflow or side.conductance for side in sides),
+        "asks for a travel time": any(goal.subject[0] == "travel_time" for goal in goals),
+    }
+    return next(filter(obstacles.get, obstacles), None)
+
+
+def _check_coordinate_unit(settings: DarcySettings, is_plan: bool) -> None:
+    """Refuse coordinates in a unit of their own wherever that unit would change a result."""
+    units = settings.units
+    reason = why_scale_matters(settings, is_plan)
+    if units and reason and not is_same(units.of_coordinates, units.length):
+        raise PmlmcError(
+            f"this study {reason}, so its results depend on the coordinates' unit; leave this out, "
+            f"and give the mesh, the points and `field.correlation_length` in {units.length}"
+        )
+
+
+def _porosity_notices(porosity: float | dict[str, float] | None) -> list[str]:
+    """Return a notice if a plan view's `porosity` is so small that it may lack the thickness."""
+    values = porosity.values() if isinstance(porosity, dict) else [porosity]
+    if porosity is None or max(filter(None, values)) >= 1:
+        return []
+    return [
+        "In plan view `flow.porosity` is the porosity times the saturated thickness. If yours is "
+        "the porosity alone, multiply it, or every travel time is too short by that factor."
+    ]

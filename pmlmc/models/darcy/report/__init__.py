@@ -1,0 +1,1 @@
+"""The built-in model's own words, tables and figures."""

@@ -1,0 +1,61 @@
+"""The kinds of model. Shared code reaches them only through this module."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pmlmc.models.darcy.problem import DarcyProblem
+from pmlmc.models.darcy.quantities import Callable
+from pmlmc.models.darcy.reading.study import read_darcy_study
+from pmlmc.models.darcy.study import DarcyStudy
+from pmlmc.models.modflow.problem import ModflowProblem
+from pmlmc.models.modflow.reading.study import read_modflow_study, simulation_files
+from pmlmc.models.modflow.study import ModflowStudy
+from pmlmc.models.own.problem import OwnProblem
+from pmlmc.models.own.reading import read_own_study
+from pmlmc.models.own.study import OwnStudy
+from pmlmc.problem.problem import Problem
+from pmlmc.problem.spans import check_chunks
+from pmlmc.study.document import Document
+from pmlmc.study.study import Study
+
+
+class Kind(NamedTuple):
+    """A kind of model is chosen by a top-level `key`, or is the default if that is None."""
+
+    key: str | None
+    read: Callable[[Document], Study]
+    study: type[Study]
+    problem: type[Problem]
+    input_files: Callable[[Document], list[Path]] = lambda document: []  # that no key names
+
+
+KINDS = (
+    Kind(None, read_darcy_study, DarcyStudy, DarcyProblem),
+    Kind("modflow", read_modflow_study, ModflowStudy, ModflowProblem, simulation_files),
+    Kind("model", read_own_study, OwnStudy, OwnProblem),
+)
+
+
+def kind_of(keys: dict[str, Any]) -> Kind:
+    """Return the kind of model that a study's top-level keys ask for."""
+    return next(kind for kind in reversed(KINDS) if not kind.key or keys.get(kind.key) is not None)
+
+
+def read_study(path: Path) -> Study:
+    """Read a study file and the files that it names, check them all, and return the study."""
+    document = Document(path)
+    study = kind_of(document.data).read(document)
+    check_chunks(document, problem_of(study))
+    return study
+
+
+def study_from_json(text: str) -> Study:
+    """Return the study that was saved as this JSON, without reading any of its files."""
+    return kind_of(json.loads(text)["settings"]).study.model_validate_json(text)
+
+
+def problem_of(study: Study, reads_cache: bool = False) -> Problem:
+    """Return a study's problem, which with `reads_cache` takes its stages from the cache."""
+    kind = next(kind for kind in KINDS if isinstance(study, kind.study))
+    return kind.problem(study, reads_cache)

@@ -1,0 +1,275 @@
+"""Reading a study that has a MODFLOW 6 model, and checking its requests against that model."""
+
+import math
+import shlex
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmlmc.errors import PmlmcError
+from pmlmc.models.modflow.accounts import Accounts
+from pmlmc.models.modflow.costs import has_stand_in
+from pmlmc.models.modflow.files.simulation import Simulation
+from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
+from pmlmc.models.modflow.max_runs import total_runs
+from pmlmc.models.modflow.prepared import asked_steps
+from pmlmc.models.modflow.problem import ModflowProblem
+from pmlmc.models.modflow.process import find_executable, version_of
+from pmlmc.models.modflow.reading.tables import read_boreholes_in_cells, read_heads_in_cells
+from pmlmc.models.modflow.readings import cells_read
+from pmlmc.models.modflow.stresses import Stress
+from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy, ModflowStudySettings
+from pmlmc.models.modflow.timing import intervals, step_at
+from pmlmc.problem.field import DEFAULT_LENGTH, check_lengths, require_covariance
+from pmlmc.problem.observations import check_count_and_methods
+from pmlmc.readers.measurement import Measurement
+from pmlmc.readers.text import beside
+from pmlmc.readers.units import StudyUnits, is_same
+from pmlmc.reporting.crs import describe_location
+from pmlmc.study.document import Document, KeyPath
+from pmlmc.study.domain import Domain
+from pmlmc.study.requests import PROJECTED_METHODS, EstimateSettings
+from pmlmc.study.settings import parse_settings
+from pmlmc.study.units import Units
+from pmlmc.study.values import one_or_list
+
+
+def read_modflow_study(document: Document) -> ModflowStudy:
+    """Check a study that has a `modflow` block against the model's files, without solving it."""
+    _fill_in(document.data)
+    settings = parse_settings(document, ModflowStudySettings)
+    folder = document.path.parent.absolute()
+    given = settings.modflow
+    with document.blame("modflow"):
+        simulation = Simulation(beside(folder, given.simulation), given.model)
+        executable = find_executable(given.executable, folder)
+        version = version_of(executable)
+        model = read_flow_model(simulation, executable)
+    grid = model.grid
+    units = model.units
+    extent = np.ptp(grid.vertices[np.unique(grid.outlines[grid.columns])], axis=0)
+    if settings.field.layers == "volume":
+        extent = np.append(extent, grid.tops.max() - grid.bottoms.min())
+    settings = _with_defaults(document, settings, extent.tolist(), units)
+    if settings.units:
+        units = settings.units.for_tables()
+    measurements: list[Measurement] = []
+    borehole_cells: list[int] = []
+    notices: list[str] = []
+    table = settings.field.measurements
+    error = settings.field.measurement_error
+    if table:
+        with document.blame("field", "measurements"):
+            path = beside(folder, table.file)
+            keys = table.table_keys()
+            boreholes, borehole_cells = read_boreholes_in_cells(path, keys, error, grid, units)
+        measurements = boreholes.rows
+        notices = boreholes.notices
+        named = beside(document.path.parent, given.simulation)
+        require_covariance(document, f" --modflow {shlex.quote(str(named))}")
+    with document.blame("observations", "heads"):
+        heads, head_layers, on_heads = read_heads_in_cells(folder, settings, grid, units)
+    notices += on_heads
+    if settings.crs:
+        with document.blame("crs"):
+            notices.append(describe_location(settings.crs, settings.units, grid.vertices))
+    facts = ModflowFacts(
+        digest=simulation.digest(),
+        version=version,
+        model=simulation.model.name,
+        periods=model.periods,
+        cells=len(grid.nodes),
+        columns=len(np.unique(grid.centres[grid.columns], axis=0)),
+        points=len(np.unique(grid.points()[:, : len(extent)], axis=0)),
+        layers=len(np.unique(grid.layers)),
+        borehole_cells=tuple(borehole_cells),
+        head_layers=tuple(head_layers),
+    )
+    for name, goal in settings.estimates.items():
+        _check_method(document, ("estimates", name), goal)
+        notices += _check_quantity(document, ("estimates", name), goal, model, settings)
+    study = ModflowStudy(
+        name=document.path.stem,
+        folder=str(folder),
+        settings=settings,
+        domain=Domain(extent=extent.tolist(), cells=facts.cells, nodes=facts.cells, digest=""),
+        modflow=facts,
+        measurements=tuple(measurements),
+        heads=tuple(heads),
+        notices=tuple(dict.fromkeys(notices)),
+        is_site=True,
+        is_plan_view=True,
+    )
+    _check_stand_in(document, study)
+    if given.max_runs is not None:
+        _check_max_runs(document, ModflowProblem(study), given.max_runs)
+    return study
+
+
+def _fill_in(data: dict[str, Any]) -> None:
+    """Fill in the defaults that differ from the built-in model's, before the keys are parsed."""
+    field = data.setdefault("field", {}) or {}
+    if isinstance(field, dict):
+        data["field"] = field | {"layers": field.get("layers") or "independent"}
+    goals = data["estimates"].values() if isinstance(data.get("estimates"), dict) else ()
+    for goal in (each for each in goals if isinstance(each, dict)):
+        goal["norm"] = goal.get("norm") or "l2"
+        if str(goal.get("method")).strip().lower() == "mc" and goal.get("samples"):
+            goal["level"] = goal.get("level") or 2
+
+
+def _with_defaults(
+    document: Document, settings: ModflowStudySettings, extent: list[float], stated: StudyUnits
+) -> ModflowStudySettings:
+    """Check the keys under `field` and `units`, and fill in what the model's files imply."""
+    field = settings.field
+    if not field.is_whole:
+        key = "modes" if field.modes else "variance_kept"
+        raise document.error(
+            ("field", key), "a MODFLOW model takes the whole field; give modes: all"
+        )
+    for key in "mean", "mean_error":
+        if isinstance(getattr(field, key), dict):
+            raise document.error(("field", key), "a MODFLOW model has no zones; give one number")
+    lengths = field.correlation_length or (DEFAULT_LENGTH * max(extent),)
+    if len(lengths) not in (1, len(extent)):
+        advice = "give one, or one for each axis: x and y, and z only with `layers: volume`"
+        raise document.error(("field", "correlation_length"), advice)
+    if len(extent) == 3 and (field.norm or 0) > 2:
+        raise document.error(("field", "norm"), "above 2 gives no covariance in 3D; use 1 to 2")
+    if settings.units and settings.units.coordinates:
+        advice = "a MODFLOW model has one unit of length; leave this out"
+        raise document.error(("units", "coordinates"), advice)
+    units = _checked_units(document, settings.units, stated)
+    field = field.model_copy(update={"correlation_length": lengths})
+    check_lengths(document, field, max(extent))
+    return settings.model_copy(update={"field": field, "units": units})
+
+
+def _checked_units(document: Document, given: Units | None, stated: StudyUnits) -> Units | None:
+    """Return the study's units, or else the model's. Refuse those that its files contradict."""
+    if not given:
+        is_whole = stated.length and stated.time
+        return Units(length=stated.length, time=stated.time) if is_whole else None
+    for key, file in ("length", "DIS"), ("time", "TDIS"):
+        own = getattr(stated, key)
+        if own and not is_same(own, getattr(given, key)):
+            advice = f"the model's {file} file says {own}, and a model is not converted; give {own}"
+            raise document.error(("units", key), advice)
+    return given
+
+
+def _check_method(document: Document, keys: KeyPath, goal: EstimateSettings) -> None:
+    """Refuse a method or a level that the stand-in and MODFLOW do not offer."""
+    if goal.method in PROJECTED_METHODS:
+        advice = f"{goal.method} needs nested meshes, and a MODFLOW model has one; use auto"
+        raise document.error((*keys, "method"), advice)
+    if goal.max_level not in (None, 2):
+        raise document.error((*keys, "max_level"), "MODFLOW is always level 2; leave it out")
+    if goal.method == "mc" and goal.level not in (None, 2):
+        raise document.error((*keys, "level"), "mc always runs MODFLOW itself; leave it out")
+    if goal.method == "mlmc" and goal.given_levels not in (0, 2):
+        advice = "give two counts: the stand-in's samples and MODFLOW's runs, as in [10000, 30]"
+        raise document.error((*keys, "samples"), advice)
+
+
+def _check_quantity(
+    document: Document,
+    keys: KeyPath,
+    goal: EstimateSettings,
+    model: FlowModel,
+    settings: ModflowStudySettings,
+) -> list[str]:
+    """Refuse a quantity, place or time that the model does not have, and return any notices."""
+    (kind, where), notices = goal.subject, []
+    with document.blame(*keys, "quantity"):
+        if kind == "outflow":
+            for name in one_or_list(where):
+                notices += _check_outflow(model, settings, name)
+        elif kind not in ("pressure", "pressure_at"):
+            raise PmlmcError("a MODFLOW model gives head, {head_at: [x, y]} and {outflow: NAME}")
+        elif where is not None and len(where) != 2:
+            raise PmlmcError("give the point as [x, y], and its `layer` beside `quantity`")
+        else:
+            cells_read(model.grid, goal.layer or 1, where or ())
+    if goal.alpha:
+        raise document.error((*keys, "alpha"), "MODFLOW's own grid has no bias; leave it out")
+    if kind == "outflow" and goal.layer:
+        raise document.error(
+            (*keys, "layer"), "an outflow sums all layers; use a boundname instead"
+        )
+    if kind == "pressure" and goal.norm == "h1":
+        raise document.error((*keys, "norm"), "must be l2 or max for a map of cells")
+    end = step_at(model.periods, goal.time).end
+    if goal.time is None or math.isclose(goal.time, end, rel_tol=1e-13):
+        return notices
+    if goal.time > end * (1 + 1e-9):
+        raise document.error((*keys, "time"), f"the simulation ends at {end:.12g}")
+    return [*notices, f"Time {goal.time:.14g} is read at the end of its time step, {end:.14g}."]
+
+
+def _check_outflow(model: FlowModel, settings: ModflowStudySettings, name: str) -> list[str]:
+    """Refuse a name that the model does not have, and return a notice if it is ambiguous."""
+    if name.lower().startswith(("gwf-gwf", "exchange")):  # the base run settles those
+        return []
+    packages = [each for each in model.simulation.packages if each.has_flows]
+    steps = sorted({step_at(model.periods, goal.time) for goal in settings.goals().values()})
+    stresses = [Stress(model, entry) for entry in packages]
+    try:
+        boundnames = [[each.boundnames(step) for each in stresses] for step in steps]
+    except (ValueError, LookupError):  # a list is broken, and the base run will say how
+        return []
+    (taken, own), *others = Accounts.of(packages, boundnames).meanings(name).items()
+    passed_over = [meaning for meaning, chosen in others if not np.array_equal(chosen, own)]
+    return [f"'{name}' is taken as {taken}, and not as {each}." for each in passed_over[:1]]
+
+
+def _check_stand_in(document: Document, study: ModflowStudy) -> None:
+    """Refuse what needs a stand-in if the model is too large for one, or a steady model."""
+    facts = study.modflow
+    settings = study.settings
+    asked = asked_steps(study)
+    if settings.observations:
+        check_count_and_methods(document, study)
+        if len(facts.periods) > 1 or not facts.periods[0].is_steady or len(asked) > 1:
+            advice = "they condition a model of one steady stress period only, and this is not one"
+            raise document.error(("observations",), f"{advice}; leave them out")
+    if has_stand_in(facts, intervals(facts.periods, asked)):
+        return
+    too_large = "needs the stand-in, and this model is too large for one"
+    if settings.observations:
+        raise document.error(("observations",), f"matching them {too_large}; leave them out")
+    for name, goal in settings.estimates.items():
+        if goal.method == "mlmc":
+            raise document.error(("estimates", name, "method"), f"mlmc {too_large}; use auto")
+
+
+def _check_max_runs(document: Document, problem: ModflowProblem, most: int) -> None:
+    """Refuse given `samples` beyond `max_runs`, and an estimate with nothing to answer it."""
+    keys = ("modflow", "max_runs")
+    estimates = problem.study.settings.estimates
+    needed = total_runs(problem.given_runs())
+    if needed > most:
+        names = [name for name, goal in estimates.items() if goal.samples]
+        raise document.error(
+            keys,
+            f"is {most:,}, but the `samples` of {', '.join(names[:5])} take {needed:,} runs of "
+            "MODFLOW; raise it, lower those, or give a `tolerance` in their place",
+        )
+    for name, goal in estimates.items():
+        if not problem.model.has_stand_in and problem.plain_request(goal).max_runs == 0:
+            raise document.error(
+                keys, f"leaves {name} no run, and the model is too large for a stand-in; raise it"
+            )
+
+
+def simulation_files(document: Document) -> list[Path]:
+    """Return the input files of the simulation that a study file names, if it names one."""
+    given = document.data["modflow"]
+    if not isinstance(given, dict) or not isinstance(given.get("simulation"), str):
+        return []
+    folder = beside(document.path.parent, given["simulation"])
+    if not (folder / "mfsim.nam").exists() and not folder.is_file():
+        return [folder / "mfsim.nam"]
+    return [each for each in Simulation(folder).sources.values() if each.exists()]

@@ -1,0 +1,1 @@
+"""A MODFLOW model's own words, tables and figures."""

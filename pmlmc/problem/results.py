@@ -1,0 +1,71 @@
+"""A problem's estimates and tables, from any source of samples."""
+
+from collections.abc import Callable
+from functools import partial
+
+from pmlmc.estimators.estimate import Estimate, run, summarise
+from pmlmc.experiments.complexity import complexity_rows
+from pmlmc.posterior.records import Impact
+from pmlmc.problem.problem import Problem
+from pmlmc.problem.recording import MOMENTS, Recording
+from pmlmc.reporting.answers import Estimates
+from pmlmc.reporting.observations import observation_tables
+from pmlmc.reporting.table import Table
+from pmlmc.reporting.tables import estimate_tables
+from pmlmc.sampling.source import Source
+from pmlmc.study.requests import EstimateSettings
+
+
+def estimate_from(
+    source_of: Callable[[Recording], Source], problem: Problem, goal: EstimateSettings
+) -> Estimate:
+    """Compute a goal's estimate, running to its tolerance if it has one.
+
+    `source_of` returns the source of a recording's samples. The problem is closed afterwards.
+    """
+    try:
+        source = source_of(problem.recording(goal))
+        outcome = run(source, problem.quantity(goal), problem.request(goal))
+        estimate = summarise(outcome, tuple(problem.advance_warnings(goal)))
+        estimate = problem.with_extras(estimate, source, outcome.terms, goal)
+        for side in problem.side_goals(goal):
+            source = source_of(problem.recording(side))
+            outcome = run(source, problem.quantity(side), problem.request(side))
+            estimate = problem.with_side_result(estimate, outcome.terms)
+        return estimate
+    finally:
+        problem.close()
+
+
+def study_tables(
+    problem: Problem,
+    source_of: Callable[[Recording], Source],
+    estimates: Estimates,
+    impact: Impact | None = None,
+) -> dict[str, Table]:
+    """Return every table of a study, by the name of its file.
+
+    `estimates` holds each estimate's JSON. `source_of` gives a recording's samples, which only the
+    experiments read.
+    """
+    study = problem.study
+    wording = problem.wording
+    tables = dict(estimate_tables(estimates, wording)) if estimates else {}
+    if impact and problem.observed:
+        tables |= observation_tables(study, wording, problem.observed.data, estimates, impact)
+    if study.settings.complexity:
+        tables["complexity"] = _complexity_table(problem, source_of)
+    return problem.with_tables(tables, partial(source_of, MOMENTS), estimates)
+
+
+def _complexity_table(problem: Problem, source_of: Callable[[Recording], Source]) -> Table:
+    note = (
+        "A predicted cost was not run: it is the sample counts that the measured variances ask "
+        "for, at the measured cost of a sample. Out of reach: a bias exceeds the tolerance."
+    )
+    rows = []
+    for sweep in problem.study.settings.sweeps():
+        source = source_of(problem.recording(sweep))
+        requests = list(map(problem.request, sweep.estimates()))
+        rows += complexity_rows(source, problem.quantity(sweep), requests)
+    return Table.of("Cost against tolerance", note, rows)
