@@ -1,7 +1,6 @@
 """A problem's estimates and tables, from any source of samples."""
 
 from collections.abc import Callable
-from functools import partial
 
 from pmlmc.estimators.estimate import Estimate, run, summarise
 from pmlmc.experiments.complexity import complexity_rows
@@ -55,7 +54,7 @@ def study_tables(
         tables |= observation_tables(study, wording, problem.observed.data, estimates, impact)
     if study.settings.complexity:
         tables["complexity"] = _complexity_table(problem, source_of)
-    return problem.with_tables(tables, partial(source_of, MOMENTS), estimates)
+    return problem.with_tables(tables, lambda: source_of(MOMENTS), estimates)
 
 
 def _complexity_table(problem: Problem, source_of: Callable[[Recording], Source]) -> Table:

@@ -37,8 +37,8 @@ HEADS = "observations.heads"
 TABLE = """\
 name,e,e2,n,n2,level,level2,down,down2,top,top2,bed,bed2,value,value2,off,off2,gap,gap2,datum
 first,250,350,150,250,15,5,12,22,30,18,1,2,20.5,20.1,0.3,0.4,0.4,0.5,NAVD88
-second,450,550,350,450,5,15,24,14,29,38,2,1,19.5,19.1,0.2,0.5,0.6,0.5,NAVD88
-third,450,550,350,450,5,15,24,14,29,38,2,1,19.7,19.3,0.2,0.5,0.6,0.5,NAVD88
+second,450,550,350,450,5,15,24,14,29,38,2,1,19.5,19.6,0.2,0.5,0.6,0.5,NAVD88
+third,450,550,350,450,5,15,24,14,29,38,2,1,19.7,19.8,0.2,0.5,0.6,0.5,NAVD88
 """
 COLUMNS = {"file": "table.csv", "x": "e", "y": "n", "error": "off"}
 SITE_FIELD = {"variance": 0.5, "correlation_length": 250}

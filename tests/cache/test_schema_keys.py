@@ -130,8 +130,7 @@ def solve(study):
         samples = {name: batch[0, :, :COUNT].copy() for name, batch in outputs.items()}
         samples["keeps values"] = own.ensemble.model.keeps_values  # or else only their moments
         recordings.append((own.series_folder(SERIES), samples))
-    if study.own:
-        problem.model.process.close()
+    problem.close()
     return Outcome(study.settings, keys.goal(goals[0]), recordings, prepared)
 
 

@@ -182,7 +182,10 @@ def test_a_poorly_sampled_correlation_gets_a_warning(problem, monkeypatch):
 
 def test_the_warnings_about_runs_give_their_counts(given, monkeypatch):
     problem = ModflowProblem(given)
-    monkeypatch.setattr(loading, "may_miss_unusual_runs", lambda terms: terms.runs.foreseen_share)
+    monkeypatch.setattr(
+        "pmlmc.models.modflow.problem.may_miss_unusual_runs",
+        lambda terms: terms.runs.foreseen_share,
+    )
 
     def said(levels=2, is_adaptive=True, **counts):
         method, made = SimpleNamespace(is_adaptive=is_adaptive), Runs(40, scouts=8, **counts)

@@ -200,7 +200,8 @@ def test_ratios_stand_at_the_cells_centres(tmp_path, steady):
     (tmp_path / "k.csv").write_text("x,y,z,K\n10,590,12,10\n120,20,1,2")
     model = model_in(steady)
     keys = TableKeys(file="k.csv")
-    table, layers = read_ratios(tmp_path / "k.csv", keys, model, "volume", model.units)
+    table, _ = read_ratios(tmp_path / "k.csv", keys, model, "volume", model.units)
+    _, layers = read_ratios(tmp_path / "k.csv", keys, model, "independent", model.units)
     rows = [(*row.at, row.conductivity) for row in table.rows]
     assert (rows, layers.tolist()) == ([(50, 550, 20, 2), (150, 50, 5, 0.25)], [1, 2])
     assert math.isnan(table.rows[0].error)

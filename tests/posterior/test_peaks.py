@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pmlmc
+from pmlmc.models.darcy.realisations import realisations
 from pmlmc.models.kinds import problem_of
 from tests.posterior import cases
 from tests.studies import study_of
@@ -69,7 +70,8 @@ def test_each_step_between_levels_gets_samples_that_carry_weight():
 
 
 def test_realisations_fit_the_head_and_show_both_explanations():
-    arrays = problem_of(leaky(0.15, 0.01, -0.7, 1.5)).realisations(1)
+    problem = problem_of(leaky(0.15, 0.01, -0.7, 1.5))
+    arrays = realisations(problem, problem.model, 1)
     nodes, cells = zip(*map(arrays, range(16)), strict=True)
     assert [each["pressure"][2] for each in nodes] == pytest.approx(16 * [0.15], abs=0.04)
     assert {each["conductivity"][0] > 0.5 for each in cells} == {True, False}

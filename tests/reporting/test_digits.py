@@ -5,8 +5,10 @@ import re
 import pytest
 
 from pmlmc.estimators.digits import rounded
+from pmlmc.models.modflow.report.wording import ModflowWording
 from pmlmc.reporting.answers import in_words
 from pmlmc.reporting.table import Table
+from pmlmc.reporting.wording import PAPER
 from tests.estimators.test_advice import estimate_for
 
 
@@ -17,7 +19,8 @@ def chance():
 
 
 def headline(estimate):
-    return in_words("it", {"it": estimate})["answer"]
+    wording = ModflowWording() if "modflow_runs" in estimate else PAPER
+    return in_words("it", {"it": estimate}, wording)["answer"]
 
 
 @pytest.mark.parametrize(

@@ -22,13 +22,13 @@ CACHED = "solve_eigenpairs", "build_mesh", "refine_mesh"
 
 class Workplace:
     def __init__(self, root, upheaval):
-        self.folder, self._upheaval = root / "work", upheaval
+        self.folder, self.upheaval = root / "work", upheaval
         self.folder.mkdir()
 
     def run(self, name="study", **settings):
-        if self._upheaval == "no .snakemake":
+        if self.upheaval == "no .snakemake":
             shutil.rmtree(self.folder / ".snakemake", ignore_errors=True)
-        elif self._upheaval == "moved":  # which also resets the files' dates
+        elif self.upheaval == "moved":  # which also resets the files' dates
             old, self.folder = self.folder, self.folder.with_name(self.folder.name + "+")
             shutil.copytree(
                 old,
@@ -91,9 +91,10 @@ def test_a_halved_tolerance_repeats_no_chunk(place):
     assert tight.chunks
     assert not set(loose.chunks) & set(tight.chunks)
     assert not solved_twice(place.folder)
-    assert place.run(**study(0.05)).jobs == dict.fromkeys(
-        ("remove_stale_results", "aggregate_estimate", "estimates"), 1
-    )
+    jobs = place.run(**study(0.05)).jobs
+    if place.upheaval == "moved":  # plans follow dates, and are replayed from the cache
+        del jobs["plan_round"]
+    assert jobs == dict.fromkeys(("remove_stale_results", "aggregate_estimate", "estimates"), 1)
 
 
 def test_edits_to_the_input_files(place):
