@@ -10,13 +10,14 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from queue import SimpleQueue
 
 import psutil
 
 from pmlmc.storage.versions import CACHE
 
 _CANCEL_SECONDS = 3  # for Snakemake to cancel a cluster's jobs
+_LAST_SECONDS = 4.5  # after which the process ends whatever it is waiting for
+_SIGNALS = signal.SIGINT, signal.SIGTERM
 
 # A job that a cluster would take has run in this process, so there is nothing to cancel.
 is_local_run = threading.Event()
@@ -25,16 +26,20 @@ was_stopped = threading.Event()
 
 def stop_on_signals(last_words: Callable[[], None]) -> None:
     """From now on, have a signal call `last_words` and end this process with its jobs."""
-    received = SimpleQueue[int]()  # unlike a lock, it is safe in a signal's handler
+    # Python's handlers wait for the main thread, which sleeps on if another thread got the signal.
+    received, sent = os.pipe()
+    os.set_blocking(sent, False)
+    signal.set_wakeup_fd(sent)
 
     def handle(number: int, frame: object) -> None:
-        received.put(number)
         if not is_local_run.is_set():
             raise KeyboardInterrupt
 
     def stop() -> None:
-        received.get()
+        while ord(os.read(received, 1)) not in _SIGNALS:
+            pass
         was_stopped.set()
+        threading.Timer(_LAST_SECONDS, os._exit, [1]).start()
         _kill_job_processes()
         if not is_local_run.is_set():
             time.sleep(_CANCEL_SECONDS)
@@ -46,7 +51,7 @@ def stop_on_signals(last_words: Callable[[], None]) -> None:
             os._exit(1)
 
     threading.Thread(target=stop, daemon=True).start()
-    for number in signal.SIGINT, signal.SIGTERM:
+    for number in _SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, handle)
 
