@@ -1,17 +1,14 @@
 """Reading users' text files, however their editor or spreadsheet saved them."""
 
-import codecs
+import math
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from pmlmc.errors import PmlmcError
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]  # these put zeros beside each digit
+_NARROW = ["utf_16", "cp1252", "latin_1"]  # with a byte order mark, UTF-16 may have few zeros
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of .xlsx and .xls files
 
 
@@ -42,18 +39,19 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Decode bytes as Unicode if they look like it, and otherwise as Windows' western code page.
+    """Decode Unicode or Windows' western code page. Bytes that are no text keep their zeros.
 
-    Digits and punctuation are the same in every code page, so a wrong guess can garble a name but
-    not a number.
+    Digits and punctuation are the same in every code page, so another one can garble a name but
+    not a number. Valid UTF-8 is taken as such, and the library gets only the encodings that could
+    be meant: left to choose, it takes some tables in UTF-8 for cp1252, and some in cp1252 for
+    UTF-16. It has no threshold, since a table has more punctuation than it allows in prose.
     """
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    for parity, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if data[parity::2].count(0) > len(data) / 4:
-            return data.decode(encoding, errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    encodings = _WIDE
+    if data.count(0) <= len(data) / 4:
+        encodings = _NARROW
+        with suppress(UnicodeDecodeError):
+            return data.decode()
+    from charset_normalizer import from_bytes  # here, since most files are UTF-8
+
+    match = from_bytes(data, cp_isolation=encodings, threshold=math.inf).best()
+    return str(match) if match else data.decode("latin_1")
