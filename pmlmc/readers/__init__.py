@@ -2,6 +2,7 @@
 
 For a table of boreholes, start at `boreholes.read_table`. It finds the columns with the package
 `table`, and converts their numbers with `conductivity`. Then `thickness` suits them to the model,
-and `places` combines the rows that share a place. Meshes are read by the package `meshes`, `text`
-decodes any text file, and `units` knows the units.
+and `places` combines the rows that share a place. `heads` reads a table of water
+levels likewise. Meshes are read by the package `meshes`, `text` decodes any text file, and `units`
+knows the units.
 """

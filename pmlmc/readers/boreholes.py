@@ -3,19 +3,23 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pmlmc.readers.conductivity import ErrorColumn, conductivity_of, logarithm_of
+from pmlmc.readers.conductivity import (
+    check_errors,
+    conductivity_of,
+    deviation_of,
+    error_scale,
+    logarithm_of,
+)
 from pmlmc.readers.measurement import Measurement
-from pmlmc.readers.table.axes import coordinate, coordinate_columns, default_axes, refuse_degrees
-from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.axes import choose_coordinates, default_axes, place_of, refuse_degrees
+from pmlmc.readers.table.columns import COORDINATES, Record, Table
 from pmlmc.readers.table.conversion import Conversion
-from pmlmc.readers.table.header import find_sheet
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import TableKeys
-from pmlmc.readers.table.values import Record, Values
+from pmlmc.readers.table.values import read_records
 from pmlmc.readers.units import CONDUCTIVITY, NO_UNITS, TRANSMISSIVITY, StudyUnits, Unit
 
 _LOGARITHMS = {
-    None: "",
     "10": ", as its logarithm to base 10",
     "e": ", as its natural logarithm",
     "-10": ", as minus its logarithm to base 10",
@@ -56,69 +60,53 @@ def read_table(
     the axis that a vertical section omits, which is read too if the table has it. Numbers are
     converted to the units `expected`, or if that is None to those that suit the table best.
     """
-    sheet = find_sheet(path, keys)
-    columns = Columns(sheet, keys, len(axes or "xy"))
-    axes = axes or default_axes(columns)
-    places = coordinate_columns(columns, axes)
-    if across and across not in places and len(columns.candidates(across)) == 1:
-        axes = "xyz"
-        places = coordinate_columns(columns, "xyz")
-    wanted = places | {"conductivity": columns.one("conductivity", axes)}
-    logarithm = logarithm_of(columns, wanted["conductivity"], axes)
-    errors = None
-    if columns.candidates("error"):
-        wanted["error"] = columns.one("error", axes)
-        errors = ErrorColumn(columns, wanted, logarithm, axes)
-    if "depth" in places and "surface" in columns.named:
-        wanted["surface"] = columns.named["surface"]
-    if "thickness" in columns.named:
-        wanted["thickness"] = columns.named["thickness"]
-    columns.refuse_arithmetic(wanted, axes)
-    values = Values(columns, wanted, bool(logarithm))
-    refuse_degrees(columns, wanted, values.records, axes)
-    if errors:
-        errors.refuse_unlikely(values.records)
-    with_units = dict(wanted)
-    if errors and not errors.has_unit:
-        del with_units["error"]
-    conversion = Conversion(columns, with_units, values.records, expected)
-    records = [conversion.converted(record) for record in values.records]
-
-    def measurement(record: Record) -> Measurement:
+    table = Table(path, keys, axes or "xy")
+    choose_coordinates(table, axes or default_axes(table))
+    if across and across not in table.wanted and len(table.candidates(across)) == 1:
+        choose_coordinates(table, "xyz")
+    table.wanted["conductivity"] = table.one("conductivity")
+    table.logarithm = logarithm_of(table)
+    scale = ""  # of the errors
+    if table.candidates("error"):
+        table.wanted["error"] = table.one("error")
+        scale = error_scale(table)
+    if "depth" in table.wanted and "surface" in table.named:
+        table.wanted["surface"] = table.named["surface"]
+    if "thickness" in table.named:
+        table.wanted["thickness"] = table.named["thickness"]
+    _note_chosen_columns(table)
+    table.check_headings()
+    read_records(table)
+    refuse_degrees(table)
+    if scale:
+        check_errors(table, scale)
+    conversion = Conversion(table, [] if scale == "k" else ["error"], expected)
+    rows = []
+    for record in table.records:
         row, numbers = record
-        k = conductivity_of(columns, record, logarithm) * conversion.factor("conductivity", row)
-        error = errors.deviation(record, k) if errors and "error" in numbers else default_error
-        name = "" if columns.name is None else row.cell(columns.name)
-        at = tuple(coordinate(role, numbers, keys) for role in places)
-        return Measurement(name, row.line, at, k, error)
-
+        k = conductivity_of(table, record) * conversion.factor("conductivity", row)
+        error = deviation_of(table, record, scale, k) if "error" in numbers else default_error
+        rows.append(Measurement(table.name_in(row), row.line, place_of(table, numbers), k, error))
     omitted = [
         column
-        for role in ("x", "y", "z", "depth")
-        for column in columns.candidates(role)
-        if column not in wanted.values() and len(axes) < 3
-    ]
-    notices = [
-        *_on_chosen_columns(columns, wanted, axes, logarithm),
-        *columns.notices(wanted),
-        *(errors.notices(values.records) if errors else []),
-        *values.notices(),
-        *conversion.notices(),
+        for role in COORDINATES
+        for column in table.candidates(role)
+        if column not in table.wanted.values() and len(table.axes) < 3
     ]
     return BoreholeTable(
         path,
         keys,
-        axes,
-        [*map(measurement, records)],
-        [tuple(map(row.cell, omitted)) for row, _ in values.records],
-        {role: sheet.headings[column] for role, column in wanted.items()},
-        logarithm,
-        columns.plain,
-        [f"{path.name}: {text}." for text in notices],
+        table.axes,
+        rows,
+        [tuple(map(row.cell, omitted)) for row, _ in table.records],
+        {role: table.heading(role) for role in table.wanted},
+        table.logarithm,
+        table.plain,
+        table.notices,
         conversion.expected,
         conversion.units,
-        _kind_of_k(sheet.headings[wanted["conductivity"]], conversion.units.get("conductivity")),
-        [_thickness(columns, record) for record in records if keys.thickness is not None],
+        _kind_of_k(table.heading("conductivity"), conversion.units.get("conductivity")),
+        [_thickness(table, record) for record in table.records if keys.thickness is not None],
     )
 
 
@@ -129,36 +117,28 @@ def _kind_of_k(heading: Heading, unit: Unit | None) -> str | None:
     return "conductivity" if unit and unit.dimension == CONDUCTIVITY else heading.kind_of_k
 
 
-def _thickness(columns: Columns, record: Record) -> float:
+def _thickness(table: Table, record: Record) -> float:
     """Return a row's thickness, from its column or from the key."""
-    given = columns.keys.thickness
+    given = table.keys.thickness
     thickness = given if isinstance(given, float | int) else record.numbers.get("thickness", 0)
     if thickness <= 0:
-        raise columns.sheet.error(record.row, "the thickness must be a number above 0")
+        raise table.error(record.row, "the thickness must be a number above 0")
     return thickness
 
 
-def _on_chosen_columns(
-    columns: Columns, wanted: dict[str, int], axes: str, logarithm: str | None
-) -> list[str]:
-    """Return a notice of which column was taken for what, unless that is obvious."""
-    sheet = columns.sheet
-    rivals = [] if columns.keys.conductivity else columns.with_role("conductivity")
-    rivals = [column for column in rivals if column != wanted["conductivity"]]
+def _note_chosen_columns(table: Table) -> None:
+    """Note which column is taken for what, unless that is obvious."""
+    rivals = [] if table.keys.conductivity else table.with_role("conductivity")
+    rivals = [column for column in rivals if column != table.wanted["conductivity"]]
     obvious = all(
-        role in columns.named
-        or sheet.headings[column].name.lower() == role
-        or sheet.headings[column].standard_role
-        for role, column in wanted.items()
+        table.is_obvious(role) or table.heading(role).standard_role for role in table.wanted
     )
-    renamed = "".join(wanted).replace("depth", "z")[: len(axes)] != axes
-    if obvious and not renamed and not rivals and (columns.keys.log or not logarithm):
-        return []
-    roles = [*axes, *list(wanted)[len(axes) :]]
-    taken = (
-        f"'{sheet.headings[column]}' for {role}{_LOGARITHMS[logarithm] * (role == 'conductivity')}"
-        for role, column in zip(roles, wanted.values(), strict=True)
-    )
-    where = f" on the sheet {sheet.name!r}" if sheet.name else ""
-    others = f"; not {sheet.listed(rivals)}" if rivals else ""
-    return [f"took {', '.join(taken)}{where}{others}"]
+    words = dict(zip(table.wanted, table.axes, strict=False))
+    renamed = "".join(words).replace("depth", "z") != table.axes
+    if obvious and not renamed and not rivals and (table.keys.log or not table.logarithm):
+        return
+    if table.logarithm:
+        words["conductivity"] = f"conductivity{_LOGARITHMS[table.logarithm]}"
+    where = f" on the sheet {table.grid.sheet!r}" if table.grid.sheet else ""
+    others = f"; not {table.listed(*rivals)}" if rivals else ""
+    table.note(f"took {table.choices(words)}{where}{others}")

@@ -3,12 +3,13 @@
 import math
 import re
 import statistics
+from collections import defaultdict
 
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.columns import Record, Table
+from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.unit_text import UnclearFactor, unit_in
-from pmlmc.readers.table.values import Record
 from pmlmc.readers.units import LENGTH
 
 _LARGEST_LOGARITHM = 90
@@ -28,15 +29,15 @@ _ERROR_NOTICES = {
 }
 
 
-def logarithm_of(columns: Columns, column: int, axes: str) -> str | None:
-    """Return which logarithm of k a column holds: "10", "e", "-10", "-e", or None for k itself.
+def logarithm_of(table: Table) -> str | None:
+    """Return which logarithm of k the table holds: "10", "e", "-10", "-e", or None for k itself.
 
     The key `log` must agree with the heading, and must settle a missing base or a minus sign.
     """
-    heading = columns.sheet.headings[column]
-    given = columns.keys.log
+    heading = table.heading("conductivity")
+    given = table.keys.log
     base = heading.logarithm
-    sign = "-" * heading.is_negated
+    sign = "-" if heading.is_negated else ""
     advice = f"{sign}10 or {sign}e" if base == "?" else f"{sign}{base}"
     if base and sign and not (given or "").startswith("-") and (base, given) != ("?", "none"):
         problem = f"the column '{heading}' holds logarithms with a minus sign; confirm that"
@@ -46,16 +47,16 @@ def logarithm_of(columns: Columns, column: int, axes: str) -> str | None:
         problem = f"`log` is {given}, but the heading '{heading}' says otherwise; correct one"
     else:
         return None if given == "none" else given or base
-    raise columns.needs_keys(problem, axes, log=advice)
+    raise table.needs_keys(problem, log=advice)
 
 
-def conductivity_of(columns: Columns, record: Record, logarithm: str | None) -> float:
-    """Return a row's k, undoing the `logarithm` that its column holds, if any."""
+def conductivity_of(table: Table, record: Record) -> float:
+    """Return a row's k, undoing the logarithm that its column holds, if any."""
     value = record.numbers["conductivity"]
-    place = columns.sheet.place(record.row)
-    if not logarithm:
+    place = table.place(record.row)
+    if not table.logarithm:
         if value <= 0:
-            raise columns.keys.needs_no_data(
+            raise table.keys.needs_no_data(
                 f"{place}: conductivity must be above 0, not {value:g}. If the column holds "
                 "logarithms, give their base with `log`; if this marks a gap, say so",
                 value,
@@ -63,89 +64,81 @@ def conductivity_of(columns: Columns, record: Record, logarithm: str | None) -> 
         return value
     if abs(value) > _LARGEST_LOGARITHM:
         problem = f"{place}: {value:g} is too large for a logarithm; check `log`, or skip it"
-        raise columns.keys.needs_no_data(problem, value)
-    exponent = -value if logarithm.startswith("-") else value
-    return 10**exponent if logarithm.endswith("10") else math.exp(exponent)
+        raise table.keys.needs_no_data(problem, value)
+    exponent = -value if table.logarithm.startswith("-") else value
+    return 10**exponent if table.logarithm.endswith("10") else math.exp(exponent)
 
 
-class ErrorColumn:
-    """Converts a column of errors to standard deviations of ln k, by what its heading says.
+def error_scale(table: Table) -> str:
+    """Return the scale of the table's errors, by what their heading says.
 
-    Its scale is "ln", "log10", "per cent", "fraction", "k" (the units of k) or "unknown".
-    An unknown one is refused, unless the key `error` names the column.
+    It is "ln", "log10", "per cent", "fraction", "k" (the units of k) or "unknown". An unknown one
+    is refused, unless the key `error` names the column.
     """
+    heading = table.heading("error")
+    scale = _scale_of(heading, table.logarithm)
+    if scale == "k" and table.logarithm:
+        raise PmlmcError(
+            f"{table.path}: '{heading}' has a unit of k, beside a logarithm; give the standard "
+            "deviation of ln k instead"
+        )
+    is_standard = table.plain and not heading.bracketed
+    if scale == "unknown" and "error" not in table.named and not is_standard:
+        problem = (
+            f"the column '{heading}' may not be a standard deviation of ln k; rename it to leave "
+            "it out, or else confirm it"
+        )
+        raise table.needs_keys(problem, error=heading.name)
+    return scale
 
-    def __init__(
-        self, columns: Columns, wanted: dict[str, int], logarithm: str | None, axes: str
-    ) -> None:
-        self._columns = columns
-        self._sheet = columns.sheet
-        self._column = wanted["error"]
-        self._heading = heading = columns.sheet.headings[self._column]
-        self._logarithm = logarithm
-        self._axes = axes
-        self._scale = _scale_of(heading, logarithm)
-        if self._scale == "k" and logarithm:
-            raise PmlmcError(
-                f"{self._sheet.path}: '{heading}' has a unit of k, beside a logarithm; give the "
-                "standard deviation of ln k instead"
-            )
-        is_standard = columns.plain and not heading.bracketed
-        if self._scale == "unknown" and "error" not in columns.named and not is_standard:
+
+def check_errors(table: Table, scale: str) -> None:
+    """Note how errors on this `scale` are converted.
+
+    Refuse those that look unlike errors of ln k, unless the heading or a key says that they are.
+    """
+    heading = table.heading("error")
+    errors = defaultdict(list)  # by their scale
+    for row, numbers in table.records:
+        if numbers.get("error"):
+            errors[_scale_in(table, row, scale)].append(numbers["error"])
+    if "ln" in errors and not heading.logarithm and "error" not in table.named:
+        typical = statistics.median(errors["ln"])
+        if len(errors) > 1 or not _USUAL_ERRORS[0] <= typical <= _USUAL_ERRORS[1]:
             problem = (
-                f"the column '{heading}' may not be a standard deviation of ln k; rename it to "
-                "leave it out, or else confirm it"
+                f"the column '{heading}' holds numbers such as {typical:.3g}, which may not be "
+                "standard deviations of ln k. If they are in per cent or in the units of k, say so "
+                "in the heading; or else confirm them"
             )
-            raise columns.needs_keys(problem, axes, error=heading.name)
+            raise table.needs_keys(problem, error=heading.name)
+    for own, text in _ERROR_NOTICES.items():
+        if own in errors:
+            table.note(f"the column '{heading}' {text}")
 
-    @property
-    def has_unit(self) -> bool:
-        """Return whether the errors are in a unit of k."""
-        return self._scale == "k"
 
-    def deviation(self, record: Record, conductivity: float) -> float:
-        """Return the standard deviation of ln k for a row that gives an error.
+def deviation_of(table: Table, record: Record, scale: str, conductivity: float) -> float:
+    """Return the standard deviation of ln k for a row that gives an error on this `scale`.
 
-        A relative error r is the coefficient of variation of a lognormal k, so that ln k has the
-        variance ln(1 + r^2).
-        """
-        value = record.numbers["error"]
-        scale = self._scale_in(record)
-        if scale == "per cent" and self._logarithm:
-            raise self._sheet.error(
-                record.row,
-                "an error in per cent beside a logarithm could be relative to k or to the "
-                "logarithm; give the standard deviation of ln k instead",
-            )
-        whole = {"per cent": 100, "fraction": 1, "k": conductivity}.get(scale)
-        if whole:
-            return math.sqrt(math.log1p(min(value / whole, 1e100) ** 2))
-        return value * math.log(10) if scale == "log10" else value
+    A relative error r is the coefficient of variation of a lognormal k, so that ln k has the
+    variance ln(1 + r^2).
+    """
+    value = record.numbers["error"]
+    scale = _scale_in(table, record.row, scale)
+    if scale == "per cent" and table.logarithm:
+        raise table.error(
+            record.row,
+            "an error in per cent beside a logarithm could be relative to k or to the logarithm; "
+            "give the standard deviation of ln k instead",
+        )
+    whole = {"per cent": 100, "fraction": 1, "k": conductivity}.get(scale)
+    if whole:
+        return math.sqrt(math.log1p(min(value / whole, 1e100) ** 2))
+    return value * math.log(10) if scale == "log10" else value
 
-    def refuse_unlikely(self, records: list[Record]) -> None:
-        """Refuse errors that look unlike those of ln k, unless the heading or a key says so."""
-        given = [each for each in records if each.numbers.get("error")]
-        errors = [each.numbers["error"] for each in given if self._scale_in(each) == "ln"]
-        if not errors or self._heading.logarithm or "error" in self._columns.named:
-            return
-        typical = statistics.median(errors)
-        if len(errors) < len(given) or not _USUAL_ERRORS[0] <= typical <= _USUAL_ERRORS[1]:
-            problem = (
-                f"the column '{self._heading}' holds numbers such as {typical:.3g}, which may not "
-                "be standard deviations of ln k. If they are in per cent or in the units of k, say "
-                "so in the heading; or else confirm them"
-            )
-            raise self._columns.needs_keys(problem, self._axes, error=self._heading.name)
 
-    def notices(self, records: list[Record]) -> list[str]:
-        """Return notices of how the errors were converted."""
-        scales = {self._scale_in(record) for record in records if record.numbers.get("error")}
-        texts = (text for scale, text in _ERROR_NOTICES.items() if scale in scales)
-        return [f"the column '{self._heading}' {text}" for text in texts]
-
-    def _scale_in(self, record: Record) -> str:
-        """Return the scale of one row's error, whose cell may have a per cent sign of its own."""
-        return "per cent" if record.row.cell(self._column).endswith("%") else self._scale
+def _scale_in(table: Table, row: Row, scale: str) -> str:
+    """Return the scale of one row's error, whose cell may have a per cent sign of its own."""
+    return "per cent" if table.cell(row, "error").endswith("%") else scale
 
 
 def _scale_of(error: Heading, logarithm: str | None) -> str:

@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -27,91 +26,80 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
     headings, no keys and one depth at each place, repeated rows with an error all count.
     """
     rows = table.rows
-    places = first_row_at_place(table.rows, near)
     omitted = table.omitted_coordinates
-    kept, clash = _without_exact_repeats(rows, places)
-    has_depths = any(len({omitted[n] for n in own}) > 1 for own in _group_by_place(kept, places))
-    if table.plain and not clash and not has_depths:
-        return [rows[n] for n in kept], _with_file_name(
-            table, _repeat_notices(len(rows) - len(kept))
-        )
+    groups = group_by_place(rows, near)
+    kept, clashes = _without_exact_repeats(rows, groups)
+    has_depths = any(len({omitted[n] for n in own if n in kept}) > 1 for own in groups)
+    if table.plain and not clashes and not has_depths:
+        return [rows[n] for n in sorted(kept)], _on_repeats(table, len(rows) - len(kept))
 
-    firsts: dict[object, int] = {}
-    for n, row in enumerate(rows):
-        firsts.setdefault((places[n], omitted[n], row.conductivity, repr(row.error)), n)
-    notices = _repeat_notices(len(rows) - len(firsts))
+    groups = [_without_duplicates(table, own) for own in groups]
+    notices = _on_repeats(table, len(rows) - sum(map(len, groups)))
     average = table.keys.average or "arithmetic"
-    merged = {}
-    cores = 0
-    depths = 0
-    for own in _group_by_place(list(firsts.values()), places):
+    rows = list(rows)
+    depths = []  # how many rows are combined, at each place where any are
+    for own in groups:
         if len({omitted[n] for n in own}) > 1 or (table.keys.average and len(own) > 1):
-            merged[own[0]] = _combined([rows[n] for n in own], average)
-            cores = cores + 1
-            depths = depths + len(own)
-        else:
-            merged |= {n: rows[n] for n in own}
-    if cores:
+            rows[own[0]] = _combined([rows[n] for n in own], average)
+            depths.append(len(own))
+            del own[1:]
+    if depths:
         notices.append(
-            f"combined {depths:,} rows at several depths into {counted(cores, 'place')}, "
-            f"each with the {average} mean of its conductivities"
+            f"{table.path.name}: combined {sum(depths):,} rows at several depths into "
+            f"{counted(len(depths), 'place')}, each with the {average} mean of its conductivities."
         )
-    order = sorted(merged)
-    left = [merged[n] for n in order]
-    kept, clash = _without_exact_repeats(left, [places[n] for n in order])
-    if clash:
+    kept, clashes = _without_exact_repeats(rows, groups)
+    if clashes:
+        later = min(clashes)
         raise NeedsKeys(
-            f"{table.path}, lines {clash[0].line} and {clash[1].line}: two exact measurements "
-            f"disagree at {list(clash[1].at)}; remove one, set `measurement_error`, or take a mean",
+            f"{table.path}, lines {clashes[later].line} and {rows[later].line}: two exact "
+            f"measurements disagree at {list(rows[later].at)}; remove one, set "
+            "`measurement_error`, or take a mean",
             table.keys.block(average=average),
         )
-    return [left[n] for n in kept], _with_file_name(table, notices)
+    return [rows[n] for n in sorted(kept)], notices
 
 
-def first_row_at_place(rows: Sequence[Measurement | MeasuredHead], near: float) -> list[int]:
-    """Return, for each row, the index of the first row within the distance `near` of it."""
+def group_by_place(rows: Sequence[Measurement | MeasuredHead], near: float) -> list[list[int]]:
+    """Return the rows' indices, in groups that lie within the distance `near` of their first."""
     from scipy.spatial import KDTree
 
-    points, first, spot = np.unique(
-        [row.at for row in rows], axis=0, return_index=True, return_inverse=True
-    )
-    tree = KDTree(points)
-    place = first.copy()
-    crowded = np.flatnonzero(tree.query(points, k=2)[0][:, 1] <= near)
-    free = np.ones(len(points), bool)
-    for index in crowded[np.argsort(first[crowded])]:
-        if free[index]:
-            twins = np.array(tree.query_ball_point(points[index], near))
-            place[twins[free[twins]]] = first[index]
-            free[twins] = False
-    return place[spot.ravel()].tolist()
-
-
-def _group_by_place(indices: list[int], places: list[int]) -> list[list[int]]:
-    """Return the row indices in groups that have the same entry in `places`."""
-    groups = defaultdict(list)
-    for index in indices:
-        groups[places[index]].append(index)
-    return list(groups.values())
+    tree = KDTree([row.at for row in rows])
+    free = set(range(len(rows)))
+    groups = []
+    for index, row in enumerate(rows):
+        if index in free:
+            twins = free.intersection(tree.query_ball_point(row.at, near))
+            free -= twins
+            groups.append(sorted(twins))
+    return groups
 
 
 def _without_exact_repeats(
-    rows: list[Measurement], places: list[int]
-) -> tuple[list[int], tuple[Measurement, Measurement] | None]:
-    """Return the indices of the rows to keep, with at most one exact measurement at each place.
+    rows: list[Measurement], groups: list[list[int]]
+) -> tuple[set[int], dict[int, Measurement]]:
+    """Return the indices of the rows to keep, with at most one exact measurement in each group.
 
-    Also return the first two exact measurements that disagree at one place, or None.
+    Also return, for each exact one that disagrees with the first in its group, that first one.
     """
-    exact: dict[int, int] = {}
-    kept = []
-    clash = None
-    for index, row in enumerate(rows):
-        twin = exact.setdefault(places[index], index) if row.error == 0 else index
-        if twin == index:
-            kept.append(index)
-        elif not clash and not math.isclose(rows[twin].conductivity, row.conductivity):
-            clash = rows[twin], row
-    return kept, clash
+    kept = set()
+    clashes = {}
+    for own in groups:
+        exact = [n for n in own if rows[n].error == 0]
+        kept |= set(own) - set(exact[1:])
+        for n in exact[1:]:
+            if not math.isclose(rows[exact[0]].conductivity, rows[n].conductivity):
+                clashes[n] = rows[exact[0]]
+    return kept, clashes
+
+
+def _without_duplicates(table: BoreholeTable, group: list[int]) -> list[int]:
+    """Return the rows of one place, without those that repeat a depth, a k and an error."""
+    firsts: dict[object, int] = {}
+    for n in group:
+        row = table.rows[n]
+        firsts.setdefault((table.omitted_coordinates[n], row.conductivity, repr(row.error)), n)
+    return list(firsts.values())
 
 
 def _combined(rows: list[Measurement], average: str) -> Measurement:
@@ -124,12 +112,7 @@ def _combined(rows: list[Measurement], average: str) -> Measurement:
     return rows[0]._replace(conductivity=conductivity, error=error)
 
 
-def _repeat_notices(count: int) -> list[str]:
+def _on_repeats(table: BoreholeTable, count: int) -> list[str]:
     """Return a notice that `count` duplicate rows were dropped, if there were any."""
     rows = f"{count:,} rows that repeat" if count > 1 else "1 row that repeats"
-    return [f"dropped {rows} an earlier one"] if count else []
-
-
-def _with_file_name(table: BoreholeTable, notices: list[str]) -> list[str]:
-    """Return the notices as sentences that start with the name of the table's file."""
-    return [f"{table.path.name}: {text}." for text in notices]
+    return [f"{table.path.name}: dropped {rows} an earlier one."] if count else []

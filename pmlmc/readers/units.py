@@ -81,6 +81,10 @@ class Unit(NamedTuple):
         time = sum(_KNOWN[symbol][1][1] * power for symbol, power in self.powers)
         return length, time
 
+    def suits(self, of_k: bool) -> bool:
+        """Return whether this is a unit of k, or without `of_k` a unit of length."""
+        return self.dimension in ((CONDUCTIVITY, TRANSMISSIVITY) if of_k else (LENGTH,))
+
     def part(self, dimension: tuple[int, int]) -> str:
         """Return the first symbol of a length or of a time in this unit, or "" if it has none."""
         symbols = (symbol for symbol, _ in self.powers)

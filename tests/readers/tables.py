@@ -25,7 +25,8 @@ def read(path: Path, axes="xy", default_error=0.0, **keys):
 
 
 def written(folder: Path, text: str) -> Path:
-    (path := folder / "holes.csv").write_text(text, encoding="utf-8")
+    path = folder / "holes.csv"
+    path.write_text(text, encoding="utf-8")
     return path
 
 

@@ -11,7 +11,8 @@ from pmlmc.study.observations import HeadTableSettings
 @pytest.fixture
 def read(tmp_path):
     def read(text, axes="xy", error=0.1, **keys):
-        (path := tmp_path / "heads.csv").write_text(text, encoding="utf-8")
+        path = tmp_path / "heads.csv"
+        path.write_text(text, encoding="utf-8")
         heads, _, notices = read_heads(path, HeadKeys("heads.csv", **keys), axes, error, 1e-9)
         return [(each.name, *each.at, each.head, each.error) for each in heads], "".join(notices)
 

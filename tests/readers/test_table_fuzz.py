@@ -46,7 +46,8 @@ def damaged(data, rng):
 
 def with_a_damaged_part(data, rng):
     """Inside the archive, where its checksums do not catch the damage first."""
-    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(out := io.BytesIO(), "w") as new:
+    out = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(out, "w") as new:
         chosen = rng.choice([name for name in old.namelist() if re.search("sheet|book|Str", name)])
         for name in old.namelist():
             new.writestr(name, damaged(old.read(name), rng) if name == chosen else old.read(name))

@@ -4,10 +4,9 @@ from collections import Counter
 from itertools import product
 
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.columns import COORDINATES, Table
 from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.stated_units import StatedUnits
-from pmlmc.readers.table.values import Record
 from pmlmc.readers.units import (
     CONDUCTIVITY,
     LENGTH,
@@ -19,8 +18,6 @@ from pmlmc.readers.units import (
     ratio,
 )
 
-_RATES = CONDUCTIVITY, TRANSMISSIVITY
-_COORDINATES = "x", "y", "z", "depth"
 _HEIGHTS = "z", "depth", "surface", "thickness", "head"
 # If one of these columns is converted, the other cannot be taken to be in the study's unit.
 _PARTNERS = [
@@ -32,29 +29,21 @@ _PARTNERS = [
 ]
 
 
-class Conversion:
-    """Finds the factor for each number in the `wanted` columns, which are given by role.
+class Conversion(StatedUnits):
+    """Converts the numbers in a table's records, but for the roles that are `unitless`.
 
     The numbers go to the units `expected`, or if that is None to those that suit the table best.
     Where no unit is expected, the table's own stands, and must then be the same throughout.
+    k itself is left for the caller to multiply by its `factor`.
     """
 
-    def __init__(
-        self,
-        columns: Columns,
-        wanted: dict[str, int],
-        records: list[Record],
-        expected: StudyUnits | None,
-    ) -> None:
-        if columns.keys.layer and columns.keys.layer == columns.keys.z:
-            wanted = {role: column for role, column in wanted.items() if role != "z"}
-        self._sheet = columns.sheet
-        self._wanted = wanted
-        self._measured = columns.keys.measured
-        self._is_from_surface = columns.keys.block().keys() & {"depth_to_water", "height_of_water"}
-        self._stated = StatedUnits(columns, wanted, is_needed=any(expected or NO_UNITS))
+    def __init__(self, table: Table, unitless: list[str], expected: StudyUnits | None) -> None:
+        if table.keys.layer and table.keys.layer == table.keys.z:
+            unitless = [*unitless, "z"]
+        wanted = {role: column for role, column in table.wanted.items() if role not in unitless}
+        super().__init__(table, wanted, is_needed=any(expected or NO_UNITS))
         self._counts = {
-            role: Counter(self._stated.of(role, row) for row, _ in records) for role in wanted
+            role: Counter(self._stated(role, row) for row, _ in table.records) for role in wanted
         }
         self.expected = self._best_suited() if expected is None else expected
         self._factors = {
@@ -65,6 +54,10 @@ class Conversion:
         }
         self._refuse_mixed_units()
         self._refuse_silent_partners()
+        self._note_changes()
+        for row, numbers in table.records:
+            for role in numbers.keys() - {"conductivity"}:  # which may be a logarithm
+                numbers[role] *= self.factor(role, row)
 
     @property
     def units(self) -> dict[str, Unit]:
@@ -74,43 +67,31 @@ class Conversion:
 
     def factor(self, role: str, row: Row) -> float:
         """Return what to multiply a row's number by. A head's error is in its unit by default."""
-        unit = self._stated.of(role, row) if role in self._wanted else None
+        unit = self._stated(role, row) if role in self._wanted else None
         if unit:
             return self._factors[role, unit]
         return self.factor("head", row) if role == "error" and "head" in self._wanted else 1.0
 
-    def converted(self, record: Record) -> Record:
-        """Return a record with its lengths converted. k is left, since it may be a logarithm."""
-        row, numbers = record
-        lengths = numbers.keys() - {"conductivity"}
-        return Record(row, numbers | {n: numbers[n] * self.factor(n, row) for n in lengths})
-
-    def notices(self) -> list[str]:
-        """Return notices of the columns that were converted, and of a k that states no unit."""
+    def _note_changes(self) -> None:
+        """Note the columns that are converted, and a k that states no unit."""
         changes = [
-            f"'{self._heading(role)}' from {unit} to {self._target(role, unit)}"
+            f"'{self._table.heading(role)}' from {unit} to {self._target(role, unit)}"
             for (role, unit), factor in self._factors.items()
             if factor != 1
         ]
-        notices = [f"converted {', '.join(changes)}"] if changes else []
+        if changes:
+            self._table.note(f"converted {', '.join(changes)}")
         if self.expected.time and None in self._counts.get("conductivity", ()):
-            notices.append(
-                f"found no unit for '{self._heading('conductivity')}', so took it to be in "
+            self._table.note(
+                f"found no unit for '{self._table.heading('conductivity')}', so took it to be in "
                 f"{self.expected.length} and {self.expected.time}; if it is not, give `unit`"
             )
-        return notices
-
-    def _heading(self, role: str) -> str:
-        return str(self._sheet.headings[self._wanted[role]])
-
-    def _is_k(self, role: str) -> bool:
-        return self._measured == "conductivity" and role in ("conductivity", "error")
 
     def _target(self, role: str, unit: Unit) -> Unit:
         """Return the unit to which a role's numbers in `unit` go."""
         length, time, coordinates = self.expected
         if not self._is_k(role):
-            word = (coordinates or length) if role in _COORDINATES else length
+            word = (coordinates or length) if role in COORDINATES else length
             return Unit.named(word) if word else unit._replace(factor=1.0)
         if not length and not time:
             return unit._replace(factor=1.0)
@@ -124,22 +105,22 @@ class Conversion:
         factor = ratio(unit, target)
         if factor is not None:
             return factor
-        subject = f"the unit '{unit}' of '{self._heading(role)}'"
-        if unit.dimension in (_RATES if self._is_k(role) else (LENGTH,)):
+        subject = f"the unit '{unit}' of '{self._table.heading(role)}'"
+        if unit.suits(self._is_k(role)):
             raise PmlmcError(
-                f"{self._sheet.path}: {subject} cannot be converted to the study's '{target}'; "
+                f"{self._table.path}: {subject} cannot be converted to the study's '{target}'; "
                 "under `units`, give a length such as m or ft, and a time such as s, d or yr"
             )
         kind = "conductivity or transmissivity" if self._is_k(role) else "length"
-        raise self._stated.refusal(role, f"{subject} is no known unit of {kind}")
+        raise self._refusal(role, f"{subject} is no known unit of {kind}")
 
     def _refuse_mixed_units(self) -> None:
         """Refuse numbers that must share a unit, and would still differ in it."""
-        coordinates = list(_COORDINATES)
+        coordinates = list(COORDINATES)
         levels = [self._measured, "error"]
         if "depth" in self._wanted:
             coordinates.append("surface")
-        if self._is_from_surface:
+        if self._table.keys.block().keys() & {"depth_to_water", "height_of_water"}:
             levels.append("surface")
         for roles in coordinates, levels, ["conductivity", "thickness"]:
             found = {
@@ -152,13 +133,13 @@ class Conversion:
                 names = {unit.part(LENGTH) for _, unit in found}
             if len(names) < 2:
                 continue
-            listed = self._sheet.listed(sorted({self._wanted[role] for role, _ in found}))
+            listed = self._table.listed(*sorted({self._wanted[role] for role, _ in found}))
             units = ", ".join(sorted({unit.name for _, unit in found}))
             advice = "add `units` to the study (or --units to a fit), and they are converted"
-            if {unit.dimension for _, unit in found} >= set(_RATES):
+            if {unit.dimension for _, unit in found} >= {CONDUCTIVITY, TRANSMISSIVITY}:
                 advice = "give either conductivities or transmissivities"
             raise PmlmcError(
-                f"{self._sheet.path}: the numbers under {listed} differ in their units ({units}); "
+                f"{self._table.path}: the numbers under {listed} differ in their units ({units}); "
                 f"{advice}"
             )
 
@@ -171,10 +152,10 @@ class Conversion:
             for other in others:
                 if factor != unit.factor and None in self._counts.get(other, ()):
                     problem = (
-                        f"'{self._heading(role)}' is in {unit}, which is not the study's unit, and "
-                        f"'{self._heading(other)}' could be in either"
+                        f"'{self._table.heading(role)}' is in {unit}, which is not the study's "
+                        f"unit, and '{self._table.heading(other)}' could be in either"
                     )
-                    raise self._stated.refusal(other, problem)
+                    raise self._refusal(other, problem)
 
     def _best_suited(self) -> StudyUnits:
         """Return the units of a study that would suit the table, or none if k states no unit.
@@ -182,14 +163,15 @@ class Conversion:
         Heads are in metres or feet, so centimetres a second become metres a second.
         """
         k = self._commonest("conductivity")
-        if not k or k.dimension not in _RATES:
+        if not k or not k.suits(of_k=True):
             return NO_UNITS
         first = self._commonest(next(iter(self._wanted)))
         coordinates = first.name if first and first.dimension == LENGTH else ""
         length = next((n for n in (k.part(LENGTH), coordinates) if n in ("m", "ft")), "m")
-        if self._wanted.keys() & set(_COORDINATES) != {"x", "y"}:  # only a plan view may have two
+        if self._wanted.keys() & set(COORDINATES) != {"x", "y"}:  # only a plan view may have two
             length = coordinates or length
         return StudyUnits(length, k.part(TIME), "" if coordinates == length else coordinates)
 
     def _commonest(self, role: str) -> Unit | None:
+        """Return the unit that most rows state for a role, or None if most state none."""
         return self._counts[role].most_common(1)[0][0]

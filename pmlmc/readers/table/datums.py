@@ -4,11 +4,11 @@ import re
 from collections import Counter
 
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.columns import COORDINATES, Record, Table
 from pmlmc.readers.table.headings import Heading, folded
 from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.table.numbers import is_blank
-from pmlmc.readers.table.values import Record, counted
+from pmlmc.readers.table.values import counted
 
 _SPELLINGS = {
     "NGVD29": r"ngvd|national geodetic vertical",
@@ -28,14 +28,13 @@ _GROUND_WORDS = {"alt", "altitude", "land", "ground", "surface", "casing", "toc"
 _MOST_LISTED = 5
 
 
-def on_one_datum(
-    columns: Columns, level: int, records: list[Record], chosen: str | None
-) -> tuple[list[Record], list[str]]:
-    """Return the records on the datum `chosen`, and notices. With none chosen, refuse a mixture.
+def keep_one_datum(table: Table, level: str, chosen: str | None) -> None:
+    """Keep only the table's records on the datum `chosen`. With none chosen, refuse a mixture.
 
-    `level` is the column of elevations: the heads, or the surface that they are measured from.
+    `level` is the role of the elevations: the heads, or the surface that they are measured from.
     """
-    datums = _datums_of(columns, level, records)
+    records = table.records
+    datums = _datums_of(table, level)
     counts = Counter(datums)
     listed = ", ".join(
         f"{datum or 'none stated'} ({counted(count, 'row')}, from line "
@@ -44,55 +43,55 @@ def on_one_datum(
     )
     if chosen is None:
         if len(counts) == 1:
-            return records, []
+            return
         raise NeedsKeys(
-            f"{columns.sheet.path}: the levels are on different vertical datums: {listed}. Convert "
+            f"{table.path}: the levels are on different vertical datums: {listed}. Convert "
             "them to the model's datum, or keep only the rows on it",
-            columns.keys.block(datum=next(datum for datum, _ in counts.most_common() if datum)),
+            table.keys.block(datum=next(datum for datum, _ in counts.most_common() if datum)),
         )
     chosen = _label(chosen)
     kept = [record for record, datum in zip(records, datums, strict=True) if datum == chosen]
     if not kept:
         raise PmlmcError(
-            f"{columns.sheet.path}: no level is on the datum {chosen}. The datums are: {listed}; "
+            f"{table.path}: no level is on the datum {chosen}. The datums are: {listed}; "
             "correct `datum`, or leave it out"
         )
     if len(kept) == len(records):
-        return kept, []
+        return
+    table.records = kept
     notice = f"kept the rows on {chosen}, and left out {counted(len(records) - len(kept), 'other')}"
-    wells = {_place(record) for record in records} - {_place(record) for record in kept}
+    wells = set(map(_place, records)) - set(map(_place, kept))
     if wells:
         notice += f". That leaves {counted(len(wells), 'well')} with no reading"
-    return kept, [notice]
+    table.note(notice)
 
 
 def _place(record: Record) -> tuple[float | None, ...]:
     """Return the numbers that say which well a reading belongs to."""
-    return tuple(map(record.numbers.get, ("x", "y", "z", "depth")))
+    return tuple(map(record.numbers.get, COORDINATES))
 
 
-def _datums_of(columns: Columns, level: int, records: list[Record]) -> list[str]:
+def _datums_of(table: Table, level: str) -> list[str]:
     """Return each record's datum, or "" where the table states none."""
-    headings = columns.sheet.headings
-    in_heading = known_datum(headings[level].text)
-    own: list[list[str]] = []
-    others: list[list[str]] = []
-    for column, heading in enumerate(headings):
-        if column == columns.name:
+    in_heading = known_datum(table.heading(level).text)
+    own = {}  # by column, the datum that each cell names
+    others = {}
+    for column, heading in enumerate(table.headings):
+        labels = _labels_in(heading, {row.cell(column) for row, _ in table.records})
+        if not labels or column == table.name:
             continue
-        cells = [record.row.cell(column) for record in records]
-        labels = _labels_in(heading, set(cells))
-        datums = [labels.get(cell, "") for cell in cells]
         # The ground and the water may each have a column of datums, and the two need not agree.
-        is_own = bool(heading.words & _GROUND_WORDS) == ("surface" in columns.named)
-        if labels:
-            (own if is_own else others).append(datums)
+        if bool(heading.words & _GROUND_WORDS) == ("surface" in table.named):
+            own[column] = labels
+        else:
+            others[column] = labels
     if not own and not in_heading:
         own = others
-    return [
-        " and ".join(sorted({datums[index] for datums in own} - {""})) or in_heading
-        for index in range(len(records))
-    ]
+    datums = []
+    for row, _ in table.records:
+        stated = {labels.get(row.cell(column), "") for column, labels in own.items()}
+        datums.append(" and ".join(sorted(stated - {""})) or in_heading)
+    return datums
 
 
 def _labels_in(heading: Heading, cells: set[str]) -> dict[str, str]:

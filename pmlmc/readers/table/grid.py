@@ -1,9 +1,13 @@
-"""Splitting a text into rows of cells, once for each separator that it might use."""
+"""Splitting a text into rows of cells, once for each separator that it might use.
 
+`csv.Sniffer` and pandas guess one separator from the first lines, which a title or a decimal comma
+misleads. So each is tried, and `header` keeps the one that gives the best header.
+"""
+
+import csv
 import io
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +16,6 @@ from pmlmc.readers.table.numbers import is_number
 from pmlmc.readers.table.quotes import delimiters_in, with_stray_quotes_escaped
 
 _TOP = 100_000  # characters, in which the header is sought
-_WIDEST = 20_000  # a spreadsheet may pad each row to its own 16,384 columns
 _RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)  # a width and a type, below each heading
 _QUOTED_INDEX = re.compile(r'\s*"\d+"[,;\s].*(?<=[,;\s])[-+]?\d')
 
@@ -23,38 +26,37 @@ class Row(NamedTuple):
     line: int
     cells: list[str]  # without the empty ones at the end
     hidden: bool = False  # in a workbook, by its author or by a filter
-    uncalculated: tuple[int, ...] = ()  # the columns that hold a formula without its result
+    uncalculated: Sequence[int] = ()  # the columns that hold a formula without its result
 
     def cell(self, column: int) -> str:
         """Return the text in a column, which is empty beyond the end of the row."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """The rows of a file under one separator, or of one sheet, before the header is known."""
 
     rows: list[Row]  # without the empty ones
     delimiter: str = ""  # a workbook has none
     sheet: str = ""
-    hidden_columns: frozenset[int] = frozenset()
+    hidden_columns: Collection[int] = ()
     quoted_index: bool = False  # the last row starts as R writes it
-    broken_cells: tuple[Row, ...] = ()  # each quoted cell of several lines, split as a row is
+    broken_cells: Sequence[Row] = ()  # each quoted cell of several lines, split as a row is
     whole: Callable[[], "Grid"] | None = None  # reads all rows, if these are only the first
 
 
-def row_of(line: int, cells: list[str]) -> Row:
-    """Return a row with its cells stripped of spaces, and without empty cells at the end."""
+def trimmed(cells: list[str]) -> list[str]:
+    """Return the cells stripped of spaces, and without the empty ones at the end."""
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    return Row(line, cells)
+    return cells
 
 
 def text_grids(text: str) -> Iterator[Grid]:
     """Yield a grid for each plausible separator, the likeliest first.
 
-    For a long text, each grid holds only the top, and its `whole` reads the rest.
+    Each grid holds only the top of a long text, and its `whole` reads the rest.
     """
     gslib = _gslib_grid(text)
     if gslib:
@@ -63,9 +65,12 @@ def text_grids(text: str) -> Iterator[Grid]:
     top = text[:_TOP]
     readings: list[Callable[[str], Grid]]
     readings = [partial(_delimited_grid, delimiter=each) for each in ",;\t| " if each in top]
-    readings += [_tabs_and_spaces] * ("\t" in top) + [_aligned_grid] * ("  " in top)
+    if "\t" in top:
+        readings.append(_tabs_and_spaces)
+    if "  " in top:
+        readings.append(_aligned_grid)
     for reading in readings:
-        yield replace(reading(top), whole=partial(reading, text) if top != text else None)
+        yield reading(top)._replace(whole=partial(reading, text))
 
 
 def _tabs_and_spaces(text: str) -> Grid:
@@ -76,59 +81,30 @@ def _tabs_and_spaces(text: str) -> Grid:
 def _aligned_grid(text: str) -> Grid:
     """Return the grid in which two or more spaces separate cells, which may hold single ones."""
     lines = (re.sub(r"\s{2,}", "\t", line.strip()) for line in text.split("\n"))
-    return replace(_delimited_grid("\n".join(lines), "\t"), delimiter=" ")
+    return _delimited_grid("\n".join(lines), "\t")._replace(delimiter=" ")
 
 
 def _delimited_grid(text: str, delimiter: str) -> Grid:
     """Return the grid for one delimiter. It has no rows if it would exceed the size limits."""
     text = text.rstrip(f"{delimiter} \n")
-    if text.count("\n") > limits.TABLE_ROWS:
-        return Grid([], delimiter)
-    lines = text.split("\n")
-    width = 1 + max(delimiters_in(line, delimiter) for line in lines)
-    if '"' in text:
-        width *= 2  # a quoted line break spreads a row over two lines
-    if not text or width > _WIDEST or width * len(lines) > limits.TABLE_CELLS:
-        return Grid([], delimiter)
-    if '"' in text:
-        text = with_stray_quotes_escaped(text, delimiter)
-    records = _parse_csv(text, delimiter, width)
+    if text.count("\n") > limits.TABLE_ROWS or delimiters_in(text, delimiter) > limits.TABLE_CELLS:
+        return Grid([])
+    csv.field_size_limit(limits.MEASUREMENT_BYTES)  # a cell may hold a whole drawing, as text
+    lines = io.StringIO(with_stray_quotes_escaped(text, delimiter))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows = []
     broken = []
     line = 1
-    for cells in records:
-        row = row_of(line, cells)
+    for cells in reader:
+        row = Row(line, trimmed(cells))
         if not all(map(_RDB_FORMAT.fullmatch, row.cells)):  # which drops an empty row too
             rows.append(row)
-        breaks = "".join(cells).count("\n")
-        if breaks:
-            parts = (cell.replace("\n", delimiter) for cell in cells if "\n" in cell)
-            broken += [row_of(line, each.split(delimiter)) for each in parts]
-        line += 1 + breaks
-    quoted_index = bool(_QUOTED_INDEX.match(lines[-1][:1000]))
-    return Grid(rows, delimiter, quoted_index=quoted_index, broken_cells=tuple(broken))
-
-
-def _parse_csv(text: str, delimiter: str, width: int) -> list[list[str]]:
-    """Return the text's records, each padded to `width` cells, or none if it cannot be parsed."""
-    import pandas as pd  # takes 0.3 s, so only studies with a table import it
-
-    # A first row of full width keeps pandas from taking a long row's first cells for an index.
-    ruler = delimiter.join("_" * width)
-    try:
-        frame = pd.read_csv(
-            io.StringIO(f"{ruler}\n{text}"),
-            sep=delimiter,
-            header=None,
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
-    except pd.errors.ParserError:
-        return []
-    return frame.to_numpy()[1:].tolist()
+        for cell in cells:
+            if "\n" in cell:
+                broken.append(Row(line, trimmed(cell.replace("\n", delimiter).split(delimiter))))
+        line = reader.line_num + 1
+    quoted_index = bool(_QUOTED_INDEX.match(text.rpartition("\n")[2][:1000]))
+    return Grid(rows, delimiter, quoted_index=quoted_index, broken_cells=broken)
 
 
 def _gslib_grid(text: str) -> Grid | None:

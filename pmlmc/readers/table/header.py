@@ -1,8 +1,9 @@
 """Finding the row that names the columns, among titles, notes, delimiters and sheets."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,13 +13,13 @@ from pmlmc.readers.table.grid import Grid, Row, text_grids
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import NeedsKeys, TableKeys
 from pmlmc.readers.table.numbers import is_blank, is_number
-from pmlmc.readers.table.sheet import Sheet, sheet_under
 from pmlmc.readers.table.workbook import workbook_grids
 from pmlmc.readers.text import WORKBOOKS, read_bytes, read_text
 
 _CELLS_SEARCHED = 5000  # from the top of each grid
 _ROWS_SAMPLED = 12
 _ROWS_PAST_A_TABLE = 50
+_BY_RANK = attrgetter("rank")
 _PLACES = {"x", "y", "z", "depth", "degrees", "east", "north"}
 
 
@@ -34,17 +35,18 @@ class _Rank(NamedTuple):
     nearness: int  # to the first row of numbers
 
 
-class _Header(NamedTuple):
-    """A candidate for the header row, with its grid and its rank."""
+class Sheet(NamedTuple):
+    """A grid with one of its rows taken for the header, and that row's rank."""
 
     rank: _Rank
     grid: Grid
     headings: list[Heading]
-    body: int  # the first row below it
+    body: int  # the first row below the header
+    hidden_sheets: Sequence[str] = ()  # the workbook's other sheets that were not searched
 
 
 def find_sheet(path: Path, keys: TableKeys) -> Sheet:
-    """Read a text file or a workbook, and return its table as headings and the rows below them."""
+    """Read a text file or a workbook, and return the sheet with the likeliest header."""
     data = read_bytes(path, limits.MEASUREMENT_BYTES)
     grids: Iterable[Grid]
     hidden: list[str] = []
@@ -54,7 +56,8 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
         raise PmlmcError(f"{path}: is text, and has no sheets; leave `sheet` out")
     else:
         grids = text_grids(read_text(path, limits.MEASUREMENT_BYTES))
-    found = [header for grid in grids if (header := _best(_header_candidates(grid, keys)))]
+    candidates = (list(_header_candidates(grid, keys)) for grid in grids)
+    found = [max(own, key=_BY_RANK) for own in candidates if own]
     sheets = [own.sheet for rank, own, *_ in found if own.sheet and rank.complete and rank.backed]
     if len(sheets) > 1:
         problem = f"{path}: the sheets {', '.join(map(repr, sheets))} each hold a table; choose one"
@@ -62,27 +65,22 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
     if hidden and not any(header.rank.known for header in found):
         problem = f"{path}: no visible sheet holds a table; to read a hidden one, name it"
         raise NeedsKeys(problem, keys.block(sheet=hidden[0]))
-    best = _best(found)
-    if not best:
+    if not found:
         raise PmlmcError(
             f"{path}: found no row of headings above rows of numbers; give it a header such as "
             f"x,y,{keys.measured}"
         )
+    best = max(found, key=_BY_RANK)
     grid = best.grid.whole() if best.grid.whole else best.grid
     if not 0 < len(grid.rows) <= limits.TABLE_ROWS:
         raise PmlmcError(
             f"{path}: has more than the limit of {limits.TABLE_ROWS:,} lines or "
             f"{limits.TABLE_CELLS:,} cells; keep up to {keys.most_rows:,} measurements"
         )
-    sheet = sheet_under(path, best.headings, replace(grid, rows=grid.rows[best.body :]))
-    return replace(sheet, hidden_sheets=tuple(hidden))
+    return best._replace(grid=grid, hidden_sheets=hidden)
 
 
-def _best(headers: Iterable[_Header]) -> _Header | None:
-    return max(headers, key=lambda header: header.rank, default=None)
-
-
-def _header_candidates(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
+def _header_candidates(grid: Grid, keys: TableKeys) -> Iterator[Sheet]:
     """Yield each row near the top of a grid that might be the header.
 
     Once a complete table is found, a row further down counts only if it has the standard headings.
@@ -91,10 +89,10 @@ def _header_candidates(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
     searched = 0
     for row in grid.rows:
         numeric.append([is_number(cell) for cell in row.cells])
-        searched = searched + len(row.cells)
+        searched += len(row.cells)
         if searched > _CELLS_SEARCHED and len(numeric) > 3:
             break
-    table: _Header | None = None
+    table: Sheet | None = None
     for index, numbers in enumerate(numeric):
         if table and index > table.body + _ROWS_PAST_A_TABLE:
             return
@@ -104,16 +102,11 @@ def _header_candidates(grid: Grid, keys: TableKeys) -> Iterator[_Header]:
         while body < min(len(numeric), index + 3) and _holds_units(grid.rows[body]):
             body += 1
         below = numeric[body : body + _ROWS_SAMPLED]
-        units = [_join_units(row.cells, grid) for row in grid.rows[index + 1 : body]]
+        units = [_join_units(row, grid) for row in grid.rows[index + 1 : body]]
         for names in _heading_variants(grid, index, max(map(len, below), default=0)):
-            headings = [
-                Heading(
-                    _printable(name), _printable(" ".join(_unit(cells, column) for cells in units))
-                )
-                for column, name in enumerate(names)
-            ]
+            headings = [_heading(name, column, units) for column, name in enumerate(names)]
             rank = _rank(headings, keys, below, len(units))
-            header = _Header(rank, grid, headings, body)
+            header = Sheet(rank, grid, headings, body)
             if table and index >= table.body and rank.standard <= max(table.rank.standard, 2):
                 continue
             if rank.complete or (rank.figures and not any(numbers)):
@@ -151,28 +144,22 @@ def _heading_variants(grid: Grid, index: int, width: int) -> Iterator[list[str]]
 
     The second form suits headers with merged cells. `width` is that of the rows below.
     """
-    names = _join_units(grid.rows[index].cells, grid)
+    names = _join_units(grid.rows[index], grid)
     if names[0] in ("#", "%", "//", "!") and len(names) > width:
         names = names[1:]  # a comment's mark, not a column of numbers
     yield names
-    if (
-        index
-        and grid.delimiter != " "
-        and sum(map(bool, (above := grid.rows[index - 1]).cells)) > 1
-    ):
-        own = [Row(0, names).cell(column) for column in range(max(len(names), len(above.cells)))]
-        yield [
-            name if Heading(name).role else f"{above.cell(column)} {name}"
-            for column, name in enumerate(own)
-        ]
+    above = grid.rows[index - 1].cells
+    if index and grid.delimiter != " " and sum(map(bool, above)) > 1:
+        pairs = zip_longest(above, names, fillvalue="")
+        yield [name if Heading(name).role else f"{upper} {name}" for upper, name in pairs]
 
 
-def _join_units(cells: list[str], grid: Grid) -> list[str]:
-    """Return the cells with each bracketed unit joined to its word, if spaces split "X (m)"."""
-    if grid.delimiter != " " or cells[0].startswith(("(", "[")):
-        return cells
+def _join_units(row: Row, grid: Grid) -> list[str]:
+    """Return a row's cells with each bracketed unit joined to its word, if spaces split "X (m)"."""
+    if grid.delimiter != " " or row.cells[0].startswith(("(", "[")):
+        return row.cells
     joined: list[str] = []
-    for cell in cells:
+    for cell in row.cells:
         if cell.startswith(("(", "[")):
             joined[-1] += f" {cell}"
         else:
@@ -188,10 +175,11 @@ def _holds_units(row: Row) -> bool:
     return not any(re.match(r"\W*\d[^/]*$", cell) and cell[0] not in "([" for cell in filled)
 
 
-def _unit(cells: list[str], column: int) -> str:
-    """Return a column's cell in a row of units, or "" if it is blank or part of a ruled line."""
-    cell = Row(0, cells).cell(column)
-    return "" if is_blank(cell.strip(":=")) else cell
+def _heading(name: str, column: int, units: list[list[str]]) -> Heading:
+    """Return a column's heading, with its cells in the rows of `units` but for ruled lines."""
+    cells = [row[column] for row in units if column < len(row)]
+    unit = " ".join(cell for cell in cells if not is_blank(cell.strip(":=")))
+    return Heading(_printable(name), _printable(unit))
 
 
 def _role(heading: Heading, keys: TableKeys) -> str | None:

@@ -76,9 +76,12 @@ _ABOVE_A_MARK = re.compile(
     r"(?!(\w+ ){0,2}sea|m ?s ?l|a?od|ahd|n[ah]?[np]\b|(the )?\w{1,2}vd|(\w+ ){0,4}datum)"
 )
 _LEVEL_FILLERS = _words("ground table static surface to observed total sea datum reading average")
+_WORDS_OF_LEVELS = (
+    _HEAD_WORDS | _WATER_WORDS | _DOWNWARD_WORDS | _UPWARD_WORDS | _LEVEL_FILLERS | _FILLERS
+)
 _MARK_WORDS = _words("land casing top toc from relative measuring mp agl magl height")
 _DRY_WORDS = _words("ground surface sea well toc land casing top measuring mp height")
-_DEVIATION_WORDS = _words("error err std sd stdev sigma uncertainty")
+DEVIATION_WORDS = _words("error err std sd stdev sigma uncertainty")
 _NOT_HYDRAULIC = re.compile(
     r"electr|therm|fluid|specific cond|\bec\b|\btemp|[uμm]s/c?m|\bd?s/m|mho|[mμu]g/|meq|mmol|ppm|%"
     r"|w/\(?m|^[^\d]*(°|\bdeg)|^t\W+(c|f|k|s|d|h|min|sec|days?)\W*$"
@@ -102,10 +105,9 @@ _RECIPROCAL = re.compile(
 _RATIO = re.compile(r"(?<![a-z])[kt]\w{0,3} ?/ ?([kt]\w{0,4}|b)\b")
 _POWER = re.compile(r"sqrt|\u221a|\broot\b|squared|\b[kt] ?(\^|\*\*) ?\(?\d")
 # None of these words is the name of a unit that is not understood.
-KNOWN_WORDS = frozenset().union(
+KNOWN_WORDS = _WORDS_OF_LEVELS.union(
     *map(_words, [*_DECISIVE_WORDS.values(), *_SHORT_WORDS.values()]),
-    _FILLERS | _HEAD_WORDS | _WATER_WORDS | _DOWNWARD_WORDS | _UPWARD_WORDS | _LEVEL_FILLERS,
-    _DEVIATION_WORDS | _words("thickness base natural neg negative"),
+    DEVIATION_WORDS | _words("thickness base natural neg negative"),
 )
 
 
@@ -163,8 +165,7 @@ class Heading:
         """
         words = self.words
         own = _HEAD_WORDS | _WATER_WORDS
-        allowed = own | _DOWNWARD_WORDS | _UPWARD_WORDS | _MARK_WORDS | _LEVEL_FILLERS | _FILLERS
-        if not words & own or not words <= allowed:
+        if not words & own or not words <= _WORDS_OF_LEVELS | _MARK_WORDS:
             return None
         is_wet = words & _WATER_WORDS - {"level"} or (words & _HEAD_WORDS and self.direction)
         if words & _DRY_WORDS and not is_wet:
@@ -200,8 +201,8 @@ class Heading:
     @property
     def is_error_of_a_head(self) -> bool:
         """Return whether the column holds the standard deviation of a water level's error."""
-        allowed = _DEVIATION_WORDS | _HEAD_WORDS | _WATER_WORDS | _words("m cm mm ft of in")
-        return bool(self.words & _DEVIATION_WORDS) and self.words <= allowed
+        allowed = DEVIATION_WORDS | _HEAD_WORDS | _WATER_WORDS | _words("m cm mm ft of in")
+        return bool(self.words & DEVIATION_WORDS) and self.words <= allowed
 
     @cached_property
     def words(self) -> frozenset[str]:

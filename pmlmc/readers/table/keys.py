@@ -1,7 +1,7 @@
 """The keys that say how to read a table, and the error that asks for more of them."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import yaml
@@ -42,7 +42,7 @@ class TableKeys:
     def headings(self) -> dict[str, str]:
         """Return the headings of the columns that the keys name, by their role."""
         roles = "x", "y", "z", "depth", "surface", self.measured, "error", "thickness"
-        return {key: name for key in roles if isinstance(name := getattr(self, key), str)}
+        return {key: getattr(self, key) for key in roles if isinstance(getattr(self, key), str)}
 
     def role_of(self, heading: Heading) -> str | None:
         """Return what a column probably holds in this kind of table, going by its heading."""
@@ -50,7 +50,7 @@ class TableKeys:
 
     def block(self, **changes: Any) -> dict[str, Any]:
         """Return the keys that are set, updated by `changes`, as a study file would give them."""
-        block = {each.name: getattr(self, each.name) for each in fields(self)} | changes
+        block = asdict(self) | changes
         if block["layer"] and block["z"] == block["layer"]:  # layers are only read as z
             block["z"] = None
         if block["log"] in ("10", "-10"):
@@ -79,15 +79,18 @@ class HeadKeys(TableKeys):
 
     @property
     def headings(self) -> dict[str, str]:
+        """Return the named headings, with a depth or a height of water under "head"."""
         relative = self.depth_to_water or self.height_of_water
         return super().headings | ({"head": relative} if relative else {})
 
     def role_of(self, heading: Heading) -> str | None:
+        """Return a column's likely role, where water levels and their errors come first."""
         if heading.is_error_of_a_head:
             return "error"
         return "head" if heading.water_level else heading.role
 
     def block(self, **changes: Any) -> dict[str, Any]:
+        """Return the keys that are set, without `head` if another key names the levels."""
         block = super().block(**changes)
         if block.keys() & {"depth_to_water", "height_of_water"}:
             block.pop("head", None)
@@ -112,5 +115,7 @@ def one_line(value: Any) -> str:
     >>> one_line({"x": "East [m]", "no_data": 1e-30})
     "{x: 'East [m]', no_data: 1.0e-30}"
     """
-    style: dict[str, Any] = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True}
-    return " ".join(yaml.safe_dump([value], width=math.inf, **style).splitlines())[1:-1]
+    text = yaml.safe_dump(
+        [value], width=math.inf, default_flow_style=True, sort_keys=False, allow_unicode=True
+    )
+    return " ".join(text.splitlines())[1:-1]

@@ -1,4 +1,7 @@
-"""Reading the number in a cell, in any of the ways that spreadsheets and people write it."""
+"""Reading the number in a cell, in any of the ways that spreadsheets and people write it.
+
+pandas must be told one decimal mark for a whole file, and would misread 1,234 without a word.
+"""
 
 import math
 import re

@@ -47,11 +47,12 @@ def with_stray_quotes_escaped(text: str, delimiter: str) -> str:
             position = quoted.end()
         else:
             parts += [text[copied : cell.start(1)], '"', cell[1].replace('"', '""'), '"']
-            copied = position = cell.end()
+            position = cell.end()
+            copied = position
         cell = opening.search(text, position)
     return "".join(parts) + text[copied:]
 
 
-def delimiters_in(line: str, delimiter: str) -> int:
-    """Return how many delimiters a line has at most. A run of spaces counts as one."""
-    return len(line.split()) if delimiter == " " else line.count(delimiter)
+def delimiters_in(text: str, delimiter: str) -> int:
+    """Return how many delimiters a text has at most. A run of spaces counts as one."""
+    return len(text.split()) if delimiter == " " else text.count(delimiter)

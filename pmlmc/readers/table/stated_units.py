@@ -1,13 +1,15 @@
 """The unit in which a table gives each number: by a column of units, a key or the heading."""
 
+import re
+
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.columns import Table
 from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.keys import NeedsKeys
-from pmlmc.readers.table.numbers import is_blank, is_number
+from pmlmc.readers.table.numbers import is_blank
 from pmlmc.readers.table.unit_text import UnclearFactor, unit_in
-from pmlmc.readers.units import CONDUCTIVITY, LENGTH, TRANSMISSIVITY, Unit
+from pmlmc.readers.units import LENGTH, Unit
 
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unite", "unidad", "unidades"}
 _FILLERS = {"of", "measure", "measurement", "value", "result"}
@@ -21,75 +23,76 @@ class StatedUnits:
     rock units while the measured values state no other.
     """
 
-    def __init__(self, columns: Columns, wanted: dict[str, int], is_needed: bool) -> None:
-        self._sheet = columns.sheet
-        self._keys = columns.keys
+    def __init__(self, table: Table, wanted: dict[str, int], is_needed: bool) -> None:
+        self._table = table
+        self._measured = table.measured
         self._wanted = wanted
         self._is_needed = is_needed
         self._by_heading = {role: self._of_heading(role) for role in wanted}
         self._unit_columns: dict[str, int] = {}
-        for column, heading in enumerate(self._sheet.headings):
+        for column, heading in enumerate(table.headings):
             if heading.words & _UNIT_WORDS and column not in wanted.values():
                 for role in self._roles_described_by(column):
                     if role not in self._unit_columns or column == wanted[role] + 1:
                         self._unit_columns[role] = column
 
-    def of(self, role: str, row: Row) -> Unit | None:
+    def _stated(self, role: str, row: Row) -> Unit | None:
         """Return the unit of a row's number, or None if the table states none."""
         general = self._by_heading[role]
         if role not in self._unit_columns:
             return general
         column = self._unit_columns[role]
         cell = row.cell(column)
-        heading = self._sheet.headings[self._wanted[role]]
         if is_blank(cell):
             if not general and self._units_in(column, role):
-                problem = f"has no unit under {self._sheet.listed([column])}; fill it in"
-                raise self._sheet.error(row, problem)
+                problem = f"has no unit under {self._table.listed(column)}; fill it in"
+                raise self._table.error(row, problem)
             return general
         unit = self._of_text(cell, role)
         if general and general.powers and unit != general and not self._is_keyed(role):
+            heading = self._table.heading(role)
             problem = f"the unit '{cell[:40]}' contradicts the heading '{heading}'; correct one"
-            raise self._sheet.error(row, problem)
+            raise self._table.error(row, problem)
         return unit
 
-    def refusal(self, role: str, problem: str) -> PmlmcError:
+    def _refusal(self, role: str, problem: str) -> PmlmcError:
         """Return an error about a column's unit, which says how to state it."""
-        heading = self._sheet.headings[self._wanted[role]]
-        problem = f"{self._sheet.path}: {problem}"
+        problem = f"{self._table.path}: {problem}"
         example = "m2/d" if self._is_k(role) else "m"
         if role in self._unit_columns:
             return PmlmcError(
-                f"{problem}; correct the column {self._sheet.listed([self._unit_columns[role]])}, "
+                f"{problem}; correct the column {self._table.listed(self._unit_columns[role])}, "
                 "or rename it if it holds no units"
             )
-        if role == self._keys.measured:
+        if role == self._measured:
             advice = f"convert the column, or give its unit, such as {example}"
-            return NeedsKeys(f"{problem}; {advice}", self._keys.block(unit="UNIT"))
-        name = heading.name.partition("(")[0].partition("[")[0].strip()
+            return NeedsKeys(f"{problem}; {advice}", self._table.keys.block(unit="UNIT"))
+        name = re.split(r"[(\[]", self._table.heading(role).name)[0].strip()
         return PmlmcError(f"{problem}; give its unit in the heading, as in '{name} ({example})'")
 
     def _is_k(self, role: str) -> bool:
-        return self._keys.measured == "conductivity" and role in ("conductivity", "error")
+        """Return whether a role's numbers are in a unit of k, and not of length."""
+        return self._measured == "conductivity" and role in ("conductivity", "error")
 
     def _is_keyed(self, role: str) -> bool:
-        return role == self._keys.measured and bool(self._keys.unit)
+        """Return whether the key `unit` gives a role's unit."""
+        return role == self._measured and bool(self._table.keys.unit)
 
     def _of_heading(self, role: str) -> Unit | None:
         """Return the unit that the key `unit`, or else the heading, gives to a whole column."""
         if self._is_keyed(role):
-            return self._of_text(str(self._keys.unit), role)
-        heading = self._sheet.headings[self._wanted[role]]
+            return self._of_text(str(self._table.keys.unit), role)
+        heading = self._table.heading(role)
         try:
             return unit_in(str(heading), self._is_k(role))
         except UnclearFactor:
             problem = (
-                f"{self._sheet.path}: the factor in '{heading}' could have multiplied or divided "
+                f"{self._table.path}: the factor in '{heading}' could have multiplied or divided "
                 "the values. Say what a value of 1 stands for"
             )
             example = "0.001 m2/d" if self._is_k(role) else "0.001 m"
-            if role == self._keys.measured:
-                keys = self._keys.block(unit="FACTOR UNIT")
+            if role == self._measured:
+                keys = self._table.keys.block(unit="FACTOR UNIT")
                 raise NeedsKeys(f"{problem}, such as {example}", keys) from None
             raise PmlmcError(f"{problem}, with a heading that ends as in ({example})") from None
 
@@ -105,13 +108,13 @@ class StatedUnits:
 
     def _units_in(self, column: int, role: str) -> set[Unit]:
         """Return the units in a column's filled cells."""
-        cells = {row.cell(column) for row in self._sheet.rows}
+        cells = set(self._table.cells(column))
         return {self._of_text(cell, role) for cell in cells if not is_blank(cell)}
 
     def _roles_described_by(self, column: int) -> list[str]:
         """Return the roles whose units a column such as "unit" or "depth units" gives."""
-        headings = self._sheet.headings
-        measured = self._keys.measured
+        headings = self._table.headings
+        measured = self._measured
         words = headings[column].words - _UNIT_WORDS - _FILLERS
         places = [role for role in self._wanted if role not in (measured, "error")]
         owners = [
@@ -119,14 +122,16 @@ class StatedUnits:
             for other, heading in enumerate(headings)
             if words and words <= heading.words and not heading.words & _UNIT_WORDS
         ]
-        is_in_doubt = self._follows_other_numbers(column)
+        # A column that follows unused numbers may well give their units.
+        follows_unused = column > 0 and column - 1 not in self._wanted.values()
+        is_in_doubt = follows_unused and self._table.holds_numbers(column - 1)
         if words & _MAP_WORDS and not (is_in_doubt and words == {"length"}):
             return [role for role in places if role in ("x", "y") or words & {"xyz", "length"}]
         if owners:
             roles = [role for role, own in self._wanted.items() if own in owners]
         elif is_in_doubt:
             return [measured] if not words and self._fills_a_gap(column) else []
-        elif self._holds_lengths(column):
+        elif {unit.dimension for unit in self._units_in(column, "x")} == {LENGTH}:
             roles = [role for role in places if self._wanted[role] == column - 1]
             if not roles and not self._is_k(measured):
                 roles = [measured]
@@ -140,22 +145,11 @@ class StatedUnits:
             roles += [axis for axis in "xy" if axis in places]
         return roles
 
-    def _follows_other_numbers(self, column: int) -> bool:
-        """Return whether a column follows unused numbers, whose units it may well give."""
-        if column == 0 or column - 1 in self._wanted.values():
-            return False
-        return any(is_number(row.cell(column - 1)) for row in self._sheet.rows)
-
     def _fills_a_gap(self, column: int) -> bool:
         """Return whether a column's units suit the measured values, which state no other."""
-        measured = self._keys.measured
-        suitable = {CONDUCTIVITY, TRANSMISSIVITY} if self._is_k(measured) else {LENGTH}
-        found = {unit.dimension for unit in self._units_in(column, measured)}
-        return not self._by_heading[measured] and bool(found & suitable)
-
-    def _holds_lengths(self, column: int) -> bool:
-        """Return whether every filled cell of a column is a unit of length."""
-        return {unit.dimension for unit in self._units_in(column, "x")} == {LENGTH}
+        units = self._units_in(column, self._measured)
+        suits = any(unit.suits(self._is_k(self._measured)) for unit in units)
+        return suits and not self._by_heading[self._measured]
 
     def _describes(self, column: int, role: str, is_meant: bool) -> bool:
         """Return whether a column holds a role's units, and not the names of rock units.

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from pmlmc.readers.table.headings import KNOWN_WORDS, folded
-from pmlmc.readers.units import CONDUCTIVITY, LENGTH, SYMBOLS, TIME, TRANSMISSIVITY, Unit
+from pmlmc.readers.units import SYMBOLS, TIME, Unit
 
 _DATUMS = "asl|amsl|msl|aod|od|ahd|nn|nhn|nap|ngf|ngvd|navd|bgl|bgs|bls|btoc|bmp|agl"
 _LOGARITHM = r"(?<![a-z])(log ?10(?!\d)|log|ln|lg)"
@@ -99,8 +99,7 @@ def _unit_without_factor(text: str, of_k: bool) -> Unit | None:
     if foreign:
         return Unit.named(foreign[0])
     found = {_parsed(each) for each in (_RATE if of_k else _LENGTH).findall(text)}
-    suitable = (CONDUCTIVITY, TRANSMISSIVITY) if of_k else (LENGTH,)
-    found = {unit for unit in found if unit.dimension in suitable} or found
+    found = {unit for unit in found if unit.suits(of_k)} or found
     if len(found) > 1:
         return Unit(" or ".join(sorted(map(str, found))))
     if found:

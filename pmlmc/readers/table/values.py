@@ -1,15 +1,15 @@
 """The numbers in a table's chosen columns, without the rows that hold no measurement."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.table.columns import Columns
+from pmlmc.readers.table.columns import Record, Table
 from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.numbers import BadNumber, decimal_marks, is_blank, is_number, read_number
+from pmlmc.readers.table.rows import first_few
 
 _NINES = re.compile(r"9{2,}(\.(0|9+|25))?")
 _SUMMARY = re.compile(
@@ -20,14 +20,6 @@ _SUMMARY = re.compile(
 _HUGE = 1e20  # programs mark a gap with 1e21, 1e30 or the largest single-precision number
 _OPTIONAL = "error", "thickness"  # a row without one is still a measurement
 _SMALLEST_MARK = 99  # for a coordinate: `no_data: 0` must not drop the boreholes on an axis
-_LINES_LISTED = 5
-
-
-class Record(NamedTuple):
-    """A row with its numbers, by their role. An error or a thickness may be absent."""
-
-    row: Row
-    numbers: dict[str, float]
 
 
 def looks_like_a_gap(value: float) -> bool:
@@ -39,199 +31,172 @@ def looks_like_a_gap(value: float) -> bool:
     return abs(value) >= _HUGE or bool(_NINES.fullmatch(repr(abs(value))))
 
 
-class Values:
-    """Reads the `wanted` columns, given by role, into `records`, and lists the `skipped` rows.
-
-    With `logarithmic`, the measured value is a logarithm, so that even 999 marks a gap.
-    """
-
-    def __init__(self, columns: Columns, wanted: dict[str, int], logarithmic: bool) -> None:
-        self._columns = columns
-        self._sheet = columns.sheet
-        self._keys = columns.keys
-        self._wanted = wanted
-        self._logarithmic = logarithmic
-        self._measured = self._keys.measured
-        self._places = [role for role in wanted if role not in (self._measured, *_OPTIONAL)]
-        self._no_data = {
-            mark.casefold() if isinstance(mark, str) else mark for mark in self._keys.no_data or ()
-        }
-        self._marks = decimal_marks(
-            row.cell(column).rstrip("% ") for row in self._sheet.rows for column in wanted.values()
+def read_records(table: Table) -> None:
+    """Read the wanted columns into `table.records`, and note what was hidden or skipped."""
+    cells = (table.cell(row, role).rstrip("% ") for row in table.rows for role in table.wanted)
+    marks = decimal_marks(cells)
+    skipped = []  # rows, each with the reason
+    for row in table.rows:
+        found = _read(table, row, marks)
+        if isinstance(found, str):
+            skipped.append((row, found))
+        else:
+            table.records.append(Record(row, found))
+    if not table.records and skipped:
+        row, reason = skipped[0]
+        raise table.error(row, f"{reason}, and no other row holds a measurement; fill them in")
+    if not 0 < len(table.records) <= table.keys.most_rows:
+        raise PmlmcError(
+            f"{table.path}: holds {len(table.records):,} measurements; "
+            f"give from 1 to the limit of {table.keys.most_rows:,}"
         )
-        self.skipped: list[tuple[Row, str]] = []  # each with the reason
-        self.records = [
-            Record(row, found) for row in self._sheet.rows if (found := self._read(row))
-        ]
-        self._check_count()
-        self._refuse_shifted_cells()
-        self._refuse_rows_without_a_place()
-        self._refuse_likely_gaps()
+    _refuse_shifted_cells(table)
+    _refuse_rows_without_a_place(table, [row for row, _ in skipped])
+    _refuse_likely_gaps(table)
+    _note_hidden_cells(table)
+    if skipped:
+        listed = first_few([f"line {row.line}: {why}" for row, why in skipped], separator="; ")
+        table.note(f"skipped {counted(len(skipped), 'row')} with blank or no-data cells ({listed})")
 
-    def notices(self) -> list[str]:
-        """Return notices of what was hidden or skipped."""
-        notices = self._on_hidden_cells()
-        if self.skipped:
-            listed = _first_few([f"line {row.line}: {why}" for row, why in self.skipped], "; ")
-            rows = counted(len(self.skipped), "row")
-            notices.append(f"skipped {rows} with blank or no-data cells ({listed})")
-        return notices
 
-    def _read(self, row: Row) -> dict[str, float] | None:
-        """Return a row's numbers by role, or else add the row to `skipped` and return None."""
-        first = row.cells[0]
-        if first.startswith("#") and is_number(first[1:].strip()) and 0 in self._wanted.values():
-            self.skipped.append((row, "it is a comment"))
+def _read(table: Table, row: Row, marks: set[str]) -> dict[str, float] | str:
+    """Return a row's numbers by role, or else the reason to skip it."""
+    first = row.cells[0]
+    if first.startswith("#") and is_number(first[1:].strip()) and 0 in table.wanted.values():
+        return "it is a comment"
+    label = next(filter(None, row.cells))
+    if _SUMMARY.fullmatch(label):
+        return f"{label!r} sums up the others"
+    required = [role for role in table.wanted if role not in _OPTIONAL]
+    formulas = [each for each in row.uncalculated if each in table.wanted.values()]
+    if formulas and all(table.cell(row, role) for role in required):
+        raise table.error(
+            row,
+            f"the formula under {table.listed(formulas[0])} was never calculated, so the file "
+            "holds no result for it. Open the workbook in a spreadsheet, recalculate it and save "
+            "it again, or replace the formulas with their values",
+        )
+    numbers = {}
+    for role in dict.fromkeys([table.measured, *required, *table.wanted]):  # in order of need
+        value = _number(table, row, role, marks)
+        if value is not None:
+            numbers[role] = value
+        elif role in required:
+            cell = table.cell(row, role)
+            return f"{role} is {repr(cell[:40]) if cell else 'empty'}"
+    if numbers.get("error", 0) < 0:
+        raise table.error(row, f"error must be 0 or more, not {numbers['error']:g}")
+    return numbers
+
+
+def _number(table: Table, row: Row, role: str, marks: set[str]) -> float | None:
+    """Return the number in one cell, or None if it marks a gap. `marks` are the decimal marks."""
+    cell = table.cell(row, role)
+    no_data = table.keys.no_data or ()
+    words = [mark.casefold() for mark in no_data if isinstance(mark, str)]
+    if is_blank(cell) or cell.casefold() in words:
+        return None
+    is_place = role not in (table.measured, *_OPTIONAL)
+    try:
+        value = read_number(cell.rstrip("% ") if role == "error" else cell, marks)
+    except BadNumber as error:
+        if _is_a_note(table, row):
             return None
-        if _SUMMARY.fullmatch(label := next(filter(None, row.cells))):
-            self.skipped.append((row, f"{label!r} sums up the others"))
-            return None
-        self._refuse_uncalculated(row)
-        numbers = {}
-        for role in (self._measured, *self._places, *sorted(self._wanted.keys() & _OPTIONAL)):
-            value = self._number(row, role)
-            if value is not None:
-                numbers[role] = value
-            elif role not in _OPTIONAL:
-                cell = row.cell(self._wanted[role])
-                self.skipped.append((row, f"{role} is {repr(cell[:40]) if cell else 'empty'}"))
-                return None
-        if numbers.get("error", 0) < 0:
-            raise self._sheet.error(row, f"error must be 0 or more, not {numbers['error']:g}")
-        return numbers
+        if is_place and "°" in cell:
+            raise table.error(row, f"{role} is in degrees; project it first") from None
+        if role != table.measured or "could be" in str(error):
+            raise table.error(row, f"{role} {error}") from None
+        problem = f"{table.place(row)}: {role} {error}; correct it, or skip such cells"
+        raise table.keys.needs_no_data(problem, cell[:40]) from None
+    if is_place:
+        marked = value in no_data and abs(value) >= _SMALLEST_MARK
+        return None if marked or abs(value) >= _HUGE else value
+    # Among logarithms, even 999 marks a gap.
+    impossible = value < 0 or value >= _HUGE or (role == table.measured and table.logarithm)
+    return None if value in no_data or (impossible and looks_like_a_gap(value)) else value
 
-    def _number(self, row: Row, role: str) -> float | None:
-        """Return the number in one cell, or None if the cell marks a gap."""
-        cell = row.cell(self._wanted[role])
-        if is_blank(cell) or cell.casefold() in self._no_data:
-            return None
-        try:
-            value = read_number(cell.rstrip("% ") if role == "error" else cell, self._marks)
-        except BadNumber as error:
-            if self._is_a_note(row):
-                return None
-            if role in self._places and "°" in cell:
-                raise self._sheet.error(row, f"{role} is in degrees; project it first") from None
-            if role != self._measured or "could be" in str(error):
-                raise self._sheet.error(row, f"{role} {error}") from None
-            problem = f"{self._sheet.place(row)}: {role} {error}; correct it, or skip such cells"
-            raise self._keys.needs_no_data(problem, cell[:40]) from None
-        if role in self._places:
-            marked = value in self._no_data and abs(value) >= _SMALLEST_MARK
-            return None if marked or abs(value) >= _HUGE else value
-        impossible = value < 0 or value >= _HUGE or (role == self._measured and self._logarithmic)
-        return None if value in self._no_data or (impossible and looks_like_a_gap(value)) else value
 
-    def _is_a_note(self, row: Row) -> bool:
-        """Return whether a row has no digit in any wanted column. A second header is refused."""
-        cells = {role: row.cell(column) for role, column in self._wanted.items()}
-        if any(char.isdigit() for cell in cells.values() for char in cell):
-            return False
-        if any(Heading(cell).role in cells for cell in cells.values()):
-            raise self._sheet.error(row, "another header starts here; keep one table in the file")
-        return True
+def _is_a_note(table: Table, row: Row) -> bool:
+    """Return whether a row has no digit in any wanted column. A second header is refused."""
+    cells = [table.cell(row, role) for role in table.wanted]
+    if any(map(str.isdigit, "".join(cells))):
+        return False
+    if any(Heading(cell).role in table.wanted for cell in cells):
+        raise table.error(row, "another header starts here; keep one table in the file")
+    return True
 
-    def _refuse_uncalculated(self, row: Row) -> None:
-        """Refuse a measurement that depends on a formula whose result the workbook lacks."""
-        columns = [each for each in row.uncalculated if each in self._wanted.values()]
-        if columns and all(
-            row.cell(self._wanted[role]) for role in (self._measured, *self._places)
-        ):
-            raise self._sheet.error(
+
+def _refuse_shifted_cells(table: Table) -> None:
+    """Refuse a short row of a space-separated table, in which any cell may be the empty one."""
+    if table.grid.delimiter != " " or table.plain:
+        return
+    width = len(table.headings)
+    longest = max(len(row.cells) for row, _ in table.records)
+    last_numeric = max(filter(table.holds_numbers, range(width)), default=0)
+    for row, _ in table.records:
+        if len(row.cells) <= last_numeric or longest < width:
+            raise table.error(
                 row,
-                f"the formula under {self._sheet.listed(columns[:1])} was never calculated, so the "
-                "file holds no result for it. Open the workbook in a spreadsheet, recalculate it "
-                "and save it again, or replace the formulas with their values",
+                f"{len(row.cells)} cells stand under the {width} headings {table.listed()}; "
+                "write NA in empty cells and quote headings with spaces, or save it as CSV",
             )
 
-    def _check_count(self) -> None:
-        """Refuse a table with no measurement, or with more than the limit."""
-        if not self.records and self.skipped:
-            row, reason = self.skipped[0]
-            problem = f"{reason}, and no other row holds a measurement; fill them in"
-            raise self._sheet.error(row, problem)
-        if not 0 < len(self.records) <= self._keys.most_rows:
-            raise PmlmcError(
-                f"{self._sheet.path}: holds {len(self.records):,} measurements; "
-                f"give from 1 to the limit of {self._keys.most_rows:,}"
+
+def _refuse_rows_without_a_place(table: Table, skipped: list[Row]) -> None:
+    """Refuse a borehole log that gives x and y only once, above its other depths."""
+    plan = [table.wanted[axis] for axis in "xy" if axis in table.wanted]
+    depths = table.candidates("z") + table.candidates("depth")
+    for row in skipped:
+        has_value = is_number(table.cell(row, table.measured))
+        if plan and has_value and not any(map(row.cell, plan)) and any(map(row.cell, depths)):
+            raise table.error(
+                row, "has a depth and a value but no place; repeat the coordinates on every row"
             )
 
-    def _refuse_shifted_cells(self) -> None:
-        """Refuse a short row of a space-separated table, in which any cell may be the empty one."""
-        sheet = self._sheet
-        width = len(self._sheet.headings)
-        if not sheet.spaced or self._columns.plain:
-            return
-        longest = max(len(row.cells) for row, _ in self.records)
-        last_numeric = max(filter(sheet.holds_numbers, range(width)), default=0)
-        for row, _ in self.records:
-            if len(row.cells) <= last_numeric or longest < width:
-                raise sheet.error(
-                    row,
-                    f"{len(row.cells)} cells stand under the {width} headings {sheet.listed()}; "
-                    "write NA in empty cells and quote headings with spaces, or save it as CSV",
+
+def _refuse_likely_gaps(table: Table) -> None:
+    """Refuse a number like 999 that lies far from the rest, unless `no_data` is an empty list.
+
+    Conductivities range so widely that 9999 is refused among any others.
+    """
+    if table.keys.no_data == ():
+        return
+    for role in table.wanted:
+        given = [(row, numbers[role]) for row, numbers in table.records if role in numbers]
+        marks = [(row, x) for row, x in given if abs(x) > 900 and looks_like_a_gap(x)]
+        others = list({x for _, x in given} - {x for _, x in marks})
+        if not others:
+            continue
+        middle = np.median(others)
+        span = np.ptp(others)
+        for row, mark in marks:
+            if abs(mark - middle) > 2 * span or (role == "conductivity" and mark >= 9999):
+                raise table.keys.needs_no_data(
+                    f"{table.place(row)}: {role} is {mark:g}, which often marks a gap. "
+                    "If it is a real value, give `no_data: []`; if it is a gap, say so",
+                    mark,
                 )
 
-    def _refuse_rows_without_a_place(self) -> None:
-        """Refuse a borehole log that gives x and y only once, above its other depths."""
-        plan = [self._wanted[axis] for axis in "xy" if axis in self._wanted]
-        depths = self._columns.candidates("z") + self._columns.candidates("depth")
-        for row, _ in self.skipped:
-            has_value = is_number(row.cell(self._wanted[self._measured]))
-            if plan and has_value and not any(map(row.cell, plan)) and any(map(row.cell, depths)):
-                raise self._sheet.error(
-                    row, "has a depth and a value but no place; repeat the coordinates on every row"
-                )
 
-    def _refuse_likely_gaps(self) -> None:
-        """Refuse a number like 999 that lies far from the rest, unless `no_data` is an empty list.
-
-        Conductivities range so widely that 9999 is refused among any others.
-        """
-        if self._keys.no_data == ():
-            return
-        for role in self._wanted:
-            given = [(row, numbers[role]) for row, numbers in self.records if role in numbers]
-            marks = [(row, x) for row, x in given if abs(x) > 900 and looks_like_a_gap(x)]
-            if not 0 < len(marks) < len(given):
-                continue
-            others = list({x for _, x in given} - {x for _, x in marks})
-            middle = np.median(others)
-            span = np.ptp(others)
-            for row, mark in marks:
-                if abs(mark - middle) > 2 * span or (role == "conductivity" and mark >= 9999):
-                    raise self._keys.needs_no_data(
-                        f"{self._sheet.place(row)}: {role} is {mark:g}, which often marks a gap. "
-                        "If it is a real value, give `no_data: []`; if it is a gap, say so",
-                        mark,
-                    )
-
-    def _on_hidden_cells(self) -> list[str]:
-        """Return notices of a workbook's hidden rows and columns that were used, and its sheets."""
-        sheet = self._sheet
-        notices = []
-        lines = [str(row.line) for row, _ in self.records if row.hidden]
-        if lines:
-            notices.append(
-                f"used {counted(len(lines), 'hidden or filtered row')} ({_first_few(lines, ', ')})"
-                "; to leave a row out, delete it"
-            )
-        hidden = [each for each in self._wanted.values() if each in sheet.hidden_columns]
-        if hidden:
-            notices.append(f"used {counted(len(hidden), 'hidden column')} ({sheet.listed(hidden)})")
-        names = [*map(repr, sheet.hidden_sheets)]
-        if names:
-            notices.append(
-                f"ignored {counted(len(names), 'hidden sheet')} ({_first_few(names, ', ')}); "
-                "to read one, name it with `sheet`"
-            )
-        return notices
+def _note_hidden_cells(table: Table) -> None:
+    """Note a workbook's hidden rows and columns that were used, and its hidden sheets."""
+    lines = [str(row.line) for row, _ in table.records if row.hidden]
+    if lines:
+        table.note(
+            f"used {counted(len(lines), 'hidden or filtered row')} ({first_few(lines)}); to leave "
+            "a row out, delete it"
+        )
+    hidden = [each for each in table.wanted.values() if each in table.grid.hidden_columns]
+    if hidden:
+        table.note(f"used {counted(len(hidden), 'hidden column')} ({table.listed(*hidden)})")
+    names = [*map(repr, table.hidden_sheets)]
+    if names:
+        table.note(
+            f"ignored {counted(len(names), 'hidden sheet')} ({first_few(names)}); to read one, "
+            "name it with `sheet`"
+        )
 
 
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, such as "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _first_few(items: list[str], separator: str) -> str:
-    return separator.join(items[:_LINES_LISTED] + ["..."] * (len(items) > _LINES_LISTED))
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

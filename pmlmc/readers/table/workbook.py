@@ -2,7 +2,8 @@
 
 Sheets are read row by row, because `pandas.read_excel` fills the rectangle up to the last cell, so
 that one stray cell far down and to the right would take gigabytes. In that mode openpyxl does not
-say which rows are hidden or which values come from formulas, so `_layout` reads that from the XML.
+say which rows are hidden or which values come from formulas, so `_Layout` reads that from the XML.
+Its other mode does, but holds every cell of every sheet in memory.
 """
 
 import io
@@ -12,7 +13,6 @@ import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -21,7 +21,7 @@ from xml.etree import ElementTree
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
-from pmlmc.readers.table.grid import Grid, row_of
+from pmlmc.readers.table.grid import Grid, Row, trimmed
 
 _MOST_ROWS = 2**20  # Excel's own limit
 _MOST_COLUMNS = 256  # any further to the right are ignored
@@ -29,21 +29,9 @@ _WORKBOOK = "xl/workbook.xml"
 _TRUE = "1", "true"
 _STRICT_NAMESPACE = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 
-_Rows = Iterator[tuple[int, list[str]]]  # each row's number, from 1, and its cells
-
-
-@dataclass
-class _Layout:
-    """What a sheet holds besides its values. Rows count from 1, and columns from 0."""
-
-    filled_rows: set[int] = field(default_factory=set)
-    hidden_rows: set[int] = field(default_factory=set)
-    hidden_columns: set[int] = field(default_factory=set)
-    uncalculated: dict[int, list[int]] = field(default_factory=dict)  # columns, by their row
-
-
+_Results = dict[int, dict[int, str | None]]  # of formulas, by column and row
 # Each sheet's name, whether it is visible, and a function that reads it.
-_Sheets = Iterator[tuple[str, bool, Callable[[], tuple[_Rows, _Layout]]]]
+_Sheets = Iterator[tuple[str, bool, Callable[[], Grid]]]
 
 
 def workbook_grids(path: Path, data: bytes, wanted: str | None) -> tuple[list[Grid], list[str]]:
@@ -52,17 +40,16 @@ def workbook_grids(path: Path, data: bytes, wanted: str | None) -> tuple[list[Gr
     Also return the names of the sheets that were left out because they are hidden.
     """
     grids = []
-    names = []
-    hidden = []
+    others = []
     try:
         with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles and extensions
             sheets = _xlsx_sheets(path, data) if data.startswith(b"PK") else _xls_sheets(data)
             for name, visible, read in sheets:
-                names.append(name)
-                if name.casefold() == wanted.casefold() if wanted else visible:
-                    grids.append(_grid(path, name, *read()))
-                elif not wanted:
-                    hidden.append(name)
+                is_chosen = name.casefold() == wanted.casefold() if wanted else visible
+                if is_chosen:
+                    grids.append(read())
+                else:
+                    others.append(name)
     except PmlmcError:
         raise
     except Exception as error:  # noqa: BLE001 (the libraries raise every kind on a damaged file)
@@ -71,25 +58,14 @@ def workbook_grids(path: Path, data: bytes, wanted: str | None) -> tuple[list[Gr
             "or have a password. Save it again, as .xlsx or CSV"
         ) from None
     if wanted and not grids:
-        raise PmlmcError(f"{path}: has no sheet '{wanted}'; {suggest(wanted, names, 'sheets')}")
-    return grids, hidden
+        raise PmlmcError(f"{path}: has no sheet '{wanted}'; {suggest(wanted, others, 'sheets')}")
+    return grids, [] if wanted else others
 
 
-def _grid(path: Path, name: str, rows: _Rows, layout: _Layout) -> Grid:
-    """Return a sheet's grid, in which each row says whether it is hidden or uncalculated."""
-    kept = []
-    size = 0
-    for line, cells in rows:
-        uncalculated = tuple(n for n in layout.uncalculated.get(line, ()) if n < len(cells))
-        for column in uncalculated:
-            cells[column] = "0"  # so that the search for the header sees a column of numbers
-        row = row_of(line, cells)
-        if row.cells:
-            kept.append(row._replace(hidden=line in layout.hidden_rows, uncalculated=uncalculated))
-            size = size + len(cells)
-            if size > 10 * limits.TABLE_CELLS:
-                raise _too_large(path)
-    return Grid(kept, sheet=name, hidden_columns=frozenset(layout.hidden_columns))
+def _row(line: int, cells: list[str], hidden: bool, uncalculated: list[int]) -> Row:
+    """Return a row with 0 in its `uncalculated` columns, so that they count as ones of numbers."""
+    filled = ["0" if column in uncalculated else cell for column, cell in enumerate(cells)]
+    return Row(line, trimmed(filled), hidden, uncalculated)
 
 
 def _xlsx_sheets(path: Path, data: bytes) -> _Sheets:
@@ -114,18 +90,20 @@ def _xlsx_sheets(path: Path, data: bytes) -> _Sheets:
     }
     stale = any(each.get("fullCalcOnLoad") in _TRUE for each in workbook.iterfind("{*}calcPr"))
 
-    def read(sheet: Any) -> tuple[_Rows, _Layout]:
-        with archive.open(parts[sheet.title]) as xml:
-            layout = _layout(xml, stale)
+    def read(sheet: Any) -> Grid:
+        layout = _Layout(archive.open(parts[sheet.title]), stale)
         sheet.reset_dimensions()  # some programs declare too few rows
-        rows = (
-            (line, [_text(cell.value, cell.number_format) for cell in cells])
-            for line, cells in enumerate(
-                islice(sheet.iter_rows(max_col=_MOST_COLUMNS), _MOST_ROWS), 1
-            )
-            if line in layout.filled_rows
-        )
-        return rows, layout
+        rows = []
+        size = 0
+        for line, cells in enumerate(islice(sheet.rows, _MOST_ROWS), 1):
+            texts = [_text(cell.value, cell.number_format) for cell in cells[:_MOST_COLUMNS]]
+            row = _row(line, texts, line in layout.hidden_rows, layout.uncalculated.get(line, []))
+            if row.cells:
+                rows.append(row)
+            size += len(row.cells)
+            if size > 10 * limits.TABLE_CELLS:
+                raise _too_large(path)
+        return Grid(rows, sheet=sheet.title, hidden_columns=layout.hidden_columns)
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     for sheet in book.worksheets:
@@ -135,43 +113,45 @@ def _xlsx_sheets(path: Path, data: bytes) -> _Sheets:
 def _as_transitional(archive: zipfile.ZipFile) -> bytes:
     """Return a Strict Open XML workbook with the usual namespaces, which openpyxl needs."""
     usual = rb"http://schemas.openxmlformats.org/\1/2006/"
-    with zipfile.ZipFile(copy := io.BytesIO(), "w") as new:
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as new:
         for name in set(archive.namelist()):
             new.writestr(name, _STRICT_NAMESPACE.sub(usual, archive.read(name)))
     return copy.getvalue()
 
 
-def _layout(xml: IO[bytes], stale: bool) -> _Layout:
-    """Find the hidden rows and columns and the uncalculated formulas in a sheet's XML.
+class _Layout:
+    """The hidden rows and columns and the uncalculated formulas in a sheet's XML.
 
-    `stale` says that the workbook asks to be recalculated when it is opened.
+    Rows count from 1, and columns from 0. `stale` says that the workbook asks to be recalculated
+    when it is opened.
     """
-    from openpyxl.utils.cell import coordinate_to_tuple
 
-    layout = _Layout()
-    line = 0
-    results: dict[int, dict[int, str | None]] = defaultdict(dict)  # of formulas, by column and row
-    for _, element in ElementTree.iterparse(xml):
-        tag = element.tag.rpartition("}")[2]
-        if tag == "col" and _is_hidden(element, "width"):
-            first, last = int(element.get("min", 1)), int(element.get("max", 0))
-            layout.hidden_columns.update(range(max(first - 1, 0), min(last, _MOST_COLUMNS)))
-        elif tag == "row":
-            line = int(float(element.get("r", line + 1)))
-            column = -1
-            if _is_hidden(element, "ht"):
-                layout.hidden_rows.add(line)
-            for cell in filter(lambda child: child.tag.endswith("}c"), element):
-                place = cell.get("r")
-                column = coordinate_to_tuple(place)[1] - 1 if place else column + 1
-                if len(cell):
-                    layout.filled_rows.add(line)
-                if len(cell) and cell[0].tag.endswith("}f"):
-                    no_result = "" if cell.get("t") == "str" else None
-                    results[column][line] = cell.findtext("{*}v") or no_result
-            element.clear()
-    layout.uncalculated = _uncalculated(results, stale)
-    return layout
+    def __init__(self, xml: IO[bytes], stale: bool) -> None:
+        from openpyxl.utils.cell import coordinate_to_tuple
+
+        self.hidden_rows = set()
+        self.hidden_columns: set[int] = set()
+        results: _Results = defaultdict(dict)
+        line = 0
+        for _, element in ElementTree.iterparse(xml):
+            if element.tag.endswith("}col") and _is_hidden(element, "width"):
+                first = max(int(element.get("min", 1)), 1)
+                last = min(int(element.get("max", 0)), _MOST_COLUMNS)
+                self.hidden_columns.update(range(first - 1, last))
+            elif element.tag.endswith("}row"):
+                line = int(float(element.get("r", line + 1)))
+                if _is_hidden(element, "ht"):
+                    self.hidden_rows.add(line)
+                column = -1
+                for cell in element.iterfind("{*}c"):
+                    place = cell.get("r")
+                    column = coordinate_to_tuple(place)[1] - 1 if place else column + 1
+                    if len(cell) and cell[0].tag.endswith("}f"):
+                        no_result = "" if cell.get("t") == "str" else None
+                        results[column][line] = cell.findtext("{*}v") or no_result
+                element.clear()
+        self.uncalculated = _uncalculated(results, stale)
 
 
 def _is_hidden(element: ElementTree.Element, size: str) -> bool:
@@ -179,7 +159,7 @@ def _is_hidden(element: ElementTree.Element, size: str) -> bool:
     return element.get("hidden") in _TRUE or float(element.get(size) or 1) == 0
 
 
-def _uncalculated(results: dict[int, dict[int, str | None]], stale: bool) -> dict[int, list[int]]:
+def _uncalculated(results: _Results, stale: bool) -> dict[int, list[int]]:
     """Return, by row, the columns of the formulas whose saved result was never calculated.
 
     Libraries that write formulas save no result, or 0. So a column of formulas that all give 0 is
@@ -212,23 +192,27 @@ def _xls_sheets(data: bytes) -> _Sheets:
         style = formats.get(book.xf_list[cell.xf_index].format_key)
         return words.get(cell.ctype) or _text(cell.value, style)
 
-    def read(sheet: Any) -> tuple[_Rows, _Layout]:
-        rows = list(enumerate(sheet.get_rows(), 1))
-        # xlrd shows no formulas, but one that has no result reads as an empty text.
+    def read(sheet: Any) -> Grid:
         numeric = {
-            n for _, row in rows for n, cell in enumerate(row) if cell.ctype == xlrd.XL_CELL_NUMBER
+            column
+            for cells in sheet.get_rows()
+            for column, cell in enumerate(cells)
+            if cell.ctype == xlrd.XL_CELL_NUMBER
         }
-        layout = _Layout(
-            hidden_rows={n + 1 for n, row in sheet.rowinfo_map.items() if row.hidden},
-            hidden_columns={n for n, column in sheet.colinfo_map.items() if column.hidden},
-        )
-        for line, row in rows:
-            layout.uncalculated[line] = [
-                n
-                for n, cell in enumerate(row)
-                if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and n not in numeric
+        hidden_rows = {n + 1 for n, row in sheet.rowinfo_map.items() if row.hidden}
+        hidden_columns = {n for n, column in sheet.colinfo_map.items() if column.hidden}
+        rows = []
+        for line, cells in enumerate(sheet.get_rows(), 1):
+            # xlrd shows no formulas, but one that has no result reads as an empty text.
+            uncalculated = [
+                column
+                for column, cell in enumerate(cells)
+                if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and column not in numeric
             ]
-        return ((line, [*map(text, row)]) for line, row in rows), layout
+            row = _row(line, [*map(text, cells)], line in hidden_rows, uncalculated)
+            if row.cells:
+                rows.append(row)
+        return Grid(rows, sheet=sheet.name, hidden_columns=hidden_columns)
 
     for sheet in book.sheets():
         yield sheet.name, not sheet.visibility, partial(read, sheet)
@@ -248,4 +232,5 @@ def _text(value: Any, number_format: str | None) -> str:
 
 
 def _too_large(path: Path) -> PmlmcError:
+    """Return the error that refuses a workbook for its size."""
     return PmlmcError(f"{path}: too large a workbook; save the table's sheet alone, as CSV")
