@@ -34,7 +34,7 @@ class Frame:
         """Return the frame that runs along these points, which must be collinear."""
         along = points[:, np.argmax(np.ptp(points, axis=0))]
         start = points[along.argmin()]
-        span = points[along.argmax()] - points[along.argmin()]
+        span = points[along.argmax()] - start
         length = np.linalg.norm(span)
         if np.linalg.norm(np.cross(points - start, span), axis=1).max() >= _FLATNESS * length**2:
             raise PmlmcError(

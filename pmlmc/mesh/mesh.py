@@ -31,6 +31,7 @@ class Mesh:
 
     @property
     def dimension(self) -> int:
+        """Return 1, 2 or 3."""
         return self.points.shape[1]
 
     @property
@@ -40,10 +41,12 @@ class Mesh:
 
     @cached_property
     def centroids(self) -> Floats:
+        """Return the cells' centroids, as (cells, dimension)."""
         return simplices.in_batches(simplices.centroids, self.points, self.cells)
 
     @cached_property
     def volumes(self) -> Floats:
+        """Return each cell's length, area or volume."""
         return abs(simplices.in_batches(simplices.signed_volumes, self.points, self.cells))
 
     @cached_property
@@ -65,6 +68,7 @@ class Mesh:
 
     @property
     def edge_lengths(self) -> Floats:
+        """Return the length of each of the `edges`."""
         return np.linalg.norm(np.diff(self.points[self.edges], axis=1)[:, 0], axis=1)
 
     def edge_index(self, pairs: Ints) -> Ints:
@@ -76,7 +80,8 @@ class Mesh:
         nodes = len(self.points)
         first = facets[..., 0].astype(np.int64)
         last = facets[..., -1]
-        low, high = np.minimum(first, last), np.maximum(first, last)
+        low = np.minimum(first, last)
+        high = np.maximum(first, last)
         if facets.shape[-1] < 3:
             return low * nodes + high
         third = facets[..., 1]

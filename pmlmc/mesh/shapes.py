@@ -34,15 +34,6 @@ def box(low: Sequence[float], high: Sequence[float], divisions: Sequence[int]) -
     return Mesh(points, _kuhn_simplices(nodes), frame, sides)
 
 
-def interval(divisions: int) -> Mesh:
-    return box([0], [1], [divisions])
-
-
-def structured_square(divisions: int) -> Mesh:
-    """Return the unit square as a grid of squares, each cut from lower left to upper right."""
-    return box([0, 0], [1, 1], [divisions] * 2)
-
-
 def cube(divisions: int) -> Mesh:
     """Return the unit cube as a grid of cubes, each cut into six tetrahedra around its diagonal."""
     return box([0, 0, 0], [1, 1, 1], [divisions] * 3)

@@ -26,6 +26,7 @@ def in_batches(formula: Callable[[Floats], Floats], points: Floats, simplices: I
 
 
 def centroids(corners: Floats) -> Floats:
+    """Return each simplex's centroid."""
     return corners.mean(axis=1)
 
 

@@ -18,6 +18,7 @@ def write_vtu(
     point_data: dict[str, Floats],
     cell_data: dict[str, Floats] | None = None,
 ) -> None:
+    """Write a mesh with named arrays, which have a row for each node or for each cell."""
     meshio.Mesh(
         mesh.frame.to_space(mesh.points),
         [(_CELL_TYPES[mesh.dimension], mesh.cells)],
@@ -33,8 +34,11 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
     """
     nodes = np.arange(len(mesh.points))
     cells = np.arange(len(mesh.cells))
-    boundaries = {f"boundary:{k}": np.isin(nodes, v) * 1.0 for k, v in mesh.boundaries.items()}
-    zones = {f"zone:{k}": np.isin(cells, v) * 1.0 for k, v in mesh.zones.items()}
+    boundaries = {
+        f"boundary:{name}": np.isin(nodes, own).astype(float)
+        for name, own in mesh.boundaries.items()
+    }
+    zones = {f"zone:{name}": np.isin(cells, own).astype(float) for name, own in mesh.zones.items()}
     write_vtu(path, mesh, boundaries, zones)
 
 

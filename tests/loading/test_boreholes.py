@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import pmlmc
-from pmlmc.mesh.importing import import_mesh
-from pmlmc.mesh.shapes import box, interval, structured_square
+from pmlmc.mesh.shapes import box
 from pmlmc.models.darcy.reading.boreholes import read_boreholes
 from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.readers.units import NO_UNITS
+from tests.mesh.meshes import import_mesh, interval, structured_square
 from tests.readers.tables import ROWS, lines, written
 from tests.studies import estimate_of
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from pmlmc import PmlmcError
-from pmlmc.mesh.importing import import_mesh
 from pmlmc.mesh.mesh import mesh_digest
 from tests.mesh.layers import SAVED, loaded, outflow, random_mesh, settings_for
+from tests.mesh.meshes import import_mesh
 from tests.mesh.test_connectivity import blocks, ends
 from tests.mesh.writers import vtu
 from tests.studies import estimate_of, study_of

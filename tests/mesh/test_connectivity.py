@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.sparse.csgraph import connected_components
 
 from pmlmc import PmlmcError
-from pmlmc.mesh.importing import import_mesh
-from pmlmc.mesh.importing.connectivity import part_of_nodes
 from pmlmc.mesh.refine import refine
 from pmlmc.mesh.shapes import box
 from pmlmc.mesh.simplices import opposite_facets
 from tests.mesh.layers import KINDS, SAVED, loaded, outflow, settings_for
+from tests.mesh.meshes import import_mesh
 from tests.mesh.writers import WRITERS, vtu
 from tests.studies import study_of
 
@@ -75,7 +75,7 @@ def test_random_blocks_are_joined_as_by_their_sides_on_every_level(shape, seed, 
     outer = KINDS[len(shape) - 1], sides[counts == 1], np.full(np.sum(counts == 1), 9)
     mesh, _ = import_mesh(vtu(tmp_path / "m.vtu", (points, [outer, *cells])))
     area = sum(np.diff(np.pad(active > 0, 1), axis=axis).sum() for axis in range(len(shape)))
-    assert len(np.unique(part_of_nodes(mesh))) == ndimage.label(active)[1]
+    assert connected_components(mesh.graph)[0] == ndimage.label(active)[1]
     assert mesh.volumes[mesh.zones["2"]].sum() == pytest.approx(np.sum(active == 2))
     for level in (mesh, refine(mesh)):
         surface = level.boundaries["9"]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pmlmc import PmlmcError
-from pmlmc.mesh.importing import import_mesh
 from pmlmc.mesh.mesh import mesh_digest
 from tests.mesh.layers import SAVED, loaded, outflow, random_mesh
+from tests.mesh.meshes import import_mesh
 from tests.mesh.writers import WRITERS, vtu
 
 SOUND = """
@@ -103,7 +103,8 @@ def test_a_random_mesh_gives_one_answer_in_every_dialect(dimension, seed, tmp_pa
 @pytest.mark.parametrize("name", ["ascii.vtu", "base64-ZLib-32.vtu", "2.2-text.msh", "dolfin.xdmf"])
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r")])
 def test_however_an_editor_saved_it(name, encoding, newline, tmp_path):
-    WRITERS[name](path := tmp_path / name, random_mesh(2, 0))
+    path = tmp_path / name
+    WRITERS[name](path, random_mesh(2, 0))
     expected = mesh_digest(import_mesh(path)[0])
     path.write_text(path.read_text(), encoding, newline=newline)
     assert mesh_digest(import_mesh(path)[0]) == expected
@@ -111,7 +112,8 @@ def test_however_an_editor_saved_it(name, encoding, newline, tmp_path):
 
 def test_text_in_xdmfs_default_precision_keeps_its_map_coordinates(tmp_path):
     points, blocks = random_mesh(2, 0)
-    WRITERS["dolfin.xdmf"](path := tmp_path / "m.xdmf", (points + np.array([5e5, 4e6, 0]), blocks))
+    path = tmp_path / "m.xdmf"
+    WRITERS["dolfin.xdmf"](path, (points + np.array([5e5, 4e6, 0]), blocks))
     path.write_text(path.read_text().replace(' Precision="8"', ""))
     assert outflow(path) == pytest.approx(0.5, 1e-8)
 
@@ -130,7 +132,8 @@ def test_text_in_xdmfs_default_precision_keeps_its_map_coordinates(tmp_path):
     ],
 )
 def test_what_is_declared_is_checked(name, old, new, cause, tmp_path):
-    WRITERS[name](path := tmp_path / name, random_mesh(2, 0))
+    path = tmp_path / name
+    WRITERS[name](path, random_mesh(2, 0))
     path.write_text(path.read_text().replace(old, new, 1))
     with pytest.raises(PmlmcError, match=cause):
         import_mesh(path)

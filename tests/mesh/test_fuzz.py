@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from pmlmc import PmlmcError
-from pmlmc.mesh.importing import import_mesh
 from pmlmc.mesh.importing.boundaries import BoundaryFinder
 from tests.mesh.layers import SAVED, random_mesh
+from tests.mesh.meshes import import_mesh
 from tests.mesh.writers import WRITERS, vtu
 
 ABSURD = [b"0", b"-1", b"1", b"7", b"2147483647", b"999999999999", b"9" * 30, b"1e308", b"nan"]
@@ -68,7 +68,8 @@ def test_a_spoiled_second_file_gives_facets_of_the_mesh_or_a_message(dimension, 
     random, (points, blocks) = np.random.default_rng(dimension), random_mesh(dimension, 0)
     mesh, _ = import_mesh(vtu(tmp_path / "bulk.vtu", (points, blocks)))
     finder, found = BoundaryFinder(mesh, np.zeros(3)), []
-    sound = vtu(path := tmp_path / "side.vtu", (points, blocks[:1])).read_bytes()
+    path = tmp_path / "side.vtu"
+    sound = vtu(path, (points, blocks[:1])).read_bytes()
     for _ in range(80):
         path.write_bytes(spoil(sound, random))
         with contextlib.suppress(PmlmcError):

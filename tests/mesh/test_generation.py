@@ -3,7 +3,7 @@ import pytest
 
 from pmlmc.mesh.distmesh import distmesh_square
 from pmlmc.mesh.refine import refine
-from pmlmc.mesh.shapes import structured_square
+from tests.mesh.meshes import structured_square
 from tests.studies import aquifer, darcy_of
 
 

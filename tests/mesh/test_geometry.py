@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from pmlmc import PmlmcError
-from pmlmc.mesh.importing import import_mesh
 from pmlmc.mesh.importing.geometry import bounding_boxes, intersecting_boxes
 from pmlmc.mesh.shapes import box
 from pmlmc.mesh.simplices import opposite_facets
 from tests.mesh.layers import KINDS
+from tests.mesh.meshes import import_mesh
 from tests.mesh.writers import vtu
 
 HEXAHEDRON = [0, 1, 3, 2, 4, 5, 7, 6]  # from a voxel's corners

@@ -6,6 +6,6 @@ study's own boundaries are then added (`boundaries.py`), and cells that only tou
 (`connectivity.py`). An outer facet is one that belongs to only one cell.
 """
 
-from pmlmc.mesh.importing.convert import ImportedMesh, import_file, import_mesh
+from pmlmc.mesh.importing.convert import ImportedMesh, import_file
 
-__all__ = ["ImportedMesh", "import_file", "import_mesh"]
+__all__ = ["ImportedMesh", "import_file"]

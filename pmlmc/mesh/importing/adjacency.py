@@ -1,7 +1,5 @@
 """Finding which cells lie on either side of each facet."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
@@ -31,21 +29,10 @@ def _sort_rows(rows: Ints) -> tuple[Ints, Ints]:
     return order, np.any([np.diff(key[order], prepend=-1) != 0 for key in keys], axis=0)
 
 
-@dataclass(frozen=True)
 class Adjacency:
-    """This records a mesh's outer facets, and the cells that fold over a neighbour."""
+    """This matches up the facets of some cells, to find the outer ones and the folded cells."""
 
-    outer: Ints  # a row for each outer facet: its nodes, and then the other corner of its cell
-    folded: Ints  # cells that lie on the same side of a facet as another
-
-    @property
-    def outer_facets(self) -> Ints:
-        """Return the facets that belong to only one cell, as rows of sorted nodes."""
-        return self.outer[:, :-1]
-
-    @classmethod
-    def of(cls, points: Floats, cells: Ints) -> "Adjacency":
-        """Match up the facets of these cells, to find the outer ones and the folded cells."""
+    def __init__(self, points: Floats, cells: Ints) -> None:
         cells = np.sort(cells)
         corners = cells.shape[1]
         facets = opposite_facets(cells).reshape(-1, corners - 1)
@@ -56,5 +43,9 @@ class Adjacency:
         facet = np.cumsum(new) - 1
         lone = np.sort(order[np.bincount(facet)[facet] == 1])
         half = 2 * facet + side[order]
-        folded = np.unique(order[np.bincount(half)[half] > 1] // corners)
-        return cls(np.column_stack([facets[lone], cells.ravel()[lone]]), folded)
+        # The cells that lie on the same side of a facet as another.
+        self.folded = np.unique(order[np.bincount(half)[half] > 1] // corners)
+        # The facets that belong to only one cell, as rows of sorted nodes.
+        self.outer_facets = facets[lone]
+        # Those rows, each followed by the other corner of its cell.
+        self.outer = np.column_stack([self.outer_facets, cells.ravel()[lone]])

@@ -78,7 +78,8 @@ class BoundaryFinder:
 
     @cached_property
     def _outer_facets(self) -> Ints:
-        return np.unique(Adjacency.of(self.mesh.points, self.mesh.cells).outer_facets, axis=0)
+        """Return the facets that belong to only one cell, in order."""
+        return np.unique(Adjacency(self.mesh.points, self.mesh.cells).outer_facets, axis=0)
 
     @cached_property
     def _node_at_place(self) -> Ints:
@@ -95,9 +96,10 @@ class BoundaryFinder:
         shortest = np.full(len(mesh.points), np.inf)
         np.minimum.at(shortest, mesh.edges.ravel(), np.repeat(mesh.edge_lengths, 2))
         reach = SAME_PLACE * shortest[nearest] + np.linalg.norm(self.rounding + other.rounding)
-        for stray in points[distances > reach][:1]:
+        stray = points[distances > reach]
+        if len(stray):
             raise PmlmcError(
-                f"its node at {format_point(stray)} is not a node of the mesh; "
+                f"its node at {format_point(stray[0])} is not a node of the mesh; "
                 "extract it from the same mesh, or give a `box`"
             )
         return self._node_at_place[nearest]
@@ -107,10 +109,12 @@ class BoundaryFinder:
         facets = self._outer_facets[
             np.isin(self._node_at_place[self._outer_facets], nodes).all(axis=1)
         ]
-        for lone in np.setdiff1d(nodes, self._node_at_place[facets])[:1]:
+        lone = np.setdiff1d(nodes, self._node_at_place[facets])
+        if len(lone):
+            where = self.mesh.describe_point(self.mesh.points[lone[0]])
             raise PmlmcError(
-                f"its point at {self.mesh.describe_point(self.mesh.points[lone])} bounds no side "
-                "on the outside of the mesh with the others; give its own cells, not points"
+                f"its point at {where} bounds no side on the outside of the mesh with the others; "
+                "give its own cells, not points"
             )
         return facets
 
@@ -120,12 +124,12 @@ class BoundaryFinder:
         touched = np.isin(self._node_at_place, rows.values)
         near = opposite_facets(mesh.cells[touched[mesh.cells].sum(axis=1) >= mesh.dimension])
         facets = np.unique(np.sort(near[touched[near].all(axis=2)]), axis=0)
-        common = (
-            self._incidence(Ragged.of(self._node_at_place[facets])) @ self._incidence(rows).T
-        ).tocoo()
+        of_facets = self._incidence(Ragged.of(self._node_at_place[facets]))
+        common = (of_facets @ self._incidence(rows).T).tocoo()
         whole = common.data == mesh.dimension
-        for stray in np.setdiff1d(np.arange(len(rows.sizes)), common.col[whole])[:1]:
-            where = mesh.describe_point(mesh.points[rows.take(stray[None]).values].mean(axis=0))
+        stray = np.setdiff1d(np.arange(len(rows.sizes)), common.col[whole])
+        if len(stray):
+            where = mesh.describe_point(mesh.points[rows.take(stray[:1]).values].mean(axis=0))
             raise PmlmcError(
                 f"its cell at {where} is not a side of the mesh's cells; "
                 "extract it from the same mesh, or give a `box`"
@@ -150,4 +154,4 @@ def _chosen_cells(
         return groups[group_name(group or name, groups, numbers, "group", "groups")], []
     listing = ", ".join(list(groups)[:10])
     notice = f"'{name}' takes all its groups ({listing}); to take one, name it with `group`."
-    return np.flatnonzero(other.dimensions == dimension), [notice] * (len(groups) > 1)
+    return np.flatnonzero(other.dimensions == dimension), [notice] if len(groups) > 1 else []

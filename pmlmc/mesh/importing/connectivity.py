@@ -27,12 +27,11 @@ def separate_touching_cells(mesh: Mesh) -> tuple[Mesh, list[str]]:
     """
     if mesh.dimension == 1:  # the check of its geometry has found it to be one unbroken line
         return mesh, []
-    nodes = len(mesh.points)
-    outer = Adjacency.of(mesh.points, mesh.cells).outer_facets
+    outer = Adjacency(mesh.points, mesh.cells).outer_facets
     separated = _with_corners_separated(mesh, distinct(outer))
     if mesh.dimension == 3:
         if separated is not mesh:
-            outer = Adjacency.of(separated.points, separated.cells).outer_facets
+            outer = Adjacency(separated.points, separated.cells).outer_facets
         # Two cells may still share an edge whose ends are rightly joined through other cells.
         # Refinement would give them a common node in its middle, so they get one each now.
         edges = _pinched_edges(separated, outer)
@@ -41,14 +40,17 @@ def separate_touching_cells(mesh: Mesh) -> tuple[Mesh, list[str]]:
             middles = np.arange(len(separated.points) - len(edges), len(separated.points))
             separated = _with_corners_separated(separated, middles)
     notices = []
-    places = np.unique(separated.points[nodes:], axis=0)
+    places = np.unique(separated.points[len(mesh.points) :], axis=0)
     if len(places):
-        how, side = ("an edge or a corner", "face") if mesh.dimension == 3 else ("a corner", "side")
+        how = "a corner and share no side"
+        if mesh.dimension == 3:
+            how = "an edge or a corner and share no face"
         notices.append(
-            f"some cells touch only at {how} and share no {side}, so no water passes between them "
-            f"there: at {_list_places(mesh, places)}."
+            f"some cells touch only at {how}, so no water passes between them there: at "
+            f"{_list_places(mesh, places)}."
         )
-    parts, first_cells = np.unique(part_of_nodes(separated)[separated.cells[:, 0]], True)
+    part_of_nodes = lowest_connected(len(separated.points), separated.edges)
+    parts, first_cells = np.unique(part_of_nodes[separated.cells[:, 0]], return_index=True)
     if len(parts) > 1:
         has_gap = mesh.dimension == 3 and separated is mesh
         bed = " (a quasi-3D confining bed leaves such a gap)" if has_gap else ""
@@ -59,12 +61,8 @@ def separate_touching_cells(mesh: Mesh) -> tuple[Mesh, list[str]]:
     return separated, notices
 
 
-def part_of_nodes(mesh: Mesh) -> Ints:
-    """Return for each node the lowest node of the connected part of the mesh that it lies in."""
-    return lowest_connected(len(mesh.points), mesh.edges)
-
-
 def _list_places(mesh: Mesh, points: Floats) -> str:
+    """Return the first few points as text for a message, and how many more there are."""
     listed = ", ".join(map(mesh.describe_point, points[:_PLACES_LISTED]))
     more = len(points) - _PLACES_LISTED
     return f"{listed} and {more:,} more" if more > 0 else listed
@@ -134,7 +132,8 @@ def _halves(simplices: Ints, edges: Ints, first_middle: int) -> tuple[Ints, Ints
     """
     keys = edges[:, 0] << 32 | edges[:, 1]
     pairs = list(combinations(range(simplices.shape[1]), 2))
-    simplices, parents = simplices.copy(), np.arange(len(simplices))
+    simplices = simplices.copy()
+    parents = np.arange(len(simplices))
     while True:
         ends = np.sort(simplices[:, pairs])
         own = ends[..., 0] << 32 | ends[..., 1]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,6 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.frame import Frame
 from pmlmc.mesh.importing.adjacency import first_of_equal_rows
-from pmlmc.mesh.importing.connectivity import separate_touching_cells
 from pmlmc.mesh.importing.geometry import check_geometry
 from pmlmc.mesh.importing.joining import join_pieces
 from pmlmc.mesh.importing.splitting import CellSplitter
@@ -38,13 +37,6 @@ class ImportedMesh:
     unit: str  # of the coordinates, if the file states one
 
 
-def import_mesh(path: Path, tags: str | None = None) -> tuple[Mesh, list[str]]:
-    """Return a file's mesh as a study without `mesh.boundaries` would use it, and the notices."""
-    imported = import_file(path, [tags] if tags else [])
-    mesh, notices = separate_touching_cells(imported.mesh)
-    return mesh, imported.notices + [f"{path.name}: {notice}" for notice in notices]
-
-
 def import_file(
     path: Path, tags: Sequence[str] = (), groups_needed: bool = True, check: bool = True
 ) -> ImportedMesh:
@@ -58,12 +50,21 @@ def import_file(
         raw = read_mesh(path, tags, groups_needed)
         if not raw.dimension:
             raise PmlmcError("has no cells; mesh the domain and put it in a physical group")
-        imported = _to_simplex_mesh(CellSplitter(join_pieces(raw)))
-        notices = imported.notices
+        join_pieces(raw)
+        splitter = CellSplitter(raw)
+        mesh = _simplex_mesh(splitter)
+        notices = raw.notices + splitter.notices
+        lines, _ = named_groups(raw, 1)
+        if raw.dimension == 3 and lines:
+            notices.append(f"in 3D, its groups of lines are not used ({', '.join(lines)}).")
         if check:
-            notices += check_geometry(imported.mesh, imported.rounding)
-            _check_boundaries(imported.mesh)
-    return replace(imported, notices=[f"{path.name}: {notice}" for notice in notices])
+            notices += check_geometry(mesh, raw.rounding)
+            _check_boundaries(mesh)
+    nodes, groups, numbers = _simplex_groups(splitter, 0)
+    user = splitter.points[:, mesh.frame.named_axes]
+    placed = {name: np.unique(user[nodes[rows, 0]], axis=0) for name, rows in groups.items()}
+    notices = [f"{path.name}: {notice}" for notice in notices]
+    return ImportedMesh(mesh, raw.rounding, placed, numbers, notices, raw.unit)
 
 
 @contextmanager
@@ -88,12 +89,11 @@ def named_groups(raw: RawMesh, dimension: int) -> tuple[dict[str, Ints], dict[st
     return {name: np.concatenate(cells) for name, cells in parts.items()}, names
 
 
-def _to_simplex_mesh(splitter: CellSplitter) -> ImportedMesh:
+def _simplex_mesh(splitter: CellSplitter) -> Mesh:
     """Build the mesh from the split cells, without repeated cells or unused nodes."""
-    raw = splitter.mesh
     points = splitter.points
     dimension = splitter.mesh.dimension
-    simplices, parents = splitter.simplices(dimension)
+    simplices, zones, zone_numbers = _simplex_groups(splitter, dimension)
     if not len(simplices):
         raise PmlmcError("all its cells have shrunk to nothing; mesh it again")
     # Format 2.2 repeats a cell for each of its groups, and pieces repeat their neighbours' cells.
@@ -106,15 +106,16 @@ def _to_simplex_mesh(splitter: CellSplitter) -> ImportedMesh:
     new_node = np.full(len(points), -1)
     new_node[used] = np.arange(len(used))
     local = (points[used] - frame.origin) @ frame.axes.T
-    cells, order = _ordered_cells(local, new_node[simplices[kept]])
-    new_cell = np.argsort(order)[np.searchsorted(kept, first)]
-
-    zones, zone_numbers = _simplex_groups(raw, dimension, parents)
-    facets, facet_parents = splitter.simplices(dimension - 1)
-    boundaries, boundary_numbers = _simplex_groups(raw, dimension - 1, facet_parents)
-    nodes, node_parents = splitter.simplices(0)
-    point_groups, point_numbers = _simplex_groups(raw, 0, node_parents)
-    mesh = Mesh(
+    cells = new_node[simplices[kept]]
+    new_cell = np.searchsorted(kept, first)
+    if dimension == 1:
+        order = np.argsort(cells.min(axis=1), kind="stable")
+        cells = np.sort(cells[order])
+        new_cell = np.argsort(order)[new_cell]
+    elif dimension == 3:
+        cells = order_for_refinement(local, cells)
+    facets, boundaries, boundary_numbers = _simplex_groups(splitter, dimension - 1)
+    return Mesh(
         local,
         cells,
         frame,
@@ -123,37 +124,18 @@ def _to_simplex_mesh(splitter: CellSplitter) -> ImportedMesh:
         boundary_numbers,
         zone_numbers,
     )
-    user = points[:, frame.named_axes]
-    placed = {name: np.unique(user[nodes[rows, 0]], axis=0) for name, rows in point_groups.items()}
-    notices = [*raw.notices, *splitter.notices]
-    if dimension == 3 and (lines := named_groups(raw, 1)[0]):
-        notices.append(f"in 3D, its groups of lines are not used ({', '.join(lines)}).")
-    return ImportedMesh(mesh, raw.rounding, placed, point_numbers, notices, raw.unit)
-
-
-def _ordered_cells(points: Floats, cells: Ints) -> tuple[Ints, Ints]:
-    """Return the cells in the order that solvers and refinement need, and their old indices.
-
-    Intervals are sorted from left to right, and a tetrahedron's corners are reordered.
-    """
-    if cells.shape[1] == 2:
-        order = np.argsort(cells.min(axis=1), kind="stable")
-        return np.sort(cells[order]), order
-    return order_for_refinement(points, cells) if cells.shape[1] == 4 else cells, np.arange(
-        len(cells)
-    )
 
 
 def _simplex_groups(
-    raw: RawMesh, dimension: int, parents: Ints
-) -> tuple[dict[str, Ints], dict[str, str]]:
-    """Return the groups of one dimension: each name's simplices, and each group number's name.
-
-    `parents` gives the file's cell that each simplex was cut from.
-    """
+    splitter: CellSplitter, dimension: int
+) -> tuple[Ints, dict[str, Ints], dict[str, str]]:
+    """Return one dimension's simplices, each group's rows among them, and each number's name."""
+    raw = splitter.mesh
+    simplices, parents = splitter.simplices(dimension)
     groups, numbers = named_groups(raw, dimension)
     children = Ragged(np.bincount(parents, minlength=len(raw.kinds)), np.argsort(parents))
-    return {name: children.take(cells).values for name, cells in groups.items()}, numbers
+    rows = {name: children.take(cells).values for name, cells in groups.items()}
+    return simplices, rows, numbers
 
 
 def _check_boundaries(mesh: Mesh) -> None:

@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import KDTree
 
-from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.importing.adjacency import Adjacency, flat_cells
 from pmlmc.mesh.importing.joining import SAME_PLACE, first_coincident
@@ -36,7 +36,7 @@ def check_geometry(mesh: Mesh, rounding: Floats) -> list[str]:
         where = mesh.describe_point(mesh.centroids[flat[0]])
         size = ("length", "area", "volume")[mesh.dimension - 1]
         raise PmlmcError(f"the cell at {where} has zero {size}; remove it or mesh that part again")
-    adjacency = Adjacency.of(mesh.points, mesh.cells)
+    adjacency = Adjacency(mesh.points, mesh.cells)
     if len(adjacency.folded):
         raise _overlap_error(mesh, mesh.centroids[adjacency.folded[0]])
     if mesh.dimension == 1:
@@ -63,6 +63,7 @@ def check_geometry(mesh: Mesh, rounding: Floats) -> list[str]:
 
 
 def _overlap_error(mesh: Mesh, point: Floats) -> PmlmcError:
+    """Return the error that refuses cells which overlap at this point."""
     return PmlmcError(
         f"its cells overlap at {mesh.describe_point(point)}; subtract each inclusion from what "
         "surrounds it (in Gmsh, with BooleanFragments), and mesh again"
@@ -71,13 +72,14 @@ def _overlap_error(mesh: Mesh, point: Floats) -> PmlmcError:
 
 def _check_unbroken_line(mesh: Mesh) -> None:
     """Refuse a 1D mesh in which a cell does not start where the one before it ends."""
-    ends = mesh.cells[:-1, 1]
-    starts = mesh.cells[1:, 0]
-    for cell in np.flatnonzero(ends != starts)[:1]:
-        if mesh.points[starts[cell], 0] < mesh.points[ends[cell], 0]:
-            raise _overlap_error(mesh, mesh.points[starts[cell]])
+    joints = mesh.cells.ravel()[1:-1].reshape(-1, 2)  # each cell's end, and the next one's start
+    breaks = joints[joints[:, 0] != joints[:, 1]]
+    if len(breaks):
+        end, start = mesh.points[breaks[0]]
+        if start[0] < end[0]:
+            raise _overlap_error(mesh, start)
         raise PmlmcError(
-            f"has lines only, and they break at {mesh.describe_point(mesh.points[ends[cell]])}; "
+            f"has lines only, and they break at {mesh.describe_point(end)}; "
             "join them for a 1D mesh, or mesh the surfaces and put them in a physical group"
         )
 
@@ -107,7 +109,8 @@ def _check_overlaps(mesh: Mesh, outer: Ints, slack: Floats) -> None:
         weights = weights[close]
         for a, b in combinations(range(mesh.dimension), 2):
             enters, leaves = _part_inside_cell(weights[:, a], weights[:, b])
-            for hit in np.flatnonzero(enters < leaves)[:1]:
+            if np.any(enters < leaves):
+                hit = np.argmax(enters < leaves)
                 start, end = probes[facet[hit], [a, b]]
                 raise _overlap_error(mesh, start + (enters[hit] + leaves[hit]) / 2 * (end - start))
 
@@ -136,7 +139,7 @@ def _points_on_facets(
         bounding_boxes(points[:, None]), bounding_boxes(corners[:, :-1]) - margins
     ):
         weights = barycentric(corners[facet], points[point])
-        on: Mask = (weights.min(axis=1) >= -slack[facet]) & (weights[:, -1] <= slack[facet])
+        on = (weights.min(axis=1) >= -slack[facet]) & (weights[:, -1] <= slack[facet])
         found.append((point[on], facet[on], weights[on, :-1]))
     on_points, facets, all_weights = map(np.concatenate, zip(*found, strict=True))
     return on_points, facets, all_weights
@@ -146,10 +149,11 @@ def _check_hanging_nodes(mesh: Mesh, outer: Ints, slack: Floats) -> None:
     """Refuse a node that lies on an outer facet without being one of its corners."""
     points = mesh.points[np.unique(outer[:, :-1])]
     point, facet, weights = _points_on_facets(mesh, outer, slack, points)
-    for hanging in point[weights.max(axis=1) < 1 - 10 * slack[facet]][:1]:
+    hanging = points[point[weights.max(axis=1) < 1 - 10 * slack[facet]]]
+    if len(hanging):
         flopy = " (from FloPy, export with smooth=True)" if mesh.dimension == 3 else ""
         raise PmlmcError(
-            f"has a hanging node at {mesh.describe_point(points[hanging])}: it lies on a side of "
+            f"has a hanging node at {mesh.describe_point(hanging[0])}: it lies on a side of "
             f"a cell without being its corner; make neighbours share whole sides{flopy}"
         )
 
@@ -160,12 +164,12 @@ def _check_diagonals(mesh: Mesh, outer: Ints, slack: Floats) -> None:
     points = np.einsum("c,fcd->fd", [0.5, 0.3, 0.2], mesh.points[facets])
     first, second, _ = _points_on_facets(mesh, outer, slack, points)
     shared = np.sum(facets[first, :, None] == facets[second, None], axis=(1, 2))
-    apart = np.linalg.norm(
-        np.mean(mesh.points[facets[first]] - mesh.points[facets[second]], 1), axis=1
-    )
-    for crossed in first[(shared == 2) & (apart > SAME_PLACE * mesh.edge_lengths.min())][:1]:
+    shifts = np.mean(mesh.points[facets[first]] - mesh.points[facets[second]], axis=1)
+    is_apart = np.linalg.norm(shifts, axis=1) > SAME_PLACE * mesh.edge_lengths.min()
+    crossed = points[first[(shared == 2) & is_apart]]
+    if len(crossed):
         raise PmlmcError(
-            f"the faces of its cells do not match at {mesh.describe_point(points[crossed])}; "
+            f"the faces of its cells do not match at {mesh.describe_point(crossed[0])}; "
             "save the prisms or hexahedra that they were cut from, or mesh again"
         )
 

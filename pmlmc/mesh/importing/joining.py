@@ -1,5 +1,7 @@
 """Joining the pieces of a file where their nodes coincide."""
 
+from collections import defaultdict
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -12,23 +14,26 @@ from pmlmc.readers.meshes.raw_mesh import Kind, RawMesh
 SAME_PLACE = 0.01  # nodes coincide within this fraction of the mesh's shortest edge
 
 
-def join_pieces(mesh: RawMesh) -> RawMesh:
+def join_pieces(mesh: RawMesh) -> None:
     """Merge the coincident nodes of different pieces, or of cells that all have their own nodes.
 
     Nodes that are doubled within one piece stay apart, since that is how users draw a wall.
     """
     own_nodes = _cells_have_own_nodes(mesh)
     if not own_nodes and not mesh.pieces.any():
-        return mesh
+        return
     used = np.unique(mesh.corners.values)
     place = np.arange(len(mesh.points))
     place[used] = used[first_coincident(mesh.points[used], SAME_PLACE * _shortest_edge(mesh))]
-    if own_nodes:
-        notice = "its cells each have nodes of their own, which are joined where they coincide."
-        return mesh.renumbered(place).with_notice(notice) if np.any(place[used] != used) else mesh
-    pairs, copies = np.unique(mesh.pieces[used] * len(place) + place[used], return_counts=True)
-    on_wall = np.isin(place, pairs[copies > 1] % len(place))
-    return mesh.renumbered(np.where(on_wall, _join_wall_nodes(mesh, place, on_wall), place))
+    if not own_nodes:
+        pairs, copies = np.unique(mesh.pieces[used] * len(place) + place[used], return_counts=True)
+        on_wall = np.isin(place, pairs[copies > 1] % len(place))
+        place = np.where(on_wall, _join_wall_nodes(mesh, place, on_wall), place)
+    elif np.any(place[used] != used):
+        mesh.notices.append(
+            "its cells each have nodes of their own, which are joined where they coincide."
+        )
+    mesh.renumber(place)
 
 
 def first_coincident(points: Floats, distance: float) -> Ints:
@@ -70,12 +75,12 @@ def _join_wall_nodes(mesh: RawMesh, place: Ints, on_wall: Mask) -> Ints:
     come from different pieces and have a common neighbour off the wall.
     """
     touching = np.unique(mesh.corners.rows[on_wall[mesh.corners.values]])
-    beside: dict[tuple[int, int], set[int]] = {}
+    beside = defaultdict(set)  # a wall's nodes, by their place and that of a neighbour
     for _, table in mesh.corners.tables(touching):
         for corners in table:
             for node in corners[on_wall[corners]]:
                 for neighbour in corners[~on_wall[corners]]:
-                    beside.setdefault((place[node], place[neighbour]), set()).add(node)
+                    beside[place[node], place[neighbour]].add(node)
     links = [
         (min(nodes), node)
         for nodes in beside.values()

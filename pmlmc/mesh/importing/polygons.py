@@ -7,7 +7,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.ragged import EMPTY, Ragged
 
 _STRAIGHT = 1e-6  # an angle whose sine is below this counts as straight
 _MOST_CORNERS = 1_000
@@ -36,8 +36,8 @@ def triangulate(points: Floats, loops: Ragged, rank: Ints, fans: bool) -> tuple[
     from a polygon's lowest-ranking node wherever that is possible.
     """
     loops = _without_repeats(loops)
-    triangles: list[Ints] = [np.zeros((0, 3), np.int64)]
-    owners: list[Ints] = [np.zeros(0, np.int64)]
+    triangles = [EMPTY.reshape(0, 3)]
+    owners = [EMPTY]
     for rows, table in loops.tables(np.flatnonzero(loops.sizes >= 3)):
         corners = table.shape[1]
         if corners > _MOST_CORNERS:
@@ -45,9 +45,8 @@ def triangulate(points: Floats, loops: Ragged, rank: Ints, fans: bool) -> tuple[
         table = _start_at_lowest(table, rank)
         cut = table[:, [[0, i, i + 1] for i in range(1, corners - 1)]]
         normals = _normals(points[table])
-        unfit = np.any(_shape_quality(points[cut], normals[:, None]) < _STRAIGHT, axis=1) | (
-            not fans
-        )
+        unfit = np.any(_shape_quality(points[cut], normals[:, None]) < _STRAIGHT, axis=1)
+        unfit |= not fans
         cut[unfit] = _clip_ears(points, table[unfit], normals[unfit])
         triangles.append(cut.reshape(-1, 3))
         owners.append(np.repeat(rows, corners - 2))
@@ -93,7 +92,7 @@ def _clip_ears(points: Floats, table: Ints, normals: Floats) -> Ints:
     """
     rows = np.arange(len(table))
     cut = []
-    while (count := table.shape[1]) > 3:
+    for count in range(table.shape[1], 3, -1):
         ears = np.stack([np.roll(table, 1, axis=1), table, np.roll(table, -1, axis=1)], axis=2)
         merit = _shape_quality(points[ears], normals[:, None]).round(9)
         best = merit.argmax(axis=1)

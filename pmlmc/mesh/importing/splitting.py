@@ -7,7 +7,6 @@ folds or goes flat, a new node in the middle of the cell becomes its apex.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +16,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.mesh.importing.adjacency import Adjacency, first_of_equal_rows, flat_cells
 from pmlmc.mesh.importing.joining import first_coincident
 from pmlmc.mesh.importing.polygons import halve_quadrilaterals, triangulate
-from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.ragged import EMPTY, Ragged
 from pmlmc.readers.meshes.raw_mesh import DIMENSIONS, Kind, RawMesh
 
 _NOTICES = {
@@ -37,22 +36,21 @@ _FACES = {
 }
 
 
-@dataclass(frozen=True)
 class CellSplitter:
-    """This cuts the cells of a raw mesh into simplices, one dimension at a time."""
+    """This cuts the cells of a raw mesh into simplices, one dimension at a time.
 
-    mesh: RawMesh
+    `points` are the file's nodes, followed by any that were added in the middle of cells.
+    """
 
-    @property
-    def points(self) -> Floats:
-        """Return the file's nodes, followed by any that were added in the middle of cells."""
-        return self._solids[0]
-
-    @property
-    def notices(self) -> list[str]:
-        """Return a notice for each kind of cell of the domain that is split."""
-        kinds = np.unique(self.mesh.kinds[self.mesh.dimensions == self.mesh.dimension])
-        return [notice for kind, notice in _NOTICES.items() if kind in kinds]
+    def __init__(self, mesh: RawMesh) -> None:
+        self.mesh = mesh
+        self.points = mesh.points
+        self._solids = []  # one batch, if any solid needs splitting
+        if np.any(mesh.kinds > Kind.TETRAHEDRON):
+            self.points, tetrahedra, cells = split_solids(mesh, self._rank)
+            self._solids.append((tetrahedra, cells, 0))
+        kinds = np.unique(mesh.kinds[mesh.dimensions == mesh.dimension])
+        self.notices = [notice for kind, notice in _NOTICES.items() if kind in kinds]
 
     def simplices(self, dimension: int) -> tuple[Ints, Ints]:
         """Return the simplices of one dimension, and the file's cell that each came from.
@@ -60,10 +58,11 @@ class CellSplitter:
         Their order enters the cache's keys. It is the file's order, except that in a block of
         quadrilaterals all the first halves come before the second halves.
         """
-        nothing = np.zeros((0, dimension + 1), np.int64), np.zeros(0, np.int64), 0
-        parts = [nothing, *self._simplex_batches(dimension)]
-        simplices, cells = (np.concatenate([part[i] for part in parts]) for i in (0, 1))
-        half = np.repeat([part[2] for part in parts], [len(part[1]) for part in parts])
+        nothing = EMPTY.reshape(0, dimension + 1), EMPTY, 0
+        batches, owners, halves = zip(nothing, *self._simplex_batches(dimension), strict=True)
+        simplices = np.concatenate(batches)
+        cells = np.concatenate(owners)
+        half = np.repeat(halves, list(map(len, owners)))
         block = np.cumsum(np.diff(self.mesh.blocks, prepend=0) != 0)
         order = np.lexsort((cells, half, block[cells]))
         # A node is repeated where a strip turns or a quadrilateral is really a triangle.
@@ -80,7 +79,7 @@ class CellSplitter:
             windows = sliding_window_view(table, dimension + 1, axis=1)
             yield windows.reshape(-1, dimension + 1), np.repeat(rows, windows.shape[1]), 0
         if dimension == 3:
-            yield *self._solids[1:], 0
+            yield from self._solids
         if dimension == 2:
             quads = mesh.kinds == Kind.QUADRILATERAL
             of_solids = mesh.dimension == 3
@@ -95,17 +94,11 @@ class CellSplitter:
                 yield from ((halves[:, half], rows, half) for half in (0, 1))
 
     @cached_property
-    def _solids(self) -> tuple[Floats, Ints, Ints]:
-        """Return the result of `split_solids`, or no tetrahedra if no solid needs splitting."""
-        if np.any(self.mesh.kinds > Kind.TETRAHEDRON):
-            return split_solids(self.mesh, self._rank)
-        return self.mesh.points, np.zeros((0, 4), np.int64), np.zeros(0, np.int64)
-
-    @cached_property
     def _rank(self) -> Ints:
         """Rank the nodes by x, y and z, so that a thin layer's top and bottom are cut alike."""
-        points = self.mesh.points - self.mesh.points[self.mesh.corners.values].min(axis=0)
-        steps = np.round(points / max(points[self.mesh.corners.values].max(), 1e-100) * 3**14)
+        used = self.mesh.corners.values
+        points = self.mesh.points - self.mesh.points[used].min(axis=0)
+        steps = np.round(points / max(points[used].max(), 1e-100) * 3**14)
         return np.argsort(np.lexsort(steps.T[::-1]))
 
 
@@ -128,7 +121,7 @@ def split_solids(mesh: RawMesh, rank: Ints) -> tuple[Floats, Ints, Ints]:
     unfit[owners[flat_cells(mesh.points, cones)]] = True
     first = first_of_equal_rows(np.sort(cones))  # a cell may be listed twice
     once = np.unique(first)
-    unfit[owners[np.isin(first, once[Adjacency.of(mesh.points, cones[once]).folded])]] = True
+    unfit[owners[np.isin(first, once[Adjacency(mesh.points, cones[once]).folded])]] = True
 
     corners = mesh.corners.take(np.flatnonzero(unfit))
     centres = np.zeros((len(corners.sizes), 3))

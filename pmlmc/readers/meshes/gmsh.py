@@ -7,74 +7,78 @@ In format 2.2, each element carries its physical group. In format 4.1, elements 
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pmlmc import limits
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.gmsh_sections import (
-    ONE_PARTITION,
+    Nodes,
     SectionReader,
     Sections,
     assemble,
     nodes_of_type,
 )
 from pmlmc.readers.meshes.parsing import check_count, integers, parse_numbers
-from pmlmc.readers.meshes.ragged import Ragged, empty_ints
+from pmlmc.readers.meshes.ragged import EMPTY, Ragged
 from pmlmc.readers.meshes.raw_mesh import RawMesh
 from pmlmc.readers.text import decode, read_bytes
+
+_ONE_PARTITION = (
+    "holds just one partition of a mesh; save them all in one file, "
+    "with Mesh.PartitionSplitMeshFiles = 0"
+)
 
 _EntityKey = tuple[int, int]  # an entity's dimension and number
 
 
 def read_gmsh(path: Path, groups_needed: bool) -> RawMesh:
     """Read a .msh file. `groups_needed` says whether the boundaries must come from it."""
-    sections = Sections.of(read_bytes(path, limits.MESH_BYTES))
-    mesh = _read_v4(sections) if sections.version == "4.1" else _read_v2(sections, path.stem)
-    text = decode(b"\n".join(sections["PhysicalNames"]))
+    sections = Sections(read_bytes(path, limits.MESH_BYTES))
+    mesh = _read_v4(sections) if sections.is_v4 else _read_v2(sections, path.stem)
+    text = decode(b"\n".join(sections.bodies["PhysicalNames"]))
     lines = re.findall(r'(?<!\d)(\d)\s+(\d{1,18})\s+"([^\r\n]*)"', text)
-    names = {(int(dimension), int(number)): name for dimension, number, name in lines}
-    if groups_needed and names and sections.version != "4.1" and not len(mesh.members):
+    mesh.names = {(int(dimension), int(number)): name for dimension, number, name in lines}
+    if groups_needed and mesh.names and not sections.is_v4 and not len(mesh.members):
         raise PmlmcError(
             "names groups, but no cell is in one, as happens in format 2.2 with Mesh.SaveAll = 1; "
             "save it with Mesh.SaveAll = 0, or in format 4.1"
         )
-    if sections["Periodic"]:
-        mesh = mesh.with_notice(
-            "its $Periodic section is ignored: no water passes between tied sides."
-        )
-    return replace(mesh, names=names)
+    if sections.bodies["Periodic"]:
+        mesh.notices.append("its $Periodic section is ignored: no water passes between tied sides.")
+    return mesh
 
 
 def _read_v2(sections: Sections, stem: str) -> RawMesh:
     """Read the nodes, cells and groups of format 2.2. `stem` is the file's name without suffix."""
-    nodes = [_nodes_v2(sections, body) for body in sections["Nodes"]]
-    nodes += [_parametric_nodes_v2(sections, body) for body in sections["ParametricNodes"]]
+    nodes = [_nodes_v2(sections, body) for body in sections.bodies["Nodes"]]
+    nodes += [_parametric_nodes_v2(sections, body) for body in sections.bodies["ParametricNodes"]]
     if not nodes:
         raise ValueError("it has no $Nodes")
-    tags, points = map(np.concatenate, zip(*nodes, strict=True))
-    elements = [_elements_v2(sections, body) for body in sections["Elements"]]
+    elements = [_elements_v2(sections, body) for body in sections.bodies["Elements"]]
     types, groups, partitions = np.hstack([columns for columns, _ in elements])
     parts = np.unique(partitions[partitions > 0])
     if len(parts) == 1 and stem.endswith(f"_{parts[0]}"):
-        raise PmlmcError(ONE_PARTITION)
-    mesh = assemble(tags, points, types, types, Ragged.stack([cells for _, cells in elements]))
-    return replace(mesh, members=np.flatnonzero(groups), groups=groups[groups != 0])
+        raise PmlmcError(_ONE_PARTITION)
+    mesh = assemble(nodes, types, types, Ragged.stack([cells for _, cells in elements]))
+    mesh.members = np.flatnonzero(groups)
+    mesh.groups = groups[mesh.members]
+    return mesh
 
 
-def _split_count(sections: Sections, body: bytes) -> tuple[int, bytes]:
+def _split_count(body: bytes) -> tuple[int, bytes]:
     """Return the count that starts a section, which is text even in a binary file, and the rest."""
-    first, rest = body.split(b"\n", 1) if sections.byte_order else (body + b" 0").split(None, 1)
+    first, rest = re.split(rb"(?<=\S)(?:[ \t\r]*\n|\s)", body, maxsplit=1)
     (count,) = parse_numbers(first, np.int64)
-    return int(count), rest if sections.byte_order else rest[:-1]
+    return int(count), rest
 
 
-def _nodes_v2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
+def _nodes_v2(sections: Sections, body: bytes) -> Nodes:
     """Return the tags and coordinates in a $Nodes section of format 2.2."""
-    count, rest = _split_count(sections, body)
+    count, rest = _split_count(body)
     order = sections.byte_order
     if order:
         record = np.dtype([("tag", f"{order}i4"), ("point", f"{order}f8", 3)])
@@ -86,10 +90,10 @@ def _nodes_v2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
     return integers(numbers[::4]), numbers.reshape(-1, 4)[:, 1:]
 
 
-def _parametric_nodes_v2(sections: Sections, body: bytes) -> tuple[Ints, Floats]:
+def _parametric_nodes_v2(sections: Sections, body: bytes) -> Nodes:
     """Return the tags and coordinates in a $ParametricNodes section of format 2.2."""
-    count, rest = _split_count(sections, body)
-    stream = sections.stream(rest)
+    count, rest = _split_count(body)
+    stream = SectionReader(sections, rest)
     tags = []
     points = []
     for _ in range(count):
@@ -106,8 +110,8 @@ def _elements_v2(sections: Sections, body: bytes) -> tuple[Ints, Ragged]:
 
     Return a (3, elements) array of types, groups and partitions, and each element's node tags.
     """
-    count, rest = _split_count(sections, body)
-    numbers = sections.stream(rest, np.int64).remaining_ints()
+    count, rest = _split_count(body)
+    numbers = SectionReader(sections, rest, np.int64).remaining_ints()
     found = array("q")
     position = 0
     view = numbers.data
@@ -115,15 +119,14 @@ def _elements_v2(sections: Sections, body: bytes) -> tuple[Ints, Ragged]:
         if sections.byte_order:  # a header, and then its elements
             number = view[position]
             elements = view[position + 1]
-            tags = view[position + 2]
             first = position + 4
             before_tags = 1
         else:
             number = view[position + 1]
             elements = 1
-            tags = view[position + 2]
             first = position + 3
             before_tags = 3
+        tags = view[position + 2]
         nodes = nodes_of_type(number)
         width = before_tags + tags + nodes
         position = first - before_tags + elements * width
@@ -139,92 +142,79 @@ def _elements_v2(sections: Sections, body: bytes) -> tuple[Ints, Ragged]:
     return np.array([types, groups, partitions]), Ragged.cut(numbers, starts + counts, sizes)
 
 
-@dataclass(frozen=True)
-class _Entity:
+class _Entity(NamedTuple):
     """An entity is a point, curve, surface or volume, with its groups and partitions."""
 
-    groups: tuple[int, ...] = ()
-    partitions: tuple[int, ...] = ()
-
-
-@dataclass(frozen=True)
-class _ElementBlock:
-    """A block holds the elements of one type in one entity, as rows of node tags."""
-
-    entity: _EntityKey
-    type: int
-    nodes: Ints
+    groups: set[int]
+    partitions: list[int]
 
 
 def _read_v4(sections: Sections) -> RawMesh:
     """Read the nodes, cells and groups of format 4.1."""
-    nodes = [block for body in sections["Nodes"] for block in _node_blocks(sections.stream(body))]
-    tags, points = map(np.concatenate, zip((empty_ints(), np.zeros((0, 3))), *nodes, strict=True))
-    blocks = [
-        b for body in sections["Elements"] for b in _element_blocks(sections.stream(body, np.int64))
-    ]
-    counts = np.array([len(block.nodes) for block in blocks], np.int64)
-    mesh = assemble(
-        tags,
-        points,
-        np.repeat([block.type for block in blocks], counts),
-        np.repeat(np.arange(len(blocks)), counts),
-        Ragged.stack([Ragged.of(block.nodes) for block in blocks]),
-    )
-    entities = _all_entities(sections, blocks)
-    members = [empty_ints()]
-    groups = [empty_ints()]
-    for block, end, count in zip(blocks, np.cumsum(counts), counts, strict=True):
-        for group in entities.get(block.entity, _Entity()).groups:
-            members.append(np.arange(end - count, end))
-            groups.append(np.full(count, group))
-    return replace(mesh, members=np.concatenate(members), groups=np.concatenate(groups))
-
-
-def _node_blocks(stream: SectionReader) -> Iterator[tuple[Ints, Floats]]:
-    """Yield the tags and coordinates of each block of a $Nodes section of format 4.1."""
-    blocks, declared, _, _ = stream.sizes(4).tolist()
-    found = 0
-    for _ in range(blocks):
-        dimension, _, parametric = stream.ints(3).tolist()
-        count = stream.size()
-        width = 3 + dimension * bool(parametric)
-        yield stream.sizes(count), stream.floats(count * width).reshape(count, width)[:, :3]
-        found += count
-    check_count(found, declared, "nodes")
-    stream.finish()
-
-
-def _element_blocks(stream: SectionReader) -> Iterator[_ElementBlock]:
-    """Yield each block of an $Elements section of format 4.1."""
-    blocks, declared, _, _ = stream.sizes(4).tolist()
-    found = 0
-    for _ in range(blocks):
-        dimension, entity, number = stream.ints(3).tolist()
-        count = stream.size()
+    nodes = []
+    for stream, (dimension, _, parametric), count in _blocks(sections, "Nodes", float):
+        width = 3 + dimension if parametric else 3
+        tags = stream.sizes(count)
+        nodes.append((tags, stream.floats(count * width).reshape(count, width)[:, :3]))
+    keys = []  # these three have an entry for each block of elements
+    types = []
+    cells = []
+    for stream, (dimension, entity, number), count in _blocks(sections, "Elements", np.int64):
         width = 1 + nodes_of_type(number)
-        rows = stream.sizes(count * width).reshape(count, width)
-        yield _ElementBlock((dimension, entity), number, rows[:, 1:])
-        found += count
-    check_count(found, declared, "elements")
-    stream.finish()
+        keys.append((dimension, entity))
+        types.append(number)
+        cells.append(Ragged.of(stream.sizes(count * width).reshape(count, width)[:, 1:]))
+    counts = np.array([len(each.sizes) for each in cells], np.int64)
+    blocks = np.repeat(np.arange(len(cells)), counts)
+    mesh = assemble(nodes, np.repeat(types, counts), blocks, Ragged.stack(cells))
+    entities = _all_entities(sections, keys)
+    members = [EMPTY]
+    groups = [EMPTY]
+    for key, end, count in zip(keys, np.cumsum(counts), counts, strict=True):
+        if key in entities:
+            for group in entities[key].groups:
+                members.append(np.arange(end - count, end))
+                groups.append(np.full(count, group))
+    mesh.members = np.concatenate(members)
+    mesh.groups = np.concatenate(groups)
+    return mesh
 
 
-def _all_entities(sections: Sections, blocks: list[_ElementBlock]) -> dict[_EntityKey, _Entity]:
-    """Return the file's entities, and refuse a file that holds just one of several partitions."""
-    entities: dict[_EntityKey, _Entity] = {}
-    for body in sections["Entities"]:
-        entities |= _read_entities(sections.stream(body), partitioned=False)
-    for body in sections["PartitionedEntities"]:
-        stream = sections.stream(body)
+def _blocks(
+    sections: Sections, name: str, text_as: type
+) -> Iterator[tuple[SectionReader, list[int], int]]:
+    """Yield each block of format 4.1's $Nodes or $Elements, which the caller must read to its end.
+
+    A block comes as a reader, the three numbers that describe it, and its count of items.
+    """
+    for body in sections.bodies[name]:
+        stream = SectionReader(sections, body, text_as)
+        blocks, declared, _, _ = stream.sizes(4).tolist()
+        found = 0
+        for _ in range(blocks):
+            header = stream.ints(3).tolist()
+            count = stream.size()
+            yield stream, header, count
+            found += count
+        check_count(found, declared, name.lower())
+        stream.finish()
+
+
+def _all_entities(sections: Sections, used: list[_EntityKey]) -> dict[_EntityKey, _Entity]:
+    """Return the file's entities. Refuse it if those `used` lie in one of several partitions."""
+    entities = {}
+    for body in sections.bodies["Entities"]:
+        entities.update(_read_entities(SectionReader(sections, body), partitioned=False))
+    for body in sections.bodies["PartitionedEntities"]:
+        stream = SectionReader(sections, body)
         declared = stream.size()
         stream.ints(2 * stream.size())  # the ghosts, whose cells are copies
-        entities |= _read_entities(stream, partitioned=True)
-        keys = [block.entity for block in blocks if block.entity in entities]
+        entities.update(_read_entities(stream, partitioned=True))
+        keys = entities.keys() & used
         highest = max(keys, default=(0, 0))[0]
         held = {p for key in keys if key[0] == highest for p in entities[key].partitions}
         if len(held) == 1 < declared:
-            raise PmlmcError(ONE_PARTITION)
+            raise PmlmcError(_ONE_PARTITION)
     return entities
 
 
@@ -242,6 +232,6 @@ def _read_entities(stream: SectionReader, partitioned: bool) -> dict[_EntityKey,
                 stream.ints(stream.size())  # the entities that bound it
             if parent_dimension != dimension:  # a cut between partitions is no boundary
                 groups = []
-            entities[dimension, number] = _Entity(tuple(set(groups)), tuple(partitions))
+            entities[dimension, number] = _Entity(set(groups), partitions)
     stream.finish()
     return entities

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.parsing import integers, parse_numbers
-from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.ragged import EMPTY, Ragged
 from pmlmc.readers.meshes.raw_mesh import Kind, RawMesh, kinds_of, unsupported_cell_error
 from pmlmc.readers.text import decode
 
@@ -46,14 +45,10 @@ _TYPES = {
     },
 }
 # fmt: on
-KINDS = {number: kind for kind, types in _TYPES.items() for number in types}
 _NODES = {number: count for types in _TYPES.values() for number, count in types.items()}
 _START = re.compile(rb"\$(\w+)[ \t]*(?:\r*\n|\r)")
 
-ONE_PARTITION = (
-    "holds just one partition of a mesh; save them all in one file, "
-    "with Mesh.PartitionSplitMeshFiles = 0"
-)
+Nodes = tuple[Ints, Floats]  # tags and coordinates
 
 
 def nodes_of_type(number: int) -> int:
@@ -63,19 +58,47 @@ def nodes_of_type(number: int) -> int:
     return _NODES[number]
 
 
-class SectionReader:
-    """This reads the numbers of one section of a Gmsh file in order, from text or binary.
+class Sections:
+    """This holds a Gmsh file's sections by name, and how their numbers are encoded.
 
-    `byte_order` is "<" or ">", or empty for text, which is parsed as the type `text_as`.
+    A version other than 2.2 or 4.1 is refused. `byte_order` is "<" or ">", or empty for text.
     """
 
-    def __init__(self, data: bytes, byte_order: str, size_bytes: int, text_as: type) -> None:
-        self._data = np.frombuffer(data, np.uint8) if byte_order else parse_numbers(data, text_as)
-        self._byte_order = byte_order
-        self._size_bytes = size_bytes
-        self._position = 0
+    def __init__(self, data: bytes) -> None:
+        if data[:1] != b"$" or data[1:2] == b"\0":
+            data = decode(data).lstrip("\ufeff \r\n").encode()
+        header = re.search(rb"\$MeshFormat\s+(2|2\.[012]|4\.1)\s+([01])\s+([48])\s+", data)
+        if header is None:
+            raise PmlmcError("is not a Gmsh file of format 2.2 or 4.1; export it as one of those")
+        self.is_v4 = header[1] == b"4.1"
+        self.size_bytes = int(header[3])
+        self.bodies = defaultdict(list)  # a section may come more than once
+        start = _START.search(data)
+        while start:
+            name = start[1].decode()
+            end = data.find(b"$End" + start[1], start.end())
+            if end < 0:
+                raise PmlmcError(f"is truncated: it ends before $End{name}; export it again")
+            self.bodies[name].append(data[start.end() : end])
+            start = _START.search(data, end + len("$End"))
+        if "Elements" not in self.bodies:
+            raise PmlmcError("ends before $Elements: it is truncated, or was saved before meshing")
+        self.byte_order = ""
+        if header[2] == b"1":
+            orders = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
+            self.byte_order = orders[data[header.end() : header.end() + 4]]
+
+
+class SectionReader:
+    """This reads the numbers of one section's `body` in order. Text is parsed as `text_as`."""
+
+    def __init__(self, sections: Sections, body: bytes, text_as: type = float) -> None:
+        self._order = sections.byte_order
+        self._size_bytes = sections.size_bytes
+        self._rest = np.frombuffer(body, np.uint8) if self._order else parse_numbers(body, text_as)
 
     def ints(self, count: int) -> Ints:
+        """Read the next `count` values of C's int."""
         return integers(self._take(count, "i4"))
 
     def sizes(self, count: int) -> Ints:
@@ -86,81 +109,40 @@ class SectionReader:
         """Read the next count or tag."""
         return int(self.sizes(1)[0])
 
-    def floats(self, count: int) -> NDArray[Any]:
+    def floats(self, count: int) -> Floats:
+        """Read the next `count` values of C's double."""
         return self._take(count, "f8").astype(float)
 
     def remaining_ints(self) -> Ints:
-        return self.ints((len(self._data) - self._position) // (4 if self._byte_order else 1))
+        """Read all that is left as values of C's int."""
+        return self.ints(len(self._rest) // (4 if self._order else 1))
 
     def finish(self) -> None:
         """Raise a ValueError if anything in the section is left unread."""
-        rest = self._data[self._position :]
-        if rest.tobytes().strip() if self._byte_order else len(rest):
+        if self._rest.tobytes().strip() if self._order else len(self._rest):
             raise ValueError("a section holds more than it declares")
 
     def _take(self, count: int, kind: str) -> NDArray[Any]:
         """Read the next `count` numbers. In a binary file, `kind` is their NumPy type code."""
-        length = int(count) * (int(kind[1]) if self._byte_order else 1)
-        if not 0 <= length <= len(self._data) - self._position:
+        length = int(count) * (int(kind[1]) if self._order else 1)
+        if not 0 <= length <= len(self._rest):
             raise ValueError("a section holds less than it declares")
-        self._position += length
-        taken = self._data[self._position - length : self._position]
-        return taken.view(self._byte_order + kind) if self._byte_order else taken
+        taken = self._rest[:length]
+        self._rest = self._rest[length:]
+        return taken.view(self._order + kind) if self._order else taken
 
 
-@dataclass(frozen=True)
-class Sections:
-    """This holds a Gmsh file's sections by name, and how their numbers are encoded."""
-
-    bodies: dict[str, list[bytes]]  # a section may come more than once
-    version: str
-    byte_order: str  # empty for text
-    size_bytes: int
-
-    @classmethod
-    def of(cls, data: bytes) -> "Sections":
-        """Split a Gmsh file's bytes into sections, and refuse a version other than 2.2 or 4.1."""
-        if data[:1] != b"$" or data[1:2] == b"\0":
-            data = decode(data).lstrip("\ufeff \r\n").encode()
-        header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s+", data)
-        if header is None or header[1] not in (b"2", b"2.0", b"2.1", b"2.2", b"4.1"):
-            raise PmlmcError("is not a Gmsh file of format 2.2 or 4.1; export it as one of those")
-        bodies = defaultdict(list)
-        position = 0
-        while start := _START.search(data, position):
-            name = start[1].decode()
-            end = data.find(b"$End" + start[1], start.end())
-            if end < 0:
-                raise PmlmcError(f"is truncated: it ends before $End{name}; export it again")
-            bodies[name].append(data[start.end() : end])
-            position = end + len("$End")
-        if "Elements" not in bodies:
-            raise PmlmcError("ends before $Elements: it is truncated, or was saved before meshing")
-        byte_order = ""
-        if header[2] == b"1":
-            orders = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
-            byte_order = orders[data[header.end() : header.end() + 4]]
-        return cls(dict(bodies), header[1].decode(), byte_order, int(header[3]))
-
-    def stream(self, body: bytes, text_as: type = float) -> SectionReader:
-        """Return a reader of the numbers in one section's body."""
-        return SectionReader(body, self.byte_order, self.size_bytes, text_as)
-
-    def __getitem__(self, name: str) -> list[bytes]:
-        """Return the bodies of all the sections of this name, which may be none."""
-        return self.bodies.get(name, [])
-
-
-def assemble(tags: Ints, points: Floats, types: Ints, blocks: Ints, cells: Ragged) -> RawMesh:
+def assemble(nodes: list[Nodes], types: Ints, blocks: Ints, cells: Ragged) -> RawMesh:
     """Build a raw mesh from Gmsh's nodes and elements.
 
-    `cells` refer to nodes by their `tags`, which may have gaps and come in any order. `types` holds
+    `cells` refer to nodes by their tags, which may have gaps and come in any order. `types` holds
     Gmsh's number for each cell's type, and `blocks` becomes `RawMesh.blocks`.
     """
+    tags, points = map(np.concatenate, zip((EMPTY, np.zeros((0, 3))), *nodes, strict=True))
     known, first, same = np.unique(tags, return_index=True, return_inverse=True)
     if not np.array_equal(points, points[first[same]], equal_nan=True):
         raise ValueError("two nodes have the same number")
     places = np.searchsorted(known, cells.values)
     if np.any(places == len(known)) or np.any(known[places] != cells.values):
         raise ValueError("a cell's node is missing")
-    return RawMesh.of(points, kinds_of(types, KINDS), blocks, Ragged(cells.sizes, first[places]))
+    return RawMesh(points, kinds_of(types, _TYPES), blocks, Ragged(cells.sizes, first[places]))

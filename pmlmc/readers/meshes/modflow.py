@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.parsing import format_point
 from pmlmc.readers.meshes.raw_mesh import Kind, RawMesh
@@ -12,35 +11,33 @@ from pmlmc.readers.meshes.raw_mesh import Kind, RawMesh
 ACTIVITY = ("idomain", "ibound")  # the arrays in which 0 marks a cell that is no part of the model
 
 
-def without_inactive_cells(mesh: RawMesh, tags: Sequence[str]) -> RawMesh:
+def drop_inactive_cells(mesh: RawMesh, tags: Sequence[str]) -> None:
     """Leave out the cells that hold no water in MODFLOW, unless their array is among the `tags`.
 
     An `idomain` below 0 marks a pass-through cell, and an `ibound` below 0 one of constant head.
     """
     for name in [name for name in mesh.arrays if name.lower() in ACTIVITY]:
         values = mesh.arrays[name]
-        inactive = values == 0
+        zero = values == 0
         negative = values < 0
+        inactive = zero
         if negative.any() and name.lower() == "ibound":
-            mesh = mesh.with_notice(
+            mesh.notices.append(
                 f"{negative.sum():,} cells with {name} below 0 have a constant head in MODFLOW, "
                 "but not here; fix heads under `flow.boundaries`."
             )
         elif negative.any() and name not in tags:
             _check_pass_through(mesh, name)
-            mesh = mesh.with_notice(
+            mesh.notices.append(
                 f"{negative.sum():,} pass-through cells, with {name} below 0, are left out."
             )
-            inactive |= negative
-        if name in tags:
-            if np.any(values <= 0):
-                mesh = mesh.with_notice(f"{name} gives the zones, so cells of 0 or below are kept.")
-        elif inactive.any():
-            count = np.count_nonzero(values == 0)
-            if count:
-                mesh = mesh.with_notice(f"{count:,} cells with {name} 0 are left out.")
-            mesh = mesh.select_cells(np.flatnonzero(~inactive))
-    return mesh
+            inactive = zero | negative
+        if name not in tags:
+            if zero.any():
+                mesh.notices.append(f"{zero.sum():,} cells with {name} 0 are left out.")
+            mesh.drop_cells(inactive)
+        elif np.any(values <= 0):
+            mesh.notices.append(f"{name} gives the zones, so cells of 0 or below are kept.")
 
 
 def _check_pass_through(mesh: RawMesh, name: str) -> None:
@@ -51,11 +48,11 @@ def _check_pass_through(mesh: RawMesh, name: str) -> None:
     values = mesh.arrays[name]
     corners = mesh.points[mesh.corners.values]
     starts = mesh.corners.starts
-    low, high = np.minimum.reduceat(corners, starts), np.maximum.reduceat(corners, starts)
-    centres = (low + high) / 2
+    centres = (np.minimum.reduceat(corners, starts) + np.maximum.reduceat(corners, starts)) / 2
     column = np.unique(centres[:, :2], axis=0, return_inverse=True)[1].ravel()
     height = centres[:, 2]
-    lowest, highest = np.full(len(column), np.inf), np.full(len(column), -np.inf)  # active cells
+    lowest = np.full(len(column), np.inf)  # the height of each column's lowest active cell
+    highest = -lowest
     np.minimum.at(lowest, column[values > 0], height[values > 0])
     np.maximum.at(highest, column[values > 0], height[values > 0])
     between = np.flatnonzero((values < 0) & (lowest[column] < height) & (height < highest[column]))
@@ -73,13 +70,22 @@ def _check_pass_through(mesh: RawMesh, name: str) -> None:
 
 
 def check_not_inverted(mesh: RawMesh) -> None:
-    """Refuse FloPy's polyhedra where a bottom lies above its top, unless all are upside down."""
-    faces = _tops_and_bottoms(mesh)
-    if faces is None:
+    """Refuse FloPy's polyhedra where a bottom lies above its top, unless all are upside down.
+
+    FloPy lists a cell's top face first and then its bottom, whose nodes' numbers are larger by the
+    same amount in every cell. Any other mesh passes.
+    """
+    if not len(mesh.kinds) or np.any(mesh.kinds != Kind.POLYHEDRON):
         return
-    tops, bottoms = (mesh.points[nodes] for nodes in faces)
+    first = np.unique(mesh.face_cells, return_index=True)[1]
+    upper = mesh.faces.take(first).values
+    lower = mesh.faces.take(first + 1).values
+    if len(upper) != len(lower) or np.ptp(lower - upper):
+        return
+    tops = mesh.points[upper]
+    bottoms = mesh.points[lower]
     thickness = tops[:, 2] - bottoms[:, 2]
-    if np.any(thickness < 0) and np.any(thickness > 0):
+    if np.all(tops[:, :2] == bottoms[:, :2]) and thickness.min() < 0 < thickness.max():
         top = tops[thickness.argmin()]
         bottom = bottoms[thickness.argmin()]
         raise PmlmcError(
@@ -87,19 +93,3 @@ def check_not_inverted(mesh: RawMesh) -> None:
             f"lies above its top ({top[2]:.7g}); correct `top` and `botm`, in inactive cells too, "
             "since FloPy's smooth=True averages them into their neighbours"
         )
-
-
-def _tops_and_bottoms(mesh: RawMesh) -> tuple[Ints, Ints] | None:
-    """Return the nodes of the cells' tops and of their bottoms, or None if not from FloPy.
-
-    FloPy lists a cell's top face first and then its bottom, whose nodes' numbers are larger by the
-    same amount in every cell.
-    """
-    if not len(mesh.kinds) or np.any(mesh.kinds != Kind.POLYHEDRON):
-        return None
-    first = np.unique(mesh.face_cells, return_index=True)[1]
-    tops = mesh.faces.take(first).values
-    bottoms = mesh.faces.take(first + 1).values
-    if len(tops) != len(bottoms) or np.ptp(bottoms - tops):
-        return None
-    return (tops, bottoms) if np.all(mesh.points[tops, :2] == mesh.points[bottoms, :2]) else None

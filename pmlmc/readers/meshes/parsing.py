@@ -17,12 +17,11 @@ def parse_numbers(text: str | bytes, dtype: Any = float) -> NDArray[Any]:
     """Return the numbers in a text, which are separated by white space."""
     if not text or text.isspace():
         return np.zeros(0, dtype)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")  # older NumPy only warns, and returns what it has so far
-        try:
+    try:
+        with warnings.catch_warnings(action="error"):  # older NumPy only warns, and stops early
             return np.fromstring(text, dtype, sep=" ")
-        except (ValueError, DeprecationWarning):
-            raise ValueError("something else stands where a number should") from None
+    except (ValueError, DeprecationWarning):
+        raise ValueError("something else stands where a number should") from None
 
 
 def integers(values: NDArray[Any]) -> Ints:
@@ -68,4 +67,5 @@ def own_text(element: Element) -> str:
 
 
 def format_point(point: Floats) -> str:
+    """Return a point as a study file would give it."""
     return f"[{', '.join(f'{x:.10g}' for x in point)}]"

@@ -1,24 +1,22 @@
 """Rows of node numbers that differ in length."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pmlmc.arrays import Ints
 
-
-def empty_ints() -> Ints:
-    return np.zeros(0, np.int64)
+EMPTY: Ints = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
 class Ragged:
     """A ragged array holds rows of integers that may differ in length, such as cells' nodes."""
 
-    sizes: Ints = field(default_factory=empty_ints)
-    values: Ints = field(default_factory=empty_ints)  # the rows, end to end
+    sizes: Ints
+    values: Ints  # the rows, end to end
 
     @classmethod
     def cut(cls, stream: Ints, starts: Ints, sizes: Ints) -> "Ragged":
@@ -37,8 +35,8 @@ class Ragged:
     def stack(cls, parts: Sequence["Ragged"]) -> "Ragged":
         """Return the rows of all the parts, one part after another."""
         return cls(
-            np.concatenate([empty_ints(), *(part.sizes for part in parts)]),
-            np.concatenate([empty_ints(), *(part.values for part in parts)]),
+            np.concatenate([EMPTY, *(part.sizes for part in parts)]),
+            np.concatenate([EMPTY, *(part.values for part in parts)]),
         )
 
     @cached_property
@@ -55,12 +53,11 @@ class Ragged:
         """Return the rows with these indices."""
         return Ragged.cut(self.values, self.starts[rows], self.sizes[rows])
 
-    def renumbered(self, new_number: Ints) -> "Ragged":
-        """Return a copy in which each value v is replaced by `new_number[v]`."""
-        return Ragged(self.sizes, new_number[self.values])
-
     def tables(self, rows: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Group these rows by length, and yield each group's row indices and its 2D array."""
         for size in np.unique(self.sizes[rows]):
             chosen = rows[self.sizes[rows] == size]
             yield chosen, self.values[self.starts[chosen, None] + np.arange(size)]
+
+
+NO_ROWS = Ragged(EMPTY, EMPTY)

@@ -1,14 +1,13 @@
 """What a mesh file holds: nodes, cells of any kind, and the groups that they belong to."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
 from enum import IntEnum
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.errors import PmlmcError
-from pmlmc.readers.meshes.ragged import Ragged, empty_ints
+from pmlmc.readers.meshes.ragged import EMPTY, NO_ROWS, Ragged
 from pmlmc.readers.units import Unit
 
 _LARGEST_COORDINATE = 1e30
@@ -48,64 +47,58 @@ def unsupported_cell_error(cell_type: object) -> PmlmcError:
     )
 
 
-def kinds_of(types: Ints, table: Mapping[int, Kind]) -> Ints:
-    """Translate a format's cell type numbers to kinds by `table`, and refuse any not in it."""
-    present, which = np.unique(types, return_inverse=True)
-    for number in present:
-        if number not in table:
-            raise unsupported_cell_error(number)
-    return np.array([table[number] for number in present], np.int8)[which]
+def kinds_of(types: Ints, table: Mapping[Kind, Collection[int]]) -> Ints:
+    """Translate a format's type numbers to kinds. `table` lists each kind's; refuse any other."""
+    kinds = np.full(len(types), -1, np.int8)
+    for kind, numbers in table.items():
+        kinds[np.isin(types, list(numbers))] = kind
+    if np.any(kinds < 0):
+        raise unsupported_cell_error(types[kinds < 0].min())
+    return kinds
 
 
-@dataclass(frozen=True)
 class RawMesh:
     """A raw mesh holds a file's cells of every kind and dimension, before they become simplices.
 
-    A piece is a part of the file with its own list of nodes, such as one process's partition.
+    It starts as one piece: a part of the file with its own list of nodes, such as one process's
+    partition. `points` must still have the file's own type of float, from which the rounding is
+    found. `kinds`, `blocks` and `nodes` have an entry for each cell. The readers add the rest.
     """
 
-    points: Floats  # (nodes, 3)
-    rounding: Floats  # (3,): how far the file's precision may have moved a node
-    pieces: Ints  # the piece that each node belongs to
-    kinds: Ints  # each cell's Kind
-    blocks: Ints  # for each cell, a label that changes where a new block of the file starts
-    corners: Ragged  # each cell's corner nodes
-    faces: Ragged = field(default_factory=Ragged)  # the nodes of each face of the polyhedra
-    face_cells: Ints = field(default_factory=empty_ints)  # the cell of each of those faces
-    arrays: dict[str, Floats] = field(default_factory=dict)  # whole numbers by cell, or NaN
-    members: Ints = field(default_factory=empty_ints)  # cells, once for each of their groups
-    groups: Ints = field(default_factory=empty_ints)  # the number of each member's group
-    names: dict[tuple[int, int], str] = field(default_factory=dict)  # by (dimension, number)
-    notices: tuple[str, ...] = ()
-    unit: str = ""  # of the coordinates, if the file states one
+    def __init__(self, points: Floats, kinds: Ints, blocks: Ints, nodes: Ragged) -> None:
+        self.kinds = kinds  # each cell's Kind
+        self.blocks = blocks  # for each cell, a label that changes where a block of the file starts
+        self.corners = nodes  # each cell's corner nodes
+        self.faces = NO_ROWS  # the nodes of each face of the polyhedra
+        self.face_cells = EMPTY  # the cell of each of those faces
+        self.arrays: dict[str, Floats] = {}  # whole numbers by cell, or NaN
+        self.members = EMPTY  # cells, once for each of their groups
+        self.groups = EMPTY  # the number of each member's group
+        self.names: dict[tuple[int, int], str] = {}  # of the groups, by (dimension, number)
+        self.notices = []
+        self.unit = ""  # of the coordinates, if the file states one
 
-    @classmethod
-    def of(cls, points: Floats, kinds: Ints, blocks: Ints, nodes: Ragged) -> "RawMesh":
-        """Check one piece's nodes and cells, and return it with only the cells' corner nodes.
-
-        `points` must still have the file's own type of float, from which the rounding is found.
-        """
         if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
             raise ValueError("its nodes do not have 1, 2 or 3 coordinates")
         if np.any(nodes.sizes < FEWEST_CORNERS[kinds]):
             raise ValueError("a cell has too few nodes for its type")
-        corners = nodes
-        notices = []
-        if np.any(HAS_FIXED_CORNERS[kinds] & (nodes.sizes > FEWEST_CORNERS[kinds])):
-            sizes = np.where(HAS_FIXED_CORNERS[kinds], FEWEST_CORNERS[kinds], nodes.sizes)
-            corners = Ragged.cut(nodes.values, nodes.starts, sizes)
-            notices.append("only the corner nodes of its higher-order cells are used.")
-        if np.any((corners.values < 0) | (corners.values >= len(points))):
+        sizes = np.where(HAS_FIXED_CORNERS[kinds], FEWEST_CORNERS[kinds], nodes.sizes)
+        if np.any(sizes < nodes.sizes):
+            self.corners = Ragged.cut(nodes.values, nodes.starts, sizes)
+            self.notices.append("only the corner nodes of its higher-order cells are used.")
+        used = self.corners.values
+        if np.any((used < 0) | (used >= len(points))):
             raise ValueError("a cell's node is missing")
         precision = np.finfo(points.dtype if points.dtype.kind == "f" else float).eps
         points = np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])])
         sound = np.all(abs(points) < _LARGEST_COORDINATE, axis=1)
-        if not sound[corners.values].all():
+        if not sound[used].all():
             raise ValueError("a node's coordinate is not a number, or is beyond 1e30")
         points[~sound] = 0  # no cell uses them
-        rounding = float(precision) / 2 * abs(points).max(axis=0, initial=0)
-        pieces = np.zeros(len(points), np.int64)
-        return cls(points, rounding, pieces, kinds, blocks, corners, notices=tuple(notices))
+        self.points = points  # (nodes, 3)
+        # How far the file's precision may have moved a node along x, y and z.
+        self.rounding = float(precision) / 2 * abs(points).max(axis=0, initial=0)
+        self.pieces = np.zeros(len(points), np.int64)  # the piece that each node belongs to
 
     @property
     def dimensions(self) -> Ints:
@@ -117,65 +110,58 @@ class RawMesh:
         """Return the highest dimension of any cell."""
         return int(self.dimensions.max(initial=0))
 
-    def with_notice(self, notice: str) -> "RawMesh":
-        """Return a copy with one more notice for the user."""
-        return replace(self, notices=(*self.notices, notice))
+    def renumber(self, new_node: Ints) -> None:
+        """Let the cells and faces refer to `new_node[n]` in place of node n."""
+        self.corners = Ragged(self.corners.sizes, new_node[self.corners.values])
+        self.faces = Ragged(self.faces.sizes, new_node[self.faces.values])
 
-    def renumbered(self, new_node: Ints) -> "RawMesh":
-        """Return a copy whose cells and faces refer to `new_node[n]` in place of node n."""
-        corners = self.corners.renumbered(new_node)
-        faces = self.faces.renumbered(new_node)
-        return replace(self, corners=corners, faces=faces)
-
-    def select_cells(self, cells: Ints) -> "RawMesh":
-        """Return a copy with only these cells, given in order. Call it before groups are set."""
-        faces = np.flatnonzero(np.isin(self.face_cells, cells))
-        return replace(
-            self,
-            kinds=self.kinds[cells],
-            blocks=self.blocks[cells],
-            corners=self.corners.take(cells),
-            faces=self.faces.take(faces),
-            face_cells=np.searchsorted(cells, self.face_cells[faces]),
-            arrays={name: values[cells] for name, values in self.arrays.items()},
-        )
+    def drop_cells(self, dropped: Mask) -> None:
+        """Leave out the cells for which `dropped` is true. Call it before groups are set."""
+        cells = np.flatnonzero(~dropped)
+        faces = np.flatnonzero(~dropped[self.face_cells])
+        self.kinds = self.kinds[cells]
+        self.blocks = self.blocks[cells]
+        self.corners = self.corners.take(cells)
+        self.faces = self.faces.take(faces)
+        self.face_cells = np.searchsorted(cells, self.face_cells[faces])
+        self.arrays = {name: values[cells] for name, values in self.arrays.items()}
 
 
 def stack_meshes(parts: Sequence[RawMesh], same_nodes: bool = False) -> RawMesh:
-    """Combine raw meshes into one, in which each is a piece of its own.
+    """Combine raw meshes into one, in which each is a piece of its own. The parts are used up.
 
     With `same_nodes`, they all refer to one list of nodes, and make up a single piece.
     """
-    if not parts:
-        nothing = np.zeros(0, np.int8)
-        return RawMesh.of(np.zeros((0, 3)), nothing, nothing, Ragged())
-    if len(parts) == 1:
-        return parts[0]
+    whole = RawMesh(np.zeros((0, 3)), EMPTY, EMPTY, NO_ROWS)
+    if len(parts) < 2:
+        return parts[0] if parts else whole
     units = sorted({Unit.named(part.unit).name for part in parts if part.unit})
     if len(units) > 1:
         raise PmlmcError(f"its pieces differ in their Units ({', '.join(units)}); give them one")
+    whole.unit = "".join(units)
+    first_node = 0
+    first_cell = 0
+    first_piece = 0
+    for part in parts:
+        part.renumber(first_node + np.arange(len(part.points)))
+        part.face_cells = part.face_cells + first_cell
+        part.pieces += first_piece
+        first_cell += len(part.kinds)
+        if not same_nodes:
+            first_node += len(part.points)
+            first_piece = part.pieces.max(initial=first_piece) + 1
+        whole.rounding = np.maximum(whole.rounding, part.rounding)
+        whole.names |= part.names
+        whole.notices += [notice for notice in part.notices if notice not in whole.notices]
     with_nodes = parts[:1] if same_nodes else parts
-    nodes = np.cumsum([0, *(0 if same_nodes else len(part.points) for part in parts[:-1])])
-    cells = np.cumsum([0, *(len(part.kinds) for part in parts[:-1])])
-    pieces = np.cumsum([0, *(part.pieces.max(initial=0) + 1 for part in with_nodes[:-1])])
-    moved = [
-        part.renumbered(first + np.arange(len(part.points)))
-        for part, first in zip(parts, nodes, strict=True)
-    ]
-    return RawMesh(
-        points=np.vstack([part.points for part in with_nodes]),
-        rounding=np.max([part.rounding for part in parts], axis=0),
-        pieces=np.concatenate([p.pieces + n for p, n in zip(with_nodes, pieces, strict=True)]),
-        kinds=np.concatenate([part.kinds for part in parts]),
-        blocks=np.concatenate([part.blocks for part in parts]),
-        corners=Ragged.stack([part.corners for part in moved]),
-        faces=Ragged.stack([part.faces for part in moved]),
-        face_cells=np.concatenate([p.face_cells + n for p, n in zip(parts, cells, strict=True)]),
-        arrays={
-            name: np.concatenate([p.arrays.get(name, np.full(len(p.kinds), np.nan)) for p in parts])
-            for name in dict.fromkeys(name for part in parts for name in part.arrays)
-        },
-        names={key: name for part in parts for key, name in part.names.items()},
-        notices=tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
-        unit=units[0] if units else "",
-    )
+    whole.points = np.vstack([part.points for part in with_nodes])
+    whole.pieces = np.hstack([part.pieces for part in with_nodes])
+    whole.kinds = np.hstack([part.kinds for part in parts])
+    whole.blocks = np.hstack([part.blocks for part in parts])
+    whole.corners = Ragged.stack([part.corners for part in parts])
+    whole.faces = Ragged.stack([part.faces for part in parts])
+    whole.face_cells = np.hstack([part.face_cells for part in parts])
+    for name in dict.fromkeys(name for part in parts for name in part.arrays):
+        arrays = [part.arrays.get(name, np.full(len(part.kinds), np.nan)) for part in parts]
+        whole.arrays[name] = np.hstack(arrays)
+    return whole

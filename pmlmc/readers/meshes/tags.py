@@ -1,7 +1,6 @@
 """Choosing the cell array of a VTU or XDMF file that holds the groups' numbers."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,15 +19,15 @@ _MOST_GROUPS = 10_000
 
 def whole_number_arrays(arrays: dict[str, Floats]) -> dict[str, Floats]:
     """Return the arrays that hold only whole numbers, as floats with NaN for an untagged cell."""
-    floats = {name: values.astype(float).ravel() for name, values in arrays.items()}
-    for name in floats:
+    kept = {}
+    for name, array in arrays.items():
+        values = array.astype(float).ravel()
         if name.lower() in ACTIVITY:  # where the array is of floats, FloPy writes NaN for 0
-            floats[name] = np.nan_to_num(floats[name])
-    return {
-        name: np.where(abs(values) < 2**53, values, np.nan)  # FEniCS: largest integer = no tag
-        for name, values in floats.items()
-        if np.all(values % 1 == 0) or name.lower() in ACTIVITY
-    }
+            values = np.nan_to_num(values)
+        elif not np.all(values % 1 == 0):
+            continue
+        kept[name] = np.where(abs(values) < 2**53, values, np.nan)  # FEniCS: the largest is no tag
+    return kept
 
 
 def refers_to_bulk_mesh(name: str) -> bool:
@@ -39,8 +38,8 @@ def refers_to_bulk_mesh(name: str) -> bool:
     return name.lower().startswith("bulk_")
 
 
-def with_groups(mesh: RawMesh, tags: Sequence[str], needed: bool) -> RawMesh:
-    """Return the mesh with its cells put in groups by the values of a cell array.
+def group_by_tags(mesh: RawMesh, tags: Sequence[str], needed: bool) -> None:
+    """Put the mesh's cells in groups by the values of a cell array.
 
     The array is the first of `tags`, or else one with a usual name, or else the only one. It is
     chosen for each dimension separately, since FEniCS tags cells and facets in different arrays. If
@@ -64,13 +63,13 @@ def with_groups(mesh: RawMesh, tags: Sequence[str], needed: bool) -> RawMesh:
             several = f"has several cell tags ({', '.join(chosen)})"
             if needed and dimension < mesh.dimension:
                 raise PmlmcError(f"{several}; pick one with `mesh.tags`")
-            mesh = mesh.with_notice(
+            mesh.notices.append(
                 f"it {several}, and none is used; for zones, pick one with `mesh.tags`."
             )
     members = np.flatnonzero(np.isfinite(numbers))
     if len(np.unique(numbers[members])) > _MOST_GROUPS:
-        mesh = mesh.with_notice(
-            f"its tags have over {_MOST_GROUPS:,} values, so they make no groups."
-        )
+        mesh.notices.append(f"its tags have over {_MOST_GROUPS:,} values, so they make no groups.")
         members = members[:0]
-    return replace(mesh, members=members, groups=numbers[members].astype(np.int64), arrays={})
+    mesh.members = members
+    mesh.groups = numbers[members].astype(np.int64)
+    mesh.arrays = {}

@@ -1,6 +1,5 @@
 """Reading VTK's unstructured grids, and the files that list several of them."""
 
-from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -11,7 +10,7 @@ from pmlmc.arrays import Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.meshes.modflow import ACTIVITY
 from pmlmc.readers.meshes.parsing import check_count, child, integers
-from pmlmc.readers.meshes.ragged import Ragged
+from pmlmc.readers.meshes.ragged import EMPTY, NO_ROWS, Ragged
 from pmlmc.readers.meshes.raw_mesh import Kind, RawMesh, kinds_of, stack_meshes
 from pmlmc.readers.meshes.tags import refers_to_bulk_mesh, whole_number_arrays
 from pmlmc.readers.meshes.vtk_arrays import NUMBER_TYPES, VtkFile
@@ -19,7 +18,6 @@ from pmlmc.readers.text import beside, read_bytes
 
 _PIXEL = 8
 _VOXEL = 11
-_POLYHEDRON = 42
 _HIDDEN = 32  # the bit of vtkGhostType that blanks a cell
 _TYPES = {  # linear first, then quadratic, Lagrange and Bezier
     Kind.POINTS: (1, 2),
@@ -33,9 +31,8 @@ _TYPES = {  # linear first, then quadratic, Lagrange and Bezier
     Kind.HEXAHEDRON: (_VOXEL, 12, 25, 29, 33, 72, 79),
     Kind.PRISM: (13, 26, 31, 32, 73, 80),
     Kind.PYRAMID: (14, 27, 37, 74, 81),
-    Kind.POLYHEDRON: (_POLYHEDRON,),
+    Kind.POLYHEDRON: (42,),
 }
-_KINDS = {number: kind for kind, numbers in _TYPES.items() for number in numbers}
 _COLLECTIONS = ("PUnstructuredGrid", "Collection", "vtkMultiBlockDataSet", "vtkPartitionedDataSet")
 
 
@@ -63,9 +60,9 @@ def read_vtk(path: Path, within: tuple[Path, ...] = ()) -> RawMesh:
         )
     grid = child(file.root, kind)
     pieces = [piece for piece in grid.findall("Piece") if int(piece.attrib["NumberOfPoints"])]
-    return replace(
-        stack_meshes([_read_piece(file, piece) for piece in pieces]), names=_group_names(file, grid)
-    )
+    mesh = stack_meshes([_read_piece(file, piece) for piece in pieces])
+    mesh.names = _group_names(file, grid)
+    return mesh
 
 
 def _read_piece(file: VtkFile, piece: Element) -> RawMesh:
@@ -76,29 +73,33 @@ def _read_piece(file: VtkFile, piece: Element) -> RawMesh:
     points = file.read(coordinates)
     width = int(coordinates.get("NumberOfComponents", 3))
     check_count(len(points), nodes * width, "coordinates")
+    points = points.reshape(nodes, width)
     if not count and piece.find("Cells/DataArray") is None:
-        return RawMesh.of(points.reshape(nodes, width), Ragged().sizes, Ragged().sizes, Ragged())
+        return RawMesh(points, EMPTY, EMPTY, NO_ROWS)
     lists = {a.attrib["Name"]: integers(file.read(a)) for a in piece.findall("Cells/DataArray")}
     types = lists["types"]
     cells = _rows_from_offsets(lists["offsets"], lists["connectivity"], count)
     check_count(len(types), count, "cell types")
-    mesh = RawMesh.of(points.reshape(nodes, width), kinds_of(types, _KINDS), types, cells)
+    mesh = RawMesh(points, kinds_of(types, _TYPES), types, cells)
     # Pixels and voxels number their corners row by row, not round each face.
     for chosen, first in (((types == _PIXEL) | (types == _VOXEL), 2), (types == _VOXEL, 6)):
         pair = mesh.corners.starts[chosen, None] + np.arange(first, first + 2)
         mesh.corners.values[pair] = mesh.corners.values[pair[:, ::-1]]
-    if np.any(types == _POLYHEDRON):
-        faces, owners = _polyhedron_faces(lists, np.flatnonzero(types == _POLYHEDRON), count)
+    polyhedra = np.flatnonzero(mesh.kinds == Kind.POLYHEDRON)
+    if len(polyhedra):
+        faces, owners = _polyhedron_faces(lists, polyhedra, count)
         pairs = np.isin(
             owners[faces.rows] * nodes + faces.values, cells.rows * nodes + cells.values
         )
         if not pairs.all() or np.any((faces.values < 0) | (faces.values >= nodes)):
             raise ValueError("a polyhedron's face has a node that is not the cell's")
-        mesh = replace(mesh, faces=faces, face_cells=owners)
-    return _with_cell_data(file, piece, mesh)
+        mesh.faces = faces
+        mesh.face_cells = owners
+    _add_cell_data(file, piece, mesh)
+    return mesh
 
 
-def _with_cell_data(file: VtkFile, piece: Element, mesh: RawMesh) -> RawMesh:
+def _add_cell_data(file: VtkFile, piece: Element, mesh: RawMesh) -> None:
     """Add a piece's whole-number cell arrays to its mesh, and leave out the cells that it hides."""
     arrays = {a.get("Name", ""): file.read(a) for a in _scalar_arrays(piece, "CellData")}
     for name, values in list(arrays.items()):
@@ -115,14 +116,14 @@ def _with_cell_data(file: VtkFile, piece: Element, mesh: RawMesh) -> RawMesh:
                     "export it from FloPy with point_scalars=False"
                 )
         if len(mesh.face_cells) and any(np.isnan(values).any() for values in arrays.values()):
-            notice = "cells with no values are kept; to drop them, export idomain or ibound."
-            mesh = mesh.with_notice(notice)
-    mesh = replace(mesh, arrays=whole_number_arrays(arrays))
-    hidden = integers(arrays.get("vtkGhostType", np.zeros(0))) & _HIDDEN > 0
+            mesh.notices.append(
+                "cells with no values are kept; to drop them, export idomain or ibound."
+            )
+    mesh.arrays = whole_number_arrays(arrays)
+    hidden = integers(arrays.get("vtkGhostType", EMPTY)) & _HIDDEN > 0
     if hidden.any():
-        mesh = mesh.select_cells(np.flatnonzero(~hidden))
-        mesh = mesh.with_notice("the cells that vtkGhostType marks as hidden are left out.")
-    return mesh
+        mesh.drop_cells(hidden)
+        mesh.notices.append("the cells that vtkGhostType marks as hidden are left out.")
 
 
 def _rows_from_offsets(ends: Ints, values: Ints, count: int) -> Ragged:
@@ -130,7 +131,8 @@ def _rows_from_offsets(ends: Ints, values: Ints, count: int) -> Ragged:
     ends = ends[1:] if len(ends) == count + 1 and ends[0] == 0 else ends
     check_count(len(ends), count, "cells")
     check_count(len(values), int(ends[-1]) if count else 0, "nodes of cells")
-    if np.any(ends < 0) or np.any((sizes := np.diff(ends, prepend=0)) < 0):
+    sizes = np.diff(ends, prepend=0)
+    if np.any((ends < 0) | (sizes < 0)):
         raise ValueError("its cells' offsets are out of order")
     return Ragged(sizes, values)
 
@@ -152,7 +154,7 @@ def _polyhedron_faces(lists: dict[str, Ints], polyhedra: Ints, count: int) -> tu
         found = []
         for cell in polyhedra.tolist():
             number = stream[position]
-            position = position + 1
+            position += 1
             for _ in range(number):
                 found.append((cell, position + 1, stream[position]))
                 position += 1 + max(stream[position], 0)
@@ -175,12 +177,12 @@ def _scalar_arrays(parent: Element, section: str) -> list[Element]:
 
 def _group_names(file: VtkFile, grid: Element) -> dict[tuple[int, int], str]:
     """Return the group names that meshio stores as field data, by (dimension, number)."""
-    plain = [
-        array for array in _scalar_arrays(grid, "FieldData") if not array.get("NumberOfComponents")
-    ]
-    fields = whole_number_arrays({array.get("Name", ""): file.read(array) for array in plain})
-    return {
-        (int(v[1]), int(v[0])): name
-        for name, v in fields.items()
-        if np.isfinite(v).sum() == len(v) == 2 and not refers_to_bulk_mesh(name)
-    }
+    names = {}
+    for array in _scalar_arrays(grid, "FieldData"):
+        name = array.get("Name", "")
+        if array.get("NumberOfComponents") or refers_to_bulk_mesh(name):
+            continue
+        values = file.read(array)
+        if len(values) == 2 and np.all(values.astype(float) % 1 == 0):
+            names[int(values[1]), int(values[0])] = name
+    return names

@@ -3,7 +3,6 @@
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -50,7 +49,6 @@ _MIXED = {
     Kind.PRISM: {8: 6, 40: 15, 41: 18},
     Kind.HEXAHEDRON: {9: 8, 48: 20, 49: 24, 50: 27},
 }
-_KINDS = {number: kind for kind, types in _MIXED.items() for number in types}
 _NODES = {number: count for types in _MIXED.values() for number, count in types.items()}
 # meshio writes a point without its count of nodes, and VTK a quadrilateral as such a polygon.
 _DIALECTS: tuple[dict[int, int], ...] = ({}, {1: 1}, {3: 4})
@@ -81,15 +79,16 @@ def _leaf_grids(file: XdmfFile, parent: Element, seen: set[Element]) -> Iterator
     """Yield each grid below `parent` that holds cells, once. A time series gives its first step."""
     grids = list(file.children(parent, "Grid"))
     for grid in grids[:1] if attribute(parent, "CollectionType") == "temporal" else grids:
-        if grid not in seen:
-            seen.add(grid)
-            grid_type = attribute(grid, "GridType", "Type")
-            if grid_type == "subset":
-                raise PmlmcError('has a grid with GridType="Subset"; save its cells in full')
-            if grid_type in ("collection", "tree"):
-                yield from _leaf_grids(file, grid, seen)
-            else:
-                yield grid
+        if grid in seen:
+            continue
+        seen.add(grid)
+        grid_type = attribute(grid, "GridType", "Type")
+        if grid_type == "subset":
+            raise PmlmcError('has a grid with GridType="Subset"; save its cells in full')
+        if grid_type in ("collection", "tree"):
+            yield from _leaf_grids(file, grid, seen)
+        else:
+            yield grid
 
 
 def _read_grid(file: XdmfFile, grid: Element) -> RawMesh:
@@ -98,26 +97,31 @@ def _read_grid(file: XdmfFile, grid: Element) -> RawMesh:
     if topology is None or geometry is None:
         raise PmlmcError(f"its grid '{grid.get('Name', '')}' lacks a Topology or a Geometry")
     kinds, blocks, cells = _read_cells(file, topology)
-    mesh = RawMesh.of(_read_points(file, geometry), kinds, blocks, cells)
+    mesh = RawMesh(_read_points(file, geometry), kinds, blocks, cells)
     origin = parse_numbers(attribute(geometry, "Origin").replace(",", " "))
     if len(origin) > 3 or not np.all(abs(origin) < 1e30):
         raise ValueError("its Origin is not a point")
     if origin.any():  # added in double precision, whatever the precision of the nodes
-        mesh = replace(mesh, points=mesh.points + np.pad(origin, (0, 3 - len(origin))))
-        mesh = mesh.with_notice(f"its Origin, {origin.tolist()}, is added to its coordinates.")
-    units = attribute(geometry, "Units")
-    if units:
-        mesh = replace(mesh, unit=units).with_notice(f"its coordinates have Units of '{units}'.")
+        mesh.points += np.pad(origin, (0, 3 - len(origin)))
+        mesh.notices.append(f"its Origin, {origin.tolist()}, is added to its coordinates.")
+    mesh.unit = attribute(geometry, "Units")
+    if mesh.unit:
+        mesh.notices.append(f"its coordinates have Units of '{mesh.unit}'.")
     arrays = {}
     for data in file.children(grid, "Attribute"):
-        if attribute(data, "Center") == "cell" and len(items := file.items(data)) == 1:
-            name = data.get("Name", "")
-            if items[0].size == len(kinds):
-                arrays[name] = items[0]
-            elif not refers_to_bulk_mesh(name) and (not len(kinds) or items[0].size % len(kinds)):
-                # It holds neither one value nor one vector for each cell.
-                check_count(items[0].size, len(kinds), f"values of '{name}'")
-    return replace(mesh, arrays=whole_number_arrays(arrays), names=_group_names(grid))
+        items = file.items(data) if attribute(data, "Center") == "cell" else []
+        if len(items) != 1:
+            continue
+        name = data.get("Name", "")
+        size = items[0].size
+        if size == len(kinds):
+            arrays[name] = items[0]
+        elif not refers_to_bulk_mesh(name) and (not len(kinds) or size % len(kinds)):
+            # It holds neither one value nor one vector for each cell.
+            check_count(size, len(kinds), f"values of '{name}'")
+    mesh.arrays = whole_number_arrays(arrays)
+    mesh.names = _group_names(grid)
+    return mesh
 
 
 def _read_points(file: XdmfFile, geometry: Element) -> Floats:
@@ -125,9 +129,9 @@ def _read_points(file: XdmfFile, geometry: Element) -> Floats:
     layout = attribute(geometry, "GeometryType", "Type", default="xyz").upper()
     if layout in ("X", "XY", "XYZ"):
         points = file.items(geometry)[0]
-        return (
-            points if points.ndim == 2 and points.shape[1] <= 3 else points.reshape(-1, len(layout))
-        )
+        if points.ndim == 2 and points.shape[1] <= 3:
+            return points
+        return points.reshape(-1, len(layout))
     if layout in ("X_Y", "X_Y_Z"):
         return np.column_stack([axis.ravel() for axis in file.items(geometry)])
     raise PmlmcError(f"has a geometry of type {layout}; save it as an unstructured grid")
@@ -149,7 +153,7 @@ def _read_cells(file: XdmfFile, topology: Element) -> tuple[Ints, Ints, Ragged]:
         if np.any(np.diff(order) != 1):
             raise PmlmcError("has an Order on a mixed Topology; save the nodes in the usual order")
         types, cells = _read_mixed(table.ravel(), declared)
-        return kinds_of(types, _KINDS), types, Ragged(cells.sizes, cells.values - base)
+        return kinds_of(types, _MIXED), types, Ragged(cells.sizes, cells.values - base)
     if table.ndim != 2:
         in_name = re.search(r"\d+$", name)
         width = in_name[0] if in_name else attribute(topology, "NodesPerElement")
@@ -175,7 +179,7 @@ def _in_usual_order(cells: Ints, kind: Kind, order: Ints) -> Ints:
     if kind in _EDGES:
         edges = np.array([list(map(int, pair)) for pair in _EDGES[kind].split()])
     else:  # a polygon is a ring, and a polyline is open
-        starts = np.arange(width - (kind != Kind.POLYGON))
+        starts = np.arange(width if kind == Kind.POLYGON else width - 1)
         edges = np.sort(np.column_stack([starts, (starts + 1) % width]))
 
     def keeps_edges(permutation: Ints) -> bool:
@@ -215,7 +219,7 @@ def _split_mixed(stream: Ints, nodes: dict[int, int], declared: Ints) -> tuple[I
         number = view[position]
         if number not in nodes:
             raise unsupported_cell_error(number)
-        start = position + 1 + (not nodes[number])
+        start = position + 1 if nodes[number] else position + 2
         size = nodes[number] or view[position + 1]
         found.extend((number, start, size))
         position = start + max(size, 0)

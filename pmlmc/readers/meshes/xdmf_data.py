@@ -19,8 +19,13 @@ from pmlmc.readers.meshes.parsing import check_count, integers, own_text, parse_
 from pmlmc.readers.text import beside, read_bytes
 
 _NUMBER_TYPES = {
-    **{"float": "f", "int": "i", "uint": "u"},
-    **{"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2"},
+    "float": "f",
+    "int": "i",
+    "uint": "u",
+    "char": "i1",
+    "uchar": "u1",
+    "short": "i2",
+    "ushort": "u2",
 }
 _ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS  # XDMF's own library writes "Zlib" data with gzip's header
 
@@ -45,10 +50,11 @@ class XdmfFile:
                 if element.get("href"):
                     raise PmlmcError("includes another XML file; save the mesh as one .xdmf file")
                 yield from [e for e in self._find(element.attrib["xpointer"]) if e.tag == tag][:1]
-            elif element.tag == tag and (reference := element.get("Reference")):
-                yield self._find(own_text(element) if reference == "XML" else reference)[0]
             elif element.tag == tag:
-                yield element
+                reference = element.get("Reference")
+                if reference == "XML":
+                    reference = own_text(element)
+                yield self._find(reference)[0] if reference else element
 
     def items(self, parent: Element) -> list[NDArray[Any]]:
         """Return the array of each DataItem of an element."""
