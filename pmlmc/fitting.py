@@ -3,8 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +13,7 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from pmlmc.errors import PmlmcError, suggest
-from pmlmc.field.reml.fit import fit_field
+from pmlmc.field.reml.fit import FieldFit, fit_field
 from pmlmc.field.reml.likelihood import CovarianceFamily, Data
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import read_flow_model
@@ -146,8 +145,7 @@ def fit(
     family = CovarianceFamily(
         field.covariance, field.smoothness or 0.0, len(read.axes), anisotropic
     )
-    with _progress_bar(progress) as advance, threadpool_limits(1):
-        fitted = fit_field(family, data, advance)
+    fitted = _fit_with_progress(family, data, progress)
     result = Fit(family, fitted, read, given, layers, tuple(read.notices + notices))
     if figure is not None:
         result.draw(figure)
@@ -171,9 +169,8 @@ def _data_to_fit(table: BoreholeTable, rows: list[Measurement]) -> Data:
     values = np.log([row.conductivity for row in rows])
     places = len(np.unique(points, axis=0))
     if places < _FEWEST:
-        deeper = "; to count each depth, fit along other `axes`" * any(
-            map(any, table.omitted_coordinates)
-        )
+        has_depths = any(map(any, table.omitted_coordinates))
+        deeper = "; to count each depth, fit along other `axes`" if has_depths else ""
         raise PmlmcError(
             f"{table.path}: has measurements at {counted(places, 'place')} in "
             f"{table.axes}, and a fit needs at least {_FEWEST}{deeper}"
@@ -193,17 +190,17 @@ def _keys_as_read(table: BoreholeTable) -> TableKeys:
     return replace(table.keys, **names, log=table.logarithm or table.keys.log)
 
 
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[Callable[[float], None]]:
-    """Yield a function that shows the share of the work done on standard error, if `shown`."""
+def _fit_with_progress(family: CovarianceFamily, data: Data, shown: bool) -> FieldFit:
+    """Fit the field on one thread, with a progress bar on standard error if it is `shown`."""
     from rich.console import Console
     from rich.progress import Progress
 
-    console = Console(file=sys.stderr)
-    with Progress(console=console, disable=not shown, redirect_stdout=False) as bar:
-        task = bar.add_task("Fitting", total=1)
-        yield lambda share: bar.update(task, completed=share)
+    bar = Progress(console=Console(file=sys.stderr), disable=not shown, redirect_stdout=False)
+    task = bar.add_task("Fitting", total=1)
+    with bar, threadpool_limits(1):
+        fitted = fit_field(family, data, lambda share: bar.update(task, completed=share))
         bar.update(task, completed=1)
+    return fitted
 
 
 def _thickness_notices(table: BoreholeTable) -> list[str]:

@@ -1,12 +1,13 @@
 """Stationary covariances of unit variance."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmlmc.arrays import Floats
+
+_LAYERED = 2.1  # the anisotropy, over that of the cells, from which a field counts as layered
 
 
 def _exponential(distance: Floats, _: float) -> Floats:
@@ -40,11 +41,14 @@ def _bessel_k(order: float, x: Floats) -> Floats:
         below = k0(x) if order > 1 else 0 * x
         value = k1(x)
     for reached in np.arange(order % 1 or 1, order):
-        below, value = value, below + 2 * reached / x * value
+        above = below + 2 * reached / x * value
+        below = value
+        value = above
     return value
 
 
-PROFILES: dict[str, Callable[[Floats, float], Floats]] = {
+# Each takes distances in correlation lengths, and Matérn's smoothness.
+PROFILES = {
     "exponential": _exponential,
     "gaussian": _gaussian,
     "matern": _matern,
@@ -76,9 +80,23 @@ class Covariance:
         return self.norm == 2 or len(self.lengths) == 1
 
     @property
+    def nu(self) -> float:
+        """Return Matérn's smoothness, which is 1/2 for the exponential and inf for the Gaussian."""
+        return math.inf if self.profile == "gaussian" else self.smoothness or 0.5
+
+    @property
     def is_smooth(self) -> bool:
         """Tell whether the field's samples are differentiable."""
-        return self.profile == "gaussian" or self.smoothness > 1
+        return self.nu > 1
+
+    def layered_axis(self, cell: Floats) -> int | None:
+        """Return the axis along which the field changes by far the most in a cell, or None.
+
+        `cell` holds the cell's sides along the principal axes.
+        """
+        widths = cell / self.lengths
+        is_layered = len(cell) > 1 and np.sum(widths * _LAYERED >= widths.max()) == 1
+        return int(widths.argmax()) if is_layered else None
 
     def __call__(self, lags: Floats) -> Floats:
         """Return the covariance at lags of shape (..., dimension)."""
@@ -104,12 +122,18 @@ class Covariance:
         """Return the points' coordinates along the covariance's principal axes."""
         if not self.rotation:
             return points
-        cos = math.cos(math.radians(self.rotation))
-        sin = math.sin(math.radians(self.rotation))
-        turn = np.eye(len(self.lengths))
-        turn[:2, :2] = [[cos, -sin], [sin, cos]]
-        return points @ turn
+        return points @ principal_axes(len(self.lengths), math.radians(self.rotation))
 
     def scaled(self, points: Floats) -> Floats:
         """Return the points' coordinates along the principal axes, in correlation lengths."""
         return self.principal(points) / self.lengths
+
+
+def principal_axes(dimension: int, radians: float) -> Floats:
+    """Return the axes as a matrix's columns, with the first turned towards the second."""
+    axes = np.eye(dimension)
+    if radians:
+        cos = math.cos(radians)
+        sin = math.sin(radians)
+        axes[:2, :2] = [[cos, -sin], [sin, cos]]
+    return axes

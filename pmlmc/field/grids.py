@@ -1,16 +1,16 @@
-"""Batches of fields on tensor grids: summing separable functions there, and interpolating to
-points.
+"""Batches of fields on tensor grids: summing separable functions there, and reading points.
 
-Grids are flattened in C order. Each object's result is overwritten by its next call.
+Grids are flattened in C order. Each returned function overwrites its result at its next call.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.field.signatures import ArrayMap
 from pmlmc.lanes.compiler import Batch, Indices, Table, inlined, kernel
 from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.loops import index
@@ -106,76 +106,58 @@ def apply_box_stencils(
             store(target, point, value)
 
 
-@kernel
-def pick(grid: Batch, entries: Indices, out: Batch) -> None:
-    """Copy the listed entries of the batch `grid` into `out`."""
-    for group in range(len(grid)):
-        source = grid[group]
-        target = out[group]
-        for point in range(len(entries)):
-            store(target, point, load(source, item(entries, point)))
+def tensor_sum(tables: Sequence[Floats], products: Ints) -> ArrayMap:
+    """Return a map from a batch of c to sum_j c[j] prod_a tables[a][:, products[j, a]] on a grid.
 
-
-class TensorSum:
-    """Evaluates sum_j c[j] prod_a tables[a][:, products[j, a]] on a tensor grid.
-
-    `tables[a]` holds the functions of axis a, with shape (grid points, functions).
+    `tables[a]` holds the functions of axis a, with shape (grid points, functions). The sum is taken
+    one axis at a time, from the last.
     """
+    counts = products.max(axis=0) + 1
+    entries = np.ravel_multi_index(products.T, counts)
+    every_product = Buffer(math.prod(counts))
+    shape = list(counts)
+    stages = []
+    for axis in reversed(range(len(tables))):
+        shape[axis] = len(tables[axis])
+        stages.append((tables[axis][:, : counts[axis]].copy(), Buffer(math.prod(shape))))
 
-    def __init__(self, tables: Sequence[Floats], products: Ints) -> None:
-        counts = products.max(axis=0) + 1
-        self._tables = [table[:, :n].copy() for table, n in zip(tables, counts, strict=True)]
-        self._entries = np.ravel_multi_index(tuple(products.T), counts)
-        sizes = [len(table) for table in tables]
-        self._stages = [
-            Buffer(math.prod(counts[:axis]) * math.prod(sizes[axis:]))
-            for axis in range(len(sizes) + 1)
-        ]
-
-    def __call__(self, coefficients: Floats) -> Floats:
-        """Return a batch on the grid from a batch of coefficients c, summing one axis at a time."""
-        groups = len(coefficients)
+    def on_grid(coefficients: Floats) -> Floats:
+        values = every_product(len(coefficients))
+        values[:, entries] = coefficients
         trailing = LANES
-        values = self._stages[-1](groups)
-        values[:, self._entries] = coefficients
-        for table, stage in zip(self._tables[::-1], self._stages[-2::-1], strict=True):
-            summed, (size, count) = stage(groups), table.shape
-            target = summed.reshape(-1, size, trailing)
-            np.matmul(table, values.reshape(-1, count, trailing), out=target)
-            values = summed
-            trailing = trailing * size
+        for table, buffer in stages:
+            size, count = table.shape
+            source = values.reshape(-1, count, trailing)
+            values = buffer(len(values))
+            np.matmul(table, source, out=values.reshape(-1, size, trailing))
+            trailing *= size
         return values
 
+    return on_grid
 
-class StencilReader:
-    """Interpolates from a grid of 1 to 3 dimensions to points, by a stencil along each axis."""
 
-    def __init__(self, shape: Ints, stencils: Sequence[AxisStencil]) -> None:
-        firsts, weights = zip(*stencils, strict=True)
-        self._corners = np.ravel_multi_index(firsts, tuple(shape)).astype(np.int32)
-        self._strides = (1, 1, *map(int, shape))[-2:]
-        absent = [np.ones((len(self._corners), 1))] * (3 - len(shape))
-        self._weights = [*absent, *map(np.ascontiguousarray, weights)]
-        self._values = Buffer(len(self._corners))
+def stencil_reader(shape: Ints, stencils: Sequence[AxisStencil]) -> ArrayMap:
+    """Return a map from a grid of 1 to 3 dimensions to points, by a stencil along each axis."""
+    firsts, weights = zip(*stencils, strict=True)
+    corners = np.ravel_multi_index(firsts, shape).astype(np.int32)
+    absent = 3 - len(shape)  # leading axes, which get one grid point each
+    _, rows, columns = [1] * absent + list(shape)
+    x, y, z = [np.ones((len(corners), 1))] * absent + list(map(np.ascontiguousarray, weights))
+    buffer = Buffer(len(corners))
 
-    def __call__(self, grid: Floats) -> Floats:
-        values = self._values(len(grid))
-        (rows, columns), (x, y, z) = self._strides, self._weights
-        apply_box_stencils(grid, rows, columns, self._corners, x, y, z, values)
+    def read(grid: Floats) -> Floats:
+        values = buffer(len(grid))
+        apply_box_stencils(grid, rows, columns, corners, x, y, z, values)
         return values
 
+    return read
 
-class NearestReader:
-    """Gives each point the value of one grid point, whose `indices` are (points, axes)."""
 
-    def __init__(self, shape: Ints, indices: Ints) -> None:
-        self._entries = np.ravel_multi_index(tuple(indices.T), tuple(shape)).astype(np.int32)
-        self._values = Buffer(len(indices))
-
-    def __call__(self, grid: Floats) -> Floats:
-        values = self._values(len(grid))
-        pick(grid, self._entries, values)
-        return values
+def nearest_reader(shape: Ints, indices: Ints) -> ArrayMap:
+    """Return a map that picks the grid's points at `indices`, which are (points, axes)."""
+    entries = np.ravel_multi_index(indices.T, shape)
+    buffer = Buffer(len(indices))
+    return lambda grid: grid.take(entries, axis=1, out=buffer(len(grid)), mode="clip")
 
 
 def lagrange_stencil(steps: Floats, size: int, width: int = 4) -> AxisStencil:
@@ -193,41 +175,40 @@ def lagrange_stencil(steps: Floats, size: int, width: int = 4) -> AxisStencil:
     return first, weights
 
 
-class PlaneReader:
-    """Interpolates an expansion from its 1D or 2D grid to points, with its axes' own stencils.
+def plane_reader(
+    axes: Sequence[Any], columns: int, points: Floats
+) -> Callable[[Floats, Floats], None]:
+    """Return a function that interpolates a batch on a 1D or 2D grid into a batch at the points.
 
-    `columns` is the length of the grid's rows. Points are visited in the grid's order.
+    `axes` are an expansion's, which give the stencils, and `columns` is the length of the grid's
+    rows. A 1D grid is treated as a single row along y. Points are visited in the grid's order.
     """
+    count = len(points)
+    is_packed = len(axes) == 2 and count >= _PACKS_FROM
 
-    def __init__(self, axes: Sequence[Any], columns: int, points: Floats) -> None:
-        self._columns = columns
-        self._is_packed = len(axes) == 2 and len(points) >= _PACKS_FROM
-        (x_first, x), (y_first, y) = _stencils(axes, points, self._is_packed)
-        order = np.lexsort((y_first, x_first // _BAND)).astype(np.int32)
-        corners = (x_first * columns + y_first).astype(np.int32)
-        self._arrays: Any = order, corners[order], x[order], y[order]
-
-    def __call__(self, grid: Floats, values: Floats) -> None:
-        """Write the batch at the points into `values`."""
-        count = len(self._arrays[0])
-        step = _PART if self._is_packed else max(count, 1)
-        for first in range(0, count, step):
-            order, corners, x, y = (array[first : first + step] for array in self._arrays)
-            if self._is_packed:
-                x, y = x * _UNIT, y * _UNIT
-            apply_stencils(grid, self._columns, order, corners, x, y, values)
-
-
-def _stencils(axes: Sequence[Any], points: Floats, is_packed: bool) -> list[AxisStencil]:
-    """Return the points' stencils in x and in y. A 1D grid is treated as a single row along y."""
-    stencils = []
-    for axis, coordinates in zip(axes, points.T, strict=True):
+    def stencil(axis: int) -> AxisStencil:
         firsts = []
         weights = []
-        for part in np.array_split(coordinates, len(points) // _PACKS_FROM + 1):
-            first, own = axis.stencil(part, len(axes))
+        for part in np.array_split(points[:, axis], count // _PACKS_FROM + 1):
+            first, own = axes[axis].stencil(part, len(axes))
             firsts.append(first)
             weights.append(np.rint(own.clip(0, 1) / _UNIT).astype(np.uint32) if is_packed else own)
-        stencils.append((np.concatenate(firsts), np.vstack(weights)))
-    one_row = (np.zeros(len(points), np.int32), np.ones((len(points), 1)))
-    return [one_row, *stencils][-2:]
+        return np.concatenate(firsts), np.vstack(weights)
+
+    x_first, x = stencil(0) if len(axes) == 2 else (np.zeros(count, int), np.ones((count, 1)))
+    y_first, y = stencil(-1)
+    order = np.lexsort((y_first, x_first // _BAND)).astype(np.int32)
+    corners = (x_first * columns + y_first).astype(np.int32)[order]
+    x = x[order]
+    y = y[order]
+
+    def read_packed(grid: Floats, values: Floats) -> None:
+        for first in range(0, count, _PART):
+            part = slice(first, first + _PART)
+            apply_stencils(
+                grid, columns, order[part], corners[part], x[part] * _UNIT, y[part] * _UNIT, values
+            )
+
+    if is_packed:
+        return read_packed
+    return lambda grid, values: apply_stencils(grid, columns, order, corners, x, y, values)

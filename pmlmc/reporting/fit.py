@@ -38,6 +38,7 @@ class Fit:
 
     @property
     def mean(self) -> float:
+        """Return the mean of ln k."""
         return self._fitted.mean.value
 
     @property
@@ -55,6 +56,7 @@ class Fit:
 
     @property
     def variance(self) -> float:
+        """Return the variance of ln k, without the measurement error."""
         return self._fitted.variance.value
 
     @property
@@ -153,13 +155,14 @@ class Fit:
     def _values(self) -> dict[str, tuple[FittedParameter, ...]]:
         """Return the fitted parameters by their key in a study. Only the length has several."""
         fitted = self._fitted
-        return {
+        values = {
             "mean": (fitted.mean,),
             "variance": (fitted.variance,),
             "correlation_length": fitted.lengths,
-            **({"rotation": (fitted.rotation,)} if fitted.rotation else {}),
-            "measurement_error": (fitted.error,),
         }
+        if fitted.rotation:
+            values["rotation"] = (fitted.rotation,)
+        return values | {"measurement_error": (fitted.error,)}
 
 
 def _one_or_all(values: list[Any]) -> Any:
@@ -174,7 +177,10 @@ def _format_interval(key: str, fitted: FittedParameter) -> str:
     '0.512 or more'
     """
     width = fitted.high - fitted.low
-    digits = 3 + sum(width < abs(fitted.value) * share for share in (0.1, 0.01))
+    digits = 3
+    for share in 0.1, 0.01:
+        if width < abs(fitted.value) * share:
+            digits += 1
     low, high = (f"{float(f'{end:.{digits}g}'):g}" for end in (fitted.low, fitted.high))
     if key == "rotation" and not math.isfinite(width):
         return "not fixed"
@@ -186,8 +192,8 @@ def _format_interval(key: str, fitted: FittedParameter) -> str:
 def _comments(paragraphs: list[str]) -> list[str]:
     """Return paragraphs as wrapped YAML comments, which no character of a user's text can end."""
     safe = ("".join(char if char.isprintable() else " " for char in text) for text in paragraphs)
-    style: dict[str, Any] = {"initial_indent": "# ", "subsequent_indent": "#   "}
-    return [line for text in safe for line in textwrap.wrap(text, _WIDTH, **style)]
+    wrapper = textwrap.TextWrapper(_WIDTH, initial_indent="# ", subsequent_indent="#   ")
+    return [line for text in safe for line in wrapper.wrap(text)]
 
 
 def _summary(
@@ -196,7 +202,9 @@ def _summary(
     """Return sentences that say what was fitted and how, and which options might suit better."""
     count = len(fitted.left_out.measured)
     view = _VIEWS.get(table.axes, f"along {' and '.join(table.axes)}")
-    method = "restricted maximum likelihood" + " (Vecchia's approximation)" * (count > EXACT_FIT)
+    method = "restricted maximum likelihood"
+    if count > EXACT_FIT:
+        method += " (Vecchia's approximation)"
     notes = [f"Fitted to {count:,} values of {subject} {view}, by {method}."]
     unit = _length_unit(table)
     if next(iter(table.headings)) in table.units:
@@ -253,7 +261,8 @@ def _warnings(fitted: FieldFit, table: BoreholeTable) -> list[str]:
             f"the value {value:.4g}{where} lies {scores.max():.1f} standard deviations from "
             "what the others predict; check it."
         )
-    if _might_be_degrees(table):
+    has_bare_x_and_y = table.axes[:2] == "xy" and "x" not in table.units
+    if has_bare_x_and_y and look_like_degrees([row.at[:2] for row in table.rows]):
         notes.append(
             "the coordinates look like longitude and latitude. If they are, project them first, to "
             "UTM for example: this fit takes them for lengths."
@@ -275,7 +284,7 @@ def _length_warnings(fitted: FieldFit, table: BoreholeTable) -> list[str]:
     else:
         notes = []
         for axis, length in enumerate(fitted.lengths):
-            which = f" along axis {axis + 1}" * (len(fitted.lengths) > 1)
+            which = f" along axis {axis + 1}" if len(fitted.lengths) > 1 else ""
             if math.isinf(length.high) and length.low:
                 reason = "it may be far longer than the site, and the variance larger with it"
             elif not length.low:
@@ -288,10 +297,3 @@ def _length_warnings(fitted: FieldFit, table: BoreholeTable) -> list[str]:
     if fitted.held:
         notes.append("a length with no best value is held at the width of the site.")
     return notes
-
-
-def _might_be_degrees(table: BoreholeTable) -> bool:
-    """Return whether x and y state no unit and look like degrees, though keys name them."""
-    if table.axes[:2] != "xy" or "x" in table.units:
-        return False
-    return look_like_degrees([row.at[:2] for row in table.rows])

@@ -8,7 +8,8 @@ from pathlib import Path
 import gstools
 import numpy as np
 
-import pmlmc.field.conductivity  # noqa: F401  (so that no measurement pays for its kernels)
+import pmlmc.field.boreholes.conditioning  # so that no measurement pays for the kernels
+import pmlmc.lanes.exponential  # noqa: F401
 from pmlmc.lanes.processor import LANES
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.sampler import Sampler

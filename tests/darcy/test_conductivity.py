@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pmlmc.field.circulant.embedding import MeshBox
+from pmlmc.field.circulant.embedding import Footprint
 from pmlmc.field.covariance import Covariance
 from pmlmc.models.darcy.random_conductivity import cells_at
 from pmlmc.models.darcy.records import read_spectrum, write_spectrum
@@ -71,8 +71,8 @@ def test_a_short_length_in_1d_gives_the_exact_mean():
 def test_small_cells_at_a_well_do_not_shrink_the_grid():
     ends = np.concatenate([np.linspace(0, 1e-6, 101), np.linspace(0.01, 1, 100)])[:, None]
     cells = np.stack([ends[:-1], ends[1:]], axis=1)
-    mesh_box = MeshBox.of(Covariance("exponential", (0.1,)), ends, cells, 200, ends[:0])
-    assert mesh_box.cells == (200,)
+    footprint = Footprint.of(Covariance("exponential", (0.1,)), ends, cells, 200, ends[:0])
+    assert footprint.cells == (200,)
 
 
 @pytest.mark.parametrize("length", [0.001, 0.3])

@@ -1,13 +1,14 @@
+from types import SimpleNamespace
+
 import gstools
 import numpy as np
 import pytest
 
-from pmlmc.field.boreholes.conditioning import Conditioning
 from pmlmc.field.boreholes.kriging import Kriging
-from pmlmc.field.conductivity import TruncatedSampler
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
-from pmlmc.field.karhunen_loeve.evaluation import GridSum
+from pmlmc.field.karhunen_loeve.evaluation import grid_sum
+from pmlmc.models.darcy.truncated_conductivity import TruncatedConductivity
 from tests.oracles import as_rows
 
 
@@ -28,7 +29,9 @@ def test_the_grid_gives_the_modes_values_at_the_points_themselves(profile, exten
     generator = np.random.default_rng(0)
     point_sets = [generator.random((500, len(extent))) * extent, np.outer([0, 1], extent)]
     normals = generator.normal(size=(16, len(expansion.eigenvalues)))
-    for points, batch in zip(point_sets, GridSum(expansion, 1.5, point_sets)(normals), strict=True):
+    for points, batch in zip(
+        point_sets, grid_sum(expansion, 1.5, point_sets)(normals), strict=True
+    ):
         np.testing.assert_allclose(
             as_rows(batch), 1.5 * normals @ expansion.scaled_modes(points).T, atol=3e-10, rtol=0
         )
@@ -37,10 +40,12 @@ def test_the_grid_gives_the_modes_values_at_the_points_themselves(profile, exten
 def conditioned_moments(covariance, modes, boreholes, values, errors, points):
     """ln k is affine in the normals, so unit vectors give its exact mean and variance."""
     expansion = Eigenproblem(covariance, (1.0, 1.0), modes).solve()
-    kriging = Kriging(covariance, 2.0, boreholes, values + 7, errors)
-    conditioning, means = Conditioning(kriging, np.ones(2), errors > 0), np.full(len(points), -7.0)
-    field = TruncatedSampler(expansion, 2.0, conditioning, [points], [means])
-    inputs = modes + conditioning.inputs
+    mesh = SimpleNamespace(centroids=points, cell_values=lambda mean: np.full(len(points), mean))
+    preprocessor = SimpleNamespace(spectrum=expansion, mesh=lambda level: mesh)
+    square = SimpleNamespace(extent=(1.0, 1.0), dimension=2)
+    conductivity = TruncatedConductivity(preprocessor, square, covariance, 2.0, -7.0, [], modes)
+    conductivity.kriging = Kriging(covariance, 2.0, boreholes, values + 7, errors)
+    field, inputs = conductivity.sampler([1]), conductivity.inputs(1)
     normals = np.eye(inputs // 8 * 8 + 8, inputs, k=-1)
     mean, *others = np.log(as_rows(field(normals)[0]))
     return mean, np.sum((others - mean) ** 2, axis=0), 2.0 * (1 - expansion.share_kept)

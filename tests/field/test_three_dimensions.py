@@ -8,7 +8,7 @@ import pytest
 
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
-from pmlmc.field.karhunen_loeve.evaluation import VolumeSum
+from pmlmc.field.karhunen_loeve.evaluation import volume_sum
 from pmlmc.field.karhunen_loeve.galerkin import galerkin_expansion
 from tests.oracles import as_rows
 
@@ -52,7 +52,7 @@ def test_the_grids_give_the_modes_values_at_the_points_themselves(covariance, mo
     expansion, generator = Eigenproblem(covariance, BOX, modes).solve(), np.random.default_rng(0)
     point_sets = [generator.random((200, 3)) * BOX, np.outer([0, 1], BOX)]
     normals = generator.normal(size=(8, modes))
-    batches = VolumeSum(expansion, 1.5, point_sets)(normals)
+    batches = volume_sum(expansion, 1.5, point_sets)(normals)
     for points, batch in zip(point_sets, batches, strict=True):
         expected = 1.5 * normals @ expansion.scaled_modes(points).T
         np.testing.assert_allclose(as_rows(batch), expected, atol=2e-6, rtol=0)

@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pmlmc.field.circulant.embedding import Embedding, MeshBox
-from pmlmc.field.circulant.grid_field import CirculantField, cell_reader, wave_inputs
+from pmlmc.field.circulant.embedding import Embedding, Footprint
+from pmlmc.field.circulant.grid_field import cell_reader, circulant_field, wave_inputs
 from pmlmc.field.circulant.spectrum import CirculantEigenproblem
 from pmlmc.field.circulant.torus import wavenumbers
 from pmlmc.field.covariance import Covariance
@@ -13,15 +13,15 @@ from tests.field.laws import mean_and_responses
 from tests.oracles import as_rows
 
 
-def embedding_of(covariance, cells=4):
+def embedding_of(covariance, cells=4, extra=0):
     dimension = len(covariance.lengths)
     sides = (0.0,) * dimension, (1 / cells,) * dimension, (cells,) * dimension
-    return Embedding(covariance, MeshBox(*sides, cells**dimension))
+    return Embedding(covariance, Footprint(*sides, cells**dimension), extra)
 
 
 def responses(embedding, level, points, inputs=None):
-    long = CirculantEigenproblem(embedding.covariance, embedding.mesh_box).solve().long
-    field = CirculantField(embedding, long, level, 1.0)
+    long = CirculantEigenproblem(embedding.covariance, embedding.footprint).solve().long
+    field = circulant_field(embedding, long, level, 1.0)
     read = cell_reader(embedding.covariance, embedding.torus(level), points)
     inputs = inputs or embedding.inputs(level)
     return mean_and_responses(lambda normals: as_rows(read(field(normals))).copy(), inputs)[1]
@@ -99,7 +99,7 @@ def test_levels_share_their_large_scales(norm):
 
 
 def test_each_normal_has_one_use_and_longer_waves_come_first():
-    embedding = replace(embedding_of(Covariance("exponential", (0.2, 0.2))), extra=3)
+    embedding = embedding_of(Covariance("exponential", (0.2, 0.2)), extra=3)
     waves = wave_inputs(embedding, 3)
     every = np.arange(embedding.inputs(3))
     used = [*waves.ravel(), *embedding.mode_inputs(3), *every[embedding.extra_inputs]]
@@ -123,6 +123,6 @@ def test_the_spectrum_of_a_short_field_is_its_spectral_density():
     period = embedding.first.size / 100
     waves = np.arange(1, 1001) // 2 * 2 * np.pi / period
     eigenvalues = (
-        CirculantEigenproblem(embedding.covariance, embedding.mesh_box).solve().eigenvalues
+        CirculantEigenproblem(embedding.covariance, embedding.footprint).solve().eigenvalues
     )
     np.testing.assert_allclose(eigenvalues, 0.002 / (1 + (0.001 * waves) ** 2) / period, rtol=1e-3)

@@ -7,7 +7,7 @@ principal axes.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from scipy import fft
 from pmlmc.arrays import Floats, Ints
 from pmlmc.field.bands.spectrum import band_pass, decay_lengths, density, spectral_rule
 from pmlmc.field.covariance import Covariance
+from pmlmc.field.signatures import ArrayMap
 
 # Node j of a lattice lies at (j + OFFSET) steps. The splines' errors then cancel among the cells of
 # a box, where they would otherwise change the variance.
@@ -29,9 +30,6 @@ NEGLIGIBLE = 1e-6  # of the field's variance
 _FFT_FROM = 400  # multiply-adds for each point of the transform
 _LARGEST_TABLE = 2**21  # entries
 _PARTIAL_SUMS = 2**17
-
-# Takes an array (before, functions, after), and returns one of shape (before, points, after).
-AxisSum = Callable[[Floats], Floats]
 
 
 class Band(ABC):
@@ -55,12 +53,25 @@ class Band(ABC):
         With a `step`, return the weights of the cubic B-splines on that lattice which give them.
         """
 
-    @abstractmethod
+    def reading(self, points: Floats) -> tuple[ArrayMap, ArrayMap]:
+        """Return the maps c -> B c and w -> C B^T w, for points of shape (points, axes).
+
+        B gives the band's values at the points, and C is the covariance of its coefficients c.
+        """
+        at_points = PointSum([self.functions(*along) for along in enumerate(points.T)])
+        return at_points, lambda weights: self.times_covariance(at_points.spread(weights))
+
     def covariance_among(self, points: Floats) -> Floats:
         """Return the band's covariance matrix at the points."""
+        read, spread = self.reading(points)
+        blocks = np.array_split(np.eye(len(points)), len(points) // 32 + 1)
+        return np.vstack([read(spread(rows)) for rows in blocks])
 
-    def axis_sum(self, axis: int, nodes: Ints, step: float) -> AxisSum:
-        """Return the function that sums over one axis, into B-spline weights at these nodes."""
+    def axis_sum(self, axis: int, nodes: Ints, step: float) -> ArrayMap:
+        """Return the function that sums over one axis, into B-spline weights at these nodes.
+
+        It takes an array (before, functions, after), and returns one (before, nodes, after).
+        """
         table = self.functions(axis, (nodes + OFFSET) * step, step)
         if axis < len(self.shape) - 1:
             return partial(np.matmul, table)
@@ -111,7 +122,7 @@ def margin_of(covariance: Covariance, spacing: Floats) -> float:
     """
     waves, variances = spectral_rule(covariance, spacing)
     share = np.sum(variances * band_pass(waves, spacing))
-    return float(np.clip(MARGIN * (share / _STRONG_BAND) ** (1 / 3.5), MARGIN / 2, None))
+    return MARGIN * max((share / _STRONG_BAND) ** (1 / 3.5), 0.5)
 
 
 def reach_of(covariance: Covariance, spacing: Floats, margin: float) -> Floats:
@@ -141,7 +152,9 @@ class WaveBand(Band):
         for step, side, reach, decay in zip(spacing, sides, self._reach, decays, strict=True):
             graded = graded_rule(step, side + margin * step, decay, crowding)
             # Even wavenumbers may be a little more, since they allow an FFT.
-            most = len(graded.waves) * (2 if len(graded.waves) > _FFT_FROM else 1)
+            most = len(graded.waves)
+            if most > _FFT_FROM:
+                most *= 2
             is_even = (side + reach) / step <= most
             self._rules.append(_even_rule(step, side + reach) if is_even else graded)
         waves = np.meshgrid(*(rule.waves for rule in self._rules), indexing="ij", sparse=True)
@@ -155,8 +168,9 @@ class WaveBand(Band):
         self._normal_of = np.maximum(np.cumsum(is_kept) - 1, 0)
 
     def coefficients(self, normals: Floats) -> Floats:
-        chosen = np.take(normals, self._normal_of, axis=1, mode="clip").reshape(-1, *self.shape)
-        return np.multiply(chosen, self._deviations, out=chosen)
+        chosen = normals.take(self._normal_of, axis=1, mode="clip").reshape(-1, *self.shape)
+        chosen *= self._deviations
+        return chosen
 
     def times_covariance(self, coefficients: Floats) -> Floats:
         return coefficients * self._variances
@@ -179,7 +193,7 @@ class WaveBand(Band):
             matrix[i, j] = matrix[j, i] = PointSum(tables)(self._variances[None])[0]
         return matrix
 
-    def axis_sum(self, axis: int, nodes: Ints, step: float) -> AxisSum:
+    def axis_sum(self, axis: int, nodes: Ints, step: float) -> ArrayMap:
         waves, _, period = self._rules[axis]
         points = round(period / step)
         entries = len(waves) * len(nodes)

@@ -18,8 +18,8 @@ from pmlmc.field.covariance import Covariance
 
 _MOST_FUNCTIONS = {1: 70, 2: 1000, 3: 1800}  # in the long band, by dimension
 _SPARE_FUNCTIONS = 4  # on each axis, beyond its lattice's steps
-_POINTS_PER_CELL, _SMALL_PATCH = 8, 4096  # a patch may have the larger of these numbers of points
-_LAYERED = 2.1  # the anisotropy, over that of the cells, from which a field counts as layered
+_POINTS_PER_CELL = 8  # the most that a patch may have, unless it is small
+_SMALL_PATCH = 4096  # points
 _TILES = 4  # along the distance within which two cells are linked
 
 
@@ -41,20 +41,13 @@ def long_octave(cell: Floats, sides: Floats) -> int:
     return octave
 
 
-def layered_axis(covariance: Covariance, cell: Floats) -> int | None:
-    """Return the axis along which the field changes by far the most within a `cell`, or None."""
-    widths = cell / covariance.lengths
-    is_layered = len(cell) > 1 and np.sum(widths * _LAYERED >= widths.max()) == 1
-    return int(widths.argmax()) if is_layered else None
-
-
 def typical_spacing(covariance: Covariance, cell: Floats) -> Floats:
     """Return the steps of lattice 0, for a grid cell with these sides.
 
     They are its sides, except in a layered field. There the cell's simplices tell as many heights
     apart as it has dimensions, and half as many steps along long layers are enough.
     """
-    across = layered_axis(covariance, cell)
+    across = covariance.layered_axis(cell)
     if across is None:
         return cell
     widths = cell / covariance.lengths
@@ -89,7 +82,7 @@ class BandLayout:
     ) -> None:
         self.covariance = covariance
         self.boreholes = boreholes
-        self.across = layered_axis(covariance, cell)
+        self.across = covariance.layered_axis(cell)
         self._steps = typical_spacing(covariance, cell)
         # The bounding boxes of the cells, and then of the boreholes.
         self._low = np.vstack([corners.min(axis=1), boreholes])
@@ -124,7 +117,8 @@ class BandLayout:
         for octave in range(self._first + 1, octaves.max() + 1):
             for cells, boreholes, sides in self._groups(octave, octaves >= octave):
                 band = WaveBand(self.covariance, self.spacing(octave), sides, self._margins(octave))
-                patches += [Patch(band, octave, cells, boreholes)] if band.inputs else []
+                if band.inputs:
+                    patches.append(Patch(band, octave, cells, boreholes))
         return patches
 
     def _coarsen_sparse_patches(self) -> None:
@@ -146,7 +140,8 @@ class BandLayout:
         if not cells.any():
             return []
         members = np.flatnonzero(np.append(cells, np.ones(len(self.boreholes), bool)))
-        low, high = self._low[members], self._high[members]
+        low = self._low[members]
+        high = self._high[members]
         reach = reach_of(self.covariance, self.spacing(octave), self._margins(octave))
         # Members that share a small tile are linked as one, which bounds the number of links.
         places = (low - low.min(axis=0)) / (reach + (high - low).max(axis=0)) * _TILES

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.field.bands.band import MARGIN, NEGLIGIBLE, Band, PointSum, graded_rule, spline_gain
+from pmlmc.field.bands.band import MARGIN, NEGLIGIBLE, Band, graded_rule, spline_gain
 from pmlmc.field.bands.spectrum import decay_lengths, density, low_pass
 from pmlmc.field.covariance import Covariance
 
@@ -23,14 +23,12 @@ class LongBand(Band):
     def __init__(self, covariance: Covariance, spacing: Floats, low: Floats, high: Floats) -> None:
         self._middle = (low + high) / 2
         sides = high - low
-        rules = [
-            graded_rule(step, side + MARGIN * step, decay, crowding=2)
-            for step, side, decay in zip(spacing, sides, decay_lengths(covariance), strict=True)
-        ]
-        self._waves = [rule.waves[rule.waves >= 0] for rule in rules]
-        widths = [
-            r.widths[r.waves >= 0] * (1 + (w > 0)) for r, w in zip(rules, self._waves, strict=True)
-        ]
+        self._waves = []
+        widths = []
+        for step, side, decay in zip(spacing, sides, decay_lengths(covariance), strict=True):
+            rule = graded_rule(step, side + MARGIN * step, decay, crowding=2)
+            self._waves.append(rule.waves[rule.waves >= 0])
+            widths.append(np.where(rule.waves > 0, 2 * rule.widths, rule.widths)[rule.waves >= 0])
         waves = np.meshgrid(*self._waves, indexing="ij", sparse=True)
         variances = density(covariance, waves) * low_pass(waves, spacing)
         variances *= reduce(np.multiply.outer, widths)
@@ -39,23 +37,17 @@ class LongBand(Band):
             *(self._compress(axis, variances, side) for axis, side in enumerate(sides)), strict=True
         )
         self.shape = tuple(even.shape[1] + odd.shape[1] for even, odd in self._bases)
-        numbers = np.arange(math.prod(self.shape)).reshape(self.shape)
+        size = math.prod(self.shape)
+        halves = [(slice(even.shape[1]), slice(even.shape[1], None)) for even, _ in self._bases]
         blocks = []
-        for parities in product((0, 1), repeat=len(sides)):
-            firsts = (even.shape[1] for even, _ in self._bases)
-            part = tuple(
-                slice(n, None) if p else slice(n) for n, p in zip(firsts, parities, strict=True)
-            )
-            entries = numbers[part].ravel()
-            own = [spread[parity] for spread, parity in zip(spreads, parities, strict=True)]
+        for part, own in zip(product(*halves), product(*spreads), strict=True):
+            entries = np.arange(size).reshape(self.shape)[part].ravel()
             # Slightly unequal weights keep rounding from choosing among modes of equal variance.
-            blocks.append((entries, *_modes(variances, own, 1 + 0.01 * entries / numbers.size)))
-        ranks = np.argsort(np.argsort(-np.concatenate([sizes for _, sizes, _ in blocks])))
-        ends = np.cumsum([len(sizes) for _, sizes, _ in blocks])
-        self._blocks = [
-            (entries, normals, modes)
-            for (entries, _, modes), normals in zip(blocks, np.split(ranks, ends[:-1]), strict=True)
-        ]
+            blocks.append((entries, *_modes(variances, own, 1 + 0.01 * entries / size)))
+        places, sizes, modes = zip(*blocks, strict=True)
+        ranks = np.argsort(np.argsort(-np.concatenate(sizes)))
+        normals = np.split(ranks, np.cumsum([len(each) for each in sizes[:-1]]))
+        self._blocks = list(zip(places, normals, modes, strict=True))
         self.inputs = len(ranks)
 
     def _compress(
@@ -90,18 +82,16 @@ class LongBand(Band):
         return self.coefficients(normals)
 
     def functions(self, axis: int, x: Floats, step: float = 0.0) -> Floats:
-        waves, (even, odd) = self._waves[axis], self._bases[axis]
+        waves = self._waves[axis]
+        even, odd = self._bases[axis]
         phases = np.outer(x - self._middle[axis], waves)
         gain = spline_gain(waves, step)
         return np.hstack([np.cos(phases) / gain @ even, np.sin(phases) / gain @ odd])
 
-    def covariance_among(self, points: Floats) -> Floats:
-        at_points = PointSum([self.functions(*along) for along in enumerate(points.T)])
-        rows = np.array_split(np.eye(len(points)), len(points) // 32 + 1)
-        return np.vstack([at_points(self.times_covariance(at_points.spread(r))) for r in rows])
 
-
-def _modes(variances: Floats, spreads: list[Floats], weights: Floats) -> tuple[Floats, Floats]:
+def _modes(
+    variances: Floats, spreads: tuple[Floats, ...], weights: Floats
+) -> tuple[Floats, Floats]:
     """Return the variances of one parity's modes, and their coefficients as (modes, entries)."""
     matrix = variances
     for spread in spreads:  # each step replaces the first axis by two more at the end

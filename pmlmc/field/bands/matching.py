@@ -55,7 +55,11 @@ def matched_constants(
 
 
 def _resample(
-    covariance: Covariance, along: list[Floats], variances: Floats, size: Floats | float, count: int
+    covariance: Covariance,
+    along: list[Floats],
+    variances: Floats,
+    size: Floats | float,
+    count: int,
 ) -> tuple[Floats, Floats]:
     """Return a short rule in place of a tensor one, for an integrand of about the given `size`.
 

@@ -32,7 +32,7 @@ def density(covariance: Covariance, waves: Sequence[Floats]) -> Floats:
         return np.asarray(volume / math.prod(np.pi * (1 + square) for square in squares))
     if covariance.profile == "gaussian":
         return volume * np.exp(-sum(squares) / 4) / (4 * np.pi) ** half
-    nu = covariance.smoothness or 0.5
+    nu = covariance.nu
     peak = math.exp(math.lgamma(nu + half) - math.lgamma(nu)) / (2 * np.pi * nu) ** half
     return np.asarray(volume * peak * (1 + sum(squares) / (2 * nu)) ** (-nu - half))
 
@@ -60,14 +60,12 @@ def decay_lengths(covariance: Covariance, spacing: Floats | None = None) -> Floa
     """
     lengths = np.array(covariance.lengths)
     is_gaussian = covariance.profile == "gaussian"
-    rates = np.full(
-        len(lengths), 2 if is_gaussian else min(2 * covariance.smoothness or 1, 4) ** 0.5
-    )
+    rate = min(2 * covariance.nu, 4) ** 0.5
     if spacing is not None and (len(lengths) == 1 or (covariance.is_elliptic and not is_gaussian)):
         lowest = _WEAKEST * np.pi * lengths / spacing
         across = [np.delete(lowest, axis).min(initial=1e9) for axis in range(len(lengths))]
-        rates = np.hypot(rates, across)
-    return lengths / rates
+        return lengths / np.hypot(rate, across)
+    return lengths / rate
 
 
 def spectral_rule(covariance: Covariance, spacing: Floats) -> tuple[list[Floats], Floats]:

@@ -1,48 +1,52 @@
 """A sample's misfits at the boreholes, and the kriged correction that they give elsewhere."""
 
-import hashlib
-from collections.abc import Callable
-from functools import cached_property
-from weakref import WeakValueDictionary
-
 import numpy as np
 from scipy import linalg
 
 from pmlmc.arrays import Floats, Mask
 from pmlmc.field.boreholes.convolution import covariance_convolution
 from pmlmc.field.boreholes.kriging import MOST_WEIGHTS, Kriging, outside_of, row_blocks
+from pmlmc.field.covariance import Covariance
 from pmlmc.field.karhunen_loeve.evaluation import DenseSum
+from pmlmc.field.signatures import ArrayMap
 
 _ANCHORS = 500  # of each kind
 _DAMPING = 1e-4  # keeps a smooth covariance from magnifying the grid's errors at the anchors
 _JITTER = 1e-11
 
 
+def kriged_at(kriging: Kriging, points: Floats, always_dense: bool = False) -> ArrayMap:
+    """Return a map from rows of misfits to a batch of their kriged values at the points.
+
+    `points` is (points, axes). With `always_dense` the weights are a matrix, however large.
+    """
+    if always_dense or len(points) * len(kriging.points) <= MOST_WEIGHTS:
+        return DenseSum(kriging.weights(points))
+    spread = covariance_convolution(kriging.covariance, kriging.points, points)
+    return lambda misfits: spread(kriging.solve(misfits.copy()))
+
+
 class Conditioning:
     """Conditions a field that is sampled within the box from 0 to `box`.
 
-    Read the unconditioned sample at `probes`, pass that to `misfits`, and add their `correction`.
+    Read the unconditioned sample at `probes`, pass that to `misfits`, and add those by `kriged_at`.
     It takes one normal for each `noisy` measurement, and then one for each borehole outside the
     box.
     """
 
-    def __init__(
-        self, kriging: Kriging, box: Floats, noisy: Mask, always_dense: bool = False
-    ) -> None:
-        self._kriging = kriging
-        self._box = box
-        self._always_dense = always_dense
-        # Samplers of one level share its large matrix, for as long as any of them lives.
-        self._weights_in_use = WeakValueDictionary[bytes, Floats]()
+    def __init__(self, kriging: Kriging, box: Floats, noisy: Mask) -> None:
+        self.kriging = kriging
         self._noisy = np.flatnonzero(noisy)
-        self._is_outside = outside_of(box, kriging.points)
-        self.inputs = len(self._noisy) + int(self._is_outside.sum())
-
-    @cached_property
-    def probes(self) -> Floats:
-        """Return the points at which the unconditioned sample must be read."""
-        inside = self._kriging.points[~self._is_outside]
-        return np.vstack([inside, self._outside.anchors]) if self._outside else inside
+        is_outside = outside_of(box, kriging.points)
+        self._inside = np.flatnonzero(~is_outside)
+        self._outside = np.flatnonzero(is_outside)
+        self.probes = kriging.points[self._inside]
+        if len(self._outside):
+            outside = kriging.points[is_outside]
+            anchors = _anchors(kriging.covariance, self.probes, outside, box)
+            self._weights, self._root = _law_given(anchors, kriging.covariance, outside)
+            self._root *= np.sqrt(kriging.variance)
+            self.probes = np.vstack([self.probes, anchors])
 
     def misfits(self, at_probes: Floats, normals: Floats, missing: Floats | None = None) -> Floats:
         """Return the measured less the sampled ln k, with shape (samples, boreholes).
@@ -50,86 +54,57 @@ class Conditioning:
         The sampled values include a draw of the measurement error. `missing` is the share of the
         field's variance that each probe's reading lacks, which is added to that error's.
         """
-        kriging = self._kriging
-        inside = np.flatnonzero(~self._is_outside)
+        kriging = self.kriging
+        at_inside, at_anchors = np.hsplit(at_probes, [len(self._inside)])
         for_errors, for_outside = np.hsplit(normals, [len(self._noisy)])
         drawn = np.empty((len(normals), len(kriging.points)))
-        drawn[:, inside] = at_probes[:, : len(inside)]
-        if self._outside:
-            drawn[:, self._is_outside] = self._outside(at_probes[:, len(inside) :], for_outside)
+        drawn[:, self._inside] = at_inside
+        if len(self._outside):
+            drawn[:, self._outside] = at_anchors @ self._weights + for_outside @ self._root
         noise = kriging.errors**2
         if missing is not None:
-            noise[inside] += kriging.variance * missing[: len(inside)]
+            noise[self._inside] += kriging.variance * missing[: len(self._inside)]
         drawn[:, self._noisy] += for_errors * np.sqrt(noise[self._noisy])
         return kriging.residuals - drawn
 
-    def correction(self, points: Floats) -> Callable[[Floats], Floats]:
-        """Return a function that maps rows of misfits to their kriged values at the points.
 
-        It returns a batch, which its next call overwrites.
-        """
-        kriging = self._kriging
-        if self._always_dense or len(points) * len(kriging.points) <= MOST_WEIGHTS:
-            key = hashlib.sha256(points.tobytes()).digest()
-            weights = self._weights_in_use.get(key)
-            if weights is None:
-                weights = self._weights_in_use[key] = kriging.weights(points)
-            return DenseSum(weights)
-        spread = covariance_convolution(kriging.covariance, kriging.points, points)
-        return lambda misfits: spread(kriging.solve(misfits.copy()))
+def _anchors(covariance: Covariance, inside: Floats, outside: Floats, box: Floats) -> Floats:
+    """Return the points in the box from whose values those at the `outside` boreholes are drawn.
 
-    @cached_property
-    def _outside(self) -> "OutsideValues | None":
-        if not self._is_outside.any():
-            return None
-        return OutsideValues(self._kriging, self._is_outside, self._box)
-
-
-class OutsideValues:
-    """Draws a sample's values at the boreholes X that lie outside the box in which it is known.
-
-    They are conditioned on its values z at *anchors* A in the box: a lattice, the boreholes nearest
-    to the box's faces, and the points of those faces nearest to X. The values are W z + R xi, where
-    W holds the kriging weights and R R^T = variance (C(X, X) - W C(A, A) W^T).
+    They are a lattice, the boreholes nearest to the box's faces, and the points of those faces
+    nearest to the boreholes outside.
     """
+    feet = outside.clip(0, box)
+    depths = np.min(np.minimum(inside, box - inside) / covariance.lengths, axis=1)
+    heights = np.linalg.norm(covariance.scaled(outside - feet), axis=1)
+    kinds = (
+        _lattice(box, box / covariance.lengths),
+        _with_least_keys(inside, depths),
+        _with_least_keys(feet, heights),
+    )
+    return np.unique(np.vstack(kinds), axis=0)
 
-    def __init__(self, kriging: Kriging, is_outside: Mask, box: Floats) -> None:
-        covariance = kriging.covariance
-        outside = kriging.points[is_outside]
-        inside = kriging.points[~is_outside]
-        feet = outside.clip(0, box)
-        depths = np.min(np.minimum(inside, box - inside) / covariance.lengths, axis=1)
-        heights = np.linalg.norm(covariance.scaled(outside - feet), axis=1)
-        anchors = (
-            _lattice(box, box / covariance.lengths),
-            _with_least_keys(inside, depths),
-            _with_least_keys(feet, heights),
-        )
-        self.anchors = np.unique(np.vstack(anchors), axis=0)
 
-        among = covariance.between(self.anchors, self.anchors)
-        damped = among + _DAMPING * np.eye(len(among))
-        self._weights = linalg.solve(
-            damped, covariance.between(self.anchors, outside), assume_a="pos"
-        )
-        explained = among @ self._weights
-        rest = np.zeros((len(outside),) * 2)
-        for rows in row_blocks(len(outside), len(outside)):
-            left = slice(rows.stop)
-            rest[rows, left] = covariance.between(outside[rows], outside[left])
-            rest[rows, left] -= self._weights[:, rows].T @ explained[:, left]
-        rest[np.diag_indices_from(rest)] += _JITTER
-        self._root = linalg.cholesky(rest.T, overwrite_a=True, check_finite=False)
-        self._root *= np.sqrt(kriging.variance)
+def _law_given(anchors: Floats, covariance: Covariance, points: Floats) -> tuple[Floats, Floats]:
+    """Return W and R, for which z W + xi R is a draw at the points X, given z at the anchors A.
 
-    def __call__(self, at_anchors: Floats, normals: Floats) -> Floats:
-        return at_anchors @ self._weights + normals @ self._root
+    W holds the kriging weights, and R^T R = C(X, X) - W^T C(A, A) W.
+    """
+    among = covariance.between(anchors, anchors)
+    damped = among + _DAMPING * np.eye(len(among))
+    weights = linalg.solve(damped, covariance.between(anchors, points), assume_a="pos")
+    explained = among @ weights
+    rest = np.zeros((len(points),) * 2)
+    for rows in row_blocks(*rest.shape):
+        left = slice(rows.stop)
+        rest[rows, left] = covariance.between(points[rows], points[left])
+        rest[rows, left] -= weights[:, rows].T @ explained[:, left]
+    rest[np.diag_indices_from(rest)] += _JITTER
+    return weights, linalg.cholesky(rest.T, overwrite_a=True, check_finite=False)
 
 
 def _lattice(box: Floats, spans: Floats) -> Floats:
-    """Return a lattice in the box that is densest at its faces, with more points along longer
-    `spans`.
-    """
+    """Return a lattice that is densest at the box's faces, and finer along longer `spans`."""
     spans = np.maximum(spans, spans.max() / 20)
     counts = np.clip(spans * (_ANCHORS / spans.prod()) ** (1 / len(box)), 2, 60).astype(int)
     along = [

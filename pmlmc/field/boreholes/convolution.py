@@ -2,11 +2,19 @@
 
 The weights are spread on a grid, convolved there by FFT, and interpolated back. A sparse matrix
 then adds what the grid misses for pairs that lie close together.
+
+A *scheme* approximates one kind of covariance on a grid of about `size` points, which covers a box
+with the given `sides`. Coordinates are in correlation lengths, from the grid's corner. It has:
+
+- `shape` and `spacing`, of the grid;
+- `stencils`, which interpolate along each axis from the grid to points;
+- `on_grid`, the function that the grid convolves with, from each axis's absolute lags;
+- `missed`, the covariance less its approximation, as a sparse (points, sources) matrix.
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import fft, sparse
@@ -16,33 +24,27 @@ from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.field.boreholes.kriging import GRID_POINTS, row_blocks
 from pmlmc.field.circulant.torus import wavenumbers
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.grids import AxisStencil, StencilReader, lagrange_stencil
+from pmlmc.field.grids import AxisStencil, lagrange_stencil, stencil_reader
+from pmlmc.field.signatures import ArrayMap
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
 
 _NEAR = 4.0  # steps of the grid
-
 _NEGLIGIBLE = 1e-12
 _POINTS_AT_ONCE = 8192
 
 
-def covariance_convolution(
-    covariance: Covariance, sources: Floats, points: Floats
-) -> Callable[[Floats], Floats]:
+def covariance_convolution(covariance: Covariance, sources: Floats, points: Floats) -> ArrayMap:
     """Return a function that evaluates sum_j C(x - sources[j]) w[j] at the points x.
 
     It takes a row of w for each sample, and returns a batch that its next call may overwrite.
     """
-    if covariance.is_elliptic:
-        return _GridConvolution(EllipticScheme, covariance, sources, points)
-    if covariance.norm == 1:
-        return _GridConvolution(SeparableScheme, covariance, sources, points)
+    if covariance.is_elliptic or covariance.norm == 1:
+        return _grid_convolution(covariance, covariance.scaled(sources), covariance.scaled(points))
 
     def pair_by_pair(weights: Floats) -> Floats:
-        """Sum over all pairs. The kinks of other norms cross the whole domain, so no grid resolves
-        them.
-        """
+        """Sum over all pairs, since no grid resolves other norms' kinks, which cross the domain."""
         parts = row_blocks(len(points), len(sources))
         return as_batch(
             np.hstack([weights @ covariance.between(sources, points[p]) for p in parts])
@@ -51,38 +53,8 @@ def covariance_convolution(
     return pair_by_pair
 
 
-class GridScheme(ABC):
-    """A way to approximate a covariance on a grid.
-
-    Coordinates are in correlation lengths, from the grid's corner.
-    """
-
-    shape: Ints
-    spacing: Floats
-
-    @abstractmethod
-    def __init__(self, covariance: Covariance, sides: Floats, size: int) -> None:
-        """Lay out a grid of about `size` points on a box with these sides."""
-
-    @abstractmethod
-    def stencils(self, points: Floats) -> list[AxisStencil]:
-        """Return each axis's stencils for interpolating from the grid to the points."""
-
-    @abstractmethod
-    def on_grid(self, lags: Sequence[Floats]) -> Floats:
-        """Return the function that the grid convolves with, from each axis's absolute lags."""
-
-    @abstractmethod
-    def missed(self, points: Floats, sources: Floats) -> Sparse:
-        """Return the covariance less the grid's approximation, as a sparse (points, sources)
-        matrix.
-        """
-
-
-class EllipticScheme(GridScheme):
-    """The scheme for the 2-norm: the covariance's peak is rounded off, so that cubics interpolate
-    it well.
-    """
+class EllipticScheme:
+    """The scheme for the 2-norm. It rounds off the covariance's peak, so that cubics suit it."""
 
     def __init__(self, covariance: Covariance, sides: Floats, size: int) -> None:
         self._profile = covariance.at_distance
@@ -116,15 +88,14 @@ class EllipticScheme(GridScheme):
         return self._profile(np.where(t < 0, inner, distances))
 
 
-class SeparableScheme(GridScheme):
-    """The scheme for exp(-|r|_1), which is exact except for pairs that share a grid step on some
-    axis.
+class SeparableScheme:
+    """The scheme for exp(-|r|_1). It misses only pairs that share a grid step on some axis.
 
     For y outside a step and x within it, exp(-|x - y|) is a weighted sum of its values with x at
     the step's ends.
     """
 
-    def __init__(self, covariance: Covariance, sides: Floats, size: int) -> None:
+    def __init__(self, sides: Floats, size: int) -> None:
         steps = round(size ** (1 / len(sides)))
         self.spacing = np.maximum(sides, 1e-9) / steps
         self.shape = np.full(len(sides), steps + 1)
@@ -145,9 +116,8 @@ class SeparableScheme(GridScheme):
     def missed(self, points: Floats, sources: Floats) -> Sparse:
         ours = self.stencils(points)
         theirs = self.stencils(sources)
-        pairs = (self._in_steps(ours) @ self._in_steps(theirs).T).tocsr()
-        i = np.repeat(np.arange(len(points)), np.diff(pairs.indptr))
-        j = pairs.indices
+        pairs = (self._in_steps(ours) @ self._in_steps(theirs).T).tocoo()
+        i, j = pairs.coords
         exact = np.ones(len(i))
         given = np.ones(len(i))
         for axis, ((step, a), (other, b)) in enumerate(zip(ours, theirs, strict=True)):
@@ -159,7 +129,7 @@ class SeparableScheme(GridScheme):
             given *= factor
         pairs.data = np.where(exact > 1e-14, exact - given, 0)
         pairs.eliminate_zeros()
-        return pairs
+        return pairs.tocsr()
 
     def _in_steps(self, stencils: list[AxisStencil]) -> Sparse:
         """Return a sparse matrix that marks the step that each point lies in, along each axis."""
@@ -167,61 +137,51 @@ class SeparableScheme(GridScheme):
         return sparse.hstack([steps[first] for first, _ in stencils], format="csr")
 
 
-class _GridConvolution:
-    """Evaluates the sum by FFT on a scheme's grid, and corrects the close pairs directly."""
+def _grid_convolution(covariance: Covariance, sources: Floats, points: Floats) -> ArrayMap:
+    """Return the sum by FFT on a scheme's grid, for coordinates in correlation lengths."""
+    distances = np.geomspace(1, 1e3, 200)
+    reach = distances[np.argmax(covariance.at_distance(distances) < _NEGLIGIBLE)]
+    gaps = sources - sources.clip(points.min(axis=0), points.max(axis=0))
+    within_reach = np.flatnonzero(np.linalg.norm(gaps, axis=1) < reach)
+    together = np.vstack([points, sources[within_reach]])
+    together -= together.min(axis=0)
+    points, sources = np.split(together, [len(points)])
+    kind = partial(EllipticScheme, covariance) if covariance.is_elliptic else SeparableScheme
+    scheme = kind(together.max(axis=0), int(np.clip(len(points), *GRID_POINTS)))
 
-    def __init__(
-        self, kind: type[GridScheme], covariance: Covariance, sources: Floats, points: Floats
-    ) -> None:
-        sources = covariance.scaled(sources)
-        points = covariance.scaled(points)
-        distances = np.geomspace(1, 1e3, 200)
-        reach = distances[np.argmax(covariance.at_distance(distances) < _NEGLIGIBLE)]
-        gaps = sources - sources.clip(points.min(axis=0), points.max(axis=0))
-        self._within_reach = np.flatnonzero(np.linalg.norm(gaps, axis=1) < reach)
-        sources = sources[self._within_reach]
-        low = np.minimum(points.min(axis=0), sources.min(axis=0, initial=np.inf))
-        sources = sources - low
-        points = points - low
-        sides = np.maximum(points.max(axis=0), sources.max(axis=0, initial=0))
-        scheme = kind(covariance, sides, int(np.clip(len(points), *GRID_POINTS)))
+    shape = scheme.shape
+    scatter = _as_matrix(shape, scheme.stencils(sources)).T.tocsr()
+    read = stencil_reader(shape, scheme.stencils(points))
+    margins = np.minimum(shape, reach / scheme.spacing + 8).astype(int)
+    torus = [fft.next_fast_len(n, real=True) for n in shape + margins]
+    lags = (abs(wavenumbers(n)) * step for n, step in zip(torus, scheme.spacing, strict=True))
+    spectrum = fft.rfftn(scheme.on_grid(np.meshgrid(*lags, indexing="ij", sparse=True))).real.copy()
+    parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
+    near = SparseMap(sparse.vstack([scheme.missed(part, sources) for part in parts]))
+    buffer = Buffer(math.prod(shape))
+    inner = tuple(map(slice, shape))
 
-        self._shape = scheme.shape
-        self._scatter = _as_matrix(scheme.shape, scheme.stencils(sources)).T.tocsr()
-        self._read = StencilReader(scheme.shape, scheme.stencils(points))
-        margins = np.minimum(scheme.shape, reach / scheme.spacing + 8).astype(int)
-        self._torus = [fft.next_fast_len(n, real=True) for n in scheme.shape + margins]
-        lags = map(np.multiply, map(wavenumbers, self._torus), scheme.spacing)
-        table = scheme.on_grid(np.meshgrid(*map(abs, lags), indexing="ij", sparse=True))
-        self._spectrum = fft.rfftn(table).real.copy()
-        parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
-        self._near = SparseMap(sparse.vstack([scheme.missed(part, sources) for part in parts]))
-        self._grid = Buffer(math.prod(scheme.shape))
-
-    def __call__(self, weights: Floats) -> Floats:
-        weights = weights[:, self._within_reach]
-        grid = self._grid(len(weights) // LANES)
-        box = tuple(map(slice, self._shape))
+    def convolve(weights: Floats) -> Floats:
+        weights = weights[:, within_reach]
+        grid = buffer(len(weights) // LANES)
         for sample, row in enumerate(weights):
-            waves = fft.rfftn((self._scatter @ row).reshape(self._shape), self._torus)
-            waves *= self._spectrum
+            waves = fft.rfftn((scatter @ row).reshape(shape), torus)
+            waves *= spectrum
             group, lane = divmod(sample, LANES)
-            grid[group, :, lane] = fft.irfftn(waves, self._torus, overwrite_x=True)[box].ravel()
-        values = self._read(grid)
+            grid[group, :, lane] = fft.irfftn(waves, torus, overwrite_x=True)[inner].ravel()
+        values = read(grid)
         if weights.size:
-            values += self._near(as_batch(weights).copy())
+            values += near(as_batch(weights).copy())
         return values
+
+    return convolve
 
 
 def _as_matrix(shape: Ints, stencils: list[AxisStencil]) -> Sparse:
     """Return the stencils as a sparse interpolation matrix, with shape (points, grid points)."""
-    count = len(stencils[0][0])
-    entries = np.zeros((count, 1), int)
-    values = np.ones((count, 1))
-    for size, (first, weights) in zip(shape, stencils, strict=True):
-        along = first[:, None] + np.arange(weights.shape[1])
-        width = entries.shape[1] * weights.shape[1]
-        entries = (entries[:, :, None] * size + along[:, None]).reshape(count, width)
-        values = (values[:, :, None] * weights[:, None]).reshape(count, width)
-    starts = np.arange(count + 1) * entries.shape[1]
-    return sparse.csr_array((values.ravel(), entries.ravel(), starts), (count, math.prod(shape)))
+    firsts, weights = zip(*stencils, strict=True)
+    offsets = np.indices([each.shape[1] for each in weights]).reshape(len(shape), -1)
+    entries = np.ravel_multi_index(firsts, shape)[:, None] + np.ravel_multi_index(offsets, shape)
+    values = np.prod([each[:, along] for each, along in zip(weights, offsets, strict=True)], 0)
+    starts = np.arange(len(entries) + 1) * entries.shape[1]
+    return sparse.csr_array((values.ravel(), entries.ravel(), starts), (len(entries), shape.prod()))

@@ -1,8 +1,10 @@
-"""Simple kriging of the measurements, and estimates of its cost. This loads no kernel."""
+"""Simple kriging of the measurements. This loads no kernel."""
 
+import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -37,12 +39,29 @@ class Kriging:
     residuals: Floats  # measured ln k less its mean
     errors: Floats  # standard deviations
 
+    def __getitem__(self, rows: Ints) -> "Kriging":
+        """Return the system of some of the measurements."""
+        return replace(
+            self, points=self.points[rows], residuals=self.residuals[rows], errors=self.errors[rows]
+        )
+
     def weights(self, points: Floats) -> Floats:
-        """Return the kriging weights at the points, with shape (points, measurements)."""
-        weights = np.empty((len(points), len(self.points)))
-        for rows in row_blocks(len(points), len(self.points)):
-            weights[rows] = self.covariance.between(points[rows], self.points)
-        return self.solve(weights)
+        """Return the kriging weights at the points, with shape (points, measurements).
+
+        The matrix may be large, so all who ask for it share it, for as long as any of them lives.
+        """
+        key = hashlib.sha256(points.tobytes()).digest()
+        weights = self._weights_in_use.get(key)
+        if weights is None:
+            weights = np.empty((len(points), len(self.points)))
+            for rows in row_blocks(*weights.shape):
+                weights[rows] = self.covariance.between(points[rows], self.points)
+            self._weights_in_use[key] = self.solve(weights)
+        return weights
+
+    @cached_property
+    def _weights_in_use(self) -> WeakValueDictionary[bytes, Floats]:
+        return WeakValueDictionary()
 
     def solve(self, rows: Floats) -> Floats:
         """Multiply each row by K^-1 in place, and return the rows."""
@@ -63,45 +82,41 @@ class Kriging:
         if noise * _LARGEST_CONDITION > len(self.points):
             return
         for group in self._groups():
-            smallest, *_, largest = np.repeat(np.linalg.eigvalsh(self._system(group)), 2)
-            if largest > _LARGEST_CONDITION * smallest:
+            eigenvalues = np.linalg.eigvalsh(group._system())
+            if eigenvalues[-1] > _LARGEST_CONDITION * eigenvalues[0]:
                 raise PmlmcError(_TOO_CLOSE)
 
-    def _groups(self) -> list[Ints]:
+    def _groups(self) -> list["Kriging"]:
         """Return overlapping groups of neighbouring boreholes, or one group if they are few."""
-        count = len(self.points)
-        if count <= _CHECKED_WHOLE:
-            return [np.arange(count)]
+        if len(self.points) <= _CHECKED_WHOLE:
+            return [self]
         from scipy.spatial import KDTree
 
         order = KDTree(self.covariance.scaled(self.points)).indices
-        return [order[start : start + _NEIGHBOURS] for start in range(0, count, _NEIGHBOURS // 2)]
+        starts = range(0, len(order), _NEIGHBOURS // 2)
+        return [self[order[start : start + _NEIGHBOURS]] for start in starts]
 
     @cached_property
     def _scale(self) -> Floats:
         """Return the diagonal scaling that gives K a unit diagonal."""
         return 1 / np.sqrt(1 + self.errors**2 / max(self.variance, 1e-100))
 
-    def _system(self, chosen: Ints) -> Floats:
-        """Return the lower triangle of the scaled K, for the `chosen` boreholes."""
-        points = self.points[chosen]
-        scale = self._scale[chosen]
-        system = np.zeros((len(chosen),) * 2)
-        for rows in row_blocks(len(chosen), len(chosen)):
+    def _system(self) -> Floats:
+        """Return the lower triangle of the scaled K."""
+        system = np.zeros((len(self.points),) * 2)
+        for rows in row_blocks(*system.shape):
             left = slice(rows.stop)
-            block = self.covariance.between(points[rows], points[left])
-            system[rows, left] = block * scale[rows, None] * scale[left]
+            block = self.covariance.between(self.points[rows], self.points[left])
+            system[rows, left] = block * self._scale[rows, None] * self._scale[left]
         np.fill_diagonal(system, 1)
         return system
 
     @cached_property
     def _factor(self) -> Floats:
-        """Return the upper Cholesky factor of the scaled K, or raise an error if K is nearly
-        singular.
-        """
+        """Return the upper Cholesky factor of the scaled K, or refuse a nearly singular K."""
         from scipy.linalg import lapack
 
-        system = self._system(np.arange(len(self.points)))
+        system = self._system()
         largest = 2 * system.sum(axis=1).max()
         factor, failed = lapack.dpotrf(system.T, overwrite_a=True, clean=False)
         # This estimate of the condition is in the 1-norm, which may overstate it.
@@ -119,37 +134,3 @@ def row_blocks(rows: int, columns: int) -> Iterator[slice]:
 def outside_of(box: Floats, points: Floats) -> Mask:
     """Return a mask of the points that lie outside the box from 0 to `box`."""
     return np.linalg.norm(points - points.clip(0, box), axis=1) > _RIM * np.linalg.norm(box)
-
-
-def kriging_seconds(covariance: Covariance, boreholes: int, points: int) -> float:
-    """Return the modelled time to condition one sample at this many points."""
-    if points * boreholes <= MOST_WEIGHTS:
-        return boreholes * (10e-9 + 1e-10 * points)
-    if not covariance.is_elliptic and covariance.norm != 1:
-        return 1e-10 * boreholes**2 + 5e-9 * points * boreholes
-    transforms = 12e-9 * 2 ** len(covariance.lengths) * np.clip(points, *GRID_POINTS)
-    return float(
-        1e-10 * boreholes**2 + transforms + 3e-10 * _near_pairs(covariance, boreholes, points)
-    )
-
-
-def kriging_setup_seconds(boreholes: int, points: int) -> float:
-    """Return the modelled time to find the weights at this many points, or what replaces them."""
-    weights = min(points * boreholes, MOST_WEIGHTS)
-    return weights * (25e-9 + 3e-11 * boreholes) + 1e-11 * boreholes**3
-
-
-def kriging_megabytes(covariance: Covariance, boreholes: int, points: int) -> float:
-    """Return the modelled memory to condition a level of this many points and the one below."""
-    weights = 16e-6 * min(points * boreholes, MOST_WEIGHTS) + 16e-6 * boreholes**2
-    if points * boreholes <= MOST_WEIGHTS:
-        return weights + 100e-6 * points * bool(boreholes)
-    return weights + 400e-6 * points + 40e-6 * _near_pairs(covariance, boreholes, points)
-
-
-def _near_pairs(covariance: Covariance, boreholes: int, points: int) -> float:
-    """Return about how many pairs of a point and a borehole are too close for the grid."""
-    grid = float(np.clip(points, *GRID_POINTS))
-    dimension = len(covariance.lengths)
-    share = 7**dimension / grid if covariance.is_elliptic else dimension / grid ** (1 / dimension)
-    return share * boreholes * points

@@ -19,12 +19,11 @@ _FARTHEST = 4.0  # correlation lengths
 _MOST_POINTS = 48  # on the torus, for each point that the mesh needs
 _MODES_PER_POINT = 2
 _FEWEST_MODES = 32
-_LAYERED = 2.1  # the anisotropy, over that of the cells, from which a field counts as layered
 _WIDEST_CELL = 1.1  # correlation lengths; on wider ones, errors of opposite signs hide the bias
 
 
 @dataclass(frozen=True)
-class MeshBox:
+class Footprint:
     """A box of equal grid cells that covers a mesh, along the covariance's principal axes.
 
     This is all that the embedding needs to know of the mesh and its boreholes. `cell` holds a grid
@@ -40,7 +39,7 @@ class MeshBox:
     @classmethod
     def of(
         cls, covariance: Covariance, nodes: Floats, simplices: Floats, count: int, boreholes: Floats
-    ) -> "MeshBox":
+    ) -> "Footprint":
         """Return the box around the `nodes`, widened a little towards any boreholes outside it.
 
         The mesh has `count` cells of the size and shape of `simplices`, an array of (cells,
@@ -48,7 +47,8 @@ class MeshBox:
         """
         nodes = covariance.principal(nodes)
         boreholes = covariance.principal(boreholes)
-        low, high = nodes.min(axis=0), nodes.max(axis=0)
+        low = nodes.min(axis=0)
+        high = nodes.max(axis=0)
         typical = _typical_cell(covariance.principal(simplices))
         cells = np.maximum(np.rint((high - low) / typical + 1e-6), 1)
         cell = (high - low) / cells
@@ -65,7 +65,7 @@ class MeshBox:
         return cls(tuple(origin.tolist()), tuple(cell.tolist()), tuple(cells.tolist()), filled)
 
     @classmethod
-    def from_json(cls, stored: Any) -> "MeshBox":
+    def from_json(cls, stored: Any) -> "Footprint":
         origin, cell, cells = (tuple(stored[name]) for name in ("origin", "cell", "cells"))
         return cls(origin, cell, cells, stored["filled"])
 
@@ -81,42 +81,30 @@ def _typical_cell(simplices: Floats) -> Floats:
     return sides * (volumes.mean() / sides.prod()) ** (1 / len(sides))
 
 
-@dataclass(frozen=True)
 class Embedding:
     """The grids on which the whole field is sampled, and the order of a sample's normals.
 
     The grid runs along the covariance's principal axes, and each level halves its spacing. Normals
     come level by level: first for the long-range modes that a level adds, and then for its waves.
     The `extra` normals, which the conditioning takes, follow those of level 1.
+
+    `split` holds the covariance's two parts, in the grid's axes, and `first` is level 1's periodic
+    grid. Samples are valid in the region from 0 to `box`. `coarsened` is the largest ratio of the
+    grid's spacing to the size of the mesh's cells.
     """
 
-    covariance: Covariance
-    mesh_box: MeshBox
-    extra: int = 0
-
-    @property
-    def split(self) -> CovarianceSplit:
-        """Return the covariance's long-range and short-range parts, in the grid's axes."""
-        return _lay_out(self.covariance, self.mesh_box)[0]
-
-    @property
-    def first(self) -> Torus:
-        """Return level 1's periodic grid."""
-        return _lay_out(self.covariance, self.mesh_box)[1]
-
-    @property
-    def coarsened(self) -> int:
-        """Return the largest ratio of the grid's spacing to the size of the mesh's cells."""
-        return round(max(self.first.spacing / self.mesh_box.cell))
-
-    @property
-    def box(self) -> Floats:
-        """Return the sides of the region in which the samples are valid."""
-        return self.first.inner * self.first.spacing
+    def __init__(self, covariance: Covariance, footprint: Footprint, extra: int = 0) -> None:
+        self.covariance = covariance
+        self.footprint = footprint
+        self._extra = extra
+        self.split, self.first = _lay_out(covariance, footprint)
+        self.box = self.first.inner * self.first.spacing
+        self.coarsened = round(max(self.first.spacing / footprint.cell))
+        self.extra_inputs = slice(self.inputs(1) - extra, self.inputs(1))
 
     def local(self, points: Floats) -> Floats:
         """Return the points in the grid's coordinates, which run from 0 to `box`."""
-        return self.covariance.principal(points) - self.mesh_box.origin
+        return self.covariance.principal(points) - self.footprint.origin
 
     def torus(self, level: int) -> Torus:
         """Return a level's periodic grid."""
@@ -124,7 +112,7 @@ class Embedding:
 
     def spacing(self, level: int) -> Floats:
         """Return a level's resolution on each axis: the coarser of the grid's and the mesh's."""
-        return np.maximum(self.first.spacing, self.mesh_box.cell) / 2 ** (level - 1)
+        return np.maximum(self.first.spacing, self.footprint.cell) / 2 ** (level - 1)
 
     def modes(self, level: int) -> int:
         """Return the number of long-range modes on a level, which its grid's size limits."""
@@ -139,24 +127,19 @@ class Embedding:
 
     def inputs(self, level: int) -> int:
         """Return the number of normals that one sample takes on a level."""
-        return self.modes(level) + self.waves(level) + self.extra if level else 0
+        return self.modes(level) + self.waves(level) + self._extra if level else 0
 
     def mode_inputs(self, level: int) -> Ints:
         """Return the indices of the normals that a level's long-range modes take."""
-        added = (
-            self.inputs(below) + np.arange(self.modes(below + 1) - self.modes(below))
+        added = [
+            np.arange(self.inputs(below), self.first_wave_input(below + 1))
             for below in range(level)
-        )
-        return np.concatenate(list(added))
+        ]
+        return np.concatenate(added)
 
     def first_wave_input(self, level: int) -> int:
         """Return the index of the first normal of the Fourier modes that this level adds."""
         return self.inputs(level - 1) + self.modes(level) - self.modes(level - 1)
-
-    @property
-    def extra_inputs(self) -> slice:
-        """Return the slice of a sample's normals that the conditioning takes."""
-        return slice(self.inputs(1) - self.extra, self.inputs(1))
 
     def share_kept(self, level: int) -> float:
         """Return the variance of the field's mean over one grid cell, as a share of its variance.
@@ -187,7 +170,7 @@ class Embedding:
 
 
 @lru_cache(maxsize=16)
-def _lay_out(covariance: Covariance, mesh_box: MeshBox) -> tuple[CovarianceSplit, Torus]:
+def _lay_out(covariance: Covariance, footprint: Footprint) -> tuple[CovarianceSplit, Torus]:
     """Return the covariance's split and level 1's periodic grid. Callers must not modify them.
 
     The grid is as fine as the mesh's cells, unless it would then have far more points than the
@@ -196,28 +179,21 @@ def _lay_out(covariance: Covariance, mesh_box: MeshBox) -> tuple[CovarianceSplit
     """
     aligned = replace(covariance, rotation=0.0)
     lengths = np.array(covariance.lengths)
-    spacing = np.array(mesh_box.cell)
-    box = np.multiply(mesh_box.cell, mesh_box.cells)
-    spacing = _across_layers(spacing, lengths)
+    spacing = np.array(footprint.cell)
+    box = spacing * footprint.cells
+    across = covariance.layered_axis(spacing)
+    if across is not None:
+        # The centroids of a box's simplices lie at as many heights as it has dimensions. Giving
+        # each height its own value cuts the bias severalfold.
+        spacing[across] /= len(box)
     width = width_needed(CovarianceSplit.of(aligned, box))
     while True:
         inner = np.maximum(np.ceil(box / spacing - 1e-6), 1).astype(int)
         split = CovarianceSplit.of(aligned, inner * spacing)
         torus = Torus.around(split, spacing, inner, width)
-        if torus.size <= max(_MOST_POINTS * mesh_box.filled, 4 ** len(box)):
+        if torus.size <= max(_MOST_POINTS * footprint.filled, 4 ** len(box)):
             break
         spacing[np.argmin(np.where(torus.points > 2, spacing / lengths, np.inf))] *= 2
-    return split.within(np.min(torus.margins / lengths)) if split.has_short_part else split, torus
-
-
-def _across_layers(cell: Floats, lengths: Floats) -> Floats:
-    """Return the grid's spacing: the cell's sides, refined across the layers of a layered field.
-
-    The centroids of a box's simplices lie at as many heights as it has dimensions. Giving each
-    height its own value cuts the bias severalfold.
-    """
-    spacing = cell.copy()
-    steps = cell / lengths
-    if np.sum(steps * _LAYERED >= steps.max()) == 1:
-        spacing[steps.argmax()] /= len(cell)
-    return spacing
+    if split.has_short_part:
+        split = split.within(np.min(torus.margins / lengths))
+    return split, torus

@@ -4,8 +4,6 @@ Points are in the grid's coordinates. Each result is a batch that the next call 
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -15,106 +13,94 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.field.circulant.embedding import Embedding
 from pmlmc.field.circulant.torus import Torus, wavenumbers
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.grids import NearestReader, StencilReader, TensorSum, lagrange_stencil
+from pmlmc.field.grids import lagrange_stencil, nearest_reader, stencil_reader, tensor_sum
 from pmlmc.field.karhunen_loeve.evaluation import DenseSum
 from pmlmc.field.karhunen_loeve.expansion import Expansion
+from pmlmc.field.signatures import ArrayMap
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
 
 _SORTED = 4096  # waves sorted on each level; the rest are read faster in the grid's order
 _AT_ONCE = 2**15  # coefficients, so that a transform stays in the cache
-
-Reader = Callable[[Floats], Floats]
-
 _WIDEST_FOR_CUBICS = 0.5  # the grid's spacing, in correlation lengths
 
 
-class CirculantField:
-    """Samples the zero-mean field on one level's grid: its long-range plus short-range part."""
+def circulant_field(
+    embedding: Embedding, long: Expansion | None, level: int, deviation: float
+) -> ArrayMap:
+    """Return a map from rows of normals to a batch of the zero-mean field on one level's grid.
 
-    def __init__(
-        self, embedding: Embedding, long: Expansion | None, level: int, deviation: float
-    ) -> None:
-        self._long = _LongModeSum(embedding, long, level, deviation) if long else None
-        self._waves = WaveSum(embedding, level, deviation) if embedding.waves(level) else None
-        self._grid = Buffer(math.prod(embedding.torus(level).inner))
+    That is the sum of its long-range part, whose expansion is `long`, and its short-range part,
+    at the grid points within the box. Normals of finer levels are ignored.
+    """
+    sum_modes = _long_mode_sum(embedding, long, level, deviation) if long else None
+    sum_waves = _wave_sum(embedding, level, deviation) if embedding.waves(level) else None
+    buffer = Buffer(math.prod(embedding.torus(level).inner))
 
-    def __call__(self, normals: Floats) -> Floats:
-        """Return a batch on the grid points within the box. Normals of finer levels are ignored."""
-        if self._long:
-            grid = self._long(normals)
-            if self._waves:
-                grid += self._waves(normals)
-        elif self._waves:
-            grid = self._grid(len(normals) // LANES)
-            grid[:] = self._waves(normals)
+    def on_grid(normals: Floats) -> Floats:
+        if sum_modes:
+            grid = sum_modes(normals)
+            if sum_waves:
+                grid += sum_waves(normals)
+        elif sum_waves:
+            grid = buffer(len(normals) // LANES)
+            grid[:] = sum_waves(normals)
         return grid
 
-
-class _LongModeSum:
-    """Sums a level's long-range modes on its grid, scaled up to the long part's full variance."""
-
-    def __init__(self, embedding: Embedding, long: Expansion, level: int, deviation: float) -> None:
-        assert long.mixing is not None
-        self._inputs = embedding.mode_inputs(level)
-        torus = embedding.torus(level)
-        count = len(self._inputs)
-        mixing = long.mixing[:, :count]
-        long = replace(long, eigenvalues=long.eigenvalues[:count], mixing=mixing)
-        deviation *= math.sqrt(embedding.split.long_variance / long.share_kept)
-        along = [(np.arange(n) + 0.5) * h for n, h in zip(torus.inner, torus.spacing, strict=True)]
-        self._steps: list[Callable[[Floats], Floats]]
-        if math.prod(torus.inner) <= len(long.products):
-            points = np.stack(np.meshgrid(*along, indexing="ij"), axis=-1).reshape(-1, len(along))
-            self._steps = [DenseSum(deviation * long.scaled_modes(points))]
-        else:
-            tables = [axis(x) for axis, x in zip(long.axes, along, strict=True)]
-            mix = DenseSum(mixing * (deviation * np.sqrt(long.eigenvalues)))
-            self._steps = [mix, TensorSum(tables, long.products)]
-
-    def __call__(self, normals: Floats) -> Floats:
-        values = np.take(normals, self._inputs, axis=1)
-        for step in self._steps:
-            values = step(values)
-        return values
+    return on_grid
 
 
-class WaveSum:
-    """Samples the short-range part on one level's grid, by FFT.
+def _long_mode_sum(embedding: Embedding, long: Expansion, level: int, deviation: float) -> ArrayMap:
+    """Return the sum of a level's long-range modes, scaled up to the long part's full variance."""
+    inputs = embedding.mode_inputs(level)
+    torus = embedding.torus(level)
+    long = long.leading(len(inputs))
+    deviation *= math.sqrt(embedding.split.long_variance / long.share_kept)
+    along = [(np.arange(n) + 0.5) * h for n, h in zip(torus.inner, torus.spacing, strict=True)]
+    if math.prod(torus.inner) <= len(long.products):
+        points = np.stack(np.meshgrid(*along, indexing="ij"), axis=-1).reshape(-1, len(along))
+        at_points = DenseSum(deviation * long.scaled_modes(points))
+        return lambda normals: at_points(normals.take(inputs, axis=1))
+    assert long.mixing is not None
+    mix = DenseSum(long.mixing * (deviation * np.sqrt(long.eigenvalues)))
+    on_grid = tensor_sum([axis(x) for axis, x in zip(long.axes, along, strict=True)], long.products)
+    return lambda normals: on_grid(mix(normals.take(inputs, axis=1)))
+
+
+def _wave_sum(embedding: Embedding, level: int, deviation: float) -> ArrayMap:
+    """Return the short-range part's sum on a level's grid, by FFT. Its batch is not contiguous.
 
     It is the sum over wave vectors w of a(w) xi(w) (cos w.x + sin w.x), where a^2 is the torus's
     spectrum.
     """
+    torus = embedding.torus(level)
+    *others, last = map(wavenumbers, torus.points)
+    half = [*others, last[: len(last) // 2 + 1]]  # a real sum needs only these
+    inputs = wave_inputs(embedding, level)
+    own = inputs[np.ix_(*half)]
+    opposite = inputs[np.ix_(*(-k for k in half))]
+    pairs = np.stack([own, opposite], axis=-1).ravel()
+    variances = torus.variances(embedding.split)[np.ix_(*map(abs, half))]
+    shifts = reduce(np.multiply.outer, map(_half_step, half, torus.points))
+    factors = deviation * np.sqrt(variances) * shifts * (1 - 1j) / 2
+    work = np.zeros((max(_AT_ONCE // own.size, 1), pairs.size))
+    buffer = Buffer(math.prod(torus.inner))
 
-    def __init__(self, embedding: Embedding, level: int, deviation: float) -> None:
-        self._torus = torus = embedding.torus(level)
-        *others, last = map(wavenumbers, torus.points)
-        half = [*others, last[: len(last) // 2 + 1]]  # a real sum needs only these
-        inputs = wave_inputs(embedding, level)
-        own = inputs[np.ix_(*half)]
-        opposite = inputs[np.ix_(*(-k for k in half))]
-        self._pairs = np.stack([own, opposite], axis=-1).ravel()
-        variances = torus.variances(embedding.split)[np.ix_(*map(abs, half))]
-        shifts = reduce(np.multiply.outer, map(_half_step, half, torus.points))
-        self._factors = deviation * np.sqrt(variances) * shifts * (1 - 1j) / 2
-        self._work = np.zeros((max(_AT_ONCE // own.size, 1), self._pairs.size))
-        self._rows = Buffer(math.prod(torus.inner))
-
-    def __call__(self, normals: Floats) -> Floats:
-        """Return a batch on the grid points within the box, as a view that is not contiguous."""
-        rows = self._rows(len(normals) // LANES).reshape(len(normals), *self._torus.inner)
-        for start in range(0, len(normals), len(self._work)):
-            some = normals[start : start + len(self._work)]
-            pairs = np.take(some, self._pairs, axis=1, out=self._work[: len(some)], mode="clip")
-            coefficients = pairs.view(complex).reshape(len(some), *self._factors.shape)
-            coefficients *= self._factors
-            rows[start : start + len(some)] = _sum_in_box(coefficients, self._torus)
+    def on_grid(normals: Floats) -> Floats:
+        rows = buffer(len(normals) // LANES).reshape(len(normals), *torus.inner)
+        for start in range(0, len(normals), len(work)):
+            some = normals[start : start + len(work)]
+            paired = some.take(pairs, axis=1, out=work[: len(some)], mode="clip")
+            coefficients = paired.view(complex).reshape(-1, *factors.shape)
+            coefficients *= factors
+            rows[start : start + len(some)] = _sum_in_box(coefficients, torus)
         return as_batch(rows.reshape(len(normals), -1))
+
+    return on_grid
 
 
 def wave_inputs(embedding: Embedding, level: int) -> Ints:
-    """Return the index of each Fourier mode's normal, as an array over the torus in the FFT's
-    order.
+    """Return the index of each Fourier mode's normal, over the torus in the FFT's order.
 
     Modes are numbered by the first level that has them, and then by rising wavenumber. So a mode
     has the same index on every level.
@@ -139,8 +125,7 @@ def wave_inputs(embedding: Embedding, level: int) -> Ints:
 
 
 def _half_step(numbers: Ints, points: int) -> Floats:
-    """Return the phase factors that shift an axis by half a step, so that the levels' grids line
-    up.
+    """Return the phase factors that shift an axis by half a step, which aligns the levels.
 
     The highest wavenumber is its own opposite, and must stay real.
     """
@@ -156,7 +141,7 @@ def _sum_in_box(coefficients: Floats, torus: Torus) -> Floats:
     return fft.irfft(coefficients, torus.points[-1], norm="forward")[..., :last]
 
 
-def cell_reader(covariance: Covariance, torus: Torus, points: Floats) -> Reader:
+def cell_reader(covariance: Covariance, torus: Torus, points: Floats) -> ArrayMap:
     """Return a function that maps a batch on the grid to its values at the cells' `points`.
 
     Interpolating a rough field would lose variance, so there the nearest grid point is read. A
@@ -166,31 +151,31 @@ def cell_reader(covariance: Covariance, torus: Torus, points: Floats) -> Reader:
     steps = points / torus.spacing
     if not covariance.is_smooth or max(torus.spacing / covariance.lengths) > _WIDEST_FOR_CUBICS:
         nearest = (steps + 1e-9).astype(np.int32)  # so that rounding settles no tie
-        return NearestReader(torus.inner, np.clip(nearest, 0, torus.inner - 1))
+        return nearest_reader(torus.inner, np.clip(nearest, 0, torus.inner - 1))
     stencils = list(map(lagrange_stencil, steps.T - 0.5, torus.inner))
     for (_, weights), step in zip(stencils, np.diag(torus.spacing), strict=True):
         nodes = np.outer(range(weights.shape[1]), step)
         weights /= np.sqrt(_variances(covariance, nodes, weights))[:, None]
-    return StencilReader(torus.inner, stencils)
+    return stencil_reader(torus.inner, stencils)
 
 
-def borehole_reader(covariance: Covariance, torus: Torus, points: Floats) -> tuple[Reader, Floats]:
+def borehole_reader(
+    covariance: Covariance, torus: Torus, points: Floats
+) -> tuple[ArrayMap, Floats]:
     """Return a function that reads the grid at boreholes, and the share of variance each misses.
 
     The conditioning adds that share back as noise. Kriging spreads a reading far, so it should
     change little from level to level, and a multilinear one changes least. A field smoother than
     the exponential is read as at the cells, because its kriging weights would magnify the noise.
     """
-    if covariance.profile == "gaussian" or covariance.smoothness > 0.5:
+    if covariance.nu > 0.5:
         return cell_reader(covariance, torus, points), np.zeros(len(points))
     steps = np.clip(points / torus.spacing - 0.5, 0, torus.inner - 1)
     stencils = [lagrange_stencil(x, size, 2) for x, size in zip(steps.T, torus.inner, strict=True)]
-    weights = reduce(
-        lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), (w for _, w in stencils)
-    )
-    corners = np.array(list(np.ndindex(*np.minimum(torus.inner, 2)))) * torus.spacing
-    missing = np.maximum(1 - _variances(covariance, corners, weights), 0)
-    return StencilReader(torus.inner, stencils), missing
+    corners = np.array(list(np.ndindex(*np.minimum(torus.inner, 2))))
+    weights = np.prod([w[:, ends] for (_, w), ends in zip(stencils, corners.T, strict=True)], 0)
+    missing = np.maximum(1 - _variances(covariance, corners * torus.spacing, weights), 0)
+    return stencil_reader(torus.inner, stencils), missing
 
 
 def _variances(covariance: Covariance, nodes: Floats, weights: Floats) -> Floats:

@@ -3,19 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.field.circulant.embedding import Embedding, MeshBox
+from pmlmc.field.circulant.embedding import Embedding, Footprint
 from pmlmc.field.circulant.split import CovarianceSplit
 from pmlmc.field.circulant.torus import wavenumbers
 from pmlmc.field.covariance import Covariance
 from pmlmc.field.karhunen_loeve.expansion import Expansion
-
-if TYPE_CHECKING:
-    from pmlmc.field.karhunen_loeve.galerkin import FittedAxis
 
 _LEADING = 1000  # eigenvalues that are reported
 _WAVES = 2**16  # at least, so that little is folded into the leading ones
@@ -33,26 +29,26 @@ class CirculantSpectrum:
 
 @dataclass(frozen=True)
 class CirculantEigenproblem:
-    """All that a whole field's spectrum depends on. It stands where `Eigenproblem` does for a
-    truncated field.
+    """All that a whole field's spectrum depends on. Its attributes are hashed into the keys.
+
+    It stands where `Eigenproblem` does for a truncated field.
     """
 
     covariance: Covariance
-    footprint: MeshBox  # this attribute's name is hashed into the cache's keys
+    footprint: Footprint
 
     def solve(self) -> CirculantSpectrum:
         """Return the long-range modes, and the leading eigenvalues of both parts together."""
         embedding = Embedding(self.covariance, self.footprint)
-        long = long_modes(embedding.split) if embedding.split.modes else None
+        split = embedding.split
+        long = long_modes(split) if split.modes else None
         eigenvalues = [long.eigenvalues] if long else []
-        if embedding.split.has_short_part:
+        if split.has_short_part:
             torus = embedding.first
             while torus.size < _WAVES:
                 torus = torus.refined(1)
             every = np.ix_(*(abs(wavenumbers(points)) for points in torus.points))
-            eigenvalues.append(
-                torus.variances(embedding.split)[every].ravel() * embedding.box.prod()
-            )
+            eigenvalues.append(torus.variances(split)[every].ravel() * embedding.box.prod())
         return CirculantSpectrum(long, np.sort(np.concatenate(eigenvalues))[::-1][:_LEADING].copy())
 
 
@@ -71,7 +67,11 @@ def long_modes(split: CovarianceSplit) -> Expansion:
         for axis in zip(np.eye(len(box)), box, counts, strict=True)
     ]
     weights = split.weights[: split.cut]
-    factors = [_gaussian_matrices(split, axis) for axis in axes]
+    factors = []  # for each axis, each Gaussian's matrix: (Gaussians, functions, functions)
+    for axis in axes:
+        distances = split.covariance.scaled(axis.lags).sum(axis=1)
+        gaussians = np.exp(-((distances[:, None] / split.scales[: split.cut]) ** 2))
+        factors.append(np.moveaxis(axis.all_pairs(axis.count) @ gaussians, -1, 0).copy())
     variances = sum(
         weight * reduce(np.multiply.outer, map(np.diag, matrices))
         for weight, *matrices in zip(weights, *factors, strict=True)
@@ -82,18 +82,9 @@ def long_modes(split: CovarianceSplit) -> Expansion:
     parities = products % 2
     rows, columns = np.nonzero(np.tril(np.all(parities[:, None] == parities, axis=-1)))
     pairs = (products[rows] * counts + products[columns]).T.copy()
-    entries = np.zeros(len(rows))
     lower = np.zeros((len(products),) * 2)
-    for weight, *matrices in zip(weights, *factors, strict=True):
-        entries += weight * math.prod(map(np.take, matrices, pairs))
-    lower[rows, columns] = entries
+    lower[rows, columns] = sum(
+        weight * math.prod(map(np.take, matrices, pairs))
+        for weight, *matrices in zip(weights, *factors, strict=True)
+    )
     return expansion_from(axes, products, lower, split.modes)
-
-
-def _gaussian_matrices(split: CovarianceSplit, axis: "FittedAxis") -> Floats:
-    """Return each Gaussian's Galerkin matrix on one axis, as (Gaussians, functions, functions)."""
-    distances = split.covariance.scaled(axis.lags).sum(axis=1)
-    gaussians = np.exp(-((distances[:, None] / split.scales[: split.cut]) ** 2))
-    functions = range(axis.values.shape[1])
-    pairs = np.array([axis.correlations(function, slice(None)) for function in functions])
-    return np.moveaxis(pairs @ gaussians, -1, 0).copy()

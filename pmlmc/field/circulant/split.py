@@ -50,7 +50,10 @@ class CovarianceSplit:
     def within(self, margin: float) -> "CovarianceSplit":
         """Return the split with the smallest long part whose short part decays within `margin`."""
         split = self
-        while split.cut and (narrower := replace(split, cut=split.cut - 1)).reach <= margin:
+        while split.cut:
+            narrower = replace(split, cut=split.cut - 1)
+            if narrower.reach > margin:
+                break
             split = narrower
         return split
 
@@ -118,7 +121,7 @@ def _mixture(covariance: Covariance, narrowest: float) -> tuple[Floats, Floats]:
         return np.zeros(0), np.zeros(0)
     if covariance.profile == "gaussian":
         return np.ones(1), np.ones(1)
-    shape = covariance.smoothness or 0.5
+    shape = covariance.nu
     largest = shape + 8 * math.sqrt(shape) + 25
     logs = np.arange(math.log(largest), math.log(shape * narrowest**2 / 2), -_STEP)
     weights = _STEP * np.exp(shape * logs - np.exp(logs) - math.lgamma(shape))
@@ -129,9 +132,12 @@ def _decay_distance(weights: Floats, scales: Floats, error: float) -> float:
     """Return the x at which the sum of weight * exp(-(x / scale)^2) falls below `error`."""
     if weights.sum() <= error:
         return 0.0
-    low, high = 0.0, scales.max() * math.sqrt(-math.log(error))
+    low = 0.0
+    high = scales.max() * math.sqrt(-math.log(error))
     while high - low > 1e-3 * high:
         middle = (low + high) / 2
-        above = weights @ np.exp(-((middle / scales) ** 2)) > error
-        low, high = (middle, high) if above else (low, middle)
+        if weights @ np.exp(-((middle / scales) ** 2)) > error:
+            low = middle
+        else:
+            high = middle
     return float(high)

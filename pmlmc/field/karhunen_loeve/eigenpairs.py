@@ -51,21 +51,20 @@ class Eigenproblem:
         if self.share is None:
             return self._leading(self.modes or 1)
         modes = 250
-        while (expansion := self._leading(modes)).share_kept < self.share:
+        while True:
+            expansion = self._leading(modes)
+            if expansion.share_kept >= self.share:
+                break
             if modes == self.most_modes:
                 kept = np.floor(1e4 * expansion.share_kept) / 1e4  # never up to the share asked for
                 raise PmlmcError(
                     f"field.variance_kept: the limit of {modes:,} modes keeps only "
-                    f"{kept:.4f} of the variance; ask for less, or give "
-                    "`modes: all`"
+                    f"{kept:.4f} of the variance; ask for less, or give `modes: all`"
                 )
             modes = min(2 * modes, self.most_modes)
         shares = np.cumsum(expansion.eigenvalues) / np.prod(self.extent)
         count = int(np.searchsorted(shares, self.share)) + 1
-        if expansion.mixing is None:
-            return self._leading(count)
-        mixing = expansion.mixing[:, :count].copy()
-        return Expansion(expansion.eigenvalues[:count], expansion.axes, expansion.products, mixing)
+        return self._leading(count) if expansion.mixing is None else expansion.leading(count)
 
     def _leading(self, modes: int) -> Expansion:
         """Return the expansion with this many modes, in closed form if there is one."""
@@ -94,8 +93,7 @@ def closed_form_expansion(
 
 
 def _candidate_products(dimension: int, modes: int) -> Ints:
-    """Return the rows of 1D mode numbers (i, j, ...) that can be among the largest `modes`
-    products.
+    """Return the rows of 1D mode numbers (i, j, ...) that can be among the `modes` largest.
 
     At least (i + 1)(j + 1)... products are as large as that one, so this count must not exceed
     `modes`.
@@ -118,11 +116,13 @@ def _interval_eigenpairs(
     n, and a sine for odd n.
     """
     n = np.arange(count)
-    low, high = n * np.pi / length, (n + 1) * np.pi / length
+    low = n * np.pi / length
+    high = (n + 1) * np.pi / length
     for _ in range(100):
         middle = (low + high) / 2
         above = middle * length > n * np.pi + 2 * np.arctan2(1, middle * correlation_length)
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
+        low[~above] = middle[~above]
+        high[above] = middle[above]
     eigenvalues = 2 * correlation_length / (1 + (high * correlation_length) ** 2)
     amplitudes = np.sqrt(2 / (length + eigenvalues))
     return eigenvalues, Waves(length, high, n % 2 * np.pi / 2, amplitudes)

@@ -1,22 +1,24 @@
 """Summing a Karhunen-Loève expansion at many points, for a batch of samples. Start at `mode_sum`.
 
-`DenseSum` is one matrix product, and costs points x modes. `GridSum` and `VolumeSum` sum the modes
-on a small tensor grid, and interpolate from there to the points. Coefficients come as one row for
-each sample. Each object's result is a batch that its next call overwrites.
+`DenseSum` is one matrix product, and costs points x modes. `grid_sum` and `volume_sum` sum the
+modes on a small tensor grid, and interpolate from there to the points. Coefficients come as one row
+for each sample. Each result is a batch that the next call overwrites.
 """
 
 import math
 import sys
-from collections.abc import Callable
+from functools import reduce
+from operator import iadd
 from typing import cast
 
 import numpy as np
 from scipy import fft, sparse
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.field.grids import PlaneReader, StencilReader, TensorSum
+from pmlmc.field.grids import plane_reader, stencil_reader, tensor_sum
 from pmlmc.field.karhunen_loeve.expansion import Expansion, Waves, Window, used_axes
-from pmlmc.field.karhunen_loeve.plane_sum import PlaneSum, thinnest_cross
+from pmlmc.field.karhunen_loeve.plane_sum import plane_sum, thinnest_cross
+from pmlmc.field.signatures import ArrayMap, Sampler
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
@@ -34,19 +36,17 @@ _LARGEST_GRID = 1_000_000  # points
 _STENCIL_PENALTY_3D = 2.0
 
 
-def mode_sum(
-    expansion: Expansion, deviation: float, point_sets: list[Floats]
-) -> Callable[[Floats], list[Floats]]:
+def mode_sum(expansion: Expansion, deviation: float, point_sets: list[Floats]) -> Sampler:
     """Return the cheapest function that evaluates deviation * sum_n sqrt(lambda_n) phi_n(x) xi_n.
 
     That function takes xi with shape (samples, modes), and returns a batch for each set of points.
     """
     points = sum(map(len, point_sets))
     dimension = len(expansion.axes)
-    by_grid = (GridSum, GridSum, VolumeSum)[dimension - 1]
+    by_grid, cost = (volume_sum, _volume_cost) if dimension == 3 else (grid_sum, _grid_cost)
     entries = points * len(expansion.eigenvalues)
     too_large = entries > _LARGEST_DENSE and points > expansion.axes[0].grid_shape(dimension)[0]
-    if too_large or by_grid.cost(expansion, points) < entries:
+    if too_large or cost(expansion, points) < entries:
         return by_grid(expansion, deviation, point_sets)
     sums = [DenseSum(deviation * expansion.scaled_modes(each)) for each in point_sets]
     return lambda coefficients: [each(coefficients) for each in sums]
@@ -70,168 +70,157 @@ class DenseSum:
         return batch
 
 
-class MirroredSum:
-    """Sums a 1D closed-form expansion on its interpolation grid, with mode n scaled by `scale[n]`.
+def grid_sum(expansion: Expansion, deviation: float, point_sets: list[Floats]) -> Sampler:
+    """Return `mode_sum`'s function for a 1D or 2D expansion, interpolated from a tensor grid."""
+    scale = deviation * np.sqrt(expansion.eigenvalues)
+    mixing = expansion.mixing
+    axes = expansion.axes
 
-    The modes are alternately even and odd about the middle, so only half the grid is summed.
-    """
+    def scaled(rows: Floats) -> Floats:
+        return as_batch(rows * scale).copy()
 
-    def __init__(self, waves: Waves, scale: Floats) -> None:
-        self._half = waves.grid_shape(1)[0] // 2
-        waves = waves.in_steps(1)
-        self._batch = Buffer(2 * self._half)
-        parities = (slice(0, None, 2), slice(1, None, 2))
-        self._sums: list[Callable[[Floats], Floats]]
-        if len(scale) < _TRANSFORMS_FROM:
-            matrix = waves(np.arange(self._half, 2.0 * self._half)) * scale
-            self._sums = [DenseSum(matrix[:, own].copy()) for own in parities]
+    # `mix` takes the whole batch, and `spread` as many groups as stay in the cache.
+    mix: ArrayMap
+    if len(axes) == 2:
+        x, y = (axis.grid(2) for axis in axes)
+        columns = len(y)
+        mix = scaled if mixing is None else DenseSum(mixing * scale)
+        spread = plane_sum(x, y, expansion.products)
+        groups = max(_CACHED_VALUES // (len(x) * columns * LANES), 1)
+    else:
+        columns = 0
+        if mixing is None:
+            mix = _mirrored_sum(cast(Waves, axes[0]), scale)
         else:
-            amplitudes = waves.amplitudes * scale
-            self._sums = [
-                FastCosineSum(waves.frequencies[own], amplitudes[own], self._half, own.start == 1)
-                for own in parities
-            ]
+            mix = DenseSum(axes[0].grid(1) @ mixing * scale)
+        spread = np.asarray  # the grid is one row, which `mix` has filled
+        groups = sys.maxsize
+    readers = [plane_reader(axes, columns, points) for points in point_sets]
+    buffers = [Buffer(len(points)) for points in point_sets]
 
-    def __call__(self, coefficients: Floats) -> Floats:
-        even, odd = (each(coefficients[:, n::2]) for n, each in enumerate(self._sums))
-        batch = self._batch(len(even))
-        np.subtract(even, odd, out=batch[:, self._half - 1 :: -1])
-        np.add(even, odd, out=batch[:, self._half :])
-        return batch
-
-
-class GridSum:
-    """Evaluates a 1D or 2D expansion at sets of points, by interpolation from a tensor grid."""
-
-    def __init__(self, expansion: Expansion, deviation: float, point_sets: list[Floats]) -> None:
-        scale = deviation * np.sqrt(expansion.eigenvalues)
-        mixing = expansion.mixing
-        axes = expansion.axes
-        # One step takes the whole batch, and the next as many groups as stay in the cache.
-        self._mix: Callable[[Floats], Floats]
-        self._spread: Callable[[Floats], Floats]
-        if len(axes) == 2:
-            x, y = (axis.grid(2) for axis in axes)
-            columns = len(y)
-            self._mix = (
-                DenseSum(mixing * scale)
-                if mixing is not None
-                else lambda rows: as_batch(rows * scale).copy()
-            )
-            self._spread = PlaneSum(x, y, expansion.products)
-            self._groups = max(_CACHED_VALUES // (len(x) * columns * LANES), 1)
-        else:  # a grid of one row
-            columns = 0
-            self._spread = lambda row: row
-            self._groups = sys.maxsize
-            if mixing is None:
-                self._mix = MirroredSum(cast(Waves, axes[0]), scale)
-            else:
-                self._mix = DenseSum(axes[0].grid(1) @ mixing * scale)
-        self._readers = [PlaneReader(axes, columns, points) for points in point_sets]
-        self._values = [Buffer(len(points)) for points in point_sets]
-
-    def __call__(self, coefficients: Floats) -> list[Floats]:
-        mixed = self._mix(coefficients)
-        fields = [buffer(len(mixed)) for buffer in self._values]
-        for first in range(0, len(mixed), self._groups):
-            part = slice(first, first + self._groups)
-            grid = self._spread(mixed[part])
-            for read, field in zip(self._readers, fields, strict=True):
+    def at_points(coefficients: Floats) -> list[Floats]:
+        mixed = mix(coefficients)
+        fields = [buffer(len(mixed)) for buffer in buffers]
+        for first in range(0, len(mixed), groups):
+            part = slice(first, first + groups)
+            grid = spread(mixed[part])
+            for read, field in zip(readers, fields, strict=True):
                 read(grid, field[part])
         return fields
 
-    @staticmethod
-    def cost(expansion: Expansion, points: int) -> float:
-        """Return the estimated multiply-adds for one sample at this many points."""
-        modes = len(expansion.eigenvalues)
-        dimension = len(expansion.axes)
-        sizes, widths = zip(*(axis.grid_shape(dimension) for axis in expansion.axes), strict=True)
-        cost = _STENCIL_PENALTY * points * math.prod(widths)
-        if dimension == 1:
-            mirrored = min(modes, _TRANSFORMS_FROM) / 2
-            return cost + sizes[0] * (mirrored if expansion.mixing is None else modes)
-        cost += math.prod(sizes) * (sum(thinnest_cross(expansion.products)) / 2 + _MIRRORING)
-        cost += max(sizes) * len(expansion.products) / 2
-        return cost + (0 if expansion.mixing is None else expansion.mixing.size)
+    return at_points
 
 
-class FastCosineSum:
-    """Sums c * amplitude * cos(frequency * t) over many frequencies at t = 1/2, 3/2, ...
+def _grid_cost(expansion: Expansion, points: int) -> float:
+    """Return the estimated multiply-adds of `grid_sum`, for one sample at this many points."""
+    modes = len(expansion.eigenvalues)
+    dimension = len(expansion.axes)
+    sizes, widths = zip(*(axis.grid_shape(dimension) for axis in expansion.axes), strict=True)
+    cost = _STENCIL_PENALTY * points * math.prod(widths)
+    if dimension == 1:
+        mirrored = min(modes, _TRANSFORMS_FROM) / 2
+        return cost + sizes[0] * (mirrored if expansion.mixing is None else modes)
+    cost += math.prod(sizes) * (sum(thinnest_cross(expansion.products)) / 2 + _MIRRORING)
+    cost += max(sizes) * len(expansion.products) / 2
+    return cost + (0 if expansion.mixing is None else expansion.mixing.size)
 
-    With `is_odd` it sums sines. This is a non-uniform FFT: a window spreads each coefficient c over
-    evenly spaced frequencies, and one fast transform sums those, in O(n log n) operations.
+
+def _mirrored_sum(waves: Waves, scale: Floats) -> ArrayMap:
+    """Return the sum of a 1D closed-form expansion on its grid, with mode n scaled by `scale[n]`.
+
+    The modes are alternately even and odd about the middle, so only half the grid is summed.
     """
+    half = waves.grid_shape(1)[0] // 2
+    waves = waves.in_steps(1)
+    buffer = Buffer(2 * half)
 
-    def __init__(self, frequencies: Floats, amplitudes: Floats, points: int, is_odd: bool) -> None:
-        length = fft.next_fast_len(math.ceil(_WINDOW.oversampling * points), real=True)
-        places = frequencies * length / np.pi - 0.5
-        rows = np.ceil(places - _WINDOW.width / 2).astype(int) + np.arange(_WINDOW.width)[:, None]
-        weights = _WINDOW(places - rows) * amplitudes / 2
-        weights[rows < 0] *= -1 if is_odd else 1  # a negative frequency joins its mirror image
-        where = np.maximum(rows, -1 - rows).ravel(), np.indices(rows.shape)[1].ravel()
-        self._spread = SparseMap(sparse.csr_array((weights.ravel(), where), (length, len(places))))
-        self._transform = fft.dst if is_odd else fft.dct
-        self._factors = 1 / _WINDOW.transform(np.pi * (np.arange(points) + 0.5) / length)[:, None]
+    def sum_of(parity: int) -> ArrayMap:
+        own = slice(parity, None, 2)
+        if len(scale) < _TRANSFORMS_FROM:
+            return DenseSum(waves(np.arange(half, 2.0 * half))[:, own] * scale[own])
+        return _cosine_sum(waves.frequencies[own], waves.amplitudes[own] * scale[own], half, parity)
 
-    def __call__(self, coefficients: Floats) -> Floats:
-        spread = self._spread(as_batch(coefficients).copy())
-        sums = self._transform(spread, type=4, axis=1, overwrite_x=True)[:, : len(self._factors)]
-        return np.multiply(sums, self._factors, out=sums)
+    sum_even, sum_odd = map(sum_of, (0, 1))
 
+    def on_grid(coefficients: Floats) -> Floats:
+        even = sum_even(coefficients[:, ::2])
+        odd = sum_odd(coefficients[:, 1::2])
+        batch = buffer(len(even))
+        np.subtract(even, odd, out=batch[:, half - 1 :: -1])
+        np.add(even, odd, out=batch[:, half:])
+        return batch
 
-class VolumeSum:
-    """Evaluates a 3D expansion at sets of points, by interpolation from tensor grids."""
-
-    def __init__(self, expansion: Expansion, deviation: float, point_sets: list[Floats]) -> None:
-        self._scale = deviation * np.sqrt(expansion.eigenvalues)
-        self._mixing = expansion.mixing
-        self._product_groups = [
-            _ProductGroup(expansion, chosen, point_sets) for chosen in _product_groups(expansion)
-        ]
-
-    def __call__(self, coefficients: Floats) -> list[Floats]:
-        scaled = coefficients * self._scale
-        batch = as_batch(scaled if self._mixing is None else scaled @ self._mixing.T)
-        fields, *others = (group(batch) for group in self._product_groups)
-        for parts in others:
-            for field, part in zip(fields, parts, strict=True):
-                field += part
-        return fields
-
-    @staticmethod
-    def cost(expansion: Expansion, points: int) -> float:
-        """Return the estimated multiply-adds for one sample at this many points."""
-        cost = 0.0 if expansion.mixing is None else expansion.mixing.size
-        for chosen in _product_groups(expansion):
-            products = expansion.products[chosen]
-            shapes = (axis.grid_shape(3) for axis in used_axes(products, expansion.axes))
-            sizes, widths = zip(*shapes, strict=True)
-            cost += _STENCIL_PENALTY_3D * points * math.prod(widths)
-            cost += math.prod(sizes) * int(products.max(axis=0).sum())
-        return cost
+    return on_grid
 
 
-class _ProductGroup:
-    """Evaluates the `chosen` basis functions of a 3D expansion, on a grid just fine enough for
-    them.
+def _cosine_sum(frequencies: Floats, amplitudes: Floats, points: int, parity: int) -> ArrayMap:
+    """Return a map from c to the sum of c * amplitude * cos(frequency * t), at t = 1/2, 3/2, ...
+
+    With `parity` 1 it sums sines. This is a non-uniform FFT: a window spreads each coefficient c
+    over evenly spaced frequencies, and one fast transform sums those, in O(n log n) operations.
     """
+    length = fft.next_fast_len(math.ceil(_WINDOW.oversampling * points), real=True)
+    places = frequencies * length / np.pi - 0.5
+    rows = np.ceil(places - _WINDOW.width / 2).astype(int) + np.arange(_WINDOW.width)[:, None]
+    weights = _WINDOW(places - rows) * amplitudes / 2
+    weights[rows < 0] *= (-1) ** parity  # a negative frequency joins its mirror image
+    where = np.maximum(rows, -1 - rows).ravel(), np.indices(rows.shape)[1].ravel()
+    spread = SparseMap(sparse.csr_array((weights.ravel(), where), (length, len(places))))
+    transform = fft.dst if parity else fft.dct
+    factors = 1 / _WINDOW.transform(np.pi * (np.arange(points) + 0.5) / length)[:, None]
 
-    def __init__(self, expansion: Expansion, chosen: Ints, point_sets: list[Floats]) -> None:
-        self._chosen = chosen
+    def summed(coefficients: Floats) -> Floats:
+        spectrum = spread(as_batch(coefficients).copy())
+        sums = transform(spectrum, type=4, axis=1, overwrite_x=True)[:, :points]
+        sums *= factors
+        return sums
+
+    return summed
+
+
+def volume_sum(expansion: Expansion, deviation: float, point_sets: list[Floats]) -> Sampler:
+    """Return `mode_sum`'s function for a 3D expansion, interpolated from tensor grids."""
+    scale = deviation * np.sqrt(expansion.eigenvalues)
+    groups = [_group_sum(expansion, chosen, point_sets) for chosen in _product_groups(expansion)]
+
+    def at_points(coefficients: Floats) -> list[Floats]:
+        scaled = coefficients * scale
+        batch = as_batch(scaled if expansion.mixing is None else scaled @ expansion.mixing.T)
+        by_group = [group(batch) for group in groups]
+        return [reduce(iadd, parts) for parts in zip(*by_group, strict=True)]
+
+    return at_points
+
+
+def _volume_cost(expansion: Expansion, points: int) -> float:
+    """Return the estimated multiply-adds of `volume_sum`, for one sample at this many points."""
+    cost = 0.0 if expansion.mixing is None else expansion.mixing.size
+    for chosen in _product_groups(expansion):
         products = expansion.products[chosen]
-        axes = used_axes(products, expansion.axes)
-        self._readers = []
-        tables = [axis.grid(3) for axis in axes]
-        shape = np.array([len(table) for table in tables])
-        for points in point_sets:
-            stencils = [axis.stencil(x, 3) for axis, x in zip(axes, points.T, strict=True)]
-            self._readers.append(StencilReader(shape, stencils))
-        self._on_grid = TensorSum(tables, products)
+        shapes = (axis.grid_shape(3) for axis in used_axes(products, expansion.axes))
+        sizes, widths = zip(*shapes, strict=True)
+        cost += _STENCIL_PENALTY_3D * points * math.prod(widths)
+        cost += math.prod(sizes) * int(products.max(axis=0).sum())
+    return cost
 
-    def __call__(self, coefficients: Floats) -> list[Floats]:
-        grid = self._on_grid(coefficients[:, self._chosen])
-        return [read(grid) for read in self._readers]
+
+def _group_sum(expansion: Expansion, chosen: Ints, point_sets: list[Floats]) -> Sampler:
+    """Return the sum of the `chosen` basis functions, by a grid just fine enough for them."""
+    products = expansion.products[chosen]
+    axes = used_axes(products, expansion.axes)
+    tables = [axis.grid(3) for axis in axes]
+    shape = np.array([len(table) for table in tables])
+    on_grid = tensor_sum(tables, products)
+    readers = [
+        stencil_reader(shape, [axis.stencil(x, 3) for axis, x in zip(axes, points.T, strict=True)])
+        for points in point_sets
+    ]
+
+    def at_points(coefficients: Floats) -> list[Floats]:
+        grid = on_grid(coefficients[:, chosen])
+        return [read(grid) for read in readers]
+
+    return at_points
 
 
 def _product_groups(expansion: Expansion) -> list[Ints]:

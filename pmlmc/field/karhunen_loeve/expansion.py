@@ -75,7 +75,9 @@ class Waves:
         """Return the number of points in the interpolation grid, and in one stencil."""
         oversampling, width = _WINDOWS[dimension]
         size = int(oversampling * self.frequencies.max() * self.length / np.pi) + width
-        return size + (size % 2 if dimension == 1 else 0), width  # even, for `FastCosineSum`
+        if dimension == 1:
+            size += size % 2  # so that one half mirrors the other
+        return size, width
 
     def in_steps(self, dimension: int) -> "Waves":
         """Return the cosines whose values at 0, 1, 2, ... the stencils interpolate into these."""
@@ -90,7 +92,8 @@ class Waves:
 
     def stencil(self, x: Floats, dimension: int) -> tuple[Ints, Floats]:
         """Return each point's first grid index, and its interpolation weights from there on."""
-        (size, width), steps = self.grid_shape(dimension), x / self._step(dimension)
+        size, width = self.grid_shape(dimension)
+        steps = x / self._step(dimension)
         first = np.clip(steps.astype(np.int32), 0, size - width)
         distances = (steps - first)[:, None] - (np.arange(float(width)) - (width // 2 - 1))
         return first, _WINDOWS[dimension](distances)
@@ -113,8 +116,9 @@ class Splines:
 
     def __call__(self, x: Floats) -> Floats:
         """Return the functions' values, with shape (points, functions)."""
-        grid, (first, weights) = self.coefficients, self.stencil(x, 1)
-        return sum((w[:, None] * grid[first + k] for k, w in enumerate(weights.T)), np.zeros(1))
+        first, weights = self.stencil(x, 1)
+        terms = (w[:, None] * self.coefficients[first + k] for k, w in enumerate(weights.T))
+        return np.asarray(sum(terms))
 
     def leading(self, count: int) -> "Splines":
         """Return the first `count` functions."""
@@ -129,9 +133,7 @@ class Splines:
         return self.coefficients
 
     def stencil(self, x: Floats, dimension: int) -> tuple[Ints, Floats]:
-        """Return each point's first non-zero B-spline and the values from there on, by de Boor's
-        recurrence.
-        """
+        """Return each point's first non-zero B-spline, and de Boor's values from there on."""
         intervals = len(self.coefficients) - SPLINE_DEGREE
         steps = x / self.length * intervals
         first = np.clip(steps.astype(np.int32), 0, intervals - 1)
@@ -173,6 +175,12 @@ class Expansion:
         """Return sqrt(lambda_n) phi_n(x) at the points, with shape (points, modes)."""
         return self._modes(points) * np.sqrt(self.eigenvalues)
 
+    def leading(self, count: int) -> "Expansion":
+        """Return the first `count` modes of an expansion that has a `mixing`."""
+        assert self.mixing is not None
+        mixing = self.mixing[:, :count].copy()
+        return replace(self, eigenvalues=self.eigenvalues[:count], mixing=mixing)
+
     def canonical(self, count: int) -> "Expansion":
         """Return the first `count` modes, in a form that is the same on every machine.
 
@@ -191,7 +199,7 @@ class Expansion:
             turn, triangle = np.linalg.qr(probed[:tied, start : start + tied].T)
             mixing[:, start : start + tied] @= turn * np.copysign(1, np.diag(triangle))
             start += int(tied)
-        return replace(self, eigenvalues=values[:count], mixing=mixing[:, :count].copy())
+        return replace(self, mixing=mixing).leading(count)
 
     def _modes(self, points: Floats) -> Floats:
         """Return phi_n(x) at the points, with shape (points, modes)."""
@@ -208,5 +216,5 @@ def descending_order(eigenvalues: Floats) -> Ints:
     """
     order = np.argsort(-eigenvalues, kind="stable")
     falling = eigenvalues[order]
-    tier = np.cumsum(np.concatenate([[False], falling[1:] < falling[:-1] * (1 - 1e-10)]))
+    tier = np.cumsum(np.append(False, falling[1:] < falling[:-1] * (1 - 1e-10)))
     return order[np.lexsort((order, tier))]

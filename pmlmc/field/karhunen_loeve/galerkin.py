@@ -11,7 +11,7 @@ Integrals use the midpoint rule.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -26,8 +26,10 @@ from pmlmc.field.karhunen_loeve.expansion import (
     descending_order,
     used_axes,
 )
+from pmlmc.field.signatures import ArrayMap
 
 _KNOTS_PER_FUNCTION = 1.25
+_FEWEST_POINTS = 600  # of an axis's quadrature
 _MOST_POINTS = 16_000
 
 _FEWEST_PRODUCTS = 600
@@ -37,8 +39,21 @@ _EVERY = slice(None)
 
 def galerkin_expansion(covariance: Covariance, extent: tuple[float, ...], modes: int) -> Expansion:
     """Return the leading `modes` eigenpairs of the covariance on a box with sides `extent`."""
-    project = (_on_a_line, _on_a_rectangle, _on_a_box)[len(extent) - 1]
-    return expansion_from(*project(covariance, extent, modes), modes, bool(covariance.rotation))
+    if len(extent) == 1:
+        axis = FittedAxis(covariance, np.ones(1), extent[0], max(2 * modes, 100), _FEWEST_POINTS)
+        matrix = axis.values.T @ axis.convolve(axis.values)
+        return expansion_from([axis], np.arange(axis.count)[:, None], matrix, modes)
+    size = max(_FEWEST_PRODUCTS, int(_PRODUCTS_PER_MODE * modes))
+    counts = _function_counts(covariance, extent, size)
+    fewest_points, points_per_knot = (80, 3) if len(extent) == 3 else (_FEWEST_POINTS, 6)
+    axes = [
+        FittedAxis(covariance, direction, length, count, fewest_points, points_per_knot)
+        for direction, length, count in zip(np.eye(len(extent)), extent, counts, strict=True)
+    ]
+    order = np.argsort(-counts, kind="stable")  # all pairs of the later axes are held at once
+    products, lower = _project(covariance, [axes[axis] for axis in order], size)
+    products = products.take(np.argsort(order), axis=1)
+    return expansion_from(axes, products, lower, modes, bool(covariance.rotation))
 
 
 class FittedAxis:
@@ -46,18 +61,20 @@ class FittedAxis:
 
     They are orthonormal on [0, length], and alternately even and odd about its middle. `values`
     holds them at the quadrature points, times the quadrature weight, and `lags` holds the vectors
-    between those points.
+    between those points. There are `points_per_knot` for each B-spline, and at least
+    `fewest_points`.
     """
 
     def __init__(
         self,
-        covariance: Callable[[Floats], Floats],
+        covariance: ArrayMap,
         direction: Floats,
         length: float,
         count: int,
-        fewest_points: int = 600,
+        fewest_points: int,
         points_per_knot: int = 6,
     ) -> None:
+        self.count = count
         knots = int(_KNOTS_PER_FUNCTION * count) // 2 * 2 + 2 * SPLINE_DEGREE + 2
         points = min(max(points_per_knot * knots, fewest_points), _MOST_POINTS)
         step = length / points
@@ -91,6 +108,10 @@ class FittedAxis:
         """
         circular = fft.irfft(self._spectra[first].conj() * self._spectra[second])
         return np.roll(circular, len(self.values) - 1, axis=-1)[..., :-1]
+
+    def all_pairs(self, count: int) -> Floats:
+        """Return the cross-correlations of the first `count` functions, as (count, count, lags)."""
+        return np.array([self.correlations(function, slice(count)) for function in range(count)])
 
 
 def expansion_from(
@@ -128,109 +149,54 @@ def _solve_by_symmetry(lower: Floats, products: Ints, rotated: bool) -> tuple[Fl
     return np.maximum(eigenvalues, 0), vectors
 
 
-Projection = tuple[list[FittedAxis], Ints, Floats]  # axes, products and their matrix
-
-
-def _on_a_line(covariance: Covariance, extent: tuple[float, ...], modes: int) -> Projection:
-    """Return the fitted axis, the basis and the Galerkin matrix for an interval."""
-    axis = FittedAxis(covariance, np.ones(1), extent[0], max(2 * modes, 100))
-    products = np.arange(axis.values.shape[1])[:, None]
-    return [axis], products, axis.values.T @ axis.convolve(axis.values)
-
-
-def _on_a_rectangle(covariance: Covariance, extent: tuple[float, ...], modes: int) -> Projection:
-    """Return the fitted axes, the basis and the Galerkin matrix for a rectangle."""
-    size = _basis_size(modes)
-    spans = _spans(covariance, extent)
-    aspect = math.sqrt(np.clip(spans[0] / spans[1], 1 / 50, 50))
+def _function_counts(covariance: Covariance, extent: tuple[float, ...], size: int) -> Ints:
+    """Return how many functions each of 2 or 3 axes needs, for a basis of `size` products."""
+    spans = np.array(extent, float)  # and then in integral scales
+    for axis, direction in enumerate(np.eye(len(extent))):
+        lags = extent[axis] * np.linspace(0, 1, 1000) ** 4
+        spans[axis] /= np.trapezoid(covariance(np.outer(lags, direction)), lags)
     # A norm with corners, or a tilted ellipse, reaches further along the axes than a disc does.
-    reach = math.sqrt(size) * (1.4 if covariance.norm == 2 and not covariance.rotation else 2.4)
-    counts = int(reach * aspect) + 2, int(reach / aspect) + 2
-    x, y = (FittedAxis(covariance, *axis) for axis in zip(np.eye(2), extent, counts, strict=True))
-    return [x, y], *_project_in_2d(covariance, x, y, size)
-
-
-def _on_a_box(covariance: Covariance, extent: tuple[float, ...], modes: int) -> Projection:
-    """Return the fitted axes, the basis and the Galerkin matrix for a 3D box."""
-    size = _basis_size(modes)
-    spans = np.array(_spans(covariance, extent))
+    is_round = covariance.norm == 2 and not covariance.rotation
+    if len(extent) == 2:
+        aspect = math.sqrt(np.clip(spans[0] / spans[1], 1 / 50, 50))
+        reach = math.sqrt(size) * (1.4 if is_round else 2.4)
+        return np.array([reach * aspect, reach / aspect]).astype(int) + 2
     spans = np.maximum(spans, spans.max() / 30)
-    reach = size ** (1 / 3) * (1.35 if covariance.norm == 2 and not covariance.rotation else 1.9)
-    counts = (reach * spans / spans.prod() ** (1 / 3)).astype(int) + 2
-    axes = [
-        FittedAxis(covariance, *axis, fewest_points=80, points_per_knot=3)
-        for axis in zip(np.eye(3), extent, counts, strict=True)
-    ]
-    order = np.argsort(-counts, kind="stable")  # all pairs of the last two are held at once
-    products, matrix = _project_in_3d(covariance, [axes[axis] for axis in order], size)
-    return axes, products[:, np.argsort(order)].copy(), matrix
+    reach = size ** (1 / 3) * (1.35 if is_round else 1.9)
+    return (reach * spans / spans.prod() ** (1 / 3)).astype(int) + 2
 
 
-def _basis_size(modes: int) -> int:
-    return max(_FEWEST_PRODUCTS, int(_PRODUCTS_PER_MODE * modes))
-
-
-def _spans(covariance: Covariance, extent: tuple[float, ...]) -> list[float]:
-    """Return each side of the box, divided by the covariance's integral scale along it."""
-    return [
-        length / float(np.trapezoid(covariance(np.outer(lags, direction)), lags))
-        for direction, length in zip(np.eye(len(extent)), extent, strict=True)
-        for lags in [length * np.linspace(0, 1, 1000) ** 4]
-    ]
-
-
-def _project_in_2d(
-    covariance: Covariance, x: FittedAxis, y: FittedAxis, size: int
-) -> tuple[Ints, Floats]:
-    """Return the `size` products with the most variance, and their Galerkin matrix's lower
-    triangle.
-    """
-    if x.values.shape[1] < y.values.shape[1]:  # all pairs of the second axis are held at once
-        products, matrix = _project_in_2d(covariance, y, x, size)
-        return products[:, ::-1].copy(), matrix
-    half = np.array([covariance(lag + y.lags) for lag in x.lags[len(x.values) - 1 :]])
-    table = np.vstack([half[:0:-1, ::-1], half])
-    variances = x.correlations(_EVERY, _EVERY) @ table @ y.correlations(_EVERY, _EVERY).T
-    products = leading_products(variances, size)
-    p, q = products.T
-
-    along_y = _all_pairs(y, q.max() + 1)
-    matrix = np.zeros((len(p), len(p)))
-    for function in np.unique(p):
-        along_x = x.correlations(function, slice(function + 1)) @ table
-        earlier = np.flatnonzero(p <= function)
-        for row in np.flatnonzero(p == function):
-            matrix[row, earlier] = (along_x @ along_y[q[row]].T)[p[earlier], q[earlier]]
-    return products, matrix
-
-
-def _project_in_3d(
-    covariance: Covariance, axes: list[FittedAxis], size: int
-) -> tuple[Ints, Floats]:
-    """Return the `size` products with the most variance, and their Galerkin matrix's lower
-    triangle.
-    """
-    x, y, z = axes
-    across = y.lags[:, None] + z.lags
+def _project(covariance: Covariance, axes: list[FittedAxis], size: int) -> tuple[Ints, Floats]:
+    """Return the `size` products with the most variance, and their matrix's lower triangle."""
+    x, *middle, z = axes  # a rectangle has no middle axis
+    across = middle[0].lags[:, None] + z.lags if middle else z.lags
     half = np.array([covariance(lag + across) for lag in x.lags[len(x.values) - 1 :]])
-    table = np.concatenate([half[:0:-1, ::-1, ::-1], half])
-    own_x, own_y, own_z = (axis.correlations(_EVERY, _EVERY) for axis in axes)
-    products = leading_products(own_y @ np.tensordot(own_x, table, 1) @ own_z.T, size)
-    p, q, r = products.T
+    table = np.concatenate([np.flip(half[1:]), half])
+    variances = np.tensordot(x.correlations(_EVERY, _EVERY), table, 1)
+    for y in middle:
+        variances = y.correlations(_EVERY, _EVERY) @ variances
+    products = leading_products(variances @ z.correlations(_EVERY, _EVERY).T, size)
 
-    along_y = _all_pairs(y, q.max() + 1)
-    along_z = _all_pairs(z, r.max() + 1)
-    matrix = np.zeros((len(p), len(p)))
-    for function in np.unique(p):
-        planes = np.tensordot(x.correlations(function, slice(function + 1)), table, 1)
-        earlier = np.flatnonzero(p <= function)
-        for second in np.unique(q[p == function]):
-            lines = along_y[second] @ planes
-            for row in np.flatnonzero((p == function) & (q == second)):
-                matrix[row, earlier] = (lines @ along_z[r[row]].T)[tuple(products[earlier].T)]
-    return products, matrix
+    pairs = list(map(FittedAxis.all_pairs, axes[1:], products[:, 1:].max(axis=0) + 1))
+    lower = np.zeros((len(products),) * 2)
+    for function in np.unique(products[:, 0]):
+        sums = np.tensordot(x.correlations(function, slice(function + 1)), table, 1)
+        rows = np.flatnonzero(products[:, 0] == function)
+        end = rows[-1] + 1
+        for row, entries in zip(rows, _rows(sums, pairs, products[rows, 1:]), strict=True):
+            lower[row, :end] = entries[tuple(products[:end].T)]
+    return products, lower
 
 
-def _all_pairs(axis: FittedAxis, count: int) -> Floats:
-    """Return the cross-correlations of the first `count` functions, as (count, count, lags)."""
-    return np.array([axis.correlations(function, slice(count)) for function in range(count)])
+def _rows(sums: Floats, pairs: list[Floats], products: Ints) -> Iterator[Floats]:
+    """Yield each product's entries with all others, by summing over the remaining axes' lags.
+
+    `pairs` holds those axes' cross-correlations, and `products` their functions, in lexical order.
+    Products that begin alike share their sums.
+    """
+    own, *later = pairs
+    for function in np.unique(products[:, 0]):
+        if later:
+            yield from _rows(own[function] @ sums, later, products[products[:, 0] == function, 1:])
+        else:
+            yield sums @ own[function].T

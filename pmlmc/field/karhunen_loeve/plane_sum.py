@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.field.signatures import ArrayMap
 from pmlmc.lanes.compiler import Batch, Group, Indices, Table, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.lanes.tiles import (
@@ -54,24 +55,25 @@ class _Crosses(NamedTuple):
     odd_odd: _Cross
 
 
-class PlaneSum:
-    """Maps a batch of the products' coefficients to a batch on the grid.
+def plane_sum(x: Floats, y: Floats, products: Ints) -> ArrayMap:
+    """Return a map from a batch of the products' coefficients to a batch on the grid.
 
     `x` and `y` hold each axis's functions, with shape (grid points, functions).
     """
+    height = len(x)
+    length = len(y)
+    buffer = Buffer(height * length)
+    x = _first_half(x)
+    y = _first_half(y)
+    crosses = _Crosses(*(_cross(x, y, products, *parities) for parities in np.ndindex(2, 2)))
+    bands = aligned_zeros(len(crosses) * 4 * len(y))
 
-    def __init__(self, x: Floats, y: Floats, products: Ints) -> None:
-        self._shape = (len(x), len(y))
-        self._grid = Buffer(len(x) * len(y))
-        x, y = _first_half(x), _first_half(y)
-        parities = ((a, b) for a in (0, 1) for b in (0, 1))
-        self._crosses = _Crosses(*(_cross(x, y, products, *parity) for parity in parities))
-        self._bands = aligned_zeros(len(self._crosses) * 4 * len(y))
-
-    def __call__(self, coefficients: Floats) -> Floats:
-        grid = self._grid(len(coefficients))
-        _sum_on_grid(coefficients, self._crosses, self._bands, *self._shape, grid)
+    def on_grid(coefficients: Floats) -> Floats:
+        grid = buffer(len(coefficients))
+        _sum_on_grid(coefficients, crosses, bands, height, length, grid)
         return grid
+
+    return on_grid
 
 
 def thinnest_cross(products: Ints) -> tuple[int, int]:
@@ -90,7 +92,9 @@ def _first_half(axis: Floats) -> Floats:
 def _cross(x: Floats, y: Floats, products: Ints, x_parity: int, y_parity: int) -> _Cross:
     """Return the cross of the products that have these parities."""
     own = np.all(products % 2 == (x_parity, y_parity), axis=1)
-    x, y, (p, q) = x[:, x_parity::2], y[:, y_parity::2], products.T // 2
+    x = x[:, x_parity::2]
+    y = y[:, y_parity::2]
+    p, q = products.T // 2
     rows, columns = thinnest_cross(products[own] // 2)
     return _Cross(
         _lines(np.flatnonzero(own & (p < rows)), p, x[:, :rows], y, q),

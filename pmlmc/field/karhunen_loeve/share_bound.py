@@ -20,14 +20,13 @@ def share_bound(covariance: Covariance, extent: tuple[float, ...], modes: int) -
     lost = 1 - _bound_on_a_grid(covariance, extent, modes)
     if covariance.profile == "gaussian" or not covariance.is_elliptic:
         return 1 - lost
-    smoothness = covariance.smoothness or 0.5  # the exponential's
     spans = np.divide(extent, covariance.lengths)
     for span in {spans.min(), spans.max()}:
         if span < _WIDE_BOX:
             shrink = span / _WIDE_BOX
             part = replace(covariance, lengths=tuple(shrink * each for each in covariance.lengths))
             lost_of_part = 1 - _bound_on_a_grid(part, extent, modes)
-            lost = max(lost, shrink ** (2 * smoothness) * lost_of_part)
+            lost = max(lost, shrink ** (2 * covariance.nu) * lost_of_part)
     return float(1 - lost)
 
 

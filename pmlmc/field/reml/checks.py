@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pmlmc.arrays import Floats
-from pmlmc.field.reml import prediction
-from pmlmc.field.reml.likelihood import MEAN, NOISE, VARIANCE, CovarianceFamily, Data
+from pmlmc.field.reml.likelihood import VARIANCE, CovarianceFamily, Data
+from pmlmc.field.reml.prediction import Neighbourhoods
 
 _BINS = 14
 _MOST_PAIRS = 3_000_000
@@ -41,37 +41,23 @@ class LeaveOneOut(NamedTuple):
         """Return the standardised errors, which are standard normal if the field is right."""
         return (self.measured - self.predicted) / self.deviations
 
-    def rescaled(self, centre: float, spread: float) -> "LeaveOneOut":
-        """Return the results in the data's own units, undoing (value - centre) / spread."""
-        return LeaveOneOut(
-            centre + spread * self.measured,
-            centre + spread * self.predicted,
-            spread * self.deviations,
-        )
-
 
 def left_out(family: CovarianceFamily, data: Data, parameters: Floats, exact: bool) -> LeaveOneOut:
     """Predict each value from the others: from all if `exact`, or else from the nearest 40."""
-    kernel, points, variances, values = data.kriging_inputs(family, parameters)
-    centred = values - parameters[MEAN]
+    prior = data.prior(family, parameters)
     if exact:
-        errors, deviations = prediction.from_all_others(kernel, points, variances, centred)
-        return LeaveOneOut(values, values - errors, deviations)
-    own = np.arange(len(points))[:, None]
-    nearest = KDTree(points).query(points, _NEIGHBOURS + 1)[1]
-    others = np.take_along_axis(nearest, np.argsort(nearest == own, kind="stable"), 1)[:, :-1]
-    predict = prediction.Neighbourhoods(np.hstack([others, own]), len(points))
-    deviations, scores, _ = predict(kernel, points, variances, centred)
-    return LeaveOneOut(values, values - scores * deviations, deviations)
+        errors, deviations = prior.from_all_others()
+    else:
+        own = np.arange(len(data.values))[:, None]
+        nearest = KDTree(prior.points).query(prior.points, _NEIGHBOURS + 1)[1]
+        others = np.take_along_axis(nearest, np.argsort(nearest == own, kind="stable"), 1)[:, :-1]
+        deviations, scores, _ = Neighbourhoods(np.hstack([others, own]), len(own))(prior)
+        errors = scores * deviations
+    return LeaveOneOut(data.values, data.values - errors, deviations)
 
 
-def variograms(
-    family: CovarianceFamily, data: Data, parameters: Floats, spread: float
-) -> list[Variogram]:
-    """Return a variogram for each correlation length, from the pairs along its principal axis.
-
-    `spread` is the standard deviation by which the data's values were divided.
-    """
+def variograms(family: CovarianceFamily, data: Data, parameters: Floats) -> list[Variogram]:
+    """Return a variogram for each correlation length, from the pairs along its principal axis."""
     count = len(data.values)
     if count * (count - 1) // 2 <= _MOST_PAIRS:
         first, second = np.triu_indices(count, 1)
@@ -83,9 +69,9 @@ def variograms(
         second = second[is_within]
     scaled = family.scaled(parameters, data.points)
     lags = scaled[first] - scaled[second]
-    halves = (spread * (data.values[first] - data.values[second])) ** 2 / 2
+    halves = (data.values[first] - data.values[second]) ** 2 / 2
     distances = np.linalg.norm(lags, axis=1)  # in correlation lengths, so one curve suits them all
-    noise = np.where(np.isnan(data.errors), parameters[NOISE], data.errors**2).mean()
+    noise = data.noise(parameters).mean()
     found = []
     for axis, length in enumerate(np.exp(parameters[family.lengths])):
         along = distances > 0
@@ -107,7 +93,7 @@ def variograms(
                 length * places[filled] / pairs[filled],
                 sums[filled] / pairs[filled],
                 pairs[filled],
-                np.array([length * line, spread**2 * curve]),
+                np.array([length * line, curve]),
             )
         )
     return found

@@ -18,7 +18,7 @@ from pmlmc.field.reml.likelihood import (
     Data,
     Likelihood,
 )
-from pmlmc.field.reml.search import QUANTILE, Bounds, interval_end, minimise_deviance
+from pmlmc.field.reml.search import QUANTILE, Bounds, best_minimum, interval_end, minimise_deviance
 
 EXACT_FIT = 3000  # rows up to which the fitted values come from the exact likelihood
 _EXACT_THROUGHOUT = 1200  # rows up to which the search and the intervals use it too
@@ -58,8 +58,8 @@ def fit_field(family: CovarianceFamily, given: Data, progress: Callable[[float],
     """
     centre = given.values.mean()
     spread = given.values.std()
-    points = given.points - given.points.mean(axis=0)
-    data = Data(points, (given.values - centre) / spread, given.errors / spread, given.layers)
+    given = replace(given, points=given.points - given.points.mean(axis=0))
+    data = replace(given, values=(given.values - centre) / spread, errors=given.errors / spread)
     done = 0.0
 
     def tick() -> None:
@@ -69,7 +69,7 @@ def fit_field(family: CovarianceFamily, given: Data, progress: Callable[[float],
 
     likelihood, bounds, peak = _search(family, data, tick)
     best = peak
-    if _EXACT_THROUGHOUT < len(points) <= EXACT_FIT:
+    if _EXACT_THROUGHOUT < len(data.values) <= EXACT_FIT:
         best = minimise_deviance(Likelihood(family, data, None, tick), peak, bounds, 1e-4)
     ends = np.empty((family.size, 2))
     for count, (index, side) in enumerate(np.ndindex(ends.shape)):
@@ -85,7 +85,12 @@ def fit_field(family: CovarianceFamily, given: Data, progress: Callable[[float],
         return FittedParameter(*numbers.tolist())
 
     noise = ranges[NOISE].clip(0) if bounds.high[NOISE] else np.zeros(3)
-    noise[0] *= noise[0] > 1e-9
+    if noise[0] <= 1e-9:
+        noise[0] = 0
+    # The checks are made in the data's own units.
+    best[MEAN] = centre + spread * best[MEAN]
+    best[VARIANCE] += 2 * math.log(spread)
+    best[NOISE] *= spread**2
     return FieldFit(
         fitted(centre + spread * ranges[MEAN]),
         fitted(spread**2 * np.exp(ranges[VARIANCE])),
@@ -94,8 +99,8 @@ def fit_field(family: CovarianceFamily, given: Data, progress: Callable[[float],
         fitted(np.degrees(ranges[-1] - best[-1] // math.pi * math.pi)) if family.rotates else None,
         not is_open[VARIANCE, 0] and not is_open[family.lengths, 0].all(),
         held is not None,
-        checks.variograms(family, data, best, spread),
-        checks.left_out(family, data, best, len(points) <= EXACT_FIT).rescaled(centre, spread),
+        checks.variograms(family, given, best),
+        checks.left_out(family, given, best, len(data.values) <= EXACT_FIT),
     )
 
 
@@ -108,20 +113,16 @@ def _search(
     """
     exact = len(data.values) <= _EXACT_THROUGHOUT
     tries = 6 if len(data.values) <= _FEW else 2
-
-    def best_of(starts: list[Floats]) -> Floats:
-        """Return the best of the local minima that are reached from the first few starts."""
-        ends = [minimise_deviance(likelihood, start, bounds, 1e-3) for start in starts[:tries]]
-        return min(ends, key=likelihood.deviance)
-
     isotropic = replace(family, anisotropic=False)
     likelihood = Likelihood(isotropic, data, None if exact else np.zeros(isotropic.size), tick)
     bounds = Bounds.around(isotropic, data)
-    best = best_of(search.isotropic_starts(likelihood, bounds))
+    best = best_minimum(likelihood, bounds, search.isotropic_starts(bounds), tries)
     if family.rotates:
         likelihood = Likelihood(family, data, None if exact else np.zeros(family.size), tick)
         bounds = Bounds.around(family, data)
-        best = best_of(search.anisotropic_starts(likelihood, bounds, family, best))
+        best = best_minimum(
+            likelihood, bounds, search.anisotropic_starts(family.dimension, best), tries
+        )
         if not exact:  # which points are nearest depends on the anisotropy
             likelihood = Likelihood(family, data, best, tick)
     best = minimise_deviance(likelihood, best, bounds, _TOLERANCE)
@@ -145,12 +146,13 @@ def _with_finite_lengths(
     """
     indices = range(family.size)[family.lengths]
     endless = [index for index in indices if best[index] > bounds.high[index] - 1e-3]
+    if not endless:
+        return None
     width = bounds.high[LENGTHS] - math.log(search.LONGEST)
     high = bounds.high.copy()
     high[family.lengths] = np.maximum(best[family.lengths], width)
     bounds = Bounds(bounds.low, high)
     for index in endless:
         bounds = bounds.fixing(index, width)
-    held = minimise_deviance(likelihood, best, bounds, _TOLERANCE) if endless else best
-    allowed = likelihood.deviance(held) - likelihood.deviance(best) < QUANTILE**2
-    return held if endless and allowed else None
+    held = minimise_deviance(likelihood, best, bounds, _TOLERANCE)
+    return held if likelihood.deviance(held) - likelihood.deviance(best) < QUANTILE**2 else None

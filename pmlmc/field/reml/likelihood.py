@@ -8,9 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.field.covariance import PROFILES
-from pmlmc.field.reml import prediction
-from pmlmc.field.reml.prediction import Innovations, Kernel
+from pmlmc.field.covariance import PROFILES, principal_axes
+from pmlmc.field.reml.prediction import Innovations, Neighbourhoods, Prior, maximin_order
 
 # The parameter vector holds the mean, the logarithm of the variance, the error's variance, the
 # logarithm of each length, and last the rotation in radians, if there is one.
@@ -49,18 +48,14 @@ class CovarianceFamily:
     @property
     def size(self) -> int:
         """Return the number of parameters."""
-        return self.lengths.stop + self.rotates
+        return self.lengths.stop + 1 if self.rotates else self.lengths.stop
 
     def scaled(self, parameters: Floats, points: Floats) -> Floats:
         """Return the points' coordinates along the principal axes, in correlation lengths.
 
         `points` has shape (count, dimension). The rotation is in the plane of the first two axes.
         """
-        turn = np.eye(self.dimension)
-        if self.rotates:
-            cos = math.cos(parameters[-1])
-            sin = math.sin(parameters[-1])
-            turn[:2, :2] = [[cos, -sin], [sin, cos]]
+        turn = principal_axes(self.dimension, parameters[-1] if self.rotates else 0)
         return points @ (turn / np.exp(parameters[self.lengths]))
 
     def correlation(self, distances: Floats) -> Floats:
@@ -110,17 +105,18 @@ class Data:
         points = family.scaled(parameters, self.points)
         return points if self.layers is None else np.column_stack([points, _APART * self.layers])
 
-    def kriging_inputs(
-        self, family: CovarianceFamily, parameters: Floats
-    ) -> tuple[Kernel, Floats, Floats, Floats]:
-        """Return the covariance function, scaled points, total variances and values to krige."""
+    def noise(self, parameters: Floats) -> Floats:
+        """Return the variance of each value's measurement error."""
+        return np.where(np.isnan(self.errors), parameters[NOISE], self.errors**2)
+
+    def prior(self, family: CovarianceFamily, parameters: Floats) -> Prior:
+        """Return the values less the mean, with their law under these parameters."""
         variance = math.exp(parameters[VARIANCE])
-        noise = np.where(np.isnan(self.errors), parameters[NOISE], self.errors**2)
-        return (
+        return Prior(
             lambda distances: variance * family.correlation(distances),
             self.scaled(family, parameters),
-            variance * (1 + _JITTER) + noise,
-            self.values,
+            variance * (1 + _JITTER) + self.noise(parameters),
+            self.values - parameters[MEAN],
         )
 
 
@@ -141,10 +137,10 @@ class Likelihood:
         self._rest = None
         if metric is not None:
             scaled = data.scaled(family, metric)
-            order, members = prediction.maximin_order(scaled, NEIGHBOURS, _EXACT_ROWS)
+            order, members = maximin_order(scaled, NEIGHBOURS, _EXACT_ROWS)
             self._data = data[order]
             self._head = data[order[:_EXACT_ROWS]]
-            self._rest = prediction.Neighbourhoods(members, len(order))
+            self._rest = Neighbourhoods(members, len(order))
         self._cached_predict = lru_cache(32)(self._predict)
 
     def deviance(self, parameters: Floats) -> float:
@@ -163,7 +159,8 @@ class Likelihood:
 
     def rescaled(self, parameters: Floats) -> Floats:
         """Return the parameters with the best mean, and both variances scaled to suit the data."""
-        _, values, ones = self._innovations(best := self.with_best_mean(parameters))
+        best = self.with_best_mean(parameters)
+        _, values, ones = self._innovations(best)
         factor = np.sum((values - best[MEAN] * ones) ** 2) / (len(values) - 1)
         best[VARIANCE] += math.log(factor)
         best[NOISE] *= factor
@@ -208,8 +205,8 @@ class Likelihood:
         """Whiten the data, given every parameter but the mean, by predicting each value in turn."""
         self._tick()
         parameters = np.array([0, *covariance])
-        head = prediction.from_all_earlier(*self._head.kriging_inputs(self._family, parameters))
+        head = self._head.prior(self._family, parameters).from_all_earlier()
         if self._rest is None:
             return head
-        rest = self._rest(*self._data.kriging_inputs(self._family, parameters))
+        rest = self._rest(self._data.prior(self._family, parameters))
         return Innovations(*map(np.concatenate, zip(head, rest, strict=True)))

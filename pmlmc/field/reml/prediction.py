@@ -4,7 +4,6 @@ A Gaussian density is the product of each value's density given the earlier ones
 nearest of them, it is Vecchia's approximation (J. R. Stat. Soc. B 50, 1988), whose cost is linear.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,7 @@ from scipy import linalg
 from scipy.spatial.distance import pdist, squareform
 
 from pmlmc.arrays import Floats, Ints
-
-Kernel = Callable[[Floats], Floats]  # the covariance at each distance
+from pmlmc.field.signatures import ArrayMap
 
 _ENTRIES_AT_ONCE = 200_000
 _LARGE_DIAGONAL = 1e100
@@ -27,32 +25,34 @@ class Innovations(NamedTuple):
     ones: Floats
 
 
-def from_all_earlier(
-    kernel: Kernel, points: Floats, variances: Floats, values: Floats
-) -> Innovations:
-    """Return the exact innovations, in which each value is predicted from all before it."""
-    factor = _factor(kernel, points, variances)
-    sides = np.column_stack([values, np.ones(len(values))])
-    solved = linalg.solve_triangular(factor, sides, lower=True, check_finite=False)
-    return Innovations(factor.diagonal().copy(), *solved.T)
+class Prior(NamedTuple):
+    """Values at `points` (count, axes), with the law from which they are to be predicted."""
 
+    kernel: ArrayMap  # the covariance at each distance
+    points: Floats
+    variances: Floats  # the covariance matrix's diagonal, with the measurement errors
+    values: Floats
 
-def from_all_others(
-    kernel: Kernel, points: Floats, variances: Floats, values: Floats
-) -> tuple[Floats, Floats]:
-    """Return the error of each value's prediction from all others, and its standard deviation.
+    def from_all_earlier(self) -> Innovations:
+        """Return the exact innovations, in which each value is predicted from all before it."""
+        factor = self._factor()
+        sides = np.column_stack([self.values, np.ones(len(factor))])
+        solved = linalg.solve_triangular(factor, sides, lower=True, check_finite=False)
+        return Innovations(factor.diagonal().copy(), *solved.T)
 
-    They are (K^-1 values)_i / (K^-1)_ii and 1 / sqrt((K^-1)_ii), for values of mean zero.
-    """
-    inverse = linalg.cho_solve((_factor(kernel, points, variances), True), np.eye(len(values)))
-    return inverse @ values / inverse.diagonal(), inverse.diagonal() ** -0.5
+    def from_all_others(self) -> tuple[Floats, Floats]:
+        """Return the error of each value's prediction from all others, and its standard deviation.
 
+        They are (K^-1 values)_i / (K^-1)_ii and 1 / sqrt((K^-1)_ii), for values of mean zero.
+        """
+        inverse = linalg.cho_solve((self._factor(), True), np.eye(len(self.values)))
+        return inverse @ self.values / inverse.diagonal(), inverse.diagonal() ** -0.5
 
-def _factor(kernel: Kernel, points: Floats, variances: Floats) -> Floats:
-    """Return the lower Cholesky factor of the covariance matrix, whose diagonal is `variances`."""
-    matrix = squareform(kernel(pdist(points)))
-    np.fill_diagonal(matrix, variances)
-    return linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    def _factor(self) -> Floats:
+        """Return the lower Cholesky factor of the covariance matrix."""
+        matrix = squareform(self.kernel(pdist(self.points)))
+        np.fill_diagonal(matrix, self.variances)
+        return linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
 
 
 class Neighbourhoods:
@@ -79,10 +79,9 @@ class Neighbourhoods:
         self._entries[:, size, :size] = values + members
         self._entries[:, [size, size + 1], [size, size + 1]] = one + 1
 
-    def __call__(
-        self, kernel: Kernel, points: Floats, variances: Floats, values: Floats
-    ) -> Innovations:
+    def __call__(self, prior: Prior) -> Innovations:
         """Return the innovations of the last point of each neighbourhood."""
+        kernel, points, variances, values = prior
         first, second = self._pairs
         distances = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T.copy()))
         listed = np.concatenate([kernel(distances), variances, values, [1, _LARGE_DIAGONAL]])
@@ -96,7 +95,7 @@ def maximin_order(points: Floats, neighbours: int, head: int) -> tuple[Ints, Int
 
     For each position from `head` on, a row lists the positions of the nearest earlier points, and
     then its own. Guinness (Technometrics 60, 2018) found that this order sharpens the
-    approximation.
+    approximation. It takes a time of n^2, so `vecchia/` orders a model's many cells by boxes.
     """
     order = np.zeros(len(points), int)
     members = []

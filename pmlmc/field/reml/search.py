@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
 from pmlmc.arrays import Floats
-from pmlmc.field.reml.likelihood import LENGTHS, NOISE, VARIANCE, CovarianceFamily, Data, Likelihood
+from pmlmc.field.reml.likelihood import LENGTHS, NOISE, CovarianceFamily, Data, Likelihood
 
 LONGEST = 10  # the longest length that is tried, in widths of the data
 _SHORTEST = 0.1  # of the distance from a point to its nearest neighbour, for the closest tenth
@@ -36,7 +36,8 @@ class Bounds(NamedTuple):
         gaps = KDTree(places).query(places, k=2)[0][:, 1]
         width = float(np.linalg.norm(np.ptp(places, axis=0)))
         crowded = len(places) < len(data.points) or gaps.min() < 1e-7 * width
-        low, high = np.full(family.size, -np.inf), np.full(family.size, np.inf)
+        high = np.full(family.size, np.inf)
+        low = -high
         low[: NOISE + 1] = -1e3, math.log(1e-4), 0
         high[: NOISE + 1] = 1e3, math.log(1e4), 1e2
         if crowded or family.profile != "exponential":
@@ -49,7 +50,7 @@ class Bounds(NamedTuple):
 
     def fixing(self, index: int, value: float) -> "Bounds":
         """Return these bounds with one parameter fixed at a value."""
-        low, high = self.low.copy(), self.high.copy()
+        low, high = np.array(self)  # a copy
         low[index] = high[index] = value
         return Bounds(low, high)
 
@@ -92,31 +93,36 @@ def minimise_deviance(
     return min(at(found.x), at(origin), key=likelihood.deviance)
 
 
-def isotropic_starts(likelihood: Likelihood, bounds: Bounds) -> list[Floats]:
-    """Return starts over the whole range of lengths, with little and much noise, the best first."""
+def isotropic_starts(bounds: Bounds) -> list[Floats]:
+    """Return starts over the whole range of lengths, with little and much noise."""
     lengths = np.linspace(bounds.low[LENGTHS], bounds.high[LENGTHS], 10)[1:-1]
-    grid = (np.array([0, 0, noise, length]) for noise in (0.03, 0.6) for length in lengths)
-    return _ranked(likelihood, bounds, list(grid))
+    return [np.array([0, 0, noise, length]) for noise in (0.03, 0.6) for length in lengths]
 
 
-def anisotropic_starts(
-    likelihood: Likelihood, bounds: Bounds, family: CovarianceFamily, isotropic: Floats
-) -> list[Floats]:
-    """Return starts that stretch the isotropic fit in several directions, the best first."""
+def anisotropic_starts(dimension: int, isotropic: Floats) -> list[Floats]:
+    """Return starts that stretch the parameters of an `isotropic` fit in several directions."""
+    mean, variance, noise, length = isotropic
+    variance = max(variance, -1)  # or else no direction would matter
+    angles = np.arange(4) * math.pi / 4
+    widenings = (0, 1.5, 3) if dimension > 2 else (0,)
     starts = []
-    for angle, stretch in itertools.product(np.arange(4) * math.pi / 4, (0.5, 1.5)):
-        for widening in (0, 1.5, 3)[: 1 + 2 * (family.dimension > 2)]:
-            lengths = np.array([widening + stretch, widening - stretch, 0])[: family.dimension]
-            starts.append(np.array([*isotropic[:LENGTHS], *isotropic[LENGTHS] + lengths, angle]))
-    for start in starts:
-        start[VARIANCE] = max(start[VARIANCE], -1)  # or else no direction would matter
-    return _ranked(likelihood, bounds, starts)
+    for angle, stretch, widening in itertools.product(angles, (0.5, 1.5), widenings):
+        lengths = length + np.array([widening + stretch, widening - stretch, 0])
+        starts.append(np.array([mean, variance, noise, *lengths[:dimension], angle]))
+    return starts
 
 
-def _ranked(likelihood: Likelihood, bounds: Bounds, starts: list[Floats]) -> list[Floats]:
-    """Return the starts with their variances scaled to the data, sorted by their deviance."""
+def best_minimum(
+    likelihood: Likelihood, bounds: Bounds, starts: list[Floats], tries: int
+) -> Floats:
+    """Return the best of the local minima that are reached from the `tries` most likely starts.
+
+    Their variances are first scaled to suit the data.
+    """
     rescaled = [likelihood.rescaled(start.clip(*bounds)).clip(*bounds) for start in starts]
-    return sorted(rescaled, key=likelihood.deviance)
+    rescaled.sort(key=likelihood.deviance)
+    ends = [minimise_deviance(likelihood, start, bounds, 1e-3) for start in rescaled[:tries]]
+    return min(ends, key=likelihood.deviance)
 
 
 def interval_end(
@@ -126,13 +132,16 @@ def interval_end(
 
     It is the parameter's bound, if the data are consistent with that.
     """
-    room = side * ((bounds.high if side > 0 else bounds.low)[index] - best[index])
+    bound = (bounds.high if side > 0 else bounds.low)[index]
+    room = side * (bound - best[index])
     if room <= 0:
         return best[index]
     least = likelihood.deviance(best)
     direction = _profile_direction(likelihood, best, bounds, index)
     distance = min(QUANTILE * math.sqrt(2 * direction[index]), 2.0, room)
-    inner, outer = (0.0, 0.0), None  # the distance and the deviance's root, on each side of the end
+    # The distance and the deviance's root, on each side of the end.
+    inner = 0.0, 0.0
+    outer = None
     slope = side * direction / direction[index]
     for _ in range(_MOST_TRIES):
         fixed = bounds.fixing(index, best[index] + side * distance)
@@ -142,7 +151,7 @@ def interval_end(
         found = minimise_deviance(likelihood, start, fixed, 1e-2)
         root = math.sqrt(max(likelihood.deviance(found) - least, 0))
         if root < QUANTILE and distance == room:
-            return (bounds.high if side > 0 else bounds.low)[index]
+            return bound
         if abs(root - QUANTILE) < _CLOSE_ENOUGH:
             break
         slope = (found - best) / distance

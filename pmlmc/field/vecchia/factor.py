@@ -1,7 +1,7 @@
 """A factor F of the covariance matrix of scattered points, so that F z is a sample of the field."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,8 @@ def leading_count(points: int) -> int:
 
 def factorise(covariance: Covariance, points: Floats) -> VecchiaFactor:
     """Return the factor for distinct points, given as an array (points, axes)."""
+    from scipy.spatial import KDTree
+
     scaled = covariance.scaled(points - points.mean(axis=0))
     generations = _coarse_to_fine(scaled)
     order = np.concatenate(generations)
@@ -45,22 +47,21 @@ def factorise(covariance: Covariance, points: Floats) -> VecchiaFactor:
     values, vectors = np.linalg.eigh(_matrices(covariance, scaled[:count]))
     leading = (vectors * np.sqrt(values.clip(0)))[:, ::-1].copy()
 
-    neighbours = np.zeros((len(points), NEIGHBOURS), np.int32)
+    neighbours = np.zeros((len(points) - count, NEIGHBOURS), np.int32)
     weights = np.zeros(neighbours.shape)
-    deviations = np.zeros(len(points))
+    deviations = np.zeros(len(weights))
     ends = np.cumsum([len(each) for each in generations])
     for start, stop in pairwise([count, *ends[ends > count]]):
-        neighbours[start:stop] = _nearest_earlier(scaled[:stop], start)
-    for start in range(count, len(points), _ROWS_AT_ONCE):
-        rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(points)))
-        matrices = _matrices(covariance, scaled[np.column_stack([neighbours[rows], rows])])
-        among = matrices[:, :-1, :-1]
-        towards = matrices[:, :-1, -1:]
-        weights[rows] = np.linalg.solve(among + _JITTER * np.eye(NEIGHBOURS), towards)[..., 0]
-        deviations[rows] = np.sqrt((1 - (weights[rows] * towards[..., 0]).sum(axis=1)).clip(0))
-    return VecchiaFactor(
-        np.argsort(order), leading, neighbours[count:], weights[count:], deviations[count:]
-    )
+        tree = KDTree(scaled[:stop])
+        for rows in np.array_split(np.arange(start, stop), (stop - start) // _ROWS_AT_ONCE + 1):
+            later = rows - count
+            neighbours[later] = _nearest_earlier(tree, rows, 3 * NEIGHBOURS)
+            matrices = _matrices(covariance, scaled[np.column_stack([neighbours[later], rows])])
+            among = matrices[:, :-1, :-1] + _JITTER * np.eye(NEIGHBOURS)
+            towards = matrices[:, :-1, -1]
+            weights[later] = np.linalg.solve(among, towards[..., None])[..., 0]
+            deviations[later] = np.sqrt((1 - (weights[later] * towards).sum(axis=1)).clip(0))
+    return VecchiaFactor(np.argsort(order), leading, neighbours, weights, deviations)
 
 
 def _matrices(covariance: Covariance, scaled: Floats) -> Floats:
@@ -79,7 +80,7 @@ def _coarse_to_fine(points: Floats) -> list[Ints]:
     places = (points - points.min(axis=0)) / (1.001 * np.ptp(points, axis=0).max() or 1)
     for halvings in range(20):
         boxes, within = np.divmod(places * 2**halvings, 1)
-        keys = np.ravel_multi_index(tuple(boxes.astype(int).T), [2**halvings] * points.shape[1])
+        keys = np.ravel_multi_index(boxes.astype(int).T, [2**halvings] * points.shape[1])
         order = np.lexsort([abs(within - 0.5).sum(axis=1).round(9), ~is_taken, keys])
         firsts = order[np.unique(keys[order], return_index=True)[1]]
         generations.append(firsts[~is_taken[firsts]])
@@ -91,20 +92,16 @@ def _coarse_to_fine(points: Floats) -> list[Ints]:
     return [shuffled(each) for each in (*generations, np.flatnonzero(~is_taken)) if len(each)]
 
 
-def _nearest_earlier(points: Floats, start: int) -> Ints:
-    """Return, for each point from `start` on, the NEIGHBOURS nearest among those before it."""
-    from scipy.spatial import KDTree
+def _nearest_earlier(tree: Any, rows: Ints, wanted: int) -> Ints:
+    """Return, for some `rows` of a KDTree's points, the NEIGHBOURS nearest among those before each.
 
-    tree = KDTree(points)
-    nearest = np.zeros((len(points), NEIGHBOURS), int)
-    for first in range(start, len(points), _ROWS_AT_ONCE):
-        rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(points)))
-        wanted = 3 * NEIGHBOURS
-        while len(rows):
-            found = tree.query(points[rows], min(wanted, len(points)))[1]
-            is_later = found >= rows[:, None]
-            earlier_first = np.argsort(is_later, axis=1, kind="stable")[:, :NEIGHBOURS]
-            nearest[rows] = np.take_along_axis(found, earlier_first, axis=1)
-            rows = rows[(~is_later).sum(axis=1) < NEIGHBOURS]
-            wanted = 2 * wanted
-    return nearest[start:]
+    They are sought among the `wanted` nearest of all, and where those hold too few, twice as many.
+    """
+    found = tree.query(tree.data[rows], min(wanted, tree.n))[1]
+    is_later = found >= rows[:, None]
+    earlier_first = np.argsort(is_later, kind="stable")[:, :NEIGHBOURS]
+    nearest = np.take_along_axis(found, earlier_first, axis=1)
+    is_short = nearest[:, -1] >= rows
+    if is_short.any():
+        nearest[is_short] = _nearest_earlier(tree, rows[is_short], 2 * wanted)
+    return nearest

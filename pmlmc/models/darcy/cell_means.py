@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -16,19 +17,17 @@ from pmlmc.arrays import Floats
 from pmlmc.field.bands.layout import BandLayout, long_octave, reading_points, typical_spacing
 from pmlmc.field.bands.matching import matched_constants
 from pmlmc.field.bands.spectrum import low_pass, spectral_rule
+from pmlmc.field.signatures import Sampler
 from pmlmc.mesh.simplices import in_batches
-from pmlmc.models.darcy.circulant_conductivity import CirculantConductivity
+from pmlmc.models.darcy.circulant_conductivity import OWN_GENERATOR_SECONDS, CirculantConductivity
 from pmlmc.models.darcy.discretisation import Discretisation
-from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.preprocessor import Preprocessor
-from pmlmc.models.darcy.random_conductivity import NORMAL_SECONDS, RandomConductivity
+from pmlmc.models.darcy.random_conductivity import NORMAL_SECONDS
 from pmlmc.sampling.model import Solver
 from pmlmc.sampling.series import Series
-from pmlmc.study.domain import Domain
 
-_LEADING_INPUTS, _LEADING_INPUTS_OF_A_STEP = 512, 64  # normals that Sobol' points supply
-_OWN_GENERATOR_SECONDS = 15e-6
+_LEADING_INPUTS = 512  # normals that Sobol' points supply
+_LEADING_INPUTS_OF_A_STEP = 64
 _WIDEST_CELL = 2.2  # correlation lengths; a step from wider cells says nothing of the bias
 _MARGIN = 16  # the cost model's points around a band's patch
 
@@ -43,17 +42,17 @@ class CellMeanConductivity(CirculantConductivity):
         principal = self.covariance.principal
         boreholes = self.kriging.points if self.kriging else mesh.points[:0]
         corners = principal(mesh.points)[mesh.cells]
-        cell = np.array(self.mesh_box.cell)
+        cell = np.array(self.footprint.cell)
         return BandLayout(self.covariance, cell, corners, principal(boreholes))
 
     @cached_property
     def _spacing(self) -> Floats:
         """Return the lattice's steps for a typical cell on level 1. This needs no mesh."""
-        return typical_spacing(self.covariance, np.array(self.mesh_box.cell))
+        return typical_spacing(self.covariance, np.array(self.footprint.cell))
 
     def _steps(self, level: int) -> Floats:
         """Return the number of a typical cell's lattice steps along each side of the mesh's box."""
-        sides = np.multiply(self.mesh_box.cell, self.mesh_box.cells)
+        sides = np.multiply(self.footprint.cell, self.footprint.cells)
         return sides / self._spacing * 2 ** (level - 1)
 
     @property
@@ -75,23 +74,20 @@ class CellMeanConductivity(CirculantConductivity):
     def inputs(self, level: int) -> int:
         return len(self.measurements) + sum(each.band.inputs for each in self.bands.patches(level))
 
-    def leading_inputs(self, level: int) -> int:
-        return min(self.inputs(level), self._sobol_inputs(level))
-
     def _sobol_inputs(self, level: int) -> int:
         """Return the most normals to take from Sobol' points, which do little for a fine step."""
         is_coarse = level <= self.first_filtered_level + 1
         return _LEADING_INPUTS + len(self.measurements) if is_coarse else _LEADING_INPUTS_OF_A_STEP
 
-    def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
-        from pmlmc.field.bands.sampler import BandSampler  # planning does without Numba
+    def sampler(self, levels: list[int]) -> Sampler:
+        from pmlmc.field.bands.sampler import band_sampler  # planning does without Numba
 
         read = partial(reading_points, across=self.bands.across)
         meshes = map(self.preprocessor.mesh, levels)
         principal = self.covariance.principal
         points = [in_batches(read, principal(mesh.points), mesh.cells) for mesh in meshes]
         means = list(map(self.means, levels))
-        return BandSampler(self.bands, self.variance, self.kriging, levels, points, means)
+        return band_sampler(self.bands, self.variance, self.kriging, levels, points, means)
 
     def matched_anisotropy(self, first: Discretisation, level: int) -> Floats:
         """Return the factors on k along each axis on a level, with the matched constants.
@@ -112,7 +108,7 @@ class CellMeanConductivity(CirculantConductivity):
 
     def seconds(self, levels: list[int], stream: str) -> float:
         """Return the modelled time of a sample, as if the mesh were not graded."""
-        seconds = self._sobol_inputs(max(levels)) * NORMAL_SECONDS[stream] + _OWN_GENERATOR_SECONDS
+        seconds = self._sobol_inputs(max(levels)) * NORMAL_SECONDS[stream] + OWN_GENERATOR_SECONDS
         boreholes = len(self.measurements)
         along = self._steps(max(levels))
         if max(levels) > self.first_filtered_level:
@@ -170,22 +166,17 @@ class CellMeanDarcy(Darcy):
 
     techniques = "cell means", "matched constant"
 
-    def __init__(
-        self,
-        preprocessor: Preprocessor,
-        domain: Domain,
-        conductivity: RandomConductivity,
-        flow: FlowSettings,
-        mean_error: float | dict[str, float] = 0.0,
-    ) -> None:
+    def __init__(self, *arguments: Any) -> None:
+        """Take the arguments of `Darcy`, whose conductivity must be one of cell means."""
+        super().__init__(*arguments)
+        conductivity = self.conductivity
         assert isinstance(conductivity, CellMeanConductivity)
-        super().__init__(preprocessor, domain, conductivity, flow, mean_error)
         plain = self.system
         self.first_useful_level = conductivity.first_filtered_level
         self._factors = cache(lambda level: conductivity.matched_anisotropy(plain(1), level))
         self.system = cache(
             lambda level: _MatchedDiscretisation(
-                plain(level).element, flow, partial(self._factors, level)
+                plain(level).element, self.flow, partial(self._factors, level)
             )
         )
 

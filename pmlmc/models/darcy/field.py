@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 
 from pmlmc.field.bands.spectrum import has_density
-from pmlmc.field.circulant.embedding import Embedding, MeshBox
+from pmlmc.field.circulant.embedding import Embedding, Footprint
 from pmlmc.field.circulant.spectrum import CirculantEigenproblem
 from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
 from pmlmc.mesh.mesh import Mesh
@@ -39,7 +39,7 @@ def with_mesh_box(study: DarcyStudy, mesh: Mesh) -> DarcyStudy:
         simplices = simplices / given.grid
         simplices *= (len(simplices) * math.prod(given.grid) / cells) ** (1 / mesh.dimension)
     boreholes = places_of(study.measurements, mesh)
-    box = MeshBox.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
+    box = Footprint.of(covariance_of(study), mesh.points, simplices, cells, boreholes)
     return study.model_copy(update={"footprint": asdict(box)})
 
 
@@ -49,7 +49,7 @@ def eigenproblem_of(study: DarcyStudy) -> Eigenproblem | CirculantEigenproblem:
     covariance = covariance_of(study)
     if not field.is_whole:
         return Eigenproblem(covariance, study.domain.extent, field.mode_count, field.variance_kept)
-    return CirculantEigenproblem(covariance, MeshBox.from_json(study.footprint))
+    return CirculantEigenproblem(covariance, Footprint.from_json(study.footprint))
 
 
 def cell_means_apply(study: DarcyStudy) -> bool:
@@ -67,7 +67,7 @@ def cell_means_apply(study: DarcyStudy) -> bool:
         return False
     if covariance.is_smooth:
         is_exact = any(row.error**2 < _LEAST_NUGGET * field.variance for row in rows)
-        embedding = Embedding(covariance, MeshBox.from_json(study.footprint))
+        embedding = Embedding(covariance, Footprint.from_json(study.footprint))
         if is_exact or embedding.first_resolved_level == 1:
             return False
     return len(rows) <= _MOST_BOREHOLES_FOR_CELL_MEANS

@@ -7,7 +7,6 @@ keeps that slope for about a correlation length, and so overshoots by orders of 
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -38,7 +37,7 @@ def check_kriging(kriging: Kriging, measurements: Sequence[Measurement], mesh: M
     except PmlmcError as error:
         pair = _named(measurements, _closest_pair(kriging))
         raise PmlmcError(f"{error}. The closest are {pair}") from None
-    if not kriging.covariance.is_smooth and kriging.covariance.smoothness <= 0.5:
+    if kriging.covariance.nu <= 0.5:
         return []
     excess, rows = max(_overshoots(kriging, mesh), key=lambda found: found[0])
     deviation = math.sqrt(kriging.variance or np.mean(kriging.residuals**2))
@@ -72,13 +71,11 @@ def _overshoots(kriging: Kriging, mesh: Mesh) -> Iterator[tuple[float, Ints]]:
     """
     covariance = kriging.covariance
     residuals = kriging.residuals
-    low, high = min(residuals.min(), 0), max(residuals.max(), 0)
+    low = residuals.min(initial=0)
+    high = residuals.max(initial=0)
     for rows, probes in _groups(kriging, _probes(kriging, mesh)):
         points = kriging.points[rows]
-        own = replace(
-            kriging, points=points, residuals=residuals[rows], errors=kriging.errors[rows]
-        )
-        weights = own.solve(residuals[None, rows])[0]
+        weights = kriging[rows].solve(residuals[None, rows])[0]
         means = covariance.between(probes, points) @ weights
         first = abs(weights).argmax()
         second = np.argmin(weights[first] * weights * covariance.between(points[[first]], points))

@@ -2,21 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.field.boreholes.kriging import (
-    Kriging,
-    kriging_megabytes,
-    kriging_seconds,
-    kriging_setup_seconds,
-    outside_of,
-)
+from pmlmc.field.boreholes.kriging import GRID_POINTS, MOST_WEIGHTS, Kriging, outside_of
 from pmlmc.field.covariance import Covariance
+from pmlmc.field.signatures import Sampler
 from pmlmc.mesh import simplices
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.preprocessor import Preprocessor
@@ -24,6 +19,7 @@ from pmlmc.readers.measurement import Measurement
 from pmlmc.study.domain import Domain
 
 NORMAL_SECONDS = {"random": 10e-9, "reference": 10e-9, "sobol": 18e-9}
+_SOBOL_DIMENSIONS = 21_201  # all that SciPy has
 _WIDEST_CELL = 2.0  # correlation lengths
 _MOST_DEVIATIONS = 4  # a borehole more standard deviations from the mean gets a warning
 
@@ -52,14 +48,11 @@ class RandomConductivity(ABC):
         """Return the number of normals that one sample takes on a level."""
 
     @abstractmethod
-    def leading_inputs(self, level: int) -> int:
-        """Return how many of those normals Sobol' points supply."""
-
-    @abstractmethod
-    def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
+    def sampler(self, levels: list[int]) -> Sampler:
         """Return a function that maps rows of normals to a batch of k on the cells of each level.
 
-        Its next call overwrites the batches.
+        Its next call overwrites the batches. An overflow is left for the flow solver to report,
+        with the sample's number.
         """
 
     @abstractmethod
@@ -88,6 +81,14 @@ class RandomConductivity(ABC):
         """Return the largest r for which the field lets a bias fall by 2 ** r on each level."""
         return math.inf
 
+    def leading_inputs(self, level: int) -> int:
+        """Return how many of a sample's first normals come from Sobol' points."""
+        return min(self.inputs(level), self._sobol_inputs(level))
+
+    def _sobol_inputs(self, level: int) -> int:
+        """Return the most normals to take from Sobol' points on a level."""
+        return _SOBOL_DIMENSIONS
+
     def means(self, level: int) -> Floats:
         """Return the mean of ln k on each cell of a level, before conditioning."""
         return self.preprocessor.mesh(level).cell_values(self.mean)
@@ -106,9 +107,18 @@ class RandomConductivity(ABC):
         return Kriging(self.covariance, self.variance, points, residuals, errors)
 
     def kriging_seconds(self, levels: list[int]) -> float:
+        """Return the modelled time to condition one sample on these levels."""
         rows = len(self.measurements)
-        cells = map(self.domain.cells_on, levels)
-        return sum(kriging_seconds(self.covariance, rows, count) for count in cells)
+        seconds = 0.0
+        for cells in map(self.domain.cells_on, levels):
+            if cells * rows <= MOST_WEIGHTS:
+                seconds += rows * (10e-9 + 1e-10 * cells)
+            elif self.covariance.is_elliptic or self.covariance.norm == 1:
+                transforms = 12e-9 * 2**self.domain.dimension * float(np.clip(cells, *GRID_POINTS))
+                seconds += 1e-10 * rows**2 + transforms + 3e-10 * self._near_pairs(cells)
+            else:
+                seconds += 1e-10 * rows**2 + 5e-9 * cells * rows
+        return seconds
 
     def extra_seconds(self, level: int) -> float:
         """Return the modelled time of a sample on a level that `seconds` leaves out."""
@@ -117,13 +127,26 @@ class RandomConductivity(ABC):
     def setup_seconds(self, levels: list[int]) -> float:
         """Return the modelled time to set up a sampler, which is that of its kriging weights."""
         rows = len(self.measurements)
-        cells = map(self.domain.cells_on, levels)
-        return sum(kriging_setup_seconds(rows, count) for count in cells)
+        weights = (min(self.domain.cells_on(level) * rows, MOST_WEIGHTS) for level in levels)
+        return sum(count * (25e-9 + 3e-11 * rows) + 1e-11 * rows**3 for count in weights)
 
     def kriging_megabytes(self, level: int) -> float:
+        """Return the modelled memory to condition a level and the one below."""
         rows = len(self.measurements)
+        if not rows:
+            return 0.0
         cells = self.domain.cells_on(level)
-        return kriging_megabytes(self.covariance, rows, cells)
+        weights = 16e-6 * min(cells * rows, MOST_WEIGHTS) + 16e-6 * rows**2
+        if cells * rows <= MOST_WEIGHTS:
+            return weights + 100e-6 * cells
+        return weights + 400e-6 * cells + 40e-6 * self._near_pairs(cells)
+
+    def _near_pairs(self, cells: int) -> float:
+        """Return about how many pairs of a cell and a borehole are too close for kriging's grid."""
+        grid = float(np.clip(cells, *GRID_POINTS))
+        axes = self.domain.dimension
+        share = 7**axes / grid if self.covariance.is_elliptic else axes / grid ** (1 / axes)
+        return share * len(self.measurements) * cells
 
     def advance_warnings(self, has_tolerance: bool) -> Iterator[str]:
         """Yield the warnings that can be given before any sampling."""
@@ -150,7 +173,7 @@ class RandomConductivity(ABC):
 
     def warnings(self, base: int) -> Iterator[str]:
         """Yield the warnings about an estimate whose coarsest level is `base`."""
-        if not self.variance and not any(not each.error for each in self.measurements):
+        if not self.variance and all(each.error for each in self.measurements):
             return
         width = self.preprocessor.mesh(base).edge_lengths.mean() / min(self.covariance.lengths)
         if width > _WIDEST_CELL:
@@ -170,10 +193,10 @@ def cells_at(points: Floats, mesh: Mesh) -> Ints:
     """Return the cell that contains each point, or a nearest cell for a point outside the mesh."""
     from scipy.spatial import KDTree
 
-    nearest = range(1, min(_CANDIDATES, len(mesh.cells)) + 1)
-    candidates = KDTree(mesh.centroids).query(points, list(nearest))[1]
+    count = min(_CANDIDATES, len(mesh.cells))
+    candidates = KDTree(mesh.centroids).query(points, count)[1].reshape(-1, count)
     corners = mesh.points[mesh.cells[candidates.ravel()]]
-    weights = simplices.barycentric(corners, np.repeat(points, len(nearest), axis=0))
+    weights = simplices.barycentric(corners, np.repeat(points, count, axis=0))
     depths = weights.min(axis=1).reshape(candidates.shape)
     within = depths.max(axis=1) > _CLEARLY_WITHIN
     cells = candidates[np.arange(len(points)), np.where(within, depths.argmax(axis=1), 0)]

@@ -21,16 +21,17 @@ _NUMBERS = ("boundary_numbers", "zone_numbers")
 def write_mesh(path: Path, mesh: Mesh, order: Ints, sources: Sources) -> None:
     """Save a mesh, with its groups and the order in which its nodes are eliminated."""
     arrays = {"points": mesh.points, "cells": mesh.cells, "order": order, **vars(mesh.frame)}
+    facts = {}
     for kind in _GROUPS:
-        arrays |= {
-            f"{kind}{index}": group for index, group in enumerate(getattr(mesh, kind).values())
-        }
-    facts = {kind: list(getattr(mesh, kind)) for kind in _GROUPS}
+        groups = getattr(mesh, kind)
+        facts[kind] = list(groups)
+        arrays |= {f"{kind}{index}": group for index, group in enumerate(groups.values())}
     facts |= {kind: getattr(mesh, kind) for kind in _NUMBERS}
     write_archive(path, arrays.items(), facts, sources)
 
 
 def read_mesh(archive: Archive) -> Mesh:
+    """Return the mesh that `write_mesh` saved."""
     parts = {kind: archive.facts[kind] for kind in _NUMBERS}
     for kind in _GROUPS:
         parts[kind] = {
@@ -61,18 +62,16 @@ def write_spectrum(path: Path, spectrum: Expansion | CirculantSpectrum) -> None:
 
 
 def read_spectrum(archive: Archive) -> Expansion | CirculantSpectrum:
-    if "whole" not in archive.facts:
-        return _expansion(archive)
-    return CirculantSpectrum(
-        _expansion(archive) if "axes" in archive.facts else None, archive["embedding"]
-    )
-
-
-def _expansion(archive: Archive) -> Expansion:
-    """Return the Karhunen-Loève expansion that a file of eigenpairs holds."""
-    axes = tuple(
-        _AXES[kind](*(archive[f"{field.name}{index}"][()] for field in fields(_AXES[kind])))
-        for index, kind in enumerate(archive.facts["axes"])
-    )
-    mixing = archive["mixing"] if archive.facts["mixed"] else None
-    return Expansion(archive["eigenvalues"], axes, archive["products"], mixing)
+    """Return what `write_spectrum` saved."""
+    expansion = None
+    if "axes" in archive.facts:
+        axes = tuple(
+            _AXES[kind](*(archive[f"{field.name}{index}"][()] for field in fields(_AXES[kind])))
+            for index, kind in enumerate(archive.facts["axes"])
+        )
+        mixing = archive["mixing"] if archive.facts["mixed"] else None
+        expansion = Expansion(archive["eigenvalues"], axes, archive["products"], mixing)
+    if "whole" in archive.facts:
+        return CirculantSpectrum(expansion, archive["embedding"])
+    assert expansion
+    return expansion

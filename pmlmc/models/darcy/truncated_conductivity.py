@@ -1,6 +1,7 @@
 """The conductivity of a truncated Karhunen-Loève expansion, as in the paper."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +10,9 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.field.boreholes.kriging import outside_of
+from pmlmc.field.signatures import Sampler
 from pmlmc.models.darcy.random_conductivity import NORMAL_SECONDS, RandomConductivity
 
-_SOBOL_DIMENSIONS = 21_201  # all that SciPy has
 _ALWAYS_DENSE = 1000  # boreholes
 _LEAST_SHARE_KEPT = 0.8
 _LEAST_SHARE_FOR_A_TOLERANCE = 0.99
@@ -35,35 +36,50 @@ class TruncatedConductivity(RandomConductivity):
             inputs += int(np.sum(kriging.errors > 0) + outside.sum())
         return inputs
 
-    def leading_inputs(self, level: int) -> int:
-        """Return how many of the first normals come from Sobol' points."""
-        return min(self.inputs(level), _SOBOL_DIMENSIONS)
+    def sampler(self, levels: list[int]) -> Sampler:
+        """Return the sampler. The modes take a row's first normals, and the boreholes the rest."""
+        # Imported here, since planning does without Numba.
+        from pmlmc.field.boreholes.conditioning import kriged_at
+        from pmlmc.field.karhunen_loeve.evaluation import mode_sum
+        from pmlmc.lanes.exponential import exponentiate
 
-    def sampler(self, levels: list[int]) -> Callable[[Floats], list[Floats]]:
-        from pmlmc.field.conductivity import TruncatedSampler  # planning does without Numba
-
+        expansion = self.preprocessor.spectrum
+        deviation = math.sqrt(self.variance)
         points = [self.preprocessor.mesh(level).centroids for level in levels]
         means = [self.means(level) for level in levels]
-        spectrum = self.preprocessor.spectrum
+        sum_modes = mode_sum(expansion, deviation, points)
         conditioning = self._conditioning
-        return TruncatedSampler(spectrum, self.variance, conditioning, points, means)
+        if self.kriging:
+            at_probes = deviation * expansion.scaled_modes(conditioning.probes).T
+            corrections = [kriged_at(self.kriging, own, self._is_always_dense) for own in points]
+
+        def sample(normals: Floats) -> list[Floats]:
+            coefficients, others = np.hsplit(normals, [len(expansion.eigenvalues)])
+            fields = sum_modes(coefficients)
+            if conditioning:
+                misfits = conditioning.misfits(coefficients @ at_probes, others)
+                for field, correction in zip(fields, corrections, strict=True):
+                    field += correction(misfits)
+            for field, mean in zip(fields, means, strict=True):
+                exponentiate(field, mean)
+            return fields
+
+        return sample
 
     @cached_property
     def _conditioning(self) -> Any:
+        """Return the conditioning on the boreholes, or None if there are none."""
         from pmlmc.field.boreholes.conditioning import Conditioning
 
         kriging = self.kriging
-        if not kriging:
-            return None
-        box = np.array(self.domain.extent)
-        return Conditioning(kriging, box, kriging.errors > 0, self._is_always_dense)
+        return kriging and Conditioning(kriging, np.array(self.domain.extent), kriging.errors > 0)
 
     @property
     def _is_always_dense(self) -> bool:
         """Tell whether the kriging weights are kept as a matrix, however fine the mesh.
 
-        Users' caches may hold such studies' samples that were kriged that way, and new ones must
-        match.
+        A grid's weights are only close to the matrix's, and the cost model sets the counts of
+        samples. So without this, such studies' numbers would differ from those that users cached.
         """
         return len(self.measurements) <= _ALWAYS_DENSE and self.domain.dimension < 3
 
@@ -94,8 +110,9 @@ class TruncatedConductivity(RandomConductivity):
     def advance_warnings(self, has_tolerance: bool) -> Iterator[str]:
         yield from super().advance_warnings(has_tolerance)
         least = _LEAST_SHARE_FOR_A_TOLERANCE if has_tolerance else _LEAST_SHARE_KEPT
-        if self.variance and (share := self.share_kept(1)) < least:
+        if self.variance and self.share_kept(1) < least:
             yield (
-                f"The modes keep only {min(share, 0.989):.1%} of the field's variance, "
-                "and the stated error leaves the rest out. To cover it, give `modes: all`."
+                f"The modes keep only {min(self.share_kept(1), 0.989):.1%} of the field's "
+                "variance, and the stated error leaves the rest out. To cover it, give "
+                "`modes: all`."
             )

@@ -1,14 +1,12 @@
 """An uncertain mean of ln k: a random shift of the whole domain, or one for each zone."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from pmlmc.arrays import Floats
+from pmlmc.field.signatures import Sampler
 from pmlmc.models.darcy.random_conductivity import RandomConductivity, cells_at
-
-Sampler = Callable[[Floats], list[Floats]]
 
 _CELL_SECONDS = 1.5e-9
 
@@ -32,7 +30,7 @@ class UncertainMean:
             self._shifts = [error] if error else []
         self.inputs = len(self._shifts)
 
-    def deviations(self, level: int) -> Floats:
+    def _deviations(self, level: int) -> Floats:
         """Return each shift's standard deviation on a level's cells, as (cells, shifts)."""
         mesh = self._conductivity.preprocessor.mesh(level)
         return np.column_stack([mesh.cell_values(shift, 0.0) for shift in self._shifts])
@@ -50,14 +48,14 @@ class UncertainMean:
         from pmlmc.lanes.exponential import exponentiate
 
         mean, root = self._given_boreholes
-        patterns = list(map(self._patterns, levels))
-        shifts = [(DenseSum(pattern @ root), pattern @ mean) for pattern in patterns]
+        shifts = [(DenseSum(each @ root), each @ mean) for each in map(self._patterns, levels)]
 
         @np.errstate(all="ignore")
         def shifted(normals: Floats) -> list[Floats]:
             fields = sample(np.ascontiguousarray(normals[:, self.inputs :]))
             for field, (spread, offsets) in zip(fields, shifts, strict=True):
-                exponentiate(factors := spread(normals[:, : self.inputs]), offsets)
+                factors = spread(normals[:, : self.inputs])
+                exponentiate(factors, offsets)
                 field *= factors
             return fields
 
@@ -69,7 +67,7 @@ class UncertainMean:
         kriging = self._conductivity.kriging
         mesh = self._conductivity.preprocessor.mesh(1)
         assert kriging
-        return self.deviations(1)[cells_at(kriging.points, mesh)].T.copy()
+        return self._deviations(1)[cells_at(kriging.points, mesh)].T.copy()
 
     @cached_property
     def _given_boreholes(self) -> tuple[Floats, Floats]:
@@ -85,17 +83,13 @@ class UncertainMean:
 
     def _patterns(self, level: int) -> Floats:
         """Return the change of the conditioned ln k for a unit of each eta, as (cells, shifts)."""
-        from pmlmc.field.boreholes.conditioning import Conditioning
+        from pmlmc.field.boreholes.conditioning import kriged_at
         from pmlmc.lanes.processor import LANES
 
-        patterns = self.deviations(level)
-        conductivity = self._conductivity
-        kriging = conductivity.kriging
+        patterns = self._deviations(level)
+        kriging = self._conductivity.kriging
         if kriging:
-            conditioning = Conditioning(
-                kriging, np.array(conductivity.domain.extent), kriging.errors > 0
-            )
-            krige = conditioning.correction(conductivity.preprocessor.mesh(level).centroids)
+            krige = kriged_at(kriging, self._conductivity.preprocessor.mesh(level).centroids)
             kriged = krige(np.pad(self._at_boreholes, [(0, -self.inputs % LANES), (0, 0)]))
-            patterns -= np.hstack(list(kriged))[:, : self.inputs]
+            patterns -= np.hstack(tuple(kriged))[:, : self.inputs]
         return patterns

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pmlmc.arrays import Floats
+from pmlmc.field.boreholes.coefficients import condition
 from pmlmc.field.vecchia.sampler import multiply, multiply_transposed
 from pmlmc.lanes.exponential import exponentiate
 from pmlmc.lanes.layout import Buffer, as_batch
@@ -39,9 +40,10 @@ class ConductivitySampler:
     def __call__(self, normals: Floats) -> Floats:
         own = normals[:, : 1 + self._points * self._fields]
         if len(self._errors):
-            drawn = self._field(own)[:, self._borehole_places]
-            drawn += self._errors * normals[:, -len(self._errors) :]
-            own = own + self._from_boreholes((self._layout.residuals - drawn) @ self._precision)
+            own = own.copy()
+            misfits = self._layout.residuals - self._errors * normals[:, -len(self._errors) :]
+            part = own, slice(None), self._at_boreholes, self._from_boreholes
+            condition([part], misfits, lambda rows: rows @ self._precision)
         batch = self._batch(len(normals) // LANES)
         batch[:] = as_batch(self._field(own).take(self._layout.places, axis=1))
         exponentiate(batch, self._means)
@@ -52,6 +54,10 @@ class ConductivitySampler:
         by_field = normals[:, 1:].reshape(-1, self._points, self._fields).transpose(0, 2, 1)
         values = multiply(self._factor, by_field.reshape(-1, self._points))
         return self._deviation * values.reshape(len(normals), -1) + self._shift * normals[:, :1]
+
+    def _at_boreholes(self, normals: Floats) -> Floats:
+        """Return B z for each row z of normals."""
+        return self._field(normals)[:, self._borehole_places]
 
     def _from_boreholes(self, rows: Floats) -> Floats:
         """Return B^T x for each row x of values at the boreholes."""
@@ -67,6 +73,6 @@ class ConductivitySampler:
         """Return the pseudo-inverse of B B^T + errors^2, which averages exact rows in one cell."""
         count = len(self._errors)
         units = np.eye(count + -count % LANES, count).reshape(-1, LANES, count)
-        columns = [self._field(self._from_boreholes(u))[:, self._borehole_places] for u in units]
+        columns = [self._at_boreholes(self._from_boreholes(rows)) for rows in units]
         system = np.vstack(columns)[:count] + np.diag(self._errors**2)
         return np.linalg.pinv(system, rcond=1e-10, hermitian=True)
