@@ -7,6 +7,7 @@ otherwise 4. A kernel is written as if for one sample, with `Vector` in place of
 processes a whole group.
 
 Start with `sparse`, the shortest complete kernel. `layout` allocates batches, `vector` defines the
-vector type and its operations, and `compiler` compiles and caches kernels. `vector8` adds single
-precision, and `tiles` adds register blocking for matrix products.
+vector type and its arithmetic by way of `operations`, and `compiler` compiles and caches kernels.
+`vector8` adds mixed precision, `loops` cheap short loops, and `tiles` register blocking for matrix
+products. `exponential` turns ln k into k, and `processor` chooses LANES.
 """

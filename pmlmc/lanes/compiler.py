@@ -40,7 +40,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they can do without reference counting (_nrt). They release the
 # interpreter lock, so that jobs can run as threads.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_CACHE_SETTING = threading.RLock()
+_CACHE_SETTING = threading.RLock()  # Numba's cache folder is global, so threads take turns
 
 
 def inlined(function: Function) -> Function:
@@ -59,7 +59,7 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)))
     if folder is not None:
         try:
-            with _cached_in(folder), _one_at_a_time(folder):
+            with _CACHE_SETTING, _cached_in(folder):
                 return numba.njit(signature, cache=True, **_OPTIONS)(function)
         except (OSError, EOFError, pickle.UnpicklingError):
             shutil.rmtree(folder, ignore_errors=True)  # damaged, or the disk is full
@@ -68,28 +68,19 @@ def kernel(function: Function) -> Function:
 
 @contextlib.contextmanager
 def _cached_in(folder: Path) -> Iterator[None]:
-    """Point Numba's cache at this folder. The setting is global, so threads take turns."""
-    with _CACHE_SETTING:
-        default = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
-        try:
-            yield
-        finally:
-            numba.config.CACHE_DIR = default
-
-
-@contextlib.contextmanager
-def _one_at_a_time(folder: Path) -> Iterator[None]:
-    """Lock the folder, so that one job compiles a kernel and the others load the result.
+    """Point Numba's cache at a folder, and lock it, so that one job compiles and the others load.
 
     On a file system without locks, every job compiles.
     """
     handle = os.open(folder, os.O_RDONLY)
+    default = numba.config.CACHE_DIR
     try:
         with contextlib.suppress(OSError):
             fcntl.flock(handle, fcntl.LOCK_EX)
+        numba.config.CACHE_DIR = str(folder)
         yield
     finally:
+        numba.config.CACHE_DIR = default
         os.close(handle)
 
 

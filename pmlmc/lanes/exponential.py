@@ -6,7 +6,8 @@ from pmlmc.lanes.compiler import Batch, Values, inlined, kernel
 from pmlmc.lanes.vector import Vector, as_exponent, clip, fma, item, load, splat, store
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n times the first is exact
+_LN2_HIGH = 0.6931471803691238  # n times this is exact
+_LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 2.0**52 + 1023  # adding it leaves a whole number in the low bits, as an exponent
 
 

@@ -8,13 +8,13 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.processor import LANES
 
 
-def aligned_zeros(*shape: int) -> Floats:
-    """Return zeros of shape (*shape, LANES), aligned so that no vector spans two cache lines."""
-    size = math.prod(shape) * LANES
-    memory = np.empty(size + LANES)
-    skip = -(memory.ctypes.data // memory.itemsize) % LANES
-    memory.fill(0.0)  # unlike np.zeros, this maps the pages now and not during a timed sample
-    return memory[skip : skip + size].reshape(*shape, LANES)
+def aligned_zeros(*shape: int, lanes: int = LANES, dtype: type = float) -> Floats:
+    """Return zeros of shape (*shape, lanes), aligned so that no vector spans two cache lines."""
+    size = math.prod(shape) * lanes
+    # Unlike np.zeros, this maps the pages now and not during a timed sample.
+    memory: Floats = np.full(size + lanes, 0, dtype)
+    skip = -(memory.ctypes.data // memory.itemsize) % lanes
+    return memory[skip : skip + size].reshape(*shape, lanes)
 
 
 class Buffer:

@@ -12,3 +12,4 @@ if FEATURES is None:
 
 # A vector fills one register. PMLMC_TEST_LANES lets tests try the other width on any machine.
 LANES = int(os.environ.get("PMLMC_TEST_LANES") or (8 if "+avx512f" in FEATURES else 4))
+SINGLE_LANES = 8  # in single precision, on any processor

@@ -1,11 +1,11 @@
-"""One sparse matrix applied to every sample of a batch."""
+"""Sparse rows in the form that kernels take, and one matrix applied to every sample of a batch."""
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Sparse
+from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.lanes.compiler import Batch, Indices, Values, kernel
 from pmlmc.lanes.layout import Buffer
-from pmlmc.lanes.loops import index
+from pmlmc.lanes.loops import index, span
 from pmlmc.lanes.vector import fma, item, load, splat, store
 
 
@@ -29,6 +29,12 @@ def compressed(matrix: Sparse) -> tuple[Indices, Indices, Values]:
     return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data * 1.0
 
 
+def grouped(owners: Ints, count: int) -> tuple[Indices, Ints]:
+    """Return where each of `count` owners' entries start once they are sorted, and that order."""
+    starts = np.append(0, np.bincount(owners, minlength=count).cumsum())
+    return starts.astype(np.int32), np.argsort(owners, kind="stable")
+
+
 @kernel
 def _multiply(
     starts: Indices, columns: Indices, weights: Values, offset: Values, batch: Batch, result: Batch
@@ -39,6 +45,6 @@ def _multiply(
         target = result[group]
         for row in range(len(offset)):
             value = splat(item(offset, row))
-            for entry in range(index(starts, row), index(starts, row + 1)):
+            for entry in span(starts, row):
                 value = fma(splat(item(weights, entry)), load(source, index(columns, entry)), value)
             store(target, row, value)

@@ -1,8 +1,8 @@
 """A SIMD vector type for Numba, with its arithmetic, which LLVM lowers to the processor's own.
 
 `load` and `store` treat any C-contiguous array as a flat sequence of vectors, and check no bounds.
-A vector has LANES numbers in double precision, and eight in single. Each `@intrinsic` takes Numba's
-typing context first; kernels call it without that argument.
+`load` gives LANES numbers in double precision, and eight in single. Kernels call each `@operation`
+without its first argument, the builder.
 """
 
 import operator
@@ -11,22 +11,24 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.compiler import inlined
+from pmlmc.lanes.operations import INT32, Array, call, operation, repeat
+from pmlmc.lanes.processor import LANES, SINGLE_LANES
 
 Vector: TypeAlias = Any  # exists only inside compiled code
 
-_LLVM_INDEX = ir.IntType(32)
-
 
 class VectorType(types.Type):
-    """The Numba type of a vector of `lanes` floating-point numbers of `bits` bits each."""
+    """The Numba type of a vector of `lanes` numbers of the Numba type `dtype`."""
 
-    def __init__(self, lanes: int, bits: int) -> None:
-        self.llvm = ir.VectorType(ir.DoubleType() if bits == 64 else ir.FloatType(), lanes)
-        super().__init__(name=f"v{lanes}f{bits}")
+    def __init__(self, lanes: int, dtype: Any) -> None:
+        self.dtype = dtype
+        self.llvm = ir.VectorType(
+            ir.DoubleType() if dtype.bitwidth == 64 else ir.FloatType(), lanes
+        )
+        super().__init__(name=f"v{lanes}f{dtype.bitwidth}")
 
 
 @register_model(VectorType)
@@ -37,142 +39,118 @@ class VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.llvm)
 
 
-_VECTOR = VectorType(LANES, 64)
-_LLVM_VECTOR = _VECTOR.llvm
-_VECTOR_OF = {types.float64: _VECTOR, types.float32: VectorType(8, 32)}
+DOUBLE = VectorType(LANES, types.float64)
+SINGLE = VectorType(SINGLE_LANES, types.float32)
+_VECTOR_OF = {types.float64: DOUBLE, types.float32: SINGLE}
 
 
-def _data(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Emit the pointer to the data of an intrinsic's first argument, an array."""
-    return context.make_array(signature.args[0])(context, builder, arguments[0]).data
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Emit the address of the vector array[index], given an intrinsic's first two arguments."""
-    data = _data(context, builder, signature, arguments)
-    pointer = _VECTOR_OF[signature.args[0].dtype].llvm.as_pointer()
-    return builder.gep(builder.bitcast(data, pointer), [arguments[1]])
-
-
-def _call(builder: Any, name: str, result: Any, arguments: Any, **options: Any) -> Any:
-    """Emit a call of the LLVM intrinsic `name`, for the vector type of the last argument."""
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    vector = arguments[-1].type
-    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
-    function = cgutils.get_or_insert_function(builder.module, kind, name)
-    return builder.call(function, arguments, **options)
-
-
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
+@operation(lambda array, index: _VECTOR_OF[array.dtype](array, types.intp))
+def load(builder: Any, array: Array, index: Any) -> Any:
     """Return the array's vector number `index`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
-
-    return _VECTOR_OF[array.dtype](array, types.intp), emit
+    return builder.load(array.address(builder, index, _VECTOR_OF[array.dtype].llvm), align=4)
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+def _writing(array: Any, index: Any, value: Any) -> Any:
+    """Return the signature of an operation that writes a vector of any width into an array."""
+    assert value.dtype == array.dtype
+    return types.void(array, types.intp, value)
+
+
+@operation(_writing)
+def store(builder: Any, array: Array, index: Any, value: Any) -> None:
     """Write `value` as the array's vector number `index`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
-
-    return types.void(array, types.intp, _VECTOR_OF[array.dtype]), emit
+    builder.store(value, array.address(builder, index, value.type), align=4)
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
+def _updating(instruction: str) -> Any:
+    """Return an operation that changes an array's vector in place, by this LLVM instruction."""
+
+    @operation(_writing)
+    def update(builder: Any, array: Array, index: Any, amount: Any) -> None:
+        at = array.address(builder, index, amount.type)
+        value = getattr(builder, instruction)(builder.load(at, align=4), amount, flags=["contract"])
+        builder.store(value, at, align=4)
+
+    return update
+
+
+add = _updating("fadd")  # array[index] += amount
+subtract = _updating("fsub")
+
+
+@operation(lambda array, index: types.void(array, types.intp))
+def prefetch(builder: Any, array: Array, index: Any) -> None:
     """Start bringing a vector into the second-level cache. Any index is harmless."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        operands = [address, _LLVM_INDEX(0), _LLVM_INDEX(2), _LLVM_INDEX(1)]  # read, L2, data
-        kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands
-        )
-
-    return types.void(array, types.intp), emit
+    at = array.address(builder, index, _VECTOR_OF[array.dtype].llvm)
+    call(builder, "prefetch.p0", ir.VoidType(), at, INT32(0), INT32(2), INT32(1))  # read, L2, data
 
 
-@intrinsic
-def item(_: Any, array: Any, index: Any) -> Any:
+@operation(lambda array, index: array.dtype(array, types.intp))
+def item(builder: Any, array: Array, index: Any) -> Any:
     """Return array.flat[index], with no check for bounds or for a negative index."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(
-            builder.gep(_data(context, builder, signature, arguments), [arguments[1]])
-        )
-
-    return array.dtype(array, types.intp), emit
+    return builder.load(builder.gep(array.data, [index]))
 
 
-@intrinsic
-def splat(_: Any, number: Any) -> Any:
+@operation(lambda number: DOUBLE(types.float64))
+def splat(builder: Any, number: Any) -> Any:
     """Return a vector with the same number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_LLVM_VECTOR(None), arguments[0], _LLVM_INDEX(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_LLVM_INDEX, LANES)(None))
-
-    return _VECTOR(types.float64), emit
+    return repeat(builder, number, LANES)
 
 
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+@operation(lambda array, number: _VECTOR_OF[array.dtype](array, types.float64))
+def splat_like(builder: Any, array: Array, number: Any) -> Any:
+    """Return a vector with the number in every lane, of the type that `load` gives the array."""
+    vector = _VECTOR_OF[array.dtype].llvm
+    return repeat(builder, builder.fptrunc(number, vector.element), vector.count)
+
+
+@operation(lambda a, b, c: a(a, a, a))
+def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """Return a * b + c, as a fused multiply-add where the processor has one."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "fmuladd", a.llvm, arguments)
-
-    return a(a, a, a), emit
+    return call(builder, "fmuladd", a.type, a, b, c)
 
 
-@intrinsic
-def sqrt(_: Any, a: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "sqrt", a.llvm, arguments)
-
-    return a(a), emit
+@operation(lambda a: a(a))
+def sqrt(builder: Any, a: Any) -> Any:
+    return call(builder, "sqrt", a.type, a)
 
 
-@intrinsic
-def clip(_: Any, a: Any, low: Any, high: Any) -> Any:
+@operation(lambda a: a(a))
+def absolute(builder: Any, a: Any) -> Any:
+    return call(builder, "fabs", a.type, a)
+
+
+@operation(lambda a, b, then, otherwise: then(a, a, then, then))
+def select_greater(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Return `then if a > b else otherwise` in each lane."""
+    return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
+
+
+@inlined
+def maximum(a: Vector, b: Vector) -> Vector:
+    """Return the larger of a and b in each lane, or b where either is NaN."""
+    return select_greater(a, b, a, b)
+
+
+@inlined
+def clip(a: Vector, low: Vector, high: Vector) -> Vector:
     """Return `a` limited to [low, high] in each lane. NaN stays NaN."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value, *bounds = arguments
-        for beyond, bound in zip("<>", bounds, strict=True):
-            value = builder.select(builder.fcmp_ordered(beyond, value, bound), bound, value)
-        return value
-
-    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
+    raised = maximum(low, a)
+    return select_greater(raised, high, high, raised)
 
 
-@intrinsic
-def as_exponent(_: Any, a: Any) -> Any:
+@operation(lambda a: DOUBLE(DOUBLE))
+def as_exponent(builder: Any, a: Any) -> Any:
     """Return the power of 2 whose biased exponent is held in the lowest bits of `a`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = ir.VectorType(ir.IntType(64), LANES)
-        shifted = builder.shl(builder.bitcast(arguments[0], bits), bits([52] * LANES))
-        return builder.bitcast(shifted, _LLVM_VECTOR)
-
-    return _VECTOR(_VECTOR), emit
+    bits = ir.VectorType(ir.IntType(64), LANES)
+    return builder.bitcast(builder.shl(builder.bitcast(a, bits), bits([52] * LANES)), a.type)
 
 
-@intrinsic
-def total(_: Any, a: Any) -> Any:
+@operation(lambda a: types.float64(DOUBLE))
+def total(builder: Any, a: Any) -> Any:
     """Return the sum of a vector's lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        operands = [ir.DoubleType()(-0.0), arguments[0]]
-        return _call(builder, "vector.reduce.fadd", ir.DoubleType(), operands, fastmath=["reassoc"])
-
-    return types.float64(_VECTOR), emit
+    zero = ir.DoubleType()(-0.0)
+    return call(builder, "vector.reduce.fadd", zero.type, zero, a, fastmath=["reassoc"])
 
 
 def _define_operator(python_operator: Callable[..., Any], instruction: str) -> None:

@@ -1,7 +1,6 @@
 """The interface of the solvers that work in single precision and correct in double."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,18 +8,11 @@ from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.lanes.compiler import Group, Indices, Values, kernel
 from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.loops import index
-from pmlmc.lanes.processor import LANES
-from pmlmc.lanes.vector import item
-from pmlmc.lanes.vector8 import SINGLE_LANES, Doubles, double, load, store_groups
-
-
-class Solutions(NamedTuple):
-    """The solutions `x` as a batch, and for each sample, in shape (groups, LANES), how it went."""
-
-    x: Floats
-    converged: Mask
-    steps: Ints
-    cancellation: Floats  # of the factorisation's pivots: see `Cholesky.solve`
+from pmlmc.lanes.processor import LANES, SINGLE_LANES
+from pmlmc.lanes.vector import (
+    item,
+)
+from pmlmc.lanes.vector8 import Doubles, double, load, store_groups
 
 
 class MixedPrecisionSolver(ABC):
@@ -42,9 +34,11 @@ class MixedPrecisionSolver(ABC):
         """
 
     @np.errstate(all="ignore")
-    def solve(self, parameters: Floats) -> Solutions:
-        """Solve the system of each sample in a batch of parameters. The next call
-        overwrites `x`.
+    def solve(self, parameters: Floats) -> tuple[Floats, Mask, Floats, Floats]:
+        """Return the solutions for a batch of parameters, as a batch that the next call overwrites.
+
+        Each sample's convergence, steps and pivot cancellation (see `Cholesky.solve`) follow, in
+        the shape (groups, LANES).
         """
         groups = len(parameters)
         together = SINGLE_LANES // LANES
@@ -55,7 +49,7 @@ class MixedPrecisionSolver(ABC):
             reports.append(np.array(self._solve_eight(parameters[first], parameters[last])))
             split_into_groups(*self._placing, x[first], x[last])
         converged, steps, cancellation = np.hstack(reports).reshape(3, -1, LANES)[:, :groups]
-        return Solutions(x, converged > 0, steps.astype(int), cancellation)
+        return x, converged > 0, steps, cancellation
 
 
 @kernel

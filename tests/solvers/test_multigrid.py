@@ -11,7 +11,6 @@ from skfem.helpers import dot, grad
 
 from pmlmc.lanes.layout import as_batch
 from pmlmc.lanes.processor import LANES
-from pmlmc.models.darcy import iterative
 from pmlmc.models.darcy.direct import DirectSolver
 from pmlmc.models.darcy.iterative import MultigridSolver
 from pmlmc.models.darcy.solver import LevelSolver
@@ -137,7 +136,7 @@ def test_a_solve_that_does_not_converge_falls_back_or_stops(monkeypatch):
     solver, k = iterating(problem, 3), conductivities(problem, 3, 4)
     np.testing.assert_array_equal(solved(solver, k)[0], solved(direct(problem, 3), k)[0])
     assert solver.fallbacks == 8
-    monkeypatch.setattr(iterative, "can_fall_back", lambda mesh: False)
+    solver.can_fall_back = False
     with pytest.raises(BadSample, match="did not converge"):
         solved(solver, k)
 

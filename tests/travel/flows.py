@@ -9,7 +9,6 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.mesh.shapes import box
 from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.solver import LevelSolver
 from pmlmc.models.darcy.travel.solver import tracker_on
 from tests.oracles import as_rows
@@ -37,7 +36,7 @@ def grid(dimension, divisions=4, shake=0.0):
 def model_on(mesh, **flow):
     like = darcy_of(mesh={"shape": ("interval", "square", "cube")[mesh.dimension - 1]})
     flow = FlowSettings.model_validate({"boundaries": ACROSS, "porosity": 1} | flow)
-    return Darcy(Preprocessor(lambda: mesh, None), like.domain, like.conductivity, flow)
+    return Darcy(replace(like.preprocessor, first_mesh=mesh), like.domain, like.conductivity, flow)
 
 
 def solved(model, points, k=1.0, level=1):

@@ -73,13 +73,13 @@ def test_path_lines_are_those_of_the_samples_in_the_user_s_coordinates(dimension
         mesh=mesh, field={"norm": 1, "modes": 9, "correlation_length": 3}, flow={"porosity": 1}
     )
     point = tuple(low + 3.0)
-    lines = path_lines(model, point, level=2, count=11, seed=0)
+    lines, line_times = path_lines(model, point, level=2, count=11, seed=0)
     expected = sampled(model, point, Series("random", 2), 11)["fine"][:, 0]
-    assert_allclose([line.time for line in lines], expected, rtol=1e-11)
-    for points, times, time in lines:
+    assert_allclose([times[-1] for times in line_times], expected, rtol=1e-11)
+    for points, times in zip(lines, line_times, strict=True):
         assert_allclose(points[0], point, rtol=1e-14)
         assert points[-1, 0] == pytest.approx(low[0] + 8, abs=1e-8)
-        assert (times[0], times[-1]) == (0, time)
+        assert times[0] == 0
         assert (np.diff(times) >= 0).all()
 
 

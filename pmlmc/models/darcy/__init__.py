@@ -11,4 +11,7 @@ which takes a batch of normals through three steps:
 A sample's *state* is the pressure at the nodes of its element's carrier mesh (see `Element`),
 followed by the outflows and other scalars of `scalars.py`. `quantities/` reads answers from states,
 and `travel/` tracks particles through them.
+
+`keys/` and `reading/` turn a study file into a `DarcyStudy`, and `problem.py` presents the model to
+the workflow, with the stages of `preprocessor.py`, `observations/` and `report/`.
 """

@@ -26,31 +26,35 @@ def other_seconds(problem: Problem, goal: EstimateSettings, searched: int, budge
 
 def check_budgets(document: Document, problem: Problem) -> None:
     """Refuse a budget that cannot pay for the smallest first round."""
-    for keys, goal in _budgeted_goals(problem).items():
-        needed = _needed_budget(problem, goal, searched=1)
-        if needed > goal.budget:
-            raise document.error((*keys, "budget"), _advice(problem, goal, needed))
+    shortfall = _shortfall(problem, searched=1)
+    if shortfall:
+        keys, advice = shortfall
+        raise document.error((*keys, "budget"), advice)
 
 
 def check_search(problem: Problem, level: int) -> None:
     """Refuse to seek the optimum on this level if a budget could then pay for no first round."""
-    for keys, goal in _budgeted_goals(problem).items():
-        needed = _needed_budget(problem, goal, searched=level)
+    shortfall = _shortfall(problem, searched=level)
+    if shortfall:
+        keys, advice = shortfall
+        raise PmlmcError(
+            f"{problem.study.name}: {'.'.join(keys)}.budget: the observations cannot be "
+            f"matched below level {level}, so {advice}"
+        )
+
+
+def _shortfall(problem: Problem, searched: int) -> tuple[tuple[str, ...], str] | None:
+    """Return the keys of the first goal whose budget pays for no first round, with advice."""
+    checked = set()
+    for keys, goal in problem.study.settings.goals().items():
+        start = goal.method, goal.sampling, goal.subject[0], goal.measure[0], goal.max_level
+        if not goal.tolerance or (start, goal.budget) in checked:
+            continue
+        checked.add((start, goal.budget))
+        needed = _needed_budget(problem, goal, searched)
         if needed > goal.budget:
-            raise PmlmcError(
-                f"{problem.study.name}: {'.'.join(keys)}.budget: the observations cannot be "
-                f"matched below level {level}, so {_advice(problem, goal, needed)}"
-            )
-
-
-def _budgeted_goals(problem: Problem) -> dict[tuple[str, ...], EstimateSettings]:
-    """Return the runs to a tolerance by their keys, without those that start as another does."""
-    distinct = {}
-    for keys, goal in reversed(problem.study.settings.goals().items()):
-        if goal.tolerance:
-            kind = goal.method, goal.sampling, goal.subject[0], goal.measure[0], goal.max_level
-            distinct[kind, goal.budget] = keys, goal
-    return dict(reversed(distinct.values()))
+            return keys, _advice(problem, goal, needed)
+    return None
 
 
 def _needed_budget(problem: Problem, goal: EstimateSettings, searched: int) -> float:

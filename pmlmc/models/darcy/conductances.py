@@ -3,24 +3,17 @@
 A level may have millions of cells, so they are taken in blocks, and no gradients are kept.
 """
 
-import math
 from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.arrays import Sparse
+from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.solvers.multigrid.network import Network
 
-_CELLS_AT_ONCE = 2**12
 _RIGHT_ANGLE = 1e-14  # a cosine below this is rounding, and its edge carries nothing
-
-# By dimension: from the spans x_i - x_0, as (i, axis, cell), to det(spans) grad(lambda_i).
-_COFACTORS = {
-    2: lambda s: np.array([[s[1, 1], -s[1, 0]], [-s[0, 1], s[0, 0]]]),
-    3: lambda s: np.array([np.cross(s[i - 2], s[i - 1], axis=0) for i in range(3)]),
-}
 
 
 def network_of(system: Discretisation) -> Network:
@@ -36,21 +29,9 @@ def network_of(system: Discretisation) -> Network:
         through_leaks,
         leak,
         load=system.load - leak * system.datum,
-        is_fixed=np.isin(np.arange(len(mesh.points)), system.fixed),
+        is_fixed=system.is_fixed,
         fixed_values=system.fixed_pressure - system.datum,
     )
-
-
-def _stiffness(system: Discretisation, cells: Ints | slice) -> Floats:
-    """Return the same as `system.cell_stiffness`, by cofactors, which is faster than inverting."""
-    mesh = system.mesh
-    corners = mesh.points.take(mesh.cells[cells].T, axis=0).transpose(0, 2, 1).copy()
-    spans = corners[1:] - corners[0]
-    others = _COFACTORS[mesh.dimension](spans)
-    normals = np.concatenate([-others.sum(axis=0, keepdims=True), others])
-    scale = abs(np.sum(spans[0] * others[0], axis=0)) * math.factorial(mesh.dimension)
-    factors = np.broadcast_to(system.anisotropy, (len(mesh.cells), mesh.dimension))[cells].T
-    return np.einsum("iac,jac->ijc", normals * (factors / scale), normals).transpose(2, 0, 1)
 
 
 def _conductances(system: Discretisation) -> Sparse:
@@ -61,9 +42,8 @@ def _conductances(system: Discretisation) -> Sparse:
     edge_between = sparse.csr_array(numbers, (len(mesh.points),) * 2)
     weights = np.empty((len(mesh.cells), len(i)))
     edges = np.empty(weights.shape, np.int32)
-    for first in range(0, len(mesh.cells), _CELLS_AT_ONCE):
-        cells = slice(first, first + _CELLS_AT_ONCE)
-        stiffness = _stiffness(system, cells)
+    for cells in forms.blocks(mesh):
+        stiffness = forms.stiffness(mesh, cells, system.anisotropy)
         between = stiffness[:, i, j]
         own = np.sqrt(np.einsum("cii->ci", stiffness))
         weights[cells] = np.where(abs(between) > _RIGHT_ANGLE * own[:, i] * own[:, j], -between, 0)

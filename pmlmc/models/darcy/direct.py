@@ -6,6 +6,7 @@ from scipy import sparse
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.forms import by_rows
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import Analysis, analyse
 
@@ -23,7 +24,7 @@ class DirectSolver:
         placing = np.ones(len(system.free)), (system.free, analysis.position)
         place = sparse.csr_array(placing, shape=(state_size, len(system.free)))
         self._place = SparseMap(place, known_pressures(system, system.datum, state_size))
-        self._residuals = Residuals(system, state_size)
+        self._residuals = Residuals(system)
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the pressures, the residuals at the fixed unknowns, and the cancellation.
@@ -52,9 +53,7 @@ def analysis_of(system: Discretisation, order: Ints) -> Analysis:
 
 def _free_numbers(system: Discretisation) -> Ints:
     """Return each unknown's number among the free ones, or -1 for a fixed one."""
-    unknown = np.full(system.element.size, -1)
-    unknown[system.free] = np.arange(len(system.free))
-    return unknown
+    return np.where(system.is_fixed, -1, np.cumsum(~system.is_fixed) - 1)
 
 
 def assembly(system: Discretisation, analysis: Analysis, datum: float) -> tuple[Sparse, Floats]:
@@ -93,20 +92,12 @@ class Residuals:
     That is load - (sum over cells of k * cell_stiffness) u.
     """
 
-    def __init__(self, system: Discretisation, state_size: int) -> None:
-        element = system.element
-        is_fixed = np.isin(np.arange(element.size), system.fixed)
-        self._cells, corners = np.nonzero(is_fixed[element.unknowns])
-        unknowns = element.unknowns[self._cells]
-        rows = np.arange(len(corners))
-        stencils = system.cell_stiffness(self._cells)[rows, corners].ravel(), unknowns.ravel()
-        starts = np.append(rows, len(rows)) * unknowns.shape[1]
-        self._cell_terms = SparseMap(
-            sparse.csr_array((*stencils, starts), shape=(len(rows), state_size))
-        )
-        owners = np.searchsorted(system.fixed, unknowns[rows, corners])
-        shape = len(system.fixed), len(rows)
-        gathering = sparse.csr_array((-np.ones(len(rows)), (owners, rows)), shape)
+    def __init__(self, system: Discretisation) -> None:
+        unknowns = system.element.unknowns
+        self._cells, corners = np.nonzero(system.is_fixed[unknowns])
+        self._cell_terms = SparseMap(system.stiffness_rows(self._cells, corners))
+        owners = np.searchsorted(system.fixed, unknowns[self._cells, corners])
+        gathering = by_rows(-np.ones((len(owners), 1)), owners, len(system.fixed)).T
         self._gather = SparseMap(gathering, system.load[system.fixed])
 
     def __call__(self, conductivity: Floats, pressures: Floats) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.elements import Element
@@ -52,12 +52,10 @@ class Discretisation:
         return {name: side.inflow for name, side in sides if side.inflow is not None}
 
     @cached_property
-    def leaks(self) -> dict[str, tuple[float, float | HeadProfile]]:
-        """Return the conductance and the outside pressure of each leaky (Robin) boundary."""
+    def leaks(self) -> dict[str, float]:
+        """Return the conductance of each leaky (Robin) boundary."""
         return {
-            name: (side.conductance, side.pressure)
-            for name, side in self.boundaries.items()
-            if side.pressure is not None and side.conductance
+            name: side.conductance for name, side in self.boundaries.items() if side.conductance
         }
 
     @property
@@ -74,15 +72,22 @@ class Discretisation:
         return min(self.given_heads)
 
     @cached_property
+    def is_fixed(self) -> Mask:
+        """Return a mask of the unknowns whose pressure is given."""
+        mask = np.zeros(self.element.size, bool)
+        for name in self.pressures:
+            mask[self.unknowns_on(name)] = True
+        return mask
+
+    @cached_property
     def fixed(self) -> Ints:
         """Return the indices of the unknowns whose pressure is given."""
-        parts = [self.unknowns_on(name) for name in self.pressures]
-        return np.unique(np.concatenate([np.zeros(0, int), *parts]))
+        return np.flatnonzero(self.is_fixed)
 
     @cached_property
     def free(self) -> Ints:
         """Return the indices of the unknowns that are solved for."""
-        return np.delete(np.arange(self.element.size), self.fixed)
+        return np.flatnonzero(~self.is_fixed)
 
     @cached_property
     def fixed_pressure(self) -> Floats:
@@ -111,11 +116,11 @@ class Discretisation:
             load += forms.spread(element.unknowns, sources, element.size)
         for name, inflow in self.inflows.items():
             load += inflow * self.shares(mesh.boundaries[name])
-        for name, (conductance, outside) in self.leaks.items():
-            if isinstance(outside, tuple):
-                load += conductance * self._profile_integrals(name)
-            else:
-                load += conductance * outside * self.shares(mesh.boundaries[name])
+        points = element.carrier.points
+        for name in self.leaks:
+            nodes, masses = self._leak_masses(name)
+            pulls = masses @ self.heads_at(name, points[nodes])[..., None]
+            load += np.bincount(nodes.ravel(), pulls.ravel(), len(points)) @ element.to_carrier
         for well in self.flow.wells:
             nodes, weights = element.carrier.locate(well.at)
             load += well.rate * (weights @ element.to_carrier[nodes])
@@ -124,14 +129,17 @@ class Discretisation:
     @cached_property
     def leakage(self) -> Sparse:
         """Return the matrix of integrals of conductance * phi_i * phi_j over leaky boundaries."""
-        element = self.element
-        total = sparse.csr_array((element.size,) * 2)
-        for name, (conductance, _) in self.leaks.items():
-            facets = self.mesh.boundaries[name]
-            lift = element.to_carrier
-            masses = forms.mass(conductance * self.mesh.facet_sizes(facets), facets.shape[1])
-            total += lift.T @ forms.assemble(element.carried(facets), masses, lift.shape[0]) @ lift
+        total = sparse.csr_array((self.element.size,) * 2)
+        for name in self.leaks:
+            lift = self.element.to_carrier
+            total += lift.T @ forms.assemble(*self._leak_masses(name), lift.shape[0]) @ lift
         return total
+
+    def _leak_masses(self, name: str) -> tuple[Ints, Floats]:
+        """Return a leak's facets as rows of the carrier's nodes, and their conductance * mass."""
+        facets = self.mesh.boundaries[name]
+        masses = forms.mass(self.leaks[name] * self.mesh.facet_sizes(facets), facets.shape[1])
+        return self.element.carried(facets), masses
 
     @cached_property
     def anisotropy(self) -> Floats:
@@ -145,10 +153,12 @@ class Discretisation:
 
     def cell_stiffness(self, cells: Ints | slice = _ALL) -> Floats:
         """Return these cells' stiffness matrices for k = 1, as (cells, corners, corners)."""
-        factors = np.broadcast_to(self.anisotropy, (len(self.mesh.cells), self.mesh.dimension))
-        volumes = self.mesh.volumes[cells]
-        gradients = self.element.gradients(cells)
-        return forms.stiffness(volumes, gradients, factors[cells, None, :])
+        return forms.stiffness(self.mesh, cells, self.element.slope**2 * self.anisotropy)
+
+    def stiffness_rows(self, cells: Ints, corners: Ints) -> Sparse:
+        """Return one corner's row of each of these cells' matrices, as (cells, unknowns)."""
+        rows = self.cell_stiffness(cells)[np.arange(len(cells)), corners]
+        return forms.by_rows(rows, self.element.unknowns[cells], self.element.size)
 
     def heads_at(self, boundary: str, points: Floats) -> Floats:
         """Return a boundary's given head at points (..., dimension) in the mesh's coordinates."""
@@ -157,17 +167,8 @@ class Discretisation:
             return interpolate_head(given, self.mesh.frame.to_user(points))
         return np.full(points.shape[:-1], given, float)
 
-    def _profile_integrals(self, boundary: str) -> Floats:
-        """Return the integral of head * phi_i over a boundary, the head linear on each facet."""
-        element = self.element
-        facets = self.mesh.boundaries[boundary]
-        nodes = element.carried(facets)
-        points = element.carrier.points
-        masses = forms.mass(self.mesh.facet_sizes(facets), facets.shape[1])
-        integrals = masses @ self.heads_at(boundary, points[nodes])[..., None]
-        return np.bincount(nodes.ravel(), integrals.ravel(), len(points)) @ element.to_carrier
-
     def unknowns_on(self, boundary: str) -> Ints:
+        """Return the unknowns that a pressure on this boundary would fix."""
         return np.unique(self.element.on_facets(self.mesh.boundaries[boundary]))
 
     def shares(self, facets: Ints) -> Floats:

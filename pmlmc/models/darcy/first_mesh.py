@@ -47,9 +47,10 @@ def read_domain(
     checks.
     """
     if not settings.file:
-        for index in (index for index, well in enumerate(flow.wells) if well.group):
-            message = "only a mesh file has groups of points; place the well with `at`"
-            raise document.error(("flow", "wells", index, "group"), message)
+        for index, well in enumerate(flow.wells):
+            if well.group:
+                message = "only a mesh file has groups of points; place the well with `at`"
+                raise document.error(("flow", "wells", index, "group"), message)
         mesh = shapes.box(*settings.corners, [1] * len(settings.grid))
         return mesh, _domain_of_settings(settings), flow, []
     from pmlmc.models.darcy.mesh_file import check_ends, read_mesh_file, wells_of_group
@@ -69,8 +70,7 @@ def read_domain(
             notices.append(f"{count}; each is a well of rate {well.rate:g}.")
         wells += placed
     flow = flow.model_copy(update={"wells": tuple(wells)})
-    domain = _domain_of_mesh(imported.mesh).model_copy(update={"unit": imported.unit})
-    return imported.mesh, domain, flow, notices
+    return imported.mesh, _domain_of_mesh(imported.mesh, imported.unit), flow, notices
 
 
 def _domain_of_settings(settings: MeshSettings) -> Domain:
@@ -85,7 +85,7 @@ def _domain_of_settings(settings: MeshSettings) -> Domain:
     return Domain.of_grid(settings.extent, settings.grid, digest if settings.box else "")
 
 
-def _domain_of_mesh(mesh: Mesh) -> Domain:
+def _domain_of_mesh(mesh: Mesh, unit: str) -> Domain:
     """Return the sizes and the digest of a mesh that was read from a file."""
     solid = mesh.dimension == 3
     volumes = np.sort(mesh.volumes)
@@ -95,6 +95,7 @@ def _domain_of_mesh(mesh: Mesh) -> Domain:
         cells=len(mesh.cells),
         nodes=len(mesh.points),
         digest=mesh_digest(mesh),
+        unit=unit,
         edges=len(mesh.edges) if solid else 0,
         faces=len(distinct(mesh.facet_keys(opposite_facets(mesh.cells)))) if solid else 0,
         grading=round(float(bulk / volumes.mean()) ** (1 / mesh.dimension), 3),

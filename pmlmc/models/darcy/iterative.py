@@ -4,7 +4,7 @@ Importing a solver loads or compiles its kernels, so each is imported only when 
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from pmlmc.models.darcy.direct import (
     known_pressures,
 )
 from pmlmc.models.darcy.discretisation import Discretisation
-from pmlmc.models.darcy.solver_choice import can_fall_back, local_error
+from pmlmc.models.darcy.solver_choice import FALLBACK_MEGABYTES, RULES
 from pmlmc.sampling.model import BadSample
 from pmlmc.solvers.mixed_precision import MixedPrecisionSolver
 from pmlmc.solvers.workspace import Workspace
@@ -30,12 +30,11 @@ class IterativeSolver:
     """The base of the iterative solvers. Samples that do not converge go to the direct solver."""
 
     _solver: MixedPrecisionSolver
-    _residuals: Residuals
+    can_fall_back = True
 
     def __init__(self, system: Discretisation, order: Callable[[], Ints], state_size: int) -> None:
-        self._system = system
-        self._order = order
-        self._state_size = state_size
+        self._residuals = Residuals(system)
+        self._direct = cache(lambda: DirectSolver(system, order(), state_size))
         self.most_steps = self.fallbacks = 0  # so far
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
@@ -44,7 +43,7 @@ class IterativeSolver:
         residuals = self._residuals(conductivity, pressures)
         self.most_steps = max(self.most_steps, int(steps.max()))
         failed = ~(converged & self._balances(pressures, residuals))
-        if failed.any() and not self._can_fall_back():
+        if failed.any() and not self.can_fall_back:
             raise BadSample(
                 int(failed.argmax()),
                 "did not converge, and the level is too large to solve directly; lower "
@@ -52,21 +51,14 @@ class IterativeSolver:
             )
         results = pressures, residuals, cancellation
         for group in np.flatnonzero(failed.any(axis=1)):
-            again = self._direct(conductivity[group : group + 1])
+            again = self._direct()(conductivity[group : group + 1])
             for ours, direct in zip(results, again, strict=True):
                 np.copyto(ours[group], direct[0], where=failed[group])
         self.fallbacks += int(failed.sum())
         return results
 
-    @cached_property
-    def _direct(self) -> DirectSolver:
-        return DirectSolver(self._system, self._order(), self._state_size)
-
     def _balances(self, pressures: Floats, residuals: Floats) -> Mask | bool:
         """Return a mask of the samples whose outflows balance their sources well enough."""
-        return True
-
-    def _can_fall_back(self) -> bool:
         return True
 
 
@@ -92,12 +84,11 @@ class MultigridSolver(IterativeSolver):
         refinements = [systems(level).mesh.edges for level in levels[:-1]]
         order = orders(levels[0])
         known = known_pressures(system, system.datum, state_size)
-        error = local_error(system.mesh)
-        self._solver = Multigrid(network_of(system), refinements, order, known, error, workspace)
-        self._residuals = Residuals(system, state_size)
-
-    def _can_fall_back(self) -> bool:
-        return can_fall_back(self._system.mesh)
+        rule = RULES[system.mesh.dimension]
+        self._solver = Multigrid(
+            network_of(system), refinements, order, known, rule.local_error, workspace
+        )
+        self.can_fall_back = rule.direct_megabytes(len(system.mesh.points)) <= FALLBACK_MEGABYTES
 
 
 class RefinedSolver(IterativeSolver):
@@ -108,14 +99,12 @@ class RefinedSolver(IterativeSolver):
 
         super().__init__(system, lambda: order, state_size)
         # Rounding errors grow with the distance from the datum.
-        highest = max(system.given_heads)
-        datum = (system.datum + highest) / 2
+        datum = (system.datum + max(system.given_heads)) / 2
         analysis = analysis_of(system, order)
         places = np.full(state_size, analysis.unknowns)
         known = known_pressures(system, datum, state_size)
         places[system.free] = analysis.position
         self._solver = RefinedCholesky(analysis, *assembly(system, analysis, datum), places, known)
-        self._residuals = Residuals(system, state_size)
         leakage = system.leakage[system.free]
         load = system.load[system.free]
         leaky = np.diff(leakage.indptr) > 0

@@ -22,7 +22,7 @@ class LineSolver:
         self._widths = mesh.volumes / system.anisotropy[:, 0]
         self._loads = np.cumsum(system.load[self._nodes])
         ends = self._nodes[[0, -1]]
-        self._is_fixed = np.isin(ends, system.fixed)
+        self._is_fixed = system.is_fixed[ends]
         self._left, self._right = system.fixed_pressure[ends]
         self._states = Buffer(entries)
         self._sums = Buffer(3)

@@ -12,17 +12,11 @@ from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import RandomConductivity
 from pmlmc.models.darcy.scalars import scalar_names
-from pmlmc.models.darcy.solver_choice import (
-    anisotropy_contrast,
-    elimination_order,
-    extra_step_seconds,
-    solve_megabytes,
-    solve_seconds,
-    solver_setup_seconds,
-)
+from pmlmc.models.darcy.solver_choice import SolveCosts, anisotropy_contrast
 from pmlmc.models.darcy.uncertain_mean import Sampler, UncertainMean
 from pmlmc.sampling.model import LevelFacts, Model, Solver
 from pmlmc.sampling.series import Series
+from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.study.domain import Domain
 
 _PYTHON_MEGABYTES = 600
@@ -54,16 +48,23 @@ class Darcy(Model):
         self.uncertain_mean = UncertainMean(conductivity, mean_error)
         self.mesh = preprocessor.mesh
         self._element = ELEMENTS[flow.element]
+        self.costs = SolveCosts(domain, self._element.is_conforming)
         self.first_resolved_level = conductivity.first_resolved_level
         self.fastest_rate = conductivity.fastest_rate
         self.system = cache(lambda level: Discretisation(self._element(self.mesh(level)), flow))
 
     def element(self, level: int) -> Element:
+        """Return a level's finite element space."""
         return self.system(level).element
 
     def order(self, level: int) -> Ints:
-        """Return a fill-reducing elimination order of all the unknowns on a level."""
-        return elimination_order(self.element(level), self.preprocessor.order(level))
+        """Return a fill-reducing elimination order of all the unknowns on a level.
+
+        It suits any choice of fixed ones, and is the stored order of the nodes where that applies.
+        """
+        element = self.element(level)
+        stored = self.preprocessor.order(level)
+        return stored if element.is_conforming and len(stored) else nested_dissection(element.graph)
 
     @cached_property
     def scalars(self) -> list[str]:
@@ -92,17 +93,18 @@ class Darcy(Model):
         """
         domain = self.domain
         conforming = self._element.is_conforming
-        solves = sum(solve_seconds(domain, level, conforming) for level in series.solved())
+        solves = sum(map(self.costs.seconds, series.solved()))
         values = domain.nodes_on(series.level) if conforming else 3 * domain.cells_on(series.level)
-        passes = 1 + 2 * series.coupled + 4 * bool(series.projection)
+        passes = 3 if series.coupled else 1
+        if series.projection:
+            passes += 4
         sums = 1e-9 * values * domain.dimension * passes
         field = self.conductivity.seconds(series.solved(), series.stream)
         return field + solves + sums + self.uncertain_mean.seconds(series.solved())
 
     def extra_seconds(self, series: Series) -> float:
         """Return the time of a sample's call, of a graded field, and of multigrid's extra steps."""
-        levels = series.solved()
-        steps = sum(extra_step_seconds(self.domain, level, self._contrast) for level in levels)
+        steps = sum(self.costs.extra_seconds(level, self._contrast) for level in series.solved())
         return _CALL_SECONDS + steps + self.conductivity.extra_seconds(series.level)
 
     @cached_property
@@ -111,13 +113,13 @@ class Darcy(Model):
 
     def setup_seconds(self, series: Series) -> float:
         """Return the time of refining, assembling, ordering and kriging for the series."""
-        solving = solver_setup_seconds(self.domain, series.level, self._element.is_conforming)
+        solving = self.costs.setup_seconds(series.level)
         if series.projection:
             solving += _PROJECTION_SETUP_SECONDS * self.domain.cells_on(series.level)
         return solving + self.conductivity.setup_seconds(series.solved())
 
     def megabytes(self, level: int) -> int:
-        solving = solve_megabytes(self.domain, level, self._element.is_conforming)
+        solving = self.costs.megabytes(level)
         return round(_PYTHON_MEGABYTES + self.conductivity.megabytes(level) + solving)
 
     def entries(self, level: int) -> int:

@@ -15,7 +15,7 @@ from pmlmc.experiments.comparison import comparison_spans
 from pmlmc.mesh import vtu
 from pmlmc.models.darcy.budget import check_search, other_seconds
 from pmlmc.models.darcy.cell_means import CellMeanDarcy
-from pmlmc.models.darcy.field import cell_means_apply, conductivity_of
+from pmlmc.models.darcy.field import cell_means_apply, conductivity_of, eigenproblem_of
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.observations.observed import ObservedFlow
 from pmlmc.models.darcy.overshoot import overshoot_warnings
@@ -29,7 +29,6 @@ from pmlmc.models.darcy.report.theory import theory_request
 from pmlmc.models.darcy.report.water_budget import water_budget
 from pmlmc.models.darcy.report.wording import DarcyWording
 from pmlmc.models.darcy.scalars import RECORDED, outflow_name
-from pmlmc.models.darcy.stages import Stages
 from pmlmc.models.darcy.study import DarcyStudy
 from pmlmc.models.darcy.travel.destinations import (
     SharesGoal,
@@ -37,7 +36,7 @@ from pmlmc.models.darcy.travel.destinations import (
     destination_rows,
     shares_goal,
 )
-from pmlmc.models.darcy.travel.model import PathEnd, PathEnds, Travel, TravelTime, travel_model
+from pmlmc.models.darcy.travel.model import PathEnd, PathEnds, Travel, TravelTime
 from pmlmc.models.darcy.travel.outlets import destinations_of, outlets_named
 from pmlmc.problem.field import field_physics
 from pmlmc.problem.observations import misfit_warnings
@@ -61,7 +60,6 @@ if TYPE_CHECKING:
     from pmlmc.reporting.figures import Maps
 
 _CELL_MEANS = f"cell means {VERSIONS['cell means']}"  # the variant of a recording
-_MOST_FIRST_CELLS = 40_000  # a finer first level would leave the optimum too few normals
 
 
 class DarcyProblem(Problem):
@@ -79,17 +77,16 @@ class DarcyProblem(Problem):
         cell_means: bool = False,
     ) -> None:
         super().__init__(study, reads_cache)
-        self._stages = Stages(study, reads_cache)
-        preprocessor = preprocessor or self._stages
+        self._stages = preprocessor or Preprocessor(study, eigenproblem_of(study), reads_cache)
         settings = study.settings
-        conductivity = conductivity_of(study, preprocessor, cell_means)
+        conductivity = conductivity_of(study, self._stages, cell_means)
         self._has_cell_means = cell_means
         kind = CellMeanDarcy if cell_means else Darcy
         self.model = kind(
-            preprocessor, study.domain, conductivity, settings.flow, settings.field.mean_error
+            self._stages, study.domain, conductivity, settings.flow, settings.field.mean_error
         )
         if settings.observations:
-            self.observed = _observed_flow(study, self.model)
+            self.observed = ObservedFlow(self.model, study)
         # With a truncated field, means keep using moments, which existing caches already hold.
         self.means_may_share = self.model.first_resolved_level is not None
 
@@ -100,7 +97,7 @@ class DarcyProblem(Problem):
         return list(map(self._stages.file, range(finest + 1)))
 
     def store_stage(self, stage: int) -> None:
-        Stages(self.study, reads_cache=True).store(stage)  # a new one, so that no mesh is kept
+        replace(self._stages, reads_cache=True).store(stage)  # a new one, so that no mesh is kept
 
     def physics(self) -> list[Any]:
         unused: Any = {"wells": {"__all__": {"name"}}, "porosity": True}
@@ -110,14 +107,16 @@ class DarcyProblem(Problem):
     def table_spans(self) -> list[Span]:
         settings = self.study.settings
         spans = comparison_spans(settings.comparison) if settings.comparison else []
-        return spans + (given_spans(theory_request(settings.theory)) if settings.theory else [])
+        if settings.theory:
+            return spans + given_spans(theory_request(settings.theory))
+        return spans
 
     @cached_property
     def _with_cell_means(self) -> "DarcyProblem":
         """Return the same problem with cell means of ln k, or this one if they do not apply."""
         if self._has_cell_means or not cell_means_apply(self.study):
             return self
-        return DarcyProblem(self.study, self.reads_cache, self.model.preprocessor, cell_means=True)
+        return DarcyProblem(self.study, self.reads_cache, self._stages, cell_means=True)
 
     def _variant(self, goal: Goal) -> "DarcyProblem":
         """Return the problem whose model answers a goal. `auto` may have one of its own."""
@@ -165,11 +164,9 @@ class DarcyProblem(Problem):
             by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
             outlets = outlets_named(self.model.flow, goal.destinations)
             return Recording.of(*goal.subject, by_zone, VERSIONS["tracking"], *outlets)
-        return (
-            SCALARS
-            if goal.subject[0] in RECORDED and not _is_sum(goal)
-            else Recording.of(*goal.subject)
-        )
+        if goal.subject[0] in RECORDED and not _is_sum(goal):
+            return SCALARS
+        return Recording.of(*goal.subject)
 
     def kept_model(self, goal: Goal) -> Model:
         if _is_sum(goal):  # the single outflows follow it, for the water budget
@@ -177,7 +174,8 @@ class DarcyProblem(Problem):
                 self.model, cache(lambda: [self.of_the_state(goal), *self.scalars()])
             )
         if _is_travel(goal):
-            return travel_model(self.model, goal.subject[1], goal.destinations)
+            outlets = outlets_named(self.model.flow, goal.destinations)
+            return Travel(self.model, goal.subject[1], outlets)
         return super().kept_model(goal)
 
     def kept_quantity(self, goal: Goal, model: Model) -> Quantity:
@@ -265,7 +263,7 @@ class DarcyProblem(Problem):
         return DarcyMaps(self, self.model)
 
     def write_mesh(self, level: int, path: Path) -> None:
-        vtu.write_mesh(path, Stages(self.study, self.reads_cache).mesh(level))
+        vtu.write_mesh(path, replace(self._stages).mesh(level))  # new stages, so no mesh is kept
 
     def realisation_writer(self, level: int) -> Callable[[int, Path], None]:
         arrays = realisations(self, self.model, level)
@@ -280,19 +278,6 @@ class DarcyProblem(Problem):
         if level > 1:
             return super().memory_advice(level)
         return ("mesh",), "start from a coarser mesh"
-
-
-def _observed_flow(study: DarcyStudy, model: Darcy) -> ObservedFlow:
-    """Return the study's observations as data for the built-in model.
-
-    The first level leaves two finer ones to measure the bias, within the default limit on levels.
-    """
-    given = study.settings.observations
-    assert given
-    levels = range(1, study.max_level(Goal()) - 1)
-    highest = max(sum(study.domain.cells_on(level) <= _MOST_FIRST_CELLS for level in levels), 1)
-    outflows = {name: (each.value, each.error) for name, each in given.outflows.items()}
-    return ObservedFlow(model, study.heads, outflows, highest)
 
 
 def _is_sum(goal: Goal) -> bool:

@@ -1,11 +1,12 @@
 """Single samples of the built-in model, to look at."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities import Callable
 from pmlmc.problem.problem import Problem
 from pmlmc.sampling.model import BadSample
 from pmlmc.sampling.series import Series

@@ -62,15 +62,11 @@ def outflow_weights(system: Discretisation) -> tuple[Floats, Sparse, Floats]:
             weights[row] += system.shares(system.shared_facets(name, other))[fixed]
         for other, inflow in system.inflows.items():
             constants[row] -= inflow * mesh.facet_sizes(system.shared_facets(name, other)).sum()
-        for other, (conductance, outside) in system.leaks.items():
+        for other, conductance in system.leaks.items():
             facets = system.shared_facets(name, other)
-            shares = conductance * system.shares(facets)
-            leaks[row] += shares
-            if isinstance(outside, tuple):
-                heads = system.heads_at(other, mesh.points[facets]).mean(axis=1)
-                constants[row] -= conductance * heads @ mesh.facet_sizes(facets)
-            else:
-                constants[row] -= outside * shares.sum()
+            leaks[row] += conductance * system.shares(facets)
+            heads = system.heads_at(other, mesh.points[facets]).mean(axis=1)
+            constants[row] -= conductance * heads @ mesh.facet_sizes(facets)
     weights /= sizes
     # A residual leaves out what leaks at its unknown.
     of_pressures = sparse.csr_array(leaks) - sparse.csr_array(weights) @ system.leakage[fixed]
@@ -84,7 +80,7 @@ def flow_cell(system: Discretisation) -> FlowCell | None:
     water coming or going.
     """
     mesh = system.mesh
-    extent = system.mesh.extent
+    extent = mesh.extent
     is_box = math.isclose(mesh.volumes.sum(), extent.prod(), rel_tol=_SLACK)
     heads = {name: head for name, head in system.pressures.items() if not isinstance(head, tuple)}
     if not is_box or len(set(heads.values())) != 2:

@@ -6,13 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask
-from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.processor import LANES, SINGLE_LANES
 from pmlmc.lanes.sparse import SparseMap
-from pmlmc.lanes.vector8 import SINGLE_LANES
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.projection import PROJECTIONS
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, flow_cell, outflow_weights, scalar_names
-from pmlmc.models.darcy.solver_choice import coarsest_level, is_simple_interval, is_worth_refining
+from pmlmc.models.darcy.solver_choice import RULES, coarsest_level, is_simple_interval
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
 from pmlmc.solvers.workspace import Workspace
@@ -50,19 +49,16 @@ class SeriesSolver(Solver):
         self._projection = None
         shared = Workspace()
         self._solvers = [LevelSolver(systems, orders, level, shared) for level in series.solved()]
+        fine = systems(series.level)
         if series.projection:
             coarse = systems(series.level - 1)
-            fine = systems(series.level)
             scalars = len(scalar_names(systems(1)))
             self._projection = PROJECTIONS[series.projection](coarse, fine, scalars)
-        cells = len(systems(series.level).mesh.cells)
+        cells = len(fine.mesh.cells)
         unit = max(solver.samples_at_once for solver in self._solvers)
         self.batch_size = min(max(_BATCH_VALUES // cells // unit, 1) * unit, _LARGEST_BATCH)
         if cells * LANES <= _BATCH_VALUES:  # touch the buffers, so that no timed sample pays for it
-            normals = np.zeros((min(self.batch_size, _WARM_UP), inputs))
-            states, _ = self._solve(sample_conductivity(normals))
-            if self._projection:
-                self.project(states["fine"])
+            self(np.zeros((min(self.batch_size, _WARM_UP), inputs)), count=0)
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
         states = self.unprojected(normals, count)
@@ -77,27 +73,19 @@ class SeriesSolver(Solver):
         return self._projection(states)
 
     def states(self, conductivities: list[Floats], count: int) -> dict[str, Floats]:
-        """Return the `fine` and any `coarse` states for these batches of k, which it may
-        overwrite.
+        """Return the `fine` and any `coarse` states for batches of k, which it may overwrite.
 
         Raise BadSample if one of the first `count` samples has no accurate solution.
         """
-        states, is_accurate = self._solve(conductivities)
-        if not is_accurate[:count].all():
-            raise BadSample(
-                int(is_accurate.argmin()), f"has no finite, accurate solution: {self.advice}"
-            )
-        return states
-
-    @np.errstate(all="ignore")
-    def _solve(self, fields: list[Floats]) -> tuple[dict[str, Floats], Mask]:
-        """Return the states by name, and a mask of the samples that are accurate on every level."""
         states = {}
-        is_accurate = np.ones(len(fields[0]) * LANES, bool)
-        for name, solver, field in zip(("fine", "coarse"), self._solvers, fields, strict=False):
-            states[name], solved = solver(field)
-            is_accurate &= solved.ravel()
-        return states, is_accurate
+        is_accurate = np.ones(count, bool)
+        for name, solver, k in zip(("fine", "coarse"), self._solvers, conductivities, strict=False):
+            states[name], solved = solver(k)
+            is_accurate &= solved.ravel()[:count]
+        if not is_accurate.all():
+            reason = f"has no finite, accurate solution: {self.advice}"
+            raise BadSample(int(is_accurate.argmin()), reason)
+        return states
 
 
 class LevelSolver:
@@ -113,7 +101,7 @@ class LevelSolver:
         system = systems(level)
         scalars = len(scalar_names(systems(1)))
         element = system.element
-        state_size = system.element.size + scalars
+        state_size = element.size + scalars
         self.solve, self.samples_at_once = _choose_solver(
             systems, orders, level, state_size, workspace or Workspace()
         )
@@ -159,21 +147,21 @@ def _choose_solver(
 
     Importing a solver loads or compiles its kernels, so only the chosen one is imported.
     """
-    if is_simple_interval(systems(level)):
+    system = systems(level)
+    if is_simple_interval(system):
         from pmlmc.models.darcy.line import LineSolver
 
-        return LineSolver(systems(level), state_size), LANES
+        return LineSolver(system, state_size), LANES
     coarsest = coarsest_level(systems, level)
     if coarsest < level:
         from pmlmc.models.darcy.iterative import MultigridSolver
 
-        return MultigridSolver(
-            systems, orders, range(coarsest, level + 1), state_size, workspace
-        ), SINGLE_LANES
-    if is_worth_refining(systems(level)):
+        levels = range(coarsest, level + 1)
+        return MultigridSolver(systems, orders, levels, state_size, workspace), SINGLE_LANES
+    if len(system.free) >= RULES[system.mesh.dimension].refines_from:
         from pmlmc.models.darcy.iterative import RefinedSolver
 
-        return RefinedSolver(systems(level), orders(level), state_size), SINGLE_LANES
+        return RefinedSolver(system, orders(level), state_size), SINGLE_LANES
     from pmlmc.models.darcy.direct import DirectSolver
 
-    return DirectSolver(systems(level), orders(level), state_size), LANES
+    return DirectSolver(system, orders(level), state_size), LANES

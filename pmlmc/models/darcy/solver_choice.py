@@ -8,11 +8,10 @@ import numpy as np
 from pmlmc.arrays import Ints
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
-from pmlmc.models.darcy.elements import Element
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.study.domain import Domain
 
-_MOST_FALLBACK_MEGABYTES = 2000
+FALLBACK_MEGABYTES = 2000  # the most that the direct solver may take on a level of multigrid
 _STRONG_ANISOTROPY = 10
 
 
@@ -26,14 +25,14 @@ class _SolverRule:
     coarsest_nodes: Callable[[int], float]  # the most on multigrid's last level, given the first's
     direct_seconds: Callable[[int], float]
     direct_megabytes: Callable[[int], float]  # with the meshes and the moments
-    multigrid_seconds: float | None  # for each node; see `solve_seconds`
+    multigrid_seconds: float  # for each node, or 0: see `SolveCosts.seconds`
     multigrid_megabytes: float
     local_error: float = 1e-8  # where the iteration stops
 
 
-_RULES = {
+RULES = {
     1: _SolverRule(
-        np.inf, np.inf, np.inf, lambda n: 0, lambda n: 1e-9 * n, lambda n: 8e-3 * n, None, 0
+        np.inf, np.inf, np.inf, lambda n: 0, lambda n: 1e-9 * n, lambda n: 8e-3 * n, 0, 0
     ),
     2: _SolverRule(
         refines_from=4500,
@@ -42,7 +41,7 @@ _RULES = {
         coarsest_nodes=lambda n: max(1500, n / 50),
         direct_seconds=lambda n: 12e-9 * n + 0.65e-9 * n**1.5,
         direct_megabytes=lambda n: 8e-3 * n,
-        multigrid_seconds=None,
+        multigrid_seconds=0,
         multigrid_megabytes=4e-3,
         local_error=1e-10,  # caches hold direct solves of the same levels
     ),
@@ -73,7 +72,7 @@ def is_simple_interval(system: Discretisation) -> bool:
 def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
     """Return the coarsest level of this level's multigrid, or the level itself if it has none."""
     system = systems(level)
-    rule = _RULES[system.mesh.dimension]
+    rule = RULES[system.mesh.dimension]
     nodes = len(system.mesh.points)
     is_strong = anisotropy_contrast(system) > _STRONG_ANISOTROPY
     least = rule.iterates_from_if_anisotropic if is_strong else rule.iterates_from
@@ -86,88 +85,11 @@ def coarsest_level(systems: Callable[[int], Discretisation], level: int) -> int:
     return level
 
 
-def is_worth_refining(system: Discretisation) -> bool:
-    """Tell whether a factor in single precision saves more than its corrections cost."""
-    return len(system.free) >= _RULES[system.mesh.dimension].refines_from
-
-
-def can_fall_back(mesh: Mesh) -> bool:
-    """Tell whether the direct solver fits in memory on a level that is meant for multigrid."""
-    return _RULES[mesh.dimension].direct_megabytes(len(mesh.points)) <= _MOST_FALLBACK_MEGABYTES
-
-
-def local_error(mesh: Mesh) -> float:
-    """Return the tolerance at which multigrid stops iterating on this mesh."""
-    return _RULES[mesh.dimension].local_error
-
-
 def stored_order(mesh: Mesh, level: int) -> Ints:
     """Return the elimination order to cache with a mesh: empty if it is rarely factorised."""
-    is_small = len(mesh.points) < _RULES[mesh.dimension].iterates_from
+    is_small = len(mesh.points) < RULES[mesh.dimension].iterates_from
     is_wanted = mesh.dimension > 1 and (is_small or level == 1)
     return nested_dissection(mesh.graph) if is_wanted else np.zeros(0, int)
-
-
-def elimination_order(element: Element, stored: Ints) -> Ints:
-    """Return an elimination order of all the unknowns, which suits any choice of fixed ones.
-
-    It is the `stored` order of the nodes where that applies.
-    """
-    return stored if element.is_conforming and len(stored) else nested_dissection(element.graph)
-
-
-def solve_seconds(domain: Domain, level: int, is_conforming: bool) -> float:
-    """Return the modelled time of one solve on a level.
-
-    In 2D it is the direct solver's time on every level. Changing it would move the ends of cached
-    chunks.
-    """
-    rule = _RULES[domain.dimension]
-    nodes = domain.nodes_on(level)
-    if rule.multigrid_seconds and _iterates(domain, level):
-        return rule.multigrid_seconds * nodes + 2 * rule.direct_seconds(domain.nodes_on(1))
-    return rule.direct_seconds(nodes) * (1 if is_conforming else 2)
-
-
-def extra_step_seconds(domain: Domain, level: int, contrast: float) -> float:
-    """Return the time of the multigrid steps that an irregular mesh and anisotropy add in 3D.
-
-    `contrast` is the anisotropy's. In 2D, the direct solver's time in `solve_seconds` covers them.
-    """
-    each = _RULES[domain.dimension].multigrid_seconds
-    if not (each and _iterates(domain, level)):
-        return 0.0
-    factor = 1.25 * min(contrast, 100) ** 0.25
-    return (factor - 1) * each * domain.nodes_on(level)
-
-
-def solver_setup_seconds(domain: Domain, level: int, is_conforming: bool) -> float:
-    """Return the modelled time to set up a level. For each cell, multigrid takes the least."""
-    cells = domain.cells_on(level)
-    if not is_conforming:
-        return 0.01 + 25e-6 * cells
-    return 0.01 + min(8e-6 * cells, 0.1 + 2e-6 * cells)
-
-
-def solve_megabytes(domain: Domain, level: int, is_conforming: bool) -> float:
-    """Return the modelled memory of a level's solver, meshes and moments, and of any fallback."""
-    rule = _RULES[domain.dimension]
-    nodes = domain.nodes_on(level)
-    direct = rule.direct_megabytes(nodes)
-    if not is_conforming or not _iterates(domain, level):
-        return direct * (1 if is_conforming else 3)
-    multigrid = rule.multigrid_megabytes * nodes + 2 * rule.direct_megabytes(domain.nodes_on(1))
-    return multigrid + min(direct, _MOST_FALLBACK_MEGABYTES)
-
-
-def direct_seconds(domain: Domain, level: int) -> float:
-    """Return the modelled time of one solve on a level by the direct solver."""
-    return _RULES[domain.dimension].direct_seconds(domain.nodes_on(level))
-
-
-def direct_megabytes(domain: Domain, level: int) -> float:
-    """Return the modelled memory of the direct solver on a level."""
-    return _RULES[domain.dimension].direct_megabytes(domain.nodes_on(level))
 
 
 def anisotropy_contrast(system: Discretisation) -> float:
@@ -175,6 +97,59 @@ def anisotropy_contrast(system: Discretisation) -> float:
     return float(np.max(system.anisotropy.max(axis=1) / system.anisotropy.min(axis=1)))
 
 
-def _iterates(domain: Domain, level: int) -> bool:
-    """Tell from its size alone whether a level is expected to use multigrid."""
-    return level > 1 and domain.nodes_on(level) >= _RULES[domain.dimension].iterates_from
+class SolveCosts:
+    """The modelled CPU seconds and megabytes of each level's solver, from its size alone."""
+
+    def __init__(self, domain: Domain, is_conforming: bool) -> None:
+        self._domain = domain
+        self._is_conforming = is_conforming
+        self._rule = RULES[domain.dimension]
+
+    def direct_seconds(self, level: int) -> float:
+        """Return the time of one solve by the direct solver."""
+        return self._rule.direct_seconds(self._domain.nodes_on(level))
+
+    def direct_megabytes(self, level: int) -> float:
+        """Return the memory of the direct solver."""
+        return self._rule.direct_megabytes(self._domain.nodes_on(level))
+
+    def seconds(self, level: int) -> float:
+        """Return the time of one solve.
+
+        In 2D it is the direct solver's time on every level. Changing it would move the ends of
+        cached chunks.
+        """
+        multigrid = self._rule.multigrid_seconds * self._multigrid_nodes(level)
+        if multigrid:
+            return multigrid + 2 * self.direct_seconds(1)
+        return self.direct_seconds(level) * (1 if self._is_conforming else 2)
+
+    def extra_seconds(self, level: int, contrast: float) -> float:
+        """Return the time of the multigrid steps that an irregular mesh and anisotropy add in 3D.
+
+        `contrast` is the anisotropy's. In 2D, the direct solver's time in `seconds` covers them.
+        """
+        factor = 1.25 * min(contrast, 100) ** 0.25
+        return (factor - 1) * self._rule.multigrid_seconds * self._multigrid_nodes(level)
+
+    def setup_seconds(self, level: int) -> float:
+        """Return the time to set up a level. For each cell, multigrid takes the least."""
+        cells = self._domain.cells_on(level)
+        if not self._is_conforming:
+            return 0.01 + 25e-6 * cells
+        return 0.01 + min(8e-6 * cells, 0.1 + 2e-6 * cells)
+
+    def megabytes(self, level: int) -> float:
+        """Return the memory of a level's solver, meshes and moments, and of any fallback."""
+        direct = self.direct_megabytes(level)
+        if not self._is_conforming:
+            return 3 * direct
+        multigrid = self._rule.multigrid_megabytes * self._multigrid_nodes(level)
+        if not multigrid:
+            return direct
+        return multigrid + 2 * self.direct_megabytes(1) + min(direct, FALLBACK_MEGABYTES)
+
+    def _multigrid_nodes(self, level: int) -> int:
+        """Return a level's nodes if it is expected to use multigrid, and otherwise 0."""
+        nodes = self._domain.nodes_on(level)
+        return nodes if level > 1 and nodes >= self._rule.iterates_from else 0

@@ -47,7 +47,7 @@ class DarcyStudy(Study):
             most = DEFAULT_MAX_OBSERVED_CELLS[self.domain.dimension]
             most = min(most, DEFAULT_MAX_CELLS_TIMES_OBSERVATIONS // self.observation_count)
         affordable = sum(self.domain.cells_on(level) <= most for level in levels)
-        return max(affordable, 1 + self.domain.fits(2))
+        return max(affordable, 2 if self.domain.fits(2) else 1)
 
     def remark_on(self, head: float) -> str:
         """Return a remark if a head breaks the maximum principle, and otherwise an empty string."""

@@ -6,7 +6,11 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Batch, Group, Indices, inlined, kernel
 from pmlmc.lanes.loops import index, keep_rolled
 from pmlmc.lanes.tiles import fma4, load4, store4, zeros4
-from pmlmc.lanes.vector import load, splat
+from pmlmc.lanes.vector import (
+    load,
+    splat,
+)
+from pmlmc.solvers.cholesky.steps import panel_shape
 from pmlmc.solvers.cholesky.symbolic import Fronts
 
 BLOCK = 8  # right-hand sides, whose sums stay in registers
@@ -30,22 +34,17 @@ def fronts_above(fronts: Fronts, wanted: Ints) -> Indices:
 
 
 @inlined
-def _shape(fronts: Fronts, front: int) -> tuple[int, int, int]:
-    """Return a front's first pivot, and its panel's width and rows, less the right-hand side."""
-    first = index(fronts.pivot_start, front)
-    height = index(fronts.row_start, front + 1) - index(fronts.row_start, front)
-    return first, index(fronts.pivot_start, front + 1) - first, height - 1
-
-
-@inlined
 def _forward(fronts: Fronts, front: int, factor: Floats, block: Floats) -> None:
-    first, width, height = _shape(fronts, front)
+    """Do one front's part of solving L Y = B in place."""
+    width, height = panel_shape(fronts, front)
+    first = index(fronts.pivot_start, front)
     panel = index(fronts.panel_start, front)
     rows = index(fronts.row_start, front)
-    for row in range(height):
+    for row in range(height - 1):
         at = BLOCK * index(fronts.rows, rows + row)
         source = panel + row * width
-        low, high = load4(block, at, 1), load4(block, at + 4, 1)
+        low = load4(block, at, 1)
+        high = load4(block, at + 4, 1)
         for pivot in range(min(row, width)):
             keep_rolled()
             entry = splat(0.0) - load(factor, source + pivot)
@@ -54,20 +53,24 @@ def _forward(fronts: Fronts, front: int, factor: Floats, block: Floats) -> None:
             high = fma4(entry, load4(block, known + 4, 1), high)
         if row < width:
             reciprocal = load(factor, source + row)
-            low, high = fma4(reciprocal, low, zeros4()), fma4(reciprocal, high, zeros4())
+            low = fma4(reciprocal, low, zeros4())
+            high = fma4(reciprocal, high, zeros4())
         store4(block, at, low)
         store4(block, at + 4, high)
 
 
 @inlined
 def _back(fronts: Fronts, front: int, factor: Floats, block: Floats) -> None:
-    first, width, height = _shape(fronts, front)
+    """Do one front's part of solving L^T X = Y in place."""
+    width, height = panel_shape(fronts, front)
+    first = index(fronts.pivot_start, front)
     panel = index(fronts.panel_start, front)
     rows = index(fronts.row_start, front)
     for pivot in range(width - 1, -1, -1):
         at = BLOCK * (first + pivot)
-        low, high = load4(block, at, 1), load4(block, at + 4, 1)
-        for row in range(pivot + 1, height):
+        low = load4(block, at, 1)
+        high = load4(block, at + 4, 1)
+        for row in range(pivot + 1, height - 1):
             entry = splat(0.0) - load(factor, panel + row * width + pivot)
             known = BLOCK * index(fronts.rows, rows + row)
             low = fma4(entry, load4(block, known, 1), low)

@@ -17,8 +17,13 @@ from pmlmc.lanes.tiles import (
     store4,
     store_tile,
 )
-from pmlmc.lanes.vector import load, sqrt, store
-from pmlmc.lanes.vector8 import splat_like
+from pmlmc.lanes.vector import (
+    load,
+    splat_like,
+    sqrt,
+    store,
+    subtract,
+)
 from pmlmc.solvers.cholesky.symbolic import TILE
 
 
@@ -40,15 +45,15 @@ def _tile_product(factor: Floats, left: int, right: int, width: int, terms: int)
 
 
 @inlined
-def _subtract(factor: Floats, first: int, count: int, row: TileRow) -> None:
+def _subtract_row(factor: Floats, first: int, count: int, row: TileRow) -> None:
     """Subtract the first `count` vectors of `row` from the factor's entries from `first`."""
-    store(factor, first, load(factor, first) - row[0])
+    subtract(factor, first, row[0])
     if count > 1:
-        store(factor, first + 1, load(factor, first + 1) - row[1])
+        subtract(factor, first + 1, row[1])
     if count > 2:
-        store(factor, first + 2, load(factor, first + 2) - row[2])
+        subtract(factor, first + 2, row[2])
     if count > 3:
-        store(factor, first + 3, load(factor, first + 3) - row[3])
+        subtract(factor, first + 3, row[3])
 
 
 @inlined
@@ -92,10 +97,10 @@ def factorise_panel(factor: Floats, panel: int, width: int, height: int) -> None
             for row in range(column, height, TILE):
                 left = panel + row * width
                 tile = _tile_product(factor, left, pivot_rows, width, column)
-                _subtract(factor, left + column, count, tile[0])
-                _subtract(factor, left + column + width, count, tile[1])
-                _subtract(factor, left + column + 2 * width, count, tile[2])
-                _subtract(factor, left + column + 3 * width, count, tile[3])
+                _subtract_row(factor, left + column, count, tile[0])
+                _subtract_row(factor, left + column + width, count, tile[1])
+                _subtract_row(factor, left + column + 2 * width, count, tile[2])
+                _subtract_row(factor, left + column + 3 * width, count, tile[3])
         corner = pivot_rows + column
         for step in range(count):
             first = corner + step * width

@@ -3,8 +3,13 @@
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Batch, Group, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
-from pmlmc.lanes.loops import index
-from pmlmc.lanes.vector import load, prefetch, splat, store
+from pmlmc.lanes.loops import index, span
+from pmlmc.lanes.vector import (
+    load,
+    prefetch,
+    splat,
+    store,
+)
 from pmlmc.solvers.cholesky.steps import NEXT_ENTRIES, clear_panel, eliminate, substitute_back
 from pmlmc.solvers.cholesky.symbolic import Analysis, Fronts
 
@@ -32,9 +37,7 @@ class Cholesky:
         return solution, cancellation
 
     def factorise(self, entries: Floats) -> Floats:
-        """Factorise one group of samples into `self.factor`, and return their pivot
-        cancellation.
-        """
+        """Factorise a group of samples into `self.factor`, and return their cancellation."""
         scratch = self._solution(1)
         cancellation = self._cancellation(1)
         _solve(self._fronts, entries[None], self.factor, self._stack, scratch, cancellation, False)
@@ -45,7 +48,7 @@ class Cholesky:
 def _fill_panel(fronts: Fronts, front: int, entries: Floats, factor: Floats) -> None:
     """Copy a front's entries of the matrix and right-hand side into its panel, zero elsewhere."""
     clear_panel(fronts, front, factor)
-    for entry in range(index(fronts.entry_start, front), index(fronts.entry_start, front + 1)):
+    for entry in span(fronts.entry_start, front):
         prefetch(entries, entry + NEXT_ENTRIES)
         store(factor, index(fronts.entry_at, entry), load(entries, entry))
 
@@ -70,6 +73,7 @@ def _solve(
             _fill_panel(fronts, front, values, factor)
             # Until the substitution, the solution's memory is free to hold a front's diagonal.
             cancellation = cancellation + eliminate(fronts, front, factor, stack, unknowns)
-        for front in range(count - 1 if substitute else -1, -1, -1):
-            substitute_back(fronts, front, factor, unknowns)
+        if substitute:
+            for front in range(count - 1, -1, -1):
+                substitute_back(fronts, front, factor, unknowns)
         store(cancelled, group, cancellation)

@@ -10,24 +10,21 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
-from pmlmc.lanes.loops import index
-from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.layout import aligned_zeros
+from pmlmc.lanes.loops import index, span
+from pmlmc.lanes.processor import LANES, SINGLE_LANES
 from pmlmc.lanes.sparse import compressed
-from pmlmc.lanes.vector import item, prefetch
-from pmlmc.lanes.vector8 import (
-    SINGLE_LANES,
-    Doubles,
-    Singles,
+from pmlmc.lanes.vector import (
     absolute,
-    double,
-    load,
-    load_groups,
+    add,
+    item,
     maximum,
+    prefetch,
     select_greater,
-    single,
     store,
-    zero_vectors,
+    subtract,
 )
+from pmlmc.lanes.vector8 import Doubles, Singles, double, load, load_groups, single
 from pmlmc.solvers.cholesky.steps import (
     NEXT_ENTRIES,
     clear_panel,
@@ -83,9 +80,13 @@ class RefinedCholesky(MixedPrecisionSolver):
         columns, rows = np.divmod(analysis.entry_keys, unknowns + 1)
         starts = np.searchsorted(columns, np.arange(unknowns + 1)).astype(np.int32)
         singles = analysis.factor_size, analysis.stack_size, unknowns
-        factor, stack, change = (zero_vectors(size, np.float32) for size in singles)
+        factor, stack, change = (
+            aligned_zeros(size, lanes=SINGLE_LANES, dtype=np.float32) for size in singles
+        )
         doubles = len(rows), unknowns + 1, unknowns, SCALARS
-        entries, x, residual, scalars = (zero_vectors(size, np.float64) for size in doubles)
+        entries, x, residual, scalars = (
+            aligned_zeros(size, lanes=SINGLE_LANES) for size in doubles
+        )
         self._work = Refinement(
             starts, rows.astype(np.int32), factor, stack, change, entries, x[:-1], residual, scalars
         )
@@ -106,10 +107,10 @@ class RefinedCholesky(MixedPrecisionSolver):
             scalars[ACTIVE] = active
             _solve_or_correct(self._fronts, self._work, True)
             size = scalars[SIZE].copy()
-            steps = steps + active
+            steps += active
             shrinking = np.fmax(size / previous, _LEAST_SHRINKING * cancellation)
             converged |= active & (size * shrinking <= _ERROR * largest)
-            active = active & ~converged
+            active &= ~converged
             previous = size
         return converged, steps, cancellation
 
@@ -136,7 +137,7 @@ def _assemble(
         end = index(work.column_start, column + 1) - 1
         for entry in range(head, end + 1):
             value = double(item(offset, entry))
-            for term in range(index(starts, entry), index(starts, entry + 1)):
+            for term in span(starts, entry):
                 parameter = load_groups(first, last, index(sources, term))
                 value = value + double(item(weights, term)) * parameter
             store(entries, entry, value)
@@ -157,7 +158,7 @@ def _fill_panel(fronts: Fronts, front: int, work: Refinement) -> None:
     """Copy a front's entries into its panel, scaled and rounded to single precision."""
     clear_panel(fronts, front, work.factor)
     scale = load(work.scalars, SCALE)
-    for entry in range(index(fronts.entry_start, front), index(fronts.entry_start, front + 1)):
+    for entry in span(fronts.entry_start, front):
         prefetch(work.entries, (entry + NEXT_ENTRIES) * (SINGLE_LANES // LANES))
         store(work.factor, index(fronts.entry_at, entry), single(load(work.entries, entry) * scale))
 
@@ -177,7 +178,7 @@ def _round_residual(work: Refinement) -> None:
             row = index(work.rows, entry)
             value = load(entries, entry)
             left = left - value * load(work.x, row)
-            store(work.residual, row, load(work.residual, row) - value * own)
+            subtract(work.residual, row, value * own)
         store(work.change, column, single((left + load(work.residual, column)) * both))
         store(work.residual, column, double(0.0))
 
@@ -210,6 +211,5 @@ def _solve_or_correct(fronts: Fronts, work: Refinement, corrects: int) -> None:
         own = load(change, unknown)
         size = maximum(absolute(own), size)
         nan_if_not_finite = nan_if_not_finite + own * single(0.0)
-        added = select_greater(active, zero, double(own) * inverse_gain, zero)
-        store(work.x, unknown, load(work.x, unknown) + added)
+        add(work.x, unknown, select_greater(active, zero, double(own) * inverse_gain, zero))
     store(work.scalars, SIZE, double(size + nan_if_not_finite))

@@ -2,9 +2,17 @@
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import inlined
-from pmlmc.lanes.loops import index, keep_rolled
-from pmlmc.lanes.vector import Vector, fma, load, prefetch, store
-from pmlmc.lanes.vector8 import splat_like
+from pmlmc.lanes.loops import index, keep_rolled, span
+from pmlmc.lanes.vector import (
+    Vector,
+    add,
+    fma,
+    load,
+    prefetch,
+    splat_like,
+    store,
+    subtract,
+)
 from pmlmc.solvers.cholesky.dense import factorise_panel, form_update
 from pmlmc.solvers.cholesky.symbolic import Fronts
 
@@ -16,7 +24,7 @@ _EARLIER_PANELS = 256
 
 
 @inlined
-def _shape(fronts: Fronts, front: int) -> tuple[int, int]:
+def panel_shape(fronts: Fronts, front: int) -> tuple[int, int]:
     """Return the width (pivots) and height (rows, with the right-hand side) of a front's panel."""
     width = index(fronts.pivot_start, front + 1) - index(fronts.pivot_start, front)
     return width, index(fronts.row_start, front + 1) - index(fronts.row_start, front)
@@ -27,7 +35,7 @@ def _extend_add_to_panel(
     fronts: Fronts, child: int, stack: Floats, factor: Floats, panel: int, width: int
 ) -> None:
     """Subtract from the parent's panel those columns of a child's update that are its pivots."""
-    child_width, child_height = _shape(fronts, child)
+    child_width, child_height = panel_shape(fronts, child)
     places = fronts.rows_in_parent[index(fronts.row_start, child) + child_width :]
     columns = 0
     for row in range(child_height - child_width):
@@ -35,8 +43,7 @@ def _extend_add_to_panel(
         source = index(fronts.update_at, child) + index(fronts.update_row, row)
         target = panel + index(places, row) * width
         for column in range(columns):
-            at = target + index(places, column)
-            store(factor, at, load(factor, at) - load(stack, source + column))
+            subtract(factor, target + index(places, column), load(stack, source + column))
 
 
 @inlined
@@ -44,7 +51,7 @@ def _extend_add_to_update(
     fronts: Fronts, child: int, stack: Floats, update: int, width: int
 ) -> None:
     """Add to the parent's update those columns of a child's update that are not its pivots."""
-    child_width, child_height = _shape(fronts, child)
+    child_width, child_height = panel_shape(fronts, child)
     places = fronts.rows_in_parent[index(fronts.row_start, child) + child_width :]
     first = 0
     while index(places, first) < width:
@@ -53,13 +60,13 @@ def _extend_add_to_update(
         source = index(fronts.update_at, child) + index(fronts.update_row, row)
         target = update + index(fronts.update_row, index(places, row) - width) - width
         for column in range(first, row + 1):
-            at = target + index(places, column)
-            store(stack, at, load(stack, at) + load(stack, source + column))
+            add(stack, target + index(places, column), load(stack, source + column))
 
 
 @inlined
 def clear_panel(fronts: Fronts, front: int, factor: Floats) -> None:
-    for at in range(index(fronts.panel_start, front), index(fronts.panel_start, front + 1)):
+    """Set a front's panel to zero."""
+    for at in span(fronts.panel_start, front):
         keep_rolled()
         prefetch(factor, at + _NEXT_PANELS)
         store(factor, at, splat_like(factor, 0.0))
@@ -73,7 +80,7 @@ def eliminate(
 
     Return the sum of diagonal entry / pivot over its pivots. `diagonal` is scratch space.
     """
-    width, height = _shape(fronts, front)
+    width, height = panel_shape(fronts, front)
     panel = index(fronts.panel_start, front)
     update = index(fronts.update_at, front)
     children = fronts.children[
@@ -106,7 +113,7 @@ def substitute_forward(fronts: Fronts, front: int, factor: Floats, right_side: F
 
     The front's part of y goes into the last row of its panel, where `substitute_back` reads it.
     """
-    width, height = _shape(fronts, front)
+    width, height = panel_shape(fronts, front)
     panel = index(fronts.panel_start, front)
     rows = fronts.rows[index(fronts.row_start, front) :]
     last_row = panel + (height - 1) * width
@@ -128,7 +135,7 @@ def substitute_back(fronts: Fronts, front: int, factor: Floats, solution: Floats
 
     Later fronts' unknowns must already be in `solution`.
     """
-    width, height = _shape(fronts, front)
+    width, height = panel_shape(fronts, front)
     panel = index(fronts.panel_start, front)
     first = index(fronts.pivot_start, front)
     rows = fronts.rows[index(fronts.row_start, front) :]

@@ -1,5 +1,6 @@
 """Everything about a factorisation that depends on the pattern alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,6 +43,8 @@ class Analysis:
     position: Ints  # of each of the pattern's unknowns in the elimination order
     entry_keys: Ints  # column * (unknowns + 1) + row of each entry, in elimination order
     stack_size: int
+    lower: tuple[Indices, Indices]  # the pattern below the diagonal, as CSR in elimination order
+    in_factor: Callable[[Ints, Ints], Indices]  # where these rows and columns lie in the panels
 
     @property
     def unknowns(self) -> int:
@@ -76,43 +79,44 @@ def analyse(graph: Sparse, order: Ints) -> Analysis:
     pivots = np.bincount(front_of, minlength=len(parent))
     pivot_start = _starts(pivots)
     row_start = _starts(pivots + below + 1)
+    panel_start = _starts(pivots * (pivots + below + 1))
 
+    pattern = compressed(lower)[:2]
     rows = np.full(row_start[-1], unknowns, np.int32)
     rows[np.arange(unknowns) + (row_start - pivot_start)[front_of]] = np.arange(unknowns)
-    cursor = _int32(row_start[:-1] + pivots)
-    tree.list_rows(*compressed(lower)[:2], front_of, parent, cursor, rows)
-    owner = np.repeat(np.arange(len(parent)), np.diff(row_start))
-    row_keys = owner * (unknowns + 1) + rows
+    tree.list_rows(*pattern, front_of, parent, _int32(row_start[:-1] + pivots), rows)
 
     def place(front: Ints, row: Ints) -> Ints:
         """Return the position of each row within its front's list of rows."""
+        listed = _owners(row_start) * (unknowns + 1) + rows
         keys = front.astype(np.int64) * (unknowns + 1) + row
-        return np.searchsorted(row_keys, keys) - row_start[front]
+        return np.searchsorted(listed, keys) - row_start[front]
+
+    def in_factor(row: Ints, column: Ints) -> Indices:
+        front = front_of[column]
+        in_panel = place(front, row) * pivots[front] + column - pivot_start[front]
+        return _int32(panel_start[front] + in_panel)
 
     augmented = sparse.vstack([lower + sparse.eye_array(unknowns), np.ones((1, unknowns))]).tocsc()
     augmented.sort_indices()
-    column = np.repeat(np.arange(unknowns), np.diff(augmented.indptr))
-    front = front_of[column]
-    panel_start = _starts(pivots * (pivots + below + 1))
-    in_panel = place(front, augmented.indices) * pivots[front] + column - pivot_start[front]
-
+    columns = _owners(augmented.indptr)
     update_row = _starts(TILE * (np.arange(below.max(initial=0) + 1 + TILE) // TILE + 1))
     update_at, stack_size = _place_updates(parent, depth, update_row[(below // TILE + 1) * TILE])
     fronts = Fronts(
         pivot_start=pivot_start,
         row_start=row_start,
         rows=rows,
-        rows_in_parent=_int32(place(parent[owner], rows)),
+        rows_in_parent=_int32(place(parent[_owners(row_start)], rows)),
         child_start=_starts(np.bincount(parent[parent >= 0], minlength=len(parent))),
         children=_int32(np.argsort(parent, kind="stable")[np.sum(parent < 0) :]),
         panel_start=panel_start,
         update_at=update_at,
         update_row=update_row,
         entry_start=_int32(augmented.indptr[pivot_start]),
-        entry_at=_int32(panel_start[front] + in_panel),
+        entry_at=in_factor(augmented.indices, columns),
     )
-    entry_keys = column * (unknowns + 1) + augmented.indices
-    return Analysis(fronts, np.argsort(order), entry_keys, stack_size)
+    entry_keys = columns * (unknowns + 1) + augmented.indices
+    return Analysis(fronts, np.argsort(order), entry_keys, stack_size, pattern, in_factor)
 
 
 def factor_columns(analysis: Analysis) -> tuple[Indices, Indices, Indices]:
@@ -120,26 +124,14 @@ def factor_columns(analysis: Analysis) -> tuple[Indices, Indices, Indices]:
 
     The explicit zeros that merged fronts carry are left out.
     """
-    fronts = analysis.fronts
-    unknowns = analysis.unknowns
-    columns, rows = np.divmod(analysis.entry_keys, unknowns + 1)
-    inner = (columns < rows) & (rows < unknowns)
-    lower = sparse.csr_array((np.ones(inner.sum()), (rows[inner], columns[inner])), (unknowns,) * 2)
-    pattern = compressed(lower)[:2]
-    parent, below, scratch = np.empty((3, unknowns), np.int32)
-    tree.elimination_tree(*pattern, parent, below, scratch)
+    parent, below, scratch = np.empty((3, analysis.unknowns), np.int32)
+    tree.elimination_tree(*analysis.lower, parent, below, scratch)
     starts = _starts(below + 1)
-    each = np.arange(unknowns, dtype=np.int32)
-    rows = np.repeat(each, below + 1)
-    tree.list_rows(*pattern, each, parent, _int32(starts[:-1] + 1), rows)
-
-    pivots = np.diff(fronts.pivot_start)
-    column = np.repeat(each, below + 1)
-    front = np.repeat(np.arange(len(pivots)), pivots)[column]
-    owner = np.repeat(np.arange(len(pivots)), np.diff(fronts.row_start))
-    listed = np.searchsorted(owner * (unknowns + 1) + fronts.rows, front * (unknowns + 1) + rows)
-    in_panel = (listed - fronts.row_start[front]) * pivots[front] + column
-    return starts, rows, _int32(fronts.panel_start[front] + in_panel - fronts.pivot_start[front])
+    columns = _owners(starts)
+    rows = _int32(columns)
+    each = np.arange(analysis.unknowns, dtype=np.int32)  # here every column is a front
+    tree.list_rows(*analysis.lower, each, parent, starts[:-1] + 1, rows)
+    return starts, rows, analysis.in_factor(rows, columns)
 
 
 def _group_into_fronts(graph: Sparse, order: Ints) -> tuple[Ints, Indices, Indices, Indices, Ints]:
@@ -185,6 +177,11 @@ def _starts(counts: Ints) -> Indices:
             "the mesh is too large to factorise; start from a coarser one, and let levels refine it"
         )
     return _int32(np.concatenate([[0], np.cumsum(counts)]))
+
+
+def _owners(starts: Indices) -> Ints:
+    """Return the number of the range that each entry lies in, given where the ranges start."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
 
 def _int32(array: Ints) -> Indices:

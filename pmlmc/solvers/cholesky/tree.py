@@ -4,6 +4,7 @@ A pattern comes as the CSR rows of its strict lower triangle. A root's parent is
 """
 
 from pmlmc.lanes.compiler import Indices, inlined, kernel
+from pmlmc.lanes.loops import span
 
 
 @kernel
@@ -19,7 +20,7 @@ def elimination_tree(
         below[row] = 0
         seen[row] = row
         # A row of the factor is the union of the paths from its entries up to the diagonal.
-        for entry in range(starts[row], starts[row + 1]):
+        for entry in span(starts, row):
             column = columns[entry]
             while seen[column] != row:
                 seen[column] = row
@@ -90,7 +91,7 @@ def list_rows(
 ) -> None:
     """Append to each front's list, at its cursor, the rows below its pivots, in rising order."""
     for row in range(len(front_of)):
-        for entry in range(starts[row], starts[row + 1]):
+        for entry in span(starts, row):
             front = front_of[columns[entry]]
             while front != front_of[row] and rows[cursor[front] - 1] != row:
                 rows[cursor[front]] = row
@@ -109,11 +110,11 @@ def stack_updates(parent: Indices, depth: Indices, size: Indices, start: Indices
         freed = start[front]  # until now, the sum of its children's sizes
         if depth[front] % 2:
             start[front] = odd
-            odd = odd + size[front]
-            even = even - freed
+            odd += size[front]
+            even -= freed
         else:
             start[front] = even
-            even = even + size[front]
-            odd = odd - freed
+            even += size[front]
+            odd -= freed
         if parent[front] >= 0:
             start[parent[front]] += size[front]

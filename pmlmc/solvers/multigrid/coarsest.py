@@ -8,18 +8,12 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Group, Indices, inlined, kernel
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.loops import index
-from pmlmc.lanes.processor import LANES
-from pmlmc.lanes.vector8 import (
-    SINGLE_LANES,
-    Doubles,
-    Singles,
-    double,
-    load,
-    load_groups,
-    single,
+from pmlmc.lanes.processor import LANES, SINGLE_LANES
+from pmlmc.lanes.vector import (
     store,
-    zero_vectors,
+    subtract,
 )
+from pmlmc.lanes.vector8 import Doubles, Singles, double, load, load_groups, single
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import Analysis, factor_columns
 from pmlmc.solvers.mixed_precision import split_into_groups
@@ -34,19 +28,16 @@ class Factor(NamedTuple):
 
 
 class CoarseSolver:
-    """The direct solver of the coarsest level, whose nodes count from `first` in
-    elimination order.
-    """
+    """The coarsest level's direct solver. Its nodes count from `first`, in elimination order."""
 
     def __init__(self, analysis: Analysis, first: int) -> None:
         self._groups = [Cholesky(analysis) for _ in range(SINGLE_LANES // LANES)]
-        self._entries = aligned_zeros(len(self._groups), len(analysis.entry_keys))
         count = len(analysis.entry_keys)
+        self._entries = aligned_zeros(len(self._groups), count)
         self._identity = np.arange(count, dtype=np.int32), np.zeros(count)
         column_start, rows, self._places = factor_columns(analysis)
-        self.factor = Factor(
-            column_start, rows + np.int32(first), zero_vectors(len(rows), np.float32)
-        )
+        entries = aligned_zeros(len(rows), lanes=SINGLE_LANES, dtype=np.float32)
+        self.factor = Factor(column_start, rows + np.int32(first), entries)
 
     def factorise(self, entries: Doubles, scale: Doubles) -> Floats:
         """Factorise eight samples' matrices, times `scale`, into `self.factor`.
@@ -54,9 +45,7 @@ class CoarseSolver:
         Return each sample's pivot cancellation.
         """
         split_into_groups(entries, *self._identity, self._entries[0], self._entries[-1])
-        cancelled = [
-            each.factorise(own) for each, own in zip(self._groups, self._entries, strict=True)
-        ]
+        cancelled = list(map(Cholesky.factorise, self._groups, self._entries))
         _round_to_single(
             self._groups[0].factor, self._groups[-1].factor, self._places, scale, self.factor
         )
@@ -86,8 +75,7 @@ def substitute(factor: Factor, right_side: Singles, x: Singles) -> None:
         head = index(starts, column)
         known = load(right_side, index(rows, head))
         for entry in range(head + 1, index(starts, column + 1)):
-            row = index(rows, entry)
-            store(right_side, row, load(right_side, row) - load(entries, entry) * known)
+            subtract(right_side, index(rows, entry), load(entries, entry) * known)
     for column in range(len(starts) - 2, -1, -1):
         head = index(starts, column)
         entry = index(starts, column + 1) - 1

@@ -4,8 +4,13 @@ from typing import NamedTuple
 
 from pmlmc.arrays import Ints
 from pmlmc.lanes.compiler import inlined, kernel
-from pmlmc.lanes.loops import index
-from pmlmc.lanes.vector8 import Doubles, Singles, Vector8, double, load, single, store
+from pmlmc.lanes.loops import index, span
+from pmlmc.lanes.vector import (
+    Vector,
+    add,
+    store,
+)
+from pmlmc.lanes.vector8 import Doubles, Singles, double, load, single
 from pmlmc.solvers.multigrid.coarsest import Factor, substitute
 from pmlmc.solvers.multigrid.hierarchy import Levels
 from pmlmc.solvers.multigrid.network import GROUND
@@ -40,17 +45,17 @@ def prepare_smoother(
         before = levels.node_start[level] - 1
         for node in range(before + 1, levels.node_start[level + 1]):
             total = double(0.0)
-            for link in range(index(starts, node), index(starts, node + 1)):
+            for link in span(starts, node):
                 weight = load(values, link) * factor
                 other = max(index(levels.lower_end, link) - before, 0)
                 store(smoother.weights, link, single(weight))
-                store(diagonal, other, load(diagonal, other) + weight)
+                add(diagonal, other, weight)
                 total = total + weight
             store(diagonal, node - before, total)
-        for line in range(levels.first_line[level], levels.first_line[level + 1]):
+        for line in span(levels.first_line, level):
             head = index(levels.line_start, line)
             pivot = double(1.0)
-            for node in range(head, index(levels.line_start, line + 1)):
+            for node in span(levels.line_start, line):
                 own = load(diagonal, node - before)
                 if level == 0:
                     store(inverse_diagonal, node, single(1.0) / single(own))
@@ -62,22 +67,19 @@ def prepare_smoother(
 
 
 @inlined
-def _pull(total: Vector8, start: int, stop: int, levels: Levels, smoother: Smoother) -> Vector8:
-    """Return `total` plus the sum of weight * x at the lower end, over links `start` to `stop`."""
-    for link in range(start, stop):
-        total = total + load(smoother.weights, link) * load(
-            smoother.x, index(levels.lower_end, link)
-        )
+def _pull(total: Vector, links: range, levels: Levels, smoother: Smoother) -> Vector:
+    """Return `total` plus the sum of weight * x at the lower end, over these links."""
+    for link in links:
+        neighbour = load(smoother.x, index(levels.lower_end, link))
+        total = total + load(smoother.weights, link) * neighbour
     return total
 
 
 @inlined
-def _push(value: Vector8, start: int, stop: int, levels: Levels, smoother: Smoother) -> None:
-    """Add weight * value to `pushed` at the lower end of each link from `start` to `stop`."""
-    for link in range(start, stop):
-        other = index(levels.lower_end, link)
-        sent = load(smoother.pushed, other) + load(smoother.weights, link) * value
-        store(smoother.pushed, other, sent)
+def _push(value: Vector, links: range, levels: Levels, smoother: Smoother) -> None:
+    """Add weight * value to `pushed` at the lower end of each of these links."""
+    for link in links:
+        add(smoother.pushed, index(levels.lower_end, link), load(smoother.weights, link) * value)
 
 
 @inlined
@@ -91,37 +93,34 @@ def _relax(line: int, given: Singles, levels: Levels, smoother: Smoother) -> Non
     inverse_pivots = smoother.inverse_pivots
     head = index(levels.line_start, line)
     tail = index(levels.line_start, line + 1) - 1
-    start, stop = index(starts, head), index(starts, head + 1)
-    value = _pull(load(given, head), start, stop, levels, smoother) * load(inverse_pivots, head)
+    links = span(starts, head)
+    value = _pull(load(given, head), links, levels, smoother) * load(inverse_pivots, head)
     if tail > head:
         for node in range(head + 1, tail + 1):
             store(x, node - 1, value)
-            total = _pull(
-                load(given, node), index(starts, node), index(starts, node + 1), levels, smoother
-            )
+            total = _pull(load(given, node), span(starts, node), levels, smoother)
             value = total * load(inverse_pivots, node)
         for node in range(tail, head, -1):
             within = index(starts, node + 1) - 1
             store(x, node, value)
             store(smoother.pushed, node, single(0.0))
-            _push(value, index(starts, node), within, levels, smoother)
+            _push(value, range(index(starts, node), within), levels, smoother)
             share = load(smoother.weights, within) * load(inverse_pivots, node - 1)
             value = load(x, node - 1) + share * value
     store(x, head, value)
     store(smoother.pushed, head, single(0.0))
-    _push(value, start, stop, levels, smoother)
+    _push(value, links, levels, smoother)
 
 
 @inlined
 def _restrict(share: float, nodes: range, parents: Ints, smoother: Smoother) -> None:
     """Add `share` times each node's `pushed` to the right-hand sides of its two parents."""
-    right_side = smoother.right_side
     for node in nodes:
         part = load(smoother.pushed, node) * single(share)
         a = index(parents, 2 * node)
         b = index(parents, 2 * node + 1)
-        store(right_side, a, load(right_side, a) + part)
-        store(right_side, b, load(right_side, b) + part)
+        add(smoother.right_side, a, part)
+        add(smoother.right_side, b, part)
 
 
 @inlined
@@ -140,26 +139,26 @@ def v_cycle(levels: Levels, smoother: Smoother, factor: Factor, sweeps: int) -> 
     for node in range(index(node_start, 1), len(x)):
         store(right_side, node, single(0.0))
     for level in range(len(first_line) - 1):
-        nodes = range(index(node_start, level), index(node_start, level + 1))
+        nodes = span(node_start, level)
         # The residual is what the last sweep pushed, less what the one before did.
         for sweep in range(sweeps):
             if sweep:
                 if sweep == sweeps - 1:
                     _restrict(-0.5, nodes, parents, smoother)
                 for node in nodes:
-                    store(pushed, node, load(pushed, node) + load(right_side, node))
+                    add(pushed, node, load(right_side, node))
             given = pushed if sweep else right_side
-            for line in range(index(first_line, level), index(first_line, level + 1)):
+            for line in span(first_line, level):
                 _relax(line, given, levels, smoother)
         _restrict(0.5, nodes, parents, smoother)
     substitute(factor, right_side, x)
     for level in range(len(first_line) - 2, -1, -1):
-        nodes = range(index(node_start, level), index(node_start, level + 1))
+        nodes = span(node_start, level)
         for sweep in range(sweeps):
             for node in nodes:
                 store(pushed, node, load(right_side, node))
                 if not sweep:
                     both = load(x, index(parents, 2 * node)) + load(x, index(parents, 2 * node + 1))
-                    store(x, node, load(x, node) + both * single(0.5))
+                    add(x, node, both * single(0.5))
             for line in range(index(first_line, level + 1) - 1, index(first_line, level) - 1, -1):
                 _relax(line, pushed, levels, smoother)

@@ -13,7 +13,7 @@ from scipy import sparse
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.lanes.compiler import Indices
 from pmlmc.solvers.cholesky.symbolic import Analysis, analyse
-from pmlmc.solvers.multigrid.network import GROUND, Network, coarsen, matrix_of, merge
+from pmlmc.solvers.multigrid.network import GROUND, Network, coarsen, graph_of, matrix_of, merge
 from pmlmc.solvers.multigrid.numbering import nearby_orders, smoothing_order
 
 
@@ -108,9 +108,7 @@ def _parents(labels: Ints, refinements: list[Ints]) -> list[Ints]:
 
 
 def _finest_links(network: Network) -> tuple[Ints, Sparse]:
-    """Return the finest level's links, and the matrix from edge weights and leaks to link
-    weights.
-    """
+    """Return the finest level's links, and the matrix from edge weights and leaks to theirs."""
     labels = network.labels
     pairs = np.vstack([labels[network.edges], np.column_stack([labels, 0 * labels])])
     used = np.append(network.constant_weights, network.leak) != 0
@@ -121,13 +119,9 @@ def _finest_links(network: Network) -> tuple[Ints, Sparse]:
 
 
 def _analysis(links: Ints, order: Ints) -> Analysis:
-    """Return the symbolic factorisation of the coarsest level, given its labels'
-    elimination order.
-    """
+    """Return the coarsest level's symbolic factorisation, given its labels' elimination order."""
     order = order[order != GROUND] - 1
-    higher, lower = links[links[:, 1] != GROUND].T - 1
-    half = matrix_of(np.ones(len(higher)), higher, lower, (len(order), len(order)))
-    return analyse(half + half.T, order)
+    return analyse(graph_of(links, np.ones(len(links)), len(order) + 1)[1:, 1:], order)
 
 
 def _factor_entries(analysis: Analysis, links: Ints, first: int) -> Sparse:

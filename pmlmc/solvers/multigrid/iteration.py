@@ -7,20 +7,18 @@ true one times `gain`, which keeps both far from the ends of single precision's 
 from typing import NamedTuple
 
 from pmlmc.lanes.compiler import inlined, kernel
-from pmlmc.lanes.loops import index
-from pmlmc.lanes.vector8 import (
-    SINGLE_LANES,
-    Doubles,
-    Singles,
-    Vector8,
+from pmlmc.lanes.loops import index, span
+from pmlmc.lanes.processor import SINGLE_LANES
+from pmlmc.lanes.vector import (
+    Vector,
     absolute,
-    double,
-    load,
+    add,
     maximum,
     select_greater,
-    single,
     store,
+    subtract,
 )
+from pmlmc.lanes.vector8 import Doubles, Singles, double, load, single
 from pmlmc.solvers.multigrid.coarsest import Factor
 from pmlmc.solvers.multigrid.cycle import Smoother, v_cycle
 from pmlmc.solvers.multigrid.hierarchy import Levels
@@ -42,24 +40,22 @@ class Iteration(NamedTuple):
     The residual is not among them: it is kept as the smoother's right-hand side.
     """
 
+    scalars: Doubles
     direction: Singles
     image: Singles  # of the direction under the matrix
     correction: Singles
     inverse_diagonal: Singles
-    scalars: Doubles
 
 
 @inlined
-def _ratio(a: Vector8, b: Vector8) -> Vector8:
+def _ratio(a: Vector, b: Vector) -> Vector:
     """Return a / b in the lanes where b > 0, and 0 in the others."""
     return select_greater(b, double(0.0), a / b, double(0.0))
 
 
 @kernel
 def begin(right_side: Doubles, x: Doubles, residual: Singles, state: Iteration) -> None:
-    """Start the iteration from x = 0: choose GAIN, and set the residual to the scaled right-hand
-    side.
-    """
+    """Start from x = 0: choose GAIN, and set the residual to the scaled right-hand side."""
     scalars = state.scalars
     peak = double(0.0)
     for node in range(1, len(x)):
@@ -75,9 +71,7 @@ def begin(right_side: Doubles, x: Doubles, residual: Singles, state: Iteration) 
 
 
 @inlined
-def _next_direction(
-    levels: Levels, smoother: Smoother, state: Iteration
-) -> tuple[Vector8, Vector8]:
+def _next_direction(levels: Levels, smoother: Smoother, state: Iteration) -> tuple[Vector, Vector]:
     """Set the search direction p to the preconditioned residual, made conjugate to the last p.
 
     Return p . r and p . A p. Unlike the usual recurrences, these products stay right when the
@@ -93,11 +87,11 @@ def _next_direction(
     for node in range(1, len(direction)):
         own = load(smoother.x, node) - kept * load(direction, node)
         total = energy = single(0.0)
-        for link in range(index(levels.link_start, node), index(levels.link_start, node + 1)):
+        for link in span(levels.link_start, node):
             other = index(levels.lower_end, link)
             drop = own - load(direction, other)
             flux = load(smoother.weights, link) * drop
-            store(image, other, load(image, other) - flux)
+            subtract(image, other, flux)
             total = total + flux
             energy = energy + flux * drop
         store(direction, node, own)
@@ -126,12 +120,12 @@ def advance(
         length = single(select_greater(active, zero, _ratio(slope, curvature), zero))
         total = peak = single(0.0)
         for node in range(1, len(correction)):
-            store(correction, node, load(correction, node) + length * load(state.direction, node))
+            add(correction, node, length * load(state.direction, node))
             left = load(residual, node) - length * load(state.image, node)
             store(residual, node, left)
             total = total + absolute(left)
             peak = maximum(absolute(left) * load(state.inverse_diagonal, node), peak)
-        store(scalars, STEPS, load(scalars, STEPS) + active)
+        add(scalars, STEPS, active)
         for_peak = select_greater(double(peak), load(scalars, ALLOWED_PEAK), active, zero)
         active = select_greater(double(total), load(scalars, ALLOWED_SUM), active, for_peak)
         store(scalars, ACTIVE, active)
@@ -170,10 +164,10 @@ def correct(
         store(x, node, own)
         store(state.correction, node, single(0.0))
         left = outside = load(right_side, node)
-        for link in range(index(levels.link_start, node), index(levels.link_start, node + 1)):
+        for link in span(levels.link_start, node):
             other = index(levels.lower_end, link)
             flux = load(weights, link) * (own - load(x, other))
-            store(exact, other, load(exact, other) + flux)
+            add(exact, other, flux)
             left = left - flux
             if other == GROUND:
                 outside = left

@@ -52,6 +52,14 @@ def matrix_of(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int])
     return matrix
 
 
+def graph_of(links: Ints, weights: Floats, size: int) -> Sparse:
+    """Return the symmetric (size, size) matrix of the links' weights, less those to the ground."""
+    inner = links[:, 1] != GROUND
+    higher, lower = links[inner].T
+    half = matrix_of(weights[inner], higher, lower, (size, size))
+    return half + half.T
+
+
 def coarsen(links: Ints, parents: Ints) -> tuple[Ints, Sparse]:
     """Return the links of the Galerkin matrix P^T A P, and the matrix from fine weights to theirs.
 

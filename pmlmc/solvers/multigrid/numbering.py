@@ -11,16 +11,15 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Indices, Values, inlined, kernel
+from pmlmc.lanes.loops import span
 from pmlmc.lanes.sparse import compressed
-from pmlmc.solvers.multigrid.network import GROUND, matrix_of
+from pmlmc.solvers.multigrid.network import GROUND, graph_of
 
 _STRONG = 2.0  # a link is strong above this multiple of its node's third strongest
 
 
 def nearby_orders(parents: list[Ints]) -> list[Indices]:
-    """Return, for each level from the coarsest, its labels in an order that keeps
-    neighbours close.
-    """
+    """Return each level's labels in an order that keeps neighbours close, the coarsest first."""
     size = parents[0].max() + 1
     pairs = parents[0][parents[0].min(axis=1) != GROUND]
     graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), (size, size))
@@ -33,14 +32,10 @@ def nearby_orders(parents: list[Ints]) -> list[Indices]:
 
 
 def smoothing_order(links: Ints, weights: Floats, nearby: Indices) -> tuple[Ints, Ints]:
-    """Return a level's labels in the smoother's order, and the lengths of the lines that
-    they form.
-    """
+    """Return a level's labels in the smoother's order, and the lengths of their lines."""
     size = len(nearby) + 1
-    inner = links[:, 1] != GROUND
-    higher, lower = links[inner].T
-    half = matrix_of(np.maximum(weights[inner], np.finfo(float).tiny), higher, lower, (size, size))
-    starts, neighbours, strengths = compressed(half + half.T)
+    graph = graph_of(links, np.maximum(weights, np.finfo(float).tiny), size)
+    starts, neighbours, strengths = compressed(graph)
     partners = np.zeros(2 * size, np.int32)
     line = np.full(size, -1, np.int32)
     order = np.empty_like(nearby)
@@ -57,13 +52,14 @@ def _choose_partners(
     for node in range(len(starts) - 1):
         first = second = third = 0.0
         best = next_best = GROUND
-        for entry in range(starts[node], starts[node + 1]):
+        for entry in span(starts, node):
             strength = strengths[entry]
             if strength > first:
                 first, second, third = strength, first, second
                 best, next_best = neighbours[entry], best
             elif strength > second:
-                second, third, next_best = strength, second, neighbours[entry]
+                second, third = strength, second
+                next_best = neighbours[entry]
             elif strength > third:
                 third = strength
         partners[2 * node] = best if first > _STRONG * third else GROUND
@@ -101,7 +97,7 @@ def _trace_lines(
             first = count
             while node != GROUND:
                 touches = 0
-                for entry in range(starts[node], starts[node + 1]):
+                for entry in span(starts, node):
                     touches += line[neighbours[entry]] == first
                 if touches > 1:  # the line's matrix would not be tridiagonal
                     break

@@ -6,11 +6,16 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
-from pmlmc.lanes.loops import index
-from pmlmc.lanes.vector import item
-from pmlmc.lanes.vector8 import SINGLE_LANES, Doubles, Vector8, double, load, load_groups, store
+from pmlmc.lanes.loops import index, span
+from pmlmc.lanes.processor import SINGLE_LANES
+from pmlmc.lanes.vector import (
+    Vector,
+    add,
+    item,
+    store,
+)
+from pmlmc.lanes.vector8 import Doubles, double, load, load_groups
 from pmlmc.solvers.mixed_precision import MixedPrecisionSolver
-from pmlmc.solvers.multigrid import iteration
 from pmlmc.solvers.multigrid.coarsest import CoarseSolver
 from pmlmc.solvers.multigrid.cycle import Smoother, prepare_smoother
 from pmlmc.solvers.multigrid.hierarchy import Hierarchy
@@ -22,6 +27,9 @@ from pmlmc.solvers.multigrid.iteration import (
     SCALE,
     STEPS,
     Iteration,
+    advance,
+    begin,
+    correct,
 )
 from pmlmc.solvers.multigrid.network import Network
 from pmlmc.solvers.workspace import Workspace
@@ -69,10 +77,7 @@ class Multigrid(MixedPrecisionSolver):
         self._right_side = self._values[plan.right_side :]
         pushed, x, right_side, pivots, weights, *state, _ = np.split(singles, np.cumsum(sizes))
         self._smoother = Smoother(weights, pivots, right_side, x, pushed)
-        direction, image, correction, inverse = state
-        self._state = Iteration(
-            direction, image, correction, inverse, np.zeros((SCALARS, SINGLE_LANES))
-        )
+        self._state = Iteration(np.zeros((SCALARS, SINGLE_LANES)), *state)
         # Between V-cycles, `pushed` and `x` hold nothing.
         self._scratch = singles[: 2 * finest].reshape(finest, -1).view(np.float64)
         self._tolerances = np.repeat([[IMBALANCE], [local_error]], SINGLE_LANES, axis=1)
@@ -80,52 +85,41 @@ class Multigrid(MixedPrecisionSolver):
         super().__init__(self._x, places, offsets)
 
     def _solve_eight(self, first: Floats, last: Floats) -> tuple[Mask, Floats, Floats]:
-        cancellation = self._prepare(first, last)
-        scalars = self._state.scalars
-        self._iterate()
-        return (
-            (scalars[EXCESS] <= 0) & (scalars[NET_IMBALANCE] <= _MOST_NET_IMBALANCE),
-            scalars[STEPS],
-            cancellation,
-        )
-
-    def _prepare(self, first: Floats, last: Floats) -> Floats:
-        """Assemble and factorise all levels for eight samples, and return their pivot
-        cancellation.
-        """
+        levels = self._levels
+        smoother = self._smoother
+        state = self._state
+        scalars = state.scalars
         _assemble(first, last, *self._assembly, self._values)
-        scalars = self._state.scalars
         scalars.fill(0.0)
         # A few of the coarsest entries tell the size of them all well enough.
         some = self._coarsest_entries[:: len(self._coarsest_entries) // 200 + 1]
         scalars[SCALE] = 1 / np.maximum(abs(some).max(axis=0), self._coarsest_entries[0])
         scale = scalars[SCALE:]
-        inverse_diagonal = self._state.inverse_diagonal
         prepare_smoother(
-            self._levels, self._values, scale, self._scratch, self._smoother, inverse_diagonal
+            levels, self._values, scale, self._scratch, smoother, state.inverse_diagonal
         )
-        return self._coarsest.factorise(self._coarsest_entries, scale)
+        cancellation = self._coarsest.factorise(self._coarsest_entries, scale)
 
-    def _iterate(self) -> None:
-        """Iterate until all eight samples have converged, or for `MOST_STEPS` steps."""
-        levels = self._levels
-        state = self._state
-        residual = self._smoother.right_side
-        system = (self._values, self._right_side)
-        scalars = state.scalars
-        iteration.begin(self._right_side, self._x, residual, state)
+        system = self._right_side, self._x
+        begin(*system, smoother.right_side, state)
         scalars[ACTIVE] = 1
         for taken in range(0, MOST_STEPS, _STEPS_IN_SINGLE):
             sweeps = 1 if taken < _EASY_STEPS else _MORE_SWEEPS
-            iteration.advance(
-                levels, self._smoother, self._coarsest.factor, state, _STEPS_IN_SINGLE, sweeps
-            )
-            iteration.correct(
-                levels, *system, self._x, self._scratch, residual, state, self._tolerances
+            advance(levels, smoother, self._coarsest.factor, state, _STEPS_IN_SINGLE, sweeps)
+            correct(
+                levels,
+                self._values,
+                *system,
+                self._scratch,
+                smoother.right_side,
+                state,
+                self._tolerances,
             )
             scalars[ACTIVE] = scalars[EXCESS] > 0
             if not scalars[ACTIVE].any():
                 break
+        converged = (scalars[EXCESS] <= 0) & (scalars[NET_IMBALANCE] <= _MOST_NET_IMBALANCE)
+        return converged, scalars[STEPS], cancellation
 
 
 class Scatter(NamedTuple):
@@ -137,27 +131,24 @@ class Scatter(NamedTuple):
 
 
 def _as_scatter(matrix: Sparse) -> Scatter:
-    indices = (each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices))
-    return Scatter(next(indices), next(indices), matrix.data)
+    """Return a CSR matrix's arrays. They may be large, so unlike `compressed` this copies none."""
+    return Scatter(
+        np.asarray(matrix.indptr, np.int32), np.asarray(matrix.indices, np.int32), matrix.data
+    )
 
 
 @inlined
-def _scatter(amount: Vector8, matrix: Scatter, source: int, values: Doubles) -> None:
+def _scatter(amount: Vector, matrix: Scatter, source: int, values: Doubles) -> None:
     """Add `amount` times row `source` of the matrix to `values`."""
-    for entry in range(index(matrix.starts, source), index(matrix.starts, source + 1)):
-        target = index(matrix.targets, entry)
-        store(
-            values, target, load(values, target) + double(item(matrix.coefficients, entry)) * amount
-        )
+    for entry in span(matrix.starts, source):
+        add(values, index(matrix.targets, entry), double(item(matrix.coefficients, entry)) * amount)
 
 
 @kernel
 def _assemble(
     first: Group, last: Group, assembly: Scatter, constants: Values, down: Scatter, values: Doubles
 ) -> None:
-    """Fill `values` from eight samples' parameters: the finest level first, then each
-    coarser one.
-    """
+    """Fill `values` from eight samples' parameters, level by level from the finest."""
     for entry in range(len(constants)):
         store(values, entry, double(item(constants, entry)))
     for parameter in range(len(assembly.starts) - 1):

@@ -3,11 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.arrays import Ints, Sparse
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.elements.element import Element
+from pmlmc.models.darcy.forms import by_rows
 
 
 class CrouzeixRaviart(Element):
@@ -18,6 +18,7 @@ class CrouzeixRaviart(Element):
     """
 
     is_conforming = False
+    slope = -2
     dimensions = (2,)
 
     def __init__(self, mesh: Mesh) -> None:
@@ -27,13 +28,10 @@ class CrouzeixRaviart(Element):
         corners = np.arange(mesh.cells.size).reshape(-1, 3)
         self.carrier = Mesh(mesh.points[mesh.cells.ravel()], corners, mesh.frame, {})
 
-    def basis_gradients(self, barycentric: Floats) -> Floats:
-        return -2 * barycentric
-
     @cached_property
     def to_carrier(self) -> Sparse:
         weights = np.tile(1 - 2 * np.eye(3), (len(self.unknowns), 1))
-        return _by_rows(weights, np.repeat(self.unknowns, 3, axis=0), self.size)
+        return by_rows(weights, np.repeat(self.unknowns, 3, axis=0), self.size)
 
     def on_facets(self, facets: Ints) -> Ints:
         return self.mesh.edge_index(facets)[:, None]
@@ -48,18 +46,10 @@ class CrouzeixRaviart(Element):
         ends = np.vstack([np.tile(np.arange(len(self.mesh.points))[:, None], 2), self.mesh.edges])
         parents = np.arange(fine.mesh.cells.size) // 12  # four children of three corners
         meets = ends[fine.mesh.cells.ravel(), :, None] == self.mesh.cells[parents, None, :]
-        return _by_rows(meets.mean(axis=1), self.carrier.cells[parents], self.mesh.cells.size)
+        return by_rows(meets.mean(axis=1), self.carrier.cells[parents], self.mesh.cells.size)
 
     def interpolation(self, fine: Element) -> Sparse:
         """Return the matrix that takes a fine function's mean over each coarse edge."""
         middles = len(self.mesh.points) + np.arange(self.size)
         halves = [fine.carried(np.column_stack([end, middles])) for end in self.mesh.edges.T]
-        return _by_rows(np.full((self.size, 4), 0.25), np.hstack(halves), fine.mesh.cells.size)
-
-
-def _by_rows(weights: Floats, columns: Ints, width: int) -> Sparse:
-    """Return the sparse matrix whose row i has `weights[i]` in the columns `columns[i]`."""
-    starts = np.arange(0, weights.size + 1, weights.shape[1])
-    matrix = sparse.csr_array((weights.flatten(), columns.flatten(), starts), (len(weights), width))
-    matrix.eliminate_zeros()
-    return matrix
+        return by_rows(np.full((self.size, 4), 0.25), np.hstack(halves), fine.mesh.cells.size)

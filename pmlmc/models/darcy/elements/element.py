@@ -6,8 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Sparse
-from pmlmc.mesh import simplices
+from pmlmc.arrays import Ints, Sparse
 from pmlmc.mesh.mesh import Mesh
 
 
@@ -23,18 +22,11 @@ class Element(ABC):
     unknowns: Ints  # the numbers of each cell's unknowns, as (cells, corners)
     size: int  # the number of unknowns
     dimensions: tuple[int, ...]  # the dimensions of space in which the element exists
+    slope: float  # a basis function's gradient over that of its barycentric coordinate
     is_conforming: bool  # the carrier is the mesh, and the unknowns are its nodes' values
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
-
-    def gradients(self, cells: Ints | slice) -> Floats:
-        """Return the gradients of these cells' basis functions, as (cells, corners, dimension)."""
-        return self.basis_gradients(simplices.gradients(self.mesh.points[self.mesh.cells[cells]]))
-
-    @abstractmethod
-    def basis_gradients(self, barycentric: Floats) -> Floats:
-        """Return the basis functions' gradients, given those of the barycentric coordinates."""
 
     @property
     @abstractmethod

@@ -3,15 +3,17 @@
 import numpy as np
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.arrays import Ints, Sparse
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.elements.element import Element
+from pmlmc.models.darcy.forms import by_rows
 
 
 class Linear(Element):
     """The continuous piecewise linear (P1) element, with an unknown at each node."""
 
     is_conforming = True
+    slope = 1
     dimensions = (1, 2, 3)
 
     def __init__(self, mesh: Mesh) -> None:
@@ -19,9 +21,6 @@ class Linear(Element):
         self.carrier = mesh
         self.unknowns = mesh.cells
         self.size = len(mesh.points)
-
-    def basis_gradients(self, barycentric: Floats) -> Floats:
-        return barycentric
 
     @property
     def to_carrier(self) -> Sparse:
@@ -39,8 +38,7 @@ class Linear(Element):
 
     def prolongation(self, fine: Element) -> Sparse:
         edges = self.mesh.edges
-        entries = np.full(edges.size, 0.5), edges.ravel(), np.arange(0, edges.size + 1, 2)
-        midpoints = sparse.csr_array(entries, shape=(len(edges), self.size))
+        midpoints = by_rows(np.full(edges.shape, 0.5), edges, self.size)
         return sparse.vstack([self.to_carrier, midpoints], format="csr")
 
     def interpolation(self, fine: Element) -> Sparse:

@@ -106,7 +106,9 @@ class MeshSettings(Section):
             ("file", "a mesh file", ("shape", "generator", "size", "box")),
             ("box", "a box", ("shape", "generator")),
         ):
-            for key in others if given.get(source) else ():
+            if not given.get(source):
+                continue
+            for key in others:
                 # A resolved study, as in the provenance, spells out the defaults beside its file.
                 default = cls.model_fields[key].default
                 if str(given.get(key) or default) != str(default):

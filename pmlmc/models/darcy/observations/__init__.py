@@ -1,4 +1,4 @@
-"""This package predicts measured heads and outflows, for `models.posterior` to condition on.
+"""This package predicts measured heads and outflows, for `pmlmc.posterior` to condition on.
 
 Start at `observed.py`, which loads no kernel. `predictor.py` has the predictions and their adjoint
 gradients, and `tangents.py` their derivatives for batches of samples.

@@ -1,17 +1,16 @@
 """Measured heads and outflows as data for Darcy's model, with the cost of matching them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.solver_choice import direct_megabytes, direct_seconds
+from pmlmc.models.darcy.study import DarcyStudy
 from pmlmc.posterior.model import Observed
 from pmlmc.posterior.optimum import most_inputs
 from pmlmc.posterior.predictor import Data, Predictor
-from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.sampling.series import Series
+from pmlmc.study.requests import Goal
 
+_MOST_FIRST_CELLS = 40_000  # a finer first level would leave the optimum too few normals
 _NEWTON_STEPS = 5  # with the last, which gives the weight
 _DESCENT_STEPS = 8  # of Gauss and Newton, from the mean field
 _PEAK_STEPS = 40  # from the other starts, and with the heads' datum freed
@@ -19,21 +18,24 @@ _TRIAL_MATCHES = 48  # to look for missed mass, and for the fewest samples of th
 
 
 class ObservedFlow(Observed):
-    """These are measured heads, followed by outflows given as {boundary: (value, error)}."""
+    """These are a study's measured heads, followed by its measured outflows."""
 
-    def __init__(
-        self,
-        model: Darcy,
-        heads: Sequence[MeasuredHead],
-        outflows: dict[str, tuple[float, float]],
-        highest_first_level: int,
-    ) -> None:
+    def __init__(self, model: Darcy, study: DarcyStudy) -> None:
+        given = study.settings.observations
+        assert given
         self.model = model
-        self.highest_first_level = highest_first_level
-        self.points = [each.at for each in heads]
-        self.boundaries = list(outflows)
-        measured, errors = np.array([*((h.head, h.error) for h in heads), *outflows.values()]).T
-        self.data = Data(measured, errors, np.arange(len(heads)))
+        self.points = [each.at for each in study.heads]
+        self.boundaries = list(given.outflows)
+        rows = [(each.head, each.error) for each in study.heads]
+        rows += [(each.value, each.error) for each in given.outflows.values()]
+        measured, errors = np.transpose(rows)
+        self.data = Data(measured, errors, np.arange(len(self.points)))
+        self._count = len(rows)
+        self._cells = study.domain.cells_on
+        # The first level leaves two finer ones to measure the bias, within the default limit.
+        levels = range(1, study.max_level(Goal()) - 1)
+        small = sum(self._cells(level) <= _MOST_FIRST_CELLS for level in levels)
+        self.highest_first_level = max(small, 1)
 
     def predictor(self, level: int) -> Predictor:
         from pmlmc.models.darcy.observations.predictor import DarcyPredictor  # it needs Numba
@@ -42,22 +44,20 @@ class ObservedFlow(Observed):
 
     def seconds(self, level: int) -> float:
         """Return the time of Newton's steps: each a factorisation, m solves and a dense system."""
-        domain = self.model.domain
-        count = len(self.data.errors)
-        solves = direct_seconds(domain, level) + domain.cells_on(level) * (5e-9 + 1e-9 * count)
+        count = self._count
+        solves = self.model.costs.direct_seconds(level) + self._cells(level) * (5e-9 + 1e-9 * count)
         dense = 5e-6 + 2e-8 * count**2 + 5e-11 * count**3
         return _NEWTON_STEPS * (solves + dense) + self.model.conductivity.seconds([level], "random")
 
     def extra_seconds(self, level: int) -> float:
         """Return the time that Newton's solves lose because their blocks outgrow the caches."""
-        cells = self.model.domain.cells_on(level)
-        return _NEWTON_STEPS * cells * 2.5e-9 * min(len(self.data.errors), 40)
+        return _NEWTON_STEPS * self._cells(level) * 2.5e-9 * min(self._count, 40)
 
     def setup_seconds(self, level: int) -> float:
         """Return the time of a direct solver's analysis, and of a field for each direction."""
         field = self.model.conductivity.setup_seconds([level])
-        analysis = 0.01 + 8e-6 * self.model.domain.cells_on(level)
-        return field + analysis + len(self.data.errors) * self._field_seconds(level)
+        analysis = 0.01 + 8e-6 * self._cells(level)
+        return field + analysis + self._count * self._field_seconds(level)
 
     def search_seconds(self, last: int) -> float:
         """Return the time of a descent on each level, and of the search for peaks on the last.
@@ -76,26 +76,22 @@ class ObservedFlow(Observed):
 
     def _searched(self, level: int) -> int:
         """Return the number of normals that the search moves on a level."""
-        return min(self.model.inputs(level), most_inputs(self.model.domain.cells_on(level)))
+        return min(self.model.inputs(level), most_inputs(self._cells(level)))
 
     def _field_seconds(self, level: int) -> float:
         """Return the time to find the change of ln k along one direction."""
-        cells = self.model.domain.cells_on(level)
-        return self.model.conductivity.seconds([level], "random") + 5e-9 * cells
+        return self.model.conductivity.seconds([level], "random") + 5e-9 * self._cells(level)
 
     def _step_seconds(self, level: int) -> float:
         """Return the time of a Gauss-Newton step: its adjoints, its Jacobian and its trials."""
-        domain = self.model.domain
-        count = len(self.data.errors)
-        cells = domain.cells_on(level)
-        adjoints = 1.5e-3 + 30 * direct_seconds(domain, level) + 20e-9 * cells * count
+        count = self._count
+        cells = self._cells(level)
+        adjoints = 1.5e-3 + 30 * self.model.costs.direct_seconds(level) + 20e-9 * cells * count
         jacobian = self._searched(level) * (cells * (1e-9 + 1.5e-11 * count) + 1e-10 * count**2)
         return adjoints + jacobian
 
     def megabytes(self, level: int) -> float:
-        domain = self.model.domain
-        count = len(self.data.errors)
-        directions = domain.cells_on(level) * (8e-6 * count + 1e-3)
+        directions = self._cells(level) * (8e-6 * self._count + 1e-3)
         conductivity = self.model.conductivity  # its kriging weights are shared
         field = conductivity.megabytes(level) - conductivity.kriging_megabytes(level)
-        return direct_megabytes(domain, level) + directions + field
+        return self.model.costs.direct_megabytes(level) + directions + field

@@ -1,17 +1,16 @@
 """The predictions of measured heads and outflows on one level, and their gradients."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.arrays import Floats, Ints
+from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.direct import DirectSolver
-from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.observations.tangents import Tangents
 from pmlmc.models.darcy.scalars import outflow_weights
@@ -19,38 +18,12 @@ from pmlmc.models.darcy.solver import MOST_CANCELLATION
 from pmlmc.posterior.predictor import Differentiate, Predictor, as_rows
 
 
-class Readings(NamedTuple):
-    """The predictions are `of_pressures` u + `of_residuals` r + `constants`.
-
-    Here r = load - K(k) u is the water that leaves at the fixed unknowns.
-    """
-
-    of_pressures: Sparse
-    of_residuals: Sparse
-    constants: Floats
-
-    @classmethod
-    def of(
-        cls, system: Discretisation, points: Sequence[tuple[float, ...]], boundaries: Sequence[str]
-    ) -> "Readings":
-        """Return the readings of the heads at the user's points, and then of these outflows."""
-        element = system.element
-        names = list(system.mesh.boundaries)
-        heads = sparse.lil_array((len(points), len(element.carrier.points)))
-        for row, point in enumerate(points):
-            nodes, weights = element.carrier.locate(point)
-            heads[[row], nodes] = weights
-        rows = [names.index(system.mesh.boundary_name(name)) for name in boundaries]
-        of_residuals, of_pressures, constants = (part[rows] for part in outflow_weights(system))
-        return cls(
-            sparse.vstack([heads.tocsr() @ element.to_carrier, of_pressures], format="csr"),
-            sparse.csr_array(np.pad(of_residuals, [(len(points), 0), (0, 0)])),
-            np.pad(constants, (len(points), 0)),
-        )
-
-
 class DarcyPredictor(Predictor):
-    """Predicts the heads at `points` and the outflows through `boundaries`, on one level."""
+    """Predicts the heads at `points` and the outflows through `boundaries`, on one level.
+
+    A prediction is affine in the pressures u, and in the residuals r = load - K(k) u, the water
+    that leaves at the fixed unknowns.
+    """
 
     def __init__(
         self,
@@ -60,14 +33,26 @@ class DarcyPredictor(Predictor):
         level: int,
     ) -> None:
         self._model = model
-        self._system = model.system(level)
+        self._system = system = model.system(level)
+        element = system.element
         self.inputs = model.inputs(level)
-        self.cells = len(self._system.mesh.cells)
+        self.cells = len(system.mesh.cells)
         self._sample = model.conductivity_sampler([level])
-        self._readings = readings = Readings.of(self._system, points, boundaries)
-        self._solver = DirectSolver(self._system, model.order(level), self._system.element.size)
-        self._of_pressures = SparseMap(readings.of_pressures, readings.constants)
-        self._of_residuals = SparseMap(readings.of_residuals)
+        self._solver = DirectSolver(system, model.order(level), element.size)
+
+        heads = sparse.lil_array((len(points), len(element.carrier.points)))
+        for row, point in enumerate(points):
+            nodes, weights = element.carrier.locate(point)
+            heads[[row], nodes] = weights
+        names = list(system.mesh.boundaries)
+        rows = [names.index(system.mesh.boundary_name(name)) for name in boundaries]
+        of_residuals, of_pressures, constants = (part[rows] for part in outflow_weights(system))
+        self._of_pressures = sparse.vstack(
+            [heads.tocsr() @ element.to_carrier, of_pressures], "csr"
+        )
+        self._of_residuals = sparse.csr_array(np.pad(of_residuals, [(len(points), 0), (0, 0)]))
+        self._read_pressures = SparseMap(self._of_pressures, np.pad(constants, (len(points), 0)))
+        self._read_residuals = SparseMap(self._of_residuals)
 
     def conductivities(self, normals: Floats) -> Floats:
         return self._sample(normals)[0]
@@ -83,7 +68,9 @@ class DarcyPredictor(Predictor):
         return self._solve(conductivities)[0]
 
     def along(self, directions: Floats) -> Differentiate:
-        tangents = Tangents(self._system, self._solver, *self._readings[:2], directions)
+        tangents = Tangents(
+            self._system, self._solver, self._of_pressures, self._of_residuals, directions
+        )
 
         def differentiate(conductivities: Floats) -> tuple[Floats, Floats]:
             values = []
@@ -100,7 +87,7 @@ class DarcyPredictor(Predictor):
     def _solve(self, conductivities: Floats) -> tuple[Floats, Floats]:
         """Return the predictions, NaN where the solve is inaccurate, and the pressures."""
         pressures, residuals, cancellation = self._solver(conductivities)
-        predictions = as_rows(self._of_pressures(pressures) + self._of_residuals(residuals))
+        predictions = as_rows(self._read_pressures(pressures) + self._read_residuals(residuals))
         is_accurate = cancellation.reshape(-1, 1) < MOST_CANCELLATION
         return np.where(is_accurate, predictions, np.nan), pressures
 
@@ -111,24 +98,21 @@ class DarcyPredictor(Predictor):
         load, and its weights on the residuals as the fixed values. Its derivative by a cell's ln k
         is then -k v . K_cell u.
         """
-        from pmlmc.lanes.processor import LANES
-
         system = self._system
-        readings = self._readings
         unknowns = system.element.unknowns
         size = system.element.size
         free = system.free
         predictions, pressures = self._solve(np.repeat(conductivity[None, :, None], LANES, axis=2))
-        adjoints = np.zeros((size, len(readings.constants)))
+        adjoints = np.zeros((size, predictions.shape[1]))
         stiffness = conductivity[:, None, None] * system.cell_stiffness()
-        adjoints[system.fixed] = readings.of_residuals.T.toarray()
+        adjoints[system.fixed] = self._of_residuals.T.toarray()
         if len(free) and np.isfinite(predictions).all():
             matrix = forms.assemble(unknowns, stiffness, size)
-            loads = readings.of_pressures.T - matrix @ adjoints
-            options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+            loads = self._of_pressures.T - matrix @ adjoints
             inner = (matrix + system.leakage)[free][:, free].tocsc()
-            adjoints[free] = splu(inner, "MMD_AT_PLUS_A", **options).solve(loads[free])
+            factors = splu(
+                inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+            )
+            adjoints[free] = factors.solve(loads[free])
         fluxes = np.einsum("cij,cj->ci", stiffness, pressures[0, unknowns, 0] - system.datum)
-        starts = np.arange(0, unknowns.size + 1, unknowns.shape[1])
-        by_cell = sparse.csr_array((-fluxes.ravel(), unknowns.ravel(), starts), (self.cells, size))
-        return predictions[0], (by_cell @ adjoints).T
+        return predictions[0], (forms.by_rows(-fluxes, unknowns, size) @ adjoints).T

@@ -10,17 +10,20 @@ from scipy import sparse
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.lanes.compiler import Batch, Group, Indices, Table, kernel
 from pmlmc.lanes.layout import aligned_zeros
-from pmlmc.lanes.loops import index
-from pmlmc.lanes.sparse import SparseMap
+from pmlmc.lanes.loops import index, span
+from pmlmc.lanes.sparse import SparseMap, grouped
 from pmlmc.lanes.tiles import fma4, load4, splat4, store4, zeros4
-from pmlmc.lanes.vector import load
+from pmlmc.lanes.vector import (
+    load,
+)
+from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.direct import DirectSolver
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.solvers.cholesky.blocks import BLOCK, fronts_above, solve_block
 
 
 class Tangents:
-    """Differentiates the predictions of `Readings` along the columns of `directions`, (cells, r).
+    """Differentiates a `DarcyPredictor`'s predictions along the r columns of `directions`.
 
     It works on a block with a row for each unknown: first the free ones in elimination order, which
     are solved for, and then the fixed ones, which keep their load b.
@@ -46,16 +49,15 @@ class Tangents:
         row_of[system.free] = solver.analysis.position
         row_of[system.fixed] = np.arange(free, size)
 
-        order = np.argsort(row_of[unknowns].ravel(), kind="stable")
+        starts, order = grouped(row_of[unknowns].ravel(), size)
         cells, corners = np.divmod(order, unknowns.shape[1])
-        stencils = -system.cell_stiffness()[cells, corners].ravel(), unknowns[cells].ravel()
-        starts = np.arange(len(order) + 1) * unknowns.shape[1]
-        self._fluxes = SparseMap(sparse.csr_array((*stencils, starts), (len(order), size)))
-        self._loads = _starts(row_of[unknowns].ravel(), size), cells.astype(np.int32)
+        stencils = system.cell_stiffness()[cells, corners]
+        self._fluxes = SparseMap(forms.by_rows(-stencils, unknowns[cells], size))
+        self._loads = starts, cells.astype(np.int32)
 
-        owners, read, self._weights = _reading_terms(system, of_pressures, of_residuals)
+        starts, read, self._weights = _reading_terms(system, of_pressures, of_residuals)
         rows = row_of[read].astype(np.int32)
-        self._terms = _starts(owners, of_pressures.shape[0]), rows
+        self._terms = starts, rows
         self._needed = fronts_above(solver.analysis.fronts, rows[rows < free])
         self._block = aligned_zeros(size, BLOCK)
         self._slopes = aligned_zeros(of_pressures.shape[0], directions.shape[1])
@@ -75,44 +77,28 @@ class Tangents:
         return self._slopes[:, : self._count].transpose(2, 0, 1).copy()
 
 
-def _starts(owners: Ints, count: int) -> Indices:
-    """Return where each owner's entries start, once the entries are sorted by their owners."""
-    return np.append(0, np.cumsum(np.bincount(owners, minlength=count))).astype(np.int32)
-
-
 def _reading_terms(
     system: Discretisation, of_pressures: Sparse, of_residuals: Sparse
-) -> tuple[Ints, Ints, SparseMap]:
+) -> tuple[Indices, Ints, SparseMap]:
     """Return the terms that give the predictions' changes from a solved block.
 
-    Each has a prediction, an unknown and a weight, which the returned map computes from k. With g
-    for a prediction's weights on the residuals, they are `of_pressures` - g K(k) at the free
-    unknowns, and g at the fixed ones.
+    That is where each prediction's terms start, the unknown that each reads, and the map from k to
+    their weights. With g for a prediction's weights on the residuals, those are `of_pressures` -
+    g K(k) at the free unknowns, and g at the fixed ones.
     """
     unknowns = system.element.unknowns
-    size = system.element.size
-    is_free = np.isin(np.arange(size), system.free)
-    placing = sparse.eye_array(size, format="csr")[system.fixed]
-    on_fixed = (of_residuals @ placing).tocsr()
-    constant = (of_pressures.multiply(is_free) + on_fixed).tocoo()
-    owners = [constant.row]
-    read = [constant.col]
-    cells = [0 * constant.row]
-    factors = []
-    for row in np.flatnonzero(np.diff(on_fixed.indptr)):
-        at_corners = on_fixed[[row]].toarray()[0][unknowns]
-        beside = np.flatnonzero(at_corners.any(axis=1))
-        values = -np.einsum("ci,cij->cj", at_corners[beside], system.cell_stiffness(beside))
-        cell, corner = np.nonzero(is_free[unknowns[beside]])
-        owners.append(np.full(len(cell), row))
-        read.append(unknowns[beside[cell], corner])
-        cells.append(beside[cell])
-        factors.append(values[cell, corner])
-    order = np.argsort(owner := np.concatenate(owners), kind="stable")
-    of_k = np.concatenate([np.zeros(constant.nnz), *factors])[order], np.concatenate(cells)[order]
-    matrix = sparse.csr_array((*of_k, np.arange(len(order) + 1)), (len(order), len(unknowns)))
-    offsets = np.pad(constant.data, (0, len(order) - constant.nnz))[order]
-    return owner[order], np.concatenate(read)[order], SparseMap(matrix, offsets)
+    on_fixed = of_residuals @ sparse.eye_array(system.element.size, format="csr")[system.fixed]
+    constant = (of_pressures.multiply(~system.is_fixed) + on_fixed).tocoo()
+    at_corners = on_fixed[:, unknowns.ravel()].tocoo()
+    cells, corners = np.divmod(at_corners.col, unknowns.shape[1])
+    varying = system.stiffness_rows(cells, corners).multiply(~system.is_fixed).tocoo()
+    factors = np.pad(-at_corners.data[varying.row] * varying.data, (constant.nnz, 0))
+    of_cells = np.pad(cells[varying.row], (constant.nnz, 0))
+    of_k = forms.by_rows(factors[:, None], of_cells, len(unknowns))
+    offsets = np.pad(constant.data, (0, varying.nnz))
+    starts, order = grouped(np.append(constant.row, at_corners.row[varying.row]), constant.shape[0])
+    read = np.append(constant.col, varying.col)
+    return starts, read[order], SparseMap(of_k[order], offsets[order])
 
 
 @kernel
@@ -129,7 +115,7 @@ def _load_block(
     width = directions.shape[1]
     for row in range(len(block)):
         low = high = zeros4()
-        for term in range(index(starts, row), index(starts, row + 1)):
+        for term in span(starts, row):
             cell = index(cells, term)
             flux = load(fluxes, term) * load(conductivity, cell)
             at = cell * width + first
@@ -146,7 +132,7 @@ def _read_block(
     """Write each prediction's weighted sum of the block's rows into `slopes`, from `first` on."""
     for prediction in range(len(slopes)):
         low = high = zeros4()
-        for term in range(index(starts, prediction), index(starts, prediction + 1)):
+        for term in span(starts, prediction):
             weight = load(weights, term)
             at = BLOCK * index(rows, term)
             low = fma4(weight, load4(block, at, 1), low)

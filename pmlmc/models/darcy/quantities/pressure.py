@@ -55,6 +55,7 @@ class Pressure(Field):
         return self._counted_nodes(level)
 
     def _find_counted_nodes(self, level: int) -> Mask:
+        """Return a mask of the nodes outside the excluded regions, or of all if there are none."""
         carrier = self.model.element(level).carrier
         counted = np.ones(len(carrier.points), bool)
         for at, radius in self.excluded_regions():

@@ -8,7 +8,7 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.models.darcy.reading.site import is_plan_view, why_scale_matters
+from pmlmc.models.darcy.reading.site import axis_names, is_plan_view, why_scale_matters
 from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.problem.field import describe_spans, refuse_another_scale
 from pmlmc.readers.boreholes import BoreholeTable, read_table
@@ -30,7 +30,7 @@ def read_boreholes(
     field = settings.field
     assert field.measurements
     keys = field.measurements.table_keys()
-    axes = "".join("xyz"[n] for n in mesh.frame.named_axes)
+    axes = axis_names(mesh)
     across = {"xz": "y", "yz": "x"}.get(axes, "")
     path = beside(folder, keys.file)
     is_plan = is_plan_view(settings, mesh)
@@ -71,16 +71,18 @@ def _onto_section(table: BoreholeTable, mesh: Mesh) -> BoreholeTable:
     if np.count_nonzero(frame.axes) > len(frame.axes):  # oblique; otherwise keep every digit
         points[off] = nearest[off]
     places = points[:, frame.named_axes].tolist()
-    notice = (
-        f"{table.path.name}: {off.sum():,} of {len(off):,} rows lie off the section, by up to "
-        f"{offsets.max():.4g}, and were moved onto it."
-    )
+    notices = list(table.notices)
+    if off.any():
+        notices.append(
+            f"{table.path.name}: {off.sum():,} of {len(off):,} rows lie off the section, by up to "
+            f"{offsets.max():.4g}, and were moved onto it."
+        )
     return replace(
         table,
-        axes="".join("xyz"[n] for n in frame.named_axes),
+        axes=axis_names(mesh),
         rows=[row._replace(at=tuple(at)) for row, at in zip(table.rows, places, strict=True)],
         omitted_coordinates=[(str(row.at),) for row in table.rows],
-        notices=table.notices + [notice] * bool(off.any()),
+        notices=notices,
     )
 
 

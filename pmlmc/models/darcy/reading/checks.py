@@ -77,7 +77,7 @@ def _check_parts(system: Discretisation, smallest_mean: float) -> None:
     conductance = np.zeros(parts)  # between each part and the outside
     for name in system.pressures:
         conductance[part[mesh.boundaries[name]]] = np.inf
-    for name, (per_area, _) in system.leaks.items():
+    for name, per_area in system.leaks.items():
         facets = mesh.boundaries[name]
         conductance += np.bincount(part[facets[:, 0]], per_area * mesh.facet_sizes(facets), parts)
     of_a_cell = np.exp(min(smallest_mean, 200)) * mesh.edge_lengths.min() ** (mesh.dimension - 2)
@@ -117,7 +117,7 @@ def _check_profile(profile: HeadProfile, mesh: Mesh, boundary: str) -> None:
 
 def _check_leaks(system: Discretisation, largest_mean: float) -> None:
     """Refuse a leak so strong, beside the largest mean of ln k, that rounding spoils its flow."""
-    for name, (conductance, _) in system.leaks.items():
+    for name, conductance in system.leaks.items():
         if np.log(conductance * system.mesh.extent.max() / _TIGHTEST_LEAK) > largest_mean:
             raise PmlmcError(
                 f"the conductance of '{name}' is so large that it fixes the pressure; leave it out"
@@ -128,7 +128,8 @@ def _check_anisotropy(system: Discretisation) -> None:
     """Refuse a wrong number of factors, or a zone that the mesh does not have."""
     given = system.flow.anisotropy
     dimension = system.mesh.dimension
-    for factors in given.values() if isinstance(given, dict) else filter(None, [given]):
+    listed = given.values() if isinstance(given, dict) else [given or (1,) * dimension]
+    for factors in listed:
         if len(factors) != dimension:
             raise PmlmcError(f"needs a factor for each of {dimension} axes, not {len(factors)}")
     _ = system.anisotropy  # which looks the zones up
@@ -140,35 +141,30 @@ def check_quantities(document: Document, settings: DarcySettings, model: Darcy) 
         with document.blame(*keys, "quantity"):
             _check_quantity(model, goal)
             sweep = settings.complexity if keys == ("complexity",) else None
-            for method in sorted(
-                {*(sweep.methods if sweep else [goal.method])} & {*PROJECTED_METHODS}
-            ):
-                _check_projection(method, goal)
-
-
-def _check_projection(method: str, goal: Goal) -> None:
-    """Refuse a quantity that needs balanced fluxes. `method` must be a projected one."""
-    if goal.subject[0] in (*RECORDED, "travel_time"):
-        raise PmlmcError(
-            f"{method} takes only pressure and pressure_at, because a projected pressure "
-            "solves no flow problem and so has no balanced flux; use mlmc"
-        )
+            methods = sweep.methods if sweep else [goal.method]
+            projected = set(methods) & set(PROJECTED_METHODS)
+            if projected and goal.subject[0] in (*RECORDED, "travel_time"):
+                raise PmlmcError(
+                    f"{min(projected)} takes only pressure and pressure_at, because a projected "
+                    "pressure solves no flow problem and so has no balanced flux; use mlmc"
+                )
 
 
 def _check_quantity(model: Darcy, goal: Goal) -> None:
     """Refuse a quantity that is unknown, or whose point or boundary does not suit the mesh."""
+    system = model.system(1)
     match goal.subject:
         case "output", _:
             raise PmlmcError("`output` names a result of an own `model`, and this study has none")
         case "pressure_at", point:
-            model.mesh(1).locate(point)
+            system.mesh.locate(point)
             if any(well.at == point for well in model.flow.point_wells):
                 raise PmlmcError(
                     "the pressure at a point well is infinite; for the head in the well, move the "
                     "probe away by the well's radius, or mesh its rim as a hole"
                 )
         case "travel_time", point:
-            model.mesh(1).locate(point)
+            system.mesh.locate(point)
             if model.flow.porosity is None:
                 raise PmlmcError(
                     "a travel time needs `flow.porosity`; add one, such as 0.25. Where k is a "
@@ -176,11 +172,11 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                 )
             check_destinations(model.flow, goal.destinations)
         case "outflow", given:
-            names = [model.mesh(1).boundary_name(name) for name in one_or_list(given)]
+            names = [system.mesh.boundary_name(name) for name in one_or_list(given)]
             for name in names:
-                _check_outflow(model.system(1), name)
+                _check_outflow(system, name)
             for first, second in combinations(names, 2):
-                if len(model.system(1).shared_facets(first, second)):
+                if len(system.shared_facets(first, second)):
                     raise PmlmcError(
                         f"'{first}' and '{second}' overlap, so their water would count twice; "
                         "list only one"
@@ -198,7 +194,7 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
 def _check_outflow(system: Discretisation, name: str) -> None:
     """Refuse the outflow of a line inside the domain that has no boundary condition."""
     mesh = system.mesh
-    own = system.mesh.boundaries[name]
+    own = mesh.boundaries[name]
     inner = mesh.cells_beside(own) > 1
     for other in system.boundaries:
         inner &= ~np.isin(mesh.facet_keys(own), mesh.facet_keys(mesh.boundaries[other]))

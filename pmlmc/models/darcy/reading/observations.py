@@ -9,6 +9,7 @@ from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import cell_width_at
+from pmlmc.models.darcy.reading.site import axis_names
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.problem.observations import check_count_and_methods, describe_row
 from pmlmc.readers.boreholes import BoreholeTable
@@ -34,7 +35,7 @@ def read_observed_heads(
     assert given and given.heads
     path = beside(folder, given.heads.file)
     keys = given.heads.table_keys()
-    axes = "".join("xyz"[n] for n in mesh.frame.named_axes)
+    axes = axis_names(mesh)
     near = SAME_SPOT * mesh.extent.max()
     heads, stated, notices = read_heads(path, keys, axes, given.head_error, near, units)
     own = stated.get(axes[0])

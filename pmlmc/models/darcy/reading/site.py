@@ -9,9 +9,14 @@ from pmlmc.study.document import Document
 from pmlmc.study.units import Units
 
 
+def axis_names(mesh: Mesh) -> str:
+    """Return the letters of the user's coordinates that place a point in the mesh, such as "xz"."""
+    return "".join("xyz"[axis] for axis in mesh.frame.named_axes)
+
+
 def is_plan_view(settings: DarcySettings, mesh: Mesh) -> bool:
     """Return whether the mesh is a map, in which k is a transmissivity."""
-    return mesh.frame.named_axes.tolist() == [0, 1] and settings.view != "section"
+    return axis_names(mesh) == "xy" and settings.view != "section"
 
 
 def units_for_tables(document: Document, units: Units | None, of_mesh: str) -> StudyUnits:

@@ -53,7 +53,7 @@ def read_darcy_study(document: Document) -> DarcyStudy:
     check_covariance(document, study)
     with document.blame("field", "measurements"):
         study = with_estimated_mean(study, mesh)
-    preprocessor = Preprocessor(lambda: mesh, lambda: eigenproblem_of(study).solve())
+    preprocessor = Preprocessor(study, eigenproblem_of(study), first_mesh=mesh)
     on_field = check_field(document, study, preprocessor)
     study = study.model_copy(update={"notices": (*study.notices, *on_field)})
     checks.check_element(document, settings.flow.element, domain.dimension)

@@ -1,7 +1,8 @@
 """The built-in model's figures: its meshes, its conductivity, its samples and their paths."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,7 +11,6 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.keys.flow import Boundary
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities import Callable, partial
 from pmlmc.models.darcy.study import DarcyStudy
 from pmlmc.posterior.records import Impact
 from pmlmc.problem.problem import Problem
@@ -81,9 +81,8 @@ class DarcyMaps(Maps):
         out.
         """
         model = self._model
-        first = Scene.of(model.mesh(1))
         sides = {}
-        for name, facets in first.boundaries.items():
+        for name, facets in Scene.of(model.mesh(1)).boundaries.items():
             side = model.system(1).boundaries.get(name)
             if side:
                 sides[f"{name}: {_condition(side, self.wording)}"] = facets
@@ -135,14 +134,15 @@ class DarcyMaps(Maps):
         seed = self.study.settings.seed
         match = self._problem.matcher(level) if self._problem.observed else None
         move = (lambda normals, count: match.examples(normals, count).normals) if match else None
-        lines = path_lines(self._model, start, level, _PATH_LINES, seed, move)
+        lines, times = path_lines(self._model, start, level, _PATH_LINES, seed, move)
         scene = replace(self.scene(1), zones=self._model.mesh(1).zones)
-        return painter_for(scene).paths([x.points for x in lines], [x.times for x in lines])
+        return painter_for(scene).paths(lines, times)
 
     def _conductivity_layer(self, title: str, values: Floats) -> Layer:
-        colours = _CONDUCTIVITY_COLOURS
         unit = self.wording.conductivity_unit
-        return Layer(title, np.log10(values), colours, on_cells=True, unit=unit, is_log10=True)
+        return Layer(
+            title, np.log10(values), _CONDUCTIVITY_COLOURS, on_cells=True, unit=unit, is_log10=True
+        )
 
     def _level_for_a_picture(self, finest: int) -> int:
         """Return the finest level, up to `finest`, that is quick to draw."""

@@ -1,11 +1,11 @@
 """The tables of the paper's experiments, and that of the eigenvalues."""
 
 import tomllib
+from collections.abc import Callable
 from importlib.resources import files
 
 from pmlmc.experiments.comparison import Rows, compare
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities import Callable
 from pmlmc.models.darcy.quantities.pressure import Pressure
 from pmlmc.models.darcy.report.theory import theory_rows
 from pmlmc.problem.problem import Problem
@@ -58,14 +58,14 @@ def _comparison_tables(
         "correction-time": ("CPU time of the correction step", "Without start-up or compilation."),
         "total-time": ("Total CPU time", f"For the schedule '{list(settings.schedules)[-1]}'."),
     }
-    tables["correction-time"] = _with_savings(tables["correction-time"])
+    _add_savings(tables["correction-time"])
     credit = _PUBLISHED if settings.published else ""
     return {
         name: Table.of(title, note + credit, tables[name]) for name, (title, note) in words.items()
     }
 
 
-def _with_savings(rows: Rows) -> Rows:
+def _add_savings(rows: Rows) -> None:
     """Add to each pmlmc row the percentage of mlmc's time that it saves."""
     mlmc = {row["samples"]: row for row in rows if row["method"] == "mlmc"}
     for row in rows:
@@ -75,4 +75,3 @@ def _with_savings(rows: Rows) -> Rows:
         ):
             saves = row["method"] == "pmlmc" and row[time]
             row[column] = 100 * (1 - row[time] / mlmc[row["samples"]][time]) if saves else None
-    return rows

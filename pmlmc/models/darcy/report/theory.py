@@ -59,9 +59,8 @@ class Bounds:
         # Successive differences are nearly orthogonal, and halve beyond the last level.
         steps = [self._mean_square(term, "difference") for term in terms.added[1:]]
         self.errors = np.sqrt(np.cumsum([steps[-1] / 3, *steps[::-1]])[::-1])
-        series = [
-            Series("random", s.level, projection="nodal" * (s.level > 1)) for s in terms.added
-        ]
+        series = [Series("random", 1)]
+        series += [Series("random", term.level, projection="nodal") for term in terms.added[1:]]
         self.costs = np.array([model.seconds(each) for each in series])
         self.variances = np.array([terms.variance(term) for term in terms.added])
 
@@ -95,9 +94,7 @@ class Bounds:
     def theorem_3(self, tolerance: float) -> Iterator[_Row]:
         """Yield rows with the theorem's counts and cost, beside those from measured variances."""
         floor = _double_after_first(self.errors).sum()
-        unknown = np.full(len(self.costs), np.nan)
-        theory = unknown
-        measured = unknown
+        theory = measured = np.full(len(self.costs), np.nan)
         notes = []
         if tolerance > floor:
             a = _double_after_first(self.errors + np.append(0, self.errors[:-1]) + self.solution)

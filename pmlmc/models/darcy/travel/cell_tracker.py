@@ -1,17 +1,15 @@
 """Tracking through triangles and tetrahedra."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.travel.marini import MariniFluxes
 from pmlmc.models.darcy.travel.patches import patches_of
 from pmlmc.models.darcy.travel.tables import cell_tables, still_cells
-from pmlmc.models.darcy.travel.tracker import Arrivals, Start, Tracker
+from pmlmc.models.darcy.travel.tracker import Arrivals, Tracker
 from pmlmc.models.darcy.travel.walk import Flow, track, trail_for
 
 _NO_FLUXES = np.zeros((0, 0, LANES))
@@ -20,15 +18,14 @@ _NO_FLUXES = np.zeros((0, 0, LANES))
 class CellTracker(Tracker):
     """Tracks particles through triangles or tetrahedra, on fluxes that balance in every cell."""
 
-    def __init__(self, system: Discretisation, starts: Sequence[Start]) -> None:
+    def __init__(self, system: Discretisation, cells: Ints, weights: Floats) -> None:
         self._mesh = system.mesh
         self.cells = cell_tables(system)
         self._patches = patches_of(self.cells)
         self.trail = trail_for(self.cells)
         self._marini = None if system.element.is_conforming else MariniFluxes(system, self.cells)
-        first = np.array([start.cell for start in starts], np.int32)
-        first = np.where(still_cells(system, self.cells)[first], ~first, first)
-        self._starts = first, np.array([start.weights for start in starts])
+        first = np.where(still_cells(system, self.cells)[cells], ~cells, cells)
+        self._starts = first.astype(np.int32), weights
         self._conductivity = Buffer(len(system.mesh.cells))
 
     def keep_conductivity(self, conductivity: Floats) -> None:
@@ -44,6 +41,6 @@ class CellTracker(Tracker):
 
     def last_path(self) -> tuple[Floats, Floats]:
         trail = self.trail
-        steps = slice(self.trail.length[0])
+        steps = slice(trail.length[0])
         corners = self._mesh.points[self._mesh.cells[trail.cells[steps]]]
         return np.einsum("si,sid->sd", trail.weights[steps], corners), trail.times[steps].copy()

@@ -5,7 +5,6 @@ cell's pressure drop gives it exactly. A sample's cost does not grow with the me
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.travel.outlets import NOWHERE, boundary_outlets, first_well_outlet
 from pmlmc.models.darcy.travel.steps import time_factor
-from pmlmc.models.darcy.travel.tracker import Arrivals, Start, Tracker
+from pmlmc.models.darcy.travel.tracker import Arrivals, Tracker
 
 _PASS, _LEAK, _STOP, _WALL = range(4)  # what happens to a particle at a station
 _ROUNDING = 1e-13  # of the pressure
@@ -38,13 +37,10 @@ class Reaches(NamedTuple):
 class IntervalTracker(Tracker):
     """Tracks particles along a 1D mesh, from station to station."""
 
-    def __init__(self, system: Discretisation, starts: Sequence[Start]) -> None:
-        x = system.mesh.points[:, 0]
-        cells = system.mesh.cells
+    def __init__(self, system: Discretisation, cells: Ints, weights: Floats) -> None:
         self._reaches, self._probed = _reaches_of(system)
-        lefts, rights = x[cells[[start.cell for start in starts]]].T
-        shares = np.array([start.weights[1] for start in starts])
-        self._places = lefts + shares * (rights - lefts)
+        lefts, rights = system.mesh.points[system.mesh.cells[cells], 0].T
+        self._places = lefts + weights[:, 1] * (rights - lefts)
         inside = np.clip(self._places, np.nextafter(lefts, rights), np.nextafter(rights, lefts))
         self._first = np.searchsorted(self._reaches.ends[:, 0], inside, "right") - 1
         self._path = np.zeros((len(self._probed) + 2, 2))
@@ -71,7 +67,7 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
     """
     mesh = system.mesh
     flow = system.flow
-    x = system.mesh.points[:, 0]
+    x = mesh.points[:, 0]
     order = np.argsort(x[mesh.cells[:, 0]])
     cells = mesh.cells[order]
     widths = mesh.volumes[order]
@@ -100,15 +96,17 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
     last = np.searchsorted(x[cells[:, 0]], places[1:]) - 1
     is_meshed = places[:-1] < x[cells[first, 1]]
     ends = np.column_stack([places[:-1], places[1:]])[is_meshed]
-    first, last = first[is_meshed], last[is_meshed]
-    outer = np.column_stack([cells[first, 0], cells[last, 1]])
+    first = first[is_meshed]
+    outer = np.column_stack([cells[first, 0], cells[last[is_meshed], 1]])
     stations = np.where(x[outer] == ends, kinds[outer], _PASS)
     outlets = np.where(x[outer] == ends, node_outlets[outer], NOWHERE)
     offsets = sources[first] * (ends[:, 0] - x[cells[first]].mean(axis=1))
     for outlet, (place, rate, left, weight) in enumerate(wells, first_well_outlet(flow)):
-        offsets += (cells[first, 0] == left) * rate * ((place <= ends[:, 0]) - weight)
-        stations[(ends == place) & (rate < 0)] = _STOP
-        outlets[(ends == place) & (rate < 0)] = outlet
+        probed = cells[first, 0] == left
+        offsets[probed] += rate * np.where(place <= ends[probed, 0], 1 - weight, -weight)
+        if rate < 0:
+            stations[ends == place] = _STOP
+            outlets[ends == place] = outlet
     factors = np.broadcast_to(system.anisotropy[:, 0], len(order))[order]
     stations, outlets, probes = (
         each.astype(np.int32).ravel() for each in (stations, outlets, cells[first])
@@ -118,13 +116,11 @@ def _reaches_of(system: Discretisation) -> tuple[Reaches, Ints]:
 
 
 @inlined
-def _flux(reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float) -> float:
+def _flux(reaches: Reaches, k: Floats, u: Floats, reach: int, x: float) -> float:
     """Return one sample's flux towards the right at x in a reach, or 0 if it is only rounding."""
-    group = sample // LANES
-    lane = sample % LANES
-    left = u[group, reaches.probes[2 * reach], lane]
-    right = u[group, reaches.probes[2 * reach + 1], lane]
-    conductance = k[group, reach, lane] * reaches.conductances[reach]
+    left = u[reaches.probes[2 * reach]]
+    right = u[reaches.probes[2 * reach + 1]]
+    conductance = k[reach] * reaches.conductances[reach]
     gained = reaches.offsets[reach] + reaches.sources[reach] * (x - reaches.ends[reach, 0])
     flux = conductance * (left - right) + gained
     return 0.0 if abs(flux) < _ROUNDING * (conductance * abs(left) + abs(gained)) else flux
@@ -132,10 +128,10 @@ def _flux(reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: floa
 
 @inlined
 def _follow(
-    reaches: Reaches, k: Batch, u: Batch, sample: int, reach: int, x: float, path: Table
+    reaches: Reaches, k: Floats, u: Floats, reach: int, x: float, path: Table
 ) -> tuple[float, int]:
     """Return one particle's travel time from x and its outlet, and write its way into `path`."""
-    flux = _flux(reaches, k, u, sample, reach, x)
+    flux = _flux(reaches, k, u, reach, x)
     time = 0.0
     ahead, heading = (1, 1) if flux > 0 else (0, -1)
     path[0, 0] = x
@@ -144,7 +140,7 @@ def _follow(
         path[step, 0] = math.nan  # marks the end
         end = reaches.ends[reach, ahead]
         station = reaches.stations[2 * reach + ahead]
-        arriving = _flux(reaches, k, u, sample, reach, end)
+        arriving = _flux(reaches, k, u, reach, end)
         if heading * flux <= 0 or heading * arriving <= 0 or station == _WALL:
             return math.inf, NOWHERE
         growth = reaches.sources[reach] * (end - x) / flux
@@ -155,9 +151,9 @@ def _follow(
         outlet = int(reaches.outlets[2 * reach + ahead])
         if station == _STOP:
             return time, outlet
-        reach = reach + heading
+        reach += heading
         x = end
-        flux = _flux(reaches, k, u, sample, reach, x)
+        flux = _flux(reaches, k, u, reach, x)
         if station == _LEAK and heading * flux < heading * arriving:
             return time, outlet
     return math.nan, NOWHERE
@@ -178,7 +174,10 @@ def _track(
 ) -> None:
     """Write the time and the outlet of the path from every start, for samples `first` to `stop`."""
     for sample in range(first, stop):
+        group = sample // LANES
+        lane = sample % LANES
+        flow = k[group, :, lane], u[group, :, lane]
         for start, reach in enumerate(start_reaches):
-            time, outlet = _follow(reaches, k, u, sample, reach, places[start], path)
-            times[sample // LANES, start, sample % LANES] = time
-            outlets[sample // LANES, start, sample % LANES] = outlet
+            time, outlet = _follow(reaches, *flow, reach, places[start], path)
+            times[group, start, lane] = time
+            outlets[group, start, lane] = outlet

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.lanes.sparse import SparseMap
+from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.travel.tables import CellTables
 
@@ -21,19 +22,17 @@ class MariniFluxes:
 
     def __init__(self, system: Discretisation, cells: CellTables) -> None:
         sides = np.arange(len(cells.across))
-        shape = (len(cells.across),) * 2
-        stencils = np.repeat(sides, 3), np.repeat(sides.reshape(-1, 3), 3, axis=0).ravel()
-        self._raw_fluxes = SparseMap(
-            sparse.csr_array((2 * cells.stiffness.ravel(), stencils), shape)
-        )
+        shape = len(sides), len(sides)
+        corners = np.repeat(cells.pressure_at.reshape(-1, 3), 3, axis=0)
+        self._raw_fluxes = SparseMap(forms.by_rows(2 * cells.stiffness, corners, len(sides)))
         loads = cells.loads.reshape(-1, 3)
-        loads = (loads.sum(axis=1, keepdims=True) - 2 * loads).ravel()  # by 1 - 2 lambda
+        # An edge's basis function is 1 - 2 lambda.
+        self._loads = (loads.sum(axis=1, keepdims=True) - 2 * loads).reshape(-1, 1)
         self._leaks = SparseMap(_uneven_leaks(system)) if system.leaks else None
         # The mean of both sides makes them agree to the last bit, and walls are shut exactly.
         plain = sides[(cells.across >= 0) & (cells.condition_of == 0)]
         halves = sparse.csr_array((np.full(len(plain), 0.5), (plain, cells.across[plain])), shape)
         agreed = sparse.diags_array(halves.sum(axis=1) + (cells.condition_of > 0)) - halves
-        self._loads = loads[:, None]
         self._agreed = SparseMap(agreed)
 
     def __call__(self, conductivity: Floats, states: Floats) -> Floats:
@@ -52,12 +51,10 @@ def _uneven_leaks(system: Discretisation) -> Sparse:
     Such a leak is stronger at one end, which draws on the cell's other two edges.
     """
     mesh = system.mesh
-    total = sparse.csr_array((system.mesh.cells.size,) * 2)
-    for name, (conductance, _) in system.leaks.items():
+    total = sparse.csr_array((mesh.cells.size,) * 2)
+    for name, conductance in system.leaks.items():
         facets = mesh.boundaries[name]
-        rows = np.arange(2 * len(facets)) // 2
-        signs = np.tile([1.0, -1.0], len(facets))
-        ends = rows, system.element.carried(facets).ravel()
-        rise = sparse.csr_array((signs, ends), (len(facets), mesh.cells.size))
+        signs = np.tile([1.0, -1.0], (len(facets), 1))
+        rise = forms.by_rows(signs, system.element.carried(facets), mesh.cells.size)
         total += rise.T @ sparse.diags_array(conductance * mesh.facet_sizes(facets) / 6) @ rise
     return total

@@ -12,7 +12,7 @@ from pmlmc import limits
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import cell_width_at, describe_place
-from pmlmc.models.darcy.travel.outlets import NOWHERE, destinations_of, outlets_named, pumped_points
+from pmlmc.models.darcy.travel.outlets import NOWHERE, destinations_of, pumped_points
 from pmlmc.models.darcy.travel.tracker import Arrivals
 from pmlmc.sampling.derived import DerivedModel
 from pmlmc.sampling.model import Solver
@@ -26,18 +26,26 @@ _CELL_MEGABYTES = 400e-6
 
 
 class Travel(DerivedModel):
-    """A model with the same samples as `model`, whose state is the travel time from one point."""
+    """A model with the same samples as `model`, whose state is the travel time from one point.
+
+    With `outlets`, the time is infinite for water that ends anywhere else.
+    """
 
     keeps_values = True
     model: Darcy
 
-    def __init__(self, model: Darcy, point: tuple[float, ...]) -> None:
+    def __init__(
+        self, model: Darcy, point: tuple[float, ...], outlets: tuple[int, ...] = ()
+    ) -> None:
         super().__init__(model)
         self.point = point
+        self._outlets = outlets
 
     def state_of(self, arrivals: Arrivals) -> Floats:
         """Return a batch of states, given when and where its particles arrive."""
-        return arrivals.times
+        if not self._outlets:
+            return arrivals.times
+        return np.where(np.isin(arrivals.outlets, self._outlets), arrivals.times, np.inf)
 
     def entries(self, level: int) -> int:
         return 1
@@ -65,17 +73,6 @@ class Travel(DerivedModel):
         from pmlmc.models.darcy.travel.solver import TravelSolver  # planning does without Numba
 
         return TravelSolver(self.model, series, [self.point], self.state_of)
-
-
-class TravelTo(Travel):
-    """The travel time to some of the outlets. It is infinite for water that ends elsewhere."""
-
-    def __init__(self, model: Darcy, point: tuple[float, ...], outlets: tuple[int, ...]) -> None:
-        super().__init__(model, point)
-        self._outlets = outlets
-
-    def state_of(self, arrivals: Arrivals) -> Floats:
-        return np.where(np.isin(arrivals.outlets, self._outlets), arrivals.times, np.inf)
 
     @property
     def first_resolved_level(self) -> int | None:  # type: ignore[override]
@@ -124,11 +121,6 @@ class PathEnd(Travel):
 
     def entries(self, level: int) -> int:
         return len(self.groups)
-
-
-def travel_model(model: Darcy, point: tuple[float, ...], to: tuple[str, ...]) -> Travel:
-    """Return the model of the travel time to the named destinations, or with none to any."""
-    return TravelTo(model, point, outlets_named(model.flow, to)) if to else Travel(model, point)
 
 
 class TravelTime(Entry):

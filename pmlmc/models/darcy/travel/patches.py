@@ -17,8 +17,19 @@ import numpy as np
 
 from pmlmc.lanes.compiler import Group, Indices, inlined
 from pmlmc.lanes.layout import aligned_zeros
+from pmlmc.lanes.loops import span
 from pmlmc.lanes.processor import LANES
-from pmlmc.lanes.vector import Vector, fma, item, load, splat, store
+from pmlmc.lanes.sparse import grouped
+from pmlmc.lanes.vector import (
+    Vector,
+    add,
+    fma,
+    item,
+    load,
+    splat,
+    store,
+    subtract,
+)
 from pmlmc.models.darcy.travel.tables import FIXED, CellTables, boundary_outflow, cell_and_corner
 
 # A slot is one cell's entry in the cache. It holds these vectors for each of up to four corners.
@@ -50,11 +61,6 @@ def network_for(capacity: int) -> PatchNetwork:
         np.zeros(size, np.int32) for size in (capacity**2, capacity**2, capacity)
     )
     return PatchNetwork(capacity, supply, ground, links, is_linked, later, degree)
-
-
-@inlined
-def add(vectors: Group, index: int, amount: Vector) -> None:
-    store(vectors, index, load(vectors, index) + amount)
 
 
 @inlined
@@ -137,17 +143,13 @@ def patches_of(cells: CellTables) -> Patches:
     turns = 1 + np.arange(len(sides), dtype=np.int32) % (cells.corners - 1)
     ends = cells.nodes[sides - sides % cells.corners + (sides + turns) % cells.corners]
     nodes = int(cells.nodes.max()) + 1
-    runs = *_by_node(every, cells.nodes, nodes), *_by_node(sides, ends, nodes)
-    capacity = int(np.diff(runs[0]).max())
+    starts, by_member = grouped(cells.nodes, nodes)
+    side_starts, by_end = grouped(ends, nodes)
+    runs = starts, every[by_member], side_starts, sides[by_end]
+    capacity = int(np.diff(starts).max())
     slots = min(len(cells.pores), _SLOTS) + cells.corners * capacity
     indices = (np.zeros(size, np.int32) for size in (1, len(cells.pores), slots, slots, slots))
     return Patches(*runs, network_for(capacity), aligned_zeros(slots * _SLOT), *indices)
-
-
-def _by_node(things: Indices, nodes: Indices, count: int) -> tuple[Indices, Indices]:
-    """Sort `things` by their nodes. Return where each node's run starts, and the sorted things."""
-    starts = np.append(0, np.bincount(nodes, minlength=count).cumsum())
-    return starts.astype(np.int32), things[np.argsort(nodes, kind="stable")]
 
 
 @inlined
@@ -199,7 +201,7 @@ def _balance_node(cells: CellTables, patches: Patches, k: Group, u: Group, node:
     net = patches.network
     vectors = patches.vectors
     first = patches.starts[node]
-    size = patches.starts[node + 1] - patches.starts[node]
+    size = patches.starts[node + 1] - first
     for vertex in range(size):
         member = item(patches.members, first + vertex)
         cell, i = cell_and_corner(cells, member)
@@ -208,7 +210,7 @@ def _balance_node(cells: CellTables, patches: Patches, k: Group, u: Group, node:
         raw = load(vectors, slot * _SLOT + _RAW_FLUX + i)
         store(net.supply, vertex, splat(item(cells.loads, member)) - raw)
         store(net.ground, vertex, splat(0.0))
-    for place in range(patches.side_starts[node], patches.side_starts[node + 1]):
+    for place in span(patches.side_starts, node):
         side = item(patches.sides, place)
         cell, j = cell_and_corner(cells, side)
         slot = item(patches.slot_of, cell)
@@ -226,7 +228,7 @@ def _balance_node(cells: CellTables, patches: Patches, k: Group, u: Group, node:
             share, conductance = _weighted_share(vectors, at, slot * _SLOT + facing, taken)
             add(net.supply, item(patches.vertex, slot), share - taken)
             link(net, vertex, item(patches.vertex, slot), conductance)
-        store(net.supply, vertex, load(net.supply, vertex) - share)
+        subtract(net.supply, vertex, share)
     solve_network(net, size)
     for vertex in range(size):
         cell, i = cell_and_corner(cells, item(patches.members, first + vertex))

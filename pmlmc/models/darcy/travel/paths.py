@@ -1,7 +1,6 @@
 """Path lines of single particles, for drawing on maps."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +14,6 @@ from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
 
 
-class PathLine(NamedTuple):
-    """A particle's path, which is straight between its points."""
-
-    points: Floats  # (points, dimension), in the user's coordinates
-    times: Floats  # at each point
-    time: float  # the last of them, or inf if the water never leaves
-
-
 def path_lines(
     model: Darcy,
     point: tuple[float, ...],
@@ -30,14 +21,15 @@ def path_lines(
     count: int,
     seed: int,
     move: Callable[[Floats, int], Floats] | None = None,
-) -> list[PathLine]:
+) -> tuple[list[Floats], list[Floats]]:
     """Return the paths from a point in the first `count` random samples of a level, for drawing.
 
-    `move`, if given, takes rows of normals and their count, and returns the rows to use instead.
+    That is each path's points, as (points, dimension) in the user's coordinates, and the times at
+    them. `move`, if given, takes rows of normals and their count, and returns the rows to use.
     """
     series = Series("random", level)
-    frame = model.mesh(1).frame
     lines = []
+    times = []
     solver = TravelSolver(model, series, [point])
     normals = normals_of(seed, series, model.leading_inputs(level))
     rows = np.zeros((LANES, model.inputs(level)))
@@ -47,9 +39,10 @@ def path_lines(
         try:
             states = solver.flow_states(move(rows, lanes) if move else rows, lanes)
             for lane in range(lanes):
-                time = solver.arrivals("fine", states, range(lane, lane + 1)).times[0, 0, lane]
-                points, times = solver.trackers["fine"].last_path()
-                lines.append(PathLine(frame.to_user(points), times, float(time)))
+                solver.arrivals("fine", states, range(lane, lane + 1))
+                points, at_points = solver.trackers["fine"].last_path()
+                lines.append(model.mesh(1).frame.to_user(points))
+                times.append(at_points)
         except BadSample as bad:
             raise PmlmcError(f"sample {first + bad.row} on level {level} {bad}") from None
-    return lines
+    return lines, times

@@ -73,10 +73,11 @@ def tracker_on(model: Darcy, level: int, points: Sequence[tuple[float, ...]]) ->
     """
     system = model.system(level)
     starts = [start_at(model.mesh(1), system.mesh, point) for point in points]
+    cells, weights = map(np.array, zip(*starts, strict=True))
     if system.mesh.dimension == 1:
         from pmlmc.models.darcy.travel.interval import IntervalTracker
 
-        return IntervalTracker(system, starts)
+        return IntervalTracker(system, cells, weights)
     from pmlmc.models.darcy.travel.cell_tracker import CellTracker
 
-    return CellTracker(system, starts)
+    return CellTracker(system, cells, weights)

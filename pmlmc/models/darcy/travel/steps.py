@@ -26,8 +26,8 @@ def cross_cell(fluxes: Values, pores: float, weights: Values, end: Values) -> tu
     gross = 0.0
     speed = 0.0
     for j in range(corners):
-        gain = gain + fluxes[j]
-        gross = gross + abs(fluxes[j])
+        gain += fluxes[j]
+        gross += abs(fluxes[j])
     side = NO_SIDE
     reach = math.inf
     for j in range(corners):
@@ -68,7 +68,7 @@ def near_well(
     boundary, s^d of the pore volume lies nearer to the well.
     """
     corners = len(fluxes)
-    rate = well[len(fluxes)]
+    rate = well[corners]
     facing = 0
     nearness = math.inf
     own = 0.0
@@ -79,8 +79,8 @@ def near_well(
             facing = j
             nearness = weights[j] / well[j]
         if fluxes[j] * rate > 0:
-            own = own + abs(fluxes[j])
-            swept = swept + well[j]
+            own += abs(fluxes[j])
+            swept += well[j]
         else:
             passing += abs(fluxes[j])
     share = abs(rate) / (abs(rate) + passing)
@@ -97,7 +97,7 @@ def near_well(
         return NO_SIDE, 0.0
     total = 0.0
     for j in range(corners):
-        end[j] = (j != facing) * max(weights[j] - nearness * well[j], 1e-30)
+        end[j] = 0.0 if j == facing else max(weights[j] - nearness * well[j], 1e-30)
         total += end[j]
     for j in range(corners):
         end[j] /= total
@@ -110,7 +110,8 @@ def _offset(well: Values, weights: Values, entry: int, corners: int) -> float:
     total = 0.0
     nearness = 1.0
     for j in range(corners):
-        total += (j != entry) * well[j]
+        if j != entry:
+            total += well[j]
     for j in range(corners):
         front = well[j] / total if total else 1 / (corners - 1)
         if j != entry and front > 0:

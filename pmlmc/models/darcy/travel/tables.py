@@ -17,8 +17,6 @@ from pmlmc.models.darcy.travel.outlets import NOWHERE, boundary_outlets, first_w
 # The columns of `conditions`. A facet takes CONSTANT + LEAK * (its mean pressure) of water.
 FIXED, LEAK, CONSTANT, OUTLET = range(4)
 
-_BATCH = 2**16  # cells at a time
-
 
 class CellTables(NamedTuple):
     """The connectivity, conditions, sources and wells of a mesh of triangles or tetrahedra."""
@@ -38,29 +36,32 @@ class CellTables(NamedTuple):
 
 
 def cell_tables(system: Discretisation) -> CellTables:
+    """Return the tables of a level's equations."""
     mesh = system.mesh
-    flow = system.flow
-    corners = system.mesh.dimension + 1
-    keys = np.column_stack(
-        [mesh.facet_keys(np.delete(mesh.cells, j, axis=1)) for j in range(corners)]
-    ).ravel()
+    corners = mesh.dimension + 1
+    keys = mesh.facet_keys(simplices.opposite_facets(mesh.cells)).ravel()
     order = np.argsort(keys, kind="stable")
-    keys, across = keys[order], np.full(len(keys), -1, np.int32)
+    keys = keys[order]
     twins = np.flatnonzero(keys[1:] == keys[:-1])
+    across = np.full(len(keys), -1, np.int32)
     across[order[twins]] = order[twins + 1]
     across[order[twins + 1]] = order[twins]
-    sources = mesh.volumes * mesh.cell_values(flow.source, 0.0)
-    well_loads, well_of, wells = _wells(system)
+    sources = mesh.volumes * mesh.cell_values(system.flow.source, 0.0)
+    loads, well_of, wells = _wells(system)
+    loads += sources[:, None] / corners
+    condition_of, conditions = _conditions(system, keys, order, across, loads)
+    stiffness = [forms.stiffness(mesh, block, system.anisotropy) for block in forms.blocks(mesh)]
     return CellTables(
         corners,
         mesh.cells.astype(np.int32).ravel(),
         system.element.carrier.cells.astype(np.int32).ravel(),
         across,
-        *_conditions(system, keys, order, across),
-        _stiffness(system),
-        (well_loads + sources[:, None] / corners + _sloping_leaks(system, keys, order)).ravel(),
+        condition_of,
+        conditions,
+        np.concatenate(stiffness).reshape(-1, corners),
+        loads.ravel(),
         sources,
-        mesh.volumes * mesh.cell_values(flow.porosity or 1.0),
+        mesh.volumes * mesh.cell_values(system.flow.porosity or 1.0),
         well_of,
         wells,
     )
@@ -92,69 +93,45 @@ def still_cells(system: Discretisation, cells: CellTables) -> Mask:
 
 
 def _conditions(
-    system: Discretisation, keys: Ints, sides: Ints, across: Indices
+    system: Discretisation, keys: Ints, sides: Ints, across: Indices, loads: Floats
 ) -> tuple[Indices, Floats]:
     """Return each side's row in the table of boundary conditions, and that table.
 
-    `keys` are the sorted facet keys, and `sides` the sides that they belong to.
+    `keys` are the sorted facet keys, and `sides` the sides that they belong to. The table holds a
+    leaky facet's mean outside head. Where that head varies over its n nodes, the rest brings
+    conductance * size * (head - mean) / (n (n + 1)) to each, which sums to 0. That is added to
+    `loads`, of shape (cells, corners).
     """
     mesh = system.mesh
-    outlets = boundary_outlets(system.flow, system.mesh)
+    corners = mesh.dimension + 1
+    outlets = boundary_outlets(system.flow, mesh)
     row_of = np.zeros(len(sides), np.int32)
     rows = [np.array([[0.0, 0.0, 0.0, NOWHERE]])]
     for name, given in system.boundaries.items():
         facets = mesh.boundaries[name]
-        leak = given.conductance or 0.0
         own = sides[np.searchsorted(keys, mesh.facet_keys(facets))]
         row_of[own] = sum(map(len, rows)) + np.arange(len(own))
         inner = own[across[own] >= 0]
         row_of[across[inner]] = row_of[inner]
         sizes = mesh.facet_sizes(facets)
-        given_water = given.inflow or 0.0
+        table = np.zeros((len(own), 4))
+        rows.append(table)
+        table[:, FIXED] = name in system.pressures
+        table[:, OUTLET] = outlets[name]
+        table[:, CONSTANT] = -(given.inflow or 0.0) * sizes
+        if not given.conductance:
+            continue
+        heads = system.heads_at(name, mesh.points[facets])
+        table[:, LEAK] = given.conductance * sizes
+        table[:, CONSTANT] = -table[:, LEAK] * heads.mean(axis=1)
         if isinstance(given.pressure, tuple):
-            given_water = leak * system.heads_at(name, mesh.points[facets]).mean(axis=1)
-        elif given.pressure:
-            given_water = leak * given.pressure
-        rows.append(np.column_stack([0 * sizes, leak * sizes, -given_water * sizes, 0 * sizes]))
-        rows[-1][:, OUTLET] = outlets[name]
-        rows[-1][:, FIXED] = name in system.pressures
-    return row_of, np.vstack(rows)
-
-
-def _sloping_leaks(system: Discretisation, keys: Ints, sides: Ints) -> Floats:
-    """Return the loads, as (cells, corners), of outside heads that vary within a leaky facet.
-
-    The table of conditions holds a facet's mean head. With n nodes on the facet, the rest brings
-    conductance * size * (head - mean) / (n (n + 1)) to each, which sums to 0.
-    """
-    mesh = system.mesh
-    count = system.mesh.dimension
-    loads = np.zeros(mesh.cells.shape)
-    for name, (conductance, outside) in system.leaks.items():
-        if isinstance(outside, tuple):
-            facets = mesh.boundaries[name]
-            cells = sides[np.searchsorted(keys, mesh.facet_keys(facets))] // (count + 1)
             if not system.element.is_conforming:  # of an inner facet's two cells, the solver's own
-                cells = system.element.carried(facets)[:, 0] // (count + 1)
-            corners = (facets[:, :, None] == mesh.cells[cells, None, :]).argmax(axis=2)
-            heads = system.heads_at(name, mesh.points[facets])
-            weights = conductance * mesh.facet_sizes(facets)[:, None] / (count * (count + 1))
-            excess = heads - heads.mean(axis=1, keepdims=True)
-            np.add.at(loads, (cells[:, None], corners), weights * excess)
-    return loads
-
-
-def _stiffness(system: Discretisation) -> Floats:
-    """Return the linear element's stiffness matrices for k = 1, with shape (sides, corners)."""
-    mesh = system.mesh
-    corners = system.mesh.dimension + 1
-    factors = np.broadcast_to(system.anisotropy, (len(mesh.cells), mesh.dimension))
-    stiffness = np.empty((len(mesh.cells), corners, corners))
-    for first in range(0, len(mesh.cells), _BATCH):
-        some = slice(first, first + _BATCH)
-        gradients = simplices.gradients(mesh.points[mesh.cells[some]])
-        stiffness[some] = forms.stiffness(mesh.volumes[some], gradients, factors[some, None])
-    return stiffness.reshape(-1, corners)
+                own = system.element.carried(facets)[:, 0]
+            cells = own[:, None] // corners
+            at = (facets[:, :, None] == mesh.cells[cells]).argmax(axis=2)
+            excess = table[:, [LEAK]] * (heads - heads.mean(axis=1, keepdims=True))
+            np.add.at(loads, (cells, at), excess / (mesh.dimension * corners))
+    return row_of, np.vstack(rows)
 
 
 def _wells(system: Discretisation) -> tuple[Floats, Indices, Floats]:
@@ -195,12 +172,13 @@ def boundary_outflow(cells: CellTables, u: Group, cell: int, j: int, node: int) 
     With `node` -1, return the mean share of the side's nodes.
     """
     corners = cells.corners
-    row = item(cells.condition_of, cell * cells.corners + j)
+    row = item(cells.condition_of, cell * corners + j)
     if not row:
         return splat(0.0)
     pressure = load(u, node) if node >= 0 else splat(0.0)
+    terms = corners if node >= 0 else corners - 1
     for i in range(corners):
         if i != j:
             pressure = pressure + load(u, item(cells.nodes, cell * corners + i))
-    leak = cells.conditions[row, LEAK] / (corners - (node < 0))
+    leak = cells.conditions[row, LEAK] / terms
     return fma(splat(leak), pressure, splat(cells.conditions[row, CONSTANT])) / splat(corners - 1.0)

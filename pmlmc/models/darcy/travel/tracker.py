@@ -13,13 +13,6 @@ _LOOK_AHEAD = 1e-7  # of the way into the coarse cell, to choose among the cells
 _NUDGE = 1e-14
 
 
-class Start(NamedTuple):
-    """A starting point, given by its cell and its barycentric weights there."""
-
-    cell: int
-    weights: Floats
-
-
 class Arrivals(NamedTuple):
     """These batches say when and at which outlet particles arrive, with an entry for each start.
 
@@ -31,7 +24,11 @@ class Arrivals(NamedTuple):
 
 
 class Tracker(ABC):
-    """Follows particles from a list of starting points, on one level."""
+    """Follows particles on one level.
+
+    A subclass is made from the level's equations, each start's cell, and the starts' barycentric
+    weights, of shape (starts, corners).
+    """
 
     @abstractmethod
     def keep_conductivity(self, conductivity: Floats) -> None:
@@ -43,17 +40,14 @@ class Tracker(ABC):
 
     @abstractmethod
     def last_path(self) -> tuple[Floats, Floats]:
-        """Return the points of the last particle's path, in the mesh's coordinates, and their
-        times.
-        """
+        """Return the points of the last path, in the mesh's coordinates, and their times."""
 
 
-def start_at(coarsest: Mesh, mesh: Mesh, user_point: tuple[float, ...]) -> Start:
-    """Return the start in `mesh`, a refinement of `coarsest`, for a point in the user's
-    coordinates.
+def start_at(coarsest: Mesh, mesh: Mesh, user_point: tuple[float, ...]) -> tuple[int, Floats]:
+    """Return the cell of `mesh` that a user's point starts in, and its barycentric weights there.
 
-    A point on a node, a facet or a wall is moved just inside a cell. It moves in the same direction
-    on every level, so that all levels follow the same water.
+    `mesh` refines `coarsest`. A point on a node, a facet or a wall is moved just inside a cell. It
+    moves in the same direction on every level, so that all levels follow the same water.
     """
     parent, weights = coarsest.nearest_cell(coarsest.frame.from_user(user_point))
     corners = coarsest.points[coarsest.cells[parent]]
@@ -70,4 +64,4 @@ def start_at(coarsest: Mesh, mesh: Mesh, user_point: tuple[float, ...]) -> Start
     own = mesh.points[children[[depths.argmax()]]]
     weights, onward = (simplices.barycentric(own, each)[0] for each in (point, inside))
     weights = np.where(weights < 10 * _NUDGE, _NUDGE * abs(onward), weights)
-    return Start(parent * family + int(depths.argmax()), weights / weights.sum())
+    return parent * family + int(depths.argmax()), weights / weights.sum()

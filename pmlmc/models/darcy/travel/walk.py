@@ -45,11 +45,9 @@ class Trail(NamedTuple):
 
 
 def trail_for(cells: CellTables) -> Trail:
-    """Return an empty trail. It is sized for the whole mesh, but only pages near a path are
-    touched.
-    """
+    """Return an empty trail. It spans the whole mesh, but only pages near a path are touched."""
     count = len(cells.pores)
-    steps = len(cells.pores) + 2
+    steps = count + 2
     return Trail(
         cells=np.zeros(steps, np.int32),
         exits=np.zeros(steps, np.int32),
@@ -82,6 +80,7 @@ def transfer_weights(
         node = item(cells.nodes, neighbour * corners + j)
         weight = 0.0
         for i in range(corners):
+            # Multiplying by the match spares a branch that cannot be predicted.
             weight += ours[i] * (item(cells.nodes, cell * corners + i) == node)
         theirs[j] = weight * scale
 
@@ -152,10 +151,8 @@ def _load_fluxes(
         source = flow.fluxes[group]
         first = cell * cells.corners
     else:
-        k = flow.conductivity[group]
-        u = flow.states[group]
         source = patches.vectors
-        first = balanced_fluxes(cells, patches, k, u, cell)
+        first = balanced_fluxes(cells, patches, flow.conductivity[group], flow.states[group], cell)
     for j in range(cells.corners):
         into[cell, j] = item(source, (first + j) * LANES + lane)
 
@@ -198,8 +195,8 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
         inflow = 0.0
         outflow = 0.0
         for j in range(corners):
-            inflow = inflow - min(fluxes[j], 0.0)
-            outflow = outflow + max(fluxes[j], 0.0)
+            inflow -= min(fluxes[j], 0.0)
+            outflow += max(fluxes[j], 0.0)
         if not math.isfinite(inflow + outflow):
             return math.nan
         strongest = max(strongest, outflow)
@@ -234,7 +231,7 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
                 if not is_sink and inflow > _MOST_IMBALANCE * strongest + outflow:
                     return math.nan
                 has_met_sink = is_sink and outflow == 0 and inflow > 0
-                step = step - 1
+                step -= 1
                 close_facet(cells, trail, trail.exits[step])
                 continue
             if way_out < 0 or hops == _DEEPEST_NOOK:
@@ -246,7 +243,7 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
             transfer_weights(cells, cell, weights, neighbour, weights)
             trail.cells[0] = neighbour
             weights[facing] = _INSIDE
-            hops = hops + 1
+            hops += 1
             continue
 
         time += trail.times[step]
@@ -257,15 +254,16 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
             trail.outlet[0] = well[corners + 1]
             return time
         side += cell * corners
-        trail.outlet[0] = cells.conditions[cells.condition_of[side], OUTLET]
-        if cells.across[side] < 0 or cells.conditions[cells.condition_of[side], FIXED]:
+        other = cells.across[side]
+        row = cells.condition_of[side]
+        trail.outlet[0] = cells.conditions[row, OUTLET]
+        if other < 0 or cells.conditions[row, FIXED]:
             return time
-        neighbour = cell_and_corner(cells, cells.across[side])[0]
+        neighbour = cell_and_corner(cells, other)[0]
         trail.exits[step] = side
         earlier = trail.step_of[neighbour]
         if earlier <= step and trail.cells[earlier] == neighbour:
-            back = item(trail.fluxes, cells.across[side])
-            if cells.condition_of[side] and item(trail.fluxes, side) + back > 0:
+            if row and item(trail.fluxes, side) + item(trail.fluxes, other) > 0:
                 return time
             cancel_loop(cells, trail, earlier, step)
             step = earlier
