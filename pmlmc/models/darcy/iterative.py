@@ -35,7 +35,7 @@ class IterativeSolver:
     def __init__(self, system: Discretisation, order: Callable[[], Ints], state_size: int) -> None:
         self._residuals = Residuals(system)
         self._direct = cache(lambda: DirectSolver(system, order(), state_size))
-        self.most_steps = self.fallbacks = 0  # so far
+        self.most_steps = self.fallbacks = 0  # so far, for tests and benchmarks
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the same three arrays as `DirectSolver`."""

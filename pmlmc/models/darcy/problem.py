@@ -170,9 +170,8 @@ class DarcyProblem(Problem):
 
     def kept_model(self, goal: Goal) -> Model:
         if _is_sum(goal):  # the single outflows follow it, for the water budget
-            return KeptScalars(
-                self.model, cache(lambda: [self.of_the_state(goal), *self.scalars()])
-            )
+            kept = cache(lambda: [self.of_the_state(goal), *self.scalars()])
+            return KeptScalars(self.model, kept)
         if _is_travel(goal):
             outlets = outlets_named(self.model.flow, goal.destinations)
             return Travel(self.model, goal.subject[1], outlets)

@@ -39,7 +39,7 @@ def _extend_add_to_panel(
     places = fronts.rows_in_parent[index(fronts.row_start, child) + child_width :]
     columns = 0
     for row in range(child_height - child_width):
-        columns += index(places, row) < width
+        columns += index(places, row) < width  # a count, since a branch is hard to predict
         source = index(fronts.update_at, child) + index(fronts.update_row, row)
         target = panel + index(places, row) * width
         for column in range(columns):

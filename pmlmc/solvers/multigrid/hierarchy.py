@@ -148,7 +148,7 @@ def _assembly(
     edge, end = np.nonzero(network.is_fixed[network.edges])
     fixed = network.edges[edge, end]
     other = network.edges[edge, 1 - end]
-    pulls = network.fixed_values[fixed] * ~network.is_fixed[other]
+    pulls = np.where(network.is_fixed[other], 0, network.fixed_values[fixed])
     linking.resize(shape)
     spreading = linking + matrix_of(pulls, edge, right_side + number[other], shape)
     constants = np.append(network.constant_weights, network.leak) @ spreading

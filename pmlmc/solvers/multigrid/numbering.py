@@ -98,7 +98,8 @@ def _trace_lines(
             while node != GROUND:
                 touches = 0
                 for entry in span(starts, node):
-                    touches += line[neighbours[entry]] == first
+                    if line[neighbours[entry]] == first:
+                        touches += 1
                 if touches > 1:  # the line's matrix would not be tridiagonal
                     break
                 line[node] = first

@@ -45,10 +45,8 @@ def _comparison_tables(
     for name, rows in tables.items():
         theirs = published[settings.published][name] if settings.published else {}
         for row in rows:
-            figures = dict(
-                zip(theirs.get("samples", ()), theirs.get(row["method"], ()), strict=True)
-            )
-            row["published"] = figures.get(row["samples"])
+            figures = zip(theirs.get("samples", ()), theirs.get(row["method"], ()), strict=True)
+            row["published"] = dict(figures).get(row["samples"])
     words = {
         "error": (
             "Error against the reference",

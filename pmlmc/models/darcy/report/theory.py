@@ -103,9 +103,8 @@ class Bounds:
         else:
             notes.append(f"the theorem admits only tolerances above {floor:.3g}")
         if tolerance > self.total_bias:
-            effort = np.sqrt(self.variances * self.costs).sum() / (
-                tolerance**2 - self.total_bias**2
-            )
+            allowed = tolerance**2 - self.total_bias**2
+            effort = np.sqrt(self.variances * self.costs).sum() / allowed
             measured = np.ceil(effort * np.sqrt(self.variances / self.costs))
         else:
             notes.append(f"the measured bias is {self.total_bias:.3g}")

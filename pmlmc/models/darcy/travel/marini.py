@@ -32,8 +32,8 @@ class MariniFluxes:
         # The mean of both sides makes them agree to the last bit, and walls are shut exactly.
         plain = sides[(cells.across >= 0) & (cells.condition_of == 0)]
         halves = sparse.csr_array((np.full(len(plain), 0.5), (plain, cells.across[plain])), shape)
-        agreed = sparse.diags_array(halves.sum(axis=1) + (cells.condition_of > 0)) - halves
-        self._agreed = SparseMap(agreed)
+        own = np.where(cells.condition_of > 0, 1, halves.sum(axis=1))
+        self._agreed = SparseMap(sparse.diags_array(own) - halves)
 
     def __call__(self, conductivity: Floats, states: Floats) -> Floats:
         """Return a batch of fluxes, with one entry for each side."""

@@ -123,7 +123,8 @@ def open_sides(cells: CellTables, trail: Trail, cell: int) -> tuple[int, int]:
         side = cell * cells.corners + j
         other = cells.across[side]
         row = cells.condition_of[side]
-        count += other >= 0 or row > 0
+        if other >= 0 or row > 0:
+            count += 1
         if other >= 0 and not cells.conditions[row, FIXED]:
             seen = trail.seen[cell_and_corner(cells, other)[0]]
             if seen < oldest:
