@@ -10,4 +10,5 @@ sample gets a weight that makes weighted means exact.
 - `misfits` finds the observations that the model cannot explain.
 - `matching` moves a batch of samples, and weights them.
 - `model` wraps any model of the same normals in all this. Start there.
+- `records` stores the optima, and what the observations change.
 """

@@ -68,7 +68,7 @@ class Matcher:
         where T folds over, for then it has several.
         """
         optimum = self._optimum
-        narrowing = self._optimum.narrowing
+        narrowing = optimum.narrowing
         fields = log_conductivities(self._predictor, normals)
         targets = normals[:, optimum.inputs] @ optimum.right
         start = optimum.linearised(targets)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from pmlmc.posterior.predictor import Data, Predictor
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.weighted import Weighted, WeightedSolver
+
+if TYPE_CHECKING:
+    from pmlmc.posterior.matching import Matcher
 
 # Above this mismatch, the step to the next level varies too much for a level to be worth having.
 _MOST_MISMATCH = 0.5
@@ -75,7 +78,7 @@ class Optima:
         return self.by_level[min(level, self.first_level) - 1]
 
 
-def find_optima(observed: Observed, check: Callable[[int], None] | None = None) -> Optima:
+def find_optima(observed: Observed, check: Callable[[int], None]) -> Optima:
     """Find the optimum on one level after another, until the next level predicts nearly the same.
 
     Then look for other peaks on the last of those levels. Raise `Unexplained` if the model cannot
@@ -86,8 +89,7 @@ def find_optima(observed: Observed, check: Callable[[int], None] | None = None) 
     predictor = cache(observed.predictor)
     optima = list[Optimum]()
     for level in range(1, observed.highest_first_level + 1):
-        if check:
-            check(level)
+        check(level)
         search = Search(predictor(level), data)
         fit = search.fit()
         optima.append(Optimum.of(search.inputs, fit))
@@ -161,12 +163,19 @@ class Posterior(Weighted):
         matching = sum(map(self.observed.megabytes, range(max(level - 1, 1), level + 1)))
         return self.model.megabytes(level) + round(matching)
 
+    def matcher(self, level: int) -> "Matcher":
+        """Set up and return what moves rows of normals on a level to match the data."""
+        from pmlmc.posterior.matching import Matcher  # planning does without Numba
+
+        return Matcher(self.observed.predictor(level), self.observed.data, self.optima().on(level))
+
     def weighted_solver(self, series: Series) -> WeightedSolver:
         return _PosteriorSolver(self, series)
 
     def warnings(self, base: int) -> Iterator[str]:
         yield from self.model.warnings(base)
-        if base < (first := self.optima().first_level):
+        first = self.optima().first_level
+        if base < first:
             yield (
                 f"Level {base} is too coarse to match the observations well, which wastes samples. "
                 f"Start from level {first}, or give a `tolerance`, which chooses the levels."
@@ -180,17 +189,14 @@ class _PosteriorSolver(WeightedSolver):
     """
 
     def __init__(self, model: Posterior, series: Series) -> None:
-        from pmlmc.posterior.matching import Matcher  # planning does without Numba
-
         assert not series.projection
-        observed = model.observed
         self._levels = {}
         for name, level in series.states().items():
-            match = Matcher(observed.predictor(level), observed.data, model.optima().on(level))
+            match = model.matcher(level)
             solve = model.model.solver(Series(series.stream, level))
             self._levels[name] = model.inputs(level), match, solve
         fine = self._levels["fine"][2]
-        most = 8 * max(_JACOBIAN_ENTRIES // len(observed.data.errors) ** 2 // 8, 1)
+        most = 8 * max(_JACOBIAN_ENTRIES // len(model.observed.data.errors) ** 2 // 8, 1)
         self.batch_size = min(fine.batch_size, most)
         self.advice = fine.advice
 

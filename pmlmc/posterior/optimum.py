@@ -65,14 +65,19 @@ class Optimum:
     def of(cls, inputs: Ints, fit: Fit) -> "Optimum":
         left, values, right = np.linalg.svd(fit.jacobian, full_matrices=False)
         rank = max(int(np.sum(np.cumsum(values[::-1] ** 2) > _NEGLECTED)), 1)
-        left, right = left[:, :rank].copy(), right[:rank].T.copy()
+        left = left[:, :rank].copy()
+        right = right[:rank].T.copy()
         return cls(inputs, fit.normals, left, values[:rank], right, fit.chi_square)
 
     def unmoving(self) -> "Optimum":
         """Return an optimum that moves no sample, so that each weight is the likelihood."""
-        nowhere = np.zeros_like(self.normals)
-        left, right = self.left[:, :1], self.right[:, :1]
-        return replace(self, normals=nowhere, left=left, singular_values=np.zeros(1), right=right)
+        return replace(
+            self,
+            normals=np.zeros_like(self.normals),
+            left=self.left[:, :1],
+            singular_values=np.zeros(1),
+            right=self.right[:, :1],
+        )
 
     @property
     def moves(self) -> bool:

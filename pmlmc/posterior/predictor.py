@@ -34,19 +34,13 @@ class Predictor(ABC):
         """Return the indices of about `most` normals that account for most of the predictions."""
         return np.arange(min(self.inputs, most))
 
+    @abstractmethod
     def predict(self, conductivities: Floats) -> Floats:
         """Return the predictions for a batch of k, with shape (samples, m)."""
-        return np.array([self.gradients(field)[0] for field in as_rows(conductivities)])
 
+    @abstractmethod
     def along(self, directions: Floats) -> Differentiate:
         """Return a function that also gives the derivatives along r changes of ln k, (cells, r)."""
-
-        def differentiate(conductivities: Floats) -> tuple[Floats, Floats]:
-            each = map(self.gradients, as_rows(conductivities))
-            values, slopes = zip(*((own, slope @ directions) for own, slope in each), strict=True)
-            return np.array(values), np.array(slopes)
-
-        return differentiate
 
 
 @dataclass(frozen=True)

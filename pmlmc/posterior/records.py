@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.posterior.model import Optima
@@ -35,7 +32,8 @@ class Impact:
 
 
 def write_optima(path: Path, optima: Optima, sources: Sources) -> None:
-    arrays: dict[str, Any] = {"scores": optima.scores}
+    """Save the optima in a cache file, with the files that they were made from."""
+    arrays = {"scores": optima.scores}
     for level, optimum in enumerate(optima.by_level, 1):
         arrays |= {f"{name}{level}": getattr(optimum, name) for name in _OPTIMUM_ARRAYS}
     facts = {"chi_squares": [each.chi_square for each in optima.by_level], "about": optima.about}
@@ -43,6 +41,7 @@ def write_optima(path: Path, optima: Optima, sources: Sources) -> None:
 
 
 def read_optima(archive: Archive) -> Optima:
+    """Return the optima that `write_optima` saved."""
     by_level = (
         Optimum(**{name: archive[f"{name}{level}"] for name in _OPTIMUM_ARRAYS}, chi_square=value)
         for level, value in enumerate(archive.facts["chi_squares"], 1)
@@ -51,10 +50,12 @@ def read_optima(archive: Archive) -> Optima:
 
 
 def write_impact(path: Path, impact: Impact, sources: Sources) -> None:
+    """Save an impact in a cache file, with the files that it was made from."""
     facts = {name: value for name, value in vars(impact).items() if name not in _IMPACT_ARRAYS}
-    arrays = ((name, np.asarray(getattr(impact, name))) for name in _IMPACT_ARRAYS)
+    arrays = ((name, getattr(impact, name)) for name in _IMPACT_ARRAYS)
     write_archive(path, arrays, facts, sources)
 
 
 def read_impact(archive: Archive) -> Impact:
+    """Return the impact that `write_impact` saved."""
     return Impact(**archive.facts | {name: archive[name] for name in _IMPACT_ARRAYS})

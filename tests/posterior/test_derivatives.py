@@ -5,7 +5,7 @@ from pmlmc.lanes.layout import as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.observations.predictor import DarcyPredictor
 from pmlmc.models.darcy.quantities.pressure import PressureAt
-from pmlmc.posterior.predictor import Predictor, as_rows
+from pmlmc.posterior.predictor import as_rows
 from pmlmc.sampling.series import Series
 from tests.studies import darcy_of
 
@@ -45,5 +45,5 @@ def test_predictions_and_derivatives_agree_with_the_model_and_with_differences(c
     for column, direction in enumerate(1e-4 * directions.T):
         difference = (moved(direction) - moved(-direction)) / 2e-4
         assert slopes[:, :, column] == pytest.approx(difference, abs=1e-6)
-    by_adjoints = Predictor.along(predictor, directions)(fields[:1])[1]
-    assert by_adjoints == pytest.approx(slopes[:LANES], abs=1e-9)
+    by_adjoints = [predictor.gradients(field)[1] @ directions for field in as_rows(fields[:1])]
+    assert np.array(by_adjoints) == pytest.approx(slopes[:LANES], abs=1e-9)
