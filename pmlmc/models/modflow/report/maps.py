@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.processor import LANES
-from pmlmc.mesh import simplices
+from pmlmc.mesh.importing.polygons import triangulate
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.posterior.records import Impact
+from pmlmc.readers.meshes.ragged import Ragged
 from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.figures import FieldData, Maps, Picture
 from pmlmc.reporting.maps import painter_for
@@ -27,43 +28,8 @@ def triangles_of(points: Floats, outlines: Ints) -> tuple[Ints, Ints]:
 
     `outlines` has a row of indices into `points` for each cell, in which a corner may be repeated.
     """
-    first = np.broadcast_to(outlines[:, :1], outlines[:, 2:].shape)
-    triangles = np.stack([first, outlines[:, 1:-1], outlines[:, 2:]], axis=-1)
-    areas = _signed_areas(points, triangles)
-    totals = areas.sum(axis=1, keepdims=True)
-    # A fan from the first corner turns back on itself if that corner cannot see all the others.
-    for cell in np.flatnonzero((areas * totals < -1e-9 * totals**2).any(axis=1)):
-        triangles[cell] = _ears(points, outlines[cell], totals[cell, 0])
-        areas[cell] = _signed_areas(points, triangles[cell])
-    is_real = abs(areas) > 1e-9 * abs(totals)
-    return triangles[is_real], np.nonzero(is_real)[0]
-
-
-def _signed_areas(points: Floats, triangles: Ints) -> Floats:
-    """Return twice the area of each triangle, which is negative for a clockwise one."""
-    return np.linalg.det(points[triangles[..., 1:], :2] - points[triangles[..., :1], :2])
-
-
-def _ears(points: Floats, outline: Ints, area: float) -> list[Ints]:
-    """Return the triangles of an outline with this signed area, by clipping one ear at a time."""
-    ears = []
-    while len(outline) > 2:
-        tips = np.column_stack([np.roll(outline, 1), outline, np.roll(outline, -1)])
-        # An outline that crosses itself may have no ear.
-        tip = next((n for n, own in enumerate(tips) if _is_ear(points, own, outline, area)), 0)
-        ears.append(tips[tip])
-        outline = np.delete(outline, tip)
-    return ears
-
-
-def _is_ear(points: Floats, tip: Ints, outline: Ints, area: float) -> bool:
-    """Tell whether three corners in a row are flat, or are convex and enclose no other corner."""
-    share = _signed_areas(points, tip) / area
-    if share < 1e-9:
-        return bool(share > -1e-9)
-    others = np.setdiff1d(outline, tip)
-    weights = simplices.barycentric(points[None, tip, :2], points[others, :2])
-    return not (weights.min(axis=1) > -1e-9).any()
+    in_space = np.pad(points[:, :2], [(0, 0), (0, 1)])
+    return triangulate(in_space, Ragged.of(outlines), np.arange(len(points)), fans=True)
 
 
 def as_triangles(mesh: meshio.Mesh) -> tuple[Floats, Ints, dict[str, Floats]]:
@@ -116,10 +82,10 @@ class ModflowMaps(Maps):
         unit = self.wording.coordinate_unit
         return Scene(points[used, :2], triangles.reshape(-1, 3), "xy", marks=marks, unit=unit)
 
-    def layer(self, number: int) -> tuple[Scene, Ints]:
-        """Return the scene of a layer, and the active cell to which each triangle belongs."""
+    def layer(self) -> tuple[Scene, Ints]:
+        """Return the scene of the shown layer, and the active cell of each of its triangles."""
         grid = self._model.prepared.grid
-        cells = np.flatnonzero(grid.layers == number)
+        cells = np.flatnonzero(grid.layers == self.shown_layer())
         triangles, owners = triangles_of(grid.vertices, grid.outlines[grid.columns[cells]])
         return self.scene(grid.vertices, triangles), cells[owners]
 
@@ -132,7 +98,7 @@ class ModflowMaps(Maps):
 
     def of_impact(self, impact: Impact) -> tuple[Callable[[], Scene], Impact]:
         """Return the scene of the shown layer, and the impact with ln K on its triangles."""
-        scene, cells = self.layer(self.shown_layer())
+        scene, cells = self.layer()
         own = np.outer([1, 0], np.log(self.own_conductivity()))
         before, after = (
             (each + own)[:, cells] for each in (impact.field_before, impact.field_after)
@@ -148,7 +114,7 @@ class ModflowMaps(Maps):
         """Draw a layer's median K, which is the model's own but for boreholes, and one sample."""
         from pmlmc.models.modflow.conductivity import ConductivitySampler  # it loads kernels
 
-        scene, cells = self.layer(self.shown_layer())
+        scene, cells = self.layer()
         normals = np.zeros((LANES, self._model.inputs(1)))
         np.random.default_rng(self.study.settings.seed).standard_normal(out=normals[1])
         factors = ConductivitySampler(self.study, self._model.prepared)(normals)[0]
@@ -156,11 +122,10 @@ class ModflowMaps(Maps):
         look = Layer(
             "", values, "YlGnBu_r", True, unit=self.wording.conductivity_unit, is_log10=True
         )
+        is_observed = self.study.settings.observations
         titles = (
             "Median K",
-            "One sample, before any measured heads"
-            if self.study.settings.observations
-            else "One sample",
+            "One sample, before any measured heads" if is_observed else "One sample",
         )
         layers = [look._replace(title=t, values=v) for t, v in zip(titles, values.T, strict=True)]
         return painter_for(scene).fields(layers)
