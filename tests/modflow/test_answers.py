@@ -115,7 +115,7 @@ def test_each_answer_has_the_unchanged_models_value(tmp_path):
 @pytest.mark.parametrize("grid", ["dis", "disv", "disu"])
 def test_only_the_uppermost_cells_have_a_surface(tmp_path, grid):
     aquifer(tmp_path / "model", grid, k22=None)
-    cells = problem_of(study(tmp_path, {"it": runs(HEAD)})).prepared().grid
+    cells = problem_of(study(tmp_path, {"it": runs(HEAD)})).prepared.grid
     assert surface_of(cells).tolist() == 48 * [30] + 48 * [np.inf]
 
 

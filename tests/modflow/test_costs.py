@@ -1,7 +1,6 @@
 """The models of time and memory, and the plans that rest on them."""
 
 import math
-from types import SimpleNamespace
 
 import pytest
 
@@ -47,7 +46,7 @@ def test_modflows_time_grows_with_cells_steps_and_width(small):
 
 def test_the_stand_ins_time_grows_as_nested_dissection_does(small, tmp_path, steady):
     def seconds(given, layers, steps):
-        return costs.stand_in_seconds(sized(given, 10_000, layers), range(steps))
+        return costs.stand_in_seconds(sized(given, 10_000, layers), steps)
 
     assert seconds(small, 1, 1) == pytest.approx(5 * (3e-4 + 4e-4))
     assert seconds(small, 4, 3) == pytest.approx(3 * 5 * (4 * 3e-4 + 32 * 4e-4))
@@ -58,11 +57,11 @@ def test_memory_grows_with_all_cells_and_decides_on_a_stand_in(small):
     flat, deep = (sized(small, 2**16 - 1, layers).modflow for layers in (1, 4))
     assert costs.modflow_megabytes(flat) == pytest.approx(662.14)
     assert costs.modflow_megabytes(deep) == pytest.approx(400 + 4 * 262.14)
-    assert costs.stand_in_megabytes(flat, range(1)) == pytest.approx(392.5, abs=0.1)
-    assert costs.stand_in_megabytes(flat, range(101)) == pytest.approx(720.2, abs=0.1)
-    assert costs.stand_in_megabytes(deep, range(1)) == pytest.approx(5234.1, abs=0.1)
-    assert costs.has_stand_in(flat, range(644))
-    assert not costs.has_stand_in(flat, range(645))
+    assert costs.stand_in_megabytes(flat, 1) == pytest.approx(392.5, abs=0.1)
+    assert costs.stand_in_megabytes(flat, 101) == pytest.approx(720.2, abs=0.1)
+    assert costs.stand_in_megabytes(deep, 1) == pytest.approx(5234.1, abs=0.1)
+    assert costs.has_stand_in(flat, 644)
+    assert not costs.has_stand_in(flat, 645)
     with_one, without = (problem_of(sized(small, 2**16 - 1, layers)).model for layers in (1, 4))
     assert (with_one.megabytes(2), with_one.first_useful_level) == (1055, 1)
     assert (without.megabytes(2), without.first_useful_level) == (1449, 2)
@@ -74,7 +73,7 @@ def test_a_sample_costs_its_fields_and_its_solves(small, tmp_path, steady):
         return problem_of(given).model.seconds(RUN) - costs.modflow_seconds(given.modflow)
 
     model, one = problem_of(small).model, 48 * 25e-9 + 48**2 * 5e-11
-    stand_in = costs.stand_in_seconds(small, range(1))
+    stand_in = costs.stand_in_seconds(small, 1)
     assert field_seconds(small) == pytest.approx(2 * one)
     assert model.seconds(STAND_IN) == pytest.approx(2 * one + stand_in)
     assert model.seconds(PAIR) == pytest.approx(model.seconds(RUN) + stand_in)
@@ -129,7 +128,7 @@ def test_matching_adds_its_solves_and_its_memory(tmp_path, steady):
 def test_a_batch_is_smaller_for_a_larger_model(small, monkeypatch, columns, size):
     monkeypatch.setattr("pmlmc.models.modflow.solver.ConductivitySampler", lambda *_: None)
     model = problem_of(sized(small, columns)).model
-    monkeypatch.setattr(model, "_prepared", SimpleNamespace)
+    model.recorder = None  # it would run MODFLOW
     assert model.solver(STAND_IN).batch_size == size
 
 

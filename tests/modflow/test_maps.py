@@ -9,6 +9,7 @@ import pmlmc
 from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import Runs
 from pmlmc.models.kinds import problem_of
+from pmlmc.models.modflow.estimate import Extras
 from pmlmc.models.modflow.prepared import Snapshot
 from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.readings import cells_read
@@ -74,10 +75,10 @@ def test_a_maps_norm_weighs_its_cells_by_area_or_takes_the_largest(given, proble
 def test_a_dry_cell_counts_with_its_bottom_unless_newton_gives_it_a_head(
     given, problem, monkeypatch
 ):
-    prepared = problem.prepared()
+    prepared = problem.prepared
     heads = np.full((1, 9, 4), -2.0)  # under the bottom of confined cells too
     heads[0, 2] = 6, 5, 4, -1e30
-    snapshots = [Snapshot(heads, np.zeros((1, prepared.account_count, 4)))]
+    snapshots = [Snapshot(heads, np.zeros((1, len(prepared.accounts.owners), 4)))]
 
     def read(name, part):
         recorder = problem.model.recorder
@@ -163,7 +164,7 @@ def test_some_warnings_come_before_any_run(given):
         field = given.settings.field.model_copy(update={"mean": mean})
         settings = given.settings.model_copy(update={"field": field})
         problem = ModflowProblem(given.model_copy(update={"settings": settings}))
-        problem.model.has_stand_in = has_stand_in
+        problem.prepared.has_stand_in = has_stand_in
         return "".join(problem.advance_warnings(SimpleNamespace(method=method)))
 
     assert warnings(1.09) == warnings(-1.09) == warnings(0.0, False, "mc") == ""
@@ -173,7 +174,7 @@ def test_some_warnings_come_before_any_run(given):
 
 
 def test_a_poorly_sampled_correlation_gets_a_warning(problem, monkeypatch):
-    prepared = problem.prepared()
+    prepared = problem.prepared
     for error, count in (0.029, 0), (0.031, 1):
         monkeypatch.setattr(prepared, "layout", prepared.layout._replace(correlation_error=error))
         assert "".join(problem.model.warnings(1)).count("off by up to 0.031") == count
@@ -183,7 +184,7 @@ def test_a_poorly_sampled_correlation_gets_a_warning(problem, monkeypatch):
 def test_the_warnings_about_runs_give_their_counts(given, monkeypatch):
     problem = ModflowProblem(given)
     monkeypatch.setattr(
-        "pmlmc.models.modflow.problem.may_miss_unusual_runs",
+        "pmlmc.models.modflow.estimate.may_miss_unusual_runs",
         lambda terms: terms.runs.foreseen_share,
     )
 
@@ -191,7 +192,7 @@ def test_the_warnings_about_runs_give_their_counts(given, monkeypatch):
         method, made = SimpleNamespace(is_adaptive=is_adaptive), Runs(40, scouts=8, **counts)
         added = [Term(1, "fine"), Term(2, "difference")] if levels == 2 else [Term(2, "fine")]
         terms = SimpleNamespace(runs=made, method=method, added=added, failure_bias=0.25)
-        return "|".join(problem._about_runs(terms))
+        return "|".join(Extras(problem.model, None, "l2", None, terms)._about_runs())
 
     assert said() == said(1, False) == ""
     assert "would not pay" in said(1)
@@ -201,7 +202,7 @@ def test_the_warnings_about_runs_give_their_counts(given, monkeypatch):
     failed = said(failed=2, failed_scouts=3)
     assert failed.startswith("MODFLOW failed on 2 of 40 fields") and "|" not in failed
     assert "the stand-in's values, and the error includes 0.25" in failed
-    problem.model.has_stand_in, problem.failures = False, "failures"
+    problem.prepared.has_stand_in, problem.prepared.failures = False, "failures"
     assert said(1) == ""
     assert "base run's values" in said(failed=2) and "are in failures." in said(failed=2)
     assert said(failed=40).startswith("The failed runs' listing") and "|" not in said(failed=40)

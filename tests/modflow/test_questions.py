@@ -227,7 +227,7 @@ def test_each_measured_head_is_predicted_in_its_own_cell(tmp_path, steady):
     predictor = problem.observed.predictor(1)
     predicted = predictor.predict(predictor.conductivities(np.zeros((16, predictor.inputs))))
     assert problem.observed.data.measured.tolist() == [21, 22, 23]
-    assert predicted[0] == pytest.approx(problem.prepared().base.heads[0][[6, 56, 3]], abs=1e-3)
+    assert predicted[0] == pytest.approx(problem.prepared.base.heads[0][[6, 56, 3]], abs=1e-3)
 
 
 def test_a_point_is_found_in_a_slanting_cell_and_on_its_edges(steady):

@@ -13,7 +13,7 @@ from pmlmc.models.modflow import costs, process
 from pmlmc.models.modflow import runs as running
 from pmlmc.models.modflow.observed import ModflowPosterior
 from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, Snapshot
-from pmlmc.models.modflow.process import Scratch, find_executable, version_of
+from pmlmc.models.modflow.process import Scratch, find_executable, scratch_folder, version_of
 from pmlmc.models.modflow.readings import FAILED, RETRIED, UNUSUAL
 from pmlmc.models.modflow.runs import ModflowRunner
 from pmlmc.posterior.predictor import Data, as_rows
@@ -69,7 +69,7 @@ def test_the_program_is_sought_where_it_is_given_on_the_path_and_beside_python(
     ids=range(8),
 )
 def test_a_failure_is_told_in_the_programs_words(tmp_path, script, failure):
-    with Scratch(program(tmp_path / "mf6", script), [("a", b"b")]) as scratch:
+    with scratch_folder(program(tmp_path / "mf6", script), [("a", b"b")]) as scratch:
         assert scratch.run(None).failure == failure
     assert not scratch.folder.exists()
 
@@ -84,7 +84,7 @@ def test_a_failure_is_told_in_the_programs_words(tmp_path, script, failure):
 )
 def test_an_end_that_is_not_the_models_is_an_error(tmp_path, monkeypatch, script, limit, cause):
     monkeypatch.setattr(process.shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
-    with Scratch(program(tmp_path / "mf6", script), ()) as scratch:
+    with scratch_folder(program(tmp_path / "mf6", script), ()) as scratch:
         with pytest.raises(pmlmc.PmlmcError, match=cause):
             scratch.run(limit)
         with pytest.raises(pmlmc.PmlmcError, match=r"cannot be written \(No such file"):
@@ -131,29 +131,27 @@ def unconfined(tmp_path_factory):
 def test_a_retrys_budget_must_close_at_every_asked_step(
     unconfined, monkeypatch, base, retry, closes
 ):
-    given, problem = unconfined
-    prepared = problem.prepared()
+    prepared = unconfined[1].prepared
     flows = [flows_of(1 + each / 2, each / 2 - 1) for each in retry]
     monkeypatch.setattr(running, "saved_flows", lambda _: zip(prepared.asked, flows, strict=True))
     monkeypatch.setattr(prepared, "base", prepared.base._replace(imbalances=np.array(base)))
-    assert ModflowRunner(given, prepared, None)._conserves_water(None) == closes
+    assert ModflowRunner(prepared)._conserves_water(None) == closes
 
 
 def test_a_runner_has_a_time_limit_and_needs_the_first_version(unconfined):
     given, problem = unconfined
-    prepared = problem.prepared()
-    limit = ModflowRunner(given, prepared, None)._time_limit
+    prepared = problem.prepared
+    limit = ModflowRunner(prepared)._time_limit
     assert limit == pytest.approx(60 + 500 * prepared.base.wall_seconds)
     older = given.model_copy(update={"modflow": given.modflow.model_copy(update={"version": "6"})})
     with pytest.raises(pmlmc.PmlmcError, match="but the run began with 6;"):
-        ModflowRunner(older, prepared, None)
+        ModflowRunner(problem_of(older).prepared)
 
 
 def test_retries_go_in_order_and_leave_the_next_sample_the_models_own_files(
     unconfined, tmp_path, monkeypatch
 ):
-    given, problem = unconfined
-    prepared, seen = problem.prepared(), []
+    prepared, seen = unconfined[1].prepared, []
 
     def diverge(scratch, limit):
         seen.append({path.name: path.read_bytes() for path in scratch.folder.iterdir()})
@@ -165,7 +163,8 @@ def test_retries_go_in_order_and_leave_the_next_sample_the_models_own_files(
         return np.frombuffer(files[f"pmlmc.{name}"][52:]).tolist()
 
     monkeypatch.setattr(Scratch, "run", diverge)
-    runner = ModflowRunner(given, prepared, tmp_path / "failed" / "runs")
+    monkeypatch.setattr(prepared, "failures", tmp_path / "failed" / "runs")
+    runner = ModflowRunner(prepared)
     factors = np.array([[1.0, 2, 3, 4, 5], [3, 3, 3, 3, 3]])
     found = runner(factors, lambda row: np.array([7 + row, -3, -1e30, 12, 6]))
     assert (found, runner.cpu_seconds) == (2 * [([], True)], 6)
@@ -244,7 +243,7 @@ def test_only_a_steady_model_may_start_elsewhere_and_none_may_change(tmp_path):
     )
     given = study(tmp_path, {"it": MIDDLE})
     problem = problem_of(given)
-    assert not len(problem.prepared().inputs.starting_heads)
+    assert not len(problem.prepared.inputs.starting_heads)
     edit(tmp_path / "model" / "m.npf", "CONSTANT 2", "CONSTANT 3")
     with pytest.raises(pmlmc.PmlmcError, match="the model changed during the run"):
         list(problem.prepare())
@@ -278,7 +277,7 @@ def test_a_weight_is_corrected_by_modflows_own_misfit(keeps_values):
     posterior = SimpleNamespace(
         observed=SimpleNamespace(data=Data(np.array([3]), np.array([2]), []), readings=[]),
         model=SimpleNamespace(keeps_values=keeps_values, solver=lambda _: solve, recorder=recorder),
-        matcher=lambda: lambda *_: matches,
+        matcher=lambda _: lambda *_: matches,
     )
     solver = ModflowPosterior.weighted_solver(posterior, Series("random", 2))
     found, weights = solver(None, 8)["fine"]

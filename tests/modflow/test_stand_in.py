@@ -10,7 +10,7 @@ from pmlmc import PmlmcError
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow import costs
-from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, CONSTANT, UPSTREAM
+from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, CONSTANT, UPSTREAM, Forcing, Network
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.models.modflow.traits import Traits
 from pmlmc.posterior.predictor import as_rows
@@ -182,7 +182,7 @@ def test_an_unstructured_grid_has_its_listed_connections(tmp_path):
         m_ghb=listing("5 1 8"),
     )
     given = study(tmp_path, {"map": runs("head")})
-    grid = problem_of(given).prepared().grid
+    grid = problem_of(given).prepared.grid
     assert grid.layers.tolist() == [1, 1, 1, 2, 3]
     assert grid.areas().tolist() == [3000, 7000, 5000, 7000, 7000]
     assert (given.modflow.cells, given.modflow.columns, given.modflow.layers) == (5, 3, 3)
@@ -204,14 +204,14 @@ def test_a_dry_cell_is_cut_off_and_a_thin_one_stays_connected(tmp_path):
         m_chd={"period 1": "1 1 1 6;1 1 4 2"},
         m_drn=listing("1 1 5 9 3;1 1 4 1 3;1 1 2 1 0;1 1 3 1 0.5"),
     )
-    prepared = problem_of(study(tmp_path, {"it": MIDDLE})).prepared()
-    (forcing,), middle = prepared.forcings, prepared.base.heads[0, 2]
+    prepared = problem_of(study(tmp_path, {"it": MIDDLE})).prepared
+    forcing, middle = prepared.record(Forcing, "0/"), prepared.base.heads[0, 2]
     assert forcing.is_wet.tolist() == [1, 1, 1, 1, 0]
     assert forcing.is_free.tolist() == [0, 1, 1, 0, 0]
     assert forcing.heads[2:] == pytest.approx([middle, 2, 8])
     assert forcing.least_saturation == pytest.approx([0.1, 0.1, middle / 100, 0.02, 1e-4])
     assert (forcing.leak_cells.tolist(), forcing.conductances.tolist()) == ([2], [0.5])
-    assert prepared.network.weighting.tolist() == [CONSTANT] + 3 * [BOTH_CELLS]
+    assert prepared.record(Network).weighting.tolist() == [CONSTANT] + 3 * [BOTH_CELLS]
 
 
 def test_a_long_step_starts_from_the_mean_of_modflows_heads(tmp_path):
@@ -223,7 +223,7 @@ def test_a_long_step_starts_from_the_mean_of_modflows_heads(tmp_path):
         m_sto=STORAGE | {"period 1": "TRANSIENT"},
         m_wel=listing("1 1 3 50"),
     )
-    prepared = problem_of(study(tmp_path, {"it": MIDDLE})).prepared()
+    prepared = problem_of(study(tmp_path, {"it": MIDDLE})).prepared
     lengths = 1.02 ** np.arange(30)
     lengths *= 30 / lengths.sum()
     links = 20 * (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1))
@@ -232,7 +232,8 @@ def test_a_long_step_starts_from_the_mean_of_modflows_heads(tmp_path):
         heads.append(np.linalg.solve(links + rate * np.eye(3), rate * heads[-1] + [200, 50, 0]))
     assert len(prepared.intervals) < 20
     first = 0
-    for interval, forcing in zip(prepared.intervals, prepared.forcings, strict=True):
+    for number, interval in enumerate(prepared.intervals):
+        forcing = prepared.record(Forcing, f"{number}/")
         own = slice(first, interval.last.number)
         mean = np.average(heads[1:][own], axis=0, weights=lengths[own])
         assert forcing.heads[1:4] == pytest.approx(mean)
@@ -268,7 +269,7 @@ def test_the_scouts_traits_weigh_the_stressed_cells_most(tmp_path):
     assert isinstance(traits_of, Traits)
     normals = np.random.default_rng(0).standard_normal((16, 6))
     factors = problem.model.solver(Series("random", 1)).conductivity(normals)
-    heads = as_rows(StandIn(given, problem.prepared())(factors)[0].heads)
+    heads = as_rows(StandIn(problem.prepared)(factors)[0].heads)
     traits = traits_of(normals)
     root, rest = math.sqrt(2), 5 * [0.1] + 2 * [0.25]
     both = [root / (1 + root), 1 / (1 + root), 0, 0, 0]
@@ -293,6 +294,6 @@ def test_the_gradients_hold_with_barriers_and_leaks(tmp_path, monkeypatch, newto
     directions = generator.standard_normal((predictor.cells, 2))
     values, slopes = predictor.along(directions)(fields)
     predictions, gradients = predictor.gradients(fields[0, :, 0])
-    assert (UPSTREAM in problem.prepared().network.weighting) == newton
+    assert (UPSTREAM in problem.prepared.record(Network).weighting) == newton
     assert predictions == pytest.approx(values[0])
     assert gradients @ directions == pytest.approx(slopes[0], rel=1e-3, abs=1e-4)

@@ -1,13 +1,19 @@
 """A user's MODFLOW 6 model as a model with two levels: a stand-in, and then `mf6` itself.
 
-Start at `model.py`, and then `solver.py`, which draws a sample on either level.
+Start at `model.py`, and then `solver.py`, which draws a sample on either level. `problem.py` gives
+the workflow that model, for a study that `reading/` has checked against the keys in `study.py`.
 
 - `files/` copies the user's input files, so that no run can write to their folder, and edits them.
 - `flow_model.py` has MODFLOW read the cells (`grid.py`) and the arrays, and takes those from it.
 - `preparation.py` runs the unchanged model once, the *base run*, and gathers what samples need,
-  such as the time steps (`timing.py`) and the boundary flows (`stresses.py`).
+  such as the time steps (`timing.py`) and the boundary flows (`stresses.py`, `accounts.py`).
+  `prepared.py` reads that back, and `readings.py` says what a sample records.
 - `conductivity.py` draws the factor by which each cell's K is multiplied.
 - `runs.py` runs MODFLOW on those, through `process.py`, and `results.py` reads what it wrote.
 - `stand_in/` solves nearly the same equations with our own solvers, far faster.
 - `traits.py` says by what the extreme fields are picked, on which MODFLOW checks the stand-in.
+- `observed.py` conditions the model on measured heads and flows, with `predictor.py`.
+- `costs.py` models time and memory, and `max_runs.py` shares a limit on runs among the estimates.
+- `estimate.py` adds the runs, dry cells and water budget to an estimate, and `report/` shows it.
+- `starter.py` writes a first study of a model.
 """

@@ -1,16 +1,12 @@
 """Models of the time and memory that MODFLOW and its stand-in take. They read no clock."""
 
 import math
-from collections.abc import Sequence
 
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy
-from pmlmc.models.modflow.timing import Interval
 
 _MOST_STAND_IN_MEGABYTES = 2500
 _SOLVES = 5  # each cuts the variance that a water table leaves for MODFLOW about twentyfold
-_SOLVES_FOR_MATCHING = (
-    7  # the heads must then lie well within the measurements' errors of MODFLOW's
-)
+_SOLVES_FOR_MATCHING = 7  # the heads must then lie well within the data's errors of MODFLOW's
 
 
 def solves_in_a_step(study: ModflowStudy) -> int:
@@ -30,21 +26,21 @@ def modflow_megabytes(facts: ModflowFacts) -> float:
     return 400 + 4e-3 * facts.cells
 
 
-def stand_in_seconds(study: ModflowStudy, intervals: Sequence[Interval]) -> float:
-    """Return the CPU time of one sample of the stand-in, without its field."""
+def stand_in_seconds(study: ModflowStudy, steps: int) -> float:
+    """Return the CPU time of one sample of a stand-in with so many steps, without its field."""
     facts = study.modflow
     depth = facts.cells / facts.columns
     solve = 30e-9 * facts.cells + 0.4e-9 * facts.columns**1.5 * depth**2.5
-    return solve * solves_in_a_step(study) * len(intervals)
+    return solve * solves_in_a_step(study) * steps
 
 
-def stand_in_megabytes(facts: ModflowFacts, intervals: Sequence[Interval]) -> float:
+def stand_in_megabytes(facts: ModflowFacts, steps: int) -> float:
     """Return the stand-in's memory, which is mostly its Cholesky factors for eight samples."""
     depth = facts.cells / facts.columns
     factor = 3.5 * depth * math.log2(facts.columns + 1)
-    return facts.cells * (64e-6 * (1.3 * factor + 20) + 50e-6 * len(intervals))
+    return facts.cells * (64e-6 * (1.3 * factor + 20) + 50e-6 * steps)
 
 
-def has_stand_in(facts: ModflowFacts, intervals: Sequence[Interval]) -> bool:
-    """Tell whether the model is small enough for a stand-in."""
-    return stand_in_megabytes(facts, intervals) <= _MOST_STAND_IN_MEGABYTES
+def has_stand_in(facts: ModflowFacts, steps: int) -> bool:
+    """Tell whether the model is small enough for a stand-in with so many steps."""
+    return stand_in_megabytes(facts, steps) <= _MOST_STAND_IN_MEGABYTES

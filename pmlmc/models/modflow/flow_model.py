@@ -14,8 +14,8 @@ from pmlmc.models.modflow.files import edits
 from pmlmc.models.modflow.files.arrays import read_arrays
 from pmlmc.models.modflow.files.blocks import InputFile, number_of, text_of, words_of
 from pmlmc.models.modflow.files.simulation import Simulation
-from pmlmc.models.modflow.grid import Connections, Grid, read_connections, read_grid
-from pmlmc.models.modflow.process import Scratch, version_of
+from pmlmc.models.modflow.grid import Grid, read_grid
+from pmlmc.models.modflow.process import scratch_folder, version_of
 from pmlmc.models.modflow.results import GridFile, read_grid_file
 from pmlmc.models.modflow.study import Period
 from pmlmc.readers.units import StudyUnits
@@ -77,9 +77,6 @@ class FlowModel:
         kinds = self.arrays("npf")["icelltype"]
         return kinds > 0 if self.has_option("npf", "thickstrt") else kinds != 0
 
-    def connections(self) -> Connections:
-        return read_connections(self.grid, self.grid_file)
-
     def nodes_named(self, rows: list[list[bytes]]) -> Ints:
         """Return the number in the whole grid of the cell with which each row of words begins."""
         words = [word for row in rows for word in row[: len(self.shape)]]
@@ -100,9 +97,8 @@ def read_flow_model(
             "TVK6 from the NPF file"
         )
     _check_cell_count(simulation)
-    version = tuple(map(int, re.findall(r"\d+", version_of(executable))[:2])) if with_arrays else ()
-    kinds = _EXPORTED if version >= _FIRST_TO_EXPORT else ()
-    with Scratch(executable, simulation.files.items()) as scratch:
+    kinds = _EXPORTED if with_arrays and _can_export(executable) else ()
+    with scratch_folder(executable, simulation.files.items()) as scratch:
         try:
             periods = _read_periods(simulation)
         except (ValueError, LookupError, OverflowError):
@@ -118,7 +114,14 @@ def read_flow_model(
     return FlowModel(simulation, periods, read_grid(grid_file), grid_file, exported)
 
 
+def _can_export(executable: str) -> bool:
+    """Tell whether this version of MODFLOW can write out the arrays that it has read."""
+    numbers = re.findall(r"\d+", version_of(executable))
+    return tuple(map(int, numbers[:2])) >= _FIRST_TO_EXPORT
+
+
 def _check_cell_count(simulation: Simulation) -> None:
+    """Refuse a grid that is too large, before MODFLOW tries to allocate it."""
     dimensions = simulation.package(*edits.GRIDS).keywords("dimensions")
     count = math.prod(number_of(word) for name in _EXTENTS for word in dimensions.get(name, [])[:1])
     if count > limits.MODFLOW_CELLS:
@@ -142,9 +145,11 @@ def _read_periods(simulation: Simulation) -> tuple[Period, ...]:
         if block.name == "period"
         for line in storage.lines_of(block)
     }
-    adaptive = set[float]()
-    for name in timing.keywords().get("ats6", [])[1:2]:
-        adaptive = {number_of(row[0]) for row in simulation.open(name.decode()).rows("perioddata")}
+    adaptive = set()
+    named = timing.keywords().get("ats6", [])[1:]
+    if named:
+        listed = simulation.open(named[0].decode()).rows("perioddata")
+        adaptive = {number_of(row[0]) for row in listed}
     rows = timing.rows("perioddata")
     is_steady = not storage.blocks
     periods = []

@@ -43,7 +43,8 @@ class Grid(NamedTuple):
         """Return a function that gives the active cells beneath a point, in MODFLOW's order."""
         corners = self.vertices[self.outlines]
         margin = 1e-9 * np.ptp(self.vertices, axis=0).max()
-        (west, south), (east, north) = corners.min(axis=1).T, corners.max(axis=1).T
+        west, south = corners.min(axis=1).T
+        east, north = corners.max(axis=1).T
 
         def beneath(x: float, y: float) -> Ints:
             near = np.flatnonzero((west - margin <= x) & (x <= east + margin))
@@ -61,7 +62,8 @@ class Grid(NamedTuple):
     def describe_span(self) -> str:
         """Return the active cells' extent on the map, for a message."""
         corners = self.vertices[self.outlines[np.unique(self.columns)]].reshape(-1, 2)
-        (west, south), (east, north) = corners.min(axis=0), corners.max(axis=0)
+        west, south = corners.min(axis=0)
+        east, north = corners.max(axis=0)
         return f"the model spans x {west:.10g} to {east:.10g}, y {south:.10g} to {north:.10g}"
 
 
@@ -89,8 +91,16 @@ def read_grid(file: GridFile) -> Grid:
     angle = np.radians(file["angrot"][0])
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     origin = np.concatenate([file["xorigin"], file["yorigin"]])
-    cells = nodes, layers[nodes], nodes % len(centres), tops[nodes], bottoms[nodes]
-    return Grid(*cells, centres @ turn + origin, outlines, vertices @ turn + origin)
+    return Grid(
+        nodes,
+        layers[nodes],
+        nodes % len(centres),
+        tops[nodes],
+        bottoms[nodes],
+        centres @ turn + origin,
+        outlines,
+        vertices @ turn + origin,
+    )
 
 
 def read_connections(grid: Grid, file: GridFile) -> Connections:

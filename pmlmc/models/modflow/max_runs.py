@@ -4,13 +4,21 @@ Given `samples` are served first. Scouts come next, if they leave each series so
 is split evenly among the series of runs that estimates with a tolerance use.
 """
 
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
-from pmlmc.sampling.chunks import first_count, last_count
+from pmlmc.estimators.methods import Request
+from pmlmc.models.modflow.study import MODFLOW_LEVEL
+from pmlmc.problem.problem import Problem
+from pmlmc.problem.recording import Recording
+from pmlmc.problem.spans import given_spans
+from pmlmc.sampling.chunks import first_count, last_count, span_pieces
 from pmlmc.sampling.series import SCOUT_COUNT, Series, Span
+from pmlmc.study.requests import EstimateSettings
 
-Runs = tuple[Hashable, Series]  # a recording, and one of its series on MODFLOW's level
+Runs = tuple[Recording, Series]  # a recording, and one of its series on MODFLOW's level
 
 _FEWEST_BESIDE_SCOUTS = 8
 
@@ -23,49 +31,86 @@ class Allowance(NamedTuple):
     has_scouts: bool
 
 
-def total_runs(pieces: dict[Runs, set[Span]]) -> int:
-    """Return the runs that these pieces take. Unlike pieces share none, even if they overlap."""
-    return sum(piece.samples for own in pieces.values() for piece in own)
+class Shares:
+    """These are the shares of a problem's estimates in at `most` so many runs.
 
-
-def share_out(
-    most: int, wanted: list[Runs], scouted: int, pieces: dict[Runs, set[Span]]
-) -> dict[Runs, Allowance]:
-    """Return the allowance of each `wanted` series. Earlier ones get any odd runs.
-
-    `most` is the limit, `scouted` the number of recordings that would have scouts, and `pieces`
-    what given `samples` take of each series.
-
-    Sobol' points come in powers of 2 from 32, so with fewer all series are random.
+    `unlimited` gives a goal's request as it would be without a limit. `given` is the number of runs
+    that given `samples` take, which may be too many.
     """
-    spare = most - total_runs(pieces)
-    given = {runs: max(piece.stop for piece in own) for runs, own in pieces.items()}
-    streams = {runs: runs for runs in wanted}
-    counts, has_scouts = _counts(spare, wanted, scouted, given)
-    if any(runs[1].stream == "sobol" and counts[runs] < first_count("sobol") for runs in wanted):
-        streams = {runs: (runs[0], runs[1]._replace(stream="random")) for runs in wanted}
-        counts, has_scouts = _counts(spare, list(streams.values()), scouted, given)
-    return {
-        runs: Allowance(counts[used], used[1].stream, has_scouts) for runs, used in streams.items()
-    }
 
+    def __init__(
+        self,
+        problem: Problem,
+        most: int,
+        has_stand_in: bool,
+        unlimited: Callable[[EstimateSettings], Request],
+    ) -> None:
+        self.most = most
+        self._problem = problem
+        self._has_stand_in = has_stand_in
+        # Unlike pieces share no runs, even if they overlap.
+        self._pieces: dict[Runs, set[Span]] = defaultdict(set)
+        wanted = []
+        scouted = set()
+        for goal in problem.study.settings.estimates.values():
+            recording = problem.recording(goal)
+            request = unlimited(goal)
+            for span in given_spans(request):
+                if span.series.level == MODFLOW_LEVEL:
+                    pieces = span_pieces(problem.ensemble(recording), span)
+                    self._pieces[recording, span.series].update(pieces)
+            if goal.tolerance:
+                wanted.append(self._runs_of(goal))
+            if request.scouted_level:
+                scouted.add(recording)
+        self.given = sum(piece.samples for own in self._pieces.values() for piece in own)
 
-def _counts(
-    spare: int, wanted: list[Runs], scouted: int, given: dict[Runs, int]
-) -> tuple[dict[Runs, int], bool]:
-    """Return the most runs of each series, and whether there are scouts beside them."""
-    beside_scouts = spare - scouted * SCOUT_COUNT
-    counts = _split(beside_scouts, wanted, given)
-    if beside_scouts >= 0 and all(count >= _FEWEST_BESIDE_SCOUTS for count in counts.values()):
-        return counts, True
-    return _split(spare, wanted, given), False
+        spare = most - self.given
+        scouts = SCOUT_COUNT * len(scouted)
+        found = self._allow(wanted, spare, scouts)
+        # Sobol' points come in powers of 2 from 32, so with fewer all series are random.
+        if any(each.sampling == "sobol" and each.runs < first_count("sobol") for each in found):
+            random = [(own, series._replace(stream="random")) for own, series in wanted]
+            found = self._allow(random, spare, scouts)
+        self._allowances = dict(zip(wanted, found, strict=True))
 
+    def allowance(self, goal: EstimateSettings) -> Allowance:
+        """Return what a goal with a tolerance may use."""
+        return self._allowances[self._runs_of(goal)]
 
-def _split(spare: int, wanted: list[Runs], given: dict[Runs, int]) -> dict[Runs, int]:
-    """Split the spare runs evenly, and add the whole pieces that given `samples` pay for."""
-    distinct = list(dict.fromkeys(wanted))
-    counts = {}
-    for place, runs in enumerate(distinct):
-        share = len(range(place, spare, len(distinct)))
-        counts[runs] = share + last_count(runs[1].stream, given.get(runs, 0))
-    return counts
+    def limited(self, goal: EstimateSettings, request: Request) -> Request:
+        """Return the request of a goal with a tolerance, held to its allowance."""
+        runs, sampling, has_scouts = self.allowance(goal)
+        if not runs:
+            return replace(request, max_runs=0, max_level=1, scouted_level=None, paired_level=None)
+        request = replace(request, max_runs=runs, sampling=sampling)
+        if request.scouted_level and not has_scouts:
+            request = replace(request, scouted_level=None, lacks_scouts=True)
+        if goal.is_auto and self._has_stand_in:  # or giving that up would take new runs
+            request = replace(request, paired_level=MODFLOW_LEVEL)
+        return request
+
+    def _runs_of(self, goal: EstimateSettings) -> Runs:
+        """Return the series of runs that a goal with a tolerance uses."""
+        is_coupled = goal.method != "mc" and self._has_stand_in
+        return self._problem.recording(goal), Series(goal.sampling, MODFLOW_LEVEL, is_coupled)
+
+    def _allow(self, wanted: list[Runs], spare: int, scouts: int) -> list[Allowance]:
+        """Return the allowance of each wanted series, with `scouts` if the spare runs suffice."""
+        counts = self._split(wanted, spare - scouts)
+        has_scouts = spare >= scouts and all(n >= _FEWEST_BESIDE_SCOUTS for n in counts.values())
+        if not has_scouts:
+            counts = self._split(wanted, spare)
+        return [Allowance(counts[runs], runs[1].stream, has_scouts) for runs in wanted]
+
+    def _split(self, wanted: list[Runs], spare: int) -> dict[Runs, int]:
+        """Split the spare runs evenly, and add the whole pieces that given `samples` pay for.
+
+        Earlier series get any odd runs.
+        """
+        counts = dict.fromkeys(wanted, 0)
+        for place, runs in enumerate(counts):
+            share = len(range(place, spare, len(counts)))
+            paid = max((piece.stop for piece in self._pieces[runs]), default=0)
+            counts[runs] = share + last_count(runs[1].stream, paid)
+        return counts

@@ -3,20 +3,22 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.field.vecchia.factor import leading_count
 from pmlmc.models.modflow import costs
-from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
+from pmlmc.models.modflow.prepared import PreparedModel
 from pmlmc.models.modflow.readings import Reading, Recorder
-from pmlmc.models.modflow.study import ModflowStudy
-from pmlmc.models.modflow.timing import intervals
-from pmlmc.sampling.model import LevelFacts, Model, Solver
-from pmlmc.sampling.quantity import Field
+from pmlmc.models.modflow.study import MODFLOW_LEVEL
+from pmlmc.sampling.model import LevelFacts, Model
+from pmlmc.sampling.quantity import Entry, Field, Quantity
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
+
+if TYPE_CHECKING:
+    from pmlmc.models.modflow.solver import ModflowSolver
 
 _CHUNK_SECONDS = 8.0
 _MOST_CORRELATION_ERROR = 0.03
@@ -27,53 +29,59 @@ _MOST_CANDIDATES = 1024
 class Modflow(Model):
     """Level 1 is the stand-in and level 2 is MODFLOW, on the same cells and the same field.
 
-    The state holds the `readings`. `prepared` is called only when samples or quantities need it, so
-    planning runs no MODFLOW. `failures` is the folder for failed runs' listings, or None.
+    The state holds the `readings`. Only samples and quantities read the arrays of `prepared`, so
+    planning runs no MODFLOW.
     """
 
-    costly_level = 2
+    costly_level = MODFLOW_LEVEL
 
     def __init__(
-        self,
-        study: ModflowStudy,
-        prepared: Callable[[], PreparedModel],
-        failures: Path | None,
-        readings: Sequence[Reading],
-        keeps_values: bool,
+        self, prepared: PreparedModel, readings: Sequence[Reading], keeps_values: bool
     ) -> None:
-        self.study = study
-        self.facts = study.modflow
+        self.prepared = prepared
+        self.readings = readings
         self.keeps_values = keeps_values
-        self._prepared = prepared
-        self.failures = failures
-        self._readings = readings
-        self._intervals = intervals(self.facts.periods, asked_steps(study))
-        self.has_stand_in = costs.has_stand_in(self.facts, self._intervals)
-        self.first_useful_level = 1 if self.has_stand_in else self.costly_level
-        layers = study.settings.field.layers
-        self._points = self.facts.points
-        self._fields = self.facts.layers if layers == "independent" else 1
-        if self.has_stand_in:
+        self.study = prepared.study
+        self.facts = self.study.modflow
+        self._steps = len(prepared.intervals)
+        self._fields = self.facts.layers if self.study.settings.field.layers == "independent" else 1
+        self.first_useful_level = 1 if prepared.has_stand_in else MODFLOW_LEVEL
+        if prepared.has_stand_in:
             ratio = self.seconds(Series("random", 2)) / self.seconds(Series("random", 1))
             affordable = 2 ** math.floor(math.log2(SCOUT_COUNT * ratio))  # as costly as the scouts
             self.scout_candidates = min(max(affordable, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
 
-    @property
-    def prepared(self) -> PreparedModel:
-        return self._prepared()
-
     @cached_property
     def recorder(self) -> Recorder:
-        return Recorder(self.prepared, self._readings)
+        return Recorder(self.prepared, self.readings)
+
+    def quantity(self, reading: Reading, part: str, norm: str) -> Quantity:
+        """Return the "value", "dry" or "event" of a reading. Only a map has a use for `norm`."""
+        if reading.is_map:
+            return LayerMap(self, self._label(reading), norm, reading, part)
+        return Entry(self, self._label(reading), self.recorder.place(reading, part).start)
+
+    def _label(self, reading: Reading) -> str:
+        """Return the name of a reading, with its layer and its time where those matter."""
+        label = "pressure"
+        if reading.kind == "outflow":
+            label = f"outflow through {' and '.join(reading.where)}"
+        elif reading.where:
+            label += f" at [{', '.join(f'{x:.10g}' for x in reading.where)}]"
+        if reading.layer and self.facts.layers > 1:
+            label += f" in layer {reading.layer}"
+        if not self.facts.is_timeless:
+            label += f" at time {reading.step.end:.13g}"
+        return label
 
     def inputs(self, level: int) -> int:
-        return 1 + self._points * self._fields + len(self.study.measurements)
+        return 1 + self.facts.points * self._fields + len(self.study.measurements)
 
     def seconds(self, series: Series) -> float:
         passes = 3 if self.study.measurements else 1
-        field = self._points * 25e-9 + leading_count(self._points) ** 2 * 5e-11
+        field = self.facts.points * 25e-9 + leading_count(self.facts.points) ** 2 * 5e-11
         solves = {
-            1: costs.stand_in_seconds(self.study, self._intervals),
+            1: costs.stand_in_seconds(self.study, self._steps),
             2: costs.modflow_seconds(self.facts),
         }
         seconds = passes * self._fields * field + sum(solves[level] for level in series.solved())
@@ -86,11 +94,13 @@ class Modflow(Model):
         if series.stream == SCOUTS:
             return SCOUT_COUNT  # each job would pick them all again
         size = 2 ** max(math.floor(math.log2(_CHUNK_SECONDS / self.seconds(series))), 0)
-        return size if size < 128 and series.level == self.costly_level else None
+        return size if size < 128 and series.level == MODFLOW_LEVEL else None
 
     def megabytes(self, level: int) -> int:
-        stand_in = costs.stand_in_megabytes(self.facts, self._intervals) * self.has_stand_in
-        return round(costs.modflow_megabytes(self.facts) + stand_in)
+        megabytes = costs.modflow_megabytes(self.facts)
+        if self.prepared.has_stand_in:
+            megabytes += costs.stand_in_megabytes(self.facts, self._steps)
+        return round(megabytes)
 
     def entries(self, level: int) -> int:
         return self.recorder.entries
@@ -98,15 +108,15 @@ class Modflow(Model):
     def prolongation(self, level: int) -> Sparse:
         return sparse.eye_array(self.entries(level), format="csr")
 
-    def solver(self, series: Series) -> Solver:
+    def solver(self, series: Series) -> "ModflowSolver":
         from pmlmc.models.modflow.solver import ModflowSolver  # planning does without Numba
 
-        return ModflowSolver(self, series)
+        return ModflowSolver(self.prepared, self.recorder, series)
 
     def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
         from pmlmc.models.modflow.traits import Traits  # planning does without Numba
 
-        traits = Traits(self.study, self.prepared)
+        traits = Traits(self.solver(Series("random", 1)))
         return traits, traits.weights
 
     def describe(self, level: int) -> LevelFacts:

@@ -6,33 +6,47 @@ over their errors, MODFLOW's own weight for the same field is then
     w exp((|r_stand_in|^2 - |r_MODFLOW|^2) / 2).
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.readings import UNUSUAL, Reading
+from pmlmc.models.modflow.study import ModflowStudy
+from pmlmc.models.modflow.timing import step_at
 from pmlmc.posterior.model import Observed, Posterior
 from pmlmc.posterior.predictor import Data, Predictor, as_rows
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
 from pmlmc.sampling.weighted import WeightedSolver
-
-if TYPE_CHECKING:
-    from pmlmc.posterior.matching import Matcher
+from pmlmc.study.observations import ObservationSettings
 
 _NEWTON_STEPS = 4  # that matching a sample usually takes
 _LOG_CORRECTIONS = -100, 20  # within these, no weight is 0 and no fourth power overflows
 
 
-class ObservedModflow(Observed):
-    """These are the data, with the reading that predicts each."""
+def observed_readings(study: ModflowStudy) -> list[Reading]:
+    """Return the reading that predicts each of a study's measured heads, and then each outflow."""
+    given = study.settings.observations
+    if not given:
+        return []
+    step = step_at(study.modflow.periods, None)
+    heads = zip(study.heads, study.modflow.head_layers, strict=True)
+    readings = [Reading(step, "pressure_at", head.at[:2], layer) for head, layer in heads]
+    return readings + [Reading(step, "outflow", (name.lower(),)) for name in given.outflows]
 
-    def __init__(self, model: Modflow, readings: Sequence[Reading], data: Data) -> None:
+
+class ObservedModflow(Observed):
+    """These are a study's data, with the reading that predicts each."""
+
+    def __init__(self, model: Modflow, given: ObservationSettings) -> None:
+        heads = model.study.heads
+        pairs = [(each.head, each.error) for each in heads]
+        pairs += [(each.value, each.error) for each in given.outflows.values()]
+        measured, errors = np.array(pairs).T
+        self.data = Data(measured, errors, np.arange(len(heads)))
+        self.readings = observed_readings(model.study)
         self._model = model
-        self.readings = readings
-        self.data = data
 
     def predictor(self, level: int) -> Predictor:
         from pmlmc.models.modflow.predictor import StandInPredictor  # planning does without Numba
@@ -59,34 +73,24 @@ class ModflowPosterior(Posterior):
         return self.model.seconds(series) + matched * self.observed.seconds(1)
 
     def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
-        match = self.matcher()
+        match = self.matcher(1)
         traits_of, weights = self.model.traits()
         return lambda normals: traits_of(match(normals, len(normals)).normals), weights
 
-    def matcher(self) -> "Matcher":
-        """Set up and return what moves rows of normals to match the data, on the stand-in."""
-        from pmlmc.posterior.matching import Matcher  # planning does without Numba
-
-        return Matcher(self.observed.predictor(1), self.observed.data, self.optima().on(1))
-
     def weighted_solver(self, series: Series) -> WeightedSolver:
         return _CorrectingSolver(self, series)
-
-    def warnings(self, base: int) -> Iterable[str]:  # type: ignore[override]
-        return self.model.warnings(base)
 
 
 class _CorrectingSolver(WeightedSolver):
     """This solver matches samples once, solves them on a series' levels, and corrects weights."""
 
     def __init__(self, posterior: ModflowPosterior, series: Series) -> None:
-        observed = posterior.observed
         model = posterior.model
-        self._data = observed.data
+        self._data = posterior.observed.data
         self._keeps_values = model.keeps_values
-        self._match = posterior.matcher()
+        self._match = posterior.matcher(1)
         self._solve = model.solver(series)
-        self._entries = model.recorder.entries_of(observed.readings)
+        self._entries = model.recorder.entries_of(posterior.observed.readings)
         self.batch_size = self._solve.batch_size
         self.advice = self._solve.advice
 

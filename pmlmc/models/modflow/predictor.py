@@ -11,11 +11,12 @@ from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.models.modflow.conductivity import ConductivitySampler
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.readings import Reading, Recorder
-from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, UPSTREAM, Forcing, Network
+from pmlmc.models.modflow.stand_in import equations
+from pmlmc.models.modflow.stand_in.network import Forcing
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.posterior.predictor import Differentiate, Predictor, as_rows
 
-_STEP = 1e-5  # of the difference quotients, in a normal, a head or ln K
+_STEP = 1e-5  # of the difference quotients, in a normal
 
 
 class StandInPredictor(Predictor):
@@ -24,10 +25,9 @@ class StandInPredictor(Predictor):
     def __init__(self, model: Modflow, readings: Sequence[Reading]) -> None:
         self.inputs = model.inputs(1)
         self.cells = model.facts.cells
-        self._prepared = model.prepared
-        self._readings = readings
         self._sampler = ConductivitySampler(model.study, model.prepared)
-        self._stand_in = StandIn(model.study, model.prepared)
+        self._stand_in = StandIn(model.prepared)
+        self._readings = readings
         self._record = Recorder(model.prepared, readings)
         self._entries = self._record.entries_of(readings)
 
@@ -53,13 +53,8 @@ class StandInPredictor(Predictor):
         batch = aligned_zeros(1, self.cells)
         batch[:] = conductivity[:, None]
         snapshots = self._stand_in(batch)
-        forcing = self._prepared.forcings[-1]
-        heads = np.where(forcing.is_wet, snapshots[-1].heads[0, :, 0], forcing.heads)
-        by_head, by_field = _loss_slopes(self._prepared.network, forcing, heads, conductivity)
-        within = (forcing.lows < heads[forcing.leak_cells]) & (
-            heads[forcing.leak_cells] < forcing.highs
-        )
-        leaking = forcing.conductances * within
+        forcing = self._stand_in.steps[-1].forcing
+        by_head, by_field, leaking = self._slopes(forcing, batch[0], snapshots[-1].heads[0])
 
         # Each prediction is direct . heads, less the loss through the links of its fixed cells.
         direct, fixed = np.zeros((2, len(self._readings), self.cells))
@@ -78,33 +73,20 @@ class StandInPredictor(Predictor):
         predictions = self._record(snapshots)[0, self._entries, 0]
         return predictions, -(fixed @ by_field) - adjoint @ by_field[free]
 
+    def _slopes(self, forcing: Forcing, k: Floats, heads: Floats) -> tuple[Sparse, Sparse, Floats]:
+        """Return the derivatives of each cell's loss through its links, by the heads and by ln K.
 
-def _loss_slopes(
-    network: Network, forcing: Forcing, heads: Floats, conductivity: Floats
-) -> tuple[Sparse, Sparse]:
-    """Return the derivatives of each cell's loss through its links, by the heads and by ln K."""
-    ends = np.array([network.first, network.second])
-
-    def flows(h: Floats, log_k: Floats) -> Floats:
-        """Return each link's flow from its first cell to its second, as in `equations.py`."""
-        wet = 1 - (network.tops[ends] - h) * network.draining[ends]
-        wet = wet.clip(forcing.least_saturation[ends], 1)
-        share = np.where(network.weighting == UPSTREAM, np.where(h[0] > h[1], *wet), 1)
-        wet = np.where(network.weighting == BOTH_CELLS, wet, 1)
-        near, far = np.array([network.near, network.far]) / (np.exp(log_k) * wet)
-        share *= forcing.is_wet[ends].prod(axis=0)
-        return share * (h[0] - h[1]) / (near + far + network.barrier / wet.mean(axis=0))
-
-    h = heads[ends]
-    log_k = np.log(conductivity)[ends]
-    steps = _STEP * np.eye(2)[:, :, None]
-    links = np.tile(np.arange(ends.shape[1]), 2)
-
-    def by_cell(values: Sequence[Floats]) -> Sparse:
-        shape = ends.shape[1], len(heads)
-        return sparse.csr_array((np.concatenate(values), (links, ends.ravel())), shape)
-
-    losses = by_cell([np.ones(ends.shape[1]), -np.ones(ends.shape[1])]).T / _STEP
-    by_head = by_cell([flows(h + step, log_k) - flows(h, log_k) for step in steps])
-    by_field = by_cell([flows(h, log_k + step) - flows(h, log_k) for step in steps])
-    return (losses @ by_head).tocsr(), (losses @ by_field).tocsr()
+        Each leak's slope comes third. `k` and `heads` are groups whose lanes are all alike.
+        """
+        system = self._stand_in.system
+        count = len(system.link_at)
+        of_links = aligned_zeros(4, count)
+        of_leaks = aligned_zeros(len(forcing.leak_cells))
+        heads = np.where(forcing.is_wet[:, None], heads, forcing.heads[:, None])
+        equations.differentiate(system, forcing, k, heads, of_links, of_leaks)
+        places = np.tile(np.arange(count), 2), np.r_[system.network.first, system.network.second]
+        signs, by_head, by_field = (
+            sparse.csr_array((values, places), (count, self.cells))
+            for values in (np.repeat([1.0, -1.0], count), *of_links[..., 0].reshape(2, -1))
+        )
+        return signs.T @ by_head, signs.T @ by_field, of_leaks[:, 0]

@@ -1,18 +1,15 @@
 """Reading a MODFLOW model and running it unchanged, once, for all that its samples need."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
-from pmlmc.field.covariance import Covariance
 from pmlmc.field.vecchia.factor import factorise
 from pmlmc.field.vecchia.sampler import correlation_error
 from pmlmc.models.modflow.accounts import Accounts
-from pmlmc.models.modflow.costs import has_stand_in
 from pmlmc.models.modflow.files import edits
 from pmlmc.models.modflow.files.arrays import binary_array
 from pmlmc.models.modflow.files.simulation import Entry, Simulation
@@ -25,10 +22,10 @@ from pmlmc.models.modflow.prepared import (
     FieldLayout,
     Inputs,
     NamedArrays,
-    asked_steps,
+    PreparedModel,
     named_arrays,
 )
-from pmlmc.models.modflow.process import Scratch, find_executable
+from pmlmc.models.modflow.process import Run, Scratch, find_executable, scratch_folder
 from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.results import (
     NO_HEAD,
@@ -43,41 +40,39 @@ from pmlmc.models.modflow.results import (
 from pmlmc.models.modflow.stand_in.network import build_forcing, build_network
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowStudy
-from pmlmc.models.modflow.timing import Interval, intervals, output_control
+from pmlmc.models.modflow.timing import Interval, output_control
+from pmlmc.problem.field import covariance_of
 from pmlmc.readers.text import beside
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 
 _MAY_BE_CUT = "wel", "maw", "lak", "sfr", "uzf"
 
 
-def prepare(study: ModflowStudy, covariance: Covariance, readings: list[Reading]) -> NamedArrays:
-    """Yield the arrays of a `PreparedModel`. A model that fails is refused with MODFLOW's words.
+def prepare(prepared: PreparedModel, readings: Sequence[Reading]) -> NamedArrays:
+    """Yield the arrays that `prepared` lacks. A model that fails is refused with MODFLOW's words.
 
     So is a reading of an outflow that the base run does not have.
     """
+    study = prepared.study
     settings = study.settings.modflow
     facts = study.modflow
     simulation = Simulation(beside(study.folder, settings.simulation), facts.model)
     if simulation.digest() != facts.digest:
         raise PmlmcError(f"{simulation.folder}: the model changed during the run; run again")
     executable = find_executable(settings.executable, Path(study.folder))
-    with Scratch(executable, ()) as scratch:
-        yield from _Preparation(study, simulation, executable, scratch).arrays(covariance, readings)
+    with scratch_folder(executable) as scratch:
+        yield from _Preparation(prepared, simulation, scratch).arrays(readings)
 
 
 class _Preparation:
     """This gives a model's K files of their own, makes the base run, and proves that K can vary."""
 
-    def __init__(
-        self, study: ModflowStudy, simulation: Simulation, executable: str, scratch: Scratch
-    ) -> None:
-        self._study = study
-        self._executable = executable
+    def __init__(self, prepared: PreparedModel, simulation: Simulation, scratch: Scratch) -> None:
+        self._prepared = prepared
         self._scratch = scratch
-        self._time_limit = study.settings.modflow.time_limit
-        self._model = model = read_flow_model(simulation, executable, with_arrays=True)
-        self._asked = asked_steps(study)
-        self._intervals = intervals(model.periods, self._asked)
+        self._asked = prepared.asked
+        self._ends = [interval.last for interval in prepared.intervals]
+        self._model = model = read_flow_model(simulation, scratch.executable, with_arrays=True)
         self._entries = [entry for entry in simulation.packages if entry.has_flows]
         self._stresses = [Stress(model, entry) for entry in self._entries]
 
@@ -90,16 +85,15 @@ class _Preparation:
         own_files = edits.with_arrays(self._unchanged, "npf", self._npf)
         self._varied = self._unchanged.with_files(own_files)
 
-    def arrays(self, covariance: Covariance, readings: list[Reading]) -> NamedArrays:
+    def arrays(self, readings: Sequence[Reading]) -> NamedArrays:
         """Yield the arrays of a `PreparedModel`, each with its name."""
         model = self._model
-        grid = self._model.grid
+        grid = model.grid
         folder = self._scratch.folder
-        ends = [interval.last for interval in self._intervals]
-        control = output_control(model.periods, ends, all_heads=len(ends) > 1)
+        control = output_control(model.periods, self._ends, all_heads=len(self._ends) > 1)
         base_run = self._varied.with_files({edits.OUTPUT_CONTROL: control})
         if model.exported:
-            seconds = self._run(base_run)
+            seconds = self._succeed(base_run)
             self._prove_that_changes_arrive()
         else:
             seconds = self._run_beside_the_users_files(base_run)
@@ -117,14 +111,18 @@ class _Preparation:
         for record in grid, base, accounts:
             yield from named_arrays(record)
         yield from self._input_files()
-        yield from _field(self._study, grid, covariance, self._npf["k"][grid.nodes])
-        if has_stand_in(self._study.modflow, self._intervals):
+        yield from _field(self._prepared.study, grid, self._npf["k"][grid.nodes])
+        if self._prepared.has_stand_in:
             yield from self._stand_in(accounts)
 
-    def _run(self, simulation: Simulation) -> float:
-        """Run MODFLOW on a simulation, which must succeed. Return the wall time."""
+    def _run(self, simulation: Simulation) -> Run:
+        """Run MODFLOW on a simulation, and return how it ended."""
         self._scratch.write(simulation.files.items())
-        run = self._scratch.run(self._time_limit)
+        return self._scratch.run(self._prepared.study.settings.modflow.time_limit)
+
+    def _succeed(self, simulation: Simulation) -> float:
+        """Run MODFLOW on a simulation, which must succeed. Return the wall time."""
+        run = self._run(simulation)
         if run.failure:
             raise simulation.refusal(run.failure)
         return run.wall_seconds
@@ -134,10 +132,9 @@ class _Preparation:
 
         That judges our reading of K where MODFLOW cannot write it out.
         """
-        self._run(self._unchanged)
+        self._succeed(self._unchanged)
         expected = self._results()
-        self._scratch.write(simulation.files.items())
-        run = self._scratch.run(self._time_limit)
+        run = self._run(simulation)
         if run.failure:
             raise self._misread()
         for ours, theirs in zip(self._results(), expected, strict=True):
@@ -155,17 +152,19 @@ class _Preparation:
 
     def _prove_that_changes_arrive(self) -> None:
         """Change K as a sample does, and check that MODFLOW reads that, and no other change."""
-        model = self._model
         factors = np.linspace(2, 3, len(self._npf["k"]))
         changed = {name: factors * self._npf[name] for name in self._scaled}
         files = {edits.array_file(name): binary_array(k) for name, k in changed.items()}
-        sample = read_flow_model(self._varied.with_files(files), self._executable, with_arrays=True)
+        sample = read_flow_model(
+            self._varied.with_files(files), self._scratch.executable, with_arrays=True
+        )
         read = sample.arrays("npf")
         for name, written in (self._npf | changed).items():
-            if not np.allclose(read.get(name, np.nan), written[model.grid.nodes], 1e-8, 0):
+            if not np.allclose(read.get(name, np.nan), written[self._model.grid.nodes], 1e-8, 0):
                 raise self._misread()
 
     def _misread(self) -> PmlmcError:
+        """Return the error for an NPF file that pmlmc and MODFLOW read differently."""
         simulation = self._model.simulation
         file = next(each.file for each in simulation.packages if each.kind == "npf")
         return PmlmcError(
@@ -180,8 +179,9 @@ class _Preparation:
         boundnames = [[each.boundnames(step) for each in self._stresses] for step in self._asked]
         accounts = Accounts.of(self._entries + exchanges, boundnames)
         for step, of_step in zip(self._asked, saved, strict=True):
-            for flows in (each for each in of_step if not each.kind):
-                self._stresses[accounts.package_of(flows)].check_list(step, flows)
+            for flows in of_step:
+                if not flows.kind:
+                    self._stresses[accounts.package_of(flows)].check_list(step, flows)
         return accounts
 
     def _input_files(self) -> NamedArrays:
@@ -206,8 +206,9 @@ class _Preparation:
     def _may_start_elsewhere(self) -> bool:
         """Tell whether the starting heads are a mere first guess, and no part of the equations."""
         model = self._model
+        if model.has_option("npf", "thickstrt"):
+            return False
         uses_them = any(entry.kind in ("csub", "uzf") for entry in self._entries)
-        uses_them |= model.has_option("npf", "thickstrt")
         return all(period.is_steady for period in model.periods) and not uses_them
 
     def _stand_in(self, accounts: Accounts) -> NamedArrays:
@@ -218,22 +219,16 @@ class _Preparation:
         network = build_network(self._model, asked[-1])
         yield from named_arrays(network)
         yield "order", nested_dissection(network.graph())
-        flows = at_steps(saved_flows(folder), [interval.last for interval in self._intervals])
-        parts = zip(self._intervals, _mean_heads(folder, self._intervals), flows, strict=True)
+        flows = at_steps(saved_flows(folder), self._ends)
+        parts = zip(self._ends, _mean_heads(folder, self._prepared.intervals), flows, strict=True)
         held = np.zeros(len(grid.nodes))
-        for index, (interval, heads, saved) in enumerate(parts):
-            step = asked.index(interval.last) if interval.last in asked else None
+        for index, (end, heads, saved) in enumerate(parts):
+            step = asked.index(end) if end in asked else None
             # A package's flows to a mover follow its own, for the same boundaries.
             firsts = {each.package: each for each in reversed(saved) if not each.kind}.values()
             sorted_flows = [(each, accounts.of_flows(each, step)) for each in firsts]
             forcing = build_forcing(
-                grid,
-                network,
-                heads[grid.nodes],
-                interval.last,
-                sorted_flows,
-                accounts,
-                self._stresses,
+                grid, network, heads[grid.nodes], end, sorted_flows, accounts, self._stresses
             )
             yield from named_arrays(forcing, f"{index}/")
             shares = _held_shares(grid, accounts, firsts)
@@ -272,21 +267,22 @@ def _mean_heads(folder: Path, steps: list[Interval]) -> Iterator[Floats]:
         yield np.where(abs(heads) < NO_HEAD, (total + rest * heads) / (length + rest), heads)
 
 
-def _field(
-    study: ModflowStudy, grid: Grid, covariance: Covariance, conductivity: Any
-) -> NamedArrays:
+def _field(study: ModflowStudy, grid: Grid, conductivity: Floats) -> NamedArrays:
     """Yield the factor of the field's covariance at the cells' centres, and its layout."""
     field = study.settings.field
+    covariance = covariance_of(study)
     centres = grid.points()[:, : len(covariance.lengths)]
     points, of_cells = np.unique(centres, axis=0, return_inverse=True)
     factor = factorise(covariance, points)
-    fields = np.unique(grid.layers, return_inverse=True)[1] * (field.layers == "independent")
+    places = factor.rank[of_cells.ravel()]
+    if field.layers == "independent":
+        places = places + len(points) * np.unique(grid.layers, return_inverse=True)[1]
     measured = np.array([each.conductivity for each in study.measurements])
     own = conductivity[list(study.modflow.borehole_cells)]
     yield from named_arrays(factor)
     yield from named_arrays(
         FieldLayout(
-            fields * len(points) + factor.rank[of_cells.ravel()],
+            places.astype(int),
             np.log(measured / own) - field.mean,
             np.array(correlation_error(factor, covariance, points)),
         )

@@ -1,20 +1,25 @@
 """All that samples need of a MODFLOW model, as named arrays that can be kept in the cache."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.field.vecchia.factor import VecchiaFactor
+from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.results import TimeStep
-from pmlmc.models.modflow.stand_in.network import Forcing, Network
-from pmlmc.models.modflow.study import ModflowStudy
+from pmlmc.models.modflow.study import ModflowStudy, Period
 from pmlmc.models.modflow.timing import intervals, step_at
-from pmlmc.storage.versions import VERSIONS, key_of
+from pmlmc.storage.archive import Archive
+from pmlmc.storage.versions import CACHE, VERSIONS, key_of
+from pmlmc.study.settings import Settings
 
 FIRST_TRY = "first-try"  # the version of the input files that has the user's own settings
+FAILED_RUNS = "failed-runs"  # the folder of their listings, beside the prepared model
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 NamedArrays = Iterator[tuple[str, Any]]
@@ -53,6 +58,14 @@ class BaseRun(NamedTuple):
     is_newton: Mask  # one value: whether a dry cell keeps a head, below its bottom
     wall_seconds: Floats  # one value, which sets the time limit
 
+    def batches(self, groups: int, lanes: int) -> list[Snapshot]:
+        """Return a batch for each asked step, in which every sample has these results."""
+        shape = groups, 1, lanes
+        return [
+            Snapshot(np.tile(heads[:, None], shape), np.tile(outflows[:, None], shape))
+            for heads, outflows in zip(self.heads, self.outflows, strict=True)
+        ]
+
 
 class Inputs(NamedTuple):
     """These are the model's arrays that a run may replace."""
@@ -70,20 +83,10 @@ class FieldLayout(NamedTuple):
     correlation_error: Floats  # one value
 
 
-def asked_steps(study: ModflowStudy) -> list[TimeStep]:
-    """Return the time steps at which a study asks for results, in order."""
-    times = [goal.time for goal in study.settings.goals().values()] or [None]
-    return sorted({step_at(study.modflow.periods, time) for time in times})
-
-
-def prepared_key(study: ModflowStudy) -> str:
-    """Return the key of a MODFLOW model as prepared for a study's field and times."""
-    facts = study.modflow
-    in_the_rows = {"measurements", "measurement_error"}
-    field = study.settings.field.model_dump(exclude_defaults=True, exclude=in_the_rows)
-    measured = [(each.conductivity, each.error) for each in study.measurements]
-    model = facts.digest, facts.version, facts.model, facts.borehole_cells
-    return key_of(VERSIONS["modflow"], model, asked_steps(study), field, measured)
+def asked_steps(periods: Sequence[Period], settings: Settings) -> list[TimeStep]:
+    """Return the time steps of these stress periods at which a study asks for results, in order."""
+    times = [goal.time for goal in settings.goals().values()] or [None]
+    return sorted({step_at(periods, time) for time in times})
 
 
 def named_arrays(record: Any, prefix: str = "") -> NamedArrays:
@@ -93,70 +96,68 @@ def named_arrays(record: Any, prefix: str = "") -> NamedArrays:
 
 
 class PreparedModel:
-    """This reads the arrays of `preparation.prepare` by name, each when it is first needed."""
+    """This is a study's only stage. It reads each of its arrays when that is first needed.
 
-    def __init__(self, study: ModflowStudy, read: Callable[[str], Any]) -> None:
-        self._read = read
-        self.asked = asked_steps(study)
-        self.intervals = intervals(study.modflow.periods, self.asked)
+    They come from `file` if `reads_cache` and that exists, and otherwise from `prepare`. The plain
+    attributes follow from the study alone, so planning can use them without running MODFLOW.
+    """
 
-    def _record(self, kind: type[Record], prefix: str = "") -> Record:
+    def __init__(
+        self, study: ModflowStudy, reads_cache: bool, prepare: Callable[[], NamedArrays]
+    ) -> None:
+        facts = study.modflow
+        self._reads_cache = reads_cache
+        self._prepare = prepare
+        self.study = study
+        self.asked = asked_steps(facts.periods, study.settings)
+        self.intervals = intervals(facts.periods, self.asked)
+        self.has_stand_in = costs.has_stand_in(facts, len(self.intervals))
+
+        in_the_rows = {"measurements", "measurement_error"}
+        field = study.settings.field.model_dump(exclude_defaults=True, exclude=in_the_rows)
+        measured = [(each.conductivity, each.error) for each in study.measurements]
+        model = facts.digest, facts.version, facts.model, facts.borehole_cells
+        self.key = key_of(VERSIONS["modflow"], model, self.asked, field, measured)
+        self.file = CACHE / "modflow" / self.key / "model.npz"
+        self.failures = self.file.with_name(FAILED_RUNS) if reads_cache else None
+
+    @cached_property
+    def arrays(self) -> Archive | dict[str, Any]:
+        """Return the arrays of `preparation.prepare`, by name."""
+        if self._reads_cache and self.file.exists():
+            return Archive(self.file)
+        return dict(self._prepare())
+
+    def record(self, kind: type[Record], prefix: str = "") -> Record:
+        """Return the record of this class that `named_arrays` gave with this prefix."""
         names = kind._fields  # type: ignore[attr-defined]
-        return kind(*(self._read(f"{prefix}{kind.__name__}.{name}") for name in names))
+        return kind(*(self.arrays[f"{prefix}{kind.__name__}.{name}"] for name in names))
 
     @cached_property
     def grid(self) -> Grid:
-        return self._record(Grid)
+        return self.record(Grid)
 
     @cached_property
     def base(self) -> BaseRun:
-        return self._record(BaseRun)
+        return self.record(BaseRun)
 
     @cached_property
     def accounts(self) -> Accounts:
-        return self._record(Accounts)
-
-    @property
-    def account_count(self) -> int:
-        return len(self.accounts.owners)
+        return self.record(Accounts)
 
     @cached_property
     def inputs(self) -> Inputs:
-        return self._record(Inputs)
+        return self.record(Inputs)
 
-    def file_names(self, version: str) -> list[str]:
-        """Return the names of the input files of FIRST_TRY, or of those that a retry replaces."""
-        return self._read(version).tolist()
-
-    def files(
-        self, version: str, names: Iterable[str] | None = None
-    ) -> Iterator[tuple[str, bytes]]:
-        """Yield the name and the content of all of a version's files, or of these."""
-        for name in self.file_names(version) if names is None else names:
-            yield name, self._read(f"{version}/{name}").tobytes()
+    def files(self, version: str) -> Iterator[tuple[str, bytes]]:
+        """Yield the name and content of each file of FIRST_TRY, or of each that a retry changes."""
+        for name in self.arrays[version]:
+            yield name, self.arrays[f"{version}/{name}"].tobytes()
 
     @cached_property
     def factor(self) -> VecchiaFactor:
-        return self._record(VecchiaFactor)
+        return self.record(VecchiaFactor)
 
     @cached_property
     def layout(self) -> FieldLayout:
-        return self._record(FieldLayout)
-
-    @cached_property
-    def network(self) -> Network:
-        return self._record(Network)
-
-    @cached_property
-    def forcings(self) -> list[Forcing]:
-        return [self._record(Forcing, f"{index}/") for index in range(len(self.intervals))]
-
-    @cached_property
-    def held_flows(self) -> Floats:
-        """Return each cell's signed share in the inflows that MODFLOW may cut. See `traits`."""
-        return self._read("held_flows")
-
-    @property
-    def order(self) -> Ints:
-        """Return the order in which the stand-in eliminates the cells."""
-        return self._read("order")
+        return self.record(FieldLayout)

@@ -9,15 +9,16 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from pmlmc.errors import PmlmcError
 from pmlmc.guard import GUARD
 
-SCREEN, _ERRORS = "pmlmc.screen", "pmlmc.errors"  # the files that take what MODFLOW prints
+SCREEN = "pmlmc.screen"  # the file that takes what MODFLOW prints
+_ERRORS = "pmlmc.errors"
 
 _CLEANER = "/bin/sh", "-c", 'read _; rm -rf "$0" || rm -rf "$0"'  # it waits as the guard does
 _FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP
@@ -60,31 +61,13 @@ class Run(NamedTuple):
     cpu_seconds: float
     wall_seconds: float
 
-    @property
-    def did_not_converge(self) -> bool:
-        return "convergence failure" in self.failure.lower()
 
+class Scratch(NamedTuple):
+    """This is a temporary folder that holds a simulation's files, for runs in turn."""
 
-class Scratch:
-    """This context is a temporary folder that holds a simulation's files, for runs in turn."""
-
-    def __init__(self, executable: str, files: Iterable[tuple[str, bytes]]) -> None:
-        self._executable = executable
-        self._files = files
-
-    def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            self.folder = Path(tempfile.mkdtemp(prefix="pmlmc-modflow-"))
-            for command in (*_CLEANER, str(self.folder)), GUARD:
-                waiting = subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0)
-                stack.callback(waiting.communicate)
-            self._group = waiting.pid
-            self.write(self._files)
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    executable: str
+    folder: Path
+    group: int  # of the processes that the guard kills
 
     def write(self, files: Iterable[tuple[str, bytes]]) -> None:
         """Write files into the folder, given as their names and contents."""
@@ -106,15 +89,15 @@ class Scratch:
             (self.folder / _ERRORS).open("wb") as errors,
         ):
             process = subprocess.Popen(
-                [self._executable, *arguments],
+                [self.executable, *arguments],
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=screen,
                 stderr=errors,
-                process_group=self._group,
+                process_group=self.group,
                 env=os.environ | {"OMP_NUM_THREADS": "1"},
             )
-        timer = threading.Timer(time_limit or 0, os.killpg, (self._group, signal.SIGKILL))
+        timer = threading.Timer(time_limit or 0, os.killpg, (self.group, signal.SIGKILL))
         timer.daemon = True
         try:
             if time_limit:
@@ -140,12 +123,11 @@ class Scratch:
                 "which `ulimit -a` shows, and run again"
             )
         printed = (self.folder / SCREEN).read_text("latin-1")
-        failed = code != 0 or "Normal termination" not in printed
-        if failed and not shutil.disk_usage(self.folder).free:
-            raise self._cannot_write("the disk is full")
-        failure = (
-            _message(printed, (self.folder / _ERRORS).read_text("latin-1"), code) if failed else ""
-        )
+        failure = ""
+        if code != 0 or "Normal termination" not in printed:
+            if not shutil.disk_usage(self.folder).free:
+                raise self._cannot_write("the disk is full")
+            failure = _message(printed, (self.folder / _ERRORS).read_text("latin-1"), code)
         return Run(failure, usage.ru_utime + usage.ru_stime, seconds)
 
     def _cannot_write(self, cause: str) -> PmlmcError:
@@ -153,6 +135,19 @@ class Scratch:
             f"{self.folder}: MODFLOW's scratch folder cannot be written ({cause}); free some "
             "space, or set TMPDIR to another place"
         )
+
+
+@contextmanager
+def scratch_folder(executable: str, files: Iterable[tuple[str, bytes]] = ()) -> Iterator[Scratch]:
+    """Provide a folder with these files, given as names and contents, for runs of `executable`."""
+    folder = tempfile.mkdtemp(prefix="pmlmc-modflow-")
+    with (
+        subprocess.Popen([*_CLEANER, folder], stdin=subprocess.PIPE, process_group=0),
+        subprocess.Popen(GUARD, stdin=subprocess.PIPE, process_group=0) as guard,
+    ):
+        scratch = Scratch(executable, Path(folder), guard.pid)
+        scratch.write(files)
+        yield scratch
 
 
 def _message(printed: str, errors: str, code: int) -> str:

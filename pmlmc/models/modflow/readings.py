@@ -23,6 +23,10 @@ class Reading(NamedTuple):
     layer: int = 0
     event: tuple[Any, ...] = ()  # for a map of probability, its side and its threshold
 
+    @property
+    def is_map(self) -> bool:
+        return self.kind == "pressure"
+
 
 def cells_read(grid: Grid, layer: int, point: Sequence[float] = ()) -> Ints:
     """Return a layer's active cells, or the one among them that holds a point in plan."""

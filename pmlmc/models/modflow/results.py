@@ -6,6 +6,7 @@ FloPy has readers for these, but they take 30 times as long, a fifth of a small 
 import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, groupby, pairwise
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, TypeVar
@@ -75,7 +76,7 @@ def saved_heads(folder: Path) -> Iterator[tuple[TimeStep, Floats]]:
     """Yield each saved time step with the heads of all the grid's cells."""
 
     def layers(file: BinaryIO) -> Iterator[tuple[TimeStep, Floats]]:
-        while header := file.read(_HEAD_HEADER.size):
+        for header in iter(partial(file.read, _HEAD_HEADER.size), b""):
             number, period, _, end, _, columns, rows, _ = _HEAD_HEADER.unpack(header)
             yield TimeStep(period, number, end), np.frombuffer(file.read(8 * columns * rows))
 
@@ -101,8 +102,7 @@ def with_period_ends(
     saved: Iterable[tuple[TimeStep, Saved]],
 ) -> Iterator[tuple[TimeStep, Saved, bool]]:
     """Yield each saved step and its content, and whether it is the last one saved of its period."""
-    steps = chain(saved, [None])
-    for own, following in pairwise(steps):
+    for own, following in pairwise(chain(saved, [None])):
         assert own
         yield *own, not following or following[0].period != own[0].period
 
@@ -140,7 +140,7 @@ def heads_at(folder: Path, steps: Sequence[TimeStep]) -> Iterator[Floats]:
 
 def _budget_records(file: BinaryIO) -> Iterator[tuple[TimeStep, Flows | None]]:
     """Yield each record of a budget file, with None for those that hold no package's flows."""
-    while header := file.read(_BUDGET_HEADER.size):
+    for header in iter(partial(file.read, _BUDGET_HEADER.size), b""):
         number, period, text, *shape, method, _, _, end = _BUDGET_HEADER.unpack(header)
         label = text.decode().strip().lower()
         flows = None
@@ -161,7 +161,13 @@ def _budget_records(file: BinaryIO) -> Iterator[tuple[TimeStep, Flows | None]]:
             row = np.dtype([("node", "<i4"), ("feature", "<i4"), ("values", "<f8", (values,))])
             rows = np.frombuffer(file.read(row.itemsize * count), row)
             if kind != "data":
-                columns = rows["node"] - 1, rows["feature"] - 1, rows["values"][:, 0]
                 kind = kind if kind in ("csub", "exchange") else ""
-                flows = Flows(package, *columns, kind, values - 1)
+                flows = Flows(
+                    package,
+                    rows["node"] - 1,
+                    rows["feature"] - 1,
+                    rows["values"][:, 0],
+                    kind,
+                    values - 1,
+                )
         yield TimeStep(period, number, end), flows

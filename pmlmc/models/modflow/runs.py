@@ -15,11 +15,17 @@ from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.arrays import binary_array
 from pmlmc.models.modflow.files.edits import array_file
 from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, PreparedModel, Snapshot
-from pmlmc.models.modflow.process import SCREEN, Scratch, find_executable, version_of
+from pmlmc.models.modflow.process import (
+    SCREEN,
+    Scratch,
+    find_executable,
+    scratch_folder,
+    version_of,
+)
 from pmlmc.models.modflow.results import NO_HEAD, at_steps, heads_at, imbalance, saved_flows
-from pmlmc.models.modflow.study import ModflowStudy
 
-_LEAST_SECONDS, _SLOWDOWN = 60.0, 500  # by default; a run that fails to converge is that slow
+_LEAST_SECONDS = 60.0  # of the default time limit
+_SLOWDOWN = 500  # a run that fails to converge can be this much slower than the base run
 _LEAST_SATURATION = 0.05  # of a cell that a retry starts at the stand-in's head
 _MOST_IMBALANCE = 0.01  # of a retry's water budget, unless the base run's is over half of that
 
@@ -37,20 +43,20 @@ class SampleRun(NamedTuple):
 
 
 class ModflowRunner:
-    """This runs MODFLOW. `failures` is the folder that keeps failed runs' listings, if any."""
+    """This runs MODFLOW on a prepared model, and sums the runs' `cpu_seconds`."""
 
-    def __init__(self, study: ModflowStudy, prepared: PreparedModel, failures: Path | None) -> None:
+    def __init__(self, prepared: PreparedModel) -> None:
+        study = prepared.study
         settings = study.settings.modflow
-        facts = study.modflow
         self._prepared = prepared
-        self._failures = failures
         self.cpu_seconds = 0.0
         self._executable = find_executable(settings.executable, Path(study.folder))
         version = version_of(self._executable)
-        if version != facts.version:
+        if version != study.modflow.version:
             raise PmlmcError(
-                f"this job found MODFLOW {version}, but the run began with {facts.version}; give "
-                "one path as `executable` under `modflow`, and run again"
+                f"this job found MODFLOW {version}, but the run began with "
+                f"{study.modflow.version}; give one path as `executable` under `modflow`, and run "
+                "again"
             )
         usual = _LEAST_SECONDS + _SLOWDOWN * float(prepared.base.wall_seconds)
         self._time_limit = settings.time_limit or usual
@@ -60,13 +66,13 @@ class ModflowRunner:
 
         `guess` gives the stand-in's heads for a row, from which a steady model's retry may start.
         """
-        with Scratch(self._executable, self._prepared.files(FIRST_TRY)) as scratch:
+        with scratch_folder(self._executable, self._prepared.files(FIRST_TRY)) as scratch:
             return [self._solve(scratch, own, partial(guess, n)) for n, own in enumerate(factors)]
 
     def _solve(self, scratch: Scratch, factors: Floats, guess: Callable[[], Floats]) -> SampleRun:
         """Run one sample with the model's own settings, and if that fails, with each retry's."""
         prepared = self._prepared
-        inputs = self._prepared.inputs
+        inputs = prepared.inputs
         for name, values in zip(inputs.scaled, inputs.conductivities.copy(), strict=True):
             values[prepared.grid.nodes] *= factors
             scratch.write([(array_file(name), binary_array(values))])
@@ -83,8 +89,7 @@ class ModflowRunner:
         else:
             snapshots = []
             self._keep_listings(scratch.folder, factors)
-        changed = {name for retry in RETRIES for name in prepared.file_names(retry.version)}
-        scratch.write(prepared.files(FIRST_TRY, changed & {*prepared.file_names(FIRST_TRY)}))
+        scratch.write(prepared.files(FIRST_TRY))
         return SampleRun(snapshots, True)
 
     def _conserves_water(self, folder: Path) -> bool:
@@ -104,7 +109,7 @@ class ModflowRunner:
         run = scratch.run(self._time_limit)
         prepared = self._prepared
         self.cpu_seconds += run.cpu_seconds
-        if run.did_not_converge:
+        if "convergence failure" in run.failure.lower():
             return []
         if run.failure:
             raise PmlmcError(f"{_STOPPED} MODFLOW says: {run.failure}")
@@ -132,8 +137,8 @@ class ModflowRunner:
 
     def _keep_listings(self, folder: Path, factors: Floats) -> None:
         """Keep a failed run's listing files and its K, in a folder named after that field."""
-        if self._failures:
-            kept = self._failures / hashlib.sha256(factors.tobytes()).hexdigest()[:12]
+        if self._prepared.failures:
+            kept = self._prepared.failures / hashlib.sha256(factors.tobytes()).hexdigest()[:12]
             with suppress(OSError):  # the failure is counted all the same
                 kept.mkdir(parents=True, exist_ok=True)
                 for path in *folder.glob("*.lst"), folder / SCREEN, folder / array_file("k"):

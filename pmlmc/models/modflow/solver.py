@@ -2,22 +2,19 @@
 
 from collections.abc import Callable
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.conductivity import ConductivitySampler
-from pmlmc.models.modflow.prepared import Snapshot
-from pmlmc.models.modflow.readings import FAILED, RETRIED, UNUSUAL
+from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
+from pmlmc.models.modflow.readings import FAILED, RETRIED, UNUSUAL, Recorder
 from pmlmc.models.modflow.runs import ModflowRunner, SampleRun
 from pmlmc.models.modflow.stand_in.solver import StandIn
+from pmlmc.models.modflow.study import MODFLOW_LEVEL
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
-
-if TYPE_CHECKING:
-    from pmlmc.models.modflow.model import Modflow
 
 _NEARLY_DRY = 0.5  # MODFLOW's first iterations overshoot, and can dry such a cell for good
 _CELLS_IN_A_BATCH = 50_000  # so that the stand-in's arrays stay in the processor's cache
@@ -28,15 +25,13 @@ class ModflowSolver(Solver):
 
     advice = "lower field.variance"
 
-    def __init__(self, model: "Modflow", series: Series) -> None:
-        self._model = model
+    def __init__(self, prepared: PreparedModel, recorder: Recorder, series: Series) -> None:
+        self.prepared = prepared
+        self._recorder = recorder
         self._series = series
-        prepared = model.prepared
-        self.conductivity = ConductivitySampler(model.study, prepared)
-        self._runner = None
-        if series.level == model.costly_level:
-            self._runner = ModflowRunner(model.study, prepared, model.failures)
-        groups = _CELLS_IN_A_BATCH // (8 * model.facts.cells)
+        self.conductivity = ConductivitySampler(prepared.study, prepared)
+        self._runner = ModflowRunner(prepared) if series.level == MODFLOW_LEVEL else None
+        groups = _CELLS_IN_A_BATCH // (8 * prepared.study.modflow.cells)
         self.batch_size = 8 * min(max(groups, 1), 16)
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
@@ -87,12 +82,12 @@ class ModflowSolver(Solver):
         It does so if it keeps under `share` of that run's saturated thickness. Without Newton, its
         wells and its recharge then stop at once, which the stand-in does not follow.
         """
-        base = self._model.prepared.base
-        grid = self._model.prepared.grid
-        states = self._model.recorder(snapshots)
-        for snapshot, heads in (
-            zip(snapshots, base.heads, strict=True) if not base.is_newton else ()
-        ):
+        base = self.prepared.base
+        grid = self.prepared.grid
+        states = self._recorder(snapshots)
+        if base.is_newton:
+            return states
+        for snapshot, heads in zip(snapshots, base.heads, strict=True):
             thickness = np.minimum(heads, grid.tops) - grid.bottoms
             least = np.where(
                 base.is_convertible & (thickness > 0), grid.bottoms + share * thickness, -np.inf
@@ -112,14 +107,8 @@ class ModflowSolver(Solver):
     @cached_property
     def stand_in(self) -> Callable[[Floats], list[Snapshot]]:
         """Return the stand-in. For a model too large for one, the base run takes its place."""
-        model = self._model
-        return StandIn(model.study, model.prepared) if model.has_stand_in else self._base_run
+        return StandIn(self.prepared) if self.prepared.has_stand_in else self._base_run
 
     def _base_run(self, factors: Floats) -> list[Snapshot]:
         """Return batches that hold the base run's results for every sample."""
-        base = self._model.prepared.base
-        shape = (len(factors), 1, LANES)
-        return [
-            Snapshot(np.tile(heads[:, None], shape), np.tile(outflows[:, None], shape))
-            for heads, outflows in zip(base.heads, base.outflows, strict=True)
-        ]
+        return self.prepared.base.batches(len(factors), LANES)

@@ -13,6 +13,7 @@ from pmlmc.estimators.spread import regressed_variance
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import read_flow_model
+from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.prepared import Snapshot
 from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.process import find_executable
@@ -92,28 +93,29 @@ def modflow_study(folder: Path, model: str | None, target: Path) -> str:
         )
 
     with tempfile.TemporaryDirectory() as scratch:
-        (trial := Path(scratch, target.name)).write_text(opening(str(simulation.folder)), "utf-8")
-        estimates = _estimates(ModflowProblem(read_modflow_study(Document(trial))))
+        trial = Path(scratch, target.name)
+        trial.write_text(opening(str(simulation.folder)), "utf-8")
+        estimates = _estimates(ModflowProblem(read_modflow_study(Document(trial))).model)
     path = os.path.relpath(simulation.folder.resolve(), target.parent.resolve())
     return opening(str(simulation.folder) if folder.is_absolute() else path) + estimates
 
 
-def _estimates(problem: ModflowProblem) -> str:
+def _estimates(model: Modflow) -> str:
     """Return estimates of a map, of the least certain head in it, and of the least certain flow."""
-    prepared = problem.prepared()
+    prepared = model.prepared
     grid = prepared.grid
-    accounts = prepared.accounts
     base = prepared.base
     is_wet = (abs(base.heads[-1]) < NO_HEAD) & (base.heads[-1] > grid.bottoms)
-    is_slow = costs.modflow_seconds(problem.model.facts) > _SLOW_SECONDS
-    heads, outflows = _deviations(problem, is_wet, _RUNS // 2 if is_slow else _RUNS)
-    layer = int(np.bincount(grid.layers, is_wet | ~base.is_convertible).argmax())
-    cells = np.flatnonzero((grid.layers == layer) & (is_wet | ~base.is_convertible))
+    is_slow = costs.modflow_seconds(model.facts) > _SLOW_SECONDS
+    heads, outflows = _deviations(model, is_wet, _RUNS // 2 if is_slow else _RUNS)
+    has_head = is_wet | ~base.is_convertible
+    layer = int(np.bincount(grid.layers, has_head).argmax())
+    cells = np.flatnonzero((grid.layers == layer) & has_head)
     cell = cells[np.argsort(heads[cells])[len(cells) * 3 // 4]]  # uncertain, but no freak
     precision = 3 * _PRECISION if is_slow else _PRECISION
     typical = np.sqrt(np.mean(heads[cells] ** 2)) or 1.0
     quantile = textwrap.indent(_QUANTILE, "  ")
-    if is_slow or not problem.model.has_stand_in:
+    if is_slow or not prepared.has_stand_in:
         quantile = "  # A quantile may take hundreds of runs:\n" + textwrap.indent(
             _QUANTILE, "  # "
         )
@@ -126,7 +128,7 @@ def _estimates(problem: ModflowProblem) -> str:
     )
     if outflows.max() <= 1e-6 * abs(base.outflows).max():
         return text
-    name = one_line(str(accounts.packages[outflows.argmax()]))
+    name = one_line(str(prepared.accounts.packages[outflows.argmax()]))
     return text + _FLOW.format(name=name, tolerance=_one_digit(precision * outflows.max()))
 
 
@@ -134,22 +136,21 @@ def _one_digit(value: float) -> float:
     return float(f"{value:.1g}")
 
 
-def _deviations(problem: ModflowProblem, is_wet: Mask, runs: int) -> tuple[Floats, Floats]:
+def _deviations(model: Modflow, is_wet: Mask, runs: int) -> tuple[Floats, Floats]:
     """Return rough standard deviations of each cell's head and of each package's outflow.
 
     They are MODFLOW's, from a few `runs`, steadied by more samples where the stand-in follows it.
     Without a stand-in the model is large, and they are guessed from the base run.
     """
-    prepared = problem.prepared()
+    prepared = model.prepared
     by_package = prepared.accounts.by_package()
-    if not problem.model.has_stand_in:
+    if not prepared.has_stand_in:
         span = np.ptp(prepared.base.heads[-1][is_wet])
         return is_wet * span / 5, np.zeros(len(by_package))
-    from pmlmc.models.modflow.solver import ModflowSolver  # it loads kernels
 
-    normals = np.zeros((_PILOT_SAMPLES, problem.model.inputs(1)))
+    normals = np.zeros((_PILOT_SAMPLES, model.inputs(1)))
     normals_of(0, Series("random", 1), 1).fill(normals, 0)
-    solver = ModflowSolver(problem.model, Series("random", 2, coupled=True))
+    solver = model.solver(Series("random", 2, coupled=True))
     factors = solver.conductivity(normals)
 
     def values(snapshots: list[Snapshot]) -> Floats:

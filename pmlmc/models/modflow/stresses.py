@@ -63,9 +63,9 @@ class Stress:
 
     def check_list(self, step: TimeStep, flows: Flows) -> None:
         """Refuse a list with boundnames whose rows are not those that MODFLOW has flows for."""
-        rows = self._rows(step) if self.boundnames(step) else None
-        if rows is None or not len(flows.features):
+        if not self.boundnames(step) or not len(flows.features):
             return
+        rows = self._rows(step)
         is_same = flows.features.max() < len(rows)
         if is_same and self._kind not in _WITH_FEATURES:
             is_same = flows.auxiliary == len(self._auxiliary)
@@ -165,7 +165,9 @@ class Stress:
     def _time_series(self) -> dict[bytes, tuple[Floats, Floats]]:
         """Return the times and the values of each of the package's time series, by name."""
         found = {}
-        for row in (row for row in self._file.rows("options") if row[0].lower() == b"ts6"):
+        for row in self._file.rows("options"):
+            if row[0].lower() != b"ts6":
+                continue
             file = self._model.simulation.open(row[2].decode())
             attributes = file.keywords("attributes")
             records = file.rows("timeseries")

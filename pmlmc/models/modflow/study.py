@@ -9,6 +9,8 @@ from pmlmc.study.settings import Settings
 from pmlmc.study.study import Study
 from pmlmc.study.values import Section, TimeLimit, whole
 
+MODFLOW_LEVEL = 2  # the stand-in is level 1
+
 
 class ModflowSettings(Section):
     """The `modflow` block names a MODFLOW 6 simulation, which replaces `mesh` and `flow`."""
@@ -46,6 +48,11 @@ class ModflowFacts(BaseModel):
     borehole_cells: tuple[int, ...] = ()  # among the active cells, for each measurement
     head_layers: tuple[int, ...] = ()  # for each measured head
 
+    @property
+    def is_timeless(self) -> bool:
+        """Tell whether the model has just one stress period, which is steady."""
+        return len(self.periods) == 1 and self.periods[0].is_steady
+
 
 class ModflowStudySettings(Settings):
     """These are the keys of a study with a `modflow` block."""
@@ -74,7 +81,7 @@ class ModflowStudy(Study):
     modflow: ModflowFacts
 
     def default_max_level(self) -> int:
-        return 2
+        return MODFLOW_LEVEL
 
     def model_digest(self) -> str:
         return self.modflow.digest

@@ -1,7 +1,7 @@
 """A simulation's time steps, the longer ones of the stand-in, and the saving of results at them."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -55,7 +55,9 @@ def _starts(periods: Sequence[Period]) -> list[float]:
 
 def _steps_of(period: Period, index: int, start: float) -> Iterator[TimeStep]:
     """Yield the planned steps of the period with this index, from 0."""
-    powers = np.arange(period.steps) - (period.steps - 1) * (period.multiplier > 1)
+    powers = np.arange(period.steps)
+    if period.multiplier > 1:
+        powers -= period.steps - 1  # so that none overflows
     shares = np.cumsum(period.multiplier**powers)
     ends = start + period.length * (shares / shares[-1])
     for number, end in enumerate(ends.tolist(), 1):
@@ -82,12 +84,13 @@ def intervals(periods: Sequence[Period], asked: Sequence[TimeStep]) -> list[Inte
             found[-1] = found[-1]._replace(start=start)
         else:
             found.append(Interval(start, step, is_steady))
-        target = None if is_steady else target
+        if is_steady:
+            target = None
     return found[::-1]
 
 
 def output_control(
-    periods: Sequence[Period], steps: Iterable[TimeStep], all_heads: bool = False
+    periods: Sequence[Period], steps: Sequence[TimeStep], all_heads: bool = False
 ) -> bytes:
     """Return an OC file that saves the heads and flows at these steps.
 
@@ -95,11 +98,12 @@ def output_control(
     """
     lines = ["BEGIN OPTIONS", f"HEAD FILEOUT {HEAD_FILE}", f"BUDGET FILEOUT {BUDGET_FILE}"]
     lines.append("END OPTIONS")
-    steps = list(steps)
     for index, period in enumerate(periods, 1):
         saved = [f"STEPS {step.number}" for step in steps if step.period == index]
-        saved = ["ALL"] if saved and period.is_adaptive else saved
+        if saved and period.is_adaptive:
+            saved = ["ALL"]
         lines.append(f"BEGIN PERIOD {index}")
         lines += [f"SAVE HEAD {each}" for each in (["ALL"] if all_heads else saved)]
-        lines += [*(f"SAVE BUDGET {each}" for each in saved), "END PERIOD"]
+        lines += [f"SAVE BUDGET {each}" for each in saved]
+        lines.append("END PERIOD")
     return "\n".join([*lines, ""]).encode()

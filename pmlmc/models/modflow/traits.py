@@ -9,10 +9,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.processor import LANES
-from pmlmc.models.modflow.conductivity import ConductivitySampler
-from pmlmc.models.modflow.prepared import PreparedModel
-from pmlmc.models.modflow.stand_in.solver import StandIn
-from pmlmc.models.modflow.study import ModflowStudy
+from pmlmc.models.modflow.solver import ModflowSolver
 from pmlmc.posterior.predictor import as_rows
 
 _STRESSED_CELLS = 64
@@ -22,14 +19,14 @@ _OTHER_CELLS = 256
 class Traits:
     """This gives the heads and K in the most stressed cells, some other heads, and the outflows."""
 
-    def __init__(self, study: ModflowStudy, prepared: PreparedModel) -> None:
-        self._conductivity = ConductivitySampler(study, prepared)
-        self._stand_in = StandIn(study, prepared)
+    def __init__(self, solver: ModflowSolver) -> None:
+        prepared = solver.prepared
+        self._solver = solver
         self._by_package = prepared.accounts.by_package()
-        cells = len(prepared.held_flows)
-        self._stressed = np.argsort(-abs(prepared.held_flows), kind="stable")[:_STRESSED_CELLS]
-        self._others = np.linspace(0, cells - 1, min(cells, _OTHER_CELLS)).astype(int)
-        flows = prepared.held_flows[self._stressed]
+        held = prepared.arrays["held_flows"]  # each cell's share in the inflows that may be cut
+        self._stressed = np.argsort(-abs(held), kind="stable")[:_STRESSED_CELLS]
+        self._others = np.linspace(0, len(held) - 1, min(len(held), _OTHER_CELLS)).astype(int)
+        flows = held[self._stressed]
         groups = [  # the weights of the traits' low ends, and of their high ends
             np.maximum([-flows, flows], 0),
             np.array([abs(flows), 0 * flows]),
@@ -45,9 +42,9 @@ class Traits:
         return np.vstack([self._of_group(group) for group in groups])
 
     def _of_group(self, normals: Floats) -> Floats:
-        factors = self._conductivity(normals)
+        factors = self._solver.conductivity(normals)
         parts = []
-        for heads, outflows in self._stand_in(factors):
+        for heads, outflows in self._solver.stand_in(factors):
             parts += [heads[:, self._stressed], factors[:, self._stressed]]
             parts += [heads[:, self._others], self._by_package @ outflows]
         return as_rows(np.concatenate(parts, axis=1))

@@ -49,6 +49,7 @@ def number_of(word: bytes) -> float:
 
 
 def is_remark(word: bytes) -> bool:
+    """Tell whether a word begins a comment."""
     return word.startswith((b"#", b"!", b"//"))
 
 
@@ -116,6 +117,7 @@ def blocks_of(content: bytes) -> list[Block]:
 
 
 def content_of(blocks: Iterable[Block]) -> bytes:
+    """Return the content of a file with these blocks."""
     return b"".join(b"\n".join([each.begin, *each.lines, each.end, b""]) for each in blocks)
 
 
@@ -127,8 +129,10 @@ class InputFile(NamedTuple):
 
     def lines_of(self, block: Block | None) -> list[bytes]:
         """Return a block's lines, with those of its OPEN/CLOSE file. A missing block has none."""
-        if not block or not block.included_file:
-            return block.lines if block else []
+        if not block:
+            return []
+        if not block.included_file:
+            return block.lines
         marked = content_lines(self.read(block.included_file.decode()))
         within = takewhile(lambda each: not each[0] and each[1].strip(b" \t,"), marked)
         return [line for _, line in within] + block.lines[1:]

@@ -13,11 +13,12 @@ from pmlmc.models.modflow.files.simulation import NAME_FILE, Simulation
 GRIDS = "dis", "disv", "disu"
 OUTPUT_CONTROL = "pmlmc.oc"
 
-_NO_OPTIONS = content_of([Block.of("options", [])])
+_NO_OPTIONS = b"BEGIN OPTIONS\nEND OPTIONS\n"
 _LEAST_ITERATIONS = 200
 
 
 def array_file(array: str) -> str:
+    """Return the name of the binary file that holds an array, such as "k", in the copy."""
     return f"pmlmc.{array}"
 
 
@@ -63,7 +64,9 @@ def damped(simulation: Simulation, theta: float, kappa: float, gamma: float) -> 
         file = simulation.open(entry.file)
         if b"under_relaxation" in map(bytes.lower, file.keywords().get("newton", [])[:1]):
             files[entry.file] = file.changed("options", ["newton"], [b"NEWTON"]).content
-    for entry in (each for each in simulation.entries("solutiongroup") if each.kind == "ims"):
+    for entry in simulation.entries("solutiongroup"):
+        if entry.kind != "ims":
+            continue
         file = simulation.open(entry.file)
         own = map(number_of, file.keywords("nonlinear").get("outer_maximum", [])[:1])
         settings = {

@@ -29,7 +29,11 @@ from pmlmc.models.modflow.files.blocks import (
 
 NAME_FILE = "mfsim.nam"
 
-_NAMES, _BLOCKS, _OUTPUT_CONTROL, _DATA = "names", "blocks", "output control", "data"  # of a file
+# The forms that a file can have.
+_NAMES = "names"
+_BLOCKS = "blocks"
+_OUTPUT_CONTROL = "output control"
+_DATA = "data"
 # With CONTINUE, MODFLOW would pass off a run that failed to converge as a good one.
 _LEFT_OUT = "continue", "print_input", "print_flows", "export_array_ascii", "obs6"
 _WITHOUT_FLOWS = "dis", "disv", "disu", "npf", "ic", "oc", "hfb", "gnc", "mvr", "buy", "vsc"

@@ -9,18 +9,16 @@ import numpy as np
 
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.accounts import Accounts
-from pmlmc.models.modflow.costs import has_stand_in
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
-from pmlmc.models.modflow.max_runs import total_runs
-from pmlmc.models.modflow.prepared import asked_steps
+from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
 from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.process import find_executable, version_of
 from pmlmc.models.modflow.reading.tables import read_boreholes_in_cells, read_heads_in_cells
 from pmlmc.models.modflow.readings import cells_read
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy, ModflowStudySettings
-from pmlmc.models.modflow.timing import intervals, step_at
+from pmlmc.models.modflow.timing import step_at
 from pmlmc.problem.field import DEFAULT_LENGTH, check_lengths, require_covariance
 from pmlmc.problem.observations import check_count_and_methods
 from pmlmc.readers.measurement import Measurement
@@ -58,11 +56,11 @@ def read_modflow_study(document: Document) -> ModflowStudy:
     borehole_cells: list[int] = []
     notices: list[str] = []
     table = settings.field.measurements
-    error = settings.field.measurement_error
     if table:
         with document.blame("field", "measurements"):
             path = beside(folder, table.file)
             keys = table.table_keys()
+            error = settings.field.measurement_error
             boreholes, borehole_cells = read_boreholes_in_cells(path, keys, error, grid, units)
         measurements = boreholes.rows
         notices = boreholes.notices
@@ -101,9 +99,9 @@ def read_modflow_study(document: Document) -> ModflowStudy:
         is_site=True,
         is_plan_view=True,
     )
-    _check_stand_in(document, study)
-    if given.max_runs is not None:
-        _check_max_runs(document, ModflowProblem(study), given.max_runs)
+    problem = ModflowProblem(study)
+    _check_stand_in(document, problem.prepared)
+    _check_max_runs(document, problem)
     return study
 
 
@@ -113,7 +111,9 @@ def _fill_in(data: dict[str, Any]) -> None:
     if isinstance(field, dict):
         data["field"] = field | {"layers": field.get("layers") or "independent"}
     goals = data["estimates"].values() if isinstance(data.get("estimates"), dict) else ()
-    for goal in (each for each in goals if isinstance(each, dict)):
+    for goal in goals:
+        if not isinstance(goal, dict):
+            continue
         goal["norm"] = goal.get("norm") or "l2"
         if str(goal.get("method")).strip().lower() == "mc" and goal.get("samples"):
             goal["level"] = goal.get("level") or 2
@@ -182,7 +182,8 @@ def _check_quantity(
     settings: ModflowStudySettings,
 ) -> list[str]:
     """Refuse a quantity, place or time that the model does not have, and return any notices."""
-    (kind, where), notices = goal.subject, []
+    kind, where = goal.subject
+    notices = []
     with document.blame(*keys, "quantity"):
         if kind == "outflow":
             for name in one_or_list(where):
@@ -214,7 +215,7 @@ def _check_outflow(model: FlowModel, settings: ModflowStudySettings, name: str) 
     if name.lower().startswith(("gwf-gwf", "exchange")):  # the base run settles those
         return []
     packages = [each for each in model.simulation.packages if each.has_flows]
-    steps = sorted({step_at(model.periods, goal.time) for goal in settings.goals().values()})
+    steps = asked_steps(model.periods, settings)
     stresses = [Stress(model, entry) for entry in packages]
     try:
         boundnames = [[each.boundnames(step) for each in stresses] for step in steps]
@@ -225,17 +226,16 @@ def _check_outflow(model: FlowModel, settings: ModflowStudySettings, name: str) 
     return [f"'{name}' is taken as {taken}, and not as {each}." for each in passed_over[:1]]
 
 
-def _check_stand_in(document: Document, study: ModflowStudy) -> None:
+def _check_stand_in(document: Document, prepared: PreparedModel) -> None:
     """Refuse what needs a stand-in if the model is too large for one, or a steady model."""
-    facts = study.modflow
+    study = prepared.study
     settings = study.settings
-    asked = asked_steps(study)
     if settings.observations:
         check_count_and_methods(document, study)
-        if len(facts.periods) > 1 or not facts.periods[0].is_steady or len(asked) > 1:
+        if not study.modflow.is_timeless or len(prepared.asked) > 1:
             advice = "they condition a model of one steady stress period only, and this is not one"
             raise document.error(("observations",), f"{advice}; leave them out")
-    if has_stand_in(facts, intervals(facts.periods, asked)):
+    if prepared.has_stand_in:
         return
     too_large = "needs the stand-in, and this model is too large for one"
     if settings.observations:
@@ -245,20 +245,23 @@ def _check_stand_in(document: Document, study: ModflowStudy) -> None:
             raise document.error(("estimates", name, "method"), f"mlmc {too_large}; use auto")
 
 
-def _check_max_runs(document: Document, problem: ModflowProblem, most: int) -> None:
+def _check_max_runs(document: Document, problem: ModflowProblem) -> None:
     """Refuse given `samples` beyond `max_runs`, and an estimate with nothing to answer it."""
+    shares = problem.shares
+    if not shares:
+        return
     keys = ("modflow", "max_runs")
     estimates = problem.study.settings.estimates
-    needed = total_runs(problem.given_runs())
-    if needed > most:
+    if shares.given > shares.most:
         names = [name for name, goal in estimates.items() if goal.samples]
         raise document.error(
             keys,
-            f"is {most:,}, but the `samples` of {', '.join(names[:5])} take {needed:,} runs of "
-            "MODFLOW; raise it, lower those, or give a `tolerance` in their place",
+            f"is {shares.most:,}, but the `samples` of {', '.join(names[:5])} take "
+            f"{shares.given:,} runs of MODFLOW; raise it, lower those, or give a `tolerance` in "
+            "their place",
         )
     for name, goal in estimates.items():
-        if not problem.model.has_stand_in and problem.plain_request(goal).max_runs == 0:
+        if not problem.prepared.has_stand_in and problem.plain_request(goal).max_runs == 0:
             raise document.error(
                 keys, f"leaves {name} no run, and the model is too large for a stand-in; raise it"
             )

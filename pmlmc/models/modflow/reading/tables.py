@@ -1,7 +1,6 @@
 """Reading tables of boreholes and of heads, and placing their rows in a MODFLOW model's cells."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -25,6 +24,7 @@ from pmlmc.readers.thickness import for_model
 from pmlmc.readers.units import StudyUnits, is_same
 
 Keys = TypeVar("Keys", bound=TableKeys)
+Row = TypeVar("Row", Measurement, MeasuredHead)
 
 _LAYER_HEADINGS = "layer", "lay", "ilay", "model layer", "model_layer"
 
@@ -41,21 +41,16 @@ def read_boreholes_in_cells(
     refuse_another_scale(table, grid.vertices)
     rows, notices = by_place(table, SAME_SPOT * np.ptp(grid.vertices, axis=0).max())
     notices = table.notices + notices
-    if by_layer:
-        _check_layers(path, rows)
-    beneath = grid.locator()
-    placed = [(row, _cell_of(grid, beneath, row.at, by_layer)) for row in rows]
-    inside = [(row, cell) for row, cell in placed if cell is not None]
+    inside, outside = _placed(path, rows, grid, by_layer)
     if not inside:
         raise PmlmcError(
             f"{path}: no borehole lies in an active cell; check their units and coordinates, since "
             f"{grid.describe_span()}, z {grid.bottoms.min():.6g} to {grid.tops.max():.6g}"
         )
-    outside = [row.line for row, cell in placed if cell is None]
     if outside:
         notices.append(
             f"{path.name}: {len(outside):,} of {len(rows):,} boreholes lie in no active cell, and "
-            f"are not used (the first on line {outside[0]})."
+            f"are not used (the first on line {outside[0].line})."
         )
     exact = [cell for row, cell in inside if not row.error]
     if len(exact) > len(set(exact)):
@@ -98,19 +93,13 @@ def read_heads_in_cells(
     near = SAME_SPOT * np.ptp(grid.vertices, axis=0).max()
     keys, axes, by_layer = _with_vertical_column(path, given.heads.table_keys(), grid)
     heads, _, notices = read_heads(path, keys, axes, given.head_error, near, units)
-    if by_layer:
-        _check_layers(path, heads)
-    beneath = grid.locator()
-    layers = []
-    for head in heads:
-        cell = _cell_of(grid, beneath, head.at, by_layer)
-        if cell is None:
-            raise PmlmcError(
-                f"{path}, line {head.line}: {list(head.at)} lies in no active cell, and "
-                f"{grid.describe_span()}; correct or remove the row"
-            )
-        layers.append(int(grid.layers[cell]))
-    return heads, layers, notices
+    inside, outside = _placed(path, heads, grid, by_layer)
+    if outside:
+        raise PmlmcError(
+            f"{path}, line {outside[0].line}: {list(outside[0].at)} lies in no active cell, and "
+            f"{grid.describe_span()}; correct or remove the row"
+        )
+    return heads, [int(grid.layers[cell]) for _, cell in inside], notices
 
 
 def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str, bool]:
@@ -134,23 +123,30 @@ def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str
     return keys, "xyz", False
 
 
-def _check_layers(path: Path, rows: Sequence[Measurement | MeasuredHead]) -> None:
-    """Refuse a layer that no model has. With a 0, as FloPy counts, the others would be off by 1."""
+def _placed(
+    path: Path, rows: list[Row], grid: Grid, by_layer: bool
+) -> tuple[list[tuple[Row, int]], list[Row]]:
+    """Return the rows that lie in an active cell, each with that cell, and the other rows.
+
+    A row lies at (x, y), at (x, y, z), or with `by_layer` at (x, y, layer).
+    """
+    beneath = grid.locator()
+    inside = []
+    outside = []
     for row in rows:
-        if row.at[2] < 1 or row.at[2] % 1:
-            raise PmlmcError(
-                f"{path}, line {row.line}: there is no layer {row.at[2]:g}; layers count from 1, "
-                "so add 1 to a column that counts from 0"
-            )
-
-
-def _cell_of(
-    grid: Grid, beneath: Callable[[float, float], Ints], at: tuple[float, ...], by_layer: bool
-) -> int | None:
-    """Return the active cell at (x, y), (x, y, z) or (x, y, layer), or None if there is none."""
-    cells = beneath(*at[:2])
-    if by_layer:
-        cells = cells[grid.layers[cells] == at[2]]
-    elif len(at) == 3:
-        cells = cells[(grid.bottoms[cells] <= at[2]) & (at[2] <= grid.tops[cells])]
-    return int(cells[0]) if len(cells) else None
+        at = row.at
+        cells = beneath(*at[:2])
+        if by_layer:
+            if at[2] < 1 or at[2] % 1:  # with a 0, as FloPy counts, the others would be off by 1
+                raise PmlmcError(
+                    f"{path}, line {row.line}: there is no layer {at[2]:g}; layers count from 1, "
+                    "so add 1 to a column that counts from 0"
+                )
+            cells = cells[grid.layers[cells] == at[2]]
+        elif len(at) == 3:
+            cells = cells[(grid.bottoms[cells] <= at[2]) & (at[2] <= grid.tops[cells])]
+        if len(cells):
+            inside.append((row, int(cells[0])))
+        else:
+            outside.append(row)
+    return inside, outside

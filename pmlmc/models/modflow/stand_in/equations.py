@@ -1,7 +1,11 @@
 """Kernels that linearise each cell's water balance, and apply the change of head that results.
 
+Each kind of flow is one function that returns its value and its partial derivatives: `_stored`,
+`_leak` and `_link`. The compiler drops those derivatives that a kernel does not use.
+
 For the imbalance R(h), the net inflow less what is stored, an iteration solves J d = R. J holds
-the conductances at the present heads, as in Picard's method, so it is symmetric.
+the conductances at the present heads, as in Picard's method, so it is symmetric. `differentiate`
+gives the exact derivatives, for conditioning on observations.
 """
 
 from typing import NamedTuple
@@ -9,46 +13,33 @@ from typing import NamedTuple
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Batch, Group, Indices, Values, inlined, kernel
 from pmlmc.lanes.vector import Vector, clip, item, load, splat, store
-from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, UPSTREAM
+from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, UPSTREAM, Forcing, Network
 
 _ANCHOR = 1 + 1e-11  # times the diagonal, so that cells cut off from every boundary have a solution
 _JUST_INSIDE = 1e-6  # of a cell's thickness
 
 
 class System(NamedTuple):
-    """This is a `Network`, with the places of its terms among the solver's entries."""
+    """This is a network, with the places of its terms among the solver's entries, and work space.
 
-    first: Indices
-    second: Indices
-    near: Values
-    far: Values
-    barrier: Values
-    weighting: Indices
-    tops: Values
-    bottoms: Values
-    draining: Values
-    specific_yield: Values
-    elastic_storage: Values
+    That has a row for each cell, and is left with the values of the last group of samples.
+    """
+
+    network: Network
     link_at: Indices
     diagonal_at: Indices
     right_side_at: Indices
     position: Indices  # of each cell in the solution
+    heads: Group
+    saturations: Group
+    diagonal: Group
+    imbalance: Group
 
 
 class Step(NamedTuple):
-    """This is a `Forcing`, with the sources that balance the base run and the step's length."""
+    """This is a forcing, with the sources that balance the base run and the step's length."""
 
-    heads: Values
-    least_saturation: Values
-    is_wet: Values
-    is_free: Values
-    fixed_cells: Indices
-    fixed_accounts: Indices
-    leak_cells: Indices
-    leak_accounts: Indices
-    conductances: Values
-    lows: Values
-    highs: Values
+    forcing: Forcing
     sources: Values
     rate: Values  # one number: 1 / the step's length, or 0 if it is steady
 
@@ -65,56 +56,94 @@ def _is_positive(x: Vector) -> Vector:
 
 
 @inlined
-def _ramp(base: float, head: Vector, low: float, high: float) -> tuple[Vector, Vector]:
-    """Return clip(head) - clip(base) for these limits, and its derivative by the head."""
-    rise = clip(head, splat(low), splat(high)) - splat(min(max(base, low), high))
-    return rise, _is_positive(head - splat(low)) * _is_positive(splat(high) - head)
+def _ramp(x: Vector, low: float, high: float) -> tuple[Vector, Vector]:
+    """Return x clipped to these limits, and the derivative of that."""
+    slope = _is_positive(x - splat(low)) * _is_positive(splat(high) - x)
+    return clip(x, splat(low), splat(high)), slope
 
 
 @inlined
-def _stored(system: System, cell: int, base: float, change: Vector) -> tuple[Vector, Vector]:
+def _rise(base: float, head: Vector, low: float, high: float) -> tuple[Vector, Vector]:
+    """Return clip(head) - clip(base) for these limits, and its derivative by the head."""
+    level, slope = _ramp(head, low, high)
+    return level - splat(min(max(base, low), high)), slope
+
+
+@inlined
+def _saturation(
+    network: Network, forcing: Forcing, cell: int, heads: Group
+) -> tuple[Vector, Vector]:
+    """Return the saturated share of a cell's thickness, and its derivative by the head."""
+    draining = splat(item(network.draining, cell))
+    fall = (splat(item(network.tops, cell)) - load(heads, cell)) * draining
+    share, slope = _ramp(splat(1.0) - fall, item(forcing.least_saturation, cell), 1.0)
+    return share, slope * draining
+
+
+@inlined
+def _stored(network: Network, cell: int, base: float, change: Vector) -> tuple[Vector, Vector]:
     """Return the water that a cell holds beyond the base run's, and its derivative by the head."""
-    rise, slope = _ramp(base, splat(base) + change, system.bottoms[cell], system.tops[cell])
-    drained = splat(system.specific_yield[cell])
-    elastic = splat(system.elastic_storage[cell])
+    rise, slope = _rise(base, splat(base) + change, network.bottoms[cell], network.tops[cell])
+    drained = splat(network.specific_yield[cell])
+    elastic = splat(network.elastic_storage[cell])
     return drained * rise + elastic * change, drained * slope + elastic
 
 
 @inlined
-def _add_links(system: System, step: Step, k: Group, work: Batch, values: Group) -> None:
-    """Add each link's flow to its cells' imbalances, and its conductance to the matrix."""
-    heads = work[0]
-    saturations = work[1]
-    diagonal = work[2]
-    imbalance = work[3]
-    for link in range(len(system.first)):
-        i = item(system.first, link)
-        j = item(system.second, link)
-        k_i = load(k, i)
-        k_j = load(k, j)
-        drop = load(heads, i) - load(heads, j)
-        barrier = splat(item(system.barrier, link))
-        share = splat(item(step.is_wet, i) * item(step.is_wet, j))
-        if item(system.weighting, link) == BOTH_CELLS:
-            s_i = load(saturations, i)
-            s_j = load(saturations, j)
-            k_i = k_i * s_i
-            k_j = k_j * s_j
-            if item(system.barrier, link):
-                barrier = barrier * splat(2.0) / (s_i + s_j)
-        elif item(system.weighting, link) == UPSTREAM:
-            s_i = load(saturations, i)
-            s_j = load(saturations, j)
-            share = share * (s_j + _is_positive(drop) * (s_i - s_j))
-        near = splat(item(system.near, link))
-        far = splat(item(system.far, link))
-        conductance = share * k_i * k_j / (near * k_j + far * k_i + barrier * k_i * k_j)
-        _add(diagonal, i, conductance)
-        _add(diagonal, j, conductance)
-        _add(imbalance, i, splat(0.0) - conductance * drop)
-        _add(imbalance, j, conductance * drop)
-        coupling = splat(-item(step.is_free, i) * item(step.is_free, j))
-        store(values, item(system.link_at, link), coupling * conductance)
+def _leak(forcing: Forcing, leak: int, heads: Group) -> tuple[Vector, Vector]:
+    """Return a leak's outflow beyond the base run's, and its derivative by the head."""
+    cell = item(forcing.leak_cells, leak)
+    rise, slope = _rise(
+        forcing.heads[cell], load(heads, cell), forcing.lows[leak], forcing.highs[leak]
+    )
+    conductance = splat(item(forcing.conductances, leak))
+    return conductance * rise, conductance * slope
+
+
+@inlined
+def _link(
+    network: Network, forcing: Forcing, link: int, k: Group, heads: Group, saturations: Group
+) -> tuple[Vector, Vector, tuple[Vector, ...]]:
+    """Return a link's flow from its first cell i to its second j, its conductance, and partials.
+
+    Those are the flow's derivatives by the heads in i and in j, and then by ln K in i and in j.
+    """
+    i = item(network.first, link)
+    j = item(network.second, link)
+    weighting = item(network.weighting, link)
+    k_i = load(k, i)
+    k_j = load(k, j)
+    s_i = load(saturations, i)
+    s_j = load(saturations, j)
+    drop = load(heads, i) - load(heads, j)
+    barrier = splat(item(network.barrier, link))
+    share = splat(item(forcing.is_wet, i) * item(forcing.is_wet, j))
+    if weighting == BOTH_CELLS:
+        k_i = k_i * s_i
+        k_j = k_j * s_j
+        if item(network.barrier, link):
+            barrier = barrier * splat(2.0) / (s_i + s_j)
+    elif weighting == UPSTREAM:
+        share = share * (s_j + _is_positive(drop) * (s_i - s_j))
+    near = splat(item(network.near, link)) * k_j
+    far = splat(item(network.far, link)) * k_i
+    resistance = near + far + barrier * k_i * k_j  # times k_i k_j, as its two parts are
+    conductance = share * k_i * k_j / resistance
+    flow = conductance * drop
+
+    by_k_i = flow * near / resistance
+    by_k_j = flow * far / resistance
+    by_s_i = by_s_j = splat(0.0)
+    if weighting == BOTH_CELLS:
+        through_barrier = (flow - by_k_i - by_k_j) / (s_i + s_j)
+        by_s_i = by_k_i / s_i + through_barrier
+        by_s_j = by_k_j / s_j + through_barrier
+    elif weighting == UPSTREAM:
+        by_s_i = _is_positive(drop) * flow / s_i
+        by_s_j = (flow - by_s_i * s_i) / s_j
+    by_head_i = by_s_i * _saturation(network, forcing, i, heads)[1] + conductance
+    by_head_j = by_s_j * _saturation(network, forcing, j, heads)[1] - conductance
+    return flow, conductance, (by_head_i, by_head_j, by_k_i, by_k_j)
 
 
 @kernel
@@ -124,58 +153,78 @@ def linearise(
     conductivity: Batch,
     changes: Batch,
     stored_before: Batch,
-    work: Batch,
     entries: Batch,
     outflows: Batch,
 ) -> None:
     """Write J and R into `entries`, and each account's change of outflow into `outflows`.
 
-    The last account takes the storage. `work` has four rows of cells, and is left with the last
-    group's heads, saturations, diagonal and imbalances.
+    The last account takes the storage.
     """
-    heads = work[0]
-    saturations = work[1]
-    diagonal = work[2]
-    imbalance = work[3]
-    one = splat(1.0)
+    network = system.network
+    heads = system.heads
+    saturations = system.saturations
+    diagonal = system.diagonal
+    imbalance = system.imbalance
+    forcing = step.forcing
+    zero = splat(0.0)
     rate = splat(step.rate[0])
-    cells = len(step.heads)
     for group in range(len(changes)):
+        k = conductivity[group]
         change = changes[group]
         flows = outflows[group]
         values = entries[group]
         for account in range(len(flows)):
-            store(flows, account, splat(0.0))
-        for cell in range(cells):
-            free = splat(item(step.is_free, cell))
-            base = item(step.heads, cell)
-            head = splat(base) + free * load(change, cell)
-            fall = (splat(item(system.tops, cell)) - head) * splat(item(system.draining, cell))
-            volume, capacity = _stored(system, cell, base, load(change, cell))
+            store(flows, account, zero)
+        for cell in range(len(heads)):
+            free = splat(item(forcing.is_free, cell))
+            base = item(forcing.heads, cell)
+            volume, capacity = _stored(network, cell, base, load(change, cell))
             filling = free * rate * (volume - load(stored_before[group], cell))
-            store(heads, cell, head)
-            store(saturations, cell, clip(one - fall, splat(step.least_saturation[cell]), one))
+            store(heads, cell, splat(base) + free * load(change, cell))
+            store(saturations, cell, _saturation(network, forcing, cell, heads)[0])
             store(diagonal, cell, rate * capacity)
-            store(imbalance, cell, splat(0.0) - filling)
+            store(imbalance, cell, zero - filling)
             _add(flows, len(flows) - 1, filling)
-        for leak in range(len(step.leak_cells)):
-            cell = item(step.leak_cells, leak)
-            conductance = splat(item(step.conductances, leak))
-            rise, slope = _ramp(
-                step.heads[cell], load(heads, cell), step.lows[leak], step.highs[leak]
-            )
-            _add(diagonal, cell, conductance * slope)
-            _add(imbalance, cell, splat(0.0) - conductance * rise)
-            _add(flows, item(step.leak_accounts, leak), conductance * rise)
-        _add_links(system, step, conductivity[group], work, values)
-        for cell in range(cells):
-            free = splat(item(step.is_free, cell))
+        for leak in range(len(forcing.leak_cells)):
+            cell = item(forcing.leak_cells, leak)
+            flow, slope = _leak(forcing, leak, heads)
+            _add(diagonal, cell, slope)
+            _add(imbalance, cell, zero - flow)
+            _add(flows, item(forcing.leak_accounts, leak), flow)
+        for link in range(len(network.first)):
+            i = item(network.first, link)
+            j = item(network.second, link)
+            flow, conductance, _ = _link(network, forcing, link, k, heads, saturations)
+            _add(diagonal, i, conductance)
+            _add(diagonal, j, conductance)
+            _add(imbalance, i, zero - flow)
+            _add(imbalance, j, flow)
+            coupling = splat(-item(forcing.is_free, i) * item(forcing.is_free, j))
+            store(values, item(system.link_at, link), coupling * conductance)
+        for cell in range(len(heads)):
+            free = splat(item(forcing.is_free, cell))
             _add(imbalance, cell, splat(item(step.sources, cell)))
             pivot = free * load(diagonal, cell) * splat(_ANCHOR) + splat(1e-100)
-            store(values, item(system.diagonal_at, cell), pivot + (one - free))
+            store(values, item(system.diagonal_at, cell), pivot + (splat(1.0) - free))
             store(values, item(system.right_side_at, cell), free * load(imbalance, cell))
-        for row in range(len(step.fixed_cells)):
-            _add(flows, step.fixed_accounts[row], load(imbalance, step.fixed_cells[row]))
+        for row in range(len(forcing.fixed_cells)):
+            _add(flows, forcing.fixed_accounts[row], load(imbalance, forcing.fixed_cells[row]))
+
+
+@kernel
+def differentiate(
+    system: System, forcing: Forcing, k: Group, heads: Group, of_links: Batch, of_leaks: Group
+) -> None:
+    """Write each link's four partials, (4, links, lanes), and each leak's slope, at these heads."""
+    network = system.network
+    for cell in range(len(heads)):
+        store(system.saturations, cell, _saturation(network, forcing, cell, heads)[0])
+    for link in range(len(network.first)):
+        partials = _link(network, forcing, link, k, heads, system.saturations)[2]
+        for row, partial in enumerate(partials):
+            store(of_links[row], link, partial)
+    for leak in range(len(of_leaks)):
+        store(of_leaks, leak, _leak(forcing, leak, heads)[1])
 
 
 @kernel
@@ -187,22 +236,25 @@ def advance(
     Within a cell, a head moves far more water than above or below it. So in a transient step a
     head that enters its cell stops just inside, and the next solve goes on from there.
     """
+    network = system.network
+    forcing = step.forcing
     is_transient = step.rate[0] > 0
     for group in range(len(changes)):
         change = changes[group]
         solved = solution[group]
         volumes = stored[group]
-        for cell in range(len(step.heads)):
-            base = item(step.heads, cell)
+        for cell in range(len(change)):
+            base = item(forcing.heads, cell)
             old = load(change, cell)
-            low, high = splat(-limit[0]), splat(limit[0])
-            if is_transient and item(system.specific_yield, cell):
-                top = splat(system.tops[cell] - base)
-                bottom = splat(system.bottoms[cell] - base)
+            low = splat(-limit[0])
+            high = splat(limit[0])
+            if is_transient and item(network.specific_yield, cell):
+                top = splat(network.tops[cell] - base)
+                bottom = splat(network.bottoms[cell] - base)
                 inside = splat(_JUST_INSIDE) * (top - bottom)
                 low = low + _is_positive(old - top) * (top - inside - low)
                 high = high + _is_positive(bottom - old) * (bottom + inside - high)
             new = clip(old + load(solved, item(system.position, cell)), low, high)
-            new = splat(item(step.is_free, cell)) * new
+            new = splat(item(forcing.is_free, cell)) * new
             store(change, cell, new)
-            store(volumes, cell, _stored(system, cell, base, new)[0])
+            store(volumes, cell, _stored(network, cell, base, new)[0])

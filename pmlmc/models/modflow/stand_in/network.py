@@ -1,24 +1,22 @@
 """The coefficients of the stand-in's equations, from the model's packages and the base run."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Sparse
+from pmlmc.lanes.compiler import Indices, Values
 from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.files.blocks import number_of, words_of
 from pmlmc.models.modflow.flow_model import FlowModel
-from pmlmc.models.modflow.grid import Connections, Grid
+from pmlmc.models.modflow.grid import Connections, Grid, read_connections
 from pmlmc.models.modflow.results import NO_HEAD, Flows, TimeStep
 from pmlmc.models.modflow.stresses import Stress
 
 # How a link's conductance follows the water table: not at all, through both cells' saturated
 # thicknesses, or through that of the upstream cell, as in MODFLOW's Newton formulation.
 CONSTANT, BOTH_CELLS, UPSTREAM = range(3)
-
-Indices: TypeAlias = NDArray[np.int32]
 
 _THINNEST = 1e-30  # stands for a conductivity or a thickness of 0
 _LEAST_SATURATION = 0.1  # of the base run's, so that a cell that runs dry stays connected
@@ -33,15 +31,15 @@ class Network(NamedTuple):
 
     first: Indices
     second: Indices
-    near: Floats
-    far: Floats
-    barrier: Floats
+    near: Values
+    far: Values
+    barrier: Values
     weighting: Indices  # CONSTANT, BOTH_CELLS or UPSTREAM
-    tops: Floats
-    bottoms: Floats
-    draining: Floats  # the fall in saturation for each unit of head: 0 in a confined cell
-    specific_yield: Floats  # times the cell's area
-    elastic_storage: Floats  # the specific storage times the cell's volume
+    tops: Values
+    bottoms: Values
+    draining: Values  # the fall in saturation for each unit of head: 0 in a confined cell
+    specific_yield: Values  # times the cell's area
+    elastic_storage: Values  # the specific storage times the cell's volume
 
     def graph(self) -> Sparse:
         """Return the symmetric pattern of the links."""
@@ -55,23 +53,23 @@ class Forcing(NamedTuple):
     A *leak* takes conductance * clip(head, low, high) out of its cell.
     """
 
-    heads: Floats  # the base run's mean over the step, with a dry cell's bottom
-    least_saturation: Floats
-    is_wet: Floats  # 1 or 0
-    is_free: Floats  # 1 for a wet cell whose head is not fixed
+    heads: Values  # the base run's mean over the step, with a dry cell's bottom
+    least_saturation: Values
+    is_wet: Values  # 1 or 0
+    is_free: Values  # 1 for a wet cell whose head is not fixed
     fixed_cells: Indices
     fixed_accounts: Indices
     leak_cells: Indices
     leak_accounts: Indices
-    conductances: Floats
-    lows: Floats
-    highs: Floats
+    conductances: Values
+    lows: Values
+    highs: Values
 
 
 def build_network(model: FlowModel, last: TimeStep) -> Network:
     """Return a model's network, with the barriers that stand at the `last` step."""
     grid = model.grid
-    connections = model.connections()
+    connections = read_connections(grid, model.grid_file)
     cells, lengths, widths, is_vertical = connections
     thickness = np.maximum(grid.tops - grid.bottoms, _THINNEST)
     faces = widths[:, None] * np.where(is_vertical[:, None], 1, thickness[cells])
@@ -93,10 +91,20 @@ def build_network(model: FlowModel, last: TimeStep) -> Network:
         elastic *= thickness
     first, second = np.ascontiguousarray(cells.T, np.int32)
     near, far = resistances.T.copy()
-    weighting = (follows * (UPSTREAM if model.is_newton else BOTH_CELLS)).astype(np.int32)
-    stored = specific_yield * grid.areas(), elastic * grid.areas()
-    links = first, second, near, far, barrier, weighting
-    return Network(*links, grid.tops, grid.bottoms, convertible / thickness, *stored)
+    weighting = np.where(follows, UPSTREAM if model.is_newton else BOTH_CELLS, CONSTANT)
+    return Network(
+        first,
+        second,
+        near,
+        far,
+        barrier,
+        weighting.astype(np.int32),
+        grid.tops,
+        grid.bottoms,
+        convertible / thickness,
+        specific_yield * grid.areas(),
+        elastic * grid.areas(),
+    )
 
 
 def build_forcing(
@@ -113,8 +121,8 @@ def build_forcing(
     areas = grid.areas()
     heads = np.where(is_wet, heads, grid.bottoms)
     is_free = is_wet.copy()
-    fixed = [np.zeros((2, 0))]
-    leaks = [np.zeros((5, 0))]
+    fixed = [np.zeros((2, 0))]  # rows of cells and accounts
+    leaks = [np.zeros((5, 0))]  # those, and of conductances, lows and highs
     for flows, own in saved:
         cells = grid.cells_of(flows.nodes)
         package = accounts.package_of(flows)
@@ -129,9 +137,10 @@ def build_forcing(
     is_usable = ~np.isnan(table).any(axis=0) & np.isfinite(table[2]) & (table[2] > 0)
     table = table[:, is_usable & (table[0] >= 0) & is_free[table[0].astype(int)]].copy()
     saturation = (1 + (heads - grid.tops) * network.draining).clip(1e-3, 1)
-    indices = *np.hstack(fixed).astype(np.int32), *table[:2].astype(np.int32)
     least = _LEAST_SATURATION * saturation
-    return Forcing(heads, least, 1.0 * is_wet, 1.0 * is_free, *indices, *table[2:])
+    of_fixed = np.hstack(fixed).astype(np.int32)
+    of_leaks = *table[:2].astype(np.int32), *table[2:]
+    return Forcing(heads, least, 1.0 * is_wet, 1.0 * is_free, *of_fixed, *of_leaks)
 
 
 def _along_links(model: FlowModel, connections: Connections) -> Floats:
