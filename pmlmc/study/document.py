@@ -6,6 +6,7 @@ string, `010` eight and a boundary called `no` false. The schema cannot say what
 """
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,12 +17,22 @@ import yaml
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.text import read_text
-from pmlmc.study.values import SYNONYMS, typed
+from pmlmc.study.values import SYNONYMS, InvalidKey, typed
 
 KeyPath = tuple[str | int, ...]
 _Entries = dict[str, tuple[yaml.ScalarNode, yaml.Node]]  # a mapping's keys and values, by key
 
 _STANDARD = "tag:yaml.org,2002:"  # which a file writes as !!
+_TAGS = "empty", "plain", "!!map", "!!seq", "!!str", "!!int", "!!float"
+_TOO_DEEP = f"nested more than the limit of {limits.STUDY_DEPTH} deep"
+
+
+class _Loader(yaml.BaseLoader):
+    """This guesses no types. It tags unquoted values as empty or plain, and quoted ones as text."""
+
+
+_Loader.add_implicit_resolver("empty", re.compile(r"(~|null|Null|NULL|)$"), None)
+_Loader.add_implicit_resolver("plain", re.compile(""), None)
 
 
 class Document:
@@ -30,17 +41,17 @@ class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[KeyPath, int] = {}
-        self._tags: dict[int, str] = {}  # those that are written out, by position in the text
         self._values = 0
         self._characters = 0
         text = read_text(path, limits.STUDY_BYTES)
         try:
-            self._check_events(text)
-            root = yaml.compose(text, yaml.SafeLoader)
+            root = yaml.compose(text, _Loader)
         except yaml.YAMLError as error:
             raise self._syntax_error(error, text) from None
         except (ValueError, OverflowError):
             raise self.error((), "not valid YAML; write a path in single quotes") from None
+        except RecursionError:
+            raise self.error((), _TOO_DEEP) from None
         if not isinstance(root, yaml.MappingNode):
             raise PmlmcError(f"{path}: expected 'key: value' lines; `pmlmc init` writes an example")
         self.data = self._convert(root, ())
@@ -55,58 +66,40 @@ class Document:
     def error(self, keys: KeyPath, message: str) -> PmlmcError:
         """Return an error that names the file, the line, and the key as the user spelt it."""
         for word, key in SYNONYMS.items():
-            if (
-                keys[-1:] == (key,)
-                and keys not in self._lines
-                and (*keys[:-1], word) in self._lines
-            ):
-                keys = (*keys[:-1], word)
-        known = [
-            self._lines[keys[:end]] for end in range(len(keys) + 1) if keys[:end] in self._lines
-        ]
-        line = f", line {known[-1]}" if known else ""
+            spelt = (*keys[:-1], word)
+            if keys[-1:] == (key,) and keys not in self._lines and spelt in self._lines:
+                keys = spelt
+        known = keys
+        while known and known not in self._lines:
+            known = known[:-1]
+        line = f", line {self._lines[known]}" if known else ""
         name = ".".join(key for key in keys if isinstance(key, str))
         return PmlmcError(f"{self.path}{line}: {name + ': ' if name else ''}{message}")
 
     @contextmanager
     def blame(self, *keys: str | int) -> Iterator[None]:
-        """Add the file, the line and this key to any `PmlmcError` raised inside the block."""
+        """Add the file, the line and this key to any fault that is raised inside the block."""
         try:
             yield
         except PmlmcError as error:
             raise self.error(keys, str(error)) from None
+        except InvalidKey as error:
+            raise self.error((*keys, error.key), str(error)) from None
 
-    def _check_events(self, text: str) -> None:
-        """Refuse unknown tags, and nesting so deep that composing would overflow the stack."""
-        depth = 0
-        for event in yaml.parse(text, yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > limits.STUDY_DEPTH:
-                raise self._too_deep()
-            tag = (getattr(event, "tag", None) or "").replace(_STANDARD, "!!")
-            if tag and event.start_mark:
-                if tag not in ("!!str", "!!int", "!!float"):
-                    raise PmlmcError(
-                        f"{self.path}, line {event.start_mark.line + 1}: the tag {tag} means "
-                        "nothing to pmlmc; write out the value, with quotes if it starts with !"
-                    )
-                self._tags[event.start_mark.index] = tag
-
-    def _too_deep(self) -> PmlmcError:
-        return self.error((), f"nested more than the limit of {limits.STUDY_DEPTH} deep")
-
-    def _count(self, depth: int) -> None:
-        """Count one more value, since a few aliases can stand for any number, at any depth."""
-        self._values += 1
+    def _visit(self, node: yaml.Node, keys: KeyPath, depth: int) -> None:
+        """Check a node's tag, and count it, since a few aliases can stand for any amount."""
+        tag = node.tag.replace(_STANDARD, "!!")
+        if tag not in _TAGS:
+            raise PmlmcError(
+                f"{self.path}, line {_line_of(node)}: the tag {tag} means nothing to pmlmc; write "
+                "out the value, with quotes if it starts with !"
+            )
         if depth > limits.STUDY_DEPTH:
-            raise self._too_deep()
+            raise self.error((), _TOO_DEEP)
         if self._values > limits.STUDY_VALUES:
             raise self.error((), f"holds more than the limit of {limits.STUDY_VALUES:,} values")
-
-    def _count_text(self, text: str, keys: KeyPath) -> None:
-        """Count the characters of a key or a value, since aliases can repeat a long one."""
-        self._characters += len(text)
+        if isinstance(node, yaml.ScalarNode):
+            self._characters += len(node.value)
         if self._characters > limits.STUDY_CHARACTERS:
             raise self.error(
                 keys,
@@ -116,45 +109,36 @@ class Document:
 
     def _convert(self, node: yaml.Node, keys: KeyPath) -> Any:
         """Return a YAML node as lists, dicts and scalars, and note the line of each key."""
-        self._count(len(keys))
+        self._values += 1
+        self._visit(node, keys, len(keys))
         if isinstance(node, yaml.MappingNode):
             mapping = {}
             for name, (key, value) in self._entries(node, keys, len(keys)).items():
-                self._count_text(name, keys)
-                self._lines[*keys, name] = key.start_mark.line + 1
+                self._visit(key, keys, len(keys))
+                self._lines[*keys, name] = _line_of(key)
                 mapping[name] = self._convert(value, (*keys, name))
                 if _is_for_the_model(keys):
                     self._check_free_key(key, keys, mapping[name])
             return mapping
         if isinstance(node, yaml.SequenceNode):
             for index, item in enumerate(node.value):
-                self._lines[*keys, index] = item.start_mark.line + 1
+                self._lines[*keys, index] = _line_of(item)
             return [self._convert(item, (*keys, index)) for index, item in enumerate(node.value)]
-        assert isinstance(node, yaml.ScalarNode)
-        self._count_text(node.value, keys)
-        if node.tag == f"{_STANDARD}null":
+        if node.tag == "empty":
             return None
-        return self._typed(node) if _is_for_the_model(keys) else node.value
-
-    def _typed(self, node: yaml.ScalarNode) -> Any:
-        """Return a scalar as the type that its looks, its quotes or its tag give it."""
-        tag = self._tags.get(node.start_mark.index)
-        if tag == "!!str" or (node.style and not tag):
-            return node.value
-        value = typed(node.value)
-        return float(value) if tag == "!!float" and isinstance(value, int) else value
+        return _typed(node) if _is_for_the_model(keys) else node.value
 
     def _check_free_key(self, key: yaml.ScalarNode, keys: KeyPath, value: Any) -> None:
         """Refuse a key that a model would miss, and so take its own default for."""
-        is_text = isinstance(self._typed(key), str)
+        is_text = isinstance(_typed(key), str)
+        path = (*keys, key.value)
         if value is None and not key.style and ":" in key.value:
-            raise self.error((*keys, key.value), "has no value; put a space after the colon")
+            raise self.error(path, "has no value; put a space after the colon")
         if value is None and not is_text:
-            raise self.error((*keys, key.value), "has no value; write decimals with a point")
+            raise self.error(path, "has no value; write decimals with a point")
         if keys[1] == "options" and not is_text:
             raise self.error(
-                (*keys, key.value),
-                "a key reaches the model as text; put it in quotes, or use a list",
+                path, "a key reaches the model as text; put it in quotes, or use a list"
             )
 
     def _entries(self, node: yaml.MappingNode, keys: KeyPath, depth: int) -> _Entries:
@@ -169,9 +153,10 @@ class Document:
         merged: _Entries = {}
         for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
             if not isinstance(source, yaml.MappingNode):
-                self._lines[*keys, "<<"] = key.start_mark.line + 1
+                self._lines[*keys, "<<"] = _line_of(key)
                 raise self.error((*keys, "<<"), "merges only mappings; give *NAME or [*ONE, *TWO]")
-            self._count(depth + 1)
+            self._values += 1
+            self._visit(source, keys, depth + 1)
             for name, entry in self._entries(source, keys, depth + 1).items():
                 self._values += 1
                 merged.setdefault(name, entry)
@@ -186,7 +171,7 @@ class Document:
             path = (*keys, key.value)
             _, first = entries.setdefault(key.value, (key, value))
             if first is not value and self._as_text(first, path) != self._as_text(value, path):
-                self._lines[path] = key.start_mark.line + 1
+                self._lines[path] = _line_of(key)
                 raise self.error(path, "given twice; keep one")
         return entries
 
@@ -208,6 +193,18 @@ class Document:
         return PmlmcError(
             f"{self.path}, line {mark.line + 1}: not valid YAML ({problem}); {advice}"
         )
+
+
+def _line_of(node: yaml.Node) -> int:
+    return node.start_mark.line + 1
+
+
+def _typed(node: yaml.Node) -> Any:
+    """Return a scalar as the type that its looks, its quotes or its tag give it."""
+    if node.tag == f"{_STANDARD}str":
+        return node.value
+    value = typed(node.value)
+    return float(value) if node.tag == f"{_STANDARD}float" and isinstance(value, int) else value
 
 
 def _is_for_the_model(keys: KeyPath) -> bool:

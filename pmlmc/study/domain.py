@@ -3,15 +3,13 @@
 import math
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from pmlmc import limits
 
 
-class Domain(BaseModel):
+class Domain(BaseModel, frozen=True):
     """A domain records the level 1 mesh's sizes, which are enough to plan a run."""
-
-    model_config = ConfigDict(frozen=True)
 
     extent: tuple[float, ...]  # of the bounding box
     cells: int  # for DistMesh, a prediction
@@ -35,9 +33,11 @@ class Domain(BaseModel):
 
     @property
     def dimension(self) -> int:
+        """Return the number of axes."""
         return len(self.extent)
 
     def cells_on(self, level: int) -> int:
+        """Return the number of cells on a level. Each refinement halves their sides."""
         return self.cells << self.dimension * (level - 1)
 
     def nodes_on(self, level: int) -> int:

@@ -18,16 +18,14 @@ from pmlmc.study.values import (
     Counts,
     FileName,
     InvalidKey,
+    ListOf,
     PositiveAmount,
     Section,
     check_estimate_count,
     one_of,
-    one_or_list,
 )
 
 _COMPARED = "mc", "mlmc", "pmlmc", "pmlmc-corrected"
-
-Tolerances = Annotated[tuple[PositiveAmount, ...], BeforeValidator(one_or_list)]
 
 
 class ComparisonSettings(Section):
@@ -66,7 +64,7 @@ class TheorySettings(Section):
     """The `theory` block gives the samples with which the paper's bounds are measured."""
 
     samples: Counts
-    tolerances: Tolerances
+    tolerances: ListOf[PositiveAmount]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -81,9 +79,9 @@ class TheorySettings(Section):
 class ComplexitySettings(Goal):
     """The `complexity` block runs one goal by several methods to several tolerances."""
 
-    tolerances: Tolerances
-    methods: Annotated[tuple[Method, ...], BeforeValidator(one_or_list)] = _COMPARED
-    samplings: Annotated[tuple[Sampling, ...], BeforeValidator(one_or_list)] = SAMPLINGS
+    tolerances: ListOf[PositiveAmount]
+    methods: ListOf[Method] = _COMPARED
+    samplings: ListOf[Sampling] = SAMPLINGS
 
     @property
     def is_auto(self) -> bool:
@@ -108,8 +106,8 @@ class ComplexitySettings(Goal):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.tolerances and self.methods and self.samplings):
-            raise ValueError("give at least one tolerance, method and sampling")
         runs = len(self.tolerances) * len(self.methods) * len(self.samplings)
+        if not runs:
+            raise ValueError("give at least one tolerance, method and sampling")
         check_estimate_count("tolerances", runs)
         return self

@@ -8,6 +8,7 @@ from pmlmc import limits
 from pmlmc.study.measurements import Measurements
 from pmlmc.study.values import (
     InvalidKey,
+    ListOf,
     NormExponent,
     Number,
     PositiveAmount,
@@ -16,16 +17,11 @@ from pmlmc.study.values import (
     bounded,
     by_zone,
     one_of,
-    one_or_list,
     whole,
     within,
 )
 
 COVARIANCES = ("exponential", "matern", "gaussian")
-LAYERINGS = "independent", "same", "volume"
-
-Smoothness = Annotated[float, BeforeValidator(bounded(lambda x: 0.1 <= x <= 30, "from 0.1 to 30"))]
-Lengths = Annotated[tuple[PositiveAmount, ...], BeforeValidator(one_or_list)]
 
 _mean = bounded(
     lambda x: abs(x) <= limits.LOG_MEAN,
@@ -56,15 +52,15 @@ class FieldSettings(Section):
 
     covariance: Annotated[str, BeforeValidator(one_of(*COVARIANCES))] = "exponential"
     norm: NormExponent | None = None
-    smoothness: Smoothness | None = None
-    correlation_length: Lengths | None = None
+    smoothness: Annotated[float, BeforeValidator(within(0.1, 30))] | None = None
+    correlation_length: ListOf[PositiveAmount] | None = None
     rotation: Number = 0.0
     variance: Annotated[float, BeforeValidator(_variance)] = 1.0
     mean: Annotated[float | dict[str, float], by_zone(_mean)] = 0.0
     mean_error: Annotated[float | dict[str, float], by_zone(_deviation)] = 0.0
     modes: Annotated[int | Literal["all"], BeforeValidator(_count_or_all)] | None = None
     variance_kept: Share | None = None
-    layers: Annotated[str, BeforeValidator(one_of(*LAYERINGS))] | None = None
+    layers: Annotated[str, BeforeValidator(one_of("independent", "same", "volume"))] | None = None
     measurements: Measurements | None = None
     measurement_error: Annotated[float, BeforeValidator(within(0, limits.LARGEST))] = 0.0
 
@@ -78,18 +74,10 @@ class FieldSettings(Section):
         """Return the number of modes, or None if `modes` is not given as a number."""
         return self.modes if isinstance(self.modes, int) else None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_in(cls, given: Any) -> Any:
-        """Fill in `norm` and `modes`, so that cache keys hold them even at their defaults."""
-        if not isinstance(given, dict):
-            return given
-        given = dict(given)
-        if given.get("norm") is None:
-            given["norm"] = 2
-        if given.get("modes") is None and given.get("variance_kept") is None:
-            given["modes"] = "all"
-        return given
+    @staticmethod
+    def defaults(given: dict[str, Any]) -> dict[str, Any]:
+        """Return `norm` and `modes`, so that cache keys hold them even at their defaults."""
+        return {"norm": 2} if "variance_kept" in given else {"norm": 2, "modes": "all"}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_serializer, model_validator
 
 from pmlmc.readers.table.keys import TableKeys
-from pmlmc.study.values import InvalidKey, Section, number, one_of, one_or_list
+from pmlmc.study.values import InvalidKey, ListOf, Section, number, one_of
 
-LOGARITHMS = ("10", "e", "-10", "-e", "none")
-AVERAGES = ("arithmetic", "geometric", "harmonic")
+_AVERAGES = "arithmetic", "geometric", "harmonic"
 
 
 def _number_or_text(given: Any) -> float | str:
@@ -23,15 +22,15 @@ def _number_or_text(given: Any) -> float | str:
 
 
 def _logarithm(given: Any) -> str:
-    """Return the value of the key `log` as one of LOGARITHMS."""
-    return one_of(*LOGARITHMS)(str(given).lower().removesuffix(".0"))
+    """Return the value of the key `log` as the base of a logarithm, or "none"."""
+    return one_of("10", "e", "-10", "-e", "none")(str(given).lower().removesuffix(".0"))
 
 
 NumberOrText = Annotated[float | str, BeforeValidator(_number_or_text)]
 
 
-class MeasurementSettings(Section):
-    """The validated keys that name a table of boreholes and say how to read it."""
+class TableSettings(Section):
+    """These are the keys that name any table of measured values, and the columns of its places."""
 
     file: str
     sheet: str | None = None
@@ -39,31 +38,40 @@ class MeasurementSettings(Section):
     y: str | None = None
     z: str | None = None
     depth: str | None = None
+
+    @model_validator(mode="after")
+    def _check_height(self) -> Self:
+        if self.z and self.depth:
+            raise InvalidKey("depth", "replaces `z`; give one of the two")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, as_mapping: Callable[[Self], Any]) -> Any:
+        """Serialise the keys as the file's path alone if no other key is set."""
+        return self.file if self.given(*dict(self)) == ["file"] else as_mapping(self)
+
+
+class MeasurementSettings(TableSettings):
+    """These are the keys that name a table of boreholes and say how to read it."""
+
     surface: NumberOrText | None = None
     conductivity: str | None = None
     error: str | None = None
     log: Annotated[str, BeforeValidator(_logarithm)] | None = None
-    no_data: Annotated[tuple[NumberOrText, ...], BeforeValidator(one_or_list)] | None = None
-    average: Annotated[str, BeforeValidator(one_of(*AVERAGES))] | None = None
+    no_data: ListOf[NumberOrText] | None = None
+    average: Annotated[str, BeforeValidator(one_of(*_AVERAGES))] | None = None
     unit: str | None = None
     layer: str | None = None
     thickness: NumberOrText | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Refuse `z` together with `depth`, `surface` without `depth`, and no thickness."""
+        """Refuse `surface` without `depth`, and no thickness."""
         if isinstance(self.thickness, float) and self.thickness <= 0:
             raise InvalidKey("thickness", "must be above 0, or the heading of a column")
-        if self.z and self.depth:
-            raise InvalidKey("depth", "replaces `z`; give one of the two")
         if self.surface is not None and not self.depth:
             raise InvalidKey("surface", "is where `depth` starts; name that column too")
         return self
-
-    @model_serializer(mode="wrap")
-    def _as_written(self, as_mapping: Callable[[Self], Any]) -> Any:
-        """Serialise the keys as the file's path alone if no other key is set."""
-        return self.file if self.table_keys() == TableKeys(self.file) else as_mapping(self)
 
     def table_keys(self) -> TableKeys:
         """Return the keys in the form that the table reader takes."""
@@ -74,7 +82,9 @@ def path_or_block(given: Any) -> Any:
     """Expand a bare path to a block with the key `file`. An empty value becomes None."""
     if isinstance(given, list):
         raise ValueError("must be one file's path, or a block with `file`")
-    return {"file": given} if given and isinstance(given, str) else given or None
+    if not given:
+        return None
+    return {"file": given} if isinstance(given, str) else given
 
 
 Measurements = Annotated[MeasurementSettings | None, BeforeValidator(path_or_block)]

@@ -1,26 +1,19 @@
 """The keys under `observations`."""
 
-from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, model_serializer, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from pmlmc.readers.table.keys import HeadKeys
-from pmlmc.study.measurements import NumberOrText, path_or_block
-from pmlmc.study.values import Amount, InvalidKey, PositiveAmount, Section, one_or_list
+from pmlmc.study.measurements import NumberOrText, TableSettings, path_or_block
+from pmlmc.study.values import Amount, InvalidKey, ListOf, PositiveAmount, Section
 
-_FROM_A_SURFACE = "depth_to_water", "height_of_water"
+_LEVELS = "head", "depth_to_water", "height_of_water"
 
 
-class HeadTableSettings(Section):
-    """The validated keys that name a table of heads and say how to read it."""
+class HeadTableSettings(TableSettings):
+    """These are the keys that name a table of heads and say how to read it."""
 
-    file: str
-    sheet: str | None = None
-    x: str | None = None
-    y: str | None = None
-    z: str | None = None
-    depth: str | None = None
     layer: str | None = None
     surface: NumberOrText | None = None
     head: str | None = None
@@ -29,32 +22,25 @@ class HeadTableSettings(Section):
     datum: str | None = None
     error: str | None = None
     unit: str | None = None
-    no_data: Annotated[tuple[NumberOrText, ...], BeforeValidator(one_or_list)] | None = None
+    no_data: ListOf[NumberOrText] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         """Refuse two keys for one number, and a depth or a `surface` without the other."""
-        if self.z and self.depth:
-            raise InvalidKey("depth", "replaces `z`; give one of the two")
-        levels = [key for key in ("head", *_FROM_A_SURFACE) if getattr(self, key)]
+        levels = [key for key in _LEVELS if getattr(self, key)]
         if len(levels) > 1:
             raise InvalidKey(levels[1], f"replaces `{levels[0]}`; give one of the two")
-        for key in _FROM_A_SURFACE:
-            if key in levels and self.surface is None:
-                raise InvalidKey(
-                    key, "needs `surface`: the level that it starts from, or its column"
-                )
-        if self.surface is not None and not (self.depth or set(levels) - {"head"}):
+        is_relative = self.depth_to_water or self.height_of_water
+        if is_relative and self.surface is None:
+            raise InvalidKey(
+                levels[0], "needs `surface`: the level that it starts from, or its column"
+            )
+        if self.surface is not None and not (self.depth or is_relative):
             raise InvalidKey(
                 "surface",
                 "is where `depth`, `depth_to_water` or `height_of_water` starts; name one too",
             )
         return self
-
-    @model_serializer(mode="wrap")
-    def _as_written(self, as_mapping: Callable[[Self], Any]) -> Any:
-        """Serialise the keys as the file's path alone if no other key is set."""
-        return self.file if self.table_keys() == HeadKeys(self.file) else as_mapping(self)
 
     def table_keys(self) -> HeadKeys:
         """Return the keys in the form that the table reader takes."""

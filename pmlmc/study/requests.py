@@ -17,10 +17,10 @@ from pmlmc.study.values import (
     PositiveAmount,
     Section,
     Share,
-    bounded,
     one_of,
     one_or_list,
     whole,
+    within,
 )
 
 METHODS = ("mc", "mlmc", "pmlmc", "pmlmc-corrected", "auto")
@@ -30,7 +30,7 @@ SAMPLINGS = ("random", "sobol")
 Method = Annotated[str, BeforeValidator(one_of(*METHODS))]
 Sampling = Annotated[str, BeforeValidator(one_of(*SAMPLINGS))]
 Projection = Annotated[str, BeforeValidator(one_of("h1", "nodal"))]
-Rate = Annotated[float, BeforeValidator(bounded(lambda x: 0.05 <= x <= 10, "from 0.05 to 10"))]
+Rate = Annotated[float, BeforeValidator(within(0.05, 10))]
 Norm = Annotated[str, BeforeValidator(one_of("h1", "l2", "max"))]
 
 
@@ -69,7 +69,7 @@ class QuantityAt(Section):
     def _check(self) -> Self:
         if self.to and self.travel_time is None:
             raise InvalidKey("to", "goes with a start, as in {travel_time: [x, y], to: NAME}")
-        if len(self.model_dump(exclude_none=True, exclude={"to"})) != 1:
+        if len(self.given(*self.kinds())) != 1:
             raise ValueError(f"give just one of {', '.join(self.kinds())}")
         return self
 
@@ -83,7 +83,7 @@ class StatisticSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.model_dump(exclude_none=True)) != 1:
+        if len(self.given("quantile", "above", "below")) != 1:
             raise ValueError("give just one of quantile, above and below")
         return self
 
@@ -158,25 +158,29 @@ class Goal(Section):
         """Return the kind of statistic and its argument, as in ("quantile", 0.05)."""
         return _only_entry(self.statistic)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_in(cls, given: Any) -> Any:
-        """Make l2 the default norm of a map of probability."""
-        if not isinstance(given, dict) or given.get("statistic") in (None, "mean"):
-            return given
-        is_map = given.get("quantity") in (None, "pressure", "head")
-        return given | {"norm": given.get("norm") or "l2"} if is_map else given
+    @staticmethod
+    def defaults(given: dict[str, Any]) -> dict[str, Any]:
+        """Return l2 as the norm of a map of probability, and Sobol' points for `auto`."""
+        defaults = {}
+        is_field = given.get("quantity") in (None, "pressure", "head")
+        if is_field and given.get("statistic", "mean") != "mean":
+            defaults["norm"] = "l2"
+        if given.get("method") == "auto":
+            defaults["sampling"] = "sobol"
+        return defaults
 
     @model_validator(mode="after")
     def _check_map(self) -> Self:
         """Refuse a statistic or a norm that does not apply to a whole field."""
-        if self.quantity == "pressure" and self.measure[0] == "quantile":
+        if self.quantity != "pressure":
+            return self
+        if self.measure[0] == "quantile":
             raise InvalidKey(
                 "statistic",
                 "a whole field has no quantile; ask for {below: X} to get a map, or for a "
                 "quantile of {pressure_at: POINT}",
             )
-        if self.quantity == "pressure" and self.statistic != "mean" and self.norm == "h1":
+        if self.statistic != "mean" and self.norm == "h1":
             raise InvalidKey(
                 "norm", "must be l2 or max for a map of probability, whose samples jump"
             )
@@ -201,14 +205,6 @@ class EstimateSettings(Goal):
     def given_levels(self) -> int:
         """Return the finest level of an estimate with given counts, or 0 for a tolerance."""
         return self.level or len(self.samples or ())
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_in_sampling(cls, given: Any) -> Any:
-        """Make Sobol' points the default of `auto`."""
-        if isinstance(given, dict) and given.get("method") == "auto":
-            return given | {"sampling": given.get("sampling") or "sobol"}
-        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -22,7 +22,6 @@ from pmlmc.study.values import (
 
 STUDY_FORMAT = 1
 
-
 _WORDING = {
     "missing": "is missing; add it",
     "model_type": "must hold 'key: value' pairs",
@@ -66,18 +65,15 @@ class Settings(Section):
     @classmethod
     def _check_model(cls, given: Any) -> Any:
         """Refuse the keys of other kinds of model, unless they are empty."""
-        for key in filter(given.get, cls.unused_keys):
-            raise InvalidKey(key, f"does not apply to {cls.kind}; leave it out")
+        for key in cls.unused_keys:
+            if given.get(key):
+                raise InvalidKey(key, f"does not apply to {cls.kind}; leave it out")
         return {key: value for key, value in given.items() if key not in cls.unused_keys}
 
     @model_validator(mode="after")
-    def _check_size(self) -> Self:
+    def _check(self) -> Self:
+        """Refuse too many estimates, and layers and times in a kind of model that has none."""
         check_estimate_count("estimates", len(self.estimates))
-        return self
-
-    @model_validator(mode="after")
-    def _check_layers(self) -> Self:
-        """Refuse layers and times in a study of a kind of model that has none."""
         if self.has_layers:
             return self
         blocks: dict[str, Any] = {
@@ -141,6 +137,6 @@ def parse_settings(document: Document, kind: type[Kind]) -> Kind:
         cause = error.get("ctx", {}).get("error")
         keys = tuple(key for key in error["loc"] if key != "[key]")
         if isinstance(cause, InvalidKey):
-            keys += tuple(cause.key.split(".")) if not keys else (cause.key,)
+            keys += (cause.key,) if keys else tuple(cause.key.split("."))
         message = str(cause) if cause else _WORDING.get(error["type"], error["msg"])
         raise document.error(keys, message) from None

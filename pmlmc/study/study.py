@@ -38,6 +38,7 @@ class Study(BaseModel):
 
     @property
     def observation_count(self) -> int:
+        """Return the number of measured heads and outflows."""
         given = self.settings.observations
         return len(self.heads) + len(given.outflows) if given else 0
 
@@ -52,6 +53,7 @@ class Study(BaseModel):
         return goal.max_level or self.default_max_level()
 
     def default_max_level(self) -> int:
+        """Return the finest level of a goal that gives no `max_level`."""
         return DEFAULT_MAX_LEVEL
 
     def model_digest(self) -> str | None:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
@@ -36,25 +36,35 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
-        """Refuse unknown keys, replace synonyms, and drop the keys that are left empty."""
+        """Refuse unknown keys, replace synonyms, and give defaults to the keys left empty."""
         if not isinstance(given, dict):
             return given
-        synonyms = cls.synonyms()
-        for key, value in given.items():
-            if value is not None and key in synonyms and given.get(synonyms[key]) is not None:
-                raise InvalidKey(key, f"means the same as `{synonyms[key]}`; keep one")
-            if value is None and key[:1].isdigit():
-                raise InvalidKey(key, "unknown key; write decimals with a point, and no commas")
-            if value is None and ":" in key:
-                raise InvalidKey(key, "unknown key; put a space after the colon")
-            if key not in (known := [*cls.model_fields, *cls.unused_keys, *synonyms]):
-                raise InvalidKey(key, f"unknown key; {suggest(key, known, 'keys')}")
-        return {synonyms.get(key, key): value for key, value in given.items() if value is not None}
+        synonyms = {word: key for word, key in SYNONYMS.items() if key in cls.model_fields}
+        known = [*cls.model_fields, *cls.unused_keys, *synonyms]
+        filled: dict[Any, Any] = {}
+        for word, value in given.items():
+            if value is None and word[:1].isdigit():
+                raise InvalidKey(word, "unknown key; write decimals with a point, and no commas")
+            if value is None and ":" in word:
+                raise InvalidKey(word, "unknown key; put a space after the colon")
+            if word not in known:
+                raise InvalidKey(word, f"unknown key; {suggest(word, known, 'keys')}")
+            if value is None:
+                continue
+            key = synonyms.get(word, word)
+            if key != word and given.get(key) is not None:
+                raise InvalidKey(word, f"means the same as `{key}`; keep one")
+            filled[key] = value
+        return cls.defaults(filled) | filled
 
-    @classmethod
-    def synonyms(cls) -> dict[str, str]:
-        """Return the other words that this section accepts, each with the key that it means."""
-        return {word: key for word, key in SYNONYMS.items() if key in cls.model_fields}
+    @staticmethod
+    def defaults(given: dict[str, Any]) -> dict[str, Any]:
+        """Return the defaults that depend on the `given` keys, which are not yet validated."""
+        return {}
+
+    def given(self, *keys: str) -> list[str]:
+        """Return those of the keys that have a value."""
+        return [key for key in keys if getattr(self, key) is not None]
 
 
 def number(given: Any) -> float:
@@ -106,6 +116,7 @@ def within(least: float, most: float) -> Callable[[Any], float]:
 # These parse a number with a unit, whose size must leave room for a run's arithmetic.
 amount = within(-limits.LARGEST, limits.LARGEST)
 positive_amount = within(limits.SMALLEST, limits.LARGEST)
+_positive = bounded(lambda x: x > 0, "above 0")
 
 
 def whole(least: int, most: int) -> Callable[[Any], int]:
@@ -171,7 +182,7 @@ def _share(given: Any) -> float:
 
 def _time_limit(given: Any) -> float:
     """Parse a limit in seconds. One that is too long for a timer is as good as none."""
-    return min(bounded(lambda x: x > 0, "above 0")(given), _LONGEST_WAIT)
+    return min(_positive(given), _LONGEST_WAIT)
 
 
 def _norm_exponent(given: Any) -> float:
@@ -188,14 +199,16 @@ def _file_name(given: Any) -> str:
     return str(given)
 
 
+Entry = TypeVar("Entry")
+ListOf = Annotated[tuple[Entry, ...], BeforeValidator(one_or_list)]  # or just one
 Number = Annotated[float, BeforeValidator(number)]
-Positive = Annotated[float, BeforeValidator(bounded(lambda x: x > 0, "above 0"))]
+Positive = Annotated[float, BeforeValidator(_positive)]
 NotNegative = Annotated[float, BeforeValidator(bounded(lambda x: x >= 0, "0 or more"))]
 Share = Annotated[float, BeforeValidator(_share)]
 Count = Annotated[int, BeforeValidator(whole(1, limits.SAMPLES))]
-Counts = Annotated[tuple[Count, ...], BeforeValidator(one_or_list)]
+Counts = ListOf[Count]
 Level = Annotated[int, BeforeValidator(whole(1, limits.LEVELS))]
-Point = Annotated[tuple[Number, ...], BeforeValidator(one_or_list)]
+Point = ListOf[Number]
 Amount = Annotated[float, BeforeValidator(amount)]
 PositiveAmount = Annotated[float, BeforeValidator(positive_amount)]
 TimeLimit = Annotated[float, BeforeValidator(_time_limit)]
