@@ -12,6 +12,7 @@ import umbridge
 import pmlmc
 from pmlmc.models.own import process, umbridge_client
 from pmlmc.models.own import umbridge as served
+from pmlmc.sampling.series import Series
 from tests.own.server import serving
 from tests.studies import write_study
 
@@ -66,9 +67,11 @@ def test_the_identity_check_may_outlast_the_time_for_loading(file, monkeypatch):
     monkeypatch.setattr(process, "LOAD_SECONDS", 0.01)
     with serving(file, delaying(0.3)) as url:
         known = served.ServedModel(url, **RECIPE).identity()
-        recipe = json.dumps(RECIPE | {"kind": "umbridge", "url": url, "known": known})
+        recipe = RECIPE | {"kind": "umbridge", "url": url, "known": known}
         with closing(process.ModelProcess(recipe, file.parent, {})) as worker:
-            states, _ = worker.ask("solve", 2, True, False, NORMALS, seconds=0.01)
+            states, _ = worker.ask(
+                "solve", Series("random", 2, coupled=True), NORMALS, seconds=0.01
+            )
     assert (states["fine"], states["coarse"]) == (6, 3)
 
 
@@ -157,7 +160,7 @@ def test_only_a_number_that_is_not_finite_is_blamed_as_one(number, told, file):
         serving(file, replying("/Evaluate", [(200, f'{{"output": [[{number}]] }}')])) as url,
         pytest.raises(pmlmc.PmlmcError, match=f"returned {told} for 'output1'"),
     ):
-        served.ServedHost(url=url, **RECIPE).solve(1, False, False, NORMALS)
+        served.ServedHost(url=url, **RECIPE).solve(Series("random", 1), NORMALS)
 
 
 def test_a_study_s_time_limit_reaches_the_server_but_not_the_key(file):

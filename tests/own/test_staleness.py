@@ -1,6 +1,7 @@
 """Whatever an own model reads reruns its samples, and nothing that it writes does."""
 
 import os
+import py_compile
 import shutil
 import sqlite3
 import textwrap
@@ -121,6 +122,35 @@ def test_a_file_that_no_name_gives_away_is_seen_or_refused(folder):
     with pytest.raises(pmlmc.PmlmcError, match=r"reads x/1, .* under `files`"):
         value_of(study_of(folder, hushed, COSTLY))
     assert value_of(study_of(folder, hushed, COSTLY, files="x")) == 5
+
+
+def test_cached_bytecode_hides_no_edit(folder):
+    module = folder / "k.py"
+    store(module, "K = 5")
+    os.utime(module, (1, 1))
+    py_compile.compile(module)
+    store(module, "K = 7")
+    os.utime(module, (1, 1))  # so Python takes the old bytecode for current
+    assert value_of(study_of(folder, "from k import K as k")) == 7
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "k = __import__(chr(107)).K",
+        "from importlib import util\n"
+        "spec = util.spec_from_file_location('it', bytes([107, 46, 112, 121]).decode())\n"
+        "spec.loader.exec_module(module := util.module_from_spec(spec))\n"
+        "k = module.K",
+    ],
+    ids=["by name", "by path"],
+)
+def test_a_module_that_no_name_gives_away_is_seen_or_refused(folder, body):
+    store(folder / "k.py", "K = 5")
+    py_compile.compile(folder / "k.py")
+    assert "k.py" in study_of(folder, body).own.files
+    with pytest.raises(pmlmc.PmlmcError, match=r"k\.py.* under `files`"):
+        value_of(study_of(folder, body, COSTLY))
 
 
 def test_a_program_on_the_path_counts(folder, monkeypatch):

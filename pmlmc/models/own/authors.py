@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from pmlmc.models.own.sources import Stamp, hash_of_file, mark_like, stamp_of
+from pmlmc.models.own.sources import has_mark, hash_of_file, stamp_of
 from pmlmc.models.own.watch import Access, Watch
 from pmlmc.models.own.written import BORROWED, OWN, UNSEEN, WRITING, WrittenFiles
 
@@ -24,26 +24,21 @@ class Authors:
     """
 
     def __init__(
-        self, record: WrittenFiles, keyed: set[Path] | None, is_users: Callable[[Path], bool]
+        self, record: WrittenFiles, keyed: set[Path], is_users: Callable[[Path], bool]
     ) -> None:
         self.watch = Watch(self._before)
         self.written: dict[Path, str] = {}  # the origin of each file that this copy wrote
         self._record = record
-        self._is_running = keyed is not None
-        self._keyed = keyed or set()
+        self._keyed = keyed
         self._is_users = is_users
         self._writing = set[Path]()  # in the present call
         self._announced = set[Path]()
         self._read = set[Path]()
         self._was_read_intact: dict[Path, bool] = {}
-        self._began = time.time() - _CLOCK_LAG
-        self._marks: dict[Path, str] = {}
-        self._origins: dict[Path, str] = {}
-        self._stamps: dict[Path, Stamp | None] = {}
-        self._updated = [path for path in self._keyed if UNSEEN in record.history(path).origins]
+        self._updated = [path for path in keyed if UNSEEN in record.history(path).origins]
 
     def start(self, named: set[Path], marks: dict[Path, str]) -> None:
-        """Remember the named files as they are before the model loads."""
+        """Remember the named files as they are before the model loads. This must come first."""
         self._began = time.time() - _CLOCK_LAG
         self._stamps = {path: stamp_of(path) for path in named}
         self._marks = marks
@@ -55,7 +50,7 @@ class Authors:
             return OWN
         if not self._record.history(path).is_ours and self._record.borrows:
             return None
-        return self._record.origin(path, self._is_running)
+        return self._record.origin(path)
 
     def begin_call(self) -> None:
         """Announce the writes that the watch will not see."""
@@ -84,26 +79,23 @@ class Authors:
         for path in paths:
             if path.resolve() in self._keyed or not self._has_changed(path):
                 continue
-            if path in self.written:  # it is still open
-                self._record.add(path, self.written[path])
-            elif could_write:
-                self.written[path] = self._origin_of_unseen(path)
-                self._record.add(path, self.written[path])
+            self._stamps[path] = stamp_of(path)
+            if could_write and path not in self.written:
+                # What Python has not read is a program's output, or else a library's data.
+                is_data = self._was_read_intact.get(path, not self.watch.has_run_programs)
+                self.written[path] = self._origins.get(path, OWN) if is_data else OWN
                 if self.written[path] != OWN:
                     self._record.add(path, self.written[path], UNSEEN)
-            self._stamps[path] = stamp_of(path)
-
-    def _origin_of_unseen(self, path: Path) -> str:
-        # What Python has not read is a program's output, or else a library may have read it.
-        is_data = self._was_read_intact.get(path, not self.watch.has_run_programs)
-        return self._origins.get(path, OWN) if is_data else OWN
+            if path in self.written:  # or else the user changed it
+                self._record.add(path, self.written[path])
 
     def _has_changed(self, path: Path) -> bool:
+        """Tell whether a file was written since the model began to load, and is not yet noted."""
         stamp = stamp_of(path)
         if stamp is None or stamp == self._stamps.get(path):
             return False
         if path in self._marks:  # HDF5 renews the date of a file that is merely open for writing
-            return mark_like(path, self._marks[path]) != self._marks[path]
+            return not has_mark(path, self._marks[path])
         return self._began <= stamp.modified / 1e9 <= time.time() + 1
 
     def _before(self, path: Path, access: Access) -> None:
@@ -117,24 +109,19 @@ class Authors:
             if access is Access.READ:
                 self._was_read_intact.setdefault(path, stamp_of(path) == self._stamps.get(path))
         elif path not in self._writing:
-            self._writing.add(path)
-            self.written[path] = self._origin_before(path, access)
-            self._announce(path)
+            is_afresh = access is Access.REPLACE and path not in self._read
+            self._before_writing(path, is_afresh)
 
-    def _origin_before(self, path: Path, access: Access) -> str:
-        is_afresh = access is Access.REPLACE and path not in self._read
-        if is_afresh or self.written.get(path) == OWN:
-            return OWN
-        with suppress(OSError):  # it does not exist yet
-            return self._record.origin(path, self._is_running) or hash_of_file(path)
-        return OWN
-
-    def _announce(self, path: Path) -> None:
-        """Tell the other copies of the model that this one is about to write a file."""
-        if not stamp_of(path):
-            is_private = path.is_relative_to(tempfile.gettempdir())
-            is_private &= not path.is_relative_to(Path.cwd())
-            if is_private or len(self._announced) >= _MOST_ANNOUNCED:
-                return
+    def _before_writing(self, path: Path, is_afresh: bool) -> None:
+        """Settle a file's origin, and tell the other copies of the model that it will change."""
+        origin = OWN
+        if not is_afresh and self.written.get(path) != OWN:
+            with suppress(OSError):  # it does not exist yet
+                origin = self._record.origin(path) or hash_of_file(path)
+        self._writing.add(path)
+        self.written[path] = origin
+        is_private = path.is_relative_to(tempfile.gettempdir()) and Path.cwd() not in path.parents
+        if not stamp_of(path) and (is_private or len(self._announced) >= _MOST_ANNOUNCED):
+            return
         self._announced.add(path)
-        self._record.add(path, self.written[path], WRITING)
+        self._record.add(path, origin, WRITING)

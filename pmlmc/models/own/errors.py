@@ -1,6 +1,5 @@
 """The errors that an own model can cause."""
 
-import math
 from numbers import Real
 from typing import Any
 
@@ -14,12 +13,11 @@ class ModelError(PmlmcError):
     """
 
     def __init__(self, reason: str, row: int | None = None) -> None:
-        super().__init__(reason, row)
-        self.reason = reason
+        super().__init__(reason)
         self.row = row
 
     def __str__(self) -> str:
-        return f"the model {self.reason}"
+        return f"the model {self.args[0]}"
 
 
 class ModelTimeoutError(ModelError):
@@ -31,9 +29,7 @@ class ServerUnreachableError(ModelError):
 
 
 def checked_count(given: Any, what: str) -> int:
-    """Return a value from the model as an int, or raise if it is not a whole number of at
-    least 1.
-    """
-    if not (isinstance(given, Real) and 1 <= float(given) < math.inf and float(given) % 1 == 0):
+    """Return what the model gives for `what` as an int, which must be at least 1."""
+    if not (isinstance(given, Real) and float(given).is_integer() and float(given) >= 1):
         raise ModelError(f"gives {given!r:.40} for {what}; it must be a whole number, at least 1")
     return int(float(given))

@@ -2,9 +2,7 @@
 
 import json
 import os
-import threading
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,7 @@ from pmlmc.models.own.process import ModelProcess, default_time_limit
 from pmlmc.models.own.search import is_data
 from pmlmc.models.own.sources import hash_of, hash_of_file
 from pmlmc.models.own.study import ModelSettings, OwnFacts, OwnLevel
+from pmlmc.storage.files import Damaged, read_json, write_json
 
 _MOST_INPUTS = 20_000_000
 _LONGEST_TRIAL = 2.0  # seconds, since a study is read often, and on a cluster's login node
@@ -35,13 +34,18 @@ def python_facts(model: ModelSettings, study: Path, deepest: int) -> OwnFacts:
     folder = study.parent
     options = model.options or {}
     listed = _hashes([file, *(model.files or ())], folder)
-    recipe: dict[str, Any] = {"kind": "python", "file": next(iter(listed)), "name": name}
-    recipe |= {"options": options, "study": study.name}
-    with closing(_process(recipe, folder, model, listed)) as process:
+    recipe = {
+        "kind": "python",
+        "file": next(iter(listed)),
+        "name": name,
+        "options": options,
+        "study": study.name,
+    }
+    with closing(ModelProcess(recipe, folder, listed, model.time_limit)) as process:
         outline = _outline(process, deepest)
         answer = _trial(process, outline["by_level"][0], model.time_limit)
-        files = process.ask("files", model.files is not None) | listed
-        variables = process.ask("variables")
+        files, variables = process.ask("dependencies", model.files is not None)
+    files |= listed
     parts = [Path(file).name, name, options, _contents(files)]
     if variables:
         parts.append(variables)
@@ -60,8 +64,9 @@ def _hashes(names: list[str], folder: Path) -> dict[str, str]:
     hashes = {}
     for name in names:
         named = (folder / Path(name).expanduser()).resolve()
-        inner = [path for path in named.rglob("*") if path.is_file() and is_data(path, (named,))]
-        for path in sorted(inner) if named.is_dir() else [named]:
+        inner = (path for path in named.rglob("*") if path.is_file() and is_data(path, (named,)))
+        paths = sorted(inner) if named.is_dir() else [named]
+        for path in paths:
             try:
                 hashes[os.path.relpath(path, folder.resolve())] = hash_of_file(path)
             except OSError as error:
@@ -114,21 +119,28 @@ def served_facts(model: ModelSettings, folder: Path) -> tuple[OwnFacts, list[str
     """
     levels = [level.model_dump() for level in model.levels or ()]
     laws = [(each.count, *each.law) for each in model.inputs or ()] or [(None, "normal", 0.0, 1.0)]
-    recipe: dict[str, Any] = {"kind": "umbridge", "url": model.umbridge, "name": model.name}
-    recipe |= {"levels": levels, "laws": laws, "outputs": model.outputs}
+    recipe: dict[str, Any] = {
+        "kind": "umbridge",
+        "url": model.umbridge,
+        "name": model.name,
+        "levels": levels,
+        "laws": laws,
+        "outputs": model.outputs,
+    }
     record = _server_record_path(_digest(recipe, model.version))
     notices = []
     if model.time_limit:
         recipe["time_limit"] = model.time_limit
     try:
-        with closing(_process(recipe, folder, model, {})) as process:
+        with closing(ModelProcess(recipe, folder, {})) as process:
             outline = _outline(process, limits.LEVELS)
             seen = {"outline": outline, "identity": process.ask("identity")}
-        _save_server_record(record, seen)
+        with suppress(PmlmcError):  # the user's cache may be read-only
+            write_json(record, seen, durable=False)
     except ServerUnreachableError as error:
         try:
-            seen = json.loads(record.read_text("utf-8"))
-        except (OSError, ValueError):
+            seen = read_json(record)
+        except Damaged:
             raise error from None
         notices.append(f"{error}. Until then, only samples that are in the cache can be used.")
     if levels[0]["cost"] < _REQUEST_SECONDS / 10:
@@ -148,47 +160,39 @@ def served_facts(model: ModelSettings, folder: Path) -> tuple[OwnFacts, list[str
     return facts, notices
 
 
-def _process(
-    recipe: Any, folder: Path, model: ModelSettings, files: dict[str, str]
-) -> ModelProcess:
-    return ModelProcess(json.dumps(recipe), folder, files, model.time_limit or 0)
-
-
 def _outline(process: ModelProcess, deepest: int) -> dict[str, Any]:
     """Return the model's outputs, norms and levels, as keyword arguments of `OwnFacts`."""
     outline = process.ask("outline")
-    outline["by_level"] = by_level = list(_levels(process, min(outline.pop("levels"), deepest)))
+    levels = _levels(process, min(outline.pop("levels"), deepest))
     for name, norms in outline["norms"].items():  # so that their errors show before sampling
         process.ask("ask_field_space", name, "mesh", 1)
         for norm in norms:
-            process.ask("ask_field_space", name, "metric", norm, min(len(by_level), 2))
-    return outline
+            process.ask("ask_field_space", name, "metric", norm, min(len(levels), 2))
+    return outline | {"by_level": levels}
 
 
-def _levels(process: ModelProcess, deepest: int) -> Iterator[OwnLevel]:
-    """Yield the facts of each level up to `deepest`, stopping at one that exceeds the size
-    limits.
-    """
-    before = 0
+def _levels(process: ModelProcess, deepest: int) -> list[OwnLevel]:
+    """Return the facts of each level up to `deepest`, or up to the last within the size limits."""
+    levels: list[OwnLevel] = []
     for level in range(1, deepest + 1):
         try:
             facts = OwnLevel(*process.ask("level", level))
         except ModelError as error:
             advice = f". If it has no level {level}, give the class `levels = {level - 1}`"
-            raise PmlmcError(f"on level {level}, {error}{advice * (level > 1)}") from None
-        if facts.inputs < before:
+            raise PmlmcError(f"on level {level}, {error}{advice if levels else ''}") from None
+        if levels and facts.inputs < levels[-1].inputs:
             raise ModelError(
-                f"has {facts.inputs} inputs on level {level} and {before} on the level below; a "
-                "finer level must never have fewer"
+                f"has {facts.inputs} inputs on level {level} and {levels[-1].inputs} on the level "
+                "below; a finer level must never have fewer"
             )
         if facts.inputs > _MOST_INPUTS or sum(facts.columns) > limits.UNKNOWNS:
-            if level > 1:
-                return
-            raise ModelError(
-                f"is above the limit of {_MOST_INPUTS:,} inputs or {limits.UNKNOWNS:,} outputs"
-            )
-        before = facts.inputs
-        yield facts
+            break
+        levels.append(facts)
+    if not levels:
+        raise ModelError(
+            f"is above the limit of {_MOST_INPUTS:,} inputs or {limits.UNKNOWNS:,} outputs"
+        )
+    return levels
 
 
 def _digest(*parts: Any) -> str:
@@ -200,12 +204,3 @@ def _server_record_path(key: str) -> Path:
     """Return the file in the user's cache that holds what a server last said about its model."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return Path(home, "pmlmc", "servers", f"{key[:32]}-{_RECORD_FORMAT}.json")
-
-
-def _save_server_record(record: Path, seen: dict[str, Any]) -> None:
-    """Write a server's record atomically. A failure to write is ignored."""
-    with suppress(OSError):
-        record.parent.mkdir(parents=True, exist_ok=True)
-        draft = record.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
-        draft.write_text(json.dumps(seen), "utf-8")
-        draft.replace(record)

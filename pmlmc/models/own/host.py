@@ -15,6 +15,7 @@ from pmlmc import limits
 from pmlmc.arrays import Floats
 from pmlmc.models.own.errors import ModelError, checked_count
 from pmlmc.models.own.sources import user_location
+from pmlmc.sampling.series import Series
 
 if TYPE_CHECKING:
     from pmlmc.models.own.spaces import Space
@@ -50,15 +51,11 @@ class Host:
         return getattr(self, request)(*arguments)
 
     def clock(self) -> float:
-        """Return the CPU seconds used so far, including those of programs that the model
-        has run.
-        """
+        """Return the CPU seconds used so far, with those of the programs that the model ran."""
         return sum(os.times()[2:4]) + time.process_time()
 
     def outline(self) -> dict[str, Any]:
-        """Return the model's outputs, each field's norms, whether it projects, and its last
-        level.
-        """
+        """Return the outputs, each field's norms, whether the model projects, and its levels."""
         return {
             "outputs": self.outputs,
             "norms": {name: space.norms for name, space in self._spaces.items()},
@@ -70,18 +67,16 @@ class Host:
         """Call the method `request` of the `Space` of the field `name`, and return its result."""
         return getattr(self._spaces[name], request)(*arguments)
 
-    def solve(
-        self, level: int, coupled: bool, projected: bool, normals: Floats
-    ) -> tuple[dict[str, Floats], float]:
+    def solve(self, series: Series, normals: Floats) -> tuple[dict[str, Floats], float]:
         """Evaluate a batch of samples, and return their outputs and the seconds that this took.
 
-        The outputs have a row for each row of `normals`. They are keyed by "fine", and also by
-        "coarse" if `coupled` and by "projected" if `projected`.
+        The outputs are keyed by the series' states, and have a row for each row of `normals`.
         """
         began = self.clock()
         model = self.model
+        level = series.level
         count = len(normals)
-        if coupled and hasattr(model, "evaluate_pair"):
+        if series.coupled and hasattr(model, "evaluate_pair"):
             pair = model.evaluate_pair(level, normals)
             if not isinstance(pair, tuple | list) or len(pair) != 2:
                 raise ModelError(f"must return (fine, coarse) {_origin(model.evaluate_pair)}", 0)
@@ -89,13 +84,15 @@ class Host:
                 "fine": self._checked(pair[0], model.evaluate_pair, level, count),
                 "coarse": self._checked(pair[1], model.evaluate_pair, level - 1, count),
             }
+        elif series.coupled:
+            shared = normals[:, : self.level(level - 1)[0]].copy()  # the model may write to it
+            states = {
+                "fine": self._evaluate(level, normals),
+                "coarse": self._evaluate(level - 1, shared),
+            }
         else:
-            # A copy, since the model may write to what it is given.
-            shared = normals[:, : self.level(level - 1)[0]].copy() if coupled else None
             states = {"fine": self._evaluate(level, normals)}
-            if shared is not None:
-                states["coarse"] = self._evaluate(level - 1, shared)
-        if projected:
+        if series.projection:
             result = model.project(level, states["fine"].copy())
             states["projected"] = self._checked(result, model.project, level - 1, count)
         return states, self.clock() - began
@@ -114,9 +111,7 @@ class Host:
         return self._checked(evaluate(level, normals), evaluate, level, len(normals))
 
     def _checked(self, result: Any, method: Callable[..., Any], level: int, count: int) -> Floats:
-        """Return a method's result as finite floats of shape (count, columns), or raise
-        `ModelError`.
-        """
+        """Return a method's result as finite floats of shape (count, columns), or refuse it."""
         columns = self.level(level)[2]
         try:
             values = np.asarray(result)
@@ -131,14 +126,14 @@ class Host:
                 f"returned {result!r:.60} {_origin(method)}, and not an array of numbers"
             )
         shape = count, sum(columns)
-        if values.shape != shape and (values.shape, 1) != ((count,), shape[1]):
+        if shape not in (values.shape, (*values.shape, 1)):  # one output needs no second axis
             raise ModelError(
                 f"returned the shape {values.shape} {_origin(method)}, where level {level} needs "
                 f"{shape}: a row for each sample, and the columns of {', '.join(self.outputs)}"
             )
-        values = values.reshape(shape).astype(float)
-        if np.ma.is_masked(result):
-            values[np.ma.getmaskarray(result).reshape(shape)] = np.nan
+        values = values.astype(float)
+        values[np.ma.getmask(result)] = np.nan
+        values = values.reshape(shape)
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             name = np.repeat(self.outputs, columns)[column]

@@ -3,15 +3,13 @@
 import ast
 import os
 import re
-import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from pmlmc.models.own.sources import is_user_file
+from pmlmc.models.own.imports import imported_by, parsed
 
 _UNKNOWN = "\0"  # stands for a part of a name that is computed
 _PLACEHOLDER = re.compile(r"\$?\{[^{}]*\}|\$\w+|%(?:\(\w+\))?[\d.]*[a-z]")
@@ -40,6 +38,7 @@ class Mentions:
         return [text for start in starts for text in self._by_start.get(start, ())]
 
     def add(self, texts: Iterable[str]) -> None:
+        """Add those of the texts that could single out files."""
         for text in filter(_is_telling, texts):
             start = "" if is_pattern(text) else text.partition("/")[0]
             self._by_start.setdefault(start, set()).add(text)
@@ -56,8 +55,7 @@ class Mentions:
 
     def add_source(self, path: Path) -> None:
         """Add every string that a Python file holds or builds."""
-        tree = _parsed(path)
-        texts = _Strings(path).within(tree)
+        texts = _Strings(path).all()
         for text in texts:
             self.add_name(text)
         if re.search(rb"environ|getenv", path.read_bytes()):
@@ -97,6 +95,7 @@ class Mentions:
 
 
 def is_pattern(text: str) -> bool:
+    """Tell whether a text has any of the signs of a glob pattern."""
     return "*" in text or "?" in text or "[" in text
 
 
@@ -120,13 +119,12 @@ class _Strings:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._waiting: list[ast.AST] = []
-        self._temporary = set[str]()
+        self._waiting = [parsed(path)]
+        self._temporary = _temporary_folders(self._waiting[0])
 
-    def within(self, tree: ast.AST) -> set[str]:
+    def all(self) -> set[str]:
+        """Return the file's texts, with `_UNKNOWN` for each part that is computed."""
         texts = set()
-        self._temporary = _temporary_folders(tree)
-        self._waiting.append(tree)
         while self._waiting:
             texts.add(self._text(self._waiting.pop()))
         return {text for text in texts if text.strip(_UNKNOWN + "/")}
@@ -183,6 +181,7 @@ class _Strings:
         return _UNKNOWN
 
     def _above(self, node: ast.AST, steps: int) -> str:
+        """Return the folder that lies this many steps above an expression's path."""
         text = self._text(node)
         return _UNKNOWN if _UNKNOWN in text else os.path.normpath(text + "/.." * steps)
 
@@ -206,40 +205,3 @@ def _only_writes(function: str, arguments: list[ast.expr]) -> bool:
         case "open", [_, ast.Constant(str(mode)), *_]:
             return mode.strip("bt") in ("w", "a", "x")
     return bool(_WRITERS.fullmatch(function))
-
-
-def imported_by(path: Path, folder: Path) -> Iterator[Path]:
-    """Yield the user's modules that any import statement in this file could load.
-
-    `folder` is searched as well as the places where Python would look.
-    """
-    folders = [folder, *filter(is_user_file, map(Path, sys.path))]
-    for node in ast.walk(_parsed(path)):
-        if not isinstance(node, ast.Import | ast.ImportFrom):
-            continue
-        dots = getattr(node, "level", 0)
-        package = getattr(node, "module", None) or ""
-        for alias in node.names:
-            parts = f"{package}.{alias.name}".strip(".").split(".")
-            roots = path.parents[dots - 1 : dots] if dots else [*folders, *_installed_in(parts[0])]
-            for stem in roots:
-                for part in parts:
-                    stem /= part
-                    files = stem.with_name(f"{part}.py"), stem / "__init__.py"
-                    yield from (f.resolve() for f in files if f.is_file() and is_user_file(f))
-
-
-def _installed_in(module: str) -> list[Path]:
-    """Return the folder that holds a top-level module or package, if Python can find it."""
-    with suppress(ValueError):  # it was made without a file
-        spec = find_spec(module)
-        if spec and spec.origin and spec.has_location:
-            folder = Path(spec.origin).parent
-            return [folder.parent if spec.submodule_search_locations else folder]
-    return []
-
-
-def _parsed(path: Path) -> ast.AST:
-    with suppress(SyntaxError, ValueError):  # it will be reported if it is ever imported
-        return ast.parse(path.read_bytes())
-    return ast.Module([], [])

@@ -1,5 +1,6 @@
 """A user's own model, and its field outputs, as the samplers and estimators see them."""
 
+import json
 from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -18,7 +19,10 @@ from pmlmc.sampling.series import Series
 _SECONDS_PER_NUMBER = 2e-8  # to draw it or to sum it, and to pass it between the processes
 _PYTHON_MEGABYTES = 2000  # most of it for the user's code, of which nothing is known
 _MEGABYTES_PER_NUMBER = 2e-3
-_BATCH, _BATCH_SECONDS, _BATCH_NUMBERS = 4096, 0.25, 2**20  # at most
+# One call of the model has at most this many samples, seconds of work, and inputs and outputs.
+_BATCH = 4096
+_BATCH_SECONDS = 0.25
+_BATCH_NUMBERS = 2**20
 
 
 class OwnModel(Model):
@@ -29,12 +33,12 @@ class OwnModel(Model):
 
     is_black_box = True
 
-    def __init__(self, facts: OwnFacts, folder: Path, time_limit: float | None = None) -> None:
+    def __init__(self, facts: OwnFacts, folder: Path, time_limit: float | None) -> None:
         self.facts = facts
         self._time_limit = time_limit
         self.scalars = [name for name in facts.outputs if name not in facts.norms]
         self.fields = [name for name in facts.outputs if name in facts.norms]
-        self.process = ModelProcess(facts.recipe, folder, facts.files, time_limit or 0)
+        self.process = ModelProcess(json.loads(facts.recipe), folder, facts.files, time_limit)
         self.pairs = cache(self._pairs)  # type: ignore[method-assign]
 
     def inputs(self, level: int) -> int:
@@ -59,9 +63,8 @@ class OwnModel(Model):
     def place(self, field: str, level: int) -> slice:
         """Return the entries of a state that hold the given field."""
         sizes = dict(zip(self.facts.outputs, self._facts_on(level).columns, strict=True))
-        start = len(self.scalars) + sum(
-            map(sizes.__getitem__, self.fields[: self.fields.index(field)])
-        )
+        earlier = self.fields[: self.fields.index(field)]
+        start = len(self.scalars) + sum(sizes[name] for name in earlier)
         return slice(start, start + sizes[field])
 
     def ask_field_space(self, name: str, request: str, *arguments: Any) -> Any:
@@ -76,33 +79,17 @@ class OwnModel(Model):
     def solver(self, series: Series) -> Solver:
         from pmlmc.models.own.solver import OwnSolver  # planning does without Numba
 
-        return OwnSolver(
-            partial(self.process.ask, "solve", seconds=self.time_limit(series)),
-            series,
-            {name: self._column_order(level) for name, level in series.states().items()},
-            self._batch(series),
-            one_by_one=not self.facts.takes_batches,
-        )
-
-    def _batch(self, series: Series) -> int:
-        """Return how many samples to send to the model in one call."""
+        solve = partial(self.process.ask, "solve", series, seconds=self.time_limit(series))
         numbers = self.inputs(series.level) + self.entries(series.level)
-        return max(
-            1, int(min(_BATCH_SECONDS / self.seconds(series), _BATCH_NUMBERS / numbers, _BATCH))
-        )
-
-    def _column_order(self, level: int) -> Ints:
-        """Return, for each entry of a state, the column in which the model returns it."""
-        is_field = [name in self.facts.norms for name in self.facts.outputs]
-        return np.argsort(np.repeat(is_field, self._facts_on(level).columns), kind="stable")
+        batch = min(_BATCH_SECONDS / self.seconds(series), _BATCH_NUMBERS / numbers, _BATCH)
+        return OwnSolver(solve, series, self.facts, max(int(batch), 1))
 
     def _pairs(self, level: int) -> Ints:
         """Return the pairs of a state's entries whose covariance is kept, for all the fields."""
-        own = (
-            self.ask_field_space(f, "pairs", level) + self.place(f, level).start
-            for f in self.fields
-        )
-        return np.vstack([NO_PAIRS, *own])
+        pairs = [NO_PAIRS]
+        for name in self.fields:
+            pairs.append(self.ask_field_space(name, "pairs", level) + self.place(name, level).start)
+        return np.vstack(pairs)
 
     def _facts_on(self, level: int) -> OwnLevel:
         return self.facts.by_level[level - 1]
@@ -135,9 +122,7 @@ class OutputField(Field):
             )
 
     def _lacks_a_pair(self, level: int, onto: int) -> Mask:
-        """Return which values on level `onto` depend on two entries whose covariance was
-        not kept.
-        """
+        """Return which values on level `onto` read two entries whose covariance was not kept."""
         reads = (self.reader(level, onto) != 0).astype(float)
         pairs = self.model.pairs(level)
         kept = sparse.csr_array((np.ones(len(pairs)), pairs.T), (reads.shape[1],) * 2)

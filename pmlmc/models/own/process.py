@@ -1,6 +1,5 @@
 """Starting, calling and ending the worker process in which a user's model runs."""
 
-import json
 import math
 import os
 import re
@@ -38,16 +37,22 @@ def default_time_limit(cost: float) -> float:
 class ModelProcess:
     """A handle on a model's worker process, which is started on demand, and restarted if it ends.
 
-    `recipe` is the JSON from which the worker builds the model. `files` has the hash of each of the
-    model's files, by its path from `folder`. `limit` is the study's time limit, or 0. A handle
-    serves one thread at a time.
+    The worker builds the model from `recipe`. `files` has the hash of each of the model's files, by
+    its path from `folder`. `limit` is the study's time limit in seconds. A handle serves one thread
+    at a time.
     """
 
-    def __init__(self, recipe: str, folder: Path, files: dict[str, str], limit: float = 0) -> None:
-        self._recipe = json.loads(recipe)
+    def __init__(
+        self,
+        recipe: dict[str, Any],
+        folder: Path,
+        files: dict[str, str],
+        limit: float | None = None,
+    ) -> None:
+        self._recipe = recipe
         self._folder = folder
-        self._file_guard = FileGuard(folder, files, self._recipe)
-        self.load_seconds = max(LOAD_SECONDS, limit)
+        self._file_guard = FileGuard(folder, files, recipe)
+        self.load_seconds = max(LOAD_SECONDS, limit or 0)
         self._worker: _Worker | None = None
 
     def ask(self, request: str, *arguments: Any, seconds: float | None = None) -> Any:
@@ -69,6 +74,7 @@ class ModelProcess:
             self._file_guard.check()  # an edit invalidates the answer, and may explain an error
 
     def close(self) -> None:
+        """End the worker, and any programs that it has started."""
         if self._worker:
             self._worker.end()
 
@@ -97,9 +103,7 @@ class _Worker:
         self._is_built = False
 
     def is_usable(self) -> bool:
-        """Return whether the worker has built its model, has not been ended, and is this
-        process's.
-        """
+        """Tell whether the worker has built its model, is alive, and is this process's."""
         return self._is_built and self.end.alive and self._owner == os.getpid()
 
     def exchange(self, message: Any, seconds: float) -> Any:
@@ -148,13 +152,11 @@ class _Worker:
         return None
 
     def _place(self) -> str:
-        """Return the user's file and line in the stack that the worker dumped, as a phrase,
-        or "".
-        """
+        """Return a phrase for the user's line in the stack that the worker dumped, if any."""
         self._stacks.seek(0)
         text = self._stacks.read().decode("unicode_escape", errors="replace")
         frames = re.findall(r'File "(.*)", line (\d+)', text)
-        return user_location([(file, int(line)) for file, line in frames], self._folder)
+        return user_location(frames, self._folder)
 
 
 def _end(owner: int, guard: subprocess.Popen[bytes], worker: subprocess.Popen[bytes]) -> None:

@@ -21,30 +21,17 @@ from pmlmc.models.own.tracker import Tracker
 class PythonHost(Host):
     """The `Host` of a user's class, which can also say what the class depends on."""
 
-    def __init__(
-        self,
-        file: str,
-        name: str,
-        options: dict[str, Any],
-        study: str,
-        known: list[str] | None = None,
-        variables: dict[str, str] | None = None,
-    ) -> None:
-        """Import the class `name` from `file`, and construct it with `options`.
-
-        `study` is the name of the study's file. Once the samples have a key, `known` lists the
-        files in it, and `variables` has the hash of each environment variable in it.
-        """
-        path = Path(file).resolve()
-        self._tracker = Tracker(path, name, options, study, known, variables or {})
-        self.files = self._tracker.hashes
-        self.variables = self._tracker.variables
+    def __init__(self, **recipe: Any) -> None:
+        """Import the class and construct it, by a recipe whose keys `Tracker` describes."""
+        self._tracker = Tracker(recipe)
         with self._tracker.watching():
-            super().__init__(_build(_class_in(path, name), options))
+            kind = _class_in(Path(recipe["file"]).resolve(), recipe["name"], self._tracker.loader)
+            _check_options(kind, recipe["options"])
+            super().__init__(kind(**recipe["options"]))
 
     def answer(self, request: str, arguments: tuple[Any, ...]) -> Any:
-        if request in ("files", "variables"):
-            return super().answer(request, arguments)
+        if request == "dependencies":  # what the tracker itself reads is not the model's
+            return self._tracker.hashes(*arguments), self._tracker.variables()
         with self._tracker.watching():
             return super().answer(request, arguments)
 
@@ -54,12 +41,14 @@ class PythonHost(Host):
         return self._evaluate(1, normals[None])[0]
 
 
-def _class_in(path: Path, name: str) -> Any:
+def _class_in(path: Path, name: str, loader: Any) -> Any:
     """Import a file as a module, and return its class `name`."""
     sys.path.insert(0, str(path.parent))
-    spec = spec_from_file_location(path.stem + "_" * (path.stem in sys.modules), path)
+    title = f"{path.stem}_" if path.stem in sys.modules else path.stem
+    spec = spec_from_file_location(title, path, loader=loader(title, str(path)))
     assert spec and spec.loader
-    sys.modules[spec.name] = module = module_from_spec(spec)
+    module = module_from_spec(spec)
+    sys.modules[title] = module
     spec.loader.exec_module(module)
     found = getattr(module, name, None)
     if not callable(found):
@@ -69,20 +58,18 @@ def _class_in(path: Path, name: str) -> Any:
     return found
 
 
-def _build(kind: Any, options: dict[str, Any]) -> Any:
-    """Return kind(**options), with a clear error if the class does not take those options."""
+def _check_options(kind: Any, options: dict[str, Any]) -> None:
+    """Raise a clear error if the class does not take these options."""
     try:
-        (takes := signature(kind)).bind(**options)
+        takes = signature(kind)
     except ValueError:  # a compiled class may have no signature
-        pass
+        return
+    try:
+        takes.bind(**options)
     except TypeError as error:
-        unknown = [key for key in options if key not in takes.parameters]
-        if (
-            unknown
-            and takes.parameters
-            and not any("**" in str(p) for p in takes.parameters.values())
-        ):
-            advice = suggest(unknown[0], takes.parameters, "options")
+        names = takes.parameters
+        unknown = [key for key in options if key not in names]
+        if unknown and names and "**" not in str(takes):
+            advice = suggest(unknown[0], names, "options")
             raise ModelError(f"takes no option '{unknown[0]}'; {advice}") from None
         raise ModelError(f"does not take these `options`: {error}") from None
-    return kind(**options)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from pmlmc import limits
 from pmlmc.models.own.mentions import Mentions, is_pattern
-from pmlmc.models.own.sources import absolute, is_user_file
+from pmlmc.models.own.sources import absolute, is_user_file, size_of
 from pmlmc.models.own.written import RECORD
 
 _SYSTEM = (
@@ -33,14 +33,14 @@ def is_data(path: Path, homes: tuple[Path, ...]) -> bool:
 
     `homes` are the folders of the study and of its model, which may lie anywhere.
     """
+    holders = [home for home in homes + _DATA_IN_SYSTEM if _lies_in(path, home)]
     for system in _SYSTEM:
-        own = (home for home in homes + _DATA_IN_SYSTEM if _lies_in(home, system))
-        if _lies_in(path, system) and not any(_lies_in(path, home) for home in own):
+        if _lies_in(path, system) and not any(_lies_in(home, system) for home in holders):
             return False
     return not _NEVER_DATA.search(str(path)) and is_user_file(path)
 
 
-def is_run_log(path: Path) -> bool:
+def _is_run_log(path: Path) -> bool:
     """Tell whether a file takes this run's output, or is named like nohup's or a scheduler's."""
     with suppress(OSError):
         status = path.stat()
@@ -79,12 +79,11 @@ class Search:
         self._crowded = crowded
 
     def files(self, read: set[Path], listed: set[Path], places: set[Path]) -> set[Path]:
-        """Return the files that are mentioned.
+        """Return the files that are mentioned, but for empty ones and the logs of runs.
 
         The model is known to open the files `read`, and to list the folders `listed`. `places` are
         further folders in which to look.
         """
-        names = self._mentions.names
         whole = set(filter(self._may_count_whole, listed))
         named = set[Path]()
         files = set[Path]()
@@ -97,14 +96,16 @@ class Search:
             for text, path in self._matches(base):
                 if os.path.isfile(path):  # noqa: PTH113 (it takes a forbidden path for no file)
                     files.add(path)
-                elif path not in searched:
+                    continue
+                if path not in searched:
                     waiting.add(path)
-                if text in names and path not in files:
-                    (whole if text.endswith("/*") else named).add(path)
+                if text in self._mentions.names:
+                    group = whole if text.endswith("/*") else named
+                    group.add(path)
         holders = {folder for file in files | read for folder in file.parents}
         for folder in filter(self._may_count_whole, whole | (named - holders)):
             files.update(self._limited(folder, self._walk(folder)))
-        return files
+        return {path for path in files if size_of(path) and not _is_run_log(path)}
 
     def _matches(self, base: Path) -> Iterator[tuple[str, Path]]:
         """Yield each text with each of the user's files and folders that it names from `base`."""
@@ -112,13 +113,18 @@ class Search:
             path = absolute(base / os.path.expanduser(text.removesuffix("/*")))  # noqa: PTH111
             if os.path.lexists(path):
                 found = [path]
+            elif is_pattern(text):
+                found = self._limited(path, self._glob(path))
             else:
-                found = self._limited(path, self._glob(path)) if is_pattern(text) else []
+                continue
             yield from ((text, each) for each in found if is_data(each, self._homes))
 
     def _glob(self, pattern: Path) -> Iterator[Path]:
-        if not is_pattern(str(pattern)) or os.path.lexists(pattern):
-            yield from filter(os.path.lexists, [pattern])
+        """Yield the paths that fit a pattern, outside pmlmc's results."""
+        if os.path.lexists(pattern):
+            yield pattern
+            return
+        if not is_pattern(str(pattern)):
             return
         for folder in self._glob(pattern.parent):
             if pattern.name == "**":
@@ -132,9 +138,13 @@ class Search:
         for parent, folders, files in os.walk(folder):
             inner = (Path(parent, name) for name in folders)
             folders[:] = [p.name for p in inner if _is_no_output(p) and is_data(p, self._homes)]
-            yield from (Path(parent, name) for name in files) if with_files else [Path(parent)]
+            if with_files:
+                yield from (Path(parent, name) for name in files)
+            else:
+                yield Path(parent)
 
     def _limited(self, name: Path, paths: Iterator[Path]) -> list[Path]:
+        """Return the paths that a name stands for, or none if they are too many."""
         if name in self._crowded:
             return []
         found = list(islice(paths, limits.MODEL_FILES + 1))
@@ -148,16 +158,16 @@ class Search:
         general = *self._homes, Path.home(), Path(tempfile.gettempdir())
         if any(each.is_relative_to(folder) for each in general):
             return False
-        return is_data(folder, self._homes) and all(
-            _is_no_output(each)
-            for each in (folder, *folder.parents)
-            if not self._homes[0].is_relative_to(each)
-        )
+        apart = {folder, *folder.parents} - {self._homes[0], *self._homes[0].parents}
+        return is_data(folder, self._homes) and all(map(_is_no_output, apart))
 
 
 def _listing(folder: Path) -> list[str]:
-    _, folders, files = next(os.walk(folder), ("", [], []))
-    return folders + files
+    """Return the names in a folder, or none if it cannot be listed."""
+    try:
+        return os.listdir(folder)  # noqa: PTH208 (only the names are needed)
+    except OSError:
+        return []
 
 
 def _is_no_output(path: Path) -> bool:

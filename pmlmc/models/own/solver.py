@@ -1,13 +1,15 @@
 """Sending samples to an own model, and finding which sample failed when a batch does."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Floats
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.own.errors import ModelError, ModelTimeoutError
+from pmlmc.models.own.study import OwnFacts
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
 
@@ -20,23 +22,18 @@ class OwnSolver(Solver):
     """The `Solver` of an own model: it sends rows of normals, and packs the results as batches."""
 
     def __init__(
-        self,
-        solve: Callable[..., tuple[States, float]],
-        series: Series,
-        orders: dict[str, Ints],
-        batch: int,
-        one_by_one: bool,
+        self, solve: Callable[[Floats], Any], series: Series, facts: OwnFacts, batch: int
     ) -> None:
-        """Set up a solver that sends up to `batch` samples in one call of `solve`.
-
-        `orders` gives, for each state, the model's column for each of its entries.
-        """
+        """Set up a solver that sends up to `batch` rows of normals in one call of `solve`."""
         self._solve = solve
-        self._series = series
-        self._orders = orders
-        self._at_once = 1 if one_by_one else batch
+        is_field = [name in facts.norms for name in facts.outputs]
+        self._orders = {  # for each state, the model's column for each of its entries
+            name: np.argsort(np.repeat(is_field, facts.by_level[level - 1].columns), kind="stable")
+            for name, level in series.states().items()
+        }
+        self._buffers = {name: Buffer(len(order)) for name, order in self._orders.items()}
         self.batch_size = max(batch - batch % _WIDEST_LANES, _WIDEST_LANES)
-        self._buffers = {name: Buffer(len(order)) for name, order in orders.items()}
+        self._at_once = batch if facts.takes_batches else 1
         self._seconds = 0.0
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
@@ -66,11 +63,8 @@ class OwnSolver(Solver):
 
         If the batch fails, its samples are retried singly, so that `BadSample` can name the cause.
         """
-        series = self._series
         try:
-            states, seconds = self._solve(
-                series.level, series.coupled, bool(series.projection), normals[start:stop]
-            )
+            states, seconds = self._solve(normals[start:stop])
         except ModelError as error:
             if error.row is not None or stop - start == 1:
                 raise BadSample(start + (error.row or 0), f"failed: {error}") from None

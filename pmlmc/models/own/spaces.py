@@ -45,6 +45,7 @@ class Space:
         self._gram = cache(self._make_gram)
 
     def size(self, level: int) -> int:
+        """Return the number of the field's entries on a level."""
         return checked_count(self._given.size(level), f"size({level}) of '{self._name}'")
 
     def metric(self, norm: str, level: int) -> Sparse:
@@ -69,15 +70,13 @@ class Space:
         return gram
 
     def mesh(self, level: int) -> tuple[Floats, Ints] | None:
-        """Return the field's points, of shape (size, 3), and its cells, or None if it has
-        no mesh.
-        """
+        """Return the field's points, of shape (size, 3), and its cells, if it has a mesh."""
         if not hasattr(self._given, "mesh"):
             return None
         points, cells = map(np.asarray, self._given.mesh(level))
         points = points[:, None] if points.ndim == 1 else points
         size = self.size(level)
-        if points.shape not in [(size, axes) for axes in (1, 2, 3)]:
+        if points.shape not in [(size, 1), (size, 2), (size, 3)]:
             raise self._error(
                 f"points of shape {points.shape} in mesh({level}); give {size} rows of 1 to 3 "
                 "coordinates"
@@ -140,9 +139,7 @@ class Space:
         return sparse.csr_array((gram + gram.T) / 2)
 
     def _matrix(self, method: str, level: int, shape: tuple[int, ...]) -> Sparse:
-        """Call one of the user's methods, and return its result as a finite CSR matrix of this
-        shape.
-        """
+        """Return the result of one of the user's methods as a finite CSR matrix of this shape."""
         given = getattr(self._given, method)(level)
         given = given if sparse.issparse(given) else np.asarray(given)
         if given.shape != shape or given.dtype.kind not in "biuf":

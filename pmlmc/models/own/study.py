@@ -3,12 +3,12 @@
 import re
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, model_validator
 
 from pmlmc import limits
 from pmlmc.study.settings import Settings
 from pmlmc.study.study import DEFAULT_MAX_LEVEL, Study
-from pmlmc.study.values import Count, InvalidKey, Point, Section, TimeLimit, one_or_list, within
+from pmlmc.study.values import Count, InvalidKey, ListOf, Point, Section, TimeLimit, within
 
 _KEYS_OF = {
     "python": ("options", "files"),
@@ -19,8 +19,6 @@ _PARAMETERS = {
     "lognormal": "[mean, standard deviation] of the logarithm",
     "uniform": "[least, most]",
 }
-
-Names = Annotated[tuple[str, ...], BeforeValidator(one_or_list)]
 
 
 class Distribution(Section):
@@ -34,12 +32,12 @@ class Distribution(Section):
     @property
     def law(self) -> tuple[Any, ...]:
         """Return the distribution's name, followed by its two parameters."""
-        kind = next(kind for kind in _PARAMETERS if getattr(self, kind) is not None)
+        kind = self.given(*_PARAMETERS)[0]
         return kind, *getattr(self, kind)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if sum(getattr(self, kind) is not None for kind in _PARAMETERS) != 1:
+        if len(self.given(*_PARAMETERS)) != 1:
             raise ValueError(f"give just one of {', '.join(_PARAMETERS)}")
         kind, *pair = self.law
         if len(pair) != 2 or pair[1] < (pair[0] if kind == "uniform" else 0):
@@ -59,14 +57,14 @@ class ModelSettings(Section):
 
     python: str | None = None
     options: dict[str, Any] | None = None
-    files: Names | None = None
+    files: ListOf[str] | None = None
 
     umbridge: str | None = None
     name: str | None = None
     version: str | None = None
-    levels: Annotated[tuple[ServedLevel, ...], BeforeValidator(one_or_list)] | None = None
-    inputs: Annotated[tuple[Distribution, ...], BeforeValidator(one_or_list)] | None = None
-    outputs: Names | None = None
+    levels: ListOf[ServedLevel] | None = None
+    inputs: ListOf[Distribution] | None = None
+    outputs: ListOf[str] | None = None
 
     time_limit: TimeLimit | None = None
 
@@ -75,9 +73,9 @@ class ModelSettings(Section):
         if (self.python is None) == (self.umbridge is None):
             raise ValueError("give either `python: file.py:Class` or `umbridge: URL`")
         other = "umbridge" if self.umbridge is None else "python"
-        for key in _KEYS_OF[other]:
-            if getattr(self, key) is not None:
-                raise InvalidKey(key, f"applies only with `{other}`; leave it out")
+        misplaced = self.given(*_KEYS_OF[other])
+        if misplaced:
+            raise InvalidKey(misplaced[0], f"applies only with `{other}`; leave it out")
         if self.umbridge is not None:
             self._check_server(self.umbridge)
         elif not re.fullmatch(r".+\.py:\w+", str(self.python)):
@@ -87,13 +85,13 @@ class ModelSettings(Section):
     def _check_server(self, url: str) -> None:
         if not re.fullmatch(r"https?://[^\s/]+\S*", url):
             raise InvalidKey("umbridge", "must be an address such as http://localhost:4242")
-        if not 1 <= len(self.levels or ()) <= limits.LEVELS:
+        configs = [level.config for level in self.levels or ()]
+        if not 1 <= len(configs) <= limits.LEVELS:
             raise InvalidKey(
                 "levels",
                 f"list 1 to {limits.LEVELS} levels, coarsest first, each as "
                 "{config: {...}, cost: SECONDS}",
             )
-        configs = [level.config for level in self.levels or ()]
         if any(configs.count(config) > 1 for config in configs):
             raise InvalidKey("levels", "two have the same `config`, which would hide the bias")
 
@@ -106,10 +104,8 @@ class OwnLevel(NamedTuple):
     columns: tuple[int, ...]  # of each output
 
 
-class OwnFacts(BaseModel):
+class OwnFacts(BaseModel, frozen=True):
     """What must be known about an own model to plan a run without loading the model again."""
-
-    model_config = ConfigDict(frozen=True)
 
     digest: str  # a hash of everything that its samples depend on
     recipe: str  # the JSON from which its process builds it
@@ -123,6 +119,7 @@ class OwnFacts(BaseModel):
 
     @property
     def levels(self) -> int:
+        """Return the finest level that the study can reach."""
         return len(self.by_level)
 
 

@@ -5,13 +5,12 @@ This runs in the model's worker process.
 
 import time
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Floats
 from pmlmc.errors import suggest
 from pmlmc.models.own.errors import ModelError
 from pmlmc.models.own.host import Host
@@ -35,13 +34,11 @@ class ServedHost(Host):
 
     def __init__(self, **recipe: Any) -> None:
         super().__init__(ServedModel(**recipe))
+        self.identity = self.model.identity
 
     def clock(self) -> float:
         """Return wall time in seconds, since the server's CPU time is unknown."""
         return time.perf_counter()
-
-    def identity(self) -> dict[str, Any]:
-        return self.model.identity()
 
 
 class ServedModel:
@@ -68,7 +65,6 @@ class ServedModel:
         self._levels = levels
         self._known = known
         self.levels = len(levels)
-        self._places = cache(self._make_places)
         self._laws = laws
         self.outputs = outputs
         queue = _QUEUE_SECONDS + _QUEUED_REQUESTS * max(level["cost"] for level in levels)
@@ -118,21 +114,19 @@ class ServedModel:
         self._name: str = name or names[0]
         if not self._ask("ModelInfo", {"name": self._name}, "support").get("Evaluate"):
             raise ModelError(f"at {url} does not support Evaluate; turn that on in the server")
-        bodies = [{"name": self._name, "config": level["config"]} for level in self._levels]
-        self._sizes = [self._ask("InputSizes", body, "inputSizes") for body in bodies]
-        if (
-            len({len(sizes) for sizes in self._sizes}) > 1
-            or (np.diff(self._sizes, axis=0) < 0).any()
-        ):
+        self._bodies = [{"name": self._name, "config": level["config"]} for level in self._levels]
+        self._sizes = [self._ask("InputSizes", body, "inputSizes") for body in self._bodies]
+        is_table = len(set(map(len, self._sizes))) == 1
+        if not is_table or (np.diff(self._sizes, axis=0) < 0).any():
             raise ModelError(f"has the input sizes {self._sizes}; none may shrink on a finer level")
-        counts = [sum(self._ask("OutputSizes", body, "outputSizes")) for body in bodies]
+        counts = [sum(self._ask("OutputSizes", body, "outputSizes")) for body in self._bodies]
         self.outputs = self.outputs or [f"output{n + 1}" for n in range(counts[0])]
         if set(counts) != {len(self.outputs)}:
             raise ModelError(
                 f"returns {counts} numbers on its levels; `outputs` must name each, and every "
                 "level must return as many"
             )
-        self._spans = self._distribution_slices(self.inputs(self.levels))
+        self._lay_out_inputs()
         if self._known and self.identity() != self._known:
             raise ModelError(
                 f"at {url} answers a test input differently than when the study was read; "
@@ -144,38 +138,31 @@ class ServedModel:
         """Return the entry `key` of the answer to a request that evaluates nothing."""
         return self._client.ask(endpoint, body, key, LOAD_SECONDS, self._load_limit)
 
-    def _distribution_slices(self, inputs: int) -> list[slice]:
-        """Return the slice of the finest level's inputs that each distribution applies to."""
-        counts = [count or (inputs if len(self._laws) == 1 else 1) for count, *_ in self._laws]
+    def _lay_out_inputs(self) -> None:
+        """Find each distribution's inputs, and each normal's position, on the finest level."""
+        inputs = self.inputs(self.levels)
+        default = inputs if len(self._laws) == 1 else 1
+        counts = [count or default for count, *_ in self._laws]
         if sum(counts) != inputs:
             raise ModelError(
                 f"takes {inputs} numbers on its finest level, but `inputs` describes {sum(counts)}"
             )
-        return [slice(end - n, end) for n, end in zip(counts, np.cumsum(counts), strict=True)]
-
-    def _make_places(self, level: int) -> Ints:
-        """Return the position of each of a level's normals among the finest level's inputs.
-
-        The inputs that a level adds take its last normals, so coarser levels share the leading
-        ones.
-        """
-        starts = np.cumsum([0, *self._sizes[-1][:-1]])
-        before = self._sizes[level - 2] if level > 1 else 0 * starts
-        ranges = zip(starts + before, starts + self._sizes[level - 1], strict=True)
-        earlier = [self._places(level - 1)] if level > 1 else []
-        return np.concatenate([*earlier, *(np.arange(*each) for each in ranges)])
+        self._law_ends = np.cumsum(counts)[:-1]
+        # The inputs that a level adds take its last normals, so coarser levels share the first.
+        first_levels: list[int] = []
+        for sizes in np.transpose(self._sizes):  # of one input vector, on each level
+            first_levels.extend(np.searchsorted(sizes, range(sizes[-1]), side="right"))
+        self._places = np.argsort(first_levels, kind="stable")
 
     def _evaluate_sample(self, level: int, normals: Floats, limit: float) -> list[float]:
-        """Transform one sample's normals to the inputs' distributions, and return the server's
-        outputs.
-        """
-        values = np.zeros(self.inputs(self.levels))
-        values[self._places(level)] = normals
-        for span, (_, kind, first, second) in zip(self._spans, self._laws, strict=True):
-            values[span] = _FROM_NORMALS[kind](values[span], first, second)
+        """Give one sample's normals the inputs' distributions, and return the server's outputs."""
+        values = np.zeros(len(self._places))
+        values[self._places[: len(normals)]] = normals
+        for part, (_, kind, *law) in zip(np.split(values, self._law_ends), self._laws, strict=True):
+            part[:] = _FROM_NORMALS[kind](part, *law)
         whole = np.split(values, np.cumsum(self._sizes[-1])[:-1])
         vectors = [v[:size].tolist() for v, size in zip(whole, self._sizes[level - 1], strict=True)]
-        body = {"name": self._name, "input": vectors, "config": self._levels[level - 1]["config"]}
+        body = self._bodies[level - 1] | {"input": vectors}
         usual = default_time_limit(self.cost(level))
         answer = self._client.ask("Evaluate", body, "output", usual, limit)
         # JSON has no NaN, and servers in C++ write null for it.

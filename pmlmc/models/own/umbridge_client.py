@@ -10,8 +10,8 @@ import re
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from queue import Empty, SimpleQueue
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -49,7 +49,11 @@ class Client:
         A warning is printed if the answer takes more than `usual` seconds, and an error is raised
         after `limit`.
         """
-        warning = threading.Timer(usual, self._warn_of_delay, (usual, limit))
+        delay = (
+            f"Warning: {self.url} has not answered for {usual:.0f} s. It may be busy with other "
+            f"requests. Waiting for up to {limit:.0f} s."
+        )
+        warning = threading.Timer(usual, print, [delay], {"file": sys.stderr})
         if usual < limit:
             warning.start()
         try:
@@ -62,7 +66,10 @@ class Client:
         raise ModelError(f"at {self.url} {_describe(endpoint, response)}; see the server's own log")
 
     def _send_with_retries(self, endpoint: str, body: Any, limit: float) -> requests.Response:
-        """Return the first response that is not a temporary failure, doubling each pause."""
+        """Return the first response that is not a temporary failure, doubling each pause.
+
+        `urllib3.Retry` counts attempts and not seconds, and would go on in a thread left behind.
+        """
         pause = _FIRST_PAUSE
         waited = 0.0
         while True:
@@ -83,14 +90,31 @@ class Client:
             if waited >= allowed:
                 raise ServerUnreachableError(f"at {self.url} {cause}")
             time.sleep(min(pause, allowed - waited))
-            pause, waited = min(2 * pause, _LONGEST_PAUSE), waited + pause
+            waited += pause
+            pause = min(2 * pause, _LONGEST_PAUSE)
             self.was_interrupted = True
 
     def _send(self, endpoint: str, body: Any, limit: float) -> requests.Response | None:
-        """Return the response to one request, or None if the connection failed or broke."""
+        """Return the whole response to one request, or None if the connection failed or broke.
+
+        The timeouts of `requests` start anew with every byte, so a server that trickles never meets
+        them. The request therefore has a thread of its own, which is left behind at the limit.
+        """
+        method = "GET" if body is None else "POST"
+        to_connect = limit / 2  # so that a host that is down counts as unreachable, and not as slow
+        to_read = 2 * limit  # this only ends a thread that was left behind
+        thread = ThreadPoolExecutor(1)
+        response = thread.submit(
+            requests.request,
+            method,
+            f"{self.url}/{endpoint}",
+            json=body,
+            timeout=(to_connect, to_read),
+        )
+        thread.shutdown(wait=False)
         try:
-            return _request_within(limit, f"{self.url}/{endpoint}", body)
-        except Empty:
+            return response.result(limit)
+        except TimeoutError:
             raise ModelTimeoutError(
                 f"at {self.url} did not answer /{endpoint} within {limit:.3g} s. The server may be "
                 "busy with other requests, or the model slow or stuck; run fewer jobs at once, or "
@@ -100,37 +124,6 @@ class Client:
             raise ModelError(f"at {self.url} could not be asked: {error}") from None
         except requests.RequestException:
             return None
-
-    def _warn_of_delay(self, waited: float, limit: float) -> None:
-        print(
-            f"Warning: {self.url} has not answered for {waited:.0f} s. It may be busy with other "
-            f"requests. Waiting for up to {limit:.0f} s.",
-            file=sys.stderr,
-        )
-
-
-def _request_within(limit: float, url: str, body: Any) -> requests.Response:
-    """Return the whole response to a request, or raise `Empty` after `limit` seconds.
-
-    The timeouts of `requests` start anew with every byte, so a server that trickles never meets
-    them. The request therefore has a thread of its own, which is left behind at the limit.
-    """
-    outcomes: SimpleQueue[requests.Response | Exception] = SimpleQueue()
-    method = "GET" if body is None else "POST"
-    to_connect = limit / 2  # so that a host that is down counts as unreachable, and not as slow
-    to_read = 2 * limit  # this only ends a thread that was left behind
-
-    def request() -> None:
-        try:
-            outcomes.put(requests.request(method, url, json=body, timeout=(to_connect, to_read)))
-        except Exception as error:  # noqa: BLE001 (the waiting thread raises it)
-            outcomes.put(error)
-
-    threading.Thread(target=request, daemon=True).start()
-    outcome = outcomes.get(timeout=limit)
-    if isinstance(outcome, Exception):
-        raise outcome
-    return outcome
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -5,10 +5,11 @@ import shlex
 import shutil
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum, auto
 from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from pmlmc.models.own.sources import absolute
 # The compiled parts of these write no file that Python has not opened for them.
 _OPEN_PACKAGES = {"numpy", "scipy", "pandas", "pydantic_core", "yaml", *sys.stdlib_module_names}
 _INQUIRIES = "uname", "/sbin/ldconfig"  # programs that libraries run as they are imported
+_PATH = str, bytes, os.PathLike
 
 
 class Access(Enum):
@@ -29,7 +31,7 @@ class Access(Enum):
 
 
 class Watch:
-    """A watch collects paths while it is `running`. They need not exist, or be the user's.
+    """A watch collects paths while it `is_running`. They need not exist, or be the user's.
 
     It calls `before` with each file that the model is about to use.
     """
@@ -41,20 +43,13 @@ class Watch:
         self.has_run_programs = False
         self._has_loaded_library = False
         self._before = before
-        self._is_running = False
+        self.is_running = False
         self._reporting = threading.RLock()
         self._reporter: int | None = None
         sys.addaudithook(self._on_event)
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        self._is_running = True
-        try:
-            yield
-        finally:
-            self._is_running = False
-
     def clear(self) -> None:
+        """Forget the paths that have been collected."""
         for paths in self.read, self.listed, self.places:
             paths.clear()
 
@@ -72,27 +67,25 @@ class Watch:
         return False
 
     def _report(self, file: Any, access: Access) -> None:
-        for path in _paths(file):
-            if access in (Access.READ, Access.PASS):
-                self.read.add(path)
-            with self._reporting:
-                self._reporter = threading.get_ident()  # what `before` opens is not the model's
-                try:
-                    self._before(path, access)
-                finally:
-                    self._reporter = None
+        """Take note of the file that an event names, unless it gives only a number or nothing."""
+        if not isinstance(file, _PATH):
+            return
+        path = absolute(file)
+        if access in (Access.READ, Access.PASS):
+            self.read.add(path)
+        with self._reporting:
+            self._reporter = threading.get_ident()  # what `before` opens is not the model's
+            try:
+                self._before(path, access)
+            finally:
+                self._reporter = None
 
     def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
-        if not self._is_running or self._reporter == threading.get_ident():
+        if not self.is_running or self._reporter == threading.get_ident():
             return
         match event, details:
-            case "open", (file, _, flags) if flags & (os.O_TRUNC | os.O_EXCL):
-                self._report(file, Access.REPLACE if flags & os.O_TRUNC else Access.WRITE)
             case "open", (file, _, flags):
-                if not flags & os.O_WRONLY:
-                    self._report(file, Access.READ)
-                if flags & (os.O_WRONLY | os.O_RDWR):
-                    self._report(file, Access.WRITE)
+                self._on_open(file, flags)
             case "os.rename", (_, file, *_):
                 self._report(file, Access.REPLACE)
             case "ctypes.dlopen", (file,) if file:
@@ -106,8 +99,8 @@ class Watch:
                 self._report(path, Access.READ if path.exists() else Access.REPLACE)
             case "os.fork", ():
                 self.has_run_programs = True
-            case "os.listdir" | "os.scandir", (folder,):
-                self.listed.update(_paths(folder))
+            case "os.listdir" | "os.scandir", (folder,) if isinstance(folder, _PATH):
+                self.listed.add(absolute(folder))
             case "subprocess.Popen", (program, arguments, folder, _):
                 self._on_start([program, *arguments], absolute(folder or "."))
             case ("os.posix_spawn" | "os.exec", (program, arguments, _)):
@@ -115,19 +108,32 @@ class Watch:
             case "os.system", (command,):
                 self._on_start([command], Path.cwd())
 
+    def _on_open(self, file: Any, flags: int) -> None:
+        if flags & os.O_TRUNC:
+            self._report(file, Access.REPLACE)
+            return
+        if not flags & (os.O_WRONLY | os.O_EXCL):
+            self._report(_source_of(file), Access.READ)
+        if flags & (os.O_WRONLY | os.O_RDWR | os.O_EXCL):
+            self._report(file, Access.WRITE)
+
     def _on_start(self, arguments: list[Any], folder: Path) -> None:
         """Take a program, and each word of its command, for a file that is read."""
-        self.has_run_programs |= os.fsdecode(arguments[0]) not in _INQUIRIES
+        program = os.fsdecode(arguments[0])
+        if program not in _INQUIRIES:
+            self.has_run_programs = True
         words = set(map(os.fsdecode, arguments))
         for command in list(words):
             with suppress(ValueError):  # it is no shell command
                 words.update(shlex.shlex(command, posix=True, punctuation_chars=True))
         for word in words:
             self._report(folder / word.rpartition("=")[2], Access.PASS)
-        self._report(shutil.which(os.fsdecode(arguments[0])), Access.PASS)
+        self._report(shutil.which(program), Access.PASS)
         self.places.update([folder, *map(absolute, os.get_exec_path())])
 
 
-def _paths(file: Any) -> list[Path]:
-    """Return the path that an event names, or none if it gives a file's number or nothing."""
-    return [absolute(file)] if isinstance(file, str | bytes | os.PathLike) else []
+def _source_of(file: Any) -> Any:
+    """Return a file as it is, but for cached bytecode, which stands for its source."""
+    with suppress(TypeError, ValueError):
+        return source_from_cache(file)
+    return file

@@ -27,9 +27,8 @@ def main() -> None:
     The first message is the recipe from which the host is built. Each later one calls a method of
     that host. An error is sent back in place of the result.
     """
-    line = int(sys.argv[1])
-    stacks = int(sys.argv[2])
-    folder = sys.argv[3]
+    line, stacks = map(int, sys.argv[1:3])  # the numbers of two open files
+    folder = Path(sys.argv[3])
     del sys.argv[1:]
     os.set_inheritable(line, False)
     faulthandler.enable(stacks, all_threads=False)
@@ -52,20 +51,16 @@ def main() -> None:
         except ModelError as error:
             answer = error
         except BaseException as error:  # noqa: BLE001 (a model may raise anything, or exit)
-            answer = ModelError(_describe_error(error, Path(folder)))
+            answer = ModelError(_describe_error(error, folder))
         connection.send(answer)
 
 
 def _describe_error(error: BaseException, folder: Path) -> str:
-    """Return what the model raised, and at which of the user's lines, as a `ModelError`'s
-    reason.
-    """
-    frames = [
-        (each.filename, each.lineno or 0) for each in traceback.extract_tb(error.__traceback__)
-    ]
+    """Return what the model raised, and at which of the user's lines, as a `ModelError` says it."""
+    frames = [(each.filename, each.lineno) for each in traceback.extract_tb(error.__traceback__)]
     told = str(error)
     if isinstance(error, SyntaxError):
-        frames = [*frames, (error.filename or "", error.lineno or 0)]
+        frames.append((error.filename or "", error.lineno))
         told = error.msg
     place = user_location(reversed(frames), folder)
     if isinstance(error, SystemExit):

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from pmlmc.errors import PmlmcError
-from pmlmc.models.own.sources import Stamp, hash_of, mark_like, mark_of, stamp_of
+from pmlmc.models.own.sources import Stamp, has_mark, hash_of, mark_of, size_of, stamp_of
 
 RECORD = ".pmlmc-written"
 OWN = "own"
@@ -39,12 +39,14 @@ class WrittenFiles:
     """This holds the origin of each state in which a model's class has left a file.
 
     The record lies in the study's folder, and only grows, so that copies of a model can share it.
+    `recipe` says which model it is. Once that has a key, other copies may be running.
     """
 
-    def __init__(self, folder: Path, file: Path, name: str, options: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, recipe: dict[str, Any]) -> None:
         self._folder = folder
-        self._model = f"{file.name}:{name}"
-        self._options = _short(json.dumps(options, sort_keys=True))
+        self._model = f"{Path(recipe['file']).name}:{recipe['name']}"
+        self._options = _short(json.dumps(recipe["options"], sort_keys=True))
+        self._is_running = "known" in recipe
         self._copy = uuid.uuid4().hex[:12]
         self._histories = defaultdict[str, History](History)
         self._position = 0
@@ -52,20 +54,28 @@ class WrittenFiles:
 
     def history(self, path: Path) -> History:
         """Return all that has been noted of a file so far, by any copy of the model."""
-        self._catch_up()
+        with suppress(OSError), (self._folder / RECORD).open("rb") as record:
+            record.seek(self._position)
+            for line in record:
+                if not line.endswith(b"\n"):  # another copy is still writing it
+                    break
+                self._position += len(line)
+                with suppress(ValueError):  # it is the heading, or damaged
+                    self._take(line.decode().rstrip("\n"))
         return self._histories.get(self._name(path), History())
 
-    def origin(self, path: Path, is_running: bool = False) -> str | None:
+    def origin(self, path: Path) -> str | None:
         """Return a file's origin, or None if the model did not leave it as it is.
 
-        While a run `is_running`, another copy may be writing it. At other times, such a note may
-        be that of a killed run, and the user may have edited the file since.
+        During a run, another copy may be writing it. At other times, such a note may be that of a
+        killed run, and the user may have edited the file since.
         """
-        while self.history(path).origins or self.history(path).writing:
+        history = self.history(path)
+        while history.origins or history.writing:
             stamp = stamp_of(path)
             state = _state(path)
             history = self.history(path)
-            if is_running and history.writing:
+            if self._is_running and history.writing:
                 return next(iter(history.writing.values()))
             if stamp == stamp_of(path):
                 return history.origins.get(state)
@@ -78,17 +88,8 @@ class WrittenFiles:
         with suppress(OSError), (self._folder / RECORD).open("a") as record:
             record.write(line if record.tell() else _HEADING + line)
 
-    def _catch_up(self) -> None:
-        with suppress(OSError), (self._folder / RECORD).open("rb") as record:
-            record.seek(self._position)
-            for line in record:
-                if not line.endswith(b"\n"):  # another copy is still writing it
-                    return
-                self._position += len(line)
-                with suppress(ValueError):  # it is the heading, or damaged
-                    self._take(line.decode().rstrip("\n"))
-
     def _take(self, line: str) -> None:
+        """Add one line of the record to its file's history."""
         name, options, copy, state, origin = line.split("\t")
         history = self._histories[name]
         if state == ABANDONED:
@@ -113,20 +114,20 @@ def _short(text: str) -> str:
 
 
 def _state(path: Path) -> str:
-    try:
-        return mark_of(path, by_date=path.stat().st_size > _LARGEST_HASHED)
-    except OSError:  # another copy of the model may have just removed it
-        return "gone"
+    return mark_of(path, by_date=size_of(path) > _LARGEST_HASHED)
 
 
 class FileGuard:
-    """Checks that nobody but the model has changed the files that the key was made from."""
+    """A guard checks that nobody but the model has changed the files in its samples' key.
+
+    `hashes` has the mark of each, by its path from `folder`.
+    """
 
     def __init__(self, folder: Path, hashes: dict[str, str], recipe: dict[str, Any]) -> None:
         self._hashes = {folder / name: known for name, known in hashes.items()}
-        self._stamps: dict[Path, Stamp | None] = {}
-        file = (folder / recipe.get("file", "")).resolve()
-        self._record = WrittenFiles(folder, file, recipe["name"], recipe.get("options", {}))
+        self._stamps: dict[Path, Stamp] = {}
+        if hashes:  # a served model has none
+            self._record = WrittenFiles(folder, recipe | {"known": hashes})
 
     def check(self) -> None:
         """Raise `PmlmcError` if any of the files has gone or changed."""
@@ -144,15 +145,16 @@ class FileGuard:
     def _is_unchanged(self, path: Path, known: str) -> bool:
         """Return whether a file has its known hash. It is read only if its metadata has changed."""
         stamp = stamp_of(path)
-        if stamp is None or (stamp != self._stamps.get(path) and mark_like(path, known) != known):
+        if stamp is None or (stamp != self._stamps.get(path) and not has_mark(path, known)):
             return False
         self._stamps[path] = stamp
         return True
 
     def _is_models_change(self, path: Path, known: str) -> bool:
+        """Tell whether only the model has written a file since it had its known mark."""
         if path.suffix == ".py":  # new code voids the samples, whoever wrote it
             return False
-        origin = self._record.origin(path, is_running=True)
+        origin = self._record.origin(path)
         history = self._record.history(path)
         # A file under `files` is known by its content, which the model may have left.
         allowed = OWN, history.origins.get(known, known)
