@@ -7,7 +7,7 @@ from typing import Any
 
 from pmlmc.estimators.allocation import seconds_down_to
 from pmlmc.estimators.bias import Bias
-from pmlmc.estimators.control_variate import has_too_few_runs, is_out_of_runs
+from pmlmc.estimators.control_variate import has_too_few_runs, is_out_of_runs, limit_on
 from pmlmc.estimators.digits import told_apart
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.tolerance import Outcome
@@ -27,8 +27,10 @@ def warnings_for(
 ) -> list[str]:
     """Return all of an estimate's warnings. `levels` are the rows of `describe_levels`."""
     terms = outcome.terms
-    base = terms.added[0].level
-    of_the_model = [*terms.requested.warnings(terms.finest), *terms.model.warnings(base)]
+    of_the_model = [
+        *terms.requested.warnings(terms.finest),
+        *terms.model.warnings(terms.base.level),
+    ]
     if terms.failure:
         return [terms.failure, *of_the_model]
     missed = [*_about_the_resolution(outcome, bias), *_about_the_tolerance(outcome, bias, rmse)]
@@ -42,7 +44,7 @@ def warnings_for(
         *_about_alpha(terms),
         *_about_the_weights(terms),
         *_about_the_request(terms, bias),
-        *terms.warnings(terms.standard_error(terms.added) if math.isnan(rmse) else rmse),
+        *terms.warnings(terms.sampling_error if math.isnan(rmse) else rmse),
         *_about_the_levels(levels, terms.tail_factors),
         *of_the_model,
     ]
@@ -73,7 +75,7 @@ def _about_the_resolution(outcome: Outcome, bias: Bias) -> Iterator[str]:
 def _cost_of_reaching(outcome: Outcome, level: int) -> str:
     """Return sentences that give the cost of sampling up to `level`, and which limit to raise."""
     terms = outcome.terms
-    request = outcome.terms.request
+    request = terms.request
     seconds = seconds_down_to(terms, level)
     if outcome.account:
         finer = range(max(terms.counts).level + 1, min(level, request.max_level) + 1)
@@ -92,8 +94,7 @@ def _cost_of_reaching(outcome: Outcome, level: int) -> str:
 def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[str]:
     """Yield a warning if the tolerance was missed, with the cause and the remedy."""
     terms = outcome.terms
-    request = outcome.terms.request
-    tolerance = request.tolerance
+    tolerance = terms.request.tolerance
     if not tolerance or rmse <= tolerance:
         return
     if math.isnan(rmse):
@@ -116,7 +117,7 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
     elif is_out_of_runs(terms) and not outcome.wanted:
         yield reached
     elif outcome.wanted and outcome.account and discretisation < tolerance:
-        seconds, budget = told_apart(outcome.account.seconds(outcome.wanted), request.budget)
+        seconds, budget = told_apart(outcome.account.seconds(outcome.wanted), terms.request.budget)
         yield (
             f"{reached} It would take {seconds} CPU seconds or more, and the budget is "
             f"{budget}. Raise the budget or the tolerance."
@@ -156,10 +157,9 @@ def _about_alpha(terms: Terms) -> Iterator[str]:
 
 def _about_a_doubt(terms: Terms) -> Iterator[str]:
     """Yield a warning if the stated error cannot be trusted."""
-    doubt = terms.doubt
-    if doubt:
+    if terms.doubt:
         start = "Not converged. " if terms.request.tolerance else ""
-        yield f"{start}{doubt}, so the error may be underrated."
+        yield f"{start}{terms.doubt}, so the error may be underrated."
 
 
 def _about_the_weights(terms: Terms) -> Iterator[str]:
@@ -172,11 +172,8 @@ def _about_the_weights(terms: Terms) -> Iterator[str]:
         "not; or keep one of each cluster of close wells."
     )
     if weights.effective_samples < LEAST_EFFECTIVE_SAMPLES:
-        start, more = (
-            ("Not converged. ", "the budget") if terms.request.tolerance else ("", "`samples`")
-        )
-        if is_out_of_runs(terms, 2) and weights.noisiest.level == terms.model.costly_level:
-            more = "`max_runs`"
+        start = "Not converged. " if terms.request.tolerance else ""
+        more = limit_on(terms, weights.noisiest)
         effective = min(round(weights.effective_samples), LEAST_EFFECTIVE_SAMPLES - 1)
         yield (
             f"{start}The weights leave only {effective} effective samples, and "
@@ -199,14 +196,14 @@ def _about_the_request(terms: Terms, bias: Bias) -> Iterator[str]:
     if {*terms.request.samples, *terms.request.coupled_samples} - set(terms.counts.values()):
         yield "The sample counts were rounded up to powers of 2, to keep Sobol' points balanced."
     if terms.may_hide_outcomes:
-        term = terms.added[-1 if terms.model.costly_level else 0]
+        term = terms.last if terms.model.costly_level else terms.base
         yield (
             f"All {terms.counts[term]:,} samples on level {term.level} gave the same value. The "
             "stated error leaves out rarer outcomes; to look for them, give more `samples`."
         )
     field = terms.quantity
-    if isinstance(field, Field) and field.norm == "max" and (balls := field.excluded_regions()):
-        radii = sorted({ball.radius for ball in balls})
+    if isinstance(field, Field) and field.norm == "max" and field.excluded_regions():
+        radii = sorted({ball.radius for ball in field.excluded_regions()})
         reach = f"{radii[0]:g}" + (f" to {radii[-1]:g}" if radii[1:] else "")
         yield (
             "The head is infinite at a point well, so `norm: max` leaves out the nodes within "

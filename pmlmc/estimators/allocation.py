@@ -1,9 +1,14 @@
-"""This module finds the cheapest sample counts that bring the sampling error down to a target."""
+"""This module finds the cheapest sample counts that bring the sampling error down to a target.
+
+By the same costs, an adaptive method chooses its first and its last level.
+"""
 
 import math
+from collections.abc import Iterable
 
 from pmlmc import limits
-from pmlmc.estimators.methods import Counts, Request, Term, all_spans, term_spans, within_max_runs
+from pmlmc.estimators.control_variate import within_max_runs
+from pmlmc.estimators.methods import Counts, Request, Term, all_spans, with_count
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.chunks import first_count, next_count
 from pmlmc.sampling.model import Model
@@ -11,6 +16,8 @@ from pmlmc.sampling.model import Model
 # A mean's variance falls as count ** -decay. For Sobol' points it lies between 1 and 2.
 _DECAY = {"random": 1.0, "sobol": 1.5}
 _NEGLIGIBLE = 0.1  # beside the variance of a term that may take no more samples
+_CLEARLY_CHEAPER = 0.9  # a finer base must lower the root of the cost to this share
+_MOST_BIAS = 0.85  # of the tolerance, if that saves a level
 
 
 def model_seconds(model: Model, request: Request, counts: Counts) -> float:
@@ -31,9 +38,8 @@ def allocate(
     """
     model = terms.model
     request = terms.request
-    counts = dict(counts)
     shares = _variance_shares(terms, summed)
-    costs = {term: sample_seconds(terms, term) for term in summed}
+    costs = {term: terms.sample_seconds(term) for term in summed}
 
     def predicted(term: Term, count: int) -> float:
         # Sobol' points do little for a step between cell means, which is a product of normals.
@@ -41,26 +47,49 @@ def allocate(
         decay = _DECAY["random" if is_plain else request.sampling]
         return shares[term] * (terms.counts[term] / count) ** decay
 
+    def variance_of(some: Iterable[Term]) -> float:
+        return sum(predicted(term, counts[term]) for term in some)
+
     def gain_per_second(term: Term) -> float:
-        count = counts[term]
-        more = next_count(request.sampling, counts[term])
-        return (predicted(term, count) - predicted(term, more)) / ((more - count) * costs[term])
+        gain = predicted(term, counts[term]) - predicted(term, more[term])
+        return gain / ((more[term] - counts[term]) * costs[term])
 
-    def may_grow(term: Term) -> bool:
-        return within_max_runs(model, request, {term: next_count(request.sampling, counts[term])})
-
-    while sum(predicted(term, counts[term]) for term in summed) > target:
-        free = [term for term in summed if may_grow(term)]
-        held = sum(predicted(term, counts[term]) for term in summed if term not in free)
-        rest = sum(predicted(term, counts[term]) for term in free)
-        if not free or (held >= target and rest <= _NEGLIGIBLE * held):
+    while variance_of(summed) > target:
+        more = {term: next_count(request.sampling, counts[term]) for term in summed}
+        free = [term for term in summed if within_max_runs(model, request, {term: more[term]})]
+        held = variance_of(term for term in summed if term not in free)
+        if not free or (held >= target and variance_of(free) <= _NEGLIGIBLE * held):
             break
         term = max(free, key=gain_per_second)
-        raised = with_count(counts, term, next_count(request.sampling, counts[term]))
-        if raised[term] > limits.SAMPLES or model_seconds(model, request, raised) > budget:
+        raised = with_count(counts, term, more[term])
+        if more[term] > limits.SAMPLES or model_seconds(model, request, raised) > budget:
             return counts if budget < math.inf else raised
         counts = raised
     return counts
+
+
+def is_finer_base_cheaper(terms: Terms) -> bool:
+    """Tell whether the second level alone is clearly cheaper than the base and the first step."""
+    base, step = terms.added[:2]
+    # A few samples may miss a rare event, so the base's variance is a lower bound.
+    alone = max(terms.variance(step, "fine"), terms.variance(base))
+    both = sum(terms.effort(term, terms.variance(term)) for term in (base, step))
+    return terms.effort(Term(step.level, "fine"), alone) < _CLEARLY_CHEAPER * both
+
+
+def is_cheaper_to_stay(terms: Terms, tolerance: float, bias: float, deeper: Counts) -> bool:
+    """Tell whether more samples can make up for this `bias` more cheaply than the `deeper` counts.
+
+    Those have a pilot on one more level, which is taken to halve the bias.
+    """
+    if bias > _MOST_BIAS * tolerance:
+        return False
+
+    def seconds(bias: float, counts: Counts) -> float:
+        wanted = allocate(terms, terms.added, tolerance**2 - bias**2, counts)
+        return model_seconds(terms.model, terms.request, wanted)
+
+    return seconds(bias, terms.counts) < seconds(bias / 2, deeper)
 
 
 def seconds_down_to(terms: Terms, level: int) -> float:
@@ -70,44 +99,29 @@ def seconds_down_to(terms: Terms, level: int) -> float:
     sampled, V_l and C_l continue at their last ratios.
     """
     summed = sorted(term for term in terms.counts if term.output != "gap")
-    costs = [sample_seconds(terms, term) for term in summed]
+    costs = [terms.sample_seconds(term) for term in summed]
     variances = [terms.variance_of_mean([term]) * terms.counts[term] for term in summed]
     growth = max(costs[-1] / costs[-2], 2) if len(summed) > 1 else 4
     fall = min(variances[-1] / variances[-2], 1) if len(summed) > 2 and variances[-2] else 0.5
     for _ in range(summed[-1].level, level):
-        costs = [*costs, costs[-1] * growth]
-        variances = [*variances, variances[-1] * fall]
+        costs.append(costs[-1] * growth)
+        variances.append(variances[-1] * fall)
     effort = sum(math.sqrt(v * c) for v, c in zip(variances, costs, strict=True))
     pilots = first_count(terms.request.sampling) * sum(costs)
     return 2 * (effort / (terms.request.tolerance or math.inf)) ** 2 + pilots
 
 
-def with_count(counts: Counts, term: Term, count: int) -> Counts:
-    """Return `counts` with one term's count replaced.
-
-    A level's `gap` samples are the first of its `detail` samples, so those are raised to match.
-    """
-    counts = counts | {term: count}
-    detail = term._replace(output="detail")
-    return counts | {detail: max(counts[detail], count)} if term.output == "gap" else counts
-
-
 def _variance_shares(terms: Terms, summed: list[Term]) -> dict[Term, float]:
     """Return each term's share of the variance of the sum, including covariance within a level."""
+
+    def scaled(variances: dict[Term, float]) -> dict[Term, float]:
+        scale = terms.variance_of_mean(sorted(variances)) / (sum(variances.values()) or 1)
+        return {term: variance * scale for term, variance in variances.items()}
+
     shares: dict[Term, float] = {}
     for level in {term.level for term in summed}:
-        own = {term: terms.variance_of_mean([term]) for term in summed if term.level == level}
-        scale = terms.variance_of_mean(list(own)) / (sum(own.values()) or 1)
-        shares |= {term: variance * scale for term, variance in own.items()}
-    if terms.quantity.norm == "max":  # the levels are noisiest at different nodes
-        scale = terms.variance_of_mean(summed) / (sum(shares.values()) or 1)
-        return {term: share * scale for term, share in shares.items()}
-    return shares
-
-
-def sample_seconds(terms: Terms, term: Term) -> float:
-    """Return the predicted seconds of one more sample. A `gap` adds only its coarse solve."""
-    model = terms.model
-    series = term_spans(terms.request, {term: 1}, term)[0].series
-    saved = model.seconds(series._replace(coupled=False)) if term.output == "gap" else 0
-    return model.seconds(series) - saved
+        shares |= scaled(
+            {term: terms.variance_of_mean([term]) for term in summed if term.level == level}
+        )
+    # In the max norm, the levels are noisiest at different nodes.
+    return scaled(shares) if terms.quantity.norm == "max" else shares

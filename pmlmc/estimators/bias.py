@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,14 +20,21 @@ _CLEAR = 2  # standard errors
 _ALPHA_SLACK = 0.25  # by which the last steps' rate may differ from a known one
 
 
-@dataclass(frozen=True)
 class Step:
     """A step is the mean's measured change from the level below: its norm and standard error."""
 
-    terms: Terms
-    summed: list[Term]
-    size: float
-    error: float
+    def __init__(self, terms: Terms, summed: list[Term]) -> None:
+        self.terms = terms
+        self.summed = summed
+        self.size = terms.norm_of_mean(summed)
+        self.error = terms.standard_error(summed)
+        self.is_clear = self.size > _CLEAR * self.error
+        # A step that is lost in its noise is not thereby small.
+        self.cautious_size = max(self.size, self.error)
+
+    def value(self) -> float:
+        """Return a scalar's step, with its sign."""
+        return self.terms.mean(self.summed, self.summed[-1].level)[0]
 
 
 class Bias:
@@ -42,38 +48,41 @@ class Bias:
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
         self.steps: dict[int, Step] = {}
-        self._resolved = terms.model.first_resolved_level
+        self._is_black_box = terms.model.is_black_box
+        self._first_level = terms.model.first_resolved_level or 1
         deepest = 0 if terms.model.costly_level else max(terms.counts).level
-        for level in range((self._resolved or 1) + 1, deepest + 1):
+        for level in range(self._first_level + 1, deepest + 1):
             summed = terms.method.terms_on(level)
             if all(term in terms.counts for term in summed):
-                size = terms.norm_of_mean(summed)
-                error = terms.standard_error(summed)
-                self.steps[level] = Step(terms, summed, size, error)
+                self.steps[level] = Step(terms, summed)
         self.gaps = [t for t in terms.counts if t.output == "gap" and t not in terms.added]
         # Steps that fall faster than this do so by chance, or because two errors cancel.
         self.best_rate = min(terms.quantity.best_rate, terms.model.fastest_rate)
         self.is_slow = False
+        self._poolable = self._poolable_steps()
         if terms.request.alpha:
             self.rate = self.best_rate = terms.request.alpha
             return
         self.rate = self._fit_rate()
-        if self._poolable_steps():
+        if self._poolable:
             # The error is added because the rate rises towards its limit from level to level.
-            pooled = sum(_weighted_rate(self._poolable_steps(), _LEAST_ERROR))
+            pooled = sum(_weighted_rate(self._poolable, _LEAST_ERROR))
             self.rate = max(self.rate, min(pooled, self.best_rate))
         self._heed_the_last_steps()
+
+    def last_steps(self, most: int) -> list[Step]:
+        """Return at most this many of the last steps, the coarsest first."""
+        return list(self.steps.values())[-most:]
 
     def discretisation(self, level: int) -> float:
         """Return the estimated norm of E[u - u_level], or NaN if no step was sampled."""
         if not self.steps:
             return 0.0 if level == self._terms.model.costly_level else math.nan
-        is_black_box = self._terms.model.is_black_box
         sizes = {n: step.size for n, step in self.steps.items()}
-        if is_black_box:  # a step that is lost in its noise is not thereby small
-            sizes[max(sizes)] = max(sizes[max(sizes)], self.steps[max(sizes)].error)
+        if self._is_black_box:
+            sizes[max(sizes)] = self.steps[max(sizes)].cautious_size
         bias = float(self._sum_above(level, sizes))
-        may_mix_orders = is_black_box and not self._terms.request.alpha
+        may_mix_orders = self._is_black_box and not self._terms.request.alpha
         return max(bias, self._of_mixed_orders()) if may_mix_orders else bias
 
     def _of_mixed_orders(self) -> float:
@@ -84,10 +93,9 @@ class Bias:
         """
         if len(self.steps) < 2 or not self._terms.quantity.is_scalar:
             return 0.0
-        steps = list(self.steps.items())[-2:]
-        before, last = (self._terms.mean(step.summed, level)[0] for level, step in steps)
-        noise = math.hypot(steps[0][1].error, 5 * steps[1][1].error)
-        return float(abs(5 * last - before) - noise) / 3
+        before, last = self.last_steps(2)
+        noise = math.hypot(before.error, 5 * last.error)
+        return float(abs(5 * last.value() - before.value()) - noise) / 3
 
     def at_nodes(self) -> Floats:
         """Return the sum of the measured biases at each node of the estimate's finest level.
@@ -96,8 +104,8 @@ class Bias:
         node takes the largest bias among the finer nodes in the cells around it.
         """
         terms = self._terms
-        field = self._terms.quantity
-        deepest = max(self._terms.counts).level
+        field = terms.quantity
+        deepest = max(terms.counts).level
         assert isinstance(field, Field)
 
         def sizes(of: Terms, summed: list[Term]) -> Floats:
@@ -105,7 +113,8 @@ class Bias:
             own = of.node_sizes(summed) * field.counted_nodes(level)
             return abs(field.interpolation(level, deepest)) @ own
 
-        bias = np.zeros(len(counted := field.counted_nodes(deepest)))
+        counted = field.counted_nodes(deepest)
+        bias = np.zeros(len(counted))
         if self.steps:
             first = min(terms.finest, max(self.steps) - 2)
             needed = {n: sizes(s.terms, s.summed) for n, s in self.steps.items() if n > first}
@@ -117,12 +126,12 @@ class Bias:
         return np.ravel(around.multiply((bias * counted)[:, None]).max(axis=0).toarray())
 
     def _sum_above(self, level: int, sizes: Mapping[int, float | Floats]) -> float | Floats:
-        """Return the sum of all steps above `level`: those in `sizes`, and those infinite taken."""
+        """Return the sum of all steps above `level`: those in `sizes`, and all that follow."""
         *earlier, last = sizes.values()
         factor = 2**self.rate
         if earlier:  # the step before guards against a last step that is small by chance
             last = np.maximum(last, earlier[-1] / factor)
-        if self._poolable_steps():
+        if self._poolable:
             last = np.minimum(last, self._pooled_last(factor))
         return last / (factor - 1) + sum(size for finer, size in sizes.items() if finer > level)
 
@@ -139,7 +148,7 @@ class Bias:
         noise is not thereby 0, so it is at least its standard error.
         """
         if self.gaps:
-            return max(self._terms.norm_of_mean(self.gaps), self._terms.standard_error(self.gaps))
+            return Step(self._terms, self.gaps).cautious_size
         outputs = {term.output for term in self._terms.added}
         return math.nan if "detail" in outputs and "gap" not in outputs else 0.0
 
@@ -150,9 +159,13 @@ class Bias:
         needs a model that states its first resolved level, and a first step well above its standard
         error.
         """
-        steps = list(self.steps.values())[-4:]
+        steps = self.last_steps(4)
         is_clear = len(steps) > 2 and steps[0].size > 4 * steps[0].error
-        return steps if self._resolved and is_clear and all(s.error for s in steps) else []
+        return (
+            steps
+            if self._terms.model.first_resolved_level and is_clear and all(s.error for s in steps)
+            else []
+        )
 
     def _pooled_last(self, factor: float) -> float:
         """Return an estimate of the last step's size from all the poolable steps.
@@ -160,9 +173,8 @@ class Bias:
         Each is divided by `factor` for every level up to the last, and weighted by its inverse
         variance. The result is never more than one standard error below the last step as measured.
         """
-        steps = self._poolable_steps()
-        scales = factor ** np.arange(1.0 - len(steps), 1)
-        sizes, errors = np.transpose([(step.size, step.error) for step in steps]) * scales
+        scales = factor ** np.arange(1.0 - len(self._poolable), 1)
+        sizes, errors = np.transpose([(step.size, step.error) for step in self._poolable]) * scales
         pooled = np.average(sizes, weights=np.maximum(errors, _LEAST_ERROR * sizes) ** -2)
         return float(max(pooled, sizes[-1] - errors[-1]))
 
@@ -172,17 +184,11 @@ class Bias:
         A black box's last step is passed over if it is too noisy to say that the others were wrong.
         """
         steps = list(self.steps.values())
-        clear = list[Step]()
-        if (
-            self._terms.model.is_black_box
-            and len(steps) > 2
-            and steps[-1].error > steps[-2].size / 4
-        ):
+        if self._is_black_box and len(steps) > 2 and steps[-1].error > steps[-2].size / 4:
             steps.pop()
-        for step in reversed(steps[-4:]):
-            if not step.size > _CLEAR * step.error:
-                break
-            clear.insert(0, step)
+        clear = steps[-4:]
+        while not all(step.is_clear for step in clear):
+            clear.pop(0)
         return clear if len(clear) > 1 else []
 
     def _heed_the_last_steps(self) -> None:
@@ -222,25 +228,24 @@ class Bias:
         Leading steps within two standard errors of 0 are left out. With fewer than two, a rate is
         assumed.
         """
-        steps = list(self.steps.values())[-3:]
-        while steps and not steps[0].size > 2 * steps[0].error:
+        steps = self.last_steps(3)
+        while steps and not steps[0].is_clear:
             steps.pop(0)
-        if len(self.steps) < 2 and (self._resolved or 1) > 1:
+        if len(self.steps) < 2 and self._first_level > 1:
             return _SLOWEST_RATE  # a lone step, on the first cells that resolve the model
         if len(steps) < 2:
-            assumed = _SLOWEST_RATE if self._terms.model.is_black_box else _ASSUMED_RATE
+            assumed = _SLOWEST_RATE if self._is_black_box else _ASSUMED_RATE
             return min(assumed, self.best_rate)
-        rate = falling_rate([max(step.size, step.error) for step in steps])
-        if self._terms.model.is_black_box:
-            ends = (s.error / max(s.size, s.error, 1e-300) for s in (steps[0], steps[-1]))
+        rate = falling_rate([step.cautious_size for step in steps])
+        if self._is_black_box:
+            ends = (s.error / max(s.cautious_size, 1e-300) for s in (steps[0], steps[-1]))
             rate -= _RATE_MARGIN * math.hypot(*ends) / math.log(2) / (len(steps) - 1)
-        best = self.best_rate
-        return best if math.isnan(rate) else min(max(rate, _SLOWEST_RATE), best)
+        return self.best_rate if math.isnan(rate) else min(max(rate, _SLOWEST_RATE), self.best_rate)
 
 
 def _weighted_rate(steps: list[Step], least_error: float = 1e-3) -> tuple[float, float]:
     """Return the rate of a fit that weighs the steps by their errors, and its standard error."""
-    sizes, errors = np.transpose([(max(step.size, step.error), step.error) for step in steps])
+    sizes, errors = np.transpose([(step.cautious_size, step.error) for step in steps])
     weights = math.log(2) / np.maximum(errors / sizes, least_error)
     line, cov = np.polyfit(range(len(sizes)), np.log2(sizes), 1, w=weights, cov="unscaled")
     return -float(line[0]), math.sqrt(cov[0, 0])

@@ -5,7 +5,8 @@ set-up, the samples that a run has dropped, reading kept values, and the request
 """
 
 from pmlmc import limits
-from pmlmc.estimators.methods import Counts, Request, all_spans, within_max_runs
+from pmlmc.estimators.control_variate import within_max_runs
+from pmlmc.estimators.methods import Counts, Request, all_spans
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.series import Series, Span
 
@@ -62,6 +63,7 @@ class Account:
         return spans
 
     def _charge(self, span: Span) -> float:
+        """Return the CPU seconds of a span's samples, with their series' set-up."""
         model = self._model
         series = span.series
         each = model.seconds(series) + model.extra_seconds(series)

@@ -14,7 +14,7 @@ def describe_levels(terms: Terms) -> list[dict[str, Any]]:
     rows = []
     for below, term in zip([None, *leading], leading, strict=False):
         facts = terms.model.describe(term.level)
-        gap = term._replace(output="gap")
+        gap = Term(term.level, "gap")
         own = [added for added in terms.added if added.level == term.level]
         is_scalar = terms.quantity.is_scalar
         mean = terms.mean(own, term.level)[0] if is_scalar else terms.norm_of_mean(own)
@@ -28,7 +28,7 @@ def describe_levels(terms: Terms) -> list[dict[str, Any]]:
                 "mean": finite_or_none(mean),
                 "variance": finite_or_none(terms.variance(term)),
                 "seconds_per_sample": terms.summaries[term].seconds / terms.counts[term],
-                "kurtosis": finite_or_none(terms.kurtosis(term, term.output)),
+                "kurtosis": finite_or_none(terms.kurtosis(term)),
                 "consistency": finite_or_none(_consistency(terms, below, term)) if below else None,
                 "coupled_samples": terms.counts.get(gap),
                 "coupled_variance": finite_or_none(gap_variance),
@@ -61,9 +61,11 @@ def _consistency(terms: Terms, below: Term, term: Term) -> float:
         return math.nan
     quantity = terms.quantity
     level = below.level
-    ends = (terms.summaries[below], "fine"), (terms.summaries[coupled], "coarse")
-    pair = [summary.outputs[state] for summary, state in ends]
-    variances = [quantity.variance(level, s.higher_moments[state].covariance) for s, state in ends]
-    distance = quantity.square(level, quantity.values(level, pair[0].mean - pair[1].mean, level))
-    errors = sum(math.sqrt(abs(v) / m.count) for v, m in zip(variances, pair, strict=True))
+    apart = (
+        terms.summaries[below].outputs["fine"].mean
+        - terms.summaries[coupled].outputs["coarse"].mean
+    )
+    distance = quantity.square(level, quantity.values(level, apart, level))
+    ends = (below, "fine"), (coupled, "coarse")
+    errors = sum(math.sqrt(terms.variance(end, state) / terms.counts[end]) for end, state in ends)
     return math.sqrt(abs(distance)) / (3 * errors) if errors else math.nan

@@ -94,14 +94,13 @@ def errors_of(terms: Terms) -> dict[str, float]:
     rmse^2 = sampling error^2 + (the sum of the biases)^2, since the biases may point the same way.
     """
     bias = bias_of(terms)
-    error = terms.standard_error(terms.added)
     discretisation = bias.discretisation(terms.finest)
     errors = {
-        "sampling_error": error,
+        "sampling_error": terms.sampling_error,
         "discretisation_bias": discretisation,
         "projection_bias": bias.projection,
         "smoothing_bias": terms.smoothing_bias,
-        "rmse": math.hypot(error, discretisation + bias.others),
+        "rmse": math.hypot(terms.sampling_error, discretisation + bias.others),
     }
     if terms.quantity.norm == "max" and not math.isnan(errors["rmse"]):
         errors["rmse"] = worst_node(terms)[1]  # the noise and the bias may peak at different nodes
@@ -151,22 +150,18 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         balls = quantity.excluded_regions()
         values["excluded_wells"] = [{"at": list(at), "radius": radius} for at, radius in balls]
     else:
-        values |= {
-            "outcomes": terms.outcomes(),
-            "variance": finite_or_none(terms.solution_variance()[0]),
-        }
+        values["outcomes"] = terms.outcomes()
+        values["variance"] = finite_or_none(terms.solution_variance()[0])
         values["value"] = None if terms.failure else terms.value()
         error = values["sampling_error"]
-        if error:
-            error *= student_factor(terms)
         if error is not None:
-            ends = terms.value() - error, terms.value() + error
+            reach = error * student_factor(terms) if error else 0
+            ends = terms.value() - reach, terms.value() + reach
             values["confidence_interval"] = [terms.bounded(end) for end in ends]
-    is_within = bool(request.tolerance and errors["rmse"] <= request.tolerance)
-    is_within &= not terms.doubt
+    is_trusted = not terms.doubt
     weights = terms.weights
     if weights:
-        is_within &= weights.effective_samples >= LEAST_EFFECTIVE_SAMPLES
+        is_trusted &= weights.effective_samples >= LEAST_EFFECTIVE_SAMPLES
         values["effective_share"] = weights.effective_share
         values["failed_samples"] = weights.failed
         values["effective_samples"] = weights.effective_samples
@@ -179,7 +174,9 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         norm=quantity.norm,
         tolerance=request.tolerance,
         failure=terms.failure or None,
-        converged=is_within if request.tolerance else None,
+        converged=bool(is_trusted and errors["rmse"] <= request.tolerance)
+        if request.tolerance
+        else None,
         cpu_seconds=terms.seconds + outcome.discarded_seconds,
         variance_kept=levels[-1]["variance_kept"],
         levels=levels,
@@ -193,7 +190,7 @@ def _techniques(terms: Terms) -> list[str]:
     """Return the names of the techniques that went into an estimate by `auto`."""
     used = {
         "Sobol' points": terms.request.sampling == "sobol",
-        "finer first level": terms.added[0].level > 1,
+        "finer first level": terms.base.level > 1,
         "extrapolation": bool(terms.orders),
     }
     return [*terms.model.techniques, *(name for name in used if used[name])]
@@ -207,8 +204,9 @@ def student_factor(terms: Terms) -> float:
     """
     freedom = REPLICATES - 1.0
     variances = {term: terms.variance_of_mean([term]) for term in terms.added}
-    if terms.request.sampling != "sobol" and (total := sum(variances.values())):
+    total = sum(variances.values())
+    if terms.request.sampling != "sobol" and total:
         freedom = 1 / sum(
-            (variance / total) ** 2 / (terms.counts[s] - 1) for s, variance in variances.items()
+            (variances[term] / total) ** 2 / (terms.counts[term] - 1) for term in variances
         )
     return float(stdtrit(freedom, 0.975))

@@ -18,7 +18,7 @@ from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import Terms, richardson_weights
 
 _FASTEST_FALL = 4  # what extrapolation leaves is trusted to fall by at most this with each level
-_CLEAR = 2  # standard errors by which a step must differ from 0 to have a sign
+_MARGIN = 2  # standard errors by which a step may be larger than measured
 
 
 def extrapolated(terms: Terms) -> Terms:
@@ -30,8 +30,8 @@ def extrapolated(terms: Terms) -> Terms:
     plain = CautiousBias(terms)
     if terms.failure or terms.request.group or plain.is_slow or len(plain.steps) < 3:
         return terms
-    *_, before, last = plain.steps.values()
-    if before.size <= _CLEAR * before.error:  # noise shows no order
+    before, last = plain.last_steps(2)
+    if not before.is_clear:  # noise shows no order
         return terms
     firsts = sorted({min(plain.best_rate, 1.0), plain.best_rate})
     choices = [(first,) for first in firsts] + [(first, 2.0) for first in firsts if first < 2]
@@ -40,8 +40,11 @@ def extrapolated(terms: Terms) -> Terms:
     elif not plain.may_fall_as_h():  # one lucky step would pass for an order
         choices = [orders for orders in choices if orders[0] < 1]
     errors = {terms: _error(terms, plain)}
-    for orders in (each for each in choices if len(each) + 2 <= len(plain.steps)):
-        remainder = Remainder(candidate := terms.extrapolated(orders))
+    for orders in choices:
+        if len(plain.steps) < len(orders) + 2:
+            continue
+        candidate = terms.extrapolated(orders)
+        remainder = Remainder(candidate)
         left = remainder.steps[terms.finest]
         if left.size <= max(last.size / 2, left.error):  # the levels follow these orders
             errors[candidate] = _error(candidate, remainder)
@@ -56,7 +59,8 @@ def bias_of(terms: Terms) -> Bias:
 
 
 def _error(terms: Terms, bias: Bias) -> float:
-    return math.hypot(terms.standard_error(terms.added), bias.discretisation(terms.finest))
+    """Return the root mean square error, from the sampling and the discretisation alone."""
+    return math.hypot(terms.sampling_error, bias.discretisation(terms.finest))
 
 
 class CautiousBias(Bias):
@@ -69,18 +73,15 @@ class CautiousBias(Bias):
 
     def discretisation(self, level: int) -> float:
         bias = super().discretisation(level)
-        last = list(self.steps.items())[-2:]
-        if len(last) < 2 or self.best_rate >= 2:
+        if len(self.steps) < 2 or self.best_rate >= 2:
             return bias
-        (_, before), (_, final) = last
+        before, last = self.last_steps(2)
         if self.rate == self.best_rate:
-            most = max(final.size + _CLEAR * final.error, before.size / 3)
+            most = max(last.size + _MARGIN * last.error, before.size / 3)
             bias = min(bias, most / (2**self.rate - 1))
-        is_clear = all(step.size > _CLEAR * step.error for step in (before, final))
-        if is_clear and self._terms.quantity.is_scalar:
-            first, second = (self._terms.mean(step.summed, n)[0] for n, step in last)
-            if first * second < 0:
-                return max(bias, (5 * final.size + before.size) / 3)
+        has_signs = self._terms.quantity.is_scalar and before.is_clear and last.is_clear
+        if has_signs and before.value() * last.value() < 0:
+            return max(bias, (5 * last.size + before.size) / 3)
         return bias
 
 
@@ -99,15 +100,14 @@ class Remainder(Bias):
         self.steps = {}
         for level in levels:
             own = terms.reweighted({level - back: weight for back, weight in enumerate(weights)})
-            summed = [Term(finer, "difference") for finer in sorted(own.factors)]
             self.steps[level] = Step(
-                own, summed, own.norm_of_mean(summed), own.standard_error(summed)
+                own, [Term(finer, "difference") for finer in sorted(own.factors)]
             )
         self._heed_the_last_steps()
 
     def discretisation(self, level: int) -> float:
         sizes = {n: step.size for n, step in self.steps.items()}
-        sizes[level] = max(sizes[level], self.steps[level].error)
+        sizes[level] = self.steps[level].cautious_size
         return float(self._sum_above(level, sizes))
 
     def _sum_above(self, level: int, sizes: Mapping[int, float | Floats]) -> float | Floats:

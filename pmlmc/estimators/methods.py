@@ -1,12 +1,20 @@
-"""This module defines each method as a sum of sample means, and says which samples each takes."""
+"""This module defines each method as a sum of sample means, and says which samples each takes.
 
-from collections.abc import Callable
+With the outputs of `sampling.corrections`, and sums over the levels l = 2 to L:
+
+    mc               mean(u_L)
+    mlmc, auto       mean(u_1) + sum of mean(u_l - u_(l-1))
+    pmlmc            mean(u_1) + sum of mean(u_l - P u_l)
+    pmlmc-corrected  pmlmc + sum of mean(P u_l - u_(l-1)), over the first of the same samples
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from pmlmc import limits
 from pmlmc.sampling.chunks import balanced
-from pmlmc.sampling.model import Model
+from pmlmc.sampling.corrections import CORRECTIONS
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series, Span
 
 
@@ -38,12 +46,18 @@ class Request:
     alpha: float | None = None  # the rate at which the bias falls with h, if it is known
     scouted_level: int | None = None  # the level whose variance scouts are to check
     paired_level: int | None = None  # one whose samples are coupled even where it is the base
-    max_runs: int | None = None  # the most samples of the term on a model's exact level
+    max_runs: int | None = None  # the most samples of the term on a model's costly level
     lacks_scouts: bool = False  # whether the limit on runs has left no room for them
     # The quantiles of one scalar, this one included. They share their samples, to stay in order.
     group: tuple["Request", ...] = ()
     # This gives the seconds of the budget that other work takes. It may have to do that work.
     other_seconds: Callable[[], float] = field(default=float, compare=False)
+
+    @property
+    def tail_share(self) -> float:
+        """Return the share of outcomes beyond the requested quantile, or 0 if there is none."""
+        kind, at = self.statistic or ("mean", 0)
+        return min(at, 1 - at) if kind == "quantile" else 0
 
 
 class Term(NamedTuple):
@@ -51,6 +65,15 @@ class Term(NamedTuple):
 
     level: int
     output: str
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """Return the term's one state, or its two, of which the second is subtracted."""
+        return CORRECTIONS.get(self.output, ("fine",))
+
+    def level_of(self, output: str) -> int:
+        """Return the level on which an output of this term's samples lives."""
+        return self.level - 1 if output in ("coarse", "projected") else self.level
 
 
 Counts: TypeAlias = dict[Term, int]
@@ -68,10 +91,6 @@ class Method:
     bias_outputs: tuple[str, ...] = ()
     is_adaptive: bool = False
 
-    def adds(self, term: Term) -> bool:
-        """Return whether a term is part of the estimate, and not only a measure of its bias."""
-        return term.output not in self.bias_outputs
-
     def terms_on(self, level: int) -> list[Term]:
         """Return the terms that the method samples on a level above the base."""
         return [Term(level, output) for output in self.corrections + self.bias_outputs]
@@ -86,16 +105,25 @@ METHODS = {
 }
 
 
-def within_max_runs(model: Model, request: Request, counts: Counts) -> bool:
-    """Tell whether these counts keep to the request's limit on runs of the exact level."""
-    runs = sum(count for term, count in counts.items() if term.level == model.costly_level)
-    return request.max_runs is None or runs <= request.max_runs
+def added_terms(request: Request, terms: Iterable[Term]) -> list[Term]:
+    """Return the terms that make the estimate, from the base up. The others measure its bias."""
+    return sorted(term for term in terms if term.output not in METHODS[request.method].bias_outputs)
+
+
+def with_count(counts: Counts, term: Term, count: int) -> Counts:
+    """Return `counts` with one term's count replaced.
+
+    A level's `gap` samples are the first of its `detail` samples, so those are raised to match.
+    """
+    counts = counts | {term: count}
+    detail = Term(term.level, "detail")
+    return counts | {detail: max(counts[detail], count)} if term.output == "gap" else counts
 
 
 def given_counts(request: Request) -> Counts:
     """Return each term's count for a request with `samples`, rounded up for Sobol' points."""
-    assert request.samples
-    method, (base, *finer) = METHODS[request.method], request.samples
+    method = METHODS[request.method]
+    base, *finer = request.samples
     counts = {Term(1 if method.corrections else request.level, "fine"): base}
     for index, given in enumerate((finer, request.coupled_samples)):
         for level, count in enumerate(given, 2):

@@ -1,43 +1,39 @@
 """This module estimates the spread of outcomes: the variance of the quantity itself."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators.methods import Term
-from pmlmc.sampling.series import CORRECTIONS
-
-if TYPE_CHECKING:
-    from pmlmc.estimators.terms import Terms
+from pmlmc.estimators.samples import Samples
 
 _NORMAL_KURTOSIS = 3.0
 
+Values = Floats | float
 
-def variances(terms: "Terms") -> Floats:
+
+def variances(terms: Samples) -> Floats:
     """Return the variance of each of the quantity's values on the finest level.
 
     It comes from the same telescoping sum as the mean. Where noise takes that far below every
     level's own variance, or below 0, it is the finest level's own.
     """
-    base = terms.added[0]
-    last = terms.added[-1]
     if _is_base_misleading(terms):
-        return _variances(terms, last, "fine")
-    if terms.model.costly_level and last != base:
-        of_pairs = (_variances(terms, last, name) for name in ("fine", "coarse", "difference"))
-        return regressed_variance(_variances(terms, base, "fine"), *of_pairs)
+        return _variances(terms, terms.last, "fine")
+    if terms.model.costly_level and terms.last != terms.base:
+        pairs = (_variances(terms, terms.last, name) for name in ("fine", "coarse", "difference"))
+        return regressed_variance(_variances(terms, terms.base, "fine"), *pairs)
     parts = []
     for term in terms.added:
-        for sign, state in zip((1, -1), CORRECTIONS.get(term.output, ["fine"]), strict=False):
+        for sign, state in zip((1, -1), term.states, strict=False):
             parts.append(sign * _variances(terms, term, state))
     summed = np.sum(parts, axis=0)
     own = np.maximum([_variances(terms, term, "fine") for term in terms.added], 0)
     return np.where(summed < own.min(axis=0) / 4, own[-1], summed)
 
 
-def regressed_variance(base: Floats, fine: Floats, coarse: Floats, difference: Floats) -> Floats:
+def regressed_variance(base: Values, fine: Values, coarse: Values, difference: Values) -> Floats:
     """Return the variance of Q, from a few pairs of Q and its control Q', and many samples of Q'.
 
     The arguments are the variances of the many, and of Q, Q' and Q - Q' in the pairs. The part of
@@ -49,7 +45,7 @@ def regressed_variance(base: Floats, fine: Floats, coarse: Floats, difference: F
     return np.maximum(fine + _slope(fine, coarse, difference) ** 2 * (base - coarse), 0)
 
 
-def deviation_error(terms: "Terms", variance: float) -> float:
+def deviation_error(terms: Samples, variance: float) -> float:
     """Return the rough standard error of a scalar's standard deviation, given its variance.
 
     A step adds the mean of (Q - Q')(Q + Q') to the variance. Its own variance is taken to be
@@ -57,47 +53,47 @@ def deviation_error(terms: "Terms", variance: float) -> float:
     """
     base, *steps = terms.added
     of_base = terms.variance(base)
-    square = of_base**2 * (_kurtosis(terms, base, "fine") - 1) / terms.higher_moments(base).count
+    square = of_base**2 * (_kurtosis(terms, base) - 1) / terms.higher_moments(base).count
     for term in steps:
-        first, second = (_variances(terms, term, state)[0] for state in CORRECTIONS[term.output])
+        first, second = (_variances(terms, term, state)[0] for state in term.states)
         slope = 1.0
         if terms.model.costly_level:
-            slope = float(_slope(first, second, np.array(terms.variance(term))))
-            slope = 0.0 if _is_base_misleading(terms) else slope
+            slope = (
+                0
+                if _is_base_misleading(terms)
+                else float(_slope(first, second, terms.variance(term)))
+            )
             square *= slope**4
         even = first + slope**2 * second
         crossed = slope * (first + second - terms.variance(term))
-        kurtosis = math.sqrt(_kurtosis(terms, term, term.output) * _kurtosis(terms, term, "fine"))
+        kurtosis = math.sqrt(_kurtosis(terms, term) * _kurtosis(terms, term, "fine"))
         square += max(even**2 - crossed**2, 0) * (kurtosis - 1) / terms.higher_moments(term).count
     error = math.sqrt(abs(square))
-    if terms.scouted_variance(terms.added[-1]):
-        error += terms.scouted_variance(terms.added[-1], "fine")
+    if terms.scouted_variance(terms.last):
+        error += terms.scouted_variance(terms.last, "fine")
     if terms.weights and of_base:  # the moments are those of the linearised samples
         error *= variance / of_base
     return math.sqrt(variance + error) - math.sqrt(variance)
 
 
-def _is_base_misleading(terms: "Terms") -> bool:
+def _is_base_misleading(terms: Samples) -> bool:
     """Tell whether scouts show that much of the base's variance is in a tail that is its own."""
-    base = terms.added[0]
-    last = terms.added[-1]
-    return terms.scouted_variance(last) > terms.variance(base) / 10
+    return terms.scouted_variance(terms.last) > terms.variance(terms.base) / 10
 
 
-def _variances(terms: "Terms", term: Term, output: str) -> Floats:
+def _variances(terms: Samples, term: Term, output: str) -> Floats:
     """Return the variances of one output of a term's samples, on the finest level."""
-    covariance = terms.summaries[term].higher_moments[output].covariance
-    level = term.level - 1 if output in ("coarse", "projected") else term.level
-    return terms.quantity.variances(level, covariance, terms.finest)
+    covariance = terms.higher_moments(term, output).covariance
+    return terms.quantity.variances(term.level_of(output), covariance, terms.finest)
 
 
-def _kurtosis(terms: "Terms", term: Term, output: str) -> float:
+def _kurtosis(terms: Samples, term: Term, output: str = "") -> float:
     """Return the kurtosis of one output of a term's samples. Few samples underrate it."""
     return float(np.fmax(terms.kurtosis(term, output), _NORMAL_KURTOSIS))
 
 
-def _slope(fine: Floats, coarse: Floats, difference: Floats) -> Floats:
+@np.errstate(all="ignore")
+def _slope(fine: Values, coarse: Values, difference: Values) -> Floats:
     """Return cov(Q, Q') / V[Q'], held within [0, 1], from the variances of Q, Q' and Q - Q'."""
-    with np.errstate(all="ignore"):
-        slope = np.divide(fine + coarse - difference, 2 * coarse)
+    slope = np.divide(fine + coarse - difference, 2 * coarse)
     return np.where(coarse > 0, slope, 1).clip(0, 1)

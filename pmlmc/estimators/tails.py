@@ -6,16 +6,13 @@ terms are bounded, and their variances have a floor instead.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from pmlmc.estimators.methods import Term
+from pmlmc.estimators.samples import Samples
 from pmlmc.sampling.chunks import first_count
-
-if TYPE_CHECKING:
-    from pmlmc.estimators.terms import Terms
 
 _USUAL_KURTOSIS = 5
 _TRUSTED_EXTREMES = 3  # times the root of the kurtosis, since a heavier tail needs more
@@ -24,7 +21,7 @@ _SMALL_BASE = 256
 _MOST_FACTOR = 6
 
 
-def factors(terms: "Terms") -> dict[int, float]:
+def factors(terms: Samples) -> dict[int, float]:
     """Return the factor on each level's variance.
 
     A scalar's levels count by their shares of the variance, since many levels' errors even out. So
@@ -38,14 +35,13 @@ def factors(terms: "Terms") -> dict[int, float]:
         measured = terms.measured_covariances(terms.added)
         variances = {level: terms.quantity.variance(level, own) for level, own in measured.items()}
         shares = {level: own / (sum(variances.values()) or 1) for level, own in variances.items()}
-    kurtoses = {term: terms.kurtosis(term, term.output) for term in steps if term.output != "gap"}
+    kurtoses = {term: terms.kurtosis(term) for term in steps if term.output != "gap"}
     # A small base easily misses its tail, which the other levels' samples may show.
     witnesses = terms.counts if terms.counts[base] <= _SMALL_BASE else [base]
     kurtoses[base] = float(np.fmax.reduce([terms.kurtosis(term, "fine") for term in witnesses]))
-    if terms.weights:  # uneven weights have a check of their own
-        kurtoses = {term: own * terms.weights.effective_share for term, own in kurtoses.items()}
     found = {}
     for term, kurtosis in kurtoses.items():
+        kurtosis *= terms.effective_share  # uneven weights have a check of their own
         if kurtosis > _USUAL_KURTOSIS and shares.get(term.level, 0) > 0:
             extremes = terms.higher_moments(term).count / (kurtosis - _USUAL_KURTOSIS)
             trusted = _TRUSTED_EXTREMES * math.sqrt(kurtosis)
@@ -55,7 +51,7 @@ def factors(terms: "Terms") -> dict[int, float]:
     return found
 
 
-def few_runs_variance(terms: "Terms", term: Term) -> float:
+def few_runs_variance(terms: Samples, term: Term) -> float:
     """Return the least variance of the mean of N runs that a limit has kept few.
 
     Their variance is widened as Student's interval is. Without scouts, an outcome with a chance
@@ -71,26 +67,24 @@ def few_runs_variance(terms: "Terms", term: Term) -> float:
         widening = stdtrit(max(count - 1, 1), 0.975) / ndtri(0.975)
         least = widening**2 * terms.variance(term) / count
     if request.lacks_scouts or (is_few and not request.scouted_level):
-        least += terms.variance(terms.added[0]) / count**2
+        least += terms.variance(terms.base) / count**2
     return float(np.nan_to_num(least))
 
 
-def unseen_variance(terms: "Terms", term: Term) -> float:
+def unseen_variance(terms: Samples, term: Term) -> float:
     """Return the least variance of the mean of a black box's term whose samples are all equal.
 
     For the base, it is what the other levels' samples of the quantity show. For a step that is
     always 0, it is that of one sample of the size of the base's extremes: a flag or a spill over a
     threshold seldom differs between levels, but then by that much.
     """
-    base = terms.added[0]
+    base = terms.base
     count = terms.counts[term]
     if terms.request.statistic or not terms.model.is_black_box or terms.variance(term) != 0:
         return 0.0
     if term == base:
-        others = (
-            (each.level, terms.summaries[each].higher_moments["fine"]) for each in terms.counts
-        )
-        return max(terms.quantity.variance(level, own.covariance) for level, own in others) / count
-    if term.output != "difference" or terms.mean([term], term.level).any():
+        return max(terms.variance(each, "fine") for each in terms.counts) / count
+    mean = terms.quantity.values(term.level, terms[term].mean, term.level)
+    if term.output != "difference" or mean.any():
         return 0.0
-    return float(np.nan_to_num(terms.variance(base) * terms.kurtosis(base, "fine"))) / count**2
+    return float(np.nan_to_num(terms.variance(base) * terms.kurtosis(base))) / count**2

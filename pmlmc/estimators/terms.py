@@ -4,26 +4,16 @@ import math
 from collections.abc import Iterable
 from copy import copy
 from functools import cached_property, reduce
-from operator import add
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators import spread, tails
-from pmlmc.estimators.methods import (
-    METHODS,
-    Counts,
-    Request,
-    Term,
-    all_spans,
-    scout_span,
-    term_spans,
-)
+from pmlmc.estimators.methods import Counts, Request, Term
+from pmlmc.estimators.samples import Samples
 from pmlmc.estimators.weights import RatioSource
-from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.quantity import Field, Quantity
-from pmlmc.sampling.series import REPLICATES
 from pmlmc.sampling.source import Source
 
 # A step at a node is reduced by this many standard errors, in quadrature. With only one, the
@@ -40,7 +30,7 @@ _SOLVER_NOISE = 1e-6  # of a value that an iteration gives
 
 
 class Runs(NamedTuple):
-    """These count an estimate's samples on a model's exact level, and the flags that they bear."""
+    """These count an estimate's samples on a model's costly level, and the flags that they bear."""
 
     total: int = 0
     unusual: int = 0
@@ -55,12 +45,11 @@ class Runs(NamedTuple):
         return 0 < self.failed == self.total
 
 
-class Terms:
-    """These are the terms of an estimate's telescoping sum, with the moments of their samples.
+class Terms(Samples):
+    """These are the terms of an estimate's telescoping sum, with the errors of their sums.
 
-    Making one draws or reads the samples in `counts`. The terms in `added` make the estimate, and
-    any others only measure its bias. Methods take the terms to add as `summed`. This class
-    estimates a mean, and its subclasses in `statistics` estimate quantiles and probabilities.
+    Methods take the terms to add as `summed`. This class estimates a mean, and its subclasses in
+    `statistics` estimate quantiles and probabilities.
     """
 
     smoothing_bias = 0.0
@@ -75,34 +64,10 @@ class Terms:
     def __init__(
         self, source: Source, quantity: Quantity, request: Request, counts: Counts
     ) -> None:
-        self.quantity = quantity
-        self.request = request
-        self.counts = counts
-        self.source = source
-        self.model = source.ensemble.model
+        super().__init__(source, quantity, request, counts)
         self.requested = quantity
-        self.method = METHODS[request.method]
-        self.weights = source.weights if isinstance(source, RatioSource) else None
-        source.require(spans := all_spans(request, counts))
-        summaries = {span: source.summary(span) for span in spans}
-        self.seconds = sum(summary.seconds for summary in summaries.values())
-        self.summaries: dict[Term, SampleSummary] = {
-            term: reduce(add, (summaries[span] for span in term_spans(request, counts, term)))
-            for term in counts
-        }
-        self.added = sorted(filter(self.method.adds, counts))
-        self.finest = self.added[-1].level
         self.factors: dict[int, float] = {}  # on each level's means, where they are not 1
         self._variances_of_means: dict[tuple[Term, ...], float] = {}
-        self._from_scramblings: dict[tuple[Term, ...], Floats] = {}  # copies share this
-
-    def __getitem__(self, term: Term) -> Moments:
-        """Return a term's moments over all its samples. For variances, use `higher_moments`."""
-        return self.summaries[term].outputs[term.output]
-
-    def higher_moments(self, term: Term) -> Moments:
-        """Return a term's moments over the samples that measure its variance."""
-        return self.summaries[term].higher_moments[term.output]
 
     def mean(self, summed: Iterable[Term], onto: int) -> Floats:
         """Return the sum of these terms' sample means, as the quantity's values on level `onto`."""
@@ -124,10 +89,6 @@ class Terms:
         terms.orders = orders
         return terms
 
-    def variance(self, term: Term) -> float:
-        """Return the variance of a single sample of a term, in the quantity's norm."""
-        return _at_least_0(self.quantity.variance(term.level, self.higher_moments(term).covariance))
-
     def variance_of_mean(self, summed: list[Term]) -> float:
         """Return the squared sampling error of these terms' summed means, in the norm."""
         key = tuple(summed)
@@ -139,6 +100,11 @@ class Terms:
         """Return the sampling error of these terms' summed means, in the norm."""
         return math.sqrt(self.variance_of_mean(summed))
 
+    @property
+    def sampling_error(self) -> float:
+        """Return the sampling error of the estimate, in the norm."""
+        return self.standard_error(self.added)
+
     def _variance_of_mean(self, summed: list[Term]) -> float:
         field = self.quantity
         if isinstance(field, Field) and field.norm == "max":
@@ -147,13 +113,10 @@ class Terms:
         for level, covariance in self._covariances_of_means(summed).items():
             least = max(self._least_variance(term) for term in summed if term.level == level)
             least *= self.factors.get(level, 1) ** 2
-            measured = self.quantity.variance(level, covariance)
-            total += least if measured < least else measured  # NaN stays NaN
+            total += max(
+                self.quantity.variance(level, covariance), least
+            )  # in this order, NaN stays NaN
         return total
-
-    def effective_count(self, term: Term) -> float:
-        """Return how many samples without weights would be worth as much as a term's."""
-        return self.counts[term] * (self.weights.effective_share if self.weights else 1)
 
     @property
     def failure_bias(self) -> float:
@@ -165,9 +128,7 @@ class Terms:
 
     def reach_of_a_failure(self) -> float:
         """Return how far from the mean a failed sample is taken to lie, in the norm."""
-        base = self.added[0]
-        share = self.effective_count(base) / self.counts[base]
-        return _FAILED_DEVIATIONS * math.sqrt(self.variance(base) * share)
+        return _FAILED_DEVIATIONS * math.sqrt(self.variance(self.base) * self.effective_share)
 
     def variance_floor(self, term: Term) -> float:
         """Return the least variance to assume for a term's mean, whatever its samples show."""
@@ -176,31 +137,6 @@ class Terms:
     def _least_variance(self, term: Term) -> float:
         scouted = self.scouted_variance(term) / self.counts[term]
         return max(self.variance_floor(term), scouted, tails.few_runs_variance(self, term))
-
-    def scouted_variance(self, term: Term, output: str = "") -> float:
-        """Return the variance of a term that its scouts show, or 0 if its samples show as much.
-
-        The scouts are a few of M fair samples, so their squared deviations over M are a lower
-        bound. If the samples have not met such outcomes, their chance may be up to 1 in N. Another
-        `output` of the same samples may be given.
-        """
-        if term.level != self.request.scouted_level:
-            return 0.0
-        runs = self.summaries[term].outputs[output or term.output]
-        scouts = self.source.summary(scout_span(term.level)).outputs[output or term.output]
-        packed = scouts.m2 + scouts.count * (scouts.means - runs.means) ** 2
-        squares = self.quantity.variance(term.level, packed)
-        measured = self.quantity.variance(term.level, runs.covariance)
-        if not squares / self.model.scout_candidates > measured:
-            return 0.0
-        return squares / min(self.model.scout_candidates, scouts.count * runs.count)
-
-    def kurtosis(self, term: Term, output: str) -> float:
-        """Return the kurtosis of one output of a term's samples, pooled over the nodes."""
-        moments = self.summaries[term].higher_moments[output]
-        reader = self.quantity.reader(term.level, term.level)
-        squares = (reader @ moments.m2[: len(moments.m4)] ** 2).sum()
-        return moments.count * (reader @ moments.m4).sum() / squares if squares else math.nan
 
     @cached_property
     def tail_factors(self) -> dict[int, float]:
@@ -249,7 +185,7 @@ class Terms:
             return field.largest(level, self.node_sizes(summed))
         square = self.quantity.square(level, self.mean(summed, level))
         inflation = 0.0 if self.quantity.is_scalar else self.variance_of_mean(summed)
-        return math.sqrt(_at_least_0(square - inflation))
+        return math.sqrt(max(square - inflation, 0))
 
     @property
     def may_hide_outcomes(self) -> bool:
@@ -257,13 +193,11 @@ class Terms:
 
         That concerns only means, since a statistic's variances have a floor.
         """
-        base = self.added[0]
-        if self.request.statistic or self.variance(base) != 0:
+        if self.request.statistic or self.variance(self.base) != 0:
             return False
         if self.model.costly_level:
-            size = self.norm_of_mean(self.added)
-            return self.standard_error(self.added) <= _SOLVER_NOISE * size
-        return self.model.is_black_box and self.model.inputs(base.level) > 0
+            return self.sampling_error <= _SOLVER_NOISE * self.norm_of_mean(self.added)
+        return self.model.is_black_box and self.model.inputs(self.base.level) > 0
 
     def value(self) -> float:
         """Return the estimate of a scalar."""
@@ -312,43 +246,11 @@ class Terms:
     def _covariances_of_means(self, summed: list[Term]) -> dict[int, Floats]:
         """Return the packed covariance of the sum of these terms' means, for each level."""
         covariances = self.measured_covariances(summed)
+        added_levels = {term.level for term in summed if term in self.added}
         for level in covariances:
-            is_added = any(term in self.added for term in summed if term.level == level)
-            tail = self.tail_factors.get(level, 1) if is_added else 1
+            tail = self.tail_factors.get(level, 1) if level in added_levels else 1
             covariances[level] = covariances[level] * tail * self.factors.get(level, 1) ** 2
         return covariances
-
-    def measured_covariances(self, summed: list[Term]) -> dict[int, Floats]:
-        """Return the same covariances as the samples show them, without any factor.
-
-        Levels are independent, but a level's `detail` and `gap` share samples. They add up to the
-        `difference`, so twice their covariance is V[difference] - V[detail] - V[gap].
-        """
-        covariances = {}
-        for level in sorted({term.level for term in summed}):
-            own = sorted(term for term in summed if term.level == level)
-            if self.request.sampling == "sobol":
-                key = tuple(own)
-                if key not in self._from_scramblings:
-                    self._from_scramblings[key] = self._covariance_from_scramblings(own)
-                covariances[level] = self._from_scramblings[key]
-                continue
-            parts = [self.higher_moments(term).covariance / self[term].count for term in own]
-            if len(own) == 2:
-                shared = self.summaries[own[1]].higher_moments
-                both, detail, gap = (shared[n].covariance for n in ("difference", "detail", "gap"))
-                parts.append((both - detail - gap) / self[own[0]].count)
-            covariances[level] = np.sum(parts, axis=0)
-        return covariances
-
-    @np.errstate(invalid="ignore")  # infinite values leave it unknown
-    def _covariance_from_scramblings(self, summed: list[Term]) -> Floats:
-        """Return the packed covariance of one level's summed means, from the Sobol' scramblings."""
-        parts = [self[term].replicate_sums * REPLICATES / self[term].count for term in summed]
-        means = np.sum(parts, axis=0)
-        first, second = self.quantity.model.pairs(summed[0].level).T
-        packed = [np.var(x, axis=0, ddof=1) for x in (means, means[:, first] - means[:, second])]
-        return np.concatenate(packed) / REPLICATES
 
 
 def richardson_weights(orders: tuple[float, ...]) -> list[float]:
@@ -358,14 +260,9 @@ def richardson_weights(orders: tuple[float, ...]) -> list[float]:
     [8, -6, 1]
     """
     each = (np.array([2**order, -1]) / (2**order - 1) for order in orders)
-    return list(map(float, reduce(np.convolve, each, np.ones(1))))
+    return reduce(np.convolve, each).tolist()
 
 
 def finite_or_none(value: float) -> float | None:
     """Return the value as a float, or None if it is NaN or infinite."""
     return float(value) if math.isfinite(value) else None
-
-
-def _at_least_0(value: float) -> float:
-    """Return 0 for a negative value, and any other value unchanged, NaN included."""
-    return 0.0 if value < 0 else value

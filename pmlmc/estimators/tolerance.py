@@ -8,12 +8,22 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from pmlmc.estimators import control_variate
-from pmlmc.estimators.allocation import allocate, model_seconds, sample_seconds, with_count
+from pmlmc.estimators.allocation import (
+    allocate,
+    is_cheaper_to_stay,
+    is_finer_base_cheaper,
+    model_seconds,
+)
+from pmlmc.estimators.bias import Step
 from pmlmc.estimators.budget import Account
+from pmlmc.estimators.control_variate import (
+    first_counts,
+    is_stand_in_a_loss,
+    needs_more_runs,
+    runs_alone,
+)
 from pmlmc.estimators.extrapolation import bias_of, extrapolated
-from pmlmc.estimators.level_choice import is_cheaper_to_stay, is_finer_base_cheaper
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, with_count
 from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
@@ -27,8 +37,10 @@ _PILOT_STEPS = 2  # the fewest steps between levels that give a rate
 _BIAS_SHARE = math.sqrt(0.5)  # the biases may take this share of the tolerance
 _MOST_VARIANCE = 0.75  # of the squared tolerance, which leaves room for an underrated bias
 _MOST_SMOOTHING = 0.25  # the smoothing bias may take this share of the tolerance
-_SEARCH_SAMPLES, _SEARCH_SECONDS = 2**17, 60.0  # the limits while all samples are equal
-_TAIL_SAMPLES, _TAIL_SECONDS = 4096, 1.0  # the limits while a heavy tail may be unseen
+_SEARCH_SAMPLES = 2**17  # the limits while all samples are equal
+_SEARCH_SECONDS = 60.0
+_TAIL_SAMPLES = 4096  # the limits while a heavy tail may be unseen
+_TAIL_SECONDS = 1.0
 _CLEAR_TAIL = 1.5  # a factor on a term's variance
 _BLIND_SAMPLES = 512  # fewer may show no sign of a heavy tail
 _UNREACHABLE_BIAS = 0.97  # a bias above this share of the tolerance cannot be made up for
@@ -56,8 +68,7 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
     model = source.ensemble.model
     group = request.group or (request,)
     account = Account(model, request)
-    pilots = [pilot_counts(model, each, account) for each in group]
-    counts = _merged(pilots)
+    counts = _merged([pilot_counts(model, each, account) for each in group])
     is_adaptive = METHODS[request.method].is_adaptive
     spent = dict[Series, float]()
     while True:
@@ -73,8 +84,9 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
         following = next(filter(account.affords, choices), counts)
         goals = [(each.statistic, each.tolerance) for each in group]
         own = outcomes[goals.index((request.statistic, request.tolerance))]
-        in_use = _seconds_by_series(own.terms) if is_adaptive else {}
-        spent |= in_use
+        in_use = {span.series: summary.seconds for span, summary in own.terms.drawn.items()}
+        if is_adaptive:
+            spent |= in_use
         yield replace(
             own,
             account=account,
@@ -87,12 +99,6 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
         counts = following
 
 
-def _seconds_by_series(terms: Terms) -> dict[Series, float]:
-    """Return the CPU time of each series that the terms use."""
-    spans = all_spans(terms.request, terms.counts)
-    return {span.series: terms.source.summary(span).seconds for span in spans}
-
-
 def pilot_counts(model: Model, request: Request, account: Account) -> Counts:
     """Return the first round's sample counts, on three levels where the limits allow.
 
@@ -101,14 +107,13 @@ def pilot_counts(model: Model, request: Request, account: Account) -> Counts:
     to two levels beyond both.
     """
     if model.costly_level:
-        return _with_enough_events(account, request, control_variate.first_counts(model, request))
+        return _with_enough_events(account, request, first_counts(model, request))
     resolved = model.first_resolved_level or 1
     start = (METHODS[request.method].is_adaptive and model.first_useful_level) or resolved
     top = min(max(resolved, start) + _PILOT_STEPS, request.max_level)
-    while model.first_resolved_level and top > 2:
-        if account.affords(_pilot(request, start, top)):
-            break
-        top -= 1
+    if model.first_resolved_level:
+        while top > 2 and not account.affords(_pilot(request, start, top)):
+            top -= 1
     return _with_enough_events(account, request, _pilot(request, start, top))
 
 
@@ -147,9 +152,13 @@ def _merged(proposals: list[Counts], is_adaptive: bool = False) -> Counts:
     For an adaptive method, the steps up to that level go too.
     """
     base = max(term for counts in proposals for term in counts if term.output == "fine")
-    kept = (term for each in proposals for term in each if term.output != "fine" or term == base)
-    kept = (term for term in kept if term == base or term.level > base.level or not is_adaptive)
-    return {term: max(counts.get(term, 0) for counts in proposals) for term in kept}
+    merged: Counts = {}
+    for counts in proposals:
+        for term, count in counts.items():
+            is_replaced = term.level <= base.level if is_adaptive else term.output == "fine"
+            if term == base or not is_replaced:
+                merged[term] = max(count, merged.get(term, 0))
+    return merged
 
 
 class _Round:
@@ -176,131 +185,99 @@ class _Round:
     def decide(self) -> Outcome:
         """Return the outcome with the next counts, which equal the present ones if the run is done.
 
-        It first measures the biases well enough, then adds a level if they are too large, and then
-        lowers the sampling error to what they leave of the tolerance.
+        It first makes the samples fit to be trusted. Then it measures the biases well enough, adds
+        a level if they are too large, and chooses the base. Last, it lowers the sampling error to
+        what the biases leave of the tolerance.
         """
+        changed = next(self._remedies(), None)
+        if not changed:
+            counts = self._counts_for_the_biases()
+            changed = self._with_finer_base(counts) or self._with_cheapest_base(counts)
+        if changed:
+            return Outcome(self.terms, following=changed, forecast=changed)
+        return self._lower_the_sampling_error(counts)
+
+    def _remedies(self) -> Iterator[Counts]:
+        """Yield counts for each reason not to trust the samples yet, the most urgent first."""
         terms = self.terms
-        steadier = self._steadier_weights()
-        if steadier:
-            return Outcome(terms, None, steadier, steadier)
-        if not terms.is_base_a_guide and control_variate.is_stand_in_a_loss(terms, True):
-            return self._on_the_costly_level_alone()
+        affords = self.account.affords
+        yield from filter(self._is_worth_a_trial, self._for_steadier_weights())
+        if not terms.is_base_a_guide and is_stand_in_a_loss(terms, needs_samples=True):
+            yield self._with_enough_events(runs_alone(terms))
         if terms.scarce_term:
-            count = next_count(self.request.sampling, 2 * terms.counts[terms.scarce_term] - 1)
-            doubled = with_count(terms.counts, terms.scarce_term, count)
-            if self.account.affords(doubled):
-                return Outcome(terms, None, doubled, doubled)
+            yield from filter(affords, [terms.multiplied(terms.scarce_term, 2)])
         if terms.failure and terms.may_recover():
-            doubled = {
-                term: next_count(self.request.sampling, 2 * count - 1)
-                for term, count in terms.counts.items()
-            }
-            if self._is_worth_a_trial(doubled):
-                return Outcome(terms, None, doubled, doubled)
+            doubled = {term: terms.multiplied(term, 2)[term] for term in terms.counts}
+            yield from filter(self._is_worth_a_trial, [doubled])
         if terms.failure or (self.model.first_resolved_level and not self.bias.steps):
-            return Outcome(terms)  # no number of samples would make this converge
-        larger = self._larger_base() or self._counts_to_show_tails()
-        if larger:
-            return Outcome(terms, None, larger, larger)
-        more = control_variate.with_more_runs(terms)
-        if more and self.account.affords(more):
-            return Outcome(terms, None, more, more)
-        counts = self._counts_to_measure_biases()
-        settled = counts == terms.counts
-        if self._is_out_of_reach():
-            self.levels_left = 0
-        bias = self.bias.discretisation(self.deepest)
-        if settled and self.levels_left and bias > self.allowed:
-            deeper = _with_another_level(self.request, counts)
-            bias = bias + self.bias.others
-            stays = terms.method.is_adaptive and is_cheaper_to_stay(terms, bias, deeper)
-            if self.account.affords(deeper) and not stays:
-                counts = deeper
-                settled = False
-            else:
-                self.levels_left = 0
-        if not terms.method.corrections:
-            if not settled:
-                return Outcome(terms, None, counts, counts)
-            base = self._cheapest_base()
-            if base not in counts:
-                bias_outputs = {term: n for term, n in counts.items() if term not in terms.added}
-                counts = bias_outputs | {base: first_count(self.request.sampling)}
-                counts = _with_enough_events(self.account, self.request, counts)
-                return Outcome(terms, None, counts, counts)
-        finer = self._with_finer_base(counts)
-        if finer:
-            return Outcome(terms, None, finer, finer)
-        target = self._variance_target()
-        wanted = allocate(terms, terms.added, target, counts)
-        if control_variate.is_stand_in_a_loss(terms, needs_samples=wanted != terms.counts):
-            return self._on_the_costly_level_alone()
-        if self.account.affords(wanted):
-            return Outcome(terms, None, self._limit_growth(wanted), wanted)
-        spent = allocate(terms, terms.added, target, counts, self.trial_budget)
-        return Outcome(terms, wanted, self._limit_growth(spent), spent)
+            yield terms.counts  # no number of samples would make this converge
+        yield from filter(affords, self._for_rare_outcomes())
 
-    def _on_the_costly_level_alone(self) -> Outcome:
-        alone = _with_enough_events(
-            self.account, self.request, control_variate.runs_alone(self.terms)
-        )
-        return Outcome(self.terms, None, alone, alone)
-
-    def _steadier_weights(self) -> Counts | None:
-        """Return counts with more samples where weights leave too few effective ones, or None.
+    def _for_steadier_weights(self) -> Iterator[Counts]:
+        """Yield counts with more samples, if weights leave too few effective ones.
 
         Until there are enough, neither the variances nor the steps between levels can be trusted.
         """
         terms = self.terms
-        weights = self.terms.weights
-        if not weights:
-            return None
-        term = weights.noisiest
-        share = weights.effective_samples / LEAST_EFFECTIVE_SAMPLES
+        if not terms.weights:
+            return
+        term = terms.weights.noisiest
+        share = terms.weights.effective_samples / LEAST_EFFECTIVE_SAMPLES
         if share >= 1:  # a rare quantile may need more, to have five effective samples beyond it
-            term = terms.added[0]
+            term = terms.base
             share = 5 * terms.effective_count(term) / least_base_count(self.request)
-        if share >= 1:
-            return None
-        more = (4 if share < 0.5 else 2) * terms.counts[term]
-        larger = with_count(terms.counts, term, next_count(self.request.sampling, more - 1))
-        return larger if self._is_worth_a_trial(larger) else None
+        if share < 1:
+            yield terms.multiplied(term, 4 if share < 0.5 else 2)
 
-    def _larger_base(self) -> Counts | None:
-        """Return counts with four times the base samples if that is needed, and otherwise None.
+    def _for_rare_outcomes(self) -> Iterator[Counts]:
+        """Yield counts with more samples of a term that may have missed something rare.
 
-        More base samples lower a statistic's smoothing bias, and may reveal a rare outcome.
+        More base samples also lower a statistic's smoothing bias. The base may show the start of a
+        heavy tail, and a black box may hide one in any term with few samples.
         """
         terms = self.terms
-        base = self.terms.added[0]
-        larger = terms.counts | {base: 4 * terms.counts[base]}
-        bearable = max(_MOST_SMOOTHING * self.tolerance, terms.standard_error(terms.added) / 3)
-        seconds = larger[base] * sample_seconds(terms, base)
-        may_search = larger[base] <= _SEARCH_SAMPLES and seconds <= _SEARCH_SECONDS
-        may_search &= self.model.is_black_box
-        is_needed = terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search)
-        return larger if is_needed and self.account.affords(larger) else None
 
-    def _counts_to_show_tails(self) -> Counts | None:
-        """Return counts with four times the samples where that cheaply shows a tail, or None.
+        def is_cheap(term: Term, most: int, seconds: float) -> bool:
+            count = 4 * terms.counts[term]
+            return count <= most and count * terms.sample_seconds(term) <= seconds
 
-        The base may show the start of one. A black box may hide one in any term with few samples.
-        """
-        terms = self.terms
+        bearable = max(_MOST_SMOOTHING * self.tolerance, terms.sampling_error / 3)
+        may_search = self.model.is_black_box and is_cheap(
+            terms.base, _SEARCH_SAMPLES, _SEARCH_SECONDS
+        )
+        if terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search):
+            yield terms.counts | {terms.base: 4 * terms.counts[terms.base]}
         is_black_box = self.model.is_black_box and not self.request.statistic
-        for term in terms.added if is_black_box else terms.added[:1]:
+        for term in terms.added if is_black_box else [terms.base]:
             count = 4 * terms.counts[term]
             may_hide = is_black_box and count <= _BLIND_SAMPLES
             has_tail = terms.tail_factors.get(term.level, 1) > _CLEAR_TAIL
-            is_cheap = (
-                count <= _TAIL_SAMPLES and count * sample_seconds(terms, term) <= _TAIL_SECONDS
+            may_look = (has_tail or may_hide) and is_cheap(term, _TAIL_SAMPLES, _TAIL_SECONDS)
+            if may_look and terms.standard_error([term]) > self.tolerance / 4:
+                yield with_count(terms.counts, term, count)
+        if needs_more_runs(terms, self.tolerance):
+            yield terms.multiplied(terms.last, 2)
+
+    def _counts_for_the_biases(self) -> Counts:
+        """Return counts that measure the biases, or else add a level if those are too large.
+
+        It sets `levels_left` to 0 if no level is to be added after all.
+        """
+        terms = self.terms
+        counts = self._counts_to_measure_biases()
+        if self._is_out_of_reach():
+            self.levels_left = 0
+        bias = self.bias.discretisation(self.deepest)
+        if counts == terms.counts and self.levels_left and bias > self.allowed:
+            deeper = _with_another_level(self.request, counts)
+            bias += self.bias.others
+            stays = terms.method.is_adaptive and is_cheaper_to_stay(
+                terms, self.tolerance, bias, deeper
             )
-            if (has_tail or may_hide) and is_cheap:
-                larger = with_count(terms.counts, term, count)
-                matters = terms.standard_error([term]) > self.tolerance / 4
-                if matters and self.account.affords(larger):
-                    return larger
-        return None
+            if self.account.affords(deeper) and not stays:
+                return deeper
+            self.levels_left = 0
+        return counts
 
     def _with_finer_base(self, counts: Counts) -> Counts | None:
         """Return counts that start a level higher, if the method may and that is cheaper.
@@ -312,26 +289,63 @@ class _Round:
             return None
         base = Term(terms.added[1].level, "fine")
         counts = _merged([terms.counts, {base: first_count(self.request.sampling)}], True)
-        if not self.account.affords(counts):
+        return self._with_enough_events(counts) if self.account.affords(counts) else None
+
+    def _with_cheapest_base(self, counts: Counts) -> Counts | None:
+        """Return plain Monte Carlo's counts, until it is on the coarsest level that will do.
+
+        That level is chosen only once the biases ask for no more samples.
+        """
+        terms = self.terms
+        if terms.method.corrections:
             return None
+        if counts != terms.counts:
+            return counts
+        lowest = min(self.bias.steps, default=2) - 1
+        if self.request.statistic:  # its steps depend on the base, so lowering that could cycle
+            lowest = max(lowest, terms.finest)
+        levels = range(lowest, self.deepest)
+        fine_enough = (level for level in levels if self.bias.discretisation(level) <= self.allowed)
+        base = Term(next(fine_enough, self.deepest), "fine")
+        if base in counts:
+            return None
+        steps = {term: count for term, count in counts.items() if term != terms.base}
+        return self._with_enough_events(steps | {base: first_count(self.request.sampling)})
+
+    def _lower_the_sampling_error(self, counts: Counts) -> Outcome:
+        """Return the outcome that raises `counts` to meet the tolerance, as the budget allows."""
+        terms = self.terms
+        target = self._variance_target()
+        wanted = allocate(terms, terms.added, target, counts)
+        if is_stand_in_a_loss(terms, needs_samples=wanted != terms.counts):
+            alone = self._with_enough_events(runs_alone(terms))
+            return Outcome(terms, None, alone, alone)
+        if self.account.affords(wanted):
+            return Outcome(terms, None, self._limit_growth(wanted), wanted)
+        spent = allocate(terms, terms.added, target, counts, self.trial_budget)
+        return Outcome(terms, wanted, self._limit_growth(spent), spent)
+
+    def _with_enough_events(self, counts: Counts) -> Counts:
         return _with_enough_events(self.account, self.request, counts)
 
     def _counts_to_measure_biases(self) -> Counts:
         """Return the counts, raised wherever sampling error could hide the size of a bias."""
         terms = self.terms
-        counts = self.terms.counts
+        counts = terms.counts
         # Noise shifts a scalar's size or a node's, but mostly averages out of an integral norm.
         enough = self.tolerance / (4 if terms.quantity.norm in (None, "max") else 1)
-        means = [(step.terms, step.summed) for step in self.bias.steps.values()][-2:]
-        for own, summed in [*means, (terms, self.bias.gaps)] if self.bias.gaps else means:
+        aims = {}
+        for step in self.bias.last_steps(2):
             # The step before the last counts at most half in the bias.
-            slack = 2 if terms.method.is_adaptive and max(summed).level < self.deepest else 1
-            # The projection bias counts whole, with no other step to guard against its noise.
-            least = self.tolerance / 4 if summed == self.bias.gaps else slack * enough
-            target = max(least, own.norm_of_mean(summed) / 4) ** 2
+            has_slack = terms.method.is_adaptive and step.summed[-1].level < self.deepest
+            aims[step] = 2 * enough if has_slack else enough
+        if self.bias.gaps:  # they count whole, with no other step to guard against their noise
+            aims[Step(terms, self.bias.gaps)] = self.tolerance / 4
+        for step, least in aims.items():
+            target = max(least, step.size / 4) ** 2
             # Go in stages: once a step stands out of its noise, a looser target will do.
-            target = max(target, own.variance_of_mean(summed) / 16)
-            counts = allocate(own, summed, target, counts, self.trial_budget)
+            target = max(target, step.terms.variance_of_mean(step.summed) / 16)
+            counts = allocate(step.terms, step.summed, target, counts, self.trial_budget)
         if self.model.is_black_box and not self.request.alpha:
             counts = self._counts_to_measure_the_rate(counts)
         return self._limit_growth(counts)
@@ -343,7 +357,7 @@ class _Round:
         """
         if len(self.bias.steps) < 2:
             return counts
-        *_, before, last = self.bias.steps.values()
+        before, last = self.bias.last_steps(2)
         most = last.size + last.error
         if most < self.tolerance / 4 or most < (before.size - before.error) / 2:
             return counts  # it is too small to matter, or clearly falls fast
@@ -359,17 +373,9 @@ class _Round:
             return False  # its steps may end at once
         last = self.bias.steps[self.deepest]
         fall = 2**self.bias.best_rate
-        fall *= 2 if self.terms.method.is_adaptive else 1  # extrapolation may gain an order
+        if self.terms.method.is_adaptive:  # extrapolation may gain an order
+            fall *= 2
         return (last.size - 3 * last.error) / (fall - 1) / fall**self.levels_left > self.tolerance
-
-    def _cheapest_base(self) -> Term:
-        """Return plain Monte Carlo's term on the coarsest level whose bias is small enough."""
-        # A statistic's steps depend on its base level, so lowering that could cycle for ever.
-        lowest = min(self.bias.steps, default=2) - 1
-        lowest = max(lowest, self.terms.finest) if self.request.statistic else lowest
-        levels = range(lowest, self.deepest)
-        fine_enough = (level for level in levels if self.bias.discretisation(level) <= self.allowed)
-        return Term(next(fine_enough, self.deepest), "fine")
 
     def _variance_target(self) -> float:
         """Return the squared sampling error to aim for: what the biases leave of the tolerance.
@@ -388,7 +394,7 @@ class _Round:
     def _limit_growth(self, counts: Counts) -> Counts:
         """Return `counts`, capped so that a variance from few samples cannot order very many."""
         stream = self.request.sampling
-        held = dict(counts)
+        held = counts
         for term, drawn in sorted(self.terms.counts.items()):
             most = 8 * drawn if stream == "sobol" else next_count(stream, drawn * drawn)
             held = with_count(held, term, min(counts[term], most))

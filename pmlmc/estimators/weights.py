@@ -16,9 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans, term_spans
-from pmlmc.estimators.transformed import TransformedSource
-from pmlmc.sampling.moments import Moments, SampleSummary
+from pmlmc.estimators.methods import Counts, Request, Term, added_terms, all_spans, term_spans
+from pmlmc.estimators.transformed import Functions, TransformedSource
+from pmlmc.sampling.moments import Moments, SampleSummary, with_differences
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.source import Source
@@ -55,7 +55,7 @@ class Weights:
         summaries: dict[Term, SampleSummary],
         places: Callable[[int], tuple[int, int]],
     ) -> None:
-        added = sorted(filter(METHODS[request.method].adds, summaries))
+        added = added_terms(request, summaries)
         means = {}
         variances = {}
         for term, summary in summaries.items():
@@ -64,7 +64,7 @@ class Weights:
             means[term] = float(moments.mean[weight])
             variances[term] = float(moments.m2[weight]) / moments.count**2
         base = added[0]
-        count = summaries[added[0]].outputs["fine"].count
+        count = summaries[base].outputs["fine"].count
         self.total = max(sum(means[term] for term in added), _LEAST_TOTAL * means[base]) or 1.0
         self.on_the_base = means[base] / self.total or 1.0
         square = means[base] ** 2
@@ -82,11 +82,10 @@ class Weights:
         self.noisiest = max(shares, key=shares.__getitem__)
         self.failed = self.solved = 0
         for term, summary in summaries.items():
-            for name, level in (("fine", term.level), ("coarse", term.level - 1)):
-                states = summary.outputs.get(name)
-                if states:
-                    self.failed += round(states.mean[places(level)[1]] * states.count)
-                    self.solved += states.count
+            for name in summary.outputs.keys() & {"fine", "coarse"}:
+                states = summary.outputs[name]
+                self.failed += round(states.mean[places(term.level_of(name))[1]] * states.count)
+                self.solved += states.count
 
 
 def _term_summaries(source: Source, request: Request, counts: Counts) -> dict[Term, SampleSummary]:
@@ -99,10 +98,10 @@ def kept_weights(source: Source, request: Request, counts: Counts) -> Weights | 
     if not source.ensemble.model.is_weighted:
         return None
 
-    def with_failures(series: Series, level: int, weights: Floats) -> Floats:
-        return np.column_stack([weights, weights == 0])
+    def with_failures(series: Series, level: int, values: Floats) -> Floats:
+        return np.column_stack([values[:, -1], values[:, -1] == 0])
 
-    summaries = _term_summaries(TransformedSource(source, -1, with_failures), request, counts)
+    summaries = _term_summaries(TransformedSource(source, with_failures), request, counts)
     return Weights(request, summaries, lambda level: (0, 1))
 
 
@@ -119,34 +118,45 @@ class RatioSource(Source):
         """Return the weighted variance of the quantity's values on the finest level."""
 
 
-class LinearisedValues(RatioSource):
-    """This source gives the moments of linearised functions of a kept scalar."""
+class LinearisedValues(TransformedSource, RatioSource):
+    """This source gives the moments of linearised functions of the kept values."""
 
     def __init__(
-        self, functions: TransformedSource, weights: Weights, request: Request, counts: Counts
+        self,
+        source: Source,
+        functions: Functions,
+        weights: Weights,
+        request: Request,
+        counts: Counts,
     ) -> None:
-        super().__init__(functions.ensemble)
+        super().__init__(source, self._linearised)
         self.weights = weights
-        self._functions = functions
-        self._request = request
-        self._counts = {term: counts[term] for term in filter(METHODS[request.method].adds, counts)}
-        self._means = means = self._weighted_means(lambda rows: rows)
-        self._linearised = functions.weighed(
-            lambda rows, own: means + own * (rows - means) / weights.total
-        )
-
-    def summary(self, span: Span) -> SampleSummary:
-        return self._linearised.summary(span)
+        self._plain = functions
+        self._spans = {
+            term: term_spans(request, counts, term)[0] for term in added_terms(request, counts)
+        }
+        self._means = self._weighted_means(lambda rows: rows)
 
     def solution_variance(self, quantity: Quantity) -> Floats:
         squares = self._weighted_means(lambda rows: (rows - self._means) ** 2)
         return np.maximum(quantity.values(1, squares, 1), 0)
 
+    def _linearised(self, series: Series, level: int, values: Floats) -> Floats:
+        """Return mu + w (f - mu) / Z, for each of the functions f."""
+        deviations = self._plain(series, level, values) - self._means
+        return self._means + values[:, -1:] * deviations / self.weights.total
+
     def _weighted_means(self, change: Callable[[Floats], Floats]) -> Floats:
         """Return the multilevel estimate of E[w change(f)] / Z, for each of the functions f."""
-        weighted = self._functions.weighed(lambda rows, own: own * change(rows))
-        summaries = _term_summaries(weighted, self._request, self._counts).items()
-        means = [summary.outputs[term.output].mean for term, summary in summaries]
+        weighted = TransformedSource(
+            self._source,
+            lambda series, level, values: (
+                values[:, -1:] * change(self._plain(series, level, values))
+            ),
+        )
+        means = [
+            weighted.summary(span).outputs[term.output].mean for term, span in self._spans.items()
+        ]
         return np.sum(means, axis=0) / self.weights.total
 
 
@@ -164,7 +174,7 @@ class LinearisedSource(RatioSource):
         source.require(all_spans(request, counts))
         self._model = model
         self._raw = _term_summaries(source, request, counts)
-        self._added = sorted(filter(METHODS[request.method].adds, counts))
+        self._added = added_terms(request, counts)
         self.weights = Weights(request, self._raw, lambda level: model.layout(level)[1::2])
         self._summaries = {
             term_spans(request, counts, term)[0]: summary for term, summary in self._linearise()
@@ -175,23 +185,22 @@ class LinearisedSource(RatioSource):
 
     def solution_variance(self, quantity: Quantity) -> Floats:
         finest = self._added[-1].level
-        first = []
-        second = []
+        mean: Floats | float = 0.0
+        square: Floats | float = 0.0
         for term in self._added:
-            for sign, name, level in ((1, "fine", term.level), (-1, "coarse", term.level - 1)):
+            for sign, name in (1, "fine"), (-1, "coarse"):
                 moments = self._raw[term].outputs.get(name)
-                if moments:
-                    layout = self._model.layout(level)
-                    pairs = len(self._model.model.pairs(level))
-                    of_pairs = moments.m2[len(moments.mean) :][pairs : 2 * pairs]
-                    packed = np.concatenate([moments.m2[layout.rooted], of_pairs]) / moments.count
-                    rooted = quantity.values(level, moments.mean[layout.rooted], finest)
-                    second.append(sign * (quantity.variances(level, packed, finest) + rooted**2))
-                    first.append(
-                        sign * quantity.values(level, moments.mean[layout.weighted], finest)
-                    )
-        mean, square = (np.sum(each, axis=0) / self.weights.total for each in (first, second))
-        return np.maximum(square - mean**2, 0)
+                if not moments:
+                    continue
+                level = term.level_of(name)
+                layout = self._model.layout(level)
+                pairs = len(self._model.model.pairs(level))
+                of_pairs = moments.m2[len(moments.mean) :][pairs : 2 * pairs]
+                packed = np.concatenate([moments.m2[layout.rooted], of_pairs]) / moments.count
+                rooted = quantity.values(level, moments.mean[layout.rooted], finest)
+                square += sign * (quantity.variances(level, packed, finest) + rooted**2)
+                mean += sign * quantity.values(level, moments.mean[layout.weighted], finest)
+        return np.maximum(square / self.weights.total - (mean / self.weights.total) ** 2, 0)
 
     def _linearise(self) -> Iterable[tuple[Term, SampleSummary]]:
         """Yield each term with the moments of its linearised states, the base first."""
@@ -246,16 +255,14 @@ class LinearisedSource(RatioSource):
         X is the part w d of the `raw` output, and Y its weight. The third moment is unknown, and
         the kurtosis is taken to be that of X.
         """
-        layout, (first, second) = self._model.layout(level), self._model.model.pairs(level).T
+        layout = self._model.layout(level)
+        pairs = self._model.model.pairs(level)
         own = raw.m2[layout.weighted]
         of_weight = raw.m2[layout.weight]
-        crossed = (own + of_weight - raw.m2[-len(own) :]) / 2
-
-        def packed(values: Floats) -> Floats:
-            return np.concatenate([values, values[first] - values[second]])
-
-        m2 = np.concatenate([own, raw.m2[len(raw.mean) :][: len(first)]])
-        m2 += packed(centre) * (packed(centre) * of_weight - 2 * packed(crossed))
+        crossed = with_differences((own + of_weight - raw.m2[-len(own) :]) / 2, pairs)
+        centres = with_differences(centre, pairs)
+        m2 = np.concatenate([own, raw.m2[len(raw.mean) :][: len(pairs)]])
+        m2 += centres * (centres * of_weight - 2 * crossed)
         sums = raw.replicate_sums
         sums = (sums[:, layout.weighted] - sums[:, layout.weight, None] * centre) / scale
         if len(sums):
@@ -263,4 +270,4 @@ class LinearisedSource(RatioSource):
         unknown = np.full(len(mean), np.nan)
         m2 = np.maximum(m2, 0) / scale**2
         m4 = raw.m4[layout.weighted] / np.maximum(own**2, 1e-300) * m2[: len(own)] ** 2
-        return Moments(raw.count, packed(mean), m2, unknown, m4, sums)
+        return Moments(raw.count, with_differences(mean, pairs), m2, unknown, m4, sums)

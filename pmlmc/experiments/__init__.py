@@ -1,5 +1,5 @@
 """This package has the experiments of Kim and Sim (arXiv:1502.07486), as rows for tables.
 
-Start with `comparison.compare`, which repeats their numerical results. `theory.theory_rows` sets
-their bounds beside measurements, and `complexity.complexity_rows` gives cost against tolerance.
+Start with `comparison.compare`, which repeats their numerical results.
+`complexity.complexity_rows` gives cost against tolerance.
 """

@@ -20,9 +20,10 @@ Rows = list[dict[str, Any]]
 
 def comparison_spans(settings: ComparisonSettings) -> list[Span]:
     """Return the spans of samples that `compare` reads. `time_corrections` solves its own."""
-    estimates = [estimate for *_, estimate in _estimates(settings)]
-    spans = [span for each in estimates for span in all_spans(each, given_counts(each))]
-    return [_reference(settings), *spans]
+    spans = [_reference(settings)]
+    for _, request in _estimates(settings):
+        spans += all_spans(request, given_counts(request))
+    return spans
 
 
 def time_corrections(ensemble: Ensemble, settings: ComparisonSettings) -> Rows:
@@ -59,24 +60,22 @@ def compare(
 
     errors = []
     times = []
-    counts = []
-    variances = dict[Term, tuple[int, float]]()
-    for schedule, total, estimate in _estimates(settings):
-        terms = Terms(source, field, estimate, given_counts(estimate))
+    variances = dict[Term, tuple[int, float]]()  # each term's largest count, and its variance there
+    for schedule, request in _estimates(settings):
+        terms = Terms(source, field, request, given_counts(request))
         for term, count in terms.counts.items():
             variances[term] = max(variances.get(term, (0, 0.0)), (count, terms.variance(term)))
         row = {
-            "method": estimate.method,
-            "samples": total,
-            "fine_samples": terms.counts[terms.added[-1]],
+            "method": request.method,
+            "samples": sum(request.samples),
+            "fine_samples": request.samples[-1],
         }
         error = math.sqrt(max(field.square(2, terms.mean(terms.added, 2) - exact), 0))
         errors.append({"schedule": schedule, **row, "error": error})
-        counts.append(terms.counts)
         if schedule == list(settings.schedules)[-1]:
             times.append(row | {"cpu_seconds": terms.seconds})
-    for row, used in zip(errors, counts, strict=True):
-        variance = sum(variances[term][1] / count for term, count in used.items())
+    for row, (_, request) in zip(errors, _estimates(settings), strict=True):
+        variance = sum(variances[term][1] / count for term, count in given_counts(request).items())
         row["predicted"] = math.sqrt(variance + reference_variance)
 
     corrections = [dict(row) for row in correction_times]
@@ -88,16 +87,15 @@ def _reference(settings: ComparisonSettings) -> Span:
     return Span(Series("reference", 2), 0, settings.reference_samples)
 
 
-def _estimates(settings: ComparisonSettings) -> Iterator[tuple[str, int, Request]]:
-    """Yield the schedule, the total sample count and the request of each estimate to compare."""
+def _estimates(settings: ComparisonSettings) -> Iterator[tuple[str, Request]]:
+    """Yield the schedule and the request of each estimate to compare."""
     for schedule in settings.schedules:
         for total in settings.samples:
-            yield schedule, total, Request(method="mc", level=2, samples=(total,))
+            yield schedule, Request("mc", level=2, samples=(total,))
         for method in _TWO_LEVEL_METHODS:
             for total, fine in settings.rows(schedule):
                 counts = (total - fine, fine)
-                projection = settings.projection
-                yield schedule, total, Request(method, samples=counts, projection=projection)
+                yield schedule, Request(method, samples=counts, projection=settings.projection)
 
 
 def _correction_span(settings: ComparisonSettings, method: str, count: int) -> Span:

@@ -4,17 +4,17 @@ The cuts never move, so asking for more samples only adds chunks.
 """
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from pmlmc.sampling.model import Ensemble, Model
+from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.series import REPLICATES, Series, Span
 
 _CHUNK_SECONDS = 8.0  # a chunk takes between half of this and all of it
 _CHUNKS_PER_DOUBLING = 64
 _MOST_KEPT = 2**20  # the most samples in a chunk of kept values, to bound its memory
-_SUBSAMPLE_HEAD = 400
-_SUBSAMPLE_STRIDE = 8
+_FINER_COUNTS_FROM = 0, 400, 12800  # from each of these, a doubling has twice the allowed counts
 
 
 def first_count(stream: str) -> int:
@@ -33,10 +33,13 @@ def next_count(stream: str, count: int) -> int:
     >>> next_count("sobol", 64)
     128
     """
-    if count < (first := first_count(stream)):
+    first = first_count(stream)
+    if count < first:
         return first
     octave = first << ((count // first).bit_length() - 1)
-    steps = 1 if stream == "sobol" else 2 if octave < 400 else 4 if octave < 12800 else 8
+    if stream == "sobol":
+        return 2 * octave
+    steps = 2 ** bisect(_FINER_COUNTS_FROM, octave)
     allowed = (octave + octave * step // steps for step in range(1, steps + 1))
     return next(each for each in allowed if each > count)
 
@@ -58,23 +61,6 @@ def balanced(stream: str, count: int) -> int:
     return max(REPLICATES, 1 << (count - 1).bit_length()) if stream == "sobol" else count
 
 
-def is_in_subsample(model: Model, series: Series, sample: int) -> bool:
-    """Return whether a sample is one of those that give the variances of its series' outputs.
-
-    All are, unless the series has a linear projection. Then the subsample is the first 400 samples
-    (512 Sobol' points), and after them every eighth step from one allowed count to the next. So a
-    piece lies wholly inside it or wholly outside.
-    """
-    if not (series.projection and model.has_linear_projection):
-        return True
-    count = next_count(series.stream, _SUBSAMPLE_HEAD - 1)
-    steps = 0
-    while count <= sample:
-        count = next_count(series.stream, count)
-        steps = steps + 1
-    return steps % _SUBSAMPLE_STRIDE == 0
-
-
 def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
     """Yield the sample numbers at which a series' chunks start, without end.
 
@@ -84,7 +70,8 @@ def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
     yield 0
     size = ensemble.chunk_size or ensemble.model.chunk_size(series)
     if size:
-        size += -size % REPLICATES if series.stream == "sobol" else 0
+        if series.replicates:
+            size += -size % REPLICATES
         yield from range(size, 2**63, size)
     unit = 2 * first_count(series.stream)
     doublings = math.floor(math.log2(_CHUNK_SECONDS / ensemble.model.seconds(series) / unit))
@@ -92,7 +79,8 @@ def chunk_edges(ensemble: Ensemble, series: Series) -> Iterator[int]:
     edge = size = unit << min(max(doublings, 1), most)
     while True:
         yield edge
-        size *= 2 if edge >= 2 * _CHUNKS_PER_DOUBLING * size and size < unit << most else 1
+        if edge >= 2 * _CHUNKS_PER_DOUBLING * size and size < unit << most:
+            size *= 2
         edge += size
 
 

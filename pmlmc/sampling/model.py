@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,17 @@ from pmlmc.sampling.series import Series
 NO_PAIRS: Ints = np.zeros((0, 2), int)
 
 _LEADING_INPUTS = 1024  # further Sobol' coordinates cost more than they gain
+
+
+class Flag(IntEnum):
+    """These flags end each state of a model with a costly level. Each is its entry's index.
+
+    The entry is 1 in such a sample, and otherwise 0.
+    """
+
+    UNUSUAL = -3  # the level below can foresee such a run, but not follow it
+    RETRIED = -2
+    FAILED = -1  # the state then holds the values of the level below
 
 
 class BadSample(Exception):
@@ -71,12 +83,11 @@ class Model(ABC):
     # If true, a state is a few scalars, and every sample's values are stored instead of moments.
     keeps_values = False
 
-    # The level whose samples are the truth, if there is one. Each is then a run of a program, and
-    # its state ends with three flags: the run is unusual, in that the level below can foresee but
-    # not follow it; it was retried; and it still failed.
+    # The last level, if its samples are the truth. Each is then a costly *run*, the level below is
+    # a cheap control variate, and every state ends with the `Flag`s.
     costly_level: int | None = None
 
-    # The number of samples, a multiple of 32, from which the exact level's scouts are picked by
+    # The number of samples, a multiple of 32, from which the costly level's scouts are picked by
     # their `traits`. With 0 there are no scouts.
     scout_candidates = 0
 
@@ -157,7 +168,7 @@ class Model(ABC):
     def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
         """Return a cheap function from rows of normals to rows of traits, and their weights.
 
-        A trait is a number at whose extremes the exact level may do what the level below does not.
+        A trait is a number at whose extremes the costly level may do what the level below does not.
         The weights have a row for the traits' low ends, and one for their high ends.
         """
         raise NotImplementedError

@@ -7,6 +7,11 @@ import numpy as np
 from pmlmc.arrays import Floats, Ints
 
 
+def with_differences(values: Floats, pairs: Ints) -> Floats:
+    """Return a value for each entry of a state, and then the difference within each of `pairs`."""
+    return np.concatenate([values, values[pairs[:, 0]] - values[pairs[:, 1]]])
+
+
 @dataclass(frozen=True)
 class Moments:
     """These are the mean of some samples, and the sums m2, m3 and m4 of powers of their deviations.
@@ -25,11 +30,10 @@ class Moments:
     @classmethod
     def of_sums(cls, count: int, mean: Floats, replicate_sums: Floats, pairs: Ints) -> "Moments":
         """Return moments of which only the first is known. The higher ones are NaN."""
-        means = np.concatenate([mean, mean[pairs[:, 0]] - mean[pairs[:, 1]]])
-        unknown = np.full(len(means), np.nan)
-        return cls(
-            count, means, unknown, unknown[: len(mean)], unknown[: len(mean)], replicate_sums
-        )
+        means = with_differences(mean, pairs)
+        m2 = np.full(len(means), np.nan)
+        unknown = m2[: len(mean)]
+        return cls(count, means, m2, unknown, unknown, replicate_sums)
 
     @property
     def mean(self) -> Floats:

@@ -8,35 +8,35 @@ from functools import cached_property
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Floats
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.series import SCOUT_COUNT, Series
-from pmlmc.sampling.streams import RandomNormals
+from pmlmc.sampling.streams import Normals
 
 _BATCH = 32
 
 
-class ScoutNormals:
+class ScoutNormals(Normals):
     """This gives the normals of a series' scouts, which it picks when they are first needed."""
 
     def __init__(self, ensemble: Ensemble, series: Series) -> None:
         self._model = ensemble.model
         self._inputs = self._model.inputs(series.level)
-        width = self._model.leading_inputs(series.level)
-        self._candidates = RandomNormals(ensemble.seed, series, width)
+        super().__init__(ensemble.seed, series, self._model.leading_inputs(series.level))
 
     def fill(self, rows: Floats, start: int) -> None:
         """Fill `rows` with the normals of consecutive scouts from `start`, a row for each."""
         for scout, row in enumerate(rows, start):
-            self._candidates.fill(row[None], int(self._chosen[scout]))
+            super().fill(row[None], self._chosen[scout])
 
     @cached_property
     def _chosen(self) -> list[int]:
+        """Return the scouts' numbers among the candidates."""
         traits_of, weights = self._model.traits()
         normals = np.empty((_BATCH, self._inputs))
         traits = []
         for start in range(0, self._model.scout_candidates, _BATCH):
-            self._candidates.fill(normals, start)
+            super().fill(normals, start)
             traits.append(traits_of(normals))
         return most_extreme(np.vstack(traits), weights, SCOUT_COUNT)
 
@@ -52,7 +52,7 @@ def most_extreme(traits: Floats, weights: Floats, count: int) -> list[int]:
     [1, 3]
     """
     varies = np.ptp(traits, axis=0) > 1e-9 * abs(traits).max(axis=0)
-    ranks: Ints = traits.argsort(axis=0).argsort(axis=0)
+    ranks = traits.argsort(axis=0).argsort(axis=0)
     rarity = np.log(len(traits) / np.hstack([ranks + 1, len(traits) - ranks]))
     scores = np.ravel(weights * varies) * rarity**2
     reached = np.zeros(scores.shape[1])

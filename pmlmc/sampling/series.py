@@ -6,13 +6,6 @@ REPLICATES = 16  # independent scramblings of the Sobol' points
 SCOUTS = "scouts"  # the stream of extreme samples, which has only the following number
 SCOUT_COUNT = 8
 
-# Each correction is the first of two states less the second. Cache files store these names.
-CORRECTIONS = {
-    "difference": ("fine", "coarse"),  # u_l - u_(l-1)
-    "detail": ("fine", "projected"),  # u_l - P u_l, the paper's w_l
-    "gap": ("projected", "coarse"),  # P u_l - u_(l-1)
-}
-
 
 class Series(NamedTuple):
     """A series is the endless list of samples that are drawn from one stream and solved on `level`.
@@ -32,8 +25,13 @@ class Series(NamedTuple):
         >>> str(Series("sobol", 2, coupled=True, projection="h1"))
         'level2-sobol-coupled-h1'
         """
-        parts = f"level{self.level}", self.stream, "coupled" * self.coupled, self.projection
-        return "-".join(filter(None, parts))
+        coupled = "-coupled" if self.coupled else ""
+        return f"level{self.level}-{self.stream}{coupled}-{self.projection}".removesuffix("-")
+
+    @property
+    def replicates(self) -> int:
+        """Return the number of scramblings, which is 0 for random samples."""
+        return REPLICATES if self.stream == "sobol" else 0
 
     def solved(self) -> list[int]:
         """Return the levels on which each sample is solved, the finest first."""
@@ -46,6 +44,7 @@ class Series(NamedTuple):
 
     @classmethod
     def parse(cls, name: str) -> "Series":
+        """Return the series whose folder has this name."""
         level, stream, *rest = name.split("-")
         projection = "".join(part for part in rest if part != "coupled")
         return cls(stream, int(level.removeprefix("level")), "coupled" in rest, projection)
@@ -67,5 +66,6 @@ class Span(NamedTuple):
 
     @classmethod
     def parse(cls, name: str) -> "Span":
+        """Return the span that `str` gives this name."""
         series, _, limits = name.partition("/")
         return cls(Series.parse(series), *map(int, limits.split("-")))

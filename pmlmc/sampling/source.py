@@ -2,14 +2,16 @@
 
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from pmlmc.sampling.chunks import is_in_subsample, next_count, span_pieces
+from pmlmc.arrays import Floats
+from pmlmc.sampling.chunks import next_count, span_pieces
+from pmlmc.sampling.corrections import is_in_subsample
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.moments import SampleSummary
 from pmlmc.sampling.series import Series, Span
@@ -67,6 +69,11 @@ class Source(ABC):
             self._leading[piece] = self.piece(piece)
         return self._leading[piece]
 
+    def kept_values(self, span: Span) -> Iterator[dict[str, Floats]]:
+        """Yield each state's values, as an array (samples, entries), for each piece of a span."""
+        for piece in span_pieces(self.ensemble, span):
+            yield self.kept(piece).values
+
 
 class LiveSource(Source):
     """This source solves samples in this process. It stores kept values in a temporary file."""
@@ -97,5 +104,5 @@ class LiveSource(Source):
         return summary
 
     @cached_property
-    def _file(self) -> IO[Any]:
+    def _file(self) -> IO[bytes]:
         return tempfile.TemporaryFile()

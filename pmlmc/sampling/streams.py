@@ -1,6 +1,5 @@
 """This module draws each sample's standard normal numbers, at random or from Sobol' points."""
 
-from abc import ABC, abstractmethod
 from functools import lru_cache
 
 import numpy as np
@@ -14,18 +13,20 @@ _STREAMS = ("random", "reference", "sobol", SCOUTS)
 _SOBOL_POINTS = 32  # a block has this many points of each scrambling
 
 
-class Normals(ABC):
-    """This gives the normals of any sample of a series, whatever was drawn before.
+class Normals:
+    """This gives the pseudo-random normals of any sample of a series, whatever was drawn before.
 
     The first `width` numbers are drawn for a block of samples at a time, since starting a generator
     is slow. Any further ones come from a generator of the sample's own.
     """
 
-    block_size: int
+    block_size = 64
+    _block_type: type = float
 
     def __init__(self, seed: int, series: Series, width: int) -> None:
         self._seed = seed
         self._width = width
+        self._block: np.ndarray = np.ones((self.block_size, width), self._block_type)
         self._block_index = -1
         self._key = _STREAMS.index(series.stream), series.level
 
@@ -33,9 +34,8 @@ class Normals(ABC):
         """Fill `rows` with the normals of consecutive samples from `start`, a row for each."""
         if rows.shape[1] > self._width:
             for sample, row in enumerate(rows, start):
-                _generator(self._seed, *self._key, sample, 1).standard_normal(
-                    out=row[self._width :]
-                )
+                own = _generator(self._seed, *self._key, sample, 1)
+                own.standard_normal(out=row[self._width :])
         while len(rows):
             block, skipped = divmod(start, self.block_size)
             if block != self._block_index:
@@ -44,30 +44,14 @@ class Normals(ABC):
             count = min(self.block_size - skipped, len(rows))
             self._copy_from_block(slice(skipped, skipped + count), rows[:count, : self._width])
             rows = rows[count:]
-            start = start + count
+            start += count
 
-    @abstractmethod
     def _draw_block(self, block: int) -> None:
         """Generate the block of samples with this index, in place of the one held."""
-
-    @abstractmethod
-    def _copy_from_block(self, samples: slice, rows: Floats) -> None:
-        """Write the normals of a slice of the held block's samples into `rows`."""
-
-
-class RandomNormals(Normals):
-    """These normals are pseudo-random, with one generator for each block of samples."""
-
-    block_size = 64
-
-    def __init__(self, seed: int, series: Series, width: int) -> None:
-        super().__init__(seed, series, width)
-        self._block = np.ones((self.block_size, width))
-
-    def _draw_block(self, block: int) -> None:
         _generator(self._seed, *self._key, block).standard_normal(out=self._block)
 
     def _copy_from_block(self, samples: slice, rows: Floats) -> None:
+        """Write the normals of a slice of the held block's samples into `rows`."""
         rows[:] = self._block[samples]
 
 
@@ -80,12 +64,12 @@ class SobolNormals(Normals):
     """
 
     block_size = _SOBOL_POINTS * REPLICATES
+    _block_type = np.uint32
 
     def __init__(self, seed: int, series: Series, width: int) -> None:
         super().__init__(seed, series, width)
         self._directions, shifts = _scramblings(seed, self._key, width)
         self._first = np.array([self._offset(point) ^ shifts for point in range(_SOBOL_POINTS)])
-        self._block = self._first.reshape(self.block_size, width).copy()
 
     def _offset(self, point: int) -> Ints:
         """Return a point's unshifted integer coordinates, as an array (scramblings, width)."""
@@ -104,7 +88,7 @@ class SobolNormals(Normals):
 
 def normals_of(seed: int, series: Series, width: int) -> Normals:
     """Return a series' normals. At most `width` of each sample's come from Sobol' points."""
-    return (SobolNormals if series.stream == "sobol" else RandomNormals)(seed, series, width)
+    return (SobolNormals if series.stream == "sobol" else Normals)(seed, series, width)
 
 
 def _generator(seed: int, *key: int) -> np.random.Generator:
@@ -114,10 +98,10 @@ def _generator(seed: int, *key: int) -> np.random.Generator:
 
 @lru_cache(maxsize=8)
 def _scramblings(seed: int, key: tuple[int, int], width: int) -> tuple[Ints, Ints]:
-    """Return the direction numbers (bits, scramblings, width) and shifts (scramblings, width)."""
+    """Return the direction numbers (bits, scramblings, width) and shifts (scramblings, width).
+
+    Threads share them, so they must only be read.
+    """
     each = [sobol.scrambled(width, _generator(seed, *key, index)) for index in range(REPLICATES)]
     directions, shifts = zip(*each, strict=True)
-    arrays = np.stack(directions, axis=1), np.stack(shifts)
-    for array in arrays:
-        array.flags.writeable = False  # threads share them
-    return arrays
+    return np.stack(directions, axis=1), np.stack(shifts)

@@ -10,17 +10,12 @@ The knots, the widths and the density come from the base level's many samples. W
 outcomes are unlike those, they come from that level's own, and every step is sharp.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.methods import Counts, Request, Term, term_spans
-from pmlmc.estimators.weights import Weights
-from pmlmc.sampling.chunks import span_pieces
-from pmlmc.sampling.series import CORRECTIONS
-from pmlmc.sampling.source import Source
+from pmlmc.estimators.methods import Term
+from pmlmc.estimators.statistics.kept import KeptValues
 
 _SHAPE_SAMPLES = 2**16  # at most this many base samples set the knots and the widths
 _CHANGE_SAMPLES = 1024  # at most this many samples of a correction set its shift
@@ -41,67 +36,29 @@ def smooth_step(distance: Floats, width: Floats | float) -> Floats:
     return ndtr(t) + t * normal_density(t) / 2
 
 
+def drift(changes: dict[int, float], start: int, end: int) -> float:
+    """Return the change from level `start` to level `end`, from the `changes` onto each level."""
+    upwards = sum(changes[level] for level in changes if start < level <= end)
+    return upwards - sum(changes[level] for level in changes if end < level <= start)
+
+
 def normal_density(score: Floats | float) -> Floats:
+    """Return the standard normal density."""
     return np.exp(-np.square(score) / 2) / np.sqrt(2 * np.pi)
-
-
-class KeptValues:
-    """This reads one scalar's value in every sample, a piece at a time to save memory."""
-
-    def __init__(
-        self, source: Source, index: int, request: Request, counts: Counts, weights: Weights | None
-    ) -> None:
-        self._source = source
-        self._index = index
-        self._request = request
-        self.counts = counts
-        self.weights = weights
-        model = source.ensemble.model
-        # Whether a level may vary although the one below is constant, and its few samples agree.
-        self.doubts_constants = bool(
-            model.costly_level or (model.is_black_box and request.tolerance)
-        )
-
-    def pieces(self, term: Term) -> Iterator[list[tuple[int, Floats, Floats]]]:
-        """Yield, for each piece of a term's samples, the level, values and weights of each state.
-
-        A base term has one state. A correction has two, of which the second is subtracted. The
-        weights are scaled to a mean of 1.
-        """
-        for span in term_spans(self._request, self.counts, term):
-            levels = span.series.states()
-            names = CORRECTIONS.get(term.output, ("fine",))
-            for piece in span_pieces(self._source.ensemble, span):
-                values = self._source.kept(piece).values
-                yield [(levels[name], *self._split(values[name])) for name in names]
-
-    def _split(self, rows: Floats) -> tuple[Floats, Floats]:
-        weights = rows[:, -1] / self.weights.total if self.weights else np.ones(len(rows))
-        return rows[:, self._index], weights
-
-    def leading(self, term: Term, most: int) -> Floats:
-        """Return at most `most` of a term's first values and weights, as (2, states, samples)."""
-        parts = []
-        count = 0
-        for ends in self.pieces(term):
-            parts.append(np.array([own for _, *own in ends])[..., : most - count])
-            count = count + parts[-1].shape[-1]
-            if count == most:
-                break
-        return np.concatenate(parts, axis=-1).swapaxes(0, 1)
 
 
 class Distribution:
     """This is the multilevel estimate of a scalar's distribution function. Call it to get F(x).
 
     F is tabulated at knots that follow the quantiles of the `guide`, and is linear between them.
-    The guide is the first of the `added` terms that the finer ones are like, from a given one on.
+    The guide is the first of the added terms that the finer ones are like, from a given one on.
     If one is given, no step is smoothed.
     `count` is its effective number of samples.
     """
 
-    def __init__(self, values: KeptValues, added: list[Term], guide: Term | None = None) -> None:
-        base = added[0]
+    def __init__(self, values: KeptValues, guide: Term | None = None) -> None:
+        self._values = values
+        base, *steps = values.added
         share = values.weights.effective_share if values.weights else 1
         self._base_weight = values.weights.on_the_base if values.weights else 1.0
         self.pairs = {
@@ -114,38 +71,34 @@ class Distribution:
             for term, pair in self.pairs.items()
             if term.output != "gap"
         }
-        self._finest = added[-1].level
-        self._follow(values, base)
+        self.finest = values.added[-1].level
+        self._follow(base)
         of_base = self._sorted, self._scores
-        is_smooth = not guide
-        guide = guide or base
-        if guide != base:
-            self._follow(values, guide)
-        for term in added:
-            is_finer = term.level > guide.level and term.output != "gap"
-            if is_finer and self._is_unlike(term, values.doubts_constants):
-                guide = term
-                self._follow(values, guide)
-        self.guide = guide
-        self.count = max(round(values.counts[guide] * share), 1)
+        if guide:
+            self._follow(guide)
+        for term in steps:
+            if term.level > self.guide.level and term.output != "gap" and self._is_unlike(term):
+                self._follow(term)
+        self.count = max(round(values.counts[self.guide] * share), 1)
         self._has_atoms = len(np.unique(self._sorted)) <= 0.9 * len(self._sorted)
-        self._is_sharp = self._has_atoms or guide != base or not is_smooth
+        self._is_sharp = self._has_atoms or bool(guide) or self.guide != base
         # The bias, of order width^4, then falls as fast as the base's sampling error.
         self.relative_width = min(self.count**-0.125, _WIDEST)
         self._knots = self._place_knots(*of_base)
-        self._sharp = np.cumsum(self._binned(values, [base], sharply=True))
-        steps = self._smooth_part(self._binned(values, added[1:], self._is_sharp))
+        self._sharp = np.cumsum(self._binned([base], sharply=True))
+        smooth = self._smooth_part(self._binned(steps, self._is_sharp))
         # Noise can make F fall in places. Sorting corrects that, and never adds to the error.
-        self._heights = np.sort(self._sharp + steps).clip(0, 1)
+        self._heights = np.sort(self._sharp + smooth).clip(0, 1)
 
-    def _follow(self, values: KeptValues, term: Term) -> None:
-        """Take the shape of the distribution from the samples on a term's own level."""
-        shape, weights = values.leading(term, _SHAPE_SAMPLES)[:, 0]
+    def _follow(self, term: Term) -> None:
+        """Make a term the guide: take the distribution's shape from the samples on its level."""
+        self.guide = term
+        shape, weights = self._values.leading(term, _SHAPE_SAMPLES)[:, 0]
         self._sorted, self._scores = _normal_scores(shape + self.shift(term.level), weights)
         self._finite_share = 1 - weights[np.isinf(shape)].sum() / (weights.sum() or 1)
         self.has_shape = bool(np.isfinite(shape).any())  # without one, its quantiles mean nothing
 
-    def _is_unlike(self, term: Term, doubts_constants: bool) -> bool:
+    def _is_unlike(self, term: Term) -> bool:
         """Tell whether a step moves its samples about as far as the shape's own samples differ."""
         pair = self.pairs[term] + [[self.shift(term.level)], [self.shift(term.level - 1)]]
         pair = pair[:, np.isfinite(pair).all(axis=0)]
@@ -153,15 +106,14 @@ class Distribution:
             return False
         rounding = _ROUNDING * abs(self._sorted).max()
         if np.ptp(self._sorted) <= rounding:
-            return doubts_constants or bool(np.ptp(pair[0]) > rounding)
+            return self._values.doubts_constants or bool(np.ptp(pair[0]) > rounding)
         fine, coarse = np.interp(pair, self._sorted, self._scores)
         moves = (fine - coarse) * (abs(pair[0] - pair[1]) > rounding)
         return bool(np.mean(moves**2) > _UNLIKE**2)
 
     def shift(self, level: int) -> float:
         """Return c_l, the drift that nearly all samples share from this level to the finest."""
-        changes = self.changes.items()
-        return sum(d * ((finer <= self._finest) - (finer <= level)) for finer, d in changes)
+        return drift(self.changes, level, self.finest)
 
     def scale(self, x: Floats | float) -> Floats:
         """Return the local scale at x: the slope of the base's quantiles against normal scores."""
@@ -236,11 +188,12 @@ class Distribution:
             samples = np.concatenate([*atoms, samples[[0, -1]]])
             samples = samples[np.isfinite(samples)]
             inner = np.concatenate([samples, np.nextafter(samples, -np.inf)])
-        low, high = samples.min(), samples.max()
+        low = samples.min()
+        high = samples.max()
         beyond = max(high - low, 1e-12 * abs(high), 1e-300) * _BEYOND
         return np.unique(np.concatenate([low - beyond, inner, high + beyond]))
 
-    def _binned(self, values: KeptValues, summed: list[Term], sharply: bool) -> Floats:
+    def _binned(self, summed: list[Term], sharply: bool) -> Floats:
         """Return the terms' signed sample weights, gathered on the knots.
 
         With `sharply` a sample goes to the next knot up. Otherwise the two nearest knots share it.
@@ -249,17 +202,17 @@ class Distribution:
         weights = np.zeros(size + 1)
         for term in summed:
             counts = np.zeros(size + 1)
-            for ends in values.pieces(term):
-                for sign, (level, samples, own) in zip((1, -1), ends, strict=False):
+            for ends in self._values.pieces(term):
+                for sign, name, (samples, own) in zip((1, -1), term.states, ends, strict=False):
                     finite = np.isfinite(samples)
-                    samples = samples[finite] + self.shift(level)
+                    samples = samples[finite] + self.shift(term.level_of(name))
                     own = own[finite]
                     place = np.interp(samples, self._knots, np.arange(size))
                     below = (np.ceil(place) if sharply else place).astype(int)
                     share = np.zeros(len(place)) if sharply else place - below
                     counts += sign * np.bincount(below, own * (1 - share), size + 1)
                     counts += sign * np.bincount(below + 1, own * share, size + 1)
-            weights += counts / values.counts[term]
+            weights += counts / self._values.counts[term]
         return weights[:size]
 
     def _smooth_part(self, weights: Floats) -> Floats:

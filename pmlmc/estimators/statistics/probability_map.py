@@ -42,13 +42,13 @@ class ProbabilityMapTerms(Terms):
         variance = self.pointwise_variance_of_mean(self.added, self.finest)
         return field.reweighted(self.factors).arrays() | {
             "probability": self.mean(self.added, self.finest).clip(0, 1),
-            "probability_error": np.sqrt(np.maximum(variance, self.variance_floor(self.added[0]))),
+            "probability_error": np.sqrt(np.maximum(variance, self.variance_floor(self.base))),
         }
 
     def warnings(self, error: float) -> Iterator[str]:
-        if not self.variance(self.added[0]) and np.ptp(self.mean(self.added, self.finest)) == 0:
-            count = self.counts[self.added[0]]
-            most = min(max(UNSEEN_EVENTS / self.effective_count(self.added[0]), error), 1)
+        if not self.variance(self.base) and np.ptp(self.mean(self.added, self.finest)) == 0:
+            count = self.counts[self.base]
+            most = min(max(UNSEEN_EVENTS / self.effective_count(self.base), error), 1)
             bound = percent(most, most / 10)
             yield (
                 f"The map is the same everywhere in all {count:,} samples. Anything else is too "

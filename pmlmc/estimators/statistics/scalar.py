@@ -10,21 +10,19 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from pmlmc.arrays import Floats, Sparse
+from pmlmc.estimators.control_variate import limit_on
 from pmlmc.estimators.digits import percent
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term, all_spans, within_max_runs
+from pmlmc.estimators.methods import Term
 from pmlmc.estimators.statistics.distribution import (
     Distribution,
-    KeptValues,
+    drift,
     normal_density,
     smooth_step,
 )
+from pmlmc.estimators.statistics.kept import KeptValues
 from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms
-from pmlmc.estimators.transformed import TransformedSource
-from pmlmc.estimators.weights import LinearisedValues, kept_weights
-from pmlmc.sampling.chunks import next_count
-from pmlmc.sampling.quantity import Entry, Quantity
+from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.series import Series
-from pmlmc.sampling.source import Source
 
 ENOUGH_EVENTS = 25  # with fewer, a measured variance is not trusted
 
@@ -54,37 +52,16 @@ class _Function(Quantity):
 class ScalarMeanTerms(Terms):
     """These are the terms of the mean of a scalar whose value is kept for every sample."""
 
-    def __init__(
-        self,
-        source: Source,
-        quantity: Quantity,
-        request: Request,
-        counts: Counts,
-        guide: Term | None = None,
-        least_sparsity: float = 0.0,
-    ) -> None:
-        assert isinstance(quantity, Entry)
-        self._drawn = source
-        self._guide = guide
-        self._least_sparsity = least_sparsity
-        source.require(all_spans(request, counts))
-        self.request = request
-        self.counts = counts
-        self.added = sorted(filter(METHODS[request.method].adds, counts))
-        weights = kept_weights(source, request, counts)
-        index = quantity.index - bool(weights and quantity.index < 0)  # a weight comes last
-        self._values = KeptValues(source, index, request, counts, weights)
-        transformed = TransformedSource(source, index, self._functions)
-        plain = LinearisedValues(transformed, weights, request, counts) if weights else transformed
-        super().__init__(plain, _Function(quantity, _TERM), request, counts)
-        self.requested = quantity
-        self._infinite_levels = transformed.infinite_levels
-        self._finite_flags = TransformedSource(source, index, _is_finite)
+    def __init__(self, values: KeptValues) -> None:
+        self._values = values
+        source = values.source_of(self._functions)
+        super().__init__(source, _Function(values.scalar, _TERM), values.request, values.counts)
+        self.requested = values.scalar
         self.failure = self._failure()
 
     @cached_property
     def distribution(self) -> Distribution:
-        return Distribution(self._values, self.added, self._guide)
+        return Distribution(self._values)
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
         """Return four functions of one state's values, as an array (samples, 4).
@@ -106,9 +83,9 @@ class ScalarMeanTerms(Terms):
 
         It gives no count, since one over the samples of unlike levels estimates no chance.
         """
-        if not self._infinite_levels:
+        if not self._values.infinite_levels:
             return ""
-        level = min(self._infinite_levels)
+        level = min(self._values.infinite_levels)
         meaning = self.requested.meaning_of_infinity
         return f"In some samples, first on level {level}, {meaning}."
 
@@ -118,12 +95,12 @@ class ScalarMeanTerms(Terms):
         return terms.reweighted(self.factors)
 
     def outcomes(self) -> dict[str, Any]:
-        chances = np.arange(1, 100) / 100
-        seen = np.minimum(chances, 1 - chances) * self.distribution.count >= _FEWEST_EVENTS
-        pairs = [[p, self.distribution.quantile(p)] for p in chances[seen].tolist()]
-        quantiles = [
-            pair for pair in pairs if math.isfinite(pair[1]) and self.distribution.has_shape
-        ]
+        law = self.distribution
+        chances = (percentage / 100 for percentage in range(1, 100))
+        pairs = (
+            [p, law.quantile(p)] for p in chances if min(p, 1 - p) * law.count >= _FEWEST_EVENTS
+        )
+        quantiles = [pair for pair in pairs if math.isfinite(pair[1]) and law.has_shape]
         return self._terms_of_function(_ITSELF).outcomes() | {"quantiles": quantiles or None}
 
     def solution_variance(self) -> Floats:
@@ -135,49 +112,44 @@ class StatisticTerms(ScalarMeanTerms):
 
     A probability is the mean of the event's indicator. A p-quantile q is the mean of q - (indicator
     - p) / f(q), with f the density, so that its errors are in the scalar's own units.
+
+    `guide` is for the `Distribution`, and 1 / f(q) is taken to be at least `least_sparsity`.
     """
 
-    @cached_property
-    def _is_quantile(self) -> bool:
-        return self._statistic[0] == "quantile"
-
-    @property
-    def _statistic(self) -> tuple[str, float]:
-        assert self.request.statistic
-        return self.request.statistic
-
-    @cached_property
-    def _threshold(self) -> float:
-        """Return the value at which the indicator steps: the given threshold, or the quantile."""
-        at = self._statistic[1]
-        return self.distribution.quantile(at) if self._is_quantile else at
-
-    @cached_property
-    def _factor(self) -> float:
-        """Return the indicator's factor: -1 / density for a quantile, and 1 for a probability."""
-        if not self._is_quantile:
-            return 1.0
-        return -max(self.distribution.sparsity(self._statistic[1]), self._least_sparsity)
+    @np.errstate(all="ignore")
+    def __init__(
+        self, values: KeptValues, guide: Term | None = None, least_sparsity: float = 0
+    ) -> None:
+        assert values.request.statistic
+        kind, self._at = values.request.statistic
+        self._guide = guide
+        self._is_quantile = kind == "quantile"
+        self._sign = -1 if kind == "above" else 1
+        self.distribution = law = Distribution(values, guide)
+        # The indicator steps at the threshold, and is multiplied by the factor.
+        self._threshold = law.quantile(self._at) if self._is_quantile else self._at
+        self._factor = -max(law.sparsity(self._at), least_sparsity) if self._is_quantile else 1.0
+        self._width = float(law.width(self._threshold))
+        share = law.rarer_share(self._threshold)
+        self._events = round(law.count * share)  # the guide's samples on the rarer side
+        self._rarer_share = values.request.tail_share or share
+        super().__init__(values)
 
     def checked(self) -> "StatisticTerms":
         """Return these terms, or better ones if the samples belie the smoothing or the density."""
         terms = self
         if self.request.tolerance and self._width and not self.failure:
-            if self._oversmoothing() > self.standard_error(self.added) / 2:
-                terms = self._remade(self.added[1], 0.0)
+            if self._oversmoothing() > self.sampling_error / 2:
+                terms = StatisticTerms(self._values, self.added[1])
             elif self._is_smoothing_idle():
-                terms = self._remade(self.added[0], 0.0)
-        if terms._is_quantile and not terms.failure:
-            sparsity = terms.distribution.secant_sparsity(self._statistic[1], terms._error_of_f())
+                terms = StatisticTerms(self._values, self.base)
+        if self._is_quantile and not terms.failure:
+            sparsity = terms.distribution.secant_sparsity(self._at, terms._error_of_f())
             if sparsity > _STEEPER * abs(terms._factor):
-                terms = terms._remade(terms._guide, sparsity)
-        terms.is_base_a_guide = terms.distribution.guide == terms.added[0]
+                terms = StatisticTerms(self._values, terms._guide, sparsity)
+        terms.is_base_a_guide = terms.distribution.guide == terms.base
         terms._look_for_scarce_events()
         return terms
-
-    def _remade(self, guide: Term | None, least_sparsity: float) -> "StatisticTerms":
-        given = self._drawn, self.requested, self.request, self.counts
-        return StatisticTerms(*given, guide, least_sparsity)
 
     def _oversmoothing(self) -> float:
         """Return the change that sharp steps make to the answer, or 0 if chance can explain it.
@@ -190,12 +162,12 @@ class StatisticTerms(ScalarMeanTerms):
         return abs(sharper.value()) if abs(sharper.value()) > _DOUBT * error else 0.0
 
     def _is_smoothing_idle(self) -> bool:
-        """Tell whether an exact level moves samples so far that smoothing saves little variance.
+        """Tell whether a costly level moves samples so far that smoothing saves little variance.
 
         Its runs are too few to show the smoothing's bias, which may then be large.
         """
-        step = self.added[-1]
-        if not self.model.costly_level or step == self.added[0]:
+        step = self.last
+        if not self.model.costly_level or step == self.base:
             return False
         if self._departure > self._width:
             return True
@@ -205,25 +177,23 @@ class StatisticTerms(ScalarMeanTerms):
 
     def _error_of_f(self) -> float:
         """Return the sampling error of the distribution function at the quantile."""
-        at = self._statistic[1]
         count = self.distribution.count
         if abs(self._factor) <= 1e-9 * abs(self._threshold):  # it is then lost in rounding
-            return math.sqrt(at * (1 - at) / count)
-        return max(self.standard_error(self.added) / abs(self._factor), 1 / count)
+            return math.sqrt(self._at * (1 - self._at) / count)
+        return max(self.sampling_error / abs(self._factor), 1 / count)
 
     @cached_property
     def _departure(self) -> float:
         """Return about how far the scouts lie from their stand-ins, or 0 if the runs do as much."""
-        last = self.added[-1]
-        if last == self.added[0]:
+        if self.last == self.base:
             return 0.0
-        scouted = self._terms_of_function(_ITSELF).scouted_variance(last)
-        return math.sqrt(scouted * self.counts[last])
+        scouted = self._terms_of_function(_ITSELF).scouted_variance(self.last)
+        return math.sqrt(scouted * self.counts[self.last])
 
     def _look_for_scarce_events(self) -> None:
         """Note a term that has too few samples beyond the threshold to show what happens there."""
         law = self.distribution
-        last = self.added[-1]
+        last = self.last
         tolerance = self.request.tolerance or 0
         if self._is_quantile:
             if self.counts[law.guide] * self._rarer_share < ENOUGH_EVENTS:
@@ -234,36 +204,24 @@ class StatisticTerms(ScalarMeanTerms):
             may_matter = bool(is_far) and self._rarer_share > tolerance
         if may_matter and not self.has_met_enough_events(last):
             self.scarce_term = last
-            limit = self._limit(last) if self.request.tolerance else "the budget"
+            limit = limit_on(self, last) if self.request.tolerance else "the budget"
             self.doubt = (
                 f"On extreme fields the model departs from its stand-in, and {limit} "
                 "allows too few runs to show whether that matters here"
             )
 
-    @cached_property
-    def _rarer_share(self) -> float:
-        if self._is_quantile:
-            return min(self._statistic[1], 1 - self._statistic[1])
-        return self.distribution.rarer_share(self._threshold)
-
     def has_met_enough_events(self, term: Term) -> bool:
         return self.counts[term] * self._rarer_share >= _FEWEST_EVENTS
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
-        law = self.distribution
-        x = self._threshold
-        distance = (x - values - law.shift(level)) * (-1 if self._statistic[0] == "above" else 1)
-        event = wider = sharp = 1.0 * (distance > 0)
-        is_base = series.level == self.added[0].level == self.request.paired_level
+        distance = (self._threshold - values - self.distribution.shift(level)) * self._sign
+        event = wider = sharp = (distance > 0).astype(float)
+        is_base = series.level == self._values.added[0].level == self._values.request.paired_level
         if len(series.states()) > 1 and not is_base:
             event, wider = (smooth_step(distance, factor * self._width) for factor in (1, 2))
         term = self._factor * event + self._offsets[level]
         changes = self._factor * (wider - event), self._factor * (sharp - event)
         return np.column_stack([term, _finite(values), *changes])
-
-    @cached_property
-    def _width(self) -> float:
-        return float(self.distribution.width(self._threshold))
 
     @cached_property
     def _offsets(self) -> list[float]:
@@ -273,18 +231,11 @@ class StatisticTerms(ScalarMeanTerms):
         """
         law = self.distribution
         x = self._threshold
-        levels = range(max(self.counts).level + 1)
+        levels = range(max(self._values.counts).level + 1)
         if self._is_quantile:
-            return [x - law.shift(level) - self._factor * self._statistic[1] for level in levels]
-        finest = self.added[-1].level
-        sign = -1 if self._statistic[0] == "above" else 1
-        steps = {finer: sign * (law(x - change) - law(x)) for finer, change in law.changes.items()}
-        return [sum(steps[n] * ((n <= level) - (n <= finest)) for n in steps) for level in levels]
-
-    @cached_property
-    def _events(self) -> float:
-        """Return the number of the guide's samples on the rarer side of the threshold."""
-        return round(self.distribution.count * self.distribution.rarer_share(self._threshold))
+            return [x - law.shift(level) - self._factor * self._at for level in levels]
+        steps = {n: self._sign * (law(x - change) - law(x)) for n, change in law.changes.items()}
+        return [drift(steps, law.finest, level) for level in levels]
 
     def variance_floor(self, term: Term) -> float:
         """Return the least variance for a term's mean while few samples are near the threshold.
@@ -315,7 +266,9 @@ class StatisticTerms(ScalarMeanTerms):
             floor += share * (1 - share) * self.weights.noise[term]
         if self.model.is_black_box and not self._has_met_the_rarer_side(term):
             floor += share**2  # this level may move all the outcomes there
-        if self.requested.can_jump and self._infinite_levels:  # one jump may have been missed
+        if (
+            self.requested.can_jump and self._values.infinite_levels
+        ):  # one jump may have been missed
             floor += law.base_share_below(self._threshold) / count**2
         return float(self._factor**2 * floor)
 
@@ -345,40 +298,31 @@ class StatisticTerms(ScalarMeanTerms):
         return value if self._is_quantile else min(max(value, 0.0), 1.0)
 
     def _failure(self) -> str:
-        at = self._statistic[1]
-        count = self.distribution.count
+        if not self._is_quantile:
+            return ""
+        law = self.distribution
         infinite = self._describe_infinite_samples()
-        if self._is_quantile and math.isinf(self._threshold) and infinite:
+        if math.isinf(self._threshold) and infinite:
             return f"{infinite} So this quantile is infinite. Ask for a lower one."
-        if self._is_quantile and not self.distribution.has_shape:
+        if not law.has_shape:
             return f"{infinite} That is so in all of the first level's; start from a finer mesh."
-        if self._is_quantile and min(at, 1 - at) * count < _FEWEST_EVENTS:
-            limit = self._limit(self.distribution.guide)
+        if self._rarer_share * law.count < _FEWEST_EVENTS:
             return (
-                f"This quantile is too rare for {limit}: it needs "
-                f"{ENOUGH_EVENTS / min(at, 1 - at):,.0f} samples or more, and has {count:,}"
-                f" on level {self.distribution.guide.level}."
+                f"This quantile is too rare for {limit_on(self, law.guide)}: it needs "
+                f"{ENOUGH_EVENTS / self._rarer_share:,.0f} samples or more, and has {law.count:,}"
+                f" on level {law.guide.level}."
             )
         return ""
-
-    def _limit(self, term: Term) -> str:
-        """Return the name of what keeps a term from having twice its samples."""
-        doubled = {term: next_count(self.request.sampling, 2 * self.counts[term] - 1)}
-        if not within_max_runs(self.model, self.request, doubled):
-            return "`max_runs`"
-        return "the budget" if self.request.tolerance else "`samples`"
 
     def may_recover(self) -> bool:
         """Tell whether a quantile is infinite, but enough values may be finite after all."""
         if not (self._is_quantile and math.isinf(self._threshold)):
             return False
-        flags: Source = self._finite_flags
-        if self.weights:
-            flags = LinearisedValues(self._finite_flags, self.weights, self.request, self.counts)
+        flags = self._values.source_of(_is_finite)
         finite = Terms(flags, _Function(self.requested, _TERM), self.request, self.counts)
         unseen = sum(UNSEEN_EVENTS / self.effective_count(term) for term in self.added)
-        most = finite.value() + _DOUBT * finite.standard_error(self.added) + unseen
-        return most > self._statistic[1]
+        most = finite.value() + _DOUBT * finite.sampling_error + unseen
+        return most > self._at
 
     def warnings(self, error: float) -> Iterator[str]:
         infinite = self._describe_infinite_samples()

@@ -2,7 +2,7 @@
 
 The paper defines P both as the H1-orthogonal projection (`H1Projection`) and by the values at the
 coarse nodes (`NodalProjection`). They differ in 2D and 3D. Both keep the fixed pressures, and both
-give a state whose scalars are 0.
+give a state whose scalars are 0. `sampling.corrections` says how the method uses them.
 """
 
 import numpy as np
@@ -41,8 +41,7 @@ class H1Projection(NodalProjection):
 
         super().__init__(coarse, fine, scalars)
         lift = coarse.element.prolongation(fine.element)
-        basis = coarse.element.to_carrier
-        basis = basis[:, coarse.free]
+        basis = coarse.element.to_carrier[:, coarse.free]
         self._factor = FixedFactor(basis.T @ inner_product(coarse.element.carrier, "h1") @ basis)
         basis = basis[:, self._factor.order]
         remainder = sparse.eye_array(lift.shape[0], format="csr") - lift @ self.matrix
