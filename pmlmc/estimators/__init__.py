@@ -14,6 +14,6 @@ Start with `estimate.run` and `estimate.summarise`. An estimate is put together 
   level adds.
 - `diagnostics` and `advice` describe the result, with the numbers that `digits` writes.
 
-Another sum of the same means is `Terms.reweighted`. Another function of each sample goes through a
-`transformed.TransformedSource`. Neither changes how samples are drawn or cached.
+Another sum of the same means is `Terms.reweighted`. Another function of each sample goes through
+`statistics.kept`. Neither changes how samples are drawn or cached.
 """

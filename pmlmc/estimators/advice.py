@@ -145,7 +145,7 @@ def _about_the_tolerance(outcome: Outcome, bias: Bias, rmse: float) -> Iterator[
 def _about_alpha(terms: Terms) -> Iterator[str]:
     """Yield a warning if the steps between levels contradict the rate that the user gave."""
     alpha = terms.request.alpha
-    rate = Bias(terms.reweighted({})).rate_against_alpha() if alpha else None
+    rate = Bias(terms.reweighted({})).rate_against(alpha) if alpha else None
     if alpha and rate is not None:
         effect = "underrated" if rate < alpha else "overrated"
         measured, given = told_apart(rate, alpha)

@@ -26,6 +26,7 @@ class Step:
     def __init__(self, terms: Terms, summed: list[Term]) -> None:
         self.terms = terms
         self.summed = summed
+        self.level = max(summed).level
         self.size = terms.norm_of_mean(summed)
         self.error = terms.standard_error(summed)
         self.is_clear = self.size > _CLEAR * self.error
@@ -34,7 +35,7 @@ class Step:
 
     def value(self) -> float:
         """Return a scalar's step, with its sign."""
-        return self.terms.mean(self.summed, self.summed[-1].level)[0]
+        return self.terms.mean(self.summed, self.level)[0]
 
 
 class Bias:
@@ -48,14 +49,16 @@ class Bias:
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
         self.steps: dict[int, Step] = {}
-        self._is_black_box = terms.model.is_black_box
+        self._is_black_box = self._doubts_the_last_step = terms.model.is_black_box
+        self._may_mix_orders = self._is_black_box and not terms.request.alpha
         self._first_level = terms.model.first_resolved_level or 1
         deepest = 0 if terms.model.costly_level else max(terms.counts).level
         for level in range(self._first_level + 1, deepest + 1):
             summed = terms.method.terms_on(level)
             if all(term in terms.counts for term in summed):
                 self.steps[level] = Step(terms, summed)
-        self.gaps = [t for t in terms.counts if t.output == "gap" and t not in terms.added]
+        gaps = [term for term in terms.counts if term.output == "gap" and term not in terms.added]
+        self.gap = Step(terms, gaps) if gaps else None  # the sum of those that PMLMC leaves out
         # Steps that fall faster than this do so by chance, or because two errors cancel.
         self.best_rate = min(terms.quantity.best_rate, terms.model.fastest_rate)
         self.is_slow = False
@@ -79,11 +82,10 @@ class Bias:
         if not self.steps:
             return 0.0 if level == self._terms.model.costly_level else math.nan
         sizes = {n: step.size for n, step in self.steps.items()}
-        if self._is_black_box:
+        if self._doubts_the_last_step:
             sizes[max(sizes)] = self.steps[max(sizes)].cautious_size
         bias = float(self._sum_above(level, sizes))
-        may_mix_orders = self._is_black_box and not self._terms.request.alpha
-        return max(bias, self._of_mixed_orders()) if may_mix_orders else bias
+        return max(bias, self._of_mixed_orders()) if self._may_mix_orders else bias
 
     def _of_mixed_orders(self) -> float:
         """Return a scalar's bias if it is a h + b h^2, less its noise, and otherwise 0.
@@ -108,19 +110,18 @@ class Bias:
         deepest = max(terms.counts).level
         assert isinstance(field, Field)
 
-        def sizes(of: Terms, summed: list[Term]) -> Floats:
-            level = max(summed).level
-            own = of.node_sizes(summed) * field.counted_nodes(level)
-            return abs(field.interpolation(level, deepest)) @ own
+        def sizes(step: Step) -> Floats:
+            own = step.terms.node_sizes(step.summed) * field.counted_nodes(step.level)
+            return abs(field.interpolation(step.level, deepest)) @ own
 
         counted = field.counted_nodes(deepest)
         bias = np.zeros(len(counted))
         if self.steps:
             first = min(terms.finest, max(self.steps) - 2)
-            needed = {n: sizes(s.terms, s.summed) for n, s in self.steps.items() if n > first}
+            needed = {n: sizes(step) for n, step in self.steps.items() if n > first}
             bias += self._sum_above(terms.finest, needed)
-        if self.gaps:
-            bias += sizes(terms, self.gaps)
+        if self.gap:
+            bias += sizes(self.gap)
         bias += terms.failure_bias
         around = field.interpolation(terms.finest, deepest) != 0
         return np.ravel(around.multiply((bias * counted)[:, None]).max(axis=0).toarray())
@@ -147,8 +148,8 @@ class Bias:
         It is NaN if the method has this bias but no samples measured it. One that is lost in its
         noise is not thereby 0, so it is at least its standard error.
         """
-        if self.gaps:
-            return Step(self._terms, self.gaps).cautious_size
+        if self.gap:
+            return self.gap.cautious_size
         outputs = {term.output for term in self._terms.added}
         return math.nan if "detail" in outputs and "gap" not in outputs else 0.0
 
@@ -213,11 +214,10 @@ class Bias:
         steps = self._clear_steps()[-3:]
         return len(steps) < 3 or sum(_weighted_rate(steps)) > _SLOW_RATE
 
-    def rate_against_alpha(self) -> float | None:
-        """Return the rate of the last two steps, if it clearly differs from the request's."""
-        alpha = self._terms.request.alpha
+    def rate_against(self, alpha: float) -> float | None:
+        """Return the rate of the last two steps, if it clearly differs from the rate `alpha`."""
         steps = self._clear_steps()
-        if not (alpha and steps):
+        if not steps:
             return None
         rate, error = _weighted_rate(steps[-2:])
         return rate if abs(rate - alpha) > _ALPHA_SLACK + 3 * error else None

@@ -76,9 +76,7 @@ class Account:
         """
         if not self._model.keeps_values or self._model.is_black_box:
             return 0.0
-        request = self._request
-        values = sum(
-            span.samples * len(span.series.states()) for span in all_spans(request, counts)
-        )
-        each = _STATISTIC_SECONDS if request.statistic else _MEAN_SECONDS
-        return values * each * max(len(request.group), 1)
+        spans = all_spans(self._request, counts)
+        values = sum(span.samples * len(span.series.states()) for span in spans)
+        each = _STATISTIC_SECONDS if self._request.statistic else _MEAN_SECONDS
+        return values * each * max(len(self._request.group), 1)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term, scout_span, term_spans
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, scout_span
 from pmlmc.estimators.spread import regressed_variance
 from pmlmc.estimators.terms import Runs, Terms
 from pmlmc.sampling.chunks import first_count, last_count, next_count
@@ -158,7 +158,7 @@ def _count_runs(source: Source, terms: Terms) -> Runs:
             )
         return round(span.samples * source.summary(span).outputs["fine"].mean[end + flag])
 
-    *below, runs = (term_spans(terms.request, terms.counts, term)[0] for term in terms.added)
+    *below, runs = (terms.spans(term)[0] for term in terms.added)
     counted = Runs(
         total=runs.samples,
         unusual=count(Flag.UNUSUAL, runs),
@@ -226,11 +226,11 @@ def _largest_difference(source: Source, terms: Terms) -> Floats | float:
     step = terms.last
     if step.output != "difference":
         return 0.0
-    scalar = terms.requested
-    if terms.model.keeps_values and isinstance(scalar, Entry):
-        (span,) = term_spans(terms.request, terms.counts, step)
-        kept = source.kept_values(span)
-        return max(abs(each["fine"] - each["coarse"])[:, scalar.index].max() for each in kept)
+    if terms.model.keeps_values and isinstance(terms.requested, Entry):
+        kept = source.kept_values(*terms.spans(step))
+        return max(
+            abs(each["fine"] - each["coarse"])[:, terms.requested.index].max() for each in kept
+        )
     moments = terms[step]
     bounds = abs(moments.mean) + np.nan_to_num(moments.m4).clip(0) ** 0.25
     return terms.quantity.values(terms.finest, bounds, terms.finest)

@@ -9,13 +9,14 @@ assumed order, and the plain sum is kept.
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators.bias import Bias, Step
 from pmlmc.estimators.methods import Term
-from pmlmc.estimators.terms import Terms, richardson_weights
+from pmlmc.estimators.terms import Terms
 
 _FASTEST_FALL = 4  # what extrapolation leaves is trusted to fall by at most this with each level
 _MARGIN = 2  # standard errors by which a step may be larger than measured
@@ -43,12 +44,30 @@ def extrapolated(terms: Terms) -> Terms:
     for orders in choices:
         if len(plain.steps) < len(orders) + 2:
             continue
-        candidate = terms.extrapolated(orders)
+        candidate = without_orders(terms, orders)
         remainder = Remainder(candidate)
         left = remainder.steps[terms.finest]
         if left.size <= max(last.size / 2, left.error):  # the levels follow these orders
             errors[candidate] = _error(candidate, remainder)
     return min(errors, key=errors.__getitem__)
+
+
+def without_orders(terms: Terms, orders: tuple[float, ...]) -> Terms:
+    """Return the same samples, reweighted so that the bias has no part in these powers of h."""
+    factors = np.cumsum(richardson_weights(orders))[:-1].tolist()
+    terms = terms.reweighted({terms.finest - back: each for back, each in enumerate(factors)})
+    terms.orders = orders
+    return terms
+
+
+def richardson_weights(orders: tuple[float, ...]) -> list[float]:
+    """Return the weights on Q_L, Q_(L-1), ... whose sum has no error in these powers of h.
+
+    >>> [round(3 * weight) for weight in richardson_weights((1, 2))]
+    [8, -6, 1]
+    """
+    each = (np.array([2**order, -1]) / (2**order - 1) for order in orders)
+    return reduce(np.convolve, each).tolist()
 
 
 def bias_of(terms: Terms) -> Bias:
@@ -94,6 +113,8 @@ class Remainder(Bias):
 
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms.reweighted({}))
+        self._doubts_the_last_step = True
+        self._may_mix_orders = False
         self.rate = min(self.rate, terms.orders[0])
         weights = richardson_weights(terms.orders)
         levels = list(self.steps)[len(weights) - 1 :][-2:]
@@ -104,11 +125,6 @@ class Remainder(Bias):
                 own, [Term(finer, "difference") for finer in sorted(own.factors)]
             )
         self._heed_the_last_steps()
-
-    def discretisation(self, level: int) -> float:
-        sizes = {n: step.size for n, step in self.steps.items()}
-        sizes[level] = self.steps[level].cautious_size
-        return float(self._sum_above(level, sizes))
 
     def _sum_above(self, level: int, sizes: Mapping[int, float | Floats]) -> float | Floats:
         before, last = sizes.values()

@@ -18,11 +18,10 @@ from pmlmc.estimators.methods import (
     term_spans,
     with_count,
 )
-from pmlmc.estimators.weights import RatioSource
 from pmlmc.sampling.chunks import next_count
 from pmlmc.sampling.moments import Moments
 from pmlmc.sampling.quantity import Quantity
-from pmlmc.sampling.series import REPLICATES
+from pmlmc.sampling.series import REPLICATES, Span
 from pmlmc.sampling.source import Source
 
 
@@ -34,6 +33,8 @@ class Samples:
     is another output of a term's samples, in place of the term's own.
     """
 
+    effective_share = 1.0  # what a sample is worth, which uneven weights lower
+
     def __init__(
         self, source: Source, quantity: Quantity, request: Request, counts: Counts
     ) -> None:
@@ -43,15 +44,12 @@ class Samples:
         self.source = source
         self.model = source.ensemble.model
         self.method = METHODS[request.method]
-        self.weights = source.weights if isinstance(source, RatioSource) else None
-        self.effective_share = self.weights.effective_share if self.weights else 1
         spans = all_spans(request, counts)
         source.require(spans)
         self.drawn = {span: source.summary(span) for span in spans}
         self.seconds = sum(summary.seconds for summary in self.drawn.values())
         self.summaries = {
-            term: reduce(add, (self.drawn[span] for span in term_spans(request, counts, term)))
-            for term in counts
+            term: reduce(add, (self.drawn[span] for span in self.spans(term))) for term in counts
         }
         self.added = added_terms(request, counts)
         self.base = self.added[0]
@@ -62,6 +60,10 @@ class Samples:
     def __getitem__(self, term: Term) -> Moments:
         """Return a term's moments over all its samples. For variances, use `higher_moments`."""
         return self.summaries[term].outputs[term.output]
+
+    def spans(self, term: Term) -> list[Span]:
+        """Return the spans of a term's samples. Only a `detail` may have more than one."""
+        return term_spans(self.request, self.counts, term)
 
     def higher_moments(self, term: Term, output: str = "") -> Moments:
         """Return a term's moments over the samples that measure its variance."""

@@ -71,7 +71,7 @@ def deviation_error(terms: Samples, variance: float) -> float:
     error = math.sqrt(abs(square))
     if terms.scouted_variance(terms.last):
         error += terms.scouted_variance(terms.last, "fine")
-    if terms.weights and of_base:  # the moments are those of the linearised samples
+    if terms.model.is_weighted and of_base:  # the moments are those of the linearised samples
         error *= variance / of_base
     return math.sqrt(variance + error) - math.sqrt(variance)
 

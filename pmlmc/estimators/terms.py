@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from copy import copy
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -66,6 +66,9 @@ class Terms(Samples):
     ) -> None:
         super().__init__(source, quantity, request, counts)
         self.requested = quantity
+        self.weights = source.weights if isinstance(source, RatioSource) else None
+        if self.weights:
+            self.effective_share = self.weights.effective_share
         self.factors: dict[int, float] = {}  # on each level's means, where they are not 1
         self._variances_of_means: dict[tuple[Term, ...], float] = {}
 
@@ -74,19 +77,16 @@ class Terms(Samples):
         means = ((s.level, self.factors.get(s.level, 1) * self[s].mean) for s in summed)
         return np.sum([self.quantity.values(level, mean, onto) for level, mean in means], axis=0)
 
+    def values(self) -> Floats:
+        """Return the estimate: the sum of all the added means, on the finest level."""
+        return self.mean(self.added, self.finest)
+
     def reweighted(self, factors: dict[int, float]) -> Self:
         """Return the same samples, with each level's means multiplied by its factor, or by 1."""
         terms = copy(self)
         terms.factors = factors
         terms.orders = ()
         terms._variances_of_means = {}
-        return terms
-
-    def extrapolated(self, orders: tuple[float, ...]) -> Self:
-        """Return the same samples, reweighted so that the bias has no part in these powers of h."""
-        factors = np.cumsum(richardson_weights(orders))[:-1].tolist()
-        terms = self.reweighted({self.finest - back: each for back, each in enumerate(factors)})
-        terms.orders = orders
         return terms
 
     def variance_of_mean(self, summed: list[Term]) -> float:
@@ -106,6 +106,7 @@ class Terms(Samples):
         return self.standard_error(self.added)
 
     def _variance_of_mean(self, summed: list[Term]) -> float:
+        """Work out `variance_of_mean`, with each level's floor."""
         field = self.quantity
         if isinstance(field, Field) and field.norm == "max":
             return field.largest(max(summed).level, self.node_variance_bounds(summed))
@@ -135,6 +136,7 @@ class Terms(Samples):
         return tails.unseen_variance(self, term)
 
     def _least_variance(self, term: Term) -> float:
+        """Return the highest of the floors on the variance of a term's mean."""
         scouted = self.scouted_variance(term) / self.counts[term]
         return max(self.variance_floor(term), scouted, tails.few_runs_variance(self, term))
 
@@ -143,10 +145,10 @@ class Terms(Samples):
         """Return the factor on each level's variance, where a few samples dominate it."""
         return tails.factors(self)
 
-    def pointwise_variance_of_mean(self, summed: list[Term], onto: int) -> Floats:
-        """Return the variance of the sum of these terms' means at each node of level `onto`."""
-        covariances = self._covariances_of_means(summed).items()
-        parts = [self.quantity.variances(level, own, onto) for level, own in covariances]
+    def node_variances(self) -> Floats:
+        """Return the variance of the estimate at each node of its finest level."""
+        covariances = self._covariances_of_means(self.added).items()
+        parts = [self.quantity.variances(level, own, self.finest) for level, own in covariances]
         return np.maximum(parts, 0).sum(axis=0)
 
     def node_variance_bounds(self, summed: list[Term]) -> Floats:
@@ -201,7 +203,7 @@ class Terms(Samples):
 
     def value(self) -> float:
         """Return the estimate of a scalar."""
-        return float(self.mean(self.added, self.finest)[0])
+        return float(self.values()[0])
 
     def bounded(self, value: float) -> float:
         """Return the possible value nearest to `value`. A probability, say, lies in [0, 1]."""
@@ -220,8 +222,8 @@ class Terms(Samples):
     def arrays(self) -> dict[str, Floats]:
         """Return a field's nodal arrays on the finest level, under their names in `Estimate`."""
         return {
-            "mean": self.mean(self.added, self.finest),
-            "standard_error": np.sqrt(self.pointwise_variance_of_mean(self.added, self.finest)),
+            "mean": self.values(),
+            "standard_error": np.sqrt(self.node_variances()),
             "variance": self.solution_variance(),
         }
 
@@ -251,16 +253,6 @@ class Terms(Samples):
             tail = self.tail_factors.get(level, 1) if level in added_levels else 1
             covariances[level] = covariances[level] * tail * self.factors.get(level, 1) ** 2
         return covariances
-
-
-def richardson_weights(orders: tuple[float, ...]) -> list[float]:
-    """Return the weights on Q_L, Q_(L-1), ... whose sum has no error in these powers of h.
-
-    >>> [round(3 * weight) for weight in richardson_weights((1, 2))]
-    [8, -6, 1]
-    """
-    each = (np.array([2**order, -1]) / (2**order - 1) for order in orders)
-    return reduce(np.convolve, each).tolist()
 
 
 def finite_or_none(value: float) -> float | None:

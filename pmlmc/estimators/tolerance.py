@@ -14,7 +14,6 @@ from pmlmc.estimators.allocation import (
     is_finer_base_cheaper,
     model_seconds,
 )
-from pmlmc.estimators.bias import Step
 from pmlmc.estimators.budget import Account
 from pmlmc.estimators.control_variate import (
     first_counts,
@@ -326,6 +325,7 @@ class _Round:
         return Outcome(terms, wanted, self._limit_growth(spent), spent)
 
     def _with_enough_events(self, counts: Counts) -> Counts:
+        """Return `counts` with enough base samples for this round's quantile, if it has one."""
         return _with_enough_events(self.account, self.request, counts)
 
     def _counts_to_measure_biases(self) -> Counts:
@@ -337,10 +337,10 @@ class _Round:
         aims = {}
         for step in self.bias.last_steps(2):
             # The step before the last counts at most half in the bias.
-            has_slack = terms.method.is_adaptive and step.summed[-1].level < self.deepest
+            has_slack = terms.method.is_adaptive and step.level < self.deepest
             aims[step] = 2 * enough if has_slack else enough
-        if self.bias.gaps:  # they count whole, with no other step to guard against their noise
-            aims[Step(terms, self.bias.gaps)] = self.tolerance / 4
+        if self.bias.gap:  # it counts whole, with no other step to guard against its noise
+            aims[self.bias.gap] = self.tolerance / 4
         for step, least in aims.items():
             target = max(least, step.size / 4) ** 2
             # Go in stages: once a step stands out of its noise, a looser target will do.

@@ -16,11 +16,11 @@ from dataclasses import replace
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.methods import Counts, Request, Term, added_terms, all_spans, term_spans
-from pmlmc.estimators.transformed import Functions, TransformedSource
+from pmlmc.estimators.methods import Term
+from pmlmc.estimators.samples import Samples
 from pmlmc.sampling.moments import Moments, SampleSummary, with_differences
 from pmlmc.sampling.quantity import Quantity
-from pmlmc.sampling.series import Series, Span
+from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
 from pmlmc.sampling.weighted import Weighted
 
@@ -37,8 +37,8 @@ _LEAST_MEAN = 1e-20
 class Weights:
     """This describes the weights of an estimate's samples.
 
-    `summaries` has each term's moments, and `places(level)` the indices in them of the weight and
-    of the flag that marks a failed sample.
+    `raw` has each term's moments as drawn, and `places(level)` the indices in them of the weight
+    and of the flag that marks a failed sample.
 
     total: Z, the multilevel estimate of the mean weight.
     on_the_base: the base level's mean weight, over Z.
@@ -49,60 +49,36 @@ class Weights:
     failed, solved: how many states failed, and how many there are.
     """
 
-    def __init__(
-        self,
-        request: Request,
-        summaries: dict[Term, SampleSummary],
-        places: Callable[[int], tuple[int, int]],
-    ) -> None:
-        added = added_terms(request, summaries)
+    def __init__(self, raw: Samples, places: Callable[[int], tuple[int, int]]) -> None:
         means = {}
         variances = {}
-        for term, summary in summaries.items():
-            moments = summary.outputs[term.output]
+        for term, count in raw.counts.items():
             weight = places(term.level)[0]
-            means[term] = float(moments.mean[weight])
-            variances[term] = float(moments.m2[weight]) / moments.count**2
-        base = added[0]
-        count = summaries[base].outputs["fine"].count
-        self.total = max(sum(means[term] for term in added), _LEAST_TOTAL * means[base]) or 1.0
+            means[term] = float(raw[term].mean[weight])
+            variances[term] = float(raw[term].m2[weight]) / count**2
+        base = raw.base
+        count = raw.counts[base]
+        self.total = max(sum(means[term] for term in raw.added), _LEAST_TOTAL * means[base]) or 1.0
         self.on_the_base = means[base] / self.total or 1.0
         square = means[base] ** 2
         self.effective_share = 1 / count
         if means[base] > _LEAST_MEAN:
             self.effective_share = square / (square + variances[base] * count)
         self.noise = {term: variance / self.total**2 for term, variance in variances.items()}
-        shares = {term: self.noise[term] for term in added}
+        shares = {term: self.noise[term] for term in raw.added}
         shares[base] = max(shares[base] + 1 / count, 1 / (count * self.effective_share))
-        for term, summary in summaries.items():
-            effective = self.effective_share * summary.outputs[term.output].count
+        for term, count in raw.counts.items():
+            effective = self.effective_share * count
             if term != base and effective < _LEAST_IN_A_STEP:
                 shares[term] = _LEAST_IN_A_STEP / effective / LEAST_EFFECTIVE_SAMPLES
         self.effective_samples = 1 / sum(shares.values())
         self.noisiest = max(shares, key=shares.__getitem__)
         self.failed = self.solved = 0
-        for term, summary in summaries.items():
+        for term, summary in raw.summaries.items():
             for name in summary.outputs.keys() & {"fine", "coarse"}:
                 states = summary.outputs[name]
                 self.failed += round(states.mean[places(term.level_of(name))[1]] * states.count)
                 self.solved += states.count
-
-
-def _term_summaries(source: Source, request: Request, counts: Counts) -> dict[Term, SampleSummary]:
-    """Return each term's summary, for a method that takes each term from one span of samples."""
-    return {term: source.summary(*term_spans(request, counts, term)) for term in counts}
-
-
-def kept_weights(source: Source, request: Request, counts: Counts) -> Weights | None:
-    """Return the `Weights` of a model that keeps its values, or None if it has none."""
-    if not source.ensemble.model.is_weighted:
-        return None
-
-    def with_failures(series: Series, level: int, values: Floats) -> Floats:
-        return np.column_stack([values[:, -1], values[:, -1] == 0])
-
-    summaries = _term_summaries(TransformedSource(source, with_failures), request, counts)
-    return Weights(request, summaries, lambda level: (0, 1))
 
 
 class RatioSource(Source):
@@ -118,48 +94,6 @@ class RatioSource(Source):
         """Return the weighted variance of the quantity's values on the finest level."""
 
 
-class LinearisedValues(TransformedSource, RatioSource):
-    """This source gives the moments of linearised functions of the kept values."""
-
-    def __init__(
-        self,
-        source: Source,
-        functions: Functions,
-        weights: Weights,
-        request: Request,
-        counts: Counts,
-    ) -> None:
-        super().__init__(source, self._linearised)
-        self.weights = weights
-        self._plain = functions
-        self._spans = {
-            term: term_spans(request, counts, term)[0] for term in added_terms(request, counts)
-        }
-        self._means = self._weighted_means(lambda rows: rows)
-
-    def solution_variance(self, quantity: Quantity) -> Floats:
-        squares = self._weighted_means(lambda rows: (rows - self._means) ** 2)
-        return np.maximum(quantity.values(1, squares, 1), 0)
-
-    def _linearised(self, series: Series, level: int, values: Floats) -> Floats:
-        """Return mu + w (f - mu) / Z, for each of the functions f."""
-        deviations = self._plain(series, level, values) - self._means
-        return self._means + values[:, -1:] * deviations / self.weights.total
-
-    def _weighted_means(self, change: Callable[[Floats], Floats]) -> Floats:
-        """Return the multilevel estimate of E[w change(f)] / Z, for each of the functions f."""
-        weighted = TransformedSource(
-            self._source,
-            lambda series, level, values: (
-                values[:, -1:] * change(self._plain(series, level, values))
-            ),
-        )
-        means = [
-            weighted.summary(span).outputs[term.output].mean for term, span in self._spans.items()
-        ]
-        return np.sum(means, axis=0) / self.weights.total
-
-
 class LinearisedSource(RatioSource):
     """This source gives the moments of the linearised states, laid out as the inner model's.
 
@@ -167,29 +101,27 @@ class LinearisedSource(RatioSource):
     ratio lives on a finer mesh. The terms' means are the steps between those ratios.
     """
 
-    def __init__(self, source: Source, request: Request, counts: Counts) -> None:
-        super().__init__(source.ensemble)
-        model = source.ensemble.model
-        assert isinstance(model, Weighted)
-        source.require(all_spans(request, counts))
-        self._model = model
-        self._raw = _term_summaries(source, request, counts)
-        self._added = added_terms(request, counts)
-        self.weights = Weights(request, self._raw, lambda level: model.layout(level)[1::2])
+    def __init__(self, raw: Samples) -> None:
+        super().__init__(raw.source.ensemble)
+        assert isinstance(raw.model, Weighted)
+        self._model = model = raw.model
+        self._raw = raw
+        self.weights = Weights(raw, lambda level: model.layout(level)[1::2])
         self._summaries = {
-            term_spans(request, counts, term)[0]: summary for term, summary in self._linearise()
+            raw.spans(term)[0]: replace(raw.summaries[term], outputs=outputs)
+            for term, outputs in self._linearise()
         }
 
     def summary(self, span: Span) -> SampleSummary:
         return self._summaries[span]
 
     def solution_variance(self, quantity: Quantity) -> Floats:
-        finest = self._added[-1].level
+        finest = self._raw.finest
         mean: Floats | float = 0.0
         square: Floats | float = 0.0
-        for term in self._added:
+        for term in self._raw.added:
             for sign, name in (1, "fine"), (-1, "coarse"):
-                moments = self._raw[term].outputs.get(name)
+                moments = self._raw.summaries[term].outputs.get(name)
                 if not moments:
                     continue
                 level = term.level_of(name)
@@ -202,50 +134,45 @@ class LinearisedSource(RatioSource):
                 mean += sign * quantity.values(level, moments.mean[layout.weighted], finest)
         return np.maximum(square / self.weights.total - (mean / self.weights.total) ** 2, 0)
 
-    def _linearise(self) -> Iterable[tuple[Term, SampleSummary]]:
-        """Yield each term with the moments of its linearised states, the base first."""
-        base = self._added[0]
+    def _linearise(self) -> Iterable[tuple[Term, dict[str, Moments]]]:
+        """Yield each term with the moments of its linearised outputs, the base first."""
+        raw = self._raw
         whole = self.weights.total
-        raw = self._raw[base]
-        ratio, total = self._ratio(raw.outputs["fine"], base.level)
+        ratio, total = self._ratio(raw.base, "fine")
         least = _LEAST_TOTAL * total
-        yield base, replace(raw, outputs={"fine": self._state(raw, "fine", base.level, whole)})
-        for term in sorted(self._raw.keys() - {base}):
-            raw = self._raw[term]
-            level = term.level
-            is_above = level > base.level
+        yield raw.base, {"fine": self._state(raw.base, "fine", whole)}
+        for term in sorted(raw.counts.keys() - {raw.base}):
+            is_above = term.level > raw.base.level
             # Plain Monte Carlo also measures steps below its base, which start from no sum.
-            below, weight = (
-                (ratio, total) if is_above else self._ratio(raw.outputs["coarse"], level - 1)
-            )
-            below = self._model.model.prolongation(level) @ below
-            difference = raw.outputs["difference"]
-            layout = self._model.layout(level)
-            weight = max(weight + difference.mean[layout.weight], least)
-            excess = difference.mean[layout.weighted] - below * difference.mean[layout.weight]
-            step = excess / weight
-            scale = whole if term in self._added else weight
-            outputs = {
-                "fine": self._state(raw, "fine", level),
-                "coarse": self._state(raw, "coarse", level - 1),
-                "difference": self._moments(difference, level, below + step, scale, step),
-            }
-            yield term, replace(raw, outputs=outputs)
+            below, weight = (ratio, total) if is_above else self._ratio(term, "coarse")
+            below = self._model.model.prolongation(term.level) @ below
+            change = raw[term].mean
+            layout = self._model.layout(term.level)
+            weight = max(weight + change[layout.weight], least)
+            step = (change[layout.weighted] - below * change[layout.weight]) / weight
+            scale = whole if term in raw.added else weight
+            outputs = {name: self._state(term, name) for name in term.states}
+            outputs["difference"] = self._moments(raw[term], term.level, below + step, scale, step)
+            yield term, outputs
             if is_above:
                 ratio = below + step
                 total = weight
 
-    def _ratio(self, moments: Moments, level: int) -> tuple[Floats, float]:
-        """Return one state's weighted mean, less the origin, and its mean weight."""
-        layout = self._model.layout(level)
-        weight = float(moments.mean[layout.weight]) or 1.0
-        return moments.mean[layout.weighted] / weight, weight
+    def _ratio(self, term: Term, state: str) -> tuple[Floats, float]:
+        """Return the weighted mean of a term's state, less the origin, and its mean weight."""
+        mean = self._raw.higher_moments(term, state).mean
+        layout = self._model.layout(term.level_of(state))
+        weight = float(mean[layout.weight]) or 1.0
+        return mean[layout.weighted] / weight, weight
 
-    def _state(self, raw: SampleSummary, name: str, level: int, scale: float = 0.0) -> Moments:
-        """Return the moments of a state, linearised about its own weighted mean."""
-        ratio, weight = self._ratio(raw.outputs[name], level)
+    def _state(self, term: Term, state: str, scale: float = 0.0) -> Moments:
+        """Return the moments of a term's state, linearised about its own weighted mean."""
+        level = term.level_of(state)
+        ratio, weight = self._ratio(term, state)
         mean = ratio + self._model.origin(level)
-        return self._moments(raw.outputs[name], level, ratio, scale or weight, mean)
+        return self._moments(
+            self._raw.higher_moments(term, state), level, ratio, scale or weight, mean
+        )
 
     def _moments(
         self, raw: Moments, level: int, centre: Floats, scale: float, mean: Floats

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from pmlmc.estimators.methods import METHODS, Request, Term, all_spans, given_counts, term_spans
+from pmlmc.estimators.methods import Request, Term, all_spans, given_counts
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.chunks import span_pieces
 from pmlmc.sampling.model import Ensemble
@@ -12,8 +12,6 @@ from pmlmc.sampling.quantity import Field
 from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.source import LiveSource, Source
 from pmlmc.study.experiments import ComparisonSettings
-
-_TWO_LEVEL_METHODS = ("mlmc", "pmlmc")
 
 Rows = list[dict[str, Any]]
 
@@ -32,9 +30,13 @@ def time_corrections(ensemble: Ensemble, settings: ComparisonSettings) -> Rows:
     The samples are solved afresh, in the pieces and by the code that an estimate uses. The two
     methods take turns piece by piece, so that a busy host slows both alike.
     """
+    by_method = {
+        "mlmc": Series("random", 2, coupled=True),
+        "pmlmc": Series("random", 2, projection=settings.projection),
+    }
     steps = {
-        (method, count): list(span_pieces(ensemble, _correction_span(settings, method, count)))
-        for method in _TWO_LEVEL_METHODS
+        (method, count): list(span_pieces(ensemble, Span(series, 0, count)))
+        for method, series in by_method.items()
         for count in settings.correction_samples
     }
     in_turn = sorted(set().union(*steps.values()), key=lambda piece: (piece.start, piece))
@@ -70,7 +72,7 @@ def compare(
             "samples": sum(request.samples),
             "fine_samples": request.samples[-1],
         }
-        error = math.sqrt(max(field.square(2, terms.mean(terms.added, 2) - exact), 0))
+        error = math.sqrt(max(field.square(2, terms.values() - exact), 0))
         errors.append({"schedule": schedule, **row, "error": error})
         if schedule == list(settings.schedules)[-1]:
             times.append(row | {"cpu_seconds": terms.seconds})
@@ -92,14 +94,7 @@ def _estimates(settings: ComparisonSettings) -> Iterator[tuple[str, Request]]:
     for schedule in settings.schedules:
         for total in settings.samples:
             yield schedule, Request("mc", level=2, samples=(total,))
-        for method in _TWO_LEVEL_METHODS:
+        for method in "mlmc", "pmlmc":
             for total, fine in settings.rows(schedule):
                 counts = (total - fine, fine)
                 yield schedule, Request(method, samples=counts, projection=settings.projection)
-
-
-def _correction_span(settings: ComparisonSettings, method: str, count: int) -> Span:
-    """Return the samples that a two-level estimate by this method takes on level 2."""
-    term = METHODS[method].terms_on(2)[0]
-    (span,) = term_spans(Request(method, projection=settings.projection), {term: count}, term)
-    return span

@@ -188,7 +188,8 @@ class Accumulator:
             self._shift[:] = batch[0, :, 0]
         if count % LANES:
             batch[-1, :, count % LANES :] = self._shift[:, None]
-        _add_powers(batch, self._shift, *self._ends, self._powers, self._edge_squares)
+        first, second = self._ends
+        _add_powers(batch, self._shift, first, second, self._powers, self._edge_squares)
         _add_in_turn(batch, self._count, self._replicate_sums)
         self._count += count
 

@@ -1,13 +1,12 @@
 """This module is the interface through which estimators get summaries of samples."""
 
+import pickle
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import IO
-
-import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.sampling.chunks import next_count, span_pieces
@@ -83,24 +82,23 @@ class LiveSource(Source):
 
         super().__init__(ensemble)
         self._sampler = cache(lambda series: Sampler(ensemble, series))
-        self._kept: dict[Span, tuple[SampleSummary, int]] = {}
+        self._held: dict[Span, SampleSummary] = {}
+        self._positions: dict[Span, int] = {}  # in the file, which no other process can name
 
     def piece(self, piece: Span) -> SampleSummary:
-        series = piece.series
-        if piece in self._kept:
-            summary, position = self._kept[piece]
-            if not self.ensemble.model.keeps_values:
-                return summary
-            self._file.seek(position)
-            return replace(summary, values={name: np.load(self._file) for name in series.states()})
-        summary = self._sampler(series).summary(piece.start, piece.stop)
+        if piece in self._held:
+            return self._held[piece]
+        if piece in self._positions:
+            self._file.seek(self._positions[piece])
+            return pickle.load(self._file)
+        series, start, stop = piece
+        summary = self._sampler(series).summary(start, stop)
         if summary.values:
-            self._kept[piece] = replace(summary, values={}), self._file.seek(0, 2)
-            for name in series.states():
-                np.save(self._file, summary.values[name])
+            self._positions[piece] = self._file.seek(0, 2)
+            pickle.dump(summary, self._file, pickle.HIGHEST_PROTOCOL)
         elif series.projection and not series.coupled:
             # These spans start later as more samples are coupled, so their pieces are read again.
-            self._kept[piece] = summary, 0
+            self._held[piece] = summary
         return summary
 
     @cached_property

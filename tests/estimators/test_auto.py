@@ -7,6 +7,7 @@ import pytest
 
 from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import run, summarise
+from pmlmc.estimators.extrapolation import without_orders
 from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.sampling.model import Ensemble
 from pmlmc.sampling.quantity import Entry
@@ -127,6 +128,6 @@ def test_extrapolation_doubles_the_last_steps_error(sampling):
     """At first order it gives 2 Q_2 - Q_1, which is Q_1 plus twice the step."""
     terms = outcome_of(abs, None, method="mlmc", sampling=sampling, samples=(64, 64), level=2).terms
     base, step = (terms.standard_error([term]) for term in terms.added)
-    extrapolated = terms.extrapolated((1.0,))
+    extrapolated = without_orders(terms, (1.0,))
     assert extrapolated.standard_error(terms.added[1:]) == pytest.approx(2 * step)
     assert extrapolated.standard_error(terms.added) == pytest.approx(np.hypot(base, 2 * step))

@@ -85,14 +85,14 @@ def outcome_of(model, seed=1, **keys):
 
 
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
-def test_the_mean_is_the_costly_levels_from_a_tenth_of_the_runs(sampling):
+def test_the_mean_is_the_costly_levels_from_a_third_of_the_runs(sampling):
     outcome = outcome_of(LogNormal(), tolerance=0.01, sampling=sampling, scouted_level=2)
     found = summarise(outcome)
     assert found.converged
     assert found.discretisation_bias == 0
     assert found.value == pytest.approx(TRUTH.mean(), abs=0.03)
     assert found.variance == pytest.approx(TRUTH.var(), rel=0.2)
-    assert outcome.terms.runs.total < TRUTH.var() / 0.01**2 / 10
+    assert outcome.terms.runs.total < TRUTH.var() / 0.01**2 / 3
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import math
 
 from pmlmc.estimators.control_variate import assess_runs
 from pmlmc.estimators.methods import Counts, Request
+from pmlmc.estimators.samples import Samples
 from pmlmc.estimators.statistics.kept import KeptValues
 from pmlmc.estimators.statistics.probability_map import ProbabilityMapTerms
 from pmlmc.estimators.statistics.scalar import ENOUGH_EVENTS, ScalarMeanTerms, StatisticTerms
@@ -26,7 +27,9 @@ def terms_of(source: Source, quantity: Quantity, request: Request, counts: Count
         values = KeptValues(source, quantity, request, counts)
         terms = StatisticTerms(values).checked() if request.statistic else ScalarMeanTerms(values)
     else:
-        plain = LinearisedSource(source, request, counts) if model.is_weighted else source
+        plain = source
+        if model.is_weighted:
+            plain = LinearisedSource(Samples(source, quantity, request, counts))
         kind = ProbabilityMapTerms if request.statistic else Terms
         terms = kind(plain, quantity, request, counts)
     if terms.finest == model.costly_level:

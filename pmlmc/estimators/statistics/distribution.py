@@ -208,8 +208,10 @@ class Distribution:
                     samples = samples[finite] + self.shift(term.level_of(name))
                     own = own[finite]
                     place = np.interp(samples, self._knots, np.arange(size))
-                    below = (np.ceil(place) if sharply else place).astype(int)
-                    share = np.zeros(len(place)) if sharply else place - below
+                    if sharply:
+                        place = np.ceil(place)
+                    below = place.astype(int)
+                    share = place - below
                     counts += sign * np.bincount(below, own * (1 - share), size + 1)
                     counts += sign * np.bincount(below + 1, own * share, size + 1)
             weights += counts / self._values.counts[term]

@@ -39,14 +39,14 @@ class ProbabilityMapTerms(Terms):
 
     def arrays(self) -> dict[str, Floats]:
         field = Terms(self.source, self.quantity.underlying(), self.request, self.counts)
-        variance = self.pointwise_variance_of_mean(self.added, self.finest)
+        variance = np.maximum(self.node_variances(), self.variance_floor(self.base))
         return field.reweighted(self.factors).arrays() | {
-            "probability": self.mean(self.added, self.finest).clip(0, 1),
-            "probability_error": np.sqrt(np.maximum(variance, self.variance_floor(self.base))),
+            "probability": self.values().clip(0, 1),
+            "probability_error": np.sqrt(variance),
         }
 
     def warnings(self, error: float) -> Iterator[str]:
-        if not self.variance(self.base) and np.ptp(self.mean(self.added, self.finest)) == 0:
+        if not self.variance(self.base) and np.ptp(self.values()) == 0:
             count = self.counts[self.base]
             most = min(max(UNSEEN_EVENTS / self.effective_count(self.base), error), 1)
             bound = percent(most, most / 10)
