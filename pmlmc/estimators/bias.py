@@ -49,7 +49,8 @@ class Bias:
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
         self.steps: dict[int, Step] = {}
-        self._is_black_box = self._doubts_the_last_step = terms.model.is_black_box
+        self._is_black_box = terms.model.is_black_box
+        self._doubts_the_last_step = self._is_black_box
         self._may_mix_orders = self._is_black_box and not terms.request.alpha
         self._first_level = terms.model.first_resolved_level or 1
         deepest = 0 if terms.model.costly_level else max(terms.counts).level
@@ -150,8 +151,7 @@ class Bias:
         """
         if self.gap:
             return self.gap.cautious_size
-        outputs = {term.output for term in self._terms.added}
-        return math.nan if "detail" in outputs and "gap" not in outputs else 0.0
+        return math.nan if self._terms.last.output == "detail" else 0.0
 
     def _poolable_steps(self) -> list[Step]:
         """Return the last three or four steps if they can be pooled, and otherwise an empty list.

@@ -56,16 +56,14 @@ def _consistency(terms: Terms, below: Term, term: Term) -> float:
 
     A value above 1 is unlikely to be chance. It is NaN for a statistic, or without coupled samples.
     """
-    coupled = term if term.output == "difference" else term._replace(output="gap")
+    coupled = term if term.output == "difference" else Term(term.level, "gap")
     if coupled not in terms.counts or terms.request.statistic:
         return math.nan
     quantity = terms.quantity
     level = below.level
-    apart = (
-        terms.summaries[below].outputs["fine"].mean
-        - terms.summaries[coupled].outputs["coarse"].mean
-    )
-    distance = quantity.square(level, quantity.values(level, apart, level))
-    ends = (below, "fine"), (coupled, "coarse")
-    errors = sum(math.sqrt(terms.variance(end, state) / terms.counts[end]) for end, state in ends)
+    own = terms.summaries[below].outputs["fine"]
+    other = terms.summaries[coupled].outputs["coarse"]
+    distance = quantity.square(level, quantity.values(level, own.mean - other.mean, level))
+    errors = math.sqrt(terms.variance(below, "fine") / own.count)
+    errors += math.sqrt(terms.variance(coupled, "coarse") / other.count)
     return math.sqrt(abs(distance)) / (3 * errors) if errors else math.nan

@@ -57,7 +57,7 @@ class Estimate:
     effective_share: float | None = None
     effective_samples: float | None = None
     failed_samples: int | None = None
-    converged: bool | None
+    converged: bool | None = None
     cpu_seconds: float
     variance_kept: float | None
     levels: list[dict[str, Any]]
@@ -82,7 +82,10 @@ class Estimate:
 
 
 def run(source: Source, quantity: Quantity, request: Request) -> Outcome:
-    """Draw the samples that the request's counts or tolerance call for, and return the outcome."""
+    """Draw the samples that the request's counts or tolerance call for, and return the outcome.
+
+    `source` gives the summaries of a model's samples, and `quantity` reads that model's states.
+    """
     if request.tolerance:
         return deque(rounds(source, quantity, request), maxlen=1)[0]
     return Outcome(terms_of(source, quantity, request, given_counts(request)))
@@ -165,6 +168,8 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         values["effective_share"] = weights.effective_share
         values["failed_samples"] = weights.failed
         values["effective_samples"] = weights.effective_samples
+    if request.tolerance:
+        values["converged"] = bool(is_trusted and errors["rmse"] <= request.tolerance)
     return Estimate(
         method=request.method,
         sampling=request.sampling,
@@ -174,9 +179,6 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         norm=quantity.norm,
         tolerance=request.tolerance,
         failure=terms.failure or None,
-        converged=bool(is_trusted and errors["rmse"] <= request.tolerance)
-        if request.tolerance
-        else None,
         cpu_seconds=terms.seconds + outcome.discarded_seconds,
         variance_kept=levels[-1]["variance_kept"],
         levels=levels,

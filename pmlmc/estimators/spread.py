@@ -57,13 +57,11 @@ def deviation_error(terms: Samples, variance: float) -> float:
     for term in steps:
         first, second = (_variances(terms, term, state)[0] for state in term.states)
         slope = 1.0
-        if terms.model.costly_level:
-            slope = (
-                0
-                if _is_base_misleading(terms)
-                else float(_slope(first, second, terms.variance(term)))
-            )
-            square *= slope**4
+        if _is_base_misleading(terms):
+            slope = 0.0
+        elif terms.model.costly_level:
+            slope = float(_slope(first, second, terms.variance(term)))
+        square *= slope**4
         even = first + slope**2 * second
         crossed = slope * (first + second - terms.variance(term))
         kurtosis = math.sqrt(_kurtosis(terms, term) * _kurtosis(terms, term, "fine"))

@@ -42,6 +42,7 @@ class Runs(NamedTuple):
 
     @property
     def have_all_failed(self) -> bool:
+        """Tell whether there were runs, and none of them gave a value."""
         return 0 < self.failed == self.total
 
 
@@ -74,8 +75,11 @@ class Terms(Samples):
 
     def mean(self, summed: Iterable[Term], onto: int) -> Floats:
         """Return the sum of these terms' sample means, as the quantity's values on level `onto`."""
-        means = ((s.level, self.factors.get(s.level, 1) * self[s].mean) for s in summed)
-        return np.sum([self.quantity.values(level, mean, onto) for level, mean in means], axis=0)
+        parts = []
+        for term in summed:
+            mean = self.factors.get(term.level, 1) * self[term].mean
+            parts.append(self.quantity.values(term.level, mean, onto))
+        return np.sum(parts, axis=0)
 
     def values(self) -> Floats:
         """Return the estimate: the sum of all the added means, on the finest level."""
@@ -114,9 +118,8 @@ class Terms(Samples):
         for level, covariance in self._covariances_of_means(summed).items():
             least = max(self._least_variance(term) for term in summed if term.level == level)
             least *= self.factors.get(level, 1) ** 2
-            total += max(
-                self.quantity.variance(level, covariance), least
-            )  # in this order, NaN stays NaN
+            # In this order, a NaN stays NaN.
+            total += max(self.quantity.variance(level, covariance), least)
         return total
 
     @property

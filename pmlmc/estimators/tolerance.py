@@ -199,18 +199,20 @@ class _Round:
     def _remedies(self) -> Iterator[Counts]:
         """Yield counts for each reason not to trust the samples yet, the most urgent first."""
         terms = self.terms
-        affords = self.account.affords
         yield from filter(self._is_worth_a_trial, self._for_steadier_weights())
         if not terms.is_base_a_guide and is_stand_in_a_loss(terms, needs_samples=True):
             yield self._with_enough_events(runs_alone(terms))
         if terms.scarce_term:
-            yield from filter(affords, [terms.multiplied(terms.scarce_term, 2)])
+            doubled = terms.multiplied(terms.scarce_term, 2)
+            if self.account.affords(doubled):
+                yield doubled
         if terms.failure and terms.may_recover():
             doubled = {term: terms.multiplied(term, 2)[term] for term in terms.counts}
-            yield from filter(self._is_worth_a_trial, [doubled])
+            if self._is_worth_a_trial(doubled):
+                yield doubled
         if terms.failure or (self.model.first_resolved_level and not self.bias.steps):
             yield terms.counts  # no number of samples would make this converge
-        yield from filter(affords, self._for_rare_outcomes())
+        yield from filter(self.account.affords, self._for_rare_outcomes())
 
     def _for_steadier_weights(self) -> Iterator[Counts]:
         """Yield counts with more samples, if weights leave too few effective ones.

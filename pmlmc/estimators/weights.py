@@ -104,9 +104,9 @@ class LinearisedSource(RatioSource):
     def __init__(self, raw: Samples) -> None:
         super().__init__(raw.source.ensemble)
         assert isinstance(raw.model, Weighted)
-        self._model = model = raw.model
+        self._model = raw.model
         self._raw = raw
-        self.weights = Weights(raw, lambda level: model.layout(level)[1::2])
+        self.weights = Weights(raw, self._places)
         self._summaries = {
             raw.spans(term)[0]: replace(raw.summaries[term], outputs=outputs)
             for term, outputs in self._linearise()
@@ -133,6 +133,11 @@ class LinearisedSource(RatioSource):
                 square += sign * (quantity.variances(level, packed, finest) + rooted**2)
                 mean += sign * quantity.values(level, moments.mean[layout.weighted], finest)
         return np.maximum(square / self.weights.total - (mean / self.weights.total) ** 2, 0)
+
+    def _places(self, level: int) -> tuple[int, int]:
+        """Return where a state holds its weight, and the flag of a failed sample."""
+        layout = self._model.layout(level)
+        return layout.weight, layout.failed
 
     def _linearise(self) -> Iterable[tuple[Term, dict[str, Moments]]]:
         """Yield each term with the moments of its linearised outputs, the base first."""

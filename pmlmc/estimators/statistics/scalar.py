@@ -61,6 +61,7 @@ class ScalarMeanTerms(Terms):
 
     @cached_property
     def distribution(self) -> Distribution:
+        """Return the estimate of the scalar's distribution function."""
         return Distribution(self._values)
 
     def _functions(self, series: Series, level: int, values: Floats) -> Floats:
@@ -83,11 +84,9 @@ class ScalarMeanTerms(Terms):
 
         It gives no count, since one over the samples of unlike levels estimates no chance.
         """
-        if not self._values.infinite_levels:
-            return ""
-        level = min(self._values.infinite_levels)
+        levels = self._values.infinite_levels
         meaning = self.requested.meaning_of_infinity
-        return f"In some samples, first on level {level}, {meaning}."
+        return f"In some samples, first on level {min(levels)}, {meaning}." if levels else ""
 
     def _terms_of_function(self, index: int) -> Terms:
         """Return the terms of the mean of one of the `_functions`, on the same samples."""
@@ -96,11 +95,11 @@ class ScalarMeanTerms(Terms):
 
     def outcomes(self) -> dict[str, Any]:
         law = self.distribution
-        chances = (percentage / 100 for percentage in range(1, 100))
-        pairs = (
-            [p, law.quantile(p)] for p in chances if min(p, 1 - p) * law.count >= _FEWEST_EVENTS
-        )
-        quantiles = [pair for pair in pairs if math.isfinite(pair[1]) and law.has_shape]
+        quantiles = []
+        for chance in (np.arange(1, 100) / 100).tolist():
+            is_seen = law.has_shape and min(chance, 1 - chance) * law.count >= _FEWEST_EVENTS
+            if is_seen and math.isfinite(law.quantile(chance)):
+                quantiles.append([chance, law.quantile(chance)])
         return self._terms_of_function(_ITSELF).outcomes() | {"quantiles": quantiles or None}
 
     def solution_variance(self) -> Floats:
@@ -125,7 +124,8 @@ class StatisticTerms(ScalarMeanTerms):
         self._guide = guide
         self._is_quantile = kind == "quantile"
         self._sign = -1 if kind == "above" else 1
-        self.distribution = law = Distribution(values, guide)
+        law = Distribution(values, guide)
+        self.distribution = law
         # The indicator steps at the threshold, and is multiplied by the factor.
         self._threshold = law.quantile(self._at) if self._is_quantile else self._at
         self._factor = -max(law.sparsity(self._at), least_sparsity) if self._is_quantile else 1.0
@@ -266,13 +266,12 @@ class StatisticTerms(ScalarMeanTerms):
             floor += share * (1 - share) * self.weights.noise[term]
         if self.model.is_black_box and not self._has_met_the_rarer_side(term):
             floor += share**2  # this level may move all the outcomes there
-        if (
-            self.requested.can_jump and self._values.infinite_levels
-        ):  # one jump may have been missed
+        if self.requested.can_jump and self._values.infinite_levels:  # a jump may be unseen
             floor += law.base_share_below(self._threshold) / count**2
         return float(self._factor**2 * floor)
 
     def _has_met_the_rarer_side(self, term: Term) -> bool:
+        """Tell whether any of a step's samples lies on the rarer side of the threshold."""
         law = self.distribution
         is_below = law.pairs[term] + law.shift(term.level) <= self._threshold
         return bool(is_below.any() if law(self._threshold) < 0.5 else not is_below.all())
