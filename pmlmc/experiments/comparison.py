@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from pmlmc.estimators.methods import METHODS, Request, Term, all_spans, given_counts, term_spans
+from pmlmc.estimators.methods import Request, Term, all_spans, given_counts
 from pmlmc.estimators.terms import Terms
 from pmlmc.sampling.chunks import span_pieces
 from pmlmc.sampling.model import Ensemble
@@ -13,16 +13,15 @@ from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.source import LiveSource, Source
 from pmlmc.study.experiments import ComparisonSettings
 
-_TWO_LEVEL_METHODS = ("mlmc", "pmlmc")
-
 Rows = list[dict[str, Any]]
 
 
 def comparison_spans(settings: ComparisonSettings) -> list[Span]:
     """Return the spans of samples that `compare` reads. `time_corrections` solves its own."""
-    estimates = [estimate for *_, estimate in _estimates(settings)]
-    spans = [span for each in estimates for span in all_spans(each, given_counts(each))]
-    return [_reference(settings), *spans]
+    spans = [_reference(settings)]
+    for _, request in _estimates(settings):
+        spans += all_spans(request, given_counts(request))
+    return spans
 
 
 def time_corrections(ensemble: Ensemble, settings: ComparisonSettings) -> Rows:
@@ -31,9 +30,13 @@ def time_corrections(ensemble: Ensemble, settings: ComparisonSettings) -> Rows:
     The samples are solved afresh, in the pieces and by the code that an estimate uses. The two
     methods take turns piece by piece, so that a busy host slows both alike.
     """
+    by_method = {
+        "mlmc": Series("random", 2, coupled=True),
+        "pmlmc": Series("random", 2, projection=settings.projection),
+    }
     steps = {
-        (method, count): list(span_pieces(ensemble, _correction_span(settings, method, count)))
-        for method in _TWO_LEVEL_METHODS
+        (method, count): list(span_pieces(ensemble, Span(series, 0, count)))
+        for method, series in by_method.items()
         for count in settings.correction_samples
     }
     in_turn = sorted(set().union(*steps.values()), key=lambda piece: (piece.start, piece))
@@ -59,24 +62,22 @@ def compare(
 
     errors = []
     times = []
-    counts = []
-    variances = dict[Term, tuple[int, float]]()
-    for schedule, total, estimate in _estimates(settings):
-        terms = Terms(source, field, estimate, given_counts(estimate))
+    variances = dict[Term, tuple[int, float]]()  # each term's largest count, and its variance there
+    for schedule, request in _estimates(settings):
+        terms = Terms(source, field, request, given_counts(request))
         for term, count in terms.counts.items():
             variances[term] = max(variances.get(term, (0, 0.0)), (count, terms.variance(term)))
         row = {
-            "method": estimate.method,
-            "samples": total,
-            "fine_samples": terms.counts[terms.added[-1]],
+            "method": request.method,
+            "samples": sum(request.samples),
+            "fine_samples": request.samples[-1],
         }
-        error = math.sqrt(max(field.square(2, terms.mean(terms.added, 2) - exact), 0))
+        error = math.sqrt(max(field.square(2, terms.values() - exact), 0))
         errors.append({"schedule": schedule, **row, "error": error})
-        counts.append(terms.counts)
         if schedule == list(settings.schedules)[-1]:
             times.append(row | {"cpu_seconds": terms.seconds})
-    for row, used in zip(errors, counts, strict=True):
-        variance = sum(variances[term][1] / count for term, count in used.items())
+    for row, (_, request) in zip(errors, _estimates(settings), strict=True):
+        variance = sum(variances[term][1] / count for term, count in given_counts(request).items())
         row["predicted"] = math.sqrt(variance + reference_variance)
 
     corrections = [dict(row) for row in correction_times]
@@ -88,20 +89,12 @@ def _reference(settings: ComparisonSettings) -> Span:
     return Span(Series("reference", 2), 0, settings.reference_samples)
 
 
-def _estimates(settings: ComparisonSettings) -> Iterator[tuple[str, int, Request]]:
-    """Yield the schedule, the total sample count and the request of each estimate to compare."""
+def _estimates(settings: ComparisonSettings) -> Iterator[tuple[str, Request]]:
+    """Yield the schedule and the request of each estimate to compare."""
     for schedule in settings.schedules:
         for total in settings.samples:
-            yield schedule, total, Request(method="mc", level=2, samples=(total,))
-        for method in _TWO_LEVEL_METHODS:
+            yield schedule, Request("mc", level=2, samples=(total,))
+        for method in "mlmc", "pmlmc":
             for total, fine in settings.rows(schedule):
                 counts = (total - fine, fine)
-                projection = settings.projection
-                yield schedule, total, Request(method, samples=counts, projection=projection)
-
-
-def _correction_span(settings: ComparisonSettings, method: str, count: int) -> Span:
-    """Return the samples that a two-level estimate by this method takes on level 2."""
-    term = METHODS[method].terms_on(2)[0]
-    (span,) = term_spans(Request(method, projection=settings.projection), {term: count}, term)
-    return span
+                yield schedule, Request(method, samples=counts, projection=settings.projection)
