@@ -13,7 +13,7 @@ include: f"{RULES}/common.smk"
 
 rule all:
     input:
-        *FILES_OF["report"],
+        *target_inputs(INPUTS, "report"),
     localrule: True
 
 
@@ -24,7 +24,7 @@ for target in [*TARGETS, "cached_meshes", "cached_samples"]:
         name:
             target
         input:
-            *FILES_OF[target],
+            *target_inputs(INPUTS, target),
         localrule: True
 
 

@@ -24,6 +24,10 @@ class Chunk(NamedTuple):
         return self.keys.chunk_file(self.span)
 
     @property
+    def level(self) -> int:
+        return self.span.series.level
+
+    @property
     def seconds(self) -> float:
         """The CPU time of its samples, by the cost model."""
         return self.span.samples * self.keys.ensemble.model.seconds(self.span.series)
@@ -44,15 +48,16 @@ class Catalogue:
         """Return the chunks that hold these spans, with new ones for pieces that none holds yet.
 
         With `run_on`, a very short new chunk also takes some of what a later round may want. Runs
-        of an exact level are never ordered ahead, since their number may be limited.
+        of a costly level are never ordered ahead, since their number may be limited.
         """
         ensemble = keys.ensemble
         spans = sorted(set(spans), key=lambda span: (-span.samples, span))
         for span in spans:
             series = span.series
-            least = int(run_on * _RUN_ON_SECONDS / ensemble.model.seconds(series))
-            is_enough = span.stop >= least or series.level == ensemble.model.costly_level
-            stop = span.stop if is_enough else next_count(series.stream, least)
+            least = int(_RUN_ON_SECONDS / ensemble.model.seconds(series))
+            stop = span.stop
+            if run_on and stop < least and series.level != ensemble.model.costly_level:
+                stop = next_count(series.stream, least)
             for chunk in whole_chunks(ensemble, span):
                 needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))
                 missing = self._missing(needed)

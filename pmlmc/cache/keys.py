@@ -5,7 +5,7 @@ Settings that are left at their defaults are not hashed, so a new key keeps old 
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from pmlmc.problem.impact import allowed_seconds
 from pmlmc.problem.problem import Problem
@@ -15,11 +15,19 @@ from pmlmc.storage.versions import CACHE, VERSIONS, key_of
 from pmlmc.study.requests import EstimateSettings, Goal
 
 
+class Work(NamedTuple):
+    """This is a costly cache file, with the finest level that its job solves on."""
+
+    path: Path
+    level: int
+
+
 class Keys:
     """These are all of a study's keys and paths, with those of one recording's samples."""
 
     def __init__(self, problem: Problem, recording: Recording = MOMENTS) -> None:
         self.study = problem.study
+        self.settings = self.study.settings
         self.problem = problem
         self.recording = recording
         self.ensemble = problem.ensemble(recording)
@@ -29,6 +37,7 @@ class Keys:
         return Keys(self.problem, self.problem.recording(goal))
 
     def of_all_recordings(self) -> list["Keys"]:
+        """Return the keys of each recording that the study uses."""
         return [Keys(self.problem, recording) for recording in self.problem.recordings()]
 
     @cached_property
@@ -46,16 +55,13 @@ class Keys:
     @cached_property
     def impact(self) -> str:
         """Return the key of what the observations change, for each estimate's quantity."""
-        estimates = self.study.settings.estimates.items()
         subjects = {
             name: (goal.reading, self.problem.recording(goal).key_parts())
-            for name, goal in estimates
+            for name, goal in self.settings.estimates.items()
         }
-        parts: list[Any] = [self.problem.samples_key, subjects, self.problem.optima_key]
+        parts = VERSIONS["estimates"], self.problem.samples_key, subjects, self.problem.optima_key
         allowed = allowed_seconds(self.problem)
-        if allowed:
-            parts.append(allowed)
-        return key_of(VERSIONS["estimates"], *parts)
+        return key_of(*parts, allowed) if allowed else key_of(*parts)
 
     @property
     def impact_file(self) -> Path:
@@ -63,16 +69,33 @@ class Keys:
 
     def goal(self, goal: Goal) -> str:
         """Return the key of an estimate and its plans: a hash of its samples and its settings."""
-        settings = self.study.settings
-        group = settings.quantile_group(goal) if isinstance(goal, EstimateSettings) else []
-        asked: list[Any] = [each.model_dump(exclude_defaults=True) for each in (goal, *group)]
-        asked += self.searched + self.problem.limits_on(goal)
-        return key_of(VERSIONS["estimates"], self.of(goal).samples, settings.chunk_size, *asked)
+        group = self.settings.quantile_group(goal) if isinstance(goal, EstimateSettings) else []
+        asked = [each.model_dump(exclude_defaults=True) for each in (goal, *group)]
+        parts = self.settings.chunk_size, *asked, *self.searched, *self.problem.limits_on(goal)
+        return key_of(VERSIONS["estimates"], self.of(goal).samples, *parts)
 
     def sample_inputs(self, level: int) -> list[Path]:
         """Return the cache files that the samples of a level are made from."""
-        problem = self.problem
-        return problem.stage_files(level) + ([problem.optima_file] if problem.observed else [])
+        optima = [self.problem.optima_file] if self.problem.observed else []
+        return self.problem.stage_files(level) + optima
+
+    @property
+    def fixed_level(self) -> int:
+        """Return the finest level that the study is sure to use."""
+        return max(self.study.fixed_levels().values())
+
+    def other_work(self) -> list[Work]:
+        """Return the optima, the impact and the timings, as far as the study has them."""
+        work = []
+        if self.problem.observed:
+            work += [Work(self.problem.optima_file, 1), Work(self.impact_file, self.fixed_level)]
+        if self.settings.comparison:
+            work.append(Work(self.problem.timings_file, 2))
+        return work
+
+    def table_inputs(self, level: int) -> list[Path]:
+        """Return the stages' files up to a level, and those of the `other_work`."""
+        return self.problem.stage_files(level) + [work.path for work in self.other_work()]
 
     @property
     def samples_folder(self) -> Path:

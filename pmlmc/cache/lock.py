@@ -3,10 +3,12 @@
 The locks are the kernel's, so they die with their holder and a killed run needs no unlocking.
 Some shared file systems keep a lock to one machine, and do not say so. So a run also renews a
 lease, which a run on another machine watches for signs of life.
+
+No library does this: jobs need a shared lock, which `flufl.lock` and `filelock`'s kernel locks
+lack, and `flufl.lock` tells a dead holder by the clock, on which two machines may disagree.
 """
 
 import errno
-import fcntl
 import os
 import signal
 import socket
@@ -14,7 +16,8 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from fcntl import LOCK_EX, LOCK_NB, LOCK_SH, flock
 from itertools import count
 from typing import Any
 
@@ -27,29 +30,46 @@ BEAT_SECONDS = 2.0
 _BEATS_MISSED = 7  # by a run that counts as dead
 
 
+class _InUse(PmlmcError):
+    """Another run is using the folder. Its lease names the `owner`, if no lock kept us out."""
+
+    def __init__(self, owner: dict[str, Any] | None = None) -> None:
+        where = ""
+        if owner:
+            where = (
+                f", on {owner['host']} (process {owner['pid']}), "
+                "though this file system's locks hold on one node only"
+            )
+        super().__init__(
+            f"another run is using {RESULTS.absolute()}{where}; wait for it to end, or stop it"
+        )
+
+
 @contextmanager
 def claimed_folder() -> Iterator[list[PmlmcError]]:
     """Hold the results folder for one run, or raise an error if another run has it.
 
     If another run takes over, this one is interrupted, and the yielded list holds the reason.
     """
-    with ExitStack() as held:
-        try:
-            has_locks = held.enter_context(_locked("run", fcntl.LOCK_EX | fcntl.LOCK_NB))
-        except BlockingIOError:
-            raise _in_use() from None
+    with _locked("run", LOCK_EX | LOCK_NB) as has_locks:
         owner = _owner()
         if owner and (owner["host"] != socket.gethostname() or not has_locks):
             _wait_out(owner)
-        losses = held.enter_context(_leased())
-        try:
-            with _locked("jobs", fcntl.LOCK_EX | fcntl.LOCK_NB):
-                sweep_drafts(RESULTS)
-        except BlockingIOError:
-            print("Notice: waiting for the jobs that a killed run left behind.", file=sys.stderr)
-            with _locked("jobs", fcntl.LOCK_EX):
-                sweep_drafts(RESULTS)
-        yield losses
+        with _leased() as losses:
+            try:
+                _sweep(LOCK_EX | LOCK_NB)
+            except _InUse:
+                print(
+                    "Notice: waiting for the jobs that a killed run left behind.", file=sys.stderr
+                )
+                _sweep(LOCK_EX)
+            yield losses
+
+
+def _sweep(kind: int) -> None:
+    """Remove the drafts of killed jobs, under this kind of lock against live ones."""
+    with _locked("jobs", kind):
+        sweep_drafts(RESULTS)
 
 
 @contextmanager
@@ -58,13 +78,8 @@ def as_job(has_run: bool) -> Iterator[None]:
 
     A job of a host workflow has no run that holds the folder, so it keeps other runs out itself.
     """
-    with ExitStack() as held:
-        if not has_run:
-            try:
-                held.enter_context(_locked("run", fcntl.LOCK_SH | fcntl.LOCK_NB))
-            except BlockingIOError:
-                raise _in_use() from None
-        held.enter_context(_locked("jobs", fcntl.LOCK_SH))
+    no_other_run = nullcontext() if has_run else _locked("run", LOCK_SH | LOCK_NB)
+    with no_other_run, _locked("jobs", LOCK_SH):
         yield
 
 
@@ -79,11 +94,11 @@ def _locked(name: str, kind: int) -> Iterator[bool]:
         raise cannot_write(path, error) from None
     with file:
         try:
-            fcntl.flock(file, kind)
+            flock(file, kind)
             has_locks = True
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise BlockingIOError from None
+                raise _InUse from None
             has_locks = False
         yield has_locks
 
@@ -92,22 +107,23 @@ def _locked(name: str, kind: int) -> Iterator[bool]:
 def _leased() -> Iterator[list[PmlmcError]]:
     """Renew the lease from a thread, and interrupt this process if another run takes it."""
     own = {"format": 1, "host": socket.gethostname(), "pid": os.getpid()}
+    beats = count()
     ended = threading.Event()
     losses = list[PmlmcError]()
 
     def renew() -> None:
-        for beat in count(1):
-            if ended.wait(BEAT_SECONDS):
-                return
+        while not ended.wait(BEAT_SECONDS):
             owner = _owner()
             if owner and not own.items() <= owner.items():
-                losses.append(_in_use(owner))  # two began at once, or this one was suspended
-                return os.kill(os.getpid(), signal.SIGINT)
+                losses.append(_InUse(owner))  # two began at once, or this one was suspended
+                os.kill(os.getpid(), signal.SIGINT)
+                return
             with suppress(PmlmcError):  # a full disk is the jobs' to report
-                write_json(LEASE, own | {"beat": beat}, durable=False)
+                write_json(LEASE, own | {"beat": next(beats)}, durable=False)
 
-    write_json(LEASE, own | {"beat": 0}, durable=False)
-    (heart := threading.Thread(target=renew, daemon=True)).start()
+    write_json(LEASE, own | {"beat": next(beats)}, durable=False)
+    heart = threading.Thread(target=renew, daemon=True)
+    heart.start()
     try:
         yield losses
     finally:
@@ -138,17 +154,4 @@ def _wait_out(owner: dict[str, Any]) -> None:
         if not latest:
             return
         if latest != owner:
-            raise _in_use(latest)
-
-
-def _in_use(owner: dict[str, Any] | None = None) -> PmlmcError:
-    """Return the error that says that another run is using the folder."""
-    where = ""
-    if owner:
-        where = (
-            f", on {owner['host']} (process {owner['pid']}), "
-            "though this file system's locks hold on one node only"
-        )
-    return PmlmcError(
-        f"another run is using {RESULTS.absolute()}{where}; wait for it to end, or stop it"
-    )
+            raise _InUse(latest)

@@ -28,12 +28,12 @@ class Plan(NamedTuple):
 
 def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
     """Return a study's runs to a tolerance by their key. A part of `complexity` has one."""
-    settings = keys.study.settings
     goals = {keys.goal(each): [each] for each in keys.problem.runs() if each.tolerance}
-    return goals | {keys.goal(sweep): sweep.estimates() for sweep in settings.sweeps()}
+    return goals | {keys.goal(sweep): sweep.estimates() for sweep in keys.settings.sweeps()}
 
 
 def write_plan(goal: str, round_number: int, plan: Plan, sources: Sources) -> None:
+    """Save a round's plan under its goal's key, with the digests of the files that it read."""
     facts = plan._asdict() | {"spans": [str(span) for span in plan.spans], "version": __version__}
     write_archive(plan_file(goal, round_number), [], facts, sources)
 

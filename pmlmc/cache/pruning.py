@@ -19,7 +19,8 @@ from pmlmc.storage.versions import CACHE, KEY_PATTERN
 from pmlmc.study.study import Study
 
 # The names of each stage's files, which tell them from any that the user keeps there.
-_NAMES = {stage: name for kind in KINDS for stage, name in kind.problem.stage_names.items()} | {
+STAGE_NAMES = {
+    **{stage: name for kind in KINDS for stage, name in kind.problem.stage_names.items()},
     "optima": KEY_PATTERN,
     "samples": rf"{KEY_PATTERN}/level\d+-[\w-]+/\d+-\d+",
     "plans": rf"{KEY_PATTERN}/round\d+",
@@ -28,16 +29,13 @@ _NAMES = {stage: name for kind in KINDS for stage, name in kind.problem.stage_na
 }
 
 
-def cached_files() -> dict[str, list[Path]]:
-    """Return the files that pmlmc wrote in the cache, by stage."""
-    return {stage: sorted(_files_of(stage)) for stage in _NAMES}
-
-
-def _files_of(stage: str) -> Iterator[Path]:
-    for path in (CACHE / stage).rglob("*.npz"):
-        name = path.relative_to(CACHE / stage).with_suffix("").as_posix()
-        if re.fullmatch(_NAMES[stage], name) and not is_foreign(path):
-            yield path
+def cached_files(stages: Iterable[str] = STAGE_NAMES) -> Iterator[Path]:
+    """Yield the files that pmlmc wrote in the cache, for these stages."""
+    for stage in stages:
+        for path in sorted((CACHE / stage).rglob("*.npz")):
+            name = path.relative_to(CACHE / stage).with_suffix("").as_posix()
+            if re.fullmatch(STAGE_NAMES[stage], name) and not is_foreign(path):
+                yield path
 
 
 def megabytes_of(files: Iterable[Path]) -> float:
@@ -47,7 +45,7 @@ def megabytes_of(files: Iterable[Path]) -> float:
 def unneeded_files(studies: list[Study]) -> list[Path]:
     """Return the cache files that none of these studies needs."""
     needed = {path for study in studies for path in _needed(keys_of(study))}
-    return [path for paths in cached_files().values() for path in paths if path not in needed]
+    return [path for path in cached_files() if path not in needed]
 
 
 def remove(files: Iterable[Path]) -> None:
@@ -63,7 +61,7 @@ def remove(files: Iterable[Path]) -> None:
 
 def remove_damaged_files() -> Iterator[str]:
     """Remove every cache file that fails its digests, and yield a sentence about each."""
-    for path in (path for paths in cached_files().values() for path in paths):
+    for path in cached_files():
         try:
             Archive(path).verify()
         except Damaged as damage:
@@ -72,11 +70,7 @@ def remove_damaged_files() -> Iterator[str]:
 
 def _needed(keys: Keys) -> Iterator[Path]:
     """Yield the cache files that a study needs, whether or not they exist."""
-    if keys.study.settings.comparison:
-        yield keys.problem.timings_file
-    if keys.problem.observed:
-        yield from (keys.problem.optima_file, keys.impact_file)
-    yield from keys.problem.stage_files(limits.LEVELS)
+    yield from keys.table_inputs(limits.LEVELS)
     spans = fixed_spans(keys.problem)
     for goal, (first, *_) in planned_goals(keys).items():
         plans = list(sound_plans(goal))

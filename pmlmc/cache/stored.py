@@ -1,21 +1,24 @@
 """Saving chunks of samples in the cache, and reading them back."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from pmlmc.cache import records
+import numpy as np
+
+from pmlmc.arrays import Floats
 from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.fingerprints import check_streams
 from pmlmc.cache.keys import Keys
 from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.chunks import pieces, span_pieces
-from pmlmc.sampling.moments import SampleSummary
+from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
-from pmlmc.storage.archive import Archive
+from pmlmc.storage.archive import Archive, write_archive
 from pmlmc.storage.files import Damaged
 from pmlmc.storage.lineage import is_outdated, sources_of
 from pmlmc.study.study import Study
@@ -33,9 +36,38 @@ def store_chunk(keys: Keys, chunk: Span, sampler: "Sampler") -> None:
     """Solve a chunk's samples piece by piece, and save each piece's summary in the chunk's file."""
     check_streams(keys, chunk.series)
     keys.problem.check_cached(keys.samples_folder)
-    summaries = ((piece, sampler.summary(piece.start, piece.stop)) for piece in pieces(chunk))
+    facts: dict[str, Any] = {"about": _about(keys)}
+
+    def solved(piece: Span) -> Iterator[tuple[str, Floats]]:
+        """Yield a piece's named arrays, and add what is needed to read them to the facts."""
+        summary = sampler.summary(piece.start, piece.stop)
+        sizes = {name: (len(m.m2), len(m.m3)) for name, m in summary.outputs.items()}
+        facts[str(piece.start)] = {"seconds": summary.seconds, "sizes": sizes}
+        if summary.values:
+            facts[str(piece.start)]["values"] = list(summary.values)
+            yield f"{piece.start}-values", np.array(list(summary.values.values()))
+        for name, m in summary.outputs.items():
+            parts = m.means, m.m2, m.m3, m.m4, *m.replicate_sums
+            yield f"{piece.start}-{name}", np.concatenate(parts)
+
+    # Unlike a loop's variable, this keeps no summary while the next is solved.
+    arrays = chain.from_iterable(map(solved, pieces(chunk)))
     sources = sources_of(keys.sample_inputs(chunk.series.level))
-    records.write_chunk(keys.chunk_file(chunk), summaries, _about(keys), sources)
+    write_archive(keys.chunk_file(chunk), arrays, facts, sources)
+
+
+def _read_piece(archive: Archive, piece: Span) -> SampleSummary:
+    """Return the summary of one piece from a chunk's file."""
+    facts = archive.facts[str(piece.start)]
+    outputs = {}
+    for name, (spread, entries) in facts["sizes"].items():
+        cuts = np.cumsum([spread, spread, entries, entries])
+        means, m2, m3, m4, sums = np.split(archive[f"{piece.start}-{name}"], cuts)
+        outputs[name] = Moments(piece.samples, means, m2, m3, m4, sums.reshape(-1, entries))
+    values = {}
+    if "values" in facts:
+        values = dict(zip(facts["values"], archive[f"{piece.start}-values"], strict=True))
+    return SampleSummary(outputs, facts["seconds"], values)
 
 
 def _about(keys: Keys) -> str:
@@ -98,22 +130,25 @@ class StoredSource(Source):
         self.files: set[Path] = set()
 
     def require(self, spans: Iterable[Span]) -> None:
-        self.required.update(spans := list(spans))
-        for piece in (piece for span in spans for piece in span_pieces(self.ensemble, span)):
-            self._file_of(piece)
+        spans = list(spans)
+        self.required.update(spans)  # all of them, before the first missing piece ends the replay
+        for span in spans:
+            for piece in span_pieces(self.ensemble, span):
+                self._file_of(piece)
 
     def piece(self, piece: Span) -> SampleSummary:
         chunk = self._open(self._file_of(piece))
         if _misses_a_peak(self._keys, chunk):
             raise MissedPeak(chunk.path, self._keys)
-        return records.read_piece(chunk, piece)
+        return _read_piece(chunk, piece)
 
     def _file_of(self, piece: Span) -> Path:
         """Return the chunk file that holds a piece, or raise `NotYetSampled`."""
-        path = self._keys.chunk_file(self._catalogue.holder(piece) or piece)
+        holder = self._catalogue.holder(piece)
+        path = self._keys.chunk_file(holder or piece)
         if path in self.files:
             return path
-        if not self._catalogue.holder(piece) or not path.exists():
+        if not holder or not path.exists():
             raise NotYetSampled(path)
         if is_outdated(path):
             is_input = self._inputs is None or path in self._inputs

@@ -1,13 +1,13 @@
 """`pmlmc cache`: what the cache holds."""
 
-from pmlmc.cache.pruning import cached_files, megabytes_of
+from pmlmc.cache.pruning import STAGE_NAMES, cached_files, megabytes_of
 from pmlmc.reporting.table import Table
 from pmlmc.storage.versions import CACHE
 
 
 def main() -> None:
     """Print the number and the size of the cached files of each stage."""
-    groups = cached_files()
+    groups = {stage: list(cached_files([stage])) for stage in STAGE_NAMES}
     groups["total"] = [path for paths in groups.values() for path in paths]
     rows = [
         {"stage": name, "files": len(paths), "MB": megabytes_of(paths)}

@@ -31,9 +31,9 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
         foreseen = [
             text for goal in settings.goals().values() for text in problem.advance_warnings(goal)
         ]
-        print(
-            f"{study.name} is valid.", *(f"Notice: {notice}" for notice in study.notices), sep="\n"
-        )
+        print(f"{study.name} is valid.")
+        for notice in study.notices:
+            print(f"Notice: {notice}")
         if assumptions:
             print(statements(assumptions), end="\n\n")
         goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}
@@ -57,21 +57,12 @@ def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: boo
     levels = [row["finest_level"] or 1 for row in rows] if pilot else [deepest]
     finest = max([*study.fixed_levels().values(), *levels])
     if rows or not goals:
-        _print_headline(problem, planned + _shared_seconds(problem, goals, rows), finest, rows)
+        _print_forecast(problem, goals, rows, planned, finest)
     else:
         print("  Without a pilot, the time of a run to a tolerance cannot be foreseen.")
-    if rows:
-        shown = [
-            {"estimate": name, "tolerance": goal.tolerance}
-            | {key: row[key] for key in ("finest_level", "samples")}
-            | {"CPU_time": duration(max(row["seconds"], 1)), "outlook": row["outlook"]}
-            for (name, goal), row in zip(goals.items(), rows, strict=True)
-        ]
-        print("\n  Forecasts for each estimate alone, from a short pilot and with no cache:\n")
-        print(Table.of("", "", shown).as_text())
     _print_levels(problem, chunks, finest)
     if missing:
-        time = duration(max(planned, 1))
+        time = _rough(planned)
         print(
             f"  Planned ahead: {len(missing):,} chunks of samples, in roughly {time} of CPU time."
         )
@@ -83,29 +74,49 @@ def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: boo
         print(f"  At the very most, an estimate stops at level {deepest}, or after {budget}.")
 
 
-def _shared_seconds(
-    problem: Problem, goals: dict[str, EstimateSettings], rows: list[dict[str, Any]]
-) -> float:
-    """Sum the forecasts. Of estimates that share their samples, only the dearest counts."""
-    dearest: dict[Any, float] = {}
-    for goal, row in zip(goals.values(), rows, strict=True):
+def _print_forecast(
+    problem: Problem,
+    goals: dict[str, EstimateSettings],
+    rows: list[dict[str, Any]],
+    planned: float,
+    finest: int,
+) -> None:
+    """Print the likely CPU time and memory of all samples, and then each goal's forecast.
+
+    `rows` are those forecasts, and `planned` is the CPU seconds of the samples that are given.
+    """
+    dearest: dict[Any, float] = {}  # of the goals that share their samples, only that one counts
+    shown = []
+    for (name, goal), row in zip(goals.items(), rows, strict=True):
         samples = problem.recording(goal), goal.method, goal.sampling
         dearest[samples] = max(dearest.get(samples, 0), row["seconds"])
-    return sum(dearest.values())
-
-
-def _print_headline(
-    problem: Problem, seconds: float, finest: int, rows: list[dict[str, Any]]
-) -> None:
-    """Print the likely CPU time of all samples, and the memory of the finest level."""
-    is_open = any(row["finest_level"] is None or "may " in row["outlook"] for row in rows)
-    time = f"about {duration(max(seconds, 1))}{' or more' if is_open else ''}"
+        shown.append(
+            {
+                "estimate": name,
+                "tolerance": goal.tolerance,
+                "finest_level": row["finest_level"],
+                "samples": row["samples"],
+                "CPU_time": _rough(row["seconds"]),
+                "outlook": row["outlook"],
+            }
+        )
+    time = _rough(planned + sum(dearest.values()))
+    if any(row["finest_level"] is None or "may " in row["outlook"] for row in rows):
+        time += " or more"
     model = problem.ensemble().model
     memory = f", and up to {model.megabytes(finest):,} MB of memory for each core"
     if model.is_black_box:  # whose own memory is unknown
         memory = ""
-    print(f"  Its samples are likely to take {time} of CPU time{memory}.")
+    print(f"  Its samples are likely to take about {time} of CPU time{memory}.")
     print("  Cores share that time. Starting up and writing the report add some seconds.")
+    if shown:
+        print("\n  Forecasts for each estimate alone, from a short pilot and with no cache:\n")
+        print(Table.of("", "", shown).as_text())
+
+
+def _rough(seconds: float) -> str:
+    """Return a foreseen duration, which is never said to be under a second."""
+    return duration(max(seconds, 1))
 
 
 def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:
@@ -113,7 +124,7 @@ def _print_levels(problem: Problem, chunks: list[Chunk], finest: int) -> None:
     model = problem.ensemble().model
     rows = []
     for level in range(1, finest + 1):
-        spans = [chunk.span for chunk in chunks if chunk.span.series.level == level]
+        spans = [chunk.span for chunk in chunks if chunk.level == level]
         rows.append(
             {
                 "level": level,

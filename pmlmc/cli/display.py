@@ -1,4 +1,8 @@
-"""What `pmlmc run` shows in place of Snakemake's log, which goes to a file."""
+"""What `pmlmc run` shows in place of Snakemake's log, which goes to a file.
+
+Standard error is diverted as a descriptor. Neither `logging` nor a logger plugin of Snakemake's
+would catch what jobs in processes of their own, a cluster's scripts or compiled libraries print.
+"""
 
 import os
 import sys
@@ -82,13 +86,14 @@ class Display:
 
     def failure(self, run: Run) -> str:
         """Return why the run failed: what its jobs and the scheduler said, or the log's end."""
-        lines = self._logged().splitlines()
-        told = list(dict.fromkeys(line for line in lines if line.startswith(_SCHEDULER)))
         if was_stopped.is_set():
             return run.failure()
+        lines = self._logged().splitlines()
+        told = list(dict.fromkeys(line for line in lines if line.startswith(_SCHEDULER)))
         if not self._is_verbose:
-            told += [f"Log: {LOG}"]
-            told = told if run.causes() else [*lines[-_LOG_LINES:], *told]
+            told.append(f"Log: {LOG}")
+            if not run.causes():
+                told = lines[-_LOG_LINES:] + told
         return "\n".join([*told, run.failure()])
 
     def stop(self, run: Run) -> None:
@@ -108,7 +113,10 @@ class Display:
 
     def _redraw(self) -> None:
         with suppress(OSError):  # a closed pipe or terminal must not stop the run
-            self._progress.show() if self._progress else self._show_notices()
+            if self._progress:
+                self._progress.show()
+            elif not self.has_run:
+                self._show_notices()
 
     def _end_watch(self) -> None:
         self._has_ended.set()
@@ -117,7 +125,8 @@ class Display:
             self._progress.close()
 
     def _show_notices(self) -> None:
-        for line in [] if self.has_run else self._logged().splitlines():
+        """Show the notices among what was logged before the run began, each once."""
+        for line in self._logged().splitlines():
             if line.startswith("Notice: ") and line not in self._notices:
                 self._notices.add(line)
                 print(line, file=self._screen)

@@ -55,7 +55,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         table.add_argument(f"--{key}", metavar=value, help=text)
     table.add_argument(
         "--no-data",
-        "--no_data",
         action="append",
         metavar="VALUE",
         help="marks a gap; may repeat. [] says that none does",

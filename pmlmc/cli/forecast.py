@@ -25,13 +25,15 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
     source_of = cache(lambda recording: LiveSource(problem.ensemble(recording)))
     for goal in goals:
         request = problem.request(goal)
-        model = problem.ensemble(problem.recording(goal)).model
+        source = source_of(problem.recording(goal))
+        model = source.ensemble.model
         cost = partial(model_seconds, model, request)
         first = cost(pilot_counts(model, request, Account(model, request)))
         if first > _LONGEST_FIRST_ROUND:
-            yield _row(None, None, first, "too slow for a pilot; at least this")
+            outlook = "too slow for a pilot; at least this"
+            yield {"finest_level": None, "samples": None, "seconds": first, "outlook": outlook}
             continue
-        for outcome in rounds(source_of(problem.recording(goal)), problem.quantity(goal), request):
+        for outcome in rounds(source, problem.quantity(goal), request):
             if request.max_runs is not None:  # the goals that share a series share this round
                 break
             if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
@@ -42,23 +44,23 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
 def _extrapolate(outcome: Outcome) -> dict[str, Any]:
     """Forecast a whole run from its latest round, at the speed measured on this machine."""
     terms = outcome.terms
-    request = outcome.terms.request
-    assert request.tolerance
+    request = terms.request
+    tolerance = request.tolerance
+    assert tolerance
     counts = outcome.forecast or terms.counts
     cost = partial(model_seconds, terms.model, request)
     level = max(counts).level
     seconds = cost(counts)
-    if not outcome.following:
-        is_met = errors_of(terms)["rmse"] <= request.tolerance
-        outlook = "met in the pilot" if is_met else "not met in the pilot"
-    else:
+    is_met = errors_of(terms)["rmse"] <= tolerance
+    outlook = "met in the pilot" if is_met else "not met in the pilot"
+    if outcome.following:
         # The bias falls at best at the quantity's own rate, and may take 0.7 of the tolerance.
         measured = max(terms.counts).level
         bias = bias_of(terms).discretisation(measured)
 
         def is_too_coarse(level: int) -> bool:
             fall = 2 ** (terms.quantity.best_rate * (level - measured))
-            return bool(bias / fall > 0.7 * (request.tolerance or 0))
+            return bias / fall > 0.7 * tolerance
 
         while level < request.max_level and is_too_coarse(level):
             level += 1
@@ -69,26 +71,17 @@ def _extrapolate(outcome: Outcome) -> dict[str, Any]:
             outlook = "may need a higher max_level"
     if outcome.wanted:
         outlook = "beyond its budget"
-    outlook = _outlook_under_max_runs(outcome) or outlook
+    if request.max_runs == 0:
+        outlook = "the stand-in alone"
+    elif request.max_runs:
+        if has_too_few_runs(terms):
+            outlook = "beyond max_runs"
+        elif not is_met and counts[max(counts)] == last_count(request.sampling, request.max_runs):
+            outlook = "may need a higher max_runs"
     pace = terms.seconds / cost(terms.counts)  # of this machine, against the cost model
-    return _row(level, sum(counts.values()), pace * seconds, outlook)
-
-
-def _outlook_under_max_runs(outcome: Outcome) -> str:
-    """Return what the limit on runs means for a goal, or "" if it is likely to mean nothing."""
-    terms = outcome.terms
-    request = outcome.terms.request
-    if request.max_runs is None:
-        return ""
-    if not request.max_runs:
-        return "the stand-in alone"
-    if has_too_few_runs(terms):
-        return "beyond max_runs"
-    runs = max((outcome.forecast or terms.counts).items())[1]
-    is_last = runs == last_count(request.sampling, request.max_runs)
-    is_met = errors_of(terms)["rmse"] <= (request.tolerance or 0)
-    return "may need a higher max_runs" if is_last and not is_met else ""
-
-
-def _row(level: int | None, samples: int | None, seconds: float, outlook: str) -> dict[str, Any]:
-    return {"finest_level": level, "samples": samples, "seconds": seconds, "outlook": outlook}
+    return {
+        "finest_level": level,
+        "samples": sum(counts.values()),
+        "seconds": pace * seconds,
+        "outlook": outlook,
+    }

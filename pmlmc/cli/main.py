@@ -46,14 +46,12 @@ def _closed_outputs() -> list[int]:
 
 def _run_verb() -> int:
     """Parse the arguments and run their verb. A user's error is printed without a traceback."""
-    parser = _parser()
     words = sys.argv[1:]
-    arguments: dict[str, Any]
     if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
-        verb, arguments = "run", {"words": words[1:]}  # Snakemake's options pass untouched
+        arguments = {"verb": "run", "words": words[1:]}  # Snakemake's options pass untouched
     else:
-        arguments = vars(parser.parse_args(words))
-        verb = arguments.pop("verb")
+        arguments = vars(_parser().parse_args(words))
+    verb = arguments.pop("verb")
     try:
         import_module(f"pmlmc.cli.{verb}").main(**arguments)
     except PmlmcError as error:

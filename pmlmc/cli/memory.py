@@ -14,9 +14,7 @@ def check_memory(path: Path, keys: Keys) -> None:
     Work that is in the cache does not count. Nor do the levels that a tolerance may add, which
     their samplers check when they are reached.
     """
-    levels = {
-        chunk.span.series.level for chunk in fixed_chunks(keys, {}) if not chunk.path.exists()
-    }
+    levels = {chunk.level for chunk in fixed_chunks(keys, {}) if not chunk.path.exists()}
     if not all(file.exists() for file in keys.problem.stage_files(1)):
         levels.add(1)
     for level in sorted(levels):

@@ -20,59 +20,67 @@ _LONGEST_GAP = 1800.0
 
 
 class Progress:
-    """Reads how far a run is from its files: the jobs' stage, the chunks and the plans."""
+    """Reads how far a run is from its files: the jobs' stage, the chunks and the plans.
+
+    Snakemake's own events would not do, since they count jobs, and know of no later round.
+    """
 
     def __init__(self, run: Run, screen: TextIO) -> None:
         self._run = run
         self._screen = screen
         self._began = time.monotonic()
         self._stage = "starting"
-        self._stages_seen = {"starting"}
+        self._stages_seen = {"Starting"}
         self._reminder = _FIRST_REMINDER
         self._samples = 0
         self._seconds_done = 0.0
         self._done_at = 0.0
         self._goals: dict[str, tuple[str, float]] = {}
-        for keys in run.all_keys:
-            names = {keys.goal(each): name for name, each in keys.study.settings.estimates.items()}
-            for name, goal in keys.study.settings.estimates.items():
-                sides = keys.problem.side_goals(goal)
-                names |= {keys.goal(each): f"{name}: where paths end" for each in sides}
+        for keys in run.all_keys.values():
+            names = {}
+            for name, goal in keys.settings.estimates.items():
+                names[keys.goal(goal)] = name
+                for side in keys.problem.side_goals(goal):
+                    names[keys.goal(side)] = f"{name}: where paths end"
             prefix = f"{keys.study.name}: " if len(run.all_keys) > 1 else ""
             for key, goals in planned_goals(keys).items():
                 self._goals[key] = prefix + names.get(key, "complexity"), goals[-1].tolerance or 0
         console = Console(file=screen, highlight=False, markup=False, emoji=False)
-        self._live = None
+        self._live = Live(
+            console=console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
         if screen.isatty() and console.is_interactive:
-            unchanged = {"redirect_stdout": False, "redirect_stderr": False}
-            self._live = Live(console=console, auto_refresh=False, transient=True, **unchanged)  # type: ignore[arg-type]
             self._live.start()
 
     def show(self) -> None:
         """Redraw the terminal. Elsewhere, print a line for a new stage, and rarely within one."""
         seconds = time.monotonic() - self._began
         share, figures = self._measure(seconds)
-        goals = [(self._goals[key][0], *self._error(key)) for key in list(self._run.plans)]
-        if self._live:
+        stage = self._stage.capitalize()
+        goals = list(map(self._state, list(self._run.plans)))
+        if self._live.is_started:
             head = Table.grid(padding=(0, 2))
+            head.add_row(Text(f"{stage:10}", "bold"), ProgressBar(1, share, width=20), figures)
             rows = Table.grid(padding=(0, 2))
-            stage = Text(f"{self._stage.capitalize():10}", "bold")
-            head.add_row(stage, ProgressBar(1, share, width=20), figures)
-            for name, error, is_met in goals:
-                rows.add_row(Text(f"  {name}"), Text(error, "green" * is_met))
+            for name, error in goals:
+                rows.add_row(f"  {name}", error)
             self._live.update(Group(head, rows), refresh=True)
-        elif self._stage not in self._stages_seen:
-            self._stages_seen.add(self._stage)
-            print(f"{self._stage.capitalize()}: {figures}", file=self._screen)
+        elif stage not in self._stages_seen:
+            self._stages_seen.add(stage)
+            print(f"{stage}: {figures}", file=self._screen)
         elif seconds > self._reminder:
             self._reminder += min(self._reminder, _LONGEST_GAP)
-            errors = "".join(f"; {name}: {error}" for name, error, _ in goals)
-            print(f"{self._stage.capitalize()}: {figures}{errors}", file=self._screen)
+            errors = "".join(f"; {name}: {error}" for name, error in goals)
+            print(f"{stage}: {figures}{errors}", file=self._screen)
 
     def close(self) -> None:
+        """Take the progress off the terminal, if it is on one."""
         with suppress(OSError):
-            if self._live:
-                self._live.stop()
+            self._live.stop()
 
     def _measure(self, seconds: float) -> tuple[float, str]:
         """Update the stage, and return the share of sampling that is done and its figures."""
@@ -95,20 +103,20 @@ class Progress:
         if not self._seconds_done:
             return 0.0, ", ".join(parts)
         share = self._seconds_done / (self._seconds_done + left)
-        if self._stage == "samples" and (seconds_left := self._done_at / share - seconds) >= 1:
+        seconds_left = self._done_at / share - seconds
+        if self._stage == "samples" and seconds_left >= 1:
             parts.append(f"about {duration(seconds_left)} left")
         return share, ", ".join(parts)
 
-    def _error(self, key: str) -> tuple[str, bool]:
-        """Return a goal's error beside its tolerance, in words, and whether it ended within it."""
+    def _state(self, key: str) -> tuple[str, Text]:
+        """Return a goal's name, and its error beside its tolerance: in green if it ended within."""
         plan = self._run.plans[key]
-        tolerance = self._goals[key][1]
+        name, tolerance = self._goals[key]
         if not plan or plan.level is None:
-            return f"tolerance {tolerance:.3g}", False
-        error = "unknown"
-        asked = f"{tolerance:.3g}"
-        if plan.error is not None:
-            error, asked = told_apart(plan.error, tolerance)
-        is_within = plan.finished and plan.error is not None and plan.error <= tolerance
+            return name, Text(f"tolerance {tolerance:.3g}")
         verdict = "done" if plan.finished else f"on level {plan.level}"
-        return f"error {error}, tolerance {asked}, {verdict}", is_within
+        if plan.error is None:
+            return name, Text(f"error unknown, tolerance {tolerance:.3g}, {verdict}")
+        error, asked = told_apart(plan.error, tolerance)
+        colour = "green" if plan.finished and plan.error <= tolerance else ""
+        return name, Text(f"error {error}, tolerance {asked}, {verdict}", colour)

@@ -4,7 +4,6 @@ import argparse
 import gc
 import json
 import os
-import re
 import runpy
 import signal
 import sys
@@ -26,8 +25,7 @@ from pmlmc.study.document import Document
 # As in profiles/default, which gives the reasons. These hold under a user's own profile too.
 _ALWAYS = "--nolock", "--ignore-incomplete", "--rerun-triggers", "mtime"
 _MOST_THREADS = 16  # about as many cores as one interpreter can keep busy with samples
-_SETS_CORES = "--cores", "-c", "--jobs", "-j", "--profile"
-_TAKES_A_FILE = "--configfile", "--profile", "--workflow-profile"
+_TAKES_A_FILE = "--configfile", "--configfiles", "--profile", "--workflow-profile"
 # With --until, Snakemake stops at a rule's first jobs, and drops those that wait for a checkpoint.
 _UNTIL = {
     "refine_mesh": "cached_meshes",
@@ -52,17 +50,21 @@ def main(words: list[str]) -> None:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # a library could swallow the exception
     from pmlmc.cli.display import Display
     from pmlmc.cli.memory import check_memory
+    from pmlmc.jobs.outputs import unanswered
+    from pmlmc.jobs.ownership import StudyFolder
     from pmlmc.jobs.run import Run
 
+    known = _known_options(words)
+
     def begin(run: Run) -> None:
-        if not _may_submit(words):  # a cluster's jobs check the memory of their own nodes
-            for path, keys in run.keys_by_path.items():
+        if not _may_submit(known):  # a cluster's jobs check the memory of their own nodes
+            for path, keys in run.all_keys.items():
                 check_memory(path, keys)
         display.begin(run)
 
     sys.argv = ["snakemake", *snakemake_arguments(words)]
     status = None
-    with Display("--verbose" in words, is_quiet=_gives(words, "--quiet", "-q")) as display:
+    with Display("--verbose" in words, is_quiet=known.quiet is not None) as display:
         Run.on_begin = begin
         Run.on_stop = display.stop
         try:
@@ -77,8 +79,8 @@ def main(words: list[str]) -> None:
     os.chdir(run.directory)
     if not display.has_run:
         if "--delete-all-output" in words and not status and not is_dry(words):
-            for folder in run.study_folders():  # Snakemake knows only each product's main file
-                folder.give_up()
+            for path, keys in run.all_keys.items():
+                StudyFolder(path, keys).give_up()  # Snakemake knows only each product's main file
         run.release()
         sys.exit(status)
     damage = run.remove_damaged_files() if status else []
@@ -92,7 +94,9 @@ def main(words: list[str]) -> None:
     try:
         if not failure:
             run.print_answers()
-            failure = run.missing_answers()
+            failure = "\n".join(
+                error for keys in run.all_keys.values() for error in unanswered(keys)
+            )
     except PmlmcError as error:
         failure = f"Error: {error}"
     if failure:
@@ -105,79 +109,86 @@ def snakemake_arguments(words: list[str]) -> list[str]:
     leading = list(takewhile(lambda word: not word.startswith("-"), words))
     options = [_with_bundled_profile(*pair) for pair in pairwise(["", *words[len(leading) :]])]
     # A study may also come last, as in `pmlmc run --cores 4 study.yaml`.
-    while options and _is_study_file(options[-1]) and not _gives(options[-2:-1], *_TAKES_A_FILE):
+    while options[1:] and _is_study_file(options[-1]) and options[-2] not in _TAKES_A_FILE:
         leading.append(options.pop())
     targets = [word for word in leading if word in TARGETS or _is_result(word)]
     given = [word for word in leading if word not in targets]
     exit_if_a_target_follows_config(options)
-    config_keys = _config_keys(options)
+    known = _known_options(options)
+    config_keys = [entry.partition("=")[0] for entry in known.config]
+    config_keys += [key for name in known.configfile for key in Document(Path(name)).data]
     check_config(config_keys)
     if given and "studies" in config_keys:
         raise PmlmcError(
             f"{given[0]} is named, but --config or --configfile lists `studies` too; "
             "name them all after `pmlmc run`"
         )
-    start = Path.cwd() if _gives(options, "--directory", "-d") else Path()
+    start = Path.cwd() if known.directory else Path()
     paths = [str(start / study_path(word)) for word in given or [DEFAULT_STUDY]]
     studies = json.dumps(paths, ensure_ascii=False)
-    for index, (option, rule, after) in enumerate(zip(options, options[1:], [*options[2:], "-"])):  # noqa: B905
-        if option in ("--until", "-U") and rule in _UNTIL and after.startswith("-"):
+    for index, (option, rule) in enumerate(pairwise(options)):
+        if option in ("--until", "-U") and rule in _UNTIL and known.until == [rule]:
             targets = [_UNTIL[rule]]
             options = options[:index] + options[index + 2 :]
-
     if "--verbose" in options:
         options.remove("--verbose")  # a second one reaches Snakemake
-    for index, (option, value) in enumerate(pairwise(options)):
-        if option in ("--quiet", "-q") and value == "all" and not is_dry(options):
-            options[index + 1 : index + 2] = _ALL_BUT_NOTICES
-    if _gives(options, "--report") and not _gives(options, "--report-after-run"):
-        options.insert(0, "--rerun-incomplete")  # it ignores --ignore-incomplete, and runs nothing
-    if not _may_submit(options) and _cores(options) <= _MOST_THREADS:
-        options = [*_MANY_JOBS, *options]
-    if not _gives(options, *_SETS_CORES):
-        options += ["--cores", "all"]
-    # Snakemake cannot pass an apostrophe in its config to a process that it starts.
-    if _gives(options, "--profile") or _cores(options) <= _MOST_THREADS or "'" in studies:
-        options.insert(0, "--force-use-threads")
-    # Reading a workflow profile makes Snakemake parse its options twice, in a quarter of a second.
-    if not _gives(options, "--workflow-profile") and not Path("profiles/default").exists():
-        options = ["--workflow-profile", "none", "--scheduler", "greedy", *options]
+    if known.quiet == ["all"] and not is_dry(options):
+        options += ["--quiet", *_ALL_BUT_NOTICES]  # the last one counts
     if "studies" not in config_keys:
         options += ["--config", f"studies={studies}"]
-    return [*targets, *_ALWAYS, "--snakefile", str(BUNDLE / "Snakefile"), *options]
+    return [
+        *targets,
+        *_defaults(known, studies),
+        "--snakefile",
+        str(BUNDLE / "Snakefile"),
+        *options,
+    ]
 
 
-def _config_keys(options: list[str]) -> list[str]:
-    """Return the keys that the options put in Snakemake's config.
+def _defaults(known: argparse.Namespace, studies: str) -> list[str]:
+    """Return the options that go before the user's own, which can therefore override them."""
+    options = list(_ALWAYS)
+    cores = int(known.cores) if str(known.cores).isdecimal() else os.cpu_count() or 1
+    if known.report and not known.report_after_run:
+        options.append("--rerun-incomplete")  # it ignores --ignore-incomplete, and runs nothing
+    if cores <= _MOST_THREADS and not _may_submit(known):
+        options += _MANY_JOBS
+    if not known.cores and not known.profile:
+        options += ["--cores", "all"]
+    # Snakemake cannot pass an apostrophe in its config to a process that it starts.
+    if cores <= _MOST_THREADS or known.profile or "'" in studies:
+        options.append("--force-use-threads")
+    # Reading a workflow profile makes Snakemake parse its options twice, in a quarter of a second.
+    if not known.workflow_profile and not Path("profiles/default").exists():
+        options += ["--workflow-profile", "none", "--scheduler", "greedy"]
+    return options
 
-    >>> _config_keys(["-c2", "--config", "seed=1", "variance=3", "-k", "--config=studies=a"])
-    ['seed', 'variance', 'studies']
+
+def _known_options(words: list[str]) -> argparse.Namespace:
+    """Return the values of those of Snakemake's options that matter here.
+
+    >>> known = _known_options(["-c32", "--config", "seed=1", "-k", "--config=studies=a"])
+    >>> known.cores, known.config
+    ('32', ['seed=1', 'studies=a'])
     """
     parser = argparse.ArgumentParser("pmlmc run", add_help=False, allow_abbrev=False)
     parser.add_argument("--config", "-C", nargs="*", action="extend", default=[])
     parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])
-    given, _ = parser.parse_known_args(options)
-    in_files = [key for name in given.configfile for key in Document(Path(name)).data]
-    return [entry.partition("=")[0] for entry in given.config] + in_files
+    parser.add_argument("--cores", "-c", "--jobs", "-j", nargs="?", const="all")
+    parser.add_argument("--until", "-U", nargs="+")
+    parser.add_argument("--quiet", "-q", nargs="*")
+    parser.add_argument("--report", "--reporter", nargs="?", const=True)
+    parser.add_argument("--report-after-run", action="store_true")
+    parser.add_argument("--directory", "-d")
+    parser.add_argument("--executor", "-e")
+    parser.add_argument("--profile")
+    parser.add_argument("--workflow-profile")
+    return parser.parse_known_args(words)[0]
 
 
-def _gives(options: list[str], *flags: str) -> bool:
-    """Return whether any option begins with one of these flags."""
-    return any(option.startswith(flags) for option in options)
-
-
-def _may_submit(options: list[str]) -> bool:
-    return _gives(options, "--profile", "--executor", "-e") or "SNAKEMAKE_PROFILE" in os.environ
-
-
-def _cores(options: list[str]) -> int:
-    """Return the number of cores that the options ask for.
-
-    >>> _cores(["-k", "--cores", "4"]), _cores(["-c32"])
-    (4, 32)
-    """
-    given = re.findall(r"(?:^| )(?:--cores|--jobs|-c|-j)[ =]?(\d+)", " ".join(options))
-    return int(given[-1]) if given else os.cpu_count() or 1
+def _may_submit(known: argparse.Namespace) -> bool:
+    """Return whether jobs may go to a cluster."""
+    return bool(known.profile or known.executor) or "SNAKEMAKE_PROFILE" in os.environ
 
 
 def _is_study_file(word: str) -> bool:

@@ -1,8 +1,8 @@
 """The bodies of the rules that fill results/cache."""
 
-import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from pmlmc.cache.plans import Plan, planned_goals, read_plan, write_plan
 from pmlmc.cache.stored import NotYetSampled, StoredSource, store_chunk
 from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.estimate import errors_of
+from pmlmc.estimators.terms import finite_or_none
 from pmlmc.estimators.tolerance import rounds
 from pmlmc.experiments import comparison
 from pmlmc.jobs.job import in_parallel
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _LARGE_MEGABYTES = 1000  # a sampler that needs more is not kept beside others
 
 
+# A host workflow reruns a rule whose text changes, so these keep their names and their arguments.
 def solve_eigenpairs(keys: Keys) -> None:
     keys.problem.store_stage(0)
 
@@ -36,15 +38,14 @@ def make_mesh(keys: Keys, level: str) -> None:
 
 
 def store_optima(keys: Keys) -> None:
-    write_optima(
-        keys.problem.optima_file,
-        keys.problem.find_optima(),
-        sources_of(keys.problem.stage_files(1)),
-    )
+    """Search for the optima of a study's observations, and save them."""
+    problem = keys.problem
+    write_optima(problem.optima_file, problem.find_optima(), sources_of(problem.stage_files(1)))
 
 
 def store_impact(keys: Keys) -> None:
-    sources = sources_of(keys.sample_inputs(max(keys.study.fixed_levels().values())))
+    """Measure what a study's observations change, and save that."""
+    sources = sources_of(keys.sample_inputs(keys.fixed_level))
     write_impact(keys.impact_file, impact_of(keys.problem), sources)
 
 
@@ -58,7 +59,7 @@ def sample_chunk(keys: Keys, name: str) -> None:
 
 def time_corrections(keys: Keys) -> None:
     """Time MLMC's and PMLMC's correction steps in turn, and save the times."""
-    settings = keys.study.settings.comparison
+    settings = keys.settings.comparison
     assert settings
     # Borrowing a sampler loads the kernels, which must not be done in parallel.
     with _borrowed_sampler(keys, Series("random", 2, True, settings.projection)), in_parallel():
@@ -78,24 +79,23 @@ def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> Non
         read_plan(goal, round_number - 1)  # so that a damaged one is found, and made again
     source = StoredSource(keys, given)
     problem = keys.problem
-    plan = Plan(finished=False, spans=[])
     finished = True
+    last = None
     for estimate in planned_goals(keys)[goal]:
-        outcome = None
-        with suppress(NotYetSampled):
-            for outcome in rounds(source, problem.quantity(estimate), problem.request(estimate)):  # noqa: B007
+        try:
+            for last in rounds(source, problem.quantity(estimate), problem.request(estimate)):  # noqa: B007
                 pass
-        finished &= bool(outcome and not outcome.following)
-        if outcome:
-            terms = outcome.terms
-            error = errors_of(outcome.terms)["rmse"]
-            plan = plan._replace(
-                error=error if math.isfinite(error) else None,
-                level=max(terms.counts).level,
-                later_seconds=model_seconds(terms.model, terms.request, outcome.forecast or {})
-                - model_seconds(terms.model, terms.request, outcome.following or {}),
-            )
-    plan = plan._replace(finished=finished and source.files <= given, spans=sorted(source.required))
+        except NotYetSampled:
+            finished = False
+    plan = Plan(finished and source.files <= given, sorted(source.required))
+    if last:
+        error = errors_of(last.terms)["rmse"]
+        cost = partial(model_seconds, last.terms.model, last.terms.request)
+        plan = plan._replace(
+            error=finite_or_none(error),
+            level=max(last.terms.counts).level,
+            later_seconds=cost(last.forecast or {}) - cost(last.following or {}),
+        )
     write_plan(goal, round_number, plan, sources_of(inputs))
 
 
@@ -119,7 +119,7 @@ def _borrowed_sampler(keys: Keys, series: Series) -> Iterator["Sampler"]:
     wanted = keys.samples, series
     _idle.sort(key=lambda each: (each.study is keys.study, wanted in each.samplers))
     set_up = _idle.pop() if _idle else _SetUp(keys)
-    if set_up.study is not keys.study:
+    if set_up.study is not keys.study:  # that study's samplers are freed
         set_up = _SetUp(keys)
     if wanted not in set_up.samplers:
         finest = max(each.level for _, each in [wanted, *set_up.samplers])

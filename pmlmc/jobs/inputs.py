@@ -5,19 +5,17 @@ file that is costly to make: see `Inputs._by_content`.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from snakemake.io import ancient
 
-from pmlmc.cache.keys import Keys
 from pmlmc.jobs import products, studies
-from pmlmc.jobs.needs import Needs, Round
+from pmlmc.jobs.needs import Needs
 from pmlmc.jobs.products import Products
 from pmlmc.jobs.run import Run
-from pmlmc.jobs.studies import MODULE_STUDIES, Studies, date_of, is_job_process, source_files
-from pmlmc.sampling.series import Span
+from pmlmc.jobs.studies import MODULE_STUDIES, Studies, date_of, is_job_process
 from pmlmc.storage.lineage import is_outdated
 from pmlmc.storage.versions import CACHE, RESULTS
 
@@ -40,21 +38,15 @@ class Inputs:
             return []
         return [CACHE / f"no study here has the key {wildcards.key}"]
 
-    def eigenpairs(self, wildcards: Wildcards) -> Files:
-        return self._shared(wildcards, "eigenpairs")
+    def cached(self, folder: str) -> Callable[[Wildcards], Files]:
+        """Return the input function for a job's files in this folder of the cache.
 
-    def meshes(self, wildcards: Wildcards) -> Files:
-        """List the meshes up to the finest level that the job works on."""
-        return self._shared(wildcards, "meshes")
-
-    def modflow_model(self, wildcards: Wildcards) -> Files:
-        return self._shared(wildcards, "modflow")
-
-    def optimum(self, wildcards: Wildcards) -> Files:
-        return self._shared(wildcards, "optima")
+        Of meshes, those are all up to the finest level that the job works on.
+        """
+        return partial(self._cached, folder)
 
     def coarser_mesh(self, wildcards: Wildcards) -> Files:
-        if not self._is_ours(wildcards):
+        if is_job_process() or not self._is_ours(wildcards):
             return self.known_key(wildcards)
         *_, coarser, mesh = self.studies.of(wildcards).problem.stage_files(int(wildcards.level))
         return self._by_content([coarser], mesh)
@@ -71,21 +63,15 @@ class Inputs:
         return self.wait_for(self._needs(wildcards))
 
     def chunks(self, wildcards: Wildcards) -> Files:
-        return self.chunk_files(self._needs(wildcards))
-
-    def impact(self, wildcards: Wildcards) -> Files:
-        keys = self.studies.of(wildcards)
-        return _declared([keys.impact_file] if keys.problem.observed else [])
-
-    def timings(self, wildcards: Wildcards) -> Files:
-        keys = self.studies.of(wildcards)
-        return _declared([keys.problem.timings_file] if keys.study.settings.comparison else [])
+        return _declared(self._needs(wildcards).chunk_files())
 
     def estimates(self, wildcards: Wildcards) -> Files:
-        return estimate_files(self.studies.of(wildcards))
+        names = self.studies.of(wildcards).settings.estimates
+        return [RESULTS / wildcards.study / products.estimate_name(name) for name in names]
 
     def realisations(self, wildcards: Wildcards) -> Files:
-        return realisation_files(self.studies.of(wildcards))
+        names = products.realisation_names(self.studies.of(wildcards).settings)
+        return [RESULTS / wildcards.study / names[0]] if names else []
 
     def main_file(self, wildcards: Wildcards) -> Files:
         """List the main file of the product that a single table, figure or map belongs to."""
@@ -122,43 +108,28 @@ class Inputs:
     def study_files(self, wildcards: Wildcards) -> Files:
         """List a module's study file and the files that it names so far."""
         path = self.studies.paths[wildcards.study]
-        files = [each for each in source_files(path) if studies.can_be_an_input(each)]
-        return self._newer_than(studies.stale_results(path), files)
+        return self._newer_than(studies.stale_results(path), studies.input_files(path))
 
     def found_study_files(self, wildcards: Wildcards) -> Files:
         """List the same files once the study file is there to name them all."""
         self.studies.wait_for("find_study", study=wildcards.study)
-        named = source_files(self.studies.paths[wildcards.study])
-        return [
-            MODULE_STUDIES / f"{wildcards.study}.found",
-            *filter(studies.can_be_an_input, named),
-        ]
+        named = studies.input_files(self.studies.paths[wildcards.study])
+        return [MODULE_STUDIES / f"{wildcards.study}.found", *named]
 
     def sources(self, wildcards: Wildcards, declared: list[str]) -> list[str]:
         """Return a running job's inputs, with the cache files that its own process leaves out."""
         if not is_job_process():
             return declared
-        keys = self.studies.of(wildcards)
         needs = self._needs(wildcards)
-        paths = [*keys.sample_inputs(self._finest_level(wildcards)), *needs.plans]
-        paths += [chunk.path for chunk in needs.chunks]
-        if list(wildcards.keys()) == ["study"]:  # the tables, or what is made from them
-            paths += [keys.impact_file] if keys.problem.observed else []
-            paths += [keys.problem.timings_file] if keys.study.settings.comparison else []
-        return [*declared, *map(str, paths)]
+        stages = self._stage_files(wildcards, self._finest_level(wildcards))
+        return [*declared, *map(str, stages + needs.plans + needs.chunk_files())]
 
     def wait_for(self, needs: Needs) -> Files:
         """Interrupt an input function until the first of the missing plans is made."""
-        for goal, number in [] if is_job_process() else needs.unplanned:
-            self.studies.wait_for("plan_round", key=goal, round=number)
+        if not is_job_process():
+            for goal, number in needs.unplanned.items():
+                self.studies.wait_for("plan_round", key=goal, round=number)
         return []
-
-    def chunk_files(self, needs: Needs) -> Files:
-        """List the chunks' files, and note the missing ones for the run's progress."""
-        for chunk in needs.chunks:
-            if not chunk.path.exists():
-                self.run.ordered[chunk.path] = chunk
-        return _declared([chunk.path for chunk in needs.chunks])
 
     def _is_ours(self, wildcards: Wildcards) -> bool:
         """Return whether this Snakefile's rules make a job's output, and not another module's."""
@@ -173,31 +144,37 @@ class Inputs:
         keys = self.studies.of(wildcards)
         if wildcards.get("estimate"):
             needs.add_estimate(keys, wildcards.estimate)
-        elif list(wildcards.keys()) == ["study"]:
+        elif _follows_the_estimates(wildcards):
             needs.add_tables(keys)
         elif int(wildcards.get("round", 0)):
-            needs.add_round(keys, Round(wildcards.key, int(wildcards.round) - 1))
+            needs.add_round(keys, wildcards.key, int(wildcards.round) - 1)
         return needs
 
-    def _shared(self, wildcards: Wildcards, stage: str) -> Files:
+    def _cached(self, folder: str, wildcards: Wildcards) -> Files:
         """List those of a job's inputs that lie in this folder of the cache."""
-        if not self._is_ours(wildcards):
+        if is_job_process() or not self._is_ours(wildcards):
             return self.known_key(wildcards)
+        work = self.studies.work_of(wildcards)
+        if work:
+            files = self._by_content(self._stage_files(wildcards, work.level), work.path)
+        else:
+            level = self._finest_level(wildcards) if folder == "meshes" else 0  # it takes a search
+            files = self._stage_files(wildcards, level)
+        # The temporary file that `_by_content` may add goes with each folder.
+        return [each for each in files if Path(each).parts[2:3] in ((folder,), ())]
+
+    def _stage_files(self, wildcards: Wildcards, level: int) -> list[Path]:
+        """Return the cache files that a job reads up to a level, but for plans and chunks."""
         keys = self.studies.of(wildcards)
-        output = _costly_output(keys, wildcards)
-        paths = keys.sample_inputs(
-            self._finest_level(wildcards) if output or stage == "meshes" else 0
-        )
-        files = self._by_content(paths, output) if output else _declared(paths)
-        # The temporary file that `_by_content` may add goes with each kind.
-        return [each for each in files if Path(each).parts[2:3] in ((stage,), ())]
+        if _follows_the_estimates(wildcards):
+            return keys.table_inputs(level)
+        return keys.sample_inputs(level)
 
     def _finest_level(self, wildcards: Wildcards) -> int:
-        """Return the level that a job solves on, or the finest of the chunks that it reads."""
-        keys = self.studies.of(wildcards)
-        if wildcards.get("level") or _costly_output(keys, wildcards):
-            return level_of(keys, wildcards)
-        return max((chunk.span.series.level for chunk in self._needs(wildcards).chunks), default=1)
+        """Return the level in a job's name, or the finest of the chunks that it reads."""
+        if wildcards.get("level"):
+            return int(wildcards.level)
+        return max((chunk.level for chunk in self._needs(wildcards).chunks), default=1)
 
     def _by_content(self, paths: list[Path], output: Path) -> Files:
         """List the inputs of a costly cache file, so that only a change in them makes it again.
@@ -205,8 +182,6 @@ class Inputs:
         A copy of the folder scrambles the dates, and a pruned mesh is usually made again just as it
         was. Neither may cost hours of samples.
         """
-        if is_job_process():
-            return []
         if not paths or not output.exists():
             return paths
         if is_outdated(output):
@@ -223,40 +198,9 @@ class Inputs:
         return inputs
 
 
-def level_of(keys: Keys, wildcards: Wildcards) -> int:
-    """Return the level that a job solves on, or else the finest that its study is sure to use."""
-    if wildcards.get("chunk"):
-        return Span.parse(wildcards.chunk).series.level
-    if keys.study.settings.comparison and wildcards.get("key") == keys.problem.timings_key:
-        return 2
-    if keys.problem.observed and wildcards.get("key") == keys.problem.optima_key:
-        return 1
-    return int(wildcards.get("level") or max(keys.study.fixed_levels().values()))
-
-
-def product_files(keys: Keys, *names: str) -> list[Path]:
-    return [RESULTS / keys.study.name / name for name in names]
-
-
-def estimate_files(keys: Keys) -> list[Path]:
-    return product_files(keys, *map(products.estimate_name, keys.study.settings.estimates))
-
-
-def realisation_files(keys: Keys) -> list[Path]:
-    wanted = keys.study.settings.realisations
-    return product_files(keys, products.realisation_name(wanted.level)) if wanted else []
-
-
-def _costly_output(keys: Keys, wildcards: Wildcards) -> Path | None:
-    """Return the output of a job that solves samples for the cache, or None for any other job."""
-    key = wildcards.get("key")
-    if wildcards.get("chunk"):
-        return keys.chunk_file(Span.parse(wildcards.chunk))
-    if keys.study.settings.comparison and key == keys.problem.timings_key:
-        return keys.problem.timings_file
-    if key and keys.problem.observed and not wildcards.get("round"):
-        return keys.problem.optima_file if key == keys.problem.optima_key else keys.impact_file
-    return None
+def _follows_the_estimates(wildcards: Wildcards) -> bool:
+    """Return whether a job writes a study's tables, or what is made from them."""
+    return list(wildcards.keys()) == ["study"]
 
 
 def _declared(paths: list[Path]) -> Files:

@@ -37,7 +37,8 @@ def run_job(stage: str, log: list[str], function: Callable[..., None], *argument
     _record("stage", stage)
     try:
         # Samples lie at their keys, so a sample job that outlives its run can do no harm.
-        with nullcontext() if stage == "samples" else as_job(has_run=bool(run_folder())), _TURN:
+        lock = nullcontext() if stage == "samples" else as_job(has_run=bool(run_folder()))
+        with lock, _TURN:
             _use_one_blas_thread()
             function(*arguments)
     except Exception as error:  # noqa: BLE001 (it is reported in full)
@@ -94,11 +95,9 @@ def _write(path: Path, text: str) -> None:
 
 
 def _usage(began: float) -> str:
-    return f"{time.thread_time() - began:.2f} CPU seconds{_peak_memory()}"
-
-
-def _peak_memory() -> str:
+    """Return this thread's CPU time since it `began`, and on Linux the process's peak memory."""
+    usage = f"{time.thread_time() - began:.2f} CPU seconds"
     with suppress(OSError, IndexError):
         kilobytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
-        return f", in a process of {int(kilobytes) // 1000} MB"
-    return ""
+        usage += f", in a process of {int(kilobytes) // 1000} MB"
+    return usage

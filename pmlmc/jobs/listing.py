@@ -66,7 +66,8 @@ def study_paths(listed: Any) -> dict[str, Path]:
         text = str(listed or "")
         names = [text] if os.path.isfile(text) else text.split(",")  # noqa: PTH113 (it may be too long)
     paths: dict[str, Path] = {}
-    for path in (study_path(name) for given in names if (name := str(given).strip())):
+    for name in filter(None, (str(given).strip() for given in names)):
+        path = study_path(name)
         if path.stem.lower() == "cache" or re.search(r"[{}<>\n]|^\.", path.stem):
             raise PmlmcError(f"{path}: this name cannot be a folder of results; rename the file")
         other = paths.setdefault(path.stem.casefold(), path)  # some file systems ignore case

@@ -1,12 +1,11 @@
 """Which plans and chunks a job needs, as far as the plans so far can tell."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
 
-from pmlmc.cache.catalogue import Chunk
+from pmlmc.cache.catalogue import Chunk, fixed_chunks
 from pmlmc.cache.keys import Keys, plan_file
 from pmlmc.cache.plans import read_plan
 from pmlmc.jobs.run import Run
@@ -16,28 +15,32 @@ from pmlmc.storage.files import Damaged
 from pmlmc.storage.lineage import has_changed_sources
 
 
-class Round(NamedTuple):
-    """This is one round of a run to a tolerance."""
-
-    goal: str
-    number: int
-
-
-@dataclass
 class Needs:
-    """This gathers a job's plans and chunks. `unplanned` has the rounds that it must wait for."""
+    """This gathers a job's plans and chunks."""
 
-    run: Run
-    plans: list[Path] = field(default_factory=list)
-    chunks: list[Chunk] = field(default_factory=list)
-    unplanned: list[Round] = field(default_factory=list)
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.plans: list[Path] = []
+        self.chunks: list[Chunk] = []
+        self.unplanned: dict[str, int] = {}  # the round that it must wait for, by its goal's key
+
+    def chunk_files(self) -> list[Path]:
+        """Return the chunks' files, and note the missing ones for the run's progress."""
+        for chunk in self.chunks:
+            if not chunk.path.exists():
+                self._run.ordered[chunk.path] = chunk
+        return [chunk.path for chunk in self.chunks]
 
     def add_spans(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> None:
-        self.chunks += self.run.chunks(keys, spans, run_on)
+        """Add the chunks that hold these spans or will, with no sample in two of them."""
+        catalogues = self._run.catalogues
+        if keys.samples not in catalogues:
+            fixed_chunks(keys, catalogues)  # all at once, so a long span serves the short ones
+        self.chunks += catalogues[keys.samples].order(keys, spans, run_on)
 
     def add_estimate(self, keys: Keys, name: str) -> None:
         """Add the samples of an estimate and of its side goals."""
-        estimate = keys.study.settings.estimates[name]
+        estimate = keys.settings.estimates[name]
         for goal in estimate, *keys.problem.side_goals(estimate):
             if goal.tolerance:
                 self.add_goal(keys.of(goal), keys.goal(goal))
@@ -47,16 +50,15 @@ class Needs:
     def add_tables(self, keys: Keys) -> None:
         """Add the samples that only the tables read."""
         self.add_spans(keys, keys.problem.table_spans())
-        for sweep in keys.study.settings.sweeps():
+        for sweep in keys.settings.sweeps():
             self.add_goal(keys.of(sweep), keys.goal(sweep))
 
-    def add_round(self, keys: Keys, done: Round) -> None:
-        """Add a round's plan and the chunks that it orders."""
-        self.plans.append(plan_file(*done))
-        try:
-            self.add_spans(keys, read_plan(*done).spans, run_on=True)
-        except Damaged:
-            return  # it is yet to be made, or the next round's job will remove it
+    def add_round(self, keys: Keys, goal: str, number: int) -> None:
+        """Add the plan of a goal's round, and the chunks that it orders."""
+        self.plans.append(plan_file(goal, number))
+        run_on = not keys.problem.model.is_black_box  # whose stated cost may be far too low
+        with suppress(Damaged):  # it is yet to be made, or the next round's job will remove it
+            self.add_spans(keys, read_plan(goal, number).spans, run_on)
 
     def add_goal(self, keys: Keys, goal: str) -> None:
         """Add a goal's last plan and its chunks, or the next round if there is no such plan.
@@ -66,16 +68,16 @@ class Needs:
         for number in count():
             path = plan_file(goal, number)
             if not path.exists():
-                self.run.plans.setdefault(goal, None)
+                self._run.plans.setdefault(goal, None)
                 self.plans.append(path)
-                self.unplanned.append(Round(goal, number))
+                self.unplanned[goal] = number
                 return
             try:
                 plan = read_plan(goal, number)
             except Damaged:
                 continue  # the next round's job finds that out, and removes it
-            if goal in self.run.plans:
-                self.run.plans[goal] = plan
+            if goal in self._run.plans:
+                self._run.plans[goal] = plan
             if plan.finished and not has_changed_sources(path):
-                self.add_round(keys, Round(goal, number))
+                self.add_round(keys, goal, number)
                 return

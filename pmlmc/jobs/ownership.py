@@ -41,27 +41,28 @@ class StudyFolder:
 
     def __init__(self, path: Path, keys: Keys) -> None:
         self._path = path
-        self._settings = keys.study.settings
+        self._settings = keys.settings
         self._products = Products(keys)
         self._folder = self._products.folder
         self._record = record_file(keys.study.name)
         self._owner = owner_of(keys.study.name)
-        self._is_own = self._owner is not None and is_same_study(self._owner, path)
+        self._is_own = self._owner and is_same_study(self._owner, path)
+        self._may_replace = self._is_own or (self._owner and is_example(self._owner))
 
     def check(self) -> None:
         """Refuse a run that would replace another study's results, or a file of the user's."""
         owner = self._owner
-        is_anothers = owner and not self._is_own and not is_example(owner)
-        if is_anothers and is_example(self._path):
-            raise PmlmcError(
-                f"{self._folder} holds the results of {owner}, which the example {self._path} "
-                "would replace; name that file, or run the example in another folder"
-            )
-        if is_anothers and owner and owner.exists():
-            raise PmlmcError(
-                f"{self._folder} holds the results of {owner}, which {self._path} would "
-                "replace; rename one of the two studies, or move that folder"
-            )
+        if owner and not self._may_replace:
+            if is_example(self._path):
+                raise PmlmcError(
+                    f"{self._folder} holds the results of {owner}, which the example {self._path} "
+                    "would replace; name that file, or run the example in another folder"
+                )
+            if owner.exists():
+                raise PmlmcError(
+                    f"{self._folder} holds the results of {owner}, which {self._path} would "
+                    "replace; rename one of the two studies, or move that folder"
+                )
         # Snakemake empties the folders that its own report shows.
         shown = (path.relative_to(self._folder) for path in self._folder.glob(".report/*/[!.]*"))
         listed = [name for each in self._products.receipts().values() for name in each.files]
@@ -73,8 +74,10 @@ class StudyFolder:
 
     def stale(self) -> set[Path]:
         """Return the stale results, and the record of their study if that has to change."""
-        is_outdated = self._owner is not None and not self._is_own
-        return self._products.stale() | ({self._record} if is_outdated else set())
+        stale = self._products.stale()
+        if self._owner and not self._is_own:
+            stale.add(self._record)
+        return stale
 
     def notices(self) -> list[str]:
         """Say where the results go that `take_over` will keep."""
@@ -107,7 +110,7 @@ class StudyFolder:
 
     def _to_keep(self) -> list[Path]:
         """Return the files in this run's way, unless they are surely its own or an example's."""
-        if self._is_own or (self._owner and is_example(self._owner)):
+        if self._may_replace:
             return []
         stale = (path.relative_to(self._folder) for path in self._products.stale())
         visible = [self._folder / name for name in stale if not str(name).startswith(".")]

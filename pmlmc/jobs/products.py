@@ -21,6 +21,7 @@ from pmlmc.storage.archive import Sources
 from pmlmc.storage.files import Damaged, as_json, draft_of, read_json, write_json
 from pmlmc.storage.lineage import digest_of, have_changed, is_outdated, sources_of
 from pmlmc.storage.versions import CACHE, RESULTS, VERSIONS, key_of
+from pmlmc.study.settings import Settings
 from pmlmc.version import __version__
 
 FORMAT = 1
@@ -31,6 +32,7 @@ _ANY_KEY = 16 * "[0-9a-f]"  # as a glob
 TABLES = "tables/tables.json"
 FIGURES = "figures/figures.json"
 REPORT = "report.html"
+_PLACE_IN_LINE = {TABLES: 1, FIGURES: 2, REPORT: 3}  # each follows those that it is made from
 
 Content = str | bytes | Callable[[Path], Any]  # or a function that writes the file
 Files = dict[str, Content]
@@ -44,8 +46,12 @@ def estimate_name(name: str, suffix: str = "json") -> str:
     return f"estimates/{name}.{suffix}"
 
 
-def realisation_name(level: int, sample: int = 0) -> str:
-    return f"realisations/level{level}-sample{sample}.vtu"
+def realisation_names(settings: Settings) -> list[str]:
+    """Return the file of each realisation that a study asks for. The first is their main file."""
+    wanted = settings.realisations
+    if not wanted:
+        return []
+    return [f"realisations/level{wanted.level}-sample{n}.vtu" for n in range(wanted.count)]
 
 
 def main_file(name: str) -> str:
@@ -89,21 +95,20 @@ class Products:
     """Writes, reads and checks the products of one study."""
 
     def __init__(self, keys: Keys) -> None:
-        study = keys.study
-        settings = keys.study.settings
-        self.folder = RESULTS / study.name
+        self.folder = RESULTS / keys.study.name
         self._receipts = self.folder / RECEIPTS
-        content = study.model_dump_json(exclude={"folder"})
+        content = keys.study.model_dump_json(exclude={"folder"})
         self.key = key_of(content, VERSIONS, _RELEASE, *keys.searched)
         self._study_keys = keys
-        self._estimates = {estimate_name(name): name for name in settings.estimates}
+        self.estimates = {
+            estimate_name(name): name for name in keys.settings.estimates
+        }  # by main file
         self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
-        for mesh in keys.problem.stage_keys()[1:]:
+        for mesh in keys.problem.stage_keys()[1:]:  # there is at most one
             self._keys |= {mesh_name(level): mesh for level in range(1, limits.LEVELS + 1)}
-        wanted = settings.realisations
-        if wanted:
-            drawn = key_of(keys.samples, wanted.count, *keys.searched)
-            self._keys[realisation_name(wanted.level)] = drawn
+        drawn = realisation_names(keys.settings)
+        if drawn:
+            self._keys[drawn[0]] = key_of(keys.samples, len(drawn), *keys.searched)
 
     def write(self, files: Files, inputs: Iterable[str]) -> None:
         """Write a product, whose first file is its main one, and which was made from `inputs`."""
@@ -133,7 +138,10 @@ class Products:
         with ExitStack() as drafts:
             for name, content in files.items():
                 draft = drafts.enter_context(draft_of(self.folder / name))
-                _write_content(draft, content)
+                if callable(content):
+                    content(draft)
+                else:
+                    draft.write_bytes(content.encode() if isinstance(content, str) else content)
                 digests.add(digest_of(draft))
             receipt = Receipt(main, self._key(main), listed, sorted(digests), sources)
             write_json(self._receipt(main), {"format": FORMAT, **receipt._asdict()})
@@ -167,11 +175,11 @@ class Products:
 
     def stale(self) -> set[Path]:
         """Return the files of each product that is not current, or made from one that is not."""
-        mains = {*self._keys, *self._estimates}
+        mains = {*self._keys, *self.estimates}
         stale = {self.folder / main for main in mains}
         outdated = set[str]()
         receipts = self.receipts().items()
-        for path, receipt in sorted(receipts, key=lambda item: _place_in_line(item[1].main)):
+        for path, receipt in sorted(receipts, key=lambda item: _PLACE_IN_LINE.get(item[1].main, 0)):
             files = {self.folder / name for name in receipt.files}
             is_current = receipt.main in mains and self._key(receipt.main) == receipt.key
             if not is_current or _has_outdated_sources(receipt) or outdated & {*receipt.sources}:
@@ -181,6 +189,11 @@ class Products:
                 continue
             stale |= files | {path}
         return set(filter(Path.exists, stale))
+
+    def is_current(self, main: str, stale: set[Path]) -> bool:
+        """Return whether a main file has been written, and is not among the `stale` files."""
+        path = self.folder / main
+        return path.exists() and path not in stale
 
     def marker(self, stale: set[Path]) -> Path:
         """Return the file whose absence makes Snakemake run `remove_stale_results`.
@@ -202,10 +215,10 @@ class Products:
 
     def _key(self, main: str) -> str:
         """Return the key of all that a product holds."""
-        if main not in self._estimates:
+        if main not in self.estimates:
             return self._keys[main]
         study = self._study_keys.study
-        name = self._estimates[main]
+        name = self.estimates[main]
         numbers = self._study_keys.goal(study.settings.estimates[name])
         words = study.notices, study.is_site  # which its warnings draw on
         return key_of(numbers, made_from(study, name), words, _RELEASE)
@@ -220,11 +233,6 @@ def _has_outdated_sources(receipt: Receipt) -> bool:
         path for path in map(Path, receipt.sources) if not path.is_relative_to(CACHE / "plans")
     )
     return have_changed(receipt.sources) or is_outdated(*paths)
-
-
-def _place_in_line(main: str) -> int:
-    """Return a number that is larger for a product than for those that it is made from."""
-    return {TABLES: 1, FIGURES: 2, REPORT: 3}.get(main, 0)
 
 
 def _read_receipt(path: Path) -> Receipt:
@@ -249,13 +257,6 @@ def _is_foreign(path: Path, receipt: Receipt | None) -> bool:
     with suppress(FileNotFoundError):  # a live run may just have removed it
         return receipt.digests is not None and digest_of(path) not in receipt.digests
     return False
-
-
-def _write_content(path: Path, content: Content) -> None:
-    if callable(content):
-        content(path)
-    else:
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def _is_inside(name: str) -> bool:

@@ -25,7 +25,7 @@ def made_from(study: Study, estimate: str | None = None) -> dict[str, Any]:
         physics = type(settings).model_fields.keys() - _NOT_PHYSICS
         parts = {**dict.fromkeys(physics, True), "estimates": names}
     return {
-        "seed": study.settings.seed,
+        "seed": settings.seed,
         "study": json.loads(settings.resolved(include=parts)),
         "mesh_digest": study.domain.digest or None,
         "model_digest": study.model_digest(),

@@ -3,9 +3,8 @@
 import math
 
 from pmlmc.cache.catalogue import Chunk
-from pmlmc.jobs.inputs import Wildcards, level_of
+from pmlmc.jobs.inputs import Wildcards
 from pmlmc.jobs.studies import Studies
-from pmlmc.sampling.series import Span
 
 _SLOWDOWN = 5  # a node may be this much slower than the cost model, or than the measured run
 _SPARE_MINUTES = 10  # for compiling the kernels and a slow file system
@@ -19,14 +18,17 @@ class JobResources:
         self._studies = studies
 
     def megabytes(self, wildcards: Wildcards, attempt: int) -> int:
+        """Return the memory of the job's level, or of the finest that its study is sure to use."""
         keys = self._studies.of(wildcards)
-        return attempt * keys.ensemble.model.megabytes(level_of(keys, wildcards))
+        work = self._studies.work_of(wildcards)
+        level = work.level if work else int(wildcards.get("level") or keys.fixed_level)
+        return attempt * keys.ensemble.model.megabytes(level)
 
     def minutes(self, wildcards: Wildcards, attempt: int) -> int:
         """Return the time of a job that solves a chunk, or next to nothing."""
         seconds = 1.0
-        if wildcards.get("chunk"):
-            chunk = Chunk(self._studies.of(wildcards), Span.parse(wildcards.chunk))
+        chunk = self._studies.work_of(wildcards)
+        if isinstance(chunk, Chunk):
             seconds = chunk.seconds + chunk.keys.problem.measured_seconds(chunk.span)
         return attempt * (_SPARE_MINUTES + math.ceil(_SLOWDOWN * seconds / 60))
 

@@ -13,7 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pmlmc.cache.catalogue import Catalogue, Chunk, fixed_chunks
+from pmlmc.cache.catalogue import Catalogue, Chunk
 from pmlmc.cache.keys import Keys
 from pmlmc.cache.lock import claimed_folder
 from pmlmc.cache.plans import Plan
@@ -21,12 +21,10 @@ from pmlmc.cache.pruning import remove_damaged_files
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import RUN_VARIABLE
 from pmlmc.jobs.listing import check_config, is_dry, study_paths
-from pmlmc.jobs.outputs import answers, unanswered
-from pmlmc.jobs.ownership import StudyFolder
+from pmlmc.jobs.outputs import answers
 from pmlmc.jobs.products import FIGURES, RECEIPTS, REPORT, TABLES
 from pmlmc.jobs.stopping import stop_on_signals, was_stopped
-from pmlmc.jobs.studies import Studies, date_of, freeze, is_frozen, is_job_process
-from pmlmc.sampling.series import Span
+from pmlmc.jobs.studies import Studies, date_of, freeze, is_frozen, is_job_process, print_notices
 from pmlmc.storage.files import WENT_MISSING
 from pmlmc.storage.versions import CACHE, RESULTS
 
@@ -75,11 +73,10 @@ class Run:
             study_paths([*(path for each in self._studies for path in each), *paths.values()])
             if not is_job_process() and not is_dry(sys.argv):
                 _redate_future_files(paths)
-            new = Studies(paths, is_module)
-            studies = self._studies.setdefault(tuple(paths.values()), new)
-            for name in () if studies.is_module or is_job_process() else paths:
-                for notice in studies[name].study.notices:
-                    print(f"Notice: {notice}", file=sys.stderr)
+            studies = self._studies.setdefault(tuple(paths.values()), Studies(paths, is_module))
+            if not studies.is_module and not is_job_process():
+                for name in paths:
+                    print_notices(studies[name].study.notices)
             if not is_module and _deletes_output():
                 self._held.enter_context(claimed_folder())
         except PmlmcError as error:
@@ -87,16 +84,10 @@ class Run:
         return studies
 
     @property
-    def all_keys(self) -> list[Keys]:
-        return [keys for studies in self._studies.values() for keys in studies.by_name.values()]
-
-    @property
-    def keys_by_path(self) -> dict[Path, Keys]:
+    def all_keys(self) -> dict[Path, Keys]:
+        """Return the keys of every study that has been read, by the study's file."""
         listed = self._studies.values()
         return {each.paths[name]: each[name] for each in listed for name in each.by_name}
-
-    def study_folders(self) -> list[StudyFolder]:
-        return [each.folder(name) for each in self._studies.values() for name in each.by_name]
 
     @cached_property
     def fresh_file(self) -> Path:
@@ -111,13 +102,6 @@ class Run:
         """
         return key in studies.by_key and self._owners.setdefault(key, studies) is studies
 
-    def chunks(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Chunk]:
-        """Return the chunks that hold these spans or will, with no sample in two of them."""
-        if keys.samples not in self.catalogues:
-            fixed_chunks(keys, self.catalogues)  # all at once, so a long span serves the short ones
-        run_on &= not keys.problem.model.is_black_box  # whose stated cost may be far too low
-        return self.catalogues[keys.samples].order(keys, spans, run_on)
-
     def begin(self) -> None:
         """Take the results folder for this run alone, and freeze the studies for its jobs."""
         try:
@@ -125,7 +109,7 @@ class Run:
             threading.stack_size(_STACK_BYTES)
             stop_on_signals(self._stop)
             _clear_scratch()
-            for keys in self.all_keys:
+            for keys in self.all_keys.values():
                 freeze(keys.study, self.folder)
             os.environ[RUN_VARIABLE] = str(self.folder)
             if Run.on_begin:
@@ -135,6 +119,7 @@ class Run:
             sys.exit(f"Error: {error}")
 
     def _stop(self) -> None:
+        """Say that a signal has stopped the run, and give up the results folder."""
         if Run.on_stop:
             Run.on_stop(self)
         else:
@@ -149,17 +134,17 @@ class Run:
 
     def end(self, succeeded: bool) -> None:
         """End the run from a handler of the Snakefile, unless `pmlmc run` is there to do so."""
-        if not Run.on_begin:
-            with suppress(BrokenPipeError):  # as into `head`
-                self.print_answers() if succeeded else print(self.failure(), file=sys.stderr)
-            self.release()
+        if Run.on_begin:
+            return
+        with suppress(BrokenPipeError):  # as into `head`
+            if succeeded:
+                self.print_answers()
+            else:
+                print(self.failure(), file=sys.stderr)
+        self.release()
 
     def print_answers(self) -> None:
-        print(*map(answers, self.all_keys), sep="\n", flush=True)
-
-    def missing_answers(self) -> str:
-        """Return an error for each study that failed runs have left without an answer, or ""."""
-        return "\n".join(error for keys in self.all_keys for error in unanswered(keys))
+        print(*map(answers, self.all_keys.values()), sep="\n", flush=True)
 
     def remove_damaged_files(self) -> list[str]:
         """If a job met a damaged file, remove all others too, and return what was found."""

@@ -8,12 +8,14 @@ does both.
 import re
 import sys
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from pmlmc.cache.keys import Keys
+from pmlmc.cache.catalogue import Chunk
+from pmlmc.cache.keys import Keys, Work
 from pmlmc.cache.plans import planned_goals
 from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
@@ -21,6 +23,7 @@ from pmlmc.jobs.job import run_folder
 from pmlmc.jobs.ownership import StudyFolder
 from pmlmc.jobs.products import Products
 from pmlmc.models.kinds import kind_of, read_study, study_from_json
+from pmlmc.sampling.series import Span
 from pmlmc.storage.archive import Archive, write_archive
 from pmlmc.storage.files import Damaged
 from pmlmc.storage.versions import CACHE, key_of
@@ -37,6 +40,11 @@ def is_job_process() -> bool:
     return "--target-jobs" in sys.argv
 
 
+def print_notices(notices: Iterable[str]) -> None:
+    for notice in notices:
+        print(f"Notice: {notice}", file=sys.stderr)
+
+
 class Studies:
     """Gives the `Keys` of a study by its name, or by the key of one of its cache files."""
 
@@ -45,21 +53,19 @@ class Studies:
         self.is_module = is_module
         self.by_name: dict[str, Keys] = {}
         self.by_key: dict[str, Keys] = {}
+        self._other_work: dict[str, Work] = {}  # by its key
         self.checkpoints: list[Any] = []  # from each reading of the Snakefile
         self._dates = {name: date_of(frozen_file(MODULE_STUDIES, name)) for name in paths}
 
     def __getitem__(self, name: str) -> Keys:
         if name not in self.by_name:
-            keys = self.by_name[name] = keys_of(self._load(name))
-            self.by_key |= dict.fromkeys(keys.problem.stage_keys(), keys)
+            keys = keys_of(self._load(name))
+            self.by_name[name] = keys
+            work = {each.path.stem: each for each in keys.other_work()}
+            self._other_work |= work
+            self.by_key |= dict.fromkeys([*keys.problem.stage_keys(), *work], keys)
             self.by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
             self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
-            self.by_key |= (
-                {keys.problem.timings_key: keys} if keys.study.settings.comparison else {}
-            )
-            self.by_key |= (
-                {keys.problem.optima_key: keys, keys.impact: keys} if keys.problem.observed else {}
-            )
             if not is_job_process():
                 self._check_folder(name)
         return self.by_name[name]
@@ -79,21 +85,28 @@ class Studies:
             # After a checkpoint, Snakemake would not show a message given to `exit`.
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(1)
-        for notice in folder.notices():
-            print(f"Notice: {notice}", file=sys.stderr)
+        print_notices(folder.notices())
 
     def of(self, wildcards: Any) -> Keys:
         """Return the keys of the study that a job belongs to."""
         key = wildcards.get("key")
         if not key:
             return self[wildcards.study]
-        for name in self.paths if is_job_process() else ():
-            with suppress(PmlmcError):  # a host may not have made this one yet
+        if is_job_process():  # which reads no more studies than it must
+            for name in self.paths:
                 if key not in self.by_key:
-                    self[name]
+                    with suppress(PmlmcError):  # a host may not have made this one yet
+                        self[name]
         if key not in self.by_key:
             sys.exit("Error: the study has changed since this job was submitted")
         return self.by_key[key]
+
+    def work_of(self, wildcards: Any) -> Chunk | Work | None:
+        """Return what a job solves samples for in the cache, or None for any other job."""
+        keys = self.of(wildcards)
+        if wildcards.get("chunk"):
+            return Chunk(keys, Span.parse(wildcards.chunk))
+        return self._other_work.get(wildcards.get("key"))
 
     def wait_for(self, checkpoint: str, **wildcards: Any) -> None:
         """Interrupt an input function until this checkpoint's job is done."""
@@ -103,14 +116,16 @@ class Studies:
     def _load(self, name: str) -> Study:
         """Return the frozen study where there is one for this process, or else read its file."""
         path = self.paths[name]
-        folder = MODULE_STUDIES if self.is_module else run_folder()
-        if is_job_process() or not self.is_module:
-            if is_job_process() and folder and frozen_file(folder, name).exists():
+        if is_job_process():
+            folder = MODULE_STUDIES if self.is_module else run_folder()
+            if folder and frozen_file(folder, name).exists():
                 return _thaw(frozen_file(folder, name))
+        if is_job_process() or not self.is_module:
             return read_study(path)
         self.wait_for("read_study", study=name)
+        frozen = frozen_file(MODULE_STUDIES, name)
         try:
-            study = _thaw(frozen := frozen_file(MODULE_STUDIES, name))
+            study = _thaw(frozen)
         except Damaged as damage:
             sys.exit(f"Error: {damage.remove()}; run again")
         if self._dates[name] == date_of(frozen) and content_key(path) != _key_of(study):
@@ -152,8 +167,7 @@ def freeze(study: Study, folder: Path) -> None:
 def freeze_for_module(path: Path) -> None:
     """Read a module's study, show its notices, and freeze it."""
     study = read_study(path)
-    for notice in study.notices:
-        print(f"Notice: {notice}", file=sys.stderr)
+    print_notices(study.notices)
     freeze(study, MODULE_STUDIES)
 
 
@@ -177,7 +191,7 @@ def _names(value: Any, key: str = "") -> list[str]:
     return []
 
 
-def current_study(path: Path) -> Study | None:
+def _current_study(path: Path) -> Study | None:
     """Return what a study's files say now, or None if they cannot be read yet."""
     with suppress(PmlmcError):
         return None if is_job_process() else _read(path, tuple(map(date_of, source_files(path))))
@@ -185,17 +199,21 @@ def current_study(path: Path) -> Study | None:
 
 
 def stale_results(path: Path) -> set[Path]:
-    study = current_study(path)
+    study = _current_study(path)
     return Products(keys_of(study)).stale() if study else set()
 
 
-def can_be_an_input(path: Path) -> bool:
-    """Return whether Snakemake takes this file. It refuses a future date, and fills in brackets."""
-    return date_of(path) <= time.time_ns() and not re.search("[{}<>]", str(path))
+def input_files(path: Path) -> list[Path]:
+    """Return the `source_files` that Snakemake takes: none with a future date, or brackets."""
+    return [
+        each
+        for each in source_files(path)
+        if date_of(each) <= time.time_ns() and not re.search("[{}<>]", str(each))
+    ]
 
 
 def content_key(path: Path) -> str:
-    return _key_of(current_study(path))
+    return _key_of(_current_study(path))
 
 
 @lru_cache

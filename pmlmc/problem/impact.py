@@ -22,7 +22,8 @@ from pmlmc.study.requests import Goal
 
 IMPACT_SHARE = 0.1  # of a budget, which measuring the observations' impact may take
 _SECONDS = 4.0  # by the cost model, for the matched samples; a tenth of it for each other kind
-_FEWEST, _MOST = 128, 4096  # samples
+_FEWEST = 128  # samples
+_MOST = 4096
 _BATCH = 32
 
 
@@ -45,11 +46,12 @@ def impact_of(problem: Problem) -> Impact:
     """Sample a problem without and with its observations, and return what they change."""
     observed = problem.observed
     assert observed
-    level = problem.ensemble().model.first_resolved_level or 1
     data = observed.data
-    level = min(level, max(observed.highest_first_level, problem.optima.first_level))
+    first_level = problem.optima.first_level
+    resolved = problem.ensemble().model.first_resolved_level or 1
+    level = min(resolved, max(observed.highest_first_level, first_level))
     allowed = allowed_seconds(problem) or math.inf
-    while level > problem.optima.first_level and _BATCH * observed.seconds(level) > allowed / 2:
+    while level > first_level and _BATCH * observed.seconds(level) > allowed / 2:
         level -= 1
     predictor = observed.predictor(level)
     match = problem.matcher(level)
@@ -57,7 +59,8 @@ def impact_of(problem: Problem) -> Impact:
     normals = np.zeros((_BATCH, predictor.inputs))
     count = _count(observed.seconds(level), allowed)
     origins = 2 * [data.measured] + 2 * [log_conductivities(predictor, normals[:1])[0]]
-    before, after, field_before, field_after = sums = list(map(_WeightedSums, origins))
+    sums = list(map(_WeightedSums, origins))
+    before, after, field_before, field_after = sums
     weights = np.zeros(count)
     ones = np.ones(_BATCH)
     for first in range(0, count, _BATCH):
@@ -65,7 +68,8 @@ def impact_of(problem: Problem) -> Impact:
         matches = match(normals, _BATCH)
         weights[first : first + _BATCH] = matches.weights
         predictions = predictor.predict(predictor.conductivities(normals))
-        before.add(np.nan_to_num(predictions), ones * np.isfinite(predictions).all(axis=1))
+        is_solved = np.isfinite(predictions).all(axis=1)
+        before.add(np.nan_to_num(predictions), is_solved.astype(float))
         after.add(data.measured + matches.misfits * data.errors, matches.weights)
         field_before.add(log_conductivities(predictor, normals), ones)
         field_after.add(log_conductivities(predictor, matches.normals), matches.weights)

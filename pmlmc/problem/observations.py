@@ -26,15 +26,19 @@ def check_count_and_methods(document: Document, study: Study) -> None:
             f"{study.observation_count:,} are above the limit of {limits.OBSERVATIONS}; keep the "
             "best well of each cluster, since close wells say much the same",
         )
-    for key in filter(lambda key: getattr(settings, key), ("comparison", "theory")):
-        raise document.error((key,), "needs the projected methods, which take no `observations`")
+    for key in "comparison", "theory":
+        if getattr(settings, key):
+            raise document.error(
+                (key,), "needs the projected methods, which take no `observations`"
+            )
     for keys, goal in settings.goals().items():
         sweep = settings.complexity if keys == ("complexity",) else None
-        for method in sorted({*(sweep.methods if sweep else [goal.method])} & {*PROJECTED_METHODS}):
+        projected = set(sweep.methods if sweep else [goal.method]).intersection(PROJECTED_METHODS)
+        if projected:
             raise document.error(
                 keys,
-                f"{method} takes no `observations`, because a projected sample has no weight of "
-                "its own; use mlmc",
+                f"{min(projected)} takes no `observations`, because a projected sample has no "
+                "weight of its own; use mlmc",
             )
 
 
@@ -75,19 +79,21 @@ def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> 
     faults = unexplained.faults
     listing = ""
     for index, implied in faults:
-        is_head = index < len(study.heads)
         measured = data.measured[index]
-        where = (
-            describe_row(study, study.heads[index]) if is_head else study.observation_names()[index]
-        )
-        listing += (
-            f"\n  {where}: measured {measured:.6g} with an error of {data.errors[index]:.2g}, "
+        gap = (
+            f"measured {measured:.6g} with an error of {data.errors[index]:.2g}, "
             f"where the model gives about {implied:.5g}"
-        ) + study.remark_on(measured) * is_head
-        if not is_head and measured * implied < 0:
-            listing += ". An outflow is positive out of the aquifer"
+        )
+        if index < len(study.heads):
+            where = describe_row(study, study.heads[index])
+            gap += study.remark_on(measured)
+        else:
+            where = study.observation_names()[index]
+            if measured * implied < 0:
+                gap += ". An outflow is positive out of the aquifer"
+        listing += f"\n  {where}: {gap}"
     if unexplained.is_complete:
-        rest = ", though it fits any others" * (len(faults) < len(data.errors))
+        rest = ", though it fits any others" if len(faults) < len(data.errors) else ""
         return (
             f"the model cannot explain {len(faults)} of {len(data.errors)}{rest}."
             f"{listing}\nCorrect or remove each, or give it a larger error"

@@ -103,15 +103,12 @@ class Problem(ABC):
         return CACHE / "optima" / f"{self.optima_key}.npz"
 
     @cached_property
-    def timings_key(self) -> str:
-        """Return the key of the comparison's timed correction steps."""
+    def timings_file(self) -> Path:
+        """Return the file of the comparison's timed correction steps."""
         comparison = self.study.settings.comparison
         assert comparison
-        return key_of(self.samples_key, comparison.projection, comparison.correction_samples)
-
-    @property
-    def timings_file(self) -> Path:
-        return CACHE / "timings" / f"{self.timings_key}.npz"
+        key = key_of(self.samples_key, comparison.projection, comparison.correction_samples)
+        return CACHE / "timings" / f"{key}.npz"
 
     def physics(self) -> list[Any]:
         """Return what the samples depend on, beside the stages and the seed."""
@@ -221,12 +218,11 @@ class Problem(ABC):
         A mean needs only moments. A map of probability needs an indicator field, and a scalar's
         quantile or probability needs each sample's value.
         """
+        is_mean = goal.statistic == "mean"
         if self.is_field(goal):
-            return (
-                MOMENTS if goal.statistic == "mean" else Recording.of(*goal.subject, *goal.measure)
-            )
+            return MOMENTS if is_mean else Recording.of(*goal.subject, *goal.measure)
         own = self.kept_recording(goal)
-        if goal.statistic != "mean" or (self.means_may_share and own in self._kept_anyway):
+        if not is_mean or (self.means_may_share and own in self._kept_anyway):
             return own
         return MOMENTS
 

@@ -49,7 +49,7 @@ def study_tables(
     """
     study = problem.study
     wording = problem.wording
-    tables = dict(estimate_tables(estimates, wording)) if estimates else {}
+    tables = estimate_tables(estimates, wording) if estimates else {}
     if impact and problem.observed:
         tables |= observation_tables(study, wording, problem.observed.data, estimates, impact)
     if study.settings.complexity:

@@ -15,11 +15,11 @@ def given_spans(request: Request) -> list[Span]:
 
 def fixed_spans(problem: Problem) -> dict[Recording, list[Span]]:
     """Return, for each recording, the ranges of samples that are known before the run."""
-    spans = {recording: set[Span]() for recording in problem.recordings()}
-    spans[MOMENTS].update(problem.table_spans())
+    spans = {recording: list[Span]() for recording in problem.recordings()}
+    spans[MOMENTS] += problem.table_spans()
     for goal in problem.runs():
-        spans[problem.recording(goal)].update(given_spans(problem.request(goal)))
-    return {recording: sorted(own) for recording, own in spans.items()}
+        spans[problem.recording(goal)] += given_spans(problem.request(goal))
+    return spans
 
 
 def check_chunks(document: Document, problem: Problem) -> None:

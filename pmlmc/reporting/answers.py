@@ -9,6 +9,8 @@ from pmlmc.reporting.wording import PAPER, Wording, with_unit
 
 EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
 Estimates = dict[str, EstimateJson]  # by name
+# The kinds of figure, named KIND-ESTIMATE, that the report shows beside the estimate's answer.
+FIGURES_OF_AN_ANSWER = "mean", "probability", "dry", "distribution", "paths"
 
 
 def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[str, Any]:
@@ -69,7 +71,8 @@ def is_probability(estimate: EstimateJson) -> bool:
 
 def event(estimate: EstimateJson, wording: Wording) -> str:
     """Return the event whose probability is estimated, as in "the head is below 32 m"."""
-    (side, threshold), quantity = statistic_of(estimate), estimate["quantity"]
+    side, threshold = statistic_of(estimate)
+    quantity = estimate["quantity"]
     limit = with_unit(f"{threshold:.10g}", wording.unit(quantity))
     return f"the {wording.noun(quantity)} is {side} {limit}"
 
@@ -156,14 +159,15 @@ def _destinations(estimate: EstimateJson) -> list[str]:
     if not rows:
         return []
     parts = []
-    for row in (row for row in rows if row["share"] >= 0.005):
+    for row in rows:
         place = "never leave" if row["kind"] == "none" else f"end at {row['name']} ({row['kind']})"
-        parts.append(f"{row['share']:.0%} {place}")
+        if row["share"] >= 0.005:
+            parts.append(f"{row['share']:.0%} {place}")
     errors = [row["error"] for row in rows]
-    if None not in errors and max(errors) > 0.5:
-        return ["Where the paths end is not known, since the levels disagree."]
     accuracy = "on the finest level sampled"
     if None not in errors:
+        if max(errors) > 0.5:
+            return ["Where the paths end is not known, since the levels disagree."]
         points = max(round(100 * max(errors)), 1)
         accuracy = f"to about {points} percentage point{'s' if points > 1 else ''}"
     return [f"Of the paths, {', '.join(parts)}, {accuracy}."]
@@ -192,12 +196,13 @@ def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
 
 def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
     """Describe how a scalar varies between outcomes, from all the estimates of it."""
-    outcomes = best_sampled(estimates)["outcomes"] or {}
-    unit = wording.unit(estimates[0]["quantity"])
-    if is_constant(best_sampled(estimates)):
+    sampled = best_sampled(estimates)
+    outcomes = sampled["outcomes"] or {}
+    unit = wording.unit(sampled["quantity"])
+    if is_constant(sampled):
         return "None: every sample gives the same value, but for rounding."
     means = [each for each in estimates if each["statistic"] == "mean" and each["value"]]
-    deviation = standard_deviation(estimates)
+    deviation = outcomes.get("standard_deviation")
     quantiles = dict(outcomes.get("quantiles") or ())
     parts = []
     if deviation is not None:
@@ -241,10 +246,9 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
         measure = f" in the model's {norm.upper()} norm"
     rmse = estimate["rmse"]
     tolerance = estimate["tolerance"]
-    is_close = rmse and tolerance and rmse > tolerance and two_digits(rmse) == two_digits(tolerance)
     reached = amount(rmse or 0)
     asked = amount(tolerance or 0)
-    if is_close:
+    if rmse and tolerance and rmse > tolerance and two_digits(rmse) == two_digits(tolerance):
         scale, words = (100, "percentage points") if is_probability(estimate) else (1, norm_unit)
         texts = told_apart(scale * rmse, scale * tolerance)
         reached, asked = (with_unit(text, words) for text in texts)
@@ -252,18 +256,19 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     if rmse is not None:
         parts.append(f"About {reached}{measure or ' (root mean square)'}.")
     elif estimate["sampling_error"] is not None:
-        parts.append(
-            f"About {amount(estimate['sampling_error'])} from sampling{measure and ','}{measure}."
-        )
-        parts.append("The bias was not measured.")
+        how = f",{measure}" if measure else ""
+        sampling = amount(estimate["sampling_error"])
+        parts.append(f"About {sampling} from sampling{how}. The bias was not measured.")
     if tolerance:
         verdict = "That meets" if estimate["converged"] else "NOT CONVERGED to"
         parts.append(f"{verdict} the tolerance of {asked}.")
-    if norm != "max" and (worst := estimate.get("worst_node_error")) is not None:
+    worst = estimate.get("worst_node_error")
+    if norm != "max" and worst is not None:
         parts.append(f"At {worst_node}, the error is about {amount(worst, unit)}.")
         if tolerance and worst > tolerance and wording.is_site:
             parts.append(f"To hold the tolerance at every {place}, give `norm: max`.")
-    if parts and (wells := estimate.get("excluded_wells")):
+    wells = estimate.get("excluded_wells")
+    if parts and wells:
         within = ", ".join(
             with_unit(f"{well['radius']:g}", wording.coordinate_unit) + f" of {_point(well['at'])}"
             for well in wells[:3]

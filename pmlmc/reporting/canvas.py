@@ -1,7 +1,10 @@
 """The look that all figures share."""
 
+import io
+from collections.abc import Callable
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -34,6 +37,18 @@ _BELOW = 0.5
 _ABOVE = 0.35
 
 
+def png_and_pdf(draw: Callable[[], Figure]) -> tuple[bytes, bytes]:
+    """Draw a figure in the project's style, and return it in both formats."""
+    png = io.BytesIO()
+    pdf = io.BytesIO()
+    with matplotlib.rc_context(STYLE):
+        figure = draw()
+        # The default compression takes twice as long, for files a little smaller.
+        figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
+        figure.savefig(pdf, format="pdf")
+    return png.getvalue(), pdf.getvalue()
+
+
 def panels(count: int = 1, height: float = 2.75, width: float = 4.25) -> tuple[Figure, list[Axes]]:
     """Return a figure with one row of `count` charts, each of this size in inches."""
     figure, (row,) = grid(count, [height], width)
@@ -63,8 +78,11 @@ def grid(
 def label(axes: Axes, x: str, y: str, logarithmic: str = "") -> None:
     """Label the axes, and make those in `logarithmic` ("x", "y" or "xy") logarithmic.
 
-    Call it after plotting, since the ticks depend on the range of the data.
+    Call it after plotting, since the ticks depend on the range of the data. Axes with no data
+    stay linear.
     """
+    if np.isinf(axes.dataLim.y1):
+        logarithmic = ""
     axes.set(xlabel=x, ylabel=y, **{f"{name}scale": "log" for name in logarithmic})
     for name in logarithmic:
         axis = axes.xaxis if name == "x" else axes.yaxis

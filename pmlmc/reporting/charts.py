@@ -1,5 +1,6 @@
 """Line charts of the tables."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pmlmc.reporting.answers import statistic_of
+from pmlmc.reporting.answers import Estimates, statistic_of
 from pmlmc.reporting.canvas import label, panels
 from pmlmc.reporting.table import Table
 from pmlmc.study.requests import METHODS
@@ -18,14 +19,12 @@ _MARKERS = "osv^D"
 def eigenvalues(table: Table) -> Figure:
     """Plot the field's eigenvalues against their mode numbers."""
     figure, (axes,) = panels()
-    drawn = _line(axes, table.rows, "mode", "eigenvalue", marker=".", markersize=3)
-    label(axes, "mode", "eigenvalue", "xy" if drawn else "")
+    _line(axes, table.rows, "mode", "eigenvalue", marker=".", markersize=3)
+    label(axes, "mode", "eigenvalue", "xy")
     return figure
 
 
-def distribution(
-    quantiles: list[list[float]], what: str, estimates: dict[str, dict[str, Any]]
-) -> Figure:
+def distribution(quantiles: list[list[float]], what: str, estimates: Estimates) -> Figure:
     """Plot a scalar's distribution function, and mark each of its estimates on the curve.
 
     `quantiles` holds pairs of probability and value, and `what` labels the x axis.
@@ -34,18 +33,18 @@ def distribution(
     chances, values = np.transpose(quantiles)
     axes.plot(values, 100 * chances, color="black", linewidth=1.2)
     for name, estimate in estimates.items():
-        (kind, at), value = statistic_of(estimate), estimate["value"]
+        kind, at = statistic_of(estimate)
+        value = estimate["value"]
         if value is not None:
-            on_the_curve = np.interp(value, values, chances)
             x, y = {
-                "mean": (value, on_the_curve),
+                "mean": (value, np.interp(value, values, chances)),
                 "quantile": (value, at),
                 "below": (at, value),
                 "above": (at, 1 - value),
             }[kind]
             axes.plot(x, 100 * y, "o", label=f" {name}")
     axes.set(ylim=(-3, 103), title="Spread of outcomes")
-    if any(estimate["value"] is not None for estimate in estimates.values()):
+    if len(axes.lines) > 1:  # some estimate has a value
         axes.legend(loc="upper left")
     axes.ticklabel_format(axis="x", scilimits=(-3, 6))
     label(axes, what, "chance of less than this, in %")
@@ -57,27 +56,18 @@ def errors(table: Table) -> Figure:
     schedules = table.distinct("schedule")
     figure, all_axes = panels(len(schedules))
     for axes, schedule in zip(all_axes, schedules, strict=True):
-        drawn = False
         for method in table.distinct("method"):
-            rows = table.where(schedule=schedule, method=method)
             look = _style_of(method)
-            drawn |= _line(axes, rows, "samples", "error", label=method, **look)
-            _line(
-                axes,
-                rows,
-                "samples",
-                "predicted",
-                color=look["color"],
-                linestyle="--",
-                linewidth=0.8,
-            )
-            _line(axes, rows, "samples", "published", **look, linestyle=":", alpha=0.45)
+            plot = partial(_line, axes, table.where(schedule=schedule, method=method), "samples")
+            plot("error", label=method, **look)
+            plot("predicted", color=look["color"], linestyle="--", linewidth=0.8)
+            plot("published", **look, linestyle=":", alpha=0.45)
         axes.plot([], [], "--", color="grey", linewidth=0.8, label="predicted")
         if any(row["published"] for row in table.rows):
             axes.plot([], [], ":", color="grey", label="published")
         axes.set_title(f"Schedule: {schedule}")
         axes.legend(loc="lower left")
-        label(axes, "samples", "H1 error", "xy" if drawn else "")
+        label(axes, "samples", "H1 error", "xy")
     return figure
 
 
@@ -91,14 +81,8 @@ def times(table: Table) -> Figure:
     figure, all_axes = panels(len(columns))
     for axes, column in zip(all_axes, columns, strict=True):
         for method in table.distinct("method"):
-            _line(
-                axes,
-                table.where(method=method),
-                "samples",
-                column,
-                label=method,
-                **_style_of(method),
-            )
+            rows = table.where(method=method)
+            _line(axes, rows, "samples", column, label=method, **_style_of(method))
         axes.set_title(titles[column])
         axes.legend(loc="upper left")
         label(axes, "samples", "CPU seconds")
@@ -109,14 +93,13 @@ def levels(table: Table) -> Figure:
     """Plot the mean, variance and cost of each level's term, relative to the first level's."""
     figure, all_axes = panels(3, height=2.5, width=2.5)
     for axes, column in zip(all_axes, ("mean", "variance", "seconds_per_sample"), strict=True):
-        drawn = False
         for name in table.distinct("estimate"):
             rows = table.where(estimate=name)
             first = rows[0][column] or 1
             scaled = [{"level": row["level"], "y": abs((row[column] or 0) / first)} for row in rows]
-            drawn |= _line(axes, scaled, "level", "y", marker="o", label=f" {name}")
+            _line(axes, scaled, "level", "y", marker="o", label=f" {name}")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        label(axes, "level", f"{column.replace('_', ' ')}, over the first level's", "y" * drawn)
+        label(axes, "level", f"{column.replace('_', ' ')}, over the first level's", "y")
     all_axes[-1].legend(loc="upper left")
     return figure
 
@@ -133,16 +116,9 @@ def complexity(table: Table) -> Figure:
             look = _style_of(method)
             reached = [row for row in rows if row["cost"] != "out of reach"]
             measured = [row for row in rows if row["cost"] == "measured"]
-            _line(
-                axes,
-                reached,
-                "tolerance",
-                "cpu_seconds",
-                **look,
-                linestyle=":",
-                markerfacecolor="white",
-            )
-            _line(axes, measured, "tolerance", "cpu_seconds", **look, label=method)
+            plot = partial(_line, axes, x="tolerance", y="cpu_seconds", **look)
+            plot(rows=reached, linestyle=":", markerfacecolor="white")
+            plot(rows=measured, label=method)
             floor = rows[-1]["projection_bias"]
             if floor:
                 axes.axvline(
@@ -162,8 +138,7 @@ def _style_of(method: str) -> dict[str, Any]:
     return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 5}
 
 
-def _line(axes: Axes, rows: list[dict[str, Any]], x: str, y: str, **look: Any) -> bool:
-    """Plot column `y` against `x`, without zeros and blanks. Return whether any point is left."""
+def _line(axes: Axes, rows: list[dict[str, Any]], x: str, y: str, **look: Any) -> None:
+    """Plot column `y` against `x`, without zeros and blanks."""
     rows = [row for row in rows if row[y]]
     axes.plot([row[x] for row in rows], [row[y] for row in rows], **look)
-    return bool(rows)

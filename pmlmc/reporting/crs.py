@@ -74,6 +74,6 @@ def describe_location(given: str, units: Units | None, corners: Floats) -> str:
     if factor != 1:
         taken = f"are multiplied by {factor:g} to give its own unit, the {crs.linear_units}"
     return (
-        f"In {given[:40]} the maps' centre lies at {abs(north):.2f}°{'NS'[north < 0]}, "
-        f"{abs(east):.2f}°{'EW'[east < 0]}. The coordinates {taken}."
+        f"In {given[:40]} the maps' centre lies at {abs(north):.2f}°{'S' if north < 0 else 'N'}, "
+        f"{abs(east):.2f}°{'W' if east < 0 else 'E'}. The coordinates {taken}."
     )

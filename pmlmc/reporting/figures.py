@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import starmap
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import meshio
 import numpy as np
@@ -13,7 +12,7 @@ from matplotlib.figure import Figure
 from pmlmc.arrays import Floats, Ints
 from pmlmc.posterior.records import Impact
 from pmlmc.reporting import charts, observation_figures
-from pmlmc.reporting.answers import Estimates, best_sampled, event, is_constant
+from pmlmc.reporting.answers import EstimateJson, Estimates, best_sampled, event, is_constant
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.table import Table
@@ -103,13 +102,15 @@ def study_figures(
     for name, data in fields.items():
         scene = partial(maps.field_scene, estimates[name]["levels"][-1]["level"], data)
         for kind, title, layers in _field_maps(estimates[name], data.arrays, wording):
-            layers = [each._replace(on_cells=data.owners is not None) for each in layers]
-            yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, layers))
+            finite = (each for each in layers if np.isfinite(each.values).all())
+            shown = [each._replace(on_cells=data.owners is not None) for each in finite]
+            if shown:
+                yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, shown))
     yield from _distributions(estimates, wording)
     if impact:
         cells, impact = maps.of_impact(impact)
-        shown = observation_figures.figures(maps.study, wording, tables, impact, cells)
-        yield from starmap(Picture, shown)
+        for figure in observation_figures.figures(maps.study, wording, tables, impact, cells):
+            yield Picture(*figure)
     yield from maps.figures(tables, estimates, sample)
 
 
@@ -119,63 +120,42 @@ def _painted(scene: Callable[[], Scene], layers: list[Layer]) -> Figure:
 
 
 def _field_maps(
-    estimate: dict[str, Any], arrays: dict[str, Floats], wording: Wording
+    estimate: EstimateJson, arrays: dict[str, Floats], wording: Wording
 ) -> Iterator[tuple[str, str, list[Layer]]]:
     """Yield the kind, the title and the layers of each figure of a field's estimate."""
-
-    def layers(*shown: Layer) -> list[Layer]:
-        return [layer for layer in shown if np.isfinite(layer.values).all()]
-
     what = wording.noun(estimate["quantity"])
     unit = wording.unit(estimate["quantity"])
-    if np.max(dry := arrays.get("dry_probability", 0)) > _PERCENTAGES[1] / 100:
-        chance = Layer("Chance that the cell is dry", 100 * np.asarray(dry), "YlOrBr", unit="%")
-        yield "dry", "dry cells", [chance._replace(steps=_PERCENTAGES)]
+    percentages = partial(Layer, steps=_PERCENTAGES, unit="%")
+    error = partial(
+        Layer, "Error of the estimate: standard error", colours="cividis", outlined=False
+    )
+    dry = arrays.get("dry_probability")
+    if dry is not None and dry.max() > _PERCENTAGES[1] / 100:
+        yield "dry", "dry cells", [percentages("Chance that the cell is dry", 100 * dry, "YlOrBr")]
     if "probability" in arrays:
         title = f"Chance that {event(estimate, wording)}"
-        percent = 100 * arrays["probability"]
-        error = Layer(
-            "Error of the estimate: standard error",
-            100 * arrays["probability_error"],
-            "cividis",
-            outlined=False,
-            unit="percentage points",
-        )
-        yield (
-            "probability",
-            "a map of the chance",
-            layers(Layer(title, percent, "YlOrRd", steps=_PERCENTAGES, unit="%"), error),
-        )
+        layers = [
+            percentages(title, 100 * arrays["probability"], "YlOrRd"),
+            error(100 * arrays["probability_error"], unit="percentage points"),
+        ]
+        yield "probability", "a map of the chance", layers
         return
+    errors = arrays["standard_error"]
+    variance = arrays["variance"]
     # A multilevel variance is a sum of differences, and is set to 0 where noise makes it negative.
-    is_noisy = arrays["standard_error"] > 1e-6 * arrays["standard_error"].max()
-    caveat = "an inner 0 means too few samples" * bool(np.any(is_noisy & (arrays["variance"] == 0)))
-    mean = Layer(f"Mean {what}", arrays["mean"], "viridis", unit=unit)
-    spread = Layer(
-        "Spread of outcomes: standard deviation",
-        np.sqrt(arrays["variance"]),
-        "magma",
-        unit=unit,
-        caveat=caveat,
-    )
-    yield "mean", f"the {what} and its spread", layers(mean, spread)
-    variance = Layer(
-        "Spread of outcomes: variance",
-        arrays["variance"],
-        "magma",
-        unit=unit and f"{unit}²",
-        caveat=caveat,
-    )
-    error = Layer(
-        "Error of the estimate: standard error",
-        arrays["standard_error"],
-        "cividis",
-        outlined=False,
-        unit=unit,
-    )
-    shown = layers(variance, error)
-    if shown:
-        yield "variance", "variance and standard error", shown
+    is_wiped_out = (variance == 0) & (errors > 1e-6 * errors.max())
+    caveat = "an inner 0 means too few samples" if is_wiped_out.any() else ""
+    spread = partial(Layer, colours="magma", caveat=caveat)
+    layers = [
+        Layer(f"Mean {what}", arrays["mean"], "viridis", unit=unit),
+        spread("Spread of outcomes: standard deviation", np.sqrt(variance), unit=unit),
+    ]
+    yield "mean", f"the {what} and its spread", layers
+    layers = [
+        spread("Spread of outcomes: variance", variance, unit=unit and f"{unit}²"),
+        error(errors, unit=unit),
+    ]
+    yield "variance", "variance and standard error", layers
 
 
 def _distributions(estimates: Estimates, wording: Wording) -> Iterator[Picture]:

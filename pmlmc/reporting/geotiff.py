@@ -5,21 +5,32 @@ import sys
 from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
+from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.crs import geotiff_options, read_crs
 from pmlmc.reporting.figures import FieldData, Maps
 
 _FEWEST_PIXELS = 256  # along the longer side
 _MOST_PIXELS = 4096
 _TRIANGLES_AT_ONCE = 2**16  # rasterio holds each as Python objects
+_CODING = {
+    "driver": "GTiff",
+    "count": 1,
+    "dtype": "float32",
+    "compress": "deflate",
+    "predictor": 3,
+    "nodata": np.nan,
+}
 
 
 class Raster:
     """A raster lays square pixels over triangles, north up, and samples at their centres.
+
+    rasterio finds the triangle at each centre. It neither interpolates nor keeps a cell that is
+    smaller than a pixel, so those are done here.
 
     `owners` numbers the cell that each triangle is part of; by default each is a cell itself.
     `caveat` says what is lost if the limit on pixels binds, and is otherwise empty.
@@ -28,7 +39,8 @@ class Raster:
     def __init__(self, points: Floats, triangles: Ints, owners: Ints | None = None) -> None:
         owners = np.arange(len(triangles)) if owners is None else owners
         corners = points[triangles]
-        low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+        low = corners.min(axis=(0, 1))
+        high = corners.max(axis=(0, 1))
         widths = _widths(corners)
         order = np.argsort(-widths, kind="stable")
         # A cell's widest triangle stands for it, since cutting it up may leave slivers.
@@ -38,11 +50,11 @@ class Raster:
         self.west = low[0]
         self.north = high[1]
         width, height = np.ceil((high - low) / self.pixel - 1e-6).astype(int)
-        self.shape = height, width
         # In these coordinates, the pixel in column i and row j reaches from (i, j) to (i+1, j+1).
         self._points = (points - [self.west, self.north]) * [1, -1] / self.pixel
         self._triangles = triangles
-        self._holder = self._drawn()
+        self._holder = np.full((height, width), -1, np.int32)  # each pixel's triangle, if any
+        self._draw()
         # A cell that holds no pixel's centre takes the pixel that it lies in.
         missed = widest[~np.isin(owners[widest], self._shown(owners))]
         self._holder[self._pixels_at(self._points[triangles[missed]].mean(axis=1))] = missed
@@ -59,7 +71,10 @@ class Raster:
 
         The lowest and the highest value are each put in the pixel that they lie in.
         """
-        image = self._filled(values) if on_cells else self._interpolated(values)
+        if on_cells:
+            image = np.append(values, np.nan).astype(np.float32)[self._holder]
+        else:
+            image = self._interpolated(values)
         if np.isnan(values).all():
             return image
         for index in np.nanargmin(values), np.nanargmax(values):
@@ -73,19 +88,17 @@ class Raster:
                 image[row, column] = values[index]
         return image
 
-    def _drawn(self) -> Ints:
-        """Return the triangle that holds each pixel's centre, or -1."""
+    def _draw(self) -> None:
+        """Give each pixel to the triangle that holds its centre."""
         from rasterio.features import rasterize
 
-        holder = np.full(self.shape, -1, np.int32)
         for start in range(0, len(self._triangles), _TRIANGLES_AT_ONCE):
             rings = self._points[self._triangles[start : start + _TRIANGLES_AT_ONCE, [0, 1, 2, 0]]]
             shapes = [
                 ({"type": "Polygon", "coordinates": [ring]}, index)
                 for index, ring in enumerate(rings.tolist(), start)
             ]
-            rasterize(shapes, out=holder)
-        return holder
+            rasterize(shapes, out=self._holder)
 
     def _shown(self, owners: Ints) -> Ints:
         """Return the cells that have a pixel."""
@@ -95,12 +108,10 @@ class Raster:
 
     def _pixels_at(self, places: Floats) -> tuple[Ints, Ints]:
         """Return the rows and the columns of the pixels in which some places lie."""
-        rows, columns = np.minimum(places[..., ::-1].astype(int), np.subtract(self.shape, 1)).T
+        rows, columns = np.minimum(
+            places[..., ::-1].astype(int), np.subtract(self._holder.shape, 1)
+        ).T
         return rows, columns
-
-    def _filled(self, values: Floats) -> Floats:
-        """Return the image of a field that is constant in each triangle."""
-        return np.append(values, np.nan).astype(np.float32)[self._holder]
 
     def _interpolated(self, values: Floats) -> Floats:
         """Return the image of a field that is linear in each triangle."""
@@ -111,7 +122,7 @@ class Raster:
         at_origin = at_corners[:, 0] - (slopes * corners[:, 0]).sum(axis=1)
         lowest = at_corners.min(axis=1)
         highest = at_corners.max(axis=1)
-        image = np.full(self.shape, np.nan, np.float32)
+        image = np.full(self._holder.shape, np.nan, np.float32)
         for row, holders in enumerate(self._holder):
             columns = np.flatnonzero(holders >= 0)
             own = holders[columns]
@@ -141,7 +152,7 @@ def _pixel_size(wanted: float, extent: float) -> float:
 
 def geotiff_writers(
     painter: Maps,
-    estimates: dict[str, dict[str, Any]],
+    estimates: Estimates,
     fields: dict[str, FieldData],
     sample: FieldData | None,
 ) -> dict[str, Callable[[Path], None]]:
@@ -153,6 +164,8 @@ def geotiff_writers(
     wording = painter.wording
     if not (study.settings.crs and study.is_plan_view):
         return {}
+    import rasterio  # an optional package, which loading the study has already found
+
     crs, factor = read_crs(study.settings.crs, study.settings.units)
     maps = [(name, _with_deviation(data)) for name, data in fields.items()]
     if sample:
@@ -173,11 +186,25 @@ def geotiff_writers(
         return pixels
 
     def write(index: int, array: str, path: Path) -> None:
+        """Write an array as a one-band GeoTIFF, with its place, its name and its unit."""
         name, data = maps[index]
-        on_cells = data.owners is not None or array == "conductivity"
-        image = raster(index).sample(data.arrays[array], on_cells)
+        pixels = raster(index)
+        image = pixels.sample(
+            data.arrays[array], data.owners is not None or array == "conductivity"
+        )
         description = f"{name}: {words.get(array, array).replace('_', ' ')}"
-        _write(path, image, raster(index), crs, description, units.get(array, wording.head_unit))
+        if pixels.caveat:
+            description += f" ({pixels.caveat})"
+        transform = rasterio.Affine(pixels.pixel, 0, pixels.west, 0, -pixels.pixel, pixels.north)
+        height, width = image.shape
+        options = _CODING | geotiff_options(crs) | {"height": height, "width": width}
+        with (
+            rasterio.Env(GDAL_PAM_ENABLED="NO"),  # no second file beside it
+            rasterio.open(path, "w", crs=crs, transform=transform, **options) as file,
+        ):
+            file.write(image, 1)
+            file.set_band_description(1, description)
+            file.set_band_unit(1, units.get(array, wording.head_unit))
 
     return {
         f"maps/{name}-{words.get(array, array)}.tif": partial(write, index, array)
@@ -190,22 +217,3 @@ def _with_deviation(data: FieldData) -> FieldData:
     """Return a field's arrays with the standard deviation added."""
     deviation = {"standard_deviation": np.sqrt(data.arrays["variance"])}
     return data._replace(arrays=data.arrays | deviation)
-
-
-def _write(path: Path, image: Floats, raster: Raster, crs: Any, name: str, unit: str) -> None:
-    """Write an image as a one-band GeoTIFF, with its place, its name and its unit."""
-    import rasterio  # an optional package, which loading the study has already found
-
-    transform = rasterio.Affine(raster.pixel, 0, raster.west, 0, -raster.pixel, raster.north)
-    layout = {"height": image.shape[0], "width": image.shape[1], "count": 1, "dtype": "float32"}
-    coding = {"driver": "GTiff", "compress": "deflate", "predictor": 3, "nodata": np.nan}
-    if raster.caveat:
-        name += f" ({raster.caveat})"
-    options = layout | coding | geotiff_options(crs)
-    with (
-        rasterio.Env(GDAL_PAM_ENABLED="NO"),  # no second file beside it
-        rasterio.open(path, "w", crs=crs, transform=transform, **options) as file,
-    ):
-        file.write(image, 1)
-        file.set_band_description(1, name)
-        file.set_band_unit(1, unit)

@@ -12,7 +12,7 @@ from pmlmc.posterior.records import Impact
 from pmlmc.reporting.canvas import label, panels
 from pmlmc.reporting.maps import painter_for, plane
 from pmlmc.reporting.maps.scene import Layer, Scene
-from pmlmc.reporting.maps.solid import cut, within_a_cell
+from pmlmc.reporting.maps.solid import cut
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording, axis_label
 from pmlmc.study.study import Study
@@ -42,18 +42,15 @@ def figures(
 def _crossplot(rows: list[dict], wording: Wording) -> Figure:
     """Draw the modelled heads, with bars of two standard deviations, against the measured ones."""
     figure, all_axes = panels(2, height=3.4, width=3.4)
-    measured = np.array([row["measured"] for row in rows])
+    measured = [row["measured"] for row in rows]
     for axes, when in zip(all_axes, ("before", "after"), strict=True):
-        means, deviations = (
-            [row[f"{part}_{when}"] for row in rows] for part in ("mean", "standard_deviation")
-        )
+        means = [row[f"mean_{when}"] for row in rows]
+        reaches = [2 * row[f"standard_deviation_{when}"] for row in rows]
         axes.axline((measured[0], measured[0]), slope=1, color="#777777", linewidth=0.8)
-        axes.errorbar(measured, means, 2 * np.array(deviations), fmt="o", ms=3, elinewidth=0.7)
+        axes.errorbar(measured, means, reaches, fmt="o", ms=3, elinewidth=0.7)
         axes.set_title(f"{when.capitalize()}: mean and two standard deviations")
-        label(
-            axes,
-            *(axis_label(f"{kind} head", wording.head_unit) for kind in ("measured", "modelled")),
-        )
+        unit = wording.head_unit
+        label(axes, axis_label("measured head", unit), axis_label("modelled head", unit))
     limits = np.array([axes.get_ylim() for axes in all_axes])
     for axes in all_axes:
         axes.set_ylim(limits.min(), limits.max())
@@ -72,7 +69,7 @@ def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
         label(axes, scene.label(0), _MISFIT)
         return figure
     if len(scene.axes) == 3:
-        scene = cut(scene, 2, within_a_cell(scene, 2, float(np.mean(points[:, 2])))).scene
+        scene = cut(scene, 2, points[:, 2].mean()).scene
     scene = replace(scene, marks=[each for each in scene.marks if each.marker == "v"])
     figure, ((axes,),) = plane.map_grid([scene], 1)
     plane.draw_zones(axes, scene)
@@ -83,13 +80,12 @@ def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
     sizes = [45 * np.sum((x[n:] == x[n]) & (y[n:] == y[n])) ** 2 for n in range(len(x))]
     look = {"cmap": "RdBu_r", "vmin": -_MISFIT_RANGE, "vmax": _MISFIT_RANGE, "zorder": 5}
     dots = axes.scatter(x, y, sizes, misfits[order], marker="D", edgecolors="k", lw=0.5, **look)  # type: ignore[arg-type]
-    figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.03, 1)), extend="both", label=_MISFIT)
+    plane.add_colour_bar(axes, dots, extend="both", label=_MISFIT)
     for index in order[abs(misfits[order]) > 2][-_MOST_NAMED:]:
         place = tuple(points[index, :2])
         axes.annotate(rows[index]["name"], place, (7, 6), textcoords="offset points", fontsize=7)
     axes.set_title("Red: the model lies above the measurement")
-    plane.add_legend(figure)
-    return figure
+    return plane.with_legend(figure)
 
 
 def _log_conductivity(scene: Scene, impact: Impact, wording: Wording) -> Figure:

@@ -16,14 +16,14 @@ def observation_tables(
     """Return the tables `observations` and, if the study has estimates, `narrowing`."""
     rows = []
     for index, name in enumerate(study.observation_names()):
-        is_head = index < len(study.heads)
-        measured = data.measured[index]
-        error = data.errors[index]
-        row: dict[str, Any] = {"name": name, "measured": float(measured), "error": float(error)}
+        measured = float(data.measured[index])
+        error = float(data.errors[index])
+        row: dict[str, Any] = {"name": name, "measured": measured, "error": error}
         for when, moments in ("before", impact.before), ("after", impact.after):
             row[f"mean_{when}"], row[f"standard_deviation_{when}"] = moments[:, index].tolist()
-        row["misfit"] = float((row["mean_after"] - measured) / error)
-        rows.append(row | {"unit": (wording.head_unit if is_head else wording.flow_unit) or None})
+        row["misfit"] = (row["mean_after"] - measured) / error
+        unit = wording.head_unit if index < len(study.heads) else wording.flow_unit
+        rows.append(row | {"unit": unit or None})
     note = (
         "What the model gives at each observation, before and after it is conditioned on them all. "
         "The misfit is (mean after - measured) / error, and should seldom pass 2 either way. "
@@ -31,7 +31,9 @@ def observation_tables(
         f"{impact.effective_samples:,.0f}."
     )
     tables = {"observations": Table.of("Measured against modelled", note, rows)}
-    return tables | ({"narrowing": _narrowing(estimates, impact, wording)} if estimates else {})
+    if estimates:
+        tables["narrowing"] = _narrowing(estimates, impact, wording)
+    return tables
 
 
 def _narrowing(estimates: Estimates, impact: Impact, wording: Wording) -> Table:

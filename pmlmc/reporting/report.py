@@ -8,12 +8,12 @@ from typing import Any
 import jinja2
 import yaml
 
+from pmlmc.reporting.answers import FIGURES_OF_AN_ANSWER
 from pmlmc.reporting.table import Table, shown
 from pmlmc.reporting.wording import Wording
 from pmlmc.study.study import Study
 
 _MOST_EIGENVALUES = 5
-_WITH_AN_ANSWER = "mean", "probability", "dry", "distribution", "paths"
 
 # Columns whose own names could be taken for a range of outcomes, or the other way round.
 _HEADINGS = {
@@ -50,11 +50,11 @@ def report_page(
     provenance: dict[str, Any],
 ) -> str:
     """Return a study's report as HTML. `pictures` holds a title and PNG data for each name."""
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    text = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    template = jinja2.Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     if study.is_site and "estimates" in tables:
         tables = tables | {"estimates": _for_a_site(tables["estimates"], wording)}
-    return environment.from_string(template).render(
+    return template.render(
         study=study,
         wording=wording,
         tables=tables,
@@ -63,7 +63,9 @@ def report_page(
         },
         warnings=warnings,
         attached={
-            name: [f"{kind}-{name}" for kind in _WITH_AN_ANSWER if f"{kind}-{name}" in pictures]
+            name: [
+                f"{kind}-{name}" for kind in FIGURES_OF_AN_ANSWER if f"{kind}-{name}" in pictures
+            ]
             for name in study.settings.estimates
         },
         headings=_HEADINGS,

@@ -1,5 +1,7 @@
 """A table, and its forms as CSV, LaTeX and plain text."""
 
+import csv
+import io
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +10,7 @@ from pmlmc.estimators.digits import rounded, two_digits
 
 _PRECISE = "value", "lower_95", "upper_95", "unchanged", "measured", "mean_before", "mean_after"
 _FORMULA = re.compile(r"\s*[=+\-@]")
+# pandas' Styler escapes none of the last five, and setting it up is longer than joining cells.
 _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -54,25 +57,20 @@ class Table:
 
     def as_csv(self) -> str:
         """Return the table as CSV, with every column and every digit."""
-        import pandas as pd  # here, since the Snakefile prints tables and must start quickly
-
-        cells = [[_csv_cell(row.get(column)) for column in self.columns] for row in self.rows]
-        frame = pd.DataFrame(cells, columns=self.columns, dtype=object)
-        return frame.to_csv(index=False, lineterminator="\n")
+        text = io.StringIO()
+        cells = ([_csv_cell(row.get(column)) for column in self.columns] for row in self.rows)
+        csv.writer(text, lineterminator="\n").writerows([self.columns, *cells])
+        return text.getvalue()
 
     def as_latex(self) -> str:
         """Return the table as a LaTeX tabular that needs no package."""
-        import pandas as pd
-
-        lines = (line or [""] for line in self._lines())  # pandas drops rows without cells
-        header, *body = ([cell.translate(_LATEX) for cell in line] for line in lines)
-        alignment = "".join(
-            "l" if self.is_text(column) else "r" for column in self.filled_columns()
+        header, *body = (
+            " & ".join(cell.translate(_LATEX) for cell in line) + r" \\" for line in self._lines()
         )
-        style = pd.DataFrame(body, columns=header, dtype=object).style.hide(axis="index")
-        rules = ("toprule", "midrule", "bottomrule")  # plain lines, which need no package
-        style.set_table_styles([{"selector": rule, "props": ":hline;"} for rule in rules])
-        return f"% {self.title}\n{style.to_latex(column_format=alignment)}"
+        sides = "".join("l" if self.is_text(column) else "r" for column in self.filled_columns())
+        lines = [f"% {self.title}", rf"\begin{{tabular}}{{{sides}}}"]
+        lines += [r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
+        return "\n".join(lines) + "\n"
 
     def as_text(self) -> str:
         """Return the table as aligned plain text, for the terminal."""
@@ -123,10 +121,8 @@ def _error_of(row: dict[str, Any], column: str) -> float | None:
     return row.get(errors.get(column, ""))
 
 
-def _csv_cell(value: Any) -> str:
+def _csv_cell(value: Any) -> Any:
     """Return a cell for a CSV file. Text that looks like a formula gets a leading apostrophe."""
-    if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) else value
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "" if value is None else str(value)
+    if isinstance(value, str) and _FORMULA.match(value):
+        return f"'{value}"
+    return str(value).lower() if isinstance(value, bool) else value

@@ -1,7 +1,6 @@
 """The tables that come from a study's estimates, and the words that go with them."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 from pmlmc.reporting.answers import (
@@ -20,12 +19,18 @@ _OF_WEIGHTS = "effective_share", "effective_samples", "failed_samples"
 _OF_THE_UNCHANGED = "unchanged", "largest_change"
 
 
-def estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[str, Table]]:
-    """Yield the tables that come from the estimates' JSON alone, each with its name."""
+def answers_table(estimates: Estimates, wording: Wording) -> Table:
+    """Return the table that gives each estimate in words."""
+    return Table.of("Answers", "", [in_words(name, estimates, wording) for name in estimates])
+
+
+def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
+    """Return the tables that come from the estimates' JSON alone, by name."""
     results = []
     errors = []
     levels = []
     rates = []
+    ends = []
     for name, estimate in estimates.items():
         lower, upper = estimate["confidence_interval"] or (None, None)
         kind, at = statistic_of(estimate)
@@ -55,40 +60,36 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> Iterator[tuple[st
         )
         levels += [{"estimate": name, **level, "unit": own_unit} for level in estimate["levels"]]
         rates.append({"estimate": name, **estimate["rates"]})
-    answers = [in_words(name, estimates, wording) for name in estimates]
-    yield "answers", Table.of("Answers", "", answers)
-    ends = [
-        {"estimate": name, **row}
-        for name, estimate in estimates.items()
-        for row in estimate.get("destinations", ())
-    ]
+        ends += [{"estimate": name, **row} for row in estimate.get("destinations", ())]
+    tables = {"answers": answers_table(estimates, wording)}
     if ends:
         note = "The chance that the water from each start ends at each place, and its error."
-        yield "destinations", Table.of("Where the paths end", note, ends)
+        tables["destinations"] = Table.of("Where the paths end", note, ends)
     budgets = {name: each for name, each in estimates.items() if each.get("water_budget")}
     if budgets:
-        yield "water-budget", _water_budget(budgets, wording)
+        tables["water-budget"] = _water_budget(budgets, wording)
     note = (
         "The 95% interval and the rmse say how well the value has been computed: the first covers "
         "the sampling error, and the second the biases too. Neither is a range of outcomes."
     )
-    yield "estimates", Table.of("Estimates", note, results)
+    tables["estimates"] = Table.of("Estimates", note, results)
     note = (
         "A map's errors are in its norm: l2 is a root mean square over the domain, h1 includes the "
         "gradient, and max is the worst node. A blank is unknown: no samples measured it."
     )
-    yield "error-budget", Table.of("Where the error comes from", note, errors)
+    tables["error-budget"] = Table.of("Where the error comes from", note, errors)
     note = (
         "Mean, variance (in the mean's unit squared) and cost of each level's term. Kurtosis above "
         "100 makes a variance doubtful. Consistency above 1 means that two levels disagree on the "
         "mean they share."
     )
-    yield "diagnostics", Table.of("Levels", note, levels)
+    tables["diagnostics"] = Table.of("Levels", note, levels)
     note = (
         "The corrections' mean falls as h^alpha, their variance as h^beta, and cost grows as "
         "h^-gamma. A fit needs three levels."
     )
-    yield "rates", Table.of("Fitted rates", note, rates)
+    tables["rates"] = Table.of("Fitted rates", note, rates)
+    return tables
 
 
 def _water_budget(estimates: Estimates, wording: Wording) -> Table:
@@ -100,7 +101,7 @@ def _water_budget(estimates: Estimates, wording: Wording) -> Table:
 
     def merit(name: str) -> tuple[bool, bool, int, float]:
         estimate = estimates[name]
-        rows = estimates[name]["water_budget"]
+        rows = estimate["water_budget"]
         errors = [row["standard_error"] for row in rows]
         is_outflow = estimate["quantity"].startswith("outflow") and estimate["statistic"] == "mean"
         noise = math.inf if None in errors else max(errors)
@@ -109,9 +110,8 @@ def _water_budget(estimates: Estimates, wording: Wording) -> Table:
     name = max(estimates, key=merit)
     rows = [row | {"unit": wording.flow_unit or None} for row in estimates[name]["water_budget"]]
     for row in rows:
-        if row["kind"] != "well" and (
-            alike := of_quantity(estimates, f"outflow through {row['name']}")
-        ):
+        alike = of_quantity(estimates, f"outflow through {row['name']}")
+        if alike and row["kind"] != "well":
             row["standard_deviation"] = standard_deviation(alike)
     note = "A positive flow leaves the domain, and a negative one enters it. "
     note += wording.budget_note(name, estimates[name])

@@ -40,13 +40,14 @@ class Wording:
             return f"{units.length}{('', '²', '³')[power - 1]}/{units.time}"
 
         # A transmissivity includes the thickness, which adds one length to k and to every flow.
+        thickness = 1 if is_plan else 0
         return cls(
             *words,
             head_unit=units.length,
             time_unit=units.time,
-            flow_unit=rate(dimension + is_plan),
-            conductivity_unit=rate(1 + is_plan),
-            inflow_unit=rate(1 + is_plan),
+            flow_unit=rate(dimension + thickness),
+            conductivity_unit=rate(1 + thickness),
+            inflow_unit=rate(1 + thickness),
             coordinate_unit=units.of_coordinates,
         )
 

@@ -11,6 +11,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -40,7 +41,8 @@ def write_archive(
     with draft_of(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         digests = {}
         for name, array in arrays:
-            np.save(content := io.BytesIO(), array, allow_pickle=False)
+            content = io.BytesIO()
+            np.save(content, array, allow_pickle=False)
             archive.writestr(f"{name}.npy", content.getvalue())
             digests[name] = _digest(content.getvalue())
             del array, content  # making the next one may need the room
@@ -59,11 +61,9 @@ class Foreign(Damaged):
 
 def is_foreign(path: Path) -> bool:
     """Return whether another program saved this archive, which is whole but has no header."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return not archive.comment and _HEADER not in archive.namelist()
-    except _FAULTS:
-        return False
+    with suppress(*_FAULTS), zipfile.ZipFile(path) as archive:
+        return not archive.comment and _HEADER not in archive.namelist()
+    return False
 
 
 class Archive:
@@ -101,13 +101,11 @@ class Archive:
 
     def _read(self, member: str, digest: str) -> bytes:
         """Return a member of the zip file, which must match its digest."""
-        try:
+        with suppress(*_FAULTS):
             content = self._zip.read(member)
-        except _FAULTS:
-            raise Damaged(self.path) from None
-        if _digest(content) != digest:
-            raise Damaged(self.path)
-        return content
+            if _digest(content) == digest:
+                return content
+        raise Damaged(self.path)
 
 
 def _place(path: Path) -> str:

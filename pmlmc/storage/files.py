@@ -49,8 +49,9 @@ def draft_of(path: Path, durable: bool = True) -> Iterator[Path]:
         if durable:
             _flush(draft)
         draft.replace(path)
-        for entry in [path, *new_folders] if durable else []:
-            _flush(entry.parent)
+        if durable:
+            for entry in path, *new_folders:
+                _flush(entry.parent)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
@@ -60,12 +61,11 @@ def draft_of(path: Path, durable: bool = True) -> Iterator[Path]:
 
 def sweep_drafts(folder: Path) -> None:
     """Remove the drafts that killed jobs left. Another machine's are kept until they are old."""
+    old = time.time() - _DAY
     for draft in folder.rglob(".*.draft"):
-        if not _DRAFT.fullmatch(draft.name):
-            continue
         with suppress(OSError):
-            is_foreign = "-" in draft.name and not draft.name.startswith(f".{_host_tag()}-")
-            if not is_foreign or draft.stat().st_mtime < time.time() - _DAY:
+            is_dead = draft.name.startswith(f".{_host_tag()}-") or draft.stat().st_mtime < old
+            if is_dead and _DRAFT.fullmatch(draft.name):
                 draft.unlink()
 
 

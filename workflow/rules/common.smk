@@ -5,14 +5,13 @@ from pmlmc.jobs.inputs import Inputs
 from pmlmc.jobs.job import run_job
 from pmlmc.jobs.resources import JobResources
 from pmlmc.jobs.run import Run
-from pmlmc.jobs.targets import Targets
+from pmlmc.jobs.targets import target_inputs
 
 RUN = Run.of(workflow)
 STUDIES = RUN.studies(config)
 STUDIES.checkpoints.append(checkpoints)
 INPUTS = Inputs(RUN, STUDIES)
 RESOURCES = JobResources(STUDIES)
-FILES_OF = Targets(INPUTS)
 
 
 wildcard_constraints:

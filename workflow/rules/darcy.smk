@@ -80,9 +80,9 @@ rule export_mesh:
 rule time_corrections:
     """Time MLMC's and PMLMC's correction steps in turn, for the paper's comparison."""
     input:
-        eigenpairs=INPUTS.eigenpairs,
-        meshes=INPUTS.meshes,
-        optimum=INPUTS.optimum,
+        eigenpairs=INPUTS.cached("eigenpairs"),
+        meshes=INPUTS.cached("meshes"),
+        optimum=INPUTS.cached("optima"),
     output:
         "results/cache/timings/{key}.npz",
     log:
@@ -99,9 +99,9 @@ rule time_corrections:
 rule draw_realisations:
     """Solve single samples to look at."""
     input:
-        eigenpairs=INPUTS.eigenpairs,
-        meshes=INPUTS.meshes,
-        optimum=INPUTS.optimum,
+        eigenpairs=INPUTS.cached("eigenpairs"),
+        meshes=INPUTS.cached("meshes"),
+        optimum=INPUTS.cached("optima"),
         marker=INPUTS.marker(REALISATION),
     output:
         REALISATION,

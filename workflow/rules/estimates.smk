@@ -4,10 +4,10 @@ ESTIMATE = "results/{study}/estimates/{estimate}.json"
 checkpoint plan_round:
     """Decide which samples a run to a tolerance needs next."""
     input:
-        eigenpairs=INPUTS.eigenpairs,
-        meshes=INPUTS.meshes,
-        modflow_model=INPUTS.modflow_model,
-        optimum=INPUTS.optimum,
+        eigenpairs=INPUTS.cached("eigenpairs"),
+        meshes=INPUTS.cached("meshes"),
+        modflow_model=INPUTS.cached("modflow"),
+        optimum=INPUTS.cached("optima"),
         last_plan=INPUTS.plans,
         chunks=INPUTS.chunks,
     output:
@@ -34,10 +34,10 @@ checkpoint plan_round:
 rule aggregate_estimate:
     """Merge the chunks into an estimate and its errors."""
     input:
-        eigenpairs=INPUTS.eigenpairs,
-        meshes=INPUTS.meshes,
-        modflow_model=INPUTS.modflow_model,
-        optimum=INPUTS.optimum,
+        eigenpairs=INPUTS.cached("eigenpairs"),
+        meshes=INPUTS.cached("meshes"),
+        modflow_model=INPUTS.cached("modflow"),
+        optimum=INPUTS.cached("optima"),
         plans=INPUTS.plans,
         next_round=INPUTS.next_round,
         chunks=INPUTS.chunks,

@@ -1,9 +1,9 @@
 rule find_optimum:
     """Fit the field to the observations, choose the first level, and refuse what does not fit."""
     input:
-        eigenpairs=INPUTS.eigenpairs,
-        meshes=INPUTS.meshes,
-        modflow_model=INPUTS.modflow_model,
+        eigenpairs=INPUTS.cached("eigenpairs"),
+        meshes=INPUTS.cached("meshes"),
+        modflow_model=INPUTS.cached("modflow"),
     output:
         "results/cache/optima/{key}.npz",
     log:
@@ -18,10 +18,10 @@ rule find_optimum:
 rule measure_impact:
     """Sample without and with the observations, for the report to show what they change."""
     input:
-        eigenpairs=INPUTS.eigenpairs,
-        meshes=INPUTS.meshes,
-        modflow_model=INPUTS.modflow_model,
-        optimum=INPUTS.optimum,
+        eigenpairs=INPUTS.cached("eigenpairs"),
+        meshes=INPUTS.cached("meshes"),
+        modflow_model=INPUTS.cached("modflow"),
+        optimum=INPUTS.cached("optima"),
     output:
         "results/cache/impacts/{key}.npz",
     log:

@@ -1,10 +1,10 @@
 rule sample_chunk:
     """Solve a run of samples on one level, and keep their moments."""
     input:
-        eigenpairs=INPUTS.eigenpairs,
-        meshes=INPUTS.meshes,
-        modflow_model=INPUTS.modflow_model,
-        optimum=INPUTS.optimum,
+        eigenpairs=INPUTS.cached("eigenpairs"),
+        meshes=INPUTS.cached("meshes"),
+        modflow_model=INPUTS.cached("modflow"),
+        optimum=INPUTS.cached("optima"),
     output:
         "results/cache/samples/{key}/{chunk}.npz",
     log:

@@ -1,18 +1,23 @@
 """Graphs over an interval."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats
 from pmlmc.reporting.canvas import label, panels
-from pmlmc.reporting.maps.scene import Layer, Painter, Scene
+from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.wording import axis_label
 
 _NODES_SHOWN = 33
 
 
-class Line(Painter):
+@dataclass
+class Line:
     """This painter draws each field of a 1D scene as a graph."""
+
+    scene: Scene
 
     def fields(self, layers: list[Layer]) -> Figure:
         figure, all_axes = panels(len(layers))
@@ -29,8 +34,8 @@ class Line(Painter):
                     "o",
                     markersize=4,
                 )
-            is_wide = layer.is_log10 and bool(np.ptp(layer.values) > 1)
-            label(axes, self.scene.label(0), layer.unit, "y" * is_wide)
+            is_wide = layer.is_log10 and np.ptp(layer.values) > 1
+            label(axes, self.scene.label(0), layer.unit, "y" if is_wide else "")
             axes.set_title(layer.title)
         return figure
 

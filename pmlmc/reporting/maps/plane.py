@@ -1,7 +1,9 @@
 """Maps and sections."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -15,7 +17,7 @@ from matplotlib.tri import Triangulation
 
 from pmlmc.arrays import Floats
 from pmlmc.reporting.canvas import grid
-from pmlmc.reporting.maps.scene import Layer, Painter, Scene
+from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.wording import axis_label
 
 _ZONE_COLOURS = "#f3e2b3", "#c9d6df", "#d5e8c8", "#ecd0d9", "#dcd3ee", "#f5d3bc"
@@ -27,49 +29,85 @@ _NAME_LOOK: dict[str, Any] = {  # a white ground keeps a name readable on any co
 }
 _SPIKE = 0.3  # an extreme is a spike if it lies this share of their range beyond the other values
 _MARGIN = 0.02  # of the longer side
+# The ends of a colour bar that get an arrow, by whether any values lie below it and above it.
+_ARROWS = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
 
 
-class Plane(Painter):
+class View(NamedTuple):
+    """A view is a flat scene that shows another, and `of` moves that one's layers onto it."""
+
+    scene: Scene
+    of: Callable[[Layer], Layer]
+    place: str = ""  # where a slice lies, as in "z = 3 m"
+
+
+@dataclass
+class Plane:
     """This painter draws a 2D scene as maps."""
 
+    scene: Scene
+
+    def views(self) -> list[View]:
+        """Return the views that show a field, each of which gets a row of the figure.
+
+        Cells with separate nodes are joined, since contours need a continuous field. One that jumps
+        between cells, as Crouzeix-Raviart's does, gets its mean at each corner.
+        """
+        scene = self.scene
+        if len(scene.points) < scene.cells.size:
+            return [View(scene, lambda layer: layer)]
+        points, same = np.unique(scene.points, axis=0, return_inverse=True)
+        same = same.ravel()
+
+        def averaged(layer: Layer) -> Layer:
+            if layer.on_cells:
+                return layer
+            return layer._replace(values=np.bincount(same, layer.values) / np.bincount(same))
+
+        return [View(replace(scene, points=points, cells=same[scene.cells]), averaged)]
+
     def fields(self, layers: list[Layer]) -> Figure:
-        scene, layers = self.scene.welded(layers)
-        figure, (all_axes,) = map_grid([scene], len(layers))
-        for axes, layer in zip(all_axes, layers, strict=True):
-            paint(axes, scene, layer, colour_range(layer.values))
-            axes.set_title(layer.title)
-        add_legend(figure)
-        return figure
+        """Draw the layers side by side."""
+        views = self.views()
+        figure, rows = map_grid([view.scene for view in views], len(layers))
+        for column, layer in enumerate(layers):
+            shown = [view.of(layer) for view in views]
+            span = _colour_range(np.concatenate([each.values for each in shown]))
+            for row, view, own in zip(rows, views, shown, strict=True):
+                _paint(row[column], view.scene, own, span, with_bar=row is rows[0])
+        return with_legend(figure)
 
     def meshes(self, finer: Scene | None) -> Figure:
+        """Draw the scene's mesh as level 1, and `finer` as level 2 if it is given."""
         levels = list(filter(None, [self.scene, finer]))
         figure, (all_axes,) = map_grid([self.scene], len(levels))
         for level, (axes, scene) in enumerate(zip(all_axes, levels, strict=True), 1):
-            draw_cells(axes, scene)
-            draw_features(axes, scene, named=level == 1)
+            draw_cells(axes, scene, named=level == 1)
             axes.set_title(
                 f"Level {level}: {len(scene.points):,} nodes, {len(scene.cells):,} cells"
             )
-        add_legend(figure)
-        return figure
+        return with_legend(figure)
 
     def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
+        """Draw particles' paths. `times` gives the travel time at each point of each line."""
         figure, ((axes,),) = map_grid([self.scene], 1)
-        draw_zones(axes, self.scene)
-        draw_paths(axes, lines, times, self.scene.time_unit)
-        draw_features(axes, self.scene)
-        add_legend(figure)
-        return figure
+        draw_paths(axes, self.scene, lines, times)
+        return with_legend(figure)
 
 
 def map_grid(scenes: list[Scene], columns: int) -> tuple[Figure, list[list[Axes]]]:
     """Return a figure with a row of axes for each scene, and room below for the legend."""
     width = 3.7 if columns > 1 else 5.2
-    first = scenes[0]
     shapes = (np.ptp(scene.points, axis=0) for scene in scenes)
     heights = [
         width * (min(y / x + 0.04, 1) if _is_true_to_scale(x, y) else 0.4) for x, y in shapes
     ]
+    first = scenes[0]
     entries = len(first.boundaries) + len(first.zones) + len(first.marks) + 1
     lines = math.ceil(entries / _legend_columns(columns * (width + 1.55)))
     return grid(columns, heights, width, bars=True, foot=0.05 + 0.18 * lines)
@@ -84,17 +122,17 @@ def _legend_columns(inches: float) -> int:
     return max(round(inches / 2.1), 2)
 
 
-def colour_range(values: Floats) -> tuple[float, float]:
+def _colour_range(values: Floats) -> tuple[float, float]:
     """Return the range of the colours, without a spike such as that at a point well."""
-    (low, high), (least, most) = np.quantile(values, [0.002, 0.998]), (values.min(), values.max())
+    least, low, high, most = np.quantile(values, [0, 0.002, 0.998, 1])
     reach = _SPIKE * (high - low) or np.inf
-    return float(low if low - least > reach else least), float(
-        high if most - high > reach else most
-    )
+    bottom = low if low - least > reach else least
+    top = high if most - high > reach else most
+    return bottom, top
 
 
-def paint(
-    axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float], with_bar: bool = True
+def _paint(
+    axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float], with_bar: bool
 ) -> None:
     """Draw a layer on the axes, with colours that cover `span`, and the scene's features."""
     triangles = _triangles(scene)
@@ -118,25 +156,27 @@ def paint(
         if layer.outlined:
             axes.tricontour(triangles, inside, steps[1:-1], colors="black", linewidths=0.3)
     if with_bar:
-        beyond = int(values.min() < low) + 2 * int(values.max() > high)
-        extend = "neither" if layer.steps else ("neither", "min", "max", "both")[beyond]
-        bar = ScalarMappable(painted.norm, painted.cmap)
-        ticks = list(layer.steps) or None
-        place = axes.inset_axes((1.03, 0, 0.03, 1))
-        axes.figure.colorbar(
-            bar,
-            cax=place,
-            ticks=ticks,
-            extend=extend,
+        extend = _ARROWS[values.min() < low, values.max() > high]
+        bar = add_colour_bar(
+            axes,
+            ScalarMappable(painted.norm, painted.cmap),
+            ticks=layer.steps or None,
+            extend="neither" if layer.steps else extend,
             label="; ".join(filter(None, [layer.unit, layer.caveat])),
         )
         if layer.is_log10:
-            _label_powers_of_ten(place)
+            _label_powers_of_ten(bar)
+    axes.set_title(layer.title)
     draw_features(axes, scene)
     if layer.at_boreholes is not None:
         x, y = scene.marks[0].points.T
         size = (_mark_size(len(x)) + 1) ** 2
         axes.scatter(x, y, size, layer.at_boreholes, edgecolors="black", lw=0.5, zorder=4, **look)
+
+
+def add_colour_bar(axes: Axes, colours: ScalarMappable, **look: Any) -> Axes:
+    """Add a colour bar beside a map, and return the bar's own axes."""
+    return axes.figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.03, 1)), **look).ax
 
 
 def _label_powers_of_ten(bar: Axes) -> None:
@@ -159,24 +199,26 @@ def draw_zones(axes: Axes, scene: Scene) -> None:
         )
 
 
-def draw_cells(axes: Axes, scene: Scene) -> None:
-    """Draw the zones, and the edges of the cells over them."""
+def draw_cells(axes: Axes, scene: Scene, named: bool = False) -> None:
+    """Draw the zones, the edges of the cells over them, and what `draw_features` does."""
     draw_zones(axes, scene)
-    triangles = _triangles(scene)
-    axes.triplot(triangles, color="#555555", linewidth=min(0.5, 14 / len(scene.cells) ** 0.5))
+    width = min(0.5, 14 / len(scene.cells) ** 0.5)
+    axes.triplot(_triangles(scene), color="#555555", linewidth=width)
+    draw_features(axes, scene, named)
 
 
-def draw_paths(axes: Axes, lines: list[Floats], times: list[Floats], unit: str) -> None:
-    """Draw each path in the colour of its total time, with the quickest on top."""
+def draw_paths(axes: Axes, scene: Scene, lines: list[Floats], times: list[Floats]) -> None:
+    """Draw each path over the scene in the colour of its total time, with the quickest on top."""
+    draw_zones(axes, scene)
     totals = np.array([time[-1] for time in times])
     order = np.argsort(-totals)
     bundle = LineCollection([lines[i] for i in order], array=totals[order], cmap="plasma", lw=0.8)
     axes.add_collection(bundle)
-    bar = axes.inset_axes((1.03, 0, 0.03, 1))
-    axes.figure.colorbar(bundle, cax=bar, label=axis_label("time", unit))
+    bar = add_colour_bar(axes, bundle, label=axis_label("time", scene.time_unit))
     bar.ticklabel_format(axis="y", scilimits=(-3, 4))
     axes.set_title("Travel time")
     axes.plot(*lines[0][0], "*", color="white", mec="black", ms=11, zorder=5, label="start")
+    draw_features(axes, scene)
 
 
 def draw_features(axes: Axes, scene: Scene, named: bool = False) -> None:
@@ -188,12 +230,14 @@ def draw_features(axes: Axes, scene: Scene, named: bool = False) -> None:
         look = {"color": f"C{index}", "label": f" {name}", "capstyle": "round"}
         axes.add_collection(LineCollection(list(facets), linewidth=2.5, zorder=3, **look))
     for kind, marker, points, names in scene.marks:
-        size = _mark_size(len(points)) + 3.5 * (marker not in "oD")
+        size = _mark_size(len(points))
+        if marker not in "oD":  # wells and probes stand out from measurements
+            size += 3.5
         axes.plot(*points.T, marker, c="white", mec="black", mew=0.6, ms=size, zorder=3, label=kind)
         for point, name in zip(points, names, strict=False):
             if name and len(points) <= _MOST_NAMED_MARKS and (named or marker != "o"):
                 axes.annotate(name, tuple(point), (7, 6), textcoords="offset points", **_NAME_LOOK)
-    low, high = scene.points.min(axis=0), scene.points.max(axis=0)
+    low, high = scene.bounds()
     width, height = high - low
     true_to_scale = _is_true_to_scale(width, height)
     margin = _MARGIN * (max(width, height) if true_to_scale else high - low)
@@ -203,8 +247,8 @@ def draw_features(axes: Axes, scene: Scene, named: bool = False) -> None:
     axes.locator_params(nbins=5)
 
 
-def add_legend(figure: Figure) -> None:
-    """Add one legend at the foot of the figure, for all of its panels."""
+def with_legend(figure: Figure) -> Figure:
+    """Add one legend at the foot of the figure, for all of its panels, and return the figure."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
@@ -212,6 +256,7 @@ def add_legend(figure: Figure) -> None:
     if entries:
         columns = _legend_columns(figure.get_figwidth())
         figure.legend(list(entries.values()), list(entries), loc="lower center", ncols=columns)
+    return figure
 
 
 def _triangles(scene: Scene) -> Triangulation:
@@ -220,4 +265,7 @@ def _triangles(scene: Scene) -> Triangulation:
 
 
 def _mark_size(count: int) -> float:
-    return 4.5 if count <= 100 else 3.0 if count <= 1000 else 1.5
+    """Return the size in points of each of so many marks."""
+    if count <= 100:
+        return 4.5
+    return 3.0 if count <= 1000 else 1.5

@@ -1,12 +1,10 @@
 """What a map shows, whatever its dimension."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
 from pmlmc.arrays import Floats, Ints
@@ -56,6 +54,10 @@ class Scene:
         """Return an axis's label, as in "x (m)"."""
         return axis_label(self.axes[axis], self.unit)
 
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Return the lowest and the highest coordinate on each axis."""
+        return self.points.min(axis=0), self.points.max(axis=0)
+
     @classmethod
     def of(cls, mesh: Mesh) -> "Scene":
         """Return a mesh's scene, with all of its boundaries and zones."""
@@ -79,45 +81,9 @@ class Scene:
             cells = cells[depths >= np.median(depths)]
         return cls(points[:, axes], cells, "".join("xyz"[axis] for axis in axes))
 
-    def welded(self, layers: list[Layer]) -> tuple["Scene", list[Layer]]:
-        """Join cells that have separate nodes, since contours need a continuous field.
-
-        A field that jumps between cells, as Crouzeix-Raviart's does, gets its mean at each corner.
-        """
-        if len(self.points) < self.cells.size or self.cells.shape[1] < 3:
-            return self, layers
-        points, same = np.unique(self.points, axis=0, return_inverse=True)
-        same = same.ravel()
-
-        def averaged(layer: Layer) -> Layer:
-            if layer.on_cells:
-                return layer
-            return layer._replace(values=np.bincount(same, layer.values) / np.bincount(same))
-
-        return replace(self, points=points, cells=same[self.cells]), list(map(averaged, layers))
-
 
 def _is_folded(points: Floats, triangles: Ints) -> bool:
     """Tell whether triangles in a plane cover more than the area of their convex hull."""
     corners = points[triangles]
     area = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
     return bool(area > 1.1 * ConvexHull(points, qhull_options="QJ").volume)
-
-
-class Painter(ABC):
-    """A painter draws the figures of a scene. There is a subclass for each dimension."""
-
-    def __init__(self, scene: Scene) -> None:
-        self.scene = scene
-
-    @abstractmethod
-    def fields(self, layers: list[Layer]) -> Figure:
-        """Draw the layers side by side."""
-
-    @abstractmethod
-    def meshes(self, finer: Scene | None) -> Figure:
-        """Draw the scene's mesh as level 1, and `finer` as level 2 if it is given."""
-
-    @abstractmethod
-    def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
-        """Draw particles' paths. `times` gives the travel time at each point of each line."""

@@ -1,13 +1,13 @@
 """A body, shown by one slice in plan and one in section."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from pmlmc.arrays import Floats, Ints
-from pmlmc.reporting.maps import plane
-from pmlmc.reporting.maps.scene import Layer, Painter, Scene
+from pmlmc.arrays import Floats
+from pmlmc.reporting.maps.plane import Plane, View, draw_cells, draw_paths, map_grid, with_legend
+from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.wording import with_unit
 
 _ACROSS = 2, 1  # the axes that the plan and the section cut
@@ -22,49 +22,49 @@ _CUTS = {
 }
 
 
-class Slice(NamedTuple):
-    """A slice is the 2D scene that a plane cuts from a tetrahedral mesh."""
+def cut(scene: Scene, axis: int, at: float) -> View:
+    """Return the slice of a 3D scene on which coordinate `axis` equals `at`.
 
-    title: str
-    scene: Scene
-    ends: Ints  # the two nodes of the edge that each point lies on
-    shares: Floats  # how far along that edge it lies, from 0 to 1
-    cells: Ints  # the tetrahedron that each triangle lies in
-
-    def of(self, layer: Layer) -> Layer:
-        """Return a layer of the 3D mesh, interpolated onto this slice."""
-        if layer.on_cells:
-            return layer._replace(values=layer.values[self.cells], at_boreholes=None)
-        low, high = layer.values[self.ends.T]
-        return layer._replace(values=low + self.shares * (high - low), at_boreholes=None)
-
-
-def cut(scene: Scene, axis: int, at: float) -> Slice:
-    """Cut a 3D scene with the plane on which coordinate `axis` equals `at`."""
+    If that would miss every cell, the slice goes through the first cell instead.
+    """
     heights = scene.points[:, axis] - at
     below = (heights < 0)[scene.cells].sum(axis=1)
+    if not np.any(below % 4):
+        return cut(scene, axis, scene.points[scene.cells[0], axis].mean())
     edges = []
     owners = []
     for count, triangles in _CUTS.items():
-        corners = scene.cells[own := np.flatnonzero(below == count)]
+        own = np.flatnonzero(below == count)
+        corners = scene.cells[own]
         corners = np.take_along_axis(corners, np.argsort(heights[corners], axis=1), axis=1)
         edges.append(corners[:, triangles].reshape(-1, 2))
         owners.append(np.repeat(own, len(triangles)))
+    # Each point of the slice lies on an edge, at a share of the way between its two ends.
     ends, same = np.unique(np.vstack(edges), axis=0, return_inverse=True)
     shares = heights[ends[:, 0]] / -np.diff(heights[ends])[:, 0]
-    cells = np.concatenate(owners)
+    cells = np.concatenate(owners)  # the tetrahedron that each triangle lies in
     low, high = scene.points[ends.T]
-    flat = Scene(
-        np.delete(low + shares[:, None] * (high - low), axis, axis=1),
-        same.reshape(-1, 3),
-        scene.axes.replace(scene.axes[axis], ""),
-        {name: _cut_facets(facets, axis, at) for name, facets in scene.boundaries.items()},
-        {name: np.flatnonzero(np.isin(cells, own)) for name, own in scene.zones.items()},
-        [each._replace(points=np.delete(each.points, axis, axis=1)) for each in scene.marks],
-        scene.unit,
+    flat = replace(
+        scene,
+        points=np.delete(low + shares[:, None] * (high - low), axis, axis=1),
+        cells=same.reshape(-1, 3),
+        axes=scene.axes.replace(scene.axes[axis], ""),
+        boundaries={name: _cut_facets(each, axis, at) for name, each in scene.boundaries.items()},
+        zones={name: np.flatnonzero(np.isin(cells, own)) for name, own in scene.zones.items()},
+        marks=[each._replace(points=np.delete(each.points, axis, axis=1)) for each in scene.marks],
     )
-    place = f"{at:.4g}" if abs(at) < 1000 else f"{at:.0f}"
-    return Slice(with_unit(f"{scene.axes[axis]} = {place}", scene.unit), flat, ends, shares, cells)
+    number = f"{at:.4g}" if abs(at) < 1000 else f"{at:.0f}"
+    place = with_unit(f"{scene.axes[axis]} = {number}", scene.unit)
+
+    def interpolated(layer: Layer) -> Layer:
+        if layer.on_cells:
+            values = layer.values[cells]
+        else:
+            low, high = layer.values[ends.T]
+            values = low + shares * (high - low)
+        return layer._replace(title=f"{layer.title}, at {place}", values=values, at_boreholes=None)
+
+    return View(flat, interpolated, place)
 
 
 def _cut_facets(facets: Floats, axis: int, at: float) -> Floats:
@@ -77,63 +77,33 @@ def _cut_facets(facets: Floats, axis: int, at: float) -> Floats:
     return np.delete(first + shares[:, None] * (second - first), axis, axis=1).reshape(-1, 2, 2)
 
 
-class Solid(Painter):
+class Solid(Plane):
     """This painter draws a 3D scene as one horizontal and one vertical slice."""
 
-    def fields(self, layers: list[Layer]) -> Figure:
-        slices = self._slices()
-        figure, rows = plane.map_grid([each.scene for each in slices], len(layers))
-        for column, layer in enumerate(layers):
-            shown = [each.of(layer) for each in slices]
-            values = np.concatenate([each.values for each in shown])
-            for row, each, own in zip(rows, slices, shown, strict=True):
-                plane.paint(
-                    row[column], each.scene, own, plane.colour_range(values), row is rows[0]
-                )
-                row[column].set_title(f"{layer.title}, at {each.title}")
-        plane.add_legend(figure)
-        return figure
-
-    def meshes(self, finer: Scene | None) -> Figure:
-        slices = self._slices()
-        scene = self.scene
-        figure, rows = plane.map_grid([each.scene for each in slices], 1)
-        for (axes,), each in zip(rows, slices, strict=True):
-            plane.draw_cells(axes, each.scene)
-            plane.draw_features(axes, each.scene)
-            axes.set_title(f"Level 1 ({len(scene.cells):,} cells), cut at {each.title}")
-        plane.add_legend(figure)
-        return figure
-
-    def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
-        slices = self._slices(lines[0][0])
-        figure, rows = plane.map_grid([each.scene for each in slices], 1)
-        for (axes,), each, axis in zip(rows, slices, _ACROSS, strict=True):
-            plane.draw_zones(axes, each.scene)
-            plane.draw_paths(
-                axes, [np.delete(line, axis, axis=1) for line in lines], times, self.scene.time_unit
-            )
-            plane.draw_features(axes, each.scene)
-            axes.set_title(
-                f"Travel time, seen along {self.scene.axes[axis]}, over the slice at {each.title}"
-            )
-        plane.add_legend(figure)
-        return figure
-
-    def _slices(self, through: Floats | None = None) -> list[Slice]:
+    def views(self, through: Floats | None = None) -> list[View]:
         """Return both slices through a point: by default a well or probe, or else the middle."""
-        scene = self.scene
-        low, high = scene.points.min(axis=0), scene.points.max(axis=0)
+        low, high = self.scene.bounds()
         if through is None:
-            places = (each.points[0] for each in scene.marks if each.marker not in "oD")
+            places = (each.points[0] for each in self.scene.marks if each.marker not in "oD")
             through = next(places, (low + high) / 2)
         nudge = _NUDGE * (high - low)
         at = np.clip(through + nudge, low + nudge, high - nudge)
-        return [cut(scene, axis, within_a_cell(scene, axis, at[axis])) for axis in _ACROSS]
+        return [cut(self.scene, axis, at[axis]) for axis in _ACROSS]
 
+    def meshes(self, finer: Scene | None) -> Figure:
+        views = self.views()
+        figure, rows = map_grid([view.scene for view in views], 1)
+        for (axes,), view in zip(rows, views, strict=True):
+            draw_cells(axes, view.scene)
+            axes.set_title(f"Level 1 ({len(self.scene.cells):,} cells), cut at {view.place}")
+        return with_legend(figure)
 
-def within_a_cell(scene: Scene, axis: int, at: float) -> float:
-    """Return `at` if a plane there cuts any cell, and otherwise a position that does."""
-    heights = scene.points[:, axis]
-    below = (heights < at)[scene.cells].sum(axis=1)
-    return at if np.any(below % 4) else float(heights[scene.cells[0]].mean())
+    def paths(self, lines: list[Floats], times: list[Floats]) -> Figure:
+        views = self.views(lines[0][0])
+        figure, rows = map_grid([view.scene for view in views], 1)
+        for (axes,), view, axis in zip(rows, views, _ACROSS, strict=True):
+            draw_paths(axes, view.scene, [np.delete(line, axis, axis=1) for line in lines], times)
+            axes.set_title(
+                f"Travel time, seen along {self.scene.axes[axis]}, over the slice at {view.place}"
+            )
+        return with_legend(figure)
