@@ -44,3 +44,13 @@ def test_a_target_after_the_config_is_told_to_come_first():
 def test_so_it_is_by_plain_snakemake(tmp_path):
     words = "-s", SNAKEFILE, "-c1", "--config", "studies=quick", "figures"
     assert "put the target first" in snakemake(tmp_path, *words, fails=True).output
+
+
+def test_an_option_is_not_taken_for_one_that_it_begins_with():
+    assert "--cores" in snakemake_arguments(["quick", "--jobscript", "job.sh"])
+    assert "--cores" not in snakemake_arguments(["quick", "-j4"])
+
+
+def test_a_study_may_follow_a_profile_that_is_given_with_an_equals_sign(tmp_path):
+    study = write(tmp_path / "site.yaml", 25)
+    assert snakemake_arguments(["--profile=slurm", str(study)])[-1] == f'studies=["{study}"]'
