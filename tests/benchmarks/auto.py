@@ -29,31 +29,29 @@ import json, sys, pmlmc
 print(json.dumps([pmlmc.estimate(pmlmc.load_study(path), "it").as_dict() for path in sys.argv[1:]]))
 """
 _SMOOTH = {"modes": "all", "covariance": "gaussian", "correlation_length": 0.2}
-# Each with its number of seeds, and the ratio of times that it should stay under.
+# Each with its number of seeds.
 ROWS = [
-    (cases.square(1, 0.002), 2, 1 / 10),
-    (section(2, 0.004), 5, 1 / 4),
-    (cases.PUMPING, 1, 1 / 10),
-    (cases.of_the_aquifer("head", "`aquifer`, head map"), 2, 1 / 3),
-    (cases.of_the_aquifer("arrival", "`aquifer`, travel time's quantile"), 10, 1 / 3),
-    (cases.cube(0.025), 2, 1 / 3),
-    (cases.block_with_a_well(5e-4), 1, 1 / 3),
-    (CUBE._replace(name="Smooth cube"), 5, 1.2),
-    (Problem("Smooth square", {"field": _SMOOTH}, cases.K_EFF | {"tolerance": 5e-4}, None), 5, 1.2),
-    (Problem("Cut-off square", cases.CUT_OFF, cases.K_EFF | {"tolerance": 5e-4}, None), 5, 1.2),
+    (cases.square(1, 0.002), 2),
+    (section(2, 0.004), 5),
+    (cases.PUMPING, 1),
+    (cases.of_the_aquifer("head", "`aquifer`, head map"), 2),
+    (cases.of_the_aquifer("arrival", "`aquifer`, travel time's quantile"), 10),
+    (cases.cube(0.025), 2),
+    (cases.block_with_a_well(5e-4), 1),
+    (CUBE._replace(name="Smooth cube"), 5),
+    (Problem("Smooth square", {"field": _SMOOTH}, cases.K_EFF | {"tolerance": 5e-4}, None), 5),
+    (Problem("Cut-off square", cases.CUT_OFF, cases.K_EFF | {"tolerance": 5e-4}, None), 5),
 ]
 
 
 def run():
     with tempfile.TemporaryDirectory() as name:
         bench = _Bench(Path(name))
-        header = ["Case", "Tolerance", "Seeds", "`mlmc`, s", "`auto`, s", "Ratio", "Target"]
+        header = ["Case", "Tolerance", "Seeds", "`mlmc`, s", "`auto`, s", "Ratio"]
         rows = (bench.row(*row) for row in ROWS if _is_picked(row[0].name))
         print_table([*header, "Converged", "Finest cells", "Techniques"], rows)
         for case in cases.dammam(0.5) if _is_picked("Dammam") else ():
-            print_table(
-                ["Dammam to 0.5", "`mlmc`", "`auto`", "Ratio", "Target"], bench.command(case)
-            )
+            print_table(["Dammam to 0.5", "`mlmc`", "`auto`", "Ratio"], bench.command(case))
         if _is_picked("Tight"):
             header = ["Case", "Tolerance", "Estimate", "True", "Converged", "Finest cells", "CPU s"]
             print_table(header, map(bench.tight, [cases.square(1, 5e-4), *cases.dammam(0.2)]))
@@ -74,12 +72,12 @@ class _Bench:
                 [sys.executable, "-m", "pmlmc.jobs.kernels"], **self._in(method), check=True
             )
 
-    def row(self, case, seeds, target):
+    def row(self, case, seeds):
         both = [self._estimates(case, method, seeds) for method in self._trees]
         before, now = (mean(each["cpu_seconds"] for each in runs) for runs in both)
         converged = ", ".join(str(sum(each["converged"] for each in runs)) for runs in both)
         cells = " to ".join(f"{runs[0]['levels'][-1]['cells']:,}" for runs in both)
-        figures = (f"{each:.2f}" for each in (before, now, now / before, target))
+        figures = (f"{each:.2f}" for each in (before, now, now / before))
         techniques = ", ".join(both[1][0]["techniques"])
         return case.name, case.goal["tolerance"], seeds, *figures, converged, cells, techniques
 
@@ -91,8 +89,8 @@ class _Bench:
     def command(self, case):
         names = "CPU s of sampling", "Wall s of the command", "Peak MB of all its processes"
         both = [self._whole_run(case, method) for method in self._trees]
-        for name, before, now, target in zip(names, *both, (0.1, 0.2, 0.25), strict=True):
-            yield name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.3f}", target
+        for name, before, now in zip(names, *both, strict=True):
+            yield name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.3f}"
 
     def _whole_run(self, case, method):
         where, began, peak = self._in(method), time.perf_counter(), 0

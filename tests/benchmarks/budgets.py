@@ -113,6 +113,6 @@ def row(name, load, goal, budget, tolerance):
 
 
 def run():
-    header = ["Study", "Tolerance", "Converged", "Budget", "CPU s", "Over budget"]
+    header = ["Study", "Tolerance", "Converged", "Budget", "CPU s", "CPU s / budget"]
     chosen = (name for name in CASES if os.environ.get("CASES", "") in name)
     print_table(header, (row(name, *CASES[name]) for name in chosen))

@@ -7,12 +7,12 @@ from pmlmc.models.kinds import problem_of
 from tests.benchmarks.timing import print_table
 from tests.studies import example
 
-TARGETS = {"paper-1d": 12, "paper-2d": 18}  # the least savings that Kim and Sim report, in per cent
+PUBLISHED = {"paper-1d": 12, "paper-2d": 18}  # Kim and Sim's least savings, in per cent
 
 
 def run(runs=5):
-    header = ["Study", "Samples", "`mlmc`, s", "`pmlmc`, s", "Saving: median", "Range", "Target"]
-    print_table(header, (row for name in TARGETS for row in _rows(name, runs)))
+    header = ["Study", "Samples", "`mlmc`, s", "`pmlmc`, s", "Saving: median", "Range", "Paper's"]
+    print_table(header, (row for name in PUBLISHED for row in _rows(name, runs)))
 
 
 def _rows(name, runs):
@@ -31,5 +31,5 @@ def _rows(name, runs):
             *(f"{statistics.median(each):.3f}" for each in (plain, projected)),
             f"{statistics.median(savings):.0f}%",
             f"{min(savings):.0f}% to {max(savings):.0f}%",
-            f"{TARGETS[name]}%",
+            f"{PUBLISHED[name]}%",
         )

@@ -37,20 +37,12 @@ def run():
         rounds=9,
     ) | median_seconds({"gstools": (lambda: theirs(small.mesh(1).centroids.T), 1)}, rounds=1)
     print_table(
-        ["Ratio", "Measured", "Target"],
+        ["Ratio", "Measured"],
         [
-            [
-                "Field over whole sample",
-                f"{seconds['small'] / seconds['sample']:.2f}",
-                "at most 0.33",
-            ],
-            ["GSTools over field", f"{seconds['gstools'] / seconds['small']:.0f}", "at least 100"],
-            [
-                "Ten times the cells: time",
-                f"{seconds['large'] / seconds['small']:.1f}",
-                "at most 13",
-            ],
-            ["Ten times the cells: memory", f"{megabytes[1] / megabytes[0]:.1f}", "at most 13"],
+            ["Field over whole sample", f"{seconds['small'] / seconds['sample']:.2f}"],
+            ["GSTools over field", f"{seconds['gstools'] / seconds['small']:.0f}"],
+            ["Ten times the cells: time", f"{seconds['large'] / seconds['small']:.1f}"],
+            ["Ten times the cells: memory", f"{megabytes[1] / megabytes[0]:.1f}"],
         ],
     )
     cases = [("Square", small, 1), ("Square", large, 1)]

@@ -55,8 +55,8 @@ def _one_sample():
     plain, matched = median_seconds(contenders).values()
     row = f"{problem.study.domain.cells_on(4):,}", f"{1e3 * plain:.2f}", f"{1e3 * matched:.1f}"
     print_table(
-        ["Cells", "Plain, ms", "With 30 heads, ms", "Ratio", "Target"],
-        [(*row, f"{matched / plain:.1f}", 20)],
+        ["Cells", "Plain, ms", "With 30 heads, ms", "Ratio"],
+        [(*row, f"{matched / plain:.1f}")],
     )
 
 

@@ -21,14 +21,14 @@ def run():
     ).levels
     plain = trial["variance"] / (TOLERANCE**2 - bias**2) * trial["seconds_per_sample"]
 
-    def row(name, seconds, level, value, target):
-        return name, level, value, f"{seconds:,.1f}", f"{seconds / sobol.cpu_seconds:,.1f}", target
+    def row(name, seconds, level, value):
+        return name, level, value, f"{seconds:,.1f}", f"{seconds / sobol.cpu_seconds:,.1f}"
 
     print_table(
-        ["Method", "Finest level", "k_eff", "CPU s", "Over Sobol' `mlmc`", "Target"],
+        ["Method", "Finest level", "k_eff", "CPU s", "Over Sobol' `mlmc`"],
         [
-            row("`mlmc`, Sobol'", sobol.cpu_seconds, len(sobol.levels), f"{sobol.value:.4f}", ""),
-            row("`mlmc`, random", random.cpu_seconds, len(random.levels), f"{random.value:.4f}", 5),
-            row("`mc`, predicted", plain, level, "", 100),
+            row("`mlmc`, Sobol'", sobol.cpu_seconds, len(sobol.levels), f"{sobol.value:.4f}"),
+            row("`mlmc`, random", random.cpu_seconds, len(random.levels), f"{random.value:.4f}"),
+            row("`mc`, predicted", plain, level, ""),
         ],
     )

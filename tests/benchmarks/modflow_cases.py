@@ -12,7 +12,7 @@ def public_model(name):
     """Return a model's folder, or None after saying that it is skipped."""
     found = Path(os.environ["DATA"]).rglob(f"{name}/mfsim.nam") if os.getenv("DATA") else iter(())
     if not (path := next(found, None)):
-        print(f"Skipped {name}: give DATA=FOLDER, as docs/modflow.md describes.\n")
+        print(f"Skipped {name}: give DATA=FOLDER, as docs/performance.md describes.\n")
     return path and path.parent
 
 

@@ -30,7 +30,6 @@ def run():
         "CPU s",
         "`mc`, predicted",
         "Ratio",
-        "Target",
     ]
     print_table(header, (_cost(each, by) for each in TOLERANCES for by in ("random", "sobol")))
 
@@ -54,4 +53,4 @@ def _cost(tolerance, sampling):
     variance = 0.95 * 0.05 * (scale / stats.norm.pdf(score(0.95))) ** 2
     plain = variance / (tolerance**2 - ours.discretisation_bias**2) * trial["seconds_per_sample"]
     figures = f"{ours.cpu_seconds:.1f}", f"{plain:,.0f}", f"{plain / ours.cpu_seconds:.0f}"
-    return tolerance, sampling, level, f"{ours.value:.3f}", *figures, 20
+    return tolerance, sampling, level, f"{ours.value:.3f}", *figures

@@ -11,7 +11,7 @@ from tests.benchmarks import baselines
 from tests.benchmarks.timing import median_seconds
 from tests.oracles import as_rows
 
-HEADER = ["Case", "Ours, ms", "Baseline", "Its ms", "Its time over ours", "Target"]
+HEADER = ["Case", "Ours, ms", "Baseline", "Its ms", "Its time over ours"]
 
 
 class Race:
@@ -43,7 +43,7 @@ class Race:
             trials = [min([*trials, (min(seconds), name, solve)], key=lambda trial: trial[0])]
         return trials[0][1:]
 
-    def row(self, solvers, solves, target, samples=None, rounds=5):
+    def row(self, solvers, solves, samples=None, rounds=5):
         """In each round, the baseline takes `solves` samples and we take `samples`."""
         (name, solve), samples = self.fastest(solvers), samples or 4 * self._batch
         generator, k = np.random.Generator(np.random.SFC64(0)), self._k[np.arange(solves) % 8]
@@ -57,9 +57,9 @@ class Race:
             },
             rounds,
         )
-        return row(self.case, seconds["ours"], name, seconds["field"] + seconds["rest"], target)
+        return row(self.case, seconds["ours"], name, seconds["field"] + seconds["rest"])
 
 
-def row(case, ours, baseline, theirs, target):
+def row(case, ours, baseline, theirs):
     milliseconds = [f"{float(f'{1e3 * seconds:.3g}'):g}" for seconds in (ours, theirs)]
-    return case, milliseconds[0], baseline, milliseconds[1], f"{theirs / ours:.3g}", target
+    return case, milliseconds[0], baseline, milliseconds[1], f"{theirs / ours:.3g}"

@@ -25,18 +25,18 @@ def _rows():
         problem_of(example(name)).model for name in ("paper-2d", "paper-1d", "aquifer")
     )
     race = Race("The paper's fine 2D mesh", paper, 2, batch=128, dense=True)
-    yield race.row(baselines.cholmods(race.system, EVERY_KIND), 128, target=7, samples=1024)
-    yield race.row([("scikit-fem loop", baselines.scikit_fem(race.system))], 16, target=35)
+    yield race.row(baselines.cholmods(race.system, EVERY_KIND), 128, samples=1024)
+    yield race.row([("scikit-fem loop", baselines.scikit_fem(race.system))], 16)
 
     # The matrix of modes would take 5 GB, and be slower than our field.
     race = Race("612,864 cells, with our field", paper, 5, batch=8, dense=False)
     direct = baselines.cholmods(race.system, [("supernodal", "METIS")])
-    yield race.row(chain(direct, race.multigrids()), 2, target=8)
+    yield race.row(chain(direct, race.multigrids()), 2)
 
     race = Race("The paper's fine 1D mesh", line, 2, batch=256, dense=True)
-    yield race.row([("LAPACK", baselines.tridiagonal(race.system))], 256, target=2.5)
+    yield race.row([("LAPACK", baselines.tridiagonal(race.system))], 256)
     race = Race("`aquifer`, level 4, with our field", aquifer, 4, batch=32, dense=False)
-    yield race.row(baselines.cholmods(race.system, EVERY_KIND), 16, target=4)
+    yield race.row(baselines.cholmods(race.system, EVERY_KIND), 16)
     yield _coarse_level()
 
 
@@ -55,6 +55,4 @@ def _coarse_level(samples=100_000, batch=500):
 
     ours = lambda: sampler.summary(0, samples)  # noqa: E731
     seconds = median_seconds({"ours": (ours, samples), "floor": (draw_and_multiply, samples)})
-    return row(
-        "8 x 8, 201 modes", seconds["ours"], "Normals and one product", seconds["floor"], 0.33
-    )
+    return row("8 x 8, 201 modes", seconds["ours"], "Normals and one product", seconds["floor"])

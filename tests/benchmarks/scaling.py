@@ -24,13 +24,9 @@ def run(square_levels=5, cubes=((4, 4), (4, 5), (13, 4))):
     header = ["Nodes", "Cells", "Set-up, s", "Sample, ms", "Peak MB", "Over an eighth of the cells"]
     print("The paper's 2D problem:\n")
     print_table(header[:-1], (_cells(_measured(PAPER, n + 1)) for n in range(square_levels)))
-    print(
-        "The cube, with `modes: all`. Targets: 12 and 9 times, and 6,000 MB for a million nodes.\n"
-    )
+    print("The cube, with `modes: all`:\n")
     print_table(header, _cube_rows(cubes))
-    print_table(
-        ["Cells", "Largest job of 50 `mlmc` samples a level", "Target"], [_job(square_levels)]
-    )
+    print_table(["Cells", "Largest job of 50 `mlmc` samples a level"], [_job(square_levels)])
 
 
 def _cube_rows(cubes):
@@ -74,7 +70,7 @@ def _job(level):
         pmlmc(folder, "run", study, "estimates", "--cores", 1)
         logs = "".join(log.read_text() for log in folder.glob("results/cache/logs/samples/*/*.log"))
     peak = max(map(int, re.findall(r"(\d+) MB", logs)))
-    return f"{darcy_of(**PAPER).domain.cells_on(level):,}", f"{peak} MB", "1,000 MB"
+    return f"{darcy_of(**PAPER).domain.cells_on(level):,}", f"{peak} MB"
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What a travel time adds to a sample's cost, on one core. The target is at most 4 times."""
+"""What a travel time adds to a sample's cost, on one core."""
 
 from functools import partial
 

@@ -27,16 +27,16 @@ def run():
 def _rows():
     problem = darcy_of(**cube(4))
     layers = darcy_of(**block(field=ROUGH | {"correlation_length": 80}))
-    for case, model, level, target in [
-        ("Cube, 35,937 nodes", problem, 4, 8),
-        ("`block.msh` refined twice, 35,532 nodes", layers, 3, 6),
+    for case, model, level in [
+        ("Cube, 35,937 nodes", problem, 4),
+        ("`block.msh` refined twice, 35,532 nodes", layers, 3),
     ]:
         race = Race(case, model, level, batch=8, dense=False)
         solvers = chain(baselines.cholmods(race.system, DIRECT), race.multigrids())
-        yield race.row(solvers, 4, target, samples=64)
+        yield race.row(solvers, 4, samples=64)
     # CHOLMOD's time grows as the square of the nodes, and it has already lost on the smaller cube.
     race = Race("Cube, 274,625 nodes", problem, 5, batch=8, dense=False)
-    yield race.row(race.multigrids(), 2, target=8, rounds=3)
+    yield race.row(race.multigrids(), 2, rounds=3)
 
 
 def _hard_case(samples=8):
@@ -53,5 +53,4 @@ def _hard_case(samples=8):
         residual = baselines.residual(system, own, exact)
         expected = [residual[system.unknowns_on(name)].sum() for name in BLOCK]
         errors.append(max(abs(outflows - expected)) / max(map(abs, expected)))
-    steps = f"{solver.solve.most_steps} (target: 50)"
-    return samples, steps, solver.solve.fallbacks, f"{max(errors):.1e} (target: 1e-6)"
+    return samples, solver.solve.most_steps, solver.solve.fallbacks, f"{max(errors):.1e}"

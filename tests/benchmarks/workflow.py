@@ -22,16 +22,15 @@ from tests.workflow.runs import PMLMC
 RELEASE = "5c6c28f"
 ROUNDS = 3
 SQUARE = {"mesh": {"size": 1 / 8}, "field": {"correlation_length": 0.3, "norm": 1, "modes": 201}}
-SOBOL_TARGETS = {"2e-3": 1, "1e-4": 1}
-QMCPY_TARGETS = {"2e-3": "", "1e-4": 0.1}
+SOBOL_TOLERANCES = "2e-3", "1e-4"
 
 
 def run():
     with tempfile.TemporaryDirectory() as name:
         bench = _Bench(Path(name))
-        header = ["Run", "Release, s", "Now, s", "Ratio", "Target", "CPU s: samples", "All else"]
+        header = ["Run", "Release, s", "Now, s", "Ratio", "CPU s: samples", "All else"]
         print_table(header, bench.beside_the_release())
-        header = ["Tolerance", "QMCPy's k_eff", "Ours", "QMCPy, s", "Ours, s", "Ratio", "Target"]
+        header = ["Tolerance", "QMCPy's k_eff", "Ours", "QMCPy, s", "Ours, s", "Ratio"]
         print_table(header, bench.beside_qmcpy())
 
 
@@ -49,17 +48,17 @@ class _Bench:
     def beside_the_release(self):
         shipped = self._release / "config" / "studies"
         runs = {
-            "`quick`": ([shipped / "quick.yaml"], 1),
-            "`aquifer`": ([shipped / "aquifer.yaml"], 1),
-            "Both paper studies": ([shipped / "paper-1d.yaml", shipped / "paper-2d.yaml"], 1),
+            "`quick`": [shipped / "quick.yaml"],
+            "`aquifer`": [shipped / "aquifer.yaml"],
+            "Both paper studies": [shipped / "paper-1d.yaml", shipped / "paper-2d.yaml"],
         }
-        for tolerance, target in SOBOL_TARGETS.items():
+        for tolerance in SOBOL_TOLERANCES:
             goal = {"quantity": "effective_conductivity", "sampling": "sobol"}
             goals = {"k-eff": goal | {"tolerance": float(tolerance)}}
             study = write_study(self._root / f"{tolerance}.yaml", **SQUARE, estimates=goals)
-            runs[f"Sobol' k_eff to {tolerance}"] = [study], target
+            runs[f"Sobol' k_eff to {tolerance}"] = [study]
         self._compile_kernels()
-        for name, (studies, target) in runs.items():
+        for name, studies in runs.items():
             if not any(word in name for word in os.environ.get("RUNS", "").split() or [""]):
                 continue
             pairs = [
@@ -71,10 +70,11 @@ class _Bench:
             chunks = map(Archive, folder.glob("results/cache/samples/*/*/*.npz"))
             facts = (each for chunk in chunks for each in chunk.facts.values())
             samples = sum(piece["seconds"] for piece in facts if isinstance(piece, dict))
-            if (tolerance := studies[0].stem) in SOBOL_TARGETS:
+            tolerance = studies[0].stem
+            if tolerance in SOBOL_TOLERANCES:
                 answer = folder / "results" / tolerance / "estimates" / "k-eff.json"
                 self._sobol[tolerance] = wall, json.loads(answer.read_text())["value"]
-            times = f"{before:.1f}", f"{wall:.1f}", f"{wall / before:.2f}", f"{target:.2f}"
+            times = f"{before:.1f}", f"{wall:.1f}", f"{wall / before:.2f}"
             yield name, *times, f"{samples:.1f}", f"{cpu - samples:.1f}"
 
     def beside_qmcpy(self):
@@ -89,7 +89,7 @@ class _Bench:
                 theirs, above, below = "stopped", "over ", "under "
             wall = time.perf_counter() - began
             times = f"{above}{wall:.1f}", f"{ours:.1f}", f"{below}{ours / wall:.3f}"
-            yield tolerance, theirs, f"{value:.5f}", *times, QMCPY_TARGETS[tolerance]
+            yield tolerance, theirs, f"{value:.5f}", *times
 
     def _compile_kernels(self):
         subprocess.run([sys.executable, "-m", "pmlmc.jobs.kernels"], cwd=ROOT, check=True)
