@@ -1,11 +1,11 @@
 """The kinds of model. Shared code reaches them only through this module."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pmlmc.models.darcy.problem import DarcyProblem
-from pmlmc.models.darcy.quantities import Callable
 from pmlmc.models.darcy.reading.study import read_darcy_study
 from pmlmc.models.darcy.study import DarcyStudy
 from pmlmc.models.modflow.problem import ModflowProblem

@@ -1,6 +1,6 @@
 """Whole estimates keep their numbers, so that none changes unnoticed or hides behind an old cache.
 
-If a change is meant, raise the estimates' version in pmlmc/cache/keys.py, run
+If a change is meant, raise the estimates' version in pmlmc/storage/versions.py, run
 `python -m tests.cache.pinned`, and read the difference. Other tests check that they are right.
 """
 

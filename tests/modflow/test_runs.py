@@ -14,10 +14,9 @@ from pmlmc.models.modflow import runs as running
 from pmlmc.models.modflow.observed import ModflowPosterior
 from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, Snapshot
 from pmlmc.models.modflow.process import Scratch, find_executable, scratch_folder, version_of
-from pmlmc.models.modflow.readings import FAILED, RETRIED, UNUSUAL
 from pmlmc.models.modflow.runs import ModflowRunner
 from pmlmc.posterior.predictor import Data, as_rows
-from pmlmc.sampling.model import BadSample
+from pmlmc.sampling.model import BadSample, Flag
 from pmlmc.sampling.series import Series
 from tests.modflow.models import runs, study, wrapper
 from tests.modflow.test_estimates import FAILS
@@ -212,12 +211,16 @@ def test_a_sample_is_unusual_if_a_wet_cell_dries_or_nearly_does(unconfined, monk
     def flagged(name, flag):
         return np.flatnonzero(solver(np.zeros((8, 6)), 8)[name][0, flag]).tolist()
 
-    assert flagged("coarse", UNUSUAL) == [1, 3, 4, 5]
-    assert [flagged("fine", flag) for flag in (UNUSUAL, RETRIED, FAILED)] == [[5], [1, 2], [2]]
+    assert flagged("coarse", Flag.UNUSUAL) == [1, 3, 4, 5]
+    assert [flagged("fine", flag) for flag in (Flag.UNUSUAL, Flag.RETRIED, Flag.FAILED)] == [
+        [5],
+        [1, 2],
+        [2],
+    ]
     monkeypatch.setattr(solver, "_runner", None)
-    assert (flagged("fine", UNUSUAL), solver.seconds_elsewhere()) == ([1, 3, 4, 5], 0)
+    assert (flagged("fine", Flag.UNUSUAL), solver.seconds_elsewhere()) == ([1, 3, 4, 5], 0)
     monkeypatch.setattr(model.prepared, "base", base._replace(is_newton=np.array(True)))
-    assert flagged("fine", UNUSUAL) == []
+    assert flagged("fine", Flag.UNUSUAL) == []
 
 
 def test_without_a_stand_in_a_failed_run_has_the_base_runs_values(tmp_path, monkeypatch):

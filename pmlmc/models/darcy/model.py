@@ -13,8 +13,9 @@ from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.random_conductivity import RandomConductivity
 from pmlmc.models.darcy.scalars import scalar_names
 from pmlmc.models.darcy.solver_choice import SolveCosts, anisotropy_contrast
-from pmlmc.models.darcy.uncertain_mean import Sampler, UncertainMean
+from pmlmc.models.darcy.uncertain_mean import UncertainMean
 from pmlmc.sampling.model import LevelFacts, Model, Solver
+from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.study.domain import Domain

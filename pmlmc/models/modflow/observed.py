@@ -12,11 +12,12 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.models.modflow.model import Modflow
-from pmlmc.models.modflow.readings import UNUSUAL, Reading
+from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import step_at
 from pmlmc.posterior.model import Observed, Posterior
 from pmlmc.posterior.predictor import Data, Predictor, as_rows
+from pmlmc.sampling.model import Flag
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
 from pmlmc.sampling.weighted import WeightedSolver
 from pmlmc.study.observations import ObservationSettings
@@ -102,7 +103,7 @@ class _CorrectingSolver(WeightedSolver):
             logarithms = np.sum(matches.misfits**2 - misfits**2, axis=1) / 2
             weights = matches.weights * np.exp(logarithms.clip(*_LOG_CORRECTIONS))
             if not self._keeps_values:  # so that the weighted flags still count the runs
-                states[:, UNUSUAL:] /= np.maximum(weights, 1e-100).reshape(len(states), 1, -1)
+                states[:, Flag.UNUSUAL :] /= np.maximum(weights, 1e-100).reshape(len(states), 1, -1)
             weighted[name] = states, weights
         return weighted
 

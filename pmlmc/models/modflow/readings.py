@@ -10,8 +10,7 @@ from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
 from pmlmc.models.modflow.results import NO_HEAD, TimeStep
-
-UNUSUAL, RETRIED, FAILED = -3, -2, -1  # the state's last entries, which are 1 in such a sample
+from pmlmc.sampling.model import Flag
 
 
 class Reading(NamedTuple):
@@ -101,4 +100,6 @@ class Recorder:
                 side, threshold = reading.event
                 parts.append(parts[-2] > threshold if side == "above" else parts[-2] < threshold)
         parts += [self._by_package @ snapshot.outflows for snapshot in snapshots]
-        return np.concatenate([*parts, np.zeros_like(parts[-1][:, [0, 0, 0]])], axis=1, dtype=float)
+        return np.concatenate(
+            [*parts, np.zeros_like(parts[-1][:, [0] * len(Flag)])], axis=1, dtype=float
+        )

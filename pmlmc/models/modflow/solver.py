@@ -9,11 +9,11 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.conductivity import ConductivitySampler
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
-from pmlmc.models.modflow.readings import FAILED, RETRIED, UNUSUAL, Recorder
+from pmlmc.models.modflow.readings import Recorder
 from pmlmc.models.modflow.runs import ModflowRunner, SampleRun
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.models.modflow.study import MODFLOW_LEVEL
-from pmlmc.sampling.model import BadSample, Solver
+from pmlmc.sampling.model import BadSample, Flag, Solver
 from pmlmc.sampling.series import Series
 
 _NEARLY_DRY = 0.5  # MODFLOW's first iterations overshoot, and can dry such a cell for good
@@ -46,7 +46,7 @@ class ModflowSolver(Solver):
         snapshots, runs = self.modflow(factors, count, stand_in)
         states = self._states(snapshots, 0)
         for row, run in enumerate(runs):
-            states[row // LANES, [RETRIED, FAILED], row % LANES] = (
+            states[row // LANES, [Flag.RETRIED, Flag.FAILED], row % LANES] = (
                 run.was_retried,
                 not run.snapshots,
             )
@@ -92,8 +92,8 @@ class ModflowSolver(Solver):
             least = np.where(
                 base.is_convertible & (thickness > 0), grid.bottoms + share * thickness, -np.inf
             )
-            states[:, UNUSUAL] = np.maximum(
-                states[:, UNUSUAL], (snapshot.heads < least[:, None]).any(axis=1)
+            states[:, Flag.UNUSUAL] = np.maximum(
+                states[:, Flag.UNUSUAL], (snapshot.heads < least[:, None]).any(axis=1)
             )
         return states
 
