@@ -49,8 +49,7 @@ def apply_stencils(
     """
     height = x.shape[1]
     width = y.shape[1]
-    for group in range(len(grid)):
-        source = grid[group]
+    for group, source in enumerate(grid):
         target = values[group]
         for point in range(len(points)):
             prefetch(target, index(points, min(point + _LOOK_AHEAD, len(points) - 1)))
@@ -87,8 +86,7 @@ def apply_box_stencils(
     depth = x.shape[1]
     height = y.shape[1]
     width = z.shape[1]
-    for group in range(len(grid)):
-        source = grid[group]
+    for group, source in enumerate(grid):
         target = out[group]
         for point in range(len(corners)):
             value = splat(0.0)
@@ -153,13 +151,6 @@ def stencil_reader(shape: Ints, stencils: Sequence[AxisStencil]) -> ArrayMap:
     return read
 
 
-def nearest_reader(shape: Ints, indices: Ints) -> ArrayMap:
-    """Return a map that picks the grid's points at `indices`, which are (points, axes)."""
-    entries = np.ravel_multi_index(indices.T, shape)
-    buffer = Buffer(len(indices))
-    return lambda grid: grid.take(entries, axis=1, out=buffer(len(grid)), mode="clip")
-
-
 def lagrange_stencil(steps: Floats, size: int, width: int = 4) -> AxisStencil:
     """Return the stencils of Lagrange interpolation at `steps`, on the grid 0, 1, ..., size - 1.
 
@@ -195,7 +186,11 @@ def plane_reader(
             weights.append(np.rint(own.clip(0, 1) / _UNIT).astype(np.uint32) if is_packed else own)
         return np.concatenate(firsts), np.vstack(weights)
 
-    x_first, x = stencil(0) if len(axes) == 2 else (np.zeros(count, int), np.ones((count, 1)))
+    if len(axes) == 2:
+        x_first, x = stencil(0)
+    else:
+        x_first = np.zeros(count, int)
+        x = np.ones((count, 1))
     y_first, y = stencil(-1)
     order = np.lexsort((y_first, x_first // _BAND)).astype(np.int32)
     corners = (x_first * columns + y_first).astype(np.int32)[order]

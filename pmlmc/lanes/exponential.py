@@ -32,7 +32,6 @@ def _exp(x: Vector) -> Vector:
 @kernel
 def exponentiate(batch: Batch, offsets: Values) -> None:
     """Replace each x of the batch by exp(x + its entry's offset), to about 2 ulp."""
-    for group in range(len(batch)):
-        values = batch[group]
+    for values in batch:
         for entry in range(len(offsets)):
             store(values, entry, _exp(load(values, entry) + splat(item(offsets, entry))))

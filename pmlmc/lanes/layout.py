@@ -20,13 +20,14 @@ def aligned_zeros(*shape: int, lanes: int = LANES, dtype: type = float) -> Float
 class Buffer:
     """A batch whose memory is reused between calls, since fresh pages cost as much as a solve."""
 
-    def __init__(self, *shape: int) -> None:
-        self._memory = aligned_zeros(0, *shape)
+    def __init__(self, *shape: int, lanes: int = LANES) -> None:
+        self._memory = aligned_zeros(0, *shape, lanes=lanes)
 
     def __call__(self, groups: int) -> Floats:
-        """Return an array of shape (groups, *shape, LANES), which may hold earlier values."""
+        """Return an array of shape (groups, *shape, lanes), which may hold earlier values."""
         if groups > len(self._memory):
-            self._memory = aligned_zeros(groups, *self._memory.shape[1:-1])
+            _, *shape, lanes = self._memory.shape
+            self._memory = aligned_zeros(groups, *shape, lanes=lanes)
         return self._memory[:groups]
 
 

@@ -24,9 +24,13 @@ class SparseMap:
         return result
 
 
-def compressed(matrix: Sparse) -> tuple[Indices, Indices, Values]:
-    """Return (indptr, indices, data) of a CSR or CSC matrix, in the types that kernels take."""
-    return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data * 1.0
+def compressed(matrix: Sparse, copy: bool = True) -> tuple[Indices, Indices, Values]:
+    """Return (indptr, indices, data) of a CSR or CSC matrix, in the types that kernels take.
+
+    Without `copy` they may share the matrix's memory, so that must not be used again.
+    """
+    starts = matrix.indptr.astype(np.int32, copy=copy)
+    return starts, matrix.indices.astype(np.int32, copy=copy), matrix.data.astype(float, copy=copy)
 
 
 def grouped(owners: Ints, count: int) -> tuple[Indices, Ints]:
@@ -40,8 +44,7 @@ def _multiply(
     starts: Indices, columns: Indices, weights: Values, offset: Values, batch: Batch, result: Batch
 ) -> None:
     """Write matrix @ x + offset into `result` for each sample x, given the matrix's CSR arrays."""
-    for group in range(len(batch)):
-        source = batch[group]
+    for group, source in enumerate(batch):
         target = result[group]
         for row in range(len(offset)):
             value = splat(item(offset, row))

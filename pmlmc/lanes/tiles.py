@@ -59,11 +59,6 @@ def fma4(a: Vector, b: TileRow, c: TileRow) -> TileRow:
 
 
 @inlined
-def zero_tile() -> Tile:
-    return zeros4(), zeros4(), zeros4(), zeros4()
-
-
-@inlined
 def add_outer(a: TileRow, b: TileRow, tile: Tile) -> Tile:
     """Return tile[i][j] + a[i] * b[j], which takes sixteen multiply-adds for eight loads."""
     return (

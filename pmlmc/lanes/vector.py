@@ -44,10 +44,17 @@ SINGLE = VectorType(SINGLE_LANES, types.float32)
 _VECTOR_OF = {types.float64: DOUBLE, types.float32: SINGLE}
 
 
-@operation(lambda array, index: _VECTOR_OF[array.dtype](array, types.intp))
-def load(builder: Any, array: Array, index: Any) -> Any:
-    """Return the array's vector number `index`."""
-    return builder.load(array.address(builder, index, _VECTOR_OF[array.dtype].llvm), align=4)
+def loading(vector_of: dict[Any, VectorType]) -> Any:
+    """Return an operation that reads an array's vector, of the type given for its numbers."""
+
+    @operation(lambda array, index: vector_of[array.dtype](array, types.intp))
+    def read(builder: Any, array: Array, index: Any) -> Any:
+        return builder.load(array.address(builder, index, vector_of[array.dtype].llvm), align=4)
+
+    return read
+
+
+load = loading(_VECTOR_OF)  # load(array, index) is the array's vector number `index`
 
 
 def _writing(array: Any, index: Any, value: Any) -> Any:

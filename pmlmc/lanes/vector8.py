@@ -13,19 +13,14 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Table
 from pmlmc.lanes.operations import Array, operation, repeat, shuffle
 from pmlmc.lanes.processor import LANES, SINGLE_LANES
-from pmlmc.lanes.vector import DOUBLE, SINGLE, VectorType
+from pmlmc.lanes.vector import DOUBLE, SINGLE, VectorType, loading
 
 Singles = Annotated[Floats, types.float32[:, ::1]]  # (entries, SINGLE_LANES)
 Doubles = Table
 
 _DOUBLE8 = VectorType(SINGLE_LANES, types.float64)
-_VECTOR_OF = {types.float32: SINGLE, types.float64: _DOUBLE8}
 
-
-@operation(lambda array, place: _VECTOR_OF[array.dtype](array, types.intp))
-def load(builder: Any, array: Array, place: Any) -> Any:
-    """Return row `place` of an (entries, 8) array as a vector."""
-    return builder.load(array.address(builder, place, _VECTOR_OF[array.dtype].llvm), align=4)
+load = loading({types.float32: SINGLE, types.float64: _DOUBLE8})  # a row of an (entries, 8) array
 
 
 @operation(lambda first, last, place: _DOUBLE8(first, last, types.intp))

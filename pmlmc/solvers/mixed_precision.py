@@ -9,9 +9,7 @@ from pmlmc.lanes.compiler import Group, Indices, Values, kernel
 from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.loops import index
 from pmlmc.lanes.processor import LANES, SINGLE_LANES
-from pmlmc.lanes.vector import (
-    item,
-)
+from pmlmc.lanes.vector import item
 from pmlmc.lanes.vector8 import Doubles, double, load, store_groups
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from pmlmc.field.circulant.embedding import Footprint
 from pmlmc.field.covariance import Covariance
+from pmlmc.models.darcy.preprocessor import read_spectrum, write_spectrum
 from pmlmc.models.darcy.random_conductivity import cells_at
-from pmlmc.models.darcy.records import read_spectrum, write_spectrum
 from pmlmc.models.kinds import problem_of
 from pmlmc.storage.archive import Archive
 from tests.field.laws import law_of_ln_k

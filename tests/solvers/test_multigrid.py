@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
-from pmlmc.lanes.layout import as_batch
-from pmlmc.lanes.processor import LANES
+from pmlmc.lanes.layout import Buffer, as_batch
+from pmlmc.lanes.processor import LANES, SINGLE_LANES
 from pmlmc.models.darcy.direct import DirectSolver
 from pmlmc.models.darcy.iterative import MultigridSolver
 from pmlmc.models.darcy.solver import LevelSolver
@@ -18,7 +18,6 @@ from pmlmc.models.darcy.solver_choice import coarsest_level
 from pmlmc.sampling.model import BadSample
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.solvers.multigrid import solver as multigrid
-from pmlmc.solvers.workspace import Workspace
 from tests.oracles import basis_on
 from tests.solvers.studies import BLOCK, block
 from tests.studies import aquifer, darcy_of
@@ -46,9 +45,8 @@ def conductivities(problem, level, variance=1.0, count=8):
 
 def iterating(problem, level, workspace=None):
     room = problem.element(level).size
-    return MultigridSolver(
-        problem.system, problem.order, range(1, level + 1), room, workspace or Workspace()
-    )
+    workspace = workspace or Buffer(lanes=SINGLE_LANES)
+    return MultigridSolver(problem.system, problem.order, range(1, level + 1), room, workspace)
 
 
 def solved(solver, k):
@@ -93,7 +91,7 @@ def test_a_sample_does_not_depend_on_its_neighbours_or_its_lane():
 
 
 def test_levels_that_share_their_memory_do_not_disturb_each_other():
-    problem, shared = darcy_of(**CASES["square"]), Workspace()
+    problem, shared = darcy_of(**CASES["square"]), Buffer(lanes=SINGLE_LANES)
     solvers = {level: iterating(problem, level, shared) for level in (4, 3)}
     for level in (4, 3, 4):
         k = conductivities(problem, level)

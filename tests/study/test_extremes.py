@@ -4,8 +4,7 @@ import pytest
 
 import pmlmc
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem
-from pmlmc.field.karhunen_loeve.share_bound import share_bound
+from pmlmc.field.karhunen_loeve.eigenpairs import Eigenproblem, share_bound
 from tests.studies import estimate_of
 
 HEAD = {"quantity": {"head_at": [0.5, 0.5]}, "samples": [4]}

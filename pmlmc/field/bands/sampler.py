@@ -25,8 +25,9 @@ from pmlmc.lanes.processor import LANES
 
 _AT_ONCE = 2**17  # normals, so that the sums stay in the cache
 
-# Some cells, and a function from all patches' coefficients to a batch of ln k less its mean there.
-_Window = tuple[Ints | slice, Callable[[list[Floats]], Floats]]
+# A function from all patches' coefficients to a batch of ln k less its mean, on some cells.
+_Reader = Callable[[list[Floats]], Floats]
+_Window = tuple[Ints | slice, _Reader]  # some cells, and their reader
 
 
 def band_sampler(
@@ -45,7 +46,7 @@ def band_sampler(
     long, *others = (patch.band.inputs for patch in patches)
     *splits, inputs = np.cumsum([long, len(layout.boreholes), *others])
     at_once = max(_AT_ONCE // inputs // LANES, 1)
-    conditioning = kriging and _conditioning(kriging, patches, layout.boreholes)
+    conditioning = _conditioning(kriging, patches, layout.boreholes) if kriging else None
     by_level = [
         _windows(layout, patches, level, own, math.sqrt(variance))
         for level, own in zip(levels, points, strict=True)
@@ -72,24 +73,22 @@ def band_sampler(
     return sample
 
 
-def _window(
-    patches: dict[int, Patch],
-    spacing: Floats,
-    cells: Ints | slice,
-    points: Floats,
-    deviation: float,
-) -> _Window:
-    """Return the window of `cells` that all take these `patches`, given by their numbers.
+def _reader(
+    patches: dict[int, Patch], spacing: Floats, points: Floats, deviation: float
+) -> _Reader:
+    """Return the reader of the cells at `points`, which all take these numbered `patches`.
 
     It sums those on a piece of the cells' lattice, and interpolates by cubic B-splines.
     """
     sums: dict[int, list[ArrayMap]] = {number: [] for number in patches}
     stencils = []
     shape = []
-    for axis, (x, step) in enumerate(zip(points[cells].T, spacing, strict=True)):
+    for axis, (x, step) in enumerate(zip(points.T, spacing, strict=True)):
         first, weights = _spline_stencil(x / step - OFFSET)
         nodes = np.arange(first.min(), first.max() + 4)
-        stencils.append((first - nodes[0], weights * (1 if axis else deviation)))
+        if axis == 0:
+            weights *= deviation
+        stencils.append((first - nodes[0], weights))
         shape.append(len(nodes))
         for number, patch in patches.items():
             sums[number].append(patch.band.axis_sum(axis, nodes, step))
@@ -102,7 +101,7 @@ def _window(
         lattice[:] = as_batch(total)
         return interpolate(lattice)
 
-    return cells, read
+    return read
 
 
 def _on_lattice(coefficients: Floats, sums: list[ArrayMap]) -> Floats:
@@ -118,16 +117,16 @@ def _on_lattice(coefficients: Floats, sums: list[ArrayMap]) -> Floats:
 def _windows(
     layout: BandLayout, patches: list[Patch], level: int, points: Floats, deviation: float
 ) -> list[_Window]:
-    """Return the windows that together read all of a level's cells, at these points."""
+    """Return a level's cells in groups that take the same patches, each with its reader."""
     octaves = layout.octaves(level)
     taken = [patch.cells & (octaves >= patch.octave) for patch in patches]
     kinds, kind_of = np.unique(np.column_stack([octaves, *taken]), axis=0, return_inverse=True)
     kind_of = np.repeat(kind_of, len(points) // len(octaves))
-    windows = []
+    windows: list[_Window] = []
     for kind, (octave, *takes) in enumerate(kinds):
         own = {number: patch for number, patch in enumerate(patches) if takes[number]}
         cells = np.flatnonzero(kind_of == kind) if len(kinds) > 1 else slice(None)
-        windows.append(_window(own, layout.spacing(octave), cells, points, deviation))
+        windows.append((cells, _reader(own, layout.spacing(octave), points[cells], deviation)))
     return windows
 
 

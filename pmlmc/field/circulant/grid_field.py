@@ -13,7 +13,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.field.circulant.embedding import Embedding
 from pmlmc.field.circulant.torus import Torus, wavenumbers
 from pmlmc.field.covariance import Covariance
-from pmlmc.field.grids import lagrange_stencil, nearest_reader, stencil_reader, tensor_sum
+from pmlmc.field.grids import lagrange_stencil, stencil_reader, tensor_sum
 from pmlmc.field.karhunen_loeve.evaluation import DenseSum
 from pmlmc.field.karhunen_loeve.expansion import Expansion
 from pmlmc.field.signatures import ArrayMap
@@ -151,7 +151,9 @@ def cell_reader(covariance: Covariance, torus: Torus, points: Floats) -> ArrayMa
     steps = points / torus.spacing
     if not covariance.is_smooth or max(torus.spacing / covariance.lengths) > _WIDEST_FOR_CUBICS:
         nearest = (steps + 1e-9).astype(np.int32)  # so that rounding settles no tie
-        return nearest_reader(torus.inner, np.clip(nearest, 0, torus.inner - 1))
+        entries = np.ravel_multi_index(nearest.T, torus.inner, mode="clip")
+        buffer = Buffer(len(points))
+        return lambda grid: grid.take(entries, axis=1, out=buffer(len(grid)), mode="clip")
     stencils = list(map(lagrange_stencil, steps.T - 0.5, torus.inner))
     for (_, weights), step in zip(stencils, np.diag(torus.spacing), strict=True):
         nodes = np.outer(range(weights.shape[1]), step)

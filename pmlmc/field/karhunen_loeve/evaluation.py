@@ -43,7 +43,8 @@ def mode_sum(expansion: Expansion, deviation: float, point_sets: list[Floats]) -
     """
     points = sum(map(len, point_sets))
     dimension = len(expansion.axes)
-    by_grid, cost = (volume_sum, _volume_cost) if dimension == 3 else (grid_sum, _grid_cost)
+    by_grid = volume_sum if dimension == 3 else grid_sum
+    cost = _volume_cost if dimension == 3 else _grid_cost
     entries = points * len(expansion.eigenvalues)
     too_large = entries > _LARGEST_DENSE and points > expansion.axes[0].grid_shape(dimension)[0]
     if too_large or cost(expansion, points) < entries:

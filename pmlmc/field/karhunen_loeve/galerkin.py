@@ -45,7 +45,8 @@ def galerkin_expansion(covariance: Covariance, extent: tuple[float, ...], modes:
         return expansion_from([axis], np.arange(axis.count)[:, None], matrix, modes)
     size = max(_FEWEST_PRODUCTS, int(_PRODUCTS_PER_MODE * modes))
     counts = _function_counts(covariance, extent, size)
-    fewest_points, points_per_knot = (80, 3) if len(extent) == 3 else (_FEWEST_POINTS, 6)
+    fewest_points = 80 if len(extent) == 3 else _FEWEST_POINTS
+    points_per_knot = 3 if len(extent) == 3 else 6
     axes = [
         FittedAxis(covariance, direction, length, count, fewest_points, points_per_knot)
         for direction, length, count in zip(np.eye(len(extent)), extent, counts, strict=True)

@@ -25,7 +25,6 @@ from pmlmc.lanes.tiles import (
     splat4,
     store4,
     store_tile,
-    zero_tile,
     zeros4,
 )
 from pmlmc.lanes.vector import load, store
@@ -129,7 +128,7 @@ def _tile(rows: _Lines, columns: _Lines, i: int, j: int) -> Tile:
     """Return one cross's sum at the 4 x 4 grid points from (i, j)."""
     height = rows.across.shape[1]
     length = rows.along.shape[1]
-    tile = zero_tile()
+    tile = zeros4(), zeros4(), zeros4(), zeros4()
     for line in range(len(rows.across)):
         a = splat4(rows.across, line * height + i)
         b = load4(rows.sums, line * length + j, 1)
@@ -165,7 +164,7 @@ def _sum_on_grid(
     """Write X C Y^T into `grids`. `bands` is workspace for four rows of each cross's sum."""
     upper = (height + 1) // 2
     stride = crosses.even_even.rows.along.shape[1]
-    for group in range(len(grids)):
+    for group, grid in enumerate(grids):
         for rows, columns in crosses:
             _sum_lines(coefficients[group], rows)
             _sum_lines(coefficients[group], columns)
@@ -174,4 +173,4 @@ def _sum_on_grid(
                 for j in range(0, stride, 4):
                     store_tile(bands, 4 * band * stride + j, stride, _tile(rows, columns, i, j))
             for row in range(i, min(i + 4, upper)):
-                _mirror(bands, (row - i) * stride, grids[group], row, height, length)
+                _mirror(bands, (row - i) * stride, grid, row, height, length)

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from pmlmc.arrays import Floats
 from pmlmc.field.reml.likelihood import VARIANCE, CovarianceFamily, Data
-from pmlmc.field.reml.prediction import Neighbourhoods
+from pmlmc.field.reml.prediction import neighbour_predictor
 
 _BINS = 14
 _MOST_PAIRS = 3_000_000
@@ -51,7 +51,7 @@ def left_out(family: CovarianceFamily, data: Data, parameters: Floats, exact: bo
         own = np.arange(len(data.values))[:, None]
         nearest = KDTree(prior.points).query(prior.points, _NEIGHBOURS + 1)[1]
         others = np.take_along_axis(nearest, np.argsort(nearest == own, kind="stable"), 1)[:, :-1]
-        deviations, scores, _ = Neighbourhoods(np.hstack([others, own]), len(own))(prior)
+        deviations, scores, _ = neighbour_predictor(np.hstack([others, own]), len(own))(prior)
         errors = scores * deviations
     return LeaveOneOut(data.values, data.values - errors, deviations)
 

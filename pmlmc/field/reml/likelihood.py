@@ -9,7 +9,8 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.field.covariance import PROFILES, principal_axes
-from pmlmc.field.reml.prediction import Innovations, Neighbourhoods, Prior, maximin_order
+from pmlmc.field.reml.prediction import Innovations, Prior, neighbour_predictor
+from pmlmc.field.vecchia.ordering import maximin_order
 
 # The parameter vector holds the mean, the logarithm of the variance, the error's variance, the
 # logarithm of each length, and last the rotation in radians, if there is one.
@@ -19,7 +20,6 @@ NOISE = 2
 LENGTHS = 3
 
 _KNOTS = np.linspace(-25, 8, 3301)  # of ln distance
-NEIGHBOURS = 30
 _EXACT_ROWS = 200  # the first points in maximin order are predicted from all before them
 _JITTER = 1e-9  # of the variance: it keeps a smooth covariance's matrix positive definite
 _STEP = 1e-5
@@ -136,11 +136,10 @@ class Likelihood:
         self._head = data
         self._rest = None
         if metric is not None:
-            scaled = data.scaled(family, metric)
-            order, members = maximin_order(scaled, NEIGHBOURS, _EXACT_ROWS)
+            order, members = maximin_order(data.scaled(family, metric), _EXACT_ROWS)
             self._data = data[order]
             self._head = data[order[:_EXACT_ROWS]]
-            self._rest = Neighbourhoods(members, len(order))
+            self._rest = neighbour_predictor(members, len(order))
         self._cached_predict = lru_cache(32)(self._predict)
 
     def deviance(self, parameters: Floats) -> float:

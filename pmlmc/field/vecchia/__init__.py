@@ -4,5 +4,6 @@ The first points are drawn together, from the eigenvectors of their covariance m
 one is drawn given its nearest neighbours among those before it (Vecchia, 1988). A small set of
 points is drawn wholly in the first way, and so exactly.
 
-`factor.py` works out the weights once, and `sampler.py` applies them.
+`ordering.py` orders the points, here and for the likelihood in `reml/`. `factor.py` works out the
+weights once, and `sampler.py` applies them.
 """

@@ -46,8 +46,7 @@ def _draw_in_turn(neighbours: Indices, weights: Table, deviations: Values, batch
     """Replace each later point's normal by its value, given the values before it."""
     first = batch.shape[1] - len(deviations)
     width = weights.shape[1]
-    for group in range(len(batch)):
-        x = batch[group]
+    for x in batch:
         for row in range(len(deviations)):
             value = splat(item(deviations, row)) * load(x, first + row)
             for entry in range(row * width, (row + 1) * width):
@@ -62,8 +61,7 @@ def _gather_in_reverse(
     """Apply the transpose of `_draw_in_turn` in place."""
     first = batch.shape[1] - len(deviations)
     width = weights.shape[1]
-    for group in range(len(batch)):
-        x = batch[group]
+    for x in batch:
         for row in range(len(deviations) - 1, -1, -1):
             value = load(x, first + row)
             for entry in range(row * width, (row + 1) * width):

@@ -74,7 +74,7 @@ class CellMeanConductivity(CirculantConductivity):
     def inputs(self, level: int) -> int:
         return len(self.measurements) + sum(each.band.inputs for each in self.bands.patches(level))
 
-    def _sobol_inputs(self, level: int) -> int:
+    def sobol_inputs(self, level: int) -> int:
         """Return the most normals to take from Sobol' points, which do little for a fine step."""
         is_coarse = level <= self.first_filtered_level + 1
         return _LEADING_INPUTS + len(self.measurements) if is_coarse else _LEADING_INPUTS_OF_A_STEP
@@ -108,7 +108,7 @@ class CellMeanConductivity(CirculantConductivity):
 
     def seconds(self, levels: list[int], stream: str) -> float:
         """Return the modelled time of a sample, as if the mesh were not graded."""
-        seconds = self._sobol_inputs(max(levels)) * NORMAL_SECONDS[stream] + OWN_GENERATOR_SECONDS
+        seconds = self.sobol_inputs(max(levels)) * NORMAL_SECONDS[stream] + OWN_GENERATOR_SECONDS
         boreholes = len(self.measurements)
         along = self._steps(max(levels))
         if max(levels) > self.first_filtered_level:

@@ -56,7 +56,7 @@ class CirculantConductivity(RandomConductivity):
     def inputs(self, level: int) -> int:
         return self.embedding.inputs(level)
 
-    def _sobol_inputs(self, level: int) -> int:
+    def sobol_inputs(self, level: int) -> int:
         return _LEADING_INPUTS
 
     def sampler(self, levels: list[int]) -> Sampler:

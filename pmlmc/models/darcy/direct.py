@@ -1,5 +1,7 @@
 """The solve by sparse Cholesky factorisation, for any element and dimension."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -18,13 +20,14 @@ class DirectSolver:
     """
 
     def __init__(self, system: Discretisation, order: Ints, state_size: int) -> None:
-        self.analysis = analysis = analysis_of(system, order)
+        analysis = analysis_of(system, order)
+        self.analysis = analysis
         self._assemble = SparseMap(*assembly(system, analysis, system.datum))
         self.cholesky = Cholesky(analysis)
         placing = np.ones(len(system.free)), (system.free, analysis.position)
         place = sparse.csr_array(placing, shape=(state_size, len(system.free)))
         self._place = SparseMap(place, known_pressures(system, system.datum, state_size))
-        self._residuals = Residuals(system)
+        self._residuals = residuals_of(system)
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the pressures, the residuals at the fixed unknowns, and the cancellation.
@@ -86,21 +89,20 @@ def assembly(system: Discretisation, analysis: Analysis, datum: float) -> tuple[
     return matrix, offset
 
 
-class Residuals:
-    """Computes the water that leaves at each fixed unknown, for batches of k and of pressures u.
-
-    That is load - (sum over cells of k * cell_stiffness) u.
+def residuals_of(system: Discretisation) -> Callable[[Floats, Floats], Floats]:
+    """Return a function from batches of k and of pressures u to the water that leaves at each fixed
+    unknown, which is load - (sum over cells of k * cell_stiffness) u.
     """
+    unknowns = system.element.unknowns
+    cells, corners = np.nonzero(system.is_fixed[unknowns])
+    cell_terms = SparseMap(system.stiffness_rows(cells, corners))
+    owners = np.searchsorted(system.fixed, unknowns[cells, corners])
+    gathering = by_rows(-np.ones((len(owners), 1)), owners, len(system.fixed)).T
+    gather = SparseMap(gathering, system.load[system.fixed])
 
-    def __init__(self, system: Discretisation) -> None:
-        unknowns = system.element.unknowns
-        self._cells, corners = np.nonzero(system.is_fixed[unknowns])
-        self._cell_terms = SparseMap(system.stiffness_rows(self._cells, corners))
-        owners = np.searchsorted(system.fixed, unknowns[self._cells, corners])
-        gathering = by_rows(-np.ones((len(owners), 1)), owners, len(system.fixed)).T
-        self._gather = SparseMap(gathering, system.load[system.fixed])
+    def residuals(conductivity: Floats, pressures: Floats) -> Floats:
+        terms = cell_terms(pressures)
+        terms *= conductivity.take(cells, axis=1)
+        return gather(terms)
 
-    def __call__(self, conductivity: Floats, pressures: Floats) -> Floats:
-        terms = self._cell_terms(pressures)
-        terms *= conductivity.take(self._cells, axis=1)
-        return self._gather(terms)
+    return residuals

@@ -5,25 +5,30 @@ Importing a solver loads or compiles its kernels, so each is imported only when 
 
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import combinations
 
 import numpy as np
+from scipy import sparse
 
-from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.arrays import Floats, Ints, Mask, Sparse
+from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.sparse import SparseMap
+from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.direct import (
     DirectSolver,
-    Residuals,
     analysis_of,
     assembly,
     known_pressures,
+    residuals_of,
 )
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.solver_choice import FALLBACK_MEGABYTES, RULES
 from pmlmc.sampling.model import BadSample
 from pmlmc.solvers.mixed_precision import MixedPrecisionSolver
-from pmlmc.solvers.workspace import Workspace
+from pmlmc.solvers.multigrid.network import Network
 
 _IMBALANCE = 1e-8  # of the water exchanged, beyond which a corrected solve is not trusted
+_RIGHT_ANGLE = 1e-14  # a cosine below this is rounding, and its edge carries nothing
 
 
 class IterativeSolver:
@@ -33,9 +38,11 @@ class IterativeSolver:
     can_fall_back = True
 
     def __init__(self, system: Discretisation, order: Callable[[], Ints], state_size: int) -> None:
-        self._residuals = Residuals(system)
+        self._residuals = residuals_of(system)
         self._direct = cache(lambda: DirectSolver(system, order(), state_size))
-        self.most_steps = self.fallbacks = 0  # so far, for tests and benchmarks
+        # Both count all solves so far, for tests and benchmarks.
+        self.most_steps = 0
+        self.fallbacks = 0
 
     def __call__(self, conductivity: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the same three arrays as `DirectSolver`."""
@@ -74,9 +81,8 @@ class MultigridSolver(IterativeSolver):
         orders: Callable[[int], Ints],
         levels: range,
         state_size: int,
-        workspace: Workspace,
+        workspace: Buffer,
     ) -> None:
-        from pmlmc.models.darcy.conductances import network_of
         from pmlmc.solvers.multigrid.solver import Multigrid
 
         system = systems(levels[-1])
@@ -86,7 +92,7 @@ class MultigridSolver(IterativeSolver):
         known = known_pressures(system, system.datum, state_size)
         rule = RULES[system.mesh.dimension]
         self._solver = Multigrid(
-            network_of(system), refinements, order, known, rule.local_error, workspace
+            _network_of(system), refinements, order, known, rule.local_error, workspace
         )
         self.can_fall_back = rule.direct_megabytes(len(system.mesh.points)) <= FALLBACK_MEGABYTES
 
@@ -102,8 +108,8 @@ class RefinedSolver(IterativeSolver):
         datum = (system.datum + max(system.given_heads)) / 2
         analysis = analysis_of(system, order)
         places = np.full(state_size, analysis.unknowns)
-        known = known_pressures(system, datum, state_size)
         places[system.free] = analysis.position
+        known = known_pressures(system, datum, state_size)
         self._solver = RefinedCholesky(analysis, *assembly(system, analysis, datum), places, known)
         leakage = system.leakage[system.free]
         load = system.load[system.free]
@@ -120,3 +126,47 @@ class RefinedSolver(IterativeSolver):
         leaving = np.hstack([residuals - self._at_fixed, self._leaks(pressures)])
         net, gross = self._brought
         return abs(leaving.sum(axis=1) - net) <= _IMBALANCE * (abs(leaving).sum(axis=1) + gross)
+
+
+def _network_of(system: Discretisation) -> Network:
+    """Return the equations as the network that multigrid solves, with pressures above the datum."""
+    mesh = system.mesh
+    leakage = sparse.triu(system.leakage, k=1, format="coo")
+    leak = system.leakage.sum(axis=1)
+    through_leaks = np.zeros(len(mesh.edges))
+    through_leaks[mesh.edge_index(np.column_stack(leakage.coords))] = -leakage.data
+    return Network(
+        mesh.edges,
+        _conductances(system),
+        through_leaks,
+        leak,
+        load=system.load - leak * system.datum,
+        is_fixed=system.is_fixed,
+        fixed_values=system.fixed_pressure - system.datum,
+    )
+
+
+def _conductances(system: Discretisation) -> Sparse:
+    """Return the (cells, edges) matrix of the conductance that k = 1 in a cell gives each edge.
+
+    That is minus its stiffness entry. A level may have millions of cells, so they are taken in
+    blocks, and no gradients are kept.
+    """
+    mesh = system.mesh
+    i, j = np.transpose(list(combinations(range(mesh.dimension + 1), 2)))
+    numbers = np.arange(len(mesh.edges), dtype=np.int32), mesh.edges.T.astype(np.int32)
+    edge_between = sparse.csr_array(numbers, (len(mesh.points),) * 2)
+    weights = np.empty((len(mesh.cells), len(i)))
+    edges = np.empty(weights.shape, np.int32)
+    for cells in forms.blocks(mesh):
+        stiffness = forms.stiffness(mesh, cells, system.anisotropy)
+        between = stiffness[:, i, j]
+        own = np.sqrt(np.einsum("cii->ci", stiffness))
+        weights[cells] = np.where(abs(between) > _RIGHT_ANGLE * own[:, i] * own[:, j], -between, 0)
+        a, b = (mesh.cells[cells][:, corner].ravel() for corner in (i, j))
+        edges[cells] = edge_between[np.minimum(a, b), np.maximum(a, b)].reshape(-1, len(i))
+    starts = np.arange(0, weights.size + 1, len(i), dtype=np.int32)
+    shape = len(mesh.cells), len(mesh.edges)
+    matrix = sparse.csr_array((weights.ravel(), edges.ravel(), starts), shape)
+    matrix.eliminate_zeros()
+    return matrix

@@ -53,8 +53,7 @@ class LineSolver:
 @kernel
 def _to_resistances(widths: Values, loads: Values, batch: Batch, sums: Batch) -> None:
     """Replace each k in `batch` by h / k, and write the sums of h / k, load * h / k and k."""
-    for group in range(len(batch)):
-        cells = batch[group]
+    for group, cells in enumerate(batch):
         resistance = drop = conductivity = splat(0.0)
         for cell in range(len(widths)):
             conductivity = conductivity + load(cells, cell)
@@ -72,8 +71,7 @@ def _sum_drops(
     nodes: Indices, loads: Values, resistances: Batch, ends: Batch, states: Batch
 ) -> None:
     """Write the pressures into `states`, from the inflow and the right-hand pressure in `ends`."""
-    for group in range(len(states)):
-        steps = resistances[group]
+    for group, steps in enumerate(resistances):
         state = states[group]
         inflow = load(ends[group], 0)
         pressure = load(ends[group], 1)

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 from scipy import sparse
 
 from pmlmc.arrays import Ints, Sparse
+from pmlmc.field.signatures import Sampler
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.elements import ELEMENTS, Element
 from pmlmc.models.darcy.keys.flow import FlowSettings
@@ -15,7 +16,6 @@ from pmlmc.models.darcy.scalars import scalar_names
 from pmlmc.models.darcy.solver_choice import SolveCosts, anisotropy_contrast
 from pmlmc.models.darcy.uncertain_mean import UncertainMean
 from pmlmc.sampling.model import LevelFacts, Model, Solver
-from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from pmlmc.solvers.cholesky.ordering import nested_dissection
 from pmlmc.study.domain import Domain
@@ -76,8 +76,8 @@ class Darcy(Model):
         return self.uncertain_mean.inputs + self.conductivity.inputs(level)
 
     def leading_inputs(self, level: int) -> int:
-        own = self.conductivity.leading_inputs(level)
-        return self.inputs(level) if own == self.conductivity.inputs(level) else own
+        most = self.conductivity.sobol_inputs(level)
+        return most if self.conductivity.inputs(level) > most else self.inputs(level)
 
     def conductivity_sampler(self, levels: list[int]) -> Sampler:
         """Return a function that maps rows of normals to a batch of k on the cells of each level.

@@ -81,11 +81,7 @@ class RandomConductivity(ABC):
         """Return the largest r for which the field lets a bias fall by 2 ** r on each level."""
         return math.inf
 
-    def leading_inputs(self, level: int) -> int:
-        """Return how many of a sample's first normals come from Sobol' points."""
-        return min(self.inputs(level), self._sobol_inputs(level))
-
-    def _sobol_inputs(self, level: int) -> int:
+    def sobol_inputs(self, level: int) -> int:
         """Return the most normals to take from Sobol' points on a level."""
         return _SOBOL_DIMENSIONS
 

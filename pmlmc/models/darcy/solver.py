@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.processor import LANES, SINGLE_LANES
 from pmlmc.lanes.sparse import SparseMap
 from pmlmc.models.darcy.discretisation import Discretisation
@@ -14,7 +15,6 @@ from pmlmc.models.darcy.scalars import OF_FLOW_CELL, flow_cell, outflow_weights,
 from pmlmc.models.darcy.solver_choice import RULES, coarsest_level, is_simple_interval
 from pmlmc.sampling.model import BadSample, Solver
 from pmlmc.sampling.series import Series
-from pmlmc.solvers.workspace import Workspace
 
 _BATCH_VALUES = 2**20  # values of k in a batch: few enough to stay in the processor's caches
 _LARGEST_BATCH = 256
@@ -47,7 +47,7 @@ class SeriesSolver(Solver):
     ) -> None:
         self.sample_conductivity = sample_conductivity
         self._projection = None
-        shared = Workspace()
+        shared = Buffer(lanes=SINGLE_LANES)
         self._solvers = [LevelSolver(systems, orders, level, shared) for level in series.solved()]
         fine = systems(series.level)
         if series.projection:
@@ -62,7 +62,9 @@ class SeriesSolver(Solver):
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
         states = self.unprojected(normals, count)
-        return states | {"projected": self.project(states["fine"])} if self._projection else states
+        if self._projection:
+            states["projected"] = self.project(states["fine"])
+        return states
 
     def unprojected(self, normals: Floats, count: int) -> dict[str, Floats]:
         return self.states(self.sample_conductivity(normals), count)
@@ -96,14 +98,14 @@ class LevelSolver:
         systems: Callable[[int], Discretisation],
         orders: Callable[[int], Ints],
         level: int,
-        workspace: Workspace | None = None,
+        workspace: Buffer | None = None,
     ) -> None:
         system = systems(level)
         scalars = len(scalar_names(systems(1)))
         element = system.element
         state_size = element.size + scalars
         self.solve, self.samples_at_once = _choose_solver(
-            systems, orders, level, state_size, workspace or Workspace()
+            systems, orders, level, state_size, workspace or Buffer(lanes=SINGLE_LANES)
         )
         self._nodes = len(element.carrier.points)
         self._to_carrier = None
@@ -141,7 +143,7 @@ def _choose_solver(
     orders: Callable[[int], Ints],
     level: int,
     state_size: int,
-    workspace: Workspace,
+    workspace: Buffer,
 ) -> tuple[Solve, int]:
     """Return the linear solver for a level, and the number of samples that it solves at once.
 

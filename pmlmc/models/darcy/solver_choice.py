@@ -122,7 +122,8 @@ class SolveCosts:
         multigrid = self._rule.multigrid_seconds * self._multigrid_nodes(level)
         if multigrid:
             return multigrid + 2 * self.direct_seconds(1)
-        return self.direct_seconds(level) * (1 if self._is_conforming else 2)
+        direct = self.direct_seconds(level)
+        return direct if self._is_conforming else 2 * direct
 
     def extra_seconds(self, level: int, contrast: float) -> float:
         """Return the time of the multigrid steps that an irregular mesh and anisotropy add in 3D.

@@ -72,7 +72,9 @@ class TruncatedConductivity(RandomConductivity):
         from pmlmc.field.boreholes.conditioning import Conditioning
 
         kriging = self.kriging
-        return kriging and Conditioning(kriging, np.array(self.domain.extent), kriging.errors > 0)
+        if not kriging:
+            return None
+        return Conditioning(kriging, np.array(self.domain.extent), kriging.errors > 0)
 
     @property
     def _is_always_dense(self) -> bool:

@@ -6,10 +6,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Batch, Group, Indices, inlined, kernel
 from pmlmc.lanes.loops import index, keep_rolled
 from pmlmc.lanes.tiles import fma4, load4, store4, zeros4
-from pmlmc.lanes.vector import (
-    load,
-    splat,
-)
+from pmlmc.lanes.vector import load, splat
 from pmlmc.solvers.cholesky.steps import panel_shape
 from pmlmc.solvers.cholesky.symbolic import Fronts
 
@@ -21,14 +18,11 @@ def fronts_above(fronts: Fronts, wanted: Ints) -> Indices:
 
     Those are the unknowns' own fronts and their ancestors. Unknowns count in elimination order.
     """
-    count = len(fronts.update_at)
-    parent = np.full(count, -1)
-    is_needed = np.zeros(count, bool)
-    parent[fronts.children] = np.repeat(np.arange(count), np.diff(fronts.child_start))
+    is_needed = np.zeros(len(fronts.parent), bool)
     reached = np.unique(np.searchsorted(fronts.pivot_start, wanted, "right") - 1)
     while len(reached):
         is_needed[reached] = True
-        reached = np.unique(parent[reached])
+        reached = np.unique(fronts.parent[reached])
         reached = reached[reached >= 0]
     return np.flatnonzero(is_needed)[::-1].astype(np.int32)
 
@@ -86,7 +80,7 @@ def solve_block(fronts: Fronts, needed: Indices, factor: Group, block: Batch) ->
 
     Only the unknowns of the `needed` fronts, as `fronts_above` gives them, are right afterwards.
     """
-    for front in range(len(fronts.update_at)):
+    for front in range(len(fronts.parent)):
         _forward(fronts, front, factor, block)
     for place in range(len(needed)):
         _back(fronts, index(needed, place), factor, block)

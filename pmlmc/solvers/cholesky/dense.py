@@ -8,22 +8,8 @@ to a later front or to the factor's padding, and the results from it are never u
 from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import inlined
 from pmlmc.lanes.loops import index, keep_rolled
-from pmlmc.lanes.tiles import (
-    Tile,
-    TileRow,
-    add_outer,
-    in_registers,
-    load4,
-    store4,
-    store_tile,
-)
-from pmlmc.lanes.vector import (
-    load,
-    splat_like,
-    sqrt,
-    store,
-    subtract,
-)
+from pmlmc.lanes.tiles import Tile, TileRow, add_outer, in_registers, load4, store4, store_tile
+from pmlmc.lanes.vector import load, splat_like, sqrt, store, subtract
 from pmlmc.solvers.cholesky.symbolic import TILE
 
 

@@ -32,8 +32,7 @@ def _substitute(
     starts: Indices, rows: Indices, minus_lower: Values, reciprocals: Values, batch: Batch
 ) -> None:
     """Solve L D L^T x = b in place for each sample, given -L below its diagonal and 1 / D."""
-    for group in range(len(batch)):
-        x = batch[group]
+    for x in batch:
         for column in range(len(reciprocals)):
             known = load(x, column)
             for entry in range(starts[column], starts[column + 1]):

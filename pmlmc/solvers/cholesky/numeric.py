@@ -4,12 +4,7 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Batch, Group, inlined, kernel
 from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.lanes.loops import index, span
-from pmlmc.lanes.vector import (
-    load,
-    prefetch,
-    splat,
-    store,
-)
+from pmlmc.lanes.vector import load, prefetch, splat, store
 from pmlmc.solvers.cholesky.steps import NEXT_ENTRIES, clear_panel, eliminate, substitute_back
 from pmlmc.solvers.cholesky.symbolic import Analysis, Fronts
 
@@ -64,9 +59,8 @@ def _solve(
     substitute: int,
 ) -> None:
     """Factorise each group's matrices and, if `substitute` is set, solve into `solution`."""
-    count = len(fronts.update_at)
-    for group in range(len(entries)):
-        values = entries[group]
+    count = len(fronts.parent)
+    for group, values in enumerate(entries):
         unknowns = solution[group]
         cancellation = splat(0.0)
         for front in range(count):

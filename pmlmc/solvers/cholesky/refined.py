@@ -96,7 +96,8 @@ class RefinedCholesky(MixedPrecisionSolver):
         scalars = self._work.scalars
         _assemble(*self._assembly, first, last, self._work)
         _solve_or_correct(self._fronts, self._work, False)
-        largest = previous = scalars[SIZE].copy()
+        largest = scalars[SIZE].copy()
+        previous = largest
         cancellation = scalars[CANCELLATION]
         steps = np.zeros(SINGLE_LANES)
         active = cancellation < _MOST_CANCELLATION
@@ -186,7 +187,7 @@ def _round_residual(work: Refinement) -> None:
 @kernel
 def _solve_or_correct(fronts: Fronts, work: Refinement, corrects: int) -> None:
     """Factorise and solve, or, if `corrects` is set, add one correction to each active sample."""
-    count = len(fronts.update_at)
+    count = len(fronts.parent)
     factor = work.factor
     change = work.change
     if corrects:

@@ -3,16 +3,7 @@
 from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import inlined
 from pmlmc.lanes.loops import index, keep_rolled, span
-from pmlmc.lanes.vector import (
-    Vector,
-    add,
-    fma,
-    load,
-    prefetch,
-    splat_like,
-    store,
-    subtract,
-)
+from pmlmc.lanes.vector import Vector, add, fma, load, prefetch, splat_like, store, subtract
 from pmlmc.solvers.cholesky.dense import factorise_panel, form_update
 from pmlmc.solvers.cholesky.symbolic import Fronts
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from pmlmc.arrays import Ints, Sparse
 from pmlmc.errors import PmlmcError
 from pmlmc.lanes.compiler import Indices
-from pmlmc.lanes.sparse import compressed
+from pmlmc.lanes.sparse import compressed, grouped
 from pmlmc.solvers.cholesky import tree
 
 TILE = 4  # updates are computed in tiles of this many rows and columns
@@ -26,6 +26,7 @@ class Fronts(NamedTuple):
     row_start: Indices
     rows: Indices  # for each front: its pivots, the rows below, and the right-hand side's row
     rows_in_parent: Indices  # where each of those rows below stands among the parent's rows
+    parent: Indices  # of each front, or -1
     child_start: Indices
     children: Indices
     panel_start: Indices
@@ -102,13 +103,15 @@ def analyse(graph: Sparse, order: Ints) -> Analysis:
     columns = _owners(augmented.indptr)
     update_row = _starts(TILE * (np.arange(below.max(initial=0) + 1 + TILE) // TILE + 1))
     update_at, stack_size = _place_updates(parent, depth, update_row[(below // TILE + 1) * TILE])
+    child_start, children = grouped(parent + 1, len(parent) + 1)  # the roots come first
     fronts = Fronts(
         pivot_start=pivot_start,
         row_start=row_start,
         rows=rows,
         rows_in_parent=_int32(place(parent[_owners(row_start)], rows)),
-        child_start=_starts(np.bincount(parent[parent >= 0], minlength=len(parent))),
-        children=_int32(np.argsort(parent, kind="stable")[np.sum(parent < 0) :]),
+        parent=parent,
+        child_start=child_start[1:],
+        children=_int32(children),
         panel_start=panel_start,
         update_at=update_at,
         update_row=update_row,

@@ -9,10 +9,7 @@ from pmlmc.lanes.compiler import Group, Indices, inlined, kernel
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.loops import index
 from pmlmc.lanes.processor import LANES, SINGLE_LANES
-from pmlmc.lanes.vector import (
-    store,
-    subtract,
-)
+from pmlmc.lanes.vector import store, subtract
 from pmlmc.lanes.vector8 import Doubles, Singles, double, load, load_groups, single
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import Analysis, factor_columns

@@ -5,11 +5,7 @@ from typing import NamedTuple
 from pmlmc.arrays import Ints
 from pmlmc.lanes.compiler import inlined, kernel
 from pmlmc.lanes.loops import index, span
-from pmlmc.lanes.vector import (
-    Vector,
-    add,
-    store,
-)
+from pmlmc.lanes.vector import Vector, add, store
 from pmlmc.lanes.vector8 import Doubles, Singles, double, load, single
 from pmlmc.solvers.multigrid.coarsest import Factor, substitute
 from pmlmc.solvers.multigrid.hierarchy import Levels

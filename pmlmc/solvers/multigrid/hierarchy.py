@@ -43,7 +43,7 @@ class Hierarchy:
         parents = _parents(labels, refinements)
         nearby = nearby_orders(parents)
         links, linking = _finest_links(network)
-        typical = np.append(network.weights.sum(axis=0), 0 * network.leak) @ linking
+        typical = np.append(network.weights.sum(axis=0), np.zeros(len(labels))) @ linking
 
         numbers: list[Ints] = []
         rows = []
@@ -110,7 +110,9 @@ def _parents(labels: Ints, refinements: list[Ints]) -> list[Ints]:
 def _finest_links(network: Network) -> tuple[Ints, Sparse]:
     """Return the finest level's links, and the matrix from edge weights and leaks to theirs."""
     labels = network.labels
-    pairs = np.vstack([labels[network.edges], np.column_stack([labels, 0 * labels])])
+    pairs = np.vstack(
+        [labels[network.edges], np.column_stack([labels, np.full_like(labels, GROUND)])]
+    )
     used = np.append(network.constant_weights, network.leak) != 0
     used[network.weights.indices] = True
     kept = np.flatnonzero(used & (pairs[:, 0] != pairs[:, 1]))

@@ -8,16 +8,7 @@ from typing import NamedTuple
 
 from pmlmc.lanes.compiler import inlined, kernel
 from pmlmc.lanes.loops import index, span
-from pmlmc.lanes.processor import SINGLE_LANES
-from pmlmc.lanes.vector import (
-    Vector,
-    absolute,
-    add,
-    maximum,
-    select_greater,
-    store,
-    subtract,
-)
+from pmlmc.lanes.vector import Vector, absolute, add, maximum, select_greater, store, subtract
 from pmlmc.lanes.vector8 import Doubles, Singles, double, load, single
 from pmlmc.solvers.multigrid.coarsest import Factor
 from pmlmc.solvers.multigrid.cycle import Smoother, v_cycle
@@ -131,10 +122,7 @@ def advance(
         store(scalars, ACTIVE, active)
         # A stopped sample that resumes must restart, or it would depend on the other lanes.
         store(scalars, CURVATURE, curvature * active)
-        still_active = 0.0
-        for sample in range(SINGLE_LANES):
-            still_active += scalars[ACTIVE, sample]
-        if not still_active:
+        if not sum(scalars[ACTIVE]):
             break
 
 
@@ -163,7 +151,8 @@ def correct(
         own = load(x, node) + double(load(state.correction, node)) * inverse_gain
         store(x, node, own)
         store(state.correction, node, single(0.0))
-        left = outside = load(right_side, node)
+        left = load(right_side, node)
+        outside = left
         for link in span(levels.link_start, node):
             other = index(levels.lower_end, link)
             flux = load(weights, link) * (own - load(x, other))

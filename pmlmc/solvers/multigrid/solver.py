@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints, Mask, Sparse
+from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.lanes.compiler import Group, Indices, Values, inlined, kernel
+from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.loops import index, span
 from pmlmc.lanes.processor import SINGLE_LANES
-from pmlmc.lanes.vector import (
-    Vector,
-    add,
-    item,
-    store,
-)
+from pmlmc.lanes.sparse import compressed
+from pmlmc.lanes.vector import Vector, add, item, store
 from pmlmc.lanes.vector8 import Doubles, double, load, load_groups
 from pmlmc.solvers.mixed_precision import MixedPrecisionSolver
 from pmlmc.solvers.multigrid.coarsest import CoarseSolver
@@ -32,7 +29,6 @@ from pmlmc.solvers.multigrid.iteration import (
     correct,
 )
 from pmlmc.solvers.multigrid.network import Network
-from pmlmc.solvers.workspace import Workspace
 
 IMBALANCE = 1e-7  # the sum of |residual|, over all that enters and leaves the network
 MOST_STEPS = 500
@@ -49,7 +45,8 @@ class Multigrid(MixedPrecisionSolver):
     `refinements` holds, from the coarsest mesh up, the edges whose midpoints the next mesh adds.
     `coarsest_order` is an elimination order of the coarsest mesh's nodes. One of them must be free,
     and a fixed midpoint must have fixed ends. `offsets` are added to each solution, and may be
-    longer than it.
+    longer than it. `workspace` has eight lanes. It keeps nothing between solves, so solvers that
+    run in turn may share it.
 
     A sample has converged when it meets `IMBALANCE`, and |residual| / diagonal at each node is
     within `local_error` times the largest |x|.
@@ -62,17 +59,22 @@ class Multigrid(MixedPrecisionSolver):
         coarsest_order: Ints,
         offsets: Floats,
         local_error: float,
-        workspace: Workspace,
+        workspace: Buffer,
     ) -> None:
         plan = Hierarchy(network, refinements, coarsest_order)
         del network  # its weights may be large
         self._levels = plan.levels
-        self._assembly = _as_scatter(plan.assembly), plan.constants, _as_scatter(plan.coarsening)
+        assembly = Scatter(*compressed(plan.assembly, copy=False))
+        coarsening = Scatter(*compressed(plan.coarsening, copy=False))
+        self._assembly = assembly, plan.constants, coarsening
         finest, smoothed, nodes = plan.levels.node_start[[1, -2, -1]]
         self._coarsest = CoarseSolver(plan.analysis, smoothed)
 
         sizes = [smoothed, nodes, nodes, smoothed, plan.levels.link_start[smoothed], *[finest] * 4]
-        (self._values, self._x), singles = workspace.lay_out([len(plan.constants), finest], sizes)
+        doubles = len(plan.constants) + finest
+        memory = workspace(doubles + (sum(sizes) + 1) // 2)
+        self._values, self._x, rest = np.split(memory, [len(plan.constants), doubles])
+        singles = rest.view(np.float32).reshape(-1, SINGLE_LANES)
         self._coarsest_entries = self._values[len(plan.levels.lower_end) : plan.right_side]
         self._right_side = self._values[plan.right_side :]
         pushed, x, right_side, pivots, weights, *state, _ = np.split(singles, np.cumsum(sizes))
@@ -128,13 +130,6 @@ class Scatter(NamedTuple):
     starts: Indices
     targets: Indices
     coefficients: Values
-
-
-def _as_scatter(matrix: Sparse) -> Scatter:
-    """Return a CSR matrix's arrays. They may be large, so unlike `compressed` this copies none."""
-    return Scatter(
-        np.asarray(matrix.indptr, np.int32), np.asarray(matrix.indices, np.int32), matrix.data
-    )
 
 
 @inlined

@@ -133,7 +133,8 @@ def _follow(
     """Return one particle's travel time from x and its outlet, and write its way into `path`."""
     flux = _flux(reaches, k, u, reach, x)
     time = 0.0
-    ahead, heading = (1, 1) if flux > 0 else (0, -1)
+    ahead = 1 if flux > 0 else 0  # the end of each reach that lies downstream
+    heading = 1 if ahead else -1
     path[0, 0] = x
     path[0, 1] = time
     for step in range(1, len(path) - 1):

@@ -4,6 +4,8 @@ An edge's equation says that its two cells agree on load - k * stiffness @ u the
 flux (Marini's formula).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -14,35 +16,34 @@ from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.travel.tables import CellTables
 
 
-class MariniFluxes:
-    """Computes each side's flux from a Crouzeix-Raviart pressure.
+def marini_fluxes(system: Discretisation, cells: CellTables) -> Callable[[Floats, Floats], Floats]:
+    """Return a function from batches of k and of states to a batch with each side's flux.
 
-    That element's carrier mesh has three nodes for each cell, numbered as the sides are.
+    The element's carrier mesh has three nodes for each cell, numbered as the sides are.
     """
+    sides = np.arange(len(cells.across))
+    shape = len(sides), len(sides)
+    corners = np.repeat(cells.pressure_at.reshape(-1, 3), 3, axis=0)
+    raw_fluxes = SparseMap(forms.by_rows(2 * cells.stiffness, corners, len(sides)))
+    loads = cells.loads.reshape(-1, 3)
+    # An edge's basis function is 1 - 2 lambda.
+    loads = (loads.sum(axis=1, keepdims=True) - 2 * loads).reshape(-1, 1)
+    leaks = SparseMap(_uneven_leaks(system)) if system.leaks else None
+    # The mean of both sides makes them agree to the last bit, and walls are shut exactly.
+    plain = sides[(cells.across >= 0) & (cells.condition_of == 0)]
+    halves = sparse.csr_array((np.full(len(plain), 0.5), (plain, cells.across[plain])), shape)
+    own = np.where(cells.condition_of > 0, 1, halves.sum(axis=1))
+    agreed = SparseMap(sparse.diags_array(own) - halves)
 
-    def __init__(self, system: Discretisation, cells: CellTables) -> None:
-        sides = np.arange(len(cells.across))
-        shape = len(sides), len(sides)
-        corners = np.repeat(cells.pressure_at.reshape(-1, 3), 3, axis=0)
-        self._raw_fluxes = SparseMap(forms.by_rows(2 * cells.stiffness, corners, len(sides)))
-        loads = cells.loads.reshape(-1, 3)
-        # An edge's basis function is 1 - 2 lambda.
-        self._loads = (loads.sum(axis=1, keepdims=True) - 2 * loads).reshape(-1, 1)
-        self._leaks = SparseMap(_uneven_leaks(system)) if system.leaks else None
-        # The mean of both sides makes them agree to the last bit, and walls are shut exactly.
-        plain = sides[(cells.across >= 0) & (cells.condition_of == 0)]
-        halves = sparse.csr_array((np.full(len(plain), 0.5), (plain, cells.across[plain])), shape)
-        own = np.where(cells.condition_of > 0, 1, halves.sum(axis=1))
-        self._agreed = SparseMap(sparse.diags_array(own) - halves)
-
-    def __call__(self, conductivity: Floats, states: Floats) -> Floats:
-        """Return a batch of fluxes, with one entry for each side."""
-        fluxes = self._raw_fluxes(states)
+    def fluxes_of(conductivity: Floats, states: Floats) -> Floats:
+        fluxes = raw_fluxes(states)
         fluxes.reshape(len(states), -1, 3, states.shape[2])[:] *= conductivity[:, :, None]
-        fluxes += self._loads
-        if self._leaks:
-            fluxes += self._leaks(states)
-        return self._agreed(fluxes)
+        fluxes += loads
+        if leaks:
+            fluxes += leaks(states)
+        return agreed(fluxes)
+
+    return fluxes_of
 
 
 def _uneven_leaks(system: Discretisation) -> Sparse:

@@ -20,16 +20,7 @@ from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.loops import span
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.sparse import grouped
-from pmlmc.lanes.vector import (
-    Vector,
-    add,
-    fma,
-    item,
-    load,
-    splat,
-    store,
-    subtract,
-)
+from pmlmc.lanes.vector import Vector, add, fma, item, load, splat, store, subtract
 from pmlmc.models.darcy.travel.tables import FIXED, CellTables, boundary_outflow, cell_and_corner
 
 # A slot is one cell's entry in the cache. It holds these vectors for each of up to four corners.
@@ -89,10 +80,11 @@ def solve_network(net: PatchNetwork, size: int) -> None:
     for vertex in range(size):
         row = vertex * net.capacity
         degree = item(net.degree, vertex)
-        pivot = ground = load(net.ground, vertex)
         if degree == 0 and item(net.ground, vertex * LANES) == 0:
             store(net.supply, vertex, splat(0.0))
             continue
+        ground = load(net.ground, vertex)
+        pivot = ground
         for n in range(degree):
             pivot = pivot + load(net.links, row + item(net.later, row + n))
         inverse = splat(1.0) / pivot
@@ -218,7 +210,8 @@ def _balance_node(cells: CellTables, patches: Patches, k: Group, u: Group, node:
         at = slot * _SLOT + j
         vertex = item(patches.vertex, slot)
         other = item(cells.across, side)
-        share = taken = boundary_outflow(cells, u, cell, j, node)
+        taken = boundary_outflow(cells, u, cell, j, node)
+        share = taken
         if row and cells.conditions[row, FIXED]:
             share = load(vectors, at + _RAW_FLUX)
             add(net.ground, vertex, load(vectors, at + _CONDUCTANCE))

@@ -78,6 +78,6 @@ def tracker_on(model: Darcy, level: int, points: Sequence[tuple[float, ...]]) ->
         from pmlmc.models.darcy.travel.interval import IntervalTracker
 
         return IntervalTracker(system, cells, weights)
-    from pmlmc.models.darcy.travel.cell_tracker import CellTracker
+    from pmlmc.models.darcy.travel.walk import CellTracker
 
     return CellTracker(system, cells, weights)

@@ -1,4 +1,4 @@
-"""The kernel that follows a particle from cell to cell. Start at `track`.
+"""Following a particle through triangles or tetrahedra. `CellTracker` calls the kernel `track`.
 
 Discrete fluxes can have loops and dead ends that the true flow lacks. The particle keeps a `Trail`
 of the cells that it has passed, so that it can remove such a trap from its own copy of the fluxes
@@ -10,13 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmlmc.arrays import Floats, Ints
 from pmlmc.lanes.compiler import Batch, Group, Indices, Table, Values, inlined, kernel
+from pmlmc.lanes.layout import Buffer
 from pmlmc.lanes.processor import LANES
 from pmlmc.lanes.vector import item
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.travel.marini import marini_fluxes
 from pmlmc.models.darcy.travel.outlets import NOWHERE
-from pmlmc.models.darcy.travel.patches import Patches, balanced_fluxes
+from pmlmc.models.darcy.travel.patches import Patches, balanced_fluxes, patches_of
 from pmlmc.models.darcy.travel.steps import CAPTURED, NO_SIDE, cross_cell, near_well
-from pmlmc.models.darcy.travel.tables import FIXED, OUTLET, CellTables, cell_and_corner
+from pmlmc.models.darcy.travel.tables import (
+    FIXED,
+    OUTLET,
+    CellTables,
+    cell_and_corner,
+    cell_tables,
+    still_cells,
+)
+from pmlmc.models.darcy.travel.tracker import Arrivals, Tracker
 
 _CANCELLED = 1e-12  # a flux below this share of the one taken off it counts as 0
 
@@ -24,6 +36,39 @@ _ROUNDING = 1e-14  # of the pressure
 _MOST_IMBALANCE = 1e-3  # of the largest flux on the path: the solver's error cannot explain more
 _DEEPEST_NOOK = 12  # cells searched for flow around a start, before the water counts as still
 _INSIDE = 1e-9  # how far a moved start lies within its cell, in barycentric weights
+
+_NO_FLUXES = np.zeros((0, 0, LANES))
+
+
+class CellTracker(Tracker):
+    """Tracks particles through triangles or tetrahedra, on fluxes that balance in every cell."""
+
+    def __init__(self, system: Discretisation, cells: Ints, weights: Floats) -> None:
+        self._mesh = system.mesh
+        self.cells = cell_tables(system)
+        self._patches = patches_of(self.cells)
+        self.trail = _trail_for(self.cells)
+        self._marini = None if system.element.is_conforming else marini_fluxes(system, self.cells)
+        first = np.where(still_cells(system, self.cells)[cells], ~cells, cells)
+        self._starts = first.astype(np.int32), weights
+        self._conductivity = Buffer(len(system.mesh.cells))
+
+    def keep_conductivity(self, conductivity: Floats) -> None:
+        self._conductivity(len(conductivity))[:] = conductivity
+
+    def arrivals(self, states: Floats, samples: range) -> Arrivals:
+        k = self._conductivity(len(states))
+        flow = Flow(k, states, self._marini(k, states) if self._marini else _NO_FLUXES)
+        arrivals = Arrivals(*np.zeros((2, len(states), len(self._starts[0]), LANES)))
+        tables = self.cells, self._patches, self.trail
+        track(*tables, flow, *self._starts, samples.start, samples.stop, *arrivals)
+        return arrivals
+
+    def last_path(self) -> tuple[Floats, Floats]:
+        trail = self.trail
+        steps = slice(trail.length[0])
+        corners = self._mesh.points[self._mesh.cells[trail.cells[steps]]]
+        return np.einsum("si,sid->sd", trail.weights[steps], corners), trail.times[steps].copy()
 
 
 class Trail(NamedTuple):
@@ -44,7 +89,7 @@ class Trail(NamedTuple):
     clock: Values  # one number, which counts the visits of all particles
 
 
-def trail_for(cells: CellTables) -> Trail:
+def _trail_for(cells: CellTables) -> Trail:
     """Return an empty trail. It spans the whole mesh, but only pages near a path are touched."""
     count = len(cells.pores)
     steps = count + 2
@@ -71,11 +116,8 @@ def transfer_weights(
     The two may be the same array.
     """
     corners = cells.corners
-    total = 0.0
     ours = weights[0], weights[1], weights[2], weights[corners - 1]
-    for j in range(corners):
-        total += weights[j]
-    scale = 1 / total
+    scale = 1 / sum(weights)
     for j in range(corners):
         node = item(cells.nodes, neighbour * corners + j)
         weight = 0.0
@@ -296,7 +338,7 @@ def track(
         if sample == first or sample % LANES == 0:
             patches.used[0] = 0
         for start, cell in enumerate(start_cells):
-            trail.cells[0] = max(cell, ~cell)
+            trail.cells[0] = cell if cell >= 0 else ~cell
             trail.length[0] = 1
             for j in range(cells.corners):
                 trail.weights[0, j] = start_weights[start, j]
