@@ -124,31 +124,61 @@ def test_a_file_that_no_name_gives_away_is_seen_or_refused(folder):
     assert value_of(study_of(folder, hushed, COSTLY, files="x")) == 5
 
 
-def test_cached_bytecode_hides_no_edit(folder):
-    module = folder / "k.py"
+def by_path(name):
+    """Return a body that loads a module from a path which no string gives away."""
+    return (
+        "from importlib import util\n"
+        f"spec = util.spec_from_file_location('it', bytes({list(name.encode())}).decode())\n"
+        "spec.loader.exec_module(module := util.module_from_spec(spec))\n"
+        "k = module.K"
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "body"),
+    [("k.py", "from k import K as k"), ("k.py", by_path("k.py")), ("k.2.py", by_path("k.2.py"))],
+    ids=["by name", "by path", "with a dot"],
+)
+def test_cached_bytecode_hides_no_edit(folder, name, body):
+    module = folder / name
     store(module, "K = 5")
     os.utime(module, (1, 1))
     py_compile.compile(module)
     store(module, "K = 7")
     os.utime(module, (1, 1))  # so Python takes the old bytecode for current
-    assert value_of(study_of(folder, "from k import K as k")) == 7
+    assert value_of(study_of(folder, body)) == 7
+
+
+def test_a_model_may_copy_cached_bytecode(folder):
+    store(folder / "case" / "k.py", "K = 5")
+    py_compile.compile(folder / "case" / "k.py")
+    body = """\
+import shutil, tempfile
+with tempfile.TemporaryDirectory() as scratch:
+    shutil.copytree("case", scratch, dirs_exist_ok=True)
+k = 5"""
+    assert value_of(study_of(folder, body)) == 5
+
+
+def test_a_linked_module_counts_once(folder):
+    store(folder / "code" / "k.py", "K = 5")
+    (folder / "link").symlink_to("code")
+    assert set(study_of(folder, by_path("link/k.py")).own.files) == {"model.py", "code/k.py"}
 
 
 @pytest.mark.parametrize(
-    "body",
+    ("name", "body"),
     [
-        "k = __import__(chr(107)).K",
-        "from importlib import util\n"
-        "spec = util.spec_from_file_location('it', bytes([107, 46, 112, 121]).decode())\n"
-        "spec.loader.exec_module(module := util.module_from_spec(spec))\n"
-        "k = module.K",
+        ("k.py", "k = __import__(chr(107)).K"),
+        ("k.py", by_path("k.py")),
+        (".local/k.py", by_path(".local/k.py")),
     ],
-    ids=["by name", "by path"],
+    ids=["by name", "by path", "among settings"],
 )
-def test_a_module_that_no_name_gives_away_is_seen_or_refused(folder, body):
-    store(folder / "k.py", "K = 5")
-    py_compile.compile(folder / "k.py")
-    assert "k.py" in study_of(folder, body).own.files
+def test_a_module_that_no_name_gives_away_is_seen_or_refused(folder, name, body):
+    store(folder / name, "K = 5")
+    py_compile.compile(folder / name)
+    assert name in study_of(folder, body).own.files
     with pytest.raises(pmlmc.PmlmcError, match=r"k\.py.* under `files`"):
         value_of(study_of(folder, body, COSTLY))
 

@@ -20,13 +20,17 @@ class Authors:
 
     A file is made afresh if it did not exist, or is replaced before it is read. A change that the
     model cannot have made is the user's. `keyed` has the files in the key, once there is one, and
-    `is_users` tells whether a path is worth noting.
+    `is_users` tells whether a path is worth noting. `before_import` is for the `Watch`.
     """
 
     def __init__(
-        self, record: WrittenFiles, keyed: set[Path], is_users: Callable[[Path], bool]
+        self,
+        record: WrittenFiles,
+        keyed: set[Path],
+        is_users: Callable[[Path], bool],
+        before_import: Callable[[Path], None],
     ) -> None:
-        self.watch = Watch(self._before)
+        self.watch = Watch(self._before, before_import)
         self.written: dict[Path, str] = {}  # the origin of each file that this copy wrote
         self._record = record
         self._keyed = keyed

@@ -1,41 +1,34 @@
-"""Finding the user's modules that a model may import, and loading them from their source."""
+"""Finding the user's modules that a model may import, and recognising Python as it loads one."""
 
 import ast
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from importlib import machinery
-from importlib.util import find_spec
+from importlib.machinery import SourceFileLoader
+from importlib.util import cache_from_source, find_spec
 from pathlib import Path
-from types import CodeType
+from types import FrameType
 
 from pmlmc.models.own.sources import is_user_file
 
+_READS_FOR_A_LOADER = SourceFileLoader.get_data.__code__
 
-def import_from_source(note: Callable[[Path, bytes], None]) -> type[machinery.SourceFileLoader]:
-    """Make later imports compile the user's modules afresh, and return the loader that does so.
 
-    Cached bytecode would miss an edit made within the same second. `note` is given each such
-    module's path and source, before it runs.
+def module_loaded_by(opener: FrameType | None, file: object) -> Path | None:
+    """Return the user's module that Python is loading from `file`, its source or cached bytecode.
+
+    `opener` is the frame that opens the file. Return None if that is not Python's loader of source
+    files, which serves every import, whether by name, by path or through an editable install.
     """
-
-    class Loader(machinery.SourceFileLoader):
-        def get_code(self, name: str) -> CodeType | None:
-            path = Path(self.path).resolve()
-            if not is_user_file(path):
-                return super().get_code(name)
-            source = path.read_bytes()
-            note(path, source)
-            return compile(source, path, "exec", dont_inherit=True)
-
-    hook = machinery.FileFinder.path_hook(
-        (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES),
-        (Loader, machinery.SOURCE_SUFFIXES),
-        (machinery.SourcelessFileLoader, machinery.BYTECODE_SUFFIXES),
-    )
-    sys.path_hooks.insert(0, hook)
-    sys.path_importer_cache.clear()
-    return Loader
+    if opener is None or opener.f_code is not _READS_FOR_A_LOADER:
+        return None
+    loader = opener.f_locals["self"]
+    if not isinstance(loader, SourceFileLoader):
+        return None
+    source = str(loader.path)
+    if file in (source, cache_from_source(source)) and is_user_file(Path(source)):
+        return Path(source).resolve()
+    return None
 
 
 def imported_by(path: Path, folder: Path) -> Iterator[Path]:

@@ -25,7 +25,7 @@ class PythonHost(Host):
         """Import the class and construct it, by a recipe whose keys `Tracker` describes."""
         self._tracker = Tracker(recipe)
         with self._tracker.watching():
-            kind = _class_in(Path(recipe["file"]).resolve(), recipe["name"], self._tracker.loader)
+            kind = _class_in(Path(recipe["file"]).resolve(), recipe["name"])
             _check_options(kind, recipe["options"])
             super().__init__(kind(**recipe["options"]))
 
@@ -41,11 +41,11 @@ class PythonHost(Host):
         return self._evaluate(1, normals[None])[0]
 
 
-def _class_in(path: Path, name: str, loader: Any) -> Any:
+def _class_in(path: Path, name: str) -> Any:
     """Import a file as a module, and return its class `name`."""
     sys.path.insert(0, str(path.parent))
     title = f"{path.stem}_" if path.stem in sys.modules else path.stem
-    spec = spec_from_file_location(title, path, loader=loader(title, str(path)))
+    spec = spec_from_file_location(title, path)
     assert spec and spec.loader
     module = module_from_spec(spec)
     sys.modules[title] = module

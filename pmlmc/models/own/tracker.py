@@ -11,7 +11,7 @@ from typing import Any
 from pmlmc import limits
 from pmlmc.models.own.authors import Authors
 from pmlmc.models.own.errors import ModelError
-from pmlmc.models.own.imports import import_from_source, imported_by
+from pmlmc.models.own.imports import imported_by
 from pmlmc.models.own.mentions import Mentions
 from pmlmc.models.own.search import Search, is_data
 from pmlmc.models.own.sources import GONE, hash_of, hash_of_file, mark_of, size_of
@@ -52,11 +52,10 @@ class Tracker:
             name: value for name, value in os.environ.items() if not _CIRCUMSTANCE.fullmatch(name)
         }
         self._record = WrittenFiles(self._folder, recipe)
-        self._authors = Authors(self._record, self._known, self._is_users)
+        self._authors = Authors(self._record, self._known, self._is_users, self._note_import)
         self._watch = self._authors.watch
         self._modules = {file: hash_of_file(file)}
         self._crowded: dict[Path, list[Path]] = {}
-        self.loader = import_from_source(self._note_import)
 
         named = self._survey(set())
         self._authors.start(named, {} if self._known else _marks(named))
@@ -195,11 +194,12 @@ class Tracker:
         files = search.files(read, listed, self._watch.places)
         return files - {self._folder / self._recipe["study"], *self._modules}
 
-    def _note_import(self, path: Path, source: bytes) -> None:
+    def _note_import(self, path: Path) -> None:
         """Record the hash of one of the user's modules, or refuse one that the key lacks."""
+        content = hash_of_file(path)
         if self._known and path not in self._known:
             raise ModelError(f"imports {path} by a computed name or path; list it under `files`")
-        self._modules.setdefault(path, hash_of(source))
+        self._modules.setdefault(path, content)
 
 
 def _marks(paths: set[Path]) -> dict[Path, str]:

@@ -1,5 +1,6 @@
 """Seeing, by Python's audit events, which files the model's process opens, lists and runs."""
 
+import inspect
 import os
 import shlex
 import shutil
@@ -9,10 +10,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum, auto
 from importlib.machinery import EXTENSION_SUFFIXES
-from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
+from pmlmc.models.own.imports import module_loaded_by
 from pmlmc.models.own.sources import absolute
 
 # The compiled parts of these write no file that Python has not opened for them.
@@ -33,16 +34,20 @@ class Access(Enum):
 class Watch:
     """A watch collects paths while it `is_running`. They need not exist, or be the user's.
 
-    It calls `before` with each file that the model is about to use.
+    It calls `before` with each file that the model is about to use. At any time, it makes Python
+    load the user's modules from their source, and first calls `before_import` with each one's path.
     """
 
-    def __init__(self, before: Callable[[Path, Access], None]) -> None:
+    def __init__(
+        self, before: Callable[[Path, Access], None], before_import: Callable[[Path], None]
+    ) -> None:
         self.read = set[Path]()
         self.listed = set[Path]()
         self.places = set[Path]()  # where the programs that were started look for files
         self.has_run_programs = False
         self._has_loaded_library = False
         self._before = before
+        self._before_import = before_import
         self.is_running = False
         self._reporting = threading.RLock()
         self._reporter: int | None = None
@@ -81,6 +86,12 @@ class Watch:
                 self._reporter = None
 
     def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
+        if event == "open":
+            opener = getattr(inspect.currentframe(), "f_back", None)
+            module = module_loaded_by(opener, details[0])
+            if module:
+                self._on_import(module, details[0])
+                return
         if not self.is_running or self._reporter == threading.get_ident():
             return
         match event, details:
@@ -108,12 +119,18 @@ class Watch:
             case "os.system", (command,):
                 self._on_start([command], Path.cwd())
 
+    def _on_import(self, module: Path, file: str) -> None:
+        """Hide a module's cached bytecode, which misses an edit made within the same second."""
+        if file.endswith(".pyc"):
+            raise OSError("pmlmc compiles a model's modules afresh")  # so Python opens the source
+        self._before_import(module)
+
     def _on_open(self, file: Any, flags: int) -> None:
         if flags & os.O_TRUNC:
             self._report(file, Access.REPLACE)
             return
         if not flags & (os.O_WRONLY | os.O_EXCL):
-            self._report(_source_of(file), Access.READ)
+            self._report(file, Access.READ)
         if flags & (os.O_WRONLY | os.O_RDWR | os.O_EXCL):
             self._report(file, Access.WRITE)
 
@@ -130,10 +147,3 @@ class Watch:
             self._report(folder / word.rpartition("=")[2], Access.PASS)
         self._report(shutil.which(program), Access.PASS)
         self.places.update([folder, *map(absolute, os.get_exec_path())])
-
-
-def _source_of(file: Any) -> Any:
-    """Return a file as it is, but for cached bytecode, which stands for its source."""
-    with suppress(TypeError, ValueError):
-        return source_from_cache(file)
-    return file
