@@ -11,11 +11,17 @@ from pmlmc.readers.conductivity import (
     logarithm_of,
 )
 from pmlmc.readers.measurement import Measurement
-from pmlmc.readers.table.axes import choose_coordinates, default_axes, place_of, refuse_degrees
+from pmlmc.readers.table.axes import (
+    choose_coordinates,
+    default_axes,
+    place_of,
+    refuse_degrees,
+    unless_a_section,
+)
 from pmlmc.readers.table.columns import COORDINATES, Record, Table
 from pmlmc.readers.table.conversion import Conversion
 from pmlmc.readers.table.headings import Heading
-from pmlmc.readers.table.keys import TableKeys
+from pmlmc.readers.table.keys import NeedsKeys, TableKeys
 from pmlmc.readers.table.values import read_records
 from pmlmc.readers.units import CONDUCTIVITY, NO_UNITS, TRANSMISSIVITY, StudyUnits, Unit
 
@@ -44,6 +50,7 @@ class BoreholeTable:
     units: dict[str, Unit]  # of the numbers now, by the role of each column that states one
     holds: str | None  # "conductivity" or "transmissivity", or None if the table does not say
     thicknesses: list[float]  # for each row, if the key `thickness` is given
+    fault_in_plan: NeedsKeys | None  # to raise if the model turns out to be a plan view
 
 
 def read_table(
@@ -107,6 +114,7 @@ def read_table(
         conversion.units,
         _kind_of_k(table.heading("conductivity"), conversion.units.get("conductivity")),
         [_thickness(table, record) for record in table.records if keys.thickness is not None],
+        unless_a_section(table, "add `view: section`"),
     )
 
 

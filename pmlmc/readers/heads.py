@@ -7,7 +7,13 @@ from pathlib import Path
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.readers.places import group_by_place
-from pmlmc.readers.table.axes import below_surface, choose_coordinates, place_of, refuse_degrees
+from pmlmc.readers.table.axes import (
+    below_surface,
+    choose_coordinates,
+    place_of,
+    refuse_degrees,
+    unless_a_section,
+)
 from pmlmc.readers.table.columns import Table
 from pmlmc.readers.table.conversion import Conversion
 from pmlmc.readers.table.datums import keep_one_datum, known_datum
@@ -40,6 +46,9 @@ def read_heads(
     try:
         table = Table(path, keys, axes)
         choose_coordinates(table, axes)
+        fault = unless_a_section(table, "take that out of the table")
+        if fault:
+            raise fault
         table.wanted["head"] = _head_column(table, key, keys.datum)
         if table.candidates("error"):
             table.wanted["error"] = table.one("error")

@@ -12,6 +12,8 @@ def for_model(table: BoreholeTable, is_plan: bool) -> BoreholeTable:
     A transmissivity is refused where a conductivity is needed. The reverse is left to
     `require_transmissivities`, since a plan view without units may be of unit thickness.
     """
+    if is_plan and table.fault_in_plan:
+        raise table.fault_in_plan
     keys = table.keys
     heading = table.headings["conductivity"]
     needed = "transmissivity" if is_plan else "conductivity"

@@ -129,8 +129,8 @@ class Fit:
         lines = _comments([*summary, *self.notices])
         if self.units:
             lines.append(f"units: {one_line(self.units)}  # the values below are in these")
-            if self._table.axes in ("xz", "yz"):
-                lines.append("view: section")
+        if self._table.axes in ("xz", "yz"):
+            lines.append("view: section")
         lines.append("field:")
         values = self._values()
         for key, value in self.field.items():

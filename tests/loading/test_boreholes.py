@@ -68,6 +68,25 @@ def test_a_borehole_beside_an_oblique_section_moves_to_its_nearest_point(tmp_pat
     assert "off the section, by up to 0.5," in notices
 
 
+@pytest.mark.parametrize("north", ["Latitude (m)", "Latitude", "N", "Hoch"])
+@pytest.mark.parametrize("keys", [{"depth": "down", "surface": 1000}, {"z": "down"}])
+def test_in_plan_view_no_vertical_takes_the_place_of_y(north, keys, tmp_path):
+    text = f"East,{north},down,k\n500,600,300,1\n"
+    mesh = box((0, 0), (1000, 1000), (1, 1))
+    with pytest.raises(pmlmc.PmlmcError, match=r"'down' would be taken for y.*view: section"):
+        placed(tmp_path, text, mesh, x="East", **keys)
+    assert placed(tmp_path, text, mesh, x="East", y=north, **keys)[0] == [(500, 600)]
+    field = {"measurements": {"file": "holes.csv", "x": "East", **keys}, "correlation_length": 1}
+    table = read_boreholes(tmp_path, DarcySettings(field=field, view="section"), mesh, NO_UNITS)
+    assert table.rows[0].at == (500, 700 if "depth" in keys else 300)
+
+
+def test_a_fit_with_depths_keeps_a_latitude_in_metres(tmp_path):
+    rows = "".join(f"{70 * n},{500 + n * n},{n % 3},{1 + n % 4}\n" for n in range(8))
+    path = written(tmp_path, f"East,Latitude (m),depth,k\n{rows}")
+    assert "in 3D" in str(pmlmc.fit(path, depth="depth", surface=0)).splitlines()[0]
+
+
 def test_a_section_drawn_in_the_plane_and_a_line(tmp_path):
     assert placed(tmp_path, "x,z,k\n" + lines("{x},{y},{k}"), structured_square(2))[0] == PLACES
     assert placed(tmp_path, "X_m,K\n0.5,2\n", interval(2))[0] == [(0.5,)]

@@ -43,6 +43,14 @@ def test_a_depth_is_taken_only_when_asked_for(read, heading):
     assert read(text, depth_to_water=heading, surface=20)[0] == [("", 1, 2, 16, 0.1)]
 
 
+def test_a_screens_depth_does_not_take_the_place_of_y(read):
+    text = "East,Latitude (m),depth,head\n1,500,30,7"
+    keys = {"x": "East", "depth": "depth", "surface": 10}
+    with pytest.raises(PmlmcError, match=r"'depth' would be taken for y.*y: Latitude \(m\)"):
+        read(text, **keys)
+    assert read(text, y="Latitude (m)", **keys)[0] == [("", 1, 500, 7, 0.1)]
+
+
 def test_a_screens_depth_gives_z(read):
     text = "x,y,depth,head\n1,2,30,7"
     assert read(text, "xyz", depth="depth", surface=10)[0] == [("", 1, 2, -20, 7, 0.1)]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmlmc.readers.table.columns import COORDINATES, Table
+from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.table.numbers import is_number
 
 _FULL_TURN = 360
@@ -19,7 +20,7 @@ def default_axes(table: Table) -> str:
     """
     held = _axes_present(table)
     if table.keys.z or table.keys.surface is not None:
-        return "xyz" if len(held) != 2 else held
+        return "xyz" if len(held) != 2 or table.candidates("degrees") else held
     if not held or "xy" in held or table.unexplained():
         return "xy"
     if held == "x" and table.candidates("depth"):
@@ -37,6 +38,26 @@ def choose_coordinates(table: Table, axes: str) -> None:
         else:
             table.wanted[axis] = table.one(axis)
     table.axes = axes
+
+
+def unless_a_section(table: Table, remedy: str) -> NeedsKeys | None:
+    """Return the error for a plan view whose y was taken from a vertical, if it may lie elsewhere.
+
+    A mesh in x and y may be a section, so z or a depth may stand in for y. Keys that name those do
+    not show that it is one. `remedy` says what to do if it is.
+    """
+    vertical = table.wanted.get("z", table.wanted.get("depth"))
+    if table.axes != "xy" or vertical is None:
+        return None
+    rivals = table.unexplained()
+    for role in "degrees", "east", "north":
+        rivals += table.with_role(role)
+    if not rivals:
+        return None
+    return table.needs_keys(
+        f"{table.listed(vertical)} would be taken for y, though {table.listed(*rivals)} may hold a "
+        f"coordinate. For a vertical section, {remedy}; for a plan view, name both x and y"
+    )
 
 
 def place_of(table: Table, numbers: dict[str, float]) -> tuple[float, ...]:
