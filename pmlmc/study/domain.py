@@ -25,10 +25,11 @@ class Domain(BaseModel, frozen=True):
         """Return the sizes of Kuhn's triangulation of a box with `grid` cells along its axes."""
         cells = math.factorial(len(grid)) * math.prod(grid)
         nodes = math.prod(count + 1 for count in grid)
-        if len(grid) < 3:
-            return cls(extent=extent, cells=cells, nodes=nodes, digest=digest)
-        edges = math.prod(2 * count + 1 for count in grid) - nodes  # each edge adds a node
-        faces = 1 - nodes + edges + cells
+        edges = 0
+        faces = 0
+        if len(grid) == 3:
+            edges = math.prod(2 * count + 1 for count in grid) - nodes  # each edge adds a node
+            faces = 1 - nodes + edges + cells
         return cls(extent=extent, cells=cells, nodes=nodes, digest=digest, edges=edges, faces=faces)
 
     @property

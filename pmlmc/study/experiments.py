@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
 from pmlmc import limits
 from pmlmc.study.requests import (
@@ -43,8 +43,7 @@ class ComparisonSettings(Section):
         fine = self.schedules[schedule]
         return list(zip(self.samples, fine * (len(self.samples) // len(fine)), strict=True))
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         for key in ("samples", "schedules", "correction_samples"):
             if not getattr(self, key):
                 raise InvalidKey(key, "is empty; give at least one")
@@ -57,7 +56,6 @@ class ComparisonSettings(Section):
                 )
             if any(total <= count for total, count in self.rows(name)):
                 raise InvalidKey("schedules", f"{name} leaves no coarse samples; lower its counts")
-        return self
 
 
 class TheorySettings(Section):
@@ -66,14 +64,12 @@ class TheorySettings(Section):
     samples: Counts
     tolerances: ListOf[PositiveAmount]
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if not 3 <= len(self.samples) <= limits.LEVELS or min(self.samples) < 2:
             raise InvalidKey(
                 "samples", f"give a count of 2 or more for 3 to {limits.LEVELS} levels"
             )
         check_estimate_count("tolerances", len(self.tolerances))
-        return self
 
 
 class ComplexitySettings(Goal):
@@ -104,10 +100,9 @@ class ComplexitySettings(Goal):
             for tolerance in sorted(self.tolerances, reverse=True)
         ]
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
+        super().check()
         runs = len(self.tolerances) * len(self.methods) * len(self.samplings)
         if not runs:
             raise ValueError("give at least one tolerance, method and sampling")
         check_estimate_count("tolerances", runs)
-        return self

@@ -1,8 +1,8 @@
 """The keys under `field`."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
 from pmlmc import limits
 from pmlmc.study.measurements import Measurements
@@ -79,10 +79,8 @@ class FieldSettings(Section):
         """Return `norm` and `modes`, so that cache keys hold them even at their defaults."""
         return {"norm": 2} if "variance_kept" in given else {"norm": 2, "modes": "all"}
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.modes and self.variance_kept:
-            raise InvalidKey("variance_kept", "replaces `modes`; give one of the two")
+    def check(self) -> None:
+        self.refuse_two_of("modes", "variance_kept")
         if self.covariance != "exponential" and self.norm != 2:
             raise InvalidKey(
                 "norm", f"must be 2 for the {self.covariance} covariance; leave it out"
@@ -91,4 +89,3 @@ class FieldSettings(Section):
             raise InvalidKey("smoothness", "the matern covariance needs it; add one, such as 1.5")
         if self.covariance != "matern" and self.smoothness is not None:
             raise InvalidKey("smoothness", "applies to the matern covariance only; leave it out")
-        return self

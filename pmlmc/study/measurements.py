@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_serializer, model_validator
+from pydantic import BeforeValidator, model_serializer
 
 from pmlmc.readers.table.keys import TableKeys
 from pmlmc.study.values import InvalidKey, ListOf, Section, number, one_of
@@ -39,11 +39,8 @@ class TableSettings(Section):
     z: str | None = None
     depth: str | None = None
 
-    @model_validator(mode="after")
-    def _check_height(self) -> Self:
-        if self.z and self.depth:
-            raise InvalidKey("depth", "replaces `z`; give one of the two")
-        return self
+    def check(self) -> None:
+        self.refuse_two_of("z", "depth")
 
     @model_serializer(mode="wrap")
     def _as_written(self, as_mapping: Callable[[Self], Any]) -> Any:
@@ -64,14 +61,13 @@ class MeasurementSettings(TableSettings):
     layer: str | None = None
     thickness: NumberOrText | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         """Refuse `surface` without `depth`, and no thickness."""
+        super().check()
         if isinstance(self.thickness, float) and self.thickness <= 0:
             raise InvalidKey("thickness", "must be above 0, or the heading of a column")
         if self.surface is not None and not self.depth:
             raise InvalidKey("surface", "is where `depth` starts; name that column too")
-        return self
 
     def table_keys(self) -> TableKeys:
         """Return the keys in the form that the table reader takes."""

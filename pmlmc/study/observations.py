@@ -1,14 +1,12 @@
 """The keys under `observations`."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
 from pmlmc.readers.table.keys import HeadKeys
 from pmlmc.study.measurements import NumberOrText, TableSettings, path_or_block
 from pmlmc.study.values import Amount, InvalidKey, ListOf, PositiveAmount, Section
-
-_LEVELS = "head", "depth_to_water", "height_of_water"
 
 
 class HeadTableSettings(TableSettings):
@@ -24,23 +22,19 @@ class HeadTableSettings(TableSettings):
     unit: str | None = None
     no_data: ListOf[NumberOrText] | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         """Refuse two keys for one number, and a depth or a `surface` without the other."""
-        levels = [key for key in _LEVELS if getattr(self, key)]
-        if len(levels) > 1:
-            raise InvalidKey(levels[1], f"replaces `{levels[0]}`; give one of the two")
+        super().check()
+        self.refuse_two_of("head", "depth_to_water", "height_of_water")
         is_relative = self.depth_to_water or self.height_of_water
         if is_relative and self.surface is None:
-            raise InvalidKey(
-                levels[0], "needs `surface`: the level that it starts from, or its column"
-            )
+            key = "depth_to_water" if self.depth_to_water else "height_of_water"
+            raise InvalidKey(key, "needs `surface`: the level that it starts from, or its column")
         if self.surface is not None and not (self.depth or is_relative):
             raise InvalidKey(
                 "surface",
                 "is where `depth`, `depth_to_water` or `height_of_water` starts; name one too",
             )
-        return self
 
     def table_keys(self) -> HeadKeys:
         """Return the keys in the form that the table reader takes."""
@@ -61,10 +55,8 @@ class ObservationSettings(Section):
     head_error: PositiveAmount | None = None
     outflows: dict[str, MeasuredOutflow] = {}  # noqa: RUF012 (pydantic copies defaults)
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if not self.heads and not self.outflows:
             raise ValueError("give `heads`, `outflows` or both")
         if self.head_error and not self.heads:
             raise InvalidKey("head_error", "applies to `heads`; name that table too")
-        return self

@@ -1,8 +1,8 @@
 """The keys that say what to compute: estimates and realisations."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
 from pmlmc import limits
 from pmlmc.study.values import (
@@ -65,13 +65,10 @@ class QuantityAt(Section):
         """Return the keys that each name a quantity."""
         return [key for key in cls.model_fields if key != "to"]
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.to and self.travel_time is None:
             raise InvalidKey("to", "goes with a start, as in {travel_time: [x, y], to: NAME}")
-        if len(self.given(*self.kinds())) != 1:
-            raise ValueError(f"give just one of {', '.join(self.kinds())}")
-        return self
+        self.only(*self.kinds())
 
 
 class StatisticSettings(Section):
@@ -81,11 +78,8 @@ class StatisticSettings(Section):
     above: Number | None = None
     below: Number | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.given("quantile", "above", "below")) != 1:
-            raise ValueError("give just one of quantile, above and below")
-        return self
+    def check(self) -> None:
+        self.only("quantile", "above", "below")
 
 
 def _quantity(given: Any) -> Any:
@@ -169,11 +163,10 @@ class Goal(Section):
             defaults["sampling"] = "sobol"
         return defaults
 
-    @model_validator(mode="after")
-    def _check_map(self) -> Self:
+    def check(self) -> None:
         """Refuse a statistic or a norm that does not apply to a whole field."""
         if self.quantity != "pressure":
-            return self
+            return
         if self.measure[0] == "quantile":
             raise InvalidKey(
                 "statistic",
@@ -184,7 +177,6 @@ class Goal(Section):
             raise InvalidKey(
                 "norm", "must be l2 or max for a map of probability, whose samples jump"
             )
-        return self
 
 
 class EstimateSettings(Goal):
@@ -206,8 +198,8 @@ class EstimateSettings(Goal):
         """Return the finest level of an estimate with given counts, or 0 for a tolerance."""
         return self.level or len(self.samples or ())
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
+        super().check()
         if self.is_auto and (self.samples or not self.tolerance):
             raise InvalidKey("method", "auto picks its own samples; give it just a `tolerance`")
         if (self.tolerance is None) == (not self.samples):
@@ -218,7 +210,6 @@ class EstimateSettings(Goal):
             raise InvalidKey("level", "a tolerance picks the level; use `max_level` to cap it")
         elif self.coupled_samples:
             raise InvalidKey("coupled_samples", "a tolerance picks these; leave the key out")
-        return self
 
     def _check_counts(self, samples: tuple[int, ...]) -> None:
         """Refuse sample counts that do not suit the method."""

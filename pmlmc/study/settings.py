@@ -1,7 +1,7 @@
 """The top-level keys of a study file, checked key by key."""
 
 from itertools import product
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BeforeValidator, ValidationError, model_validator
 
@@ -70,12 +70,11 @@ class Settings(Section):
                 raise InvalidKey(key, f"does not apply to {cls.kind}; leave it out")
         return {key: value for key, value in given.items() if key not in cls.unused_keys}
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         """Refuse too many estimates, and layers and times in a kind of model that has none."""
         check_estimate_count("estimates", len(self.estimates))
         if self.has_layers:
-            return self
+            return
         blocks: dict[str, Any] = {
             "field": self.field,
             "field.measurements": self.field.measurements,
@@ -85,7 +84,6 @@ class Settings(Section):
         for name, key in product(blocks, ("layers", "layer", "time")):
             if getattr(blocks[name], key, None) is not None:
                 raise InvalidKey(f"{name}.{key}", "applies to a `modflow` model only; leave it out")
-        return self
 
     def resolved(self, **parts: Any) -> str:
         """Return the settings as JSON with all defaults filled in, which is a valid study.

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
@@ -57,6 +57,14 @@ class Section(BaseModel):
             filled[key] = value
         return cls.defaults(filled) | filled
 
+    @model_validator(mode="after")
+    def _checked(self) -> Self:
+        self.check()
+        return self
+
+    def check(self) -> None:
+        """Raise `InvalidKey` or `ValueError` if keys that are each valid do not fit together."""
+
     @staticmethod
     def defaults(given: dict[str, Any]) -> dict[str, Any]:
         """Return the defaults that depend on the `given` keys, which are not yet validated."""
@@ -65,6 +73,19 @@ class Section(BaseModel):
     def given(self, *keys: str) -> list[str]:
         """Return those of the keys that have a value."""
         return [key for key in keys if getattr(self, key) is not None]
+
+    def only(self, *keys: str) -> tuple[str, Any]:
+        """Return the one of these keys that is given, and its value. Refuse none, or several."""
+        given = self.given(*keys)
+        if len(given) != 1:
+            raise ValueError(f"give just one of {', '.join(keys)}")
+        return given[0], getattr(self, given[0])
+
+    def refuse_two_of(self, *keys: str) -> None:
+        """Refuse the second of these keys that is set, since each replaces the others."""
+        chosen = [key for key in keys if getattr(self, key)]
+        if len(chosen) > 1:
+            raise InvalidKey(chosen[1], f"replaces `{chosen[0]}`; give one of the two")
 
 
 def number(given: Any) -> float:

@@ -1,9 +1,9 @@
 """The study's `model` section, and the facts that loading learns about that model."""
 
 import re
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import BaseModel, BeforeValidator, model_validator
+from pydantic import BaseModel, BeforeValidator
 
 from pmlmc import limits
 from pmlmc.study.settings import Settings
@@ -32,17 +32,13 @@ class Distribution(Section):
     @property
     def law(self) -> tuple[Any, ...]:
         """Return the distribution's name, followed by its two parameters."""
-        kind = self.given(*_PARAMETERS)[0]
-        return kind, *getattr(self, kind)
+        kind, pair = self.only(*_PARAMETERS)
+        return kind, *pair
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.given(*_PARAMETERS)) != 1:
-            raise ValueError(f"give just one of {', '.join(_PARAMETERS)}")
-        kind, *pair = self.law
+    def check(self) -> None:
+        kind, pair = self.only(*_PARAMETERS)
         if len(pair) != 2 or pair[1] < (pair[0] if kind == "uniform" else 0):
             raise InvalidKey(kind, f"must be {_PARAMETERS[kind]}")
-        return self
 
 
 class ServedLevel(Section):
@@ -68,8 +64,7 @@ class ModelSettings(Section):
 
     time_limit: TimeLimit | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if (self.python is None) == (self.umbridge is None):
             raise ValueError("give either `python: file.py:Class` or `umbridge: URL`")
         other = "umbridge" if self.umbridge is None else "python"
@@ -80,7 +75,6 @@ class ModelSettings(Section):
             self._check_server(self.umbridge)
         elif not re.fullmatch(r".+\.py:\w+", str(self.python)):
             raise InvalidKey("python", "must name a file and a class in it, as in beam.py:Beam")
-        return self
 
     def _check_server(self, url: str) -> None:
         if not re.fullmatch(r"https?://[^\s/]+\S*", url):
