@@ -4,7 +4,6 @@ import re
 import statistics
 from pathlib import Path
 
-from pmlmc.errors import PmlmcError
 from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.readers.places import group_by_place
 from pmlmc.readers.table.axes import (
@@ -19,7 +18,7 @@ from pmlmc.readers.table.conversion import Conversion
 from pmlmc.readers.table.datums import keep_one_datum, known_datum
 from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.headings import Heading
-from pmlmc.readers.table.keys import HeadKeys, NeedsKeys, one_line
+from pmlmc.readers.table.keys import HeadKeys, NeedsKeys
 from pmlmc.readers.table.values import counted, read_records
 from pmlmc.readers.units import NO_UNITS, StudyUnits, Unit
 
@@ -43,27 +42,24 @@ def read_heads(
     Rows within the distance `near` of each other are readings at one well, and are combined.
     """
     key = next((each for each in _KEYS.values() if getattr(keys, each)), "head")
-    try:
-        table = Table(path, keys, axes)
-        choose_coordinates(table, axes)
-        fault = unless_a_section(table, "take that out of the table")
-        if fault:
-            raise fault
-        table.wanted["head"] = _head_column(table, key, keys.datum)
-        if table.candidates("error"):
-            table.wanted["error"] = table.one("error")
-        if "surface" in table.named:
-            table.wanted["surface"] = table.named["surface"]
-        if not all(map(table.is_obvious, table.wanted)):
-            table.note(f"took {table.choices({'head': key.replace('_', ' ')})}")
-        table.check_headings()
-        read_records(table)
-        level = "surface" if key != "head" and "surface" in table.wanted else "head"
-        keep_one_datum(table, level, keys.datum)
-        refuse_degrees(table)
-        units = Conversion(table, [], expected).units
-    except NeedsKeys as needs:
-        raise PmlmcError(f"{needs.problem}, as in `heads: {one_line(needs.block)}`") from None
+    table = Table(path, keys, axes)
+    choose_coordinates(table, axes)
+    fault = unless_a_section(table, "take that out of the table")
+    if fault:
+        raise fault
+    table.wanted["head"] = _head_column(table, key, keys.datum)
+    if table.candidates("error"):
+        table.wanted["error"] = table.one("error")
+    if "surface" in table.named:
+        table.wanted["surface"] = table.named["surface"]
+    if not all(map(table.is_obvious, table.wanted)):
+        table.note(f"took {table.choices({'head': key.replace('_', ' ')})}")
+    table.check_headings()
+    read_records(table)
+    level = "surface" if key != "head" and "surface" in table.wanted else "head"
+    keep_one_datum(table, level, keys.datum)
+    refuse_degrees(table)
+    units = Conversion(table, [], expected).units
     readings = []
     for row, numbers in table.records:
         head = numbers["head"]

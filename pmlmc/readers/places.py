@@ -8,7 +8,6 @@ import numpy as np
 
 from pmlmc.readers.boreholes import BoreholeTable
 from pmlmc.readers.measurement import MeasuredHead, Measurement
-from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.table.values import counted
 
 SAME_SPOT = 1e-9  # rows closer than this share of the site's longest side are at one place
@@ -51,11 +50,11 @@ def by_place(table: BoreholeTable, near: float) -> tuple[list[Measurement], list
     kept, clashes = _without_exact_repeats(rows, groups)
     if clashes:
         later = min(clashes)
-        raise NeedsKeys(
+        raise table.keys.needs(
             f"{table.path}, lines {clashes[later].line} and {rows[later].line}: two exact "
             f"measurements disagree at {list(rows[later].at)}; remove one, set "
             "`measurement_error`, or take a mean",
-            table.keys.block(average=average),
+            average=average,
         )
     return [rows[n] for n in sorted(kept)], notices
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from pmlmc.readers.boreholes import BoreholeTable
-from pmlmc.readers.table.keys import NeedsKeys
 
 
 def for_model(table: BoreholeTable, is_plan: bool) -> BoreholeTable:
@@ -23,11 +22,11 @@ def for_model(table: BoreholeTable, is_plan: bool) -> BoreholeTable:
                 f"{table.path}: '{heading}' is a transmissivity, and only a plan view takes that; "
                 "say what thickness to divide it by, as a number or a column"
             )
-            raise NeedsKeys(problem, keys.block(thickness="THICKNESS"))
+            raise keys.needs(problem, thickness="THICKNESS")
         return table
     if table.holds == needed:
         problem = f"{table.path}: '{heading}' is already a {needed}; leave `thickness` out"
-        raise NeedsKeys(problem, keys.block(thickness=None))
+        raise keys.needs(problem, thickness=None)
     rows = []
     for row, thickness in zip(table.rows, table.thicknesses, strict=True):
         k = row.conductivity * thickness if is_plan else row.conductivity / thickness
@@ -54,9 +53,9 @@ def require_transmissivities(table: BoreholeTable) -> None:
             f"'{heading}' could be a conductivity or a transmissivity. If it is a transmissivity, "
             f"say so with `unit: {units.length}2/{units.time}`"
         )
-    raise NeedsKeys(
+    raise table.keys.needs(
         f"{table.path}: {problem}. For a vertical section, add `view: section`. Otherwise give the "
         "aquifer's thickness, as a number or a column, and let `field.mean` be that of ln(K times "
         "the thickness), which `pmlmc fit --thickness` finds",
-        table.keys.block(thickness="THICKNESS"),
+        thickness="THICKNESS",
     )

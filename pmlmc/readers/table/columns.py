@@ -121,7 +121,7 @@ class Table(Rows):
         measured = Heading(likeliest[self.measured])
         if not self.keys.log and measured.logarithm == "?":
             likeliest["log"] = "-10 or -e" if measured.is_negated else "10 or e"
-        return NeedsKeys(f"{self.path}: {problem}", self.keys.block(**likeliest | changes))
+        return self.keys.needs(f"{self.path}: {problem}", **likeliest | changes)
 
     def in_degrees(self, *columns: int) -> PmlmcError:
         """Return the error that says that these columns hold degrees rather than lengths."""

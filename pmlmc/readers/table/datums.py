@@ -6,7 +6,6 @@ from collections import Counter
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.columns import COORDINATES, Record, Table
 from pmlmc.readers.table.headings import Heading, folded
-from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.table.numbers import is_blank
 from pmlmc.readers.table.values import counted
 
@@ -44,10 +43,10 @@ def keep_one_datum(table: Table, level: str, chosen: str | None) -> None:
     if chosen is None:
         if len(counts) == 1:
             return
-        raise NeedsKeys(
+        raise table.keys.needs(
             f"{table.path}: the levels are on different vertical datums: {listed}. Convert "
             "them to the model's datum, or keep only the rows on it",
-            table.keys.block(datum=next(datum for datum, _ in counts.most_common() if datum)),
+            datum=next(datum for datum, _ in counts.most_common() if datum),
         )
     chosen = _label(chosen)
     kept = [record for record, datum in zip(records, datums, strict=True) if datum == chosen]

@@ -11,7 +11,7 @@ from pmlmc import limits
 from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.grid import Grid, Row, text_grids
 from pmlmc.readers.table.headings import Heading
-from pmlmc.readers.table.keys import NeedsKeys, TableKeys
+from pmlmc.readers.table.keys import TableKeys
 from pmlmc.readers.table.numbers import is_blank, is_number
 from pmlmc.readers.table.workbook import workbook_grids
 from pmlmc.readers.text import WORKBOOKS, read_bytes, read_text
@@ -61,10 +61,10 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
     sheets = [own.sheet for rank, own, *_ in found if own.sheet and rank.complete and rank.backed]
     if len(sheets) > 1:
         problem = f"{path}: the sheets {', '.join(map(repr, sheets))} each hold a table; choose one"
-        raise NeedsKeys(problem, keys.block(sheet=sheets[0]))
+        raise keys.needs(problem, sheet=sheets[0])
     if hidden and not any(header.rank.known for header in found):
         problem = f"{path}: no visible sheet holds a table; to read a hidden one, name it"
-        raise NeedsKeys(problem, keys.block(sheet=hidden[0]))
+        raise keys.needs(problem, sheet=hidden[0])
     if not found:
         raise PmlmcError(
             f"{path}: found no row of headings above rows of numbers; give it a header such as "

@@ -20,6 +20,7 @@ class TableKeys:
     """
 
     measured: ClassVar[str] = "conductivity"
+    block_name: ClassVar[str] = "measurements"
     most_rows: ClassVar[int] = limits.MEASUREMENTS
 
     file: str
@@ -60,9 +61,13 @@ class TableKeys:
             block["no_data"] = marks[0] if len(marks) == 1 else list(marks)
         return {key: value for key, value in block.items() if value is not None}
 
+    def needs(self, problem: str, **changes: Any) -> "NeedsKeys":
+        """Return an error that suggests these keys, updated by `changes`."""
+        return NeedsKeys(problem, self.block(**changes), self.block_name)
+
     def needs_no_data(self, problem: str, mark: float | str) -> "NeedsKeys":
         """Return an error that suggests adding `mark` to the key `no_data`."""
-        return NeedsKeys(problem, self.block(no_data=(*(self.no_data or ()), mark)))
+        return self.needs(problem, no_data=(*(self.no_data or ()), mark))
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,7 @@ class HeadKeys(TableKeys):
     """The keys under `observations.heads`. A depth or a height of water starts at `surface`."""
 
     measured: ClassVar[str] = "head"
+    block_name: ClassVar[str] = "heads"
     most_rows: ClassVar[int] = limits.TABLE_ROWS  # since a well's readings become one head
 
     head: str | None = None
@@ -100,13 +106,13 @@ class HeadKeys(TableKeys):
 class NeedsKeys(PmlmcError):
     """An error for a table that can be read in several ways. `block` has keys that settle it."""
 
-    def __init__(self, problem: str, block: dict[str, Any]) -> None:
-        super().__init__(problem, block)
-        self.problem = problem
+    def __init__(self, problem: str, block: dict[str, Any], name: str = "measurements") -> None:
+        super().__init__(problem, block, name)
         self.block = block
 
     def __str__(self) -> str:
-        return f"{self.problem}, as in `measurements: {one_line(self.block)}`"
+        problem, block, name = self.args
+        return f"{problem}, as in `{name}: {one_line(block)}`"
 
 
 def one_line(value: Any) -> str:

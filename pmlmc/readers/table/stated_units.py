@@ -6,7 +6,6 @@ from pmlmc.errors import PmlmcError
 from pmlmc.readers.table.columns import Table
 from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.headings import Heading
-from pmlmc.readers.table.keys import NeedsKeys
 from pmlmc.readers.table.numbers import is_blank
 from pmlmc.readers.table.unit_text import UnclearFactor, unit_in
 from pmlmc.readers.units import LENGTH, Unit
@@ -66,7 +65,7 @@ class StatedUnits:
             )
         if role == self._measured:
             advice = f"convert the column, or give its unit, such as {example}"
-            return NeedsKeys(f"{problem}; {advice}", self._table.keys.block(unit="UNIT"))
+            return self._table.keys.needs(f"{problem}; {advice}", unit="UNIT")
         name = re.split(r"[(\[]", self._table.heading(role).name)[0].strip()
         return PmlmcError(f"{problem}; give its unit in the heading, as in '{name} ({example})'")
 
@@ -92,8 +91,8 @@ class StatedUnits:
             )
             example = "0.001 m2/d" if self._is_k(role) else "0.001 m"
             if role == self._measured:
-                keys = self._table.keys.block(unit="FACTOR UNIT")
-                raise NeedsKeys(f"{problem}, such as {example}", keys) from None
+                problem += f", such as {example}"
+                raise self._table.keys.needs(problem, unit="FACTOR UNIT") from None
             raise PmlmcError(f"{problem}, with a heading that ends as in ({example})") from None
 
     def _of_text(self, text: str, role: str) -> Unit:
