@@ -11,6 +11,7 @@ from scipy.spatial import Delaunay
 from pmlmc.arrays import Floats
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.mesh.shapes import square_with_sides
+from pmlmc.mesh.simplices import signed_volumes
 
 _COMPRESSION = 1.2  # rest length over mean length: most bars push, so the nodes fill the square
 _TIME_STEP = 0.2
@@ -69,7 +70,6 @@ def _inner_nodes(divisions: int) -> Floats:
 def _triangulate(points: Floats) -> Mesh:
     """Return the Delaunay mesh of points in the unit square, with every cell anticlockwise."""
     cells = np.unique(np.sort(Delaunay(points).simplices, axis=1), axis=0).astype(np.int64)
-    spans = points[cells[:, 1:]] - points[cells[:, :1]]
-    clockwise = np.linalg.det(spans) < 0
+    clockwise = signed_volumes(points[cells]) < 0
     cells[clockwise] = cells[clockwise, ::-1]
     return square_with_sides(points, cells)

@@ -23,7 +23,7 @@ class Frame:
     axes: Floats  # (dimension, 3), orthonormal
 
     @classmethod
-    def around(cls, points: Floats, dimension: int = 2) -> "Frame":
+    def around(cls, points: Floats, dimension: int) -> "Frame":
         """Return the frame of 3D points, which must be collinear in 1D, coplanar in 2D."""
         if dimension == 3:
             return cls(points.min(axis=0), np.eye(3))

@@ -50,11 +50,6 @@ class Mesh:
         return abs(simplices.in_batches(simplices.signed_volumes, self.points, self.cells))
 
     @cached_property
-    def gradients(self) -> Floats:
-        """Return the gradients of the barycentric coordinates, as (cells, corners, dimension)."""
-        return simplices.in_batches(simplices.gradients, self.points, self.cells)
-
-    @cached_property
     def _edge_keys(self) -> Ints:
         """Return the `facet_keys` of all edges, sorted."""
         pairs = combinations(range(self.dimension + 1), 2)

@@ -34,11 +34,6 @@ def box(low: Sequence[float], high: Sequence[float], divisions: Sequence[int]) -
     return Mesh(points, _kuhn_simplices(nodes), frame, sides)
 
 
-def cube(divisions: int) -> Mesh:
-    """Return the unit cube as a grid of cubes, each cut into six tetrahedra around its diagonal."""
-    return box([0, 0, 0], [1, 1, 1], [divisions] * 3)
-
-
 def square_with_sides(points: Floats, cells: Ints) -> Mesh:
     """Return a triangulation of the unit square as a mesh whose four sides are named."""
     boundaries: dict[str, Ints] = {}

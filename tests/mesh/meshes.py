@@ -14,6 +14,11 @@ def structured_square(divisions):
     return box([0, 0], [1, 1], [divisions] * 2)
 
 
+def cube(divisions):
+    """Return the unit cube as a grid of cubes, each cut into six tetrahedra around its diagonal."""
+    return box([0, 0, 0], [1, 1, 1], [divisions] * 3)
+
+
 def import_mesh(path, tags=None):
     """Return a file's mesh as a study without `mesh.boundaries` would use it, and the notices."""
     imported = import_file(path, [tags] if tags else [])

@@ -9,13 +9,13 @@ import pytest
 
 from pmlmc.mesh import simplices
 from pmlmc.mesh.refine import refine
-from pmlmc.mesh.shapes import box, cube
+from pmlmc.mesh.shapes import box
 from pmlmc.mesh.vtu import write_mesh
 from pmlmc.models.darcy.first_mesh import read_domain
 from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.study.document import Document
 from pmlmc.study.settings import parse_settings
-from tests.mesh.meshes import import_mesh
+from tests.mesh.meshes import cube, import_mesh
 from tests.studies import DATA, write_study
 
 

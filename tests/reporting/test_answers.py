@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from pmlmc.mesh.shapes import cube
 from pmlmc.reporting.answers import in_words
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.maps.solid import cut
+from tests.mesh.meshes import cube
 from tests.studies import estimate_of
 
 ONE_MODE = {"mesh": {"size": 1 / 2}, "field": {"correlation_length": 1e6, "norm": 1, "modes": 1}}

@@ -6,12 +6,11 @@ from scipy import sparse
 
 from pmlmc.lanes.layout import as_batch
 from pmlmc.mesh.refine import refine
-from pmlmc.mesh.shapes import cube
 from pmlmc.solvers.cholesky import ordering
 from pmlmc.solvers.cholesky.fixed import FixedFactor
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import analyse, factor_columns
-from tests.mesh.meshes import structured_square
+from tests.mesh.meshes import cube, structured_square
 from tests.oracles import as_rows
 
 patterns = given(st.integers(1, 70), st.floats(0, 1), st.integers(0, 2**32))

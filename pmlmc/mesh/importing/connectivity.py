@@ -34,7 +34,7 @@ def separate_touching_cells(mesh: Mesh) -> tuple[Mesh, list[str]]:
             outer = Adjacency(separated.points, separated.cells).outer_facets
         # Two cells may still share an edge whose ends are rightly joined through other cells.
         # Refinement would give them a common node in its middle, so they get one each now.
-        edges = _pinched_edges(separated, outer)
+        edges = _pinched_edges(outer)
         if len(edges):
             separated = _bisected(separated, edges)
             middles = np.arange(len(separated.points) - len(edges), len(separated.points))
@@ -101,7 +101,7 @@ def _with_corners_separated(mesh: Mesh, nodes: Ints) -> Mesh:
     return replace(mesh, points=points, cells=cells, boundaries=boundaries)
 
 
-def _pinched_edges(mesh: Mesh, outer_faces: Ints) -> Ints:
+def _pinched_edges(outer_faces: Ints) -> Ints:
     """Return the edges where more than two outer faces meet, as rows of sorted nodes."""
     edges = opposite_facets(outer_faces).reshape(-1, 2)
     return edges[np.bincount(first_of_equal_rows(edges), minlength=len(edges)) > 2]
