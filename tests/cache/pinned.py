@@ -125,6 +125,10 @@ OF_MODFLOW = {
     ),
     "MODFLOW: failures": _modflow(RIVER | LOW | {"samples": [256, 16]}, failing=True, newton=False),
     "MODFLOW: observed": _modflow(RIVER | {"samples": [128, 8]}, observed=True),
+    "MODFLOW: observed, by auto": _modflow(
+        HEAD | {"method": "auto", "tolerance": 0.01}, observed=True
+    ),
+    "MODFLOW: observed, by mc": _modflow(RIVER | {"method": "mc", "samples": 8}, observed=True),
     "MODFLOW: an observed map": _modflow(
         {"quantity": "head", "samples": [64, 8]}, observed=True, failing=True
     ),
