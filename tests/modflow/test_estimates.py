@@ -105,6 +105,18 @@ def observing(tmp_path, steady, estimate):
     return study(tmp_path, {"head": estimate}, simulation=steady, observations=data)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_prescribed_flows_have_no_spread_in_an_observed_map(tmp_path, steady, seed):
+    (tmp_path / "heads.csv").write_text("x,y,layer,head\n250,250,1,21.3\n")
+    asked = {"map": {"quantity": "head", "samples": [64, 4]}}
+    data = {"heads": "heads.csv", "head_error": 0.15}
+    given = study(tmp_path, asked, simulation=steady, observations=data, seed=seed)
+    for row in pmlmc.estimate(given, "map").water_budget:
+        is_prescribed = row["kind"] in ("wel", "rch", "closure")
+        assert (row["standard_deviation"] == 0) == is_prescribed
+        assert (row["standard_error"] == 0) == is_prescribed
+
+
 def test_the_gradients_are_those_of_the_stand_in(tmp_path, steady):
     predictor = problem_of(observing(tmp_path, steady, runs(HEAD))).observed.predictor(1)
     generator = np.random.default_rng(1)

@@ -21,6 +21,7 @@ from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.source import Source
 
 _ROUNDING = 1e-12  # a flow that varies by a smaller share than this is prescribed
+_WEIGHTED_ROUNDING = 1e-6  # a weighted variance is a difference of squares, with half the digits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,11 +116,12 @@ class Extras:
         """Return a row for each package's outflow at the reading's time, and one for their sum."""
         model = self.model
         accounts = model.prepared.accounts
+        rounding = _WEIGHTED_ROUNDING if model.study.observation_count else _ROUNDING
         flows = []
         for number, name in enumerate(accounts.packages.tolist()):
             outflow = Entry(model, name, model.recorder.budget_entry(self.reading, number))
             mean, deviation, error = sampled_flow(self.source, self.terms, outflow)
-            if deviation < _ROUNDING * abs(mean):
+            if deviation < rounding * abs(mean):
                 deviation = error = 0.0
             flows.append((name, str(accounts.kinds[number]), (mean, deviation, error)))
         return budget_rows(flows)
@@ -173,24 +175,21 @@ class Extras:
             nodes=grid.nodes[cells] + 1,
         )
 
-    @property
-    def _max_runs(self) -> int | None:
-        return self.model.study.settings.modflow.max_runs
-
     def _about_max_runs(self, estimate: Estimate) -> Iterator[str]:
         """Yield a warning if `max_runs` left an estimate no run, or kept it from its tolerance."""
         runs = self.terms.runs
+        most = self.model.study.settings.modflow.max_runs
         is_held_back = is_out_of_runs(self.terms, 2) or self.terms.request.lacks_scouts
         if not runs.total:
             yield (
                 "This is the stand-in's answer alone, since `modflow.max_runs` is "
-                f"{self._max_runs} and leaves it no run. Nothing shows how far MODFLOW's would "
+                f"{most} and leaves it no run. Nothing shows how far MODFLOW's would "
                 "differ, so it has no `rmse`."
             )
         elif estimate.converged is False and is_held_back:
             count = "1 run" if runs.total == 1 else f"{runs.total:,} runs"
             yield (
-                f"Not converged within `modflow.max_runs` of {self._max_runs:,}, which gives this "
+                f"Not converged within `modflow.max_runs` of {most:,}, which gives this "
                 f"estimate {count} and {runs.scouts or 'no'} scouts. Raise it."
             )
 
@@ -207,7 +206,8 @@ class Extras:
             )
             return
         if may_miss_unusual_runs(terms):
-            keys = "`samples`" if self._max_runs is None else "`max_runs`, `samples`"
+            most = prepared.study.settings.modflow.max_runs
+            keys = "`samples`" if most is None else "`max_runs`, `samples`"
             yield (
                 f"Cells nearly dry out in {100 * runs.foreseen_share:.2g}% of the stand-in's "
                 f"samples, but did so in only {runs.unusual} of MODFLOW's {runs.total:,} runs. "
