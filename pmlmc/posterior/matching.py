@@ -20,12 +20,7 @@ from pmlmc.field.karhunen_loeve.evaluation import DenseSum
 from pmlmc.lanes.exponential import exponentiate
 from pmlmc.lanes.layout import as_batch
 from pmlmc.posterior.optimum import Optimum
-from pmlmc.posterior.predictor import (
-    Data,
-    Predictor,
-    log_conductivities,
-    padded,
-)
+from pmlmc.posterior.predictor import Data, Predictor, log_conductivities, padded
 
 _TOLERANCE = 1e-4  # for |T(y) - t|, whose unit is a normal's standard deviation
 _MOST_STEPS = 40

@@ -4,13 +4,12 @@ If it can, the optimum's chi^2 has about the chi-squared distribution with m deg
 Freeing one observation, or one common shift of the heads, then lowers it by about one.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from pmlmc.arrays import Floats
-from pmlmc.errors import PmlmcError
 from pmlmc.posterior.optimum import Fit, Search
 
 _IMPOSSIBLE_CHANCE = 1e-7  # of so large a chi^2
@@ -20,26 +19,14 @@ _MOST_CULPRITS = 5
 _FEWEST_FOR_A_DATUM = 3
 
 
-class Fault(NamedTuple):
-    """A fault is an observation, by its index, and the value that the other data imply for it."""
+@dataclass(eq=False)
+class Unexplained(Exception):
+    """The model cannot explain the data. The caller, which knows their names, says so."""
 
-    observation: int
-    implied: float
-
-
-class Unexplained(PmlmcError):
-    """The model cannot explain the data. Callers that know the data's names should say more.
-
-    shift: how far all heads would have to move, if that alone mends it, and otherwise 0.
-    faults: the observations at fault, the worst first.
-    is_complete: whether the model explains the data without the `faults`.
-    """
-
-    def __init__(self, shift: float, faults: list[Fault], is_complete: bool) -> None:
-        super().__init__("the model cannot explain the observations")
-        self.shift = shift
-        self.faults = faults
-        self.is_complete = is_complete
+    shift: float  # how far all heads would have to move, if that alone mends it, and otherwise 0
+    # What the other data imply for each observation at fault, by its index, the worst first.
+    faults: dict[int, float]
+    is_complete: bool  # whether the model explains the data without the `faults`
 
 
 def scores(fit: Fit) -> Floats:
@@ -62,9 +49,13 @@ def is_doubtful(chi_square: float, count: int) -> bool:
     return bool(chdtrc(count, chi_square) < _DOUBTFUL_CHANCE)
 
 
-def doubtful_score(count: int) -> float:
-    """Return the score that one of `count` observations would pass once in a thousand sites."""
-    return float(-ndtri(_DOUBTFUL_CHANCE / 2 / count))
+def rare_score(count: int, chance: float) -> float:
+    """Return the score that the worst of `count` sound observations passes with this chance.
+
+    >>> [round(rare_score(count, 0.05), 1) for count in (1, 12, 30, 500)]
+    [2.0, 2.9, 3.1, 3.9]
+    """
+    return float(-ndtri(chance / 2 / count))
 
 
 def refuse_unexplained(search: Search, fit: Fit) -> None:
@@ -78,10 +69,10 @@ def refuse_unexplained(search: Search, fit: Fit) -> None:
     rival = rest.chi_square + _IMPOSSIBLE_FALL * (len(culprits) - 1) if is_complete else np.inf
     shift = _common_shift(search, rival)
     if shift:
-        raise Unexplained(shift, [], True)
+        raise Unexplained(shift, {}, True)
     if culprits or not is_complete:
         culprits = culprits or np.argsort(-abs(scores(fit)))[:_MOST_CULPRITS].tolist()
-        faults = [Fault(each, float(rest.predictions[each])) for each in culprits]
+        faults = {each: rest.predictions[each] for each in culprits}
         raise Unexplained(0.0, faults, is_complete)
 
 
@@ -96,7 +87,8 @@ def _free_the_worst(search: Search, fit: Fit) -> tuple[list[int], Fit]:
     while len(culprits) < min(_MOST_CULPRITS, count):
         sizes = abs(scores(fit))
         left = count - len(culprits)
-        if sizes.max() < doubtful_score(count) and is_explained(fit.chi_square, left):
+        is_usual = sizes.max() < rare_score(count, _DOUBTFUL_CHANCE)
+        if is_usual and is_explained(fit.chi_square, left):
             break
         suspects = [*culprits, int(sizes.argmax())]
         freed = search.fit(np.eye(count)[:, suspects])
@@ -110,11 +102,11 @@ def _free_the_worst(search: Search, fit: Fit) -> tuple[list[int], Fit]:
 def _common_shift(search: Search, rival: float) -> float:
     """Return the shift of all heads that explains the data with a chi^2 under `rival`, or 0."""
     data = search.data
-    heads = data.share_a_datum
-    if len(heads) < _FEWEST_FOR_A_DATUM:
+    if data.heads < _FEWEST_FOR_A_DATUM:
         return 0.0
-    fit = search.fit(1.0 * np.isin(np.arange(len(data.errors)), heads)[:, None])
+    is_head = np.arange(len(data.errors)) < data.heads
+    fit = search.fit(is_head[:, None].astype(float))
     if fit.chi_square > rival or not is_explained(fit.chi_square, len(data.errors) - 1):
         return 0.0
-    gaps = (fit.predictions - data.measured)[heads]
-    return float(np.average(gaps, weights=data.errors[heads] ** -2))
+    gaps = (fit.predictions - data.measured)[is_head]
+    return float(np.average(gaps, weights=data.errors[is_head] ** -2))

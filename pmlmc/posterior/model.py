@@ -16,6 +16,7 @@ from pmlmc.posterior.predictor import Data, Predictor
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.weighted import Weighted, WeightedSolver
+from pmlmc.study.study import Study
 
 if TYPE_CHECKING:
     from pmlmc.posterior.matching import Matcher
@@ -28,10 +29,22 @@ _STILL_FALLING = 0.7
 
 
 class Observed(ABC):
-    """This holds some data, and says how a model predicts them on each level and at what cost."""
+    """This holds a study's data, and says how a model predicts them and at what cost.
 
-    data: Data
+    The data are the measured heads, followed by the measured outflows.
+    """
+
     highest_first_level = 1
+
+    def __init__(self, study: Study) -> None:
+        given = study.settings.observations
+        assert given
+        self.study = study
+        self.boundaries = list(given.outflows)  # whose outflows were measured
+        rows = [(each.head, each.error) for each in study.heads]
+        rows += [(each.value, each.error) for each in given.outflows.values()]
+        measured, errors = np.transpose(rows)
+        self.data = Data(measured, errors, len(study.heads))
 
     @abstractmethod
     def predictor(self, level: int) -> Predictor:
@@ -130,7 +143,7 @@ class Posterior(Weighted):
         model: Model,
         observed: Observed,
         optima: Callable[[], Optima],
-        origin: Callable[[int], Floats] | None = None,
+        origin: Callable[[int], Floats],
     ) -> None:
         super().__init__(model, origin)
         self.observed = observed

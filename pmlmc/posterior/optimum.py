@@ -15,12 +15,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
-from pmlmc.posterior.predictor import (
-    Data,
-    Predictor,
-    field_changes,
-    log_conductivities,
-)
+from pmlmc.posterior.predictor import Data, Predictor, field_changes, log_conductivities
 
 _MOST_INPUTS = 8192
 _MOST_ENTRIES = 80_000_000  # in the matrix that takes normals to ln k

@@ -49,7 +49,7 @@ class Data:
 
     measured: Floats
     errors: Floats
-    share_a_datum: Ints  # the indices of the heads, which one mistake can shift together
+    heads: int  # so many come first, and one mistake in their datum can shift them together
 
     def misfits(self, predictions: Floats) -> Floats:
         """Return (predicted - measured) / error, along the last axis."""

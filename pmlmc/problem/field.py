@@ -33,10 +33,13 @@ def covariance_of(study: Study) -> Covariance:
     )
 
 
-def check_lengths(document: Document, field: FieldSettings, longest_side: float) -> None:
-    """Refuse correlation lengths that are too short for the domain, or too unlike, for any grid."""
-    assert field.correlation_length  # filled in by loading
-    shortest = min(field.correlation_length)
+def with_lengths(document: Document, field: FieldSettings, longest_side: float) -> FieldSettings:
+    """Return the field with its correlation lengths, which by default follow from `longest_side`.
+
+    Refuse lengths that are too short for the domain, or too unlike, for any grid.
+    """
+    lengths = field.correlation_length or (DEFAULT_LENGTH * longest_side,)
+    shortest = min(lengths)
     if shortest < limits.SHORTEST_CORRELATION * longest_side:
         raise document.error(
             ("field", "correlation_length"),
@@ -44,12 +47,13 @@ def check_lengths(document: Document, field: FieldSettings, longest_side: float)
             f"longest side, which is {longest_side:g}; check its unit",
         )
     has_rough_part = field.is_whole and field.covariance != "gaussian"
-    if has_rough_part and max(field.correlation_length) > limits.CORRELATION_RATIO * shortest:
+    if has_rough_part and max(lengths) > limits.CORRELATION_RATIO * shortest:
         raise document.error(
             ("field", "correlation_length"),
             f"these differ by more than the limit of {limits.CORRELATION_RATIO:g} times; for "
             "unbroken layers, give 1,000 times the domain's side",
         )
+    return field.model_copy(update={"correlation_length": lengths})
 
 
 def require_covariance(document: Document, options: str = "") -> None:
@@ -57,10 +61,10 @@ def require_covariance(document: Document, options: str = "") -> None:
 
     `options` are those that `pmlmc fit` needs for this study.
     """
-    field = document.data.get("field") or {}
+    field = document.data["field"]
     missing = [key for key in ("variance", "correlation_length") if field.get(key) is None]
-    table = field.get("measurements")
-    if table and missing:
+    if missing:
+        table = field["measurements"]
         file = table if isinstance(table, str) else table["file"]
         command = f"pmlmc fit {shlex.quote(str(document.path.parent / file))}{options}"
         raise document.error(
@@ -90,6 +94,7 @@ def refuse_another_scale(table: BoreholeTable, nodes: Floats) -> None:
 
 
 def describe_spans(points: Floats) -> str:
+    """Return the range of some points, (points, axes), along each axis, for a message."""
     return " by ".join(f"{axis.min():.10g} to {axis.max():.10g}" for axis in points.T)
 
 

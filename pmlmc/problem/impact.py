@@ -54,7 +54,7 @@ def impact_of(problem: Problem) -> Impact:
     while level > first_level and _BATCH * observed.seconds(level) > allowed / 2:
         level -= 1
     predictor = observed.predictor(level)
-    match = problem.matcher(level)
+    match = problem.posterior().matcher(level)
     stream = normals_of(problem.study.settings.seed, Series("reference", level), 1)
     normals = np.zeros((_BATCH, predictor.inputs))
     count = _count(observed.seconds(level), allowed)

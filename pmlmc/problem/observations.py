@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError
-from pmlmc.posterior.misfits import Unexplained, is_doubtful
+from pmlmc.posterior.misfits import Unexplained, is_doubtful, rare_score
 from pmlmc.posterior.model import Observed, Optima, find_optima
 from pmlmc.readers.measurement import MeasuredHead
 from pmlmc.study.document import Document
@@ -49,7 +48,7 @@ def describe_row(study: Study, head: MeasuredHead) -> str:
     return f"{study.settings.observations.heads.file}, line {head.line}{name}"
 
 
-def optima_of(study: Study, observed: Observed, check: Callable[[int], None]) -> Optima:
+def optima_of(observed: Observed, check: Callable[[int], None]) -> Optima:
     """Find the optima of a study's observations, or refuse with the rows that are at fault.
 
     `check` is given each level before it is searched, and may refuse it.
@@ -57,7 +56,7 @@ def optima_of(study: Study, observed: Observed, check: Callable[[int], None]) ->
     try:
         return find_optima(observed, check)
     except Unexplained as unexplained:
-        raise PmlmcError(f"observations: {_explanation(study, observed, unexplained)}") from None
+        raise PmlmcError(f"observations: {_explanation(observed, unexplained)}") from None
     except np.linalg.LinAlgError:
         raise PmlmcError(
             "observations: matching them overflows; check their units, and raise any error that "
@@ -65,8 +64,9 @@ def optima_of(study: Study, observed: Observed, check: Callable[[int], None]) ->
         ) from None
 
 
-def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> str:
+def _explanation(observed: Observed, unexplained: Unexplained) -> str:
     """Return a message that says which observations the model cannot explain, and what to check."""
+    study = observed.study
     shift = unexplained.shift
     if shift:
         side = "low" if shift > 0 else "high"
@@ -78,7 +78,7 @@ def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> 
     data = observed.data
     faults = unexplained.faults
     listing = ""
-    for index, implied in faults:
+    for index, implied in faults.items():
         measured = data.measured[index]
         gap = (
             f"measured {measured:.6g} with an error of {data.errors[index]:.2g}, "
@@ -106,15 +106,6 @@ def _explanation(study: Study, observed: Observed, unexplained: Unexplained) -> 
     )
 
 
-def warning_score(count: int) -> float:
-    """Return the score that the worst of `count` sound observations passes at 1 site in 20.
-
-    >>> [round(warning_score(count), 1) for count in (1, 12, 30, 500)]
-    [2.0, 2.9, 3.1, 3.9]
-    """
-    return float(-ndtri(_FALSE_ALARMS / 2 / count))
-
-
 def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
     """Yield warnings about observations that the model explains only just, or in several ways.
 
@@ -126,7 +117,7 @@ def misfit_warnings(study: Study, optima: Optima) -> Iterator[str]:
     names += study.observation_names()[len(names) :]
     most = np.sqrt(chi_square)  # no single score can pass that of all the data together
     for name, score in zip(names, np.clip(optima.scores, -most, most), strict=True):
-        if abs(score) > warning_score(count):
+        if abs(score) > rare_score(count, _FALSE_ALARMS):
             yield (
                 f"The measured {name} lies {abs(score):.1f} standard deviations "
                 f"{'below' if score > 0 else 'above'} what the other data imply. Check it."

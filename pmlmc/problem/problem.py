@@ -15,7 +15,7 @@ from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.estimators.terms import Terms
 from pmlmc.posterior.model import Observed, Optima, Posterior
 from pmlmc.posterior.records import read_optima
-from pmlmc.problem.observations import optima_of
+from pmlmc.problem.observations import misfit_warnings, optima_of
 from pmlmc.problem.recording import MOMENTS, SCALARS, Recording
 from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.table import Table
@@ -32,7 +32,6 @@ from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.study import Study
 
 if TYPE_CHECKING:
-    from pmlmc.posterior.matching import Matcher
     from pmlmc.reporting.figures import Maps
 
 
@@ -50,7 +49,9 @@ class Problem(ABC):
 
     # The pattern of each stage's file names, by its folder in the cache.
     stage_names: ClassVar[dict[str, str]] = {}
+    posterior_kind: ClassVar[type[Posterior]] = Posterior
     model: Model
+    wording: Wording = PAPER  # the words and units of the results
     # Whether a scalar's mean may use the values that are kept for its quantiles or probabilities.
     means_may_share = True
     # The study's observations, which every ensemble is conditioned on.
@@ -133,17 +134,17 @@ class Problem(ABC):
     def find_optima(self) -> Optima:
         """Search for the optima, and refuse observations that the model cannot explain."""
         assert self.observed
-        return optima_of(self.study, self.observed, self.check_search)
+        return optima_of(self.observed, self.check_search)
 
     def check_search(self, level: int) -> None:  # noqa: B027
         """Refuse to seek the optimum on a level, if the study cannot afford that."""
 
-    def matcher(self, level: int) -> "Matcher":
-        """Set up and return what moves rows of normals on a level to match the observations."""
-        from pmlmc.posterior.matching import Matcher  # planning does without Numba
-
+    def posterior(self, recording: Recording = MOMENTS) -> Posterior:
+        """Return a recording's model, conditioned on the observations."""
         assert self.observed
-        return Matcher(self.observed.predictor(level), self.observed.data, self.optima.on(level))
+        prior = self.prior_ensemble(recording).model
+        origin = partial(self.origin, recording)
+        return self.posterior_kind(prior, self.observed, lambda: self.optima, origin)
 
     def origin(self, recording: Recording, level: int) -> Floats:
         """Return values near a state's leading entries, if those are large beside their spread."""
@@ -163,9 +164,9 @@ class Problem(ABC):
         """Return the ranges of samples that only the kind's own tables read."""
         return []
 
-    @abstractmethod
     def scalars(self) -> list[Entry]:
         """Return the scalars that every solve records, such as each boundary's outflow."""
+        return []
 
     @abstractmethod
     def is_field(self, goal: Goal) -> bool:
@@ -177,7 +178,7 @@ class Problem(ABC):
 
     def advance_warnings(self, goal: EstimateSettings) -> Iterable[str]:
         """Return the warnings about a goal that can be given before any sample is drawn."""
-        return ()
+        return misfit_warnings(self.study, self.optima) if self.observed else ()
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with whatever else this kind of model reads from its samples."""
@@ -244,11 +245,7 @@ class Problem(ABC):
     def ensemble(self, recording: Recording = MOMENTS) -> Ensemble:
         """Return the samples of a recording: its model, with the seed and the chunk size."""
         prior = self.prior_ensemble(recording)
-        if not self.observed:
-            return prior
-        origin = partial(self.origin, recording)
-        posterior = Posterior(prior.model, self.observed, lambda: self.optima, origin)
-        return replace(prior, model=posterior)
+        return replace(prior, model=self.posterior(recording)) if self.observed else prior
 
     def prior_ensemble(self, recording: Recording = MOMENTS) -> Ensemble:
         """Return the samples of a recording, as they are before any observations."""
@@ -301,11 +298,6 @@ class Problem(ABC):
         return WithIndicator(field, threshold, above=side == "above")
 
     # Results
-
-    @cached_property
-    def wording(self) -> Wording:
-        """Return the words and units of the results."""
-        return PAPER
 
     def assumptions(self) -> Table | None:
         """Return what the study varies and what it holds fixed, if its kind states that."""

@@ -41,7 +41,7 @@ def sampled_flow(source: Source, terms: Terms, outflow: Quantity) -> Flow:
         return mean, deviation, deviation / math.sqrt(moments.count)
     own = terms_of(source, outflow, replace(request, statistic=None, group=()), terms.counts)
     own = own.reweighted(terms.factors)
-    return (own.value(), math.sqrt(own.solution_variance()[0]), own.standard_error(own.added))
+    return own.value(), math.sqrt(own.solution_variance()[0]), own.standard_error(own.added)
 
 
 def budget_rows(flows: list[tuple[str, str, Flow]]) -> list[dict]:

@@ -143,7 +143,7 @@ def _by_number():
         study = cases.with_heads(_dammam_heads(site, count), {"head_error": DAMMAM_ERROR}, **site)
         problem, began = problem_of(study), time.process_time()
         first, search = problem.optima.first_level, time.process_time() - began
-        match, began = problem.matcher(3), time.process_time()
+        match, began = problem.posterior().matcher(3), time.process_time()
         normals = np.random.default_rng(0).standard_normal((8, 64, problem.model.inputs(3)))
         weights = np.concatenate([match(each, 64).weights for each in normals])
         each = (time.process_time() - began) / len(weights)

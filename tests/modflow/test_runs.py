@@ -278,7 +278,7 @@ def test_a_weight_is_corrected_by_modflows_own_misfit(keeps_values):
     solve.batch_size, solve.advice, solve.seconds_elsewhere = 8, "", lambda: 7
     recorder = SimpleNamespace(entries_of=lambda _: [1])
     posterior = SimpleNamespace(
-        observed=SimpleNamespace(data=Data(np.array([3]), np.array([2]), []), readings=[]),
+        observed=SimpleNamespace(data=Data(np.array([3]), np.array([2]), 0), readings=[]),
         model=SimpleNamespace(keeps_values=keeps_values, solver=lambda _: solve, recorder=recorder),
         matcher=lambda _: lambda *_: matches,
     )

@@ -1,12 +1,14 @@
 """What an estimate's `budget` pays for beside its samples, and the refusal of one too small."""
 
+from collections.abc import Callable
+
 from pmlmc.errors import PmlmcError
 from pmlmc.estimators.budget import Account
 from pmlmc.estimators.digits import rounded_up
 from pmlmc.estimators.tolerance import least_counts
 from pmlmc.problem.impact import IMPACT_SHARE
 from pmlmc.problem.problem import Problem
-from pmlmc.study.document import Document
+from pmlmc.study.document import KeyPath
 from pmlmc.study.requests import EstimateSettings
 
 
@@ -24,27 +26,19 @@ def other_seconds(problem: Problem, goal: EstimateSettings, searched: int, budge
     return seconds
 
 
-def check_budgets(document: Document, problem: Problem) -> None:
-    """Refuse a budget that cannot pay for the smallest first round."""
-    shortfall = _shortfall(problem, searched=1)
-    if shortfall:
-        keys, advice = shortfall
-        raise document.error((*keys, "budget"), advice)
+def check_budgets(
+    problem: Problem, searched: int, refusal: Callable[[KeyPath, str], PmlmcError]
+) -> None:
+    """Refuse a budget that cannot pay for the smallest first round.
 
-
-def check_search(problem: Problem, level: int) -> None:
-    """Refuse to seek the optimum on this level if a budget could then pay for no first round."""
-    shortfall = _shortfall(problem, searched=level)
-    if shortfall:
-        keys, advice = shortfall
-        raise PmlmcError(
-            f"{problem.study.name}: {'.'.join(keys)}.budget: the observations cannot be "
-            f"matched below level {level}, so {advice}"
-        )
-
-
-def _shortfall(problem: Problem, searched: int) -> tuple[tuple[str, ...], str] | None:
-    """Return the keys of the first goal whose budget pays for no first round, with advice."""
+    The optimum is taken to be sought on the levels up to `searched`. `refusal` makes the error from
+    the budget's path of keys and some advice.
+    """
+    work = "the first round of samples"
+    smaller = "a coarser mesh"
+    if problem.observed:
+        work = f"the search for the optimum and {work}"
+        smaller += " or fewer observations"
     checked = set()
     for keys, goal in problem.study.settings.goals().items():
         start = goal.method, goal.sampling, goal.subject[0], goal.measure[0], goal.max_level
@@ -53,8 +47,11 @@ def _shortfall(problem: Problem, searched: int) -> tuple[tuple[str, ...], str] |
         checked.add((start, goal.budget))
         needed = _needed_budget(problem, goal, searched)
         if needed > goal.budget:
-            return keys, _advice(problem, goal, needed)
-    return None
+            raise refusal(
+                (*keys, "budget"),
+                f"{goal.budget:g} CPU seconds cannot pay for {work}; raise it to {needed:g} or "
+                f"more, or use {smaller}",
+            )
 
 
 def _needed_budget(problem: Problem, goal: EstimateSettings, searched: int) -> float:
@@ -73,15 +70,3 @@ def _first_round_seconds(problem: Problem, goal: EstimateSettings) -> float:
     model = problem.ensemble(problem.recording(goal)).model
     request = problem.plain_request(goal)
     return Account(model, request).seconds(least_counts(model, request))
-
-
-def _advice(problem: Problem, goal: EstimateSettings, needed: float) -> str:
-    work = "the first round of samples"
-    smaller = "a coarser mesh"
-    if problem.observed:
-        work = f"the search for the optimum and {work}"
-        smaller += " or fewer observations"
-    return (
-        f"{goal.budget:g} CPU seconds cannot pay for {work}; raise it to {needed:g} or more, or "
-        f"use {smaller}"
-    )

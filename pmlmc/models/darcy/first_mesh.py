@@ -53,11 +53,9 @@ def read_domain(
                 raise document.error(("flow", "wells", index, "group"), message)
         mesh = shapes.box(*settings.corners, [1] * len(settings.grid))
         return mesh, _domain_of_settings(settings), flow, []
-    from pmlmc.models.darcy.mesh_file import check_ends, read_mesh_file, wells_of_group
+    from pmlmc.models.darcy.mesh_file import read_mesh_file, wells_of_group
 
     imported = read_mesh_file(document.path.parent, settings, document.blame)
-    if imported.mesh.dimension == 1:
-        check_ends(imported.mesh, flow, document.blame)
     wells = []
     notices = imported.notices
     for index, well in enumerate(flow.wells):

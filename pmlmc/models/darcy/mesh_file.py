@@ -9,8 +9,8 @@ from pmlmc.errors import PmlmcError
 from pmlmc.mesh.importing import ImportedMesh, import_file
 from pmlmc.mesh.importing.boundaries import BoundaryFinder
 from pmlmc.mesh.importing.connectivity import separate_touching_cells
-from pmlmc.mesh.mesh import Mesh, group_name
-from pmlmc.models.darcy.keys.flow import FlowSettings, Well
+from pmlmc.mesh.mesh import group_name
+from pmlmc.models.darcy.keys.flow import Well
 from pmlmc.models.darcy.keys.mesh import MeshSettings
 from pmlmc.readers.text import beside
 from pmlmc.study.values import one_or_list
@@ -56,14 +56,6 @@ def read_mesh_file(
     mesh, connections = separate_touching_cells(replace(mesh, boundaries=boundaries))
     notices += [f"{path.name}: {notice}" for notice in connections]
     return replace(imported, mesh=mesh, notices=notices)
-
-
-def check_ends(mesh: Mesh, flow: FlowSettings, blame: Blame) -> None:
-    """Refuse a pressure fixed inside a 1D mesh, since its solver marches from end to end."""
-    for given, condition in (flow.boundaries or {}).items():
-        with blame("flow", "boundaries", given):
-            if condition.pressure is not None and mesh.is_inner(mesh.boundary_name(given)):
-                raise PmlmcError("lies inside the 1D mesh; fix pressures at its ends only")
 
 
 def wells_of_group(well: Well, imported: ImportedMesh) -> list[Well]:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from pmlmc.arrays import Floats
+from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.terms import Terms
 from pmlmc.experiments.comparison import comparison_spans
 from pmlmc.mesh import vtu
-from pmlmc.models.darcy.budget import check_search, other_seconds
+from pmlmc.models.darcy.budget import check_budgets, other_seconds
 from pmlmc.models.darcy.cell_means import CellMeanDarcy
 from pmlmc.models.darcy.field import cell_means_apply, conductivity_of, eigenproblem_of
 from pmlmc.models.darcy.model import Darcy
@@ -39,14 +40,12 @@ from pmlmc.models.darcy.travel.destinations import (
 from pmlmc.models.darcy.travel.model import PathEnd, PathEnds, Travel, TravelTime
 from pmlmc.models.darcy.travel.outlets import destinations_of, outlets_named
 from pmlmc.problem.field import field_physics
-from pmlmc.problem.observations import misfit_warnings
 from pmlmc.problem.problem import Problem
 from pmlmc.problem.recording import MOMENTS, SCALARS, Recording
 from pmlmc.problem.spans import given_spans
 from pmlmc.problem.water_budget import UNKNOWN, Flow, FlowEstimate, sampled_flow
 from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.table import Table
-from pmlmc.reporting.wording import Wording
 from pmlmc.sampling.derived import KeptScalars
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Quantity
@@ -85,6 +84,7 @@ class DarcyProblem(Problem):
         self.model = kind(
             self._stages, study.domain, conductivity, settings.flow, settings.field.mean_error
         )
+        self.wording = DarcyWording.of(study)
         if settings.observations:
             self.observed = ObservedFlow(self.model, study)
         # With a truncated field, means keep using moments, which existing caches already hold.
@@ -214,7 +214,13 @@ class DarcyProblem(Problem):
         return other_seconds(self, goal, searched, goal.budget)
 
     def check_search(self, level: int) -> None:
-        check_search(self, level)
+        def refusal(keys: KeyPath, advice: str) -> PmlmcError:
+            return PmlmcError(
+                f"{self.study.name}: {'.'.join(map(str, keys))}: the observations cannot be "
+                f"matched below level {level}, so {advice}"
+            )
+
+        check_budgets(self, level, refusal)
 
     def with_side_result(self, estimate: Estimate, terms: Terms) -> Estimate:
         """Return a travel time's estimate with the share of its paths that end at each place."""
@@ -244,12 +250,7 @@ class DarcyProblem(Problem):
             )
         yield from overshoot_warnings(self.study.notices)
         yield from self.model.conductivity.advance_warnings(has_tolerance=bool(goal.tolerance))
-        if self.observed:
-            yield from misfit_warnings(self.study, self.optima)
-
-    @cached_property
-    def wording(self) -> Wording:
-        return DarcyWording.of(self.study)
+        yield from super().advance_warnings(goal)
 
     def with_tables(
         self, tables: dict[str, Table], moments: Callable[[], Source], estimates: Estimates

@@ -28,7 +28,7 @@ def realisations(
     stream = normals_of(problem.study.settings.seed, series, model.leading_inputs(level))
     fields = model.conductivity_sampler([level])
     solve = model.solver(series)
-    match = problem.matcher(level) if problem.observed else None
+    match = problem.posterior().matcher(level) if problem.observed else None
     nodes = len(model.element(level).carrier.points)
 
     def arrays(sample: int) -> tuple[Arrays, Arrays]:

@@ -33,7 +33,7 @@ class DarcyStudy(Study):
     """This is a checked study of the built-in model."""
 
     settings: DarcySettings
-    footprint: dict[str, Any] | None = None  # with `modes: all`, the field's MeshBox as JSON
+    footprint: dict[str, Any] | None = None  # with `modes: all`, the field's Footprint as JSON
     has_transmissivities: bool = True  # in plan view, unless its boreholes may be conductivities
 
     def default_max_level(self) -> int:

@@ -12,7 +12,6 @@ from pmlmc.lanes.exponential import exponentiate
 from pmlmc.lanes.layout import Buffer, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.prepared import PreparedModel
-from pmlmc.models.modflow.study import ModflowStudy
 
 
 class ConductivitySampler:
@@ -24,12 +23,14 @@ class ConductivitySampler:
     the rows of A at the boreholes' cells. That is simple kriging.
     """
 
-    def __init__(self, study: ModflowStudy, prepared: PreparedModel) -> None:
+    def __init__(self, prepared: PreparedModel) -> None:
+        study = prepared.study
         field = study.settings.field
+        assert isinstance(field.mean_error, float)  # a MODFLOW model has no zones
         self._factor = prepared.factor
         self._layout = prepared.layout
         self._deviation = math.sqrt(field.variance)
-        self._shift = getattr(field, "mean_error", 0.0)
+        self._shift = field.mean_error
         self._means = np.full(study.modflow.cells, field.mean)
         self._points = len(self._factor.rank)
         self._fields = int(self._layout.places.max()) // self._points + 1

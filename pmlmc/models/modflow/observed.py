@@ -16,11 +16,10 @@ from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import step_at
 from pmlmc.posterior.model import Observed, Posterior
-from pmlmc.posterior.predictor import Data, Predictor, as_rows
+from pmlmc.posterior.predictor import Predictor, as_rows
 from pmlmc.sampling.model import Flag
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
 from pmlmc.sampling.weighted import WeightedSolver
-from pmlmc.study.observations import ObservationSettings
 
 _NEWTON_STEPS = 4  # that matching a sample usually takes
 _LOG_CORRECTIONS = -100, 20  # within these, no weight is 0 and no fourth power overflows
@@ -40,12 +39,8 @@ def observed_readings(study: ModflowStudy) -> list[Reading]:
 class ObservedModflow(Observed):
     """These are a study's data, with the reading that predicts each."""
 
-    def __init__(self, model: Modflow, given: ObservationSettings) -> None:
-        heads = model.study.heads
-        pairs = [(each.head, each.error) for each in heads]
-        pairs += [(each.value, each.error) for each in given.outflows.values()]
-        measured, errors = np.array(pairs).T
-        self.data = Data(measured, errors, np.arange(len(heads)))
+    def __init__(self, model: Modflow) -> None:
+        super().__init__(model.study)
         self.readings = observed_readings(model.study)
         self._model = model
 

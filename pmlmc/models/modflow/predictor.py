@@ -25,7 +25,7 @@ class StandInPredictor(Predictor):
     def __init__(self, model: Modflow, readings: Sequence[Reading]) -> None:
         self.inputs = model.inputs(1)
         self.cells = model.facts.cells
-        self._sampler = ConductivitySampler(model.study, model.prepared)
+        self._sampler = ConductivitySampler(model.prepared)
         self._stand_in = StandIn(model.prepared)
         self._readings = readings
         self._record = Recorder(model.prepared, readings)

@@ -72,7 +72,8 @@ class _Preparation:
         self._scratch = scratch
         self._asked = prepared.asked
         self._ends = [interval.last for interval in prepared.intervals]
-        self._model = model = read_flow_model(simulation, scratch.executable, with_arrays=True)
+        model = read_flow_model(simulation, scratch.executable, with_arrays=True)
+        self._model = model
         self._entries = [entry for entry in simulation.packages if entry.has_flows]
         self._stresses = [Stress(model, entry) for entry in self._entries]
 

@@ -22,14 +22,11 @@ from pmlmc.models.modflow.report.wording import ModflowWording, runs_table
 from pmlmc.models.modflow.study import MODFLOW_LEVEL, ModflowStudy
 from pmlmc.models.modflow.timing import step_at
 from pmlmc.problem.field import field_physics
-from pmlmc.problem.observations import misfit_warnings
 from pmlmc.problem.problem import Problem
-from pmlmc.problem.recording import MOMENTS, Recording
+from pmlmc.problem.recording import Recording
 from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.table import Table
-from pmlmc.reporting.wording import Wording
-from pmlmc.sampling.model import Ensemble
-from pmlmc.sampling.quantity import Entry, Quantity
+from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.source import Source
 from pmlmc.storage.archive import Archive, write_archive
@@ -55,16 +52,18 @@ class ModflowProblem(Problem):
     """
 
     stage_names: ClassVar = {"modflow": f"{KEY_PATTERN}/model"}
+    posterior_kind = ModflowPosterior
     study: ModflowStudy
     model: Modflow
 
     def __init__(self, study: ModflowStudy, reads_cache: bool = False) -> None:
         super().__init__(study, reads_cache)
         self.prepared = PreparedModel(study, reads_cache, lambda: self.prepare())
+        self.wording = ModflowWording.of(study)
         self.model = self._new_model(of_maps=True)
         self._of_scalars = self._new_model(of_maps=False)
         if study.settings.observations:
-            self.observed = ObservedModflow(self.model, study.settings.observations)
+            self.observed = ObservedModflow(self.model)
 
     def prepare(self) -> NamedArrays:
         """Read the model and make its base run, and yield the arrays that samples need."""
@@ -95,10 +94,6 @@ class ModflowProblem(Problem):
             with suppress(Damaged):
                 return span.samples * float(Archive(self.prepared.file)["BaseRun.wall_seconds"])
         return 0.0
-
-    @cached_property
-    def wording(self) -> Wording:
-        return ModflowWording.of(self.study)
 
     def assumptions(self) -> Table:
         return assumptions(self.study, self.prepared.grid)
@@ -137,9 +132,6 @@ class ModflowProblem(Problem):
         event = goal.measure if self.is_field(goal) and goal.statistic != "mean" else ()
         return Reading(step, kind, tuple(where or ()), goal.layer or 1, event)
 
-    def scalars(self) -> list[Entry]:
-        return []
-
     def is_field(self, goal: Goal) -> bool:
         return goal.quantity == "pressure"
 
@@ -147,20 +139,11 @@ class ModflowProblem(Problem):
         kind = _MAPS if self.is_field(goal) else _SCALARS
         return Recording.of(kind, *self._model_for(goal).readings)
 
-    def of_the_state(self, goal: Goal) -> Quantity:
-        return self._model_for(goal).quantity(self.reading(goal), "value", goal.norm)
+    def of_the_state(self, goal: Goal, part: str = "value") -> Quantity:
+        return self._model_for(goal).quantity(self.reading(goal), part, goal.norm)
 
     def quantity(self, goal: Goal) -> Quantity:
-        reading = self.reading(goal)
-        part = "event" if reading.event else "value"
-        return self._model_for(goal).quantity(reading, part, goal.norm)
-
-    def ensemble(self, recording: Recording = MOMENTS) -> Ensemble:
-        prior = self.prior_ensemble(recording)
-        if not self.observed:
-            return prior
-        posterior = ModflowPosterior(prior.model, self.observed, lambda: self.optima)
-        return replace(prior, model=posterior)
+        return self.of_the_state(goal, "event" if self.reading(goal).event else "value")
 
     def plain_request(self, goal: EstimateSettings) -> Request:
         request = self._unlimited_request(goal)
@@ -204,8 +187,7 @@ class ModflowProblem(Problem):
                 "model's ln K, so the mean from a plain `pmlmc fit` does not belong here. Use "
                 "`pmlmc fit TABLE --modflow FOLDER`."
             )
-        if self.observed:
-            yield from misfit_warnings(self.study, self.optima)
+        yield from super().advance_warnings(goal)
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         extras = Extras(self._model_for(goal), self.reading(goal), goal.norm, source, terms)

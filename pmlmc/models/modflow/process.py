@@ -105,7 +105,8 @@ class Scratch(NamedTuple):
             _, status, usage = os.wait4(process.pid, 0)  # unlike Popen.wait, it gives the CPU time
         finally:
             timer.cancel()
-        code = process.returncode = os.waitstatus_to_exitcode(status)
+        code = os.waitstatus_to_exitcode(status)
+        process.returncode = code  # or Popen would wait for it again
         seconds = time.monotonic() - began
         if time_limit and seconds >= time_limit:
             raise PmlmcError(

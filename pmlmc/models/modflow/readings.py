@@ -65,7 +65,7 @@ class Recorder:
                 start += len(self.chosen[reading]) * (3 if reading.event else 2)
         self._budgets = start
         self._by_package = accounts.by_package()
-        self.entries = start + len(self.steps) * len(accounts.packages) + 3
+        self.entries = start + len(self.steps) * len(accounts.packages) + len(Flag)
 
     def place(self, reading: Reading, part: str = "value") -> slice:
         """Return the slice of the state with a reading's "value", "dry" or "event"."""
@@ -95,11 +95,11 @@ class Recorder:
             bottom = bottoms[chosen, None]
             has_none = abs(heads) >= NO_HEAD
             is_dry = has_none | (base.is_convertible[chosen, None] & (heads < bottom))
-            parts += [np.where(has_none if base.is_newton else is_dry, bottom, heads), is_dry]
+            heads = np.where(has_none if base.is_newton else is_dry, bottom, heads)
+            parts += [heads, is_dry]
             if reading.event:
                 side, threshold = reading.event
-                parts.append(parts[-2] > threshold if side == "above" else parts[-2] < threshold)
+                parts.append(heads > threshold if side == "above" else heads < threshold)
         parts += [self._by_package @ snapshot.outflows for snapshot in snapshots]
-        return np.concatenate(
-            [*parts, np.zeros_like(parts[-1][:, [0] * len(Flag)])], axis=1, dtype=float
-        )
+        flags = np.zeros_like(parts[-1][:, [0] * len(Flag)])
+        return np.concatenate([*parts, flags], axis=1, dtype=float)

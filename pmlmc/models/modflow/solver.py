@@ -13,6 +13,7 @@ from pmlmc.models.modflow.readings import Recorder
 from pmlmc.models.modflow.runs import ModflowRunner, SampleRun
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.models.modflow.study import MODFLOW_LEVEL
+from pmlmc.posterior.predictor import as_rows
 from pmlmc.sampling.model import BadSample, Flag, Solver
 from pmlmc.sampling.series import Series
 
@@ -29,7 +30,7 @@ class ModflowSolver(Solver):
         self.prepared = prepared
         self._recorder = recorder
         self._series = series
-        self.conductivity = ConductivitySampler(prepared.study, prepared)
+        self.conductivity = ConductivitySampler(prepared)
         self._runner = ModflowRunner(prepared) if series.level == MODFLOW_LEVEL else None
         groups = _CELLS_IN_A_BATCH // (8 * prepared.study.modflow.cells)
         self.batch_size = 8 * min(max(groups, 1), 16)
@@ -45,11 +46,8 @@ class ModflowSolver(Solver):
 
         snapshots, runs = self.modflow(factors, count, stand_in)
         states = self._states(snapshots, 0)
-        for row, run in enumerate(runs):
-            states[row // LANES, [Flag.RETRIED, Flag.FAILED], row % LANES] = (
-                run.was_retried,
-                not run.snapshots,
-            )
+        states[:, Flag.RETRIED].flat[:count] = [run.was_retried for run in runs]
+        states[:, Flag.FAILED].flat[:count] = [not run.snapshots for run in runs]
         if not self._series.coupled:
             return {"fine": states}
         return {"fine": states, "coarse": self._states(stand_in(), _NEARLY_DRY)}
@@ -67,8 +65,7 @@ class ModflowSolver(Solver):
             group, lane = divmod(row, LANES)
             return [Snapshot(*(batch[group, :, lane] for batch in each)) for each in stand_in()]
 
-        rows = np.array([factors[row // LANES, :, row % LANES] for row in range(count)])
-        runs = self._runner(rows, lambda row: of_sample(row)[0].heads)
+        runs = self._runner(as_rows(factors)[:count], lambda row: of_sample(row)[0].heads)
         snapshots = self._base_run(factors)
         for row, run in enumerate(runs):
             for batches, own in zip(snapshots, run.snapshots or of_sample(row), strict=True):
@@ -92,9 +89,8 @@ class ModflowSolver(Solver):
             least = np.where(
                 base.is_convertible & (thickness > 0), grid.bottoms + share * thickness, -np.inf
             )
-            states[:, Flag.UNUSUAL] = np.maximum(
-                states[:, Flag.UNUSUAL], (snapshot.heads < least[:, None]).any(axis=1)
-            )
+            dries = (snapshot.heads < least[:, None]).any(axis=1)
+            states[:, Flag.UNUSUAL][dries] = 1
         return states
 
     def seconds_elsewhere(self) -> float:

@@ -116,9 +116,7 @@ def _estimates(model: Modflow) -> str:
     typical = np.sqrt(np.mean(heads[cells] ** 2)) or 1.0
     quantile = textwrap.indent(_QUANTILE, "  ")
     if is_slow or not prepared.has_stand_in:
-        quantile = "  # A quantile may take hundreds of runs:\n" + textwrap.indent(
-            _QUANTILE, "  # "
-        )
+        quantile = textwrap.indent("A quantile may take hundreds of runs:\n" + _QUANTILE, "  # ")
     text = (_ESTIMATES + quantile).format(
         layer=layer,
         point=[float(f"{x:.9g}") for x in grid.centres[grid.columns[cell]]],

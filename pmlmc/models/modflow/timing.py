@@ -102,8 +102,9 @@ def output_control(
         saved = [f"STEPS {step.number}" for step in steps if step.period == index]
         if saved and period.is_adaptive:
             saved = ["ALL"]
+        of_heads = ["ALL"] if all_heads else saved
         lines.append(f"BEGIN PERIOD {index}")
-        lines += [f"SAVE HEAD {each}" for each in (["ALL"] if all_heads else saved)]
+        lines += [f"SAVE HEAD {each}" for each in of_heads]
         lines += [f"SAVE BUDGET {each}" for each in saved]
         lines.append("END PERIOD")
     return "\n".join([*lines, ""]).encode()

@@ -1,12 +1,10 @@
 """Measured heads and outflows as data for Darcy's model, with the cost of matching them."""
 
-import numpy as np
-
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.study import DarcyStudy
 from pmlmc.posterior.model import Observed
 from pmlmc.posterior.optimum import most_inputs
-from pmlmc.posterior.predictor import Data, Predictor
+from pmlmc.posterior.predictor import Predictor
 from pmlmc.sampling.series import Series
 from pmlmc.study.requests import Goal
 
@@ -18,19 +16,12 @@ _TRIAL_MATCHES = 48  # to look for missed mass, and for the fewest samples of th
 
 
 class ObservedFlow(Observed):
-    """These are a study's measured heads, followed by its measured outflows."""
+    """These are the observations of a study of the built-in model."""
 
     def __init__(self, model: Darcy, study: DarcyStudy) -> None:
-        given = study.settings.observations
-        assert given
+        super().__init__(study)
         self.model = model
-        self.points = [each.at for each in study.heads]
-        self.boundaries = list(given.outflows)
-        rows = [(each.head, each.error) for each in study.heads]
-        rows += [(each.value, each.error) for each in given.outflows.values()]
-        measured, errors = np.transpose(rows)
-        self.data = Data(measured, errors, np.arange(len(self.points)))
-        self._count = len(rows)
+        self._count = study.observation_count
         self._cells = study.domain.cells_on
         # The first level leaves two finer ones to measure the bias, within the default limit.
         levels = range(1, study.max_level(Goal()) - 1)
@@ -40,7 +31,8 @@ class ObservedFlow(Observed):
     def predictor(self, level: int) -> Predictor:
         from pmlmc.models.darcy.observations.predictor import DarcyPredictor  # it needs Numba
 
-        return DarcyPredictor(self.model, self.points, self.boundaries, level)
+        points = [each.at for each in self.study.heads]
+        return DarcyPredictor(self.model, points, self.boundaries, level)
 
     def seconds(self, level: int) -> float:
         """Return the time of Newton's steps: each a factorisation, m solves and a dense system."""

@@ -33,7 +33,8 @@ class DarcyPredictor(Predictor):
         level: int,
     ) -> None:
         self._model = model
-        self._system = system = model.system(level)
+        system = model.system(level)
+        self._system = system
         element = system.element
         self.inputs = model.inputs(level)
         self.cells = len(system.mesh.cells)

@@ -13,9 +13,7 @@ from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.lanes.loops import index, span
 from pmlmc.lanes.sparse import SparseMap, grouped
 from pmlmc.lanes.tiles import fma4, load4, splat4, store4, zeros4
-from pmlmc.lanes.vector import (
-    load,
-)
+from pmlmc.lanes.vector import load
 from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.direct import DirectSolver
 from pmlmc.models.darcy.discretisation import Discretisation

@@ -1,4 +1,4 @@
-"""Reading a study's boreholes, and checking where they lie relative to its mesh."""
+"""Reading a study's boreholes, checking where they lie, and taking the field's mean from them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,10 +7,12 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
+from pmlmc.field.boreholes.kriging import Kriging
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.random_conductivity import places_of
 from pmlmc.models.darcy.reading.site import axis_names, is_plan_view, why_scale_matters
-from pmlmc.models.darcy.study import DarcySettings
-from pmlmc.problem.field import describe_spans, refuse_another_scale
+from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
+from pmlmc.problem.field import covariance_of, describe_spans, refuse_another_scale
 from pmlmc.readers.boreholes import BoreholeTable, read_table
 from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.places import SAME_SPOT, by_place
@@ -21,6 +23,7 @@ from pmlmc.readers.units import LENGTH, StudyUnits, is_same
 
 _MARGIN = 1e-6  # of the mesh's size
 _REACH = 3  # correlation lengths, beyond which a borehole says next to nothing
+_DECIMALS = 4  # the mean is part of the cache key, which must not depend on a processor's rounding
 
 
 def read_boreholes(
@@ -48,6 +51,35 @@ def read_boreholes(
     reach = _REACH * max(field.correlation_length or [np.inf])
     notices += _outside_notices(table.path.name, measurements, mesh, reach)
     return replace(table, rows=measurements, notices=table.notices + notices)
+
+
+def with_estimated_mean(study: DarcyStudy, mesh: Mesh) -> DarcyStudy:
+    """Return the study with the mean of ln k from its boreholes, if it has some and gives none.
+
+    It is the generalised least squares mean, 1' K^-1 y / 1' K^-1 1, where y is the measured ln k
+    and K its covariance. So a cluster of boreholes counts for little more than one of them.
+    """
+    field = study.settings.field
+    if not study.measurements or "mean" in field.model_fields_set:
+        return study
+    measured = np.log([each.conductivity for each in study.measurements])
+    errors = np.array([each.error for each in study.measurements])
+    places = places_of(study.measurements, mesh)
+    kriging = Kriging(covariance_of(study), field.variance, places, measured, errors)
+    weights = kriging.solve(np.ones((1, len(measured))))[0]
+    mean = round(float(weights @ measured / weights.sum()), _DECIMALS)
+    if abs(mean - np.clip(mean, measured.min(), measured.max())) > max(field.variance**0.5, 0.1):
+        raise PmlmcError(
+            f"under this covariance the boreholes give a mean of ln k of {mean:.3g}, far outside "
+            f"their own {measured.min():.3g} to {measured.max():.3g}, so it is too smooth for "
+            "them; shorten the correlation length, or give `measurement_error` or `mean`"
+        )
+    notice = (
+        f"field.mean is estimated from the boreholes as {mean}, a typical k of {np.exp(mean):.3g}. "
+        "To count its uncertainty too, add `mean_error: 2`."
+    )
+    settings = study.settings.model_copy(update={"field": field.model_copy(update={"mean": mean})})
+    return study.model_copy(update={"settings": settings, "notices": (*study.notices, notice)})
 
 
 def _refuse_two_lengths(table: BoreholeTable, reason: str | None) -> None:

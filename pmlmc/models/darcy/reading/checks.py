@@ -43,6 +43,9 @@ def check_flow(document: Document, model: Darcy) -> None:
     for given, side in (flow.boundaries or {}).items():
         with document.blame("flow", "boundaries", given):
             names[given] = mesh.boundary_name(given)
+            # The solver of a 1D mesh marches from end to end.
+            if mesh.dimension == 1 and side.heads and mesh.is_inner(names[given]):
+                raise PmlmcError("lies inside the 1D mesh; fix pressures at its ends only")
         if isinstance(side.pressure, tuple):
             with document.blame("flow", "boundaries", given, "pressure"):
                 _check_profile(side.pressure, mesh, names[given])

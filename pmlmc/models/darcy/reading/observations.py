@@ -32,7 +32,8 @@ def read_observed_heads(
 ) -> tuple[list[MeasuredHead], list[str]]:
     """Return the study's measured heads in `units`, and notices of how they were read."""
     given = settings.observations
-    assert given and given.heads
+    if not given or not given.heads:
+        return [], []
     path = beside(folder, given.heads.file)
     keys = given.heads.table_keys()
     axes = axis_names(mesh)

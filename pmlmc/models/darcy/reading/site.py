@@ -1,8 +1,7 @@
 """What a study says of its site: the view, the units and the coordinate reference system."""
 
-from pmlmc.errors import PmlmcError
 from pmlmc.mesh.mesh import Mesh
-from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
+from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.readers.units import StudyUnits, Unit, is_same
 from pmlmc.reporting.crs import describe_location
 from pmlmc.study.document import Document
@@ -33,33 +32,32 @@ def units_for_tables(document: Document, units: Units | None, of_mesh: str) -> S
     return units.for_tables()
 
 
-def with_site(document: Document, study: DarcyStudy, mesh: Mesh) -> DarcyStudy:
-    """Check `view`, `units` and `crs`, and return the study with what follows from them."""
-    settings = study.settings
-    notices = list(study.notices)
+def check_site(
+    document: Document, settings: DarcySettings, mesh: Mesh, has_transmissivities: bool
+) -> list[str]:
+    """Check `view`, `units` and `crs` against the level 1 mesh, and return any notices."""
+    notices = []
     if settings.view and mesh.dimension != 2:
         raise document.error(("view",), "applies to a 2D mesh only; leave it out")
     is_plan = is_plan_view(settings, mesh)
     if settings.view == "plan" and not is_plan:
         raise document.error(("view",), "the mesh is upright, so it is a section; leave this out")
-    with document.blame("units", "coordinates"):
-        _check_coordinate_unit(settings, is_plan)
+    units = settings.units
+    reason = why_scale_matters(settings, is_plan)
+    if units and reason and not is_same(units.of_coordinates, units.length):
+        raise document.error(
+            ("units", "coordinates"),
+            f"this study {reason}, so its results depend on the coordinates' unit; leave this out, "
+            f"and give the mesh, the points and `field.correlation_length` in {units.length}",
+        )
     if settings.crs and is_plan:
         with document.blame("crs"):
-            notices.append(
-                describe_location(settings.crs, settings.units, mesh.frame.to_user(mesh.points))
-            )
+            notices.append(describe_location(settings.crs, units, mesh.frame.to_user(mesh.points)))
     elif settings.crs:
         notices.append("Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used.")
-    if is_plan and (settings.units or study.measurements) and study.has_transmissivities:
+    if is_plan and (units or settings.field.measurements) and has_transmissivities:
         notices += _porosity_notices(settings.flow.porosity)
-    signs = settings.units, settings.crs, settings.view, study.measurements, document.has_synonyms
-    update = {
-        "is_site": any(signs) or bool(settings.observations),
-        "is_plan_view": is_plan,
-        "notices": tuple(notices),
-    }
-    return study.model_copy(update=update)
+    return notices
 
 
 def why_scale_matters(settings: DarcySettings, is_plan: bool) -> str | None:
@@ -77,17 +75,6 @@ def why_scale_matters(settings: DarcySettings, is_plan: bool) -> str | None:
         "asks for a travel time": any(goal.subject[0] == "travel_time" for goal in goals),
     }
     return next(filter(obstacles.get, obstacles), None)
-
-
-def _check_coordinate_unit(settings: DarcySettings, is_plan: bool) -> None:
-    """Refuse coordinates in a unit of their own wherever that unit would change a result."""
-    units = settings.units
-    reason = why_scale_matters(settings, is_plan)
-    if units and reason and not is_same(units.of_coordinates, units.length):
-        raise PmlmcError(
-            f"this study {reason}, so its results depend on the coordinates' unit; leave this out, "
-            f"and give the mesh, the points and `field.correlation_length` in {units.length}"
-        )
 
 
 def _porosity_notices(porosity: float | dict[str, float] | None) -> list[str]:

@@ -3,19 +3,17 @@
 from pmlmc.models.darcy.budget import check_budgets
 from pmlmc.models.darcy.field import check_covariance, check_field, eigenproblem_of, with_mesh_box
 from pmlmc.models.darcy.first_mesh import read_domain
-from pmlmc.models.darcy.keys.flow import Boundary
+from pmlmc.models.darcy.keys.flow import Boundary, FlowSettings
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.problem import DarcyProblem
 from pmlmc.models.darcy.reading import checks
-from pmlmc.models.darcy.reading.boreholes import read_boreholes
-from pmlmc.models.darcy.reading.mean import with_estimated_mean
+from pmlmc.models.darcy.reading.boreholes import read_boreholes, with_estimated_mean
 from pmlmc.models.darcy.reading.observations import check_observations, read_observed_heads
-from pmlmc.models.darcy.reading.site import units_for_tables, with_site
+from pmlmc.models.darcy.reading.site import check_site, is_plan_view, units_for_tables
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
-from pmlmc.problem.field import DEFAULT_LENGTH, check_lengths, require_covariance
-from pmlmc.readers.measurement import MeasuredHead
+from pmlmc.problem.field import require_covariance, with_lengths
 from pmlmc.study.document import Document
-from pmlmc.study.domain import Domain
+from pmlmc.study.field import FieldSettings
 from pmlmc.study.settings import parse_settings
 
 
@@ -24,8 +22,8 @@ def read_darcy_study(document: Document) -> DarcyStudy:
     path = document.path
     settings = parse_settings(document, DarcySettings)
     mesh, domain, flow, notices = read_domain(document, settings.mesh, settings.flow)
-    settings = _with_defaults(settings.model_copy(update={"flow": flow}), domain)
-    check_lengths(document, settings.field, max(domain.extent))
+    field = with_lengths(document, settings.field, max(domain.extent))
+    settings = _with_defaults(settings, field, flow)
     units = units_for_tables(document, settings.units, domain.unit)
     boreholes = None
     if settings.field.measurements:
@@ -33,23 +31,25 @@ def read_darcy_study(document: Document) -> DarcyStudy:
             boreholes = read_boreholes(path.parent, settings, mesh, units)
         notices += boreholes.notices
         require_covariance(document)
-    heads: list[MeasuredHead] = []
-    if settings.observations and settings.observations.heads:
-        with document.blame("observations", "heads"):
-            heads, on_heads = read_observed_heads(path.parent, settings, mesh, units, boreholes)
-        notices += on_heads
+    with document.blame("observations", "heads"):
+        heads, on_heads = read_observed_heads(path.parent, settings, mesh, units, boreholes)
+    notices += on_heads
+    has_transmissivities = not boreholes or boreholes.holds == "transmissivity"
+    notices += check_site(document, settings, mesh, has_transmissivities)
+    of_a_site = settings.units, settings.crs, settings.view, boreholes, settings.observations
     study = DarcyStudy(
         name=path.stem,
         folder=str(path.parent.absolute()),
         settings=settings,
         domain=domain,
         measurements=tuple(boreholes.rows if boreholes else ()),
-        has_transmissivities=not boreholes or boreholes.holds == "transmissivity",
+        has_transmissivities=has_transmissivities,
         heads=tuple(heads),
         notices=tuple(notices),
+        is_site=any(of_a_site) or document.has_synonyms,
+        is_plan_view=is_plan_view(settings, mesh),
     )
     study = with_mesh_box(study, mesh)
-    study = with_site(document, study, mesh)
     check_covariance(document, study)
     with document.blame("field", "measurements"):
         study = with_estimated_mean(study, mesh)
@@ -63,17 +63,14 @@ def read_darcy_study(document: Document) -> DarcyStudy:
     if settings.observations:
         check_observations(document, study, problem.model)
     checks.check_levels(document, study)
-    check_budgets(document, problem)
+    check_budgets(problem, 1, document.error)
     return study
 
 
-def _with_defaults(settings: DarcySettings, domain: Domain) -> DarcySettings:
-    """Fill in the defaults that depend on the mesh or the flow: length, boundaries and norms."""
-    field = settings.field
-    flow = settings.flow
-    if not field.correlation_length:
-        lengths = (DEFAULT_LENGTH * max(domain.extent),)
-        field = field.model_copy(update={"correlation_length": lengths})
+def _with_defaults(
+    settings: DarcySettings, field: FieldSettings, flow: FlowSettings
+) -> DarcySettings:
+    """Return the settings with this field and flow, and the default boundaries and norms."""
     if flow.boundaries is None and not settings.mesh.file:
         sides = {"left": Boundary(pressure=1), "right": Boundary(pressure=0)}
         flow = flow.model_copy(update={"boundaries": sides})

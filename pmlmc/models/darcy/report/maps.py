@@ -132,7 +132,7 @@ class DarcyMaps(Maps):
 
         level = self._level_for_a_picture(finest)
         seed = self.study.settings.seed
-        match = self._problem.matcher(level) if self._problem.observed else None
+        match = self._problem.posterior().matcher(level) if self._problem.observed else None
         move = (lambda normals, count: match.examples(normals, count).normals) if match else None
         lines, times = path_lines(self._model, start, level, _PATH_LINES, seed, move)
         scene = replace(self.scene(1), zones=self._model.mesh(1).zones)

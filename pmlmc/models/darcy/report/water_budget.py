@@ -28,9 +28,8 @@ def water_budget(system: Discretisation, flow_through: Callable[[str], Flow]) ->
         uncounted = mesh.volumes.copy()  # a cell in two zones counts in the first
         for zone, rate in source.items():
             inside = mesh.cell_values({zone: 1.0}, 0.0) > 0
-            flows.append(
-                (f"recharge in {zone}", "source", prescribed(-rate * uncounted[inside].sum()))
-            )
+            flow = prescribed(-rate * uncounted[inside].sum())
+            flows.append((f"recharge in {zone}", "source", flow))
             uncounted[inside] = 0
     elif source:
         flows.append(("recharge", "source", prescribed(-source * mesh.volumes.sum())))

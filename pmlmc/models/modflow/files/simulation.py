@@ -172,7 +172,8 @@ class Simulation:
         path = self._find(os.fsdecode(given))
         if (path, form, within) in self._copies:
             return self._copies[path, form, within].encode()
-        name = self._copies[path, form, within] = self._free_name(path)
+        name = self._free_name(path)
+        self._copies[path, form, within] = name
         self.sources[name] = path
         try:
             content = path.read_bytes()

@@ -19,18 +19,18 @@ from pmlmc.models.modflow.readings import cells_read
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy, ModflowStudySettings
 from pmlmc.models.modflow.timing import step_at
-from pmlmc.problem.field import DEFAULT_LENGTH, check_lengths, require_covariance
+from pmlmc.problem.field import require_covariance, with_lengths
 from pmlmc.problem.observations import check_count_and_methods
 from pmlmc.readers.measurement import Measurement
 from pmlmc.readers.text import beside
 from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.reporting.crs import describe_location
-from pmlmc.study.document import Document, KeyPath
+from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
 from pmlmc.study.requests import PROJECTED_METHODS, EstimateSettings
 from pmlmc.study.settings import parse_settings
 from pmlmc.study.units import Units
-from pmlmc.study.values import one_or_list
+from pmlmc.study.values import InvalidKey, one_or_list
 
 
 def read_modflow_study(document: Document) -> ModflowStudy:
@@ -58,10 +58,13 @@ def read_modflow_study(document: Document) -> ModflowStudy:
     table = settings.field.measurements
     if table:
         with document.blame("field", "measurements"):
-            path = beside(folder, table.file)
-            keys = table.table_keys()
-            error = settings.field.measurement_error
-            boreholes, borehole_cells = read_boreholes_in_cells(path, keys, error, grid, units)
+            boreholes, borehole_cells = read_boreholes_in_cells(
+                beside(folder, table.file),
+                table.table_keys(),
+                settings.field.measurement_error,
+                grid,
+                units,
+            )
         measurements = boreholes.rows
         notices = boreholes.notices
         named = beside(document.path.parent, given.simulation)
@@ -85,8 +88,12 @@ def read_modflow_study(document: Document) -> ModflowStudy:
         head_layers=tuple(head_layers),
     )
     for name, goal in settings.estimates.items():
-        _check_method(document, ("estimates", name), goal)
-        notices += _check_quantity(document, ("estimates", name), goal, model, settings)
+        with document.blame("estimates", name):
+            _check_keys(goal)
+        with document.blame("estimates", name, "quantity"):
+            notices += _check_quantity(goal, model, settings)
+        with document.blame("estimates", name, "time"):
+            notices += _check_time(goal.time, model)
     study = ModflowStudy(
         name=document.path.stem,
         folder=str(folder),
@@ -110,8 +117,9 @@ def _fill_in(data: dict[str, Any]) -> None:
     field = data.setdefault("field", {}) or {}
     if isinstance(field, dict):
         data["field"] = field | {"layers": field.get("layers") or "independent"}
-    goals = data["estimates"].values() if isinstance(data.get("estimates"), dict) else ()
-    for goal in goals:
+    if not isinstance(data.get("estimates"), dict):
+        return
+    for goal in data["estimates"].values():
         if not isinstance(goal, dict):
             continue
         goal["norm"] = goal.get("norm") or "l2"
@@ -132,8 +140,7 @@ def _with_defaults(
     for key in "mean", "mean_error":
         if isinstance(getattr(field, key), dict):
             raise document.error(("field", key), "a MODFLOW model has no zones; give one number")
-    lengths = field.correlation_length or (DEFAULT_LENGTH * max(extent),)
-    if len(lengths) not in (1, len(extent)):
+    if field.correlation_length and len(field.correlation_length) not in (1, len(extent)):
         advice = "give one, or one for each axis: x and y, and z only with `layers: volume`"
         raise document.error(("field", "correlation_length"), advice)
     if len(extent) == 3 and (field.norm or 0) > 2:
@@ -142,8 +149,7 @@ def _with_defaults(
         advice = "a MODFLOW model has one unit of length; leave this out"
         raise document.error(("units", "coordinates"), advice)
     units = _checked_units(document, settings.units, stated)
-    field = field.model_copy(update={"correlation_length": lengths})
-    check_lengths(document, field, max(extent))
+    field = with_lengths(document, field, max(extent))
     return settings.model_copy(update={"field": field, "units": units})
 
 
@@ -160,54 +166,53 @@ def _checked_units(document: Document, given: Units | None, stated: StudyUnits) 
     return given
 
 
-def _check_method(document: Document, keys: KeyPath, goal: EstimateSettings) -> None:
-    """Refuse a method or a level that the stand-in and MODFLOW do not offer."""
+def _check_keys(goal: EstimateSettings) -> None:
+    """Refuse a method, a level or another key of an estimate that a MODFLOW model cannot take."""
+    kind = goal.subject[0]
     if goal.method in PROJECTED_METHODS:
         advice = f"{goal.method} needs nested meshes, and a MODFLOW model has one; use auto"
-        raise document.error((*keys, "method"), advice)
+        raise InvalidKey("method", advice)
     if goal.max_level not in (None, 2):
-        raise document.error((*keys, "max_level"), "MODFLOW is always level 2; leave it out")
+        raise InvalidKey("max_level", "MODFLOW is always level 2; leave it out")
     if goal.method == "mc" and goal.level not in (None, 2):
-        raise document.error((*keys, "level"), "mc always runs MODFLOW itself; leave it out")
+        raise InvalidKey("level", "mc always runs MODFLOW itself; leave it out")
     if goal.method == "mlmc" and goal.given_levels not in (0, 2):
         advice = "give two counts: the stand-in's samples and MODFLOW's runs, as in [10000, 30]"
-        raise document.error((*keys, "samples"), advice)
+        raise InvalidKey("samples", advice)
+    if goal.alpha:
+        raise InvalidKey("alpha", "MODFLOW's own grid has no bias; leave it out")
+    if kind == "outflow" and goal.layer:
+        raise InvalidKey("layer", "an outflow sums all layers; use a boundname instead")
+    if kind == "pressure" and goal.norm == "h1":
+        raise InvalidKey("norm", "must be l2 or max for a map of cells")
 
 
 def _check_quantity(
-    document: Document,
-    keys: KeyPath,
-    goal: EstimateSettings,
-    model: FlowModel,
-    settings: ModflowStudySettings,
+    goal: EstimateSettings, model: FlowModel, settings: ModflowStudySettings
 ) -> list[str]:
-    """Refuse a quantity, place or time that the model does not have, and return any notices."""
+    """Refuse a quantity or a place that the model does not have, and return any notices."""
     kind, where = goal.subject
     notices = []
-    with document.blame(*keys, "quantity"):
-        if kind == "outflow":
-            for name in one_or_list(where):
-                notices += _check_outflow(model, settings, name)
-        elif kind not in ("pressure", "pressure_at"):
-            raise PmlmcError("a MODFLOW model gives head, {head_at: [x, y]} and {outflow: NAME}")
-        elif where is not None and len(where) != 2:
-            raise PmlmcError("give the point as [x, y], and its `layer` beside `quantity`")
-        else:
-            cells_read(model.grid, goal.layer or 1, where or ())
-    if goal.alpha:
-        raise document.error((*keys, "alpha"), "MODFLOW's own grid has no bias; leave it out")
-    if kind == "outflow" and goal.layer:
-        raise document.error(
-            (*keys, "layer"), "an outflow sums all layers; use a boundname instead"
-        )
-    if kind == "pressure" and goal.norm == "h1":
-        raise document.error((*keys, "norm"), "must be l2 or max for a map of cells")
-    end = step_at(model.periods, goal.time).end
-    if goal.time is None or math.isclose(goal.time, end, rel_tol=1e-13):
-        return notices
-    if goal.time > end * (1 + 1e-9):
-        raise document.error((*keys, "time"), f"the simulation ends at {end:.12g}")
-    return [*notices, f"Time {goal.time:.14g} is read at the end of its time step, {end:.14g}."]
+    if kind == "outflow":
+        for name in one_or_list(where):
+            notices += _check_outflow(model, settings, name)
+    elif kind not in ("pressure", "pressure_at"):
+        raise PmlmcError("a MODFLOW model gives head, {head_at: [x, y]} and {outflow: NAME}")
+    elif where is not None and len(where) != 2:
+        raise PmlmcError("give the point as [x, y], and its `layer` beside `quantity`")
+    else:
+        cells_read(model.grid, goal.layer or 1, where or ())
+    return notices
+
+
+def _check_time(time: float | None, model: FlowModel) -> list[str]:
+    """Refuse a time after the simulation's end, and return a notice if it lies within a step."""
+    end = step_at(model.periods, time).end
+    if time is None or math.isclose(time, end, rel_tol=1e-13):
+        return []
+    if time > end * (1 + 1e-9):
+        raise PmlmcError(f"the simulation ends at {end:.12g}")
+    return [f"Time {time:.14g} is read at the end of its time step, {end:.14g}."]
 
 
 def _check_outflow(model: FlowModel, settings: ModflowStudySettings, name: str) -> list[str]:

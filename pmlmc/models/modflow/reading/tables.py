@@ -36,12 +36,12 @@ def read_boreholes_in_cells(
 
     Rows that give no error of ln K get `error`.
     """
-    keys, axes, by_layer = _with_vertical_column(path, keys, grid)
+    keys, axes = _with_vertical_column(path, keys, grid)
     table = for_model(read_table(path, keys, axes, error, expected=units), is_plan=False)
     refuse_another_scale(table, grid.vertices)
     rows, notices = by_place(table, SAME_SPOT * np.ptp(grid.vertices, axis=0).max())
     notices = table.notices + notices
-    inside, outside = _placed(path, rows, grid, by_layer)
+    inside, outside = _placed(path, rows, keys, grid)
     if not inside:
         raise PmlmcError(
             f"{path}: no borehole lies in an active cell; check their units and coordinates, since "
@@ -72,11 +72,10 @@ def read_ratios(
     axes = "xyz" if layers == "volume" else "xy"
     table, cells = read_boreholes_in_cells(path, keys, math.nan, model.grid, units or model.units)
     centres = model.grid.points()[cells, : len(axes)].tolist()
+    of_the_model = model.arrays("npf")["k"][cells]
     rows = [
         row._replace(at=tuple(centre), conductivity=row.conductivity / own)
-        for row, centre, own in zip(
-            table.rows, centres, model.arrays("npf")["k"][cells], strict=True
-        )
+        for row, centre, own in zip(table.rows, centres, of_the_model, strict=True)
     ]
     table = replace(table, axes=axes, rows=rows, omitted_coordinates=[])
     return table, model.grid.layers[cells] if layers == "independent" else None
@@ -91,9 +90,9 @@ def read_heads_in_cells(
         return [], [], []
     path = beside(folder, given.heads.file)
     near = SAME_SPOT * np.ptp(grid.vertices, axis=0).max()
-    keys, axes, by_layer = _with_vertical_column(path, given.heads.table_keys(), grid)
+    keys, axes = _with_vertical_column(path, given.heads.table_keys(), grid)
     heads, _, notices = read_heads(path, keys, axes, given.head_error, near, units)
-    inside, outside = _placed(path, heads, grid, by_layer)
+    inside, outside = _placed(path, heads, keys, grid)
     if outside:
         raise PmlmcError(
             f"{path}, line {outside[0].line}: {list(outside[0].at)} lies in no active cell, and "
@@ -102,33 +101,33 @@ def read_heads_in_cells(
     return heads, [int(grid.layers[cell]) for _, cell in inside], notices
 
 
-def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str, bool]:
-    """Return keys that read a column of layers as z, the axes to read, and whether they do."""
+def _with_vertical_column(path: Path, keys: Keys, grid: Grid) -> tuple[Keys, str]:
+    """Return keys that read a column of layers as z, and the axes to read."""
     if len(np.unique(grid.layers)) == 1:
-        return keys, "xy", False
+        return keys, "xy"
     if keys.layer and (keys.depth or keys.z not in (None, keys.layer)):
         raise PmlmcError(f"{path}: give either `layer`, or `z` or `depth`, and not both")
     if not keys.layer and (keys.z or keys.depth):
-        return keys, "xyz", False
+        return keys, "xyz"
     headings = find_sheet(path, keys).headings
     named = (each.name for each in headings if each.name.strip().lower() in _LAYER_HEADINGS)
     column = keys.layer or next(named, None)
     if column:
-        return replace(keys, z=column, layer=column), "xyz", True
+        return replace(keys, z=column, layer=column), "xyz"
     if not any(each.role in ("z", "depth") for each in headings):
         raise PmlmcError(
             f"{path}: the model has several layers, so each row needs one; add a column `layer` or "
             "`z`, or name yours with a key of that name"
         )
-    return keys, "xyz", False
+    return keys, "xyz"
 
 
 def _placed(
-    path: Path, rows: list[Row], grid: Grid, by_layer: bool
+    path: Path, rows: list[Row], keys: TableKeys, grid: Grid
 ) -> tuple[list[tuple[Row, int]], list[Row]]:
     """Return the rows that lie in an active cell, each with that cell, and the other rows.
 
-    A row lies at (x, y), at (x, y, z), or with `by_layer` at (x, y, layer).
+    A row lies at (x, y), at (x, y, z), or with `keys.layer` at (x, y, layer).
     """
     beneath = grid.locator()
     inside = []
@@ -136,7 +135,7 @@ def _placed(
     for row in rows:
         at = row.at
         cells = beneath(*at[:2])
-        if by_layer:
+        if len(at) == 3 and keys.layer:
             if at[2] < 1 or at[2] % 1:  # with a 0, as FloPy counts, the others would be off by 1
                 raise PmlmcError(
                     f"{path}, line {row.line}: there is no layer {at[2]:g}; layers count from 1, "

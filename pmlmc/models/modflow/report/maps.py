@@ -117,15 +117,12 @@ class ModflowMaps(Maps):
         scene, cells = self.layer()
         normals = np.zeros((LANES, self._model.inputs(1)))
         np.random.default_rng(self.study.settings.seed).standard_normal(out=normals[1])
-        factors = ConductivitySampler(self.study, self._model.prepared)(normals)[0]
-        values = np.log10(factors[:, :2] * self.own_conductivity()[:, None])[cells]
-        look = Layer(
-            "", values, "YlGnBu_r", True, unit=self.wording.conductivity_unit, is_log10=True
-        )
-        is_observed = self.study.settings.observations
-        titles = (
-            "Median K",
-            "One sample, before any measured heads" if is_observed else "One sample",
-        )
-        layers = [look._replace(title=t, values=v) for t, v in zip(titles, values.T, strict=True)]
+        factors = ConductivitySampler(self._model.prepared)(normals)[0]
+        median, sample = np.log10(factors[:, :2].T * self.own_conductivity())[:, cells]
+        unit = self.wording.conductivity_unit
+        layer = Layer("Median K", median, "YlGnBu_r", on_cells=True, unit=unit, is_log10=True)
+        title = "One sample"
+        if self.study.settings.observations:
+            title += ", before any measured heads"
+        layers = [layer, layer._replace(title=title, values=sample)]
         return painter_for(scene).fields(layers)
