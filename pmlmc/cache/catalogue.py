@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pmlmc.cache.keys import Keys
 from pmlmc.problem.spans import fixed_spans
-from pmlmc.sampling.chunks import joined, next_count, pieces, span_pieces, whole_chunks
+from pmlmc.sampling.chunks import next_count, pieces, span_pieces, whole_chunks
 from pmlmc.sampling.series import Series, Span
 
 _RUN_ON_SECONDS = 0.05  # of samples, about what one more round of planning costs
@@ -63,10 +63,18 @@ class Catalogue:
                 missing = self._missing(needed)
                 if missing:
                     missing += self._missing(Span(series, needed.stop, min(chunk.stop, stop)))
-                    for new in joined(missing):
-                        self._holders[series] |= dict.fromkeys(pieces(new), new)
+                    self._hold(missing)
         held = (self._holders[s.series][piece] for s in spans for piece in span_pieces(ensemble, s))
         return [Chunk(keys, span) for span in sorted(set(held))]
+
+    def _hold(self, missing: list[Span]) -> None:
+        """Give each run of adjacent pieces among these a new chunk."""
+        chunks: list[Span] = []
+        for piece in missing:
+            is_adjacent = chunks and chunks[-1].stop == piece.start
+            chunks.append(chunks.pop()._replace(stop=piece.stop) if is_adjacent else piece)
+        for chunk in chunks:
+            self._holders[chunk.series] |= dict.fromkeys(pieces(chunk), chunk)
 
     def _missing(self, span: Span) -> list[Span]:
         """Return the pieces of a span that no chunk holds."""

@@ -7,12 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from pmlmc import limits
-from pmlmc.cache.catalogue import Catalogue
+from pmlmc.cache.catalogue import Catalogue, fixed_chunks
 from pmlmc.cache.keys import Keys, plan_file
 from pmlmc.cache.plans import planned_goals, sound_plans
 from pmlmc.cache.stored import keys_of
 from pmlmc.models.kinds import KINDS
-from pmlmc.problem.spans import fixed_spans
 from pmlmc.storage.archive import Archive, is_foreign
 from pmlmc.storage.files import Damaged
 from pmlmc.storage.versions import CACHE, KEY_PATTERN
@@ -71,14 +70,14 @@ def remove_damaged_files() -> Iterator[str]:
 def _needed(keys: Keys) -> Iterator[Path]:
     """Yield the cache files that a study needs, whether or not they exist."""
     yield from keys.table_inputs(limits.LEVELS)
-    spans = fixed_spans(keys.problem)
+    catalogues: dict[str, Catalogue] = {}
+    chunks = fixed_chunks(keys, catalogues)
     for goal, (first, *_) in planned_goals(keys).items():
         plans = list(sound_plans(goal))
         own = keys.of(first)
         yield from (plan_file(goal, number) for number in range(len(plans)))
         if plans and plans[-1].finished:
-            spans[own.recording] += plans[-1].spans
+            chunks += catalogues[own.samples].order(own, plans[-1].spans)
         else:  # it may yet ask for any sample of this problem
             yield from own.samples_folder.rglob("*.npz")
-    for own in keys.of_all_recordings():
-        yield from (chunk.path for chunk in Catalogue(own).order(own, spans[own.recording]))
+    yield from (chunk.path for chunk in chunks)

@@ -5,7 +5,7 @@ The cuts never move, so asking for more samples only adds chunks.
 
 import math
 from bisect import bisect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 
 from pmlmc.sampling.model import Ensemble
@@ -100,21 +100,6 @@ def pieces(chunk: Span) -> Iterator[Span]:
         end = min(next_count(series.stream, start), stop)
         yield Span(series, start, end)
         start = end
-
-
-def joined(parts: Iterable[Span], enough: float = math.inf) -> list[Span]:
-    """Return the spans with adjacent ones joined. A joined span ends once it has `enough` samples.
-
-    >>> whole = Span(Series("random", 1), 0, 200)
-    >>> [(each.start, each.stop) for each in joined(pieces(whole), 60)]
-    [(0, 75), (75, 150), (150, 200)]
-    """
-    spans: list[Span] = []
-    for part in parts:
-        if spans and spans[-1].stop == part.start and spans[-1].samples < enough:
-            part = part._replace(start=spans.pop().start)
-        spans.append(part)
-    return spans
 
 
 def span_pieces(ensemble: Ensemble, span: Span) -> Iterator[Span]:

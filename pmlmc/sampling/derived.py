@@ -1,12 +1,13 @@
 """This module derives models from another, to answer what a state's moments cannot."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
-from pmlmc.sampling.model import LevelFacts, Model, Solver
+from pmlmc.sampling.model import LevelFacts, Model, Solver, WeightedSolver
 from pmlmc.sampling.quantity import Ball, Entry, Field, Quantity
 from pmlmc.sampling.series import Series
 
@@ -79,7 +80,7 @@ class KeptScalars(DerivedModel):
         def reader(level: int) -> SparseMap:
             return SparseMap(sparse.vstack([each.reader(level, level) for each in self._scalars()]))
 
-        return _MappedSolver(self.model, series, reader)
+        return MappedSolver(self.model.solver(series), series, reader)
 
 
 class KeptEntry(Entry):
@@ -130,7 +131,7 @@ class WithIndicator(DerivedModel):
                 [states, self._beyond(states[:, place], self._threshold)], axis=1
             )
 
-        return _MappedSolver(self.model, series, marker)
+        return MappedSolver(self.model.solver(series), series, marker)
 
 
 class IndicatorField(Field):
@@ -170,15 +171,18 @@ class _Underlying(IndicatorField):
         return self.model.field.place(level)
 
 
-class _MappedSolver(Solver):
-    """This solver applies `map_on(level)` to each batch of states from another model's solver."""
+class MappedSolver(Solver):
+    """This solver applies `map_on(level)` to what another solver gives for each state."""
 
     def __init__(
-        self, model: Model, series: Series, map_on: Callable[[int], Callable[[Floats], Floats]]
+        self,
+        solver: Solver | WeightedSolver,
+        series: Series,
+        map_on: Callable[[int], Callable[[Any], Floats]],
     ) -> None:
-        self._solver = model.solver(series)
-        self.batch_size = self._solver.batch_size
-        self.advice = self._solver.advice
+        self._solver = solver
+        self.batch_size = solver.batch_size
+        self.advice = solver.advice
         self._maps = {name: map_on(level) for name, level in series.states().items()}
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:

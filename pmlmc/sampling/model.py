@@ -77,6 +77,25 @@ class Solver(ABC):
         return seconds
 
 
+class WeightedSolver(ABC):
+    """A weighted solver gives each sample of a series its states, and a weight for each state."""
+
+    batch_size: int  # in samples, a multiple of the lanes
+    advice = Solver.advice
+
+    @abstractmethod
+    def __call__(self, normals: Floats, count: int) -> dict[str, tuple[Floats, Floats]]:
+        """Return, by name, a batch of the inner model's states and its samples' weights.
+
+        A weight of 0 marks a failed sample, whose state must still be finite. Estimators count such
+        samples, and add their share to the bias.
+        """
+
+    def seconds_elsewhere(self) -> float:
+        """Return the seconds that other processes spent on samples since the last call of this."""
+        return 0.0
+
+
 class Model(ABC):
     """A model maps standard normal numbers to a state on each level, and says what that costs."""
 

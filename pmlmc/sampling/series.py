@@ -42,13 +42,6 @@ class Series(NamedTuple):
         below = {"coarse": self.coupled, "projected": self.projection}
         return {"fine": self.level} | {name: self.level - 1 for name in below if below[name]}
 
-    @classmethod
-    def parse(cls, name: str) -> "Series":
-        """Return the series whose folder has this name."""
-        level, stream, *rest = name.split("-")
-        projection = "".join(part for part in rest if part != "coupled")
-        return cls(stream, int(level.removeprefix("level")), "coupled" in rest, projection)
-
 
 class Span(NamedTuple):
     """A span is a series' samples from `start` up to, but not including, `stop`."""
@@ -67,5 +60,8 @@ class Span(NamedTuple):
     @classmethod
     def parse(cls, name: str) -> "Span":
         """Return the span that `str` gives this name."""
-        series, _, limits = name.partition("/")
-        return cls(Series.parse(series), *map(int, limits.split("-")))
+        folder, _, limits = name.partition("/")
+        level, stream, *rest = folder.split("-")
+        projection = "".join(part for part in rest if part != "coupled")
+        series = Series(stream, int(level.removeprefix("level")), "coupled" in rest, projection)
+        return cls(series, *map(int, limits.split("-")))

@@ -4,7 +4,7 @@ The weights go into the state. Samplers, chunks and caches therefore treat such 
 other, and only `estimators.weights` reads the state's layout.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,28 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Sparse
-from pmlmc.sampling.derived import DerivedModel
-from pmlmc.sampling.model import NO_PAIRS, Model, Solver
+from pmlmc.sampling.derived import DerivedModel, MappedSolver
+from pmlmc.sampling.model import NO_PAIRS, Model, Solver, WeightedSolver
 from pmlmc.sampling.series import Series
-
-
-class WeightedSolver(ABC):
-    """A weighted solver gives each sample of a series its states, and a weight for each state."""
-
-    batch_size: int  # in samples, a multiple of the lanes
-    advice = Solver.advice
-
-    @abstractmethod
-    def __call__(self, normals: Floats, count: int) -> dict[str, tuple[Floats, Floats]]:
-        """Return, by name, a batch of the inner model's states and its samples' weights.
-
-        A weight of 0 marks a failed sample, whose state must still be finite. Estimators count such
-        samples, and add their share to the bias.
-        """
-
-    def seconds_elsewhere(self) -> float:
-        """Return the seconds that other processes spent on samples since the last call of this."""
-        return 0.0
 
 
 class Layout(NamedTuple):
@@ -79,7 +60,8 @@ class Weighted(DerivedModel):
         return Layout(slice(0, size), size, slice(size + 1, 2 * size + 1), 2 * size + 1)
 
     def entries(self, level: int) -> int:
-        return (self.model.entries(level) + 1) * (1 if self.keeps_values else 2)
+        with_weight = self.model.entries(level) + 1
+        return with_weight if self.keeps_values else 2 * with_weight
 
     def pairs(self, level: int) -> Ints:
         """Return the inner pairs within w d, those within sqrt(w) d, and each of w d with w."""
@@ -92,32 +74,22 @@ class Weighted(DerivedModel):
 
     def prolongation(self, level: int) -> Sparse:
         blocks = [self.model.prolongation(level), sparse.eye_array(1)]
-        return sparse.block_diag(blocks * (1 if self.keeps_values else 2), format="csr")
+        return sparse.block_diag(blocks if self.keeps_values else 2 * blocks, format="csr")
 
     def solver(self, series: Series) -> Solver:
-        return _PackingSolver(self, series)
+        return MappedSolver(self.weighted_solver(series), series, self._packer)
 
+    def _packer(self, level: int) -> Callable[[tuple[Floats, Floats]], Floats]:
+        """Return the function that packs a batch of inner states and their weights into states."""
+        origin = None if self.keeps_values else self.origin(level)[:, None]
 
-class _PackingSolver(Solver):
-    """This solver packs a weighted solver's states and weights into the states of `Weighted`."""
-
-    def __init__(self, model: Weighted, series: Series) -> None:
-        self._solver = model.weighted_solver(series)
-        self.batch_size = self._solver.batch_size
-        self.advice = self._solver.advice
-        levels = {} if model.keeps_values else series.states()
-        self._origins = {name: model.origin(level)[:, None] for name, level in levels.items()}
-
-    def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
-        packed = {}
-        for name, (states, by_row) in self._solver(normals, count).items():
+        def pack(solved: tuple[Floats, Floats]) -> Floats:
+            states, by_row = solved
             weights = by_row.reshape(len(states), 1, -1)
             parts = [states, weights]
-            if self._origins:
-                moved = states - self._origins[name]
+            if origin is not None:
+                moved = states - origin
                 parts = [weights * moved, weights, np.sqrt(weights) * moved, weights == 0]
-            packed[name] = np.concatenate(parts, axis=1)
-        return packed
+            return np.concatenate(parts, axis=1)
 
-    def seconds_elsewhere(self) -> float:
-        return self._solver.seconds_elsewhere()
+        return pack

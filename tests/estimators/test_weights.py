@@ -8,11 +8,11 @@ from pmlmc.estimators.estimate import run, summarise
 from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
 from pmlmc.sampling.derived import KeptEntry, KeptScalars
-from pmlmc.sampling.model import Ensemble
+from pmlmc.sampling.model import Ensemble, WeightedSolver
 from pmlmc.sampling.sampler import Sampler
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import LiveSource
-from pmlmc.sampling.weighted import Weighted, WeightedSolver
+from pmlmc.sampling.weighted import Weighted
 from tests.studies import darcy_of
 
 COUNTS, POINT = (256, 64), (0.3,)
