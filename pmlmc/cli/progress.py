@@ -85,7 +85,8 @@ class Progress:
     def _measure(self, seconds: float) -> tuple[float, str]:
         """Update the stage, and return the share of sampling that is done and its figures."""
         run = self._run
-        for path in filter(lambda path: path.exists(), list(run.ordered)):
+        solved = [path for path in list(run.ordered) if path.exists()]
+        for path in solved:
             chunk = run.ordered.pop(path)
             self._done_at = seconds
             self._samples += chunk.span.samples

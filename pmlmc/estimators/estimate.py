@@ -77,7 +77,9 @@ class Estimate:
 
     def as_dict(self) -> dict[str, Any]:
         """Return every attribute but the arrays, ready to be saved as JSON."""
-        arrays = {*POINT_DATA, "points", "cells"} - ({"variance"} if self.mean is None else set())
+        arrays = {*POINT_DATA, "points", "cells"}
+        if self.mean is None:  # a scalar's variance is a number
+            arrays.remove("variance")
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in arrays}
 
 
@@ -140,9 +142,8 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
     errors = errors_of(terms)
     levels = describe_levels(terms.reweighted({}))
     values: dict[str, Any] = {name: finite_or_none(error) for name, error in errors.items()}
-    if terms.runs.have_all_failed:
-        pass  # the samples hold only what stood in for the runs
-    elif isinstance(quantity, Field):
+    has_values = not terms.runs.have_all_failed  # or they are only what stood in for the runs
+    if has_values and isinstance(quantity, Field):
         values |= terms.arrays()
         values["typical_deviation"] = finite_or_none(np.sqrt(values["variance"].mean()))
         values["points"], values["cells"] = quantity.geometry(terms.finest) or (None, None)
@@ -152,7 +153,7 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
             values["worst_node"] = quantity.coordinates(terms.finest, node)
         balls = quantity.excluded_regions()
         values["excluded_wells"] = [{"at": list(at), "radius": radius} for at, radius in balls]
-    else:
+    elif has_values:
         values["outcomes"] = terms.outcomes()
         values["variance"] = finite_or_none(terms.solution_variance()[0])
         values["value"] = None if terms.failure else terms.value()

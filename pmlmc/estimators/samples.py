@@ -1,6 +1,7 @@
 """This module gathers the samples of an estimate's terms, and says what they show."""
 
 import math
+from dataclasses import dataclass
 from functools import reduce
 from operator import add
 
@@ -25,6 +26,7 @@ from pmlmc.sampling.series import REPLICATES, Span
 from pmlmc.sampling.source import Source
 
 
+@dataclass(eq=False)
 class Samples:
     """These are the moments of each term's samples, as measured, with no allowance for the unseen.
 
@@ -33,25 +35,24 @@ class Samples:
     is another output of a term's samples, in place of the term's own.
     """
 
+    source: Source
+    quantity: Quantity
+    request: Request
+    counts: Counts
     effective_share = 1.0  # what a sample is worth, which uneven weights lower
 
-    def __init__(
-        self, source: Source, quantity: Quantity, request: Request, counts: Counts
-    ) -> None:
-        self.quantity = quantity
-        self.request = request
-        self.counts = counts
-        self.source = source
-        self.model = source.ensemble.model
-        self.method = METHODS[request.method]
-        spans = all_spans(request, counts)
-        source.require(spans)
-        self.drawn = {span: source.summary(span) for span in spans}
+    def __post_init__(self) -> None:
+        self.model = self.source.ensemble.model
+        self.method = METHODS[self.request.method]
+        spans = all_spans(self.request, self.counts)
+        self.source.require(spans)
+        self.drawn = {span: self.source.summary(span) for span in spans}
         self.seconds = sum(summary.seconds for summary in self.drawn.values())
         self.summaries = {
-            term: reduce(add, (self.drawn[span] for span in self.spans(term))) for term in counts
+            term: reduce(add, (self.drawn[span] for span in self.spans(term)))
+            for term in self.counts
         }
-        self.added = added_terms(request, counts)
+        self.added = added_terms(self.request, self.counts)
         self.base = self.added[0]
         self.last = self.added[-1]
         self.finest = self.last.level

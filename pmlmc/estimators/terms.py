@@ -10,11 +10,10 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.estimators import spread, tails
-from pmlmc.estimators.methods import Counts, Request, Term
+from pmlmc.estimators.methods import Term
 from pmlmc.estimators.samples import Samples
 from pmlmc.estimators.weights import RatioSource
-from pmlmc.sampling.quantity import Field, Quantity
-from pmlmc.sampling.source import Source
+from pmlmc.sampling.quantity import Field
 
 # A step at a node is reduced by this many standard errors, in quadrature. With only one, the
 # largest noise among many nodes would pass for a bias.
@@ -62,12 +61,10 @@ class Terms(Samples):
     is_base_a_guide = True  # whether the base level's outcomes are like those of the finest
     orders: tuple[float, ...] = ()  # the powers of h that extrapolation has taken out of the bias
 
-    def __init__(
-        self, source: Source, quantity: Quantity, request: Request, counts: Counts
-    ) -> None:
-        super().__init__(source, quantity, request, counts)
-        self.requested = quantity
-        self.weights = source.weights if isinstance(source, RatioSource) else None
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.requested = self.quantity
+        self.weights = self.source.weights if isinstance(self.source, RatioSource) else None
         if self.weights:
             self.effective_share = self.weights.effective_share
         self.factors: dict[int, float] = {}  # on each level's means, where they are not 1

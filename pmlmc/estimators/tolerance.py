@@ -249,7 +249,8 @@ class _Round:
         if terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search):
             yield terms.counts | {terms.base: 4 * terms.counts[terms.base]}
         is_black_box = self.model.is_black_box and not self.request.statistic
-        for term in terms.added if is_black_box else [terms.base]:
+        suspects = terms.added if is_black_box else [terms.base]
+        for term in suspects:
             count = 4 * terms.counts[term]
             may_hide = is_black_box and count <= _BLIND_SAMPLES
             has_tail = terms.tail_factors.get(term.level, 1) > _CLEAR_TAIL
@@ -320,9 +321,9 @@ class _Round:
         wanted = allocate(terms, terms.added, target, counts)
         if is_stand_in_a_loss(terms, needs_samples=wanted != terms.counts):
             alone = self._with_enough_events(runs_alone(terms))
-            return Outcome(terms, None, alone, alone)
+            return Outcome(terms, following=alone, forecast=alone)
         if self.account.affords(wanted):
-            return Outcome(terms, None, self._limit_growth(wanted), wanted)
+            return Outcome(terms, following=self._limit_growth(wanted), forecast=wanted)
         spent = allocate(terms, terms.added, target, counts, self.trial_budget)
         return Outcome(terms, wanted, self._limit_growth(spent), spent)
 
