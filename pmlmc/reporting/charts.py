@@ -53,12 +53,12 @@ def distribution(quantiles: list[list[float]], what: str, estimates: Estimates) 
 
 def errors(table: Table) -> Figure:
     """Plot each method's error against its sample count, with a panel for each schedule."""
-    schedules = table.distinct("schedule")
+    schedules = table.by("schedule")
     figure, all_axes = panels(len(schedules))
     for axes, schedule in zip(all_axes, schedules, strict=True):
-        for method in table.distinct("method"):
+        for method, own in schedules[schedule].by("method").items():
             look = _style_of(method)
-            plot = partial(_line, axes, table.where(schedule=schedule, method=method), "samples")
+            plot = partial(_line, axes, own.rows, "samples")
             plot("error", label=method, **look)
             plot("predicted", color=look["color"], linestyle="--", linewidth=0.8)
             plot("published", **look, linestyle=":", alpha=0.45)
@@ -80,9 +80,8 @@ def times(table: Table) -> Figure:
     columns = [column for column in titles if any(row[column] for row in table.rows)]
     figure, all_axes = panels(len(columns))
     for axes, column in zip(all_axes, columns, strict=True):
-        for method in table.distinct("method"):
-            rows = table.where(method=method)
-            _line(axes, rows, "samples", column, label=method, **_style_of(method))
+        for method, own in table.by("method").items():
+            _line(axes, own.rows, "samples", column, label=method, **_style_of(method))
         axes.set_title(titles[column])
         axes.legend(loc="upper left")
         label(axes, "samples", "CPU seconds")
@@ -93,10 +92,9 @@ def levels(table: Table) -> Figure:
     """Plot the mean, variance and cost of each level's term, relative to the first level's."""
     figure, all_axes = panels(3, height=2.5, width=2.5)
     for axes, column in zip(all_axes, ("mean", "variance", "seconds_per_sample"), strict=True):
-        for name in table.distinct("estimate"):
-            rows = table.where(estimate=name)
-            first = rows[0][column] or 1
-            scaled = [{"level": row["level"], "y": abs((row[column] or 0) / first)} for row in rows]
+        for name, own in table.by("estimate").items():
+            first = own.rows[0][column] or 1
+            scaled = [row | {"y": abs((row[column] or 0) / first)} for row in own.rows]
             _line(axes, scaled, "level", "y", marker="o", label=f" {name}")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         label(axes, "level", f"{column.replace('_', ' ')}, over the first level's", "y")
@@ -106,13 +104,13 @@ def levels(table: Table) -> Figure:
 
 def complexity(table: Table) -> Figure:
     """Plot each method's CPU time against the tolerance, with a panel for each sampling."""
-    samplings = table.distinct("sampling")
+    samplings = table.by("sampling")
     figure, all_axes = panels(len(samplings), height=3.35)
     for axes, sampling in zip(all_axes, samplings, strict=True):
         axes.sharex(all_axes[0])
         axes.sharey(all_axes[0])
-        for method in table.distinct("method"):
-            rows = table.where(sampling=sampling, method=method)
+        for method, own in samplings[sampling].by("method").items():
+            rows = own.rows
             look = _style_of(method)
             reached = [row for row in rows if row["cost"] != "out of reach"]
             measured = [row for row in rows if row["cost"] == "measured"]

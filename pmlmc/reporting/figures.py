@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.posterior.records import Impact
-from pmlmc.reporting import charts, observation_figures
+from pmlmc.reporting import charts
 from pmlmc.reporting.answers import EstimateJson, Estimates, best_sampled, event, is_constant
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Scene
+from pmlmc.reporting.observation_figures import crossplot, log_conductivity, misfit_map
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording, axis_label
 from pmlmc.study.study import Study
@@ -108,10 +109,23 @@ def study_figures(
                 yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, shown))
     yield from _distributions(estimates, wording)
     if impact:
-        cells, impact = maps.of_impact(impact)
-        for figure in observation_figures.figures(maps.study, wording, tables, impact, cells):
-            yield Picture(*figure)
+        yield from _of_observations(maps, tables["observations"], impact)
     yield from maps.figures(tables, estimates, sample)
+
+
+def _of_observations(maps: Maps, observations: Table, impact: Impact) -> Iterator[Picture]:
+    """Yield the figures of how well the heads are matched, and of ln k given the observations."""
+    wording = maps.wording
+    scene, impact = maps.of_impact(impact)
+    points = np.array([each.at for each in maps.study.heads])
+    heads = observations.rows[: len(points)]
+    if heads:
+        title = "Measured against modelled heads"
+        yield Picture("observations", title, partial(crossplot, heads, wording))
+        title = "Where the heads are missed"
+        yield Picture("misfits", title, lambda: misfit_map(scene(), points, heads))
+    title = f"The logarithm of the {wording.conductivity}, given the observations"
+    yield Picture("log-conductivity", title, lambda: log_conductivity(scene(), impact, wording))
 
 
 def _painted(scene: Callable[[], Scene], layers: list[Layer]) -> Figure:

@@ -1,8 +1,6 @@
 """The figures that show how well the observations are matched, and what they say about ln k."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,34 +11,18 @@ from pmlmc.reporting.canvas import label, panels
 from pmlmc.reporting.maps import painter_for, plane
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.maps.solid import cut
-from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording, axis_label
-from pmlmc.study.study import Study
 
 _MISFIT_RANGE = 3  # of the colours, in errors
 _MOST_NAMED = 5  # of the heads whose misfit is above 2
 _MISFIT = "(modelled - measured) / error"
 
 
-def figures(
-    study: Study,
-    wording: Wording,
-    tables: dict[str, Table],
-    impact: Impact,
-    scene: Callable[[], Scene],
-) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
-    """Yield each figure's name, title and drawing. `scene` gives the mesh of the impact's level."""
-    heads = tables["observations"].rows[: len(study.heads)]
-    if heads:
-        yield "observations", "Measured against modelled heads", partial(_crossplot, heads, wording)
-        points = np.array([each.at for each in study.heads])
-        yield "misfits", "Where the heads are missed", lambda: _misfits(scene(), points, heads)
-    title = f"The logarithm of the {wording.conductivity}, given the observations"
-    yield "log-conductivity", title, lambda: _log_conductivity(scene(), impact, wording)
+def crossplot(rows: list[dict], wording: Wording) -> Figure:
+    """Draw the modelled heads, with bars of two standard deviations, against the measured ones.
 
-
-def _crossplot(rows: list[dict], wording: Wording) -> Figure:
-    """Draw the modelled heads, with bars of two standard deviations, against the measured ones."""
+    `rows` are the heads' rows of the table `observations`.
+    """
     figure, all_axes = panels(2, height=3.4, width=3.4)
     measured = [row["measured"] for row in rows]
     for axes, when in zip(all_axes, ("before", "after"), strict=True):
@@ -57,8 +39,11 @@ def _crossplot(rows: list[dict], wording: Wording) -> Figure:
     return figure
 
 
-def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
-    """Draw each head's misfit at its place: along the line in 1D, and otherwise seen from above."""
+def misfit_map(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
+    """Draw each head's misfit at its place: along the line in 1D, and otherwise seen from above.
+
+    `points` has the heads' coordinates, and `rows` their rows of the table `observations`.
+    """
     misfits = np.array([row["misfit"] for row in rows])
     if len(scene.axes) == 1:
         figure, (axes,) = panels()
@@ -88,7 +73,7 @@ def _misfits(scene: Scene, points: Floats, rows: list[dict]) -> Figure:
     return plane.with_legend(figure)
 
 
-def _log_conductivity(scene: Scene, impact: Impact, wording: Wording) -> Figure:
+def log_conductivity(scene: Scene, impact: Impact, wording: Wording) -> Figure:
     """Draw the mean and the standard deviation of ln k, given the observations."""
     mean, spread = impact.field_after
     unit = f"ln k, with k in {wording.conductivity_unit}" if wording.conductivity_unit else ""

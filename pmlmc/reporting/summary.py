@@ -1,7 +1,6 @@
 """The main results, for the terminal."""
 
 import textwrap
-from dataclasses import replace
 
 from pmlmc.reporting.table import Table
 
@@ -14,12 +13,13 @@ _SHOWN = {"error": "samples", "correction-time": "samples", "complexity": "toler
 def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     """Return the answers, the main rows of the experiments and the warnings, as plain text."""
     parts = [statements(tables["assumptions"])] if "assumptions" in tables else []
-    parts += [_answer(row) for row in tables["answers"].rows] if "answers" in tables else []
+    if "answers" in tables:
+        parts += map(_answer, tables["answers"].rows)
     for name, column in _SHOWN.items():
         table = tables.get(name)
         if table:
-            rows = table.where(**{column: table.rows[-1][column]})
-            parts.append(f"  {table.title}\n{replace(table, rows=rows).as_text()}")
+            last = table.by(column)[table.rows[-1][column]]
+            parts.append(f"  {table.title}\n{last.as_text()}")
     notes = [tables["eigenvalues"].note] if "eigenvalues" in tables else []
     notes += [f"Warning: {text}" for text in warnings]
     return "\n\n".join([*parts, "\n".join(f"  {note}" for note in notes)])

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pmlmc.estimators.digits import rounded, two_digits
@@ -38,13 +38,12 @@ class Table:
         """Return a table whose columns are the keys of its first row."""
         return cls(title, note, list(rows[0]), rows)
 
-    def where(self, **wanted: Any) -> list[dict[str, Any]]:
-        """Return the rows that have these values in these columns."""
-        return [row for row in self.rows if all(row[key] == value for key, value in wanted.items())]
-
-    def distinct(self, column: str) -> list[Any]:
-        """Return a column's different values, in the order of their first rows."""
-        return list(dict.fromkeys(row[column] for row in self.rows))
+    def by(self, column: str) -> dict[Any, "Table"]:
+        """Return the part of the table for each value in a column, in order of appearance."""
+        parts: dict[Any, Table] = {}
+        for row in self.rows:
+            parts.setdefault(row[column], replace(self, rows=[])).rows.append(row)
+        return parts
 
     def is_text(self, column: str) -> bool:
         return any(isinstance(row.get(column), str) for row in self.rows)

@@ -60,7 +60,7 @@ def test_a_quantity_has_one_standard_deviation_everywhere(site):
     _, _, estimates, tables = site
     own = [estimates[name]["outcomes"]["standard_deviation"] for name in ("gain", "dry")]
     assert abs(own[0] / own[1] - 1) > 0.02
-    rows = [*tables["estimates"].rows[:2], *tables["water-budget"].where(name="right")]
+    rows = [*tables["estimates"].rows[:2], *tables["water-budget"].by("name")["right"].rows]
     assert {row["standard_deviation"] for row in rows} == {own[1]}
     assert f"deviation of {own[1]:.2g} m³/d" in tables["answers"].rows[0]["spread_of_outcomes"]
 
