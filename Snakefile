@@ -13,7 +13,7 @@ include: f"{RULES}/common.smk"
 
 rule all:
     input:
-        *target_inputs(INPUTS, "report"),
+        *INPUTS.of_target("report"),
     localrule: True
 
 
@@ -24,7 +24,7 @@ for target in [*TARGETS, "cached_meshes", "cached_samples"]:
         name:
             target
         input:
-            *target_inputs(INPUTS, target),
+            *INPUTS.of_target(target),
         localrule: True
 
 

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 from snakemake.io import ancient
 
 from pmlmc.jobs import products, studies
+from pmlmc.jobs.listing import LEVEL_TARGETS
 from pmlmc.jobs.needs import Needs
 from pmlmc.jobs.products import Products
 from pmlmc.jobs.run import Run
@@ -29,8 +30,17 @@ class Inputs:
     def __init__(self, run: Run, listed: Studies) -> None:
         self.run = run
         self.studies = listed
-        self.stale = cache(lambda name: listed.folder(name).stale())
-        self.marker_file = cache(lambda name: Products(listed[name]).marker(self.stale(name)))
+        self._stale = cache(lambda name: listed.folder(name).stale())
+        self._marker_file = cache(lambda name: Products(listed[name]).marker(self._stale(name)))
+
+    def of_target(self, target: str) -> list[Callable[[Wildcards], Files]]:
+        """Return the input functions of a target rule, such as `estimates` or `samples_level2`.
+
+        Each study gets two, so that one that waits holds up nothing else.
+        """
+        names = [] if is_job_process() else self.studies.paths
+        both = self._target_files, self._target_round
+        return [partial(each, target, name) for name in names for each in both]
 
     def known_key(self, wildcards: Wildcards) -> Files:
         """List nothing, or a file that cannot be made if the key is another module's."""
@@ -60,7 +70,7 @@ class Inputs:
 
     def next_round(self, wildcards: Wildcards) -> Files:
         """List nothing, but have Snakemake ask again once the next missing plan is made."""
-        return self.wait_for(self._needs(wildcards))
+        return self._wait_for(self._needs(wildcards))
 
     def chunks(self, wildcards: Wildcards) -> Files:
         return _declared(self._needs(wildcards).chunk_files())
@@ -90,8 +100,8 @@ class Inputs:
             if is_job_process():
                 return []
             path = Path(output.format(**wildcards))
-            file = self.marker_file(wildcards.study)
-            if not path.exists() or path in self.stale(wildcards.study):
+            file = self._marker_file(wildcards.study)
+            if not path.exists() or path in self._stale(wildcards.study):
                 return [file]
             return [ancient(str(file))] if file.exists() else []
 
@@ -103,7 +113,7 @@ class Inputs:
             return []
         name = wildcards.study
         frozen = [studies.frozen_file(MODULE_STUDIES, name)] if self.studies.is_module else []
-        return self._newer_than(self.stale(name), frozen)
+        return self._newer_than(self._stale(name), frozen)
 
     def study_files(self, wildcards: Wildcards) -> Files:
         """List a module's study file and the files that it names so far."""
@@ -124,12 +134,52 @@ class Inputs:
         stages = self._stage_files(wildcards, self._finest_level(wildcards))
         return [*declared, *map(str, stages + needs.plans + needs.chunk_files())]
 
-    def wait_for(self, needs: Needs) -> Files:
+    def _wait_for(self, needs: Needs) -> Files:
         """Interrupt an input function until the first of the missing plans is made."""
         if not is_job_process():
             for goal, number in needs.unplanned.items():
                 self.studies.wait_for("plan_round", key=goal, round=number)
         return []
+
+    def _target_round(self, target: str, name: str, wildcards: Wildcards) -> Files:
+        return self._wait_for(self._target_needs(target, name))
+
+    def _target_files(self, target: str, name: str, wildcards: Wildcards) -> Files:
+        """List the earlier stages' results too: Snakemake makes no file that nothing asks for."""
+        keys = self.studies[name]
+        stages = keys.problem.stage_files(keys.fixed_level)
+        if target == "eigenpairs":
+            return stages[:1]
+        if target == "cached_meshes":
+            return stages[1:]
+        needs = self._target_needs(target, name)
+        files = needs.plans + needs.chunk_files()
+        if target == "cached_samples" or target in LEVEL_TARGETS:
+            return files
+        if self._stale(name):
+            files.append(self._marker_file(name))
+        estimates = map(products.estimate_name, keys.settings.estimates)
+        by_stage = {
+            "meshes": [products.mesh_name(level) for level in range(1, len(stages))],
+            "samples": [],
+            "estimates": [*products.realisation_names(keys.settings)[:1], *estimates],
+            "tables": [products.TABLES],
+            "figures": [products.FIGURES],
+            "report": [products.REPORT],
+        }
+        for stage, mains in by_stage.items():
+            files += [RESULTS / name / main for main in mains]
+            if stage == target:
+                break
+        return files
+
+    def _target_needs(self, target: str, name: str) -> Needs:
+        """Return the plans and chunks that a target asks for itself."""
+        keys = self.studies[name]
+        needs = Needs(self.run)
+        if target in ("samples", "cached_samples", *LEVEL_TARGETS):
+            needs.add_samples(keys, LEVEL_TARGETS.get(target))
+        return needs
 
     def _is_ours(self, wildcards: Wildcards) -> bool:
         """Return whether this Snakefile's rules make a job's output, and not another module's."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pmlmc.cache.catalogue import Chunk, fixed_chunks
 from pmlmc.cache.keys import Keys, plan_file
-from pmlmc.cache.plans import read_plan
+from pmlmc.cache.plans import planned_goals, read_plan, sound_plans
 from pmlmc.jobs.run import Run
 from pmlmc.problem.spans import given_spans
 from pmlmc.sampling.series import Span
@@ -52,6 +52,22 @@ class Needs:
         self.add_spans(keys, keys.problem.table_spans())
         for sweep in keys.settings.sweeps():
             self.add_goal(keys.of(sweep), keys.goal(sweep))
+
+    def add_samples(self, keys: Keys, level: int | None) -> None:
+        """Add all of a study's samples, or those of one level.
+
+        One level's leave out finished plans. They read every level, so to force that level's
+        chunks would force them all.
+        """
+        self.chunks += fixed_chunks(keys, self._run.catalogues)
+        for goal, (first, *_) in planned_goals(keys).items():
+            finished = [plan for plan in sound_plans(goal) if plan.finished] if level else []
+            for plan in finished:
+                self.add_spans(keys.of(first), plan.spans)
+            if not finished:
+                self.add_goal(keys.of(first), goal)
+        if level:
+            self.chunks = [chunk for chunk in self.chunks if chunk.level == level]
 
     def add_round(self, keys: Keys, goal: str, number: int) -> None:
         """Add the plan of a goal's round, and the chunks that it orders."""

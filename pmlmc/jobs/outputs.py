@@ -85,7 +85,8 @@ def figure_files(keys: Keys) -> Files:
     titles = {picture.name: picture.title for picture in pictures}
     files: Files = {products.FIGURES: versioned_json({"titles": titles})}
     for name, title, draw in pictures:
-        png, files[f"figures/{name}.pdf"] = png_and_pdf(draw)
+        png, pdf = png_and_pdf(draw)
+        files[f"figures/{name}.pdf"] = pdf
         files |= _reported(f"figures/{name}.png", png, title)
     return files | geotiff_writers(maps, estimates, fields, sample)
 

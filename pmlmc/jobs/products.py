@@ -100,9 +100,8 @@ class Products:
         content = keys.study.model_dump_json(exclude={"folder"})
         self.key = key_of(content, VERSIONS, _RELEASE, *keys.searched)
         self._study_keys = keys
-        self.estimates = {
-            estimate_name(name): name for name in keys.settings.estimates
-        }  # by main file
+        # Each estimate's name, by its main file.
+        self.estimates = {estimate_name(name): name for name in keys.settings.estimates}
         self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
         for mesh in keys.problem.stage_keys()[1:]:  # there is at most one
             self._keys |= {mesh_name(level): mesh for level in range(1, limits.LEVELS + 1)}

@@ -5,7 +5,6 @@ from pmlmc.jobs.inputs import Inputs
 from pmlmc.jobs.job import run_job
 from pmlmc.jobs.resources import JobResources
 from pmlmc.jobs.run import Run
-from pmlmc.jobs.targets import target_inputs
 
 RUN = Run.of(workflow)
 STUDIES = RUN.studies(config)
