@@ -59,8 +59,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="VALUE",
         help="marks a gap; may repeat. [] says that none does",
     )
-    # Before Python 3.14, argparse takes a value such as -1e30 or -e for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d|-[eE]$")
+
+
+def with_negatives_attached(words: list[str]) -> list[str]:
+    """Join a value such as -1e30 or -e to its option, or argparse would take it for another.
+
+    >>> with_negatives_attached(["--no-data", "-1e30", "--log", "-e", "-h"])
+    ['--no-data=-1e30', '--log=-e', '-h']
+    """
+    joined: list[str] = []
+    for word in words:
+        follows_option = joined and re.fullmatch(r"--[\w-]+", joined[-1])
+        if follows_option and re.match(r"-\.?\d|-[eE]$", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def main(table: str, figure: str | None, units: list[str] | None, **options: Any) -> None:

@@ -50,7 +50,7 @@ def _run_verb() -> int:
     if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
         arguments = {"verb": "run", "words": words[1:]}  # Snakemake's options pass untouched
     else:
-        arguments = vars(_parser().parse_args(words))
+        arguments = vars(_parser().parse_args(fit.with_negatives_attached(words)))
     verb = arguments.pop("verb")
     try:
         import_module(f"pmlmc.cli.{verb}").main(**arguments)

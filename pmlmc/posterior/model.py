@@ -13,9 +13,9 @@ from pmlmc.posterior.misfits import is_explained, refuse_unexplained, scores
 from pmlmc.posterior.optimum import Optimum, Search, level_mismatch
 from pmlmc.posterior.peaks import misses_mass, other_minima
 from pmlmc.posterior.predictor import Data, Predictor
-from pmlmc.sampling.model import Model
+from pmlmc.sampling.model import Model, WeightedSolver
 from pmlmc.sampling.series import Series
-from pmlmc.sampling.weighted import Weighted, WeightedSolver
+from pmlmc.sampling.weighted import Weighted
 from pmlmc.study.study import Study
 
 if TYPE_CHECKING:

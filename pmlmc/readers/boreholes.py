@@ -114,7 +114,7 @@ def read_table(
         conversion.units,
         _kind_of_k(table.heading("conductivity"), conversion.units.get("conductivity")),
         [_thickness(table, record) for record in table.records if keys.thickness is not None],
-        unless_a_section(table, "add `view: section`"),
+        unless_a_section(table),
     )
 
 

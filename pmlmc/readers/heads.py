@@ -35,17 +35,19 @@ def read_heads(
     default_error: float | None,
     near: float,
     expected: StudyUnits = NO_UNITS,
+    is_plan: bool = True,
 ) -> tuple[list[MeasuredHead], dict[str, Unit], list[str]]:
     """Return a table's heads in the units `expected`, each role's stated unit, and notices.
 
     `axes`, such as "xy", are the coordinates to read. Rows that give no error get `default_error`.
     Rows within the distance `near` of each other are readings at one well, and are combined.
+    Unless the model `is_plan` view, a vertical coordinate may stand in for y.
     """
     key = next((each for each in _KEYS.values() if getattr(keys, each)), "head")
     table = Table(path, keys, axes)
     choose_coordinates(table, axes)
-    fault = unless_a_section(table, "take that out of the table")
-    if fault:
+    fault = unless_a_section(table)
+    if fault and is_plan:
         raise fault
     table.wanted["head"] = _head_column(table, key, keys.datum)
     if table.candidates("error"):

@@ -17,9 +17,8 @@ from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import step_at
 from pmlmc.posterior.model import Observed, Posterior
 from pmlmc.posterior.predictor import Predictor, as_rows
-from pmlmc.sampling.model import Flag
+from pmlmc.sampling.model import Flag, WeightedSolver
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
-from pmlmc.sampling.weighted import WeightedSolver
 
 _NEWTON_STEPS = 4  # that matching a sample usually takes
 _LOG_CORRECTIONS = -100, 20  # within these, no weight is 0 and no fourth power overflows

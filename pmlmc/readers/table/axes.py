@@ -40,11 +40,11 @@ def choose_coordinates(table: Table, axes: str) -> None:
     table.axes = axes
 
 
-def unless_a_section(table: Table, remedy: str) -> NeedsKeys | None:
+def unless_a_section(table: Table) -> NeedsKeys | None:
     """Return the error for a plan view whose y was taken from a vertical, if it may lie elsewhere.
 
     A mesh in x and y may be a section, so z or a depth may stand in for y. Keys that name those do
-    not show that it is one. `remedy` says what to do if it is.
+    not show that it is one.
     """
     vertical = table.wanted.get("z", table.wanted.get("depth"))
     if table.axes != "xy" or vertical is None:
@@ -56,7 +56,8 @@ def unless_a_section(table: Table, remedy: str) -> NeedsKeys | None:
         return None
     return table.needs_keys(
         f"{table.listed(vertical)} would be taken for y, though {table.listed(*rivals)} may hold a "
-        f"coordinate. For a vertical section, {remedy}; for a plan view, name both x and y"
+        "coordinate. For a vertical section, add `view: section`; for a plan view, name both x "
+        "and y"
     )
 
 

@@ -9,7 +9,7 @@ from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import cell_width_at
-from pmlmc.models.darcy.reading.site import axis_names
+from pmlmc.models.darcy.reading.site import axis_names, is_plan_view
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.problem.observations import check_count_and_methods, describe_row
 from pmlmc.readers.boreholes import BoreholeTable
@@ -38,7 +38,8 @@ def read_observed_heads(
     keys = given.heads.table_keys()
     axes = axis_names(mesh)
     near = SAME_SPOT * mesh.extent.max()
-    heads, stated, notices = read_heads(path, keys, axes, given.head_error, near, units)
+    is_plan = is_plan_view(settings, mesh)
+    heads, stated, notices = read_heads(path, keys, axes, given.head_error, near, units, is_plan)
     own = stated.get(axes[0])
     other = boreholes.units.get(axes[0]) if boreholes else None
     if own and other and not is_same(own.name, other.name):
