@@ -103,9 +103,9 @@ def _as_options(block: dict[str, Any]) -> str:
     >>> _as_options({"file": "a.csv", "x": "East (m)", "no_data": [-99.0, "<1"]})
     "--x 'East (m)' --no-data -99.0 --no-data '<1'"
     """
-    return " ".join(
-        f"--{key.replace('_', '-')} {shlex.quote(str(value))}"
-        for key, given in block.items()
-        if key != "file"
-        for value in (given if isinstance(given, list) else [given])
-    )
+    options = []
+    for key, given in block.items():
+        if key != "file":
+            values = given if isinstance(given, list) else [given]
+            options += [f"--{key.replace('_', '-')} {shlex.quote(str(value))}" for value in values]
+    return " ".join(options)

@@ -45,6 +45,7 @@ def _example_files(source: Path, target: Path) -> dict[Path, bytes]:
     contents = {target: _BUNDLED_FILE.sub(r"\1", text).encode()}
     for found in _BUNDLED_FILE.finditer(text):
         named = source.parent / found[0]
-        for path in sorted(named.iterdir()) if named.is_dir() else [named]:
+        paths = sorted(named.iterdir()) if named.is_dir() else [named]
+        for path in paths:
             contents[target.parent / path.relative_to(named.parent)] = path.read_bytes()
     return contents

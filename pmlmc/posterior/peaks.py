@@ -57,8 +57,10 @@ def misses_mass(search: Search, optimum: Optimum, others: list[Optimum]) -> bool
     draw = np.random.default_rng(0).standard_normal
     least = optimum.log_weight + np.log(_NEGLIGIBLE)
     sources = [(each, _SAMPLES) for each in others if each.log_weight > least]
-    for source, count in *sources, (optimum.unmoving(), 2 * _SAMPLES * _pairs(search)):
-        samples = Matcher(predictor, search.data, source)(draw((count, predictor.inputs)), count)
+    sources.append((optimum.unmoving(), 2 * _SAMPLES * _pairs(search)))
+    for source, count in sources:
+        match_source = Matcher(predictor, search.data, source)
+        samples = match_source(draw((count, predictor.inputs)), count)
         logarithms = np.log(samples.weights) + source.log_weight
         rows = np.flatnonzero((logarithms > least) & (samples.weights > _CUT_OFF))
         if len(rows) < _FEWEST_LOST:

@@ -41,7 +41,8 @@ SYMBOLS = {symbol: symbol for symbol in _KNOWN} | {
     word + ending: symbol
     for symbol, (_, _, words) in _KNOWN.items()
     for word in words.split()
-    for ending in (("", "s") if len(word) > 1 else ("",))
+    for ending in ("", "s")
+    if len(word) > 1 or not ending
 }
 _SURVEY_FOOT = 1e-5  # "ft" may mean it, so units this close to each other are the same
 

@@ -150,8 +150,9 @@ class Document:
         if "<<" not in own:
             return own
         key, value = own.pop("<<")
+        sources = value.value if isinstance(value, yaml.SequenceNode) else [value]
         merged: _Entries = {}
-        for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+        for source in sources:
             if not isinstance(source, yaml.MappingNode):
                 self._lines[*keys, "<<"] = _line_of(key)
                 raise self.error((*keys, "<<"), "merges only mappings; give *NAME or [*ONE, *TWO]")

@@ -23,7 +23,8 @@ def _number_or_text(given: Any) -> float | str:
 
 def _logarithm(given: Any) -> str:
     """Return the value of the key `log` as the base of a logarithm, or "none"."""
-    return one_of("10", "e", "-10", "-e", "none")(str(given).lower().removesuffix(".0"))
+    base = str(given).lower().removesuffix(".0")
+    return one_of("10", "e", "-10", "-e", "none")(base)
 
 
 NumberOrText = Annotated[float | str, BeforeValidator(_number_or_text)]

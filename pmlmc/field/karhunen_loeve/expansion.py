@@ -88,7 +88,8 @@ class Waves:
 
     def grid(self, dimension: int) -> Floats:
         """Return the table that the stencils apply to, with shape (grid points, functions)."""
-        return self.in_steps(dimension)(np.arange(float(self.grid_shape(dimension)[0])))
+        size, _ = self.grid_shape(dimension)
+        return self.in_steps(dimension)(np.arange(float(size)))
 
     def stencil(self, x: Floats, dimension: int) -> tuple[Ints, Floats]:
         """Return each point's first grid index, and its interpolation weights from there on."""

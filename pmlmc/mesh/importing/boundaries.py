@@ -154,4 +154,5 @@ def _chosen_cells(
         return groups[group_name(group or name, groups, numbers, "group", "groups")], []
     listing = ", ".join(list(groups)[:10])
     notice = f"'{name}' takes all its groups ({listing}); to take one, name it with `group`."
-    return np.flatnonzero(other.dimensions == dimension), [notice] if len(groups) > 1 else []
+    notices = [notice] if len(groups) > 1 else []
+    return np.flatnonzero(other.dimensions == dimension), notices

@@ -170,7 +170,8 @@ def _listed_connections(file: GridFile) -> tuple[Ints, Floats, Floats, Ints]:
     back = back[own[back] > other[back]]
     lengths = np.column_stack([file["listed cl12"][forth], file["listed cl12"][back]])
     pairs = np.column_stack([own[forth], other[forth]])
-    return pairs, lengths, file["listed hwva"][forth], 1 * (file["listed ihc"][forth] == 0)
+    is_vertical = file["listed ihc"][forth] == 0
+    return pairs, lengths, file["listed hwva"][forth], is_vertical.astype(int)
 
 
 def _stacked_layers(file: GridFile) -> Ints:

@@ -144,7 +144,7 @@ def _deviations(model: Modflow, is_wet: Mask, runs: int) -> tuple[Floats, Floats
     by_package = prepared.accounts.by_package()
     if not prepared.has_stand_in:
         span = np.ptp(prepared.base.heads[-1][is_wet])
-        return is_wet * span / 5, np.zeros(len(by_package))
+        return np.where(is_wet, span / 5, 0.0), np.zeros(len(by_package))
 
     normals = np.zeros((_PILOT_SAMPLES, model.inputs(1)))
     normals_of(0, Series("random", 1), 1).fill(normals, 0)

@@ -78,7 +78,9 @@ def read_xdmf(path: Path) -> RawMesh:
 def _leaf_grids(file: XdmfFile, parent: Element, seen: set[Element]) -> Iterator[Element]:
     """Yield each grid below `parent` that holds cells, once. A time series gives its first step."""
     grids = list(file.children(parent, "Grid"))
-    for grid in grids[:1] if attribute(parent, "CollectionType") == "temporal" else grids:
+    if attribute(parent, "CollectionType") == "temporal":
+        grids = grids[:1]
+    for grid in grids:
         if grid in seen:
             continue
         seen.add(grid)
@@ -201,8 +203,9 @@ def _read_mixed(stream: Ints, declared: Ints) -> tuple[Ints, Ragged]:
 
     The standard reading is tried first, and then each dialect, until one gives the declared count.
     """
+    dialects = _DIALECTS if len(declared) else _DIALECTS[:1]
     errors = []
-    for dialect in _DIALECTS if len(declared) else _DIALECTS[:1]:
+    for dialect in dialects:
         try:
             return _split_mixed(stream, _NODES | dialect, declared)
         except (ValueError, IndexError, PmlmcError) as error:

@@ -116,7 +116,8 @@ class DarcyMaps(Maps):
         model = self._model
         finest = max((each["levels"][-1]["level"] for each in estimates.values()), default=1)
         level = self._level_for_a_picture(finest)
-        (fields,) = model.conductivity_sampler([level])(np.zeros((LANES, model.inputs(level))))
+        sampler = model.conductivity_sampler([level])
+        (fields,) = sampler(np.zeros((LANES, model.inputs(level))))
         return level, fields[0, :, 0].copy()
 
     def conductivity(self, estimates: Estimates) -> Figure:
