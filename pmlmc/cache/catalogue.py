@@ -71,8 +71,10 @@ class Catalogue:
         """Give each run of adjacent pieces among these a new chunk."""
         chunks: list[Span] = []
         for piece in missing:
-            is_adjacent = chunks and chunks[-1].stop == piece.start
-            chunks.append(chunks.pop()._replace(stop=piece.stop) if is_adjacent else piece)
+            if chunks and chunks[-1].stop == piece.start:
+                chunks[-1] = chunks[-1]._replace(stop=piece.stop)
+            else:
+                chunks.append(piece)
         for chunk in chunks:
             self._holders[chunk.series] |= dict.fromkeys(pieces(chunk), chunk)
 

@@ -246,7 +246,8 @@ def _held_shares(grid: Grid, accounts: Accounts, saved: Iterable[Flows]) -> Floa
     for flows in saved:
         if accounts.kinds[accounts.package_of(flows)] in _MAY_BE_CUT:
             cells = grid.cells_of(flows.nodes)
-            roots = np.sign(flows.inflows) * np.sqrt(abs(flows.inflows)) * (cells >= 0)
+            roots = np.sign(flows.inflows) * np.sqrt(abs(flows.inflows))
+            roots[cells < 0] = 0
             np.add.at(shares, cells, roots / (abs(roots).sum() or 1))
     return shares
 

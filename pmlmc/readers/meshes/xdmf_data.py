@@ -157,7 +157,11 @@ def _dtype(item: Element) -> np.dtype[Any]:
     """Return the NumPy type that a DataItem's `NumberType` and `Precision` declare."""
     code = _NUMBER_TYPES[attribute(item, "NumberType", "DataType", default="float")]
     size = {"1": 1, "2": 2, "4": 4, "8": 8}[attribute(item, "Precision", default="4")]
-    return np.dtype(code if code[1:] else f"{code}{max(size, 2) if code == 'f' else size}")
+    if code[1:]:  # the type has a size of its own
+        return np.dtype(code)
+    if code == "f":
+        size = max(size, 2)
+    return np.dtype(f"{code}{size}")
 
 
 def _from_text(item: Element) -> NDArray[Any]:
