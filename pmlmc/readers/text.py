@@ -2,13 +2,13 @@
 
 import math
 import os
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from contextlib import suppress
 from pathlib import Path
 
 from pmlmc.errors import PmlmcError
 
 _WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]  # these put zeros beside each digit
-_NARROW = ["utf_16", "cp1252", "latin_1"]  # with a byte order mark, UTF-16 may have few zeros
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of .xlsx and .xls files
 
 
@@ -41,17 +41,18 @@ def read_text(path: Path, limit: int) -> str:
 def decode(data: bytes) -> str:
     """Decode Unicode or Windows' western code page. Bytes that are no text keep their zeros.
 
-    Digits and punctuation are the same in every code page, so another one can garble a name but
-    not a number. Valid UTF-8 is taken as such, and the library gets only the encodings that could
-    be meant: left to choose, it takes some tables in UTF-8 for cp1252, and some in cp1252 for
-    UTF-16. It has no threshold, since a table has more punctuation than it allows in prose.
+    Digits and dashes are the same in Windows' code pages, so another one can garble a name but not
+    a number. The library chooses only among the wide encodings: given the narrow ones, it takes
+    some tables in UTF-8 for cp1252, and has none for a byte that cp1252 lacks. It has no threshold,
+    since a table has more punctuation than it allows in prose.
     """
-    encodings = _WIDE
-    if data.count(0) <= len(data) / 4:
-        encodings = _NARROW
-        with suppress(UnicodeDecodeError):
-            return data.decode()
-    from charset_normalizer import from_bytes  # here, since most files are UTF-8
+    if data.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) or data.count(0) > len(data) / 4:
+        from charset_normalizer import from_bytes  # here, since most files are UTF-8
 
-    match = from_bytes(data, cp_isolation=encodings, threshold=math.inf).best()
-    return str(match) if match else data.decode("latin_1")
+        whole = data[: len(data) // 2 * 2]  # a tool may have appended one byte
+        match = from_bytes(whole, cp_isolation=_WIDE, threshold=math.inf).best()
+        if match:
+            return str(match)
+    with suppress(UnicodeDecodeError):
+        return data.decode()
+    return data.decode("cp1252", errors="replace")
