@@ -144,6 +144,8 @@ def answers(keys: Keys) -> str:
 
 def unanswered(keys: Keys) -> list[str]:
     """Return an error for each cause that has left some of a study's estimates with no answer."""
+    if not keys.problem.model.costly_level:  # only its runs may fail without failing their job
+        return []
     own = Products(keys)
     names: dict[str, list[str]] = {}
     for name, estimate in _estimates(own, own.stale()).items():
