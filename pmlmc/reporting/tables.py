@@ -14,6 +14,7 @@ from pmlmc.reporting.answers import (
 )
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording
+from pmlmc.study.requests import outflow_name
 
 _OF_WEIGHTS = "effective_share", "effective_samples", "failed_samples"
 _OF_THE_UNCHANGED = "unchanged", "largest_change"
@@ -110,7 +111,7 @@ def _water_budget(estimates: Estimates, wording: Wording) -> Table:
     name = max(estimates, key=merit)
     rows = [row | {"unit": wording.flow_unit or None} for row in estimates[name]["water_budget"]]
     for row in rows:
-        alike = of_quantity(estimates, f"outflow through {row['name']}")
+        alike = of_quantity(estimates, outflow_name(row["name"]))
         if alike and row["kind"] != "well":
             row["standard_deviation"] = standard_deviation(alike)
     note = "A positive flow leaves the domain, and a negative one enters it. "

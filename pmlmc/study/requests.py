@@ -235,3 +235,8 @@ class RealisationSettings(Section):
 
     level: Level = 1
     count: Annotated[int, BeforeValidator(whole(1, limits.REALISATIONS))] = 1
+
+
+def outflow_name(boundary: str) -> str:
+    """Return the label of an outflow, by which a water budget's row finds its estimates."""
+    return f"outflow through {boundary}"

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, field_serializer
 
 from pmlmc.readers.measurement import MeasuredHead, Measurement
 from pmlmc.study.domain import Domain
-from pmlmc.study.requests import Goal
+from pmlmc.study.requests import Goal, outflow_name
 from pmlmc.study.settings import Settings
 
 DEFAULT_MAX_LEVEL = 7
@@ -46,7 +46,7 @@ class Study(BaseModel):
         """Return a name for each observation: the heads in the table's order, then the outflows."""
         assert self.settings.observations
         heads = [each.name or f"line {each.line}" for each in self.heads]
-        return heads + [f"outflow through {name}" for name in self.settings.observations.outflows]
+        return heads + [outflow_name(name) for name in self.settings.observations.outflows]
 
     def max_level(self, goal: Goal) -> int:
         """Return the finest level that a run to a tolerance may add."""

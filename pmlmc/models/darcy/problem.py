@@ -29,7 +29,7 @@ from pmlmc.models.darcy.report.tables import darcy_tables
 from pmlmc.models.darcy.report.theory import theory_request
 from pmlmc.models.darcy.report.water_budget import water_budget
 from pmlmc.models.darcy.report.wording import DarcyWording
-from pmlmc.models.darcy.scalars import RECORDED, outflow_name
+from pmlmc.models.darcy.scalars import RECORDED
 from pmlmc.models.darcy.study import DarcyStudy
 from pmlmc.models.darcy.travel.destinations import (
     SharesGoal,
@@ -53,7 +53,7 @@ from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
 from pmlmc.storage.versions import KEY_PATTERN, VERSIONS
 from pmlmc.study.document import KeyPath
-from pmlmc.study.requests import EstimateSettings, Goal
+from pmlmc.study.requests import EstimateSettings, Goal, outflow_name
 
 if TYPE_CHECKING:
     from pmlmc.reporting.figures import Maps

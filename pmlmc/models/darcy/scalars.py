@@ -13,6 +13,7 @@ from scipy import sparse
 
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.study.requests import outflow_name
 
 # The quantities of a flow cell, as functions of its effective conductivity.
 OF_FLOW_CELL: dict[str, Callable[[Floats], Floats]] = {
@@ -30,10 +31,6 @@ class FlowCell(NamedTuple):
 
     outlet: str
     conductivity_per_outflow: float
-
-
-def outflow_name(boundary: str) -> str:
-    return f"outflow through {boundary}"
 
 
 def scalar_names(system: Discretisation) -> list[str]:

@@ -16,6 +16,7 @@ from pmlmc.models.modflow.study import MODFLOW_LEVEL
 from pmlmc.sampling.model import LevelFacts, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
+from pmlmc.study.requests import outflow_name
 
 if TYPE_CHECKING:
     from pmlmc.models.modflow.solver import ModflowSolver
@@ -65,7 +66,7 @@ class Modflow(Model):
         """Return the name of a reading, with its layer and its time where those matter."""
         label = "pressure"
         if reading.kind == "outflow":
-            label = f"outflow through {' and '.join(reading.where)}"
+            label = outflow_name(" and ".join(reading.where))
         elif reading.where:
             label += f" at [{', '.join(f'{x:.10g}' for x in reading.where)}]"
         if reading.layer and self.facts.layers > 1:

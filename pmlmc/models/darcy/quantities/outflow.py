@@ -6,9 +6,9 @@ from scipy import sparse
 
 from pmlmc.arrays import Sparse
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.scalars import outflow_name
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Quantity
+from pmlmc.study.requests import outflow_name
 
 
 class Outflow(Quantity):
