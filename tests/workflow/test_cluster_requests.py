@@ -173,7 +173,9 @@ def test_snakemake_merges_its_groups_again_where_there_is_a_checkpoint(tmp_path)
         'checkpoint plan:\n    output: touch("plan")\n    localrule: True\n'
         'rule one:\n    output: touch("{n}.txt")\n'
     )
-    (tmp_path / "keep.sh").write_text('cp "$1" kept.sh; exit 1')
+    # Unmerged groups may be submitted too, before or after, so the longest script is kept.
+    is_longer = '[ $(wc -c < "$1") -gt $(cat kept.sh | wc -c) ]'
+    (tmp_path / "keep.sh").write_text(f'{is_longer} && cp "$1" kept.sh; exit 1')
     flags = "--executor cluster-generic --jobs 9 --groups one=g --group-components g=4"
     command = [*SNAKEMAKE, "-s", "Snakefile", *flags.split(), "--cluster-generic-submit-cmd"]
     subprocess.run([*command, "sh keep.sh"], cwd=tmp_path, capture_output=True, timeout=90)
