@@ -69,6 +69,12 @@ def is_probability(estimate: EstimateJson) -> bool:
     return statistic_of(estimate)[0] in ("above", "below")
 
 
+def unit_of_value(estimate: EstimateJson, wording: Wording) -> str | None:
+    """Return the unit of an estimate's value and of its errors, if the study has units."""
+    unit = wording.unit(estimate["quantity"])
+    return ("probability" if unit and is_probability(estimate) else unit) or None
+
+
 def event(estimate: EstimateJson, wording: Wording) -> str:
     """Return the event whose probability is estimated, as in "the head is below 32 m"."""
     side, threshold = statistic_of(estimate)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.posterior.records import Impact
-from pmlmc.reporting import charts
+from pmlmc.reporting import charts, comparison_charts, convergence_charts
 from pmlmc.reporting.answers import EstimateJson, Estimates, best_sampled, event, is_constant
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Scene
@@ -21,11 +21,11 @@ from pmlmc.reporting.wording import Wording, axis_label
 from pmlmc.study.study import Study
 
 _CHARTS = {
-    "diagnostics": charts.levels,
-    "error": charts.errors,
-    "correction-time": charts.times,
-    "total-time": charts.times,
-    "complexity": charts.complexity,
+    "diagnostics": convergence_charts.levels,
+    "error": comparison_charts.errors,
+    "correction-time": comparison_charts.times,
+    "total-time": comparison_charts.times,
+    "complexity": convergence_charts.complexity,
     "eigenvalues": charts.eigenvalues,
 }
 _PERCENTAGES = 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100

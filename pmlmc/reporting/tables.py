@@ -7,11 +7,12 @@ from pmlmc.reporting.answers import (
     Estimates,
     best_sampled,
     in_words,
-    is_probability,
     of_quantity,
     standard_deviation,
     statistic_of,
+    unit_of_value,
 )
+from pmlmc.reporting.convergence import convergence_tables
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording
 from pmlmc.study.requests import outflow_name
@@ -29,15 +30,13 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
     """Return the tables that come from the estimates' JSON alone, by name."""
     results = []
     errors = []
-    levels = []
-    rates = []
     ends = []
     for name, estimate in estimates.items():
         lower, upper = estimate["confidence_interval"] or (None, None)
         kind, at = statistic_of(estimate)
         unit = wording.unit(estimate["quantity"])
         alike = of_quantity(estimates, estimate["quantity"])
-        own_unit = ("probability" if unit and is_probability(estimate) else unit) or None
+        own_unit = unit_of_value(estimate, wording)
         results.append(
             {"estimate": name, **_pick(estimate, "quantity", "method", "value")}
             | {
@@ -59,8 +58,6 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
             | {"worst_node_error": estimate.get("worst_node_error"), "unit": own_unit}
             | {key: estimate[key] for key in _OF_WEIGHTS if estimate.get(key) is not None}
         )
-        levels += [{"estimate": name, **level, "unit": own_unit} for level in estimate["levels"]]
-        rates.append({"estimate": name, **estimate["rates"]})
         ends += [{"estimate": name, **row} for row in estimate.get("destinations", ())]
     tables = {"answers": answers_table(estimates, wording)}
     if ends:
@@ -79,18 +76,7 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
         "gradient, and max is the worst node. A blank is unknown: no samples measured it."
     )
     tables["error-budget"] = Table.of("Where the error comes from", note, errors)
-    note = (
-        "Mean, variance (in the mean's unit squared) and cost of each level's term. Kurtosis above "
-        "100 makes a variance doubtful. Consistency above 1 means that two levels disagree on the "
-        "mean they share."
-    )
-    tables["diagnostics"] = Table.of("Levels", note, levels)
-    note = (
-        "The corrections' mean falls as h^alpha, their variance as h^beta, and cost grows as "
-        "h^-gamma. A fit needs three levels."
-    )
-    tables["rates"] = Table.of("Fitted rates", note, rates)
-    return tables
+    return tables | convergence_tables(estimates, wording)
 
 
 def _water_budget(estimates: Estimates, wording: Wording) -> Table:
