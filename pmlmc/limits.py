@@ -5,6 +5,7 @@ STUDY_DEPTH = 20
 STUDY_VALUES = 100_000  # after YAML's aliases are expanded
 STUDY_CHARACTERS = 10_000_000  # in its keys and values, likewise
 ESTIMATES = 2_000  # also the runs of `complexity`, and the rows of `comparison` or `theory`
+COMBINATIONS = 1_000  # of a sweep, whose estimates also count together
 
 # A run takes the fourth powers of values, and the squares of their ratios to a tolerance.
 LARGEST = 1e50  # head, flow, tolerance or other number with a unit

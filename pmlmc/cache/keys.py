@@ -36,6 +36,11 @@ class Keys:
         """Return the keys of the recording that a goal's samples are stored under."""
         return Keys(self.problem, self.problem.recording(goal))
 
+    @cached_property
+    def combinations(self) -> list["Keys"]:
+        """Return the keys of each of a sweep's combinations, or none for any other study."""
+        return list(map(Keys, self.problem.combinations))
+
     def of_all_recordings(self) -> list["Keys"]:
         """Return the keys of each recording that the study uses."""
         return [Keys(self.problem, recording) for recording in self.problem.recordings()]
@@ -70,7 +75,9 @@ class Keys:
     def goal(self, goal: Goal) -> str:
         """Return the key of an estimate and its plans: a hash of its samples and its settings."""
         group = self.settings.quantile_group(goal) if isinstance(goal, EstimateSettings) else []
-        asked = [each.model_dump(exclude_defaults=True) for each in (goal, *group)]
+        asked = [
+            each.model_dump(exclude_defaults=True, exclude={"reference"}) for each in (goal, *group)
+        ]
         parts = self.settings.chunk_size, *asked, *self.searched, *self.problem.limits_on(goal)
         return key_of(VERSIONS["estimates"], self.of(goal).samples, *parts)
 

@@ -69,6 +69,8 @@ def remove_damaged_files() -> Iterator[str]:
 
 def _needed(keys: Keys) -> Iterator[Path]:
     """Yield the cache files that a study needs, whether or not they exist."""
+    for each in keys.combinations:
+        yield from _needed(each)
     yield from keys.table_inputs(limits.LEVELS)
     catalogues: dict[str, Catalogue] = {}
     chunks = fixed_chunks(keys, catalogues)

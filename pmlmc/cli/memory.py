@@ -14,6 +14,8 @@ def check_memory(path: Path, keys: Keys) -> None:
     Work that is in the cache does not count. Nor do the levels that a tolerance may add, which
     their samplers check when they are reached.
     """
+    for each in keys.combinations:
+        check_memory(path, each)
     levels = {chunk.level for chunk in fixed_chunks(keys, {}) if not chunk.path.exists()}
     if not all(file.exists() for file in keys.problem.stage_files(1)):
         levels.add(1)
@@ -21,7 +23,7 @@ def check_memory(path: Path, keys: Keys) -> None:
         lack = shortfall(level, keys.ensemble.model.megabytes(level))
         if lack:
             key, mend = keys.problem.memory_advice(level)
-            raise Document(path).error(
+            raise Document(path, {} if path.suffix == ".npz" else None).error(
                 key,
                 f"{lack}; {mend}, or run it with more memory, as on a cluster "
                 "(`pmlmc check --cluster` leaves memory unchecked)",

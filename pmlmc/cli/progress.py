@@ -17,6 +17,7 @@ from pmlmc.jobs.run import Run
 
 _FIRST_REMINDER = 30.0  # seconds; the gaps between a long stage's plain lines then double
 _LONGEST_GAP = 1800.0
+_MOST_GOALS = 20  # that are shown at once
 
 
 class Progress:
@@ -36,13 +37,14 @@ class Progress:
         self._seconds_done = 0.0
         self._done_at = 0.0
         self._goals: dict[str, tuple[str, float]] = {}
-        for keys in run.all_keys.values():
+        studies = [each for keys in run.all_keys.values() for each in keys.combinations or [keys]]
+        for keys in studies:
             names = {}
             for name, goal in keys.settings.estimates.items():
                 names[keys.goal(goal)] = name
                 for side in keys.problem.side_goals(goal):
                     names[keys.goal(side)] = f"{name}: where paths end"
-            prefix = f"{keys.study.name}: " if len(run.all_keys) > 1 else ""
+            prefix = f"{keys.study.name}: " if len(studies) > 1 else ""
             for key, goals in planned_goals(keys).items():
                 self._goals[key] = prefix + names.get(key, "complexity"), goals[-1].tolerance or 0
         console = Console(file=screen, highlight=False, markup=False, emoji=False)
@@ -61,7 +63,10 @@ class Progress:
         seconds = time.monotonic() - self._began
         share, figures = self._measure(seconds)
         stage = self._stage.capitalize()
-        goals = list(map(self._state, list(self._run.plans)))
+        plans = dict(self._run.plans)
+        if len(plans) > _MOST_GOALS:
+            plans = {key: plan for key, plan in plans.items() if not (plan and plan.finished)}
+        goals = list(map(self._state, list(plans)[:_MOST_GOALS]))
         if self._live.is_started:
             head = Table.grid(padding=(0, 2))
             head.add_row(Text(f"{stage:10}", "bold"), ProgressBar(1, share, width=20), figures)

@@ -14,14 +14,15 @@ from snakemake.io import ancient
 from pmlmc.jobs import products, studies
 from pmlmc.jobs.listing import LEVEL_TARGETS
 from pmlmc.jobs.needs import Needs
-from pmlmc.jobs.products import Products
+from pmlmc.jobs.products import Products, gathered_files
 from pmlmc.jobs.run import Run
-from pmlmc.jobs.studies import MODULE_STUDIES, Studies, date_of, is_job_process
+from pmlmc.jobs.studies import MODULE_STUDIES, Studies, date_of, is_job_process, listed_name
 from pmlmc.storage.lineage import is_outdated
 from pmlmc.storage.versions import CACHE, RESULTS
 
 Wildcards: TypeAlias = Any
 Files: TypeAlias = list[Any]  # paths, some of them marked as ancient
+_GATHERING = "estimates", "tables", "figures", "report"  # the targets that a sweep has itself
 
 
 class Inputs:
@@ -76,8 +77,8 @@ class Inputs:
         return _declared(self._needs(wildcards).chunk_files())
 
     def estimates(self, wildcards: Wildcards) -> Files:
-        names = self.studies.of(wildcards).settings.estimates
-        return [RESULTS / wildcards.study / products.estimate_name(name) for name in names]
+        """List a study's estimates, or what a sweep gathers from its combinations."""
+        return gathered_files(self.studies.of(wildcards))
 
     def realisations(self, wildcards: Wildcards) -> Files:
         names = products.realisation_names(self.studies.of(wildcards).settings)
@@ -112,7 +113,11 @@ class Inputs:
         if is_job_process():
             return []
         name = wildcards.study
-        frozen = [studies.frozen_file(MODULE_STUDIES, name)] if self.studies.is_module else []
+        frozen = (
+            [studies.frozen_file(MODULE_STUDIES, listed_name(name))]
+            if self.studies.is_module
+            else []
+        )
         return self._newer_than(self._stale(name), frozen)
 
     def study_files(self, wildcards: Wildcards) -> Files:
@@ -147,6 +152,11 @@ class Inputs:
     def _target_files(self, target: str, name: str, wildcards: Wildcards) -> Files:
         """List the earlier stages' results too: Snakemake makes no file that nothing asks for."""
         keys = self.studies[name]
+        if keys.combinations and target not in _GATHERING:
+            parts = (
+                self._target_files(target, each.study.name, wildcards) for each in keys.combinations
+            )
+            return [file for part in parts for file in part]
         stages = keys.problem.stage_files(keys.fixed_level)
         if target == "eigenpairs":
             return stages[:1]
@@ -158,11 +168,12 @@ class Inputs:
             return files
         if self._stale(name):
             files.append(self._marker_file(name))
-        estimates = map(products.estimate_name, keys.settings.estimates)
+        if target not in ("meshes", "samples"):
+            files += gathered_files(keys)
         by_stage = {
             "meshes": [products.mesh_name(level) for level in range(1, len(stages))],
             "samples": [],
-            "estimates": [*products.realisation_names(keys.settings)[:1], *estimates],
+            "estimates": products.realisation_names(keys.settings)[:1],
             "tables": [products.TABLES],
             "figures": [products.FIGURES],
             "report": [products.REPORT],
@@ -178,7 +189,8 @@ class Inputs:
         keys = self.studies[name]
         needs = Needs(self.run)
         if target in ("samples", "cached_samples", *LEVEL_TARGETS):
-            needs.add_samples(keys, LEVEL_TARGETS.get(target))
+            for each in keys, *keys.combinations:
+                needs.add_samples(each, LEVEL_TARGETS.get(target))
         return needs
 
     def _is_ours(self, wildcards: Wildcards) -> bool:

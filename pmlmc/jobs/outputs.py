@@ -11,11 +11,13 @@ from pmlmc.errors import PmlmcError
 from pmlmc.jobs import products
 from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
+from pmlmc.models.sweep import Sweep
 from pmlmc.posterior.records import Impact, read_impact
 from pmlmc.problem.recording import Recording
 from pmlmc.problem.results import estimate_from, study_tables
 from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.summary import summary
+from pmlmc.reporting.sweep import Outcome, sweep_tables, sweep_warnings
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.tables import answers_table
 from pmlmc.storage.archive import Archive
@@ -55,8 +57,11 @@ def estimate_files(keys: Keys, name: str) -> Files:
 
 def table_files(keys: Keys) -> Files:
     """Return all of a study's tables as JSON, CSV and LaTeX, and its provenance."""
-    source_of = partial(_stored_source, keys)
-    tables = study_tables(keys.problem, source_of, _estimates(Products(keys)), _impact(keys))
+    if keys.combinations:
+        tables = sweep_tables(_outcomes(keys))
+    else:
+        source_of = partial(_stored_source, keys)
+        tables = study_tables(keys.problem, source_of, _estimates(Products(keys)), _impact(keys))
     content = {"tables": {name: asdict(table) for name, table in tables.items()}}
     files: Files = {products.TABLES: versioned_json(content)}
     for name, table in tables.items():
@@ -70,6 +75,7 @@ def figure_files(keys: Keys) -> Files:
     from pmlmc.reporting.canvas import png_and_pdf  # planning does without Matplotlib
     from pmlmc.reporting.figures import study_figures
     from pmlmc.reporting.geotiff import geotiff_writers
+    from pmlmc.reporting.sweep_charts import sweep_figures
 
     own = Products(keys)
     maps = keys.problem.maps()
@@ -81,7 +87,10 @@ def figure_files(keys: Keys) -> Files:
     }
     samples = products.realisation_names(keys.settings)
     sample = maps.read(own.folder / samples[0]) if samples else None
-    pictures = list(study_figures(maps, _tables(own), estimates, fields, sample, _impact(keys)))
+    if keys.combinations:
+        pictures = list(sweep_figures(_outcomes(keys)))
+    else:
+        pictures = list(study_figures(maps, _tables(own), estimates, fields, sample, _impact(keys)))
     titles = {picture.name: picture.title for picture in pictures}
     files: Files = {products.FIGURES: versioned_json({"titles": titles})}
     for name, title, draw in pictures:
@@ -100,7 +109,7 @@ def report_files(keys: Keys) -> Files:
         name: (title, (own.folder / f"figures/{name}.png").read_bytes())
         for name, title in own.read(products.FIGURES)["titles"].items()
     }
-    warnings = _warnings(_estimates(own))
+    warnings = _warnings(_estimates(own)) + sweep_warnings(_outcomes(keys))
     page = report_page(
         keys.study, keys.problem.wording, _tables(own), pictures, warnings, provenance(keys.study)
     )
@@ -125,7 +134,8 @@ def answers(keys: Keys) -> str:
     done = _estimates(own, stale)
     lines = []
     if own.is_current(products.TABLES, stale) and len(done) == len(own.estimates):
-        lines.append(summary(_tables(own), _warnings(done)))
+        warnings = _warnings(done) + sweep_warnings(_outcomes(keys))
+        lines.append(summary(_tables(own), warnings))
     elif done:
         tables = {"answers": answers_table(done, keys.problem.wording)}
         is_prepared = all(map(Path.exists, keys.problem.stage_files(0)))
@@ -144,6 +154,8 @@ def answers(keys: Keys) -> str:
 
 def unanswered(keys: Keys) -> list[str]:
     """Return an error for each cause that has left some of a study's estimates with no answer."""
+    if keys.combinations:
+        return [error for each in keys.combinations for error in unanswered(each)]
     if not keys.problem.model.costly_level:  # only its runs may fail without failing their job
         return []
     own = Products(keys)
@@ -154,6 +166,20 @@ def unanswered(keys: Keys) -> list[str]:
         f"Error: {keys.study.name} has no answer for {', '.join(names[cause])}, since {cause}."
         for cause in filter(None, names)
     ]
+
+
+def _outcomes(keys: Keys) -> list[Outcome]:
+    """Read the results of each of a sweep's combinations. Any other study has none."""
+    if not isinstance(keys.study, Sweep):
+        return []
+    outcomes = []
+    for each, swept in zip(keys.combinations, keys.study.combinations.values(), strict=True):
+        own = Products(each)
+        tables = _tables(own) if each.settings.has_experiments else {}
+        references = {name: goal.reference for name, goal in each.settings.estimates.items()}
+        wording = each.problem.wording
+        outcomes.append(Outcome(swept.values, _estimates(own), references, tables, wording))
+    return outcomes
 
 
 def _impact(keys: Keys) -> Impact | None:

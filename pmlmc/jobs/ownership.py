@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from pmlmc.cache.keys import Keys
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import is_job_log
 from pmlmc.jobs.listing import EXAMPLES, is_example, is_same_study
-from pmlmc.jobs.products import FORMAT, RECEIPTS, Products, in_the_way
+from pmlmc.jobs.products import FORMAT, RECEIPTS, Products, Receipts, in_the_way
 from pmlmc.jobs.reserved import log_names, result_names
 from pmlmc.storage.files import Damaged, read_json, write_json
 from pmlmc.storage.versions import RESULTS
@@ -41,7 +42,7 @@ class StudyFolder:
 
     def __init__(self, path: Path, keys: Keys) -> None:
         self._path = path
-        self._settings = keys.settings
+        self._keys = keys
         self._products = Products(keys)
         self._folder = self._products.folder
         self._record = record_file(keys.study.name)
@@ -66,7 +67,7 @@ class StudyFolder:
         # Snakemake empties the folders that its own report shows.
         shown = (path.relative_to(self._folder) for path in self._folder.glob(".report/*/[!.]*"))
         listed = [name for each in self._products.receipts().values() for name in each.files]
-        foreign = self._products.foreign([*result_names(self._settings), *listed, *map(str, shown)])
+        foreign = self._products.foreign([*result_names(self._keys), *listed, *map(str, shown)])
         if owner or not self._record.parent.exists():  # otherwise `take_over` keeps them
             foreign += self._foreign_logs()
         if foreign:
@@ -97,13 +98,27 @@ class StudyFolder:
             kept.parent.mkdir(parents=True, exist_ok=True)
             shutil.move(path, kept)
         self._products.remove_stale()
+        self._remove_former_combinations()
         # An example has no lasting place, since it moves with the installation.
         located = self._path.parent.resolve() / self._path.name
         place = None if is_example(self._path) else os.path.relpath(located, self._folder.resolve())
         write_json(self._record, {"format": FORMAT, "study": place})
 
+    def _remove_former_combinations(self) -> None:
+        """Remove the results of combinations that the study no longer has. Samples are kept."""
+        current = {RESULTS / each.study.name for each in self._keys.combinations}
+        for folder in {each.parent for each in self._folder.glob(f"sweep/*/{RECEIPTS}")} - current:
+            Receipts(folder).remove_all()
+            for log in filter(is_job_log, folder.glob("logs/**/*.log")):
+                log.unlink()
+            for inner, _, _ in os.walk(folder, topdown=False):
+                with suppress(OSError):  # it holds a file of the user's
+                    Path(inner).rmdir()
+
     def give_up(self) -> None:
         """Remove what `--delete-all-output` left, and free the folder if no result remains."""
+        for each in self._keys.combinations:
+            StudyFolder(self._path, each).give_up()
         self._products.remove_stale()
         if not self._products.receipts():
             self._record.unlink(missing_ok=True)
@@ -117,7 +132,7 @@ class StudyFolder:
         return visible + self._foreign_logs()
 
     def _foreign_logs(self) -> list[Path]:
-        logs = (self._folder / name for name in log_names(self._settings))
+        logs = (self._folder / name for name in log_names(self._keys))
         return [path for path in logs if path.is_file() and not is_job_log(path)]
 
     def _spare_folder(self) -> Path:

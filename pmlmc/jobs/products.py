@@ -8,6 +8,7 @@ vouches for is the user's.
 
 import os
 import re
+import shutil
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -25,7 +26,7 @@ from pmlmc.study.settings import Settings
 from pmlmc.version import __version__
 
 FORMAT = 1
-_WORDING = 3  # raise it when results say new things: they are written again from the cache
+_WORDING = 4  # raise it when results say new things: they are written again from the cache
 _RELEASE = __version__, _WORDING
 RECEIPTS = ".receipts"
 _ANY_KEY = 16 * "[0-9a-f]"  # as a glob
@@ -52,6 +53,19 @@ def realisation_names(settings: Settings) -> list[str]:
     if not wanted:
         return []
     return [f"realisations/level{wanted.level}-sample{n}.vtu" for n in range(wanted.count)]
+
+
+def gathered_files(keys: Keys) -> list[Path]:
+    """Return the results that a study's tables are made from.
+
+    Those are its estimates. A sweep has its combinations', and their tables of any experiments.
+    """
+    files = [RESULTS / keys.study.name / estimate_name(name) for name in keys.settings.estimates]
+    for each in keys.combinations:
+        files += gathered_files(each)
+        if each.settings.has_experiments:
+            files.append(RESULTS / each.study.name / TABLES)
+    return files
 
 
 def main_file(name: str) -> str:
@@ -91,12 +105,47 @@ class Receipt(NamedTuple):
     sources: Sources
 
 
-class Products:
+class Receipts:
+    """These tell which files in a folder of results are pmlmc's own."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._receipts = folder / RECEIPTS
+
+    def receipts(self) -> dict[Path, Receipt]:
+        """Return each receipt that can be read, by its path."""
+        found = {}
+        for path in self._receipts.glob(f"{_ANY_KEY}.json"):
+            with suppress(Damaged):
+                found[path] = _read_receipt(path)
+        return found
+
+    def foreign(self, names: Iterable[str]) -> list[Path]:
+        """Return those of these files that exist, but that pmlmc did not write."""
+        # These are found before the receipts are read, since a live run writes those first.
+        present = {name for name in names if os.path.lexists(self.folder / name)}
+        receipts = list(self.receipts().values()) if present else []
+        # Some file systems ignore case, so a renamed estimate can meet its former files.
+        by_name = {name.casefold(): each for each in receipts for name in each.files}
+        return [
+            self.folder / name
+            for name in sorted(present)
+            if _is_foreign(self.folder / name, by_name.get(name.casefold()))
+        ]
+
+    def remove_all(self) -> None:
+        """Remove every result that is still as pmlmc wrote it, and then the receipts."""
+        names = [name for receipt in self.receipts().values() for name in receipt.files]
+        for path in {self.folder / name for name in names} - {*self.foreign(names)}:
+            path.unlink(missing_ok=True)
+        shutil.rmtree(self._receipts)
+
+
+class Products(Receipts):
     """Writes, reads and checks the products of one study."""
 
     def __init__(self, keys: Keys) -> None:
-        self.folder = RESULTS / keys.study.name
-        self._receipts = self.folder / RECEIPTS
+        super().__init__(RESULTS / keys.study.name)
         content = keys.study.model_dump_json(exclude={"folder"})
         self.key = key_of(content, VERSIONS, _RELEASE, *keys.searched)
         self._study_keys = keys
@@ -150,27 +199,6 @@ class Products:
         if _read_receipt(self._receipt(main)).key != self._key(main):
             raise PmlmcError(f"{self.folder / main}: the study changed during the run; run again")
         return read_json(self.folder / main)
-
-    def receipts(self) -> dict[Path, Receipt]:
-        """Return each receipt that can be read, by its path."""
-        found = {}
-        for path in self._receipts.glob(f"{_ANY_KEY}.json"):
-            with suppress(Damaged):
-                found[path] = _read_receipt(path)
-        return found
-
-    def foreign(self, names: Iterable[str]) -> list[Path]:
-        """Return those of these files that exist, but that pmlmc did not write."""
-        # These are found before the receipts are read, since a live run writes those first.
-        present = {name for name in names if os.path.lexists(self.folder / name)}
-        receipts = list(self.receipts().values()) if present else []
-        # Some file systems ignore case, so a renamed estimate can meet its former files.
-        by_name = {name.casefold(): each for each in receipts for name in each.files}
-        return [
-            self.folder / name
-            for name in sorted(present)
-            if _is_foreign(self.folder / name, by_name.get(name.casefold()))
-        ]
 
     def stale(self) -> set[Path]:
         """Return the files of each product that is not current, or made from one that is not."""

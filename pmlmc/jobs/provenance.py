@@ -6,6 +6,8 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
+from pmlmc.models.kinds import study_from_json
+from pmlmc.models.sweep import Sweep
 from pmlmc.storage.versions import VERSIONS
 from pmlmc.study.study import Study
 from pmlmc.version import __version__
@@ -17,6 +19,11 @@ _NOT_PHYSICS = {"description", "crs", "realisations", "comparison", "theory", "c
 def made_from(study: Study, estimate: str | None = None) -> dict[str, Any]:
     """Return the study with its defaults, and what its files said, for all or one estimate."""
     settings = study.settings
+    if isinstance(study, Sweep):
+        first = next(iter(study.combinations.values()))
+        content = made_from(study_from_json(first.study, name=study.name, folder=study.folder))
+        content["study"]["sweep"] = settings.sweep
+        return content
     parts = None
     if estimate:
         goal = settings.estimates[estimate]

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from itertools import product
 
 from pmlmc import limits
+from pmlmc.cache.keys import Keys
 from pmlmc.estimators.estimate import POINT_DATA
 from pmlmc.jobs.products import FIGURES, REPORT, TABLES, mesh_name, realisation_names
 from pmlmc.reporting.answers import FIGURES_OF_AN_ANSWER
-from pmlmc.study.settings import Settings
+from pmlmc.reporting.sweep import figure_name
 
 _TABLES_WITH_A_FIGURE = (
     "observations",
@@ -37,15 +38,20 @@ _MAPS_OF_A_SAMPLE = "head", "pressure", "conductivity", "transmissivity", "weigh
 _LEVELS = range(1, limits.LEVELS + 1)
 
 
-def result_names(settings: Settings) -> list[str]:
-    """Return every result that a study with these settings may give."""
+def result_names(keys: Keys) -> list[str]:
+    """Return every result that a study may give."""
+    settings = keys.settings
     estimates = settings.estimates
     figures = [*_FIGURES, *_TABLES_WITH_A_FIGURE]
     figures += _filled("{}-{}", [*FIGURES_OF_AN_ANSWER, "variance"], estimates)
+    swept = {name for each in keys.combinations for name in each.settings.estimates}
+    figures += [figure_name(name, path) for name in swept for path in settings.sweep or ()]
     names = [TABLES, FIGURES, REPORT, "provenance.json", *map(mesh_name, _LEVELS)]
     names += _filled("estimates/{}.{}", estimates, ["json", "vtu"])
     names += _filled("tables/{}.{}", _TABLES, ["csv", "tex"])
     names += _filled("figures/{}.{}", figures, ["png", "pdf"])
+    if settings.sweep:
+        names += _filled("tables/{}.{}", ["sweep", "seeds"], ["csv", "tex"])
     names += realisation_names(settings)
     if settings.crs:
         names += _filled("maps/{}-{}.tif", estimates, _MAPS_OF_AN_ESTIMATE)
@@ -53,11 +59,11 @@ def result_names(settings: Settings) -> list[str]:
     return names
 
 
-def log_names(settings: Settings) -> list[str]:
-    """Return every log that the rules may write for a study with these settings."""
-    jobs = ["tables", "figures", "report", *_filled("estimate-{}", settings.estimates)]
+def log_names(keys: Keys) -> list[str]:
+    """Return every log that the rules may write for a study."""
+    jobs = ["tables", "figures", "report", *_filled("estimate-{}", keys.settings.estimates)]
     jobs += _filled("{}-level{}", ["mesh", "realisations"], _LEVELS)
-    jobs += result_names(settings)  # `remake_file` names its log after its file
+    jobs += result_names(keys)  # `remake_file` names its log after its file
     return _filled("logs/{}.log", jobs)
 
 

@@ -85,9 +85,13 @@ class Run:
 
     @property
     def all_keys(self) -> dict[Path, Keys]:
-        """Return the keys of every study that has been read, by the study's file."""
-        listed = self._studies.values()
-        return {each.paths[name]: each[name] for each in listed for name in each.by_name}
+        """Return the keys of every listed study that has been read, by the study's file."""
+        return {
+            path: each[name]
+            for each in self._studies.values()
+            for name, path in each.paths.items()
+            if name in each.by_name
+        }
 
     @cached_property
     def fresh_file(self) -> Path:
@@ -174,9 +178,9 @@ def _deletes_output() -> bool:
 
 def _redate_future_files(names: Iterable[str]) -> None:
     """Give today's date to our files from a clock that ran ahead. Snakemake would refuse them."""
-    results = (
-        path for name in names for glob in _READ_BY_JOBS for path in (RESULTS / name).glob(glob)
-    )
+    folders = [RESULTS / name for name in names]
+    folders += [each for folder in folders for each in folder.glob("sweep/*")]
+    results = (path for each in folders for glob in _READ_BY_JOBS for path in each.glob(glob))
     for path in *results, *CACHE.rglob("*.npz"):
         with suppress(OSError):
             if path.stat().st_mtime > time.time() + _CLOCK_SLACK:

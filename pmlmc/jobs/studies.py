@@ -26,9 +26,10 @@ from pmlmc.models.kinds import kind_of, read_study, study_from_json
 from pmlmc.sampling.series import Span
 from pmlmc.storage.archive import Archive, write_archive
 from pmlmc.storage.files import Damaged
-from pmlmc.storage.versions import CACHE, key_of
+from pmlmc.storage.versions import CACHE, RESULTS, key_of
 from pmlmc.study.document import Document
 from pmlmc.study.study import Study
+from pmlmc.study.sweep import combinations
 from pmlmc.version import __version__
 
 MODULE_STUDIES = CACHE / "studies"
@@ -38,6 +39,11 @@ _FILE_KEYS = "file", "files", "measurements", "heads", "python"
 def is_job_process() -> bool:
     """Return whether Snakemake started this process to run one job, as on a cluster's node."""
     return "--target-jobs" in sys.argv
+
+
+def listed_name(name: str) -> str:
+    """Return the name of the sweep that a combination belongs to, or any other name as it is."""
+    return name.partition("/")[0]
 
 
 def print_notices(notices: Iterable[str]) -> None:
@@ -58,20 +64,30 @@ class Studies:
         self._dates = {name: date_of(frozen_file(MODULE_STUDIES, name)) for name in paths}
 
     def __getitem__(self, name: str) -> Keys:
+        listed = listed_name(name)
+        if listed not in self.by_name:
+            keys = keys_of(self._load(listed))
+            for each in keys, *keys.combinations:
+                self._add(each)
         if name not in self.by_name:
-            keys = keys_of(self._load(name))
-            self.by_name[name] = keys
-            work = {each.path.stem: each for each in keys.other_work()}
-            self._other_work |= work
-            self.by_key |= dict.fromkeys([*keys.problem.stage_keys(), *work], keys)
-            self.by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
-            self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
-            if not is_job_process():
-                self._check_folder(name)
+            known = [each.study.name for each in self.by_name[listed].combinations]
+            advice = f"its first is {RESULTS / known[0]}" if known else "it has no `sweep`"
+            sys.exit(f"Error: {self.paths[listed]} has no combination {RESULTS / name}; {advice}")
         return self.by_name[name]
 
+    def _add(self, keys: Keys) -> None:
+        """Note a study under its name, and under the key of each of its cache files."""
+        self.by_name[keys.study.name] = keys
+        work = {each.path.stem: each for each in keys.other_work()}
+        self._other_work |= work
+        self.by_key |= dict.fromkeys([*keys.problem.stage_keys(), *work], keys)
+        self.by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
+        self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
+        if not is_job_process():
+            self._check_folder(keys.study.name)
+
     def folder(self, name: str) -> StudyFolder:
-        return StudyFolder(self.paths[name], self[name])
+        return StudyFolder(self.paths[listed_name(name)], self[name])
 
     def take_over(self, name: str) -> None:
         self.folder(name).take_over()
@@ -116,6 +132,8 @@ class Studies:
     def _load(self, name: str) -> Study:
         """Return the frozen study where there is one for this process, or else read its file."""
         path = self.paths[name]
+        if path.suffix == ".npz":  # from `pmlmc.estimate`
+            return _thaw(path)
         if is_job_process():
             folder = MODULE_STUDIES if self.is_module else run_folder()
             if folder and frozen_file(folder, name).exists():
@@ -174,9 +192,15 @@ def freeze_for_module(path: Path) -> None:
 def source_files(path: Path) -> list[Path]:
     """Return a study file and the files that it names, which need not exist yet."""
     with suppress(PmlmcError):  # the job that reads the study says what is wrong
-        document = Document(path)
-        named = (path.parent / Path(name).expanduser() for name in _names(document.data))
-        return [path, *named, *kind_of(document.data).input_files(document)]
+        whole = Document(path)
+        documents = (
+            [each for _, each in combinations(whole)] if whole.data.get("sweep") else [whole]
+        )
+        files = [path]
+        for document in documents:
+            files += [path.parent / Path(name).expanduser() for name in _names(document.data)]
+            files += kind_of(document.data).input_files(document)
+        return list(dict.fromkeys(files))
     return [path]
 
 

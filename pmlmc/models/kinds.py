@@ -14,6 +14,7 @@ from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.own.problem import OwnProblem
 from pmlmc.models.own.reading import read_own_study
 from pmlmc.models.own.study import OwnStudy
+from pmlmc.models.sweep import Sweep, SweepProblem, read_sweep
 from pmlmc.problem.problem import Problem
 from pmlmc.problem.spans import check_chunks
 from pmlmc.study.document import Document
@@ -44,18 +45,32 @@ def kind_of(keys: dict[str, Any]) -> Kind:
 
 def read_study(path: Path) -> Study:
     """Read a study file and the files that it names, check them all, and return the study."""
-    document = Document(path)
+    return study_of(Document(path))
+
+
+def study_of(document: Document) -> Study:
+    """Check a document and the files that it names, and return its study."""
+    if document.data.get("sweep"):
+        return read_sweep(document, study_of)
     study = kind_of(document.data).read(document)
     check_chunks(document, problem_of(study))
     return study
 
 
-def study_from_json(text: str) -> Study:
+def study_from_json(text: str, **changes: str) -> Study:
     """Return the study that was saved as this JSON, without reading any of its files."""
-    return kind_of(json.loads(text)["settings"]).study.model_validate_json(text)
+    content = json.loads(text) | changes
+    kind = Sweep if "combinations" in content else kind_of(content["settings"]).study
+    return kind.model_validate_json(json.dumps(content))
 
 
 def problem_of(study: Study, reads_cache: bool = False) -> Problem:
     """Return a study's problem, which with `reads_cache` takes its stages from the cache."""
+    if isinstance(study, Sweep):
+        studies = (
+            study_from_json(each.study, name=f"{study.name}/sweep/{name}", folder=study.folder)
+            for name, each in study.combinations.items()
+        )
+        return SweepProblem(study, [problem_of(each, reads_cache) for each in studies])
     kind = next(kind for kind in KINDS if isinstance(study, kind.study))
     return kind.problem(study, reads_cache)

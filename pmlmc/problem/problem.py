@@ -1,7 +1,7 @@
 """A study as models, quantities and requests, which is all that samplers and estimators see."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -56,6 +56,7 @@ class Problem(ABC):
     means_may_share = True
     # The study's observations, which every ensemble is conditioned on.
     observed: Observed | None = None
+    combinations: Sequence["Problem"] = ()  # of a sweep
 
     def __init__(self, study: Study, reads_cache: bool = False) -> None:
         self.study = study

@@ -1,10 +1,12 @@
 """The main results, for the terminal."""
 
 import textwrap
+from dataclasses import replace
 
 from pmlmc.reporting.table import Table
 
 _WIDTH = 100
+_MOST_ROWS = 40  # of a sweep
 
 # The tables that are shown, and the column whose last value picks the rows.
 _SHOWN = {"error": "samples", "correction-time": "samples", "complexity": "tolerance"}
@@ -15,6 +17,11 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     parts = [statements(tables["assumptions"])] if "assumptions" in tables else []
     if "answers" in tables:
         parts += map(_answer, tables["answers"].rows)
+    gathered = tables.get("seeds") or tables.get("sweep")
+    if gathered:
+        shown = replace(gathered, rows=gathered.rows[:_MOST_ROWS]).as_text()
+        more = "\n  The report has the rest." if gathered.rows[_MOST_ROWS:] else ""
+        parts.append(f"  {gathered.title}\n{shown}{more}")
     for name, column in _SHOWN.items():
         table = tables.get(name)
         if table:

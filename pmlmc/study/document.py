@@ -9,8 +9,9 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy, deepcopy
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import yaml
 
@@ -36,13 +37,47 @@ _Loader.add_implicit_resolver("plain", re.compile(""), None)
 
 
 class Document:
-    """A document is a parsed study file, which can say on what line each key stands."""
+    """A document is a parsed study file, which can say on what line each key stands.
 
-    def __init__(self, path: Path) -> None:
+    Given its `data`, it reads no file. `path` then says where relative paths start.
+    """
+
+    def __init__(self, path: Path, data: dict[str, Any] | None = None) -> None:
         self.path = path
-        self._lines: dict[KeyPath, int] = {}
+        self._label = str(path) if data is None else "the study"
+        self._lines: dict[KeyPath, int] = {}  # 0 for a key that no file holds
         self._values = 0
         self._characters = 0
+        self.data = self._read(path) if data is None else data
+        if data:
+            self._place(data, (), 0)
+
+    def with_values(self, values: dict[KeyPath, Any], blamed: dict[KeyPath, KeyPath]) -> Self:
+        """Return a copy with these values, each as if it stood on the line of its `blamed` key."""
+        other = copy(self)
+        other._lines = dict(self._lines)
+        other.data = deepcopy(self.data)
+        for keys, value in values.items():
+            parent: Any = other.data
+            for key in keys[:-1]:
+                if isinstance(parent, dict) and parent.get(key) is None:
+                    parent[key] = {}
+                parent = parent[key]
+            parent[keys[-1]] = deepcopy(value)
+            other._place(value, keys, self._lines[blamed[keys]])
+        return other
+
+    def _place(self, value: Any, keys: KeyPath, line: int) -> None:
+        """Note the line of a value, and of all that it holds."""
+        if len(keys) > limits.STUDY_DEPTH:
+            raise self.error((), _TOO_DEEP)
+        if keys:
+            self._lines[keys] = line
+        if isinstance(value, dict | list):
+            for key in value if isinstance(value, dict) else range(len(value)):
+                self._place(value[key], (*keys, key), line)
+
+    def _read(self, path: Path) -> Any:
         text = read_text(path, limits.STUDY_BYTES)
         try:
             root = yaml.compose(text, _Loader)
@@ -54,7 +89,7 @@ class Document:
             raise self.error((), _TOO_DEEP) from None
         if not isinstance(root, yaml.MappingNode):
             raise PmlmcError(f"{path}: expected 'key: value' lines; `pmlmc init` writes an example")
-        self.data = self._convert(root, ())
+        return self._convert(root, ())
 
     @property
     def has_synonyms(self) -> bool:
@@ -72,9 +107,9 @@ class Document:
         known = keys
         while known and known not in self._lines:
             known = known[:-1]
-        line = f", line {self._lines[known]}" if known else ""
+        line = f", line {self._lines[known]}" if self._lines.get(known) else ""
         name = ".".join(key for key in keys if isinstance(key, str))
-        return PmlmcError(f"{self.path}{line}: {name + ': ' if name else ''}{message}")
+        return PmlmcError(f"{self._label}{line}: {name + ': ' if name else ''}{message}")
 
     @contextmanager
     def blame(self, *keys: str | int) -> Iterator[None]:
@@ -136,7 +171,7 @@ class Document:
             raise self.error(path, "has no value; put a space after the colon")
         if value is None and not is_text:
             raise self.error(path, "has no value; write decimals with a point")
-        if keys[1] == "options" and not is_text:
+        if keys[1] in ("options", "model.options") and not is_text:
             raise self.error(
                 path, "a key reaches the model as text; put it in quotes, or use a list"
             )
@@ -211,4 +246,6 @@ def _typed(node: yaml.Node) -> Any:
 def _is_for_the_model(keys: KeyPath) -> bool:
     """Tell whether a path leads into an own model's `options`, or into a level's `config`."""
     names = [key for key in keys if isinstance(key, str)]
+    if names[:1] == ["sweep"] and names[1:]:
+        names = [part for part in names[1].split(".") if not part.isdecimal()] + names[2:]
     return names[:2] == ["model", "options"] or names[:3] == ["model", "levels", "config"]

@@ -1,6 +1,6 @@
 """The keys that say what to compute: estimates and realisations."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator
 
@@ -188,6 +188,11 @@ class EstimateSettings(Goal):
     samples: Counts | None = None
     coupled_samples: Counts | None = None
     tolerance: PositiveAmount | None = None
+    reference: Number | None = None  # the true value, if it is known
+
+    def without_reference(self) -> Self:
+        """Return the keys that its numbers depend on."""
+        return self.model_copy(update={"reference": None})
 
     @property
     def is_auto(self) -> bool:

@@ -60,6 +60,7 @@ class Settings(Section):
     comparison: ComparisonSettings | None = None
     theory: TheorySettings | None = None
     complexity: ComplexitySettings | None = None
+    sweep: dict[str, Any] | None = None  # as written; a combination's own settings have none
 
     @model_validator(mode="before")
     @classmethod
@@ -104,11 +105,18 @@ class Settings(Section):
 
         if goal.measure[0] != "quantile" or not goal.tolerance:
             return []
+        goal = goal.without_reference()
         alike = (each for each in self.estimates.values() if each.quantity == goal.quantity)
-        group = {each for each in alike if kind(each) == kind(goal)}
+        runs = map(EstimateSettings.without_reference, alike)
+        group = {each for each in runs if kind(each) == kind(goal)}
         if len(group) < 2 or goal not in group:
             return []
         return sorted(group, key=lambda each: (each.measure, each.tolerance))
+
+    @property
+    def has_experiments(self) -> bool:
+        """Tell whether the study asks for tables that need samples of their own."""
+        return bool(self.comparison or self.theory or self.complexity)
 
     def sweeps(self) -> list[ComplexitySettings]:
         """Return the parts of the `complexity` sweep, or none if the study has no sweep."""

@@ -14,7 +14,7 @@ RESOURCES = JobResources(STUDIES)
 
 
 wildcard_constraints:
-    study="|".join(map(re.escape, STUDIES.paths)),
+    study=f"(?:{'|'.join(map(re.escape, STUDIES.paths))})(?:/sweep/[^/]+)?",
     estimate=r"[^/]+",
     key=r"[0-9a-f]+",
     version=r"[0-9a-f]+",

@@ -1,0 +1,126 @@
+"""The tables and the warnings that a sweep gathers from its combinations."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from statistics import fmean, stdev
+from typing import Any, NamedTuple
+
+from pmlmc.reporting.answers import Estimates, unit_of_value
+from pmlmc.reporting.table import Table
+from pmlmc.reporting.wording import Wording
+from pmlmc.study.sweep import SEED, Values, file_name, folder_name
+
+_EXPERIMENTS = "error", "correction-time", "total-time", "theory", "complexity"
+_OF_AN_ESTIMATE = "value", "rmse", "converged", "cpu_seconds", "sampling_error", "projection_bias"
+
+Row = dict[str, Any]
+
+
+class Outcome(NamedTuple):
+    """This is what one combination gave. It has `tables` only if the study has experiments."""
+
+    values: Values
+    estimates: Estimates
+    references: dict[str, float | None]  # each estimate's true value, where the study gives it
+    tables: dict[str, Table]
+    wording: Wording
+
+
+def figure_name(estimate: str, path: str) -> str:
+    """Return the name of the figure of an estimate against a swept key."""
+    return f"sweep-{estimate}-{file_name(path)}"
+
+
+def sweep_rows(outcomes: list[Outcome]) -> list[Row]:
+    """Return a row for each estimate of each combination."""
+    return [
+        {
+            **outcome.values,
+            "estimate": name,
+            **{key: estimate[key] for key in _OF_AN_ESTIMATE},
+            "reference": outcome.references[name],
+            "unit": unit_of_value(estimate, outcome.wording),
+        }
+        for outcome in outcomes
+        for name, estimate in outcome.estimates.items()
+    ]
+
+
+def grouped(rows: Iterable[Row], columns: list[str]) -> dict[tuple[Any, ...], list[Row]]:
+    """Return the rows that agree in these columns, by their values there."""
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[column] for column in columns), []).append(row)
+    return groups
+
+
+def stated_error(row: Row) -> float | None:
+    """Return a row's rmse, or its sampling error if the bias was not measured."""
+    return row["sampling_error"] if row["rmse"] is None else row["rmse"]
+
+
+def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
+    """Return the table of all estimates, that of the seeds, and those of any experiments."""
+    paths = list(outcomes[0].values)
+    rows = sweep_rows(outcomes)
+    tables = {}
+    if rows and SEED in paths:
+        shared = [*(path for path in paths if path != SEED), "estimate"]
+        note = (
+            "Each error is a root mean square over the seeds. The spread is the values' standard "
+            "deviation, and so misses any bias. The true error is against `reference`. From n "
+            "seeds, both are good to about a share 1/√(2n). A seed with no value leaves them blank."
+        )
+        groups = grouped(rows, shared).items()
+        seeds = [dict(zip(shared, key, strict=True)) | _over_seeds(own) for key, own in groups]
+        tables["seeds"] = Table.of("Stated and true errors", note, seeds)
+    if rows:
+        note = (
+            "A map has no single value. For a combination's own report, ask for its file, as in "
+            f"results/STUDY/sweep/{folder_name(outcomes[0].values)}/report.html."
+        )
+        tables["sweep"] = Table.of("Sweep", note, rows)
+    for name in _EXPERIMENTS:
+        own = [(each.values, each.tables[name]) for each in outcomes if name in each.tables]
+        if own:
+            _, first = own[0]
+            rows = [values | row for values, table in own for row in table.rows]
+            tables[name] = replace(first, columns=paths + first.columns, rows=rows)
+    return tables
+
+
+def _over_seeds(rows: list[Row]) -> Row:
+    """Return the stated, the observed and the true error of one estimate's rows."""
+    values = [row["value"] for row in rows]
+    reference = rows[0]["reference"]
+    has_values = None not in values
+    has_truth = has_values and reference is not None
+    verdicts = [row["converged"] for row in rows]
+    return {
+        "stated_error": _root_mean_square(list(map(stated_error, rows))),
+        "spread": stdev(values) if has_values and len(values) > 1 else None,
+        "true_error": _root_mean_square([x - reference for x in values]) if has_truth else None,
+        "seeds": len(rows),
+        "converged": None if None in verdicts else sum(verdicts),
+    }
+
+
+def _root_mean_square(errors: list[Any]) -> float | None:
+    return None if None in errors else math.sqrt(fmean(error**2 for error in errors))
+
+
+def sweep_warnings(outcomes: list[Outcome]) -> list[str]:
+    """Return each estimate's warnings. Of those that differ only in figures, one is given."""
+    alike: dict[tuple[str, str], list[tuple[Values, str]]] = {}
+    for outcome in outcomes:
+        for name, estimate in outcome.estimates.items():
+            for text in filter(None, [estimate["failure"], *estimate["warnings"]]):
+                words = re.sub(r"\d[\d.,e+-]*", "", text)
+                alike.setdefault((name, words), []).append((outcome.values, text))
+    warnings = []
+    for (name, _), ((values, text), *others) in alike.items():
+        more = f" and likewise in {len(others):,} more" if others else ""
+        warnings.append(f"{name}, in {folder_name(values)}{more}: {text}")
+    return warnings
