@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.estimate import run, summarise
 from pmlmc.estimators.methods import Request
+from pmlmc.estimators.tolerance import Outcome
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.source import Source
 
@@ -17,22 +19,43 @@ def complexity_rows(
 
     Where only the budget stopped a run, its cost is predicted from the samples' measured costs.
     """
-    rows = []
-    for request in requests:
-        outcome = run(source, quantity, request)
-        estimate = summarise(outcome)
-        row = {column: getattr(estimate, column) for column in _FROM_THE_ESTIMATE}
-        terms = outcome.terms
-        row["level"] = terms.finest
-        row["cpu_seconds"] = estimate.cpu_seconds
-        row["cost"] = "measured" if estimate.converged else "out of reach"
-        bias = (estimate.discretisation_bias or 0) + (estimate.projection_bias or 0)
-        if outcome.wanted and not estimate.converged and bias < row["tolerance"]:
-            row["cost"] = "predicted"
-            row["cpu_seconds"] = sum(
-                terms.summaries[term].seconds * outcome.wanted[term] / count
-                for term, count in terms.counts.items()
-                if term.output != "gap"  # those samples are among the details
-            )
-        rows.append(row)
-    return rows
+    return [_row(run(source, quantity, request)) for request in requests]
+
+
+def _row(outcome: Outcome) -> dict[str, Any]:
+    """Return the row of one finished run."""
+    estimate = summarise(outcome)
+    terms = outcome.terms
+    row = {column: getattr(estimate, column) for column in _FROM_THE_ESTIMATE}
+    bias = (estimate.discretisation_bias or 0) + (estimate.projection_bias or 0)
+    counts = terms.counts
+    seconds = estimate.cpu_seconds
+    cost = "out of reach"
+    if estimate.converged:
+        cost = "measured"
+        note = None
+    elif bias >= row["tolerance"]:
+        note = f"on this level the bias is {bias:.3g}"
+    elif outcome.wanted:
+        cost = "predicted"
+        note = "rmse is where the budget stopped the run"
+        counts = outcome.wanted
+        seconds = sum(
+            terms.summaries[term].seconds * counts[term] / count
+            for term, count in terms.counts.items()
+            if term.output != "gap"  # those samples are among the details
+        )
+    else:
+        note = "run it under `estimates` to see why"
+    samples = [0] * terms.finest
+    for term in terms.added:
+        if term.output != "gap":
+            samples[term.level - 1] = counts[term]
+    return row | {
+        "level": terms.finest,
+        "cpu_seconds": seconds,
+        "cost": cost,
+        "model_seconds": model_seconds(terms.model, terms.request, counts),
+        "samples": str(samples),
+        "note": note,
+    }

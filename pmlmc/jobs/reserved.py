@@ -33,6 +33,7 @@ _TABLES = (
     *_TABLES_WITH_A_FIGURE,
 )
 _FIGURES = "conductivity", "meshes", "realisation", "misfits", "log-conductivity"
+_OF_COMPLEXITY = "complexity-cost", "complexity-samples"
 _MAPS_OF_AN_ESTIMATE = *POINT_DATA, "standard_deviation", "dry_probability", "unchanged", "nodes"
 _MAPS_OF_A_SAMPLE = "head", "pressure", "conductivity", "transmissivity", "weight"
 _LEVELS = range(1, limits.LEVELS + 1)
@@ -42,8 +43,8 @@ def result_names(keys: Keys) -> list[str]:
     """Return every result that a study may give."""
     settings = keys.settings
     estimates = settings.estimates
-    figures = [*_FIGURES, *_TABLES_WITH_A_FIGURE]
-    figures += _filled("{}-{}", [*FIGURES_OF_AN_ANSWER, "variance"], estimates)
+    figures = [*_FIGURES, *_OF_COMPLEXITY, *_TABLES_WITH_A_FIGURE]
+    figures += _filled("{}-{}", [*FIGURES_OF_AN_ANSWER, "variance", "convergence"], estimates)
     swept = {name for each in keys.combinations for name in each.settings.estimates}
     figures += [figure_name(name, path) for name in swept for path in settings.sweep or ()]
     names = [TABLES, FIGURES, REPORT, "provenance.json", *map(mesh_name, _LEVELS)]

@@ -59,8 +59,9 @@ def study_tables(
 
 def _complexity_table(problem: Problem, source_of: Callable[[Recording], Source]) -> Table:
     note = (
-        "A predicted cost was not run: it is the sample counts that the measured variances ask "
-        "for, at the measured cost of a sample. Out of reach: a bias exceeds the tolerance."
+        "Model seconds come from the cost model, and are the same in every run. A predicted row "
+        "has the samples and costs that the tolerance needs, but the rmse of the smaller run that "
+        "the budget allowed."
     )
     rows = []
     for sweep in problem.study.settings.sweeps():

@@ -15,14 +15,15 @@ def convergence_tables(estimates: Estimates, wording: Wording) -> dict[str, Tabl
         rates.append({"estimate": name, **estimate["rates"]})
     tables = {}
     note = (
-        "Mean, variance (in the mean's unit squared) and cost of each level's term. Kurtosis above "
-        "100 makes a variance doubtful. Consistency above 1 means that two levels disagree on the "
-        "mean they share."
+        "Mean, variance (in the mean's unit squared) and cost of each level's term. The plain ones "
+        "are the quantity's own. Kurtosis above 100 makes a variance doubtful. Consistency above 1 "
+        "means that two levels disagree on the mean they share."
     )
     tables["diagnostics"] = Table.of("Levels", note, levels)
     note = (
         "The corrections' mean falls as h^alpha, their variance as h^beta, and cost grows as "
-        "h^-gamma. A fit needs three levels."
+        "h^-gamma. The errors are standard errors. A rate that the levels do not determine is "
+        "blank."
     )
     tables["rates"] = Table.of("Fitted rates", note, rates)
     return tables

@@ -21,13 +21,14 @@ from pmlmc.reporting.wording import Wording, axis_label
 from pmlmc.study.study import Study
 
 _CHARTS = {
-    "diagnostics": convergence_charts.levels,
     "error": comparison_charts.errors,
     "correction-time": comparison_charts.times,
     "total-time": comparison_charts.times,
     "complexity": convergence_charts.complexity,
     "eigenvalues": charts.eigenvalues,
 }
+_MOST_CONVERGENCE_FIGURES = 4  # each takes about half a second
+_MOST_IN_A_FIGURE = 4
 _PERCENTAGES = 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100
 
 
@@ -77,9 +78,15 @@ class Maps:
         self, tables: dict[str, Table], estimates: Estimates, sample: FieldData | None
     ) -> Iterator[Picture]:
         """Yield the figures that follow those of the estimates: here, the tables' charts."""
+        yield from _of_convergence(estimates)
         for name, chart in _CHARTS.items():
             if name in tables:
                 yield Picture(name, tables[name].title, partial(chart, tables[name]))
+        if "complexity" in tables:
+            draw = partial(convergence_charts.scaled_cost, tables["complexity"])
+            yield Picture("complexity-cost", "The squared tolerance times the cost", draw)
+            draw = partial(convergence_charts.samples_by_level, tables["complexity"])
+            yield Picture("complexity-samples", "The samples on each level", draw)
 
     def other_maps(self, estimates: Estimates) -> list[tuple[str, FieldData]]:
         """Return the named maps that get a GeoTIFF, beside those of estimates and samples."""
@@ -111,6 +118,27 @@ def study_figures(
     if impact:
         yield from _of_observations(maps, tables["observations"], impact)
     yield from maps.figures(tables, estimates, sample)
+
+
+def _of_convergence(estimates: Estimates) -> Iterator[Picture]:
+    """Yield the convergence figures of the estimates with the most levels.
+
+    Estimates of the same thing share a figure. The first is `diagnostics`, and any other needs
+    three levels.
+    """
+    groups: dict[str, Estimates] = {}
+    for name in sorted(estimates, key=lambda name: -len(estimates[name]["levels"])):
+        estimate = estimates[name]
+        subject = str([estimate[key] for key in ("quantity", "statistic", "norm")])
+        group = groups.setdefault(subject, {})
+        if len(group) < _MOST_IN_A_FIGURE:
+            group[name] = estimate
+    for index, group in enumerate(list(groups.values())[:_MOST_CONVERGENCE_FIGURES]):
+        first = next(iter(group))
+        if index == 0 or len(group[first]["levels"]) > 2:
+            name = f"convergence-{first}" if index else "diagnostics"
+            title = f"Convergence of {', '.join(group)}"
+            yield Picture(name, title, partial(convergence_charts.convergence, group))
 
 
 def _of_observations(maps: Maps, observations: Table, impact: Impact) -> Iterator[Picture]:
