@@ -69,8 +69,7 @@ def convergence(estimates: Estimates) -> Figure:
         label(axes, "level", title)
         axes.set_ylim(0, 1.1 * max(axes.dataLim.y1, 1))
     curves = [Line2D([], [], label=kind, **_CURVES[kind]) for kind in _CURVES if kind in shown]
-    above = (0.5, foot / figure.get_figheight())
-    figure.legend(handles=curves, loc="upper center", bbox_to_anchor=above, ncols=5, handlelength=3)
+    _legend_below(figure, foot, curves, ncols=len(_CURVES), handlelength=3)
     figure.legend(handles=keys, loc="lower center")
     return figure
 
@@ -117,6 +116,12 @@ def _with_rates(name: str, estimate: EstimateJson) -> str:
     return f" {name:.50} ({estimate['method']}): {', '.join(parts)}"
 
 
+def _legend_below(figure: Figure, foot: float, keys: list[Any], **look: Any) -> None:
+    """Put a legend at the top of the `foot` inches that the figure has below its panels."""
+    place = 0.5, foot / figure.get_figheight()
+    figure.legend(handles=keys, loc="upper center", bbox_to_anchor=place, **look)
+
+
 def _show_levels(axes: Axes, first: int, last: int) -> None:
     """Make the x axis run over these levels, with ticks at whole numbers."""
     axes.set_xlim(first - 0.3, last + 0.3)
@@ -153,7 +158,7 @@ def samples_by_level(table: Table) -> Figure:
             label(axes, "level", "samples", "y")
     keys = [Line2D([], [], label=f"{each:g}", **look) for each, look in looks.items()]
     title = "tolerance (dotted if predicted, not run)"
-    figure.legend(handles=keys, loc="lower center", ncols=3 * columns, title=title)
+    _legend_below(figure, foot, keys, ncols=3 * columns, title=title)
     return figure
 
 
@@ -171,9 +176,9 @@ def scaled_cost(table: Table) -> Figure:
 def _costs(table: Table, title: str, cost: Callable[[dict[str, Any]], float]) -> Figure:
     """Plot each method's cost against the tolerance, with a panel for each sampling."""
     samplings = table.by("sampling")
-    foot = _LEGEND_LINE * (math.ceil((len(table.by("method")) + 3) / 2 / len(samplings)) + 0.5)
+    foot = _LEGEND_LINE * (math.ceil((len(table.by("method")) + 2) / 2 / len(samplings)) + 0.5)
     figure, (all_axes,) = grid(len(samplings), [_WIDTH], _WIDTH, foot=foot)
-    keys = {}
+    keys: dict[object, Any] = {}
     for axes, sampling in zip(all_axes, samplings, strict=True):
         axes.sharex(all_axes[0])
         axes.sharey(all_axes[0])
@@ -196,5 +201,5 @@ def _costs(table: Table, title: str, cost: Callable[[dict[str, Any]], float]) ->
         keys |= {key.get_label(): key for key in axes.get_legend_handles_labels()[0]}
     for axes in all_axes:
         label(axes, "tolerance", title, "xy")
-    figure.legend(handles=list(keys.values()), loc="lower center", ncols=2 * len(samplings))
+    _legend_below(figure, foot, list(keys.values()), ncols=2 * len(samplings))
     return figure
