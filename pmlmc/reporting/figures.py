@@ -27,7 +27,7 @@ _CHARTS = {
     "complexity": convergence_charts.complexity,
     "eigenvalues": charts.eigenvalues,
 }
-_MOST_CONVERGENCE_FIGURES = 4  # each takes about half a second
+_MOST_CONVERGENCE_FIGURES = 4  # a study may have hundreds of estimates
 _MOST_IN_A_FIGURE = 4
 _PERCENTAGES = 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100
 
