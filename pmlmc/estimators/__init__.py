@@ -12,7 +12,7 @@ Start with `estimate.run` and `estimate.summarise`. An estimate is put together 
   rounds until the error is small enough, within the `budget`.
 - `extrapolation` is what `auto` adds to those rounds, and `control_variate` what a costly last
   level adds.
-- `diagnostics` and `advice` describe the result, with the numbers that `digits` writes.
+- `diagnostics`, `rates` and `advice` describe the result, with the numbers that `digits` writes.
 
 Another sum of the same means is `Terms.reweighted`. Another function of each sample goes through
 `statistics.kept`. Neither changes how samples are drawn or cached.

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pmlmc.estimators.methods import Term
-from pmlmc.estimators.rates import fitted_rates as fitted_rates
 from pmlmc.estimators.terms import Terms, finite_or_none
 
 _NORMAL_KURTOSIS = 3

@@ -11,9 +11,10 @@ from scipy.special import stdtrit
 from pmlmc.arrays import Floats, Ints
 from pmlmc.estimators.advice import warnings_for
 from pmlmc.estimators.control_variate import has_too_few_runs
-from pmlmc.estimators.diagnostics import describe_levels, fitted_rates
+from pmlmc.estimators.diagnostics import describe_levels
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import Request, given_counts
+from pmlmc.estimators.rates import fitted_rates
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms, finite_or_none
 from pmlmc.estimators.tolerance import Outcome, rounds
@@ -61,7 +62,7 @@ class Estimate:
     cpu_seconds: float
     variance_kept: float | None
     levels: list[dict[str, Any]]
-    rates: dict[str, float | None]
+    rates: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
     mean: Floats | None = None
     standard_error: Floats | None = None

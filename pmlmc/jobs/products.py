@@ -26,7 +26,7 @@ from pmlmc.study.settings import Settings
 from pmlmc.version import __version__
 
 FORMAT = 1
-_WORDING = 4  # raise it when results say new things: they are written again from the cache
+_WORDING = 5  # raise it when results say new things: they are written again from the cache
 _RELEASE = __version__, _WORDING
 RECEIPTS = ".receipts"
 _ANY_KEY = 16 * "[0-9a-f]"  # as a glob

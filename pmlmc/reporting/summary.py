@@ -6,6 +6,7 @@ from dataclasses import replace
 from pmlmc.reporting.table import Table
 
 _WIDTH = 100
+_WIDE = "converged", "model_seconds", "samples"  # columns of `complexity` for the files alone
 _MOST_ROWS = 40  # of a sweep
 
 # The tables that are shown, and the column whose last value picks the rows.
@@ -26,6 +27,8 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
         table = tables.get(name)
         if table:
             last = table.by(column)[table.rows[-1][column]]
+            if name == "complexity":
+                last = replace(last, columns=[each for each in last.columns if each not in _WIDE])
             parts.append(f"  {table.title}\n{last.as_text()}")
     notes = [tables["eigenvalues"].note] if "eigenvalues" in tables else []
     notes += [f"Warning: {text}" for text in warnings]

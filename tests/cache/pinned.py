@@ -15,7 +15,12 @@ from tests.posterior import cases as posterior
 from tests.studies import estimate_of
 
 PATH = Path(__file__).with_name("pinned.json")
-_CLOCKED = "cpu_seconds", "seconds_per_sample", "gamma"
+_CLOCKED = "cpu_seconds", "seconds_per_sample"
+# No estimate depends on these, and tests/estimators/test_rates.py checks them.
+DIAGNOSTICS = {
+    *("rates", "mean_error", "variance_error", "plain_mean", "plain_variance"),
+    *("detail_mean", "coupled_mean", "difference_mean", "difference_variance"),
+}
 
 CELL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.5, "norm": 1, "modes": 12}}
 PUMPED = CELL | {"flow": {"wells": [{"at": [0.5, 0.5], "rate": -0.3}], "porosity": 1}}
@@ -148,7 +153,8 @@ def numbers_of(estimate):
 
 def _plain(value):
     if isinstance(value, dict):
-        kept = (key for key in value if key not in _CLOCKED and value[key] is not None)
+        left_out = {*_CLOCKED, *DIAGNOSTICS}
+        kept = (key for key in value if key not in left_out and value[key] is not None)
         return {key: _plain(value[key]) for key in kept}
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]

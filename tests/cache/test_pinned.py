@@ -9,12 +9,16 @@ import json
 import pytest
 
 from pmlmc.storage.versions import VERSIONS
-from tests.cache.pinned import ESTIMATES, OF_MODFLOW, PATH, numbers_of
+from tests.cache.pinned import DIAGNOSTICS, ESTIMATES, OF_MODFLOW, PATH, numbers_of
 
 
 def pinned(name, **margins):
     text = PATH.read_text()
-    return json.loads(text, parse_float=lambda x: pytest.approx(float(x), **margins))[name]
+    return json.loads(
+        text,
+        parse_float=lambda x: pytest.approx(float(x), **margins),
+        object_hook=lambda pairs: {key: pairs[key] for key in pairs if key not in DIAGNOSTICS},
+    )[name]
 
 
 def test_the_numbers_are_those_of_this_version():
