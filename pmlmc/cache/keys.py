@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from pmlmc.experiments.timing import timed_series
 from pmlmc.problem.impact import allowed_seconds
 from pmlmc.problem.problem import Problem
 from pmlmc.problem.recording import MOMENTS, Recording
@@ -20,6 +21,7 @@ class Work(NamedTuple):
 
     path: Path
     level: int
+    samplers: int = 1  # that the job holds at once
 
 
 class Keys:
@@ -96,8 +98,10 @@ class Keys:
         work = []
         if self.problem.observed:
             work += [Work(self.problem.optima_file, 1), Work(self.impact_file, self.fixed_level)]
-        if self.settings.comparison:
-            work.append(Work(self.problem.timings_file, 2))
+        comparison = self.settings.comparison
+        if comparison:
+            samplers = len(timed_series(comparison))
+            work.append(Work(self.problem.timings_file, comparison.finest, samplers))
         return work
 
     def table_inputs(self, level: int) -> list[Path]:

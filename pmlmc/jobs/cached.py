@@ -1,7 +1,7 @@
 """The bodies of the rules that fill results/cache."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.terms import finite_or_none
 from pmlmc.estimators.tolerance import rounds
-from pmlmc.experiments import comparison
+from pmlmc.experiments import timing
 from pmlmc.jobs.job import in_parallel
 from pmlmc.jobs.stopping import is_local_run
 from pmlmc.posterior.records import write_impact, write_optima
@@ -58,13 +58,19 @@ def sample_chunk(keys: Keys, name: str) -> None:
 
 
 def time_corrections(keys: Keys) -> None:
-    """Time MLMC's and PMLMC's correction steps in turn, and save the times."""
+    """Time the methods' correction steps in turn, and save the times."""
     settings = keys.settings.comparison
     assert settings
-    # Borrowing a sampler loads the kernels, which must not be done in parallel.
-    with _borrowed_sampler(keys, Series("random", 2, True, settings.projection)), in_parallel():
-        rows = comparison.time_corrections(keys.ensemble, settings)
-    write_archive(keys.problem.timings_file, [], {"rows": rows}, sources_of(keys.sample_inputs(2)))
+    with ExitStack() as stack:
+        # Borrowing a sampler loads the kernels, which must not be done in parallel.
+        samplers = {
+            series: stack.enter_context(_borrowed_sampler(keys, series))
+            for series in timing.timed_series(settings)
+        }
+        with in_parallel():
+            rows = timing.time_corrections(keys.ensemble, settings, samplers)
+    sources = sources_of(keys.sample_inputs(settings.finest))
+    write_archive(keys.problem.timings_file, [], {"rows": rows}, sources)
 
 
 def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> None:

@@ -29,7 +29,7 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
             last = table.by(column)[table.rows[-1][column]]
             if name == "complexity":
                 last = replace(last, columns=[each for each in last.columns if each not in _WIDE])
-            parts.append(f"  {table.title}\n{last.as_text()}")
+            parts.append(f"  {table.title}\n{last.as_text()}\n{_wrapped(table.note, 4)}")
     notes = [tables["eigenvalues"].note] if "eigenvalues" in tables else []
     notes += [f"Warning: {text}" for text in warnings]
     return "\n\n".join([*parts, "\n".join(f"  {note}" for note in notes)])

@@ -78,7 +78,7 @@ class Study(BaseModel):
         if settings.realisations:
             levels["realisations",] = settings.realisations.level
         if settings.comparison:
-            levels["comparison",] = 2
+            levels["comparison",] = settings.comparison.finest
         if settings.theory:
             levels["theory",] = len(settings.theory.samples)
         return levels

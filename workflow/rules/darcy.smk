@@ -78,7 +78,7 @@ rule export_mesh:
 
 
 rule time_corrections:
-    """Time MLMC's and PMLMC's correction steps in turn, for the paper's comparison."""
+    """Time the methods' correction steps in turn, for the paper's comparison."""
     input:
         eigenpairs=INPUTS.cached("eigenpairs"),
         meshes=INPUTS.cached("meshes"),
@@ -88,10 +88,9 @@ rule time_corrections:
     log:
         "results/cache/logs/timings/{key}.log",
     priority: 1
-    localrule: True
     resources:
         mem_mb=RESOURCES.megabytes,
-        runtime=RESOURCES.minutes,
+        runtime=RESOURCES.unmeasured_minutes,
     run:
         run_job("samples", log, cached.time_corrections, STUDIES.of(wildcards))
 

@@ -15,6 +15,16 @@ from pmlmc.storage.archive import Archive
 from pmlmc.study.experiments import ComparisonSettings
 
 _PUBLISHED = " The published figures are Kim and Sim's (arXiv:1502.07486)."
+_CORRECTION_COLUMNS = [
+    "method",
+    "samples",
+    "cpu_seconds",
+    "published",
+    "saving_percent",
+    "published_saving_percent",
+    "saving_error",
+    "repeats",
+]
 
 
 def darcy_tables(problem: Problem, model: Darcy, moments: Callable[[], Source]) -> dict[str, Table]:
@@ -40,36 +50,46 @@ def _comparison_tables(
     source: Source, model: Darcy, settings: ComparisonSettings, correction_times: Rows
 ) -> dict[str, Table]:
     """Return the tables of Kim and Sim's experiment, with their published figures."""
-    tables = compare(source, Pressure(model, "h1"), settings, correction_times)
+    errors, total_times, bias = compare(source, Pressure(model, "h1"), settings)
+    tables = {"error": errors, "correction-time": correction_times, "total-time": total_times}
     published = tomllib.loads(files(__package__).joinpath("published.toml").read_text("utf-8"))
     for name, rows in tables.items():
         theirs = published[settings.published][name] if settings.published else {}
         for row in rows:
-            figures = zip(theirs.get("samples", ()), theirs.get(row["method"], ()), strict=True)
+            figures = zip(theirs.get("samples", ()), theirs.get(row["method"], ()), strict=False)
             row["published"] = dict(figures).get(row["samples"])
-    words = {
-        "error": (
-            "Error against the reference",
-            f"In the H1 norm, against {settings.reference_samples:,} other samples on level 2. "
-            "The prediction comes from the variances, and includes the reference's own noise.",
-        ),
-        "correction-time": ("CPU time of the correction step", "Without start-up or compilation."),
-        "total-time": ("Total CPU time", f"For the schedule '{list(settings.schedules)[-1]}'."),
-    }
-    _add_savings(tables["correction-time"])
+    _add_published_savings(correction_times)
+    level = settings.finest
     credit = _PUBLISHED if settings.published else ""
     return {
-        name: Table.of(title, note + credit, tables[name]) for name, (title, note) in words.items()
+        "error": Table.of(
+            "Error against the reference",
+            f"In the H1 norm, against {settings.reference_samples:,} other samples on level "
+            f"{level}. The prediction comes from the variances, with the reference's own. It "
+            f"{'includes' if settings.rows else 'leaves out'} pmlmc's projection bias, which is "
+            f"measured as {bias.size:.2g}, give or take {bias.noise:.2g}. pmlmc-corrected couples "
+            f"a quarter of its samples.{credit}",
+            errors,
+        ),
+        "correction-time": Table(
+            "CPU time of the correction step",
+            f"On level {level}, as the mean of the repeats, without start-up. The saving is over "
+            f"mlmc, give or take its error in percentage points, with 95% confidence.{credit}",
+            _CORRECTION_COLUMNS,
+            correction_times,
+        ),
+        "total-time": Table.of(
+            "Total CPU time",
+            f"For the schedule '{errors[-1]['schedule']}'. These are timed only once, so read "
+            f"the saving from the correction step.{credit}",
+            total_times,
+        ),
     }
 
 
-def _add_savings(rows: Rows) -> None:
-    """Add to each pmlmc row the percentage of mlmc's time that it saves."""
-    mlmc = {row["samples"]: row for row in rows if row["method"] == "mlmc"}
+def _add_published_savings(rows: Rows) -> None:
+    """Add to each pmlmc row the percentage of mlmc's time that it saves in the paper."""
+    mlmc = {row["samples"]: row["published"] for row in rows if row["method"] == "mlmc"}
     for row in rows:
-        for column, time in (
-            ("saving_percent", "cpu_seconds"),
-            ("published_saving_percent", "published"),
-        ):
-            saves = row["method"] == "pmlmc" and row[time]
-            row[column] = 100 * (1 - row[time] / mlmc[row["samples"]][time]) if saves else None
+        if row["method"] == "pmlmc" and row["published"]:
+            row["published_saving_percent"] = 100 * (1 - row["published"] / mlmc[row["samples"]])
