@@ -16,11 +16,14 @@ def check_memory(path: Path, keys: Keys) -> None:
     """
     for each in keys.combinations:
         check_memory(path, each)
-    levels = {chunk.level for chunk in fixed_chunks(keys, {}) if not chunk.path.exists()}
+    samplers = {chunk.level: 1 for chunk in fixed_chunks(keys, {}) if not chunk.path.exists()}
     if not all(file.exists() for file in keys.problem.stage_files(1)):
-        levels.add(1)
-    for level in sorted(levels):
-        lack = shortfall(level, keys.ensemble.model.megabytes(level))
+        samplers[1] = 1
+    for work in keys.other_work():
+        if work.samplers > 1 and not work.path.exists():
+            samplers[work.level] = work.samplers
+    for level, count in sorted(samplers.items()):
+        lack = shortfall(level, count * keys.ensemble.model.megabytes(level))
         if lack:
             key, mend = keys.problem.memory_advice(level)
             raise Document(path, {} if path.suffix == ".npz" else None).error(

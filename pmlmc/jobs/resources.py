@@ -3,6 +3,7 @@
 import math
 
 from pmlmc.cache.catalogue import Chunk
+from pmlmc.cache.keys import Work
 from pmlmc.jobs.inputs import Wildcards
 from pmlmc.jobs.studies import Studies
 
@@ -22,7 +23,8 @@ class JobResources:
         keys = self._studies.of(wildcards)
         work = self._studies.work_of(wildcards)
         level = work.level if work else int(wildcards.get("level") or keys.fixed_level)
-        return attempt * keys.ensemble.model.megabytes(level)
+        samplers = work.samplers if isinstance(work, Work) else 1
+        return attempt * samplers * keys.ensemble.model.megabytes(level)
 
     def minutes(self, wildcards: Wildcards, attempt: int) -> int:
         """Return the time of a job that solves a chunk, or next to nothing."""
@@ -33,5 +35,5 @@ class JobResources:
         return attempt * (_SPARE_MINUTES + math.ceil(_SLOWDOWN * seconds / 60))
 
     def unmeasured_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        """Return the time of a model's base run, or of a search or a match to observations."""
+        """Return the time of a model's base run, of work on observations, or of timings."""
         return attempt * _UNMEASURED_MINUTES

@@ -109,7 +109,8 @@ class Problem(ABC):
         """Return the file of the comparison's timed correction steps."""
         comparison = self.study.settings.comparison
         assert comparison
-        key = key_of(self.samples_key, comparison.projection, comparison.correction_samples)
+        counts = comparison.timed_counts()
+        key = key_of(self.samples_key, comparison.projection, comparison.finest, counts)
         return CACHE / "timings" / f"{key}.npz"
 
     def physics(self) -> list[Any]:

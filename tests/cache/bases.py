@@ -186,6 +186,9 @@ SQUARE = Base(
         "flow.element": ["crouzeix-raviart"],
         "flow.anisotropy": Given({"flow.anisotropy": [1, 2]}),
         "comparison.schedules": [{"few": [3]}],
+        "comparison.rows": Given(
+            {"comparison": {"reference_samples": 8, "rows": [[8, 2]]}}, [[[8, 4, 2]]]
+        ),
         f"{GOAL}.quantity": ["effective_conductivity"],
         f"{GOAL}.statistic": STATISTICS[f"{GOAL}.statistic"],
         f"{GOAL}.statistic.above": STATISTICS[f"{GOAL}.statistic.above"],

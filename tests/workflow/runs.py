@@ -20,7 +20,8 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 SNAKEFILE = ROOT / "Snakefile"
 LOG = Path("results/cache/logs/run.log")
 SMALL = {"mesh": {"size": 1 / 4}, "field": {"correlation_length": 0.5, "norm": 1, "modes": 12}}
-_MEASURED = {"cpu_seconds", "seconds_per_sample", "gamma", "provenance", "saving_percent"}
+_MEASURED = {"cpu_seconds", "seconds_per_sample", "gamma", "provenance"}
+_MEASURED |= {"saving_percent", "saving_error", "repeats"}
 
 
 @dataclass
