@@ -10,8 +10,6 @@ from pmlmc.problem.spans import fixed_spans
 from pmlmc.sampling.chunks import next_count, pieces, span_pieces, whole_chunks
 from pmlmc.sampling.series import Series, Span
 
-_RUN_ON_SECONDS = 0.05  # of samples, about what one more round of planning costs
-
 
 class Chunk(NamedTuple):
     """The samples of one cache file, which one `sample_chunk` job solves."""
@@ -44,19 +42,20 @@ class Catalogue:
         """Return the chunk that holds a piece, if there is one."""
         return self._holders_of(piece.series).get(piece)
 
-    def order(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> list[Chunk]:
+    def order(self, keys: Keys, spans: Iterable[Span], run_on: float = 0) -> list[Chunk]:
         """Return the chunks that hold these spans, with new ones for pieces that none holds yet.
 
-        With `run_on`, a very short new chunk also takes some of what a later round may want. Runs
-        of a costly level are never ordered ahead, since their number may be limited.
+        A new chunk that is shorter than `run_on` seconds, by the cost model, also takes some of
+        what a later round may want. Runs of a costly level are never ordered ahead, since their
+        number may be limited.
         """
         ensemble = keys.ensemble
         spans = sorted(set(spans), key=lambda span: (-span.samples, span))
         for span in spans:
             series = span.series
-            least = int(_RUN_ON_SECONDS / ensemble.model.seconds(series))
+            least = int(run_on / ensemble.model.seconds(series))
             stop = span.stop
-            if run_on and stop < least and series.level != ensemble.model.costly_level:
+            if stop < least and series.level != ensemble.model.costly_level:
                 stop = next_count(series.stream, least)
             for chunk in whole_chunks(ensemble, span):
                 needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))

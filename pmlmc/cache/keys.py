@@ -54,6 +54,11 @@ class Keys:
             return self.problem.samples_key
         return key_of(self.problem.samples_key, self.recording.key_parts())
 
+    @cached_property
+    def but_for_seed(self) -> str:
+        """Return a hash of the whole study, but for its seed and its name."""
+        return key_of(self.study.model_dump_json(exclude={"name": True, "settings": {"seed"}}))
+
     @property
     def searched(self) -> list[str]:
         """Return the optima's key, if any, for the keys of all that is made from samples."""

@@ -3,10 +3,13 @@
 A plan replays the run as far as the cached samples allow, and lists the samples that it asked for.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
+
+import numpy as np
 
 from pmlmc.cache.keys import Keys, plan_file
 from pmlmc.sampling.series import Span
@@ -24,6 +27,7 @@ class Plan(NamedTuple):
     error: float | None = None
     level: int | None = None
     later_seconds: float = 0.0  # of sampling that is foreseen beyond these spans
+    slowdown: float = math.inf  # the finest samples' measured time over the cost model's
 
 
 def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
@@ -35,12 +39,16 @@ def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
 def write_plan(goal: str, round_number: int, plan: Plan, sources: Sources) -> None:
     """Save a round's plan under its goal's key, with the digests of the files that it read."""
     facts = plan._asdict() | {"spans": [str(span) for span in plan.spans], "version": __version__}
-    write_archive(plan_file(goal, round_number), [], facts, sources)
+    measured = [("relative-seconds", np.array(facts.pop("slowdown")))]  # no digest covers these
+    write_archive(plan_file(goal, round_number), measured, facts, sources)
 
 
 def read_plan(goal: str, round_number: int) -> Plan:
     """Return a round's plan. Another version's is never the last, since ours may need more."""
-    facts = Archive(plan_file(goal, round_number)).facts
+    archive = Archive(plan_file(goal, round_number))
+    facts = archive.facts
+    if "relative-seconds" in archive:
+        facts["slowdown"] = float(archive["relative-seconds"])
     facts["finished"] &= facts.pop("version", None) == __version__
     return Plan(**facts | {"spans": [Span.parse(name) for name in facts["spans"]]})
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,8 @@ from pmlmc.cache.catalogue import Catalogue
 from pmlmc.cache.fingerprints import check_streams
 from pmlmc.cache.keys import Keys
 from pmlmc.models.kinds import problem_of
+from pmlmc.problem.problem import Problem
+from pmlmc.problem.recording import Recording
 from pmlmc.sampling.chunks import pieces, span_pieces
 from pmlmc.sampling.moments import Moments, SampleSummary
 from pmlmc.sampling.series import Span
@@ -125,6 +127,7 @@ class StoredSource(Source):
         self._keys = keys
         self._catalogue = Catalogue(keys)
         self._open = lru_cache(maxsize=1)(Archive)  # a chunk's pieces are read in a row
+        self._file_of = cache(self._find_file)
         self._inputs = inputs
         self.required: set[Span] = set()
         self.files: set[Path] = set()
@@ -142,7 +145,7 @@ class StoredSource(Source):
             raise MissedPeak(chunk.path, self._keys)
         return _read_piece(chunk, piece)
 
-    def _file_of(self, piece: Span) -> Path:
+    def _find_file(self, piece: Span) -> Path:
         """Return the chunk file that holds a piece, or raise `NotYetSampled`."""
         holder = self._catalogue.holder(piece)
         path = self._keys.chunk_file(holder or piece)
@@ -155,3 +158,8 @@ class StoredSource(Source):
             raise Outdated(path) if is_input else NotYetSampled(path)
         self.files.add(path)
         return path
+
+
+def stored_source(problem: Problem, recording: Recording) -> StoredSource:
+    """Return the source of one recording's cached samples."""
+    return StoredSource(Keys(problem, recording))

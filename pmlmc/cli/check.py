@@ -23,9 +23,11 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
     by_path = {path: read_study(path) for path in study_paths(studies).values()}
     for path, study in by_path.items():
         problem = problem_of(study)
-        settings = study.settings
         if not cluster:
             check_memory(path, Keys(problem))
+        combinations = problem.combinations
+        problem = combinations[0] if combinations else problem
+        settings = problem.study.settings
         assumptions = problem.assumptions()  # which may run the model, and so refuse it
         # These need the optimum, which refuses observations that the model cannot explain.
         foreseen = [
@@ -34,6 +36,11 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
         print(f"{study.name} is valid.")
         for notice in study.notices:
             print(f"Notice: {notice}")
+        if combinations:
+            print(
+                f"Its sweep has {len(combinations):,} combinations. What follows is for the first "
+                f"alone, {problem.study.name}."
+            )
         if assumptions:
             print(statements(assumptions), end="\n\n")
         goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}

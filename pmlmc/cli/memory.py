@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pmlmc.cache.catalogue import fixed_chunks
 from pmlmc.cache.keys import Keys
+from pmlmc.jobs.listing import is_request
 from pmlmc.memory import shortfall
 from pmlmc.study.document import Document
 
@@ -26,7 +27,7 @@ def check_memory(path: Path, keys: Keys) -> None:
         lack = shortfall(level, count * keys.ensemble.model.megabytes(level))
         if lack:
             key, mend = keys.problem.memory_advice(level)
-            raise Document(path, {} if path.suffix == ".npz" else None).error(
+            raise Document(path, {} if is_request(path) else None).error(
                 key,
                 f"{lack}; {mend}, or run it with more memory, as on a cluster "
                 "(`pmlmc check --cluster` leaves memory unchecked)",

@@ -18,6 +18,7 @@ from pmlmc.jobs.listing import (
     check_config,
     exit_if_a_target_follows_config,
     is_dry,
+    is_request,
     study_path,
 )
 from pmlmc.study.document import Document
@@ -196,7 +197,11 @@ def _is_study_file(word: str) -> bool:
 
 
 def _is_result(word: str) -> bool:
-    return Path(word).is_relative_to("results") and not _is_study_file(word)
+    return (
+        Path(word).is_relative_to("results")
+        and not _is_study_file(word)
+        and not is_request(Path(word))
+    )
 
 
 def _with_bundled_profile(before: str, word: str) -> str:

@@ -12,11 +12,11 @@ from typing import Any, TypeAlias
 from snakemake.io import ancient
 
 from pmlmc.jobs import products, studies
-from pmlmc.jobs.listing import LEVEL_TARGETS
+from pmlmc.jobs.listing import LEVEL_TARGETS, listed_name
 from pmlmc.jobs.needs import Needs
 from pmlmc.jobs.products import Products, gathered_files
 from pmlmc.jobs.run import Run
-from pmlmc.jobs.studies import MODULE_STUDIES, Studies, date_of, is_job_process, listed_name
+from pmlmc.jobs.studies import MODULE_STUDIES, Studies, date_of, is_job_process
 from pmlmc.storage.lineage import is_outdated
 from pmlmc.storage.versions import CACHE, RESULTS
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
+from pmlmc.storage.versions import CACHE
 
 DEFAULT_STUDY = "study.yaml"
 STAGES = "eigenpairs", "meshes", "samples", "estimates", "tables", "figures"
@@ -19,6 +20,7 @@ _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the Snakefile and its folders inside the package. A clone has them beside it.
 BUNDLE = _PACKAGE / "bundle" if (_PACKAGE / "bundle").is_dir() else _PACKAGE.parent
 EXAMPLES = BUNDLE / "config" / "studies"
+REQUESTS = CACHE / "requests"
 _CONFIG_KEYS = "studies", "main_workflow"
 
 
@@ -32,6 +34,11 @@ def example_path(name: str) -> Path:
 
 def is_example(path: Path) -> bool:
     return path.parent.resolve() == EXAMPLES.resolve()
+
+
+def is_request(path: Path) -> bool:
+    """Return whether this is a study that `pmlmc.estimate` has frozen for the workflow."""
+    return path.suffix == ".npz" and path.parent.parent == REQUESTS
 
 
 def study_path(given: str) -> Path:
@@ -99,3 +106,8 @@ def check_config(keys: Iterable[str]) -> None:
             raise PmlmcError(
                 f"--config and --configfile take only `studies`; set `{key}` in the study file"
             )
+
+
+def listed_name(name: str) -> str:
+    """Return the name of the sweep that a combination belongs to, or any other name as it is."""
+    return name.partition("/")[0]

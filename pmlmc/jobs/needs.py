@@ -14,6 +14,8 @@ from pmlmc.sampling.series import Span
 from pmlmc.storage.files import Damaged
 from pmlmc.storage.lineage import has_changed_sources
 
+_RUN_ON_SECONDS = 0.05  # of samples, about what one more round of planning costs
+
 
 class Needs:
     """This gathers a job's plans and chunks."""
@@ -31,7 +33,7 @@ class Needs:
                 self._run.ordered[chunk.path] = chunk
         return [chunk.path for chunk in self.chunks]
 
-    def add_spans(self, keys: Keys, spans: Iterable[Span], run_on: bool = False) -> None:
+    def add_spans(self, keys: Keys, spans: Iterable[Span], run_on: float = 0) -> None:
         """Add the chunks that hold these spans or will, with no sample in two of them."""
         catalogues = self._run.catalogues
         if keys.samples not in catalogues:
@@ -72,9 +74,11 @@ class Needs:
     def add_round(self, keys: Keys, goal: str, number: int) -> None:
         """Add the plan of a goal's round, and the chunks that it orders."""
         self.plans.append(plan_file(goal, number))
-        run_on = not keys.problem.model.is_black_box  # whose stated cost may be far too low
         with suppress(Damaged):  # it is yet to be made, or the next round's job will remove it
-            self.add_spans(keys, read_plan(goal, number).spans, run_on)
+            plan = read_plan(goal, number)
+            # A black box's stated cost may be far too low.
+            slowdown = plan.slowdown if keys.problem.model.is_black_box else 1
+            self.add_spans(keys, plan.spans, _RUN_ON_SECONDS / slowdown)
 
     def add_goal(self, keys: Keys, goal: str) -> None:
         """Add a goal's last plan and its chunks, or the next round if there is no such plan.

@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from pmlmc.cache.keys import Keys
-from pmlmc.cache.stored import StoredSource
+from pmlmc.cache.stored import stored_source
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs import products
 from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
+from pmlmc.jobs.set_ups import for_one_job
 from pmlmc.models.sweep import Sweep
 from pmlmc.posterior.records import Impact, read_impact
-from pmlmc.problem.recording import Recording
 from pmlmc.problem.results import estimate_from, study_tables
 from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.summary import summary
@@ -25,7 +25,7 @@ from pmlmc.storage.archive import Archive
 
 def write(keys: Keys, inputs: list[str], gather: Callable[..., Files], *arguments: str) -> None:
     """Write the product whose files one of the functions below gathers from `inputs`."""
-    Products(keys).write(gather(keys, *arguments), inputs)
+    Products(keys).write(gather(for_one_job(keys), *arguments), inputs)
 
 
 def mesh_files(keys: Keys, level: str) -> Files:
@@ -47,7 +47,7 @@ def estimate_files(keys: Keys, name: str) -> Files:
     Every round is replayed, so an unfinished run cannot be mistaken for a finished one.
     """
     goal = keys.settings.estimates[name]
-    estimate = estimate_from(partial(_stored_source, keys), keys.problem, goal)
+    estimate = estimate_from(partial(stored_source, keys.problem), keys.problem, goal)
     content = estimate.as_dict() | {"provenance": provenance(keys.study, name)}
     files: Files = {products.estimate_name(name): versioned_json(content)}
     if estimate.mean is not None:
@@ -60,7 +60,7 @@ def table_files(keys: Keys) -> Files:
     if keys.combinations:
         tables = sweep_tables(_outcomes(keys))
     else:
-        source_of = partial(_stored_source, keys)
+        source_of = partial(stored_source, keys.problem)
         tables = study_tables(keys.problem, source_of, _estimates(Products(keys)), _impact(keys))
     content = {"tables": {name: asdict(table) for name, table in tables.items()}}
     files: Files = {products.TABLES: versioned_json(content)}
@@ -184,11 +184,6 @@ def _outcomes(keys: Keys) -> list[Outcome]:
 
 def _impact(keys: Keys) -> Impact | None:
     return read_impact(Archive(keys.impact_file)) if keys.problem.observed else None
-
-
-def _stored_source(keys: Keys, recording: Recording) -> StoredSource:
-    """Return the source of one recording's cached samples."""
-    return StoredSource(Keys(keys.problem, recording))
 
 
 def _reported(name: str, content: str | bytes, caption: str) -> Files:

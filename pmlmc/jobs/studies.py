@@ -20,6 +20,7 @@ from pmlmc.cache.plans import planned_goals
 from pmlmc.cache.stored import keys_of
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.job import run_folder
+from pmlmc.jobs.listing import is_request, listed_name
 from pmlmc.jobs.ownership import StudyFolder
 from pmlmc.jobs.products import Products
 from pmlmc.models.kinds import kind_of, read_study, study_from_json
@@ -39,11 +40,6 @@ _FILE_KEYS = "file", "files", "measurements", "heads", "python"
 def is_job_process() -> bool:
     """Return whether Snakemake started this process to run one job, as on a cluster's node."""
     return "--target-jobs" in sys.argv
-
-
-def listed_name(name: str) -> str:
-    """Return the name of the sweep that a combination belongs to, or any other name as it is."""
-    return name.partition("/")[0]
 
 
 def print_notices(notices: Iterable[str]) -> None:
@@ -132,7 +128,7 @@ class Studies:
     def _load(self, name: str) -> Study:
         """Return the frozen study where there is one for this process, or else read its file."""
         path = self.paths[name]
-        if path.suffix == ".npz":  # from `pmlmc.estimate`
+        if is_request(path):
             return _thaw(path)
         if is_job_process():
             folder = MODULE_STUDIES if self.is_module else run_folder()

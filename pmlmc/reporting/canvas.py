@@ -49,6 +49,22 @@ def png_and_pdf(draw: Callable[[], Figure]) -> tuple[bytes, bytes]:
     return png.getvalue(), pdf.getvalue()
 
 
+class ShownFigure(Figure):
+    """A notebook shows this figure by itself, as it would otherwise only after loading pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        png, _ = png_and_pdf(lambda: self)
+        return png
+
+
+def for_a_notebook(draw: Callable[[], Figure]) -> Figure:
+    """Draw a figure in the project's style, and return it."""
+    with matplotlib.rc_context(STYLE):
+        figure = draw()
+        figure.draw_without_rendering()  # which makes its ticks, while the style holds
+    return figure
+
+
 def panels(count: int = 1, height: float = 2.75, width: float = 4.25) -> tuple[Figure, list[Axes]]:
     """Return a figure with one row of `count` charts, each of this size in inches."""
     figure, (row,) = grid(count, [height], width)
@@ -64,7 +80,7 @@ def grid(
     """
     across = _LEFT + width + (_BAR if bars else _RIGHT)
     whole = columns * across, foot + sum(heights) + len(heights) * (_BELOW + _ABOVE)
-    figure = Figure(whole)
+    figure = ShownFigure(whole)
     rows = []
     top = whole[1]
     for height in heights:

@@ -106,6 +106,16 @@ def study_figures(
     `fields` holds the arrays of each estimate of a field, and `sample` the first realisation, if
     the study asks for any.
     """
+    yield from estimate_figures(maps, estimates, fields)
+    if impact:
+        yield from _of_observations(maps, tables["observations"], impact)
+    yield from maps.figures(tables, estimates, sample)
+
+
+def estimate_figures(
+    maps: Maps, estimates: Estimates, fields: dict[str, FieldData]
+) -> Iterator[Picture]:
+    """Yield the maps of the fields' estimates, and the distributions of the scalars."""
     wording = maps.wording
     for name, data in fields.items():
         scene = partial(maps.field_scene, estimates[name]["levels"][-1]["level"], data)
@@ -115,9 +125,6 @@ def study_figures(
             if shown:
                 yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, shown))
     yield from _distributions(estimates, wording)
-    if impact:
-        yield from _of_observations(maps, tables["observations"], impact)
-    yield from maps.figures(tables, estimates, sample)
 
 
 def _of_convergence(estimates: Estimates) -> Iterator[Picture]:

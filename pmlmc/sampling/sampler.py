@@ -43,12 +43,18 @@ class Sampler:
         self._lifts = {name: SparseMap(model.prolongation(level)) for name in below}
         self._entries = model.entries(level)
         self._gap = Buffer(self._entries)
+        self._rows = np.zeros((self._solve.batch_size, model.inputs(level)))
+        self.draw_from(ensemble)
+
+    def draw_from(self, ensemble: Ensemble) -> None:
+        """Go on with the normals of an ensemble that has the same model, and maybe another seed."""
+        series = self._series
+        self.seed = ensemble.seed
         self._normals = (
             ScoutNormals(ensemble, series)
             if series.stream == SCOUTS
-            else normals_of(ensemble.seed, series, model.leading_inputs(level))
+            else normals_of(ensemble.seed, series, self._model.leading_inputs(series.level))
         )
-        self._rows = np.zeros((self._solve.batch_size, model.inputs(level)))
 
     def normals(self, start: int, count: int) -> Floats:
         """Return the normals of `count` samples from `start`, a row each, for at most one batch.

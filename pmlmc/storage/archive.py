@@ -86,6 +86,9 @@ class Archive:
         self._digests = header["digests"]
         self.sources: Sources = header.get("sources", {})
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._digests
+
     def __getitem__(self, name: str) -> NDArray[Any]:
         return np.load(io.BytesIO(self._read(f"{name}.npy", self._digests[name])))
 

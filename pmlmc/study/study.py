@@ -36,6 +36,11 @@ class Study(BaseModel):
         unused = settings.unused_keys
         return {key: value for key, value in as_usual(settings).items() if key not in unused}
 
+    def __repr__(self) -> str:
+        return f"<study {self.name}, with the estimates {list(self.settings.estimates)}>"
+
+    __str__ = __repr__
+
     @property
     def observation_count(self) -> int:
         """Return the number of measured heads and outflows."""

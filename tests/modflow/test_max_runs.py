@@ -132,7 +132,7 @@ def test_the_limit_changes_an_estimates_key_and_not_its_samples(site):
 def test_no_run_is_ordered_ahead(site):
     keys = Keys(problem_of(site.study(1, it=AUTO)))
     wanted = Span(Series("random", 2, coupled=True), 0, 1)
-    assert [chunk.span for chunk in Catalogue(keys).order(keys, [wanted], run_on=True)] == [wanted]
+    assert [chunk.span for chunk in Catalogue(keys).order(keys, [wanted], run_on=1e6)] == [wanted]
 
 
 def test_a_forecast_keeps_to_the_limit(site):

@@ -60,3 +60,15 @@ rule aggregate_estimate:
             outputs.estimate_files,
             wildcards.estimate,
         )
+
+
+rule cache_estimate:
+    """Gather the samples of one estimate, which `pmlmc.estimate` then reads from the cache."""
+    input:
+        optimum=INPUTS.cached("optima"),
+        plans=INPUTS.plans,
+        next_round=INPUTS.next_round,
+        chunks=INPUTS.chunks,
+    output:
+        touch("results/cache/requests/{study}/{estimate}.cached"),
+    localrule: True

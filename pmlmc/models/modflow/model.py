@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Sparse
+from pmlmc.errors import PmlmcError
 from pmlmc.field.vecchia.factor import leading_count
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.prepared import PreparedModel
@@ -146,6 +147,8 @@ class LayerMap(Field):
         return self.model.recorder.place(self._reading, self._part)
 
     def make_metric(self, level: int) -> Sparse:
+        if self.norm == "h1":
+            raise PmlmcError("a MODFLOW model's cells have no h1 norm; use l2 or max")
         areas = self.model.prepared.grid.areas()[self.model.recorder.chosen[self._reading]]
         return sparse.diags_array(areas / areas.sum(), format="csr")
 
