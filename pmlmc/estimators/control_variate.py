@@ -194,11 +194,11 @@ def _substitution_bias(source: Source, terms: Terms) -> float:
         share = max(share, runs.failed_scouts / terms.model.scout_candidates)
     if not share:
         return 0.0
-    if statistic and statistic.kind != "quantile":
+    if statistic and statistic.kind in ("above", "below"):
         return share
     reach = np.maximum(np.sqrt(terms.solution_variance()), _largest_difference(source, terms))
     in_norm = math.sqrt(terms.quantity.square(terms.finest, reach))
-    return share * max(in_norm, terms.reach_of_a_failure() if statistic else 0)
+    return share * max(terms.effect_of(in_norm), terms.reach_of_a_failure() if statistic else 0)
 
 
 def _doubt_about_failures(terms: Terms) -> str:

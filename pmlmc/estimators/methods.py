@@ -16,13 +16,18 @@ from pmlmc import limits
 from pmlmc.sampling.chunks import balanced
 from pmlmc.sampling.corrections import CORRECTIONS
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series, Span
+from pmlmc.study.requests import SPREADS
 
 
 class Statistic(NamedTuple):
-    """A statistic is a quantile, or the probability of lying above or below a threshold."""
+    """A statistic is a quantile, the probability of passing a threshold, or a spread."""
 
-    kind: str  # quantile, above or below
-    at: float  # the probability, or the threshold
+    kind: str  # quantile, above, below, variance or standard_deviation
+    at: float = 0.0  # the probability, or the threshold
+
+    def as_json(self) -> str | dict[str, float]:
+        """Return the statistic as a study writes it."""
+        return self.kind if self.kind in SPREADS else {self.kind: self.at}
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,11 @@ class Request:
     group: tuple["Request", ...] = ()
     # This gives the seconds of the budget that other work takes. It may have to do that work.
     other_seconds: Callable[[], float] = field(default=float, compare=False)
+
+    @property
+    def counts_events(self) -> bool:
+        """Tell whether it asks for a quantile or a probability, whose terms are bounded."""
+        return self.statistic is not None and self.statistic.kind not in SPREADS
 
     @property
     def tail_share(self) -> float:

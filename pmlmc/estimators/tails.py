@@ -27,7 +27,7 @@ def factors(terms: Samples) -> dict[int, float]:
     A scalar's levels count by their shares of the variance, since many levels' errors even out. So
     do the errors of a field's steps at its many nodes, and only its base level gets a factor.
     """
-    if terms.request.statistic:
+    if terms.request.counts_events:
         return {}
     base, *steps = terms.added
     shares = {base.level: 1.0}
@@ -80,7 +80,7 @@ def unseen_variance(terms: Samples, term: Term) -> float:
     """
     base = terms.base
     count = terms.counts[term]
-    if terms.request.statistic or not terms.model.is_black_box or terms.variance(term) != 0:
+    if terms.request.counts_events or not terms.model.is_black_box or terms.variance(term) != 0:
         return 0.0
     if term == base:
         return max(terms.variance(each, "fine") for each in terms.counts) / count

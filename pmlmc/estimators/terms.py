@@ -49,7 +49,7 @@ class Terms(Samples):
     """These are the terms of an estimate's telescoping sum, with the errors of their sums.
 
     Methods take the terms to add as `summed`. This class estimates a mean, and its subclasses in
-    `statistics` estimate quantiles and probabilities.
+    `statistics` estimate quantiles, probabilities and variances.
     """
 
     smoothing_bias = 0.0
@@ -131,6 +131,10 @@ class Terms(Samples):
         """Return how far from the mean a failed sample is taken to lie, in the norm."""
         return _FAILED_DEVIATIONS * math.sqrt(self.variance(self.base) * self.effective_share)
 
+    def effect_of(self, distance: float) -> float:
+        """Return how much a sample's term changes if the quantity moves by this distance."""
+        return distance
+
     def variance_floor(self, term: Term) -> float:
         """Return the least variance to assume for a term's mean, whatever its samples show."""
         return tails.unseen_variance(self, term)
@@ -193,9 +197,9 @@ class Terms(Samples):
     def may_hide_outcomes(self) -> bool:
         """Return whether all samples are equal, in a model that may have rare other outcomes.
 
-        That concerns only means, since a statistic's variances have a floor.
+        That does not concern events, whose variances have a floor.
         """
-        if self.request.statistic or self.variance(self.base) != 0:
+        if self.request.counts_events or self.variance(self.base) != 0:
             return False
         if self.model.costly_level:
             return self.sampling_error <= _SOLVER_NOISE * self.norm_of_mean(self.added)

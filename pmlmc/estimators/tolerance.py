@@ -248,7 +248,7 @@ class _Round:
         )
         if terms.smoothing_bias > bearable or (terms.may_hide_outcomes and may_search):
             yield terms.counts | {terms.base: 4 * terms.counts[terms.base]}
-        is_black_box = self.model.is_black_box and not self.request.statistic
+        is_black_box = self.model.is_black_box and not self.request.counts_events
         suspects = terms.added if is_black_box else [terms.base]
         for term in suspects:
             count = 4 * terms.counts[term]

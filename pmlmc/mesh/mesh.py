@@ -161,6 +161,10 @@ class Mesh:
         """Return the name of the boundary that a study refers to by name or by number."""
         return group_name(given, self.boundaries, self.boundary_numbers, "boundary", "boundaries")
 
+    def zone_name(self, given: str) -> str:
+        """Return the name of the zone that a study refers to by name or by number."""
+        return group_name(given, self.zones, self.zone_numbers, "zone", "zones")
+
     def cell_values(self, given: float | dict[str, float], default: float | None = None) -> Floats:
         """Return a value for each cell, from one number or from a number for each zone.
 
@@ -170,7 +174,7 @@ class Mesh:
             return np.full(len(self.cells), given)
         values = np.full(len(self.cells), np.nan)
         for zone, value in given.items():
-            cells = self.zones[group_name(zone, self.zones, self.zone_numbers, "zone", "zones")]
+            cells = self.zones[self.zone_name(zone)]
             if np.any(~np.isnan(values[cells]) & (values[cells] != value)):
                 raise PmlmcError(f"zone '{zone}' overlaps a zone with another value; drop one")
             values[cells] = value

@@ -217,7 +217,7 @@ class Problem(ABC):
         """Return the recording from which a goal is estimated.
 
         A mean needs only moments. A map of probability needs an indicator field, and a scalar's
-        quantile or probability needs each sample's value.
+        other statistics need each sample's value.
         """
         is_mean = goal.statistic == "mean"
         if self.is_field(goal):
@@ -229,7 +229,7 @@ class Problem(ABC):
 
     @cached_property
     def _kept_anyway(self) -> set[Recording]:
-        """Return the recordings that the study's quantiles and probabilities of scalars need."""
+        """Return the recordings that the study's statistics of scalars need, means aside."""
         asked = (each for each in self.study.settings.goals().values() if each.statistic != "mean")
         return {self.kept_recording(each) for each in asked if not self.is_field(each)}
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from pmlmc.estimators.advice import doubts_the_error
 from pmlmc.estimators.digits import percent, rounded, told_apart, two_digits
-from pmlmc.reporting.wording import PAPER, Wording, with_unit
+from pmlmc.reporting.wording import PAPER, Wording, squared, with_unit
+from pmlmc.study.requests import SPREADS
 
 EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
 Estimates = dict[str, EstimateJson]  # by name
@@ -33,10 +34,7 @@ def of_quantity(estimates: Estimates, quantity: str) -> list[EstimateJson]:
 
 
 def best_sampled(estimates: Iterable[EstimateJson]) -> EstimateJson:
-    """Return the estimate that knows the spread of their common quantity best.
-
-    Every sentence, table and figure takes the spread from it, so that a report gives only one.
-    """
+    """Return the estimate whose samples show the distribution of their common quantity best."""
 
     def merit(estimate: EstimateJson) -> tuple[bool, int, int]:
         quantiles = (estimate["outcomes"] or {}).get("quantiles")
@@ -46,9 +44,21 @@ def best_sampled(estimates: Iterable[EstimateJson]) -> EstimateJson:
     return max(estimates, key=merit)
 
 
+def best_spread(estimates: list[EstimateJson]) -> EstimateJson:
+    """Return the estimate from which a report takes the spread of these estimates' quantity.
+
+    So it gives only one. That is the answer itself, where the study asks for the spread.
+    """
+    for kind in "standard_deviation", "variance":
+        asked = [each for each in estimates if each["statistic"] == kind and not each["failure"]]
+        if asked:
+            return min(asked, key=lambda each: _stated_error(each) or 0)
+    return best_sampled(estimates)
+
+
 def standard_deviation(estimates: list[EstimateJson]) -> float | None:
     """Return the one standard deviation that a report gives for these estimates' quantity."""
-    return (best_sampled(estimates)["outcomes"] or {}).get("standard_deviation")
+    return (best_spread(estimates)["outcomes"] or {}).get("standard_deviation")
 
 
 def is_constant(estimate: EstimateJson) -> bool:
@@ -60,9 +70,9 @@ def is_constant(estimate: EstimateJson) -> bool:
 
 
 def statistic_of(estimate: EstimateJson) -> tuple[str, float]:
-    """Return the kind of statistic, and its probability or threshold (0 for a mean)."""
+    """Return the kind of statistic, and its probability or threshold, or 0 if it has none."""
     given = estimate["statistic"]
-    return ("mean", 0.0) if given == "mean" else next(iter(given.items()))
+    return (given, 0.0) if isinstance(given, str) else next(iter(given.items()))
 
 
 def is_probability(estimate: EstimateJson) -> bool:
@@ -72,6 +82,8 @@ def is_probability(estimate: EstimateJson) -> bool:
 def unit_of_value(estimate: EstimateJson, wording: Wording) -> str | None:
     """Return the unit of an estimate's value and of its errors, if the study has units."""
     unit = wording.unit(estimate["quantity"])
+    if estimate["statistic"] == "variance":
+        unit = squared(unit)
     return ("probability" if unit and is_probability(estimate) else unit) or None
 
 
@@ -115,7 +127,10 @@ def _statement(estimate: EstimateJson, wording: Wording) -> str:
         return f"The {chance} is {_chance(estimate['value'], error)}"
     if is_constant(estimate) and not wording.doubts(estimate):
         error = 0
-    amount = with_unit(rounded(estimate["value"], error), wording.unit(estimate["quantity"]))
+    value = 0 if kind in SPREADS and is_constant(estimate) else estimate["value"]
+    amount = with_unit(rounded(value, error), unit_of_value(estimate, wording) or "")
+    if kind in SPREADS:
+        return f"The {kind.replace('_', ' ')} of the {noun} is {amount}"
     if kind == "mean":
         return f"The mean {noun} is {amount}"
     return (
@@ -202,14 +217,14 @@ def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
 
 def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
     """Describe how a scalar varies between outcomes, from all the estimates of it."""
-    sampled = best_sampled(estimates)
+    sampled = best_spread(estimates)
     outcomes = sampled["outcomes"] or {}
     unit = wording.unit(sampled["quantity"])
     if is_constant(sampled):
         return "None: every sample gives the same value, but for rounding."
     means = [each for each in estimates if each["statistic"] == "mean" and each["value"]]
     deviation = outcomes.get("standard_deviation")
-    quantiles = dict(outcomes.get("quantiles") or ())
+    quantiles = dict((best_sampled(estimates)["outcomes"] or {}).get("quantiles") or ())
     parts = []
     if deviation is not None:
         best = min(means, key=lambda each: _stated_error(each) or 0, default=None)
@@ -232,7 +247,7 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     if estimate["failure"]:
         return None
     norm = estimate["norm"]
-    unit = wording.unit(estimate["quantity"])
+    unit = unit_of_value(estimate, wording) or ""
     norm_unit = "" if norm == "h1" else unit  # the H1 norm mixes units
 
     def amount(error: float, unit: str = norm_unit) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from pmlmc.reporting.answers import Estimates, statistic_of
 from pmlmc.reporting.canvas import label, panels
 from pmlmc.reporting.table import Table
-from pmlmc.study.requests import METHODS
+from pmlmc.study.requests import METHODS, SPREADS
 
 _MARKERS = "osv^D"
 
@@ -33,7 +33,12 @@ def distribution(quantiles: list[list[float]], what: str, estimates: Estimates) 
     for name, estimate in estimates.items():
         kind, at = statistic_of(estimate)
         value = estimate["value"]
-        if value is not None:
+        if value is not None and kind in SPREADS:
+            mean = estimate["outcomes"]["mean"]
+            ends = mean + estimate["outcomes"]["standard_deviation"] * np.array([-1, 1])
+            heights = 100 * np.interp([mean, mean], values, chances)
+            axes.plot(ends, heights, "|-", label=f" {name}: mean ± standard deviation")
+        elif value is not None:
             x, y = {
                 "mean": (value, np.interp(value, values, chances)),
                 "quantile": (value, at),

@@ -5,7 +5,7 @@ from typing import Any
 
 from pmlmc.reporting.answers import (
     Estimates,
-    best_sampled,
+    best_spread,
     in_words,
     of_quantity,
     standard_deviation,
@@ -15,7 +15,7 @@ from pmlmc.reporting.answers import (
 from pmlmc.reporting.convergence import convergence_tables
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording
-from pmlmc.study.requests import outflow_name
+from pmlmc.study.requests import SPREADS, outflow_name
 
 _OF_WEIGHTS = "effective_share", "effective_samples", "failed_samples"
 _OF_THE_UNCHANGED = "unchanged", "largest_change"
@@ -34,6 +34,7 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
     for name, estimate in estimates.items():
         lower, upper = estimate["confidence_interval"] or (None, None)
         kind, at = statistic_of(estimate)
+        counts_events = kind not in ("mean", *SPREADS)
         unit = wording.unit(estimate["quantity"])
         alike = of_quantity(estimates, estimate["quantity"])
         own_unit = unit_of_value(estimate, wording)
@@ -42,9 +43,9 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
             | {
                 "lower_95": lower,
                 "upper_95": upper,
-                "variance": best_sampled(alike).get("variance"),
+                "variance": best_spread(alike).get("variance"),
                 **_pick(estimate, "rmse", "converged"),
-                "statistic": "mean" if kind == "mean" else f"{kind} {at:.10g}",
+                "statistic": f"{kind} {at:.10g}" if counts_events else kind,
                 "standard_deviation": standard_deviation(alike),
                 "unit": own_unit,
                 "unit_of_outcomes": unit or None,
@@ -54,7 +55,7 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
         parts = "sampling_error", "discretisation_bias", "projection_bias", "rmse", "tolerance"
         errors.append(
             {"estimate": name, **_pick(estimate, "sampling", "norm", *parts, "cpu_seconds")}
-            | {"smoothing_bias": estimate["smoothing_bias"] if kind != "mean" else None}
+            | {"smoothing_bias": estimate["smoothing_bias"] if counts_events else None}
             | {"worst_node_error": estimate.get("worst_node_error"), "unit": own_unit}
             | {key: estimate[key] for key in _OF_WEIGHTS if estimate.get(key) is not None}
         )

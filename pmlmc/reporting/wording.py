@@ -99,6 +99,15 @@ def with_unit(number: str, unit: str) -> str:
     return f"{number} {unit}" if unit else number
 
 
+def squared(unit: str) -> str:
+    """Return a unit's square.
+
+    >>> squared("m"), squared("m³/d"), squared("")
+    ('m²', '(m³/d)²', '')
+    """
+    return f"({unit})²" if "/" in unit else unit and f"{unit}²"
+
+
 def axis_label(name: str, unit: str) -> str:
     """Return a name with its unit in brackets, or alone if the unit is empty."""
     return f"{name} ({unit})" if unit else name

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator
 from pmlmc import limits
 from pmlmc.study.values import (
     SYNONYMS,
+    Corners,
     Counts,
     InvalidKey,
     Level,
@@ -17,6 +18,7 @@ from pmlmc.study.values import (
     PositiveAmount,
     Section,
     Share,
+    box_corners,
     one_of,
     one_or_list,
     whole,
@@ -26,6 +28,7 @@ from pmlmc.study.values import (
 METHODS = ("mc", "mlmc", "pmlmc", "pmlmc-corrected", "auto")
 PROJECTED_METHODS = ("pmlmc", "pmlmc-corrected")
 SAMPLINGS = ("random", "sobol")
+SPREADS = ("variance", "standard_deviation")
 
 Method = Annotated[str, BeforeValidator(one_of(*METHODS))]
 Sampling = Annotated[str, BeforeValidator(one_of(*SAMPLINGS))]
@@ -51,11 +54,25 @@ def _destinations(given: Any) -> tuple[str, ...]:
     return tuple(sorted(set(names)))
 
 
+def _region(given: Any) -> str | Corners:
+    """Parse a zone's name or number, or two opposite corners of a box."""
+    if isinstance(given, str | int):
+        return str(given)
+    try:
+        box = box_corners(given)
+    except ValueError as error:
+        raise ValueError(f"is neither one zone's name nor a box: {error}") from None
+    if any(low == high for low, high in zip(*box, strict=True)):
+        raise ValueError("the box is empty; give two corners that differ in every coordinate")
+    return box
+
+
 class QuantityAt(Section):
-    """This is a quantity with an argument: a boundary, a point, or an own model's output."""
+    """This is a quantity with an argument: a boundary, a point, a region or a model's output."""
 
     outflow: Annotated[str | tuple[str, ...], BeforeValidator(_boundaries)] | None = None
     pressure_at: Point | None = None
+    pressure_over: Annotated[str | Corners, BeforeValidator(_region)] | None = None
     travel_time: Point | None = None
     output: str | None = None
     to: Annotated[tuple[str, ...], BeforeValidator(_destinations)] | None = None
@@ -93,11 +110,13 @@ def _quantity(given: Any) -> Any:
 
 
 def _statistic(given: Any) -> Any:
-    """Parse `statistic`: the word "mean", or a mapping of one name to its argument."""
+    """Parse `statistic`: a bare name, or a mapping of one name to its argument."""
     if not isinstance(given, str):
         return StatisticSettings.model_validate(given)
-    if given != "mean":
-        raise ValueError("give mean, {quantile: 0.5}, {above: X} or {below: X}")
+    if given not in ("mean", *SPREADS):
+        raise ValueError(
+            "give mean, variance, standard_deviation, {quantile: 0.5}, {above: X} or {below: X}"
+        )
     return given
 
 
@@ -167,15 +186,25 @@ class Goal(Section):
         """Refuse a statistic or a norm that does not apply to a whole field."""
         if self.quantity != "pressure":
             return
+        self.check_statistic_of_field("{pressure_at: POINT}")
+        if self.statistic != "mean" and self.norm == "h1":
+            raise InvalidKey(
+                "norm", "must be l2 or max for a map of probability, whose samples jump"
+            )
+
+    def check_statistic_of_field(self, scalar: str) -> None:
+        """Refuse a statistic that only a scalar has. The advice suggests this `scalar`."""
         if self.measure[0] == "quantile":
             raise InvalidKey(
                 "statistic",
                 "a whole field has no quantile; ask for {below: X} to get a map, or for a "
-                "quantile of {pressure_at: POINT}",
+                f"quantile of {scalar}",
             )
-        if self.statistic != "mean" and self.norm == "h1":
+        if self.statistic in SPREADS:
             raise InvalidKey(
-                "norm", "must be l2 or max for a map of probability, whose samples jump"
+                "statistic",
+                "a whole field's variance comes with its mean, as the array `variance` of the "
+                f"estimate's VTU file; leave this key out, or ask for that of {scalar}",
             )
 
 
@@ -240,3 +269,8 @@ class RealisationSettings(Section):
 def outflow_name(boundary: str) -> str:
     """Return the label of an outflow, by which a water budget's row finds its estimates."""
     return f"outflow through {boundary}"
+
+
+def describe_place(point: tuple[float, ...]) -> str:
+    """Return a point as text for labels, such as `[0.5, 2]`."""
+    return f"[{', '.join(f'{x:.10g}' for x in point)}]"

@@ -12,9 +12,16 @@ from pmlmc import limits
 from pmlmc.errors import suggest
 
 # A hydrogeologist's words, and the keys that they stand for. Only the latter are stored or hashed.
-SYNONYMS = {"head": "pressure", "head_at": "pressure_at", "recharge": "source"}
+SYNONYMS = {
+    "head": "pressure",
+    "head_at": "pressure_at",
+    "head_over": "pressure_over",
+    "recharge": "source",
+}
 _WORDS = {"true": True, "false": False, ".inf": math.inf, "-.inf": -math.inf}
 _LONGEST_WAIT = 1e9  # seconds, or about 30 years
+
+Corners = tuple[tuple[float, ...], tuple[float, ...]]  # a box's lowest and highest
 
 
 class InvalidKey(ValueError):
@@ -182,6 +189,18 @@ def one_of(*choices: str) -> Callable[[Any], str]:
 def one_or_list(given: Any) -> Any:
     """Return a list as it is, and a single value as a list of one."""
     return given if isinstance(given, list | tuple) else [given]
+
+
+def box_corners(given: Any) -> Corners:
+    """Parse two opposite corners of a box, and return its lowest and its highest corner."""
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("must be two opposite corners, as in [[0, 0], [200, 100]]")
+    first, second = ([number(x) for x in one_or_list(corner)] for corner in given)
+    if len(first) != len(second) or len(first) not in (1, 2, 3):
+        raise ValueError("give both corners the same number of coordinates: 1, 2 or 3")
+    if max(map(abs, first + second)) > 1e30:
+        raise ValueError("has a coordinate beyond 1e30; use larger units")
+    return tuple(map(min, first, second)), tuple(map(max, first, second))
 
 
 def by_zone(parse: Callable[[Any], Any]) -> BeforeValidator:

@@ -216,6 +216,9 @@ COUNTED = Base(
     STATISTICS
     | {
         f"{GOAL}.quantity": ["pressure", "effective_conductivity"],
+        f"{GOAL}.quantity.pressure_over": Given(
+            {f"{GOAL}.quantity": {"pressure_over": [[0, 0], [0.5, 0.5]]}}, [[[0, 0], [0.5, 0.6]]]
+        ),
         f"{GOAL}.level": Given({f"{GOAL}.method": "mc", f"{GOAL}.samples": 8}),
         f"{GOAL}.coupled_samples": Given({f"{GOAL}.method": "pmlmc"}, [[2]]),
         f"{GOAL}.quantity.outflow": Given(
@@ -252,6 +255,9 @@ TRAVEL = Base(
         "flow.porosity": [3, {"sand": 2, "silt": 3}],
         "flow.wells.*.name": ["renamed"],
         "flow.wells.*.group": Given({"flow.wells.*": {"group": "pump", "rate": -1}}, ["spare"]),
+        f"{GOAL}.quantity.pressure_over": Given(
+            {f"{GOAL}.quantity": {"pressure_over": "sand"}}, ["silt"]
+        ),
         f"{GOAL}.quantity.to": Given({f"{GOAL}.statistic": {"below": 1e5}}, ["well", "east"]),
     },
     quick=("mesh", "field.mean", "flow", f"{GOAL}.quantity.t"),
@@ -383,6 +389,9 @@ MODFLOW = Base(
         f"{GOAL}.time": Given({"modflow.simulation": "transient"}, [20, 41]),
         f"{GOAL}.quantity": ["pressure"],
         f"{GOAL}.quantity.pressure_at": [[450, 250], [350, 150], [360, 250]],
+        f"{GOAL}.quantity.pressure_over": Given(
+            {f"{GOAL}.quantity": {"pressure_over": [[0, 0], [350, 250]]}}, [[[0, 0], [360, 250]]]
+        ),
         f"{GOAL}.quantity.outflow": Given({f"{GOAL}.quantity": {"outflow": "riv"}}, ["RIV", "chd"]),
         f"{GOAL}.statistic.below": Given(
             {f"{GOAL}.quantity": "pressure", f"{GOAL}.statistic": {"below": 20}}

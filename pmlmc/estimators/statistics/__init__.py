@@ -1,8 +1,8 @@
-"""This package estimates quantiles and probabilities, as sums of sample means like any other.
+"""This package estimates quantiles, probabilities and variances, as sums of sample means.
 
 docs/method.md derives them. Start with `terms_of`. `kept` reads a scalar's values, `distribution`
 builds their multilevel distribution function, and `scalar` has the terms of their statistics.
-`probability_map` has those of a probability at every node.
+`variance` has those of their spread, and `probability_map` those of a probability at every node.
 """
 
 import math
@@ -13,6 +13,7 @@ from pmlmc.estimators.samples import Samples
 from pmlmc.estimators.statistics.kept import KeptValues
 from pmlmc.estimators.statistics.probability_map import ProbabilityMapTerms
 from pmlmc.estimators.statistics.scalar import ENOUGH_EVENTS, ScalarMeanTerms, StatisticTerms
+from pmlmc.estimators.statistics.variance import DeviationTerms, VarianceTerms
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.weights import LinearisedSource
 from pmlmc.sampling.quantity import Quantity
@@ -24,8 +25,7 @@ def terms_of(source: Source, quantity: Quantity, request: Request, counts: Count
     model = source.ensemble.model
     terms: Terms
     if model.keeps_values:
-        values = KeptValues(source, quantity, request, counts)
-        terms = StatisticTerms(values).checked() if request.statistic else ScalarMeanTerms(values)
+        terms = _scalar_terms(KeptValues(source, quantity, request, counts))
     else:
         plain = source
         if model.is_weighted:
@@ -35,6 +35,20 @@ def terms_of(source: Source, quantity: Quantity, request: Request, counts: Count
     if terms.finest == model.costly_level:
         assess_runs(source, terms)
     return terms
+
+
+def _scalar_terms(values: KeptValues) -> Terms:
+    """Return the terms of the requested statistic of a scalar whose values are kept."""
+    statistic = values.request.statistic
+    if values.request.counts_events:
+        return StatisticTerms(values).checked()
+    mean = ScalarMeanTerms(values)
+    if not statistic:
+        return mean
+    variance = VarianceTerms(mean)
+    if statistic.kind == "variance" or variance.failure:
+        return variance
+    return DeviationTerms(variance)
 
 
 def least_base_count(request: Request) -> int:

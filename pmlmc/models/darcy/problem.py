@@ -23,7 +23,7 @@ from pmlmc.models.darcy.overshoot import overshoot_warnings
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.quantities import QUANTITIES, recorded
 from pmlmc.models.darcy.quantities.outflow import Outflow
-from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt
+from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt, PressureOver
 from pmlmc.models.darcy.realisations import realisations
 from pmlmc.models.darcy.report.tables import darcy_tables
 from pmlmc.models.darcy.report.theory import theory_request
@@ -150,6 +150,8 @@ class DarcyProblem(Problem):
                 return Pressure(model, goal.norm)
             case "pressure_at", point:
                 return PressureAt(model, point)
+            case "pressure_over", region:
+                return PressureOver(model, region)
             case "path_end", point:
                 return PathEnds(PathEnd(model, point))
             case "outflow", tuple(boundaries):

@@ -139,7 +139,8 @@ class Extras:
         else:
             estimate = replace(estimate, dry_probability=float(chances[0]))
             chance = percent(chances[0], np.nan_to_num(dry.standard_error(dry.added)))
-            which = f"The cell is dry with a chance of about {chance}"
+            cell = "The cell" if self.reading.kind == "pressure_at" else "Some cell of the box"
+            which = f"{cell} is dry with a chance of about {chance}"
         counts = "its bottom as its head"
         if self.model.prepared.base.is_newton:
             counts = "MODFLOW's head, which lies below its bottom"
@@ -156,7 +157,7 @@ class Extras:
         cells = self.model.recorder.chosen[self.reading]
         tops = land_surface.surface_of(grid)[cells]
         if estimate.mean is None:
-            if np.isfinite(tops[0]):
+            if self.reading.kind == "pressure_at" and np.isfinite(tops[0]):
                 above = self._terms_of("value", Statistic("above", tops[0]))
                 estimate.warnings.extend(land_surface.point_warnings(above, tops[0], unchanged[0]))
             return estimate

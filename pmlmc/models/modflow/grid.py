@@ -1,12 +1,14 @@
 """A flow model's active cells, where they lie on the map, and how they are connected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
+from pmlmc.mesh.clipping import shares_within
+from pmlmc.mesh.simplices import signed_volumes
 from pmlmc.models.modflow.results import GridFile
 
 
@@ -29,6 +31,16 @@ class Grid(NamedTuple):
         """Return each cell's area in plan."""
         x, y = np.moveaxis(self.vertices[self.outlines] - self.centres[:, None], -1, 0)
         return abs((x * np.roll(y, 1, 1) - y * np.roll(x, 1, 1)).sum(axis=1))[self.columns] / 2
+
+    def areas_within(self, box: Sequence[Sequence[float]]) -> Floats:
+        """Return each cell's area in plan within a box, given by its lowest and highest corner."""
+        areas = np.zeros(len(self.outlines))
+        for corner in range(
+            1, self.outlines.shape[1] - 1
+        ):  # with their signs, a fan fills any cell
+            triangles = self.vertices[self.outlines[:, [0, corner, corner + 1]]]
+            areas += signed_volumes(triangles) * shares_within(box, triangles).sum(axis=1)
+        return abs(areas)[self.columns]
 
     def points(self) -> Floats:
         """Return each cell's centre as (x, y, z)."""

@@ -16,7 +16,7 @@ from pmlmc.models.modflow.study import MODFLOW_LEVEL
 from pmlmc.sampling.model import LevelFacts, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
-from pmlmc.study.requests import outflow_name
+from pmlmc.study.requests import describe_place, outflow_name
 
 if TYPE_CHECKING:
     from pmlmc.models.modflow.solver import ModflowSolver
@@ -67,8 +67,10 @@ class Modflow(Model):
         label = "pressure"
         if reading.kind == "outflow":
             label = outflow_name(" and ".join(reading.where))
+        elif reading.kind == "pressure_over":
+            label += f" averaged over {' to '.join(map(describe_place, reading.where))}"
         elif reading.where:
-            label += f" at [{', '.join(f'{x:.10g}' for x in reading.where)}]"
+            label += f" at {describe_place(reading.where)}"
         if reading.layer and self.facts.layers > 1:
             label += f" in layer {reading.layer}"
         if not self.facts.is_timeless:

@@ -12,13 +12,15 @@ from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
 from pmlmc.models.modflow.results import NO_HEAD, TimeStep
 from pmlmc.sampling.model import Flag
 
+_SLIVER = 1e-9  # a smaller share of a cell or a box overlaps the other only by rounding
+
 
 class Reading(NamedTuple):
-    """A reading is a head at a point, a map of heads, or a sum of outflows, at one time step."""
+    """A reading is a head, a box's mean head, a map of heads or a sum of outflows, at one step."""
 
     step: TimeStep
-    kind: str  # pressure_at, pressure or outflow
-    where: tuple[Any, ...] = ()  # the point, or the names
+    kind: str  # pressure_at, pressure_over, pressure or outflow
+    where: tuple[Any, ...] = ()  # the point, the box's corners, or the names
     layer: int = 0
     event: tuple[Any, ...] = ()  # for a map of probability, its side and its threshold
 
@@ -40,12 +42,23 @@ def cells_read(grid: Grid, layer: int, point: Sequence[float] = ()) -> Ints:
     raise PmlmcError(f"layer {layer} has no active cell{there}; give `layer` as one of {layers}")
 
 
+def cells_within(grid: Grid, layer: int, box: Sequence[Sequence[float]]) -> tuple[Ints, Floats]:
+    """Return a layer's active cells that overlap a box in plan, and their shares of that area."""
+    cells = cells_read(grid, layer)
+    areas = grid.areas_within(box)[cells]
+    overlaps = areas > _SLIVER * np.minimum(grid.areas()[cells], np.ptp(box, axis=0).prod())
+    if not overlaps.any():
+        raise PmlmcError(f"the box holds no active cell of layer {layer}; {grid.describe_span()}")
+    return cells[overlaps], areas[overlaps] / areas[overlaps].sum()
+
+
 class Recorder:
     """A recorder turns snapshots into states.
 
     A state has a part for each reading, then every package's outflow at each asked step, and then
     three flags. A reading of heads has the cells' heads, whether each is dry, and
-    whether each has its event. A cell without a head counts with its bottom.
+    whether each has its event. A cell without a head counts with its bottom. A box has its
+    cells' mean head, and whether any of them is dry.
     """
 
     def __init__(self, prepared: PreparedModel, readings: Sequence[Reading]) -> None:
@@ -54,12 +67,17 @@ class Recorder:
         self.steps = {step: index for index, step in enumerate(prepared.asked)}
         self.chosen: dict[Reading, Ints] = {}  # the cells or the accounts
         self._starts = {}
+        self._shares = {}  # of each box's cells
         start = 0
         for reading in readings:
             self._starts[reading] = start
             if reading.kind == "outflow":
                 self.chosen[reading] = np.flatnonzero(accounts.named(reading.where))
                 start += 1
+            elif reading.kind == "pressure_over":
+                within = cells_within(prepared.grid, reading.layer, reading.where)
+                self.chosen[reading], self._shares[reading] = within
+                start += 2
             else:
                 self.chosen[reading] = cells_read(prepared.grid, reading.layer, reading.where)
                 start += len(self.chosen[reading]) * (3 if reading.event else 2)
@@ -69,7 +87,7 @@ class Recorder:
 
     def place(self, reading: Reading, part: str = "value") -> slice:
         """Return the slice of the state with a reading's "value", "dry" or "event"."""
-        size = 1 if reading.kind == "outflow" else len(self.chosen[reading])
+        size = len(self.chosen[reading]) if reading.is_map else 1
         start = self._starts[reading] + size * ("value", "dry", "event").index(part)
         return slice(start, start + size)
 
@@ -96,6 +114,9 @@ class Recorder:
             has_none = abs(heads) >= NO_HEAD
             is_dry = has_none | (base.is_convertible[chosen, None] & (heads < bottom))
             heads = np.where(has_none if base.is_newton else is_dry, bottom, heads)
+            if reading in self._shares:
+                heads = (self._shares[reading][:, None] * heads).sum(axis=1, keepdims=True)
+                is_dry = is_dry.any(axis=1, keepdims=True)
             parts += [heads, is_dry]
             if reading.event:
                 side, threshold = reading.event

@@ -83,6 +83,8 @@ def _fitted(goal: Goal, methods: tuple[str, ...], facts: OwnFacts) -> Goal:
 def _output(goal: Goal, outputs: tuple[str, ...]) -> str:
     """Return the name of the output that a goal asks for. A model's only output is the default."""
     kind, name = goal.subject
+    if kind == "pressure_over":
+        raise InvalidKey("quantity", "an own model has no head; return the average as an output")
     if kind != "output" or (not name and len(outputs) > 1):
         raise InvalidKey("quantity", f"give {{output: NAME}}, with one of {', '.join(outputs)}")
     if name and name not in outputs:
@@ -93,11 +95,7 @@ def _output(goal: Goal, outputs: tuple[str, ...]) -> str:
 
 def _norm(goal: Goal, norms: tuple[str, ...]) -> str:
     """Return the norm for a goal on a field: its own if the space has that, or else the default."""
-    if goal.measure[0] == "quantile":
-        raise InvalidKey(
-            "statistic",
-            "a whole field has no quantile; ask for {below: X} to get a map, or add a scalar",
-        )
+    goal.check_statistic_of_field("a scalar output")
     default = norms[0] if goal.statistic == "mean" else "l2"
     norm = goal.norm if "norm" in goal.model_fields_set else default
     if goal.statistic != "mean" and norm == "h1":

@@ -1,6 +1,6 @@
 """The quantities that can be read from a state of Darcy's equation.
 
-`pressure.py` has the pressure as a field and at a point, and `outflow.py` the boundaries' flows.
+`pressure.py` has the pressure and its averages, and `outflow.py` the boundaries' flows.
 """
 
 from collections.abc import Callable

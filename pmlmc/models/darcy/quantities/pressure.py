@@ -1,18 +1,24 @@
-"""The pressure, as a field and at a point."""
+"""The pressure, as a field, at a point and averaged over a region."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
+from pmlmc.errors import PmlmcError
+from pmlmc.mesh.clipping import shares_within
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.mesh.simplices import in_batches
 from pmlmc.models.darcy.forms import inner_product
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.sampling.quantity import Ball, Field, Quantity
+from pmlmc.study.requests import describe_place
+from pmlmc.study.values import Corners
 
 _WIDEST_WELL_RADIUS = 0.1  # of the domain's longest side
+_SLIVER = 1e-9  # a smaller share of a box lies in the domain only by rounding
 
 
 class Pressure(Field):
@@ -86,12 +92,45 @@ class PressureAt(Quantity):
                 )
 
 
+class PressureOver(Quantity):
+    """The pressure's exact average over a zone, or over the part of the domain within a box."""
+
+    model: Darcy
+
+    def __init__(self, model: Darcy, region: str | Corners) -> None:
+        if isinstance(region, str):
+            name = model.mesh(1).zone_name(region)
+        else:
+            name = " to ".join(map(describe_place, region))
+        super().__init__(model, f"pressure averaged over {name}")
+        self._region = region
+
+    def make_reader(self, level: int, onto: int) -> Sparse:
+        element = self.model.element(level)
+        integrals = corner_integrals(element.mesh, self._region).ravel()
+        weights = np.bincount(element.carrier.cells.ravel(), integrals, self.model.entries(level))
+        return sparse.csr_array(weights[None] / weights.sum())
+
+
+def corner_integrals(mesh: Mesh, region: str | Corners) -> Floats:
+    """Return the integral over a region of each cell's barycentric coordinates, (cells, corners).
+
+    A zone that the mesh lacks is refused, and so is a box that misses it.
+    """
+    if isinstance(region, str):
+        shares = np.zeros(mesh.cells.shape)
+        shares[mesh.zones[mesh.zone_name(region)]] = 1 / (mesh.dimension + 1)
+        return shares * mesh.volumes[:, None]
+    if len(region[0]) != mesh.dimension:
+        raise PmlmcError(f"give two corners of a box, with {mesh.dimension} coordinates each")
+    shares = in_batches(partial(shares_within, region), mesh.frame.to_user(mesh.points), mesh.cells)
+    integrals = shares * mesh.volumes[:, None]
+    if integrals.sum() <= _SLIVER * min(np.ptp(region, axis=0).prod(), mesh.volumes.sum()):
+        raise PmlmcError(f"the box lies outside the domain; {mesh.describe_span()}")
+    return integrals
+
+
 def cell_width_at(mesh: Mesh, point: tuple[float, ...]) -> float:
     """Return the longest edge of the cell that holds a point in the user's coordinates."""
     corners = mesh.points[mesh.locate(point)[0]]
     return float(np.linalg.norm(corners[:, None] - corners, axis=2).max())
-
-
-def describe_place(point: tuple[float, ...]) -> str:
-    """Return a point as text for labels, such as `[0.5, 2]`."""
-    return f"[{', '.join(f'{x:.10g}' for x in point)}]"

@@ -14,6 +14,7 @@ from pmlmc.models.darcy.head_profile import position_along
 from pmlmc.models.darcy.keys.flow import HeadProfile
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities import QUANTITIES
+from pmlmc.models.darcy.quantities.pressure import corner_integrals
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, RECORDED
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.models.darcy.travel.destinations import check_destinations
@@ -148,8 +149,9 @@ def check_quantities(document: Document, settings: DarcySettings, model: Darcy) 
             projected = set(methods) & set(PROJECTED_METHODS)
             if projected and goal.subject[0] in (*RECORDED, "travel_time"):
                 raise PmlmcError(
-                    f"{min(projected)} takes only pressure and pressure_at, because a projected "
-                    "pressure solves no flow problem and so has no balanced flux; use mlmc"
+                    f"{min(projected)} takes only pressure, pressure_at and pressure_over, because "
+                    "a projected pressure solves no flow problem and so has no balanced flux; "
+                    "use mlmc"
                 )
 
 
@@ -166,6 +168,8 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                     "the pressure at a point well is infinite; for the head in the well, move the "
                     "probe away by the well's radius, or mesh its rim as a hole"
                 )
+        case "pressure_over", region:
+            corner_integrals(system.mesh, region)
         case "travel_time", point:
             system.mesh.locate(point)
             if model.flow.porosity is None:
@@ -185,7 +189,7 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                         "list only one"
                     )
         case name, _ if name not in ("pressure", *QUANTITIES):
-            known = "pressure", "head", *QUANTITIES, *QuantityAt.kinds(), "head_at"
+            known = "pressure", "head", *QUANTITIES, *QuantityAt.kinds(), "head_at", "head_over"
             raise PmlmcError(f"unknown value '{name}'; {suggest(name, known, 'values')}")
         case name, _ if name in OF_FLOW_CELL and name not in model.scalars:
             raise PmlmcError(

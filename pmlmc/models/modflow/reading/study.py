@@ -15,7 +15,7 @@ from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
 from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.process import find_executable, version_of
 from pmlmc.models.modflow.reading.tables import read_boreholes_in_cells, read_heads_in_cells
-from pmlmc.models.modflow.readings import cells_read
+from pmlmc.models.modflow.readings import cells_read, cells_within
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy, ModflowStudySettings
 from pmlmc.models.modflow.timing import step_at
@@ -196,8 +196,17 @@ def _check_quantity(
     if kind == "outflow":
         for name in one_or_list(where):
             notices += _check_outflow(model, settings, name)
+    elif kind == "pressure_over":
+        if isinstance(where, str) or len(where[0]) != 2:
+            raise PmlmcError(
+                "a MODFLOW model takes no zone, but a box in plan; give [[x0, y0], [x1, y1]], and "
+                "its `layer` beside `quantity`"
+            )
+        cells_within(model.grid, goal.layer or 1, where)
     elif kind not in ("pressure", "pressure_at"):
-        raise PmlmcError("a MODFLOW model gives head, {head_at: [x, y]} and {outflow: NAME}")
+        raise PmlmcError(
+            "a MODFLOW model gives head, {head_at: [x, y]}, {head_over: BOX} and {outflow: NAME}"
+        )
     elif where is not None and len(where) != 2:
         raise PmlmcError("give the point as [x, y], and its `layer` beside `quantity`")
     else:
