@@ -16,7 +16,8 @@ from pmlmc import limits
 from pmlmc.sampling.chunks import balanced
 from pmlmc.sampling.corrections import CORRECTIONS
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series, Span
-from pmlmc.study.requests import SPREADS
+
+_SPREADS = "variance", "standard_deviation"
 
 
 class Statistic(NamedTuple):
@@ -27,7 +28,7 @@ class Statistic(NamedTuple):
 
     def as_json(self) -> str | dict[str, float]:
         """Return the statistic as a study writes it."""
-        return self.kind if self.kind in SPREADS else {self.kind: self.at}
+        return self.kind if self.kind in _SPREADS else {self.kind: self.at}
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Request:
     @property
     def counts_events(self) -> bool:
         """Tell whether it asks for a quantile or a probability, whose terms are bounded."""
-        return self.statistic is not None and self.statistic.kind not in SPREADS
+        return self.statistic is not None and self.statistic.kind not in _SPREADS
 
     @property
     def tail_share(self) -> float:

@@ -20,7 +20,7 @@ def shares_within(box: Sequence[Sequence[float]], corners: Floats) -> Floats:
     count = corners.shape[1]
     is_whole = ((corners >= low) & (corners <= high)).all(axis=(1, 2))
     is_apart = ((corners <= low).all(axis=1) | (corners >= high).all(axis=1)).any(axis=1)
-    owners = np.flatnonzero(~is_whole & ~is_apart)
+    owners: Ints = np.flatnonzero(~is_whole & ~is_apart)
     # Each corner of a piece has its depth behind each side, and then its barycentric coordinates.
     cut = corners[owners]
     pieces = np.dstack([cut - low, high - cut, np.tile(np.eye(count), (len(cut), 1, 1))])

@@ -127,10 +127,13 @@ def _statement(estimate: EstimateJson, wording: Wording) -> str:
         return f"The {chance} is {_chance(estimate['value'], error)}"
     if is_constant(estimate) and not wording.doubts(estimate):
         error = 0
-    value = 0 if kind in SPREADS and is_constant(estimate) else estimate["value"]
-    amount = with_unit(rounded(value, error), unit_of_value(estimate, wording) or "")
-    if kind in SPREADS:
+    value = estimate["value"]
+    unit = unit_of_value(estimate, wording) or ""
+    if kind in SPREADS:  # with no fewer digits than the spread of outcomes has
+        text = two_digits(value) if error > value / 20 else rounded(value, error)
+        amount = "0" if is_constant(estimate) else with_unit(text, unit)
         return f"The {kind.replace('_', ' ')} of the {noun} is {amount}"
+    amount = with_unit(rounded(value, error), unit)
     if kind == "mean":
         return f"The mean {noun} is {amount}"
     return (

@@ -155,3 +155,17 @@ def test_runs_go_on_until_a_well_has_gone_dry(tmp_path):
     assert "Cells nearly dry out" in few.warnings[-1]
     (pumped,) = (row["mean"] for row in auto.water_budget if row["kind"] == "wel")
     assert auto.converged and (1 - pumped / 190) * auto.modflow_runs >= 3 - 1e-6
+
+
+def test_a_box_weighs_its_cells_heads_by_their_areas_within_it(tmp_path, steady):
+    box = {"head_over": [[370, 210], [490, 260]]}
+    asked = {
+        "west": runs(HEAD, 4, layer=2),
+        "east": runs({"head_at": [450, 250]}, 4, layer=2),
+        "box": runs(box, 4, layer=2, statistic="variance"),
+    }
+    given = study(tmp_path, asked, simulation=steady)
+    pairs = paired_samples(given, 4)[1]
+    expected = (30 * np.array(pairs["west"]) + 90 * np.array(pairs["east"])) / 120
+    assert np.array(pairs["box"]) == pytest.approx(expected, rel=1e-12)
+    assert pmlmc.estimate(given, "box").value == pytest.approx(expected[0].var(ddof=1))

@@ -109,6 +109,7 @@ def test_a_map_of_probability(tmp_path):
         (('{"u": Ring()}', '{"v": Ring()}'), {}, "names among its `outputs`"),
         (("", ""), {"norm": "h1"}, "no method h1(level); add one, or use l2"),
         (("", ""), {"statistic": {"quantile": 0.5}}, "a whole field has no quantile"),
+        (("", ""), {"statistic": "variance"}, "a whole field's variance comes with its mean"),
     ],
 )
 def test_refusals(tmp_path, refusal, change, goal, told):

@@ -116,7 +116,7 @@ class Recorder:
             heads = np.where(has_none if base.is_newton else is_dry, bottom, heads)
             if reading in self._shares:
                 heads = (self._shares[reading][:, None] * heads).sum(axis=1, keepdims=True)
-                is_dry = is_dry.any(axis=1, keepdims=True)
+                is_dry = is_dry.max(axis=1, keepdims=True)
             parts += [heads, is_dry]
             if reading.event:
                 side, threshold = reading.event

@@ -118,7 +118,7 @@ def corner_integrals(mesh: Mesh, region: str | Corners) -> Floats:
     A zone that the mesh lacks is refused, and so is a box that misses it.
     """
     if isinstance(region, str):
-        shares = np.zeros(mesh.cells.shape)
+        shares: Floats = np.zeros(mesh.cells.shape)
         shares[mesh.zones[mesh.zone_name(region)]] = 1 / (mesh.dimension + 1)
         return shares * mesh.volumes[:, None]
     if len(region[0]) != mesh.dimension:
