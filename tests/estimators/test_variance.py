@@ -156,3 +156,10 @@ def test_a_report_squares_the_unit_and_gives_one_deviation():
 def test_a_whole_field_is_told_where_its_variance_is(statistic):
     with pytest.raises(pmlmc.PmlmcError, match=r"line \d+: estimates.it.statistic: .* VTU file"):
         study_of(estimates={"it": {"statistic": statistic, "samples": 8}})
+
+
+def test_scramblings_that_all_miss_a_heavy_tail_do_not_end_the_run():
+    """With this seed they agree to 0.07 after 2,048 samples, on a value that is 1.1 too low."""
+    goal = {"quantity": "effective_conductivity", "statistic": "variance", "tolerance": 0.25}
+    found = estimate_of(goal | {"method": "auto"}, seed=6, **spreads.UNIFORM)
+    assert found.value == pytest.approx(stats.lognorm.var(1), abs=0.5)

@@ -1,7 +1,7 @@
 """This module estimates a scalar's variance or standard deviation, as a sum of sample means.
 
 The variance is the mean of (Q_l - m_l)^2, where m_l is the sum of the scalar's own terms up to
-level l. So a step is the difference of two sample variances (Bierig and Chernov, 2015), and a
+level l. So a step is the difference of two sample variances, and a
 drift between levels adds no noise. The error of m_l matters only to second order.
 """
 
@@ -16,7 +16,7 @@ from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import Term
 from pmlmc.estimators.statistics.distribution import drift
 from pmlmc.estimators.statistics.scalar import ScalarMeanTerms
-from pmlmc.estimators.terms import Terms, finite_or_none
+from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms, finite_or_none
 from pmlmc.sampling.series import Series
 
 _ROUNDING = 1e-9  # of the mean
@@ -72,11 +72,18 @@ class VarianceTerms(ScalarMeanTerms):
         return self._error() * _slope_of_root(self.value(), self._error())
 
     def variance_floor(self, term: Term) -> float:
-        """Return at least the noise that the mean's error causes, which the squares do not show."""
+        """Return the least variance of a term's mean, from what its squares do not show.
+
+        All Sobol' scramblings may miss a heavy tail alike, so the base is taken to lack a few
+        samples as large as its largest. The error of the scalar's mean adds noise too.
+        """
         floor = super().variance_floor(term)
         if term != self.base:
             return floor
-        return max(floor, 2 * (self._slope * self._mean.variance_of_mean([term])) ** 2)
+        unseen = UNSEEN_EVENTS * (self.tail_factors.get(term.level, 1) - 1)
+        largest_square = math.sqrt(self.higher_moments(term).m4[0])
+        of_the_mean = 2 * (self._slope * self._mean.variance_of_mean([term])) ** 2
+        return max(floor, unseen * largest_square / self.counts[term] ** 2, of_the_mean)
 
     def effect_of(self, distance: float) -> float:
         deviation = math.sqrt(self.solution_variance()[0])
