@@ -43,7 +43,8 @@ def _narrowing(estimates: Estimates, impact: Impact, wording: Wording) -> Table:
         alike = of_quantity(estimates, estimate["quantity"])
         before = impact.spreads[name]
         after = estimate["typical_deviation"] if estimate["norm"] else standard_deviation(alike)
-        varies = before and before > 1e-9 * abs(estimate["value"] or 0)
+        mean = (estimate["outcomes"] or {}).get("mean")
+        varies = before and before > 1e-9 * abs(mean or 0)
         percent = round(100 * (1 - after / before)) if before and after and varies else None
         rows.append(
             {

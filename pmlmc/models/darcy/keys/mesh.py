@@ -6,25 +6,19 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from pmlmc import limits
-from pmlmc.study.values import InvalidKey, Section, bounded, number, one_of, one_or_list
+from pmlmc.study.values import (
+    Corners,
+    InvalidKey,
+    Section,
+    bounded,
+    box_corners,
+    one_of,
+    one_or_list,
+)
 
 _DIMENSIONS = {"square": 2, "interval": 1, "cube": 3}
 _DEFAULT_SIZE = 1 / 8  # of the longest side
 _SMALLEST_SIZE = 1e-9  # of its side
-
-Corners = tuple[tuple[float, ...], tuple[float, ...]]
-
-
-def _corners(given: Any) -> Corners:
-    """Parse two opposite corners of a box, and return its lowest and its highest corner."""
-    if not isinstance(given, list | tuple) or len(given) != 2:
-        raise ValueError("must be two opposite corners, as in [[0, 0], [200, 100]]")
-    first, second = ([number(x) for x in one_or_list(corner)] for corner in given)
-    if len(first) != len(second) or len(first) not in _DIMENSIONS.values():
-        raise ValueError("give both corners the same number of coordinates: 1, 2 or 3")
-    if max(map(abs, first + second)) > 1e30:
-        raise ValueError("has a coordinate beyond 1e30; use larger units")
-    return tuple(map(min, first, second)), tuple(map(max, first, second))
 
 
 def _size(given: Any) -> float | tuple[float, ...]:
@@ -40,7 +34,7 @@ def _tags(given: Any) -> Any:
     return given
 
 
-Box = Annotated[Corners, BeforeValidator(_corners)]
+Box = Annotated[Corners, BeforeValidator(box_corners)]
 
 
 class BoundaryPlace(Section):
@@ -118,7 +112,7 @@ class MeshSettings(Section):
                 raise InvalidKey(key, "applies to a mesh file only")
         if given.get("box") and given.get("size") is None:
             try:
-                longest = max(b - a for a, b in zip(*_corners(given["box"]), strict=True))
+                longest = max(b - a for a, b in zip(*box_corners(given["box"]), strict=True))
             except ValueError as error:
                 raise InvalidKey("box", str(error)) from None
             return given | {"size": _DEFAULT_SIZE * longest or 1}

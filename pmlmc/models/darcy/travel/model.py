@@ -11,13 +11,14 @@ from scipy import sparse
 from pmlmc import limits
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.quantities.pressure import cell_width_at, describe_place
+from pmlmc.models.darcy.quantities.pressure import cell_width_at
 from pmlmc.models.darcy.travel.outlets import NOWHERE, destinations_of, pumped_points
 from pmlmc.models.darcy.travel.tracker import Arrivals
 from pmlmc.sampling.derived import DerivedModel
 from pmlmc.sampling.model import Solver
 from pmlmc.sampling.quantity import Entry, Field
 from pmlmc.sampling.series import Series
+from pmlmc.study.requests import describe_place
 
 _STEP_SECONDS = {1: 0.0, 2: 0.2e-6, 3: 1e-6}  # for each cell's width that the path crosses
 _COPY_SECONDS = 0.5e-9  # to copy one cell's k
