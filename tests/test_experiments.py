@@ -151,14 +151,14 @@ def test_the_bounds_hold_and_theorem_3_admits_only_large_tolerances():
     assert all(row["theory"] >= row["measured"] > 0 for row in bounded)
 
 
-def test_a_sweep_marks_what_it_did_not_run():
-    sweep = {
+def test_complexity_marks_what_it_did_not_run():
+    block = {
         "tolerances": [0.1, 0.008],
         "methods": ["mc", "pmlmc"],
         "samplings": "random",
         "budget": 2,
     }
-    case = problem_of(study_of(mesh={"size": 1 / 4}, field=FIELD, complexity=sweep))
+    case = problem_of(study_of(mesh={"size": 1 / 4}, field=FIELD, complexity=block))
     goal = case.study.settings.complexity
     requests = list(map(case.request, goal.estimates()))
     rows = complexity_rows(LiveSource(case.ensemble()), case.quantity(goal), requests)

@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 def planned_goals(keys: Keys) -> dict[str, list[EstimateSettings]]:
     """Return a study's runs to a tolerance by their key. A part of `complexity` has one."""
     goals = {keys.goal(each): [each] for each in keys.problem.runs() if each.tolerance}
-    return goals | {keys.goal(sweep): sweep.estimates() for sweep in keys.settings.sweeps()}
+    return goals | {keys.goal(part): part.estimates() for part in keys.settings.complexity_parts()}
 
 
 def write_plan(goal: str, round_number: int, plan: Plan, sources: Sources) -> None:

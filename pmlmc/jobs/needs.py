@@ -52,8 +52,8 @@ class Needs:
     def add_tables(self, keys: Keys) -> None:
         """Add the samples that only the tables read."""
         self.add_spans(keys, keys.problem.table_spans())
-        for sweep in keys.settings.sweeps():
-            self.add_goal(keys.of(sweep), keys.goal(sweep))
+        for part in keys.settings.complexity_parts():
+            self.add_goal(keys.of(part), keys.goal(part))
 
     def add_samples(self, keys: Keys, level: int | None) -> None:
         """Add all of a study's samples, or those of one level.

@@ -31,8 +31,8 @@ def check_count_and_methods(document: Document, study: Study) -> None:
                 (key,), "needs the projected methods, which take no `observations`"
             )
     for keys, goal in settings.goals().items():
-        sweep = settings.complexity if keys == ("complexity",) else None
-        projected = set(sweep.methods if sweep else [goal.method]).intersection(PROJECTED_METHODS)
+        block = settings.complexity if keys == ("complexity",) else None
+        projected = set(block.methods if block else [goal.method]).intersection(PROJECTED_METHODS)
         if projected:
             raise document.error(
                 keys,

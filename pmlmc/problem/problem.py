@@ -242,7 +242,7 @@ class Problem(ABC):
     def _goals(self) -> list[Goal]:
         """Return every goal that needs samples: the runs, and the parts of `complexity`."""
         settings = self.study.settings
-        return [*self.runs(), *settings.goals().values(), *settings.sweeps()]
+        return [*self.runs(), *settings.goals().values(), *settings.complexity_parts()]
 
     def ensemble(self, recording: Recording = MOMENTS) -> Ensemble:
         """Return the samples of a recording: its model, with the seed and the chunk size."""

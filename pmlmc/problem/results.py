@@ -64,8 +64,8 @@ def _complexity_table(problem: Problem, source_of: Callable[[Recording], Source]
         "the budget allowed."
     )
     rows = []
-    for sweep in problem.study.settings.sweeps():
-        source = source_of(problem.recording(sweep))
-        requests = list(map(problem.request, sweep.estimates()))
-        rows += complexity_rows(source, problem.quantity(sweep), requests)
+    for part in problem.study.settings.complexity_parts():
+        source = source_of(problem.recording(part))
+        requests = list(map(problem.request, part.estimates()))
+        rows += complexity_rows(source, problem.quantity(part), requests)
     return Table.of("Cost against tolerance", note, rows)

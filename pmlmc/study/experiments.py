@@ -126,7 +126,7 @@ class ComplexitySettings(Goal):
         return set(self.methods) == {"auto"}
 
     def parts(self) -> list[Self]:
-        """Return the sweep in parts that each share their samples. `auto` may have its own."""
+        """Return the block in parts that each share their samples. `auto` may have its own."""
         others = tuple(method for method in self.methods if method != "auto")
         if self.is_auto or others == self.methods:
             return [self]

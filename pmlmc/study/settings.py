@@ -118,12 +118,12 @@ class Settings(Section):
         """Tell whether the study asks for tables that need samples of their own."""
         return bool(self.comparison or self.theory or self.complexity)
 
-    def sweeps(self) -> list[ComplexitySettings]:
-        """Return the parts of the `complexity` sweep, or none if the study has no sweep."""
+    def complexity_parts(self) -> list[ComplexitySettings]:
+        """Return the parts of `complexity`, or none if the study has no such block."""
         return self.complexity.parts() if self.complexity else []
 
     def goals(self) -> dict[tuple[str, ...], EstimateSettings]:
-        """Return every estimate by its path of keys. A complexity sweep gives its first."""
+        """Return every estimate by its path of keys. `complexity` gives its first."""
         goals: dict[tuple[str, ...], EstimateSettings]
         goals = {("estimates", name): estimate for name, estimate in self.estimates.items()}
         if self.complexity:

@@ -484,15 +484,15 @@ SERVED = Base(
 )
 
 
-def as_sweep(base, quick):
-    """Return a base whose goal is a `complexity` sweep, in place of its estimate."""
+def as_complexity(base, quick):
+    """Return a base whose goal is a `complexity` block, in place of its estimate."""
 
     def moved(values):
         return {key.replace(GOAL, "complexity"): value for key, value in values.items()}
 
     goal = {"quantity": base.settings["estimates"]["it"]["quantity"]}
-    sweep = goal | {"tolerances": [0.1], "methods": ["mlmc"], "samplings": ["random"]}
-    settings = with_values(base.settings, {"estimates": None, "complexity": sweep})
+    block = goal | {"tolerances": [0.1], "methods": ["mlmc"], "samplings": ["random"]}
+    settings = with_values(base.settings, {"estimates": None, "complexity": block})
     changes = {
         key: each._replace(context=moved(each.context)) if isinstance(each, Given) else each
         for key, each in moved(base.changes).items()
@@ -513,9 +513,9 @@ BASES = {
     "solid": SOLID,
     "own": OWN,
     "served": SERVED,
-    "counted sweep": as_sweep(COUNTED, quick=("complexity.tol", "complexity.m")),
-    "travel sweep": as_sweep(TRAVEL, quick=()),
-    "own sweep": as_sweep(OWN, quick=()),
+    "counted complexity": as_complexity(COUNTED, quick=("complexity.tol", "complexity.m")),
+    "travel complexity": as_complexity(TRAVEL, quick=()),
+    "own complexity": as_complexity(OWN, quick=()),
     "modflow": MODFLOW,
     "modflow with data": MODFLOW_WITH_DATA,
 }

@@ -114,7 +114,7 @@ def solve(study):
     """Solve a few samples of each recording that a study's goal needs."""
     problem = problem_of(study)
     keys = Keys(problem)
-    goals = problem.runs() or study.settings.sweeps()
+    goals = problem.runs() or study.settings.complexity_parts()
     prepared = None
     if isinstance(study, ModflowStudy):
         arrays = dict(problem.prepare())

@@ -54,13 +54,13 @@ def _fitted_settings(document: Document, settings: OwnSettings, facts: OwnFacts)
         with document.blame("estimates", name):
             estimates[name] = _fitted(goal, (goal.method,), facts)
     update: dict[str, Any] = {"estimates": estimates}
-    sweep = settings.complexity
-    if sweep:
-        if not facts.projects and "methods" not in sweep.model_fields_set:
-            methods = tuple(each for each in sweep.methods if each not in PROJECTED_METHODS)
-            sweep = sweep.model_copy(update={"methods": methods})
+    block = settings.complexity
+    if block:
+        if not facts.projects and "methods" not in block.model_fields_set:
+            methods = tuple(each for each in block.methods if each not in PROJECTED_METHODS)
+            block = block.model_copy(update={"methods": methods})
         with document.blame("complexity"):
-            update["complexity"] = _fitted(sweep, sweep.methods, facts)
+            update["complexity"] = _fitted(block, block.methods, facts)
     return settings.model_copy(update=update)
 
 

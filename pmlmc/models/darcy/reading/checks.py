@@ -144,8 +144,8 @@ def check_quantities(document: Document, settings: DarcySettings, model: Darcy) 
     for keys, goal in settings.goals().items():
         with document.blame(*keys, "quantity"):
             _check_quantity(model, goal)
-            sweep = settings.complexity if keys == ("complexity",) else None
-            methods = sweep.methods if sweep else [goal.method]
+            block = settings.complexity if keys == ("complexity",) else None
+            methods = block.methods if block else [goal.method]
             projected = set(methods) & set(PROJECTED_METHODS)
             if projected and goal.subject[0] in (*RECORDED, "travel_time"):
                 raise PmlmcError(
