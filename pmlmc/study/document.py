@@ -59,12 +59,14 @@ class Document:
         other.data = deepcopy(self.data)
         for keys, value in values.items():
             parent: Any = other.data
-            for key in keys[:-1]:
+            line = self._lines[blamed[keys]]
+            for depth, key in enumerate(keys[:-1], 1):
                 if isinstance(parent, dict) and parent.get(key) is None:
                     parent[key] = {}
+                    other._lines[keys[:depth]] = line
                 parent = parent[key]
             parent[keys[-1]] = deepcopy(value)
-            other._place(value, keys, self._lines[blamed[keys]])
+            other._place(value, keys, line)
         return other
 
     def _place(self, value: Any, keys: KeyPath, line: int) -> None:

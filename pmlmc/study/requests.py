@@ -234,6 +234,8 @@ class EstimateSettings(Goal):
 
     def check(self) -> None:
         super().check()
+        if self.reference is not None and self.quantity == "pressure":
+            raise InvalidKey("reference", "is a scalar's true value, and this is a whole field")
         if self.is_auto and (self.samples or not self.tolerance):
             raise InvalidKey("method", "auto picks its own samples; give it just a `tolerance`")
         if (self.tolerance is None) == (not self.samples):

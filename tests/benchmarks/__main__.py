@@ -20,6 +20,7 @@ GROUPS = {
         "corrections",
         "workflow",
         "growth",
+        "sweep",
     ],
     "truth": [
         *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),

@@ -30,6 +30,7 @@ LISTED = {key for base in BASES.values() for key in base.changes}
 
 WITHOUT_ANOTHER_VALUE = {
     "format": "There is only one format so far.",
+    "sweep": "It makes other studies, which have no such key.",
     "complexity.layer": "It needs a MODFLOW model, which takes no `complexity`.",
     "complexity.time": "It needs a MODFLOW model, which takes no `complexity`.",
 }
@@ -211,7 +212,9 @@ def test_a_key_changes_the_path_exactly_when_it_changes_the_samples(bench, key, 
             is_tried = True
             own = list(faults(before, after, is_needless=(key, str(value)) in NEEDLESS))
             steers = key.startswith(("estimates", "complexity", "modflow.max_runs"))
-            if steers and before.goal == after.goal:
+            if key.endswith(".reference"):
+                assert before.goal == after.goal
+            elif steers and before.goal == after.goal:
                 own.append("the estimate's key does not change")
             found += [f"{name}, with {key}: {value}: {fault}" for fault in own]
     assert not found, "\n".join(found)

@@ -12,6 +12,7 @@ import pytest
 
 from tests.modflow import models
 from tests.studies import ROOT, write_study
+from tests.workflow import test_sweep
 from tests.workflow.held_runs import exit_status, running, starting_with, submitted
 from tests.workflow.runs import (
     LOG,
@@ -81,6 +82,15 @@ def test_cancelled_failed_and_left_over_jobs_change_no_number_and_repeat_no_chun
     assert len(finished := finished_chunks(folder)) == 3 and first.items() <= finished.items()
     assert not solved_twice(folder)
     assert numbers(folder) == clean_numbers(folder / "study.yaml")
+
+
+@on_both
+def test_a_sweep_gives_the_rows_of_its_single_studies(scheduler, folder):
+    goals = {"k": {"quantity": "effective_conductivity", "tolerance": 0.3, "max_level": 2}}
+    test_sweep.write(folder, {"field.variance": [0.5], "seed": [1, 2]}, estimates=goals)
+    pmlmc(folder, "run", "tables", "--profile", "cluster-generic")
+    assert submitted(folder)
+    test_sweep.assert_rows_are_those_of_single_studies(folder, 2, estimates=goals)
 
 
 @on_slurm

@@ -153,10 +153,10 @@ def test_a_stop_at_any_step_leaves_no_file_that_passes_for_the_users(step, monke
 
 
 def test_every_file_of_a_run_is_foreseen(quick):
-    folder, settings = quick[0] / "results/quick", example("quick").settings
+    folder, keys = quick[0] / "results/quick", keys_of(example("quick"))
     written = {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
     visible = {name for name in written if not name.startswith(".")}
-    assert visible <= {*result_names(settings), *log_names(settings)}
+    assert visible <= {*result_names(keys), *log_names(keys)}
 
 
 def test_an_archive_at_a_cache_files_path_is_not_removed_as_damaged():
