@@ -34,7 +34,9 @@ class Result:
         self._study = study
         self._name = name
         self._estimate = estimate
-        vars(self).update(vars(estimate))
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *dir(self._estimate)]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(vars(self).get("_estimate"), name)  # an unpickled one starts with none

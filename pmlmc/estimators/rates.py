@@ -9,6 +9,7 @@ from pmlmc.estimators.bias import falling_rate
 from pmlmc.estimators.terms import finite_or_none
 
 _MOST_NOISE = {"mean": 0.4, "variance": 1.0}  # as a relative error, for a level to count
+_ROUNDING = 1e-12  # of the quantity itself
 _LEAST_NOISE = 1e-4  # for a model with no randomness
 _NEXT_ORDERS = 0.4, 0.1  # the likely sizes of the next two orders in h, in the first step's log2
 _MOST_ERROR = 0.5  # beyond this, a rate's 95% interval holds three whole numbers
@@ -50,7 +51,10 @@ def _rate(steps: list[dict[str, Any]], column: str) -> Rate:
     for row in steps:
         value = row[column]
         error = row[f"{column}_error"]
-        if value and error is not None and error < _MOST_NOISE[column] * abs(value):
+        rounding = _ROUNDING * abs(row["plain_mean"] or 0)
+        if abs(value or 0) <= (rounding if column == "mean" else rounding**2):
+            continue
+        if error is not None and error < _MOST_NOISE[column] * abs(value):
             clear.append((row["level"] - steps[0]["level"], value, error / abs(value)))
     if len(clear) < 2:
         return Rate(reason=f"the {column}s are 0 or lost in their noise")

@@ -103,7 +103,7 @@ class Inputs:
             path = Path(output.format(**wildcards))
             file = self._marker_file(wildcards.study)
             if not path.exists() or path in self._stale(wildcards.study):
-                return [file]
+                return [file, *self._of_stale(listed_name(wildcards.study))]
             return [ancient(str(file))] if file.exists() else []
 
         return marker
@@ -139,6 +139,10 @@ class Inputs:
         stages = self._stage_files(wildcards, self._finest_level(wildcards))
         return [*declared, *map(str, stages + needs.plans + needs.chunk_files())]
 
+    def _of_stale(self, name: str) -> Files:
+        """List a study's marker if it has stale results. A sweep's go with its combinations'."""
+        return [self._marker_file(name)] if self._stale(name) else []
+
     def _wait_for(self, needs: Needs) -> Files:
         """Interrupt an input function until the first of the missing plans is made."""
         if not is_job_process():
@@ -166,8 +170,7 @@ class Inputs:
         files = needs.plans + needs.chunk_files()
         if target == "cached_samples" or target in LEVEL_TARGETS:
             return files
-        if self._stale(name):
-            files.append(self._marker_file(name))
+        files += self._of_stale(name) + self._of_stale(listed_name(name))
         if target not in ("meshes", "samples"):
             files += gathered_files(keys)
         by_stage = {

@@ -14,8 +14,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from pmlmc.cache.keys import Keys
 from pmlmc.cache.lock import as_job
 from pmlmc.errors import PmlmcError
+from pmlmc.jobs.listing import listed_name
 from pmlmc.memory import out_of_memory
 from pmlmc.storage.files import Damaged
 
@@ -50,6 +52,9 @@ def run_job(stage: str, log: list[str], function: Callable[..., None], *argument
             cause = out_of_memory()
         elif not isinstance(error, PmlmcError):
             cause = f"a job failed, through a fault in pmlmc\n{traceback.format_exc().rstrip()}"
+        keys = next(iter(arguments), None)
+        if isinstance(keys, Keys) and listed_name(keys.study.name) != keys.study.name:
+            cause = f"{keys.study.name}: {cause}"
         _record(f"error-{uuid.uuid4().hex}", cause)
         _write(Path(log[0]), f"{_usage(began)}\n{cause}\n")
         print(f"pmlmc: {cause}", file=sys.stderr)

@@ -93,6 +93,8 @@ def figure_files(keys: Keys) -> Files:
         pictures = list(study_figures(maps, _tables(own), estimates, fields, sample, _impact(keys)))
     titles = {picture.name: picture.title for picture in pictures}
     files: Files = {products.FIGURES: versioned_json({"titles": titles})}
+    if not pictures:
+        files[".report/figures/.empty"] = ""  # the folder is one of the rule's outputs
     for name, title, draw in pictures:
         png, pdf = png_and_pdf(draw)
         files[f"figures/{name}.pdf"] = pdf

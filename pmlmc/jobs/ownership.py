@@ -102,12 +102,12 @@ class StudyFolder:
         # An example has no lasting place, since it moves with the installation.
         located = self._path.parent.resolve() / self._path.name
         place = None if is_example(self._path) else os.path.relpath(located, self._folder.resolve())
-        write_json(self._record, {"format": FORMAT, "study": place})
+        write_json(self._record, {"format": FORMAT, "study": place, "name": self._folder.name})
 
     def _remove_former_combinations(self) -> None:
         """Remove the results of combinations that the study no longer has. Samples are kept."""
         current = {RESULTS / each.study.name for each in self._keys.combinations}
-        for folder in {each.parent for each in self._folder.glob(f"sweep/*/{RECEIPTS}")} - current:
+        for folder in filter(_has_its_own_name, {*self._folder.glob("sweep/*")} - current):
             Receipts(folder).remove_all()
             for log in filter(is_job_log, folder.glob("logs/**/*.log")):
                 log.unlink()
@@ -138,3 +138,10 @@ class StudyFolder:
     def _spare_folder(self) -> Path:
         folders = (Path(f"{self._folder}-earlier-{number}") for number in count(1))
         return next(folder for folder in folders if not folder.exists())
+
+
+def _has_its_own_name(folder: Path) -> bool:
+    """Return whether pmlmc made this folder, and not the user as a copy of one."""
+    with suppress(Damaged):
+        return bool(read_json(folder / RECEIPTS / "owner.json").get("name") == folder.name)
+    return False

@@ -1,6 +1,7 @@
 """A sweep: a study that has no samples of its own, and gathers those of its combinations."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 from pydantic import BaseModel
@@ -43,6 +44,8 @@ def read_sweep(document: Document, read: Callable[[Document], Study]) -> Sweep:
         except PmlmcError as error:
             where = ", ".join(f"{path}: {value}" for path, value in values.items())
             raise PmlmcError(f"{error} (in the sweep, with {where})") from None
+        if not study.settings.estimates and not study.settings.has_experiments:
+            raise document.error(("sweep",), "has nothing to compute; add `estimates`")
         text = study.model_dump_json(exclude={"name", "folder"})
         found[folder_name(values)] = Combination(values=values, study=text)
         notices |= dict.fromkeys(study.notices)
@@ -51,8 +54,6 @@ def read_sweep(document: Document, read: Callable[[Document], Study]) -> Sweep:
                 ("sweep",),
                 f"makes more estimates than the limit of {limits.ESTIMATES:,}; give fewer values",
             )
-    if not study.settings.estimates and not study.settings.has_experiments:
-        raise document.error(("sweep",), "has nothing to compute; add `estimates`")
     return Sweep(
         name=study.name,
         folder=study.folder,
@@ -64,8 +65,9 @@ def read_sweep(document: Document, read: Callable[[Document], Study]) -> Sweep:
 
 def _with_seed_of(document: Document, study: Study) -> Study:
     """Return a study with the seed that a document gives."""
-    document.data = {SEED: document.data.get(SEED)}
-    seed = parse_settings(document, Settings).seed
+    alone = copy(document)
+    alone.data = {SEED: document.data.get(SEED)}
+    seed = parse_settings(alone, Settings).seed
     return study.model_copy(update={"settings": study.settings.model_copy(update={SEED: seed})})
 
 

@@ -22,8 +22,8 @@ def convergence_tables(estimates: Estimates, wording: Wording) -> dict[str, Tabl
     tables["diagnostics"] = Table.of("Levels", note, levels)
     note = (
         "The corrections' mean falls as h^alpha, their variance as h^beta, and cost grows as "
-        "h^-gamma. The errors are standard errors. A rate that the levels do not determine is "
-        "blank."
+        "h^-gamma. The errors are standard errors. An alpha or a beta that the levels do not "
+        "determine is blank. Gamma comes from measured times, and is only a rough guide."
     )
     tables["rates"] = Table.of("Fitted rates", note, rates)
     return tables

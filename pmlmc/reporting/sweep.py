@@ -69,9 +69,10 @@ def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
     if rows and SEED in paths:
         shared = [*(path for path in paths if path != SEED), "estimate"]
         note = (
-            "Each error is a root mean square over the seeds. The spread is the values' standard "
-            "deviation, and so misses any bias. The true error is against `reference`. From n "
-            "seeds, both are good to about a share 1/√(2n). A seed with no value leaves them blank."
+            "Each error is a root mean square over the seeds, and is blank if a seed lacks it. The "
+            "stated error is the rmse, and the true one is against the estimate's reference. The "
+            "spread is the values' standard deviation, which only the sampling error should match. "
+            "With 50 seeds, these two measurements are good to about 10%."
         )
         groups = grouped(rows, shared).items()
         seeds = [dict(zip(shared, key, strict=True)) | _over_seeds(own) for key, own in groups]
@@ -99,9 +100,10 @@ def _over_seeds(rows: list[Row]) -> Row:
     has_truth = has_values and reference is not None
     verdicts = [row["converged"] for row in rows]
     return {
-        "stated_error": _root_mean_square(list(map(stated_error, rows))),
+        "stated_error": _root_mean_square([row["rmse"] for row in rows]),
         "spread": stdev(values) if has_values and len(values) > 1 else None,
         "true_error": _root_mean_square([x - reference for x in values]) if has_truth else None,
+        "sampling_error": _root_mean_square([row["sampling_error"] for row in rows]),
         "seeds": len(rows),
         "converged": None if None in verdicts else sum(verdicts),
     }

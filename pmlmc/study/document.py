@@ -154,7 +154,7 @@ class Document:
                 self._visit(key, keys, len(keys))
                 self._lines[*keys, name] = _line_of(key)
                 mapping[name] = self._convert(value, (*keys, name))
-                if _is_for_the_model(keys):
+                if is_for_the_model(keys):
                     self._check_free_key(key, keys, mapping[name])
             return mapping
         if isinstance(node, yaml.SequenceNode):
@@ -163,7 +163,7 @@ class Document:
             return [self._convert(item, (*keys, index)) for index, item in enumerate(node.value)]
         if node.tag == "empty":
             return None
-        return _typed(node) if _is_for_the_model(keys) else node.value
+        return _typed(node) if is_for_the_model(keys) else node.value
 
     def _check_free_key(self, key: yaml.ScalarNode, keys: KeyPath, value: Any) -> None:
         """Refuse a key that a model would miss, and so take its own default for."""
@@ -245,7 +245,7 @@ def _typed(node: yaml.Node) -> Any:
     return float(value) if node.tag == f"{_STANDARD}float" and isinstance(value, int) else value
 
 
-def _is_for_the_model(keys: KeyPath) -> bool:
+def is_for_the_model(keys: KeyPath) -> bool:
     """Tell whether a path leads into an own model's `options`, or into a level's `config`."""
     names = [key for key in keys if isinstance(key, str)]
     if names[:1] == ["sweep"] and names[1:]:

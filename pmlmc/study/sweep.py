@@ -10,7 +10,7 @@ from typing import Any
 from pmlmc import limits
 from pmlmc.errors import suggest
 from pmlmc.storage.versions import key_of
-from pmlmc.study.document import Document, KeyPath
+from pmlmc.study.document import Document, KeyPath, is_for_the_model
 from pmlmc.study.values import SYNONYMS, typed, whole
 
 SEED = "seed"
@@ -30,12 +30,12 @@ def combinations(document: Document) -> Iterator[tuple[Values, Document]]:
     for path, given in sweep.items():
         try:
             paths[path] = _keys_of(path, document.data)
-            choices.append(_choices(given))
+            choices.append(_choices(given, is_for_the_model(paths[path])))
         except ValueError as error:
             raise document.error(("sweep", path), str(error)) from None
-    for one, other in permutations(paths, 2):
-        if paths[one][: len(paths[other])] == paths[other]:
-            raise document.error(("sweep", one), f"`{other}` sets this too; keep one of them")
+    for inner, outer in permutations(paths, 2):
+        if paths[inner][: len(paths[outer])] == paths[outer]:
+            raise document.error(("sweep", inner), f"`{outer}` sets this too; keep one of them")
     count = math.prod(map(len, choices))
     if count > limits.COMBINATIONS:
         raise document.error(
@@ -45,9 +45,11 @@ def combinations(document: Document) -> Iterator[tuple[Values, Document]]:
         )
     blamed: dict[KeyPath, KeyPath] = {keys: ("sweep", path) for path, keys in paths.items()}
     for chosen in product(*choices):
-        own = document.with_values(dict(zip(paths.values(), chosen, strict=True)), blamed)
-        del own.data["sweep"]
-        yield dict(zip(paths, map(_as_cell, chosen), strict=True)), own
+        values = dict(zip(paths, chosen, strict=True))
+        written = {paths[path]: own[values[path]] for path, own in zip(paths, choices, strict=True)}
+        other = document.with_values(written, blamed)
+        del other.data["sweep"]
+        yield values, other
 
 
 def folder_name(values: Values) -> str:
@@ -93,31 +95,31 @@ def _keys_of(path: str, data: Any) -> KeyPath:
     return tuple(keys)
 
 
-def _choices(given: Any) -> list[Any]:
-    """Return a key's values, from a list or from a range of whole numbers with both its ends."""
+def _choices(given: Any, is_typed: bool) -> dict[Any, Any]:
+    """Return a key's values by their cells, from a list or from a range with both its ends."""
     if isinstance(given, dict) and given.keys() == {"from", "to"}:
         first = whole(0, 2**64)(given["from"])
         last = whole(first, 2**64)(given["to"])
         if last - first >= limits.COMBINATIONS:
             raise ValueError(f"has more values than the limit of {limits.COMBINATIONS:,}")
-        return list(range(first, last + 1))
+        given = list(range(first, last + 1))
     if not isinstance(given, list) or not given:
         raise ValueError("give a list of values, or whole numbers as in {from: 1, to: 20}")
-    seen = set()
-    for cell in map(_as_cell, given):
-        if cell in seen:
+    by_cell = {}
+    for value in given:
+        cell = _as_cell(typed(value) if isinstance(value, str) and not is_typed else value)
+        if cell in by_cell:
             raise ValueError(f"has {cell} twice; keep one")
-        seen.add(cell)
-    return given
+        by_cell[cell] = value
+    return by_cell
 
 
 def _as_cell(value: Any) -> Any:
     """Return a value as a number or as one line of text.
 
-    >>> _as_cell("1/4"), _as_cell("2.0"), _as_cell({"quantile": "0.05"})
+    >>> _as_cell(0.25), _as_cell(2.0), _as_cell({"quantile": "0.05"})
     (0.25, 2, '{quantile: 0.05}')
     """
-    value = typed(value) if isinstance(value, str) else value
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return int(value)
     if isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value)):

@@ -18,7 +18,7 @@ def integral(a):
 
 def rows(means, noise=0.01):
     return [
-        {"level": level, "seconds_per_sample": 2.0**level}
+        {"level": level, "seconds_per_sample": 2.0**level, "plain_mean": 1}
         | {"mean": mean, "mean_error": noise * abs(mean)}
         | {"variance": 4.0**-level, "variance_error": 0.01 * 4.0**-level}
         for level, mean in enumerate([1, *means], 1)
@@ -81,3 +81,9 @@ def test_a_projected_level_gives_the_difference_that_mlmc_measures():
     assert level["difference_mean"] == pytest.approx(plain["mean"])
     assert level["detail_mean"] + level["coupled_mean"] == pytest.approx(plain["mean"])
     assert level["plain_variance"] == pytest.approx(plain["plain_variance"])
+
+
+def test_rounding_noise_gives_no_rate():
+    goal = {"quantity": {"head_at": [0.3, 0.4]}, "samples": [200] * 4}
+    rates = estimate_of(goal, mesh={"size": 1 / 4}, field={"variance": 0, "modes": 1}).rates
+    assert (rates["alpha"], rates["beta"]) == (None, None)

@@ -7,18 +7,21 @@ import pytest
 from scipy import stats
 
 import pmlmc
-from pmlmc.estimators.estimate import summarise
-from pmlmc.estimators.methods import Statistic
+from pmlmc.estimators.estimate import run, summarise
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.models.darcy.quantities.pressure import PressureAt
 from pmlmc.reporting import charts
 from pmlmc.reporting.tables import estimate_tables
 from pmlmc.reporting.wording import Wording
+from pmlmc.sampling.model import Ensemble
+from pmlmc.sampling.quantity import Entry
+from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import SPREADS
 from tests import oracles
 from tests.benchmarks import spreads
 from tests.estimators.test_costly_level import TRUTH, LogNormal, outcome_of
 from tests.estimators.test_statistics import SIGMA, SMALL, estimate_for
-from tests.formulas import series_sum
+from tests.formulas import Formula, series_sum
 from tests.posterior import cases
 from tests.studies import darcy_of, estimate_of, study_of
 
@@ -163,3 +166,10 @@ def test_scramblings_that_all_miss_a_heavy_tail_do_not_end_the_run():
     goal = {"quantity": "effective_conductivity", "statistic": "variance", "tolerance": 0.25}
     found = estimate_of(goal | {"method": "auto"}, seed=6, **spreads.UNIFORM)
     assert found.value == pytest.approx(stats.lognorm.var(1), abs=0.5)
+
+
+def test_an_extrapolated_deviation_takes_its_slope_from_the_extrapolated_variance():
+    model = Formula(lambda level, z: 0.05 * z[:, 0] + 2 ** (-level / 2) * z[:, 1], 1e-8)
+    request = Request("auto", "sobol", statistic=Statistic(*DEVIATION), tolerance=0.02, budget=2)
+    estimate = summarise(run(LiveSource(Ensemble(model, 0, None)), Entry(model, "it", 0), request))
+    assert estimate.value == pytest.approx(0.05, abs=0.025)

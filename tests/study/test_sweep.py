@@ -46,6 +46,8 @@ def test_an_own_models_options_keep_their_types(tmp_path):
     base = model + "estimates: {a: {quantity: value, samples: 4}}\nsweep:\n"
     found = studies(tmp_path, ["model.options.rate: [1, 1/4]"], base)
     assert [each.settings.model.options for each in found] == [{"rate": 1}, {"rate": 0.25}]
+    named = studies(tmp_path, ["model.options.rate: ['1.1', '1.10']"], base)
+    assert named[1].name.endswith("rate-1.10")
     with pytest.raises(pmlmc.PmlmcError, match="raet"):
         studies(tmp_path, ["model.options.raet: [1]"], base)
 

@@ -89,6 +89,7 @@ def test_every_file_of_a_sweep_is_foreseen(swept):
 
 def test_a_further_value_computes_only_what_is_new_and_a_former_one_goes(copy):
     (copy / FIRST / "notes.txt").write_text("mine")
+    kept = shutil.copytree(copy / FIRST, copy / "results/study/sweep/for-the-paper")
     write(copy, SWEEP | {"field.variance": [1, 2]})
     run = pmlmc(copy, "run", "tables")
     assert run.jobs["aggregate_estimate"] == 4
@@ -96,6 +97,25 @@ def test_a_further_value_computes_only_what_is_new_and_a_former_one_goes(copy):
     assert_rows_are_those_of_single_studies(copy, 8)
     left = [str(path.relative_to(copy)) for path in copy.glob("results/*/sweep/*0.5*/*")]
     assert left == [f"{FIRST}/notes.txt"]
+    assert (kept / "estimates/k.json").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["samples", f"{FIRST}/estimates/k.json"])
+def test_a_partial_run_leaves_no_stale_table(copy, target):
+    write(copy, mesh={"size": 1 / 2})
+    pmlmc(copy, "run", target)
+    assert not (copy / "results/study/tables/sweep.csv").exists()
+
+
+@pytest.mark.slow
+def test_a_sweep_with_nothing_to_draw_has_a_report_and_a_failure_names_its_combination(tmp_path):
+    write(tmp_path, {"seed": [1]})
+    assert "Report:" in pmlmc(tmp_path, "run").output
+    write(
+        tmp_path, {"field.mean": [0, -700]}, flow={"recharge": 1}, estimates={"a": {"samples": 4}}
+    )
+    assert "study/sweep/field.mean--700: " in pmlmc(tmp_path, "run", fails=True).output
 
 
 @pytest.mark.slow

@@ -1,18 +1,18 @@
 """This module estimates a scalar's variance or standard deviation, as a sum of sample means.
 
 The variance is the mean of (Q_l - m_l)^2, where m_l is the sum of the scalar's own terms up to
-level l. So a step is the difference of two sample variances, and a
-drift between levels adds no noise. The error of m_l matters only to second order.
+level l. So a step is the difference of two sample variances, and a drift between levels adds no
+noise. The error of m_l matters only to second order.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.estimators.extrapolation import bias_of
+from pmlmc.estimators.extrapolation import bias_of, extrapolated
 from pmlmc.estimators.methods import Term
 from pmlmc.estimators.statistics.distribution import drift
 from pmlmc.estimators.statistics.scalar import ScalarMeanTerms
@@ -101,7 +101,10 @@ class VarianceTerms(ScalarMeanTerms):
     def outcomes(self) -> dict[str, Any]:
         if self.failure:
             return super().outcomes()
-        return super().outcomes() | {
+        outcomes = super().outcomes()
+        if self.orders:  # quantiles are not extrapolated, and so might contradict the spread
+            outcomes["quantiles"] = None
+        return outcomes | {
             "standard_deviation": math.sqrt(self.solution_variance()[0]),
             "standard_deviation_error": finite_or_none(self._deviation_error()),
         }
@@ -118,6 +121,8 @@ class DeviationTerms(VarianceTerms):
     """These are the terms of a standard deviation: its variance's, scaled to the scalar's units."""
 
     def __init__(self, variance: VarianceTerms) -> None:
+        if variance.method.is_adaptive:  # the slope must be that at the final value
+            variance = cast(VarianceTerms, extrapolated(variance))
         self._slope = _slope_of_root(variance.value(), variance._error())
         self._offset = math.sqrt(variance.value()) - self._slope * variance.value()
         super().__init__(variance._mean)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
+from pmlmc.errors import PmlmcError
 from pmlmc.models.own.process import ModelProcess, default_time_limit
 from pmlmc.models.own.study import OwnFacts, OwnLevel
 from pmlmc.sampling.model import NO_PAIRS, Model, Solver
@@ -104,6 +105,9 @@ class OutputField(Field):
         return self.model.place(self.label, level)
 
     def make_metric(self, level: int) -> Sparse:
+        norms = self.model.facts.norms[self.label]
+        if self.norm not in norms:
+            raise PmlmcError(f"'{self.label}' has no {self.norm} norm; use {norms[0]} or max")
         return self.model.ask_field_space(self.label, "metric", self.norm, level)
 
     def geometry(self, level: int) -> tuple[Floats, Ints] | None:

@@ -76,6 +76,8 @@ def _fitted(goal: Goal, methods: tuple[str, ...], facts: OwnFacts) -> Goal:
                 f"{method} needs a Python model with a method project(level, outputs); add one, "
                 "or use mlmc",
             )
+    if name in facts.norms and getattr(goal, "reference", None) is not None:
+        raise InvalidKey("reference", "is a scalar's true value, and this is a whole field")
     norm = _norm(goal, facts.norms[name]) if name in facts.norms else goal.norm
     return goal.model_copy(update={"quantity": QuantityAt(output=name), "norm": norm})
 
