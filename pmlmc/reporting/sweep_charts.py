@@ -1,23 +1,28 @@
 """The charts of a sweep: each estimate against each swept key."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
-from itertools import cycle
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pmlmc.reporting.canvas import label, panels
+from pmlmc.reporting.canvas import grid, label
 from pmlmc.reporting.figures import Picture
 from pmlmc.reporting.sweep import Outcome, Row, figure_name, grouped, stated_error, sweep_rows
 from pmlmc.reporting.wording import axis_label
 from pmlmc.study.sweep import SEED
 
-_MOST_LINES = 12  # more could not be told apart, so they get no legend
-_MOST_TICKS = 8
+_WIDTH = 2.45  # in inches: with its margins, a panel fills a journal's column
+_LEGEND_LINE = 0.18
+_TICK_LETTERS = 30  # that fit along an axis
+_LEGEND_LETTERS = 52  # that fit below a panel
+_MARKERS = "osv^DP<>X*ph"  # more lines than these could not be told apart
 _WIDE = 8  # the ratio of the largest value to the smallest that calls for a logarithmic axis
 
 
@@ -38,60 +43,117 @@ def _against(rows: list[Row], path: str, others: list[str]) -> Figure:
     A map has no single value, so it gets a panel for its error and one for its cost.
     """
     rows = [row | {"error": stated_error(row)} for row in rows]
-    names = {"value": axis_label(f"{rows[0]['estimate']} ± its error", rows[0]["unit"])}
+    names = {"value": axis_label("value ± stated error", rows[0]["unit"])}
     if all(row["value"] is None for row in rows):
-        names = {"error": f"error of {rows[0]['estimate']}", "cpu_seconds": "CPU seconds"}
+        names = {"error": "stated error", "cpu_seconds": "CPU seconds"}
+    values = [value for (value,) in grouped(rows, [path])]
+    has_words = any(isinstance(value, str | bool) for value in values)
+    is_joined = not has_words and path != SEED
     lines = grouped(rows, others)
-    has_legend = 1 < len(lines) <= _MOST_LINES
-    figure, all_axes = panels(len(names), height=2.0, width=2.35)
+    labels = [" " + ", ".join(map(_text, key)) for key in lines]
+    letters = _LEGEND_LETTERS * len(names)
+    title = "\n".join(part for note in _notes(rows, path, others) for part in wrap(note, letters))
+    columns = max(letters // (max(map(len, labels)) + 8), 1)
+    keys = len(lines) if 1 < len(lines) <= len(_MARKERS) else 0
+    foot = _LEGEND_LINE * (math.ceil(keys / columns) + len(title.splitlines()) + 0.5 + has_words)
+    figure, (all_axes,) = grid(len(names), [2.0], _WIDTH, foot=foot)
     for axes, column in zip(all_axes, names, strict=True):
-        places = _lay_out(axes, [value for (value,) in grouped(rows, [path])])
-        for (key, own), marker in zip(lines.items(), cycle("osv^DP"), strict=False):
-            shown = [row for row in own if row[column] is not None]
-            x = np.array([places[row[path]] for row in shown])
-            _draw(axes, x, shown, column, marker, ", ".join(map(_text, key)), path != SEED)
+        handles = []
+        for index, own in enumerate(lines.values()):
+            # The points of one word or one seed are set side by side.
+            shift = 0 if is_joined else ((index + 0.5) / len(lines) - 0.5) / 2
+            points = {
+                (values.index(value) if has_words else value) + shift: seeds
+                for (value,), seeds in grouped(own, [path]).items()
+            }
+            handles.append(_draw(axes, points, column, index, is_joined))
         if column == "value":
             for reference in {row["reference"] for row in rows} - {None}:
                 axes.axhline(reference, color="black", linestyle="--", linewidth=0.8)
+        if has_words:
+            _show_words(axes, values)
+        else:
+            _show_numbers(axes, values)
         label(axes, path, names[column], "" if column == "value" else "y")
-    if has_legend:
-        title = ", ".join(each.rpartition(".")[2] for each in others)
-        all_axes[-1].legend(title=title, fontsize=7, title_fontsize=7, ncols=-(-len(lines) // 4))
-    if any(row["converged"] is False for row in rows):
-        all_axes[0].set_title("Hollow: not converged", fontsize=8)
+        axes.set_title(f"{rows[0]['estimate']:.36}", fontsize=9)
+    legend = figure.legend(
+        handles[:keys], labels[:keys], loc="lower center", ncols=columns, columnspacing=1
+    )
+    legend.set_title(title, {"size": 8})
+    legend.get_title().set_multialignment("center")
     return figure
 
 
+def _notes(rows: list[Row], path: str, others: list[str]) -> Iterator[str]:
+    """Yield what the marks in a figure mean, and last the keys that tell its lines apart."""
+    if len(rows) > len(grouped(rows, [path, *others])):
+        yield "Markers: means over the seeds. Dots: single seeds"
+    if any(row["converged"] is False for row in rows):
+        yield "Hollow: not converged"
+    if any(None not in (row["reference"], row["value"]) for row in rows):
+        yield "Dashed: reference"
+    if others:
+        keys = ", ".join(each.rpartition(".")[2].replace("_", " ") for each in others)
+        yield (
+            f"By {keys}:"
+            if len(grouped(rows, others)) <= len(_MARKERS)
+            else f"A series for each {keys}"
+        )
+
+
 def _draw(
-    axes: Axes, x: Any, rows: list[Row], column: str, marker: str, name: str, is_joined: bool
-) -> None:
-    """Plot one line's points, and join their means at each place, which are over the seeds."""
-    y = np.array([row[column] for row in rows])
-    (points,) = axes.plot(x, y, marker, markersize=4, label=f" {name}", zorder=3)
-    colour = points.get_color()
+    axes: Axes, points: dict[float, list[Row]], column: str, index: int, is_joined: bool
+) -> Line2D:
+    """Plot and return the line with this index. Each point is the mean of its seeds' rows."""
+    look: dict[str, Any] = {"color": f"C{index}", "linewidth": 0.8, "markersize": 4.5}
+    marker = _MARKERS[index % len(_MARKERS)]
+    x = np.array(sorted(points))
+    groups = [points[place] for place in x]
+    y = np.array([_mean(seeds, column) for seeds in groups])
+    (line,) = axes.plot(x, y, marker + ("-" if is_joined else ""), **look)
     if column == "value":
-        errors = [row["error"] or 0 for row in rows]
-        axes.errorbar(x, y, errors, fmt="none", color=colour, linewidth=0.8, capsize=2)
-    if is_joined:
-        places = np.unique(x)
-        axes.plot(places, [y[x == each].mean() for each in places], color=colour, linewidth=0.8)
-    short = np.array([row["converged"] is False for row in rows], bool)
-    axes.plot(x[short], y[short], marker, color=colour, mfc="white", markersize=4, zorder=4)
+        axes.errorbar(x, y, [_mean(seeds, "error") for seeds in groups], fmt=",", capsize=2, **look)
+    for place, seeds in points.items():
+        if len(seeds) > 1:
+            each = np.array([row[column] for row in seeds], float)
+            axes.scatter(np.full(len(each), place), each, 4, look["color"], alpha=0.6, linewidth=0)
+    short = [any(row["converged"] is False for row in seeds) for seeds in groups]
+    axes.plot(x[short], y[short], marker, markerfacecolor="white", zorder=4, **look)
+    return line
 
 
-def _lay_out(axes: Axes, values: list[Any]) -> dict[Any, float]:
-    """Set up the x axis for a key's values, and return where each one lies. Words are in a row."""
-    is_numeric = not any(isinstance(value, str | bool) for value in values)
-    places = {value: value if is_numeric else index for index, value in enumerate(values)}
-    if is_numeric and len(values) > _MOST_TICKS and all(isinstance(x, int) for x in values):
+def _mean(rows: list[Row], column: str) -> float:
+    """Return the mean of a column, or NaN if any row lacks it."""
+    return float(np.array([row[column] for row in rows], float).mean())
+
+
+def _show_words(axes: Axes, values: list[Any]) -> None:
+    """Put words in a row along the x axis, each wrapped to its share of the room."""
+    letters = max(_TICK_LETTERS * 3 // 2 // len(values), 3)
+    words = ["\n".join(wrap(_text(each), letters, max_lines=3, placeholder="…")) for each in values]
+    axes.set_xticks(range(len(values)), words, fontsize=7)
+    axes.set_xlim(-0.5, len(values) - 0.5)
+
+
+def _show_numbers(axes: Axes, values: list[Any]) -> None:
+    """Choose the x axis's scale, and put a tick at each value that has room for its label."""
+    if len(values) > _TICK_LETTERS / 4 and set(np.diff(values)) == {1}:  # such as seeds
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    elif is_numeric and 0 < _WIDE * min(values) <= max(values):
+        return
+    values = sorted(values)
+    places = np.array(values, float)
+    if 0 < _WIDE * values[0] <= values[-1]:
         axes.set_xscale("log")
-    if len(values) <= _MOST_TICKS or not is_numeric:
-        axes.set_xticks(list(places.values()), list(map(_text, values)))
-        axes.minorticks_off()
-    return places
+        places = np.log(places)
+    room = max(len(_text(value)) + 1 for value in values) * np.ptp(places) / _TICK_LETTERS
+    ticks = {places[0]: values[0]}
+    for place, value in zip(places, values, strict=True):
+        if place - max(ticks) >= room:
+            ticks[place] = value
+    axes.set_xticks(list(ticks.values()), list(map(_text, ticks.values())))
+    axes.minorticks_off()
+    axes.margins(x=0.08)
 
 
 def _text(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

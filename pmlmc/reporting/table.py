@@ -54,6 +54,17 @@ class Table:
             name for name in self.columns if any(row.get(name) is not None for row in self.rows)
         ]
 
+    def heading(self, column: str) -> str:
+        """Return a column's name for readers. A swept key's path loses its start, if it can.
+
+        >>> table = Table("", "", ["field.correlation_length", "field.variance", "variance"], [])
+        >>> [table.heading(column) for column in table.columns]
+        ['correlation length', 'field.variance', 'variance']
+        """
+        ends = [each.rpartition(".")[2] for each in self.columns]
+        end = column.rpartition(".")[2]
+        return (end if ends.count(end) == 1 and end.isidentifier() else column).replace("_", " ")
+
     def as_csv(self) -> str:
         """Return the table as CSV, with every column and every digit."""
         text = io.StringIO()
@@ -83,7 +94,7 @@ class Table:
         """Return the headings and then each row, as the text that readers see."""
         columns = self.filled_columns()
         cells = [[shown(row, column) for column in columns] for row in self.rows]
-        return [[column.replace("_", " ") for column in columns], *cells]
+        return [list(map(self.heading, columns)), *cells]
 
 
 def shown(row: dict[str, Any], column: str) -> str:
@@ -93,12 +104,16 @@ def shown(row: dict[str, Any], column: str) -> str:
     ['', 'yes', '12,800', '0.0123', '262,352']
     >>> shown({"value": 0.1757, "rmse": 0.0095}, "value")
     '0.18'
+    >>> shown({"mesh.size": 1 / 32}, "mesh.size"), shown({"seed": 2015}, "seed")
+    ('0.03125', '2015')
     """
     value = row.get(column)
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if "." in column or column in ("seed", "reference"):  # as the study gives them
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
     if column == "standard_deviation":  # with the same digits as in the answers
         return two_digits(value)
     error = _error_of(row, column)
