@@ -55,7 +55,8 @@ def _against(rows: list[Row], path: str, others: list[str]) -> Figure:
     title = "\n".join(part for note in _notes(rows, path, others) for part in wrap(note, letters))
     columns = max(letters // (max(map(len, labels)) + 8), 1)
     keys = len(lines) if 1 < len(lines) <= len(_MARKERS) else 0
-    foot = _LEGEND_LINE * (math.ceil(keys / columns) + len(title.splitlines()) + 0.5 + has_words)
+    depth = math.ceil(keys / columns)
+    foot = _LEGEND_LINE * (depth + len(title.splitlines()) + 0.5 + has_words)
     figure, (all_axes,) = grid(len(names), [2.0], _WIDTH, foot=foot)
     for axes, column in zip(all_axes, names, strict=True):
         handles = []
@@ -77,9 +78,14 @@ def _against(rows: list[Row], path: str, others: list[str]) -> Figure:
         label(axes, path, names[column], "" if column == "value" else "y")
         axes.set_title(f"{rows[0]['estimate']:.36}", fontsize=9)
     legend = figure.legend(
-        handles[:keys], labels[:keys], loc="lower center", ncols=columns, columnspacing=1
+        handles[:keys],
+        labels[:keys],
+        loc="lower center",
+        ncols=math.ceil(keys / depth) if keys else 1,
+        columnspacing=1,
+        title=title,
+        title_fontsize=8,
     )
-    legend.set_title(title, {"size": 8})
     legend.get_title().set_multialignment("center")
     return figure
 
