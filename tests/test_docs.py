@@ -49,6 +49,15 @@ def test_the_python_example_runs_on_the_starter(tmp_path, monkeypatch):
     assert names["field"].converged
 
 
+def test_the_experiments_tutorials_studies_are_valid(tmp_path):
+    page = (ROOT / "docs" / "experiments.md").read_text()
+    flow, seeds = re.findall(r"```yaml\n(.*?)```", page, re.S)
+    (tmp_path / "flow.yaml").write_text(flow)
+    (tmp_path / "seeds.yaml").write_text(seeds)
+    assert "mean-field" in pmlmc.load_study(tmp_path / "flow.yaml").settings.estimates
+    assert len(pmlmc.load_study(tmp_path / "seeds.yaml").combinations) == 20
+
+
 def test_every_key_is_in_the_manual():
     def keys(section):
         yield from section.model_fields

@@ -103,7 +103,7 @@ class Inputs:
             path = Path(output.format(**wildcards))
             file = self._marker_file(wildcards.study)
             if not path.exists() or path in self._stale(wildcards.study):
-                return [file, *self._of_stale(listed_name(wildcards.study))]
+                return list(dict.fromkeys([file, *self._of_stale(listed_name(wildcards.study))]))
             return [ancient(str(file))] if file.exists() else []
 
         return marker

@@ -27,7 +27,7 @@ def owner_of(name: str) -> Path | None:
     except Damaged:
         return None
     if place is None:
-        return EXAMPLES / f"{name}.yaml"
+        return EXAMPLES / f"{Path(name).parts[0]}.yaml"  # a combination has its sweep's file
     return Path(os.path.relpath((RESULTS / name).resolve() / place))
 
 

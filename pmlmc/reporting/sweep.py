@@ -56,11 +56,6 @@ def grouped(rows: Iterable[Row], columns: list[str]) -> dict[tuple[Any, ...], li
     return groups
 
 
-def stated_error(row: Row) -> float | None:
-    """Return a row's rmse, or its sampling error if the bias was not measured."""
-    return row["sampling_error"] if row["rmse"] is None else row["rmse"]
-
-
 def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
     """Return the table of all estimates, that of the seeds, and those of any experiments."""
     paths = list(outcomes[0].values)
@@ -79,7 +74,7 @@ def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
         tables["seeds"] = Table.of("Stated and true errors", note, seeds)
     if rows:
         note = (
-            "A map has no single value. For a combination's own report, ask for its file, as in "
+            "Only a scalar has a value. For a combination's own report, ask for its file, as in "
             f"results/STUDY/sweep/{folder_name(outcomes[0].values)}/report.html."
         )
         tables["sweep"] = Table.of("Sweep", note, rows)

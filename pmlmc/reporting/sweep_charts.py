@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pmlmc.reporting.canvas import grid, label
 from pmlmc.reporting.figures import Picture
-from pmlmc.reporting.sweep import Outcome, Row, figure_name, grouped, stated_error, sweep_rows
+from pmlmc.reporting.sweep import Outcome, Row, figure_name, grouped, sweep_rows
 from pmlmc.reporting.wording import axis_label
 from pmlmc.study.sweep import SEED
 
@@ -42,10 +42,11 @@ def _against(rows: list[Row], path: str, others: list[str]) -> Figure:
 
     A map has no single value, so it gets a panel for its error and one for its cost.
     """
-    rows = [row | {"error": stated_error(row)} for row in rows]
-    names = {"value": axis_label("value ± stated error", rows[0]["unit"])}
+    error = "rmse" if all(row["rmse"] is not None for row in rows) else "sampling error"
+    rows = [row | {"error": row[error.replace(" ", "_")]} for row in rows]
+    names = {"value": axis_label(f"value ± {error}", rows[0]["unit"])}
     if all(row["value"] is None for row in rows):
-        names = {"error": "stated error", "cpu_seconds": "CPU seconds"}
+        names = {"error": error, "cpu_seconds": "CPU seconds"}
     values = [value for (value,) in grouped(rows, [path])]
     has_words = any(isinstance(value, str | bool) for value in values)
     is_joined = not has_words and path != SEED

@@ -223,6 +223,7 @@ COUNTED = Base(
             {f"{GOAL}.quantity": {"pressure_over": [[0, 0], [0.5, 0.5]]}}, [[[0, 0], [0.5, 0.6]]]
         ),
         f"{GOAL}.level": Given({f"{GOAL}.method": "mc", f"{GOAL}.samples": 8}),
+        f"{GOAL}.reference": [0.5],
         f"{GOAL}.coupled_samples": Given({f"{GOAL}.method": "pmlmc"}, [[2]]),
         f"{GOAL}.quantity.outflow": Given(
             {f"{GOAL}.quantity": {"outflow": "left"}}, ["right", ["left", "right"]]

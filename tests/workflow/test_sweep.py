@@ -137,6 +137,12 @@ def test_pruning_keeps_every_combination_and_an_edit_reaches_them_all(copy):
 
 
 @pytest.mark.slow
+def test_a_bundled_sweep_can_run_again(tmp_path):
+    for _ in range(2):
+        pmlmc(tmp_path, "run", "projection", "meshes")
+
+
+@pytest.mark.slow
 def test_a_host_workflow_can_ask_for_a_sweeps_table(tmp_path):
     write(tmp_path)
     (tmp_path / "Snakefile").write_text(HOST.replace("estimates/a.json", "tables/sweep.csv"))
