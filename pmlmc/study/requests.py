@@ -47,7 +47,7 @@ def _boundaries(given: Any) -> Any:
 
 
 def _destinations(given: Any) -> tuple[str, ...]:
-    """Return the names under `to` in order, so that their order changes no cache key."""
+    """Return the names of destinations in order, so that their order changes no cache key."""
     names = one_or_list(given)
     if not names or not all(isinstance(name, str) for name in names):
         raise ValueError("must be the name of a well or a boundary, or a list of such names")
@@ -67,24 +67,33 @@ def _region(given: Any) -> str | Corners:
     return box
 
 
+Destinations = Annotated[tuple[str, ...], BeforeValidator(_destinations)]
+
+
 class QuantityAt(Section):
     """This is a quantity with an argument: a boundary, a point, a region or a model's output."""
 
     outflow: Annotated[str | tuple[str, ...], BeforeValidator(_boundaries)] | None = None
     pressure_at: Point | None = None
     pressure_over: Annotated[str | Corners, BeforeValidator(_region)] | None = None
+    head_in: str | None = None  # a well
+    drawdown_at: Point | None = None
     travel_time: Point | None = None
+    capture: Destinations | None = None
     output: str | None = None
-    to: Annotated[tuple[str, ...], BeforeValidator(_destinations)] | None = None
+    to: Destinations | None = None
+    within: PositiveAmount | None = None  # a time
 
     @classmethod
     def kinds(cls) -> list[str]:
         """Return the keys that each name a quantity."""
-        return [key for key in cls.model_fields if key != "to"]
+        return [key for key in cls.model_fields if key not in ("to", "within")]
 
     def check(self) -> None:
         if self.to and self.travel_time is None:
             raise InvalidKey("to", "goes with a start, as in {travel_time: [x, y], to: NAME}")
+        if self.within and not self.capture:
+            raise InvalidKey("within", "goes with a well, as in {capture: NAME, within: 3650}")
         self.only(*self.kinds())
 
 
@@ -155,13 +164,25 @@ class Goal(Section):
         return _only_entry(self.quantity)
 
     @property
+    def is_map(self) -> bool:
+        """Tell whether the quantity is one of pmlmc's own fields. An own model knows its fields."""
+        return self.subject[0] in ("pressure", "drawdown", "capture")
+
+    @property
+    def within(self) -> float | None:
+        """Return the time that limits a capture zone, if it has one."""
+        return self.quantity.within if isinstance(self.quantity, QuantityAt) else None
+
+    @property
     def destinations(self) -> tuple[str, ...]:
         """Return the names of the places that a travel time counts, or none if it counts all."""
         return (self.quantity.to or ()) if isinstance(self.quantity, QuantityAt) else ()
 
     @property
     def reading(self) -> tuple[Any, ...]:
-        """Return the subject, with any destinations, or a MODFLOW model's layer and time."""
+        """Return the subject, with what narrows it: destinations, a time or a layer."""
+        if self.within:
+            return *self.subject, self.within
         if self.layer is None and self.time is None:
             return self.subject + self.destinations
         return (*self.subject, self.layer, self.time)
@@ -175,8 +196,10 @@ class Goal(Section):
     def defaults(given: dict[str, Any]) -> dict[str, Any]:
         """Return l2 as the norm of a map of probability, and Sobol' points for `auto`."""
         defaults = {}
-        is_field = given.get("quantity") in (None, "pressure", "head")
-        if is_field and given.get("statistic", "mean") != "mean":
+        quantity = given.get("quantity")
+        is_field = quantity in (None, "pressure", "head", "drawdown")
+        is_capture = isinstance(quantity, dict) and quantity.get("capture")
+        if is_capture or (is_field and given.get("statistic", "mean") != "mean"):
             defaults["norm"] = "l2"
         if given.get("method") == "auto":
             defaults["sampling"] = "sobol"
@@ -184,10 +207,13 @@ class Goal(Section):
 
     def check(self) -> None:
         """Refuse a statistic or a norm that does not apply to a whole field."""
-        if self.quantity != "pressure":
+        if not self.is_map:
             return
+        is_capture = self.subject[0] == "capture"
+        if is_capture and self.statistic != "mean":
+            raise InvalidKey("statistic", "a capture zone is a map of chance; leave this key out")
         self.check_statistic_of_field("{pressure_at: POINT}")
-        if self.statistic != "mean" and self.norm == "h1":
+        if (is_capture or self.statistic != "mean") and self.norm == "h1":
             raise InvalidKey(
                 "norm", "must be l2 or max for a map of probability, whose samples jump"
             )
@@ -234,7 +260,7 @@ class EstimateSettings(Goal):
 
     def check(self) -> None:
         super().check()
-        if self.reference is not None and self.quantity == "pressure":
+        if self.reference is not None and self.is_map:
             raise InvalidKey("reference", "is a scalar's true value, and this is a whole field")
         if self.is_auto and (self.samples or not self.tolerance):
             raise InvalidKey("method", "auto picks its own samples; give it just a `tolerance`")

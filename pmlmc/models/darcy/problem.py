@@ -141,7 +141,7 @@ class DarcyProblem(Problem):
         return np.full(len(self.model.element(level).carrier.points), self.model.system(1).datum)
 
     def is_field(self, goal: Goal) -> bool:
-        return goal.quantity == "pressure" or isinstance(goal, SharesGoal)
+        return goal.is_map or isinstance(goal, SharesGoal)
 
     def of_the_state(self, goal: Goal) -> Quantity:
         model = self.model

@@ -76,6 +76,7 @@ class Well(Section):
     at: Point = ()
     group: str | None = None
     rate: Amount
+    radius: PositiveAmount | None = None
     name: str = ""
 
     @model_validator(mode="after")

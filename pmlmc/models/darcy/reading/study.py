@@ -77,6 +77,6 @@ def _with_defaults(
     estimates = dict(settings.estimates)
     for name, goal in estimates.items():
         # The head at a point well has no finite H1 norm.
-        if flow.point_wells and goal.quantity == "pressure" and "norm" not in goal.model_fields_set:
+        if flow.point_wells and goal.is_map and "norm" not in goal.model_fields_set:
             estimates[name] = goal.model_copy(update={"norm": "l2"})
     return settings.model_copy(update={"field": field, "flow": flow, "estimates": estimates})
