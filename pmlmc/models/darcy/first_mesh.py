@@ -16,6 +16,7 @@ from pmlmc.mesh.simplices import distinct, opposite_facets
 from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.keys.mesh import MeshSettings
 from pmlmc.models.darcy.study import DarcyStudy
+from pmlmc.models.darcy.wells import check_radius, graded_to_wells
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
 
@@ -23,13 +24,18 @@ from pmlmc.study.domain import Domain
 def build_mesh(study: DarcyStudy) -> Mesh:
     """Generate or read a loaded study's level 1 mesh. Refuse a file that has changed since."""
     settings = study.settings.mesh
-    if settings.file:
-        from pmlmc.models.darcy.mesh_file import read_mesh_file
+    if not settings.file:
+        return graded_to_wells(_generated(settings), study.settings.flow)
+    from pmlmc.models.darcy.mesh_file import read_mesh_file
 
-        mesh = read_mesh_file(Path(study.folder), settings).mesh
-        if mesh_digest(mesh) != study.domain.digest:
-            raise PmlmcError(f"{settings.file}: changed after the study was loaded; start again")
-        return mesh
+    mesh = graded_to_wells(read_mesh_file(Path(study.folder), settings).mesh, study.settings.flow)
+    if mesh_digest(mesh) != study.domain.digest:
+        raise PmlmcError(f"{settings.file}: changed after the study was loaded; start again")
+    return mesh
+
+
+def _generated(settings: MeshSettings) -> Mesh:
+    """Return the mesh of a box or a unit shape."""
     if settings.generator == "distmesh":
         from pmlmc.mesh.distmesh import distmesh_square
 
@@ -69,6 +75,22 @@ def read_domain(
         wells += placed
     flow = flow.model_copy(update={"wells": tuple(wells)})
     return imported.mesh, _domain_of_mesh(imported.mesh, imported.unit), flow, notices
+
+
+def with_grading(
+    document: Document, settings: MeshSettings, flow: FlowSettings, mesh: Mesh, domain: Domain
+) -> tuple[Mesh, Domain]:
+    """Return what `read_domain` did, or the whole graded mesh if any well has a radius."""
+    with_radii = {index: well for index, well in enumerate(flow.wells) if well.radius}
+    if not with_radii or not domain.fits(1):  # one that does not fit is refused later
+        return mesh, domain
+    for index, well in with_radii.items():
+        with document.blame("flow", "wells", index, "at"):
+            mesh.locate(well.at)
+        with document.blame("flow", "wells", index, "radius"):
+            check_radius(mesh, well)
+    mesh = graded_to_wells(mesh if len(mesh.cells) == domain.cells else _generated(settings), flow)
+    return mesh, _domain_of_mesh(mesh, domain.unit)
 
 
 def _domain_of_settings(settings: MeshSettings) -> Domain:

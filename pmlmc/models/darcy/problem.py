@@ -23,7 +23,12 @@ from pmlmc.models.darcy.overshoot import overshoot_warnings
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.quantities import QUANTITIES, recorded
 from pmlmc.models.darcy.quantities.outflow import Outflow
-from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt, PressureOver
+from pmlmc.models.darcy.quantities.pressure import (
+    Pressure,
+    PressureAt,
+    PressureInWell,
+    PressureOver,
+)
 from pmlmc.models.darcy.realisations import realisations
 from pmlmc.models.darcy.report.tables import darcy_tables
 from pmlmc.models.darcy.report.theory import theory_request
@@ -39,6 +44,7 @@ from pmlmc.models.darcy.travel.destinations import (
 )
 from pmlmc.models.darcy.travel.model import PathEnd, PathEnds, Travel, TravelTime
 from pmlmc.models.darcy.travel.outlets import destinations_of, outlets_named
+from pmlmc.models.darcy.wells import well_named
 from pmlmc.problem.field import field_physics
 from pmlmc.problem.problem import Problem
 from pmlmc.problem.recording import MOMENTS, SCALARS, Recording
@@ -100,7 +106,7 @@ class DarcyProblem(Problem):
         replace(self._stages, reads_cache=True).store(stage)  # a new one, so that no mesh is kept
 
     def physics(self) -> list[Any]:
-        unused: Any = {"wells": {"__all__": {"name"}}, "porosity": True}
+        unused: Any = {"wells": {"__all__": {"name"}}, "porosity": True, "thickness": True}
         flow = self.study.settings.flow.model_dump(exclude_defaults=True, exclude=unused)
         return field_physics(self.study, flow)
 
@@ -152,6 +158,8 @@ class DarcyProblem(Problem):
                 return PressureAt(model, point)
             case "pressure_over", region:
                 return PressureOver(model, region)
+            case "head_in", name:
+                return PressureInWell(model, name)
             case "path_end", point:
                 return PathEnds(PathEnd(model, point))
             case "outflow", tuple(boundaries):
@@ -162,10 +170,13 @@ class DarcyProblem(Problem):
 
     def kept_recording(self, goal: Goal) -> Recording:
         if _is_travel(goal):  # the porosity goes in this key, since the samples' key leaves it out
-            porosity = self.model.flow.porosity
-            by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
             outlets = outlets_named(self.model.flow, goal.destinations)
-            return Recording.of(*goal.subject, by_zone, VERSIONS["tracking"], *outlets)
+            return Recording.of(
+                *goal.subject, self.model.flow.pore_key, VERSIONS["tracking"], *outlets
+            )
+        if goal.subject[0] == "head_in":  # the samples' key leaves out the wells' names
+            well = well_named(self.model.flow, goal.subject[1])
+            return Recording.of("head_in", well.at, well.radius)
         if goal.subject[0] in RECORDED and not _is_sum(goal):
             return SCALARS
         return Recording.of(*goal.subject)

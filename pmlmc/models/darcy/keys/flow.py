@@ -45,6 +45,7 @@ def _head(given: Any) -> float | HeadProfile:
 
 
 Factors = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], by_zone(_factors)]
+PositiveByZone = Annotated[float | dict[str, float], by_zone(positive_amount)]
 
 
 class Boundary(Section):
@@ -94,8 +95,23 @@ class FlowSettings(Section):
     wells: tuple[Well, ...] = ()
     element: str = "linear"
     anisotropy: Factors | None = None
-    # In plan view this includes the thickness, so it may be above 1.
-    porosity: Annotated[float | dict[str, float], by_zone(positive_amount)] | None = None
+    # Without `thickness`, a plan view's includes it, and so may be above 1.
+    porosity: PositiveByZone | None = None
+    thickness: PositiveByZone | None = None
+
+    def check(self) -> None:
+        given = self.porosity.values() if isinstance(self.porosity, dict) else [self.porosity or 0]
+        if self.thickness and max(given, default=0) > 1:
+            raise InvalidKey("porosity", "is above 1; with `thickness`, give the porosity alone")
+
+    @property
+    def pore_key(self) -> Any:
+        """Return what the pores' volume depends on, for the keys of travel times."""
+        porosity, thickness = (
+            tuple(sorted(each.items())) if isinstance(each, dict) else each
+            for each in (self.porosity, self.thickness)
+        )
+        return ("thickness", thickness, porosity) if thickness else porosity
 
     @property
     def well_names(self) -> list[str]:

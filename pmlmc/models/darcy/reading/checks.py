@@ -1,5 +1,6 @@
 """The checks of a study's flow, quantities and levels, which need its level 1 mesh."""
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +19,7 @@ from pmlmc.models.darcy.quantities.pressure import corner_integrals
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, RECORDED
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.models.darcy.travel.destinations import check_destinations
+from pmlmc.models.darcy.wells import well_named
 from pmlmc.study.document import Document
 from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
 from pmlmc.study.values import one_or_list
@@ -63,6 +65,8 @@ def check_flow(document: Document, model: Darcy) -> None:
         mesh.cell_values(flow.source, 0.0)
     with document.blame("flow", "porosity"):
         mesh.cell_values(flow.porosity or 1.0)
+    with document.blame("flow", "thickness"):
+        mesh.cell_values(flow.thickness or 1.0)
     with document.blame("flow", "anisotropy"):
         _check_anisotropy(system)
     for index, well in enumerate(flow.wells):
@@ -149,7 +153,7 @@ def check_quantities(document: Document, settings: DarcySettings, model: Darcy) 
             projected = set(methods) & set(PROJECTED_METHODS)
             if projected and goal.subject[0] in (*RECORDED, "travel_time"):
                 raise PmlmcError(
-                    f"{min(projected)} takes only pressure, pressure_at and pressure_over, because "
+                    f"{min(projected)} takes only pressures, because "
                     "a projected pressure solves no flow problem and so has no balanced flux; "
                     "use mlmc"
                 )
@@ -163,11 +167,15 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
             raise PmlmcError("`output` names a result of an own `model`, and this study has none")
         case "pressure_at", point:
             system.mesh.locate(point)
-            if any(well.at == point for well in model.flow.point_wells):
+            if any(
+                math.dist(well.at, point) <= 0.999 * (well.radius or 0)
+                for well in model.flow.point_wells
+            ):
                 raise PmlmcError(
-                    "the pressure at a point well is infinite; for the head in the well, move the "
-                    "probe away by the well's radius, or mesh its rim as a hole"
+                    "this point is in a well; give the well a `radius`, and ask for {head_in: NAME}"
                 )
+        case "head_in", name:
+            well_named(model.flow, name)
         case "pressure_over", region:
             corner_integrals(system.mesh, region)
         case "travel_time", point:
@@ -175,7 +183,7 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
             if model.flow.porosity is None:
                 raise PmlmcError(
                     "a travel time needs `flow.porosity`; add one, such as 0.25. Where k is a "
-                    "transmissivity, give the porosity times the saturated thickness"
+                    "transmissivity, add `flow.thickness` too"
                 )
             check_destinations(model.flow, goal.destinations)
         case "outflow", given:

@@ -88,7 +88,7 @@ def _check_place(system: Discretisation, at: tuple[float, ...]) -> None:
                 "conductivity; remove the row, or use its level for that boundary"
             )
     for well in system.flow.point_wells:
-        reach = _AT_A_WELL * cell_width_at(mesh, well.at)
+        reach = well.radius or _AT_A_WELL * cell_width_at(mesh, well.at)
         if np.linalg.norm(np.subtract(at, well.at)) <= reach:
             raise PmlmcError(
                 f"{list(at)} lies within {reach:.2g} of the pumping well at {list(well.at)}, where "

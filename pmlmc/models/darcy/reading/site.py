@@ -1,6 +1,7 @@
 """What a study says of its site: the view, the units and the coordinate reference system."""
 
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.readers.units import StudyUnits, Unit, is_same
 from pmlmc.reporting.crs import describe_location
@@ -42,6 +43,8 @@ def check_site(
     is_plan = is_plan_view(settings, mesh)
     if settings.view == "plan" and not is_plan:
         raise document.error(("view",), "the mesh is upright, so it is a section; leave this out")
+    if settings.flow.thickness and not is_plan:
+        raise document.error(("flow", "thickness"), "applies in plan view only; leave it out")
     units = settings.units
     reason = why_scale_matters(settings, is_plan)
     if units and reason and not is_same(units.of_coordinates, units.length):
@@ -56,7 +59,7 @@ def check_site(
     elif settings.crs:
         notices.append("Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used.")
     if is_plan and (units or settings.field.measurements) and has_transmissivities:
-        notices += _porosity_notices(settings.flow.porosity)
+        notices += _porosity_notices(settings.flow)
     return notices
 
 
@@ -72,17 +75,19 @@ def why_scale_matters(settings: DarcySettings, is_plan: bool) -> str | None:
         "is not in plan view": not is_plan,
         "has recharge": settings.flow.source,
         "has an inflow or a conductance": any(side.inflow or side.conductance for side in sides),
+        "has a well with a radius": any(well.radius for well in settings.flow.wells),
         "asks for a travel time": any(goal.subject[0] == "travel_time" for goal in goals),
     }
     return next(filter(obstacles.get, obstacles), None)
 
 
-def _porosity_notices(porosity: float | dict[str, float] | None) -> list[str]:
+def _porosity_notices(flow: FlowSettings) -> list[str]:
     """Return a notice if a plan view's `porosity` is so small that it may lack the thickness."""
+    porosity = flow.porosity
     values = porosity.values() if isinstance(porosity, dict) else [porosity]
-    if porosity is None or max(filter(None, values)) >= 1:
+    if porosity is None or flow.thickness or max(filter(None, values)) >= 1:
         return []
     return [
         "In plan view `flow.porosity` is the porosity times the saturated thickness. If yours is "
-        "the porosity alone, multiply it, or every travel time is too short by that factor."
+        "the porosity alone, add `flow.thickness`, or travel times are too short by that factor."
     ]

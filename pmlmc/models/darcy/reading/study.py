@@ -2,7 +2,7 @@
 
 from pmlmc.models.darcy.budget import check_budgets
 from pmlmc.models.darcy.field import check_covariance, check_field, eigenproblem_of, with_mesh_box
-from pmlmc.models.darcy.first_mesh import read_domain
+from pmlmc.models.darcy.first_mesh import read_domain, with_grading
 from pmlmc.models.darcy.keys.flow import Boundary, FlowSettings
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.problem import DarcyProblem
@@ -22,6 +22,7 @@ def read_darcy_study(document: Document) -> DarcyStudy:
     path = document.path
     settings = parse_settings(document, DarcySettings)
     mesh, domain, flow, notices = read_domain(document, settings.mesh, settings.flow)
+    mesh, domain = with_grading(document, settings.mesh, flow, mesh, domain)
     field = with_lengths(document, settings.field, max(domain.extent))
     settings = _with_defaults(settings, field, flow)
     units = units_for_tables(document, settings.units, domain.unit)

@@ -61,7 +61,9 @@ def cell_tables(system: Discretisation) -> CellTables:
         np.concatenate(stiffness).reshape(-1, corners),
         loads.ravel(),
         sources,
-        mesh.volumes * mesh.cell_values(system.flow.porosity or 1.0),
+        mesh.volumes
+        * mesh.cell_values(system.flow.porosity or 1.0)
+        * mesh.cell_values(system.flow.thickness or 1.0),
         well_of,
         wells,
     )
