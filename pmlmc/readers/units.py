@@ -13,6 +13,7 @@ LENGTH = 1, 0  # a dimension is the powers of length and of time
 TIME = 0, 1
 CONDUCTIVITY = 1, -1
 TRANSMISSIVITY = 2, -1
+FLOW = 3, -1
 _VOLUME = 3, 0
 
 # By symbol: pint's name, the dimension, and other spellings. Each may also end in "s".

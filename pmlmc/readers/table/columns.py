@@ -16,7 +16,7 @@ _GEOGRAPHIC = {"x": ("lon", "lng", "laenge"), "y": ("lat", "breite")}  # how suc
 
 
 class Record(NamedTuple):
-    """A row with its numbers, by their role. An error or a thickness may be absent."""
+    """A row with its numbers, by their role. An error, thickness or radius may be absent."""
 
     row: Row
     numbers: dict[str, float]
@@ -37,6 +37,7 @@ class Table(Rows):
         self.axes = axes
         self.wanted: dict[str, int] = {}  # the columns to read, by role; coordinates come first
         self.logarithm: str | None = None  # of the measured values, as the key `log` names it
+        self.length_power = 2  # in the usual unit of k or of a rate, as in m2/d
         self.records: list[Record] = []
         self.notices: list[str] = []
         names = [heading.name.lower() for heading in self.headings]
@@ -153,7 +154,8 @@ class Table(Rows):
         if measured.logarithm == "?" and " - " in measured.text and self.keys.log in ("10", "e"):
             self.note(f"the dash in '{measured}' is not taken for a minus sign")
         for other in self.headings:
-            if other.words & DEVIATION_WORDS and "error" not in self.wanted:
+            is_unused = other.words & DEVIATION_WORDS and "error" not in self.wanted
+            if is_unused and self.measured != "rate":
                 self.note(
                     f"the column '{other}' is not used; if it holds the measurements' errors, "
                     "name it with the key `error`"

@@ -23,6 +23,7 @@ _HEIGHTS = "z", "depth", "surface", "thickness", "head"
 _PARTNERS = [
     ("x", "y"),
     ("y", "x"),
+    ("x", "radius"),
     ("error", "conductivity"),
     ("error", "head"),
     *product(("x", *_HEIGHTS), _HEIGHTS),
@@ -73,7 +74,7 @@ class Conversion(StatedUnits):
         return self.factor("head", row) if role == "error" and "head" in self._wanted else 1.0
 
     def _note_changes(self) -> None:
-        """Note the columns that are converted, and a k that states no unit."""
+        """Note the columns that are converted, and a k or a rate that states no unit."""
         changes = [
             f"'{self._table.heading(role)}' from {unit} to {self._target(role, unit)}"
             for (role, unit), factor in self._factors.items()
@@ -81,22 +82,25 @@ class Conversion(StatedUnits):
         ]
         if changes:
             self._table.note(f"converted {', '.join(changes)}")
-        if self.expected.time and None in self._counts.get("conductivity", ()):
+        measured = self._measured
+        if self.expected.time and self._has_time(measured) and None in self._counts[measured]:
             self._table.note(
-                f"found no unit for '{self._table.heading('conductivity')}', so took it to be in "
+                f"found no unit for '{self._table.heading(measured)}', so took it to be in "
                 f"{self.expected.length} and {self.expected.time}; if it is not, give `unit`"
             )
 
     def _target(self, role: str, unit: Unit) -> Unit:
         """Return the unit to which a role's numbers in `unit` go."""
         length, time, coordinates = self.expected
-        if not self._is_k(role):
+        if not self._has_time(role):
             word = (coordinates or length) if role in COORDINATES else length
             return Unit.named(word) if word else unit._replace(factor=1.0)
         if not length and not time:
             return unit._replace(factor=1.0)
         is_squared = (unit.part(LENGTH), 2) in unit.powers  # with a time that is not known
         power = 2 if unit.dimension == TRANSMISSIVITY or is_squared else 1
+        if role == "rate":
+            power = self._table.length_power
         return Unit.of((length or unit.part(LENGTH) or "m", power), (time or unit.part(TIME), 1))
 
     def _factor(self, role: str, unit: Unit) -> float:
@@ -106,12 +110,14 @@ class Conversion(StatedUnits):
         if factor is not None:
             return factor
         subject = f"the unit '{unit}' of '{self._table.heading(role)}'"
-        if unit.suits(self._is_k(role)):
+        if role == "rate":
+            raise self._refusal(role, f"{subject} cannot be converted to this model's {target}")
+        if unit.suits(self._has_time(role)):
             raise PmlmcError(
                 f"{self._table.path}: {subject} cannot be converted to the study's '{target}'; "
                 "under `units`, give a length such as m or ft, and a time such as s, d or yr"
             )
-        kind = "conductivity or transmissivity" if self._is_k(role) else "length"
+        kind = "conductivity or transmissivity" if self._has_time(role) else "length"
         raise self._refusal(role, f"{subject} is no known unit of {kind}")
 
     def _refuse_mixed_units(self) -> None:

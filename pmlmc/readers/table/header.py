@@ -75,7 +75,7 @@ def find_sheet(path: Path, keys: TableKeys) -> Sheet:
     if not 0 < len(grid.rows) <= limits.TABLE_ROWS:
         raise PmlmcError(
             f"{path}: has more than the limit of {limits.TABLE_ROWS:,} lines or "
-            f"{limits.TABLE_CELLS:,} cells; keep up to {keys.most_rows:,} measurements"
+            f"{limits.TABLE_CELLS:,} cells; keep up to {keys.most_rows:,} {keys.noun}s"
         )
     return best._replace(grid=grid, hidden_sheets=hidden)
 

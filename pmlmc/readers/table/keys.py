@@ -22,6 +22,7 @@ class TableKeys:
     measured: ClassVar[str] = "conductivity"
     block_name: ClassVar[str] = "measurements"
     most_rows: ClassVar[int] = limits.MEASUREMENTS
+    noun: ClassVar[str] = "measurement"  # what one row holds
 
     file: str
     sheet: str | None = None

@@ -7,8 +7,8 @@ from pmlmc.readers.table.columns import Table
 from pmlmc.readers.table.grid import Row
 from pmlmc.readers.table.headings import Heading
 from pmlmc.readers.table.numbers import is_blank
-from pmlmc.readers.table.unit_text import UnclearFactor, unit_in
-from pmlmc.readers.units import LENGTH, Unit
+from pmlmc.readers.table.unit_text import UnclearFactor, flow_unit_in, unit_in
+from pmlmc.readers.units import FLOW, LENGTH, Unit
 
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unite", "unidad", "unidades"}
 _FILLERS = {"of", "measure", "measurement", "value", "result"}
@@ -57,7 +57,7 @@ class StatedUnits:
     def _refusal(self, role: str, problem: str) -> PmlmcError:
         """Return an error about a column's unit, which says how to state it."""
         problem = f"{self._table.path}: {problem}"
-        example = "m2/d" if self._is_k(role) else "m"
+        example = self._example(role)
         if role in self._unit_columns:
             return PmlmcError(
                 f"{problem}; correct the column {self._table.listed(self._unit_columns[role])}, "
@@ -69,9 +69,19 @@ class StatedUnits:
         name = re.split(r"[(\[]", self._table.heading(role).name)[0].strip()
         return PmlmcError(f"{problem}; give its unit in the heading, as in '{name} ({example})'")
 
-    def _is_k(self, role: str) -> bool:
-        """Return whether a role's numbers are in a unit of k, and not of length."""
-        return self._measured == "conductivity" and role in ("conductivity", "error")
+    def _has_time(self, role: str) -> bool:
+        """Return whether a role's numbers are in a unit of k or of a rate, and not of length."""
+        return self._measured != "head" and role in (self._measured, "error")
+
+    def _example(self, role: str) -> str:
+        """Return a unit that would suit a role."""
+        if not self._has_time(role):
+            return "m"
+        return Unit.of(("m", self._table.length_power), ("d", 1)).name
+
+    def _unit_in(self, text: str, role: str) -> Unit | None:
+        """Return the unit that a text states for a role."""
+        return flow_unit_in(text) if role == "rate" else unit_in(text, self._has_time(role))
 
     def _is_keyed(self, role: str) -> bool:
         """Return whether the key `unit` gives a role's unit."""
@@ -83,13 +93,13 @@ class StatedUnits:
             return self._of_text(str(self._table.keys.unit), role)
         heading = self._table.heading(role)
         try:
-            return unit_in(str(heading), self._is_k(role))
+            return self._unit_in(str(heading), role)
         except UnclearFactor:
             problem = (
                 f"{self._table.path}: the factor in '{heading}' could have multiplied or divided "
                 "the values. Say what a value of 1 stands for"
             )
-            example = "0.001 m2/d" if self._is_k(role) else "0.001 m"
+            example = f"0.001 {self._example(role)}"
             if role == self._measured:
                 problem += f", such as {example}"
                 raise self._table.keys.needs(problem, unit="FACTOR UNIT") from None
@@ -101,7 +111,7 @@ class StatedUnits:
         if Heading(text).logarithm:
             return unknown
         try:
-            return unit_in(f"({text.strip('()[]')})", self._is_k(role)) or unknown
+            return self._unit_in(f"({text.strip('()[]')})", role) or unknown
         except UnclearFactor:
             return unknown
 
@@ -132,7 +142,7 @@ class StatedUnits:
             return [measured] if not words and self._fills_a_gap(column) else []
         elif {unit.dimension for unit in self._units_in(column, "x")} == {LENGTH}:
             roles = [role for role in places if self._wanted[role] == column - 1]
-            if not roles and not self._is_k(measured):
+            if not roles and not self._has_time(measured):
                 roles = [measured]
             elif not roles and not words:
                 roles = places[:1]
@@ -147,7 +157,9 @@ class StatedUnits:
     def _fills_a_gap(self, column: int) -> bool:
         """Return whether a column's units suit the measured values, which state no other."""
         units = self._units_in(column, self._measured)
-        suits = any(unit.suits(self._is_k(self._measured)) for unit in units)
+        suits = any(unit.suits(self._has_time(self._measured)) for unit in units)
+        if self._measured == "rate":
+            suits = any(unit.dimension == FLOW for unit in units)
         return suits and not self._by_heading[self._measured]
 
     def _describes(self, column: int, role: str, is_meant: bool) -> bool:
@@ -156,6 +168,6 @@ class StatedUnits:
         `is_meant` says that its heading points to that role, so that unknown words count too.
         """
         units = [unit for unit in self._units_in(column, role) if unit.powers]
-        if any(unit.dimension != LENGTH or not self._is_k(role) for unit in units):
+        if any(unit.dimension != LENGTH or not self._has_time(role) for unit in units):
             return True
         return is_meant and self._is_needed and not self._by_heading[role]

@@ -29,6 +29,17 @@ _SPELLINGS: dict[str, Any] = {
     r"\b(?!md\b(?!\^?-1))([cm]?m|ft)(\^?2|)p?(s|sec|d|day)\b": r"\1\2/\3",
     r" per ": "/",
 }
+# These are replaced first in the unit of a well's rate.
+_FLOW_SPELLINGS = {
+    r"\b(us ?)?gp(?=[mhd]\b)": "gal/",
+    r"\bl ?p?(?=(s|sec|min|h|hr|d|day)\b)|\blp(?=m\b)": "litre/",
+    r"\bl(?= per )": "litre",
+    r"\bcf(?=[smd]\b)": "ft3/",
+    r"\bcm(?=[hd]\b)|\bm3p(?=[shd]\b)": "m3/",
+    r"(?<=gal/)m\b|(?<=litre/)m\b|(?<=ft3/)m\b": "min",
+    r"\bmgd\b": "1e6 gal/d",
+    r"\bml[ /]+(?=[day])": "1e3 m3/",  # megalitres, since no well gives millilitres a day
+}
 # These are units, or change one, and cannot be converted.
 _FOREIGN = re.compile(
     r"(?<![a-z])(md|(milli)?darc(y|ys|ies)|lugeons?|meinzers?|imp|imperial|uk gal|nautical|acres?"
@@ -70,7 +81,7 @@ def unit_in(text: str, of_k: bool) -> Unit | None:
     >>> [str(unit_in(text, True)) for text in ("K_cm_s", "T (10^2 m² d-1)", "K (mD)", "ln(T)")]
     ['cm/s', '100 m2/d', 'md', 'None']
     """
-    text = _respelt(text)
+    text = _respelt(text, _SPELLINGS)
     clear = _CLEAR_FACTOR.search(text)
     if clear:
         text = f"{text[: clear.start()]} ({text[clear.end() :]}"
@@ -85,10 +96,19 @@ def unit_in(text: str, of_k: bool) -> Unit | None:
     return unit._replace(factor=factor)
 
 
-def _respelt(text: str) -> str:
+def flow_unit_in(text: str) -> Unit | None:
+    """Return the unit that a heading states for a column of wells' rates.
+
+    >>> [str(flow_unit_in(text)) for text in ("Q_l_s", "Yield (USgpm)", "rate cfs", "Q (Ml/d)")]
+    ['l/s', 'gal/min', 'ft3/s', '1000 m3/d']
+    """
+    return unit_in(_respelt(text, _FLOW_SPELLINGS), of_k=True)
+
+
+def _respelt(text: str, spellings: dict[str, Any]) -> str:
     """Return a text in lower case, with its words apart and its units in one spelling."""
     text = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])).replace("_", " ")
-    for pattern, replacement in _SPELLINGS.items():
+    for pattern, replacement in spellings.items():
         text = re.sub(pattern, replacement, text)
     return " ".join(text.split())
 

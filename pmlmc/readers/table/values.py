@@ -18,7 +18,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _HUGE = 1e20  # programs mark a gap with 1e21, 1e30 or the largest single-precision number
-_OPTIONAL = "error", "thickness"  # a row without one is still a measurement
+_OPTIONAL = "error", "thickness", "radius"  # a row without one still counts
 _SMALLEST_MARK = 99  # for a coordinate: `no_data: 0` must not drop the boreholes on an axis
 
 
@@ -44,10 +44,12 @@ def read_records(table: Table) -> None:
             table.records.append(Record(row, found))
     if not table.records and skipped:
         row, reason = skipped[0]
-        raise table.error(row, f"{reason}, and no other row holds a measurement; fill them in")
+        raise table.error(
+            row, f"{reason}, and no other row holds a {table.keys.noun}; fill them in"
+        )
     if not 0 < len(table.records) <= table.keys.most_rows:
         raise PmlmcError(
-            f"{table.path}: holds {len(table.records):,} measurements; "
+            f"{table.path}: holds {len(table.records):,} {table.keys.noun}s; "
             f"give from 1 to the limit of {table.keys.most_rows:,}"
         )
     _refuse_shifted_cells(table)
@@ -82,6 +84,8 @@ def _read(table: Table, row: Row, marks: set[str]) -> dict[str, float] | str:
         if value is not None:
             numbers[role] = value
         elif role in required:
+            if numbers.get("rate"):  # to skip the row would change the water balance
+                raise table.error(row, f"has a rate but no {role}; fill it in, or remove the row")
             cell = table.cell(row, role)
             return f"{role} is {repr(cell[:40]) if cell else 'empty'}"
     if numbers.get("error", 0) < 0:
@@ -111,8 +115,9 @@ def _number(table: Table, row: Row, role: str, marks: set[str]) -> float | None:
     if is_place:
         marked = value in no_data and abs(value) >= _SMALLEST_MARK
         return None if marked or abs(value) >= _HUGE else value
-    # Among logarithms, even 999 marks a gap.
-    impossible = value < 0 or value >= _HUGE or (role == table.measured and table.logarithm)
+    # Among logarithms, even 999 marks a gap. A rate of -99 may well be real.
+    is_logarithm = role == table.measured and table.logarithm
+    impossible = (value < 0 and role != "rate") or abs(value) >= _HUGE or is_logarithm
     return None if value in no_data or (impossible and looks_like_a_gap(value)) else value
 
 
@@ -157,7 +162,8 @@ def _refuse_rows_without_a_place(table: Table, skipped: list[Row]) -> None:
 def _refuse_likely_gaps(table: Table) -> None:
     """Refuse a number like 999 that lies far from the rest, unless `no_data` is an empty list.
 
-    Conductivities range so widely that 9999 is refused among any others.
+    Conductivities range so widely that 9999 is refused among any others, and rates so widely that
+    every such number is.
     """
     if table.keys.no_data == ():
         return
@@ -170,7 +176,8 @@ def _refuse_likely_gaps(table: Table) -> None:
         middle = np.median(others)
         span = np.ptp(others)
         for row, mark in marks:
-            if abs(mark - middle) > 2 * span or (role == "conductivity" and mark >= 9999):
+            is_doubtful = role == "rate" or (role == "conductivity" and mark >= 9999)
+            if is_doubtful or abs(mark - middle) > 2 * span:
                 raise table.keys.needs_no_data(
                     f"{table.place(row)}: {role} is {mark:g}, which often marks a gap. "
                     "If it is a real value, give `no_data: []`; if it is a gap, say so",
