@@ -98,22 +98,24 @@ def read_wells(
             )
     sign = _sign(table, keys.positive)
     wells = {}
+    lines: dict[tuple[float, ...], int] = {}
     for row, numbers in table.records:
+        at = place_of(table, numbers)
+        if at in lines:  # which may be one well's rates at two times
+            raise table.error(row, f"has the same place as line {lines[at]}; give a well one row")
+        lines[at] = row.line
         rate = sign * numbers["rate"] + 0.0  # which is never -0.0
-        well = {"at": place_of(table, numbers), "rate": rate, "name": table.name_in(row)}
+        well = {"at": at, "rate": rate, "name": table.name_in(row)}
         if "radius" in numbers:
             radius = numbers["radius"] / 2 if is_diameter else numbers["radius"]
-            if radius > _WIDEST and "radius" not in (*stated, *table.named):
-                raise keys.needs(
-                    f"{table.place(row)}: a radius of {radius:g} is very large; give the unit in "
-                    "the heading, such as (mm), or confirm that it is the study's",
-                    **{"diameter" if is_diameter else "radius": table.heading("radius").name},
+            if radius > _WIDEST and "radius" not in stated:
+                raise table.error(
+                    row, f"a radius of {radius:g} is very large; give the column's unit, as in (mm)"
                 )
             well["radius"] = radius
         if rate < 0 and "inject" in " ".join(row.cells).lower():
             table.note(f"line {row.line} speaks of injection, but by its sign that well pumps out")
         wells[table.place(row)] = well
-    _check_repeats(table)
     return wells, table.notices
 
 
@@ -169,19 +171,3 @@ def _sign(table: Table, positive: str | None) -> int:
         f"{sign * sum(rates):g} in the study's units, where pumping is negative"
     )
     return sign
-
-
-def _check_repeats(table: Table) -> None:
-    """Refuse two rows at one place, which may be one well's rates at two times. Note shared names."""
-    lines: dict[tuple[float, ...], int] = {}
-    names = []
-    for row, numbers in table.records:
-        first = lines.setdefault(place_of(table, numbers), row.line)
-        if first != row.line:
-            raise table.error(
-                row, f"has the same place as line {first}; give each well one row, with its rate"
-            )
-        name = table.name_in(row)
-        if name and names.count(name) == 1:
-            table.note(f"several wells are called '{name}', so that name stands for them all")
-        names.append(name)

@@ -123,7 +123,7 @@ def test_rates_are_converted(load, heading, factor):
         ("Q", (5, -2), None, None),
         ("Abstraction", (5, -2), None, None),
         ("Injection", (-5, -2), None, None),
-        ("Pumping/injection rate", (5, 2), None, None),
+        ("Pumping/injection (m3/d)", (5, 2), None, None),
     ],
 )
 def test_a_sign_is_never_guessed(load, heading, given, positive, expected):
@@ -157,9 +157,9 @@ def test_a_fault_is_named(load, old, new, message):
 
 
 def test_rows_that_may_surprise_get_a_notice(load):
-    study = load("name,x,y,Yield,use\nA,250,150,5,\nA,550,350,2,Injection\nOB,300,300,,\n")
-    notices = " ".join(study.notices)
-    for part in "called 'A'", "line 3 speaks of injection", "line 4: rate is empty", "up to -7 ":
+    rows = "#3,250,150,5,\nA,550,350,2,Injection\nOB,300,300,,\n# B,100,100,4,\n"
+    notices = " ".join(load("name,x,y,Yield,use\n" + rows).notices)
+    for part in "3 speaks of injection", "4: rate is empty", "5: it is a comment", "up to -7 ":
         assert part in notices
 
 
@@ -177,7 +177,7 @@ def test_the_mesh_chooses_the_coordinates(load):
     assert solid.settings.flow.wells[0].at == (300, 100, 200)
     mesh = {"file": str(ROOT / "tests" / "data" / "aquifer-vertical.msh")}
     flow = {"wells": "wells.csv", "boundaries": {"river": {"head": 1}}}
-    assert load(text, mesh=mesh, flow=flow).settings.flow.wells[0].at == (300, 200)
+    assert load(text, mesh=mesh, flow=flow).settings.flow.wells[0].at == (100, 200)  # y and z
 
 
 def test_a_workbooks_fault_names_the_sheet(load, tmp_path):

@@ -66,6 +66,8 @@ def _read(table: Table, row: Row, marks: set[str]) -> dict[str, float] | str:
     first = row.cells[0]
     if first.startswith("#") and is_number(first[1:].strip()) and 0 in table.wanted.values():
         return "it is a comment"
+    if table.measured == "rate" and re.match(r"#\s*(?!N/A)[^\d\s]", first):  # but #3 is a name
+        return "it is a comment"
     label = next(filter(None, row.cells))
     if _SUMMARY.fullmatch(label):
         return f"{label!r} sums up the others"
