@@ -7,6 +7,8 @@ from pathlib import Path
 import yaml
 
 import pmlmc
+from pmlmc.models.darcy.keys.flow import FlowSettings, Well
+from pmlmc.models.darcy.keys.well_table import WellTableSettings
 from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow.study import ModflowStudySettings
@@ -61,5 +63,13 @@ def pumping_test():
     }
 
 
+class WrittenFlow(FlowSettings):
+    """The keys of `flow` as a file has them. Loading turns a table into a list before it parses."""
+
+    wells: tuple[Well, ...] | WellTableSettings = ()
+
+
 class AllSettings(DarcySettings, ModflowStudySettings, OwnSettings):
     """The keys of every kind of model."""
+
+    flow: WrittenFlow = WrittenFlow()

@@ -31,10 +31,11 @@ from pmlmc.storage.versions import CACHE, RESULTS, key_of
 from pmlmc.study.document import Document
 from pmlmc.study.study import Study
 from pmlmc.study.sweep import combinations
+from pmlmc.study.values import typed
 from pmlmc.version import __version__
 
 MODULE_STUDIES = CACHE / "studies"
-_FILE_KEYS = "file", "files", "measurements", "heads", "python"
+_FILE_KEYS = "file", "files", "measurements", "heads", "wells", "python"
 
 
 def is_job_process() -> bool:
@@ -206,7 +207,8 @@ def _names(value: Any, key: str = "") -> list[str]:
         return [name for inner in value for name in _names(value[inner], inner)]
     if isinstance(value, list):
         return [name for item in value for name in _names(item, key)]
-    if isinstance(value, str) and key in _FILE_KEYS:
+    # A zone may be called wells too, but its value is a number.
+    if key in _FILE_KEYS and isinstance(value, str) and isinstance(typed(value), str):
         return [value.rpartition(":")[0] if key == "python" else value]
     return []
 

@@ -46,6 +46,7 @@ class Document:
         self.path = path
         self._label = str(path) if data is None else "the study"
         self._lines: dict[KeyPath, int] = {}  # 0 for a key that no file holds
+        self.origins: dict[KeyPath, str] = {}  # the row of each entry that a table gave
         self._values = 0
         self._characters = 0
         self.data = self._read(path) if data is None else data
@@ -106,6 +107,8 @@ class Document:
             spelt = (*keys[:-1], word)
             if keys[-1:] == (key,) and keys not in self._lines and spelt in self._lines:
                 keys = spelt
+        if keys[:3] in self.origins:
+            message = f"{self.origins[keys[:3]]}: {message}"
         known = keys
         while known and known not in self._lines:
             known = known[:-1]

@@ -3,7 +3,7 @@
 from itertools import product
 from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import BeforeValidator, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ValidationError, model_validator
 
 from pmlmc.study.document import Document
 from pmlmc.study.experiments import ComparisonSettings, ComplexitySettings, TheorySettings
@@ -131,7 +131,7 @@ class Settings(Section):
         return goals
 
 
-Kind = TypeVar("Kind", bound=Settings)
+Kind = TypeVar("Kind", bound=BaseModel)
 
 
 def parse_settings(document: Document, kind: type[Kind]) -> Kind:

@@ -32,6 +32,7 @@ class Base(NamedTuple):
 GOAL = "estimates.*"
 BOREHOLES = "field.measurements"
 HEADS = "observations.heads"
+WELLS = "flow.wells"
 
 # Each column has a twin with other numbers. The places suit all the models below.
 TABLE = """\
@@ -44,14 +45,14 @@ COLUMNS = {"file": "table.csv", "x": "e", "y": "n", "error": "off"}
 SITE_FIELD = {"variance": 0.5, "correlation_length": 250}
 
 
-def write_tables(folder):
-    other = TABLE.replace("20.5", "20.3")
-    (folder / "table.csv").write_text(TABLE)
-    (folder / "copy.csv").write_text(TABLE)
+def write_tables(folder, text=TABLE):
+    other = text.replace("20.5", "20.3")
+    (folder / "table.csv").write_text(text)
+    (folder / "copy.csv").write_text(text)
     (folder / "other.csv").write_text(other)
-    (folder / "datums.csv").write_text(TABLE.replace("NAVD88", "NGVD29", 1))
+    (folder / "datums.csv").write_text(text.replace("NAVD88", "NGVD29", 1))
     book = openpyxl.Workbook()
-    for name, table in ("one", TABLE), ("two", other):
+    for name, table in ("one", text), ("two", other):
         sheet = book.create_sheet(name)
         for line in table.splitlines():
             sheet.append(line.split(","))
@@ -376,6 +377,36 @@ SOLID = Base(
     write=write_tables,
 )
 
+
+def write_wells(folder):
+    """Write the usual tables without their last row, since two wells may not share a place."""
+    write_tables(folder, TABLE.partition("third")[0])
+
+
+WELL_COLUMNS = {"file": "table.csv", "x": "e", "y": "n", "rate": "value", "positive": "pumping"}
+PUMPED = Base(
+    SITE.settings | {"field": SITE_FIELD, "flow": {"wells": WELL_COLUMNS}},
+    {key: change for key, change in table_changes(WELLS).items() if key != f"{WELLS}.error"}
+    | {
+        f"{WELLS}.no_data": [[19.5], [-9999]],
+        f"{WELLS}.name": ["datum"],
+        f"{WELLS}.rate": ["value2"],
+        f"{WELLS}.unit": ["L/s"],
+        f"{WELLS}.positive": ["injection"],
+        f"{WELLS}.radius": ["off"],
+        f"{WELLS}.diameter": ["off"],
+    },
+    quick=(WELLS,),
+    write=write_wells,
+)
+PUMPED_SOLID = Base(
+    {key: SOLID.settings[key] for key in ("mesh", "estimates")}
+    | {"field": SITE_FIELD, "flow": {"wells": WELL_COLUMNS | {"z": "level"}}},
+    vertical_changes(WELLS),
+    quick=(),
+    write=write_wells,
+)
+
 MODFLOW = Base(
     {
         "modflow": {"simulation": "model"},
@@ -512,6 +543,8 @@ BASES = {
     "site": SITE,
     "observed": OBSERVED,
     "solid": SOLID,
+    "pumped": PUMPED,
+    "pumped solid": PUMPED_SOLID,
     "own": OWN,
     "served": SERVED,
     "counted complexity": as_complexity(COUNTED, quick=("complexity.tol", "complexity.m")),

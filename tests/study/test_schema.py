@@ -19,7 +19,8 @@ def keys_only(schema, definitions):
     if "$ref" in schema:
         return keys_only(definitions[schema["$ref"].split("/")[-1]], definitions)
     if "anyOf" in schema:
-        return max((keys_only(option, definitions) for option in schema["anyOf"]), key=len)
+        options = [keys_only(option, definitions) for option in schema["anyOf"]]
+        return {key: value for option in options for key, value in option.items()}
     if "properties" in schema:
         properties = {
             key: keys_only(value, definitions) for key, value in schema["properties"].items()

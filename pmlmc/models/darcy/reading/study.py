@@ -10,6 +10,7 @@ from pmlmc.models.darcy.reading import checks
 from pmlmc.models.darcy.reading.boreholes import read_boreholes, with_estimated_mean
 from pmlmc.models.darcy.reading.observations import check_observations, read_observed_heads
 from pmlmc.models.darcy.reading.site import check_site, is_plan_view, units_for_tables
+from pmlmc.models.darcy.reading.well_table import with_wells_written_out
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.problem.field import require_covariance, with_lengths
 from pmlmc.study.document import Document
@@ -20,6 +21,7 @@ from pmlmc.study.settings import parse_settings
 def read_darcy_study(document: Document) -> DarcyStudy:
     """Read and check a study of the built-in model, without building its finer meshes."""
     path = document.path
+    document, on_wells = with_wells_written_out(document)
     settings = parse_settings(document, DarcySettings)
     mesh, domain, flow, notices = read_domain(document, settings.mesh, settings.flow)
     mesh, domain = with_grading(document, settings.mesh, flow, mesh, domain)
@@ -34,7 +36,7 @@ def read_darcy_study(document: Document) -> DarcyStudy:
         require_covariance(document)
     with document.blame("observations", "heads"):
         heads, on_heads = read_observed_heads(path.parent, settings, mesh, units, boreholes)
-    notices += on_heads
+    notices += on_heads + on_wells
     has_transmissivities = not boreholes or boreholes.holds == "transmissivity"
     notices += check_site(document, settings, mesh, has_transmissivities)
     of_a_site = settings.units, settings.crs, settings.view, boreholes, settings.observations
