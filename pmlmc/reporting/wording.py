@@ -85,6 +85,7 @@ class Wording:
         """Return the unit of the `quantity` of an estimate's JSON file."""
         by_first_word = {
             "pressure": self.head_unit,
+            "drawdown": self.head_unit,
             "outflow": self.flow_unit,
             "travel": self.time_unit,
             "effective_conductivity": self.conductivity_unit,

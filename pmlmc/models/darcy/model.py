@@ -46,6 +46,7 @@ class Darcy(Model):
         self.domain = domain
         self.conductivity = conductivity
         self.flow = flow
+        self._mean_error = mean_error
         self.uncertain_mean = UncertainMean(conductivity, mean_error)
         self.mesh = preprocessor.mesh
         self._element = ELEMENTS[flow.element]
@@ -53,6 +54,10 @@ class Darcy(Model):
         self.first_resolved_level = conductivity.first_resolved_level
         self.fastest_rate = conductivity.fastest_rate
         self.system = cache(lambda level: Discretisation(self._element(self.mesh(level)), flow))
+
+    def with_flow(self, flow: FlowSettings) -> "Darcy":
+        """Return the model of another flow through the same samples of k."""
+        return type(self)(self.preprocessor, self.domain, self.conductivity, flow, self._mean_error)
 
     def element(self, level: int) -> Element:
         """Return a level's finite element space."""
