@@ -24,8 +24,8 @@ class DirectSolver:
         self.analysis = analysis
         self._assemble = SparseMap(*assembly(system, analysis, system.datum))
         self.cholesky = Cholesky(analysis)
-        placing = np.ones(len(system.free)), (system.free, analysis.position)
-        place = sparse.csr_array(placing, shape=(state_size, len(system.free)))
+        placing = np.ones(len(system.free)), (system.free, positions(system, analysis))
+        place = sparse.csr_array(placing, shape=(state_size, analysis.unknowns))
         self._place = SparseMap(place, known_pressures(system, system.datum, state_size))
         self._residuals = residuals_of(system)
 
@@ -48,15 +48,13 @@ def known_pressures(system: Discretisation, datum: float, state_size: int) -> Fl
 
 
 def analysis_of(system: Discretisation, order: Ints) -> Analysis:
-    """Return the symbolic Cholesky analysis of the free unknowns, eliminated in this order."""
-    free = system.free
-    in_order = _free_numbers(system)[order]
-    return analyse(system.element.graph[free][:, free], in_order[in_order >= 0])
+    """Return the symbolic Cholesky analysis of the equations, given an order of the unknowns."""
+    return analyse(system.condensed(system.element.graph), system.elimination_order(order))
 
 
-def _free_numbers(system: Discretisation) -> Ints:
-    """Return each unknown's number among the free ones, or -1 for a fixed one."""
-    return np.where(system.is_fixed, -1, np.cumsum(~system.is_fixed) - 1)
+def positions(system: Discretisation, analysis: Analysis) -> Ints:
+    """Return where each free unknown stands in the factorisation's solution."""
+    return analysis.position[system.equation_of[system.free]]
 
 
 def assembly(system: Discretisation, analysis: Analysis, datum: float) -> tuple[Sparse, Floats]:
@@ -67,8 +65,7 @@ def assembly(system: Discretisation, analysis: Analysis, datum: float) -> tuple[
     cells = system.element.unknowns
     right_side = np.array(analysis.unknowns)
     stiffness = system.cell_stiffness()
-    unknown = _free_numbers(system)
-    corner = unknown[cells]
+    corner = system.equation_of[cells]
     row, column = np.broadcast_arrays(corner[:, :, None], corner[:, None, :])
     inner = (row >= column) & (column >= 0)
     moved = (row >= 0) & (column < 0)
@@ -80,11 +77,11 @@ def assembly(system: Discretisation, analysis: Analysis, datum: float) -> tuple[
     matrix = sparse.csr_array((values, (np.concatenate(places), np.concatenate(owners))), shape)
     matrix.eliminate_zeros()
 
-    free = system.free
     offset = np.zeros(shape[0])
-    known = known_pressures(system, datum, len(unknown))
-    offset[analysis.entry(right_side, unknown[free])] = (system.load - system.leakage @ known)[free]
-    leakage = sparse.tril(system.leakage[free][:, free], format="coo")
+    known = known_pressures(system, datum, system.element.size)
+    load = (system.load - system.leakage @ known) @ system.spreading
+    offset[analysis.entry(right_side, np.arange(len(load)))] = load
+    leakage = sparse.tril(system.condensed(system.leakage), format="coo")
     offset[analysis.entry(leakage.row, leakage.col)] = leakage.data
     return matrix, offset
 

@@ -1,6 +1,7 @@
 """The finite element equations on one level, from the boundary conditions and sources in `flow:`.
 
 The equations are (sum over cells of k * cell_stiffness + leakage) u = load, on the free unknowns.
+Those of a rim share one value, and their equations are summed into one.
 """
 
 from dataclasses import dataclass
@@ -47,9 +48,17 @@ class Discretisation:
 
     @cached_property
     def inflows(self) -> dict[str, float]:
-        """Return the given inflow of each flux (Neumann) boundary."""
+        """Return the given inflow of each flux (Neumann) boundary, and each rim's mean inflow."""
         sides = self.boundaries.items()
-        return {name: side.inflow for name, side in sides if side.inflow is not None}
+        inflows = {name: side.inflow for name, side in sides if side.inflow is not None}
+        for name, rate in self.rims.items():
+            inflows[name] = rate / self.mesh.facet_sizes(self.mesh.boundaries[name]).sum()
+        return inflows
+
+    @cached_property
+    def rims(self) -> dict[str, float]:
+        """Return the given rate of each boundary that has one unknown pressure."""
+        return {name: side.rate for name, side in self.boundaries.items() if side.rate is not None}
 
     @cached_property
     def leaks(self) -> dict[str, float]:
@@ -88,6 +97,37 @@ class Discretisation:
     def free(self) -> Ints:
         """Return the indices of the unknowns that are solved for."""
         return np.flatnonzero(~self.is_fixed)
+
+    @cached_property
+    def equation_of(self) -> Ints:
+        """Return the number of each unknown's equation, or -1 for a fixed one.
+
+        A rim's is that of its first unknown, so a node has the same number on every level.
+        """
+        first = np.arange(self.element.size)
+        for rim in map(self.unknowns_on, self.rims):
+            first[rim] = rim[0]
+        is_first = ~self.is_fixed & (first == np.arange(len(first)))
+        return np.where(self.is_fixed, -1, np.cumsum(is_first)[first] - 1)
+
+    @cached_property
+    def spreading(self) -> Sparse:
+        """Return the matrix that gives each free unknown the value of its equation's solution."""
+        entries = np.ones(len(self.free)), (self.free, self.equation_of[self.free])
+        return sparse.csr_array(entries, (self.element.size, self.equation_of.max() + 1))
+
+    def condensed(self, matrix: Sparse) -> Sparse:
+        """Return a matrix on the unknowns as one on the equations."""
+        return (self.spreading.T @ matrix @ self.spreading).tocsr()
+
+    def elimination_order(self, order: Ints) -> Ints:
+        """Return the equations in this order of their unknowns, but with the rims' last.
+
+        A rim has many neighbours, which eliminating it would tie to each other.
+        """
+        rims = np.array([self.equation_of[self.unknowns_on(name)[0]] for name in self.rims], int)
+        equations = self.equation_of[order]
+        return np.append(equations[~np.isin(equations, [-1, *rims])], rims)
 
     @cached_property
     def fixed_pressure(self) -> Floats:

@@ -19,6 +19,7 @@ from pmlmc.models.darcy.direct import (
     analysis_of,
     assembly,
     known_pressures,
+    positions,
     residuals_of,
 )
 from pmlmc.models.darcy.discretisation import Discretisation
@@ -88,7 +89,7 @@ class MultigridSolver(IterativeSolver):
         system = systems(levels[-1])
         super().__init__(system, partial(orders, levels[-1]), state_size)
         refinements = [systems(level).mesh.edges for level in levels[:-1]]
-        order = orders(levels[0])
+        order = systems(levels[0]).elimination_order(orders(levels[0]))
         known = known_pressures(system, system.datum, state_size)
         rule = RULES[system.mesh.dimension]
         self._solver = Multigrid(
@@ -108,7 +109,7 @@ class RefinedSolver(IterativeSolver):
         datum = (system.datum + max(system.given_heads)) / 2
         analysis = analysis_of(system, order)
         places = np.full(state_size, analysis.unknowns)
-        places[system.free] = analysis.position
+        places[system.free] = positions(system, analysis)
         known = known_pressures(system, datum, state_size)
         self._solver = RefinedCholesky(analysis, *assembly(system, analysis, datum), places, known)
         leakage = system.leakage[system.free]
@@ -141,7 +142,7 @@ def _network_of(system: Discretisation) -> Network:
         through_leaks,
         leak,
         load=system.load - leak * system.datum,
-        is_fixed=system.is_fixed,
+        labels=(system.equation_of + 1).astype(np.int32),
         fixed_values=system.fixed_pressure - system.datum,
     )
 

@@ -33,7 +33,7 @@ class H1Projection(NodalProjection):
     """The H1-orthogonal projection, computed as P u = I u + c.
 
     The correction c solves (c, v) = (u - I u, v) in H1, for every coarse v that is 0 where the
-    pressure is fixed.
+    pressure is fixed, and constant on each rim.
     """
 
     def __init__(self, coarse: Discretisation, fine: Discretisation, scalars: int) -> None:
@@ -41,7 +41,7 @@ class H1Projection(NodalProjection):
 
         super().__init__(coarse, fine, scalars)
         lift = coarse.element.prolongation(fine.element)
-        basis = coarse.element.to_carrier[:, coarse.free]
+        basis = coarse.element.to_carrier @ coarse.spreading
         self._factor = FixedFactor(basis.T @ inner_product(coarse.element.carrier, "h1") @ basis)
         basis = basis[:, self._factor.order]
         remainder = sparse.eye_array(lift.shape[0], format="csr") - lift @ self.matrix

@@ -82,7 +82,7 @@ def flow_cell(system: Discretisation) -> FlowCell | None:
     heads = {name: head for name, head in system.pressures.items() if not isinstance(head, tuple)}
     if not is_box or len(set(heads.values())) != 2:
         return None
-    if len(system.pressures) != 2 or system.leaks or system.load.any():
+    if len(system.pressures) != 2 or system.leaks or system.rims or system.load.any():
         return None
     (outlet, low), (inlet, high) = sorted(heads.items(), key=lambda side: side[1])
     sides = [mesh.boundaries[name] for name in (outlet, inlet)]

@@ -55,7 +55,8 @@ class DarcyStudy(Study):
         sides = list((flow.boundaries or {}).values())
         given = [each for side in sides for each in side.heads]
         sources = list(flow.source.values()) if isinstance(flow.source, dict) else [flow.source]
-        sources += [well.rate for well in flow.wells] + [side.inflow or 0 for side in sides]
+        sources += [well.rate for well in flow.wells]
+        sources += [side.inflow or side.rate or 0 for side in sides]
         if given and head > max(given) and max(sources) <= 0:
             return (
                 f". With no recharge, no head can lie above the highest boundary's, {max(given):g}"

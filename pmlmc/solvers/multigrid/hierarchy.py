@@ -56,7 +56,7 @@ class Hierarchy:
                 order, lines = smoothing_order(links, typical, nearby[level])
                 lengths.append(lines)
             else:
-                self.analysis = _analysis(links, labels[coarsest_order])
+                self.analysis = _analysis(links, coarsest_order)
                 order = np.argsort(self.analysis.position) + 1
             numbers.append(np.zeros(len(order) + 1, np.int32))
             numbers[-1][order] = first + np.arange(len(order))
@@ -103,7 +103,8 @@ def _parents(labels: Ints, refinements: list[Ints]) -> list[Ints]:
         own = labels[:nodes]
         nodes = nodes - len(edges)
         pairs = np.vstack([np.column_stack([own[:nodes]] * 2), own[edges]])
-        parents.append(np.pad(pairs[own != GROUND], [(1, 0), (0, 0)]))
+        is_new = np.diff(np.maximum.accumulate(own), prepend=GROUND) > 0
+        parents.append(np.pad(pairs[is_new], [(1, 0), (0, 0)]))
     return parents[::-1]
 
 
@@ -121,8 +122,7 @@ def _finest_links(network: Network) -> tuple[Ints, Sparse]:
 
 
 def _analysis(links: Ints, order: Ints) -> Analysis:
-    """Return the coarsest level's symbolic factorisation, given its labels' elimination order."""
-    order = order[order != GROUND] - 1
+    """Return the coarsest level's symbolic factorisation, given its elimination order."""
     return analyse(graph_of(links, np.ones(len(links)), len(order) + 1)[1:, 1:], order)
 
 
@@ -154,5 +154,5 @@ def _assembly(
     linking.resize(shape)
     spreading = linking + matrix_of(pulls, edge, right_side + number[other], shape)
     constants = np.append(network.constant_weights, network.leak) @ spreading
-    constants[right_side + number[~network.is_fixed]] += network.load[~network.is_fixed]
+    np.add.at(constants, right_side + number[~network.is_fixed], network.load[~network.is_fixed])
     return network.weights @ spreading[: len(network.edges)], constants

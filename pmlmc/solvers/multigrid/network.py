@@ -19,6 +19,9 @@ class Network:
 
     At each free node i, leak_i x_i + the sum over its edges of w_ij (x_i - x_j) = load_i. A
     sample's weights are w = parameters @ weights + constant_weights.
+
+    A fixed node's label is the ground, 0, and the others count from 1 in the nodes' order. Nodes
+    that share a label are joined into one.
     """
 
     edges: Ints  # (edges, 2)
@@ -26,13 +29,12 @@ class Network:
     constant_weights: Floats
     leak: Floats
     load: Floats
-    is_fixed: Mask
+    labels: Ints
     fixed_values: Floats  # at every node
 
     @property
-    def labels(self) -> Ints:
-        """Return each node's label: free nodes count from 1, and fixed nodes are the ground, 0."""
-        return np.where(self.is_fixed, GROUND, np.cumsum(~self.is_fixed)).astype(np.int32)
+    def is_fixed(self) -> Mask:
+        return self.labels == GROUND
 
 
 def merge(pairs: Ints) -> tuple[Ints, Ints]:

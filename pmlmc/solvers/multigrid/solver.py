@@ -43,10 +43,10 @@ class Multigrid(MixedPrecisionSolver):
     """Solves a network's systems by conjugate gradients with a multigrid preconditioner.
 
     `refinements` holds, from the coarsest mesh up, the edges whose midpoints the next mesh adds.
-    `coarsest_order` is an elimination order of the coarsest mesh's nodes. One of them must be free,
-    and a fixed midpoint must have fixed ends. `offsets` are added to each solution, and may be
-    longer than it. `workspace` has eight lanes. It keeps nothing between solves, so solvers that
-    run in turn may share it.
+    `coarsest_order` is an elimination order of the coarsest mesh's free labels, less 1. There must
+    be one, and a midpoint that is fixed, or joined to other nodes, must have its ends' label.
+    `offsets` are added to each solution, and may be longer than it. `workspace` has eight lanes. It
+    keeps nothing between solves, so solvers that run in turn may share it.
 
     A sample has converged when it meets `IMBALANCE`, and |residual| / diagonal at each node is
     within `local_error` times the largest |x|.

@@ -48,15 +48,19 @@ Factors = Annotated[tuple[float, ...] | dict[str, tuple[float, ...]], by_zone(_f
 
 
 class Boundary(Section):
-    """A boundary has a fixed head, a given inflow, or a leak to an outside head."""
+    """A boundary has a fixed head, a given inflow, a leak to an outside head, or a rate.
+
+    One with a rate is a *rim*: it has one unknown head, and adds that much water in all.
+    """
 
     pressure: Annotated[float | HeadProfile, BeforeValidator(_head)] | None = None
     inflow: Amount | None = None
     conductance: PositiveAmount | None = None
+    rate: Amount | None = None
 
     @property
     def heads(self) -> list[float]:
-        """Return the heads that are given: none for an inflow, and several for a profile."""
+        """Return the heads that are given: none for a flow, and several for a profile."""
         if isinstance(self.pressure, tuple):
             return [row[-1] for row in self.pressure]
         return [] if self.pressure is None else [self.pressure]
@@ -65,8 +69,8 @@ class Boundary(Section):
     def _check(self) -> Self:
         if self.conductance and self.pressure is None:
             raise InvalidKey("conductance", "needs the `head` outside the boundary; add it")
-        if (self.pressure is None) == (self.inflow is None):
-            raise ValueError("give either `pressure` or `inflow`; `head` means `pressure`")
+        if [self.pressure, self.inflow, self.rate].count(None) != 2:
+            raise ValueError("give either `pressure`, `inflow` or `rate`; `head` means `pressure`")
         return self
 
 

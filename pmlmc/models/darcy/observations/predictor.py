@@ -102,18 +102,17 @@ class DarcyPredictor(Predictor):
         system = self._system
         unknowns = system.element.unknowns
         size = system.element.size
-        free = system.free
         predictions, pressures = self._solve(np.repeat(conductivity[None, :, None], LANES, axis=2))
         adjoints = np.zeros((size, predictions.shape[1]))
         stiffness = conductivity[:, None, None] * system.cell_stiffness()
         adjoints[system.fixed] = self._of_residuals.T.toarray()
-        if len(free) and np.isfinite(predictions).all():
+        if len(system.free) and np.isfinite(predictions).all():
             matrix = forms.assemble(unknowns, stiffness, size)
             loads = self._of_pressures.T - matrix @ adjoints
-            inner = (matrix + system.leakage)[free][:, free].tocsc()
+            inner = system.condensed(matrix + system.leakage).tocsc()
             factors = splu(
                 inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
             )
-            adjoints[free] = factors.solve(loads[free])
+            adjoints += system.spreading @ factors.solve(system.spreading.T @ loads)
         fluxes = np.einsum("cij,cj->ci", stiffness, pressures[0, unknowns, 0] - system.datum)
         return predictions[0], (forms.by_rows(-fluxes, unknowns, size) @ adjoints).T

@@ -15,7 +15,7 @@ from pmlmc.lanes.sparse import SparseMap, grouped
 from pmlmc.lanes.tiles import fma4, load4, splat4, store4, zeros4
 from pmlmc.lanes.vector import load
 from pmlmc.models.darcy import forms
-from pmlmc.models.darcy.direct import DirectSolver
+from pmlmc.models.darcy.direct import DirectSolver, positions
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.solvers.cholesky.blocks import BLOCK, fronts_above, solve_block
 
@@ -23,8 +23,8 @@ from pmlmc.solvers.cholesky.blocks import BLOCK, fronts_above, solve_block
 class Tangents:
     """Differentiates a `DarcyPredictor`'s predictions along the r columns of `directions`.
 
-    It works on a block with a row for each unknown: first the free ones in elimination order, which
-    are solved for, and then the fixed ones, which keep their load b.
+    It works on a block with a row for each equation, in elimination order, which is solved for.
+    Then comes a row for each fixed unknown, which keeps its load b.
     """
 
     def __init__(
@@ -42,10 +42,10 @@ class Tangents:
         self._directions = directions
         unknowns = system.element.unknowns
         size = system.element.size
-        free = len(system.free)
+        free = solver.analysis.unknowns
         row_of = np.empty(size, int)
-        row_of[system.free] = solver.analysis.position
-        row_of[system.fixed] = np.arange(free, size)
+        row_of[system.free] = positions(system, solver.analysis)
+        row_of[system.fixed] = free + np.arange(len(system.fixed))
 
         starts, order = grouped(row_of[unknowns].ravel(), size)
         cells, corners = np.divmod(order, unknowns.shape[1])

@@ -9,6 +9,7 @@ from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.drawdown import check_drawdown, is_drawdown
 from pmlmc.models.darcy.elements import ELEMENTS
 from pmlmc.models.darcy.head_profile import position_along
 from pmlmc.models.darcy.keys.flow import HeadProfile
@@ -54,6 +55,7 @@ def check_flow(document: Document, model: Darcy) -> None:
         for first, second in combinations(names, 2):
             if len(system.shared_facets(names[first], names[second])):
                 raise PmlmcError(f"'{first}' and '{second}' overlap; give a condition to only one")
+        _check_rims(system)
         if not system.pressures and not system.leaks:
             listing = ", ".join(mesh.boundaries) or "none: name some, or give `mesh.boundaries`"
             raise PmlmcError(f"no pressure is fixed anywhere; fix one on a boundary ({listing})")
@@ -68,6 +70,20 @@ def check_flow(document: Document, model: Darcy) -> None:
     for index, well in enumerate(flow.wells):
         with document.blame("flow", "wells", index, "at"):
             mesh.locate(well.at)
+
+
+def _check_rims(system: Discretisation) -> None:
+    """Refuse a boundary with a rate whose head is not free to be one of its own."""
+    facets = system.mesh.boundaries
+    for name in system.rims:
+        if system.mesh.dimension == 1:
+            raise PmlmcError(f"'{name}' is a point of a 1D mesh; give its `rate` as `inflow`")
+        for other in *system.pressures, *system.rims:
+            if other != name and np.isin(facets[name], facets[other]).any():
+                raise PmlmcError(
+                    f"'{name}' has a `rate`, and so one head of its own, but it touches '{other}'; "
+                    "leave a gap between them, or give it an `inflow`"
+                )
 
 
 def _check_parts(system: Discretisation, smallest_mean: float) -> None:
@@ -149,15 +165,16 @@ def check_quantities(document: Document, settings: DarcySettings, model: Darcy) 
             projected = set(methods) & set(PROJECTED_METHODS)
             if projected and goal.subject[0] in (*RECORDED, "travel_time"):
                 raise PmlmcError(
-                    f"{min(projected)} takes only pressure, pressure_at and pressure_over, because "
-                    "a projected pressure solves no flow problem and so has no balanced flux; "
-                    "use mlmc"
+                    f"{min(projected)} takes only pressures and drawdowns, because a projected "
+                    "pressure solves no flow problem and so has no balanced flux; use mlmc"
                 )
 
 
 def _check_quantity(model: Darcy, goal: Goal) -> None:
     """Refuse a quantity that is unknown, or whose point or boundary does not suit the mesh."""
     system = model.system(1)
+    if is_drawdown(goal):
+        check_drawdown(model.flow, goal.subject[1])
     match goal.subject:
         case "output", _:
             raise PmlmcError("`output` names a result of an own `model`, and this study has none")
@@ -168,6 +185,8 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                     "the pressure at a point well is infinite; for the head in the well, move the "
                     "probe away by the well's radius, or mesh its rim as a hole"
                 )
+        case "drawdown_at", point:
+            system.mesh.locate(point)
         case "pressure_over", region:
             corner_integrals(system.mesh, region)
         case "travel_time", point:
@@ -188,8 +207,9 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                         f"'{first}' and '{second}' overlap, so their water would count twice; "
                         "list only one"
                     )
-        case name, _ if name not in ("pressure", *QUANTITIES):
-            known = "pressure", "head", *QUANTITIES, *QuantityAt.kinds(), "head_at", "head_over"
+        case name, _ if name not in ("pressure", "drawdown", *QUANTITIES):
+            maps = "pressure", "head", "drawdown"
+            known = *maps, *QUANTITIES, *QuantityAt.kinds(), "head_at", "head_over"
             raise PmlmcError(f"unknown value '{name}'; {suggest(name, known, 'values')}")
         case name, _ if name in OF_FLOW_CELL and name not in model.scalars:
             raise PmlmcError(
@@ -199,8 +219,14 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
 
 
 def _check_outflow(system: Discretisation, name: str) -> None:
-    """Refuse the outflow of a line inside the domain that has no boundary condition."""
+    """Refuse the outflow of a line inside the domain that has no boundary condition.
+
+    Refuse that of a part of a rim too, since only the whole rim's is known.
+    """
     mesh = system.mesh
+    for rim in system.rims:
+        if 0 < len(system.shared_facets(name, rim)) < len(mesh.boundaries[rim]):
+            raise PmlmcError(f"'{name}' covers only a part of '{rim}'; ask for another boundary")
     own = mesh.boundaries[name]
     inner = mesh.cells_beside(own) > 1
     for other in system.boundaries:

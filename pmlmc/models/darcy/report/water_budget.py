@@ -14,7 +14,9 @@ def water_budget(system: Discretisation, flow_through: Callable[[str], Flow]) ->
     mesh = system.mesh
     flows = []
     for name, facets in mesh.boundaries.items():
-        if name in system.inflows:
+        if name in system.rims:
+            flow = prescribed(-system.rims[name])
+        elif name in system.inflows:
             flow = prescribed(-system.inflows[name] * mesh.facet_sizes(facets).sum())
         elif name in system.boundaries:
             flow = flow_through(name)
