@@ -5,6 +5,7 @@ own, on the first level alone.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -103,6 +104,8 @@ def _spreads_before(problem: Problem, level: int, allowed: float) -> dict[str, f
             is_field = problem.is_field(goal)
             ensemble = problem.prior_ensemble(MOMENTS if is_field else problem.recording(goal))
             quantity = problem.of_the_state(goal) if is_field else problem.quantity(goal)
+            if is_field:  # not every field is part of the plain state
+                ensemble = replace(ensemble, model=quantity.model)
             seconds = ensemble.model.seconds(Series("random", level))
             counts = {Term(level, "fine"): _count(10 * seconds, allowed)}
             terms = terms_of(LiveSource(ensemble), quantity, Request("mc"), counts)

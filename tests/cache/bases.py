@@ -259,6 +259,8 @@ TRAVEL = Base(
         "flow.source": Given({"flow.source": {"sand": 1e-5}}, [{"silt": 1e-5}]),
         "flow.porosity": [3, {"sand": 2, "silt": 3}],
         "flow.wells.*.name": ["renamed"],
+        "flow.boundaries.*.rate": Given({"flow.boundaries.*": {"rate": 1}}),
+        f"{GOAL}.quantity.drawdown_at": Given({f"{GOAL}.quantity": {"drawdown_at": [300, 250]}}),
         "flow.wells.*.group": Given({"flow.wells.*": {"group": "pump", "rate": -1}}, ["spare"]),
         f"{GOAL}.quantity.pressure_over": Given(
             {f"{GOAL}.quantity": {"pressure_over": "sand"}}, ["silt"]

@@ -14,7 +14,7 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.direct import DirectSolver
 from pmlmc.models.darcy.iterative import MultigridSolver, RefinedSolver
 from pmlmc.models.darcy.observations.predictor import DarcyPredictor
-from pmlmc.models.darcy.quantities.rim import HeadInRim
+from pmlmc.models.darcy.quantities.well import HeadInRim
 from pmlmc.models.darcy.solver import LevelSolver
 from tests import oracles
 from tests.darcy.holes import annulus, two_holes

@@ -47,8 +47,8 @@ def check_drawdown(flow: FlowSettings, point: tuple[float, ...] | None) -> None:
             "a drawdown needs a well whose `rate` is not 0; add one to `flow.wells`, or give a "
             "hole's rim a `rate` in place of its head"
         )
-    if any(well.at == point for well in flow.point_wells):
+    if point and flow.is_in_a_well(point):
         raise PmlmcError(
-            "the drawdown at a point well is infinite; move the probe away, or give the well a "
-            "`radius` and ask for {head_in: NAME}"
+            "this point is in a well; move it away, or give the well a `radius` and ask for "
+            "{head_in: NAME}"
         )

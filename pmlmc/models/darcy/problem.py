@@ -16,6 +16,7 @@ from pmlmc.experiments.comparison import comparison_spans
 from pmlmc.mesh import vtu
 from pmlmc.models.darcy.budget import check_budgets, other_seconds
 from pmlmc.models.darcy.cell_means import CellMeanDarcy
+from pmlmc.models.darcy.drawdown import DRAWDOWNS, drawdown_flow, drawdown_of, is_drawdown
 from pmlmc.models.darcy.field import cell_means_apply, conductivity_of, eigenproblem_of
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.observations.observed import ObservedFlow
@@ -26,9 +27,9 @@ from pmlmc.models.darcy.quantities.outflow import Outflow
 from pmlmc.models.darcy.quantities.pressure import (
     Pressure,
     PressureAt,
-    PressureInWell,
     PressureOver,
 )
+from pmlmc.models.darcy.quantities.well import head_in
 from pmlmc.models.darcy.realisations import realisations
 from pmlmc.models.darcy.report.tables import darcy_tables
 from pmlmc.models.darcy.report.theory import theory_request
@@ -124,6 +125,14 @@ class DarcyProblem(Problem):
             return self
         return DarcyProblem(self.study, self.reads_cache, self._stages, cell_means=True)
 
+    @cached_property
+    def _drawdown(self) -> Darcy:
+        """Return the model whose head is the drawdown."""
+        return self.model.with_flow(drawdown_flow(self.model.flow))
+
+    def _model_of(self, recording: Recording) -> Model:
+        return self._drawdown if recording == DRAWDOWNS else super()._model_of(recording)
+
     def _variant(self, goal: Goal) -> "DarcyProblem":
         """Return the problem whose model answers a goal. `auto` may have one of its own."""
         return self._with_cell_means if goal.is_auto else self
@@ -144,6 +153,8 @@ class DarcyProblem(Problem):
         """Return the lowest given head at every node, if the recording holds heads."""
         if recording.kind == "path_end":
             return super().origin(recording, level)
+        if recording.kind == DRAWDOWNS.kind:
+            return np.zeros(0)
         return np.full(len(self.model.element(level).carrier.points), self.model.system(1).datum)
 
     def is_field(self, goal: Goal) -> bool:
@@ -156,10 +167,12 @@ class DarcyProblem(Problem):
                 return Pressure(model, goal.norm)
             case "pressure_at", point:
                 return PressureAt(model, point)
+            case "drawdown" | "drawdown_at", _:
+                return drawdown_of(self._drawdown, goal)
             case "pressure_over", region:
                 return PressureOver(model, region)
             case "head_in", name:
-                return PressureInWell(model, name)
+                return head_in(model, name)
             case "path_end", point:
                 return PathEnds(PathEnd(model, point))
             case "outflow", tuple(boundaries):
@@ -174,8 +187,9 @@ class DarcyProblem(Problem):
             return Recording.of(
                 *goal.subject, self.model.flow.pore_key, VERSIONS["tracking"], *outlets
             )
-        if goal.subject[0] == "head_in":  # the samples' key leaves out the wells' names
-            well = well_named(self.model.flow, goal.subject[1])
+        kind, name = goal.subject
+        if kind == "head_in" and not self.model.flow.is_rim(name):
+            well = well_named(self.model.flow, name)  # the samples' key leaves out its name
             return Recording.of("head_in", well.at, well.radius)
         if goal.subject[0] in RECORDED and not _is_sum(goal):
             return SCALARS
@@ -188,6 +202,8 @@ class DarcyProblem(Problem):
         if _is_travel(goal):
             outlets = outlets_named(self.model.flow, goal.destinations)
             return Travel(self.model, goal.subject[1], outlets)
+        if is_drawdown(goal):
+            return KeptScalars(self._drawdown, cache(lambda: [self.of_the_state(goal)]))
         return super().kept_model(goal)
 
     def kept_quantity(self, goal: Goal, model: Model) -> Quantity:
@@ -210,6 +226,9 @@ class DarcyProblem(Problem):
         if isinstance(goal, SharesGoal):
             groups = (each.outlets for each in destinations_of(self.model.flow))
             return Recording.of(*goal.subject, VERSIONS["tracking"], *groups)
+        if is_drawdown(goal):
+            recording = super().recording(goal)
+            return DRAWDOWNS if recording == MOMENTS else recording
         if self._has_cell_means and goal.subject[0] in RECORDED:
             return self.kept_recording(goal)  # every node's moments would cost more than the rest
         if goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(goal):
@@ -242,6 +261,8 @@ class DarcyProblem(Problem):
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
         """Return the estimate with the water budget of its samples."""
+        if is_drawdown(goal):  # its samples solve another flow
+            return estimate
         model = self.prior_ensemble(self.recording(goal)).model
 
         def flow_through(boundary: str) -> Flow:

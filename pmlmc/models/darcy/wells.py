@@ -56,7 +56,9 @@ def well_named(flow: FlowSettings, name: str) -> Well:
     """Return the one well of this name, which must have a radius."""
     wells = [well for well, own in zip(flow.wells, flow.well_names, strict=True) if own == name]
     if not wells:
-        raise PmlmcError(f"no well is named '{name}'; {suggest(name, flow.well_names, 'wells')}")
+        known = [*flow.well_names, *filter(flow.is_rim, flow.boundaries or {})]
+        advice = suggest(name, known, "wells") if known else "add one to `flow.wells`"
+        raise PmlmcError(f"no well, and no boundary with a `rate`, is named '{name}'; {advice}")
     if len(wells) > 1:
         raise PmlmcError(f"{len(wells)} wells are named '{name}'; give each a name of its own")
     if not wells[0].radius:

@@ -1,5 +1,6 @@
 """The keys under `flow`."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -126,3 +127,13 @@ class FlowSettings(Section):
     def point_wells(self) -> list[Well]:
         """Return the wells at which the head is infinite: the active ones in 2D and 3D."""
         return [well for well in self.wells if well.rate and len(well.at) > 1]
+
+    def is_rim(self, name: str) -> bool:
+        """Tell whether a boundary of this name has a rate."""
+        side = (self.boundaries or {}).get(name)
+        return side is not None and side.rate is not None
+
+    def is_in_a_well(self, point: tuple[float, ...]) -> bool:
+        """Tell whether a point lies on a point well, or clearly inside its wall."""
+        wells = (well for well in self.point_wells if len(well.at) == len(point))
+        return any(math.dist(well.at, point) <= 0.999 * (well.radius or 0) for well in wells)

@@ -13,7 +13,6 @@ from pmlmc.mesh.mesh import Mesh
 from pmlmc.mesh.simplices import in_batches
 from pmlmc.models.darcy.forms import inner_product
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.wells import wall_of, well_named
 from pmlmc.sampling.quantity import Ball, Field, Quantity
 from pmlmc.study.requests import describe_place
 from pmlmc.study.values import Corners
@@ -91,20 +90,6 @@ class PressureAt(Quantity):
                     f"Level {finest} cannot tell the probe from the well at {list(well.at)}, so "
                     "the bias may be underrated. Refine the mesh there."
                 )
-
-
-class PressureInWell(Quantity):
-    """The pressure in a well with a radius, which is the mean over its wall."""
-
-    model: Darcy
-
-    def __init__(self, model: Darcy, name: str) -> None:
-        super().__init__(model, f"pressure in {name}")
-        wall = wall_of(well_named(model.flow, name))
-        self._probes = [PressureAt(model, point) for point in wall]
-
-    def make_reader(self, level: int, onto: int) -> Sparse:
-        return sum(each.make_reader(level, onto) for each in self._probes) / len(self._probes)
 
 
 class PressureOver(Quantity):

@@ -1,6 +1,5 @@
 """The checks of a study's flow, quantities and levels, which need its level 1 mesh."""
 
-import math
 from itertools import combinations
 
 import numpy as np
@@ -17,10 +16,10 @@ from pmlmc.models.darcy.keys.flow import HeadProfile
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities import QUANTITIES
 from pmlmc.models.darcy.quantities.pressure import corner_integrals
+from pmlmc.models.darcy.quantities.well import head_in
 from pmlmc.models.darcy.scalars import OF_FLOW_CELL, RECORDED
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.models.darcy.travel.destinations import check_destinations
-from pmlmc.models.darcy.wells import well_named
 from pmlmc.study.document import Document
 from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
 from pmlmc.study.values import one_or_list
@@ -184,15 +183,12 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
             raise PmlmcError("`output` names a result of an own `model`, and this study has none")
         case "pressure_at", point:
             system.mesh.locate(point)
-            if any(
-                math.dist(well.at, point) <= 0.999 * (well.radius or 0)
-                for well in model.flow.point_wells
-            ):
+            if model.flow.is_in_a_well(point):
                 raise PmlmcError(
                     "this point is in a well; give the well a `radius`, and ask for {head_in: NAME}"
                 )
         case "head_in", name:
-            well_named(model.flow, name)
+            head_in(model, name)
         case "drawdown_at", point:
             system.mesh.locate(point)
         case "pressure_over", region:

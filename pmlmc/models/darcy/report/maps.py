@@ -155,7 +155,7 @@ class DarcyMaps(Maps):
         """Return the boreholes, the wells and the points whose head is asked for."""
         study = self.study
         goals = (goal.subject for goal in study.settings.estimates.values())
-        probes = dict.fromkeys(place for kind, place in goals if kind == "pressure_at")
+        probes = dict.fromkeys(at for kind, at in goals if kind in ("pressure_at", "drawdown_at"))
         kinds = {
             ("borehole", "o"): [(each.at, each.name) for each in study.measurements],
             ("measured head", "D"): [(each.at, "") for each in study.heads],
@@ -171,6 +171,8 @@ class DarcyMaps(Maps):
 
 def _condition(side: Boundary, wording: Wording) -> str:
     """Describe a boundary's condition for a legend, as in "head 48 m"."""
+    if side.rate is not None:
+        return with_unit(f"rate {side.rate:g}", wording.flow_unit)
     if side.pressure is None:
         return with_unit(f"inflow {side.inflow:g}", wording.inflow_unit)
     heads = " to ".join(f"{head:g}" for head in sorted({min(side.heads), max(side.heads)}))

@@ -90,7 +90,7 @@ def still_cells(system: Discretisation, cells: CellTables) -> Mask:
     low, high = np.full((2, part.max() + 1), [[np.inf], [-np.inf]])
     np.minimum.at(low, part[owners[held]], outside[rows[held]].min(axis=1))
     np.maximum.at(high, part[owners[held]], outside[rows[held]].max(axis=1))
-    inflows = ~has_head & (cells.conditions[:, CONSTANT] != 0)
+    inflows = ~has_head & cells.conditions[:, [FIXED, CONSTANT]].any(axis=1)  # or rims
     return (low == high)[part] & ~np.isin(part, part[owners[inflows[rows] | (cells.loads != 0)]])
 
 
@@ -118,7 +118,7 @@ def _conditions(
         sizes = mesh.facet_sizes(facets)
         table = np.zeros((len(own), 4))
         rows.append(table)
-        table[:, FIXED] = name in system.pressures
+        table[:, FIXED] = name in system.pressures or name in system.rims
         table[:, OUTLET] = outlets[name]
         table[:, CONSTANT] = -(given.inflow or 0.0) * sizes
         if not given.conductance:
