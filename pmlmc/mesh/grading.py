@@ -66,7 +66,7 @@ def _bisected(mesh: Mesh, is_split: Mask, longest: Ints, apexes: Ints) -> Mesh:
         points=np.vstack([mesh.points, mesh.points[mesh.edges[is_split]].mean(axis=1)]),
         cells=halved(mesh.cells, longest, (apexes[:, None] + [1, 2]) % 3),
         boundaries={
-            name: halved(facets, mesh.edge_index(facets), np.tile([0, 1], (len(facets), 1)))
+            name: halved(facets, mesh.edge_index(facets), np.indices(facets.shape)[1])
             for name, facets in mesh.boundaries.items()
         },
         zones={name: np.flatnonzero(np.isin(parents, own)) for name, own in mesh.zones.items()},

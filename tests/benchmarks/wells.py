@@ -17,16 +17,22 @@ LOW = LEVEL | {"statistic": {"quantile": 0.05}}
 def run(seeds=50):
     with tempfile.TemporaryDirectory() as folder:
         hole = with_a_hole(ROUGH, Path(folder, "hole.msh"))
-        rows = [_beside_a_hole(hole, LEVEL, "Mean", 0.1), _beside_a_hole(hole, LOW, "5%", 0.4)]
+        means = _beside_a_hole(hole, LEVEL, 0.03, seeds)
+        lows = _beside_a_hole(hole, LOW, 0.25, seeds)
+    rows = (
+        (name, *(f"{each.value:.2f} ± {each.rmse:.2f}" for each in pair))
+        for name, pair in (("Mean", means), ("5%", lows))
+    )
     print_table(["Level", "With a radius", "In a hole"], rows)
-    rough = estimate_of(LOW | {"method": "auto", "tolerance": 0.25}, **ROUGH, seed=seeds).value
+    exact = THIEM * math.exp(1.644854)
     cases = [
-        ("Uniform", uniform(), "auto", 1, THIEM * math.exp(1.644854)),
-        ("Uniform", uniform(), "mlmc", 1, THIEM * math.exp(1.644854)),
-        ("Rough", ROUGH, "auto", 1.5, rough),
+        ("Uniform, 5%", uniform(), LOW, "auto", 1, exact),
+        ("Uniform, 5%", uniform(), LOW, "mlmc", 1, exact),
+        ("Rough, 5%", ROUGH, LOW, "auto", 1.5, lows[1].value),
+        ("Rough, mean", ROUGH, LEVEL, "auto", 0.15, means[1].value),
     ]
-    header = ["Field", "Method", "5% level", "Tolerance", "RMSE / tolerance", "Converged"]
-    print_table(header, (_over_seeds(*case, seeds) for case in cases))
+    header = ["Field and level", "Method", "True value", "Tolerance", "RMSE / tolerance"]
+    print_table([*header, "Converged"], (_over_seeds(*case, seeds) for case in cases))
 
 
 def with_a_hole(site, path, sides=32):
@@ -57,15 +63,15 @@ def with_a_hole(site, path, sides=32):
     return site | {"mesh": {"file": str(path)}, "flow": flow}
 
 
-def _beside_a_hole(hole, goal, name, tolerance):
+def _beside_a_hole(hole, goal, tolerance, seed):
     goal = goal | {"method": "auto", "tolerance": tolerance}
-    found = estimate_of(goal, **ROUGH), estimate_of(goal, **hole, seed=1)
+    found = estimate_of(goal, **ROUGH, seed=seed), estimate_of(goal, **hole, seed=seed + 1)
     assert all(each.converged for each in found)
-    return name, *(f"{each.value:.2f} ± {each.rmse:.2f}" for each in found)
+    return found
 
 
-def _over_seeds(name, site, method, tolerance, exact, seeds):
-    goal = LOW | {"method": method, "tolerance": tolerance}
+def _over_seeds(name, site, goal, method, tolerance, exact, seeds):
+    goal = goal | {"method": method, "tolerance": tolerance}
     found = [estimate_of(goal, **site, seed=seed) for seed in range(seeds)]
     error = math.sqrt(np.mean([(each.value - exact) ** 2 for each in found]))
     converged = sum(each.converged for each in found)

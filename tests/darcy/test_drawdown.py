@@ -137,7 +137,7 @@ def test_mean_drawdowns_share_samples_that_are_not_the_heads(tmp_path):
     ("quantity", "pumping", "message"),
     [
         ("drawdown", 0, "needs a well whose `rate` is not 0; add one"),
-        ({"drawdown_at": [0.8, 0.2]}, 1, "infinite; move the probe"),
+        ({"drawdown_at": [0.8, 0.2]}, 1, "is in a well"),
         ({"drawdown_at": [0.3, 0.3]}, 1, "outside the domain"),
         ("drawdwon", 1, "drawdown"),
     ],
