@@ -71,9 +71,10 @@ def table_files(keys: Keys) -> Files:
 
 
 def figure_files(keys: Keys) -> Files:
-    """Return all of a study's figures as PNG and PDF, and its maps as GeoTIFF."""
+    """Return all of a study's figures as PNG and PDF, and its maps as GeoTIFF and GeoJSON."""
     from pmlmc.reporting.canvas import png_and_pdf  # planning does without Matplotlib
     from pmlmc.reporting.figures import study_figures
+    from pmlmc.reporting.geojson import zone_lines
     from pmlmc.reporting.geotiff import geotiff_writers
     from pmlmc.reporting.sweep_charts import sweep_figures
 
@@ -99,6 +100,7 @@ def figure_files(keys: Keys) -> Files:
         png, pdf = png_and_pdf(draw)
         files[f"figures/{name}.pdf"] = pdf
         files |= _reported(f"figures/{name}.png", png, title)
+    files |= zone_lines(maps, estimates, fields)
     return files | geotiff_writers(maps, estimates, fields, sample)
 
 

@@ -54,6 +54,8 @@ def result_names(keys: Keys) -> list[str]:
     if settings.sweep:
         names += _filled("tables/{}.{}", ["sweep", "seeds"], ["csv", "tex"])
     names += realisation_names(settings)
+    zones = [name for name, goal in estimates.items() if goal.subject[0] == "capture"]
+    names += _filled("maps/{}-probability.geojson", zones)
     if settings.crs:
         names += _filled("maps/{}-{}.tif", estimates, _MAPS_OF_AN_ESTIMATE)
         names += _filled("maps/{}-{}.tif", ["realisation", "median"], _MAPS_OF_A_SAMPLE)

@@ -5,6 +5,7 @@ own, on the first level alone.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -101,8 +102,10 @@ def _spreads_before(problem: Problem, level: int, allowed: float) -> dict[str, f
     for name, goal in problem.study.settings.estimates.items():
         if goal.reading not in by_subject:
             is_field = problem.is_field(goal)
-            ensemble = problem.prior_ensemble(MOMENTS if is_field else problem.recording(goal))
             quantity = problem.of_the_state(goal) if is_field else problem.quantity(goal)
+            ensemble = problem.prior_ensemble(MOMENTS if is_field else problem.recording(goal))
+            if is_field:  # not every field is part of the plain state
+                ensemble = replace(ensemble, model=quantity.model)
             seconds = ensemble.model.seconds(Series("random", level))
             counts = {Term(level, "fine"): _count(10 * seconds, allowed)}
             terms = terms_of(LiveSource(ensemble), quantity, Request("mc"), counts)

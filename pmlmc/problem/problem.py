@@ -295,6 +295,8 @@ class Problem(ABC):
             return self.kept_model(goal)
         # Maps of one event share their samples whatever their norms, and only l2 needs a metric.
         field = self.of_the_state(goal.model_copy(update={"norm": "l2"}))
+        if goal.statistic == "mean":  # of a field that the plain state does not hold
+            return field.model
         side, threshold = goal.measure
         assert isinstance(field, Field)
         return WithIndicator(field, threshold, above=side == "above")

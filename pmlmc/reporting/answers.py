@@ -12,6 +12,7 @@ EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
 Estimates = dict[str, EstimateJson]  # by name
 # The kinds of figure, named KIND-ESTIMATE, that the report shows beside the estimate's answer.
 FIGURES_OF_AN_ANSWER = "mean", "probability", "dry", "distribution", "paths"
+_MEASURES = {1: ("length", ""), 2: ("area", "²"), 3: ("volume", "³")}  # by the dimension
 
 
 def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[str, Any]:
@@ -19,7 +20,9 @@ def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[
     estimate = estimates[name]
     row = {
         "estimate": name,
-        "answer": " ".join([_answer(estimate, wording), *_destinations(estimate)]),
+        "answer": " ".join(
+            [_answer(estimate, wording), *_destinations(estimate), *_size(estimate, wording)]
+        ),
         "spread_of_outcomes": _spread(of_quantity(estimates, estimate["quantity"]), wording),
         "error_of_the_estimate": _error(estimate, wording),
     }
@@ -76,7 +79,7 @@ def statistic_of(estimate: EstimateJson) -> tuple[str, float]:
 
 
 def is_probability(estimate: EstimateJson) -> bool:
-    return statistic_of(estimate)[0] in ("above", "below")
+    return "zone" in estimate or statistic_of(estimate)[0] in ("above", "below")
 
 
 def unit_of_value(estimate: EstimateJson, wording: Wording) -> str | None:
@@ -89,6 +92,12 @@ def unit_of_value(estimate: EstimateJson, wording: Wording) -> str | None:
 
 def event(estimate: EstimateJson, wording: Wording) -> str:
     """Return the event whose probability is estimated, as in "the head is below 32 m"."""
+    zone = estimate.get("zone")
+    if zone:
+        reaches = f"water reaches {' or '.join(zone['destinations'])}"
+        if not zone["within"]:
+            return reaches
+        return with_unit(f"{reaches} within {zone['within']:.10g}", wording.time_unit)
     side, threshold = statistic_of(estimate)
     quantity = estimate["quantity"]
     limit = with_unit(f"{threshold:.10g}", wording.unit(quantity))
@@ -121,7 +130,7 @@ def _statement(estimate: EstimateJson, wording: Wording) -> str:
     noun = wording.noun(estimate["quantity"])
     chance = f"chance that {event(estimate, wording)}"
     if estimate["norm"]:
-        return f"A map of the mean {noun}" if kind == "mean" else f"A map of the {chance}"
+        return f"A map of the {chance}" if is_probability(estimate) else f"A map of the mean {noun}"
     error = _stated_error(estimate) or 0
     if is_probability(estimate):
         return f"The {chance} is {_chance(estimate['value'], error)}"
@@ -195,6 +204,21 @@ def _destinations(estimate: EstimateJson) -> list[str]:
         points = max(round(100 * max(errors)), 1)
         accuracy = f"to about {points} percentage point{'s' if points > 1 else ''}"
     return [f"Of the paths, {', '.join(parts)}, {accuracy}."]
+
+
+def _size(estimate: EstimateJson, wording: Wording) -> list[str]:
+    """Return a sentence on the mean size of a capture zone, or none for another quantity."""
+    zone = estimate.get("zone")
+    if not zone or not zone["size"]:
+        return []
+    measure, power = _MEASURES[zone["dimension"]]
+    unit = wording.coordinate_unit and wording.coordinate_unit + power
+    error = zone["size_error"]
+    size = with_unit(rounded(zone["size"], max(error or 0, zone["size"] / 500)), unit)
+    if error:
+        size += f" (give or take {two_digits(error)})"
+    share = two_digits(100 * zone["share"])
+    return [f"The zone's expected {measure} is {size}, or {share}% of the domain."]
 
 
 def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
@@ -286,10 +310,15 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
     if tolerance:
         verdict = "That meets" if estimate["converged"] else "NOT CONVERGED to"
         parts.append(f"{verdict} the tolerance of {asked}.")
+    zone = estimate.get("zone")
+    if zone and zone["share"] and rmse and norm == "l2":
+        own = amount(min(rmse / zone["share"] ** 0.5, 1))
+        parts.append(f"Over the zone alone, the error is about {own}.")
     worst = estimate.get("worst_node_error")
     if norm != "max" and worst is not None:
         parts.append(f"At {worst_node}, the error is about {amount(worst, unit)}.")
-        if tolerance and worst > tolerance and wording.is_site:
+        # Beside a well, a zone's edge is too sharp for any mesh to meet a tolerance at every node.
+        if tolerance and worst > tolerance and wording.is_site and not zone:
             parts.append(f"To hold the tolerance at every {place}, give `norm: max`.")
     wells = estimate.get("excluded_wells")
     if parts and wells:

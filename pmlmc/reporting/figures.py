@@ -30,6 +30,7 @@ _CHARTS = {
 _MOST_CONVERGENCE_FIGURES = 4  # a study may have hundreds of estimates
 _MOST_IN_A_FIGURE = 4
 _PERCENTAGES = 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100
+ZONE_LINES = 5, 50, 95  # percentages
 
 
 class Picture(NamedTuple):
@@ -183,10 +184,10 @@ def _field_maps(
         yield "dry", "dry cells", [percentages("Chance that the cell is dry", 100 * dry, "YlOrBr")]
     if "probability" in arrays:
         title = f"Chance that {event(estimate, wording)}"
-        layers = [
-            percentages(title, 100 * arrays["probability"], "YlOrRd"),
-            error(100 * arrays["probability_error"], unit="percentage points"),
-        ]
+        chance = percentages(title, 100 * arrays["probability"], "YlOrRd")
+        if "zone" in estimate:
+            chance = chance._replace(lines=ZONE_LINES, outlined=False)
+        layers = [chance, error(100 * arrays["probability_error"], unit="percentage points")]
         yield "probability", "a map of the chance", layers
         return
     errors = arrays["standard_error"]

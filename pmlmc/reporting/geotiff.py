@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.reporting.answers import Estimates
+from pmlmc.reporting.answers import EstimateJson, Estimates
 from pmlmc.reporting.crs import geotiff_options, read_crs
 from pmlmc.reporting.figures import FieldData, Maps
 
@@ -167,7 +167,7 @@ def geotiff_writers(
     import rasterio  # an optional package, which loading the study has already found
 
     crs, factor = read_crs(study.settings.crs, study.settings.units)
-    maps = [(name, _with_deviation(data)) for name, data in fields.items()]
+    maps = [(name, _arrays_to_map(data, estimates.get(name, {}))) for name, data in fields.items()]
     if sample:
         maps.append(("realisation", sample))
     maps += painter.other_maps(estimates)
@@ -213,7 +213,10 @@ def geotiff_writers(
     }
 
 
-def _with_deviation(data: FieldData) -> FieldData:
-    """Return a field's arrays with the standard deviation added."""
+def _arrays_to_map(data: FieldData, estimate: EstimateJson) -> FieldData:
+    """Return a field's arrays with the standard deviation added, or only a zone's chance."""
+    if "zone" in estimate:
+        names = "probability", "probability_error"
+        return data._replace(arrays={name: data.arrays[name] for name in names})
     deviation = {"standard_deviation": np.sqrt(data.arrays["variance"])}
     return data._replace(arrays=data.arrays | deviation)

@@ -171,6 +171,26 @@ class _Underlying(IndicatorField):
         return self.model.field.place(level)
 
 
+class Zone(Field):
+    """This field is 1 on a random set of nodes and 0 elsewhere, and fills all but the last entry.
+
+    Its mean is a probability, so its request names the event that it is above a half.
+    """
+
+    can_jump = True
+    is_never_empty = False  # if true, a level on which it is empty has missed it
+
+    def __init__(self, model: Model, label: str, norm: str) -> None:
+        super().__init__(model, label, norm)
+        self.best_rate = 1.0
+
+    def place(self, level: int) -> slice:
+        return slice(0, self.model.entries(level) - 1)
+
+    def underlying(self) -> Field:
+        return self
+
+
 class MappedSolver(Solver):
     """This solver applies `map_on(level)` to what another solver gives for each state."""
 

@@ -5,7 +5,7 @@ OTHER_FILE = "results/{study}/{file}"
 OTHER_FILES = [
     r"tables/.+\.(csv|tex)",
     r"figures/.+\.(png|pdf)",
-    r"maps/.+\.tif",
+    r"maps/.+\.(tif|geojson)",
     r"estimates/.+\.vtu",
     r"realisations/.+-sample[1-9]\d*\.vtu",
     r"provenance\.json",

@@ -13,13 +13,41 @@ from pmlmc.arrays import Floats
 from pmlmc.estimators.digits import percent
 from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms
-from pmlmc.sampling.derived import IndicatorField
+from pmlmc.sampling.derived import IndicatorField, Zone
+
+_LARGEST_STEP = 0.2  # of a zone that a level resolves, as a root mean square over that zone
 
 
 class ProbabilityMapTerms(Terms):
     """These are the terms of the mean of a field's indicator, which is a map of probability."""
 
-    quantity: IndicatorField
+    quantity: IndicatorField | Zone
+
+    @cached_property
+    def is_too_coarse(self) -> bool:  # type: ignore[override]
+        """Tell whether the finest level misses a zone, or draws it much unlike the next level.
+
+        A small zone's error is small over the whole domain, however poor its map.
+        """
+        zone = self.quantity
+        if not isinstance(zone, Zone):
+            return False
+        plain = self.reweighted({})
+        share = (zone.metric(self.finest) @ abs(plain.values())).sum()
+        if not share:
+            return zone.is_never_empty
+        steps = [term for term in self.counts if term.output == "difference"]
+        sizes = (plain.norm_of_mean([step]) for step in steps if step.level >= self.finest)
+        return zone.norm == "l2" and max(sizes, default=0) > _LARGEST_STEP * np.sqrt(share)
+
+    @cached_property
+    def doubt(self) -> str:  # type: ignore[override]
+        if not self.is_too_coarse:
+            return ""
+        return (
+            f"The cells of level {self.finest} are too coarse to draw this zone (refine the mesh "
+            "around it, or allow more levels)"
+        )
 
     def variance_floor(self, term: Term) -> float:
         if term.output == "fine":

@@ -11,10 +11,12 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import Estimate
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.estimators.terms import Terms
 from pmlmc.experiments.comparison import comparison_spans
 from pmlmc.mesh import vtu
 from pmlmc.models.darcy.budget import check_budgets, other_seconds
+from pmlmc.models.darcy.capture import Capture, CaptureMap, with_zone
 from pmlmc.models.darcy.cell_means import CellMeanDarcy
 from pmlmc.models.darcy.field import cell_means_apply, conductivity_of, eigenproblem_of
 from pmlmc.models.darcy.model import Darcy
@@ -136,7 +138,7 @@ class DarcyProblem(Problem):
 
     def origin(self, recording: Recording, level: int) -> Floats:
         """Return the lowest given head at every node, if the recording holds heads."""
-        if recording.kind == "path_end":
+        if recording.kind in ("path_end", "capture"):
             return super().origin(recording, level)
         return np.full(len(self.model.element(level).carrier.points), self.model.system(1).datum)
 
@@ -154,18 +156,28 @@ class DarcyProblem(Problem):
                 return PressureOver(model, region)
             case "path_end", point:
                 return PathEnds(PathEnd(model, point))
+            case "capture", names:
+                return CaptureMap(Capture(model, names, goal.within), goal.norm)
             case "outflow", tuple(boundaries):
                 return Outflow(model, model, list(map(model.mesh(1).boundary_name, boundaries)))
             case "outflow", boundary:
                 return recorded(model, outflow_name(model.mesh(1).boundary_name(boundary)))
         return QUANTITIES[goal.subject[0]](model)
 
+    def plain_request(self, goal: EstimateSettings) -> Request:
+        request = super().plain_request(goal)
+        return replace(request, statistic=Statistic("above", 0.5)) if _is_capture(goal) else request
+
+    @property
+    def _pores_key(self) -> Any:
+        """Return what travel times depend on, but the samples' key leaves out."""
+        porosity = self.model.flow.porosity
+        return tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
+
     def kept_recording(self, goal: Goal) -> Recording:
-        if _is_travel(goal):  # the porosity goes in this key, since the samples' key leaves it out
-            porosity = self.model.flow.porosity
-            by_zone = tuple(sorted(porosity.items())) if isinstance(porosity, dict) else porosity
+        if _is_travel(goal):
             outlets = outlets_named(self.model.flow, goal.destinations)
-            return Recording.of(*goal.subject, by_zone, VERSIONS["tracking"], *outlets)
+            return Recording.of(*goal.subject, self._pores_key, VERSIONS["tracking"], *outlets)
         if goal.subject[0] in RECORDED and not _is_sum(goal):
             return SCALARS
         return Recording.of(*goal.subject)
@@ -196,6 +208,10 @@ class DarcyProblem(Problem):
         variant = self._variant(goal)
         if variant is not self:
             return variant.recording(goal)._replace(variant=_CELL_MEANS)
+        if _is_capture(goal):
+            outlets = outlets_named(self.model.flow, goal.subject[1])
+            limit = (goal.within, self._pores_key) if goal.within else ()
+            return Recording.of("capture", VERSIONS["tracking"], outlets, *limit)
         if isinstance(goal, SharesGoal):
             groups = (each.outlets for each in destinations_of(self.model.flow))
             return Recording.of(*goal.subject, VERSIONS["tracking"], *groups)
@@ -230,7 +246,9 @@ class DarcyProblem(Problem):
         return TravelEstimate(**vars(estimate), destinations=destination_rows(self.model, terms))
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
-        """Return the estimate with the water budget of its samples."""
+        """Return the estimate with the water budget of its samples, or a capture zone's size."""
+        if _is_capture(goal):
+            return with_zone(estimate, source, terms)
         model = self.prior_ensemble(self.recording(goal)).model
 
         def flow_through(boundary: str) -> Flow:
@@ -289,3 +307,7 @@ def _is_sum(goal: Goal) -> bool:
 
 def _is_travel(goal: Goal) -> bool:
     return goal.subject[0] == "travel_time"
+
+
+def _is_capture(goal: Goal) -> bool:
+    return goal.subject[0] == "capture"

@@ -28,14 +28,8 @@ _NAME_LOOK: dict[str, Any] = {  # a white ground keeps a name readable on any co
     "bbox": {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0},
 }
 _SPIKE = 0.3  # an extreme is a spike if it lies this share of their range beyond the other values
+_LINE_STYLES = ":", "-", "--"
 _MARGIN = 0.02  # of the longer side
-# The ends of a colour bar that get an arrow, by whether any values lie below it and above it.
-_ARROWS = {
-    (False, False): "neither",
-    (True, False): "min",
-    (False, True): "max",
-    (True, True): "both",
-}
 
 
 class View(NamedTuple):
@@ -74,12 +68,16 @@ class Plane:
     def fields(self, layers: list[Layer]) -> Figure:
         """Draw the layers side by side."""
         views = self.views()
-        figure, rows = map_grid([view.scene for view in views], len(layers))
+        first = layers[0]
+        scenes = [view.scene for view in views]
+        if first.lines:
+            scenes = [view.scene.zoomed(view.of(first).values > first.lines[0]) for view in views]
+        figure, rows = map_grid(scenes, len(layers))
         for column, layer in enumerate(layers):
             shown = [view.of(layer) for view in views]
-            span = _colour_range(np.concatenate([each.values for each in shown]))
-            for row, view, own in zip(rows, views, shown, strict=True):
-                _paint(row[column], view.scene, own, span, with_bar=row is rows[0])
+            scale = _colour_scale(np.concatenate([each.values for each in shown]), layer.values)
+            for row, scene, own in zip(rows, scenes, shown, strict=True):
+                _paint(row[column], scene, own, scale, with_bar=row is rows[0])
         return with_legend(figure)
 
     def meshes(self, finer: Scene | None) -> Figure:
@@ -103,7 +101,7 @@ class Plane:
 def map_grid(scenes: list[Scene], columns: int) -> tuple[Figure, list[list[Axes]]]:
     """Return a figure with a row of axes for each scene, and room below for the legend."""
     width = 3.7 if columns > 1 else 5.2
-    shapes = (np.ptp(scene.points, axis=0) for scene in scenes)
+    shapes = (np.ptp(scene.bounds(), axis=0) for scene in scenes)
     heights = [
         width * (min(y / x + 0.04, 1) if _is_true_to_scale(x, y) else 0.4) for x, y in shapes
     ]
@@ -122,46 +120,69 @@ def _legend_columns(inches: float) -> int:
     return max(round(inches / 2.1), 2)
 
 
-def _colour_range(values: Floats) -> tuple[float, float]:
-    """Return the range of the colours, without a spike such as that at a point well."""
-    least, low, high, most = np.quantile(values, [0, 0.002, 0.998, 1])
+class _Scale(NamedTuple):
+    """A scale runs from the least value to the greatest. Its `steps` part the colours."""
+
+    low: float
+    high: float
+    steps: Floats
+    has_spike: bool
+
+
+def _colour_scale(shown: Floats, whole: Floats) -> _Scale:
+    """Return a scale that suits the values `shown`, and reaches the extremes of the `whole` field.
+
+    A spike, such as that at a well, gets one step of its own, so that the rest stays readable.
+    """
+    least = whole.min()
+    most = whole.max()
+    low, high = np.quantile(shown, [0.002, 0.998])
     reach = _SPIKE * (high - low) or np.inf
     bottom = low if low - least > reach else least
     top = high if most - high > reach else most
-    return bottom, top
+    steps = np.array(MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(bottom, top))
+    unit = steps[1] - steps[0]
+    # An extreme is rounded outwards to whole steps, which leaves a scale without a spike as it is.
+    ends = np.floor(least / unit + 1e-6) * unit, np.ceil(most / unit - 1e-6) * unit
+    beyond = [end for end in ends if abs(steps - end).min() > unit / 2]
+    return _Scale(least, most, np.union1d(steps, beyond), bool(beyond))
 
 
-def _paint(
-    axes: Axes, scene: Scene, layer: Layer, span: tuple[float, float], with_bar: bool
-) -> None:
-    """Draw a layer on the axes, with colours that cover `span`, and the scene's features."""
+def _paint(axes: Axes, scene: Scene, layer: Layer, scale: _Scale, with_bar: bool) -> None:
+    """Draw a layer on the axes, in the colours of a scale, and the scene's features."""
     triangles = _triangles(scene)
     values = layer.values
-    low, high = span
-    look: dict[str, Any] = {"cmap": colormaps[layer.colours], "norm": Normalize(low, high)}
+    low, high, steps, has_spike = scale
+    steps = np.array(layer.steps or steps)
+    colours = colormaps[layer.colours]
+    look: dict[str, Any] = {"cmap": colours, "norm": BoundaryNorm(steps, colours.N)}
     painted: Any
     if layer.on_cells:
-        if layer.steps:
-            look["norm"] = BoundaryNorm(layer.steps, look["cmap"].N)
+        if not (layer.steps or has_spike):
+            look["norm"] = Normalize(low, high)
         painted = axes.tripcolor(triangles, facecolors=values, rasterized=True, **look)
     elif high - low <= 1e-12 * abs(high) and not layer.steps:
         painted = axes.tripcolor(triangles, 0 * values + high, cmap=layer.colours, rasterized=True)
     else:
-        steps = np.array(
-            layer.steps or MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-        )
-        look["norm"] = BoundaryNorm(steps, look["cmap"].N)
         inside = values.clip(*(steps[[0, -1]] + 1e-9 * np.ptp(steps) * np.array([1, -1])))
         painted = axes.tricontourf(triangles, inside, steps, **look)
         if layer.outlined:
             axes.tricontour(triangles, inside, steps[1:-1], colors="black", linewidths=0.3)
+    for value, style in zip(layer.lines, _LINE_STYLES, strict=False):
+        look_of_line: dict[str, Any] = {"color": "black", "linewidth": 1, "linestyle": style}
+        lines = contour_lines(scene, values, value)
+        label = f"{value:g}{layer.unit}"
+        axes.add_collection(LineCollection(lines, label=f"{label} line", **look_of_line))
+        if lines:  # the labels go at different places along the lines, which may run close together
+            line = max(lines, key=len)
+            place = line[np.argsort(line[:, 1])[int(value / 100 * len(line))]]
+            axes.annotate(label, tuple(place), ha="center", va="center", **_NAME_LOOK)
     if with_bar:
-        extend = _ARROWS[values.min() < low, values.max() > high]
+        ticks = [steps[0], *steps[2:-2:2], steps[-1]] if has_spike else None
         bar = add_colour_bar(
             axes,
             ScalarMappable(painted.norm, painted.cmap),
-            ticks=layer.steps or None,
-            extend="neither" if layer.steps else extend,
+            ticks=layer.steps or ticks,
             label="; ".join(filter(None, [layer.unit, layer.caveat])),
         )
         if layer.is_log10:
@@ -172,6 +193,12 @@ def _paint(
         x, y = scene.marks[0].points.T
         size = (_mark_size(len(x)) + 1) ** 2
         axes.scatter(x, y, size, layer.at_boreholes, edgecolors="black", lw=0.5, zorder=4, **look)
+
+
+def contour_lines(scene: Scene, values: Floats, value: float) -> list[Floats]:
+    """Return the lines on which a nodal field has a value. Each is closed, or ends on the rim."""
+    contours = Figure().add_subplot().tricontour(_triangles(scene), values, [value])
+    return [line for line in contours.allsegs[0] if len(line) > 1]
 
 
 def add_colour_bar(axes: Axes, colours: ScalarMappable, **look: Any) -> Axes:

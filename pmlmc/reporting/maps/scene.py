@@ -1,16 +1,18 @@
 """What a map shows, whatever its dimension."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.mesh.cell_types import simplices_of
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.reporting.wording import axis_label
+
+_SURROUNDINGS = 0.25  # of the longer side of what a map zooms to
 
 
 class Layer(NamedTuple):
@@ -26,6 +28,7 @@ class Layer(NamedTuple):
     unit: str = ""
     caveat: str = ""  # shown beside the colour bar
     is_log10: bool = False  # the values are logarithms, and the scale shows their powers of 10
+    lines: Sequence[float] = ()  # values whose contours are labelled, and which the map zooms to
 
 
 class Marks(NamedTuple):
@@ -49,6 +52,7 @@ class Scene:
     marks: Sequence[Marks] = ()
     unit: str = ""  # of the coordinates
     time_unit: str = ""
+    window: tuple[Floats, Floats] | None = None  # the corners of the part to show, if not all
 
     def label(self, axis: int) -> str:
         """Return an axis's label, as in "x (m)"."""
@@ -56,7 +60,16 @@ class Scene:
 
     def bounds(self) -> tuple[Floats, Floats]:
         """Return the lowest and the highest coordinate on each axis."""
-        return self.points.min(axis=0), self.points.max(axis=0)
+        return self.window or (self.points.min(axis=0), self.points.max(axis=0))
+
+    def zoomed(self, is_wanted: Mask) -> "Scene":
+        """Return the scene with a window around the cells of some nodes, if there are any."""
+        if not is_wanted.any():
+            return self
+        points = self.points[self.cells[is_wanted[self.cells].any(axis=1)].ravel()]
+        margin = _SURROUNDINGS * np.ptp(points, axis=0).max()
+        window = np.clip([points.min(axis=0) - margin, points.max(axis=0) + margin], *self.bounds())
+        return replace(self, window=tuple(window))
 
     @classmethod
     def of(cls, mesh: Mesh) -> "Scene":

@@ -37,7 +37,12 @@ class DarcyMaps(Maps):
         self._model = model
 
     def field_scene(self, level: int, data: FieldData) -> Scene:
-        return self.scene(level)
+        # A capture zone lies on the mesh's own nodes, whatever the element.
+        own = Scene.of(self._model.mesh(level))
+        scene = self.scene(level)
+        if len(data.points) == len(scene.points):
+            return scene
+        return replace(scene, points=own.points, cells=own.cells)
 
     def of_impact(self, impact: Impact) -> tuple[Callable[[], Scene], Impact]:
         return partial(self.scene, impact.level, of_heads=False), impact

@@ -102,15 +102,15 @@ def _groups_by_cell(model: Darcy, level: int) -> list[list[int]]:
     return [members for members, _ in groups]
 
 
-def check_destinations(flow: FlowSettings, names: tuple[str, ...]) -> None:
-    """Refuse a name under `to` that is not that of exactly one place where water can leave."""
+def check_destinations(flow: FlowSettings, names: tuple[str, ...], key: str = "to") -> None:
+    """Refuse a name under `key` unless it is that of exactly one place where water can leave."""
     known = [each.name for each in destinations_of(flow)]
     for name in names:
         if known.count(name) > 1:
-            raise PmlmcError(f"`to`: '{name}' names both a boundary and a well; rename the well")
+            raise PmlmcError(f"`{key}`: '{name}' names both a boundary and a well; rename the well")
         if name not in known:
             raise PmlmcError(
-                f"`to`: '{name}' is no pumping well, and no boundary of `flow` where water can "
+                f"`{key}`: '{name}' is no pumping well, and no boundary of `flow` where water can "
                 f"leave; {suggest(name, known, 'places')}"
             )
     chosen = outlets_named(flow, names)
@@ -118,4 +118,4 @@ def check_destinations(flow: FlowSettings, names: tuple[str, ...]) -> None:
     others = {at for outlet, at in points.items() if outlet not in chosen}
     for outlet, at in points.items():
         if outlet in chosen and at in others:
-            raise PmlmcError(f"`to`: several wells pump at {list(at)}; list them all")
+            raise PmlmcError(f"`{key}`: several wells pump at {list(at)}; list them all")

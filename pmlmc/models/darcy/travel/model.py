@@ -13,7 +13,7 @@ from pmlmc.arrays import Floats, Sparse
 from pmlmc.models.darcy.model import Darcy
 from pmlmc.models.darcy.quantities.pressure import cell_width_at
 from pmlmc.models.darcy.travel.outlets import NOWHERE, destinations_of, pumped_points
-from pmlmc.models.darcy.travel.tracker import Arrivals
+from pmlmc.models.darcy.travel.tracker import Arrivals, Tracker
 from pmlmc.sampling.derived import DerivedModel
 from pmlmc.sampling.model import Solver
 from pmlmc.sampling.quantity import Entry, Field
@@ -73,7 +73,13 @@ class Travel(DerivedModel):
     def solver(self, series: Series) -> Solver:
         from pmlmc.models.darcy.travel.solver import TravelSolver  # planning does without Numba
 
-        return TravelSolver(self.model, series, [self.point], self.state_of)
+        return TravelSolver(self.model, series, self.tracker, self.state_of)
+
+    def tracker(self, level: int) -> Tracker:
+        """Return what follows the water on a level."""
+        from pmlmc.models.darcy.travel.solver import tracker_on
+
+        return tracker_on(self.model, level, [self.point])
 
     @property
     def first_resolved_level(self) -> int | None:  # type: ignore[override]
@@ -85,9 +91,9 @@ class Travel(DerivedModel):
         yield from self.model.warnings(base)
         if base < self._level_that_parts_wells:
             yield (
-                f"Below level {self._level_that_parts_wells}, a well under `to` may share a cell "
-                "with another, and the stronger then takes the water of both. List both under "
-                "`to`, or refine the mesh there."
+                f"Below level {self._level_that_parts_wells}, a listed well may share a cell "
+                "with another, and the stronger then takes the water of both. List both, or "
+                "refine the mesh there."
             )
 
     @cached_property

@@ -30,7 +30,6 @@ _POTENTIAL = 8
 _FLUX = 12
 _SLOT = 16
 _HAS_FLUXES = 1 << 4  # the lower bits tell which corners' nodes are solved
-_SLOTS = 2**14
 
 
 class PatchNetwork(NamedTuple):
@@ -126,8 +125,8 @@ class Patches(NamedTuple):
     vertex: Indices  # in the network
 
 
-def patches_of(cells: CellTables) -> Patches:
-    """Return the patches of a mesh, with an empty cache."""
+def patches_of(cells: CellTables, most: int) -> Patches:
+    """Return the patches of a mesh, with an empty cache for about the `most` cells."""
     every = np.arange(len(cells.nodes), dtype=np.int32)
     rows = cells.condition_of
     is_alone = (cells.conditions[rows, FIXED] > 0) | ((cells.across < 0) & (rows > 0))
@@ -139,7 +138,7 @@ def patches_of(cells: CellTables) -> Patches:
     side_starts, by_end = grouped(ends, nodes)
     runs = starts, every[by_member], side_starts, sides[by_end]
     capacity = int(np.diff(starts).max())
-    slots = min(len(cells.pores), _SLOTS) + cells.corners * capacity
+    slots = min(len(cells.pores), most) + cells.corners * capacity
     indices = (np.zeros(size, np.int32) for size in (1, len(cells.pores), slots, slots, slots))
     return Patches(*runs, network_for(capacity), aligned_zeros(slots * _SLOT), *indices)
 

@@ -8,7 +8,7 @@ from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.model import Darcy
-from pmlmc.models.darcy.travel.solver import TravelSolver
+from pmlmc.models.darcy.travel.solver import TravelSolver, tracker_on
 from pmlmc.sampling.model import BadSample
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
@@ -30,7 +30,7 @@ def path_lines(
     series = Series("random", level)
     lines = []
     times = []
-    solver = TravelSolver(model, series, [point])
+    solver = TravelSolver(model, series, lambda level: tracker_on(model, level, [point]))
     normals = normals_of(seed, series, model.leading_inputs(level))
     rows = np.zeros((LANES, model.inputs(level)))
     for first in range(0, count, LANES):

@@ -18,9 +18,10 @@ _LOST = (
 
 
 class TravelSolver(Solver):
-    """Solves the flow for a series of samples, and tracks a particle from each of the points.
+    """Solves the flow for a series of samples, and tracks particles on each of its levels.
 
-    `state_of` turns their arrivals into states, which by default are the travel times.
+    `tracker` makes a level's tracker. `state_of` turns the arrivals into states, which by default
+    are the travel times.
     """
 
     advice = "measure time in larger units, or lower field.variance"
@@ -29,7 +30,7 @@ class TravelSolver(Solver):
         self,
         model: Darcy,
         series: Series,
-        points: Sequence[tuple[float, ...]],
+        tracker: Callable[[int], Tracker],
         state_of: Callable[[Arrivals], Floats] = lambda arrivals: arrivals.times,
     ) -> None:
         self._state_of = state_of
@@ -38,9 +39,7 @@ class TravelSolver(Solver):
         self._flow = flow
         self.batch_size = flow.batch_size
         self.setup_seconds = flow.setup_seconds
-        self.trackers = {
-            name: tracker_on(model, level, points) for name, level in series.states().items()
-        }
+        self.trackers = {name: tracker(level) for name, level in series.states().items()}
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
         """Return a batch of states for each of the series' levels, by state name."""

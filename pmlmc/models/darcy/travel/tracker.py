@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
 from pmlmc.mesh import simplices
 from pmlmc.mesh.mesh import Mesh
 
 _LOOK_AHEAD = 1e-7  # of the way into the coarse cell, to choose among the cells that meet
 _NUDGE = 1e-14
+_UNEVEN = np.sqrt([2, 3, 5, 7])  # weights of a direction that runs along no finer cell's facet
 
 
 class Arrivals(NamedTuple):
@@ -52,7 +53,7 @@ def start_at(coarsest: Mesh, mesh: Mesh, user_point: tuple[float, ...]) -> tuple
     parent, weights = coarsest.nearest_cell(coarsest.frame.from_user(user_point))
     corners = coarsest.points[coarsest.cells[parent]]
     weights = np.maximum(weights, 0)
-    uneven = np.sqrt([2, 3, 5, 7])[: len(corners)]  # so that it heads along no finer cell's facet
+    uneven = _UNEVEN[: len(corners)]
     point = weights @ corners / weights.sum()
     inside = uneven @ corners / uneven.sum()
     family = len(mesh.cells) // len(coarsest.cells)
@@ -65,3 +66,14 @@ def start_at(coarsest: Mesh, mesh: Mesh, user_point: tuple[float, ...]) -> tuple
     weights, onward = (simplices.barycentric(own, each)[0] for each in (point, inside))
     weights = np.where(weights < 10 * _NUDGE, _NUDGE * abs(onward), weights)
     return parent * family + int(depths.argmax()), weights / weights.sum()
+
+
+def node_starts(mesh: Mesh) -> tuple[Ints, Floats]:
+    """Return a cell for each node, and the barycentric weights of a start just inside it there.
+
+    It is the node's first cell, so a node on an inner line keeps its side from level to level.
+    """
+    corners = mesh.dimension + 1
+    _, first = np.unique(mesh.cells, return_index=True)
+    weights = np.maximum(np.eye(corners)[first % corners], _NUDGE * _UNEVEN[:corners])
+    return first // corners, weights / weights.sum(axis=1, keepdims=True)

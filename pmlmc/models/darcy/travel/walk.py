@@ -43,10 +43,12 @@ _NO_FLUXES = np.zeros((0, 0, LANES))
 class CellTracker(Tracker):
     """Tracks particles through triangles or tetrahedra, on fluxes that balance in every cell."""
 
+    slots = 2**14  # the most cells whose fluxes are kept
+
     def __init__(self, system: Discretisation, cells: Ints, weights: Floats) -> None:
         self._mesh = system.mesh
         self.cells = cell_tables(system)
-        self._patches = patches_of(self.cells)
+        self._patches = patches_of(self.cells, self.slots)
         self.trail = _trail_for(self.cells)
         self._marini = None if system.element.is_conforming else marini_fluxes(system, self.cells)
         first = np.where(still_cells(system, self.cells)[cells], ~cells, cells)
@@ -60,9 +62,13 @@ class CellTracker(Tracker):
         k = self._conductivity(len(states))
         flow = Flow(k, states, self._marini(k, states) if self._marini else _NO_FLUXES)
         arrivals = Arrivals(*np.zeros((2, len(states), len(self._starts[0]), LANES)))
+        self.follow(flow, samples, arrivals)
+        return arrivals
+
+    def follow(self, flow: "Flow", samples: range, arrivals: Arrivals) -> None:
+        """Fill in the arrivals of these samples."""
         tables = self.cells, self._patches, self.trail
         track(*tables, flow, *self._starts, samples.start, samples.stop, *arrivals)
-        return arrivals
 
     def last_path(self) -> tuple[Floats, Floats]:
         trail = self.trail
@@ -209,11 +215,13 @@ def _rounding_flux(cells: CellTables, k: Group, u: Group, lane: int, cell: int) 
 
 
 @inlined
-def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail: Trail) -> float:
+def _follow(
+    cells: CellTables, patches: Patches, flow: Flow, sample: int, trail: Trail, limit: float
+) -> float:
     """Return the travel time from step 0 of the trail: inf if it never ends, and nan if lost.
 
-    If the time is finite, `trail.outlet` says where the path ends. The loop ends because each pass
-    either enters a new cell or sets a flux to 0 for good.
+    If the time is finite, `trail.outlet` says where the path ends. One that passes the `limit` is
+    inf. The loop ends because each pass either enters a new cell or sets a flux to 0 for good.
     """
     k = flow.conductivity[sample // LANES]
     u = flow.states[sample // LANES]
@@ -310,11 +318,36 @@ def _follow(cells: CellTables, patches: Patches, flow: Flow, sample: int, trail:
                 return time
             cancel_loop(cells, trail, earlier, step)
             step = earlier
+        elif time > limit:
+            return math.inf
         else:
             transfer_weights(cells, cell, end, neighbour, end)
             step += 1
             trail.cells[step] = neighbour
             has_met_sink = False
+
+
+@inlined
+def trace(
+    cells: CellTables,
+    patches: Patches,
+    flow: Flow,
+    sample: int,
+    trail: Trail,
+    cell: int,
+    weights: Values,
+    limit: float,
+) -> tuple[float, float]:
+    """Return the time and the outlet of one path, which is given up after the time `limit`.
+
+    A negative cell ~c stands for a start in still water in cell c.
+    """
+    trail.cells[0] = cell if cell >= 0 else ~cell
+    trail.length[0] = 1
+    for j in range(cells.corners):
+        trail.weights[0, j] = weights[j]
+    time = _follow(cells, patches, flow, sample, trail, limit) if cell >= 0 else math.inf
+    return time, trail.outlet[0] if math.isfinite(time) else NOWHERE
 
 
 @kernel
@@ -330,19 +363,12 @@ def track(
     times: Batch,
     outlets: Batch,
 ) -> None:
-    """Write the time and the outlet of the path from every start, for samples `first` to `stop`.
-
-    A negative start cell ~c stands for a start in still water in cell c.
-    """
+    """Write the time and the outlet of every start's path, for samples `first` to `stop`."""
     for sample in range(first, stop):
         if sample == first or sample % LANES == 0:
             patches.used[0] = 0
         for start, cell in enumerate(start_cells):
-            trail.cells[0] = cell if cell >= 0 else ~cell
-            trail.length[0] = 1
-            for j in range(cells.corners):
-                trail.weights[0, j] = start_weights[start, j]
-            time = _follow(cells, patches, flow, sample, trail) if cell >= 0 else math.inf
+            weights = start_weights[start]
+            time, outlet = trace(cells, patches, flow, sample, trail, cell, weights, math.inf)
             times[sample // LANES, start, sample % LANES] = time
-            outlet = trail.outlet[0] if math.isfinite(time) else NOWHERE
             outlets[sample // LANES, start, sample % LANES] = outlet
