@@ -169,7 +169,7 @@ def _chance(value: float, error: float) -> str:
 
 
 def _points(error: float) -> str:
-    points = two_digits(100 * error)
+    points = two_digits(100 * min(error, 1))
     return "1 percentage point" if points == "1" else f"{points} percentage points"
 
 
@@ -311,9 +311,8 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
         verdict = "That meets" if estimate["converged"] else "NOT CONVERGED to"
         parts.append(f"{verdict} the tolerance of {asked}.")
     zone = estimate.get("zone")
-    if zone and zone["share"] and rmse and norm == "l2":
-        own = amount(min(rmse / zone["share"] ** 0.5, 1))
-        parts.append(f"Over the zone alone, the error is about {own}.")
+    if zone and zone["error"]:
+        parts.append(f"Over the zone alone, the error is about {amount(zone['error'])}.")
     worst = estimate.get("worst_node_error")
     if norm != "max" and worst is not None:
         parts.append(f"At {worst_node}, the error is about {amount(worst, unit)}.")

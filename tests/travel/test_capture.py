@@ -23,7 +23,7 @@ from tests.studies import estimate_of, study_of
 from tests.travel.flows import ACROSS, KINDS, grid, model_on, rough
 
 FIELD = {"covariance": "gaussian", "correlation_length": 0.3, "modes": 30}
-UNIFORM = {"variance": 0, "modes": 1}
+UNIFORM = {"variance": 0}
 WELL = {"at": [0.7, 0.52], "rate": -0.25, "name": "supply"}
 SITE = {"mesh": {"size": 1 / 8}, "field": FIELD, "flow": {"porosity": 1, "wells": [WELL]}}
 
@@ -55,7 +55,7 @@ def test_following_the_edge_finds_what_a_path_from_every_node_does(
     states, _ = LevelSolver(model.system, model.order, 1)(k)
     found, true = (capture.state_of(each.arrivals(states, range(8))) for each in trackers)
     assert 0.02 < true.mean() < 0.9
-    assert abs(found - true).sum() <= 0.005 * true.sum()
+    assert abs(found - true).sum() <= 0.01 * true.sum()  # lone nodes, where k is white noise
 
 
 @pytest.mark.parametrize("element", ["linear", "crouzeix-raviart"])
@@ -109,7 +109,7 @@ def test_the_chances_of_all_destinations_add_up_to_one_and_halve_on_a_divide():
 @pytest.mark.parametrize("method", ["mc", "mlmc", "auto"])
 def test_a_zone_that_coarse_levels_miss_is_still_drawn(method):
     """It lies between the nodes of the first three levels, and its l2 norm is within tolerance."""
-    site = SITE | {"mesh": {"size": 1 / 2}, "field": UNIFORM}
+    site = {"mesh": {"size": 1 / 2}, "field": FIELD | {"correlation_length": 1, "modes": 5}}
     site["flow"] = {"porosity": 1, "wells": [WELL | {"at": [0.56, 0.44], "rate": -5}]}
     goal = {"quantity": {"capture": "supply", "within": 0.002}, "method": method, "tolerance": 0.2}
     found = estimate_of(goal, **site)

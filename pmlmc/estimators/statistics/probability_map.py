@@ -32,13 +32,17 @@ class ProbabilityMapTerms(Terms):
         zone = self.quantity
         if not isinstance(zone, Zone):
             return False
-        plain = self.reweighted({})
-        share = (zone.metric(self.finest) @ abs(plain.values())).sum()
-        if not share:
+        if not self._share:
             return zone.is_never_empty
         steps = [term for term in self.counts if term.output == "difference"]
+        plain = self.reweighted({})
         sizes = (plain.norm_of_mean([step]) for step in steps if step.level >= self.finest)
-        return zone.norm == "l2" and max(sizes, default=0) > _LARGEST_STEP * np.sqrt(share)
+        return zone.norm == "l2" and max(sizes, default=0) > _LARGEST_STEP * self._share**0.5
+
+    @cached_property
+    def _share(self) -> float:
+        """Return the share of the domain that a zone takes on average."""
+        return float((self.quantity.metric(self.finest) @ abs(self.reweighted({}).values())).sum())
 
     @cached_property
     def doubt(self) -> str:  # type: ignore[override]
@@ -52,7 +56,10 @@ class ProbabilityMapTerms(Terms):
     def variance_floor(self, term: Term) -> float:
         if term.output == "fine":
             return UNSEEN_EVENTS / self.effective_count(term) ** 2
-        return 1 / self.effective_count(term) ** 2 if self._may_hide_jumps else 0.0
+        floor = 1 / self.effective_count(term) ** 2 if self._may_hide_jumps else 0.0
+        if isinstance(self.quantity, Zone) and self.quantity.norm == "l2":
+            return floor * self._share  # or a small zone's steps would be lost in it
+        return floor
 
     @cached_property
     def _may_hide_jumps(self) -> bool:

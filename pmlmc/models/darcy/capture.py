@@ -1,6 +1,7 @@
 """A capture zone, as a model and as a map of chance. This module loads no kernel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.estimators.estimate import Estimate, errors_of
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms, finite_or_none
+from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.elements import Linear
 from pmlmc.models.darcy.forms import inner_product
 from pmlmc.models.darcy.model import Darcy
@@ -23,7 +25,7 @@ from pmlmc.sampling.quantity import Entry
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import Source
 
-_CELL_SECONDS = {1: 30e-9, 2: 250e-9, 3: 1e-6}  # of the search, for each cell of the mesh
+_CELL_SECONDS = {1: 30e-9, 2: 150e-9, 3: 500e-9}  # of the search, for each cell of the mesh
 _CACHE_MEGABYTES = 140  # for the fluxes along the zone's edge
 
 
@@ -76,10 +78,9 @@ class Capture(Travel):
 
         return ZoneTracker(system, self._outlets, self.within or math.inf)
 
-    def _with_size(self, level: int) -> Any:
+    def _with_size(self, level: int) -> Callable[[Floats], Floats]:
         """Return a function that appends the zones' sizes to a batch of their nodes."""
-        mesh = self.model.mesh(level)
-        sizes = inner_product(mesh, "l2").sum(axis=0)[None] * mesh.volumes.sum()
+        sizes = _node_sizes(self.model.mesh(level))[None]
         return lambda zones: np.concatenate([zones, sizes @ zones], axis=1)
 
 
@@ -123,6 +124,10 @@ def with_zone(estimate: Estimate, source: Source, terms: Terms) -> CaptureEstima
     sizes = terms_of(source, Entry(model, "size", -1), request, terms.counts)
     mesh = model.model.mesh(1)
     size = max(sizes.value(), 0.0)
+    # The stated sampling error allows for unseen outcomes anywhere, so this takes the nodes' own.
+    squares = _node_sizes(model.model.mesh(terms.finest)) @ terms.node_variances()
+    bias = math.nan if estimate.norm == "max" else errors_of(terms)["discretisation_bias"]
+    squares += bias**2 * mesh.volumes.sum()
     zone = {
         "destinations": model.names,
         "within": model.within,
@@ -130,5 +135,11 @@ def with_zone(estimate: Estimate, source: Source, terms: Terms) -> CaptureEstima
         "size": size,
         "size_error": finite_or_none(errors_of(sizes)["rmse"]),
         "share": size / float(mesh.volumes.sum()),
+        "error": finite_or_none(math.sqrt(squares / size)) if size else None,
     }
     return CaptureEstimate(**vars(replace(estimate, statistic="mean")), zone=zone)
+
+
+def _node_sizes(mesh: Mesh) -> Floats:
+    """Return the length, area or volume that belongs to each node."""
+    return inner_product(mesh, "l2").sum(axis=0) * mesh.volumes.sum()

@@ -28,7 +28,6 @@ _NAME_LOOK: dict[str, Any] = {  # a white ground keeps a name readable on any co
     "bbox": {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0},
 }
 _SPIKE = 0.3  # an extreme is a spike if it lies this share of their range beyond the other values
-_LINE_STYLES = ":", "-", "--"
 _MARGIN = 0.02  # of the longer side
 
 
@@ -168,15 +167,8 @@ def _paint(axes: Axes, scene: Scene, layer: Layer, scale: _Scale, with_bar: bool
         painted = axes.tricontourf(triangles, inside, steps, **look)
         if layer.outlined:
             axes.tricontour(triangles, inside, steps[1:-1], colors="black", linewidths=0.3)
-    for value, style in zip(layer.lines, _LINE_STYLES, strict=False):
-        look_of_line: dict[str, Any] = {"color": "black", "linewidth": 1, "linestyle": style}
-        lines = contour_lines(scene, values, value)
-        label = f"{value:g}{layer.unit}"
-        axes.add_collection(LineCollection(lines, label=f"{label} line", **look_of_line))
-        if lines:  # the labels go at different places along the lines, which may run close together
-            line = max(lines, key=len)
-            place = line[np.argsort(line[:, 1])[int(value / 100 * len(line))]]
-            axes.annotate(label, tuple(place), ha="center", va="center", **_NAME_LOOK)
+    for value in layer.lines:
+        _draw_contour(axes, scene, layer, value)
     if with_bar:
         ticks = [steps[0], *steps[2:-2:2], steps[-1]] if has_spike else None
         bar = add_colour_bar(
@@ -193,6 +185,18 @@ def _paint(axes: Axes, scene: Scene, layer: Layer, scale: _Scale, with_bar: bool
         x, y = scene.marks[0].points.T
         size = (_mark_size(len(x)) + 1) ** 2
         axes.scatter(x, y, size, layer.at_boreholes, edgecolors="black", lw=0.5, zorder=4, **look)
+
+
+def _draw_contour(axes: Axes, scene: Scene, layer: Layer, value: float) -> None:
+    """Draw a value's contour, with its label far from the peak, where the contours lie apart."""
+    lines = contour_lines(scene, layer.values, value)
+    if not lines:
+        return
+    axes.add_collection(LineCollection(lines, color="black", linewidth=1))
+    line = max(lines, key=len)
+    distances = np.linalg.norm(line - scene.points[layer.values.argmax()], axis=1)
+    place = line[np.argsort(distances)[int(0.8 * len(line))]]  # the farthest may be on the rim
+    axes.annotate(f"{value:g}{layer.unit}", tuple(place), ha="center", va="center", **_NAME_LOOK)
 
 
 def contour_lines(scene: Scene, values: Floats, value: float) -> list[Floats]:

@@ -190,7 +190,7 @@ class Flow(NamedTuple):
 
 
 @inlined
-def _load_fluxes(
+def load_fluxes(
     cells: CellTables, patches: Patches, flow: Flow, sample: int, cell: int, into: Table
 ) -> None:
     """Copy one sample's balanced fluxes through a cell's sides to that cell's row of `into`."""
@@ -236,7 +236,7 @@ def _follow(
         weights = trail.weights[step]
         end = trail.weights[step + 1]
         if trail.seen[cell] <= start_clock:
-            _load_fluxes(cells, patches, flow, sample, cell, trail.fluxes)
+            load_fluxes(cells, patches, flow, sample, cell, trail.fluxes)
         trail.clock[0] += 1
         trail.seen[cell] = trail.clock[0]
         trail.step_of[cell] = step

@@ -5,7 +5,8 @@ and from every corner of a cell in which two paths have ended differently, which
 whole edge. Any other node is taken to be like its parent in a spanning tree. Where that would
 contradict a path, the parent is traced too, until the edge between them is met.
 
-The result is that of tracing every node, but for islands of nodes that hold no probe.
+A zone that is thinner than the cells falls into islands of nodes. To find those, a few paths run
+upstream from each outlet, and the nodes beside them are traced unless they already agree.
 """
 
 import math
@@ -21,12 +22,20 @@ from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.discretisation import Discretisation
 from pmlmc.models.darcy.travel.outlets import NOWHERE
 from pmlmc.models.darcy.travel.patches import Patches
+from pmlmc.models.darcy.travel.steps import NO_SIDE, cross_cell
 from pmlmc.models.darcy.travel.tables import OUTLET, CellTables, cell_and_corner
 from pmlmc.models.darcy.travel.tracker import Arrivals, node_starts
-from pmlmc.models.darcy.travel.walk import CellTracker, Flow, Trail, trace
+from pmlmc.models.darcy.travel.walk import (
+    CellTracker,
+    Flow,
+    Trail,
+    load_fluxes,
+    trace,
+    transfer_weights,
+)
 
-_PROBES = 32  # all over the mesh, and as many again on the boundaries that are not chosen
-_SLOTS = 2**17  # of the fluxes' cache, which must hold the cells of all paths along the edge
+_PROBES = 32  # all over the mesh
+_UPSTREAM_PATHS = 12  # from each outlet
 _UNSEEN, _WAITING, _OUTSIDE, _INSIDE = range(4)  # the last two are for traced nodes
 
 
@@ -35,6 +44,7 @@ class Search(NamedTuple):
 
     chosen: Indices  # the outlets
     within: Values  # one number: the time, which may be inf
+    upstream: Table  # the start of each upstream path: its weights, its cell and its outlet
     probes: Indices
     order: Indices  # the nodes, with each after its parent
     rank: Indices  # each node's place in that order
@@ -50,7 +60,7 @@ class ZoneTracker(CellTracker):
     A node that is not traced gets the arrival of one that is on the same side of the zone's edge.
     """
 
-    slots = _SLOTS
+    slots = 2**17  # enough for the cells of all the paths along the edge
 
     def __init__(self, system: Discretisation, outlets: tuple[int, ...], within: float) -> None:
         mesh = system.mesh
@@ -62,17 +72,18 @@ class ZoneTracker(CellTracker):
         )
         parents[roots] = roots
         order = np.argsort(depths, kind="stable")
-        # Each outlet's zone touches it, so probes there find both the zones and the holes in them.
-        cells = self.cells
-        ends = cells.conditions[cells.condition_of, OUTLET].reshape(mesh.cells.shape)
-        is_source = np.isin(ends, outlets).any(axis=1) | (cells.well_of > 0)
-        probes = [roots, mesh.cells[is_source].ravel()]
-        for nodes in order, mesh.cells[(ends != NOWHERE).any(axis=1)].ravel():
-            probes.append(np.random.default_rng(0).permutation(nodes)[:_PROBES])
+        upstream = _beside_outlets(self.cells)
+        beside = upstream[np.isin(upstream[:, -1], outlets), -2].astype(int)
+        random = np.random.default_rng(0)
+        probes = roots, mesh.cells[beside].ravel(), random.permutation(order)[:_PROBES]
+        upstream = random.permutation(upstream)
+        ends = upstream[:, -1]
+        few = [upstream[ends == each][:_UPSTREAM_PATHS] for each in np.unique(ends)]
         tables = np.unique(np.concatenate(probes)), order, np.argsort(order), parents
         self._search = Search(
             np.array(outlets, np.int32),
             np.array([within]),
+            np.vstack(few),
             *(each.astype(np.int32) for each in tables),
             *np.zeros((3, len(order)), np.int32),
         )
@@ -80,6 +91,21 @@ class ZoneTracker(CellTracker):
     def follow(self, flow: Flow, samples: range, arrivals: Arrivals) -> None:
         tables = self.cells, self._patches, self.trail, self._search
         _find_zones(*tables, flow, *self._starts, samples.start, samples.stop, *arrivals)
+
+
+def _beside_outlets(cells: CellTables) -> Floats:
+    """Return a row of weights, cell and outlet for a point on each side that leads to an outlet.
+
+    That is the middle of a side with a condition, or the place in front of a well.
+    """
+    corners = cells.corners
+    owners, opposite = np.divmod(np.arange(len(cells.across)), corners)
+    wells = cells.wells[cells.well_of[owners]]
+    outlets = cells.conditions[cells.condition_of, OUTLET]
+    outlets = np.where(wells[:, corners] < 0, wells[:, -1], outlets)
+    weights = (wells[:, :corners] + 1e-3) * (1 - np.eye(corners))[opposite]
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.column_stack([weights, owners, outlets])[outlets != NOWHERE]
 
 
 @inlined
@@ -106,6 +132,48 @@ def _push_edge(cells: CellTables, patches: Patches, search: Search, size: int, n
     return size
 
 
+@inlined
+def _push_upstream(
+    cells: CellTables,
+    patches: Patches,
+    flow: Flow,
+    sample: int,
+    trail: Trail,
+    search: Search,
+    start: Values,
+) -> int:
+    """Go upstream from an outlet, and push the nodes on the way that seem to belong elsewhere.
+
+    The stack must be empty. Return its new size.
+    """
+    corners = cells.corners
+    cell = int(start[corners])
+    is_chosen = start[corners + 1] in search.chosen
+    weights = trail.weights[0]
+    end = trail.weights[1]
+    for j in range(corners):
+        weights[j] = start[j]
+    trail.clock[0] += 1
+    size = 0
+    time = 0.0
+    while trail.seen[cell] < trail.clock[0] and time <= search.within[0]:
+        trail.seen[cell] = trail.clock[0]
+        load_fluxes(cells, patches, flow, sample, cell, trail.fluxes)
+        for j in range(corners):
+            trail.fluxes[cell, j] *= -1
+            node = cells.nodes[cell * corners + j]
+            if search.is_inside[node] != is_chosen:
+                size = _push(search, size, node)
+        side, crossing = cross_cell(trail.fluxes[cell], cells.pores[cell], weights, end)
+        if side == NO_SIDE or cells.across[cell * corners + side] < 0:
+            break
+        time += crossing
+        neighbour = cell_and_corner(cells, cells.across[cell * corners + side])[0]
+        transfer_weights(cells, cell, end, neighbour, weights)
+        cell = neighbour
+    return size
+
+
 @kernel
 def _find_zones(
     cells: CellTables,
@@ -125,15 +193,16 @@ def _find_zones(
     for sample in range(first, stop):
         if sample == first or sample % LANES == 0:
             patches.used[0] = 0
-        own_times: Floats = times[sample // LANES, :, sample % LANES]
-        own_outlets: Floats = outlets[sample // LANES, :, sample % LANES]
+        own_times = times[sample // LANES, :, sample % LANES]
+        own_outlets = outlets[sample // LANES, :, sample % LANES]
         for node in search.order:
             search.status[node] = _UNSEEN
         size = 0
         for node in search.probes:
             size = _push(search, size, node)
         place = 0  # the nodes before this place in the order agree with their parents
-        while size or place < len(search.order):
+        path = 0
+        while size or place < len(search.order) or path < len(search.upstream):
             if size:
                 size -= 1
                 node = search.waiting[size]
@@ -146,6 +215,11 @@ def _find_zones(
                 search.status[node] = _INSIDE if is_inside else _OUTSIDE
                 size = _push_edge(cells, patches, search, size, node)
                 place = min(place, search.rank[node])
+                continue
+            if place == len(search.order):
+                outlet_side = search.upstream[path]
+                size = _push_upstream(cells, patches, flow, sample, trail, search, outlet_side)
+                path += 1
                 continue
             node = search.order[place]
             parent = search.parents[node]
