@@ -1,6 +1,6 @@
 """Does a capture map hold its tolerance, and its area the exact value? Many seeds.
 
-Each reference map is from plain Monte Carlo with Sobol' points, on a finer level than the runs. With
+Each reference map is from plain Monte Carlo with Sobol' points, on 131,072 cells. With
 recharge N, the zone of a well of rate Q has the area (1 - exp(-N t / porosity)) Q / N for any k.
 """
 

@@ -185,3 +185,14 @@ def test_the_lines_and_the_words():
 def test_refusals(goal, message):
     with pytest.raises(pmlmc.PmlmcError, match=message):
         study_of(flow={"wells": [WELL]}, estimates={"it": goal | {"tolerance": 0.1}})
+
+
+@pytest.mark.parametrize("within", [None, 1])
+def test_the_porosity_is_in_the_key_only_with_a_time(within):
+    def recording(porosity):
+        goal = {"quantity": {"capture": "supply", "within": within}, "tolerance": 0.1}
+        flow = {"porosity": porosity, "wells": [WELL]}
+        problem = problem_of(study_of(flow=flow, estimates={"it": goal}))
+        return problem.recording(problem.runs()[0])
+
+    assert (recording(1) != recording(2)) == bool(within)
