@@ -102,8 +102,8 @@ def _spreads_before(problem: Problem, level: int, allowed: float) -> dict[str, f
     for name, goal in problem.study.settings.estimates.items():
         if goal.reading not in by_subject:
             is_field = problem.is_field(goal)
-            ensemble = problem.prior_ensemble(MOMENTS if is_field else problem.recording(goal))
             quantity = problem.of_the_state(goal) if is_field else problem.quantity(goal)
+            ensemble = problem.prior_ensemble(MOMENTS if is_field else problem.recording(goal))
             if is_field:  # not every field is part of the plain state
                 ensemble = replace(ensemble, model=quantity.model)
             seconds = ensemble.model.seconds(Series("random", level))

@@ -13,18 +13,53 @@ from pmlmc.arrays import Floats
 from pmlmc.estimators.digits import percent
 from pmlmc.estimators.methods import Term
 from pmlmc.estimators.terms import UNSEEN_EVENTS, Terms
-from pmlmc.sampling.derived import IndicatorField
+from pmlmc.sampling.derived import IndicatorField, Zone
+
+_LARGEST_STEP = 0.2  # of a zone that a level resolves, as a root mean square over that zone
 
 
 class ProbabilityMapTerms(Terms):
     """These are the terms of the mean of a field's indicator, which is a map of probability."""
 
-    quantity: IndicatorField
+    quantity: IndicatorField | Zone
+
+    @cached_property
+    def is_too_coarse(self) -> bool:  # type: ignore[override]
+        """Tell whether the finest level misses a zone, or draws it much unlike the next level.
+
+        A small zone's error is small over the whole domain, however poor its map.
+        """
+        zone = self.quantity
+        if not isinstance(zone, Zone):
+            return False
+        if not self._share:
+            return zone.is_never_empty
+        steps = [term for term in self.counts if term.output == "difference"]
+        plain = self.reweighted({})
+        sizes = (plain.norm_of_mean([step]) for step in steps if step.level >= self.finest)
+        return zone.norm == "l2" and max(sizes, default=0) > _LARGEST_STEP * self._share**0.5
+
+    @cached_property
+    def _share(self) -> float:
+        """Return the share of the domain that a zone takes on average."""
+        return float((self.quantity.metric(self.finest) @ abs(self.reweighted({}).values())).sum())
+
+    @cached_property
+    def doubt(self) -> str:  # type: ignore[override]
+        if not self.is_too_coarse:
+            return ""
+        return (
+            f"The cells of level {self.finest} are too coarse to draw this zone (refine the mesh "
+            "around it, or allow more levels)"
+        )
 
     def variance_floor(self, term: Term) -> float:
         if term.output == "fine":
             return UNSEEN_EVENTS / self.effective_count(term) ** 2
-        return 1 / self.effective_count(term) ** 2 if self._may_hide_jumps else 0.0
+        floor = 1 / self.effective_count(term) ** 2 if self._may_hide_jumps else 0.0
+        if isinstance(self.quantity, Zone) and self.quantity.norm == "l2":
+            return floor * self._share  # or a small zone's steps would be lost in it
+        return floor
 
     @cached_property
     def _may_hide_jumps(self) -> bool:

@@ -11,10 +11,12 @@ import numpy as np
 from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.estimators.estimate import Estimate
+from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.estimators.terms import Terms
 from pmlmc.experiments.comparison import comparison_spans
 from pmlmc.mesh import vtu
 from pmlmc.models.darcy.budget import check_budgets, other_seconds
+from pmlmc.models.darcy.capture import Capture, CaptureMap, with_zone
 from pmlmc.models.darcy.cell_means import CellMeanDarcy
 from pmlmc.models.darcy.drawdown import DRAWDOWNS, drawdown_flow, drawdown_of, is_drawdown
 from pmlmc.models.darcy.field import cell_means_apply, conductivity_of, eigenproblem_of
@@ -151,10 +153,8 @@ class DarcyProblem(Problem):
 
     def origin(self, recording: Recording, level: int) -> Floats:
         """Return the lowest given head at every node, if the recording holds heads."""
-        if recording.kind == "path_end":
+        if recording.kind in ("path_end", "capture", DRAWDOWNS.kind):
             return super().origin(recording, level)
-        if recording.kind == DRAWDOWNS.kind:
-            return np.zeros(0)
         return np.full(len(self.model.element(level).carrier.points), self.model.system(1).datum)
 
     def is_field(self, goal: Goal) -> bool:
@@ -175,11 +175,17 @@ class DarcyProblem(Problem):
                 return head_in(model, name)
             case "path_end", point:
                 return PathEnds(PathEnd(model, point))
+            case "capture", names:
+                return CaptureMap(Capture(model, names, goal.within), goal.norm)
             case "outflow", tuple(boundaries):
                 return Outflow(model, model, list(map(model.mesh(1).boundary_name, boundaries)))
             case "outflow", boundary:
                 return recorded(model, outflow_name(model.mesh(1).boundary_name(boundary)))
         return QUANTITIES[goal.subject[0]](model)
+
+    def plain_request(self, goal: EstimateSettings) -> Request:
+        request = super().plain_request(goal)
+        return replace(request, statistic=Statistic("above", 0.5)) if _is_capture(goal) else request
 
     def kept_recording(self, goal: Goal) -> Recording:
         if _is_travel(goal):  # the porosity goes in this key, since the samples' key leaves it out
@@ -223,6 +229,10 @@ class DarcyProblem(Problem):
         variant = self._variant(goal)
         if variant is not self:
             return variant.recording(goal)._replace(variant=_CELL_MEANS)
+        if _is_capture(goal):
+            outlets = outlets_named(self.model.flow, goal.subject[1])
+            limit = (goal.within, self.model.flow.pore_key) if goal.within else ()
+            return Recording.of("capture", VERSIONS["tracking"], outlets, *limit)
         if isinstance(goal, SharesGoal):
             groups = (each.outlets for each in destinations_of(self.model.flow))
             return Recording.of(*goal.subject, VERSIONS["tracking"], *groups)
@@ -260,9 +270,11 @@ class DarcyProblem(Problem):
         return TravelEstimate(**vars(estimate), destinations=destination_rows(self.model, terms))
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
-        """Return the estimate with the water budget of its samples."""
+        """Return the estimate with the water budget of its samples, or a capture zone's size."""
         if is_drawdown(goal):  # its samples solve another flow
             return estimate
+        if _is_capture(goal):
+            return with_zone(estimate, source, terms)
         model = self.prior_ensemble(self.recording(goal)).model
 
         def flow_through(boundary: str) -> Flow:
@@ -321,3 +333,7 @@ def _is_sum(goal: Goal) -> bool:
 
 def _is_travel(goal: Goal) -> bool:
     return goal.subject[0] == "travel_time"
+
+
+def _is_capture(goal: Goal) -> bool:
+    return goal.subject[0] == "capture"
