@@ -57,6 +57,7 @@ class Terms(Samples):
     substitution_bias = 0.0  # from giving failed runs the values of the level below
     failure = ""  # a message that says why there is no estimate, if there is none
     doubt = ""  # a message that says why the error cannot be trusted, if it cannot
+    is_too_coarse = False  # whether the finest level will not do, whatever its bias
     scarce_term: Term | None = None  # one that needs more samples, whatever its variance
     is_base_a_guide = True  # whether the base level's outcomes are like those of the finest
     orders: tuple[float, ...] = ()  # the powers of h that extrapolation has taken out of the bias

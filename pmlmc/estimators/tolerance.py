@@ -270,13 +270,14 @@ class _Round:
         if self._is_out_of_reach():
             self.levels_left = 0
         bias = self.bias.discretisation(self.deepest)
-        if counts == terms.counts and self.levels_left and bias > self.allowed:
+        must_refine = terms.finest == self.deepest and terms.is_too_coarse
+        if counts == terms.counts and self.levels_left and (must_refine or bias > self.allowed):
             deeper = _with_another_level(self.request, counts)
             bias += self.bias.others
             stays = terms.method.is_adaptive and is_cheaper_to_stay(
                 terms, self.tolerance, bias, deeper
             )
-            if self.account.affords(deeper) and not stays:
+            if self.account.affords(deeper) and (must_refine or not stays):
                 return deeper
             self.levels_left = 0
         return counts
@@ -306,6 +307,8 @@ class _Round:
         lowest = min(self.bias.steps, default=2) - 1
         if self.request.statistic:  # its steps depend on the base, so lowering that could cycle
             lowest = max(lowest, terms.finest)
+        if terms.is_too_coarse:
+            lowest = terms.finest + 1
         levels = range(lowest, self.deepest)
         fine_enough = (level for level in levels if self.bias.discretisation(level) <= self.allowed)
         base = Term(next(fine_enough, self.deepest), "fine")

@@ -64,7 +64,7 @@ def _bisected(mesh: Mesh, is_split: Mask, longest: Ints, apexes: Ints) -> Mesh:
     return replace(
         mesh,
         points=np.vstack([mesh.points, mesh.points[mesh.edges[is_split]].mean(axis=1)]),
-        cells=halved(mesh.cells, longest, (apexes[:, None] + [1, 2]) % 3),
+        cells=halved(mesh.cells, longest, np.mod(apexes[:, None] + np.arange(1, 3), 3)),
         boundaries={
             name: halved(facets, mesh.edge_index(facets), np.indices(facets.shape)[1])
             for name, facets in mesh.boundaries.items()

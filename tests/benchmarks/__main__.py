@@ -11,6 +11,7 @@ GROUPS = {
         "scaling",
         "field_speed",
         "travel",
+        "capture_speed",
         "methods",
         "auto",
         "heads",
@@ -26,7 +27,7 @@ GROUPS = {
         *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),
         *("elements", "own_models", "open_problems", "fitting", "worst_node", "auto_validation"),
         *("heads_validation", "heads_calibration", "modflow_validation", "modflow_dialects"),
-        *("destinations", "wells", "spreads", "hard", "rates"),
+        *("destinations", "wells", "capture", "spreads", "hard", "rates"),
     ],
 }
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.darcy.observations.predictor import DarcyPredictor
-from pmlmc.models.darcy.travel.solver import TravelSolver
+from pmlmc.models.darcy.travel.solver import TravelSolver, tracker_on
 from pmlmc.models.kinds import problem_of
 from pmlmc.sampling.series import Series
 from tests.benchmarks.heads_validation import all_estimates, over_workers
@@ -44,7 +44,8 @@ def run():
 def _nature():
     model = darcy_of(**SITE, field=FIELD)
     predictor = DarcyPredictor(model, list(map(tuple, WELLS)), ["right"], TRUE_LEVEL)
-    travel = TravelSolver(model, Series("random", TRUE_LEVEL), [tuple(cases.TRAVEL["travel_time"])])
+    tracker = tracker_on(model, TRUE_LEVEL, [tuple(cases.TRAVEL["travel_time"])])
+    travel = TravelSolver(model, Series("random", TRUE_LEVEL), lambda level: tracker)
     cells = [model.mesh(TRUE_LEVEL).nearest_cell(point)[0] for point in BOREHOLES]
     return model.preprocessor, predictor, travel, cells
 

@@ -268,8 +268,19 @@ TRAVEL = Base(
             {f"{GOAL}.quantity": {"pressure_over": "sand"}}, ["silt"]
         ),
         f"{GOAL}.quantity.to": Given({f"{GOAL}.statistic": {"below": 1e5}}, ["well", "east"]),
+        f"{GOAL}.quantity.capture": Given(
+            {f"{GOAL}.quantity": {"capture": "well"}}, ["east", ["east", "well"]]
+        ),
+        f"{GOAL}.quantity.within": Given(
+            {f"{GOAL}.quantity": {"capture": "east", "within": 2e4}}, [6e4, None]
+        ),
     },
-    quick=("mesh", "field.mean", "flow", f"{GOAL}.quantity.t"),
+    quick=(
+        "mesh",
+        "field.mean",
+        "flow",
+        *(f"{GOAL}.quantity.{key}" for key in ("t", "capture", "within")),
+    ),
     write=write_meshes,
 )
 PLACED = Base(

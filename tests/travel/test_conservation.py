@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pmlmc.lanes.processor import LANES
 from pmlmc.mesh.simplices import opposite_facets
-from pmlmc.models.darcy.travel import patches
 from pmlmc.models.darcy.travel.walk import Flow, track
 from tests.oracles import as_rows, samples
 from tests.studies import aquifer, darcy_of
@@ -160,5 +159,5 @@ def test_a_time_depends_neither_on_other_samples_nor_on_what_is_remembered(dimen
     mesh, points = grid(dimension, 6, shake=0.2), starts(dimension, 3)
     model, k = model_on(mesh), rough(mesh, 11, 2)
     together = times(model, points, k)
-    monkeypatch.setattr(patches, "_SLOTS", 1)
+    monkeypatch.setattr("pmlmc.models.darcy.travel.walk.CellTracker.slots", 1)
     assert_array_equal(times(model, points, k[::-1]), together[::-1])

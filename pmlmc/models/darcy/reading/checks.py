@@ -166,7 +166,7 @@ def check_quantities(document: Document, settings: DarcySettings, model: Darcy) 
             block = settings.complexity if keys == ("complexity",) else None
             methods = block.methods if block else [goal.method]
             projected = set(methods) & set(PROJECTED_METHODS)
-            if projected and goal.subject[0] in (*RECORDED, "travel_time"):
+            if projected and goal.subject[0] in (*RECORDED, "capture", "travel_time"):
                 raise PmlmcError(
                     f"{min(projected)} takes only pressures and drawdowns, because a projected "
                     "pressure solves no flow problem and so has no balanced flux; use mlmc"
@@ -201,6 +201,10 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                     "transmissivity, add `flow.thickness` too"
                 )
             check_destinations(model.flow, goal.destinations)
+        case "capture", places:
+            if goal.within and model.flow.porosity is None:
+                raise PmlmcError("`within` needs `flow.porosity`; add one, or leave `within` out")
+            check_destinations(model.flow, places, "capture")
         case "outflow", given:
             names = [system.mesh.boundary_name(name) for name in one_or_list(given)]
             for name in names:

@@ -76,6 +76,9 @@ def why_scale_matters(settings: DarcySettings, is_plan: bool) -> str | None:
         "has recharge": settings.flow.source,
         "has an inflow or a conductance": any(side.inflow or side.conductance for side in sides),
         "has a well with a radius": any(well.radius for well in settings.flow.wells),
+        "asks for a capture zone within a time": any(
+            goal.within for goal in settings.goals().values()
+        ),
         "asks for a travel time": any(goal.subject[0] == "travel_time" for goal in goals),
     }
     return next(filter(obstacles.get, obstacles), None)
