@@ -12,12 +12,18 @@ _BUNDLED_FILE = re.compile(r"\.\./(?:data|models)/([\w.-]*\w)")
 
 
 def main(
-    file: str | None, example: str | None, modflow: str | None = None, model: str | None = None
+    file: str | None,
+    example: str | None,
+    modflow: str | None = None,
+    model: str | None = None,
+    gis: list[str] | None = None,
 ) -> None:
-    """Write a study to `file`: an example with the files that it names, or one of a MODFLOW model.
+    """Write a study to `file`: an example with its files, or one of a MODFLOW model or a drawing.
 
-    Nothing is overwritten.
+    Nothing is overwritten. A drawing's study is added to one that `pmlmc fit` began.
     """
+    if gis and gis[1:] and gis[-1].endswith((".yaml", ".yml")):
+        file = gis.pop()
     source = example_path(example or "starter")
     target = Path(file or (source.name if example else DEFAULT_STUDY))
     target = target if target.suffix else target.with_name(f"{target.name}.yaml")
@@ -27,6 +33,14 @@ def main(
         contents = {target: modflow_study(Path(modflow), model, target).encode()}
     elif model and not modflow:
         raise PmlmcError("--model names a flow model; give its simulation with --modflow FOLDER")
+    elif gis:
+        from pmlmc.models.darcy.starter import drawn_study
+
+        text = drawn_study(gis, target)
+        with draft_of(target) as draft:
+            draft.write_text(text, "utf-8")
+        print(f"Wrote {target}. Fill in its `flow`. Next: pmlmc run {shlex.quote(str(target))}")
+        return
     else:
         contents = _example_files(source, target)
     for path, content in contents.items():

@@ -76,6 +76,12 @@ def _parser() -> argparse.ArgumentParser:
     source = init.add_mutually_exclusive_group()
     source.add_argument("--example", help="copy an example and its data instead, such as aquifer")
     source.add_argument("--modflow", metavar="FOLDER", help="write it for this MODFLOW 6 model")
+    source.add_argument(
+        "--gis",
+        nargs="+",
+        metavar="FILE",
+        help="write it for this GeoJSON, shapefile or GeoPackage, or add to what `fit` printed",
+    )
     init.add_argument("--model", help="with --modflow, the flow model if there are several")
     fit.add_arguments(verb("fit", "Fit a field to a table of boreholes, and print it as YAML."))
     check = verb("check", "Validate studies and say what they will cost.")

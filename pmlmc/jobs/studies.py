@@ -34,7 +34,8 @@ from pmlmc.study.sweep import combinations
 from pmlmc.version import __version__
 
 MODULE_STUDIES = CACHE / "studies"
-_FILE_KEYS = "file", "files", "measurements", "heads", "python"
+_FILE_KEYS = "file", "files", "gis", "measurements", "heads", "python"
+_BESIDE_A_SHAPEFILE = ".dbf", ".shx", ".prj", ".cpg"
 
 
 def is_job_process() -> bool:
@@ -196,7 +197,9 @@ def source_files(path: Path) -> list[Path]:
         for document in documents:
             files += [path.parent / Path(name).expanduser() for name in _names(document.data)]
             files += kind_of(document.data).input_files(document)
-        return list(dict.fromkeys(files))
+        shapefiles = [file for file in files if file.suffix == ".shp"]
+        beside = [file.with_suffix(end) for file in shapefiles for end in _BESIDE_A_SHAPEFILE]
+        return list(dict.fromkeys([*files, *filter(Path.exists, beside)]))
     return [path]
 
 

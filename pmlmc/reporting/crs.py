@@ -34,6 +34,15 @@ def read_crs(given: str, units: Units | None) -> tuple[Any, float]:
     return crs, 1.0 if abs(factor - 1) < 1e-4 else factor  # "ft" may mean the US survey foot
 
 
+def unit_of(given: str) -> str:
+    """Return the unit of a coordinate system's lengths, or "" if that cannot be told."""
+    try:
+        unit = read_crs(given, None)[0].linear_units
+    except PmlmcError:
+        return ""
+    return "ft" if "foot" in unit.lower() else Unit.named(unit).name
+
+
 def geotiff_options(crs: Any) -> dict[str, str]:
     """Return the options with which a GeoTIFF holds a rasterio CRS itself, or refuse that CRS.
 

@@ -4,6 +4,8 @@ Start with `import_file` in `convert.py`. It reads the file, joins its pieces (`
 its cells into simplices (`splitting.py`), and checks that they fit together (`geometry.py`). The
 study's own boundaries are then added (`boundaries.py`), and cells that only touch are separated
 (`connectivity.py`). An outer facet is one that belongs to only one cell.
+
+A GIS drawing starts at `mesh_drawing` in `meshing.py`, which needs the extra `gis`.
 """
 
 from pmlmc.mesh.importing.convert import ImportedMesh, import_file

@@ -35,6 +35,8 @@ class ImportedMesh:
     point_numbers: dict[str, str]  # a group's number -> its name
     notices: list[str]  # what the import changed or left out
     unit: str  # of the coordinates, if the file states one
+    crs: str = ""  # a drawing's coordinate system, if it states one
+    size: float = 0.0  # that a drawing was meshed with
 
 
 def import_file(

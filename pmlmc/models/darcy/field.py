@@ -35,7 +35,7 @@ def with_mesh_box(study: DarcyStudy, mesh: Mesh) -> DarcyStudy:
     if not field.is_whole or len(field.correlation_length or ()) not in (1, mesh.dimension):
         return study
     simplices = mesh.points[mesh.cells]
-    if not given.file:
+    if not given.files:
         simplices = simplices / given.grid
         simplices *= (len(simplices) * math.prod(given.grid) / cells) ** (1 / mesh.dimension)
     boreholes = places_of(study.measurements, mesh)

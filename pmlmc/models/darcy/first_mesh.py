@@ -6,6 +6,7 @@ jobs their start-up time.
 
 import hashlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,8 @@ from pmlmc.errors import PmlmcError
 from pmlmc.mesh import shapes
 from pmlmc.mesh.mesh import Mesh, mesh_digest
 from pmlmc.mesh.simplices import distinct, opposite_facets
-from pmlmc.models.darcy.keys.flow import FlowSettings
 from pmlmc.models.darcy.keys.mesh import MeshSettings
-from pmlmc.models.darcy.study import DarcyStudy
+from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
 
@@ -23,12 +23,13 @@ from pmlmc.study.domain import Domain
 def build_mesh(study: DarcyStudy) -> Mesh:
     """Generate or read a loaded study's level 1 mesh. Refuse a file that has changed since."""
     settings = study.settings.mesh
-    if settings.file:
+    if settings.files:
         from pmlmc.models.darcy.mesh_file import read_mesh_file
 
-        mesh = read_mesh_file(Path(study.folder), settings).mesh
+        mesh = read_mesh_file(Path(study.folder), settings, study.settings.flow.wells).mesh
         if mesh_digest(mesh) != study.domain.digest:
-            raise PmlmcError(f"{settings.file}: changed after the study was loaded; start again")
+            files = ", ".join(settings.files)
+            raise PmlmcError(f"{files}: changed after the study was loaded; start again")
         return mesh
     if settings.generator == "distmesh":
         from pmlmc.mesh.distmesh import distmesh_square
@@ -38,24 +39,26 @@ def build_mesh(study: DarcyStudy) -> Mesh:
 
 
 def read_domain(
-    document: Document, settings: MeshSettings, flow: FlowSettings
-) -> tuple[Mesh, Domain, FlowSettings, list[str]]:
+    document: Document, given: DarcySettings
+) -> tuple[Mesh, Domain, DarcySettings, list[str]]:
     """Check a study's `mesh` block, and return what the rest of loading needs from it.
 
-    That is a mesh for further checks, the level 1 sizes, `flow` with coordinates for every well,
-    and the notices. For a box or a shape the mesh is only one cell wide, which is enough for the
-    checks.
+    That is a mesh for further checks, the level 1 sizes, the settings, and the notices. The
+    settings gain coordinates for every well, and a drawing's `size` and `crs`. For a box or a shape
+    the mesh is only one cell wide, which is enough for the checks.
     """
-    if not settings.file:
+    settings = given.mesh
+    flow = given.flow
+    if not settings.files:
         for index, well in enumerate(flow.wells):
             if well.group:
                 message = "only a mesh file has groups of points; place the well with `at`"
                 raise document.error(("flow", "wells", index, "group"), message)
         mesh = shapes.box(*settings.corners, [1] * len(settings.grid))
-        return mesh, _domain_of_settings(settings), flow, []
+        return mesh, _domain_of_settings(settings), given, []
     from pmlmc.models.darcy.mesh_file import read_mesh_file, wells_of_group
 
-    imported = read_mesh_file(document.path.parent, settings, document.blame)
+    imported = read_mesh_file(document.path.parent, settings, flow.wells, document.blame)
     wells = []
     notices = imported.notices
     for index, well in enumerate(flow.wells):
@@ -67,8 +70,12 @@ def read_domain(
             count = f"group '{well.group}' has {len(placed)} points"
             notices.append(f"{count}; each is a well of rate {well.rate:g}.")
         wells += placed
-    flow = flow.model_copy(update={"wells": tuple(wells)})
-    return imported.mesh, _domain_of_mesh(imported.mesh, imported.unit), flow, notices
+    found: dict[str, Any] = {"flow": flow.model_copy(update={"wells": tuple(wells)})}
+    if settings.gis:
+        found["mesh"] = settings.model_copy(update={"size": imported.size})
+        found["crs"] = given.crs or imported.crs or None
+    domain = _domain_of_mesh(imported.mesh, imported.unit)
+    return imported.mesh, domain, given.model_copy(update=found), notices
 
 
 def _domain_of_settings(settings: MeshSettings) -> Domain:

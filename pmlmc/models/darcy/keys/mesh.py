@@ -34,6 +34,13 @@ def _tags(given: Any) -> Any:
     return given
 
 
+def _files(given: Any) -> Any:
+    """Check that `gis` is a file's path or a list of paths, and return it unchanged."""
+    if not given or not all(isinstance(name, str) for name in one_or_list(given)):
+        raise ValueError("must be the path of a file, or a list of such paths")
+    return given
+
+
 Box = Annotated[Corners, BeforeValidator(box_corners)]
 
 
@@ -54,15 +61,21 @@ class BoundaryPlace(Section):
 
 
 class MeshSettings(Section):
-    """The `mesh` block describes level 1 as a unit shape, a box or a file."""
+    """The `mesh` block describes level 1 as a unit shape, a box, a file or a drawing."""
 
     shape: Annotated[str, BeforeValidator(one_of(*_DIMENSIONS))] = "square"
     generator: Annotated[str, BeforeValidator(one_of("structured", "distmesh"))] = "structured"
     size: Annotated[float | tuple[float, ...], BeforeValidator(_size)] = _DEFAULT_SIZE
     box: Box | None = None
     file: str | None = None
+    gis: Annotated[str | tuple[str, ...] | None, BeforeValidator(_files)] = None
     tags: Annotated[str | tuple[str, ...] | None, BeforeValidator(_tags)] = None
     boundaries: dict[str, BoundaryPlace] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    @property
+    def files(self) -> list[str]:
+        """Return the mesh file or the drawing's files, or none for a box or a unit shape."""
+        return list(one_or_list(self.gis or self.file or []))
 
     @property
     def corners(self) -> Corners:
@@ -97,6 +110,7 @@ class MeshSettings(Section):
         if not isinstance(given, dict):
             return given
         for source, wording, others in (
+            ("gis", "a drawing", ("shape", "generator", "box", "file")),
             ("file", "a mesh file", ("shape", "generator", "size", "box")),
             ("box", "a box", ("shape", "generator")),
         ):
@@ -107,7 +121,7 @@ class MeshSettings(Section):
                 default = cls.model_fields[key].default
                 if str(given.get(key) or default) != str(default):
                     raise InvalidKey(key, f"does not apply to {wording}; give one or the other")
-        for key in ("tags", "boundaries"):
+        for key in ("tags",) if given.get("gis") else ("tags", "boundaries"):
             if given.get(key) and not given.get("file"):
                 raise InvalidKey(key, "applies to a mesh file only")
         if given.get("box") and given.get("size") is None:
@@ -128,6 +142,8 @@ class MeshSettings(Section):
                 raise InvalidKey("size", "must be one number; for one on each axis, use `box`")
             if len(self.size) != len(self.extent):
                 raise InvalidKey("size", "give one, or one for each axis")
+        elif self.gis:
+            return self
         elif not self.box and not _SMALLEST_SIZE <= self.size <= 1:
             raise InvalidKey("size", f"must be from 1e-9 to 1, not {self.size:g}")
         if max(self._sides_over_sizes()) * _SMALLEST_SIZE > 1.01:

@@ -1,5 +1,6 @@
 """What a study says of its site: the view, the units and the coordinate reference system."""
 
+from pmlmc.errors import PmlmcError
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.study import DarcySettings
 from pmlmc.readers.units import StudyUnits, Unit, is_same
@@ -32,10 +33,32 @@ def units_for_tables(document: Document, units: Units | None, of_mesh: str) -> S
     return units.for_tables()
 
 
+def with_usable_crs(
+    document: Document, settings: DarcySettings, mesh: Mesh
+) -> tuple[DarcySettings, list[str]]:
+    """Check `crs`, and return the settings and any notice.
+
+    One that only a drawing states is dropped, and not refused, if no GeoTIFF can be written in it.
+    """
+    if not settings.crs:
+        return settings, []
+    if not is_plan_view(settings, mesh):
+        return settings, ["Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used."]
+    try:
+        points = mesh.frame.to_user(mesh.points)
+        return settings, [describe_location(settings.crs, settings.units, points)]
+    except PmlmcError as error:
+        if document.data.get("crs"):
+            raise document.error(("crs",), str(error)) from None
+        reason = str(error).partition(";")[0]
+        notice = f"The drawing's coordinate system is not used, nor its unit checked: {reason}."
+        return settings.model_copy(update={"crs": None}), [notice]
+
+
 def check_site(
     document: Document, settings: DarcySettings, mesh: Mesh, has_transmissivities: bool
 ) -> list[str]:
-    """Check `view`, `units` and `crs` against the level 1 mesh, and return any notices."""
+    """Check `view` and `units` against the level 1 mesh, and return any notices."""
     notices = []
     if settings.view and mesh.dimension != 2:
         raise document.error(("view",), "applies to a 2D mesh only; leave it out")
@@ -50,11 +73,6 @@ def check_site(
             f"this study {reason}, so its results depend on the coordinates' unit; leave this out, "
             f"and give the mesh, the points and `field.correlation_length` in {units.length}",
         )
-    if settings.crs and is_plan:
-        with document.blame("crs"):
-            notices.append(describe_location(settings.crs, units, mesh.frame.to_user(mesh.points)))
-    elif settings.crs:
-        notices.append("Only a 2D study in plan view gets GeoTIFF maps, so `crs` is not used.")
     if is_plan and (units or settings.field.measurements) and has_transmissivities:
         notices += _porosity_notices(settings.flow.porosity)
     return notices

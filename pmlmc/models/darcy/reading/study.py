@@ -3,13 +3,18 @@
 from pmlmc.models.darcy.budget import check_budgets
 from pmlmc.models.darcy.field import check_covariance, check_field, eigenproblem_of, with_mesh_box
 from pmlmc.models.darcy.first_mesh import read_domain
-from pmlmc.models.darcy.keys.flow import Boundary, FlowSettings
+from pmlmc.models.darcy.keys.flow import Boundary
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.problem import DarcyProblem
 from pmlmc.models.darcy.reading import checks
 from pmlmc.models.darcy.reading.boreholes import read_boreholes, with_estimated_mean
 from pmlmc.models.darcy.reading.observations import check_observations, read_observed_heads
-from pmlmc.models.darcy.reading.site import check_site, is_plan_view, units_for_tables
+from pmlmc.models.darcy.reading.site import (
+    check_site,
+    is_plan_view,
+    units_for_tables,
+    with_usable_crs,
+)
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.problem.field import require_covariance, with_lengths
 from pmlmc.study.document import Document
@@ -21,9 +26,9 @@ def read_darcy_study(document: Document) -> DarcyStudy:
     """Read and check a study of the built-in model, without building its finer meshes."""
     path = document.path
     settings = parse_settings(document, DarcySettings)
-    mesh, domain, flow, notices = read_domain(document, settings.mesh, settings.flow)
+    mesh, domain, settings, notices = read_domain(document, settings)
     field = with_lengths(document, settings.field, max(domain.extent))
-    settings = _with_defaults(settings, field, flow)
+    settings = _with_defaults(settings, field)
     units = units_for_tables(document, settings.units, domain.unit)
     boreholes = None
     if settings.field.measurements:
@@ -35,7 +40,8 @@ def read_darcy_study(document: Document) -> DarcyStudy:
         heads, on_heads = read_observed_heads(path.parent, settings, mesh, units, boreholes)
     notices += on_heads
     has_transmissivities = not boreholes or boreholes.holds == "transmissivity"
-    notices += check_site(document, settings, mesh, has_transmissivities)
+    settings, on_crs = with_usable_crs(document, settings, mesh)
+    notices += on_crs + check_site(document, settings, mesh, has_transmissivities)
     of_a_site = settings.units, settings.crs, settings.view, boreholes, settings.observations
     study = DarcyStudy(
         name=path.stem,
@@ -46,7 +52,7 @@ def read_darcy_study(document: Document) -> DarcyStudy:
         has_transmissivities=has_transmissivities,
         heads=tuple(heads),
         notices=tuple(notices),
-        is_site=any(of_a_site) or document.has_synonyms,
+        is_site=any(of_a_site) or bool(settings.mesh.gis) or document.has_synonyms,
         is_plan_view=is_plan_view(settings, mesh),
     )
     study = with_mesh_box(study, mesh)
@@ -67,11 +73,10 @@ def read_darcy_study(document: Document) -> DarcyStudy:
     return study
 
 
-def _with_defaults(
-    settings: DarcySettings, field: FieldSettings, flow: FlowSettings
-) -> DarcySettings:
-    """Return the settings with this field and flow, and the default boundaries and norms."""
-    if flow.boundaries is None and not settings.mesh.file:
+def _with_defaults(settings: DarcySettings, field: FieldSettings) -> DarcySettings:
+    """Return the settings with this field, and the default boundaries and norms."""
+    flow = settings.flow
+    if flow.boundaries is None and not settings.mesh.files:
         sides = {"left": Boundary(pressure=1), "right": Boundary(pressure=0)}
         flow = flow.model_copy(update={"boundaries": sides})
     estimates = dict(settings.estimates)

@@ -1,0 +1,126 @@
+"""The named polygons, lines and points of a site, as a GIS saves them."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmlmc.arrays import Floats
+from pmlmc.errors import PmlmcError
+from pmlmc.readers.meshes.parsing import format_point
+from pmlmc.readers.table.axes import look_like_degrees
+
+try:
+    import pyogrio
+    import pythoncdt  # noqa: F401 (the mesher, whose absence gets the same message)
+    import shapely
+except ImportError as missing:
+    advice = "install pmlmc's extra `gis`, or run `pip install pyogrio pythoncdt rasterio shapely`"
+    raise PmlmcError(f"a drawing needs {missing.name}; {advice}") from None
+
+_SUFFIXES = ".geojson", ".json", ".shp", ".gpkg"
+_OF_GEOJSON = "EPSG:4326", "EPSG:4979"  # GDAL assumes these for GeoJSON that names no system
+
+
+class Feature(NamedTuple):
+    """A feature is one polygon, line or point. The parts of a multi-part one share its name."""
+
+    name: str
+    shape: Any
+
+
+@dataclass
+class Drawing:
+    """A drawing's features come largest first, however its files order them or run their rings."""
+
+    points: list[Feature] = field(default_factory=list)
+    lines: list[Feature] = field(default_factory=list)
+    polygons: list[Feature] = field(default_factory=list)
+    crs: str = ""
+
+    @property
+    def point_groups(self) -> dict[str, Floats]:
+        """Return the places of the points that have each name."""
+        return {
+            name: shapely.get_coordinates([point for each, point in self.points if each == name])
+            for name in dict(self.points)
+            if name
+        }
+
+
+def read_drawing(paths: list[Path]) -> Drawing:
+    """Read every layer of these files. They must share one coordinate system, or state none."""
+    drawing = Drawing()
+    by_dimension = drawing.points, drawing.lines, drawing.polygons
+    for path in paths:
+        for place, crs, names, shapes in _layers(path):
+            _check_projected(f"{place} (with '{names[0]}')", crs, shapes)
+            if crs and crs not in _OF_GEOJSON:
+                if drawing.crs not in ("", crs):
+                    raise PmlmcError(
+                        f"{place} is in {crs[:40]}, but the layers before it are in "
+                        f"{drawing.crs[:40]}; export them all in one coordinate system"
+                    )
+                drawing.crs = crs
+            for number, (name, shape) in enumerate(zip(names, shapes, strict=True), 1):
+                for part in shapely.get_parts(shapely.get_parts(shape)):
+                    if not part.is_empty:
+                        feature = _checked(f"{place}: feature {number}", name, part)
+                        by_dimension[shapely.get_dimensions(part)].append(feature)
+    if not drawing.polygons:
+        raise PmlmcError(f"{paths[0]}: has no polygon; draw the site's outline as one")
+    for features in by_dimension:
+        features.sort(key=lambda f: (-f.shape.area, -f.shape.length, f.name, f.shape.wkb))
+    return drawing
+
+
+def _layers(path: Path) -> Iterator[tuple[str, str, Any, Any]]:
+    """Yield each layer's place for messages, its coordinate system, its names and its shapes."""
+    if path.suffix.lower() not in _SUFFIXES or not path.is_file():
+        raise PmlmcError(f"{path}: found no such {', '.join(_SUFFIXES)} file; check the path")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # GDAL's, as of M values that it drops
+            names = [name for name, kind in pyogrio.list_layers(path) if kind]
+            layers = [pyogrio.raw.read(path, name, force_2d=True) for name in names]
+        for name, (facts, _, shapes, columns) in zip(names, layers, strict=True):
+            named = dict(zip(map(str.lower, facts["fields"]), columns, strict=True))
+            place = f"{path}, layer '{name}'" if len(names) > 1 else str(path)
+            labels = named.get("name", [None] * len(shapes))
+            if any(shapes):
+                yield place, facts["crs"], labels, shapely.from_wkb(shapes, on_invalid="fix")
+    except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
+        reason = str(error).partition(";")[0]
+        raise PmlmcError(f"{path}: cannot be read ({reason}); export it again") from None
+
+
+def _check_projected(place: str, crs: str, shapes: Any) -> None:
+    """Refuse a layer whose coordinates are not lengths. A small one around 0 is a local grid."""
+    points = np.nan_to_num(shapely.get_coordinates(shapes))
+    advice = "export it in a local projected system, such as your UTM zone"
+    if crs == "EPSG:3857":
+        raise PmlmcError(f"{place} is in Web Mercator, which stretches lengths; {advice}")
+    if not len(points):
+        return
+    is_off_centre = np.any(points.min(axis=0) * points.max(axis=0) > 0)
+    claims_degrees = crs in _OF_GEOJSON and abs(points).max() <= 180 and is_off_centre
+    if claims_degrees or look_like_degrees(points.tolist()):
+        raise PmlmcError(f"{place} is in longitude and latitude; {advice}")
+
+
+def _checked(place: str, given: Any, shape: Any) -> Feature:
+    """Return a feature, or refuse one that has no name or crosses itself."""
+    is_null = given is None or given != given
+    name = "" if is_null else " ".join(str(given).split())
+    points = shapely.get_coordinates(shape)
+    place += f" ('{name}')" if name else f", at {format_point(points[0])},"
+    if not shape.is_valid:
+        raise PmlmcError(
+            f"{place} crosses itself or has no extent ({shapely.is_valid_reason(shape)}); move "
+            "its vertices there, or run QGIS's Fix Geometries"
+        )
+    if not name and len(points) > 1:  # points without names, such as boreholes, do no harm
+        raise PmlmcError(f"{place} has no name; give it one in a text field called `name`")
+    return Feature(name, shape.normalize())
