@@ -20,13 +20,13 @@ units: {{length: {unit}, time: d}}
 
 # ln of the transmissivity. THESE VALUES ARE GUESSES: `pmlmc fit TABLE` prints your site's.
 field:
-  mean: 5 # or by zone, as in {zones}
+  mean: 5 # or by zone, with the names that `recharge` lists below
   variance: 1
   correlation_length: {length:g}
 """
 
 _SITE = """
-mesh: {mesh}
+mesh: {{gis: {gis}, size: {size:g}}}
 
 flow:
   # Give at least one line a head. Each may instead have {{head: 0, conductance: 1}} or
@@ -57,7 +57,6 @@ def drawn_study(files: list[str], target: Path) -> str:
     imported = read_mesh_file(Path(), MeshSettings(gis=tuple(files)), ())
     mesh = imported.mesh
     paths = [os.path.relpath(Path(file).resolve(), target.parent.resolve()) for file in files]
-    zones = one_line(dict.fromkeys(mesh.zones, 0))
     lines = [
         f"    # {one_line(name)}: {{head: 0}} # {mesh.facet_sizes(edges).sum():.0f} long, "
         + ("inside" if mesh.is_inner(name) else "on the outline")
@@ -65,12 +64,13 @@ def drawn_study(files: list[str], target: Path) -> str:
     ]
     middle = mesh.centroids[((mesh.centroids - mesh.extent / 2) ** 2).sum(axis=1).argmin()]
     places = [f"group: {one_line(name)}" for name in imported.point_groups]
-    start = _GUESSES.format(unit=imported.unit or "m", zones=zones, length=2 * imported.size)
+    start = _GUESSES.format(unit=imported.unit or "m", length=2 * imported.size)
     if target.exists():
-        start = read_text(target, limits.STUDY_BYTES) + "\n"
+        start = read_text(target, limits.STUDY_BYTES).rstrip() + "\n"
     return start + _SITE.format(
-        mesh=one_line({"gis": paths if len(paths) > 1 else paths[0], "size": imported.size}),
+        gis=one_line(paths if len(paths) > 1 else paths[0]),
+        size=imported.size,
         lines="\n".join(lines),
-        zones=zones,
+        zones=one_line(dict.fromkeys(mesh.zones, 0)),
         place=places[0] if len(places) == 1 else f"at: {mesh.describe_point(middle.round())}",
     )
