@@ -1,5 +1,6 @@
 """The named polygons, lines and points of a site, as a GIS saves them."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ except ImportError as missing:
     advice = "install pmlmc's extra `gis`, or run `pip install pyogrio pythoncdt rasterio shapely`"
     raise PmlmcError(f"a drawing needs {missing.name}; {advice}") from None
 
+_FILTERS = threading.Lock()  # threads share the filters of warnings
 _SUFFIXES = ".geojson", ".json", ".shp", ".gpkg"
 _OF_GEOJSON = "EPSG:4326", "EPSG:4979"  # GDAL assumes these for GeoJSON that names no system
 
@@ -82,15 +84,19 @@ def _layers(path: Path) -> Iterator[tuple[str, str, Any, Any]]:
     if path.suffix.lower() not in _SUFFIXES or not path.is_file():
         raise PmlmcError(f"{path}: found no such {', '.join(_SUFFIXES)} file; check the path")
     try:
-        with warnings.catch_warnings(action="ignore"):  # GDAL's, as of M values that it drops
+        with _FILTERS, warnings.catch_warnings(action="ignore"):  # such as of dropped M values
             names = [name for name, kind in pyogrio.list_layers(path) if kind]
             layers = [pyogrio.raw.read(path, name, force_2d=True) for name in names]
         for name, (facts, _, shapes, columns) in zip(names, layers, strict=True):
             named = dict(zip(map(str.lower, facts["fields"]), columns, strict=True))
             place = f"{path}, layer '{name}'" if len(names) > 1 else str(path)
             labels = named.get("name", [None] * len(shapes))
+            shapes = shapely.from_wkb(shapes, on_invalid="fix")
+            if path.suffix.lower() == ".shp":  # where rings that run backwards swap shell and hole
+                swapped = ~shapely.is_valid(shapes) & shapely.is_simple(shapely.boundary(shapes))
+                shapes[swapped] = shapely.build_area(shapely.boundary(shapes[swapped]))
             if any(shapes):
-                yield place, facts["crs"], labels, shapely.from_wkb(shapes, on_invalid="fix")
+                yield place, facts["crs"], labels, shapes
     except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
         reason = str(error).partition(";")[0]
         raise PmlmcError(f"{path}: cannot be read ({reason}); export it again") from None
@@ -102,8 +108,6 @@ def _check_projected(place: str, crs: str, shapes: Any) -> None:
     advice = "export it in a local projected system, such as your UTM zone"
     if crs == "EPSG:3857":
         raise PmlmcError(f"{place} is in Web Mercator, which stretches lengths; {advice}")
-    if not len(points):
-        return
     is_off_centre = np.any(points.min(axis=0) * points.max(axis=0) > 0)
     claims_degrees = crs in _OF_GEOJSON and abs(points).max() <= 180 and is_off_centre
     if claims_degrees or look_like_degrees(points.tolist()):

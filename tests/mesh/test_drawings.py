@@ -6,9 +6,9 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
-import pyogrio
 import pytest
 import shapely
 from shapely import LineString, MultiPolygon, Point, Polygon, box
@@ -72,16 +72,15 @@ def test_every_format_order_and_direction_gives_one_mesh_and_the_exact_flow(load
     assert flow_of(study) == pytest.approx(IN_SERIES, rel=1e-9)
 
 
-@pytest.mark.parametrize("rewound", ["YES", "NO"])
-@pytest.mark.parametrize("turn", [shapely.normalize, lambda shape: shape.normalize().reverse()])
-def test_a_shapefile_keeps_its_hole_whichever_way_its_rings_run(load, rewound, turn):
-    holed = turn(WHOLE[1] - box(400, 200, 600, 400))
-    pyogrio.set_gdal_config_options({"SHAPE_REWIND_ON_WRITE": rewound})
-    try:
-        study = load([("sand", holed), *SIDES], "site.shp")
-    finally:
-        pyogrio.set_gdal_config_options({"SHAPE_REWIND_ON_WRITE": None})
-    assert build_mesh(study).volumes.sum() == pytest.approx(holed.area)
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_shapefile_keeps_its_hole_whichever_way_its_rings_run(tmp_path, step):
+    parts = MultiPolygon([WHOLE[1] - box(400, 200, 600, 400), box(1100, 0, 1200, 100)])
+    (file,) = map(Path, write_drawing(tmp_path / "site.shp", [("sand", parts)]))
+    content = bytearray(file.read_bytes())  # since GDAL turns the rings as it writes them
+    rings = np.frombuffer(content, float, 30, 164).reshape(3, 5, 2)
+    rings[:] = rings[:, ::step].copy()
+    file.write_bytes(content)
+    assert [each.shape.area for each in read_drawing([file]).polygons] == [560_000, 10_000]
 
 
 def test_parts_nulls_and_a_zone_on_top(load):
@@ -213,6 +212,7 @@ DEGREES = [(name, shapely.transform(shape, lambda xy: xy / 1e5)) for name, shape
     ("features", "keys", "message"),
     [
         ([("sand", BOW_TIE), *SIDES], {}, "feature 1 ('sand') crosses itself"),
+        ([("sand", BOW_TIE), *SIDES], {"file": "site.shp"}, "('sand') crosses itself"),
         ([WHOLE, (" ", WEST)], {}, "feature 2, at [600000, 2500000], has no name"),
         (SERIES, {"drawn": {"field": "id"}}, "field called `name`"),
         (DEGREES, {"drawn": {"crs": "EPSG:4326", "corner": [114, 22]}}, "'sand') is in longitude"),
