@@ -47,7 +47,7 @@ def with_wells_written_out(document: Document) -> tuple[Document, list[str]]:
     if mesh.file:
         from pmlmc.models.darcy.mesh_file import read_mesh_file
 
-        imported = read_mesh_file(folder, mesh, document.blame)
+        imported = read_mesh_file(folder, mesh, (), document.blame)
         axes = axis_names(imported.mesh)
         unit = imported.unit
     units = units_for_tables(document, settings.units, unit)
