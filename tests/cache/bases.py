@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import meshio
 import numpy as np
 import openpyxl
+import shapely
 
 from tests.cache.schema import TYPES, with_values
+from tests.mesh.drawings import SERIES, write_drawing
 from tests.own.models import series_with
 
 
@@ -114,6 +116,12 @@ def write_meshes(folder):
     (folder / "swapped.msh").write_text(text.replace("west", "?").replace("south", "west"))
     zones = {"rock": [1 + np.arange(18) // 9], "age": [1 + np.arange(18) % 2]}
     meshio.write_points_cells(folder / "zones.vtu", points, {"triangle": triangles}, None, zones)
+
+
+def write_drawings(folder):
+    write_drawing(folder / "site.geojson", SERIES)
+    write_drawing(folder / "copy.gpkg", SERIES[::-1])
+    write_drawing(folder / "lens.geojson", [("silt", shapely.box(100, 100, 300, 300))])
 
 
 def write_modflow(folder):
@@ -310,6 +318,26 @@ PLACED = Base(
     },
     quick=("mesh",),
     write=write_meshes,
+)
+DRAWN = Base(
+    {
+        "mesh": {"gis": "site.geojson", "size": 400},
+        "field": SITE_FIELD | {"mean": {"sand": 1, "silt": 0}},
+        "flow": {
+            "boundaries": {"west": {"pressure": 22}, "east": {"pressure": 18}},
+            "wells": [{"at": [600_700, 2_500_300], "rate": -1.0, "radius": 20}],
+        },
+        "estimates": asking("pressure"),
+    },
+    {
+        "mesh.gis": ["copy.gpkg", ["site.geojson", "lens.geojson"]],
+        "mesh.size": [150],
+        "field.mean": [{"sand": 1, "silt": 0.5}],
+        "flow.wells.*.at": [[600_750, 2_500_300]],
+        "flow.wells.*.radius": [5],
+    },
+    quick=("mesh.gis", "mesh.size", "flow.wells.*.radius"),
+    write=write_drawings,
 )
 
 TABLE_CHANGES = {
@@ -555,6 +583,7 @@ BASES = {
     "cell means": CELL_MEANS,
     "travel": TRAVEL,
     "placed": PLACED,
+    "drawn": DRAWN,
     "site": SITE,
     "observed": OBSERVED,
     "solid": SOLID,

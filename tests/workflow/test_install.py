@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 PINNED = "--constraint", ROOT / "requirements.txt"
 WHEELS_ONLY = "--only-binary", ":all:", "--no-binary", "connection-pool"  # which is plain Python
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-USERS_EXTRAS = "umbridge", "examples"
+USERS_EXTRAS = "umbridge", "examples", "gis"
 
 
 def uv(*words, **environment):

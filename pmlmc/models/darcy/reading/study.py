@@ -9,7 +9,12 @@ from pmlmc.models.darcy.problem import DarcyProblem
 from pmlmc.models.darcy.reading import checks
 from pmlmc.models.darcy.reading.boreholes import read_boreholes, with_estimated_mean
 from pmlmc.models.darcy.reading.observations import check_observations, read_observed_heads
-from pmlmc.models.darcy.reading.site import check_site, is_plan_view, units_for_tables, with_usable_crs
+from pmlmc.models.darcy.reading.site import (
+    check_site,
+    is_plan_view,
+    units_for_tables,
+    with_usable_crs,
+)
 from pmlmc.models.darcy.reading.well_table import with_wells_written_out
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.problem.field import require_covariance, with_lengths
