@@ -41,6 +41,12 @@ def test_the_tutorials_water_levels_are_the_examples(tmp_path):
     assert (len(heads), heads[0].head) == (12, pytest.approx(46.94 - 9.17))
 
 
+def test_the_tutorials_drawn_site_is_the_example():
+    shown = blocks("tutorial.md", "text").partition("mesh: {gis: site.geojson, size: 300}\n")[2]
+    assert shown
+    assert (ROOT / "config" / "studies" / "supply.yaml").read_text().endswith(shown)
+
+
 def test_the_python_example_runs_on_the_starter(tmp_path, monkeypatch):
     shutil.copy(ROOT / "config" / "studies" / "starter.yaml", tmp_path / "study.yaml")
     monkeypatch.chdir(tmp_path)

@@ -16,7 +16,8 @@ flow:
     left: {head: 40}
     right: {head: 30, conductance: 2}
   wells: [{at: [414500, 5631500], rate: -600, name: supply}]
-  porosity: 5 # 0.25, times a thickness of 20 m
+  porosity: 0.25
+  thickness: 20
 observations:
   heads: {file: ../data/levels.csv, depth_to_water: Depth to water, surface: Top of casing}
   head_error: 0.15

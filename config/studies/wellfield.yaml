@@ -16,7 +16,8 @@ flow:
     left: {head: 40}
     right: {head: 30, conductance: 2}
   wells: [{at: [414500, 5631500], rate: -600, name: supply}]
-  porosity: 5 # 0.25, times a thickness of 20 m
+  porosity: 0.25
+  thickness: 20
 estimates:
   head: {method: auto, quantity: head, norm: l2, tolerance: 0.03}
   river-gain: {method: auto, quantity: {outflow: right}, tolerance: 20}

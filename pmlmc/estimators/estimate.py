@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,12 @@ from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms, finite_or_none
 from pmlmc.estimators.tolerance import Outcome, rounds
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
+from pmlmc.sampling.derived import Zone
 from pmlmc.sampling.quantity import Field, Quantity
 from pmlmc.sampling.series import REPLICATES
 from pmlmc.sampling.source import Source
 
-POINT_DATA = "mean", "standard_error", "variance", "probability", "probability_error"
+POINT_DATA = "mean", "standard_error", "variance", "probability", "probability_error", "node_error"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,7 @@ class Estimate:
     standard_error: Floats | None = None
     probability: Floats | None = None
     probability_error: Floats | None = None
+    node_error: Floats | None = None
     points: Floats | None = None
     cells: Ints | None = None
 
@@ -108,29 +110,28 @@ def errors_of(terms: Terms) -> dict[str, float]:
         "smoothing_bias": terms.smoothing_bias,
         "rmse": math.hypot(terms.sampling_error, discretisation + bias.others),
     }
+    # The noise and the bias may peak at different nodes.
     if terms.quantity.norm == "max" and not math.isnan(errors["rmse"]):
-        errors["rmse"] = worst_node(terms)[1]  # the noise and the bias may peak at different nodes
+        errors["rmse"] = worst_node(terms, node_errors(terms))[1]
     if has_too_few_runs(terms) and terms.may_hide_outcomes:
         errors["rmse"] = errors["sampling_error"] = math.nan  # nothing gives them a scale
     return dict.fromkeys(errors, math.nan) if terms.failure else errors
 
 
 def node_errors(terms: Terms) -> Floats:
-    """Return the root mean square error at each node of a field, with the measured biases.
-
-    The terms must be in the max norm.
-    """
+    """Return the root mean square error at each node of a field, with the measured biases."""
+    if terms.quantity.norm != "max":
+        whole = terms
+        terms = whole.in_max_norm()
+        if isinstance(terms.quantity, Zone):
+            # Until the cells resolve a zone's edge, the largest step moves, and does not fall.
+            terms.request = replace(terms.request, alpha=bias_of(whole).rate)
     return np.sqrt(terms.node_variance_bounds(terms.added) + bias_of(terms).at_nodes() ** 2)
 
 
-def worst_node(terms: Terms) -> tuple[int, float]:
-    """Return the node of a field with the largest root mean square error, and that error.
-
-    The error includes the biases that were measured. Nodes beside a singularity are left out.
-    """
-    terms = terms if terms.quantity.norm == "max" else terms.in_max_norm()
+def worst_node(terms: Terms, errors: Floats) -> tuple[int, float]:
+    """Return the node with the largest of a field's `errors`, away from singularities, and that."""
     assert isinstance(terms.quantity, Field)
-    errors = node_errors(terms)
     node = int(np.where(terms.quantity.counted_nodes(terms.finest), errors, -1).argmax())
     return node, float(errors[node])
 
@@ -148,8 +149,10 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
         values |= terms.arrays()
         values["typical_deviation"] = finite_or_none(np.sqrt(values["variance"].mean()))
         values["points"], values["cells"] = quantity.geometry(terms.finest) or (None, None)
-        node, worst = worst_node(terms)
+        at_nodes = node_errors(terms)
+        node, worst = worst_node(terms, at_nodes)
         if math.isfinite(worst):
+            values["node_error"] = at_nodes.clip(max=1) if request.statistic else at_nodes
             values["worst_node_error"] = worst
             values["worst_node"] = quantity.coordinates(terms.finest, node)
         balls = quantity.excluded_regions()

@@ -176,9 +176,7 @@ def _field_maps(
     what = wording.noun(estimate["quantity"])
     unit = wording.unit(estimate["quantity"])
     percentages = partial(Layer, steps=_PERCENTAGES, unit="%")
-    error = partial(
-        Layer, "Error of the estimate: standard error", colours="cividis", outlined=False
-    )
+    error = partial(Layer, "Error of the estimate", colours="cividis", outlined=False)
     dry = arrays.get("dry_probability")
     if dry is not None and dry.max() > _PERCENTAGES[1] / 100:
         yield "dry", "dry cells", [percentages("Chance that the cell is dry", 100 * dry, "YlOrBr")]
@@ -187,7 +185,8 @@ def _field_maps(
         chance = percentages(title, 100 * arrays["probability"], "YlOrRd")
         if "zone" in estimate:
             chance = chance._replace(lines=ZONE_LINES, outlined=False)
-        layers = [chance, error(100 * arrays["probability_error"], unit="percentage points")]
+        errors = arrays.get("node_error", arrays["probability_error"])
+        layers = [chance, error(100 * errors, unit="percentage points")]
         yield "probability", "a map of the chance", layers
         return
     errors = arrays["standard_error"]
@@ -203,9 +202,9 @@ def _field_maps(
     yield "mean", f"the {what} and its spread", layers
     layers = [
         spread("Spread of outcomes: variance", variance, unit=unit and f"{unit}²"),
-        error(errors, unit=unit),
+        error(arrays.get("node_error", errors), unit=unit),
     ]
-    yield "variance", "variance and standard error", layers
+    yield "variance", "the variance, and the error of the mean", layers
 
 
 def _distributions(estimates: Estimates, wording: Wording) -> Iterator[Picture]:

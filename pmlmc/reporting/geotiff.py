@@ -219,4 +219,5 @@ def _arrays_to_map(data: FieldData, estimate: EstimateJson) -> FieldData:
         names = "probability", "probability_error"
         return data._replace(arrays={name: data.arrays[name] for name in names})
     deviation = {"standard_deviation": np.sqrt(data.arrays["variance"])}
-    return data._replace(arrays=data.arrays | deviation)
+    arrays = {name: array for name, array in data.arrays.items() if name != "node_error"}
+    return data._replace(arrays=arrays | deviation)

@@ -164,7 +164,7 @@ class DarcyMaps(Maps):
         kinds = {
             ("borehole", "o"): [(each.at, each.name) for each in study.measurements],
             ("measured head", "D"): [(each.at, "") for each in study.heads],
-            ("point well", "v"): [(each.at, each.name) for each in study.settings.flow.wells],
+            ("well", "v"): [(each.at, each.name) for each in study.settings.flow.wells],
             ("probe", "s"): [(place, "") for place in probes],
         }
         return [
