@@ -71,7 +71,9 @@ class Keys:
             name: (goal.reading, self.problem.recording(goal).key_parts())
             for name, goal in self.settings.estimates.items()
         }
-        parts = VERSIONS["estimates"], self.problem.samples_key, subjects, self.problem.optima_key
+        parts = [VERSIONS["estimates"], self.problem.samples_key, subjects, self.problem.optima_key]
+        if any(map(self.problem.is_field, self.settings.estimates.values())):
+            parts.append("over the domain")  # how a map's spread is averaged
         allowed = allowed_seconds(self.problem)
         return key_of(*parts, allowed) if allowed else key_of(*parts)
 

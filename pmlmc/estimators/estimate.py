@@ -147,7 +147,8 @@ def summarise(outcome: Outcome, foreseen: tuple[str, ...] = ()) -> Estimate:
     has_values = not terms.runs.have_all_failed  # or they are only what stood in for the runs
     if has_values and isinstance(quantity, Field):
         values |= terms.arrays()
-        values["typical_deviation"] = finite_or_none(np.sqrt(values["variance"].mean()))
+        typical = quantity.domain_mean(terms.finest, values["variance"])
+        values["typical_deviation"] = finite_or_none(np.sqrt(typical))
         values["points"], values["cells"] = quantity.geometry(terms.finest) or (None, None)
         at_nodes = node_errors(terms)
         node, worst = worst_node(terms, at_nodes)

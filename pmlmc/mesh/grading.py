@@ -13,15 +13,16 @@ from pmlmc.mesh.mesh import Mesh
 from pmlmc.mesh.simplices import opposite_facets
 
 
-def graded(mesh: Mesh, centres: Floats, radii: Floats) -> Mesh:
+def graded(mesh: Mesh, centres: Floats, radii: Floats, stretch: Floats) -> Mesh:
     """Return the mesh with no cell longer than its distance from a well, or that well's diameter.
 
-    `centres` has a row for each well, in the mesh's coordinates.
+    `centres` has a row for each well, in the mesh's coordinates. Lengths along each axis are
+    multiplied by `stretch`, which is at least 1, and which makes the flow isotropic.
     """
-    wells = KDTree(centres)
+    wells = KDTree(centres * stretch)
     while True:
-        distances, nearest = wells.query(mesh.centroids)
-        lengths = mesh.edge_lengths
+        distances, nearest = wells.query(mesh.centroids * stretch)
+        lengths = np.linalg.norm(np.diff(mesh.points[mesh.edges], axis=1)[:, 0] * stretch, axis=1)
         sides = mesh.edge_index(opposite_facets(mesh.cells))
         ranks = np.argsort(np.argsort(lengths, kind="stable"))  # so that no two edges tie
         apexes = ranks[sides].argmax(axis=1)

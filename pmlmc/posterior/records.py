@@ -18,7 +18,7 @@ class Impact:
 
     `before` and `after` are those of the predictions, and `field_before` and `field_after` those of
     ln k on the level's cells. `spreads` has each estimate's standard deviation before, or None if
-    that is infinite. For a map it is the root mean square over the nodes.
+    that is infinite. For a map it is the root mean square over the domain.
     """
 
     level: int

@@ -16,6 +16,7 @@ from pmlmc.posterior.predictor import log_conductivities
 from pmlmc.posterior.records import Impact
 from pmlmc.problem.problem import Problem
 from pmlmc.problem.recording import MOMENTS
+from pmlmc.sampling.quantity import Field
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import LiveSource
 from pmlmc.sampling.streams import normals_of
@@ -109,7 +110,10 @@ def _spreads_before(problem: Problem, level: int, allowed: float) -> dict[str, f
             seconds = ensemble.model.seconds(Series("random", level))
             counts = {Term(level, "fine"): _count(10 * seconds, allowed)}
             terms = terms_of(LiveSource(ensemble), quantity, Request("mc"), counts)
-            by_subject[goal.reading] = math.sqrt(terms.solution_variance().mean())
+            variances = terms.solution_variance()
+            if isinstance(quantity, Field):
+                variances = np.array([quantity.domain_mean(level, variances)])
+            by_subject[goal.reading] = math.sqrt(variances[0])
         spread = by_subject[goal.reading]
         spreads[name] = spread if math.isfinite(spread) else None
     return spreads

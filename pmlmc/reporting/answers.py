@@ -327,8 +327,8 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
         )
         others = ", or as near to another well," if len(wells) > 3 else ""
         parts.append(
-            f"The {wording.head} is infinite at a point well, so nodes within {within}{others} "
-            "do not count as the worst."
+            f"The map does not hold inside a well, so nodes within {within}{others} do not count "
+            "as the worst."
         )
     return " ".join(parts) or None
 

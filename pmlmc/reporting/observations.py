@@ -58,7 +58,7 @@ def _narrowing(estimates: Estimates, impact: Impact, wording: Wording) -> Table:
         )
     note = (
         "The spread of outcomes without and with the observations; for a map, its root mean square "
-        f"over the nodes. The first comes from a small run on level {impact.level}, so the "
+        f"over the domain. The first comes from a small run on level {impact.level}, so the "
         "percentage is rough. It can be negative, where the data move a quantity to larger values."
     )
     return Table.of("How far the observations narrow each answer", note, rows)

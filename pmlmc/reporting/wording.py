@@ -86,6 +86,7 @@ class Wording:
         by_first_word = {
             "pressure": self.head_unit,
             "drawdown": self.head_unit,
+            "capture": self.head_unit and "probability",
             "outflow": self.flow_unit,
             "travel": self.time_unit,
             "effective_conductivity": self.conductivity_unit,

@@ -147,6 +147,12 @@ class Field(Quantity):
         field.best_rate = Quantity.best_rate
         return field
 
+    def domain_mean(self, level: int, values: Floats) -> float:
+        """Return the mean of nodal values, in which each node counts by the size around it."""
+        field = copy(self)
+        field.norm = "l2"
+        return float(np.average(values, weights=field.make_metric(level).sum(axis=0)))
+
     def largest(self, level: int, values: Floats) -> float:
         """Return the largest of the values at the counted nodes."""
         return float(values[self.counted_nodes(level)].max())

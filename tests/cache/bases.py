@@ -268,7 +268,7 @@ TRAVEL = Base(
         "flow.porosity": [3, {"sand": 2, "silt": 3}],
         "flow.wells.*.name": ["renamed"],
         "flow.wells.*.radius": [20],
-        "flow.thickness": [3, {"sand": 2, "silt": 3}],
+        "flow.thickness": Given({"flow.porosity": 0.2}, [3, {"sand": 2, "silt": 3}]),
         "flow.boundaries.*.rate": Given({"flow.boundaries.*": {"rate": 1}}),
         f"{GOAL}.quantity.drawdown_at": Given({f"{GOAL}.quantity": {"drawdown_at": [300, 250]}}),
         "flow.wells.*.group": Given({"flow.wells.*": {"group": "pump", "rate": -1}}, ["spare"]),

@@ -18,7 +18,15 @@ PATH = Path(__file__).with_name("pinned.json")
 _CLOCKED = "cpu_seconds", "seconds_per_sample"
 # No estimate depends on these, and other tests check them.
 DIAGNOSTICS = {
-    *("rates", "node_error", "mean_error", "variance_error", "plain_mean", "plain_variance"),
+    *(
+        "rates",
+        "typical_deviation",
+        "node_error",
+        "mean_error",
+        "variance_error",
+        "plain_mean",
+        "plain_variance",
+    ),
     *("detail_mean", "coupled_mean", "difference_mean", "difference_variance"),
 }
 

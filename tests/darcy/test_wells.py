@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import pmlmc
@@ -43,13 +44,32 @@ def test_the_level_converges_to_thiems_at_second_order(element):
     assert errors[2] < errors[0] / 30
 
 
-def test_an_anisotropic_well_has_the_mean_of_its_ellipses_axes_as_its_radius():
-    site = square()
-    site["mesh"]["box"] = [[601000 - 2 * SIDE, 2500000], [601000 + 2 * SIDE, 2500000 + SIDE]]
-    site["flow"]["anisotropy"] = [16, 1]
-    found = estimate_of(LEVEL | {"method": "mc", "samples": 1, "level": 4}, **site)
-    exact = -800 * math.log(REACH / (RADIUS * (1 + 1 / 4) / 2)) / (2 * math.pi * 400)
-    assert found.value == pytest.approx(exact, rel=0.005)
+@pytest.mark.parametrize("element", ["linear", "crouzeix-raviart"])
+def test_an_anisotropic_well_has_the_mean_of_its_ellipses_axes_as_its_radius(element):
+    site = square(size=1000)
+    site["mesh"]["box"] = [[601000 - 5 * SIDE, 2500000], [601000 + 5 * SIDE, 2500000 + SIDE]]
+    site["flow"] |= {"anisotropy": [100, 1], "element": element}
+    found = estimate_of(LEVEL | {"method": "auto", "tolerance": 0.015}, **site)
+    exact = -800 * math.log(REACH / (RADIUS * (1 + 1 / 10) / 2)) / (2 * math.pi * 1000)
+    assert found.converged
+    assert found.value == pytest.approx(exact, abs=1.2 * found.rmse)
+
+
+def test_small_cells_at_wells_do_not_make_the_others_pass_for_resolved():
+    field = {"variance": 1, "correlation_length": 60, "modes": "all"}
+    places = [[600300 + 400 * i, 2500300 + 500 * j] for i in range(4) for j in range(3)]
+    plain = darcy_of(**square([], **field))
+    graded = darcy_of(**square([WELL | {"at": at} for at in places], **field))
+    assert graded.first_resolved_level >= plain.first_resolved_level - 1 >= 2
+
+
+def test_a_maps_typical_deviation_is_its_mean_over_the_area():
+    found = estimate_of({"samples": 8}, **uniform())
+    corners = found.points[found.cells][..., :2]
+    areas = abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+    mean = np.average(found.variance[found.cells].mean(axis=1), weights=areas)
+    assert found.typical_deviation**2 == pytest.approx(mean)
+    assert mean < found.variance.mean() / 10
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_triangles_keep_distinct_keys_among_five_million_nodes():
 def test_sizes_are_known_before_refining(given, block, tmp_path):
     document = Document(write_study(tmp_path / "study.yaml", mesh=given))
     settings = parse_settings(document, DarcySettings)
-    domain = read_domain(document, settings.mesh, settings.flow)[1]
+    domain = read_domain(document, settings)[1]
     built = refine(refine(block if "file" in given else box(*given["box"], [3, 1, 2])))
     assert (domain.nodes_on(3), domain.cells_on(3)) == (len(built.points), len(built.cells))
     assert domain.nodes_on(4) == len(built.points) + len(built.edges)

@@ -22,7 +22,7 @@ WET = AQUIFER + "flow: {boundaries: {river: {pressure: 1}}}\n"
         (
             "flow: {wells: [{at: [0.5, 0.5], rate: 1}]}\n"
             "estimates: {a: {samples: 9, quantity: {pressure_at: [0.5, 0.5]}}}",
-            "the pressure at a point well is infinite",
+            "this point is in a well",
         ),
         ("estimates: {a: {samples: [10.5]}}", "estimates.a.samples: must be a whole number"),
         ("estimates: {a: {method: mlcm, samples: 1}}", "did you mean 'mlmc'?"),

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Mask, Sparse
+from pmlmc.errors import PmlmcError
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy import forms
 from pmlmc.models.darcy.elements import Element
@@ -186,6 +187,9 @@ class Discretisation:
         """Return the factor on k along each axis, with shape (cells or 1, dimension)."""
         given = self.flow.anisotropy
         axes = range(self.mesh.dimension)
+        for factors in given.values() if isinstance(given, dict) else filter(None, [given]):
+            if len(factors) != len(axes):
+                raise PmlmcError(f"needs a factor for each of {len(axes)} axes, not {len(factors)}")
         if not isinstance(given, dict):
             return np.array([given or [1.0 for _ in axes]])
         by_axis = ({zone: factors[axis] for zone, factors in given.items()} for axis in axes)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import asdict
 
+import numpy as np
+
 from pmlmc.field.bands.spectrum import has_density
 from pmlmc.field.circulant.embedding import Embedding, Footprint
 from pmlmc.field.circulant.spectrum import CirculantEigenproblem
@@ -20,6 +22,7 @@ from pmlmc.study.document import Document
 
 _PLANNED_MODES = 1000  # what the cost model takes `variance_kept` to need
 _MOST_BOREHOLES_FOR_CELL_MEANS = 2000  # each job finds the eigenvectors of their covariance
+_OUTSIDE_THE_BULK = 0.2  # the share of the area that the smaller cells fill
 _LEAST_NUGGET = 1e-3  # a measurement whose error has a smaller share of the variance is exact
 
 
@@ -27,7 +30,7 @@ def with_mesh_box(study: DarcyStudy, mesh: Mesh) -> DarcyStudy:
     """Return the study with the box that circulant embedding covers, if it has `modes: all`.
 
     For a box or a unit shape, `mesh` is only one cell wide, so its cells are scaled to the real
-    size.
+    size. Where pmlmc has graded the mesh, the few large cells that fill most of it set the grid.
     """
     field = study.settings.field
     given = study.settings.mesh
@@ -35,7 +38,15 @@ def with_mesh_box(study: DarcyStudy, mesh: Mesh) -> DarcyStudy:
     if not field.is_whole or len(field.correlation_length or ()) not in (1, mesh.dimension):
         return study
     simplices = mesh.points[mesh.cells]
-    if not given.files and not any(well.radius for well in study.settings.flow.wells):
+    if given.gis or any(well.radius for well in study.settings.flow.wells):
+        order = np.argsort(mesh.volumes, kind="stable")
+        bulk = order[np.cumsum(mesh.volumes[order]) > _OUTSIDE_THE_BULK * mesh.volumes.sum()]
+        simplices = simplices[bulk]
+        cells = round(mesh.volumes.sum() / mesh.volumes[bulk].mean())
+        study = study.model_copy(
+            update={"domain": study.domain.model_copy(update={"grading": 1.0})}
+        )
+    elif not given.files:
         simplices = simplices / given.grid
         simplices *= (len(simplices) * math.prod(given.grid) / cells) ** (1 / mesh.dimension)
     boreholes = places_of(study.measurements, mesh)

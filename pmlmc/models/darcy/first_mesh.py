@@ -98,7 +98,8 @@ def with_grading(
             mesh.locate(well.at)
         with document.blame("flow", "wells", index, "radius"):
             check_radius(mesh, well)
-    mesh = graded_to_wells(mesh if settings.mesh.files else _generated(settings.mesh), flow)
+    with document.blame("flow", "anisotropy"):
+        mesh = graded_to_wells(mesh if settings.mesh.files else _generated(settings.mesh), flow)
     return mesh, _domain_of_mesh(mesh, domain.unit)
 
 

@@ -9,15 +9,21 @@ import numpy as np
 
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.mesh.mesh import Mesh
+from pmlmc.models.darcy.discretisation import Discretisation
+from pmlmc.models.darcy.elements import Linear
 from pmlmc.models.darcy.keys.flow import FlowSettings, Well
 
-_WALL_POINTS = 32
+# The head on a wall has only even harmonics, so an odd count integrates twice as many.
+_WALL_POINTS = 31
+_ANISOTROPIC_WALL_POINTS = 127
+_MOST_ANISOTROPY = 1000
 _SMALLEST_RADIUS = 1e-8  # of the domain's longest side
 
 
-def wall_of(well: Well) -> list[tuple[float, ...]]:
+def wall_of(well: Well, is_anisotropic: bool = False) -> list[tuple[float, ...]]:
     """Return evenly spaced points on a well's wall, in the user's coordinates."""
-    angles = 2 * np.pi * (np.arange(_WALL_POINTS) + 0.5) / _WALL_POINTS
+    count = _ANISOTROPIC_WALL_POINTS if is_anisotropic else _WALL_POINTS
+    angles = 2 * np.pi * np.arange(count) / count
     offsets = (well.radius or 0) * np.column_stack([np.cos(angles), np.sin(angles)])
     return list(map(tuple, (well.at + offsets).tolist()))
 
@@ -45,11 +51,28 @@ def graded_to_wells(mesh: Mesh, flow: FlowSettings) -> Mesh:
     """Return the mesh, graded towards each well that has a radius."""
     from pmlmc.mesh.grading import graded  # few studies need SciPy's trees
 
-    wells = [well for well in flow.wells if well.radius]
-    if not wells:
-        return mesh
-    centres = np.array([mesh.frame.from_user(well.at) for well in wells])
-    return graded(mesh, centres, np.array([well.radius for well in wells]))
+    alike: dict[tuple[float, ...], list[Well]] = {}
+    for well in flow.wells:
+        if well.radius:
+            alike.setdefault(stretch_at(mesh, flow, well), []).append(well)
+    for stretch, wells in sorted(alike.items()):
+        centres = np.array([mesh.frame.from_user(well.at) for well in wells])
+        mesh = graded(mesh, centres, np.array([well.radius for well in wells]), np.array(stretch))
+    return mesh
+
+
+def stretch_at(mesh: Mesh, flow: FlowSettings, well: Well) -> tuple[float, ...]:
+    """Return the factors on lengths along each axis that make the flow at a well isotropic."""
+    if not flow.anisotropy:
+        return 1.0, 1.0
+    cell, _ = mesh.nearest_cell(mesh.frame.from_user(well.at))
+    everywhere = Discretisation(Linear(mesh), flow).anisotropy
+    factors = np.broadcast_to(everywhere, mesh.centroids.shape)[cell]
+    if factors.max() > _MOST_ANISOTROPY * factors.min():
+        raise PmlmcError(
+            f"is above the limit of {_MOST_ANISOTROPY:,} to 1 at a well with a radius; lower it"
+        )
+    return tuple(np.sqrt(factors.max() / factors).tolist())
 
 
 def well_named(flow: FlowSettings, name: str) -> Well:

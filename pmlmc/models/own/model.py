@@ -110,6 +110,9 @@ class OutputField(Field):
             raise PmlmcError(f"'{self.label}' has no {self.norm} norm; use {norms[0]} or max")
         return self.model.ask_field_space(self.label, "metric", self.norm, level)
 
+    def domain_mean(self, level: int, values: Floats) -> float:
+        return float(values.mean())  # its space may have no l2 norm
+
     def geometry(self, level: int) -> tuple[Floats, Ints] | None:
         return self.model.ask_field_space(self.label, "mesh", level)
 

@@ -16,6 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from matplotlib.tri import Triangulation
 
 from pmlmc.arrays import Floats
+from pmlmc.mesh.simplices import signed_volumes
 from pmlmc.reporting.canvas import grid
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.wording import axis_label
@@ -74,7 +75,8 @@ class Plane:
         figure, rows = map_grid(scenes, len(layers))
         for column, layer in enumerate(layers):
             shown = [view.of(layer) for view in views]
-            scale = _colour_scale(np.concatenate([each.values for each in shown]), layer.values)
+            parts = [_by_area(view.scene, own) for view, own in zip(views, shown, strict=True)]
+            scale = _colour_scale(np.hstack(parts), layer.values)
             for row, scene, own in zip(rows, scenes, shown, strict=True):
                 _paint(row[column], scene, own, scale, with_bar=row is rows[0])
         return with_legend(figure)
@@ -128,14 +130,24 @@ class _Scale(NamedTuple):
     has_spike: bool
 
 
+def _by_area(scene: Scene, layer: Layer) -> Floats:
+    """Return a row of the layer's values and one of their areas, by cell or by cell's corner."""
+    areas = abs(signed_volumes(scene.points[scene.cells]))
+    if layer.on_cells:
+        return np.array([layer.values, areas])
+    return np.array([layer.values[scene.cells].ravel(), np.repeat(areas, 3)])
+
+
 def _colour_scale(shown: Floats, whole: Floats) -> _Scale:
     """Return a scale that suits the values `shown`, and reaches the extremes of the `whole` field.
 
     A spike, such as that at a well, gets one step of its own, so that the rest stays readable.
+    `shown` has a row of values and one of their areas, since most nodes may lie at that well.
     """
     least = whole.min()
     most = whole.max()
-    low, high = np.quantile(shown, [0.002, 0.998])
+    values, areas = shown
+    low, high = np.quantile(values, [0.002, 0.998], weights=areas, method="inverted_cdf")
     reach = _SPIKE * (high - low) or np.inf
     bottom = low if low - least > reach else least
     top = high if most - high > reach else most

@@ -35,7 +35,7 @@ class HeadInWell(Quantity):
 
     def __init__(self, model: Darcy, name: str) -> None:
         super().__init__(model, f"pressure in {name}")
-        wall = wall_of(well_named(model.flow, name))
+        wall = wall_of(well_named(model.flow, name), bool(model.flow.anisotropy))
         self._probes = [PressureAt(model, point) for point in wall]
 
     def make_reader(self, level: int, onto: int) -> Sparse:

@@ -69,7 +69,7 @@ def check_flow(document: Document, model: Darcy) -> None:
     with document.blame("flow", "thickness"):
         mesh.cell_values(flow.thickness or 1.0)
     with document.blame("flow", "anisotropy"):
-        _check_anisotropy(system)
+        _ = system.anisotropy  # which checks the factors, and looks their zones up
     for index, well in enumerate(flow.wells):
         with document.blame("flow", "wells", index, "at"):
             mesh.locate(well.at)
@@ -145,17 +145,6 @@ def _check_leaks(system: Discretisation, largest_mean: float) -> None:
             raise PmlmcError(
                 f"the conductance of '{name}' is so large that it fixes the pressure; leave it out"
             )
-
-
-def _check_anisotropy(system: Discretisation) -> None:
-    """Refuse a wrong number of factors, or a zone that the mesh does not have."""
-    given = system.flow.anisotropy
-    dimension = system.mesh.dimension
-    listed = given.values() if isinstance(given, dict) else [given or (1,) * dimension]
-    for factors in listed:
-        if len(factors) != dimension:
-            raise PmlmcError(f"needs a factor for each of {dimension} axes, not {len(factors)}")
-    _ = system.anisotropy  # which looks the zones up
 
 
 def check_quantities(document: Document, settings: DarcySettings, model: Darcy) -> None:
