@@ -36,7 +36,9 @@ def main(
     elif gis:
         from pmlmc.models.darcy.starter import drawn_study
 
-        text = drawn_study(gis, target)
+        text, notices = drawn_study(gis, target)
+        for notice in notices:
+            print(f"Notice: {notice}")
         with draft_of(target) as draft:
             draft.write_text(text, "utf-8")
         print(f"Wrote {target}. Fill in its `flow`. Next: pmlmc run {shlex.quote(str(target))}")

@@ -5,7 +5,8 @@ its cells into simplices (`splitting.py`), and checks that they fit together (`g
 study's own boundaries are then added (`boundaries.py`), and cells that only touch are separated
 (`connectivity.py`). An outer facet is one that belongs to only one cell.
 
-A GIS drawing starts at `mesh_drawing` in `meshing.py`, which needs the extra `gis`.
+A GIS drawing starts at `mesh_drawing` in `meshing.py`, which needs the extra `gis`. It is
+tidied first (`tidying.py`), by snapping (`curves.py`) that spares walls and slots (`narrows.py`).
 """
 
 from pmlmc.mesh.importing.convert import ImportedMesh, import_file

@@ -33,6 +33,16 @@ class Curve:
         """Return the curve as it is now."""
         return shapely.LineString(self.points)
 
+    def moved_beside(self, wells: Any) -> Any:
+        """Return the wells near which it has moved by over a quarter of their distance from it."""
+        shape = self.shape
+        moves = [
+            shapely.distance(shapely.get_point(shapely.shortest_line(one, wells), 0), other)
+            for one, other in ((self.drawn, shape), (shape, self.drawn))
+        ]
+        allowed = np.maximum(shapely.distance(self.drawn, wells) / 4, self.reach / 100)
+        return wells[np.maximum(*moves) > allowed]
+
     def move_onto(self, other: "Curve") -> float:
         """Move each vertex within reach onto the other curve.
 
@@ -111,6 +121,12 @@ def share_vertices(curves: list[Curve], wells: Floats, reach: float) -> None:
 def girth(ring: Any) -> float:
     """Return twice a ring's area over its length: a circle's radius, or a strip's width."""
     return 2 * shapely.Polygon(ring.coords).area / ring.length
+
+
+def place_of(shape: Any) -> str:
+    """Return a point of a shape, for a message."""
+    point = shape.point_on_surface()
+    return f"[{point.x:.8g}, {point.y:.8g}]"
 
 
 def _simplified(points: Floats, tolerance: float, wells: Any) -> Floats:

@@ -129,5 +129,5 @@ def _name_groups(mesh: Mesh, plan: Plan, rounding: float) -> None:
             plan.notices.append(f"'{name}' is no zone, since other polygons cover all of it.")
     middles = shapely.points(mesh.frame.to_user(mesh.points[mesh.edges].mean(axis=1)))
     for name in sorted(dict(plan.lines)):
-        whole = shapely.MultiLineString([line for each, line in plan.lines if each == name])
+        whole = shapely.GeometryCollection([line for each, line in plan.lines if each == name])
         mesh.boundaries[name] = mesh.edges[shapely.dwithin(whole, middles, rounding)]

@@ -47,8 +47,8 @@ tolerance: 0.2}}
 """
 
 
-def drawn_study(files: list[str], target: Path) -> str:
-    """Return the text of a study of this drawing, to be saved as `target`.
+def drawn_study(files: list[str], target: Path) -> tuple[str, list[str]]:
+    """Return the text of a study of this drawing, to be saved as `target`, and notices.
 
     If `pmlmc fit` has begun that file, the text starts with all that it holds.
     """
@@ -67,10 +67,11 @@ def drawn_study(files: list[str], target: Path) -> str:
     start = _GUESSES.format(unit=imported.unit or "m", length=2 * imported.size)
     if target.exists():
         start = read_text(target, limits.STUDY_BYTES).rstrip() + "\n"
-    return start + _SITE.format(
+    text = start + _SITE.format(
         gis=one_line(paths if len(paths) > 1 else paths[0]),
         size=imported.size,
         lines="\n".join(lines),
         zones=one_line(dict.fromkeys(mesh.zones, 0)),
         place=places[0] if len(places) == 1 else f"at: {mesh.describe_point(middle.round())}",
     )
+    return text, imported.notices

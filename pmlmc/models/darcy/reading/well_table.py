@@ -9,6 +9,7 @@ from pmlmc.models.darcy.keys.well_table import WellTableSettings
 from pmlmc.models.darcy.reading.site import axis_names, units_for_tables
 from pmlmc.readers.text import beside
 from pmlmc.readers.wells import WellKeys, read_wells
+from pmlmc.reporting.crs import unit_of
 from pmlmc.study.document import Document, KeyPath
 from pmlmc.study.measurements import path_or_block
 from pmlmc.study.settings import parse_settings
@@ -50,6 +51,11 @@ def with_wells_written_out(document: Document) -> tuple[Document, list[str]]:
         imported = read_mesh_file(folder, mesh, (), document.blame)
         axes = axis_names(imported.mesh)
         unit = imported.unit
+    elif mesh.gis:
+        with document.blame("mesh", "gis"):
+            from pmlmc.readers.drawing import read_drawing
+
+            unit = unit_of(read_drawing([beside(folder, each) for each in mesh.files]).crs)
     units = units_for_tables(document, settings.units, unit)
     is_plan = axes == "xy" and settings.view != "section"
     keys = WellKeys(**dict(settings.flow.wells))
