@@ -204,6 +204,127 @@ def test_meshing_is_quiet_and_the_same_in_threads(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize(
+    "pile",
+    [
+        box(500, 100, 500.4, 650),
+        box(500, 100, 500.02, 650),
+        Polygon([(500, 100), (500.3, 650), (499.7, 650)]),
+        LineString([(500, 100), (503, 300), (500, 650)]).buffer(0.2),
+    ],
+)
+def test_a_sheet_pile_cut_into_the_outline_holds_back_the_flow(load, pile):
+    added = 4 * 600 / math.pi * -math.log(math.sin(math.pi * 100 / 1200))  # by conformal mapping
+    study = load([("sand", WHOLE[1] - pile), *SIDES])
+    assert flow_of(study) == pytest.approx(600 * 10 / (1000 + added), rel=0.07)
+
+
+@pytest.mark.parametrize(
+    "features",
+    [
+        [WHOLE, ("wall", box(500, 0, 501, 600))],
+        [("sand", WHOLE[1] - box(500, 0, 501, 600)), ("wall", box(500, 0, 501, 600))],
+        [WHOLE, ("wall", box(500, 0, 501, 600) | box(501, 0, 540, 2))],
+    ],
+)
+def test_a_thin_wall_is_a_zone(load, features):
+    study = load([*features, *SIDES], field=zoned(sand=0, wall=-9))
+    assert flow_of(study) == pytest.approx(600 * 10 / (999 + math.e**9), rel=0.01)
+
+
+def test_a_wall_still_meets_an_outline_that_is_thinned(load):
+    x = np.linspace(0, 1000, 201)
+    dented = Polygon([*zip(x, np.sin(x * math.pi / 1000), strict=True), (1000, 600), (0, 600)])
+    features = [("sand", dented), ("wall", box(500, -9, 501, 609) & dented), *SIDES]
+    study = load(features, field=zoned(sand=0, wall=-9))
+    assert flow_of(study) == pytest.approx(600 * 10 / (999 + math.e**9), rel=0.01)
+
+
+def test_a_thin_hole_of_even_width_stays(load):
+    mesh = build_mesh(load([("sand", WHOLE[1] - box(500, 50, 500.5, 550)), *SIDES]))
+    assert mesh.volumes.sum() == pytest.approx(600_000 - 250)
+
+
+def test_snapping_moves_nothing_across_a_well(load):
+    def mesh_of(*features, well):
+        flow = {"boundaries": HEADS, "wells": [{"at": at(*well), "rate": -1}]}
+        return build_mesh(load([WHOLE, *SIDES, *features], flow=flow))
+
+    mesh = mesh_of(("clay", box(400, 4, 600, 400)), well=(500, 2))
+    assert mesh.points[mesh.cells[mesh.zones["clay"]], 1].min() == pytest.approx(4)
+    river = "river", LineString([(404, 150), (404, 450)])
+    mesh = mesh_of(("clay", box(400, 100, 600, 500)), river, well=(402, 300))
+    assert mesh.points[mesh.boundaries["river"], 0] == pytest.approx(404)
+
+
+def test_lines_that_snapping_joins_share_no_side(load):
+    rivers = [
+        ("main", LineString([(500, 0), (500, 600)])),
+        ("trib", LineString([(300, 100), (496, 292), (500, 300)])),
+        ("mouth", LineString([(700, 100), (996, 292), (1000, 300)])),
+    ]
+    heads = HEADS | {name: {"head": 15, "conductance": 1} for name, _ in rivers}
+    mesh = build_mesh(load([WHOLE, *SIDES, *rivers], flow={"boundaries": heads}))
+    for name, line in [*rivers, *SIDES]:
+        length = mesh.facet_sizes(mesh.boundaries[name]).sum()
+        assert length == pytest.approx(line.length, abs=1e-6 if line.length == 600 else 9)
+
+
+LAKE = box(440, 240, 560, 360)
+
+
+@pytest.mark.parametrize(
+    ("zone", "dry"),
+    [
+        (box(300, 100, 700, 500), 0),
+        (box(500, 0, 1000, 600), 0),
+        (LAKE, LAKE.area),
+        (box(440, 240, 500, 300), 3600),
+    ],
+)
+def test_only_a_zone_within_a_hole_fills_it(load, zone, dry):
+    mesh = build_mesh(load([("sand", WHOLE[1] - LAKE), ("gravel", zone), *SIDES]))
+    assert mesh.volumes.sum() == pytest.approx(600_000 - LAKE.area + dry)
+
+
+def test_a_river_that_ends_short_gets_a_notice(load):
+    study = load([WHOLE, *SIDES, ("river", LineString([(500, 6), (500, 600)]))])
+    assert "'river' ends 6 short of the outline, at [600500, 2500006]" in study.notices[0]
+
+
+def test_a_table_of_wells_is_converted_to_the_drawings_unit(load, tmp_path):
+    (tmp_path / "wells.csv").write_text("Well,Easting (m),Northing (m),Abstraction\nw,200,100,1\n")
+    flow = {"boundaries": HEADS, "wells": "wells.csv"}
+    study = load(SERIES, drawn={"crs": "EPSG:2227", "corner": [0, 0]}, flow=flow)
+    assert study.settings.flow.wells[0].at == pytest.approx((200 / 0.3048, 100 / 0.3048))
+
+
+def test_one_custom_system_may_be_written_in_two_ways(tmp_path):
+    crs = "+proj=tmerc +lon_0=10.5 +x_0=500000 +ellps=GRS80 +units=m"
+    files = write_drawing(tmp_path / "a.gpkg", [WHOLE], crs)
+    files += write_drawing(tmp_path / "b.shp", SIDES, crs)
+    assert len(read_drawing(list(map(Path, files))).lines) == 2
+
+
+@pytest.mark.parametrize("bad", [["600400", 2500000], [None, 2500000], [600400]])
+def test_a_hole_that_gdal_would_drop_is_refused(tmp_path, bad):
+    path = tmp_path / "site.geojson"
+    write_drawing(path, [("sand", WHOLE[1] - LAKE)])
+    content = json.loads(path.read_text())
+    content["features"][0]["geometry"]["coordinates"][1][1] = bad
+    path.write_text(json.dumps(content))
+    with pytest.raises(pmlmc.PmlmcError, match=r"sand.* has a coordinate that is missing"):
+        read_drawing([path])
+
+
+def test_init_prints_notices(tmp_path, capsys):
+    files = write_drawing(tmp_path / "site.gpkg", [WHOLE, ("west", WEST.offset_curve(1))])
+    init.main(str(tmp_path / "study.yaml"), None, gis=files)
+    assert "'west' is snapped" in capsys.readouterr().out
+
+
+SLOTTED = "sand", WHOLE[1] - box(500, 100, 500.4, 650)
+BULGE = LineString([(1000, 0), (1000, 200), (1006, 300), (1000, 400), (1000, 600)])
 BOW_TIE = Polygon([(0, 0), (1000, 600), (1000, 0), (0, 600)])
 DEGREES = [(name, shapely.transform(shape, lambda xy: xy / 1e5)) for name, shape in SERIES]
 
@@ -217,6 +338,19 @@ DEGREES = [(name, shapely.transform(shape, lambda xy: xy / 1e5)) for name, shape
         (SERIES, {"drawn": {"field": "id"}}, "field called `name`"),
         (DEGREES, {"drawn": {"crs": "EPSG:4326", "corner": [114, 22]}}, "'sand') is in longitude"),
         (SERIES, {"drawn": {"crs": "EPSG:3857"}}, "Web Mercator"),
+        (SERIES, {"drawn": {"crs": "EPSG:3395"}}, "Mercator"),
+        (SERIES, {"drawn": {"crs": "ESRI:102100"}, "file": "site.gpkg"}, "Mercator"),
+        (SERIES, {"drawn": {"crs": "EPSG:4283", "corner": [0, 0]}}, "is in longitude"),
+        ([*SERIES, ("clay", None)], {"file": "site.gpkg"}, "('clay') has no geometry"),
+        ([WHOLE, ("east", BULGE)], {}, "'east' runs beside the outline at [601006, 2500300]"),
+        ([SLOTTED, ("clay", box(400, 200, 600, 400)), *SIDES], {}, "'clay' covers the slot"),
+        ([("sand", WHOLE[1] - LAKE), ("clay", LAKE.buffer(9)), *SIDES], {}, "mostly in the hole"),
+        ([*SERIES, ("wall", box(500, 0, 500.001, 600))], {}, "too thin to mesh"),
+        (
+            [("a", box(0, 0, 398, 600)), SERIES[1], *SIDES],
+            {"flow": {"wells": [{"at": at(396, 300), "rate": -1}]}},
+            "'silt' and 'a' leave a gap at [600399",
+        ),
         (SIDES, {}, "has no polygon"),
         ([WHOLE], {}, "has no lines"),
         ([WHOLE, ("west", WEST.offset_curve(-8))], {}, "'west' runs beside the outline"),

@@ -42,7 +42,7 @@ def without_slivers(polygons: list[Feature], reach: float) -> tuple[list[Feature
 
 def gaps_in(shape: Any, reach: float) -> list[Any]:
     """Return the long gaps in a shape that are narrower than about twice the reach."""
-    closed = shape.buffer(reach).buffer(-1.05 * reach)  # a little more, since buffers are rough
+    closed = _there_and_back(shape, reach)
     return [gap for gap in shapely.get_parts(closed - shape) if gap.length > _LONG * reach]
 
 
@@ -52,14 +52,15 @@ def narrow_parts(polygons: list[Feature], reach: float) -> Iterator[tuple[int, A
     Refuse a smaller polygon that is drawn over an open slot, which it would bridge.
     """
     for index, (name, polygon) in enumerate(polygons):
-        opened = polygon.buffer(-reach / 2).buffer(1.05 * reach / 2)
+        opened = _there_and_back(polygon, -reach / 2)
         for arm in shapely.get_parts(polygon - opened):
             if arm.length > _LONG * reach and _is_even(arm):
                 yield index, _core(arm), True
         for slot in gaps_in(shapely.Polygon(polygon.exterior), reach):
-            near = [n for n, other in enumerate(polygons) if other.shape.intersects(_core(slot))]
+            core = _core(slot)
+            near = [n for n, other in enumerate(polygons) if other.shape.intersects(core)]
             if _is_even(slot) or not near:
-                yield index, _core(slot), False
+                yield index, core, False
             covers = [n for n in near if n > index and _is_over(polygons[n].shape, polygon, slot)]
             if near and near == covers:
                 cover = polygons[covers[0]]
@@ -67,6 +68,12 @@ def narrow_parts(polygons: list[Feature], reach: float) -> Iterator[tuple[int, A
                     f"'{cover.name}' covers the slot in '{name}' at {place_of(slot & cover.shape)}"
                     "; cut the slot out of both, or out of neither"
                 )
+
+
+def _there_and_back(shape: Any, distance: float) -> Any:
+    """Return a shape grown by a distance, and shrunk by enough more to cover a rough buffer."""
+    rough = shape.simplify(abs(distance) / 5)  # dense vertices make buffers slow
+    return rough.buffer(distance).buffer(-1.25 * distance)
 
 
 def _is_over(upper: Any, lower: Any, slot: Any) -> bool:

@@ -83,7 +83,7 @@ def _snapped(
         shapely.get_coordinates(wall.shape.boundary & other.shape.boundary.buffer(own))
         for wall, own in zip(features, reaches, strict=True)
         for other in features
-        if own < reach / 4 and other is not wall
+        if own < reach / 4 and other is not wall and other.shape.dwithin(wall.shape, own)
     ]
     spots = shapely.multipoints(np.vstack([wells, *feet]))
     polygons = [
@@ -186,7 +186,8 @@ def _check_line(line: Curve, domain: Any, reach: float) -> list[str]:
             )
         for part in shapely.get_parts(shapely.line_merge(outside & ring.buffer(width))):
             returns = shapely.dwithin(ring, shapely.get_point(part, [0, -1]), width / 100).all()
-            if part.length > (2 if returns else 4) * width:
+            strays = returns and (line.shape & ring).length > width  # unlike an oblique crossing
+            if part.length > (2 if strays else 7) * width:
                 raise PmlmcError(
                     f"line '{line.name}' runs beside the outline at {place_of(part)}, just outside "
                     "it; snap it to the outline, or delete that stretch"
