@@ -113,12 +113,8 @@ class Inputs:
         if is_job_process():
             return []
         name = wildcards.study
-        frozen = (
-            [studies.frozen_file(MODULE_STUDIES, listed_name(name))]
-            if self.studies.is_module
-            else []
-        )
-        return self._newer_than(self._stale(name), frozen)
+        frozen = studies.frozen_file(MODULE_STUDIES, listed_name(name))
+        return self._newer_than(self._stale(name), [frozen] if self.studies.is_module else [])
 
     def study_files(self, wildcards: Wildcards) -> Files:
         """List a module's study file and the files that it names so far."""

@@ -113,7 +113,7 @@ def report_files(keys: Keys) -> Files:
         name: (title, (own.folder / f"figures/{name}.png").read_bytes())
         for name, title in own.read(products.FIGURES)["titles"].items()
     }
-    warnings = _warnings(_estimates(own)) + sweep_warnings(_outcomes(keys))
+    warnings = _warnings(keys, _estimates(own))
     page = report_page(
         keys.study, keys.problem.wording, _tables(own), pictures, warnings, provenance(keys.study)
     )
@@ -138,15 +138,14 @@ def answers(keys: Keys) -> str:
     done = _estimates(own, stale)
     lines = []
     if own.is_current(products.TABLES, stale) and len(done) == len(own.estimates):
-        warnings = _warnings(done) + sweep_warnings(_outcomes(keys))
-        lines.append(summary(_tables(own), warnings))
+        lines.append(summary(_tables(own), _warnings(keys, done)))
     elif done:
         tables = {"answers": answers_table(done, keys.problem.wording)}
         is_prepared = all(map(Path.exists, keys.problem.stage_files(0)))
         assumptions = keys.problem.assumptions() if is_prepared else None
         if assumptions:
             tables["assumptions"] = assumptions
-        lines.append(summary(tables, _warnings(done)))
+        lines.append(summary(tables, _warnings(keys, done)))
     if own.is_current(products.REPORT, stale):
         lines.append(f"  Report: {own.folder / products.REPORT}")
     elif stale:
@@ -208,10 +207,10 @@ def _tables(own: Products) -> dict[str, Table]:
     return {name: Table(**table) for name, table in own.read(products.TABLES)["tables"].items()}
 
 
-def _warnings(estimates: Estimates) -> list[str]:
+def _warnings(keys: Keys, estimates: Estimates) -> list[str]:
     """Return each warning once, after the names of the estimates that it concerns."""
+    own = [(name, text) for name, estimate in estimates.items() for text in estimate["warnings"]]
     concerned: dict[str, list[str]] = {}
-    for name, estimate in estimates.items():
-        for warning in estimate["warnings"]:
-            concerned.setdefault(warning, []).append(name)
+    for name, text in *own, *sweep_warnings(_outcomes(keys)):
+        concerned.setdefault(text, []).append(name)
     return [f"{', '.join(names)}: {text}" for text, names in concerned.items()]

@@ -191,9 +191,9 @@ def source_files(path: Path) -> list[Path]:
     """Return a study file and the files that it names, which need not exist yet."""
     with suppress(PmlmcError):  # the job that reads the study says what is wrong
         whole = Document(path)
-        documents = (
-            [each for _, each in combinations(whole)] if whole.data.get("sweep") else [whole]
-        )
+        documents = [whole]
+        if whole.data.get("sweep"):
+            documents = [each for _, each in combinations(whole)]
         files = [path]
         for document in documents:
             files += [path.parent / Path(name).expanduser() for name in _names(document.data)]

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
+from matplotlib.transforms import offset_copy
 
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a user's name is not mathematics
@@ -27,7 +28,8 @@ STYLE: dict[Any, Any] = {
         color=["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
     ),
 }
-
+MARKERS = "osv^DP<>X*ph"  # more lines than these could not be told apart
+PANEL_WIDTH = 2.45  # in inches: with its margins, such a panel fills a journal's column
 
 # Margins of each panel, in inches. A layout engine would double the time that a figure takes.
 _LEFT = 0.9
@@ -89,6 +91,24 @@ def grid(
         rows.append([figure.add_axes(tuple(np.divide(place, 2 * whole))) for place in places])
         top = bottom - _BELOW
     return figure, rows
+
+
+def legend_below(figure: Figure, handles: list[Any], **look: Any) -> None:
+    """Add a legend below all that a figure has, and make the figure taller to hold it."""
+    height = figure.get_figheight()
+    legend = figure.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 1),
+        bbox_transform=offset_copy(figure.transFigure, figure, y=-height),  # inches from the top
+        **look,
+    )
+    legend.get_title().set_multialignment("center")
+    figure.set_figheight(height - legend.get_window_extent().y0 / figure.dpi)
+    shrink = height / figure.get_figheight()
+    for axes in figure.axes:
+        box = axes.get_position()
+        axes.set_position((box.x0, 1 - shrink * (1 - box.y0), box.width, shrink * box.height))
 
 
 def label(axes: Axes, x: str, y: str, logarithmic: str = "") -> None:

@@ -7,11 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pmlmc.reporting.answers import Estimates, statistic_of
-from pmlmc.reporting.canvas import label, panels
-from pmlmc.reporting.table import Table
+from pmlmc.reporting.canvas import MARKERS, label, panels
+from pmlmc.reporting.table import Row, Table
 from pmlmc.study.requests import METHODS, SPREADS
-
-_MARKERS = "osv^D"
 
 
 def eigenvalues(table: Table) -> Figure:
@@ -57,10 +55,10 @@ def distribution(quantiles: list[list[float]], what: str, estimates: Estimates) 
 def style_of(method: str) -> dict[str, Any]:
     """Return the colour and the marker that a method has in every chart."""
     index = METHODS.index(method)
-    return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 5}
+    return {"color": f"C{index}", "marker": MARKERS[index], "markersize": 5}
 
 
-def line(axes: Axes, rows: list[dict[str, Any]], x: str, y: str, **look: Any) -> None:
+def line(axes: Axes, rows: list[Row], x: str, y: str, **look: Any) -> None:
     """Plot column `y` against `x`, without zeros and blanks."""
     rows = [row for row in rows if row[y]]
     axes.plot([row[x] for row in rows], [row[y] for row in rows], **look)

@@ -7,26 +7,27 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
-from pmlmc.reporting.canvas import grid, label
+from pmlmc.reporting.canvas import grid, label, legend_below
 from pmlmc.reporting.charts import line, style_of
-from pmlmc.reporting.table import Table
+from pmlmc.reporting.table import Row, Table, grouped
 
 _DASHES = {"mc": ":", "mlmc": "-", "pmlmc": "--", "pmlmc-corrected": "-."}
+_PUBLISHED = "Published by Kim and Sim"
 
 
 def errors(table: Table) -> Figure:
     """Plot each method's error against its sample count, with a panel for each schedule."""
-    schedules = table.by("schedule")
+    schedules = grouped(table.rows, "schedule")
     has_published = any(row["published"] for row in table.rows)
     figure, all_axes = _column(len(schedules) + has_published, table)
-    for axes, schedule in zip(all_axes, schedules, strict=False):
-        for method, own in schedules[schedule].by("method").items():
-            line(axes, own.rows, "samples", "error", **_look(method) | {"linestyle": ""})
-            line(axes, own.rows, "samples", "predicted", **_look(method) | {"marker": "_"})
+    for axes, (schedule, rows) in zip(all_axes, schedules.items(), strict=False):
+        _plot_methods(axes, rows, "error", linestyle="")
+        _plot_methods(axes, rows, "predicted", marker="_")
         name = f"Schedule: {schedule}\n" if len(schedules) > 1 else ""
         _name(axes, f"{name}Marks are measured, lines predicted", "H1 error", "xy")
     if has_published:
-        _published(all_axes[-1], schedules[table.rows[0]["schedule"]], "H1 error", "xy")
+        _plot_methods(all_axes[-1], schedules[table.rows[0]["schedule"]], "published")
+        _name(all_axes[-1], _PUBLISHED, "H1 error", "xy")
     return figure
 
 
@@ -38,36 +39,36 @@ def times(table: Table) -> Figure:
     has_savings = "saving_percent" in table.columns
     has_published = any(row["published"] for row in table.rows)
     figure, all_axes = _column(1 + has_savings + has_published, table)
-    for method, own in table.by("method").items():
-        line(all_axes[0], own.rows, "samples", "cpu_seconds", **_look(method))
+    _plot_methods(all_axes[0], table.rows, "cpu_seconds")
     _name(all_axes[0], "Measured here", "CPU seconds")
     if has_savings:
         _savings(all_axes[1], table)
     if has_published:
-        _published(all_axes[-1], table, "CPU seconds")
+        _plot_methods(all_axes[-1], table.rows, "published")
+        _name(all_axes[-1], _PUBLISHED, "CPU seconds")
     return figure
 
 
 def _savings(axes: Axes, table: Table) -> None:
     """Plot the projected methods' savings with their intervals, beside any published ones."""
-    for method, own in table.by("method").items():
+    for method, rows in grouped(table.rows, "method").items():
         if method != "mlmc":
             columns = "samples", "saving_percent", "saving_error"
-            x, y, error = ([row[column] for row in own.rows] for column in columns)
+            x, y, error = ([row[column] for row in rows] for column in columns)
             axes.errorbar(x, y, error, capsize=2, **_look(method))
     title = "Saving over mlmc, with 95% intervals"
     if "published_saving_percent" in table.filled_columns():
-        rows = table.by("method")["pmlmc"].rows
+        rows = grouped(table.rows, "method")["pmlmc"]
         line(axes, rows, "samples", "published_saving_percent", color="k", marker="x", linestyle="")
         title += "\nCrosses are pmlmc's, as published"
     axes.axhline(0, color=style_of("mlmc")["color"], linewidth=1)
     _name(axes, title, "saving, in %", "x")
 
 
-def _published(axes: Axes, table: Table, what: str, logarithmic: str = "") -> None:
-    for method, own in table.by("method").items():
-        line(axes, own.rows, "samples", "published", **_look(method))
-    _name(axes, "Published by Kim and Sim", what, logarithmic)
+def _plot_methods(axes: Axes, rows: list[Row], column: str, **look: str) -> None:
+    """Plot a column against the sample count, with a line for each method."""
+    for method, own in grouped(rows, "method").items():
+        line(axes, own, "samples", column, **_look(method) | look)
 
 
 def _name(axes: Axes, title: str, what: str, logarithmic: str = "") -> None:
@@ -79,9 +80,10 @@ def _name(axes: Axes, title: str, what: str, logarithmic: str = "") -> None:
 
 def _column(count: int, table: Table) -> tuple[Figure, list[Axes]]:
     """Return a figure with `count` panels one below another, and a legend of the methods."""
-    figure, rows = grid(1, [1.7] * count, width=2.7, foot=0.45)
-    handles = [Line2D([], [], label=method, **_look(method)) for method in table.by("method")]
-    figure.legend(handles=handles, loc="lower center", ncols=2, handlelength=4)
+    figure, rows = grid(1, [1.7] * count, width=2.7)
+    methods = grouped(table.rows, "method")
+    handles = [Line2D([], [], label=method, **_look(method)) for method in methods]
+    legend_below(figure, handles, ncols=2, handlelength=4)
     return figure, [axes for (axes,) in rows]
 
 

@@ -7,6 +7,10 @@ from pmlmc.reporting.table import Table
 
 _WIDTH = 100
 _WIDE = "converged", "model_seconds", "samples"  # columns of `complexity` for the files alone
+_PREDICTED = (
+    "A predicted row has the cost that the tolerance needs, but the rmse of the smaller run that "
+    "the budget allowed."
+)
 _MOST_ROWS = 40  # of a sweep
 
 # The tables that are shown, and the column whose last value picks the rows.
@@ -26,10 +30,12 @@ def summary(tables: dict[str, Table], warnings: list[str]) -> str:
     for name, column in _SHOWN.items():
         table = tables.get(name)
         if table:
-            last = table.by(column)[table.rows[-1][column]]
+            rows = [row for row in table.rows if row[column] == table.rows[-1][column]]
+            last = replace(table, rows=rows)
             if name == "complexity":
-                last = replace(last, columns=[each for each in last.columns if each not in _WIDE])
-            parts.append(f"  {table.title}\n{last.as_text()}\n{_wrapped(table.note, 4)}")
+                columns = [each for each in last.columns if each not in _WIDE]
+                last = replace(last, columns=columns, note=_PREDICTED)
+            parts.append(f"  {last.title}\n{last.as_text()}\n{_wrapped(last.note, 4)}")
     notes = [tables["eigenvalues"].note] if "eigenvalues" in tables else []
     notes += [f"Warning: {text}" for text in warnings]
     return "\n\n".join([*parts, "\n".join(f"  {note}" for note in notes)])

@@ -2,20 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
 from pmlmc.reporting.answers import Estimates, unit_of_value
-from pmlmc.reporting.table import Table
+from pmlmc.reporting.table import Row, Table, grouped
 from pmlmc.reporting.wording import Wording
 from pmlmc.study.sweep import SEED, Values, file_name, folder_name
 
 _EXPERIMENTS = "error", "correction-time", "total-time", "theory", "complexity"
 _OF_AN_ESTIMATE = "value", "rmse", "converged", "cpu_seconds", "sampling_error", "projection_bias"
-
-Row = dict[str, Any]
+_FIGURES = re.compile(r"\d[\d.,e+-]*")
 
 
 class Outcome(NamedTuple):
@@ -48,14 +47,6 @@ def sweep_rows(outcomes: list[Outcome]) -> list[Row]:
     ]
 
 
-def grouped(rows: Iterable[Row], columns: list[str]) -> dict[tuple[Any, ...], list[Row]]:
-    """Return the rows that agree in these columns, by their values there."""
-    groups: dict[tuple[Any, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[column] for column in columns), []).append(row)
-    return groups
-
-
 def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
     """Return the table of all estimates, that of the seeds, and those of any experiments."""
     paths = list(outcomes[0].values)
@@ -69,8 +60,7 @@ def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
             "spread is the values' standard deviation, which only the sampling error should match. "
             "With 50 seeds, these two measurements are good to about 10%."
         )
-        groups = grouped(rows, shared).items()
-        seeds = [dict(zip(shared, key, strict=True)) | _over_seeds(own) for key, own in groups]
+        seeds = [_over_seeds(own, shared) for own in grouped(rows, *shared).values()]
         tables["seeds"] = Table.of("Stated and true errors", note, seeds)
     if rows:
         note = (
@@ -87,14 +77,15 @@ def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
     return tables
 
 
-def _over_seeds(rows: list[Row]) -> Row:
-    """Return the stated, the observed and the true error of one estimate's rows."""
+def _over_seeds(rows: list[Row], shared: list[str]) -> Row:
+    """Return the stated, the observed and the true error of rows that differ only in seed."""
     values = [row["value"] for row in rows]
     reference = rows[0]["reference"]
     has_values = None not in values
     has_truth = has_values and reference is not None
     verdicts = [row["converged"] for row in rows]
     return {
+        **{column: rows[0][column] for column in shared},
         "stated_error": _root_mean_square([row["rmse"] for row in rows]),
         "spread": stdev(values) if has_values and len(values) > 1 else None,
         "true_error": _root_mean_square([x - reference for x in values]) if has_truth else None,
@@ -108,16 +99,14 @@ def _root_mean_square(errors: list[Any]) -> float | None:
     return None if None in errors else math.sqrt(fmean(error**2 for error in errors))
 
 
-def sweep_warnings(outcomes: list[Outcome]) -> list[str]:
-    """Return each estimate's warnings. Of those that differ only in figures, one is given."""
-    alike: dict[tuple[str, str], list[tuple[Values, str]]] = {}
-    for outcome in outcomes:
-        for name, estimate in outcome.estimates.items():
-            for text in filter(None, [estimate["failure"], *estimate["warnings"]]):
-                words = re.sub(r"\d[\d.,e+-]*", "", text)
-                alike.setdefault((name, words), []).append((outcome.values, text))
-    warnings = []
-    for (name, _), ((values, text), *others) in alike.items():
+def sweep_warnings(outcomes: list[Outcome]) -> Iterator[tuple[str, str]]:
+    """Yield each warning with its estimate's name, but only one of those that differ in figures."""
+    rows = [
+        {"name": name, "values": outcome.values, "text": text, "words": _FIGURES.sub("", text)}
+        for outcome in outcomes
+        for name, estimate in outcome.estimates.items()
+        for text in filter(None, [estimate["failure"], *estimate["warnings"]])
+    ]
+    for first, *others in grouped(rows, "name", "words").values():
         more = f" and likewise in {len(others):,} more" if others else ""
-        warnings.append(f"{name}, in {folder_name(values)}{more}: {text}")
-    return warnings
+        yield first["name"], f"{first['text']} (in {folder_name(first['values'])}{more})"

@@ -1,36 +1,32 @@
 """The charts of a sweep: each estimate against each swept key."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
-from textwrap import wrap
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pmlmc.reporting.canvas import grid, label
+from pmlmc.reporting.canvas import MARKERS, PANEL_WIDTH, grid, label, legend_below
 from pmlmc.reporting.figures import Picture
-from pmlmc.reporting.sweep import Outcome, Row, figure_name, grouped, sweep_rows
+from pmlmc.reporting.sweep import Outcome, figure_name, sweep_rows
+from pmlmc.reporting.table import Row, grouped
 from pmlmc.reporting.wording import axis_label
 from pmlmc.study.sweep import SEED
 
-_WIDTH = 2.45  # in inches: with its margins, a panel fills a journal's column
-_LEGEND_LINE = 0.18
 _TICK_LETTERS = 30  # that fit along an axis
 _LEGEND_LETTERS = 52  # that fit below a panel
-_MARKERS = "osv^DP<>X*ph"  # more lines than these could not be told apart
 _WIDE = 8  # the ratio of the largest value to the smallest that calls for a logarithmic axis
 
 
 def sweep_figures(outcomes: list[Outcome]) -> Iterator[Picture]:
     """Yield a figure of each estimate against each key that takes several values."""
     paths = list(outcomes[0].values)
-    for (name,), rows in grouped(sweep_rows(outcomes), ["estimate"]).items():
-        varied = [path for path in paths if len(grouped(rows, [path])) > 1]
+    for name, rows in grouped(sweep_rows(outcomes), "estimate").items():
+        varied = [path for path in paths if len(grouped(rows, path)) > 1]
         for path in varied:
             others = [each for each in varied if each not in (path, SEED)]
             draw = partial(_against, rows, path, others)
@@ -47,28 +43,21 @@ def _against(rows: list[Row], path: str, others: list[str]) -> Figure:
     names = {"value": axis_label(f"value ± {error}", rows[0]["unit"])}
     if all(row["value"] is None for row in rows):
         names = {"error": error, "cpu_seconds": "CPU seconds"}
-    values = [value for (value,) in grouped(rows, [path])]
+    values = list(grouped(rows, path))
     has_words = any(isinstance(value, str | bool) for value in values)
     is_joined = not has_words and path != SEED
-    lines = grouped(rows, others)
-    labels = [" " + ", ".join(map(_text, key)) for key in lines]
-    letters = _LEGEND_LETTERS * len(names)
-    title = "\n".join(part for note in _notes(rows, path, others) for part in wrap(note, letters))
-    columns = max(letters // (max(map(len, labels)) + 8), 1)
-    keys = len(lines) if 1 < len(lines) <= len(_MARKERS) else 0
-    depth = math.ceil(keys / columns)
-    foot = _LEGEND_LINE * (depth + len(title.splitlines()) + 0.5 + has_words)
-    figure, (all_axes,) = grid(len(names), [2.0], _WIDTH, foot=foot)
+    lines = list(grouped(rows, *others).values()) if others else [rows]
+    figure, (all_axes,) = grid(len(names), [2.0], PANEL_WIDTH, foot=0.18 if has_words else 0)
     for axes, column in zip(all_axes, names, strict=True):
-        handles = []
-        for index, own in enumerate(lines.values()):
+        for index, own in enumerate(lines):
             # The points of one word or one seed are set side by side.
             shift = 0 if is_joined else ((index + 0.5) / len(lines) - 0.5) / 2
             points = {
                 (values.index(value) if has_words else value) + shift: seeds
-                for (value,), seeds in grouped(own, [path]).items()
+                for value, seeds in grouped(own, path).items()
             }
-            handles.append(_draw(axes, points, column, index, is_joined))
+            name = " " + ", ".join(_text(own[0][each]) for each in others)
+            _draw(axes, points, column, index, name, is_joined)
         if column == "value":
             for reference in {row["reference"] for row in rows} - {None}:
                 axes.axhline(reference, color="black", linestyle="--", linewidth=0.8)
@@ -78,22 +67,27 @@ def _against(rows: list[Row], path: str, others: list[str]) -> Figure:
             _show_numbers(axes, values)
         label(axes, path, names[column], "" if column == "value" else "y")
         axes.set_title(f"{rows[0]['estimate']:.36}", fontsize=9)
-    legend = figure.legend(
-        handles[:keys],
-        labels[:keys],
-        loc="lower center",
-        ncols=math.ceil(keys / depth) if keys else 1,
+    _explain(figure, _notes(rows, path, others))
+    return figure
+
+
+def _explain(figure: Figure, notes: Iterator[str]) -> None:
+    """Put the notes below a figure, and a key to its lines if they can be told apart."""
+    letters = _LEGEND_LETTERS * len(figure.axes)
+    handles, names = figure.axes[0].get_legend_handles_labels()
+    legend_below(
+        figure,
+        handles if 1 < len(handles) <= len(MARKERS) else [],
+        ncols=max(letters // (max(map(len, names)) + 8), 1),
         columnspacing=1,
-        title=title,
+        title="\n".join(fill(note, letters) for note in notes),
         title_fontsize=8,
     )
-    legend.get_title().set_multialignment("center")
-    return figure
 
 
 def _notes(rows: list[Row], path: str, others: list[str]) -> Iterator[str]:
     """Yield what the marks in a figure mean, and last the keys that tell its lines apart."""
-    if len(rows) > len(grouped(rows, [path, *others])):
+    if len(rows) > len(grouped(rows, path, *others)):
         yield "Markers: means over the seeds. Dots: single seeds"
     if any(row["converged"] is False for row in rows):
         yield "Hollow: not converged"
@@ -101,23 +95,20 @@ def _notes(rows: list[Row], path: str, others: list[str]) -> Iterator[str]:
         yield "Dashed: reference"
     if others:
         keys = ", ".join(each.rpartition(".")[2].replace("_", " ") for each in others)
-        yield (
-            f"By {keys}:"
-            if len(grouped(rows, others)) <= len(_MARKERS)
-            else f"A series for each {keys}"
-        )
+        has_a_key = len(grouped(rows, *others)) <= len(MARKERS)
+        yield f"By {keys}:" if has_a_key else f"A series for each {keys}"
 
 
 def _draw(
-    axes: Axes, points: dict[float, list[Row]], column: str, index: int, is_joined: bool
-) -> Line2D:
-    """Plot and return the line with this index. Each point is the mean of its seeds' rows."""
+    axes: Axes, points: dict[float, list[Row]], column: str, index: int, name: str, is_joined: bool
+) -> None:
+    """Plot the line with this index. Each point is the mean of its seeds' rows."""
     look: dict[str, Any] = {"color": f"C{index}", "linewidth": 0.8, "markersize": 4.5}
-    marker = _MARKERS[index % len(_MARKERS)]
+    marker = MARKERS[index % len(MARKERS)]
     x = np.array(sorted(points))
     groups = [points[place] for place in x]
     y = np.array([_mean(seeds, column) for seeds in groups])
-    (line,) = axes.plot(x, y, marker + ("-" if is_joined else ""), **look)
+    axes.plot(x, y, marker + ("-" if is_joined else ""), label=name, **look)
     if column == "value":
         axes.errorbar(x, y, [_mean(seeds, "error") for seeds in groups], fmt=",", capsize=2, **look)
     for place, seeds in points.items():
@@ -126,7 +117,6 @@ def _draw(
             axes.scatter(np.full(len(each), place), each, 4, look["color"], alpha=0.6, linewidth=0)
     short = [any(row["converged"] is False for row in seeds) for seeds in groups]
     axes.plot(x[short], y[short], marker, markerfacecolor="white", zorder=4, **look)
-    return line
 
 
 def _mean(rows: list[Row], column: str) -> float:
@@ -137,7 +127,7 @@ def _mean(rows: list[Row], column: str) -> float:
 def _show_words(axes: Axes, values: list[Any]) -> None:
     """Put words in a row along the x axis, each wrapped to its share of the room."""
     letters = max(_TICK_LETTERS * 3 // 2 // len(values), 3)
-    words = ["\n".join(wrap(_text(each), letters, max_lines=3, placeholder="…")) for each in values]
+    words = [fill(_text(each), letters, max_lines=3, placeholder="…") for each in values]
     axes.set_xticks(range(len(values)), words, fontsize=7)
     axes.set_xlim(-0.5, len(values) - 0.5)
 

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 from pmlmc.estimators.digits import rounded, two_digits
@@ -23,6 +24,8 @@ _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
 }
 _LATEX = str.maketrans(_ESCAPES)
 
+Row = dict[str, Any]
+
 
 @dataclass(frozen=True)
 class Table:
@@ -31,19 +34,12 @@ class Table:
     title: str
     note: str
     columns: list[str]
-    rows: list[dict[str, Any]]
+    rows: list[Row]
 
     @classmethod
-    def of(cls, title: str, note: str, rows: list[dict[str, Any]]) -> "Table":
+    def of(cls, title: str, note: str, rows: list[Row]) -> "Table":
         """Return a table whose columns are the keys of its first row."""
         return cls(title, note, list(rows[0]), rows)
-
-    def by(self, column: str) -> dict[Any, "Table"]:
-        """Return the part of the table for each value in a column, in order of appearance."""
-        parts: dict[Any, Table] = {}
-        for row in self.rows:
-            parts.setdefault(row[column], replace(self, rows=[])).rows.append(row)
-        return parts
 
     def is_text(self, column: str) -> bool:
         return any(isinstance(row.get(column), str) for row in self.rows)
@@ -97,7 +93,15 @@ class Table:
         return [list(map(self.heading, columns)), *cells]
 
 
-def shown(row: dict[str, Any], column: str) -> str:
+def grouped(rows: list[Row], *columns: str) -> dict[Any, list[Row]]:
+    """Return the rows by their value in a column, or by their values in several."""
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(itemgetter(*columns)(row), []).append(row)
+    return groups
+
+
+def shown(row: Row, column: str) -> str:
     """Return a row's cell as text for readers, with no more digits than its error allows.
 
     >>> [shown({"a": value}, "a") for value in (None, True, 12800, 0.0123456, 262352.0)]
@@ -124,7 +128,7 @@ def shown(row: dict[str, Any], column: str) -> str:
     return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
-def _error_of(row: dict[str, Any], column: str) -> float | None:
+def _error_of(row: Row, column: str) -> float | None:
     """Return the error of a row's cell, if the rest of the row tells it."""
     if column in ("value", "lower_95", "upper_95"):
         width = (row.get("upper_95") or 0) - (row.get("lower_95") or 0)

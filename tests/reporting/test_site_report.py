@@ -15,6 +15,7 @@ from pmlmc.reporting.answers import in_words
 from pmlmc.reporting.figures import FieldData, study_figures
 from pmlmc.reporting.geotiff import Raster, geotiff_writers
 from pmlmc.reporting.report import report_page
+from pmlmc.reporting.table import grouped
 from tests.darcy.test_site import BUSY, SMALL, UNIFORM, sloping_sides
 from tests.studies import aquifer, darcy_of, example, study_of
 
@@ -60,7 +61,7 @@ def test_a_quantity_has_one_standard_deviation_everywhere(site):
     _, _, estimates, tables = site
     own = [estimates[name]["outcomes"]["standard_deviation"] for name in ("gain", "dry")]
     assert abs(own[0] / own[1] - 1) > 0.02
-    rows = [*tables["estimates"].rows[:2], *tables["water-budget"].by("name")["right"].rows]
+    rows = [*tables["estimates"].rows[:2], *grouped(tables["water-budget"].rows, "name")["right"]]
     assert {row["standard_deviation"] for row in rows} == {own[1]}
     assert f"deviation of {own[1]:.2g} m³/d" in tables["answers"].rows[0]["spread_of_outcomes"]
 

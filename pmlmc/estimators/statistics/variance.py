@@ -99,9 +99,9 @@ class VarianceTerms(ScalarMeanTerms):
         return np.array([self.bounded(self._summed_variance())])
 
     def outcomes(self) -> dict[str, Any]:
-        if self.failure:
-            return super().outcomes()
         outcomes = super().outcomes()
+        if self.failure:
+            return outcomes
         if self.orders:  # quantiles are not extrapolated, and so might contradict the spread
             outcomes["quantiles"] = None
         return outcomes | {
