@@ -15,7 +15,6 @@ from pmlmc.estimators.statistics import terms_of
 from pmlmc.posterior.predictor import log_conductivities
 from pmlmc.posterior.records import Impact
 from pmlmc.problem.problem import Problem
-from pmlmc.problem.recording import MOMENTS
 from pmlmc.sampling.quantity import Field
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.source import LiveSource
@@ -102,18 +101,20 @@ def _spreads_before(problem: Problem, level: int, allowed: float) -> dict[str, f
     by_subject: dict[object, float] = {}
     for name, goal in problem.study.settings.estimates.items():
         if goal.reading not in by_subject:
-            is_field = problem.is_field(goal)
-            quantity = problem.of_the_state(goal) if is_field else problem.quantity(goal)
-            ensemble = problem.prior_ensemble(MOMENTS if is_field else problem.recording(goal))
-            if is_field:  # not every field is part of the plain state
-                ensemble = replace(ensemble, model=quantity.model)
+            if problem.is_field(goal):  # not every field is part of the plain state
+                quantity = problem.of_the_state(goal)
+                ensemble = replace(problem.prior_ensemble(), model=quantity.model)
+            else:
+                quantity = problem.quantity(goal)
+                ensemble = problem.prior_ensemble(problem.recording(goal))
             seconds = ensemble.model.seconds(Series("random", level))
             counts = {Term(level, "fine"): _count(10 * seconds, allowed)}
             terms = terms_of(LiveSource(ensemble), quantity, Request("mc"), counts)
             variances = terms.solution_variance()
+            variance = variances[0]
             if isinstance(quantity, Field):
-                variances = np.array([quantity.domain_mean(level, variances)])
-            by_subject[goal.reading] = math.sqrt(variances[0])
+                variance = quantity.domain_mean(level, variances)
+            by_subject[goal.reading] = math.sqrt(variance)
         spread = by_subject[goal.reading]
         spreads[name] = spread if math.isfinite(spread) else None
     return spreads

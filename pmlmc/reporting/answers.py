@@ -18,11 +18,10 @@ _MEASURES = {1: ("length", ""), 2: ("area", "²"), 3: ("volume", "³")}  # by th
 def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[str, Any]:
     """Return the row of the table `answers` for one of a study's estimates."""
     estimate = estimates[name]
+    sentences = _answer(estimate, wording), *_destinations(estimate), *_size(estimate, wording)
     row = {
         "estimate": name,
-        "answer": " ".join(
-            [_answer(estimate, wording), *_destinations(estimate), *_size(estimate, wording)]
-        ),
+        "answer": " ".join(sentences),
         "spread_of_outcomes": _spread(of_quantity(estimates, estimate["quantity"]), wording),
         "error_of_the_estimate": _error(estimate, wording),
     }

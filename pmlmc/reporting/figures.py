@@ -17,7 +17,7 @@ from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.observation_figures import crossplot, log_conductivity, misfit_map
 from pmlmc.reporting.table import Table
-from pmlmc.reporting.wording import Wording, axis_label
+from pmlmc.reporting.wording import Wording, axis_label, squared
 from pmlmc.study.study import Study
 
 _CHARTS = {
@@ -201,7 +201,7 @@ def _field_maps(
     ]
     yield "mean", f"the {what} and its spread", layers
     layers = [
-        spread("Spread of outcomes: variance", variance, unit=unit and f"{unit}²"),
+        spread("Spread of outcomes: variance", variance, unit=squared(unit)),
         error(arrays.get("node_error", errors), unit=unit),
     ]
     yield "variance", "the variance, and the error of the mean", layers

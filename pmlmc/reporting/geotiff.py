@@ -12,6 +12,7 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.reporting.answers import EstimateJson, Estimates
 from pmlmc.reporting.crs import geotiff_options, read_crs
 from pmlmc.reporting.figures import FieldData, Maps
+from pmlmc.reporting.wording import squared
 
 _FEWEST_PIXELS = 256  # along the longer side
 _MOST_PIXELS = 4096
@@ -173,7 +174,7 @@ def geotiff_writers(
     maps += painter.other_maps(estimates)
     units = dict.fromkeys(("probability", "probability_error", "dry_probability"), "") | {
         "conductivity": wording.conductivity_unit,
-        "variance": wording.head_unit and f"{wording.head_unit}²",
+        "variance": squared(wording.head_unit),
     }
     words = {"pressure": wording.head, "conductivity": wording.conductivity}
 
@@ -214,10 +215,10 @@ def geotiff_writers(
 
 
 def _arrays_to_map(data: FieldData, estimate: EstimateJson) -> FieldData:
-    """Return a field's arrays with the standard deviation added, or only a zone's chance."""
+    """Return the arrays of a field's estimate that get a GeoTIFF."""
     if "zone" in estimate:
         names = "probability", "probability_error"
         return data._replace(arrays={name: data.arrays[name] for name in names})
-    deviation = {"standard_deviation": np.sqrt(data.arrays["variance"])}
-    arrays = {name: array for name, array in data.arrays.items() if name != "node_error"}
-    return data._replace(arrays=arrays | deviation)
+    arrays = data.arrays | {"standard_deviation": np.sqrt(data.arrays["variance"])}
+    arrays.pop("node_error", None)
+    return data._replace(arrays=arrays)

@@ -29,6 +29,7 @@ METHODS = ("mc", "mlmc", "pmlmc", "pmlmc-corrected", "auto")
 PROJECTED_METHODS = ("pmlmc", "pmlmc-corrected")
 SAMPLINGS = ("random", "sobol")
 SPREADS = ("variance", "standard_deviation")
+HEAD_MAPS = ("pressure", "head", "drawdown")
 
 Method = Annotated[str, BeforeValidator(one_of(*METHODS))]
 Sampling = Annotated[str, BeforeValidator(one_of(*SAMPLINGS))]
@@ -166,7 +167,7 @@ class Goal(Section):
     @property
     def is_map(self) -> bool:
         """Tell whether the quantity is one of pmlmc's own fields. An own model knows its fields."""
-        return self.subject[0] in ("pressure", "drawdown", "capture")
+        return self.subject[0] in (*HEAD_MAPS, "capture")
 
     @property
     def within(self) -> float | None:
@@ -197,7 +198,7 @@ class Goal(Section):
         """Return l2 as the norm of a map of probability, and Sobol' points for `auto`."""
         defaults = {}
         quantity = given.get("quantity")
-        is_field = quantity in (None, "pressure", "head", "drawdown")
+        is_field = quantity in (None, *HEAD_MAPS)
         is_capture = isinstance(quantity, dict) and quantity.get("capture")
         if is_capture or (is_field and given.get("statistic", "mean") != "mean"):
             defaults["norm"] = "l2"

@@ -16,6 +16,7 @@ from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.elements import Linear
 from pmlmc.models.darcy.forms import inner_product
 from pmlmc.models.darcy.model import Darcy
+from pmlmc.models.darcy.quantities.pressure import MeshField
 from pmlmc.models.darcy.travel.model import Travel
 from pmlmc.models.darcy.travel.outlets import first_well_outlet, outlets_named
 from pmlmc.models.darcy.travel.tracker import Arrivals, Tracker, node_starts
@@ -80,11 +81,12 @@ class Capture(Travel):
 
     def _with_size(self, level: int) -> Callable[[Floats], Floats]:
         """Return a function that appends the zones' sizes to a batch of their nodes."""
-        sizes = _node_sizes(self.model.mesh(level))[None]
-        return lambda zones: np.concatenate([zones, sizes @ zones], axis=1)
+        mesh = self.model.mesh(level)
+        sizes = inner_product(mesh, "l2").sum(axis=0) * mesh.volumes.sum()  # around each node
+        return lambda zones: np.concatenate([zones, sizes[None] @ zones], axis=1)
 
 
-class CaptureMap(Zone):
+class CaptureMap(Zone, MeshField):
     """The nodes of a state of `Capture`, whose mean is the chance of capture."""
 
     model: Capture
@@ -95,18 +97,9 @@ class CaptureMap(Zone):
             label += f" within {model.within:.10g}"
         super().__init__(model, label, norm)
         self.is_never_empty = model.has_a_well
-        self._mesh = model.model.mesh
 
-    def make_metric(self, level: int) -> Sparse:
-        return inner_product(self._mesh(level), str(self.norm))
-
-    def geometry(self, level: int) -> tuple[Floats, Ints]:
-        mesh = self._mesh(level)
-        return mesh.frame.to_space(mesh.points), mesh.cells
-
-    def coordinates(self, level: int, node: int) -> list[float]:
-        mesh = self._mesh(level)
-        return mesh.frame.to_user(mesh.points[node]).tolist()
+    def mesh(self, level: int) -> Mesh:
+        return self.model.model.mesh(level)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,28 +111,24 @@ class CaptureEstimate(Estimate):
 
 def with_zone(estimate: Estimate, source: Source, terms: Terms) -> CaptureEstimate:
     """Return a capture map's estimate with the mean size of the zone, from the same samples."""
-    model = terms.quantity.model
-    assert isinstance(model, Capture)
+    field = terms.quantity
+    assert isinstance(field, CaptureMap)
+    model = field.model
     request = replace(terms.request, statistic=None)
     sizes = terms_of(source, Entry(model, "size", -1), request, terms.counts)
-    mesh = model.model.mesh(1)
+    mesh = field.mesh(1)
     size = max(sizes.value(), 0.0)
+    share = size / float(mesh.volumes.sum())
     # The stated sampling error allows for unseen outcomes anywhere, so this takes the nodes' own.
-    squares = _node_sizes(model.model.mesh(terms.finest)) @ terms.node_variances()
+    variance = field.domain_mean(terms.finest, terms.node_variances())
     bias = math.nan if estimate.norm == "max" else errors_of(terms)["discretisation_bias"]
-    squares += bias**2 * mesh.volumes.sum()
     zone = {
         "destinations": model.names,
         "within": model.within,
         "dimension": mesh.dimension,
         "size": size,
         "size_error": finite_or_none(errors_of(sizes)["rmse"]),
-        "share": size / float(mesh.volumes.sum()),
-        "error": finite_or_none(math.sqrt(squares / size)) if size else None,
+        "share": share,
+        "error": finite_or_none(math.sqrt((variance + bias**2) / share)) if share else None,
     }
     return CaptureEstimate(**vars(replace(estimate, statistic="mean")), zone=zone)
-
-
-def _node_sizes(mesh: Mesh) -> Floats:
-    """Return the length, area or volume that belongs to each node."""
-    return inner_product(mesh, "l2").sum(axis=0) * mesh.volumes.sum()

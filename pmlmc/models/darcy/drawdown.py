@@ -39,7 +39,7 @@ def drawdown_of(model: Darcy, goal: Goal) -> Quantity:
     return quantity
 
 
-def check_drawdown(flow: FlowSettings, point: tuple[float, ...] | None) -> None:
+def check_drawdown(flow: FlowSettings, point: tuple[float, ...] = ()) -> None:
     """Refuse a drawdown that no well causes, or one at a `point` where it is infinite."""
     sides = (flow.boundaries or {}).values()
     if not any(well.rate for well in flow.wells) and not any(side.rate for side in sides):

@@ -116,7 +116,7 @@ def _domain_of_settings(settings: MeshSettings) -> Domain:
 
 
 def _domain_of_mesh(mesh: Mesh, unit: str) -> Domain:
-    """Return the sizes and the digest of a mesh that was read from a file."""
+    """Return the sizes and the digest of a mesh that was read or graded."""
     solid = mesh.dimension == 3
     volumes = np.sort(mesh.volumes)
     bulk = volumes[np.searchsorted(np.cumsum(volumes), volumes.sum() / 2)]

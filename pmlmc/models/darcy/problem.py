@@ -26,11 +26,7 @@ from pmlmc.models.darcy.overshoot import overshoot_warnings
 from pmlmc.models.darcy.preprocessor import Preprocessor
 from pmlmc.models.darcy.quantities import QUANTITIES, recorded
 from pmlmc.models.darcy.quantities.outflow import Outflow
-from pmlmc.models.darcy.quantities.pressure import (
-    Pressure,
-    PressureAt,
-    PressureOver,
-)
+from pmlmc.models.darcy.quantities.pressure import Pressure, PressureAt, PressureOver
 from pmlmc.models.darcy.quantities.well import head_in
 from pmlmc.models.darcy.realisations import realisations
 from pmlmc.models.darcy.report.tables import darcy_tables
@@ -133,6 +129,7 @@ class DarcyProblem(Problem):
         return self.model.with_flow(drawdown_flow(self.model.flow))
 
     def _model_of(self, recording: Recording) -> Model:
+        """Build a recording's model. The means of all drawdowns, even at points, share one."""
         return self._drawdown if recording == DRAWDOWNS else super()._model_of(recording)
 
     def _variant(self, goal: Goal) -> "DarcyProblem":
@@ -188,15 +185,14 @@ class DarcyProblem(Problem):
         return replace(request, statistic=Statistic("above", 0.5)) if _is_capture(goal) else request
 
     def kept_recording(self, goal: Goal) -> Recording:
-        if _is_travel(goal):  # the porosity goes in this key, since the samples' key leaves it out
-            outlets = outlets_named(self.model.flow, goal.destinations)
-            return Recording.of(
-                *goal.subject, self.model.flow.pore_key, VERSIONS["tracking"], *outlets
-            )
-        kind, name = goal.subject
-        if kind == "head_in" and not self.model.flow.is_rim(name):
-            well = well_named(self.model.flow, name)  # the samples' key leaves out its name
-            return Recording.of("head_in", well.at, well.radius)
+        flow = self.model.flow
+        match goal.subject:
+            case "travel_time", _:  # the samples' key leaves out the porosity
+                outlets = outlets_named(flow, goal.destinations)
+                return Recording.of(*goal.subject, flow.pore_key, VERSIONS["tracking"], *outlets)
+            case "head_in", name if not flow.is_rim(name):  # it leaves out a well's name too
+                well = well_named(flow, name)
+                return Recording.of("head_in", well.at, well.radius)
         if goal.subject[0] in RECORDED and not _is_sum(goal):
             return SCALARS
         return Recording.of(*goal.subject)
@@ -229,19 +225,20 @@ class DarcyProblem(Problem):
         variant = self._variant(goal)
         if variant is not self:
             return variant.recording(goal)._replace(variant=_CELL_MEANS)
-        if _is_capture(goal):
-            outlets = outlets_named(self.model.flow, goal.subject[1])
-            limit = (goal.within, self.model.flow.pore_key) if goal.within else ()
-            return Recording.of("capture", VERSIONS["tracking"], outlets, *limit)
-        if isinstance(goal, SharesGoal):
-            groups = (each.outlets for each in destinations_of(self.model.flow))
-            return Recording.of(*goal.subject, VERSIONS["tracking"], *groups)
+        flow = self.model.flow
+        kind, argument = goal.subject
+        if kind == "capture":
+            limit = (goal.within, flow.pore_key) if goal.within else ()
+            return Recording.of(kind, VERSIONS["tracking"], outlets_named(flow, argument), *limit)
+        if kind == "path_end":
+            groups = (each.outlets for each in destinations_of(flow))
+            return Recording.of(kind, argument, VERSIONS["tracking"], *groups)
         if is_drawdown(goal):
             recording = super().recording(goal)
             return DRAWDOWNS if recording == MOMENTS else recording
-        if self._has_cell_means and goal.subject[0] in RECORDED:
+        if self._has_cell_means and kind in RECORDED:
             return self.kept_recording(goal)  # every node's moments would cost more than the rest
-        if goal.subject[0] in ("pressure", "pressure_at", *RECORDED) and not _is_sum(goal):
+        if kind in ("pressure", "pressure_at", *RECORDED) and not _is_sum(goal):
             return super().recording(goal)
         return self.kept_recording(goal)
 

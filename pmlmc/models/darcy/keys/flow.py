@@ -105,9 +105,15 @@ class FlowSettings(Section):
     thickness: PositiveByZone | None = None
 
     def check(self) -> None:
-        given = self.porosity.values() if isinstance(self.porosity, dict) else [self.porosity or 0]
-        if self.thickness and max(given, default=0) > 1:
+        if self.thickness and self.largest_porosity > 1:
             raise InvalidKey("porosity", "is above 1; with `thickness`, give the porosity alone")
+
+    @property
+    def largest_porosity(self) -> float:
+        """Return the largest porosity of any zone, or 0 if none is given."""
+        if isinstance(self.porosity, dict):
+            return max(self.porosity.values(), default=0)
+        return self.porosity or 0
 
     @property
     def pore_key(self) -> Any:

@@ -1,5 +1,6 @@
 """The pressure, as a field, at a point and averaged over a region."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cache, partial
 
@@ -21,7 +22,26 @@ _WIDEST_WELL_RADIUS = 0.1  # of the domain's longest side
 _SLIVER = 1e-9  # a smaller share of a box lies in the domain only by rounding
 
 
-class Pressure(Field):
+class MeshField(Field):
+    """A field with a value at each node of a mesh, which gives it its norm and its places."""
+
+    @abstractmethod
+    def mesh(self, level: int) -> Mesh:
+        """Return the mesh on whose nodes the field is held."""
+
+    def make_metric(self, level: int) -> Sparse:
+        return inner_product(self.mesh(level), str(self.norm))
+
+    def geometry(self, level: int) -> tuple[Floats, Ints]:
+        mesh = self.mesh(level)
+        return mesh.frame.to_space(mesh.points), mesh.cells
+
+    def coordinates(self, level: int, node: int) -> list[float]:
+        mesh = self.mesh(level)
+        return mesh.frame.to_user(mesh.points[node]).tolist()
+
+
+class Pressure(MeshField):
     """The pressure at every node, with errors measured in the given norm."""
 
     model: Darcy
@@ -30,19 +50,11 @@ class Pressure(Field):
         super().__init__(model, "pressure", norm)
         self._counted_nodes = cache(self._find_counted_nodes)
 
+    def mesh(self, level: int) -> Mesh:
+        return self.model.element(level).carrier
+
     def place(self, level: int) -> slice:
-        return slice(0, len(self.model.element(level).carrier.points))
-
-    def make_metric(self, level: int) -> Sparse:
-        return inner_product(self.model.element(level).carrier, str(self.norm))
-
-    def geometry(self, level: int) -> tuple[Floats, Ints]:
-        carrier = self.model.element(level).carrier
-        return carrier.frame.to_space(carrier.points), carrier.cells
-
-    def coordinates(self, level: int, node: int) -> list[float]:
-        carrier = self.model.element(level).carrier
-        return list(map(float, carrier.frame.to_user(carrier.points[node])))
+        return slice(0, len(self.mesh(level).points))
 
     def excluded_regions(self) -> list[Ball]:
         """Return a ball around each point well, where the head is infinite.
@@ -62,7 +74,7 @@ class Pressure(Field):
 
     def _find_counted_nodes(self, level: int) -> Mask:
         """Return a mask of the nodes outside the excluded regions, or of all if there are none."""
-        carrier = self.model.element(level).carrier
+        carrier = self.mesh(level)
         counted = np.ones(len(carrier.points), bool)
         for at, radius in self.excluded_regions():
             counted &= np.linalg.norm(carrier.points - carrier.frame.from_user(at), axis=1) > radius

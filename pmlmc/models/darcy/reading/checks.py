@@ -9,7 +9,7 @@ from pmlmc import limits
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.mesh.mesh import Mesh
 from pmlmc.models.darcy.discretisation import Discretisation
-from pmlmc.models.darcy.drawdown import check_drawdown, is_drawdown
+from pmlmc.models.darcy.drawdown import check_drawdown
 from pmlmc.models.darcy.elements import ELEMENTS
 from pmlmc.models.darcy.head_profile import position_along
 from pmlmc.models.darcy.keys.flow import HeadProfile
@@ -21,7 +21,7 @@ from pmlmc.models.darcy.scalars import OF_FLOW_CELL, RECORDED
 from pmlmc.models.darcy.study import DarcySettings, DarcyStudy
 from pmlmc.models.darcy.travel.destinations import check_destinations
 from pmlmc.study.document import Document
-from pmlmc.study.requests import PROJECTED_METHODS, Goal, QuantityAt
+from pmlmc.study.requests import HEAD_MAPS, PROJECTED_METHODS, Goal, QuantityAt
 from pmlmc.study.values import one_or_list
 
 _TIGHTEST_LEAK = 1e7  # conductance * size / k: beyond it, rounding shows in the outflow
@@ -165,8 +165,6 @@ def check_quantities(document: Document, settings: DarcySettings, model: Darcy) 
 def _check_quantity(model: Darcy, goal: Goal) -> None:
     """Refuse a quantity that is unknown, or whose point or boundary does not suit the mesh."""
     system = model.system(1)
-    if is_drawdown(goal):
-        check_drawdown(model.flow, goal.subject[1])
     match goal.subject:
         case "output", _:
             raise PmlmcError("`output` names a result of an own `model`, and this study has none")
@@ -178,7 +176,10 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                 )
         case "head_in", name:
             head_in(model, name)
+        case "drawdown", _:
+            check_drawdown(model.flow)
         case "drawdown_at", point:
+            check_drawdown(model.flow, point)
             system.mesh.locate(point)
         case "pressure_over", region:
             corner_integrals(system.mesh, region)
@@ -204,9 +205,8 @@ def _check_quantity(model: Darcy, goal: Goal) -> None:
                         f"'{first}' and '{second}' overlap, so their water would count twice; "
                         "list only one"
                     )
-        case name, _ if name not in ("pressure", "drawdown", *QUANTITIES):
-            maps = "pressure", "head", "drawdown"
-            known = *maps, *QUANTITIES, *QuantityAt.kinds(), "head_at", "head_over"
+        case name, _ if name not in ("pressure", *QUANTITIES):
+            known = *HEAD_MAPS, *QUANTITIES, *QuantityAt.kinds(), "head_at", "head_over"
             raise PmlmcError(f"unknown value '{name}'; {suggest(name, known, 'values')}")
         case name, _ if name in OF_FLOW_CELL and name not in model.scalars:
             raise PmlmcError(

@@ -94,9 +94,7 @@ def why_scale_matters(settings: DarcySettings, is_plan: bool) -> str | None:
         "has recharge": settings.flow.source,
         "has an inflow or a conductance": any(side.inflow or side.conductance for side in sides),
         "has a well with a radius": any(well.radius for well in settings.flow.wells),
-        "asks for a capture zone within a time": any(
-            goal.within for goal in settings.goals().values()
-        ),
+        "asks for a capture zone within a time": any(goal.within for goal in goals),
         "asks for a travel time": any(goal.subject[0] == "travel_time" for goal in goals),
     }
     return next(filter(obstacles.get, obstacles), None)
@@ -104,9 +102,7 @@ def why_scale_matters(settings: DarcySettings, is_plan: bool) -> str | None:
 
 def _porosity_notices(flow: FlowSettings) -> list[str]:
     """Return a notice if a plan view's `porosity` is so small that it may lack the thickness."""
-    porosity = flow.porosity
-    values = porosity.values() if isinstance(porosity, dict) else [porosity]
-    if porosity is None or flow.thickness or max(filter(None, values)) >= 1:
+    if flow.thickness or not 0 < flow.largest_porosity < 1:
         return []
     return [
         "In plan view `flow.porosity` is the porosity times the saturated thickness. If yours is "
