@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
@@ -73,7 +72,9 @@ def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
         if own:
             _, first = own[0]
             rows = [values | row for values, table in own for row in table.rows]
-            tables[name] = replace(first, columns=paths + first.columns, rows=rows)
+            is_shared = all(table.note == first.note for _, table in own)
+            note = first.note if is_shared else "Each combination's own report has its notes."
+            tables[name] = Table(first.title, note, paths + first.columns, rows)
     return tables
 
 

@@ -121,7 +121,8 @@ def test_a_drawdown_is_conditioned_on_the_pumped_heads(tmp_path):
     spread = THIEM * stats.lognorm.std(0.5)
     before = impact_of(problem_of(study)).spreads
     assert before["point"] == pytest.approx(spread, rel=0.15)
-    assert before["map"] == pytest.approx(spread * 2 / math.sqrt(3), rel=0.15)
+    # The mean of ln(R / r)^2 over a disc is 1/2, and the probe lies at R / 10.
+    assert before["map"] == pytest.approx(spread * math.sqrt(0.5) / math.log(10), rel=0.15)
 
 
 def test_mean_drawdowns_share_samples_that_are_not_the_heads(tmp_path):

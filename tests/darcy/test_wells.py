@@ -52,7 +52,7 @@ def test_an_anisotropic_well_has_the_mean_of_its_ellipses_axes_as_its_radius(ele
     found = estimate_of(LEVEL | {"method": "auto", "tolerance": 0.015}, **site)
     exact = -800 * math.log(REACH / (RADIUS * (1 + 1 / 10) / 2)) / (2 * math.pi * 1000)
     assert found.converged
-    assert found.value == pytest.approx(exact, abs=1.2 * found.rmse)
+    assert found.value == pytest.approx(exact, abs=found.tolerance)
 
 
 def test_small_cells_at_wells_do_not_make_the_others_pass_for_resolved():

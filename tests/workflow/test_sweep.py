@@ -66,6 +66,7 @@ def test_the_rows_are_exactly_those_of_the_studies_run_one_by_one(swept):
     ]
     assert run.jobs["solve_eigenpairs"] == run.jobs["build_mesh"] == run.jobs["write_report"] == 1
     assert not solved_twice(folder)
+    assert run.output.count("Warning: k, map: The modes keep only") == 1
 
 
 def test_the_seeds_table_sets_the_stated_error_beside_the_true_one(swept):
