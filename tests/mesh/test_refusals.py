@@ -1,7 +1,10 @@
+import warnings
+
 import meshio
 import numpy as np
 import pytest
 
+from pmlmc.readers.meshes.parsing import parse_numbers
 from tests.studies import DATA
 
 AQUIFER = "mesh: {file: aquifer.msh}\n"
@@ -30,3 +33,13 @@ def test_a_truncated_mesh(refusal, tmp_path, kept):
     content = (DATA / "aquifer.msh").read_bytes()
     (tmp_path / "aquifer.msh").write_bytes(content[: int(kept * len(content))])
     assert "aquifer.msh: " in refusal(WET)
+
+
+def test_parsing_numbers_turns_no_other_warning_into_an_error(monkeypatch):
+    def parse(*_, **__):
+        warnings.warn("as another thread may", DeprecationWarning, stacklevel=1)
+        return np.ones(1)
+
+    monkeypatch.setattr(np, "fromstring", parse)
+    with pytest.warns(DeprecationWarning, match="another thread"):
+        assert parse_numbers("1") == 1

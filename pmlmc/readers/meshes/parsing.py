@@ -18,7 +18,9 @@ def parse_numbers(text: str | bytes, dtype: Any = float) -> NDArray[Any]:
     if not text or text.isspace():
         return np.zeros(0, dtype)
     try:
-        with warnings.catch_warnings(action="error"):  # older NumPy only warns, and stops early
+        # Older NumPy only warns, and stops early. The filter holds in other threads too.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "string or file could not be read")
             return np.fromstring(text, dtype, sep=" ")
     except (ValueError, DeprecationWarning):
         raise ValueError("something else stands where a number should") from None
