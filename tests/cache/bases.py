@@ -268,6 +268,16 @@ TRAVEL = Base(
         "flow.porosity": [3, {"sand": 2, "silt": 3}],
         "flow.wells.*.name": ["renamed"],
         "flow.wells.*.radius": [20],
+        f"{GOAL}.quantity.head_in": Given(
+            {
+                "flow.wells": [
+                    {"at": [510, 310], "rate": -1.0, "radius": 20, "name": "well"},
+                    {"at": [250, 150], "rate": -0.5, "radius": 20, "name": "spare"},
+                ],
+                f"{GOAL}.quantity": {"head_in": "well"},
+            },
+            ["spare"],
+        ),
         "flow.thickness": Given({"flow.porosity": 0.2}, [3, {"sand": 2, "silt": 3}]),
         "flow.boundaries.*.rate": Given({"flow.boundaries.*": {"rate": 1}}),
         f"{GOAL}.quantity.drawdown_at": Given({f"{GOAL}.quantity": {"drawdown_at": [300, 250]}}),
