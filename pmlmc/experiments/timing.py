@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _WANTED_ERROR = 1.0  # in percentage points
 _TRUSTED_REPEATS = 10  # fewer may agree by chance
 _LEAST_REPEATS = 3  # however long they take
+_MOST_REPEATS = 200  # or a tiny step's noise would double a small study's time
 
 
 def timed_series(settings: ComparisonSettings) -> list[Series]:
@@ -88,7 +89,7 @@ def _repeat(
         in_turn.reverse()  # so that no method always finds the processor's caches cold
         if len(repeats) >= _TRUSTED_REPEATS:
             _, errors = _savings(np.array(repeats))
-            if errors.max() <= _WANTED_ERROR:
+            if errors.max() <= _WANTED_ERROR or len(repeats) == _MOST_REPEATS:
                 break
     return np.array(repeats)
 
