@@ -214,7 +214,7 @@ def _size(estimate: EstimateJson, wording: Wording) -> list[str]:
     unit = wording.coordinate_unit and wording.coordinate_unit + power
     error = zone["size_error"]
     size = with_unit(rounded(zone["size"], max(error or 0, zone["size"] / 500)), unit)
-    if error:
+    if error and error > 1e-9 * zone["size"]:  # a smaller one is only rounding
         size += f" (give or take {two_digits(error)})"
     share = two_digits(100 * zone["share"])
     return [f"The zone's expected {measure} is {size}, or {share}% of the domain."]
@@ -233,6 +233,8 @@ def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
     if change is None:
         return None
     size = rounded(abs(change), estimate["worst_node_error"])
+    if is_probability(estimate):  # whose error is no head
+        size = two_digits(abs(change))
     if size == "0":
         return "Its heads differ from the mean by less than the map's error."
     return (

@@ -155,6 +155,9 @@ class IndicatorField(Field):
     def coordinates(self, level: int, node: int) -> list[float] | None:
         return self.model.field.coordinates(level, node)
 
+    def domain_mean(self, level: int, values: Floats) -> float:
+        return self.model.field.domain_mean(level, values)
+
     def excluded_regions(self) -> list[Ball]:
         return self.model.field.excluded_regions()
 

@@ -147,3 +147,10 @@ def test_the_thickness_multiplies_the_porosity_in_each_zone():
     assert apart == pytest.approx(time(porosity={"sand": 5, "silt": 2}))
     with pytest.raises(pmlmc.PmlmcError, match="the porosity alone"):
         time(porosity=5, thickness=20)
+
+
+def test_the_worst_node_is_not_inside_an_anisotropic_well():
+    site = square()
+    site["flow"]["anisotropy"] = [100, 1]
+    found = estimate_of({"samples": [2, 2]}, **site)
+    assert math.dist(found.worst_node, WELL["at"]) > RADIUS

@@ -115,3 +115,11 @@ def test_a_map_of_probability(tmp_path):
 def test_refusals(tmp_path, refusal, change, goal, told):
     path = write_own(tmp_path, RING.replace(*change), goal | {"quantity": "u", "tolerance": 1})
     assert told in refusal(path.read_text())
+
+
+def test_a_map_of_chance_in_the_max_norm_needs_no_l2(tmp_path):
+    (tmp_path / "ring.py").write_text(RING.replace("def l2", "def h1"))
+    goal = {"quantity": "u", "norm": "max", "statistic": {"above": 1}, "samples": [16, 8]}
+    study = {"model": {"python": f"{tmp_path}/ring.py:Model"}, "estimates": {"it": goal}}
+    found = pmlmc.estimate(pmlmc.load_study(study), "it")
+    assert found.typical_deviation**2 == pytest.approx(found.variance.mean())

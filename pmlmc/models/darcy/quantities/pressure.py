@@ -60,13 +60,14 @@ class Pressure(MeshField):
         """Return a ball around each point well, where the head is infinite.
 
         Its radius is the longest edge of the level 1 cell that holds the well, and at most a tenth
-        of the domain's longest side. It is the same on all levels, so the rest can converge.
+        of the domain's longest side. It covers the well, and is the same on all levels, so the
+        rest can converge.
         """
         mesh = self.model.mesh(1)
         balls = []
         for well in self.model.flow.point_wells:
             radius = min(cell_width_at(mesh, well.at), _WIDEST_WELL_RADIUS * mesh.extent.max())
-            balls.append(Ball(well.at, float(f"{radius:.2g}")))
+            balls.append(Ball(well.at, max(float(f"{radius:.2g}"), well.radius or 0)))
         return balls
 
     def counted_nodes(self, level: int) -> Mask:
