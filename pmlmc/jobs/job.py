@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from pmlmc.cache.keys import Keys
 from pmlmc.cache.lock import as_job
 from pmlmc.errors import PmlmcError
-from pmlmc.jobs.listing import listed_name
+from pmlmc.jobs.listing import is_combination
 from pmlmc.memory import out_of_memory
 from pmlmc.storage.files import Damaged
 
@@ -53,7 +53,7 @@ def run_job(stage: str, log: list[str], function: Callable[..., None], *argument
         elif not isinstance(error, PmlmcError):
             cause = f"a job failed, through a fault in pmlmc\n{traceback.format_exc().rstrip()}"
         keys = next(iter(arguments), None)
-        if isinstance(keys, Keys) and listed_name(keys.study.name) != keys.study.name:
+        if isinstance(keys, Keys) and is_combination(keys.study.name):
             cause = f"{keys.study.name}: {cause}"
         _record(f"error-{uuid.uuid4().hex}", cause)
         _write(Path(log[0]), f"{_usage(began)}\n{cause}\n")

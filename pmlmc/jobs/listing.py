@@ -111,3 +111,8 @@ def check_config(keys: Iterable[str]) -> None:
 def listed_name(name: str) -> str:
     """Return the name of the sweep that a combination belongs to, or any other name as it is."""
     return name.partition("/")[0]
+
+
+def is_combination(name: str) -> bool:
+    """Return whether a study's name is that of one combination of a sweep."""
+    return listed_name(name) != name

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pmlmc.cache.keys import Keys
-from pmlmc.jobs.listing import listed_name
+from pmlmc.jobs.listing import is_combination
 from pmlmc.models.kinds import problem_of
 from pmlmc.problem.recording import Recording
 from pmlmc.sampling.series import Series
@@ -24,7 +24,7 @@ _LARGE_MEGABYTES = 1000  # a sampler that needs more is not kept beside others
 
 def for_one_job(keys: Keys) -> Keys:
     """Return the same keys. A sweep's combination gets a new problem, which nothing else holds."""
-    if listed_name(keys.study.name) == keys.study.name:
+    if not is_combination(keys.study.name):
         return keys
     gc.collect(1)  # a problem refers to itself, so only this frees an earlier job's
     return Keys(problem_of(keys.study, reads_cache=True), keys.recording)
