@@ -135,6 +135,10 @@ class Model(ABC):
     def inputs(self, level: int) -> int:
         """Return how many normals a sample takes. Its coarse partner takes the leading ones."""
 
+    def input_blocks(self, level: int) -> dict[str, Ints]:
+        """Return which of a sample's normals belong to each uncertain input, by its name."""
+        return {"field": np.arange(self.inputs(level))}
+
     def leading_inputs(self, level: int) -> int:
         """Return how many of a sample's normals come from Sobol' points, if those are used."""
         return min(self.inputs(level), _LEADING_INPUTS)
