@@ -129,7 +129,7 @@ def fit(
         layers = field.layers or "independent"
         simulation = Simulation(Path(modflow).expanduser(), model)
         program = find_executable(executable, Path())
-        flow_model = read_flow_model(simulation, program, with_arrays=True)
+        flow_model = read_flow_model(simulation, program, ("npf",))
         read, in_layers = read_ratios(path, given, flow_model, layers, expected)
         rows = read.rows
     elif model or layers or given.layer:

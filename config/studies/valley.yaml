@@ -5,11 +5,17 @@ seed: 1
 modflow: {simulation: ../data/valley}
 
 field: {variance: 0.5, correlation_length: 500}
+uncertain:
+  rain: {input: rain.recharge, factor: 1.3}
+  summer: {input: rain.recharge, factor: 2, each: period}
+  yield: {input: sy, factor: 2, bounds: [0.02, 0.3]}
+  bed: {input: river.cond, factor: 4, each: boundname}
+  stage: {input: river.stage, error: 0.1}
 
 estimates:
-  water-table: {method: auto, quantity: head, tolerance: 0.005}
-  river-gain: {method: auto, quantity: {outflow: river}, tolerance: 3}
-  gain-in-spring: {method: auto, quantity: {outflow: river}, time: 1, tolerance: 3}
+  water-table: {method: auto, quantity: head, tolerance: 0.01}
+  river-gain: {method: auto, quantity: {outflow: river}, tolerance: 5}
+  gain-in-spring: {method: auto, quantity: {outflow: river}, time: 1, tolerance: 5}
   wetland:
     method: auto
     quantity: {head_at: [431200, 5613600]}
@@ -20,4 +26,6 @@ estimates:
     quantity: {head_at: [431200, 5613600]}
     layer: 2
     statistic: {quantile: 0.05}
-    tolerance: 0.02
+    tolerance: 0.03
+
+realisations: {count: 3}

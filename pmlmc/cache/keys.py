@@ -81,6 +81,11 @@ class Keys:
     def impact_file(self) -> Path:
         return CACHE / "impacts" / f"{self.impact}.npz"
 
+    @cached_property
+    def realisations(self) -> str:
+        """Return the key of the realisations."""
+        return key_of(self.samples, self.problem.of_realisations(), *self.searched)
+
     def goal(self, goal: Goal) -> str:
         """Return the key of an estimate and its plans: a hash of its samples and its settings."""
         group = self.settings.quantile_group(goal) if isinstance(goal, EstimateSettings) else []

@@ -81,8 +81,12 @@ class Inputs:
         return gathered_files(self.studies.of(wildcards))
 
     def realisations(self, wildcards: Wildcards) -> Files:
-        names = products.realisation_names(self.studies.of(wildcards).settings)
-        return [RESULTS / wildcards.study / names[0]] if names else []
+        names = self.studies.of(wildcards).settings.realisation_products()
+        return [RESULTS / wildcards.study / name for name in names]
+
+    def realisation_rows(self, wildcards: Wildcards) -> Files:
+        """List the realisations that each give a row of a table."""
+        return [path for path in self.realisations(wildcards) if path.suffix == ".json"]
 
     def main_file(self, wildcards: Wildcards) -> Files:
         """List the main file of the product that a single table, figure or map belongs to."""
@@ -172,7 +176,7 @@ class Inputs:
         by_stage = {
             "meshes": [products.mesh_name(level) for level in range(1, len(stages))],
             "samples": [],
-            "estimates": products.realisation_names(keys.settings)[:1],
+            "estimates": keys.settings.realisation_products(),
             "tables": [products.TABLES],
             "figures": [products.FIGURES],
             "report": [products.REPORT],

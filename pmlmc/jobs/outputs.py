@@ -9,6 +9,7 @@ from pmlmc.cache.keys import Keys
 from pmlmc.cache.stored import stored_source
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs import products
+from pmlmc.jobs.job import in_parallel
 from pmlmc.jobs.products import Files, Products, versioned_json
 from pmlmc.jobs.provenance import provenance
 from pmlmc.jobs.set_ups import for_one_job
@@ -21,6 +22,11 @@ from pmlmc.reporting.sweep import Outcome, sweep_tables, sweep_warnings
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.tables import answers_table
 from pmlmc.storage.archive import Archive
+
+_OF_REALISATIONS = (
+    "Each is equally likely, and has a folder under `realisations`. A row has its single factors "
+    "and added errors, and its own value of each estimate's quantity. The page shows the first."
+)
 
 
 def write(keys: Keys, inputs: list[str], gather: Callable[..., Files], *arguments: str) -> None:
@@ -37,8 +43,18 @@ def realisation_files(keys: Keys) -> Files:
     """Return a VTU file of the conductivity and the pressure for each of the first samples."""
     assert keys.settings.realisations
     write = keys.problem.realisation_writer(keys.settings.realisations.level)
-    names = products.realisation_names(keys.settings)
+    names = keys.settings.realisation_names()
     return {name: partial(write, sample) for sample, name in enumerate(names)}
+
+
+def realisation_folder(keys: Keys, sample: str) -> Files:
+    """Return one realisation's row of their table, and the model's input files for it."""
+    realise = keys.problem.realiser()
+    with in_parallel():
+        row, files = realise(int(sample))
+    main = Path(keys.settings.realisation_names()[int(sample)])
+    named = {str(main.with_name(name)): content for name, content in files.items()}
+    return {str(main): versioned_json({"row": row}), **named}
 
 
 def estimate_files(keys: Keys, name: str) -> Files:
@@ -61,7 +77,12 @@ def table_files(keys: Keys) -> Files:
         tables = sweep_tables(_outcomes(keys))
     else:
         source_of = partial(stored_source, keys.problem)
-        tables = study_tables(keys.problem, source_of, _estimates(Products(keys)), _impact(keys))
+        own = Products(keys)
+        tables = study_tables(keys.problem, source_of, _estimates(own), _impact(keys))
+        drawn = [name for name in keys.settings.realisation_names() if name.endswith(".json")]
+        if drawn:
+            rows = [own.read(name)["row"] for name in drawn]
+            tables["realisations"] = Table.of("Realisations", _OF_REALISATIONS, rows)
     content = {"tables": {name: asdict(table) for name, table in tables.items()}}
     files: Files = {products.TABLES: versioned_json(content)}
     for name, table in tables.items():
@@ -86,7 +107,7 @@ def figure_files(keys: Keys) -> Files:
         for name, estimate in estimates.items()
         if estimate["norm"] and not estimate["failure"]
     }
-    samples = products.realisation_names(keys.settings)
+    samples = [name for name in keys.settings.realisation_names() if name.endswith(".vtu")]
     sample = maps.read(own.folder / samples[0]) if samples else None
     if keys.combinations:
         pictures = list(sweep_figures(_outcomes(keys)))

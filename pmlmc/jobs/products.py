@@ -22,7 +22,6 @@ from pmlmc.storage.archive import Sources
 from pmlmc.storage.files import Damaged, as_json, draft_of, read_json, write_json
 from pmlmc.storage.lineage import digest_of, have_changed, is_outdated, sources_of
 from pmlmc.storage.versions import CACHE, RESULTS, VERSIONS, key_of
-from pmlmc.study.settings import Settings
 from pmlmc.version import __version__
 
 FORMAT = 1
@@ -45,14 +44,6 @@ def mesh_name(level: int | str) -> str:
 
 def estimate_name(name: str, suffix: str = "json") -> str:
     return f"estimates/{name}.{suffix}"
-
-
-def realisation_names(settings: Settings) -> list[str]:
-    """Return the file of each realisation that a study asks for. The first is their main file."""
-    wanted = settings.realisations
-    if not wanted:
-        return []
-    return [f"realisations/level{wanted.level}-sample{n}.vtu" for n in range(wanted.count)]
 
 
 def gathered_files(keys: Keys) -> list[Path]:
@@ -154,9 +145,8 @@ class Products(Receipts):
         self._keys = dict.fromkeys((TABLES, FIGURES, REPORT), self.key)
         for mesh in keys.problem.stage_keys()[1:]:  # there is at most one
             self._keys |= {mesh_name(level): mesh for level in range(1, limits.LEVELS + 1)}
-        drawn = realisation_names(keys.settings)
-        if drawn:
-            self._keys[drawn[0]] = key_of(keys.samples, len(drawn), *keys.searched)
+        for main in keys.settings.realisation_products():
+            self._keys[main] = keys.realisations
 
     def write(self, files: Files, inputs: Iterable[str]) -> None:
         """Write a product, whose first file is its main one, and which was made from `inputs`."""
@@ -239,6 +229,9 @@ class Products(Receipts):
         stale = sorted(self.stale(), key=lambda path: path.parent == self._receipts)
         for path in *self._receipts.glob(f"{_ANY_KEY}.checked"), *stale:
             path.unlink(missing_ok=True)
+        for folder in {path.parent for path in stale if path.parent.parent.name == "realisations"}:
+            with suppress(OSError):  # it holds a file of the user's
+                folder.rmdir()
 
     def _key(self, main: str) -> str:
         """Return the key of all that a product holds."""

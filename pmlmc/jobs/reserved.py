@@ -6,12 +6,13 @@ from itertools import product
 from pmlmc import limits
 from pmlmc.cache.keys import Keys
 from pmlmc.estimators.estimate import POINT_DATA
-from pmlmc.jobs.products import FIGURES, REPORT, TABLES, mesh_name, realisation_names
+from pmlmc.jobs.products import FIGURES, REPORT, TABLES, mesh_name
 from pmlmc.reporting.answers import FIGURES_OF_AN_ANSWER
 from pmlmc.reporting.sweep import figure_name
 
 _TABLES_WITH_A_FIGURE = (
     "observations",
+    "factors",
     "eigenvalues",
     "diagnostics",
     "error",
@@ -29,6 +30,7 @@ _TABLES = (
     "destinations",
     "narrowing",
     "modflow-runs",
+    "realisations",
     "theory",
     *_TABLES_WITH_A_FIGURE,
 )
@@ -45,6 +47,7 @@ def result_names(keys: Keys) -> list[str]:
     estimates = settings.estimates
     figures = [*_FIGURES, *_OF_COMPLEXITY, *_TABLES_WITH_A_FIGURE]
     figures += _filled("{}-{}", [*FIGURES_OF_AN_ANSWER, "variance", "convergence"], estimates)
+    figures += _filled("conductivity-layer{}", {goal.layer or 1 for goal in estimates.values()})
     swept = {name for each in keys.combinations for name in each.settings.estimates}
     figures += [figure_name(name, path) for name in swept for path in settings.sweep or ()]
     names = [TABLES, FIGURES, REPORT, "provenance.json", *map(mesh_name, _LEVELS)]
@@ -53,7 +56,7 @@ def result_names(keys: Keys) -> list[str]:
     names += _filled("figures/{}.{}", figures, ["png", "pdf"])
     if settings.sweep:
         names += _filled("tables/{}.{}", ["sweep", "seeds"], ["csv", "tex"])
-    names += realisation_names(settings)
+    names += settings.realisation_names()
     zones = [name for name, goal in estimates.items() if goal.subject[0] == "capture"]
     names += _filled("maps/{}-probability.geojson", zones)
     if settings.crs:
@@ -66,6 +69,7 @@ def log_names(keys: Keys) -> list[str]:
     """Return every log that the rules may write for a study."""
     jobs = ["tables", "figures", "report", *_filled("estimate-{}", keys.settings.estimates)]
     jobs += _filled("{}-level{}", ["mesh", "realisations"], _LEVELS)
+    jobs += _filled("realisation-{}", range(len(keys.settings.realisation_names())))
     jobs += result_names(keys)  # `remake_file` names its log after its file
     return _filled("logs/{}.log", jobs)
 

@@ -31,7 +31,15 @@ from pmlmc.storage.versions import CACHE, RESULTS
 _SCRATCH = CACHE / "jobs"  # holds the folder of the current run, and nothing that must last
 _SCRATCH_FILE = re.compile(r"stage|(damaged|error)-[0-9a-f]{32}")
 _MOST_CAUSES = 3
-_READ_BY_JOBS = TABLES, FIGURES, REPORT, "estimates/*.json", "realisations/*.vtu", f"{RECEIPTS}/*"
+_READ_BY_JOBS = (
+    TABLES,
+    FIGURES,
+    REPORT,
+    "estimates/*.json",
+    "realisations/*.vtu",
+    "realisations/*/realisation.json",
+    f"{RECEIPTS}/*",
+)
 _CLOCK_SLACK = 1  # second
 _STACK_BYTES = 2 * 2**20  # Snakemake keeps a thread for each job, which `ulimit -v` counts
 

@@ -35,7 +35,7 @@ from pmlmc.study.values import typed
 from pmlmc.version import __version__
 
 MODULE_STUDIES = CACHE / "studies"
-_FILE_KEYS = "file", "files", "gis", "measurements", "heads", "wells", "python"
+_FILE_KEYS = "file", "files", "gis", "measurements", "heads", "wells", "zones", "python"
 _BESIDE_A_SHAPEFILE = ".dbf", ".shx", ".prj", ".cpg"
 
 

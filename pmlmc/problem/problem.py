@@ -14,7 +14,7 @@ from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.methods import Request, Statistic
 from pmlmc.estimators.terms import Terms
 from pmlmc.posterior.model import Observed, Optima, Posterior
-from pmlmc.posterior.records import read_optima
+from pmlmc.posterior.records import Impact, read_optima
 from pmlmc.problem.observations import misfit_warnings, optima_of
 from pmlmc.problem.recording import MOMENTS, SCALARS, Recording
 from pmlmc.reporting.answers import Estimates
@@ -307,6 +307,10 @@ class Problem(ABC):
         """Return what the study varies and what it holds fixed, if its kind states that."""
         return None
 
+    def data_tables(self, impact: Impact | None) -> dict[str, Table]:
+        """Return the kind's own tables of what boreholes and any observations tell."""
+        return {}
+
     def with_tables(
         self, tables: dict[str, Table], moments: Callable[[], Source], estimates: Estimates
     ) -> dict[str, Table]:
@@ -332,6 +336,14 @@ class Problem(ABC):
     def realisation_writer(self, level: int) -> Callable[[int, Path], None]:
         """Return a function that solves the sample of a given number, and writes it to a path."""
         raise NotImplementedError
+
+    def realiser(self) -> Callable[[int], tuple[dict[str, Any], dict[str, bytes]]]:
+        """Return a function that gives a realisation's row of a table, and its folder's files."""
+        raise NotImplementedError
+
+    def of_realisations(self) -> Any:
+        """Return what the realisations' files depend on, beside the samples."""
+        return len(self.study.settings.realisation_names())
 
     @abstractmethod
     def level_sizes(self, level: int) -> dict[str, Any]:

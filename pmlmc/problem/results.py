@@ -52,6 +52,7 @@ def study_tables(
     tables = estimate_tables(estimates, wording) if estimates else {}
     if impact and problem.observed:
         tables |= observation_tables(study, wording, problem.observed.data, estimates, impact)
+    tables |= problem.data_tables(impact)
     if study.settings.complexity:
         tables["complexity"] = _complexity_table(problem, source_of)
     return problem.with_tables(tables, lambda: source_of(MOMENTS), estimates)

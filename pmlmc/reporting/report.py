@@ -14,6 +14,7 @@ from pmlmc.reporting.wording import Wording
 from pmlmc.study.study import Study
 
 _MOST_EIGENVALUES = 5
+_MOST_REALISATIONS = 10
 
 # Columns whose own names could be taken for a range of outcomes, or the other way round.
 _HEADINGS = {
@@ -70,7 +71,7 @@ def report_page(
         },
         headings=_HEADINGS,
         provenance=yaml.safe_dump(provenance, sort_keys=False, allow_unicode=True),
-        most_rows={"eigenvalues": _MOST_EIGENVALUES},
+        most_rows={"eigenvalues": _MOST_EIGENVALUES, "realisations": _MOST_REALISATIONS},
         shown=shown,
     )
 

@@ -65,7 +65,7 @@ class Table:
         """Return the table as CSV, with every column and every digit."""
         text = io.StringIO()
         cells = ([_csv_cell(row.get(column)) for column in self.columns] for row in self.rows)
-        csv.writer(text, lineterminator="\n").writerows([self.columns, *cells])
+        csv.writer(text, lineterminator="\n").writerows([map(_csv_cell, self.columns), *cells])
         return text.getvalue()
 
     def as_latex(self) -> str:

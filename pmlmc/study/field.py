@@ -1,8 +1,9 @@
 """The keys under `field`."""
 
+import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field, model_validator
 
 from pmlmc import limits
 from pmlmc.study.measurements import Measurements
@@ -22,6 +23,7 @@ from pmlmc.study.values import (
 )
 
 COVARIANCES = ("exponential", "matern", "gaussian")
+DEVIATIONS_TO_95 = 1.959963984540054  # either side of the mean, which hold 95% of normal draws
 
 _mean = bounded(
     lambda x: abs(x) <= limits.LOG_MEAN,
@@ -35,6 +37,17 @@ _variance = bounded(
     lambda x: 0 <= x <= limits.LOG_DEVIATION**2,
     f"0 or more, up to {limits.LOG_DEVIATION**2:,}, as the variance of ln k",
 )
+_factor = bounded(lambda x: 1 <= x <= 1e8, "from 1 to 1e8, as in 2 for a half to twice the value")
+Factor = Annotated[float, BeforeValidator(_factor)]
+
+
+def variance_of_factor(factor: float) -> float:
+    """Return the variance of ln x, if 95% of a log-normal x lie within this factor of its median.
+
+    >>> round(variance_of_factor(4), 2)
+    0.5
+    """
+    return (math.log(factor) / DEVIATIONS_TO_95) ** 2
 
 
 def _count_or_all(given: Any) -> int | str:
@@ -56,6 +69,7 @@ class FieldSettings(Section):
     correlation_length: ListOf[PositiveAmount] | None = None
     rotation: Number = 0.0
     variance: Annotated[float, BeforeValidator(_variance)] = 1.0
+    factor: Factor | None = Field(default=None, exclude=True)  # only its variance is stored
     mean: Annotated[float | dict[str, float], by_zone(_mean)] = 0.0
     mean_error: Annotated[float | dict[str, float], by_zone(_deviation)] = 0.0
     modes: Annotated[int | Literal["all"], BeforeValidator(_count_or_all)] | None = None
@@ -63,6 +77,19 @@ class FieldSettings(Section):
     layers: Annotated[str, BeforeValidator(one_of("independent", "same", "volume"))] | None = None
     measurements: Measurements | None = None
     measurement_error: Annotated[float, BeforeValidator(within(0, limits.LARGEST))] = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_variance(cls, given: Any) -> Any:
+        """Fill in the variance that a `factor` stands for."""
+        if not isinstance(given, dict) or given.get("factor") is None:
+            return given
+        if given.get("variance") is not None:
+            raise InvalidKey("factor", "replaces `variance`; give one of the two")
+        try:
+            return given | {"variance": variance_of_factor(_factor(given["factor"]))}
+        except ValueError as error:
+            raise InvalidKey("factor", str(error)) from None
 
     @property
     def is_whole(self) -> bool:

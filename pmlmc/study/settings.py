@@ -118,6 +118,17 @@ class Settings(Section):
         """Tell whether the study asks for tables that need samples of their own."""
         return bool(self.comparison or self.theory or self.complexity)
 
+    def realisation_names(self) -> list[str]:
+        """Return a file under the study's results for each realisation that it asks for."""
+        wanted = self.realisations
+        if not wanted:
+            return []
+        return [f"realisations/level{wanted.level}-sample{n}.vtu" for n in range(wanted.count)]
+
+    def realisation_products(self) -> list[str]:
+        """Return those of the `realisation_names` that a job is asked for. It writes the rest."""
+        return self.realisation_names()[:1]
+
     def complexity_parts(self) -> list[ComplexitySettings]:
         """Return the parts of `complexity`, or none if the study has no such block."""
         return self.complexity.parts() if self.complexity else []

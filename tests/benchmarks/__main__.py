@@ -27,7 +27,7 @@ GROUPS = {
         *("validation", "whole_field", "whole_validation", "quantiles", "risk", "travel_values"),
         *("elements", "own_models", "open_problems", "fitting", "worst_node", "auto_validation"),
         *("heads_validation", "heads_calibration", "modflow_validation", "modflow_dialects"),
-        *("destinations", "wells", "capture", "spreads", "hard", "rates"),
+        *("destinations", "wells", "capture", "spreads", "hard", "rates", "uncertain"),
     ],
 }
 

@@ -116,7 +116,7 @@ def paired_samples(study, count):
     ensemble = problem.ensemble(problem.recording(next(iter(goals.values()))))
     sampler = Sampler(ensemble, Series("random", 2, coupled=True))
     values = sampler.summary(0, count).values
-    fields = ensemble.model.solver(Series("random", 1)).conductivity(sampler.normals(0, count))
+    fields = ensemble.model.solver(Series("random", 1)).factors(sampler.normals(0, count))
     columns = {name: problem.quantity(goal).index for name, goal in goals.items()}
     pairs = {name: (values["fine"][:, n], values["coarse"][:, n]) for name, n in columns.items()}
     return fields.transpose(0, 2, 1).reshape(-1, fields.shape[1])[:count], pairs

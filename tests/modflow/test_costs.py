@@ -126,7 +126,7 @@ def test_matching_adds_its_solves_and_its_memory(tmp_path, steady):
 
 @pytest.mark.parametrize(("columns", "size"), [(96, 128), (2000, 24), (50_000, 8)])
 def test_a_batch_is_smaller_for_a_larger_model(small, monkeypatch, columns, size):
-    monkeypatch.setattr("pmlmc.models.modflow.solver.ConductivitySampler", lambda *_: None)
+    monkeypatch.setattr("pmlmc.models.modflow.solver.FactorSampler", lambda *_: None)
     model = problem_of(sized(small, columns)).model
     model.recorder = None  # it would run MODFLOW
     assert model.solver(STAND_IN).batch_size == size

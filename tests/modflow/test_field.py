@@ -6,7 +6,7 @@ import yaml
 
 import pmlmc
 from pmlmc.models.kinds import problem_of
-from pmlmc.models.modflow.conductivity import ConductivitySampler
+from pmlmc.models.modflow.factors import FactorSampler
 from pmlmc.posterior.predictor import as_rows, padded
 from tests.modflow.models import FIELD, study
 
@@ -14,7 +14,7 @@ from tests.modflow.models import FIELD, study
 def law_of(study):
     """Return the cells, and the mean and covariance of ln(K / the model's K), by unit normals."""
     problem = problem_of(study)
-    inputs, sample = problem.model.inputs(1), ConductivitySampler(problem.prepared)
+    inputs, sample = problem.model.inputs(1), FactorSampler(problem.prepared)
     fields = np.log(as_rows(sample(padded(np.eye(inputs + 1, inputs)))))
     changes = fields[:inputs] - fields[inputs]
     return problem.prepared.grid, fields[inputs], changes.T @ changes

@@ -166,9 +166,9 @@ def flows(nodes, features, package="a", kind="", auxiliary=0):
 def test_a_stream_leaks_through_its_bed(tmp_path):
     reaches = "2 1 1 3 100 3 1e-3 8 0.5 0.2 0.03 1 1 0 Ford;1 NONE 90 2 1e-3 9 1 0.1 0.03 1 1 0 top"
     stream = stress_of(tmp_path, "sfr", options="BOUNDNAMES", packagedata=reaches)
-    assert stream.boundnames(FIRST) == ["top", "ford"]
-    stream.check_list(FIRST, flows([2], [1], auxiliary=1))
-    ((conductance, low, high),) = stream.leaks(FIRST, flows([2], [1]), np.ones(1))
+    assert stream.boundnames(1) == ["top", "ford"]
+    stream.check_list(1, flows([2], [1], auxiliary=1))
+    ((conductance, low, high, _),) = stream.leaks(FIRST, flows([2], [1]), np.ones(1))
     assert (*conductance, *low, high) == pytest.approx((0.2 * 100 * 3 / 0.5, 7.5, np.inf))
 
 
@@ -184,19 +184,19 @@ def test_a_stream_leaks_through_its_bed(tmp_path):
 )
 def test_a_boundname_follows_its_packages_values(tmp_path, kind, options, block, row):
     blocks = {"options": f"BOUNDNAMES;{options}", block: f"{row} Mine remark"}
-    assert stress_of(tmp_path, kind, **blocks).boundnames(FIRST) == ["mine"]
+    assert stress_of(tmp_path, kind, **blocks).boundnames(1) == ["mine"]
 
 
 def test_a_list_that_modflow_reads_otherwise_is_refused(tmp_path):
     blocks = {"options": "BOUNDNAMES", "period 1": "1 1 2 -1 a;1 1 4 -1", "period 3": "1 1 5 -1 b"}
     wells = stress_of(tmp_path, "wel", **blocks)
-    names = [wells.boundnames(TimeStep(period, 1, period)) for period in (1, 2, 3)]
+    names = [wells.boundnames(period) for period in (1, 2, 3)]
     assert names == [["a", ""], ["a", ""], ["b"]]
     for sound in flows([1, 3], [0, 1]), flows([3], [1]), flows([], []):
-        wells.check_list(FIRST, sound)
+        wells.check_list(1, sound)
     for other in flows([1, 3], [0, 2]), flows([1, 2], [0, 1]), flows([1], [0], auxiliary=1):
         with pytest.raises(PmlmcError, match=r"m\.own: .* list of period 1 differently"):
-            wells.check_list(FIRST, other)
+            wells.check_list(1, other)
 
 
 def test_flows_go_to_the_account_of_their_package_and_boundname():

@@ -166,7 +166,8 @@ def test_retries_go_in_order_and_leave_the_next_sample_the_models_own_files(
     runner = ModflowRunner(prepared)
     factors = np.array([[1.0, 2, 3, 4, 5], [3, 3, 3, 3, 3]])
     found = runner(factors, lambda row: np.array([7 + row, -3, -1e30, 12, 6]))
-    assert (found, runner.cpu_seconds) == (2 * [([], True)], 6)
+    assert [(run.snapshots, run.retry.version) for run in found] == 2 * [([], "heavily-damped")]
+    assert runner.cpu_seconds == 6
     assert [array(each, "k") for each in seen] == np.repeat(2 * factors, 3, axis=0).tolist()
     for files, retry in zip(seen[1:3], RETRIES, strict=True):
         for name, value in zip(("theta", "kappa", "gamma"), retry.damping, strict=True):
@@ -189,7 +190,7 @@ def test_results_and_fields_that_are_not_numbers_are_errors(unconfined, monkeypa
     for bad in 0, np.inf:
         factors = np.ones((2, 5, 8))
         factors[1, 3, 2] = bad
-        monkeypatch.setattr(solver, "conductivity", lambda _, factors=factors: factors)
+        monkeypatch.setattr(solver, "factors", lambda _, factors=factors: factors)
         with pytest.raises(BadSample) as caught:
             solver(np.zeros((16, 6)), 16)
         assert caught.value.row == 10

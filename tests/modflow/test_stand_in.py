@@ -243,7 +243,7 @@ def test_a_long_step_starts_from_the_mean_of_modflows_heads(tmp_path):
 def test_an_extreme_field_gives_bounded_and_finite_heads(tmp_path):
     strip(tmp_path, "WEL6 m.wel", m_wel=listing("1 1 3 -20"))
     solver = solver_of(study(tmp_path, {"it": MIDDLE}))
-    factors = solver.conductivity(np.zeros((8, 6)))
+    factors = solver.factors(np.zeros((8, 6)))
     factors[0, :, :3] = [0.5, 1e-9, np.nan]
     ((heads, outflows),) = solver.stand_in(factors)
     assert heads[0, 2, :4] == pytest.approx([3, 4 - 10 * 10, 4, 4])
@@ -268,7 +268,7 @@ def test_the_scouts_traits_weigh_the_stressed_cells_most(tmp_path):
     traits_of, weights = problem.model.traits()
     assert isinstance(traits_of, Traits)
     normals = np.random.default_rng(0).standard_normal((16, 6))
-    factors = problem.model.solver(Series("random", 1)).conductivity(normals)
+    factors = problem.model.solver(Series("random", 1)).factors(normals)
     heads = as_rows(StandIn(problem.prepared)(factors)[0].heads)
     traits = traits_of(normals)
     root, rest = math.sqrt(2), 5 * [0.1] + 2 * [0.25]

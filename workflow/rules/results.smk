@@ -16,6 +16,7 @@ rule write_tables:
     """Write all of a study's tables, as CSV and LaTeX. The JSON file holds them all."""
     input:
         estimates=INPUTS.estimates,
+        realisations=INPUTS.realisation_rows,
         impact=INPUTS.cached("impacts"),
         timings=INPUTS.cached("timings"),
         eigenpairs=INPUTS.cached("eigenpairs"),

@@ -6,10 +6,12 @@ the workflow that model, for a study that `reading/` has checked against the key
 - `files/` copies the user's input files, so that no run can write to their folder, and edits them.
 - `flow_model.py` has MODFLOW read the cells (`grid.py`) and the arrays, and takes those from it.
 - `preparation.py` runs the unchanged model once, the *base run*, and gathers what samples need,
-  such as the time steps (`timing.py`) and the boundary flows (`stresses.py`, `accounts.py`).
-  `prepared.py` reads that back, and `readings.py` says what a sample records.
-- `conductivity.py` draws the factor by which each cell's K is multiplied.
-- `runs.py` runs MODFLOW on those, through `process.py`, and `results.py` reads what it wrote.
+  such as the time steps (`timing.py`) and the boundary flows (`stresses.py`, `laws.py`,
+  `accounts.py`). `prepared.py` reads that back, and `readings.py` says what a sample records.
+- `factors.py` draws the factor on each cell's K, and the other inputs' draws, from the normals
+  that `normals.py` gives each. `uncertain/` turns those draws into changed values.
+- `runs.py` runs MODFLOW on those (`sample_files.py`), through `process.py`, and `results.py` reads
+  what it wrote.
 - `stand_in/` solves nearly the same equations with our own solvers, far faster.
 - `traits.py` says by what the extreme fields are picked, on which MODFLOW checks the stand-in.
 - `observed.py` conditions the model on measured heads and flows, with `predictor.py`.

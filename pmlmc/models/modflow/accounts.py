@@ -64,9 +64,16 @@ class Accounts(NamedTuple):
 
     def of_flows(self, flows: Flows, step: int | None) -> Ints:
         """Return the account of each of a package's flows at an asked step, or at none."""
-        package = self.package_of(flows)
+        return self.of_rows(self.package_of(flows), flows.features, step)
+
+    def of_rows(self, package: int, rows: Ints, step: int | None) -> Ints:
+        """Return the account of some rows of a package's list at an asked step, or at none."""
         named = self.of_features[slice(0) if step is None else slice(*self.parts[step, package])]
-        return named[flows.features] if len(named) else np.full(len(flows.nodes), package)
+        return named[rows] if len(named) else np.full(len(rows), package)
+
+    def number_of(self, entry: Entry) -> int:
+        """Return the number of a package that the name file lists."""
+        return int(np.argmax((self.packages == entry.name) & (self.kinds == entry.kind)))
 
     def outflows(self, saved: list[Flows], step: int) -> Floats:
         """Return each account's flow out of the aquifer, from the flows at an asked step."""
@@ -87,6 +94,18 @@ class Accounts(NamedTuple):
         return chosen
 
     def meanings(self, name: str) -> dict[str, Mask]:
+        """Return the `possible_meanings` of a name, and refuse one that has none."""
+        found = self.possible_meanings(name)
+        if not found:
+            names = np.concatenate([self.packages, self.kinds, self.boundnames]).tolist()
+            advice = suggest(name, list(filter(None, dict.fromkeys(names)))[:60], "names")
+            raise PmlmcError(
+                f"the model has no package or boundname '{name}' at the times that are asked for; "
+                f"{advice}"
+            )
+        return found
+
+    def possible_meanings(self, name: str) -> dict[str, Mask]:
         """Return the accounts that a name could stand for, by what it would be, likeliest first."""
         word = name.lower()
         packages = self.packages[self.owners]
@@ -97,12 +116,4 @@ class Accounts(NamedTuple):
             "a boundname": self.boundnames == word,
             "a name file's type of package": kinds == _ALIASES.get(word, word).removesuffix("6"),
         }
-        found = {meaning: chosen for meaning, chosen in meanings.items() if chosen.any() and word}
-        if not found:
-            names = np.concatenate([packages, kinds, self.boundnames]).tolist()
-            advice = suggest(name, list(filter(None, dict.fromkeys(names)))[:60], "names")
-            raise PmlmcError(
-                f"the model has no package or boundname '{name}' at the times that are asked for; "
-                f"{advice}"
-            )
-        return found
+        return {meaning: chosen for meaning, chosen in meanings.items() if chosen.any() and word}

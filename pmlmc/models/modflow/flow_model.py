@@ -21,7 +21,6 @@ from pmlmc.models.modflow.study import Period
 from pmlmc.readers.units import StudyUnits
 
 _FIRST_TO_EXPORT = 6, 5  # the version of MODFLOW
-_EXPORTED = "npf", "ic"
 _EXTENTS = "nlay", "nrow", "ncol", "ncpl", "nodes"  # of which each kind of grid has some
 _VALIDATE = "--mode", "validate"
 _LENGTHS = {"feet": "ft", "meters": "m", "centimeters": "cm"}
@@ -72,6 +71,18 @@ class FlowModel:
         whole[self.grid.nodes] = values
         return whole
 
+    def conductivities(self) -> tuple[Floats, Floats, Floats]:
+        """Return each active cell's K along its three axes."""
+        arrays = self.arrays("npf")
+        k11 = arrays["k"]
+        k22, k33 = (
+            arrays.get(name, 1) * k11
+            if self.has_option("npf", f"{name}overk")
+            else arrays.get(name, k11)
+            for name in ("k22", "k33")
+        )
+        return k11, k22, k33
+
     def convertible_cells(self) -> Mask:
         """Return which cells have a water table, and so can go dry."""
         kinds = self.arrays("npf")["icelltype"]
@@ -85,11 +96,11 @@ class FlowModel:
 
 
 def read_flow_model(
-    simulation: Simulation, executable: str, with_arrays: bool = False
+    simulation: Simulation, executable: str, exported: tuple[str, ...] = ()
 ) -> FlowModel:
     """Have MODFLOW read the flow model's cells, without solving. Refuse a model that it cannot.
 
-    With `with_arrays`, it also writes out the arrays of NPF and IC, if its version can.
+    It also writes out the arrays of the `exported` kinds of package, if its version can.
     """
     if "tvk6" in simulation.package("npf").keywords():
         raise PmlmcError(
@@ -97,7 +108,7 @@ def read_flow_model(
             "TVK6 from the NPF file"
         )
     _check_cell_count(simulation)
-    kinds = _EXPORTED if with_arrays and _can_export(executable) else ()
+    kinds = exported if exported and _can_export(executable) else ()
     with scratch_folder(executable, simulation.files.items()) as scratch:
         try:
             periods = _read_periods(simulation)
@@ -109,9 +120,20 @@ def read_flow_model(
         if failure:
             raise simulation.refusal(failure)
         grid_file = read_grid_file(next(scratch.folder.glob("*.grb")))
-        exported = {kind: _exported_arrays(scratch.folder, kind) for kind in kinds}
+        arrays = {kind: _exported_arrays(scratch.folder, kind) for kind in kinds}
     grid_file |= _listed_connections(simulation.package("disu"), grid_file)
-    return FlowModel(simulation, periods, read_grid(grid_file), grid_file, exported)
+    return FlowModel(simulation, periods, read_grid(grid_file), grid_file, arrays)
+
+
+def stored_flow_model(simulation: Simulation, periods: tuple[Period, ...], grid: Grid) -> FlowModel:
+    """Return a flow model that MODFLOW has read before. It lacks the cells' connections."""
+    return FlowModel(simulation, periods, grid, _extents(simulation), {})
+
+
+def _extents(simulation: Simulation) -> GridFile:
+    """Return the grid's extents as its input file states them."""
+    dimensions = simulation.package(*edits.GRIDS).keywords("dimensions")
+    return {name: [number_of(dimensions[name][0])] for name in _EXTENTS if dimensions.get(name)}
 
 
 def _can_export(executable: str) -> bool:
@@ -122,8 +144,7 @@ def _can_export(executable: str) -> bool:
 
 def _check_cell_count(simulation: Simulation) -> None:
     """Refuse a grid that is too large, before MODFLOW tries to allocate it."""
-    dimensions = simulation.package(*edits.GRIDS).keywords("dimensions")
-    count = math.prod(number_of(word) for name in _EXTENTS for word in dimensions.get(name, [])[:1])
+    count = math.prod(extent for (extent,) in _extents(simulation).values())
     if count > limits.MODFLOW_CELLS:
         raise PmlmcError(
             f"{simulation.folder}: the grid has {count:,.0f} cells, and the limit is "

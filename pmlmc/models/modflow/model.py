@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from scipy import sparse
 
-from pmlmc.arrays import Floats, Sparse
+from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.errors import PmlmcError
-from pmlmc.field.vecchia.factor import leading_count
 from pmlmc.models.modflow import costs
+from pmlmc.models.modflow.normals import field_count, normal_blocks
 from pmlmc.models.modflow.prepared import PreparedModel
 from pmlmc.models.modflow.readings import Reading, Recorder
 from pmlmc.models.modflow.study import MODFLOW_LEVEL
@@ -46,7 +46,6 @@ class Modflow(Model):
         self.study = prepared.study
         self.facts = self.study.modflow
         self._steps = len(prepared.intervals)
-        self._fields = self.facts.layers if self.study.settings.field.layers == "independent" else 1
         self.first_useful_level = 1 if prepared.has_stand_in else MODFLOW_LEVEL
         if prepared.has_stand_in:
             ratio = self.seconds(Series("random", 2)) / self.seconds(Series("random", 1))
@@ -79,16 +78,20 @@ class Modflow(Model):
         return label
 
     def inputs(self, level: int) -> int:
-        return 1 + self.facts.points * self._fields + len(self.study.measurements)
+        of_field = 1 + self.facts.points * field_count(self.study) + len(self.study.measurements)
+        return of_field + self.facts.draws
+
+    def input_blocks(self, level: int) -> dict[str, Ints]:
+        return normal_blocks(self.study)
 
     def seconds(self, series: Series) -> float:
-        passes = 3 if self.study.measurements else 1
-        field = self.facts.points * 25e-9 + leading_count(self.facts.points) ** 2 * 5e-11
         solves = {
             1: costs.stand_in_seconds(self.study, self._steps),
             2: costs.modflow_seconds(self.facts),
         }
-        seconds = passes * self._fields * field + sum(solves[level] for level in series.solved())
+        seconds = costs.drawing_seconds(self.study) + sum(
+            solves[level] for level in series.solved()
+        )
         if series.stream == SCOUTS:
             seconds += self.scout_candidates / SCOUT_COUNT * self.seconds(Series("random", 1))
         return seconds

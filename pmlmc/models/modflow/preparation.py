@@ -13,8 +13,8 @@ from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.files import edits
 from pmlmc.models.modflow.files.arrays import binary_array
 from pmlmc.models.modflow.files.simulation import Entry, Simulation
-from pmlmc.models.modflow.flow_model import read_flow_model
-from pmlmc.models.modflow.grid import Grid
+from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
+from pmlmc.models.modflow.grid import Grid, read_connections
 from pmlmc.models.modflow.prepared import (
     FIRST_TRY,
     RETRIES,
@@ -33,14 +33,19 @@ from pmlmc.models.modflow.results import (
     at_steps,
     heads_at,
     imbalance,
+    read_results,
     saved_flows,
     saved_heads,
     with_period_ends,
 )
-from pmlmc.models.modflow.stand_in.network import build_forcing, build_network
+from pmlmc.models.modflow.sample_files import retry_files, with_own_files
+from pmlmc.models.modflow.stand_in.network import Network, build_forcing, build_network, filling
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import Interval, output_control
+from pmlmc.models.modflow.uncertain.inputs import read_inputs
+from pmlmc.models.modflow.uncertain.proof import Proof
+from pmlmc.models.modflow.uncertain.zones import Zones, read_zones
 from pmlmc.problem.field import covariance_of
 from pmlmc.readers.text import beside
 from pmlmc.solvers.cholesky.ordering import nested_dissection
@@ -55,10 +60,7 @@ def prepare(prepared: PreparedModel, readings: Sequence[Reading]) -> NamedArrays
     """
     study = prepared.study
     settings = study.settings.modflow
-    facts = study.modflow
-    simulation = Simulation(beside(study.folder, settings.simulation), facts.model)
-    if simulation.digest() != facts.digest:
-        raise PmlmcError(f"{simulation.folder}: the model changed during the run; run again")
+    simulation = prepared.users_simulation()
     executable = find_executable(settings.executable, Path(study.folder))
     with scratch_folder(executable) as scratch:
         yield from _Preparation(prepared, simulation, scratch).arrays(readings)
@@ -72,19 +74,23 @@ class _Preparation:
         self._scratch = scratch
         self._asked = prepared.asked
         self._ends = [interval.last for interval in prepared.intervals]
-        model = read_flow_model(simulation, scratch.executable, with_arrays=True)
+        model = read_flow_model(simulation, scratch.executable, ("npf", "ic"))
         self._model = model
         self._entries = [entry for entry in simulation.packages if entry.has_flows]
         self._stresses = [Stress(model, entry) for entry in self._entries]
 
+        self._zones = _read_zones(prepared.study, model)
+        self._inputs = read_inputs(model, prepared.study.settings.uncertain, self._zones)
         self._npf = {n: model.in_whole_grid(values) for n, values in model.arrays("npf").items()}
         # K22 and K33 follow K by themselves if they are left out, or are given as ratios.
         absolute = (n for n in ("k22", "k33") if not model.has_option("npf", f"{n}overk"))
         self._scaled = [name for name in ("k", *absolute) if name in self._npf]
+        if self._inputs.changes_anisotropy and "k33" not in self._scaled:
+            self._npf.setdefault("k33", self._npf["k"])
+            self._scaled.append("k33")
         control = {edits.OUTPUT_CONTROL: output_control(model.periods, self._asked)}
         self._unchanged = simulation.with_files(edits.saving_results(simulation) | control)
-        own_files = edits.with_arrays(self._unchanged, "npf", self._npf)
-        self._varied = self._unchanged.with_files(own_files)
+        self._varied = with_own_files(self._unchanged, self._npf, self._inputs)
 
     def arrays(self, readings: Sequence[Reading]) -> NamedArrays:
         """Yield the arrays of a `PreparedModel`, each with its name."""
@@ -115,6 +121,18 @@ class _Preparation:
         yield from _field(self._prepared.study, grid, self._npf["k"][grid.nodes])
         if self._prepared.has_stand_in:
             yield from self._stand_in(accounts)
+        yield from self._of_entries()
+        if self._inputs.entries:
+            Proof(self._inputs, model, base_run, self._scratch, self._ends, self._run).check()
+
+    def _of_entries(self) -> NamedArrays:
+        """Yield the zones of the uncertain inputs, and the factors of their correlations."""
+        for index, (name, entry) in enumerate(self._inputs.entries.items()):
+            correlation = entry.correlation()
+            if correlation:
+                yield from named_arrays(factorise(*correlation), f"entry{index}/")
+            if name in self._zones:
+                yield from named_arrays(self._zones[name], f"entry{index}/")
 
     def _run(self, simulation: Simulation) -> Run:
         """Run MODFLOW on a simulation, and return how it ended."""
@@ -134,31 +152,19 @@ class _Preparation:
         That judges our reading of K where MODFLOW cannot write it out.
         """
         self._succeed(self._unchanged)
-        expected = self._results()
-        run = self._run(simulation)
-        if run.failure:
-            raise self._misread()
-        for ours, theirs in zip(self._results(), expected, strict=True):
-            scale = abs(theirs[abs(theirs) < NO_HEAD]).max(initial=0)
-            if not np.allclose(ours, theirs, rtol=1e-6, atol=1e-9 * scale):
-                raise self._misread()
-        return run.wall_seconds
-
-    def _results(self) -> tuple[Floats, Floats]:
-        """Return all the heads and all the flows of the last run, at the asked steps."""
         folder = self._scratch.folder
-        saved = at_steps(saved_flows(folder), self._asked)
-        flows = [each.inflows for of_step in saved for each in of_step]
-        return np.concatenate(list(heads_at(folder, self._asked))), np.concatenate([[], *flows])
+        expected = read_results(folder, self._asked)
+        run = self._run(simulation)
+        if run.failure or not read_results(folder, self._asked).agrees_with(expected):
+            raise self._misread()
+        return run.wall_seconds
 
     def _prove_that_changes_arrive(self) -> None:
         """Change K as a sample does, and check that MODFLOW reads that, and no other change."""
         factors = np.linspace(2, 3, len(self._npf["k"]))
         changed = {name: factors * self._npf[name] for name in self._scaled}
         files = {edits.array_file(name): binary_array(k) for name, k in changed.items()}
-        sample = read_flow_model(
-            self._varied.with_files(files), self._scratch.executable, with_arrays=True
-        )
+        sample = read_flow_model(self._varied.with_files(files), self._scratch.executable, ("npf",))
         read = sample.arrays("npf")
         for name, written in (self._npf | changed).items():
             if not np.allclose(read.get(name, np.nan), written[self._model.grid.nodes], 1e-8, 0):
@@ -177,12 +183,14 @@ class _Preparation:
         """Return the accounts of the packages and exchanges, given the asked steps' flows."""
         names = {flows.package for each in saved for flows in each if flows.kind == "exchange"}
         exchanges = [Entry("exchange", "", name) for name in sorted(names)]
-        boundnames = [[each.boundnames(step) for each in self._stresses] for step in self._asked]
+        boundnames = [
+            [each.boundnames(step.period) for each in self._stresses] for step in self._asked
+        ]
         accounts = Accounts.of(self._entries + exchanges, boundnames)
         for step, of_step in zip(self._asked, saved, strict=True):
             for flows in of_step:
                 if not flows.kind:
-                    self._stresses[accounts.package_of(flows)].check_list(step, flows)
+                    self._stresses[accounts.package_of(flows)].check_list(step.period, flows)
         return accounts
 
     def _input_files(self) -> NamedArrays:
@@ -193,10 +201,7 @@ class _Preparation:
             heads = model.in_whole_grid(model.arrays("ic")["strt"])
         versions = {FIRST_TRY: self._varied.files}
         for retry in RETRIES:
-            files = edits.damped(self._varied, *retry.damping)
-            if retry.starts_from_stand_in and len(heads):
-                files |= edits.with_arrays(self._varied.with_files(files), "ic", {"strt": heads})
-            versions[retry.version] = files
+            versions[retry.version] = retry_files(self._varied, retry, heads)
         for version, files in versions.items():
             yield version, np.array(list(files), str)
             for name, content in files.items():
@@ -223,18 +228,54 @@ class _Preparation:
         flows = at_steps(saved_flows(folder), self._ends)
         parts = zip(self._ends, _mean_heads(folder, self._prepared.intervals), flows, strict=True)
         held = np.zeros(len(grid.nodes))
+        changed = [each.entry for each in self._inputs.packages]
+        stresses = [None if each.entry in changed else each for each in self._stresses]
         for index, (end, heads, saved) in enumerate(parts):
             step = asked.index(end) if end in asked else None
             # A package's flows to a mover follow its own, for the same boundaries.
             firsts = {each.package: each for each in reversed(saved) if not each.kind}.values()
             sorted_flows = [(each, accounts.of_flows(each, step)) for each in firsts]
             forcing = build_forcing(
-                grid, network, heads[grid.nodes], end, sorted_flows, accounts, self._stresses
+                grid, network, heads[grid.nodes], end, sorted_flows, accounts, stresses
             )
             yield from named_arrays(forcing, f"{index}/")
+            for package in self._inputs.of_kind("sfr"):
+                own = [each for each in firsts if each.package == package.entry.name]
+                outflows = np.zeros(len(package.rows[0].cells))
+                for each in own:
+                    outflows[each.features] = -each.inflows
+                yield f"{index}/outflows{accounts.number_of(package.entry)}", outflows
             shares = _held_shares(grid, accounts, firsts)
             held = np.where(abs(shares) > abs(held), shares, held)
         yield "held_flows", held
+        if self._inputs.of_kind("npf"):
+            yield "is_vertical", read_connections(grid, self._model.grid_file).is_vertical == 1
+        if self._inputs.of_kind("sto"):
+            yield from self._fillings(network)
+
+    def _fillings(self, network: Network) -> NamedArrays:
+        """Yield the base run's mean flows into storage in each of the stand-in's steps."""
+        before = self._model.arrays("ic")["strt"]
+        saved = heads_at(self._scratch.folder, self._ends)
+        for index, (interval, heads) in enumerate(
+            zip(self._prepared.intervals, saved, strict=True)
+        ):
+            after = heads[self._model.grid.nodes]
+            length = np.inf if interval.is_steady else interval.last.end - interval.start
+            yield f"{index}/filling", filling(network, before, after, length)
+            before = after
+
+
+def _read_zones(study: ModflowStudy, model: FlowModel) -> dict[str, Zones]:
+    """Return the zones of the entries that have any, which must be as when the study was read."""
+    zones = {}
+    entries = study.settings.uncertain.items()
+    for (name, entry), facts in zip(entries, study.modflow.uncertain, strict=True):
+        if entry.zones:
+            zones[name] = read_zones(beside(study.folder, entry.zones), model)
+            if zones[name].digest() != facts.zones:
+                raise PmlmcError(f"{entry.zones}: the zones changed during the run; run again")
+    return zones
 
 
 def _held_shares(grid: Grid, accounts: Accounts, saved: Iterable[Flows]) -> Floats:

@@ -2,18 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.errors import PmlmcError
 from pmlmc.field.vecchia.factor import VecchiaFactor
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.accounts import Accounts
+from pmlmc.models.modflow.files.simulation import Simulation
+from pmlmc.models.modflow.flow_model import FlowModel, stored_flow_model
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.results import TimeStep
 from pmlmc.models.modflow.study import ModflowStudy, Period
 from pmlmc.models.modflow.timing import intervals, step_at
+from pmlmc.models.modflow.uncertain.inputs import UncertainInputs, read_inputs
+from pmlmc.models.modflow.uncertain.zones import Zones
+from pmlmc.readers.text import beside
 from pmlmc.storage.archive import Archive
 from pmlmc.storage.versions import CACHE, VERSIONS, key_of
 from pmlmc.study.settings import Settings
@@ -117,7 +124,12 @@ class PreparedModel:
         field = study.settings.field.model_dump(exclude_defaults=True, exclude=in_the_rows)
         measured = [(each.conductivity, each.error) for each in study.measurements]
         model = facts.digest, facts.version, facts.model, facts.borehole_cells
-        self.key = key_of(VERSIONS["modflow"], model, self.asked, field, measured)
+        entries = zip(study.settings.uncertain.values(), facts.uncertain, strict=True)
+        uncertain = [
+            (each.model_dump(exclude_defaults=True, exclude={"zones"}), own.zones)
+            for each, own in entries
+        ]
+        self.key = key_of(VERSIONS["modflow"], model, self.asked, field, measured, *uncertain)
         self.file = CACHE / "modflow" / self.key / "model.npz"
         self.failures = self.file.with_name(FAILED_RUNS) if reads_cache else None
 
@@ -161,3 +173,42 @@ class PreparedModel:
     @cached_property
     def layout(self) -> FieldLayout:
         return self.record(FieldLayout)
+
+    def users_simulation(self) -> Simulation:
+        """Return a new copy of the user's files, which must be as when the study was read."""
+        study = self.study
+        folder = beside(study.folder, study.settings.modflow.simulation)
+        simulation = Simulation(folder, study.modflow.model)
+        if simulation.digest() != study.modflow.digest:
+            raise PmlmcError(f"{simulation.folder}: the model changed during the run; run again")
+        return simulation
+
+    @cached_property
+    def flow_model(self) -> FlowModel:
+        """Return the flow model, as the files of a sample's first try have it."""
+        facts = self.study.modflow
+        simulation = Simulation(Path(), facts.model, dict(self.files(FIRST_TRY)))
+        return stored_flow_model(simulation, facts.periods, self.grid)
+
+    @cached_property
+    def uncertain(self) -> UncertainInputs:
+        return (
+            self.inputs_of(self.flow_model)
+            if self.study.settings.uncertain
+            else UncertainInputs({})
+        )
+
+    def inputs_of(self, model: FlowModel) -> UncertainInputs:
+        """Return the uncertain inputs, as they stand in some copy of the model's files."""
+        settings = self.study.settings.uncertain
+        zones = {
+            name: self.record(Zones, f"entry{index}/")
+            for index, (name, each) in enumerate(settings.items())
+            if each.zones
+        }
+        return read_inputs(model, settings, zones)
+
+    def factor_of_entry(self, index: int) -> VecchiaFactor | None:
+        """Return the factor of an entry's correlation in space or in time, if it has any."""
+        is_correlated = self.study.modflow.uncertain[index].correlated > 1
+        return self.record(VecchiaFactor, f"entry{index}/") if is_correlated else None

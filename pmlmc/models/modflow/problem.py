@@ -18,9 +18,11 @@ from pmlmc.models.modflow.observed import ModflowPosterior, ObservedModflow, obs
 from pmlmc.models.modflow.prepared import FAILED_RUNS, NamedArrays, PreparedModel
 from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.report.assumptions import assumptions, factor_text
+from pmlmc.models.modflow.report.factors import factor_tables
 from pmlmc.models.modflow.report.wording import ModflowWording, runs_table
 from pmlmc.models.modflow.study import MODFLOW_LEVEL, ModflowStudy
 from pmlmc.models.modflow.timing import step_at
+from pmlmc.posterior.records import Impact
 from pmlmc.problem.field import field_physics
 from pmlmc.problem.problem import Problem
 from pmlmc.problem.recording import Recording
@@ -37,6 +39,7 @@ from pmlmc.study.requests import EstimateSettings, Goal
 from pmlmc.study.values import one_or_list
 
 if TYPE_CHECKING:
+    from pmlmc.models.modflow.realisations import Realiser
     from pmlmc.reporting.figures import Maps
 
 _LARGE_SHIFT = math.log(3)  # of ln K
@@ -96,7 +99,10 @@ class ModflowProblem(Problem):
         return 0.0
 
     def assumptions(self) -> Table:
-        return assumptions(self.study, self.prepared.grid)
+        return assumptions(self.model)
+
+    def data_tables(self, impact: Impact | None) -> dict[str, Table]:
+        return factor_tables(self.model, impact)
 
     def with_tables(
         self, tables: dict[str, Table], moments: Callable[[], Source], estimates: Estimates
@@ -116,6 +122,26 @@ class ModflowProblem(Problem):
         from pmlmc.models.modflow.report.fields import write_cells
 
         write_cells(path, estimate)
+
+    def realiser(self) -> "Realiser":
+        from pmlmc.models.modflow.realisations import Realiser  # planning does without Numba
+
+        posterior = self.posterior() if self.observed else None
+        assert posterior is None or isinstance(posterior, ModflowPosterior)
+        return Realiser(self._of_scalars, self._scalar_readings(), posterior)
+
+    def of_realisations(self) -> Any:
+        """Return their columns, and a digest that covers the model's own output control too."""
+        study = self.study
+        return (
+            [*study.settings.uncertain],
+            [*self._scalar_readings().items()],
+            study.modflow.outputs,
+        )
+
+    def _scalar_readings(self) -> dict[str, Reading]:
+        goals = self.study.settings.estimates.items()
+        return {name: self.reading(goal) for name, goal in goals if not self.is_field(goal)}
 
     def level_sizes(self, level: int) -> dict[str, Any]:
         return {"solver": ("stand-in", "MODFLOW")[level - 1], "cells": self.study.modflow.cells}

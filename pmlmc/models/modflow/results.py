@@ -61,6 +61,32 @@ class Flows(NamedTuple):
     auxiliary: int = 0  # the number of such values on each row
 
 
+class Results(NamedTuple):
+    """These are the heads of all the grid's cells, and all flows, at each of some time steps."""
+
+    heads: list[Floats]
+    flows: list[list[Flows]]
+
+    def agrees_with(self, other: "Results", share: float = 1e-6) -> bool:
+        """Tell whether every head and flow is that of another run, to this share of its size."""
+        for ours, theirs in zip(self._numbers(), other._numbers(), strict=True):
+            scale = abs(theirs[abs(theirs) < NO_HEAD]).max(initial=0)
+            if len(ours) != len(theirs) or not np.allclose(
+                ours, theirs, share, share * scale / 1e3
+            ):
+                return False
+        return True
+
+    def _numbers(self) -> tuple[Floats, Floats]:
+        flows = [each.inflows for of_step in self.flows for each in of_step]
+        return np.concatenate(self.heads), np.concatenate([[], *flows])
+
+
+def read_results(folder: Path, steps: Sequence[TimeStep]) -> Results:
+    """Return the results of the last run in a folder, at these planned steps."""
+    return Results(list(heads_at(folder, steps)), list(at_steps(saved_flows(folder), steps)))
+
+
 def read_grid_file(path: Path) -> GridFile:
     """Return the records of a binary grid file, which begins by listing their types and sizes."""
     with path.open("rb") as file:

@@ -1,4 +1,4 @@
-"""Running MODFLOW on samples of the conductivity, with retries for those on which it fails."""
+"""Running MODFLOW on samples, with retries for those on which it fails."""
 
 import hashlib
 import shutil
@@ -14,7 +14,7 @@ from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.arrays import binary_array
 from pmlmc.models.modflow.files.edits import array_file
-from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, PreparedModel, Snapshot
+from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, PreparedModel, Retry, Snapshot
 from pmlmc.models.modflow.process import (
     SCREEN,
     Scratch,
@@ -23,6 +23,8 @@ from pmlmc.models.modflow.process import (
     version_of,
 )
 from pmlmc.models.modflow.results import NO_HEAD, at_steps, heads_at, imbalance, saved_flows
+from pmlmc.models.modflow.sample_files import sample_files
+from pmlmc.models.modflow.uncertain.inputs import Changes
 
 _LEAST_SECONDS = 60.0  # of the default time limit
 _SLOWDOWN = 500  # a run that fails to converge can be this much slower than the base run
@@ -31,7 +33,7 @@ _MOST_IMBALANCE = 0.01  # of a retry's water budget, unless the base run's is ov
 
 _STOPPED = (
     "MODFLOW failed on a sample, and not for want of convergence. If the cause is the machine's, "
-    "mend it and run again; if it is an extreme field, lower field.variance."
+    "mend it and run again; if it is an extreme draw, lower a variance or give `bounds`."
 )
 
 
@@ -39,7 +41,8 @@ class SampleRun(NamedTuple):
     """This is what MODFLOW gave for one sample."""
 
     snapshots: list[Snapshot]  # at the asked steps, or none if every try failed
-    was_retried: bool
+    retry: Retry | None = None  # the last that was tried
+    starting_heads: Floats = np.zeros(0)  # of that retry, if it has its own
 
 
 class ModflowRunner:
@@ -62,7 +65,7 @@ class ModflowRunner:
         self._time_limit = settings.time_limit or usual
 
     def __call__(self, factors: Floats, guess: Callable[[int], Floats]) -> list[SampleRun]:
-        """Run MODFLOW for each row of factors on the cells' K.
+        """Run MODFLOW for each row of factors, as `FactorSampler` draws them.
 
         `guess` gives the stand-in's heads for a row, from which a steady model's retry may start.
         """
@@ -73,24 +76,26 @@ class ModflowRunner:
         """Run one sample with the model's own settings, and if that fails, with each retry's."""
         prepared = self._prepared
         inputs = prepared.inputs
-        for name, values in zip(inputs.scaled, inputs.conductivities.copy(), strict=True):
-            values[prepared.grid.nodes] *= factors
-            scratch.write([(array_file(name), binary_array(values))])
+        changes = Changes(prepared.uncertain, factors[:, None])
+        own = sample_files(inputs, prepared.grid.nodes, changes)
+        scratch.write(own.items())
         snapshots = self._try(scratch)
         if snapshots:
-            return SampleRun(snapshots, False)
+            return SampleRun(snapshots)
+        start: Floats = np.zeros(0)
         for retry in RETRIES:
             scratch.write(prepared.files(retry.version))
             if retry.starts_from_stand_in and len(inputs.starting_heads):
-                scratch.write([(array_file("strt"), binary_array(self._start_from(guess())))])
+                start = self._start_from(guess())
+                scratch.write([(array_file("strt"), binary_array(start))])
             snapshots = self._try(scratch)
             if snapshots and self._conserves_water(scratch.folder):
                 break
         else:
             snapshots = []
-            self._keep_listings(scratch.folder, factors)
+            self._keep_listings(scratch.folder, factors, list(own))
         scratch.write(prepared.files(FIRST_TRY))
-        return SampleRun(snapshots, True)
+        return SampleRun(snapshots, retry, start)
 
     def _conserves_water(self, folder: Path) -> bool:
         """Tell whether the last run's water budget closes at the asked steps.
@@ -135,11 +140,11 @@ class ModflowRunner:
         start[grid.nodes[is_wet]] = np.maximum(heads, lowest)[is_wet]
         return start
 
-    def _keep_listings(self, folder: Path, factors: Floats) -> None:
-        """Keep a failed run's listing files and its K, in a folder named after that field."""
+    def _keep_listings(self, folder: Path, factors: Floats, inputs: list[str]) -> None:
+        """Keep a failed run's listing files and its own `inputs`, in a folder named after it."""
         if self._prepared.failures:
             kept = self._prepared.failures / hashlib.sha256(factors.tobytes()).hexdigest()[:12]
             with suppress(OSError):  # the failure is counted all the same
                 kept.mkdir(parents=True, exist_ok=True)
-                for path in *folder.glob("*.lst"), folder / SCREEN, folder / array_file("k"):
+                for path in *folder.glob("*.lst"), *(folder / name for name in (SCREEN, *inputs)):
                     shutil.copy(path, kept)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.processor import LANES
-from pmlmc.models.modflow.conductivity import ConductivitySampler
+from pmlmc.models.modflow.factors import FactorSampler
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
 from pmlmc.models.modflow.readings import Recorder
 from pmlmc.models.modflow.runs import ModflowRunner, SampleRun
@@ -30,23 +30,29 @@ class ModflowSolver(Solver):
         self.prepared = prepared
         self._recorder = recorder
         self._series = series
-        self.conductivity = ConductivitySampler(prepared)
+        self.factors = FactorSampler(prepared)
         self._runner = ModflowRunner(prepared) if series.level == MODFLOW_LEVEL else None
-        groups = _CELLS_IN_A_BATCH // (8 * prepared.study.modflow.cells)
+        facts = prepared.study.modflow
+        groups = _CELLS_IN_A_BATCH // (8 * (facts.cells + facts.draws))
         self.batch_size = 8 * min(max(groups, 1), 16)
 
-    def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
-        factors = self.conductivity(normals)
+    def sound_factors(self, normals: Floats) -> Floats:
+        """Return a batch of factors for rows of normals, and refuse any that overflow."""
+        factors = self.factors(normals)
         is_sound = (np.isfinite(factors) & (factors > 0)).all(axis=1).ravel()
         if not is_sound.all():
             raise BadSample(int(is_sound.argmin()), f"has a K beyond all numbers; {self.advice}")
+        return factors
+
+    def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
+        factors = self.sound_factors(normals)
         stand_in = cache(lambda: self.stand_in(factors))
         if not self._runner:
             return {"fine": self._states(stand_in(), _NEARLY_DRY)}
 
         snapshots, runs = self.modflow(factors, count, stand_in)
         states = self._states(snapshots, 0)
-        states[:, Flag.RETRIED].flat[:count] = [run.was_retried for run in runs]
+        states[:, Flag.RETRIED].flat[:count] = [bool(run.retry) for run in runs]
         states[:, Flag.FAILED].flat[:count] = [not run.snapshots for run in runs]
         if not self._series.coupled:
             return {"fine": states}

@@ -20,6 +20,7 @@ from pmlmc.models.modflow.process import find_executable
 from pmlmc.models.modflow.reading.study import read_modflow_study
 from pmlmc.models.modflow.report.assumptions import GUESSED_VARIANCE, guessed_length
 from pmlmc.models.modflow.results import NO_HEAD
+from pmlmc.models.modflow.uncertain.guesses import suggested_entries
 from pmlmc.posterior.predictor import as_rows
 from pmlmc.readers.table.keys import one_line
 from pmlmc.sampling.series import Series
@@ -35,7 +36,7 @@ _OPENING = """\
 # A pmlmc study of a MODFLOW 6 model. `pmlmc check FILE` says what it will cost, and
 # `pmlmc run FILE` runs it. Paths are relative to this file. The model's folder is only read.
 format: 1
-description: Heads and flows of a MODFLOW 6 model whose conductivity is uncertain.
+description: Heads and flows of a MODFLOW 6 model whose inputs are uncertain.
 seed: 1
 modflow: {modflow}
 {units}
@@ -49,6 +50,13 @@ field:
   modes: all
   layers: independent # or same; or volume, for one field in 3D
   # measurements: boreholes.csv # x, y, layer and K; `pmlmc fit --modflow` fits the above
+"""
+
+_UNCERTAIN = """
+# The model's other inputs often matter more than K. Remove the # from `uncertain` and from each
+# line that you want. THEIR SIZES ARE GUESSES. 95% of draws lie within a `factor` of the model's
+# value, or within twice an `error`. `sensitivity: true` on an estimate shows which ones matter.
+# uncertain:
 """
 
 _ESTIMATES = """
@@ -97,7 +105,9 @@ def modflow_study(folder: Path, model: str | None, target: Path) -> str:
         trial.write_text(opening(str(simulation.folder)), "utf-8")
         estimates = _estimates(ModflowProblem(read_modflow_study(Document(trial))).model)
     path = os.path.relpath(simulation.folder.resolve(), target.parent.resolve())
-    return opening(str(simulation.folder) if folder.is_absolute() else path) + estimates
+    entries = "".join(f"#   {line} # a guess\n" for line in suggested_entries(flow_model))
+    uncertain = _UNCERTAIN + entries if entries else ""
+    return opening(str(simulation.folder) if folder.is_absolute() else path) + uncertain + estimates
 
 
 def _estimates(model: Modflow) -> str:
@@ -149,7 +159,7 @@ def _deviations(model: Modflow, is_wet: Mask, runs: int) -> tuple[Floats, Floats
     normals = np.zeros((_PILOT_SAMPLES, model.inputs(1)))
     normals_of(0, Series("random", 1), 1).fill(normals, 0)
     solver = model.solver(Series("random", 2, coupled=True))
-    factors = solver.conductivity(normals)
+    factors = solver.factors(normals)
 
     def values(snapshots: list[Snapshot]) -> Floats:
         heads, outflows = snapshots[-1]

@@ -1,22 +1,20 @@
-"""The lists and arrays of a boundary package: its boundnames, and how its flows follow the head.
-
-Rivers, drains, general heads and evapotranspiration all take C * clip(head, low, high) out of a
-cell, plus an amount that does not depend on the head. Only C, low and high are read here. The rest,
-such as a river's stage, is in the base run already, with its time series.
-"""
+"""The lists and arrays of a boundary package: their cells, their values and their boundnames."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.arrays import read_arrays
 from pmlmc.models.modflow.files.blocks import Block, number_of, text_of, words_of
+from pmlmc.models.modflow.files.series import TimeSeries, read_array_series, read_series
 from pmlmc.models.modflow.files.simulation import Entry
 from pmlmc.models.modflow.flow_model import FlowModel
+from pmlmc.models.modflow.laws import Law, Leak
 from pmlmc.models.modflow.results import Flows, TimeStep
 
 # What a row of each kind holds after its number or its cell, and before any auxiliary values.
@@ -28,153 +26,254 @@ _COLUMNS = {
     "riv": "stage cond rbot",
     "ghb": "bhead cond",
     "evt": "surface rate depth",
+    "hfb": "hydchr",
     "sfr": "rlen rwid rgrd rtp rbth rhk man ncon ustrf ndv",
     "lak": "strt nlakeconn",
     "maw": "radius bottom strt condeqn ngwfnodes",
     "uzf": "landflag ivertcon surfdep vks thtr thts thti eps",
 }
+_OF_CONNECTIONS = {"lak": "claktype bedleak", "maw": "scrn_top scrn_bot hk_skin"}
 _WITH_FEATURES = "lak", "maw", "sfr", "uzf"  # whose list is PACKAGEDATA, with a number on each row
+LAYER_ARRAYS = "irch", "ievt"
 
-Leaks = tuple[Floats, Floats | float, Floats | float]  # C, low and high, for each flow
 Row = list[bytes]
 
 
+class Column(NamedTuple):
+    """A column has a number for each row. That is NaN in the rows which follow a time series."""
+
+    numbers: Floats
+    series: tuple[tuple[Ints, TimeSeries], ...] = ()  # each with its rows
+
+    def mean(self, start: float, end: float) -> Floats:
+        """Return each row's value in a time step from `start` to `end`."""
+        values = self.numbers.copy() if self.series else self.numbers
+        for rows, series in self.series:
+            values[rows] = series.mean(start, end)
+        return values
+
+    def extremes(self, start: float, end: float) -> Floats:
+        """Return each row's lowest and highest value in a span of time, as an array (2, rows)."""
+        values = np.tile(self.numbers, (2, 1))
+        for rows, series in self.series:
+            own = series.during(start, end).values
+            values[:, rows] = own.min(axis=0), own.max(axis=0)
+        return values
+
+
 class Stress:
-    """This reads one package of a flow model that adds water or takes it."""
+    """This reads one package of a flow model. It must be asked about the periods in their order."""
+
+    leading_words = 0  # that each line has, and its row has not
 
     def __init__(self, model: FlowModel, entry: Entry) -> None:
-        self._model = model
-        self._entry = entry
-        self._kind = entry.kind
-        self._file = model.simulation.open(entry.file)
-        self._options = self._file.keywords()
-        self._auxiliary = self._options.get("auxiliary") or self._options.get("aux", [])
-        self._has_arrays = bool(self._options.keys() & {"readasarrays", "readarraygrid"})
+        self.model = model
+        self.entry = entry
+        self.kind = entry.kind
+        self.file = model.simulation.open(entry.file)
+        self.options = self.file.keywords()
+        self.has_arrays = bool(self.options.keys() & {"readasarrays", "readarraygrid"})
+        self.has_periods = self.kind not in _WITH_FEATURES
+        self._auxiliary = self.options.get("auxiliary") or self.options.get("aux", [])
         self._listed: tuple[Block | None, list[Row]] = None, []
-        self._arrays: dict[str, Floats] = {}
+        self._arrays: dict[str, Column] = {}
         self._blocks_read = 0
 
-    def boundnames(self, step: TimeStep) -> list[str]:
-        """Return the boundname of each row of the package's list, or [] if it has none."""
-        if "boundnames" not in self._options or self._has_arrays or self._kind not in _COLUMNS:
-            return []
-        place = len(self._model.shape) + len(self._columns)
-        return [text_of(b"".join(row[place : place + 1])).strip() for row in self._rows(step)]
+    def block(self, period: int) -> Block | None:
+        """Return the block that is in force in a stress period."""
+        if self.has_periods:
+            return next(reversed(self.file.up_to(period)), None)
+        return self.file.block("packagedata")
 
-    def check_list(self, step: TimeStep, flows: Flows) -> None:
+    def lines(self, block: Block | None) -> list[bytes]:
+        """Return the lines of a list as text, in the order of its rows."""
+        lines = self.file.lines_of(block)
+        words = words_of(lines[0]) if lines else []
+        if words and words[0].lower() == b"open/close":  # a binary file, which holds no names
+            cell = "cell", "<i4", (len(self.model.shape),)
+            layout = np.dtype([cell, ("values", "<f8", (len(self.columns),))])
+            content = self.file.read(words[1].decode())
+            records = np.frombuffer(content, layout, len(content) // layout.itemsize)
+            return [b" ".join(b"%.17g" % x for x in (*cell, *values)) for cell, values in records]
+        if self.has_periods:
+            return lines
+        return sorted(lines, key=lambda line: number_of(words_of(line)[0]))
+
+    def place(self, name: str) -> int:
+        """Return where a column stands among the words of a line that names a cell."""
+        return self._place(name) + self.leading_words + (self.kind == "sfr")
+
+    def nodes(self, period: int) -> Ints:
+        """Return each row's cell, as its number in the whole grid, or -1 if it has none."""
+        if self.has_arrays:
+            arrays = self.arrays(period)
+            layers = next((arrays[name].numbers for name in LAYER_ARRAYS if name in arrays), 1)
+            nodes = np.arange(self._array_size) + self._array_size * (np.nan_to_num(layers) - 1)
+            return nodes.astype(int)
+        rows = self.rows(period)
+        if not rows:
+            return np.zeros(0, int)
+        return np.where([number_of(row[0]) > 0 for row in rows], self.model.nodes_named(rows), -1)
+
+    def barrier_ends(self, period: int) -> Ints:
+        """Return the two active cells of each of an HFB package's barriers, or -1 for others."""
+        rows = self.rows(period)
+        if not rows:
+            return np.zeros((0, 2), int)
+        others = self.model.nodes_named([row[len(self.model.shape) :] for row in rows])
+        return self.model.grid.cells_of(np.column_stack([self.nodes(period), others]))
+
+    def column(self, period: int, name: str) -> Column:
+        """Return a column by MODFLOW's word for it. "multiplier" is the one of AUXMULTNAME."""
+        if name == "multiplier":
+            if not self.options.get("auxmultname"):
+                return Column(
+                    np.ones(self._array_size if self.has_arrays else len(self.rows(period)))
+                )
+            name = f"auxiliary {text_of(self.options['auxmultname'][0])}"
+        if self.has_arrays:
+            missing = Column(np.full(self._array_size, np.nan))
+            return self.arrays(period).get(name.removeprefix("auxiliary "), missing)
+        place = self._place(name)
+        words = [b"".join(row[place : place + 1]).lower() for row in self.rows(period)]
+        numbers = np.array([number_of(word) for word in words])
+        named: dict[bytes, list[int]] = {}
+        for row, word in enumerate(words):
+            if word in self._series and not np.isfinite(numbers[row]):
+                named.setdefault(word, []).append(row)
+        return Column(numbers, tuple((np.array(r), self._series[n]) for n, r in named.items()))
+
+    def boundnames(self, period: int) -> list[str]:
+        """Return the boundname of each row of the package's list, or [] if it has none."""
+        if "boundnames" not in self.options or self.has_arrays or self.kind not in _COLUMNS:
+            return []
+        place = len(self.model.shape) + len(self.columns)
+        return [text_of(b"".join(row[place : place + 1])).strip() for row in self.rows(period)]
+
+    def check_list(self, period: int, flows: Flows) -> None:
         """Refuse a list with boundnames whose rows are not those that MODFLOW has flows for."""
-        if not self.boundnames(step) or not len(flows.features):
+        if not self.boundnames(period) or not len(flows.features):
             return
-        rows = self._rows(step)
+        rows = self.rows(period)
         is_same = flows.features.max() < len(rows)
-        if is_same and self._kind not in _WITH_FEATURES:
+        if is_same and self.has_periods:
             is_same = flows.auxiliary == len(self._auxiliary)
-        if is_same and self._kind in ("chd", "wel", "drn", "riv", "ghb"):  # the others may move
-            is_same = np.array_equal(self._model.nodes_named(rows)[flows.features], flows.nodes)
+        if is_same and self.kind in ("chd", "wel", "drn", "riv", "ghb"):  # the others may move
+            is_same = np.array_equal(self.model.nodes_named(rows)[flows.features], flows.nodes)
         if not is_same:
             raise PmlmcError(
-                f"{self._model.simulation.sources[self._entry.file]}: pmlmc and MODFLOW read the "
-                f"list of period {step.period} differently; write it in the input guide's form"
+                f"{self.model.simulation.sources[self.entry.file]}: pmlmc and MODFLOW read the "
+                f"list of period {period} differently; write it in the input guide's form"
             )
 
-    def leaks(self, step: TimeStep, flows: Flows, areas: Floats) -> Iterator[Leaks]:
-        """Yield the parts of the package's dependence on the head, for each of its `flows`.
-
-        `areas` are those of the flows' cells. A value that cannot be read is NaN.
-        """
-        column: Callable[[str], Floats] = partial(self._column, step, flows)
-        multiplier = self._options.get("auxmultname")
-        factor = column(f"auxiliary {text_of(multiplier[0])}") if multiplier else 1
-        if self._kind in ("ghb", "riv", "drn"):
-            low = {"riv": "rbot", "drn": "elev"}.get(self._kind)
-            yield factor * column("cond"), column(low) if low else -np.inf, np.inf
-        elif self._kind == "sfr":
-            conductance = column("rhk") * column("rlen") * column("rwid") / column("rbth")
-            yield conductance, column("rtp") - column("rbth"), np.inf
-        elif self._kind == "evt":
-            inner = range(1, self._segments)
-            depths: list[Floats | int] = [0, *(column(f"pxdp{n}") for n in inner), 1]
-            shares: list[Floats | int] = [1, *(column(f"petm{n}") for n in inner), 0]
-            levels = [column("surface") - column("depth") * each for each in depths]
-            for n in range(self._segments):
-                loss = factor * areas * column("rate") * (shares[n] - shares[n + 1])
-                yield loss / (levels[n] - levels[n + 1]), levels[n + 1], levels[n]
+    def leaks(self, step: TimeStep, flows: Flows, areas: Floats) -> Iterator[Leak]:
+        """Yield the leaks of the package's `flows` at a step. `areas` are those of their cells."""
+        return Law(self.kind, self.segments, partial(self._of_flows, step, flows), areas).leaks()
 
     @cached_property
-    def _segments(self) -> int:
-        return int(number_of((self._file.keywords("dimensions").get("nseg") or [b"1"])[0]))
+    def segments(self) -> int:
+        return int(number_of((self.file.keywords("dimensions").get("nseg") or [b"1"])[0]))
 
     @cached_property
-    def _columns(self) -> list[str]:
+    def columns(self) -> list[str]:
         """Return the names of a row's values, between its cell and its boundname."""
-        names = _COLUMNS[self._kind].split()
-        names += [f"{name}{n}" for name in ("pxdp", "petm") for n in range(1, self._segments)]
-        if "surf_rate_specified" in self._options:
+        names = _COLUMNS[self.kind].split()
+        if self.kind == "hfb":
+            return ["other cell"] * len(self.model.shape) + names
+        names += [f"{name}{n}" for name in ("pxdp", "petm") for n in range(1, self.segments)]
+        if "surf_rate_specified" in self.options:
             names.append("petm0")
-        if self._kind == "uzf":  # its auxiliary values stand in the PERIOD blocks
+        if self.kind == "uzf":  # its auxiliary values stand in the PERIOD blocks
             return names
         return names + [f"auxiliary {text_of(name)}" for name in self._auxiliary]
 
-    def _rows(self, step: TimeStep) -> list[Row]:
-        """Return the list that is in force at a step. Each row begins with a cell."""
-        block = self._file.block("packagedata")
-        if self._kind not in _WITH_FEATURES:
-            block = next(reversed(self._file.up_to(step.period)), None)
+    def rows(self, period: int) -> list[Row]:
+        """Return the words of the list in force in a period. Each row begins with a cell."""
+        block = self.block(period)
         if block is not self._listed[0]:
-            self._listed = block, self._read_rows(block)
+            self._listed = block, [self._row(words_of(line)) for line in self.lines(block)]
         return self._listed[1]
 
-    def _read_rows(self, block: Block | None) -> list[Row]:
-        rows = [words_of(line) for line in self._file.lines_of(block)]
-        width = len(self._model.shape)
-        if rows and rows[0][0].lower() == b"open/close":  # a binary file, which holds no names
-            layout = np.dtype([("cell", "<i4", (width,)), ("values", "<f8", (len(self._columns),))])
-            content = self._file.read(rows[0][1].decode())
-            records = np.frombuffer(content, layout, len(content) // layout.itemsize)
-            return [[b"%.17g" % each for each in (*cell, *values)] for cell, values in records]
-        if self._kind not in _WITH_FEATURES:
-            return rows
-        rows = [row[1:] for row in sorted(rows, key=lambda row: number_of(row[0]))]
-        nowhere = [b"0"] * width
-        if self._kind in ("lak", "maw"):
-            return [nowhere + row for row in rows]
-        return [nowhere + row[1:] if row[0].lower() == b"none" else row for row in rows]
-
-    def _column(self, step: TimeStep, flows: Flows, name: str) -> Floats:
-        """Return one value for each flow, with a time series' value at the step."""
-        if self._has_arrays:
-            values = self._arrays_at(step).get(name.removeprefix("auxiliary "), np.array([np.nan]))
-            return values[flows.nodes % len(values)]
-        place = len(self._model.shape) + self._columns.index(name)
-        now = {name: np.interp(step.end, *series) for name, series in self._time_series.items()}
-        words = (b"".join(row[place : place + 1]) for row in self._rows(step))
-        values = np.array([*(now.get(word.lower(), number_of(word)) for word in words), np.nan])
-        return values.take(flows.features, mode="clip")
-
-    def _arrays_at(self, step: TimeStep) -> dict[str, Floats]:
-        """Return the arrays at a step, no earlier than the last. Each stays until it is renewed."""
-        shape = self._model.shape
-        blocks = self._file.up_to(step.period)
-        size = math.prod(shape if "readarraygrid" in self._options else shape[1:])
+    def arrays(self, period: int) -> dict[str, Column]:
+        """Return the arrays that are in force in a period. Each stays until it is renewed."""
+        size = self._array_size
+        blocks = self.file.up_to(period)
         for block in blocks[self._blocks_read :]:
-            self._arrays |= read_arrays(self._file, block, lambda _: size, shape)
+            arrays = read_arrays(self.file, block, lambda _: size, self.model.shape)
+            self._arrays |= {name: Column(values) for name, values in arrays.items()}
+            for words in map(words_of, self.file.lines_of(block)):
+                if words[2:] and words[1].lower() == b"timearrayseries":
+                    series = np.arange(size), self._series[words[2].lower()]
+                    self._arrays[text_of(words[0])] = Column(np.full(size, np.nan), (series,))
         self._blocks_read = len(blocks)
         return self._arrays
 
+    def _row(self, words: Row) -> Row:
+        """Return a line's words from its cell on, with zeros for a feature that names no cell."""
+        if self.has_periods:
+            return words
+        nowhere = [b"0"] * len(self.model.shape)
+        if self.kind in _OF_CONNECTIONS:
+            return nowhere + words[1:]
+        return nowhere + words[2:] if words[1].lower() == b"none" else words[1:]
+
+    def _place(self, name: str) -> int:
+        return len(self.model.shape) + self.columns.index(name)
+
+    def _of_flows(self, step: TimeStep, flows: Flows, name: str) -> Floats:
+        """Return a column's value for each flow, with a list's time series at the step's end."""
+        if self.kind == "sfr" and name == "stage":
+            return np.full(len(flows.nodes), np.nan)
+        numbers, series = self.column(step.period, name)
+        if self.has_arrays:
+            return numbers[flows.nodes % len(numbers)]
+        for rows, (_, times, values) in series:
+            numbers[rows] = np.interp(step.end, times, values[:, 0])
+        return np.append(numbers, np.nan).take(flows.features, mode="clip")
+
+    @property
+    def _array_size(self) -> int:
+        shape = self.model.shape
+        return math.prod(shape if "readarraygrid" in self.options else shape[1:])
+
     @cached_property
-    def _time_series(self) -> dict[bytes, tuple[Floats, Floats]]:
-        """Return the times and the values of each of the package's time series, by name."""
-        found = {}
-        for row in self._file.rows("options"):
-            if row[0].lower() != b"ts6":
-                continue
-            file = self._model.simulation.open(row[2].decode())
-            attributes = file.keywords("attributes")
-            records = file.rows("timeseries")
-            count = min(map(len, records), default=0)
-            table = np.array([[number_of(word) for word in each[:count]] for each in records]).T
-            factors = attributes.get("sfacs") or attributes.get("sfac", [b"1"])[:1] * count
-            names = attributes.get("names") or attributes.get("name", [])
-            for name, values, factor in zip(names, table[1:], factors, strict=False):
-                found[name.lower()] = table[0], values * number_of(factor)
+    def _series(self) -> dict[bytes, TimeSeries]:
+        """Return each of the package's time series, by its name."""
+        found: dict[bytes, TimeSeries] = {}
+        for keyword, *words in filter(None, self.file.rows("options")):
+            if keyword.lower() == b"ts6":
+                found |= read_series(self.model.simulation.open(words[1].decode()))
+            elif keyword.lower() == b"tas6":
+                file = self.model.simulation.open(words[1].decode())
+                found |= [read_array_series(file, self._array_size)]
         return found
+
+
+class Beds(Stress):
+    """This reads a LAK or MAW package's connections to cells, in place of its lakes or wells."""
+
+    leading_words = 2  # the numbers of the lake or well, and of its connection
+
+    def __init__(self, model: FlowModel, entry: Entry) -> None:
+        super().__init__(model, entry)
+        self.features = Stress(model, entry)
+        self.columns = _OF_CONNECTIONS[self.kind].split()
+
+    def block(self, period: int) -> Block | None:
+        return self.file.block("connectiondata")
+
+    def boundnames(self, period: int) -> list[str]:
+        names = self.features.boundnames(period)
+        return [names[owner] for owner in self.owners()] if names else []
+
+    def owners(self) -> list[int]:
+        """Return the lake or the well of each connection, from 0."""
+        return [int(words_of(line)[0]) - 1 for line in self.lines(self.block(1))]
+
+    def _row(self, words: Row) -> Row:
+        return words[self.leading_words :]
+
+
+def reader_of(model: FlowModel, entry: Entry) -> Stress:
+    """Return the reader of a package's rows that each lie in one cell."""
+    return (Beds if entry.kind in _OF_CONNECTIONS else Stress)(model, entry)

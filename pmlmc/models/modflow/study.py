@@ -1,15 +1,18 @@
 """The keys under `modflow`, and the facts about that model which planning a run needs."""
 
+from collections import Counter
 from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from pmlmc import limits
+from pmlmc.models.modflow.keys.uncertain import UncertainSettings
 from pmlmc.study.settings import Settings
 from pmlmc.study.study import Study
-from pmlmc.study.values import Section, TimeLimit, whole
+from pmlmc.study.values import InvalidKey, Section, TimeLimit, whole
 
 MODFLOW_LEVEL = 2  # the stand-in is level 1
+RIVAL_RUNS = 16  # that a realisation is picked from, where the stand-in's weights will not do
 
 
 class ModflowSettings(Section):
@@ -32,6 +35,15 @@ class Period(NamedTuple):
     is_adaptive: bool = False  # MODFLOW may choose other steps
 
 
+class EntryFacts(NamedTuple):
+    """These facts are the sizes of an entry under `uncertain`."""
+
+    draws: int  # in a sample
+    correlated: int  # so many of those are drawn together, or 1
+    values: int  # that it changes, summed over the stress periods
+    zones: str  # their digest, or ""
+
+
 class ModflowFacts(BaseModel):
     """These facts are read from a simulation's files without solving it."""
 
@@ -47,6 +59,17 @@ class ModflowFacts(BaseModel):
     layers: int
     borehole_cells: tuple[int, ...] = ()  # among the active cells, for each measurement
     head_layers: tuple[int, ...] = ()  # for each measured head
+    uncertain: tuple[EntryFacts, ...] = ()
+    outputs: str = ""  # with realisations, the digest of the files with their output control
+
+    @property
+    def draws(self) -> int:
+        """Return how many draws the uncertain inputs have in a sample."""
+        return sum(each.draws for each in self.uncertain)
+
+    @property
+    def changed_values(self) -> int:
+        return sum(each.values for each in self.uncertain)
 
     @property
     def is_timeless(self) -> bool:
@@ -64,7 +87,6 @@ class ModflowStudySettings(Settings):
         "mesh",
         "flow",
         "view",
-        "realisations",
         "comparison",
         "theory",
         "complexity",
@@ -72,6 +94,42 @@ class ModflowStudySettings(Settings):
     )
 
     modflow: ModflowSettings
+    uncertain: dict[str, UncertainSettings] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    def realisation_names(self) -> list[str]:
+        count = self.realisations.count if self.realisations else 0
+        return [f"realisations/sample{n}/realisation.json" for n in range(count)]
+
+    def realisation_products(self) -> list[str]:
+        return self.realisation_names()
+
+    @property
+    def realisation_runs(self) -> int:
+        """Return the most runs of MODFLOW that the realisations take."""
+        return len(self.realisation_names()) * (RIVAL_RUNS if self.observations else 1)
+
+    def check(self) -> None:
+        super().check()
+        if self.realisations:
+            if self.realisations.level != 1:
+                raise InvalidKey("realisations.level", "they are MODFLOW's own; leave this out")
+            scalars = (name for name, goal in self.estimates.items() if not goal.is_map)
+            name, count = Counter(
+                ["sample", "modflow_run", *self.uncertain, *scalars]
+            ).most_common()[0]
+            if count > 1:
+                advice = (
+                    f"their table would have two columns '{name}'; rename that estimate or input"
+                )
+                raise InvalidKey("realisations", advice)
+        if len(self.uncertain) > limits.UNCERTAIN_ENTRIES:
+            raise InvalidKey(
+                "uncertain",
+                f"has more than the limit of {limits.UNCERTAIN_ENTRIES} entries; use `each` or "
+                "`zones` to give one entry many factors",
+            )
+        if "field" in self.uncertain:
+            raise InvalidKey("uncertain.field", "this name stands for K's field; give another")
 
 
 class ModflowStudy(Study):

@@ -23,7 +23,7 @@ class Interval(NamedTuple):
 
 def time_steps(periods: Sequence[Period]) -> list[TimeStep]:
     """Return all of a simulation's planned time steps, in order."""
-    starts = _starts(periods)
+    starts = period_starts(periods)
     return [step for n, period in enumerate(periods) for step in _steps_of(period, n, starts[n])]
 
 
@@ -35,7 +35,7 @@ def step_at(periods: Sequence[Period], time: float | None) -> TimeStep:
     >>> step_at([Period(length=10, steps=4, multiplier=1, is_steady=False)], 3)
     TimeStep(period=1, number=2, end=5.0)
     """
-    starts = _starts(periods)
+    starts = period_starts(periods)
     if time is None or time > starts[-1]:
         return list(_steps_of(periods[-1], len(periods) - 1, starts[-2]))[-1]
     holding = max(bisect_left(starts, time) - 1, 0)
@@ -49,7 +49,8 @@ def step_at(periods: Sequence[Period], time: float | None) -> TimeStep:
     return step._replace(end=time) if is_between else step
 
 
-def _starts(periods: Sequence[Period]) -> list[float]:
+def period_starts(periods: Sequence[Period]) -> list[float]:
+    """Return the time at which each stress period starts, and then the end of the last."""
     return list(accumulate((period.length for period in periods), initial=0.0))
 
 

@@ -14,10 +14,11 @@ from pmlmc.posterior.predictor import as_rows
 
 _STRESSED_CELLS = 64
 _OTHER_CELLS = 256
+_DRAWS = 8  # of each uncertain input
 
 
 class Traits:
-    """This gives the heads and K in the most stressed cells, some other heads, and the outflows."""
+    """This gives heads and K in the most stressed cells, other heads, outflows and draws."""
 
     def __init__(self, solver: ModflowSolver) -> None:
         prepared = solver.prepared
@@ -26,12 +27,15 @@ class Traits:
         held = prepared.arrays["held_flows"]  # each cell's share in the inflows that may be cut
         self._stressed = np.argsort(-abs(held), kind="stable")[:_STRESSED_CELLS]
         self._others = np.linspace(0, len(held) - 1, min(len(held), _OTHER_CELLS)).astype(int)
+        places = prepared.uncertain.places.values()
+        self._draws = [len(held) + n for own in places for n in range(own.start, own.stop)[:_DRAWS]]
         flows = held[self._stressed]
         groups = [  # the weights of the traits' low ends, and of their high ends
             np.maximum([-flows, flows], 0),
             np.array([abs(flows), 0 * flows]),
             np.ones((2, len(self._others))),
             np.ones((2, len(self._by_package))),
+            np.ones((2, len(self._draws))),
         ]
         weights = np.hstack([group / (group.sum() or 1) for group in groups])
         self.weights = np.tile(weights, len(prepared.asked))
@@ -42,9 +46,9 @@ class Traits:
         return np.vstack([self._of_group(group) for group in groups])
 
     def _of_group(self, normals: Floats) -> Floats:
-        factors = self._solver.conductivity(normals)
+        factors = self._solver.factors(normals)
         parts = []
         for heads, outflows in self._solver.stand_in(factors):
             parts += [heads[:, self._stressed], factors[:, self._stressed]]
-            parts += [heads[:, self._others], self._by_package @ outflows]
+            parts += [heads[:, self._others], self._by_package @ outflows, factors[:, self._draws]]
         return as_rows(np.concatenate(parts, axis=1))

@@ -133,6 +133,7 @@ class OwnSettings(Settings):
         "crs",
         "observations",
         "modflow",
+        "uncertain",
     )
 
     model: ModelSettings

@@ -1,7 +1,7 @@
 """Reading the arrays of a block, and writing one as a binary file.
 
 MODFLOW can write out the arrays that decide an answer, and those are taken from it. This reader
-serves the stand-in, the connections of a DISU grid, and versions before 6.5.
+serves the stand-in, uncertain inputs, the connections of a DISU grid, and versions before 6.5.
 """
 
 import re
@@ -40,10 +40,10 @@ def read_arrays(
         if form in ("timearrayseries", "netcdf"):
             arrays[name] = np.full(size, np.nan)
         elif form == "layered" and len(shape) > 1:
-            layers = [_array(file, lines, size // shape[0], shape[-1]) for _ in range(shape[0])]
+            layers = [read_array(file, lines, size // shape[0], shape[-1]) for _ in range(shape[0])]
             arrays[name] = np.concatenate(layers)
         else:
-            arrays[name] = _array(file, lines, size, size)
+            arrays[name] = read_array(file, lines, size, size)
     return arrays
 
 
@@ -53,7 +53,7 @@ def binary_array(values: Floats, is_integer: bool = False) -> bytes:
     return header + values.astype("<i4" if is_integer else "<f8").tobytes()
 
 
-def _array(file: InputFile, lines: Iterator[bytes], size: int, row: int) -> Floats:
+def read_array(file: InputFile, lines: Iterator[bytes], size: int, row: int) -> Floats:
     """Read a control line, and return the values that it stands for, read a `row` at a time."""
     words = [*takewhile(lambda word: not is_remark(word), words_of(next(lines, b""))), b"", b""]
     keywords = [word.lower() for word in words]

@@ -3,12 +3,19 @@
 A package that changes gets a file of its own, since another model may name the user's too.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from pmlmc.arrays import Floats
 from pmlmc.models.modflow.files.arrays import binary_array
-from pmlmc.models.modflow.files.blocks import Block, InputFile, content_of, number_of
-from pmlmc.models.modflow.files.simulation import NAME_FILE, Simulation
+from pmlmc.models.modflow.files.blocks import (
+    Block,
+    InputFile,
+    content_of,
+    number_of,
+    with_word,
+    words_of,
+)
+from pmlmc.models.modflow.files.simulation import NAME_FILE, Entry, Simulation, is_entry
 
 GRIDS = "dis", "disv", "disu"
 OUTPUT_CONTROL = "pmlmc.oc"
@@ -20,6 +27,35 @@ _LEAST_ITERATIONS = 200
 def array_file(array: str) -> str:
     """Return the name of the binary file that holds an array, such as "k", in the copy."""
     return f"pmlmc.{array}"
+
+
+def array_lines(array: str, file: bytes) -> bytes:
+    """Return the lines that have MODFLOW read an array from a binary file."""
+    return b"%s\n  OPEN/CLOSE %s (BINARY)" % (array.encode(), file)
+
+
+def own_file(simulation: Simulation, entry: Entry) -> str:
+    """Return the name of the file that holds a package whose values samples change."""
+    alike = [each for each in simulation.packages if each.kind == entry.kind]
+    return f"pmlmc.{entry.kind}-{alike.index(entry) + 1}"
+
+
+def with_own_files(simulation: Simulation, entries: Collection[Entry]) -> dict[str, bytes]:
+    """Give some of the flow model's packages a copy of their file, for samples to replace."""
+    names = simulation.open(simulation.model.file)
+    lines = list(names.lines_of(names.block("packages")))
+    places = [n for n, line in enumerate(lines) if is_entry(words_of(line))]
+    files = {}
+    for place, entry in zip(places, simulation.packages, strict=True):
+        if entry in entries:
+            own = own_file(simulation, entry)
+            files[own] = simulation.read(entry.file)
+            lines[place] = with_word(lines[place], 1, own.encode())
+    return (
+        files | {simulation.model.file: names.with_block("packages", lines).content}
+        if files
+        else {}
+    )
 
 
 def saving_results(simulation: Simulation) -> dict[str, bytes]:
@@ -46,7 +82,7 @@ def with_arrays(simulation: Simulation, kind: str, arrays: dict[str, Floats]) ->
 
     Each array has a value for every cell of the whole grid, and is read from its `array_file`.
     """
-    lines = (f"{name}\n  OPEN/CLOSE {array_file(name)} (BINARY)".encode() for name in arrays)
+    lines = (array_lines(name, array_file(name).encode()) for name in arrays)
     package = simulation.package(kind).with_block("griddata", lines)
     names = _with_package(simulation.open(simulation.model.file), kind, f"pmlmc.{kind}")
     files = {array_file(n): binary_array(values, n == "icelltype") for n, values in arrays.items()}
@@ -82,18 +118,20 @@ def damped(simulation: Simulation, theta: float, kappa: float, gamma: float) -> 
     return files
 
 
-def outline(simulation: Simulation, exported: Iterable[str]) -> dict[str, bytes]:
+def outline(simulation: Simulation, exported: Collection[str]) -> dict[str, bytes]:
     """Cut the simulation down to the flow model's cells, K and starting heads, for one time step.
 
     MODFLOW then writes its binary grid file, and the arrays of the `exported` kinds of package.
     """
-    entries = [each for each in simulation.packages if each.kind in (*GRIDS, "npf", "ic")]
+    entries = [
+        each for each in simulation.packages if each.kind in (*GRIDS, "npf", "ic", *exported)
+    ]
     files = {"pmlmc.ims": b"BEGIN OPTIONS\nCOMPLEXITY MODERATE\nEND OPTIONS\n"}
     packages = [f"OC6 {OUTPUT_CONTROL}"]
     for kind, name, _ in entries:
         added = [b"EXPORT_ARRAY_ASCII"] if kind in exported else []
         file = simulation.open(name).changed("options", ["nogrb", "grb6"], added)
-        files[name] = file.content
+        files[name] = content_of(each for each in file.blocks if each.name != "period")
         packages.append(f"{kind}6 {name}")
     model = simulation.open(simulation.model.file)
     files[simulation.model.file] = model.with_block("packages", map(str.encode, packages)).content

@@ -56,17 +56,28 @@ class Entry(NamedTuple):
 class Simulation:
     """This is the copy of the simulation in `folder`, of whose flow models one is to be varied.
 
-    `files` holds each file's content by its name in the copy, and `sources` the user's paths.
+    `files` holds each file's content by its name in the copy, and `sources` the user's paths. If
+    the files are given, from an earlier copy, the folder is not read. With `keeps_output`, the copy
+    still writes all that the model asks for, though in its own folder.
     """
 
-    def __init__(self, folder: Path, model: str | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        model: str | None = None,
+        files: dict[str, bytes] | None = None,
+        keeps_output: bool = False,
+    ) -> None:
         self.folder = folder.parent if folder.is_file() else folder
-        self.files: dict[str, bytes] = {}
+        self.files = files or {}
         self.sources: dict[str, Path] = {}
         self._copies: dict[tuple[Path, str, str], str] = {}
         self._blocks_of = cache(blocks_of)  # a file with long arrays is asked for many options
-        self._outputs = 0
+        self._keeps_output = keeps_output
+        self._outputs: list[str] = []
         self._wanted = model
+        if files:
+            return
         if not self._find(NAME_FILE).is_file():
             raise PmlmcError(_without_name_file(self.folder))
         self._copy(NAME_FILE.encode(), _NAMES)
@@ -94,7 +105,7 @@ class Simulation:
         lines = (line for each in read for line in names.lines_of(each))
         return [
             Entry(text_of(kind)[:-1], file.decode(), text_of(b"".join(rest[:1])[:_LONGEST_NAME]))
-            for kind, file, *rest in filter(_is_entry, map(words_of, lines))
+            for kind, file, *rest in filter(is_entry, map(words_of, lines))
         ]
 
     @property
@@ -133,6 +144,15 @@ class Simulation:
         """Return the flow model's first package of any of these kinds, or else an empty file."""
         entry = next((each for each in self.packages if each.kind in kinds), None)
         return self.open(entry.file) if entry else InputFile([], self.read)
+
+    def used_files(self) -> dict[str, bytes]:
+        """Return the files that the name file leads to, without those that edits have replaced."""
+        names = [NAME_FILE]
+        for name in names:
+            if b"\0" not in self.files[name][:100]:  # a binary file names no other
+                words = {each.decode() for each in re.findall(rb"[\w.+-]+", self.files[name])}
+                names += sorted(words.intersection(self.files).difference(names))
+        return {name: self.files[name] for name in names}
 
     def digest(self) -> str:
         """Return a hash of everything that MODFLOW reads."""
@@ -195,13 +215,25 @@ class Simulation:
         """Return a plain name for a file, which no other has, and no output of MODFLOW's."""
         if not self.sources:
             return NAME_FILE
-        name = re.sub(r"[^\w.+-]", "_", path.name, flags=re.ASCII)[-60:]
-        is_taken = name.lower() in map(str.lower, self.sources)
+        name = _plain(path.name)
+        is_taken = name.lower() in map(str.lower, [*self.sources, *self._outputs])
         if is_taken or name.lower().startswith("pmlmc") or name.lower().endswith((".lst", ".grb")):
             return f"{len(self.sources)}-{name}.in"
         return name
 
+    def _output_name(self, given: bytes, pattern: str) -> bytes:
+        """Return the name of a file that MODFLOW writes: the user's own, or else a numbered one."""
+        name = pattern.format(len(self._outputs) + 1)
+        if self._keeps_output:
+            own = _plain(re.split(r"[/\\]", os.fsdecode(given))[-1])
+            is_taken = own.lower() in map(str.lower, [*self.sources, *self._outputs])
+            name = f"{name}-{own}" if is_taken or own.lower().startswith("pmlmc") else own
+        self._outputs.append(name)
+        return name.encode()
+
     def _copy_block(self, block: Block, form: str) -> Block:
+        if block.name == "continuous":  # of observations, which names its file as it begins
+            block = block._replace(begin=self._with_plain_paths(block.begin, "options"))
         if not block.included_file:
             return block._replace(lines=self._copy_lines(block.lines, form, block.name))
         include = b"OPEN/CLOSE " + self._copy(block.included_file, form, block.name)
@@ -209,7 +241,7 @@ class Simulation:
 
     def _copy_lines(self, lines: list[bytes], form: str, block: str) -> list[bytes]:
         """Return a block's lines as they stand in the copy."""
-        if block == "options" or form == _NAMES:
+        if (block == "options" or form == _NAMES) and not self._keeps_output:
             lines = [line for line in lines if keyword_of(line) not in _LEFT_OUT]
         if form == _NAMES:
             return [self._copy_entry(line, block) for line in lines]
@@ -219,11 +251,10 @@ class Simulation:
         """Return a line of a name file, without the remark that MODFLOW would take for a name."""
         words = words_of(line)
         if keyword_of(line) == "list":
-            self._outputs += 1
-            return b"LIST pmlmc%d.lst" % self._outputs
-        if block == "options" or not _is_entry(words):
+            return b"LIST " + self._output_name(b"".join(words[1:2]), "pmlmc{}.lst")
+        if block == "options" or not is_entry(words):
             return self._with_plain_paths(line, block)
-        form = _OUTPUT_CONTROL if words[0].lower() == b"oc6" else _BLOCKS
+        form = _OUTPUT_CONTROL if words[0].lower() == b"oc6" and not self._keeps_output else _BLOCKS
         file = self._copy(words[1], _NAMES if block == "models" else form)
         if words[2:] and is_remark(words[2]):
             return words[0] + b" " + file
@@ -244,12 +275,18 @@ class Simulation:
                 form = _BLOCKS if words[index - 1].endswith(b"6") else _DATA
                 return with_word(line, index + 1, self._copy(words[index + 1], form))
             if keyword == b"fileout" and block == "options":
-                self._outputs += 1
-                return with_word(line, index + 1, b"pmlmc.output%d" % self._outputs)
+                return with_word(
+                    line, index + 1, self._output_name(words[index + 1], "pmlmc.output{}")
+                )
         return line
 
 
-def _is_entry(words: list[bytes]) -> bool:
+def _plain(name: str) -> str:
+    return re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII)[-60:]
+
+
+def is_entry(words: list[bytes]) -> bool:
+    """Tell whether a line of a name file lists a model, a package or a solver."""
     return len(words) > 1 and words[0].endswith(b"6")
 
 

@@ -15,6 +15,7 @@ from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
 from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.process import find_executable, version_of
 from pmlmc.models.modflow.reading.tables import read_boreholes_in_cells, read_heads_in_cells
+from pmlmc.models.modflow.reading.uncertain import read_entries
 from pmlmc.models.modflow.readings import cells_read, cells_within
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy, ModflowStudySettings
@@ -41,6 +42,9 @@ def read_modflow_study(document: Document) -> ModflowStudy:
     given = settings.modflow
     with document.blame("modflow"):
         simulation = Simulation(beside(folder, given.simulation), given.model)
+        whole = None
+        if settings.realisations:
+            whole = Simulation(simulation.folder, given.model, keeps_output=True)
         executable = find_executable(given.executable, folder)
         version = version_of(executable)
         model = read_flow_model(simulation, executable)
@@ -86,6 +90,8 @@ def read_modflow_study(document: Document) -> ModflowStudy:
         layers=len(np.unique(grid.layers)),
         borehole_cells=tuple(borehole_cells),
         head_layers=tuple(head_layers),
+        outputs=whole.digest() if whole else "",
+        uncertain=read_entries(document, folder, settings, model),
     )
     for name, goal in settings.estimates.items():
         with document.blame("estimates", name):
@@ -232,7 +238,7 @@ def _check_outflow(model: FlowModel, settings: ModflowStudySettings, name: str) 
     steps = asked_steps(model.periods, settings)
     stresses = [Stress(model, entry) for entry in packages]
     try:
-        boundnames = [[each.boundnames(step) for each in stresses] for step in steps]
+        boundnames = [[each.boundnames(step.period) for each in stresses] for step in steps]
     except (ValueError, LookupError):  # a list is broken, and the base run will say how
         return []
     (taken, own), *others = Accounts.of(packages, boundnames).meanings(name).items()
@@ -289,4 +295,5 @@ def simulation_files(document: Document) -> list[Path]:
     folder = beside(document.path.parent, given["simulation"])
     if not (folder / "mfsim.nam").exists() and not folder.is_file():
         return [folder / "mfsim.nam"]
-    return [each for each in Simulation(folder).sources.values() if each.exists()]
+    simulation = Simulation(folder, keeps_output=bool(document.data.get("realisations")))
+    return [each for each in simulation.sources.values() if each.exists()]

@@ -6,6 +6,8 @@ import numpy as np
 
 from pmlmc.estimators.digits import two_digits
 from pmlmc.models.modflow.grid import Grid
+from pmlmc.models.modflow.model import Modflow
+from pmlmc.models.modflow.report.inputs import entry_statements
 from pmlmc.models.modflow.report.wording import ModflowWording
 from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.problem.field import DEFAULT_LENGTH
@@ -22,10 +24,6 @@ _LAYERS = {
     "same": "All layers move by the same factor at each place.",
     "volume": "The factor varies with depth too, so layers are alike as far as they are close.",
 }
-_HELD = (
-    "Recharge, storage, boundaries, pumping, the geometry and all else keep the model's values. "
-    "No answer includes their uncertainty."
-)
 
 
 def guessed_length(grid: Grid) -> float:
@@ -43,17 +41,36 @@ def factor_text(logarithm: float) -> str:
     return two_digits(factor) if factor > 1.5 else f"{factor:.3g}"
 
 
-def assumptions(study: ModflowStudy, grid: Grid) -> Table:
+def assumptions(model: Modflow) -> Table:
     """Return a table with a `statement` for each `topic` that applies to the study."""
-    statements = {
-        "Varied": _varied(study),
-        "Shifted": _shifted(study),
-        "Guessed": _guessed(study, grid),
-        "Data": _data(study),
-        "Held fixed": _HELD,
-    }
-    rows = [{"topic": topic, "statement": text} for topic, text in statements.items() if text]
+    study = model.study
+    statements = [
+        ("Varied", _varied(study)),
+        *entry_statements(model).items(),
+        ("Shifted", _shifted(study)),
+        ("Guessed", _guessed(study, model.prepared.grid)),
+        ("Data", _data(study)),
+        ("Held fixed", _held(model)),
+    ]
+    rows = [{"topic": topic, "statement": text} for topic, text in statements if text]
     return Table.of("What was varied, and what was held fixed", "", rows)
+
+
+def _held(model: Modflow) -> str:
+    """Say what keeps the model's values."""
+    if not model.study.settings.uncertain:
+        return (
+            "Recharge, storage, boundaries, pumping, the geometry and all else keep the model's "
+            "values. No answer includes their uncertainty, unless you list them under `uncertain`."
+        )
+    changed = {each.entry for each in model.prepared.uncertain.packages}
+    others = (each for each in model.prepared.flow_model.simulation.packages if each not in changed)
+    names = ", ".join(each.name for each in others if each.has_flows)
+    whole = f", and so do these packages: {names}" if names else ""
+    return (
+        f"The geometry and all that is not named above keep the model's values{whole}. No answer "
+        "includes their uncertainty."
+    )
 
 
 def _varied(study: ModflowStudy) -> str:
@@ -62,11 +79,15 @@ def _varied(study: ModflowStudy) -> str:
     assert isinstance(field.mean_error, float)
     deviation = math.sqrt(field.variance + field.mean_error**2)
     if not deviation:
-        return "Nothing, since `field.variance` is 0."
+        what = "The inputs below, but no field of K" if study.settings.uncertain else "Nothing"
+        return f"{what}, since `field.variance` is 0."
     centre = "the shifted value" if field.mean else "the model's value"
     before = "Before the data below, in" if study.measurements or study.observation_count else "In"
+    what = "Only the conductivity K"
+    if study.settings.uncertain:
+        what = "The inputs below, and the conductivity K by a field"
     parts = [
-        f"Only the conductivity K. {before} each cell it lies within a factor of "
+        f"{what}. {before} each cell it lies within a factor of "
         f"{factor_text(_19_IN_20 * deviation)} of {centre}, 19 times in 20."
     ]
     if field.mean_error:

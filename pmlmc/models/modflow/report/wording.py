@@ -20,7 +20,7 @@ _OF_RUNS = (
 class ModflowWording(Wording):
     """This is a hydrogeologist's wording, with remarks on MODFLOW's runs."""
 
-    unchanged_note = "What MODFLOW gives with the model's own K. The mean need not equal it."
+    unchanged_note = "What MODFLOW gives with the model's own inputs. The mean need not equal it."
 
     @classmethod
     def of(cls, study: ModflowStudy) -> "ModflowWording":

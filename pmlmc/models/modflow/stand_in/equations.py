@@ -44,6 +44,36 @@ class Step(NamedTuple):
     rate: Values  # one number: 1 / the step's length, or 0 if it is steady
 
 
+class Aquifer(NamedTuple):
+    """These are samples' factors on a network's terms. One group or entry may stand for all."""
+
+    k: Batch  # of each cell, which is always given in full
+    near: Batch
+    far: Batch
+    barrier: Batch
+    specific_yield: Batch
+    elastic_storage: Batch
+
+
+class Boundaries(NamedTuple):
+    """These are samples' leaks in one step, and what their inputs add to each cell's inflow.
+
+    One group may stand for all, and one source for all cells.
+    """
+
+    cells: Indices
+    accounts: Indices
+    leaks: Batch  # the conductance, the low and the high of each in turn
+    sources: Batch
+
+
+@inlined
+def _shared(batch: Batch, group: int, index: int) -> Vector:
+    """Return a group's entry in a batch, where an only group or entry stands for all."""
+    groups, entries, _ = batch.shape
+    return load(batch, min(group, groups - 1) * entries + min(index, entries - 1))
+
+
 @inlined
 def _add(array: Floats, index: int, value: Vector) -> None:
     store(array, index, load(array, index) + value)
@@ -56,17 +86,17 @@ def _is_positive(x: Vector) -> Vector:
 
 
 @inlined
-def _ramp(x: Vector, low: float, high: float) -> tuple[Vector, Vector]:
+def _ramp(x: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:
     """Return x clipped to these limits, and the derivative of that."""
-    slope = _is_positive(x - splat(low)) * _is_positive(splat(high) - x)
-    return clip(x, splat(low), splat(high)), slope
+    slope = _is_positive(x - low) * _is_positive(high - x)
+    return clip(x, low, high), slope
 
 
 @inlined
-def _rise(base: float, head: Vector, low: float, high: float) -> tuple[Vector, Vector]:
+def _rise(base: float, head: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:
     """Return clip(head) - clip(base) for these limits, and its derivative by the head."""
     level, slope = _ramp(head, low, high)
-    return level - splat(min(max(base, low), high)), slope
+    return level - clip(splat(base), low, high), slope
 
 
 @inlined
@@ -76,38 +106,47 @@ def _saturation(
     """Return the saturated share of a cell's thickness, and its derivative by the head."""
     draining = splat(item(network.draining, cell))
     fall = (splat(item(network.tops, cell)) - load(heads, cell)) * draining
-    share, slope = _ramp(splat(1.0) - fall, item(forcing.least_saturation, cell), 1.0)
+    share, slope = _ramp(splat(1.0) - fall, splat(item(forcing.least_saturation, cell)), splat(1.0))
     return share, slope * draining
 
 
 @inlined
-def _stored(network: Network, cell: int, base: float, change: Vector) -> tuple[Vector, Vector]:
+def _stored(
+    network: Network, aquifer: Aquifer, group: int, cell: int, base: float, change: Vector
+) -> tuple[Vector, Vector]:
     """Return the water that a cell holds beyond the base run's, and its derivative by the head."""
-    rise, slope = _rise(base, splat(base) + change, network.bottoms[cell], network.tops[cell])
+    bottom = splat(network.bottoms[cell])
+    rise, slope = _rise(base, splat(base) + change, bottom, splat(network.tops[cell]))
     drained = splat(network.specific_yield[cell])
+    drained = drained * _shared(aquifer.specific_yield, group, cell)
     elastic = splat(network.elastic_storage[cell])
+    elastic = elastic * _shared(aquifer.elastic_storage, group, cell)
     return drained * rise + elastic * change, drained * slope + elastic
 
 
 @inlined
-def _leak(forcing: Forcing, leak: int, heads: Group) -> tuple[Vector, Vector]:
-    """Return a leak's outflow beyond the base run's, and its derivative by the head."""
-    cell = item(forcing.leak_cells, leak)
-    rise, slope = _rise(
-        forcing.heads[cell], load(heads, cell), forcing.lows[leak], forcing.highs[leak]
-    )
-    conductance = splat(item(forcing.conductances, leak))
+def _leak(
+    boundaries: Boundaries, group: int, leak: int, base: float, head: Vector
+) -> tuple[Vector, Vector]:
+    """Return a leak's outflow beyond that at the base run's head, and its derivative."""
+    conductance = _shared(boundaries.leaks, group, 3 * leak)
+    low = _shared(boundaries.leaks, group, 3 * leak + 1)
+    high = _shared(boundaries.leaks, group, 3 * leak + 2)
+    rise, slope = _rise(base, head, low, high)
     return conductance * rise, conductance * slope
 
 
 @inlined
 def _link(
-    network: Network, forcing: Forcing, link: int, k: Group, heads: Group, saturations: Group
+    system: System, forcing: Forcing, aquifer: Aquifer, group: int, link: int, heads: Group
 ) -> tuple[Vector, Vector, tuple[Vector, ...]]:
     """Return a link's flow from its first cell i to its second j, its conductance, and partials.
 
     Those are the flow's derivatives by the heads in i and in j, and then by ln K in i and in j.
     """
+    network = system.network
+    saturations = system.saturations
+    k = aquifer.k[group]
     i = item(network.first, link)
     j = item(network.second, link)
     weighting = item(network.weighting, link)
@@ -116,7 +155,7 @@ def _link(
     s_i = load(saturations, i)
     s_j = load(saturations, j)
     drop = load(heads, i) - load(heads, j)
-    barrier = splat(item(network.barrier, link))
+    barrier = splat(item(network.barrier, link)) * _shared(aquifer.barrier, group, link)
     share = splat(item(forcing.is_wet, i) * item(forcing.is_wet, j))
     if weighting == BOTH_CELLS:
         k_i = k_i * s_i
@@ -125,8 +164,8 @@ def _link(
             barrier = barrier * splat(2.0) / (s_i + s_j)
     elif weighting == UPSTREAM:
         share = share * (s_j + _is_positive(drop) * (s_i - s_j))
-    near = splat(item(network.near, link)) * k_j
-    far = splat(item(network.far, link)) * k_i
+    near = splat(item(network.near, link)) * _shared(aquifer.near, group, link) * k_j
+    far = splat(item(network.far, link)) * _shared(aquifer.far, group, link) * k_i
     resistance = near + far + barrier * k_i * k_j  # times k_i k_j, as its two parts are
     conductance = share * k_i * k_j / resistance
     flow = conductance * drop
@@ -150,7 +189,8 @@ def _link(
 def linearise(
     system: System,
     step: Step,
-    conductivity: Batch,
+    aquifer: Aquifer,
+    boundaries: Boundaries,
     changes: Batch,
     stored_before: Batch,
     entries: Batch,
@@ -169,7 +209,6 @@ def linearise(
     zero = splat(0.0)
     rate = splat(step.rate[0])
     for group in range(len(changes)):
-        k = conductivity[group]
         change = changes[group]
         flows = outflows[group]
         values = entries[group]
@@ -178,23 +217,25 @@ def linearise(
         for cell in range(len(heads)):
             free = splat(item(forcing.is_free, cell))
             base = item(forcing.heads, cell)
-            volume, capacity = _stored(network, cell, base, load(change, cell))
+            volume, capacity = _stored(network, aquifer, group, cell, base, load(change, cell))
             filling = free * rate * (volume - load(stored_before[group], cell))
-            store(heads, cell, splat(base) + free * load(change, cell))
+            store(heads, cell, splat(base) + load(change, cell))
             store(saturations, cell, _saturation(network, forcing, cell, heads)[0])
             store(diagonal, cell, rate * capacity)
             store(imbalance, cell, zero - filling)
             _add(flows, len(flows) - 1, filling)
-        for leak in range(len(forcing.leak_cells)):
-            cell = item(forcing.leak_cells, leak)
-            flow, slope = _leak(forcing, leak, heads)
+        for leak in range(len(boundaries.cells)):
+            cell = item(boundaries.cells, leak)
+            flow, slope = _leak(
+                boundaries, group, leak, item(forcing.heads, cell), load(heads, cell)
+            )
             _add(diagonal, cell, slope)
             _add(imbalance, cell, zero - flow)
-            _add(flows, item(forcing.leak_accounts, leak), flow)
+            _add(flows, item(boundaries.accounts, leak), flow)
         for link in range(len(network.first)):
             i = item(network.first, link)
             j = item(network.second, link)
-            flow, conductance, _ = _link(network, forcing, link, k, heads, saturations)
+            flow, conductance, _ = _link(system, forcing, aquifer, group, link, heads)
             _add(diagonal, i, conductance)
             _add(diagonal, j, conductance)
             _add(imbalance, i, zero - flow)
@@ -203,7 +244,11 @@ def linearise(
             store(values, item(system.link_at, link), coupling * conductance)
         for cell in range(len(heads)):
             free = splat(item(forcing.is_free, cell))
-            _add(imbalance, cell, splat(item(step.sources, cell)))
+            _add(
+                imbalance,
+                cell,
+                splat(item(step.sources, cell)) + _shared(boundaries.sources, group, cell),
+            )
             pivot = free * load(diagonal, cell) * splat(_ANCHOR) + splat(1e-100)
             store(values, item(system.diagonal_at, cell), pivot + (splat(1.0) - free))
             store(values, item(system.right_side_at, cell), free * load(imbalance, cell))
@@ -213,23 +258,36 @@ def linearise(
 
 @kernel
 def differentiate(
-    system: System, forcing: Forcing, k: Group, heads: Group, of_links: Batch, of_leaks: Group
+    system: System,
+    forcing: Forcing,
+    aquifer: Aquifer,
+    boundaries: Boundaries,
+    heads: Group,
+    of_links: Batch,
+    of_leaks: Group,
 ) -> None:
-    """Write each link's four partials, (4, links, lanes), and each leak's slope, at these heads."""
+    """Write each link's four partials, (4, links, lanes), and each leak's slope, for one group."""
     network = system.network
     for cell in range(len(heads)):
         store(system.saturations, cell, _saturation(network, forcing, cell, heads)[0])
     for link in range(len(network.first)):
-        partials = _link(network, forcing, link, k, heads, system.saturations)[2]
+        partials = _link(system, forcing, aquifer, 0, link, heads)[2]
         for row, partial in enumerate(partials):
             store(of_links[row], link, partial)
     for leak in range(len(of_leaks)):
-        store(of_leaks, leak, _leak(forcing, leak, heads)[1])
+        head = load(heads, item(boundaries.cells, leak))
+        store(of_leaks, leak, _leak(boundaries, 0, leak, 0.0, head)[1])
 
 
 @kernel
 def advance(
-    system: System, step: Step, solution: Batch, limit: Values, changes: Batch, stored: Batch
+    system: System,
+    step: Step,
+    aquifer: Aquifer,
+    solution: Batch,
+    limit: Values,
+    changes: Batch,
+    stored: Batch,
 ) -> None:
     """Add the solution to the changes of head, within +-limit, and write what cells then store.
 
@@ -255,6 +313,7 @@ def advance(
                 low = low + _is_positive(old - top) * (top - inside - low)
                 high = high + _is_positive(bottom - old) * (bottom + inside - high)
             new = clip(old + load(solved, item(system.position, cell)), low, high)
-            new = splat(item(forcing.is_free, cell)) * new
+            if not item(forcing.is_free, cell):
+                new = old
             store(change, cell, new)
-            store(volumes, cell, _stored(network, cell, base, new)[0])
+            store(volumes, cell, _stored(network, aquifer, group, cell, base, new)[0])

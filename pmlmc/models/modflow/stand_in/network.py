@@ -8,7 +8,6 @@ from scipy import sparse
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.lanes.compiler import Indices, Values
 from pmlmc.models.modflow.accounts import Accounts
-from pmlmc.models.modflow.files.blocks import number_of, words_of
 from pmlmc.models.modflow.flow_model import FlowModel
 from pmlmc.models.modflow.grid import Connections, Grid, read_connections
 from pmlmc.models.modflow.results import NO_HEAD, Flows, TimeStep
@@ -17,6 +16,8 @@ from pmlmc.models.modflow.stresses import Stress
 # How a link's conductance follows the water table: not at all, through both cells' saturated
 # thicknesses, or through that of the upstream cell, as in MODFLOW's Newton formulation.
 CONSTANT, BOTH_CELLS, UPSTREAM = range(3)
+
+FOLLOWED = "wel", "rch", "evt", "riv", "drn", "ghb", "chd", "sfr"  # whose inputs it can take
 
 _THINNEST = 1e-30  # stands for a conductivity or a thickness of 0
 _LEAST_SATURATION = 0.1  # of the base run's, so that a cell that runs dry stays connected
@@ -114,9 +115,12 @@ def build_forcing(
     step: TimeStep,
     saved: list[tuple[Flows, Ints]],
     accounts: Accounts,
-    stresses: list[Stress],
+    stresses: list[Stress | None],
 ) -> Forcing:
-    """Return the forcing up to a step, from the base run's heads and its flows with accounts."""
+    """Return the forcing up to a step, from the base run's heads and its flows with accounts.
+
+    A package whose values samples change has no stress here, since they bring their own leaks.
+    """
     is_wet = abs(heads) < NO_HEAD
     areas = grid.areas()
     heads = np.where(is_wet, heads, grid.bottoms)
@@ -126,13 +130,14 @@ def build_forcing(
     for flows, own in saved:
         cells = grid.cells_of(flows.nodes)
         package = accounts.package_of(flows)
+        stress = stresses[package]
         if accounts.kinds[package] == "chd":
             is_free[cells[cells >= 0]] = False
             fixed.append(np.array([cells, own])[:, cells >= 0])
-        elif len(own):
+        elif len(own) and stress:
             with np.errstate(all="ignore"):
-                parts = list(stresses[package].leaks(step, flows, areas[cells]))
-            leaks += [np.array(np.broadcast_arrays(cells, own, *part)) for part in parts]
+                parts = list(stress.leaks(step, flows, areas[cells]))
+            leaks += [np.array(np.broadcast_arrays(cells, own, *part[:3])) for part in parts]
     table = np.hstack(leaks)
     is_usable = ~np.isnan(table).any(axis=0) & np.isfinite(table[2]) & (table[2] > 0)
     table = table[:, is_usable & (table[0] >= 0) & is_free[table[0].astype(int)]].copy()
@@ -148,13 +153,7 @@ def _along_links(model: FlowModel, connections: Connections) -> Floats:
     grid = model.grid
     cells = connections.cells
     arrays = model.arrays("npf")
-    k11 = arrays["k"]
-    k22, k33 = (
-        arrays.get(name, 1) * k11
-        if model.has_option("npf", f"{name}overk")
-        else arrays.get(name, k11)
-        for name in ("k22", "k33")
-    )
+    k11, k22, k33 = model.conductivities()
     along = np.diff(grid.centres[grid.columns[cells]] @ [1, 1j], axis=1)
     axis = np.radians(arrays.get("angle1", 0 * k11) + model.grid_file["angrot"])
     share = np.cos(np.angle(along) - axis[cells]) ** 2
@@ -166,16 +165,22 @@ def _along_links(model: FlowModel, connections: Connections) -> Floats:
 def _barriers(model: FlowModel, cells: Ints, step: TimeStep) -> Floats:
     """Return the hydraulic characteristic of the barrier on each link, or infinity for none."""
     characteristics = np.full(len(cells), np.inf)
-    file = model.simulation.package("hfb")
-    width = len(model.shape)
-    lines = file.lines_of(next(reversed(file.up_to(step.period)), None))
-    rows = [row for row in map(words_of, lines) if len(row) > 2 * width]
-    if rows:
-        nodes = model.nodes_named(rows), model.nodes_named([row[width:] for row in rows])
-        keys, wanted = (
-            np.sort(pairs, axis=1) @ [len(model.grid.nodes), 1]
-            for pairs in (cells, model.grid.cells_of(np.column_stack(nodes)))
-        )
-        _, links, barriers = np.intersect1d(keys, wanted, return_indices=True)
-        characteristics[links] = [number_of(rows[n][2 * width]) for n in barriers]
+    for entry in [each for each in model.simulation.packages if each.kind == "hfb"][:1]:
+        stress = Stress(model, entry)
+        links, barriers = links_between(cells, stress.barrier_ends(step.period))
+        characteristics[links] = stress.column(step.period, "hydchr").numbers[barriers]
     return characteristics
+
+
+def links_between(links: Ints, pairs: Ints) -> tuple[Ints, Ints]:
+    """Return the links that join some pairs of cells, and those pairs. Both come in rows."""
+    keys, wanted = (np.sort(each, axis=1) @ [2**31, 1] for each in (links, pairs))
+    return np.intersect1d(keys, wanted, return_indices=True)[1:]
+
+
+def filling(network: Network, before: Floats, after: Floats, length: float) -> Floats:
+    """Return the mean flows into each cell's specific yield and elastic storage, between heads."""
+    is_wet = np.maximum(abs(before), abs(after)) < NO_HEAD
+    drained = after.clip(network.bottoms, network.tops) - before.clip(network.bottoms, network.tops)
+    volumes = network.specific_yield * drained, network.elastic_storage * (after - before)
+    return np.where(is_wet, volumes, 0) / length

@@ -1,4 +1,4 @@
-"""Stepping the stand-in through time, for a batch of conductivity fields."""
+"""Stepping the stand-in through time, for a batch of samples."""
 
 import numpy as np
 
@@ -6,8 +6,16 @@ from pmlmc.arrays import Floats
 from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.models.modflow.costs import solves_in_a_step
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
-from pmlmc.models.modflow.stand_in.equations import Step, System, advance, linearise
+from pmlmc.models.modflow.stand_in.equations import (
+    Aquifer,
+    Boundaries,
+    Step,
+    System,
+    advance,
+    linearise,
+)
 from pmlmc.models.modflow.stand_in.network import Forcing, Network
+from pmlmc.models.modflow.stand_in.variation import Variation
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import analyse
 
@@ -39,56 +47,65 @@ class StandIn:
         self._outflows = Buffer(len(prepared.accounts.owners) + 1)
         levels = np.r_[network.tops, network.bottoms, forcings[-1].heads]
         self._limit = np.array([_WIDEST_CHANGE * np.ptp(levels)])
-        is_linear = not (
+        self.variation = Variation(prepared, network, forcings)
+        is_linear = self.variation.is_linear and not (
             network.draining.any()
             or network.specific_yield.any()
             or any(np.isfinite(forcing.lows).any() for forcing in forcings)
         )
         self._solves = 1 if is_linear else solves_in_a_step(prepared.study)
+        self._held = [np.flatnonzero(forcing.is_free == 0) for forcing in forcings]
         self.steps = []
         nothing = aligned_zeros(1, len(cells))
-        unchanged = nothing + 1
+        ones = aligned_zeros(1, 1) + 1
+        unchanged = Aquifer(nothing + 1, *[ones] * 5)
+        nowhere = np.zeros(0, np.int32)
+        no_leaks = Boundaries(nowhere, nowhere, nothing, nothing)
         for interval, forcing in zip(prepared.intervals, forcings, strict=True):
             rate = 0.0 if interval.is_steady else 1 / (interval.last.end - interval.start)
             step = Step(forcing, np.zeros(len(cells)), np.array([rate]))
-            self._linearise(step, unchanged, nothing, nothing)
+            self._linearise(step, unchanged, no_leaks, nothing, nothing)
             self.steps.append(step._replace(sources=-self.system.imbalance[:, 0]))
 
-    def __call__(self, conductivity: Floats) -> list[Snapshot]:
-        """Return the results at each asked step, for a batch of factors on the model's K.
+    def __call__(self, factors: Floats) -> list[Snapshot]:
+        """Return the results at each asked step, for a batch of factors from a `FactorSampler`.
 
         Each step takes a fixed number of solves, so that no sample depends on its neighbours.
         """
-        groups = len(conductivity)
+        groups = len(factors)
         snapshots = list[Snapshot]()
         changes = self._changes(groups)
         before = self._before(groups)  # what the cells store at a step's start, and at its end
         after = self._after(groups)
         changes[:] = before[:] = 0
-        for interval, step in zip(self._prepared.intervals, self.steps, strict=True):
+        of_inputs, aquifer = self.variation.aquifer(factors)
+        for index, step in enumerate(self.steps):
+            boundaries, rises, outflows = self.variation.conditions(index, of_inputs, aquifer)
+            changes[:, self._held[index]] = 0
+            changes[:, step.forcing.fixed_cells] = rises
             for _ in range(self._solves):
-                entries = self._linearise(step, conductivity, changes, before)
+                entries = self._linearise(step, aquifer, boundaries, changes, before)
                 solution, _ = self._cholesky.solve(entries)
-                advance(self.system, step, solution, self._limit, changes, after)
-            if interval.last in self._prepared.asked:
-                self._linearise(step, conductivity, changes, before)
-                snapshots.append(self._snapshot(len(snapshots), changes))
+                advance(self.system, step, aquifer, solution, self._limit, changes, after)
+            if self._prepared.intervals[index].last in self._prepared.asked:
+                self._linearise(step, aquifer, boundaries, changes, before)
+                snapshots.append(self._snapshot(len(snapshots), changes, outflows))
             before, after = after, before
         return snapshots
 
     def _linearise(
-        self, step: Step, conductivity: Floats, changes: Floats, stored: Floats
+        self, step: Step, aquifer: Aquifer, boundaries: Boundaries, changes: Floats, stored: Floats
     ) -> Floats:
         """Return the linear system at these changes of head, and fill in the changes of outflow."""
         entries = self._entries(len(changes))
         outflows = self._outflows(len(changes))
-        linearise(self.system, step, conductivity, changes, stored, entries, outflows)
+        linearise(self.system, step, aquifer, boundaries, changes, stored, entries, outflows)
         return entries
 
-    def _snapshot(self, asked: int, changes: Floats) -> Snapshot:
+    def _snapshot(self, asked: int, changes: Floats, of_sources: Floats) -> Snapshot:
         """Return the base run's results at an asked step, plus the changes from them."""
         base = self._prepared.base
-        changed = self._outflows(len(changes))
+        changed = self._outflows(len(changes)) + of_sources
         outflows = base.outflows[asked, :, None] + changed[:, :-1]
         outflows[:, np.flatnonzero(self._prepared.accounts.kinds == "sto")] += changed[:, -1:]
         heads = base.heads[asked, :, None] + changes

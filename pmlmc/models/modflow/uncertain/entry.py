@@ -1,0 +1,192 @@
+"""Which of a model's values an entry under `uncertain` changes, and which draw each one reads."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pmlmc import limits
+from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.errors import PmlmcError
+from pmlmc.field.covariance import Covariance
+from pmlmc.models.modflow.flow_model import FlowModel
+from pmlmc.models.modflow.keys.uncertain import UncertainSettings
+from pmlmc.models.modflow.timing import period_starts
+from pmlmc.models.modflow.uncertain.names import Target, targets_of
+from pmlmc.models.modflow.uncertain.packages import NO_DATA, Package, Rows
+from pmlmc.models.modflow.uncertain.zones import Zones
+from pmlmc.study.values import InvalidKey
+
+_CODES = 2**23, 2**16, 2**23  # more boundnames, layers and zones than an entry may have
+
+
+class Part(NamedTuple):
+    """A part is the values that an entry changes in one column of some rows."""
+
+    package: Package
+    rows: Rows
+    column: str
+    chosen: Ints  # among the rows
+
+    @property
+    def cells(self) -> Ints:
+        return self.rows.cells[self.chosen]
+
+
+class UncertainEntry:
+    """This entry has a draw for each of its groups, times and points, in that order.
+
+    A *group* is a boundname, a layer or a zone, as far as the keys tell those apart. A *time* is a
+    stress period, and a *point* a cell's centre in plan. Without such a key there is one of each.
+    """
+
+    def __init__(
+        self,
+        settings: UncertainSettings,
+        model: FlowModel,
+        packages: list[Package],
+        zones: Zones | None,
+    ) -> None:
+        self.settings = settings
+        self.zones = zones
+        self._model = model
+        self.parts = self._parts(packages)
+        self.periods = sorted({n for part in self.parts for n in self._periods_of(part.rows)})
+        self._times = {period: n * settings.is_timed for n, period in enumerate(self.periods)}
+
+        self._groups = np.unique(np.concatenate([np.unique(self._codes(p)) for p in self.parts]))
+        self._points = np.zeros(1, int)
+        if settings.correlation_length:
+            self._points = np.unique(self._places[1][self.cells])
+        self.shape = len(self._groups), max(self._times.values()) + 1, len(self._points)
+        self.count = int(np.prod(self.shape))
+        if self.count > limits.UNCERTAIN_DRAWS:
+            raise PmlmcError(
+                f"takes {self.count:,} random numbers for each sample, and the limit is "
+                f"{limits.UNCERTAIN_DRAWS:,}; leave out `each` or `correlation_length`"
+            )
+        self._firsts: dict[int, Ints] = {}
+
+    @cached_property
+    def cells(self) -> Ints:
+        """Return the active cells in which the entry changes a value."""
+        is_changed = np.zeros(len(self._model.grid.nodes), bool)
+        for part in self.parts:
+            is_changed[part.cells] = True
+        return np.flatnonzero(is_changed)
+
+    def draws_read(self, part: Part, period: int) -> Ints | None:
+        """Return the draw that each of a part's values reads in a period, if they change then."""
+        if period not in self._times:
+            return None
+        if id(part) not in self._firsts:
+            first = np.searchsorted(self._groups, self._codes(part)) * self.shape[1] * self.shape[2]
+            if self.settings.correlation_length:
+                first += np.searchsorted(self._points, self._places[1][part.cells])
+            self._firsts[id(part)] = first
+        return self._firsts[id(part)] + self._times[period] * self.shape[2]
+
+    def correlation(self) -> tuple[Covariance, Floats] | None:
+        """Return the covariance of the times or of the points, and where those lie, if any."""
+        length = self.settings.correlation_length
+        if length:
+            return Covariance("exponential", (length, length), 2), self._places[0][self._points]
+        if self.settings.correlation_time:
+            starts = np.array(period_starts(self._model.periods))
+            middles = (starts[:-1] + starts[1:])[self.periods, None] / 2
+            return Covariance("exponential", (self.settings.correlation_time,), 2), middles
+        return None
+
+    def labels(self) -> list[str]:
+        """Return each group's name, which is "" if there is just one for all."""
+        labels = []
+        for name, layer, zone in zip(*np.unravel_index(self._groups, _CODES), strict=True):
+            parts = [f"layer {layer}"] if layer else []
+            if "boundname" in self.settings.each:
+                parts.insert(0, str(self._boundnames[name]) or "unnamed")
+            if self.zones:
+                parts.append(f"zone {self.zones.names[zone]}")
+            labels.append(", ".join(parts))
+        return labels
+
+    def _parts(self, packages: list[Package]) -> list[Part]:
+        """Return the values that the entry changes. Refuse it if there are none."""
+        settings = self.settings
+        masks: dict[tuple[Package, Rows, str], Mask] = {}
+        for name in settings.input:
+            own = dict(self._values_of(targets_of(name, settings, packages)))
+            if not own:
+                advice = f"{name} changes nothing, since it is 0 or unused in every active cell"
+                raise InvalidKey("input", f"{advice}; leave it out")
+            masks |= {key: mask | masks.get(key, False) for key, mask in own.items()}
+        parts = [Part(*key, np.flatnonzero(mask)) for key, mask in masks.items()]
+        layers = self._model.grid.layers
+        if settings.layers:
+            present = np.unique(np.concatenate([np.unique(layers[part.cells]) for part in parts]))
+            for layer in set(settings.layers) - set(present):
+                advice = f"give some of {', '.join(map(str, present))}"
+                raise InvalidKey("layers", f"the input has no value in layer {layer}; {advice}")
+            parts = _within(parts, np.isin(layers, settings.layers))
+        if self.zones:
+            parts = _within(parts, self.zones.numbers >= 0)
+            _require(parts, "zones", "changes nothing, since no zone holds a cell of the input")
+        parts = [part for part in parts if self._periods_of(part.rows)]
+        advice = "changes nothing, since steady periods are left alone; add `periods: all`"
+        _require(parts, "correlation_time" if settings.correlation_time else "each", advice)
+        if "boundname" in settings.each:
+            named = [part for part in parts if any(part.rows.boundnames[part.chosen])]
+            _require(named, "each", "the input has no boundnames; leave this out")
+        return parts
+
+    def _values_of(self, targets: list[Target]) -> Iterator[tuple[tuple[Package, Rows, str], Mask]]:
+        """Yield which rows have a value that can change. A factor leaves a 0 as it is."""
+        for package, column, boundname in targets:
+            for rows in package.rows:
+                largest = abs(rows.extremes(column)).max(axis=0)
+                is_own = (rows.cells >= 0) & (largest < NO_DATA)
+                if not self.settings.is_added:
+                    is_own &= largest > 0
+                if boundname:
+                    is_own &= rows.boundnames == boundname
+                if is_own.any():
+                    yield (package, rows, column), is_own
+
+    def _periods_of(self, rows: Rows) -> list[int]:
+        """Return those of some rows' periods in which the entry applies."""
+        if self.settings.is_timed and self.settings.periods != "all":
+            return [n for n in rows.periods if not self._model.periods[n].is_steady]
+        return list(rows.periods)
+
+    def _codes(self, part: Part) -> Ints:
+        """Return a code for each value's boundname, layer and zone, as far as those make groups."""
+        settings = self.settings
+        kinds = np.zeros((3, len(part.chosen)), int)
+        if "boundname" in settings.each:
+            kinds[0] = np.searchsorted(self._boundnames, part.rows.boundnames[part.chosen])
+        if "layer" in settings.each or settings.correlation_length:
+            kinds[1] = self._model.grid.layers[part.cells]
+        if self.zones:
+            kinds[2] = self.zones.numbers[part.cells]
+        return np.asarray(np.ravel_multi_index(tuple(kinds), _CODES))
+
+    @cached_property
+    def _boundnames(self) -> np.ndarray:
+        return np.unique(np.concatenate([np.unique(part.rows.boundnames) for part in self.parts]))
+
+    @cached_property
+    def _places(self) -> tuple[Floats, Ints]:
+        """Return the distinct centres in plan, and that of each active cell."""
+        points, of_cells = np.unique(self._model.grid.points()[:, :2], axis=0, return_inverse=True)
+        return points, of_cells.ravel()
+
+
+def _within(parts: list[Part], is_kept: Mask) -> list[Part]:
+    """Return the parts' values in some of the active cells."""
+    cut = (part._replace(chosen=part.chosen[is_kept[part.cells]]) for part in parts)
+    return [part for part in cut if len(part.chosen)]
+
+
+def _require(parts: list[Part], key: str, message: str) -> None:
+    if not parts:
+        raise InvalidKey(key, message)
