@@ -149,7 +149,7 @@ def test_boreholes_inform_a_factor_on_k_as_kriging_does(tmp_path, steady):
 
 
 def test_measured_heads_inform_the_inputs_as_weighting_the_prior_does(tmp_path, steady):
-    (tmp_path / "heads.csv").write_text("x,y,layer,head\n250,250,1,21.5\n550,450,2,20.4\n")
+    (tmp_path / "heads.csv").write_text("x,y,layer,head\n250,250,1,21.9\n550,450,2,20.9\n")
     entries = {
         "rain": {"input": "rch.recharge", "variance": 0.3},
         "bed": {"input": "river.cond", "variance": 0.5, "correlation_length": 300},

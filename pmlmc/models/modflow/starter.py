@@ -53,9 +53,9 @@ field:
 """
 
 _UNCERTAIN = """
-# The model's other inputs often matter more than K. Remove the # from `uncertain` and from each
-# line that you want. THEIR SIZES ARE GUESSES. 95% of draws lie within a `factor` of the model's
-# value, or within twice an `error`. `sensitivity: true` on an estimate shows which ones matter.
+# The model's other inputs often matter more than K. Uncomment `uncertain` and each line that you
+# want. THEIR SIZES ARE GUESSES. 95% of draws lie within a `factor` of the model's value, or within
+# twice an `error`. `sensitivity: true` on an estimate shows which ones matter.
 # uncertain:
 """
 
