@@ -36,7 +36,8 @@ UPPER = {"quantity": {"outflow": "upper"}, "time": 631}
 FAR = {"quantity": {"head_at": [375, 7625]}}
 
 # Each estimate with its reference and that one's error. The floodplain's are from a separate solver
-# of its equations, and Freyberg's from 1,500 plain runs of MODFLOW 6.8.1.
+# of its equations, and Freyberg's from 1,500 plain runs of MODFLOW 6.8.1. A standard deviation's
+# error is that of its mean, over the root of 2.
 OF_THE_FLOODPLAIN = {
     "Head": (HEAD, 41.456, 0.008),
     "Its standard deviation": (HEAD | SPREAD, 1.231, 0.006),
@@ -51,7 +52,7 @@ OF_THE_FLOODPLAIN = {
 }
 OF_FREYBERG = {
     "Head": (FAR, 34.941, 0.011),
-    "Its standard deviation": (FAR | SPREAD, 0.423, 0.01),
+    "Its standard deviation": (FAR | SPREAD, 0.423, 0.008),
     "Its 5% quantile": (FAR | LOW, 34.391, 0.011),
 }
 

@@ -89,15 +89,35 @@ def test_an_input_that_changes_nothing_is_refused(tmp_path, name):
         problem_with(tmp_path, "model", {"x": {"input": name, "factor": 2}})
 
 
-def test_a_skin_that_modflow_ignores_is_refused_before_any_sample(tmp_path):
+def test_a_skin_that_modflow_ignores_is_refused(tmp_path):
     def add(model, g):
         c.long_well(model, g)
         model.maw.packagedata = [(0, 0.15, 0.0, 20.0, "thiem", 2)]
 
     c.build(tmp_path / "model", add)
+    with pytest.raises(pmlmc.PmlmcError, match=r"maw\.hk_skin changes nothing"):
+        problem_with(tmp_path, "model", {"x": {"input": "maw.hk_skin", "factor": 2}})
+
+
+def test_a_bed_that_moves_no_result_is_refused_before_any_sample(tmp_path):
+    def add(model, g):
+        c.long_well(model, g)
+        model.maw.perioddata = {0: [(0, "status", "inactive")]}
+
+    c.build(tmp_path / "model", add)
     problem = problem_with(tmp_path, "model", {"x": {"input": "maw.hk_skin", "factor": 2}})
     with pytest.raises(pmlmc.PmlmcError, match=r"maw\.hk_skin changes no head or flow"):
         dict(problem.prepare())
+
+
+def test_an_array_of_one_layer_may_be_called_layered(tmp_path):
+    c.build(tmp_path / "model", partial(c.evaporation_arrays, column="rate"))
+    entry = {"x": {"input": "evt.depth", "factor": 2}}
+    plain = pmlmc.estimate(study(tmp_path, HEAD, uncertain=entry), "a").value
+    file = tmp_path / "model" / "site.evta"
+    file.write_text(file.read_text().replace("  surface\n", "  surface LAYERED\n"))
+    assert "LAYERED" in file.read_text()
+    assert pmlmc.estimate(study(tmp_path, HEAD, uncertain=entry), "a").value == plain
 
 
 def test_other_kinds_of_model_refuse_the_key():

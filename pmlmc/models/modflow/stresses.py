@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -197,9 +197,10 @@ class Stress:
     def arrays(self, period: int) -> dict[str, Column]:
         """Return the arrays that are in force in a period. Each stays until it is renewed."""
         size = self._array_size
+        shape = self._array_shape
         blocks = self.file.up_to(period)
         for block in blocks[self._blocks_read :]:
-            arrays = read_arrays(self.file, block, lambda _: size, self.model.shape)
+            arrays = read_arrays(self.file, block, lambda _: size, shape)
             self._arrays |= {name: Column(values) for name, values in arrays.items()}
             for words in map(words_of, self.file.lines_of(block)):
                 if words[2:] and words[1].lower() == b"timearrayseries":
@@ -232,9 +233,14 @@ class Stress:
         return np.append(numbers, np.nan).take(flows.features, mode="clip")
 
     @property
-    def _array_size(self) -> int:
+    def _array_shape(self) -> tuple[int, ...]:
+        """Return the shape of the package's arrays, which have one layer or all."""
         shape = self.model.shape
-        return math.prod(shape if "readarraygrid" in self.options else shape[1:])
+        return shape if "readarraygrid" in self.options else (1, *shape[1:])
+
+    @property
+    def _array_size(self) -> int:
+        return math.prod(self._array_shape)
 
     @cached_property
     def _series(self) -> dict[bytes, TimeSeries]:
@@ -256,17 +262,23 @@ class Beds(Stress):
 
     def __init__(self, model: FlowModel, entry: Entry) -> None:
         super().__init__(model, entry)
-        self.features = Stress(model, entry)
+        self._features = Stress(model, entry)
         self.columns = _OF_CONNECTIONS[self.kind].split()
 
     def block(self, period: int) -> Block | None:
         return self.file.block("connectiondata")
 
     def boundnames(self, period: int) -> list[str]:
-        names = self.features.boundnames(period)
-        return [names[owner] for owner in self.owners()] if names else []
+        names = self._features.boundnames(period)
+        return [names[owner] for owner in self._owners()] if names else []
 
-    def owners(self) -> list[int]:
+    @cached_property
+    def equations(self) -> Any:
+        """Return an array with the conductance equation of each of a MAW package's connections."""
+        place = self._features.place("condeqn")
+        return np.array([text_of(row[place]) for row in self._features.rows(1)])[self._owners()]
+
+    def _owners(self) -> list[int]:
         """Return the lake or the well of each connection, from 0."""
         return [int(words_of(line)[0]) - 1 for line in self.lines(self.block(1))]
 

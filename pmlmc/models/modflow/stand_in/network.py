@@ -17,8 +17,6 @@ from pmlmc.models.modflow.stresses import Stress
 # thicknesses, or through that of the upstream cell, as in MODFLOW's Newton formulation.
 CONSTANT, BOTH_CELLS, UPSTREAM = range(3)
 
-FOLLOWED = "wel", "rch", "evt", "riv", "drn", "ghb", "chd", "sfr"  # whose inputs it can take
-
 _THINNEST = 1e-30  # stands for a conductivity or a thickness of 0
 _LEAST_SATURATION = 0.1  # of the base run's, so that a cell that runs dry stays connected
 

@@ -14,7 +14,7 @@ from pmlmc.models.modflow.files.blocks import Block
 from pmlmc.models.modflow.files.simulation import Entry
 from pmlmc.models.modflow.flow_model import FlowModel
 from pmlmc.models.modflow.laws import Law
-from pmlmc.models.modflow.stresses import Column, reader_of
+from pmlmc.models.modflow.stresses import Beds, Column, reader_of
 from pmlmc.models.modflow.timing import period_starts
 
 # MODFLOW's words for the columns that can change. pxdp and petm stand for those of all segments.
@@ -132,6 +132,8 @@ class Package:
         except (ValueError, LookupError):
             raise self.misread() from None
         cells = self.model.grid.cells_of(nodes)
+        if isinstance(stress, Beds) and self.kind == "maw":  # Thiem's equation has no skin
+            columns["hk_skin"].numbers[stress.equations == "thiem"] = np.nan
         if "readarraygrid" in stress.options:
             cells[~(columns[stress.columns[0]].numbers < NO_DATA)] = -1
         return Rows(periods, span, cells, boundnames, columns, block, others)

@@ -39,8 +39,6 @@ def ceiling_of(package: Package, rows: Rows, column: str, of_k: Floats) -> Float
     if column != "hk_skin":
         return np.inf
     assert isinstance(stress, Beds)
-    place = stress.features.place("condeqn")
-    has_skin = np.array([row[place].lower() == b"skin" for row in stress.features.rows(1)])
     k11, k22, _ = package.model.conductivities()
     most = np.fmax(own, _NEARLY_ONE * np.sqrt(k11 * k22)[rows.cells, None]) * of_k[rows.cells]
-    return np.where(has_skin[stress.owners(), None], most, np.inf)
+    return np.where(stress.equations[:, None] == "skin", most, np.inf)
