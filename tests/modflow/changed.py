@@ -139,6 +139,13 @@ def wells_in_series(model, g, method="stepwise"):
     _series(package, {name(n, p): rates * np.exp(g(n, p)) for n in (0, 1) for p in PERIODS}, method)
 
 
+def wells_with_a_gap(model, g):
+    """MODFLOW passes over a record with its mark for no data."""
+    package = mf6.ModflowGwfwel(model, stress_period_data=[(model.cell(1, 4, 6), "q")])
+    rates = np.array([-50, -80, np.nan, -20, -200, -100.0]) * np.exp(g(0))
+    _series(package, {"q": np.nan_to_num(rates, nan=3e30)}, "linear")
+
+
 def _top(model):
     return [model.cell(0, row, column) for row, column in np.ndindex(SHAPE)]
 
@@ -173,6 +180,17 @@ def recharge_in_series(model, g):
             interpolation_methodrecord="linear",
             sfacrecord=5e-4,
         )
+
+
+def recharge_that_ends(model, g):
+    """A block that does not renew a series ends it."""
+    recharge_in_series(model, lambda group, period: g(group) * (period == 0))
+    model.rcha.irch = {2: 0}
+
+
+def ponded_evaporation(model, g):
+    rows = [(cell, 15.0, 1e-3, 4.0, 0.5 * np.exp(g(0))) for cell in _top(model)]
+    mf6.ModflowGwfevt(model, surf_rate_specified=True, stress_period_data=rows)
 
 
 def _changed(values, column, g, levels):

@@ -68,6 +68,9 @@ def statement(problem, topic):
         ({"input": "wel.q", "periods": "all"}, "periods: applies with"),
         ({"input": "wel.q", "each": "boundname"}, "has no boundnames"),
         ({"input": "wel.q", "layers": [1, 2]}, "no value in layer 1; give some of 2"),
+        ({"input": ["k", "kh"]}, "k holds kh and kv already"),
+        ({"input": "wel.q", "bounds": [0, 500]}, "own values of wel.q lie outside these"),
+        ({"input": ["wel.q", "rch.recharge"], "layers": 2}, "rch.recharge has no value in these"),
         ({"input": "kv", "bounds": [2, 1]}, "lower bound first"),
         ({"input": "kv", "zones": "none.txt"}, "zones: .*none.txt"),
         ({"input": "kv", "correlation_length": 1, "correlation_time": 1}, "give two entries"),
@@ -168,6 +171,57 @@ def test_boreholes_inform_a_factor_on_k_as_kriging_does(tmp_path, steady):
     assert (first["median_after"], second["median_after"]) == pytest.approx((4**0.75, 1), rel=0.02)
 
 
+def test_exact_boreholes_that_no_factor_can_honour_are_refused(tmp_path, steady):
+    (tmp_path / "holes.csv").write_text("x,y,layer,K\n350,250,1,20\n150,250,1,2\n")
+    field = {"variance": 0, "correlation_length": 250, "measurements": "holes.csv"}
+    entry = {"x": {"input": "k", "factor": 4}}
+    with pytest.raises(pmlmc.PmlmcError, match="cannot honour all of these exact boreholes"):
+        problem_with(tmp_path, steady, entry, field=field)
+    problem = problem_with(tmp_path, steady, entry, field=field | {"measurement_error": 1e-4})
+    assert moments(problem)[0][0] == pytest.approx(np.log(np.sqrt(20 * 2) / 5), abs=1e-6)
+    assert (
+        "boreholes change nothing"
+        in problem_with(tmp_path, steady, {}, field=field).study.notices[-1]
+    )
+
+
+def test_a_measured_head_informs_a_bed_that_the_stand_in_lacks(tmp_path):
+    def with_well(logarithm):
+        def change(model):
+            model.cell = lambda *cell: cell
+            c.long_well(model, lambda _: logarithm)
+
+        return change
+
+    truth = aquifer(tmp_path / "truth", change=with_well(1.2))
+    truth.simulation.run_simulation(silent=True)
+    head = truth.output.head().get_data()[0, 3, 3]
+    (tmp_path / "heads.csv").write_text(f"x,y,layer,head\n350,250,1,{head}\n")
+    aquifer(tmp_path / "model", change=with_well(0))
+    keys = {"field": {"variance": 0}, "observations": {"heads": "heads.csv", "head_error": 0.02}}
+    problem = problem_with(
+        tmp_path, "model", {"x": {"input": "maw.hk_skin", "variance": 1}}, **keys
+    )
+    (row,) = problem.data_tables(impact_of(problem))["factors"].rows
+    assert np.log(row["median_after"]) == pytest.approx(1.2, abs=0.15)
+    assert not list(problem.advance_warnings(problem.study.settings.estimates["a"]))
+
+
+def test_a_stage_and_a_bottom_in_series_must_move_together(tmp_path):
+    def add(model, g):
+        rows = [(model.cell(0, 2, 6), "stage", 40.0, "bottom")]
+        levels = np.linspace(16, 19, len(c.TIMES))
+        package = flopy.mf6.ModflowGwfriv(model, stress_period_data=rows)
+        c._series(package, {"stage": levels, "bottom": levels - 0.2}, "linear")
+
+    c.build(tmp_path / "model", add)
+    with pytest.raises(pmlmc.PmlmcError, match="give both in one list"):
+        problem_with(tmp_path, "model", {"x": {"input": "riv.stage", "error": 0.5}})
+    entry = {"x": {"input": ["riv.stage", "riv.rbot"], "error": 4}}
+    given = study(tmp_path, {"a": runs({"head_at": POINT}, 12)}, uncertain=entry)
+    assert pmlmc.estimate(given, "a").modflow_runs == 12
+
+
 def test_measured_heads_inform_the_inputs_as_weighting_the_prior_does(tmp_path, steady):
     (tmp_path / "heads.csv").write_text("x,y,layer,head\n250,250,1,21.9\n550,450,2,20.9\n")
     entries = {
@@ -264,6 +318,8 @@ _ZONE_FILE = "BEGIN DIMENSIONS\nNCELLS 96\nEND DIMENSIONS\nBEGIN GRIDDATA\nIZONE
     [
         ("zones.txt", _ROWS),
         ("zones.csv", "\ufeff" + _ROWS.replace(" ", ".0,").replace("\n", "\r\n")),
+        ("zones.csv", _ROWS.replace(" ", ",0;")),
+        ("zones.csv", '"' + _ROWS.replace(" ", '","').replace("\n", '"\n"') + '"'),
         ("zones.txt", f"# two layers\n{_ROWS}\n\n{_ROWS}\n"),
         ("site.zon", _ZONE_FILE.format(f"INTERNAL\n{_ROWS}\n")),
         ("zones.geojson", _polygons()),
@@ -284,6 +340,7 @@ def test_zones_are_read_in_each_form(tmp_path, steady, name, text):
         ("1 2 3", "has 3 numbers"),
         ("zone\n" + _ROWS, "whole numbers"),
         ("0 " * 48, "no active cell"),
+        ("1 -9999 " * 24, "zone -9999"),
     ],
 )
 def test_bad_zones_are_refused(tmp_path, steady, text, message):

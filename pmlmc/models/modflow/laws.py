@@ -31,6 +31,7 @@ class Law(NamedTuple):
     segments: int  # of evapotranspiration
     column: Callable[[str], Floats]
     areas: Floats
+    has_petm0: bool = False
 
     def outflows(self, heads: Floats) -> Floats:
         """Return each boundary's flow out of the aquifer, at these heads in their cells."""
@@ -39,7 +40,10 @@ class Law(NamedTuple):
         if self.kind == "rch":
             return -self.column("multiplier") * self.column("recharge") * self.areas
         flows = (c * (np.clip(heads, low, high) - level) for c, low, high, level in self.leaks())
-        return sum(map(np.nan_to_num, flows), 0 * heads)
+        total = sum(map(np.nan_to_num, flows), 0 * heads)
+        if self.has_petm0:  # the share of the rate that a head above the surface loses
+            return total * np.where(heads >= self.column("surface"), self.column("petm0"), 1)
+        return total
 
     def fixed_heads(self) -> Floats:
         """Return the heads that a CHD package fixes."""

@@ -40,9 +40,10 @@ from pmlmc.models.modflow.results import (
 )
 from pmlmc.models.modflow.sample_files import retry_files, with_own_files
 from pmlmc.models.modflow.stand_in.network import Network, build_forcing, build_network, filling
+from pmlmc.models.modflow.stand_in.responses import measure_responses
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowStudy
-from pmlmc.models.modflow.timing import Interval, output_control
+from pmlmc.models.modflow.timing import Interval, output_control, step_at
 from pmlmc.models.modflow.uncertain.inputs import read_inputs
 from pmlmc.models.modflow.uncertain.proof import Proof
 from pmlmc.models.modflow.uncertain.zones import Zones, read_zones
@@ -97,7 +98,10 @@ class _Preparation:
         model = self._model
         grid = model.grid
         folder = self._scratch.folder
-        control = output_control(model.periods, self._ends, all_heads=len(self._ends) > 1)
+        saved_steps = self._ends
+        if self._inputs.entries:  # realisations run on to the end
+            saved_steps = sorted({*self._ends, step_at(model.periods, None)})
+        control = output_control(model.periods, saved_steps, all_heads=len(self._ends) > 1)
         base_run = self._varied.with_files({edits.OUTPUT_CONTROL: control})
         if model.exported:
             seconds = self._succeed(base_run)
@@ -123,7 +127,10 @@ class _Preparation:
             yield from self._stand_in(accounts)
         yield from self._of_entries()
         if self._inputs.entries:
-            Proof(self._inputs, model, base_run, self._scratch, self._ends, self._run).check()
+            proof = Proof(self._inputs, model, base_run, self._scratch, saved_steps, self._run)
+            proof.check()
+            if self._prepared.study.settings.observations and self._inputs.draws_of_beds():
+                yield "responses", measure_responses(self._inputs, proof, accounts)
 
     def _of_entries(self) -> NamedArrays:
         """Yield the zones of the uncertain inputs, and the factors of their correlations."""

@@ -125,8 +125,9 @@ class PreparedModel:
         measured = [(each.conductivity, each.error) for each in study.measurements]
         model = facts.digest, facts.version, facts.model, facts.borehole_cells
         entries = zip(study.settings.uncertain.values(), facts.uncertain, strict=True)
+        is_observed = bool(study.settings.observations)  # for the responses
         uncertain = [
-            (each.model_dump(exclude_defaults=True, exclude={"zones"}), own.zones)
+            (each.model_dump(exclude_defaults=True, exclude={"zones"}), own.zones, is_observed)
             for each, own in entries
         ]
         self.key = key_of(VERSIONS["modflow"], model, self.asked, field, measured, *uncertain)

@@ -195,12 +195,14 @@ class Stress:
         return self._listed[1]
 
     def arrays(self, period: int) -> dict[str, Column]:
-        """Return the arrays that are in force in a period. Each stays until it is renewed."""
+        """Return the arrays that are in force in a period. Numbers stay until they are renewed."""
         size = self._array_size
         shape = self._array_shape
         blocks = self.file.up_to(period)
         for block in blocks[self._blocks_read :]:
             arrays = read_arrays(self.file, block, lambda _: size, shape)
+            # MODFLOW ends every link to a series at a new block.
+            self._arrays = {name: each for name, each in self._arrays.items() if not each.series}
             self._arrays |= {name: Column(values) for name, values in arrays.items()}
             for words in map(words_of, self.file.lines_of(block)):
                 if words[2:] and words[1].lower() == b"timearrayseries":

@@ -21,6 +21,8 @@ from pmlmc.models.modflow.files.blocks import (
     words_of,
 )
 
+NO_DATA = 1e30  # MODFLOW's mark for a missing value lies above this
+
 _LEFT_EMPTY = re.compile(rb",(?=\s*,)")  # a value that Fortran counts, but does not set
 _HEADER = struct.Struct("<2i2d16s3i")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.models.modflow.files.arrays import read_array
+from pmlmc.models.modflow.files.arrays import NO_DATA, read_array
 from pmlmc.models.modflow.files.blocks import Block, InputFile, content_of, number_of, words_of
 
 
@@ -49,10 +49,9 @@ def read_series(file: InputFile) -> Iterator[tuple[bytes, TimeSeries]]:
     methods = attributes.get("methods") or attributes.get("method", [b"linear"])[:1] * count
     names = attributes.get("names") or attributes.get("name", [])
     for name, method, values, factor in zip(names, methods, table[1:], factors, strict=False):
-        yield (
-            name.lower(),
-            TimeSeries(method.lower(), table[0], values[:, None] * number_of(factor)),
-        )
+        is_given = abs(values) < NO_DATA  # MODFLOW passes over the other records
+        scaled = values[is_given, None] * number_of(factor)
+        yield name.lower(), TimeSeries(method.lower(), table[0, is_given], scaled)
 
 
 def read_array_series(file: InputFile, size: int) -> tuple[bytes, TimeSeries]:

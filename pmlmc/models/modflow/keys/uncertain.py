@@ -30,6 +30,8 @@ def _bounds(given: Any) -> tuple[float | None, ...]:
     low, high = (None if own else number(x) for x, own in zip(given, is_open, strict=True))
     if low is not None and high is not None and low >= high:
         raise ValueError("give the lower bound first, and a higher one second")
+    if low is None and high is None:
+        raise ValueError("has no bound; give one, or leave the key out")
     return low, high
 
 
@@ -68,6 +70,9 @@ class UncertainSettings(Section):
     def check(self) -> None:
         if not self.input:
             raise InvalidKey("input", "is empty; name an input, such as ss or riv.cond")
+        names = {name.lower() for name in self.input}
+        if "k" in names and names & {"kh", "kv"}:
+            raise InvalidKey("input", "k holds kh and kv already; give k alone, or two entries")
         self.only("variance", "factor", "error")
         if self.correlation_time and self.correlation_length:
             advice = "an entry varies in space or in time; give two entries for the same input"

@@ -15,7 +15,7 @@ from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
 from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.process import find_executable, version_of
 from pmlmc.models.modflow.reading.tables import read_boreholes_in_cells, read_heads_in_cells
-from pmlmc.models.modflow.reading.uncertain import read_entries
+from pmlmc.models.modflow.reading.uncertain import check_boreholes, facts_of, read_entries
 from pmlmc.models.modflow.readings import cells_read, cells_within
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy, ModflowStudySettings
@@ -79,6 +79,10 @@ def read_modflow_study(document: Document) -> ModflowStudy:
     if settings.crs:
         with document.blame("crs"):
             notices.append(describe_location(settings.crs, settings.units, grid.vertices))
+    inputs = read_entries(document, folder, settings, model)
+    with document.blame("field", "measurements"):
+        placed = list(zip(measurements, borehole_cells, strict=True))
+        notices += check_boreholes(settings.field, placed, inputs.onto_k(len(grid.nodes)))
     facts = ModflowFacts(
         digest=simulation.digest(),
         version=version,
@@ -91,7 +95,7 @@ def read_modflow_study(document: Document) -> ModflowStudy:
         borehole_cells=tuple(borehole_cells),
         head_layers=tuple(head_layers),
         outputs=whole.digest() if whole else "",
-        uncertain=read_entries(document, folder, settings, model),
+        uncertain=tuple(map(facts_of, inputs.entries.values())),
     )
     for name, goal in settings.estimates.items():
         with document.blame("estimates", name):

@@ -101,9 +101,7 @@ def _sharing(model: Modflow, entry: UncertainEntry) -> str:
 
 def _range(entry: UncertainEntry) -> str:
     """Say between which values 95% of draws lie, for a typical one of the model's own."""
-    values = np.concatenate(
-        [p.rows.extremes(p.column)[:, p.chosen].mean(axis=0) for p in entry.parts]
-    )
+    values = np.concatenate([part.values for part in entry.parts])
     typical = float(np.quantile(values, 0.5, method="lower"))
     reach = DEVIATIONS_TO_95 * entry.settings.deviation
     if entry.settings.is_added:

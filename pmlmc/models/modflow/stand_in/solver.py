@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmlmc.arrays import Floats
-from pmlmc.lanes.layout import Buffer, aligned_zeros
+from pmlmc.lanes.layout import Buffer, aligned_zeros, as_batch
 from pmlmc.models.modflow.costs import solves_in_a_step
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
 from pmlmc.models.modflow.stand_in.equations import (
@@ -15,6 +15,7 @@ from pmlmc.models.modflow.stand_in.equations import (
     linearise,
 )
 from pmlmc.models.modflow.stand_in.network import Forcing, Network
+from pmlmc.models.modflow.stand_in.responses import Responses
 from pmlmc.models.modflow.stand_in.variation import Variation
 from pmlmc.solvers.cholesky.numeric import Cholesky
 from pmlmc.solvers.cholesky.symbolic import analyse
@@ -54,6 +55,7 @@ class StandIn:
             or any(np.isfinite(forcing.lows).any() for forcing in forcings)
         )
         self._solves = 1 if is_linear else solves_in_a_step(prepared.study)
+        self._responses = Responses(prepared) if "responses" in prepared.arrays else None
         self._held = [np.flatnonzero(forcing.is_free == 0) for forcing in forcings]
         self.steps = []
         nothing = aligned_zeros(1, len(cells))
@@ -91,6 +93,11 @@ class StandIn:
                 self._linearise(step, aquifer, boundaries, changes, before)
                 snapshots.append(self._snapshot(len(snapshots), changes, outflows))
             before, after = after, before
+        if self._responses:
+            heads, outflows = snapshots[0]
+            more = as_batch(self._responses(of_inputs))
+            heads += more[:, : heads.shape[1]]
+            outflows += more[:, heads.shape[1] :]
         return snapshots
 
     def _linearise(

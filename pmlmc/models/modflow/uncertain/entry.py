@@ -10,11 +10,12 @@ from pmlmc import limits
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.errors import PmlmcError
 from pmlmc.field.covariance import Covariance
+from pmlmc.models.modflow.files.arrays import NO_DATA
 from pmlmc.models.modflow.flow_model import FlowModel
 from pmlmc.models.modflow.keys.uncertain import UncertainSettings
 from pmlmc.models.modflow.timing import period_starts
 from pmlmc.models.modflow.uncertain.names import Target, targets_of
-from pmlmc.models.modflow.uncertain.packages import NO_DATA, Package, Rows
+from pmlmc.models.modflow.uncertain.packages import Package, Rows
 from pmlmc.models.modflow.uncertain.zones import Zones
 from pmlmc.study.values import InvalidKey
 
@@ -32,6 +33,11 @@ class Part(NamedTuple):
     @property
     def cells(self) -> Ints:
         return self.rows.cells[self.chosen]
+
+    @property
+    def values(self) -> Floats:
+        """Return the model's own values, with the middle of its range for a time series."""
+        return self.rows.extremes(self.column)[:, self.chosen].mean(axis=0)
 
 
 class UncertainEntry:
@@ -113,34 +119,41 @@ class UncertainEntry:
     def _parts(self, packages: list[Package]) -> list[Part]:
         """Return the values that the entry changes. Refuse it if there are none."""
         settings = self.settings
-        masks: dict[tuple[Package, Rows, str], Mask] = {}
-        for name in settings.input:
-            own = dict(self._values_of(targets_of(name, settings, packages)))
-            if not own:
-                advice = f"{name} changes nothing, since it is 0 or unused in every active cell"
-                raise InvalidKey("input", f"{advice}; leave it out")
-            masks |= {key: mask | masks.get(key, False) for key, mask in own.items()}
-        parts = [Part(*key, np.flatnonzero(mask)) for key, mask in masks.items()]
         layers = self._model.grid.layers
-        if settings.layers:
-            present = np.unique(np.concatenate([np.unique(layers[part.cells]) for part in parts]))
-            for layer in set(settings.layers) - set(present):
-                advice = f"give some of {', '.join(map(str, present))}"
-                raise InvalidKey("layers", f"the input has no value in layer {layer}; {advice}")
-            parts = _within(parts, np.isin(layers, settings.layers))
-        if self.zones:
-            parts = _within(parts, self.zones.numbers >= 0)
-            _require(parts, "zones", "changes nothing, since no zone holds a cell of the input")
-        parts = [part for part in parts if self._periods_of(part.rows)]
-        advice = "changes nothing, since steady periods are left alone; add `periods: all`"
-        _require(parts, "correlation_time" if settings.correlation_time else "each", advice)
+        masks: dict[tuple[Package, Rows, str], Mask] = {}
+        present = set[int]()
+        for name in settings.input:
+            parts = list(self._values_of(targets_of(name, settings, packages)))
+            advice = f"{name} changes nothing, since it is 0 or unused in every active cell"
+            _require(parts, "input", f"{advice}; leave it out")
+            own = {int(n) for part in parts for n in np.unique(layers[part.cells])}
+            present |= own
+            if settings.layers:
+                parts = _within(parts, np.isin(layers, settings.layers))
+                advice = f"give some of {', '.join(map(str, sorted(own)))}"
+                _require(parts, "layers", f"{name} has no value in these layers; {advice}")
+            if self.zones:
+                parts = _within(parts, self.zones.numbers >= 0)
+                _require(parts, "zones", f"changes nothing, since no zone holds a cell of {name}")
+            parts = [part for part in parts if self._periods_of(part.rows)]
+            advice = "changes nothing, since steady periods are left alone; add `periods: all`"
+            _require(parts, "correlation_time" if settings.correlation_time else "each", advice)
+            _check_bounds(name, settings, parts)
+            for package, rows, column, chosen in parts:
+                mask = masks.setdefault((package, rows, column), np.zeros(len(rows.cells), bool))
+                mask[chosen] = True
+        for layer in set(settings.layers) - present:
+            advice = f"give some of {', '.join(map(str, sorted(present)))}"
+            raise InvalidKey("layers", f"the input has no value in layer {layer}; {advice}")
+        parts = [Part(*key, np.flatnonzero(mask)) for key, mask in masks.items()]
         if "boundname" in settings.each:
             named = [part for part in parts if any(part.rows.boundnames[part.chosen])]
             _require(named, "each", "the input has no boundnames; leave this out")
+        _check_rivers(parts)
         return parts
 
-    def _values_of(self, targets: list[Target]) -> Iterator[tuple[tuple[Package, Rows, str], Mask]]:
-        """Yield which rows have a value that can change. A factor leaves a 0 as it is."""
+    def _values_of(self, targets: list[Target]) -> Iterator[Part]:
+        """Yield the values that can change. A factor leaves a 0 as it is."""
         for package, column, boundname in targets:
             for rows in package.rows:
                 largest = abs(rows.extremes(column)).max(axis=0)
@@ -150,7 +163,7 @@ class UncertainEntry:
                 if boundname:
                     is_own &= rows.boundnames == boundname
                 if is_own.any():
-                    yield (package, rows, column), is_own
+                    yield Part(package, rows, column, np.flatnonzero(is_own))
 
     def _periods_of(self, rows: Rows) -> list[int]:
         """Return those of some rows' periods in which the entry applies."""
@@ -185,6 +198,34 @@ def _within(parts: list[Part], is_kept: Mask) -> list[Part]:
     """Return the parts' values in some of the active cells."""
     cut = (part._replace(chosen=part.chosen[is_kept[part.cells]]) for part in parts)
     return [part for part in cut if len(part.chosen)]
+
+
+def _check_bounds(name: str, settings: UncertainSettings, parts: list[Part]) -> None:
+    """Refuse bounds that leave out most of an input's own values."""
+    if settings.bounds:
+        values = np.concatenate([part.values for part in parts])
+        if np.mean(values.clip(*settings.bounds) != values) > 0.5:
+            raise InvalidKey(
+                "bounds",
+                f"most of the model's own values of {name} lie outside these, from "
+                f"{values.min():.4g} to {values.max():.4g}; bounds are on the values, with their "
+                "sign and unit, and not on the factor",
+            )
+
+
+def _check_rivers(parts: list[Part]) -> None:
+    """Refuse to move a stage and its bottom apart where both follow series, since no rule holds."""
+    levels = [part for part in parts if part.column in ("stage", "rbot")]
+    for part in levels:
+        stage, bottom = (part.rows.columns[name].numbers[part.chosen] for name in ("stage", "rbot"))
+        partners = [each.chosen for each in levels if each.rows is part.rows and each is not part]
+        is_alone = ~np.isin(part.chosen, partners)
+        if (is_alone & np.isnan(stage) & np.isnan(bottom)).any():
+            raise InvalidKey(
+                "input",
+                "the river's stage and rbot both follow time series, so a draw could put the stage "
+                "below the bed; give both in one list, which moves them together",
+            )
 
 
 def _require(parts: list[Part], key: str, message: str) -> None:

@@ -66,6 +66,26 @@ class UncertainInputs:
         """Tell whether the vertical K may change by another factor than the horizontal."""
         return any(part.column in ("kh", "kv") for own in self.parts.values() for _, part in own)
 
+    def draws_of_beds(self) -> list[tuple[str, int]]:
+        """Return each entry and draw that changes LAK or MAW, which the stand-in does not have."""
+        return [
+            (name, draw)
+            for name, entry in self.entries.items()
+            if any(part.package in self.of_kind("lak", "maw") for part in entry.parts)
+            for draw in range(entry.count)
+        ]
+
+    def with_amounts(self, cells: int, amounts: dict[str, Floats]) -> "Changes":
+        """Return one sample's changes, given what some entries add to a level or to a logarithm.
+
+        It has the model's own K, and no bounds.
+        """
+        changes = Changes(self, np.ones((cells + self.count, 1)), has_bounds=False)
+        for name, own in amounts.items():
+            is_added = self.entries[name].settings.is_added
+            changes.amounts[name][:, 0] = own if is_added else np.exp(own)
+        return changes
+
     def onto_k(self, cells: int) -> Sparse:
         """Return the matrix that takes the draws to the change of each cell's horizontal ln K."""
         matrix = sparse.csr_array((cells, self.count))

@@ -10,6 +10,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.errors import PmlmcError
+from pmlmc.models.modflow.files.arrays import NO_DATA
 from pmlmc.models.modflow.files.blocks import Block
 from pmlmc.models.modflow.files.simulation import Entry
 from pmlmc.models.modflow.flow_model import FlowModel
@@ -35,7 +36,6 @@ INPUTS = {
 }
 LEVELS = "surface", "stage", "rbot", "elev", "bhead", "head"
 OF_THE_AQUIFER = "npf", "sto"
-NO_DATA = 1e30  # MODFLOW's mark for a missing value lies above this
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class Package:
     def law(self, rows: Rows, values: dict[str, Floats]) -> Law:
         """Return the law of some rows' flows, given each column as an array (rows, samples)."""
         areas = self._areas[rows.cells, None]
-        return Law(self.kind, self.stress.segments, values.__getitem__, areas)
+        return Law(self.kind, self.stress.segments, values.__getitem__, areas, "petm0" in values)
 
     def misread(self) -> PmlmcError:
         """Return the error for a package that pmlmc does not read as MODFLOW does."""

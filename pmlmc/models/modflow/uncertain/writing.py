@@ -8,13 +8,13 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.models.modflow.files import edits
-from pmlmc.models.modflow.files.arrays import binary_array
+from pmlmc.models.modflow.files.arrays import NO_DATA, binary_array
 from pmlmc.models.modflow.files.blocks import Block, InputFile, with_word
 from pmlmc.models.modflow.files.series import TimeSeries, array_series_file, as_words, series_file
 from pmlmc.models.modflow.stresses import LAYER_ARRAYS, Column
 from pmlmc.models.modflow.timing import period_starts
 from pmlmc.models.modflow.uncertain.inputs import Change, Changes
-from pmlmc.models.modflow.uncertain.packages import NO_DATA, Package, Rows
+from pmlmc.models.modflow.uncertain.packages import Package, Rows
 
 _BLANK = b"\0"  # stands for a changed word in a line
 

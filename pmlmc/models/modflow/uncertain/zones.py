@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,11 +63,7 @@ def _numbers(path: Path, model: FlowModel) -> Ints:
         blocks_of(content), lambda name: read_bytes(beside(path.parent, name), limits.ZONE_BYTES)
     )
     try:
-        if file.blocks:
-            values = _zone_array(file, size, model.shape)
-        else:
-            text = b" ".join(line for _, line in content_lines(content))
-            values = np.array(text.replace(b",", b" ").replace(b";", b" ").split(), float)
+        values = _zone_array(file, size, model.shape) if file.blocks else _plain_list(content)
     except (ValueError, LookupError):
         values = np.array([np.nan])
     if not (np.isfinite(values).all() and (values == values.round()).all()):
@@ -79,7 +76,20 @@ def _numbers(path: Path, model: FlowModel) -> Ints:
             f"{path}: has {len(values):,} numbers; give one for each of a layer's {layer:,} cells, "
             f"or for each of all {size:,}, the inactive ones included"
         )
-    return values[model.grid.nodes % len(values)].astype(int)
+    numbers = values[model.grid.nodes % len(values)]
+    if not 0 <= numbers.min() <= numbers.max() < 2**31:
+        odd = numbers[abs(numbers - 2**30).argmax()]
+        raise PmlmcError(f"{path}: an active cell has the zone {odd:g}; give 0 for no zone")
+    return numbers.astype(int)
+
+
+def _plain_list(content: bytes) -> Floats:
+    """Return the numbers in a file. Commas part them, unless each only starts a decimal of 0."""
+    text = b" ".join(line for _, line in content_lines(content)).translate(None, b"\"'")
+    words = text.replace(b";", b" ").split()
+    if all(re.fullmatch(rb"-?\d+(,0+)?", word) for word in words):
+        return np.array([word.partition(b",")[0] for word in words], float)
+    return np.array(b" ".join(words).replace(b",", b" ").split(), float)
 
 
 def _zone_array(file: InputFile, size: int, shape: tuple[int, ...]) -> Floats:
