@@ -204,7 +204,7 @@ def _check_bounds(name: str, settings: UncertainSettings, parts: list[Part]) -> 
     """Refuse bounds that leave out most of an input's own values."""
     if settings.bounds:
         values = np.concatenate([part.values for part in parts])
-        if np.mean(values.clip(*settings.bounds) != values) > 0.5:
+        if np.mean(np.clip(values, *settings.bounds) != values) > 0.5:
             raise InvalidKey(
                 "bounds",
                 f"most of the model's own values of {name} lie outside these, from "

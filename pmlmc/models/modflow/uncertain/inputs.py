@@ -1,6 +1,6 @@
 """All of a study's uncertain inputs, and the changes that samples make to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -75,7 +75,7 @@ class UncertainInputs:
             for draw in range(entry.count)
         ]
 
-    def with_amounts(self, cells: int, amounts: dict[str, Floats]) -> "Changes":
+    def with_amounts(self, cells: int, amounts: Mapping[str, Floats]) -> "Changes":
         """Return one sample's changes, given what some entries add to a level or to a logarithm.
 
         It has the model's own K, and no bounds.
