@@ -56,8 +56,8 @@ class Result:
 
         Args:
             kind: `convergence`, or another of the report's figures of this estimate: `mean`,
-                `variance`, `probability` or `distribution`. By default it is the first of those
-                four that the estimate has, and otherwise `convergence`.
+                `variance`, `probability`, `distribution` or `sensitivity`. By default it is the
+                first of those five that the estimate has, and otherwise `convergence`.
         """
         from pmlmc.reporting.canvas import for_a_notebook
 

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from pmlmc.cache.catalogue import Chunk, fixed_chunks
 from pmlmc.cache.keys import Keys
 from pmlmc.cli.durations import duration
-from pmlmc.cli.forecast import forecasts
+from pmlmc.cli.forecast import forecasts, sensitivity_forecast
 from pmlmc.cli.memory import check_memory
 from pmlmc.jobs.listing import study_paths
 from pmlmc.models.kinds import problem_of, read_study
@@ -63,8 +63,9 @@ def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: boo
     deepest = max([1, *map(study.max_level, goals.values())])
     levels = [row["finest_level"] or 1 for row in rows] if pilot else [deepest]
     finest = max([*study.fixed_levels().values(), *levels])
+    redrawn, runs, of_runs = sensitivity_forecast(problem)
     if rows or not goals:
-        _print_forecast(problem, goals, rows, planned, finest)
+        _print_forecast(problem, goals, rows, planned + redrawn, finest)
     else:
         print("  Without a pilot, the time of a run to a tolerance cannot be foreseen.")
     _print_levels(problem, chunks, finest)
@@ -72,6 +73,13 @@ def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: boo
         time = _rough(planned)
         print(
             f"  Planned ahead: {len(missing):,} chunks of samples, in roughly {time} of CPU time."
+        )
+    if redrawn:
+        print(f"  For `sensitivity`, the stand-in takes roughly {_rough(redrawn)} of CPU time.")
+    if runs:
+        print(
+            f"  Unless it follows the model closely, {runs:,} or more runs are added, in at least "
+            f"{_rough(of_runs)}."
         )
     cached = len(chunks) - len(missing)
     if cached:
@@ -90,7 +98,7 @@ def _print_forecast(
 ) -> None:
     """Print the likely CPU time and memory of all samples, and then each goal's forecast.
 
-    `rows` are those forecasts, and `planned` is the CPU seconds of the samples that are given.
+    `rows` are those forecasts, and `planned` is the CPU seconds of all other samples.
     """
     dearest: dict[Any, float] = {}  # of the goals that share their samples, only that one counts
     shown = []

@@ -9,15 +9,18 @@ from pmlmc.estimators.budget import Account
 from pmlmc.estimators.control_variate import has_too_few_runs
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.extrapolation import bias_of
+from pmlmc.estimators.sensitivity import FIRST_COUNTS, RUNS, STAND_IN
 from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
 from pmlmc.problem.problem import Problem
 from pmlmc.sampling.chunks import last_count
+from pmlmc.sampling.redrawn import Redrawn
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import EstimateSettings
 
 # Both are seconds by the cost model.
 _PILOT_SECONDS = 6.0  # shared among all of a study's estimates
 _LONGEST_FIRST_ROUND = 20.0  # beyond this, an estimate gets no pilot
+_USUAL_REDRAWN_SAMPLES = 4096
 
 
 def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[str, Any]]:
@@ -39,6 +42,21 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
             if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
                 break
         yield _extrapolate(outcome)
+
+
+def sensitivity_forecast(problem: Problem) -> tuple[float, int, float]:
+    """Return what total effects cost: the stand-in's usual seconds, and the fewest further runs.
+
+    The last number is the seconds of those runs. The study's scalars share all of these.
+    """
+    goals = [goal for goal in problem.runs() if goal.sensitivity]
+    if not goals:
+        return 0.0, 0, 0.0
+    model = Redrawn(problem.prior_ensemble(problem.recording(goals[0])).model)
+    usual = _USUAL_REDRAWN_SAMPLES * model.seconds(STAND_IN)
+    count = FIRST_COUNTS[RUNS] * problem.may_add_runs
+    budget = max(goal.budget for goal in goals)
+    return min(usual, budget), count * model.solves, count * model.seconds(RUNS)
 
 
 def _extrapolate(outcome: Outcome) -> dict[str, Any]:

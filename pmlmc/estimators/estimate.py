@@ -13,9 +13,8 @@ from pmlmc.estimators.advice import warnings_for
 from pmlmc.estimators.control_variate import has_too_few_runs
 from pmlmc.estimators.diagnostics import describe_levels
 from pmlmc.estimators.extrapolation import bias_of
-from pmlmc.estimators.methods import Request, given_counts
+from pmlmc.estimators.methods import Request
 from pmlmc.estimators.rates import fitted_rates
-from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms, finite_or_none
 from pmlmc.estimators.tolerance import Outcome, rounds
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
@@ -60,6 +59,9 @@ class Estimate:
     effective_samples: float | None = None
     failed_samples: int | None = None
     converged: bool | None = None
+    sensitivity: list[dict[str, Any]] | None = None
+    sensitivity_runs: int | None = None
+    failed_sensitivity_runs: int | None = None
     cpu_seconds: float
     variance_kept: float | None
     levels: list[dict[str, Any]]
@@ -91,9 +93,7 @@ def run(source: Source, quantity: Quantity, request: Request) -> Outcome:
 
     `source` gives the summaries of a model's samples, and `quantity` reads that model's states.
     """
-    if request.tolerance:
-        return deque(rounds(source, quantity, request), maxlen=1)[0]
-    return Outcome(terms_of(source, quantity, request, given_counts(request)))
+    return deque(rounds(source, quantity, request), maxlen=1)[0]
 
 
 def errors_of(terms: Terms) -> dict[str, float]:

@@ -25,7 +25,7 @@ UNSEEN_EVENTS = 3
 # Failed samples are taken to lie this many standard deviations from the mean, all on one side.
 _FAILED_DEVIATIONS = 2
 
-_SOLVER_NOISE = 1e-6  # of a value that an iteration gives
+SOLVER_NOISE = 1e-6  # of a value that an iteration gives
 
 
 class Runs(NamedTuple):
@@ -203,7 +203,7 @@ class Terms(Samples):
         if self.request.counts_events or self.variance(self.base) != 0:
             return False
         if self.model.costly_level:
-            return self.sampling_error <= _SOLVER_NOISE * self.norm_of_mean(self.added)
+            return self.sampling_error <= SOLVER_NOISE * self.norm_of_mean(self.added)
         return self.model.is_black_box and self.model.inputs(self.base.level) > 0
 
     def value(self) -> float:

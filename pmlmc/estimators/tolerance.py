@@ -22,7 +22,7 @@ from pmlmc.estimators.control_variate import (
     runs_alone,
 )
 from pmlmc.estimators.extrapolation import bias_of, extrapolated
-from pmlmc.estimators.methods import METHODS, Counts, Request, Term, with_count
+from pmlmc.estimators.methods import METHODS, Counts, Request, Term, given_counts, with_count
 from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
@@ -62,8 +62,11 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
     """Run to the request's tolerance, and yield the outcome of each round.
 
     The last outcome has no `following`. The requests in a `group` are run together, on the same
-    counts.
+    counts. Given counts make one round.
     """
+    if not request.tolerance:
+        yield Outcome(terms_of(source, quantity, request, given_counts(request)))
+        return
     model = source.ensemble.model
     group = request.group or (request,)
     account = Account(model, request)

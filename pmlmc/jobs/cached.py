@@ -9,6 +9,7 @@ from pmlmc.cache.plans import Plan, planned_goals, read_plan, write_plan
 from pmlmc.cache.stored import NotYetSampled, StoredSource, store_chunk
 from pmlmc.estimators.allocation import model_seconds
 from pmlmc.estimators.estimate import errors_of
+from pmlmc.estimators.sensitivity import Sensitivity
 from pmlmc.estimators.terms import finite_or_none
 from pmlmc.estimators.tolerance import rounds
 from pmlmc.experiments import timing
@@ -82,13 +83,20 @@ def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> Non
     problem = keys.problem
     finished = True
     last = None
+    redrawn = None
     for estimate in planned_goals(keys)[goal]:
         try:
             for last in rounds(source, problem.quantity(estimate), problem.request(estimate)):  # noqa: B007
                 pass
+            if last and estimate.sensitivity:
+                redrawn = StoredSource(Keys(problem, keys.recording.redrawn()), given)
+                Sensitivity(source, last, redrawn, problem.may_add_runs)
         except NotYetSampled:
             finished = False
     plan = Plan(finished and source.files <= given, sorted(source.required))
+    if redrawn:
+        finished = plan.finished and redrawn.files <= given
+        plan = plan._replace(finished=finished, redrawn=sorted(redrawn.required))
     if last:
         error = errors_of(last.terms)["rmse"]
         cost = partial(model_seconds, last.terms.model, last.terms.request)

@@ -44,7 +44,7 @@ class Needs:
         """Add the samples of an estimate and of its side goals."""
         estimate = keys.settings.estimates[name]
         for goal in estimate, *keys.problem.side_goals(estimate):
-            if goal.tolerance:
+            if goal.has_rounds:
                 self.add_goal(keys.of(goal), keys.goal(goal))
             else:
                 self.add_spans(keys.of(goal), given_spans(keys.problem.request(goal)))
@@ -65,7 +65,8 @@ class Needs:
         for goal, (first, *_) in planned_goals(keys).items():
             finished = [plan for plan in sound_plans(goal) if plan.finished] if level else []
             for plan in finished:
-                self.add_spans(keys.of(first), plan.spans)
+                for own, spans in plan.orders(keys.of(first)):
+                    self.add_spans(own, spans)
             if not finished:
                 self.add_goal(keys.of(first), goal)
         if level:
@@ -78,7 +79,8 @@ class Needs:
             plan = read_plan(goal, number)
             # A black box's stated cost may be far too low.
             slowdown = plan.slowdown if keys.problem.model.is_black_box else 1
-            self.add_spans(keys, plan.spans, _RUN_ON_SECONDS / slowdown)
+            for own, spans in plan.orders(keys):
+                self.add_spans(own, spans, _RUN_ON_SECONDS / slowdown)
 
     def add_goal(self, keys: Keys, goal: str) -> None:
         """Add a goal's last plan and its chunks, or the next round if there is no such plan.

@@ -16,13 +16,14 @@ from pmlmc.estimators.terms import Terms
 from pmlmc.posterior.model import Observed, Optima, Posterior
 from pmlmc.posterior.records import Impact, read_optima
 from pmlmc.problem.observations import misfit_warnings, optima_of
-from pmlmc.problem.recording import MOMENTS, SCALARS, Recording
+from pmlmc.problem.recording import MOMENTS, REDRAWN, SCALARS, Recording
 from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import PAPER, Wording
 from pmlmc.sampling.derived import IndicatorField, KeptEntry, KeptScalars, WithIndicator
 from pmlmc.sampling.model import Ensemble, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
+from pmlmc.sampling.redrawn import Redrawn
 from pmlmc.sampling.series import Span
 from pmlmc.sampling.source import Source
 from pmlmc.storage.archive import Archive
@@ -54,6 +55,8 @@ class Problem(ABC):
     wording: Wording = PAPER  # the words and units of the results
     # Whether a scalar's mean may use the values that are kept for its quantiles or probabilities.
     means_may_share = True
+    # Whether total effects may take runs of a costly level, beside those of the estimates.
+    may_add_runs = True
     # The study's observations, which every ensemble is conditioned on.
     observed: Observed | None = None
     combinations: Sequence["Problem"] = ()  # of a sweep
@@ -237,7 +240,8 @@ class Problem(ABC):
 
     def recordings(self) -> list[Recording]:
         """Return each recording that the study uses, once, with the plain moments first."""
-        return list(dict.fromkeys([MOMENTS, *map(self.recording, self._goals())]))
+        redrawn = (self.recording(goal).redrawn() for goal in self.runs() if goal.sensitivity)
+        return list(dict.fromkeys([MOMENTS, *map(self.recording, self._goals()), *redrawn]))
 
     def _goals(self) -> list[Goal]:
         """Return every goal that needs samples: the runs, and the parts of `complexity`."""
@@ -246,6 +250,9 @@ class Problem(ABC):
 
     def ensemble(self, recording: Recording = MOMENTS) -> Ensemble:
         """Return the samples of a recording: its model, with the seed and the chunk size."""
+        if recording.variant == REDRAWN:  # total effects are those before any observations
+            prior = self.prior_ensemble(recording._replace(variant=""))
+            return replace(prior, model=Redrawn(prior.model))
         prior = self.prior_ensemble(recording)
         return replace(prior, model=self.posterior(recording)) if self.observed else prior
 

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+REDRAWN = "redrawn"  # the variant whose samples give the inputs' total effects
+
 
 class Recording(NamedTuple):
     """A recording names what is stored of each sample, and is part of the samples' cache key.
@@ -18,6 +20,10 @@ class Recording(NamedTuple):
     @classmethod
     def of(cls, kind: str, *details: Any) -> "Recording":
         return cls(kind, details)
+
+    def redrawn(self) -> "Recording":
+        """Return the recording of these states with each uncertain input drawn again."""
+        return self._replace(variant=REDRAWN)
 
     def key_parts(self) -> list[Any]:
         """Return what the samples' key covers of this recording."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from pmlmc.estimators.estimate import Estimate, run, summarise
+from pmlmc.estimators.sensitivity import Sensitivity
 from pmlmc.experiments.complexity import complexity_rows
 from pmlmc.posterior.records import Impact
 from pmlmc.problem.problem import Problem
@@ -27,6 +28,11 @@ def estimate_from(
         outcome = run(source, problem.quantity(goal), problem.request(goal))
         estimate = summarise(outcome, tuple(problem.advance_warnings(goal)))
         estimate = problem.with_extras(estimate, source, outcome.terms, goal)
+        if goal.sensitivity:
+            redrawn = source_of(problem.recording(goal).redrawn())
+            estimate = Sensitivity(source, outcome, redrawn, problem.may_add_runs).added_to(
+                estimate
+            )
         for side in problem.side_goals(goal):
             source = source_of(problem.recording(side))
             outcome = run(source, problem.quantity(side), problem.request(side))

@@ -11,7 +11,7 @@ from pmlmc.study.requests import SPREADS
 EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
 Estimates = dict[str, EstimateJson]  # by name
 # The kinds of figure, named KIND-ESTIMATE, that the report shows beside the estimate's answer.
-FIGURES_OF_AN_ANSWER = "mean", "probability", "dry", "distribution", "paths"
+FIGURES_OF_AN_ANSWER = "mean", "probability", "dry", "distribution", "paths", "sensitivity"
 _MEASURES = {1: ("length", ""), 2: ("area", "²"), 3: ("volume", "³")}  # by the dimension
 
 
@@ -27,7 +27,23 @@ def in_words(name: str, estimates: Estimates, wording: Wording = PAPER) -> dict[
     }
     if "unchanged" in estimate:
         row["unchanged_model"] = _unchanged(estimate, wording)
+    if any(each.get("sensitivity") for each in estimates.values()):
+        row["total_effects"] = ", ".join(map(_effect, ranked_effects(estimate))) or None
     return row
+
+
+def ranked_effects(estimate: EstimateJson) -> list[dict[str, Any]]:
+    """Return the rows of an estimate's total effects, the largest first, if all are known."""
+    rows = estimate.get("sensitivity") or []
+    if any(row["total_effect"] is None for row in rows):
+        return []
+    return sorted(rows, key=lambda row: -row["total_effect"])
+
+
+def _effect(row: dict[str, Any]) -> str:
+    """Return an input's total effect as text, such as "recharge 0.771 ± 0.008"."""
+    error = "" if row["error"] is None else f" ± {row['error']:.3f}"
+    return f"{row['input']} {row['total_effect']:.3f}{error}"
 
 
 def of_quantity(estimates: Estimates, quantity: str) -> list[EstimateJson]:

@@ -1,4 +1,4 @@
-"""Line charts of the tables."""
+"""Line and bar charts of the tables."""
 
 from typing import Any
 
@@ -49,6 +49,22 @@ def distribution(quantiles: list[list[float]], what: str, estimates: Estimates) 
         axes.legend(loc="upper left")
     axes.ticklabel_format(axis="x", scilimits=(-3, 6))
     label(axes, what, "chance of less than this, in %")
+    return figure
+
+
+def total_effects(rows: list[Row]) -> Figure:
+    """Draw a bar for each input's total effect, with its error to either side."""
+    figure, (axes,) = panels(height=0.3 * len(rows) + 0.2, width=5.4)
+    effects = np.array([row["total_effect"] for row in rows])
+    errors = np.array([row["error"] for row in rows], float)
+    axes.barh(range(len(rows)), effects, height=0.65, color="#a6d1ee", xerr=errors, capsize=3)
+    # The margin has no room for names, so they follow the bars, or lie within the long ones.
+    for place, row in enumerate(rows):
+        end = effects[place] + np.nan_to_num(errors[place])
+        start = end if end < 0.6 else 0
+        axes.text(start + 0.015, place, row["input"], va="center", parse_math=False)
+    axes.set(xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6), yticks=[], title="Which inputs matter")
+    label(axes, "total effect: share of the variance", "")
     return figure
 
 

@@ -12,7 +12,14 @@ from matplotlib.figure import Figure
 from pmlmc.arrays import Floats, Ints
 from pmlmc.posterior.records import Impact
 from pmlmc.reporting import charts, comparison_charts, convergence_charts
-from pmlmc.reporting.answers import EstimateJson, Estimates, best_sampled, event, is_constant
+from pmlmc.reporting.answers import (
+    EstimateJson,
+    Estimates,
+    best_sampled,
+    event,
+    is_constant,
+    ranked_effects,
+)
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.observation_figures import crossplot, log_conductivity, misfit_map
@@ -116,7 +123,7 @@ def study_figures(
 def estimate_figures(
     maps: Maps, estimates: Estimates, fields: dict[str, FieldData]
 ) -> Iterator[Picture]:
-    """Yield the maps of the fields' estimates, and the distributions of the scalars."""
+    """Yield the maps of the fields' estimates, and scalars' distributions and total effects."""
     wording = maps.wording
     for name, data in fields.items():
         scene = partial(maps.field_scene, estimates[name]["levels"][-1]["level"], data)
@@ -126,6 +133,11 @@ def estimate_figures(
             if shown:
                 yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, shown))
     yield from _distributions(estimates, wording)
+    for name, estimate in estimates.items():
+        rows = ranked_effects(estimate)
+        if rows:
+            title = f"{name}: which inputs matter"
+            yield Picture(f"sensitivity-{name}", title, partial(charts.total_effects, rows))
 
 
 def _of_convergence(estimates: Estimates) -> Iterator[Picture]:

@@ -49,7 +49,7 @@ def statements(assumptions: Table) -> str:
 def _answer(row: dict[str, str]) -> str:
     """Lay out one row of the table `answers` as indented paragraphs."""
     lines = [_wrapped(f"{row['estimate']}: {row['answer']}", 2)]
-    for column in "unchanged_model", "spread_of_outcomes", "error_of_the_estimate":
+    for column in "unchanged_model", "spread_of_outcomes", "error_of_the_estimate", "total_effects":
         if row.get(column):
             lines.append(_wrapped(f"{column.replace('_', ' ').capitalize()}: {row[column]}", 4))
     return "\n".join(lines)

@@ -135,7 +135,9 @@ def _error_of(row: Row, column: str) -> float | None:
         return row.get("rmse") or width / 4
     if column in ("mean_before", "mean_after"):  # these come from a few hundred samples
         return row[column.replace("mean", "standard_deviation")] / 10
-    errors = {"mean": "standard_error", "share": "error", "largest_change": "rmse"}
+    if column in ("share", "total_effect"):
+        return row.get("error")
+    errors = {"mean": "standard_error", "largest_change": "rmse"}
     return row.get(errors.get(column, ""))
 
 

@@ -31,6 +31,7 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
     results = []
     errors = []
     ends = []
+    effects = []
     for name, estimate in estimates.items():
         lower, upper = estimate["confidence_interval"] or (None, None)
         kind, at = statistic_of(estimate)
@@ -60,10 +61,18 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
             | {key: estimate[key] for key in _OF_WEIGHTS if estimate.get(key) is not None}
         )
         ends += [{"estimate": name, **row} for row in estimate.get("destinations", ())]
+        effects += [{"estimate": name, **row} for row in estimate.get("sensitivity") or ()]
     tables = {"answers": answers_table(estimates, wording)}
     if ends:
         note = "The chance that the water from each start ends at each place, and its error."
         tables["destinations"] = Table.of("Where the paths end", note, ends)
+    if effects:
+        note = (
+            "An input's total effect is the share of the quantity's variance that would remain if "
+            "every other input were known, before any observations. Inputs that act together each "
+            "count that part, so the sum can pass 1."
+        )
+        tables["sensitivity"] = Table.of("Which inputs matter", note, effects)
     budgets = {name: each for name, each in estimates.items() if each.get("water_budget")}
     if budgets:
         tables["water-budget"] = _water_budget(budgets, wording)

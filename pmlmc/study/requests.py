@@ -235,6 +235,14 @@ class Goal(Section):
             )
 
 
+def _switch(given: Any) -> bool | None:
+    """Parse true or false. False gives None, so that it changes no cache key."""
+    word = str(given).lower()
+    if word not in ("true", "false", "none"):
+        raise ValueError("must be true or false")
+    return word == "true" or None
+
+
 class EstimateSettings(Goal):
     """An entry of `estimates` is a goal with a method, and a tolerance or sample counts."""
 
@@ -245,10 +253,16 @@ class EstimateSettings(Goal):
     coupled_samples: Counts | None = None
     tolerance: PositiveAmount | None = None
     reference: Number | None = None  # the true value, if it is known
+    sensitivity: Annotated[bool | None, BeforeValidator(_switch)] = None
 
     def without_reference(self) -> Self:
         """Return the keys that its numbers depend on."""
-        return self.model_copy(update={"reference": None})
+        return self.model_copy(update={"reference": None, "sensitivity": None})
+
+    @property
+    def has_rounds(self) -> bool:
+        """Tell whether the samples so far decide which it needs next."""
+        return bool(self.tolerance or self.sensitivity)
 
     @property
     def is_auto(self) -> bool:
@@ -263,6 +277,8 @@ class EstimateSettings(Goal):
         super().check()
         if self.reference is not None and self.is_map:
             raise InvalidKey("reference", "is a scalar's true value, and this is a whole field")
+        if self.sensitivity and self.is_map:
+            raise InvalidKey("sensitivity", "is for a scalar, such as {head_at: POINT}, not a map")
         if self.is_auto and (self.samples or not self.tolerance):
             raise InvalidKey("method", "auto picks its own samples; give it just a `tolerance`")
         if (self.tolerance is None) == (not self.samples):

@@ -14,6 +14,8 @@ _OF_RUNS = (
     "failure_bias",
     "scout_runs",
     "failed_scouts",
+    "sensitivity_runs",
+    "failed_sensitivity_runs",
 )
 
 
@@ -53,7 +55,7 @@ def runs_table(facts: ModflowFacts, estimates: Estimates) -> Table:
         {
             "estimate": name,
             "stand_in_samples": sum(row["samples"] for row in each["levels"] if row["level"] == 1),
-            **{key: each[key] for key in _OF_RUNS},
+            **{key: each.get(key) for key in _OF_RUNS},
         }
         for name, each in estimates.items()
     ]
