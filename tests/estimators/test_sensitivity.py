@@ -19,7 +19,7 @@ BLOCKS = {"pair": [0, 1], "single": [2], "idle": [3], "empty": []}
 VARIANCES = np.array([(SLOPES[block] ** 2).sum() for block in BLOCKS.values()])
 EFFECTS = np.expm1(-VARIANCES) / np.expm1(-VARIANCES.sum())
 
-CLOSE = SLOPES + [0, 0.002, 0, 0]
+CLOSE = np.array([0.3, 0.102, 0.15, 0.0])
 LACKING = SLOPES * [1, 1, 0, 1]
 
 
