@@ -1,7 +1,8 @@
 """Total effects on a made-up MODFLOW 6 model: true against stated errors, over 50 seeds."""
 
 import tempfile
-from itertools import product
+from copy import deepcopy
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
@@ -17,39 +18,47 @@ UNCERTAIN = {
     "recharge": {"input": "rch.recharge", "variance": 0.04},
     "bed": {"input": "river.cond", "variance": 0.5},
 }
+SKIN = {"bed": {"input": "maw.hk_skin", "variance": 1.0}}
 CELL = 0, 3, 3
 
 
 def add_long_well(model):
-    """Add a well that joins the layers. The stand-in keeps its flows at the base run's."""
+    """Add a well that joins the layers. The stand-in lacks its skin, and keeps its flows fixed."""
     import flopy
 
-    screens = [(0, layer, (layer, 2, 4), 30.0, 0.0, 0.0, 0.0) for layer in range(2)]
+    screens = [(0, layer, (layer, 3 + layer, 3), 30.0, 0.0, 100.0, 0.0) for layer in range(2)]
     flopy.mf6.ModflowGwfmaw(
         model,
         nmawwells=1,
-        packagedata=[(0, 0.1, 0.0, 20.0, "thiem", 2)],
+        packagedata=[(0, 0.1, 0.0, 20.0, "specified", 2)],
         connectiondata=screens,
-        perioddata=[(0, "rate", -20.0)],
+        perioddata=[(0, "rate", 0.0)],
     )
 
 
-def true_effects(model):
+def true_effects(model, uncertain):
     """Return the head's total effects by Gauss-Hermite quadrature, with FloPy and MODFLOW alone."""
     nodes, weights = hermegauss(POINTS)
     weights /= weights.sum()
-    factors = [np.exp(np.sqrt(entry["variance"]) * nodes) for entry in UNCERTAIN.values()]
+    factors = [np.exp(np.sqrt(entry["variance"]) * nodes) for entry in uncertain.values()]
     arrays = {each: each.array.copy() for each in (model.npf.k, model.npf.k22, model.npf.k33)}
-    lists = {"recharge": model.rch.stress_period_data, "cond": model.river.stress_period_data}
-    given = {column: data.get_data(0).copy() for column, data in lists.items()}
+    beds = {"river.cond": "stress_period_data", "maw.hk_skin": "connectiondata"}
+    bed = uncertain["bed"]["input"]
+    package, bed_column = bed.split(".")
+    lists = {
+        "recharge": model.rch.stress_period_data,
+        bed_column: getattr(model.get_package(package), beds[bed]),
+    }
+    given = {column: deepcopy(data.get_data()) for column, data in lists.items()}
     heads = []
     for of_k, *of_lists in product(*factors):
         for array, values in arrays.items():
             array.set_data(of_k * values)
         for column, factor in zip(lists, of_lists, strict=True):
-            rows = given[column].copy()
+            data = deepcopy(given[column])
+            rows = data[0] if isinstance(data, dict) else data  # by stress period, or for all
             rows[column] *= factor
-            lists[column].set_data({0: rows})
+            lists[column].set_data(data)
         model.simulation.write_simulation(silent=True)
         assert model.simulation.run_simulation(silent=True)[0]
         heads.append(model.output.head().get_data()[CELL])
@@ -60,14 +69,14 @@ def true_effects(model):
     return np.array([(chances * (heads - each) ** 2).sum() / variance for each in others])
 
 
-def rows(name, change):
+def model_rows(name, uncertain, change=None):
     from tests.modflow.models import POINT, aquifer, study
 
     goal = {"method": "auto", "quantity": {"head_at": POINT}, "tolerance": 0.02}
-    asked = {"it": goal | {"sensitivity": True}}
-    settings = {"uncertain": UNCERTAIN, "field": {"variance": 0}}
+    asked = {"it": goal | {"sensitivity": True, "budget": 4}}
+    settings = {"uncertain": uncertain, "field": {"variance": 0}}
     with tempfile.TemporaryDirectory() as folder:
-        truth = true_effects(aquifer(Path(folder, "changed"), change=change))
+        truth = true_effects(aquifer(Path(folder, "changed"), change=change), uncertain)
         aquifer(Path(folder, "model"), change=change)
         studies = (study(folder, asked, seed=seed, **settings) for seed in range(SEEDS))
         found = [pmlmc.estimate(each, "it") for each in studies]
@@ -82,5 +91,8 @@ def rows(name, change):
 
 def run():
     header = "Model", "Further runs", "Input", "Total effect", "True error", "Stated"
-    found = [*rows("Plain", None), *rows("With a long well", add_long_well)]
+    found = chain(
+        model_rows("Plain", UNCERTAIN),
+        model_rows("With a long well", UNCERTAIN | SKIN, add_long_well),
+    )
     print_table([*header, "Seeds within twice that"], found)

@@ -73,6 +73,7 @@ def test_a_map_and_another_kind_of_model_refuse_the_key(tmp_path, steady):
         pmlmc.load_study({"estimates": {"it": goal | {"quantity": {"outflow": "left"}}}})
 
 
+@pytest.mark.slow
 def test_the_workflow_adds_a_table_and_a_figure_and_keeps_the_samples(tmp_path, steady):
     goal = models.runs(SUPPLY["quantity"], 4)
     models.study_file(tmp_path, {"it": goal}, steady, uncertain=UNCERTAIN)
