@@ -14,7 +14,7 @@ uncertain:
 
 estimates:
   water-table: {method: auto, quantity: head, tolerance: 0.01}
-  river-gain: {method: auto, quantity: {outflow: river}, tolerance: 5}
+  river-gain: {method: auto, quantity: {outflow: river}, tolerance: 5, sensitivity: true}
   gain-in-spring: {method: auto, quantity: {outflow: river}, time: 1, tolerance: 5}
   wetland:
     method: auto

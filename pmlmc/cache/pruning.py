@@ -79,7 +79,11 @@ def _needed(keys: Keys) -> Iterator[Path]:
         own = keys.of(first)
         yield from (plan_file(goal, number) for number in range(len(plans)))
         if plans and plans[-1].finished:
-            chunks += catalogues[own.samples].order(own, plans[-1].spans)
+            for each, spans in plans[-1].orders(own):
+                chunks += catalogues[each.samples].order(each, spans)
         else:  # it may yet ask for any sample of this problem
             yield from own.samples_folder.rglob("*.npz")
+            if first.sensitivity:
+                redrawn = Keys(own.problem, own.recording.redrawn())
+                yield from redrawn.samples_folder.rglob("*.npz")
     yield from (chunk.path for chunk in chunks)

@@ -118,6 +118,8 @@ class Progress:
         """Return a goal's name, and its error beside its tolerance: in green if it ended within."""
         plan = self._run.plans[key]
         name, tolerance = self._goals[key]
+        if not tolerance:
+            return name, Text("total effects")
         if not plan or plan.level is None:
             return name, Text(f"tolerance {tolerance:.3g}")
         verdict = "done" if plan.finished else f"on level {plan.level}"

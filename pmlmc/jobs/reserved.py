@@ -28,6 +28,7 @@ _TABLES = (
     "error-budget",
     "rates",
     "destinations",
+    "sensitivity",
     "narrowing",
     "modflow-runs",
     "realisations",

@@ -72,7 +72,7 @@ class Settings(Section):
         return {key: value for key, value in given.items() if key not in cls.unused_keys}
 
     def check(self) -> None:
-        """Refuse too many estimates, and layers and times in a kind of model that has none."""
+        """Refuse too many estimates, and MODFLOW's keys in another kind of model."""
         check_estimate_count("estimates", len(self.estimates))
         if self.has_layers:
             return
@@ -82,7 +82,7 @@ class Settings(Section):
             "observations.heads": self.observations and self.observations.heads,
         }
         blocks |= {".".join(keys): goal for keys, goal in self.goals().items()}
-        for name, key in product(blocks, ("layers", "layer", "time")):
+        for name, key in product(blocks, ("layers", "layer", "time", "sensitivity")):
             if getattr(blocks[name], key, None) is not None:
                 raise InvalidKey(f"{name}.{key}", "applies to a `modflow` model only; leave it out")
 

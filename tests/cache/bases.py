@@ -474,6 +474,7 @@ MODFLOW = Base(
         "modflow.executable": ["./mf6"],
         "modflow.time_limit": [1000],
         "modflow.max_runs": [1000],
+        f"{GOAL}.sensitivity": [True],
         f"{GOAL}.time": Given({"modflow.simulation": "transient"}, [20, 41]),
         f"{GOAL}.quantity": ["pressure"],
         f"{GOAL}.quantity.pressure_at": [[450, 250], [350, 150], [360, 250]],

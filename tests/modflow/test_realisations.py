@@ -107,6 +107,15 @@ def test_two_columns_of_one_name_are_refused(tmp_path, steady):
         )
 
 
+def test_they_count_towards_max_runs(tmp_path, steady):
+    keys = {"simulation": steady, "modflow": {"max_runs": 10}}
+    with pytest.raises(pmlmc.PmlmcError, match="the `realisations` take 11 runs"):
+        study(tmp_path, HEAD, realisations={"count": 9}, **keys)
+    goal = {"a": {"method": "auto", "quantity": {"head_at": POINT}, "tolerance": 1}}
+    result = pmlmc.estimate(study(tmp_path, goal, realisations={"count": 6}, **keys), "a")
+    assert result.modflow_runs + result.scout_runs == 4
+
+
 @pytest.mark.slow
 def test_reruns_and_pruning_treat_them_as_other_outputs(tmp_path):
     aquifer(tmp_path / "model")

@@ -1,7 +1,7 @@
 """How a study's estimates share `modflow.max_runs`.
 
-Given `samples` are served first. Scouts come next, if they leave each series some runs. The rest
-is split evenly among the series of runs that estimates with a tolerance use.
+Given `samples` and realisations are served first. Scouts come next, if they leave each series some
+runs. The rest is split evenly among the series of runs that estimates with a tolerance use.
 """
 
 from collections import defaultdict
@@ -35,13 +35,14 @@ class Shares:
     """These are the shares of a problem's estimates in at `most` so many runs.
 
     `unlimited` gives a goal's request as it would be without a limit. `given` is the number of runs
-    that given `samples` take, which may be too many.
+    that given `samples` and the `realisations` take, which may be too many.
     """
 
     def __init__(
         self,
         problem: Problem,
         most: int,
+        realisations: int,
         has_stand_in: bool,
         unlimited: Callable[[EstimateSettings], Request],
     ) -> None:
@@ -65,6 +66,7 @@ class Shares:
                 scouted.add(recording)
         self.given = sum(piece.samples for own in self._pieces.values() for piece in own)
 
+        self.given += realisations
         spare = most - self.given
         scouts = SCOUT_COUNT * len(scouted)
         found = self._allow(wanted, spare, scouts)

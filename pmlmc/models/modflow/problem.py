@@ -63,6 +63,7 @@ class ModflowProblem(Problem):
         super().__init__(study, reads_cache)
         self.prepared = PreparedModel(study, reads_cache, lambda: self.prepare())
         self.wording = ModflowWording.of(study)
+        self.may_add_runs = study.settings.modflow.max_runs is None  # the estimates share those
         self.model = self._new_model(of_maps=True)
         self._of_scalars = self._new_model(of_maps=False)
         if study.settings.observations:
@@ -188,7 +189,8 @@ class ModflowProblem(Problem):
         most = self.study.settings.modflow.max_runs
         if most is None:
             return None
-        return Shares(self, most, self.prepared.has_stand_in, self._unlimited_request)
+        realisations = self.study.settings.realisation_runs
+        return Shares(self, most, realisations, self.prepared.has_stand_in, self._unlimited_request)
 
     def _unlimited_request(self, goal: EstimateSettings) -> Request:
         """Return a goal's request as it would be without `max_runs`."""

@@ -278,11 +278,13 @@ def _check_max_runs(document: Document, problem: ModflowProblem) -> None:
     estimates = problem.study.settings.estimates
     if shares.given > shares.most:
         names = [name for name, goal in estimates.items() if goal.samples]
+        takers = [f"the `samples` of {', '.join(names[:5])}"] if names else []
+        if problem.study.settings.realisations:
+            takers.append("the `realisations`")
         raise document.error(
             keys,
-            f"is {shares.most:,}, but the `samples` of {', '.join(names[:5])} take "
-            f"{shares.given:,} runs of MODFLOW; raise it, lower those, or give a `tolerance` in "
-            "their place",
+            f"is {shares.most:,}, but {' and '.join(takers)} take {shares.given:,} runs of "
+            "MODFLOW; raise it, lower those, or give a `tolerance` in place of `samples`",
         )
     for name, goal in estimates.items():
         if not problem.prepared.has_stand_in and problem.plain_request(goal).max_runs == 0:
