@@ -61,7 +61,9 @@ class Sensitivity:
         self._effects = self._errors = np.full(len(self._model.blocks), math.nan)
         self._failed = 0
         noise = (SOLVER_NOISE * self._mean.value()) ** 2
-        self._is_constant = all(self._mean.variance(term, "fine") <= noise for term in terms.counts)
+        variances = (self._mean.variance(term, "fine") for term in terms.counts)
+        self._is_constant = self._has_runs and all(each <= noise for each in variances)
+        self._needs: dict[Series, float] = {}
         if not self._is_constant:
             self._sample()
 
@@ -77,7 +79,7 @@ class Sensitivity:
             if not counts:
                 return
             self._counts = counts
-            needs = self._measure()
+            needs = self._needs = self._measure()
 
     def _doubled(self, series: Series) -> dict[Series, int]:
         """Return the counts with twice the samples of a series, or with its first ones."""
@@ -175,7 +177,7 @@ class Sensitivity:
         remedy = "Raise `budget`."
         if not self._has_runs:
             remedy = "The estimate needs runs of the model first."
-        elif not self._may_add_runs:
+        elif not self._may_add_runs and self._needs.get(STAND_IN, math.inf) <= 1:
             remedy = "They get no runs of their own under `max_runs`; limit `budget` in its place."
         elif self._failed and self._affords(self._doubled(RUNS)):
             remedy = "Mend the failed runs."

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from pmlmc.reporting.answers import Estimates, unit_of_value
 from pmlmc.reporting.table import Row, Table, grouped
+from pmlmc.reporting.tables import effects_table
 from pmlmc.reporting.wording import Wording
 from pmlmc.study.sweep import SEED, Values, file_name, folder_name
 
@@ -67,6 +68,14 @@ def sweep_tables(outcomes: list[Outcome]) -> dict[str, Table]:
             f"results/STUDY/sweep/{folder_name(outcomes[0].values)}/report.html."
         )
         tables["sweep"] = Table.of("Sweep", note, rows)
+    effects = [
+        outcome.values | {"estimate": name} | row
+        for outcome in outcomes
+        for name, estimate in outcome.estimates.items()
+        for row in estimate.get("sensitivity") or ()
+    ]
+    if effects:
+        tables["sensitivity"] = effects_table(effects)
     for name in _EXPERIMENTS:
         own = [(each.values, each.tables[name]) for each in outcomes if name in each.tables]
         if own:

@@ -26,6 +26,16 @@ def answers_table(estimates: Estimates, wording: Wording) -> Table:
     return Table.of("Answers", "", [in_words(name, estimates, wording) for name in estimates])
 
 
+def effects_table(rows: list[dict[str, Any]]) -> Table:
+    """Return the table of inputs' total effects."""
+    note = (
+        "An input's total effect is the share of the quantity's variance that would remain if "
+        "every other input were known, before any observations. Inputs that act together each "
+        "count that part, so the sum can pass 1."
+    )
+    return Table.of("Which inputs matter", note, rows)
+
+
 def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
     """Return the tables that come from the estimates' JSON alone, by name."""
     results = []
@@ -67,12 +77,7 @@ def estimate_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
         note = "The chance that the water from each start ends at each place, and its error."
         tables["destinations"] = Table.of("Where the paths end", note, ends)
     if effects:
-        note = (
-            "An input's total effect is the share of the quantity's variance that would remain if "
-            "every other input were known, before any observations. Inputs that act together each "
-            "count that part, so the sum can pass 1."
-        )
-        tables["sensitivity"] = Table.of("Which inputs matter", note, effects)
+        tables["sensitivity"] = effects_table(effects)
     budgets = {name: each for name, each in estimates.items() if each.get("water_budget")}
     if budgets:
         tables["water-budget"] = _water_budget(budgets, wording)

@@ -35,6 +35,7 @@ GOAL = "estimates.*"
 BOREHOLES = "field.measurements"
 HEADS = "observations.heads"
 WELLS = "flow.wells"
+ENTRY = "uncertain.*"
 
 # Each column has a twin with other numbers. The places suit all the models below.
 TABLE = """\
@@ -125,6 +126,7 @@ def write_drawings(folder):
 
 
 def write_modflow(folder):
+    from tests.modflow import changed as c
     from tests.modflow.models import MF6, aquifer, flopy  # which skips a test without MODFLOW
 
     def with_twin(model):
@@ -141,6 +143,9 @@ def write_modflow(folder):
     aquifer(folder / "transient", transient=True)
     aquifer(folder / "twins", change=with_twin)
     shutil.copytree(folder / "model", folder / "copy")
+    c.build(folder / "seasons", c.recharge_arrays)
+    for name, zones in ("zones", c.ZONES), ("same", c.ZONES), ("others", c.ZONES[:, ::-1]):
+        np.savetxt(folder / f"{name}.txt", zones, "%d")
     (folder / "mf6").symlink_to(MF6)
 
 
@@ -474,6 +479,7 @@ MODFLOW = Base(
         "modflow.executable": ["./mf6"],
         "modflow.time_limit": [1000],
         "modflow.max_runs": [1000],
+        "field.factor": Given({"field.variance": None, "field.factor": 2}),
         f"{GOAL}.sensitivity": [True],
         f"{GOAL}.time": Given({"modflow.simulation": "transient"}, [20, 41]),
         f"{GOAL}.quantity": ["pressure"],
@@ -516,6 +522,25 @@ MODFLOW_WITH_DATA = Base(
         ),
     },
     quick=(f"{BOREHOLES}.layer", f"{BOREHOLES}.conductivity", f"{HEADS}.layer", f"{HEADS}.error"),
+    write=write_modflow,
+)
+UNCERTAIN = Base(
+    MODFLOW.settings
+    | {"modflow": {"simulation": "seasons"}}
+    | {"uncertain": {"x": {"input": "wells.q", "variance": 0.25}}},
+    {
+        f"{ENTRY}.input": ["rain.recharge", "kv"],
+        f"{ENTRY}.factor": Given({f"{ENTRY}.variance": None, f"{ENTRY}.factor": 2}),
+        f"{ENTRY}.error": Given({ENTRY: {"input": "chd.head", "error": 0.1}}),
+        f"{ENTRY}.each": ["boundname", "layer", "period"],
+        f"{ENTRY}.zones": Given({f"{ENTRY}.zones": "zones.txt"}, ["same.txt", "others.txt"]),
+        f"{ENTRY}.bounds": [[-181, -59]],
+        f"{ENTRY}.correlation_length": Given({f"{ENTRY}.correlation_length": 300}),
+        f"{ENTRY}.correlation_time": Given({f"{ENTRY}.correlation_time": 30}),
+        f"{ENTRY}.periods": Given({f"{ENTRY}.each": "period"}),
+        f"{ENTRY}.layers": [[2]],
+    },
+    quick=(ENTRY,),
     write=write_modflow,
 )
 
@@ -607,4 +632,5 @@ BASES = {
     "own complexity": as_complexity(OWN, quick=()),
     "modflow": MODFLOW,
     "modflow with data": MODFLOW_WITH_DATA,
+    "uncertain": UNCERTAIN,
 }

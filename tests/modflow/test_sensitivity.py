@@ -93,3 +93,15 @@ def test_the_workflow_adds_a_table_and_a_figure_and_keeps_the_samples(tmp_path, 
     assert 'alt="it: which inputs matter"' in (results / "report.html").read_text()
     runs.pmlmc(tmp_path, "prune", path)
     assert not runs.pmlmc(tmp_path, "run").chunks
+
+
+@pytest.mark.slow
+def test_a_sweep_gathers_the_effects(tmp_path, steady):
+    goal = {"it": SUPPLY | {"sensitivity": True}}
+    swept = {"uncertain.pumping.variance": [0, 0.09]}
+    models.study_file(tmp_path, goal, steady, uncertain=UNCERTAIN, sweep=swept)
+    runs.pmlmc(tmp_path, "run", "tables")
+    table = tmp_path / "results" / "study" / "tables" / "sensitivity.csv"
+    rows = csv.DictReader(table.read_text().splitlines())
+    of_rain = [float(row["total_effect"]) for row in rows if row["input"] == "rain"]
+    assert of_rain == pytest.approx([1, RAIN_SHARE], abs=0.025)

@@ -167,6 +167,7 @@ def test_boreholes_inform_a_factor_on_k_as_kriging_does(tmp_path, steady):
     assert (mean[27], covariance[27, 27]) == pytest.approx((np.log(20 / 5), 0), abs=1e-9)
     assert np.sqrt(1.5) * mean[-2:] == pytest.approx([0.75 * np.log(4), 0], abs=1e-9)
     assert covariance[-2:, -2:] == pytest.approx(np.diag([0.25, 1]), abs=1e-9)
+    assert list(problem.model.input_blocks(1)) == ["field and x"]
     first, second = problem.data_tables(None)["factors"].rows
     assert (first["median_after"], second["median_after"]) == pytest.approx((4**0.75, 1), rel=0.02)
 
@@ -205,6 +206,9 @@ def test_a_measured_head_informs_a_bed_that_the_stand_in_lacks(tmp_path):
     (row,) = problem.data_tables(impact_of(problem))["factors"].rows
     assert np.log(row["median_after"]) == pytest.approx(1.2, abs=0.15)
     assert not list(problem.advance_warnings(problem.study.settings.estimates["a"]))
+    bounded = {"x": {"input": "maw.hk_skin", "variance": 1, "bounds": [0.01, 1.1]}}
+    with pytest.raises(pmlmc.PmlmcError, match="no field and no `bounds`"):
+        problem_with(tmp_path, "model", bounded, **keys)
 
 
 def test_a_stage_and_a_bottom_in_series_must_move_together(tmp_path):

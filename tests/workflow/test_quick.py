@@ -29,7 +29,8 @@ def test_every_stage_runs_and_gives_the_numbers_of_the_library(quick):
         "".join(path.read_text() for path in (ROOT / "workflow" / "rules").iterdir()),
         re.M,
     )
-    unused = {"remake_file", "find_optimum", "measure_impact", "prepare_modflow", "cache_estimate"}
+    unused = {"remake_file", "find_optimum", "measure_impact", "cache_estimate"}
+    unused |= {"prepare_modflow", "write_realisation"}
     assert set(run.jobs) == {"all", *rules} - unused
     assert numbers(folder, "quick") == clean_numbers(ROOT / "config" / "studies" / "quick.yaml")
 

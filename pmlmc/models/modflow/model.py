@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 from scipy import sparse
 
 from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow import costs
-from pmlmc.models.modflow.normals import field_count, normal_blocks
+from pmlmc.models.modflow.normals import FIELD, field_count, normal_blocks
 from pmlmc.models.modflow.prepared import PreparedModel
 from pmlmc.models.modflow.readings import Reading, Recorder
 from pmlmc.models.modflow.study import MODFLOW_LEVEL
@@ -82,7 +83,17 @@ class Modflow(Model):
         return of_field + self.facts.draws
 
     def input_blocks(self, level: int) -> dict[str, Ints]:
-        return normal_blocks(self.study)
+        """Return the independent inputs. Boreholes tie the entries for K to its field."""
+        settings = self.study.settings
+        blocks = normal_blocks(self.study)
+        tied = [name for name, entry in settings.uncertain.items() if entry.changes_horizontal_k]
+        if self.study.measurements and tied:
+            names = [FIELD, *tied]
+            joint = np.concatenate([blocks.pop(name) for name in names])
+            blocks[" and ".join(names)] = joint
+        elif not (settings.field.variance or settings.field.mean_error):
+            blocks[FIELD] = blocks[FIELD][:0]
+        return blocks
 
     def seconds(self, series: Series) -> float:
         solves = {

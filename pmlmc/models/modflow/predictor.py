@@ -12,7 +12,7 @@ from pmlmc.lanes.layout import aligned_zeros, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.factors import FactorSampler
 from pmlmc.models.modflow.model import Modflow
-from pmlmc.models.modflow.normals import FIELD
+from pmlmc.models.modflow.normals import FIELD, normal_blocks
 from pmlmc.models.modflow.readings import Reading, Recorder
 from pmlmc.models.modflow.stand_in import equations
 from pmlmc.models.modflow.stand_in.equations import Aquifer, Boundaries
@@ -103,7 +103,7 @@ class StandInPredictor(Predictor):
     @cached_property
     def _directions(self) -> tuple[Floats, Floats]:
         """Return the change of the draws with each leading normal, and the inverse of that map."""
-        blocks = self._model.input_blocks(1)
+        blocks = normal_blocks(self._model.study)
         own = np.concatenate([np.zeros(0, int), *(blocks[n] for n in blocks if n != FIELD)])
         leading = np.sort(own)[:_MOST_DIRECTIONS]
         changes = field_changes(self, leading, None, np.float64)[self._model.facts.cells :]

@@ -67,6 +67,10 @@ class UncertainSettings(Section):
         """Tell whether the draws differ from one stress period to the next."""
         return bool(self.correlation_time) or "period" in self.each
 
+    @property
+    def changes_horizontal_k(self) -> bool:
+        return any(name.lower() in ("k", "kh") for name in self.input)
+
     def check(self) -> None:
         if not self.input:
             raise InvalidKey("input", "is empty; name an input, such as ss or riv.cond")

@@ -34,11 +34,12 @@ def read_entries(
         with document.blame("uncertain", name):
             entries[name] = UncertainEntry(given, model, packages, zones)
     inputs = UncertainInputs(entries)
-    if settings.observations and len(inputs.draws_of_beds()) > _MOST_DRAWS_OF_BEDS:
+    beds = inputs.draws_of_beds() if settings.observations else []
+    if len(beds) > _MOST_DRAWS_OF_BEDS or any(entries[name].settings.bounds for name, _ in beds):
         raise document.error(
-            ("uncertain",),
+            ("uncertain", beds[-1][0]),
             f"with observations, the beds of LAK and MAW may have {_MOST_DRAWS_OF_BEDS} factors in "
-            "all, and no field; give them fewer",
+            "all, with no field and no `bounds`; leave those out",
         )
     return inputs
 
