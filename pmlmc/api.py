@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -59,9 +60,11 @@ def load_study(path: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
 
 
 def _as_json(value: Any) -> Any:
-    """Return a path, an array, a range or a mapping as the plain value that a file would hold."""
+    """Return a path, a date, an array, a range or a mapping as a file would hold it."""
     if isinstance(value, np.ndarray | np.generic | range):
         return np.asarray(value).tolist()
+    if isinstance(value, date):
+        return value.isoformat()
     return dict(value) if isinstance(value, Mapping) else os.fspath(value)
 
 

@@ -98,7 +98,8 @@ class Keys:
     def sample_inputs(self, level: int) -> list[Path]:
         """Return the cache files that the samples of a level are made from."""
         optima = [self.problem.optima_file] if self.problem.observed else []
-        return self.problem.stage_files(level) + optima
+        further = self.problem.further_stages(self.recording)
+        return self.problem.stage_files(level) + further + optima
 
     @property
     def fixed_level(self) -> int:
@@ -118,7 +119,8 @@ class Keys:
 
     def table_inputs(self, level: int) -> list[Path]:
         """Return the stages' files up to a level, and those of the `other_work`."""
-        return self.problem.stage_files(level) + [work.path for work in self.other_work()]
+        stages = self.problem.stage_files(level) + self.problem.further_stages()
+        return stages + [work.path for work in self.other_work()]
 
     @property
     def samples_folder(self) -> Path:

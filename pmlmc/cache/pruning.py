@@ -72,6 +72,7 @@ def _needed(keys: Keys) -> Iterator[Path]:
     for each in keys.combinations:
         yield from _needed(each)
     yield from keys.table_inputs(limits.LEVELS)
+    yield from keys.problem.kept_files()
     catalogues: dict[str, Catalogue] = {}
     chunks = fixed_chunks(keys, catalogues)
     for goal, (first, *_) in planned_goals(keys).items():

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from pmlmc.cache.catalogue import Chunk, fixed_chunks
 from pmlmc.cache.keys import Keys
 from pmlmc.cli.durations import duration
-from pmlmc.cli.forecast import forecasts, sensitivity_forecast
+from pmlmc.cli.forecast import forecasts, most_runs, pilot_cost, sensitivity_forecast
 from pmlmc.cli.memory import check_memory
 from pmlmc.jobs.listing import study_paths
 from pmlmc.models.kinds import problem_of, read_study
@@ -28,6 +28,11 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
         combinations = problem.combinations
         problem = combinations[0] if combinations else problem
         settings = problem.study.settings
+        goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}
+        if problem.keeps_pilot:
+            problem = problem_of(problem.study, reads_cache=True)
+            _print_pilot(problem, [] if no_pilot else list(goals.values()))
+            _store_stages(problem)
         assumptions = problem.assumptions()  # which may run the model, and so refuse it
         # These need the optimum, which refuses observations that the model cannot explain.
         foreseen = [
@@ -43,13 +48,34 @@ def main(studies: list[str], no_pilot: bool, cluster: bool = False) -> None:
             )
         if assumptions:
             print(statements(assumptions), end="\n\n")
-        goals = {name: goal for name, goal in settings.estimates.items() if goal.tolerance}
         if settings.complexity:
             runs = settings.complexity.estimates()
             goals |= {f"complexity {number}": run for number, run in enumerate(runs, 1)}
         for warning in dict.fromkeys(foreseen):
             print(f"Warning: {warning}")
         _print_cost(problem, goals, pilot=not no_pilot)
+
+
+def _print_pilot(problem: Problem, goals: list[EstimateSettings]) -> None:
+    """Say what checking will cost, before any of that is spent."""
+    runs, seconds = pilot_cost(problem, goals)
+    pilot = (
+        f", and about {runs:,} times more for a pilot, in roughly {_rough(seconds)}" if runs else ""
+    )
+    print(
+        f"Checking {problem.study.name} runs the model a few times to read it{pilot}. "
+        "`pmlmc run` uses those runs again.",
+        flush=True,
+    )
+
+
+def _store_stages(problem: Problem) -> None:
+    """Save the stages that the cache lacks."""
+    if not all(path.exists() for path in problem.stage_files(0)):
+        problem.store_stage(0)
+    for path in problem.further_stages():
+        if not path.exists():
+            problem.store_further_stage(path.parent.name)
 
 
 def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: bool) -> None:
@@ -81,6 +107,12 @@ def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: boo
             f"  Unless it follows the model closely, {runs:,} or more runs are added, in at least "
             f"{_rough(of_runs)}."
         )
+    costly = problem.model.costly_level
+    counts = [(goal, row["runs"]) for goal, row in zip(goals.values(), rows, strict=False)]
+    given = sum(chunk.span.samples for chunk in chunks if chunk.level == costly)
+    disk = problem.about_the_disk(most_runs(problem, counts) + given if rows or not goals else 0)
+    if disk:
+        print(f"  {disk}")
     cached = len(chunks) - len(missing)
     if cached:
         print(f"  In the cache already: {cached:,} chunks.")

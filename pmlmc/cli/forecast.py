@@ -9,11 +9,14 @@ from pmlmc.estimators.budget import Account
 from pmlmc.estimators.control_variate import has_too_few_runs
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.extrapolation import bias_of
+from pmlmc.estimators.methods import Counts, Request
 from pmlmc.estimators.sensitivity import FIRST_COUNTS, RUNS, STAND_IN
 from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
 from pmlmc.problem.problem import Problem
 from pmlmc.sampling.chunks import last_count
+from pmlmc.sampling.model import Model
 from pmlmc.sampling.redrawn import Redrawn
+from pmlmc.sampling.series import SCOUT_COUNT
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import EstimateSettings
 
@@ -31,10 +34,18 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
         source = source_of(problem.recording(goal))
         model = source.ensemble.model
         cost = partial(model_seconds, model, request)
-        first = cost(pilot_counts(model, request, Account(model, request)))
+        counts = pilot_counts(model, request, Account(model, request))
+        first = cost(counts)
         if first > _LONGEST_FIRST_ROUND:
             outlook = "too slow for a pilot; at least this"
-            yield {"finest_level": None, "samples": None, "seconds": first, "outlook": outlook}
+            runs = _runs(model, request, counts)
+            yield {
+                "finest_level": None,
+                "samples": None,
+                "runs": runs,
+                "seconds": first,
+                "outlook": outlook,
+            }
             continue
         for outcome in rounds(source, problem.quantity(goal), request):
             if request.max_runs is not None:  # the goals that share a series share this round
@@ -42,6 +53,37 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
             if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
                 break
         yield _extrapolate(outcome)
+
+
+def pilot_cost(problem: Problem, goals: list[EstimateSettings]) -> tuple[int, float]:
+    """Return the runs of a costly level in the goals' first rounds, and those rounds' seconds."""
+    counts = []
+    seconds = {}
+    for goal in goals:
+        request = problem.request(goal)
+        recording = problem.recording(goal)
+        model = problem.ensemble(recording).model
+        first = pilot_counts(model, request, Account(model, request))
+        cost = model_seconds(model, request, first)
+        if cost <= _LONGEST_FIRST_ROUND:
+            counts.append((goal, _runs(model, request, first)))
+            seconds[recording, goal.sampling] = cost
+    return most_runs(problem, counts), sum(seconds.values())
+
+
+def most_runs(problem: Problem, counts: list[tuple[EstimateSettings, int]]) -> int:
+    """Return the runs that goals take together, given each one's samples on the costly level."""
+    most: dict[tuple[str | None, str], int] = {}
+    for goal, count in counts:
+        for scenario in [goal.scenario, None][: problem.runs_in_a_sample(goal)]:
+            most[scenario, goal.sampling] = max(most.get((scenario, goal.sampling), 0), count)
+    return sum(most.values())
+
+
+def _runs(model: Model, request: Request, counts: Counts) -> int:
+    """Return the samples on the costly level that some counts have, with any scouts."""
+    runs = sum(count for term, count in counts.items() if term.level == model.costly_level)
+    return runs + SCOUT_COUNT * bool(request.scouted_level)
 
 
 def sensitivity_forecast(problem: Problem) -> tuple[float, int, float]:
@@ -100,6 +142,7 @@ def _extrapolate(outcome: Outcome) -> dict[str, Any]:
     return {
         "finest_level": level,
         "samples": sum(counts.values()),
+        "runs": _runs(terms.model, request, counts),
         "seconds": pace * seconds,
         "outlook": outlook,
     }

@@ -32,6 +32,10 @@ def make_mesh(keys: Keys, level: str) -> None:
     keys.problem.store_stage(int(level))
 
 
+def store_further_stage(keys: Keys, key: str) -> None:
+    keys.problem.store_further_stage(key)
+
+
 def store_optima(keys: Keys) -> None:
     """Search for the optima of a study's observations, and save them."""
     problem = for_one_job(keys).problem
@@ -84,9 +88,10 @@ def plan_round(keys: Keys, goal: str, round_name: str, inputs: list[str]) -> Non
     finished = True
     last = None
     redrawn = None
-    for estimate in planned_goals(keys)[goal]:
+    runs = [(each, own) for each in planned_goals(keys)[goal] for own in problem.quantities(each)]
+    for estimate, quantity in runs:
         try:
-            for last in rounds(source, problem.quantity(estimate), problem.request(estimate)):  # noqa: B007
+            for last in rounds(source, quantity, problem.request(estimate)):  # noqa: B007
                 pass
             if last and estimate.sensitivity:
                 redrawn = StoredSource(Keys(problem, keys.recording.redrawn()), given)

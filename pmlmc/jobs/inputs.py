@@ -163,7 +163,7 @@ class Inputs:
             return [file for part in parts for file in part]
         stages = keys.problem.stage_files(keys.fixed_level)
         if target == "eigenpairs":
-            return stages[:1]
+            return stages[:1] + keys.problem.further_stages()
         if target == "cached_meshes":
             return stages[1:]
         needs = self._target_needs(target, name)

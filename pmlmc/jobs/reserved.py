@@ -32,6 +32,8 @@ _TABLES = (
     "narrowing",
     "modflow-runs",
     "realisations",
+    "scenarios",
+    "times",
     "theory",
     *_TABLES_WITH_A_FIGURE,
 )

@@ -78,7 +78,8 @@ class Studies:
         self.by_name[keys.study.name] = keys
         work = {each.path.stem: each for each in keys.other_work()}
         self._other_work |= work
-        self.by_key |= dict.fromkeys([*keys.problem.stage_keys(), *work], keys)
+        further = (path.parent.name for path in keys.problem.further_stages())
+        self.by_key |= dict.fromkeys([*keys.problem.stage_keys(), *further, *work], keys)
         self.by_key |= {key: keys.of(runs[0]) for key, runs in planned_goals(keys).items()}
         self.by_key |= {each.samples: each for each in keys.of_all_recordings()}
         if not is_job_process():

@@ -57,6 +57,8 @@ class Problem(ABC):
     means_may_share = True
     # Whether total effects may take runs of a costly level, beside those of the estimates.
     may_add_runs = True
+    # Whether `pmlmc check` saves the stages, and the costly level keeps the runs of its pilot.
+    keeps_pilot = False
     # The study's observations, which every ensemble is conditioned on.
     observed: Observed | None = None
     combinations: Sequence["Problem"] = ()  # of a sweep
@@ -86,6 +88,25 @@ class Problem(ABC):
     def store_stage(self, stage: int) -> None:
         """Compute a stage, and save it in the cache."""
         raise NotImplementedError
+
+    def further_stages(self, recording: Recording = MOMENTS) -> list[Path]:
+        """Return the files that one recording reads beside the stages, or for MOMENTS all of them.
+
+        Each lies in a folder that is named by its key.
+        """
+        return []
+
+    def store_further_stage(self, key: str) -> None:
+        """Compute one of the `further_stages`, and save it in the cache."""
+        raise NotImplementedError
+
+    def kept_files(self) -> list[Path]:
+        """Return the cache files that solvers have kept for themselves, which pruning spares."""
+        return []
+
+    def about_the_disk(self, runs: int) -> str:
+        """Say what so many runs of a costly level leave on the disk, if they leave anything."""
+        return ""
 
     @staticmethod
     def left_beside(file: Path) -> list[Path]:
@@ -267,6 +288,18 @@ class Problem(ABC):
         if isinstance(model, WithIndicator):
             return IndicatorField(model, goal.norm)
         return self.kept_quantity(goal, model) if model.keeps_values else self.of_the_state(goal)
+
+    def quantities(self, goal: Goal) -> list[Quantity]:
+        """Return the goal's quantity, or several that are each estimated as it asks."""
+        return [self.quantity(goal)]
+
+    def gathered(self, goal: Goal, estimates: list[Estimate]) -> Estimate:
+        """Return a goal's estimate, from that of each of its `quantities`."""
+        return estimates[0]
+
+    def runs_in_a_sample(self, goal: Goal) -> int:
+        """Return how many times a sample of a goal runs the model."""
+        return 1
 
     def request(self, goal: EstimateSettings) -> Request:
         """Return what the estimators need to know of a goal, with its group of quantiles."""

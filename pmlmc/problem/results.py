@@ -25,9 +25,13 @@ def estimate_from(
     """
     try:
         source = source_of(problem.recording(goal))
-        outcome = run(source, problem.quantity(goal), problem.request(goal))
-        estimate = summarise(outcome, tuple(problem.advance_warnings(goal)))
-        estimate = problem.with_extras(estimate, source, outcome.terms, goal)
+        foreseen = tuple(problem.advance_warnings(goal))
+        estimates = []
+        for quantity in problem.quantities(goal):
+            outcome = run(source, quantity, problem.request(goal))
+            estimate = summarise(outcome, foreseen)
+            estimates.append(problem.with_extras(estimate, source, outcome.terms, goal))
+        estimate = problem.gathered(goal, estimates)
         if goal.sensitivity:
             redrawn = source_of(problem.recording(goal).redrawn())
             estimate = Sensitivity(source, outcome, redrawn, problem.may_add_runs).added_to(

@@ -11,7 +11,15 @@ from pmlmc.study.requests import SPREADS
 EstimateJson = dict[str, Any]  # the contents of an estimate's JSON file
 Estimates = dict[str, EstimateJson]  # by name
 # The kinds of figure, named KIND-ESTIMATE, that the report shows beside the estimate's answer.
-FIGURES_OF_AN_ANSWER = "mean", "probability", "dry", "distribution", "paths", "sensitivity"
+FIGURES_OF_AN_ANSWER = (
+    "mean",
+    "probability",
+    "dry",
+    "distribution",
+    "paths",
+    "sensitivity",
+    "hydrograph",
+)
 _MEASURES = {1: ("length", ""), 2: ("area", "²"), 3: ("volume", "³")}  # by the dimension
 
 
@@ -70,7 +78,7 @@ def best_spread(estimates: list[EstimateJson]) -> EstimateJson:
     for kind in "standard_deviation", "variance":
         asked = [each for each in estimates if each["statistic"] == kind and not each["failure"]]
         if asked:
-            return min(asked, key=lambda each: _stated_error(each) or 0)
+            return min(asked, key=lambda each: stated_error(each) or 0)
     return best_sampled(estimates)
 
 
@@ -119,7 +127,8 @@ def event(estimate: EstimateJson, wording: Wording) -> str:
     return f"the {wording.noun(quantity)} is {side} {limit}"
 
 
-def _stated_error(estimate: EstimateJson) -> float | None:
+def stated_error(estimate: EstimateJson) -> float | None:
+    """Return the rmse, or where that is unknown the sampling error."""
     return estimate["rmse"] or estimate["sampling_error"]
 
 
@@ -129,7 +138,7 @@ def _answer(estimate: EstimateJson, wording: Wording) -> str:
     if estimate["failure"]:
         kind = "map" if estimate["norm"] else "number"
         return f"{start}There is no {kind} for this: {estimate['failure']}"
-    sentence = start + _statement(estimate, wording)
+    sentence = start + (wording.statement(estimate) or _statement(estimate, wording))
     doubts = _doubts(estimate, wording)
     if doubts:
         sentence += f", but {', and '.join(doubts)} (see the warnings)"
@@ -146,9 +155,11 @@ def _statement(estimate: EstimateJson, wording: Wording) -> str:
     chance = f"chance that {event(estimate, wording)}"
     if estimate["norm"]:
         return f"A map of the {chance}" if is_probability(estimate) else f"A map of the mean {noun}"
-    error = _stated_error(estimate) or 0
+    error = stated_error(estimate) or 0
+    if estimate.get("times"):
+        return _through_time(estimate, wording)
     if is_probability(estimate):
-        return f"The {chance} is {_chance(estimate['value'], error)}"
+        return f"The {chance} is {chance_in_words(estimate['value'], error)}"
     if is_constant(estimate) and not wording.doubts(estimate):
         error = 0
     value = estimate["value"]
@@ -166,10 +177,30 @@ def _statement(estimate: EstimateJson, wording: Wording) -> str:
     )
 
 
-def _chance(value: float, error: float) -> str:
+def _through_time(estimate: EstimateJson, wording: Wording) -> str:
+    """Return the clause that says between which values an estimate at many times lies, and when."""
+    kind, at = statistic_of(estimate)
+    what = f"{100 * at:.6g}% quantile" if kind == "quantile" else kind.replace("_", " ")
+    noun = wording.noun(estimate["quantity"])
+    what = f"mean {noun}" if kind == "mean" else f"{what} of the {noun}"
+    if is_probability(estimate):
+        what = f"chance that {event(estimate, wording)}"
+    error = stated_error(estimate) or 0
+    known = [n for n, value in enumerate(estimate["values"]) if value is not None]
+    ends = []
+    for end in min, max:
+        index = end(known, key=estimate["values"].__getitem__)
+        value = estimate["values"][index]
+        amount = with_unit(rounded(value, error), unit_of_value(estimate, wording) or "")
+        when = estimate["dates"][index] or f"time {estimate['times'][index]:.10g}"
+        ends.append(f"{percent(value, error) if is_probability(estimate) else amount} ({when})")
+    return f"The {what} lies between {' and '.join(ends)}"
+
+
+def chance_in_words(value: float, error: float) -> str:
     """Return a probability in words, as a bound or a rough figure where its error is large.
 
-    >>> _chance(0.1757, 0.0095), _chance(0.375, 0.17), _chance(0, 0.033)
+    >>> chance_in_words(0.1757, 0.0095), chance_in_words(0.375, 0.17), chance_in_words(0, 0.033)
     ('18%', '40%, give or take 17 percentage points', 'below about 7%, as far as the samples tell')
     """
     rarer = min(value, 1 - value)
@@ -240,11 +271,14 @@ def _unchanged(estimate: EstimateJson, wording: Wording) -> str | None:
     """Say what the model gives as it stands, or for a map how far the mean lies from that."""
     noun = wording.noun(estimate["quantity"])
     unit = wording.unit(estimate["quantity"])
+    if estimate.get("times"):
+        return wording.beside(estimate) or None
     if not estimate["norm"]:
         # The value is exact, but digits far below its spread would only distract.
         deviation = (estimate["outcomes"] or {}).get("standard_deviation") or 0
         precision = None if is_constant(estimate) else deviation / 50
-        return f"The {noun} is {with_unit(rounded(estimate['unchanged'], precision), unit)}."
+        amount = with_unit(rounded(estimate["unchanged"], precision), unit)
+        return f"The {noun} is {amount}. {wording.beside(estimate)}".strip()
     change = estimate["largest_change"]
     if change is None:
         return None
@@ -271,9 +305,9 @@ def _spread(estimates: list[EstimateJson], wording: Wording) -> str | None:
     quantiles = dict((best_sampled(estimates)["outcomes"] or {}).get("quantiles") or ())
     parts = []
     if deviation is not None:
-        best = min(means, key=lambda each: _stated_error(each) or 0, default=None)
+        best = min(means, key=lambda each: stated_error(each) or 0, default=None)
         value = best["value"] if best else outcomes["mean"]
-        error = _stated_error(best) if best else None
+        error = stated_error(best) if best else None
         mean = with_unit(rounded(value, max(error or 0, deviation / 10)), unit)
         amount = with_unit(two_digits(deviation), unit)
         if outcomes["standard_deviation_error"]:
@@ -307,6 +341,8 @@ def _error(estimate: EstimateJson, wording: Wording) -> str | None:
         "h1": " in the H1 norm, a root mean square over the domain that includes the gradient",
         "max": f" at {worst_node}",
     }[norm]
+    if estimate.get("times"):
+        measure = " (root mean square) at the worst time"
     if wording.has_own_norms and norm in ("l2", "h1"):
         measure = f" in the model's {norm.upper()} norm"
     rmse = estimate["rmse"]

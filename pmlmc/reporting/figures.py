@@ -20,6 +20,7 @@ from pmlmc.reporting.answers import (
     is_constant,
     ranked_effects,
 )
+from pmlmc.reporting.hydrograph_chart import hydrograph
 from pmlmc.reporting.maps import painter_for
 from pmlmc.reporting.maps.scene import Layer, Scene
 from pmlmc.reporting.observation_figures import crossplot, log_conductivity, misfit_map
@@ -36,6 +37,7 @@ _CHARTS = {
 }
 _MOST_CONVERGENCE_FIGURES = 4  # a study may have hundreds of estimates
 _MOST_IN_A_FIGURE = 4
+_LONGEST_LABEL = 70  # characters
 _PERCENTAGES = 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100
 ZONE_LINES = 5, 50, 95  # percentages
 
@@ -132,8 +134,12 @@ def estimate_figures(
             shown = [each._replace(on_cells=data.owners is not None) for each in finite]
             if shown:
                 yield Picture(f"{kind}-{name}", f"{name}: {title}", partial(_painted, scene, shown))
-    yield from _distributions(estimates, wording)
-    for name, estimate in estimates.items():
+    scalars = {name: wording.as_shown(each) for name, each in estimates.items()}
+    yield from _distributions(scalars, wording)
+    for name, estimate in scalars.items():
+        if estimate.get("times") and not estimate["failure"]:
+            title = f"{name}: through time"
+            yield Picture(f"hydrograph-{name}", title, partial(hydrograph, estimate, wording))
         rows = ranked_effects(estimate)
         if rows:
             title = f"{name}: which inputs matter"
@@ -231,6 +237,11 @@ def _distributions(estimates: Estimates, wording: Wording) -> Iterator[Picture]:
         unit = wording.unit(best["quantity"])
         title = f"The spread of outcomes of the {noun}"
         draw = partial(
-            charts.distribution, best["outcomes"]["quantiles"], axis_label(noun, unit), own
+            charts.distribution,
+            best["outcomes"]["quantiles"],
+            axis_label(
+                wording.short_noun(best["quantity"]) if len(noun) > _LONGEST_LABEL else noun, unit
+            ),
+            own,
         )
         yield Picture(f"distribution-{list(own)[-1]}", title, draw)

@@ -15,6 +15,7 @@ from pmlmc.study.study import Study
 
 _MOST_EIGENVALUES = 5
 _MOST_REALISATIONS = 10
+_MOST_TIMES = 30
 
 # Columns whose own names could be taken for a range of outcomes, or the other way round.
 _HEADINGS = {
@@ -71,7 +72,11 @@ def report_page(
         },
         headings=_HEADINGS,
         provenance=yaml.safe_dump(provenance, sort_keys=False, allow_unicode=True),
-        most_rows={"eigenvalues": _MOST_EIGENVALUES, "realisations": _MOST_REALISATIONS},
+        most_rows={
+            "eigenvalues": _MOST_EIGENVALUES,
+            "realisations": _MOST_REALISATIONS,
+            "times": _MOST_TIMES,
+        },
         shown=shown,
     )
 

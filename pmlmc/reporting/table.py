@@ -9,7 +9,16 @@ from typing import Any
 
 from pmlmc.estimators.digits import rounded, two_digits
 
-_PRECISE = "value", "lower_95", "upper_95", "unchanged", "measured", "mean_before", "mean_after"
+_PRECISE: tuple[str, ...] = (
+    "value",
+    "lower_95",
+    "upper_95",
+    "unchanged",
+    "measured",
+    "mean_before",
+    "mean_after",
+)
+_PRECISE += "time", "outcomes_5", "outcomes_95", "without_it", "with_it"
 _FORMULA = re.compile(r"\s*[=+\-@]")
 # pandas' Styler escapes none of the last five, and setting it up is longer than joining cells.
 _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
@@ -132,7 +141,7 @@ def _error_of(row: Row, column: str) -> float | None:
     """Return the error of a row's cell, if the rest of the row tells it."""
     if column in ("value", "lower_95", "upper_95"):
         width = (row.get("upper_95") or 0) - (row.get("lower_95") or 0)
-        return row.get("rmse") or width / 4
+        return row.get("rmse") or row.get("error") or width / 4
     if column in ("mean_before", "mean_after"):  # these come from a few hundred samples
         return row[column.replace("mean", "standard_deviation")] / 10
     if column in ("share", "total_effect"):

@@ -23,7 +23,8 @@ _OF_THE_UNCHANGED = "unchanged", "largest_change"
 
 def answers_table(estimates: Estimates, wording: Wording) -> Table:
     """Return the table that gives each estimate in words."""
-    return Table.of("Answers", "", [in_words(name, estimates, wording) for name in estimates])
+    shown = {name: wording.as_shown(each) for name, each in estimates.items()}
+    return Table.of("Answers", "", [in_words(name, shown, wording) for name in shown])
 
 
 def effects_table(rows: list[dict[str, Any]]) -> Table:

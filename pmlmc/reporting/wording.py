@@ -1,5 +1,6 @@
 """The words and units in which a study's results are given."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -59,6 +60,18 @@ class Wording:
         """Return a clause for each of the kind's own reasons to doubt an estimate."""
         return []
 
+    def as_shown(self, estimate: dict[str, Any]) -> dict[str, Any]:
+        """Return an estimate as sentences and charts give it, perhaps with the opposite sign."""
+        return estimate
+
+    def statement(self, estimate: dict[str, Any]) -> str:
+        """Return the clause that states an estimate's value, if the usual one will not do."""
+        return ""
+
+    def beside(self, estimate: dict[str, Any]) -> str:
+        """Return any sentence to add to what the unchanged model gives."""
+        return ""
+
     def why_unanswered(self, estimate: dict[str, Any]) -> str:
         """Return why an estimate's lack of an answer fails the whole run, or "" if it does not."""
         return ""
@@ -80,6 +93,14 @@ class Wording:
             return f"logarithm of the effective {self.conductivity}{unit}"
         is_head = quantity.startswith("pressure")
         return quantity.replace("pressure", self.head, 1) if is_head else quantity
+
+    def short_noun(self, quantity: str) -> str:
+        """Return the noun without its place and its time.
+
+        >>> Wording(head="head").short_noun("pressure at [3, 4] in layer 2 at time 5")
+        'head'
+        """
+        return re.split(r" (?:at|in layer|due to|with|averaged over) ", self.noun(quantity))[0]
 
     def unit(self, quantity: str) -> str:
         """Return the unit of the `quantity` of an estimate's JSON file."""

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator
 
 from pmlmc import limits
+from pmlmc.study.times import ALL_TIMES, TimeRange, Times
 from pmlmc.study.values import (
     SYNONYMS,
     Corners,
     Counts,
     InvalidKey,
     Level,
-    NotNegative,
     Number,
     Point,
     Positive,
@@ -141,13 +141,27 @@ def _only_entry(choice: str | Section) -> tuple[str, Any]:
     return next(iter(choice.model_dump(exclude_none=True).items()))
 
 
+def _switch(given: Any) -> bool | None:
+    """Parse true or false. False gives None, so that it changes no cache key."""
+    word = str(given).lower()
+    if word not in ("true", "false", "none"):
+        raise ValueError("must be true or false")
+    return word == "true" or None
+
+
+Switch = Annotated[bool | None, BeforeValidator(_switch)]
+
+
 class Goal(Section):
     """A goal says what is estimated, and how far a run to a tolerance may go."""
 
     quantity: Quantity = "pressure"
     statistic: Statistic = "mean"
     layer: Annotated[int, BeforeValidator(whole(1, 10**6))] | None = None
-    time: NotNegative | None = None
+    time: Times | None = None
+    over_time: Annotated[str, BeforeValidator(one_of("min", "max", "mean"))] | None = None
+    scenario: str | None = None
+    change: Switch = None
     norm: Norm = "h1"
     projection: Projection = "h1"
     max_level: Level | None = None
@@ -181,12 +195,27 @@ class Goal(Section):
 
     @property
     def reading(self) -> tuple[Any, ...]:
-        """Return the subject, with what narrows it: destinations, a time or a layer."""
+        """Return the subject, with what narrows it: destinations, a layer, times or a scenario."""
         if self.within:
             return *self.subject, self.within
-        if self.layer is None and self.time is None:
-            return self.subject + self.destinations
-        return (*self.subject, self.layer, self.time)
+        narrowing = (
+            self.layer,
+            self.time is not None and str(self.time),
+            self.over_time,
+            self.scenario,
+            self.change,
+        )
+        return self.subject + (narrowing if any(narrowing) else self.destinations)
+
+    @property
+    def has_many_times(self) -> bool:
+        """Tell whether `time` is a list, a range or `all`, even if that comes to one."""
+        return isinstance(self.time, tuple | TimeRange) or self.time == ALL_TIMES
+
+    @property
+    def is_hydrograph(self) -> bool:
+        """Tell whether the goal has a value for each of its times."""
+        return self.has_many_times and not self.over_time
 
     @property
     def measure(self) -> tuple[str, Any]:
@@ -235,14 +264,6 @@ class Goal(Section):
             )
 
 
-def _switch(given: Any) -> bool | None:
-    """Parse true or false. False gives None, so that it changes no cache key."""
-    word = str(given).lower()
-    if word not in ("true", "false", "none"):
-        raise ValueError("must be true or false")
-    return word == "true" or None
-
-
 class EstimateSettings(Goal):
     """An entry of `estimates` is a goal with a method, and a tolerance or sample counts."""
 
@@ -253,7 +274,7 @@ class EstimateSettings(Goal):
     coupled_samples: Counts | None = None
     tolerance: PositiveAmount | None = None
     reference: Number | None = None  # the true value, if it is known
-    sensitivity: Annotated[bool | None, BeforeValidator(_switch)] = None
+    sensitivity: Switch = None
 
     def without_reference(self) -> Self:
         """Return the keys that its numbers depend on."""

@@ -22,6 +22,7 @@ from pmlmc.study.values import (
 
 STUDY_FORMAT = 1
 
+_OF_MODFLOW = "layers", "layer", "time", "over_time", "scenario", "change", "sensitivity"
 _WORDING = {
     "missing": "is missing; add it",
     "model_type": "must hold 'key: value' pairs",
@@ -82,7 +83,7 @@ class Settings(Section):
             "observations.heads": self.observations and self.observations.heads,
         }
         blocks |= {".".join(keys): goal for keys, goal in self.goals().items()}
-        for name, key in product(blocks, ("layers", "layer", "time", "sensitivity")):
+        for name, key in product(blocks, _OF_MODFLOW):
             if getattr(blocks[name], key, None) is not None:
                 raise InvalidKey(f"{name}.{key}", "applies to a `modflow` model only; leave it out")
 

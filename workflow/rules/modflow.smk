@@ -16,6 +16,21 @@ rule prepare_modflow:
         run_job("preparing", log, STUDIES.of(wildcards).problem.store_stage, 0)
 
 
+rule prepare_scenario:
+    """Do the same for the model with a scenario's changes."""
+    input:
+        key=INPUTS.known_key,
+    output:
+        "results/cache/modflow/{key}/scenario.npz",
+    log:
+        "results/cache/logs/modflow/{key}/scenario.log",
+    resources:
+        mem_mb=RESOURCES.megabytes,
+        runtime=RESOURCES.unmeasured_minutes,
+    run:
+        run_job("preparing", log, cached.store_further_stage, STUDIES.of(wildcards), wildcards.key)
+
+
 rule write_realisation:
     """Run MODFLOW on one sample, and write a folder in which it runs again."""
     input:

@@ -22,7 +22,7 @@ class DarcySettings(Settings):
     """These are the keys of a study that names no other model."""
 
     kind = "the built-in model"
-    unused_keys = ("model", "modflow", "uncertain")
+    unused_keys = ("model", "modflow", "uncertain", "scenarios")
 
     view: Annotated[str, BeforeValidator(one_of("plan", "section"))] | None = None
     mesh: MeshSettings = MeshSettings()

@@ -18,7 +18,7 @@ class Accounts(NamedTuple):
     """An account gathers the flows of one package that bear one boundname, or none.
 
     Account p holds the unnamed flows of package p, and the named ones follow. The lists of
-    boundaries change with time, so `of_features` has a part for each package at each asked step.
+    boundaries change with time, so `of_features` has a part for each package in each stress period.
     """
 
     packages: Any  # an array of names
@@ -26,18 +26,21 @@ class Accounts(NamedTuple):
     owners: Ints  # each account's package
     boundnames: Any  # each account's
     of_features: Ints  # the account of each row of a package's list
-    parts: Ints  # (asked steps, packages, 2): where such a part starts and stops
+    parts: Ints  # (periods, packages, 2): where such a part starts and stops
 
     @classmethod
     def of(cls, entries: list[Entry], boundnames: list[list[list[str]]]) -> "Accounts":
-        """Return the accounts of packages, given each one's boundnames at each asked step."""
+        """Return the accounts of packages, given each one's boundnames in each stress period."""
         numbers = {(package, ""): package for package in range(len(entries))}
         of_features: list[int] = []
         parts = np.zeros((len(boundnames), len(entries), 2), int)
-        for step, by_package in enumerate(boundnames):
+        for period, by_package in enumerate(boundnames):
             for package, names in enumerate(by_package):
+                if period and names == boundnames[period - 1][package]:
+                    parts[period, package] = parts[period - 1, package]
+                    continue
                 own = [numbers.setdefault((package, name), len(numbers)) for name in names]
-                parts[step, package] = len(of_features), len(of_features) + len(own)
+                parts[period, package] = len(of_features), len(of_features) + len(own)
                 of_features += own
         return cls(
             packages=np.array([entry.name for entry in entries], str),
@@ -62,24 +65,24 @@ class Accounts(NamedTuple):
             )
         return int(found[0])
 
-    def of_flows(self, flows: Flows, step: int | None) -> Ints:
-        """Return the account of each of a package's flows at an asked step, or at none."""
-        return self.of_rows(self.package_of(flows), flows.features, step)
+    def of_flows(self, flows: Flows, period: int) -> Ints:
+        """Return the account of each of a package's flows in a stress period."""
+        return self.of_rows(self.package_of(flows), flows.features, period)
 
-    def of_rows(self, package: int, rows: Ints, step: int | None) -> Ints:
-        """Return the account of some rows of a package's list at an asked step, or at none."""
-        named = self.of_features[slice(0) if step is None else slice(*self.parts[step, package])]
+    def of_rows(self, package: int, rows: Ints, period: int) -> Ints:
+        """Return the account of some rows of a package's list in a stress period, from 1."""
+        named = self.of_features[slice(*self.parts[period - 1, package])]
         return named[rows] if len(named) else np.full(len(rows), package)
 
     def number_of(self, entry: Entry) -> int:
         """Return the number of a package that the name file lists."""
         return int(np.argmax((self.packages == entry.name) & (self.kinds == entry.kind)))
 
-    def outflows(self, saved: list[Flows], step: int) -> Floats:
-        """Return each account's flow out of the aquifer, from the flows at an asked step."""
+    def outflows(self, saved: list[Flows], period: int) -> Floats:
+        """Return each account's flow out of the aquifer, from the flows of a step in a period."""
         outflows = np.zeros(len(self.owners))
         for flows in saved:
-            outflows -= np.bincount(self.of_flows(flows, step), flows.inflows, len(outflows))
+            outflows -= np.bincount(self.of_flows(flows, period), flows.inflows, len(outflows))
         return outflows
 
     def by_package(self) -> Floats:
@@ -87,10 +90,13 @@ class Accounts(NamedTuple):
         return 1.0 * (self.owners == np.arange(len(self.packages))[:, None])
 
     def named(self, names: Sequence[str]) -> Mask:
-        """Return which accounts belong to any of these packages, types or boundnames."""
+        """Return which accounts belong to any of these packages, types or boundnames.
+
+        A name that the model lacks has none.
+        """
         chosen = np.zeros(len(self.owners), bool)
         for name in names:
-            chosen |= next(iter(self.meanings(name).values()))
+            chosen |= next(iter(self.possible_meanings(name).values()), False)
         return chosen
 
     def meanings(self, name: str) -> dict[str, Mask]:
@@ -99,10 +105,7 @@ class Accounts(NamedTuple):
         if not found:
             names = np.concatenate([self.packages, self.kinds, self.boundnames]).tolist()
             advice = suggest(name, list(filter(None, dict.fromkeys(names)))[:60], "names")
-            raise PmlmcError(
-                f"the model has no package or boundname '{name}' at the times that are asked for; "
-                f"{advice}"
-            )
+            raise PmlmcError(f"the model has no package or boundname '{name}'; {advice}")
         return found
 
     def possible_meanings(self, name: str) -> dict[str, Mask]:

@@ -43,6 +43,11 @@ def modflow_megabytes(facts: ModflowFacts) -> float:
     return 400 + 4e-3 * facts.cells + 1e-4 * facts.changed_values + 1e-3 * facts.draws
 
 
+def run_megabytes(facts: ModflowFacts, steps: int) -> float:
+    """Return the size of one run's results at so many steps."""
+    return 0.002 + 8e-6 * steps * (facts.cells + 20)
+
+
 def stand_in_seconds(study: ModflowStudy, steps: int) -> float:
     """Return the CPU time of one sample of a stand-in with so many steps, without its field."""
     facts = study.modflow

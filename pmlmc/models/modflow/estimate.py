@@ -13,6 +13,13 @@ from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.methods import Statistic, all_spans
 from pmlmc.estimators.statistics import terms_of
 from pmlmc.estimators.terms import Terms
+from pmlmc.models.modflow.differences import (
+    about_cut_wells,
+    about_the_closure,
+    about_the_scenario,
+    unchanged_values,
+)
+from pmlmc.models.modflow.kept_runs import FAILED_RUNS, runs_folder
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.report import land_surface
@@ -38,11 +45,19 @@ class ModflowEstimate(FlowEstimate):
     failed_scouts: int
     failure_bias: float | None
     time: float
+    date: str | None
     layer: int | None
     dry_probability: float | Floats | None = None
     unchanged: float | Floats | None
     largest_change: float | None = None
     largest_change_at: list[float] | None = None
+    scenario: dict[str, Any] | None = None
+    times: list[float] | None = None  # these are for a hydrograph, whose `value` is None
+    dates: list[str | None] | None = None
+    values: list[float | None] | None = None
+    errors: list[float | None] | None = None
+    bands: list[list[float] | None] | None = None
+    unchanged_values: list[float] | None = None
     nodes: Ints | None = None
 
     def point_data(self) -> dict[str, Floats]:
@@ -72,18 +87,17 @@ class Extras:
     source: Source
     terms: Terms
 
-    def added_to(self, estimate: Estimate) -> ModflowEstimate:
-        """Return the estimate with its runs, dry cells, water budget and unchanged value."""
+    def added_to(self, estimate: Estimate, has_budget: bool) -> ModflowEstimate:
+        """Return the estimate with its runs, dry cells, unchanged value and any water budget."""
         reading = self.reading
-        recorder = self.model.recorder
         runs = self.terms.runs
-        # The base run is read as a sample would be.
-        unchanged = recorder(self.model.prepared.base.batches(1, 1))[0, recorder.place(reading), 0]
+        unchanged = unchanged_values(self.model, reading)
         values = vars(estimate).copy()
         values["warnings"] = [
             *self._about_max_runs(estimate),
             *estimate.warnings,
             *self._about_runs(),
+            *self._about_the_scenario(estimate),
         ]
         if estimate.techniques is not None:
             others = [each for each in estimate.techniques if each != "finer first level"]
@@ -91,18 +105,20 @@ class Extras:
             values["techniques"] = [used, *others]
         result = ModflowEstimate(
             **values,
-            water_budget=[] if runs.have_all_failed else self._water_budget(),
+            water_budget=self._water_budget() if has_budget and not runs.have_all_failed else [],
             modflow_runs=runs.total,
             retried_runs=runs.retried if runs.total else None,
             failed_runs=runs.failed if runs.total else None,
             scout_runs=runs.scouts,
             failed_scouts=runs.failed_scouts,
             failure_bias=None if runs.have_all_failed else self.terms.failure_bias,
-            time=reading.step.end,
+            time=reading.steps[-1].end,
+            date=self.model.facts.calendar.in_figures(reading.steps[-1].end),
+            scenario=about_the_scenario(self.model, reading),
             layer=reading.layer or None,
             unchanged=unchanged if reading.is_map else float(unchanged[0]),
         )
-        if runs.have_all_failed or reading.kind == "outflow":
+        if runs.have_all_failed or not reading.layer:
             return result
         return self._of_heads(self._with_dry_cells(result), unchanged)
 
@@ -154,8 +170,10 @@ class Extras:
         A map also gets its cells, and its mean's largest change from the `unchanged` heads.
         """
         grid = self.model.prepared.grid
-        cells = self.model.recorder.chosen[self.reading]
+        cells = self.model.recorder.chosen(self.reading)
         tops = land_surface.surface_of(grid)[cells]
+        if self.reading.is_difference:
+            tops = np.full(len(cells), np.inf)
         if estimate.mean is None:
             if self.reading.kind == "pressure_at" and np.isfinite(tops[0]):
                 above = self._terms_of("value", Statistic("above", tops[0]))
@@ -169,7 +187,7 @@ class Extras:
         largest = abs(changes).argmax()
         return replace(
             estimate,
-            largest_change=float(changes[largest]),
+            largest_change=None if self.reading.is_difference else float(changes[largest]),
             largest_change_at=grid.centres[grid.columns[cells[largest]]].tolist(),
             points=np.pad(grid.vertices, [(0, 0), (0, 1)]),
             cells=grid.outlines[grid.columns[cells]],
@@ -194,12 +212,27 @@ class Extras:
                 f"estimate {count} and {runs.scouts or 'no'} scouts. Raise it."
             )
 
+    def _about_the_scenario(self, estimate: Estimate) -> Iterator[str]:
+        """Yield warnings about added wells that miss their rates, and about a tiny difference."""
+        if not self.model.prepared.scenario or self.terms.runs.have_all_failed:
+            return
+        request = replace(self.terms.request, statistic=None, group=())
+        shares = []
+        for entry in self.model.recorder.cut_wells:
+            cut = terms_of(self.source, Entry(self.model, "", entry), request, self.terms.counts)
+            shares.append(float(cut.mean(cut.added, cut.finest)[0]))
+        yield from about_cut_wells(self.model.prepared, shares)
+        yield from about_the_closure(self.model, self.reading, estimate)
+
     def _about_runs(self) -> Iterator[str]:
         """Yield warnings about a stand-in that was given up, and about unusual or failed runs."""
         terms = self.terms
         runs = terms.runs
         prepared = self.model.prepared
-        kept = f"are in {prepared.failures}" if prepared.failures else "are kept by `pmlmc run`"
+        kept = "are kept by `pmlmc run`"
+        if prepared.reads_cache:
+            folders = (str(runs_folder(each) / FAILED_RUNS) for each in self.model.sides)
+            kept = f"are in {' or '.join(folders)}"
         if runs.have_all_failed:
             yield (
                 f"The failed runs' listing files {kept}. Check the solver's settings, "

@@ -62,17 +62,19 @@ class FactorSampler:
         field = study.settings.field
         assert isinstance(field.mean_error, float)  # a MODFLOW model has no zones
         self._cells = study.modflow.cells
-        self._residuals = prepared.layout.residuals
         self._deviation = math.sqrt(field.variance)
         self._shift = field.mean_error
         self._boreholes = list(study.modflow.borehole_cells)
+        own = prepared.inputs.conductivities[0, prepared.grid.nodes[self._boreholes]]
+        measured = np.array([each.conductivity for each in study.measurements])
+        self._residuals = np.log(measured / own) - field.mean
         self._errors = np.array([each.error for each in study.measurements])
 
         blocks = normal_blocks(study)
-        own = blocks[FIELD]
-        self._of_the_mean = own[:1]
+        normals = blocks[FIELD]
+        self._of_the_mean = normals[:1]
         self._field = _Gaussian(
-            own[1 : len(own) - len(self._errors)], prepared.factor, prepared.layout.places
+            normals[1 : len(normals) - len(self._errors)], prepared.factor, prepared.layout.places
         )
         self._entries = []
         for index, name in enumerate(study.settings.uncertain):

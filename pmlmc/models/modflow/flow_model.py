@@ -2,7 +2,9 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from pmlmc import limits
 from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.errors import PmlmcError
+from pmlmc.models.modflow.dates import SECONDS, Calendar
 from pmlmc.models.modflow.files import edits
 from pmlmc.models.modflow.files.arrays import read_arrays
 from pmlmc.models.modflow.files.blocks import InputFile, number_of, text_of, words_of
@@ -23,6 +26,7 @@ from pmlmc.readers.units import StudyUnits
 _FIRST_TO_EXPORT = 6, 5  # the version of MODFLOW
 _EXTENTS = "nlay", "nrow", "ncol", "ncpl", "nodes"  # of which each kind of grid has some
 _VALIDATE = "--mode", "validate"
+_CLOSURES = {"simple": 1e-3, "moderate": 1e-2, "complex": 0.1}  # MODFLOW's defaults
 _LENGTHS = {"feet": "ft", "meters": "m", "centimeters": "cm"}
 _TIMES = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "years": "yr"}
 
@@ -48,6 +52,26 @@ class FlowModel:
         length = self.simulation.package(*edits.GRIDS).keywords().get("length_units") or [b""]
         time = _timing_of(self.simulation).keywords().get("time_units") or [b""]
         return StudyUnits(_LENGTHS.get(text_of(length[0]), ""), _TIMES.get(text_of(time[0]), ""))
+
+    @property
+    def calendar(self) -> Calendar:
+        """Return the model's calendar. It has dates if TDIS has a unit and an ISO date."""
+        start = _timing_of(self.simulation).keywords().get("start_date_time", [])
+        with_hour = b" ".join(start[:2]).decode("latin-1").upper()
+        for text in with_hour, with_hour.partition(" ")[0]:
+            with suppress(ValueError, KeyError):
+                date = datetime.fromisoformat(text).replace(tzinfo=None)
+                return Calendar(date.isoformat(), SECONDS[self.units.time])
+        return Calendar()
+
+    @property
+    def closure(self) -> float:
+        """Return the change of head at which MODFLOW's iterations stop."""
+        file = self.simulation.solver()
+        complexity = text_of((file.keywords().get("complexity") or [b"simple"])[0])
+        given = file.keywords("nonlinear")
+        words = given.get("outer_dvclose") or given.get("outer_hclose")
+        return number_of(words[0]) if words else _CLOSURES.get(complexity, 0)
 
     @property
     def is_newton(self) -> bool:

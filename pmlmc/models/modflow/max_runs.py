@@ -53,9 +53,11 @@ class Shares:
         self._pieces: dict[Runs, set[Span]] = defaultdict(set)
         wanted = []
         scouted = set()
+        self._costs: dict[Recording, int] = {}  # the runs in each sample
         for goal in problem.study.settings.estimates.values():
             recording = problem.recording(goal)
             request = unlimited(goal)
+            self._costs[recording] = problem.runs_in_a_sample(goal)
             for span in given_spans(request):
                 if span.series.level == MODFLOW_LEVEL:
                     pieces = span_pieces(problem.ensemble(recording), span)
@@ -64,11 +66,12 @@ class Shares:
                 wanted.append(self._runs_of(goal))
             if request.scouted_level:
                 scouted.add(recording)
-        self.given = sum(piece.samples for own in self._pieces.values() for piece in own)
+        self.given = realisations
+        for (recording, _), own in self._pieces.items():
+            self.given += self._costs[recording] * sum(piece.samples for piece in own)
 
-        self.given += realisations
         spare = most - self.given
-        scouts = SCOUT_COUNT * len(scouted)
+        scouts = SCOUT_COUNT * sum(self._costs[recording] for recording in scouted)
         found = self._allow(wanted, spare, scouts)
         # Sobol' points come in powers of 2 from 32, so with fewer all series are random.
         if any(each.sampling == "sobol" and each.runs < first_count("sobol") for each in found):
@@ -108,11 +111,14 @@ class Shares:
     def _split(self, wanted: list[Runs], spare: int) -> dict[Runs, int]:
         """Split the spare runs evenly, and add the whole pieces that given `samples` pay for.
 
-        Earlier series get any odd runs.
+        Earlier series get any odd runs. One whose samples take two runs gets two shares.
         """
         counts = dict.fromkeys(wanted, 0)
-        for place, runs in enumerate(counts):
-            share = len(range(place, spare, len(counts)))
+        total = sum(self._costs[recording] for recording, _ in counts)
+        place = -1
+        for runs in counts:
+            place += self._costs[runs[0]]
+            share = len(range(place, spare, total))
             paid = max((piece.stop for piece in self._pieces[runs]), default=0)
             counts[runs] = share + last_count(runs[1].stream, paid)
         return counts

@@ -13,12 +13,12 @@ from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.normals import FIELD, field_count, normal_blocks
 from pmlmc.models.modflow.prepared import PreparedModel
+from pmlmc.models.modflow.questions import label_of
 from pmlmc.models.modflow.readings import Reading, Recorder
 from pmlmc.models.modflow.study import MODFLOW_LEVEL
 from pmlmc.sampling.model import LevelFacts, Model
 from pmlmc.sampling.quantity import Entry, Field, Quantity
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
-from pmlmc.study.requests import describe_place, outflow_name
 
 if TYPE_CHECKING:
     from pmlmc.models.modflow.solver import ModflowSolver
@@ -47,9 +47,14 @@ class Modflow(Model):
         self.study = prepared.study
         self.facts = self.study.modflow
         self._steps = len(prepared.intervals)
+        self.sides = [prepared]  # the models that each sample is solved in
+        if prepared.parent and any(reading.signs[1] for reading in readings):
+            self.sides.append(prepared.parent)
         self.first_useful_level = 1 if prepared.has_stand_in else MODFLOW_LEVEL
         if prepared.has_stand_in:
-            ratio = self.seconds(Series("random", 2)) / self.seconds(Series("random", 1))
+            run, stand_in = (self._seconds_alone(level, prepared.for_scouts) for level in (2, 1))
+            drawing = costs.drawing_seconds(self.study)
+            ratio = (drawing + run) / (drawing + stand_in)
             affordable = 2 ** math.floor(math.log2(SCOUT_COUNT * ratio))  # as costly as the scouts
             self.scout_candidates = min(max(affordable, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
 
@@ -59,24 +64,10 @@ class Modflow(Model):
 
     def quantity(self, reading: Reading, part: str, norm: str) -> Quantity:
         """Return the "value", "dry" or "event" of a reading. Only a map has a use for `norm`."""
+        label = label_of(self.facts, reading, self.prepared.scenario_name)
         if reading.is_map:
-            return LayerMap(self, self._label(reading), norm, reading, part)
-        return Entry(self, self._label(reading), self.recorder.place(reading, part).start)
-
-    def _label(self, reading: Reading) -> str:
-        """Return the name of a reading, with its layer and its time where those matter."""
-        label = "pressure"
-        if reading.kind == "outflow":
-            label = outflow_name(" and ".join(reading.where))
-        elif reading.kind == "pressure_over":
-            label += f" averaged over {' to '.join(map(describe_place, reading.where))}"
-        elif reading.where:
-            label += f" at {describe_place(reading.where)}"
-        if reading.layer and self.facts.layers > 1:
-            label += f" in layer {reading.layer}"
-        if not self.facts.is_timeless:
-            label += f" at time {reading.step.end:.13g}"
-        return label
+            return LayerMap(self, label, norm, reading, part)
+        return Entry(self, label, self.recorder.place(reading, part).start)
 
     def inputs(self, level: int) -> int:
         of_field = 1 + self.facts.points * field_count(self.study) + len(self.study.measurements)
@@ -96,16 +87,17 @@ class Modflow(Model):
         return blocks
 
     def seconds(self, series: Series) -> float:
-        solves = {
-            1: costs.stand_in_seconds(self.study, self._steps),
-            2: costs.modflow_seconds(self.facts),
-        }
-        seconds = costs.drawing_seconds(self.study) + sum(
-            solves[level] for level in series.solved()
-        )
+        solves = sum(self._seconds_alone(level, self.prepared) for level in series.solved())
+        seconds = costs.drawing_seconds(self.study) + len(self.sides) * solves
         if series.stream == SCOUTS:
             seconds += self.scout_candidates / SCOUT_COUNT * self.seconds(Series("random", 1))
         return seconds
+
+    def _seconds_alone(self, level: int, prepared: PreparedModel) -> float:
+        """Return the CPU time of one solve on a level, without drawing its sample."""
+        if level == MODFLOW_LEVEL:
+            return costs.modflow_seconds(self.facts)
+        return costs.stand_in_seconds(self.study, len(prepared.intervals))
 
     def chunk_size(self, series: Series) -> int | None:
         """Return a small size where samples are slow, so that even a pilot uses many cores."""
@@ -118,7 +110,8 @@ class Modflow(Model):
         megabytes = costs.modflow_megabytes(self.facts)
         if self.prepared.has_stand_in:
             megabytes += costs.stand_in_megabytes(self.facts, self._steps)
-        return round(megabytes)
+        snapshots = 24 * costs.run_megabytes(self.facts, len(self.prepared.asked))  # of 8 samples
+        return round(len(self.sides) * (megabytes + snapshots))
 
     def entries(self, level: int) -> int:
         return self.recorder.entries
@@ -129,19 +122,19 @@ class Modflow(Model):
     def solver(self, series: Series) -> "ModflowSolver":
         from pmlmc.models.modflow.solver import ModflowSolver  # planning does without Numba
 
-        return ModflowSolver(self.prepared, self.recorder, series)
+        return ModflowSolver(self.sides, self.recorder, series)
 
     def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
         from pmlmc.models.modflow.traits import Traits  # planning does without Numba
 
-        traits = Traits(self.solver(Series("random", 1)))
+        traits = Traits(self.prepared.for_scouts)
         return traits, traits.weights
 
     def describe(self, level: int) -> LevelFacts:
         return LevelFacts(cells=self.facts.cells)
 
     def warnings(self, base: int) -> Iterator[str]:
-        error = float(self.prepared.layout.correlation_error)
+        error = float((self.prepared.parent or self.prepared).layout.correlation_error)
         if error > _MOST_CORRELATION_ERROR:
             yield (
                 f"On this grid the sampled correlation of ln K is off by up to {error:.2g}, and "
@@ -165,12 +158,12 @@ class LayerMap(Field):
     def make_metric(self, level: int) -> Sparse:
         if self.norm == "h1":
             raise PmlmcError("a MODFLOW model's cells have no h1 norm; use l2 or max")
-        areas = self.model.prepared.grid.areas()[self.model.recorder.chosen[self._reading]]
+        areas = self.model.prepared.grid.areas()[self.model.recorder.chosen(self._reading)]
         return sparse.diags_array(areas / areas.sum(), format="csr")
 
     def coordinates(self, level: int, node: int) -> list[float]:
         grid = self.model.prepared.grid
-        cells = self.model.recorder.chosen[self._reading]
+        cells = self.model.recorder.chosen(self._reading)
         return grid.centres[grid.columns[cells[node]]].tolist()
 
     def underlying(self) -> "LayerMap":

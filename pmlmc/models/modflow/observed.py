@@ -14,7 +14,7 @@ from pmlmc.arrays import Floats
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.readings import Reading
 from pmlmc.models.modflow.study import ModflowStudy
-from pmlmc.models.modflow.timing import step_at
+from pmlmc.models.modflow.timing import period_ends
 from pmlmc.posterior.model import Observed, Posterior
 from pmlmc.posterior.predictor import Predictor, as_rows
 from pmlmc.sampling.model import Flag, WeightedSolver
@@ -29,10 +29,10 @@ def observed_readings(study: ModflowStudy) -> list[Reading]:
     given = study.settings.observations
     if not given:
         return []
-    step = step_at(study.modflow.periods, None)
+    steps = period_ends(study.modflow.periods)
     heads = zip(study.heads, study.modflow.head_layers, strict=True)
-    readings = [Reading(step, "pressure_at", head.at[:2], layer) for head, layer in heads]
-    return readings + [Reading(step, "outflow", (name.lower(),)) for name in given.outflows]
+    readings = [Reading(steps, "pressure_at", head.at[:2], layer) for head, layer in heads]
+    return readings + [Reading(steps, "outflow", (name.lower(),)) for name in given.outflows]
 
 
 class ObservedModflow(Observed):

@@ -72,7 +72,7 @@ class StandInPredictor(Predictor):
         # Each prediction is direct . heads, less the loss through the links of its fixed cells.
         direct, fixed = np.zeros((2, len(self._readings), cells))
         for row, reading in enumerate(self._readings):
-            chosen = self._record.chosen[reading]
+            chosen = self._record.chosen(reading)
             if reading.kind != "outflow":
                 direct[row, chosen] = 1
                 continue

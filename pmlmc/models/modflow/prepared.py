@@ -1,6 +1,7 @@
 """All that samples need of a MODFLOW model, as named arrays that can be kept in the cache."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -15,9 +16,11 @@ from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.flow_model import FlowModel, stored_flow_model
 from pmlmc.models.modflow.grid import Grid
+from pmlmc.models.modflow.outputs import Output, find_output, outputs_of
 from pmlmc.models.modflow.results import TimeStep
-from pmlmc.models.modflow.study import ModflowStudy, Period
-from pmlmc.models.modflow.timing import intervals, step_at
+from pmlmc.models.modflow.scenarios import Scenario
+from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy
+from pmlmc.models.modflow.timing import intervals, period_ends, steps_at
 from pmlmc.models.modflow.uncertain.inputs import UncertainInputs, read_inputs
 from pmlmc.models.modflow.uncertain.zones import Zones
 from pmlmc.readers.text import beside
@@ -26,7 +29,16 @@ from pmlmc.storage.versions import CACHE, VERSIONS, key_of
 from pmlmc.study.settings import Settings
 
 FIRST_TRY = "first-try"  # the version of the input files that has the user's own settings
-FAILED_RUNS = "failed-runs"  # the folder of their listings, beside the prepared model
+SCOUTING = "scouts/"  # starts the names of the arrays of the stand-in that picks the scouts
+_SIZES = {"variance", "factor", "error", "bounds", "zones"}
+_OF_THE_COVARIANCE = {
+    "covariance",
+    "norm",
+    "smoothness",
+    "correlation_length",
+    "rotation",
+    "layers",
+}
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 NamedArrays = Iterator[tuple[str, Any]]
@@ -53,6 +65,7 @@ class Snapshot(NamedTuple):
 
     heads: Floats  # of the active cells, with MODFLOW's mark in a dry one
     outflows: Floats  # of the accounts
+    outputs: Floats  # those that are asked for
 
 
 class BaseRun(NamedTuple):
@@ -60,7 +73,9 @@ class BaseRun(NamedTuple):
 
     heads: Floats
     outflows: Floats
-    imbalances: Floats  # of the water budget
+    outputs: Floats
+    imbalances: Floats  # of the water budget, at each kept step
+    is_cut: Mask  # for each added well, whether it misses its rate
     is_convertible: Mask  # the cells that can go dry
     is_newton: Mask  # one value: whether a dry cell keeps a head, below its bottom
     wall_seconds: Floats  # one value, which sets the time limit
@@ -68,10 +83,8 @@ class BaseRun(NamedTuple):
     def batches(self, groups: int, lanes: int) -> list[Snapshot]:
         """Return a batch for each asked step, in which every sample has these results."""
         shape = groups, 1, lanes
-        return [
-            Snapshot(np.tile(heads[:, None], shape), np.tile(outflows[:, None], shape))
-            for heads, outflows in zip(self.heads, self.outflows, strict=True)
-        ]
+        rows = zip(self.heads, self.outflows, self.outputs, strict=True)
+        return [Snapshot(*(np.tile(each[:, None], shape) for each in row)) for row in rows]
 
 
 class Inputs(NamedTuple):
@@ -83,17 +96,16 @@ class Inputs(NamedTuple):
 
 
 class FieldLayout(NamedTuple):
-    """This says where each cell reads the random field, and what the boreholes measured."""
+    """This says where each cell reads the random field."""
 
     places: Ints  # among the values of all independent fields, each in the order of drawing
-    residuals: Floats  # each borehole's ln K less the model's own and `field.mean`
     correlation_error: Floats  # one value
 
 
-def asked_steps(periods: Sequence[Period], settings: Settings) -> list[TimeStep]:
-    """Return the time steps of these stress periods at which a study asks for results, in order."""
-    times = [goal.time for goal in settings.goals().values()] or [None]
-    return sorted({step_at(periods, time) for time in times})
+def asked_steps(facts: ModflowFacts, settings: Settings) -> list[TimeStep]:
+    """Return the time steps at which a study asks for results, in order."""
+    times = {goal.time for goal in settings.goals().values()} or {None}
+    return sorted({step for time in times for step in steps_at(facts, time)})
 
 
 def named_arrays(record: Any, prefix: str = "") -> NamedArrays:
@@ -103,41 +115,79 @@ def named_arrays(record: Any, prefix: str = "") -> NamedArrays:
 
 
 class PreparedModel:
-    """This is a study's only stage. It reads each of its arrays when that is first needed.
+    """This is the stage of a study's model, or of one of its scenarios, whose `parent` that is.
 
-    They come from `file` if `reads_cache` and that exists, and otherwise from `prepare`. The plain
-    attributes follow from the study alone, so planning can use them without running MODFLOW.
+    It reads each of its arrays when that is first needed. They come from `file` if `reads_cache`
+    and that exists, and otherwise from `prepare`. The plain attributes follow from the study alone,
+    so planning can use them without running MODFLOW.
     """
 
+    prefix = ""  # of the arrays that depend on the asked steps
+    _whole: "PreparedModel | None" = None  # of which this one is `for_scouts`
+
     def __init__(
-        self, study: ModflowStudy, reads_cache: bool, prepare: Callable[[], NamedArrays]
+        self,
+        study: ModflowStudy,
+        reads_cache: bool,
+        prepare: Callable[[], NamedArrays],
+        scenario_name: str = "",
+        parent: "PreparedModel | None" = None,
     ) -> None:
         facts = study.modflow
-        self._reads_cache = reads_cache
+        settings = study.settings
+        self.reads_cache = reads_cache
         self._prepare = prepare
         self.study = study
-        self.asked = asked_steps(facts.periods, study.settings)
+        self.parent = parent
+        self.scenario_name = scenario_name
+        self.scenario = None
+        if parent:
+            own = settings.scenarios[scenario_name], facts.scenarios[scenario_name]
+            self.scenario = Scenario(*own, len(facts.periods))
+        self.asked: list[TimeStep] = parent.asked if parent else asked_steps(facts, settings)
         self.intervals = intervals(facts.periods, self.asked)
         self.has_stand_in = costs.has_stand_in(facts, len(self.intervals))
+        ends = period_ends(facts.periods)
+        self.kept_steps = sorted({*self.asked, *ends})
+        if costs.run_megabytes(facts, len(self.kept_steps)) > settings.modflow.kept_megabytes:
+            self.kept_steps = sorted({*self.asked, ends[-1]})
 
-        in_the_rows = {"measurements", "measurement_error"}
-        field = study.settings.field.model_dump(exclude_defaults=True, exclude=in_the_rows)
-        measured = [(each.conductivity, each.error) for each in study.measurements]
-        model = facts.digest, facts.version, facts.model, facts.borehole_cells
-        entries = zip(study.settings.uncertain.values(), facts.uncertain, strict=True)
-        is_observed = bool(study.settings.observations)  # for the responses
-        uncertain = [
-            (each.model_dump(exclude_defaults=True, exclude={"zones"}), own.zones, is_observed)
-            for each, own in entries
+        # The sizes of the field and of the entries are in no stage, but only in the samples.
+        shapes = [
+            (each.model_dump(exclude_defaults=True, exclude=_SIZES), each.is_added, own.zones)
+            for each, own in zip(settings.uncertain.values(), facts.uncertain, strict=True)
         ]
-        self.key = key_of(VERSIONS["modflow"], model, self.asked, field, measured, *uncertain)
-        self.file = CACHE / "modflow" / self.key / "model.npz"
-        self.failures = self.file.with_name(FAILED_RUNS) if reads_cache else None
+        scenario = self.scenario and self.scenario.key
+        self.model_key = key_of(
+            VERSIONS["modflow"], facts.digest, facts.version, facts.model, scenario, shapes
+        )
+        field = settings.field.model_dump(include=_OF_THE_COVARIANCE)
+        is_observed = bool(settings.observations and settings.uncertain)  # for the responses
+        steps = self.asked, len(self.kept_steps)
+        self.key = key_of(self.model_key, VERSIONS["stand-in"], steps, field, is_observed)
+        self.file = CACHE / "modflow" / self.key / ("scenario.npz" if parent else "model.npz")
+
+    @cached_property
+    def for_scouts(self) -> "PreparedModel":
+        """Return the model as if only its end were asked for, so that no question moves a scout."""
+        periods = self.study.modflow.periods
+        asked = list(period_ends(periods)[-1:])
+        if asked == self.asked:
+            return self
+        view = copy(self)
+        vars(view).pop("base", None)
+        view.prefix = SCOUTING
+        view.asked = asked
+        view.intervals = intervals(periods, asked)
+        view._whole = self
+        return view
 
     @cached_property
     def arrays(self) -> Archive | dict[str, Any]:
         """Return the arrays of `preparation.prepare`, by name."""
-        if self._reads_cache and self.file.exists():
+        if self._whole:
+            return self._whole.arrays
+        if self.reads_cache and self.file.exists():
             return Archive(self.file)
         return dict(self._prepare())
 
@@ -152,7 +202,23 @@ class PreparedModel:
 
     @cached_property
     def base(self) -> BaseRun:
-        return self.record(BaseRun)
+        base = self.record(BaseRun, self.prefix)
+        return base._replace(outputs=base.outputs[:, list(self.asked_outputs.values())])
+
+    @cached_property
+    def outputs(self) -> list[Output]:
+        return outputs_of(self.flow_model.simulation) if self.arrays["BaseRun.outputs"].size else []
+
+    @cached_property
+    def asked_outputs(self) -> dict[str, int]:
+        """Return the place among the `outputs` of each that the study reads here, by its name."""
+        names = set()
+        for goal in self.study.settings.estimates.values():
+            kind, name = goal.subject
+            scenarios = goal.scenario or "", "" if goal.change else None
+            if kind == "output" and self.scenario_name in scenarios:
+                names.add(name.lower())
+        return {name: find_output(self.outputs, name) for name in sorted(names)}
 
     @cached_property
     def accounts(self) -> Accounts:
@@ -178,26 +244,30 @@ class PreparedModel:
     def users_simulation(self) -> Simulation:
         """Return a new copy of the user's files, which must be as when the study was read."""
         study = self.study
-        folder = beside(study.folder, study.settings.modflow.simulation)
-        simulation = Simulation(folder, study.modflow.model)
-        if simulation.digest() != study.modflow.digest:
+        given = study.settings.modflow.simulation
+        digest = study.modflow.digest
+        if self.scenario and self.scenario.settings.simulation:
+            given = self.scenario.settings.simulation
+            digest = self.scenario.facts.digest
+        simulation = Simulation(beside(study.folder, given), study.settings.modflow.model)
+        if simulation.digest() != digest:
             raise PmlmcError(f"{simulation.folder}: the model changed during the run; run again")
         return simulation
 
     @cached_property
     def flow_model(self) -> FlowModel:
         """Return the flow model, as the files of a sample's first try have it."""
-        facts = self.study.modflow
-        simulation = Simulation(Path(), facts.model, dict(self.files(FIRST_TRY)))
-        return stored_flow_model(simulation, facts.periods, self.grid)
+        study = self.study
+        simulation = Simulation(Path(), study.settings.modflow.model, dict(self.files(FIRST_TRY)))
+        return stored_flow_model(simulation, study.modflow.periods, self.grid)
 
     @cached_property
     def uncertain(self) -> UncertainInputs:
-        return (
-            self.inputs_of(self.flow_model)
-            if self.study.settings.uncertain
-            else UncertainInputs({})
-        )
+        if not self.study.settings.uncertain:
+            return UncertainInputs({})
+        if self.parent:
+            return self.parent.uncertain.in_scenario(self.flow_model)
+        return self.inputs_of(self.flow_model)
 
     def inputs_of(self, model: FlowModel) -> UncertainInputs:
         """Return the uncertain inputs, as they stand in some copy of the model's files."""

@@ -4,31 +4,36 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.estimators.methods import Request
 from pmlmc.estimators.terms import Terms
 from pmlmc.models.modflow.estimate import Extras
+from pmlmc.models.modflow.hydrograph import hydrograph
+from pmlmc.models.modflow.kept_runs import FAILED_RUNS, about_kept_runs, runs_folder
 from pmlmc.models.modflow.max_runs import Shares
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.observed import ModflowPosterior, ObservedModflow, observed_readings
-from pmlmc.models.modflow.prepared import FAILED_RUNS, NamedArrays, PreparedModel
-from pmlmc.models.modflow.readings import Reading
+from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel
+from pmlmc.models.modflow.questions import readings_of
+from pmlmc.models.modflow.readings import PLAIN, WITHOUT, Reading
 from pmlmc.models.modflow.report.assumptions import assumptions, factor_text
 from pmlmc.models.modflow.report.factors import factor_tables
+from pmlmc.models.modflow.report.scenarios import scenario_tables
 from pmlmc.models.modflow.report.wording import ModflowWording, runs_table
 from pmlmc.models.modflow.study import MODFLOW_LEVEL, ModflowStudy
-from pmlmc.models.modflow.timing import step_at
+from pmlmc.models.modflow.timing import steps_at
 from pmlmc.posterior.records import Impact
 from pmlmc.problem.field import field_physics
 from pmlmc.problem.problem import Problem
-from pmlmc.problem.recording import Recording
+from pmlmc.problem.recording import MOMENTS, Recording
 from pmlmc.reporting.answers import Estimates
+from pmlmc.reporting.hydrograph import time_tables
 from pmlmc.reporting.table import Table
-from pmlmc.sampling.quantity import Quantity
+from pmlmc.sampling.quantity import Entry, Quantity
 from pmlmc.sampling.series import Series, Span
 from pmlmc.sampling.source import Source
 from pmlmc.storage.archive import Archive, write_archive
@@ -36,7 +41,6 @@ from pmlmc.storage.files import Damaged
 from pmlmc.storage.versions import KEY_PATTERN
 from pmlmc.study.document import KeyPath
 from pmlmc.study.requests import EstimateSettings, Goal
-from pmlmc.study.values import one_or_list
 
 if TYPE_CHECKING:
     from pmlmc.models.modflow.realisations import Realiser
@@ -49,31 +53,45 @@ _MAPS = "maps"
 
 
 class ModflowProblem(Problem):
-    """A study's scalars share one recording, and its maps another, so as to share MODFLOW's runs.
+    """The model and each of its scenarios has a prepared stage, and two recordings.
 
-    Its only stage is the prepared model. `model` is that of the maps.
+    One of those is for all its scalars, and one for its maps. `model` is that of the model's maps.
     """
 
-    stage_names: ClassVar = {"modflow": f"{KEY_PATTERN}/model"}
+    stage_names: ClassVar = {
+        "modflow": f"{KEY_PATTERN}/(model|scenario)",
+        "runs": f"{KEY_PATTERN}/{KEY_PATTERN}",
+    }
     posterior_kind = ModflowPosterior
+    keeps_pilot = True
     study: ModflowStudy
     model: Modflow
 
     def __init__(self, study: ModflowStudy, reads_cache: bool = False) -> None:
         super().__init__(study, reads_cache)
+        settings = study.settings
         self.prepared = PreparedModel(study, reads_cache, lambda: self.prepare())
+        self.stages = {"": self.prepared}  # by the scenario's name
+        for name in {goal.scenario: None for goal in settings.estimates.values() if goal.scenario}:
+            prepare = partial(self.prepare, name)
+            self.stages[name] = PreparedModel(study, reads_cache, prepare, name, self.prepared)
         self.wording = ModflowWording.of(study)
-        self.may_add_runs = study.settings.modflow.max_runs is None  # the estimates share those
-        self.model = self._new_model(of_maps=True)
-        self._of_scalars = self._new_model(of_maps=False)
-        if study.settings.observations:
+        self.may_add_runs = settings.modflow.max_runs is None  # the estimates share those
+        self._readings = cache(partial(readings_of, study.modflow))
+        self._recorded = {
+            (name, kind): self._new_model(name, kind)
+            for name in self.stages
+            for kind in (_SCALARS, _MAPS)
+        }
+        self.model = self._recorded["", _MAPS]
+        if settings.observations:
             self.observed = ObservedModflow(self.model)
 
-    def prepare(self) -> NamedArrays:
+    def prepare(self, scenario: str = "") -> NamedArrays:
         """Read the model and make its base run, and yield the arrays that samples need."""
         from pmlmc.models.modflow.preparation import prepare  # planning does without Numba
 
-        return prepare(self.prepared, self._of_scalars.readings)
+        return prepare(self.stages[scenario])
 
     def stage_keys(self) -> list[str]:
         return [self.prepared.key]
@@ -84,13 +102,29 @@ class ModflowProblem(Problem):
     def store_stage(self, stage: int) -> None:
         write_archive(self.prepared.file, self.prepare(), {})
 
+    def further_stages(self, recording: Recording = MOMENTS) -> list[Path]:
+        names = self.stages if recording == MOMENTS else recording.details[:1]
+        return list(dict.fromkeys(self.stages[name].file for name in names if name))
+
+    def store_further_stage(self, key: str) -> None:
+        name, stage = next(each for each in self.stages.items() if each[1].key == key)
+        write_archive(stage.file, self.prepare(name), {})
+
+    def kept_files(self) -> list[Path]:
+        return [path for each in self.stages.values() for path in runs_folder(each).glob("*.npz")]
+
     @staticmethod
     def left_beside(file: Path) -> list[Path]:
-        runs = file.with_name(FAILED_RUNS).glob(12 * "[0-9a-f]")
-        return [path for run in runs for name in ("*.lst", "pmlmc.*") for path in run.glob(name)]
+        failed = file.with_name(FAILED_RUNS) / file.stem
+        return [*failed.glob("*.lst"), *failed.glob("pmlmc.*"), file.with_suffix(".lock")]
 
     def physics(self) -> list[Any]:
-        return [*field_physics(self.study, {}), self.study.modflow.head_layers]
+        facts = self.study.modflow
+        sizes = [(each.deviation, each.bounds) for each in self.study.settings.uncertain.values()]
+        return [*field_physics(self.study, {}), facts.head_layers, facts.borehole_cells, sizes]
+
+    def about_the_disk(self, runs: int) -> str:
+        return about_kept_runs(self.prepared, runs)
 
     def measured_seconds(self, span: Span) -> float:
         """Return the base run's wall time for each run, or 0 until that run is made."""
@@ -112,6 +146,9 @@ class ModflowProblem(Problem):
         if estimates:
             tables["modflow-runs"] = runs_table(self.study.modflow, estimates)
             del tables["rates"]  # two levels on one grid have none
+            tables |= time_tables(estimates, self.wording) | scenario_tables(
+                estimates, self.wording
+            )
         return tables
 
     def maps(self) -> "Maps":
@@ -129,20 +166,21 @@ class ModflowProblem(Problem):
 
         posterior = self.posterior() if self.observed else None
         assert posterior is None or isinstance(posterior, ModflowPosterior)
-        return Realiser(self._of_scalars, self._scalar_readings(), posterior)
+        return Realiser(self._recorded["", _SCALARS], self._scalar_readings(), posterior)
 
     def of_realisations(self) -> Any:
         """Return their columns, and a digest that covers the model's own output control too."""
         study = self.study
-        return (
-            [*study.settings.uncertain],
-            [*self._scalar_readings().items()],
-            study.modflow.outputs,
-        )
+        columns = [(n, m.prepared.key, r) for n, (m, r) in self._scalar_readings().items()]
+        return [*study.settings.uncertain], columns, study.modflow.whole_digest
 
-    def _scalar_readings(self) -> dict[str, Reading]:
-        goals = self.study.settings.estimates.items()
-        return {name: self.reading(goal) for name, goal in goals if not self.is_field(goal)}
+    def _scalar_readings(self) -> dict[str, tuple[Modflow, Reading]]:
+        """Return the model and the reading of each estimate that has one number in a sample."""
+        return {
+            name: (self._model_for(goal), self.reading(goal))
+            for name, goal in self.study.settings.estimates.items()
+            if not (goal.is_map or goal.is_hydrograph)
+        }
 
     def level_sizes(self, level: int) -> dict[str, Any]:
         return {"solver": ("stand-in", "MODFLOW")[level - 1], "cells": self.study.modflow.cells}
@@ -151,26 +189,38 @@ class ModflowProblem(Problem):
         return ("modflow",), "use fewer cells or time steps"
 
     def reading(self, goal: Goal) -> Reading:
-        """Return what a sample must record for a goal."""
-        kind, where = goal.subject
-        step = step_at(self.study.modflow.periods, goal.time)
-        if kind == "outflow":
-            return Reading(step, kind, tuple(sorted(name.lower() for name in one_or_list(where))))
-        event = goal.measure if self.is_field(goal) and goal.statistic != "mean" else ()
-        return Reading(step, kind, tuple(where or ()), goal.layer or 1, event)
+        """Return what a sample must record for a goal, or for a hydrograph's last time."""
+        return self._readings(goal)[-1]
 
     def is_field(self, goal: Goal) -> bool:
-        return goal.quantity == "pressure"
+        return goal.is_map
 
     def recording(self, goal: Goal) -> Recording:
-        kind = _MAPS if self.is_field(goal) else _SCALARS
-        return Recording.of(kind, *self._model_for(goal).readings)
+        model = self._model_for(goal)
+        kind = _MAPS if goal.is_map else _SCALARS
+        return Recording.of(kind, goal.scenario or "", model.prepared.key, *model.readings)
 
     def of_the_state(self, goal: Goal, part: str = "value") -> Quantity:
         return self._model_for(goal).quantity(self.reading(goal), part, goal.norm)
 
     def quantity(self, goal: Goal) -> Quantity:
         return self.of_the_state(goal, "event" if self.reading(goal).event else "value")
+
+    def quantities(self, goal: Goal) -> list[Quantity]:
+        if not goal.is_hydrograph:
+            return [self.quantity(goal)]
+        model = self._model_for(goal)
+        return [model.quantity(reading, "value", goal.norm) for reading in self._readings(goal)]
+
+    def gathered(self, goal: Goal, estimates: list[Estimate]) -> Estimate:
+        if not goal.is_hydrograph:
+            return estimates[0]
+        steps = steps_at(self.study.modflow, goal.time)
+        whole = self.reading(goal)._replace(steps=steps)
+        return hydrograph(self._model_for(goal), whole, estimates)
+
+    def runs_in_a_sample(self, goal: Goal) -> int:
+        return len(self._model_for(goal).sides)
 
     def plain_request(self, goal: EstimateSettings) -> Request:
         request = self._unlimited_request(goal)
@@ -218,18 +268,29 @@ class ModflowProblem(Problem):
         yield from super().advance_warnings(goal)
 
     def with_extras(self, estimate: Estimate, source: Source, terms: Terms, goal: Goal) -> Estimate:
-        extras = Extras(self._model_for(goal), self.reading(goal), goal.norm, source, terms)
-        return extras.added_to(estimate)
+        model = self._model_for(goal)
+        reading = self.reading(goal)
+        if goal.is_hydrograph:
+            index = cast(Entry, terms.requested).index
+            reading = next(
+                r for r in self._readings(goal) if model.recorder.place(r).start == index
+            )
+        has_budget = not (goal.scenario or goal.has_many_times)
+        return Extras(model, reading, goal.norm, source, terms).added_to(estimate, has_budget)
 
-    def _new_model(self, of_maps: bool) -> Modflow:
-        """Return the model that records the study's maps or its scalars, and its observations."""
-        goals = self.study.settings.goals().values()
-        own = [self.reading(goal) for goal in goals if self.is_field(goal) == of_maps]
-        readings = sorted({*own, *observed_readings(self.study)})
-        return Modflow(self.prepared, readings, keeps_values=not of_maps)
+    def _new_model(self, scenario: str, kind: str) -> Modflow:
+        """Return the model that records a scenario's maps or its scalars, and the observations."""
+        signs = WITHOUT if scenario else PLAIN
+        readings = {each._replace(signs=signs) for each in observed_readings(self.study)}
+        for goal in self.study.settings.goals().values():
+            if (goal.scenario or "") == scenario and goal.is_map == (kind == _MAPS):
+                readings.update(self._readings(goal))
+        return Modflow(self.stages[scenario], sorted(readings), keeps_values=kind == _SCALARS)
 
     def _model_of(self, recording: Recording) -> Modflow:
-        return self._of_scalars if recording.kind == _SCALARS else self.model
+        if recording == MOMENTS:
+            return self.model
+        return self._recorded[recording.details[0], recording.kind]
 
     def _model_for(self, goal: Goal) -> Modflow:
-        return self.model if self.is_field(goal) else self._of_scalars
+        return self._recorded[goal.scenario or "", _MAPS if goal.is_map else _SCALARS]

@@ -20,6 +20,7 @@ from pmlmc.models.modflow.sample_files import retry_files, sample_files, with_ow
 from pmlmc.models.modflow.study import MODFLOW_LEVEL, RIVAL_RUNS
 from pmlmc.models.modflow.uncertain.inputs import Changes
 from pmlmc.posterior.predictor import padded
+from pmlmc.sampling.model import Flag
 from pmlmc.sampling.series import Series
 from pmlmc.sampling.streams import normals_of
 
@@ -31,16 +32,23 @@ _MOST_FACTORS = 100  # of an entry, that get a column each
 
 
 class _Solved(NamedTuple):
+    normals: Floats
     factors: Floats
     run: SampleRun
     state: Floats
 
 
 class Realiser:
-    """This makes realisations. `model` records the scalars, which `readings` has by their names."""
+    """This makes realisations of a `model` that records scalars.
+
+    `readings` has each estimate's reading by its name, with the model that records that.
+    """
 
     def __init__(
-        self, model: Modflow, readings: dict[str, Reading], posterior: ModflowPosterior | None
+        self,
+        model: Modflow,
+        readings: dict[str, tuple[Modflow, Reading]],
+        posterior: ModflowPosterior | None,
     ) -> None:
         self._model = model
         self._prepared = model.prepared
@@ -48,6 +56,8 @@ class Realiser:
         self._posterior = posterior
         self._seed = model.study.settings.seed
         self._solver = model.solver(Series("random", MODFLOW_LEVEL))
+        others = {each for each, _ in readings.values()} - {model}
+        self._of_scenarios = {each: each.solver(Series("random", MODFLOW_LEVEL)) for each in others}
         self._match = posterior.matcher(1) if posterior else None
 
     def __call__(self, sample: int) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -61,17 +71,23 @@ class Realiser:
             solved = self._solve(normals[0])
         run = solved.run
         row: dict[str, Any] = {"sample": sample} | self._single_factors(solved.factors)
-        for name, reading in self._readings.items():
-            value = float(solved.state[self._model.recorder.place(reading).start])
-            row[name] = value if run.snapshots else None
+        states = {self._model: solved.state}
+        for model, solver in self._of_scenarios.items():
+            states[model] = solver(padded(solved.normals[None]), 1)["fine"][0, :, 0]
+        for name, (model, reading) in self._readings.items():
+            value = float(states[model][model.recorder.place(reading).start])
+            row[name] = value if run.snapshots and not states[model][Flag.FAILED] else None
         outcome = "retried" if run.retry else "converged"
         return row | {"modflow_run": outcome if run.snapshots else "failed"}, self._files(solved)
 
     def _solve(self, normals: Floats) -> _Solved:
         factors = self._solver.sound_factors(padded(normals[None]))
-        stand_in = cache(lambda: self._solver.stand_in(factors))
-        snapshots, (run,) = self._solver.modflow(factors, 1, stand_in)
-        return _Solved(factors[0, :, 0].copy(), run, self._model.recorder(snapshots)[0, :, 0])
+        runs = self._solver.runs(factors, 1)
+        snapshots = self._solver.merged(
+            runs, factors, cache(lambda: self._solver.stand_in(factors))
+        )
+        state = self._model.recorder(snapshots)[0, :, 0]
+        return _Solved(normals, factors[0, :, 0].copy(), runs[0], state)
 
     def _given_the_data(self, sample: int) -> _Solved:
         """Return a sample that is picked by the stand-in's weights, and if need be by MODFLOW's."""

@@ -157,7 +157,7 @@ def heads_at(folder: Path, steps: Sequence[TimeStep]) -> Iterator[Floats]:
     pairs = ((own[0], (last, own)) for last, own in pairwise(chain([start], saved_heads(folder))))
     for planned, pair in zip(steps, at_steps(pairs, steps), strict=True):
         (last_step, last_heads), (step, heads) = pair
-        if not planned.number and step.number > 1:
+        if not planned.number and step[:2] == (last_step.period, last_step.number + 1):
             share = max(step.end - planned.end, 0) / (step.end - last_step.end)
             is_wet = np.maximum(abs(last_heads), abs(heads)) < NO_HEAD
             heads = np.where(is_wet, heads + share * (last_heads - heads), heads)

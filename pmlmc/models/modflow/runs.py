@@ -1,19 +1,29 @@
 """Running MODFLOW on samples, with retries for those on which it fails."""
 
-import hashlib
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Mask
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.arrays import binary_array
-from pmlmc.models.modflow.files.edits import array_file
+from pmlmc.models.modflow.files.edits import OUTPUT_CONTROL, array_file
+from pmlmc.models.modflow.kept_runs import (
+    FAILED_RUNS,
+    WholeRun,
+    claimed,
+    keeps_runs,
+    name_of,
+    read_run,
+    runs_folder,
+    write_run,
+)
+from pmlmc.models.modflow.outputs import outputs_at
 from pmlmc.models.modflow.prepared import FIRST_TRY, RETRIES, PreparedModel, Retry, Snapshot
 from pmlmc.models.modflow.process import (
     SCREEN,
@@ -22,8 +32,16 @@ from pmlmc.models.modflow.process import (
     scratch_folder,
     version_of,
 )
-from pmlmc.models.modflow.results import NO_HEAD, at_steps, heads_at, imbalance, saved_flows
+from pmlmc.models.modflow.results import (
+    NO_HEAD,
+    TimeStep,
+    at_steps,
+    heads_at,
+    imbalance,
+    saved_flows,
+)
 from pmlmc.models.modflow.sample_files import sample_files
+from pmlmc.models.modflow.timing import output_control
 from pmlmc.models.modflow.uncertain.inputs import Changes
 
 _LEAST_SECONDS = 60.0  # of the default time limit
@@ -41,18 +59,21 @@ class SampleRun(NamedTuple):
     """This is what MODFLOW gave for one sample."""
 
     snapshots: list[Snapshot]  # at the asked steps, or none if every try failed
-    retry: Retry | None = None  # the last that was tried
-    starting_heads: Floats = np.zeros(0)  # of that retry, if it has its own
+    retry: Retry | None  # the last that was tried
+    starting_heads: Floats  # of that retry, if it has its own
+    is_cut: Mask  # for each added well, whether it missed its rate
 
 
 class ModflowRunner:
-    """This runs MODFLOW on a prepared model, and sums the runs' `cpu_seconds`."""
+    """This makes a prepared model's runs, or reads the kept ones, and sums their `cpu_seconds`."""
 
     def __init__(self, prepared: PreparedModel) -> None:
         study = prepared.study
         settings = study.settings.modflow
         self._prepared = prepared
         self.cpu_seconds = 0.0
+        self._folder = runs_folder(prepared) if prepared.reads_cache else None
+        self._outputs = prepared.outputs
         self._executable = find_executable(settings.executable, Path(study.folder))
         version = version_of(self._executable)
         if version != study.modflow.version:
@@ -69,64 +90,117 @@ class ModflowRunner:
 
         `guess` gives the stand-in's heads for a row, from which a steady model's retry may start.
         """
-        with scratch_folder(self._executable, self._prepared.files(FIRST_TRY)) as scratch:
-            return [self._solve(scratch, own, partial(guess, n)) for n, own in enumerate(factors)]
+        found: dict[int, SampleRun] = {}
+        with ExitStack() as stack:
+            files = self._prepared.files(FIRST_TRY)
+            scratch = cache(lambda: stack.enter_context(scratch_folder(self._executable, files)))
+            for waits in False, True:  # at first, pass over the runs that another job is making
+                for row in sorted(set(range(len(factors))) - found.keys()):
+                    solve = partial(self._solve, scratch, factors[row], partial(guess, row))
+                    run = self._find_or_make(factors[row], solve, waits)
+                    if run:
+                        self.cpu_seconds += run.cpu_seconds
+                        found[row] = self._as_asked(run)
+        return [found[row] for row in range(len(factors))]
 
-    def _solve(self, scratch: Scratch, factors: Floats, guess: Callable[[], Floats]) -> SampleRun:
+    def _find_or_make(
+        self, factors: Floats, solve: Callable[[list[TimeStep]], WholeRun], waits: bool
+    ) -> WholeRun | None:
+        """Return a sample's run, or None if another job is making it and this one does not wait."""
+        prepared = self._prepared
+        if not (self._folder and keeps_runs(prepared)):
+            return solve(prepared.kept_steps)
+        path = self._folder / f"{name_of(factors)}.npz"
+        with claimed(path, waits) as is_ours:
+            if not is_ours:
+                return None
+            run = read_run(path)
+            if run and (not len(run.heads) or set(run.steps).issuperset(prepared.asked)):
+                return run
+            run = solve(sorted({*prepared.kept_steps, *(run.steps if run else ())}))
+            write_run(path, run)
+            return run
+
+    def _as_asked(self, run: WholeRun) -> SampleRun:
+        """Return what the study asks of a run."""
+        prepared = self._prepared
+        snapshots = []
+        is_cut = np.zeros_like(prepared.base.is_cut)
+        if len(run.heads):
+            rows = {step: row for row, step in enumerate(run.steps)}
+            outputs = run.outputs[:, list(prepared.asked_outputs.values())]
+            for row in map(rows.__getitem__, prepared.asked):
+                snapshots.append(Snapshot(run.heads[row].copy(), run.outflows[row], outputs[row]))
+            if prepared.scenario:
+                kept = [step for step in prepared.kept_steps if step in rows]
+                outflows = run.outflows[[rows[step] for step in kept]]
+                periods = [step.period for step in kept]
+                is_cut = prepared.scenario.cut_wells(prepared.accounts, periods, outflows)
+        return SampleRun(snapshots, run.retry, run.starting_heads, is_cut)
+
+    def _solve(
+        self,
+        new_scratch: Callable[[], Scratch],
+        factors: Floats,
+        guess: Callable[[], Floats],
+        steps: list[TimeStep],
+    ) -> WholeRun:
         """Run one sample with the model's own settings, and if that fails, with each retry's."""
         prepared = self._prepared
         inputs = prepared.inputs
+        scratch = new_scratch()
         changes = Changes(prepared.uncertain, factors[:, None])
         own = sample_files(inputs, prepared.grid.nodes, changes)
-        scratch.write(own.items())
-        snapshots = self._try(scratch)
-        if snapshots:
-            return SampleRun(snapshots)
+        control = output_control(prepared.study.modflow.periods, steps)
+        scratch.write([*own.items(), (OUTPUT_CONTROL, control)])
         start: Floats = np.zeros(0)
+        has_converged, seconds = self._try(scratch)
+        if has_converged:
+            return WholeRun(steps, *self._results(scratch.folder, steps), start, None, seconds)
         for retry in RETRIES:
             scratch.write(prepared.files(retry.version))
             if retry.starts_from_stand_in and len(inputs.starting_heads):
                 start = self._start_from(guess())
                 scratch.write([(array_file("strt"), binary_array(start))])
-            snapshots = self._try(scratch)
-            if snapshots and self._conserves_water(scratch.folder):
+            has_converged, more = self._try(scratch)
+            seconds += more
+            if has_converged and self._conserves_water(scratch.folder):
+                results = self._results(scratch.folder, steps)
                 break
         else:
-            snapshots = []
+            results = np.zeros(0), np.zeros(0), np.zeros(0)
             self._keep_listings(scratch.folder, factors, list(own))
         scratch.write(prepared.files(FIRST_TRY))
-        return SampleRun(snapshots, retry, start)
+        return WholeRun(steps, *results, start, retry, seconds)
 
     def _conserves_water(self, folder: Path) -> bool:
-        """Tell whether the last run's water budget closes at the asked steps.
+        """Tell whether the last run's water budget closes at the kept steps.
 
         A retry can meet the closure on heads without a solution, as when every cell has dried.
         """
-        saved = at_steps(saved_flows(folder), self._prepared.asked)
+        saved = at_steps(saved_flows(folder), self._prepared.kept_steps)
         limits = np.maximum(_MOST_IMBALANCE, 2 * self._prepared.base.imbalances)
         return all(imbalance(each) <= limit for each, limit in zip(saved, limits, strict=True))
 
-    def _try(self, scratch: Scratch) -> list[Snapshot]:
-        """Run MODFLOW once, and return its results at the asked steps, or [] if it diverges.
+    def _try(self, scratch: Scratch) -> tuple[bool, float]:
+        """Run MODFLOW once, and return whether it converged, and its CPU seconds.
 
         Any other failure stops the study, since it may be the machine's and must not be cached.
         """
         run = scratch.run(self._time_limit)
-        prepared = self._prepared
-        self.cpu_seconds += run.cpu_seconds
-        if "convergence failure" in run.failure.lower():
-            return []
-        if run.failure:
+        if run.failure and "convergence failure" not in run.failure.lower():
             raise PmlmcError(f"{_STOPPED} MODFLOW says: {run.failure}")
-        heads = heads_at(scratch.folder, prepared.asked)
-        flows = at_steps(saved_flows(scratch.folder), prepared.asked)
-        snapshots = [
-            Snapshot(own[prepared.grid.nodes], prepared.accounts.outflows(saved, step))
-            for step, (own, saved) in enumerate(zip(heads, flows, strict=True))
-        ]
-        if not all(np.isfinite(values).all() for each in snapshots for values in each):
+        return not run.failure, run.cpu_seconds
+
+    def _results(self, folder: Path, steps: list[TimeStep]) -> tuple[Floats, Floats, Floats]:
+        """Return the last run's heads, outflows and outputs, with a row for each step."""
+        prepared = self._prepared
+        heads = np.array([each[prepared.grid.nodes] for each in heads_at(folder, steps)])
+        flows = at_steps(saved_flows(folder), steps)
+        outflows = np.array(list(map(prepared.accounts.outflows, flows, (s.period for s in steps))))
+        if not (np.isfinite(heads).all() and np.isfinite(outflows).all()):
             raise PmlmcError(f"{_STOPPED} Its heads or flows are not numbers.")
-        return snapshots
+        return heads, outflows, outputs_at(folder, self._outputs, steps)
 
     def _start_from(self, heads: Floats) -> Floats:
         """Return starting heads for the whole grid: these, but above each cell's bottom.
@@ -142,8 +216,8 @@ class ModflowRunner:
 
     def _keep_listings(self, folder: Path, factors: Floats, inputs: list[str]) -> None:
         """Keep a failed run's listing files and its own `inputs`, in a folder named after it."""
-        if self._prepared.failures:
-            kept = self._prepared.failures / hashlib.sha256(factors.tobytes()).hexdigest()[:12]
+        if self._folder:
+            kept = self._folder / FAILED_RUNS / name_of(factors)
             with suppress(OSError):  # the failure is counted all the same
                 kept.mkdir(parents=True, exist_ok=True)
                 for path in *folder.glob("*.lst"), *(folder / name for name in (SCREEN, *inputs)):

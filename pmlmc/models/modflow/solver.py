@@ -22,16 +22,21 @@ _CELLS_IN_A_BATCH = 50_000  # so that the stand-in's arrays stay in the processo
 
 
 class ModflowSolver(Solver):
-    """This solver gives a MODFLOW model's states. A run that fails keeps its stand-in's state."""
+    """This solver gives a MODFLOW model's states. A run that fails keeps its stand-in's state.
+
+    Each sample is solved on all `sides`: a model, and for a scenario perhaps its parent too.
+    """
 
     advice = "lower field.variance"
 
-    def __init__(self, prepared: PreparedModel, recorder: Recorder, series: Series) -> None:
+    def __init__(self, sides: list[PreparedModel], recorder: Recorder, series: Series) -> None:
+        prepared, *others = sides
         self.prepared = prepared
         self._recorder = recorder
         self._series = series
-        self.factors = FactorSampler(prepared)
+        self.factors = FactorSampler(prepared.parent or prepared)
         self._runner = ModflowRunner(prepared) if series.level == MODFLOW_LEVEL else None
+        self._sides = [self, *(ModflowSolver([each], recorder, series) for each in others)]
         facts = prepared.study.modflow
         groups = _CELLS_IN_A_BATCH // (8 * (facts.cells + facts.draws))
         self.batch_size = 8 * min(max(groups, 1), 16)
@@ -46,65 +51,82 @@ class ModflowSolver(Solver):
 
     def __call__(self, normals: Floats, count: int) -> dict[str, Floats]:
         factors = self.sound_factors(normals)
-        stand_in = cache(lambda: self.stand_in(factors))
+        stand_ins = [cache(lambda side=side: side.stand_in(factors)) for side in self._sides]
         if not self._runner:
-            return {"fine": self._states(stand_in(), _NEARLY_DRY)}
+            return {"fine": self._states([each() for each in stand_ins], _NEARLY_DRY)}
 
-        snapshots, runs = self.modflow(factors, count, stand_in)
+        by_sample = list(zip(*(side.runs(factors, count) for side in self._sides), strict=True))
+        has_failed = [not all(run.snapshots for run in runs) for runs in by_sample]
+        snapshots = []
+        for index, side in enumerate(self._sides):
+            # A difference of a run and a stand-in would mean nothing, so both give way.
+            own = zip((runs[index] for runs in by_sample), has_failed, strict=True)
+            kept = [run._replace(snapshots=[]) if is_lost else run for run, is_lost in own]
+            snapshots.append(side.merged(kept, factors, stand_ins[index]))
         states = self._states(snapshots, 0)
-        states[:, Flag.RETRIED].flat[:count] = [bool(run.retry) for run in runs]
-        states[:, Flag.FAILED].flat[:count] = [not run.snapshots for run in runs]
+        states[:, Flag.RETRIED].flat[:count] = [
+            any(run.retry for run in runs) for runs in by_sample
+        ]
+        states[:, Flag.FAILED].flat[:count] = has_failed
+        for well, entry in enumerate(self._recorder.cut_wells):
+            states[:, entry].flat[:count] = [runs[0].is_cut[well] for runs in by_sample]
         if not self._series.coupled:
             return {"fine": states}
-        return {"fine": states, "coarse": self._states(stand_in(), _NEARLY_DRY)}
+        coarse = self._states([each() for each in stand_ins], _NEARLY_DRY)
+        return {"fine": states, "coarse": coarse}
 
-    def modflow(
-        self, factors: Floats, count: int, stand_in: Callable[[], list[Snapshot]]
-    ) -> tuple[list[Snapshot], list[SampleRun]]:
-        """Run MODFLOW on the first `count` of a batch of factors. Return batches, and the runs.
-
-        `stand_in` gives the stand-in's batches for the same factors, which only retries need.
-        """
+    def runs(self, factors: Floats, count: int) -> list[SampleRun]:
+        """Return MODFLOW's runs of the first `count` of a batch of factors."""
         assert self._runner
+        heads = cache(lambda: as_rows(self._for_retries(factors)[-1].heads))
+        return self._runner(as_rows(factors)[:count], lambda row: heads()[row])
 
-        def of_sample(row: int) -> list[Snapshot]:
-            group, lane = divmod(row, LANES)
-            return [Snapshot(*(batch[group, :, lane] for batch in each)) for each in stand_in()]
-
-        runs = self._runner(as_rows(factors)[:count], lambda row: of_sample(row)[0].heads)
+    def merged(
+        self, runs: list[SampleRun], factors: Floats, stand_in: Callable[[], list[Snapshot]]
+    ) -> list[Snapshot]:
+        """Return some runs' snapshots as batches. A failed one takes those of `stand_in`."""
         snapshots = self._base_run(factors)
         for row, run in enumerate(runs):
-            for batches, own in zip(snapshots, run.snapshots or of_sample(row), strict=True):
-                for batch, values in zip(batches, own, strict=True):
-                    batch[row // LANES, :, row % LANES] = values
-        return snapshots, runs
+            group, lane = divmod(row, LANES)
+            for step, batches in enumerate(snapshots):
+                for part, batch in enumerate(batches):
+                    if run.snapshots:
+                        batch[group, :, lane] = run.snapshots[step][part]
+                    else:
+                        batch[group, :, lane] = stand_in()[step][part][group, :, lane]
+        return snapshots
 
-    def _states(self, snapshots: list[Snapshot], share: float) -> Floats:
+    def _states(self, sides: list[list[Snapshot]], share: float) -> Floats:
         """Return the states, flagged as unusual where a cell that is wet in the base run dries.
 
         It does so if it keeps under `share` of that run's saturated thickness. Without Newton, its
         wells and its recharge then stop at once, which the stand-in does not follow.
         """
-        base = self.prepared.base
-        grid = self.prepared.grid
-        states = self._recorder(snapshots)
-        if base.is_newton:
-            return states
-        for snapshot, heads in zip(snapshots, base.heads, strict=True):
-            thickness = np.minimum(heads, grid.tops) - grid.bottoms
-            least = np.where(
-                base.is_convertible & (thickness > 0), grid.bottoms + share * thickness, -np.inf
-            )
-            dries = (snapshot.heads < least[:, None]).any(axis=1)
-            states[:, Flag.UNUSUAL][dries] = 1
+        states = self._recorder(*sides)
+        for side, snapshots in zip(self._sides, sides, strict=True):
+            base = side.prepared.base
+            grid = side.prepared.grid
+            if base.is_newton:
+                continue
+            for snapshot, heads in zip(snapshots, base.heads, strict=True):
+                thickness = np.minimum(heads, grid.tops) - grid.bottoms
+                can_dry = base.is_convertible & (thickness > 0)
+                least = np.where(can_dry, grid.bottoms + share * thickness, -np.inf)
+                states[:, Flag.UNUSUAL][(snapshot.heads < least[:, None]).any(axis=1)] = 1
         return states
 
     def seconds_elsewhere(self) -> float:
-        if not self._runner:
-            return 0.0
-        seconds = self._runner.cpu_seconds
-        self._runner.cpu_seconds = 0.0
+        seconds = 0.0
+        for runner in filter(None, (side._runner for side in self._sides)):
+            seconds += runner.cpu_seconds
+            runner.cpu_seconds = 0.0
         return seconds
+
+    @cached_property
+    def _for_retries(self) -> Callable[[Floats], list[Snapshot]]:
+        """Return the stand-in from whose heads a retry starts, which no question changes."""
+        view = self.prepared.for_scouts
+        return StandIn(view) if view.has_stand_in and view is not self.prepared else self.stand_in
 
     @cached_property
     def stand_in(self) -> Callable[[Floats], list[Snapshot]]:

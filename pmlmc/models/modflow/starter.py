@@ -28,6 +28,7 @@ from pmlmc.sampling.streams import normals_of
 from pmlmc.study.document import Document
 
 _PILOT_SAMPLES = 16
+_MOST_OUTPUTS = 5  # that are named
 _RUNS = 8  # on the first of those
 _PRECISION = 0.05  # the tolerances, as a share of each quantity's standard deviation
 _SLOW_SECONDS = 1.0  # for a run; a first study of such a model should need few beyond its pilot
@@ -64,6 +65,15 @@ _ESTIMATES = """
 estimates:
   heads: {{method: auto, quantity: head, layer: {layer}, tolerance: {of_map:g}}}
   head: {{method: auto, quantity: {{head_at: {point}}}, layer: {layer}, tolerance: {of_point:g}}}
+"""
+
+_SCENARIO = """\
+  # fall: {{method: auto, scenario: new-well, quantity: drawdown, layer: {layer}, tolerance: 0.01}}
+{outputs}
+# What if? Uncomment this, and estimates that name it. `change: true` gives the effect on any
+# quantity, and `time: all` a hydrograph.
+# scenarios:
+#   new-well: {{wells: [{{at: {point}, layer: {layer}, rate: -100}}]}}
 """
 
 _QUANTILE = """\
@@ -124,20 +134,25 @@ def _estimates(model: Modflow) -> str:
     cell = cells[np.argsort(heads[cells])[len(cells) * 3 // 4]]  # uncertain, but no freak
     precision = 3 * _PRECISION if is_slow else _PRECISION
     typical = np.sqrt(np.mean(heads[cells] ** 2)) or 1.0
+    point = [float(f"{x:.9g}") for x in grid.centres[grid.columns[cell]]]
     quantile = textwrap.indent(_QUANTILE, "  ")
     if is_slow or not prepared.has_stand_in:
         quantile = textwrap.indent("A quantile may take hundreds of runs:\n" + _QUANTILE, "  # ")
     text = (_ESTIMATES + quantile).format(
         layer=layer,
-        point=[float(f"{x:.9g}") for x in grid.centres[grid.columns[cell]]],
+        point=point,
         of_map=_one_digit(precision * typical),
         of_point=_one_digit(precision * (heads[cell] or typical)),
         of_quantile=_one_digit(2 * precision * (heads[cell] or typical)),
     )
-    if outflows.max() <= 1e-6 * abs(base.outflows).max():
-        return text
-    name = one_line(str(prepared.accounts.packages[outflows.argmax()]))
-    return text + _FLOW.format(name=name, tolerance=_one_digit(precision * outflows.max()))
+    if outflows.max() > 1e-6 * abs(base.outflows).max():
+        name = one_line(str(prepared.accounts.packages[outflows.argmax()]))
+        text += _FLOW.format(name=name, tolerance=_one_digit(precision * outflows.max()))
+    names = ", ".join(list(dict.fromkeys(each.name for each in prepared.outputs))[:_MOST_OUTPUTS])
+    outputs = (
+        f"  # `quantity: {{output: NAME}}` gives the model's own observations, such as {names}.\n"
+    )
+    return text + _SCENARIO.format(layer=layer, point=point, outputs=outputs if names else "")
 
 
 def _one_digit(value: float) -> float:
@@ -162,13 +177,13 @@ def _deviations(model: Modflow, is_wet: Mask, runs: int) -> tuple[Floats, Floats
     factors = solver.factors(normals)
 
     def values(snapshots: list[Snapshot]) -> Floats:
-        heads, outflows = snapshots[-1]
+        heads, outflows, _ = snapshots[-1]
         heads = np.where(abs(heads) < NO_HEAD, heads, prepared.grid.bottoms[:, None])
         return as_rows(np.concatenate([heads * is_wet[:, None], by_package @ outflows], axis=1))
 
     stand_in = solver.stand_in(factors)
     many = values(stand_in)
-    fine = values(solver.modflow(factors, runs, lambda: stand_in)[0])[:runs]
+    fine = values(solver.merged(solver.runs(factors, runs), factors, lambda: stand_in))[:runs]
     samples = many, fine, many[:runs], fine - many[:runs]
     deviations = np.sqrt(regressed_variance(*(each.var(axis=0, ddof=1) for each in samples)))
     return deviations[: len(is_wet)], deviations[len(is_wet) :]

@@ -76,6 +76,7 @@ class Stress:
         self.has_periods = self.kind not in _WITH_FEATURES
         self._auxiliary = self.options.get("auxiliary") or self.options.get("aux", [])
         self._listed: tuple[Block | None, list[Row]] = None, []
+        self._named: tuple[list[Row], list[str]] = [], []
         self._arrays: dict[str, Column] = {}
         self._blocks_read = 0
 
@@ -147,8 +148,11 @@ class Stress:
         """Return the boundname of each row of the package's list, or [] if it has none."""
         if "boundnames" not in self.options or self.has_arrays or self.kind not in _COLUMNS:
             return []
-        place = len(self.model.shape) + len(self.columns)
-        return [text_of(b"".join(row[place : place + 1])).strip() for row in self.rows(period)]
+        rows = self.rows(period)
+        if rows is not self._named[0]:
+            place = len(self.model.shape) + len(self.columns)
+            self._named = rows, [text_of(b"".join(row[place : place + 1])).strip() for row in rows]
+        return self._named[1]
 
     def check_list(self, period: int, flows: Flows) -> None:
         """Refuse a list with boundnames whose rows are not those that MODFLOW has flows for."""
@@ -162,7 +166,7 @@ class Stress:
             is_same = np.array_equal(self.model.nodes_named(rows)[flows.features], flows.nodes)
         if not is_same:
             raise PmlmcError(
-                f"{self.model.simulation.sources[self.entry.file]}: pmlmc and MODFLOW read the "
+                f"{self.model.simulation.source_of(self.entry.file)}: pmlmc and MODFLOW read the "
                 f"list of period {period} differently; write it in the input guide's form"
             )
 

@@ -6,10 +6,12 @@ from typing import Annotated, NamedTuple
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from pmlmc import limits
+from pmlmc.models.modflow.dates import Calendar
+from pmlmc.models.modflow.keys.scenarios import ScenarioSettings
 from pmlmc.models.modflow.keys.uncertain import UncertainSettings
 from pmlmc.study.settings import Settings
 from pmlmc.study.study import Study
-from pmlmc.study.values import InvalidKey, Section, TimeLimit, whole
+from pmlmc.study.values import FileName, InvalidKey, NotNegative, Section, TimeLimit, whole
 
 MODFLOW_LEVEL = 2  # the stand-in is level 1
 RIVAL_RUNS = 16  # that a realisation is picked from, where the stand-in's weights will not do
@@ -22,6 +24,7 @@ class ModflowSettings(Section):
     model: str | None = None
     executable: str | None = None
     time_limit: TimeLimit | None = None
+    kept_megabytes: NotNegative = 50.0  # of one run
     max_runs: Annotated[int, BeforeValidator(whole(0, limits.SAMPLES))] | None = None
 
 
@@ -44,6 +47,20 @@ class EntryFacts(NamedTuple):
     zones: str  # their digest, or ""
 
 
+class ScenarioFacts(NamedTuple):
+    """These facts place a scenario in the model."""
+
+    digest: str  # of its own simulation's files, or ""
+    first: int  # the first stress period that changes, from 0
+    stop: int  # the one after the last
+    nodes: tuple[int, ...]  # each added well's cell in the whole grid
+
+    @property
+    def unchanged_periods(self) -> int:
+        """Return how many stress periods are the model's own before anything changes."""
+        return 0 if self.digest else self.first
+
+
 class ModflowFacts(BaseModel):
     """These facts are read from a simulation's files without solving it."""
 
@@ -60,7 +77,11 @@ class ModflowFacts(BaseModel):
     borehole_cells: tuple[int, ...] = ()  # among the active cells, for each measurement
     head_layers: tuple[int, ...] = ()  # for each measured head
     uncertain: tuple[EntryFacts, ...] = ()
-    outputs: str = ""  # with realisations, the digest of the files with their output control
+    scenarios: dict[str, ScenarioFacts] = {}
+    whole_digest: str = ""  # with realisations, of the files with their output control
+    calendar: Calendar = Calendar()
+    closure: float = 0.0  # of heads
+    output_kinds: dict[str, str] = {}
 
     @property
     def draws(self) -> int:
@@ -95,6 +116,7 @@ class ModflowStudySettings(Settings):
 
     modflow: ModflowSettings
     uncertain: dict[str, UncertainSettings] = {}  # noqa: RUF012 (pydantic copies defaults)
+    scenarios: dict[FileName, ScenarioSettings] = {}  # noqa: RUF012
 
     def realisation_names(self) -> list[str]:
         count = self.realisations.count if self.realisations else 0
@@ -106,7 +128,10 @@ class ModflowStudySettings(Settings):
     @property
     def realisation_runs(self) -> int:
         """Return the most runs of MODFLOW that the realisations take."""
-        return len(self.realisation_names()) * (RIVAL_RUNS if self.observations else 1)
+        scenarios = {goal.scenario for goal in self.estimates.values() if goal.scenario}
+        return len(self.realisation_names()) * (
+            len(scenarios) + (RIVAL_RUNS if self.observations else 1)
+        )
 
     def check(self) -> None:
         super().check()
@@ -128,6 +153,8 @@ class ModflowStudySettings(Settings):
                 f"has more than the limit of {limits.UNCERTAIN_ENTRIES} entries; use `each` or "
                 "`zones` to give one entry many factors",
             )
+        if len(self.scenarios) > limits.SCENARIOS:
+            raise InvalidKey("scenarios", f"are more than the limit of {limits.SCENARIOS}")
         if "field" in self.uncertain:
             raise InvalidKey("uncertain.field", "this name stands for K's field; give another")
 

@@ -1,15 +1,19 @@
 """A simulation's time steps, the longer ones of the stand-in, and the saving of results at them."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from pmlmc.models.modflow.results import BUDGET_FILE, HEAD_FILE, TimeStep
-from pmlmc.models.modflow.study import Period
+from pmlmc.models.modflow.study import ModflowFacts, Period
+from pmlmc.study.times import ALL_TIMES, TimeRange, Times
+from pmlmc.study.values import one_or_list
 
+_ROUNDING = 1e-9  # of a time
 _LONGEST_SHARE = 0.25  # of the time until the next result, for a step of the stand-in
 
 
@@ -49,6 +53,28 @@ def step_at(periods: Sequence[Period], time: float | None) -> TimeStep:
     return step._replace(end=time) if is_between else step
 
 
+@lru_cache(maxsize=8)
+def period_ends(periods: tuple[Period, ...]) -> tuple[TimeStep, ...]:
+    """Return the last time step of each stress period."""
+    starts = period_starts(periods)
+    return tuple(list(_steps_of(each, n, starts[n]))[-1] for n, each in enumerate(periods))
+
+
+def steps_at(facts: ModflowFacts, time: Times | None) -> tuple[TimeStep, ...]:
+    """Return the time steps that an estimate's `time` stands for, in order."""
+    time_of = facts.calendar.time_of
+    ends = period_ends(facts.periods)
+    if time is None:
+        return ends[-1:]
+    if time == ALL_TIMES:
+        return ends
+    if isinstance(time, TimeRange):
+        start = time_of(time.start or 0.0) * (1 - _ROUNDING)
+        stop = np.inf if time.to is None else time_of(time.to) * (1 + _ROUNDING)
+        return tuple(step for step in ends if start <= step.end <= stop)
+    return tuple(sorted({step_at(facts.periods, time_of(each)) for each in one_or_list(time)}))
+
+
 def period_starts(periods: Sequence[Period]) -> list[float]:
     """Return the time at which each stress period starts, and then the end of the last."""
     return list(accumulate((period.length for period in periods), initial=0.0))
@@ -65,12 +91,13 @@ def _steps_of(period: Period, index: int, start: float) -> Iterator[TimeStep]:
         yield TimeStep(index + 1, 0 if period.is_adaptive else number, end)
 
 
-def intervals(periods: Sequence[Period], asked: Sequence[TimeStep]) -> list[Interval]:
+def intervals(periods: Sequence[Period], asked: Collection[TimeStep]) -> list[Interval]:
     """Return the stand-in's steps towards the results at the `asked` steps, in order.
 
     They are MODFLOW's own just before a result, and grow longer the further back they lie, since
     an aquifer forgets details. It forgets everything before a steady step.
     """
+    asked = set(asked)
     steps = sorted({*time_steps(periods), *asked})
     found: list[Interval] = []
     target: float | None = None  # the time of the next result that this step can influence
@@ -93,16 +120,19 @@ def intervals(periods: Sequence[Period], asked: Sequence[TimeStep]) -> list[Inte
 def output_control(
     periods: Sequence[Period], steps: Sequence[TimeStep], all_heads: bool = False
 ) -> bytes:
-    """Return an OC file that saves the heads and flows at these steps.
+    """Return an OC file that saves the heads and flows at these steps, which are in order.
 
-    With adaptive time steps, whose number is not known, it saves every step of their periods.
+    With adaptive time steps, whose number is not known, a time within a period takes all its steps.
     """
     lines = ["BEGIN OPTIONS", f"HEAD FILEOUT {HEAD_FILE}", f"BUDGET FILEOUT {BUDGET_FILE}"]
     lines.append("END OPTIONS")
+    ends = period_ends(tuple(periods))
+    by_period = {period: list(own) for period, own in groupby(steps, lambda step: step.period)}
     for index, period in enumerate(periods, 1):
-        saved = [f"STEPS {step.number}" for step in steps if step.period == index]
+        own = by_period.get(index, [])
+        saved = [f"STEPS {step.number}" for step in own]
         if saved and period.is_adaptive:
-            saved = ["ALL"]
+            saved = ["LAST" if own == [ends[index - 1]] else "ALL"]
         of_heads = ["ALL"] if all_heads else saved
         lines.append(f"BEGIN PERIOD {index}")
         lines += [f"SAVE HEAD {each}" for each in of_heads]

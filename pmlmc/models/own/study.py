@@ -134,6 +134,7 @@ class OwnSettings(Settings):
         "observations",
         "modflow",
         "uncertain",
+        "scenarios",
     )
 
     model: ModelSettings

@@ -1,6 +1,7 @@
 """Maps and sections."""
 
 import math
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -29,6 +30,7 @@ _NAME_LOOK: dict[str, Any] = {  # a white ground keeps a name readable on any co
     "bbox": {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0},
 }
 _SPIKE = 0.3  # an extreme is a spike if it lies this share of their range beyond the other values
+_TITLE_WIDTH = 60  # characters in a line
 _MARGIN = 0.02  # of the longer side
 
 
@@ -191,7 +193,7 @@ def _paint(axes: Axes, scene: Scene, layer: Layer, scale: _Scale, with_bar: bool
         )
         if layer.is_log10:
             _label_powers_of_ten(bar)
-    axes.set_title(layer.title)
+    axes.set_title(textwrap.fill(layer.title, _TITLE_WIDTH))
     draw_features(axes, scene)
     if layer.at_boreholes is not None:
         x, y = scene.marks[0].points.T

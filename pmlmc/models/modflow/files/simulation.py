@@ -1,7 +1,8 @@
 """A copy of a simulation's input files that can be run in any folder, and writes only there.
 
 The lines are copied as they stand, so MODFLOW reads the user's own numbers. Every path in them
-becomes a plain file name, and comments and what only asks for output are left out.
+becomes a plain file name, and comments and what only asks for output are left out. The model's own
+observations stay, and go to binary files.
 """
 
 import copy
@@ -35,8 +36,8 @@ _BLOCKS = "blocks"
 _OUTPUT_CONTROL = "output control"
 _DATA = "data"
 # With CONTINUE, MODFLOW would pass off a run that failed to converge as a good one.
-_LEFT_OUT = "continue", "print_input", "print_flows", "export_array_ascii", "obs6"
-_WITHOUT_FLOWS = "dis", "disv", "disu", "npf", "ic", "oc", "hfb", "gnc", "mvr", "buy", "vsc"
+_LEFT_OUT = "continue", "print_input", "print_flows", "export_array_ascii"
+_WITHOUT_FLOWS = "dis", "disv", "disu", "npf", "ic", "oc", "obs", "hfb", "gnc", "mvr", "buy", "vsc"
 _LONGEST_NAME = 16  # bytes, of a package
 
 
@@ -85,8 +86,14 @@ class Simulation:
     def read(self, name: str) -> bytes:
         """Return the content of one of the copy's files."""
         if name not in self.files:
-            raise PmlmcError(f"{self.sources[name]}: the model names this file, but it is missing")
+            raise PmlmcError(
+                f"{self.source_of(name)}: the model names this file, but it is missing"
+            )
         return self.files[name]
+
+    def source_of(self, name: str) -> Path:
+        """Return the user's path of one of the copy's files, or their folder if it is pmlmc's."""
+        return self.sources.get(name, self.folder)
 
     def open(self, name: str) -> InputFile:
         return InputFile(self._blocks_of(self.read(name)), self.read)
@@ -144,6 +151,15 @@ class Simulation:
         """Return the flow model's first package of any of these kinds, or else an empty file."""
         entry = next((each for each in self.packages if each.kind in kinds), None)
         return self.open(entry.file) if entry else InputFile([], self.read)
+
+    def solver(self) -> InputFile:
+        """Return the IMS file that solves the flow model, or else an empty file."""
+        names = self.open(NAME_FILE)
+        groups = (each for each in names.blocks if each.name == "solutiongroup")
+        for words in (words_of(line) for each in groups for line in names.lines_of(each)):
+            if is_entry(words) and self.model.name in map(text_of, words[2:]):
+                return self.open(words[1].decode())
+        return InputFile([], self.read)
 
     def used_files(self) -> dict[str, bytes]:
         """Return the files that the name file leads to, without those that edits have replaced."""
@@ -233,7 +249,10 @@ class Simulation:
 
     def _copy_block(self, block: Block, form: str) -> Block:
         if block.name == "continuous":  # of observations, which names its file as it begins
-            block = block._replace(begin=self._with_plain_paths(block.begin, "options"))
+            begin = self._with_plain_paths(block.begin, "options")
+            if not self._keeps_output:
+                begin = b" ".join([*words_of(begin)[:4], b"BINARY"])
+            block = block._replace(begin=begin, end=block.end and b"END CONTINUOUS")
         if not block.included_file:
             return block._replace(lines=self._copy_lines(block.lines, form, block.name))
         include = b"OPEN/CLOSE " + self._copy(block.included_file, form, block.name)

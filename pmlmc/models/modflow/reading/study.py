@@ -1,25 +1,21 @@
 """Reading a study that has a MODFLOW 6 model, and checking its requests against that model."""
 
-import math
 import shlex
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pmlmc.errors import PmlmcError
-from pmlmc.models.modflow.accounts import Accounts
 from pmlmc.models.modflow.files.simulation import Simulation
-from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
-from pmlmc.models.modflow.prepared import PreparedModel, asked_steps
+from pmlmc.models.modflow.flow_model import read_flow_model
+from pmlmc.models.modflow.prepared import PreparedModel
 from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.process import find_executable, version_of
+from pmlmc.models.modflow.reading.estimates import EstimateChecks
+from pmlmc.models.modflow.reading.scenarios import read_scenario
 from pmlmc.models.modflow.reading.tables import read_boreholes_in_cells, read_heads_in_cells
 from pmlmc.models.modflow.reading.uncertain import check_boreholes, facts_of, read_entries
-from pmlmc.models.modflow.readings import cells_read, cells_within
-from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy, ModflowStudySettings
-from pmlmc.models.modflow.timing import step_at
 from pmlmc.problem.field import require_covariance, with_lengths
 from pmlmc.problem.observations import check_count_and_methods
 from pmlmc.readers.measurement import Measurement
@@ -28,10 +24,8 @@ from pmlmc.readers.units import StudyUnits, is_same
 from pmlmc.reporting.crs import describe_location
 from pmlmc.study.document import Document
 from pmlmc.study.domain import Domain
-from pmlmc.study.requests import PROJECTED_METHODS, EstimateSettings
 from pmlmc.study.settings import parse_settings
 from pmlmc.study.units import Units
-from pmlmc.study.values import InvalidKey, one_or_list
 
 
 def read_modflow_study(document: Document) -> ModflowStudy:
@@ -83,6 +77,11 @@ def read_modflow_study(document: Document) -> ModflowStudy:
     with document.blame("field", "measurements"):
         placed = list(zip(measurements, borehole_cells, strict=True))
         notices += check_boreholes(settings.field, placed, inputs.onto_k(len(grid.nodes)))
+    scenarios = {}
+    for name, scenario in settings.scenarios.items():
+        with document.blame("scenarios", name):
+            scenarios[name] = read_scenario(scenario, folder, given, executable, model, inputs)
+        notices += [f"In the scenario {name}, {text}" for text in scenarios[name].notices]
     facts = ModflowFacts(
         digest=simulation.digest(),
         version=version,
@@ -94,16 +93,18 @@ def read_modflow_study(document: Document) -> ModflowStudy:
         layers=len(np.unique(grid.layers)),
         borehole_cells=tuple(borehole_cells),
         head_layers=tuple(head_layers),
-        outputs=whole.digest() if whole else "",
         uncertain=tuple(map(facts_of, inputs.entries.values())),
+        scenarios={name: each.facts for name, each in scenarios.items()},
+        whole_digest=whole.digest() if whole else "",
+        calendar=model.calendar,
+        closure=model.closure,
     )
+    models = {"": model} | {name: each.model for name, each in scenarios.items()}
+    estimates = EstimateChecks(facts, settings, models)
     for name, goal in settings.estimates.items():
         with document.blame("estimates", name):
-            _check_keys(goal)
-        with document.blame("estimates", name, "quantity"):
-            notices += _check_quantity(goal, model, settings)
-        with document.blame("estimates", name, "time"):
-            notices += _check_time(goal.time, model)
+            notices += estimates.check(goal)
+    facts = facts.model_copy(update={"output_kinds": estimates.output_kinds})
     study = ModflowStudy(
         name=document.path.stem,
         folder=str(folder),
@@ -176,80 +177,6 @@ def _checked_units(document: Document, given: Units | None, stated: StudyUnits) 
     return given
 
 
-def _check_keys(goal: EstimateSettings) -> None:
-    """Refuse a method, a level or another key of an estimate that a MODFLOW model cannot take."""
-    kind = goal.subject[0]
-    if goal.method in PROJECTED_METHODS:
-        advice = f"{goal.method} needs nested meshes, and a MODFLOW model has one; use auto"
-        raise InvalidKey("method", advice)
-    if goal.max_level not in (None, 2):
-        raise InvalidKey("max_level", "MODFLOW is always level 2; leave it out")
-    if goal.method == "mc" and goal.level not in (None, 2):
-        raise InvalidKey("level", "mc always runs MODFLOW itself; leave it out")
-    if goal.method == "mlmc" and goal.given_levels not in (0, 2):
-        advice = "give two counts: the stand-in's samples and MODFLOW's runs, as in [10000, 30]"
-        raise InvalidKey("samples", advice)
-    if goal.alpha:
-        raise InvalidKey("alpha", "MODFLOW's own grid has no bias; leave it out")
-    if kind == "outflow" and goal.layer:
-        raise InvalidKey("layer", "an outflow sums all layers; use a boundname instead")
-    if kind == "pressure" and goal.norm == "h1":
-        raise InvalidKey("norm", "must be l2 or max for a map of cells")
-
-
-def _check_quantity(
-    goal: EstimateSettings, model: FlowModel, settings: ModflowStudySettings
-) -> list[str]:
-    """Refuse a quantity or a place that the model does not have, and return any notices."""
-    kind, where = goal.subject
-    notices = []
-    if kind == "outflow":
-        for name in one_or_list(where):
-            notices += _check_outflow(model, settings, name)
-    elif kind == "pressure_over":
-        if isinstance(where, str) or len(where[0]) != 2:
-            raise PmlmcError(
-                "a MODFLOW model takes no zone, but a box in plan; give [[x0, y0], [x1, y1]], and "
-                "its `layer` beside `quantity`"
-            )
-        cells_within(model.grid, goal.layer or 1, where)
-    elif kind not in ("pressure", "pressure_at"):
-        raise PmlmcError(
-            "a MODFLOW model gives head, {head_at: [x, y]}, {head_over: BOX} and {outflow: NAME}"
-        )
-    elif where is not None and len(where) != 2:
-        raise PmlmcError("give the point as [x, y], and its `layer` beside `quantity`")
-    else:
-        cells_read(model.grid, goal.layer or 1, where or ())
-    return notices
-
-
-def _check_time(time: float | None, model: FlowModel) -> list[str]:
-    """Refuse a time after the simulation's end, and return a notice if it lies within a step."""
-    end = step_at(model.periods, time).end
-    if time is None or math.isclose(time, end, rel_tol=1e-13):
-        return []
-    if time > end * (1 + 1e-9):
-        raise PmlmcError(f"the simulation ends at {end:.12g}")
-    return [f"Time {time:.14g} is read at the end of its time step, {end:.14g}."]
-
-
-def _check_outflow(model: FlowModel, settings: ModflowStudySettings, name: str) -> list[str]:
-    """Refuse a name that the model does not have, and return a notice if it is ambiguous."""
-    if name.lower().startswith(("gwf-gwf", "exchange")):  # the base run settles those
-        return []
-    packages = [each for each in model.simulation.packages if each.has_flows]
-    steps = asked_steps(model.periods, settings)
-    stresses = [Stress(model, entry) for entry in packages]
-    try:
-        boundnames = [[each.boundnames(step.period) for each in stresses] for step in steps]
-    except (ValueError, LookupError):  # a list is broken, and the base run will say how
-        return []
-    (taken, own), *others = Accounts.of(packages, boundnames).meanings(name).items()
-    passed_over = [meaning for meaning, chosen in others if not np.array_equal(chosen, own)]
-    return [f"'{name}' is taken as {taken}, and not as {each}." for each in passed_over[:1]]
-
-
 def _check_stand_in(document: Document, prepared: PreparedModel) -> None:
     """Refuse what needs a stand-in if the model is too large for one, or a steady model."""
     study = prepared.study
@@ -294,12 +221,17 @@ def _check_max_runs(document: Document, problem: ModflowProblem) -> None:
 
 
 def simulation_files(document: Document) -> list[Path]:
-    """Return the input files of the simulation that a study file names, if it names one."""
-    given = document.data["modflow"]
-    if not isinstance(given, dict) or not isinstance(given.get("simulation"), str):
-        return []
-    folder = beside(document.path.parent, given["simulation"])
-    if not (folder / "mfsim.nam").exists() and not folder.is_file():
-        return [folder / "mfsim.nam"]
-    simulation = Simulation(folder, keeps_output=bool(document.data.get("realisations")))
-    return [each for each in simulation.sources.values() if each.exists()]
+    """Return the input files of the simulations that a study file names."""
+    scenarios = document.data.get("scenarios")
+    blocks = document.data["modflow"], *(scenarios.values() if isinstance(scenarios, dict) else ())
+    files = []
+    for given in blocks:
+        if not isinstance(given, dict) or not isinstance(given.get("simulation"), str):
+            continue
+        folder = beside(document.path.parent, given["simulation"])
+        if not (folder / "mfsim.nam").exists() and not folder.is_file():
+            files.append(folder / "mfsim.nam")
+            continue
+        simulation = Simulation(folder, keeps_output=bool(document.data.get("realisations")))
+        files += filter(Path.exists, simulation.sources.values())
+    return files

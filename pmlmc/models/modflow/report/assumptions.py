@@ -8,6 +8,7 @@ from pmlmc.estimators.digits import two_digits
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.report.inputs import entry_statements
+from pmlmc.models.modflow.report.scenarios import scenario_descriptions
 from pmlmc.models.modflow.report.wording import ModflowWording
 from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.problem.field import DEFAULT_LENGTH
@@ -47,6 +48,7 @@ def assumptions(model: Modflow) -> Table:
     statements = [
         ("Varied", _varied(study)),
         *entry_statements(model).items(),
+        *scenario_descriptions(study, ModflowWording.of(study)),
         ("Shifted", _shifted(study)),
         ("Guessed", _guessed(study, model.prepared.grid)),
         ("Data", _data(study)),

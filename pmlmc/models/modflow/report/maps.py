@@ -104,9 +104,12 @@ class ModflowMaps(Maps):
         features = dict(self._features)
         kinds: dict[tuple[str, str], Any] = {
             ("well", "v"): np.unique(grid.centres[grid.columns[features.pop("well", [])]], axis=0),
+            ("added well", "^"): [w.at for s in study.settings.scenarios.values() for w in s.wells],
             ("borehole", "o"): [each.at[:2] for each in study.measurements],
             ("measured head", "D"): [each.at[:2] for each in study.heads],
-            ("probe", "s"): [place for kind, place in goals if kind == "pressure_at"],
+            ("probe", "s"): [
+                place for kind, place in goals if kind in ("pressure_at", "drawdown_at")
+            ],
         }
         marks = [Marks(*kind, np.array(places)) for kind, places in kinds.items() if len(places)]
         used, triangles = np.unique(triangles, return_inverse=True)
@@ -142,7 +145,11 @@ class ModflowMaps(Maps):
     def asked_layers(self) -> list[int]:
         """Return the layers that are asked about, the most asked first, or else the top one."""
         goals = self.study.settings.estimates.values()
-        layers = Counter(sorted(goal.layer or 1 for goal in goals if goal.subject[0] != "outflow"))
+        layers = Counter(
+            sorted(
+                goal.layer or 1 for goal in goals if goal.subject[0] not in ("outflow", "output")
+            )
+        )
         top = int(self._model.prepared.grid.layers.min())
         return [layer for layer, _ in layers.most_common()] or [top]
 

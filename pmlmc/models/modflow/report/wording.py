@@ -1,12 +1,21 @@
 """What a MODFLOW model's answers and tables say of its runs."""
 
+import re
+from dataclasses import dataclass, replace
 from typing import Any
 
+from pmlmc.models.modflow.report.scenarios import (
+    TAKEN,
+    as_taken,
+    beside_the_model,
+    scenario_statement,
+)
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy
 from pmlmc.reporting.answers import Estimates
 from pmlmc.reporting.table import Table
 from pmlmc.reporting.wording import Wording
 
+_BEFORE_THE_NAME = re.compile("^(lowest |highest |time-averaged )?(change in )?")
 _OF_RUNS = (
     "modflow_runs",
     "retried_runs",
@@ -19,16 +28,39 @@ _OF_RUNS = (
 )
 
 
+@dataclass(frozen=True)
 class ModflowWording(Wording):
-    """This is a hydrogeologist's wording, with remarks on MODFLOW's runs."""
+    """This is a hydrogeologist's wording, with remarks on MODFLOW's runs and on scenarios."""
 
     unchanged_note = "What MODFLOW gives with the model's own inputs. The mean need not equal it."
+    output_kinds: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def of(cls, study: ModflowStudy) -> "ModflowWording":
         view = f"ln K is that of the MODFLOW 6 model '{study.modflow.model}', plus a random field."
         # Its maps are in plan view, but its cells have a thickness.
-        return cls.of_site(study.settings.units, 3, False, view)
+        wording = cls.of_site(study.settings.units, 3, False, view)
+        return replace(wording, output_kinds=tuple(study.modflow.output_kinds.items()))
+
+    def noun(self, quantity: str) -> str:
+        name = _BEFORE_THE_NAME.sub("", quantity)
+        return quantity.removesuffix(name) + super().noun(name)
+
+    def unit(self, quantity: str) -> str:
+        name = _BEFORE_THE_NAME.sub("", quantity)
+        for output, kind in sorted(self.output_kinds, key=lambda each: -len(each[0])):
+            if name.startswith(f"output {output}"):
+                return {"head": self.head_unit, "flow": self.flow_unit}.get(kind, "")
+        return self.flow_unit if name.startswith(TAKEN) else super().unit(name)
+
+    def as_shown(self, estimate: dict[str, Any]) -> dict[str, Any]:
+        return as_taken(estimate)
+
+    def statement(self, estimate: dict[str, Any]) -> str:
+        return scenario_statement(estimate, self)
+
+    def beside(self, estimate: dict[str, Any]) -> str:
+        return beside_the_model(estimate, self)
 
     def opening(self, estimate: dict[str, Any]) -> str:
         return "" if estimate["modflow_runs"] else "By the stand-in alone, without MODFLOW: "
@@ -42,10 +74,11 @@ class ModflowWording(Wording):
         return "every MODFLOW run failed" if have_all_failed else ""
 
     def budget_note(self, name: str, estimate: dict[str, Any]) -> str:
+        date = f" ({estimate['date']})" if estimate.get("date") else ""
         return (
-            f"Each row is a MODFLOW package at time {estimate['time']:.10g}, and storage counts as "
-            "leaving. The closure is the sum of all rows: 0, but for sampling error and MODFLOW's "
-            f"own discrepancy. The means come from the samples of '{name}'."
+            f"Each row is a MODFLOW package at time {estimate['time']:.10g}{date}, and storage "
+            "counts as leaving. The closure is the sum of all rows: 0, but for sampling error and "
+            f"MODFLOW's own discrepancy. The means come from the samples of '{name}'."
         )
 
 

@@ -6,5 +6,6 @@ every package that the stand-in does not know, so a poorer stand-in costs time, 
 
 `network.py` gathers the equations' coefficients, and `variation.py` and `boundaries.py` what
 uncertain inputs do to them. `solver.py` solves them, with the kernels in `equations.py`.
-`responses.py` adds what the equations lack, where observations need it.
+`outputs.py` gives the model's own observations, and `responses.py` adds what the
+equations lack, where observations need it.
 """

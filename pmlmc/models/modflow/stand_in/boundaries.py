@@ -51,10 +51,9 @@ class Share:
         self._used = np.flatnonzero(cells >= 0)
         self.cells = cells[self._used]
         number = prepared.accounts.number_of(package.entry)
-        asked = prepared.asked.index(last) if self.is_last and last in prepared.asked else None
-        self.accounts = prepared.accounts.of_rows(number, self._used, asked)
+        self.accounts = prepared.accounts.of_rows(number, self._used, period + 1)
         if package.kind == "sfr":
-            self._add_stages(prepared.arrays[f"{step}/outflows{number}"][:, None])
+            self._add_stages(prepared.arrays[f"{prepared.prefix}{step}/outflows{number}"][:, None])
         self._own = package.law(rows, self._values)
 
     def law(self, changes: Changes) -> Law:

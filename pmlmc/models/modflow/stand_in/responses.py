@@ -30,7 +30,7 @@ def measure_responses(inputs: UncertainInputs, proof: Proof, accounts: Accounts)
                 proof.results(inputs.with_amounts(len(nodes), amounts), beds) if knot else None
             )
             heads, flows = results or proof.base
-            values.append(np.append(heads[0][nodes], accounts.outflows(flows[0], 0)))
+            values.append(np.append(heads[0][nodes], accounts.outflows(flows[0], 1)))
         is_wet = abs(np.array(values)).max(axis=0) < NO_HEAD
         responses.append((values - values[_KNOTS.index(0)]) * is_wet)
     return np.array(responses)

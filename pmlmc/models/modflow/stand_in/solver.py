@@ -4,6 +4,7 @@ import numpy as np
 
 from pmlmc.arrays import Floats
 from pmlmc.lanes.layout import Buffer, aligned_zeros, as_batch
+from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.costs import solves_in_a_step
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
 from pmlmc.models.modflow.stand_in.equations import (
@@ -15,6 +16,7 @@ from pmlmc.models.modflow.stand_in.equations import (
     linearise,
 )
 from pmlmc.models.modflow.stand_in.network import Forcing, Network
+from pmlmc.models.modflow.stand_in.outputs import output_matrix
 from pmlmc.models.modflow.stand_in.responses import Responses
 from pmlmc.models.modflow.stand_in.variation import Variation
 from pmlmc.solvers.cholesky.numeric import Cholesky
@@ -27,8 +29,11 @@ class StandIn:
     """This gives heads and flows close to MODFLOW's. It reuses buffers, so one thread owns it."""
 
     def __init__(self, prepared: PreparedModel) -> None:
-        network = prepared.record(Network)
-        forcings = [prepared.record(Forcing, f"{n}/") for n in range(len(prepared.intervals))]
+        network = prepared.record(Network, prepared.prefix)
+        forcings = [
+            prepared.record(Forcing, f"{prepared.prefix}{n}/")
+            for n in range(len(prepared.intervals))
+        ]
         self._prepared = prepared
         cells = np.arange(len(network.tops))
         analysis = analyse(network.graph(), prepared.arrays["order"])
@@ -56,6 +61,7 @@ class StandIn:
         )
         self._solves = 1 if is_linear else solves_in_a_step(prepared.study)
         self._responses = Responses(prepared) if "responses" in prepared.arrays else None
+        self._to_outputs = output_matrix(prepared)
         self._held = [np.flatnonzero(forcing.is_free == 0) for forcing in forcings]
         self.steps = []
         nothing = aligned_zeros(1, len(cells))
@@ -89,12 +95,12 @@ class StandIn:
                 entries = self._linearise(step, aquifer, boundaries, changes, before)
                 solution, _ = self._cholesky.solve(entries)
                 advance(self.system, step, aquifer, solution, self._limit, changes, after)
-            if self._prepared.intervals[index].last in self._prepared.asked:
+            if self._prepared.intervals[index].last == self._prepared.asked[len(snapshots)]:
                 self._linearise(step, aquifer, boundaries, changes, before)
                 snapshots.append(self._snapshot(len(snapshots), changes, outflows))
             before, after = after, before
         if self._responses:
-            heads, outflows = snapshots[0]
+            heads, outflows, _ = snapshots[0]
             more = as_batch(self._responses(of_inputs))
             heads += more[:, : heads.shape[1]]
             outflows += more[:, heads.shape[1] :]
@@ -121,4 +127,8 @@ class StandIn:
         if broken.any():
             heads = np.where(broken, base.heads[asked, :, None], heads)
             outflows = np.where(broken, base.outflows[asked, :, None], outflows)
-        return Snapshot(heads, outflows)
+        outputs = np.tile(base.outputs[asked, :, None], (len(heads), 1, LANES))
+        if self._to_outputs.nnz:
+            moved = heads - base.heads[asked, :, None], outflows - base.outflows[asked, :, None]
+            outputs += np.array([self._to_outputs @ each for each in np.hstack(moved)])
+        return Snapshot(heads, outflows, outputs)

@@ -37,7 +37,9 @@ class Variation:
         self._shares = [list(shares_of(prepared, *each)) for each in enumerate(forcings)]
         self._fillings = []
         if inputs.of_kind("sto"):
-            self._fillings = [prepared.arrays[f"{step}/filling"] for step in range(len(forcings))]
+            self._fillings = [
+                prepared.arrays[f"{prepared.prefix}{step}/filling"] for step in range(len(forcings))
+            ]
         if inputs.of_kind("npf"):
             self._is_vertical = prepared.arrays["is_vertical"]
         self.is_linear = not inputs.of_kind("riv", "drn", "evt", "sfr")

@@ -1,6 +1,7 @@
 """Which of a model's values an entry under `uncertain` changes, and which draw each one reads."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -58,7 +59,7 @@ class UncertainEntry:
         self.zones = zones
         self._model = model
         self.parts = self._parts(packages)
-        self.periods = sorted({n for part in self.parts for n in self._periods_of(part.rows)})
+        self.periods = self._periods_changed()
         self._times = {period: n * settings.is_timed for n, period in enumerate(self.periods)}
 
         self._groups = np.unique(np.concatenate([np.unique(self._codes(p)) for p in self.parts]))
@@ -119,37 +120,37 @@ class UncertainEntry:
     def _parts(self, packages: list[Package]) -> list[Part]:
         """Return the values that the entry changes. Refuse it if there are none."""
         settings = self.settings
+        parts = _merged(part for name in settings.input for part in self._of_input(name, packages))
         layers = self._model.grid.layers
-        masks: dict[tuple[Package, Rows, str], Mask] = {}
-        present = set[int]()
-        for name in settings.input:
-            parts = list(self._values_of(targets_of(name, settings, packages)))
-            advice = f"{name} changes nothing, since it is 0 or unused in every active cell"
-            _require(parts, "input", f"{advice}; leave it out")
-            own = {int(n) for part in parts for n in np.unique(layers[part.cells])}
-            present |= own
-            if settings.layers:
-                parts = _within(parts, np.isin(layers, settings.layers))
-                advice = f"give some of {', '.join(map(str, sorted(own)))}"
-                _require(parts, "layers", f"{name} has no value in these layers; {advice}")
-            if self.zones:
-                parts = _within(parts, self.zones.numbers >= 0)
-                _require(parts, "zones", f"changes nothing, since no zone holds a cell of {name}")
-            parts = [part for part in parts if self._periods_of(part.rows)]
-            advice = "changes nothing, since steady periods are left alone; add `periods: all`"
-            _require(parts, "correlation_time" if settings.correlation_time else "each", advice)
-            _check_bounds(name, settings, parts)
-            for package, rows, column, chosen in parts:
-                mask = masks.setdefault((package, rows, column), np.zeros(len(rows.cells), bool))
-                mask[chosen] = True
+        present = {int(n) for part in parts for n in np.unique(layers[part.cells])}
         for layer in set(settings.layers) - present:
             advice = f"give some of {', '.join(map(str, sorted(present)))}"
             raise InvalidKey("layers", f"the input has no value in layer {layer}; {advice}")
-        parts = [Part(*key, np.flatnonzero(mask)) for key, mask in masks.items()]
         if "boundname" in settings.each:
             named = [part for part in parts if any(part.rows.boundnames[part.chosen])]
             _require(named, "each", "the input has no boundnames; leave this out")
         _check_rivers(parts)
+        return parts
+
+    def _of_input(self, name: str, packages: list[Package]) -> list[Part]:
+        """Return the values of one of the entry's inputs that it changes."""
+        settings = self.settings
+        layers = self._model.grid.layers
+        parts = list(self._values_of(targets_of(name, settings, packages)))
+        advice = f"{name} changes nothing, since it is 0 or unused in every active cell"
+        _require(parts, "input", f"{advice}; leave it out")
+        if settings.layers:
+            own = {int(n) for part in parts for n in np.unique(layers[part.cells])}
+            parts = _within(parts, np.isin(layers, settings.layers))
+            advice = f"give some of {', '.join(map(str, sorted(own)))}"
+            _require(parts, "layers", f"{name} has no value in these layers; {advice}")
+        if self.zones:
+            parts = _within(parts, self.zones.numbers >= 0)
+            _require(parts, "zones", f"changes nothing, since no zone holds a cell of {name}")
+        parts = [part for part in parts if self._periods_of(part.rows)]
+        advice = "changes nothing, since steady periods are left alone; add `periods: all`"
+        _require(parts, "correlation_time" if settings.correlation_time else "each", advice)
+        _check_bounds(name, settings, parts)
         return parts
 
     def _values_of(self, targets: list[Target]) -> Iterator[Part]:
@@ -164,6 +165,9 @@ class UncertainEntry:
                     is_own &= rows.boundnames == boundname
                 if is_own.any():
                     yield Part(package, rows, column, np.flatnonzero(is_own))
+
+    def _periods_changed(self) -> list[int]:
+        return sorted({n for part in self.parts for n in self._periods_of(part.rows)})
 
     def _periods_of(self, rows: Rows) -> list[int]:
         """Return those of some rows' periods in which the entry applies."""
@@ -192,6 +196,55 @@ class UncertainEntry:
         """Return the distinct centres in plan, and that of each active cell."""
         points, of_cells = np.unique(self._model.grid.points()[:, :2], axis=0, return_inverse=True)
         return points, of_cells.ravel()
+
+
+class ScenarioEntry(UncertainEntry):
+    """This is an entry as it acts in a scenario, where it reads the draws of the entry `own`.
+
+    A value for which that has no draw, such as one with a new boundname, is left as it is.
+    """
+
+    def __init__(self, own: UncertainEntry, model: FlowModel, packages: list[Package]) -> None:
+        vars(self).update(vars(own), _model=model, _firsts={})
+        vars(self).pop("cells", None)
+        kinds = {part.package.kind for part in own.parts}
+        found = []
+        for name in self.settings.input if any(each.kind in kinds for each in packages) else ():
+            with suppress(_Unchanged):
+                found += self._of_input(name, packages)
+        whole = _merged(found)
+        drawn = (part._replace(chosen=part.chosen[self._has_draws(part)]) for part in whole)
+        self.parts = [part for part in drawn if len(part.chosen)]
+        _check_rivers(self.parts)
+        self.periods = self._periods_changed()
+        self.lacks_draws = sum(len(p.chosen) for p in whole) > sum(
+            len(p.chosen) for p in self.parts
+        )
+        if self.settings.is_timed:
+            self.lacks_draws |= not self._times.keys() >= set(self.periods)
+        else:
+            self._times = dict.fromkeys(self.periods, 0)
+
+    def _has_draws(self, part: Part) -> Mask:
+        has_draws = np.isin(self._codes(part), self._groups)
+        if "boundname" in self.settings.each:
+            has_draws &= np.isin(part.rows.boundnames[part.chosen], self._boundnames)
+        if self.settings.correlation_length:
+            has_draws &= np.isin(self._places[1][part.cells], self._points)
+        return has_draws
+
+
+class _Unchanged(InvalidKey):
+    """An entry's keys leave it no value to change."""
+
+
+def _merged(parts: Iterable[Part]) -> list[Part]:
+    """Return the parts with those of one column joined, so that no value changes twice."""
+    masks: dict[tuple[Package, Rows, str], Mask] = {}
+    for package, rows, column, chosen in parts:
+        mask = masks.setdefault((package, rows, column), np.zeros(len(rows.cells), bool))
+        mask[chosen] = True
+    return [Part(*key, np.flatnonzero(mask)) for key, mask in masks.items()]
 
 
 def _within(parts: list[Part], is_kept: Mask) -> list[Part]:
@@ -230,4 +283,4 @@ def _check_rivers(parts: list[Part]) -> None:
 
 def _require(parts: list[Part], key: str, message: str) -> None:
     if not parts:
-        raise InvalidKey(key, message)
+        raise _Unchanged(key, message)

@@ -9,9 +9,10 @@ from scipy import sparse
 
 from pmlmc.arrays import Floats, Sparse
 from pmlmc.models.modflow.flow_model import FlowModel
+from pmlmc.models.modflow.keys.scenarios import ADDED_WELLS
 from pmlmc.models.modflow.keys.uncertain import UncertainSettings
 from pmlmc.models.modflow.uncertain import rules
-from pmlmc.models.modflow.uncertain.entry import Part, UncertainEntry
+from pmlmc.models.modflow.uncertain.entry import Part, ScenarioEntry, UncertainEntry
 from pmlmc.models.modflow.uncertain.packages import Package, Rows, packages_of
 from pmlmc.models.modflow.uncertain.zones import Zones
 
@@ -53,6 +54,12 @@ class UncertainInputs:
         changed = (part.package for entry in entries.values() for part in entry.parts)
         self.packages = list(dict.fromkeys(changed))
 
+    def in_scenario(self, model: FlowModel) -> "UncertainInputs":
+        """Return the inputs as they act in a scenario's model, where added wells are certain."""
+        packages = [each for each in packages_of(model) if each.entry.name != ADDED_WELLS]
+        entries = self.entries.items()
+        return UncertainInputs({n: ScenarioEntry(each, model, packages) for n, each in entries})
+
     def of_kind(self, *kinds: str) -> list[Package]:
         """Return the changed packages of these kinds."""
         return [each for each in self.packages if each.kind in kinds]
@@ -78,12 +85,17 @@ class UncertainInputs:
     def with_amounts(self, cells: int, amounts: Mapping[str, Floats]) -> "Changes":
         """Return one sample's changes, given what some entries add to a level or to a logarithm.
 
-        It has the model's own K, and no bounds.
+        It has no field, and no bounds.
         """
         changes = Changes(self, np.ones((cells + self.count, 1)), has_bounds=False)
         for name, own in amounts.items():
             is_added = self.entries[name].settings.is_added
             changes.amounts[name][:, 0] = own if is_added else np.exp(own)
+        for package in self.of_kind("npf"):
+            for name, part in self.parts[package.rows[0]]:
+                if part.column != "kv":
+                    read = self.entries[name].draws_read(part, 0)
+                    changes.of_k[part.cells] *= changes.amounts[name][read]
         return changes
 
     def onto_k(self, cells: int) -> Sparse:
@@ -125,7 +137,7 @@ class Changes:
         self.inputs = inputs
         self._has_bounds = has_bounds
         cells = len(factors) - inputs.count
-        self._of_k = factors[:cells]
+        self.of_k = factors[:cells]
         self.amounts = {}  # what each entry's draws add, or multiply by
         for name, entry in inputs.entries.items():
             amounts = entry.settings.deviation * np.log(factors[cells:][inputs.places[name]])
@@ -139,7 +151,7 @@ class Changes:
     def conductivity(self) -> tuple[Floats, Floats]:
         """Return the factors on each cell's horizontal and on its vertical K, within any bounds."""
         held = {name: change.of(own) / own for name, own, change in self._of_conductivity()}
-        return held.get("kh", self._of_k), held.get("kv", self._of_k)
+        return held.get("kh", self.of_k), held.get("kv", self.of_k)
 
     def of(self, package: Package, rows: Rows, period: int) -> dict[str, Change]:
         """Return the change of each column of some rows that changes in a period, from 0."""
@@ -168,7 +180,7 @@ class Changes:
             if read is None:
                 continue
             if part.column not in changes:
-                shape = count, self._of_k.shape[1]
+                shape = count, self.of_k.shape[1]
                 limits = np.full((count, 1), -np.inf), np.full((count, 1), np.inf)
                 changes[part.column] = Change(np.ones(shape), np.zeros(shape), *limits)
             factor, shift, low, high = changes[part.column]
@@ -189,7 +201,7 @@ class Changes:
             rows = package.rows[0]
             drawn = {name: Change() for name in rows.columns} | self._drawn(rows, 0)
             own = {n: np.maximum(each.numbers, 1e-100)[:, None] for n, each in rows.columns.items()}
-            whole = drawn["k"]._replace(factor=self._of_k / drawn["kh"].factor)
+            whole = drawn["k"]._replace(factor=self.of_k / drawn["kh"].factor)
             yield "k", own["k"], whole
             shared = whole.of(own["k"]) / own["k"]
             for name in "kh", "kv":

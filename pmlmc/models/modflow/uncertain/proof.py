@@ -74,11 +74,11 @@ class Proof:
 
         for name, entry in self._inputs.entries.items():
             own = {part.package for part in entry.parts}
-            if own.issubset(self._inputs.of_kind("hfb", "sfr", "lak", "maw")):
+            if own and own.issubset(self._inputs.of_kind("hfb", "sfr", "lak", "maw")):
                 alone = self.results(self._changes([name]), self._packages)
                 if alone and alone.agrees_with(unchanged, 0):
                     raise PmlmcError(
-                        f"uncertain.{name}: changing {', '.join(entry.settings.input)} changes no "
+                        f"{name}: changing {', '.join(entry.settings.input)} changes no "
                         "head or flow; leave it out"
                     )
 

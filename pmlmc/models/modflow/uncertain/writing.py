@@ -19,15 +19,19 @@ from pmlmc.models.modflow.uncertain.packages import Package, Rows
 _BLANK = b"\0"  # stands for a changed word in a line
 
 
-def package_files(package: Package, changes: Changes) -> dict[str, bytes]:
-    """Return a package's file, and the new files that it names, for the changes of one sample."""
-    return _Writer(package, changes).files()
+def package_files(package: Package, changes: Changes, tag: str = "") -> dict[str, bytes]:
+    """Return a package's file, and the new files that it names, for the changes of one sample.
+
+    A `tag` goes into all new names, so that the result can be changed again.
+    """
+    return _Writer(package, changes, tag).files()
 
 
 class _Writer:
     """This gathers the files of one package for one sample."""
 
-    def __init__(self, package: Package, changes: Changes) -> None:
+    def __init__(self, package: Package, changes: Changes, tag: str) -> None:
+        self._tag = tag
         self._package = package
         self._changes = changes
         self._name = edits.own_file(package.model.simulation, package.entry)
@@ -52,7 +56,7 @@ class _Writer:
 
     def _add(self, ending: str, content: bytes) -> bytes:
         """Add a file for the package to name, and return its name."""
-        name = f"{self._name}.{ending}"
+        name = f"{self._name}.{self._tag}{ending}"
         self._files[name] = content
         return name.encode()
 
@@ -113,7 +117,7 @@ class _Writer:
 
     def _add_series(self, series: TimeSeries, change: Change) -> bytes:
         """Add a changed copy of a series, and return its name."""
-        name = b"pmlmc_%d" % sum(map(len, self._series.values()))
+        name = f"pmlmc_{self._tag}{sum(map(len, self._series.values()))}".encode()
         alike = self._series.setdefault(series.times.tobytes(), {})
         alike[name] = series._replace(values=change.of(series.values))
         return name
@@ -132,7 +136,7 @@ class _Writer:
                 continue
             if series:
                 part = series[0][1].during(*span)
-                label = b"pmlmc_%d" % len(self._files)
+                label = f"pmlmc_{self._tag}{len(self._files)}".encode()
                 content = array_series_file(label, part._replace(values=change.of(part.values.T).T))
                 self._options.append(b"TAS6 FILEIN " + self._add(f"{ending}.tas", content))
                 lines.append(b"%s TIMEARRAYSERIES %s" % (name.encode(), label))
