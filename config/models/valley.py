@@ -14,8 +14,9 @@ ROWS, COLUMNS, SIDE = 30, 20, 100.0  # metres and days
 
 def build(folder: str) -> None:
     simulation = flopy.mf6.MFSimulation("valley", sim_ws=folder, verbosity_level=0)
+    periods = [(1, 1, 1), *4 * [(30, 3, 1)]]
     flopy.mf6.ModflowTdis(
-        simulation, time_units="days", nper=2, perioddata=[(1, 1, 1), (120, 12, 1.2)]
+        simulation, time_units="days", start_date_time="2022-05-31", nper=5, perioddata=periods
     )
     flopy.mf6.ModflowIms(simulation, complexity="moderate", outer_dvclose=1e-5, inner_dvclose=1e-6)
     model = flopy.mf6.ModflowGwf(simulation, modelname="valley", newtonoptions="under_relaxation")

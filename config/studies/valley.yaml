@@ -7,7 +7,7 @@ modflow: {simulation: ../data/valley}
 field: {variance: 0.5, correlation_length: 500}
 uncertain:
   rain: {input: rain.recharge, factor: 1.3}
-  summer: {input: rain.recharge, factor: 2, each: period}
+  summer: {input: rain.recharge, factor: 2, correlation_time: 90}
   yield: {input: sy, factor: 2, bounds: [0.02, 0.3]}
   bed: {input: river.cond, factor: 4, each: boundname}
   stage: {input: river.stage, error: 0.1}
@@ -27,5 +27,27 @@ estimates:
     layer: 2
     statistic: {quantile: 0.05}
     tolerance: 0.03
+  neighbour:
+    method: auto
+    scenario: new-well
+    quantity: {drawdown_at: [431200, 5613600]}
+    statistic: {above: 0.1}
+    tolerance: 0.01
+  at-risk:
+    method: auto
+    scenario: new-well
+    quantity: drawdown
+    statistic: {above: 0.3}
+    tolerance: 0.02
+  depletion:
+    method: auto
+    scenario: new-well
+    change: true
+    quantity: {outflow: river}
+    time: all
+    tolerance: 2
+
+scenarios:
+  new-well: {from: 2022-06-01, wells: [{at: [431450, 5614100], layer: 2, rate: -600}]}
 
 realisations: {count: 3}

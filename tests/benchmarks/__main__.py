@@ -28,7 +28,7 @@ GROUPS = {
         *("elements", "own_models", "open_problems", "fitting", "worst_node", "auto_validation"),
         *("heads_validation", "heads_calibration", "modflow_validation", "modflow_dialects"),
         *("destinations", "wells", "capture", "spreads", "hard", "rates", "uncertain"),
-        "sensitivity",
+        *("sensitivity", "scenarios"),
     ],
 }
 

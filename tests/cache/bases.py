@@ -36,6 +36,7 @@ BOREHOLES = "field.measurements"
 HEADS = "observations.heads"
 WELLS = "flow.wells"
 ENTRY = "uncertain.*"
+SCENARIO = "scenarios.*"
 
 # Each column has a twin with other numbers. The places suit all the models below.
 TABLE = """\
@@ -144,6 +145,7 @@ def write_modflow(folder):
     aquifer(folder / "twins", change=with_twin)
     shutil.copytree(folder / "model", folder / "copy")
     c.build(folder / "seasons", c.recharge_arrays)
+    c.build(folder / "wetter", c.recharge_arrays, lambda *_: 0.1)
     for name, zones in ("zones", c.ZONES), ("same", c.ZONES), ("others", c.ZONES[:, ::-1]):
         np.savetxt(folder / f"{name}.txt", zones, "%d")
     (folder / "mf6").symlink_to(MF6)
@@ -543,6 +545,32 @@ UNCERTAIN = Base(
     quick=(ENTRY,),
     write=write_modflow,
 )
+NEW_WELL = {"wells": [{"at": [450, 250], "rate": -50}]}
+OVER_A_RANGE = {f"{GOAL}.time": {"from": 0, "to": 61}, f"{GOAL}.over_time": "mean"}
+SCENARIOS = Base(
+    {
+        "modflow": {"simulation": "seasons"},
+        "field": SITE_FIELD,
+        "scenarios": {"one": NEW_WELL, "other": {"scale": {"rain.recharge": 0.5}}},
+        "estimates": asking({"pressure_at": [350, 250]}, scenario="one"),
+    },
+    {
+        f"{SCENARIO}.from": [11],
+        f"{SCENARIO}.to": [41],
+        f"{SCENARIO}.wells.*.at": [[550, 250], [460, 250]],
+        f"{SCENARIO}.wells.*.layer": [2],
+        f"{SCENARIO}.wells.*.rate": [-60, [-50, -20]],
+        f"{SCENARIO}.scale": Given({f"{SCENARIO}.scale": {"wells.q": 2}}, [{"wells.q": 3}]),
+        f"{SCENARIO}.simulation": ["wetter"],
+        f"{GOAL}.scenario": ["other"],
+        f"{GOAL}.change": [True],
+        f"{GOAL}.over_time": Given(OVER_A_RANGE, ["min"]),
+        f"{GOAL}.time.from": Given(OVER_A_RANGE, [20]),
+        f"{GOAL}.time.to": Given(OVER_A_RANGE, [50]),
+    },
+    quick=(f"{SCENARIO}.from", f"{GOAL}.change"),
+    write=write_modflow,
+)
 
 OWN = Base(
     {
@@ -633,4 +661,5 @@ BASES = {
     "modflow": MODFLOW,
     "modflow with data": MODFLOW_WITH_DATA,
     "uncertain": UNCERTAIN,
+    "scenarios": SCENARIOS,
 }

@@ -31,8 +31,9 @@ LISTED = {key for base in BASES.values() for key in base.changes}
 WITHOUT_ANOTHER_VALUE = {
     "format": "There is only one format so far.",
     "sweep": "It makes other studies, which have no such key.",
-    "complexity.layer": "It needs a MODFLOW model, which takes no `complexity`.",
-    "complexity.time": "It needs a MODFLOW model, which takes no `complexity`.",
+} | {
+    f"complexity.{key}": "It needs a MODFLOW model, which takes no `complexity`."
+    for key in ("layer", "time", "time.from", "time.to", "over_time", "scenario", "change")
 }
 
 # These changes move the path and not the samples. To mend one would discard released caches.
@@ -119,7 +120,7 @@ def solve(study):
     prepared = None
     if isinstance(study, ModflowStudy):
         arrays = dict(problem.prepare())
-        problem.prepare = arrays.items
+        problem.prepared.arrays = arrays
         lasting = {name: each for name, each in arrays.items() if "seconds" not in name}
         prepared = problem.stage_files(0)[0], lasting
     elif isinstance(study, DarcyStudy):

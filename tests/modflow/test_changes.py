@@ -100,7 +100,7 @@ def test_a_sample_is_the_model_with_the_changed_values(tmp_path, case, grid):
     normals = np.random.default_rng(5).standard_normal((8, problem.model.inputs(2)))
     factors = solver.factors(normals)
     stand_in = solver.stand_in(factors)
-    ours = solver.modflow(factors, 1, lambda: stand_in)[0][-1].heads[0, :, 0]
+    ours = solver.runs(factors, 1)[0].snapshots[-1].heads
 
     shape = problem.prepared.uncertain.entries["x"].shape
     draws = np.log(factors[0, given.modflow.cells :, 0]).reshape(shape)

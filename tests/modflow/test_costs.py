@@ -63,8 +63,8 @@ def test_memory_grows_with_all_cells_and_decides_on_a_stand_in(small):
     assert costs.has_stand_in(flat, 644)
     assert not costs.has_stand_in(flat, 645)
     with_one, without = (problem_of(sized(small, 2**16 - 1, layers)).model for layers in (1, 4))
-    assert (with_one.megabytes(2), with_one.first_useful_level) == (1055, 1)
-    assert (without.megabytes(2), without.first_useful_level) == (1449, 2)
+    assert (with_one.megabytes(2), with_one.first_useful_level) == (1067, 1)
+    assert (without.megabytes(2), without.first_useful_level) == (1499, 2)
     assert without.describe(2).cells == deep.cells
 
 

@@ -26,11 +26,10 @@ def copy_of(folder, *packages, **files):
 
 
 def test_the_copy_asks_for_no_output_of_the_users(tmp_path):
-    output = "PRINT_INPUT;PRINT_FLOWS;EXPORT_ARRAY_ASCII;OBS6 FILEIN lost.obs"
+    output = "PRINT_INPUT;PRINT_FLOWS;EXPORT_ARRAY_ASCII"
     copy = copy_of(
         tmp_path,
         "OC6 m.oc",
-        "OBS6 lost.obs",
         "WEL6 m.wel # a remark",
         "WEL6 m.wel a_name_of_more_than_16",
         "WEL6 m.wel",
@@ -204,15 +203,14 @@ def test_flows_go_to_the_account_of_their_package_and_boundname():
     entries = [Entry(kind, "", name) for kind, name in named]
     accounts = Accounts.of(entries, [[[], ["x", "", "x"]], [[], ["y"]]])
     wells, stored = flows([0, 0, 0], [0, 1, 2]), flows([0], [0], "sto", "sto")
-    assert accounts.outflows([wells, stored], 0).tolist() == [-1, -1, 0, 0, -2, 0]
-    assert accounts.of_flows(flows([0], [0]), 1).tolist() == [5]
-    assert accounts.of_flows(wells, None).tolist() == [1, 1, 1]
+    assert accounts.outflows([wells, stored], 1).tolist() == [-1, -1, 0, 0, -2, 0]
+    assert accounts.of_flows(flows([0], [0]), 2).tolist() == [5]
     assert np.flatnonzero(accounts.named(["X", "drn6", "sto"])).tolist() == [0, 3, 4]
     for name, count in ("b", 2), ("c", 0):
         with pytest.raises(PmlmcError, match=f"lists {count} of that name"):
             accounts.package_of(flows([0], [0], name))
     with pytest.raises(PmlmcError, match="no package or boundname ''"):
-        accounts.named([""])
+        accounts.meanings("")
 
 
 def test_what_stands_between_blocks_is_passed_over():

@@ -78,7 +78,7 @@ def test_a_dry_cell_counts_with_its_bottom_unless_newton_gives_it_a_head(
     prepared = problem.prepared
     heads = np.full((1, 9, 4), -2.0)  # under the bottom of confined cells too
     heads[0, 2] = 6, 5, 4, -1e30
-    snapshots = [Snapshot(heads, np.zeros((1, len(prepared.accounts.owners), 4)))]
+    snapshots = [Snapshot(heads, np.zeros((1, len(prepared.accounts.owners), 4)), heads[:, :0])]
 
     def read(name, part):
         recorder = problem.model.recorder
@@ -202,7 +202,7 @@ def test_the_warnings_about_runs_give_their_counts(given, monkeypatch):
     failed = said(failed=2, failed_scouts=3)
     assert failed.startswith("MODFLOW failed on 2 of 40 fields") and "|" not in failed
     assert "the stand-in's values, and the error includes 0.25" in failed
-    problem.prepared.has_stand_in, problem.prepared.failures = False, "failures"
+    problem.prepared.has_stand_in, problem.prepared.reads_cache = False, True
     assert said(1) == ""
-    assert "base run's values" in said(failed=2) and "are in failures." in said(failed=2)
+    assert "base run's values" in said(failed=2) and "/failed-runs." in said(failed=2)
     assert said(failed=40).startswith("The failed runs' listing") and "|" not in said(failed=40)

@@ -62,7 +62,7 @@ def test_a_retried_realisation_gets_the_settings_that_converged(tmp_path, steady
     problem = problem_of(study(tmp_path, HEAD, simulation=steady, realisations={"count": 1}))
     attempt = ModflowRunner._try
     outcomes = [False, False, True, False, False, False]
-    monkeypatch.setattr(ModflowRunner, "_try", lambda *own: attempt(*own) * outcomes.pop(0))
+    monkeypatch.setattr(ModflowRunner, "_try", lambda *own: (outcomes.pop(0), attempt(*own)[1]))
     row, files = problem.realiser()(0)
     assert row["modflow_run"] == "retried" and b"DBD" in files["sim.ims"]
     assert run_in(tmp_path / "copy", files) == row["head"]

@@ -162,7 +162,8 @@ def test_retries_go_in_order_and_leave_the_next_sample_the_models_own_files(
         return np.frombuffer(files[f"pmlmc.{name}"][52:]).tolist()
 
     monkeypatch.setattr(Scratch, "run", diverge)
-    monkeypatch.setattr(prepared, "failures", tmp_path / "failed" / "runs")
+    monkeypatch.setattr(prepared, "reads_cache", True)
+    monkeypatch.setattr(running, "runs_folder", lambda _: tmp_path / "cache" / "runs")
     runner = ModflowRunner(prepared)
     factors = np.array([[1.0, 2, 3, 4, 5], [3, 3, 3, 3, 3]])
     found = runner(factors, lambda row: np.array([7 + row, -3, -1e30, 12, 6]))
@@ -177,7 +178,7 @@ def test_retries_go_in_order_and_leave_the_next_sample_the_models_own_files(
     assert array(seen[5], "strt")[0] == 8
     for name, content in prepared.files(FIRST_TRY):
         assert name == "pmlmc.k" or seen[3][name] == content
-    folders = (tmp_path / "failed" / "runs").iterdir()
+    folders = (tmp_path / "cache" / "runs" / "failed-runs").iterdir()
     kept = [sorted(path.name for path in each.iterdir()) for each in folders]
     assert kept == 2 * [["m.lst", "pmlmc.k", "pmlmc.screen"]]
 
@@ -204,10 +205,12 @@ def test_a_sample_is_unusual_if_a_wet_cell_dries_or_nearly_does(unconfined, monk
     heads[0, 0, 1, :2] = 5.1, 4.9  # half of the cell, which is full in the base run
     heads[1, 0, 2, 2:6] = base.heads[1, 2] * np.array([0.51, 0.49, 0.01, -0.01])
     heads[0, 0, 4, 6] = -5  # a confined cell
-    snapshots = [Snapshot(each, np.zeros((1, base.outflows.shape[1], 8))) for each in heads]
-    made = [running.SampleRun(snapshots * (row != 2), row in (1, 2)) for row in range(8)]
+    flows = np.zeros((1, base.outflows.shape[1], 8))
+    snapshots = [Snapshot(each, flows, flows[:, :0]) for each in heads]
+    made = [running.SampleRun(snapshots * (row != 2), row in (1, 2), [], []) for row in range(8)]
     monkeypatch.setattr(solver, "stand_in", lambda _: snapshots)
-    monkeypatch.setattr(solver, "modflow", lambda *_: (snapshots, made))
+    monkeypatch.setattr(solver, "runs", lambda *_: made)
+    monkeypatch.setattr(solver, "merged", lambda *_: snapshots)
 
     def flagged(name, flag):
         return np.flatnonzero(solver(np.zeros((8, 6)), 8)[name][0, flag]).tolist()
@@ -230,7 +233,8 @@ def test_without_a_stand_in_a_failed_run_has_the_base_runs_values(tmp_path, monk
     given = study(tmp_path, {"it": MIDDLE}, modflow=wrapper(tmp_path, FAILS))
     model = problem_of(given).model
     solver = model.solver(Series("random", 2))
-    (snapshot,), _ = solver.modflow(np.full((1, 5, 8), 3.0), 1, lambda: solver.stand_in([0]))
+    factors = np.full((1, 5, 8), 3.0)
+    (snapshot,) = solver.merged(solver.runs(factors, 1), factors, lambda: solver.stand_in(factors))
     assert as_rows(snapshot.heads) == pytest.approx(np.tile([10, 7.5, 5, 2.5, 0], (8, 1)))
     assert snapshot.outflows[0, :, 0] == pytest.approx([0, -50, 50])
     found = pmlmc.estimate(given, "it")

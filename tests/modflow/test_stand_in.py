@@ -120,7 +120,8 @@ def assert_levels_agree(given):
     factors = aligned_zeros(1, given.modflow.cells)
     factors[:] = np.random.default_rng(3).lognormal(0, 0.6, factors.shape)
     stand_in = solver.stand_in(factors)
-    modflow, made = solver.modflow(factors, 2, lambda: stand_in)
+    made = solver.runs(factors, 2)
+    modflow = solver.merged(made, factors, lambda: stand_in)
     assert all(run.snapshots for run in made)
     for ours, theirs in zip(stand_in, modflow, strict=True):
         assert np.ptp(theirs.heads[..., :2], axis=2).max() > 0.05
@@ -245,7 +246,7 @@ def test_an_extreme_field_gives_bounded_and_finite_heads(tmp_path):
     solver = solver_of(study(tmp_path, {"it": MIDDLE}))
     factors = solver.factors(np.zeros((8, 6)))
     factors[0, :, :3] = [0.5, 1e-9, np.nan]
-    ((heads, outflows),) = solver.stand_in(factors)
+    ((heads, outflows, _),) = solver.stand_in(factors)
     assert heads[0, 2, :4] == pytest.approx([3, 4 - 10 * 10, 4, 4])
     assert outflows[0, :, 2] == pytest.approx(outflows[0, :, 3])
 

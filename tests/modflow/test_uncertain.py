@@ -395,6 +395,6 @@ def test_the_outflows_of_the_stand_in_follow_modflows(tmp_path):
     solver = problem.model.solver(Series("random", 2, coupled=True))
     factors = solver.factors(np.random.default_rng(1).standard_normal((8, problem.model.inputs(2))))
     stand_in = solver.stand_in(factors)
-    exact = as_rows(solver.modflow(factors, 8, lambda: stand_in)[0][-1].outflows)
+    exact = np.array([run.snapshots[-1].outflows for run in solver.runs(factors, 8)])
     missed = (as_rows(stand_in[-1].outflows) - exact).std(axis=0)
     assert (missed <= 0.1 * exact.std(axis=0) + 1e-9).all()

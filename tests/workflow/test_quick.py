@@ -30,7 +30,7 @@ def test_every_stage_runs_and_gives_the_numbers_of_the_library(quick):
         re.M,
     )
     unused = {"remake_file", "find_optimum", "measure_impact", "cache_estimate"}
-    unused |= {"prepare_modflow", "write_realisation"}
+    unused |= {"prepare_modflow", "prepare_scenario", "write_realisation"}
     assert set(run.jobs) == {"all", *rules} - unused
     assert numbers(folder, "quick") == clean_numbers(ROOT / "config" / "studies" / "quick.yaml")
 

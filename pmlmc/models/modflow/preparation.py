@@ -186,6 +186,12 @@ class _Preparation:
     def _succeed(self, simulation: Simulation) -> float:
         """Run MODFLOW on a simulation, which must succeed. Return the wall time."""
         run = self._run(simulation)
+        scenario = self._prepared.scenario
+        if run.failure and scenario and not scenario.settings.simulation:
+            raise PmlmcError(
+                "MODFLOW fails with these changes. A well may empty its cell: lower its rate, or "
+                f"let the model's solver damp and iterate more. MODFLOW says: {run.failure}"
+            )
         if run.failure:
             raise simulation.refusal(run.failure)
         return run.wall_seconds

@@ -1,0 +1,93 @@
+"""Scenarios, times and outputs of MODFLOW models: reference values, and 50 seeds."""
+
+from contextlib import chdir
+from functools import partial
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from pmlmc.api import _live_source
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.results import estimate_from
+from tests.benchmarks import uncertain
+from tests.benchmarks.modflow_cases import public_model
+from tests.benchmarks.modflow_validation import SEEDS
+from tests.benchmarks.timing import print_table
+from tests.benchmarks.uncertain import FREYBERG, HEAD, HIGH, LOW, SPREAD, reference_rows
+from tests.studies import study_of
+
+FLOODPLAIN = uncertain.FLOODPLAIN | {
+    "scenarios": {
+        "new-well": {"from": 361, "wells": [{"at": [1500, 2900], "layer": 2, "rate": -800}]},
+        "drought": {"from": 361, "scale": {"rain.recharge": 0.6}},
+    }
+}
+GRAPH = HEAD | {"time": "all"}
+LOWEST = GRAPH | {"over_time": "min"}
+DRAWDOWN = {"scenario": "new-well", "quantity": {"drawdown_at": [700, 3300]}, "time": 631}
+AT_RISK = DRAWDOWN | {"statistic": {"above": 0.3}}
+DEPLETION = DRAWDOWN | {"change": True, "quantity": {"outflow": "river"}}
+GAUGE, HEADWATER = ({"quantity": {"output": n}, "time": 640} for n in ("gage_1", "headwater"))
+
+# The references have the same sources as those of the uncertain inputs.
+OF_THE_FLOODPLAIN = {
+    "Lowest head": (LOWEST, 41.406, 0.007),
+    "Its chance to be below 41": (LOWEST | {"statistic": {"below": 41}}, 0.398, 0.003),
+    "Drawdown": (DRAWDOWN, 0.2519, 0.0008),
+    "Its standard deviation": (DRAWDOWN | SPREAD, 0.124, 0.001),
+    "Its 95% quantile": (DRAWDOWN | HIGH, 0.4834, 0.002),
+    "Its chance to be above 0.3": (AT_RISK, 0.298, 0.003),
+    "Change of the river's outflow": (DEPLETION, -201.5, 0.4),
+    "Its standard deviation ": (DEPLETION | SPREAD, 86.4, 0.4),
+    "The drought's change of head": (HEAD | {"scenario": "drought", "change": True}, -0.3153, 9e-4),
+}
+OF_FREYBERG = {
+    "gage_1": (GAUGE, 453, 9),
+    "Its 5% quantile": (GAUGE | LOW, 4.6, 2),
+    "headwater": (HEADWATER, -226, 6),
+    "Its 5% quantile ": (HEADWATER | LOW, -634, 17),
+}
+OVER_SEEDS = {
+    "Chance of a drawdown": (AT_RISK, 0.02),
+    "Lowest head": (LOWEST, 0.03),
+    "Hydrograph, at its worst time": (GRAPH, 0.03),
+}
+
+
+def estimates_of(seed, share=1):
+    """Return the estimates to a share of their tolerances. They keep their runs for one another."""
+    goals = {
+        f"q{n}": {"method": "auto", "tolerance": share * tolerance} | keys
+        for n, (keys, tolerance) in enumerate(OVER_SEEDS.values())
+    }
+    study = study_of(**FLOODPLAIN, seed=seed, estimates=goals)
+    with TemporaryDirectory() as folder, chdir(folder):
+        problem = problem_of(study, reads_cache=True)
+        source_of = partial(_live_source, problem)
+        return [
+            estimate_from(source_of, problem, each) for each in study.settings.estimates.values()
+        ]
+
+
+def seed_rows():
+    """The references are the model's own, to a tenth of the tolerance and from another seed."""
+    references = estimates_of(SEEDS, 0.1)
+    found = zip(*map(estimates_of, range(SEEDS)), strict=True)
+    for label, reference, estimates in zip(OVER_SEEDS, references, found, strict=True):
+        values = np.array([each.values or [each.value] for each in (reference, *estimates)])
+        true = np.sqrt(np.mean((values[1:] - values[0]) ** 2, axis=0)).max()
+        stated = np.sqrt(np.mean([each.rmse**2 for each in estimates]))
+        runs = max(each.modflow_runs + each.scout_runs for each in estimates)
+        converged = sum(each.converged for each in estimates)
+        yield label, OVER_SEEDS[label][1], f"{true:.2g}", f"{stated:.2g}", converged, runs
+
+
+def run():
+    header = "Estimate", "Reference", "Gap, in errors", "Runs"
+    print_table(("Floodplain", *header), reference_rows(FLOODPLAIN, OF_THE_FLOODPLAIN))
+    folder = public_model("freyberg-transient")
+    if folder:
+        settings = FREYBERG | {"modflow": {"simulation": str(folder.absolute())}}
+        print_table(("Freyberg", *header), reference_rows(settings, OF_FREYBERG))
+    header = "Tolerance", "True rms error", "Stated", f"Converged, of {SEEDS}", "Most runs"
+    print_table(("Floodplain", *header), seed_rows())
