@@ -194,6 +194,8 @@ def _through_time(estimate: EstimateJson, wording: Wording) -> str:
         amount = with_unit(rounded(value, error), unit_of_value(estimate, wording) or "")
         when = estimate["dates"][index] or f"time {estimate['times'][index]:.10g}"
         ends.append(f"{percent(value, error) if is_probability(estimate) else amount} ({when})")
+    if ends[0] == ends[1]:
+        return f"The {what} is {ends[0]}"
     return f"The {what} lies between {' and '.join(ends)}"
 
 

@@ -82,9 +82,9 @@ def test_a_few_equal_runs_state_no_error(tmp_path):
     ("most", "estimates", "expected"),
     [
         (40, [AUTO, AUTO | {"statistic": {"quantile": 0.1}}], [(32, "sobol", 2)] * 2),
-        (40, [AUTO, MAP], [(12, "random", 2)] * 2),
+        (40, [AUTO, MAP], [(32, "sobol", 2)] * 2),
         (99, [AUTO, MC], [(46, "sobol", 2), (45, "random", 2)]),
-        (1, [AUTO, MAP], [(1, "random", None), (0, "sobol", None)]),
+        (1, [AUTO, MC], [(1, "random", None), (0, "random", None)]),
         (40, [AUTO, models.runs(HEAD, 30)], [(10, "random", None), (None, "random", None)]),
         (58, [MC, models.runs(HEAD, 50)], [(50, "random", 2), (None, "random", None)]),
     ],
@@ -100,8 +100,7 @@ def test_series_share_the_limit_evenly(site, most, estimates, expected):
     [
         ([models.runs(HEAD, 11)], 11),
         ([models.runs(HEAD, 9, sampling="sobol")], 16),
-        ([models.runs(HEAD, 6), models.runs("head", 6)], 12),
-        ([models.runs(HEAD, 6), models.runs(HEAD, 7)], 13),
+        ([models.runs(HEAD, 4), models.runs(HEAD, 8, sampling="sobol")], 20),
     ],
 )
 def test_given_samples_beyond_the_limit_are_refused(site, estimates, needed):
@@ -110,6 +109,19 @@ def test_given_samples_beyond_the_limit_are_refused(site, estimates, needed):
         site.study(10, **named)
     chunks = fixed_chunks(Keys(problem_of(site.study(needed, **named))), {})
     assert sum(chunk.span.samples for chunk in chunks) == needed
+
+
+def test_a_kept_run_counts_once_for_each_scenario(tmp_path, steady):
+    scenarios = {"it": {"wells": [{"at": models.POINT, "rate": -10}]}}
+    goals = {
+        "head": models.runs(HEAD, 20),
+        "drawdown": models.runs({"drawdown_at": models.POINT}, 18, scenario="it"),
+        "map": models.runs("drawdown", 20, scenario="it"),
+    }
+    for limit, needed in ({}, 40), ({"kept_megabytes": 1e-6}, 96):
+        settings = {"modflow": limit | {"max_runs": 39}, "scenarios": scenarios}
+        with pytest.raises(pmlmc.PmlmcError, match=f"take {needed} runs"):
+            models.study(tmp_path, goals, simulation=steady, **settings)
 
 
 def test_no_runs_and_no_stand_in_is_refused(site, monkeypatch):
@@ -125,7 +137,7 @@ def test_the_limit_changes_an_estimates_key_and_not_its_samples(site):
         own = Keys(problem_of(study)).of(goal)
         return own.samples, own.goal(goal)
 
-    samples, goals = zip(keys(None), keys(80), keys(90), keys(90, other=MAP), strict=True)
+    samples, goals = zip(keys(None), keys(80), keys(90), keys(90, other=MC), strict=True)
     assert (len(set(samples)), len(set(goals))) == (1, 4)
 
 
@@ -135,8 +147,10 @@ def test_no_run_is_ordered_ahead(site):
     assert [chunk.span for chunk in Catalogue(keys).order(keys, [wanted], run_on=1e6)] == [wanted]
 
 
-def test_a_forecast_keeps_to_the_limit(site):
-    problem = problem_of(site.study(6, one=MAP, two=MAP | {"norm": "max"}, three=AUTO))
+def test_a_forecast_keeps_to_the_limit(site, monkeypatch):
+    monkeypatch.chdir(site.folder)
+    study = site.study(6, one=MAP, two=MAP | {"norm": "max"}, three=AUTO)
+    problem = problem_of(study, reads_cache=True)
     rows = list(forecasts(problem, list(problem.study.settings.estimates.values())))
     assert len(site.fields()) == 6
     assert {row["outlook"] for row in rows} == {"beyond max_runs"}

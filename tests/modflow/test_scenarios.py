@@ -5,6 +5,8 @@ import pytest
 from scipy.special import erfc, exp1
 
 import pmlmc
+from pmlmc.models.modflow.report.wording import ModflowWording
+from pmlmc.reporting.answers import in_words
 from tests.modflow import changed as c
 from tests.modflow.models import POINT, aquifer, flopy, paired_samples, runs, study
 
@@ -49,10 +51,19 @@ def site(tmp_path_factory):
     return folder, found
 
 
-def answer(folder, scenario, quantity, **keys):
+def answer(folder, scenario, quantity, uncertain=None, **keys):
     goal = runs(quantity, **keys) | ({"scenario": "it"} if scenario else {})
-    scenarios = {"it": scenario} if scenario else {}
-    return pmlmc.estimate(study(folder, {"a": goal}, field=CERTAIN, scenarios=scenarios), "a")
+    settings = {"scenarios": {"it": scenario} if scenario else {}, "uncertain": uncertain or {}}
+    return pmlmc.estimate(study(folder, {"a": goal}, field=CERTAIN, **settings), "a")
+
+
+def said(folder, scenario, quantity, **keys):
+    """Return all that the report says of an estimate."""
+    found = answer(folder, scenario, quantity, **keys)
+    wording = ModflowWording.of(pmlmc.load_study(folder / "study.yaml"))
+    return " ".join(
+        map(str, in_words("a", {"a": wording.as_shown(found.as_dict())}, wording).values())
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,9 +90,79 @@ def test_times_are_dates_lists_or_ranges(site):
     assert (graph.times, graph.dates) == ([11, 41], ["2021-01-11", "2021-02-10"])
     assert graph.values == pytest.approx(heads[1:3])
     later = {"from": 11, "to": "2021-03-02"}
-    mean = np.average(heads[1:], weights=c.LENGTHS[1:])
+    mean = np.average(heads[2:], weights=c.LENGTHS[2:])  # of the periods after time 11
     for over, value in ("min", heads[1:].min()), ("max", heads[1:].max()), ("mean", mean):
         assert answer(folder, None, HEAD, time=later, over_time=over).value == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("name", "bounds", "scenario"),
+    [
+        ("rain.recharge", [None, 1.8e-3], {"from": 11, "to": 41, "scale": {"rch.recharge": 3}}),
+        ("wells.q", [-190, -50], {"from": 11, "scale": {"east.q": [0.2, 0]}}),
+        ("wells.q", [-190, -50], {"from": 0, "scale": {"wel.q": 3}}),
+    ],
+)
+def test_bounds_hold_a_value_before_a_scenario_scales_it(site, name, bounds, scenario):
+    uncertain = {"x": {"input": name, "variance": 0.5, "bounds": bounds}}
+    ((scaled, factors),) = scenario["scale"].items()
+    flow = {"outflow": scaled.partition(".")[0]}
+    own = answer(site[0], scenario, flow, uncertain, time=41).value
+    without = answer(site[0], None, flow, uncertain, time=41).value
+    assert own == pytest.approx(np.ravel(factors)[0] * without)
+
+
+@pytest.mark.parametrize("scaled", ["k", "kh"])
+def test_bounds_on_conductivity_are_scaled_too(site, scaled):
+    scenario = {"from": 0, "scale": {scaled: 5}}
+    uncertain = {"x": {"input": "k", "variance": 1e-14, "bounds": [1, 10]}}
+    expected = answer(site[0], scenario, HEAD).value
+    assert answer(site[0], scenario, HEAD, uncertain).value == pytest.approx(expected)
+
+
+def test_bounds_that_would_undo_another_simulation_are_refused(site):
+    uncertain = {"x": {"input": "wel.q", "variance": 0.1, "bounds": [-200, -50]}}
+    with pytest.raises(pmlmc.PmlmcError, match="would undo its values"):
+        answer(site[0], {"simulation": "well"}, HEAD, uncertain)
+
+
+@pytest.mark.parametrize(
+    ("periods", "times"),
+    [([(0, 1, 1), (0, 1, 1)], "all"), ([(1e9, 1, 1), (1, 10, 1)], "all"), (None, [11.5, 41])],
+    ids=["no length", "long", "adaptive"],
+)
+def test_an_output_is_read_at_the_step_of_a_head(tmp_path, periods, times):
+    def observed(model):
+        mf6.ModflowUtlobs(model, continuous={"heads.csv": [("bore", "head", (0, 3, 3))]})
+        if not periods:
+            model.simulation.tdis.ats.initialize(maxats=1, perioddata=[(1, 1, 0.01, 7, 2, 5)])
+            return
+        model.simulation.tdis.perioddata = periods
+        if not periods[1][0]:
+            model.remove_package("sto")
+
+    aquifer(tmp_path / "model", transient=True, change=observed)
+    heads = answer(tmp_path, None, HEAD, time=times).values
+    assert np.ptp(heads) > 1e-3
+    assert answer(tmp_path, None, {"output": "bore"}, time=times).values == pytest.approx(heads)
+
+
+def test_the_report_speaks_as_a_consent_does_and_no_further(site):
+    folder, found = site
+    steady = {"wells": [WELL | {"rate": -100}]}
+    chance = {"statistic": {"above": 0.1}}
+    assert "passes 0.1 by 2 March 2021" in said(folder, steady, DRAWDOWN, **chance).replace(
+        " m ", " "
+    )
+    assert " on 2 March 2021" in said(folder, {"scale": {"wel.q": 2}}, DRAWDOWN, **chance)
+    assert "from the river on 2" in said(folder, steady, {"outflow": "river"}, change=True)
+    assert "take" not in said(folder, {"scale": {"wel.q": 0.5}}, {"outflow": "wel"}, change=True)
+
+    largest = answer(folder, {"simulation": "well"}, DRAWDOWN, time="all", over_time="max").scenario
+    when = (found["model"] - found["well"])[0].argmax()
+    assert f"at time {ENDS[when]} " in largest["of"]
+    expected = [found[name][0, when] for name in ("model", "well")]
+    assert [largest["without"], largest["with"]] == pytest.approx(expected)
 
 
 def test_a_difference_is_taken_within_each_sample_on_both_levels(site):
@@ -109,6 +190,7 @@ def test_a_difference_is_taken_within_each_sample_on_both_levels(site):
         ({"wells": [WELL], "from": 20}, {}, r"11 \(11 January 2021\) or 41"),
         ({"wells": [WELL], "from": 41}, {"time": 41}, "has changed nothing by then"),
         ({"scale": {"river.stage": 0.9}}, {}, "is a level"),
+        ({"from": 0, "scale": {"k": 0}}, {}, "takes no k of 0"),
         ({"scale": {"ss": 2}}, {}, "`from: 0`"),
         ({"scale": {"snow.recharge": 2}}, {}, "no package or boundname 'snow'"),
         (None, {}, "name the `scenario`"),
@@ -164,7 +246,9 @@ def plain_aquifer(folder, has_river):
     mf6.ModflowGwfsto(model, ss=1e-3, transient={0: True})
     if has_river:
         column = len(widths) // 2 - 10
-        mf6.ModflowGwfchd(model, stress_period_data=[((0, n, column), 5) for n in range(len(widths))])
+        mf6.ModflowGwfchd(
+            model, stress_period_data=[((0, n, column), 5) for n in range(len(widths))]
+        )
     simulation.write_simulation(silent=True)
     return float(widths.sum() / 2)
 

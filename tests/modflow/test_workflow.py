@@ -30,7 +30,9 @@ def test_the_example_is_what_its_script_builds(tmp_path):
 
 def test_the_tutorial_builds_up_the_example(tmp_path):
     shutil.copytree(DATA / "valley", tmp_path / "valley")
-    (tmp_path / "site.yaml").write_text(blocks("modflow-tutorial.md", "yaml"))
+    realisations = "realisations: {count: 3}\n"  # which stand between two lists of estimates
+    text = blocks("modflow-tutorial.md", "yaml").replace(realisations, "") + realisations
+    (tmp_path / "site.yaml").write_text(text)
     site, shipped = pmlmc.load_study(tmp_path / "site.yaml"), example("valley")
     assert keys_of(site).samples == keys_of(shipped).samples
     assert site.settings.estimates == shipped.settings.estimates

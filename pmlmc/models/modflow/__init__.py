@@ -11,7 +11,9 @@ the workflow that model, for a study that `reading/` has checked against the key
 - `factors.py` draws the factor on each cell's K, and the other inputs' draws, from the normals
   that `normals.py` gives each. `uncertain/` turns those draws into changed values.
 - `runs.py` runs MODFLOW on those (`sample_files.py`), through `process.py`, and `results.py` reads
-  what it wrote.
+  what it wrote, as `outputs.py` does the model's own observations. `kept_runs.py` stores each run.
+- `scenarios.py` changes the model's files, and `differences.py` describes what that does.
+  `questions.py` turns goals into readings, with `dates.py`, and `hydrograph.py` gathers many times.
 - `stand_in/` solves nearly the same equations with our own solvers, far faster.
 - `traits.py` says by what the extreme fields are picked, on which MODFLOW checks the stand-in.
 - `observed.py` conditions the model on measured heads and flows, with `predictor.py`.

@@ -17,7 +17,14 @@ class Calendar(NamedTuple):
     seconds: float = 0
 
     def time_of(self, moment: float | str) -> float:
-        """Return the model time of a date. A time is returned as it is."""
+        """Return the model time of a date, and refuse one before the start."""
+        time = self.time_from(moment)
+        if time < 0:
+            raise PmlmcError(f"the simulation starts later, on {self.in_words(0)}")
+        return time
+
+    def time_from(self, moment: float | str) -> float:
+        """Return the model time of any date. A time is returned as it is."""
         if not isinstance(moment, str):
             return moment
         if not self.start:
@@ -26,8 +33,6 @@ class Calendar(NamedTuple):
                 "START_DATE_TIME, as in 2020-12-31, in its TDIS file"
             )
         since = datetime.fromisoformat(moment) - datetime.fromisoformat(self.start)
-        if since < timedelta():
-            raise PmlmcError(f"the simulation starts later, on {self.in_words(0)}")
         return since.total_seconds() / self.seconds
 
     def date_of(self, time: float) -> datetime | None:

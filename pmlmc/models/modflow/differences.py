@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pmlmc.arrays import Floats
 from pmlmc.estimators.digits import percent, two_digits
 from pmlmc.estimators.estimate import Estimate
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.prepared import PreparedModel
-from pmlmc.models.modflow.questions import subject_of
+from pmlmc.models.modflow.questions import label_of, subject_of
 from pmlmc.models.modflow.readings import CHANGE, PLAIN, WITHOUT, Reading
 from pmlmc.study.requests import describe_place
 
 _CLOSURES = 3  # a difference of fewer than this may be mostly the two runs' own errors
+_GIVEN_FLOWS = {"wel", "rch", "maw", "uzf"}  # from which nothing is "taken"
 _SOURCES = {
     "riv": "the river",
     "sfr": "the stream",
@@ -25,34 +25,33 @@ _SOURCES = {
 }
 
 
-def unchanged_values(model: Modflow, reading: Reading) -> Floats:
-    """Return a reading's values in the base runs, which are read as a sample would be."""
-    prepared = model.prepared
-    sides = [prepared, prepared.parent] if prepared.parent and reading.signs[1] else [prepared]
-    return model.recorder.values(reading, *(each.base.batches(1, 1) for each in sides))[0][0, :, 0]
-
-
 def about_the_scenario(model: Modflow, reading: Reading) -> dict[str, Any] | None:
     """Return an estimate's `scenario`: its name, its base runs' values, and its words."""
     scenario = model.prepared.scenario
     if not scenario:
         return None
     facts = model.facts
-    own, without = (reading._replace(signs=signs) for signs in (PLAIN, WITHOUT))
+    unchanged = model.recorder.unchanged
+    compared = reading
+    if reading.is_difference and reading.over in ("min", "max") and not reading.is_map:
+        at_each = [reading._replace(steps=(step,), over="") for step in reading.steps]
+        extreme = min if reading.over == "min" else max
+        compared = extreme(at_each, key=lambda each: unchanged(each)[0])
+    own, without = (compared._replace(signs=signs) for signs in (PLAIN, WITHOUT))
     about: dict[str, Any] = {"name": model.prepared.scenario_name, "with": None, "without": None}
     # A question in the scenario alone may name an output that only that has.
     if not reading.is_map and (reading.kind != "output" or reading.is_difference):
-        about["with"] = float(unchanged_values(model, own)[0])
-        about["without"] = float(unchanged_values(model, without)[0])
+        about["with"] = float(unchanged(own)[0])
+        about["without"] = float(unchanged(without)[0])
     time = reading.steps[-1].end
     date = facts.calendar.in_words(time)
     when = f"on {date}" if date else f"at time {time:.13g}"
     about |= {
-        "of": subject_of(facts, own),
+        "of": label_of(facts, own, ""),
         "subject": subject_of(facts, reading),
         "when": None if reading.over else "" if facts.is_timeless else when,
         "is_change": reading.signs == CHANGE,
-        "is_lasting": scenario.settings.is_constant,
+        "is_lasting": scenario.settings.is_steady_pumping,
     }
     if reading.kind == "outflow" and reading.signs == CHANGE:
         about["source"] = _source(model.prepared, reading)
@@ -60,9 +59,11 @@ def about_the_scenario(model: Modflow, reading: Reading) -> dict[str, Any] | Non
 
 
 def _source(prepared: PreparedModel, reading: Reading) -> str:
-    """Return what to call the boundaries of an outflow, as in "the river (upper)"."""
+    """Return what to call an outflow's boundaries, as in "the river (upper)", if they give way."""
     accounts = prepared.accounts
     kinds = set(accounts.kinds[accounts.owners[accounts.named(reading.where)]].tolist())
+    if kinds & _GIVEN_FLOWS:
+        return ""
     names = " and ".join(reading.where)
     noun = _SOURCES.get(kinds.pop(), "") if len(kinds) == 1 else ""
     if not noun:

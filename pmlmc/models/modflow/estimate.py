@@ -17,7 +17,6 @@ from pmlmc.models.modflow.differences import (
     about_cut_wells,
     about_the_closure,
     about_the_scenario,
-    unchanged_values,
 )
 from pmlmc.models.modflow.kept_runs import FAILED_RUNS, runs_folder
 from pmlmc.models.modflow.model import Modflow
@@ -91,7 +90,7 @@ class Extras:
         """Return the estimate with its runs, dry cells, unchanged value and any water budget."""
         reading = self.reading
         runs = self.terms.runs
-        unchanged = unchanged_values(self.model, reading)
+        unchanged = self.model.recorder.unchanged(reading)
         values = vars(estimate).copy()
         values["warnings"] = [
             *self._about_max_runs(estimate),

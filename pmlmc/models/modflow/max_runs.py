@@ -7,6 +7,7 @@ runs. The rest is split evenly among the series of runs that estimates with a to
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from pmlmc.estimators.methods import Request
@@ -18,7 +19,7 @@ from pmlmc.sampling.chunks import first_count, last_count, span_pieces
 from pmlmc.sampling.series import SCOUT_COUNT, Series, Span
 from pmlmc.study.requests import EstimateSettings
 
-Runs = tuple[Recording, Series]  # a recording, and one of its series on MODFLOW's level
+Runs = tuple[Recording | None, Series]  # a series on MODFLOW's level; None if all recordings' own
 
 _FEWEST_BESIDE_SCOUTS = 8
 
@@ -35,7 +36,8 @@ class Shares:
     """These are the shares of a problem's estimates in at `most` so many runs.
 
     `unlimited` gives a goal's request as it would be without a limit. `given` is the number of runs
-    that given `samples` and the `realisations` take, which may be too many.
+    that given `samples` and the `realisations` take, which may be too many. `sides` gives the
+    scenarios that a goal's sample runs, with "" for the model. Runs that `are_kept` count once.
     """
 
     def __init__(
@@ -45,33 +47,36 @@ class Shares:
         realisations: int,
         has_stand_in: bool,
         unlimited: Callable[[EstimateSettings], Request],
+        sides: Callable[[EstimateSettings], set[str]],
+        are_kept: bool,
     ) -> None:
         self.most = most
         self._problem = problem
         self._has_stand_in = has_stand_in
-        # Unlike pieces share no runs, even if they overlap.
-        self._pieces: dict[Runs, set[Span]] = defaultdict(set)
+        self._are_kept = are_kept
+        self._pieces: dict[tuple[Runs, str], set[Span]] = defaultdict(set)  # of each side
+        self._sides: dict[Recording | None, set[str]] = defaultdict(set)  # with a tolerance
         wanted = []
-        scouted = set()
-        self._costs: dict[Recording, int] = {}  # the runs in each sample
+        scouted: set[tuple[Recording | None, str | None, str]] = set()
         for goal in problem.study.settings.estimates.values():
-            recording = problem.recording(goal)
+            owner = self._owner(goal)
             request = unlimited(goal)
-            self._costs[recording] = problem.runs_in_a_sample(goal)
-            for span in given_spans(request):
+            for span, side in product(given_spans(request), sides(goal)):
                 if span.series.level == MODFLOW_LEVEL:
-                    pieces = span_pieces(problem.ensemble(recording), span)
-                    self._pieces[recording, span.series].update(pieces)
+                    pieces = span_pieces(problem.ensemble(problem.recording(goal)), span)
+                    self._pieces[(owner, span.series), side].update(pieces)
             if goal.tolerance:
                 wanted.append(self._runs_of(goal))
-            if request.scouted_level:
-                scouted.add(recording)
+                self._sides[owner] |= sides(goal)
+            if request.scouted_level:  # each scenario picks its own
+                scouted |= {(owner, goal.scenario, side) for side in sides(goal)}
         self.given = realisations
-        for (recording, _), own in self._pieces.items():
-            self.given += self._costs[recording] * sum(piece.samples for piece in own)
+        for own in self._pieces.values():
+            # Unless runs are kept, unlike pieces share none, even if they overlap.
+            self.given += max(x.stop for x in own) if are_kept else sum(x.samples for x in own)
 
         spare = most - self.given
-        scouts = SCOUT_COUNT * sum(self._costs[recording] for recording in scouted)
+        scouts = SCOUT_COUNT * len(scouted)
         found = self._allow(wanted, spare, scouts)
         # Sobol' points come in powers of 2 from 32, so with fewer all series are random.
         if any(each.sampling == "sobol" and each.runs < first_count("sobol") for each in found):
@@ -98,7 +103,10 @@ class Shares:
     def _runs_of(self, goal: EstimateSettings) -> Runs:
         """Return the series of runs that a goal with a tolerance uses."""
         is_coupled = goal.method != "mc" and self._has_stand_in
-        return self._problem.recording(goal), Series(goal.sampling, MODFLOW_LEVEL, is_coupled)
+        return self._owner(goal), Series(goal.sampling, MODFLOW_LEVEL, is_coupled)
+
+    def _owner(self, goal: EstimateSettings) -> Recording | None:
+        return None if self._are_kept else self._problem.recording(goal)
 
     def _allow(self, wanted: list[Runs], spare: int, scouts: int) -> list[Allowance]:
         """Return the allowance of each wanted series, with `scouts` if the spare runs suffice."""
@@ -111,14 +119,15 @@ class Shares:
     def _split(self, wanted: list[Runs], spare: int) -> dict[Runs, int]:
         """Split the spare runs evenly, and add the whole pieces that given `samples` pay for.
 
-        Earlier series get any odd runs. One whose samples take two runs gets two shares.
+        Earlier series get any odd runs. One whose samples take several runs gets as many shares.
         """
         counts = dict.fromkeys(wanted, 0)
-        total = sum(self._costs[recording] for recording, _ in counts)
+        total = sum(len(self._sides[owner]) for owner, _ in counts)
         place = -1
         for runs in counts:
-            place += self._costs[runs[0]]
+            sides = self._sides[runs[0]]
+            place += len(sides)
             share = len(range(place, spare, total))
-            paid = max((piece.stop for piece in self._pieces[runs]), default=0)
+            paid = min(max((x.stop for x in self._pieces[runs, n]), default=0) for n in sides)
             counts[runs] = share + last_count(runs[1].stream, paid)
         return counts

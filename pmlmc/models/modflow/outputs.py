@@ -10,10 +10,13 @@ from pmlmc.arrays import Floats
 from pmlmc.errors import PmlmcError, suggest
 from pmlmc.models.modflow.files.blocks import text_of, words_of
 from pmlmc.models.modflow.files.simulation import Simulation
-from pmlmc.models.modflow.results import TimeStep
+from pmlmc.models.modflow.results import NO_HEAD, TimeStep
+from pmlmc.models.modflow.study import Period
+from pmlmc.models.modflow.timing import period_starts
 
 _HEADER = 100  # bytes, before a binary file's names
 _LONGEST_NAME = 40
+_ROUNDING = 1e-13  # of a time
 _HEADS = "head", "drawdown", "stage", "depth"
 _NO_FLOWS = "volume", "area", "conductance", "perimeter", "width", "content"  # endings of types
 
@@ -63,10 +66,15 @@ def find_output(outputs: list[Output], name: str) -> int:
     raise PmlmcError(f"the model's observation files have no '{name}'; {advice}")
 
 
-def outputs_at(folder: Path, outputs: list[Output], steps: Sequence[TimeStep]) -> Floats:
-    """Return the last run's outputs at some steps, as an array (steps, outputs)."""
+def outputs_at(
+    folder: Path, outputs: list[Output], periods: Sequence[Period], steps: Sequence[TimeStep]
+) -> Floats:
+    """Return the last run's outputs at some steps, as an array (steps, outputs).
+
+    Between adaptive steps a level is interpolated, as a head is.
+    """
     columns = {}
-    ends = np.array([step.end for step in steps])
+    levels = {(each.file, each.name) for each in outputs if each.measure == "head"}
     for file in {each.file for each in outputs}:
         content = (folder / file).read_bytes()
         length = int(content[11:15])
@@ -75,12 +83,36 @@ def outputs_at(folder: Path, outputs: list[Output], steps: Sequence[TimeStep]) -
         kind = "<f4" if b"single" in content[:11].lower() else "<f8"
         table = np.frombuffer(content, kind, offset=_HEADER + 4 + names.nbytes)
         times, *values = table.reshape(-1, count + 1).T
-        rows = np.searchsorted(times, ends * (1 - 1e-9)).clip(max=len(times) - 1)
+        rows, shares = map(np.array, zip(*_rows_of(times, periods, steps), strict=True))
         for name, column in zip(names, values, strict=True):
-            columns[file, text_of(name.strip())] = column[rows]
+            key = file, text_of(name.strip())
+            own, last = column[rows], column[rows - 1]
+            is_known = (key in levels) & (np.maximum(abs(own), abs(last)) < NO_HEAD)
+            columns[key] = np.where(is_known, own + shares * (last - own), own)
     missing = np.full(len(steps), np.inf)
     found = [columns.get((each.file, each.name), missing) for each in outputs]
     return np.reshape(found, (len(outputs), len(steps))).T
+
+
+def _rows_of(
+    times: Floats, periods: Sequence[Period], steps: Sequence[TimeStep]
+) -> Iterator[tuple[int, float]]:
+    """Yield each planned step's row among all of a run's, and the weight of the row before.
+
+    Rows are counted, since periods of no length share their time.
+    """
+    firsts = [0]
+    for period, end in zip(periods, period_starts(periods)[1:], strict=True):
+        count = 1 + abs(times[firsts[-1] :] - end).argmin() if period.is_adaptive else period.steps
+        firsts.append(firsts[-1] + int(count))
+    for step in steps:
+        first, stop = firsts[step.period - 1 : step.period + 1]
+        if step.number:
+            yield first + step.number - 1, 0
+            continue
+        row = first + int(np.searchsorted(times[first : stop - 1], step.end * (1 - _ROUNDING)))
+        late = max(times[row] - step.end, 0)
+        yield row, late / (times[row] - times[row - 1]) if row > first else 0
 
 
 def _observation_files(simulation: Simulation) -> Iterator[tuple[str, str]]:

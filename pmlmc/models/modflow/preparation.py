@@ -81,11 +81,10 @@ class _Preparation:
         self._model = model
         self._entries = [entry for entry in simulation.packages if entry.has_flows]
         self._zones = _read_zones(study, model)
-        if prepared.parent and study.settings.uncertain:
+        if prepared.parent and prepared.scenario and study.settings.uncertain:
             own = read_flow_model(prepared.parent.users_simulation(), scratch.executable)
-            self._inputs = read_inputs(own, study.settings.uncertain, self._zones).in_scenario(
-                model
-            )
+            inputs = read_inputs(own, study.settings.uncertain, self._zones)
+            self._inputs = inputs.in_scenario(model, prepared.scenario.factors())
         else:
             self._inputs = read_inputs(model, study.settings.uncertain, self._zones)
         self._npf, self._scaled = conductivities(model, self._inputs)
@@ -160,7 +159,7 @@ class _Preparation:
             base = BaseRun(
                 np.array([heads[model.grid.nodes] for heads in heads_at(folder, view.asked)]),
                 outflows[list(map(self._kept.index, view.asked))],
-                outputs_at(folder, outputs_of(model.simulation), view.asked),
+                outputs_at(folder, outputs_of(model.simulation), model.periods, view.asked),
                 np.array(list(map(imbalance, saved))),
                 scenario.cut_wells(accounts, periods, outflows) if scenario else np.zeros(0, bool),
                 model.convertible_cells(),

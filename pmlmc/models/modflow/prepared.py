@@ -104,8 +104,8 @@ class FieldLayout(NamedTuple):
 
 def asked_steps(facts: ModflowFacts, settings: Settings) -> list[TimeStep]:
     """Return the time steps at which a study asks for results, in order."""
-    times = {goal.time for goal in settings.goals().values()} or {None}
-    return sorted({step for time in times for step in steps_at(facts, time)})
+    steps = {step for goal in settings.goals().values() for step in steps_at(facts, goal)}
+    return sorted(steps or period_ends(facts.periods)[-1:])
 
 
 def named_arrays(record: Any, prefix: str = "") -> NamedArrays:
@@ -265,8 +265,8 @@ class PreparedModel:
     def uncertain(self) -> UncertainInputs:
         if not self.study.settings.uncertain:
             return UncertainInputs({})
-        if self.parent:
-            return self.parent.uncertain.in_scenario(self.flow_model)
+        if self.parent and self.scenario:
+            return self.parent.uncertain.in_scenario(self.flow_model, self.scenario.factors())
         return self.inputs_of(self.flow_model)
 
     def inputs_of(self, model: FlowModel) -> UncertainInputs:

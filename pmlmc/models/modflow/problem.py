@@ -13,7 +13,7 @@ from pmlmc.estimators.methods import Request
 from pmlmc.estimators.terms import Terms
 from pmlmc.models.modflow.estimate import Extras
 from pmlmc.models.modflow.hydrograph import hydrograph
-from pmlmc.models.modflow.kept_runs import FAILED_RUNS, about_kept_runs, runs_folder
+from pmlmc.models.modflow.kept_runs import FAILED_RUNS, about_kept_runs, keeps_runs, runs_folder
 from pmlmc.models.modflow.max_runs import Shares
 from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.observed import ModflowPosterior, ObservedModflow, observed_readings
@@ -215,7 +215,7 @@ class ModflowProblem(Problem):
     def gathered(self, goal: Goal, estimates: list[Estimate]) -> Estimate:
         if not goal.is_hydrograph:
             return estimates[0]
-        steps = steps_at(self.study.modflow, goal.time)
+        steps = steps_at(self.study.modflow, goal)
         whole = self.reading(goal)._replace(steps=steps)
         return hydrograph(self._model_for(goal), whole, estimates)
 
@@ -240,7 +240,17 @@ class ModflowProblem(Problem):
         if most is None:
             return None
         realisations = self.study.settings.realisation_runs
-        return Shares(self, most, realisations, self.prepared.has_stand_in, self._unlimited_request)
+        # With observations a sample is matched anew for each question, so its run may differ.
+        are_kept = keeps_runs(self.prepared) and not self.study.settings.observations
+        return Shares(
+            self,
+            most,
+            realisations,
+            self.prepared.has_stand_in,
+            self._unlimited_request,
+            lambda goal: {side.scenario_name for side in self._model_for(goal).sides},
+            are_kept,
+        )
 
     def _unlimited_request(self, goal: EstimateSettings) -> Request:
         """Return a goal's request as it would be without `max_runs`."""

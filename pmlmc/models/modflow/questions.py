@@ -19,7 +19,7 @@ def readings_of(facts: ModflowFacts, goal: Goal) -> list[Reading]:
     """
     kind, where = goal.subject
     signs = CHANGE if goal.change else DRAWDOWN if kind in _OF_HEADS else PLAIN
-    steps = steps_at(facts, goal.time)
+    steps = steps_at(facts, goal)
     if kind in ("outflow", "output"):
         reading = Reading(steps, kind, tuple(sorted(name.lower() for name in one_or_list(where))))
     else:

@@ -89,6 +89,9 @@ class Recorder:
         self.cut_wells = range(start, start + len(prepared.base.is_cut))
         self._by_package = prepared.accounts.by_package()
         self.entries = self.cut_wells.stop + len(self.steps) * len(self._by_package) + len(Flag)
+        for reading in readings:
+            if reading.kind == "output":
+                self.unchanged(reading)  # which refuses one without a value before any sample
 
     def chosen(self, reading: Reading) -> Ints:
         """Return the cells, the accounts or the output that a reading takes."""
@@ -139,6 +142,12 @@ class Recorder:
         if reading.over == "mean":
             return np.average(values, axis=0, weights=self._weights(reading.steps)), is_dry
         return values.min(axis=0) if reading.over == "min" else values.max(axis=0), is_dry
+
+    def unchanged(self, reading: Reading) -> Floats:
+        """Return a reading's values in the base runs, which are read as a sample would be."""
+        own = self._prepared
+        sides = [own, own.parent] if own.parent and reading.signs[1] else [own]
+        return self.values(reading, *(each.base.batches(1, 1) for each in sides))[0][0, :, 0]
 
     def _weights(self, steps: tuple[TimeStep, ...]) -> Floats:
         """Return the length of each step's stress period, which steps in one period share."""

@@ -200,7 +200,8 @@ class ModflowRunner:
         outflows = np.array(list(map(prepared.accounts.outflows, flows, (s.period for s in steps))))
         if not (np.isfinite(heads).all() and np.isfinite(outflows).all()):
             raise PmlmcError(f"{_STOPPED} Its heads or flows are not numbers.")
-        return heads, outflows, outputs_at(folder, self._outputs, steps)
+        periods = prepared.study.modflow.periods
+        return heads, outflows, outputs_at(folder, self._outputs, periods, steps)
 
     def _start_from(self, heads: Floats) -> Floats:
         """Return starting heads for the whole grid: these, but above each cell's bottom.

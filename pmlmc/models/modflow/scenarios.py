@@ -41,6 +41,10 @@ class Scenario:
         )
         return whole
 
+    def factors(self) -> dict[str, Floats]:
+        """Return each scaled input's factor in each stress period."""
+        return {name: self.by_period(own, 1) for name, own in self.settings.scale.items()}
+
     def rates(self) -> Floats:
         """Return the added wells' rates, as an array (periods, wells)."""
         rates = [self.by_period(well.rate, 0) for well in self.settings.wells]
@@ -77,8 +81,7 @@ class Scenario:
         packages = packages_of(model)
         entries = {}
         logarithms = {}
-        for name, factors in self.settings.scale.items():
-            by_period = self.by_period(factors, 1)
+        for name, by_period in self.factors().items():
             timing = {"each": "period", "periods": "all"} if np.ptp(by_period) else {}
             keys = UncertainSettings.model_validate({"input": name, "variance": 1} | timing)
             entries[name] = UncertainEntry(keys, model, packages, None)

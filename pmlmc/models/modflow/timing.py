@@ -10,7 +10,8 @@ import numpy as np
 
 from pmlmc.models.modflow.results import BUDGET_FILE, HEAD_FILE, TimeStep
 from pmlmc.models.modflow.study import ModflowFacts, Period
-from pmlmc.study.times import ALL_TIMES, TimeRange, Times
+from pmlmc.study.requests import Goal
+from pmlmc.study.times import ALL_TIMES, TimeRange
 from pmlmc.study.values import one_or_list
 
 _ROUNDING = 1e-9  # of a time
@@ -60,8 +61,13 @@ def period_ends(periods: tuple[Period, ...]) -> tuple[TimeStep, ...]:
     return tuple(list(_steps_of(each, n, starts[n]))[-1] for n, each in enumerate(periods))
 
 
-def steps_at(facts: ModflowFacts, time: Times | None) -> tuple[TimeStep, ...]:
-    """Return the time steps that an estimate's `time` stands for, in order."""
+def steps_at(facts: ModflowFacts, goal: Goal) -> tuple[TimeStep, ...]:
+    """Return the time steps that a goal's `time` stands for, in order.
+
+    A mean over a range leaves out the period that ends where the range starts.
+    """
+    time = goal.time
+    is_mean = goal.over_time == "mean"
     time_of = facts.calendar.time_of
     ends = period_ends(facts.periods)
     if time is None:
@@ -69,7 +75,8 @@ def steps_at(facts: ModflowFacts, time: Times | None) -> tuple[TimeStep, ...]:
     if time == ALL_TIMES:
         return ends
     if isinstance(time, TimeRange):
-        start = time_of(time.start or 0.0) * (1 - _ROUNDING)
+        start = facts.calendar.time_from(time.start or 0.0)
+        start *= 1 + _ROUNDING if is_mean else 1 - _ROUNDING
         stop = np.inf if time.to is None else time_of(time.to) * (1 + _ROUNDING)
         return tuple(step for step in ends if start <= step.end <= stop)
     return tuple(sorted({step_at(facts.periods, time_of(each)) for each in one_or_list(time)}))

@@ -35,10 +35,10 @@ class ScenarioSettings(TimeRange):
     simulation: str | None = None
 
     @property
-    def is_constant(self) -> bool:
-        """Tell whether the scenario, once begun, stays as it is."""
-        lists = *(well.rate for well in self.wells), *self.scale.values()
-        return self.to is None and not self.simulation and all(len(set(x)) == 1 for x in lists)
+    def is_steady_pumping(self) -> bool:
+        """Tell whether the scenario only pumps, at rates that stay, so that its effect grows."""
+        is_steady = all(min(well.rate) == max(well.rate) <= 0 for well in self.wells)
+        return is_steady and self.to is None and not (self.simulation or self.scale)
 
     def check(self) -> None:
         if not (self.wells or self.scale):

@@ -21,6 +21,7 @@ from pmlmc.study.times import ALL_TIMES, TimeRange
 from pmlmc.study.values import InvalidKey, one_or_list
 
 _DRAWDOWNS = "drawdown", "drawdown_at"
+_MOST_STEADY = 0.05  # of a mean over time; a steady period's length is often nominal
 
 
 class EstimateChecks:
@@ -115,7 +116,7 @@ class EstimateChecks:
                 if not math.isclose(time, end, rel_tol=1e-13):
                     read = f"is read at the end of its time step, {described(end)}"
                     notices.append(f"Time {described(time)} {read}.")
-        steps = steps_at(facts, goal.time)
+        steps = steps_at(facts, goal)
         if not steps:
             span = f"they end from {described(starts[1])} to {described(starts[-1])}"
             raise PmlmcError(f"no stress period ends within this range; {span}")
@@ -128,6 +129,12 @@ class EstimateChecks:
                     f"{goal.scenario} begins only at {described(starts[first])}, so it has changed "
                     "nothing by then; give a later time"
                 )
+        periods = [facts.periods[n] for n in {step.period - 1 for step in steps}]
+        steady = sum(each.length for each in periods if each.is_steady)
+        whole = sum(each.length for each in periods)
+        if goal.over_time == "mean" and _MOST_STEADY * whole < steady < whole:
+            share = f"Steady periods weigh {steady / whole:.0%} in this mean, by their lengths."
+            notices.insert(0, f"{share} To leave them out, give a range with `from`.")
         return notices[:3]
 
 

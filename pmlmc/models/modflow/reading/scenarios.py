@@ -16,7 +16,7 @@ from pmlmc.models.modflow.study import ModflowSettings, ScenarioFacts
 from pmlmc.models.modflow.timing import period_starts
 from pmlmc.models.modflow.uncertain.entry import ScenarioEntry
 from pmlmc.models.modflow.uncertain.inputs import UncertainInputs
-from pmlmc.models.modflow.uncertain.packages import LEVELS
+from pmlmc.models.modflow.uncertain.packages import INPUTS, LEVELS
 from pmlmc.readers.text import beside
 from pmlmc.study.values import InvalidKey
 
@@ -49,7 +49,9 @@ def read_scenario(
     digest = model.simulation.digest() if given.simulation else ""
     facts = ScenarioFacts(digest, *_periods(given, own), _nodes(given, model))
     scenario = Scenario(given, facts, len(model.periods))
-    for name in given.scale:
+    for name, factors in given.scale.items():
+        if name.lower() in INPUTS["npf"] and not all(factors):
+            raise InvalidKey("scale", f"MODFLOW takes no {name} of 0; give a small factor")
         if name.lower().rpartition(".")[2] in LEVELS:
             advice = "so a factor would depend on the datum; change it in another `simulation`"
             raise InvalidKey("scale", f"{name} is a level, {advice}")
@@ -79,12 +81,14 @@ def _check_alike(own: FlowModel, other: FlowModel) -> None:
 def _notices_of_entries(inputs: UncertainInputs, model: FlowModel) -> list[str]:
     """Refuse uncertain inputs that another simulation does not name, and say where none acts."""
     try:
-        entries = inputs.in_scenario(model).entries
+        entries = inputs.in_scenario(model, {}).entries
     except InvalidKey as error:
         raise PmlmcError(f"`uncertain` must apply there too, but {error}") from None
     notices = []
     for name, entry in entries.items():
         assert isinstance(entry, ScenarioEntry)
+        if entry.beyond_the_bounds() > inputs.entries[name].beyond_the_bounds():
+            raise PmlmcError(f"`uncertain.{name}.bounds` would undo its values; widen those")
         if not entry.parts:
             notices.append(f"`uncertain.{name}` finds nothing to change.")
         elif entry.lacks_draws:

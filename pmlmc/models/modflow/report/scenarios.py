@@ -29,7 +29,7 @@ _MOST_WELLS = 5  # that are described
 def as_taken(estimate: EstimateJson) -> EstimateJson:
     """Return a fall in an outflow as the water that is taken, and any other estimate as it is."""
     about = estimate.get("scenario") or {}
-    own = estimate["unchanged_values"] or [estimate["unchanged"]] if "source" in about else [0]
+    own = estimate["unchanged_values"] or [estimate["unchanged"]] if about.get("source") else [0]
     if sum(own) >= 0:
         return estimate
     kind, at = statistic_of(estimate)
@@ -110,10 +110,7 @@ def beside_the_model(estimate: EstimateJson, wording: Wording) -> str:
         with_unit(rounded(about[key], gap or None), unit) for key in ("without", "with")
     )
     noun = wording.noun(about["of"])
-    when = " at the last time" if estimate["times"] else ""
-    if about["when"] is None:
-        noun = f"{estimate['quantity'].partition(' ')[0]} {noun}"
-    return f"Without {about['name']} the {noun}{when} is {without}, and with it {own}."
+    return f"Without {about['name']} the {noun} is {without}, and with it {own}."
 
 
 def scenario_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
@@ -132,7 +129,7 @@ def scenario_tables(estimates: Estimates, wording: Wording) -> dict[str, Table]:
     ]
     note = (
         "Beside each answer stands what MODFLOW gives with the model's own inputs, without the "
-        "scenario and with it. For an estimate at many times, that is at the last."
+        "scenario and with it. A highest or lowest difference is compared at its own time."
     )
     rows.sort(key=lambda row: str(row["scenario"]))
     return {"scenarios": Table.of("Scenarios", note, rows)} if rows else {}

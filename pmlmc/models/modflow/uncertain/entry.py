@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,13 @@ class UncertainEntry:
             is_changed[part.cells] = True
         return np.flatnonzero(is_changed)
 
+    def beyond_the_bounds(self) -> float:
+        """Return how far the model's own values lie outside the entry's bounds, at most."""
+        if not (self.settings.bounds and self.parts):
+            return 0.0
+        values = np.concatenate([part.values for part in self.parts])
+        return float(abs(np.clip(values, *self.settings.bounds) - values).max())
+
     def draws_read(self, part: Part, period: int) -> Ints | None:
         """Return the draw that each of a part's values reads in a period, if they change then."""
         if period not in self._times:
@@ -120,7 +128,10 @@ class UncertainEntry:
     def _parts(self, packages: list[Package]) -> list[Part]:
         """Return the values that the entry changes. Refuse it if there are none."""
         settings = self.settings
-        parts = _merged(part for name in settings.input for part in self._of_input(name, packages))
+        by_input = {name: self._of_input(name, packages) for name in settings.input}
+        for name, own in by_input.items():
+            _check_bounds(name, settings, own)
+        parts = _merged(chain(*by_input.values()))
         layers = self._model.grid.layers
         present = {int(n) for part in parts for n in np.unique(layers[part.cells])}
         for layer in set(settings.layers) - present:
@@ -150,7 +161,6 @@ class UncertainEntry:
         parts = [part for part in parts if self._periods_of(part.rows)]
         advice = "changes nothing, since steady periods are left alone; add `periods: all`"
         _require(parts, "correlation_time" if settings.correlation_time else "each", advice)
-        _check_bounds(name, settings, parts)
         return parts
 
     def _values_of(self, targets: list[Target]) -> Iterator[Part]:

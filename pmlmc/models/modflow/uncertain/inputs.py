@@ -1,6 +1,6 @@
 """All of a study's uncertain inputs, and the changes that samples make to them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,8 +13,13 @@ from pmlmc.models.modflow.keys.scenarios import ADDED_WELLS
 from pmlmc.models.modflow.keys.uncertain import UncertainSettings
 from pmlmc.models.modflow.uncertain import rules
 from pmlmc.models.modflow.uncertain.entry import Part, ScenarioEntry, UncertainEntry
+from pmlmc.models.modflow.uncertain.names import Target, targets_of
 from pmlmc.models.modflow.uncertain.packages import Package, Rows, packages_of
 from pmlmc.models.modflow.uncertain.zones import Zones
+
+Scales = Sequence[tuple[Target, Floats]]  # what a scenario has multiplied by, in each period
+
+_SCALED_WITH = {"k": ("k", "kh"), "kh": ("k", "kh"), "kv": ("k", "kv")}
 
 
 class Change(NamedTuple):
@@ -41,8 +46,9 @@ class Change(NamedTuple):
 class UncertainInputs:
     """These are the entries of a study, by name. Their draws stand one after the other."""
 
-    def __init__(self, entries: dict[str, UncertainEntry]) -> None:
+    def __init__(self, entries: dict[str, UncertainEntry], scales: Scales = ()) -> None:
         self.entries = entries
+        self._scales = scales
         self.places: dict[str, slice] = {}  # of each entry's draws
         self.count = 0
         self.parts: dict[Rows, list[tuple[str, Part]]] = {}
@@ -54,11 +60,30 @@ class UncertainInputs:
         changed = (part.package for entry in entries.values() for part in entry.parts)
         self.packages = list(dict.fromkeys(changed))
 
-    def in_scenario(self, model: FlowModel) -> "UncertainInputs":
-        """Return the inputs as they act in a scenario's model, where added wells are certain."""
+    def in_scenario(self, model: FlowModel, scale: Mapping[str, Floats]) -> "UncertainInputs":
+        """Return the inputs as they act in a scenario's model, where added wells are certain.
+
+        That has multiplied the inputs in `scale` by a factor for each period, and so their bounds.
+        """
         packages = [each for each in packages_of(model) if each.entry.name != ADDED_WELLS]
-        entries = self.entries.items()
-        return UncertainInputs({n: ScenarioEntry(each, model, packages) for n, each in entries})
+        entries = {n: ScenarioEntry(each, model, packages) for n, each in self.entries.items()}
+        has_bounds = any(each.settings.bounds for each in entries.values())
+        scales = [
+            (target, scale[name])
+            for name in scale
+            if has_bounds
+            for target in targets_of(name, UncertainSettings(input=(name,), variance=1), packages)
+        ]
+        return UncertainInputs({**entries}, scales)
+
+    def scaled_by(self, part: Part, period: int) -> Floats:
+        """Return what a scenario has multiplied each of a part's values by, as a column."""
+        factors = np.ones((len(part.chosen), 1))
+        for (package, column, boundname), by_period in self._scales:
+            if package is part.package and column in _SCALED_WITH.get(part.column, [part.column]):
+                named = part.rows.boundnames[part.chosen] == boundname if boundname else ...
+                factors[named] *= by_period[period]
+        return factors
 
     def of_kind(self, *kinds: str) -> list[Package]:
         """Return the changed packages of these kinds."""
@@ -66,7 +91,8 @@ class UncertainInputs:
 
     def varies_with_time(self, package: Package) -> bool:
         own = (name for rows in package.rows for name, _ in self.parts.get(rows, ()))
-        return any(self.entries[name].settings.is_timed for name in own)
+        is_scaled = any(each.package is package and np.ptp(x) for each, x in self._scales)
+        return is_scaled or any(self.entries[name].settings.is_timed for name in own)
 
     @property
     def changes_anisotropy(self) -> bool:
@@ -190,9 +216,11 @@ class Changes:
                 factor[part.chosen] *= self.amounts[name][read]
             least, most = (self._has_bounds and entry.settings.bounds) or (None, None)
             if least is not None:
-                low[part.chosen] = np.maximum(low[part.chosen], least)
+                scaled = least * self.inputs.scaled_by(part, period)
+                low[part.chosen] = np.maximum(low[part.chosen], scaled)
             if most is not None:
-                high[part.chosen] = np.minimum(high[part.chosen], most)
+                scaled = most * self.inputs.scaled_by(part, period)
+                high[part.chosen] = np.minimum(high[part.chosen], scaled)
         return changes
 
     def _of_conductivity(self) -> Iterator[tuple[str, Floats, Change]]:
