@@ -74,19 +74,25 @@ def panels(count: int = 1, height: float = 2.75, width: float = 4.25) -> tuple[F
 
 
 def grid(
-    columns: int, heights: list[float], width: float, bars: bool = False, foot: float = 0.0
+    columns: int,
+    heights: list[float],
+    width: float,
+    bars: bool = False,
+    foot: float = 0.0,
+    head: float = 0.0,
 ) -> tuple[Figure, list[list[Axes]]]:
     """Return a figure and its rows of axes, with a row for each height. Sizes are in inches.
 
-    `bars` leaves room for a colour bar beside each panel, and `foot` for a legend below them.
+    `bars` leaves room for a colour bar beside each panel, `foot` for a legend below them, and
+    `head` for further lines of their titles.
     """
     across = _LEFT + width + (_BAR if bars else _RIGHT)
-    whole = columns * across, foot + sum(heights) + len(heights) * (_BELOW + _ABOVE)
+    whole = columns * across, foot + sum(heights) + len(heights) * (_BELOW + _ABOVE + head)
     figure = ShownFigure(whole)
     rows = []
     top = whole[1]
     for height in heights:
-        bottom = top - _ABOVE - height
+        bottom = top - _ABOVE - head - height
         places = ((_LEFT + n * across, bottom, width, height) for n in range(columns))
         rows.append([figure.add_axes(tuple(np.divide(place, 2 * whole))) for place in places])
         top = bottom - _BELOW

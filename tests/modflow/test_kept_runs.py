@@ -42,9 +42,7 @@ class Site:
         self.output = runs.pmlmc(self.folder, command, path, *words).output
         lines = self.log.read_text().splitlines()
         unchanged = lines[0].split()[0]
-        # The proof of a stage changes K too, always in the same way.
-        proof = next(line.split()[0] for line in lines if not line.startswith(unchanged))
-        return Counter(line for line in lines[before:] if line.split()[0] not in (unchanged, proof))
+        return Counter(line for line in lines[before:] if line.split()[0] != unchanged)
 
     def stored(self, name):
         return json.loads((self.folder / "results/study/estimates" / f"{name}.json").read_text())

@@ -74,7 +74,8 @@ class Plane:
         scenes = [view.scene for view in views]
         if first.lines:
             scenes = [view.scene.zoomed(view.of(first).values > first.lines[0]) for view in views]
-        figure, rows = map_grid(scenes, len(layers))
+        lines = max(len(textwrap.wrap(layer.title, _TITLE_WIDTH)) for layer in layers)
+        figure, rows = map_grid(scenes, len(layers), head=0.18 * max(lines - 1, 0))
         for column, layer in enumerate(layers):
             shown = [view.of(layer) for view in views]
             parts = [_by_area(view.scene, own) for view, own in zip(views, shown, strict=True)]
@@ -101,7 +102,7 @@ class Plane:
         return with_legend(figure)
 
 
-def map_grid(scenes: list[Scene], columns: int) -> tuple[Figure, list[list[Axes]]]:
+def map_grid(scenes: list[Scene], columns: int, head: float = 0) -> tuple[Figure, list[list[Axes]]]:
     """Return a figure with a row of axes for each scene, and room below for the legend."""
     width = 3.7 if columns > 1 else 5.2
     shapes = (np.ptp(scene.bounds(), axis=0) for scene in scenes)
@@ -111,7 +112,7 @@ def map_grid(scenes: list[Scene], columns: int) -> tuple[Figure, list[list[Axes]
     first = scenes[0]
     entries = len(first.boundaries) + len(first.zones) + len(first.marks) + 1
     lines = math.ceil(entries / _legend_columns(columns * (width + 1.55)))
-    return grid(columns, heights, width, bars=True, foot=0.05 + 0.18 * lines)
+    return grid(columns, heights, width, bars=True, foot=0.05 + 0.18 * lines, head=head)
 
 
 def _is_true_to_scale(width: float, height: float) -> bool:
