@@ -19,7 +19,7 @@ from pmlmc.cache.lock import as_job
 from pmlmc.errors import PmlmcError
 from pmlmc.jobs.listing import is_combination
 from pmlmc.memory import out_of_memory
-from pmlmc.storage.files import Damaged
+from pmlmc.storage.files import Damaged, draft_of
 
 RUN_VARIABLE = "PMLMC_RUN"
 
@@ -90,8 +90,9 @@ def _use_one_blas_thread() -> None:
 def _record(name: str, text: str) -> None:
     """Leave a note for the run, in a file since this job may be on another machine."""
     folder = run_folder()
-    if folder:
-        _write(folder / name, text)
+    if folder and folder.is_dir():  # a job may outlive its run
+        with suppress(PmlmcError), draft_of(folder / name, durable=False) as draft:
+            draft.write_text(text, "utf-8")  # whole, since other jobs write the same note
 
 
 def _write(path: Path, text: str) -> None:
