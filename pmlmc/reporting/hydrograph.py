@@ -6,7 +6,8 @@ from pmlmc.reporting.wording import Wording
 
 _NOTE = (
     "Each estimate's value at each of its times, with its root mean square error. About 9 outcomes "
-    "in 10 lie between the two quantiles, which are rough. The page shows the first rows."
+    "in 10 lie between the two quantiles, which are rough: with few samples they are those of a "
+    "normal distribution. The page shows the first rows."
 )
 
 

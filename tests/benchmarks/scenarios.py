@@ -1,20 +1,20 @@
 """Scenarios, times and outputs of MODFLOW models: reference values, and 50 seeds."""
 
-from contextlib import chdir
-from functools import partial
-from tempfile import TemporaryDirectory
-
 import numpy as np
 
-from pmlmc.api import _live_source
-from pmlmc.models.kinds import problem_of
-from pmlmc.problem.results import estimate_from
 from tests.benchmarks import uncertain
 from tests.benchmarks.modflow_cases import public_model
 from tests.benchmarks.modflow_validation import SEEDS
 from tests.benchmarks.timing import print_table
-from tests.benchmarks.uncertain import FREYBERG, HEAD, HIGH, LOW, SPREAD, reference_rows
-from tests.studies import study_of
+from tests.benchmarks.uncertain import (
+    FREYBERG,
+    HEAD,
+    HIGH,
+    LOW,
+    SPREAD,
+    estimates_of,
+    reference_rows,
+)
 
 FLOODPLAIN = uncertain.FLOODPLAIN | {
     "scenarios": {
@@ -54,25 +54,12 @@ OVER_SEEDS = {
 }
 
 
-def estimates_of(seed, share=1):
-    """Return the estimates to a share of their tolerances. They keep their runs for one another."""
-    goals = {
-        f"q{n}": {"method": "auto", "tolerance": share * tolerance} | keys
-        for n, (keys, tolerance) in enumerate(OVER_SEEDS.values())
-    }
-    study = study_of(**FLOODPLAIN, seed=seed, estimates=goals)
-    with TemporaryDirectory() as folder, chdir(folder):
-        problem = problem_of(study, reads_cache=True)
-        source_of = partial(_live_source, problem)
-        return [
-            estimate_from(source_of, problem, each) for each in study.settings.estimates.values()
-        ]
-
-
 def seed_rows():
     """The references are the model's own, to a tenth of the tolerance and from another seed."""
-    references = estimates_of(SEEDS, 0.1)
-    found = zip(*map(estimates_of, range(SEEDS)), strict=True)
+    wanted = OVER_SEEDS.values()
+    references = estimates_of(FLOODPLAIN | {"seed": SEEDS}, [(k, 0.1 * t) for k, t in wanted])
+    by_seed = (estimates_of(FLOODPLAIN | {"seed": seed}, wanted) for seed in range(SEEDS))
+    found = zip(*by_seed, strict=True)
     for label, reference, estimates in zip(OVER_SEEDS, references, found, strict=True):
         values = np.array([each.values or [each.value] for each in (reference, *estimates)])
         true = np.sqrt(np.mean((values[1:] - values[0]) ** 2, axis=0)).max()
@@ -88,6 +75,6 @@ def run():
     folder = public_model("freyberg-transient")
     if folder:
         settings = FREYBERG | {"modflow": {"simulation": str(folder.absolute())}}
-        print_table(("Freyberg", *header), reference_rows(settings, OF_FREYBERG))
+        print_table(("Freyberg", *header), reference_rows(settings, OF_FREYBERG, 2))
     header = "Tolerance", "True rms error", "Stated", f"Converged, of {SEEDS}", "Most runs"
     print_table(("Floodplain", *header), seed_rows())

@@ -1,8 +1,15 @@
 """Uncertain inputs of MODFLOW models: reference values, and the tolerance over 50 seeds."""
 
+from contextlib import chdir
+from functools import partial
+from tempfile import TemporaryDirectory
+
 import numpy as np
 
 import pmlmc
+from pmlmc.api import _live_source
+from pmlmc.models.kinds import problem_of
+from pmlmc.problem.results import estimate_from
 from tests.benchmarks.modflow_cases import public_model
 from tests.benchmarks.modflow_validation import SEEDS, over_seeds
 from tests.benchmarks.timing import print_table
@@ -62,12 +69,26 @@ def estimate_of(settings, keys, tolerance):
     return pmlmc.estimate(study_of(**settings, estimates={"a": goal}), "a")
 
 
-def reference_rows(settings, references):
-    for label, (keys, reference, error) in references.items():
-        ours = estimate_of(settings, keys, error)
+def estimates_of(settings, wanted):
+    """Return an estimate for each pair of keys and tolerance. They keep runs for one another."""
+    goals = {
+        f"q{n}": {"method": "auto", "tolerance": tolerance} | keys
+        for n, (keys, tolerance) in enumerate(wanted)
+    }
+    study = study_of(**settings, estimates=goals)
+    with TemporaryDirectory() as folder, chdir(folder):
+        problem = problem_of(study, reads_cache=True)
+        source_of = partial(_live_source, problem)
+        return [estimate_from(source_of, problem, x) for x in study.settings.estimates.values()]
+
+
+def reference_rows(settings, references, looseness=1):
+    """Each tolerance is `looseness` times the reference's error."""
+    found = estimates_of(settings, [(keys, looseness * e) for keys, _, e in references.values()])
+    for ours, (label, (_, reference, error)) in zip(found, references.items(), strict=True):
         gap = (ours.value - reference) / np.hypot(ours.rmse, error)
-        found = f"{ours.value:.5g} ± {ours.rmse:.2g}"
-        yield label.strip(), found, f"{reference:g} ± {error:g}", f"{gap:.1f}", ours.modflow_runs
+        value = f"{ours.value:.5g} ± {ours.rmse:.2g}"
+        yield label.strip(), value, f"{reference:g} ± {error:g}", f"{gap:.1f}", ours.modflow_runs
 
 
 def seed_rows():

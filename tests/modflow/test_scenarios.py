@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import erfc, exp1
+from scipy.stats import norm
 
 import pmlmc
 from pmlmc.models.modflow.report.wording import ModflowWording
@@ -163,6 +164,14 @@ def test_the_report_speaks_as_a_consent_does_and_no_further(site):
     assert f"at time {ENDS[when]} " in largest["of"]
     expected = [found[name][0, when] for name in ("model", "well")]
     assert [largest["without"], largest["with"]] == pytest.approx(expected)
+
+
+def test_a_hydrograph_of_few_runs_has_the_band_of_a_normal_law(site):
+    goals = {"graph": runs(HEAD, 4, time="all"), "last": runs(HEAD, 4)}
+    graph, last = (pmlmc.estimate(study(site[0], goals), name) for name in goals)
+    assert graph.bands[-1] == pytest.approx(
+        norm.interval(0.9, last.value, last.variance**0.5), 1e-5
+    )
 
 
 def test_a_difference_is_taken_within_each_sample_on_both_levels(site):

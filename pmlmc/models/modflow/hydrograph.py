@@ -19,6 +19,7 @@ _OF_ONE_TIME = (
     "unchanged",
     "dry_probability",
 )
+_NORMAL_95 = 1.645
 _LARGEST = "modflow_runs", "retried_runs", "failed_runs", "cpu_seconds"
 
 
@@ -59,9 +60,15 @@ def _of_nothing(statistic: str | dict[str, float]) -> float | None:
 
 
 def _band(estimate: Estimate) -> list[float] | None:
-    """Return the 5% and 95% quantiles of the outcomes, if the samples show them."""
-    quantiles = dict((estimate.outcomes or {}).get("quantiles") or ())
-    return [quantiles[0.05], quantiles[0.95]] if {0.05, 0.95} <= quantiles.keys() else None
+    """Return the outcomes' 5% and 95% quantiles, or if too few show them, a normal law's."""
+    outcomes = estimate.outcomes or {}
+    quantiles = dict(outcomes.get("quantiles") or ())
+    if {0.05, 0.95} <= quantiles.keys():
+        return [quantiles[0.05], quantiles[0.95]]
+    mean, deviation = outcomes.get("mean"), outcomes.get("standard_deviation")
+    if mean is None or deviation is None:
+        return None
+    return [mean - _NORMAL_95 * deviation, mean + _NORMAL_95 * deviation]
 
 
 def _warnings(model: Modflow, estimates: list[ModflowEstimate]) -> list[str]:
