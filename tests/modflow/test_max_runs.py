@@ -165,7 +165,7 @@ def test_a_whole_study_keeps_to_each_limit_and_a_higher_one_repeats_no_run(site)
     runs.pmlmc(site.folder, "run", site.file(0, estimates, observations=data))
     assert not site.fields()
     assert "By the stand-in alone" in (site.folder / "results/study/report.html").read_text()
-    for most, made in (110, 97), (140, 109):  # `plain` goes on from 25 runs to 37
+    for most, made in (110, 65), (140, 77):  # `plain` goes on from 25 runs to 37
         path = site.file(most, estimates, observations=data)
         runs.pmlmc(site.folder, "run", path, "estimates")
         assert len(site.fields()) == made

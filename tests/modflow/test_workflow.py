@@ -44,7 +44,8 @@ def test_from_init_to_the_report(tmp_path, steady):
     site = tmp_path / "site.yaml"
     site.write_text(site.read_text().replace("# crs", "crs"))
     assert "MODFLOW" in runs.pmlmc(tmp_path, "check", site).output
-    assert runs.pmlmc(tmp_path, "run", site).jobs["prepare_modflow"] == 1
+    run = runs.pmlmc(tmp_path, "run", site)
+    assert run.chunks and not run.jobs["prepare_modflow"]  # which `check` has done
     results, given = tmp_path / "results" / "site", pmlmc.load_study(site)
     for name in "head", "flow":
         stored = json.loads((results / "estimates" / f"{name}.json").read_text())
