@@ -17,7 +17,7 @@ _not_negative = bounded(lambda x: x >= 0, "0 or more")
 def _moment(given: Any) -> float | str:
     """Parse a model time, or a date, which is returned in ISO's form."""
     text = str(given).strip()
-    if not re.search(r"\d[-/.]\d+[-/.]\d", text):
+    if not re.search(r"\d[-/.]\d+[-/.]\d|[A-Za-z]{3}.* \d{4}", text):
         return _not_negative(given)
     with suppress(ValueError):
         return datetime.fromisoformat(text).replace(tzinfo=None).isoformat()

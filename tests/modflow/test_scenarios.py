@@ -205,6 +205,7 @@ def test_a_difference_is_taken_within_each_sample_on_both_levels(site):
         (None, {}, "name the `scenario`"),
         ({"wells": [WELL]}, {"time": "2019-01-01"}, "starts later, on 31 December 2020"),
         ({"wells": [WELL]}, {"time": "1/2/2021"}, "is no date"),
+        ({"wells": [WELL]}, {"time": "1 Feb 2021"}, "is no date"),
         ({"wells": [WELL]}, {"time": {"from": 12, "to": 40}}, "no stress period ends within"),
         ({"wells": [WELL]}, {"over_time": "min"}, "needs several times"),
         ({"wells": [WELL]}, {"quantity": {"output": "gian"}}, "did you mean 'gain'"),
