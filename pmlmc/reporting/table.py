@@ -9,7 +9,7 @@ from typing import Any
 
 from pmlmc.estimators.digits import rounded, two_digits
 
-_PRECISE: tuple[str, ...] = (
+_PRECISE = (
     "value",
     "lower_95",
     "upper_95",
@@ -17,8 +17,12 @@ _PRECISE: tuple[str, ...] = (
     "measured",
     "mean_before",
     "mean_after",
+    "time",
+    "outcomes_5",
+    "outcomes_95",
+    "without_it",
+    "with_it",
 )
-_PRECISE += "time", "outcomes_5", "outcomes_95", "without_it", "with_it"
 _FORMULA = re.compile(r"\s*[=+\-@]")
 # pandas' Styler escapes none of the last five, and setting it up is longer than joining cells.
 _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {

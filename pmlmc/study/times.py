@@ -7,18 +7,16 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, create_model
 
-from pmlmc.study.values import Section, bounded
+from pmlmc.study.values import Section, not_negative
 
 ALL_TIMES = "all"
-
-_not_negative = bounded(lambda x: x >= 0, "0 or more")
 
 
 def _moment(given: Any) -> float | str:
     """Parse a model time, or a date, which is returned in ISO's form."""
     text = str(given).strip()
     if not re.search(r"\d[-/.]\d+[-/.]\d|[A-Za-z]{3}.* \d{4}", text):
-        return _not_negative(given)
+        return not_negative(given)
     with suppress(ValueError):
         return datetime.fromisoformat(text).replace(tzinfo=None).isoformat()
     raise ValueError(f"'{text[:40]}' is no date; write one as 2021-12-27, or 2021-12-27 06:00")

@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from pmlmc import limits
-from pmlmc.errors import suggest
+from pmlmc.errors import PmlmcError, suggest
 
 # A hydrogeologist's words, and the keys that they stand for. Only the latter are stored or hashed.
 SYNONYMS = {
@@ -243,7 +243,8 @@ Entry = TypeVar("Entry")
 ListOf = Annotated[tuple[Entry, ...], BeforeValidator(one_or_list)]  # or just one
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, BeforeValidator(_positive)]
-NotNegative = Annotated[float, BeforeValidator(bounded(lambda x: x >= 0, "0 or more"))]
+not_negative = bounded(lambda x: x >= 0, "0 or more")
+NotNegative = Annotated[float, BeforeValidator(not_negative)]
 Share = Annotated[float, BeforeValidator(_share)]
 Count = Annotated[int, BeforeValidator(whole(1, limits.SAMPLES))]
 Counts = ListOf[Count]
@@ -254,3 +255,12 @@ PositiveAmount = Annotated[float, BeforeValidator(positive_amount)]
 TimeLimit = Annotated[float, BeforeValidator(_time_limit)]
 NormExponent = Annotated[float, BeforeValidator(_norm_exponent)]
 FileName = Annotated[str, BeforeValidator(_file_name)]
+
+
+@contextmanager
+def blamed_on(key: str) -> Iterator[None]:
+    """Turn an error within the block into one of this key."""
+    try:
+        yield
+    except PmlmcError as error:
+        raise InvalidKey(key, str(error)) from None

@@ -1,19 +1,14 @@
 """Scenarios, times and outputs of MODFLOW models: reference values, and 50 seeds."""
 
-import numpy as np
-
 from tests.benchmarks import uncertain
-from tests.benchmarks.modflow_cases import public_model
 from tests.benchmarks.modflow_validation import SEEDS
 from tests.benchmarks.timing import print_table
 from tests.benchmarks.uncertain import (
-    FREYBERG,
     HEAD,
     HIGH,
     LOW,
     SPREAD,
     estimates_of,
-    reference_rows,
 )
 
 FLOODPLAIN = uncertain.FLOODPLAIN | {
@@ -61,20 +56,9 @@ def seed_rows():
     by_seed = (estimates_of(FLOODPLAIN | {"seed": seed}, wanted) for seed in range(SEEDS))
     found = zip(*by_seed, strict=True)
     for label, reference, estimates in zip(OVER_SEEDS, references, found, strict=True):
-        values = np.array([each.values or [each.value] for each in (reference, *estimates)])
-        true = np.sqrt(np.mean((values[1:] - values[0]) ** 2, axis=0)).max()
-        stated = np.sqrt(np.mean([each.rmse**2 for each in estimates]))
-        runs = max(each.modflow_runs + each.scout_runs for each in estimates)
-        converged = sum(each.converged for each in estimates)
-        yield label, OVER_SEEDS[label][1], f"{true:.2g}", f"{stated:.2g}", converged, runs
+        yield label, OVER_SEEDS[label][1], *uncertain.errors_over_seeds(reference, estimates)
 
 
 def run():
-    header = "Estimate", "Reference", "Gap, in errors", "Runs"
-    print_table(("Floodplain", *header), reference_rows(FLOODPLAIN, OF_THE_FLOODPLAIN))
-    folder = public_model("freyberg-transient")
-    if folder:
-        settings = FREYBERG | {"modflow": {"simulation": str(folder.absolute())}}
-        print_table(("Freyberg", *header), reference_rows(settings, OF_FREYBERG, 2))
-    header = "Tolerance", "True rms error", "Stated", f"Converged, of {SEEDS}", "Most runs"
-    print_table(("Floodplain", *header), seed_rows())
+    uncertain.print_references(FLOODPLAIN, OF_THE_FLOODPLAIN, OF_FREYBERG, freybergs_looseness=2)
+    print_table(("Floodplain", *uncertain.OF_SEEDS), seed_rows())

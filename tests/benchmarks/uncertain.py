@@ -16,6 +16,7 @@ from tests.benchmarks.timing import print_table
 from tests.studies import ROOT, study_of
 
 LOW, HIGH = ({"statistic": {"quantile": chance}} for chance in (0.05, 0.95))
+OF_SEEDS = "Tolerance", "True rms error", "Stated", f"Converged, of {SEEDS}", "Most runs"
 SPREAD = {"statistic": "standard_deviation"}
 FLOODPLAIN = {
     "modflow": {"simulation": str(ROOT / "tests" / "data" / "floodplain")},
@@ -94,22 +95,31 @@ def reference_rows(settings, references, looseness=1):
 def seed_rows():
     """The references are the model's own, to a tenth of the tolerance and from another seed."""
     for label, keys, tolerance in ("Mean", {}, 0.02), ("5% quantile", LOW, 0.05):
-        reference = estimate_of(FLOODPLAIN | {"seed": SEEDS}, HEAD | keys, tolerance / 10).value
+        reference = estimate_of(FLOODPLAIN | {"seed": SEEDS}, HEAD | keys, tolerance / 10)
         goal = {"method": "auto", "tolerance": tolerance} | HEAD | keys
         estimates = list(over_seeds(study_of(**FLOODPLAIN, estimates={"a": goal})))
-        true = np.sqrt(np.mean([(each.value - reference) ** 2 for each in estimates]))
-        stated = np.sqrt(np.mean([each.rmse**2 for each in estimates]))
-        runs = max(each.modflow_runs + each.scout_runs for each in estimates)
-        converged = sum(each.converged for each in estimates)
-        yield label, tolerance, f"{true:.2g}", f"{stated:.2g}", converged, runs
+        yield label, tolerance, *errors_over_seeds(reference, estimates)
 
 
-def run():
+def errors_over_seeds(reference, estimates):
+    """Return the true and the stated error at the worst time, how many converged, and most runs."""
+    values = np.array([each.values or [each.value] for each in (reference, *estimates)])
+    true = np.sqrt(np.mean((values[1:] - values[0]) ** 2, axis=0)).max()
+    stated = np.sqrt(np.mean([each.rmse**2 for each in estimates]))
+    runs = max(each.modflow_runs + each.scout_runs for each in estimates)
+    return f"{true:.2g}", f"{stated:.2g}", sum(each.converged for each in estimates), runs
+
+
+def print_references(floodplain, of_the_floodplain, of_freyberg, freybergs_looseness=1):
     header = "Estimate", "Reference", "Gap, in errors", "Runs"
-    print_table(("Floodplain", *header), reference_rows(FLOODPLAIN, OF_THE_FLOODPLAIN))
+    print_table(("Floodplain", *header), reference_rows(floodplain, of_the_floodplain))
     folder = public_model("freyberg-transient")
     if folder:
         settings = FREYBERG | {"modflow": {"simulation": str(folder.absolute())}}
-        print_table(("Freyberg", *header), reference_rows(settings, OF_FREYBERG))
-    header = "Tolerance", "True rms error", "Stated", f"Converged, of {SEEDS}", "Most runs"
-    print_table(("Floodplain's head", *header), seed_rows())
+        rows = reference_rows(settings, of_freyberg, freybergs_looseness)
+        print_table(("Freyberg", *header), rows)
+
+
+def run():
+    print_references(FLOODPLAIN, OF_THE_FLOODPLAIN, OF_FREYBERG)
+    print_table(("Floodplain's head", *OF_SEEDS), seed_rows())

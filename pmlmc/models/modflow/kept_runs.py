@@ -45,9 +45,8 @@ def runs_folder(prepared: PreparedModel) -> Path:
     """Return the folder of a model's runs, which depends on its samples and on no question."""
     study = prepared.study
     settings = study.settings
-    sizes = [(each.deviation, each.bounds) for each in settings.uncertain.values()]
     field = settings.field.model_dump(exclude={"measurements", "measurement_error"})
-    samples = field, field_physics(study, {}), sizes, settings.seed
+    samples = field, field_physics(study, {}), settings.uncertain_sizes, settings.seed
     return CACHE / "runs" / key_of(prepared.model_key, samples)
 
 

@@ -120,7 +120,7 @@ class ModflowProblem(Problem):
 
     def physics(self) -> list[Any]:
         facts = self.study.modflow
-        sizes = [(each.deviation, each.bounds) for each in self.study.settings.uncertain.values()]
+        sizes = self.study.settings.uncertain_sizes
         return [*field_physics(self.study, {}), facts.head_layers, facts.borehole_cells, sizes]
 
     def about_the_disk(self, runs: int) -> str:

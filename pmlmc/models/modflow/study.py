@@ -126,6 +126,11 @@ class ModflowStudySettings(Settings):
         return self.realisation_names()
 
     @property
+    def uncertain_sizes(self) -> list[tuple[float, object]]:
+        """Return each entry's deviation and bounds, on which samples depend but no stage does."""
+        return [(each.deviation, each.bounds) for each in self.uncertain.values()]
+
+    @property
     def realisation_runs(self) -> int:
         """Return the most runs of MODFLOW that the realisations take."""
         scenarios = {goal.scenario for goal in self.estimates.values() if goal.scenario}

@@ -1,8 +1,6 @@
 """Checking a study's estimates against its MODFLOW model and its scenarios."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -18,7 +16,7 @@ from pmlmc.models.modflow.study import ModflowFacts, ModflowStudySettings
 from pmlmc.models.modflow.timing import period_starts, step_at, steps_at
 from pmlmc.study.requests import PROJECTED_METHODS, EstimateSettings
 from pmlmc.study.times import ALL_TIMES, TimeRange
-from pmlmc.study.values import InvalidKey, one_or_list
+from pmlmc.study.values import InvalidKey, blamed_on, one_or_list
 
 _DRAWDOWNS = "drawdown", "drawdown_at"
 _MOST_STEADY = 0.05  # of a mean over time; a steady period's length is often nominal
@@ -43,9 +41,9 @@ class EstimateChecks:
         """Refuse an estimate that the model cannot give, and return any notices."""
         _check_keys(goal)
         self._check_scenario(goal)
-        with _blamed_on("quantity"):
+        with blamed_on("quantity"):
             notices = self._check_quantity(goal)
-        with _blamed_on("time"):
+        with blamed_on("time"):
             return notices + self._check_times(goal)
 
     def _check_scenario(self, goal: EstimateSettings) -> None:
@@ -136,14 +134,6 @@ class EstimateChecks:
             share = f"Steady periods weigh {steady / whole:.0%} in this mean, by their lengths."
             notices.insert(0, f"{share} To leave them out, give a range with `from`.")
         return notices[:3]
-
-
-@contextmanager
-def _blamed_on(key: str) -> Iterator[None]:
-    try:
-        yield
-    except PmlmcError as error:
-        raise InvalidKey(key, str(error)) from None
 
 
 def _accounts_of(model: FlowModel) -> Accounts | None:

@@ -18,7 +18,7 @@ from pmlmc.models.modflow.uncertain.entry import ScenarioEntry
 from pmlmc.models.modflow.uncertain.inputs import UncertainInputs
 from pmlmc.models.modflow.uncertain.packages import INPUTS, LEVELS
 from pmlmc.readers.text import beside
-from pmlmc.study.values import InvalidKey
+from pmlmc.study.values import InvalidKey, blamed_on
 
 
 class CheckedScenario(NamedTuple):
@@ -39,13 +39,11 @@ def read_scenario(
     model = own
     notices = []
     if given.simulation:
-        try:
+        with blamed_on("simulation"):
             simulation = Simulation(beside(folder, given.simulation), modflow.model)
             model = read_flow_model(simulation, executable)
             _check_alike(own, model)
             notices = _notices_of_entries(inputs, model)
-        except PmlmcError as error:
-            raise InvalidKey("simulation", str(error)) from None
     digest = model.simulation.digest() if given.simulation else ""
     facts = ScenarioFacts(digest, *_periods(given, own), _nodes(given, model))
     scenario = Scenario(given, facts, len(model.periods))
@@ -112,10 +110,8 @@ def _periods(given: ScenarioSettings, model: FlowModel) -> tuple[int, int]:
 
 def _period_at(model: FlowModel, key: str, moment: float | str) -> int:
     """Return how many stress periods end by a time, which must lie between two."""
-    try:
+    with blamed_on(key):
         time = model.calendar.time_of(moment)
-    except PmlmcError as error:
-        raise InvalidKey(key, str(error)) from None
     starts = np.array(period_starts(model.periods))
     found = np.flatnonzero(np.isclose(starts, time, 1e-9, 0))
     if len(found):
@@ -129,8 +125,6 @@ def _nodes(given: ScenarioSettings, model: FlowModel) -> tuple[int, ...]:
     """Return each added well's cell in the whole grid."""
     if given.wells and any(entry.name == ADDED_WELLS for entry in model.simulation.packages):
         raise InvalidKey("wells", f"the model has a package '{ADDED_WELLS}' already; rename that")
-    try:
+    with blamed_on("wells"):
         cells = [cells_read(model.grid, well.layer, well.at)[0] for well in given.wells]
-    except PmlmcError as error:
-        raise InvalidKey("wells", str(error)) from None
     return tuple(model.grid.nodes[cells].tolist())
