@@ -200,11 +200,13 @@ class Terms(Samples):
 
         That does not concern events, whose variances have a floor.
         """
-        if self.request.counts_events or self.variance(self.base) != 0:
+        if self.request.counts_events:
             return False
+        variance = self.variance(self.base)
         if self.model.costly_level:
-            return self.sampling_error <= SOLVER_NOISE * self.norm_of_mean(self.added)
-        return self.model.is_black_box and self.model.inputs(self.base.level) > 0
+            spread = max(math.sqrt(variance), self.sampling_error)
+            return spread <= SOLVER_NOISE * self.norm_of_mean(self.added)
+        return variance == 0 and self.model.is_black_box and self.model.inputs(self.base.level) > 0
 
     def value(self) -> float:
         """Return the estimate of a scalar."""

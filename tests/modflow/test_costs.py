@@ -9,7 +9,7 @@ from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.study import Period
 from pmlmc.models.modflow.timing import intervals, step_at
 from pmlmc.sampling.series import SCOUT_COUNT, SCOUTS, Series
-from tests.modflow.models import FIELD, runs, study
+from tests.modflow.models import FIELD, study
 from tests.modflow.test_estimates import HEAD, observing
 
 STEADY = Period(1, 1, 1, True)
@@ -44,27 +44,37 @@ def test_modflows_time_grows_with_cells_steps_and_width(small):
     assert seconds(10_000, 1, (STEADY, STEADY)) == pytest.approx(0.47 + 11 * 0.04)
 
 
-def test_the_stand_ins_time_grows_as_nested_dissection_does(small, tmp_path, steady):
-    def seconds(given, layers, steps):
-        return costs.stand_in_seconds(sized(given, 10_000, layers), steps)
+def test_the_stand_ins_time_grows_with_cells_steps_and_digits(small):
+    def seconds(layers, *more):
+        return costs.stand_in_seconds(sized(small, 10_000, layers).modflow, *more)
 
-    assert seconds(small, 1, 1) == pytest.approx(5 * (3e-4 + 4e-4))
-    assert seconds(small, 4, 3) == pytest.approx(3 * 5 * (4 * 3e-4 + 32 * 4e-4))
-    assert seconds(observing(tmp_path, steady, runs(HEAD)), 1, 1) == pytest.approx(7 * 7e-4)
+    assert seconds(1, 1) == pytest.approx(6 * 1.305e-4)
+    assert seconds(4, 3) == pytest.approx(12 * 5.205e-4)
+    assert seconds(1, 1, costs.USUAL_TOLERANCE**2) == pytest.approx(2 * seconds(1, 1))
+
+
+def test_the_steps_are_as_fine_as_costs_little(small):
+    def steps(count):
+        facts = sized(small, 10_000, 1, (Period(1, count, 1, False),)).modflow
+        asked = [step_at(facts.periods, None)]
+        own = len(costs.stand_in_steps(facts, asked))
+        return [len(intervals(facts.periods, asked, share)) for share in (0.1, 0.25, 0.5)].index(
+            own
+        )
+
+    assert [steps(count) for count in (20, 80, 500)] == [2, 1, 0]
 
 
 def test_memory_grows_with_all_cells_and_decides_on_a_stand_in(small):
-    flat, deep = (sized(small, 2**16 - 1, layers).modflow for layers in (1, 4))
-    assert costs.modflow_megabytes(flat) == pytest.approx(662.14)
-    assert costs.modflow_megabytes(deep) == pytest.approx(400 + 4 * 262.14)
-    assert costs.stand_in_megabytes(flat, 1) == pytest.approx(392.5, abs=0.1)
-    assert costs.stand_in_megabytes(flat, 101) == pytest.approx(720.2, abs=0.1)
-    assert costs.stand_in_megabytes(deep, 1) == pytest.approx(5234.1, abs=0.1)
-    assert costs.has_stand_in(flat, 644)
-    assert not costs.has_stand_in(flat, 645)
-    with_one, without = (problem_of(sized(small, 2**16 - 1, layers)).model for layers in (1, 4))
-    assert (with_one.megabytes(2), with_one.first_useful_level) == (1067, 1)
-    assert (without.megabytes(2), without.first_useful_level) == (1499, 2)
+    flat, deep = (sized(small, 100_000, layers).modflow for layers in (1, 12))
+    assert costs.modflow_megabytes(flat) == pytest.approx(800)
+    assert costs.modflow_megabytes(flat.model_copy(update={"other_cells": 50_000})) == 1000
+    assert costs.stand_in_megabytes(flat, 1) == pytest.approx(226)
+    assert costs.has_stand_in(flat, 379)
+    assert not costs.has_stand_in(flat, 381)
+    with_one, without = (problem_of(sized(small, 100_000, layers)).model for layers in (1, 12))
+    assert (with_one.megabytes(2), with_one.first_useful_level) == (1045, 1)
+    assert (without.megabytes(2), without.first_useful_level) == (5430, 2)
     assert without.describe(2).cells == deep.cells
 
 
@@ -73,7 +83,7 @@ def test_a_sample_costs_its_fields_and_its_solves(small, tmp_path, steady):
         return problem_of(given).model.seconds(RUN) - costs.modflow_seconds(given.modflow)
 
     model, one = problem_of(small).model, 48 * 25e-9 + 48**2 * 5e-11
-    stand_in = costs.stand_in_seconds(small, 1)
+    stand_in = costs.stand_in_seconds(small.modflow, 1)
     assert field_seconds(small) == pytest.approx(2 * one)
     assert model.seconds(STAND_IN) == pytest.approx(2 * one + stand_in)
     assert model.seconds(PAIR) == pytest.approx(model.seconds(RUN) + stand_in)
@@ -135,5 +145,5 @@ def test_a_batch_is_smaller_for_a_larger_model(small, monkeypatch, columns, size
 def test_the_stand_ins_steps_grow_only_with_the_logarithm_of_modflows():
     for steps in 100, 3000:
         periods = [Period(1, steps, 1, False)]
-        count = len(intervals(periods, [step_at(periods, None)]))
+        count = len(intervals(periods, [step_at(periods, None)], 0.25))
         assert count == pytest.approx(math.log(steps, 1.25), abs=3)

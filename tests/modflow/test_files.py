@@ -162,13 +162,12 @@ def flows(nodes, features, package="a", kind="", auxiliary=0):
     return Flows(package, np.array(nodes), np.array(features), np.ones(len(nodes)), kind, auxiliary)
 
 
-def test_a_stream_leaks_through_its_bed(tmp_path):
+def test_reaches_are_in_the_order_of_their_numbers(tmp_path):
     reaches = "2 1 1 3 100 3 1e-3 8 0.5 0.2 0.03 1 1 0 Ford;1 NONE 90 2 1e-3 9 1 0.1 0.03 1 1 0 top"
     stream = stress_of(tmp_path, "sfr", options="BOUNDNAMES", packagedata=reaches)
     assert stream.boundnames(1) == ["top", "ford"]
     stream.check_list(1, flows([2], [1], auxiliary=1))
-    ((conductance, low, high, _),) = stream.leaks(FIRST, flows([2], [1]), np.ones(1))
-    assert (*conductance, *low, high) == pytest.approx((0.2 * 100 * 3 / 0.5, 7.5, np.inf))
+    assert stream.nodes(1).tolist() == [-1, 2]
 
 
 @pytest.mark.parametrize(

@@ -71,8 +71,9 @@ def test_without_runs_the_answer_is_the_stand_ins_and_says_so_first(site):
     )
 
 
-def test_a_few_equal_runs_state_no_error(tmp_path):
-    goal = {"method": "auto", "quantity": {"outflow": "maw"}, "tolerance": 0.1}
+@pytest.mark.parametrize(("method", "package"), [("auto", "rch"), ("mc", "maw")])
+def test_a_few_equal_runs_state_no_error(tmp_path, method, package):
+    goal = {"method": method, "quantity": {"outflow": package}, "tolerance": 0.1}
     site = Site(tmp_path, STUDIES / "rare-shortfall" / "model")
     found = pmlmc.estimate(site.study(3, it=goal), "it")
     assert (found.rmse, found.converged) == (None, False)

@@ -9,8 +9,7 @@ import pytest
 from pmlmc import PmlmcError
 from pmlmc.lanes.layout import aligned_zeros
 from pmlmc.models.kinds import problem_of
-from pmlmc.models.modflow import costs
-from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, CONSTANT, UPSTREAM, Forcing, Network
+from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, CONSTANT, UPSTREAM, Forcing, Links
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.models.modflow.traits import Traits
 from pmlmc.posterior.predictor import as_rows
@@ -119,7 +118,7 @@ def assert_levels_agree(given):
     solver = solver_of(given)
     factors = aligned_zeros(1, given.modflow.cells)
     factors[:] = np.random.default_rng(3).lognormal(0, 0.6, factors.shape)
-    stand_in = solver.stand_in(factors)
+    stand_in = StandIn(solver.prepared, 1e-9)(factors)  # so that only the equations can differ
     made = solver.runs(factors, 2)
     modflow = solver.merged(made, factors, lambda: stand_in)
     assert all(run.snapshots for run in made)
@@ -130,8 +129,7 @@ def assert_levels_agree(given):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_each_option_is_read_as_modflow_reads_it(tmp_path, monkeypatch, case):
-    monkeypatch.setattr(costs, "_SOLVES", 30)  # so that only the equations can differ
+def test_each_option_is_read_as_modflow_reads_it(tmp_path, case):
     block(tmp_path, **CASES[case])
     assert_levels_agree(study(tmp_path, {"map": runs("head")}))
 
@@ -212,7 +210,7 @@ def test_a_dry_cell_is_cut_off_and_a_thin_one_stays_connected(tmp_path):
     assert forcing.heads[2:] == pytest.approx([middle, 2, 8])
     assert forcing.least_saturation == pytest.approx([0.1, 0.1, middle / 100, 0.02, 1e-4])
     assert (forcing.leak_cells.tolist(), forcing.conductances.tolist()) == ([2], [0.5])
-    assert prepared.record(Network).weighting.tolist() == [CONSTANT] + 3 * [BOTH_CELLS]
+    assert prepared.record(Links).weighting.tolist() == [CONSTANT] + 3 * [BOTH_CELLS]
 
 
 def test_a_long_step_starts_from_the_mean_of_modflows_heads(tmp_path):
@@ -231,7 +229,7 @@ def test_a_long_step_starts_from_the_mean_of_modflows_heads(tmp_path):
     heads = [np.full(3, 5.0)]
     for rate in 100 / lengths:
         heads.append(np.linalg.solve(links + rate * np.eye(3), rate * heads[-1] + [200, 50, 0]))
-    assert len(prepared.intervals) < 20
+    assert len(prepared.intervals) < 25
     first = 0
     for number, interval in enumerate(prepared.intervals):
         forcing = prepared.record(Forcing, f"{number}/")
@@ -284,8 +282,7 @@ def test_the_scouts_traits_weigh_the_stressed_cells_most(tmp_path):
 
 
 @pytest.mark.parametrize("newton", [False, True])
-def test_the_gradients_hold_with_barriers_and_leaks(tmp_path, monkeypatch, newton):
-    monkeypatch.setattr(costs, "_SOLVES_FOR_MATCHING", 30)
+def test_the_gradients_hold_with_barriers_and_leaks(tmp_path, newton):
     files = CASES["water table"] | CASES["leaks"] | CASES["segments"]
     block(tmp_path, **files, m_nam={"options": "NEWTON" * newton})
     flows = {name: {"value": 1, "error": 1} for name in ("pond", "riv", "evt", "west")}
@@ -295,6 +292,6 @@ def test_the_gradients_hold_with_barriers_and_leaks(tmp_path, monkeypatch, newto
     directions = generator.standard_normal((predictor.cells, 2))
     values, slopes = predictor.along(directions)(fields)
     predictions, gradients = predictor.gradients(fields[0, :, 0])
-    assert (UPSTREAM in problem.prepared.record(Network).weighting) == newton
+    assert (UPSTREAM in problem.prepared.record(Links).weighting) == newton
     assert predictions == pytest.approx(values[0])
     assert gradients @ directions == pytest.approx(slopes[0], rel=1e-3, abs=1e-4)

@@ -34,7 +34,7 @@ def test_the_stand_ins_steps_are_short_before_a_result_and_start_at_a_steady_one
     periods = [Period(5, 5, 1, False), Period(2, 2, 1, True), Period(20, 20, 1, False)]
 
     def spans(*times):
-        found = intervals(periods, [step_at(periods, time) for time in times])
+        found = intervals(periods, [step_at(periods, time) for time in times], 0.25)
         return [(round(each.start), round(each.last.end), each.is_steady) for each in found]
 
     assert spans(9) == [(6, 7, True), (7, 8, False), (8, 9, False)]

@@ -186,7 +186,7 @@ def test_exact_boreholes_that_no_factor_can_honour_are_refused(tmp_path, steady)
     )
 
 
-def test_a_measured_head_informs_a_bed_that_the_stand_in_lacks(tmp_path):
+def test_a_measured_head_informs_a_wells_skin(tmp_path):
     def with_well(logarithm):
         def change(model):
             model.cell = lambda *cell: cell
@@ -206,9 +206,9 @@ def test_a_measured_head_informs_a_bed_that_the_stand_in_lacks(tmp_path):
     (row,) = problem.data_tables(impact_of(problem))["factors"].rows
     assert np.log(row["median_after"]) == pytest.approx(1.2, abs=0.15)
     assert not list(problem.advance_warnings(problem.study.settings.estimates["a"]))
-    bounded = {"x": {"input": "maw.hk_skin", "variance": 1, "bounds": [0.01, 1.1]}}
-    with pytest.raises(pmlmc.PmlmcError, match="no field and no `bounds`"):
-        problem_with(tmp_path, "model", bounded, **keys)
+    bounded = {"x": {"input": "maw.hk_skin", "variance": 1, "bounds": [0.01, 0.6]}}
+    with pytest.raises(pmlmc.PmlmcError, match="cannot explain"):  # it needs a skin of 1.66
+        impact_of(problem_with(tmp_path, "model", bounded, **keys))
 
 
 def test_a_stage_and_a_bottom_in_series_must_move_together(tmp_path):

@@ -154,6 +154,16 @@ def stored_flow_model(simulation: Simulation, periods: tuple[Period, ...], grid:
     return FlowModel(simulation, periods, grid, _extents(simulation), {})
 
 
+def other_cell_count(simulation: Simulation) -> int:
+    """Return the size of the grids of the flow models that are not varied."""
+    others = (each.name for each in simulation.flow_models if each != simulation.model)
+    return sum(int(np.nan_to_num(_cell_count(simulation.of_model(name)))) for name in others)
+
+
+def _cell_count(simulation: Simulation) -> float:
+    return math.prod(extent for (extent,) in _extents(simulation).values())
+
+
 def _extents(simulation: Simulation) -> GridFile:
     """Return the grid's extents as its input file states them."""
     dimensions = simulation.package(*edits.GRIDS).keywords("dimensions")
@@ -168,7 +178,7 @@ def _can_export(executable: str) -> bool:
 
 def _check_cell_count(simulation: Simulation) -> None:
     """Refuse a grid that is too large, before MODFLOW tries to allocate it."""
-    count = math.prod(extent for (extent,) in _extents(simulation).values())
+    count = _cell_count(simulation)
     if count > limits.MODFLOW_CELLS:
         raise PmlmcError(
             f"{simulation.folder}: the grid has {count:,.0f} cells, and the limit is "

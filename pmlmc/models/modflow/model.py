@@ -50,9 +50,11 @@ class Modflow(Model):
         self.sides = [prepared]  # the models that each sample is solved in
         if prepared.parent and any(reading.signs[1] for reading in readings):
             self.sides.append(prepared.parent)
+        self.tolerance = costs.solver_tolerance(self.study, is_subtracted=len(self.sides) > 1)
         self.first_useful_level = 1 if prepared.has_stand_in else MODFLOW_LEVEL
         if prepared.has_stand_in:
-            run, stand_in = (self._seconds_alone(level, prepared.for_scouts) for level in (2, 1))
+            run = costs.modflow_seconds(self.facts)
+            stand_in = costs.stand_in_seconds(self.facts, len(prepared.for_scouts.intervals))
             drawing = costs.drawing_seconds(self.study)
             ratio = (drawing + run) / (drawing + stand_in)
             affordable = 2 ** math.floor(math.log2(SCOUT_COUNT * ratio))  # as costly as the scouts
@@ -87,17 +89,15 @@ class Modflow(Model):
         return blocks
 
     def seconds(self, series: Series) -> float:
-        solves = sum(self._seconds_alone(level, self.prepared) for level in series.solved())
+        of_levels = {
+            1: costs.stand_in_seconds(self.facts, self._steps, self.tolerance),
+            MODFLOW_LEVEL: costs.modflow_seconds(self.facts),
+        }
+        solves = sum(of_levels[level] for level in series.solved())
         seconds = costs.drawing_seconds(self.study) + len(self.sides) * solves
         if series.stream == SCOUTS:
             seconds += self.scout_candidates / SCOUT_COUNT * self.seconds(Series("random", 1))
         return seconds
-
-    def _seconds_alone(self, level: int, prepared: PreparedModel) -> float:
-        """Return the CPU time of one solve on a level, without drawing its sample."""
-        if level == MODFLOW_LEVEL:
-            return costs.modflow_seconds(self.facts)
-        return costs.stand_in_seconds(self.study, len(prepared.intervals))
 
     def chunk_size(self, series: Series) -> int | None:
         """Return a small size where samples are slow, so that even a pilot uses many cores."""
@@ -122,7 +122,7 @@ class Modflow(Model):
     def solver(self, series: Series) -> "ModflowSolver":
         from pmlmc.models.modflow.solver import ModflowSolver  # planning does without Numba
 
-        return ModflowSolver(self.sides, self.recorder, series)
+        return ModflowSolver(self.sides, self.recorder, series, self.tolerance)
 
     def traits(self) -> tuple[Callable[[Floats], Floats], Floats]:
         from pmlmc.models.modflow.traits import Traits  # planning does without Numba

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pmlmc.arrays import Floats, Sparse
+from pmlmc.arrays import Floats, Ints, Sparse
 from pmlmc.lanes.layout import aligned_zeros, as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.factors import FactorSampler
@@ -15,8 +15,8 @@ from pmlmc.models.modflow.model import Modflow
 from pmlmc.models.modflow.normals import FIELD, normal_blocks
 from pmlmc.models.modflow.readings import Reading, Recorder
 from pmlmc.models.modflow.stand_in import equations
-from pmlmc.models.modflow.stand_in.equations import Aquifer, Boundaries
-from pmlmc.models.modflow.stand_in.network import Forcing
+from pmlmc.models.modflow.stand_in.flows import Aquifer, Boundaries
+from pmlmc.models.modflow.stand_in.network import NO_ACCOUNT, OUTSIDE
 from pmlmc.models.modflow.stand_in.solver import StandIn
 from pmlmc.posterior.predictor import Differentiate, Predictor, as_rows, field_changes, padded
 
@@ -35,7 +35,7 @@ class StandInPredictor(Predictor):
         self.cells = model.facts.cells + model.facts.draws
         self._model = model
         self._sampler = FactorSampler(model.prepared)
-        self._stand_in = StandIn(model.prepared)
+        self._stand_in = StandIn(model.prepared, model.tolerance)
         self._readings = readings
         self._record = Recorder(model.prepared, readings)
         self._entries = self._record.entries_of(readings)
@@ -67,24 +67,26 @@ class StandInPredictor(Predictor):
         forcing = self._stand_in.steps[-1].forcing
         changes, aquifer = self._stand_in.variation.aquifer(batch)
         leaks = self._stand_in.variation.conditions(-1, changes, aquifer).boundaries
-        by_head, by_field, leaking = self._slopes(forcing, aquifer, leaks, snapshots[-1].heads[0])
+        signs, by_head, by_field, accounts = self._slopes(aquifer, leaks)
 
-        # Each prediction is direct . heads, less the loss through the links of its fixed cells.
-        direct, fixed = np.zeros((2, len(self._readings), cells))
+        # Each prediction is direct . heads + counted . flows. A fixed cell gives what it loses.
+        direct, fixed = np.zeros((2, len(self._readings), len(forcing.heads)))
+        counted = np.zeros((len(self._readings), len(accounts)))
         for row, reading in enumerate(self._readings):
             chosen = self._record.chosen(reading)
-            if reading.kind != "outflow":
+            if reading.kind == "outflow":
+                counted[row] = np.isin(accounts, chosen)
+                fixed[row, forcing.fixed_cells[np.isin(forcing.fixed_accounts, chosen)]] = 1
+            else:
                 direct[row, chosen] = 1
-                continue
-            own = leaking * np.isin(leaks.accounts, chosen)
-            direct[row] = np.bincount(leaks.cells, own, cells)
-            fixed[row, forcing.fixed_cells[np.isin(forcing.fixed_accounts, chosen)]] = 1
+        counted -= fixed @ signs
         free = np.flatnonzero(forcing.is_free)
-        losses = np.bincount(leaks.cells, leaking, cells) + 1e-11 * by_head.diagonal()
-        system = (by_head + sparse.diags_array(losses + 1e-100))[free][:, free]
-        adjoint = splu(system.T.tocsc()).solve((direct - fixed @ by_head)[:, free].T).T
+        losses = (signs @ by_head)[free][:, free]
+        system = losses + sparse.diags_array(1e-11 * losses.diagonal() + 1e-100)
+        adjoint = splu(system.T.tocsc()).solve((direct + counted @ by_head)[:, free].T).T
+        of_field = (counted - adjoint @ signs[free]) @ by_field[:, :cells]
         predictions = self._record(snapshots)[0, self._entries, 0]
-        return predictions, np.hstack([-(fixed @ by_field) - adjoint @ by_field[free], by_draws])
+        return predictions, np.hstack([of_field, by_draws])
 
     def _by_draws(self, factors: Floats) -> Floats:
         """Return the predictions' slopes by the other inputs' draws, from differences.
@@ -109,22 +111,44 @@ class StandInPredictor(Predictor):
         changes = field_changes(self, leading, None, np.float64)[self._model.facts.cells :]
         return changes.T, np.linalg.pinv(changes, rcond=1e-8)
 
-    def _slopes(
-        self, forcing: Forcing, aquifer: Aquifer, leaks: Boundaries, heads: Floats
-    ) -> tuple[Sparse, Sparse, Floats]:
-        """Return the derivatives of each cell's loss through its links, by the heads and by ln K.
+    def _slopes(self, aquifer: Aquifer, leaks: Boundaries) -> tuple[Sparse, Sparse, Sparse, Ints]:
+        """Return the flows' signs in each node's loss, slopes by heads and ln K, and accounts.
 
-        Each leak's slope comes third. The arguments are for one group, whose lanes are all alike.
+        The flows are the links, the leaks and the outlets, in the stand-in's last state. That and
+        the arguments are for one group, whose lanes are all alike.
         """
         system = self._stand_in.system
-        count = len(system.link_at)
-        of_links = aligned_zeros(4, count)
-        of_leaks = aligned_zeros(len(leaks.cells))
-        heads = np.where(forcing.is_wet[:, None], heads, forcing.heads[:, None])
-        equations.differentiate(system, forcing, aquifer, leaks, heads, of_links, of_leaks)
-        places = np.tile(np.arange(count), 2), np.r_[system.network.first, system.network.second]
-        signs, by_head, by_field = (
-            sparse.csr_array((values, places), (count, len(heads)))
-            for values in (np.repeat([1.0, -1.0], count), *of_links[..., 0].reshape(2, -1))
-        )
-        return signs.T @ by_head, signs.T @ by_field, of_leaks[:, 0]
+        step = self._stand_in.steps[-1]
+        links = system.network.links
+        ghosts = system.network.ghosts
+        heads = step.forcing.heads[:, None] + self._stand_in.state.changes[0]
+        sources = np.r_[links.first, leaks.cells, step.outlets.levels]
+        targets = np.r_[links.second, np.full(len(leaks.cells), OUTSIDE), step.outlets.targets]
+        flows = np.arange(len(sources))
+        count = len(links.first)
+
+        def matrix(rows: Ints, nodes: Ints, values: Floats) -> Sparse:
+            own = nodes != OUTSIDE
+            return sparse.csr_array(
+                (values[own], (rows[own], nodes[own])), (len(flows), len(heads))
+            )
+
+        def at_both_ends(of_sources: Floats, of_targets: Floats) -> Sparse:
+            values = (
+                np.pad(each, (0, len(flows) - len(each))) for each in (of_sources, of_targets)
+            )
+            return matrix(np.tile(flows, 2), np.r_[sources, targets], np.concatenate(list(values)))
+
+        weights = ghosts.weights * step.forcing.is_wet[ghosts.others]
+        of_ghosts = matrix(ghosts.links, ghosts.others, weights)
+        of_ghosts -= matrix(ghosts.links, ghosts.cells, weights)
+        of_links = aligned_zeros(5, count)
+        of_links[4] = (of_ghosts @ heads)[:count]
+        slopes = aligned_zeros(len(flows) - count)
+        equations.differentiate(system, step, aquifer, leaks, heads, of_links, slopes)
+        by_first, by_second, *by_field, conductances = of_links[..., 0]
+        by_head = at_both_ends(np.r_[by_first, slopes[:, 0]], by_second)
+        by_head += sparse.diags_array(np.r_[conductances, 0 * slopes[:, 0]]) @ of_ghosts
+        ones = np.ones(len(flows))
+        accounts = np.r_[links.accounts, leaks.accounts, [NO_ACCOUNT] * len(step.outlets.levels)]
+        return at_both_ends(ones, -ones).T.tocsr(), by_head, at_both_ends(*by_field), accounts

@@ -39,8 +39,7 @@ from pmlmc.models.modflow.sample_files import (
     sample_files,
     with_own_files,
 )
-from pmlmc.models.modflow.stand_in.preparation import stand_in_arrays
-from pmlmc.models.modflow.stand_in.responses import measure_responses
+from pmlmc.models.modflow.stand_in.preparation import Preparation, coupled_models, saving_levels
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import output_control
@@ -99,6 +98,9 @@ class _Preparation:
         ends = {interval.last for view in self._views for interval in view.intervals}
         control = output_control(model.periods, sorted({*ends, *self._kept}), len(ends) > 1)
         base_run = self._varied.with_files({edits.OUTPUT_CONTROL: control})
+        if prepared.has_stand_in:
+            models = coupled_models(model, self._scratch.executable)
+            base_run = saving_levels(base_run, models, control)
         if model.exported:
             seconds = self._succeed(base_run)
             self._prove_that_changes_arrive()
@@ -112,16 +114,12 @@ class _Preparation:
         yield from self._input_files()
         if prepared.has_stand_in:
             for view in self._views:
-                yield from stand_in_arrays(view, model, self._inputs, accounts, folder)
+                yield from Preparation(view, models, self._inputs, accounts, folder).arrays()
         if not prepared.parent:
             yield from _field(prepared.study, model.grid)
             yield from self._of_entries()
         if self._inputs.entries:
-            proof = Proof(self._inputs, model, self._varied, self._scratch, self._kept, self._run)
-            proof.check()
-            beds = self._inputs.draws_of_beds()
-            if prepared.study.settings.observations and beds and not prepared.parent:
-                yield "responses", measure_responses(self._inputs, proof, accounts)
+            Proof(self._inputs, model, self._varied, self._scratch, self._kept, self._run).check()
 
     def _saving(self, simulation: Simulation) -> Simulation:
         """Return a simulation that saves its results at the kept steps."""

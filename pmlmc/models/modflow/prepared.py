@@ -20,7 +20,7 @@ from pmlmc.models.modflow.outputs import Output, find_output, outputs_of
 from pmlmc.models.modflow.results import TimeStep
 from pmlmc.models.modflow.scenarios import Scenario
 from pmlmc.models.modflow.study import ModflowFacts, ModflowStudy
-from pmlmc.models.modflow.timing import intervals, period_ends, steps_at
+from pmlmc.models.modflow.timing import period_ends, steps_at
 from pmlmc.models.modflow.uncertain.inputs import UncertainInputs, read_inputs
 from pmlmc.models.modflow.uncertain.zones import Zones
 from pmlmc.readers.text import beside
@@ -145,7 +145,7 @@ class PreparedModel:
             own = settings.scenarios[scenario_name], facts.scenarios[scenario_name]
             self.scenario = Scenario(*own, len(facts.periods))
         self.asked: list[TimeStep] = parent.asked if parent else asked_steps(facts, settings)
-        self.intervals = intervals(facts.periods, self.asked)
+        self.intervals = costs.stand_in_steps(facts, self.asked)
         self.has_stand_in = costs.has_stand_in(facts, len(self.intervals))
         ends = period_ends(facts.periods)
         self.kept_steps = sorted({*self.asked, *ends})
@@ -162,23 +162,21 @@ class PreparedModel:
             VERSIONS["modflow"], facts.digest, facts.version, facts.model, scenario, shapes
         )
         field = settings.field.model_dump(include=_OF_THE_COVARIANCE)
-        is_observed = bool(settings.observations and settings.uncertain)  # for the responses
-        steps = self.asked, len(self.kept_steps)
-        self.key = key_of(self.model_key, VERSIONS["stand-in"], steps, field, is_observed)
+        steps = self.asked, len(self.kept_steps), len(self.intervals)
+        self.key = key_of(self.model_key, VERSIONS["stand-in"], steps, field)
         self.file = CACHE / "modflow" / self.key / ("scenario.npz" if parent else "model.npz")
 
     @cached_property
     def for_scouts(self) -> "PreparedModel":
         """Return the model as if only its end were asked for, so that no question moves a scout."""
-        periods = self.study.modflow.periods
-        asked = list(period_ends(periods)[-1:])
+        asked = list(period_ends(self.study.modflow.periods)[-1:])
         if asked == self.asked:
             return self
         view = copy(self)
         vars(view).pop("base", None)
         view.prefix = SCOUTING
         view.asked = asked
-        view.intervals = intervals(periods, asked)
+        view.intervals = costs.stand_in_steps(self.study.modflow, asked)
         view._whole = self
         return view
 

@@ -198,7 +198,8 @@ class ModflowProblem(Problem):
     def recording(self, goal: Goal) -> Recording:
         model = self._model_for(goal)
         kind = _MAPS if goal.is_map else _SCALARS
-        return Recording.of(kind, goal.scenario or "", model.prepared.key, *model.readings)
+        details = model.prepared.key, model.tolerance, *model.readings
+        return Recording.of(kind, goal.scenario or "", *details)
 
     def of_the_state(self, goal: Goal, part: str = "value") -> Quantity:
         return self._model_for(goal).quantity(self.reading(goal), part, goal.norm)

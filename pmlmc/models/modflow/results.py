@@ -17,8 +17,9 @@ from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.blocks import text_of
 
-HEAD_FILE = "pmlmc.hds"
-BUDGET_FILE = "pmlmc.cbc"
+STEM = "pmlmc"
+HEAD_FILE = f"{STEM}.hds"
+BUDGET_FILE = f"{STEM}.cbc"
 NO_HEAD = 1e29  # MODFLOW marks dry and inactive cells by heads larger than this in size
 
 _HEAD_HEADER = struct.Struct("<2i2d16s3i")
@@ -61,6 +62,16 @@ class Flows(NamedTuple):
     auxiliary: int = 0  # the number of such values on each row
 
 
+class _Term(NamedTuple):
+    """A term is one record of a budget file."""
+
+    label: str
+    package: str
+    nodes: Ints
+    features: Ints
+    values: Floats  # in each row an inflow, and then any auxiliary values
+
+
 class Results(NamedTuple):
     """These are the heads of all the grid's cells, and all flows, at each of some time steps."""
 
@@ -82,6 +93,11 @@ class Results(NamedTuple):
         return np.concatenate(self.heads), np.concatenate([[], *flows])
 
 
+def result_files(stem: str) -> tuple[str, str]:
+    """Return the names of the files with some model's or package's heads, and with its flows."""
+    return f"{stem}.hds", f"{stem}.cbc"
+
+
 def read_results(folder: Path, steps: Sequence[TimeStep]) -> Results:
     """Return the results of the last run in a folder, at these planned steps."""
     return Results(list(heads_at(folder, steps)), list(at_steps(saved_flows(folder), steps)))
@@ -98,7 +114,7 @@ def read_grid_file(path: Path) -> GridFile:
         }
 
 
-def saved_heads(folder: Path) -> Iterator[tuple[TimeStep, Floats]]:
+def saved_heads(folder: Path, name: str = HEAD_FILE) -> Iterator[tuple[TimeStep, Floats]]:
     """Yield each saved time step with the heads of all the grid's cells."""
 
     def layers(file: BinaryIO) -> Iterator[tuple[TimeStep, Floats]]:
@@ -106,16 +122,24 @@ def saved_heads(folder: Path) -> Iterator[tuple[TimeStep, Floats]]:
             number, period, _, end, _, columns, rows, _ = _HEAD_HEADER.unpack(header)
             yield TimeStep(period, number, end), np.frombuffer(file.read(8 * columns * rows))
 
-    with (folder / HEAD_FILE).open("rb") as file:
+    with (folder / name).open("rb") as file:
         for step, own in groupby(layers(file), key=lambda layer: layer[0]):
             yield step, np.concatenate([heads for _, heads in own])
 
 
-def saved_flows(folder: Path) -> Iterator[tuple[TimeStep, list[Flows]]]:
+def saved_flows(folder: Path, name: str = BUDGET_FILE) -> Iterator[tuple[TimeStep, list[Flows]]]:
     """Yield each saved time step with the flows of every package, storage included."""
-    with (folder / BUDGET_FILE).open("rb") as file:
-        for step, own in groupby(_budget_records(file), key=lambda record: record[0]):
-            yield step, [flows for _, flows in own if flows]
+    for step, terms in _saved_terms(folder / name):
+        yield step, [_flows_of(each) for each in terms if not each.label.startswith("data")]
+
+
+def saved_budgets(path: Path) -> Iterator[tuple[TimeStep, dict[str, Floats]]]:
+    """Yield each saved time step with the terms of a package's own budget, by their labels.
+
+    A row has a reach, lake or well from 0, its inflow, and then any auxiliary values.
+    """
+    for step, terms in _saved_terms(path):
+        yield step, {each.label: np.column_stack([each.nodes, each.values]) for each in terms}
 
 
 def imbalance(saved: list[Flows]) -> float:
@@ -164,21 +188,34 @@ def heads_at(folder: Path, steps: Sequence[TimeStep]) -> Iterator[Floats]:
         yield heads
 
 
-def _budget_records(file: BinaryIO) -> Iterator[tuple[TimeStep, Flows | None]]:
-    """Yield each record of a budget file, with None for those that hold no package's flows."""
+def _flows_of(term: _Term) -> Flows:
+    kind = "exchange" if term.label == "flow-ja-face" else term.label.partition("-")[0]
+    if term.package and kind not in ("csub", "exchange"):
+        kind = ""
+    inflows, *auxiliary = term.values.T
+    return Flows(term.package or kind, term.nodes, term.features, inflows, kind, len(auxiliary))
+
+
+def _saved_terms(path: Path) -> Iterator[tuple[TimeStep, list[_Term]]]:
+    """Yield each saved time step of a budget file with its terms, but for flows between cells."""
+    with path.open("rb") as file:
+        for step, own in groupby(_budget_records(file), key=lambda record: record[0]):
+            yield step, [term for _, term in own if term]
+
+
+def _budget_records(file: BinaryIO) -> Iterator[tuple[TimeStep, _Term | None]]:
+    """Yield each record of a budget file, with None for the flows between cells."""
     for header in iter(partial(file.read, _BUDGET_HEADER.size), b""):
         number, period, text, *shape, method, _, _, end = _BUDGET_HEADER.unpack(header)
         label = text.decode().strip().lower()
-        flows = None
-        kind = "exchange" if label == "flow-ja-face" else label.partition("-")[0]
+        term = None
         if method == 1:  # a value for every cell, or for every connection
             size = abs(shape[0] * shape[1] * shape[2])
             if label == "flow-ja-face":
                 file.seek(8 * size, 1)
             else:
                 nodes = np.arange(size)
-                inflows = np.frombuffer(file.read(8 * size))
-                flows = Flows(kind, nodes, nodes, inflows, kind)
+                term = _Term(label, "", nodes, nodes, np.frombuffer(file.read(8 * size))[:, None])
         else:
             package = text_of(file.read(64)[48:].strip())
             (values,) = struct.unpack("<i", file.read(4))
@@ -186,14 +223,5 @@ def _budget_records(file: BinaryIO) -> Iterator[tuple[TimeStep, Flows | None]]:
             (count,) = struct.unpack("<i", file.read(4))
             row = np.dtype([("node", "<i4"), ("feature", "<i4"), ("values", "<f8", (values,))])
             rows = np.frombuffer(file.read(row.itemsize * count), row)
-            if kind != "data":
-                kind = kind if kind in ("csub", "exchange") else ""
-                flows = Flows(
-                    package,
-                    rows["node"] - 1,
-                    rows["feature"] - 1,
-                    rows["values"][:, 0],
-                    kind,
-                    values - 1,
-                )
-        yield TimeStep(period, number, end), flows
+            term = _Term(label, package, rows["node"] - 1, rows["feature"] - 1, rows["values"])
+        yield TimeStep(period, number, end), term

@@ -24,22 +24,32 @@ _CELLS_IN_A_BATCH = 50_000  # so that the stand-in's arrays stay in the processo
 class ModflowSolver(Solver):
     """This solver gives a MODFLOW model's states. A run that fails keeps its stand-in's state.
 
-    Each sample is solved on all `sides`: a model, and for a scenario perhaps its parent too.
+    Each sample is solved on all `sides`: a model, and for a scenario perhaps its parent too. The
+    stand-in iterates to the `tolerance`.
     """
 
     advice = "lower field.variance"
 
-    def __init__(self, sides: list[PreparedModel], recorder: Recorder, series: Series) -> None:
+    def __init__(
+        self, sides: list[PreparedModel], recorder: Recorder, series: Series, tolerance: float
+    ) -> None:
         prepared, *others = sides
         self.prepared = prepared
         self._recorder = recorder
         self._series = series
-        self.factors = FactorSampler(prepared.parent or prepared)
+        self._tolerance = tolerance
         self._runner = ModflowRunner(prepared) if series.level == MODFLOW_LEVEL else None
-        self._sides = [self, *(ModflowSolver([each], recorder, series) for each in others)]
+        self._sides = [
+            self,
+            *(ModflowSolver([each], recorder, series, tolerance) for each in others),
+        ]
         facts = prepared.study.modflow
-        groups = _CELLS_IN_A_BATCH // (8 * (facts.cells + facts.draws))
+        groups = _CELLS_IN_A_BATCH // (8 * (facts.all_cells + facts.draws))
         self.batch_size = 8 * min(max(groups, 1), 16)
+
+    @cached_property
+    def factors(self) -> FactorSampler:
+        return FactorSampler(self.prepared.parent or self.prepared)
 
     def sound_factors(self, normals: Floats) -> Floats:
         """Return a batch of factors for rows of normals, and refuse any that overflow."""
@@ -126,12 +136,13 @@ class ModflowSolver(Solver):
     def _for_retries(self) -> Callable[[Floats], list[Snapshot]]:
         """Return the stand-in from whose heads a retry starts, which no question changes."""
         view = self.prepared.for_scouts
-        return StandIn(view) if view.has_stand_in and view is not self.prepared else self.stand_in
+        return StandIn(view) if view.has_stand_in else self._base_run
 
     @cached_property
     def stand_in(self) -> Callable[[Floats], list[Snapshot]]:
         """Return the stand-in. For a model too large for one, the base run takes its place."""
-        return StandIn(self.prepared) if self.prepared.has_stand_in else self._base_run
+        prepared = self.prepared
+        return StandIn(prepared, self._tolerance) if prepared.has_stand_in else self._base_run
 
     def _base_run(self, factors: Floats) -> list[Snapshot]:
         """Return batches that hold the base run's results for every sample."""

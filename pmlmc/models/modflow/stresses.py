@@ -1,13 +1,14 @@
 """The lists and arrays of a boundary package: their cells, their values and their boundnames."""
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints
+from pmlmc.arrays import Floats, Ints, Mask
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.arrays import read_arrays
 from pmlmc.models.modflow.files.blocks import Block, number_of, text_of, words_of
@@ -32,8 +33,12 @@ _COLUMNS = {
     "maw": "radius bottom strt condeqn ngwfnodes",
     "uzf": "landflag ivertcon surfdep vks thtr thts thti eps",
 }
-_OF_CONNECTIONS = {"lak": "claktype bedleak", "maw": "scrn_top scrn_bot hk_skin"}
+_OF_CONNECTIONS = {
+    "lak": "claktype bedleak belev telev connlen",
+    "maw": "scrn_top scrn_bot hk_skin radius_skin",
+}
 _WITH_FEATURES = "lak", "maw", "sfr", "uzf"  # whose list is PACKAGEDATA, with a number on each row
+_USUAL_REDUCTION = 0.1  # MODFLOW's, for an AUTO_FLOW_REDUCE of 0
 LAYER_ARRAYS = "irch", "ievt"
 
 Row = list[bytes]
@@ -170,9 +175,29 @@ class Stress:
                 f"list of period {period} differently; write it in the input guide's form"
             )
 
-    def leaks(self, step: TimeStep, flows: Flows, areas: Floats) -> Iterator[Leak]:
-        """Yield the leaks of the package's `flows` at a step. `areas` are those of their cells."""
-        return Law(self.kind, self.segments, partial(self._of_flows, step, flows), areas).leaks()
+    def law(self, column: Callable[[str], Floats], cells: Ints) -> Law:
+        """Return the law of some boundaries in these active cells, whose values `column` gives."""
+        reduction = None
+        for word in self.options.get("auto_flow_reduce", [])[:1]:
+            grid = self.model.grid
+            lengths: Any = number_of(word) if number_of(word) > 0 else _USUAL_REDUCTION
+            if "flow_reduction_length" not in self.options:
+                lengths = min(lengths, 1) * (grid.tops - grid.bottoms)[cells]
+            reduction = grid.bottoms[cells], np.where(self.is_convertible[cells], lengths, np.nan)
+        has_petm0 = "surf_rate_specified" in self.options
+        return Law(self.kind, self.segments, column, self._areas[cells], has_petm0, reduction)
+
+    def leaks(self, step: TimeStep, flows: Flows, cells: Ints) -> Iterator[Leak]:
+        """Yield the leaks of the package's `flows` at a step, which are in these active cells."""
+        return self.law(partial(self._of_flows, step, flows), cells).leaks()
+
+    @cached_property
+    def is_convertible(self) -> Mask:
+        return self.model.convertible_cells()
+
+    @cached_property
+    def _areas(self) -> Floats:
+        return self.model.grid.areas()
 
     @cached_property
     def segments(self) -> int:
@@ -229,8 +254,6 @@ class Stress:
 
     def _of_flows(self, step: TimeStep, flows: Flows, name: str) -> Floats:
         """Return a column's value for each flow, with a list's time series at the step's end."""
-        if self.kind == "sfr" and name == "stage":
-            return np.full(len(flows.nodes), np.nan)
         numbers, series = self.column(step.period, name)
         if self.has_arrays:
             return numbers[flows.nodes % len(numbers)]
@@ -276,20 +299,63 @@ class Beds(Stress):
 
     def boundnames(self, period: int) -> list[str]:
         names = self._features.boundnames(period)
-        return [names[owner] for owner in self._owners()] if names else []
+        return [names[owner] for owner in self.numbers[0]] if names else []
 
     @cached_property
     def equations(self) -> Any:
         """Return an array with the conductance equation of each of a MAW package's connections."""
         place = self._features.place("condeqn")
-        return np.array([text_of(row[place]) for row in self._features.rows(1)])[self._owners()]
+        return np.array([text_of(row[place]) for row in self._features.rows(1)])[self.numbers[0]]
 
-    def _owners(self) -> list[int]:
-        """Return the lake or the well of each connection, from 0."""
-        return [int(words_of(line)[0]) - 1 for line in self.lines(self.block(1))]
+    @cached_property
+    def numbers(self) -> Ints:
+        """Return each connection's lake or well and its own number, from 0, as (2, connections)."""
+        pairs = [list(map(number_of, words_of(line)[:2])) for line in self.lines(self.block(1))]
+        return np.array(pairs, int).reshape(-1, 2).T - 1
 
     def _row(self, words: Row) -> Row:
         return words[self.leading_words :]
+
+
+class Features(Stress):
+    """This reads the settings of the reaches, lakes or wells, each of which lasts until renewed."""
+
+    def __init__(self, model: FlowModel, entry: Entry) -> None:
+        super().__init__(model, entry)
+        self._settings: dict[str, dict[int, Row]] = defaultdict(dict)  # by keyword and feature
+        self._time = 0.0
+
+    def read_up_to(self, step: TimeStep) -> None:
+        """Make the settings those at the end of a step."""
+        blocks = self.file.up_to(step.period)
+        for block in blocks[self._blocks_read :]:
+            for number, keyword, *words in map(words_of, self.file.lines_of(block)):
+                name = text_of(keyword)
+                if name == "diversion":
+                    name += f" {number_of(words.pop(0)):.0f}"
+                self._settings[name][int(number_of(number)) - 1] = words
+        self._blocks_read = len(blocks)
+        self._time = step.end
+
+    def value(self, word: bytes) -> float:
+        """Return a number, or the value of the time series that it names."""
+        series = self._series.get(word.lower())
+        return series.mean(self._time, self._time)[0] if series else number_of(word)
+
+    def setting(self, feature: int, keyword: str, *defaults: float) -> Sequence[float]:
+        """Return a feature's values for a keyword, of which there are as many as `defaults`."""
+        words = self._settings[keyword].get(feature)
+        return list(map(self.value, words[: len(defaults)])) if words else defaults
+
+    def values(self, column: str, keyword: str) -> Floats:
+        """Return a column of PACKAGEDATA, as the settings with this keyword have changed it."""
+        own = self.column(1, column).mean(self._time, self._time)
+        return np.array([self.setting(n, keyword, each)[0] for n, each in enumerate(own)])
+
+    def has_status(self, status: str) -> Mask:
+        """Return which features have this STATUS."""
+        chosen = [n for n, words in self._settings["status"].items() if text_of(words[0]) == status]
+        return np.isin(np.arange(len(self.rows(1))), chosen)
 
 
 def reader_of(model: FlowModel, entry: Entry) -> Stress:

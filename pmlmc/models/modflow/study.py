@@ -74,6 +74,7 @@ class ModflowFacts(BaseModel):
     columns: int  # distinct centres in plan
     points: int  # distinct centres at which one field is drawn
     layers: int
+    other_cells: int = 0  # of the other flow models, active or not
     borehole_cells: tuple[int, ...] = ()  # among the active cells, for each measurement
     head_layers: tuple[int, ...] = ()  # for each measured head
     uncertain: tuple[EntryFacts, ...] = ()
@@ -82,6 +83,10 @@ class ModflowFacts(BaseModel):
     calendar: Calendar = Calendar()
     closure: float = 0.0  # of heads
     output_kinds: dict[str, str] = {}
+
+    @property
+    def all_cells(self) -> int:
+        return self.cells + self.other_cells
 
     @property
     def draws(self) -> int:

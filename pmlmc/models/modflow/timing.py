@@ -15,7 +15,6 @@ from pmlmc.study.times import ALL_TIMES, TimeRange
 from pmlmc.study.values import one_or_list
 
 _ROUNDING = 1e-9  # of a time
-_LONGEST_SHARE = 0.25  # of the time until the next result, for a step of the stand-in
 
 
 class Interval(NamedTuple):
@@ -98,11 +97,14 @@ def _steps_of(period: Period, index: int, start: float) -> Iterator[TimeStep]:
         yield TimeStep(index + 1, 0 if period.is_adaptive else number, end)
 
 
-def intervals(periods: Sequence[Period], asked: Collection[TimeStep]) -> list[Interval]:
+def intervals(
+    periods: Sequence[Period], asked: Collection[TimeStep], longest: float
+) -> list[Interval]:
     """Return the stand-in's steps towards the results at the `asked` steps, in order.
 
     They are MODFLOW's own just before a result, and grow longer the further back they lie, since
-    an aquifer forgets details. It forgets everything before a steady step.
+    an aquifer forgets details. It forgets everything before a steady step. A step's length is at
+    most `longest` times the time from its end until the next result.
     """
     asked = set(asked)
     steps = sorted({*time_steps(periods), *asked})
@@ -115,7 +117,7 @@ def intervals(periods: Sequence[Period], asked: Collection[TimeStep]) -> list[In
         if target is None:
             continue
         end = step.end if is_steady or step in asked else found[-1].last.end
-        if end > step.end and end - start <= _LONGEST_SHARE * (target - end):
+        if end > step.end and end - start <= longest * (target - end):
             found[-1] = found[-1]._replace(start=start)
         else:
             found.append(Interval(start, step, is_steady))

@@ -42,20 +42,24 @@ def own_file(simulation: Simulation, entry: Entry) -> str:
 
 def with_own_files(simulation: Simulation, entries: Collection[Entry]) -> dict[str, bytes]:
     """Give some of the flow model's packages a copy of their file, for samples to replace."""
+    copies = {each: (own_file(simulation, each), simulation.read(each.file)) for each in entries}
+    return _with_files(simulation, copies)
+
+
+def with_outputs(
+    simulation: Simulation, entry: Entry, name: str, outputs: dict[str, str]
+) -> dict[str, bytes]:
+    """Give a package a file of this name, by which it writes the output file of each keyword."""
+    lines = (f"{keyword} FILEOUT {file}".encode() for keyword, file in outputs.items())
+    content = simulation.open(entry.file).changed("options", outputs, lines).content
+    return _with_files(simulation, {entry: (name, content)})
+
+
+def with_output_control(simulation: Simulation, name: str, control: bytes) -> dict[str, bytes]:
+    """Make the flow model save its flows, and give it an OC file of this name and content."""
     names = simulation.open(simulation.model.file)
-    lines = list(names.lines_of(names.block("packages")))
-    places = [n for n, line in enumerate(lines) if is_entry(words_of(line))]
-    files = {}
-    for place, entry in zip(places, simulation.packages, strict=True):
-        if entry in entries:
-            own = own_file(simulation, entry)
-            files[own] = simulation.read(entry.file)
-            lines[place] = with_word(lines[place], 1, own.encode())
-    return (
-        files | {simulation.model.file: names.with_block("packages", lines).content}
-        if files
-        else {}
-    )
+    names = names.changed("options", ["save_flows"], [b"SAVE_FLOWS"])
+    return {name: control, simulation.model.file: _with_package(names, "oc", name).content}
 
 
 def saving_results(simulation: Simulation) -> dict[str, bytes]:
@@ -151,3 +155,19 @@ def outline(simulation: Simulation, exported: Collection[str]) -> dict[str, byte
 def _with_package(names: InputFile, kind: str, file: str) -> InputFile:
     """Return a model's name file with this file for a kind of package, in place of any other."""
     return names.changed("packages", [f"{kind}6"], [f"{kind}6 {file}".encode()])
+
+
+def _with_files(simulation: Simulation, own: dict[Entry, tuple[str, bytes]]) -> dict[str, bytes]:
+    """Give some of the flow model's packages other files, each with this name and content."""
+    names = simulation.open(simulation.model.file)
+    lines = list(names.lines_of(names.block("packages")))
+    places = [n for n, line in enumerate(lines) if is_entry(words_of(line))]
+    files = {}
+    for place, entry in zip(places, simulation.packages, strict=True):
+        if entry in own:
+            name, content = own[entry]
+            files[name] = content
+            lines[place] = with_word(lines[place], 1, name.encode())
+    if files:
+        files[simulation.model.file] = names.with_block("packages", lines).content
+    return files

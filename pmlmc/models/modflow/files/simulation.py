@@ -104,6 +104,21 @@ class Simulation:
         changed.files = self.files | files
         return changed
 
+    def of_model(self, name: str) -> "Simulation":
+        """Return the simulation as if another of its flow models were the one that is varied."""
+        changed = copy.copy(self)
+        changed._wanted = name
+        return changed
+
+    def exchanges(self) -> dict[int, tuple[str, ...]]:
+        """Return the file and the two flow models of each exchange between such, by its number."""
+        rows = filter(is_entry, self.open(NAME_FILE).rows("exchanges"))
+        return {
+            number: (file.decode(), *map(text_of, models[:2]))
+            for number, (kind, file, *models) in enumerate(rows, 1)
+            if kind.lower() == b"gwf6-gwf6"
+        }
+
     def entries(self, block: str, file: str = NAME_FILE) -> list[Entry]:
         """Return the entries in a name file's block, such as "models", or all solution groups."""
         names = self.open(file)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pmlmc.models.modflow.files.simulation import Simulation
-from pmlmc.models.modflow.flow_model import read_flow_model
+from pmlmc.models.modflow.flow_model import other_cell_count, read_flow_model
 from pmlmc.models.modflow.prepared import PreparedModel
 from pmlmc.models.modflow.problem import ModflowProblem
 from pmlmc.models.modflow.process import find_executable, version_of
@@ -91,6 +91,7 @@ def read_modflow_study(document: Document) -> ModflowStudy:
         columns=len(np.unique(grid.centres[grid.columns], axis=0)),
         points=len(np.unique(grid.points()[:, : len(extent)], axis=0)),
         layers=len(np.unique(grid.layers)),
+        other_cells=other_cell_count(simulation),
         borehole_cells=tuple(borehole_cells),
         head_layers=tuple(head_layers),
         uncertain=tuple(map(facts_of, inputs.entries.values())),

@@ -17,8 +17,6 @@ from pmlmc.readers.text import beside
 from pmlmc.study.document import Document
 from pmlmc.study.field import FieldSettings
 
-_MOST_DRAWS_OF_BEDS = 16  # each costs four runs, for the stand-in to learn what it does
-
 
 def read_entries(
     document: Document, folder: Path, settings: ModflowStudySettings, model: FlowModel
@@ -33,15 +31,7 @@ def read_entries(
                 zones = read_zones(beside(folder, given.zones), model)
         with document.blame("uncertain", name):
             entries[name] = UncertainEntry(given, model, packages, zones)
-    inputs = UncertainInputs(entries)
-    beds = inputs.draws_of_beds() if settings.observations else []
-    if len(beds) > _MOST_DRAWS_OF_BEDS or any(entries[name].settings.bounds for name, _ in beds):
-        raise document.error(
-            ("uncertain", beds[-1][0]),
-            f"with observations, the beds of LAK and MAW may have {_MOST_DRAWS_OF_BEDS} factors in "
-            "all, with no field and no `bounds`; leave those out",
-        )
-    return inputs
+    return UncertainInputs(entries)
 
 
 def facts_of(entry: UncertainEntry) -> EntryFacts:

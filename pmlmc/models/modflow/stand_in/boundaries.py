@@ -19,7 +19,7 @@ from pmlmc.models.modflow.timing import period_starts
 from pmlmc.models.modflow.uncertain.inputs import Changes
 from pmlmc.models.modflow.uncertain.packages import Package, Rows
 
-_FOLLOWED = "wel", "rch", "evt", "riv", "drn", "ghb", "chd", "sfr"
+_FOLLOWED = "wel", "rch", "evt", "riv", "drn", "ghb", "chd"
 
 
 class Share:
@@ -52,9 +52,9 @@ class Share:
         self.cells = cells[self._used]
         number = prepared.accounts.number_of(package.entry)
         self.accounts = prepared.accounts.of_rows(number, self._used, period + 1)
-        if package.kind == "sfr":
-            self._add_stages(prepared.arrays[f"{prepared.prefix}{step}/outflows{number}"][:, None])
         self._own = package.law(rows, self._values)
+        with np.errstate(all="ignore"):
+            self.has_kinks = package.kind != "ghb" and any(self._own.leaks())
 
     def law(self, changes: Changes) -> Law:
         """Return the package's law with some samples' values."""
@@ -90,12 +90,6 @@ class Share:
         cells, places = np.unique(self.cells, return_inverse=True)
         entries = np.ones(len(places)), (places, np.arange(len(places)))
         return cells, sparse.csr_array(entries, (len(cells), len(places)))
-
-    @np.errstate(all="ignore")
-    def _add_stages(self, outflows: Floats) -> None:
-        """Add to a stream's values the stages at which it has the base run's `outflows`."""
-        (leak,) = self.package.law(self._rows, self._values | {"stage": np.nan * outflows}).leaks()
-        self._values["stage"] = np.maximum(self._heads, leak.low) - outflows / leak.conductance
 
 
 def shares_of(prepared: PreparedModel, step: int, forcing: Forcing) -> Iterator[Share]:

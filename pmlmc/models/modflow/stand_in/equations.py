@@ -1,188 +1,82 @@
-"""Kernels that linearise each cell's water balance, and apply the change of head that results.
-
-Each kind of flow is one function that returns its value and its partial derivatives: `_stored`,
-`_leak` and `_link`. The compiler drops those derivatives that a kernel does not use.
+"""Kernels that add up the flows into each node's water balance.
 
 For the imbalance R(h), the net inflow less what is stored, an iteration solves J d = R. J holds
-the conductances at the present heads, as in Picard's method, so it is symmetric. `differentiate`
-gives the exact derivatives, for conditioning on observations.
+the conductances at the present heads, as in Picard's method, and leaves out what outlets pass on.
+So it is symmetric. Where a thin cell would make that method swing, J's diagonal is raised towards
+Newton's. `differentiate` gives the exact derivatives, for conditioning on observations.
 """
 
 from typing import NamedTuple
 
-from pmlmc.arrays import Floats
-from pmlmc.lanes.compiler import Batch, Group, Indices, Values, inlined, kernel
-from pmlmc.lanes.vector import Vector, clip, item, load, splat, store
-from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, UPSTREAM, Forcing, Network
+from pmlmc.lanes.compiler import Batch, Group, Indices, inlined, kernel
+from pmlmc.lanes.vector import (
+    Vector,
+    absolute,
+    add,
+    item,
+    load,
+    maximum,
+    select_greater,
+    splat,
+    store,
+    subtract,
+    total,
+)
+from pmlmc.models.modflow.stand_in.flows import (
+    Aquifer,
+    Boundaries,
+    Step,
+    bed_flow,
+    is_above,
+    leak_flow,
+    link_flow,
+    outlet_flow,
+    saturate,
+    shared,
+    stored,
+)
+from pmlmc.models.modflow.stand_in.network import NO_ACCOUNT, OUTSIDE, UPSTREAM, Forcing, Network
+from pmlmc.solvers.aggregation.cycle import Equations
 
-_ANCHOR = 1 + 1e-11  # times the diagonal, so that cells cut off from every boundary have a solution
-_JUST_INSIDE = 1e-6  # of a cell's thickness
+_MOST_NEWTON_STEPS = 40  # for one level
+_STEEP = 2.0  # a flow's derivative over its conductance, beyond which Picard's method swings
+_SETTLED = 1e-11  # of the widest change
 
 
 class System(NamedTuple):
-    """This is a network, with the places of its terms among the solver's entries, and work space.
-
-    That has a row for each cell, and is left with the values of the last group of samples.
-    """
+    """This is a network with work space."""
 
     network: Network
-    link_at: Indices
-    diagonal_at: Indices
-    right_side_at: Indices
-    position: Indices  # of each cell in the solution
-    heads: Group
-    saturations: Group
-    diagonal: Group
-    imbalance: Group
+    widest_change: Group  # one row
+    heads: Group  # a row for each node, which other kernels use for their own values
+    saturations: Group  # two rows for each
 
 
-class Step(NamedTuple):
-    """This is a forcing, with the sources that balance the base run and the step's length."""
+class State(NamedTuple):
+    """This is what a batch has reached within a step. Heads and water are less the base run's."""
 
-    forcing: Forcing
-    sources: Values
-    rate: Values  # one number: 1 / the step's length, or 0 if it is steady
-
-
-class Aquifer(NamedTuple):
-    """These are samples' factors on a network's terms. One group or entry may stand for all."""
-
-    k: Batch  # of each cell, which is always given in full
-    near: Batch
-    far: Batch
-    barrier: Batch
-    specific_yield: Batch
-    elastic_storage: Batch
-
-
-class Boundaries(NamedTuple):
-    """These are samples' leaks in one step, and what their inputs add to each cell's inflow.
-
-    One group may stand for all, and one source for all cells.
-    """
-
-    cells: Indices
-    accounts: Indices
-    leaks: Batch  # the conductance, the low and the high of each in turn
-    sources: Batch
+    changes: Batch  # of the heads
+    stored_before: Batch  # the water in each node at the step's start
+    is_open: Group  # for each group, 1 in the lanes that still iterate
+    outflows: Batch  # through each account, and last into storage
+    transfers: Batch  # through each bed and then each outlet
 
 
 @inlined
-def _shared(batch: Batch, group: int, index: int) -> Vector:
-    """Return a group's entry in a batch, where an only group or entry stands for all."""
-    groups, entries, _ = batch.shape
-    return load(batch, min(group, groups - 1) * entries + min(index, entries - 1))
+def _couple(
+    forcing: Forcing, own: Group, i: int, j: int, of_i: Vector, of_j: Vector, both: Vector
+) -> Vector:
+    """Return the coupling of two nodes, given their link's terms in J. The rest is their own."""
+    coupling = both * splat(item(forcing.is_free, i) * item(forcing.is_free, j))
+    add(own, i, of_i - coupling)
+    add(own, j, of_j - coupling)
+    return coupling
 
 
 @inlined
-def _add(array: Floats, index: int, value: Vector) -> None:
-    store(array, index, load(array, index) + value)
-
-
-@inlined
-def _is_positive(x: Vector) -> Vector:
-    """Return 1 in the lanes where x is positive, and 0 in the others."""
-    return clip(x * splat(1e100), splat(0.0), splat(1.0))
-
-
-@inlined
-def _ramp(x: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:
-    """Return x clipped to these limits, and the derivative of that."""
-    slope = _is_positive(x - low) * _is_positive(high - x)
-    return clip(x, low, high), slope
-
-
-@inlined
-def _rise(base: float, head: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:
-    """Return clip(head) - clip(base) for these limits, and its derivative by the head."""
-    level, slope = _ramp(head, low, high)
-    return level - clip(splat(base), low, high), slope
-
-
-@inlined
-def _saturation(
-    network: Network, forcing: Forcing, cell: int, heads: Group
-) -> tuple[Vector, Vector]:
-    """Return the saturated share of a cell's thickness, and its derivative by the head."""
-    draining = splat(item(network.draining, cell))
-    fall = (splat(item(network.tops, cell)) - load(heads, cell)) * draining
-    share, slope = _ramp(splat(1.0) - fall, splat(item(forcing.least_saturation, cell)), splat(1.0))
-    return share, slope * draining
-
-
-@inlined
-def _stored(
-    network: Network, aquifer: Aquifer, group: int, cell: int, base: float, change: Vector
-) -> tuple[Vector, Vector]:
-    """Return the water that a cell holds beyond the base run's, and its derivative by the head."""
-    bottom = splat(network.bottoms[cell])
-    rise, slope = _rise(base, splat(base) + change, bottom, splat(network.tops[cell]))
-    drained = splat(network.specific_yield[cell])
-    drained = drained * _shared(aquifer.specific_yield, group, cell)
-    elastic = splat(network.elastic_storage[cell])
-    elastic = elastic * _shared(aquifer.elastic_storage, group, cell)
-    return drained * rise + elastic * change, drained * slope + elastic
-
-
-@inlined
-def _leak(
-    boundaries: Boundaries, group: int, leak: int, base: float, head: Vector
-) -> tuple[Vector, Vector]:
-    """Return a leak's outflow beyond that at the base run's head, and its derivative."""
-    conductance = _shared(boundaries.leaks, group, 3 * leak)
-    low = _shared(boundaries.leaks, group, 3 * leak + 1)
-    high = _shared(boundaries.leaks, group, 3 * leak + 2)
-    rise, slope = _rise(base, head, low, high)
-    return conductance * rise, conductance * slope
-
-
-@inlined
-def _link(
-    system: System, forcing: Forcing, aquifer: Aquifer, group: int, link: int, heads: Group
-) -> tuple[Vector, Vector, tuple[Vector, ...]]:
-    """Return a link's flow from its first cell i to its second j, its conductance, and partials.
-
-    Those are the flow's derivatives by the heads in i and in j, and then by ln K in i and in j.
-    """
-    network = system.network
-    saturations = system.saturations
-    k = aquifer.k[group]
-    i = item(network.first, link)
-    j = item(network.second, link)
-    weighting = item(network.weighting, link)
-    k_i = load(k, i)
-    k_j = load(k, j)
-    s_i = load(saturations, i)
-    s_j = load(saturations, j)
-    drop = load(heads, i) - load(heads, j)
-    barrier = splat(item(network.barrier, link)) * _shared(aquifer.barrier, group, link)
-    share = splat(item(forcing.is_wet, i) * item(forcing.is_wet, j))
-    if weighting == BOTH_CELLS:
-        k_i = k_i * s_i
-        k_j = k_j * s_j
-        if item(network.barrier, link):
-            barrier = barrier * splat(2.0) / (s_i + s_j)
-    elif weighting == UPSTREAM:
-        share = share * (s_j + _is_positive(drop) * (s_i - s_j))
-    near = splat(item(network.near, link)) * _shared(aquifer.near, group, link) * k_j
-    far = splat(item(network.far, link)) * _shared(aquifer.far, group, link) * k_i
-    resistance = near + far + barrier * k_i * k_j  # times k_i k_j, as its two parts are
-    conductance = share * k_i * k_j / resistance
-    flow = conductance * drop
-
-    by_k_i = flow * near / resistance
-    by_k_j = flow * far / resistance
-    by_s_i = by_s_j = splat(0.0)
-    if weighting == BOTH_CELLS:
-        through_barrier = (flow - by_k_i - by_k_j) / (s_i + s_j)
-        by_s_i = by_k_i / s_i + through_barrier
-        by_s_j = by_k_j / s_j + through_barrier
-    elif weighting == UPSTREAM:
-        by_s_i = _is_positive(drop) * flow / s_i
-        by_s_j = (flow - by_s_i * s_i) / s_j
-    by_head_i = by_s_i * _saturation(network, forcing, i, heads)[1] + conductance
-    by_head_j = by_s_j * _saturation(network, forcing, j, heads)[1] - conductance
-    return flow, conductance, (by_head_i, by_head_j, by_k_i, by_k_j)
+def _account(outflows: Group, account: int, flow: Vector) -> None:
+    if account != NO_ACCOUNT:
+        add(outflows, account, flow)
 
 
 @kernel
@@ -191,129 +85,235 @@ def linearise(
     step: Step,
     aquifer: Aquifer,
     boundaries: Boundaries,
-    changes: Batch,
-    stored_before: Batch,
-    entries: Batch,
-    outflows: Batch,
+    state: State,
+    groups: Indices,
+    equations: Equations,
 ) -> None:
-    """Write J and R into `entries`, and each account's change of outflow into `outflows`.
-
-    The last account takes the storage.
-    """
+    """Write J and R into `equations`, and the flows into `state`, for these groups."""
     network = system.network
+    nodes = network.nodes
+    links = network.links
+    ghosts = network.ghosts
     heads = system.heads
     saturations = system.saturations
-    diagonal = system.diagonal
-    imbalance = system.imbalance
     forcing = step.forcing
+    outlets = step.outlets
     zero = splat(0.0)
     rate = splat(step.rate[0])
-    for group in range(len(changes)):
-        change = changes[group]
-        flows = outflows[group]
-        values = entries[group]
-        for account in range(len(flows)):
-            store(flows, account, zero)
-        for cell in range(len(heads)):
-            free = splat(item(forcing.is_free, cell))
-            base = item(forcing.heads, cell)
-            volume, capacity = _stored(network, aquifer, group, cell, base, load(change, cell))
-            filling = free * rate * (volume - load(stored_before[group], cell))
-            store(heads, cell, splat(base) + load(change, cell))
-            store(saturations, cell, _saturation(network, forcing, cell, heads)[0])
-            store(diagonal, cell, rate * capacity)
-            store(imbalance, cell, zero - filling)
-            _add(flows, len(flows) - 1, filling)
+    first_bed = network.bed_start[0]
+    for group in groups:
+        changes = state.changes[group]
+        stored_before = state.stored_before[group]
+        outflows = state.outflows[group]
+        transfers = state.transfers[group]
+        couplings = equations.couplings[group]
+        own = equations.own[group]
+        inflows = equations.inflows[group]
+        for account in range(len(outflows)):
+            store(outflows, account, zero)
+
+        into_storage = zero
+        for node in range(len(heads)):
+            base = item(forcing.heads, node)
+            change = load(changes, node)
+            volume, capacity = stored(nodes, forcing, aquifer, group, node, change)
+            filling = rate * splat(item(forcing.is_free, node))
+            filling = filling * (volume - load(stored_before, node))
+            sources = splat(item(step.sources, node)) + shared(boundaries.sources, group, node)
+            store(heads, node, splat(base) + change)
+            saturate(nodes, forcing, node, splat(base) + change, saturations)
+            store(own, node, rate * capacity)
+            store(inflows, node, sources - filling)
+            if node < network.cells:
+                into_storage = into_storage + filling
+        store(outflows, len(outflows) - 1, into_storage)
+
         for leak in range(len(boundaries.cells)):
-            cell = item(boundaries.cells, leak)
-            flow, slope = _leak(
-                boundaries, group, leak, item(forcing.heads, cell), load(heads, cell)
+            node = item(boundaries.cells, leak)
+            base = item(forcing.heads, node)
+            flow, slope = leak_flow(boundaries, group, leak, base, load(heads, node))
+            add(own, node, slope)
+            subtract(inflows, node, flow)
+            _account(outflows, item(boundaries.accounts, leak), flow)
+
+        for link in range(first_bed):
+            i = item(links.first, link)
+            j = item(links.second, link)
+            flow, coupling, partials = link_flow(
+                network, forcing, aquifer, group, link, heads, saturations, zero
             )
-            _add(diagonal, cell, slope)
-            _add(imbalance, cell, zero - flow)
-            _add(flows, item(boundaries.accounts, leak), flow)
-        for link in range(len(network.first)):
-            i = item(network.first, link)
-            j = item(network.second, link)
-            flow, conductance, _ = _link(system, forcing, aquifer, group, link, heads)
-            _add(diagonal, i, conductance)
-            _add(diagonal, j, conductance)
-            _add(imbalance, i, zero - flow)
-            _add(imbalance, j, flow)
-            coupling = splat(-item(forcing.is_free, i) * item(forcing.is_free, j))
-            store(values, item(system.link_at, link), coupling * conductance)
-        for cell in range(len(heads)):
-            free = splat(item(forcing.is_free, cell))
-            _add(
-                imbalance,
-                cell,
-                splat(item(step.sources, cell)) + _shared(boundaries.sources, group, cell),
+            if item(links.weighting, link) == UPSTREAM:
+                add(own, i, maximum(partials[0] - splat(_STEEP) * coupling, zero))
+                add(own, j, maximum(zero - partials[1] - splat(_STEEP) * coupling, zero))
+            if not item(forcing.is_free, i) * item(forcing.is_free, j):
+                coupling = _couple(forcing, own, i, j, coupling, coupling, coupling)
+            store(couplings, link, coupling)
+            subtract(inflows, i, flow)
+            add(inflows, j, flow)
+            if link >= network.first_exchange:
+                _account(outflows, item(links.accounts, link), flow)
+
+        for ghost, link in enumerate(ghosts.links):
+            other = ghosts.others[ghost]
+            weight = splat(ghosts.weights[ghost] * forcing.is_wet[other])
+            flow = link_flow(network, forcing, aquifer, group, link, heads, saturations, zero)[1]
+            flow = flow * weight * (load(heads, other) - load(heads, ghosts.cells[ghost]))
+            subtract(inflows, links.first[link], flow)
+            add(inflows, links.second[link], flow)
+            _account(outflows, links.accounts[link], flow)
+
+        for link in range(first_bed, len(links.first)):
+            i = item(links.first, link)
+            j = item(links.second, link)
+            flow, partials = bed_flow(
+                network, forcing, aquifer, group, link, load(heads, i), load(heads, j)
             )
-            pivot = free * load(diagonal, cell) * splat(_ANCHOR) + splat(1e-100)
-            store(values, item(system.diagonal_at, cell), pivot + (splat(1.0) - free))
-            store(values, item(system.right_side_at, cell), free * load(imbalance, cell))
-        for row in range(len(forcing.fixed_cells)):
-            _add(flows, forcing.fixed_accounts[row], load(imbalance, forcing.fixed_cells[row]))
+            of_i = partials[0]
+            of_j = zero - partials[1]
+            both = select_greater(of_i, of_j, of_j, of_i)
+            store(couplings, link, _couple(forcing, own, i, j, of_i, of_j, both))
+            subtract(inflows, i, flow)
+            add(inflows, j, flow)
+            _account(outflows, item(links.accounts, link), flow)
+            store(transfers, link - first_bed, flow)
+
+        for outlet in range(len(outlets.levels)):
+            node = item(outlets.levels, outlet)
+            flow, slope = outlet_flow(outlets, outlet, load(heads, node))
+            add(own, node, slope)
+            subtract(inflows, node, flow)
+            if item(outlets.targets, outlet) != OUTSIDE:
+                add(inflows, item(outlets.targets, outlet), flow)
+            store(transfers, len(network.floors) + outlet, flow)
+
+        for row, cell in enumerate(forcing.fixed_cells):
+            _account(outflows, item(forcing.fixed_accounts, row), load(inflows, cell))
+        for node in range(len(heads)):
+            if not item(forcing.is_free, node):
+                store(own, node, zero)
+                store(inflows, node, zero)
+
+
+@inlined
+def _pass_on(step: Step, changes: Group, start: int, stop: int, sign: float, to: Group) -> None:
+    """Add some outlets' flows to the inflows of their targets, or take them back."""
+    outlets = step.outlets
+    for outlet in range(start, stop):
+        node = outlets.levels[outlet]
+        if outlets.targets[outlet] != OUTSIDE:
+            level = splat(step.forcing.heads[node]) + load(changes, node)
+            add(to, outlets.targets[outlet], splat(sign) * outlet_flow(outlets, outlet, level)[0])
+
+
+@inlined
+def _losses(
+    network: Network, step: Step, aquifer: Aquifer, state: State, group: int, start: int, stop: int
+) -> tuple[Vector, Vector]:
+    """Return what the level with these outlets stores and passes on, and the derivative of that."""
+    forcing = step.forcing
+    changes = state.changes[group]
+    node = step.outlets.levels[start]
+    change = load(changes, node)
+    level = splat(forcing.heads[node]) + change
+    volume, capacity = stored(network.nodes, forcing, aquifer, group, node, change)
+    loss = splat(step.rate[0]) * (volume - load(state.stored_before[group], node))
+    slope = splat(step.rate[0]) * capacity
+    place = node - network.first_level
+    for link in range(network.bed_start[place], network.bed_start[place + 1]):
+        cell = network.links.first[link]
+        head = splat(forcing.heads[cell]) + load(changes, cell)
+        flow, partials = bed_flow(network, forcing, aquifer, group, link, head, level)
+        loss = loss - flow
+        slope = slope - partials[1]
+    for outlet in range(start, stop):
+        flow, by_level = outlet_flow(step.outlets, outlet, level)
+        loss = loss + flow
+        slope = slope + by_level
+    return loss, slope
+
+
+@kernel
+def route(system: System, step: Step, aquifer: Aquifer, state: State, groups: Indices) -> None:
+    """Balance each level that has outlets, from upstream down, with the cells' heads held.
+
+    Its losses are convex in the level, so Newton's method always converges.
+    """
+    levels = step.outlets.levels
+    inflows = system.heads
+    widest = load(system.widest_change, 0)
+    for group in groups:
+        changes = state.changes[group]
+        for node in levels:
+            store(inflows, node, splat(step.sources[node]))
+        _pass_on(step, changes, 0, len(levels), 1.0, inflows)
+        stop = 0
+        while stop < len(levels):
+            start = stop
+            node = levels[start]
+            while stop < len(levels) and levels[stop] == node:
+                stop += 1
+            _pass_on(step, changes, start, stop, -1.0, inflows)
+            lowest = splat(system.network.nodes.bottoms[node] - step.forcing.heads[node])
+            is_moving = load(state.is_open, group) * splat(step.forcing.is_free[node])
+            for _ in range(_MOST_NEWTON_STEPS):
+                loss, slope = _losses(system.network, step, aquifer, state, group, start, stop)
+                old = load(changes, node)
+                new = old + (load(inflows, node) - loss) / (slope + splat(1e-100))
+                new = maximum(select_greater(new, widest, widest, new), lowest)
+                store(changes, node, select_greater(is_moving, splat(0.0), new, old))
+                is_moving = is_moving * is_above(absolute(new - old), splat(_SETTLED) * widest)
+                if not total(is_moving):
+                    break
+            _pass_on(step, changes, start, stop, 1.0, inflows)
+
+
+@kernel
+def end_step(network: Network, step: Step, aquifer: Aquifer, state: State) -> None:
+    """Note the water that each node holds, for the next step."""
+    for group, changes in enumerate(state.changes):
+        volumes = state.stored_before[group]
+        for node in range(len(changes)):
+            volume, _ = stored(
+                network.nodes, step.forcing, aquifer, group, node, load(changes, node)
+            )
+            store(volumes, node, volume)
 
 
 @kernel
 def differentiate(
     system: System,
-    forcing: Forcing,
+    step: Step,
     aquifer: Aquifer,
     boundaries: Boundaries,
     heads: Group,
     of_links: Batch,
-    of_leaks: Group,
+    slopes: Group,
 ) -> None:
-    """Write each link's four partials, (4, links, lanes), and each leak's slope, for one group."""
-    network = system.network
-    for cell in range(len(heads)):
-        store(system.saturations, cell, _saturation(network, forcing, cell, heads)[0])
-    for link in range(len(network.first)):
-        partials = _link(system, forcing, aquifer, 0, link, heads)[2]
-        for row, partial in enumerate(partials):
-            store(of_links[row], link, partial)
-    for leak in range(len(of_leaks)):
-        head = load(heads, item(boundaries.cells, leak))
-        store(of_leaks, leak, _leak(boundaries, 0, leak, 0.0, head)[1])
+    """Write one group's partials: four rows for the links, and the slopes of leaks and outlets.
 
-
-@kernel
-def advance(
-    system: System,
-    step: Step,
-    aquifer: Aquifer,
-    solution: Batch,
-    limit: Values,
-    changes: Batch,
-    stored: Batch,
-) -> None:
-    """Add the solution to the changes of head, within +-limit, and write what cells then store.
-
-    Within a cell, a head moves far more water than above or below it. So in a transient step a
-    head that enters its cell stops just inside, and the next solve goes on from there.
+    A fifth row of `of_links` has what ghost nodes add to each drop, and is given the conductances.
     """
     network = system.network
+    links = network.links
     forcing = step.forcing
-    is_transient = step.rate[0] > 0
-    for group in range(len(changes)):
-        change = changes[group]
-        solved = solution[group]
-        volumes = stored[group]
-        for cell in range(len(change)):
-            base = item(forcing.heads, cell)
-            old = load(change, cell)
-            low = splat(-limit[0])
-            high = splat(limit[0])
-            if is_transient and item(network.specific_yield, cell):
-                top = splat(network.tops[cell] - base)
-                bottom = splat(network.bottoms[cell] - base)
-                inside = splat(_JUST_INSIDE) * (top - bottom)
-                low = low + _is_positive(old - top) * (top - inside - low)
-                high = high + _is_positive(bottom - old) * (bottom + inside - high)
-            new = clip(old + load(solved, item(system.position, cell)), low, high)
-            if not item(forcing.is_free, cell):
-                new = old
-            store(change, cell, new)
-            store(volumes, cell, _stored(network, aquifer, group, cell, base, new)[0])
+    saturations = system.saturations
+    for node in range(len(heads)):
+        saturate(network.nodes, forcing, node, load(heads, node), saturations)
+    for link in range(len(links.first)):
+        if link < network.bed_start[0]:
+            of_ghosts = load(of_links[4], link)
+            _, conductance, partials = link_flow(
+                network, forcing, aquifer, 0, link, heads, saturations, of_ghosts
+            )
+            store(of_links[4], link, conductance)
+        else:
+            head = load(heads, links.first[link])
+            level = load(heads, links.second[link])
+            partials = bed_flow(network, forcing, aquifer, 0, link, head, level)[1]
+        for row, partial in enumerate(partials):
+            store(of_links[row], link, partial)
+    for leak, node in enumerate(boundaries.cells):
+        store(slopes, leak, leak_flow(boundaries, 0, leak, 0.0, load(heads, node))[1])
+    for outlet, node in enumerate(step.outlets.levels):
+        slope = outlet_flow(step.outlets, outlet, load(heads, node))[1]
+        store(slopes, len(boundaries.cells) + outlet, slope)

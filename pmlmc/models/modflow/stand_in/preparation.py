@@ -1,87 +1,256 @@
-"""The arrays that the stand-in takes from a model's packages and from its base run."""
+"""The arrays that the stand-in takes from a simulation's packages and from its base run."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
+from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.accounts import Accounts
-from pmlmc.models.modflow.flow_model import FlowModel
-from pmlmc.models.modflow.grid import Grid, read_connections
+from pmlmc.models.modflow.files import edits
+from pmlmc.models.modflow.files.blocks import InputFile
+from pmlmc.models.modflow.files.simulation import Entry, Simulation
+from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
+from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel, named_arrays
 from pmlmc.models.modflow.results import (
     NO_HEAD,
+    STEM,
     Flows,
     at_steps,
     heads_at,
+    result_files,
+    saved_budgets,
     saved_flows,
     saved_heads,
     with_period_ends,
 )
-from pmlmc.models.modflow.stand_in.network import Network, build_forcing, build_network, filling
+from pmlmc.models.modflow.stand_in.cells import Cells
+from pmlmc.models.modflow.stand_in.exchanges import exchange_links, ghost_nodes
+from pmlmc.models.modflow.stand_in.levels import KINDS
+from pmlmc.models.modflow.stand_in.levels.package import Levels, Saved
+from pmlmc.models.modflow.stand_in.levels.routing import outlets_of, read_movers
+from pmlmc.models.modflow.stand_in.network import NO_ACCOUNT, Forcing, Links, Nodes, Outlets, joined
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.timing import Interval
 from pmlmc.models.modflow.uncertain.inputs import UncertainInputs
-from pmlmc.solvers.cholesky.ordering import nested_dissection
+from pmlmc.solvers.aggregation.aggregates import aggregate
 
 _MAY_BE_CUT = "wel", "maw", "lak", "sfr", "uzf"
 
 
-def stand_in_arrays(
-    prepared: PreparedModel,
-    model: FlowModel,
-    inputs: UncertainInputs,
-    accounts: Accounts,
-    folder: Path,
-) -> NamedArrays:
-    """Yield the network and each step's forcing, from the base run in a folder."""
-    grid = model.grid
-    prefix = prepared.prefix
-    network = build_network(model, prepared.asked[-1])
-    yield from named_arrays(network, prefix)
-    if not prefix:
-        yield "order", nested_dissection(network.graph())
-        if inputs.of_kind("npf"):
-            yield "is_vertical", read_connections(grid, model.grid_file).is_vertical == 1
-    if inputs.of_kind("sto"):
-        yield from _fillings(prepared, model, network, folder)
+def coupled_models(model: FlowModel, executable: str) -> list[FlowModel]:
+    """Return the varied model, and then the other flow models if there are exchanges.
 
-    changed = [each.entry for each in inputs.packages]
-    entries = (each for each in model.simulation.packages if each.has_flows)
-    stresses = [None if each in changed else Stress(model, each) for each in entries]
-    ends = [interval.last for interval in prepared.intervals]
-    flows = at_steps(saved_flows(folder), ends)
-    held = np.zeros(len(grid.nodes))
-    parts = zip(ends, _mean_heads(folder, prepared.intervals), flows, strict=True)
-    for index, (end, heads, saved) in enumerate(parts):
-        # A package's flows to a mover follow its own, for the same boundaries.
-        firsts = {each.package: each for each in reversed(saved) if not each.kind}
-        sorted_flows = [(each, accounts.of_flows(each, end.period)) for each in firsts.values()]
-        forcing = build_forcing(
-            grid, network, heads[grid.nodes], end, sorted_flows, accounts, stresses
-        )
-        yield from named_arrays(forcing, f"{prefix}{index}/")
-        for package in inputs.of_kind("sfr"):
-            own = firsts[package.entry.name]
-            outflows = np.bincount(own.features, -own.inflows, len(package.rows[0].cells))
-            yield f"{prefix}{index}/outflows{accounts.number_of(package.entry)}", outflows
-        shares = _held_shares(grid, accounts, firsts.values())
-        held = np.where(abs(shares) > abs(held), shares, held)
-    yield f"{prefix}held_flows", held
+    One that pmlmc cannot read is left out, so the flow to it keeps the base run's value.
+    """
+    simulation = model.simulation
+    models = [model]
+    for entry in simulation.flow_models if simulation.exchanges() else []:
+        if entry != simulation.model:
+            with suppress(PmlmcError):
+                models.append(read_flow_model(simulation.of_model(entry.name), executable))
+    return models
 
 
-def _fillings(
-    prepared: PreparedModel, model: FlowModel, network: Network, folder: Path
-) -> NamedArrays:
-    """Yield the base run's mean flows into storage in each of the stand-in's steps."""
-    before = model.arrays("ic")["strt"]
-    saved = heads_at(folder, [interval.last for interval in prepared.intervals])
-    for index, (start, last, is_steady) in enumerate(prepared.intervals):
-        after = next(saved)[model.grid.nodes]
-        length = np.inf if is_steady else last.end - start
-        yield f"{prepared.prefix}{index}/filling", filling(network, before, after, length)
-        before = after
+def saving_levels(simulation: Simulation, models: list[FlowModel], control: bytes) -> Simulation:
+    """Return a simulation that also saves the other models' results, and all levels'.
+
+    `control` is the varied model's OC file.
+    """
+    for number, model in enumerate(models):
+        own = simulation.of_model(model.simulation.model.name)
+        for place, entry in enumerate(_with_levels(own)):
+            stem = _stem(number, place)
+            outputs = dict(
+                zip((KINDS[entry.kind].output, "budget"), result_files(stem), strict=True)
+            )
+            own = own.with_files(edits.with_outputs(own, entry, stem, outputs))
+        if number:
+            renamed = control.replace(f"{_stem(0)}.".encode(), f"{_stem(number)}.".encode())
+            own = own.with_files(edits.with_output_control(own, _stem(number), renamed))
+        simulation = simulation.with_files(own.files)
+    return simulation
+
+
+class Preparation:
+    """This reads the flow `models` and the base run in `folder`, for one stand-in."""
+
+    def __init__(
+        self,
+        prepared: PreparedModel,
+        models: list[FlowModel],
+        inputs: UncertainInputs,
+        accounts: Accounts,
+        folder: Path,
+    ) -> None:
+        self._prepared = prepared
+        self._inputs = inputs
+        self._accounts = accounts
+        self._folder = folder
+        self._ends = [interval.last for interval in prepared.intervals]
+        self._cells: dict[str, Cells] = {}  # by the model's name
+        start = 0
+        for model in models:
+            account_of = _no_account if self._cells else self._account_of
+            self._cells[model.simulation.model.name] = Cells(model, start, account_of)
+            start += len(model.grid.nodes)
+        self._varied = next(iter(self._cells.values()))
+        self._levels: dict[str, Levels] = {}  # by the stem of their result files
+        for number, cells in enumerate(self._cells.values()):
+            for place, entry in enumerate(_with_levels(cells.model.simulation)):
+                levels = KINDS[entry.kind](cells, entry, start)
+                self._levels[_stem(number, place)] = levels
+                start += levels.count
+        self._held = np.zeros(len(models[0].grid.nodes))
+
+    def arrays(self) -> NamedArrays:
+        """Yield each step's forcing and outlets, and then the network."""
+        prefix = self._prepared.prefix
+        for index, (forcing, outlets) in enumerate(self._steps()):
+            yield from named_arrays(forcing, f"{prefix}{index}/")
+            yield from named_arrays(outlets, f"{prefix}{index}/")
+            if not index:
+                yield from ((prefix + name, array) for name, array in self._network(forcing))
+        yield f"{prefix}held_flows", self._held
+        if self._inputs.of_kind("sto"):
+            yield from self._fillings()
+
+    def _steps(self) -> Iterator[tuple[Forcing, Outlets]]:
+        """Yield each step's forcing of all nodes, and its outlets."""
+        starts = {_name_of(each): each.start for each in self._levels.values()}
+        files = list(self._mover_files())
+        of_cells = {each: self._forcings(n, each) for n, each in enumerate(self._cells.values())}
+        of_levels = {each: self._saved(stem) for stem, each in self._levels.items()}
+        for end in self._ends:
+            forcings: dict[Cells | Levels, Forcing] = {a: next(b) for a, b in of_cells.items()}
+            movers = read_movers(files, end.period, starts)
+            channels = []
+            for levels, results in of_levels.items():
+                saved = Saved(end, forcings[levels.cells].heads, *next(results))
+                forcings[levels] = levels.forcing(saved)
+                name = _name_of(levels)
+                for channel in levels.channels(saved, forcings[levels].heads):
+                    channels.append((channel, movers.get((name, channel.feature), [])))
+            yield joined(forcings.values()), outlets_of(channels)
+
+    def _network(self, forcing: Forcing) -> NamedArrays:
+        """Yield the network's arrays, and its aggregates for the heads of a forcing."""
+        cells = list(self._cells.values())
+        levels = list(self._levels.values())
+        nodes = joined([each.nodes for each in cells] + [each.nodes for each in levels])
+        within = joined(each.links(self._ends[-1]) for each in cells)
+        of_cells = joined([within, *exchange_links(self._cells, self._accounts.packages.tolist())])
+        links = joined([of_cells, *(each.links() for each in levels)])
+        first_level = sum(len(each.areas) for each in cells)
+        numbers = np.arange(len(nodes.tops) + 1)
+        ends = np.array([links.first, links.second], int)
+        conductances = _conductances(nodes, links, forcing)
+        yield from named_arrays(nodes)
+        yield from named_arrays(links)
+        yield from named_arrays(ghost_nodes(self._cells, of_cells))
+        yield from named_arrays(aggregate(ends, conductances, numbers[:-1] < first_level))
+
+        start = len(of_cells.first)
+        bed_start = start + np.searchsorted(links.second[start:], numbers[first_level:])
+        yield "floors", np.concatenate([[], *(each.floors for each in levels)])
+        yield "bed_start", bed_start.astype(np.int32)
+        yield "counts", np.array([len(self._varied.areas), first_level, len(within.first)])
+        accounts = [np.zeros(0, int)]
+        for each in levels:
+            accounts.append(each.cells.account_of(each.entry, np.arange(each.count), 1))
+            if each.cells is self._varied:  # the link of each row that is a bed, for its inputs
+                beds = np.array([start + np.arange(len(each.used)), each.used])
+                yield f"beds{self._accounts.number_of(each.entry)}", beds
+            start += len(each.used)
+        yield "level_accounts", np.concatenate(accounts)
+
+    def _forcings(self, number: int, cells: Cells) -> Iterator[Forcing]:
+        """Yield the forcing of a model's cells in each step.
+
+        A package whose values samples change has no part in it, since they bring their own leaks.
+        """
+        model = cells.model
+        changed = [
+            each.entry for each in self._inputs.packages if each.kind != "chd" and not number
+        ]
+        stresses = {
+            each.name: Stress(model, each)
+            for each in model.simulation.packages
+            if each.has_flows and each not in changed and each.kind not in ("sto", "csub")
+        }
+        head_file, budget_file = result_files(_stem(number))
+        means = _mean_heads(self._folder, head_file, self._prepared.intervals)
+        flows = at_steps(saved_flows(self._folder, budget_file), self._ends)
+        for end, (heads, _), saved in zip(self._ends, means, flows, strict=True):
+            # A package's flows to a mover follow its own, for the same boundaries.
+            firsts = {each.package: each for each in reversed(saved) if not each.kind}
+            own = [(stresses[name], each) for name, each in firsts.items() if name in stresses]
+            if not number:
+                shares = _held_shares(model.grid, self._accounts, firsts.values())
+                self._held = np.where(abs(shares) > abs(self._held), shares, self._held)
+            yield cells.forcing(heads[model.grid.nodes], end, own)
+
+    def _saved(self, stem: str) -> Iterator[tuple[Floats, Floats, dict[str, Floats]]]:
+        """Yield a package's mean levels, its last ones and its budget, for each step."""
+        level_file, budget_file = result_files(stem)
+        levels = _mean_heads(self._folder, level_file, self._prepared.intervals)
+        budgets = at_steps(saved_budgets(self._folder / budget_file), self._ends)
+        for (means, last), budget in zip(levels, budgets, strict=True):
+            yield means, last, budget
+
+    def _mover_files(self) -> Iterator[tuple[str, InputFile]]:
+        """Yield the MVR file of each model, with its name, and then of each exchange."""
+        simulation = self._varied.model.simulation
+        for name, cells in self._cells.items():
+            yield name, cells.model.simulation.package("mvr")
+        for file, *_ in simulation.exchanges().values():
+            for word in simulation.open(file).keywords().get("mvr6", [])[1:2]:
+                yield "", simulation.open(word.decode())
+
+    def _fillings(self) -> NamedArrays:
+        """Yield the base run's mean flows into storage in each of the stand-in's steps."""
+        model = self._varied.model
+        before = model.arrays("ic")["strt"]
+        saved = heads_at(self._folder, self._ends)
+        for index, (start, last, is_steady) in enumerate(self._prepared.intervals):
+            after = next(saved)[model.grid.nodes]
+            length = np.inf if is_steady else last.end - start
+            flows = self._varied.filling(before, after, length)
+            yield f"{self._prepared.prefix}{index}/filling", flows
+            before = after
+
+    def _account_of(self, entry: Entry, rows: Ints, period: int) -> Ints:
+        return self._accounts.of_rows(self._accounts.number_of(entry), rows, period)
+
+
+def _with_levels(simulation: Simulation) -> list[Entry]:
+    return [entry for entry in simulation.packages if entry.kind in KINDS]
+
+
+def _no_account(entry: Entry, rows: Ints, period: int) -> Ints:
+    return np.full(len(rows), NO_ACCOUNT)
+
+
+def _stem(model: int, package: int | None = None) -> str:
+    """Return what the names of a flow model's result files begin with, or of a package's."""
+    if package is None:
+        return f"pmlmc-model{model}" if model else STEM
+    return f"pmlmc-model{model}-{package}"
+
+
+def _name_of(levels: Levels) -> tuple[str, str]:
+    return levels.cells.model.simulation.model.name, levels.entry.name
+
+
+def _conductances(nodes: Nodes, links: Links, forcing: Forcing) -> Floats:
+    """Return roughly the links' conductances in the base run, by which cells are merged."""
+    saturation = (1 + (forcing.heads - nodes.tops) * nodes.draining).clip(1e-3, 1)
+    shares = np.where(links.weighting, saturation[links.first] + saturation[links.second], 2) / 2
+    is_wet = forcing.is_wet[links.first] * forcing.is_wet[links.second]
+    return shares * (is_wet + 1e-9) / abs(links.near + links.far + links.barrier)
 
 
 def _held_shares(grid: Grid, accounts: Accounts, saved: Iterable[Flows]) -> Floats:
@@ -99,9 +268,9 @@ def _held_shares(grid: Grid, accounts: Accounts, saved: Iterable[Flows]) -> Floa
     return shares
 
 
-def _mean_heads(folder: Path, steps: list[Interval]) -> Iterator[Floats]:
-    """Yield the base run's mean heads over each interval. A cell that ends it dry counts as dry."""
-    saved = with_period_ends(saved_heads(folder))
+def _mean_heads(folder: Path, file: str, steps: list[Interval]) -> Iterator[tuple[Floats, Floats]]:
+    """Yield the base run's mean heads over each interval, and its last. What ends dry is dry."""
+    saved = with_period_ends(saved_heads(folder, file))
     time = 0.0
     step, heads, is_last = next(saved)
     for start, last, _ in steps:
@@ -113,4 +282,4 @@ def _mean_heads(folder: Path, steps: list[Interval]) -> Iterator[Floats]:
             time = step.end
             step, heads, is_last = next(saved)
         rest = max(last.end - max(time, start), 1e-100)
-        yield np.where(abs(heads) < NO_HEAD, (total + rest * heads) / (length + rest), heads)
+        yield np.where(abs(heads) < NO_HEAD, (total + rest * heads) / (length + rest), heads), heads

@@ -5,14 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pmlmc.arrays import Floats
+from pmlmc.lanes.layout import as_batch
 from pmlmc.lanes.processor import LANES
 from pmlmc.models.modflow.prepared import PreparedModel
 from pmlmc.models.modflow.stand_in.boundaries import shares_of
-from pmlmc.models.modflow.stand_in.equations import Aquifer, Boundaries
-from pmlmc.models.modflow.stand_in.network import Forcing, Network, links_between
+from pmlmc.models.modflow.stand_in.cells import links_between
+from pmlmc.models.modflow.stand_in.flows import Aquifer, Boundaries
+from pmlmc.models.modflow.stand_in.network import Forcing, Network
 from pmlmc.models.modflow.uncertain.inputs import Changes
 from pmlmc.models.modflow.uncertain.packages import Package, Rows
 
+_WITH_BEDS = "sfr", "lak", "maw"
 _ONE = np.ones((1, 1, LANES))
 _ZERO = np.zeros((1, 1, LANES))
 
@@ -37,24 +40,28 @@ class Variation:
         self._shares = [list(shares_of(prepared, *each)) for each in enumerate(forcings)]
         self._fillings = []
         if inputs.of_kind("sto"):
-            self._fillings = [
-                prepared.arrays[f"{prepared.prefix}{step}/filling"] for step in range(len(forcings))
-            ]
-        if inputs.of_kind("npf"):
-            self._is_vertical = prepared.arrays["is_vertical"]
-        self.is_linear = not inputs.of_kind("riv", "drn", "evt", "sfr")
+            others = (0, 0), (0, len(network.nodes.tops) - network.cells)
+            names = (f"{prepared.prefix}{step}/filling" for step in range(len(forcings)))
+            self._fillings = [np.pad(prepared.arrays[name], others) for name in names]
+        self._beds = {  # their links, and their rows in the package
+            each: prepared.arrays[f"{prepared.prefix}beds{prepared.accounts.number_of(each.entry)}"]
+            for each in inputs.of_kind(*_WITH_BEDS)
+        }
+        self.is_linear = not any(each.has_kinks for own in self._shares for each in own)
 
     def aquifer(self, factors: Floats) -> tuple[Changes, Aquifer]:
         """Return a batch's changes, and its factors on the network's terms."""
         inputs = self._inputs
         changes = Changes.of_batch(inputs, factors)
-        aquifer = Aquifer(_batch(changes.conductivity[0]), _ONE, _ONE, _ONE, _ONE, _ONE)
-        if inputs.of_kind("npf", "hfb"):
+        aquifer = Aquifer(self._of_nodes(changes.conductivity[0]), _ONE, _ONE, _ONE, _ONE, _ONE)
+        if inputs.of_kind("npf", "hfb", *_WITH_BEDS):
             near, far, barrier = map(_batch, self._resistances(changes))
             aquifer = aquifer._replace(near=near, far=far, barrier=barrier)
         for package in inputs.of_kind("sto"):
             ratios = _ratios(changes, package, package.rows[0], 0)
-            drained, elastic = (_batch(ratios[n]) if n in ratios else _ONE for n in ("sy", "ss"))
+            drained, elastic = (
+                self._of_nodes(ratios[n]) if n in ratios else _ONE for n in ("sy", "ss")
+            )
             aquifer = aquifer._replace(specific_yield=drained, elastic_storage=elastic)
         return changes, aquifer
 
@@ -97,13 +104,24 @@ class Variation:
         boundaries = Boundaries(cells, accounts, leaks, sources)
         return Conditions(boundaries, _batch(rises[forcing.fixed_cells]), taken)
 
+    def _of_nodes(self, factors: Floats) -> Floats:
+        """Return the varied model's cells' factors as a batch, with 1 for each other node."""
+        batch = np.ones((factors.shape[1] // LANES, len(self._network.nodes.tops), LANES))
+        batch[:, : len(factors)] = as_batch(factors.T)
+        return batch
+
     def _resistances(self, changes: Changes) -> Floats:
         """Return the factors on each link's near, far and barrier, as (3, links, samples)."""
-        ends = np.array([self._network.first, self._network.second])
+        network = self._network
+        ends = np.array([network.links.first, network.links.second])
         horizontal, vertical = changes.conductivity
         factors = np.ones((3, ends.shape[1], horizontal.shape[1]))
         if self._inputs.of_kind("npf"):
-            factors[:2, self._is_vertical] = (horizontal / vertical)[ends[:, self._is_vertical]]
+            is_changed = (network.links.is_vertical == 1) & (ends < network.cells)
+            factors[:2][is_changed] = (horizontal / vertical)[ends[is_changed]]
+        for package, (links, beds) in self._beds.items():
+            for ratios in _ratios(changes, package, package.rows[0], 0).values():
+                factors[2, links] /= np.nan_to_num(ratios[beds], nan=1)
         period = self._prepared.asked[-1].period - 1  # whose barriers the network has
         for package in self._inputs.of_kind("hfb"):
             for rows in (each for each in package.rows if period in each.periods):

@@ -99,15 +99,6 @@ class UncertainInputs:
         """Tell whether the vertical K may change by another factor than the horizontal."""
         return any(part.column in ("kh", "kv") for own in self.parts.values() for _, part in own)
 
-    def draws_of_beds(self) -> list[tuple[str, int]]:
-        """Return each entry and draw that changes LAK or MAW, which the stand-in does not have."""
-        return [
-            (name, draw)
-            for name, entry in self.entries.items()
-            if any(part.package in self.of_kind("lak", "maw") for part in entry.parts)
-            for draw in range(entry.count)
-        ]
-
     def with_amounts(self, cells: int, amounts: Mapping[str, Floats]) -> "Changes":
         """Return one sample's changes, given what some entries add to a level or to a logarithm.
 

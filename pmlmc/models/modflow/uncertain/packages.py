@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Ints, Mask
+from pmlmc.arrays import Floats, Ints
 from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.files.arrays import NO_DATA
 from pmlmc.models.modflow.files.blocks import Block
@@ -99,8 +99,7 @@ class Package:
 
     def law(self, rows: Rows, values: dict[str, Floats]) -> Law:
         """Return the law of some rows' flows, given each column as an array (rows, samples)."""
-        areas = self._areas[rows.cells, None]
-        return Law(self.kind, self.stress.segments, values.__getitem__, areas, "petm0" in values)
+        return self.stress.law(values.__getitem__, rows.cells[:, None])
 
     def misread(self) -> PmlmcError:
         """Return the error for a package that pmlmc does not read as MODFLOW does."""
@@ -109,14 +108,6 @@ class Package:
             "varied safely; check that MODFLOW runs the model, and write that file in the input "
             "guide's form"
         )
-
-    @cached_property
-    def is_convertible(self) -> Mask:
-        return self.model.convertible_cells()
-
-    @cached_property
-    def _areas(self) -> Floats:
-        return self.model.grid.areas()
 
     def _read(self, block: Block, periods: range, span: tuple[float, float]) -> Rows:
         stress = self.stress

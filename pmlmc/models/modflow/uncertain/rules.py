@@ -20,7 +20,7 @@ def floor_of(package: Package, rows: Rows, column: str) -> Floats | float:
         return -np.inf
     grid = package.model.grid
     lowest = grid.bottoms + _MARGIN * (grid.tops - grid.bottoms)
-    floors = np.where(package.is_convertible, lowest, -np.inf)[rows.cells]
+    floors = np.where(package.stress.is_convertible, lowest, -np.inf)[rows.cells]
     depth = package.stress.options.get("auxdepthname")
     if depth:  # a drain with a negative depth starts below its elevation
         floors = floors - np.minimum(rows.extremes(f"auxiliary {text_of(depth[0])}")[0], 0)
