@@ -88,7 +88,7 @@ def _print_cost(problem: Problem, goals: dict[str, EstimateSettings], pilot: boo
         rows = list(forecasts(problem, list(goals.values()))) if pilot else []
     deepest = max([1, *map(study.max_level, goals.values())])
     levels = [row["finest_level"] or 1 for row in rows] if pilot else [deepest]
-    finest = max([*study.fixed_levels().values(), *levels])
+    finest = max([*study.fixed_levels().values(), *levels, problem.model.costly_level or 1])
     redrawn, runs, of_runs = sensitivity_forecast(problem)
     if rows or not goals:
         _print_forecast(problem, goals, rows, planned + redrawn, finest)
@@ -137,15 +137,17 @@ def _print_forecast(
     for (name, goal), row in zip(goals.items(), rows, strict=True):
         samples = problem.recording(goal), goal.method, goal.sampling
         dearest[samples] = max(dearest.get(samples, 0), row["seconds"])
+        cost = {"samples": row["samples"], "CPU_time": _rough(row["seconds"])}
+        if problem.model.costly_level:
+            runs = problem.runs_in_a_sample(goal)
+            plain = row["plain_runs"]
+            cost = {"runs": runs * row["runs"]} | cost
+            cost["plain_runs"] = plain and runs * plain
+            cost["plain_time"] = plain and _rough(row["plain_seconds"])
+        else:
+            cost = {"finest_level": row["finest_level"]} | cost
         shown.append(
-            {
-                "estimate": name,
-                "tolerance": goal.tolerance,
-                "finest_level": row["finest_level"],
-                "samples": row["samples"],
-                "CPU_time": _rough(row["seconds"]),
-                "outlook": row["outlook"],
-            }
+            {"estimate": name, "tolerance": goal.tolerance, **cost, "outlook": row["outlook"]}
         )
     time = _rough(planned + sum(dearest.values()))
     if any(row["finest_level"] is None or "may " in row["outlook"] for row in rows):
@@ -159,6 +161,8 @@ def _print_forecast(
     if shown:
         print("\n  Forecasts for each estimate alone, from a short pilot and with no cache:\n")
         print(Table.of("", "", shown).as_text())
+        if problem.model.costly_level:
+            print("\n  The runs are of the model itself. The plain ones are plain Monte Carlo's.")
 
 
 def _rough(seconds: float) -> str:

@@ -1,12 +1,14 @@
 """Forecasts of what runs to a tolerance will cost, from their first rounds, solved in memory."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 from pmlmc.estimators.allocation import model_seconds, seconds_down_to
 from pmlmc.estimators.budget import Account
-from pmlmc.estimators.control_variate import has_too_few_runs
+from pmlmc.estimators.control_variate import has_too_few_runs, variance_alone
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import Counts, Request
@@ -15,8 +17,9 @@ from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
 from pmlmc.problem.problem import Problem
 from pmlmc.sampling.chunks import last_count
 from pmlmc.sampling.model import Model
+from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.redrawn import Redrawn
-from pmlmc.sampling.series import SCOUT_COUNT
+from pmlmc.sampling.series import SCOUT_COUNT, Series, Span
 from pmlmc.sampling.source import LiveSource
 from pmlmc.study.requests import EstimateSettings
 
@@ -27,32 +30,33 @@ _USUAL_REDRAWN_SAMPLES = 4096
 
 
 def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[str, Any]]:
-    """Yield each goal's likely `finest_level`, `samples` and CPU `seconds`, and its `outlook`."""
+    """Yield each goal's likely `finest_level`, `samples` and CPU `seconds`, and its `outlook`.
+
+    With a costly level, it has `runs` of that, and plain Monte Carlo's `plain_runs` and
+    `plain_seconds`. What cannot be foreseen is None.
+    """
     source_of = cache(lambda recording: LiveSource(problem.ensemble(recording)))
     for goal in goals:
-        request = problem.request(goal)
         source = source_of(problem.recording(goal))
         model = source.ensemble.model
-        cost = partial(model_seconds, model, request)
-        counts = pilot_counts(model, request, Account(model, request))
-        first = cost(counts)
-        if first > _LONGEST_FIRST_ROUND:
-            outlook = "too slow for a pilot; at least this"
-            runs = _runs(model, request, counts)
-            yield {
-                "finest_level": None,
-                "samples": None,
-                "runs": runs,
-                "seconds": first,
-                "outlook": outlook,
-            }
+        request = problem.request(goal)
+        pilot = partial(_pilot, source, problem.quantity(goal), _PILOT_SECONDS / len(goals))
+        runs, seconds = _first_round(model, request)
+        if seconds <= _LONGEST_FIRST_ROUND:
+            yield _extrapolate(pilot(request))
             continue
-        for outcome in rounds(source, problem.quantity(goal), request):
-            if request.max_runs is not None:  # the goals that share a series share this round
-                break
-            if not outcome.following or cost(outcome.following) > _PILOT_SECONDS / len(goals):
-                break
-        yield _extrapolate(outcome)
+
+        row: dict[str, Any] = dict.fromkeys(
+            ["finest_level", "samples", "plain_runs", "plain_seconds"]
+        )
+        row |= {"runs": runs, "seconds": seconds, "outlook": "too slow for a pilot; at least this"}
+        alone = replace(request, max_runs=0, scouted_level=None, paired_level=None, group=())
+        if request.scouted_level and _first_round(model, alone)[1] <= _LONGEST_FIRST_ROUND:
+            one = Span(Series(request.sampling, request.scouted_level), 0, 1)
+            measured = problem.runs_in_a_sample(goal) * problem.measured_seconds(one)
+            run = max(measured, model.seconds(one.series))  # a base run may start at its solution
+            row |= _with_fewest_runs(_extrapolate(pilot(alone)), runs, run)
+        yield row
 
 
 def pilot_cost(problem: Problem, goals: list[EstimateSettings]) -> tuple[int, float]:
@@ -60,15 +64,40 @@ def pilot_cost(problem: Problem, goals: list[EstimateSettings]) -> tuple[int, fl
     counts = []
     seconds = {}
     for goal in goals:
-        request = problem.request(goal)
         recording = problem.recording(goal)
-        model = problem.ensemble(recording).model
-        first = pilot_counts(model, request, Account(model, request))
-        cost = model_seconds(model, request, first)
+        runs, cost = _first_round(problem.ensemble(recording).model, problem.request(goal))
         if cost <= _LONGEST_FIRST_ROUND:
-            counts.append((goal, _runs(model, request, first)))
+            counts.append((goal, runs))
             seconds[recording, goal.sampling] = cost
     return most_runs(problem, counts), sum(seconds.values())
+
+
+def _first_round(model: Model, request: Request) -> tuple[int, float]:
+    """Return the first round's runs of a costly level, and all its seconds by the cost model."""
+    counts = pilot_counts(model, request, Account(model, request))
+    return _runs(model, request, counts), model_seconds(model, request, counts)
+
+
+def _pilot(source: LiveSource, quantity: Quantity, seconds: float, request: Request) -> Outcome:
+    """Return the outcome of the first round, or of later ones that take at most these seconds."""
+    for outcome in rounds(source, quantity, request):
+        if request.max_runs is not None:  # the goals that share a series share this round
+            break
+        following = outcome.following
+        if not following or model_seconds(source.ensemble.model, request, following) > seconds:
+            break
+    return outcome
+
+
+def _with_fewest_runs(row: dict[str, Any], runs: int, run_seconds: float) -> dict[str, Any]:
+    """Return the forecast of the stand-in alone, with so many runs added."""
+    return {
+        "samples": row["samples"] + runs,
+        "seconds": row["seconds"] + runs * run_seconds,
+        "plain_runs": row["plain_runs"],
+        "plain_seconds": row["plain_runs"] and row["plain_runs"] * run_seconds,
+        "outlook": "if the stand-in follows; at least this",
+    }
 
 
 def most_runs(problem: Problem, counts: list[tuple[EstimateSettings, int]]) -> int:
@@ -139,7 +168,14 @@ def _extrapolate(outcome: Outcome) -> dict[str, Any]:
         elif not is_met and counts[max(counts)] == last_count(request.sampling, request.max_runs):
             outlook = "may need a higher max_runs"
     pace = terms.seconds / cost(terms.counts)  # of this machine, against the cost model
+    plain_runs = plain_seconds = None
+    if terms.model.costly_level and variance_alone(terms) > 0:
+        plain_runs = math.ceil(variance_alone(terms) / tolerance**2)
+        run = terms.model.seconds(Series("random", terms.model.costly_level))
+        plain_seconds = plain_runs * pace * run
     return {
+        "plain_runs": plain_runs,
+        "plain_seconds": plain_seconds,
         "finest_level": level,
         "samples": sum(counts.values()),
         "runs": _runs(terms.model, request, counts),

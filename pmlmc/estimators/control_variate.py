@@ -55,6 +55,15 @@ def runs_alone(terms: Terms) -> Counts:
     return {Term(terms.finest, "fine"): terms.runs.total if terms.request.paired_level else fewest}
 
 
+def variance_alone(terms: Terms) -> float:
+    """Return the variance of one run's term, steadied by the stand-in's samples."""
+    base = terms.variance(terms.base)
+    if terms.last == terms.base:
+        return base
+    of_runs = (terms.variance(terms.last, name) for name in ("fine", "coarse", "difference"))
+    return float(regressed_variance(base, *of_runs))
+
+
 def is_stand_in_a_loss(terms: Terms, needs_samples: bool) -> bool:
     """Tell whether an adaptive method would do better on the costly level alone.
 
@@ -71,10 +80,8 @@ def is_stand_in_a_loss(terms: Terms, needs_samples: bool) -> bool:
         return True
     if terms.failure or not terms.has_met_enough_events(step):
         return False
-    fine, coarse, difference = (
-        terms.variance(step, name) for name in ("fine", "coarse", "difference")
-    )
-    alone = float(regressed_variance(terms.variance(base), fine, coarse, difference))
+    difference = terms.variance(step, "difference")
+    alone = variance_alone(terms)
     if not needs_samples:
         return bool(terms.request.paired_level and difference > _CLEARLY_MORE * alone)
     least = terms.scouted_variance(step)

@@ -29,7 +29,7 @@ from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
 from pmlmc.sampling.chunks import first_count, next_count
 from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Quantity
-from pmlmc.sampling.series import Series
+from pmlmc.sampling.series import REPLICATES, Series
 from pmlmc.sampling.source import Source
 
 _PILOT_STEPS = 2  # the fewest steps between levels that give a rate
@@ -42,6 +42,8 @@ _TAIL_SAMPLES = 4096  # the limits while a heavy tail may be unseen
 _TAIL_SECONDS = 1.0
 _CLEAR_TAIL = 1.5  # a factor on a term's variance
 _BLIND_SAMPLES = 512  # fewer may show no sign of a heavy tail
+_SLOW_PILOT_SECONDS = 2.0
+_LITTLE_NOISE = 0.25  # of the tolerance
 _UNREACHABLE_BIAS = 0.97  # a bias above this share of the tolerance cannot be made up for
 _UNREACHABLE_BUDGET = 0.1  # the share of the budget to spend when all of it is too little
 
@@ -275,7 +277,7 @@ class _Round:
         bias = self.bias.discretisation(self.deepest)
         must_refine = terms.finest == self.deepest and terms.is_too_coarse
         if counts == terms.counts and self.levels_left and (must_refine or bias > self.allowed):
-            deeper = _with_another_level(self.request, counts)
+            deeper = self._with_a_last_level(counts)
             bias += self.bias.others
             stays = terms.method.is_adaptive and is_cheaper_to_stay(
                 terms, self.tolerance, bias, deeper
@@ -284,6 +286,25 @@ class _Round:
                 return deeper
             self.levels_left = 0
         return counts
+
+    def _with_a_last_level(self, counts: Counts) -> Counts:
+        """Return `counts` with a pilot on the next level, which `auto` halves if it can.
+
+        It can where that level is slow, and the step before would have had no noise to speak of
+        with one Sobol' point from each scrambling. Weights and events need their whole pilot.
+        """
+        terms = self.terms
+        deeper = _with_another_level(self.request, counts)
+        step = max(deeper)
+        is_plain = not (self.model.is_black_box or terms.weights or self.request.statistic)
+        if not (terms.method.is_adaptive and self.request.sampling == "sobol" and is_plain):
+            return deeper
+        last = terms.last
+        noise = terms.standard_error([last]) * math.sqrt(counts[last] / REPLICATES)
+        is_slow = deeper[step] * terms.sample_seconds(step) > _SLOW_PILOT_SECONDS
+        if is_slow and noise < _LITTLE_NOISE * self.tolerance:
+            return deeper | {step: REPLICATES}
+        return deeper
 
     def _with_finer_base(self, counts: Counts) -> Counts | None:
         """Return counts that start a level higher, if the method may and that is cheaper.

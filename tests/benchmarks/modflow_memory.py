@@ -49,7 +49,7 @@ def peak_megabytes(folder):
 def rows():
     for layers, side, keys in [
         (5, 317, {"method": "mc", "samples": 2}),
-        (5, 148, {"method": "mlmc", "samples": [8, 2]}),
+        (5, 317, {"method": "mlmc", "samples": [8, 2]}),
     ]:
         with tempfile.TemporaryDirectory() as folder:
             build(Path(folder, "model"), layers, side)

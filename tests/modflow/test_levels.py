@@ -68,7 +68,7 @@ def diverting(rule, taken):
 
 def drying_stream(model):
     """It lies near the water table, and some samples lose all of it."""
-    observe(stream(model, inflow=55, lift=0.68), gauge=("downstream-flow", (4,)))
+    observe(stream(model, inflow=62, lift=0.68), gauge=("downstream-flow", (4,)))
 
 
 def held_stream(model):
