@@ -23,17 +23,22 @@ CELL = 0, 3, 3
 
 
 def add_long_well(model):
-    """Add a well that joins the layers. The stand-in lacks its skin, and keeps its flows fixed."""
+    """Add a flowing well, whose water goes to another well. The stand-in lacks that."""
     import flopy
 
-    screens = [(0, layer, (layer, 3 + layer, 3), 30.0, 0.0, 100.0, 0.0) for layer in range(2)]
+    screens = [(0, 0, (1, 4, 5), 30.0, 0.0, 100.0, 0.0), (1, 0, (0, 3, 3), 30.0, 0.0, 100.0, 0.0)]
     flopy.mf6.ModflowGwfmaw(
         model,
-        nmawwells=1,
-        packagedata=[(0, 0.1, 0.0, 20.0, "specified", 2)],
+        pname="maw",
+        mover=True,
+        flowing_wells=True,
+        nmawwells=2,
+        packagedata=[(n, 0.1, 0.0, 20.0, "specified", 1) for n in range(2)],
         connectiondata=screens,
-        perioddata=[(0, "rate", 0.0)],
+        perioddata=[(0, "flowing_well", 17.0, 1000.0, 0.1)],
     )
+    moved = [("maw", 0, "maw", 1, "factor", 1.0)]
+    flopy.mf6.ModflowGwfmvr(model, maxmvr=1, maxpackages=1, packages=[("maw",)], perioddata=moved)
 
 
 def true_effects(model, uncertain):
@@ -93,6 +98,6 @@ def run():
     header = "Model", "Further runs", "Input", "Total effect", "True error", "Stated"
     found = chain(
         model_rows("Plain", UNCERTAIN),
-        model_rows("With a long well", UNCERTAIN | SKIN, add_long_well),
+        model_rows("With a mover", UNCERTAIN | SKIN, add_long_well),
     )
     print_table([*header, "Seeds within twice that"], found)

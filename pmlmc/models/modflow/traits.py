@@ -1,8 +1,8 @@
 """The traits by which scouts are picked: those at whose extremes MODFLOW may leave its stand-in.
 
-The stand-in holds the flows of wells, lakes and streams at or near the base run's. MODFLOW cuts
-them where K in their cells is low, or the head goes far the way that they push it. So those traits
-count for as much as all the rest.
+MODFLOW cuts the flows of wells, lakes and streams where K in their cells is low, or the head goes
+far the way that they push it. The stand-in follows that only in part. So those traits count for as
+much as all the rest.
 """
 
 import numpy as np
@@ -26,9 +26,7 @@ class Traits:
         self._factors = FactorSampler(prepared.parent or prepared)
         self._stand_in = StandIn(prepared)
         self._by_package = prepared.accounts.by_package()
-        held = prepared.arrays[
-            f"{prepared.prefix}held_flows"
-        ]  # shares in the inflows that may be cut
+        held = prepared.arrays[f"{prepared.prefix}held_flows"]  # shares in what may be cut
         self._stressed = np.argsort(-abs(held), kind="stable")[:_STRESSED_CELLS]
         self._others = np.linspace(0, len(held) - 1, min(len(held), _OTHER_CELLS)).astype(int)
         places = prepared.uncertain.places.values()

@@ -9,6 +9,7 @@ from pmlmc.lanes.compiler import Batch, Group, Indices, Values, inlined
 from pmlmc.lanes.vector import Vector, clip, item, load, maximum, select_greater, splat, sqrt, store
 from pmlmc.models.modflow.stand_in.network import (
     BOTH_CELLS,
+    CONSTANT,
     OUTLET_POWER,
     UPSTREAM,
     Forcing,
@@ -80,6 +81,8 @@ def _rise(base: float, head: Vector, low: Vector, high: Vector) -> tuple[Vector,
 @inlined
 def saturate(nodes: Nodes, forcing: Forcing, cell: int, head: Vector, saturations: Group) -> None:
     """Write a cell's pair: its saturated share, and the derivative of the share's logarithm."""
+    if not item(nodes.draining, cell):  # its pair stays (1, 0)
+        return
     draining = splat(item(nodes.draining, cell))
     fall = (splat(item(nodes.tops, cell)) - head) * draining
     share, slope = _ramp(splat(1.0) - fall, splat(item(forcing.least_saturation, cell)), splat(1.0))
@@ -185,8 +188,10 @@ def link_flow(
     weighting = item(links.weighting, link)
     k_i = load(k, i)
     k_j = load(k, j)
-    s_i = load(saturations, 2 * i)
-    s_j = load(saturations, 2 * j)
+    s_i = s_j = splat(1.0)
+    if weighting != CONSTANT:
+        s_i = load(saturations, 2 * i)
+        s_j = load(saturations, 2 * j)
     h_i = load(heads, i)
     h_j = load(heads, j)
     barrier = splat(1.0)

@@ -52,7 +52,9 @@ class StandIn:
         forcings = [step.forcing for step in steps]
         heights = np.array([nodes.tops, nodes.bottoms, forcings[-1].heads])[:, : network.cells]
         widest = aligned_zeros(1) + _WIDEST_CHANGE * np.ptp(heights)
-        self.system = System(network, widest, aligned_zeros(count), aligned_zeros(2 * count))
+        saturations = aligned_zeros(2 * count)
+        saturations[::2] = 1
+        self.system = System(network, widest, aligned_zeros(count), saturations)
         self.variation = Variation(prepared, network, forcings)
 
         ends = np.array([network.links.first, network.links.second], int)
