@@ -4,7 +4,9 @@ import pytest
 import yaml
 
 from pmlmc.models.modflow.runs import ModflowRunner
+from pmlmc.models.modflow.stand_in.levels.wells import Wells
 from pmlmc.models.modflow.starter import modflow_study
+from pmlmc.models.modflow.stresses import Stress
 from tests.hard.cases import STUDIES, of_study
 from tests.modflow import models  # noqa: F401 (it skips these tests without MODFLOW)
 
@@ -12,20 +14,33 @@ GIVEN = {"method": "mlmc", "tolerance": None}
 STAIRS_SPREAD = 0.175  # from plain runs of mf6
 
 
+@pytest.fixture
+def blind(monkeypatch):
+    """Make the stand-in hold every well's rate, as it does the flows that it does not know."""
+    monkeypatch.setattr(Stress, "leaks", lambda *_: ())
+    monkeypatch.setattr(Wells, "_leaks", lambda *_: ())
+
+
+def test_the_quantile_of_a_yield_that_the_stand_in_follows():
+    found = of_study("well-falls-short")(1)
+    assert found.converged and "stand-in" in found.techniques
+    assert found.value == pytest.approx(421, abs=15)
+
+
 @pytest.mark.slow
-def test_the_quantile_of_a_yield_that_the_stand_in_holds_fixed():
+def test_the_quantile_of_a_yield_that_the_stand_in_holds_fixed(blind):
     found = of_study("well-falls-short")(1)
     assert found.converged and "MODFLOW alone" in found.techniques
     assert found.value == pytest.approx(421, abs=25)
     assert abs(found.outcomes["standard_deviation"] - 43) < 8
 
 
-def test_few_given_runs_give_no_such_quantile():
+def test_few_given_runs_give_no_such_quantile(blind):
     found = of_study("well-falls-short", samples=[1000, 32], **GIVEN)(1)
     assert found.value is None and "needs 500 samples or more, and has 32" in found.failure
 
 
-def test_scouts_find_a_shortfall_that_no_run_met():
+def test_scouts_find_a_shortfall_that_no_run_met(blind):
     found = of_study("rare-shortfall", budget=0.6)(1)
     assert found.value == pytest.approx(150, abs=1e-4)
     assert not found.converged and found.rmse > 150 - 149.61

@@ -5,8 +5,11 @@ import pytest
 
 import pmlmc
 from pmlmc.models.modflow import runs as running
+from pmlmc.models.modflow.files import edits
+from pmlmc.models.modflow.files.simulation import Simulation
 from pmlmc.models.modflow.prepared import RETRIES
-from tests.modflow.models import POINT, aquifer, paired_samples, runs, study
+from pmlmc.models.modflow.process import scratch_folder
+from tests.modflow.models import MF6, POINT, aquifer, paired_samples, runs, study
 from tests.modflow.test_reading import MIDDLE, answer, strip
 
 
@@ -69,3 +72,22 @@ def test_a_well_that_dries_its_cell_whenever_that_is_wet_has_no_solution(tmp_pat
     given = study(tmp_path, {"head": runs({"head_at": POINT}, 8)}, field=field)
     head = pmlmc.estimate(given, "head")
     assert (head.retried_runs, head.failed_runs) == (1, 1)
+
+
+@pytest.mark.parametrize("linear", [None, "INNER_DVCLOSE 1e-9"])
+def test_a_retry_keeps_the_closures_whichever_blocks_the_solver_has(tmp_path, linear):
+    strip(tmp_path)
+    blocks = {
+        "options": "PRINT_OPTION SUMMARY",
+        "nonlinear": "OUTER_DVCLOSE 7e-7",
+        "linear": linear,
+    }
+    text = "".join(f"BEGIN {n}\n{line}\nEND {n}\n" for n, line in blocks.items() if line)
+    (tmp_path / "model" / "m.ims").write_text(text)
+    simulation = Simulation(tmp_path / "model")
+    files = simulation.files | edits.damped(simulation, *RETRIES[0].damping)
+    with scratch_folder(MF6, files.items()) as scratch:
+        assert not scratch.run(None).failure
+        listing = (scratch.folder / "mfsim.lst").read_text()
+    assert "0.700000E-06" in listing and "INCOMPLETE LUT" in listing
+    assert ("0.10000E-08" in listing) == bool(linear)

@@ -22,6 +22,13 @@ OUTPUT_CONTROL = "pmlmc.oc"
 
 _NO_OPTIONS = b"BEGIN OPTIONS\nEND OPTIONS\n"
 _LEAST_ITERATIONS = 200
+# A rough field can stall the usual preconditioner. These are the settings of COMPLEXITY COMPLEX.
+_ILUT: dict[str, object] = {
+    "linear_acceleration": "BICGSTAB",
+    "preconditioner_levels": 5,
+    "preconditioner_drop_tolerance": 1e-4,
+    "relaxation_factor": 0,
+}
 
 
 def array_file(array: str) -> str:
@@ -94,7 +101,7 @@ def with_arrays(simulation: Simulation, kind: str, arrays: dict[str, Floats]) ->
 
 
 def damped(simulation: Simulation, theta: float, kappa: float, gamma: float) -> dict[str, bytes]:
-    """Give every solver delta-bar-delta damping with these terms, and enough iterations.
+    """Give every solver delta-bar-delta damping with these terms, enough iterations, and ILUT.
 
     Its closure stays as it is. Newton's own under-relaxation is left out: that holds heads above
     the model's base, so it can never converge on a field whose solution lies below.
@@ -109,7 +116,7 @@ def damped(simulation: Simulation, theta: float, kappa: float, gamma: float) -> 
             continue
         file = simulation.open(entry.file)
         own = map(number_of, file.keywords("nonlinear").get("outer_maximum", [])[:1])
-        settings = {
+        settings: dict[str, object] = {
             "outer_maximum": int(max([_LEAST_ITERATIONS, *own])),
             "under_relaxation": "DBD",
             "under_relaxation_theta": theta,
@@ -117,8 +124,12 @@ def damped(simulation: Simulation, theta: float, kappa: float, gamma: float) -> 
             "under_relaxation_gamma": gamma,
             "under_relaxation_momentum": 0.0,
         }
-        lines = (f"{keyword} {value}".encode() for keyword, value in settings.items())
-        files[entry.file] = file.changed("nonlinear", settings, lines).content
+        file = file.changed("nonlinear", settings, _lines_of(settings))
+        if not file.block("linear"):  # MODFLOW looks for it only after that block
+            place = 1 + [each.name for each in file.blocks].index("nonlinear")
+            blocks = [*file.blocks[:place], Block.of("linear", []), *file.blocks[place:]]
+            file = file._replace(blocks=blocks)
+        files[entry.file] = file.changed("linear", _ILUT, _lines_of(_ILUT)).content
     return files
 
 
@@ -150,6 +161,10 @@ def outline(simulation: Simulation, exported: Collection[str]) -> dict[str, byte
         Block.of("solutiongroup 1", [b"IMS6 pmlmc.ims pmlmc"]),
     ]
     return files | {NAME_FILE: content_of([options, *blocks])}
+
+
+def _lines_of(settings: dict[str, object]) -> list[bytes]:
+    return [f"{keyword} {value}".encode() for keyword, value in settings.items()]
 
 
 def _with_package(names: InputFile, kind: str, file: str) -> InputFile:
