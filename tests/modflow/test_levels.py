@@ -5,10 +5,12 @@ import pytest
 
 from pmlmc.lanes.layout import as_batch
 from pmlmc.models.kinds import problem_of
+from pmlmc.models.modflow.stand_in.network import Outlets
 from pmlmc.posterior.predictor import as_rows
 from pmlmc.sampling.series import Series
 from pmlmc.solvers.aggregation import aggregates
 from tests.modflow.models import COLUMNS, POINT, ROWS, aquifer, flopy, paired_samples, runs, study
+from tests.modflow.test_inputs import edit
 
 mf6 = flopy.mf6
 SECONDS = 86400
@@ -60,8 +62,10 @@ def gauged_stream(model):
 
 
 def diverting(rule, taken):
+    """The flow at the diversion lies on both sides of what it takes."""
+
     def change(model):
-        observe(stream(model, rule=rule, taken=taken), gauge=("inflow", (0,)))
+        observe(stream(model, rule=rule, taken=taken), gauge=("inflow", (0,)), at=("inflow", (6,)))
 
     return change
 
@@ -186,9 +190,9 @@ def beds(column):
 CASES = {  # the model's change, a flow, and the uncertain inputs
     "stream": (gauged_stream, "stream", {}),
     "stream bed": (gauged_stream, "a", beds("sfr.rhk")),
-    "up to": (diverting("upto", 200), "stream", {}),
-    "excess": (diverting("excess", 1500), "stream", {}),
-    "threshold": (diverting("threshold", 200), "stream", {}),
+    "up to": (diverting("upto", 972), "stream", {}),
+    "excess": (diverting("excess", 972), "stream", {}),
+    "threshold": (diverting("threshold", 972), "stream", {}),
     "drying stream": (drying_stream, "stream", {}),
     "held stream": (held_stream, "stream", {}),
     "lakes": (gauged_lakes, "mere", {}),
@@ -255,3 +259,27 @@ def test_no_sample_depends_on_its_neighbours(tmp_path, monkeypatch):
     for row in 0, 9, 15:
         alone = solver.stand_in(as_batch(np.tile(factors[row], (8, 1))).copy())[0].heads
         assert np.array_equal(alone[0, :, 0], together[row])
+
+
+def test_a_gauge_is_followed_through_very_leaky_beds(tmp_path, monkeypatch):
+    def leaky(model):
+        package = stream(model, inflow=20_000)
+        reaches = package.packagedata.get_data()
+        reaches["rhk"] = 300
+        package.packagedata.set_data(reaches)
+        observe(package, gauge=("inflow", (0,)))
+
+    monkeypatch.setattr(aggregates, "COARSEST_NODES", 10)
+    aquifer(tmp_path / "model", change=leaky)
+    modflow, stand_in = paired_samples(site(tmp_path, {"it": runs({"output": "gauge"})}), 8)[1][
+        "it"
+    ]
+    assert np.var(modflow - stand_in) < 0.02 * np.var(modflow)
+
+
+def test_words_after_a_reachs_connections_are_no_connections(tmp_path):
+    aquifer(tmp_path / "model", change=gauged_stream)
+    before = problem_of(site(tmp_path, {})).prepared.record(Outlets, "0/")
+    edit(tmp_path / "model" / "site.sfr", "6  -5", "6  -5  # at -2 -104.3")
+    after = problem_of(site(tmp_path, {})).prepared.record(Outlets, "0/")
+    assert after.targets.tolist() == before.targets.tolist()

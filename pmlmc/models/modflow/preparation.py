@@ -1,5 +1,6 @@
 """Reading a MODFLOW model and running it unchanged, once, for all that its samples need."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -96,8 +97,10 @@ class _Preparation:
         model = self._model
         folder = self._scratch.folder
         ends = {interval.last for view in self._views for interval in view.intervals}
-        control = output_control(model.periods, sorted({*ends, *self._kept}), len(ends) > 1)
-        base_run = self._varied.with_files({edits.OUTPUT_CONTROL: control})
+        control = partial(
+            output_control, model.periods, sorted({*ends, *self._kept}), len(ends) > 1
+        )
+        base_run = self._varied.with_files({edits.OUTPUT_CONTROL: control()})
         if prepared.has_stand_in:
             models = coupled_models(model, self._scratch.executable)
             base_run = saving_levels(base_run, models, control)

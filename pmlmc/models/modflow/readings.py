@@ -78,6 +78,7 @@ class Recorder:
     def __init__(self, prepared: PreparedModel, readings: Sequence[Reading]) -> None:
         self._prepared = prepared
         self._readings = readings
+        self.reads_flows = any(each.kind in ("outflow", "output") for each in readings)
         self.steps = {step: index for index, step in enumerate(prepared.asked)}
         self._choice = cache(self._choose)
         self._starts = {}

@@ -141,8 +141,9 @@ class ModflowSolver(Solver):
     @cached_property
     def stand_in(self) -> Callable[[Floats], list[Snapshot]]:
         """Return the stand-in. For a model too large for one, the base run takes its place."""
-        prepared = self.prepared
-        return StandIn(prepared, self._tolerance) if prepared.has_stand_in else self._base_run
+        if not self.prepared.has_stand_in:
+            return self._base_run
+        return StandIn(self.prepared, self._tolerance, self._recorder.reads_flows)
 
     def _base_run(self, factors: Floats) -> list[Snapshot]:
         """Return batches that hold the base run's results for every sample."""

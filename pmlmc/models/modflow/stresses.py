@@ -324,17 +324,18 @@ class Features(Stress):
         super().__init__(model, entry)
         self._settings: dict[str, dict[int, Row]] = defaultdict(dict)  # by keyword and feature
         self._time = 0.0
+        self._periods_read = 0  # their blocks
 
     def read_up_to(self, step: TimeStep) -> None:
         """Make the settings those at the end of a step."""
         blocks = self.file.up_to(step.period)
-        for block in blocks[self._blocks_read :]:
+        for block in blocks[self._periods_read :]:
             for number, keyword, *words in map(words_of, self.file.lines_of(block)):
                 name = text_of(keyword)
                 if name == "diversion":
                     name += f" {number_of(words.pop(0)):.0f}"
                 self._settings[name][int(number_of(number)) - 1] = words
-        self._blocks_read = len(blocks)
+        self._periods_read = len(blocks)
         self._time = step.end
 
     def value(self, word: bytes) -> float:

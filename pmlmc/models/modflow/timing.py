@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmlmc.models.modflow.results import BUDGET_FILE, HEAD_FILE, TimeStep
+from pmlmc.models.modflow.results import STEM, TimeStep, result_files
 from pmlmc.models.modflow.study import ModflowFacts, Period
 from pmlmc.study.requests import Goal
 from pmlmc.study.times import ALL_TIMES, TimeRange
@@ -127,13 +127,14 @@ def intervals(
 
 
 def output_control(
-    periods: Sequence[Period], steps: Sequence[TimeStep], all_heads: bool = False
+    periods: Sequence[Period], steps: Sequence[TimeStep], all_heads: bool = False, stem: str = STEM
 ) -> bytes:
     """Return an OC file that saves the heads and flows at these steps, which are in order.
 
     With adaptive time steps, whose number is not known, a time within a period takes all its steps.
     """
-    lines = ["BEGIN OPTIONS", f"HEAD FILEOUT {HEAD_FILE}", f"BUDGET FILEOUT {BUDGET_FILE}"]
+    head_file, budget_file = result_files(stem)
+    lines = ["BEGIN OPTIONS", f"HEAD FILEOUT {head_file}", f"BUDGET FILEOUT {budget_file}"]
     lines.append("END OPTIONS")
     ends = period_ends(tuple(periods))
     by_period = {period: list(own) for period, own in groupby(steps, lambda step: step.period)}

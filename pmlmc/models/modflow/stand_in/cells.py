@@ -83,7 +83,7 @@ class Cells:
         model = self.model
         connections = read_connections(model.grid, model.grid_file)
         by_cell = np.argsort(connections.cells[:, 0], kind="stable")  # for the processor's cache
-        connections = Connections(*(each[by_cell] for each in connections))
+        connections = Connections._make(each[by_cell] for each in connections)
         ends = connections.cells
         characteristics = np.full(len(ends), np.inf)
         for entry in [each for each in model.simulation.packages if each.kind == "hfb"][:1]:

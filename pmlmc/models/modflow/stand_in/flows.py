@@ -122,7 +122,10 @@ def outlet_flow(outlets: Outlets, outlet: int, level: Vector) -> tuple[Vector, V
     depth = maximum(level - splat(item(outlets.sills, outlet)), splat(0.0))
     root = sqrt(depth)
     per_depth = splat(item(outlets.ratings, outlet)) * root * sqrt(sqrt(root))
-    return per_depth * depth, per_depth * splat(OUTLET_POWER)
+    low = splat(item(outlets.lows, outlet))
+    part, slope = _ramp(per_depth * depth, low, splat(item(outlets.highs, outlet)))
+    share = splat(item(outlets.shares, outlet))
+    return share * (part - low), share * slope * per_depth * splat(OUTLET_POWER)
 
 
 @inlined

@@ -96,17 +96,21 @@ class Forcing(NamedTuple):
 
 
 class Outlets(NamedTuple):
-    """An outlet passes rating * (level - sill)^OUTLET_POWER from its level to another, or OUTSIDE.
+    """An outlet passes on a share of that part of a channel's flow between a low and a high.
 
-    They are listed from upstream down, with those of one level together.
+    The flow is rating * (level - sill)^OUTLET_POWER. It goes to another level, or OUTSIDE. Outlets
+    are listed from upstream down, with those of one level together.
     """
 
     levels: Indices
     targets: Indices
+    is_moved: Indices  # 1 for one that is a mover's
+    shares: Values
+    lows: Values
+    highs: Values
     ratings: Values
     sills: Values
     features: Indices  # the package's own number for the reach or the lake's outlet, from 0
-    is_moved: Indices  # 1 for one that is a mover
 
 
 def record_of(kind: type[Record], **columns: Any) -> Record:

@@ -1,6 +1,6 @@
 """The arrays that the stand-in takes from a simulation's packages and from its base run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -44,21 +44,25 @@ _MAY_BE_CUT = "wel", "maw", "lak", "sfr", "uzf"
 def coupled_models(model: FlowModel, executable: str) -> list[FlowModel]:
     """Return the varied model, and then the other flow models if there are exchanges.
 
-    One that pmlmc cannot read is left out, so the flow to it keeps the base run's value.
+    One that pmlmc cannot read is left out, and so is one that shares its name file, since it could
+    not save results of its own. The flow to it keeps the base run's value.
     """
     simulation = model.simulation
     models = [model]
+    files = [entry.file for entry in simulation.flow_models]
     for entry in simulation.flow_models if simulation.exchanges() else []:
-        if entry != simulation.model:
+        if entry != simulation.model and files.count(entry.file) == 1:
             with suppress(PmlmcError):
                 models.append(read_flow_model(simulation.of_model(entry.name), executable))
     return models
 
 
-def saving_levels(simulation: Simulation, models: list[FlowModel], control: bytes) -> Simulation:
+def saving_levels(
+    simulation: Simulation, models: list[FlowModel], control: Callable[[str], bytes]
+) -> Simulation:
     """Return a simulation that also saves the other models' results, and all levels'.
 
-    `control` is the varied model's OC file.
+    `control` gives a model's OC file, for the stem of its results' names.
     """
     for number, model in enumerate(models):
         own = simulation.of_model(model.simulation.model.name)
@@ -69,8 +73,8 @@ def saving_levels(simulation: Simulation, models: list[FlowModel], control: byte
             )
             own = own.with_files(edits.with_outputs(own, entry, stem, outputs))
         if number:
-            renamed = control.replace(f"{_stem(0)}.".encode(), f"{_stem(number)}.".encode())
-            own = own.with_files(edits.with_output_control(own, _stem(number), renamed))
+            stem = _stem(number)
+            own = own.with_files(edits.with_output_control(own, stem, control(stem)))
         simulation = simulation.with_files(own.files)
     return simulation
 

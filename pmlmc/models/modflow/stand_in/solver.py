@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmlmc.arrays import Floats, Sparse
+from pmlmc.arrays import Floats, Mask, Sparse
 from pmlmc.lanes.layout import Buffer, aligned_zeros
 from pmlmc.models.modflow import costs
 from pmlmc.models.modflow.prepared import PreparedModel, Snapshot
@@ -20,7 +20,9 @@ from pmlmc.solvers.aggregation.cycle import Cycle
 
 _WIDEST_CHANGE = 10  # times the model's range of heads and heights
 _EARLIER_SLACK = 3  # on the tolerance of a step without results, whose error fades
-_MOST_ITERATIONS = 8  # for each digit of the tolerance
+_FLOWS_SLACK = 10  # on the tolerance, since a flow shows the correction before the last
+_SMALL_FLOW = 0.1  # of the largest change of any outflow
+_MOST_ITERATIONS = 12  # for each digit of the tolerance
 
 
 class _Asked(NamedTuple):
@@ -35,10 +37,17 @@ class StandIn:
     """This gives heads and flows close to MODFLOW's. It reuses buffers, so one thread owns it.
 
     Each sample iterates until its own correction is within `tolerance` of its whole change of head,
-    so none depends on its neighbours.
+    so none depends on its neighbours. If it `watches_flows`, the outflows must settle too, since
+    a large conductance magnifies what is left of the heads' error.
     """
 
-    def __init__(self, prepared: PreparedModel, tolerance: float = costs.USUAL_TOLERANCE) -> None:
+    def __init__(
+        self,
+        prepared: PreparedModel,
+        tolerance: float = costs.USUAL_TOLERANCE,
+        watches_flows: bool = False,
+    ) -> None:
+        self._watches_flows = watches_flows
         self._prepared = prepared
         network = _network_of(prepared)
         nodes = network.nodes
@@ -83,8 +92,7 @@ class StandIn:
             boundaries, rises, outflows = self.variation.conditions(index, of_inputs, aquifer)
             state.changes[:, self._held[index]] = 0
             state.changes[:, step.forcing.fixed_cells] = rises
-            slack = 1 if index in self._asked else _EARLIER_SLACK
-            self._solve(step, aquifer, boundaries, np.array([slack * self._tolerance]))
+            self._solve(index, aquifer, boundaries, outflows)
             if index in self._asked:
                 linearise(self.system, step, aquifer, boundaries, state, groups, equations)
                 snapshots.append(self._snapshot(len(snapshots), index, outflows))
@@ -100,9 +108,13 @@ class StandIn:
         return state
 
     def _solve(
-        self, step: Step, aquifer: Aquifer, boundaries: Boundaries, tolerance: Floats
+        self, index: int, aquifer: Aquifer, boundaries: Boundaries, of_sources: Floats
     ) -> None:
-        """Take the state's heads to the end of a step."""
+        """Take the state's heads to the end of a step, given the outflows of its sources."""
+        step = self.steps[index]
+        asked = self._asked.get(index)
+        tolerance = np.array([self._tolerance * (1 if asked else _EARLIER_SLACK)])
+        outflows: Floats = np.array(np.inf)
         system = self.system
         state = self.state
         every = groups = np.arange(len(state.changes), dtype=np.int32)
@@ -114,11 +126,17 @@ class StandIn:
             if has_outlets:
                 route(system, step, aquifer, state, groups)
             linearise(system, step, aquifer, boundaries, state, groups, equations)
+            goes_on = np.zeros_like(state.is_open)
+            if asked and self._watches_flows:
+                before = outflows
+                outflows = state.outflows - asked.outflows + of_sources
+                goes_on = state.is_open * _have_moved(before, outflows, _FLOWS_SLACK * tolerance)
             self._cycle.solve(groups)
             solution = equations.solution
             advance(
                 system, step, boundaries, state, groups, solution, history, iteration, tolerance
             )
+            np.maximum(state.is_open, goes_on, out=state.is_open)
             groups = every[state.is_open.any(axis=1)]
             if not len(groups):
                 break
@@ -167,6 +185,13 @@ class StandIn:
         if not is_sound.all():
             parts = [np.where(is_sound, each, 0) for each in parts]
         return Snapshot(*(base[n][row, :, None] + each for n, each in enumerate(parts)))
+
+
+@np.errstate(invalid="ignore")
+def _have_moved(before: Floats, after: Floats, share: Floats) -> Mask:
+    """Tell in which samples any change of outflow has moved by more than a share of itself."""
+    sizes = np.maximum(abs(after), _SMALL_FLOW * abs(after).max(axis=1, keepdims=True))
+    return (abs(after - before) > share * sizes).any(axis=1)
 
 
 def _network_of(prepared: PreparedModel) -> Network:

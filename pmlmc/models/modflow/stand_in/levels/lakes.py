@@ -39,10 +39,9 @@ class Lakes(Levels):
             else:
                 continue
             depth = max(levels[lake] - sill, 0)
-            flow = rating * depth**power
             rating *= (depth or 1) ** (power - OUTLET_POWER)
             below = {OUTSIDE if target < 0 else target + self.start: 1.0}
-            yield Channel(lake + self.start, number, rating, sill, flow, [], below)
+            yield Channel(lake + self.start, number, rating, sill, [], below)
 
     def _read_beds(self) -> BedTerms:
         rock = self.cells.rock

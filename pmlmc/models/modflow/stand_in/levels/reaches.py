@@ -25,10 +25,12 @@ class Reaches(Levels):
     def __init__(self, cells: Cells, entry: Entry, start: int) -> None:
         super().__init__(cells, entry, start)
         file = self._features.file
-        self._downstream = {
-            int(number) - 1: [int(-each) - 1 for each in others if each < 0]
-            for number, *others in (map(number_of, row) for row in file.rows("connectiondata"))
-        }
+        counts = self._column("ncon").astype(int)
+        self._downstream = {}
+        for row in file.rows("connectiondata"):
+            reach = int(number_of(row[0])) - 1
+            others = map(number_of, row[1 : 1 + counts[reach]])
+            self._downstream[reach] = [int(-each) - 1 for each in others if each < 0]
         self._diversions = []  # each one's reach, its number there, its target and its rule
         for row in file.rows("diversions"):
             reach, number, target = (int(number_of(word)) - 1 for word in row[:3])
@@ -60,7 +62,7 @@ class Reaches(Levels):
             diverted = {each.target for each in own}
             below = {n + self.start: fractions[n] for n in self._downstream.get(reach, [])}
             below = {node: each for node, each in below.items() if node not in diverted and each}
-            parts = ratings[reach], sills[reach], flows[reach]
+            parts = ratings[reach], sills[reach]
             yield Channel(reach + self.start, reach, *parts, own, below or {OUTSIDE: 1.0})
 
     def _read_beds(self) -> BedTerms:

@@ -8,9 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pmlmc.arrays import Ints
+from pmlmc.arrays import Floats, Ints
 from pmlmc.models.modflow.files.blocks import InputFile, number_of, text_of, words_of
 from pmlmc.models.modflow.stand_in.network import OUTSIDE, Outlets, record_of
+
+_NEARLY = 1 - 1e-6
+_BEYOND = 1e9  # times the largest value of any taker
 
 Package = tuple[str, str]  # the names of its model and its own
 
@@ -22,25 +25,33 @@ class Taker(NamedTuple):
     rule: str
     value: float
 
-    def takes(self, flow: float) -> tuple[float, float]:
-        """Return what it takes of a flow, and the derivative of that."""
-        if self.rule in ("fraction", "factor"):
-            return self.value * flow, self.value
+    def takes(self, flows: Floats, offered: Floats) -> Floats:
+        """Return what it takes of some flows, of which the first mover was `offered` more."""
+        if self.rule == "factor":
+            return np.minimum(self.value * offered, flows)
+        if self.rule == "fraction":
+            return self.value * flows
         if self.rule == "excess":
-            return max(flow - self.value, 0), float(flow > self.value)
+            return np.maximum(flows - self.value, 0)
         if self.rule == "upto":
-            return min(flow, self.value), float(flow < self.value)
-        return self.value * (flow >= self.value), 0.0
+            return np.minimum(flows, self.value)
+        return np.interp(flows, self.kinks, [0, self.value])
+
+    @property
+    def kinks(self) -> list[float]:
+        """Return the flows at which its rule changes. A threshold's jump is made a steep rise."""
+        if self.rule == "threshold":
+            return [_NEARLY * self.value, self.value]
+        return [self.value] * (self.rule in ("excess", "upto"))
 
 
 class Channel(NamedTuple):
-    """A channel is a reach or a lake's outlet, with its `flow` in the base run."""
+    """A channel is a reach or a lake's outlet, whose flow grows with the depth above its sill."""
 
     level: int
     feature: int
     rating: float
     sill: float
-    flow: float
     diversions: list[Taker]
     downstream: dict[int, float]  # the targets of the rest, in these proportions
 
@@ -71,10 +82,10 @@ def read_movers(
 def outlets_of(channels: Iterable[tuple[Channel, list[Taker]]]) -> Outlets:
     """Return the outlets of some channels, each of which comes with its movers."""
     rows = [
-        (channel.level, target, share * channel.rating, channel.sill, channel.feature, is_moved)
+        (channel.level, *piece, channel.rating, channel.sill, channel.feature)
         for channel, movers in channels
-        for target, share, is_moved in _shares(channel, movers)
-        if 0 < share * channel.rating < np.inf
+        if 0 < channel.rating < np.inf
+        for piece in _pieces(channel, movers)
     ]
     table = np.reshape(rows, (-1, len(Outlets._fields)))
     if rows:
@@ -83,20 +94,46 @@ def outlets_of(channels: Iterable[tuple[Channel, list[Taker]]]) -> Outlets:
     return record_of(Outlets, **dict(zip(Outlets._fields, table.T, strict=True)))
 
 
-def _shares(channel: Channel, movers: list[Taker]) -> Iterator[tuple[int, float, bool]]:
-    """Yield each target's share in a change of the channel's flow, and whether a mover takes it."""
-    flow = channel.flow
-    left = 1.0
-    for takers, is_moved in (channel.diversions, False), (movers, True):
-        offered = left
-        for taker in takers:
-            taken, slope = taker.takes(flow)
-            share = min(slope * offered, left) if taker.rule == "factor" else slope * left
-            yield taker.target, share, is_moved
-            flow -= taken
-            left -= share
-    for target, proportion in channel.downstream.items():
-        yield target, left * proportion / sum(channel.downstream.values()), False
+def _pieces(channel: Channel, movers: list[Taker]) -> Iterator[tuple[float, ...]]:
+    """Yield a target, whether it is a mover's, and its share in the flow from a low to a high."""
+    total = sum(channel.downstream.values())
+    takers = channel.diversions + movers
+    if not takers:
+        for target, proportion in channel.downstream.items():
+            yield target, False, proportion / total, 0, np.inf
+        return
+
+    # Each row is a function of the flow, linear between its knots: the flow itself, what the
+    # movers are offered, what is left, and then what each taker takes.
+    table = np.tile([0, _BEYOND * max(1, *(each.value for each in takers))], (3, 1))
+    for number, taker in enumerate(takers):
+        for kink in taker.kinks:
+            table = _with_knots(table, kink)
+        taken = taker.takes(table[2], table[1])
+        table = np.vstack([table, taken])
+        table[2] -= taken
+        if number < len(channel.diversions):
+            table[1] = table[2]
+    knots, _, left, *taken_by = table
+    targets = [(each.target, n >= len(channel.diversions)) for n, each in enumerate(takers)]
+    targets += [(target, False) for target in channel.downstream]
+    taken_by += [left * proportion / total for proportion in channel.downstream.values()]
+    for (node, is_moved), flows in zip(targets, taken_by, strict=True):
+        for piece in zip(
+            np.diff(flows) / np.diff(knots), knots, [*knots[1:-1], np.inf], strict=False
+        ):
+            if piece[0]:
+                yield node, is_moved, *piece
+
+
+def _with_knots(table: Floats, value: float) -> Floats:
+    """Return the table of `_pieces` with a knot wherever what is left passes a value."""
+    gaps = table[2] - value
+    passes = np.flatnonzero(gaps[:-1] * gaps[1:] < 0)
+    shares = gaps[passes] / (gaps[passes] - gaps[passes + 1])
+    between = table[:, passes] + shares * np.diff(table)[:, passes]
+    table = np.insert(table, passes + 1, between, axis=1)
+    return table[:, np.diff(table[0], prepend=-1) > 0]
 
 
 def _ranks(pairs: Ints) -> Ints:
