@@ -145,7 +145,7 @@ OF_MODFLOW = {
     "MODFLOW: an observed map": _modflow(
         {"quantity": "head", "samples": [64, 8]}, observed=True, failing=True
     ),
-    "MODFLOW: alone": partial(hard.of_study("stairs"), 2),
+    "MODFLOW: alone": partial(hard.hastily(hard.of_study("stairs")), 2),
 }
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import yaml
@@ -33,6 +34,14 @@ class Case(NamedTuple):
     truth: float
     truth_error: float = 0.0
     must_converge: bool = True
+
+
+def hastily(estimate):
+    """The same function of a seed, with MODFLOW's stand-in stopped after one iteration.
+
+    On the stairs, that makes it worse than none.
+    """
+    return mock.patch("pmlmc.models.modflow.stand_in.solver._MOST_ITERATIONS", 0.4)(estimate)
 
 
 def of_study(name, **changes):
@@ -139,6 +148,7 @@ CASES = [
     Case("A well that falls short", of_study("well-falls-short"), 421, 4),
     Case("A rare shortfall", of_study("rare-shortfall"), 149.61, 0.07, False),
     Case("Stairs", of_study("stairs"), 0.466, 0.009),
+    Case("Stairs, with a hasty stand-in", hastily(of_study("stairs")), 0.466, 0.009),
     Case("Two peaks", of_study("two-peaks"), 0.321, 0.001),
     Case("Checkerboard", of_study("checkerboard"), 1, must_converge=False),
     Case("A log-normal tail", of_study("heavy-tail"), math.exp(4.5)),

@@ -7,7 +7,7 @@ from pmlmc.models.modflow.runs import ModflowRunner
 from pmlmc.models.modflow.stand_in.levels.wells import Wells
 from pmlmc.models.modflow.starter import modflow_study
 from pmlmc.models.modflow.stresses import Stress
-from tests.hard.cases import STUDIES, of_study
+from tests.hard.cases import STUDIES, hastily, of_study
 from tests.modflow import models  # noqa: F401 (it skips these tests without MODFLOW)
 
 GIVEN = {"method": "mlmc", "tolerance": None}
@@ -61,14 +61,14 @@ def test_a_stand_in_that_adds_variance_is_dropped_and_no_run_repeated(monkeypatc
         return solve(self, factors, guess)
 
     monkeypatch.setattr(ModflowRunner, "__call__", noting)
-    found = of_study("stairs")(2)
+    found = hastily(of_study("stairs"))(2)
     assert found.converged and "MODFLOW alone" in found.techniques
     assert found.value == pytest.approx(0.466, abs=0.04)
     assert len(fields) == len(set(fields)) == found.modflow_runs + found.scout_runs <= 136
 
 
 def test_the_spread_is_modflows_where_the_stand_in_exaggerates_it():
-    outcomes = of_study("stairs", samples=[1000, 32], **GIVEN)(1).outcomes
+    outcomes = hastily(of_study("stairs", samples=[1000, 32], **GIVEN))(1).outcomes
     error = outcomes["standard_deviation_error"]
     assert outcomes["standard_deviation"] == pytest.approx(STAIRS_SPREAD, abs=2.5 * error)
     assert error < STAIRS_SPREAD / 3

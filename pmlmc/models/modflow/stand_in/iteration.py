@@ -2,7 +2,8 @@
 
 The new heads are mixed with those of the last two iterations, so that the mix of their corrections
 is least (Anderson, 1965). That speeds up multigrid, Picard's method and the routing all at once.
-It misleads across a kink in the equations, so a sample that meets one forgets its past.
+It misleads across a kink in the equations, so a sample that meets one forgets its past. One whose
+correction grows also takes shorter steps from then on, so that it does not swing for ever.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from pmlmc.models.modflow.stand_in.flows import Boundaries, Step, is_above, shar
 
 _JUST_INSIDE = 1e-6  # of a cell's thickness
 _RIDGE = 1 + 1e-4  # so that corrections which are alike get no huge weights
+_SHORTER = 0.6
 _MUCH_STOPPED = 0.25  # of a correction's square
 
 
@@ -23,6 +25,7 @@ class History(NamedTuple):
     corrections: Batch
     changes: Batch  # that those led to, unmixed
     squares: Group  # of the last correction, or 0 if it is to be forgotten
+    lengths: Group  # of the steps, as shares of the corrections
 
 
 @inlined
@@ -128,13 +131,17 @@ def advance(
         reached = history.changes[group]
         square, whole = _limit(system, step, changes, corrections)
         last = load(history.squares, group) if iteration else zero
+        length = load(history.lengths, group) if iteration else splat(1.0)
+        has_grown = is_above(square, last) * is_above(last, zero)
+        length = select_greater(has_grown, zero, length * splat(_SHORTER), length)
+        store(history.lengths, group, length)
         first, second = _weights(corrections, past, len(changes) if iteration else 0)
 
         stopped = zero
         for node in range(len(changes)):
             old = load(changes, node)
             correction = load(corrections, node)
-            new = old + correction
+            new = old + length * correction
             mixed = new + first * (load(reached, 2 * node) - new)
             mixed = mixed + second * (load(reached, 2 * node + 1) - new)
             mixed = select_greater(last, square, mixed, new)

@@ -76,7 +76,7 @@ class StandIn:
         accounts = len(prepared.accounts.owners) + 1
         transfers = len(network.floors) + max(len(step.outlets.levels) for step in steps)
         self._state = Buffer(count), Buffer(count), Buffer(), Buffer(accounts), Buffer(transfers)
-        self._history = Buffer(2 * count), Buffer(2 * count), Buffer()
+        self._history = Buffer(2 * count), Buffer(2 * count), Buffer(), Buffer()
         self._held = [np.flatnonzero(forcing.is_free == 0) for forcing in forcings]
         self._asked: dict[int, _Asked] = {}  # by the step's index
         self.steps = [self._balanced(*each) for each in enumerate(steps)]
