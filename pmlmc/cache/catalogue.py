@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pmlmc.cache.keys import Keys
 from pmlmc.problem.spans import fixed_spans
-from pmlmc.sampling.chunks import next_count, pieces, span_pieces, whole_chunks
+from pmlmc.sampling.chunks import first_count, next_count, pieces, span_pieces, whole_chunks
 from pmlmc.sampling.series import Series, Span
 
 
@@ -55,7 +55,8 @@ class Catalogue:
             series = span.series
             least = int(run_on / ensemble.model.seconds(series))
             stop = span.stop
-            if stop < least and series.level != ensemble.model.costly_level:
+            is_allowed = stop >= first_count(series.stream)  # or else no piece would end there
+            if is_allowed and stop < least and series.level != ensemble.model.costly_level:
                 stop = next_count(series.stream, least)
             for chunk in whole_chunks(ensemble, span):
                 needed = Span(series, max(chunk.start, span.start), min(chunk.stop, span.stop))

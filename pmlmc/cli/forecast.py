@@ -11,7 +11,7 @@ from pmlmc.estimators.budget import Account
 from pmlmc.estimators.control_variate import has_too_few_runs, variance_alone
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.extrapolation import bias_of
-from pmlmc.estimators.methods import Counts, Request
+from pmlmc.estimators.methods import METHODS, Counts, Request
 from pmlmc.estimators.sensitivity import FIRST_COUNTS, RUNS, STAND_IN
 from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
 from pmlmc.problem.problem import Problem
@@ -42,21 +42,15 @@ def forecasts(problem: Problem, goals: list[EstimateSettings]) -> Iterator[dict[
         request = problem.request(goal)
         pilot = partial(_pilot, source, problem.quantity(goal), _PILOT_SECONDS / len(goals))
         runs, seconds = _first_round(model, request)
-        if seconds <= _LONGEST_FIRST_ROUND:
-            yield _extrapolate(pilot(request))
-            continue
-
-        row: dict[str, Any] = dict.fromkeys(
-            ["finest_level", "samples", "plain_runs", "plain_seconds"]
-        )
-        row |= {"runs": runs, "seconds": seconds, "outlook": "too slow for a pilot; at least this"}
+        run_seconds = _run_seconds(problem, model, goal)
         alone = replace(request, max_runs=0, scouted_level=None, paired_level=None, group=())
-        if request.scouted_level and _first_round(model, alone)[1] <= _LONGEST_FIRST_ROUND:
-            one = Span(Series(request.sampling, request.scouted_level), 0, 1)
-            measured = problem.runs_in_a_sample(goal) * problem.measured_seconds(one)
-            run = max(measured, model.seconds(one.series))  # a base run may start at its solution
-            row |= _with_fewest_runs(_extrapolate(pilot(alone)), runs, run)
-        yield row
+        row: dict[str, Any] = dict.fromkeys(["finest_level", "samples", "plain_runs"])
+        row |= {"runs": runs, "seconds": seconds, "outlook": "too slow for a pilot; at least this"}
+        if seconds <= _LONGEST_FIRST_ROUND:
+            row = _extrapolate(pilot(request))
+        elif request.scouted_level and _first_round(model, alone)[1] <= _LONGEST_FIRST_ROUND:
+            row |= _from_the_stand_in(pilot(alone), request, runs, run_seconds)
+        yield row | {"plain_seconds": row["plain_runs"] and row["plain_runs"] * run_seconds}
 
 
 def pilot_cost(problem: Problem, goals: list[EstimateSettings]) -> tuple[int, float]:
@@ -89,14 +83,33 @@ def _pilot(source: LiveSource, quantity: Quantity, seconds: float, request: Requ
     return outcome
 
 
-def _with_fewest_runs(row: dict[str, Any], runs: int, run_seconds: float) -> dict[str, Any]:
-    """Return the forecast of the stand-in alone, with so many runs added."""
+def _run_seconds(problem: Problem, model: Model, goal: EstimateSettings) -> float:
+    """Return the time of one sample on any costly level. A base run may start at its solution."""
+    if not model.costly_level:
+        return 0.0
+    one = Span(Series("random", model.costly_level), 0, 1)
+    measured = problem.runs_in_a_sample(goal) * problem.measured_seconds(one)
+    return max(measured, model.seconds(one.series))
+
+
+def _from_the_stand_in(
+    outcome: Outcome, request: Request, runs: int, run_seconds: float
+) -> dict[str, Any]:
+    """Return a request's forecast from a pilot of the stand-in alone, and its fewest `runs`."""
+    row = _extrapolate(outcome)
+    samples = row["samples"]
+    seconds = row["seconds"]
+    if not METHODS[request.method].corrections:  # each of those samples is to be a run
+        runs = max(runs, min(samples, request.max_runs or samples))
+        samples = seconds = 0
+    seconds += runs * run_seconds
+    is_too_much = outcome.wanted or seconds > request.budget
     return {
-        "samples": row["samples"] + runs,
-        "seconds": row["seconds"] + runs * run_seconds,
+        "runs": runs,
+        "samples": samples + runs,
         "plain_runs": row["plain_runs"],
-        "plain_seconds": row["plain_runs"] and row["plain_runs"] * run_seconds,
-        "outlook": "if the stand-in follows; at least this",
+        "seconds": seconds,
+        "outlook": "beyond its budget" if is_too_much else "if the stand-in follows; at least this",
     }
 
 
@@ -168,14 +181,9 @@ def _extrapolate(outcome: Outcome) -> dict[str, Any]:
         elif not is_met and counts[max(counts)] == last_count(request.sampling, request.max_runs):
             outlook = "may need a higher max_runs"
     pace = terms.seconds / cost(terms.counts)  # of this machine, against the cost model
-    plain_runs = plain_seconds = None
-    if terms.model.costly_level and variance_alone(terms) > 0:
-        plain_runs = math.ceil(variance_alone(terms) / tolerance**2)
-        run = terms.model.seconds(Series("random", terms.model.costly_level))
-        plain_seconds = plain_runs * pace * run
+    variance = variance_alone(terms) if terms.model.costly_level else 0
     return {
-        "plain_runs": plain_runs,
-        "plain_seconds": plain_seconds,
+        "plain_runs": math.ceil(variance / tolerance**2) if variance > 0 else None,
         "finest_level": level,
         "samples": sum(counts.values()),
         "runs": _runs(terms.model, request, counts),

@@ -37,7 +37,8 @@ def add_long_well(model):
         connectiondata=screens,
         perioddata=[(0, "flowing_well", 17.0, 1000.0, 0.1)],
     )
-    moved = [("maw", 0, "maw", 1, "factor", 1.0)]
+    model.simulation.ims.outer_maximum = 2000  # MODFLOW moves water one iteration late
+    moved = [("maw", 0, "maw", 1, "factor", 0.8)]
     flopy.mf6.ModflowGwfmvr(model, maxmvr=1, maxpackages=1, packages=[("maw",)], perioddata=moved)
 
 

@@ -126,6 +126,16 @@ def moved(model):
     mf6.ModflowGwfmvr(model, maxmvr=2, maxpackages=2, packages=packages, perioddata=movers)
 
 
+def moved_twice(model):
+    """A second mover would take more than the first leaves, in most samples."""
+    lakes(model, mover=True)
+    places = {"taken": "to-mvr", "leaving": "downstream-flow", "passed": "outflow"}
+    observe(stream(model, mover=True), **{name: (kind, (5,)) for name, kind in places.items()})
+    movers = [("stream", 5, "stream", 3, "upto", 900), ("stream", 5, "stream", 6, "factor", 0.1)]
+    packages = [("lakes",), ("stream",)]
+    mf6.ModflowGwfmvr(model, maxmvr=2, maxpackages=2, packages=packages, perioddata=movers)
+
+
 def long_well(equation, skin=0.5, *settings, **keys):
     def change(model):
         package = mf6.ModflowGwfmaw(
@@ -198,6 +208,7 @@ CASES = {  # the model's change, a flow, and the uncertain inputs
     "lakes": (gauged_lakes, "mere", {}),
     "lake beds": (gauged_lakes, "lakes", beds("lak.bedleak") | {"v": beds("kv")["bed"]}),
     "movers": (moved, "stream", {}),
+    "two movers": (moved_twice, "stream", {}),
     "thiem": (long_well("thiem"), "chd", {}),
     "skin": (long_well("skin", 0.2), "chd", beds("maw.hk_skin")),
     "cumulative": (long_well("cumulative"), "chd", beds("maw.hk_skin")),

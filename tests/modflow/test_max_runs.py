@@ -8,6 +8,7 @@ import pytest
 import pmlmc
 from pmlmc.cache.catalogue import Catalogue, fixed_chunks
 from pmlmc.cache.keys import Keys
+from pmlmc.cli import forecast
 from pmlmc.cli.forecast import forecasts
 from pmlmc.models.kinds import problem_of
 from pmlmc.models.modflow import costs
@@ -173,3 +174,19 @@ def test_a_whole_study_keeps_to_each_limit_and_a_higher_one_repeats_no_run(site)
     stored = json.loads((site.folder / "results/study/estimates/plain.json").read_text())
     assert stored["value"] == pmlmc.estimate(pmlmc.load_study(path), "plain").value
     assert "max_runs" in stored["warnings"][0]
+
+
+@pytest.mark.parametrize("longest", [20, 0.3])
+def test_a_forecast_sets_the_runs_beside_plain_monte_carlos(site, monkeypatch, longest):
+    monkeypatch.chdir(site.folder)
+    monkeypatch.setattr(forecast, "_LONGEST_FIRST_ROUND", longest)
+    monkeypatch.setattr(forecast, "_PILOT_SECONDS", 0)
+    deviation = pmlmc.estimate(site.study(0, it=AUTO), "it").variance ** 0.5
+    goal = AUTO | {"tolerance": deviation / 30}
+    study = site.study(None, auto=goal, mc=goal | {"method": "mc"})
+    goals = list(study.settings.estimates.values())
+    auto, plain = forecasts(problem_of(study, reads_cache=True), goals)
+    assert bool(site.fields()) == (longest == 20)
+    assert auto["runs"] == 40
+    assert 500 < auto["plain_runs"] < 1600 and 500 < plain["runs"] < 2500
+    assert auto["plain_seconds"] > 5 * auto["seconds"]

@@ -40,7 +40,8 @@ from pmlmc.models.modflow.sample_files import (
     sample_files,
     with_own_files,
 )
-from pmlmc.models.modflow.stand_in.preparation import Preparation, coupled_models, saving_levels
+from pmlmc.models.modflow.stand_in.base_run import coupled_models, saving_levels
+from pmlmc.models.modflow.stand_in.preparation import Preparation
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.study import ModflowStudy
 from pmlmc.models.modflow.timing import output_control

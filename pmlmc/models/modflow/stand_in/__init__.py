@@ -5,7 +5,7 @@ base run's heads its exact solution at the model's own K. That source holds well
 every package that the stand-in does not know, so a poorer stand-in costs time, and never accuracy.
 
 `preparation.py` gathers the coefficients that `network.py` lists, from `cells.py`, `exchanges.py`
-and `levels/`. `variation.py` and `boundaries.py` say what uncertain inputs do to them. `flows.py`
-states the equations, which `solver.py` solves with the kernels in `equations.py` and
-`iteration.py`. `outputs.py` gives the model's own observations.
+and `levels/`, with what `base_run.py` has MODFLOW save. `variation.py` and `boundaries.py` say what
+uncertain inputs do to them. `flows.py` states the equations, which `solver.py` solves with the
+kernels in `equations.py` and `iteration.py`. `outputs.py` gives the model's own observations.
 """

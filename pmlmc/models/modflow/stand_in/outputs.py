@@ -84,8 +84,8 @@ def _of_levels(
         "from-mvr": 1.0 * (enters & is_moved),
         "to-mvr": -1.0 * (leaves & is_moved),
         "ext-outflow": -1.0 * (leaves & ~is_moved & is_outside),
-        "outflow": -1.0 * (leaves & ~is_moved & ~is_outside),
-        "downstream-flow": -1.0 * (leaves & ~is_moved),
+        "outflow": -1.0 * (leaves & (is_moved | ~is_outside)),
+        "downstream-flow": -1.0 * leaves,
         "outlet": -1.0 * leaves,
     }
     return np.concatenate(

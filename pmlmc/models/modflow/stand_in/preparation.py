@@ -1,32 +1,26 @@
 """The arrays that the stand-in takes from a simulation's packages and from its base run."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from pmlmc.arrays import Floats, Ints
-from pmlmc.errors import PmlmcError
 from pmlmc.models.modflow.accounts import Accounts
-from pmlmc.models.modflow.files import edits
 from pmlmc.models.modflow.files.blocks import InputFile
-from pmlmc.models.modflow.files.simulation import Entry, Simulation
-from pmlmc.models.modflow.flow_model import FlowModel, read_flow_model
+from pmlmc.models.modflow.files.simulation import Entry
+from pmlmc.models.modflow.flow_model import FlowModel
 from pmlmc.models.modflow.grid import Grid
 from pmlmc.models.modflow.prepared import NamedArrays, PreparedModel, named_arrays
 from pmlmc.models.modflow.results import (
-    NO_HEAD,
-    STEM,
     Flows,
     at_steps,
     heads_at,
     result_files,
     saved_budgets,
     saved_flows,
-    saved_heads,
-    with_period_ends,
 )
+from pmlmc.models.modflow.stand_in.base_run import mean_heads, stem_of, with_levels
 from pmlmc.models.modflow.stand_in.cells import Cells
 from pmlmc.models.modflow.stand_in.exchanges import exchange_links, ghost_nodes
 from pmlmc.models.modflow.stand_in.levels import KINDS
@@ -34,49 +28,10 @@ from pmlmc.models.modflow.stand_in.levels.package import Levels, Saved
 from pmlmc.models.modflow.stand_in.levels.routing import outlets_of, read_movers
 from pmlmc.models.modflow.stand_in.network import NO_ACCOUNT, Forcing, Links, Nodes, Outlets, joined
 from pmlmc.models.modflow.stresses import Stress
-from pmlmc.models.modflow.timing import Interval
 from pmlmc.models.modflow.uncertain.inputs import UncertainInputs
 from pmlmc.solvers.aggregation.aggregates import aggregate
 
 _MAY_BE_CUT = "wel", "maw", "lak", "sfr", "uzf"
-
-
-def coupled_models(model: FlowModel, executable: str) -> list[FlowModel]:
-    """Return the varied model, and then the other flow models if there are exchanges.
-
-    One that pmlmc cannot read is left out, and so is one that shares its name file, since it could
-    not save results of its own. The flow to it keeps the base run's value.
-    """
-    simulation = model.simulation
-    models = [model]
-    files = [entry.file for entry in simulation.flow_models]
-    for entry in simulation.flow_models if simulation.exchanges() else []:
-        if entry != simulation.model and files.count(entry.file) == 1:
-            with suppress(PmlmcError):
-                models.append(read_flow_model(simulation.of_model(entry.name), executable))
-    return models
-
-
-def saving_levels(
-    simulation: Simulation, models: list[FlowModel], control: Callable[[str], bytes]
-) -> Simulation:
-    """Return a simulation that also saves the other models' results, and all levels'.
-
-    `control` gives a model's OC file, for the stem of its results' names.
-    """
-    for number, model in enumerate(models):
-        own = simulation.of_model(model.simulation.model.name)
-        for place, entry in enumerate(_with_levels(own)):
-            stem = _stem(number, place)
-            outputs = dict(
-                zip((KINDS[entry.kind].output, "budget"), result_files(stem), strict=True)
-            )
-            own = own.with_files(edits.with_outputs(own, entry, stem, outputs))
-        if number:
-            stem = _stem(number)
-            own = own.with_files(edits.with_output_control(own, stem, control(stem)))
-        simulation = simulation.with_files(own.files)
-    return simulation
 
 
 class Preparation:
@@ -104,14 +59,14 @@ class Preparation:
         self._varied = next(iter(self._cells.values()))
         self._levels: dict[str, Levels] = {}  # by the stem of their result files
         for number, cells in enumerate(self._cells.values()):
-            for place, entry in enumerate(_with_levels(cells.model.simulation)):
+            for place, entry in enumerate(with_levels(cells.model.simulation)):
                 levels = KINDS[entry.kind](cells, entry, start)
-                self._levels[_stem(number, place)] = levels
+                self._levels[stem_of(number, place)] = levels
                 start += levels.count
         self._held = np.zeros(len(models[0].grid.nodes))
 
     def arrays(self) -> NamedArrays:
-        """Yield each step's forcing and outlets, and then the network."""
+        """Yield the network, and each step's forcing and outlets."""
         prefix = self._prepared.prefix
         for index, (forcing, outlets) in enumerate(self._steps()):
             yield from named_arrays(forcing, f"{prefix}{index}/")
@@ -177,22 +132,21 @@ class Preparation:
         A package whose values samples change has no part in it, since they bring their own leaks.
         """
         model = cells.model
-        changed = [
-            each.entry for each in self._inputs.packages if each.kind != "chd" and not number
-        ]
+        own_inputs = self._inputs.packages if cells is self._varied else []
+        changed = [each.entry for each in own_inputs if each.kind != "chd"]
         stresses = {
             each.name: Stress(model, each)
             for each in model.simulation.packages
             if each.has_flows and each not in changed and each.kind not in ("sto", "csub")
         }
-        head_file, budget_file = result_files(_stem(number))
-        means = _mean_heads(self._folder, head_file, self._prepared.intervals)
+        head_file, budget_file = result_files(stem_of(number))
+        means = mean_heads(self._folder, head_file, self._prepared.intervals)
         flows = at_steps(saved_flows(self._folder, budget_file), self._ends)
         for end, (heads, _), saved in zip(self._ends, means, flows, strict=True):
             # A package's flows to a mover follow its own, for the same boundaries.
             firsts = {each.package: each for each in reversed(saved) if not each.kind}
             own = [(stresses[name], each) for name, each in firsts.items() if name in stresses]
-            if not number:
+            if cells is self._varied:
                 shares = _held_shares(model.grid, self._accounts, firsts.values())
                 self._held = np.where(abs(shares) > abs(self._held), shares, self._held)
             yield cells.forcing(heads[model.grid.nodes], end, own)
@@ -200,7 +154,7 @@ class Preparation:
     def _saved(self, stem: str) -> Iterator[tuple[Floats, Floats, dict[str, Floats]]]:
         """Yield a package's mean levels, its last ones and its budget, for each step."""
         level_file, budget_file = result_files(stem)
-        levels = _mean_heads(self._folder, level_file, self._prepared.intervals)
+        levels = mean_heads(self._folder, level_file, self._prepared.intervals)
         budgets = at_steps(saved_budgets(self._folder / budget_file), self._ends)
         for (means, last), budget in zip(levels, budgets, strict=True):
             yield means, last, budget
@@ -230,19 +184,8 @@ class Preparation:
         return self._accounts.of_rows(self._accounts.number_of(entry), rows, period)
 
 
-def _with_levels(simulation: Simulation) -> list[Entry]:
-    return [entry for entry in simulation.packages if entry.kind in KINDS]
-
-
 def _no_account(entry: Entry, rows: Ints, period: int) -> Ints:
     return np.full(len(rows), NO_ACCOUNT)
-
-
-def _stem(model: int, package: int | None = None) -> str:
-    """Return what the names of a flow model's result files begin with, or of a package's."""
-    if package is None:
-        return f"pmlmc-model{model}" if model else STEM
-    return f"pmlmc-model{model}-{package}"
 
 
 def _name_of(levels: Levels) -> tuple[str, str]:
@@ -270,20 +213,3 @@ def _held_shares(grid: Grid, accounts: Accounts, saved: Iterable[Flows]) -> Floa
             roots[cells < 0] = 0
             np.add.at(shares, cells, roots / (abs(roots).sum() or 1))
     return shares
-
-
-def _mean_heads(folder: Path, file: str, steps: list[Interval]) -> Iterator[tuple[Floats, Floats]]:
-    """Yield the base run's mean heads over each interval, and its last. What ends dry is dry."""
-    saved = with_period_ends(saved_heads(folder, file))
-    time = 0.0
-    step, heads, is_last = next(saved)
-    for start, last, _ in steps:
-        total, length = np.zeros((2, len(heads)))
-        while not step.reaches(last, is_last):
-            weight = max(step.end - max(time, start), 0) * (abs(heads) < NO_HEAD)
-            total = total + weight * heads
-            length = length + weight
-            time = step.end
-            step, heads, is_last = next(saved)
-        rest = max(last.end - max(time, start), 1e-100)
-        yield np.where(abs(heads) < NO_HEAD, (total + rest * heads) / (length + rest), heads), heads

@@ -1,6 +1,7 @@
 """What the levels of SFR, LAK and MAW have in common: nodes, beds and a forcing."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,7 @@ class Levels:
         self.start = start
         self._features = Features(cells.model, entry)
         self._rows = reader_of(cells.model, entry)
+        self._column = cache(self._read_column)
         self.count = len(self._features.rows(1))
         self._places = cells.model.grid.cells_of(self._rows.nodes(1))  # of each row
         numbers = np.array([np.arange(self.count), np.zeros(self.count, int)])
@@ -124,12 +126,15 @@ class Levels:
         raise NotImplementedError
 
     def _tops(self) -> Floats:
+        """Return the lowest levels that an output shows."""
         return self._bottoms
 
     def _surfaces(self, levels: Floats) -> Floats:
+        """Return the water that each level stores for a unit of rise."""
         return np.zeros(self.count)
 
     def _leaks(self, saved: Saved) -> Iterator[tuple[int, Leak]]:
+        """Yield the flows out of the model that follow a level, each with its number."""
         yield from ()
 
     def _levels(self, saved: Saved, areas: Floats) -> Floats:
@@ -151,7 +156,7 @@ class Levels:
         inflows = np.minimum(rows[:, 1], most)
         return np.bincount(rows[:, 0].astype(int), inflows, self.count).astype(float)
 
-    def _column(self, name: str) -> Floats:
+    def _read_column(self, name: str) -> Floats:
         """Return a column of the rows, with any time series at its start."""
         return self._rows.column(1, name).mean(0, 0)
 

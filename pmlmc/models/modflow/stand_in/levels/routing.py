@@ -26,7 +26,7 @@ class Taker(NamedTuple):
     value: float
 
     def takes(self, flows: Floats, offered: Floats) -> Floats:
-        """Return what it takes of some flows, of which the first mover was `offered` more."""
+        """Return what it takes of some flows. A factor is on what the movers were `offered`."""
         if self.rule == "factor":
             return np.minimum(self.value * offered, flows)
         if self.rule == "fraction":
@@ -109,6 +109,8 @@ def _pieces(channel: Channel, movers: list[Taker]) -> Iterator[tuple[float, ...]
     for number, taker in enumerate(takers):
         for kink in taker.kinks:
             table = _with_knots(table, kink)
+        if taker.rule == "factor":  # it can take no more than is left
+            table = _with_knots(table, taker.value * table[1])
         taken = taker.takes(table[2], table[1])
         table = np.vstack([table, taken])
         table[2] -= taken
@@ -119,14 +121,13 @@ def _pieces(channel: Channel, movers: list[Taker]) -> Iterator[tuple[float, ...]
     targets += [(target, False) for target in channel.downstream]
     taken_by += [left * proportion / total for proportion in channel.downstream.values()]
     for (node, is_moved), flows in zip(targets, taken_by, strict=True):
-        for piece in zip(
-            np.diff(flows) / np.diff(knots), knots, [*knots[1:-1], np.inf], strict=False
-        ):
-            if piece[0]:
-                yield node, is_moved, *piece
+        shares = np.diff(flows) / np.diff(knots)
+        for share, low, high in zip(shares, knots, [*knots[1:-1], np.inf], strict=False):
+            if share:
+                yield node, is_moved, share, low, high
 
 
-def _with_knots(table: Floats, value: float) -> Floats:
+def _with_knots(table: Floats, value: Floats | float) -> Floats:
     """Return the table of `_pieces` with a knot wherever what is left passes a value."""
     gaps = table[2] - value
     passes = np.flatnonzero(gaps[:-1] * gaps[1:] < 0)
