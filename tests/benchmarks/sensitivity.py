@@ -18,43 +18,35 @@ UNCERTAIN = {
     "recharge": {"input": "rch.recharge", "variance": 0.04},
     "bed": {"input": "river.cond", "variance": 0.5},
 }
-SKIN = {"bed": {"input": "maw.hk_skin", "variance": 1.0}}
 CELL = 0, 3, 3
 
 
-def add_long_well(model):
-    """Add a flowing well, whose water goes to another well. The stand-in lacks that."""
+def add_mover(model):
+    """Move some of what the river gains to a well that injects it. The stand-in lacks that."""
     import flopy
 
-    screens = [(0, 0, (1, 4, 5), 30.0, 0.0, 100.0, 0.0), (1, 0, (0, 3, 3), 30.0, 0.0, 100.0, 0.0)]
     flopy.mf6.ModflowGwfmaw(
         model,
-        pname="maw",
+        pname="well",
         mover=True,
-        flowing_wells=True,
-        nmawwells=2,
-        packagedata=[(n, 0.1, 0.0, 20.0, "specified", 1) for n in range(2)],
-        connectiondata=screens,
-        perioddata=[(0, "flowing_well", 17.0, 1000.0, 0.1)],
+        nmawwells=1,
+        packagedata=[(0, 0.1, 0.0, 20.0, "thiem", 1)],
+        connectiondata=[(0, 0, (0, 3, 2), 30.0, 0.0, 0.0, 0.0)],
+        perioddata=[(0, "rate", 0.0)],
     )
-    model.simulation.ims.outer_maximum = 2000  # MODFLOW moves water one iteration late
-    moved = [("maw", 0, "maw", 1, "factor", 0.8)]
-    flopy.mf6.ModflowGwfmvr(model, maxmvr=1, maxpackages=1, packages=[("maw",)], perioddata=moved)
+    model.river.mover = True
+    moved = [("river", row, "well", 0, "factor", 0.5) for row in range(6)]
+    packages = [("river",), ("well",)]
+    flopy.mf6.ModflowGwfmvr(model, maxmvr=6, maxpackages=2, packages=packages, perioddata=moved)
 
 
-def true_effects(model, uncertain):
+def true_effects(model):
     """Return the head's total effects by Gauss-Hermite quadrature, with FloPy and MODFLOW alone."""
     nodes, weights = hermegauss(POINTS)
     weights /= weights.sum()
-    factors = [np.exp(np.sqrt(entry["variance"]) * nodes) for entry in uncertain.values()]
+    factors = [np.exp(np.sqrt(entry["variance"]) * nodes) for entry in UNCERTAIN.values()]
     arrays = {each: each.array.copy() for each in (model.npf.k, model.npf.k22, model.npf.k33)}
-    beds = {"river.cond": "stress_period_data", "maw.hk_skin": "connectiondata"}
-    bed = uncertain["bed"]["input"]
-    package, bed_column = bed.split(".")
-    lists = {
-        "recharge": model.rch.stress_period_data,
-        bed_column: getattr(model.get_package(package), beds[bed]),
-    }
+    lists = {"recharge": model.rch.stress_period_data, "cond": model.river.stress_period_data}
     given = {column: deepcopy(data.get_data()) for column, data in lists.items()}
     heads = []
     for of_k, *of_lists in product(*factors):
@@ -62,8 +54,7 @@ def true_effects(model, uncertain):
             array.set_data(of_k * values)
         for column, factor in zip(lists, of_lists, strict=True):
             data = deepcopy(given[column])
-            rows = data[0] if isinstance(data, dict) else data  # by stress period, or for all
-            rows[column] *= factor
+            data[0][column] *= factor
             lists[column].set_data(data)
         model.simulation.write_simulation(silent=True)
         assert model.simulation.run_simulation(silent=True)[0]
@@ -75,14 +66,14 @@ def true_effects(model, uncertain):
     return np.array([(chances * (heads - each) ** 2).sum() / variance for each in others])
 
 
-def model_rows(name, uncertain, change=None):
+def model_rows(name, change=None):
     from tests.modflow.models import POINT, aquifer, study
 
     goal = {"method": "auto", "quantity": {"head_at": POINT}, "tolerance": 0.02}
     asked = {"it": goal | {"sensitivity": True, "budget": 4}}
-    settings = {"uncertain": uncertain, "field": {"variance": 0}}
+    settings = {"uncertain": UNCERTAIN, "field": {"variance": 0}}
     with tempfile.TemporaryDirectory() as folder:
-        truth = true_effects(aquifer(Path(folder, "changed"), change=change), uncertain)
+        truth = true_effects(aquifer(Path(folder, "changed"), change=change))
         aquifer(Path(folder, "model"), change=change)
         studies = (study(folder, asked, seed=seed, **settings) for seed in range(SEEDS))
         found = [pmlmc.estimate(each, "it") for each in studies]
@@ -98,7 +89,7 @@ def model_rows(name, uncertain, change=None):
 def run():
     header = "Model", "Further runs", "Input", "Total effect", "True error", "Stated"
     found = chain(
-        model_rows("Plain", UNCERTAIN),
-        model_rows("With a mover", UNCERTAIN | SKIN, add_long_well),
+        model_rows("Plain"),
+        model_rows("With a mover", add_mover),
     )
     print_table([*header, "Seeds within twice that"], found)

@@ -147,8 +147,7 @@ def long_well(equation, skin=0.5, *settings, **keys):
             perioddata=[(0, "rate", -200), *((0, *each) for each in settings)],
             **keys,
         )
-        # With a thick skin, how the screens share the rate depends on little but their wetting.
-        screen = {"screen": ("maw", (0,), (1,))} if equation == "thiem" else {}
+        screen = {} if equation == "mean" else {"screen": ("maw", (0,), (1,))}  # whose area is held
         observe(package, level=("head", (0,)), **screen)
 
     return change
@@ -235,7 +234,7 @@ def site(folder, asked, **keys):
 @pytest.mark.parametrize("case", CASES)
 def test_little_variance_is_left_to_modflow(tmp_path, case, transient):
     change, flow, uncertain = CASES[case]
-    aquifer(tmp_path / "model", transient=transient, change=change)
+    aquifer(tmp_path / "model", newton=case != "specified", transient=transient, change=change)
     asked = {"head": runs({"head_at": POINT}), "flow": runs({"outflow": flow})}
     outputs = problem_of(site(tmp_path, {})).prepared.outputs
     asked |= {each.name: runs({"output": each.name}) for each in outputs}

@@ -165,11 +165,9 @@ def linearise(
         for link in range(first_bed, len(links.first)):
             i = item(links.first, link)
             j = item(links.second, link)
-            flow, partials = bed_flow(
+            flow, (of_i, of_j), _ = bed_flow(
                 network, forcing, aquifer, group, link, load(heads, i), load(heads, j)
             )
-            of_i = partials[0]
-            of_j = zero - partials[1]
             both = select_greater(of_i, of_j, of_j, of_i)
             store(couplings, link, _couple(forcing, own, i, j, of_i, of_j, both))
             subtract(inflows, i, flow)
@@ -222,7 +220,7 @@ def _losses(
     for link in range(network.bed_start[place], network.bed_start[place + 1]):
         cell = network.links.first[link]
         head = splat(forcing.heads[cell]) + load(changes, cell)
-        flow, partials = bed_flow(network, forcing, aquifer, group, link, head, level)
+        flow, _, partials = bed_flow(network, forcing, aquifer, group, link, head, level)
         loss = loss - flow
         slope = slope - partials[1]
     for outlet in range(start, stop):
@@ -309,7 +307,7 @@ def differentiate(
         else:
             head = load(heads, links.first[link])
             level = load(heads, links.second[link])
-            partials = bed_flow(network, forcing, aquifer, 0, link, head, level)[1]
+            partials = bed_flow(network, forcing, aquifer, 0, link, head, level)[2]
         for row, partial in enumerate(partials):
             store(of_links[row], link, partial)
     for leak, node in enumerate(boundaries.cells):

@@ -79,15 +79,21 @@ def _rise(base: float, head: Vector, low: Vector, high: Vector) -> tuple[Vector,
 
 
 @inlined
-def saturate(nodes: Nodes, forcing: Forcing, cell: int, head: Vector, saturations: Group) -> None:
-    """Write a cell's pair: its saturated share, and the derivative of the share's logarithm."""
-    if not item(nodes.draining, cell):  # its pair stays (1, 0)
-        return
+def _saturation(nodes: Nodes, forcing: Forcing, cell: int, head: Vector) -> tuple[Vector, Vector]:
+    """Return the share of a cell's thickness below a head, and the derivative of its logarithm."""
     draining = splat(item(nodes.draining, cell))
     fall = (splat(item(nodes.tops, cell)) - head) * draining
     share, slope = _ramp(splat(1.0) - fall, splat(item(forcing.least_saturation, cell)), splat(1.0))
-    store(saturations, 2 * cell, share)
-    store(saturations, 2 * cell + 1, slope * draining / share)
+    return share, slope * draining / share
+
+
+@inlined
+def saturate(nodes: Nodes, forcing: Forcing, cell: int, head: Vector, saturations: Group) -> None:
+    """Write a cell's pair of `_saturation`. A confined cell's stays (1, 0)."""
+    if item(nodes.draining, cell):
+        share, slope = _saturation(nodes, forcing, cell, head)
+        store(saturations, 2 * cell, share)
+        store(saturations, 2 * cell + 1, slope)
 
 
 @inlined
@@ -152,8 +158,11 @@ def bed_flow(
     link: int,
     head: Vector,
     level: Vector,
-) -> tuple[Vector, tuple[Vector, ...]]:
-    """Return a bed's flow from its cell to its level, and its partials, as for `link_flow`."""
+) -> tuple[Vector, tuple[Vector, ...], tuple[Vector, ...]]:
+    """Return a bed's flow from its cell to its level, a conductance for each, and its partials.
+
+    Those are as for `link_flow`. A well's screen is wet up to the higher head, or the mean one.
+    """
     links = network.links
     bed = link - item(network.bed_start, 0)
     cell = item(links.first, link)
@@ -161,11 +170,20 @@ def bed_flow(
     k = shared(aquifer.k, group, cell)
     conductance, in_the_cell, _ = _in_series(links, aquifer, group, link, k, one, one)
     conductance = conductance * splat(item(forcing.wetted_areas, bed) * item(forcing.is_wet, cell))
+    weighting = item(links.weighting, link)
+    of_head = splat(0.5) if weighting == BOTH_CELLS else is_above(head, level)
+    wetting = splat(0.0)
+    if weighting != CONSTANT:
+        wetted = of_head * head + (one - of_head) * level
+        share, wetting = _saturation(network.nodes, forcing, cell, wetted)
+        conductance = conductance * share
     floor = splat(item(network.floors, bed))
     flow = conductance * (maximum(head, floor) - maximum(level, floor))
-    by_head = conductance * is_above(head, floor)
-    by_level = splat(0.0) - conductance * is_above(level, floor)
-    return flow, (by_head, by_level, flow * in_the_cell, splat(0.0))
+    of_cell = conductance * is_above(head, floor)
+    of_level = conductance * is_above(level, floor)
+    by_head = flow * wetting * of_head + of_cell
+    by_level = flow * wetting * (one - of_head) - of_level
+    return flow, (of_cell, of_level), (by_head, by_level, flow * in_the_cell, splat(0.0))
 
 
 @inlined

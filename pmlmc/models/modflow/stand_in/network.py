@@ -36,7 +36,7 @@ class Links(NamedTuple):
     """Links join two nodes. Those within a model come first, then exchanges, and then beds.
 
     With K multiplied by k, a saturated link has the resistance near / k[first] + far / k[second] +
-    barrier. A bed's is for a unit of wetted area.
+    barrier. A bed's is for a unit of its area.
     """
 
     first: Indices

@@ -89,7 +89,7 @@ class Levels:
             near=near,
             far=0 * near,
             barrier=np.maximum(barrier, THINNEST),
-            weighting=np.full(len(used), CONSTANT),
+            weighting=self._weighting()[used],
             accounts=self.cells.account_of(self.entry, self._owners[used], 1),
             is_vertical=self._beds.is_vertical[used],
         )
@@ -124,6 +124,10 @@ class Levels:
 
     def _read_beds(self) -> BedTerms:
         raise NotImplementedError
+
+    def _weighting(self) -> Ints:
+        """Return how each row's conductance follows the heads, beyond its wetted area."""
+        return np.full(len(self._owners), CONSTANT)
 
     def _tops(self) -> Floats:
         """Return the lowest levels that an output shows."""

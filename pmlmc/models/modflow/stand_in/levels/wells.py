@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmlmc.arrays import Floats
+from pmlmc.arrays import Floats, Ints
 from pmlmc.models.modflow.laws import Leak, smooth_ramp
 from pmlmc.models.modflow.results import NO_HEAD
 from pmlmc.models.modflow.stand_in.levels.package import BedTerms, Levels, Saved
+from pmlmc.models.modflow.stand_in.network import BOTH_CELLS, CONSTANT, UPSTREAM
 from pmlmc.models.modflow.stresses import Beds
 
 _NO_FLOOR = -NO_HEAD
@@ -35,8 +36,9 @@ class Wells(Levels):
         of_skin = np.where(has_skin, radius * np.log(outer / radius), 0)
         of_cell = radius * np.log(np.sqrt(self.cells.areas[places] / (8 * np.pi)) / radius)
         lengths = np.where(is_mean, 2 * radius * (outer - radius) / (outer + radius), of_skin)
-        face = 2 * np.pi * radius * (rock.tops - rock.bottoms)[places]
-        lengths = np.where(equations == "specified", face, lengths)  # hk_skin is the conductance
+        self._faces = 2 * np.pi * radius * (rock.tops - rock.bottoms)[places]
+        self._fills_its_cell = ~is_mean
+        lengths = np.where(equations == "specified", self._faces, lengths)  # of a conductance
         floors = np.full(len(places), _NO_FLOOR)
         if "flow_correction" in self._features.options:
             floors = np.fmax(
@@ -44,6 +46,13 @@ class Wells(Levels):
             )
         in_the_bed = np.where(lengths > 0, lengths / skin, 0)
         return BedTerms((has_thiem * of_cell - of_skin) / k, in_the_bed, floors, 0 * places)
+
+    def _weighting(self) -> Ints:
+        follows = self._fills_its_cell & self.cells.rock.is_convertible[self._places]
+        return np.where(follows, UPSTREAM if self.cells.model.is_newton else BOTH_CELLS, CONSTANT)
+
+    def _wetted_areas(self, saved: Saved) -> Floats:
+        return np.where(self._fills_its_cell, self._faces, super()._wetted_areas(saved))
 
     def _surfaces(self, levels: Floats) -> Floats:
         if "no_well_storage" in self._features.options:
