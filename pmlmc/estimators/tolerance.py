@@ -42,6 +42,7 @@ _TAIL_SAMPLES = 4096  # the limits while a heavy tail may be unseen
 _TAIL_SECONDS = 1.0
 _CLEAR_TAIL = 1.5  # a factor on a term's variance
 _BLIND_SAMPLES = 512  # fewer may show no sign of a heavy tail
+_FIRST_GROWTH = 4
 _SLOW_PILOT_SECONDS = 2.0
 _LITTLE_NOISE = 0.25  # of the tolerance
 _UNREACHABLE_BIAS = 0.97  # a bias above this share of the tolerance cannot be made up for
@@ -422,8 +423,16 @@ class _Round:
         return min(_MOST_VARIANCE * self.tolerance**2, self.tolerance**2 - bias**2)
 
     def _limit_growth(self, counts: Counts) -> Counts:
-        """Return `counts`, capped so that a variance from few samples cannot order very many."""
+        """Return `counts`, capped so that a variance from few samples cannot order very many.
+
+        A costly level's first runs may overstate its variance, so they alone grow at first.
+        """
         stream = self.request.sampling
+        runs = self.terms.last
+        few = self.terms.counts[runs]
+        is_first = runs.level == self.model.costly_level and few == first_count(stream)
+        if is_first and runs != self.terms.base and counts[runs] > _FIRST_GROWTH * few:
+            return self.terms.counts | {runs: _FIRST_GROWTH * few}
         held = counts
         for term, drawn in sorted(self.terms.counts.items()):
             most = 8 * drawn if stream == "sobol" else next_count(stream, drawn * drawn)
