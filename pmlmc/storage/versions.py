@@ -13,7 +13,7 @@ VERSIONS = {
     "eigenpairs": 1,
     "meshes": 1,
     "modflow": 4,  # the prepared model, and so every run and sample of it
-    "stand-in": 2,  # its samples, and only those runs that started from its heads
+    "stand-in": 3,  # its samples, and only those runs that started from its heads
     "samples": 1,
     "cell means": 1,  # the samples of `auto` that use them
     "tracking": 1,  # travel times
