@@ -12,8 +12,9 @@ from pmlmc.estimators.control_variate import has_too_few_runs, variance_alone
 from pmlmc.estimators.estimate import errors_of
 from pmlmc.estimators.extrapolation import bias_of
 from pmlmc.estimators.methods import METHODS, Counts, Request
+from pmlmc.estimators.pilot import pilot_counts
 from pmlmc.estimators.sensitivity import FIRST_COUNTS, RUNS, STAND_IN
-from pmlmc.estimators.tolerance import Outcome, pilot_counts, rounds
+from pmlmc.estimators.tolerance import Outcome, rounds
 from pmlmc.problem.problem import Problem
 from pmlmc.sampling.chunks import last_count
 from pmlmc.sampling.model import Model

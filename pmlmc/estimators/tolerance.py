@@ -16,23 +16,21 @@ from pmlmc.estimators.allocation import (
 )
 from pmlmc.estimators.budget import Account
 from pmlmc.estimators.control_variate import (
-    first_counts,
     is_stand_in_a_loss,
     needs_more_runs,
     runs_alone,
 )
 from pmlmc.estimators.extrapolation import bias_of, extrapolated
 from pmlmc.estimators.methods import METHODS, Counts, Request, Term, given_counts, with_count
+from pmlmc.estimators.pilot import pilot_counts, with_another_level, with_enough_events
 from pmlmc.estimators.statistics import least_base_count, terms_of
 from pmlmc.estimators.terms import Terms
 from pmlmc.estimators.weights import LEAST_EFFECTIVE_SAMPLES
 from pmlmc.sampling.chunks import first_count, next_count
-from pmlmc.sampling.model import Model
 from pmlmc.sampling.quantity import Quantity
 from pmlmc.sampling.series import REPLICATES, Series
 from pmlmc.sampling.source import Source
 
-_PILOT_STEPS = 2  # the fewest steps between levels that give a rate
 _BIAS_SHARE = math.sqrt(0.5)  # the biases may take this share of the tolerance
 _MOST_VARIANCE = 0.75  # of the squared tolerance, which leaves room for an underrated bias
 _MOST_SMOOTHING = 0.25  # the smoothing bias may take this share of the tolerance
@@ -102,53 +100,6 @@ def rounds(source: Source, quantity: Quantity, request: Request) -> Iterator[Out
         if following == counts:
             return
         counts = following
-
-
-def pilot_counts(model: Model, request: Request, account: Account) -> Counts:
-    """Return the first round's sample counts, on three levels where the limits allow.
-
-    They start at the model's first resolved level, since coarser ones add variance and show no
-    bias. An adaptive method starts on the model's `first_useful_level`, if it has one, and goes on
-    to two levels beyond both.
-    """
-    if model.costly_level:
-        return _with_enough_events(account, request, first_counts(model, request))
-    resolved = model.first_resolved_level or 1
-    start = (METHODS[request.method].is_adaptive and model.first_useful_level) or resolved
-    top = min(max(resolved, start) + _PILOT_STEPS, request.max_level)
-    if model.first_resolved_level:
-        while top > 2 and not account.affords(_pilot(request, start, top)):
-            top -= 1
-    return _with_enough_events(account, request, _pilot(request, start, top))
-
-
-def least_counts(model: Model, request: Request) -> Counts:
-    """Return the counts of the smallest first round, which is drawn whatever the budget."""
-    top = 2 if model.is_weighted or model.first_resolved_level else 1 + _PILOT_STEPS
-    return _pilot(request, 1, min(top, request.max_level))
-
-
-def _pilot(request: Request, start: int, top: int) -> Counts:
-    """Return pilot counts up to level `top`, from `start` if that leaves enough steps."""
-    base = Term(max(min(top - _PILOT_STEPS, start), 1), "fine")
-    counts = {base: first_count(request.sampling)}
-    for _ in range(base.level, top):
-        counts = _with_another_level(request, counts)
-    return counts
-
-
-def _with_enough_events(account: Account, request: Request, counts: Counts) -> Counts:
-    """Return `counts` with enough base samples for a quantile, if the budget allows that many."""
-    base = next(term for term in counts if term.output == "fine")
-    least = next_count(request.sampling, least_base_count(request) - 1)
-    enough = counts | {base: max(least, counts[base])}
-    return enough if account.affords(enough) else counts
-
-
-def _with_another_level(request: Request, counts: Counts) -> Counts:
-    """Return `counts` with pilot samples on the next finer level."""
-    summed = METHODS[request.method].terms_on(max(counts).level + 1)
-    return counts | dict.fromkeys(summed, first_count(request.sampling))
 
 
 def _merged(proposals: list[Counts], is_adaptive: bool = False) -> Counts:
@@ -295,7 +246,7 @@ class _Round:
         with one Sobol' point from each scrambling. Weights and events need their whole pilot.
         """
         terms = self.terms
-        deeper = _with_another_level(self.request, counts)
+        deeper = with_another_level(self.request, counts)
         step = max(deeper)
         is_plain = not (self.model.is_black_box or terms.weights or self.request.statistic)
         if not (terms.method.is_adaptive and self.request.sampling == "sobol" and is_plain):
@@ -357,7 +308,7 @@ class _Round:
 
     def _with_enough_events(self, counts: Counts) -> Counts:
         """Return `counts` with enough base samples for this round's quantile, if it has one."""
-        return _with_enough_events(self.account, self.request, counts)
+        return with_enough_events(self.account, self.request, counts)
 
     def _counts_to_measure_biases(self) -> Counts:
         """Return the counts, raised wherever sampling error could hide the size of a bias."""

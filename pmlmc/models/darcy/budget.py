@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pmlmc.errors import PmlmcError
 from pmlmc.estimators.budget import Account
 from pmlmc.estimators.digits import rounded_up
-from pmlmc.estimators.tolerance import least_counts
+from pmlmc.estimators.pilot import least_counts
 from pmlmc.problem.impact import IMPACT_SHARE
 from pmlmc.problem.problem import Problem
 from pmlmc.study.document import KeyPath

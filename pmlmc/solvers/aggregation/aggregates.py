@@ -1,7 +1,7 @@
 """Ever coarser networks, each of whose nodes is an *aggregate* of about four finer ones.
 
 An aggregate is a pair of pairs, joined by links that are strong beside all others of their nodes.
-Relaxation then soon evens out the error within it (Napov and Notay, 2012).
+Relaxation then soon evens out the error within it.
 """
 
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from pmlmc.arrays import Floats, Ints, Mask, Sparse
 from pmlmc.lanes.compiler import Indices, Values, kernel
 from pmlmc.lanes.sparse import compressed
 from pmlmc.solvers.cholesky.ordering import nested_dissection
+from pmlmc.solvers.multigrid.network import merge
 
 COARSEST_NODES = 800  # so few cost no more to factorise than to assemble
 
@@ -54,10 +55,11 @@ def coarser_links(ends: Ints, parents: Ints) -> tuple[Ints, Ints]:
 
     A link within an aggregate gets the number after the last.
     """
-    low, high = np.sort(parents[ends], axis=0)
-    within = len(parents) ** 2
-    keys, links = np.unique(np.where(low < high, low * len(parents) + high, within), False, True)
-    return np.array(np.divmod(keys[keys < within], len(parents))), links
+    is_between = parents[ends[0]] != parents[ends[1]]
+    pairs, of_those = merge(parents[ends[:, is_between]].T)
+    links = np.full(len(is_between), len(pairs))
+    links[is_between] = of_those
+    return pairs.T.astype(int), links
 
 
 def graph_of(ends: Ints, count: int, weights: Floats | float = 1.0) -> Sparse:

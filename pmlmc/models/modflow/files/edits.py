@@ -62,22 +62,17 @@ def with_outputs(
     return _with_files(simulation, {entry: (name, content)})
 
 
-def with_output_control(simulation: Simulation, name: str, control: bytes) -> dict[str, bytes]:
-    """Make the flow model save its flows, and give it an OC file of this name and content."""
-    names = simulation.open(simulation.model.file)
-    names = names.changed("options", ["save_flows"], [b"SAVE_FLOWS"])
-    return {name: control, simulation.model.file: _with_package(names, "oc", name).content}
+def with_output_control(simulation: Simulation, control: str) -> dict[str, bytes]:
+    """Make the flow model save its flows, and name an OC file, which is still to add."""
+    names = _saving_flows(simulation.open(simulation.model.file))
+    return {simulation.model.file: _with_package(names, "oc", control).content}
 
 
 def saving_results(simulation: Simulation) -> dict[str, bytes]:
     """Make the flow model save what the file OUTPUT_CONTROL asks for, which is still to add."""
-    exchanges = [each for each in simulation.entries("exchanges") if each.kind == "gwf6-gwf"]
-    files = {}
-    for entry in simulation.model, *exchanges:
-        file = simulation.open(entry.file).changed("options", ["save_flows"], [b"SAVE_FLOWS"])
-        if entry == simulation.model:
-            file = _with_package(file, "oc", OUTPUT_CONTROL)
-        files[entry.file] = file.content
+    files = with_output_control(simulation, OUTPUT_CONTROL)
+    for file, *_ in simulation.exchanges().values():
+        files[file] = _saving_flows(simulation.open(file)).content
     # MODFLOW can crash on a model without output control, so the others get an empty one.
     for entry in simulation.entries("models"):
         kinds = [each.kind for each in simulation.entries("packages", entry.file)]
@@ -161,6 +156,10 @@ def outline(simulation: Simulation, exported: Collection[str]) -> dict[str, byte
         Block.of("solutiongroup 1", [b"IMS6 pmlmc.ims pmlmc"]),
     ]
     return files | {NAME_FILE: content_of([options, *blocks])}
+
+
+def _saving_flows(file: InputFile) -> InputFile:
+    return file.changed("options", ["save_flows"], [b"SAVE_FLOWS"])
 
 
 def _lines_of(settings: dict[str, object]) -> list[bytes]:

@@ -54,7 +54,7 @@ def saving_levels(
             own = own.with_files(edits.with_outputs(own, entry, stem, outputs))
         if number:
             stem = stem_of(number)
-            own = own.with_files(edits.with_output_control(own, stem, control(stem)))
+            own = own.with_files(edits.with_output_control(own, stem) | {stem: control(stem)})
         simulation = simulation.with_files(own.files)
     return simulation
 

@@ -20,6 +20,7 @@ from pmlmc.models.modflow.stand_in.network import (
     Links,
     Nodes,
     record_of,
+    saturations_at,
 )
 from pmlmc.models.modflow.stresses import Stress
 
@@ -115,12 +116,11 @@ class Cells:
         table = np.hstack(leaks)
         is_usable = ~np.isnan(table).any(axis=0) & np.isfinite(table[2]) & (table[2] > 0)
         table = table[:, is_usable & (table[0] >= 0) & is_free[table[0].astype(int)]]
-        saturation = (1 + (heads - grid.tops) * self.nodes.draining).clip(1e-3, 1)
         fixed_cells, fixed_accounts = np.hstack(fixed)
         return record_of(
             Forcing,
             heads=heads,
-            least_saturation=_LEAST_SATURATION * saturation,
+            least_saturation=_LEAST_SATURATION * saturations_at(self.nodes, heads),
             elastic_storage=self._elastic_storage,
             is_wet=is_wet,
             is_free=is_free,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from pmlmc.arrays import Floats
 from pmlmc.lanes.compiler import Indices, Values
 
 # How a link's conductance follows the water table: not at all, through both cells' saturated
@@ -111,6 +112,11 @@ class Outlets(NamedTuple):
     ratings: Values
     sills: Values
     features: Indices  # the package's own number for the reach or the lake's outlet, from 0
+
+
+def saturations_at(nodes: Nodes, heads: Floats) -> Floats:
+    """Return the share of each node that is saturated at some heads, which is never quite 0."""
+    return (1 + (heads - nodes.tops) * nodes.draining).clip(1e-3, 1)
 
 
 def record_of(kind: type[Record], **columns: Any) -> Record:

@@ -26,7 +26,15 @@ from pmlmc.models.modflow.stand_in.exchanges import exchange_links, ghost_nodes
 from pmlmc.models.modflow.stand_in.levels import KINDS
 from pmlmc.models.modflow.stand_in.levels.package import Levels, Saved
 from pmlmc.models.modflow.stand_in.levels.routing import outlets_of, read_movers
-from pmlmc.models.modflow.stand_in.network import NO_ACCOUNT, Forcing, Links, Nodes, Outlets, joined
+from pmlmc.models.modflow.stand_in.network import (
+    NO_ACCOUNT,
+    Forcing,
+    Links,
+    Nodes,
+    Outlets,
+    joined,
+    saturations_at,
+)
 from pmlmc.models.modflow.stresses import Stress
 from pmlmc.models.modflow.uncertain.inputs import UncertainInputs
 from pmlmc.solvers.aggregation.aggregates import aggregate
@@ -194,7 +202,7 @@ def _name_of(levels: Levels) -> tuple[str, str]:
 
 def _conductances(nodes: Nodes, links: Links, forcing: Forcing) -> Floats:
     """Return roughly the links' conductances in the base run, by which cells are merged."""
-    saturation = (1 + (forcing.heads - nodes.tops) * nodes.draining).clip(1e-3, 1)
+    saturation = saturations_at(nodes, forcing.heads)
     shares = np.where(links.weighting, saturation[links.first] + saturation[links.second], 2) / 2
     is_wet = forcing.is_wet[links.first] * forcing.is_wet[links.second]
     return shares * (is_wet + 1e-9) / abs(links.near + links.far + links.barrier)

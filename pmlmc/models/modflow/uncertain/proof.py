@@ -49,7 +49,7 @@ class Proof:
         self._scratch = scratch
         self._steps = steps
         self._run = run
-        self.base = read_results(scratch.folder, steps)
+        self._base = read_results(scratch.folder, steps)
         # A change is proved whether or not its run converges.
         names = simulation.open(NAME_FILE).changed("options", added=[b"CONTINUE"])
         self._simulation = simulation.with_files({NAME_FILE: names.content})
@@ -59,14 +59,14 @@ class Proof:
         """Refuse the inputs, unless all three parts of the proof hold."""
         if not self._packages:
             return
-        unchanged = self.results(self._changes([]), self._packages)
-        if not (unchanged and unchanged.agrees_with(self.base)):
+        unchanged = self._results(self._changes([]), self._packages)
+        if not (unchanged and unchanged.agrees_with(self._base)):
             raise self._culprit(self._changes([]), must_agree=True)
 
         changes = self._changes(list(self._inputs.entries))
         for package in self._inputs.of_kind("sto"):
             self._check_storage(package, changes)
-        changed = self.results(changes, self._packages)
+        changed = self._results(changes, self._packages)
         if not changed:
             raise self._culprit(changes, must_agree=False)
         for package in self._inputs.of_kind(*_WITH_A_LAW):
@@ -75,7 +75,7 @@ class Proof:
         for name, entry in self._inputs.entries.items():
             own = {part.package for part in entry.parts}
             if own and own.issubset(self._inputs.of_kind("hfb", "sfr", "lak", "maw")):
-                alone = self.results(self._changes([name]), self._packages)
+                alone = self._results(self._changes([name]), self._packages)
                 if alone and alone.agrees_with(unchanged, 0):
                     raise PmlmcError(
                         f"{name}: changing {', '.join(entry.settings.input)} changes no "
@@ -92,7 +92,7 @@ class Proof:
         files = (package_files(each, changes).items() for each in packages)
         return self._simulation.with_files({name: text for own in files for name, text in own})
 
-    def results(self, changes: Changes, packages: list[Package]) -> Results | None:
+    def _results(self, changes: Changes, packages: list[Package]) -> Results | None:
         """Return MODFLOW's results with these packages written anew, or None if it refuses them."""
         if self._run(self._with(changes, packages)).failure:
             return None
@@ -101,8 +101,8 @@ class Proof:
     def _culprit(self, changes: Changes, must_agree: bool) -> PmlmcError:
         """Return the error for the first package that fails a run by itself."""
         for package in self._packages:
-            results = self.results(changes, [package])
-            if not results or (must_agree and not results.agrees_with(self.base)):
+            results = self._results(changes, [package])
+            if not results or (must_agree and not results.agrees_with(self._base)):
                 break
         return package.misread()
 
@@ -124,7 +124,7 @@ class Proof:
                 start = ends[max(bisect_left(ends, step.end) - 1, 0)]
                 own = {n: each.mean(start, step.end)[:, None] for n, each in rows.columns.items()}
                 new = changes.values(package, rows, period, own)
-                is_fair = self._follows(package, rows, own, self.base, index)
+                is_fair = self._follows(package, rows, own, self._base, index)
                 is_new = self._follows(package, rows, new, changed, index)
                 is_old = self._follows(package, rows, own, changed, index)
                 outcomes.append(is_new[is_fair & ~(is_new & is_old)])

@@ -12,6 +12,7 @@ from pmlmc.models.modflow.files.simulation import Entry
 from pmlmc.models.modflow.laws import Leak
 from pmlmc.models.modflow.results import NO_HEAD, TimeStep
 from pmlmc.models.modflow.stand_in.cells import Cells
+from pmlmc.models.modflow.stand_in.levels.features import Features
 from pmlmc.models.modflow.stand_in.levels.routing import Channel
 from pmlmc.models.modflow.stand_in.network import (
     CONSTANT,
@@ -22,7 +23,7 @@ from pmlmc.models.modflow.stand_in.network import (
     Nodes,
     record_of,
 )
-from pmlmc.models.modflow.stresses import Beds, Features, reader_of
+from pmlmc.models.modflow.stresses import Beds, reader_of
 
 _JUST_ABOVE = 1e-7  # of a cell's thickness, so that a level at its bottom still feels its bed
 
